@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.25)
+project(yakjob VERSION 0.1.0 LANGUAGES C)
+
+set(YAKJOB_LLVM_VERSION "" CACHE STRING "The LLVM to build the worker on; empty for 22, else 19")
+set(YAKJOB_SANITIZE "" CACHE STRING "Sanitizers for all but the worker, such as address,undefined")
+option(YAKJOB_WERROR "Treat warnings as errors" OFF)
+option(YAKJOB_TESTS "Build the unit tests and the benchmark's programs" ON)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_C_STANDARD 17)
+set(CMAKE_C_FLAGS_RELEASE "-O2 -g1")
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+
+add_compile_definitions(_GNU_SOURCE YAKJOB_VERSION="${PROJECT_VERSION}")
+add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wvla -Wstrict-prototypes
+    -Wmissing-prototypes -Wno-unused-parameter -fstack-protector-strong
+    -ffile-prefix-map=${PROJECT_SOURCE_DIR}/= $<$<BOOL:${YAKJOB_WERROR}>:-Werror>)
+include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/api/include)
+
+include(cmake/Dependencies.cmake)
+
+# Sanitizers need more system calls and address space than the sandbox allows, so the worker is
+# built without this target.
+add_library(sanitizers INTERFACE)
+if(YAKJOB_SANITIZE)
+    target_compile_options(sanitizers INTERFACE -fsanitize=${YAKJOB_SANITIZE}
+        -fno-sanitize-recover=all -fno-omit-frame-pointer)
+    target_link_options(sanitizers INTERFACE -fsanitize=${YAKJOB_SANITIZE})
+endif()
+
+add_subdirectory(api)
+add_subdirectory(storage)
+add_subdirectory(jit)
+add_subdirectory(jobd)
+if(YAKJOB_TESTS)
+    add_subdirectory(tests)
+endif()

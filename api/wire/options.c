@@ -1,0 +1,197 @@
+#include "api/wire/options.h"
+
+#include <yakjob/protocol.h>
+
+#include "api/wire/text.h"
+
+enum {
+    MAX_NAME_BYTES = 256
+};
+
+enum kind {
+    BYTES,
+    NAME,
+    NUMBER,
+    POSITIVE,
+    FLAG,
+    CHOICE,
+    TABLES
+};
+
+enum audience {
+    FOR_COUNT = 1,
+    FOR_FORWARD = 2,
+    FOR_PULL = 4,
+    FOR_PUSH = 8,
+    FOR_COPY = 16,
+    FOR_MAP = 32,
+    FOR_STREAMS = FOR_FORWARD | FOR_PULL | FOR_PUSH,
+};
+
+struct option {
+    const char *name;
+    unsigned audience;
+    enum kind kind;
+    size_t offset;
+    const char *choices[2];
+};
+
+#define AT(member) offsetof(struct options, member)
+
+static const struct option known[] = {
+    {"end", FOR_COUNT | FOR_STREAMS | FOR_COPY, CHOICE, AT(end), {"inclusive", "exclusive"}},
+    {"token", FOR_STREAMS | FOR_COPY, NAME, AT(token), {0}},
+    {"format", FOR_STREAMS, CHOICE, AT(format), {"frames", "columns"}},
+    {"lease-ms", FOR_STREAMS, POSITIVE, AT(lease_ms), {0}},
+    {"key-filter", FOR_COUNT | FOR_STREAMS, BYTES, AT(key_filter), {0}},
+    {"value-filter", FOR_COUNT | FOR_STREAMS, BYTES, AT(value_filter), {0}},
+    {"prefix", FOR_COUNT | FOR_STREAMS, BYTES, AT(prefix), {0}},
+    {"keys-only", FOR_STREAMS, FLAG, AT(keys_only), {0}},
+    {"reverse", FOR_STREAMS, FLAG, AT(reverse), {0}},
+    {"snapshot", FOR_STREAMS, NUMBER, AT(snapshot), {0}},
+    {"ack-timeout-ms", FOR_PUSH, POSITIVE, AT(ack_timeout_ms), {0}},
+    {"endpoint", FOR_FORWARD, NAME, AT(endpoint), {0}},
+    {"yak.token", FOR_MAP, NAME, AT(token), {0}},
+    {"yak.start", FOR_MAP, BYTES, AT(map_start), {0}},
+    {"yak.end", FOR_MAP, BYTES, AT(map_end), {0}},
+    {"yak.limit", FOR_MAP, NUMBER, AT(map_limit), {0}},
+    {"yak.mode", FOR_MAP, CHOICE, AT(mode), {"merge", "replace"}},
+    {"yak.max-bad-records", FOR_MAP, NUMBER, AT(max_bad_records), {0}},
+    {"yak.record-timeout-ms", FOR_MAP, POSITIVE, AT(record_timeout_ms), {0}},
+    {"yak.timeout-ms", FOR_MAP, POSITIVE, AT(timeout_ms), {0}},
+    {"yak.memory-mb", FOR_MAP, POSITIVE, AT(memory_mb), {0}},
+    {"yak.lookup", FOR_MAP, TABLES, AT(lookup), {0}},
+    {"yak.mapper", FOR_MAP, NAME, AT(mapper), {0}},
+};
+
+static unsigned audience_of(uint8_t type)
+{
+    switch (type) {
+    case YAKJOB_COUNT:
+        return FOR_COUNT;
+    case YAKJOB_START_FORWARD:
+        return FOR_FORWARD;
+    case YAKJOB_START_PULL:
+        return FOR_PULL;
+    case YAKJOB_START_PUSH:
+        return FOR_PUSH;
+    case YAKJOB_START_COPY:
+        return FOR_COPY;
+    case YAKJOB_START_MAP:
+        return FOR_MAP;
+    default:
+        return 0;
+    }
+}
+
+bool options_is_reserved(struct slice name)
+{
+    return slice_starts_with(name, slice_of_text("yak."));
+}
+
+static bool take_table(struct slice *list, uint64_t *table)
+{
+    return text_parse_u64(text_trim(slice_cut(list, ',')), UINT32_MAX, table);
+}
+
+bool options_next_table(struct slice *list, uint32_t *table)
+{
+    uint64_t number = 0;
+    bool found = take_table(list, &number);
+    *table = (uint32_t)number;
+    return found;
+}
+
+static bool is_table_list(struct slice list)
+{
+    uint64_t table;
+    while (list.len > 0) {
+        if (!take_table(&list, &table)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool refuse(const struct option *option, struct slice value, const char *expected,
+                   struct error *error)
+{
+    return fail(error, "option %s is \"%s\"; it must be %s", option->name, text_show(value).text,
+                expected);
+}
+
+static bool store_choice(const struct option *option, int *target, struct slice value,
+                         struct error *error)
+{
+    for (int i = 0; i < (int)COUNT_OF(option->choices); i++) {
+        if (slice_is(value, option->choices[i])) {
+            *target = i + 1;
+            return true;
+        }
+    }
+    return fail(error, "option %s is \"%s\"; it must be %s or %s", option->name,
+                text_show(value).text, option->choices[0], option->choices[1]);
+}
+
+static bool store(const struct option *option, void *target, struct slice value,
+                  struct error *error)
+{
+    switch (option->kind) {
+    case NUMBER:
+        return text_parse_u64(value, UINT64_MAX, target) ||
+               refuse(option, value, "a whole number", error);
+    case POSITIVE:
+        return (text_parse_u64(value, UINT32_MAX, target) && *(uint64_t *)target > 0) ||
+               refuse(option, value, "a number from 1 to 4294967295", error);
+    case FLAG:
+        return text_parse_bool(value, target) || refuse(option, value, "true or false", error);
+    case CHOICE:
+        return store_choice(option, target, value, error);
+    case NAME:
+        if (value.len == 0 || value.len > MAX_NAME_BYTES) {
+            return refuse(option, value, "1 to 256 bytes", error);
+        }
+        break;
+    case TABLES:
+        if (!is_table_list(value)) {
+            return refuse(option, value, "table numbers with commas between them", error);
+        }
+        break;
+    case BYTES:
+        break;
+    }
+    *(struct slice *)target = value;
+    return true;
+}
+
+static bool refuse_unknown(unsigned audience, struct slice name, struct error *error)
+{
+    struct buffer names = {0};
+    for (size_t i = 0; i < COUNT_OF(known); i++) {
+        if (known[i].audience & audience) {
+            buffer_append(&names, slice_of_text(names.len > 0 ? ", " : ""));
+            buffer_append(&names, slice_of_text(known[i].name));
+        }
+    }
+    buffer_append_byte(&names, '\0');
+    error_set(error, ERROR_GENERAL, "unknown option \"%s\"; this request takes %s",
+              text_show(name).text, names.data);
+    buffer_fini(&names);
+    return false;
+}
+
+bool options_set(struct options *options, uint8_t type, struct slice name, struct slice value,
+                 struct error *error)
+{
+    unsigned audience = audience_of(type);
+    for (size_t i = 0; i < COUNT_OF(known); i++) {
+        if ((known[i].audience & audience) && slice_is(name, known[i].name)) {
+            if (options->seen & (UINT64_C(1) << i)) {
+                return fail(error, "option %s is given twice", known[i].name);
+            }
+            options->seen |= UINT64_C(1) << i;
+            return store(&known[i], (char *)options + known[i].offset, value, error);
+        }
+    }
+    return refuse_unknown(audience, name, error);
+}

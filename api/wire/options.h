@@ -1,0 +1,61 @@
+/* The named options that follow a request's fixed frames, or stand among a map job's parameters. */
+#pragma once
+
+#include "api/wire/error.h"
+#include "api/wire/slice.h"
+
+/* A choice is 0 when its option is absent. */
+enum option_end {
+    END_DEFAULT,
+    END_INCLUSIVE,
+    END_EXCLUSIVE
+};
+enum option_format {
+    FORMAT_DEFAULT,
+    FORMAT_FRAMES,
+    FORMAT_COLUMNS
+};
+enum option_mode {
+    MODE_DEFAULT,
+    MODE_MERGE,
+    MODE_REPLACE
+};
+
+/* Slices are borrowed from the frames. An absent option is zero or empty unless noted. */
+struct options {
+    uint64_t seen;
+    struct slice token;
+    int end;
+    /* Pull, push and forward jobs. */
+    int format;
+    uint64_t lease_ms;
+    uint64_t ack_timeout_ms;
+    uint64_t snapshot;
+    struct slice key_filter;
+    struct slice value_filter;
+    struct slice prefix;
+    struct slice endpoint;
+    bool keys_only;
+    bool reverse;
+    /* Map jobs. */
+    int mode;
+    struct slice map_start;
+    struct slice map_end;
+    uint64_t map_limit; /* UINT64_MAX when absent */
+    uint64_t max_bad_records;
+    uint64_t record_timeout_ms;
+    uint64_t timeout_ms;
+    uint64_t memory_mb;
+    struct slice lookup;
+    struct slice mapper;
+};
+
+/* Sets one option of a request of this type. */
+bool options_set(struct options *options, uint8_t type, struct slice name, struct slice value,
+                 struct error *error);
+
+/* Whether a map job's parameter is an option for the server. */
+bool options_is_reserved(struct slice name);
+
+/* Takes the next table number off a `yak.lookup` list. False at its end. */
+bool options_next_table(struct slice *list, uint32_t *table);
