@@ -1,0 +1,246 @@
+#include "storage/ledger.h"
+
+#include <inttypes.h>
+#include <yakjob/protocol.h>
+
+#include "api/wire/clock.h"
+#include "api/wire/job_names.h"
+#include "storage/sql.h"
+
+/* The version of the whole data directory, kept in the ledger's user_version. */
+enum {
+    FORMAT_VERSION = 1,
+    BUSY_TIMEOUT_MS = 5000
+};
+
+/* AUTOINCREMENT keeps an APID from coming back after its job has been pruned. */
+static const char schema[] =
+    "CREATE TABLE jobs (\n"
+    "  apid INTEGER PRIMARY KEY AUTOINCREMENT, type TEXT NOT NULL, state TEXT NOT NULL,\n"
+    "  outcome TEXT, error TEXT, token BLOB UNIQUE, input_table INTEGER, output_table INTEGER,\n"
+    "  progress REAL NOT NULL DEFAULT 0, submitted_ms INTEGER NOT NULL, ended_ms INTEGER);\n"
+    "CREATE INDEX jobs_by_end ON jobs (ended_ms);\n"
+    "CREATE TABLE statistics (\n"
+    "  apid INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE, name TEXT NOT NULL,\n"
+    "  value INTEGER NOT NULL, PRIMARY KEY (apid, name)) WITHOUT ROWID;\n"
+    "CREATE TABLE logs (\n"
+    "  apid INTEGER PRIMARY KEY REFERENCES jobs ON DELETE CASCADE, text TEXT NOT NULL);\n"
+    "CREATE TABLE bad_records (\n"
+    "  apid INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE, key BLOB NOT NULL,\n"
+    "  cause TEXT NOT NULL, PRIMARY KEY (apid, key));\n"
+    "CREATE TABLE mappers (name TEXT PRIMARY KEY, code BLOB NOT NULL, saved_ms INTEGER NOT NULL);\n"
+    "PRAGMA user_version = 1;";
+
+static bool prepare(struct ledger *ledger, struct error *error)
+{
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_READ);
+    sql_query(&sql, "PRAGMA user_version", "");
+    int64_t version = sql_step(&sql) ? sql_integer(&sql, 0) : 0;
+    if (version <= FORMAT_VERSION) {
+        /* These two only work outside a transaction. */
+        sql_script(&sql, "COMMIT; PRAGMA journal_mode = WAL; PRAGMA foreign_keys = ON; BEGIN");
+    }
+    if (version == 0) {
+        sql_script(&sql, schema);
+    }
+    if (!sql_end(&sql, error)) {
+        return false;
+    }
+    return version <= FORMAT_VERSION ||
+           fail(error,
+                "%s has format version %" PRId64 ", and this yakjobd knows versions up to "
+                "%d; use a newer yakjobd",
+                ledger->path, version, FORMAT_VERSION);
+}
+
+struct ledger *ledger_open(const char *folder, struct error *error)
+{
+    struct ledger *ledger = memory_new(1, sizeof *ledger);
+    pthread_mutex_init(&ledger->lock, NULL);
+    ledger->path = memory_format("%s/jobs.sqlite", folder);
+    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
+    bool ok = sqlite3_open_v2(ledger->path, &ledger->db, flags, NULL) == SQLITE_OK ||
+              fail_as(error, ERROR_STORAGE, "cannot open the ledger %s: %s", ledger->path,
+                      sqlite3_errmsg(ledger->db));
+    if (ok) {
+        sqlite3_busy_timeout(ledger->db, BUSY_TIMEOUT_MS);
+    }
+    if (!ok || !prepare(ledger, error)) {
+        ledger_close(ledger);
+        return NULL;
+    }
+    return ledger;
+}
+
+void ledger_close(struct ledger *ledger)
+{
+    sqlite3_close(ledger->db);
+    free(ledger->path);
+    free(ledger);
+}
+
+bool ledger_add(struct ledger *ledger, struct job_record *record, struct slice token,
+                struct error *error)
+{
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_WRITE_SYNCED);
+    sql_query(&sql,
+              "INSERT INTO jobs (type, state, token, input_table, output_table, submitted_ms) "
+              "VALUES (?, ?, ?, ?, ?, ?)",
+              "ttbnni", job_type_name(record->type), job_state_name(record->state), token,
+              record->input_table, record->output_table, record->submitted_ms);
+    sql_step(&sql);
+    record->apid = (uint64_t)sqlite3_last_insert_rowid(ledger->db);
+    return sql_end(&sql, error);
+}
+
+static void write_notes(struct sql *sql, uint64_t apid, const struct job_notes *notes)
+{
+    if (notes->log.len > 0) {
+        sql_query(sql, "REPLACE INTO logs VALUES (?, ?)", "is", apid, buffer_slice(&notes->log));
+        sql_step(sql);
+    }
+    const struct slice *bad = notes->bad_records.items;
+    for (size_t i = 0; i < notes->bad_records.count; i += 2) {
+        sql_query(sql, "REPLACE INTO bad_records VALUES (?, ?, ?)", "ibs", apid, bad[i],
+                  bad[i + 1]);
+        sql_step(sql);
+    }
+}
+
+bool ledger_update(struct ledger *ledger, const struct job_record *record,
+                   const struct job_notes *notes, struct error *error)
+{
+    bool ended = record->state == YAKJOB_STATE_TERMINATED;
+    struct sql sql;
+    sql_begin(&sql, ledger, ended ? SQL_WRITE_SYNCED : SQL_WRITE);
+    sql_query(&sql,
+              "UPDATE jobs SET state = ?, outcome = ?, error = ?, progress = ?, ended_ms = ? "
+              "WHERE apid = ?",
+              "tttfni", job_state_name(record->state), ledger_outcome_name(record->outcome),
+              record->error, record->progress, ended ? clock_wall_ms() : -1, record->apid);
+    sql_step(&sql);
+    sql_query(&sql, "DELETE FROM statistics WHERE apid = ?", "i", record->apid);
+    sql_step(&sql);
+    for (size_t i = 0; i < record->statistic_count; i++) {
+        sql_query(&sql, "REPLACE INTO statistics VALUES (?, ?, ?)", "iti", record->apid,
+                  record->statistics[i].name, record->statistics[i].value);
+        sql_step(&sql);
+    }
+    if (notes != NULL) {
+        write_notes(&sql, record->apid, notes);
+    }
+    return sql_end(&sql, error);
+}
+
+#define SELECT_JOB                                                                                 \
+    "SELECT apid, type, state, outcome, error, ifnull(input_table, -1), "                          \
+    "ifnull(output_table, -1), submitted_ms, progress FROM jobs "
+
+static void read_record(struct sql *sql, struct job_record *record)
+{
+    *record = (struct job_record){0};
+    if (!sql_step(sql)) {
+        return;
+    }
+    record->apid = (uint64_t)sql_integer(sql, 0);
+    record->type = job_type_of_name(sql_text(sql, 1));
+    record->state = job_state_of_name(sql_text(sql, 2));
+    for (enum job_outcome outcome = OUTCOME_SUCCEEDED; outcome < OUTCOMES; outcome++) {
+        if (strcmp(sql_text(sql, 3), ledger_outcome_name(outcome)) == 0) {
+            record->outcome = outcome;
+        }
+    }
+    record->error = sql_bytes(sql, 4).len > 0 ? memory_copy(sql_bytes(sql, 4)) : NULL;
+    record->input_table = sql_integer(sql, 5);
+    record->output_table = sql_integer(sql, 6);
+    record->submitted_ms = sql_integer(sql, 7);
+    record->progress = sqlite3_column_double(sql->statement, 8);
+    sql_query(sql, "SELECT name, value FROM statistics WHERE apid = ?", "i", record->apid);
+    while (sql_step(sql)) {
+        job_record_add(record, sql_text(sql, 0), sql_integer(sql, 1));
+    }
+}
+
+bool ledger_get(struct ledger *ledger, uint64_t apid, struct job_record *record,
+                struct error *error)
+{
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_READ);
+    sql_query(&sql, SELECT_JOB "WHERE apid = ?", "i", apid);
+    read_record(&sql, record);
+    return sql_end(&sql, error);
+}
+
+bool ledger_find_token(struct ledger *ledger, struct slice token, struct job_record *record,
+                       struct error *error)
+{
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_READ);
+    sql_query(&sql, SELECT_JOB "WHERE token = ?", "b", token);
+    read_record(&sql, record);
+    return sql_end(&sql, error);
+}
+
+bool ledger_get_notes(struct ledger *ledger, uint64_t apid, struct job_notes *notes,
+                      struct error *error)
+{
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_READ);
+    sql_query(&sql, "SELECT text FROM logs WHERE apid = ?", "i", apid);
+    if (sql_step(&sql)) {
+        buffer_set(&notes->log, sql_bytes(&sql, 0));
+    }
+    sql_query(&sql, "SELECT key, cause FROM bad_records WHERE apid = ? ORDER BY key", "i", apid);
+    while (sql_step(&sql)) {
+        slice_list_add(&notes->bad_records, sql_bytes(&sql, 0));
+        slice_list_add(&notes->bad_records, sql_bytes(&sql, 1));
+    }
+    return sql_end(&sql, error);
+}
+
+static bool end_with_apids(struct sql *sql, struct apid_list *apids, struct error *error)
+{
+    while (sql_step(sql)) {
+        apid_list_add(apids, (uint64_t)sql_integer(sql, 0));
+    }
+    return sql_end(sql, error);
+}
+
+bool ledger_list(struct ledger *ledger, uint64_t before, uint64_t count, struct apid_list *apids,
+                 struct error *error)
+{
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_READ);
+    sql_query(&sql, "SELECT apid FROM jobs WHERE apid < ? ORDER BY apid DESC LIMIT ?", "ii",
+              MIN(before, INT64_MAX), MIN(count, INT64_MAX));
+    return end_with_apids(&sql, apids, error);
+}
+
+bool ledger_list_current(struct ledger *ledger, uint64_t recent, struct apid_list *apids,
+                         struct error *error)
+{
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_READ);
+    sql_query(&sql,
+              "SELECT apid FROM jobs WHERE ended_ms IS NULL UNION "
+              "SELECT * FROM (SELECT apid FROM jobs ORDER BY apid DESC LIMIT ?) ORDER BY apid",
+              "i", recent);
+    return end_with_apids(&sql, apids, error);
+}
+
+bool ledger_prune(struct ledger *ledger, uint64_t keep, int64_t ended_before_ms,
+                  struct error *error)
+{
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_WRITE);
+    sql_query(&sql,
+              "DELETE FROM jobs WHERE apid <= (SELECT max(apid) FROM jobs) - ? "
+              "AND +ended_ms IS NOT NULL",
+              "i", keep);
+    sql_step(&sql);
+    sql_query(&sql, "DELETE FROM jobs WHERE ended_ms < ?", "i", ended_before_ms);
+    sql_step(&sql);
+    return sql_end(&sql, error);
+}

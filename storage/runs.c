@@ -1,0 +1,223 @@
+#include "storage/runs.h"
+
+#include "storage/merger.h"
+
+enum {
+    FIRST_SAMPLE_STRIDE = 16,
+    MAX_SAMPLES = 8192,
+    MAX_SAMPLE_SIZE = 1024
+};
+
+void run_set_init(struct run_set *set, struct spill *spill)
+{
+    *set = (struct run_set){.spill = spill, .sample_stride = FIRST_SAMPLE_STRIDE};
+    pthread_mutex_init(&set->lock, NULL);
+}
+
+static void run_free(struct run *run, struct spill *spill, bool reclaim)
+{
+    if (run == NULL) {
+        return;
+    }
+    for (size_t i = 0; i < run->block_count; i++) {
+        spill_drop(spill, &run->blocks[i].stored, reclaim);
+        buffer_fini(&run->blocks[i].first_key);
+    }
+    buffer_fini(&run->last_key);
+    free(run->blocks);
+    free(run);
+}
+
+void run_set_fini(struct run_set *set)
+{
+    for (size_t i = 0; i < set->count; i++) {
+        run_free(set->runs[i], set->spill, false);
+    }
+    free((void *)set->runs);
+    slice_list_fini(&set->samples);
+    *set = (struct run_set){0};
+}
+
+struct run *run_new(uint64_t rank)
+{
+    struct run *run = memory_new(1, sizeof *run);
+    run->rank = rank;
+    return run;
+}
+
+static bool check_changes(const struct chunk *chunk, struct slice previous, struct error *error)
+{
+    for (size_t i = 0; i < chunk->count; i++) {
+        struct slice key = chunk_key(chunk, i);
+        struct slice value = chunk_value(chunk, i);
+        if (key.len == 0 || key.len > CHANGE_MAX_KEY_SIZE || value.len == 0 ||
+            (uint8_t)value.data[0] > CHANGE_DELETE) {
+            return fail(error, "a block of output has a malformed record");
+        }
+        int order = slice_compare(previous, key);
+        if (order > 0 || (order == 0 && value.data[0] == CHANGE_DELETE)) {
+            return fail(error, "a block of output is out of order");
+        }
+        previous = key;
+    }
+    return chunk->count > 0 || fail(error, "a block of output is empty");
+}
+
+static void thin_samples(struct run_set *set)
+{
+    struct slice_list kept = {0};
+    for (size_t i = 0; i < set->samples.count; i += 2) {
+        slice_list_add(&kept, set->samples.items[i]);
+    }
+    slice_list_fini(&set->samples);
+    set->samples = kept;
+    set->sample_stride *= 2;
+}
+
+static void sample(struct run_set *set, const struct chunk *chunk, size_t size)
+{
+    pthread_mutex_lock(&set->lock);
+    set->unsampled += size;
+    size_t due = MIN(set->unsampled / set->sample_stride, chunk->count);
+    set->unsampled %= set->sample_stride;
+    for (size_t i = 0; i < due; i++) {
+        struct slice key = chunk_key(chunk, (2 * i + 1) * chunk->count / (2 * due));
+        slice_list_add(&set->samples, slice_of(key.data, MIN(key.len, MAX_SAMPLE_SIZE)));
+    }
+    while (set->samples.count > MAX_SAMPLES) {
+        thin_samples(set);
+    }
+    pthread_mutex_unlock(&set->lock);
+}
+
+/* Takes `packed`, which `chunk` points into. */
+static bool store_block(struct run *run, struct spill *spill, size_t writer,
+                        const struct chunk *chunk, char *packed, struct error *error)
+{
+    size_t size = chunk_packed_size(chunk);
+    struct run_block block = {0};
+    buffer_set(&block.first_key, chunk_key(chunk, 0));
+    buffer_set(&run->last_key, chunk_key(chunk, chunk->count - 1));
+    if (!spill_store(spill, writer, packed, size, &block.stored, error)) {
+        buffer_fini(&block.first_key);
+        return false;
+    }
+    run->blocks =
+        memory_reserve(run->blocks, &run->block_capacity, run->block_count + 1, sizeof block);
+    run->blocks[run->block_count++] = block;
+    run->bytes += size;
+    return true;
+}
+
+bool run_append(struct run *run, struct run_set *set, size_t writer, char *packed, size_t size,
+                struct error *error)
+{
+    struct chunk chunk;
+    if (!chunk_parse_packed(&chunk, slice_of(packed, size), error) ||
+        !check_changes(&chunk, buffer_slice(&run->last_key), error)) {
+        free(packed);
+        return false;
+    }
+    sample(set, &chunk, size);
+    return store_block(run, set->spill, writer, &chunk, packed, error);
+}
+
+void run_set_add(struct run_set *set, struct run *run)
+{
+    pthread_mutex_lock(&set->lock);
+    set->runs = (struct run **)memory_reserve((void *)set->runs, &set->capacity, set->count + 1,
+                                              sizeof *set->runs);
+    set->runs[set->count++] = run;
+    set->bytes += run->bytes;
+    pthread_mutex_unlock(&set->lock);
+}
+
+void run_set_discard(struct run_set *set, struct run *run)
+{
+    run_free(run, set->spill, true);
+}
+
+static int compare_ranks(const void *a, const void *b)
+{
+    uint64_t x = (*(struct run *const *)a)->rank;
+    uint64_t y = (*(struct run *const *)b)->rank;
+    return (x > y) - (x < y);
+}
+
+void run_set_seal(struct run_set *set)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < set->count; i++) {
+        if (set->runs[i] != NULL) {
+            set->runs[kept++] = set->runs[i];
+        }
+    }
+    set->count = kept;
+    if (kept > 1) {
+        qsort((void *)set->runs, kept, sizeof *set->runs, compare_ranks);
+    }
+}
+
+void run_set_cut(struct run_set *set, size_t parts, struct slice_list *cuts)
+{
+    const struct slice_list *samples = &set->samples;
+    slice_list_sort(&set->samples);
+    size_t previous = 0;
+    for (size_t part = 1; part < parts && samples->count > 0; part++) {
+        size_t at = part * samples->count / parts;
+        if (!slice_equal(samples->items[at], samples->items[previous])) {
+            slice_list_add(cuts, samples->items[at]);
+            previous = at;
+        }
+    }
+}
+
+struct fusion {
+    struct run *run;
+    struct spill *spill;
+    size_t writer;
+    const atomic_bool *stop;
+    struct chunk_builder block;
+};
+
+static bool fusion_flush(struct fusion *fusion, struct error *error)
+{
+    struct chunk chunk = chunk_builder_view(&fusion->block);
+    if (chunk.count == 0) {
+        return true;
+    }
+    if (*fusion->stop) {
+        return fail(error, "the job was stopped");
+    }
+    char *packed = memory_resize(NULL, chunk_packed_size(&chunk));
+    chunk_pack(&chunk, packed);
+    bool ok = store_block(fusion->run, fusion->spill, fusion->writer, &chunk, packed, error);
+    chunk_builder_clear(&fusion->block);
+    return ok;
+}
+
+bool run_set_fuse(struct run_set *set, size_t first, size_t count, size_t writer,
+                  const atomic_bool *stop, struct error *error)
+{
+    struct run **group = set->runs + first;
+    struct fusion fusion = {run_new(group[0]->rank), set->spill, writer, stop, {0}};
+    chunk_builder_init(&fusion.block);
+    struct range all;
+    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
+    struct merger *merger = merger_new(set->spill, group, count, &all);
+    bool ok = true;
+    for (struct change change; ok && merger_next(merger, &change, NULL);) {
+        change_append(&fusion.block, change);
+        ok = chunk_builder_size(&fusion.block) < CHANGE_BLOCK_SIZE || fusion_flush(&fusion, error);
+    }
+    ok = ok && merger_check(merger, error) && fusion_flush(&fusion, error);
+    merger_free(merger);
+    range_fini(&all);
+    chunk_builder_fini(&fusion.block);
+    for (size_t i = 0; i < count; i++) {
+        run_free(group[i], set->spill, ok);
+        group[i] = NULL;
+    }
+    group[0] = fusion.run;
+    return ok;
+}

@@ -1,0 +1,262 @@
+/*
+ * A part stays in memory while it is small. If all do, the commit is one synced write batch, which
+ * spares the table the flush and the write pause of an ingestion; otherwise SST files are ingested.
+ */
+#include "storage/stage.h"
+
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "storage/batch.h"
+#include "storage/cursor.h"
+#include "storage/store_private.h"
+
+#define SMALL_OUTPUT_BYTES MIB
+#define MAX_FILE_BYTES (1024 * MIB)
+
+struct part {
+    struct chunk_builder held;
+    rocksdb_sstfilewriter_t *writer;
+    size_t written;
+    struct slice_list files;
+    /* Keeps the parts of two threads out of one cache line. */
+    char padding[64];
+};
+
+struct stage {
+    struct table *table;
+    struct settings settings;
+    rocksdb_options_t *options;
+    rocksdb_envoptions_t *env_options;
+    /* The deletion of the cleared range, and the marker. */
+    struct part head;
+    struct part *parts;
+    size_t part_count;
+};
+
+struct stage *stage_new(struct table *table, enum merge_operator op, size_t parts)
+{
+    struct stage *stage = memory_new(1, sizeof *stage);
+    stage->table = table;
+    stage->settings = table_settings(table);
+    stage->settings.op = op;
+    stage->options = rocks_options_new(&stage->settings, table->store->block_cache);
+    stage->env_options = rocksdb_envoptions_create();
+    stage->parts = memory_new(parts, sizeof *stage->parts);
+    stage->part_count = parts;
+    for (size_t i = 0; i < parts; i++) {
+        chunk_builder_init(&stage->parts[i].held);
+    }
+    return stage;
+}
+
+static void part_fini(struct part *part)
+{
+    if (part->writer != NULL) {
+        rocksdb_sstfilewriter_destroy(part->writer);
+    }
+    for (size_t i = 0; i < part->files.count; i++) {
+        unlink(part->files.items[i].data);
+    }
+    slice_list_fini(&part->files);
+    chunk_builder_fini(&part->held);
+}
+
+void stage_free(struct stage *stage)
+{
+    if (stage == NULL) {
+        return;
+    }
+    part_fini(&stage->head);
+    for (size_t i = 0; i < stage->part_count; i++) {
+        part_fini(&stage->parts[i]);
+    }
+    free(stage->parts);
+    rocksdb_envoptions_destroy(stage->env_options);
+    rocksdb_options_destroy(stage->options);
+    free(stage);
+}
+
+static bool check(const struct stage *stage, char *problem, struct error *error)
+{
+    return problem == NULL || rocks_check(problem, "stage output for", stage->table->id, error);
+}
+
+static bool open_file(struct stage *stage, struct part *part, struct error *error)
+{
+    struct store *store = stage->table->store;
+    char *path = memory_format("%s/%" PRIu64 ".sst", store->scratch_folder, ++store->serial);
+    slice_list_add(&part->files, slice_of_text(path));
+    char *problem = NULL;
+    part->written = 0;
+    part->writer = rocksdb_sstfilewriter_create(stage->env_options, stage->options);
+    rocksdb_sstfilewriter_open(part->writer, path, &problem);
+    free(path);
+    return check(stage, problem, error);
+}
+
+static bool close_file(struct stage *stage, struct part *part, struct error *error)
+{
+    if (part->writer == NULL) {
+        return true;
+    }
+    char *problem = NULL;
+    rocksdb_sstfilewriter_finish(part->writer, &problem);
+    rocksdb_sstfilewriter_destroy(part->writer);
+    part->writer = NULL;
+    return check(stage, problem, error);
+}
+
+static bool write_change(struct stage *stage, struct part *part, struct change change,
+                         struct error *error)
+{
+    if (part->writer == NULL && !open_file(stage, part, error)) {
+        return false;
+    }
+    char *problem = NULL;
+    struct slice key = change.key;
+    if (change.kind == CHANGE_DELETE) {
+        rocksdb_sstfilewriter_delete(part->writer, key.data, key.len, &problem);
+    } else {
+        (change.kind == CHANGE_SET ? rocksdb_sstfilewriter_put : rocksdb_sstfilewriter_merge)(
+            part->writer, key.data, key.len, change.value.data, change.value.len, &problem);
+    }
+    part->written += key.len + change.value.len;
+    return check(stage, problem, error) &&
+           (part->written < MAX_FILE_BYTES || close_file(stage, part, error));
+}
+
+static bool write_held(struct stage *stage, struct part *part, struct error *error)
+{
+    struct chunk held = chunk_builder_view(&part->held);
+    for (size_t i = 0; i < held.count; i++) {
+        if (!write_change(stage, part, change_at(&held, i), error)) {
+            return false;
+        }
+    }
+    chunk_builder_fini(&part->held);
+    chunk_builder_init(&part->held);
+    return true;
+}
+
+bool stage_add(struct stage *stage, size_t index, struct change change, struct error *error)
+{
+    struct part *part = &stage->parts[index];
+    if (part->files.count > 0) {
+        return write_change(stage, part, change, error);
+    }
+    change_append(&part->held, change);
+    return chunk_builder_size(&part->held) <= SMALL_OUTPUT_BYTES / stage->part_count ||
+           write_held(stage, part, error);
+}
+
+bool stage_finish_part(struct stage *stage, size_t index, struct error *error)
+{
+    return close_file(stage, &stage->parts[index], error);
+}
+
+static struct change marker(const uint64_t *apid)
+{
+    return (struct change){CHANGE_SET, slice_of_text(""), slice_of(apid, sizeof *apid)};
+}
+
+static bool commit_batch(struct stage *stage, struct batch *batch, const struct range *clear,
+                         uint64_t apid, struct error *error)
+{
+    if (clear != NULL) {
+        batch_hold_writes(batch);
+        if (!batch_delete_range(batch, clear, error)) {
+            return false;
+        }
+    }
+    for (size_t p = 0; p < stage->part_count; p++) {
+        struct chunk held = chunk_builder_view(&stage->parts[p].held);
+        for (size_t i = 0; i < held.count; i++) {
+            batch_add(batch, change_at(&held, i));
+        }
+    }
+    if (apid != 0) {
+        batch_add(batch, marker(&apid));
+    }
+    return batch_apply(batch, true, error);
+}
+
+static bool write_tombstone(struct stage *stage, const struct range *clear, struct error *error)
+{
+    struct buffer end = {0};
+    bool ok = cursor_edge_key(stage->table, NULL, clear, true, &end, error);
+    if (ok && end.len > 0) {
+        buffer_append_byte(&end, '\0');
+        char *problem = NULL;
+        ok = stage->head.writer != NULL || open_file(stage, &stage->head, error);
+        if (ok) {
+            rocksdb_sstfilewriter_delete_range(stage->head.writer, clear->lower.data,
+                                               clear->lower.len, end.data, end.len, &problem);
+            ok = check(stage, problem, error);
+        }
+    }
+    buffer_fini(&end);
+    return ok;
+}
+
+/* Where files overlap, RocksDB counts the later ones as newer. So the head's deletion goes first.
+ */
+static bool ingest(struct stage *stage, struct error *error)
+{
+    const char **paths = NULL;
+    size_t count = 0;
+    size_t capacity = 0;
+    for (size_t p = 0; p <= stage->part_count; p++) {
+        const struct slice_list *files = p == 0 ? &stage->head.files : &stage->parts[p - 1].files;
+        paths = (const char **)memory_reserve((void *)paths, &capacity, count + files->count,
+                                              sizeof *paths);
+        for (size_t i = 0; i < files->count; i++) {
+            paths[count++] = files->items[i].data;
+        }
+    }
+    rocksdb_ingestexternalfileoptions_t *options = rocksdb_ingestexternalfileoptions_create();
+    rocksdb_ingestexternalfileoptions_set_move_files(options, 1);
+    char *problem = NULL;
+    stage->table->version = 0;
+    rocksdb_ingest_external_file(stage->table->db, paths, count, options, &problem);
+    rocksdb_ingestexternalfileoptions_destroy(options);
+    free((void *)paths);
+    return rocks_check(problem, "commit to", stage->table->id, error);
+}
+
+static bool commit_files(struct stage *stage, struct batch *batch, const struct range *clear,
+                         uint64_t apid, struct error *error)
+{
+    for (size_t p = 0; p < stage->part_count; p++) {
+        if (!write_held(stage, &stage->parts[p], error) || !stage_finish_part(stage, p, error)) {
+            return false;
+        }
+    }
+    /*
+     * Before 7.10, RocksDB can misorder level 0 when an ingestion passes a memtable, so the
+     * memtable is flushed while writes are held. The flush before the hold keeps that one short.
+     */
+    if (!batch_create_table(batch, error) || !table_flush(stage->table, true, error)) {
+        return false;
+    }
+    batch_hold_writes(batch);
+    return table_flush(stage->table, true, error) &&
+           (apid == 0 || write_change(stage, &stage->head, marker(&apid), error)) &&
+           (clear == NULL || write_tombstone(stage, clear, error)) &&
+           close_file(stage, &stage->head, error) && ingest(stage, error);
+}
+
+bool stage_commit(struct stage *stage, const struct range *clear, uint64_t apid,
+                  struct error *error)
+{
+    bool small = true;
+    for (size_t p = 0; p < stage->part_count; p++) {
+        small &= stage->parts[p].files.count == 0;
+    }
+    struct batch batch;
+    batch_init(&batch, stage->table);
+    batch.settings.op = stage->settings.op;
+    bool ok = (small ? commit_batch : commit_files)(stage, &batch, clear, apid, error);
+    batch_fini(&batch);
+    return ok;
+}

@@ -1,0 +1,83 @@
+/* The insides of the store and its tables, for the files of this layer. */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "storage/key_sample.h"
+#include "storage/rocks.h"
+#include "storage/store.h"
+
+struct table {
+    struct store *store;
+    uint32_t id;
+    char *folder;
+    char *settings_path;
+
+    /* Under the store's lock. */
+    struct table *next;
+    size_t users;
+    /* Someone has the table to themselves, or is waiting to; new users wait. */
+    bool reserved;
+    uint64_t last_use;
+    uint64_t *claims;
+    size_t claim_count;
+    size_t claim_capacity;
+
+    /*
+     * Under open_lock. `db` is NULL for a table that does not exist. Once it is set, neither it nor
+     * the settings change while the table has a user, so users read them without the lock.
+     */
+    pthread_mutex_t open_lock;
+    bool loaded;
+    struct settings settings;
+    rocksdb_t *_Atomic db;
+
+    /* Plain writes share it; whoever must see no write in progress has it alone. */
+    pthread_rwlock_t write_gate;
+    /* Names the table's content; each write sets it to 0, the next snapshot to a new number. */
+    _Atomic uint64_t version;
+    pthread_mutex_t commit_turn;
+    struct key_sample sample;
+};
+
+struct store {
+    char *tables_folder;
+    char *scratch_folder;
+    int lock_fd;
+    struct store_limits limits;
+    rocksdb_cache_t *block_cache;
+    rocksdb_readoptions_t *read_options;
+    rocksdb_writeoptions_t *write_options;
+    rocksdb_writeoptions_t *synced_write_options;
+    /* A source of numbers that are unique until the store closes. */
+    _Atomic uint64_t serial;
+    _Atomic size_t bytes_written;
+    atomic_bool interrupted;
+
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    struct table *tables;
+    size_t open_count;
+};
+
+/* Counts a table as open, closing an idle one if the limit requires. */
+bool store_take_slot(struct store *store, struct error *error);
+void store_return_slot(struct store *store);
+/* Flushes the largest memtable when all together are over the budget. */
+void store_note_write(struct store *store, size_t bytes);
+/* One more use of a table that the caller is using already. */
+void table_retain(struct table *table);
+
+struct table *table_new(struct store *store, uint32_t id);
+void table_free(struct table *table);
+bool table_exists_on_disk(const struct table *table, bool *exists, struct error *error);
+/* Reads the settings, and opens the table if it exists. */
+bool table_load(struct table *table, struct error *error);
+/* Does nothing if the table exists. */
+bool table_create(struct table *table, const struct settings *settings, struct error *error);
+/* The caller has the table to itself. Closes it even if the flush fails. */
+bool table_unload(struct table *table, struct error *error);
+bool table_flush(struct table *table, bool wait, struct error *error);
+/* Rewrites every file, which leaves no merge operand if there is no snapshot. */
+bool table_rewrite(struct table *table, struct error *error);
