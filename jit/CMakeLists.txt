@@ -1,0 +1,32 @@
+# The daemon's end of the channel: the only part of this folder that it links.
+file(GLOB channel_sources CONFIGURE_DEPENDS channel/*.c)
+add_library(channel STATIC ${channel_sources})
+target_link_libraries(channel PUBLIC wire)
+
+# The prefix map marks the runtime's lines, so that crash reports can leave them out.
+set(runtime_bitcode ${CMAKE_CURRENT_BINARY_DIR}/runtime.bc)
+add_custom_command(OUTPUT ${runtime_bitcode}
+    COMMAND ${LLVM_CLANG} -std=gnu17 -O2 -fPIC -fexceptions -gline-tables-only -D_GNU_SOURCE
+        -Wall -Wextra -Werror -ffile-prefix-map=${PROJECT_SOURCE_DIR}=/yakjob-runtime
+        -fdebug-compilation-dir=. -I${PROJECT_SOURCE_DIR} -I${PROJECT_SOURCE_DIR}/api/include
+        -MD -MF ${runtime_bitcode}.d -emit-llvm -c ${CMAKE_CURRENT_SOURCE_DIR}/runtime/inline.c
+        -o ${runtime_bitcode}
+    DEPENDS runtime/inline.c
+    DEPFILE ${runtime_bitcode}.d
+    VERBATIM)
+set_source_files_properties(compile/compile.c PROPERTIES
+    OBJECT_DEPENDS ${runtime_bitcode}
+    COMPILE_DEFINITIONS RUNTIME_BITCODE_PATH="${runtime_bitcode}")
+
+file(GLOB worker_sources CONFIGURE_DEPENDS worker/*.c compile/*.c runtime/*.c)
+list(REMOVE_ITEM worker_sources ${CMAKE_CURRENT_SOURCE_DIR}/runtime/inline.c)
+foreach(shared api/wire/buffer api/wire/chunk api/wire/error api/wire/memory api/wire/text
+        storage/merge)
+    list(APPEND worker_sources ${PROJECT_SOURCE_DIR}/${shared}.c)
+endforeach()
+add_executable(yakjob-worker ${worker_sources} ${runtime_bitcode})
+target_link_libraries(yakjob-worker PRIVATE llvm PkgConfig::seccomp PkgConfig::dw)
+# A fixed address spares each worker LLVM's relocations. Mappers are native code already, so
+# randomising it would protect nothing.
+target_compile_options(yakjob-worker PRIVATE -fno-pie)
+target_link_options(yakjob-worker PRIVATE -no-pie -Wl,--gc-sections)

@@ -1,0 +1,113 @@
+/*
+ * What the daemon and a worker say to each other. They take turns: the daemon sends an order, and
+ * the worker sends reports until one that ends the order. So a worker and its thread in the daemon
+ * keep one core busy between them.
+ *
+ * A message is a `struct message_header` and `size` bytes, on a stream socket.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Standard output and standard error are a pipe to the job's log. */
+enum {
+    CHANNEL_SOCKET_FD = 3,
+    CHANNEL_STATUS_FD = 4
+};
+
+enum message_type {
+    /* Orders. */
+    ORDER_COMPILE, /* bitcode or IR text */
+    ORDER_EXPLAIN, /* struct crash_site, object code */
+    ORDER_LOAD,    /* struct load_order, sized object code, sized names and values of parameters */
+    ORDER_WINDOW,  /* uint64 size, and a memfd that holds the input from now on; has no report */
+    ORDER_MAP,     /* struct input_order */
+    ORDER_REDUCE,  /* struct input_order: changes, where an empty key continues the key before */
+    ORDER_FLUSH,   /* nothing: send all that is collected; ends a series of ORDER_REDUCE */
+    ORDER_FINISH,  /* nothing: call yak_finish, then flush */
+    ORDER_FOUND,   /* the answer to REPORT_LOOKUP: one byte, 1 if found, and the value */
+    /* Reports that end an order. */
+    REPORT_COMPILED,  /* struct mapper_traits, object code */
+    REPORT_EXPLAINED, /* text */
+    REPORT_DONE,      /* for each counter that moved: its sized name and an int64 */
+    REPORT_FAILED,    /* text; the worker exits */
+    /* Reports along the way. */
+    REPORT_BLOCK,    /* a packed chunk of changes: the next block of a sorted run */
+    REPORT_RUN_END,  /* nothing */
+    REPORT_REJECTED, /* struct rejection */
+    REPORT_LOOKUP,   /* uint32 table, key */
+    MESSAGE_TYPES,
+};
+
+struct message_header {
+    uint32_t type;
+    uint32_t size;
+};
+
+enum {
+    MAX_COUNTERS = 1000,
+    MAX_COUNTER_NAME = 200,
+    MAX_FAILURE_TEXT = 700
+};
+
+/* Bytes, not bools: the daemon reads them from a worker. */
+struct mapper_traits {
+    uint8_t has_reduce;
+    uint8_t has_finish;
+    uint8_t deletes;
+    uint8_t has_debug_info;
+    /* An enum merge_operator; MERGE_OPERATORS without YAK_MERGE. */
+    uint8_t merge;
+};
+
+struct load_order {
+    /* For collecting and sorting output. */
+    uint64_t budget;
+    uint32_t merge;
+    uint32_t deletes;
+};
+
+/* Records first to end - 1 of the packed chunk at `offset` in the window. */
+struct input_order {
+    uint64_t offset;
+    uint32_t first;
+    uint32_t end;
+};
+
+struct rejection {
+    uint32_t record;
+    int32_t result;
+};
+
+enum callback {
+    CALLBACK_NONE,
+    CALLBACK_INIT,
+    CALLBACK_MAP,
+    CALLBACK_COMBINE,
+    CALLBACK_REDUCE,
+    CALLBACK_FINISH,
+    CALLBACKS,
+};
+
+/* Offsets into the mapper's code, the innermost call first. */
+struct crash_site {
+    uint32_t count;
+    uint32_t offsets[16];
+};
+
+/* Shared memory, in which the worker keeps what the daemon needs to know if it dies or hangs. */
+struct worker_status {
+    uint32_t callback;
+    /* In yak_map, the index of the record. */
+    uint32_t record;
+    /* Moves with each other call into the mapper, and each value that it takes. */
+    uint32_t beat;
+    /* In yak_combine and yak_reduce, the start of the key. */
+    uint32_t key_len;
+    char key[256];
+
+    uint32_t signal;
+    uint32_t stack_overflow;
+    struct crash_site site;
+};

@@ -1,0 +1,23 @@
+/* Starts and ends a worker process, with nothing open but its channel. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "api/wire/error.h"
+#include "jit/channel/messages.h"
+
+struct process {
+    /* 0 once it has been reaped. */
+    pid_t pid;
+    /* Neither blocks. */
+    int socket;
+    int log;
+    struct worker_status *status;
+};
+
+/* The worker dies with the calling thread. Call process_fini whether or not this succeeds. */
+bool process_start(struct process *process, const char *program, const char *role,
+                   uint64_t memory_mb, uint64_t allowance, struct error *error);
+/* Kills it if it is still alive, and returns its wait status. */
+int process_reap(struct process *process);
+void process_fini(struct process *process);

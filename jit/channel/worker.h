@@ -1,0 +1,72 @@
+/*
+ * The daemon's handle on a worker. No call waits for longer than the worker's watch allows, and
+ * nothing that the worker sends or stores is trusted.
+ */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "api/wire/buffer.h"
+#include "jit/channel/process.h"
+
+struct worker_watch {
+    const atomic_bool *stop;
+    /* For one call into the mapper. */
+    int64_t callback_timeout_ms;
+    /* For a stretch of the worker's own work, such as compiling or sorting. */
+    int64_t own_timeout_ms;
+    /* Gets what the worker prints. */
+    void (*log)(void *context, struct slice text);
+    void *context;
+};
+
+enum worker_fate {
+    WORKER_ALIVE,
+    /* The watch's stop flag was set. */
+    WORKER_STOPPED,
+    WORKER_TIMED_OUT,
+    /* A fault of its own: SIGSEGV, SIGABRT and the like. */
+    WORKER_CRASHED,
+    /* By someone else's signal. */
+    WORKER_KILLED,
+    /* It sent REPORT_FAILED. */
+    WORKER_FAILED,
+    /* A forbidden system call or message, or an exit. */
+    WORKER_MISBEHAVED,
+};
+
+struct worker {
+    struct process process;
+    struct worker_watch watch;
+    enum message_type order;
+    uint64_t last_step;
+    uint32_t last_callback;
+    int64_t last_step_ms;
+
+    /* Once a call has returned false, the process is gone and these say why and where. */
+    enum worker_fate fate;
+    /* What it did, as in "crashed with SIGSEGV (...)"; for WORKER_FAILED, its own words. */
+    struct error cause;
+    struct worker_status last_status;
+};
+
+/* The payload is from malloc and belongs to the receiver. */
+struct report {
+    enum message_type type;
+    char *payload;
+    size_t size;
+};
+
+/* `allowance` is memory for the runtime, on top of `memory_mb`. NULL on failure. */
+struct worker *worker_start(const char *program, const char *role, uint64_t memory_mb,
+                            uint64_t allowance, struct worker_watch watch, struct error *error);
+/* Kills it. NULL is allowed. */
+void worker_free(struct worker *worker);
+
+/* The payload is the parts, end to end. `fd` is passed along unless it is -1. */
+bool worker_send(struct worker *worker, enum message_type type, const struct slice *parts,
+                 size_t count, int fd);
+/* Gives only reports that the current order allows, and never REPORT_FAILED. */
+bool worker_receive(struct worker *worker, struct report *report);
+/* For a report whose content is wrong: ends the worker as WORKER_MISBEHAVED. Returns false. */
+bool worker_reject(struct worker *worker);

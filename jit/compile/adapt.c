@@ -1,0 +1,232 @@
+#include "jit/compile/adapt.h"
+
+#include <llvm-c/Comdat.h>
+
+#include "api/wire/memory.h"
+#include "jit/compile/llvm.h"
+#include "jit/worker/symbols.h"
+
+#define WHOLE_FUNCTION ((LLVMAttributeIndex)LLVMAttributeFunctionIndex)
+enum {
+    UNWIND_TABLES_ASYNC = 2
+};
+
+static LLVMBuilderRef start_body(LLVMValueRef function)
+{
+    LLVMContextRef context = LLVMGetModuleContext(LLVMGetGlobalParent(function));
+    LLVMBuilderRef builder = LLVMCreateBuilderInContext(context);
+    LLVMPositionBuilderAtEnd(builder, LLVMAppendBasicBlockInContext(context, function, ""));
+    return builder;
+}
+
+static uint64_t priority_of(LLVMValueRef list, unsigned index)
+{
+    return LLVMConstIntGetZExtValue(
+        LLVMGetAggregateElement(LLVMGetAggregateElement(list, index), 0));
+}
+
+static void call_constructors(LLVMBuilderRef builder, LLVMTypeRef type, LLVMValueRef list)
+{
+    unsigned count = (unsigned)LLVMGetArrayLength2(LLVMTypeOf(list));
+    bool *called = memory_new(count, sizeof *called);
+    for (unsigned round = 0; round < count; round++) {
+        unsigned next = count;
+        for (unsigned i = 0; i < count; i++) {
+            if (!called[i] && (next == count || priority_of(list, i) < priority_of(list, next))) {
+                next = i;
+            }
+        }
+        called[next] = true;
+        LLVMValueRef constructor = LLVMGetAggregateElement(LLVMGetAggregateElement(list, next), 1);
+        LLVMBuildCall2(builder, type, constructor, NULL, 0, "");
+    }
+    free(called);
+}
+
+void adapt_constructors(LLVMModuleRef module)
+{
+    static const char *const lists[] = {"llvm.global_ctors", "llvm.global_dtors", "llvm.used",
+                                        "llvm.compiler.used"};
+    LLVMTypeRef type =
+        LLVMFunctionType(LLVMVoidTypeInContext(LLVMGetModuleContext(module)), NULL, 0, false);
+    LLVMBuilderRef builder = start_body(LLVMAddFunction(module, "yakrt_construct", type));
+    LLVMValueRef constructors = LLVMGetNamedGlobal(module, lists[0]);
+    if (constructors != NULL && LLVMGetInitializer(constructors) != NULL) {
+        call_constructors(builder, type, LLVMGetInitializer(constructors));
+    }
+    LLVMBuildRetVoid(builder);
+    LLVMDisposeBuilder(builder);
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        LLVMValueRef list = LLVMGetNamedGlobal(module, lists[i]);
+        if (list != NULL) {
+            LLVMDeleteGlobal(list);
+        }
+    }
+}
+
+static void set_linkage(LLVMValueRef global, bool exported)
+{
+    LLVMSetVisibility(global, LLVMDefaultVisibility);
+    LLVMSetLinkage(global, exported ? LLVMExternalLinkage : LLVMInternalLinkage);
+}
+
+void adapt_internalize(LLVMModuleRef module, bool (*keep)(const char *name))
+{
+    for (LLVMValueRef at = NULL; (at = llvm_next_global(module, at)) != NULL;) {
+        LLVMLinkage linkage = LLVMGetLinkage(at);
+        /* These stand for a definition in a library, or are private already. */
+        if (LLVMIsDeclaration(at) || linkage == LLVMAvailableExternallyLinkage ||
+            linkage == LLVMPrivateLinkage) {
+            continue;
+        }
+        LLVMSetComdat(at, NULL);
+        set_linkage(at, keep(llvm_name(at)));
+    }
+    for (LLVMValueRef at = LLVMGetFirstGlobalAlias(module); at; at = LLVMGetNextGlobalAlias(at)) {
+        set_linkage(at, keep(llvm_name(at)));
+    }
+}
+
+/* Rust's standard library mentions much of libc, for backtraces, in code that never runs here. */
+static void define_as_unavailable(LLVMModuleRef module, LLVMValueRef function)
+{
+    LLVMContextRef context = LLVMGetModuleContext(module);
+    LLVMTypeRef pointer = LLVMPointerTypeInContext(context, 0);
+    LLVMTypeRef type = LLVMFunctionType(LLVMVoidTypeInContext(context), &pointer, 1, false);
+    LLVMValueRef report = LLVMGetNamedFunction(module, "yakrt_unavailable");
+    if (report == NULL) {
+        report = LLVMAddFunction(module, "yakrt_unavailable", type);
+    }
+    LLVMBuilderRef builder = start_body(function);
+    LLVMValueRef name = LLVMBuildGlobalString(builder, llvm_name(function), "");
+    LLVMBuildCall2(builder, type, report, &name, 1, "");
+    LLVMBuildUnreachable(builder);
+    LLVMDisposeBuilder(builder);
+    set_linkage(function, false);
+}
+
+/* Code built without -fPIC assumes that libc's variables are near it. A new declaration does not.
+ */
+static void redeclare(LLVMModuleRef module, LLVMValueRef variable)
+{
+    char *name = memory_copy(slice_of_text(llvm_name(variable)));
+    LLVMSetValueName2(variable, "", 0);
+    LLVMReplaceAllUsesWith(variable, LLVMAddGlobal(module, LLVMGlobalGetValueType(variable), name));
+    free(name);
+}
+
+static void adapt_import(LLVMModuleRef module, LLVMValueRef import, bool is_rust)
+{
+    const char *name = llvm_name(import);
+    bool provided = symbols_find(name, is_rust ? SYMBOL_FOR_RUST : SYMBOL_FOR_MAPPER) != NULL;
+    if (provided) {
+        if (!LLVMIsAFunction(import)) {
+            redeclare(module, import);
+        }
+    } else if (strcmp(name, "__dso_handle") == 0 ||
+               (LLVMGetLinkage(import) == LLVMExternalWeakLinkage &&
+                strncmp(name, "yak_", 4) != 0)) {
+        LLVMReplaceAllUsesWith(import, LLVMConstNull(LLVMTypeOf(import)));
+    } else if (is_rust && LLVMIsAFunction(import) && symbols_in_system(name)) {
+        define_as_unavailable(module, import);
+    }
+}
+
+void adapt_imports(LLVMModuleRef module)
+{
+    bool is_rust = llvm_is_rust(module);
+    LLVMValueRef last_variable = LLVMGetLastGlobal(module);
+    for (LLVMValueRef at = NULL; (at = llvm_next_global(module, at)) != NULL;) {
+        if (LLVMIsDeclaration(at)) {
+            adapt_import(module, at, is_rust);
+        }
+        if (at == last_variable) {
+            break;
+        }
+    }
+}
+
+static unsigned attribute_kind(const char *name)
+{
+    return LLVMGetEnumAttributeKindForName(name, strlen(name));
+}
+
+static void add_attribute(LLVMValueRef function, const char *name, uint64_t value)
+{
+    LLVMContextRef context = LLVMGetModuleContext(LLVMGetGlobalParent(function));
+    LLVMAddAttributeAtIndex(function, WHOLE_FUNCTION,
+                            LLVMCreateEnumAttribute(context, attribute_kind(name), value));
+}
+
+static bool remove_attribute(LLVMValueRef function, const char *name)
+{
+    unsigned kind = attribute_kind(name);
+    bool had = LLVMGetEnumAttributeAtIndex(function, WHOLE_FUNCTION, kind) != NULL;
+    LLVMRemoveEnumAttributeAtIndex(function, WHOLE_FUNCTION, kind);
+    return had;
+}
+
+static void adapt_attributes(LLVMValueRef function, const char *cpu, const char *features)
+{
+    /* Functions that differ in these are not inlined into one another. */
+    LLVMAddTargetDependentFunctionAttr(function, "target-cpu", cpu);
+    LLVMAddTargetDependentFunctionAttr(function, "tune-cpu", cpu);
+    LLVMAddTargetDependentFunctionAttr(function, "target-features", features);
+    LLVMAddTargetDependentFunctionAttr(function, "probe-stack", "inline-asm");
+    if (remove_attribute(function, "optnone")) {
+        remove_attribute(function, "noinline");
+    }
+    /* Otherwise the optimiser deletes a path that uses NULL, and the bug goes unseen. */
+    add_attribute(function, "null_pointer_is_valid", 0);
+    add_attribute(function, "uwtable", UNWIND_TABLES_ASYNC);
+    LLVMSetSection(function, ".text");
+}
+
+static bool calls_intrinsic(LLVMValueRef instruction, const char *prefix)
+{
+    return LLVMIsACallInst(instruction) &&
+           strncmp(llvm_name(LLVMGetCalledValue(instruction)), prefix, strlen(prefix)) == 0;
+}
+
+/*
+ * The client's compiler turns a certain fault into `unreachable`, which after inlining would let
+ * the optimiser drop the path without a trace. A trap makes it a crash on the record in hand.
+ */
+static void trap_before(LLVMModuleRef module, LLVMValueRef unreachable)
+{
+    unsigned id = LLVMLookupIntrinsicID("llvm.trap", strlen("llvm.trap"));
+    LLVMValueRef trap = LLVMGetIntrinsicDeclaration(module, id, NULL, 0);
+    LLVMBuilderRef builder = LLVMCreateBuilderInContext(LLVMGetModuleContext(module));
+    LLVMPositionBuilderBefore(builder, unreachable);
+    LLVMBuildCall2(builder, LLVMGlobalGetValueType(trap), trap, NULL, 0, "");
+    LLVMDisposeBuilder(builder);
+}
+
+static void adapt_instructions(LLVMModuleRef module, LLVMBasicBlockRef block)
+{
+    for (LLVMValueRef at = LLVMGetFirstInstruction(block), next; at != NULL; at = next) {
+        next = LLVMGetNextInstruction(at);
+        if (calls_intrinsic(at, "llvm.threadlocal.address")) {
+            LLVMReplaceAllUsesWith(at, LLVMGetOperand(at, 0));
+            LLVMInstructionEraseFromParent(at);
+        } else if (LLVMIsAUnreachableInst(at)) {
+            trap_before(module, at);
+        }
+    }
+}
+
+void adapt_code(LLVMModuleRef module, const char *cpu, const char *features)
+{
+    for (LLVMValueRef at = NULL; (at = llvm_next_global(module, at)) != NULL;) {
+        if (!LLVMIsAFunction(at)) {
+            /* A worker has one thread. */
+            LLVMSetThreadLocal(at, false);
+        } else if (!LLVMIsDeclaration(at)) {
+            adapt_attributes(at, cpu, features);
+            for (LLVMBasicBlockRef block = LLVMGetFirstBasicBlock(at); block != NULL;
+                 block = LLVMGetNextBasicBlock(block)) {
+                adapt_instructions(module, block);
+            }
+        }
+    }
+}

@@ -1,0 +1,15 @@
+/* Rewrites a module from any compiler and flags into one that runs well in a worker. */
+#pragma once
+
+#include <llvm-c/Core.h>
+#include <stdbool.h>
+
+/* Gives the module a yakrt_construct that calls its static constructors, which LLJIT would not. */
+void adapt_constructors(LLVMModuleRef module);
+/* Makes internal every definition that `keep` does not name, so that it can be inlined or dropped.
+ */
+void adapt_internalize(LLVMModuleRef module, bool (*keep)(const char *name));
+/* Settles the imports that need no definition from the server. */
+void adapt_imports(LLVMModuleRef module);
+/* For the linked module: one CPU, one code section, no thread-local storage, faults that fault. */
+void adapt_code(LLVMModuleRef module, const char *cpu, const char *features);

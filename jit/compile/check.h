@@ -1,0 +1,18 @@
+/* Holds a client's module against the mapper interface. A module that falls short fails the job. */
+#pragma once
+
+#include <llvm-c/Core.h>
+
+#include "api/wire/slice.h"
+#include "jit/channel/messages.h"
+
+void check_target(LLVMModuleRef module, const char *host_triple);
+/* The callbacks, the declarations of the server's functions, and YAK_MERGE. */
+void check_interface(LLVMModuleRef module, struct mapper_traits *traits);
+/* Everything else that the module uses and does not define. Run it after dead code is gone. */
+void check_imports(LLVMModuleRef module);
+/* The same for the compiled object, which inline assembly may have added to. */
+void check_object_imports(struct slice object);
+
+/* Whether this is one of the functions that a mapper defines. */
+bool check_is_callback(const char *name);

@@ -1,0 +1,71 @@
+#include "jit/compile/llvm.h"
+
+#include <llvm-c/ErrorHandling.h>
+#include <llvm-c/Target.h>
+
+#include "jit/worker/port.h"
+
+static void on_fatal_error(const char *reason)
+{
+    port_fail("LLVM cannot compile the mapper: %s", reason);
+}
+
+void llvm_start(void)
+{
+    LLVMInstallFatalErrorHandler(on_fatal_error);
+    LLVMInitializeNativeTarget();
+    LLVMInitializeNativeAsmPrinter();
+    LLVMInitializeNativeAsmParser();
+}
+
+void llvm_require(LLVMErrorRef error, const char *action)
+{
+    if (error != NULL) {
+        port_fail("cannot %s: %s", action, LLVMGetErrorMessage(error));
+    }
+}
+
+static void on_diagnostic(LLVMDiagnosticInfoRef diagnostic, void *preface)
+{
+    if (LLVMGetDiagInfoSeverity(diagnostic) == LLVMDSError) {
+        port_fail("%s: %s", *(const char **)preface, LLVMGetDiagInfoDescription(diagnostic));
+    }
+}
+
+LLVMContextRef llvm_context_new(const char **preface)
+{
+    LLVMContextRef context = LLVMContextCreate();
+    LLVMContextSetDiagnosticHandler(context, on_diagnostic, (void *)preface);
+    return context;
+}
+
+const char *llvm_name(LLVMValueRef value)
+{
+    size_t len;
+    const char *name = LLVMGetValueName2(value, &len);
+    return len > 0 ? name : "";
+}
+
+LLVMValueRef llvm_defined_function(LLVMModuleRef module, const char *name)
+{
+    LLVMValueRef function = LLVMGetNamedFunction(module, name);
+    return function != NULL && !LLVMIsDeclaration(function) ? function : NULL;
+}
+
+LLVMValueRef llvm_next_global(LLVMModuleRef module, LLVMValueRef global)
+{
+    if (global != NULL && !LLVMIsAFunction(global)) {
+        return LLVMGetNextGlobal(global);
+    }
+    LLVMValueRef next = global != NULL ? LLVMGetNextFunction(global) : LLVMGetFirstFunction(module);
+    return next != NULL ? next : LLVMGetFirstGlobal(module);
+}
+
+/* Older versions of rustc leave no llvm.ident, but all name the module after a "codegen unit". */
+bool llvm_is_rust(LLVMModuleRef module)
+{
+    size_t len;
+    const char *source = LLVMGetSourceFileName(module, &len);
+    return slice_contains(slice_of(source, len), slice_of_text("-cgu.")) ||
+           LLVMGetModuleFlag(module, "RtLibUseGOT", strlen("RtLibUseGOT")) != NULL;
+}

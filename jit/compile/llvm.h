@@ -1,0 +1,20 @@
+/* Starts LLVM, and turns each of its ways to fail into the job's error. */
+#pragma once
+
+#include <llvm-c/Core.h>
+#include <llvm-c/Error.h>
+#include <stdbool.h>
+
+void llvm_start(void);
+/* Takes the error. Fails the job with "cannot <action>: ..." if there is one. */
+void llvm_require(LLVMErrorRef error, const char *action);
+/* Errors that LLVM reports through the context fail the job with "<*preface>: ...". */
+LLVMContextRef llvm_context_new(const char **preface);
+
+/* NUL-terminated. */
+const char *llvm_name(LLVMValueRef value);
+/* The function of that name if the module has its body, else NULL. */
+LLVMValueRef llvm_defined_function(LLVMModuleRef module, const char *name);
+/* Walks the functions and then the variables, starting from NULL. */
+LLVMValueRef llvm_next_global(LLVMModuleRef module, LLVMValueRef global);
+bool llvm_is_rust(LLVMModuleRef module);

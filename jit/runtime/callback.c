@@ -1,0 +1,33 @@
+#include "jit/runtime/callback.h"
+
+#include "jit/worker/port.h"
+
+static enum callback current;
+
+enum callback callback_enter(enum callback callback)
+{
+    enum callback previous = current;
+    current = callback;
+    port_status->callback = callback;
+    port_status->beat++;
+    return previous;
+}
+
+enum callback callback_current(void)
+{
+    return current;
+}
+
+void callback_note_key(struct slice key)
+{
+    size_t len = MIN(key.len, sizeof port_status->key);
+    memcpy((char *)port_status->key, key.data, len);
+    port_status->key_len = (uint32_t)len;
+}
+
+void callback_require_success(int result)
+{
+    if (result != 0) {
+        port_fail("it returned %d", result);
+    }
+}

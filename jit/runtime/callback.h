@@ -1,0 +1,13 @@
+/* Which of the mapper's functions is running, for the runtime's checks and the daemon's watch. */
+#pragma once
+
+#include "api/wire/slice.h"
+#include "jit/channel/messages.h"
+
+/* Returns the one that was running. */
+enum callback callback_enter(enum callback callback);
+enum callback callback_current(void);
+/* For yak_combine and yak_reduce: the key that a crash or a hang is reported with. */
+void callback_note_key(struct slice key);
+/* Fails the job unless the running callback returned 0. */
+void callback_require_success(int result);

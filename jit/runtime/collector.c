@@ -1,0 +1,158 @@
+#include "jit/runtime/collector.h"
+
+#include "jit/runtime/pages.h"
+#include "jit/runtime/run_writer.h"
+
+/* The fields of a key's entry. */
+enum {
+    FIRST,
+    LAST,
+    DELETED
+};
+enum {
+    LOOK_AHEAD = 8
+};
+
+struct value {
+    uint32_t next;
+    uint32_t len;
+    char bytes[];
+};
+
+bool value_list_next(struct value_list *list, struct slice *value)
+{
+    if (list->next == 0) {
+        return false;
+    }
+    const struct value *stored = keymap_at(list->map, list->next);
+    *value = slice_of(stored->bytes, stored->len);
+    list->next = stored->next;
+    return true;
+}
+
+/* Folds a value into the key's last one where that takes no more room. */
+static bool fold_in_place(const struct collector *collector, struct value *last, struct slice value)
+{
+    if (collector->for_reducer) {
+        return false;
+    }
+    if (merge_is_numeric(collector->op)) {
+        uint64_t number = merge_numbers(collector->op, load_u64(last->bytes), load_u64(value.data));
+        memcpy(last->bytes, &number, sizeof number);
+        return true;
+    }
+    if (collector->op != MERGE_REPLACE || value.len > last->len) {
+        return false;
+    }
+    last->len = (uint32_t)value.len;
+    if (value.len > 0) {
+        memcpy(last->bytes, value.data, value.len);
+    }
+    return true;
+}
+
+void collector_emit(struct collector *collector, struct slice key, struct slice value)
+{
+    struct keymap *map = &collector->map;
+    uint32_t entry_offset = keymap_find(map, key);
+    uint32_t last = ((struct keymap_entry *)keymap_at(map, entry_offset))->fields[LAST];
+    if (last != 0 && fold_in_place(collector, keymap_at(map, last), value)) {
+        return;
+    }
+    uint32_t offset = keymap_allocate(map, sizeof(struct value) + value.len);
+    struct value *added = keymap_at(map, offset);
+    *added = (struct value){.len = (uint32_t)value.len};
+    if (value.len > 0) {
+        memcpy(added->bytes, value.data, value.len);
+    }
+    struct keymap_entry *entry = keymap_at(map, entry_offset);
+    if (last == 0 || (collector->op == MERGE_REPLACE && !collector->for_reducer)) {
+        entry->fields[FIRST] = offset;
+    } else {
+        ((struct value *)keymap_at(map, last))->next = offset;
+    }
+    entry->fields[LAST] = offset;
+}
+
+void collector_delete(struct collector *collector, struct slice key)
+{
+    uint32_t offset = keymap_find(&collector->map, key);
+    struct keymap_entry *entry = keymap_at(&collector->map, offset);
+    entry->fields[FIRST] = 0;
+    entry->fields[LAST] = 0;
+    entry->fields[DELETED] = true;
+}
+
+static const struct keymap_entry *entry_of(const char *key)
+{
+    return (const struct keymap_entry *)(key - offsetof(struct keymap_entry, key));
+}
+
+static size_t key_length(const char *key)
+{
+    return entry_of(key)->key_len;
+}
+
+/* Folds as many values into each operand as a block has room for. */
+static void write_folded(struct collector *collector, struct slice key, struct value_list values)
+{
+    struct merge *merge = &collector->merge;
+    while (values.next != 0) {
+        merge_start(merge, collector->op, MERGE_TO_OPERAND);
+        struct slice value;
+        while (merge->value.len < CHANGE_BLOCK_SIZE && value_list_next(&values, &value)) {
+            merge_add(merge, value);
+        }
+        run_writer_add((struct change){CHANGE_EMIT, key, merge_result(merge)});
+    }
+}
+
+static void write_entry(struct collector *collector, const struct keymap_entry *entry,
+                        void (*combine)(struct slice key, struct value_list values))
+{
+    struct slice key = keymap_key(entry);
+    if (entry->fields[DELETED]) {
+        run_writer_add((struct change){.kind = CHANGE_DELETE, .key = key});
+    }
+    struct value_list values = {&collector->map, entry->fields[FIRST]};
+    bool several = entry->fields[FIRST] != entry->fields[LAST];
+    if (several && combine != NULL) {
+        combine(key, values);
+    } else if (several && !collector->for_reducer && merge_is_associative(collector->op)) {
+        write_folded(collector, key, values);
+    } else {
+        for (struct slice value; value_list_next(&values, &value);) {
+            run_writer_add((struct change){CHANGE_EMIT, key, value});
+        }
+    }
+}
+
+void collector_flush(struct collector *collector,
+                     void (*combine)(struct slice key, struct value_list values))
+{
+    struct keymap *map = &collector->map;
+    if (2 * map->count > collector->item_capacity) {
+        pages_free(collector->items, collector->item_capacity * sizeof *collector->items);
+        collector->item_capacity = 2 * map->count + map->count / 4;
+        collector->items = pages_new(collector->item_capacity * sizeof *collector->items);
+    }
+    struct sort_item *items = collector->items;
+    if (map->count == 0) {
+        return;
+    }
+    for (size_t i = 0; i < map->count; i++) {
+        items[i].key = ((const struct keymap_entry *)keymap_at(map, map->entries[i]))->key;
+    }
+    sort_keys(items, items + map->count, map->count, key_length);
+    for (size_t i = 0; i < map->count; i++) {
+        if (i + LOOK_AHEAD < map->count) {
+            const char *ahead = (const char *)entry_of(items[i + LOOK_AHEAD].key);
+            __builtin_prefetch(ahead);
+            __builtin_prefetch(ahead + 64);
+            __builtin_prefetch(ahead + 128);
+        }
+        write_entry(collector, entry_of(items[i].key), combine);
+    }
+    run_writer_end();
+    keymap_clear(map);
+}

@@ -1,0 +1,93 @@
+/* The record loop and the emits. Compiled to bitcode, and inlined into every mapper. */
+#include <yakjob/mapper.h>
+
+#include "jit/runtime/runtime.h"
+
+#define ALWAYS_INLINE __attribute__((always_inline))
+
+enum {
+    PAGE_BYTES = 4096
+};
+
+void yakrt_construct(void);
+void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
+                       volatile uint32_t *in_hand);
+
+static struct runtime_state state;
+
+/* Sixteen bytes from here, at offset 16 - n, keep the first n bytes of a key. */
+static const uint64_t key_masks[4] = {UINT64_MAX, UINT64_MAX, 0, 0};
+
+/*
+ * Reads 16 bytes whatever the key's length, since a branch on the length would be mispredicted for
+ * most words. That is safe within a page; the assembly hides the pointer from an optimiser that
+ * might know the size of what it points to.
+ */
+ALWAYS_INLINE static bool queue_number(const char *key, size_t key_len, uint64_t number)
+{
+    struct tally_queue *queue = &state.queue;
+    if (__builtin_expect(key_len - 1 >= queue->max_key, 0)) {
+        return false;
+    }
+    char padded[16];
+    if (__builtin_expect((uintptr_t)key % PAGE_BYTES > PAGE_BYTES - sizeof padded, 0)) {
+        key = memcpy(padded, key, key_len);
+    }
+    __asm__("" : "+r"(key) : : "memory");
+    const char *mask = (const char *)key_masks + 16 - key_len;
+    struct tally_entry entry = {.item.number = number};
+    entry.item.key[0] = load_u64(key) & load_u64(mask);
+    entry.item.key[1] = (load_u64(key + 8) & load_u64(mask + 8)) | (uint64_t)key_len << 56;
+    entry.home = tally_home(queue, entry.item.key);
+    __builtin_prefetch(entry.home, 1);
+    __builtin_prefetch(&entry.home->number, 1);
+    queue->entries[queue->count] = entry;
+    if (__builtin_expect(++queue->count == TALLY_QUEUE, 0)) {
+        yakrt_drain();
+    }
+    return true;
+}
+
+ALWAYS_INLINE void yak_emit_i64(const void *key, size_t key_len, int64_t value)
+{
+    if (!queue_number(key, key_len, (uint64_t)value)) {
+        int64_t copy = value;
+        yakrt_emit(key, key_len, &copy, sizeof copy);
+    }
+}
+
+ALWAYS_INLINE void yak_emit_f64(const void *key, size_t key_len, double value)
+{
+    yak_emit_i64(key, key_len, (int64_t)load_u64(&value));
+}
+
+ALWAYS_INLINE void yak_emit(const void *key, size_t key_len, const void *value, size_t value_len)
+{
+    if (value_len == 8) {
+        yak_emit_i64(key, key_len, (int64_t)load_u64(value));
+    } else {
+        yakrt_emit(key, key_len, value, value_len);
+    }
+}
+
+void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
+                       volatile uint32_t *in_hand)
+{
+    const struct chunk records = *chunk;
+    for (uint32_t i = first; i < end; i++) {
+        /* The barriers keep each record's work between its own number and the next. */
+        __asm__ volatile("" ::: "memory");
+        *in_hand = i;
+        __asm__ volatile("" ::: "memory");
+        struct slice key = chunk_key(&records, i);
+        struct slice value = chunk_value(&records, i);
+        int result = yak_map(key.data, key.len, value.data, value.len);
+        if (__builtin_expect(result != 0 || state.wants_flush, 0)) {
+            yakrt_after_record(i, result);
+        }
+    }
+}
+
+struct runtime_module yakrt_module = {
+    &state, yakrt_construct, yak_init, yakrt_map_records, yak_combine, yak_reduce, yak_finish,
+};

@@ -1,0 +1,138 @@
+#include "jit/runtime/output.h"
+
+#include <yakjob/mapper.h>
+
+#include "jit/runtime/callback.h"
+#include "jit/runtime/collector.h"
+#include "jit/runtime/run_writer.h"
+#include "jit/runtime/tally.h"
+#include "jit/runtime/values.h"
+#include "jit/worker/port.h"
+
+static struct {
+    const struct runtime_module *module;
+    /* For the collector. Past it, a flush follows the current record. */
+    size_t budget;
+    bool may_tally;
+    struct tally tally;
+    struct collector collector;
+    struct slice combined_key;
+} output;
+
+void output_init(const struct runtime_module *module, const struct load_order *order)
+{
+    enum merge_operator op = (enum merge_operator)order->merge;
+    output.module = module;
+    output.collector.op = op;
+    /* The tally does not keep the order of an emit and a delete. */
+    output.may_tally = merge_is_numeric(op) && !order->deletes;
+    output.budget = output.may_tally ? order->budget / 3 : order->budget * 2 / 3;
+    tally_init(&output.tally, &module->state->queue, op, order->budget * 2 / 3);
+}
+
+void output_start(bool reducing)
+{
+    output.collector.for_reducer = output.module->reduce != NULL && !reducing;
+    bool tallies = output.may_tally && !output.collector.for_reducer;
+    output.module->state->queue.max_key = tallies ? TALLY_MAX_KEY : 0;
+}
+
+static void combine(struct slice key, struct value_list values)
+{
+    output.combined_key = key;
+    values_from_list(values);
+    callback_note_key(key);
+    callback_enter(CALLBACK_COMBINE);
+    callback_require_success(output.module->combine(key.data, key.len));
+    callback_enter(CALLBACK_NONE);
+}
+
+static void flush_collector(bool may_combine)
+{
+    enum callback interrupted = callback_enter(CALLBACK_NONE);
+    bool combines = may_combine && output.collector.for_reducer && output.module->combine != NULL;
+    collector_flush(&output.collector, combines ? combine : NULL);
+    output.module->state->wants_flush = false;
+    callback_enter(interrupted);
+}
+
+static void flush_tally(void)
+{
+    enum callback interrupted = callback_enter(CALLBACK_NONE);
+    tally_flush(&output.tally);
+    callback_enter(interrupted);
+}
+
+void output_flush(void)
+{
+    flush_tally();
+    flush_collector(true);
+}
+
+void yakrt_drain(void)
+{
+    if (!tally_drain(&output.tally)) {
+        flush_tally();
+    }
+}
+
+static struct slice checked_key(const char *function, const void *key, size_t len)
+{
+    if (len == 0) {
+        port_fail("%s was given an empty key; keys have at least one byte", function);
+    }
+    if (len > CHANGE_MAX_KEY_SIZE) {
+        port_fail("%s was given a key of %zu bytes; the limit is %zu", function, len,
+                  CHANGE_MAX_KEY_SIZE);
+    }
+    if (callback_current() == CALLBACK_INIT) {
+        port_fail("%s may not be called from yak_init or a constructor", function);
+    }
+    return slice_of(key, len);
+}
+
+/* One record may emit without end. Its flush cannot call yak_combine: the mapper is mid-call. */
+static void keep_to_budget(void)
+{
+    size_t size = collector_size(&output.collector);
+    if (size > output.budget) {
+        output.module->state->wants_flush = true;
+        if (size > output.budget + output.budget / 4) {
+            flush_collector(false);
+        }
+    }
+}
+
+void yakrt_emit(const void *key_data, size_t key_len, const void *value_data, size_t value_len)
+{
+    struct slice key = checked_key("yak_emit", key_data, key_len);
+    struct slice value = slice_of(value_data, value_len);
+    if (value_len > CHANGE_MAX_VALUE_SIZE) {
+        port_fail("yak_emit was given a value of %zu bytes; the limit is %zu", value_len,
+                  CHANGE_MAX_VALUE_SIZE);
+    }
+    if (callback_current() == CALLBACK_COMBINE) {
+        if (!slice_equal(key, output.combined_key)) {
+            port_fail("yak_combine may emit only the key that it was given");
+        }
+        run_writer_add((struct change){CHANGE_EMIT, key, value});
+        return;
+    }
+    struct error error;
+    if (!output.collector.for_reducer &&
+        !merge_check_operand(output.collector.op, key, value, &error)) {
+        port_fail("%s", error.message);
+    }
+    collector_emit(&output.collector, key, value);
+    keep_to_budget();
+}
+
+void yak_delete(const void *key_data, size_t key_len)
+{
+    struct slice key = checked_key("yak_delete", key_data, key_len);
+    if (callback_current() == CALLBACK_COMBINE) {
+        port_fail("yak_delete may not be called from yak_combine");
+    }
+    collector_delete(&output.collector, key);
+    keep_to_budget();
+}

@@ -1,0 +1,11 @@
+/* Large arrays that are read at random, on huge pages where the kernel has them. */
+#pragma once
+
+#include <stddef.h>
+
+/* Zeroed. */
+void *pages_new(size_t size);
+/* NULL is allowed. */
+void pages_free(void *pages, size_t size);
+/* Keeps the content. `pages` may be NULL. */
+void *pages_grow(void *pages, size_t size, size_t new_size);

@@ -1,0 +1,9 @@
+/* Parameters, counters, look-ups, the log and yak_fail. */
+#pragma once
+
+#include "api/wire/slice.h"
+
+/* Sized names and values, in turn. */
+void services_set_parameters(struct slice parameters);
+/* Ends the current order, with what the counters have gained since the last one. */
+void services_report_done(void);

@@ -1,0 +1,92 @@
+#include "jit/runtime/session.h"
+
+#include <yakjob/mapper.h>
+
+#include "jit/runtime/callback.h"
+#include "jit/runtime/output.h"
+#include "jit/runtime/services.h"
+#include "jit/runtime/values.h"
+#include "jit/worker/port.h"
+
+static const struct runtime_module *mapper;
+
+static void call_if_defined(enum callback callback, int (*function)(void))
+{
+    callback_enter(callback);
+    callback_require_success(function != NULL ? function() : 0);
+    callback_enter(CALLBACK_NONE);
+}
+
+void yakrt_after_record(uint32_t record, int result)
+{
+    if (result != 0) {
+        struct rejection rejection = {record, result};
+        struct slice payload = slice_of(&rejection, sizeof rejection);
+        port_send(REPORT_REJECTED, &payload, 1);
+    }
+    if (mapper->state->wants_flush) {
+        output_flush();
+    }
+}
+
+static void map(const struct buffer *order)
+{
+    struct input_order input;
+    struct chunk chunk = port_input(order, &input);
+    port_status->record = input.first;
+    callback_enter(CALLBACK_MAP);
+    mapper->map_records(&chunk, input.first, input.end, &port_status->record);
+    callback_enter(CALLBACK_NONE);
+}
+
+/* Takes every ORDER_REDUCE of one key range, and the ORDER_FLUSH after them. */
+static void reduce(const struct buffer *order)
+{
+    output_start(true);
+    values_open_stream(order);
+    struct slice key;
+    bool deleted;
+    bool has_values;
+    while (values_next_key(&key, &deleted, &has_values)) {
+        if (deleted) {
+            yak_delete(key.data, key.len);
+        }
+        if (has_values) {
+            callback_note_key(key);
+            callback_enter(CALLBACK_REDUCE);
+            callback_require_success(mapper->reduce(key.data, key.len));
+            callback_enter(CALLBACK_NONE);
+        }
+        if (mapper->state->wants_flush) {
+            output_flush();
+        }
+    }
+}
+
+void session_run(const struct runtime_module *module, const struct load_order *order,
+                 struct slice parameters)
+{
+    mapper = module;
+    services_set_parameters(parameters);
+    output_init(module, order);
+    callback_enter(CALLBACK_INIT);
+    module->construct();
+    call_if_defined(CALLBACK_INIT, module->init);
+    output_start(false);
+
+    struct buffer payload = {0};
+    for (;;) {
+        services_report_done();
+        enum message_type type = port_receive(&payload);
+        if (type == ORDER_MAP) {
+            map(&payload);
+            continue;
+        }
+        if (type == ORDER_REDUCE) {
+            reduce(&payload);
+        } else if (type == ORDER_FINISH) {
+            call_if_defined(CALLBACK_FINISH, module->finish);
+        }
+        output_flush();
+    }
+}

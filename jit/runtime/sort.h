@@ -1,0 +1,14 @@
+/* Sorts distinct keys by radix, seven bytes at a time. */
+#pragma once
+
+#include "api/wire/slice.h"
+
+struct sort_item {
+    /* The sorter's own. */
+    uint64_t word;
+    const char *key;
+};
+
+/* `length_of` gives the length of the key at an item's pointer. `spare` is as large as `items`. */
+void sort_keys(struct sort_item *items, struct sort_item *spare, size_t count,
+               size_t (*length_of)(const char *key));

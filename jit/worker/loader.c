@@ -1,0 +1,64 @@
+#include "jit/worker/loader.h"
+
+#include <llvm-c/Core.h>
+#include <llvm-c/LLJIT.h>
+
+#include "jit/compile/llvm.h"
+#include "jit/worker/crash.h"
+#include "jit/worker/object.h"
+#include "jit/worker/port.h"
+#include "jit/worker/symbols.h"
+
+struct loader *loader_new(void)
+{
+    llvm_start();
+    LLVMOrcLLJITRef jit;
+    llvm_require(LLVMOrcCreateLLJIT(&jit, NULL), "start the JIT");
+    return (struct loader *)jit;
+}
+
+/* LLJIT would otherwise resolve any name that this process has. */
+static void define_imports(LLVMOrcLLJITRef jit, struct slice object)
+{
+    struct slice_list names = {0};
+    object_list_imports(object, &names);
+    LLVMOrcCSymbolMapPair *pairs = memory_new(names.count, sizeof *pairs);
+    for (size_t i = 0; i < names.count; i++) {
+        void *address = symbols_find(names.items[i].data, SYMBOL_FOR_RUNTIME);
+        if (address == NULL) {
+            port_fail("the mapper uses %s, which the server does not provide", names.items[i].data);
+        }
+        pairs[i].Name = LLVMOrcLLJITMangleAndIntern(jit, names.items[i].data);
+        pairs[i].Sym.Address = (uintptr_t)address;
+        pairs[i].Sym.Flags.GenericFlags = LLVMJITSymbolGenericFlagsExported;
+    }
+    llvm_require(LLVMOrcJITDylibDefine(LLVMOrcLLJITGetMainJITDylib(jit),
+                                       LLVMOrcAbsoluteSymbols(pairs, names.count)),
+                 "link the mapper");
+    free(pairs);
+    slice_list_fini(&names);
+}
+
+static uintptr_t look_up(LLVMOrcLLJITRef jit, const char *name)
+{
+    LLVMOrcExecutorAddress address;
+    llvm_require(LLVMOrcLLJITLookup(jit, &address, name), "link the mapper");
+    return address;
+}
+
+struct runtime_module *loader_load(struct loader *loader, struct slice object)
+{
+    LLVMOrcLLJITRef jit = (LLVMOrcLLJITRef)loader;
+    LLVMMemoryBufferRef copy =
+        LLVMCreateMemoryBufferWithMemoryRangeCopy(object.data, object.len, "mapper");
+    struct slice aligned = slice_of(LLVMGetBufferStart(copy), object.len);
+    size_t offset;
+    size_t code_size;
+    object_locate(aligned, RUNTIME_LOOP_NAME, &offset, &code_size);
+    define_imports(jit, aligned);
+    llvm_require(LLVMOrcLLJITAddObjectFile(jit, LLVMOrcLLJITGetMainJITDylib(jit), copy),
+                 "link the mapper");
+    crash_set_code(look_up(jit, RUNTIME_LOOP_NAME) - offset, code_size);
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): ORC gives addresses as integers. */
+    return (struct runtime_module *)look_up(jit, RUNTIME_MODULE_NAME);
+}

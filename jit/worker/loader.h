@@ -1,0 +1,12 @@
+/* Links a compiled mapper into this process with ORC's LLJIT. */
+#pragma once
+
+#include "api/wire/slice.h"
+#include "jit/runtime/runtime.h"
+
+struct loader;
+
+/* Before the sandbox closes. It lasts as long as the process. */
+struct loader *loader_new(void);
+/* Runs none of the mapper's code. */
+struct runtime_module *loader_load(struct loader *loader, struct slice object);

@@ -1,0 +1,59 @@
+/*
+ * yakjob-worker ROLE MEMORY_MB ALLOWANCE_BYTES
+ *
+ * One process has one role: it compiles a mapper, runs a compiled one, or explains a crash. In each
+ * it sets up, locks itself down, and only then reads its first order.
+ */
+#include <stdio.h>
+#include <unistd.h>
+
+#include "jit/compile/compile.h"
+#include "jit/runtime/session.h"
+#include "jit/worker/crash.h"
+#include "jit/worker/explain.h"
+#include "jit/worker/loader.h"
+#include "jit/worker/port.h"
+#include "jit/worker/sandbox.h"
+#include "jit/worker/symbols.h"
+
+static struct slice lock_down_and_listen(char **arguments)
+{
+    static struct buffer order;
+    sandbox_enter(strtoull(arguments[2], NULL, 10), strtoull(arguments[3], NULL, 10));
+    port_receive(&order);
+    return buffer_slice(&order);
+}
+
+static void run(struct loader *loader, struct slice payload)
+{
+    struct load_order order;
+    memcpy(&order, payload.data, sizeof order);
+    struct slice rest = slice_after(payload, sizeof order);
+    struct slice object = {0};
+    slice_take_sized(&rest, &object);
+    struct runtime_module *module = loader_load(loader, object);
+    sandbox_seal();
+    session_run(module, &order, rest);
+}
+
+int main(int count, char **arguments)
+{
+    port_open();
+    if (count != 4) {
+        port_fail("yakjobd and yakjob-worker are from different builds");
+    }
+    setvbuf(stdout, NULL, _IONBF, 0);
+    crash_install();
+    symbols_open();
+
+    if (strcmp(arguments[1], "compile") == 0) {
+        struct compiler *compiler = compiler_new();
+        compiler_run(compiler, lock_down_and_listen(arguments));
+    } else if (strcmp(arguments[1], "run") == 0) {
+        struct loader *loader = loader_new();
+        run(loader, lock_down_and_listen(arguments));
+    } else {
+        explain_crash(lock_down_and_listen(arguments));
+    }
+    _exit(0);
+}

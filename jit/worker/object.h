@@ -1,0 +1,13 @@
+/* Reads the ELF object that the compiler made. It is only ever read inside the sandbox. */
+#pragma once
+
+#include "api/wire/buffer.h"
+
+/* Each of these needs `object` aligned as malloc aligns. */
+
+/* Appends the names that the object uses and does not define. */
+void object_list_imports(struct slice object, struct slice_list *names);
+/* Where a function is in its section, and how large that section is. */
+void object_locate(struct slice object, const char *function, size_t *offset, size_t *section_size);
+/* Resolves the references in the debug sections, as if every section were at address 0. */
+void object_relocate_debug_info(struct buffer *object);

@@ -1,0 +1,21 @@
+/* The worker's end of the channel. If the daemon is gone, these end the process. */
+#pragma once
+
+#include "api/wire/chunk.h"
+#include "jit/channel/messages.h"
+
+extern volatile struct worker_status *port_status;
+
+/* Maps the status page. Before the sandbox closes. */
+void port_open(void);
+
+/* The next order other than ORDER_WINDOW, which it carries out itself. */
+enum message_type port_receive(struct buffer *payload);
+/* The chunk that an ORDER_MAP or ORDER_REDUCE points to. */
+struct chunk port_input(const struct buffer *payload, struct input_order *order);
+
+/* The payload is the parts, end to end: six at most. */
+void port_send(enum message_type type, const struct slice *parts, size_t count);
+
+/* Fails the job. This is how everything in the worker reports an error. */
+__attribute__((format(printf, 1, 2))) _Noreturn void port_fail(const char *format, ...);

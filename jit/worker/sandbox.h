@@ -1,0 +1,17 @@
+/* Takes away all that the worker does not need. If a step fails, the job fails. */
+#pragma once
+
+#include <stdint.h>
+
+#define SANDBOX_STACK_BYTES ((uint64_t)8 << 20)
+
+/*
+ * Before the worker reads anything from a client. From here on it can map `memory_mb` plus
+ * `allowance` bytes beyond what it has mapped now, and talk to the daemon.
+ */
+void sandbox_enter(uint64_t memory_mb, uint64_t allowance);
+/* Before any client code runs: no more executable memory, and no more filters. */
+void sandbox_seal(void);
+
+/* Fails the job, naming the limit. */
+_Noreturn void sandbox_out_of_memory(void);

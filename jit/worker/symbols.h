@@ -1,0 +1,23 @@
+/*
+ * What a mapper may call. The list gives authors a clear refusal when they submit; it is the
+ * sandbox that keeps a mapper from doing harm.
+ */
+#pragma once
+
+#include <stdbool.h>
+
+enum symbol_user {
+    /* Any mapper. */
+    SYMBOL_FOR_MAPPER,
+    /* Also what Rust's standard library needs to panic and to seed a hash map. */
+    SYMBOL_FOR_RUST,
+    /* Also the runtime's own entry points. */
+    SYMBOL_FOR_RUNTIME,
+};
+
+/* Before the sandbox closes. */
+void symbols_open(void);
+/* NULL if it is not provided to this user. */
+void *symbols_find(const char *name, enum symbol_user user);
+/* Whether the system's libraries have it, provided or not. */
+bool symbols_in_system(const char *name);
