@@ -1,0 +1,10 @@
+#pragma once
+
+#include "jobd/net/message.h"
+#include "storage/ledger.h"
+
+/* Appends a job's entry as statistics and wait responses have it. */
+void entry_add(struct message *message, const struct job_record *record);
+
+/* Why a job that did not succeed has nothing to give. Returns false. */
+bool entry_explain_end(const struct job_record *record, struct error *error);

@@ -1,0 +1,166 @@
+/* One job of any kind, and the lifecycle that all kinds share. job.c draws it. */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "jobd/jobs/journal.h"
+#include "jobd/net/reply.h"
+#include "jobd/server.h"
+#include "storage/range.h"
+#include "storage/snapshot.h"
+
+#define JOB_NEVER INT64_MAX
+
+enum statistic_id {
+    STAT_RECORDS_IN,
+    STAT_RECORDS_OUT,
+    STAT_BYTES_IN,
+    STAT_BYTES_OUT,
+    /* Streams. */
+    STAT_CHUNKS,
+    STAT_CHUNKS_RESENT,
+    /* Jobs that wait for their turn. */
+    STAT_QUEUED_MS,
+    /* Jobs that commit. */
+    STAT_WRITE_MS,
+    STAT_COMMIT_MS,
+    /* Map jobs. */
+    STAT_RECORDS_DELETED,
+    STAT_BAD_RECORDS,
+    STAT_WORKERS,
+    STAT_WORKER_RESTARTS,
+    STAT_SPLITS,
+    STAT_SPILLED_BYTES,
+    STAT_COMPILE_MS,
+    STAT_MAP_MS,
+    STAT_REDUCE_MS,
+    STATS,
+};
+
+/* The statistics from `first` to `last`, as bits. */
+#define STAT_SPAN(first, last) ((2U << (last)) - (1U << (first)))
+
+struct job;
+
+/* A kind has either `run` or `poke`. */
+struct job_kind {
+    uint8_t type;
+    /* Which statistics it has besides the four of records and bytes. */
+    unsigned statistics;
+    /* Checks the request, copies what it needs into job->work, and takes tables and snapshots. */
+    bool (*prepare)(struct job *job, const struct request *request, const struct range *range,
+                    struct error *error);
+    /* Runs on a thread of its own, and ends the job. Sends `reply`, which holds the APID. */
+    void (*run)(struct job *job, struct reply *reply);
+    /* Runs on the pool once job->due_ms has come, and when the job has been told to stop. */
+    void (*poke)(struct job *job);
+    /* Frees job->work, which `prepare` may have left half made. */
+    void (*destroy)(void *work);
+};
+
+struct job {
+    struct server *server;
+    const struct job_kind *kind;
+    void *work;
+    _Atomic size_t references;
+    /* Set once the job should end as soon as it can. */
+    atomic_bool stop;
+
+    /* The owner sets these; the registry's clock reads them. */
+    _Atomic int64_t due_ms;
+    int64_t timeout_ms;
+    _Atomic int64_t deadline_ms;
+    /* If not 0, the job stays in memory with this many bytes until it is due, though terminated. */
+    _Atomic size_t lingering_bytes;
+    /* False until the job has started, and while a poke is on its way. */
+    atomic_bool may_poke;
+    /* It has terminated, but the ledger could not be told. */
+    atomic_bool unsaved;
+
+    _Atomic int64_t statistics[STATS];
+    _Atomic double progress;
+    struct journal journal;
+
+    pthread_mutex_t lock;
+    /* Under the lock, apart from the members that never change. It has no statistics. */
+    struct job_record record;
+    int64_t started_ms;
+    int64_t elapsed_ms;
+    struct waiter *waiters;
+    bool committing;
+    /* Held until the job ends. The first snapshot is of the input. */
+    struct table **tables;
+    size_t table_count;
+    struct snapshot **snapshots;
+    size_t snapshot_count;
+
+    /* The owner's: the job's thread, or if it has none, whoever holds owner_lock. */
+    pthread_mutex_t owner_lock;
+    struct reply *start_reply;
+    bool has_turn;
+    struct table *commit_turn;
+};
+
+struct job *job_new(struct server *server, const struct job_kind *kind);
+struct job *job_retain(struct job *job);
+/* NULL is allowed. */
+void job_release(struct job *job);
+
+/* job_tables.c */
+
+/* For `prepare`. The job keeps what these give until it ends. */
+struct table *job_claim(struct job *job, uint32_t table, struct error *error);
+struct snapshot *job_snapshot(struct job *job, uint32_t table, struct error *error);
+struct snapshot *job_share_snapshot(struct job *job, uint32_t table, uint64_t owner,
+                                    struct error *error);
+/* NULL if the job has no snapshot of that table. */
+struct snapshot *job_find_snapshot(const struct job *job, uint32_t table);
+void job_let_go(struct job *job);
+
+/* job.c */
+
+/* Sets a job going that the registry has numbered. Takes the reply. Needs the owner_lock. */
+void job_start(struct job *job, struct reply *reply);
+
+/*
+ * From any thread: decides the outcome, unless it is decided or the job is terminating. The job's
+ * owner sees job->stop and calls job_end. `error` may be NULL.
+ */
+bool job_stop(struct job *job, enum job_outcome outcome, const struct error *error);
+/* OUTCOME_NONE while it is open. */
+enum job_outcome job_outcome(struct job *job);
+
+/* The owner's moves. */
+
+/* To Running, once there is a free place among the running jobs. */
+bool job_take_turn(struct job *job, struct error *error);
+/* To Terminating, with `table`'s commit turn, for a job that will now commit. False if it may not.
+ */
+bool job_begin_commit(struct job *job, struct table *table, struct error *error);
+/*
+ * To Terminated: as decided by job_stop, else failed if there is an error, else succeeded. The
+ * owner must have let go of its cursors. Call it once.
+ */
+void job_end(struct job *job, const struct error *error);
+
+/* Records how a terminated job ended, if that failed before. */
+bool job_save(struct job *job, struct error *error);
+bool job_has_terminated(struct job *job);
+/* For a job that has terminated. */
+bool job_check_success(struct job *job, struct error *error);
+
+/* job_report.c */
+
+void job_add(struct job *job, enum statistic_id statistic, int64_t amount);
+/* Counts records as both in and out. */
+void job_add_passed(struct job *job, const struct chunk *chunk);
+/* Only ever raises it. */
+void job_set_progress(struct job *job, double progress);
+void job_describe(struct job *job, struct job_record *record);
+/* As it will be in `state`. */
+void job_describe_as(struct job *job, uint8_t state, struct job_record *record);
+/* Takes the reply, and sends the job's entry once it has terminated or the time is up. */
+void job_wait(struct job *job, struct reply *reply, uint32_t timeout_ms);
+/* Answers the waiters whose time is up; with JOB_NEVER, all. */
+void job_answer_waiters(struct job *job, int64_t now_ms);

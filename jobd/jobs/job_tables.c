@@ -1,0 +1,101 @@
+/* The tables and snapshots that a job holds. */
+#include <inttypes.h>
+
+#include "jobd/jobs/job.h"
+#include "jobd/jobs/registry.h"
+#include "storage/table.h"
+
+struct table *job_claim(struct job *job, uint32_t id, struct error *error)
+{
+    for (size_t i = 0; i < job->table_count; i++) {
+        if (table_id(job->tables[i]) == id) {
+            return job->tables[i];
+        }
+    }
+    struct table *table = store_claim(job->server->store, id, error);
+    if (table != NULL) {
+        job->tables = (struct table **)memory_resize((void *)job->tables,
+                                                     (job->table_count + 1) * sizeof *job->tables);
+        job->tables[job->table_count++] = table;
+    }
+    return table;
+}
+
+static struct snapshot *keep(struct job *job, struct snapshot *snapshot)
+{
+    if (job->snapshot_count == 0) {
+        job->record.input_table = table_id(snapshot_table(snapshot));
+    }
+    job->snapshots = (struct snapshot **)memory_resize(
+        (void *)job->snapshots, (job->snapshot_count + 1) * sizeof *job->snapshots);
+    job->snapshots[job->snapshot_count++] = snapshot;
+    return snapshot;
+}
+
+struct snapshot *job_find_snapshot(const struct job *job, uint32_t id)
+{
+    for (size_t i = 0; i < job->snapshot_count; i++) {
+        if (table_id(snapshot_table(job->snapshots[i])) == id) {
+            return job->snapshots[i];
+        }
+    }
+    return NULL;
+}
+
+struct snapshot *job_snapshot(struct job *job, uint32_t id, struct error *error)
+{
+    struct snapshot *snapshot = job_find_snapshot(job, id);
+    if (snapshot != NULL) {
+        return snapshot;
+    }
+    struct table *table = job_claim(job, id, error);
+    return table != NULL ? keep(job, snapshot_new(table)) : NULL;
+}
+
+struct snapshot *job_share_snapshot(struct job *job, uint32_t id, uint64_t owner_apid,
+                                    struct error *error)
+{
+    if (job_claim(job, id, error) == NULL) {
+        return NULL;
+    }
+    struct snapshot *snapshot = NULL;
+    struct job *owner = registry_get(job->server->jobs, owner_apid);
+    if (owner != NULL) {
+        pthread_mutex_lock(&owner->lock);
+        snapshot = job_find_snapshot(owner, id);
+        snapshot = snapshot != NULL ? snapshot_retain(snapshot) : NULL;
+        pthread_mutex_unlock(&owner->lock);
+        job_release(owner);
+    }
+    if (snapshot == NULL) {
+        error_set(error, ERROR_GENERAL,
+                  "job %" PRIu64 " has no snapshot of table %" PRIu32
+                  " to share; it must read that table and not have terminated",
+                  owner_apid, id);
+        return NULL;
+    }
+    return keep(job, snapshot);
+}
+
+void job_let_go(struct job *job)
+{
+    pthread_mutex_lock(&job->lock);
+    size_t snapshot_count = job->snapshot_count;
+    job->snapshot_count = 0;
+    pthread_mutex_unlock(&job->lock);
+    for (size_t i = 0; i < snapshot_count; i++) {
+        snapshot_release(job->snapshots[i]);
+    }
+    if (job->commit_turn != NULL) {
+        table_end_commit_turn(job->commit_turn);
+    }
+    for (size_t i = 0; i < job->table_count; i++) {
+        table_unclaim(job->tables[i], job->record.apid);
+    }
+    free((void *)job->snapshots);
+    free((void *)job->tables);
+    job->snapshots = NULL;
+    job->tables = NULL;
+    job->table_count = 0;
+    job->commit_turn = NULL;
+}

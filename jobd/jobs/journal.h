@@ -1,0 +1,35 @@
+/* What a mapper has to say: its counters, its log and its bad records, all bounded. */
+#pragma once
+
+#include <pthread.h>
+
+#include "jobd/jobs/counters.h"
+#include "storage/ledger.h"
+
+enum {
+    JOURNAL_MAX_BAD_RECORDS = 1000
+};
+
+/* Any thread may use it. */
+struct journal {
+    pthread_mutex_t lock;
+    struct counters counters;
+    /* The log keeps its beginning and its end. */
+    struct buffer log_head;
+    struct buffer log_tail;
+    uint64_t log_size;
+    struct slice_list bad_records;
+};
+
+void journal_init(struct journal *journal);
+void journal_fini(struct journal *journal);
+
+/* Returns how many counters there are now. */
+size_t journal_count(struct journal *journal, struct slice name, int64_t amount);
+void journal_log(struct journal *journal, struct slice text);
+/* Lists the first JOURNAL_MAX_BAD_RECORDS, each key once. */
+void journal_add_bad_record(struct journal *journal, struct slice key, const char *cause);
+
+/* Names and log come out as printable text. */
+void journal_describe_counters(struct journal *journal, struct job_record *record);
+void journal_copy_notes(struct journal *journal, struct job_notes *notes);

@@ -1,0 +1,61 @@
+/* Lanes take key ranges of the merged map output and stream them through yak_reduce. */
+#include "jobd/jobs/map/lane.h"
+#include "storage/merger.h"
+
+enum {
+    PARTS_PER_WORKER = 8
+};
+
+static bool stream_part(struct lane *lane, const struct range *range, struct error *error)
+{
+    const struct run_set *input = &lane->map->mapped;
+    struct merger *merger = merger_new(input->spill, input->runs, input->count, range);
+    chunk_builder_clear(&lane->builder);
+    bool ok = true;
+    bool starts_key = true;
+    struct change change;
+    for (bool last; ok && merger_next(merger, &change, &last); starts_key = last) {
+        change.key.len = starts_key ? change.key.len : 0;
+        change_append(&lane->builder, change);
+        if (chunk_builder_size(&lane->builder) >= LANE_CHUNK_BYTES) {
+            ok = lane_order_chunk(lane, ORDER_REDUCE, error);
+            chunk_builder_clear(&lane->builder);
+        }
+    }
+    ok = ok && merger_check(merger, error) && lane_order_chunk(lane, ORDER_REDUCE, error) &&
+         lane_order(lane, ORDER_FLUSH, error);
+    merger_free(merger);
+    return ok;
+}
+
+static bool run_lane(void *context, size_t member, struct error *error)
+{
+    struct map *map = context;
+    struct lane *lane = &map->lanes[member];
+    lane->target = &map->reduced;
+    bool ok = true;
+    while (ok && map_take_part(map, &lane->part)) {
+        struct range range;
+        range_init_part(&range, NULL, &map->cuts, lane->part);
+        while (!(ok = stream_part(lane, &range, error)) && lane_recover(lane, NULL, error)) {
+        }
+        range_fini(&range);
+        if (ok) {
+            lane_settle(lane);
+            map_count_part(map);
+        }
+    }
+    lane_dismiss(lane);
+    return ok;
+}
+
+bool reduce_phase_run(struct map *map, struct error *error)
+{
+    if (!fuse_phase_run(map, &map->mapped, error)) {
+        return false;
+    }
+    run_set_cut(&map->mapped, map->workers * PARTS_PER_WORKER, &map->cuts);
+    bool ok = map_run_phase(map, run_lane, 0.85, error);
+    run_set_fini(&map->mapped);
+    return ok;
+}

@@ -1,0 +1,59 @@
+#include "jobd/jobs/recovery.h"
+
+#include <inttypes.h>
+#include <yakjob/protocol.h>
+
+#include "jobd/log.h"
+#include "storage/table.h"
+
+static bool has_committed(struct store *store, const struct job_record *record, bool *committed,
+                          struct error *error)
+{
+    *committed = false;
+    if (record->output_table == LEDGER_NO_TABLE) {
+        return true;
+    }
+    struct table *table = store_acquire(store, (uint32_t)record->output_table, error);
+    if (table == NULL) {
+        return false;
+    }
+    uint64_t marker;
+    bool ok = table_last_commit(table, &marker, error);
+    *committed = marker == record->apid;
+    table_release(table);
+    return ok;
+}
+
+static bool settle(struct ledger *ledger, struct store *store, struct job_record *record,
+                   struct error *error)
+{
+    bool committed;
+    if (!has_committed(store, record, &committed, error)) {
+        /* One damaged table must not keep the others from being served. */
+        record->error = memory_format("the server stopped before the job had finished, and whether "
+                                      "it committed is unknown: %s",
+                                      error->message);
+    } else if (!committed) {
+        record->error = memory_format("the server stopped before the job had finished");
+    }
+    record->state = YAKJOB_STATE_TERMINATED;
+    record->outcome = committed ? OUTCOME_SUCCEEDED : OUTCOME_INTERRUPTED;
+    record->progress = committed ? 1 : record->progress;
+    log_write(LOG_WARNING, "job %" PRIu64 " was unfinished at the last stop; its outcome is %s",
+              record->apid, ledger_outcome_name(record->outcome));
+    return ledger_update(ledger, record, NULL, error);
+}
+
+bool recovery_run(struct ledger *ledger, struct store *store, struct error *error)
+{
+    struct apid_list unfinished = {0};
+    bool ok = ledger_list_current(ledger, 0, &unfinished, error);
+    for (size_t i = 0; ok && i < unfinished.count; i++) {
+        struct job_record record;
+        ok = ledger_get(ledger, unfinished.items[i], &record, error) &&
+             settle(ledger, store, &record, error);
+        job_record_fini(&record);
+    }
+    free(unfinished.items);
+    return ok;
+}

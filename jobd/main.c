@@ -1,0 +1,130 @@
+#include <fcntl.h>
+#include <malloc.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "jobd/jobs/map/program.h"
+#include "jobd/jobs/recovery.h"
+#include "jobd/jobs/registry.h"
+#include "jobd/log.h"
+#include "jobd/net/net.h"
+#include "jobd/pool.h"
+#include "jobd/requests/dispatch.h"
+#include "jobd/server.h"
+#include "storage/store.h"
+
+enum {
+    EXIT_USAGE = 2
+};
+
+/* Before any thread exists, so that all inherit the blocked signals. */
+static void prepare_process(sigset_t *stop_signals)
+{
+    sigemptyset(stop_signals);
+    sigaddset(stop_signals, SIGTERM);
+    sigaddset(stop_signals, SIGINT);
+    sigprocmask(SIG_BLOCK, stop_signals, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    /* If inherited as ignored, it would lose the workers' exit statuses. */
+    signal(SIGCHLD, SIG_DFL);
+    umask(077);
+
+    /* Without this, a closed standard error would become a table's file and get the log. */
+    int fd;
+    while ((fd = open("/dev/null", O_RDWR)) >= 0 && fd <= STDERR_FILENO) {
+    }
+    if (fd >= 0) {
+        close(fd);
+    }
+
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
+        files.rlim_cur = files.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &files);
+    }
+    /* Chunks and frames of a few megabytes come and go; fresh pages for each would be slow. */
+    mallopt(M_MMAP_THRESHOLD, 16 * MIB);
+    mallopt(M_TRIM_THRESHOLD, 32 * MIB);
+}
+
+static bool start(struct server *server, struct error *error)
+{
+    const struct config *config = &server->config;
+    struct store_limits limits = {config->block_cache_mb * MIB, config->write_buffer_mb * MIB,
+                                  config->max_open_tables};
+    server->pool = pool_new();
+    server->programs = program_cache_new();
+    return (server->store = store_open(config->data_dir, limits, error)) != NULL &&
+           (server->ledger = ledger_open(config->data_dir, error)) != NULL &&
+           store_prepare(server->store, error) &&
+           recovery_run(server->ledger, server->store, error) &&
+           (server->jobs = registry_new(server, error)) != NULL &&
+           (server->net = net_new(config, server->pool, dispatch_call, server, error)) != NULL &&
+           net_start(server->net, error);
+}
+
+/* Requests that were received are carried out and answered; jobs are interrupted. */
+static void stop(struct server *server)
+{
+    server->stopping = true;
+    if (server->net != NULL) {
+        net_stop_receiving(server->net);
+        store_interrupt(server->store);
+        registry_interrupt(server->jobs);
+        net_await_idle(server->net);
+    }
+    if (server->jobs != NULL) {
+        registry_close(server->jobs);
+    }
+    pool_free(server->pool);
+    registry_free(server->jobs);
+    net_free(server->net);
+    program_cache_free(server->programs);
+    if (server->ledger != NULL) {
+        ledger_close(server->ledger);
+    }
+    if (server->store != NULL) {
+        store_close(server->store);
+    }
+}
+
+static int serve(struct server *server)
+{
+    sigset_t stop_signals;
+    prepare_process(&stop_signals);
+    struct error error;
+    bool started = start(server, &error);
+    if (started) {
+        log_write(LOG_INFO, "yakjobd " YAKJOB_VERSION " is ready");
+        int signal;
+        sigwait(&stop_signals, &signal);
+        log_write(LOG_INFO, "stopping");
+    } else {
+        log_write(LOG_ERROR, "%s", error.message);
+    }
+    stop(server);
+    return started ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int main(int count, char **arguments)
+{
+    struct server server = {0};
+    struct error error;
+    int status = EXIT_SUCCESS;
+    if (!config_parse(&server.config, arguments + (count > 0), &error) ||
+        !log_set_level(server.config.log_level, &error)) {
+        fprintf(stderr, "yakjobd: %s\n", error.message);
+        status = EXIT_USAGE;
+    } else if (server.config.wants_help) {
+        config_print_help(stdout);
+    } else if (server.config.wants_version) {
+        puts("yakjobd " YAKJOB_VERSION);
+    } else {
+        status = serve(&server);
+    }
+    config_fini(&server.config);
+    return status;
+}

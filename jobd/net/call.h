@@ -1,0 +1,27 @@
+/* A request as it came off a socket. */
+#pragma once
+
+#include "jobd/net/reply.h"
+
+enum call_refusal {
+    CALL_ACCEPTED,
+    CALL_TOO_LARGE,
+    CALL_QUEUE_FULL
+};
+
+struct call {
+    struct call *next;
+    struct connections *connections;
+    struct route route;
+    /* From the header on. A refused call has only its header. */
+    struct message message;
+    enum call_refusal refusal;
+    bool peer_is_local;
+};
+
+/* NULL if the socket has no message. Does not wait. */
+struct call *call_receive(const struct sockets *sockets, enum door door, size_t max_size);
+void call_free(struct call *call);
+void call_refuse(struct call *call, enum call_refusal refusal);
+/* The memory that it takes. */
+size_t call_size(const struct call *call);

@@ -1,0 +1,339 @@
+#include "jobd/net/connections.h"
+
+#include <pthread.h>
+#include <sys/eventfd.h>
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+#include "api/wire/clock.h"
+#include "jobd/log.h"
+
+#define MAX_UNSENT_BYTES (4 * MIB)
+enum {
+    BUCKETS = 1024,
+    MAX_HOLD_MS = 1000,
+    FAIR_SHARE = 64
+};
+
+struct connection {
+    struct connections *owner;
+    struct connection *next_in_bucket;
+    struct connection *next_to_deliver;
+    enum door door;
+    struct buffer identity;
+
+    struct call *calls;
+    struct call **calls_end;
+    size_t queued;
+    size_t largest;
+    bool running;
+    int64_t last_progress_ms;
+    /* It has been over its limit without moving, so the others are no longer held back for it. */
+    bool overflowing;
+    bool dropped_calls;
+
+    struct reply *replies;
+    struct reply **replies_end;
+    size_t unsent;
+    bool delivering;
+    bool peer_is_full;
+};
+
+struct connections {
+    struct pool *pool;
+    call_handler *handler;
+    void *context;
+    size_t max_queued;
+    int wake_fd;
+
+    pthread_mutex_t lock;
+    pthread_cond_t idle;
+    size_t running;
+    struct connection *buckets[BUCKETS];
+    struct connection *to_deliver;
+    bool woken;
+    bool closed;
+    /* The connection for whose sake a door is not read. */
+    struct connection *holding[DOORS];
+};
+
+struct connections *connections_new(struct pool *pool, call_handler *handler, void *context,
+                                    size_t max_queued, int wake_fd)
+{
+    struct connections *all = memory_new(1, sizeof *all);
+    all->pool = pool;
+    all->handler = handler;
+    all->context = context;
+    all->max_queued = max_queued;
+    all->wake_fd = wake_fd;
+    pthread_mutex_init(&all->lock, NULL);
+    pthread_cond_init(&all->idle, NULL);
+    return all;
+}
+
+static void connection_free(struct connection *connection)
+{
+    for (struct call *call = connection->calls, *next; call != NULL; call = next) {
+        next = call->next;
+        call_free(call);
+    }
+    for (struct reply *reply = connection->replies, *next; reply != NULL; reply = next) {
+        next = reply->next;
+        reply_free(reply);
+    }
+    buffer_fini(&connection->identity);
+    free(connection);
+}
+
+void connections_free(struct connections *all)
+{
+    for (size_t i = 0; i < BUCKETS; i++) {
+        for (struct connection *at = all->buckets[i], *next; at != NULL; at = next) {
+            next = at->next_in_bucket;
+            connection_free(at);
+        }
+    }
+    free(all);
+}
+
+/* The static functions below expect the lock to be held, apart from run_calls. */
+
+static struct connection **find(struct connections *all, enum door door, struct slice identity)
+{
+    struct connection **link = &all->buckets[XXH3_64bits(identity.data, identity.len) % BUCKETS];
+    while (*link != NULL &&
+           ((*link)->door != door || !slice_equal(buffer_slice(&(*link)->identity), identity))) {
+        link = &(*link)->next_in_bucket;
+    }
+    return link;
+}
+
+static struct connection *find_or_add(struct connections *all, const struct route *route)
+{
+    struct connection **link = find(all, route->door, route_identity(route));
+    if (*link == NULL) {
+        struct connection *connection = memory_new(1, sizeof *connection);
+        connection->owner = all;
+        connection->door = route->door;
+        buffer_set(&connection->identity, route_identity(route));
+        connection->calls_end = &connection->calls;
+        connection->replies_end = &connection->replies;
+        connection->last_progress_ms = clock_now_ms();
+        *link = connection;
+    }
+    return *link;
+}
+
+static void wake(struct connections *all)
+{
+    if (!all->woken) {
+        all->woken = true;
+        eventfd_write(all->wake_fd, 1);
+    }
+}
+
+static bool may_run(const struct connection *connection)
+{
+    return connection->calls != NULL && connection->unsent < MAX_UNSENT_BYTES &&
+           !connection->owner->closed;
+}
+
+static void run_calls(void *argument);
+
+/* Starts its next call if it can, and forgets the connection if it has nothing left. */
+static void attend(struct connection *connection)
+{
+    struct connections *all = connection->owner;
+    if (connection->running) {
+        return;
+    }
+    if (may_run(connection)) {
+        connection->running = true;
+        all->running++;
+        pool_submit(all->pool, run_calls, connection);
+    } else if (connection->calls == NULL && !connection->delivering) {
+        *find(all, connection->door, buffer_slice(&connection->identity)) =
+            connection->next_in_bucket;
+        connection_free(connection);
+    }
+}
+
+static struct call *take_call(struct connection *connection)
+{
+    struct connections *all = connection->owner;
+    struct call *call = connection->calls;
+    connection->calls = call->next;
+    if (connection->calls == NULL) {
+        connection->calls_end = &connection->calls;
+    }
+    connection->queued -= call_size(call);
+    connection->last_progress_ms = clock_now_ms();
+    if (connection->queued <= all->max_queued) {
+        connection->overflowing = false;
+        if (all->holding[connection->door] == connection) {
+            all->holding[connection->door] = NULL;
+            wake(all);
+        }
+    }
+    return call;
+}
+
+static void run_calls(void *argument)
+{
+    struct connection *connection = argument;
+    struct connections *all = connection->owner;
+    pthread_mutex_lock(&all->lock);
+    for (int i = 0; i < FAIR_SHARE && may_run(connection); i++) {
+        struct call *call = take_call(connection);
+        pthread_mutex_unlock(&all->lock);
+        all->handler(all->context, call);
+        call_free(call);
+        pthread_mutex_lock(&all->lock);
+    }
+    connection->running = false;
+    all->running--;
+    attend(connection);
+    if (all->running == 0) {
+        pthread_cond_broadcast(&all->idle);
+    }
+    pthread_mutex_unlock(&all->lock);
+}
+
+/* Refusals take memory too. A client that has earned a limit's worth of them gets no more. */
+static bool admit(struct connection *connection, struct call *call)
+{
+    if (!connection->overflowing) {
+        return true;
+    }
+    if (connection->queued <= 2 * connection->owner->max_queued + connection->largest) {
+        call_refuse(call, CALL_QUEUE_FULL);
+        return true;
+    }
+    if (!connection->dropped_calls) {
+        connection->dropped_calls = true;
+        log_write(LOG_WARNING, "a client keeps sending without reading; its requests are dropped");
+    }
+    return false;
+}
+
+void connections_accept(struct connections *all, struct call *call)
+{
+    call->connections = all;
+    pthread_mutex_lock(&all->lock);
+    struct connection *connection = find_or_add(all, &call->route);
+    if (admit(connection, call)) {
+        *connection->calls_end = call;
+        connection->calls_end = &call->next;
+        connection->queued += call_size(call);
+        connection->largest = MAX(connection->largest, call_size(call));
+        if (connection->queued > all->max_queued && !connection->overflowing) {
+            all->holding[connection->door] = connection;
+        }
+        attend(connection);
+    } else {
+        call_free(call);
+    }
+    pthread_mutex_unlock(&all->lock);
+}
+
+/*
+ * A ROUTER cannot stop reading from one peer alone. So all wait for a connection that is over its
+ * limit, but only while it moves; if it does not, its further requests are refused instead.
+ */
+bool connections_have_room(struct connections *all, enum door door)
+{
+    pthread_mutex_lock(&all->lock);
+    struct connection *full = all->holding[door];
+    if (full != NULL && door_answers(door) &&
+        ((full->peer_is_full && !may_run(full)) ||
+         clock_now_ms() - full->last_progress_ms > MAX_HOLD_MS)) {
+        full->overflowing = true;
+        all->holding[door] = NULL;
+    }
+    bool room = all->holding[door] == NULL;
+    pthread_mutex_unlock(&all->lock);
+    return room;
+}
+
+static size_t reply_size(const struct reply *reply)
+{
+    return sizeof *reply + reply->id.len + reply->body.size +
+           (reply->body.capacity - reply->body.count) * sizeof(zmq_msg_t);
+}
+
+void connections_post(struct connections *all, struct reply *reply)
+{
+    pthread_mutex_lock(&all->lock);
+    struct connection *connection = find_or_add(all, &reply->route);
+    *connection->replies_end = reply;
+    connection->replies_end = &reply->next;
+    connection->unsent += reply_size(reply);
+    if (!connection->delivering) {
+        connection->delivering = true;
+        connection->next_to_deliver = all->to_deliver;
+        all->to_deliver = connection;
+    }
+    wake(all);
+    pthread_mutex_unlock(&all->lock);
+}
+
+/* Lets go of the lock while it sends. Only this thread takes replies off the queue. */
+static void deliver(struct connection *connection, void *socket)
+{
+    connection->peer_is_full = false;
+    for (int i = 0; i < FAIR_SHARE && connection->replies != NULL; i++) {
+        struct reply *reply = connection->replies;
+        size_t size = reply_size(reply);
+        pthread_mutex_unlock(&connection->owner->lock);
+        enum delivery delivery = reply_deliver(reply, socket);
+        if (delivery != PEER_IS_FULL) {
+            message_fini(&reply->body);
+        }
+        pthread_mutex_lock(&connection->owner->lock);
+        if (delivery == PEER_IS_FULL) {
+            connection->peer_is_full = true;
+            return;
+        }
+        connection->replies = reply->next;
+        if (connection->replies == NULL) {
+            connection->replies_end = &connection->replies;
+        }
+        connection->unsent -= size;
+        reply_free(reply);
+    }
+}
+
+bool connections_deliver(struct connections *all, const struct sockets *sockets)
+{
+    pthread_mutex_lock(&all->lock);
+    all->woken = false;
+    struct connection *batch = all->to_deliver;
+    all->to_deliver = NULL;
+    for (struct connection *connection = batch, *next; connection != NULL; connection = next) {
+        next = connection->next_to_deliver;
+        deliver(connection, sockets->at[connection->door]);
+        connection->delivering = connection->replies != NULL;
+        if (connection->delivering) {
+            connection->next_to_deliver = all->to_deliver;
+            all->to_deliver = connection;
+            if (!connection->peer_is_full) {
+                wake(all);
+            }
+        }
+        attend(connection);
+    }
+    bool unfinished = all->to_deliver != NULL;
+    pthread_mutex_unlock(&all->lock);
+    return unfinished;
+}
+
+void connections_close(struct connections *all)
+{
+    pthread_mutex_lock(&all->lock);
+    while (all->running > 0) {
+        pthread_cond_wait(&all->idle, &all->lock);
+    }
+    all->closed = true;
+    pthread_mutex_unlock(&all->lock);
+}

@@ -1,0 +1,114 @@
+#include "jobd/net/message.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+void message_fini(struct message *message)
+{
+    for (size_t i = 0; i < message->count; i++) {
+        zmq_msg_close(&message->frames[i]);
+    }
+    free(message->frames);
+    *message = (struct message){0};
+}
+
+struct slice message_frame(const struct message *message, size_t index)
+{
+    return slice_of(zmq_msg_data(&message->frames[index]), zmq_msg_size(&message->frames[index]));
+}
+
+/* A zmq_msg_t holds no pointer into itself, so the array may move. */
+static zmq_msg_t *next_frame(struct message *message, size_t len)
+{
+    if (message->count == message->capacity) {
+        message->frames = memory_reserve(message->frames, &message->capacity, message->count + 1,
+                                         sizeof *message->frames);
+    }
+    message->size += sizeof *message->frames + len;
+    return &message->frames[message->count++];
+}
+
+void message_add(struct message *message, struct slice bytes)
+{
+    zmq_msg_t *frame = next_frame(message, bytes.len);
+    if (zmq_msg_init_size(frame, bytes.len) != 0) {
+        memory_exhausted();
+    }
+    if (bytes.len > 0) {
+        memcpy(zmq_msg_data(frame), bytes.data, bytes.len);
+    }
+}
+
+void message_add_u64(struct message *message, uint64_t number)
+{
+    message_add(message, slice_of(&number, sizeof number));
+}
+
+void message_add_text(struct message *message, const char *format, ...)
+{
+    char text[2048];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    message_add(message, slice_of_text(text));
+}
+
+void message_add_string(struct message *message, const char *text)
+{
+    message_add(message, slice_of(text, strlen(text) + 1));
+}
+
+void message_add_all(struct message *message, const struct slice_list *list)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        message_add(message, list->items[i]);
+    }
+}
+
+void message_add_records(struct message *message, const struct chunk *chunk, bool keys_only)
+{
+    message->frames = memory_reserve(message->frames, &message->capacity,
+                                     message->count + (size_t)chunk->count * (keys_only ? 1 : 2),
+                                     sizeof *message->frames);
+    for (size_t i = 0; i < chunk->count; i++) {
+        message_add(message, chunk_key(chunk, i));
+        if (!keys_only) {
+            message_add(message, chunk_value(chunk, i));
+        }
+    }
+}
+
+void message_add_borrowed(struct message *message, struct slice bytes,
+                          void (*release)(void *bytes, void *owner), void *owner)
+{
+    if (zmq_msg_init_data(next_frame(message, bytes.len), (void *)bytes.data, bytes.len, release,
+                          owner) != 0) {
+        memory_exhausted();
+    }
+}
+
+void message_adopt(struct message *message, zmq_msg_t *frame)
+{
+    zmq_msg_t *own = next_frame(message, zmq_msg_size(frame));
+    zmq_msg_init(own);
+    zmq_msg_move(own, frame);
+}
+
+void message_drop_front(struct message *message, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        message->size -= sizeof *message->frames + zmq_msg_size(&message->frames[i]);
+        zmq_msg_close(&message->frames[i]);
+    }
+    message->count -= count;
+    memmove(message->frames, message->frames + count, message->count * sizeof *message->frames);
+}
+
+void message_send_rest(struct message *message, void *socket)
+{
+    for (size_t i = 0; i < message->count; i++) {
+        zmq_msg_send(&message->frames[i], socket,
+                     ZMQ_DONTWAIT | (i + 1 < message->count ? ZMQ_SNDMORE : 0));
+    }
+}

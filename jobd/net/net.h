@@ -1,0 +1,20 @@
+/* The socket thread. It moves messages between the sockets and the connections, and never waits. */
+#pragma once
+
+#include "jobd/net/connections.h"
+
+struct net;
+
+/* Binds the sockets. */
+struct net *net_new(const struct config *config, struct pool *pool, call_handler *handler,
+                    void *context, struct error *error);
+bool net_start(struct net *net, struct error *error);
+
+/* The steps of stopping, in order. */
+
+/* Takes in what has arrived, and nothing after that. */
+void net_stop_receiving(struct net *net);
+/* Waits for the requests that were taken in. */
+void net_await_idle(struct net *net);
+/* Sends the remaining responses. The pool must be gone. NULL is allowed. */
+void net_free(struct net *net);

@@ -1,0 +1,47 @@
+/* A response, from the moment its request is known until the socket thread has sent it. */
+#pragma once
+
+#include "api/wire/request.h"
+#include "jobd/net/message.h"
+#include "jobd/net/sockets.h"
+
+/* The way back to a client. */
+struct route {
+    enum door door;
+    /* Sized frames: the peer's identity, then any that came before the header. */
+    struct buffer envelope;
+};
+
+/* Empty for the doors that do not answer. */
+struct slice route_identity(const struct route *route);
+
+struct reply {
+    struct reply *next;
+    struct connections *connections;
+    struct route route;
+    uint8_t type;
+    /* What follows the type in the header: the status byte, except in server info. */
+    uint64_t status;
+    struct buffer id;
+    struct message body;
+};
+
+/* Copies the route and the ID. */
+struct reply *reply_new(struct connections *connections, const struct route *route, uint8_t type,
+                        struct slice id);
+/* NULL is allowed. */
+void reply_free(struct reply *reply);
+
+/* These take the reply, and may be called from any thread. */
+void reply_send(struct reply *reply);
+/* Sends an error in place of the body so far. `apid` goes into the answer to a map request. */
+void reply_send_error(struct reply *reply, uint64_t apid, const struct error *error);
+
+enum delivery {
+    DELIVERED,
+    PEER_IS_FULL,
+    PEER_IS_GONE
+};
+
+/* For the socket thread. Does not wait. */
+enum delivery reply_deliver(struct reply *reply, void *socket);

@@ -1,0 +1,175 @@
+#include <inttypes.h>
+
+#include "jobd/jobs/entry.h"
+#include "jobd/jobs/pull.h"
+#include "jobd/jobs/push.h"
+#include "jobd/jobs/registry.h"
+#include "jobd/requests/handlers.h"
+
+enum {
+    RECENT_JOBS = 50,
+    MAX_PAGE = 1000
+};
+
+/* A job is either still in memory, or only a record in the ledger. */
+struct found {
+    struct job *job;
+    struct job_record record;
+};
+
+/* Call found_fini whether or not it succeeds. */
+static bool find(const struct exchange *exchange, uint64_t apid, struct found *found,
+                 struct error *error)
+{
+    *found = (struct found){.job = registry_get(exchange->server->jobs, apid)};
+    if (found->job != NULL) {
+        return true;
+    }
+    return ledger_get(exchange->server->ledger, apid, &found->record, error) &&
+           (found->record.apid != 0 ||
+            fail(error, "there is no job %" PRIu64 ", or it has left the history", apid));
+}
+
+static void found_fini(struct found *found)
+{
+    job_release(found->job);
+    job_record_fini(&found->record);
+}
+
+/* Gives the job's record, wherever it is. */
+static const struct job_record *record_of(struct found *found)
+{
+    if (found->job != NULL) {
+        job_describe(found->job, &found->record);
+    }
+    return &found->record;
+}
+
+static bool add_entries(struct exchange *exchange, const struct apid_list *apids, bool required,
+                        struct error *error)
+{
+    bool ok = true;
+    for (size_t i = 0; ok && i < apids->count; i++) {
+        struct found found;
+        if (find(exchange, apids->items[i], &found, error)) {
+            entry_add(&exchange->reply->body, record_of(&found));
+            ok = exchange_check_size(exchange, "ask for fewer jobs", error);
+        } else {
+            ok = !required && error->kind != ERROR_STORAGE;
+        }
+        found_fini(&found);
+    }
+    return ok;
+}
+
+static bool query_jobs(struct exchange *exchange, struct error *error)
+{
+    const struct request *request = exchange->request;
+    struct server *server = exchange->server;
+    struct apid_list apids = {0};
+    bool selected = request->flags[0] == YAKJOB_QUERY_JOBS && request->item_count > 0;
+    bool ok = true;
+    if (selected) {
+        for (size_t i = 0; i < request->item_count; i++) {
+            apid_list_add(&apids, load_u64(request->items[i].data));
+        }
+    } else if (request->flags[0] == YAKJOB_QUERY_HISTORY) {
+        uint64_t before = load_u64(request->items[0].data);
+        ok = ledger_list(server->ledger, before != 0 ? before : UINT64_MAX,
+                         MIN(load_u64(request->items[1].data), MAX_PAGE), &apids, error);
+    } else {
+        ok = ledger_list_current(server->ledger, RECENT_JOBS, &apids, error);
+    }
+    ok = ok && add_entries(exchange, &apids, selected, error);
+    free(apids.items);
+    return ok;
+}
+
+static bool query_notes(struct exchange *exchange, struct error *error)
+{
+    uint64_t apid = load_u64(exchange->request->items[0].data);
+    struct found found;
+    struct job_notes notes = {0};
+    bool ok =
+        find(exchange, apid, &found, error) &&
+        (found.job != NULL || ledger_get_notes(exchange->server->ledger, apid, &notes, error));
+    if (found.job != NULL) {
+        journal_copy_notes(&found.job->journal, &notes);
+    }
+    if (exchange->request->flags[0] == YAKJOB_QUERY_LOG) {
+        message_add(&exchange->reply->body, buffer_slice(&notes.log));
+    } else {
+        message_add_all(&exchange->reply->body, &notes.bad_records);
+    }
+    job_notes_fini(&notes);
+    found_fini(&found);
+    return ok;
+}
+
+bool handle_statistics(struct exchange *exchange, struct error *error)
+{
+    uint8_t query = exchange->request->flags[0];
+    bool lists_jobs = query == YAKJOB_QUERY_JOBS || query == YAKJOB_QUERY_HISTORY;
+    return (lists_jobs ? query_jobs : query_notes)(exchange, error);
+}
+
+bool handle_cancel(struct exchange *exchange, struct error *error)
+{
+    struct found found;
+    bool ok = find(exchange, exchange->request->apid, &found, error);
+    if (ok && (found.job == NULL || !job_stop(found.job, OUTCOME_CANCELLED, NULL))) {
+        enum job_outcome outcome = found.job ? job_outcome(found.job) : found.record.outcome;
+        ok = outcome == OUTCOME_CANCELLED ||
+             fail(error, "it is too late to cancel job %" PRIu64 ": it %s%s",
+                  exchange->request->apid, outcome != OUTCOME_NONE ? "has ended as " : "",
+                  outcome != OUTCOME_NONE ? ledger_outcome_name(outcome) : "is committing");
+    }
+    found_fini(&found);
+    return ok;
+}
+
+bool handle_wait(struct exchange *exchange, struct error *error)
+{
+    struct found found;
+    bool ok = find(exchange, exchange->request->apid, &found, error);
+    if (found.job != NULL) {
+        job_wait(found.job, exchange_take_reply(exchange), exchange->request->timeout_ms);
+    } else if (ok) {
+        entry_add(&exchange->reply->body, &found.record);
+    }
+    found_fini(&found);
+    return ok;
+}
+
+static bool find_of_type(const struct exchange *exchange, const struct job_kind *kind,
+                         const char *name, struct found *found, struct error *error)
+{
+    uint64_t apid = exchange->request->apid;
+    return find(exchange, apid, found, error) &&
+           ((found->job != NULL ? found->job->kind == kind : found->record.type == kind->type) ||
+            fail(error, "job %" PRIu64 " is not a %s job", apid, name));
+}
+
+bool handle_pull_chunk(struct exchange *exchange, struct error *error)
+{
+    uint64_t number = exchange->request->chunk_number;
+    struct found found;
+    bool ok = find_of_type(exchange, &pull_kind, "pull", &found, error) &&
+              (found.job != NULL ? pull_serve(found.job, number, exchange->reply, error)
+                                 : pull_serve_ended(&found.record, number, exchange->reply, error));
+    found_fini(&found);
+    return ok;
+}
+
+bool handle_push_credit(struct exchange *exchange, struct error *error)
+{
+    struct found found;
+    bool ok = find_of_type(exchange, &push_kind, "push", &found, error);
+    if (ok && found.job != NULL) {
+        push_credit(found.job, exchange->request, exchange_take_reply(exchange));
+    } else if (ok) {
+        push_credit_ended(&found.record, exchange_take_reply(exchange));
+    }
+    found_fini(&found);
+    return ok;
+}

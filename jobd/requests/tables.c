@@ -1,0 +1,70 @@
+#include <inttypes.h>
+
+#include "jobd/requests/handlers.h"
+#include "storage/table.h"
+
+bool handle_open_table(struct exchange *exchange, struct error *error)
+{
+    const struct request *request = exchange->request;
+    return store_configure(exchange->server->store, request->table, request->items,
+                           request->item_count, error);
+}
+
+bool handle_close_table(struct exchange *exchange, struct error *error)
+{
+    return store_close_table(exchange->server->store, exchange->request->table, error);
+}
+
+bool handle_compact(struct exchange *exchange, struct error *error)
+{
+    return table_compact(exchange->table, exchange->request->start, exchange->request->end, error);
+}
+
+bool handle_truncate(struct exchange *exchange, struct error *error)
+{
+    return store_truncate(exchange->server->store, exchange->request->table, error);
+}
+
+static void add_number(struct message *body, const char *name, int64_t value)
+{
+    message_add(body, slice_of_text(name));
+    message_add_text(body, "%" PRId64, value);
+}
+
+static void add_truth(struct message *body, const char *name, bool value)
+{
+    message_add(body, slice_of_text(name));
+    message_add(body, slice_of_text(value ? "true" : "false"));
+}
+
+bool handle_table_info(struct exchange *exchange, struct error *error)
+{
+    struct table_info info;
+    if (!store_describe(exchange->server->store, exchange->request->table, &info, error)) {
+        return false;
+    }
+    struct message *body = &exchange->reply->body;
+    add_number(body, "table", exchange->request->table);
+    add_truth(body, "Exists", info.exists);
+    add_truth(body, "Open", info.open);
+    add_number(body, "FileSize", (int64_t)info.file_size);
+    add_number(body, "MaxOpen", info.max_open);
+    add_number(body, "Snapshots", (int64_t)info.snapshots);
+    struct slice_list settings = {0};
+    settings_describe(&info.settings, &settings);
+    message_add_all(body, &settings);
+    slice_list_fini(&settings);
+    return true;
+}
+
+bool handle_list_tables(struct exchange *exchange, struct error *error)
+{
+    uint32_t *ids;
+    size_t count;
+    bool ok = store_list(exchange->server->store, &ids, &count, error);
+    for (size_t i = 0; i < count; i++) {
+        message_add(&exchange->reply->body, slice_of(&ids[i], sizeof ids[i]));
+    }
+    free(ids);
+    return ok;
+}

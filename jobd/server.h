@@ -1,0 +1,18 @@
+/* The parts of a running daemon. main.c starts and stops them. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "jobd/config.h"
+
+struct server {
+    struct config config;
+    struct store *store;
+    struct ledger *ledger;
+    struct pool *pool;
+    struct registry *jobs;
+    struct program_cache *programs;
+    struct net *net;
+    /* Ends long reads at shutdown. */
+    atomic_bool stopping;
+};

@@ -1,0 +1,159 @@
+"""The result of a job is that of one worker going through the input in order."""
+
+import functools
+import random
+import struct
+
+import pytest
+
+import model
+from harness import i64, mapper, numbered
+
+# Each input value is a script of steps: E or D, key length, value length, key, value.
+INTERPRETER = """
+MAP {
+    for (const char *at = value; at < value + value_len; at += 3 + at[1] + at[2]) {
+        if (at[0] == 'E') yak_emit(at + 3, at[1], at + 3 + at[1], at[2]);
+        #ifdef DELETES
+        else yak_delete(at + 3, at[1]);
+        #endif
+    }
+    return 0;
+}"""
+
+# Joins a key's values in order, and also emits to keys that other keys share.
+JOINER = """
+static size_t join(char **joined) {
+    const char *value;
+    size_t len, total = 0;
+    for (*joined = malloc(1); yak_next_value(&value, &len); total += len) {
+        memcpy((*joined = realloc(*joined, total + len + 1)) + total, value, len);
+    }
+    return total;
+}
+REDUCE {
+    char *joined;
+    size_t len = join(&joined);
+    yak_emit(key, key_len, joined, len);
+    yak_emit(key + key_len - 1, 1, key, key_len);
+    free(joined);
+    return 0;
+}
+#ifdef COMBINES
+COMBINE {
+    char *joined;
+    size_t len = join(&joined);
+    yak_emit(key, key_len, joined, len);
+    yak_count("combined", 1);
+    free(joined);
+    return 0;
+}
+#endif"""
+
+
+@functools.cache
+def keys():
+    chance = random.Random(0)
+    stems = [b"", b"\0\0", b"seven..", b"fourteen bytes", b"\xff" * 15, b"long shared prefix/" * 3]
+    return [chance.choice(stems) + chance.randbytes(chance.randint(1, 3)) for _ in range(12000)]
+
+
+def make_steps(seed, operator, deletes):
+    """(key, value) steps, with None for a delete. A few keys are hot."""
+    chance = random.Random(seed)
+    return [
+        (keys()[chance.randrange(chance.choice([20, len(keys())]))],
+         None if deletes and chance.random() < 0.1 else model.operand(operator, chance))
+        for _ in range(30000)
+    ]
+
+
+def load_steps(client, steps):
+    encoded = [
+        struct.pack("cBB", b"D" if value is None else b"E", len(key), len(value or b""))
+        + key + (value or b"") for key, value in steps
+    ]
+    client.put(1, [(b"%06d" % i, b"".join(encoded[i:i + 6])) for i in range(0, len(steps), 6)])
+
+
+def apply(table, steps):
+    for key, value in steps:
+        if value is None:
+            table.pop(key, None)
+        else:
+            table.put(key, value)
+    return table
+
+
+def check_every_way(launch, operator, code, steps, output_steps):
+    """Returns the jobs' entries."""
+    before = make_steps(99, operator, False)[:2000]
+    expected = {
+        "merge": apply(apply(model.Table(operator), before), output_steps),
+        "replace": apply(model.Table(operator), output_steps),
+    }
+    results = []
+    for spills in (False, True):
+        client = launch("--job-memory-mb", 1 if spills else 256).client()
+        load_steps(client, steps)
+        ways = [(workers, mode) for workers in (1, 2, 7) for mode in expected]
+        for table, (workers, mode) in enumerate(ways, start=2):
+            client.open(table, MergeOperator=operator)
+            client.put(table, before)
+            entry = client.run(code, 1, table, workers, {"yak.mode": mode})
+            assert client.dump(table) == expected[mode], (spills, workers, mode)
+            assert (entry["spilled_bytes"] > 0) == spills
+            results.append(entry)
+    assert len({(entry["records_out"], entry["records_deleted"]) for entry in results}) == 1
+    return results
+
+
+@pytest.mark.parametrize("deletes", [False, True])
+@pytest.mark.parametrize("operator", model.OPERATORS)
+def test_operators(launch, operator, deletes):
+    steps = make_steps(operator, operator, deletes)
+    steps += [(b"filler %040d" % i, i64(1)) for i in range(10000)]
+    code = mapper(INTERPRETER, *(["-DDELETES"] if deletes else []))
+    check_every_way(launch, operator, code, steps, steps)
+
+
+@pytest.mark.parametrize("flags", [(), ("-DDELETES",), ("-DDELETES", "-DCOMBINES")])
+@pytest.mark.parametrize("operator", ["REPLACE", "LISTAPPEND"])
+def test_reducers(launch, operator, flags):
+    steps = make_steps(1, "APPEND", "-DDELETES" in flags)
+    joined = apply(model.Table("APPEND"), steps)
+    deleted = {key for key, value in steps if value is None}
+    output = []
+    for key in sorted({*joined, *deleted}):
+        output += [(key, None)] if key in deleted else []
+        output += [(key, joined[key]), (key[-1:], key)] if key in joined else []
+    results = check_every_way(launch, operator, mapper(INTERPRETER + JOINER, *flags), steps, output)
+    assert all(("combined" in entry.counters) == ("-DCOMBINES" in flags) for entry in results)
+
+
+def test_one_key_may_have_more_values_than_fit_in_memory(launch):
+    client = launch("--job-memory-mb", 1).client()
+    client.put(1, numbered(150))
+    entry = client.run(mapper("""
+        MAP {
+            static int64_t padded[128];
+            for (int i = 0; i < 1000; i++) {
+                padded[0] = 1000 * atoi((char[8]){key[4], key[5], key[6]}) + i;
+                yak_emit("hot", 3, padded, sizeof padded);
+            }
+            yak_emit("ignored", 7, "", 0);
+            return 0;
+        }
+        REDUCE {
+            const char *value;
+            size_t len;
+            int64_t next = 0;
+            while (KEY_IS("hot") && yak_next_value(&value, &len)) {
+                if (memcmp(value, &next, 8) != 0) yak_fail("value %ld is out of order", next);
+                next++;
+            }
+            yak_emit_i64(key, key_len, next);
+            return 0;
+        }"""), params={"yak.memory-mb": 4})
+    assert client.dump(2) == {b"hot": i64(150000), b"ignored": i64(0)}
+    assert entry["spilled_bytes"] > 150_000_000
