@@ -172,27 +172,55 @@ void run_set_cut(struct run_set *set, size_t parts, struct slice_list *cuts)
     }
 }
 
-struct fusion {
-    struct run *run;
-    struct spill *spill;
-    size_t writer;
-    const atomic_bool *stop;
-    struct chunk_builder block;
-};
-
-static bool fusion_flush(struct fusion *fusion, struct error *error)
+void run_builder_init(struct run_builder *builder, struct run_set *set, size_t writer,
+                      uint64_t rank)
 {
-    struct chunk chunk = chunk_builder_view(&fusion->block);
+    *builder = (struct run_builder){.run = run_new(rank), .set = set, .writer = writer};
+    chunk_builder_init(&builder->block);
+}
+
+void run_builder_fini(struct run_builder *builder)
+{
+    if (builder->run != NULL) {
+        run_set_discard(builder->set, builder->run);
+    }
+    chunk_builder_fini(&builder->block);
+    builder->run = NULL;
+}
+
+static bool flush_block(struct run_builder *builder, struct error *error)
+{
+    struct chunk chunk = chunk_builder_view(&builder->block);
     if (chunk.count == 0) {
         return true;
     }
-    if (*fusion->stop) {
-        return fail(error, "the job was stopped");
-    }
-    char *packed = memory_resize(NULL, chunk_packed_size(&chunk));
+    size_t size = chunk_packed_size(&chunk);
+    char *packed = memory_resize(NULL, size);
     chunk_pack(&chunk, packed);
-    bool ok = store_block(fusion->run, fusion->spill, fusion->writer, &chunk, packed, error);
-    chunk_builder_clear(&fusion->block);
+    sample(builder->set, &chunk, size);
+    bool ok =
+        store_block(builder->run, builder->set->spill, builder->writer, &chunk, packed, error);
+    chunk_builder_clear(&builder->block);
+    return ok;
+}
+
+bool run_builder_add(struct run_builder *builder, struct change change, struct error *error)
+{
+    change_append(&builder->block, change);
+    return chunk_builder_size(&builder->block) < CHANGE_BLOCK_SIZE || flush_block(builder, error);
+}
+
+bool run_builder_finish(struct run_builder *builder, struct error *error)
+{
+    if (builder->run == NULL) {
+        return true;
+    }
+    bool ok = flush_block(builder, error);
+    if (ok) {
+        run_set_add(builder->set, builder->run);
+        builder->run = NULL;
+    }
+    run_builder_fini(builder);
     return ok;
 }
 
@@ -200,24 +228,24 @@ bool run_set_fuse(struct run_set *set, size_t first, size_t count, size_t writer
                   const atomic_bool *stop, struct error *error)
 {
     struct run **group = set->runs + first;
-    struct fusion fusion = {run_new(group[0]->rank), set->spill, writer, stop, {0}};
-    chunk_builder_init(&fusion.block);
+    struct run_builder fused;
+    run_builder_init(&fused, set, writer, group[0]->rank);
     struct range all;
     range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct merger *merger = merger_new(set->spill, group, count, &all);
     bool ok = true;
     for (struct change change; ok && merger_next(merger, &change, NULL);) {
-        change_append(&fusion.block, change);
-        ok = chunk_builder_size(&fusion.block) < CHANGE_BLOCK_SIZE || fusion_flush(&fusion, error);
+        ok = *stop ? fail(error, "the job was stopped") : run_builder_add(&fused, change, error);
     }
-    ok = ok && merger_check(merger, error) && fusion_flush(&fusion, error);
+    ok = ok && merger_check(merger, error) && flush_block(&fused, error);
     merger_free(merger);
     range_fini(&all);
-    chunk_builder_fini(&fusion.block);
     for (size_t i = 0; i < count; i++) {
         run_free(group[i], set->spill, ok);
         group[i] = NULL;
     }
-    group[0] = fusion.run;
+    group[0] = fused.run;
+    fused.run = NULL;
+    run_builder_fini(&fused);
     return ok;
 }

@@ -51,6 +51,22 @@ bool run_append(struct run *run, struct run_set *set, size_t writer, char *packe
 void run_set_add(struct run_set *set, struct run *run);
 void run_set_discard(struct run_set *set, struct run *run);
 
+/* Makes a run in the daemon, from changes that are in a run's order. */
+struct run_builder {
+    /* NULL when no run is open. */
+    struct run *run;
+    struct run_set *set;
+    size_t writer;
+    struct chunk_builder block;
+};
+
+void run_builder_init(struct run_builder *builder, struct run_set *set, size_t writer,
+                      uint64_t rank);
+bool run_builder_add(struct run_builder *builder, struct change change, struct error *error);
+/* The first adds the open run to the set and the second drops it. Either closes the builder. */
+bool run_builder_finish(struct run_builder *builder, struct error *error);
+void run_builder_fini(struct run_builder *builder);
+
 /* Puts the runs in rank order. Call it after the last add and before reading. */
 void run_set_seal(struct run_set *set);
 /* Appends up to parts - 1 rising keys that cut the set into parts of about equal size. */

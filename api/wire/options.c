@@ -25,6 +25,7 @@ enum audience {
     FOR_PUSH = 8,
     FOR_COPY = 16,
     FOR_MAP = 32,
+    FOR_LOAD = 64,
     FOR_STREAMS = FOR_FORWARD | FOR_PULL | FOR_PUSH,
 };
 
@@ -40,9 +41,9 @@ struct option {
 
 static const struct option known[] = {
     {"end", FOR_COUNT | FOR_STREAMS | FOR_COPY, CHOICE, AT(end), {"inclusive", "exclusive"}},
-    {"token", FOR_STREAMS | FOR_COPY, NAME, AT(token), {0}},
+    {"token", FOR_STREAMS | FOR_COPY | FOR_LOAD, NAME, AT(token), {0}},
     {"format", FOR_STREAMS, CHOICE, AT(format), {"frames", "columns"}},
-    {"lease-ms", FOR_STREAMS, POSITIVE, AT(lease_ms), {0}},
+    {"lease-ms", FOR_STREAMS | FOR_LOAD, POSITIVE, AT(lease_ms), {0}},
     {"key-filter", FOR_COUNT | FOR_STREAMS, BYTES, AT(key_filter), {0}},
     {"value-filter", FOR_COUNT | FOR_STREAMS, BYTES, AT(value_filter), {0}},
     {"prefix", FOR_COUNT | FOR_STREAMS, BYTES, AT(prefix), {0}},
@@ -51,6 +52,9 @@ static const struct option known[] = {
     {"snapshot", FOR_STREAMS, NUMBER, AT(snapshot), {0}},
     {"ack-timeout-ms", FOR_PUSH, POSITIVE, AT(ack_timeout_ms), {0}},
     {"endpoint", FOR_FORWARD, NAME, AT(endpoint), {0}},
+    {"mode", FOR_LOAD, CHOICE, AT(mode), {"merge", "replace"}},
+    {"merge", FOR_LOAD, NAME, AT(merge), {0}},
+    {"duplicates", FOR_LOAD, CHOICE, AT(duplicates), {"merge", "refuse"}},
     {"yak.token", FOR_MAP, NAME, AT(token), {0}},
     {"yak.start", FOR_MAP, BYTES, AT(map_start), {0}},
     {"yak.end", FOR_MAP, BYTES, AT(map_end), {0}},
@@ -77,6 +81,8 @@ static unsigned audience_of(uint8_t type)
         return FOR_PUSH;
     case YAKJOB_START_COPY:
         return FOR_COPY;
+    case YAKJOB_START_LOAD:
+        return FOR_LOAD;
     case YAKJOB_START_MAP:
         return FOR_MAP;
     default:

@@ -15,6 +15,11 @@ enum option_format {
     FORMAT_FRAMES,
     FORMAT_COLUMNS
 };
+enum option_duplicates {
+    DUPLICATES_DEFAULT,
+    DUPLICATES_MERGE,
+    DUPLICATES_REFUSE
+};
 enum option_mode {
     MODE_DEFAULT,
     MODE_MERGE,
@@ -37,8 +42,10 @@ struct options {
     struct slice endpoint;
     bool keys_only;
     bool reverse;
-    /* Map jobs. */
+    /* Map and load jobs. */
     int mode;
+    struct slice merge;
+    int duplicates;
     struct slice map_start;
     struct slice map_end;
     uint64_t map_limit; /* UINT64_MAX when absent */

@@ -28,6 +28,7 @@ static const struct field parts = {"part count", AT(parts), 4, false};
 static const struct field apid = {"APID", AT(apid), 8, false};
 static const struct field limit = {"limit", AT(limit), 8, true};
 static const struct field chunk_number = {"chunk number", AT(chunk_number), 8, false};
+static const struct field chunk_count = {"chunk count", AT(chunk_number), 8, false};
 static const struct field skip = {"skip count", AT(skip), 8, true};
 static const struct field amount = {"amount", AT(amount), 8, false};
 static const struct field start = {"start key", AT(start), 0, true};
@@ -85,12 +86,8 @@ static bool tail_keys(struct request *request, struct error *error)
     return check_keys(request->items, request->item_count, error);
 }
 
-static bool tail_records(struct request *request, struct error *error)
+static bool tail_chunk(struct request *request, struct error *error)
 {
-    if (!(request->flags[0] & YAKJOB_WRITE_COLUMNS)) {
-        return request->item_count > 0 ? check_records(request->items, request->item_count, error)
-                                       : fail(error, "the key and value frames are missing");
-    }
     if (request->item_count != CHUNK_COLUMNS) {
         return fail(error, "a chunk is 4 frames, not %zu", request->item_count);
     }
@@ -104,6 +101,15 @@ static bool tail_records(struct request *request, struct error *error)
         }
     }
     return true;
+}
+
+static bool tail_records(struct request *request, struct error *error)
+{
+    if (request->flags[0] & YAKJOB_WRITE_COLUMNS) {
+        return tail_chunk(request, error);
+    }
+    return request->item_count > 0 ? check_records(request->items, request->item_count, error)
+                                   : fail(error, "the key and value frames are missing");
 }
 
 static bool tail_settings(struct request *request, struct error *error)
@@ -291,6 +297,9 @@ static const struct layout layouts[] = {
     {YAKJOB_PUSH_CREDIT, "push credit", PLAIN, {0}, {&apid, &credit}, 0, tail_numbers},
     {YAKJOB_START_COPY, "copy", PLAIN, {SYNC},
      {&table, &target, &limit, &start, &end}, 0, tail_options},
+    {YAKJOB_START_LOAD, "load", PLAIN, {0}, {&table}, 0, tail_options},
+    {YAKJOB_LOAD_CHUNK, "load chunk", PLAIN, {0}, {&apid, &chunk_number}, 0, tail_chunk},
+    {YAKJOB_COMMIT_LOAD, "commit load", PLAIN, {0}, {&apid, &chunk_count}, 0, NULL},
 };
 /* clang-format on */
 

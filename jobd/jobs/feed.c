@@ -28,8 +28,8 @@ bool feed_init(struct feed *feed, struct job *job, const struct request *request
         .limit = request->limit,
         .chunk_size = request->chunk_size,
         .columns = options->format == FORMAT_COLUMNS,
-        .lease_ms = (int64_t)(options->lease_ms ? options->lease_ms : job->server->config.lease_ms),
     };
+    job_set_lease(job, options->lease_ms);
     range_init_copy(&feed->range, range);
     feed->snapshot = options->snapshot != 0
                          ? job_share_snapshot(job, request->table, options->snapshot, error)
@@ -140,14 +140,4 @@ void feed_count(const struct feed *feed, const struct parcel *parcel)
     job_add_passed(feed->job, &chunk);
     job_add(feed->job, STAT_CHUNKS, 1);
     job_set_progress(feed->job, parcel->progress);
-}
-
-void feed_expire(const struct feed *feed)
-{
-    struct error error;
-    error_set(&error, ERROR_GENERAL,
-              "its lease ran out: no client took data for %" PRId64 " ms; start a new job, with a "
-              "longer lease-ms if need be",
-              feed->lease_ms);
-    job_stop(feed->job, OUTCOME_EXPIRED, &error);
 }

@@ -26,7 +26,6 @@ struct feed {
     uint64_t limit;
     uint32_t chunk_size;
     bool columns;
-    int64_t lease_ms;
     /* NULL once all is read. */
     struct cursor *cursor;
     /* How many chunks and records have been read. */
@@ -49,6 +48,3 @@ bool feed_read(struct feed *feed, struct parcel **parcel, struct error *error);
 void feed_add_records(const struct feed *feed, struct parcel *parcel, struct message *message);
 /* Counts a parcel as delivered. Once for each. */
 void feed_count(const struct feed *feed, const struct parcel *parcel);
-
-/* Stops the job as expired. */
-void feed_expire(const struct feed *feed);

@@ -93,13 +93,13 @@ static bool send_all(struct job *job, struct error *error)
             feed_add_records(&forward->feed, parcel, &body);
         }
         bool sent = send_message(forward, more ? parcel->flag : YAKJOB_CHUNK_END, &body,
-                                 clock_now_ms() + forward->feed.lease_ms, &job->stop);
+                                 clock_now_ms() + job->lease_ms, &job->stop);
         if (sent && more) {
             feed_count(&forward->feed, parcel);
         }
         parcel_release(parcel);
         if (!sent) {
-            feed_expire(&forward->feed);
+            job_expire(job);
             return fail(error, "the receiver did not take the data");
         }
     }
@@ -129,8 +129,8 @@ static void run(struct job *job, struct reply *reply)
     bool ok = connected && send_all(job, &error);
     feed_fini(&forward->feed);
     if (ok) {
-        if (!disconnect(forward, (int)MIN(forward->feed.lease_ms, MAX_FLUSH_MS))) {
-            feed_expire(&forward->feed);
+        if (!disconnect(forward, (int)MIN(job->lease_ms, MAX_FLUSH_MS))) {
+            job_expire(job);
         }
         job_end(job, NULL);
         return;

@@ -166,6 +166,27 @@ bool job_stop(struct job *job, enum job_outcome outcome, const struct error *err
     return open;
 }
 
+void job_set_lease(struct job *job, uint64_t lease_ms)
+{
+    job->lease_ms = (int64_t)(lease_ms != 0 ? lease_ms : job->server->config.lease_ms);
+    job_renew_lease(job);
+}
+
+void job_renew_lease(struct job *job)
+{
+    job->due_ms = clock_now_ms() + job->lease_ms;
+}
+
+void job_expire(struct job *job)
+{
+    struct error error;
+    error_set(&error, ERROR_GENERAL,
+              "its lease ran out: the client was silent for %" PRId64
+              " ms; start a new job, with a longer lease-ms if need be",
+              job->lease_ms);
+    job_stop(job, OUTCOME_EXPIRED, &error);
+}
+
 enum job_outcome job_outcome(struct job *job)
 {
     pthread_mutex_lock(&job->lock);

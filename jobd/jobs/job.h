@@ -25,13 +25,14 @@ enum statistic_id {
     /* Jobs that commit. */
     STAT_WRITE_MS,
     STAT_COMMIT_MS,
+    /* Jobs that sort. */
+    STAT_SPILLED_BYTES,
     /* Map jobs. */
     STAT_RECORDS_DELETED,
     STAT_BAD_RECORDS,
     STAT_WORKERS,
     STAT_WORKER_RESTARTS,
     STAT_SPLITS,
-    STAT_SPILLED_BYTES,
     STAT_COMPILE_MS,
     STAT_MAP_MS,
     STAT_REDUCE_MS,
@@ -69,6 +70,7 @@ struct job {
 
     /* The owner sets these; the registry's clock reads them. */
     _Atomic int64_t due_ms;
+    int64_t lease_ms;
     int64_t timeout_ms;
     _Atomic int64_t deadline_ms;
     /* If not 0, the job stays in memory with this many bytes until it is due, though terminated. */
@@ -128,6 +130,11 @@ void job_start(struct job *job, struct reply *reply);
  * owner sees job->stop and calls job_end. `error` may be NULL.
  */
 bool job_stop(struct job *job, enum job_outcome outcome, const struct error *error);
+/* For a job that waits for its client: it is due once the lease has run out. 0 for the default. */
+void job_set_lease(struct job *job, uint64_t lease_ms);
+void job_renew_lease(struct job *job);
+/* Stops the job because its lease has run out. */
+void job_expire(struct job *job);
 /* OUTCOME_NONE while it is open. */
 enum job_outcome job_outcome(struct job *job);
 

@@ -35,9 +35,7 @@ static bool prepare(struct job *job, const struct request *request, const struct
                     struct error *error)
 {
     struct pull *pull = job->work = memory_new(1, sizeof *pull);
-    bool ok = feed_init(&pull->feed, job, request, range, error);
-    job->due_ms = clock_now_ms() + pull->feed.lease_ms;
-    return ok;
+    return feed_init(&pull->feed, job, request, range, error);
 }
 
 static void destroy(void *work)
@@ -131,7 +129,7 @@ static void poke(struct job *job)
     struct pull *pull = job->work;
     pthread_mutex_lock(&job->owner_lock);
     if (!pull->ended && clock_now_ms() >= job->due_ms) {
-        feed_expire(&pull->feed);
+        job_expire(job);
     }
     if (!pull->ended && job->stop) {
         end(job, NULL);
@@ -164,7 +162,7 @@ bool pull_serve(struct job *job, uint64_t number, struct reply *reply, struct er
     }
     bool ok =
         (!pull->ended || job_check_success(job, error)) && fill_reply(job, number, reply, error);
-    job->due_ms = clock_now_ms() + pull->feed.lease_ms;
+    job_renew_lease(job);
 
     bool drained = pull->feed.cursor == NULL && pull->first_unserved == pull->feed.count;
     if (!pull->ended && drained) {

@@ -54,7 +54,7 @@ static bool prepare(struct job *job, const struct request *request, const struct
     bool ok = feed_init(&push->feed, job, request, range, error);
     uint64_t timeout = request->options.ack_timeout_ms;
     push->ack_timeout_ms = timeout != 0 ? (int64_t)timeout : DEFAULT_ACK_TIMEOUT_MS;
-    job->due_ms = push->lease_end_ms = clock_now_ms() + push->feed.lease_ms;
+    push->lease_end_ms = job->due_ms;
     return ok;
 }
 
@@ -218,7 +218,7 @@ static void advance(struct job *job)
         return;
     }
     if (clock_now_ms() >= push->lease_end_ms) {
-        feed_expire(&push->feed);
+        job_expire(job);
     }
     if (job->stop) {
         end(job, NULL);
@@ -327,10 +327,10 @@ void push_credit(struct job *job, const struct request *request, struct reply *r
         reply_send_error(reply, 0, &error);
     } else {
         reply_send(reply);
-        push->lease_end_ms = clock_now_ms() + push->feed.lease_ms;
+        push->lease_end_ms = clock_now_ms() + job->lease_ms;
         advance(job);
         /* The client is not to blame for the time that reading took. */
-        push->lease_end_ms = clock_now_ms() + push->feed.lease_ms;
+        push->lease_end_ms = clock_now_ms() + job->lease_ms;
         schedule(job);
     }
     pthread_mutex_unlock(&job->owner_lock);

@@ -56,6 +56,9 @@ static const struct rule {
     [YAKJOB_PULL_CHUNK] = {handle_pull_chunk, JOBS, NOTHING},
     [YAKJOB_PUSH_CREDIT] = {handle_push_credit, JOBS, NOTHING},
     [YAKJOB_START_COPY] = {handle_start_job, JOBS, NOTHING},
+    [YAKJOB_START_LOAD] = {handle_start_job, JOBS, NOTHING},
+    [YAKJOB_LOAD_CHUNK] = {handle_load, JOBS, NOTHING},
+    [YAKJOB_COMMIT_LOAD] = {handle_load, JOBS, NOTHING},
 };
 
 static bool check_accepted(const struct call *call, const struct config *config,

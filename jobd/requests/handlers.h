@@ -40,6 +40,6 @@ request_handler handle_put, handle_delete, handle_delete_range, handle_write_tab
 request_handler handle_start_job;
 /* job_queries.c */
 request_handler handle_statistics, handle_cancel, handle_wait, handle_pull_chunk,
-    handle_push_credit;
+    handle_push_credit, handle_load;
 /* mappers.c */
 request_handler handle_save_mapper, handle_list_mappers, handle_delete_mapper;

@@ -1,6 +1,7 @@
 #include <inttypes.h>
 
 #include "jobd/jobs/entry.h"
+#include "jobd/jobs/load.h"
 #include "jobd/jobs/pull.h"
 #include "jobd/jobs/push.h"
 #include "jobd/jobs/registry.h"
@@ -170,6 +171,17 @@ bool handle_push_credit(struct exchange *exchange, struct error *error)
     } else if (ok) {
         push_credit_ended(&found.record, exchange_take_reply(exchange));
     }
+    found_fini(&found);
+    return ok;
+}
+
+/* Serves both the chunks of a load and its commit. */
+bool handle_load(struct exchange *exchange, struct error *error)
+{
+    struct found found;
+    bool ok = find_of_type(exchange, &load_kind, "load", &found, error) &&
+              (found.job != NULL ? load_serve(found.job, exchange->request, error)
+                                 : load_serve_ended(&found.record, exchange->request, error));
     found_fini(&found);
     return ok;
 }

@@ -1,5 +1,6 @@
 #include "jobd/jobs/copy.h"
 #include "jobd/jobs/forward.h"
+#include "jobd/jobs/load.h"
 #include "jobd/jobs/map/map.h"
 #include "jobd/jobs/pull.h"
 #include "jobd/jobs/push.h"
@@ -15,6 +16,8 @@ static const struct job_kind *kind_of(const struct request *request)
         return &push_kind;
     case YAKJOB_START_COPY:
         return &copy_kind;
+    case YAKJOB_START_LOAD:
+        return &load_kind;
     default:
         return request->options.endpoint.len > 0 ? &forward_kind : &pull_kind;
     }

@@ -5,11 +5,11 @@
 
 bool handle_server_info(struct exchange *exchange, struct error *error)
 {
-    exchange->reply->status = YAKJOB_FEATURE_OPEN_ON_THE_FLY | YAKJOB_FEATURE_PARTSYNC |
-                              YAKJOB_FEATURE_FULLSYNC | YAKJOB_FEATURE_OPTIONS |
-                              YAKJOB_FEATURE_COLUMNS | YAKJOB_FEATURE_TABLE_QUERIES |
-                              YAKJOB_FEATURE_ATOMIC_UPDATES | YAKJOB_FEATURE_JOB_CONTROL |
-                              YAKJOB_FEATURE_STREAMS | YAKJOB_FEATURE_STORED_MAPPERS;
+    exchange->reply->status =
+        YAKJOB_FEATURE_OPEN_ON_THE_FLY | YAKJOB_FEATURE_PARTSYNC | YAKJOB_FEATURE_FULLSYNC |
+        YAKJOB_FEATURE_OPTIONS | YAKJOB_FEATURE_COLUMNS | YAKJOB_FEATURE_TABLE_QUERIES |
+        YAKJOB_FEATURE_ATOMIC_UPDATES | YAKJOB_FEATURE_JOB_CONTROL | YAKJOB_FEATURE_STREAMS |
+        YAKJOB_FEATURE_STORED_MAPPERS | YAKJOB_FEATURE_LOAD_JOBS;
     message_add_string(&exchange->reply->body, "yakjob " YAKJOB_VERSION);
     return true;
 }

@@ -139,7 +139,7 @@ def test_replace_mode(daemon, client, old, new):
 
 def test_yak_merge_must_agree_with_the_table(client):
     client.open(2, MergeOperator="APPEND")
-    with pytest.raises(Refused, match='YAK_MERGE."INT64ADD".*table 2 has the merge operator APPEND'):
+    with pytest.raises(Refused, match='YAK_MERGE asks for INT64ADD, but table 2 has the merge operator APPEND'):
         client.submit(example("wordcount.c"))
 
 

@@ -43,6 +43,9 @@ enum yakjob_message_type {
     YAKJOB_PUSH_CREDIT = 0x51,
     YAKJOB_PUSHED_CHUNK = 0x52,
     YAKJOB_START_COPY = 0x60,
+    YAKJOB_START_LOAD = 0x61,
+    YAKJOB_LOAD_CHUNK = 0x62,
+    YAKJOB_COMMIT_LOAD = 0x63,
     YAKJOB_PROTOCOL_ERROR = 0xFF,
 };
 
@@ -101,6 +104,7 @@ enum yakjob_job_type {
     YAKJOB_JOB_PUSH = 0x11,
     YAKJOB_JOB_MAP = 0x12,
     YAKJOB_JOB_COPY = 0x20,
+    YAKJOB_JOB_LOAD = 0x21,
 };
 
 enum yakjob_job_state {
@@ -123,6 +127,7 @@ enum yakjob_feature {
     YAKJOB_FEATURE_JOB_CONTROL = 0x1000,
     YAKJOB_FEATURE_STREAMS = 0x2000,
     YAKJOB_FEATURE_STORED_MAPPERS = 0x4000,
+    YAKJOB_FEATURE_LOAD_JOBS = 0x8000,
 };
 
 #endif

@@ -110,9 +110,8 @@ static bool on_block(struct lane *lane, struct report *report, struct error *err
     }
     char *block = report->payload;
     report->payload = NULL;
-    bool ok = run_append(lane->open_run, lane->target, lane->index, block, report->size, error);
-    lane->map->job->statistics[STAT_SPILLED_BYTES] = (int64_t)spill_bytes_written(lane->map->spill);
-    return ok;
+    return shuffle_append(&lane->map->shuffle, lane->open_run, lane->target, lane->index, block,
+                          report->size, error);
 }
 
 static bool on_run_end(struct lane *lane)
@@ -210,11 +209,12 @@ static bool hire(struct lane *lane, struct error *error)
     struct job *job = map->job;
     struct worker_watch watch = {&job->stop, (int64_t)map->record_timeout_ms, SORT_TIMEOUT_MS,
                                  log_to_job, job};
-    size_t allowance =
-        map->worker_budget + RUNTIME_ALLOWANCE + map->parameters.len + 4 * map->program->object.len;
+    size_t allowance = map->shuffle.thread_budget + RUNTIME_ALLOWANCE + map->parameters.len +
+                       4 * map->program->object.len;
     lane->worker =
         worker_start(job->server->config.worker, "run", map->memory_mb, allowance, watch, error);
-    struct load_order order = {map->worker_budget, map->op, map->program->traits.deletes};
+    struct load_order order = {map->shuffle.thread_budget, map->output.op,
+                               map->program->traits.deletes};
     uint32_t object_size = (uint32_t)map->program->object.len;
     struct slice parts[] = {slice_of(&order, sizeof order), slice_of(&object_size, 4),
                             buffer_slice(&map->program->object), buffer_slice(&map->parameters)};

@@ -8,11 +8,8 @@
  */
 #pragma once
 
-#include "jobd/jobs/crew.h"
-#include "jobd/jobs/job.h"
+#include "jobd/jobs/fold.h"
 #include "jobd/jobs/map/program.h"
-#include "storage/runs.h"
-#include "storage/stage.h"
 
 extern const struct job_kind map_kind;
 
@@ -23,8 +20,7 @@ struct map {
     struct snapshot *input;
     struct range range;
     uint64_t limit;
-    struct table *output;
-    bool replaces;
+    struct fold output;
     struct buffer code;
     /* Sized names and values, in turn. */
     struct buffer parameters;
@@ -35,33 +31,12 @@ struct map {
     uint64_t memory_mb;
 
     struct program *program;
-    enum merge_operator op;
-    /* The memory for output in each worker. */
-    size_t worker_budget;
-
-    struct crew *crew;
+    struct shuffle shuffle;
     struct lane *lanes;
-    struct spill *spill;
     struct run_set mapped;
     struct run_set reduced;
-    struct stage *stage;
-
-    /* The current phase: the keys that cut it into parts, and its share of the progress. */
-    struct slice_list cuts;
-    _Atomic size_t parts_done;
-    double progress_from;
-    double progress_to;
 };
 
-/* Runs a phase on the crew, over the parts that map->cuts makes, and clears the cuts. */
-bool map_run_phase(struct map *map, crew_task *task, double progress_to, struct error *error);
-bool map_take_part(struct map *map, size_t *part);
-void map_count_part(struct map *map);
-
-/* The phases, in order. */
+/* From the input to `mapped`, and from there to `reduced`. */
 bool map_phase_run(struct map *map, struct error *error);
 bool reduce_phase_run(struct map *map, struct error *error);
-bool write_phase_run(struct map *map, struct error *error);
-
-/* Seals a set, and fuses runs until there are few enough to merge within the memory budget. */
-bool fuse_phase_run(struct map *map, struct run_set *runs, struct error *error);

@@ -89,7 +89,7 @@ static bool do_next_piece(struct lane *lane, struct agenda *agenda, struct error
     }
     if (piece->counts) {
         piece->counts = false;
-        map_count_part(lane->map);
+        shuffle_count_part(&lane->map->shuffle);
     }
     agenda->done++;
     if (agenda->flushes && !lane->map->program->traits.has_finish) {
@@ -104,18 +104,18 @@ static bool work_through(struct lane *lane, struct agenda *agenda, struct error 
     struct map *map = lane->map;
     for (size_t split;;) {
         if (agenda->done == agenda->count) {
-            if (!map_take_part(map, &split)) {
+            if (!shuffle_take_part(&map->shuffle, &split)) {
                 break;
             }
             struct piece *piece = insert_piece(agenda, agenda->count);
             *piece = (struct piece){.split = split, .counts = true};
-            range_init_part(&piece->range, &map->range, &map->cuts, split);
+            range_init_part(&piece->range, &map->range, &map->shuffle.cuts, split);
         }
         if (!do_next_piece(lane, agenda, error)) {
             return false;
         }
     }
-    lane->part = map->cuts.count + 1 + lane->index;
+    lane->part = map->shuffle.cuts.count + 1 + lane->index;
     return lane_order(lane, ORDER_FINISH, error);
 }
 
@@ -125,7 +125,7 @@ static bool run_lane(void *context, size_t member, struct error *error)
     struct lane *lane = &map->lanes[member];
     const struct mapper_traits *traits = &map->program->traits;
     struct agenda agenda = {.flushes = traits->has_reduce || traits->deletes ||
-                                       !merge_is_commutative(map->op)};
+                                       !merge_is_commutative(map->output.op)};
     struct buffer bad_key = {0};
     bool ok;
     while (!(ok = work_through(lane, &agenda, error)) && lane_recover(lane, &bad_key, error)) {
@@ -154,9 +154,10 @@ bool map_phase_run(struct map *map, struct error *error)
     struct split_goal goal = {map->workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES};
     if (!cursor_limit_range(snapshot_table(map->input), map->input, &map->range, map->limit,
                             &map->job->stop, error) ||
-        !splits_find(map->input, &map->range, goal, &map->cuts, error)) {
+        !splits_find(map->input, &map->range, goal, &map->shuffle.cuts, error)) {
         return false;
     }
-    job_add(map->job, STAT_SPLITS, (int64_t)map->cuts.count + 1);
-    return map_run_phase(map, run_lane, map->program->traits.has_reduce ? 0.6 : 0.8, error);
+    job_add(map->job, STAT_SPLITS, (int64_t)map->shuffle.cuts.count + 1);
+    return shuffle_run_phase(&map->shuffle, run_lane, map,
+                             map->program->traits.has_reduce ? 0.6 : 0.8, error);
 }

@@ -34,15 +34,15 @@ static bool run_lane(void *context, size_t member, struct error *error)
     struct lane *lane = &map->lanes[member];
     lane->target = &map->reduced;
     bool ok = true;
-    while (ok && map_take_part(map, &lane->part)) {
+    while (ok && shuffle_take_part(&map->shuffle, &lane->part)) {
         struct range range;
-        range_init_part(&range, NULL, &map->cuts, lane->part);
+        range_init_part(&range, NULL, &map->shuffle.cuts, lane->part);
         while (!(ok = stream_part(lane, &range, error)) && lane_recover(lane, NULL, error)) {
         }
         range_fini(&range);
         if (ok) {
             lane_settle(lane);
-            map_count_part(map);
+            shuffle_count_part(&map->shuffle);
         }
     }
     lane_dismiss(lane);
@@ -51,11 +51,11 @@ static bool run_lane(void *context, size_t member, struct error *error)
 
 bool reduce_phase_run(struct map *map, struct error *error)
 {
-    if (!fuse_phase_run(map, &map->mapped, error)) {
+    if (!shuffle_seal(&map->shuffle, &map->mapped, error)) {
         return false;
     }
-    run_set_cut(&map->mapped, map->workers * PARTS_PER_WORKER, &map->cuts);
-    bool ok = map_run_phase(map, run_lane, 0.85, error);
+    run_set_cut(&map->mapped, map->workers * PARTS_PER_WORKER, &map->shuffle.cuts);
+    bool ok = shuffle_run_phase(&map->shuffle, run_lane, map, 0.85, error);
     run_set_fini(&map->mapped);
     return ok;
 }
