@@ -4,6 +4,7 @@ project(yakjob VERSION 0.1.0 LANGUAGES C)
 set(YAKJOB_LLVM_VERSION "" CACHE STRING "The LLVM to build the worker on; empty for 22, else 19")
 set(YAKJOB_SANITIZE "" CACHE STRING "Sanitizers for all but the worker, such as address,undefined")
 option(YAKJOB_WERROR "Treat warnings as errors" OFF)
+option(YAKJOB_FAULT_POINTS "Let tests kill the daemon at named points; see api/system/fault.h" OFF)
 option(YAKJOB_TESTS "Build the unit tests and the benchmark's programs" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -15,12 +16,14 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 
-add_compile_definitions(_GNU_SOURCE YAKJOB_VERSION="${PROJECT_VERSION}")
+add_compile_definitions(_GNU_SOURCE YAKJOB_VERSION="${PROJECT_VERSION}"
+    $<$<BOOL:${YAKJOB_FAULT_POINTS}>:YAKJOB_FAULT_POINTS>)
 add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wvla -Wstrict-prototypes
     -Wmissing-prototypes -Wno-unused-parameter -fstack-protector-strong
     -ffile-prefix-map=${PROJECT_SOURCE_DIR}/= $<$<BOOL:${YAKJOB_WERROR}>:-Werror>)
 include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/api/include)
 
+include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
 
 # Sanitizers need more system calls and address space than the sandbox allows, so the worker is

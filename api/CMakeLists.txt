@@ -1,4 +1,39 @@
-file(GLOB wire_sources CONFIGURE_DEPENDS wire/*.c)
-add_library(wire STATIC ${wire_sources})
-set_target_properties(wire PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
-target_link_libraries(wire PUBLIC sanitizers)
+# These also go into the shared library.
+function(add_shared_part name)
+    file(GLOB sources CONFIGURE_DEPENDS ${name}/*.c)
+    add_library(${name} STATIC ${sources})
+    set_target_properties(${name} PROPERTIES
+        POSITION_INDEPENDENT_CODE ON
+        C_VISIBILITY_PRESET hidden)
+    target_link_libraries(${name} PUBLIC ${ARGN})
+endfunction()
+
+add_shared_part(wire sanitizers)
+add_shared_part(system wire)
+add_shared_part(transport wire PkgConfig::zmq)
+
+set(mapper_header ${CMAKE_CURRENT_SOURCE_DIR}/include/yakjob/mapper.h)
+set_source_files_properties(client/compile.c PROPERTIES
+    OBJECT_DEPENDS ${mapper_header}
+    COMPILE_DEFINITIONS MAPPER_HEADER_PATH="${mapper_header}")
+file(GLOB client_sources CONFIGURE_DEPENDS client/*.c)
+add_library(yakjob SHARED ${client_sources})
+set_target_properties(yakjob PROPERTIES
+    C_VISIBILITY_PRESET hidden
+    VERSION ${PROJECT_VERSION}
+    SOVERSION 0)
+target_link_libraries(yakjob PRIVATE transport system)
+target_link_options(yakjob PRIVATE
+    -Wl,--version-script=${CMAKE_CURRENT_SOURCE_DIR}/client/exports.map)
+target_include_directories(yakjob INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+
+file(GLOB format_sources CONFIGURE_DEPENDS formats/*.c)
+add_library(formats STATIC ${format_sources})
+target_link_libraries(formats PUBLIC wire PRIVATE PkgConfig::formats)
+
+file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)
+add_executable(cli ${cli_sources})
+set_target_properties(cli PROPERTIES
+    OUTPUT_NAME yakjob
+    INSTALL_RPATH $ORIGIN/../${CMAKE_INSTALL_LIBDIR})
+target_link_libraries(cli PRIVATE yakjob formats system PkgConfig::zmq)

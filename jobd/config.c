@@ -7,8 +7,8 @@
 #include <unistd.h>
 #include <yakjob/protocol.h>
 
+#include "api/system/files.h"
 #include "api/wire/text.h"
-#include "storage/files.h"
 
 enum kind {
     TEXT,
@@ -37,6 +37,9 @@ static const struct setting settings[] = {
     {"listen-sub", LIST, AT(listen_sub), NULL, "SUB for writes without a response"},
     {"listen-log", LIST, AT(listen_log), NULL, "PUB for log messages"},
     {"allow-forward", LIST, AT(allow_forward), NULL, "Where forward jobs may send data"},
+    {"key", TEXT, AT(key), NULL, "The file of the server's secret key; needs --clients"},
+    {"clients", TEXT, AT(clients), NULL, "The file of the keys that may connect, with their roles"},
+    {"backup-dir", TEXT, AT(backup_dir), NULL, "Where backups go, if not in DIR/backups"},
     {"insecure", SWITCH, AT(insecure), NULL, "Let anyone in on endpoints beyond this machine"},
     {"exclusive-ends", SWITCH, AT(exclusive_ends), NULL,
      "End keys are exclusive unless a request says otherwise"},
@@ -81,8 +84,7 @@ struct source {
 static const struct setting *find(struct slice name, struct error *error)
 {
     for (size_t i = 0; i < COUNT_OF(settings); i++) {
-        if (name.len == strlen(settings[i].name) &&
-            strncasecmp(name.data, settings[i].name, name.len) == 0) {
+        if (text_equal_nocase(name, slice_of_text(settings[i].name))) {
             return &settings[i];
         }
     }

@@ -10,6 +10,11 @@ struct config {
     char *data_dir;
     char *worker;
     char *log_level;
+    char *key;
+    char *clients;
+    char *backup_dir;
+    char *listen_http;
+    struct slice_list http_hosts;
     struct slice_list listen;
     struct slice_list listen_jobs;
     struct slice_list listen_pull;
@@ -20,6 +25,7 @@ struct config {
     bool exclusive_ends;
 
     uint64_t block_cache_mb;
+    uint64_t chunk_cache_mb;
     uint64_t write_buffer_mb;
     uint64_t max_open_tables;
     uint64_t max_frame_mb;

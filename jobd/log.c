@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <zmq.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "api/wire/text.h"
 
 static const char *const level_names[] = {

@@ -1,6 +1,7 @@
 /* The parts of a running daemon. main.c starts and stops them. */
 #pragma once
 
+#include <pthread.h>
 #include <stdatomic.h>
 
 #include "jobd/config.h"
@@ -13,6 +14,8 @@ struct server {
     struct registry *jobs;
     struct program_cache *programs;
     struct net *net;
+    /* Shared by whoever changes a table, and taken before any table is; a backup has it alone. */
+    pthread_rwlock_t writing;
     /* Ends long reads at shutdown. */
     atomic_bool stopping;
 };

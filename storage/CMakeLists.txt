@@ -1,3 +1,3 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_library(storage STATIC ${sources})
-target_link_libraries(storage PUBLIC wire PRIVATE rocksdb PkgConfig::sqlite)
+target_link_libraries(storage PUBLIC wire system PRIVATE rocksdb PkgConfig::sqlite)

@@ -1,9 +1,10 @@
 #include "storage/ledger.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 #include <yakjob/protocol.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "api/wire/job_names.h"
 #include "storage/sql.h"
 
@@ -17,8 +18,10 @@ enum {
 static const char schema[] =
     "CREATE TABLE jobs (\n"
     "  apid INTEGER PRIMARY KEY AUTOINCREMENT, type TEXT NOT NULL, state TEXT NOT NULL,\n"
-    "  outcome TEXT, error TEXT, token BLOB UNIQUE, input_table INTEGER, output_table INTEGER,\n"
-    "  progress REAL NOT NULL DEFAULT 0, submitted_ms INTEGER NOT NULL, ended_ms INTEGER);\n"
+    "  outcome TEXT, error TEXT, input_table INTEGER, output_table INTEGER,\n"
+    "  submitter TEXT NOT NULL, token BLOB,\n"
+    "  progress REAL NOT NULL DEFAULT 0, submitted_ms INTEGER NOT NULL, ended_ms INTEGER,\n"
+    "  UNIQUE (token, submitter));\n"
     "CREATE INDEX jobs_by_end ON jobs (ended_ms);\n"
     "CREATE TABLE statistics (\n"
     "  apid INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE, name TEXT NOT NULL,\n"
@@ -58,7 +61,7 @@ struct ledger *ledger_open(const char *folder, struct error *error)
 {
     struct ledger *ledger = memory_new(1, sizeof *ledger);
     pthread_mutex_init(&ledger->lock, NULL);
-    ledger->path = memory_format("%s/jobs.sqlite", folder);
+    ledger->path = memory_format("%s/" LEDGER_FILE, folder);
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
     bool ok = sqlite3_open_v2(ledger->path, &ledger->db, flags, NULL) == SQLITE_OK ||
               fail_as(error, ERROR_STORAGE, "cannot open the ledger %s: %s", ledger->path,
@@ -86,10 +89,11 @@ bool ledger_add(struct ledger *ledger, struct job_record *record, struct slice t
     struct sql sql;
     sql_begin(&sql, ledger, SQL_WRITE_SYNCED);
     sql_query(&sql,
-              "INSERT INTO jobs (type, state, token, input_table, output_table, submitted_ms) "
-              "VALUES (?, ?, ?, ?, ?, ?)",
-              "ttbnni", job_type_name(record->type), job_state_name(record->state), token,
-              record->input_table, record->output_table, record->submitted_ms);
+              "INSERT INTO jobs (type, state, token, submitter, input_table, output_table, "
+              "submitted_ms) "
+              "VALUES (?, ?, ?, ?, ?, ?, ?)",
+              "ttbtnni", job_type_name(record->type), job_state_name(record->state), token,
+              record->submitter, record->input_table, record->output_table, record->submitted_ms);
     sql_step(&sql);
     record->apid = (uint64_t)sqlite3_last_insert_rowid(ledger->db);
     return sql_end(&sql, error);
@@ -136,7 +140,7 @@ bool ledger_update(struct ledger *ledger, const struct job_record *record,
 
 #define SELECT_JOB                                                                                 \
     "SELECT apid, type, state, outcome, error, ifnull(input_table, -1), "                          \
-    "ifnull(output_table, -1), submitted_ms, progress FROM jobs "
+    "ifnull(output_table, -1), submitted_ms, progress, submitter FROM jobs "
 
 static void read_record(struct sql *sql, struct job_record *record)
 {
@@ -157,6 +161,7 @@ static void read_record(struct sql *sql, struct job_record *record)
     record->output_table = sql_integer(sql, 6);
     record->submitted_ms = sql_integer(sql, 7);
     record->progress = sqlite3_column_double(sql->statement, 8);
+    snprintf(record->submitter, sizeof record->submitter, "%s", sql_text(sql, 9));
     sql_query(sql, "SELECT name, value FROM statistics WHERE apid = ?", "i", record->apid);
     while (sql_step(sql)) {
         job_record_add(record, sql_text(sql, 0), sql_integer(sql, 1));
@@ -173,12 +178,12 @@ bool ledger_get(struct ledger *ledger, uint64_t apid, struct job_record *record,
     return sql_end(&sql, error);
 }
 
-bool ledger_find_token(struct ledger *ledger, struct slice token, struct job_record *record,
-                       struct error *error)
+bool ledger_find_token(struct ledger *ledger, const char *submitter, struct slice token,
+                       struct job_record *record, struct error *error)
 {
     struct sql sql;
     sql_begin(&sql, ledger, SQL_READ);
-    sql_query(&sql, SELECT_JOB "WHERE token = ?", "b", token);
+    sql_query(&sql, SELECT_JOB "WHERE token = ? AND submitter = ?", "bt", token, submitter);
     read_record(&sql, record);
     return sql_end(&sql, error);
 }

@@ -4,6 +4,7 @@
 #include "api/wire/buffer.h"
 #include "api/wire/error.h"
 
+#define LEDGER_FILE "jobs.sqlite"
 #define LEDGER_NO_TABLE (-1)
 
 enum job_outcome {
@@ -31,6 +32,8 @@ struct job_record {
     enum job_outcome outcome;
     /* NULL if there is none. */
     char *error;
+    /* The public key that started it; empty on a server without keys. */
+    char submitter[41];
     int64_t input_table;
     int64_t output_table;
     int64_t submitted_ms;
@@ -59,9 +62,9 @@ struct ledger;
 struct ledger *ledger_open(const char *folder, struct error *error);
 void ledger_close(struct ledger *ledger);
 
-/* The job that was started with this token; record->apid is 0 if there is none. */
-bool ledger_find_token(struct ledger *ledger, struct slice token, struct job_record *record,
-                       struct error *error);
+/* The job that the submitter started with this token; record->apid is 0 if there is none. */
+bool ledger_find_token(struct ledger *ledger, const char *submitter, struct slice token,
+                       struct job_record *record, struct error *error);
 /* Durably enters a new job and sets record->apid. The token may be empty. */
 bool ledger_add(struct ledger *ledger, struct job_record *record, struct slice token,
                 struct error *error);

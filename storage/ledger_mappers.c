@@ -1,4 +1,4 @@
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "api/wire/text.h"
 #include "storage/ledger.h"
 #include "storage/sql.h"

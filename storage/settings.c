@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "api/system/files.h"
 #include "api/wire/text.h"
-#include "storage/files.h"
 
 static const char *const compression_names[COMPRESSIONS] = {
     "NONE", "SNAPPY", "ZLIB", "BZIP2", "LZ4", "LZ4HC", "ZSTD",

@@ -6,6 +6,8 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
+#include "api/system/fault.h"
+
 /* Blocks start on a file system block, so that dropping one gives its space back. */
 #define ALIGNMENT (4 * KIB)
 
@@ -93,6 +95,7 @@ static bool write_block(struct spill *spill, const char *data, struct spill_bloc
         done += (size_t)count;
     }
     spill->written += block->size;
+    fault_point("spill-written");
     return true;
 }
 

@@ -7,6 +7,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "api/system/fault.h"
 #include "storage/batch.h"
 #include "storage/cursor.h"
 #include "storage/store_private.h"
@@ -91,6 +92,7 @@ static bool open_file(struct stage *stage, struct part *part, struct error *erro
     part->written = 0;
     part->writer = rocksdb_sstfilewriter_create(stage->env_options, stage->options);
     rocksdb_sstfilewriter_open(part->writer, path, &problem);
+    fault_point("stage-file-opened");
     free(path);
     return check(stage, problem, error);
 }
@@ -104,6 +106,7 @@ static bool close_file(struct stage *stage, struct part *part, struct error *err
     rocksdb_sstfilewriter_finish(part->writer, &problem);
     rocksdb_sstfilewriter_destroy(part->writer);
     part->writer = NULL;
+    fault_point("stage-file-finished");
     return check(stage, problem, error);
 }
 
@@ -178,6 +181,7 @@ static bool commit_batch(struct stage *stage, struct batch *batch, const struct 
     if (apid != 0) {
         batch_add(batch, marker(&apid));
     }
+    fault_point("commit-batch-ready");
     return batch_apply(batch, true, error);
 }
 
@@ -218,6 +222,7 @@ static bool ingest(struct stage *stage, struct error *error)
     rocksdb_ingestexternalfileoptions_set_move_files(options, 1);
     char *problem = NULL;
     stage->table->version = 0;
+    fault_point("commit-files-ready");
     rocksdb_ingest_external_file(stage->table->db, paths, count, options, &problem);
     rocksdb_ingestexternalfileoptions_destroy(options);
     free((void *)paths);
@@ -239,6 +244,7 @@ static bool commit_files(struct stage *stage, struct batch *batch, const struct 
     if (!batch_create_table(batch, error) || !table_flush(stage->table, true, error)) {
         return false;
     }
+    fault_point("commit-flushed");
     batch_hold_writes(batch);
     return table_flush(stage->table, true, error) &&
            (apid == 0 || write_change(stage, &stage->head, marker(&apid), error)) &&
@@ -257,6 +263,7 @@ bool stage_commit(struct stage *stage, const struct range *clear, uint64_t apid,
     batch_init(&batch, stage->table);
     batch.settings.op = stage->settings.op;
     bool ok = (small ? commit_batch : commit_files)(stage, &batch, clear, apid, error);
+    fault_point("commit-applied");
     batch_fini(&batch);
     return ok;
 }

@@ -5,10 +5,12 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include "api/system/fault.h"
+#include "api/system/files.h"
 #include "api/wire/text.h"
-#include "storage/files.h"
 #include "storage/table.h"
 
 #define BUDGET_CHECK_INTERVAL MIB
@@ -61,7 +63,10 @@ struct store *store_open(const char *folder, struct store_limits limits, struct 
 
 bool store_prepare(struct store *store, struct error *error)
 {
-    return files_make_folder(store->tables_folder, error) &&
+    return (fchmod(store->lock_fd, 0700) == 0 ||
+            fail_errno(error, ERROR_STORAGE,
+                       "cannot make the data directory private; it must belong to this user")) &&
+           files_make_folder(store->tables_folder, error) &&
            files_remove(store->scratch_folder, error) &&
            files_make_folder(store->scratch_folder, error);
 }
@@ -295,8 +300,7 @@ void store_return_slot(struct store *store)
     pthread_mutex_unlock(&store->lock);
 }
 
-/* Makes the caller a user of each open table. It releases them and frees the array. */
-static struct table **acquire_open(struct store *store, size_t *count)
+struct table **store_acquire_open(struct store *store, size_t *count)
 {
     pthread_mutex_lock(&store->lock);
     struct table **tables = (struct table **)memory_new(store->open_count, sizeof *tables);
@@ -311,7 +315,7 @@ static struct table **acquire_open(struct store *store, size_t *count)
     return tables;
 }
 
-static void release_all(struct table **tables, size_t count)
+void store_release_all(struct table **tables, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         table_release(tables[i]);
@@ -326,7 +330,7 @@ void store_note_write(struct store *store, size_t bytes)
         return;
     }
     size_t count;
-    struct table **tables = acquire_open(store, &count);
+    struct table **tables = store_acquire_open(store, &count);
     struct table *largest = NULL;
     uint64_t largest_size = 0;
     uint64_t total = 0;
@@ -343,7 +347,7 @@ void store_note_write(struct store *store, size_t bytes)
         struct error ignored;
         table_flush(largest, false, &ignored);
     }
-    release_all(tables, count);
+    store_release_all(tables, count);
 }
 
 void store_interrupt(struct store *store)
@@ -369,8 +373,11 @@ static bool reconfigure(struct table *table, const struct slice *pairs, size_t c
         return false;
     }
     bool holds_operands = table->db != NULL && wanted.op != table->settings.op;
-    return (!holds_operands || table_rewrite(table, error)) && table_unload(table, error) &&
-           table_create(table, &wanted, error);
+    if (holds_operands && !table_rewrite(table, error)) {
+        return false;
+    }
+    fault_point("reconfigure-rewritten");
+    return table_unload(table, error) && table_create(table, &wanted, error);
 }
 
 bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
@@ -415,12 +422,15 @@ bool store_truncate(struct store *store, uint32_t id, struct error *error)
     }
     struct error ignored;
     table_unload(table, &ignored);
+    fault_point("truncate-closed");
     /* The rename is the moment of truncation; start-up finishes the removal if need be. */
     char *trash = memory_format("%s/truncated-%" PRIu64, store->scratch_folder, ++store->serial);
     bool ok = rename(table->folder, trash) == 0 || errno == ENOENT ||
               fail_errno(error, ERROR_STORAGE, "cannot truncate table %" PRIu32, id);
+    fault_point("truncate-renamed");
     ok = ok && files_sync_parent(table->folder, error);
     unreserve(table);
+    fault_point("truncate-synced");
     files_remove(trash, &ignored);
     free(trash);
     return ok;

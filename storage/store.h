@@ -18,7 +18,8 @@ struct store_limits {
 
 /* Creates the directory if need be, and locks it. */
 struct store *store_open(const char *folder, struct store_limits limits, struct error *error);
-/* Once the directory's format is known to be ours: lays it out, and clears what a crash left. */
+/* Once the directory's format is known to be ours: makes it private, lays it out, and clears
+ * what a crash left. */
 bool store_prepare(struct store *store, struct error *error);
 /* No table may be in use. */
 void store_close(struct store *store);

@@ -66,6 +66,9 @@ bool store_take_slot(struct store *store, struct error *error);
 void store_return_slot(struct store *store);
 /* Flushes the largest memtable when all together are over the budget. */
 void store_note_write(struct store *store, size_t bytes);
+/* Makes the caller a user of each open table, until it passes them to store_release_all. */
+struct table **store_acquire_open(struct store *store, size_t *count);
+void store_release_all(struct table **tables, size_t count);
 /* One more use of a table that the caller is using already. */
 void table_retain(struct table *table);
 

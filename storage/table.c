@@ -2,7 +2,8 @@
 
 #include <inttypes.h>
 
-#include "storage/files.h"
+#include "api/system/fault.h"
+#include "api/system/files.h"
 #include "storage/snapshot.h"
 #include "storage/store_private.h"
 
@@ -78,7 +79,9 @@ bool table_create(struct table *table, const struct settings *settings, struct e
 {
     pthread_mutex_lock(&table->open_lock);
     bool ok = table->db != NULL;
+
     if (!ok && settings_save(settings, table->settings_path, error)) {
+        fault_point("settings-saved");
         table->settings = *settings;
         ok = files_make_folder(table->folder, error) && open_database(table, error);
         table->loaded = ok;
@@ -192,6 +195,7 @@ bool table_rewrite(struct table *table, struct error *error)
     bool ok = true;
     for (int pass = 0; ok && pass < 2; pass++) {
         ok = table_compact(table, none, none, error);
+        fault_point("reconfigure-compacted");
     }
     return ok;
 }

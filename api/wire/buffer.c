@@ -1,9 +1,43 @@
 #include "api/wire/buffer.h"
 
+#include <stdarg.h>
+#include <stdio.h>
+
 void buffer_fini(struct buffer *buffer)
 {
     free(buffer->data);
     *buffer = (struct buffer){0};
+}
+
+void buffer_printf(struct buffer *buffer, const char *format, ...)
+{
+    for (size_t room = 64;;) {
+        va_list arguments;
+        va_start(arguments, format);
+        size_t len = (size_t)vsnprintf(buffer_extend(buffer, room), room, format, arguments);
+        va_end(arguments);
+        buffer->len -= room;
+        if (len < room) {
+            buffer->len += len;
+            return;
+        }
+        room = len + 1;
+    }
+}
+
+const char *buffer_text(struct buffer *buffer)
+{
+    buffer_append_byte(buffer, '\0');
+    buffer->len--;
+    return buffer->data;
+}
+
+void buffer_drop_front(struct buffer *buffer, size_t count)
+{
+    buffer->len -= count;
+    if (count > 0 && buffer->len > 0) {
+        memmove(buffer->data, buffer->data + count, buffer->len);
+    }
 }
 
 void buffer_append_sized(struct buffer *buffer, struct slice bytes)

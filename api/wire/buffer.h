@@ -51,6 +51,17 @@ static inline struct slice buffer_slice(const struct buffer *buffer)
     return slice_of(buffer->data, buffer->len);
 }
 
+static inline void buffer_append_text(struct buffer *buffer, const char *text)
+{
+    buffer_append(buffer, slice_of_text(text));
+}
+
+__attribute__((format(printf, 2, 3))) void buffer_printf(struct buffer *buffer, const char *format,
+                                                         ...);
+/* The content as a C string. The NUL is not part of it. */
+const char *buffer_text(struct buffer *buffer);
+void buffer_drop_front(struct buffer *buffer, size_t count);
+
 /* Appends a 32-bit length and the bytes. */
 void buffer_append_sized(struct buffer *buffer, struct slice bytes);
 /* Takes what buffer_append_sized wrote off the front of `rest`. False if it is not all there. */

@@ -175,13 +175,12 @@ static bool refuse_unknown(unsigned audience, struct slice name, struct error *e
     struct buffer names = {0};
     for (size_t i = 0; i < COUNT_OF(known); i++) {
         if (known[i].audience & audience) {
-            buffer_append(&names, slice_of_text(names.len > 0 ? ", " : ""));
-            buffer_append(&names, slice_of_text(known[i].name));
+            buffer_printf(&names, "%s%s", names.len > 0 ? ", " : "", known[i].name);
         }
     }
-    buffer_append_byte(&names, '\0');
+
     error_set(error, ERROR_GENERAL, "unknown option \"%s\"; this request takes %s",
-              text_show(name).text, names.data);
+              text_show(name).text, buffer_text(&names));
     buffer_fini(&names);
     return false;
 }

@@ -11,9 +11,9 @@ enum option_end {
     END_EXCLUSIVE
 };
 enum option_format {
-    FORMAT_DEFAULT,
-    FORMAT_FRAMES,
-    FORMAT_COLUMNS
+    LAYOUT_DEFAULT,
+    LAYOUT_FRAMES,
+    LAYOUT_COLUMNS
 };
 enum option_duplicates {
     DUPLICATES_DEFAULT,

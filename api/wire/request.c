@@ -1,11 +1,14 @@
 #include "api/wire/request.h"
 
+#include <ctype.h>
+
 #include "api/wire/text.h"
 
 enum {
     DEFAULT_CHUNK_SIZE = 1000,
     GROUP_HEADER_SIZE = 9,
-    MAX_FIELDS = 7
+    MAX_FIELDS = 7,
+    MAX_NAME = 100
 };
 
 /* One fixed frame: a number of `size` bytes, or any bytes if that is 0. */
@@ -38,7 +41,7 @@ static const struct field value_filter = {"value filter", AT(value_filter), 0, t
 static const struct field key = {"key", AT(key), 0, false};
 static const struct field expected = {"expected value", AT(expected), 0, true};
 static const struct field value = {"new value", AT(value), 0, true};
-static const struct field name = {"mapper name", AT(name), 0, false};
+static const struct field name = {"name", AT(name), 0, false};
 static const struct field code = {"bitcode", AT(code), 0, true};
 
 static bool check_keys(const struct slice *keys, size_t count, struct error *error)
@@ -76,6 +79,28 @@ static bool check_records(const struct slice *items, size_t count, struct error 
         }
     }
     return true;
+}
+
+static bool tail_nothing(struct request *request, struct error *error)
+{
+    return request->item_count == 0 || fail(error, "the %s request has %zu frames too many",
+                                            request_name(request->type), request->item_count);
+}
+
+/* A name may become a file's. */
+static bool tail_name(struct request *request, struct error *error)
+{
+    struct slice text = request->name;
+    bool valid = text.len <= MAX_NAME && isalnum((unsigned char)text.data[0]);
+    for (size_t i = 0; valid && i < text.len; i++) {
+        char letter = text.data[i];
+        valid = isalnum((unsigned char)letter) || letter == '.' || letter == '_' || letter == '-';
+    }
+    return valid ? tail_nothing(request, error)
+                 : fail(error,
+                        "\"%s\" is not a valid name; use up to %d letters, digits, dots, "
+                        "dashes and underscores, starting with a letter or digit",
+                        text_show(text).text, MAX_NAME);
 }
 
 static bool tail_keys(struct request *request, struct error *error)
@@ -263,6 +288,7 @@ static const struct layout layouts[] = {
     {YAKJOB_STOP_SERVER, "stop server", PLAIN, {0}, {0}, 0, NULL},
     {YAKJOB_TABLE_INFO, "table info", PLAIN, {0}, {&table}, 0, NULL},
     {YAKJOB_LIST_TABLES, "list tables", PLAIN, {0}, {0}, 0, NULL},
+    {YAKJOB_BACKUP, "backup", PLAIN, {0}, {&name}, 0, tail_name},
     {YAKJOB_READ, "read", REFUSAL, {0}, {&table}, 0, tail_keys},
     {YAKJOB_COUNT, "count", REFUSAL, {0}, {&table, &start, &end}, 2, tail_options},
     {YAKJOB_EXISTS, "exists", REFUSAL, {0}, {&table}, 0, tail_keys},
@@ -287,7 +313,7 @@ static const struct layout layouts[] = {
      {&table, &chunk_size, &limit, &start, &end}, 0, tail_options},
     {YAKJOB_START_PUSH, "push", PLAIN, {0},
      {&table, &chunk_size, &limit, &start, &end}, 0, tail_options},
-    {YAKJOB_SAVE_MAPPER, "save mapper", PLAIN, {0}, {&name, &code}, 0, NULL},
+    {YAKJOB_SAVE_MAPPER, "save mapper", PLAIN, {0}, {&name, &code}, 0, tail_name},
     {YAKJOB_LIST_MAPPERS, "list mappers", PLAIN, {0}, {0}, 0, NULL},
     {YAKJOB_DELETE_MAPPER, "delete mapper", PLAIN, {0}, {&name}, 0, NULL},
     {YAKJOB_STATISTICS, "statistics", PLAIN, {0xFF}, {0}, 0, tail_query},
@@ -317,6 +343,12 @@ const char *request_name(uint8_t type)
 {
     const struct layout *layout = layout_of(type);
     return layout != NULL ? layout->name : "unknown";
+}
+
+size_t request_flag_bytes(uint8_t type)
+{
+    const struct layout *layout = layout_of(type);
+    return layout != NULL ? (size_t)(layout->flags[0] != 0) + (layout->flags[1] != 0) : 0;
 }
 
 uint8_t request_error_status(uint8_t type, enum error_kind kind)
@@ -361,7 +393,7 @@ bool request_decode_header(struct request *request, struct slice header, struct 
     }
     request->type = layout->type;
     unsigned unknown = 0;
-    for (size_t i = 0; i < 2 && layout->flags[i] != 0 && request->id.len > 0; i++) {
+    for (size_t i = 0; i < request_flag_bytes(layout->type) && request->id.len > 0; i++) {
         request->flags[i] = (uint8_t)request->id.data[0];
         request->id = slice_after(request->id, 1);
         unknown |= request->flags[i] & ~(unsigned)layout->flags[i];
@@ -406,9 +438,5 @@ bool request_decode(struct request *request, const struct slice *frames, size_t 
     }
     request->items = frames + used + 1;
     request->item_count = count - used - 1;
-    if (layout->tail != NULL) {
-        return layout->tail(request, error);
-    }
-    return request->item_count == 0 ||
-           fail(error, "a %s request has %zu frames, not %zu", layout->name, used + 1, count);
+    return (layout->tail != NULL ? layout->tail : tail_nothing)(request, error);
 }

@@ -54,6 +54,8 @@ bool request_decode(struct request *request, const struct slice *frames, size_t 
                     struct error *error);
 
 const char *request_name(uint8_t type);
+/* How many flag bytes stand between the type and the ID. */
+size_t request_flag_bytes(uint8_t type);
 /* The status that the protocol gives this cause in the response to this type of request. */
 uint8_t request_error_status(uint8_t type, enum error_kind kind);
 

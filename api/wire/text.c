@@ -24,7 +24,7 @@ bool text_parse_bool(struct slice text, bool *value)
 {
     static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1"};
     for (size_t i = 0; i < COUNT_OF(words); i++) {
-        if (text.len == strlen(words[i]) && strncasecmp(text.data, words[i], text.len) == 0) {
+        if (text_equal_nocase(text, slice_of_text(words[i]))) {
             *value = i % 2 == 1;
             return true;
         }
@@ -55,27 +55,61 @@ static bool is_unprintable(uint32_t code)
            (code >= 0x2066 && code <= 0x2069);
 }
 
-/* The length of the printable UTF-8 character at the start of `bytes`, or 0. */
-static size_t printable_length(struct slice bytes)
+/* The length of the UTF-8 character at the start of `bytes`, or 0 if there is none. */
+static size_t decode_one(struct slice bytes, uint32_t *code)
 {
     static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
     uint8_t lead = (uint8_t)bytes.data[0];
+    *code = lead;
     if (lead < 0x80) {
-        return is_unprintable(lead) ? 0 : 1;
+        return 1;
     }
     size_t len = (size_t)__builtin_clz(~((uint32_t)lead << 24));
     if (len < 2 || len > 4 || len > bytes.len) {
         return 0;
     }
-    uint32_t code = lead & (0x7FU >> len);
+    *code = lead & (0x7FU >> len);
     for (size_t i = 1; i < len; i++) {
         if (((uint8_t)bytes.data[i] & 0xC0) != 0x80) {
             return 0;
         }
-        code = code << 6 | ((uint8_t)bytes.data[i] & 0x3F);
+        *code = *code << 6 | ((uint8_t)bytes.data[i] & 0x3F);
     }
-    bool valid = code >= smallest[len] && code <= 0x10FFFF && (code < 0xD800 || code > 0xDFFF);
-    return valid && !is_unprintable(code) ? len : 0;
+    bool valid = *code >= smallest[len] && *code <= 0x10FFFF && (*code < 0xD800 || *code > 0xDFFF);
+    return valid ? len : 0;
+}
+
+static size_t printable_length(struct slice bytes)
+{
+    uint32_t code;
+    size_t len = decode_one(bytes, &code);
+    return is_unprintable(code) ? 0 : len;
+}
+
+bool text_is_utf8(struct slice bytes)
+{
+    while (bytes.len > 0) {
+        uint32_t code;
+        bool is_ascii = bytes.len >= 8 && (load_u64(bytes.data) & 0x8080808080808080) == 0;
+        size_t len = is_ascii ? 8 : decode_one(bytes, &code);
+        if (len == 0) {
+            return false;
+        }
+        bytes = slice_after(bytes, len);
+    }
+    return true;
+}
+
+bool text_equal_nocase(struct slice a, struct slice b)
+{
+    return a.len == b.len && (a.len == 0 || strncasecmp(a.data, b.data, a.len) == 0);
+}
+
+bool text_has_ending(struct slice text, const char *ending)
+{
+    struct slice wanted = slice_of_text(ending);
+    return text.len >= wanted.len &&
+           text_equal_nocase(slice_after(text, text.len - wanted.len), wanted);
 }
 
 /* Appends one character and returns the bytes after it. */

@@ -7,6 +7,10 @@
 bool text_parse_u64(struct slice text, uint64_t max, uint64_t *value);
 /* true, yes, on, 1 and their opposites, in any letter case. */
 bool text_parse_bool(struct slice text, bool *value);
+bool text_is_utf8(struct slice bytes);
+/* ASCII letters match in either case. */
+bool text_equal_nocase(struct slice a, struct slice b);
+bool text_has_ending(struct slice text, const char *ending);
 /* Without the white space at both ends. */
 struct slice text_trim(struct slice text);
 /* Without a leading UTF-8 byte-order mark. */

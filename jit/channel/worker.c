@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "api/wire/text.h"
 #include "jit/channel/report.h"
 
@@ -231,8 +231,8 @@ bool worker_receive(struct worker *worker, struct report *report)
         end(worker, WORKER_FAILED);
         struct buffer text = {0};
         text_escape(&text, slice_of(report->payload, report->size), TEXT_LINE);
-        buffer_append_byte(&text, '\0');
-        ok = fail(&worker->cause, "%.*s", MAX_FAILURE_TEXT, text.data);
+
+        ok = fail(&worker->cause, "%.*s", MAX_FAILURE_TEXT, buffer_text(&text));
         buffer_fini(&text);
     }
     if (!ok) {

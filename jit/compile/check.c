@@ -206,8 +206,7 @@ static void refuse_missing(const struct slice_list *missing)
         const char *name = missing->items[i].data;
         char *readable = strncmp(name, "_Z", 2) == 0 ? demangle(name, NULL, NULL, NULL) : NULL;
         name = readable != NULL ? readable : name;
-        buffer_append(&names, slice_of_text(i > 0 ? ", " : ""));
-        buffer_append(&names, slice_of(name, strnlen(name, 80)));
+        buffer_printf(&names, "%s%.80s", i > 0 ? ", " : "", name);
         free(readable);
     }
     port_fail("the mapper uses %.*s%s, which the server does not provide; a mapper may call the "

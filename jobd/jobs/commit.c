@@ -1,6 +1,6 @@
 #include "jobd/jobs/commit.h"
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 
 bool commit_job(struct job *job, struct stage *stage, struct table *table,
                 const struct range *clear, struct error *error)

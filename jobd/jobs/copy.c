@@ -1,6 +1,6 @@
 #include "jobd/jobs/copy.h"
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "jobd/jobs/commit.h"
 #include "jobd/jobs/crew.h"
 #include "storage/cursor.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "jobd/net/message.h"
+#include "api/transport/message.h"
 #include "storage/ledger.h"
 
 /* Appends a job's entry as statistics and wait responses have it. */

@@ -27,7 +27,7 @@ bool feed_init(struct feed *feed, struct job *job, const struct request *request
         .reverse = options->reverse,
         .limit = request->limit,
         .chunk_size = request->chunk_size,
-        .columns = options->format == FORMAT_COLUMNS,
+        .columns = options->format == LAYOUT_COLUMNS,
     };
     job_set_lease(job, options->lease_ms);
     range_init_copy(&feed->range, range);

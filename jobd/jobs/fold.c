@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "api/wire/text.h"
 #include "jobd/jobs/commit.h"
 #include "storage/merger.h"

@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "api/wire/text.h"
 #include "jobd/jobs/feed.h"
 

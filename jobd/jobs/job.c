@@ -12,7 +12,8 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
+#include "api/system/fault.h"
 #include "api/wire/job_names.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/registry.h"
@@ -97,6 +98,7 @@ static bool move(struct job *job, uint8_t state, struct error *error)
         abort();
     }
     bool saved = save_as(job, state, error);
+    fault_point(job_state_name(state));
     if (state == YAKJOB_STATE_TERMINATED) {
         job->unsaved = !saved;
         job_let_go(job);
@@ -226,6 +228,7 @@ bool job_take_turn(struct job *job, struct error *error)
  */
 bool job_begin_commit(struct job *job, struct table *table, struct error *error)
 {
+    pthread_rwlock_rdlock(&job->server->writing);
     table_take_commit_turn(table);
     job->commit_turn = table;
     pthread_mutex_lock(&job->lock);

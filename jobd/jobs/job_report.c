@@ -1,5 +1,5 @@
 /* What a job tells others: its statistics, and the answers to those who wait for it. */
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/job.h"
 

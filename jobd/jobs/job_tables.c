@@ -88,6 +88,7 @@ void job_let_go(struct job *job)
     }
     if (job->commit_turn != NULL) {
         table_end_commit_turn(job->commit_turn);
+        pthread_rwlock_unlock(&job->server->writing);
     }
     for (size_t i = 0; i < job->table_count; i++) {
         table_unclaim(job->tables[i], job->record.apid);

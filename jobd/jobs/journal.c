@@ -44,8 +44,7 @@ void journal_log(struct journal *journal, struct slice text)
     struct buffer *tail = &journal->log_tail;
     buffer_append(tail, slice_after(text, for_head));
     if (tail->len > 2 * LOG_PART_BYTES) {
-        memmove(tail->data, last_part(tail).data, LOG_PART_BYTES);
-        tail->len = LOG_PART_BYTES;
+        buffer_drop_front(tail, tail->len - LOG_PART_BYTES);
     }
     pthread_mutex_unlock(&journal->lock);
 }
@@ -74,8 +73,7 @@ void journal_describe_counters(struct journal *journal, struct job_record *recor
         const struct counter *counter = &journal->counters.items[i];
         buffer_set(&name, slice_of_text("counter."));
         text_escape(&name, buffer_slice(&counter->name), TEXT_EXACT);
-        buffer_append_byte(&name, '\0');
-        job_record_add(record, name.data, counter->value);
+        job_record_add(record, buffer_text(&name), counter->value);
     }
     pthread_mutex_unlock(&journal->lock);
     buffer_fini(&name);
@@ -89,9 +87,7 @@ void journal_copy_notes(struct journal *journal, struct job_notes *notes)
     uint64_t dropped = journal->log_size - journal->log_head.len - tail.len;
     buffer_append(&raw, buffer_slice(&journal->log_head));
     if (dropped > 0) {
-        char *gap = memory_format("\n[%" PRIu64 " bytes of the log are left out]\n", dropped);
-        buffer_append(&raw, slice_of_text(gap));
-        free(gap);
+        buffer_printf(&raw, "\n[%" PRIu64 " bytes of the log are left out]\n", dropped);
     }
     buffer_append(&raw, tail);
     for (size_t i = 0; i < journal->bad_records.count; i++) {

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/fold.h"
 

@@ -4,7 +4,8 @@
 #include <inttypes.h>
 #include <malloc.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
+#include "api/system/fault.h"
 #include "api/wire/job_names.h"
 #include "api/wire/text.h"
 #include "jobd/log.h"
@@ -101,12 +102,13 @@ static bool visit_all(struct registry *registry, bool (*visit)(struct job *job, 
     return ok;
 }
 
-static bool find_token(struct registry *registry, struct slice token, const struct job_kind *kind,
+static bool find_token(struct registry *registry, const struct job *job, struct slice token,
                        uint64_t *apid, struct error *error)
 {
     struct job_record first = {0};
-    bool ok = token.len == 0 || ledger_find_token(registry->server->ledger, token, &first, error);
-    if (ok && first.apid != 0 && first.type != kind->type) {
+    bool ok = token.len == 0 || ledger_find_token(registry->server->ledger, job->record.submitter,
+                                                  token, &first, error);
+    if (ok && first.apid != 0 && first.type != job->record.type) {
         ok = fail(error, "token \"%s\" belongs to job %" PRIu64 ", a %s job; choose another",
                   text_show(token).text, first.apid, job_type_name(first.type));
     }
@@ -116,11 +118,11 @@ static bool find_token(struct registry *registry, struct slice token, const stru
 }
 
 /* The lock keeps it from giving an APID that is in the ledger but not yet in memory. */
-bool registry_find_token(struct registry *registry, struct slice token, const struct job_kind *kind,
+bool registry_find_token(struct registry *registry, const struct job *job, struct slice token,
                          uint64_t *apid, struct error *error)
 {
     pthread_mutex_lock(&registry->add_lock);
-    bool ok = find_token(registry, token, kind, apid, error);
+    bool ok = find_token(registry, job, token, apid, error);
     pthread_mutex_unlock(&registry->add_lock);
     return ok;
 }
@@ -149,6 +151,7 @@ static bool enter(struct registry *registry, struct job *job, struct slice token
         return false;
     }
     job->record.apid = numbered.apid;
+    fault_point("ledger-added");
     for (size_t i = 0; i < job->table_count; i++) {
         table_name_claim(job->tables[i], numbered.apid);
     }
@@ -167,7 +170,7 @@ bool registry_add(struct registry *registry, struct job *job, struct slice token
                   struct error *error)
 {
     pthread_mutex_lock(&registry->add_lock);
-    bool ok = find_token(registry, token, job->kind, apid, error);
+    bool ok = find_token(registry, job, token, apid, error);
     if (ok && *apid == 0) {
         ok = enter(registry, job, token, error);
         *apid = job->record.apid;

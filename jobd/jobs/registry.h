@@ -17,8 +17,8 @@ void registry_close(struct registry *registry);
 /* The pool must be gone. NULL is allowed. */
 void registry_free(struct registry *registry);
 
-/* `apid` stays 0 if no job has the token, or the token is empty. */
-bool registry_find_token(struct registry *registry, struct slice token, const struct job_kind *kind,
+/* `apid` stays 0 if no earlier job of this submitter has the token, or the token is empty. */
+bool registry_find_token(struct registry *registry, const struct job *job, struct slice token,
                          uint64_t *apid, struct error *error);
 /* Gives the job its APID, on disk, unless another has the token; `apid` is of whichever has it. */
 bool registry_add(struct registry *registry, struct job *job, struct slice token, uint64_t *apid,

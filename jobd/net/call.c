@@ -40,13 +40,19 @@ static void split_envelope(struct call *call)
     message_drop_front(message, header);
 }
 
-static bool peer_is_local(const struct sockets *sockets, enum door door, const zmq_msg_t *frame)
+/* Without keys, whoever can connect may write, and those on this machine may do everything. */
+static struct caller identify(const struct sockets *sockets, enum door door, const zmq_msg_t *frame)
 {
-    if (sockets->local[door]) {
-        return true;
+    if (sockets->access == NULL) {
+        const char *peer = sockets->local[door] ? "localhost" : zmq_msg_gets(frame, "Peer-Address");
+        bool local = peer != NULL && address_peer_is_local(peer);
+        return (struct caller){.role = local ? ROLE_ADMIN : ROLE_WRITE};
     }
-    const char *peer = zmq_msg_gets(frame, "Peer-Address");
-    return peer != NULL && address_peer_is_local(peer);
+    const char *user_id = zmq_msg_gets(frame, "User-Id");
+    if (user_id == NULL && door == DOOR_SUB && sockets->takes_multicast) {
+        return (struct caller){.role = ROLE_WRITE};
+    }
+    return access_identify(sockets->access, user_id);
 }
 
 struct call *call_receive(const struct sockets *sockets, enum door door, size_t max_size)
@@ -64,7 +70,7 @@ struct call *call_receive(const struct sockets *sockets, enum door door, size_t 
                             slice_of(zmq_msg_data(&frame), zmq_msg_size(&frame)));
         zmq_msg_recv(&frame, socket, ZMQ_DONTWAIT);
     }
-    call->peer_is_local = peer_is_local(sockets, door, &frame);
+    call->caller = identify(sockets, door, &frame);
     /* libzmq delivers a message whole, so the other frames are there. */
     for (bool more = true; more;) {
         more = zmq_msg_more(&frame);

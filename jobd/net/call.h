@@ -16,7 +16,7 @@ struct call {
     /* From the header on. A refused call has only its header. */
     struct message message;
     enum call_refusal refusal;
-    bool peer_is_local;
+    struct caller caller;
 };
 
 /* NULL if the socket has no message. Does not wait. */

@@ -6,7 +6,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "jobd/log.h"
 
 #define MAX_UNSENT_BYTES (4 * MIB)

@@ -8,7 +8,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 
 enum {
     CALLS_PER_TURN = 64,

@@ -1,8 +1,8 @@
 /* A response, from the moment its request is known until the socket thread has sent it. */
 #pragma once
 
+#include "api/transport/message.h"
 #include "api/wire/request.h"
-#include "jobd/net/message.h"
 #include "jobd/net/sockets.h"
 
 /* The way back to a client. */

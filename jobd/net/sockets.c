@@ -7,6 +7,7 @@
 #include <unistd.h>
 #include <zmq.h>
 
+#include "api/transport/message.h"
 #include "jobd/log.h"
 #include "jobd/net/address.h"
 
@@ -21,19 +22,15 @@ enum {
 static const struct {
     const char *name;
     int type;
+    enum role role;
     size_t endpoints;
 } doors[DOORS] = {
-    [DOOR_MAIN] = {"main", ZMQ_ROUTER, offsetof(struct config, listen)},
-    [DOOR_JOBS] = {"jobs", ZMQ_ROUTER, offsetof(struct config, listen_jobs)},
-    [DOOR_PULL] = {"pull", ZMQ_PULL, offsetof(struct config, listen_pull)},
-    [DOOR_SUB] = {"sub", ZMQ_SUB, offsetof(struct config, listen_sub)},
-    [DOOR_LOG] = {"log", ZMQ_PUB, offsetof(struct config, listen_log)},
+    [DOOR_MAIN] = {"main", ZMQ_ROUTER, ROLE_READ, offsetof(struct config, listen)},
+    [DOOR_JOBS] = {"jobs", ZMQ_ROUTER, ROLE_READ, offsetof(struct config, listen_jobs)},
+    [DOOR_PULL] = {"pull", ZMQ_PULL, ROLE_WRITE, offsetof(struct config, listen_pull)},
+    [DOOR_SUB] = {"sub", ZMQ_SUB, ROLE_WRITE, offsetof(struct config, listen_sub)},
+    [DOOR_LOG] = {"log", ZMQ_PUB, ROLE_ADMIN, offsetof(struct config, listen_log)},
 };
-
-bool socket_set(void *socket, int option, int value)
-{
-    return zmq_setsockopt(socket, option, &value, sizeof value) == 0;
-}
 
 static bool set_options(void *socket, enum door door, const struct config *config)
 {
@@ -88,6 +85,30 @@ static bool bind_endpoint(void *socket, enum door door, const char *endpoint, st
     return ok;
 }
 
+/* Only tcp and ipc have the handshake that checks a key. */
+static bool check_exposure(struct sockets *sockets, enum door door,
+                           const struct slice_list *endpoints, const struct config *config,
+                           struct error *error)
+{
+    sockets->local[door] = true;
+    for (size_t i = 0; i < endpoints->count; i++) {
+        const char *endpoint = endpoints->items[i].data;
+        bool local = address_endpoint_is_local(endpoint);
+        bool has_handshake = local || strncmp(endpoint, "tcp://", 6) == 0;
+        if (!local && !(has_handshake && sockets->access != NULL) && !config->insecure) {
+            return fail(error,
+                        "%s can be reached from other machines, and whoever connects can "
+                        "change data and run code; %s, or pass --insecure",
+                        endpoint,
+                        has_handshake ? "set --key and --clients"
+                                      : "it cannot check keys, so use tcp");
+        }
+        sockets->local[door] &= local;
+        sockets->takes_multicast |= door == DOOR_SUB && !has_handshake;
+    }
+    return true;
+}
+
 static bool open_door(struct sockets *sockets, enum door door, const struct config *config,
                       struct error *error)
 {
@@ -96,18 +117,12 @@ static bool open_door(struct sockets *sockets, enum door door, const struct conf
     if (endpoints->count == 0) {
         return true;
     }
-    sockets->local[door] = true;
-    for (size_t i = 0; i < endpoints->count; i++) {
-        sockets->local[door] &= address_endpoint_is_local(endpoints->items[i].data);
-        if (!sockets->local[door] && !config->insecure) {
-            return fail(error,
-                        "%s can be reached from other machines, and whoever connects can "
-                        "change data and run code; listen on loopback, or pass --insecure",
-                        endpoints->items[i].data);
-        }
+    if (!check_exposure(sockets, door, endpoints, config, error)) {
+        return false;
     }
     void *socket = sockets->at[door] = zmq_socket(sockets->context, doors[door].type);
     if (socket == NULL || !set_options(socket, door, config) ||
+        (sockets->access != NULL && !access_guard(sockets->access, socket, doors[door].role)) ||
         zmq_getsockopt(socket, ZMQ_FD, &sockets->fd[door], &(size_t){sizeof(int)}) != 0) {
         return fail(error, "cannot make the %s socket: %s", doors[door].name, zmq_strerror(errno));
     }
@@ -122,6 +137,10 @@ static bool open_door(struct sockets *sockets, enum door door, const struct conf
 bool sockets_init(struct sockets *sockets, const struct config *config, struct error *error)
 {
     *sockets = (struct sockets){.context = zmq_ctx_new()};
+    if ((config->key != NULL || config->clients != NULL) &&
+        (sockets->access = access_new(config, sockets->context, error)) == NULL) {
+        return false;
+    }
     bool hears = false;
     for (enum door door = 0; door < DOORS; door++) {
         if (!open_door(sockets, door, config, error)) {
@@ -141,5 +160,7 @@ void sockets_fini(struct sockets *sockets)
             zmq_close(sockets->at[door]);
         }
     }
+    zmq_ctx_shutdown(sockets->context);
+    access_free(sockets->access);
     zmq_ctx_term(sockets->context);
 }

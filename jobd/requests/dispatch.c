@@ -12,53 +12,57 @@ enum {
     ONE_WAY = MAIN | 1 << DOOR_PULL | 1 << DOOR_SUB,
 };
 
-enum needs {
-    NOTHING,
-    TABLE
+/* TABLE acquires the request's table. CHANGES keeps a backup from running at the same time. */
+enum {
+    NOTHING = 0,
+    TABLE = 1,
+    CHANGES = 2
 };
 
 static const struct rule {
     request_handler *handler;
     unsigned doors;
-    enum needs needs;
+    enum role role;
+    unsigned needs;
 } rules[256] = {
-    [YAKJOB_SERVER_INFO] = {handle_server_info, JOBS, NOTHING},
-    [YAKJOB_OPEN_TABLE] = {handle_open_table, ONE_WAY, NOTHING},
-    [YAKJOB_CLOSE_TABLE] = {handle_close_table, ONE_WAY, NOTHING},
-    [YAKJOB_COMPACT] = {handle_compact, ONE_WAY, TABLE},
-    [YAKJOB_TRUNCATE] = {handle_truncate, ONE_WAY, NOTHING},
-    [YAKJOB_STOP_SERVER] = {handle_stop_server, MAIN, NOTHING},
-    [YAKJOB_TABLE_INFO] = {handle_table_info, MAIN, NOTHING},
-    [YAKJOB_LIST_TABLES] = {handle_list_tables, MAIN, NOTHING},
-    [YAKJOB_READ] = {handle_read, MAIN, TABLE},
-    [YAKJOB_COUNT] = {handle_count, MAIN, TABLE},
-    [YAKJOB_EXISTS] = {handle_read, MAIN, TABLE},
-    [YAKJOB_SCAN] = {handle_scan, MAIN, TABLE},
-    [YAKJOB_LIST_KEYS] = {handle_scan, MAIN, TABLE},
-    [YAKJOB_SPLIT_POINTS] = {handle_split_points, MAIN, TABLE},
-    [YAKJOB_PUT] = {handle_put, ONE_WAY, TABLE},
-    [YAKJOB_DELETE] = {handle_delete, ONE_WAY, TABLE},
-    [YAKJOB_DELETE_RANGE] = {handle_delete_range, ONE_WAY, TABLE},
-    [YAKJOB_WRITE_TABLES] = {handle_write_tables, ONE_WAY, NOTHING},
-    [YAKJOB_COPY_RANGE] = {handle_copy_range, ONE_WAY, NOTHING},
-    [YAKJOB_COMPARE_AND_SWAP] = {handle_compare_and_swap, ONE_WAY, TABLE},
-    [YAKJOB_INCREMENT] = {handle_increment, ONE_WAY, TABLE},
-    [YAKJOB_START_FORWARD] = {handle_start_job, JOBS, NOTHING},
-    [YAKJOB_START_MAP] = {handle_start_job, JOBS, NOTHING},
-    [YAKJOB_START_PULL] = {handle_start_job, JOBS, NOTHING},
-    [YAKJOB_START_PUSH] = {handle_start_job, JOBS, NOTHING},
-    [YAKJOB_SAVE_MAPPER] = {handle_save_mapper, JOBS, NOTHING},
-    [YAKJOB_LIST_MAPPERS] = {handle_list_mappers, JOBS, NOTHING},
-    [YAKJOB_DELETE_MAPPER] = {handle_delete_mapper, JOBS, NOTHING},
-    [YAKJOB_STATISTICS] = {handle_statistics, JOBS, NOTHING},
-    [YAKJOB_CANCEL] = {handle_cancel, JOBS, NOTHING},
-    [YAKJOB_WAIT] = {handle_wait, JOBS, NOTHING},
-    [YAKJOB_PULL_CHUNK] = {handle_pull_chunk, JOBS, NOTHING},
-    [YAKJOB_PUSH_CREDIT] = {handle_push_credit, JOBS, NOTHING},
-    [YAKJOB_START_COPY] = {handle_start_job, JOBS, NOTHING},
-    [YAKJOB_START_LOAD] = {handle_start_job, JOBS, NOTHING},
-    [YAKJOB_LOAD_CHUNK] = {handle_load, JOBS, NOTHING},
-    [YAKJOB_COMMIT_LOAD] = {handle_load, JOBS, NOTHING},
+    [YAKJOB_SERVER_INFO] = {handle_server_info, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_OPEN_TABLE] = {handle_open_table, ONE_WAY, ROLE_WRITE, CHANGES},
+    [YAKJOB_CLOSE_TABLE] = {handle_close_table, ONE_WAY, ROLE_WRITE, NOTHING},
+    [YAKJOB_COMPACT] = {handle_compact, ONE_WAY, ROLE_WRITE, TABLE},
+    [YAKJOB_TRUNCATE] = {handle_truncate, ONE_WAY, ROLE_WRITE, CHANGES},
+    [YAKJOB_STOP_SERVER] = {handle_stop_server, MAIN, ROLE_ADMIN, NOTHING},
+    [YAKJOB_TABLE_INFO] = {handle_table_info, MAIN, ROLE_READ, NOTHING},
+    [YAKJOB_LIST_TABLES] = {handle_list_tables, MAIN, ROLE_READ, NOTHING},
+    [YAKJOB_BACKUP] = {handle_backup, MAIN, ROLE_ADMIN, NOTHING},
+    [YAKJOB_READ] = {handle_read, MAIN, ROLE_READ, TABLE},
+    [YAKJOB_COUNT] = {handle_count, MAIN, ROLE_READ, TABLE},
+    [YAKJOB_EXISTS] = {handle_read, MAIN, ROLE_READ, TABLE},
+    [YAKJOB_SCAN] = {handle_scan, MAIN, ROLE_READ, TABLE},
+    [YAKJOB_LIST_KEYS] = {handle_scan, MAIN, ROLE_READ, TABLE},
+    [YAKJOB_SPLIT_POINTS] = {handle_split_points, MAIN, ROLE_READ, TABLE},
+    [YAKJOB_PUT] = {handle_put, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
+    [YAKJOB_DELETE] = {handle_delete, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
+    [YAKJOB_DELETE_RANGE] = {handle_delete_range, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
+    [YAKJOB_WRITE_TABLES] = {handle_write_tables, ONE_WAY, ROLE_WRITE, CHANGES},
+    [YAKJOB_COPY_RANGE] = {handle_copy_range, ONE_WAY, ROLE_WRITE, CHANGES},
+    [YAKJOB_COMPARE_AND_SWAP] = {handle_compare_and_swap, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
+    [YAKJOB_INCREMENT] = {handle_increment, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
+    [YAKJOB_START_FORWARD] = {handle_start_job, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_START_MAP] = {handle_start_job, JOBS, ROLE_WRITE, NOTHING},
+    [YAKJOB_START_PULL] = {handle_start_job, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_START_PUSH] = {handle_start_job, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_SAVE_MAPPER] = {handle_save_mapper, JOBS, ROLE_WRITE, NOTHING},
+    [YAKJOB_LIST_MAPPERS] = {handle_list_mappers, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_DELETE_MAPPER] = {handle_delete_mapper, JOBS, ROLE_WRITE, NOTHING},
+    [YAKJOB_STATISTICS] = {handle_statistics, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_CANCEL] = {handle_cancel, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_WAIT] = {handle_wait, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_PULL_CHUNK] = {handle_pull_chunk, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_PUSH_CREDIT] = {handle_push_credit, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_START_COPY] = {handle_start_job, JOBS, ROLE_WRITE, NOTHING},
+    [YAKJOB_START_LOAD] = {handle_start_job, JOBS, ROLE_WRITE, NOTHING},
+    [YAKJOB_LOAD_CHUNK] = {handle_load, JOBS, ROLE_WRITE, NOTHING},
+    [YAKJOB_COMMIT_LOAD] = {handle_load, JOBS, ROLE_WRITE, NOTHING},
 };
 
 static bool check_accepted(const struct call *call, const struct config *config,
@@ -77,23 +81,45 @@ static bool check_accepted(const struct call *call, const struct config *config,
                 config->max_queued_mb);
 }
 
+static bool check_allowed(const struct call *call, uint8_t type, struct error *error)
+{
+    const struct rule *rule = &rules[type];
+    if (!(rule->doors & 1U << call->route.door)) {
+        return fail(error, "this socket does not take %s requests; send it to the main socket",
+                    request_name(type));
+    }
+    if (call->caller.role >= rule->role) {
+        return true;
+    }
+    if (call->caller.key.text[0] == '\0') {
+        return fail(error,
+                    "permission denied: a %s request must come from the server's machine, or with "
+                    "an admin key",
+                    request_name(type));
+    }
+    return fail(error, "permission denied: a %s request needs a key that is %s, and this one is %s",
+                request_name(type), role_name(rule->role), role_name(call->caller.role));
+}
+
 static bool act(struct exchange *exchange, struct error *error)
 {
-    const struct request *request = exchange->request;
-    const struct rule *rule = &rules[request->type];
-    if (!(rule->doors & 1U << exchange->call->route.door)) {
-        return fail(error, "this socket does not take %s requests; send it to the main socket",
-                    request_name(request->type));
+    struct server *server = exchange->server;
+    const struct rule *rule = &rules[exchange->request->type];
+    if (rule->needs & CHANGES) {
+        pthread_rwlock_rdlock(&server->writing);
     }
-    if (rule->needs == NOTHING) {
-        return rule->handler(exchange, error);
+    bool ok = true;
+    if (rule->needs & TABLE) {
+        exchange->table = store_acquire(server->store, exchange->request->table, error);
+        ok = exchange->table != NULL;
     }
-    exchange->table = store_acquire(exchange->server->store, request->table, error);
-    if (exchange->table == NULL) {
-        return false;
+    ok = ok && rule->handler(exchange, error);
+    if (exchange->table != NULL) {
+        table_release(exchange->table);
     }
-    bool ok = rule->handler(exchange, error);
-    table_release(exchange->table);
+    if (rule->needs & CHANGES) {
+        pthread_rwlock_unlock(&server->writing);
+    }
     return ok;
 }
 
@@ -112,7 +138,7 @@ void dispatch_call(void *context, const struct call *call)
 
     struct exchange exchange = {server, call, &request, NULL, NULL};
     exchange.reply = reply_new(call->connections, &call->route, request.type, request.id);
-    if (!ok || !act(&exchange, &error)) {
+    if (!ok || !check_allowed(call, request.type, &error) || !act(&exchange, &error)) {
         reply_send_error(exchange.reply, 0, &error);
     } else if (exchange.reply != NULL) {
         reply_send(exchange.reply);

@@ -27,7 +27,7 @@ void exchange_range(const struct exchange *exchange, struct range *range);
 typedef bool request_handler(struct exchange *exchange, struct error *error);
 
 /* server.c */
-request_handler handle_server_info, handle_stop_server;
+request_handler handle_server_info, handle_stop_server, handle_backup;
 /* tables.c */
 request_handler handle_open_table, handle_close_table, handle_compact, handle_truncate,
     handle_table_info, handle_list_tables;

@@ -31,6 +31,19 @@ static bool find(const struct exchange *exchange, uint64_t apid, struct found *f
             fail(error, "there is no job %" PRIu64 ", or it has left the history", apid));
 }
 
+/* For a request that acts on the job: only its submitter and admins may. */
+static bool find_own(const struct exchange *exchange, struct found *found, struct error *error)
+{
+    const struct caller *caller = &exchange->call->caller;
+    uint64_t apid = exchange->request->apid;
+    if (!find(exchange, apid, found, error)) {
+        return false;
+    }
+    const char *submitter = (found->job != NULL ? &found->job->record : &found->record)->submitter;
+    return caller->role == ROLE_ADMIN || strcmp(submitter, caller->key.text) == 0 ||
+           fail(error, "permission denied: job %" PRIu64 " was started with another key", apid);
+}
+
 static void found_fini(struct found *found)
 {
     job_release(found->job);
@@ -117,7 +130,7 @@ bool handle_statistics(struct exchange *exchange, struct error *error)
 bool handle_cancel(struct exchange *exchange, struct error *error)
 {
     struct found found;
-    bool ok = find(exchange, exchange->request->apid, &found, error);
+    bool ok = find_own(exchange, &found, error);
     if (ok && (found.job == NULL || !job_stop(found.job, OUTCOME_CANCELLED, NULL))) {
         enum job_outcome outcome = found.job ? job_outcome(found.job) : found.record.outcome;
         ok = outcome == OUTCOME_CANCELLED ||
@@ -146,7 +159,7 @@ static bool find_of_type(const struct exchange *exchange, const struct job_kind 
                          const char *name, struct found *found, struct error *error)
 {
     uint64_t apid = exchange->request->apid;
-    return find(exchange, apid, found, error) &&
+    return find_own(exchange, found, error) &&
            ((found->job != NULL ? found->job->kind == kind : found->record.type == kind->type) ||
             fail(error, "job %" PRIu64 " is not a %s job", apid, name));
 }

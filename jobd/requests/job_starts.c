@@ -24,10 +24,9 @@ static const struct job_kind *kind_of(const struct request *request)
 }
 
 /* If another request with the same token gets in first, `apid` is that of its job. */
-static bool start(struct exchange *exchange, uint64_t *apid, struct error *error)
+static bool start(struct exchange *exchange, struct job *job, uint64_t *apid, struct error *error)
 {
     const struct request *request = exchange->request;
-    struct job *job = job_new(exchange->server, kind_of(request));
     struct range range;
     exchange_range(exchange, &range);
     bool ok = job->kind->prepare(job, request, &range, error);
@@ -40,22 +39,22 @@ static bool start(struct exchange *exchange, uint64_t *apid, struct error *error
         job_start(job, exchange_take_reply(exchange));
     }
     pthread_mutex_unlock(&job->owner_lock);
-    job_release(job);
     return ok;
 }
 
 bool handle_start_job(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
+    struct job *job = job_new(exchange->server, kind_of(request));
+    memcpy(job->record.submitter, exchange->call->caller.key.text, sizeof job->record.submitter);
     /* A retry must get its answer even if the request could no longer start a job. */
     uint64_t apid;
-    if (!registry_find_token(exchange->server->jobs, request->options.token, kind_of(request),
-                             &apid, error) ||
-        (apid == 0 && !start(exchange, &apid, error))) {
-        return false;
-    }
-    if (exchange->reply != NULL) {
+    bool ok =
+        registry_find_token(exchange->server->jobs, job, request->options.token, &apid, error) &&
+        (apid != 0 || start(exchange, job, &apid, error));
+    if (ok && exchange->reply != NULL) {
         message_add_u64(&exchange->reply->body, apid);
     }
-    return true;
+    job_release(job);
+    return ok;
 }

@@ -1,7 +1,9 @@
 #include <signal.h>
 #include <unistd.h>
 
+#include "jobd/jobs/registry.h"
 #include "jobd/requests/handlers.h"
+#include "storage/backup.h"
 
 bool handle_server_info(struct exchange *exchange, struct error *error)
 {
@@ -9,17 +11,33 @@ bool handle_server_info(struct exchange *exchange, struct error *error)
         YAKJOB_FEATURE_OPEN_ON_THE_FLY | YAKJOB_FEATURE_PARTSYNC | YAKJOB_FEATURE_FULLSYNC |
         YAKJOB_FEATURE_OPTIONS | YAKJOB_FEATURE_COLUMNS | YAKJOB_FEATURE_TABLE_QUERIES |
         YAKJOB_FEATURE_ATOMIC_UPDATES | YAKJOB_FEATURE_JOB_CONTROL | YAKJOB_FEATURE_STREAMS |
-        YAKJOB_FEATURE_STORED_MAPPERS | YAKJOB_FEATURE_LOAD_JOBS;
-    message_add_string(&exchange->reply->body, "yakjob " YAKJOB_VERSION);
+        YAKJOB_FEATURE_STORED_MAPPERS | YAKJOB_FEATURE_LOAD_JOBS | YAKJOB_FEATURE_BACKUP;
+    message_add_string(&exchange->reply->body, "yakjob " YAKJOB_VERSION " (LLVM " WORKER_LLVM ")");
     return true;
 }
 
 /* The shutdown waits for this request, so its response still goes out. */
 bool handle_stop_server(struct exchange *exchange, struct error *error)
 {
-    if (!exchange->call->peer_is_local) {
-        return fail(error, "permission denied: only a client on the server's machine may stop it");
-    }
     kill(getpid(), SIGTERM);
     return true;
+}
+
+/* Writes and commits wait while it runs, so the tables and the ledger are all of one moment. */
+bool handle_backup(struct exchange *exchange, struct error *error)
+{
+    struct server *server = exchange->server;
+    const struct config *config = &server->config;
+    struct slice name = exchange->request->name;
+    char *folder =
+        memory_format("%s%s/%.*s", config->backup_dir ? config->backup_dir : config->data_dir,
+                      config->backup_dir ? "" : "/backups", (int)name.len, name.data);
+    backup_prepare(server->store);
+    pthread_rwlock_wrlock(&server->writing);
+    bool ok = registry_save_all(server->jobs, error) &&
+              backup_write(server->store, server->ledger, folder, error);
+    pthread_rwlock_unlock(&server->writing);
+    message_add_text(&exchange->reply->body, "%s", folder);
+    free(folder);
+    return ok;
 }

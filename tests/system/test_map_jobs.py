@@ -295,7 +295,7 @@ def test_stored_mappers(daemon, client):
         (lambda: client.ask(0x46, b"count"), 'no stored mapper named "count"'),
         (lambda: client.submit(b"", params={"yak.mapper": "count"}), "no stored mapper"),
         (lambda: client.submit(identity(), params={"yak.mapper": "copy.v2"}), "both"),
-        (lambda: client.ask(0x44, b"../x", identity()), "cannot name a mapper"),
+        (lambda: client.ask(0x44, b"../x", identity()), "not a valid name"),
         (lambda: client.ask(0x44, b"junk", b"junk"), "not LLVM bitcode"),
     ]:
         with pytest.raises(Refused, match=message):

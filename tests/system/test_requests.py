@@ -20,7 +20,7 @@ def filled(client):
 
 def test_server_info(client):
     header, text = client.exchange(b"\x31\x01\x00id")
-    assert header == b"\x31\x01\x00\x07\xff\x00\x00\x00\x00\x00\x00id"
+    assert header == b"\x31\x01\x00\x07\xff\x01\x00\x00\x00\x00\x00id"
     assert text.startswith(b"yakjob ") and text.endswith(b"\0")
 
 
@@ -219,6 +219,7 @@ def test_map_error(filled, frames, status, message):
 # Each request with just the frames that it needs; numbers are given by their size.
 SHAPES = {
     0x00: [], 0x01: [4], 0x02: [4], 0x03: [4, b"", b""], 0x04: [4], 0x05: [], 0x06: [4], 0x07: [],
+    0x08: [b"name"],
     0x10: [4, b"k"], 0x11: [4], 0x12: [4, b"k"], 0x13: [4, 8, b"", b"", b"", b"", 8],
     0x14: [4, 8, b"", b"", b"", b"", 8], 0x15: [4, 4, b"", b""], 0x20: [4, b"k", b"v"],
     0x21: [4, b"a"], 0x22: [4, 8, b"", b""], 0x23: [T1 + T1 + b"\x01", b"a"],

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/wire/clock.h"
+#include "api/system/clock.h"
 #include "jobd/jobs/map/lane.h"
 
 static uint64_t within(uint64_t wanted, uint64_t limit)

@@ -10,6 +10,7 @@ bool files_make_folder(const char *path, struct error *error);
 bool files_remove(const char *path, struct error *error);
 /* Durably gives the file this content, whole or not at all. */
 bool files_replace(const char *path, struct slice content, struct error *error);
+bool files_sync(const char *path, struct error *error);
 /* Makes the creation, renaming or removal of `path` durable. */
 bool files_sync_parent(const char *path, struct error *error);
 bool files_exists(const char *path, bool *exists, struct error *error);

@@ -1,4 +1,4 @@
-#include "storage/files.h"
+#include "api/system/files.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -8,6 +8,10 @@
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#include "api/system/fault.h"
+
+#define MAX_READ_BYTES (1024 * MIB)
 
 bool files_make_folder(const char *path, struct error *error)
 {
@@ -37,16 +41,21 @@ bool files_remove(const char *path, struct error *error)
            fail_errno(error, ERROR_STORAGE, "cannot remove %s", path);
 }
 
-bool files_sync_parent(const char *path, struct error *error)
+bool files_sync(const char *path, struct error *error)
 {
-    char *copy = memory_copy(slice_of_text(path));
-    const char *parent = dirname(copy);
-    int fd = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    bool ok = (fd >= 0 && fsync(fd) == 0) ||
-              fail_errno(error, ERROR_STORAGE, "cannot sync the folder %s", parent);
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    bool ok =
+        (fd >= 0 && fsync(fd) == 0) || fail_errno(error, ERROR_STORAGE, "cannot sync %s", path);
     if (fd >= 0) {
         close(fd);
     }
+    return ok;
+}
+
+bool files_sync_parent(const char *path, struct error *error)
+{
+    char *copy = memory_copy(slice_of_text(path));
+    bool ok = files_sync(dirname(copy), error);
     free(copy);
     return ok;
 }
@@ -67,9 +76,10 @@ static bool write_synced(const char *path, struct slice content, struct error *e
 bool files_replace(const char *path, struct slice content, struct error *error)
 {
     char *draft = memory_format("%s.new", path);
-    bool ok =
-        write_synced(draft, content, error) &&
-        (rename(draft, path) == 0 || fail_errno(error, ERROR_STORAGE, "cannot replace %s", path));
+    bool ok = write_synced(draft, content, error);
+    fault_point("settings-drafted");
+    ok = ok &&
+         (rename(draft, path) == 0 || fail_errno(error, ERROR_STORAGE, "cannot replace %s", path));
     if (!ok) {
         unlink(draft);
     }
@@ -91,7 +101,8 @@ bool files_read(const char *path, struct buffer *content, struct error *error)
     }
     char block[4096];
     ssize_t count;
-    while ((count = read(fd, block, sizeof block)) > 0) {
+    errno = EFBIG;
+    while ((count = read(fd, block, sizeof block)) > 0 && content->len < MAX_READ_BYTES) {
         buffer_append(content, slice_of(block, (size_t)count));
     }
     bool ok = count == 0 || fail_errno(error, ERROR_STORAGE, "cannot read %s", path);

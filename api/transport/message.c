@@ -1,5 +1,6 @@
-#include "jobd/net/message.h"
+#include "api/transport/message.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -111,4 +112,42 @@ void message_send_rest(struct message *message, void *socket)
         zmq_msg_send(&message->frames[i], socket,
                      ZMQ_DONTWAIT | (i + 1 < message->count ? ZMQ_SNDMORE : 0));
     }
+}
+
+bool message_send_copy(const struct message *message, void *socket)
+{
+    bool sent = true;
+    for (size_t i = 0; sent && i < message->count; i++) {
+        zmq_msg_t copy;
+        zmq_msg_init(&copy);
+        zmq_msg_copy(&copy, &message->frames[i]);
+        int flags = ZMQ_DONTWAIT | (i + 1 < message->count ? ZMQ_SNDMORE : 0);
+        while (!(sent = zmq_msg_send(&copy, socket, flags) >= 0) && errno == EINTR) {
+        }
+        zmq_msg_close(&copy);
+    }
+    return sent;
+}
+
+bool message_receive(struct message *message, void *socket, int flags)
+{
+    message_fini(message);
+    zmq_msg_t frame;
+    zmq_msg_init(&frame);
+    bool more = true;
+    while (more) {
+        if (zmq_msg_recv(&frame, socket, flags) >= 0) {
+            more = zmq_msg_more(&frame);
+            message_adopt(message, &frame);
+        } else if (errno != EINTR) {
+            message_fini(message);
+            break;
+        }
+    }
+    return !more;
+}
+
+bool socket_set(void *socket, int option, int value)
+{
+    return zmq_setsockopt(socket, option, &value, sizeof value) == 0;
 }

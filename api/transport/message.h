@@ -36,3 +36,10 @@ void message_drop_front(struct message *message, size_t count);
 
 /* Sends the frames as the rest of a message whose first frame the socket has accepted. */
 void message_send_rest(struct message *message, void *socket);
+/* Sends it and keeps it. False if the socket does not take it at once. */
+bool message_send_copy(const struct message *message, void *socket);
+/* Replaces the message with the socket's next one. `flags` are zmq_msg_recv's. */
+bool message_receive(struct message *message, void *socket, int flags);
+
+/* zmq_setsockopt for an int. */
+bool socket_set(void *socket, int option, int value);

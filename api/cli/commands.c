@@ -1,0 +1,99 @@
+#include "api/cli/commands.h"
+
+#define O(name) (UINT64_C(1) << OPT_##name)
+#define FORMS (O(KEYS) | O(VALUES))
+#define BOUNDS (O(START) | O(END) | O(KEYS))
+#define RANGE (BOUNDS | O(LIMIT))
+#define FILTERS (O(PREFIX) | O(KEY_FILTER) | O(VALUE_FILTER))
+#define READING                                                                                    \
+    (O(FORMAT) | O(KEY) | O(VALUE) | O(DELIMITER) | O(ENCODING) | O(NO_HEADER) | O(NO_QUOTES) |    \
+     O(DUPLICATES) | FORMS)
+
+/* clang-format off */
+const struct command commands[] = {
+    {"run", run_mapper, "MAPPER [INPUT OUTPUT]", 1, 3,
+     RANGE | READING | O(INPUT) | O(OUTPUT) | O(WORKERS) | O(PARAM) | O(LOOKUP) | O(MAX_BAD) |
+         O(CFLAG) | O(REPLACE) | O(DETACH),
+     "Run a mapper (.c, .cpp, .rs, .bc, .ll or a saved name) over a table or a file",
+     "run wordcount.c --input book.txt\nrun grep.c 1 2 --param pattern=yak --replace\n"},
+    {"new", run_new, "FILE", 1, 1, 0, "Write a starter mapper", "new mapper.c\n"},
+    {"compile", run_compile, "SOURCE BITCODE", 2, 2, O(CFLAG),
+     "Compile a mapper to bitcode", "compile mapper.c mapper.bc\n"},
+    {"save", run_save, "NAME MAPPER", 2, 2, O(CFLAG),
+     "Store a mapper on the server", "save words wordcount.c\nrun words 1 2\n"},
+    {"mappers", run_mappers, "", 0, 0, 0, "List the stored mappers", "mappers\n"},
+    {"forget", run_forget, "NAME", 1, 1, 0, "Delete a stored mapper", "forget words\n"},
+
+    {"jobs", run_jobs, "[APID]", 0, 1, O(LIMIT) | O(BEFORE),
+     "List jobs, or show one job's statistics", "jobs\njobs 12 --json\njobs --before 100 -n 20\n"},
+    {"wait", run_wait, "APID", 1, 1, 0, "Follow a job to its end", "wait 12\n"},
+    {"log", run_log, "APID", 1, 1, 0, "Print a job's log and its bad records", "log 12\n"},
+    {"cancel", run_cancel, "APID...", 1, ANY_NUMBER, 0, "Cancel jobs", "cancel 12\n"},
+
+    {"load", run_load, "TABLE [FILE]", 1, 2, READING | O(REPLACE) | O(APPEND) | O(MERGE),
+     "Load a file or standard input into a table, all or nothing",
+     "load 1 book.txt.gz\nload 2 users.csv --key id\nload 3 --format jsonl --replace < events\n"},
+    {"dump", run_dump, "TABLE [FILE]", 1, 2,
+     RANGE | FILTERS | FORMS | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET),
+     "Write a snapshot of a table to a file or standard output",
+     "dump 1 table.ydf.zst\ndump 2 report.csv --spreadsheet\ndump 2 --format jsonl\n"},
+    {"copy", run_copy, "SOURCE TARGET", 2, 2, RANGE | O(CLEAR) | O(DETACH),
+     "Copy a range to another table, all or nothing", "copy 1 2 --start a --end n\n"},
+    {"push", run_push, "TABLE", 1, 1, RANGE | FILTERS | O(TO),
+     "Start a job that shares a table out among consumers; print its APID", "push 1\n"},
+    {"consume", run_consume, "APID", 1, 1, FORMS,
+     "Print this consumer's share of a push job", "consume 12\n"},
+
+    {"get", run_get, "TABLE KEY...", 2, ANY_NUMBER, FORMS,
+     "Print the values of keys", "get 2 yak\nget 1 17 --keys u64\nget 1 '\\x00\\xff'\n"},
+    {"exists", run_exists, "TABLE KEY...", 2, ANY_NUMBER, O(KEYS),
+     "Say whether keys are there", "exists 2 yak\n"},
+    {"scan", run_scan, "TABLE", 1, 1, RANGE | FILTERS | FORMS | O(KEYS_ONLY) | O(REVERSE),
+     "Print records in key order", "scan 2 --prefix yak\nscan 1 --keys u64 --reverse -n 10\n"},
+    {"count", run_count, "TABLE", 1, 1, BOUNDS | FILTERS, "Count records", "count 2 --prefix a\n"},
+    {"splits", run_splits, "TABLE PARTS", 2, 2, BOUNDS,
+     "Print keys that cut a table into equal parts", "splits 2 8\n"},
+    {"put", run_put, "TABLE KEY VALUE [KEY VALUE]...", 3, ANY_NUMBER, FORMS | O(SYNC),
+     "Write records, through the table's merge operator", "put 3 colour brown legs 4\n"},
+    {"delete", run_delete, "TABLE KEY...", 2, ANY_NUMBER, O(KEYS) | O(SYNC),
+     "Delete keys", "delete 3 colour\n"},
+    {"delete-range", run_delete_range, "TABLE", 1, 1, RANGE | O(ALL) | O(SYNC),
+     "Delete a range of keys", "delete-range 3 --start a --end n\n"},
+    {"write", run_write, "{put TABLE KEY VALUE | delete TABLE KEY}...", 3, ANY_NUMBER,
+     FORMS | O(SYNC), "Write to several tables in one request", "write put 1 k v delete 2 k\n"},
+    {"swap", run_swap, "TABLE KEY [VALUE]", 2, 3, FORMS | O(EXPECT) | O(DELETE) | O(SYNC),
+     "Set a key only if it has the expected value", "swap 3 lock mine\nswap 3 lock --expect mine --delete\n"},
+    {"increment", run_increment, "TABLE KEY [AMOUNT]", 2, 3, O(KEYS) | O(SYNC),
+     "Add to a number, and print the sum", "increment 3 visits\nincrement 3 stock -- -5\n"},
+
+    {"info", run_info, "[TABLE]", 0, 1, 0, "Describe the server, or a table", "info\ninfo 2\n"},
+    {"tables", run_tables, "", 0, 0, 0, "List the tables", "tables\n"},
+    {"open", run_open, "TABLE [OPTION=VALUE]...", 1, ANY_NUMBER, 0,
+     "Create a table, or change its options", "open 2 MergeOperator=INT64ADD CompressionMode=ZSTD\n"},
+    {"close", run_close, "TABLE", 1, 1, 0, "Flush a table and free its memory", "close 2\n"},
+    {"compact", run_compact, "TABLE", 1, 1, BOUNDS, "Compact a table's files", "compact 2\n"},
+    {"truncate", run_truncate, "TABLE", 1, 1, 0, "Remove all of a table's data", "truncate 2\n"},
+    {"backup", run_backup, "NAME", 1, 1, 0,
+     "Have the server back up its tables and ledger", "backup monday\n"},
+    {"stop", run_stop, "", 0, 0, 0, "Stop the server", "stop\n"},
+    {"keygen", run_keygen, "FILE", 1, 1, 0,
+     "Make a secret key in FILE and its public key in FILE.pub", "keygen server.key\n"},
+    {"help", run_help, "[COMMAND]", 0, 1, O(FORMAT),
+     "Show help; with --format man or bash, the man page or the completion script", "help load\n"},
+    {0},
+};
+/* clang-format on */
+
+const struct command *command_find(const char *name)
+{
+    const struct command *command = commands;
+    while (command->name != NULL && strcmp(command->name, name) != 0) {
+        command++;
+    }
+    return command->name != NULL ? command : NULL;
+}
+
+bool command_takes(const struct command *command, enum option_id option)
+{
+    return option < COMMON_OPTIONS || (command->options >> option & 1) != 0;
+}

@@ -1,0 +1,179 @@
+#include <errno.h>
+#include <getopt.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "api/cli/commands.h"
+#include "api/cli/progress.h"
+#include "api/wire/text.h"
+
+/* getopt_long gives this plus the ID for a long option. */
+enum {
+    LONG_OPTION = 256
+};
+
+volatile sig_atomic_t cli_interrupted;
+
+__attribute__((format(printf, 2, 0))) static void print_line(const char *prefix, const char *format,
+                                                             va_list arguments)
+{
+    char raw[2048];
+    vsnprintf(raw, sizeof raw, format, arguments);
+    struct buffer line = {0};
+    text_escape(&line, slice_of_text(raw), TEXT_LINE);
+    progress_clear();
+    fprintf(stderr, "%s%s\n", prefix, buffer_text(&line));
+    buffer_fini(&line);
+}
+
+void cli_complain(struct cli *cli, int status, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_line("yakjob: ", format, arguments);
+    va_end(arguments);
+    cli->status = status;
+}
+
+void cli_say(const struct cli *cli, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    if (cli->option[OPT_QUIET] == NULL) {
+        print_line("", format, arguments);
+    }
+    va_end(arguments);
+}
+
+bool cli_check(struct cli *cli, enum yakjob_result result)
+{
+    static const int statuses[] = {
+        [YAKJOB_FAILED] = EXIT_FAILED,
+        [YAKJOB_UNREACHABLE] = EXIT_NO_SERVER,
+        [YAKJOB_UNCERTAIN] = EXIT_NO_SERVER,
+        [YAKJOB_INTERRUPTED] = EXIT_INTERRUPTED,
+    };
+    return result == YAKJOB_OK || cli_fail(cli, statuses[result], "%s", yakjob_error(cli->client));
+}
+
+static enum option_id option_of(int code)
+{
+    enum option_id id = 0;
+    while (id < OPTIONS && code != LONG_OPTION + (int)id && code != cli_options[id].letter) {
+        id++;
+    }
+    return id;
+}
+
+static bool parse_options(struct cli *cli, int count, char **arguments)
+{
+    struct option table[OPTIONS + 1] = {0};
+    char letters[2 * OPTIONS + 2] = ":";
+    for (int id = 0; id < OPTIONS; id++) {
+        const struct option_info *info = &cli_options[id];
+        table[id] = (struct option){info->name, info->placeholder != NULL, NULL, LONG_OPTION + id};
+        if (info->letter != 0) {
+            sprintf(strchr(letters, '\0'), "%c%s", info->letter, info->placeholder ? ":" : "");
+        }
+    }
+    for (int code; (code = getopt_long(count, arguments, letters, table, NULL)) != -1;) {
+        enum option_id id = option_of(code);
+        if (code == ':') {
+            return cli_fail(cli, EXIT_USAGE, "%s needs a value", arguments[optind - 1]);
+        }
+        if (id == OPTIONS) {
+            char letter[] = {'-', (char)optopt, '\0'};
+            return cli_fail(cli, EXIT_USAGE,
+                            "unknown option %s; put -- before arguments that start "
+                            "with a dash",
+                            optopt > 0 && optopt < LONG_OPTION ? letter : arguments[optind - 1]);
+        }
+        cli->option[id] = optarg != NULL ? optarg : "";
+        slice_list_add(&cli->values[id], slice_of_text(cli->option[id]));
+    }
+    cli->arguments = arguments + optind;
+    cli->count = (size_t)(count - optind);
+    return true;
+}
+
+static bool find_command(struct cli *cli)
+{
+    const struct command *command = cli->command = command_find(cli->arguments[0]);
+    if (command == NULL) {
+        return cli_fail(cli, EXIT_USAGE, "unknown command \"%s\"; see yakjob --help",
+                        cli->arguments[0]);
+    }
+    cli->arguments++;
+    cli->count--;
+    return true;
+}
+
+static bool check_usage(struct cli *cli)
+{
+    const struct command *command = cli->command;
+    for (enum option_id id = 0; id < OPTIONS; id++) {
+        if (cli->option[id] != NULL && !command_takes(command, id)) {
+            return cli_fail(cli, EXIT_USAGE, "%s does not take --%s; see yakjob %s --help",
+                            command->name, cli_options[id].name, command->name);
+        }
+    }
+    return (cli->count >= command->min_arguments && cli->count <= command->max_arguments) ||
+           cli_fail(cli, EXIT_USAGE, "usage: yakjob %s %s", command->name, command->arguments);
+}
+
+static void on_interrupt(int signal)
+{
+    cli_interrupted = 1;
+}
+
+static bool make_client(struct cli *cli)
+{
+    uint64_t seconds = 60;
+    if (!cli_option_number(cli, OPT_TIMEOUT, UINT32_MAX / 1000, &seconds)) {
+        return false;
+    }
+    cli->client = yakjob_client_new(cli->option[OPT_SERVER]);
+    yakjob_set_keys(cli->client, getenv("YAKJOB_KEY"), getenv("YAKJOB_SERVER_KEY"));
+    yakjob_set_keys(cli->client, cli->option[OPT_KEY_FILE], cli->option[OPT_SERVER_KEY]);
+    yakjob_set_timeout(cli->client, (uint32_t)seconds * 1000);
+    yakjob_set_interrupt(cli->client, &cli_interrupted);
+
+    /* The first signal lets the command clean up; a second ends it on the spot. */
+    struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = (int)SA_RESETHAND};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    /* A reader that leaves, as `head` does, must not keep a job or a private server alive. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    return true;
+}
+
+static void run(struct cli *cli, int count, char **arguments)
+{
+    if (count == 2 && strcmp(arguments[1], "--version") == 0) {
+        puts("yakjob " YAKJOB_VERSION);
+    } else if (!parse_options(cli, count, arguments) || (cli->count > 0 && !find_command(cli))) {
+        return;
+    } else if (cli->command == NULL || cli->option[OPT_HELP] != NULL) {
+        help_print(cli->command);
+        cli->status = cli->option[OPT_HELP] != NULL ? 0 : EXIT_USAGE;
+    } else if (check_usage(cli) && make_client(cli)) {
+        cli->command->run(cli);
+    }
+    if (cli->status == 0 && (fflush(stdout) != 0 || ferror(stdout)) && errno != EPIPE) {
+        cli_complain(cli, EXIT_FAILED, "cannot write to standard output: %s", strerror(errno));
+    }
+}
+
+int main(int count, char **arguments)
+{
+    struct cli cli = {.exporter = {.key_form = CELL_ESCAPED, .value_form = CELL_ESCAPED}};
+    run(&cli, count, arguments);
+    yakjob_client_free(cli.client);
+    exporter_fini(&cli.exporter);
+    slice_list_fini(&cli.kept);
+    for (int id = 0; id < OPTIONS; id++) {
+        slice_list_fini(&cli.values[id]);
+    }
+    return cli.status;
+}

@@ -1,0 +1,65 @@
+/* Every option of every command. The commands say which they take. */
+#pragma once
+
+enum option_id {
+    /* For all commands. */
+    OPT_SERVER,
+    OPT_KEY_FILE,
+    OPT_SERVER_KEY,
+    OPT_TIMEOUT,
+    OPT_JSON,
+    OPT_QUIET,
+    OPT_HELP,
+    COMMON_OPTIONS,
+
+    OPT_KEYS = COMMON_OPTIONS,
+    OPT_VALUES,
+    OPT_START,
+    OPT_END,
+    OPT_LIMIT,
+    OPT_PREFIX,
+    OPT_KEY_FILTER,
+    OPT_VALUE_FILTER,
+    OPT_KEYS_ONLY,
+    OPT_REVERSE,
+    OPT_SYNC,
+    OPT_ALL,
+    OPT_EXPECT,
+    OPT_DELETE,
+    OPT_CLEAR,
+    OPT_DETACH,
+    OPT_REPLACE,
+    OPT_FORMAT,
+    OPT_KEY,
+    OPT_VALUE,
+    OPT_DELIMITER,
+    OPT_ENCODING,
+    OPT_NO_HEADER,
+    OPT_NO_QUOTES,
+    OPT_DUPLICATES,
+    OPT_APPEND,
+    OPT_MERGE,
+    OPT_COMPRESS,
+    OPT_SPREADSHEET,
+    OPT_INPUT,
+    OPT_OUTPUT,
+    OPT_WORKERS,
+    OPT_PARAM,
+    OPT_LOOKUP,
+    OPT_MAX_BAD,
+    OPT_CFLAG,
+    OPT_TO,
+    OPT_BEFORE,
+    OPTIONS,
+};
+
+struct option_info {
+    const char *name;
+    /* 0 if it has no short form. */
+    char letter;
+    /* NULL for a switch. */
+    const char *placeholder;
+    const char *help;
+};
+
+extern const struct option_info cli_options[OPTIONS];

@@ -1,0 +1,195 @@
+#include "api/formats/codec.h"
+
+#define ZLIB_CONST
+#include <lzma.h>
+#include <zlib.h>
+#include <zstd.h>
+
+#include "api/wire/text.h"
+
+#define STEP_BYTES (256 * KIB)
+#define MAX_XZ_MEMORY (1024 * MIB)
+enum {
+    GZIP_WINDOW_BITS = 15 + 16,
+    XZ_PRESET = 3
+};
+
+static const struct {
+    const char *name;
+    const char *ending;
+    struct slice magic;
+} kinds[CODECS] = {
+    [CODEC_NONE] = {"none", "", {"", 0}},
+    [CODEC_GZIP] = {"gzip", ".gz", {"\x1F\x8B", 2}},
+    [CODEC_XZ] = {"xz",
+                  ".xz",
+                  {"\xFD"
+                   "7zXZ\0",
+                   6}},
+    [CODEC_ZSTD] = {"zstd", ".zst", {"\x28\xB5\x2F\xFD", 4}},
+};
+
+struct codec {
+    enum codec_kind kind;
+    bool compresses;
+    bool at_end;
+    z_stream gzip;
+    lzma_stream xz;
+    ZSTD_CCtx *zstd_out;
+    ZSTD_DCtx *zstd_in;
+};
+
+enum codec_kind codec_of_content(struct slice start)
+{
+    enum codec_kind kind = CODECS - 1;
+    while (!slice_starts_with(start, kinds[kind].magic)) {
+        kind--;
+    }
+    return kind;
+}
+
+enum codec_kind codec_of_path(struct slice *path)
+{
+    enum codec_kind kind = CODECS - 1;
+    while (!text_has_ending(*path, kinds[kind].ending)) {
+        kind--;
+    }
+    path->len -= strlen(kinds[kind].ending);
+    return kind;
+}
+
+enum codec_kind codec_of_name(const char *name)
+{
+    enum codec_kind kind = CODEC_NONE;
+    while (kind < CODECS && strcmp(name, kinds[kind].name) != 0) {
+        kind++;
+    }
+    return kind;
+}
+
+const char *codec_name(enum codec_kind kind)
+{
+    return kinds[kind].name;
+}
+
+static bool start(struct codec *codec)
+{
+    switch (codec->kind) {
+    case CODEC_GZIP:
+        return (codec->compresses ? deflateInit2(&codec->gzip, Z_DEFAULT_COMPRESSION, Z_DEFLATED,
+                                                 GZIP_WINDOW_BITS, 8, Z_DEFAULT_STRATEGY)
+                                  : inflateInit2(&codec->gzip, GZIP_WINDOW_BITS)) == Z_OK;
+    case CODEC_XZ:
+        return (codec->compresses
+                    ? lzma_easy_encoder(&codec->xz, XZ_PRESET, LZMA_CHECK_CRC64)
+                    : lzma_stream_decoder(&codec->xz, MAX_XZ_MEMORY, LZMA_CONCATENATED)) == LZMA_OK;
+    case CODEC_ZSTD:
+        if (!codec->compresses) {
+            return (codec->zstd_in = ZSTD_createDCtx()) != NULL;
+        }
+        return (codec->zstd_out = ZSTD_createCCtx()) != NULL &&
+               !ZSTD_isError(ZSTD_CCtx_setParameter(codec->zstd_out, ZSTD_c_checksumFlag, 1));
+    default:
+        return true;
+    }
+}
+
+struct codec *codec_new(enum codec_kind kind, bool compresses)
+{
+    struct codec *codec = memory_new(1, sizeof *codec);
+    codec->kind = kind;
+    codec->compresses = compresses;
+    if (!start(codec)) {
+        memory_exhausted();
+    }
+    return codec;
+}
+
+void codec_free(struct codec *codec)
+{
+    if (codec == NULL) {
+        return;
+    }
+    if (codec->kind == CODEC_GZIP) {
+        (codec->compresses ? deflateEnd : inflateEnd)(&codec->gzip);
+    }
+    lzma_end(&codec->xz);
+    ZSTD_freeCCtx(codec->zstd_out);
+    ZSTD_freeDCtx(codec->zstd_in);
+    free(codec);
+}
+
+/* The run_ functions move `in` and `out` on by what they took and made. */
+
+static enum codec_step run_gzip(struct codec *codec, ZSTD_inBuffer *in, ZSTD_outBuffer *out,
+                                bool last)
+{
+    z_stream *stream = &codec->gzip;
+    if (codec->at_end) {
+        /* Files may be joined end to end. */
+        inflateReset(stream);
+    }
+    stream->next_in = in->src;
+    stream->avail_in = (uInt)in->size;
+    stream->next_out = out->dst;
+    stream->avail_out = (uInt)out->size;
+    int code = codec->compresses ? deflate(stream, last ? Z_FINISH : Z_NO_FLUSH)
+                                 : inflate(stream, Z_NO_FLUSH);
+    in->pos = in->size - stream->avail_in;
+    out->pos = out->size - stream->avail_out;
+    if (code == Z_STREAM_END) {
+        return CODEC_AT_END;
+    }
+    return code == Z_OK || code == Z_BUF_ERROR ? CODEC_GOING : CODEC_DAMAGED;
+}
+
+static enum codec_step run_xz(struct codec *codec, ZSTD_inBuffer *in, ZSTD_outBuffer *out,
+                              bool last)
+{
+    lzma_stream *stream = &codec->xz;
+    stream->next_in = in->src;
+    stream->avail_in = in->size;
+    stream->next_out = out->dst;
+    stream->avail_out = out->size;
+    lzma_ret code = lzma_code(stream, last ? LZMA_FINISH : LZMA_RUN);
+    in->pos = in->size - stream->avail_in;
+    out->pos = out->size - stream->avail_out;
+    if (code == LZMA_STREAM_END) {
+        return CODEC_AT_END;
+    }
+    return code == LZMA_OK || code == LZMA_BUF_ERROR ? CODEC_GOING : CODEC_DAMAGED;
+}
+
+static enum codec_step run_zstd(struct codec *codec, ZSTD_inBuffer *in, ZSTD_outBuffer *out,
+                                bool last)
+{
+    size_t left = codec->compresses ? ZSTD_compressStream2(codec->zstd_out, out, in,
+                                                           last ? ZSTD_e_end : ZSTD_e_continue)
+                                    : ZSTD_decompressStream(codec->zstd_in, out, in);
+    if (ZSTD_isError(left)) {
+        return CODEC_DAMAGED;
+    }
+    return left == 0 && (last || !codec->compresses) ? CODEC_AT_END : CODEC_GOING;
+}
+
+enum codec_step codec_run(struct codec *codec, struct slice *in, bool last, struct buffer *out)
+{
+    if (codec->kind == CODEC_NONE) {
+        buffer_append(out, *in);
+        in->len = 0;
+        return CODEC_AT_END;
+    }
+    if (codec->at_end && in->len == 0) {
+        return CODEC_AT_END;
+    }
+    ZSTD_inBuffer source = {in->data, MIN(in->len, 1024 * MIB), 0};
+    ZSTD_outBuffer target = {buffer_extend(out, STEP_BYTES), STEP_BYTES, 0};
+    enum codec_step step = (codec->kind == CODEC_GZIP ? run_gzip
+                            : codec->kind == CODEC_XZ ? run_xz
+                                                      : run_zstd)(codec, &source, &target, last);
+    out->len -= STEP_BYTES - target.pos;
+    *in = slice_after(*in, source.pos);
+    codec->at_end = step == CODEC_AT_END;
+    bool is_stuck = step == CODEC_GOING && last && source.pos == 0 && target.pos == 0;
+    return is_stuck ? CODEC_DAMAGED : step;
+}

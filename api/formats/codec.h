@@ -1,0 +1,38 @@
+/* gzip, xz and zstd behind one streaming interface. Each verifies its format's checksum. */
+#pragma once
+
+#include "api/wire/buffer.h"
+
+enum codec_kind {
+    CODEC_NONE,
+    CODEC_GZIP,
+    CODEC_XZ,
+    CODEC_ZSTD,
+    CODECS
+};
+
+/* By the first 6 bytes of a file. */
+enum codec_kind codec_of_content(struct slice start);
+/* By the ending of a file name. `path` loses that ending. */
+enum codec_kind codec_of_path(struct slice *path);
+/* CODECS if the name is none of theirs. */
+enum codec_kind codec_of_name(const char *name);
+const char *codec_name(enum codec_kind kind);
+
+enum codec_step {
+    CODEC_GOING,
+    CODEC_AT_END,
+    CODEC_DAMAGED
+};
+
+struct codec;
+
+struct codec *codec_new(enum codec_kind kind, bool compresses);
+/* NULL is allowed. */
+void codec_free(struct codec *codec);
+
+/*
+ * Takes what it can off `in`, and appends a bounded amount to `out`. `last` says that nothing
+ * follows `in`. CODEC_AT_END means that all so far makes whole streams, and is all in `out`.
+ */
+enum codec_step codec_run(struct codec *codec, struct slice *in, bool last, struct buffer *out);

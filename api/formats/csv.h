@@ -1,0 +1,37 @@
+/*
+ * Rows of CSV and TSV. A quote is special only at the start of a cell, and must then be closed just
+ * before a delimiter. libcsv has no such mode: it either refuses `5" nail` or, after a stray quote,
+ * joins the following rows into one cell without a word.
+ */
+#pragma once
+
+#include "api/formats/lines.h"
+
+struct csv_dialect {
+    char delimiter;
+    bool quotes;
+};
+
+/* A zeroed row is ready for use. */
+struct csv_row {
+    struct buffer bytes;
+    /* Where each cell ends in `bytes`. */
+    size_t *ends;
+    size_t count;
+    size_t capacity;
+    /* Where it starts. */
+    uint64_t line;
+};
+
+void csv_row_fini(struct csv_row *row);
+/* Empty past the row's last cell. */
+struct slice csv_cell(const struct csv_row *row, size_t index);
+/* The cells up to the last that is not blank. */
+size_t csv_filled_width(const struct csv_row *row);
+
+/* Passes over blank rows. row->count is 0 after the last. */
+bool csv_read_row(struct lines *lines, struct csv_dialect dialect, struct csv_row *row,
+                  struct error *error);
+
+/* Quotes the cell if it needs that, or if `always`. */
+void csv_write_cell(struct buffer *out, struct slice cell, char delimiter, bool always);

@@ -1,0 +1,33 @@
+/* Writes records in any format, such that importing gives the same records back. */
+#pragma once
+
+#include "api/formats/cell.h"
+#include "api/formats/format.h"
+
+/* Zero it and set the members before `cell`. */
+struct exporter {
+    /* FORMAT_UNKNOWN is for people: key, a tab and value, whatever bytes they have. */
+    enum format format;
+    enum cell_form key_form;
+    enum cell_form value_form;
+    bool keys_only;
+    /* For CSV and TSV: no cell can run as a formula, at the price of an apostrophe before it. */
+    bool for_spreadsheet;
+    struct buffer cell;
+};
+
+void exporter_fini(struct exporter *exporter);
+
+/* These append to `out`. */
+void exporter_start(const struct exporter *exporter, struct buffer *out);
+/* Fails for a record that the format cannot hold. */
+bool exporter_add(struct exporter *exporter, struct slice key, struct slice value,
+                  struct buffer *out, struct error *error);
+
+/* `text` must be UTF-8. */
+void export_json_string(struct buffer *out, struct slice text);
+/* A member "NAME": with the bytes in this form, or "NAME_hex": if they do not fit it. */
+void export_json_member(struct exporter *exporter, const char *name, enum cell_form form,
+                        struct slice bytes, struct buffer *out);
+/* The bytes in this form, or escaped if they do not fit it. */
+void export_for_people(enum cell_form form, struct slice bytes, struct buffer *out);

@@ -1,0 +1,24 @@
+/* The file formats of load and dump. */
+#pragma once
+
+#include "api/wire/slice.h"
+
+enum format {
+    FORMAT_UNKNOWN,
+    FORMAT_LINES,
+    FORMAT_CSV,
+    FORMAT_TSV,
+    FORMAT_JSONL,
+    FORMAT_YDF
+};
+
+/* YakDB's dump format: this header, then for each record a mark, two 64-bit sizes and the bytes. */
+#define YDF_HEADER ((struct slice){"\xDF\x6D\x01\x00", 4})
+#define YDF_RECORD_MARK ((struct slice){"\xE0\x6D", 2})
+enum {
+    YDF_RECORD_HEADER_SIZE = 18
+};
+
+enum format format_of_name(const char *name);
+/* By the file name's ending, which may be followed by that of a compression. */
+enum format format_of_path(const char *path);

@@ -1,0 +1,183 @@
+#include <inttypes.h>
+#include <stdarg.h>
+
+#include "api/formats/importer.h"
+#include "api/wire/text.h"
+
+#define MAX_YDF_RECORD (1024 * MIB)
+
+void importer_note(const struct importer *importer, const char *format, ...)
+{
+    char message[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    if (importer->spec.note != NULL) {
+        importer->spec.note(message);
+    }
+}
+
+static bool check_not_spreadsheet(struct slice start, struct error *error)
+{
+    return (!slice_starts_with(start, slice_of_text("PK\3\4")) &&
+            !slice_starts_with(start, slice_of_text("\xD0\xCF\x11\xE0"))) ||
+           fail(error, "it is a workbook or a zip archive; save it as CSV, or unpack it");
+}
+
+static bool open_format(struct importer *importer, struct error *error)
+{
+    struct import_spec *spec = &importer->spec;
+    if (!input_fill(&importer->input, &importer->bytes, KIB, error)) {
+        return false;
+    }
+    struct slice start = buffer_slice(&importer->bytes);
+    bool is_ydf = slice_starts_with(start, YDF_HEADER);
+    if (spec->format == FORMAT_UNKNOWN) {
+        spec->format = is_ydf ? FORMAT_YDF : FORMAT_LINES;
+    }
+    bool has_columns = spec->format != FORMAT_YDF && spec->format != FORMAT_LINES;
+    if (!has_columns && (spec->key != NULL || spec->value != NULL || spec->delimiter != 0)) {
+        return fail(error, "it is read as %s, without columns; give its --format",
+                    spec->format == FORMAT_YDF ? "YDF" : "lines");
+    }
+    if (spec->format == FORMAT_YDF) {
+        importer->position = YDF_HEADER.len;
+        importer->key_form = importer->value_form = CELL_TEXT;
+        return is_ydf || fail(error, "it does not start as a YDF file of version 1 does");
+    }
+    return check_not_spreadsheet(start, error) &&
+           lines_init(&importer->lines, &importer->input, &importer->bytes, spec->encoding,
+                      error) &&
+           (!has_columns || spec->format == FORMAT_JSONL || import_table_open(importer, error));
+}
+
+struct importer *importer_new(FILE *file, const struct import_spec *spec, struct error *error)
+{
+    struct importer *importer = memory_new(1, sizeof *importer);
+    importer->spec = *spec;
+    importer->key_form = spec->key_form;
+    importer->value_form = spec->value_form;
+    input_init(&importer->input, file);
+    if (!open_format(importer, error)) {
+        importer_free(importer);
+        return NULL;
+    }
+    return importer;
+}
+
+void importer_free(struct importer *importer)
+{
+    if (importer == NULL) {
+        return;
+    }
+    csv_row_fini(&importer->header);
+    csv_row_fini(&importer->row);
+    buffer_fini(&importer->key_text);
+    buffer_fini(&importer->value_text);
+    buffer_fini(&importer->key_bytes);
+    buffer_fini(&importer->value_bytes);
+    buffer_fini(&importer->bytes);
+    lines_fini(&importer->lines);
+    input_fini(&importer->input);
+    free(importer);
+}
+
+/* Lines are bytes, so those that are not UTF-8 are no error. */
+static bool next_line(struct importer *importer, struct import_record *record, bool *found,
+                      struct error *error)
+{
+    if (!lines_next(&importer->lines, &record->value, error)) {
+        return false;
+    }
+    *found = record->value.data != NULL;
+    importer->line = importer->lines.number;
+    if (!importer->has_noted_encoding && !text_is_utf8(record->value)) {
+        importer->has_noted_encoding = true;
+        importer_note(importer,
+                      "line %" PRIu64 " is not UTF-8, and is loaded as it is; --encoding "
+                      "would convert the file",
+                      importer->line);
+    }
+    return true;
+}
+
+/* `taken` is shorter than `count` only at the end of the file. */
+static bool take_bytes(struct importer *importer, size_t count, struct slice *taken,
+                       struct error *error)
+{
+    struct buffer *bytes = &importer->bytes;
+    if (bytes->len - importer->position < count) {
+        buffer_drop_front(bytes, importer->position);
+        importer->position = 0;
+        if (!input_fill(&importer->input, bytes, count, error)) {
+            return false;
+        }
+    }
+    *taken =
+        slice_of(bytes->data + importer->position, MIN(count, bytes->len - importer->position));
+    importer->position += taken->len;
+    return true;
+}
+
+static bool next_ydf(struct importer *importer, struct import_record *record, bool *found,
+                     struct error *error)
+{
+    importer->line = importer->records + 1;
+    struct slice header;
+    if (!take_bytes(importer, YDF_RECORD_HEADER_SIZE, &header, error)) {
+        return false;
+    }
+    *found = header.len > 0;
+    if (header.len < YDF_RECORD_HEADER_SIZE) {
+        return !*found || fail(error, "record %" PRIu64 " is cut short", importer->line);
+    }
+    uint64_t key_len = load_u64(header.data + 2);
+    uint64_t value_len = load_u64(header.data + 10);
+    if (!slice_starts_with(header, YDF_RECORD_MARK) || key_len > MAX_YDF_RECORD ||
+        value_len > MAX_YDF_RECORD) {
+        return fail(error, "record %" PRIu64 " is damaged", importer->line);
+    }
+    struct slice body;
+    if (!take_bytes(importer, key_len + value_len, &body, error)) {
+        return false;
+    }
+    if (body.len < key_len + value_len) {
+        return fail(error, "record %" PRIu64 " is cut short", importer->line);
+    }
+    *record = (struct import_record){slice_of(body.data, key_len), slice_after(body, key_len)};
+    return true;
+}
+
+bool importer_next(struct importer *importer, struct import_record *record, bool *found,
+                   struct error *error)
+{
+    static import_reader *const readers[] = {
+        [FORMAT_LINES] = next_line,       [FORMAT_CSV] = import_table_next,
+        [FORMAT_TSV] = import_table_next, [FORMAT_JSONL] = import_json_next,
+        [FORMAT_YDF] = next_ydf,
+    };
+    *record = (struct import_record){0};
+    if (!readers[importer->spec.format](importer, record, found, error)) {
+        return false;
+    }
+    if (!*found) {
+        return true;
+    }
+    importer->records++;
+    bool ok = cell_parse(importer->value_form, record->value, &importer->value_bytes,
+                         &record->value, error);
+    if (ok && record->key.data != NULL) {
+        ok = cell_parse(importer->key_form, record->key, &importer->key_bytes, &record->key,
+                        error) &&
+             (record->key.len > 0 || fail(error, "the key is empty"));
+    }
+    return ok || fail(error, "%s %" PRIu64 ": %s",
+                      importer->spec.format == FORMAT_YDF ? "record" : "line", importer->line,
+                      error->message);
+}
+
+uint64_t importer_position(const struct importer *importer)
+{
+    return importer->input.consumed;
+}

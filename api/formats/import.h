@@ -1,0 +1,44 @@
+/* Reads records from a file of any format, one at a time, in bounded memory. */
+#pragma once
+
+#include <stdio.h>
+
+#include "api/formats/cell.h"
+#include "api/formats/format.h"
+
+/* The strings must outlive the importer; each may be NULL. */
+struct import_spec {
+    /* FORMAT_UNKNOWN for YDF if the file starts like that, else lines. */
+    enum format format;
+    const char *encoding;
+    /* The column or member that holds the key, and the value. */
+    const char *key;
+    const char *value;
+    enum cell_form key_form;
+    enum cell_form value_form;
+    /* 0 to find it out. */
+    char delimiter;
+    bool no_header;
+    bool no_quotes;
+    /* Told of what was passed over or left as it was. */
+    void (*note)(const char *message);
+};
+
+struct import_record {
+    /* key.data is NULL where the file has no keys, and its records are to be numbered. */
+    struct slice key;
+    struct slice value;
+};
+
+struct importer;
+
+/* Borrows the file. */
+struct importer *importer_new(FILE *file, const struct import_spec *spec, struct error *error);
+/* NULL is allowed. */
+void importer_free(struct importer *importer);
+
+/* The record is valid until the next call. */
+bool importer_next(struct importer *importer, struct import_record *record, bool *found,
+                   struct error *error);
+/* How much of the file has been read. */
+uint64_t importer_position(const struct importer *importer);

@@ -1,0 +1,228 @@
+/* CSV and TSV as people save them: finds the delimiter and the header, then picks the columns. */
+#include <inttypes.h>
+
+#include "api/formats/importer.h"
+#include "api/wire/text.h"
+
+enum {
+    SAMPLE_ROWS = 100
+};
+
+/* The commonest width above 1 among the first rows, and how many have it. */
+struct shape {
+    size_t width;
+    size_t rows;
+};
+
+static struct shape measure(const struct importer *importer, struct csv_dialect dialect)
+{
+    struct lines preview = lines_preview(&importer->lines);
+    struct csv_row row = {0};
+    size_t widths[SAMPLE_ROWS];
+    struct shape best = {1, 0};
+    struct error ignored;
+    for (size_t count = 0;
+         count < SAMPLE_ROWS && csv_read_row(&preview, dialect, &row, &ignored) && row.count > 0;) {
+        widths[count++] = row.count;
+        size_t alike = 0;
+        for (size_t i = 0; i < count; i++) {
+            alike += widths[i] == row.count;
+        }
+        if (row.count > 1 && alike > best.rows) {
+            best = (struct shape){row.count, alike};
+        }
+    }
+    csv_row_fini(&row);
+    return best;
+}
+
+/* Excel may open a file with a line such as "sep=;". */
+static char declared_delimiter(struct importer *importer)
+{
+    struct lines preview = lines_preview(&importer->lines);
+    struct slice line;
+    struct error ignored;
+    if (!lines_next(&preview, &line, &ignored) || line.len != 5 ||
+        !text_equal_nocase(slice_of(line.data, 4), slice_of_text("sep="))) {
+        return 0;
+    }
+    lines_next(&importer->lines, &line, &ignored);
+    return line.data[4];
+}
+
+static bool find_delimiter(struct importer *importer, struct error *error)
+{
+    struct csv_dialect *dialect = &importer->dialect;
+    char declared = declared_delimiter(importer);
+    dialect->delimiter = importer->spec.delimiter != 0 ? importer->spec.delimiter : declared;
+    if (dialect->delimiter != 0) {
+        return true;
+    }
+    /* The format's own delimiter comes first, and wins if no other does better. */
+    const char *candidates = importer->spec.format == FORMAT_TSV ? "\t,;|" : ",;\t|";
+    size_t best = 0;
+    char rival = 0;
+    dialect->delimiter = candidates[0];
+    for (const char *at = candidates; *at != '\0'; at++) {
+        size_t rows = measure(importer, (struct csv_dialect){*at, dialect->quotes}).rows;
+        if (rows > best) {
+            best = rows;
+            dialect->delimiter = *at;
+            rival = 0;
+        } else if (rows == best && rows > 0 && dialect->delimiter != '\t') {
+            rival = *at;
+        }
+    }
+    return rival == 0 || fail(error,
+                              "line 1 and those after it could be split at '%c' or at '%s'; "
+                              "choose with --delimiter",
+                              dialect->delimiter, text_show(slice_of(&rival, 1)).text);
+}
+
+/* How many cells have this name; `column` gets the first. */
+static size_t find_named(const struct csv_row *row, const char *name, size_t *column)
+{
+    size_t matches = 0;
+    for (size_t i = row->count; i-- > 0;) {
+        if (text_equal_nocase(text_trim(csv_cell(row, i)), text_trim(slice_of_text(name)))) {
+            *column = i;
+            matches++;
+        }
+    }
+    return matches;
+}
+
+/* A title has only its first cell filled, above a table of several columns. */
+static bool read_header(struct importer *importer, struct error *error)
+{
+    size_t width = measure(importer, importer->dialect).width;
+    struct csv_row *header = &importer->header;
+    while (csv_read_row(&importer->lines, importer->dialect, header, error)) {
+        if (header->count == 0 || width == 1 || csv_filled_width(header) > 1) {
+            importer->width = csv_filled_width(header);
+            return true;
+        }
+        if (header->line > SAMPLE_ROWS) {
+            return fail(error, "no line up to line %d has a header of several columns",
+                        SAMPLE_ROWS);
+        }
+        importer_note(importer, "line %" PRIu64 " is taken for a title and left out: \"%s\"",
+                      header->line, text_show(csv_cell(header, 0)).text);
+    }
+    return false;
+}
+
+static bool refuse_column(const struct importer *importer, const char *name, struct error *error)
+{
+    struct buffer names = {0};
+    for (size_t i = 0; i < MIN(importer->header.count, 20); i++) {
+        buffer_printf(&names, "%s%.40s", i > 0 ? ", " : "",
+                      text_show(csv_cell(&importer->header, i)).text);
+    }
+    if (importer->spec.no_header) {
+        error_set(error, ERROR_GENERAL,
+                  "there is no column \"%s\"; without a header, give a number "
+                  "from 1 to %zu",
+                  text_show(slice_of_text(name)).text, importer->width);
+    } else {
+        error_set(error, ERROR_GENERAL,
+                  "line %" PRIu64 ", the header, has no column \"%s\"; it has %s",
+                  importer->header.line, text_show(slice_of_text(name)).text, buffer_text(&names));
+    }
+    buffer_fini(&names);
+    return false;
+}
+
+/* By name, or else by number from 1. */
+static bool find_column(const struct importer *importer, const char *name, size_t *column,
+                        struct error *error)
+{
+    size_t matches = find_named(&importer->header, name, column);
+    if (matches > 0) {
+        return matches == 1 ||
+               fail(error, "line %" PRIu64 " has %zu columns named \"%s\"; give a number",
+                    importer->header.line, matches, text_show(slice_of_text(name)).text);
+    }
+    uint64_t number;
+    if (!text_parse_u64(slice_of_text(name), importer->width, &number) || number == 0) {
+        return refuse_column(importer, name, error);
+    }
+    *column = number - 1;
+    return true;
+}
+
+static bool is_dump(const struct importer *importer)
+{
+    size_t column;
+    return importer->width == 2 && find_named(&importer->header, "key", &column) == 1 &&
+           find_named(&importer->header, "value", &column) == 1;
+}
+
+bool import_table_open(struct importer *importer, struct error *error)
+{
+    const struct import_spec *spec = &importer->spec;
+    importer->dialect.quotes = !spec->no_quotes;
+    importer->key_column = importer->value_column = IMPORT_NO_COLUMN;
+    if (!find_delimiter(importer, error) || (!spec->no_header && !read_header(importer, error))) {
+        return false;
+    }
+    if (spec->no_header) {
+        importer->width = measure(importer, importer->dialect).width;
+    } else if (importer->header.count == 0) {
+        return fail(error, "it has no header row");
+    }
+    size_t column;
+    bool has_key_column = find_named(&importer->header, "key", &column) > 0;
+    const char *key = spec->key != NULL ? spec->key : has_key_column ? "key" : NULL;
+    const char *value = spec->value != NULL ? spec->value : is_dump(importer) ? "value" : NULL;
+    return (key == NULL || find_column(importer, key, &importer->key_column, error)) &&
+           (value == NULL || find_column(importer, value, &importer->value_column, error));
+}
+
+/* The row as plain CSV, so that a mapper sees the same whatever the file's dialect was. */
+static struct slice join_cells(struct importer *importer)
+{
+    struct buffer *text = &importer->value_text;
+    text->len = 0;
+    for (size_t i = 0; i < importer->width; i++) {
+        buffer_append(text, slice_of(",", i > 0));
+        csv_write_cell(text, csv_cell(&importer->row, i), ',', false);
+    }
+    return buffer_slice(text);
+}
+
+static bool check_row(const struct importer *importer, struct error *error)
+{
+    const struct csv_row *row = &importer->row;
+    if (row->count < importer->width || csv_filled_width(row) > importer->width) {
+        return fail(error, "line %" PRIu64 " has %zu cells, but %s %zu", row->line, row->count,
+                    importer->spec.no_header ? "other rows have" : "the header has",
+                    importer->width);
+    }
+    bool repeats_header =
+        !importer->spec.no_header && importer->width > 1 &&
+        slice_equal(buffer_slice(&row->bytes), buffer_slice(&importer->header.bytes));
+    return !repeats_header || is_dump(importer) ||
+           fail(error, "line %" PRIu64 " repeats the header; remove it", row->line);
+}
+
+bool import_table_next(struct importer *importer, struct import_record *record, bool *found,
+                       struct error *error)
+{
+    const struct csv_row *row = &importer->row;
+    if (!csv_read_row(&importer->lines, importer->dialect, &importer->row, error)) {
+        return false;
+    }
+    *found = row->count > 0;
+    importer->line = row->line;
+    if (!*found || !check_row(importer, error)) {
+        return !*found;
+    }
+    if (importer->key_column != IMPORT_NO_COLUMN) {
+        record->key = csv_cell(row, importer->key_column);
+    }
+    record->value = importer->value_column != IMPORT_NO_COLUMN
+                        ? csv_cell(row, importer->value_column)
+                        : join_cells(importer);
+    return true;
+}

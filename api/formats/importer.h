@@ -1,0 +1,48 @@
+/* What the readers of the formats share. Each gives the text of a key and a value. */
+#pragma once
+
+#include "api/formats/csv.h"
+#include "api/formats/import.h"
+
+#define IMPORT_NO_COLUMN SIZE_MAX
+
+struct importer {
+    struct import_spec spec;
+    struct input input;
+    /* YDF's unread bytes start at `position`. */
+    struct buffer bytes;
+    size_t position;
+    uint64_t records;
+    struct lines lines;
+    /* Where the current record starts. */
+    uint64_t line;
+    /* How the current key and value are written; JSON may differ from the spec. */
+    enum cell_form key_form;
+    enum cell_form value_form;
+    struct buffer key_text;
+    struct buffer value_text;
+    struct buffer key_bytes;
+    struct buffer value_bytes;
+    bool has_noted_encoding;
+
+    /* CSV and TSV. */
+    struct csv_dialect dialect;
+    struct csv_row header;
+    struct csv_row row;
+    size_t width;
+    size_t key_column;
+    size_t value_column;
+
+    /* JSON Lines: whether the first record had "key" and "value" members. */
+    bool has_keys;
+    bool has_values;
+};
+
+typedef bool import_reader(struct importer *importer, struct import_record *record, bool *found,
+                           struct error *error);
+
+bool import_table_open(struct importer *importer, struct error *error);
+import_reader import_table_next, import_json_next;
+
+__attribute__((format(printf, 2, 3))) void importer_note(const struct importer *importer,
+                                                         const char *format, ...);

@@ -1,0 +1,166 @@
+#include "api/formats/lines.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#include "api/wire/text.h"
+
+#define PIECE_BYTES (256 * KIB)
+
+/* Text in UTF-16 that is mostly ASCII has a NUL in every other byte, and none between. */
+static const char *unmarked_utf16(struct slice start)
+{
+    size_t pairs = MIN(start.len, KIB) / 2;
+    size_t nuls[2] = {0};
+    for (size_t i = 0; i < 2 * pairs; i++) {
+        nuls[i % 2] += start.data[i] == '\0';
+    }
+    if (pairs < 2 || MAX(nuls[0], nuls[1]) <= pairs / 2 || MIN(nuls[0], nuls[1]) > pairs / 16) {
+        return NULL;
+    }
+    return nuls[1] > nuls[0] ? "UTF-16LE" : "UTF-16BE";
+}
+
+/* What a file says of itself counts for more than what the user says of it. */
+static const char *choose_encoding(struct slice start, const char *stated)
+{
+    static const struct {
+        struct slice mark;
+        const char *encoding;
+    } marks[] = {
+        {{"\xEF\xBB\xBF", 3}, NULL},       {{"\xFF\xFE\0\0", 4}, "UTF-32LE"},
+        {{"\0\0\xFE\xFF", 4}, "UTF-32BE"}, {{"\xFF\xFE", 2}, "UTF-16LE"},
+        {{"\xFE\xFF", 2}, "UTF-16BE"},
+    };
+    for (size_t i = 0; i < COUNT_OF(marks); i++) {
+        if (slice_starts_with(start, marks[i].mark)) {
+            return marks[i].encoding;
+        }
+    }
+    return stated != NULL ? stated : unmarked_utf16(start);
+}
+
+static bool refuse_bytes(const struct lines *lines, struct error *error)
+{
+    uint64_t number = lines->number + 1;
+    for (size_t i = lines->position; i < lines->text.len; i++) {
+        number += lines->text.data[i] == '\n';
+    }
+    return fail(error, "line %" PRIu64 " is not valid %s", number, lines->encoding);
+}
+
+static bool decode_more(struct lines *lines, struct error *error)
+{
+    struct buffer *source = &lines->undecoded;
+    if (!input_fill(lines->input, source, PIECE_BYTES, error)) {
+        return false;
+    }
+    char *in = source->data;
+    size_t in_left = source->len;
+    size_t room = 4 * in_left;
+    char *out = buffer_extend(&lines->text, room);
+    bool stopped = in_left > 0 && iconv(lines->converter, &in, &in_left, &out, &room) == (size_t)-1;
+    lines->text.len -= room;
+    if (stopped && (errno == EILSEQ || (errno == EINVAL && lines->input->ended))) {
+        return refuse_bytes(lines, error);
+    }
+    buffer_drop_front(source, source->len - in_left);
+    lines->ended = lines->input->ended && in_left == 0;
+    return true;
+}
+
+static bool read_more(struct lines *lines, struct error *error)
+{
+    buffer_drop_front(&lines->text, lines->position);
+    lines->position = 0;
+    if (lines->encoding != NULL) {
+        return decode_more(lines, error);
+    }
+    bool ok = input_fill(lines->input, &lines->text, lines->text.len + PIECE_BYTES, error);
+    lines->ended = lines->input->ended;
+    return ok;
+}
+
+bool lines_init(struct lines *lines, struct input *input, struct buffer *start,
+                const char *encoding, struct error *error)
+{
+    *lines = (struct lines){.input = input};
+    encoding = choose_encoding(buffer_slice(start), encoding);
+    if (encoding != NULL) {
+        lines->converter = iconv_open("UTF-8", encoding);
+        if ((intptr_t)lines->converter == -1) {
+            return fail(error, "unknown encoding \"%s\"; `iconv -l` lists them",
+                        text_show(slice_of_text(encoding)).text);
+        }
+        lines->encoding = encoding;
+    }
+    *(encoding != NULL ? &lines->undecoded : &lines->text) = *start;
+    *start = (struct buffer){0};
+    if (!read_more(lines, error)) {
+        return false;
+    }
+    struct slice text = buffer_slice(&lines->text);
+    lines->position = text.len - text_without_bom(text).len;
+    bool returns_only =
+        !slice_contains(text, slice_of_text("\n")) && slice_contains(text, slice_of_text("\r"));
+    lines->terminator = returns_only ? '\r' : '\n';
+    return true;
+}
+
+void lines_fini(struct lines *lines)
+{
+    if (lines->encoding != NULL) {
+        iconv_close(lines->converter);
+    }
+    buffer_fini(&lines->undecoded);
+    buffer_fini(&lines->text);
+}
+
+struct lines lines_preview(const struct lines *lines)
+{
+    struct lines preview = *lines;
+    while (!lines->ended && preview.text.len > preview.position &&
+           preview.text.data[preview.text.len - 1] != lines->terminator) {
+        preview.text.len--;
+    }
+    preview.ended = true;
+    return preview;
+}
+
+bool lines_next(struct lines *lines, struct slice *line, struct error *error)
+{
+    for (size_t searched = 0;;) {
+        struct slice rest = slice_after(buffer_slice(&lines->text), lines->position);
+        const char *end = rest.len > searched
+                              ? memchr(rest.data + searched, lines->terminator, rest.len - searched)
+                              : NULL;
+        if (end != NULL || lines->ended) {
+            *line = slice_of(rest.len > 0 ? rest.data : NULL,
+                             end ? (size_t)(end - rest.data) : rest.len);
+            lines->position += line->len + (end != NULL);
+            break;
+        }
+        if (rest.len > LINES_MAX_BYTES) {
+            return fail(error, "line %" PRIu64 " is longer than %zu MB", lines->number + 1,
+                        LINES_MAX_BYTES / MIB);
+        }
+        searched = rest.len;
+        if (!read_more(lines, error)) {
+            return false;
+        }
+    }
+    lines->number += line->data != NULL;
+    lines->had_return = line->len > 0 && line->data[line->len - 1] == '\r';
+    line->len -= lines->had_return;
+    lines->first_had_return |= lines->had_return && lines->number == 1;
+    return true;
+}
+
+bool lines_check_utf8(const struct lines *lines, struct slice line, struct error *error)
+{
+    return text_is_utf8(line) ||
+           fail(error,
+                "line %" PRIu64 " is not UTF-8; name the file's encoding, as in --encoding "
+                "windows-1252",
+                lines->number);
+}

@@ -1,0 +1,42 @@
+/* The lines of a text, whatever its byte-order mark, encoding and line ends. */
+#pragma once
+
+#include <iconv.h>
+
+#include "api/formats/input.h"
+
+#define LINES_MAX_BYTES (64 * MIB)
+
+struct lines {
+    struct input *input;
+    /* NULL for UTF-8, which passes as it is. */
+    const char *encoding;
+    iconv_t converter;
+    struct buffer undecoded;
+    struct buffer text;
+    size_t position;
+    bool ended;
+    /* '\r' in a text that has no '\n'. */
+    char terminator;
+    /* Of the last line given, from 1. */
+    uint64_t number;
+    /* Whether the last line, and the first, ended in "\r\n". */
+    bool had_return;
+    bool first_had_return;
+};
+
+/*
+ * Takes the content of `start`, the first bytes of the input. `encoding` may be NULL. Call
+ * lines_fini whether or not it succeeds.
+ */
+bool lines_init(struct lines *lines, struct input *input, struct buffer *start,
+                const char *encoding, struct error *error);
+void lines_fini(struct lines *lines);
+
+/* A reader of just the text that is in memory, for looking ahead. It needs no lines_fini. */
+struct lines lines_preview(const struct lines *lines);
+
+/* Without its line end; valid until the next call. line->data is NULL after the last. */
+bool lines_next(struct lines *lines, struct slice *line, struct error *error);
+/* Fails, and says what to do, unless the line is UTF-8. */
+bool lines_check_utf8(const struct lines *lines, struct slice line, struct error *error);

@@ -1,0 +1,26 @@
+/* A file, compressed or not, that gets its name only once it is whole; or standard output. */
+#pragma once
+
+#include <stdio.h>
+
+#include "api/formats/codec.h"
+#include "api/wire/error.h"
+
+struct output {
+    FILE *file;
+    /* The final path and the draft's; NULL for a pipe or a device. */
+    char *path;
+    char *draft;
+    bool is_unnamed;
+    const char *name;
+    struct codec *codec;
+    struct buffer packed;
+};
+
+/* "-" is standard output. Borrows the path. Call output_fini whether or not it succeeds. */
+bool output_init(struct output *output, const char *path, enum codec_kind kind,
+                 struct error *error);
+bool output_write(struct output *output, struct slice bytes, struct error *error);
+bool output_finish(struct output *output, struct error *error);
+/* Removes a file that was not finished, and leaves a compressed stream without its end. */
+void output_fini(struct output *output);

@@ -1,0 +1,252 @@
+/*
+ * libyakjob, the C client. docs/clients.md is the guide, and examples/client.c a whole program.
+ *
+ * A function that returns `enum yakjob_result` leaves its message in yakjob_error. What it gives
+ * back belongs to the client, or to the stream that it was called on, and lasts until the next
+ * call on that. A client and its streams are for one thread at a time.
+ *
+ * A request whose answer is lost is sent again only where that is safe: reads, chunks of streams,
+ * and job starts, which carry a token. A write is never sent twice; it gives YAKJOB_UNCERTAIN.
+ */
+#ifndef YAKJOB_CLIENT_H
+#define YAKJOB_CLIENT_H
+
+#include <signal.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <yakjob/protocol.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#pragma GCC visibility push(default)
+
+enum yakjob_result {
+    YAKJOB_OK = 0,
+    /* The server said no, the job failed, or an argument is wrong. */
+    YAKJOB_FAILED,
+    /* No server could be reached, and nothing was sent. */
+    YAKJOB_UNREACHABLE,
+    /* The request was sent and no usable answer came; it may or may not have been carried out. */
+    YAKJOB_UNCERTAIN,
+    /* The flag given to yakjob_set_interrupt was set. */
+    YAKJOB_INTERRUPTED,
+};
+
+struct yakjob_bytes {
+    const void *data;
+    size_t len;
+};
+
+/* A C string, without its NUL. */
+struct yakjob_bytes yakjob_text(const char *text);
+
+/* In a list that the library gives, each item is followed by a NUL. */
+struct yakjob_list {
+    const struct yakjob_bytes *items;
+    size_t count;
+};
+
+/* Options and parameters are a list of names and values in turn, or NULL for none. */
+
+/* From `start` up to but not including `end`. An empty key, or a limit of 0, is no bound. */
+struct yakjob_range {
+    struct yakjob_bytes start;
+    struct yakjob_bytes end;
+    uint64_t limit;
+};
+
+/* Records as columns. The offsets are count + 1 little-endian uint32, and may be unaligned. */
+struct yakjob_chunk {
+    size_t count;
+    struct yakjob_bytes key_offsets;
+    struct yakjob_bytes keys;
+    struct yakjob_bytes value_offsets;
+    struct yakjob_bytes values;
+};
+
+struct yakjob_bytes yakjob_chunk_key(const struct yakjob_chunk *chunk, size_t index);
+struct yakjob_bytes yakjob_chunk_value(const struct yakjob_chunk *chunk, size_t index);
+
+/* ---- The connection ---- */
+
+struct yakjob_client;
+
+/*
+ * Connects at the first request. A NULL endpoint means $YAKJOB_SERVER or else the default, with the
+ * keys in $YAKJOB_KEY and $YAKJOB_SERVER_KEY. "HOST:PORT" and "HOST" stand for tcp endpoints.
+ */
+struct yakjob_client *yakjob_client_new(const char *endpoint);
+/* After its streams are closed. NULL is allowed. */
+void yakjob_client_free(struct yakjob_client *client);
+const char *yakjob_error(const struct yakjob_client *client);
+
+/* The file of this client's secret key, and the server's public key or its file. NULL keeps one. */
+void yakjob_set_keys(struct yakjob_client *client, const char *key_file, const char *server_key);
+/*
+ * How long to wait for an answer; 60000 at first. Requests that take as long as their data does,
+ * such as a compaction or a count, wait for as long as the connection holds.
+ */
+void yakjob_set_timeout(struct yakjob_client *client, uint32_t milliseconds);
+/* Waiting ends when the flag is non-zero; a signal handler may set it. */
+void yakjob_set_interrupt(struct yakjob_client *client, const volatile sig_atomic_t *flag);
+
+/* Any request, sent once. `frames` follow the header, in which `flags` follow the type. */
+enum yakjob_result yakjob_request(struct yakjob_client *client, uint8_t type,
+                                  struct yakjob_bytes flags, const struct yakjob_list *frames,
+                                  struct yakjob_list *response);
+
+/* ---- The server and its tables ---- */
+
+/* `features` gets enum yakjob_feature bits. */
+enum yakjob_result yakjob_server_info(struct yakjob_client *client, const char **software,
+                                      uint64_t *features);
+enum yakjob_result yakjob_stop_server(struct yakjob_client *client);
+/* `folder` gets the backup's path on the server. */
+enum yakjob_result yakjob_backup(struct yakjob_client *client, const char *name,
+                                 const char **folder);
+
+enum yakjob_result yakjob_list_tables(struct yakjob_client *client, const uint32_t **tables,
+                                      size_t *count);
+enum yakjob_result yakjob_open_table(struct yakjob_client *client, uint32_t table,
+                                     const struct yakjob_list *options);
+/* Gives names and values in turn. */
+enum yakjob_result yakjob_table_info(struct yakjob_client *client, uint32_t table,
+                                     struct yakjob_list *info);
+enum yakjob_result yakjob_close_table(struct yakjob_client *client, uint32_t table);
+enum yakjob_result yakjob_truncate(struct yakjob_client *client, uint32_t table);
+/* Wherever a function takes a range, NULL is the whole table. */
+enum yakjob_result yakjob_compact(struct yakjob_client *client, uint32_t table,
+                                  const struct yakjob_range *range);
+
+/* The value of a name in a list of names and values, or NULL. */
+const char *yakjob_list_find(const struct yakjob_list *list, const char *name);
+
+/* ---- Records. `flags` is 0 or YAKJOB_WRITE_FULLSYNC. ---- */
+
+/* value->data is NULL if the key is not there. */
+enum yakjob_result yakjob_get(struct yakjob_client *client, uint32_t table, struct yakjob_bytes key,
+                              struct yakjob_bytes *value);
+/* The options are prefix, key-filter and value-filter. */
+enum yakjob_result yakjob_count(struct yakjob_client *client, uint32_t table,
+                                const struct yakjob_range *range, const struct yakjob_list *options,
+                                uint64_t *count);
+/* Keys that cut the range into up to `parts` parts of about equal size. */
+enum yakjob_result yakjob_split_points(struct yakjob_client *client, uint32_t table,
+                                       const struct yakjob_range *range, uint32_t parts,
+                                       struct yakjob_list *keys);
+
+/* Keys and values in turn, written all or not at all. */
+enum yakjob_result yakjob_put(struct yakjob_client *client, uint32_t table,
+                              const struct yakjob_list *records, unsigned flags);
+enum yakjob_result yakjob_delete(struct yakjob_client *client, uint32_t table,
+                                 const struct yakjob_list *keys, unsigned flags);
+enum yakjob_result yakjob_delete_range(struct yakjob_client *client, uint32_t table,
+                                       const struct yakjob_range *range, unsigned flags);
+/* A NULL `expected` means that the key must be absent; a NULL `value` deletes it. */
+enum yakjob_result yakjob_compare_and_swap(struct yakjob_client *client, uint32_t table,
+                                           struct yakjob_bytes key,
+                                           const struct yakjob_bytes *expected,
+                                           const struct yakjob_bytes *value, unsigned flags,
+                                           bool *swapped);
+enum yakjob_result yakjob_increment(struct yakjob_client *client, uint32_t table,
+                                    struct yakjob_bytes key, int64_t amount, unsigned flags,
+                                    int64_t *sum);
+
+/* ---- Jobs ---- */
+
+/*
+ * Reads a mapper: bitcode and IR text as they are; .c, .cpp and .rs through the local clang or
+ * rustc, whose messages go to standard error. `flags`, unless NULL, ends with NULL. A client that
+ * is connected picks a clang that its server can follow. The code lasts until the next compile.
+ */
+enum yakjob_result yakjob_compile(struct yakjob_client *client, const char *path,
+                                  const char *const *flags, struct yakjob_bytes *code);
+
+/* Parameters whose names start with "yak." are the job's options. 0 workers is one a core. */
+enum yakjob_result yakjob_start_map(struct yakjob_client *client, struct yakjob_bytes code,
+                                    uint32_t input, uint32_t output, uint32_t workers,
+                                    const struct yakjob_list *parameters, uint64_t *apid);
+enum yakjob_result yakjob_start_copy(struct yakjob_client *client, uint32_t source, uint32_t target,
+                                     const struct yakjob_range *range, uint64_t *apid);
+/* For consumers to join, or with the option `endpoint` for the server to send there. */
+enum yakjob_result yakjob_start_push(struct yakjob_client *client, uint32_t table,
+                                     const struct yakjob_range *range, uint32_t chunk_size,
+                                     const struct yakjob_list *options, uint64_t *apid);
+
+struct yakjob_job {
+    uint64_t apid;
+    enum yakjob_job_type type;
+    enum yakjob_job_state state;
+    /* Names and values in turn: outcome, error, progress, records_in, counter.NAME and so on. */
+    struct yakjob_list statistics;
+};
+
+enum yakjob_result yakjob_get_job(struct yakjob_client *client, uint64_t apid,
+                                  struct yakjob_job *job);
+/* Gives the job once it has terminated or the time is up. A job that failed is still YAKJOB_OK. */
+enum yakjob_result yakjob_wait(struct yakjob_client *client, uint64_t apid, uint32_t timeout_ms,
+                               struct yakjob_job *job);
+/* Waits to the end. YAKJOB_FAILED, with the job's error, unless it succeeded. */
+enum yakjob_result yakjob_finish(struct yakjob_client *client, uint64_t apid,
+                                 struct yakjob_job *job);
+enum yakjob_result yakjob_cancel(struct yakjob_client *client, uint64_t apid);
+/*
+ * Up to `most` jobs below the APID `before` (0 for the latest), the newest first. If `most` is 0:
+ * the unfinished and the recent jobs, the oldest first.
+ */
+enum yakjob_result yakjob_list_jobs(struct yakjob_client *client, uint64_t before, uint32_t most,
+                                    const struct yakjob_job **jobs, size_t *count);
+enum yakjob_result yakjob_job_log(struct yakjob_client *client, uint64_t apid, const char **log);
+/* Gives keys and causes in turn. */
+enum yakjob_result yakjob_bad_records(struct yakjob_client *client, uint64_t apid,
+                                      struct yakjob_list *records);
+
+enum yakjob_result yakjob_save_mapper(struct yakjob_client *client, const char *name,
+                                      struct yakjob_bytes code);
+/* Gives three items a mapper: its name, its size, and when it was saved in ms since 1970. */
+enum yakjob_result yakjob_list_mappers(struct yakjob_client *client, struct yakjob_list *mappers);
+enum yakjob_result yakjob_delete_mapper(struct yakjob_client *client, const char *name);
+
+/* ---- Streams of chunks from a snapshot. Each has a connection of its own. ---- */
+
+struct yakjob_stream;
+
+/* Starts a pull job. A chunk size of 0 is a default that suits bulk reads. */
+enum yakjob_result yakjob_pull(struct yakjob_client *client, uint32_t table,
+                               const struct yakjob_range *range, uint32_t chunk_size,
+                               const struct yakjob_list *options, struct yakjob_stream **stream);
+/* Joins a job from yakjob_start_push. Asking for the next chunk acknowledges the last one. */
+struct yakjob_stream *yakjob_consume(struct yakjob_client *client, uint64_t apid);
+/* chunk->count is 0 at the end, and only there. */
+enum yakjob_result yakjob_stream_next(struct yakjob_stream *stream, struct yakjob_chunk *chunk);
+uint64_t yakjob_stream_apid(const struct yakjob_stream *stream);
+/* The number of the last chunk. After a time-out, a push job may give one to two consumers. */
+uint64_t yakjob_stream_chunk_number(const struct yakjob_stream *stream);
+/* Cancels a pull that has not reached its end. NULL is allowed. */
+void yakjob_stream_close(struct yakjob_stream *stream);
+
+/* ---- Loads: records in any order, which reach the table all at once or not at all ---- */
+
+struct yakjob_load;
+
+/* The options are mode, merge, duplicates and lease-ms. */
+enum yakjob_result yakjob_load_start(struct yakjob_client *client, uint32_t table,
+                                     const struct yakjob_list *options, struct yakjob_load **load);
+enum yakjob_result yakjob_load_add(struct yakjob_load *load, struct yakjob_bytes key,
+                                   struct yakjob_bytes value);
+/* Sends the rest and starts the commit. Wait for `apid` to learn how it went. */
+enum yakjob_result yakjob_load_commit(struct yakjob_load *load, uint64_t *apid);
+/* Cancels a load that was not committed. NULL is allowed. */
+void yakjob_load_close(struct yakjob_load *load);
+
+#pragma GCC visibility pop
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
