@@ -1,4 +1,5 @@
-/* Sorts lines of "ip,url,..." by URL, by making it their key. Of equal URLs, the last line stays. */
+/* Sorts lines of "ip,url,..." by URL, by making it their key. Of equal URLs, the last line stays.
+ */
 #include <string.h>
 #include <yakjob/mapper.h>
 

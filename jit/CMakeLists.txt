@@ -21,7 +21,7 @@ set_source_files_properties(compile/compile.c PROPERTIES
 file(GLOB worker_sources CONFIGURE_DEPENDS worker/*.c compile/*.c runtime/*.c)
 list(REMOVE_ITEM worker_sources ${CMAKE_CURRENT_SOURCE_DIR}/runtime/inline.c)
 foreach(shared api/wire/buffer api/wire/chunk api/wire/error api/wire/memory api/wire/text
-        storage/merge)
+        api/wire/search storage/merge)
     list(APPEND worker_sources ${PROJECT_SOURCE_DIR}/${shared}.c)
 endforeach()
 add_executable(yakjob-worker ${worker_sources} ${runtime_bitcode})

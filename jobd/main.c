@@ -53,8 +53,8 @@ static void prepare_process(sigset_t *stop_signals)
 static bool start(struct server *server, struct error *error)
 {
     const struct config *config = &server->config;
-    struct store_limits limits = {config->block_cache_mb * MIB, config->write_buffer_mb * MIB,
-                                  config->max_open_tables};
+    struct store_limits limits = {config->block_cache_mb * MIB, config->chunk_cache_mb * MIB,
+                                  config->write_buffer_mb * MIB, config->max_open_tables};
     server->pool = pool_new();
     server->programs = program_cache_new();
     return (server->store = store_open(config->data_dir, limits, error)) != NULL &&
@@ -62,7 +62,7 @@ static bool start(struct server *server, struct error *error)
            store_prepare(server->store, error) &&
            recovery_run(server->ledger, server->store, error) &&
            (server->jobs = registry_new(server, error)) != NULL &&
-           (server->net = net_new(config, server->pool, dispatch_call, server, error)) != NULL &&
+           (server->net = net_new(config, server->pool, dispatch_to(server), error)) != NULL &&
            net_start(server->net, error);
 }
 

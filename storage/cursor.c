@@ -2,38 +2,57 @@
 
 #include "storage/store_private.h"
 
+#define SEGMENT_BYTES (16 * MIB)
+enum {
+    RECORDS_AT_A_TIME = 1024
+};
+
+/* It reads the range in stretches, each from one segment of the cache or from one iterator. */
 struct cursor {
-    uint32_t table;
-    /* RocksDB points into these bounds. */
-    struct range range;
+    struct table *table;
+    const struct snapshot *snapshot;
     struct selection selection;
     struct buffer key_filter;
     struct buffer value_filter;
+    bool done;
+
+    /* What is left after the current stretch. */
+    struct range rest;
+    /* RocksDB points into these bounds. */
+    struct range stretch;
     rocksdb_readoptions_t *options;
     rocksdb_iterator_t *iterator;
-    bool started;
-    bool done;
+    bool is_positioned;
+
+    struct segment *segment;
+    size_t next_chunk;
+    struct loan loan;
+    /* What cursor_borrow has read from the iterator and not yet published. */
+    struct segment *draft;
+    /* The iterator has given a chunk already. */
+    bool has_lent;
+    bool has_no_room;
 };
 
-struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
-                          const struct range *range, const struct selection *selection)
+static void close_stretch(struct cursor *cursor)
 {
-    struct cursor *cursor = memory_new(1, sizeof *cursor);
-    cursor->table = table->id;
-    range_init_copy(&cursor->range, range);
-    cursor->selection = *selection;
-    buffer_set(&cursor->key_filter, selection->key_filter);
-    buffer_set(&cursor->value_filter, selection->value_filter);
-
-    rocksdb_t *db = snapshot != NULL ? snapshot->db : table->db;
-    cursor->done = db == NULL || range_is_empty(range) || selection->limit == 0;
-    if (cursor->done) {
-        return cursor;
+    if (cursor->iterator != NULL) {
+        rocksdb_iter_destroy(cursor->iterator);
+        rocksdb_readoptions_destroy(cursor->options);
+        cursor->iterator = NULL;
     }
-    const struct buffer *lower = &cursor->range.lower;
-    const struct buffer *upper = &cursor->range.upper;
+    segment_release(cursor->segment);
+    cursor->segment = NULL;
+    range_fini(&cursor->stretch);
+}
+
+static void open_iterator(struct cursor *cursor)
+{
+    const struct snapshot *snapshot = cursor->snapshot;
+    const struct buffer *lower = &cursor->stretch.lower;
+    const struct buffer *upper = &cursor->stretch.upper;
     cursor->options = rocksdb_readoptions_create();
-    rocksdb_readoptions_set_fill_cache(cursor->options, selection->fill_cache);
+    rocksdb_readoptions_set_fill_cache(cursor->options, cursor->selection.fill_cache);
     if (snapshot != NULL) {
         rocksdb_readoptions_set_snapshot(cursor->options, snapshot->handle);
     }
@@ -41,7 +60,48 @@ struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
     if (upper->len > 0) {
         rocksdb_readoptions_set_iterate_upper_bound(cursor->options, upper->data, upper->len);
     }
-    cursor->iterator = rocksdb_create_iterator(db, cursor->options);
+    cursor->iterator = rocksdb_create_iterator(snapshot != NULL ? snapshot->db : cursor->table->db,
+                                               cursor->options);
+    cursor->is_positioned = false;
+}
+
+static void open_stretch(struct cursor *cursor)
+{
+    close_stretch(cursor);
+    range_init_copy(&cursor->stretch, &cursor->rest);
+    if (cursor->snapshot != NULL && cursor->snapshot->version != 0 && !cursor->selection.reverse) {
+        cursor->segment = chunk_cache_find(cursor->table->store->chunk_cache,
+                                           cursor->snapshot->version, &cursor->stretch);
+    }
+    if (cursor->segment != NULL) {
+        range_end_before(&cursor->stretch, buffer_slice(&cursor->segment->range.upper));
+        cursor->next_chunk = 0;
+        cursor->loan = (struct loan){0};
+    } else {
+        open_iterator(cursor);
+    }
+    if (cursor->stretch.upper.len > 0) {
+        range_start_at(&cursor->rest, buffer_slice(&cursor->stretch.upper));
+    } else {
+        range_end_before(&cursor->rest, buffer_slice(&cursor->rest.lower));
+    }
+}
+
+struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
+                          const struct range *range, const struct selection *selection)
+{
+    struct cursor *cursor = memory_new(1, sizeof *cursor);
+    cursor->table = table;
+    cursor->snapshot = snapshot;
+    cursor->selection = *selection;
+    buffer_set(&cursor->key_filter, selection->key_filter);
+    buffer_set(&cursor->value_filter, selection->value_filter);
+    range_init_copy(&cursor->rest, range);
+    bool exists = snapshot != NULL ? snapshot->db != NULL : table->db != NULL;
+    cursor->done = !exists || range_is_empty(range) || selection->limit == 0;
+    if (!cursor->done) {
+        open_stretch(cursor);
+    }
     return cursor;
 }
 
@@ -50,81 +110,187 @@ void cursor_free(struct cursor *cursor)
     if (cursor == NULL) {
         return;
     }
-    if (cursor->iterator != NULL) {
-        rocksdb_iter_destroy(cursor->iterator);
-        rocksdb_readoptions_destroy(cursor->options);
-    }
+    close_stretch(cursor);
+    segment_release(cursor->draft);
     buffer_fini(&cursor->value_filter);
     buffer_fini(&cursor->key_filter);
-    range_fini(&cursor->range);
+    range_fini(&cursor->rest);
     free(cursor);
 }
 
-/* An iterator that fails looks like one at its end, until it is asked. */
-static bool check_position(struct cursor *cursor, struct error *error)
+/* Moves the loan on to a chunk that has records of the stretch. False if there is none. */
+static bool find_loan(struct cursor *cursor)
 {
-    if (rocksdb_iter_valid(cursor->iterator)) {
-        return true;
+    const struct segment *segment = cursor->segment;
+    struct slice lower = buffer_slice(&cursor->stretch.lower);
+    struct slice upper = buffer_slice(&cursor->stretch.upper);
+    struct loan *loan = &cursor->loan;
+    while (loan->first >= loan->end && cursor->next_chunk < segment->chunk_count) {
+        const struct cached_chunk *cached = &segment->chunks[cursor->next_chunk++];
+        *loan = (struct loan){cached->chunk, 0, cached->chunk.count, segment, cached->offset};
+        if (!slice_equal(lower, buffer_slice(&segment->range.lower))) {
+            loan->first = chunk_position(&loan->chunk, lower);
+        }
+        if (!slice_equal(upper, buffer_slice(&segment->range.upper))) {
+            loan->end = chunk_position(&loan->chunk, upper);
+        }
     }
-    char *problem = NULL;
-    rocksdb_iter_get_error(cursor->iterator, &problem);
-    cursor->done = problem == NULL;
-    return rocks_check(problem, "read", cursor->table, error);
+    return loan->first < loan->end;
 }
 
-static bool start(struct cursor *cursor, struct error *error)
+/* An iterator that fails looks like one at its end, until it is asked. */
+static bool check_stretch(struct cursor *cursor, bool *has_more, struct error *error)
 {
-    if (!cursor->started) {
-        cursor->started = true;
+    if (cursor->segment != NULL) {
+        *has_more = find_loan(cursor);
+        return true;
+    }
+    if (!cursor->is_positioned) {
+        cursor->is_positioned = true;
         (cursor->selection.reverse ? rocksdb_iter_seek_to_last
                                    : rocksdb_iter_seek_to_first)(cursor->iterator);
     }
-    return check_position(cursor, error);
+    *has_more = rocksdb_iter_valid(cursor->iterator);
+    char *problem = NULL;
+    rocksdb_iter_get_error(cursor->iterator, &problem);
+    return rocks_check(problem, "read", cursor->table->id, error);
 }
 
-static void take(struct cursor *cursor, struct chunk_builder *builder)
+/* Moves on until there is a record to read, or sets `done`. */
+static bool find_record(struct cursor *cursor, struct error *error)
+{
+    for (bool has_more = false; !cursor->done;) {
+        if (cursor->selection.stop != NULL && *cursor->selection.stop) {
+            return fail(error, "the read was stopped: its job ended or the server is stopping");
+        }
+        if (!check_stretch(cursor, &has_more, error)) {
+            return false;
+        }
+        if (has_more) {
+            break;
+        }
+        cursor->done = range_is_empty(&cursor->rest);
+        if (!cursor->done) {
+            open_stretch(cursor);
+        }
+    }
+    return true;
+}
+
+/* False once the builder or the limit is full. */
+static inline bool take(struct cursor *cursor, struct slice key, struct slice value,
+                        struct chunk_builder *builder, uint32_t max_records, size_t max_bytes)
 {
     struct selection *selection = &cursor->selection;
-    size_t key_len;
-    size_t value_len;
-    const char *key = rocksdb_iter_key(cursor->iterator, &key_len);
-    const char *value = rocksdb_iter_value(cursor->iterator, &value_len);
-    if (!slice_contains(slice_of(key, key_len), buffer_slice(&cursor->key_filter)) ||
-        !slice_contains(slice_of(value, value_len), buffer_slice(&cursor->value_filter))) {
-        return;
+    if (!slice_contains(key, buffer_slice(&cursor->key_filter)) ||
+        !slice_contains(value, buffer_slice(&cursor->value_filter))) {
+        return true;
     }
     if (selection->skip > 0) {
         selection->skip--;
+        return true;
+    }
+    value.len = selection->keys_only ? 0 : value.len;
+    chunk_builder_add(builder, key, value);
+    cursor->done = --selection->limit == 0;
+    return !cursor->done && builder->count < max_records && chunk_builder_size(builder) < max_bytes;
+}
+
+/* Reads on from a record that is there, for a bounded time and within the stretch. */
+static void read_some(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
+                      size_t max_bytes)
+{
+    struct loan *loan = &cursor->loan;
+    bool has_room = true;
+    if (cursor->segment != NULL) {
+        for (; has_room && loan->first < loan->end; loan->first++) {
+            has_room =
+                take(cursor, chunk_key(&loan->chunk, loan->first),
+                     chunk_value(&loan->chunk, loan->first), builder, max_records, max_bytes);
+        }
         return;
     }
-    chunk_builder_add(builder, slice_of(key, key_len),
-                      slice_of(value, selection->keys_only ? 0 : value_len));
-    cursor->done = --selection->limit == 0;
+    rocksdb_iterator_t *iterator = cursor->iterator;
+    void (*step)(rocksdb_iterator_t *) =
+        cursor->selection.reverse ? rocksdb_iter_prev : rocksdb_iter_next;
+    for (int i = 0; has_room && i < RECORDS_AT_A_TIME && rocksdb_iter_valid(iterator); i++) {
+        struct slice key;
+        struct slice value;
+        key.data = rocksdb_iter_key(iterator, &key.len);
+        value.data = rocksdb_iter_value(iterator, &value.len);
+        has_room = take(cursor, key, value, builder, max_records, max_bytes);
+        if (!cursor->done) {
+            step(iterator);
+        }
+    }
 }
 
 bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
                  size_t max_bytes, struct error *error)
 {
-    if (!cursor->done && !start(cursor, error)) {
-        return false;
+    while (find_record(cursor, error)) {
+        if (cursor->done || builder->count >= max_records ||
+            chunk_builder_size(builder) >= max_bytes) {
+            return true;
+        }
+        read_some(cursor, builder, max_records, max_bytes);
     }
-    const atomic_bool *stop = cursor->selection.stop;
-    void (*step)(rocksdb_iterator_t *) =
-        cursor->selection.reverse ? rocksdb_iter_prev : rocksdb_iter_next;
-    while (!cursor->done && builder->count < max_records &&
-           chunk_builder_size(builder) < max_bytes) {
-        if (stop != NULL && atomic_load_explicit(stop, memory_order_relaxed)) {
-            return fail(error, "the read was stopped: its job ended or the server is stopping");
+    return false;
+}
+
+/* A version that has been overwritten will not be asked for again. */
+static void keep_chunk(struct cursor *cursor, const struct chunk *chunk, bool starts_stretch,
+                       bool has_more)
+{
+    uint64_t version = cursor->snapshot->version;
+    if (cursor->has_no_room || version != cursor->table->version) {
+        return;
+    }
+    if (cursor->draft == NULL) {
+        struct slice start =
+            starts_stretch ? buffer_slice(&cursor->stretch.lower) : chunk_key(chunk, 0);
+        cursor->draft =
+            segment_new(cursor->table->store->chunk_cache, cursor->table->id, version, start);
+    }
+    cursor->has_no_room = !segment_add(cursor->draft, chunk);
+    if (cursor->has_no_room) {
+        segment_release(cursor->draft);
+        cursor->draft = NULL;
+    } else if (!has_more || cursor->draft->size >= SEGMENT_BYTES) {
+        struct slice end = buffer_slice(&cursor->stretch.upper);
+        if (has_more) {
+            end.data = rocksdb_iter_key(cursor->iterator, &end.len);
         }
-        take(cursor, builder);
-        if (cursor->done) {
-            break;
-        }
-        step(cursor->iterator);
-        if (!check_position(cursor, error)) {
+        segment_publish(cursor->draft, end);
+        cursor->draft = NULL;
+    }
+}
+
+bool cursor_borrow(struct cursor *cursor, struct chunk_builder *builder, size_t max_bytes,
+                   bool keep, struct loan *loan, struct error *error)
+{
+    *loan = (struct loan){0};
+    if (!find_record(cursor, error) || cursor->done) {
+        return cursor->done;
+    }
+    if (cursor->segment != NULL) {
+        *loan = cursor->loan;
+        cursor->loan.first = cursor->loan.end;
+        return true;
+    }
+    chunk_builder_clear(builder);
+    bool has_more = true;
+    while (has_more && chunk_builder_size(builder) < max_bytes) {
+        read_some(cursor, builder, UINT32_MAX, max_bytes);
+        if (!check_stretch(cursor, &has_more, error)) {
             return false;
         }
     }
+    *loan = (struct loan){.chunk = chunk_builder_view(builder), .end = builder->count};
+    if (keep) {
+        keep_chunk(cursor, &loan->chunk, !cursor->has_lent, has_more);
+    }
+    cursor->has_lent = has_more;
     return true;
 }
 

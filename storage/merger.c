@@ -4,6 +4,10 @@
  */
 #include "storage/merger.h"
 
+enum {
+    PREFETCH_BYTES = 192
+};
+
 struct reader {
     /* Key bytes after the prefix that the whole range shares. Decides most comparisons. */
     uint64_t word;
@@ -63,6 +67,10 @@ static void read_change(struct merger *merger, struct reader *reader)
         }
     }
     reader->change = change_at(&reader->chunk, reader->index++);
+    /* There are more streams here than the processor follows by itself. */
+    __builtin_prefetch(reader->change.key.data + PREFETCH_BYTES);
+    __builtin_prefetch(reader->change.value.data + PREFETCH_BYTES);
+    __builtin_prefetch(reader->change.value.data + PREFETCH_BYTES + 64);
     reader->word = slice_sort_word(reader->change.key, merger->shared);
     if (reader->block >= reader->edge_block &&
         slice_compare(reader->change.key, merger->upper) >= 0) {
@@ -94,14 +102,7 @@ static void seek(struct merger *merger, struct reader *reader, struct slice lowe
     if (reader->done) {
         return;
     }
-    for (uint32_t high = reader->chunk.count; reader->index < high;) {
-        uint32_t middle = reader->index + (high - reader->index) / 2;
-        if (slice_compare(chunk_key(&reader->chunk, middle), lower) < 0) {
-            reader->index = middle + 1;
-        } else {
-            high = middle;
-        }
-    }
+    reader->index = chunk_position(&reader->chunk, lower);
     read_change(merger, reader);
 }
 

@@ -204,6 +204,9 @@ static bool cut(struct splitter *splitter, struct split_goal goal, struct slice_
     if (!weigh(splitter, whole, error)) {
         return false;
     }
+    if (goal.stored_bytes != NULL) {
+        *goal.stored_bytes = whole->weight;
+    }
     size_t parts = goal.parts;
     if (goal.max_part_bytes > 0) {
         parts = MAX(parts, whole->weight / goal.max_part_bytes);

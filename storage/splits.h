@@ -8,6 +8,8 @@ struct split_goal {
     size_t parts;
     /* Unless 0, asks for more parts where that keeps them under this stored size. */
     uint64_t max_part_bytes;
+    /* Unless NULL, gets an estimate of the range's stored size. */
+    uint64_t *stored_bytes;
 };
 
 /* Appends rising keys inside the range: one fewer than the parts, or fewer if the data is short. */

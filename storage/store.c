@@ -14,6 +14,10 @@
 #include "storage/table.h"
 
 #define BUDGET_CHECK_INTERVAL MIB
+/* rocksdb::kBlockCacheTier, which the C API has no name for. */
+enum {
+    READ_TIER_NO_DISK = 1
+};
 
 static bool lock_folder(struct store *store, const char *folder, struct error *error)
 {
@@ -47,7 +51,10 @@ struct store *store_open(const char *folder, struct store_limits limits, struct 
     store->lock_fd = -1;
     store->limits = limits;
     store->block_cache = rocksdb_cache_create_lru(limits.block_cache_bytes);
+    store->chunk_cache = chunk_cache_new(limits.chunk_cache_bytes);
     store->read_options = rocksdb_readoptions_create();
+    store->memory_read_options = rocksdb_readoptions_create();
+    rocksdb_readoptions_set_read_tier(store->memory_read_options, READ_TIER_NO_DISK);
     store->write_options = rocksdb_writeoptions_create();
     store->synced_write_options = rocksdb_writeoptions_create();
     rocksdb_writeoptions_set_sync(store->synced_write_options, 1);
@@ -83,7 +90,9 @@ void store_close(struct store *store)
     }
     rocksdb_writeoptions_destroy(store->synced_write_options);
     rocksdb_writeoptions_destroy(store->write_options);
+    rocksdb_readoptions_destroy(store->memory_read_options);
     rocksdb_readoptions_destroy(store->read_options);
+    chunk_cache_free(store->chunk_cache);
     rocksdb_cache_destroy(store->block_cache);
     if (store->lock_fd >= 0) {
         close(store->lock_fd);
@@ -190,6 +199,15 @@ static struct table *acquire(struct store *store, uint32_t id, bool claim, struc
 struct table *store_acquire(struct store *store, uint32_t id, struct error *error)
 {
     return acquire(store, id, false, error);
+}
+
+struct table *store_try_acquire(struct store *store, uint32_t id)
+{
+    pthread_mutex_lock(&store->lock);
+    struct table *table = find(store, id);
+    table = table != NULL && table->db != NULL && !table->reserved ? enter(store, id) : NULL;
+    pthread_mutex_unlock(&store->lock);
+    return table;
 }
 
 struct table *store_claim(struct store *store, uint32_t id, struct error *error)
@@ -348,6 +366,26 @@ void store_note_write(struct store *store, size_t bytes)
         table_flush(largest, false, &ignored);
     }
     store_release_all(tables, count);
+}
+
+static bool is_current(void *context, uint32_t id, uint64_t version)
+{
+    struct store *store = context;
+    pthread_mutex_lock(&store->lock);
+    const struct table *table = find(store, id);
+    bool current = table != NULL && table->version == version;
+    pthread_mutex_unlock(&store->lock);
+    return current;
+}
+
+void store_sweep_cache(struct store *store)
+{
+    chunk_cache_sweep(store->chunk_cache, is_current, store);
+}
+
+size_t store_cached_bytes(const struct store *store)
+{
+    return chunk_cache_size(store->chunk_cache);
 }
 
 void store_interrupt(struct store *store)

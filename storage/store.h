@@ -11,6 +11,7 @@ struct table;
 
 struct store_limits {
     size_t block_cache_bytes;
+    size_t chunk_cache_bytes;
     /* For the memtables of all tables together. */
     size_t write_buffer_bytes;
     size_t max_open_tables;
@@ -26,6 +27,10 @@ void store_close(struct store *store);
 /* For shutting down: ends compactions that clients are waiting for. */
 void store_interrupt(struct store *store);
 
+/* Frees the cached chunks of tables that have changed since. */
+void store_sweep_cache(struct store *store);
+size_t store_cached_bytes(const struct store *store);
+
 /* A folder on the tables' file system that is emptied at start-up. */
 const char *store_scratch_folder(const struct store *store);
 
@@ -36,6 +41,9 @@ const char *store_scratch_folder(const struct store *store);
  */
 struct table *store_acquire(struct store *store, uint32_t id, struct error *error);
 void table_release(struct table *table);
+
+/* NULL unless the table is open and can be had without waiting. */
+struct table *store_try_acquire(struct store *store, uint32_t id);
 
 /*
  * Like store_acquire, for long use. While the claim lasts, closing, truncating and reconfiguring

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "storage/chunk_cache.h"
 #include "storage/key_sample.h"
 #include "storage/rocks.h"
 #include "storage/store.h"
@@ -47,7 +48,9 @@ struct store {
     int lock_fd;
     struct store_limits limits;
     rocksdb_cache_t *block_cache;
+    struct chunk_cache *chunk_cache;
     rocksdb_readoptions_t *read_options;
+    rocksdb_readoptions_t *memory_read_options;
     rocksdb_writeoptions_t *write_options;
     rocksdb_writeoptions_t *synced_write_options;
     /* A source of numbers that are unique until the store closes. */

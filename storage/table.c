@@ -135,28 +135,39 @@ struct settings table_settings(struct table *table)
     return settings;
 }
 
-bool table_get(struct table *table, const struct snapshot *snapshot, struct slice key,
-               struct buffer *value, bool *found, struct error *error)
+static bool get(const struct table *table, rocksdb_t *db, const rocksdb_readoptions_t *options,
+                struct slice key, struct buffer *value, bool *found, struct error *error)
 {
-    *found = false;
-    rocksdb_t *db = snapshot != NULL ? snapshot->db : table->db;
-    if (db == NULL) {
-        return true;
-    }
     char *problem = NULL;
-    rocksdb_pinnableslice_t *pinned = rocksdb_get_pinned(
-        db, snapshot != NULL ? snapshot->read_options : table->store->read_options, key.data,
-        key.len, &problem);
+    rocksdb_pinnableslice_t *pinned =
+        db != NULL ? rocksdb_get_pinned(db, options, key.data, key.len, &problem) : NULL;
+    *found = pinned != NULL;
     if (pinned != NULL) {
         size_t len;
         const char *data = rocksdb_pinnableslice_value(pinned, &len);
         if (value != NULL) {
             buffer_set(value, slice_of(data, len));
         }
-        *found = true;
         rocksdb_pinnableslice_destroy(pinned);
     }
     return rocks_check(problem, "read", table->id, error);
+}
+
+bool table_get(struct table *table, const struct snapshot *snapshot, struct slice key,
+               struct buffer *value, bool *found, struct error *error)
+{
+    return snapshot != NULL
+               ? get(table, snapshot->db, snapshot->read_options, key, value, found, error)
+               : get(table, table->db, table->store->read_options, key, value, found, error);
+}
+
+/* Where RocksDB would need the disk, it may report an empty value instead of an error. */
+bool table_get_from_memory(struct table *table, struct slice key, struct buffer *value)
+{
+    bool found;
+    struct error ignored;
+    return get(table, table->db, table->store->memory_read_options, key, value, &found, &ignored) &&
+           found && value->len > 0;
 }
 
 /*

@@ -19,11 +19,16 @@ struct slice message_frame(const struct message *message, size_t index)
 }
 
 /* A zmq_msg_t holds no pointer into itself, so the array may move. */
+void message_reserve(struct message *message, size_t frames)
+{
+    message->frames = memory_reserve(message->frames, &message->capacity, message->count + frames,
+                                     sizeof *message->frames);
+}
+
 static zmq_msg_t *next_frame(struct message *message, size_t len)
 {
     if (message->count == message->capacity) {
-        message->frames = memory_reserve(message->frames, &message->capacity, message->count + 1,
-                                         sizeof *message->frames);
+        message_reserve(message, 1);
     }
     message->size += sizeof *message->frames + len;
     return &message->frames[message->count++];
@@ -69,9 +74,7 @@ void message_add_all(struct message *message, const struct slice_list *list)
 
 void message_add_records(struct message *message, const struct chunk *chunk, bool keys_only)
 {
-    message->frames = memory_reserve(message->frames, &message->capacity,
-                                     message->count + (size_t)chunk->count * (keys_only ? 1 : 2),
-                                     sizeof *message->frames);
+    message_reserve(message, (size_t)chunk->count * (keys_only ? 1 : 2));
     for (size_t i = 0; i < chunk->count; i++) {
         message_add(message, chunk_key(chunk, i));
         if (!keys_only) {

@@ -18,6 +18,7 @@ void message_fini(struct message *message);
 /* Valid until the message changes. */
 struct slice message_frame(const struct message *message, size_t index);
 
+void message_reserve(struct message *message, size_t frames);
 void message_add(struct message *message, struct slice bytes);
 void message_add_u64(struct message *message, uint64_t number);
 __attribute__((format(printf, 2, 3))) void message_add_text(struct message *message,
@@ -27,7 +28,8 @@ void message_add_string(struct message *message, const char *text);
 void message_add_all(struct message *message, const struct slice_list *list);
 /* A frame for each key, followed by one for its value unless `keys_only`. */
 void message_add_records(struct message *message, const struct chunk *chunk, bool keys_only);
-/* Without copying. `release` is called once, from any thread, when the bytes are not needed. */
+/* Without copying. `release`, unless NULL, is called from any thread once the frame is done with.
+ */
 void message_add_borrowed(struct message *message, struct slice bytes,
                           void (*release)(void *bytes, void *owner), void *owner);
 /* Takes a frame that was received. */

@@ -71,6 +71,20 @@ struct chunk chunk_of_packed(const char *packed)
     return chunk;
 }
 
+uint32_t chunk_position(const struct chunk *chunk, struct slice key)
+{
+    uint32_t low = 0;
+    for (uint32_t high = chunk->count; low < high;) {
+        uint32_t middle = low + (high - low) / 2;
+        if (slice_compare(chunk_key(chunk, middle), key) < 0) {
+            low = middle + 1;
+        } else {
+            high = middle;
+        }
+    }
+    return low;
+}
+
 size_t chunk_packed_size(const struct chunk *chunk)
 {
     return 4 + 8 * ((size_t)chunk->count + 1) + chunk_payload_size(chunk);

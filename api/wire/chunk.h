@@ -53,6 +53,9 @@ bool chunk_parse_packed(struct chunk *chunk, struct slice packed, struct error *
 /* For a block that chunk_pack wrote or chunk_parse_packed has passed. */
 struct chunk chunk_of_packed(const char *packed);
 
+/* In a chunk whose keys rise: the index of the first key that is not less than `key`. */
+uint32_t chunk_position(const struct chunk *chunk, struct slice key);
+
 size_t chunk_packed_size(const struct chunk *chunk);
 void chunk_pack(const struct chunk *chunk, char *out);
 

@@ -6,6 +6,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "api/wire/search.h"
+
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "integers are copied as they are");
 
 /* An empty slice may have a null `data`. */
@@ -61,8 +63,7 @@ static inline bool slice_starts_with(struct slice slice, struct slice prefix)
 
 static inline bool slice_contains(struct slice slice, struct slice part)
 {
-    return part.len == 0 ||
-           (slice.len > 0 && memmem(slice.data, slice.len, part.data, part.len) != NULL);
+    return part.len == 0 || search_bytes(slice.data, slice.len, part.data, part.len) != NULL;
 }
 
 static inline size_t slice_common_prefix(struct slice a, struct slice b)

@@ -14,7 +14,9 @@
 
 enum {
     WATCH_INTERVAL_MS = 10,
-    PIPE_CAPACITY = 65536
+    PIPE_CAPACITY = 65536,
+    BLOCKED_FACTOR = 10,
+    BLOCKED_MS = 5000
 };
 
 struct worker *worker_start(const char *program, const char *role, uint64_t memory_mb,
@@ -111,6 +113,30 @@ static bool diagnose_death(struct worker *worker)
     return fail(&worker->cause, "exited with status %d", WEXITSTATUS(status));
 }
 
+static void restart_watch(struct worker *worker)
+{
+    worker->last_step_ms = clock_now_ms();
+    worker->stalled_cpu_ms = -1;
+}
+
+/*
+ * A worker has low priority, so on a busy machine its time is the processor time that it got. The
+ * time on the wall only catches one that blocks.
+ */
+static bool has_run_for(struct worker *worker, int64_t wall_ms, int64_t limit_ms)
+{
+    clockid_t clock;
+    if (wall_ms < WATCH_INTERVAL_MS || clock_getcpuclockid(worker->process.pid, &clock) != 0) {
+        return false;
+    }
+    int64_t cpu_ms = clock_read_ms(clock);
+    if (worker->stalled_cpu_ms < 0) {
+        worker->stalled_cpu_ms = cpu_ms;
+    }
+    return cpu_ms - worker->stalled_cpu_ms > limit_ms ||
+           wall_ms > BLOCKED_FACTOR * limit_ms + BLOCKED_MS;
+}
+
 static bool keep_watch(struct worker *worker)
 {
     if (*worker->watch.stop) {
@@ -124,11 +150,11 @@ static bool keep_watch(struct worker *worker)
     if (step != worker->last_step || callback != worker->last_callback) {
         worker->last_step = step;
         worker->last_callback = callback;
-        worker->last_step_ms = now;
+        restart_watch(worker);
     }
     int64_t limit = callback == CALLBACK_NONE ? worker->watch.own_timeout_ms
                                               : worker->watch.callback_timeout_ms;
-    if (now - worker->last_step_ms <= limit) {
+    if (!has_run_for(worker, now - worker->last_step_ms, limit)) {
         return true;
     }
     end(worker, WORKER_TIMED_OUT);
@@ -184,7 +210,7 @@ bool worker_send(struct worker *worker, enum message_type type, const struct sli
 {
     if (type != ORDER_FOUND) {
         worker->order = type;
-        worker->last_step_ms = clock_now_ms();
+        restart_watch(worker);
     }
     struct message_header header = {type, 0};
     for (size_t i = 0; i < count; i++) {

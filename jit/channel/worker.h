@@ -42,6 +42,8 @@ struct worker {
     uint64_t last_step;
     uint32_t last_callback;
     int64_t last_step_ms;
+    /* Its processor time when it was first seen not to have moved; -1 until then. */
+    int64_t stalled_cpu_ms;
 
     /* Once a call has returned false, the process is gone and these say why and where. */
     enum worker_fate fate;

@@ -10,7 +10,7 @@ enum {
     DELETED
 };
 enum {
-    LOOK_AHEAD = 8
+    LOOK_AHEAD = 12
 };
 
 struct value {
@@ -51,10 +51,26 @@ static bool fold_in_place(const struct collector *collector, struct value *last,
     return true;
 }
 
+static uint32_t entry_for(struct collector *collector, struct slice key)
+{
+    struct keymap *map = &collector->map;
+    collector->calls++;
+    if (map->count == 0) {
+        collector->shared = key.len;
+    } else {
+        struct slice prefix = keymap_key(keymap_at(map, map->entries[0]));
+        prefix.len = collector->shared;
+        if (!slice_starts_with(key, prefix)) {
+            collector->shared = slice_common_prefix(key, prefix);
+        }
+    }
+    return collector->skips_look_up ? keymap_add(map, key) : keymap_find(map, key);
+}
+
 void collector_emit(struct collector *collector, struct slice key, struct slice value)
 {
     struct keymap *map = &collector->map;
-    uint32_t entry_offset = keymap_find(map, key);
+    uint32_t entry_offset = entry_for(collector, key);
     uint32_t last = ((struct keymap_entry *)keymap_at(map, entry_offset))->fields[LAST];
     if (last != 0 && fold_in_place(collector, keymap_at(map, last), value)) {
         return;
@@ -76,16 +92,16 @@ void collector_emit(struct collector *collector, struct slice key, struct slice 
 
 void collector_delete(struct collector *collector, struct slice key)
 {
-    uint32_t offset = keymap_find(&collector->map, key);
+    uint32_t offset = entry_for(collector, key);
     struct keymap_entry *entry = keymap_at(&collector->map, offset);
     entry->fields[FIRST] = 0;
     entry->fields[LAST] = 0;
     entry->fields[DELETED] = true;
 }
 
-static const struct keymap_entry *entry_of(const char *key)
+static struct keymap_entry *entry_of(const char *key)
 {
-    return (const struct keymap_entry *)(key - offsetof(struct keymap_entry, key));
+    return (struct keymap_entry *)(key - offsetof(struct keymap_entry, key));
 }
 
 static size_t key_length(const char *key)
@@ -127,6 +143,21 @@ static void write_entry(struct collector *collector, const struct keymap_entry *
     }
 }
 
+/* Puts what an earlier entry of the same key holds in front of what a later one does. */
+static void join_entries(const struct collector *collector, const struct keymap_entry *earlier,
+                         struct keymap_entry *later)
+{
+    if (later->fields[DELETED]) {
+        return;
+    }
+    later->fields[DELETED] = earlier->fields[DELETED];
+    if (earlier->fields[LAST] != 0) {
+        ((struct value *)keymap_at(&collector->map, earlier->fields[LAST]))->next =
+            later->fields[FIRST];
+        later->fields[FIRST] = earlier->fields[FIRST];
+    }
+}
+
 void collector_flush(struct collector *collector,
                      void (*combine)(struct slice key, struct value_list values))
 {
@@ -143,16 +174,23 @@ void collector_flush(struct collector *collector,
     for (size_t i = 0; i < map->count; i++) {
         items[i].key = ((const struct keymap_entry *)keymap_at(map, map->entries[i]))->key;
     }
-    sort_keys(items, items + map->count, map->count, key_length);
+    sort_keys(items, items + map->count, map->count, collector->shared, key_length);
+    size_t distinct = 0;
     for (size_t i = 0; i < map->count; i++) {
-        if (i + LOOK_AHEAD < map->count) {
-            const char *ahead = (const char *)entry_of(items[i + LOOK_AHEAD].key);
-            __builtin_prefetch(ahead);
-            __builtin_prefetch(ahead + 64);
-            __builtin_prefetch(ahead + 128);
+        for (size_t line = 0; line < 3 && i + LOOK_AHEAD < map->count; line++) {
+            __builtin_prefetch((const char *)entry_of(items[i + LOOK_AHEAD].key) + 64 * line);
         }
-        write_entry(collector, entry_of(items[i].key), combine);
+        struct keymap_entry *entry = entry_of(items[i].key);
+        if (collector->skips_look_up && i + 1 < map->count &&
+            slice_equal(keymap_key(entry), keymap_key(entry_of(items[i + 1].key)))) {
+            join_entries(collector, entry, entry_of(items[i + 1].key));
+        } else {
+            write_entry(collector, entry, combine);
+            distinct++;
+        }
     }
     run_writer_end();
     keymap_clear(map);
+    collector->skips_look_up = distinct > collector->calls - collector->calls / 4;
+    collector->calls = 0;
 }

@@ -19,6 +19,14 @@ struct collector {
     /* Keeps every value apart, instead of folding them with `op`. */
     bool for_reducer;
     struct keymap map;
+    /*
+     * While keys hardly ever repeat, looking them up only costs cache misses. Each emit then gets
+     * an entry of its own, and the sort brings equal keys together.
+     */
+    bool skips_look_up;
+    size_t calls;
+    /* The length of the prefix that all its keys share. */
+    size_t shared;
     struct sort_item *items;
     size_t item_capacity;
     struct merge merge;

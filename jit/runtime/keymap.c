@@ -48,7 +48,7 @@ static void grow_slots(struct keymap *map)
     pages_free(old, old_count * sizeof *old);
 }
 
-static uint32_t add_entry(struct keymap *map, struct slice key)
+uint32_t keymap_add(struct keymap *map, struct slice key)
 {
     uint32_t offset = keymap_allocate(map, sizeof(struct keymap_entry) + key.len);
     struct keymap_entry *entry = keymap_at(map, offset);
@@ -71,7 +71,7 @@ uint32_t keymap_find(struct keymap *map, struct slice key)
     for (size_t at = home_of(map, hash);; at = (at + 1) & (map->slot_count - 1)) {
         uint64_t slot = map->slots[at];
         if (slot == 0) {
-            uint32_t offset = add_entry(map, key);
+            uint32_t offset = keymap_add(map, key);
             map->slots[at] = hash | offset;
             return offset;
         }
@@ -84,7 +84,7 @@ uint32_t keymap_find(struct keymap *map, struct slice key)
 
 void keymap_clear(struct keymap *map)
 {
-    if (map->count > 0) {
+    if (map->count > 0 && map->slots != NULL) {
         memset(map->slots, 0, map->slot_count * sizeof *map->slots);
     }
     map->count = 0;

@@ -28,6 +28,8 @@ struct keymap {
 
 /* The offset of the key's entry, which is added if it is new. */
 uint32_t keymap_find(struct keymap *map, struct slice key);
+/* Adds an entry that keymap_find will not find, which is much faster. */
+uint32_t keymap_add(struct keymap *map, struct slice key);
 /* The offset, never 0, of new bytes in the arena, aligned for uint32. */
 uint32_t keymap_allocate(struct keymap *map, size_t size);
 /* Keeps the memory. */

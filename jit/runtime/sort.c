@@ -7,7 +7,7 @@ enum {
     MORE = WORD_BYTES + 1,
     FEW = 24,
     MAX_DIGIT_BITS = 11,
-    LOOK_AHEAD = 8
+    LOOK_AHEAD = 16
 };
 
 /* Seven key bytes, then how many of them are real, or MORE if the key goes on. */
@@ -16,6 +16,7 @@ static void load_words(struct sort_item *items, size_t count, size_t depth,
 {
     for (size_t i = 0; i < count; i++) {
         if (i + LOOK_AHEAD < count) {
+            __builtin_prefetch(items[i + LOOK_AHEAD].key - 1);
             __builtin_prefetch(items[i + LOOK_AHEAD].key + depth);
         }
         struct slice key = slice_of(items[i].key, length_of(items[i].key));
@@ -77,8 +78,8 @@ static void sort_words(struct sort_item *items, struct sort_item *spare, size_t 
 }
 
 /* Goes on with the largest group of ties itself, so that it nests at most log2(count) deep. */
-static void sort_from(struct sort_item *items, struct sort_item *spare, size_t count, size_t depth,
-                      size_t (*length_of)(const char *key))
+void sort_keys(struct sort_item *items, struct sort_item *spare, size_t count, size_t depth,
+               size_t (*length_of)(const char *key))
 {
     while (count > 1) {
         load_words(items, count, depth, length_of);
@@ -97,16 +98,10 @@ static void sort_from(struct sort_item *items, struct sort_item *spare, size_t c
                 majority = items + start;
                 majority_count = end - start;
             } else {
-                sort_from(items + start, spare, end - start, depth, length_of);
+                sort_keys(items + start, spare, end - start, depth, length_of);
             }
         }
         items = majority;
         count = majority_count;
     }
-}
-
-void sort_keys(struct sort_item *items, struct sort_item *spare, size_t count,
-               size_t (*length_of)(const char *key))
-{
-    sort_from(items, spare, count, 0, length_of);
 }

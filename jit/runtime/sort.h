@@ -1,4 +1,4 @@
-/* Sorts distinct keys by radix, seven bytes at a time. */
+/* Sorts keys by radix, seven bytes at a time. Equal keys stay in their order. */
 #pragma once
 
 #include "api/wire/slice.h"
@@ -9,6 +9,9 @@ struct sort_item {
     const char *key;
 };
 
-/* `length_of` gives the length of the key at an item's pointer. `spare` is as large as `items`. */
-void sort_keys(struct sort_item *items, struct sort_item *spare, size_t count,
+/*
+ * `length_of` gives the length of the key at an item's pointer. `spare` is as large as `items`. All
+ * the keys have their first `depth` bytes in common.
+ */
+void sort_keys(struct sort_item *items, struct sort_item *spare, size_t count, size_t depth,
                size_t (*length_of)(const char *key));

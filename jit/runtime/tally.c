@@ -2,13 +2,12 @@
 
 #include "jit/runtime/pages.h"
 #include "jit/runtime/run_writer.h"
-#include "jit/runtime/sort.h"
 
 /* Probing never wraps round: it runs into spare slots at the end, the last of which stays free. */
 enum {
     FIRST_CAPACITY = 1024,
     SPARE_SLOTS = 4 * TALLY_QUEUE,
-    LOOK_AHEAD = 8
+    FEW = 32
 };
 
 static size_t table_bytes(size_t capacity)
@@ -83,43 +82,85 @@ bool tally_drain(struct tally *tally)
     if (tally->count <= tally->capacity / 2) {
         return true;
     }
-    /* The budget has to hold the old table beside the new one, or the new one and its sort. */
-    if (table_bytes(2 * tally->capacity) * 5 / 3 > tally->budget) {
+    /* The budget has to hold the old table beside the new one. */
+    if (table_bytes(3 * tally->capacity) > tally->budget) {
         return false;
     }
     grow(tally);
     return true;
 }
 
-static size_t key_length(const char *key)
+static __uint128_t sort_key(const struct tally_slot *slot)
 {
-    return (uint8_t)key[TALLY_MAX_KEY];
+    return (__uint128_t)__builtin_bswap64(slot->key[0]) << 64 | __builtin_bswap64(slot->key[1]);
 }
 
+/* Into `to`, which may be `from`. */
+static void insertion_sort(const struct tally_slot *from, struct tally_slot *to, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct tally_slot slot = from[i];
+        size_t at = i;
+        for (; at > 0 && sort_key(&to[at - 1]) > sort_key(&slot); at--) {
+            to[at] = to[at - 1];
+        }
+        to[at] = slot;
+    }
+}
+
+/*
+ * A radix sort of the slots themselves, which padding and the length byte put in key order. Each
+ * pass moves them to the other array; they end up in whichever of the two is `home`.
+ */
+static void sort_slots(struct tally_slot *slots, struct tally_slot *other, struct tally_slot *home,
+                       size_t count, size_t byte)
+{
+    if (count <= FEW) {
+        insertion_sort(slots, home, count);
+        return;
+    }
+    uint32_t ends[256] = {0};
+    for (size_t i = 0; i < count; i++) {
+        ends[((const uint8_t *)slots[i].key)[byte]]++;
+    }
+    if (ends[((const uint8_t *)slots[0].key)[byte]] == count) {
+        sort_slots(slots, other, home, count, byte + 1);
+        return;
+    }
+    for (uint32_t bucket = 0, start = 0; bucket < 256; bucket++) {
+        uint32_t size = ends[bucket];
+        ends[bucket] = start;
+        start += size;
+    }
+    for (size_t i = 0; i < count; i++) {
+        other[ends[((const uint8_t *)slots[i].key)[byte]]++] = slots[i];
+    }
+    for (uint32_t bucket = 0, start = 0; start < count; start = ends[bucket++]) {
+        if (ends[bucket] > start) {
+            sort_slots(other + start, slots + start, home + start, ends[bucket] - start, byte + 1);
+        }
+    }
+}
+
+/* The table is at most about half full, so it has room to be sorted in. */
 void tally_flush(struct tally *tally)
 {
     fold_queue(tally, tally->op);
     if (tally->count == 0) {
         return;
     }
-    size_t size = (2 * tally->count + 1) * sizeof(struct sort_item);
-    struct sort_item *items = pages_new(size);
     struct tally_slot *slots = tally->queue->slots;
     for (size_t i = 0, count = 0; count < tally->count; i++) {
-        items[count].key = (const char *)slots[i].key;
+        slots[count] = slots[i];
         count += slots[i].key[1] != 0;
     }
-    sort_keys(items, items + tally->count, tally->count, key_length);
-    for (size_t i = 0; i < tally->count; i++) {
-        if (i + LOOK_AHEAD < tally->count) {
-            __builtin_prefetch(items[i + LOOK_AHEAD].key + 8);
-        }
-        struct tally_slot *slot = (struct tally_slot *)items[i].key;
-        run_writer_add((struct change){CHANGE_EMIT, slice_of(slot->key, key_length(items[i].key)),
+    sort_slots(slots, slots + tally->count, slots, tally->count, 0);
+    for (const struct tally_slot *slot = slots; slot < slots + tally->count; slot++) {
+        run_writer_add((struct change){CHANGE_EMIT, slice_of(slot->key, slot->key[1] >> 56),
                                        slice_of(&slot->number, sizeof slot->number)});
-        *slot = (struct tally_slot){0};
     }
     run_writer_end();
-    pages_free(items, size);
+    pages_free(slots, table_bytes(tally->capacity));
+    allocate(tally, tally->capacity);
     tally->count = 0;
 }

@@ -59,7 +59,9 @@ static void replace_window(int fd, size_t size)
     if (window != NULL) {
         munmap(window, window_size);
     }
-    window = mmap(NULL, size, PROT_READ, MAP_SHARED | MAP_POPULATE, fd, 0);
+    /* Before Linux 6.7 a sealed memfd cannot be mapped shared. Pages that are only read are the
+     * daemon's either way. */
+    window = mmap(NULL, size, PROT_READ, MAP_PRIVATE | MAP_POPULATE, fd, 0);
     window_size = size;
     if (window == MAP_FAILED) {
         port_fail("out of memory: %zu bytes of input do not fit; raise yak.memory-mb", size);

@@ -37,7 +37,7 @@ static const struct rule allowed[] = {
     {SCMP_SYS(write), 1, {IS(0, STDERR_FILENO)}},
     {SCMP_SYS(write), 1, {IS(0, STDOUT_FILENO)}},
     /* An input window arrives as descriptor 0, the only free one. */
-    {SCMP_SYS(mmap), 2, {IS(2, PROT_READ), IS(3, MAP_SHARED | MAP_POPULATE)}},
+    {SCMP_SYS(mmap), 2, {IS(2, PROT_READ), IS(3, MAP_PRIVATE | MAP_POPULATE)}},
     {SCMP_SYS(close), 1, {IS(0, 0)}},
     /* Private memory. */
     {SCMP_SYS(mmap), 1, {MASKED(3, ~(uint64_t)MAP_NORESERVE, MAP_PRIVATE | MAP_ANONYMOUS)}},

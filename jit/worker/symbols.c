@@ -12,7 +12,7 @@
 /* Each name stands between two spaces. */
 static const char libc_names[] =
     /* Memory and strings. */
-    " free malloc_usable_size memchr memcmp memcpy memccpy memmem memmove mempcpy memrchr memset"
+    " free malloc_usable_size memchr memcmp memcpy memccpy memmove mempcpy memrchr memset"
     " rawmemchr bcmp bcopy bzero explicit_bzero stpcpy stpncpy strcasecmp strcasestr strcat strchr"
     " strchrnul strcmp strcoll strcpy strcspn strdup strerror strlen strncasecmp strncat strncmp"
     " strncpy strndup strnlen strpbrk strrchr strsep strspn strstr strtok strtok_r strverscmp"
@@ -116,6 +116,7 @@ static const struct {
     {"yak_log", yak_log, SYMBOL_FOR_MAPPER},
     {"yak_fail", yak_fail, SYMBOL_FOR_MAPPER},
     {"malloc", checked_malloc, SYMBOL_FOR_MAPPER},
+    {"memmem", search_bytes, SYMBOL_FOR_MAPPER},
     {"calloc", checked_calloc, SYMBOL_FOR_MAPPER},
     {"realloc", checked_realloc, SYMBOL_FOR_MAPPER},
     {"reallocarray", checked_reallocarray, SYMBOL_FOR_MAPPER},

@@ -116,22 +116,32 @@ bool feed_read(struct feed *feed, struct parcel **result, struct error *error)
     return true;
 }
 
-static void release_column(void *bytes, void *parcel)
+static void release_frames(void *bytes, void *parcel)
 {
     parcel_release(parcel);
 }
 
+/* Nothing is copied. libzmq sends frames in order, so the last one holds the parcel for them all.
+ */
 void feed_add_records(const struct feed *feed, struct parcel *parcel, struct message *message)
 {
     struct chunk chunk = chunk_builder_view(&parcel->records);
-    if (!feed->columns) {
-        message_add_records(message, &chunk, false);
-        return;
+    if (feed->columns) {
+        for (int i = 0; i + 1 < CHUNK_COLUMNS; i++) {
+            message_add_borrowed(message, chunk.columns[i], NULL, NULL);
+        }
+    } else {
+        message_reserve(message, 2 * (size_t)chunk.count);
+        for (size_t i = 0; i + 1 < chunk.count; i++) {
+            message_add_borrowed(message, chunk_key(&chunk, i), NULL, NULL);
+            message_add_borrowed(message, chunk_value(&chunk, i), NULL, NULL);
+        }
+        message_add_borrowed(message, chunk_key(&chunk, chunk.count - 1), NULL, NULL);
     }
-    for (int i = 0; i < CHUNK_COLUMNS; i++) {
-        parcel->references++;
-        message_add_borrowed(message, chunk.columns[i], release_column, parcel);
-    }
+    parcel->references++;
+    message_add_borrowed(
+        message, feed->columns ? chunk.columns[CHUNK_VALUES] : chunk_value(&chunk, chunk.count - 1),
+        release_frames, parcel);
 }
 
 void feed_count(const struct feed *feed, const struct parcel *parcel)

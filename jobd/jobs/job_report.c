@@ -23,6 +23,7 @@ static const char *const statistic_names[STATS] = {
     [STAT_WORKERS] = "workers",
     [STAT_WORKER_RESTARTS] = "worker_restarts",
     [STAT_SPLITS] = "splits",
+    [STAT_CACHED_BYTES] = "cached_bytes",
     [STAT_SPILLED_BYTES] = "spilled_bytes",
     [STAT_COMPILE_MS] = "compile_ms",
     [STAT_MAP_MS] = "map_ms",

@@ -10,6 +10,7 @@
 #include "api/wire/text.h"
 #include "jobd/log.h"
 #include "jobd/pool.h"
+#include "storage/store.h"
 #include "storage/table.h"
 
 #define MAX_LINGERING_BYTES (128 * MIB)
@@ -293,6 +294,7 @@ static void do_chores(void *argument)
         (jobs_ended || registry->server->config.history_days > 0)) {
         prune(registry);
     }
+    store_sweep_cache(registry->server->store);
     /* Gives the memory of finished jobs back to the system, once they have stopped coming. */
     if (idle && !jobs_ended && registry->wants_trim) {
         malloc_trim(0);

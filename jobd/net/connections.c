@@ -42,8 +42,7 @@ struct connection {
 
 struct connections {
     struct pool *pool;
-    call_handler *handler;
-    void *context;
+    struct dispatcher dispatcher;
     size_t max_queued;
     int wake_fd;
 
@@ -58,13 +57,12 @@ struct connections {
     struct connection *holding[DOORS];
 };
 
-struct connections *connections_new(struct pool *pool, call_handler *handler, void *context,
+struct connections *connections_new(struct pool *pool, struct dispatcher dispatcher,
                                     size_t max_queued, int wake_fd)
 {
     struct connections *all = memory_new(1, sizeof *all);
     all->pool = pool;
-    all->handler = handler;
-    all->context = context;
+    all->dispatcher = dispatcher;
     all->max_queued = max_queued;
     all->wake_fd = wake_fd;
     pthread_mutex_init(&all->lock, NULL);
@@ -97,7 +95,7 @@ void connections_free(struct connections *all)
     free(all);
 }
 
-/* The static functions below expect the lock to be held, apart from run_calls. */
+/* The static functions below expect the lock to be held, unless they take it themselves. */
 
 static struct connection **find(struct connections *all, enum door door, struct slice identity)
 {
@@ -187,7 +185,7 @@ static void run_calls(void *argument)
     for (int i = 0; i < FAIR_SHARE && may_run(connection); i++) {
         struct call *call = take_call(connection);
         pthread_mutex_unlock(&all->lock);
-        all->handler(all->context, call);
+        all->dispatcher.run(all->dispatcher.context, call);
         call_free(call);
         pthread_mutex_lock(&all->lock);
     }
@@ -217,9 +215,29 @@ static bool admit(struct connection *connection, struct call *call)
     return false;
 }
 
-void connections_accept(struct connections *all, struct call *call)
+/* Spares a call two trips between threads, if nothing of its connection is ahead of it. */
+static bool answer_at_once(struct connections *all, const struct call *call, void *socket)
+{
+    pthread_mutex_lock(&all->lock);
+    bool is_first = *find(all, call->route.door, route_identity(&call->route)) == NULL;
+    pthread_mutex_unlock(&all->lock);
+    struct reply *reply =
+        is_first ? all->dispatcher.try_at_once(all->dispatcher.context, call) : NULL;
+    if (reply != NULL && reply_deliver(reply, socket) == PEER_IS_FULL) {
+        connections_post(all, reply);
+        return true;
+    }
+    reply_free(reply);
+    return reply != NULL;
+}
+
+void connections_accept(struct connections *all, struct call *call, void *socket)
 {
     call->connections = all;
+    if (answer_at_once(all, call, socket)) {
+        call_free(call);
+        return;
+    }
     pthread_mutex_lock(&all->lock);
     struct connection *connection = find_or_add(all, &call->route);
     if (admit(connection, call)) {

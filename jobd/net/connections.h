@@ -10,11 +10,17 @@
 
 struct connections;
 
-/* Carries out a call and sees to its one response. Borrows the call. */
-typedef void call_handler(void *context, const struct call *call);
+/* Who carries out calls. Both functions borrow the call. */
+struct dispatcher {
+    /* Sees to the call's one response. */
+    void (*run)(void *context, const struct call *call);
+    /* On the socket thread: the response, if it can be made at once, else NULL. */
+    struct reply *(*try_at_once)(void *context, const struct call *call);
+    void *context;
+};
 
 /* `wake_fd` is an eventfd that the socket thread polls. */
-struct connections *connections_new(struct pool *pool, call_handler *handler, void *context,
+struct connections *connections_new(struct pool *pool, struct dispatcher dispatcher,
                                     size_t max_queued, int wake_fd);
 /* No call may be running. */
 void connections_free(struct connections *connections);
@@ -26,8 +32,8 @@ void connections_close(struct connections *connections);
 
 /* The rest is for the socket thread. */
 
-/* Takes the call. */
-void connections_accept(struct connections *connections, struct call *call);
+/* Takes the call, which came from `socket`. */
+void connections_accept(struct connections *connections, struct call *call, void *socket);
 /* False while the door's socket should not be read, to hold its senders back. */
 bool connections_have_room(struct connections *connections, enum door door);
 /* Sends what it can. True if some responses are left, so that it should be called again soon. */

@@ -33,14 +33,13 @@ struct net {
     sem_t deaf;
 };
 
-struct net *net_new(const struct config *config, struct pool *pool, call_handler *handler,
-                    void *context, struct error *error)
+struct net *net_new(const struct config *config, struct pool *pool, struct dispatcher dispatcher,
+                    struct error *error)
 {
     struct net *net = memory_new(1, sizeof *net);
     net->max_request = config->max_request_mb * MIB;
     net->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    net->connections =
-        connections_new(pool, handler, context, config->max_queued_mb * MIB, net->wake_fd);
+    net->connections = connections_new(pool, dispatcher, config->max_queued_mb * MIB, net->wake_fd);
     sem_init(&net->deaf, 0, 0);
     if (!sockets_init(&net->sockets, config, error)) {
         net_free(net);
@@ -65,7 +64,7 @@ static enum intake receive(struct net *net, enum door door)
         if (call == NULL) {
             return DRAINED;
         }
-        connections_accept(net->connections, call);
+        connections_accept(net->connections, call, net->sockets.at[door]);
     }
     return MORE_TO_READ;
 }

@@ -6,8 +6,8 @@
 struct net;
 
 /* Binds the sockets. */
-struct net *net_new(const struct config *config, struct pool *pool, call_handler *handler,
-                    void *context, struct error *error);
+struct net *net_new(const struct config *config, struct pool *pool, struct dispatcher dispatcher,
+                    struct error *error);
 bool net_start(struct net *net, struct error *error);
 
 /* The steps of stopping, in order. */

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "jobd/requests/handlers.h"
-#include "storage/store.h"
+#include "storage/table.h"
 
 /* The sockets that take a request. */
 enum {
@@ -123,7 +123,7 @@ static bool act(struct exchange *exchange, struct error *error)
     return ok;
 }
 
-void dispatch_call(void *context, const struct call *call)
+static void dispatch_call(void *context, const struct call *call)
 {
     struct server *server = context;
     size_t count = call->message.count;
@@ -144,4 +144,41 @@ void dispatch_call(void *context, const struct call *call)
         reply_send(exchange.reply);
     }
     free(frames);
+}
+
+/* The read of one key whose value is in memory. Anything else, errors too, goes the usual way. */
+static struct reply *try_read(void *context, const struct call *call)
+{
+    const struct server *server = context;
+    struct slice frames[3];
+    if (call->message.count != COUNT_OF(frames)) {
+        return NULL;
+    }
+    for (size_t i = 0; i < COUNT_OF(frames); i++) {
+        frames[i] = message_frame(&call->message, i);
+    }
+    struct request request;
+    struct error ignored;
+    if (!request_decode(&request, frames, COUNT_OF(frames), &ignored) ||
+        request.type != YAKJOB_READ || !check_allowed(call, request.type, &ignored)) {
+        return NULL;
+    }
+    struct table *table = store_try_acquire(server->store, request.table);
+    if (table == NULL) {
+        return NULL;
+    }
+    struct buffer value = {0};
+    struct reply *reply = NULL;
+    if (table_get_from_memory(table, request.items[0], &value) && value.len < MIB / 2) {
+        reply = reply_new(call->connections, &call->route, request.type, request.id);
+        message_add(&reply->body, buffer_slice(&value));
+    }
+    buffer_fini(&value);
+    table_release(table);
+    return reply;
+}
+
+struct dispatcher dispatch_to(struct server *server)
+{
+    return (struct dispatcher){dispatch_call, try_read, server};
 }

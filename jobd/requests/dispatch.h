@@ -1,6 +1,7 @@
 #pragma once
 
-#include "jobd/net/call.h"
+#include "jobd/net/connections.h"
+#include "jobd/server.h"
 
-/* The call_handler of the daemon: decodes the whole request, acts, and answers once. */
-void dispatch_call(void *server, const struct call *call);
+/* Decodes the whole request, acts, and answers once. */
+struct dispatcher dispatch_to(struct server *server);

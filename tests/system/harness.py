@@ -212,9 +212,14 @@ class Client:
         frames = [u32(table), u64(limit), start, end, key_filter, value_filter, u64(skip)]
         return pairs(self.ask(0x13, *frames, flags=bytes([invert])))
 
-    def dump(self, table):
+    def records(self, table):
         """The whole table, through a pull job."""
-        return dict(self.drain(self.start_pull(table, 100000, options={"format": "columns"}), True))
+        apid = self.start_pull(table, 100000, options={"format": "columns"})
+        while (chunk := self.chunk(apid))[0] != 0x01:
+            yield from from_columns(chunk[1])
+
+    def dump(self, table):
+        return dict(self.records(table))
 
     def start(self, kind, *frames):
         (apid,) = self.ask(kind, *frames)
@@ -260,8 +265,12 @@ class Client:
     def cancel(self, apid):
         self.ask(0x49, u64(apid))
 
+    def wait_up_to(self, apid, milliseconds):
+        (entry,) = entries(self.ask(0x4A, u64(apid), u32(milliseconds)))
+        return entry
+
     def wait(self, apid):
-        (entry,) = entries(self.ask(0x4A, u64(apid), u32(PATIENCE * 900)))
+        entry = self.wait_up_to(apid, PATIENCE * 900)
         assert entry.state == TERMINATED
         return entry
 
@@ -365,6 +374,10 @@ class Daemon:
         """A number from /proc/PID/status."""
         text = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(re.search(rf"^{name}:\s+(\d+)", text, re.M).group(1))
+
+    def cpu_ticks(self):
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rsplit(") ", 1)[1].split()
+        return int(fields[11]) + int(fields[12])
 
     def cli(self, *arguments, check=True, **run):
         done = subprocess.run(

@@ -15,7 +15,7 @@ bool blame_record_in_hand(const struct lane *lane, size_t *record)
     const struct worker_status *status = &lane->worker->last_status;
     *record = status->record;
     return lane->worker->order == ORDER_MAP && status->callback == CALLBACK_MAP &&
-           status->record >= lane->span.first && status->record < lane->span.end;
+           status->record >= lane->input.first && status->record < lane->input.end;
 }
 
 static struct slice key_in_hand(const struct lane *lane)
@@ -23,7 +23,7 @@ static struct slice key_in_hand(const struct lane *lane)
     const struct worker_status *status = &lane->worker->last_status;
     size_t record;
     if (blame_record_in_hand(lane, &record)) {
-        return chunk_key(&lane->input, record);
+        return chunk_key(&lane->input.chunk, record);
     }
     bool has_key = status->callback == CALLBACK_COMBINE || status->callback == CALLBACK_REDUCE;
     return slice_of(status->key, has_key ? status->key_len : 0);

@@ -22,7 +22,7 @@ void lane_dismiss(struct lane *lane)
 {
     worker_free(lane->worker);
     lane->worker = NULL;
-    lane->window_is_sent = false;
+    lane->mapped = 0;
 }
 
 static void forget_provisional(struct lane *lane)
@@ -129,11 +129,11 @@ static bool on_rejected(struct lane *lane, const struct report *report, struct e
 {
     struct rejection rejection;
     memcpy(&rejection, report->payload, sizeof rejection);
-    if (rejection.record < lane->span.first || rejection.record >= lane->span.end) {
+    if (rejection.record < lane->input.first || rejection.record >= lane->input.end) {
         return worker_reject(lane->worker);
     }
     lane_add(lane, STAT_BAD_RECORDS, 1);
-    return blame_rejection(lane, chunk_key(&lane->input, rejection.record), rejection.result,
+    return blame_rejection(lane, chunk_key(&lane->input.chunk, rejection.record), rejection.result,
                            error);
 }
 
@@ -231,27 +231,37 @@ static bool fill_window(struct lane *lane, const struct chunk *chunk, struct err
     size_t size = chunk_packed_size(chunk);
     if (size > lane->window.size) {
         window_fini(&lane->window);
-        lane->window_is_sent = false;
+        lane->mapped = 0;
         if (!window_init(&lane->window, size + MIN(size, LANE_CHUNK_BYTES), error)) {
             return false;
         }
     }
     chunk_pack(chunk, lane->window.data);
-    if (lane->window_is_sent) {
-        return true;
-    }
-    lane->window_is_sent = true;
-    uint64_t window_size = lane->window.size;
-    struct slice payload = slice_of(&window_size, sizeof window_size);
-    return worker_send(lane->worker, ORDER_WINDOW, &payload, 1, lane->window.fd);
+    return true;
 }
 
-bool lane_order_chunk(struct lane *lane, enum message_type order, struct error *error)
+static bool show_input(struct lane *lane, struct error *error)
 {
-    lane->input = chunk_builder_view(&lane->builder);
-    lane->span = (struct input_order){0, 0, lane->input.count};
-    struct slice payload = slice_of(&lane->span, sizeof lane->span);
-    return hire(lane, error) && fill_window(lane, &lane->input, error) &&
+    const struct segment *segment = lane->input.segment;
+    if (segment == NULL && !fill_window(lane, &lane->input.chunk, error)) {
+        return false;
+    }
+    uint64_t wanted = segment != NULL ? segment->serial : LANE_OWN_WINDOW;
+    if (lane->mapped == wanted) {
+        return true;
+    }
+    lane->mapped = wanted;
+    uint64_t size = segment != NULL ? segment->size : lane->window.size;
+    struct slice payload = slice_of(&size, sizeof size);
+    return worker_send(lane->worker, ORDER_WINDOW, &payload, 1,
+                       segment != NULL ? segment->fd : lane->window.fd);
+}
+
+bool lane_order_input(struct lane *lane, enum message_type order, struct error *error)
+{
+    struct input_order input = {lane->input.offset, lane->input.first, lane->input.end};
+    struct slice payload = slice_of(&input, sizeof input);
+    return hire(lane, error) && show_input(lane, error) &&
            converse(lane, order, &payload, 1, error);
 }
 
@@ -259,11 +269,11 @@ static bool skip_record(struct lane *lane, size_t record, struct buffer *bad_key
                         struct error *error)
 {
     struct job *job = lane->map->job;
-    struct slice key = chunk_key(&lane->input, record);
+    struct slice key = chunk_key(&lane->input.chunk, record);
     buffer_set(bad_key, key);
     job_add(job, STAT_BAD_RECORDS, 1);
     job_add(job, STAT_RECORDS_IN, 1);
-    job_add(job, STAT_BYTES_IN, (int64_t)(key.len + chunk_value(&lane->input, record).len));
+    job_add(job, STAT_BYTES_IN, (int64_t)(key.len + chunk_value(&lane->input.chunk, record).len));
     return blame_crash(lane, key, error);
 }
 

@@ -7,9 +7,11 @@
 
 #include "jit/channel/window.h"
 #include "jobd/jobs/map/map.h"
+#include "storage/cursor.h"
 
-/* Input goes to a worker in chunks that fit in a core's cache. */
-#define LANE_CHUNK_BYTES (256 * KIB)
+/* Each chunk costs two wake-ups, which outweigh what a smaller one would save in cache misses. */
+#define LANE_CHUNK_BYTES MIB
+#define LANE_OWN_WINDOW UINT64_MAX
 
 struct lane {
     struct map *map;
@@ -17,7 +19,8 @@ struct lane {
     /* NULL between workers. */
     struct worker *worker;
     struct window window;
-    bool window_is_sent;
+    /* What the worker has mapped: a segment's serial, LANE_OWN_WINDOW, or 0 for nothing. */
+    uint64_t mapped;
     bool init_is_counted;
     int kills;
 
@@ -28,9 +31,8 @@ struct lane {
     struct run *open_run;
 
     struct chunk_builder builder;
-    /* The chunk of the current ORDER_MAP, and the records of it that the worker was given. */
-    struct chunk input;
-    struct input_order span;
+    /* The records of the current order. */
+    struct loan input;
 
     /* Provisional. */
     struct run *runs;
@@ -48,8 +50,8 @@ void lane_dismiss(struct lane *lane);
 
 /* These start a worker if there is none. When one fails, call lane_recover. */
 bool lane_order(struct lane *lane, enum message_type order, struct error *error);
-/* Sends the content of lane->builder. */
-bool lane_order_chunk(struct lane *lane, enum message_type order, struct error *error);
+/* Sends lane->input. */
+bool lane_order_input(struct lane *lane, enum message_type order, struct error *error);
 
 void lane_add(struct lane *lane, enum statistic_id statistic, int64_t amount);
 void lane_settle(struct lane *lane);

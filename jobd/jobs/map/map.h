@@ -31,6 +31,7 @@ struct map {
     uint64_t memory_mb;
 
     struct program *program;
+    bool caches_input;
     struct shuffle shuffle;
     struct lane *lanes;
     struct run_set mapped;

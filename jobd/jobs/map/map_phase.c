@@ -27,6 +27,7 @@ struct agenda {
     size_t capacity;
     size_t done;
     bool flushes;
+    struct cursor *cursor;
 };
 
 static struct piece *insert_piece(struct agenda *agenda, size_t at)
@@ -59,31 +60,48 @@ static void cut_out(struct agenda *agenda, struct slice key)
     range_start_after(&after->range, key);
 }
 
-static bool feed_piece(struct lane *lane, const struct piece *piece, struct error *error)
+static void count_input(struct lane *lane)
 {
-    struct map *map = lane->map;
-    struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &map->job->stop};
-    struct cursor *cursor = cursor_new(snapshot_table(map->input), map->input, &piece->range, &all);
-    lane->part = piece->split;
-    bool ok = true;
-    while (ok && !cursor_done(cursor)) {
-        chunk_builder_clear(&lane->builder);
-        ok = cursor_fill(cursor, &lane->builder, UINT32_MAX, LANE_CHUNK_BYTES, error) &&
-             lane_order_chunk(lane, ORDER_MAP, error);
-        if (ok) {
-            lane_add(lane, STAT_RECORDS_IN, lane->input.count);
-            lane_add(lane, STAT_BYTES_IN, (int64_t)chunk_payload_size(&lane->input));
+    const struct loan *input = &lane->input;
+    size_t bytes = chunk_payload_size(&input->chunk);
+    if (input->end - input->first < input->chunk.count) {
+        bytes = 0;
+        for (size_t i = input->first; i < input->end; i++) {
+            bytes += chunk_key(&input->chunk, i).len + chunk_value(&input->chunk, i).len;
         }
     }
-    cursor_free(cursor);
-    return ok;
+    lane_add(lane, STAT_RECORDS_IN, input->end - input->first);
+    lane_add(lane, STAT_BYTES_IN, (int64_t)bytes);
+    lane_add(lane, STAT_CACHED_BYTES, input->segment != NULL ? (int64_t)bytes : 0);
+}
+
+/* The cursor stays open after a failure, since the record in hand may be on loan from it. */
+static bool feed_piece(struct lane *lane, struct agenda *agenda, struct error *error)
+{
+    struct map *map = lane->map;
+    const struct piece *piece = &agenda->pieces[agenda->done];
+    struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &map->job->stop};
+    cursor_free(agenda->cursor);
+    agenda->cursor = cursor_new(snapshot_table(map->input), map->input, &piece->range, &all);
+    lane->part = piece->split;
+    while (cursor_borrow(agenda->cursor, &lane->builder, LANE_CHUNK_BYTES, map->caches_input,
+                         &lane->input, error)) {
+        if (lane->input.end == 0) {
+            return true;
+        }
+        if (!lane_order_input(lane, ORDER_MAP, error)) {
+            return false;
+        }
+        count_input(lane);
+    }
+    return false;
 }
 
 /* A mapper with yak_finish may hold back output in its globals, so nothing of it settles early. */
 static bool do_next_piece(struct lane *lane, struct agenda *agenda, struct error *error)
 {
     struct piece *piece = &agenda->pieces[agenda->done];
-    if (!feed_piece(lane, piece, error) ||
+    if (!feed_piece(lane, agenda, error) ||
         (agenda->flushes && !lane_order(lane, ORDER_FLUSH, error))) {
         return false;
     }
@@ -143,6 +161,7 @@ static bool run_lane(void *context, size_t member, struct error *error)
     if (!traits->has_reduce) {
         lane_dismiss(lane);
     }
+    cursor_free(agenda.cursor);
     buffer_fini(&bad_key);
     drop_pieces(&agenda, agenda.count);
     free(agenda.pieces);
@@ -151,12 +170,15 @@ static bool run_lane(void *context, size_t member, struct error *error)
 
 bool map_phase_run(struct map *map, struct error *error)
 {
-    struct split_goal goal = {map->workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES};
+    uint64_t stored_bytes = 0;
+    struct split_goal goal = {map->workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES, &stored_bytes};
     if (!cursor_limit_range(snapshot_table(map->input), map->input, &map->range, map->limit,
                             &map->job->stop, error) ||
         !splits_find(map->input, &map->range, goal, &map->shuffle.cuts, error)) {
         return false;
     }
+    /* Input that cannot fit would push out all else, for a gain that is small beside its size. */
+    map->caches_input = stored_bytes < map->job->server->config.chunk_cache_mb * MIB;
     job_add(map->job, STAT_SPLITS, (int64_t)map->shuffle.cuts.count + 1);
     return shuffle_run_phase(&map->shuffle, run_lane, map,
                              map->program->traits.has_reduce ? 0.6 : 0.8, error);

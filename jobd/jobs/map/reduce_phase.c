@@ -6,6 +6,15 @@ enum {
     PARTS_PER_WORKER = 8
 };
 
+static bool send_changes(struct lane *lane, struct error *error)
+{
+    lane->input =
+        (struct loan){.chunk = chunk_builder_view(&lane->builder), .end = lane->builder.count};
+    bool ok = lane_order_input(lane, ORDER_REDUCE, error);
+    chunk_builder_clear(&lane->builder);
+    return ok;
+}
+
 static bool stream_part(struct lane *lane, const struct range *range, struct error *error)
 {
     const struct run_set *input = &lane->map->mapped;
@@ -18,11 +27,10 @@ static bool stream_part(struct lane *lane, const struct range *range, struct err
         change.key.len = starts_key ? change.key.len : 0;
         change_append(&lane->builder, change);
         if (chunk_builder_size(&lane->builder) >= LANE_CHUNK_BYTES) {
-            ok = lane_order_chunk(lane, ORDER_REDUCE, error);
-            chunk_builder_clear(&lane->builder);
+            ok = send_changes(lane, error);
         }
     }
-    ok = ok && merger_check(merger, error) && lane_order_chunk(lane, ORDER_REDUCE, error) &&
+    ok = ok && merger_check(merger, error) && send_changes(lane, error) &&
          lane_order(lane, ORDER_FLUSH, error);
     merger_free(merger);
     return ok;

@@ -1,0 +1,102 @@
+#include "tests/bench/probe.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <time.h>
+#include <zmq.h>
+
+#include "api/wire/memory.h"
+
+double probe_seconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
+uint64_t probe_number(const char *text)
+{
+    return strtoull(text, NULL, 10);
+}
+
+void *probe_socket(int type)
+{
+    void *socket = zmq_socket(zmq_ctx_new(), type);
+    probe_require(socket != NULL, "cannot make a socket");
+    return socket;
+}
+
+void *probe_listen(void)
+{
+    void *socket = probe_socket(ZMQ_ROUTER);
+    char endpoint[64];
+    probe_require(zmq_bind(socket, "tcp://127.0.0.1:*") == 0 &&
+                      zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, endpoint, &(size_t){64}) == 0,
+                  "cannot listen");
+    puts(endpoint);
+    fflush(stdout);
+    return socket;
+}
+
+/* SplitMix64's finaliser: distinct inputs give distinct, random-looking outputs. */
+static uint64_t scramble(uint64_t x)
+{
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9;
+    x = (x ^ x >> 27) * 0x94D049BB133111EB;
+    return x ^ x >> 31;
+}
+
+/* LINES ADDRESSES: "ip,url,date,revenue,agent,country", the same every time. */
+static void make_visits(char **arguments)
+{
+    static const char *const agents[] = {"Mozilla/5.0", "Chrome/120.0", "Safari/17.1",
+                                         "curl/8.5.0"};
+    static const char *const countries[] = {"USA", "DEU", "FRA", "IND", "BRA", "JPN", "NGA", "AUS"};
+    uint64_t lines = probe_number(arguments[0]);
+    uint64_t addresses = probe_number(arguments[1]);
+    probe_require(addresses > 0, "there must be addresses");
+    for (uint64_t i = 0; i < lines; i++) {
+        uint64_t url = scramble(i + 1);
+        uint64_t dice = scramble(url);
+        /* Each address turns up at least once, and multiplying by an odd number keeps them apart.
+         */
+        uint32_t ip =
+            (uint32_t)((i % 5 == 0 ? i / 5 : scramble(dice)) % addresses + 1) * 2654435761U;
+        printf("%u.%u.%u.%u,http://www.example.com/%016" PRIx64
+               ".html,20%02d-%02d-%02d,%d.%02d,%s,%s\n",
+               ip >> 24, ip >> 16 & 255, ip >> 8 & 255, ip & 255, url, (int)(dice % 25),
+               (int)((dice >> 8) % 12 + 1), (int)((dice >> 16) % 28 + 1),
+               (int)((dice >> 24) % 1000), (int)((dice >> 40) % 100), agents[dice >> 56 & 3],
+               countries[dice >> 60 & 7]);
+    }
+}
+
+int main(int count, char **arguments)
+{
+    static const struct {
+        const char *name;
+        int arguments;
+        probe_function *run;
+    } probes[] = {
+        {"visits", 2, make_visits},
+        {"iterate", 3, probe_iterate},
+        {"rewrite", 4, probe_rewrite},
+        {"pull", 2, probe_pull},
+        {"push", 2, probe_push},
+        {"pull-frames", 2, probe_pull_frames},
+        {"serve-frames", 1, probe_serve_frames},
+        {"gets", 4, probe_gets},
+        {"puts", 4, probe_puts},
+        {"serve-echo", 0, probe_serve_echo},
+        {"redis-gets", 4, probe_redis_gets},
+        {"redis-puts", 4, probe_redis_puts},
+    };
+    for (size_t i = 0; i < COUNT_OF(probes); i++) {
+        if (count == probes[i].arguments + 2 && strcmp(arguments[1], probes[i].name) == 0) {
+            probes[i].run(arguments + 2);
+            return 0;
+        }
+    }
+    fputs("yakjob-probe: tests/bench/bench.py runs this program\n", stderr);
+    return 2;
+}
