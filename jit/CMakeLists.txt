@@ -26,7 +26,7 @@ foreach(shared api/wire/buffer api/wire/chunk api/wire/error api/wire/memory api
 endforeach()
 add_executable(yakjob-worker ${worker_sources} ${runtime_bitcode})
 target_link_libraries(yakjob-worker PRIVATE llvm PkgConfig::seccomp PkgConfig::dw)
-# A fixed address spares each worker LLVM's relocations. Mappers are native code already, so
-# randomising it would protect nothing.
-target_compile_options(yakjob-worker PRIVATE -fno-pie)
-target_link_options(yakjob-worker PRIVATE -no-pie -Wl,--gc-sections)
+# It must be position-independent: JITLink miscompiles calls through the GOT to addresses below
+# 4 GB, which is how Rust and -fno-plt code would call the runtime.
+target_compile_options(yakjob-worker PRIVATE -fpie)
+target_link_options(yakjob-worker PRIVATE -pie -Wl,--gc-sections)

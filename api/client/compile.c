@@ -124,17 +124,18 @@ static bool compile_in(struct yakjob_client *client, const char *scratch, const 
                                      scratch,
                                      "-Werror=implicit-function-declaration",
                                      NULL};
+    /* Only if it also links does rustc put the standard library into the bitcode. */
     const char *const for_rustc[] = {
         "rustc",         "--edition=2021",         "--crate-name=mapper", "-O", "-Clto",
-        "-Cpanic=abort", "--crate-type=staticlib", "--emit=llvm-bc",      NULL};
+        "-Cpanic=abort", "--crate-type=staticlib", "--emit=llvm-bc,link", NULL};
     char *arguments[MAX_ARGUMENTS] = {0};
     size_t count =
         append(arguments, append(arguments, 0, language == RUST ? for_rustc : for_clang), flags);
     char *output = memory_format("%s/mapper.bc", scratch);
     /* A compiler takes a name that starts with '-' or '@' for an option. */
     char *input = memory_format("%s%s", path[0] == '-' || path[0] == '@' ? "./" : "", path);
-    arguments[count++] = "-o";
-    arguments[count++] = output;
+    arguments[count++] = language == RUST ? "--out-dir" : "-o";
+    arguments[count++] = language == RUST ? (char *)scratch : output;
     arguments[count] = input;
 
     struct error *error = &client->settings.error;

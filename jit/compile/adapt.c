@@ -105,6 +105,21 @@ static void define_as_unavailable(LLVMModuleRef module, LLVMValueRef function)
     set_linkage(function, false);
 }
 
+void adapt_rust_backtraces(LLVMModuleRef module)
+{
+    for (LLVMValueRef at = LLVMGetLastFunction(module); at != NULL;
+         at = LLVMGetPreviousFunction(at)) {
+        const char *name = llvm_name(at);
+        if (strstr(name, "backtrace_rs") != NULL || strstr(name, "DisplayBacktrace") != NULL) {
+            LLVMValueRef stub =
+                LLVMAddFunction(module, "std::backtrace", LLVMGlobalGetValueType(at));
+            LLVMSetFunctionCallConv(stub, LLVMGetFunctionCallConv(at));
+            define_as_unavailable(module, stub);
+            LLVMReplaceAllUsesWith(at, stub);
+        }
+    }
+}
+
 /* Code built without -fPIC assumes that libc's variables are near it. A new declaration does not.
  */
 static void redeclare(LLVMModuleRef module, LLVMValueRef variable)

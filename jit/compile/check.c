@@ -231,7 +231,7 @@ void check_imports(LLVMModuleRef module)
             (strncmp(name, "_ZN", 3) == 0 || strncmp(name, "_R", 2) == 0)) {
             port_fail("the bitcode lacks the parts of Rust's standard library that it calls; build "
                       "it with `rustc -O -C lto -C panic=abort --crate-type=staticlib "
-                      "--emit=llvm-bc mapper.rs`");
+                      "--emit=llvm-bc,link mapper.rs`");
         }
         if (!provided) {
             slice_list_add(&missing, slice_of_text(name));

@@ -154,6 +154,9 @@ void compiler_run(struct compiler *compiler, struct slice code)
 
     adapt_constructors(module);
     adapt_internalize(module, is_needed_by_runtime);
+    if (llvm_is_rust(module)) {
+        adapt_rust_backtraces(module);
+    }
     run_passes(compiler, module, "globaldce");
     adapt_imports(module);
     check_imports(module);

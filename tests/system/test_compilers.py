@@ -1,0 +1,173 @@
+"""Bitcode as people really build it."""
+
+import subprocess
+
+import pytest
+
+from harness import CLANG, Refused, f64, i64, mapper, numbered
+
+CLANGS = [name for name in ("clang-14", "clang-19", "clang-22") if name <= CLANG]
+FLAGS = [
+    ["-O0"], ["-O0", "-g"], ["-O1"], ["-O3", "-g"], ["-Os", "-fno-pic"], ["-O2", "-march=native"],
+    ["-O2", "-S"], ["-O0", "-g", "-S"], ["-O2", "-fno-plt"], ["-flto"], ["-flto=thin"],
+    ["-O2", "-D_FORTIFY_SOURCE=2", "-fstack-protector-all", "-fvisibility=hidden"],
+]
+
+C_FEATURES = r"""
+#include <ctype.h>
+#include <errno.h>
+#include <math.h>
+static _Thread_local int calls;
+static int order[2];
+__attribute__((constructor(200))) static void second(void) { order[calls++] = 2; }
+__attribute__((constructor(101))) static void first(void) { order[calls++] = 1; }
+static int compare(const void *a, const void *b) { return *(const int *)a - *(const int *)b; }
+MAP {
+    int n = (int)key_len, many[2000];
+    for (int i = 0; i < 2000; i++) many[i] = i * n % 2001;
+    qsort(many, 2000, sizeof n, compare);
+    unsigned __int128 wide = ((unsigned __int128)n << 100) / ((unsigned __int128)value_len << 98);
+    char text[200], *copy = strdup("12.5e1 x");
+    double parsed;
+    sscanf(copy, "%lf", &parsed);
+    errno = 0;
+    strtol("99999999999999999999", NULL, 10);
+    int len = snprintf(text, sizeof text, "%d%d %d %d %.3f %g %c %d", order[0], order[1], many[1],
+                       (int)wide, pow(n, 0.5) + log(n), parsed, toupper(*key), errno == ERANGE);
+    fprintf(stderr, "%s\n", copy);
+    free(copy);
+    yak_emit(key, key_len, text, len);
+    return 0;
+}"""
+
+CXX_FEATURES = """
+#include <algorithm>
+#include <iostream>
+#include <map>
+#include <memory>
+#include <string>
+#include <unordered_map>
+#include <vector>
+YAK_MERGE("INT64ADD");
+struct Greeting {
+    std::string text;
+    Greeting() : text(std::string(20, 'x') + "!") {}
+    virtual ~Greeting() {}
+};
+static Greeting greeting;
+static std::unordered_map<std::string, int64_t> counts;
+MAP {
+    static auto once = std::make_shared<std::map<int, int>>();
+    thread_local std::vector<std::string> keys;
+    keys.emplace_back(key, key_len);
+    std::sort(keys.begin(), keys.end());
+    (*once)[keys.size()]++;
+    counts[std::string(key + 6, 1) + greeting.text]++;
+    return 0;
+}
+int yak_finish() {
+    for (const auto &pair : counts) yak_emit_i64(pair.first.data(), pair.first.size(), pair.second);
+    std::cout << "finished" << std::endl;
+    return 0;
+}"""
+
+
+@pytest.mark.parametrize("clang", CLANGS)
+def test_c(client, clang):
+    client.put(1, numbered(1))
+    for table, flags in enumerate(FLAGS, start=2):
+        client.run(mapper(C_FEATURES, *flags, clang=clang), 1, table, 1)
+        assert client.get(table, b"k000000") == [b"12 1 14 4.592 125 K 1"], flags
+
+
+@pytest.mark.parametrize("clang", CLANGS)
+@pytest.mark.parametrize("flags", [["-O0", "-g"], ["-O2"], ["-O3", "-fno-exceptions", "-std=c++20"]])
+def test_cxx(client, clang, flags):
+    client.put(1, numbered(100))
+    entry = client.run(mapper(CXX_FEATURES, *flags, clang=clang, language="c++"))
+    assert client.dump(2) == {b"%d%s!" % (i, b"x" * 20): i64(10) for i in range(10)}
+    assert client.log(entry.apid).count("finished") == 2
+
+
+def test_cxx_exceptions_are_caught_or_make_a_bad_record(client):
+    client.put(1, {b"a": b"1.5", b"b": b"junk", b"c": b"throw", b"d": b"1e999"})
+    entry = client.run(mapper("""
+        #include <stdexcept>
+        #include <string>
+        MAP {
+            std::string text(value, value_len);
+            if (text == "throw") throw std::runtime_error("nobody catches this");
+            try {
+                yak_emit_f64(key, key_len, std::stod(text));
+            } catch (const std::invalid_argument &) {
+                yak_count("invalid", 1);
+            }
+            return 0;
+        }""", "-g", language="c++"), params={"yak.max-bad-records": 2})
+    assert (client.dump(2), entry.counters) == ({b"a": f64(1.5)}, {"invalid": 1})
+    assert client.bad_records(entry.apid) == {
+        b"c": "crashed with SIGABRT (aborted) in yak_map at mapper.c:6",
+        b"d": "crashed with SIGABRT (aborted) in yak_map at mapper.c:8"}
+    assert "nobody catches this" in client.log(entry.apid)
+
+
+def test_new_without_end_is_out_of_memory(client):
+    client.put(1, numbered(1))
+    code = mapper("#include <vector>\nMAP { std::vector<int> v; for (;;) v.push_back(1); }", "-O0",
+                  language="c++")
+    assert "out of memory" in client.run_failing(code, params={"yak.memory-mb": 8})["error"]
+
+
+RUST = """
+use std::collections::HashMap;
+extern "C" { fn yak_emit(key: *const u8, key_len: usize, value: *const u8, len: usize); }
+#[no_mangle]
+pub unsafe extern "C" fn yak_map(key: *const u8, key_len: usize, _: *const u8, len: usize) -> i32 {
+    let mut lengths = HashMap::new();
+    lengths.insert("value", len);
+    if len == 0 {
+        std::fs::remove_dir("absent").ok();
+    }
+    let text = format!("{:?} {}", lengths, [10, 20][len]);
+    println!("{}", text);
+    yak_emit(key, key_len, text.as_ptr(), text.len());
+    0
+}"""
+RUST_FLAGS = ["-O", "-Clto", "-Cpanic=abort", "--crate-type=staticlib"]
+
+
+def rust(folder, *flags):
+    (folder / "m.rs").write_text(RUST)
+    subprocess.run(["/usr/bin/rustc", *flags, "--emit=llvm-bc,link", "m.rs"], cwd=folder,
+                   check=True)
+    return (folder / "m.bc").read_bytes()
+
+
+def test_rust(client, tmp_path):
+    code = rust(tmp_path, "-g", *RUST_FLAGS)
+    client.put(1, {b"a": b"x", b"b": b"xx"})
+    entry = client.run(code, params={"yak.max-bad-records": 1})
+    assert client.dump(2) == {b"a": b'{"value": 1} 20'}
+    assert "in yak_map at m.rs:11" in client.bad_records(entry.apid)[b"b"]
+    assert "index out of bounds" in client.log(entry.apid)
+    client.put(1, {b"a": b""})
+    error = client.run_failing(code, workers=1)["error"]
+    assert "it called rmdir, which the server does not provide" in error
+
+
+def test_rust_without_its_library_is_told_the_command(client, tmp_path):
+    with pytest.raises(Refused, match="lacks the parts of Rust's standard library.*rustc -O -C lto"):
+        client.submit(rust(tmp_path, "-O", "--crate-type=lib"))
+
+
+def test_the_runtime_is_inlined_even_into_unoptimised_code(client):
+    """Inlined into the record loop, yak_map returns straight to the worker's own, distant, code."""
+    client.put(1, numbered(1))
+    client.run(mapper("""
+        static char anchor;
+        MAP {
+            intptr_t distance = (char *)__builtin_return_address(0) - &anchor;
+            yak_emit_i64(key, key_len, labs(distance) > 1 << 24);
+            return 0;
+        }""", "-O0"))
+    assert client.get(2, b"k000000") == [i64(1)]

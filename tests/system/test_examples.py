@@ -1,0 +1,88 @@
+"""Each example mapper, run as a user would run it."""
+
+import collections
+import gzip
+import re
+import struct
+
+from harness import EXAMPLES, i64
+
+GCIDE = "/usr/share/dictd/gcide.dict.dz"
+VISITS = """\
+10.0.0.2,/b,2024-01-01,1.50,curl,DEU
+10.0.0.1,/c,2024-01-02,20,curl,FRA
+10.0.0.2,/a,2024-01-03,0.25,wget,DEU
+"""
+
+
+def run(daemon, name, text, *options):
+    """The output's lines and what was said on standard error."""
+    daemon.cli("load", 1, input=text.encode())
+    said = daemon.cli("run", EXAMPLES / name, 1, 2, *options).stderr.decode()
+    return daemon.cli("scan", 2).stdout.decode().splitlines(), said
+
+
+def test_every_count_of_the_dictionary(daemon, client):
+    daemon.cli("load", 1, GCIDE)
+    daemon.cli("run", EXAMPLES / "wordcount.c", 1, 2)
+    counts = collections.Counter(re.findall(rb"[a-z]+", gzip.open(GCIDE).read().lower()))
+    assert len(counts) > 200000
+    assert client.dump(2) == {word: i64(count) for word, count in counts.items()}
+
+
+def test_grep(daemon, client):
+    run(daemon, "grep.c", VISITS, "--param", "pattern=DEU")
+    lines = VISITS.encode().splitlines()
+    assert client.scan(2) == [(struct.pack(">Q", n), lines[n - 1]) for n in (1, 3)]
+    failed = daemon.cli("run", EXAMPLES / "grep.c", 1, 2, check=False)
+    assert failed.returncode == 1 and b"the parameter `pattern` is missing" in failed.stderr
+
+
+def test_sum_by_group(daemon):
+    lines, said = run(daemon, "sum_by_group.c", VISITS + "x,y,z,lots\n", "--max-bad-records", 1)
+    assert lines == ["10.0.0.1\t20", "10.0.0.2\t1.75"]
+    assert r'bad record "\x00\x00\x00\x00\x00\x00\x00\x04": returned 1' in said
+
+
+def test_rekey(daemon):
+    visits = VISITS.splitlines()
+    assert run(daemon, "rekey.c", VISITS)[0] == [
+        f"/a\t{visits[2]}", f"/b\t{visits[0]}", f"/c\t{visits[1]}"]
+
+
+def test_inverted_index(daemon, client):
+    run(daemon, "inverted_index.c", "yak yak ox\nox\n\nyak, gnu\n")
+    assert client.dump(2) == {
+        b"yak": struct.pack(">2Q", 1, 4), b"ox": struct.pack(">2Q", 1, 2),
+        b"gnu": struct.pack(">Q", 4)}
+
+
+def test_top_k(daemon):
+    scores = "".join(f"ann,{i * 37 % 1001}\n" for i in range(1001)) + "bob,-5\nbob,7\n"
+    assert run(daemon, "top_k.c", scores)[0] == ["ann\t1000,999,998", "bob\t7,-5"]
+
+
+def test_join(daemon):
+    daemon.cli("put", 7, "c1", "Ann", "c2", "Bob")
+    lines, said = run(daemon, "join.c", "c2,hay\nc9,salt\nc1,oats\n",
+                      "--lookup", 7, "--param", "customers=7")
+    assert [line.split("\t")[1] for line in lines] == ["c2,hay,Bob", "c1,oats,Ann"]
+    assert "unmatched: 1" in said
+
+
+def test_migrate(daemon, client):
+    client.put(1, {b"user:1": b"ann", b"user:2": b"bob", b"session:x": b"", b"other": b"kept"})
+    daemon.cli("run", EXAMPLES / "migrate.c", 1, 1)
+    assert client.dump(1) == {b"u/1": b"ann", b"u/2": b"bob", b"other": b"kept"}
+
+
+def test_bigrams(daemon):
+    assert run(daemon, "bigrams.cpp", "the brown yak and a brown yak\n")[0] == [
+        "brown yak\t2", "yak brown\t1"]
+
+
+def test_status_codes(daemon):
+    lines, said = run(daemon, "status_codes.rs", "200 10\n404 1\n200 many\n\n200 5\n",
+                      "--max-bad-records", 2)
+    assert lines == ["200\t15", "404\t1"]
+    assert "the size is not a number" in said and said.count("crashed with SIGABRT") == 2
