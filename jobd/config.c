@@ -36,6 +36,8 @@ static const struct setting settings[] = {
     {"listen-pull", LIST, AT(listen_pull), NULL, "PULL for writes without a response"},
     {"listen-sub", LIST, AT(listen_sub), NULL, "SUB for writes without a response"},
     {"listen-log", LIST, AT(listen_log), NULL, "PUB for log messages"},
+    {"listen-http", TEXT, AT(listen_http), NULL, "ADDRESS:PORT for the job page and /metrics"},
+    {"http-hosts", LIST, AT(http_hosts), NULL, "Host names of the page, besides loopback ones"},
     {"allow-forward", LIST, AT(allow_forward), NULL, "Where forward jobs may send data"},
     {"key", TEXT, AT(key), NULL, "The file of the server's secret key; needs --clients"},
     {"clients", TEXT, AT(clients), NULL, "The file of the keys that may connect, with their roles"},
@@ -262,10 +264,10 @@ void config_fini(struct config *config)
 
 void config_print_help(FILE *out)
 {
-    static const char *const placeholders[] = {"TEXT", "ENDPOINTS", "", "N", "N"};
+    static const char *const placeholders[] = {"TEXT", "LIST", "", "N", "N"};
     fputs("Usage: yakjobd --data-dir DIR [--config FILE] [SETTING...]\n\n"
           "Keeps key-value tables and runs jobs over them. FILE has lines of `name = value`;\n"
-          "flags override it. ENDPOINTS are ZeroMQ endpoints, with commas between, or `none`.\n\n",
+          "flags override it. A LIST has commas between its items, or is `none`.\n\n",
           out);
     for (size_t i = 0; i < COUNT_OF(settings); i++) {
         const struct setting *setting = &settings[i];

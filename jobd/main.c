@@ -13,6 +13,7 @@
 #include "jobd/pool.h"
 #include "jobd/requests/dispatch.h"
 #include "jobd/server.h"
+#include "jobd/status/http.h"
 #include "storage/store.h"
 
 enum {
@@ -63,6 +64,7 @@ static bool start(struct server *server, struct error *error)
            recovery_run(server->ledger, server->store, error) &&
            (server->jobs = registry_new(server, error)) != NULL &&
            (server->net = net_new(config, server->pool, dispatch_to(server), error)) != NULL &&
+           (config->listen_http == NULL || (server->http = http_start(server, error)) != NULL) &&
            net_start(server->net, error);
 }
 
@@ -70,6 +72,7 @@ static bool start(struct server *server, struct error *error)
 static void stop(struct server *server)
 {
     server->stopping = true;
+    http_stop(server->http);
     if (server->net != NULL) {
         net_stop_receiving(server->net);
         store_interrupt(server->store);

@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "jobd/config.h"
+#include "jobd/status/counts.h"
 
 struct server {
     struct config config;
@@ -14,6 +15,8 @@ struct server {
     struct registry *jobs;
     struct program_cache *programs;
     struct net *net;
+    struct http *http;
+    struct counts counts;
     /* Shared by whoever changes a table, and taken before any table is; a backup has it alone. */
     pthread_rwlock_t writing;
     /* Ends long reads at shutdown. */

@@ -19,7 +19,7 @@ static const char schema[] =
     "CREATE TABLE jobs (\n"
     "  apid INTEGER PRIMARY KEY AUTOINCREMENT, type TEXT NOT NULL, state TEXT NOT NULL,\n"
     "  outcome TEXT, error TEXT, input_table INTEGER, output_table INTEGER,\n"
-    "  submitter TEXT NOT NULL, token BLOB,\n"
+    "  submitter TEXT NOT NULL, token BLOB, merge TEXT,\n"
     "  progress REAL NOT NULL DEFAULT 0, submitted_ms INTEGER NOT NULL, ended_ms INTEGER,\n"
     "  UNIQUE (token, submitter));\n"
     "CREATE INDEX jobs_by_end ON jobs (ended_ms);\n"
@@ -31,6 +31,9 @@ static const char schema[] =
     "CREATE TABLE bad_records (\n"
     "  apid INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE, key BLOB NOT NULL,\n"
     "  cause TEXT NOT NULL, PRIMARY KEY (apid, key));\n"
+    "CREATE TABLE samples (\n"
+    "  apid INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE, elapsed_ms INTEGER NOT NULL,\n"
+    "  records_in INTEGER NOT NULL, PRIMARY KEY (apid, elapsed_ms)) WITHOUT ROWID;\n"
     "CREATE TABLE mappers (name TEXT PRIMARY KEY, code BLOB NOT NULL, saved_ms INTEGER NOT NULL);\n"
     "PRAGMA user_version = 1;";
 
@@ -105,6 +108,13 @@ static void write_notes(struct sql *sql, uint64_t apid, const struct job_notes *
         sql_query(sql, "REPLACE INTO logs VALUES (?, ?)", "is", apid, buffer_slice(&notes->log));
         sql_step(sql);
     }
+    sql_query(sql, "DELETE FROM samples WHERE apid = ?", "i", apid);
+    sql_step(sql);
+    for (size_t i = 0; i < notes->sample_count; i++) {
+        sql_query(sql, "REPLACE INTO samples VALUES (?, ?, ?)", "iii", apid,
+                  notes->samples[i].elapsed_ms, notes->samples[i].records_in);
+        sql_step(sql);
+    }
     const struct slice *bad = notes->bad_records.items;
     for (size_t i = 0; i < notes->bad_records.count; i += 2) {
         sql_query(sql, "REPLACE INTO bad_records VALUES (?, ?, ?)", "ibs", apid, bad[i],
@@ -119,11 +129,13 @@ bool ledger_update(struct ledger *ledger, const struct job_record *record,
     bool ended = record->state == YAKJOB_STATE_TERMINATED;
     struct sql sql;
     sql_begin(&sql, ledger, ended ? SQL_WRITE_SYNCED : SQL_WRITE);
-    sql_query(&sql,
-              "UPDATE jobs SET state = ?, outcome = ?, error = ?, progress = ?, ended_ms = ? "
-              "WHERE apid = ?",
-              "tttfni", job_state_name(record->state), ledger_outcome_name(record->outcome),
-              record->error, record->progress, ended ? clock_wall_ms() : -1, record->apid);
+    sql_query(
+        &sql,
+        "UPDATE jobs SET state = ?, outcome = ?, error = ?, progress = ?, merge = nullif(?, ''), "
+        "ended_ms = ? "
+        "WHERE apid = ?",
+        "tttftni", job_state_name(record->state), ledger_outcome_name(record->outcome),
+        record->error, record->progress, record->merge, ended ? clock_wall_ms() : -1, record->apid);
     sql_step(&sql);
     sql_query(&sql, "DELETE FROM statistics WHERE apid = ?", "i", record->apid);
     sql_step(&sql);
@@ -140,7 +152,7 @@ bool ledger_update(struct ledger *ledger, const struct job_record *record,
 
 #define SELECT_JOB                                                                                 \
     "SELECT apid, type, state, outcome, error, ifnull(input_table, -1), "                          \
-    "ifnull(output_table, -1), submitted_ms, progress, submitter FROM jobs "
+    "ifnull(output_table, -1), submitted_ms, progress, submitter, merge FROM jobs "
 
 static void read_record(struct sql *sql, struct job_record *record)
 {
@@ -162,6 +174,7 @@ static void read_record(struct sql *sql, struct job_record *record)
     record->submitted_ms = sql_integer(sql, 7);
     record->progress = sqlite3_column_double(sql->statement, 8);
     snprintf(record->submitter, sizeof record->submitter, "%s", sql_text(sql, 9));
+    snprintf(record->merge, sizeof record->merge, "%s", sql_text(sql, 10));
     sql_query(sql, "SELECT name, value FROM statistics WHERE apid = ?", "i", record->apid);
     while (sql_step(sql)) {
         job_record_add(record, sql_text(sql, 0), sql_integer(sql, 1));
@@ -196,6 +209,12 @@ bool ledger_get_notes(struct ledger *ledger, uint64_t apid, struct job_notes *no
     sql_query(&sql, "SELECT text FROM logs WHERE apid = ?", "i", apid);
     if (sql_step(&sql)) {
         buffer_set(&notes->log, sql_bytes(&sql, 0));
+    }
+    sql_query(&sql, "SELECT elapsed_ms, records_in FROM samples WHERE apid = ? ORDER BY 1", "i",
+              apid);
+    while (notes->sample_count < JOB_MAX_SAMPLES && sql_step(&sql)) {
+        notes->samples[notes->sample_count++] =
+            (struct job_sample){sql_integer(&sql, 0), sql_integer(&sql, 1)};
     }
     sql_query(&sql, "SELECT key, cause FROM bad_records WHERE apid = ? ORDER BY key", "i", apid);
     while (sql_step(&sql)) {

@@ -34,6 +34,8 @@ struct job_record {
     char *error;
     /* The public key that started it; empty on a server without keys. */
     char submitter[41];
+    /* The merge operator of a map job's output; else empty. */
+    char merge[16];
     int64_t input_table;
     int64_t output_table;
     int64_t submitted_ms;
@@ -48,11 +50,23 @@ void job_record_add(struct job_record *record, const char *name, int64_t value);
 int64_t job_record_get(const struct job_record *record, const char *name);
 void job_record_fini(struct job_record *record);
 
+struct job_sample {
+    int64_t elapsed_ms;
+    int64_t records_in;
+};
+
+enum {
+    JOB_MAX_SAMPLES = 64
+};
+
 /* What a job has to say besides its statistics. */
 struct job_notes {
     struct buffer log;
     /* Alternating keys and causes. */
     struct slice_list bad_records;
+    /* Spread evenly over its time. */
+    struct job_sample samples[JOB_MAX_SAMPLES];
+    size_t sample_count;
 };
 
 void job_notes_fini(struct job_notes *notes);

@@ -1,5 +1,6 @@
 #include "storage/snapshot.h"
 
+#include "api/system/clock.h"
 #include "storage/store_private.h"
 
 struct snapshot *snapshot_new_brief(struct table *table)
@@ -8,6 +9,7 @@ struct snapshot *snapshot_new_brief(struct table *table)
     table_retain(table);
     snapshot->table = table;
     snapshot->references = 1;
+    snapshot->taken_ms = clock_now_ms();
     snapshot->db = table->db;
     if (snapshot->db != NULL) {
         snapshot->handle = rocksdb_create_snapshot(snapshot->db);
@@ -51,4 +53,9 @@ void snapshot_release(struct snapshot *snapshot)
 struct table *snapshot_table(const struct snapshot *snapshot)
 {
     return snapshot->table;
+}
+
+int64_t snapshot_age_ms(const struct snapshot *snapshot)
+{
+    return clock_now_ms() - snapshot->taken_ms;
 }

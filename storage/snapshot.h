@@ -12,6 +12,7 @@ struct snapshot {
     struct rocksdb_readoptions_t *read_options;
     /* Two snapshots with one version have the same content, whichever their tables. */
     uint64_t version;
+    int64_t taken_ms;
     _Atomic size_t references;
 };
 
@@ -22,3 +23,4 @@ struct snapshot *snapshot_retain(struct snapshot *snapshot);
 /* NULL is allowed. */
 void snapshot_release(struct snapshot *snapshot);
 struct table *snapshot_table(const struct snapshot *snapshot);
+int64_t snapshot_age_ms(const struct snapshot *snapshot);

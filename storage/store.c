@@ -467,6 +467,12 @@ bool store_truncate(struct store *store, uint32_t id, struct error *error)
               fail_errno(error, ERROR_STORAGE, "cannot truncate table %" PRIu32, id);
     fault_point("truncate-renamed");
     ok = ok && files_sync_parent(table->folder, error);
+    struct settings kept;
+    struct settings defaults = settings_default();
+    if (ok && settings_load(&kept, table->settings_path, &ignored) &&
+        settings_equal(&kept, &defaults)) {
+        unlink(table->settings_path);
+    }
     unreserve(table);
     fault_point("truncate-synced");
     files_remove(trash, &ignored);

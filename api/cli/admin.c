@@ -43,7 +43,7 @@ static bool print_table(struct cli *cli, uint32_t table)
     if (cli->option[OPT_JSON] != NULL || size == NULL || merge == NULL) {
         print_fields(cli, &info);
     } else {
-        printf("%10" PRIu32 "  %9s  %s\n", table, print_amount(strtod(size, NULL)).text, merge);
+        printf("%10" PRIu32 "  %9s  %s\n", table, amount_of(strtod(size, NULL)).text, merge);
     }
     return true;
 }

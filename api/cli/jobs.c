@@ -63,7 +63,7 @@ static void report(const struct cli *cli, struct progress *bar, const struct yak
     } else if ((int)(done * 10) > *tenths_told) {
         *tenths_told = (int)(done * 10);
         cli_say(cli, "job %" PRIu64 ": %d%%, %s records", job->apid, (int)(done * 100),
-                print_amount(records).text);
+                amount_of(records).text);
     }
 }
 
@@ -106,7 +106,7 @@ static bool print_notes(struct cli *cli, uint64_t apid, FILE *out, size_t most_b
 static void summarise(const struct cli *cli, const struct yakjob_job *job)
 {
     cli_say(cli, "job %" PRIu64 " succeeded in %s: %s records in, %s out", job->apid,
-            print_duration((int64_t)jobs_number(job, "elapsed_ms")).text,
+            amount_of_time((int64_t)jobs_number(job, "elapsed_ms")).text,
             text_of(job, "records_in", "0"), text_of(job, "records_out", "0"));
     for (size_t i = 0; i + 1 < job->statistics.count; i += 2) {
         const char *name = job->statistics.items[i].data;
@@ -184,8 +184,8 @@ static void print_row(const struct yakjob_job *job)
            job_type_name((uint8_t)job->type),
            text_of(job, "outcome", job_state_name((uint8_t)job->state)),
            (int)(jobs_number(job, "progress") * 100), text_of(job, "input_table", "-"),
-           text_of(job, "output_table", "-"), print_amount(jobs_number(job, "records_in")).text,
-           print_duration((int64_t)jobs_number(job, "elapsed_ms")).text,
+           text_of(job, "output_table", "-"), amount_of(jobs_number(job, "records_in")).text,
+           amount_of_time((int64_t)jobs_number(job, "elapsed_ms")).text,
            text_show_line(slice_of_text(text_of(job, "error", ""))).text);
 }
 

@@ -167,7 +167,7 @@ static bool commit(struct loading *loading)
         jobs_print(cli, &job);
     } else if (cli->command->run == run_load) {
         cli_say(cli, "loaded %" PRIu64 " records into table %" PRIu32 " in %s", records,
-                loading->table, print_duration((int64_t)jobs_number(&job, "elapsed_ms")).text);
+                loading->table, amount_of_time((int64_t)jobs_number(&job, "elapsed_ms")).text);
     }
     return true;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "api/cli/cli.h"
+#include "api/wire/amount.h"
 
 /* Names and values in turn: aligned lines, or one JSON object in which numbers are numbers. */
 void print_fields(const struct cli *cli, const struct yakjob_list *fields);
@@ -10,12 +11,3 @@ __attribute__((format(printf, 3, 4))) void print_result(const struct cli *cli, c
                                                         const char *format, ...);
 /* Prints the buffer and frees it. */
 void print_buffer(struct buffer *text);
-
-/* "950", "12.3 k", "4.56 M" and so on. */
-struct amount {
-    char text[24];
-};
-
-struct amount print_amount(double number);
-/* "850 ms", "12.3 s", "4:05" or "1:02:03". */
-struct amount print_duration(int64_t milliseconds);

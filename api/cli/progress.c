@@ -40,11 +40,11 @@ void progress_draw(struct progress *progress, double done, uint64_t records)
         }
         buffer_printf(&line, "] %3d%%  ", (int)(done * 100));
     }
-    buffer_printf(&line, "%s records  %s/s", print_amount((double)records).text,
-                  print_amount((double)records * 1000 / elapsed_ms).text);
+    buffer_printf(&line, "%s records  %s/s", amount_of((double)records).text,
+                  amount_of((double)records * 1000 / elapsed_ms).text);
     if (done > 0) {
         buffer_printf(&line, "  %s left",
-                      print_duration((int64_t)(elapsed_ms * (1 - done) / done)).text);
+                      amount_of_time((int64_t)(elapsed_ms * (1 - done) / done)).text);
     }
     struct winsize screen;
     bool is_sized = ioctl(STDERR_FILENO, TIOCGWINSZ, &screen) == 0 && screen.ws_col > 0;

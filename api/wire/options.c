@@ -34,7 +34,7 @@ struct option {
     unsigned audience;
     enum kind kind;
     size_t offset;
-    const char *choices[2];
+    const char *choices[3];
 };
 
 #define AT(member) offsetof(struct options, member)
@@ -66,6 +66,9 @@ static const struct option known[] = {
     {"yak.memory-mb", FOR_MAP, POSITIVE, AT(memory_mb), {0}},
     {"yak.lookup", FOR_MAP, TABLES, AT(lookup), {0}},
     {"yak.mapper", FOR_MAP, NAME, AT(mapper), {0}},
+    {"yak.merge", FOR_MAP, NAME, AT(merge), {0}},
+    {"yak.stage", FOR_MAP, CHOICE, AT(stage), {"map", "reduce", "commit"}},
+    {"yak.rank", FOR_MAP, NUMBER, AT(rank), {0}},
 };
 
 static unsigned audience_of(uint8_t type)
@@ -129,14 +132,16 @@ static bool refuse(const struct option *option, struct slice value, const char *
 static bool store_choice(const struct option *option, int *target, struct slice value,
                          struct error *error)
 {
-    for (int i = 0; i < (int)COUNT_OF(option->choices); i++) {
-        if (slice_is(value, option->choices[i])) {
+    const char *const *choices = option->choices;
+    for (int i = 0; i < (int)COUNT_OF(option->choices) && choices[i] != NULL; i++) {
+        if (slice_is(value, choices[i])) {
             *target = i + 1;
             return true;
         }
     }
-    return fail(error, "option %s is \"%s\"; it must be %s or %s", option->name,
-                text_show(value).text, option->choices[0], option->choices[1]);
+    return fail(error, "option %s is \"%s\"; it must be %s or %s%s%s", option->name,
+                text_show(value).text, choices[0], choices[1], choices[2] ? " or " : "",
+                choices[2] ? choices[2] : "");
 }
 
 static bool store(const struct option *option, void *target, struct slice value,

@@ -15,6 +15,12 @@ enum option_format {
     LAYOUT_FRAMES,
     LAYOUT_COLUMNS
 };
+enum option_stage {
+    STAGE_ALL,
+    STAGE_MAP,
+    STAGE_REDUCE,
+    STAGE_COMMIT
+};
 enum option_duplicates {
     DUPLICATES_DEFAULT,
     DUPLICATES_MERGE,
@@ -55,6 +61,8 @@ struct options {
     uint64_t memory_mb;
     struct slice lookup;
     struct slice mapper;
+    int stage;
+    uint64_t rank;
 };
 
 /* Sets one option of a request of this type. */

@@ -27,6 +27,7 @@ void entry_add(struct message *message, const struct job_record *record)
     add_text(message, "error", record->error);
     message_add(message, slice_of_text("progress"));
     message_add_text(message, "%g", (double)(int)(record->progress * 10000) / 10000);
+    add_text(message, "merge", record->merge);
     add_text(message, "submitter", record->submitter);
     add_number(message, "submitted_ms", record->submitted_ms);
     if (record->input_table != LEDGER_NO_TABLE) {

@@ -5,7 +5,6 @@
 #include "api/system/clock.h"
 #include "api/wire/text.h"
 #include "jobd/jobs/commit.h"
-#include "storage/merger.h"
 
 #define MIN_PART_BYTES MIB
 #define MAX_VALUE_BYTES (256 * MIB)
@@ -96,8 +95,7 @@ static bool write_part(struct writer *writer, size_t part, struct error *error)
             return false;
         }
     }
-    return merger_check(writer->merger, error) && report(writer, error) &&
-           stage_finish_part(fold->stage, part, error);
+    return report(writer, error);
 }
 
 static bool write_parts(void *context, size_t member, struct error *error)
@@ -110,7 +108,9 @@ static bool write_parts(void *context, size_t member, struct error *error)
         struct range range;
         range_init_part(&range, NULL, &shuffle->cuts, part);
         writer.merger = merger_new(shuffle->spill, fold->runs->runs, fold->runs->count, &range);
-        ok = write_part(&writer, part, error);
+        ok = (fold->writer != NULL ? fold->writer(fold, writer.merger, part, error)
+                                   : write_part(&writer, part, error)) &&
+             merger_check(writer.merger, error) && stage_finish_part(fold->stage, part, error);
         merger_free(writer.merger);
         range_fini(&range);
         if (ok) {

@@ -2,6 +2,12 @@
 #pragma once
 
 #include "jobd/jobs/shuffle.h"
+#include "storage/merger.h"
+
+struct fold;
+
+typedef bool fold_writer(const struct fold *fold, struct merger *merger, size_t part,
+                         struct error *error);
 
 struct fold {
     struct table *table;
@@ -9,6 +15,9 @@ struct fold {
     /* The output becomes the table's whole content. */
     bool replaces;
     bool refuses_duplicates;
+    /* Unless NULL, stages each key range in place of the folding. */
+    fold_writer *writer;
+    uint32_t rank;
 
     struct shuffle *shuffle;
     struct run_set *runs;

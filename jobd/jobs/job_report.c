@@ -21,6 +21,8 @@ static const char *const statistic_names[STATS] = {
     [STAT_RECORDS_DELETED] = "records_deleted",
     [STAT_BAD_RECORDS] = "bad_records",
     [STAT_WORKERS] = "workers",
+
+    [STAT_HAS_REDUCER] = "has_reducer",
     [STAT_WORKER_RESTARTS] = "worker_restarts",
     [STAT_SPLITS] = "splits",
     [STAT_CACHED_BYTES] = "cached_bytes",

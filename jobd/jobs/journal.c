@@ -6,10 +6,13 @@
 
 #define LOG_PART_BYTES (32 * KIB)
 #define MAX_LISTED_KEY_BYTES (4 * KIB)
+enum {
+    FIRST_SAMPLE_INTERVAL_MS = 100
+};
 
 void journal_init(struct journal *journal)
 {
-    *journal = (struct journal){0};
+    *journal = (struct journal){.sample_interval_ms = FIRST_SAMPLE_INTERVAL_MS};
     pthread_mutex_init(&journal->lock, NULL);
 }
 
@@ -65,6 +68,24 @@ void journal_add_bad_record(struct journal *journal, struct slice key, const cha
     pthread_mutex_unlock(&journal->lock);
 }
 
+void journal_offer_sample(struct journal *journal, struct job_sample sample)
+{
+    pthread_mutex_lock(&journal->lock);
+    int64_t last_ms =
+        journal->sample_count > 0 ? journal->samples[journal->sample_count - 1].elapsed_ms : 0;
+    if (sample.elapsed_ms - last_ms >= journal->sample_interval_ms) {
+        journal->samples[journal->sample_count++] = sample;
+    }
+    if (journal->sample_count == JOB_MAX_SAMPLES) {
+        journal->sample_count /= 2;
+        journal->sample_interval_ms *= 2;
+        for (size_t i = 0; i < journal->sample_count; i++) {
+            journal->samples[i] = journal->samples[2 * i + 1];
+        }
+    }
+    pthread_mutex_unlock(&journal->lock);
+}
+
 void journal_describe_counters(struct journal *journal, struct job_record *record)
 {
     struct buffer name = {0};
@@ -90,6 +111,8 @@ void journal_copy_notes(struct journal *journal, struct job_notes *notes)
         buffer_printf(&raw, "\n[%" PRIu64 " bytes of the log are left out]\n", dropped);
     }
     buffer_append(&raw, tail);
+    memcpy(notes->samples, journal->samples, sizeof notes->samples);
+    notes->sample_count = journal->sample_count;
     for (size_t i = 0; i < journal->bad_records.count; i++) {
         slice_list_add(&notes->bad_records, journal->bad_records.items[i]);
     }

@@ -128,11 +128,40 @@ bool registry_find_token(struct registry *registry, const struct job *job, struc
     return ok;
 }
 
-static bool check_room(struct registry *registry, struct error *error)
+size_t registry_count_live(struct registry *registry)
 {
     pthread_mutex_lock(&registry->lock);
     size_t live = registry->live;
     pthread_mutex_unlock(&registry->lock);
+    return live;
+}
+
+struct snapshot_listing {
+    snapshot_visitor *visit;
+    void *context;
+};
+
+static bool list_snapshots(struct job *job, void *context)
+{
+    const struct snapshot_listing *listing = context;
+    pthread_mutex_lock(&job->lock);
+    for (size_t i = 0; i < job->snapshot_count; i++) {
+        listing->visit(listing->context, job->record.apid,
+                       table_id(snapshot_table(job->snapshots[i])),
+                       snapshot_age_ms(job->snapshots[i]));
+    }
+    pthread_mutex_unlock(&job->lock);
+    return true;
+}
+
+void registry_list_snapshots(struct registry *registry, snapshot_visitor *visit, void *context)
+{
+    visit_all(registry, list_snapshots, &(struct snapshot_listing){visit, context});
+}
+
+static bool check_room(struct registry *registry, struct error *error)
+{
+    size_t live = registry_count_live(registry);
     if (registry->interrupted) {
         return fail(error, "the server is stopping");
     }
@@ -208,6 +237,10 @@ void registry_count_thread(struct registry *registry, int change)
 
 void registry_note_end(struct registry *registry, struct job *job)
 {
+    struct counts *counts = &registry->server->counts;
+    counts->ended_jobs[job->record.type][job->record.outcome]++;
+    counts->records_in += (uint64_t)job->statistics[STAT_RECORDS_IN];
+    counts->records_out += (uint64_t)job->statistics[STAT_RECORDS_OUT];
     if (job->lingering_bytes == 0 && !job->unsaved) {
         forget(registry, job);
     }
@@ -258,6 +291,8 @@ static bool attend(struct job *job, void *context)
         return true;
     }
     job_answer_waiters(job, tick->now_ms);
+    journal_offer_sample(&job->journal, (struct job_sample){tick->now_ms - job->started_ms,
+                                                            job->statistics[STAT_RECORDS_IN]});
     if (tick->now_ms >= job->deadline_ms) {
         struct error error;
         error_set(&error, ERROR_GENERAL, "the job timed out after %" PRId64 " ms", job->timeout_ms);

@@ -26,6 +26,10 @@ bool registry_add(struct registry *registry, struct job *job, struct slice token
 /* A new reference, or NULL. */
 struct job *registry_get(struct registry *registry, uint64_t apid);
 
+size_t registry_count_live(struct registry *registry);
+typedef void snapshot_visitor(void *context, uint64_t apid, uint32_t table, int64_t age_ms);
+void registry_list_snapshots(struct registry *registry, snapshot_visitor *visit, void *context);
+
 /* For the lifecycle. */
 struct gate *registry_running_gate(struct registry *registry);
 struct gate *registry_compiling_gate(struct registry *registry);

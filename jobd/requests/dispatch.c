@@ -136,9 +136,11 @@ static void dispatch_call(void *context, const struct call *call)
     bool ok = request_decode(&request, frames, count, &error);
     ok = check_accepted(call, &server->config, &error) && ok;
 
+    server->counts.requests[request.type]++;
     struct exchange exchange = {server, call, &request, NULL, NULL};
     exchange.reply = reply_new(call->connections, &call->route, request.type, request.id);
     if (!ok || !check_allowed(call, request.type, &error) || !act(&exchange, &error)) {
+        server->counts.refusals[request.type]++;
         reply_send_error(exchange.reply, 0, &error);
     } else if (exchange.reply != NULL) {
         reply_send(exchange.reply);
@@ -149,7 +151,7 @@ static void dispatch_call(void *context, const struct call *call)
 /* The read of one key whose value is in memory. Anything else, errors too, goes the usual way. */
 static struct reply *try_read(void *context, const struct call *call)
 {
-    const struct server *server = context;
+    struct server *server = context;
     struct slice frames[3];
     if (call->message.count != COUNT_OF(frames)) {
         return NULL;
@@ -170,6 +172,7 @@ static struct reply *try_read(void *context, const struct call *call)
     struct buffer value = {0};
     struct reply *reply = NULL;
     if (table_get_from_memory(table, request.items[0], &value) && value.len < MIB / 2) {
+        server->counts.requests[request.type]++;
         reply = reply_new(call->connections, &call->route, request.type, request.id);
         message_add(&reply->body, buffer_slice(&value));
     }

@@ -2,9 +2,9 @@
 
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/load.h"
+#include "jobd/jobs/lookup.h"
 #include "jobd/jobs/pull.h"
 #include "jobd/jobs/push.h"
-#include "jobd/jobs/registry.h"
 #include "jobd/requests/handlers.h"
 
 enum {
@@ -12,31 +12,12 @@ enum {
     MAX_PAGE = 1000
 };
 
-/* A job is either still in memory, or only a record in the ledger. */
-struct found {
-    struct job *job;
-    struct job_record record;
-};
-
-/* Call found_fini whether or not it succeeds. */
-static bool find(const struct exchange *exchange, uint64_t apid, struct found *found,
-                 struct error *error)
-{
-    *found = (struct found){.job = registry_get(exchange->server->jobs, apid)};
-    if (found->job != NULL) {
-        return true;
-    }
-    return ledger_get(exchange->server->ledger, apid, &found->record, error) &&
-           (found->record.apid != 0 ||
-            fail(error, "there is no job %" PRIu64 ", or it has left the history", apid));
-}
-
 /* For a request that acts on the job: only its submitter and admins may. */
-static bool find_own(const struct exchange *exchange, struct found *found, struct error *error)
+static bool find_own(const struct exchange *exchange, struct lookup *found, struct error *error)
 {
     const struct caller *caller = &exchange->call->caller;
     uint64_t apid = exchange->request->apid;
-    if (!find(exchange, apid, found, error)) {
+    if (!lookup_init(found, exchange->server, apid, error)) {
         return false;
     }
     const char *submitter = (found->job != NULL ? &found->job->record : &found->record)->submitter;
@@ -44,34 +25,19 @@ static bool find_own(const struct exchange *exchange, struct found *found, struc
            fail(error, "permission denied: job %" PRIu64 " was started with another key", apid);
 }
 
-static void found_fini(struct found *found)
-{
-    job_release(found->job);
-    job_record_fini(&found->record);
-}
-
-/* Gives the job's record, wherever it is. */
-static const struct job_record *record_of(struct found *found)
-{
-    if (found->job != NULL) {
-        job_describe(found->job, &found->record);
-    }
-    return &found->record;
-}
-
 static bool add_entries(struct exchange *exchange, const struct apid_list *apids, bool required,
                         struct error *error)
 {
     bool ok = true;
     for (size_t i = 0; ok && i < apids->count; i++) {
-        struct found found;
-        if (find(exchange, apids->items[i], &found, error)) {
-            entry_add(&exchange->reply->body, record_of(&found));
+        struct lookup found;
+        if (lookup_init(&found, exchange->server, apids->items[i], error)) {
+            entry_add(&exchange->reply->body, lookup_record(&found));
             ok = exchange_check_size(exchange, "ask for fewer jobs", error);
         } else {
             ok = !required && error->kind != ERROR_STORAGE;
         }
-        found_fini(&found);
+        lookup_fini(&found);
     }
     return ok;
 }
@@ -102,21 +68,17 @@ static bool query_jobs(struct exchange *exchange, struct error *error)
 static bool query_notes(struct exchange *exchange, struct error *error)
 {
     uint64_t apid = load_u64(exchange->request->items[0].data);
-    struct found found;
+    struct lookup found;
     struct job_notes notes = {0};
     bool ok =
-        find(exchange, apid, &found, error) &&
-        (found.job != NULL || ledger_get_notes(exchange->server->ledger, apid, &notes, error));
-    if (found.job != NULL) {
-        journal_copy_notes(&found.job->journal, &notes);
-    }
+        lookup_init(&found, exchange->server, apid, error) && lookup_notes(&found, &notes, error);
     if (exchange->request->flags[0] == YAKJOB_QUERY_LOG) {
         message_add(&exchange->reply->body, buffer_slice(&notes.log));
     } else {
         message_add_all(&exchange->reply->body, &notes.bad_records);
     }
     job_notes_fini(&notes);
-    found_fini(&found);
+    lookup_fini(&found);
     return ok;
 }
 
@@ -129,7 +91,7 @@ bool handle_statistics(struct exchange *exchange, struct error *error)
 
 bool handle_cancel(struct exchange *exchange, struct error *error)
 {
-    struct found found;
+    struct lookup found;
     bool ok = find_own(exchange, &found, error);
     if (ok && (found.job == NULL || !job_stop(found.job, OUTCOME_CANCELLED, NULL))) {
         enum job_outcome outcome = found.job ? job_outcome(found.job) : found.record.outcome;
@@ -138,25 +100,25 @@ bool handle_cancel(struct exchange *exchange, struct error *error)
                   exchange->request->apid, outcome != OUTCOME_NONE ? "has ended as " : "",
                   outcome != OUTCOME_NONE ? ledger_outcome_name(outcome) : "is committing");
     }
-    found_fini(&found);
+    lookup_fini(&found);
     return ok;
 }
 
 bool handle_wait(struct exchange *exchange, struct error *error)
 {
-    struct found found;
-    bool ok = find(exchange, exchange->request->apid, &found, error);
+    struct lookup found;
+    bool ok = lookup_init(&found, exchange->server, exchange->request->apid, error);
     if (found.job != NULL) {
         job_wait(found.job, exchange_take_reply(exchange), exchange->request->timeout_ms);
     } else if (ok) {
         entry_add(&exchange->reply->body, &found.record);
     }
-    found_fini(&found);
+    lookup_fini(&found);
     return ok;
 }
 
 static bool find_of_type(const struct exchange *exchange, const struct job_kind *kind,
-                         const char *name, struct found *found, struct error *error)
+                         const char *name, struct lookup *found, struct error *error)
 {
     uint64_t apid = exchange->request->apid;
     return find_own(exchange, found, error) &&
@@ -167,34 +129,34 @@ static bool find_of_type(const struct exchange *exchange, const struct job_kind 
 bool handle_pull_chunk(struct exchange *exchange, struct error *error)
 {
     uint64_t number = exchange->request->chunk_number;
-    struct found found;
+    struct lookup found;
     bool ok = find_of_type(exchange, &pull_kind, "pull", &found, error) &&
               (found.job != NULL ? pull_serve(found.job, number, exchange->reply, error)
                                  : pull_serve_ended(&found.record, number, exchange->reply, error));
-    found_fini(&found);
+    lookup_fini(&found);
     return ok;
 }
 
 bool handle_push_credit(struct exchange *exchange, struct error *error)
 {
-    struct found found;
+    struct lookup found;
     bool ok = find_of_type(exchange, &push_kind, "push", &found, error);
     if (ok && found.job != NULL) {
         push_credit(found.job, exchange->request, exchange_take_reply(exchange));
     } else if (ok) {
         push_credit_ended(&found.record, exchange_take_reply(exchange));
     }
-    found_fini(&found);
+    lookup_fini(&found);
     return ok;
 }
 
 /* Serves both the chunks of a load and its commit. */
 bool handle_load(struct exchange *exchange, struct error *error)
 {
-    struct found found;
+    struct lookup found;
     bool ok = find_of_type(exchange, &load_kind, "load", &found, error) &&
               (found.job != NULL ? load_serve(found.job, exchange->request, error)
                                  : load_serve_ended(&found.record, exchange->request, error));
-    found_fini(&found);
+    lookup_fini(&found);
     return ok;
 }

@@ -68,12 +68,12 @@ def make_steps(seed, operator, deletes):
     ]
 
 
-def load_steps(client, steps):
+def encode_steps(steps):
     encoded = [
         struct.pack("cBB", b"D" if value is None else b"E", len(key), len(value or b""))
         + key + (value or b"") for key, value in steps
     ]
-    client.put(1, [(b"%06d" % i, b"".join(encoded[i:i + 6])) for i in range(0, len(steps), 6)])
+    return [(b"%06d" % i, b"".join(encoded[i:i + 6])) for i in range(0, len(steps), 6)]
 
 
 def apply(table, steps):
@@ -95,7 +95,7 @@ def check_every_way(launch, operator, code, steps, output_steps):
     results = []
     for spills in (False, True):
         client = launch("--job-memory-mb", 1 if spills else 256).client()
-        load_steps(client, steps)
+        client.put(1, encode_steps(steps))
         ways = [(workers, mode) for workers in (1, 2, 7) for mode in expected]
         for table, (workers, mode) in enumerate(ways, start=2):
             client.open(table, MergeOperator=operator)

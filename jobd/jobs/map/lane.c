@@ -213,8 +213,7 @@ static bool hire(struct lane *lane, struct error *error)
                        4 * map->program->object.len;
     lane->worker =
         worker_start(job->server->config.worker, "run", map->memory_mb, allowance, watch, error);
-    struct load_order order = {map->shuffle.thread_budget, map->output.op,
-                               map->program->traits.deletes};
+    struct load_order order = {map->shuffle.thread_budget, map->op, map->program->traits.deletes};
     uint32_t object_size = (uint32_t)map->program->object.len;
     struct slice parts[] = {slice_of(&order, sizeof order), slice_of(&object_size, 4),
                             buffer_slice(&map->program->object), buffer_slice(&map->parameters)};

@@ -4,6 +4,7 @@
 
 #include "api/system/clock.h"
 #include "jobd/jobs/map/lane.h"
+#include "jobd/jobs/map/partial.h"
 
 static uint64_t within(uint64_t wanted, uint64_t limit)
 {
@@ -30,6 +31,23 @@ static void copy_request(struct map *map, const struct request *request)
     map->memory_mb = within(options->memory_mb, config->worker_memory_mb);
     map->job->timeout_ms = (int64_t)within(options->timeout_ms, config->job_timeout_ms);
     map->job->record.output_table = request->target;
+}
+
+static bool choose_stage(struct map *map, const struct options *options, struct error *error)
+{
+    map->stage = (enum option_stage)options->stage;
+    map->op = MERGE_OPERATORS;
+    if (map->stage == STAGE_MAP || map->stage == STAGE_REDUCE) {
+        map->output.writer = partial_write;
+        map->output.rank = (uint32_t)options->rank;
+    }
+    if (options->rank >= PARTIAL_RANKS) {
+        return fail(error, "yak.rank must be below %d", PARTIAL_RANKS);
+    }
+    if (map->stage > STAGE_MAP && map->limit != REQUEST_NO_NUMBER) {
+        return fail(error, "yak.limit counts input records, which this yak.stage does not read");
+    }
+    return options->merge.len == 0 || merge_parse(options->merge, &map->op, error);
 }
 
 static bool take_tables(struct map *map, const struct request *request, struct error *error)
@@ -67,7 +85,7 @@ static bool prepare(struct job *job, const struct request *request, const struct
     job_add(job, STAT_WORKERS, (int64_t)map->workers);
     struct slice name = request->options.mapper;
     return (name.len == 0 || ledger_load_mapper(server->ledger, name, &map->code, error)) &&
-           take_tables(map, request, error);
+           choose_stage(map, &request->options, error) && take_tables(map, request, error);
 }
 
 static void destroy(void *work)
@@ -91,14 +109,46 @@ static bool timed(struct map *map, enum statistic_id statistic,
     return ok;
 }
 
+static bool choose_operator(struct map *map, enum merge_operator declared, struct error *error)
+{
+    if (declared != MERGE_OPERATORS && map->op != MERGE_OPERATORS && declared != map->op) {
+        return fail(error, "YAK_MERGE asks for %s, but the output's merge operator is to be %s",
+                    merge_name(declared), merge_name(map->op));
+    }
+    const char *who = declared != MERGE_OPERATORS ? "YAK_MERGE" : "yak.merge";
+    map->op = declared != MERGE_OPERATORS ? declared : map->op;
+    bool is_partial = map->output.writer != NULL;
+    bool ok = fold_choose_operator(&map->output, is_partial ? MERGE_REPLACE : map->op,
+                                   is_partial ? "yak.stage" : who, error);
+    map->op = map->op != MERGE_OPERATORS ? map->op : map->output.op;
+    pthread_mutex_lock(&map->job->lock);
+    snprintf(map->job->record.merge, sizeof map->job->record.merge, "%s", merge_name(map->op));
+    pthread_mutex_unlock(&map->job->lock);
+    return ok;
+}
+
 static bool compile(struct map *map, struct error *error)
 {
+    if (map->stage == STAGE_COMMIT) {
+        return choose_operator(map, MERGE_OPERATORS, error);
+    }
     map->program =
         program_compile(map->job->server, buffer_slice(&map->code), &map->job->stop, error);
     buffer_fini(&map->code);
-    return map->program != NULL &&
-           fold_choose_operator(&map->output, (enum merge_operator)map->program->traits.merge,
-                                "YAK_MERGE", error);
+    if (map->program == NULL) {
+        return false;
+    }
+    const struct mapper_traits *traits = &map->program->traits;
+    job_add(map->job, STAT_HAS_REDUCER, traits->has_reduce != 0);
+    return choose_operator(map, (enum merge_operator)traits->merge, error) &&
+           (map->stage != STAGE_REDUCE || traits->has_reduce ||
+            fail(error, "yak.stage is reduce, but the mapper has no yak_reduce"));
+}
+
+static bool fill_mapped(struct map *map, struct error *error)
+{
+    return map->stage <= STAGE_MAP ? map_phase_run(map, error)
+                                   : partial_read(map, &map->mapped, error);
 }
 
 static bool stage_output(struct map *map, struct error *error)
@@ -111,9 +161,10 @@ static bool stage_output(struct map *map, struct error *error)
         lane_init(&map->lanes[i], map, i);
     }
 
-    bool reduces = map->program->traits.has_reduce;
+    bool reduces =
+        map->stage == STAGE_REDUCE || (map->stage == STAGE_ALL && map->program->traits.has_reduce);
     bool ok =
-        timed(map, STAT_MAP_MS, map_phase_run, error) &&
+        timed(map, STAT_MAP_MS, fill_mapped, error) &&
         (!reduces || timed(map, STAT_REDUCE_MS, reduce_phase_run, error)) &&
         fold_stage(&map->output, &map->shuffle, reduces ? &map->reduced : &map->mapped, error);
 

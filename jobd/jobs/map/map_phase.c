@@ -143,7 +143,7 @@ static bool run_lane(void *context, size_t member, struct error *error)
     struct lane *lane = &map->lanes[member];
     const struct mapper_traits *traits = &map->program->traits;
     struct agenda agenda = {.flushes = traits->has_reduce || traits->deletes ||
-                                       !merge_is_commutative(map->output.op)};
+                                       !merge_is_commutative(map->op)};
     struct buffer bad_key = {0};
     bool ok;
     while (!(ok = work_through(lane, &agenda, error)) && lane_recover(lane, &bad_key, error)) {
@@ -158,7 +158,7 @@ static bool run_lane(void *context, size_t member, struct error *error)
     if (ok) {
         lane_settle(lane);
     }
-    if (!traits->has_reduce) {
+    if (!traits->has_reduce || map->stage == STAGE_MAP) {
         lane_dismiss(lane);
     }
     cursor_free(agenda.cursor);

@@ -1,0 +1,183 @@
+/*
+ * A record's key is the real key with each 00 written as 00 FF, then 00 00, then the rank and a
+ * serial number, both 32-bit big-endian; so records sort by key, then in input order. Its value is
+ * one or more changes, each a 32-bit size, a kind byte and the bytes.
+ */
+#include "jobd/jobs/map/partial.h"
+
+#include "api/wire/text.h"
+#include "storage/cursor.h"
+#include "storage/splits.h"
+
+enum {
+    SUFFIX_SIZE = 2 + 4 + 4
+};
+
+static void encode_key(struct buffer *out, struct slice key, uint32_t rank, uint32_t serial)
+{
+    out->len = 0;
+    for (size_t len = key.len; len > 0; len = key.len) {
+        struct slice piece = slice_cut(&key, '\0');
+        buffer_append(out, piece);
+        buffer_append(out, slice_of("\0\xFF", piece.len < len ? 2 : 0));
+    }
+    buffer_append(out, slice_of("\0\0", 2));
+    buffer_append_u32(out, __builtin_bswap32(rank));
+    buffer_append_u32(out, __builtin_bswap32(serial));
+}
+
+static bool decode_key(struct slice encoded, struct buffer *key, uint32_t *rank)
+{
+    if (encoded.len <= SUFFIX_SIZE ||
+        memcmp(encoded.data + encoded.len - SUFFIX_SIZE, "\0\0", 2) != 0) {
+        return false;
+    }
+    *rank = __builtin_bswap32(load_u32(encoded.data + encoded.len - 8));
+    encoded.len -= SUFFIX_SIZE;
+    key->len = 0;
+    for (size_t i = 0; i < encoded.len; i++) {
+        buffer_append_byte(key, (uint8_t)encoded.data[i]);
+        if (encoded.data[i] == '\0' && (++i == encoded.len || encoded.data[i] != '\xFF')) {
+            return false;
+        }
+    }
+    return *rank < PARTIAL_RANKS;
+}
+
+bool partial_write(const struct fold *fold, struct merger *merger, size_t part, struct error *error)
+{
+    struct job *job = fold->shuffle->job;
+    struct buffer key = {0};
+    struct buffer changes = {0};
+    uint32_t serial = 0;
+    int64_t records = 0;
+    int64_t bytes = 0;
+    bool ok = true;
+    struct change change;
+    for (bool last; ok && merger_next(merger, &change, &last);) {
+        buffer_append_u32(&changes, (uint32_t)change.value.len + 1);
+        buffer_append_byte(&changes, (uint8_t)change.kind);
+        buffer_append(&changes, change.value);
+        if (last || changes.len >= CHANGE_BLOCK_SIZE) {
+            encode_key(&key, change.key, fold->rank, serial);
+            struct change record = {CHANGE_SET, buffer_slice(&key), buffer_slice(&changes)};
+            ok = job->stop ? fail(error, "the job was stopped")
+                           : stage_add(fold->stage, part, record, error);
+            records++;
+            bytes += (int64_t)(key.len + changes.len);
+            serial = last ? 0 : serial + 1;
+            changes.len = 0;
+        }
+    }
+    job_add(job, STAT_RECORDS_OUT, records);
+    job_add(job, STAT_BYTES_OUT, bytes);
+    buffer_fini(&key);
+    buffer_fini(&changes);
+    return ok;
+}
+
+struct reading {
+    struct map *map;
+    struct run_set *runs;
+};
+
+/* Within a run a key's delete comes first. That holds for each rank, so each gets its own run. */
+struct reader {
+    const struct reading *reading;
+    size_t member;
+    size_t part;
+    struct run_builder *builders;
+    size_t rank_count;
+    size_t capacity;
+    struct buffer key;
+};
+
+static struct run_builder *builder_for(struct reader *reader, uint32_t rank)
+{
+    reader->builders =
+        memory_reserve(reader->builders, &reader->capacity, rank + 1, sizeof *reader->builders);
+    while (reader->rank_count <= rank) {
+        reader->builders[reader->rank_count++] = (struct run_builder){0};
+    }
+    struct run_builder *builder = &reader->builders[rank];
+    if (builder->run == NULL) {
+        run_builder_init(builder, reader->reading->runs, reader->member,
+                         (uint64_t)rank << 32 | reader->part);
+    }
+    return builder;
+}
+
+static bool read_record(struct reader *reader, struct slice key, struct slice changes,
+                        struct error *error)
+{
+    uint32_t rank;
+    bool valid = decode_key(key, &reader->key, &rank);
+    for (bool is_first = valid && load_u32(key.data + key.len - 4) == 0; valid && changes.len > 0;
+         is_first = false) {
+        struct slice item;
+        valid = slice_take_sized(&changes, &item) && item.len > 0 &&
+                (item.data[0] == CHANGE_EMIT || (item.data[0] == CHANGE_DELETE && is_first));
+        if (valid &&
+            !run_builder_add(builder_for(reader, rank),
+                             (struct change){(enum change_kind)item.data[0],
+                                             buffer_slice(&reader->key), slice_after(item, 1)},
+                             error)) {
+            return false;
+        }
+    }
+    return valid ||
+           fail(error, "the record \"%s\" is not partial output, which this yak.stage reads",
+                text_show(key).text);
+}
+
+static bool read_part(struct reader *reader, struct chunk_builder *records, struct error *error)
+{
+    struct map *map = reader->reading->map;
+    struct range range;
+    range_init_part(&range, &map->range, &map->shuffle.cuts, reader->part);
+    struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &map->job->stop};
+    struct cursor *cursor = cursor_new(snapshot_table(map->input), map->input, &range, &all);
+    bool ok = true;
+    while (ok && !cursor_done(cursor)) {
+        chunk_builder_clear(records);
+        ok = cursor_fill(cursor, records, UINT32_MAX, CHANGE_BLOCK_SIZE, error);
+        struct chunk chunk = chunk_builder_view(records);
+        for (size_t i = 0; ok && i < chunk.count; i++) {
+            ok = read_record(reader, chunk_key(&chunk, i), chunk_value(&chunk, i), error);
+        }
+        job_add(map->job, STAT_RECORDS_IN, chunk.count);
+        job_add(map->job, STAT_BYTES_IN, (int64_t)chunk_payload_size(&chunk));
+    }
+    for (size_t rank = 0; rank < reader->rank_count; rank++) {
+        ok = ok && run_builder_finish(&reader->builders[rank], error);
+        run_builder_fini(&reader->builders[rank]);
+    }
+    cursor_free(cursor);
+    range_fini(&range);
+    return ok;
+}
+
+static bool read_parts(void *context, size_t member, struct error *error)
+{
+    struct reader reader = {.reading = context, .member = member};
+    struct shuffle *shuffle = &reader.reading->map->shuffle;
+    struct chunk_builder records;
+    chunk_builder_init(&records);
+    bool ok = true;
+    while (ok && shuffle_take_part(shuffle, &reader.part)) {
+        ok = read_part(&reader, &records, error);
+        shuffle_count_part(shuffle);
+    }
+    chunk_builder_fini(&records);
+    buffer_fini(&reader.key);
+    free(reader.builders);
+    return ok;
+}
+
+bool partial_read(struct map *map, struct run_set *runs, struct error *error)
+{
+    struct reading reading = {map, runs};
+    return splits_find(map->input, &map->range, (struct split_goal){.parts = map->workers},
+                       &map->shuffle.cuts, error) &&
+           shuffle_run_phase(&map->shuffle, read_parts, &reading, 0.4, error);
+}

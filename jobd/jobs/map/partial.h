@@ -1,0 +1,17 @@
+/*
+ * Partial output: sorted runs kept as an ordinary table, so that a job can stop between two phases
+ * and another, on another server, go on from there. docs/cluster.md gives the format.
+ */
+#pragma once
+
+#include "jobd/jobs/map/map.h"
+
+enum {
+    PARTIAL_RANKS = 65536
+};
+
+/* A fold_writer: stages a key range of the runs as partial output of rank fold->rank. */
+bool partial_write(const struct fold *fold, struct merger *merger, size_t part,
+                   struct error *error);
+/* Reads the job's input, which is partial output, into runs. */
+bool partial_read(struct map *map, struct run_set *runs, struct error *error);

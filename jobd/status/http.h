@@ -1,0 +1,10 @@
+/* The read-only HTTP server for the job page, /metrics and /healthz. */
+#pragma once
+
+#include "jobd/server.h"
+
+struct http;
+
+struct http *http_start(struct server *server, struct error *error);
+/* NULL is allowed. */
+void http_stop(struct http *http);
