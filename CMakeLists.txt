@@ -42,3 +42,6 @@ add_subdirectory(jobd)
 if(YAKJOB_TESTS)
     add_subdirectory(tests)
 endif()
+
+include(cmake/Install.cmake)
+include(cmake/Deb.cmake)

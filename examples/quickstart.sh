@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # quickstart.sh [FILE]: counts the words of a text, by default Debian's 40 MB dictionary.
 # It installs what is missing, builds, and uses a daemon of its own on a scratch directory.
-# TOP=N prints that many words.
+# TOP=N prints that many words. CMAKE_OPTIONS are passed to CMake.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -12,7 +12,9 @@ if (($# > 0)) && [[ ! -r $file || -d $file ]]; then
 fi
 
 "$root/scripts/install-deps.sh"
-"$root/scripts/build.sh"
+read -ra options <<<"${CMAKE_OPTIONS:-}"
+echo "Building in $root/build" >&2
+"$root/scripts/build.sh" build "${options[@]}"
 PATH=$root/build/bin:$PATH
 
 scratch=$(mktemp -d)
@@ -20,9 +22,10 @@ export YAKJOB_SERVER=ipc://$scratch/socket
 unset YAKJOB_KEY YAKJOB_SERVER_KEY
 yakjobd --data-dir "$scratch/data" --listen "$YAKJOB_SERVER" --log-level warning &
 daemon=$!
-trap 'kill "$daemon"; wait; rm -rf "$scratch"' EXIT
+trap 'kill "$daemon" 2>/dev/null || true; wait; rm -rf "$scratch"' EXIT
 until [[ -S $scratch/socket ]]; do
-    kill -0 "$daemon"
+    # A daemon that could not start has said why.
+    kill -0 "$daemon" 2>/dev/null
     sleep 0.02
 done
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs the Debian 12 packages that are missing: to build, and with `test` or `bench` for that.
+# Installs the Debian 12 packages that are missing: those to build, and with `python`, `test` or
+# `bench` also those for that.
 set -euo pipefail
 
 packages=(
@@ -18,7 +19,8 @@ test)
         clang-format-22 clang-tidy-22 flake8 mypy shellcheck
         libclang-rt-22-dev clang-14 clang-19 llvm-19-dev rustc
         chromium fonts-dejavu-core iproute2 util-linux mount xz-utils zstd
-        git file dpkg-dev groff-base systemd python3-pip python3-venv python3-setuptools python3-wheel
+        git file dpkg-dev groff-base systemd strace
+        python3-pip python3-venv python3-setuptools python3-wheel
     )
     ;;
 bench)
@@ -33,7 +35,8 @@ esac
 
 missing=()
 for package in "${packages[@]}"; do
-    if [[ $(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null) != installed ]]; then
+    status=$(dpkg-query --show --showformat '${db:Status-Status} ' "$package" 2>/dev/null || true)
+    if [[ " $status" != *" installed "* ]]; then
         missing+=("$package")
     fi
 done

@@ -1,0 +1,40 @@
+# The Debian package: `cpack --config build/CPackConfig.cmake -B build`.
+
+# Only the package has these: `cmake --install` would write over an edited file in /etc.
+set(deb_only COMPONENT service EXCLUDE_FROM_ALL)
+install(FILES packaging/yakjobd.ini DESTINATION /etc/yakjob ${deb_only})
+install(FILES packaging/yakjobd.service DESTINATION lib/systemd/system ${deb_only})
+install(FILES packaging/yakjob.sysusers RENAME yakjob.conf DESTINATION lib/sysusers.d ${deb_only})
+set(CPACK_INSTALL_CMAKE_PROJECTS
+    ${PROJECT_BINARY_DIR} ${PROJECT_NAME} ALL /
+    ${PROJECT_BINARY_DIR} ${PROJECT_NAME} service /)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_VERBATIM_VARIABLES ON)
+set(CPACK_STRIP_FILES ON)
+set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS
+    OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+set(CPACK_PACKAGE_CONTACT "The yakjob maintainers")
+set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "key-value server that runs mappers next to its data")
+set(CPACK_PACKAGE_DESCRIPTION
+"yakjobd keeps key-value tables and runs MapReduce jobs over them. Mappers
+arrive as LLVM bitcode, and run as native code in a sandbox.
+
+This package has the server and its systemd unit, the yakjob command, and
+the C client library with its headers.")
+
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_COMPRESSION_TYPE zstd)
+set(CPACK_DEBIAN_PACKAGE_SECTION database)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "systemd | systemd-standalone-sysusers | systemd-sysusers")
+# Only to compile mappers from source; the worker has its own LLVM.
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "clang-${LLVM_MAJOR} | clang")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "rustc, bash-completion")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA conffiles triggers postinst prerm postrm)
+list(TRANSFORM CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA PREPEND ${PROJECT_SOURCE_DIR}/packaging/debian/)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
+
+include(CPack)
