@@ -7,6 +7,11 @@ endif()
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(zmq REQUIRED IMPORTED_TARGET libzmq>=4.3)
+# zmq.h needs none of its dependencies' folders. CMake reads their -isystem flag one way from
+# pkg-config and another from its cache, so that a second configuration would rebuild half the tree.
+set_target_properties(PkgConfig::zmq PROPERTIES
+    INTERFACE_COMPILE_OPTIONS ""
+    INTERFACE_INCLUDE_DIRECTORIES ${zmq_INCLUDEDIR})
 pkg_check_modules(sqlite REQUIRED IMPORTED_TARGET sqlite3)
 pkg_check_modules(seccomp REQUIRED IMPORTED_TARGET libseccomp)
 pkg_check_modules(dw REQUIRED IMPORTED_TARGET libdw libelf)

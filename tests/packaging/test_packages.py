@@ -187,7 +187,9 @@ def test_the_deb_counts_words(unpacked, tmp_path):
 def test_the_deb_depends_on_the_libraries_that_it_links(deb, unpacked):
     files = [*(unpacked / "usr/bin").iterdir(), *unpacked.rglob("libyakjob.so")]
     needed = re.findall(r"\(NEEDED\).*\[(?!libyakjob)(.*)\]", run("readelf", "--dynamic", *files))
-    owners = run("dpkg-query", "--search", *(f"*/x86_64-linux-gnu/{name}" for name in set(needed)))
+    # Plain paths, since a pattern takes far longer; a package may list either folder.
+    paths = [f"{top}/lib/x86_64-linux-gnu/{name}" for top in ("", "/usr") for name in set(needed)]
+    owners = run("sh", "-c", 'dpkg-query --search "$@" || true', "sh", *paths)
     wanted = set(re.findall(r"^([^\s:]+):amd64: ", owners, re.M))
     assert "libzmq5" in wanted
     depends = packages_in(deb, "Depends")
@@ -274,6 +276,10 @@ def test_the_quickstart_counts_the_dictionary(clone):
     same = printed == sorted(expected.items(), key=lambda item: (-item[1], item[0]))
     assert same, list(set(printed) ^ set(expected.items()))[:10]
     assert run("git", "status", "--porcelain", cwd=clone) == ""
+
+    built = (clone / "build/bin/yakjobd").stat().st_mtime_ns
+    run(clone / "scripts/build.sh")
+    assert (clone / "build/bin/yakjobd").stat().st_mtime_ns == built
 
 
 def test_the_quickstart_takes_a_file_and_cleans_up(clone, tmp_path, tmp_path_factory):
