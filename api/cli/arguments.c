@@ -24,6 +24,17 @@ bool cli_table(struct cli *cli, const char *text, uint32_t *table)
     return ok;
 }
 
+bool cli_table_exists(struct cli *cli, uint32_t table)
+{
+    struct yakjob_list info;
+    if (!cli_check(cli, yakjob_table_info(cli->client, table, &info))) {
+        return false;
+    }
+    const char *exists = yakjob_list_find(&info, "Exists");
+    return exists == NULL || strcmp(exists, "true") == 0 ||
+           cli_fail(cli, EXIT_FAILED, "there is no table %" PRIu32 "; see yakjob tables", table);
+}
+
 static bool choose_form(struct cli *cli, enum option_id option, enum cell_form *form)
 {
     const char *name = cli->option[option];
@@ -98,6 +109,15 @@ bool cli_range(struct cli *cli, struct yakjob_range *range)
             cli_fail(cli, EXIT_USAGE, "the limit must be at least 1"));
 }
 
+/* A part of a number is no number, so there a filter is escaped bytes. */
+static enum cell_form form_of_filter(const struct cli *cli, enum option_id filter)
+{
+    enum cell_form form = filter == OPT_VALUE_FILTER
+                              ? form_of_arguments(cli, OPT_VALUES, cli->exporter.value_form)
+                              : form_of_arguments(cli, OPT_KEYS, cli->exporter.key_form);
+    return cell_is_number(form) ? CELL_ESCAPED : form;
+}
+
 bool cli_add_filters(struct cli *cli, struct cli_list *options)
 {
     for (enum option_id id = OPT_PREFIX; id <= OPT_REVERSE; id++) {
@@ -106,7 +126,7 @@ bool cli_add_filters(struct cli *cli, struct cli_list *options)
             continue;
         }
         if (cli_options[id].placeholder != NULL &&
-            !parse(cli, CELL_ESCAPED, cli->option[id], &value)) {
+            !parse(cli, form_of_filter(cli, id), cli->option[id], &value)) {
             return false;
         }
         cli_list_add(options, slice_of_text(cli_options[id].name));

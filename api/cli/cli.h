@@ -45,6 +45,12 @@ __attribute__((format(printf, 3, 4))) void cli_complain(struct cli *cli, int sta
                                                         const char *format, ...);
 #define cli_fail(cli, status, ...) (cli_complain(cli, status, __VA_ARGS__), false)
 bool cli_check(struct cli *cli, enum yakjob_result result);
+/*
+ * These go round a request that starts or commits a job: Ctrl-C can cancel the job only if the
+ * answer is waited for. The first fails if Ctrl-C came before; the second is cli_check.
+ */
+bool cli_defer_interrupt(struct cli *cli);
+bool cli_check_deferred(struct cli *cli, enum yakjob_result result);
 /* Prints a line on standard error, unless --quiet. */
 __attribute__((format(printf, 2, 3))) void cli_say(const struct cli *cli, const char *format, ...);
 
@@ -64,6 +70,8 @@ bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t ma
                 uint64_t *number);
 bool cli_option_number(struct cli *cli, enum option_id option, uint64_t max, uint64_t *number);
 bool cli_table(struct cli *cli, const char *text, uint32_t *table);
+/* The server reads a mistyped table as an empty one, which could then replace real data. */
+bool cli_table_exists(struct cli *cli, uint32_t table);
 /* Sets the exporter's forms from --keys and --values, else from the table's operator or `plain`. */
 bool cli_choose_forms(struct cli *cli, uint32_t table, enum cell_form plain);
 /* Parses an argument in the form that was chosen for keys, or for values. */

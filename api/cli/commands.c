@@ -7,13 +7,13 @@
 #define FILTERS (O(PREFIX) | O(KEY_FILTER) | O(VALUE_FILTER))
 #define READING                                                                                    \
     (O(FORMAT) | O(KEY) | O(VALUE) | O(DELIMITER) | O(ENCODING) | O(NO_HEADER) | O(NO_QUOTES) |    \
-     O(DUPLICATES) | FORMS)
+     O(DUPLICATES))
 
 /* clang-format off */
 const struct command commands[] = {
     {"run", run_mapper, "MAPPER [INPUT OUTPUT]", 1, 3,
-     RANGE | READING | O(INPUT) | O(OUTPUT) | O(WORKERS) | O(PARAM) | O(LOOKUP) | O(MAX_BAD) |
-         O(CFLAG) | O(REPLACE) | O(DETACH),
+     RANGE | READING | O(VALUES) | O(INPUT) | O(OUTPUT) | O(WORKERS) | O(PARAM) |
+         O(LOOKUP) | O(MAX_BAD) | O(CFLAG) | O(REPLACE) | O(DETACH),
      "Run a mapper (.c, .cpp, .rs, .bc, .ll or a saved name) over a table or a file",
      "run wordcount.c --input book.txt\nrun grep.c 1 2 --param pattern=yak --replace\n"},
     {"new", run_new, "FILE", 1, 1, 0, "Write a starter mapper", "new mapper.c\n"},
@@ -30,11 +30,12 @@ const struct command commands[] = {
     {"log", run_log, "APID", 1, 1, 0, "Print a job's log and its bad records", "log 12\n"},
     {"cancel", run_cancel, "APID...", 1, ANY_NUMBER, 0, "Cancel jobs", "cancel 12\n"},
 
-    {"load", run_load, "TABLE [FILE]", 1, 2, READING | O(REPLACE) | O(APPEND) | O(MERGE),
+    {"load", run_load, "TABLE [FILE]", 1, 2,
+     READING | FORMS | O(REPLACE) | O(APPEND) | O(MERGE),
      "Load a file or standard input into a table, all or nothing",
      "load 1 book.txt.gz\nload 2 users.csv --key id\nload 3 --format jsonl --replace < events\n"},
     {"dump", run_dump, "TABLE [FILE]", 1, 2,
-     RANGE | FILTERS | FORMS | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET),
+     RANGE | FILTERS | O(VALUES) | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET),
      "Write a snapshot of a table to a file or standard output",
      "dump 1 table.ydf.zst\ndump 2 report.csv --spreadsheet\ndump 2 --format jsonl\n"},
     {"copy", run_copy, "SOURCE TARGET", 2, 2, RANGE | O(CLEAR) | O(DETACH),
@@ -48,7 +49,7 @@ const struct command commands[] = {
      "Print the values of keys", "get 2 yak\nget 1 17 --keys u64\nget 1 '\\x00\\xff'\n"},
     {"exists", run_exists, "TABLE KEY...", 2, ANY_NUMBER, O(KEYS),
      "Say whether keys are there", "exists 2 yak\n"},
-    {"scan", run_scan, "TABLE", 1, 1, RANGE | FILTERS | FORMS | O(KEYS_ONLY) | O(REVERSE),
+    {"scan", run_scan, "TABLE", 1, 1, RANGE | FILTERS | O(VALUES) | O(KEYS_ONLY) | O(REVERSE),
      "Print records in key order", "scan 2 --prefix yak\nscan 1 --keys u64 --reverse -n 10\n"},
     {"count", run_count, "TABLE", 1, 1, BOUNDS | FILTERS, "Count records", "count 2 --prefix a\n"},
     {"splits", run_splits, "TABLE PARTS", 2, 2, BOUNDS,
@@ -62,14 +63,16 @@ const struct command commands[] = {
     {"write", run_write, "{put TABLE KEY VALUE | delete TABLE KEY}...", 3, ANY_NUMBER,
      FORMS | O(SYNC), "Write to several tables in one request", "write put 1 k v delete 2 k\n"},
     {"swap", run_swap, "TABLE KEY [VALUE]", 2, 3, FORMS | O(EXPECT) | O(DELETE) | O(SYNC),
-     "Set a key only if it has the expected value", "swap 3 lock mine\nswap 3 lock --expect mine --delete\n"},
+     "Set a key only if it has the expected value",
+     "swap 3 lock mine\nswap 3 lock --expect mine --delete\n"},
     {"increment", run_increment, "TABLE KEY [AMOUNT]", 2, 3, O(KEYS) | O(SYNC),
      "Add to a number, and print the sum", "increment 3 visits\nincrement 3 stock -- -5\n"},
 
     {"info", run_info, "[TABLE]", 0, 1, 0, "Describe the server, or a table", "info\ninfo 2\n"},
     {"tables", run_tables, "", 0, 0, 0, "List the tables", "tables\n"},
     {"open", run_open, "TABLE [OPTION=VALUE]...", 1, ANY_NUMBER, 0,
-     "Create a table, or change its options", "open 2 MergeOperator=INT64ADD CompressionMode=ZSTD\n"},
+     "Create a table, or change its options",
+     "open 2 MergeOperator=INT64ADD CompressionMode=ZSTD\n"},
     {"close", run_close, "TABLE", 1, 1, 0, "Flush a table and free its memory", "close 2\n"},
     {"compact", run_compact, "TABLE", 1, 1, BOUNDS, "Compact a table's files", "compact 2\n"},
     {"truncate", run_truncate, "TABLE", 1, 1, 0, "Remove all of a table's data", "truncate 2\n"},

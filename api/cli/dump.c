@@ -28,6 +28,13 @@ static bool refuse(struct sink *sink, const struct error *error)
                     error->message);
 }
 
+static bool write_text(struct sink *sink, struct error *error)
+{
+    bool ok = output_write(&sink->output, buffer_slice(&sink->text), error);
+    sink->text.len = 0;
+    return ok;
+}
+
 static bool write_chunk(struct sink *sink, const struct yakjob_chunk *chunk)
 {
     struct error error;
@@ -37,9 +44,8 @@ static bool write_chunk(struct sink *sink, const struct yakjob_chunk *chunk)
         ok = exporter_add(&sink->cli->exporter, cli_slice(yakjob_chunk_key(chunk, i)),
                           cli_slice(yakjob_chunk_value(chunk, i)), &sink->text, &error);
     }
-    ok = ok && output_write(&sink->output, buffer_slice(&sink->text), &error) &&
+    ok = ok && write_text(sink, &error) &&
          (chunk->count > 0 || output_finish(&sink->output, &error));
-    sink->text.len = 0;
     sink->records += chunk->count;
     return ok || refuse(sink, &error);
 }
@@ -49,7 +55,11 @@ static bool drain(struct sink *sink, struct yakjob_stream *stream)
     struct cli *cli = sink->cli;
     struct progress bar = progress_start(cli, "dumping");
     bar.enabled &= cli->command->run == run_dump && !isatty(fileno(sink->output.file));
+    struct error error;
     exporter_start(&cli->exporter, &sink->text);
+    if (!write_text(sink, &error)) {
+        return refuse(sink, &error);
+    }
     struct yakjob_chunk chunk;
     do {
         if (!cli_check(cli, yakjob_stream_next(stream, &chunk)) || !write_chunk(sink, &chunk)) {
@@ -65,6 +75,18 @@ static bool drain(struct sink *sink, struct yakjob_stream *stream)
     return true;
 }
 
+/* A file that is not finished never gets its name, but what has gone down a pipe stays there. */
+static void break_off(struct sink *sink)
+{
+    const struct output *output = &sink->output;
+    if (output->file != NULL && output->path == NULL && !isatty(fileno(output->file))) {
+        struct error ignored;
+        sink->text.len = 0;
+        exporter_break_off(&sink->cli->exporter, &sink->text);
+        write_text(sink, &ignored);
+    }
+}
+
 /* Takes the stream. */
 static bool write_stream(struct cli *cli, struct yakjob_stream *stream, const char *path,
                          enum codec_kind compression)
@@ -73,20 +95,18 @@ static bool write_stream(struct cli *cli, struct yakjob_stream *stream, const ch
     struct error error;
     bool ok = (output_init(&sink.output, path, compression, &error) || refuse(&sink, &error)) &&
               drain(&sink, stream);
+    yakjob_stream_close(stream);
     if (ok && strcmp(path, "-") != 0) {
         cli_say(cli, "wrote %" PRIu64 " records to %s", sink.records, path);
         if (cli->option[OPT_JSON] != NULL) {
             print_result(cli, "records", "%" PRIu64, sink.records);
         }
-    } else if (!ok && cli->status != 0 && cli->exporter.format == FORMAT_YDF &&
-               sink.output.path == NULL) {
-        /* YDF has no end mark, so a stream that is cut short gets half a record to show it. */
-        output_write(&sink.output, YDF_RECORD_MARK, &error);
+    } else if (!ok && cli->command->run == run_dump) {
+        break_off(&sink);
     }
     clearerr(stdout);
     output_fini(&sink.output);
     buffer_fini(&sink.text);
-    yakjob_stream_close(stream);
     return ok;
 }
 
@@ -96,8 +116,9 @@ static bool pull_to(struct cli *cli, uint32_t table, const struct yakjob_range *
     struct cli_list options = {0};
     cli_list_add_option(&options, "lease-ms", LEASE_MS);
     struct yakjob_stream *stream;
-    bool ok = cli_add_filters(cli, &options) &&
-              cli_check(cli, yakjob_pull(cli->client, table, range, 0, &options.list, &stream)) &&
+    bool ok = cli_add_filters(cli, &options) && cli_defer_interrupt(cli) &&
+              cli_check_deferred(
+                  cli, yakjob_pull(cli->client, table, range, 0, &options.list, &stream)) &&
               write_stream(cli, stream, path, compression);
     cli_list_fini(&options);
     return ok;
@@ -117,17 +138,6 @@ static enum codec_kind compression_of(const char *path)
     return codec_of_path(&name);
 }
 
-static bool check_exists(struct cli *cli, uint32_t table)
-{
-    struct yakjob_list info;
-    if (!cli_check(cli, yakjob_table_info(cli->client, table, &info))) {
-        return false;
-    }
-    const char *exists = yakjob_list_find(&info, "Exists");
-    return exists == NULL || strcmp(exists, "true") == 0 ||
-           cli_fail(cli, EXIT_FAILED, "there is no table %" PRIu32 "; see yakjob tables", table);
-}
-
 bool run_dump(struct cli *cli)
 {
     const char *path = cli->count > 1 ? cli->arguments[1] : "-";
@@ -138,6 +148,10 @@ bool run_dump(struct cli *cli)
     exporter->for_spreadsheet = cli->option[OPT_SPREADSHEET] != NULL;
     if (exporter->format == FORMAT_UNKNOWN) {
         exporter->format = exporter->for_spreadsheet ? FORMAT_CSV : FORMAT_JSONL;
+        if (strcmp(path, "-") != 0) {
+            cli_say(cli, "the file's name tells no format, so it gets %s; see --format",
+                    exporter->for_spreadsheet ? "CSV" : "JSON Lines");
+        }
     }
     if (exporter->for_spreadsheet && exporter->format != FORMAT_CSV &&
         exporter->format != FORMAT_TSV) {
@@ -151,7 +165,7 @@ bool run_dump(struct cli *cli)
     uint32_t table;
     struct yakjob_range range;
     return cli_table(cli, cli->arguments[0], &table) && cli_choose_forms(cli, table, CELL_TEXT) &&
-           cli_range(cli, &range) && check_exists(cli, table) &&
+           cli_range(cli, &range) && cli_table_exists(cli, table) &&
            pull_to(cli, table, &range, path, compression);
 }
 
@@ -173,9 +187,10 @@ bool run_push(struct cli *cli)
     struct cli_list options = {0};
     cli_list_add_option(&options, "endpoint", cli->option[OPT_TO]);
     uint64_t apid;
-    bool ok =
-        cli_table_and_range(cli, &table, &range) && cli_add_filters(cli, &options) &&
-        cli_check(cli, yakjob_start_push(cli->client, table, &range, 0, &options.list, &apid));
+    bool ok = cli_table_and_range(cli, &table, &range) && cli_add_filters(cli, &options) &&
+              cli_defer_interrupt(cli) &&
+              cli_check_deferred(
+                  cli, yakjob_start_push(cli->client, table, &range, 0, &options.list, &apid));
     if (ok) {
         print_result(cli, "apid", "%" PRIu64, apid);
     }

@@ -4,9 +4,8 @@
 #include "api/cli/commands.h"
 
 static const char about[] =
-    "Keys and values are written with \\xNN for any byte and \\\\ for a backslash, so that what "
-    "one\n"
-    "command prints, another takes. The values of numeric tables are numbers. Ranges include\n"
+    "Keys and values are written with \\xNN for any byte and \\\\ for a backslash, so that what\n"
+    "one command prints, another takes. The values of numeric tables are numbers. Ranges include\n"
     "their start and not their end. Ctrl-C cancels the job that a command started.\n";
 
 static const char exit_statuses[] =
@@ -57,7 +56,9 @@ static void plain_item(const char *term, const char *description)
 void help_print(const struct command *command)
 {
     if (command == NULL) {
-        printf("Usage: yakjob COMMAND [ARGUMENT...] [OPTION...]\n\n%s\nCommands:\n", about);
+        printf("Usage: yakjob COMMAND [ARGUMENT...] [OPTION...]\n       yakjob "
+               "--version\n\n%s\nCommands:\n",
+               about);
         for (const struct command *at = commands; at->name != NULL; at++) {
             printf("  %-14s%s\n", at->name, at->summary);
         }
@@ -139,7 +140,9 @@ static void print_completion(void)
         }
         puts("' ;;");
     }
-    fputs("    esac\n    if ((COMP_CWORD == 1)); then\n        words='", stdout);
+    fputs("    esac\n    if ((COMP_CWORD == 1)) ||"
+          " [[ ${COMP_WORDS[1]} == help && $word != -* ]]; then\n        words='",
+          stdout);
     for (const struct command *command = commands; command->name != NULL; command++) {
         printf(" %s", command->name);
     }

@@ -159,7 +159,8 @@ bool run_copy(struct cli *cli)
     uint32_t source;
     uint32_t target;
     struct yakjob_range range;
-    if (!cli_table_and_range(cli, &source, &range) || !cli_table(cli, cli->arguments[1], &target)) {
+    if (!cli_table_and_range(cli, &source, &range) || !cli_table(cli, cli->arguments[1], &target) ||
+        !cli_table_exists(cli, source)) {
         return false;
     }
     if (cli->option[OPT_CLEAR] != NULL) {
@@ -169,7 +170,8 @@ bool run_copy(struct cli *cli)
                               "a copy with --clear is not a job, and cannot be detached");
     }
     uint64_t apid;
-    return cli_check(cli, yakjob_start_copy(cli->client, source, target, &range, &apid)) &&
+    return cli_defer_interrupt(cli) &&
+           cli_check_deferred(cli, yakjob_start_copy(cli->client, source, target, &range, &apid)) &&
            jobs_conclude(cli, apid);
 }
 

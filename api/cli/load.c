@@ -106,8 +106,9 @@ static bool start(struct loading *loading, bool is_numbered)
     cli_list_add_option(&options, "mode", replaces ? "replace" : NULL);
     cli_list_add_option(&options, "merge", cli->option[OPT_MERGE]);
     cli_list_add_option(&options, "lease-ms", LEASE_MS);
-    bool ok = cli_check(
-        cli, yakjob_load_start(cli->client, loading->table, &options.list, &loading->load));
+    bool ok = cli_defer_interrupt(cli) &&
+              cli_check_deferred(cli, yakjob_load_start(cli->client, loading->table, &options.list,
+                                                        &loading->load));
     cli_list_fini(&options);
     return ok;
 }
@@ -153,14 +154,21 @@ static bool commit(struct loading *loading)
     struct cli *cli = loading->cli;
     uint64_t apid;
     struct yakjob_job job = {0};
-    if (!cli_check(cli, yakjob_load_commit(loading->load, &apid)) ||
-        !jobs_follow(cli, apid, "committing", &job)) {
+    if (!cli_defer_interrupt(cli) ||
+        !cli_check_deferred(cli, yakjob_load_commit(loading->load, &apid))) {
+        return false;
+    }
+    if (!jobs_follow(cli, apid, "committing", &job)) {
+        if (strstr(yakjob_error(cli->client), "occurs more than once") != NULL) {
+            print_note("nothing was loaded; choose another --key, or pass --duplicates merge");
+        }
         return false;
     }
     uint64_t records = (uint64_t)jobs_number(&job, "records_in");
     uint64_t merged = records - (uint64_t)jobs_number(&job, "records_out");
     if (merged > 0) {
-        fprintf(stderr, "yakjob: note: %" PRIu64 " records repeat an earlier key and were merged\n",
+        fprintf(stderr,
+                "yakjob: note: records that repeat an earlier key and were merged: %" PRIu64 "\n",
                 merged);
     }
     if (cli->command->run == run_load && cli->option[OPT_JSON] != NULL) {

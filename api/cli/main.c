@@ -56,6 +56,21 @@ bool cli_check(struct cli *cli, enum yakjob_result result)
     return result == YAKJOB_OK || cli_fail(cli, statuses[result], "%s", yakjob_error(cli->client));
 }
 
+bool cli_defer_interrupt(struct cli *cli)
+{
+    if (cli_interrupted) {
+        return cli_fail(cli, EXIT_INTERRUPTED, "interrupted");
+    }
+    yakjob_set_interrupt(cli->client, NULL);
+    return true;
+}
+
+bool cli_check_deferred(struct cli *cli, enum yakjob_result result)
+{
+    yakjob_set_interrupt(cli->client, &cli_interrupted);
+    return cli_check(cli, result);
+}
+
 static enum option_id option_of(int code)
 {
     enum option_id id = 0;
@@ -126,11 +141,23 @@ static void on_interrupt(int signal)
     cli_interrupted = 1;
 }
 
+/* A job that could have been detached outlives the terminal; all else has to be cleaned up. */
+static bool ends_on_hangup(const struct cli *cli)
+{
+    struct sigaction inherited;
+    sigaction(SIGHUP, NULL, &inherited);
+    return inherited.sa_handler != SIG_IGN &&
+           (!command_takes(cli->command, OPT_DETACH) || cli->option[OPT_INPUT] != NULL);
+}
+
 static bool make_client(struct cli *cli)
 {
     uint64_t seconds = 60;
     if (!cli_option_number(cli, OPT_TIMEOUT, UINT32_MAX / 1000, &seconds)) {
         return false;
+    }
+    if (seconds == 0) {
+        return cli_fail(cli, EXIT_USAGE, "the timeout must be at least 1 second");
     }
     cli->client = yakjob_client_new(cli->option[OPT_SERVER]);
     yakjob_set_keys(cli->client, getenv("YAKJOB_KEY"), getenv("YAKJOB_SERVER_KEY"));
@@ -142,6 +169,9 @@ static bool make_client(struct cli *cli)
     struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = (int)SA_RESETHAND};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
+    if (ends_on_hangup(cli)) {
+        sigaction(SIGHUP, &action, NULL);
+    }
     /* A reader that leaves, as `head` does, must not keep a job or a private server alive. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
@@ -159,6 +189,10 @@ static void run(struct cli *cli, int count, char **arguments)
         cli->status = cli->option[OPT_HELP] != NULL ? 0 : EXIT_USAGE;
     } else if (check_usage(cli) && make_client(cli)) {
         cli->command->run(cli);
+    }
+    /* Ctrl-C also reaches a compiler or a pipe's producer, whose failure may be seen first. */
+    if (cli->status == EXIT_FAILED && cli_interrupted) {
+        cli->status = EXIT_INTERRUPTED;
     }
     if (cli->status == 0 && (fflush(stdout) != 0 || ferror(stdout)) && errno != EPIPE) {
         cli_complain(cli, EXIT_FAILED, "cannot write to standard output: %s", strerror(errno));

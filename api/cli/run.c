@@ -45,19 +45,13 @@ static bool find_mapper(struct cli *cli, struct cli_list *parameters, struct yak
     return !is_file || mappers_compile(cli, name, code);
 }
 
-/* The answer to a start has the APID that Ctrl-C needs, so it is waited for regardless. */
 static bool start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uint32_t output,
                   const struct yakjob_list *parameters, uint64_t *apid)
 {
     uint64_t workers = 0;
-    if (!cli_option_number(cli, OPT_WORKERS, UINT32_MAX, &workers)) {
-        return false;
-    }
-    yakjob_set_interrupt(cli->client, NULL);
-    enum yakjob_result result =
-        yakjob_start_map(cli->client, code, input, output, (uint32_t)workers, parameters, apid);
-    yakjob_set_interrupt(cli->client, &cli_interrupted);
-    return cli_check(cli, result);
+    return cli_option_number(cli, OPT_WORKERS, UINT32_MAX, &workers) && cli_defer_interrupt(cli) &&
+           cli_check_deferred(cli, yakjob_start_map(cli->client, code, input, output,
+                                                    (uint32_t)workers, parameters, apid));
 }
 
 static bool run_on_tables(struct cli *cli, uint32_t input, uint32_t output)
@@ -68,7 +62,7 @@ static bool run_on_tables(struct cli *cli, uint32_t input, uint32_t output)
     const char *file = cli->option[OPT_INPUT];
     bool ok = cli_choose_forms(cli, input, CELL_ESCAPED) && add_parameters(cli, &parameters) &&
               find_mapper(cli, &parameters, &code) &&
-              (file == NULL || load_file(cli, input, file)) &&
+              (file == NULL ? cli_table_exists(cli, input) : load_file(cli, input, file)) &&
               start(cli, code, input, output, &parameters.list, &apid) && jobs_conclude(cli, apid);
     cli_list_fini(&parameters);
     return ok;

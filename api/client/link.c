@@ -125,8 +125,7 @@ static enum yakjob_result await_handshake(struct link *link)
     }
     if (!reached) {
         return say(link, YAKJOB_UNREACHABLE,
-                   "no server answers at %s; start yakjobd, or set "
-                   "YAKJOB_SERVER",
+                   "no server answers at %s; start yakjobd, or set YAKJOB_SERVER",
                    settings->endpoint);
     }
     return say(link, YAKJOB_UNREACHABLE, "the handshake with %s failed; %s", settings->endpoint,
@@ -172,8 +171,17 @@ static enum yakjob_result lose(struct link *link, const char *how)
     return say(link, YAKJOB_UNCERTAIN, "the server at %s %s", link->settings->endpoint, how);
 }
 
+static enum yakjob_result give_up(struct link *link)
+{
+    link_close(link);
+    return say(link, YAKJOB_INTERRUPTED, "interrupted");
+}
+
 enum yakjob_result link_send(struct link *link, const struct message *request)
 {
+    if (is_interrupted(link)) {
+        return give_up(link);
+    }
     return message_send_copy(request, link->socket) ? YAKJOB_OK : lose(link, "takes no requests");
 }
 
@@ -194,8 +202,7 @@ enum yakjob_result link_receive(struct link *link, int64_t timeout_ms, struct me
             return lose(link, "did not answer in time");
         }
     }
-    link_close(link);
-    return say(link, YAKJOB_INTERRUPTED, "interrupted");
+    return give_up(link);
 }
 
 bool link_has_news(struct link *link, int timeout_ms)

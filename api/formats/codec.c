@@ -41,6 +41,11 @@ struct codec {
 
 enum codec_kind codec_of_content(struct slice start)
 {
+    /* pzstd opens its files with a frame that decoders skip. */
+    if (start.len >= 4 &&
+        (load_u32(start.data) & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START) {
+        return CODEC_ZSTD;
+    }
     enum codec_kind kind = CODECS - 1;
     while (!slice_starts_with(start, kinds[kind].magic)) {
         kind--;

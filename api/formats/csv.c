@@ -83,6 +83,9 @@ static bool read_quoted(struct reader *reader, struct error *error)
 static bool read_cell(struct reader *reader, struct csv_dialect dialect, bool *more,
                       struct error *error)
 {
+    while (dialect.skips_spaces && slice_starts_with(reader->rest, slice_of_text(" "))) {
+        reader->rest = slice_after(reader->rest, 1);
+    }
     size_t before = reader->row->bytes.len;
     bool quoted = dialect.quotes && slice_starts_with(reader->rest, slice_of_text("\""));
     if (quoted) {

@@ -10,6 +10,8 @@
 struct csv_dialect {
     char delimiter;
     bool quotes;
+    /* Spaces at the start of a cell belong to the delimiter, as in `a, "b"`. */
+    bool skips_spaces;
 };
 
 /* A zeroed row is ready for use. */

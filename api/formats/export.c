@@ -26,6 +26,17 @@ void exporter_start(const struct exporter *exporter, struct buffer *out)
     }
 }
 
+void exporter_break_off(const struct exporter *exporter, struct buffer *out)
+{
+    if (exporter->format == FORMAT_YDF) {
+        buffer_append(out, YDF_RECORD_MARK);
+    } else if (exporter->format == FORMAT_JSONL) {
+        buffer_append_text(out, "{\"the dump was cut short here\n");
+    } else if (exporter->format == FORMAT_CSV || exporter->format == FORMAT_TSV) {
+        buffer_append_text(out, "\"the dump was cut short here\n");
+    }
+}
+
 static bool format_as_text(struct exporter *exporter, enum cell_form form, struct slice bytes)
 {
     exporter->cell.len = 0;
@@ -72,11 +83,26 @@ void export_json_member(struct exporter *exporter, const char *name, enum cell_f
     }
 }
 
-static bool could_be_formula(struct slice cell)
+/*
+ * A spreadsheet that expects another delimiter does not see our quotes, and starts a cell after any
+ * delimiter or line break. So an apostrophe goes before a formula's sign in those places too.
+ */
+static void disarm_formulas(struct buffer *cell)
 {
-    struct slice trimmed = text_trim(cell);
-    return (trimmed.len > 0 && strchr("=+-@", trimmed.data[0]) != NULL) ||
-           (cell.len > 0 && (cell.data[0] == '\t' || cell.data[0] == '\r'));
+    struct buffer safe = {0};
+    bool at_start = true;
+    for (size_t i = 0; i < cell->len; i++) {
+        char byte = cell->data[i];
+        bool is_sign = strchr(i == 0 ? "=+-@\t\r" : "=+-@", byte) != NULL;
+        if (at_start && is_sign) {
+            buffer_append_byte(&safe, '\'');
+        }
+        buffer_append_byte(&safe, (uint8_t)byte);
+        at_start = strchr(",;\t\r\n", byte) != NULL ||
+                   (at_start && (isspace((unsigned char)byte) || byte == '"'));
+    }
+    buffer_set(cell, buffer_slice(&safe));
+    buffer_fini(&safe);
 }
 
 static bool add_cell(struct exporter *exporter, enum cell_form form, struct slice bytes,
@@ -88,10 +114,8 @@ static bool add_cell(struct exporter *exporter, enum cell_form form, struct slic
     struct buffer *cell = &exporter->cell;
     bool is_number = cell_is_number(form) && isdigit((unsigned char)cell->data[cell->len - 1]);
     bool guards = exporter->for_spreadsheet && !is_number;
-    if (guards && could_be_formula(buffer_slice(cell))) {
-        cell->len = 0;
-        buffer_append_byte(cell, '\'');
-        cell_format(form, bytes, cell);
+    if (guards) {
+        disarm_formulas(cell);
     }
     csv_write_cell(out, buffer_slice(cell), delimiter_of(exporter), guards);
     return true;

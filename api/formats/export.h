@@ -23,6 +23,9 @@ void exporter_start(const struct exporter *exporter, struct buffer *out);
 /* Fails for a record that the format cannot hold. */
 bool exporter_add(struct exporter *exporter, struct slice key, struct slice value,
                   struct buffer *out, struct error *error);
+/* Half a record. No format has an end mark, so this shows a stream's reader that it is not whole.
+ */
+void exporter_break_off(const struct exporter *exporter, struct buffer *out);
 
 /* `text` must be UTF-8. */
 void export_json_string(struct buffer *out, struct slice text);

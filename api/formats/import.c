@@ -18,11 +18,45 @@ void importer_note(const struct importer *importer, const char *format, ...)
     }
 }
 
-static bool check_not_spreadsheet(struct slice start, struct error *error)
+/* These would otherwise load as lines of rubbish. */
+static bool check_not_foreign(struct slice start, struct error *error)
 {
-    return (!slice_starts_with(start, slice_of_text("PK\3\4")) &&
-            !slice_starts_with(start, slice_of_text("\xD0\xCF\x11\xE0"))) ||
-           fail(error, "it is a workbook or a zip archive; save it as CSV, or unpack it");
+    static const struct {
+        size_t offset;
+        const char *magic;
+        const char *advice;
+    } kinds[] = {
+        {0, "PK\3\4", "a workbook or a zip archive; save it as CSV, or unpack it"},
+        {0, "\xD0\xCF\x11\xE0", "a workbook; save it as CSV"},
+        {0, "PAR1\x15", "a Parquet file; export it as CSV or JSON Lines"},
+        {0, "7z\xBC\xAF", "a 7z archive; unpack it"},
+        {0, "\x04\x22\x4D\x18", "compressed with lz4; pipe it through lz4 -dc"},
+        {4, "1AY&SY", "compressed with bzip2; pipe it through bzip2 -dc"},
+    };
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        struct slice at = slice_after(start, MIN(kinds[i].offset, start.len));
+        if (slice_starts_with(at, slice_of_text(kinds[i].magic))) {
+            return fail(error, "it is %s", kinds[i].advice);
+        }
+    }
+    return true;
+}
+
+/* So that what dump writes by default, load reads by default. */
+static enum format format_of_content(const struct importer *importer, struct slice start)
+{
+    if (slice_starts_with(start, YDF_HEADER)) {
+        return FORMAT_YDF;
+    }
+    struct slice line = slice_cut(&start, '\n');
+    if ((slice_starts_with(line, slice_of_text("{\"key\":")) ||
+         slice_starts_with(line, slice_of_text("{\"key_hex\":"))) &&
+        slice_contains(line, slice_of_text(",\"value"))) {
+        importer_note(importer, "this is read as a dump in JSON Lines; --format lines would "
+                                "load it as text");
+        return FORMAT_JSONL;
+    }
+    return FORMAT_LINES;
 }
 
 static bool open_format(struct importer *importer, struct error *error)
@@ -34,7 +68,7 @@ static bool open_format(struct importer *importer, struct error *error)
     struct slice start = buffer_slice(&importer->bytes);
     bool is_ydf = slice_starts_with(start, YDF_HEADER);
     if (spec->format == FORMAT_UNKNOWN) {
-        spec->format = is_ydf ? FORMAT_YDF : FORMAT_LINES;
+        spec->format = format_of_content(importer, start);
     }
     bool has_columns = spec->format != FORMAT_YDF && spec->format != FORMAT_LINES;
     if (!has_columns && (spec->key != NULL || spec->value != NULL || spec->delimiter != 0)) {
@@ -46,7 +80,7 @@ static bool open_format(struct importer *importer, struct error *error)
         importer->key_form = importer->value_form = CELL_TEXT;
         return is_ydf || fail(error, "it does not start as a YDF file of version 1 does");
     }
-    return check_not_spreadsheet(start, error) &&
+    return check_not_foreign(start, error) &&
            lines_init(&importer->lines, &importer->input, &importer->bytes, spec->encoding,
                       error) &&
            (!has_columns || spec->format == FORMAT_JSONL || import_table_open(importer, error));

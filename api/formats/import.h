@@ -8,7 +8,7 @@
 
 /* The strings must outlive the importer; each may be NULL. */
 struct import_spec {
-    /* FORMAT_UNKNOWN for YDF if the file starts like that, else lines. */
+    /* FORMAT_UNKNOWN for YDF or JSON Lines if the file starts as such a dump does, else lines. */
     enum format format;
     const char *encoding;
     /* The column or member that holds the key, and the value. */

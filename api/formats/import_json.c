@@ -57,8 +57,8 @@ static bool take_member(const struct line *line, const char *name, struct buffer
 {
     struct member member = find_member(line->json, name);
     if (member.json == NULL || json_is_null(member.json)) {
-        return fail(error, "line %" PRIu64 " has no \"%s\"", line->number,
-                    text_show(slice_of_text(name)).text);
+        return fail(error, "line %" PRIu64 " has %s \"%s\"", line->number,
+                    member.json == NULL ? "no" : "null for", text_show(slice_of_text(name)).text);
     }
     *form = member.is_hex ? CELL_HEX : *form;
     if (json_is_string(member.json)) {
@@ -82,7 +82,7 @@ static bool parse(struct slice text, struct line *line, struct error *error)
     if (line->is_rounded) {
         line->json = json_loadb(text.data, text.len, flags | JSON_DECODE_INT_AS_REAL, &problem);
     }
-    if (line->json == NULL) {
+    if (line->json == NULL && text_trim(text).data[0] != '[') {
         return fail(error, "line %" PRIu64 " is not one JSON value: %s; `jq -c` writes one a line",
                     line->number, text_show_line(slice_of_text(problem.text)).text);
     }

@@ -1,5 +1,7 @@
 /* CSV and TSV as people save them: finds the delimiter and the header, then picks the columns. */
 #include <inttypes.h>
+#include <locale.h>
+#include <wchar.h>
 
 #include "api/formats/importer.h"
 #include "api/wire/text.h"
@@ -8,7 +10,10 @@ enum {
     SAMPLE_ROWS = 100
 };
 
-/* The commonest width above 1 among the first rows, and how many have it. */
+/*
+ * The commonest width above 1 among the first rows, and how many have it. A few such rows among
+ * many single cells are not a table under its titles, but one column with stray delimiters.
+ */
 struct shape {
     size_t width;
     size_t rows;
@@ -20,9 +25,13 @@ static struct shape measure(const struct importer *importer, struct csv_dialect 
     struct csv_row row = {0};
     size_t widths[SAMPLE_ROWS];
     struct shape best = {1, 0};
+    size_t singles = 0;
+    bool starts_single = false;
     struct error ignored;
     for (size_t count = 0;
          count < SAMPLE_ROWS && csv_read_row(&preview, dialect, &row, &ignored) && row.count > 0;) {
+        singles += row.count == 1;
+        starts_single |= count == 0 && row.count == 1;
         widths[count++] = row.count;
         size_t alike = 0;
         for (size_t i = 0; i < count; i++) {
@@ -33,7 +42,34 @@ static struct shape measure(const struct importer *importer, struct csv_dialect 
         }
     }
     csv_row_fini(&row);
-    return best;
+    return starts_single && best.rows < MAX(singles, 2) ? (struct shape){1, 0} : best;
+}
+
+/* Looks ahead for a row that has several cells filled; `row` is left empty if there is none. */
+static void preview_wide_row(const struct importer *importer, struct csv_row *row)
+{
+    struct lines preview = lines_preview(&importer->lines);
+    struct error ignored;
+    while (csv_read_row(&preview, importer->dialect, row, &ignored) && row->count > 0) {
+        if (csv_filled_width(row) > 1) {
+            return;
+        }
+    }
+    row->count = 0;
+}
+
+/* Whether the first row of several cells has a space after each delimiter. */
+static bool is_spaced(const struct importer *importer)
+{
+    struct csv_row row = {0};
+    preview_wide_row(importer, &row);
+    size_t width = csv_filled_width(&row);
+    size_t spaced = 0;
+    for (size_t i = 1; i < width; i++) {
+        spaced += slice_starts_with(csv_cell(&row, i), slice_of_text(" "));
+    }
+    csv_row_fini(&row);
+    return width > 1 && spaced == width - 1;
 }
 
 /* Excel may open a file with a line such as "sep=;". */
@@ -64,7 +100,7 @@ static bool find_delimiter(struct importer *importer, struct error *error)
     char rival = 0;
     dialect->delimiter = candidates[0];
     for (const char *at = candidates; *at != '\0'; at++) {
-        size_t rows = measure(importer, (struct csv_dialect){*at, dialect->quotes}).rows;
+        size_t rows = measure(importer, (struct csv_dialect){*at, dialect->quotes, false}).rows;
         if (rows > best) {
             best = rows;
             dialect->delimiter = *at;
@@ -79,12 +115,41 @@ static bool find_delimiter(struct importer *importer, struct error *error)
                               dialect->delimiter, text_show(slice_of(&rival, 1)).text);
 }
 
+/* NULL if it is not text. The caller frees it. */
+static wchar_t *widen(struct slice text)
+{
+    wchar_t *wide = memory_new(text.len + 1, sizeof *wide);
+    if (mbsnrtowcs(wide, &text.data, text.len, text.len, &(mbstate_t){0}) == (size_t)-1) {
+        free(wide);
+        return NULL;
+    }
+    return wide;
+}
+
+/* In any letter case, of any alphabet. */
+static bool is_same_name(struct slice a, struct slice b)
+{
+    locale_t utf8 = a.len > 0 && b.len > 0 ? newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL) : NULL;
+    if (utf8 == NULL) {
+        return text_equal_nocase(a, b);
+    }
+    locale_t before = uselocale(utf8);
+    wchar_t *wide_a = widen(a);
+    wchar_t *wide_b = widen(b);
+    bool same = wide_a != NULL && wide_b != NULL && wcscasecmp(wide_a, wide_b) == 0;
+    free(wide_a);
+    free(wide_b);
+    uselocale(before);
+    freelocale(utf8);
+    return same;
+}
+
 /* How many cells have this name; `column` gets the first. */
 static size_t find_named(const struct csv_row *row, const char *name, size_t *column)
 {
     size_t matches = 0;
     for (size_t i = row->count; i-- > 0;) {
-        if (text_equal_nocase(text_trim(csv_cell(row, i)), text_trim(slice_of_text(name)))) {
+        if (is_same_name(text_trim(csv_cell(row, i)), text_trim(slice_of_text(name)))) {
             *column = i;
             matches++;
         }
@@ -92,14 +157,40 @@ static size_t find_named(const struct csv_row *row, const char *name, size_t *co
     return matches;
 }
 
+/* A wrong guess would lose a row or load a title's header as data, so a doubt is told of. */
+static void note_doubtful_header(const struct importer *importer)
+{
+    if (importer->width == 1 && importer->spec.key == NULL && importer->spec.value == NULL) {
+        importer_note(importer,
+                      "line %" PRIu64 " is taken for the header of a single column: \"%s\"",
+                      importer->header.line, text_show(csv_cell(&importer->header, 0)).text);
+        return;
+    }
+    for (size_t i = 0; i < importer->width; i++) {
+        struct slice cell = text_trim(csv_cell(&importer->header, i));
+        char *text = memory_copy(cell);
+        bool is_number = strpbrk(text, "0123456789") && strspn(text, "0123456789.,-+") == cell.len;
+        free(text);
+        if (is_number) {
+            importer_note(importer,
+                          "line %" PRIu64 " is taken for the header, though \"%s\" is a number; "
+                          "if it is data, pass --no-header",
+                          importer->header.line, text_show(cell).text);
+            return;
+        }
+    }
+}
+
 /* A title has only its first cell filled, above a table of several columns. */
 static bool read_header(struct importer *importer, struct error *error)
 {
-    size_t width = measure(importer, importer->dialect).width;
     struct csv_row *header = &importer->header;
+    preview_wide_row(importer, header);
+    bool is_one_column = header->count == 0 || measure(importer, importer->dialect).width == 1;
     while (csv_read_row(&importer->lines, importer->dialect, header, error)) {
-        if (header->count == 0 || width == 1 || csv_filled_width(header) > 1) {
+        if (header->count == 0 || is_one_column || csv_filled_width(header) > 1) {
             importer->width = csv_filled_width(header);
+            note_doubtful_header(importer);
             return true;
         }
         if (header->line > SAMPLE_ROWS) {
@@ -163,7 +254,11 @@ bool import_table_open(struct importer *importer, struct error *error)
     const struct import_spec *spec = &importer->spec;
     importer->dialect.quotes = !spec->no_quotes;
     importer->key_column = importer->value_column = IMPORT_NO_COLUMN;
-    if (!find_delimiter(importer, error) || (!spec->no_header && !read_header(importer, error))) {
+    if (!find_delimiter(importer, error)) {
+        return false;
+    }
+    importer->dialect.skips_spaces = is_spaced(importer);
+    if (!spec->no_header && !read_header(importer, error)) {
         return false;
     }
     if (spec->no_header) {
@@ -173,8 +268,12 @@ bool import_table_open(struct importer *importer, struct error *error)
     }
     size_t column;
     bool has_key_column = find_named(&importer->header, "key", &column) > 0;
+    /* A whole row is never a number, so then other columns do not stand in the way. */
+    bool has_value_column =
+        is_dump(importer) ||
+        (cell_is_number(spec->value_form) && find_named(&importer->header, "value", &column) > 0);
     const char *key = spec->key != NULL ? spec->key : has_key_column ? "key" : NULL;
-    const char *value = spec->value != NULL ? spec->value : is_dump(importer) ? "value" : NULL;
+    const char *value = spec->value != NULL ? spec->value : has_value_column ? "value" : NULL;
     return (key == NULL || find_column(importer, key, &importer->key_column, error)) &&
            (value == NULL || find_column(importer, value, &importer->value_column, error));
 }
@@ -195,7 +294,8 @@ static bool check_row(const struct importer *importer, struct error *error)
 {
     const struct csv_row *row = &importer->row;
     if (row->count < importer->width || csv_filled_width(row) > importer->width) {
-        return fail(error, "line %" PRIu64 " has %zu cells, but %s %zu", row->line, row->count,
+        return fail(error, "line %" PRIu64 " has %zu cell%s, but %s %zu", row->line, row->count,
+                    row->count == 1 ? "" : "s",
                     importer->spec.no_header ? "other rows have" : "the header has",
                     importer->width);
     }

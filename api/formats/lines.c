@@ -150,7 +150,7 @@ bool lines_next(struct lines *lines, struct slice *line, struct error *error)
         }
     }
     lines->number += line->data != NULL;
-    lines->had_return = line->len > 0 && line->data[line->len - 1] == '\r';
+    lines->had_return = line->data != NULL && line->len > 0 && line->data[line->len - 1] == '\r';
     line->len -= lines->had_return;
     lines->first_had_return |= lines->had_return && lines->number == 1;
     return true;

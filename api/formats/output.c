@@ -9,8 +9,7 @@ static bool refuse(const struct output *output, struct error *error)
     return fail_errno(error, ERROR_GENERAL, "cannot write %s", output->name);
 }
 
-/* The draft has no name at all where the file system allows, so not even a kill leaves it behind.
- */
+/* Where the file system allows, the draft has no name, so not even a kill leaves it behind. */
 static int open_draft(struct output *output)
 {
     char *slash = strrchr(output->path, '/');

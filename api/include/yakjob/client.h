@@ -91,7 +91,7 @@ void yakjob_set_keys(struct yakjob_client *client, const char *key_file, const c
  * such as a compaction or a count, wait for as long as the connection holds.
  */
 void yakjob_set_timeout(struct yakjob_client *client, uint32_t milliseconds);
-/* Waiting ends when the flag is non-zero; a signal handler may set it. */
+/* While the flag is non-zero, nothing is sent and waiting ends; a signal handler may set it. */
 void yakjob_set_interrupt(struct yakjob_client *client, const volatile sig_atomic_t *flag);
 
 /* Any request, sent once. `frames` follow the header, in which `flags` follow the type. */
