@@ -1,15 +1,21 @@
 #!/usr/bin/env bash
-# build.sh [FOLDER [CMAKE_OPTION...]]: configures and builds, by default an optimised build in build/.
+# build.sh [FOLDER [CMAKE_OPTION...] [-- TARGET...]]: configures and builds, by default everything,
+# optimised, in build/.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 folder=${1:-build}
-generator=(-G Ninja)
-[[ ! -f $folder/CMakeCache.txt ]] || generator=()
-cmake -S . -B "$folder" "${generator[@]}" --log-level=WARNING "${@:2}" >/dev/null
+options=(-G Ninja)
+[[ ! -f $folder/CMakeCache.txt ]] || options=()
+while shift && (($# > 0)) && [[ $1 != -- ]]; do
+    options+=("$1")
+done
+targets=("${@:2}")
+cmake -S . -B "$folder" --log-level=WARNING "${options[@]}" >/dev/null
+build=(cmake --build "$folder" --parallel "$(nproc)" --target "${targets[@]:-all}")
 if [[ -t 2 ]]; then
-    cmake --build "$folder" --parallel "$(nproc)" >&2
-elif ! output=$(cmake --build "$folder" --parallel "$(nproc)" 2>&1); then
+    "${build[@]}" >&2
+elif ! output=$("${build[@]}" 2>&1); then
     echo "$output" >&2
     exit 1
 fi

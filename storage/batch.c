@@ -122,5 +122,5 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
     size_t size;
     rocksdb_writebatch_data(batch->writes, &size);
     store_note_write(store, size);
-    return rocks_check(problem, "write to", table->id, error);
+    return table_check_write(table, problem, "write to", error);
 }

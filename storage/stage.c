@@ -226,7 +226,7 @@ static bool ingest(struct stage *stage, struct error *error)
     rocksdb_ingest_external_file(stage->table->db, paths, count, options, &problem);
     rocksdb_ingestexternalfileoptions_destroy(options);
     free((void *)paths);
-    return rocks_check(problem, "commit to", stage->table->id, error);
+    return table_check_write(stage->table, problem, "commit to", error);
 }
 
 static bool commit_files(struct stage *stage, struct batch *batch, const struct range *clear,

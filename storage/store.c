@@ -175,10 +175,29 @@ static bool refuse_claimed(const struct table *table, struct error *error)
                 table->id, len > 0 ? users : "a copy or a job that is starting");
 }
 
+/* The C API cannot resume a database. It is closed when a request has it to itself, to be opened.
+ */
+static void close_if_stopped(struct table *table)
+{
+    if (!table->stopped || table->users > 1) {
+        return;
+    }
+    table->reserved = true;
+    pthread_mutex_unlock(&table->store->lock);
+    struct error ignored;
+    if (table_could_reopen(table)) {
+        table_unload(table, &ignored);
+    }
+    pthread_mutex_lock(&table->store->lock);
+    table->reserved = false;
+    pthread_cond_broadcast(&table->store->changed);
+}
+
 static struct table *acquire(struct store *store, uint32_t id, bool claim, struct error *error)
 {
     pthread_mutex_lock(&store->lock);
     struct table *table = enter(store, id);
+    close_if_stopped(table);
     if (claim) {
         table->claims = memory_reserve(table->claims, &table->claim_capacity,
                                        table->claim_count + 1, sizeof *table->claims);
@@ -419,7 +438,7 @@ static bool reconfigure(struct table *table, const struct slice *pairs, size_t c
 }
 
 bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
-                     struct error *error)
+                     struct operator_change *change, struct error *error)
 {
     struct table *table = store_acquire(store, id, error);
     if (table == NULL) {
@@ -427,6 +446,7 @@ bool store_configure(struct store *store, uint32_t id, const struct slice *pairs
     }
     struct settings wanted = table_settings(table);
     bool ok = settings_apply(&wanted, pairs, count, error) && table_create(table, &wanted, error);
+    *change = (struct operator_change){table_settings(table).op, wanted.op};
     bool done = !ok || settings_equal(&wanted, &table->settings);
     table_release(table);
     if (done) {

@@ -53,9 +53,14 @@ struct table *store_claim(struct store *store, uint32_t id, struct error *error)
 void table_name_claim(struct table *table, uint64_t apid);
 void table_unclaim(struct table *table, uint64_t apid);
 
+struct operator_change {
+    enum merge_operator from;
+    enum merge_operator to;
+};
+
 /* Creates the table or changes its options, given as alternating names and values. */
 bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
-                     struct error *error);
+                     struct operator_change *change, struct error *error);
 bool store_close_table(struct store *store, uint32_t id, struct error *error);
 /* Removes the table's data. Its options stay. */
 bool store_truncate(struct store *store, uint32_t id, struct error *error);

@@ -38,6 +38,8 @@ struct table {
     pthread_rwlock_t write_gate;
     /* Names the table's content; each write sets it to 0, the next snapshot to a new number. */
     _Atomic uint64_t version;
+    /* A write has failed, after which RocksDB may refuse all writes until it is opened again. */
+    atomic_bool stopped;
     pthread_mutex_t commit_turn;
     struct key_sample sample;
 };
@@ -85,5 +87,9 @@ bool table_create(struct table *table, const struct settings *settings, struct e
 /* The caller has the table to itself. Closes it even if the flush fails. */
 bool table_unload(struct table *table, struct error *error);
 bool table_flush(struct table *table, bool wait, struct error *error);
+/* rocks_check for the outcome of a write, flush or ingestion. */
+bool table_check_write(struct table *table, char *problem, const char *action, struct error *error);
+/* Whether opening it would work now. If not, it is better left open, where it can be read. */
+bool table_could_reopen(const struct table *table);
 /* Rewrites every file, which leaves no merge operand if there is no snapshot. */
 bool table_rewrite(struct table *table, struct error *error);

@@ -1,6 +1,8 @@
 #include "storage/table.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
+#include <unistd.h>
 
 #include "api/system/fault.h"
 #include "api/system/files.h"
@@ -90,6 +92,28 @@ bool table_create(struct table *table, const struct settings *settings, struct e
     return ok;
 }
 
+bool table_check_write(struct table *table, char *problem, const char *action, struct error *error)
+{
+    if (problem != NULL) {
+        table->stopped = true;
+    }
+    return rocks_check(problem, action, table->id, error);
+}
+
+/* Opening writes the memtables out as a file. */
+bool table_could_reopen(const struct table *table)
+{
+    uint64_t needed = rocks_property(table->db, "rocksdb.cur-size-all-mem-tables") + MIB;
+    char *path = memory_format("%s/room", table->folder);
+    int fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+    bool could = fd >= 0 && unlink(path) == 0 && posix_fallocate(fd, 0, (off_t)needed) == 0;
+    if (fd >= 0) {
+        close(fd);
+    }
+    free(path);
+    return could;
+}
+
 bool table_flush(struct table *table, bool wait, struct error *error)
 {
     char *problem = NULL;
@@ -97,7 +121,7 @@ bool table_flush(struct table *table, bool wait, struct error *error)
     rocksdb_flushoptions_set_wait(options, wait);
     rocksdb_flush(table->db, options, &problem);
     rocksdb_flushoptions_destroy(options);
-    return rocks_check(problem, "flush", table->id, error);
+    return table_check_write(table, problem, "flush", error);
 }
 
 bool table_unload(struct table *table, struct error *error)
@@ -110,6 +134,7 @@ bool table_unload(struct table *table, struct error *error)
     bool ok = table_flush(table, true, error);
     rocksdb_close(table->db);
     table->db = NULL;
+    table->stopped = false;
     store_return_slot(table->store);
     return ok;
 }
@@ -195,8 +220,9 @@ bool table_compact(struct table *table, struct slice first, struct slice last, s
         return false;
     }
     return errors == rocks_property(table->db, "rocksdb.background-errors") ||
-           fail_as(error, ERROR_STORAGE, "cannot compact table %" PRIu32 "; %s/LOG has the cause",
-                   table->id, table->folder);
+           fail_as(error, ERROR_STORAGE,
+                   "cannot compact table %" PRIu32 ": a file could not be read or written",
+                   table->id);
 }
 
 /* The first pass may move files out of level 0 without reading them; the second reads all. */

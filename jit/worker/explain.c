@@ -22,7 +22,7 @@ static bool is_library(const char *path)
 {
     return strncmp(path, "/usr/", 5) == 0 || strstr(path, "/include/c++/") != NULL ||
            strstr(path, "/rustc") != NULL || strstr(path, "/rust/") != NULL ||
-           strstr(path, "yakjob-runtime/") != NULL;
+           strncmp(path, "library/", 8) == 0 || strstr(path, "yakjob-runtime/") != NULL;
 }
 
 static void tell(struct story *story, const char *function, const char *path, uint64_t line)

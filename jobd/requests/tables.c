@@ -1,13 +1,22 @@
 #include <inttypes.h>
 
+#include "jobd/log.h"
 #include "jobd/requests/handlers.h"
 #include "storage/table.h"
 
 bool handle_open_table(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
-    return store_configure(exchange->server->store, request->table, request->items,
-                           request->item_count, error);
+    struct store *store = exchange->server->store;
+    struct operator_change change;
+    bool ok =
+        store_configure(store, request->table, request->items, request->item_count, &change, error);
+    if (ok && change.from != change.to) {
+        log_write(LOG_WARNING,
+                  "an open request changed the merge operator of table %" PRIu32 " from %s to %s",
+                  request->table, merge_name(change.from), merge_name(change.to));
+    }
+    return ok;
 }
 
 bool handle_close_table(struct exchange *exchange, struct error *error)

@@ -1,6 +1,8 @@
 """Starts real daemons, and talks to them in raw frames so that no client code hides a fault."""
 
+import contextlib
 import functools
+import http.client
 import os
 import re
 import signal
@@ -16,7 +18,7 @@ BUILD = Path(os.environ.get("YAKJOB_BUILD", ROOT / "build")).resolve()
 BIN = BUILD / "bin"
 EXAMPLES = ROOT / "examples"
 CLANG = "clang-" + os.environ.get("YAKJOB_LLVM", "22")
-PATIENCE = 60
+PATIENCE = int(os.environ.get("YAKJOB_PATIENCE", 60))
 
 INITIALIZING, RUNNING, TERMINATING, TERMINATED = 0x10, 0x20, 0x30, 0x40
 
@@ -295,7 +297,9 @@ class Client:
 
 
 class Daemon:
-    def __init__(self, folder, *flags, env=(), **popen):
+    def __init__(self, folder, *flags, env=(), wrapper=(), **popen):
+        """`wrapper` is a command that ends by executing the daemon."""
+        self.wrapper = wrapper
         self.folder = Path(folder)
         self.data = self.folder / "data"
         self.flags = list(flags)
@@ -306,7 +310,8 @@ class Daemon:
 
     def command(self):
         listen = [] if "--listen" in self.flags else ["--listen", "tcp://127.0.0.1:*"]
-        return [BIN / "yakjobd", "--data-dir", self.data, *listen, *map(str, self.flags)]
+        flags = ["--data-dir", self.data, *listen, *map(str, self.flags)]
+        return [*self.wrapper, BIN / "yakjobd", *flags]
 
     def start(self, env=(), **popen):
         self.starts += 1
@@ -369,6 +374,25 @@ class Daemon:
             except (FileNotFoundError, ProcessLookupError):
                 continue  # The thread has ended.
         return found
+
+    def signal_workers(self, number):
+        for worker in self.workers():
+            os.kill(worker, number)
+
+    def descriptors(self):
+        return list(Path(f"/proc/{self.process.pid}/fd").iterdir())
+
+    def http(self, path, host=None, method="GET"):
+        """The status and the body."""
+        connection = http.client.HTTPConnection(self.endpoints["http"].split("/")[2])
+        with contextlib.closing(connection):
+            connection.request(method, path, headers={"Host": host} if host else {})
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+
+    def metrics(self):
+        samples = re.findall(r"^yakjob_(.*) (\S+)$", self.http("/metrics")[1], re.M)
+        return {name: float(value) for name, value in samples}
 
     def status(self, name):
         """A number from /proc/PID/status."""

@@ -1,6 +1,5 @@
 """Mappers that go wrong while they run."""
 
-import os
 import re
 import signal
 import time
@@ -204,12 +203,12 @@ MAP { dawdle("mapping"); yak_count("mapped", 1); yak_emit_i64(key, key_len, 1); 
     ("mapping", ""),
     ("reducing", 'REDUCE { dawdle("reducing"); yak_emit_i64(key, key_len, 1); return 0; }'),
 ])
+@pytest.mark.concurrent
 def test_a_worker_killed_from_outside_is_replaced(daemon, client, phase, rest):
     client.put(1, numbered(3000))
     apid = client.submit(mapper(SLOW % rest))
     until(lambda: phase in client.log(apid))
-    for worker in daemon.workers():
-        os.kill(worker, signal.SIGKILL)
+    daemon.signal_workers(signal.SIGKILL)
     entry = client.succeed(apid)
     assert entry["worker_restarts"] == 2
     assert (entry["records_in"], entry["bad_records"], entry.counters) == (3000, 0, {"mapped": 3000})

@@ -6,6 +6,8 @@ import pytest
 
 from harness import CLANG, Refused, f64, i64, mapper, numbered
 
+pytestmark = pytest.mark.release
+
 CLANGS = [name for name in ("clang-14", "clang-19", "clang-22") if name <= CLANG]
 FLAGS = [
     ["-O0"], ["-O0", "-g"], ["-O1"], ["-O3", "-g"], ["-Os", "-fno-pic"], ["-O2", "-march=native"],

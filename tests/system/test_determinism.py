@@ -119,6 +119,7 @@ def test_operators(launch, operator, deletes):
 
 @pytest.mark.parametrize("flags", [(), ("-DDELETES",), ("-DDELETES", "-DCOMBINES")])
 @pytest.mark.parametrize("operator", ["REPLACE", "LISTAPPEND"])
+@pytest.mark.concurrent
 def test_reducers(launch, operator, flags):
     steps = make_steps(1, "APPEND", "-DDELETES" in flags)
     joined = apply(model.Table("APPEND"), steps)

@@ -5,7 +5,11 @@ import gzip
 import re
 import struct
 
+import pytest
+
 from harness import EXAMPLES, i64
+
+pytestmark = pytest.mark.release
 
 GCIDE = "/usr/share/dictd/gcide.dict.dz"
 VISITS = """\

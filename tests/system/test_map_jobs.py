@@ -154,6 +154,7 @@ def test_the_commit_marker_is_invisible(client):
         client.get(2, b"")
 
 
+@pytest.mark.concurrent
 def test_statistics_are_live_and_nothing_shows_before_the_commit(daemon, client):
     client.put(1, numbered(1000))
     apid = client.submit(mapper("""MAP {
@@ -189,6 +190,7 @@ def test_statistics_outlive_a_restart_and_apids_go_on(daemon, client):
 
 
 @pytest.mark.parametrize("how", ["stop", "kill"])
+@pytest.mark.concurrent
 def test_a_job_that_outlives_the_daemon_is_interrupted(daemon, client, how):
     client.put(1, numbered(10))
     apid = client.spin()
@@ -217,6 +219,7 @@ def test_a_finished_job_cannot_be_cancelled(client):
         client.cancel(client.run(identity()).apid)
 
 
+@pytest.mark.concurrent
 def test_jobs_past_the_limit_wait_their_turn_with_their_snapshots(launch):
     client = launch("--max-running-jobs", 1).client()
     client.put(1, {b"a": b"old"})
@@ -303,6 +306,7 @@ def test_stored_mappers(daemon, client):
     assert client.ask(0x45)[0::3] == [b"copy.v2"]
 
 
+@pytest.mark.concurrent
 def test_lookups_see_snapshots_of_the_named_tables(launch):
     client = launch("--max-running-jobs", 1).client()
     client.put(1, {b"a": b"x", b"b": b"y", b"c": b"x", b"d": b"", b"e": b"big"})
@@ -335,3 +339,10 @@ def test_the_log_keeps_printf_and_its_two_ends_as_text(client):
     assert log.endswith("line 49999\n") and "bytes of the log are left out" in log
     assert len(log) < 70000
     assert entry.counters == {"odd\\x0aname": 1}
+
+
+def test_a_stage_reads_only_partial_output(client):
+    client.put(1, numbered(3))
+    entry = client.run_failing(b"", params={"yak.stage": "commit", "yak.merge": "REPLACE"})
+    assert entry["error"].startswith('the record "k000000" is not partial output')
+    assert client.tables() == [1]

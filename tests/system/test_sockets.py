@@ -58,6 +58,7 @@ def test_a_zmtp_2_peer(daemon):
         assert reader.read(18) == b"\x01\x00" + b"\x01\x04\x31\x01\x11\x00" + b"\x00\x08" + u64(0)
 
 
+@pytest.mark.concurrent
 def test_a_connections_requests_apply_in_order(client):
     client.open(1, MergeOperator="APPEND")
     for i in range(2000):
@@ -69,6 +70,7 @@ def test_a_connections_requests_apply_in_order(client):
         assert client.receive() == [b"\x31\x01\x10\x00%d" % i, expected[:i + 1]]
 
 
+@pytest.mark.concurrent
 def test_a_slow_reader_loses_nothing_and_stalls_nobody(daemon, client):
     client.put(1, {b"k": b"x" * 100_000})
     slow = daemon.client(rcvhwm=1, sndhwm=0)
@@ -165,6 +167,7 @@ def test_the_jobs_socket(launch):
         jobs.put(1, {b"k": b"v"})
 
 
+@pytest.mark.concurrent
 def test_the_log_socket_and_users_text_in_the_log(launch):
     daemon = launch("--listen-log", ANY, "--log-level", "debug")
     listener = daemon.client(zmq.SUB, "log", subscribe=b"")

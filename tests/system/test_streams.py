@@ -87,6 +87,7 @@ def test_chunks_may_be_asked_for_ahead_within_a_window(client):
 
 
 @pytest.mark.parametrize("ending", ["expired", "cancelled", "interrupted"])
+@pytest.mark.concurrent
 def test_a_pull_that_ends_early_gives_an_error_and_never_the_end(daemon, client, ending):
     client.put(1, numbered(30))
     apid = client.start_pull(1, 10, options={"lease-ms": 300} if ending == "expired" else {})
@@ -112,6 +113,7 @@ def test_each_request_renews_the_lease(client):
     assert client.drain(apid) == numbered(10)[1:]
 
 
+@pytest.mark.concurrent
 def test_parallel_readers_share_a_snapshot(client):
     client.put(1, numbered(10))
     first = client.start_pull(1, end=b"k000004")
@@ -169,6 +171,7 @@ def joined(chunks):
     return [record for _, records in sorted(chunks) for record in records]
 
 
+@pytest.mark.concurrent
 def test_push_shares_chunks_among_clients(daemon, client):
     client.put(1, numbered(3000))
     apid = client.start_pull(1, 10, options={"format": "columns"}, kind=0x43)
@@ -195,6 +198,7 @@ def test_push_sends_no_more_than_the_credit(daemon, client):
         consumer.client.ask(0x51, u64(apid), u32(0), u64(2))
 
 
+@pytest.mark.concurrent
 def test_chunks_of_a_dead_client_go_to_another(daemon, client):
     client.put(1, numbered(35))
     apid = client.start_pull(1, 10, options={"ack-timeout-ms": 300}, kind=0x43)
@@ -268,6 +272,7 @@ def test_forward_to_nobody(launch, tmp_path, ending):
 
 
 @pytest.mark.parametrize("kind", ["pull", "push", "forward", "copy", "map"])
+@pytest.mark.concurrent
 def test_snapshot_isolation_under_concurrent_writes(launch, sink, kind):
     daemon = launch("--allow-forward", sink.last_endpoint.decode())
     client = daemon.client()

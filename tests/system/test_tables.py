@@ -118,6 +118,7 @@ def test_a_table_in_use_by_jobs_is_not_closed_truncated_or_changed(client):
     client.ask(0x04, u32(1))
 
 
+@pytest.mark.concurrent
 def test_idle_tables_are_closed_past_the_limit(launch):
     client = launch("--max-open-tables", 2).client()
     for table in range(6):
@@ -156,6 +157,7 @@ def test_exclusive_ends(launch):
     assert client.drain(client.start_pull(1, end=b"b")) == [(b"a", b"")]
 
 
+@pytest.mark.concurrent
 def test_increments_and_swaps_are_atomic(daemon):
     def add(client):
         for _ in range(200):

@@ -1,0 +1,31 @@
+"""The Python client of yakjob. docs/clients.md is the guide."""
+
+from .chunk import Chunk
+from .client import Client
+from .cluster import Cluster, ClusterTable, Shard
+from .compiler import compile_mapper
+from .errors import CompileError, Error, JobFailed, Refused, Uncertain, Unreachable
+from .job import Job, JobStatus
+from .streams import Consumer, Load, Pull
+from .table import Table
+
+__all__ = [
+    "Chunk",
+    "Client",
+    "Cluster",
+    "ClusterTable",
+    "CompileError",
+    "Consumer",
+    "Error",
+    "Job",
+    "JobFailed",
+    "JobStatus",
+    "Load",
+    "Pull",
+    "Refused",
+    "Shard",
+    "Table",
+    "Uncertain",
+    "Unreachable",
+    "compile_mapper",
+]

@@ -1,0 +1,240 @@
+"""
+What map_reduce and write_table share: scratch tables on every shard, and the commit.
+
+A run's scratch tables are numbered from its token. Once every shard has its share of the output
+in a scratch table, the run is marked as staged; from then on it can only go forward.
+"""
+
+import contextlib
+import functools
+import hashlib
+import json
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import distributed
+
+from ..client import Client
+from ..cluster import Cluster, Shard
+from ..errors import Error, JobFailed, Refused
+from ..job import JobStatus
+from ..wire import new_token
+from . import tasks
+from .tasks import RUNNING, STAGED, Attempt, patiently
+
+FIRST_SCRATCH_TABLE, SCRATCH_TABLES = 0xC000_0000, 5
+POLL_SECONDS = 0.2
+JOB_STEPS = ("map", "reduce", "commit")
+
+Source = Client | Cluster
+ProgressCallback = Callable[[str, float], object]
+
+
+class CommitCutOff(Error):
+    """The output is staged, and some shards may have committed it. Call again with `token`."""
+
+    def __init__(self, message: str, token: str = "") -> None:
+        super().__init__(message)
+        self.token = token
+
+
+def shards_of(source: Source) -> list[Shard]:
+    if isinstance(source, Cluster):
+        return source.shards
+    return [Shard(source.settings.endpoint, source.settings.key_file, source.settings.server_key)]
+
+
+class Run:
+    def __init__(
+        self,
+        source: Source,
+        token: str | None,
+        progress: ProgressCallback | None = None,
+        cancel: threading.Event | None = None,
+    ) -> None:
+        self.source = source
+        self.token = token or new_token()
+        self.shards = shards_of(source)
+        self.clients = source.clients if isinstance(source, Cluster) else [source]
+        self._name = hashlib.sha256(self.token.encode()).hexdigest()[:32]
+        first = FIRST_SCRATCH_TABLE + int(self._name, 16) % (1 << 27) * 8
+        self.tables = range(first, first + SCRATCH_TABLES)
+        self.control, self.mapped, self.to_reduce, self.reduced, self.to_commit = self.tables
+        self.attempt = Attempt(self.control, new_token())
+        self._progress = progress
+        self._cancel = cancel or threading.Event()
+        self._futures: list[Any] = []
+
+    def on_each(self, action: Callable[[Client], Any]) -> list[Any]:
+        return [patiently(functools.partial(action, client)) for client in self.clients]
+
+    def operator_of(self, table: int) -> str | None:
+        """None if the table exists nowhere."""
+        operators = {
+            info["MergeOperator"]
+            for info in self.on_each(lambda c: c.table(table).info())
+            if info["Exists"] == "true"
+        }
+        if len(operators) > 1:
+            raise Error(
+                f"table {table} has different merge operators on the shards: {sorted(operators)}"
+            )
+        return next(iter(operators), None)
+
+    def cuts_of(self, table: int, choose: Callable[[], Sequence[bytes]]) -> list[bytes]:
+        if not isinstance(self.source, Cluster):
+            return []
+        cuts = self.source.cuts(table)
+        return cuts if cuts is not None else self.source.settle_cuts(table, choose())
+
+    def _own_jobs(self, client: Client) -> list[JobStatus]:
+        return [
+            job
+            for job in client.jobs()
+            if job.outcome is None
+            and any(
+                job.statistics.get(side) in self.tables for side in ("input_table", "output_table")
+            )
+        ]
+
+    def _report(self, step: str, futures: Sequence[Any]) -> None:
+        done = float(sum(future.done() for future in futures))
+        if self._progress is None or done == len(futures):
+            return
+        with contextlib.suppress(ConnectionError):
+            for client in self.clients if step in JOB_STEPS else []:
+                done += sum(job.progress for job in self._own_jobs(client) if job.type == "map")
+        self._progress(step, min(done / len(futures), 0.99))
+
+    def await_step(self, step: str, submit: Callable[[Any], Sequence[Any]]) -> list[Any]:
+        """The results of the tasks that `submit` gives Dask. It raises as soon as one fails."""
+        dask = distributed.get_client()
+        if self._progress is not None:
+            self._progress(step, 0)
+        futures = self._futures = list(submit(dask))
+        while True:
+            if self._cancel.is_set() and step != "commit":
+                raise JobFailed("the run was cancelled", "cancelled")
+            for future in futures:
+                if future.status == "error":
+                    future.result()
+            if all(future.done() for future in futures):
+                break
+            with contextlib.suppress(distributed.TimeoutError):
+                distributed.wait(futures, timeout=POLL_SECONDS)
+            self._report(step, futures)
+        results: list[Any] = dask.gather(futures)
+        if self._progress is not None:
+            self._progress(step, 1)
+        return results
+
+    def step(self, name: str, calls: Sequence[Callable[[], Any]]) -> list[Any]:
+        def submit(dask: Any) -> list[Any]:
+            keys = [f"{name}-{self.attempt.mark}-{index}" for index in range(len(calls))]
+            return [dask.submit(call, key=key, retries=1) for call, key in zip(calls, keys)]
+
+        return self.await_step(name, submit)
+
+    def _remove_scratch(self, client: Client) -> None:
+        """The control table goes last: while it is there, another call finishes the removal."""
+        for job in self._own_jobs(client):
+            client.job(job.apid).cancel()
+            client.job(job.apid).status(wait=tasks.PATIENCE_SECONDS)
+        for table in sorted(set(client.tables()) & set(self.tables), reverse=True):
+            client.table(table).truncate()
+
+    def remove_scratch(self) -> None:
+        """Tries every shard, and then raises the first failure."""
+        failures = []
+        for client in self.clients:
+            try:
+                patiently(lambda: self._remove_scratch(client))
+            except (ConnectionError, Refused) as failure:
+                failures.append(failure)
+        if failures:
+            raise Error(
+                f"scratch tables are left; clean_up(cluster, {self.token!r}) removes them: "
+                f"{failures[0]}"
+            )
+
+    def _call_off(self) -> None:
+        for client in self.clients:
+            with contextlib.suppress(Error):
+                client.table(self.control).delete([RUNNING], sync=True)
+                for job in self._own_jobs(client):
+                    client.job(job.apid).cancel()
+        # A task that is still going could otherwise make a scratch table again.
+        with contextlib.suppress(distributed.TimeoutError, distributed.CancelledError):
+            distributed.wait(self._futures, timeout=2 * tasks.PATIENCE_SECONDS)
+
+    def staged_summary(self) -> dict[str, Any] | None:
+        """What the run noted when it was staged; None if it has not been."""
+        notes = self.on_each(lambda client: client.table(self.control, str).get(STAGED))
+        return next((json.loads(note) for note in notes if note is not None), None)
+
+    @contextlib.contextmanager
+    def staging(self) -> Iterator[None]:
+        """Whatever goes wrong inside leaves nothing behind."""
+        self.remove_scratch()
+        try:
+            self.on_each(
+                lambda client: client.table(self.control, str).put(
+                    {RUNNING: self.attempt.mark}, sync=True
+                )
+            )
+            yield
+        except BaseException as failure:
+            self._call_off()
+            try:
+                self.remove_scratch()
+            except Error as left:
+                raise Error(f"{failure}; the output is unchanged, and {left}") from failure
+            raise
+
+    def commit(self, summary: dict[str, Any]) -> list[JobStatus]:
+        """`summary` has `output`, `merge` and `replace`, and whatever the caller wants kept."""
+        job = {
+            "mapper": None,
+            "input": self.to_commit,
+            "output": summary["output"],
+            "replace": summary["replace"],
+            "params": {"yak.stage": "commit", "yak.merge": summary["merge"]},
+        }
+        try:
+            self.on_each(
+                lambda client: client.table(self.control, str).put(
+                    {STAGED: json.dumps(summary)}, sync=True
+                )
+            )
+            # Commits that failed in an earlier call are tried again: the cause may be mended.
+            latest = self.on_each(
+                lambda client: max([0, *(old.apid for old in client.history(count=1))])
+            )
+            commits = self.step(
+                "commit",
+                [
+                    functools.partial(
+                        tasks.run_once, shard, None, f"{self._name}/commit", apid, **job
+                    )
+                    for shard, apid in zip(self.shards, latest)
+                ],
+            )
+        except (Exception, KeyboardInterrupt) as failure:
+            raise CommitCutOff(
+                f"the commit was cut off; call again with token={self.token!r} to complete it: "
+                f"{failure}",
+                self.token,
+            ) from failure
+        self.remove_scratch()
+        return commits
+
+
+def clean_up(source: Source, token: str) -> None:
+    """Removes the scratch tables of a run whose client or server died before it was staged."""
+    run = Run(source, token)
+    if run.staged_summary() is not None:
+        raise Error(
+            "this run is staged, and some shards may have committed; run it again with its token"
+        )
+    run.remove_scratch()

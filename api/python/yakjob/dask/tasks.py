@@ -1,0 +1,124 @@
+"""What runs on Dask's workers. Each task may run again, or twice at once, with no harm."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+from ..chunk import Chunk
+from ..client import Client
+from ..cluster import Shard
+from ..errors import Error, JobFailed, Refused
+from ..job import JobStatus
+from .partial import encode_bound
+
+Result = TypeVar("Result")
+
+PATIENCE_SECONDS = 30.0
+RUNNING, STAGED = "running", "staged"
+
+
+@dataclasses.dataclass(frozen=True)
+class Attempt:
+    """One try at a run. It is called off by taking its mark out of the shards' control tables."""
+
+    control_table: int
+    mark: str
+
+    def check(self, client: Client) -> None:
+        if client.table(self.control_table, str).get(RUNNING) != self.mark:
+            raise JobFailed("the run was cancelled", "cancelled")
+
+
+def _is_passing(error: Error) -> bool:
+    """Whether the error comes from a server that is restarting."""
+    return isinstance(error, ConnectionError) or (
+        isinstance(error, (Refused, JobFailed))
+        and any(words in str(error) for words in ("interrupted", "the server is stopping"))
+    )
+
+
+def patiently(action: Callable[[], Result]) -> Result:
+    """Goes on trying while a server is away, for up to PATIENCE_SECONDS at a time."""
+    deadline = 0.0
+    while True:
+        start = time.monotonic()
+        try:
+            return action()
+        except Error as error:
+            now = time.monotonic()
+            if not deadline or now - start > PATIENCE_SECONDS:
+                deadline = now + PATIENCE_SECONDS
+            if not _is_passing(error) or now > deadline:
+                raise
+            time.sleep(0.1)
+
+
+def run_once(
+    shard: Shard, attempt: Attempt | None, token: str, forgiven: int, **job: Any
+) -> JobStatus:
+    """
+    Sees to it that a map job succeeds exactly once. Its tries have the tokens TOKEN/0, TOKEN/1 and
+    so on, and one is started only when all before it are known to have ended without committing. A
+    failure ends the tries, unless its APID is at most `forgiven`.
+    """
+
+    def check(_: object = None) -> None:
+        if attempt is not None:
+            attempt.check(client)
+
+    def run() -> JobStatus:
+        number = 0
+        while True:
+            check()
+            handle = client.run(token=f"{token}/{number}", **job)
+            try:
+                return handle.wait(on_progress=check)
+            except JobFailed as failure:
+                if failure.outcome != "interrupted" and handle.apid > forgiven:
+                    raise JobFailed(f"{shard.endpoint}: {failure}", failure.outcome) from None
+            number += 1
+
+    with shard.connect() as client:
+        try:
+            return patiently(run)
+        except Refused as refusal:
+            raise JobFailed(f"{shard.endpoint}: {refusal}") from None
+
+
+def load_chunks(
+    shard: Shard, attempt: Attempt, table: int, chunks: Callable[[], Iterable[Chunk]]
+) -> None:
+    """Partial output has a key of its own for each record, so loading it twice changes nothing."""
+
+    def load() -> None:
+        with client.table(table, bytes).start_load(merge_duplicates=True) as loading:
+            for chunk in chunks():
+                loading.add_chunk(chunk)
+            attempt.check(client)
+            loading.commit()
+
+    with shard.connect() as client:
+        patiently(load)
+
+
+def gather(
+    shard: Shard,
+    attempt: Attempt,
+    target: int,
+    sources: Sequence[Shard],
+    source: int,
+    bounds: tuple[bytes, bytes],
+) -> None:
+    """Brings one key range of every shard's partial output to this shard, as whole chunks."""
+
+    def chunks() -> Iterable[Chunk]:
+        for other in sources:
+            with other.connect() as client:
+                yield from client.table(source, bytes).pull(
+                    *map(encode_bound, bounds), chunk_size=1 << 20
+                ).chunks()
+                # Had the source been cleaned up meanwhile, it would have looked empty.
+                attempt.check(client)
+
+    load_chunks(shard, attempt, target, chunks)

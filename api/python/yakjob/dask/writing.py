@@ -1,0 +1,100 @@
+"""A Dask bag or DataFrame into a table."""
+
+import bisect
+import random
+from collections.abc import Sequence
+from typing import Any
+
+import dask
+
+from ..cluster import Shard, even_cuts
+from ..streams import batches
+from ..wire import encode_value, key_bytes, kind_of_operator
+from . import tasks
+from .partial import encode_emit
+from .staging import Run, Source
+from .tasks import Attempt
+
+MAX_PARTITIONS = 65536
+SAMPLE_SIZE = 200
+
+
+def _records(partition: Any) -> list[tuple[Any, Any]]:
+    is_frame = hasattr(partition, "columns")
+    return list(
+        zip(partition["key"].tolist(), partition["value"].tolist()) if is_frame else partition
+    )
+
+
+def _sample(records: list[tuple[Any, Any]]) -> list[tuple[bytes, float]]:
+    picked = random.Random(0).sample(records, min(len(records), SAMPLE_SIZE))
+    return [(key_bytes(key), len(records) / len(picked)) for key, _ in picked]
+
+
+def _send(
+    records: list[tuple[Any, Any]],
+    rank: int,
+    shards: Sequence[Shard],
+    cuts: Sequence[bytes],
+    attempt: Attempt,
+    table: int,
+    kind: type,
+    is_numeric: bool,
+) -> None:
+    shares: list[list[tuple[bytes, bytes]]] = [[] for _ in shards]
+    for serial, (raw_key, raw_value) in enumerate(records):
+        key, value = key_bytes(raw_key), encode_value(kind, raw_value)
+        if is_numeric and len(value) != 8:
+            raise ValueError(f"the value for key {key!r} is {len(value)} bytes; this table takes 8")
+        shares[bisect.bisect_right(cuts, key)].append(encode_emit(key, value, rank, serial))
+    for shard, share in zip(shards, shares):
+        if share:
+            tasks.load_chunks(shard, attempt, table, lambda: batches(share))
+
+
+def write_table(
+    collection: Any,
+    target: Source,
+    table: int,
+    *,
+    values: type | None = None,
+    replace: bool = False,
+    token: str | None = None,
+) -> None:
+    """
+    Writes a bag of (key, value), or a DataFrame with those columns, as if by puts in the
+    collection's order. It commits as map_reduce does. Computing a partition again must give the
+    same records.
+    """
+    run = Run(target, token)
+    summary = run.staged_summary()
+    if summary is None:
+        partitions = [dask.delayed(_records)(partition) for partition in collection.to_delayed()]
+        if len(partitions) > MAX_PARTITIONS:
+            raise ValueError(f"repartition the collection into at most {MAX_PARTITIONS}")
+        summary = {
+            "output": table,
+            "replace": replace,
+            "merge": run.operator_of(table) or "REPLACE",
+        }
+        native = kind_of_operator(summary["merge"])
+
+        def choose_cuts() -> list[bytes]:
+            samples = dask.compute(*map(dask.delayed(_sample), partitions))
+            return even_cuts([entry for sample in samples for entry in sample], len(run.shards))
+
+        with run.staging():
+            cuts = run.cuts_of(table, choose_cuts)
+            common = (
+                run.shards,
+                cuts,
+                run.attempt,
+                run.to_commit,
+                values or native,
+                native is not bytes,
+            )
+            sends = [
+                dask.delayed(_send)(part, rank, *common) for rank, part in enumerate(partitions)
+            ]
+            run.await_step("write", lambda client: list(client.compute(sends, retries=1)))
+    run.commit(summary)

@@ -1,0 +1,29 @@
+"""What can go wrong."""
+
+
+class Error(Exception):
+    """The base of this package's exceptions."""
+
+
+class Refused(Error):
+    """The server answered with an error."""
+
+
+class Unreachable(Error, ConnectionError):
+    """No server could be reached, and nothing was sent."""
+
+
+class Uncertain(Error, ConnectionError):
+    """A request was sent and no answer came. It may or may not have been carried out."""
+
+
+class JobFailed(Error):
+    """A job ended without succeeding. `outcome` says how."""
+
+    def __init__(self, message: str, outcome: str = "failed") -> None:
+        super().__init__(message)
+        self.outcome = outcome
+
+
+class CompileError(Error):
+    """The local compiler is missing, or rejected a mapper."""

@@ -1,0 +1,210 @@
+"""Chunks on their way out of a snapshot, or into a table. Each has a connection of its own."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
+
+from .chunk import Chunk, to_frame
+from .errors import Error, Uncertain
+from .job import Job, JobStatus
+from .link import ATTEMPTS, Link, Pipeline, Response, Settings
+from .wire import (
+    CHUNK_END,
+    CHUNK_ERROR,
+    Key,
+    Request,
+    Value,
+    decode_value,
+    encode_value,
+    key_bytes,
+    number_of,
+    u32,
+    u64,
+)
+
+IN_FLIGHT = 3
+RENEWAL_SECONDS = 2.0
+LOAD_CHUNK_BYTES = 2 << 20
+
+ReaderType = TypeVar("ReaderType", bound="Reader")
+
+
+def batches(records: Iterable[tuple[bytes, bytes]]) -> Iterator[Chunk]:
+    batch, size = [], 0
+    for record in records:
+        batch.append(record)
+        size += len(record[0]) + len(record[1]) + 8
+        if size >= LOAD_CHUNK_BYTES:
+            yield Chunk.of(batch)
+            batch, size = [], 0
+    if batch:
+        yield Chunk.of(batch)
+
+
+class Reader:
+    """Can be read once: as records, as chunks, or into a DataFrame. An early end is an error."""
+
+    def __init__(self, job: Job, kind: type) -> None:
+        self.job = job
+        self._kind = kind
+        self._was_read = False
+
+    def _chunks(self) -> Iterator[Chunk]:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        self._was_read = True
+
+    def __enter__(self: ReaderType) -> ReaderType:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def chunks(self) -> Iterator[Chunk]:
+        if self._was_read:
+            raise Error("this stream has been read or closed; start another")
+        self._was_read = True
+        with self:
+            yield from self._chunks()
+
+    def __iter__(self) -> Iterator[tuple[bytes, Value]]:
+        for chunk in self.chunks():
+            if self._kind is bytes:
+                yield from chunk
+            else:
+                yield from ((key, decode_value(self._kind, value)) for key, value in chunk)
+
+    def to_pandas(self, keys: type = bytes) -> Any:
+        """Columns `key` and `value`. `keys` is bytes, str, or int for line numbers."""
+        return to_frame(self.chunks(), keys, self._kind)
+
+
+class Pull(Reader):
+    """Asks for chunks by number, so a lost connection loses nothing."""
+
+    def __init__(self, job: Job, settings: Settings, kind: type) -> None:
+        super().__init__(job, kind)
+        self._pipeline = Pipeline(settings)
+        self._has_ended = False
+
+    def _chunks(self) -> Iterator[Chunk]:
+        number = 0
+        while True:
+            while (ahead := len(self._pipeline.waiting)) < IN_FLIGHT:
+                self._pipeline.add(Request.PULL_CHUNK, [u64(self.job.apid), u64(number + ahead)])
+            response = self._pipeline.take()
+            if response.status & CHUNK_ERROR:
+                raise response.refusal()
+            if response.status == CHUNK_END:
+                self._has_ended = True
+                return
+            yield Chunk(response.frames, number)
+            number += 1
+
+    def close(self) -> None:
+        """Frees the snapshot, if the pull has not reached its end."""
+        super().close()
+        self._pipeline.link.close()
+        if not self._has_ended:
+            self._has_ended = True
+            with contextlib.suppress(Error):
+                self.job.cancel()
+
+
+class Consumer(Reader):
+    """One of the clients that share a push job. Asking for the next chunk acknowledges the last."""
+
+    def __init__(self, job: Job, settings: Settings, kind: type) -> None:
+        super().__init__(job, kind)
+        self._link = Link(settings)
+
+    def _give_credit(self, finished: list[int]) -> None:
+        # A new connection is a new client to the server, so it starts with full credit.
+        credit = len(finished) if self._link.is_open else IN_FLIGHT
+        if not self._link.is_open:
+            self._link.connect()
+        frames = [u64(self.job.apid), u32(credit), *map(u64, finished)]
+        self._link.send(self._link.request(Request.PUSH_CREDIT, frames))
+
+    def _await_pushed(self, finished: list[int]) -> Response:
+        self._give_credit(finished)
+        while (message := self._link.receive(self._link.settings.timeout)).header[
+            2
+        ] != Request.PUSHED_CHUNK:
+            message.checked()
+            # While it waits for others' chunks to time out, it keeps the job's lease alive.
+            if not self._link.has_news(RENEWAL_SECONDS):
+                self._give_credit([])
+        return message
+
+    def _chunks(self) -> Iterator[Chunk]:
+        finished: list[int] = []
+        losses = 0
+        while True:
+            try:
+                message = self._await_pushed(finished)
+            except Uncertain:
+                if (losses := losses + 1) == ATTEMPTS:
+                    raise
+                continue
+            if message.status & CHUNK_ERROR:
+                raise message.refusal()
+            if message.status == CHUNK_END:
+                return
+            if len(message.frames) != 6:
+                raise Error("the job's chunks are not in columns; start it with format=columns")
+            finished, losses = [number_of(message.frames[1])], 0
+            yield Chunk(message.frames[2:], finished[0])
+
+    def close(self) -> None:
+        super().close()
+        self._link.close()
+
+
+class Load:
+    """Records in any order, which reach the table at commit() or never."""
+
+    def __init__(self, job: Job, settings: Settings, kind: type) -> None:
+        self.job = job
+        self._kind = kind
+        self._pipeline = Pipeline(settings)
+        self._chunks = 0
+        self._is_committed = False
+
+    def __enter__(self) -> "Load":
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        """Cancels the load unless it was committed."""
+        self._pipeline.link.close()
+        if not self._is_committed:
+            with contextlib.suppress(Error):
+                self.job.cancel()
+
+    def _settle(self, left: int) -> None:
+        while len(self._pipeline.waiting) > left:
+            self._pipeline.take().checked()
+
+    def add_chunk(self, chunk: Chunk) -> None:
+        self._pipeline.add(
+            Request.LOAD_CHUNK, [u64(self.job.apid), u64(self._chunks), *chunk.frames]
+        )
+        self._chunks += 1
+        self._settle(IN_FLIGHT - 1)
+
+    def add(self, records: Iterable[tuple[Key, Value]]) -> None:
+        for chunk in batches(
+            (key_bytes(key), encode_value(self._kind, value)) for key, value in records
+        ):
+            self.add_chunk(chunk)
+
+    def flush(self) -> None:
+        """Waits until the server has taken all that was added."""
+        self._settle(0)
+
+    def commit(self) -> JobStatus:
+        self._pipeline.add(Request.COMMIT_LOAD, [u64(self.job.apid), u64(self._chunks)])
+        self.flush()
+        self._is_committed = True
+        return self.job.wait()

@@ -1,0 +1,119 @@
+"""Request types, and Python values as frames."""
+
+import enum
+import struct
+import uuid
+from collections.abc import Mapping
+from typing import Union
+
+Key = Union[bytes, str]
+Value = Union[bytes, str, int, float]
+Frame = Union[bytes, memoryview]
+Options = Mapping[str, Union[Value, None]]
+
+FULLSYNC, COLUMNS = 0x02, 0x04
+CHUNK_END, CHUNK_ERROR = 0x01, 0x10
+
+
+class Request(enum.IntEnum):
+    SERVER_INFO = 0x00
+    OPEN_TABLE = 0x01
+    CLOSE_TABLE = 0x02
+    COMPACT = 0x03
+    TRUNCATE = 0x04
+    STOP_SERVER = 0x05
+    TABLE_INFO = 0x06
+    LIST_TABLES = 0x07
+    BACKUP = 0x08
+    READ = 0x10
+    COUNT = 0x11
+    EXISTS = 0x12
+    SCAN = 0x13
+    SPLIT_POINTS = 0x15
+    PUT = 0x20
+    DELETE = 0x21
+    DELETE_RANGE = 0x22
+    COMPARE_AND_SWAP = 0x25
+    INCREMENT = 0x26
+    START_MAP = 0x41
+    START_PULL = 0x42
+    START_PUSH = 0x43
+    SAVE_MAPPER = 0x44
+    LIST_MAPPERS = 0x45
+    DELETE_MAPPER = 0x46
+    STATISTICS = 0x48
+    CANCEL = 0x49
+    WAIT = 0x4A
+    PULL_CHUNK = 0x50
+    PUSH_CREDIT = 0x51
+    PUSHED_CHUNK = 0x52
+    START_COPY = 0x60
+    START_LOAD = 0x61
+    LOAD_CHUNK = 0x62
+    COMMIT_LOAD = 0x63
+
+
+def u32(number: int) -> bytes:
+    return number.to_bytes(4, "little")
+
+
+def u64(number: int | None) -> bytes:
+    """None is the empty frame."""
+    return b"" if number is None else number.to_bytes(8, "little")
+
+
+def number_of(frame: Frame) -> int:
+    return int.from_bytes(frame, "little")
+
+
+def key_bytes(key: Key | None) -> bytes:
+    if isinstance(key, str):
+        return key.encode()
+    if key is None or isinstance(key, (bytes, bytearray, memoryview)):
+        return bytes(key or b"")
+    raise TypeError(f"a key is bytes or str, not {type(key).__name__}")
+
+
+def encode_value(kind: type, value: Value) -> bytes:
+    """As a table with values of this kind holds it. A number is never taken for text."""
+    if isinstance(value, (bytes, bytearray, memoryview)):
+        return bytes(value)
+    if kind in (bytes, str) and isinstance(value, str):
+        return value.encode()
+    if kind in (int, float):
+        try:
+            return struct.pack("<q" if kind is int else "<d", value)
+        except struct.error as error:
+            raise TypeError(f"{value!r} does not fit an 8-byte {kind.__name__}") from error
+    raise TypeError(f"this table's values are {kind.__name__}, not {type(value).__name__}")
+
+
+def decode_value(kind: type, data: bytes) -> Value:
+    if kind in (int, float):
+        if len(data) != 8:
+            raise ValueError(f"a value of {len(data)} bytes is not an 8-byte {kind.__name__}")
+        number: int | float = struct.unpack("<q" if kind is int else "<d", data)[0]
+        return number
+    return data.decode() if kind is str else data
+
+
+def kind_of_operator(operator: str) -> type:
+    return {"INT64ADD": int, "DADD": float, "DMUL": float}.get(operator, bytes)
+
+
+def option_frames(options: Options) -> list[bytes]:
+    """Names and values in turn, without the options that are None."""
+    return [
+        frame
+        for name, value in options.items()
+        if value is not None
+        for frame in (name.encode(), value if isinstance(value, bytes) else str(value).encode())
+    ]
+
+
+def pairs(frames: list[bytes]) -> list[tuple[bytes, bytes]]:
+    return list(zip(frames[0::2], frames[1::2]))
+
+
+def new_token() -> str:
+    return uuid.uuid4().hex

@@ -1,0 +1,20 @@
+#!/usr/bin/env bash
+# Runs the linters on all code. clang-tidy needs the compile commands of build/.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+files() {
+    git ls-files -z --cached --others --exclude-standard "$@"
+}
+
+files '*.c' '*.h' '*.cpp' | xargs -0 clang-format-22 --dry-run --Werror
+files '*.sh' .ci/run 'packaging/*inst' 'packaging/*rm' | xargs -0 shellcheck
+files '*.py' | xargs -0 /usr/bin/python3 -m flake8
+/usr/bin/python3 -m mypy --strict
+
+tidy() {
+    xargs -0 -P "$(nproc)" "$@" 2>&1 | { grep -v ' generated\.$' || true; }
+}
+
+files '*.c' ':!examples' | tidy -n 8 clang-tidy-22 --quiet -p build
+files 'examples/*.c' 'examples/*.cpp' | tidy -I '{}' clang-tidy-22 --quiet '{}' -- -Iapi/include

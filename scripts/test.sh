@@ -1,0 +1,62 @@
+#!/usr/bin/env bash
+# test.sh [STAGE...]: installs what is missing, and runs the named stages or all of them.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+pytest() {
+    YAKJOB_BUILD=$1 /usr/bin/python3 -m pytest -q -n "$(($(nproc) + 1))" --dist loadgroup "${@:2}"
+}
+
+build_release() {
+    scripts/build.sh build -DYAKJOB_WERROR=ON
+}
+
+stage_lint() {
+    build_release
+    scripts/lint.sh
+}
+
+# The daemon's tests, under AddressSanitizer and UndefinedBehaviorSanitizer.
+stage_address() {
+    scripts/build.sh build/address -DYAKJOB_WERROR=ON -DYAKJOB_FAULT_POINTS=ON \
+        -DYAKJOB_SANITIZE=address,undefined
+    build/address/tests/unit-tests
+    pytest build/address -m 'not release'
+}
+
+# The tests of clients and compilers, and those that measure memory, on the optimised build.
+stage_release() {
+    build_release
+    pytest build -m release
+}
+
+stage_thread() {
+    scripts/build.sh build/thread -DYAKJOB_WERROR=ON -DYAKJOB_SANITIZE=thread \
+        -- yakjobd cli
+    TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/system/tsan.supp" \
+        pytest build/thread -m concurrent
+}
+
+stage_fuzz() {
+    tests/fuzz/run.sh
+}
+
+stage_packages() {
+    build_release
+    /usr/bin/python3 -m pytest -q tests/packaging
+}
+
+stages=("$@")
+(($# > 0)) || stages=(lint address release thread fuzz packages)
+for stage in "${stages[@]}"; do
+    if ! declare -F "stage_$stage" >/dev/null; then
+        echo "usage: $0 [lint|address|release|thread|fuzz|packages]..." >&2
+        exit 2
+    fi
+done
+scripts/install-deps.sh test
+for stage in "${stages[@]}"; do
+    echo "== $stage, after $SECONDS s"
+    "stage_$stage"
+done
+echo "== passed, after $SECONDS s"

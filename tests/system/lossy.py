@@ -1,0 +1,52 @@
+"""A TCP relay on loopback that loses a response on request."""
+
+import contextlib
+import socket
+import threading
+
+
+class Relay:
+    """`how` is "cut", to close the connection in place of the response, or "silence"."""
+
+    def __init__(self, endpoint, how):
+        self.server = ("127.0.0.1", int(endpoint.rsplit(":", 1)[1]))
+        self.how = how
+        self.listener = socket.create_server(("127.0.0.1", 0))
+        self.endpoint = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
+        self.wanted = None
+        self.lost = 0
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *failure):
+        self.listener.shutdown(socket.SHUT_RDWR)
+        self.listener.close()
+
+    def lose_response(self, kind):
+        assert self.wanted is None, "the last response was never lost"
+        self.wanted = bytes([0x31, 1, kind])
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                near = self.listener.accept()[0]
+                far = socket.create_connection(self.server)
+                for ends in [(near, far, False), (far, near, True)]:
+                    threading.Thread(target=self._pass_on, args=ends, daemon=True).start()
+
+    def _pass_on(self, source, target, carries_responses):
+        is_losing = False
+        with contextlib.suppress(OSError), source:
+            while data := source.recv(1 << 20):
+                if carries_responses and not is_losing and self.wanted and self.wanted in data:
+                    self.wanted = None
+                    self.lost += 1
+                    is_losing = True
+                    if self.how == "cut":
+                        break
+                if not is_losing:
+                    target.sendall(data)
+        with contextlib.suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)

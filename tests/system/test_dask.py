@@ -1,0 +1,250 @@
+"""Clusters of real daemons, with real Dask worker processes."""
+
+import json
+import os
+import signal
+import threading
+
+import dask.bag
+import dask.dataframe
+import distributed
+import pandas
+import pytest
+
+import yakjob
+import yakjob.dask
+from harness import EXAMPLES, example, i64, mapper, numbered, until
+from test_determinism import INTERPRETER, JOINER, encode_steps, make_steps
+
+pytestmark = [pytest.mark.release, pytest.mark.xdist_group("dask")]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def scheduler(tmp_path_factory):
+    with distributed.Client(n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None,
+                            local_directory=tmp_path_factory.mktemp("dask")) as client:
+        yield client
+
+
+@pytest.fixture
+def shards(launch):
+    daemons = [launch() for _ in range(3)]
+    for daemon in daemons:
+        daemon.keep_port()
+    return daemons
+
+
+@pytest.fixture
+def cluster(shards, tmp_path):
+    path = tmp_path / "cluster.json"
+    path.write_text(json.dumps({"shards": [{"endpoint": shard.endpoint} for shard in shards]}))
+    with yakjob.Cluster(path) as opened:
+        yield opened
+
+
+def assert_no_scratch(shards):
+    for shard in shards:
+        assert all(int(path.stem) < 100 for path in (shard.data / "tables").iterdir())
+
+
+def test_a_load_chooses_balanced_ranges_and_requests_follow_them(cluster):
+    records = numbered(90000) + [(b"\0", b""), (b"zz", b"")]
+    cluster.table(1).load(iter(records))
+    table = yakjob.Cluster(cluster.path).table(1)
+    assert all(27000 < len(part) < 33000 for part in table.parts)
+    assert list(table.items()) == sorted(records) and len(table) == len(records)
+    assert list(table.records("k029000", "k061000")) == records[29000:61000]
+    table.put({"a": "first", "z": "last"})
+    table["k045000"] = "middle"
+    del table["zz"]
+    assert [part.get(key) for part, key in zip(table.parts, ["a", "k045000", "z"])] == [b"first", b"middle", b"last"]
+    assert table["z"] == b"last" and "zz" not in table
+
+
+def test_ranges_may_be_written_in_the_file(cluster):
+    with pytest.raises(yakjob.Error, match="table 1 has no ranges"):
+        cluster.table(1)["k"] = "v"
+    listed = json.loads(cluster.path.read_text())["shards"]
+    for starts, sizes in [(["h", "p"], [1, 2, 1]), (["p", "h"], None), (["h", None], None)]:
+        entries = [listed[0]] + [{**entry, **({"start": start} if start else {})} for entry, start in zip(listed[1:], starts)]
+        path = cluster.path.with_name(f"{starts}.json")
+        path.write_text(json.dumps({"shards": entries}), encoding="utf-16")
+        table = yakjob.Cluster(path).table(1)
+        if sizes:
+            table.put(dict.fromkeys("ahop", ""))
+            assert [len(part) for part in table.parts] == sizes
+        else:
+            with pytest.raises(yakjob.Error, match="needs a rising start key"):
+                table.put({"k": ""})
+
+
+def test_read_table_shares_one_snapshot_however_often_it_is_read(cluster):
+    cluster.table(1).load(numbered(30000))
+    with yakjob.dask.Snapshot(cluster, 1) as snapshot:
+        cluster.table(1).put(numbered(30000, b"changed"))
+        bag = snapshot.to_bag(6)
+        assert bag.compute() == bag.compute() == numbered(30000)
+        sizes = bag.map_partitions(lambda records: [len(records)]).compute()
+        assert len(sizes) >= 5 and max(sizes) < 12000
+        assert snapshot.to_frame(start="k029998", keys=str).compute().values.tolist() == [
+            ["k029998", b"v29998"], ["k029999", b"v29999"]]
+    until(lambda: all(part.info()["Snapshots"] == "0" for part in cluster.table(1).parts))
+    with pytest.raises(yakjob.Refused, match="no snapshot"):
+        bag.compute()
+
+
+def test_one_server_as_source_and_target(shards):
+    client = yakjob.Client(shards[0].endpoint)
+    client.table(1).open(MergeOperator="DADD")
+    frame = pandas.DataFrame({"key": ["a", "b", "a"], "value": [0.5, 1.0, 2.0]})
+    yakjob.dask.write_table(dask.dataframe.from_pandas(frame, npartitions=2), client, 1)
+    result = yakjob.dask.read_table(client, 1, frame=True, keys=str).compute()
+    assert result.values.tolist() == [["a", 2.5], ["b", 1.0]]
+    assert yakjob.dask.read_table(client, 9).compute() == []
+
+
+def test_write_table_keeps_the_order_and_is_all_or_nothing(cluster, shards):
+    cluster.table(2).open(MergeOperator="APPEND")
+    records = [(b"\0%d" % (i % 50), b"%d," % i) for i in range(1000)]
+    yakjob.dask.write_table(dask.bag.from_sequence(records, npartitions=7), cluster, 2)
+    expected = {b"\0%d" % k: b"".join(b"%d," % i for i in range(k, 1000, 50)) for k in range(50)}
+    assert dict(cluster.table(2).items()) == expected and all(cluster.table(2).parts)
+    with pytest.raises(TypeError):
+        yakjob.dask.write_table(dask.bag.from_sequence([*records, (b"k", 5)], npartitions=7), cluster, 2, replace=True)
+    assert dict(cluster.table(2).items()) == expected
+    assert_no_scratch(shards)
+
+
+@pytest.mark.parametrize("operator, source, flags, replace", [
+    ("INT64ADD", INTERPRETER, [], False),
+    ("REPLACE", INTERPRETER, ["-DDELETES"], False),
+    ("NULAPPEND", INTERPRETER, ["-DDELETES"], True),
+    ("LISTAPPEND", INTERPRETER + JOINER, ["-DDELETES", "-DCOMBINES"], False),
+], ids=["sum", "last wins", "replace mode", "reducer"])
+def test_the_result_equals_a_single_servers(daemon, cluster, shards, operator, source, flags, replace):
+    single = yakjob.Client(daemon.endpoint)
+    code = mapper(source, *flags)
+    for target in (single, cluster):
+        target.table(1).load(encode_steps(make_steps(1, operator, bool(flags))))
+        target.table(2, bytes).open(MergeOperator=operator).load(make_steps(2, operator, False)[:999], merge_duplicates=True)
+    status = single.run(code, 1, 2, replace=replace).wait()
+    result = yakjob.dask.map_reduce(cluster, code, 1, 2, replace=replace)
+    assert list(cluster.table(2, bytes).items()) == list(single.table(2, bytes).items())
+    assert (result.records_in, result.records_out) == (5000, status.statistics["records_out"])
+    assert_no_scratch(shards)
+
+
+COUNTING = """
+YAK_MERGE("INT64ADD");
+MAP {
+    for (volatile int i = 0; i < %d; i++) {}
+    yak_count("seen", 1);
+    yak_emit_i64(key + 4, 3, 1);
+    return %s;
+}"""
+COUNTS = {b"%03d" % i: 3 for i in range(1000)}
+
+
+def test_counters_bad_records_and_progress(cluster, shards):
+    cluster.table(1).load(numbered(3000))
+    code = mapper(COUNTING % (0, "memcmp(key + 4, \"500\", 3) == 0"))
+    with pytest.raises(yakjob.JobFailed, match='tcp://127.0.0.1.*returned 1 on key "k00.500"'):
+        yakjob.dask.map_reduce(cluster, code, 1, 2)
+    with pytest.raises(yakjob.JobFailed, match="3 bad records together"):
+        yakjob.dask.map_reduce(cluster, code, 1, 2, max_bad_records=2)
+    assert [client.tables() for client in cluster.clients] == [[1]] * 3
+    steps = []
+    result = yakjob.dask.map_reduce(cluster, code, 1, 2, max_bad_records=3, progress=lambda *step: steps.append(step))
+    assert (result.counters, result.bad_records) == ({"seen": 3000}, 3)
+    assert [step for step in steps if step[1] == 1] == [("map", 1), ("deliver", 1), ("commit", 1)]
+    assert dict(cluster.table(2).items()) == COUNTS
+    assert all(200 < len(part) < 500 for part in cluster.table(2).parts)
+    assert_no_scratch(shards)
+
+
+def test_an_operator_that_disagrees_is_refused_before_any_work(cluster):
+    cluster.table(1).load(numbered(30))
+    cluster.table(2).open(MergeOperator="APPEND")
+    with pytest.raises(yakjob.JobFailed, match="YAK_MERGE asks for INT64ADD.*APPEND"):
+        yakjob.dask.map_reduce(cluster, EXAMPLES / "wordcount.c", 1, 2)
+
+
+def running_jobs(shard, kind):
+    with yakjob.Client(shard.endpoint) as client:
+        return [job for job in client.jobs() if job.type == kind and job.state == "running"]
+
+
+def meanwhile(action):
+    thread = threading.Thread(target=action)
+    thread.start()
+    return thread
+
+
+def test_cancelling_reaches_every_shard(cluster, shards):
+    cluster.table(1).load(numbered(3000))
+    cancel = threading.Event()
+    thread = meanwhile(lambda: until(lambda: all(running_jobs(shard, "map") for shard in shards)) and cancel.set())
+    with pytest.raises(yakjob.JobFailed, match="cancelled"):
+        yakjob.dask.map_reduce(cluster, mapper(COUNTING % (2_000_000_000, 0)), 1, 2, cancel=cancel)
+    thread.join()
+    assert [client.history(count=1)[0].outcome for client in cluster.clients] == ["cancelled"] * 3
+    assert [client.tables() for client in cluster.clients] == [[1]] * 3
+
+
+def test_a_dask_worker_killed_in_the_shuffle(scheduler, cluster, shards):
+    """A stopped shard holds the shuffle open until the workers have been killed."""
+    cluster.table(1).load(numbered(3000))
+    pids = list(scheduler.run(os.getpid).values())
+    threads = []
+
+    def kill_workers():
+        until(lambda: running_jobs(shards[0], "load"))
+        for pid in pids:
+            os.kill(pid, signal.SIGKILL)
+        shards[2].process.send_signal(signal.SIGCONT)
+
+    def on_progress(step, done):
+        if (step, done) == ("deliver", 0) and not threads:
+            shards[2].process.send_signal(signal.SIGSTOP)
+            threads.append(meanwhile(kill_workers))
+
+    result = yakjob.dask.map_reduce(cluster, mapper(COUNTING % (0, 0)), 1, 2, progress=on_progress)
+    threads[0].join()
+    assert dict(cluster.table(2).items()) == COUNTS and result.counters == {"seen": 3000}
+    assert_no_scratch(shards)
+    scheduler.wait_for_workers(2)
+
+
+def test_a_daemon_killed_and_restarted_in_the_job(cluster, shards):
+    def kill_and_restart():
+        until(lambda: running_jobs(shards[1], "map"))
+        shards[1].kill()
+        shards[1].start()
+
+    cluster.table(1).load(numbered(3000))
+    thread = meanwhile(kill_and_restart)
+    result = yakjob.dask.map_reduce(cluster, mapper(COUNTING % (1_000_000, 0)), 1, 2)
+    thread.join()
+    assert "interrupted" in [job.outcome for job in cluster.clients[1].history()]
+    assert dict(cluster.table(2).items()) == COUNTS and result.counters == {"seen": 3000}
+    assert_no_scratch(shards)
+
+
+def test_a_commit_that_is_cut_off_is_completed_by_running_it_again(cluster, shards):
+    def obstruct(step, done):
+        if (step, done) == ("deliver", 1):
+            assert not any(2 in client.tables() for client in cluster.clients)
+            cluster.clients[1].table(2).open(MergeOperator="OR")
+
+    cluster.table(1).load(numbered(3000, b"a m z"))
+    with pytest.raises(yakjob.dask.CommitCutOff, match="call again with token=") as cut:
+        yakjob.dask.map_reduce(cluster, example("wordcount.c"), 1, 2, progress=obstruct)
+    until(lambda: cluster.clients[0].table(2) or cluster.clients[2].table(2))
+    with pytest.raises(yakjob.Error, match="is staged"):
+        yakjob.dask.clean_up(cluster, cut.value.token)
+    cluster.clients[1].table(2).open(MergeOperator="INT64ADD")
+    for _ in range(2):
+        result = yakjob.dask.map_reduce(cluster, example("wordcount.c"), 1, 2, token=cut.value.token)
+        assert dict(cluster.table(2, bytes).items()) == dict.fromkeys([b"a", b"m", b"z"], i64(3000))
+        assert result.records_in == 3000
+        assert_no_scratch(shards)

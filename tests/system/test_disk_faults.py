@@ -1,0 +1,210 @@
+"""A full disk, failing writes, damaged files and no descriptors: a cause, and then a recovery."""
+
+import contextlib
+import os
+import random
+import resource
+import sqlite3
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from harness import TERMINATED, Refused, identity, numbered, u32, until
+
+NOISE = [(key, random.Random(key).randbytes(1000)) for key, _ in numbered(2000)]
+
+
+def succeeds(action):
+    with contextlib.suppress(Refused):
+        action()
+        return True
+    return False
+
+
+def assert_recovers(daemon, client):
+    until(lambda: succeeds(lambda: client.put(1, {b"after": b""}, flags=2)), "the write")
+    client.put(2, numbered(5))
+    client.run(identity(), 1, 5)
+    assert client.scan(5) == [(b"after", b""), *NOISE]
+    assert client.scan(2) == numbered(5)
+    assert daemon.process.poll() is None
+
+
+def fill_tables(client):
+    client.put(1, NOISE)
+    client.put(2, numbered(5))
+
+
+@contextlib.contextmanager
+def lowered(daemon, limit, value):
+    before = resource.prlimit(daemon.process.pid, limit)
+    resource.prlimit(daemon.process.pid, limit, (value, before[1]))
+    try:
+        yield
+    finally:
+        resource.prlimit(daemon.process.pid, limit, before)
+
+
+@pytest.fixture
+def cramped(launch, tmp_path):
+    """A daemon with a small file system, in a mount namespace of its own."""
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    mount = ["sh", "-c", 'mount -t tmpfs -o size=60m tmpfs "$0" && exec "$@"', disk]
+    daemon = launch("--data-dir", disk / "data", wrapper=["unshare", "-rm", *mount])
+    return daemon, Path(f"/proc/{daemon.process.pid}/root{disk}/ballast")
+
+
+def fill_disk(ballast, spare=0):
+    with open(ballast, "wb", buffering=0) as file:
+        with contextlib.suppress(OSError):
+            while file.write(bytes(1 << 20)):
+                pass
+        file.truncate(max(file.tell() - spare, 0))
+
+
+def test_a_disk_that_fills_again_and_again_under_load(cramped):
+    daemon, ballast = cramped
+    client = daemon.client()
+    fill_tables(client)
+    chance = random.Random(1)
+    writers = [daemon.client() for _ in range(4)]
+    kept = set()
+    for turn in range(int(os.environ.get("YAKJOB_FILL_ROUNDS", 8))):
+        fill_disk(ballast, chance.choice([0, 5000, 100000, 1500000]))
+        sent = []
+        for number, writer in enumerate(writers):
+            for step in range(6):
+                key = b"%d %d %d" % (turn, number, step)
+                frames = chance.choice([
+                    *[[b"\x31\x01\x20%c" % sync, u32(3), key, bytes(20000)] for sync in (0, 2)] * 3,
+                    [b"\x31\x01\x03", u32(3), b"", b""], [b"\x31\x01\x02", u32(3)],
+                    [b"\x31\x01\x60\x00", u32(1), u32(4), b"", b"", b""]])
+                writer.send(*frames)
+                sent.append((writer, key))
+        kept |= {key for writer, key in sent if writer.receive() == [b"\x31\x01\x20\x00"]}
+        until(lambda: all(job.state == TERMINATED for job in client.jobs()))
+        ballast.unlink()
+        until(lambda: succeeds(lambda: client.put(3, {b"mended": b""})))
+        assert kept <= set(client.dump(3)) and client.scan(4) in ([], NOISE)
+        client.ask(0x04, u32(4))
+    assert kept
+    assert_recovers(daemon, client)
+
+
+def test_a_full_disk(cramped):
+    daemon, ballast = cramped
+    client = daemon.client()
+    fill_tables(client)
+    apid = client.spin(2, 3)
+    fill_disk(ballast)
+    with pytest.raises(Refused, match="No space left on device"):
+        client.compact(1)
+    with pytest.raises(Refused, match="No space left on device"):
+        client.put(1, NOISE[:1], flags=2)
+    with pytest.raises(Refused, match="disk is full|No space left"):
+        client.submit(identity(), 1, 4)
+    with pytest.raises(Refused, match="No space left on device"):
+        client.put(6, numbered(1))
+    with pytest.raises(Refused, match="No space left on device"):
+        client.put(2, NOISE)
+    with contextlib.suppress(Refused):
+        client.compact(2)
+    client.cancel(apid)
+    assert client.wait(apid)["outcome"] == "cancelled"
+    assert client.scan(1) == NOISE
+
+    ballast.unlink()
+    assert_recovers(daemon, client)
+    client.put(6, numbered(1))
+    assert client.job(apid)["outcome"] == "cancelled"
+
+
+@pytest.mark.concurrent
+def test_writes_that_fail(daemon, client):
+    fill_tables(client)
+    with lowered(daemon, resource.RLIMIT_FSIZE, 1 << 20):
+        with pytest.raises(Refused, match="cannot write to table 1: IO error.*File too large"):
+            client.put(1, {b"lost": b""})
+        assert "File too large" in client.wait(client.submit(identity(), 1, 3, 1))["error"]
+        client.put(2, numbered(5))
+        assert client.scan(1) == NOISE and client.scan(3) == []
+    assert_recovers(daemon, client)
+
+
+def test_no_file_descriptors_left(daemon, client):
+    fill_tables(client)
+    with lowered(daemon, resource.RLIMIT_NOFILE, 16):
+        for action in (lambda: client.put(7, numbered(1)), lambda: client.compact(1),
+                       lambda: client.submit(identity(), 1, 5)):
+            with pytest.raises(Refused, match="Too many open files"):
+                action()
+        client.put(2, numbered(5))
+        assert client.scan(1) == NOISE
+    assert_recovers(daemon, client)
+
+
+def test_a_corrupt_file_is_never_the_end_of_a_range(daemon, client):
+    fill_tables(client)
+    client.ask(0x02, u32(1))
+    (file,) = (daemon.data / "tables/1").glob("*.sst")
+    whole = file.read_bytes()
+    file.write_bytes(whole[:1000000] + bytes(100) + whole[1000100:])
+
+    for action in (lambda: client.scan(1), lambda: client.scan(1, invert=True),
+                   lambda: client.count(1), lambda: client.get(1, *dict(NOISE)),
+                   lambda: client.ask(0x24, u32(1), u32(3), b"", b"", b"", flags=b"\0\0")):
+        with pytest.raises(Refused, match="table 1: Corruption"):
+            action()
+    pull = client.start_pull(1, 500)
+    while (flag := client.chunk(pull)[0]) == 0x00:
+        pass
+    assert flag not in (0x01, 0x02)
+    for apid in (pull, client.submit(identity(), 1, 3), client.start_copy(1, 3)):
+        assert "table 1: Corruption" in client.wait(apid)["error"]
+    assert client.scan(3) == []
+    with pytest.raises(Refused, match="Corruption"):
+        client.compact(1)
+
+    file.write_bytes(whole)
+    assert_recovers(daemon, client)
+
+
+def test_a_table_that_cannot_be_opened_is_not_taken_for_empty(daemon, client):
+    fill_tables(client)
+    client.ask(0x02, u32(1))
+    (file,) = (daemon.data / "tables/1").glob("*.sst")
+    moved = file.rename(daemon.folder / "moved")
+    with pytest.raises(Refused, match="cannot open table 1"):
+        client.scan(1)
+    moved.rename(file)
+    assert_recovers(daemon, client)
+
+
+def refusal_of(daemon):
+    done = subprocess.run(daemon.command(), stderr=subprocess.PIPE, text=True, timeout=60)
+    assert done.returncode == 1
+    return done.stderr
+
+
+def test_a_second_daemon_is_refused(daemon, client):
+    fill_tables(client)
+    assert f"another yakjobd is using {daemon.data}" in refusal_of(daemon)
+    assert_recovers(daemon, client)
+
+
+def test_a_newer_format_is_refused_and_left_alone(daemon, client):
+    fill_tables(client)
+    daemon.stop()
+    (ledger,) = daemon.data.glob("*.sqlite*")
+    with contextlib.closing(sqlite3.connect(ledger)) as database:
+        database.execute("PRAGMA user_version = 2")
+    (daemon.data / "staging/unknown").write_text("")
+
+    def files():
+        return {path: path.read_bytes() for path in daemon.data.rglob("*") if path.is_file()}
+
+    before = files()
+    assert "format version 2" in refusal_of(daemon)
+    assert files() == before

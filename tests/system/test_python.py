@@ -1,0 +1,196 @@
+"""The Python package, also over a connection that loses responses."""
+
+import pickle
+import threading
+
+import numpy
+import pytest
+
+import yakjob
+from harness import EXAMPLES, PRELUDE, i64, numbered, until
+from lossy import Relay
+
+pytestmark = pytest.mark.release
+
+
+@pytest.fixture
+def db(daemon):
+    with yakjob.Client(daemon.endpoint) as client:
+        yield client
+
+
+def test_a_table_is_a_mapping(db):
+    table = db.table(1)
+    assert not table and table.get("a") is None and db.tables() == []
+    table["b"] = "2"
+    table.update({b"a": b"1", "empty": b""})
+    assert (table["a"], table["empty"], len(table)) == (b"1", b"", 3)
+    assert "empty" in table and "c" not in table and 5 not in table
+    assert list(table) == [b"a", b"b", b"empty"] and list(table.values()) == [b"1", b"2", b""]
+    assert table == {b"a": b"1", b"b": b"2", b"empty": b""}
+    assert table.pop("a") == b"1" and db.table(1, str)["b"] == "2"
+    with pytest.raises(KeyError):
+        del table["a"]
+    with pytest.raises(TypeError, match="values are bytes, not int"):
+        table["n"] = 5
+    table.clear()
+    assert dict(table.items()) == {}
+
+
+def test_numeric_tables_hold_numbers_and_assignment_does_not_merge(db):
+    counts = db.table(1).open(MergeOperator="INT64ADD")
+    counts.put([("a", 2), ("a", 3)], sync=True)
+    assert counts["a"] == 5
+    counts["a"] = -1
+    assert counts.increment("a", -2) == -3
+    assert counts.compare_and_swap("a", -3, None) and not counts.compare_and_swap("a", -3, 1)
+    with pytest.raises(TypeError, match="does not fit an 8-byte int"):
+        counts["a"] = 1.5
+    assert db.table(2).open(MergeOperator="DADD").setdefault("x", 0.5) == 0.5 == db.table(2)["x"]
+
+
+def test_ranges_are_half_open_whatever_the_server_prefers(db):
+    table = db.table(1)
+    table.put(numbered(10))
+    assert table.count("k000002", "k000005") == 3 and table.count(prefix="k00000") == 10
+    assert list(table.pull("k000002", "k000005", reverse=True, limit=2)) == numbered(5)[:2:-1]
+    table.copy_to(2, end="k000003").wait()
+    table.delete_range("k000001", "k000009")
+    assert (len(db.table(2)), len(table), table.split_points(2)) == (3, 2, [b"k000009"])
+
+
+def test_a_job_from_source(db):
+    db.table(1).put(numbered(5))
+    job = db.run(PRELUDE + """MAP {
+        yak_log("%s", yak_param("say", NULL));
+        yak_count("seen", 1);
+        return KEY_IS("k000003");
+    }""", 1, 2, params={"say": 42}, max_bad_records=1, end="k000004")
+    seen = []
+    status = job.wait(on_progress=seen.append)
+    assert seen[-1] == status and (job.progress, status.statistics["records_in"]) == (1, 4)
+    assert (job.counters, job.log, job.bad_records) == ({"seen": 4}, "42\n" * 4, {b"k000003": "returned 1"})
+    assert not job.cancel() and [status.apid for status in db.history()] == [job.apid]
+
+
+def test_jobs_from_a_path_bitcode_and_the_store(db):
+    db.table(1).put({"1": "a b a"})
+    code = yakjob.compile_mapper(EXAMPLES / "wordcount.c", llvm=19)
+    db.save_mapper("words", str(EXAMPLES / "wordcount.c"))
+    for job in (db.run(EXAMPLES / "wordcount.c", 1, 2), db.run(code, 1, 2), db.run(None, 1, 2, stored="words")):
+        job.wait()
+    assert dict(db.table(2).items()) == {b"a": 6, b"b": 3} and db.mappers() == ["words"]
+    db.delete_mapper("words")
+    assert db.mappers() == []
+
+
+def test_jobs_that_go_wrong(db):
+    db.table(1).put(numbered(1))
+    with pytest.raises(yakjob.CompileError, match=r"mapper.c:1:\d+: error"):
+        db.run("int yak_map() { return }", 1, 2)
+    with pytest.raises(yakjob.Refused, match="has no yak_map"):
+        db.run("int other() { return 0; }", 1, 2)
+    with pytest.raises(yakjob.JobFailed, match="SIGABRT.*mapper.c:1"):
+        db.run(PRELUDE + "MAP { abort(); }", 1, 2).wait()
+    spinning = db.run(PRELUDE + "MAP { for (volatile int i = 0;; i = 1) {} }", 1, 2)
+    with pytest.raises(TimeoutError):
+        spinning.wait(0.05)
+    assert spinning.cancel()
+    with pytest.raises(yakjob.JobFailed) as failure:
+        spinning.wait()
+    assert failure.value.outcome == "cancelled"
+
+
+def test_pulls_as_chunks_and_as_a_frame(db):
+    table = db.table(1).open(MergeOperator="INT64ADD")
+    table.load((number.to_bytes(8, "big"), -number) for number in range(1, 2501))
+    chunks = list(table.pull(chunk_size=1000).chunks())
+    assert [(chunk.number, len(chunk)) for chunk in chunks] == [(0, 1000), (1, 1000), (2, 500)]
+    values = numpy.frombuffer(chunks[2].value_data, "<i8")
+    assert values[-1] == -2500 and not values.flags.owndata
+    frame = table.pull(chunk_size=700).to_pandas(keys=int)
+    assert frame.key.tolist() == (-frame.value).tolist() == list(range(1, 2501))
+    assert db.table(7).pull().to_pandas().shape == (0, 2)
+    db.table(2).put({"é": "ü"})
+    assert db.table(2, str).pull().to_pandas(keys=str).values.tolist() == [["é", "ü"]]
+
+
+def test_a_pull_that_is_left_frees_its_snapshot_and_one_that_expires_raises(db):
+    table = db.table(1)
+    table.put(numbered(100))
+    with table.pull(chunk_size=1) as pull:
+        next(iter(pull))
+    assert pull.job.status(wait=50).outcome == "cancelled"
+    with pytest.raises(yakjob.Error, match="has been read"):
+        list(pull)
+    slow = table.pull(lease_ms=50)
+    slow.job.status(wait=50)
+    with pytest.raises(yakjob.Refused, match="expired"):
+        list(slow)
+
+
+def test_push_consumers(db):
+    db.table(1).put(numbered(5000))
+    job = db.table(1).push(chunk_size=50)
+    records = []
+    threads = [threading.Thread(target=lambda own: records.extend(own.consume(job.apid)),
+                                args=[pickle.loads(pickle.dumps(db))]) for _ in range(3)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert sorted(records) == numbered(5000) and job.wait().statistics["chunks"] == 100
+
+
+def test_a_load_is_all_or_nothing(db):
+    def records():
+        yield from numbered(200000)
+        raise OSError("the source broke")
+
+    table = db.table(1)
+    table.put({"old": ""})
+    with pytest.raises(OSError):
+        table.load(records(), replace=True)
+    with pytest.raises(yakjob.JobFailed, match='"a" occurs more than once'):
+        table.load([("a", "1"), ("a", "2")])
+    assert list(table) == [b"old"]
+    until(lambda: all(job.outcome for job in db.jobs()))
+
+
+def test_no_server(tmp_path):
+    with pytest.raises(yakjob.Unreachable, match="no server answers at ipc://"):
+        yakjob.Client(f"ipc://{tmp_path}/absent").tables()
+
+
+def test_it_reconnects_after_a_restart(daemon, db):
+    db.table(1)["k"] = "v"
+    daemon.keep_port()
+    daemon.restart()
+    assert db.table(1).increment("n") == 1 and db.table(1)["k"] == b"v"
+
+
+@pytest.mark.parametrize("how", ["cut", "silence"])
+def test_a_lost_response_repeats_no_write_and_no_job(daemon, client, how):
+    client.open(1, MergeOperator="INT64ADD")
+    client.put(3, numbered(50, b"word"))
+    with Relay(daemon.endpoint, how) as relay, yakjob.Client(relay.endpoint, timeout=0.5) as db:
+        relay.lose_response(0x20)
+        with pytest.raises(yakjob.Uncertain, match="may or may not have been carried out"):
+            db.table(1).put({"k": 5})
+        relay.lose_response(0x10)
+        assert db.table(1)["k"] == 5
+
+        relay.lose_response(0x60)
+        db.table(1).copy_to(1).wait()
+        if how == "cut":
+            relay.lose_response(0x41)
+        db.run(EXAMPLES / "wordcount.c", 3, 1).wait()
+        relay.lose_response(0x62)
+        db.table(1).load({"k": 100})
+        assert client.dump(1) == {b"k": i64(110), b"word": i64(50)}
+
+        pull = iter(db.table(3).pull(chunk_size=4))
+        first = [next(pull)]
+        relay.lose_response(0x50)
+        assert first + list(pull) == numbered(50, b"word")
+        assert relay.lost == (6 if how == "cut" else 5)

@@ -1,0 +1,19 @@
+/* What the unit tests share. Each file ends with a null-terminated list that main.c names. */
+#pragma once
+
+#include <CUnit/CUnit.h>
+
+#include "api/wire/buffer.h"
+
+#define TEST(function) {#function, function}
+#define BYTES(literal) slice_of(literal, sizeof(literal) - 1)
+#define ASSERT_BYTES(actual, literal) CU_ASSERT(slice_equal(actual, BYTES(literal)))
+
+extern CU_TestInfo wire_tests[];
+extern CU_TestInfo merge_tests[];
+extern CU_TestInfo run_tests[];
+
+/* A number below `bound`. Every test starts from the same seed. */
+size_t random_below(size_t bound);
+/* Up to `max_len` bytes from a small alphabet, so that they often have parts in common. */
+struct slice random_bytes(struct buffer *buffer, size_t max_len);
