@@ -33,7 +33,7 @@ stage_release() {
 stage_thread() {
     scripts/build.sh build/thread -DYAKJOB_WERROR=ON -DYAKJOB_SANITIZE=thread \
         -- yakjobd cli
-    TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/system/tsan.supp" \
+    TSAN_OPTIONS="suppressions=$PWD/tests/system/tsan.supp" \
         pytest build/thread -m concurrent
 }
 

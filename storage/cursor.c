@@ -11,6 +11,8 @@ enum {
 struct cursor {
     struct table *table;
     const struct snapshot *snapshot;
+    /* Without a snapshot, one of its own keeps several iterators to one moment. */
+    const rocksdb_snapshot_t *own_moment;
     struct selection selection;
     struct buffer key_filter;
     struct buffer value_filter;
@@ -46,26 +48,34 @@ static void close_stretch(struct cursor *cursor)
     range_fini(&cursor->stretch);
 }
 
-static void open_iterator(struct cursor *cursor)
+/* False if the files changed meanwhile, so that the stretch may have a boundary inside after all.
+ */
+static bool open_iterator(struct cursor *cursor)
 {
     const struct snapshot *snapshot = cursor->snapshot;
+    rocksdb_t *db = snapshot != NULL ? snapshot->db : cursor->table->db;
+    uint64_t files = boundaries_version(db);
+    bool is_cut = boundaries_narrow(&cursor->table->boundaries, db, files, &cursor->stretch,
+                                    cursor->selection.reverse);
+    if (is_cut && snapshot == NULL && cursor->own_moment == NULL) {
+        cursor->own_moment = rocksdb_create_snapshot(db);
+    }
     const struct buffer *lower = &cursor->stretch.lower;
     const struct buffer *upper = &cursor->stretch.upper;
     cursor->options = rocksdb_readoptions_create();
     rocksdb_readoptions_set_fill_cache(cursor->options, cursor->selection.fill_cache);
-    if (snapshot != NULL) {
-        rocksdb_readoptions_set_snapshot(cursor->options, snapshot->handle);
-    }
+    rocksdb_readoptions_set_snapshot(cursor->options,
+                                     snapshot != NULL ? snapshot->handle : cursor->own_moment);
     rocksdb_readoptions_set_iterate_lower_bound(cursor->options, lower->data, lower->len);
     if (upper->len > 0) {
         rocksdb_readoptions_set_iterate_upper_bound(cursor->options, upper->data, upper->len);
     }
-    cursor->iterator = rocksdb_create_iterator(snapshot != NULL ? snapshot->db : cursor->table->db,
-                                               cursor->options);
+    cursor->iterator = rocksdb_create_iterator(db, cursor->options);
     cursor->is_positioned = false;
+    return files == boundaries_version(db);
 }
 
-static void open_stretch(struct cursor *cursor)
+static bool try_stretch(struct cursor *cursor)
 {
     close_stretch(cursor);
     range_init_copy(&cursor->stretch, &cursor->rest);
@@ -73,14 +83,22 @@ static void open_stretch(struct cursor *cursor)
         cursor->segment = chunk_cache_find(cursor->table->store->chunk_cache,
                                            cursor->snapshot->version, &cursor->stretch);
     }
-    if (cursor->segment != NULL) {
-        range_end_before(&cursor->stretch, buffer_slice(&cursor->segment->range.upper));
-        cursor->next_chunk = 0;
-        cursor->loan = (struct loan){0};
-    } else {
-        open_iterator(cursor);
+    if (cursor->segment == NULL) {
+        return open_iterator(cursor);
     }
-    if (cursor->stretch.upper.len > 0) {
+    range_end_before(&cursor->stretch, buffer_slice(&cursor->segment->range.upper));
+    cursor->next_chunk = 0;
+    cursor->loan = (struct loan){0};
+    return true;
+}
+
+static void open_stretch(struct cursor *cursor)
+{
+    while (!try_stretch(cursor)) {
+    }
+    if (cursor->selection.reverse) {
+        range_end_before(&cursor->rest, buffer_slice(&cursor->stretch.lower));
+    } else if (cursor->stretch.upper.len > 0) {
         range_start_at(&cursor->rest, buffer_slice(&cursor->stretch.upper));
     } else {
         range_end_before(&cursor->rest, buffer_slice(&cursor->rest.lower));
@@ -111,6 +129,9 @@ void cursor_free(struct cursor *cursor)
         return;
     }
     close_stretch(cursor);
+    if (cursor->own_moment != NULL) {
+        rocksdb_release_snapshot(cursor->table->db, cursor->own_moment);
+    }
     segment_release(cursor->draft);
     buffer_fini(&cursor->value_filter);
     buffer_fini(&cursor->key_filter);

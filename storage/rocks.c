@@ -5,7 +5,7 @@
 #include "api/wire/text.h"
 
 enum {
-    INFO_LOG_NOTHING = 6,
+    INFO_LOG_HEADER_ONLY = 5,
     MAX_OPEN_FILES = 1024
 };
 
@@ -99,7 +99,10 @@ rocksdb_options_t *rocks_options_new(const struct settings *settings, rocksdb_ca
     rocksdb_options_set_max_open_files(options, MAX_OPEN_FILES);
     rocksdb_options_set_max_file_opening_threads(options, 1);
     rocksdb_options_set_manifest_preallocation_size(options, 64 * KIB);
-    rocksdb_options_set_info_log_level(options, INFO_LOG_NOTHING);
+    /* With one column family this only caps what the log reserves, which is else a memtable's size.
+     */
+    rocksdb_options_set_max_total_wal_size(options, 4 * MIB);
+    rocksdb_options_set_info_log_level(options, INFO_LOG_HEADER_ONLY);
     rocksdb_options_set_stats_dump_period_sec(options, 0);
     rocksdb_options_set_stats_persist_period_sec(options, 0);
     return options;

@@ -126,8 +126,9 @@ static bool is_needed_by_loader(const char *name)
 
 static void link_runtime(struct compiler *compiler, LLVMModuleRef module, bool with_debug_info)
 {
-    LLVMModuleRef runtime = parse_bitcode(
-        compiler, slice_of(runtime_bitcode, (size_t)(runtime_bitcode_end - runtime_bitcode)));
+    LLVMModuleRef runtime =
+        parse_bitcode(compiler, slice_of(runtime_bitcode, (uintptr_t)runtime_bitcode_end -
+                                                              (uintptr_t)runtime_bitcode));
     retarget(compiler, runtime);
     /* The mapper's lines survive inlining only into a function that has lines too. */
     if (!with_debug_info) {

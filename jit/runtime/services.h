@@ -4,6 +4,6 @@
 #include "api/wire/slice.h"
 
 /* Sized names and values, in turn. */
-void services_set_parameters(struct slice parameters);
+void services_set_parameters(struct slice sized);
 /* Ends the current order, with what the counters have gained since the last one. */
 void services_report_done(void);

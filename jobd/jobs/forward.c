@@ -1,6 +1,8 @@
 #include "jobd/jobs/forward.h"
 
 #include <errno.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
 
 #include "api/system/clock.h"
 #include "api/wire/text.h"
@@ -47,8 +49,25 @@ static void destroy(void *work)
     free(forward);
 }
 
+/* libzmq aborts if it runs out of descriptors while it sets up a context. */
+static bool has_spare_descriptors(void)
+{
+    int fds[16];
+    size_t count = 0;
+    while (count < COUNT_OF(fds) && (fds[count] = eventfd(0, EFD_CLOEXEC)) >= 0) {
+        count++;
+    }
+    for (size_t i = 0; i < count; i++) {
+        close(fds[i]);
+    }
+    return count == COUNT_OF(fds);
+}
+
 static bool connect_socket(struct forward *forward, struct error *error)
 {
+    if (!has_spare_descriptors()) {
+        return fail_errno(error, ERROR_GENERAL, "cannot connect to %s", forward->endpoint);
+    }
     forward->context = zmq_ctx_new();
     void *socket = forward->socket =
         forward->context ? zmq_socket(forward->context, ZMQ_PUSH) : NULL;

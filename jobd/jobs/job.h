@@ -115,12 +115,12 @@ void job_release(struct job *job);
 /* job_tables.c */
 
 /* For `prepare`. The job keeps what these give until it ends. */
-struct table *job_claim(struct job *job, uint32_t table, struct error *error);
-struct snapshot *job_snapshot(struct job *job, uint32_t table, struct error *error);
-struct snapshot *job_share_snapshot(struct job *job, uint32_t table, uint64_t owner,
+struct table *job_claim(struct job *job, uint32_t id, struct error *error);
+struct snapshot *job_snapshot(struct job *job, uint32_t id, struct error *error);
+struct snapshot *job_share_snapshot(struct job *job, uint32_t id, uint64_t owner_apid,
                                     struct error *error);
 /* NULL if the job has no snapshot of that table. */
-struct snapshot *job_find_snapshot(const struct job *job, uint32_t table);
+struct snapshot *job_find_snapshot(const struct job *job, uint32_t id);
 void job_let_go(struct job *job);
 
 /* job.c */

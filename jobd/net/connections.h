@@ -23,17 +23,17 @@ struct dispatcher {
 struct connections *connections_new(struct pool *pool, struct dispatcher dispatcher,
                                     size_t max_queued, int wake_fd);
 /* No call may be running. */
-void connections_free(struct connections *connections);
+void connections_free(struct connections *all);
 
 /* From any thread. Takes the reply. */
-void connections_post(struct connections *connections, struct reply *reply);
+void connections_post(struct connections *all, struct reply *reply);
 /* Waits until no call is running, and starts none after that. */
-void connections_close(struct connections *connections);
+void connections_close(struct connections *all);
 
 /* The rest is for the socket thread. */
 
 /* Takes the call, which came from `socket`. */
-void connections_accept(struct connections *connections, struct call *call, void *socket);
+void connections_accept(struct connections *all, struct call *call, void *socket);
 /* False while the door's socket should not be read, to hold its senders back. */
 bool connections_have_room(struct connections *connections, enum door door);
 /* Sends what it can. True if some responses are left, so that it should be called again soon. */

@@ -18,23 +18,35 @@ def same_sum(value, text):
 # The mapper, its table and parameters, DuckDB's query, and whether a record equals a row of that.
 JOBS = {
     "word count": (
-        "wordcount.c", TEXT, {},
+        "wordcount.c",
+        TEXT,
+        {},
         "SELECT word, count(*) FROM (SELECT unnest(regexp_extract_all(lower(line), '[a-z]+')) "
         "AS word FROM text) GROUP BY word ORDER BY word",
-        lambda key, value, row: [key, as_int(value)] == row),
+        lambda key, value, row: [key, as_int(value)] == row,
+    ),
     "grep": (
-        "grep.c", VISITS, {"pattern": "abcd"},
+        "grep.c",
+        VISITS,
+        {"pattern": "abcd"},
         "SELECT key, line FROM visits WHERE contains(line, 'abcd') ORDER BY key",
-        lambda key, value, row: [b"%d" % struct.unpack(">Q", key), value] == row),
+        lambda key, value, row: [b"%d" % struct.unpack(">Q", key), value] == row,
+    ),
     "sum by IP": (
-        "sum_by_group.c", VISITS, {},
+        "sum_by_group.c",
+        VISITS,
+        {},
         "SELECT field[1] AS ip, sum(field[4]::DOUBLE) FROM (SELECT string_split(line, ',') "
         "AS field FROM visits) GROUP BY ip ORDER BY ip",
-        lambda key, value, row: key == row[0] and same_sum(value, row[1])),
+        lambda key, value, row: key == row[0] and same_sum(value, row[1]),
+    ),
     "re-key by URL": (
-        "rekey.c", VISITS, {},
+        "rekey.c",
+        VISITS,
+        {},
         "SELECT split_part(line, ',', 2) AS url, line FROM visits ORDER BY url",
-        lambda key, value, row: [key, value] == row),
+        lambda key, value, row: [key, value] == row,
+    ),
 }
 
 
@@ -72,19 +84,44 @@ def measure(rig, report):
     results = {name: measure_job(rig, name) for name in JOBS}
     report.table(
         "Map jobs, in seconds, with 2 workers or threads",
-        ["Job", "DuckDB", "Floor", "First run", "Repeated", "Speed over DuckDB's", "First run / floor",
-         "Peak MB", "DuckDB's peak MB"],
-        [[name, r["duckdb"], r["floor"], r["first"], r["repeated"],
-          f"{r['duckdb'] / r['first']:.2f}x, {r['duckdb'] / r['repeated']:.2f}x",
-          f"{r['first'] / r['floor']:.2f}", f"{r['peak_mb']:.0f}", f"{r['duckdb_peak_mb']:.0f}"]
-         for name, r in results.items()])
+        [
+            "Job",
+            "DuckDB",
+            "Floor",
+            "First run",
+            "Repeated",
+            "Speed over DuckDB's",
+            "First run / floor",
+            "Peak MB",
+            "DuckDB's peak MB",
+        ],
+        [
+            [
+                name,
+                r["duckdb"],
+                r["floor"],
+                r["first"],
+                r["repeated"],
+                f"{r['duckdb'] / r['first']:.2f}x, {r['duckdb'] / r['repeated']:.2f}x",
+                f"{r['first'] / r['floor']:.2f}",
+                f"{r['peak_mb']:.0f}",
+                f"{r['duckdb_peak_mb']:.0f}",
+            ]
+            for name, r in results.items()
+        ],
+    )
     report.chart_rows = results
 
     rig.truncate(8)
     rig.client.put(8, numbered(10))
-    small = in_turn(3 * rig.rounds, first=lambda: rig.first_run(example("wordcount.c"), 8),
-                    repeated=lambda: rig.run(example("wordcount.c"), 8),
-                    other=lambda: rig.run(identity(), 8))
-    report.table("A job over 10 records, submit to Terminated, in ms",
-                 ["First after start-up", "Same mapper again", "Another mapper"],
-                 [[f"{seconds * 1000:.0f}" for seconds in small.values()]])
+    small = in_turn(
+        3 * rig.rounds,
+        first=lambda: rig.first_run(example("wordcount.c"), 8),
+        repeated=lambda: rig.run(example("wordcount.c"), 8),
+        other=lambda: rig.run(identity(), 8),
+    )
+    report.table(
+        "A job over 10 records, submit to Terminated, in ms",
+        ["First after start-up", "Same mapper again", "Another mapper"],
+        [[f"{seconds * 1000:.0f}" for seconds in small.values()]],
+    )

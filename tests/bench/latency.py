@@ -13,8 +13,10 @@ PAUSE_US = 500
 def medians(rounds, **contenders):
     """For each, the median of its medians and of its 99th percentiles."""
     runs = [{name: contender() for name, contender in contenders.items()} for _ in range(rounds)]
-    return {name: [statistics.median(run[name][i] for run in runs) for i in (0, 1)]
-            for name in contenders}
+    return {
+        name: [statistics.median(run[name][i] for run in runs) for i in (0, 1)]
+        for name in contenders
+    }
 
 
 def beside_jobs(rig, action):
@@ -48,18 +50,32 @@ def measure(rig, report):
             redis_put=lambda: probe("redis-puts", redis, KEYS, SECONDS, 0),
         )
     labels = ["Bare ZeroMQ echo", "yakjob get", "yakjob put", "Redis GET", "Redis SET"]
-    report.table("Round trips, one at a time, in microseconds",
-                 ["What", "Median", "99th percentile", "Median / echo's"],
-                 [[label, f"{p50:.0f}", f"{p99:.0f}", f"{p50 / results['echo'][0]:.2f}"]
-                  for label, (p50, p99) in zip(labels, results.values())])
+    report.table(
+        "Round trips, one at a time, in microseconds",
+        ["What", "Median", "99th percentile", "Median / echo's"],
+        [
+            [label, f"{p50:.0f}", f"{p99:.0f}", f"{p50 / results['echo'][0]:.2f}"]
+            for label, (p50, p99) in zip(labels, results.values())
+        ],
+    )
 
     rows = []
     for kind in ("gets", "puts"):
+
         def paced():
             return probe(kind, ours, KEYS, SECONDS, PAUSE_US)
 
         both = medians(rig.rounds, idle=paced, busy=lambda: beside_jobs(rig, paced))
-        rows.append([kind, f"{both['idle'][1]:.0f}", f"{both['busy'][1]:.0f}",
-                     f"{both['busy'][1] / both['idle'][1]:.2f}"])
-    report.table(f"99th percentile with a pause of {PAUSE_US} microseconds between requests",
-                 ["What", "Idle", "While word count takes both cores", "Ratio"], rows)
+        rows.append(
+            [
+                kind,
+                f"{both['idle'][1]:.0f}",
+                f"{both['busy'][1]:.0f}",
+                f"{both['busy'][1] / both['idle'][1]:.2f}",
+            ]
+        )
+    report.table(
+        f"99th percentile with a pause of {PAUSE_US} microseconds between requests",
+        ["What", "Idle", "While word count takes both cores", "Ratio"],
+        rows,
+    )

@@ -44,8 +44,20 @@ def redis_server(folder):
     """With an append-only file that is synced every second, the nearest to an unsynced put."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    with running("redis-server", "--bind", "127.0.0.1", "--port", port, "--dir", folder, "--save", "",
-                 "--appendonly", "yes", stdout=subprocess.PIPE) as server:
+    with running(
+        "redis-server",
+        "--bind",
+        "127.0.0.1",
+        "--port",
+        port,
+        "--dir",
+        folder,
+        "--save",
+        "",
+        "--appendonly",
+        "yes",
+        stdout=subprocess.PIPE,
+    ) as server:
         assert any(b"Ready to accept" in line for line in server.stdout)
         yield port
 
@@ -86,7 +98,8 @@ class DuckDB:
     def __init__(self, work):
         command = ["node", HERE / "duckdb.mjs", work / "duck.db"]
         self.process = subprocess.Popen(
-            command, cwd=BUILD / "peers", stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+            command, cwd=BUILD / "peers", stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
         self.peak = 0
 
     def __enter__(self):
@@ -106,10 +119,14 @@ class DuckDB:
         return self.run(f"CREATE TABLE {table} AS {query}; CHECKPOINT")
 
     def load(self, table, path):
-        return self.create(table, (
-            "SELECT (row_number() OVER ())::UBIGINT AS key, line FROM read_csv("
-            f"'{path}', columns={{'line': 'VARCHAR'}}, delim=chr(1), quote='', escape='', "
-            "header=false, auto_detect=false)"))
+        return self.create(
+            table,
+            (
+                "SELECT (row_number() OVER ())::UBIGINT AS key, line FROM read_csv("
+                f"'{path}', columns={{'line': 'VARCHAR'}}, delim=chr(1), quote='', escape='', "
+                "header=false, auto_detect=false)"
+            ),
+        )
 
 
 def memory_of(daemon):
@@ -118,8 +135,9 @@ def memory_of(daemon):
     for pid in [daemon.process.pid, *daemon.workers()]:
         with contextlib.suppress(OSError, IndexError):
             status = Path(f"/proc/{pid}/status").read_text()
-            total += sum(int(status.split(name)[1].split()[0]) * 1024
-                         for name in ("RssAnon:", "RssFile:"))
+            total += sum(
+                int(status.split(name)[1].split()[0]) * 1024 for name in ("RssAnon:", "RssFile:")
+            )
     for fd in Path(f"/proc/{daemon.process.pid}/fd").iterdir():
         with contextlib.suppress(OSError):
             total += fd.stat().st_blocks * 512 if "memfd:" in os.readlink(fd) else 0
@@ -153,8 +171,10 @@ class Rig:
         self.rounds = rounds
         self.scale = scale
         self.files = {TEXT: work / "text.txt", VISITS: work / "visits.txt"}
-        self.lines = {TEXT: make_text(self.files[TEXT], max(round(5 * scale), 1)),
-                      VISITS: make_visits(self.files[VISITS], round(5_000_000 * scale))}
+        self.lines = {
+            TEXT: make_text(self.files[TEXT], max(round(5 * scale), 1)),
+            VISITS: make_visits(self.files[VISITS], round(5_000_000 * scale)),
+        }
         self.daemon = Daemon(work)
         self.client = self.daemon.client()
         for table in self.files:
@@ -175,9 +195,12 @@ class Rig:
     def load(self, table, path=None):
         self.truncate(table)
         path = path or self.files[table]
-        return timed(lambda: subprocess.run(
-            [BUILD / "bin/yakjob", "load", "-q", "-s", self.daemon.endpoint, str(table), path],
-            check=True))
+        return timed(
+            lambda: subprocess.run(
+                [BUILD / "bin/yakjob", "load", "-q", "-s", self.daemon.endpoint, str(table), path],
+                check=True,
+            )
+        )
 
     def folder(self, table):
         return self.daemon.data / f"tables/{table}"
@@ -211,6 +234,7 @@ class Rig:
 
     def await_quiet(self):
         """Until the daemon has stopped using the processor, as after a compaction."""
+
         def is_quiet():
             before = self.daemon.cpu_ticks()
             time.sleep(0.2)

@@ -4,9 +4,7 @@ import itertools
 import random
 
 from harness import example
-from rig import (
-    MB, OUTPUT, TEXT, VISITS, in_turn, make_text, make_visits, peak_memory,
-)
+from rig import MB, OUTPUT, TEXT, VISITS, in_turn, make_text, make_visits, peak_memory
 
 SKEWED, UNFLUSHED, LARGE = 4, 5, 6
 
@@ -28,8 +26,13 @@ def load_skewed(rig):
         out.write(b"\xdf\x6d\x01\x00")
         for number, line in enumerate(lines):
             key = (b"m" * 60 if number % 10 else chance.randbytes(4)) + number.to_bytes(4, "big")
-            out.write(b"\xe0\x6d" + len(key).to_bytes(8, "little") + len(line).to_bytes(8, "little")
-                      + key + line)
+            out.write(
+                b"\xe0\x6d"
+                + len(key).to_bytes(8, "little")
+                + len(line).to_bytes(8, "little")
+                + key
+                + line
+            )
     rig.load(SKEWED, path)
     path.unlink()
 
@@ -47,12 +50,16 @@ def fill_memtable(rig):
 
 def measure_workers(rig, report):
     load_skewed(rig)
-    rows = [speed_up(rig, "text", TEXT, rig.restart),
-            speed_up(rig, "text with skewed keys", SKEWED, rig.restart),
-            speed_up(rig, "text, all in the memtable", UNFLUSHED, lambda: fill_memtable(rig))]
+    rows = [
+        speed_up(rig, "text", TEXT, rig.restart),
+        speed_up(rig, "text with skewed keys", SKEWED, rig.restart),
+        speed_up(rig, "text, all in the memtable", UNFLUSHED, lambda: fill_memtable(rig)),
+    ]
     rig.truncate(SKEWED)
     rig.truncate(UNFLUSHED)
-    report.table("Word count, first run, in seconds", ["Table", "1 worker", "2 workers", "Speed-up"], rows)
+    report.table(
+        "Word count, first run, in seconds", ["Table", "1 worker", "2 workers", "Speed-up"], rows
+    )
 
 
 def measure_size(rig, label, file, table, make, flags):
@@ -61,13 +68,23 @@ def measure_size(rig, label, file, table, make, flags):
     rig.load(LARGE, path)
     path.unlink()
     code = example(file)
-    times = in_turn(min(rig.rounds, 3), small=lambda: rig.first_run(code, table, flags=flags),
-                    large=lambda: rig.first_run(code, LARGE, flags=flags))
+    times = in_turn(
+        min(rig.rounds, 3),
+        small=lambda: rig.first_run(code, table, flags=flags),
+        large=lambda: rig.first_run(code, LARGE, flags=flags),
+    )
     rig.restart(*flags)
     peak = peak_memory(rig.daemon, lambda: rig.run(code, LARGE))
     job = rig.last_job
-    return [label, times["small"], times["large"], f"{times['large'] / times['small']:.1f}",
-            f"{job['bytes_out'] / MB:.0f}", f"{job['spilled_bytes'] / MB:.0f}", f"{peak / MB:.0f}"]
+    return [
+        label,
+        times["small"],
+        times["large"],
+        f"{times['large'] / times['small']:.1f}",
+        f"{job['bytes_out'] / MB:.0f}",
+        f"{job['spilled_bytes'] / MB:.0f}",
+        f"{peak / MB:.0f}",
+    ]
 
 
 def measure_cache_overflow(rig, report):
@@ -79,22 +96,53 @@ def measure_cache_overflow(rig, report):
     times = in_turn(
         min(rig.rounds, 3),
         none=lambda: rig.first_run(example("wordcount.c"), LARGE, flags=["--chunk-cache-mb", 0]),
-        first=lambda: rig.first_run(example("wordcount.c"), LARGE), repeated=repeated)
-    report.table("Word count over ten times the text, larger than the chunk cache, in seconds",
-                 ["No cache", "First run", "Repeated"], [list(times.values())])
+        first=lambda: rig.first_run(example("wordcount.c"), LARGE),
+        repeated=repeated,
+    )
+    report.table(
+        "Word count over ten times the text, larger than the chunk cache, in seconds",
+        ["No cache", "First run", "Repeated"],
+        [list(times.values())],
+    )
 
 
 def measure(rig, report):
     measure_workers(rig, report)
     budget = ["--job-memory-mb", 256]
     copies = max(round(5 * rig.scale), 1)
-    rows = [measure_size(rig, "word count", "wordcount.c", TEXT,
-                         lambda path: make_text(path, 10 * copies), budget)]
+    rows = [
+        measure_size(
+            rig,
+            "word count",
+            "wordcount.c",
+            TEXT,
+            lambda path: make_text(path, 10 * copies),
+            budget,
+        )
+    ]
     measure_cache_overflow(rig, report)
-    rows.append(measure_size(rig, "re-key by URL", "rekey.c", VISITS,
-                             lambda path: make_visits(path, 10 * rig.lines[VISITS]), budget))
+    rows.append(
+        measure_size(
+            rig,
+            "re-key by URL",
+            "rekey.c",
+            VISITS,
+            lambda path: make_visits(path, 10 * rig.lines[VISITS]),
+            budget,
+        )
+    )
     rig.truncate(LARGE)
     rig.truncate(OUTPUT)
-    report.table("Ten times the data, first run, with `--job-memory-mb 256`",
-                 ["Job", "Seconds", "Seconds at 10x", "Ratio", "MB out at 10x", "MB spilled",
-                  "Peak MB at 10x"], rows)
+    report.table(
+        "Ten times the data, first run, with `--job-memory-mb 256`",
+        [
+            "Job",
+            "Seconds",
+            "Seconds at 10x",
+            "Ratio",
+            "MB out at 10x",
+            "MB spilled",
+            "Peak MB at 10x",
+        ],
+        rows,
+    )

@@ -23,25 +23,44 @@ def measure_columns(rig, table):
         rig.run(example("grep.c"), table, params={"pattern": "abcd"})
         return streamed(rig, table, "pull", rig.daemon.endpoint, table)
 
-    times = in_turn(rig.rounds, floor=lambda: rig.iterate(table, 1), pull=lambda: fresh("pull"),
-                    push=lambda: fresh("push"), cached=cached)
-    return [[f"{label}, {NAMES[table]}", times[kind], "one-thread iteration", times["floor"]]
-            for kind, label in [("pull", "Pull in columns"), ("push", "Push in columns"),
-                                ("cached", "Pull in columns from the cache")]]
+    times = in_turn(
+        rig.rounds,
+        floor=lambda: rig.iterate(table, 1),
+        pull=lambda: fresh("pull"),
+        push=lambda: fresh("push"),
+        cached=cached,
+    )
+    return [
+        [f"{label}, {NAMES[table]}", times[kind], "one-thread iteration", times["floor"]]
+        for kind, label in [
+            ("pull", "Pull in columns"),
+            ("push", "Push in columns"),
+            ("cached", "Pull in columns from the cache"),
+        ]
+    ]
 
 
 def measure_frames(rig, table):
     def from_daemon():
         rig.restart()
-        return streamed(rig, table, "pull-frames", rig.daemon.endpoint, rig.client.start_pull(table))
+        return streamed(
+            rig, table, "pull-frames", rig.daemon.endpoint, rig.client.start_pull(table)
+        )
 
     apids = itertools.count(1)
     with probe_server("serve-frames", rig.files[table]) as bare:
-        times = in_turn(rig.rounds, ours=from_daemon,
-                        bare=lambda: streamed(rig, table, "pull-frames", bare, next(apids)))
+        times = in_turn(
+            rig.rounds,
+            ours=from_daemon,
+            bare=lambda: streamed(rig, table, "pull-frames", bare, next(apids)),
+        )
     rate = rig.lines[table] / times["ours"] / 1e6
-    return [f"Pull in frames, {NAMES[table]} ({rate:.2f} M records/s)", times["ours"],
-            "bare libzmq, same frames", times["bare"]]
+    return [
+        f"Pull in frames, {NAMES[table]} ({rate:.2f} M records/s)",
+        times["ours"],
+        "bare libzmq, same frames",
+        times["bare"],
+    ]
 
 
 def measure_copy(rig, table):
@@ -53,21 +72,35 @@ def measure_copy(rig, table):
         return seconds
 
     times = in_turn(rig.rounds, ours=copy, floor=lambda: rig.rewrite(table, 2))
-    return [f"Copy, {NAMES[table]}", times["ours"], "two threads iterating and writing SST files",
-            times["floor"]]
+    return [
+        f"Copy, {NAMES[table]}",
+        times["ours"],
+        "two threads iterating and writing SST files",
+        times["floor"],
+    ]
 
 
 def measure_load(rig, table):
     with DuckDB(rig.work) as duck:
-        times = in_turn(rig.rounds, ours=lambda: rig.load(table),
-                        duckdb=lambda: duck.load(NAMES[table], rig.files[table]))
+        times = in_turn(
+            rig.rounds,
+            ours=lambda: rig.load(table),
+            duckdb=lambda: duck.load(NAMES[table], rig.files[table]),
+        )
     return [f"`yakjob load`, {NAMES[table]}", times["ours"], "DuckDB's import", times["duckdb"]]
 
 
 def measure(rig, report):
     rows = []
     for table in NAMES:
-        rows += [measure_load(rig, table), measure_copy(rig, table), *measure_columns(rig, table),
-                 measure_frames(rig, table)]
-    report.table("Moving data, in seconds", ["What", "yakjob", "Compared with", "That", "Time ratio"],
-                 [[*row, f"{row[1] / row[3]:.2f}"] for row in rows])
+        rows += [
+            measure_load(rig, table),
+            measure_copy(rig, table),
+            *measure_columns(rig, table),
+            measure_frames(rig, table),
+        ]
+    report.table(
+        "Moving data, in seconds",
+        ["What", "yakjob", "Compared with", "That", "Time ratio"],
+        [[*row, f"{row[1] / row[3]:.2f}"] for row in rows],
+    )

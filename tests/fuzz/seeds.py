@@ -17,17 +17,33 @@ PACKED = struct.pack("<I", 2) + b"".join(COLUMNS)
 REPORT_DONE, REPORT_BLOCK, REPORT_RUN_END = b"\x0b", b"\x0d", b"\x0e"
 TABLE = 'Title\r\n\r\nkey;value\r\na;"1\n""2"""\r\nb;é\r\n'
 FILES = [
-    TABLE.encode(), TABLE.encode("utf-16"), gzip.compress(TABLE.encode(), mtime=0),
-    lzma.compress(TABLE.encode()), b'{"key": "a", "value": 1.5}\n{"key_hex": "00", "value": [1]}\n',
+    TABLE.encode(),
+    TABLE.encode("utf-16"),
+    gzip.compress(TABLE.encode(), mtime=0),
+    lzma.compress(TABLE.encode()),
+    b'{"key": "a", "value": 1.5}\n{"key_hex": "00", "value": [1]}\n',
     b"\xdf\x6d\x01\x00\xe0\x6d" + struct.pack("<QQ", 1, 1) + b"kv",
 ]
 SEEDS = {
-    "requests": [frames(bytes([0x31, 1, kind, 0]), ONE, *rest) for kind in range(0x64) for rest in (
-        [b"key", b"value"], [b"", b"", b"a", b"z", b"chunk-bytes", b"9"], COLUMNS,
-        [ONE, ONE, b"yak.mode", b"replace", b"", b"code"])],
+    "requests": [
+        frames(bytes([0x31, 1, kind, 0]), ONE, *rest)
+        for kind in range(0x64)
+        for rest in (
+            [b"key", b"value"],
+            [b"", b"", b"a", b"z", b"chunk-bytes", b"9"],
+            COLUMNS,
+            [ONE, ONE, b"yak.mode", b"replace", b"", b"code"],
+        )
+    ],
     "chunks": [PACKED, frames(*COLUMNS)],
-    "reports": [frames(REPORT_BLOCK + PACKED, REPORT_RUN_END, REPORT_BLOCK + PACKED,
-                       REPORT_DONE + ONE + b"n" + bytes(8))],
+    "reports": [
+        frames(
+            REPORT_BLOCK + PACKED,
+            REPORT_RUN_END,
+            REPORT_BLOCK + PACKED,
+            REPORT_DONE + ONE + b"n" + bytes(8),
+        )
+    ],
     "imports": [bytes([kind, 9]) + file for kind in range(6) for file in FILES],
 }
 

@@ -22,14 +22,20 @@ COUNTS = {"be": 2, "is": 1, "not": 1, "or": 1, "question": 1, "that": 1, "the": 
 
 # Nothing that could lead back to the checkout or its build.
 ENVIRONMENT = {
-    name: value for name, value in os.environ.items()
+    name: value
+    for name, value in os.environ.items()
     if not name.startswith(("YAKJOB_", "PYTHON", "GIT_", "LD_"))
 }
 
 
 def run(*command, cwd="/", input=None, **environment):
     done = subprocess.run(
-        list(map(str, command)), cwd=cwd, input=input, capture_output=True, text=True, timeout=600,
+        list(map(str, command)),
+        cwd=cwd,
+        input=input,
+        capture_output=True,
+        text=True,
+        timeout=600,
         env={**ENVIRONMENT, **{name: str(value) for name, value in environment.items()}},
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
@@ -110,13 +116,15 @@ def test_a_program_builds_through_pkg_config(prefix, endpoint, tmp_path):
 
 def test_a_program_builds_through_find_package(prefix, endpoint, tmp_path):
     shutil.copy(EXAMPLES / "client.c", tmp_path)
-    (tmp_path / "CMakeLists.txt").write_text("""
+    (tmp_path / "CMakeLists.txt").write_text(
+        """
         cmake_minimum_required(VERSION 3.25)
         project(client C)
         find_package(yakjob 0.1 REQUIRED)
         add_executable(client client.c)
         target_link_libraries(client PRIVATE yakjob::yakjob)
-        """)
+        """
+    )
     run("cmake", "-B", "build", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={prefix}", cwd=tmp_path)
     run("cmake", "--build", "build", cwd=tmp_path)
     assert count_with_example_client(tmp_path / "build/client", prefix, endpoint) == COUNTS

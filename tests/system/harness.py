@@ -103,7 +103,10 @@ PRELUDE = """
 def compile_text(source, *flags, clang=CLANG, language="c"):
     command = [clang, "-x", language, "-c", "-emit-llvm", "-O2", "-I", ROOT / "api/include"]
     return subprocess.run(
-        [*command, *flags, "-o", "-", "-"], input=source.encode(), stdout=subprocess.PIPE, check=True
+        [*command, *flags, "-o", "-", "-"],
+        input=source.encode(),
+        stdout=subprocess.PIPE,
+        check=True,
     ).stdout
 
 
@@ -153,7 +156,7 @@ def entries(frames):
     while frames:
         end = frames.index(b"")
         found.append(Entry(frames[0], frames[1:end]))
-        frames = frames[end + 1:]
+        frames = frames[end + 1 :]
     return found
 
 
@@ -209,8 +212,17 @@ class Client:
     def count(self, table, start=b"", end=b"", **options):
         return struct.unpack("<Q", self.ask(0x11, u32(table), start, end, *flatten(options))[0])[0]
 
-    def scan(self, table, start=b"", end=b"", limit=None, key_filter=b"", value_filter=b"",
-             skip=None, invert=False):
+    def scan(
+        self,
+        table,
+        start=b"",
+        end=b"",
+        limit=None,
+        key_filter=b"",
+        value_filter=b"",
+        skip=None,
+        invert=False,
+    ):
         frames = [u32(table), u64(limit), start, end, key_filter, value_filter, u64(skip)]
         return pairs(self.ask(0x13, *frames, flags=bytes([invert])))
 
@@ -407,7 +419,9 @@ class Daemon:
         done = subprocess.run(
             [BIN / "yakjob", *map(str, arguments)],
             env={**os.environ, "YAKJOB_SERVER": self.endpoint},
-            capture_output=True, timeout=PATIENCE, **run,
+            capture_output=True,
+            timeout=PATIENCE,
+            **run,
         )
         assert not check or done.returncode == 0, done.stderr.decode()
         return done

@@ -5,8 +5,17 @@ import struct
 from harness import f64, i64
 
 OPERATORS = [
-    "REPLACE", "INT64ADD", "DADD", "DMUL", "APPEND", "AND", "OR", "XOR",
-    "LISTAPPEND", "NULAPPEND", "NULAPPENDSET",
+    "REPLACE",
+    "INT64ADD",
+    "DADD",
+    "DMUL",
+    "APPEND",
+    "AND",
+    "OR",
+    "XOR",
+    "LISTAPPEND",
+    "NULAPPEND",
+    "NULAPPENDSET",
 ]
 NUMERIC = ("INT64ADD", "DADD", "DMUL")
 BITWISE = {"AND": int.__and__, "OR": int.__or__, "XOR": int.__xor__}
@@ -29,7 +38,7 @@ def merge(operator, old, new):
     old = old or b""
     if operator in BITWISE:
         common = bytes(map(BITWISE[operator], old, new))
-        return common + max(old, new, key=len)[len(common):]
+        return common + max(old, new, key=len)[len(common) :]
     if operator == "APPEND":
         return old + new
     if operator == "LISTAPPEND":
@@ -45,7 +54,7 @@ def merge(operator, old, new):
 def operand(operator, random):
     """A random operand. Floating-point ones are such that no order of merging rounds them."""
     if operator == "INT64ADD":
-        return i64(random.choice([random.randint(-9, 9), random.randint(-2**63, 2**63 - 1)]))
+        return i64(random.choice([random.randint(-9, 9), random.randint(-(2**63), 2**63 - 1)]))
     if operator == "DADD":
         return f64(random.randint(1, 1000) / 4)
     if operator == "DMUL":
@@ -63,6 +72,7 @@ class Table(dict):
 
     def between(self, start=b"", end=b"", inclusive=False):
         return sorted(
-            (key, value) for key, value in self.items()
+            (key, value)
+            for key, value in self.items()
             if key >= start and (not end or key < end or (inclusive and key == end))
         )

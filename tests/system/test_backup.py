@@ -14,7 +14,9 @@ def restore(launch, folder, tmp_path):
     return launch("--data-dir", copy).client()
 
 
-def test_a_restored_server_has_the_tables_settings_jobs_and_mappers(launch, daemon, client, tmp_path):
+def test_a_restored_server_has_the_tables_settings_jobs_and_mappers(
+    launch, daemon, client, tmp_path
+):
     client.open(2, MergeOperator="APPEND")
     client.put(1, numbered(1000))
     client.ask(0x44, b"kept", identity())

@@ -19,6 +19,7 @@ def object_file():
 
 def from_the_future():
     """Real bitcode, with the producer "LLVM22..." turned into "LLVM97..." in its 6-bit letters."""
+
     def packed(text):
         letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._"
         return sum(letters.index(letter) << 6 * i for i, letter in enumerate(text))
@@ -36,52 +37,79 @@ CASES = {
     "only the magic": (lambda: identity()[:4], "truncated or damaged"),
     "random": (lambda: random.Random(1).randbytes(5000), "not LLVM bitcode.*-emit-llvm"),
     "random after the magic": (
-        lambda: identity()[:4] + random.Random(2).randbytes(4996), "damaged"),
+        lambda: identity()[:4] + random.Random(2).randbytes(4996),
+        "damaged",
+    ),
     "source": (lambda: (EXAMPLES / "wordcount.c").read_bytes(), "source code.*compile it first"),
     "object file": (object_file, "object file.*-emit-llvm"),
     "arm": (
         lambda: compile_text(SIGNATURE + "{ return 0; }", "--target=aarch64-linux-gnu"),
-        "for aarch64.*architecture is x86_64.*--target=x86_64"),
+        "for aarch64.*architecture is x86_64.*--target=x86_64",
+    ),
     "32 bits": (
-        lambda: compile_text(SIGNATURE + "{ return 0; }", "--target=i686-linux-gnu"), "for i686"),
+        lambda: compile_text(SIGNATURE + "{ return 0; }", "--target=i686-linux-gnu"),
+        "for i686",
+    ),
     "windows": (
         lambda: compile_text(SIGNATURE + "{ return 0; }", "--target=x86_64-windows-msvc"),
-        "for x86_64-.*windows"),
-    "newer": (from_the_future, r"from LLVM 97.*newer than this server's LLVM \d\d; compile it with"),
+        "for x86_64-.*windows",
+    ),
+    "newer": (
+        from_the_future,
+        r"from LLVM 97.*newer than this server's LLVM \d\d; compile it with",
+    ),
     "no yak_map": (lambda: mapper("int other(void) { return 0; }"), "has no yak_map; define `int"),
     "wrong parameters": (
         lambda: compile_text("int yak_map(const char *k, int n) { return 0; }"),
-        r"yak_map has the wrong signature; it must be `int yak_map\(const char"),
+        r"yak_map has the wrong signature; it must be `int yak_map\(const char",
+    ),
     "wrong result": (
-        lambda: compile_text(SIGNATURE.replace("int", "void", 1) + "{}"), "wrong signature"),
+        lambda: compile_text(SIGNATURE.replace("int", "void", 1) + "{}"),
+        "wrong signature",
+    ),
     "wrong reducer": (
         lambda: compile_text(SIGNATURE + "{ return 0; } int yak_reduce(void) { return 0; }"),
-        "yak_reduce has the wrong signature"),
+        "yak_reduce has the wrong signature",
+    ),
     "wrong declaration": (
         lambda: compile_text("void yak_emit(int);" + SIGNATURE + "{ yak_emit(1); return 0; }"),
-        "yak_emit has the wrong signature"),
+        "yak_emit has the wrong signature",
+    ),
     "variable": (lambda: compile_text("int yak_map = 1;"), "yak_map is a variable"),
     "mangled": (
-        lambda: compile_text(SIGNATURE + "{ return 0; }", language="c++"), r"C\+\+ linkage"),
+        lambda: compile_text(SIGNATURE + "{ return 0; }", language="c++"),
+        r"C\+\+ linkage",
+    ),
     "fopen": (
         lambda: mapper('MAP { return fopen(key, "r") == NULL || system(value); }'),
-        "uses fopen, system, which the server does not provide; a mapper may call"),
+        "uses fopen, system, which the server does not provide; a mapper may call",
+    ),
     "own function": (
-        lambda: mapper("int helper(void); MAP { return helper(); }"), "uses helper.*llvm-link"),
+        lambda: mapper("int helper(void); MAP { return helper(); }"),
+        "uses helper.*llvm-link",
+    ),
     "variable of libc": (
-        lambda: mapper("extern char **environ; MAP { return environ == NULL; }"), "uses environ"),
-    "call in assembly": (
-        lambda: mapper('MAP { __asm__("call fork"); return 0; }'), "uses fork"),
+        lambda: mapper("extern char **environ; MAP { return environ == NULL; }"),
+        "uses environ",
+    ),
+    "call in assembly": (lambda: mapper('MAP { __asm__("call fork"); return 0; }'), "uses fork"),
     "bad assembly": (lambda: mapper('MAP { __asm__("nonsense"); return 0; }'), "nonsense"),
     "file in assembly": (
-        lambda: mapper(r'MAP { __asm__(".incbin \"absent\""); return 0; }'), "forbidden system call"),
+        lambda: mapper(r'MAP { __asm__(".incbin \"absent\""); return 0; }'),
+        "forbidden system call",
+    ),
     "runtime's own": (
-        lambda: mapper("void yakrt_drain(void); MAP { yakrt_drain(); return 0; }"), "yakrt_"),
+        lambda: mapper("void yakrt_drain(void); MAP { yakrt_drain(); return 0; }"),
+        "yakrt_",
+    ),
     "fstream": (
         lambda: mapper('#include <fstream>\nMAP { return !std::ifstream("x"); }', language="c++"),
-        "std::basic_ifstream.*does not provide"),
+        "std::basic_ifstream.*does not provide",
+    ),
     "unknown operator": (
-        lambda: mapper('YAK_MERGE("SUM"); MAP { return 0; }'), 'unknown merge operator "SUM"'),
+        lambda: mapper('YAK_MERGE("SUM"); MAP { return 0; }'),
+        'unknown merge operator "SUM"',
+    ),
     "bad IR text": (lambda: b"define i32 @yak_map( {", "cannot read the IR text: mapper:1:"),
 }
 
@@ -123,7 +151,9 @@ def test_limits_on_compiling(launch):
     huge = mapper("char table[3 << 20] = {[0 ... (3 << 20) - 1] = 1}; MAP { return table[*key]; }")
     unrolled = mapper(
         "#define X4(s) s s s s\n"
-        "MAP { X4(X4(X4(X4(X4(X4(yak_emit_i64(key++, --key_len, 1);)))))) return 0; }", "-O0")
+        "MAP { X4(X4(X4(X4(X4(X4(yak_emit_i64(key++, --key_len, 1);)))))) return 0; }",
+        "-O0",
+    )
     for flags, code, message in [
         (["--max-bitcode-mb", 1], huge, "over the limit of 1 MB.*--max-bitcode-mb"),
         (["--compile-timeout-ms", 20], unrolled, "timed out after 20 ms.*--compile-timeout-ms"),

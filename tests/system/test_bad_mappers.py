@@ -8,7 +8,9 @@ import pytest
 
 from harness import i64, identity, mapper, numbered, until
 
-RECURSE = "static int deep(volatile char *p) { volatile char b[99]; b[0] = *p; return deep(b) + *p; }"
+RECURSE = (
+    "static int deep(volatile char *p) { volatile char b[99]; b[0] = *p; return deep(b) + *p; }"
+)
 SYSCALL = """
 static long call(long n, long a, long b, long c, long d, long e) {
     register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = 0;
@@ -20,8 +22,9 @@ static long call(long n, long a, long b, long c, long d, long e) {
 
 def misbehave(statement, *flags, before=""):
     """Passes every record on, and does the statement at key k000042."""
-    return mapper(f'{before}\nMAP {{ PASS; if (KEY_IS("k000042")) {{ {statement}; }} return 0; }}',
-                  *flags)
+    return mapper(
+        f'{before}\nMAP {{ PASS; if (KEY_IS("k000042")) {{ {statement}; }} return 0; }}', *flags
+    )
 
 
 FAULTS = {
@@ -39,7 +42,10 @@ FAULTS = {
     "loop that logs": (misbehave, 'for (;;) yak_log("again")', "timed out"),
     "loop that emits": (misbehave, "for (;;) PASS", "timed out"),
     "malloc": (
-        misbehave, "for (;;) *(volatile char *)malloc(1 << 20) = 1", "out of memory.* 16 MB"),
+        misbehave,
+        "for (;;) *(volatile char *)malloc(1 << 20) = 1",
+        "out of memory.* 16 MB",
+    ),
     "system call": (lambda s: misbehave(s, before=SYSCALL), "call(41, 1, 1, 0, 0, 0)", "forbidden"),
     "exit": (lambda s: misbehave(s, before=SYSCALL), "call(231, 0, 0, 0, 0, 0)", "exited"),
     "yak_fail": (misbehave, 'yak_fail("no %s\\n", "good")', r"failed on key .*: no good\\x0a"),
@@ -49,8 +55,10 @@ FAULTS = {
     "wild pointer": (misbehave, "yak_emit(key, 1, (char *)16, 99)", "SIGSEGV"),
     "next value": (misbehave, "yak_next_value(&key, &key_len)", "only from yak_reduce"),
     "counters": (
-        misbehave, 'for (int i = 0;; i++) { char n[16]; sprintf(n, "%d", i); yak_count(n, 1); }',
-        "more than 1000 counters"),
+        misbehave,
+        'for (int i = 0;; i++) { char n[16]; sprintf(n, "%d", i); yak_count(n, 1); }',
+        "more than 1000 counters",
+    ),
 }
 
 
@@ -66,20 +74,36 @@ def test_the_error_gives_the_cause_and_the_key(client, case):
     client.run(identity(), 1, 3)
 
 
-@pytest.mark.parametrize("source, message", [
-    ("int yak_init(void) { return 3; }", "yak_init failed: it returned 3"),
-    ("int yak_init(void) { abort(); }", "yak_init crashed with SIGABRT"),
-    ('int yak_init(void) { yak_emit_i64("k", 1, 1); return 0; }', "may not be called from yak_init"),
-    ("int yak_finish(void) { return 4; }", "yak_finish failed: it returned 4"),
-    ("int yak_finish(void) { for (volatile int i = 0;; i = 1) {} }", "yak_finish timed out"),
-    ('REDUCE { return KEY_IS("k000042"); }', 'yak_reduce failed on key "k000042": it returned 1'),
-    ('REDUCE { if (KEY_IS("k000042")) abort(); return 0; }', 'yak_reduce crashed.*"k000042"'),
-    ('REDUCE { return 0; } COMBINE { yak_emit("other", 5, "", 0); return 0; }',
-     "yak_combine failed on key .*only the key that it was given"),
-    ('YAK_MERGE("INT64ADD");', 'value for key "k0000.." is . bytes; INT64ADD takes values of 8'),
-    ('int yak_init(void) { return yak_lookup(1, "k", 1, NULL, NULL); }',
-     "table 1, which the job does not name in yak.lookup"),
-])
+@pytest.mark.parametrize(
+    "source, message",
+    [
+        ("int yak_init(void) { return 3; }", "yak_init failed: it returned 3"),
+        ("int yak_init(void) { abort(); }", "yak_init crashed with SIGABRT"),
+        (
+            'int yak_init(void) { yak_emit_i64("k", 1, 1); return 0; }',
+            "may not be called from yak_init",
+        ),
+        ("int yak_finish(void) { return 4; }", "yak_finish failed: it returned 4"),
+        ("int yak_finish(void) { for (volatile int i = 0;; i = 1) {} }", "yak_finish timed out"),
+        (
+            'REDUCE { return KEY_IS("k000042"); }',
+            'yak_reduce failed on key "k000042": it returned 1',
+        ),
+        ('REDUCE { if (KEY_IS("k000042")) abort(); return 0; }', 'yak_reduce crashed.*"k000042"'),
+        (
+            'REDUCE { return 0; } COMBINE { yak_emit("other", 5, "", 0); return 0; }',
+            "yak_combine failed on key .*only the key that it was given",
+        ),
+        (
+            'YAK_MERGE("INT64ADD");',
+            'value for key "k0000.." is . bytes; INT64ADD takes values of 8',
+        ),
+        (
+            'int yak_init(void) { return yak_lookup(1, "k", 1, NULL, NULL); }',
+            "table 1, which the job does not name in yak.lookup",
+        ),
+    ],
+)
 def test_faults_elsewhere_fail_the_job_whatever_bad_records_are_allowed(client, source, message):
     client.put(1, numbered(100))
     params = {"yak.max-bad-records": 1000, "yak.record-timeout-ms": 500}
@@ -114,13 +138,17 @@ def test_cancelling_a_spinning_mapper_takes_under_a_second(client):
 @pytest.mark.parametrize("fault", ["*(volatile int *)8 = 1", "strlen((char *)n)", "(abort(), 0)"])
 def test_a_crash_names_its_function_and_line(client, level, fault):
     client.put(1, numbered(1))
-    code = mapper(f"""static int inner(size_t n) {{
+    code = mapper(
+        f"""static int inner(size_t n) {{
         return {fault};
     }}
     MAP {{
         PASS;
         return inner(key_len) + 1;
-    }}""", "-g", level)
+    }}""",
+        "-g",
+        level,
+    )
     error = client.run_failing(code)["error"]
     assert 'in inner at mapper.c:2, called from yak_map at mapper.c:6 on key "k000000"' in error
 
@@ -150,13 +178,19 @@ MAP {
 %s"""
 
 
-@pytest.mark.parametrize("operator, rest", [
-    ("INT64ADD", ""),
-    ("APPEND", ""),
-    ("INT64ADD", 'int yak_finish(void) { yak_emit_i64("total", 5, total); return 0; }'),
-    ("APPEND", "REDUCE { const char *v; size_t n;"
-               "while (yak_next_value(&v, &n)) yak_emit(key, key_len, v, n); return 0; }"),
-])
+@pytest.mark.parametrize(
+    "operator, rest",
+    [
+        ("INT64ADD", ""),
+        ("APPEND", ""),
+        ("INT64ADD", 'int yak_finish(void) { yak_emit_i64("total", 5, total); return 0; }'),
+        (
+            "APPEND",
+            "REDUCE { const char *v; size_t n;"
+            "while (yak_next_value(&v, &n)) yak_emit(key, key_len, v, n); return 0; }",
+        ),
+    ],
+)
 @pytest.mark.parametrize("workers", [1, 3])
 def test_bad_records_are_skipped_counted_and_listed(daemon, client, operator, rest, workers):
     client.put(1, numbered(2000))
@@ -199,10 +233,13 @@ MAP { dawdle("mapping"); yak_count("mapped", 1); yak_emit_i64(key, key_len, 1); 
 %s"""
 
 
-@pytest.mark.parametrize("phase, rest", [
-    ("mapping", ""),
-    ("reducing", 'REDUCE { dawdle("reducing"); yak_emit_i64(key, key_len, 1); return 0; }'),
-])
+@pytest.mark.parametrize(
+    "phase, rest",
+    [
+        ("mapping", ""),
+        ("reducing", 'REDUCE { dawdle("reducing"); yak_emit_i64(key, key_len, 1); return 0; }'),
+    ],
+)
 @pytest.mark.concurrent
 def test_a_worker_killed_from_outside_is_replaced(daemon, client, phase, rest):
     client.put(1, numbered(3000))
@@ -211,5 +248,9 @@ def test_a_worker_killed_from_outside_is_replaced(daemon, client, phase, rest):
     daemon.signal_workers(signal.SIGKILL)
     entry = client.succeed(apid)
     assert entry["worker_restarts"] == 2
-    assert (entry["records_in"], entry["bad_records"], entry.counters) == (3000, 0, {"mapped": 3000})
+    assert (entry["records_in"], entry["bad_records"], entry.counters) == (
+        3000,
+        0,
+        {"mapped": 3000},
+    )
     assert client.scan(2) == [(key, i64(1)) for key, _ in numbered(3000)]

@@ -14,8 +14,22 @@ import subprocess
 import pytest
 import zmq
 
-from harness import (BIN, EXAMPLES, PATIENCE, PRELUDE, TERMINATED, Daemon, example, f64, i64,
-                     is_gone, mapper, numbered, spinner, until)
+from harness import (
+    BIN,
+    EXAMPLES,
+    PATIENCE,
+    PRELUDE,
+    TERMINATED,
+    Daemon,
+    example,
+    f64,
+    i64,
+    is_gone,
+    mapper,
+    numbered,
+    spinner,
+    until,
+)
 
 FAILED, USAGE, NO_SERVER, NO, INTERRUPTED = 1, 2, 3, 4, 130
 MISSING = 4000000000
@@ -58,8 +72,13 @@ class Shell:
 
     def start(self, *arguments, **popen):
         pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-        process = subprocess.Popen([BIN / "yakjob", *map(str, arguments)], env=self.env,
-                                   cwd=self.folder, text=True, **{**pipes, **popen})
+        process = subprocess.Popen(
+            [BIN / "yakjob", *map(str, arguments)],
+            env=self.env,
+            cwd=self.folder,
+            text=True,
+            **{**pipes, **popen},
+        )
         self.stack.enter_context(process)
         self.stack.callback(process.kill)
         return process
@@ -114,8 +133,11 @@ def command_names(yakjob):
 
 
 def unfinished(client, table):
-    return [job for job in client.jobs() if job.state != TERMINATED
-            and table in (job.get("input_table"), job.get("output_table"))]
+    return [
+        job
+        for job in client.jobs()
+        if job.state != TERMINATED and table in (job.get("input_table"), job.get("output_table"))
+    ]
 
 
 def test_every_command_has_help_with_examples(yakjob, nowhere):
@@ -131,17 +153,25 @@ def test_every_command_has_help_with_examples(yakjob, nowhere):
 
 
 def test_the_man_page_has_every_command_and_no_warnings(yakjob):
-    page = subprocess.run(["groff", "-man", "-ww", "-Tascii", "-P-cbou"], text=True, check=True,
-                          input=yakjob("help", "--format", "man"), capture_output=True)
+    page = subprocess.run(
+        ["groff", "-man", "-ww", "-Tascii", "-P-cbou"],
+        text=True,
+        check=True,
+        input=yakjob("help", "--format", "man"),
+        capture_output=True,
+    )
     assert page.stderr == ""
     assert all(f"yakjob {name}" in page.stdout for name in command_names(yakjob))
     assert r"yakjob get 1 '\x00\xff'" in page.stdout and "--max-bad-records N" in page.stdout
 
 
 def test_bash_completes_commands_and_their_own_options(yakjob):
-    script = yakjob("help", "--format", "bash") + """
+    script = (
+        yakjob("help", "--format", "bash")
+        + """
         COMP_WORDS=(yakjob "$@"); COMP_CWORD=$#; _yakjob; echo "${COMPREPLY[@]}"
     """
+    )
 
     def complete(*words):
         return subprocess.check_output(["bash", "-c", script, "bash", *words], text=True).split()
@@ -153,33 +183,36 @@ def test_bash_completes_commands_and_their_own_options(yakjob):
     assert complete("load", "1", "") == []
 
 
-@pytest.mark.parametrize("line, message", [
-    ("frob", 'unknown command "frob"'),
-    ("scan", "usage: yakjob scan TABLE"),
-    ("scan 1 --frob", "unknown option --frob"),
-    ("scan 1 --limit", "--limit needs a value"),
-    ("scan 1 --replace", "scan does not take --replace"),
-    ("scan one", 'the table is "one"'),
-    ("scan 4294967296", "from 0 to 4294967295"),
-    ("scan 1 -n 0", "at least 1"),
-    ("scan 1 --keys octal", "must be text, escaped, hex"),
-    ("info --timeout 0", "at least 1 second"),
-    ("put 1 a b c", "the last key has no value"),
-    (r"get 1 a\b", "each backslash"),
-    ("get 1 abc --keys hex", "pairs of hex digits"),
-    ("increment 1 a -5", "put -- before"),
-    ("delete-range 1", "--all for every record"),
-    ("swap 1 a", "either a new value or --delete"),
-    ("write put 1 a", "usage: yakjob write"),
-    ("open 1 Blocksize", "must be NAME=VALUE"),
-    ("run m.c 1", "an input and an output table"),
-    ("run m.c 1 2 --key id", "--key goes with --input"),
-    ("run m.c --input x --detach", "--detach does not go with --input"),
-    ("load 1 --append --replace", "not both"),
-    ("dump 1 --format xml", "--format must be"),
-    ("dump 1 x.ydf --spreadsheet", "is for CSV and TSV"),
-    ("new m.py", "must end in .c"),
-])
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("frob", 'unknown command "frob"'),
+        ("scan", "usage: yakjob scan TABLE"),
+        ("scan 1 --frob", "unknown option --frob"),
+        ("scan 1 --limit", "--limit needs a value"),
+        ("scan 1 --replace", "scan does not take --replace"),
+        ("scan one", 'the table is "one"'),
+        ("scan 4294967296", "from 0 to 4294967295"),
+        ("scan 1 -n 0", "at least 1"),
+        ("scan 1 --keys octal", "must be text, escaped, hex"),
+        ("info --timeout 0", "at least 1 second"),
+        ("put 1 a b c", "the last key has no value"),
+        (r"get 1 a\b", "each backslash"),
+        ("get 1 abc --keys hex", "pairs of hex digits"),
+        ("increment 1 a -5", "put -- before"),
+        ("delete-range 1", "--all for every record"),
+        ("swap 1 a", "either a new value or --delete"),
+        ("write put 1 a", "usage: yakjob write"),
+        ("open 1 Blocksize", "must be NAME=VALUE"),
+        ("run m.c 1", "an input and an output table"),
+        ("run m.c 1 2 --key id", "--key goes with --input"),
+        ("run m.c --input x --detach", "--detach does not go with --input"),
+        ("load 1 --append --replace", "not both"),
+        ("dump 1 --format xml", "--format must be"),
+        ("dump 1 x.ydf --spreadsheet", "is for CSV and TSV"),
+        ("new m.py", "must end in .c"),
+    ],
+)
 def test_wrong_usage(yakjob, line, message):
     assert message in yakjob.fail(USAGE, *line.split())
 
@@ -188,8 +221,10 @@ def test_finding_the_server(yakjob, daemon, nowhere):
     assert "yakjob" in yakjob.json("info")[0]["software"]
     yakjob.env["YAKJOB_SERVER"] = nowhere
     absent = f"ipc://{yakjob.folder}/socket"
-    attempts = {f"tcp://{nowhere}": yakjob.start("tables"),
-                absent: yakjob.start("load", 1, "--server", absent)}
+    attempts = {
+        f"tcp://{nowhere}": yakjob.start("tables"),
+        absent: yakjob.start("load", 1, "--server", absent),
+    }
     assert "software" in yakjob("info", "-s", daemon.endpoint.removeprefix("tcp://"))
     for endpoint, process in attempts.items():
         assert yakjob.finish(process, NO_SERVER) == ""
@@ -226,7 +261,8 @@ def test_ranges(yakjob, client, table):
     assert yakjob("scan", table, "--reverse", "-n", 2, "--keys-only") == "c\nb\n"
     assert yakjob("scan", table, "-r", "--start", "ab", "--end", "c") == "b\t3\nab\t2\n"
     assert yakjob.json("scan", table, "--prefix", "a", "--key-filter", "b") == [
-        {"key": "ab", "value": "2"}]
+        {"key": "ab", "value": "2"}
+    ]
     assert yakjob("count", table, "--value-filter", 3) == "2\n"
     assert yakjob.json("count", table, "--start", "a", "--end", "c") == [{"count": 3}]
     yakjob("delete-range", table, "--start", "ab", "--end", "c")
@@ -265,7 +301,8 @@ def test_binary_keys_round_trip(yakjob, client, table, target):
         yakjob("delete", target, *forms[:2], "--", *words[::2])
         assert client.dump(target) == {}
     assert yakjob.json("scan", table, "-n", 1) == [
-        {"key_hex": bytes(range(256)).hex(), "value_hex": "0a095cff"}]
+        {"key_hex": bytes(range(256)).hex(), "value_hex": "0a095cff"}
+    ]
     assert yakjob("count", table, "--prefix", r"\x00\x01") == "1\n"
     assert yakjob("scan", table, "--keys", "hex", "--prefix", "c3", "--keys-only") == "c3a9\n"
     yakjob("put", target, 258, "v", "--keys", "u64")
@@ -310,8 +347,11 @@ def test_copy(yakjob, client, table, target):
 def test_a_mistyped_source_does_not_empty_the_target(yakjob, client, target):
     client.put(target, {b"k": b"v"})
     code = yakjob.write("m.bc", example("wordcount.c"))
-    for line in (["copy", MISSING, target, "--clear"], ["run", code, MISSING, target, "--replace"],
-                 ["dump", MISSING]):
+    for line in (
+        ["copy", MISSING, target, "--clear"],
+        ["run", code, MISSING, target, "--replace"],
+        ["dump", MISSING],
+    ):
         assert f"there is no table {MISSING}" in yakjob.fail(FAILED, *line)
     assert client.dump(target) == {b"k": b"v"}
 
@@ -352,9 +392,14 @@ def test_stored_mappers(yakjob, client, table, target):
 
 def test_a_job_is_reported(yakjob, client, table, target):
     client.put(table, {b"good": b"", b"\xff": b""})
-    code = yakjob.write("m.bc", mapper(r"""
+    code = yakjob.write(
+        "m.bc",
+        mapper(
+            r"""
         int yak_init(void) { yak_log("hello \33[2J"); return 0; }
-        MAP { if (!KEY_IS("good")) return 7; yak_count("seen", 1); PASS; return 0; }"""))
+        MAP { if (!KEY_IS("good")) return 7; yak_count("seen", 1); PASS; return 0; }"""
+        ),
+    )
     assert r'returned 7 on key "\xff"' in yakjob.fail(FAILED, "run", code, table, target)
     assert r"hello \x1b[2J" in yakjob.said
     apid = int(yakjob("run", code, table, target, "--max-bad-records", 1, "--detach"))
@@ -365,8 +410,11 @@ def test_a_job_is_reported(yakjob, client, table, target):
     assert yakjob.json("log", apid)[0]["bad_records"] == [{"key_hex": "ff", "cause": "returned 7"}]
     (job,) = yakjob.json("jobs", apid)
     assert (job["apid"], job["state"], job["counter.seen"]) == (apid, "terminated", 1)
-    assert re.search(rf"^ +{apid - 1}  map +failed .*returned 7.*\n +{apid}  map +succeeded",
-                     yakjob("jobs"), re.M)
+    assert re.search(
+        rf"^ +{apid - 1}  map +failed .*returned 7.*\n +{apid}  map +succeeded",
+        yakjob("jobs"),
+        re.M,
+    )
     assert [each["apid"] for each in yakjob.json("jobs", "--before", apid, "-n", 1)] == [apid - 1]
     assert yakjob.json("wait", apid - 1, status=FAILED)[0]["outcome"] == "failed"
     assert "there is no job" in yakjob.fail(FAILED, "jobs", MISSING)
@@ -375,8 +423,10 @@ def test_a_job_is_reported(yakjob, client, table, target):
 def test_a_terminal_gets_a_bar_and_ctrl_c_cancels(yakjob, client, table, target, terminal):
     device, shows = terminal
     client.put(table, numbered(20000, b"%0100d"))
-    code = yakjob.write("m.bc", mapper(
-        'MAP { for (volatile int i = 0; KEY_IS("k019999"); i = 1) {} PASS; return 0; }'))
+    code = yakjob.write(
+        "m.bc",
+        mapper('MAP { for (volatile int i = 0; KEY_IS("k019999"); i = 1) {} PASS; return 0; }'),
+    )
     process = yakjob.start("run", code, table, target, "-w", 2, stderr=device)
     until(lambda: shows(rb"\rrunning \[#+\.*\] +\d+%  [\d. k]+ records  [\d. kM]+/s  .* left"))
     (job,) = unfinished(client, table)
@@ -443,8 +493,14 @@ def test_a_private_server_is_cleaned_up_after_a_failure(yakjob, nowhere):
 def test_a_private_server_is_cleaned_up_after_a_signal(yakjob, nowhere, terminal, number):
     device, shows = terminal
     yakjob.env["YAKJOB_SERVER"] = nowhere
-    process = yakjob.start("run", yakjob.write("m.bc", spinner()), "-i", yakjob.write("in", "x\n"),
-                           stderr=device, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
+    process = yakjob.start(
+        "run",
+        yakjob.write("m.bc", spinner()),
+        "-i",
+        yakjob.write("in", "x\n"),
+        stderr=device,
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
+    )
     until(lambda: shows(b"running"))
     with open(f"/proc/{process.pid}/task/{process.pid}/children") as children:
         server = int(children.read())

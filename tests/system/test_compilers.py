@@ -10,8 +10,17 @@ pytestmark = pytest.mark.release
 
 CLANGS = [name for name in ("clang-14", "clang-19", "clang-22") if name <= CLANG]
 FLAGS = [
-    ["-O0"], ["-O0", "-g"], ["-O1"], ["-O3", "-g"], ["-Os", "-fno-pic"], ["-O2", "-march=native"],
-    ["-O2", "-S"], ["-O0", "-g", "-S"], ["-O2", "-fno-plt"], ["-flto"], ["-flto=thin"],
+    ["-O0"],
+    ["-O0", "-g"],
+    ["-O1"],
+    ["-O3", "-g"],
+    ["-Os", "-fno-pic"],
+    ["-O2", "-march=native"],
+    ["-O2", "-S"],
+    ["-O0", "-g", "-S"],
+    ["-O2", "-fno-plt"],
+    ["-flto"],
+    ["-flto=thin"],
     ["-O2", "-D_FORTIFY_SOURCE=2", "-fstack-protector-all", "-fvisibility=hidden"],
 ]
 
@@ -83,7 +92,9 @@ def test_c(client, clang):
 
 
 @pytest.mark.parametrize("clang", CLANGS)
-@pytest.mark.parametrize("flags", [["-O0", "-g"], ["-O2"], ["-O3", "-fno-exceptions", "-std=c++20"]])
+@pytest.mark.parametrize(
+    "flags", [["-O0", "-g"], ["-O2"], ["-O3", "-fno-exceptions", "-std=c++20"]]
+)
 def test_cxx(client, clang, flags):
     client.put(1, numbered(100))
     entry = client.run(mapper(CXX_FEATURES, *flags, clang=clang, language="c++"))
@@ -93,7 +104,9 @@ def test_cxx(client, clang, flags):
 
 def test_cxx_exceptions_are_caught_or_make_a_bad_record(client):
     client.put(1, {b"a": b"1.5", b"b": b"junk", b"c": b"throw", b"d": b"1e999"})
-    entry = client.run(mapper("""
+    entry = client.run(
+        mapper(
+            """
         #include <stdexcept>
         #include <string>
         MAP {
@@ -105,18 +118,27 @@ def test_cxx_exceptions_are_caught_or_make_a_bad_record(client):
                 yak_count("invalid", 1);
             }
             return 0;
-        }""", "-g", language="c++"), params={"yak.max-bad-records": 2})
+        }""",
+            "-g",
+            language="c++",
+        ),
+        params={"yak.max-bad-records": 2},
+    )
     assert (client.dump(2), entry.counters) == ({b"a": f64(1.5)}, {"invalid": 1})
     assert client.bad_records(entry.apid) == {
         b"c": "crashed with SIGABRT (aborted) in yak_map at mapper.c:6",
-        b"d": "crashed with SIGABRT (aborted) in yak_map at mapper.c:8"}
+        b"d": "crashed with SIGABRT (aborted) in yak_map at mapper.c:8",
+    }
     assert "nobody catches this" in client.log(entry.apid)
 
 
 def test_new_without_end_is_out_of_memory(client):
     client.put(1, numbered(1))
-    code = mapper("#include <vector>\nMAP { std::vector<int> v; for (;;) v.push_back(1); }", "-O0",
-                  language="c++")
+    code = mapper(
+        "#include <vector>\nMAP { std::vector<int> v; for (;;) v.push_back(1); }",
+        "-O0",
+        language="c++",
+    )
     assert "out of memory" in client.run_failing(code, params={"yak.memory-mb": 8})["error"]
 
 
@@ -140,8 +162,9 @@ RUST_FLAGS = ["-O", "-Clto", "-Cpanic=abort", "--crate-type=staticlib"]
 
 def rust(folder, *flags):
     (folder / "m.rs").write_text(RUST)
-    subprocess.run(["/usr/bin/rustc", *flags, "--emit=llvm-bc,link", "m.rs"], cwd=folder,
-                   check=True)
+    subprocess.run(
+        ["/usr/bin/rustc", *flags, "--emit=llvm-bc,link", "m.rs"], cwd=folder, check=True
+    )
     return (folder / "m.bc").read_bytes()
 
 
@@ -158,18 +181,25 @@ def test_rust(client, tmp_path):
 
 
 def test_rust_without_its_library_is_told_the_command(client, tmp_path):
-    with pytest.raises(Refused, match="lacks the parts of Rust's standard library.*rustc -O -C lto"):
+    with pytest.raises(
+        Refused, match="lacks the parts of Rust's standard library.*rustc -O -C lto"
+    ):
         client.submit(rust(tmp_path, "-O", "--crate-type=lib"))
 
 
 def test_the_runtime_is_inlined_even_into_unoptimised_code(client):
     """Inlined into the record loop, yak_map returns straight to the worker's own, distant, code."""
     client.put(1, numbered(1))
-    client.run(mapper("""
+    client.run(
+        mapper(
+            """
         static char anchor;
         MAP {
             intptr_t distance = (char *)__builtin_return_address(0) - &anchor;
             yak_emit_i64(key, key_len, labs(distance) > 1 << 24);
             return 0;
-        }""", "-O0"))
+        }""",
+            "-O0",
+        )
+    )
     assert client.get(2, b"k000000") == [i64(1)]

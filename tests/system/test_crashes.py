@@ -9,9 +9,7 @@ import threading
 
 import pytest
 
-from harness import (
-    ROOT, TERMINATED, i64, identity, is_gone, mapper, numbered, u32, until,
-)
+from harness import ROOT, TERMINATED, i64, identity, is_gone, mapper, numbered, u32, until
 
 LIFECYCLE = ["ledger-added", "running", "terminating", "commit-applied", "terminated"]
 FILES = ["stage-file-opened", "stage-file-finished", "commit-flushed", "commit-files-ready"]
@@ -22,7 +20,10 @@ JOB_CASES = [
 ]
 TRUNCATE_POINTS = ["truncate-closed", "truncate-renamed", "truncate-synced"]
 OPERATOR_POINTS = [
-    "reconfigure-compacted", "reconfigure-rewritten", "settings-drafted", "settings-saved",
+    "reconfigure-compacted",
+    "reconfigure-rewritten",
+    "settings-drafted",
+    "settings-saved",
 ]
 
 
@@ -55,7 +56,16 @@ def test_a_jobs_table_is_old_or_new_as_its_outcome_says(launch, kind, point):
         request = [b"\x31\x01\x60\x00", u32(1), u32(2), b"", b"", b""]
         new = old[:1] + new
     else:
-        request = [b"\x31\x01\x41", u32(1), u32(2), u32(2), b"yak.mode", b"replace", b"", identity()]
+        request = [
+            b"\x31\x01\x41",
+            u32(1),
+            u32(2),
+            u32(2),
+            b"yak.mode",
+            b"replace",
+            b"",
+            identity(),
+        ]
     client = crash(daemon, point, *request)
     committed = point in ("commit-applied", "terminated")
     assert client.job(1)["outcome"] == ("succeeded" if committed else "interrupted")
@@ -80,7 +90,9 @@ def test_operator_change(daemon, client, point):
         client.ask(0x02, u32(1))
     client = crash(daemon, point, b"\x31\x01\x01", u32(1), b"MergeOperator", b"APPEND")
     assert client.get(1, b"k") == [i64(6)]
-    assert client.info(1)["MergeOperator"] == ("APPEND" if point == "settings-saved" else "INT64ADD")
+    assert client.info(1)["MergeOperator"] == (
+        "APPEND" if point == "settings-saved" else "INT64ADD"
+    )
 
 
 def test_workers_die_with_the_daemon(daemon, client):
@@ -136,6 +148,7 @@ class Storm:
 
     def repeat(self, action, client, chance, killed):
         """The wait for an answer ends when there is nobody left to give one."""
+
         def receive():
             while not client.socket.poll(20):
                 if killed.is_set():
@@ -150,9 +163,12 @@ class Storm:
     def round(self, chance, await_commits):
         killed = threading.Event()
         threads = [
-            threading.Thread(target=self.repeat, args=(
-                action, self.daemon.client(), random.Random(chance.random()), killed))
-            for action in (self.write, self.add, self.add)]
+            threading.Thread(
+                target=self.repeat,
+                args=(action, self.daemon.client(), random.Random(chance.random()), killed),
+            )
+            for action in (self.write, self.add, self.add)
+        ]
         for thread in threads:
             thread.start()
         killed.wait(chance.uniform(0, 0.4))

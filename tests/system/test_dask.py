@@ -21,8 +21,13 @@ pytestmark = [pytest.mark.release, pytest.mark.xdist_group("dask")]
 
 @pytest.fixture(scope="module", autouse=True)
 def scheduler(tmp_path_factory):
-    with distributed.Client(n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None,
-                            local_directory=tmp_path_factory.mktemp("dask")) as client:
+    with distributed.Client(
+        n_workers=2,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        local_directory=tmp_path_factory.mktemp("dask"),
+    ) as client:
         yield client
 
 
@@ -57,7 +62,11 @@ def test_a_load_chooses_balanced_ranges_and_requests_follow_them(cluster):
     table.put({"a": "first", "z": "last"})
     table["k045000"] = "middle"
     del table["zz"]
-    assert [part.get(key) for part, key in zip(table.parts, ["a", "k045000", "z"])] == [b"first", b"middle", b"last"]
+    assert [part.get(key) for part, key in zip(table.parts, ["a", "k045000", "z"])] == [
+        b"first",
+        b"middle",
+        b"last",
+    ]
     assert table["z"] == b"last" and "zz" not in table
 
 
@@ -66,7 +75,10 @@ def test_ranges_may_be_written_in_the_file(cluster):
         cluster.table(1)["k"] = "v"
     listed = json.loads(cluster.path.read_text())["shards"]
     for starts, sizes in [(["h", "p"], [1, 2, 1]), (["p", "h"], None), (["h", None], None)]:
-        entries = [listed[0]] + [{**entry, **({"start": start} if start else {})} for entry, start in zip(listed[1:], starts)]
+        entries = [listed[0]] + [
+            {**entry, **({"start": start} if start else {})}
+            for entry, start in zip(listed[1:], starts)
+        ]
         path = cluster.path.with_name(f"{starts}.json")
         path.write_text(json.dumps({"shards": entries}), encoding="utf-16")
         table = yakjob.Cluster(path).table(1)
@@ -87,7 +99,9 @@ def test_read_table_shares_one_snapshot_however_often_it_is_read(cluster):
         sizes = bag.map_partitions(lambda records: [len(records)]).compute()
         assert len(sizes) >= 5 and max(sizes) < 12000
         assert snapshot.to_frame(start="k029998", keys=str).compute().values.tolist() == [
-            ["k029998", b"v29998"], ["k029999", b"v29999"]]
+            ["k029998", b"v29998"],
+            ["k029999", b"v29999"],
+        ]
     until(lambda: all(part.info()["Snapshots"] == "0" for part in cluster.table(1).parts))
     with pytest.raises(yakjob.Refused, match="no snapshot"):
         bag.compute()
@@ -110,23 +124,33 @@ def test_write_table_keeps_the_order_and_is_all_or_nothing(cluster, shards):
     expected = {b"\0%d" % k: b"".join(b"%d," % i for i in range(k, 1000, 50)) for k in range(50)}
     assert dict(cluster.table(2).items()) == expected and all(cluster.table(2).parts)
     with pytest.raises(TypeError):
-        yakjob.dask.write_table(dask.bag.from_sequence([*records, (b"k", 5)], npartitions=7), cluster, 2, replace=True)
+        yakjob.dask.write_table(
+            dask.bag.from_sequence([*records, (b"k", 5)], npartitions=7), cluster, 2, replace=True
+        )
     assert dict(cluster.table(2).items()) == expected
     assert_no_scratch(shards)
 
 
-@pytest.mark.parametrize("operator, source, flags, replace", [
-    ("INT64ADD", INTERPRETER, [], False),
-    ("REPLACE", INTERPRETER, ["-DDELETES"], False),
-    ("NULAPPEND", INTERPRETER, ["-DDELETES"], True),
-    ("LISTAPPEND", INTERPRETER + JOINER, ["-DDELETES", "-DCOMBINES"], False),
-], ids=["sum", "last wins", "replace mode", "reducer"])
-def test_the_result_equals_a_single_servers(daemon, cluster, shards, operator, source, flags, replace):
+@pytest.mark.parametrize(
+    "operator, source, flags, replace",
+    [
+        ("INT64ADD", INTERPRETER, [], False),
+        ("REPLACE", INTERPRETER, ["-DDELETES"], False),
+        ("NULAPPEND", INTERPRETER, ["-DDELETES"], True),
+        ("LISTAPPEND", INTERPRETER + JOINER, ["-DDELETES", "-DCOMBINES"], False),
+    ],
+    ids=["sum", "last wins", "replace mode", "reducer"],
+)
+def test_the_result_equals_a_single_servers(
+    daemon, cluster, shards, operator, source, flags, replace
+):
     single = yakjob.Client(daemon.endpoint)
     code = mapper(source, *flags)
     for target in (single, cluster):
         target.table(1).load(encode_steps(make_steps(1, operator, bool(flags))))
-        target.table(2, bytes).open(MergeOperator=operator).load(make_steps(2, operator, False)[:999], merge_duplicates=True)
+        target.table(2, bytes).open(MergeOperator=operator).load(
+            make_steps(2, operator, False)[:999], merge_duplicates=True
+        )
     status = single.run(code, 1, 2, replace=replace).wait()
     result = yakjob.dask.map_reduce(cluster, code, 1, 2, replace=replace)
     assert list(cluster.table(2, bytes).items()) == list(single.table(2, bytes).items())
@@ -147,14 +171,16 @@ COUNTS = {b"%03d" % i: 3 for i in range(1000)}
 
 def test_counters_bad_records_and_progress(cluster, shards):
     cluster.table(1).load(numbered(3000))
-    code = mapper(COUNTING % (0, "memcmp(key + 4, \"500\", 3) == 0"))
+    code = mapper(COUNTING % (0, 'memcmp(key + 4, "500", 3) == 0'))
     with pytest.raises(yakjob.JobFailed, match='tcp://127.0.0.1.*returned 1 on key "k00.500"'):
         yakjob.dask.map_reduce(cluster, code, 1, 2)
     with pytest.raises(yakjob.JobFailed, match="3 bad records together"):
         yakjob.dask.map_reduce(cluster, code, 1, 2, max_bad_records=2)
     assert [client.tables() for client in cluster.clients] == [[1]] * 3
     steps = []
-    result = yakjob.dask.map_reduce(cluster, code, 1, 2, max_bad_records=3, progress=lambda *step: steps.append(step))
+    result = yakjob.dask.map_reduce(
+        cluster, code, 1, 2, max_bad_records=3, progress=lambda *step: steps.append(step)
+    )
     assert (result.counters, result.bad_records) == ({"seen": 3000}, 3)
     assert [step for step in steps if step[1] == 1] == [("map", 1), ("deliver", 1), ("commit", 1)]
     assert dict(cluster.table(2).items()) == COUNTS
@@ -183,7 +209,9 @@ def meanwhile(action):
 def test_cancelling_reaches_every_shard(cluster, shards):
     cluster.table(1).load(numbered(3000))
     cancel = threading.Event()
-    thread = meanwhile(lambda: until(lambda: all(running_jobs(shard, "map") for shard in shards)) and cancel.set())
+    thread = meanwhile(
+        lambda: until(lambda: all(running_jobs(shard, "map") for shard in shards)) and cancel.set()
+    )
     with pytest.raises(yakjob.JobFailed, match="cancelled"):
         yakjob.dask.map_reduce(cluster, mapper(COUNTING % (2_000_000_000, 0)), 1, 2, cancel=cancel)
     thread.join()
@@ -244,7 +272,9 @@ def test_a_commit_that_is_cut_off_is_completed_by_running_it_again(cluster, shar
         yakjob.dask.clean_up(cluster, cut.value.token)
     cluster.clients[1].table(2).open(MergeOperator="INT64ADD")
     for _ in range(2):
-        result = yakjob.dask.map_reduce(cluster, example("wordcount.c"), 1, 2, token=cut.value.token)
+        result = yakjob.dask.map_reduce(
+            cluster, example("wordcount.c"), 1, 2, token=cut.value.token
+        )
         assert dict(cluster.table(2, bytes).items()) == dict.fromkeys([b"a", b"m", b"z"], i64(3000))
         assert result.records_in == 3000
         assert_no_scratch(shards)

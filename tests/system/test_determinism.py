@@ -62,8 +62,10 @@ def make_steps(seed, operator, deletes):
     """(key, value) steps, with None for a delete. A few keys are hot."""
     chance = random.Random(seed)
     return [
-        (keys()[chance.randrange(chance.choice([20, len(keys())]))],
-         None if deletes and chance.random() < 0.1 else model.operand(operator, chance))
+        (
+            keys()[chance.randrange(chance.choice([20, len(keys())]))],
+            None if deletes and chance.random() < 0.1 else model.operand(operator, chance),
+        )
         for _ in range(30000)
     ]
 
@@ -71,9 +73,11 @@ def make_steps(seed, operator, deletes):
 def encode_steps(steps):
     encoded = [
         struct.pack("cBB", b"D" if value is None else b"E", len(key), len(value or b""))
-        + key + (value or b"") for key, value in steps
+        + key
+        + (value or b"")
+        for key, value in steps
     ]
-    return [(b"%06d" % i, b"".join(encoded[i:i + 6])) for i in range(0, len(steps), 6)]
+    return [(b"%06d" % i, b"".join(encoded[i : i + 6])) for i in range(0, len(steps), 6)]
 
 
 def apply(table, steps):
@@ -135,7 +139,9 @@ def test_reducers(launch, operator, flags):
 def test_one_key_may_have_more_values_than_fit_in_memory(launch):
     client = launch("--job-memory-mb", 1).client()
     client.put(1, numbered(150))
-    entry = client.run(mapper("""
+    entry = client.run(
+        mapper(
+            """
         MAP {
             static int64_t padded[128];
             for (int i = 0; i < 1000; i++) {
@@ -155,6 +161,9 @@ def test_one_key_may_have_more_values_than_fit_in_memory(launch):
             }
             yak_emit_i64(key, key_len, next);
             return 0;
-        }"""), params={"yak.memory-mb": 4})
+        }"""
+        ),
+        params={"yak.memory-mb": 4},
+    )
     assert client.dump(2) == {b"hot": i64(150000), b"ignored": i64(0)}
     assert entry["spilled_bytes"] > 150_000_000

@@ -70,20 +70,22 @@ def test_a_disk_that_fills_again_and_again_under_load(cramped):
     fill_tables(client)
     chance = random.Random(1)
     writers = [daemon.client() for _ in range(4)]
+    big = bytes(20000)
+    others = [
+        [b"\x31\x01\x03", u32(3), b"", b""],
+        [b"\x31\x01\x02", u32(3)],
+        [b"\x31\x01\x60\x00", u32(1), u32(4), b"", b"", b""],
+    ]
     kept = set()
     for turn in range(int(os.environ.get("YAKJOB_FILL_ROUNDS", 8))):
         fill_disk(ballast, chance.choice([0, 5000, 100000, 1500000]))
-        sent = []
         for number, writer in enumerate(writers):
             for step in range(6):
                 key = b"%d %d %d" % (turn, number, step)
-                frames = chance.choice([
-                    *[[b"\x31\x01\x20%c" % sync, u32(3), key, bytes(20000)] for sync in (0, 2)] * 3,
-                    [b"\x31\x01\x03", u32(3), b"", b""], [b"\x31\x01\x02", u32(3)],
-                    [b"\x31\x01\x60\x00", u32(1), u32(4), b"", b"", b""]])
-                writer.send(*frames)
-                sent.append((writer, key))
-        kept |= {key for writer, key in sent if writer.receive() == [b"\x31\x01\x20\x00"]}
+                puts = [[b"\x31\x01\x20%c" % sync + key, u32(3), key, big] for sync in (0, 2)]
+                writer.send(*chance.choice(3 * puts + others))
+        headers = [writer.receive()[0] for writer in writers for _ in range(6)]
+        kept |= {header[4:] for header in headers if header.startswith(b"\x31\x01\x20\x00")}
         until(lambda: all(job.state == TERMINATED for job in client.jobs()))
         ballast.unlink()
         until(lambda: succeeds(lambda: client.put(3, {b"mended": b""})))
@@ -108,7 +110,7 @@ def test_a_full_disk(cramped):
     with pytest.raises(Refused, match="No space left on device"):
         client.put(6, numbered(1))
     with pytest.raises(Refused, match="No space left on device"):
-        client.put(2, NOISE)
+        client.put(2, 3 * NOISE)
     with contextlib.suppress(Refused):
         client.compact(2)
     client.cancel(apid)
@@ -133,16 +135,58 @@ def test_writes_that_fail(daemon, client):
     assert_recovers(daemon, client)
 
 
-def test_no_file_descriptors_left(daemon, client):
+@pytest.mark.parametrize("endpoint", ["tcp://127.0.0.1:*", "ipc://{}/socket"])
+def test_no_file_descriptors_left(launch, tmp_path, endpoint):
+    sink = f"ipc://{tmp_path}/sink"
+    daemon = launch("--listen", endpoint.format(tmp_path), "--allow-forward", sink)
+    client = daemon.client()
     fill_tables(client)
     with lowered(daemon, resource.RLIMIT_NOFILE, 16):
-        for action in (lambda: client.put(7, numbered(1)), lambda: client.compact(1),
-                       lambda: client.submit(identity(), 1, 5)):
+        latecomer = daemon.client()
+        latecomer.send(b"\x31\x01\x07")
+        for action in (
+            lambda: client.put(7, numbered(1)),
+            lambda: client.compact(1),
+            lambda: client.submit(identity(), 1, 5),
+        ):
             with pytest.raises(Refused, match="Too many open files"):
                 action()
         client.put(2, numbered(5))
         assert client.scan(1) == NOISE
+    assert latecomer.receive()[0] == b"\x31\x01\x07\x00"
+    client.put(1, NOISE[:1])
+    for spare in range(6):
+        used = {int(fd.name) for fd in daemon.descriptors()}
+        with lowered(daemon, resource.RLIMIT_NOFILE, sorted(set(range(999)) - used)[spare]):
+            apid = client.start(0x40, u32(1), b"", b"", b"", b"endpoint", sink.encode())
+            assert "Too many open files" in client.wait(apid)["error"]
     assert_recovers(daemon, client)
+
+
+def test_a_small_table_takes_little_disk(daemon, client):
+    client.put(1, numbered(1))
+    assert sum(file.stat().st_blocks for file in daemon.data.glob("tables/1/*")) * 512 < 8 << 20
+
+
+def test_an_error_on_stepping_into_the_next_file_is_not_the_end(daemon, client):
+    """A compaction cuts its output into files of 64 MB."""
+    client.open(1, CompressionMode="NONE")
+    for number in range(70):
+        client.put(1, {b"k%02d" % number: bytes([number + 1]) * (1 << 20)})
+    client.compact(1)
+    keys = client.ask(0x14, u32(1), *[b""] * 6, flags=b"\1")
+    assert keys == [b"k%02d" % number for number in reversed(range(70))]
+    client.ask(0x02, u32(1))
+    first, second = sorted((daemon.data / "tables/1").glob("*.sst"))
+    for file, at, flags in [(second, 1000, b"\0"), (first, first.stat().st_size - 500000, b"\1")]:
+        with open(file, "r+b", buffering=0) as opened:
+            byte = os.pread(opened.fileno(), 1, at)
+            os.pwrite(opened.fileno(), b"\0", at)
+            with pytest.raises(Refused, match="Corruption"):
+                client.ask(0x14, u32(1), *[b""] * 6, flags=flags)
+            os.pwrite(opened.fileno(), byte, at)
+        client.ask(0x02, u32(1))
+    assert client.count(1) == 70
 
 
 def test_a_corrupt_file_is_never_the_end_of_a_range(daemon, client):
@@ -152,9 +196,13 @@ def test_a_corrupt_file_is_never_the_end_of_a_range(daemon, client):
     whole = file.read_bytes()
     file.write_bytes(whole[:1000000] + bytes(100) + whole[1000100:])
 
-    for action in (lambda: client.scan(1), lambda: client.scan(1, invert=True),
-                   lambda: client.count(1), lambda: client.get(1, *dict(NOISE)),
-                   lambda: client.ask(0x24, u32(1), u32(3), b"", b"", b"", flags=b"\0\0")):
+    for action in (
+        lambda: client.scan(1),
+        lambda: client.scan(1, invert=True),
+        lambda: client.count(1),
+        lambda: client.get(1, *dict(NOISE)),
+        lambda: client.ask(0x24, u32(1), u32(3), b"", b"", b"", flags=b"\0\0"),
+    ):
         with pytest.raises(Refused, match="table 1: Corruption"):
             action()
     pull = client.start_pull(1, 500)

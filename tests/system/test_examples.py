@@ -51,14 +51,19 @@ def test_sum_by_group(daemon):
 def test_rekey(daemon):
     visits = VISITS.splitlines()
     assert run(daemon, "rekey.c", VISITS)[0] == [
-        f"/a\t{visits[2]}", f"/b\t{visits[0]}", f"/c\t{visits[1]}"]
+        f"/a\t{visits[2]}",
+        f"/b\t{visits[0]}",
+        f"/c\t{visits[1]}",
+    ]
 
 
 def test_inverted_index(daemon, client):
     run(daemon, "inverted_index.c", "yak yak ox\nox\n\nyak, gnu\n")
     assert client.dump(2) == {
-        b"yak": struct.pack(">2Q", 1, 4), b"ox": struct.pack(">2Q", 1, 2),
-        b"gnu": struct.pack(">Q", 4)}
+        b"yak": struct.pack(">2Q", 1, 4),
+        b"ox": struct.pack(">2Q", 1, 2),
+        b"gnu": struct.pack(">Q", 4),
+    }
 
 
 def test_top_k(daemon):
@@ -68,8 +73,9 @@ def test_top_k(daemon):
 
 def test_join(daemon):
     daemon.cli("put", 7, "c1", "Ann", "c2", "Bob")
-    lines, said = run(daemon, "join.c", "c2,hay\nc9,salt\nc1,oats\n",
-                      "--lookup", 7, "--param", "customers=7")
+    lines, said = run(
+        daemon, "join.c", "c2,hay\nc9,salt\nc1,oats\n", "--lookup", 7, "--param", "customers=7"
+    )
     assert [line.split("\t")[1] for line in lines] == ["c2,hay,Bob", "c1,oats,Ann"]
     assert "unmatched: 1" in said
 
@@ -82,11 +88,14 @@ def test_migrate(daemon, client):
 
 def test_bigrams(daemon):
     assert run(daemon, "bigrams.cpp", "the brown yak and a brown yak\n")[0] == [
-        "brown yak\t2", "yak brown\t1"]
+        "brown yak\t2",
+        "yak brown\t1",
+    ]
 
 
 def test_status_codes(daemon):
-    lines, said = run(daemon, "status_codes.rs", "200 10\n404 1\n200 many\n\n200 5\n",
-                      "--max-bad-records", 2)
+    lines, said = run(
+        daemon, "status_codes.rs", "200 10\n404 1\n200 many\n\n200 5\n", "--max-bad-records", 2
+    )
     assert lines == ["200\t15", "404\t1"]
     assert "the size is not a number" in said and said.count("crashed with SIGABRT") == 2

@@ -21,8 +21,13 @@ TABLES = itertools.count(1)
 
 CLEAN = 'id,Café,note\n1,Zoë,"a, b"\n2,Jo,"two\nlines"\n3,Ann,5" nail\n'
 ROWS = {b"1": '1,Zoë,"a, b"'.encode(), b"2": b'2,Jo,"two\nlines"', b"3": b'3,Ann,"5"" nail"'}
-TEXTS = {b" a,b;c\td ": b'say "hi"', b"key": b"value", b"lines": b"a\nb\r\nc\r", b"none": b"",
-         "é€😀".encode(): b"\\x41 \x1b"}
+TEXTS = {
+    b" a,b;c\td ": b'say "hi"',
+    b"key": b"value",
+    b"lines": b"a\nb\r\nc\r",
+    b"none": b"",
+    "é€😀".encode(): b"\\x41 \x1b",
+}
 BYTES = {**TEXTS, bytes(range(256)): b"\xff\0", b"\0": bytes(range(256))}
 
 
@@ -44,8 +49,9 @@ class Table:
             self.client.put(self.number, records)
 
     def run(self, command, *arguments, status=0, **how):
-        done = self.daemon.cli(command, self.number, *arguments, check=False, cwd=self.folder,
-                               **how)
+        done = self.daemon.cli(
+            command, self.number, *arguments, check=False, cwd=self.folder, **how
+        )
         self.said = done.stderr.decode()
         assert done.returncode == status, self.said
         assert "Sanitizer" not in self.said and "runtime error" not in self.said
@@ -92,15 +98,19 @@ def rows(*values):
 def ydf(records):
     return b"\xdf\x6d\x01\x00" + b"".join(
         b"\xe0\x6d" + struct.pack("<QQ", len(key), len(value)) + key + value
-        for key, value in sorted(records.items()))
+        for key, value in sorted(records.items())
+    )
 
 
 def zstd(data, *options):
     return subprocess.check_output(["zstd", "-q", *options], input=data)
 
 
-CODECS = {"gz": (gzip.compress, gzip.decompress), "xz": (lzma.compress, lzma.decompress),
-          "zst": (zstd, lambda data: zstd(data, "-d"))}
+CODECS = {
+    "gz": (gzip.compress, gzip.decompress),
+    "xz": (lzma.compress, lzma.decompress),
+    "zst": (zstd, lambda data: zstd(data, "-d")),
+}
 
 
 def respell(**dialect):
@@ -110,8 +120,9 @@ def respell(**dialect):
 
 
 def test_lines(table):
-    assert table.load("a.txt", b"one\r\n\n caf\xe9\0\nlast") == rows(b"one", b"", b" caf\xe9\0",
-                                                                     b"last")
+    assert table.load("a.txt", b"one\r\n\n caf\xe9\0\nlast") == rows(
+        b"one", b"", b" caf\xe9\0", b"last"
+    )
     assert "line 3 is not UTF-8, and is loaded as it is" in table.said
     assert table.run("dump", "--format", "lines") == b"one\n\n caf\xe9\0\nlast\n"
     assert table.load("a.log", "é\rb\r".encode("utf-16")) == rows("é".encode(), b"b")
@@ -133,14 +144,17 @@ def test_an_empty_file_makes_an_empty_table(make):
     assert table.run("dump", "-f", "csv") == b"key,value\n"
 
 
-@pytest.mark.parametrize("name, records, options", [
-    ("t.csv", TEXTS, []),
-    ("t.tsv.gz", TEXTS, []),
-    ("t.csv.xz", BYTES, ["--keys", "hex", "--values", "escaped"]),
-    ("t.jsonl.zst", BYTES, []),
-    ("t.ydf", BYTES, []),
-    ("no-ending", BYTES, []),
-])
+@pytest.mark.parametrize(
+    "name, records, options",
+    [
+        ("t.csv", TEXTS, []),
+        ("t.tsv.gz", TEXTS, []),
+        ("t.csv.xz", BYTES, ["--keys", "hex", "--values", "escaped"]),
+        ("t.jsonl.zst", BYTES, []),
+        ("t.ydf", BYTES, []),
+        ("no-ending", BYTES, []),
+    ],
+)
 def test_what_dump_writes_load_reads(table, name, records, options):
     assert table.load("in.ydf", ydf(records)) == records
     table.run("dump", name, *options)
@@ -206,9 +220,13 @@ def test_a_code_page_has_to_be_named(table):
 
 def test_choosing_columns(table):
     assert table.load("A.CSV", CLEAN, "--key", "CAFÉ", "--value", 1) == {
-        "Zoë".encode(): b"1", b"Jo": b"2", b"Ann": b"3"}
+        "Zoë".encode(): b"1",
+        b"Jo": b"2",
+        b"Ann": b"3",
+    }
     assert table.load("a.tsv", '"a\tb\n', "--no-header", "--no-quotes", "-k", 1, "--value", 2) == {
-        b'"a': b"b"}
+        b'"a': b"b"
+    }
     assert table.load("a.csv", "a,b;c\n1,2;3\n", "--delimiter", ";") == rows(b'"1,2",3')
 
 
@@ -226,37 +244,43 @@ def test_a_header_that_looks_like_data_is_reported(table):
 def test_json_lines(table):
     text = '{"ID": 7, "v": {"a": [0.1, true]}}\r\n\r\n{"id": "é", "v": "x"}'
     assert table.load("a.ndjson", text.encode("utf-16"), "-k", "id", "--value", "v") == {
-        b"7": b'{"a":[0.1,true]}', "é".encode(): b"x"}
+        b"7": b'{"a":[0.1,true]}',
+        "é".encode(): b"x",
+    }
     whole = b'{"n": 123456789012345678901234567890}'
     assert table.load("a.jsonl", whole) == rows(whole)
 
 
-@pytest.mark.parametrize("name, content, options, message", [
-    ("a.csv", "a,b\n1,2\n3\n", "", "line 3 has 1 cell, but the header has 2"),
-    ("a.csv", "a,b\n1,2\n3,4,5\n", "", "line 3 has 3 cells"),
-    ("a.csv", 'a,b\n1,"x\n2,y\n', "", "line 2 opens a quote that is never closed"),
-    ("a.csv", 'a,b\n1,"x"y\n', "", "line 2 has text after a closing quote"),
-    ("a.csv", "a,b;c\n1,2;3\n", "", "could be split at ',' or at ';'"),
-    ("a.csv", "a,b\n1,2\na,b\n", "", "line 3 repeats the header"),
-    ("a.csv", "a,b\n1,2\n", "-k c", 'has no column "c"; it has a, b'),
-    ("a.csv", "a,A\n1,2\n", "-k a", 'line 1 has 2 columns named "a"'),
-    ("a.csv", "a,b\n,2\n", "-k a", "line 2: the key is empty"),
-    ("a.csv", 'a,b\n1,"1,5"\n', "--value b --values f64", 'line 2: "1,5" is not a number'),
-    ("a.csv", "", "", "it has no header row"),
-    ("a.csv", b"PK\3\4", "", "it is a workbook"),
-    ("a.bz2", bz2.compress(b"x\n"), "", "pipe it through bzip2 -dc"),
-    ("a.txt", "a,b\n", "-k a", "give its --format"),
-    ("a.txt", "a\n", "--encoding frob", 'unknown encoding "frob"'),
-    ("a.txt", "a\nb".encode("utf-16")[:-1], "", "line 2 is not valid UTF-16LE"),
-    ("a.jsonl", '{"a":1}\n{"a":\n', "", "line 2 is not one JSON value"),
-    ("a.json", '[\n{"a":1}\n]\n', "", "turns an array into lines"),
-    ("a.jsonl", '{"b":1}\n', "-k a", 'line 1 has no "a"'),
-    ("a.jsonl", '{"a":null}\n', "-k a", 'line 1 has null for "a"'),
-    ("a.jsonl", '{"a":18446744073709551616}\n', "-k a", "line 1 has an integer beyond 64 bits"),
-    ("a.ydf", "text", "", "does not start as a YDF file"),
-    ("a.ydf", ydf({b"a": b"1", b"b": b"2"})[:-1], "", "record 2 is cut short"),
-    ("a.ydf", ydf({}) + b"\xe0\x6d" + b"\xff" * 16, "", "record 1 is damaged"),
-], ids=lambda value: value if isinstance(value, str) and " " in value else "")
+@pytest.mark.parametrize(
+    "name, content, options, message",
+    [
+        ("a.csv", "a,b\n1,2\n3\n", "", "line 3 has 1 cell, but the header has 2"),
+        ("a.csv", "a,b\n1,2\n3,4,5\n", "", "line 3 has 3 cells"),
+        ("a.csv", 'a,b\n1,"x\n2,y\n', "", "line 2 opens a quote that is never closed"),
+        ("a.csv", 'a,b\n1,"x"y\n', "", "line 2 has text after a closing quote"),
+        ("a.csv", "a,b;c\n1,2;3\n", "", "could be split at ',' or at ';'"),
+        ("a.csv", "a,b\n1,2\na,b\n", "", "line 3 repeats the header"),
+        ("a.csv", "a,b\n1,2\n", "-k c", 'has no column "c"; it has a, b'),
+        ("a.csv", "a,A\n1,2\n", "-k a", 'line 1 has 2 columns named "a"'),
+        ("a.csv", "a,b\n,2\n", "-k a", "line 2: the key is empty"),
+        ("a.csv", 'a,b\n1,"1,5"\n', "--value b --values f64", 'line 2: "1,5" is not a number'),
+        ("a.csv", "", "", "it has no header row"),
+        ("a.csv", b"PK\3\4", "", "it is a workbook"),
+        ("a.bz2", bz2.compress(b"x\n"), "", "pipe it through bzip2 -dc"),
+        ("a.txt", "a,b\n", "-k a", "give its --format"),
+        ("a.txt", "a\n", "--encoding frob", 'unknown encoding "frob"'),
+        ("a.txt", "a\nb".encode("utf-16")[:-1], "", "line 2 is not valid UTF-16LE"),
+        ("a.jsonl", '{"a":1}\n{"a":\n', "", "line 2 is not one JSON value"),
+        ("a.json", '[\n{"a":1}\n]\n', "", "turns an array into lines"),
+        ("a.jsonl", '{"b":1}\n', "-k a", 'line 1 has no "a"'),
+        ("a.jsonl", '{"a":null}\n', "-k a", 'line 1 has null for "a"'),
+        ("a.jsonl", '{"a":18446744073709551616}\n', "-k a", "line 1 has an integer beyond 64 bits"),
+        ("a.ydf", "text", "", "does not start as a YDF file"),
+        ("a.ydf", ydf({b"a": b"1", b"b": b"2"})[:-1], "", "record 2 is cut short"),
+        ("a.ydf", ydf({}) + b"\xe0\x6d" + b"\xff" * 16, "", "record 1 is damaged"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and " " in value else "",
+)
 def test_a_bad_file_gets_its_cause_and_changes_nothing(table, name, content, options, message):
     assert message in table.refuse(name, content, *options.split())
 
@@ -278,7 +302,10 @@ def test_duplicates_are_reported(table):
 def test_numeric_tables(make):
     whole, real = make(), make()
     text = "key,value\na,-2\nb,9223372036854775807\n"
-    assert whole.load("a.csv", text, "--merge", "INT64ADD") == {b"a": i64(-2), b"b": i64(2**63 - 1)}
+    assert whole.load("a.csv", text, "--merge", "INT64ADD") == {
+        b"a": i64(-2),
+        b"b": i64(2**63 - 1),
+    }
     assert whole.run("dump", "-f", "csv") == text.encode()
     assert whole.run("dump", "--spreadsheet", "-n", 1).endswith(b'"a",-2\n')
     assert whole.load("a.csv", "key,note,value\na,x,1\n") == {b"a": i64(1)}
@@ -292,7 +319,7 @@ def test_no_cell_for_a_spreadsheet_runs_as_a_formula(make):
     cells = ["=1+1", "+1", "-1", "@A1", " =1", "\t=1", "\r=1", "a;=1", "a,=1", "a\n=1", 'a;"=1']
     table = make({b"=%02d" % i: cell.encode() for i, cell in enumerate([*cells, "a-b=c"])})
     text = table.run("dump", "--spreadsheet").decode()
-    assert text.startswith("\ufeffkey,value\n\"'=00\",\"'=1+1\"\n") and text.endswith('"a-b=c"\n')
+    assert text.startswith('\ufeffkey,value\n"\'=00","\'=1+1"\n') and text.endswith('"a-b=c"\n')
     for delimiter in ",;\t":
         for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter):
             assert not any(cell.strip().startswith(tuple("=+-@")) for cell in row), row
@@ -305,8 +332,12 @@ def test_a_failed_dump_leaves_the_old_file(make, tmp_path):
     assert 'key "z" cannot be written in this form; use --values escaped' in table.said
     table.run("dump", "a.txt", status=1)
     assert "cannot be written as one line" in table.said
-    table.run("dump", "a.ydf", status=1,
-              preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999)))
+    table.run(
+        "dump",
+        "a.ydf",
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999)),
+    )
     assert "cannot write a.ydf: File too large" in table.said
     assert os.listdir(tmp_path) == ["a.csv"] and (tmp_path / "a.csv").read_text() == "old"
 
@@ -321,12 +352,17 @@ def start_dump(table, *options):
     """Returns once records flow. The dump stalls until its pipe is read."""
     process = subprocess.Popen(
         [BIN / "yakjob", "dump", str(table.number), "-s", table.daemon.endpoint, *options],
-        stdout=subprocess.PIPE, stderr=subprocess.PIPE, bufsize=0)
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        bufsize=0,
+    )
     return process, process.stdout.read(100)
 
 
-@pytest.mark.parametrize("name, message", [
-    ("csv", "never closed"), ("jsonl", "not one JSON value"), ("ydf", "is cut short")])
+@pytest.mark.parametrize(
+    "name, message",
+    [("csv", "never closed"), ("jsonl", "not one JSON value"), ("ydf", "is cut short")],
+)
 def test_a_piped_dump_that_is_cut_short_does_not_load(large, table, name, message):
     process, start = start_dump(large, "-f", name)
     with process:

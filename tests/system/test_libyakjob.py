@@ -116,9 +116,26 @@ def link(source, program):
     """With the library's own compiler and sanitizers, whose runtimes do not mix with others."""
     cache = dict(re.findall(r"^(\w+):\w+=(.*)$", (BUILD / "CMakeCache.txt").read_text(), re.M))
     sanitize = ["-fsanitize=" + cache["YAKJOB_SANITIZE"]] if cache["YAKJOB_SANITIZE"] else []
-    subprocess.run([cache["CMAKE_C_COMPILER"], "-std=c17", "-Wall", "-Wpedantic", "-Werror",
-                    *sanitize, "-I", ROOT / "api/include", source, "-o", program,
-                    "-L", BUILD / "lib", f"-Wl,-rpath,{BUILD / 'lib'}", "-lyakjob"], check=True)
+    subprocess.run(
+        [
+            cache["CMAKE_C_COMPILER"],
+            "-std=c17",
+            "-Wall",
+            "-Wpedantic",
+            "-Werror",
+            *sanitize,
+            "-I",
+            ROOT / "api/include",
+            source,
+            "-o",
+            program,
+            "-L",
+            BUILD / "lib",
+            f"-Wl,-rpath,{BUILD / 'lib'}",
+            "-lyakjob",
+        ],
+        check=True,
+    )
     return program
 
 
@@ -138,8 +155,12 @@ def drive(tmp_path_factory):
             assert int(result) == expect, message
             return int(number) if expect == OK else message
 
-        with subprocess.Popen([program, endpoint, folder / "words.bc"], text=True,
-                              stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        with subprocess.Popen(
+            [program, endpoint, folder / "words.bc"],
+            text=True,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        ) as process:
             yield call
         assert process.returncode == 0
 
@@ -148,8 +169,11 @@ def drive(tmp_path_factory):
 
 def test_the_example(daemon, tmp_path):
     printed = subprocess.check_output(
-        [link(EXAMPLES / "client.c", tmp_path / "client"), EXAMPLES / "wordcount.c"], text=True,
-        env={**os.environ, "YAKJOB_SERVER": daemon.endpoint}, timeout=PATIENCE)
+        [link(EXAMPLES / "client.c", tmp_path / "client"), EXAMPLES / "wordcount.c"],
+        text=True,
+        env={**os.environ, "YAKJOB_SERVER": daemon.endpoint},
+        timeout=PATIENCE,
+    )
     assert printed == "8 words\nbe 2\nis 1\nnot 1\nor 1\nquestion 1\nthat 1\nthe 1\nto 2\n"
 
 
@@ -162,8 +186,14 @@ def test_a_cut_connection_repeats_no_write_and_no_job(daemon, client, drive):
             assert "may or may not have been carried out" in call(action, 5, expect=UNCERTAIN)
             relay.lose_response(0x10)
             assert call("get") == total
-        for kind, action, total in [(0x60, "copy", 20), (0x41, "map", 70), (0x61, "load", 71),
-                                    (0x62, "load", 72), (0x63, "load", 73), (0x4A, "copy", 146)]:
+        for kind, action, total in [
+            (0x60, "copy", 20),
+            (0x41, "map", 70),
+            (0x61, "load", 71),
+            (0x62, "load", 72),
+            (0x63, "load", 73),
+            (0x4A, "copy", 146),
+        ]:
             relay.lose_response(kind)
             call(action, 1)
             assert client.get(1, b"k") == [i64(total)]

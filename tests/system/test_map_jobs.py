@@ -8,8 +8,21 @@ import struct
 import pytest
 
 from harness import (
-    INITIALIZING, RUNNING, TERMINATED, Refused, entries, example, f64, i64, identity, is_gone,
-    mapper, numbered, u32, u64, until,
+    INITIALIZING,
+    RUNNING,
+    TERMINATED,
+    Refused,
+    entries,
+    example,
+    f64,
+    i64,
+    identity,
+    is_gone,
+    mapper,
+    numbered,
+    u32,
+    u64,
+    until,
 )
 
 LINES = [b"The quick brown fox", b"", b"jumps over the lazy dog; the END", b"caf\xe9 \x00 fox"]
@@ -23,9 +36,16 @@ def test_word_count(client):
     assert client.info(2)["MergeOperator"] == "INT64ADD"
     assert (entry.apid, entry.type, entry.state) == (1, 0x12, TERMINATED)
     expected = {
-        "outcome": "succeeded", "progress": 1, "input_table": 1, "output_table": 2, "workers": 2,
-        "records_in": 4, "bytes_in": 32 + sum(map(len, LINES)), "bad_records": 0,
-        "records_out": len(counts), "bytes_out": sum(len(word) + 8 for word in counts),
+        "outcome": "succeeded",
+        "progress": 1,
+        "input_table": 1,
+        "output_table": 2,
+        "workers": 2,
+        "records_in": 4,
+        "bytes_in": 32 + sum(map(len, LINES)),
+        "bad_records": 0,
+        "records_out": len(counts),
+        "bytes_out": sum(len(word) + 8 for word in counts),
     }
     assert {name: entry[name] for name in expected} == expected
     assert entry["elapsed_ms"] >= entry["compile_ms"] > 0
@@ -47,12 +67,14 @@ def test_an_input_table_that_does_not_exist_is_empty(client):
 @pytest.mark.parametrize("count", [10, 40000])
 def test_the_output_may_be_the_input(client, count):
     client.put(1, numbered(count, b"%040d"))
-    code = mapper("""MAP {
+    code = mapper(
+        """MAP {
         char moved[32];
         yak_delete(key, key_len);
         yak_emit(moved, sprintf(moved, "m%.*s", (int)key_len, key), value, value_len);
         return 0;
-    }""")
+    }"""
+    )
     entry = client.run(code, 1, 1)
     assert client.dump(1) == {b"m" + key: value for key, value in numbered(count, b"%040d")}
     assert (entry["records_out"], entry["records_deleted"]) == (count, count)
@@ -60,20 +82,26 @@ def test_the_output_may_be_the_input(client, count):
 
 def test_init_and_finish_run_once_a_worker_with_private_globals(client):
     client.put(1, numbered(1000))
-    entry = client.run(mapper("""
+    entry = client.run(
+        mapper(
+            """
         YAK_MERGE("INT64ADD");
         static int64_t seen = -1;
         int yak_init(void) { seen++; yak_count("inits", 1); return 0; }
         MAP { seen++; return 0; }
         int yak_finish(void) { yak_emit_i64("seen", 4, seen); yak_count("ends", 1); return 0; }
-    """), workers=3)
+    """
+        ),
+        workers=3,
+    )
     assert client.dump(2) == {b"seen": i64(1000)}
     assert entry.counters == {"inits": 3, "ends": 3}
 
 
 def test_parameters(client):
     client.put(1, {b"k": b""})
-    code = mapper("""MAP {
+    code = mapper(
+        """MAP {
         const char *names[] = {"text", "empty", "binary", "absent", "yak.limit"};
         for (int i = 0; i < 5; i++) {
             size_t len;
@@ -81,14 +109,17 @@ def test_parameters(client):
             if (found) yak_emit(names[i], strlen(names[i]), found, len + 1);
         }
         return yak_param("text", NULL) == NULL;
-    }""")
+    }"""
+    )
     client.run(code, params={"text": "hi", "empty": "", "binary": b"a\0b", "yak.limit": 5})
     assert client.dump(2) == {b"text": b"hi\0", b"empty": b"\0", b"binary": b"a\0b\0"}
 
 
 def test_numbers_and_keys_of_every_length(client):
     client.put(1, numbered(50))
-    client.run(mapper("""
+    client.run(
+        mapper(
+            """
         YAK_MERGE("DADD");
         MAP {
             static char zeros[8192] __attribute__((aligned(4096)));
@@ -98,7 +129,9 @@ def test_numbers_and_keys_of_every_length(client):
                 yak_emit(zeros + 1, len, &(double){1}, 8);
             }
             return 0;
-        }"""))
+        }"""
+        )
+    )
     assert client.dump(2) == {b"\0" * length: f64(87.5) for length in range(1, 21)}
 
 
@@ -109,14 +142,17 @@ def test_records_larger_than_a_chunk(client):
     assert client.dump(2) == records
 
 
-@pytest.mark.parametrize("options, first, end", [
-    ({"yak.start": "k000010"}, 10, 100),
-    ({"yak.end": "k000010"}, 0, 10),
-    ({"yak.start": "k000010", "yak.end": "k000050", "yak.limit": 7}, 10, 17),
-    ({"yak.limit": 0}, 0, 0),
-    ({"yak.limit": 1000}, 0, 100),
-    ({"yak.start": "z", "yak.end": "a"}, 0, 0),
-])
+@pytest.mark.parametrize(
+    "options, first, end",
+    [
+        ({"yak.start": "k000010"}, 10, 100),
+        ({"yak.end": "k000010"}, 0, 10),
+        ({"yak.start": "k000010", "yak.end": "k000050", "yak.limit": 7}, 10, 17),
+        ({"yak.limit": 0}, 0, 0),
+        ({"yak.limit": 1000}, 0, 100),
+        ({"yak.start": "z", "yak.end": "a"}, 0, 0),
+    ],
+)
 def test_input_range(client, options, first, end):
     client.put(1, numbered(100))
     assert client.run(identity(), params=options)["records_in"] == end - first
@@ -125,7 +161,10 @@ def test_input_range(client, options, first, end):
 
 @pytest.mark.parametrize("old, new", [(5, 5), (5, 60000), (60000, 5), (60000, 60000), (500, 0)])
 def test_replace_mode(daemon, client, old, new):
-    stale = [(key + b"\xff", value) for key, value in numbered(old)] + [(b"\0", b""), (b"\xff", b"")]
+    stale = [(key + b"\xff", value) for key, value in numbered(old)] + [
+        (b"\0", b""),
+        (b"\xff", b""),
+    ]
     client.put(2, stale)
     client.put(1, numbered(new, b"%030d"))
     earlier = client.start_pull(2, options={"format": "columns"})
@@ -139,7 +178,9 @@ def test_replace_mode(daemon, client, old, new):
 
 def test_yak_merge_must_agree_with_the_table(client):
     client.open(2, MergeOperator="APPEND")
-    with pytest.raises(Refused, match='YAK_MERGE asks for INT64ADD, but table 2 has the merge operator APPEND'):
+    with pytest.raises(
+        Refused, match="YAK_MERGE asks for INT64ADD, but table 2 has the merge operator APPEND"
+    ):
         client.submit(example("wordcount.c"))
 
 
@@ -157,12 +198,16 @@ def test_the_commit_marker_is_invisible(client):
 @pytest.mark.concurrent
 def test_statistics_are_live_and_nothing_shows_before_the_commit(daemon, client):
     client.put(1, numbered(1000))
-    apid = client.submit(mapper("""MAP {
+    apid = client.submit(
+        mapper(
+            """MAP {
         PASS;
         yak_count("seen", 1);
         if (KEY_IS("k000999")) for (volatile int i = 0;; i = 1) {}
         return 0;
-    }"""))
+    }"""
+        )
+    )
     entry = until(lambda: (e := client.job(apid))["records_in"] > 900 and e)
     assert entry.state == RUNNING and "outcome" not in entry
     assert 0.5 < float(entry["progress"]) < 1 and entry.counters["seen"] > 900
@@ -233,7 +278,10 @@ def test_jobs_past_the_limit_wait_their_turn_with_their_snapshots(launch):
     client.succeed(queued[0])
     client.succeed(queued[1])
     assert (client.get(3, b"a"), client.get(4, b"a"), client.tables()) == (
-        [b"old"], [b"old"], [1, 3, 4])
+        [b"old"],
+        [b"old"],
+        [1, 3, 4],
+    )
 
 
 def test_a_token_never_runs_a_job_twice(daemon, client):
@@ -241,8 +289,16 @@ def test_a_token_never_runs_a_job_twice(daemon, client):
     token = {"yak.token": "once"}
     clients = [daemon.client() for _ in range(4)]
     for racer in clients:
-        racer.send(b"\x31\x01\x41", u32(1), u32(2), u32(1), b"yak.token", b"once", b"",
-                   example("wordcount.c"))
+        racer.send(
+            b"\x31\x01\x41",
+            u32(1),
+            u32(2),
+            u32(1),
+            b"yak.token",
+            b"once",
+            b"",
+            example("wordcount.c"),
+        )
     assert [racer.receive() for racer in clients] == [[b"\x31\x01\x41\x00", u64(1)]] * 4
     client.succeed(1)
     client = daemon.restart()
@@ -313,11 +369,16 @@ def test_lookups_see_snapshots_of_the_named_tables(launch):
     client.put(3, {b"x": b"hop", b"big": b"hop", b"y": b"nowhere"})
     client.put(4, {b"hop": b"z" * 2_000_000})
     blocker = client.spin(1, 9)
-    apid = client.submit(mapper("""MAP {
+    apid = client.submit(
+        mapper(
+            """MAP {
         if (yak_lookup(3, value, value_len, &value, &value_len) &&
             yak_lookup(4, value, value_len, &value, &value_len)) PASS;
         return yak_lookup(5, key, key_len, &value, &value_len);
-    }"""), params={"yak.lookup": "3, 4,5"})
+    }"""
+        ),
+        params={"yak.lookup": "3, 4,5"},
+    )
     client.put(3, {b"y": b"hop"})
     client.cancel(blocker)
     client.succeed(apid)
@@ -326,14 +387,18 @@ def test_lookups_see_snapshots_of_the_named_tables(launch):
 
 def test_the_log_keeps_printf_and_its_two_ends_as_text(client):
     client.put(1, {b"k": b""})
-    entry = client.run(mapper(r"""MAP {
+    entry = client.run(
+        mapper(
+            r"""MAP {
         printf("first %d\n", 1);
         fprintf(stderr, "\x1b[31m\xff\n");
         puts("puts");
         for (int i = 0; i < 50000; i++) yak_log("line %d", i);
         yak_count("odd\nname", 1);
         return 0;
-    }"""))
+    }"""
+        )
+    )
     log = client.log(entry.apid)
     assert log.startswith("first 1\n\\x1b[31m\\xff\nputs\nline 0\n")
     assert log.endswith("line 49999\n") and "bytes of the log are left out" in log

@@ -37,8 +37,9 @@ class Walk:
         count, padding = self.chance.choice([(1, 1), (5, 1), (400, 1), (400, 1), (60, 3000)])
         if max(map(len, table.values()), default=0) > 50000:
             padding = 1
-        return [(self.key(), model.operand(table.operator, self.chance) * padding)
-                for _ in range(count)]
+        return [
+            (self.key(), model.operand(table.operator, self.chance) * padding) for _ in range(count)
+        ]
 
     def put(self):
         number, table = self.pick()
@@ -91,7 +92,7 @@ class Walk:
         options = {"prefix": prefix, "reverse": reverse, "format": "columns"}
         size = self.chance.choice([7, 1000])
         apid = self.client.start_pull(number, size, start, end, limit, options)
-        self.open_pulls.append((apid, found[::-1 if reverse else 1][:limit]))
+        self.open_pulls.append((apid, found[:: -1 if reverse else 1][:limit]))
 
     def drain_pulls(self):
         while self.open_pulls:
@@ -157,9 +158,18 @@ class Walk:
 
     def step(self):
         weights = {
-            self.put: 10, self.delete: 3, self.delete_range: 3, self.read: 6, self.count: 3,
-            self.scan: 10, self.start_pull: 6, self.drain_pulls: 3, self.transfer: 6, self.load: 2,
-            self.compact: 0.5, self.upheaval: 1,
+            self.put: 10,
+            self.delete: 3,
+            self.delete_range: 3,
+            self.read: 6,
+            self.count: 3,
+            self.scan: 10,
+            self.start_pull: 6,
+            self.drain_pulls: 3,
+            self.transfer: 6,
+            self.load: 2,
+            self.compact: 0.5,
+            self.upheaval: 1,
         }
         self.chance.choices(list(weights), list(weights.values()))[0]()
 

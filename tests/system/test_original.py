@@ -35,9 +35,20 @@ def original(daemon):
 
 
 def test_open_with_every_option(original, client):
-    options = [b"LRUCacheSize", b"1000000", b"Blocksize", b"4096", b"WriteBufferSize", b"2000000",
-               b"BloomFilterBitsPerKey", b"10", b"MergeOperator", b"NULAPPENDSET",
-               b"CompressionMode", b"ZLIB"]
+    options = [
+        b"LRUCacheSize",
+        b"1000000",
+        b"Blocksize",
+        b"4096",
+        b"WriteBufferSize",
+        b"2000000",
+        b"BloomFilterBitsPerKey",
+        b"10",
+        b"MergeOperator",
+        b"NULAPPENDSET",
+        b"CompressionMode",
+        b"ZLIB",
+    ]
     assert original.exchange(OPEN, T2, *options) == OPENED
     header, *info = original.exchange(b"\x31\x01\x06", T2)
     assert (header, info[-12:-4]) == (b"\x31\x01\x06\x00", options[:8])
@@ -59,9 +70,15 @@ def test_the_default_open_turns_a_table_to_replace_and_keeps_its_values(daemon, 
 CALLS = {
     "count(1, 'a', 'c')": ([b"\x31\x01\x11", T1, b"a", b"c"], [TWO], ABC),
     "scan(1, 'c', 'a', invert=True, limit=2)": (
-        [b"\x31\x01\x13\x01", T1, TWO, b"c", b"a", b"", b"", ZERO], [b"c", b"3", b"b", b"2"], ABC),
+        [b"\x31\x01\x13\x01", T1, TWO, b"c", b"a", b"", b"", ZERO],
+        [b"c", b"3", b"b", b"2"],
+        ABC,
+    ),
     "scan(1, keyFilter=b'b')": (
-        [b"\x31\x01\x13\x00", T1, b"", b"", b"", b"b", b"", ZERO], [b"b", b"2"], ABC),
+        [b"\x31\x01\x13\x00", T1, b"", b"", b"", b"b", b"", ZERO],
+        [b"b", b"2"],
+        ABC,
+    ),
     "list(1, skip=1)": ([b"\x31\x01\x14\x00", T1, b"", b"", b"", b"", b"", ONE], [b"b", b"c"], ABC),
     "deleteRange(1, 'b', 'c')": ([b"\x31\x01\x22", T1, b"", b"b", b"c"], [], ABC[::2]),
     "deleteRange(1, None, None, 2)": ([b"\x31\x01\x22", T1, TWO, b"", b""], [], ABC[2:]),
@@ -101,10 +118,13 @@ def test_writes_of_a_push_client_that_leaves_at_once(launch):
     assert until(lambda: client.scan(1) == ABC[::2])
 
 
-@pytest.mark.parametrize("header, answer, message", [
-    (b"\x00", b"\x31\x01\xff\x01", b"must start with 0x31"),
-    (b"\x31\x01\x24\x00\x01", b"\x31\x01\x24\x01", b"frame"),
-])
+@pytest.mark.parametrize(
+    "header, answer, message",
+    [
+        (b"\x00", b"\x31\x01\xff\x01", b"must start with 0x31"),
+        (b"\x31\x01\x24\x00\x01", b"\x31\x01\x24\x01", b"frame"),
+    ],
+)
 @pytest.mark.parametrize("ends", [(b"", b""), (b"a", b"c"), (b"8 bytes.", b"c")])
 def test_copy_range_lacks_its_limit_frame(daemon, client, header, answer, message, ends):
     client.put(1, ABC)
@@ -129,8 +149,10 @@ OPERATORS = [
     ("NULAPPEND", b"NUL-separated append", [b"b", b"a", b"b"], b"b\0a\0b"),
     ("NULAPPENDSET", b"NUL-separated set append", [b"c\0a", b"b", b"a"], b"a\0b\0c"),
 ]
-SETTINGS = ("LRUCacheSize=16777216\nBlocksize=262144\nWriteBufferSize=67108864\n"
-            "BloomFilterBitsPerKey=0\nCompressionMode=SNAPPY\nMergeOperator={}\n")
+SETTINGS = (
+    "LRUCacheSize=16777216\nBlocksize=262144\nWriteBufferSize=67108864\n"
+    "BloomFilterBitsPerKey=0\nCompressionMode=SNAPPY\nMergeOperator={}\n"
+)
 
 
 class Rocks:
@@ -139,8 +161,10 @@ class Rocks:
     def __init__(self, folder, operator_name):
         self.library = ctypes.CDLL("librocksdb.so")
         name = ctypes.create_string_buffer(operator_name)
-        self.callbacks = [ctypes.CFUNCTYPE(ctypes.c_void_p)(function) for function in (
-            lambda: None, lambda: ctypes.addressof(name))]
+        self.callbacks = [
+            ctypes.CFUNCTYPE(ctypes.c_void_p)(function)
+            for function in (lambda: None, lambda: ctypes.addressof(name))
+        ]
         nothing, get_name = self.callbacks
         operator = self.call("mergeoperator_create", None, *[nothing] * 4, get_name)
         options = self.call("options_create")
@@ -161,8 +185,15 @@ class Rocks:
         return result
 
     def write(self, how, key, value):
-        self.checked(how, self.db, self.call("writeoptions_create"),
-                     key, ctypes.c_size_t(len(key)), value, ctypes.c_size_t(len(value)))
+        self.checked(
+            how,
+            self.db,
+            self.call("writeoptions_create"),
+            key,
+            ctypes.c_size_t(len(key)),
+            value,
+            ctypes.c_size_t(len(value)),
+        )
 
     def flush(self):
         self.checked("flush", self.db, self.call("flushoptions_create"))

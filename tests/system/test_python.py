@@ -61,15 +61,27 @@ def test_ranges_are_half_open_whatever_the_server_prefers(db):
 
 def test_a_job_from_source(db):
     db.table(1).put(numbered(5))
-    job = db.run(PRELUDE + """MAP {
+    job = db.run(
+        PRELUDE
+        + """MAP {
         yak_log("%s", yak_param("say", NULL));
         yak_count("seen", 1);
         return KEY_IS("k000003");
-    }""", 1, 2, params={"say": 42}, max_bad_records=1, end="k000004")
+    }""",
+        1,
+        2,
+        params={"say": 42},
+        max_bad_records=1,
+        end="k000004",
+    )
     seen = []
     status = job.wait(on_progress=seen.append)
     assert seen[-1] == status and (job.progress, status.statistics["records_in"]) == (1, 4)
-    assert (job.counters, job.log, job.bad_records) == ({"seen": 4}, "42\n" * 4, {b"k000003": "returned 1"})
+    assert (job.counters, job.log, job.bad_records) == (
+        {"seen": 4},
+        "42\n" * 4,
+        {b"k000003": "returned 1"},
+    )
     assert not job.cancel() and [status.apid for status in db.history()] == [job.apid]
 
 
@@ -77,7 +89,11 @@ def test_jobs_from_a_path_bitcode_and_the_store(db):
     db.table(1).put({"1": "a b a"})
     code = yakjob.compile_mapper(EXAMPLES / "wordcount.c", llvm=19)
     db.save_mapper("words", str(EXAMPLES / "wordcount.c"))
-    for job in (db.run(EXAMPLES / "wordcount.c", 1, 2), db.run(code, 1, 2), db.run(None, 1, 2, stored="words")):
+    for job in (
+        db.run(EXAMPLES / "wordcount.c", 1, 2),
+        db.run(code, 1, 2),
+        db.run(None, 1, 2, stored="words"),
+    ):
         job.wait()
     assert dict(db.table(2).items()) == {b"a": 6, b"b": 3} and db.mappers() == ["words"]
     db.delete_mapper("words")
@@ -133,8 +149,13 @@ def test_push_consumers(db):
     db.table(1).put(numbered(5000))
     job = db.table(1).push(chunk_size=50)
     records = []
-    threads = [threading.Thread(target=lambda own: records.extend(own.consume(job.apid)),
-                                args=[pickle.loads(pickle.dumps(db))]) for _ in range(3)]
+    threads = [
+        threading.Thread(
+            target=lambda own: records.extend(own.consume(job.apid)),
+            args=[pickle.loads(pickle.dumps(db))],
+        )
+        for _ in range(3)
+    ]
     for thread in threads:
         thread.start()
     for thread in threads:

@@ -52,28 +52,44 @@ def test_system_calls(daemon, client, bystander):
     assert not file.exists() and daemon.workers() == []
 
 
-@pytest.mark.parametrize("words", [
-    "0xffffffff, 0", "13, 0xffffffff", "13, 8, 0x7fffffff, 0", "11, 8, 0xffffffff, 0",
-    "15, 8, 0x7fffffff, 1", "9, 8, 0, 0",
-], ids=["type", "size", "block", "counter", "rejection", "out of turn"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "0xffffffff, 0",
+        "13, 0xffffffff",
+        "13, 8, 0x7fffffff, 0",
+        "11, 8, 0xffffffff, 0",
+        "15, 8, 0x7fffffff, 1",
+        "9, 8, 0, 0",
+    ],
+    ids=["type", "size", "block", "counter", "rejection", "out of turn"],
+)
 def test_forged_messages(client, bystander, words):
-    statement = f"unsigned m[] = {{{words}}}; call(20, 3, (long)(long[]){{(long)m, sizeof m}}, 1, 0, 0)"
-    entry = client.run_failing(misbehave(statement, before=SYSCALL),
-                               params={"yak.max-bad-records": 100})
+    statement = (
+        f"unsigned m[] = {{{words}}}; call(20, 3, (long)(long[]){{(long)m, sizeof m}}, 1, 0, 0)"
+    )
+    entry = client.run_failing(
+        misbehave(statement, before=SYSCALL), params={"yak.max-bad-records": 100}
+    )
     assert re.search("malformed|do not add up", entry["error"])
 
 
 @pytest.mark.parametrize("byte", [0, 2, 0xFF])
 def test_scribbling_over_the_shared_memory(daemon, client, bystander, byte):
     """The mapper waits to be told where its status page is: the one shared page it can write."""
-    apid = client.submit(mapper(f"""
+    apid = client.submit(
+        mapper(
+            f"""
         static volatile unsigned long page;
         MAP {{
             yak_log("%p", &page);
             while (!page) {{}}
             memset((void *)page, {byte}, 4096);
             abort();
-        }}"""), workers=1)
+        }}"""
+        ),
+        workers=1,
+    )
     variable = int(until(lambda: client.log(apid)), 16)
     (worker,) = daemon.workers()
     page = re.search("^([0-9a-f]+)-.*yakjob-status", Path(f"/proc/{worker}/maps").read_text(), re.M)
@@ -84,13 +100,17 @@ def test_scribbling_over_the_shared_memory(daemon, client, bystander, byte):
 
 
 def test_scribbling_over_the_input_and_the_runtime(client, bystander):
-    for statement in ("memset((char *)value - 200, 0xFF, 400)",
-                      "char *volatile p = malloc(8); memset(p - 100000, 0xFF, 1 << 30)"):
+    for statement in (
+        "memset((char *)value - 200, 0xFF, 400)",
+        "char *volatile p = malloc(8); memset(p - 100000, 0xFF, 1 << 30)",
+    ):
         assert client.run_failing(misbehave(statement))["error"]
     client.run(identity(), 1, 4)
     assert client.scan(4) == numbered(100)
 
 
 def test_a_flood_of_log_lines_is_cut(client, bystander):
-    entry = client.run(mapper('MAP { for (int i = 0; i < 2000; i++) yak_log("%100d", i); return 0; }'))
+    entry = client.run(
+        mapper('MAP { for (int i = 0; i < 2000; i++) yak_log("%100d", i); return 0; }')
+    )
     assert len(client.log(entry.apid)) < 70000 and "left out" in client.log(entry.apid)

@@ -9,6 +9,8 @@ from harness import TERMINATED, columns, identity, mapper, numbered, u32, u64, u
 
 pytestmark = pytest.mark.release
 
+PAGE = ["--listen-http", "127.0.0.1:0"]
+
 
 def seven_jobs(client, sink, endpoint):
     client.put(1, numbered(20))
@@ -28,17 +30,21 @@ def seven_jobs(client, sink, endpoint):
 
 def test_memory_descriptors_threads_and_snapshots_are_flat(launch, tmp_path):
     endpoint = f"ipc://{tmp_path}/sink"
-    daemon = launch("--allow-forward", endpoint, "--history-jobs", 50)
+    daemon = launch("--allow-forward", endpoint, "--history-jobs", 50, *PAGE)
     client = daemon.client()
 
     def usage_after(rounds):
         for _ in range(rounds):
             seven_jobs(client, sink, endpoint)
-        until(lambda: all(job.state == TERMINATED for job in client.jobs()) and client.info(1)["Snapshots"] == "0")
+        until(
+            lambda: all(job.state == TERMINATED for job in client.jobs())
+            and client.info(1)["Snapshots"] == "0"
+        )
         assert daemon.workers() == []
         for table in client.tables():
             client.compact(table)
             client.ask(0x02, u32(table))
+        until(lambda: daemon.metrics()["chunk_cache_bytes"] == 0, "the cache's sweep")
         return daemon.status("RssAnon") // 1024, len(daemon.descriptors()), daemon.status("Threads")
 
     with zmq.Context.instance().socket(zmq.PULL) as sink:

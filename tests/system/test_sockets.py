@@ -28,8 +28,10 @@ def test_by_default_it_listens_on_loopback_port_7100_only(tmp_path):
     with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         try:
             assert any(b"is ready" in line for line in process.stderr)
-            tables = {name: Path(f"/proc/{process.pid}/net/{name}").read_text().splitlines()[1:]
-                      for name in ("tcp", "tcp6", "udp")}
+            tables = {
+                name: Path(f"/proc/{process.pid}/net/{name}").read_text().splitlines()[1:]
+                for name in ("tcp", "tcp6", "udp")
+            }
         finally:
             process.terminate()
     assert [line.split()[1] for line in sum(tables.values(), [])] == ["0100007F:1BBC"]
@@ -45,7 +47,11 @@ def test_req_clients_with_and_without_correlation(daemon):
 
 def test_an_envelope_comes_back_as_it_was(client):
     assert client.exchange(b"hop1", b"hop2", b"", b"\x31\x01\x07") == [
-        b"hop1", b"hop2", b"", b"\x31\x01\x07\x00"]
+        b"hop1",
+        b"hop2",
+        b"",
+        b"\x31\x01\x07\x00",
+    ]
 
 
 def test_a_zmtp_2_peer(daemon):
@@ -67,7 +73,7 @@ def test_a_connections_requests_apply_in_order(client):
     expected = bytes(i % 251 for i in range(2000))
     for i in range(2000):
         assert client.receive() == [b"\x31\x01\x20\x00%d" % i]
-        assert client.receive() == [b"\x31\x01\x10\x00%d" % i, expected[:i + 1]]
+        assert client.receive() == [b"\x31\x01\x10\x00%d" % i, expected[: i + 1]]
 
 
 @pytest.mark.concurrent
@@ -105,12 +111,15 @@ def test_a_fast_writer_is_held_back_and_not_refused(launch):
     assert [client.receive() for _ in range(600)] == [[b"\x31\x01\x20\x00"]] * 600
 
 
-@pytest.mark.parametrize("long_request", [
-    [b"\x31\x01\x03", u32(1), b"", b""],
-    [b"\x31\x01\x11", u32(1)],
-    [b"\x31\x01\x13\x00", u32(1), b"", b"", b"", b"absent", b"", b""],
-    [b"\x31\x01\x22\x00", u32(1), u64(10**6), b"", b""],
-])
+@pytest.mark.parametrize(
+    "long_request",
+    [
+        [b"\x31\x01\x03", u32(1), b"", b""],
+        [b"\x31\x01\x11", u32(1)],
+        [b"\x31\x01\x13\x00", u32(1), b"", b"", b"", b"absent", b"", b""],
+        [b"\x31\x01\x22\x00", u32(1), u64(10**6), b"", b""],
+    ],
+)
 def test_a_long_request_does_not_hold_up_other_clients(daemon, client, long_request):
     client.open(1, CompressionMode="BZIP2")
     client.put(1, numbered(20000, b"%0300d"))
@@ -199,12 +208,15 @@ def test_a_configuration_file_and_flags_over_it(launch, tmp_path):
         client.start_pull(1)
 
 
-@pytest.mark.parametrize("text, message", [
-    (b"max-jobs = 1\ncolour = red\n", 'line 2: unknown setting "colour"'),
-    (b"max-jobs = many\n", 'line 1: max-jobs is "many"; it must be a number from 1'),
-    (b"max-jobs\n", "line 1: expected name = value"),
-    ("max-jobs = 1\n".encode("utf-16"), "not UTF-8"),
-])
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        (b"max-jobs = 1\ncolour = red\n", 'line 2: unknown setting "colour"'),
+        (b"max-jobs = many\n", 'line 1: max-jobs is "many"; it must be a number from 1'),
+        (b"max-jobs\n", "line 1: expected name = value"),
+        ("max-jobs = 1\n".encode("utf-16"), "not UTF-8"),
+    ],
+)
 def test_a_bad_configuration_file(tmp_path, text, message):
     (tmp_path / "bad.ini").write_bytes(text)
     assert message in refusal("--data-dir", tmp_path, "--config", tmp_path / "bad.ini")

@@ -21,17 +21,36 @@ def render(daemon, path):
     """The document after the browser has parsed it."""
     as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
     return subprocess.run(
-        ["chromium", "--headless", "--disable-gpu", "--no-first-run", "--disable-quic",
-         "--disable-background-networking", "--disable-component-update", "--disable-sync",
-         "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", *as_root,
-         f"--user-data-dir={daemon.folder}/browser", "--dump-dom", daemon.endpoints["http"] + path],
-        capture_output=True, text=True, check=True, timeout=120).stdout
+        [
+            "chromium",
+            "--headless",
+            "--disable-gpu",
+            "--no-first-run",
+            "--disable-quic",
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+            *as_root,
+            f"--user-data-dir={daemon.folder}/browser",
+            "--dump-dom",
+            daemon.endpoints["http"] + path,
+        ],
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=120,
+    ).stdout
 
 
 def rows_of(page):
-    return [[html.unescape(re.sub("<.*?>", "", cell)).strip()
-             for cell in re.findall("<td.*?>(.*?)</td>", row, re.S)]
-            for row in re.findall("<tr>(.*?)</tr>", page, re.S)]
+    return [
+        [
+            html.unescape(re.sub("<.*?>", "", cell)).strip()
+            for cell in re.findall("<td.*?>(.*?)</td>", row, re.S)
+        ]
+        for row in re.findall("<tr>(.*?)</tr>", page, re.S)
+    ]
 
 
 def test_the_overview_lists_jobs_tables_and_snapshots(daemon, client):
@@ -47,19 +66,30 @@ def test_the_overview_lists_jobs_tables_and_snapshots(daemon, client):
 
 def test_users_text_stays_text(daemon, client):
     client.put(1, {MARKUP.encode(): MARKUP.encode(), b"z": MARKUP.encode()})
-    entry = client.run_failing(mapper("""MAP {
+    entry = client.run_failing(
+        mapper(
+            """MAP {
         char text[100] = "";
         memcpy(text, value, value_len);
         yak_log("%s", text);
         if (KEY_IS("z")) yak_fail("%s", text);
         return 1;
-    }"""), workers=1, params={"yak.max-bad-records": 1})
-    counted = client.run(mapper("""MAP {
+    }"""
+        ),
+        workers=1,
+        params={"yak.max-bad-records": 1},
+    )
+    counted = client.run(
+        mapper(
+            """MAP {
         char text[100] = "";
         memcpy(text, value, value_len);
         yak_count(text, 21);
         return KEY_IS("z") ? 0 : 1;
-    }"""), params={"yak.max-bad-records": 1})
+    }"""
+        ),
+        params={"yak.max-bad-records": 1},
+    )
     page = render(daemon, f"jobs/{entry.apid}")
     assert html.unescape(page).count(MARKUP) >= 2
     pages = [page, daemon.http(f"/jobs/{counted.apid}")[1], daemon.http("/")[1]]
@@ -76,11 +106,20 @@ def test_a_long_job_has_a_plot_and_phases_also_after_a_restart(daemon, client):
     assert "<svg" in page and "compile" in [row[0] for row in rows_of(page) if row]
 
 
-@pytest.mark.parametrize("path, how, status", [
-    ("/healthz", {}, 200), ("/", {"host": "localhost:1"}, 200), ("/", {"host": "JOBS.example"}, 200),
-    ("/", {"host": "other.example"}, 403), ("/metrics", {"host": "127.0.0.1.other.example"}, 403),
-    ("/", {"method": "POST"}, 405), ("/jobs/1", {}, 404), ("/jobs/x", {}, 404), ("/../x", {}, 404),
-])
+@pytest.mark.parametrize(
+    "path, how, status",
+    [
+        ("/healthz", {}, 200),
+        ("/", {"host": "localhost:1"}, 200),
+        ("/", {"host": "JOBS.example"}, 200),
+        ("/", {"host": "other.example"}, 403),
+        ("/metrics", {"host": "127.0.0.1.other.example"}, 403),
+        ("/", {"method": "POST"}, 405),
+        ("/jobs/1", {}, 404),
+        ("/jobs/x", {}, 404),
+        ("/../x", {}, 404),
+    ],
+)
 def test_statuses(daemon, path, how, status):
     assert daemon.http(path, **how)[0] == status
 

@@ -7,20 +7,33 @@ import pytest
 import zmq
 
 from harness import (
-    RUNNING, Refused, columns, flatten, from_columns, i64, identity, numbered, pairs, u32, u64,
+    RUNNING,
+    Refused,
+    columns,
+    flatten,
+    from_columns,
+    i64,
+    identity,
+    numbered,
+    pairs,
+    u32,
+    u64,
     until,
 )
 
 
-@pytest.mark.parametrize("count, limit, shape", [
-    (0, None, []),
-    (3, None, [(2, 3)]),
-    (8, None, [(0, 4), (0, 4)]),
-    (9, None, [(0, 4), (0, 4), (2, 1)]),
-    (20, 8, [(0, 4), (0, 4)]),
-    (20, 6, [(0, 4), (2, 2)]),
-    (20, 0, []),
-])
+@pytest.mark.parametrize(
+    "count, limit, shape",
+    [
+        (0, None, []),
+        (3, None, [(2, 3)]),
+        (8, None, [(0, 4), (0, 4)]),
+        (9, None, [(0, 4), (0, 4), (2, 1)]),
+        (20, 8, [(0, 4), (0, 4)]),
+        (20, 6, [(0, 4), (2, 2)]),
+        (20, 0, []),
+    ],
+)
 def test_chunk_boundaries(client, count, limit, shape):
     client.put(1, numbered(count))
     apid = client.start_pull(1, 4, limit=limit)
@@ -38,17 +51,21 @@ def test_chunk_boundaries(client, count, limit, shape):
 def test_a_chunk_cut_short_by_its_size_is_not_the_last(client):
     client.put(1, numbered(5, b"x" * 3_000_000))
     apid = client.start_pull(1, 100)
-    assert [(flag, len(frames) // 2) for flag, frames in (client.chunk(apid) for _ in range(4))] == [
-        (0, 2), (0, 2), (2, 1), (1, 0)]
+    assert [
+        (flag, len(frames) // 2) for flag, frames in (client.chunk(apid) for _ in range(4))
+    ] == [(0, 2), (0, 2), (2, 1), (1, 0)]
 
 
-@pytest.mark.parametrize("options, expected", [
-    ({"key-filter": "b"}, [(b"ab", b"2"), (b"b", b"12")]),
-    ({"value-filter": "1"}, [(b"a", b"1"), (b"b", b"12")]),
-    ({"prefix": "a", "reverse": "true"}, [(b"ab", b"2"), (b"a", b"1")]),
-    ({"keys-only": "1", "value-filter": "2"}, [(b"ab", b""), (b"b", b"")]),
-    ({"end": "exclusive"}, [(b"a", b"1"), (b"ab", b"2")]),
-])
+@pytest.mark.parametrize(
+    "options, expected",
+    [
+        ({"key-filter": "b"}, [(b"ab", b"2"), (b"b", b"12")]),
+        ({"value-filter": "1"}, [(b"a", b"1"), (b"b", b"12")]),
+        ({"prefix": "a", "reverse": "true"}, [(b"ab", b"2"), (b"a", b"1")]),
+        ({"keys-only": "1", "value-filter": "2"}, [(b"ab", b""), (b"b", b"")]),
+        ({"end": "exclusive"}, [(b"a", b"1"), (b"ab", b"2")]),
+    ],
+)
 def test_pull_options(client, options, expected):
     client.put(1, {b"a": b"1", b"ab": b"2", b"b": b"12", b"c": b"12"})
     assert client.drain(client.start_pull(1, end=b"b", options=options)) == expected
@@ -178,8 +195,10 @@ def test_push_shares_chunks_among_clients(daemon, client):
     consumers = [Consumer(daemon, apid, 2) for _ in range(3)]
     until(lambda: all(consumer.client.socket.poll(0) for consumer in consumers))
     shares = [[] for _ in consumers]
-    threads = [threading.Thread(target=consumer.take_all, args=[share, from_columns])
-               for consumer, share in zip(consumers, shares)]
+    threads = [
+        threading.Thread(target=consumer.take_all, args=[share, from_columns])
+        for consumer, share in zip(consumers, shares)
+    ]
     for thread in threads:
         thread.start()
     for thread in threads:
@@ -321,7 +340,10 @@ def test_copy_goes_through_the_destinations_operator(client, count):
     assert client.start_copy(1, 2, options=token) == entry.apid
     assert entry["records_out"] == count - 3
     assert client.dump(2) == {
-        **dict(numbered(count, i64(5))[2:-1]), b"k000003": i64(6), b"z": i64(1)}
+        **dict(numbered(count, i64(5))[2:-1]),
+        b"k000003": i64(6),
+        b"z": i64(1),
+    }
 
 
 @pytest.mark.parametrize("kind", [0x42, 0x43])

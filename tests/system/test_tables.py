@@ -20,8 +20,14 @@ def stored_size(daemon, table):
 
 
 def test_options_take_effect_and_persist(daemon, client):
-    options = {"Blocksize": 1024, "WriteBufferSize": 1 << 20, "BloomFilterBitsPerKey": 12,
-               "LRUCacheSize": 12345, "CompressionMode": "NONE", "MergeOperator": "OR"}
+    options = {
+        "Blocksize": 1024,
+        "WriteBufferSize": 1 << 20,
+        "BloomFilterBitsPerKey": 12,
+        "LRUCacheSize": 12345,
+        "CompressionMode": "NONE",
+        "MergeOperator": "OR",
+    }
     client.put(1, {b"k": b"v"})
     client.open(1, **options)
     client = daemon.restart()
@@ -34,11 +40,18 @@ def test_options_take_effect_and_persist(daemon, client):
     assert client.info(1)["MergeOperator"] == "OR"
 
 
-@pytest.mark.parametrize("mode, name", [
-    ("NONE", "kNoCompression"), ("SNAPPY", "kSnappyCompression"), ("ZLIB", "kZlibCompression"),
-    ("BZIP2", "kBZip2Compression"), ("LZ4", "kLZ4Compression"), ("LZ4HC", "kLZ4HCCompression"),
-    ("ZSTD", "kZSTD"),
-])
+@pytest.mark.parametrize(
+    "mode, name",
+    [
+        ("NONE", "kNoCompression"),
+        ("SNAPPY", "kSnappyCompression"),
+        ("ZLIB", "kZlibCompression"),
+        ("BZIP2", "kBZip2Compression"),
+        ("LZ4", "kLZ4Compression"),
+        ("LZ4HC", "kLZ4HCCompression"),
+        ("ZSTD", "kZSTD"),
+    ],
+)
 def test_compression(daemon, client, mode, name):
     records = numbered(5000, b"%0300d")
     for table in (1, 2):
@@ -52,19 +65,22 @@ def test_compression(daemon, client, mode, name):
         assert client.scan(table) == records
 
 
-@pytest.mark.parametrize("operator, operands, result", [
-    ("REPLACE", [b"a", b"b"], b"b"),
-    ("INT64ADD", [i64(2**63 - 1), i64(2)], i64(-2**63 + 1)),
-    ("DADD", [b"\0\0\0\0\0\0\xf8\x3f"] * 2, b"\0\0\0\0\0\0\x08\x40"),
-    ("DMUL", [b"\0\0\0\0\0\0\xf8\x3f"] * 2, b"\0\0\0\0\0\0\x02\x40"),
-    ("APPEND", [b"a", b"", b"bc"], b"abc"),
-    ("AND", [b"\x0f\x01", b"\x3c"], b"\x0c\x01"),
-    ("OR", [b"\x0f", b"\x3c\x02"], b"\x3f\x02"),
-    ("XOR", [b"\x0f", b"\x3c"], b"\x33"),
-    ("LISTAPPEND", [b"a", b"", b"bc"], b"\1\0\0\0a\0\0\0\0\2\0\0\0bc"),
-    ("NULAPPEND", [b"", b"a", b"", b"b"], b"a\0\0b"),
-    ("NULAPPENDSET", [b"b\0a", b"", b"c\0a"], b"a\0b\0c"),
-])
+@pytest.mark.parametrize(
+    "operator, operands, result",
+    [
+        ("REPLACE", [b"a", b"b"], b"b"),
+        ("INT64ADD", [i64(2**63 - 1), i64(2)], i64(-(2**63) + 1)),
+        ("DADD", [b"\0\0\0\0\0\0\xf8\x3f"] * 2, b"\0\0\0\0\0\0\x08\x40"),
+        ("DMUL", [b"\0\0\0\0\0\0\xf8\x3f"] * 2, b"\0\0\0\0\0\0\x02\x40"),
+        ("APPEND", [b"a", b"", b"bc"], b"abc"),
+        ("AND", [b"\x0f\x01", b"\x3c"], b"\x0c\x01"),
+        ("OR", [b"\x0f", b"\x3c\x02"], b"\x3f\x02"),
+        ("XOR", [b"\x0f", b"\x3c"], b"\x33"),
+        ("LISTAPPEND", [b"a", b"", b"bc"], b"\1\0\0\0a\0\0\0\0\2\0\0\0bc"),
+        ("NULAPPEND", [b"", b"a", b"", b"b"], b"a\0\0b"),
+        ("NULAPPENDSET", [b"b\0a", b"", b"c\0a"], b"a\0b\0c"),
+    ],
+)
 def test_operator(client, operator, operands, result):
     client.open(1, MergeOperator=operator)
     for operand in operands:
@@ -90,8 +106,9 @@ def test_a_bad_operand_refuses_the_whole_request(client):
     client.put(3, {b"a": i64(1), b"b": b"short"})
     for attempt in [
         lambda: client.put(2, [(b"a", i64(1)), (b"b", b"short")]),
-        lambda: client.ask(0x23, u32(1) + u32(1) + b"\0", b"k", b"v",
-                           u32(2) + u32(1) + b"\0", b"b", b"short"),
+        lambda: client.ask(
+            0x23, u32(1) + u32(1) + b"\0", b"k", b"v", u32(2) + u32(1) + b"\0", b"b", b"short"
+        ),
         lambda: client.ask(0x24, u32(3), u32(2), b"", b"", b""),
         lambda: client.ask(0x25, u32(2), b"b", b"", b"short", flags=b"\0\1"),
     ]:
@@ -181,7 +198,7 @@ KEY_SHAPES = {
     "line numbers": lambda chance, i: i.to_bytes(8, "big"),
     "long prefix": lambda chance, i: b"p" * 200 + chance.randbytes(6),
     "clusters": lambda chance, i: b"a" * (i % 7 * 20) + b"%d" % i if i > 9 else b"\xff%d" % i,
-    "exponential": lambda chance, i: int(1.0003 ** i).to_bytes(6, "big") + b"%d" % i,
+    "exponential": lambda chance, i: int(1.0003**i).to_bytes(6, "big") + b"%d" % i,
 }
 
 

@@ -37,7 +37,9 @@ static bool decode_key(struct slice encoded, struct buffer *key, uint32_t *rank)
     key->len = 0;
     for (size_t i = 0; i < encoded.len; i++) {
         buffer_append_byte(key, (uint8_t)encoded.data[i]);
-        if (encoded.data[i] == '\0' && (++i == encoded.len || encoded.data[i] != '\xFF')) {
+        bool escaped = encoded.data[i] == '\0';
+        i += escaped;
+        if (escaped && (i == encoded.len || encoded.data[i] != '\xFF')) {
             return false;
         }
     }
