@@ -1,5 +1,6 @@
 """Word count over three shards, beside dask.bag and one daemon, all on the same cores."""
 
+import collections
 import contextlib
 import json
 import re
@@ -15,8 +16,13 @@ from rig import MB, OUTPUT, TEXT, in_turn, timed
 WORD = re.compile("[a-z]+")
 
 
-def words_of(line):
-    return WORD.findall(line.lower())
+def count_words(lines):
+    """A partition at a time, which is several times as fast as flatten() and frequencies()."""
+    return collections.Counter(WORD.findall("".join(lines).lower()))
+
+
+def add_up(counts):
+    return sum(counts, collections.Counter())
 
 
 def measure(rig, report):
@@ -24,8 +30,8 @@ def measure(rig, report):
     results = {}
 
     def count_with_bag():
-        lines = dask.bag.read_text(rig.files[TEXT], blocksize=16 << 20)
-        results["bag"] = sorted(lines.map(words_of).flatten().frequencies().compute())
+        lines = dask.bag.read_text(rig.files[TEXT], blocksize=8 << 20)
+        results["bag"] = sorted(lines.reduction(count_words, add_up).compute().items())
 
     def count_on_shards(restart):
         for shard in shards if restart else []:
