@@ -13,7 +13,7 @@ files '*.py' | xargs -0 /usr/bin/python3 -m flake8
 /usr/bin/python3 -m mypy --strict
 
 tidy() {
-    xargs -0 -P "$(nproc)" "$@" 2>&1 | { grep -v ' generated\.$' || true; }
+    xargs -0 -P "$(nproc)" "$@" 2>&1 | { grep -Ev ' generated\.$| Processing file ' || true; }
 }
 
 files '*.c' ':!examples' | tidy -n 8 clang-tidy-22 --quiet -p build
