@@ -153,6 +153,13 @@ static bool read_file(struct config *config, const char *path, struct error *err
     if (ok && strlen(text.data) + 1 != text.len) {
         ok = fail(error, "%s is not UTF-8 text; save it as UTF-8", path);
     }
+    for (size_t i = 0; i + 1 < text.len; i++) {
+        if (text.data[i] == '\r' && text.data[i + 1] != '\n') {
+            text.data[i] = '\n';
+        }
+    }
+    static char comment_marks[] = ";#";
+    ini_inline_comment_prefixes = comment_marks;
     ini_max_line = 64 * KIB;
     ini_allow_multiline = false;
     struct source source = {.config = config, .error = error};

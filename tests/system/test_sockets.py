@@ -197,7 +197,7 @@ def test_each_socket_is_optional_and_may_have_several_endpoints(launch, tmp_path
 
 def test_a_configuration_file_and_flags_over_it(launch, tmp_path):
     path = tmp_path / "yakjobd.ini"
-    text = "; note\r\n[limits]\r\n  Max-Jobs = 1\r\nmax-workers=2\r\n\r\nexclusive-ends = yes\r\n"
+    text = "; note\r\n[limits]\r\n  Max-Jobs = 1 # a\r\nmax-workers=2\r\rexclusive-ends = yes\r\n"
     path.write_bytes(codecs.BOM_UTF8 + text.encode())
     client = launch("--max-workers=3", "--config", path).client()
     client.put(1, {b"a": b""})
