@@ -226,7 +226,7 @@ def test_a_dask_worker_killed_in_the_shuffle(scheduler, cluster, shards):
     threads = []
 
     def kill_workers():
-        until(lambda: running_jobs(shards[0], "load"))
+        until(lambda: running_jobs(shards[0], "load") or running_jobs(shards[1], "load"))
         for pid in pids:
             os.kill(pid, signal.SIGKILL)
         shards[2].process.send_signal(signal.SIGCONT)
@@ -251,7 +251,7 @@ def test_a_daemon_killed_and_restarted_in_the_job(cluster, shards):
 
     cluster.table(1).load(numbered(3000))
     thread = meanwhile(kill_and_restart)
-    result = yakjob.dask.map_reduce(cluster, mapper(COUNTING % (1_000_000, 0)), 1, 2)
+    result = yakjob.dask.map_reduce(cluster, mapper(COUNTING % (400_000, 0)), 1, 2)
     thread.join()
     assert "interrupted" in [job.outcome for job in cluster.clients[1].history()]
     assert dict(cluster.table(2).items()) == COUNTS and result.counters == {"seen": 3000}

@@ -107,6 +107,12 @@ class Run:
                 done += sum(job.progress for job in self._own_jobs(client) if job.type == "map")
         self._progress(step, min(done / len(futures), 0.99))
 
+    def _release(self) -> None:
+        """A traceback keeps futures alive, and Dask reruns those that a dead worker held."""
+        for future in self._futures:
+            future.release()
+        self._futures = []
+
     def await_step(self, step: str, submit: Callable[[Any], Sequence[Any]]) -> list[Any]:
         """The results of the tasks that `submit` gives Dask. It raises as soon as one fails."""
         dask = distributed.get_client()
@@ -125,6 +131,7 @@ class Run:
                 distributed.wait(futures, timeout=POLL_SECONDS)
             self._report(step, futures)
         results: list[Any] = dask.gather(futures)
+        self._release()
         if self._progress is not None:
             self._progress(step, 1)
         return results
@@ -167,6 +174,7 @@ class Run:
         # A task that is still going could otherwise make a scratch table again.
         with contextlib.suppress(distributed.TimeoutError, distributed.CancelledError):
             distributed.wait(self._futures, timeout=2 * tasks.PATIENCE_SECONDS)
+        self._release()
 
     def staged_summary(self) -> dict[str, Any] | None:
         """What the run noted when it was staged; None if it has not been."""
