@@ -14,7 +14,6 @@ void boundaries_init(struct boundaries *boundaries)
 void boundaries_clear(struct boundaries *boundaries)
 {
     slice_list_fini(&boundaries->keys);
-    boundaries->keys = (struct slice_list){0};
     boundaries->version = 0;
 }
 

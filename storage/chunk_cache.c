@@ -47,11 +47,6 @@ void chunk_cache_free(struct chunk_cache *cache)
     free(cache);
 }
 
-size_t chunk_cache_budget(const struct chunk_cache *cache)
-{
-    return cache->budget;
-}
-
 size_t chunk_cache_size(const struct chunk_cache *cache)
 {
     return cache->size;

@@ -38,7 +38,6 @@ struct chunk_cache;
 struct chunk_cache *chunk_cache_new(size_t budget);
 /* No segment may be in use. */
 void chunk_cache_free(struct chunk_cache *cache);
-size_t chunk_cache_budget(const struct chunk_cache *cache);
 size_t chunk_cache_size(const struct chunk_cache *cache);
 
 /*
