@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import identity, numbered, u32
+from harness import Refused, identity, numbered, u32
 
 RECORDS = numbered(3000, b"x" * 1000)
 
@@ -13,12 +13,19 @@ def copy_by_job(client):
 
 
 @pytest.mark.concurrent
-def test_a_repeated_job_and_a_pull_read_from_the_cache(client):
+def test_a_repeated_job_and_a_pull_read_from_the_cache(daemon, client):
     client.put(1, RECORDS)
+    client.compact(1)
     assert copy_by_job(client) == (False, RECORDS)
     assert copy_by_job(client) == (True, RECORDS)
+    (file,) = (daemon.data / "tables/1").glob("*.sst")
+    whole = file.read_bytes()
+    file.write_bytes(bytes(len(whole) // 2) + whole[len(whole) // 2 :])
+    with pytest.raises(Refused, match="Corruption"):
+        client.scan(1, b"k000010", b"k002000")
     apid = client.start_pull(1, 700, b"k000010", b"k002000")
     assert client.drain(apid) == RECORDS[10:2001]
+    file.write_bytes(whole)
     client.run(identity(), 1, 3, params={"yak.start": "k000010", "yak.limit": 5})
     assert client.scan(3) == RECORDS[10:15]
 
