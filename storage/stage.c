@@ -223,7 +223,13 @@ static bool ingest(struct stage *stage, struct error *error)
     char *problem = NULL;
     stage->table->version = 0;
     fault_point("commit-files-ready");
+    /*
+     * If it sees no snapshot, RocksDB may give the files sequence number 0, and a snapshot that is
+     * taken during the ingestion then finds them appear. So there always is one.
+     */
+    const rocksdb_snapshot_t *before = rocksdb_create_snapshot(stage->table->db);
     rocksdb_ingest_external_file(stage->table->db, paths, count, options, &problem);
+    rocksdb_release_snapshot(stage->table->db, before);
     rocksdb_ingestexternalfileoptions_destroy(options);
     free((void *)paths);
     return table_check_write(stage->table, problem, "commit to", error);

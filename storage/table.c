@@ -50,6 +50,26 @@ bool table_exists_on_disk(const struct table *table, bool *exists, struct error 
     return ok;
 }
 
+/*
+ * RocksDB before 9.10 loses keys if it compacts while a snapshot has sequence number 0. A database
+ * has that number until its first write, even if files were ingested. So it gets a write that
+ * changes nothing, before anyone can take a snapshot.
+ */
+static void leave_sequence_zero(rocksdb_t *db, const struct store *store, char **problem)
+{
+    if (rocksdb_get_latest_sequence_number(db) > 0) {
+        return;
+    }
+    size_t len;
+    char *marker = rocksdb_get(db, store->read_options, "", 0, &len, problem);
+    if (marker != NULL) {
+        rocksdb_put(db, store->write_options, "", 0, marker, len, problem);
+    } else if (*problem == NULL) {
+        rocksdb_delete(db, store->write_options, "", 0, problem);
+    }
+    rocksdb_free(marker);
+}
+
 static bool open_database(struct table *table, struct error *error)
 {
     if (!store_take_slot(table->store, error)) {
@@ -57,8 +77,16 @@ static bool open_database(struct table *table, struct error *error)
     }
     char *problem = NULL;
     rocksdb_options_t *options = rocks_options_new(&table->settings, table->store->block_cache);
-    table->db = rocksdb_open(options, table->folder, &problem);
+    rocksdb_t *db = rocksdb_open(options, table->folder, &problem);
     rocksdb_options_destroy(options);
+    if (db != NULL) {
+        leave_sequence_zero(db, table->store, &problem);
+    }
+    if (db != NULL && problem != NULL) {
+        rocksdb_close(db);
+        db = NULL;
+    }
+    table->db = db;
     if (table->db == NULL) {
         store_return_slot(table->store);
     }
