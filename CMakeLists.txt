@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(yakjob VERSION 0.1.0 LANGUAGES C)
+project(yakjob VERSION 0.1.0 LANGUAGES C CXX)
 
 set(YAKJOB_LLVM_VERSION "" CACHE STRING "The LLVM to build the worker on; empty for 22, else 19")
 set(YAKJOB_SANITIZE "" CACHE STRING "Sanitizers for all but the worker, such as address,undefined")
@@ -11,15 +11,17 @@ if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
 endif()
 set(CMAKE_C_STANDARD 17)
+set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_C_FLAGS_RELEASE "-O2 -g1")
+set(CMAKE_CXX_FLAGS_RELEASE ${CMAKE_C_FLAGS_RELEASE})
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 
 add_compile_definitions(_GNU_SOURCE YAKJOB_VERSION="${PROJECT_VERSION}"
     $<$<BOOL:${YAKJOB_FAULT_POINTS}>:YAKJOB_FAULT_POINTS>)
-add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wvla -Wstrict-prototypes
-    -Wmissing-prototypes -Wno-unused-parameter -fstack-protector-strong
+add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wvla -Wno-unused-parameter
+    "$<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes;-Wmissing-prototypes>" -fstack-protector-strong
     -ffile-prefix-map=${PROJECT_SOURCE_DIR}/= $<$<BOOL:${YAKJOB_WERROR}>:-Werror>)
 include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/api/include)
 

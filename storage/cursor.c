@@ -1,5 +1,6 @@
 #include "storage/cursor.h"
 
+#include "storage/read_watch.h"
 #include "storage/store_private.h"
 
 #define SEGMENT_BYTES (16 * MIB)
@@ -11,8 +12,6 @@ enum {
 struct cursor {
     struct table *table;
     const struct snapshot *snapshot;
-    /* Without a snapshot, one of its own keeps several iterators to one moment. */
-    const rocksdb_snapshot_t *own_moment;
     struct selection selection;
     struct buffer key_filter;
     struct buffer value_filter;
@@ -48,34 +47,25 @@ static void close_stretch(struct cursor *cursor)
     range_fini(&cursor->stretch);
 }
 
-/* False if the files changed meanwhile, so that the stretch may have a boundary inside after all.
- */
-static bool open_iterator(struct cursor *cursor)
+static void open_iterator(struct cursor *cursor)
 {
     const struct snapshot *snapshot = cursor->snapshot;
-    rocksdb_t *db = snapshot != NULL ? snapshot->db : cursor->table->db;
-    uint64_t files = boundaries_version(db);
-    bool is_cut = boundaries_narrow(&cursor->table->boundaries, db, files, &cursor->stretch,
-                                    cursor->selection.reverse);
-    if (is_cut && snapshot == NULL && cursor->own_moment == NULL) {
-        cursor->own_moment = rocksdb_create_snapshot(db);
-    }
     const struct buffer *lower = &cursor->stretch.lower;
     const struct buffer *upper = &cursor->stretch.upper;
     cursor->options = rocksdb_readoptions_create();
     rocksdb_readoptions_set_fill_cache(cursor->options, cursor->selection.fill_cache);
-    rocksdb_readoptions_set_snapshot(cursor->options,
-                                     snapshot != NULL ? snapshot->handle : cursor->own_moment);
+    rocksdb_readoptions_set_snapshot(cursor->options, snapshot != NULL ? snapshot->handle : NULL);
     rocksdb_readoptions_set_iterate_lower_bound(cursor->options, lower->data, lower->len);
     if (upper->len > 0) {
         rocksdb_readoptions_set_iterate_upper_bound(cursor->options, upper->data, upper->len);
     }
-    cursor->iterator = rocksdb_create_iterator(db, cursor->options);
+    cursor->iterator = rocksdb_create_iterator(snapshot != NULL ? snapshot->db : cursor->table->db,
+                                               cursor->options);
     cursor->is_positioned = false;
-    return files == boundaries_version(db);
 }
 
-static bool try_stretch(struct cursor *cursor)
+/* Only the cache cuts a range. So a cursor without a snapshot has one iterator, of one moment. */
+static void open_stretch(struct cursor *cursor)
 {
     close_stretch(cursor);
     range_init_copy(&cursor->stretch, &cursor->rest);
@@ -83,22 +73,14 @@ static bool try_stretch(struct cursor *cursor)
         cursor->segment = chunk_cache_find(cursor->table->store->chunk_cache,
                                            cursor->snapshot->version, &cursor->stretch);
     }
-    if (cursor->segment == NULL) {
-        return open_iterator(cursor);
+    if (cursor->segment != NULL) {
+        range_end_before(&cursor->stretch, buffer_slice(&cursor->segment->range.upper));
+        cursor->next_chunk = 0;
+        cursor->loan = (struct loan){0};
+    } else {
+        open_iterator(cursor);
     }
-    range_end_before(&cursor->stretch, buffer_slice(&cursor->segment->range.upper));
-    cursor->next_chunk = 0;
-    cursor->loan = (struct loan){0};
-    return true;
-}
-
-static void open_stretch(struct cursor *cursor)
-{
-    while (!try_stretch(cursor)) {
-    }
-    if (cursor->selection.reverse) {
-        range_end_before(&cursor->rest, buffer_slice(&cursor->stretch.lower));
-    } else if (cursor->stretch.upper.len > 0) {
+    if (cursor->stretch.upper.len > 0) {
         range_start_at(&cursor->rest, buffer_slice(&cursor->stretch.upper));
     } else {
         range_end_before(&cursor->rest, buffer_slice(&cursor->rest.lower));
@@ -129,9 +111,6 @@ void cursor_free(struct cursor *cursor)
         return;
     }
     close_stretch(cursor);
-    if (cursor->own_moment != NULL) {
-        rocksdb_release_snapshot(cursor->table->db, cursor->own_moment);
-    }
     segment_release(cursor->draft);
     buffer_fini(&cursor->value_filter);
     buffer_fini(&cursor->key_filter);
@@ -159,7 +138,16 @@ static bool find_loan(struct cursor *cursor)
     return loan->first < loan->end;
 }
 
-/* An iterator that fails looks like one at its end, until it is asked. */
+/* After each move: an iterator that fails looks like one at its end, or even carries on. */
+static bool check_iterator(const struct cursor *cursor, struct error *error)
+{
+    char *problem = read_watch_problem();
+    if (problem == NULL) {
+        rocksdb_iter_get_error(cursor->iterator, &problem);
+    }
+    return rocks_check(problem, "read", cursor->table->id, error);
+}
+
 static bool check_stretch(struct cursor *cursor, bool *has_more, struct error *error)
 {
     if (cursor->segment != NULL) {
@@ -168,13 +156,15 @@ static bool check_stretch(struct cursor *cursor, bool *has_more, struct error *e
     }
     if (!cursor->is_positioned) {
         cursor->is_positioned = true;
+        read_watch_start();
         (cursor->selection.reverse ? rocksdb_iter_seek_to_last
                                    : rocksdb_iter_seek_to_first)(cursor->iterator);
+        if (!check_iterator(cursor, error)) {
+            return false;
+        }
     }
     *has_more = rocksdb_iter_valid(cursor->iterator);
-    char *problem = NULL;
-    rocksdb_iter_get_error(cursor->iterator, &problem);
-    return rocks_check(problem, "read", cursor->table->id, error);
+    return true;
 }
 
 /* Moves on until there is a record to read, or sets `done`. */
@@ -218,8 +208,8 @@ static inline bool take(struct cursor *cursor, struct slice key, struct slice va
 }
 
 /* Reads on from a record that is there, for a bounded time and within the stretch. */
-static void read_some(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
-                      size_t max_bytes)
+static bool read_some(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
+                      size_t max_bytes, struct error *error)
 {
     struct loan *loan = &cursor->loan;
     bool has_room = true;
@@ -229,8 +219,9 @@ static void read_some(struct cursor *cursor, struct chunk_builder *builder, uint
                 take(cursor, chunk_key(&loan->chunk, loan->first),
                      chunk_value(&loan->chunk, loan->first), builder, max_records, max_bytes);
         }
-        return;
+        return true;
     }
+    read_watch_start();
     rocksdb_iterator_t *iterator = cursor->iterator;
     void (*step)(rocksdb_iterator_t *) =
         cursor->selection.reverse ? rocksdb_iter_prev : rocksdb_iter_next;
@@ -244,6 +235,7 @@ static void read_some(struct cursor *cursor, struct chunk_builder *builder, uint
             step(iterator);
         }
     }
+    return check_iterator(cursor, error);
 }
 
 bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
@@ -254,7 +246,9 @@ bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t 
             chunk_builder_size(builder) >= max_bytes) {
             return true;
         }
-        read_some(cursor, builder, max_records, max_bytes);
+        if (!read_some(cursor, builder, max_records, max_bytes, error)) {
+            break;
+        }
     }
     return false;
 }
@@ -302,8 +296,8 @@ bool cursor_borrow(struct cursor *cursor, struct chunk_builder *builder, size_t 
     chunk_builder_clear(builder);
     bool has_more = true;
     while (has_more && chunk_builder_size(builder) < max_bytes) {
-        read_some(cursor, builder, UINT32_MAX, max_bytes);
-        if (!check_stretch(cursor, &has_more, error)) {
+        if (!read_some(cursor, builder, UINT32_MAX, max_bytes, error) ||
+            !check_stretch(cursor, &has_more, error)) {
             return false;
         }
     }

@@ -4,7 +4,6 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "storage/boundaries.h"
 #include "storage/chunk_cache.h"
 #include "storage/key_sample.h"
 #include "storage/rocks.h"
@@ -43,7 +42,6 @@ struct table {
     atomic_bool stopped;
     pthread_mutex_t commit_turn;
     struct key_sample sample;
-    struct boundaries boundaries;
 };
 
 struct store {

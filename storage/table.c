@@ -29,7 +29,6 @@ struct table *table_new(struct store *store, uint32_t id)
     pthread_rwlock_init(&table->write_gate, &fair);
     pthread_rwlockattr_destroy(&fair);
     key_sample_init(&table->sample);
-    boundaries_init(&table->boundaries);
     return table;
 }
 
@@ -164,7 +163,6 @@ bool table_unload(struct table *table, struct error *error)
     rocksdb_close(table->db);
     table->db = NULL;
     table->stopped = false;
-    boundaries_clear(&table->boundaries);
     store_return_slot(table->store);
     return ok;
 }
