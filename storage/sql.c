@@ -3,15 +3,17 @@
 #include <errno.h>
 #include <stdarg.h>
 
+/* sqlite3_system_errno misses the errors of a COMMIT. So callers clear errno, and it is read here. */
 static bool check(struct sql *sql, int code)
 {
+    int cause = errno;
     if (code != SQLITE_OK && code != SQLITE_ROW && code != SQLITE_DONE && !sql->failed) {
         sql->failed = true;
         sqlite3 *db = sql->ledger->db;
         error_set(&sql->error, ERROR_STORAGE, "cannot use the ledger %s: %s", sql->ledger->path,
                   sqlite3_errmsg(db));
-        if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && sqlite3_system_errno(db) != 0) {
-            errno = sqlite3_system_errno(db);
+        if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && cause != 0) {
+            errno = cause;
             error_set_errno(&sql->error, ERROR_STORAGE, "%s", sql->error.message);
         }
     }
@@ -28,6 +30,7 @@ void sql_script(struct sql *sql, const char *script)
 {
     end_statement(sql);
     if (!sql->failed) {
+        errno = 0;
         check(sql, sqlite3_exec(sql->ledger->db, script, NULL, NULL, NULL));
     }
 }
@@ -78,6 +81,7 @@ static int bind(sqlite3_stmt *statement, int index, char type, va_list *argument
 void sql_query(struct sql *sql, const char *text, const char *types, ...)
 {
     end_statement(sql);
+    errno = 0;
     if (sql->failed ||
         !check(sql, sqlite3_prepare_v2(sql->ledger->db, text, -1, &sql->statement, NULL))) {
         return;
@@ -95,6 +99,7 @@ bool sql_step(struct sql *sql)
     if (sql->failed) {
         return false;
     }
+    errno = 0;
     int code = sqlite3_step(sql->statement);
     return check(sql, code) && code == SQLITE_ROW;
 }
