@@ -1,8 +1,6 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c *.cpp)
 add_library(storage STATIC ${sources})
 target_link_libraries(storage PUBLIC wire system PRIVATE rocksdb PkgConfig::sqlite)
-# See info_log.c.
-target_link_options(storage INTERFACE -Wl,--wrap=open,--undefined=__wrap_open)
 
 # The two functions of RocksDB that read_watch.cpp listens to, by their names in the archive.
 set(read_block _ZN7rocksdb12BlockFetcher17ReadBlockContentsEv)

@@ -13,9 +13,20 @@ void backup_prepare(struct store *store)
     struct table **tables = store_acquire_open(store, &count);
     for (size_t i = 0; i < count; i++) {
         struct error ignored;
-        table_flush(tables[i], true, &ignored);
+        table_flush(tables[i], &ignored);
     }
     store_release_all(tables, count);
+}
+
+static bool write_checkpoint(const struct database *database, const char *path, struct error *error)
+{
+    char *problem = NULL;
+    rocksdb_checkpoint_t *checkpoint = rocksdb_checkpoint_object_create(database->db, &problem);
+    if (checkpoint != NULL) {
+        rocksdb_checkpoint_create(checkpoint, path, 0, &problem);
+        rocksdb_checkpoint_object_destroy(checkpoint);
+    }
+    return rocks_check(problem, "back up", database->table, error);
 }
 
 static bool copy_table(struct store *store, uint32_t id, const char *tables, struct error *error)
@@ -25,15 +36,12 @@ static bool copy_table(struct store *store, uint32_t id, const char *tables, str
         return false;
     }
     char *path = memory_format("%s/%" PRIu32, tables, id);
-    char *problem = NULL;
-    rocksdb_checkpoint_t *checkpoint = rocksdb_checkpoint_object_create(table->db, &problem);
-    if (checkpoint != NULL) {
-        rocksdb_checkpoint_create(checkpoint, path, 0, &problem);
-        rocksdb_checkpoint_object_destroy(checkpoint);
-    }
+    struct database *database = table_writable_database(table, error);
+    bool ok = database != NULL && write_checkpoint(database, path, error);
+    database_release(database);
     free(path);
     table_release(table);
-    return rocks_check(problem, "back up", id, error);
+    return ok;
 }
 
 /* A truncated table has settings and no data. */
@@ -100,8 +108,12 @@ bool backup_write(struct store *store, struct ledger *ledger, const char *folder
     bool ok = files_remove(draft, error) && copy_tables(store, draft, error) &&
               copy_ledger(ledger, draft, error) &&
               (rename(draft, folder) == 0 ||
-               fail_errno(error, ERROR_STORAGE, "cannot create %s", folder)) &&
-              files_sync_parent(folder, error);
+               fail_errno(error, ERROR_STORAGE, "cannot create %s", folder));
+    if (ok && !files_sync_parent(folder, error)) {
+        /* So that the name is free for another try. */
+        rename(folder, draft);
+        ok = false;
+    }
     struct error ignored;
     files_remove(draft, &ignored);
     free(draft);

@@ -91,12 +91,28 @@ bool batch_delete_range(struct batch *batch, const struct range *range, struct e
 bool batch_create_table(struct batch *batch, struct error *error)
 {
     struct table *table = batch->table;
-    if (table->db == NULL && !table_create(table, &batch->settings, error)) {
+    if (!table_exists(table) && !table_create(table, &batch->settings, error)) {
         return false;
     }
     return table->settings.op == batch->settings.op ||
            fail(error, "table %" PRIu32 " was meanwhile created with the merge operator %s, not %s",
                 table->id, merge_name(table->settings.op), merge_name(batch->settings.op));
+}
+
+/* Shares the write gate if nothing stands in the write's way; else takes it alone, to see to that.
+ */
+static bool enter_gate(struct batch *batch, struct error *error)
+{
+    struct table *table = batch->table;
+    if (!batch->holds_writes) {
+        pthread_rwlock_rdlock(&table->write_gate);
+        if (!database_has_failed(table->database)) {
+            return true;
+        }
+        pthread_rwlock_unlock(&table->write_gate);
+        batch_hold_writes(batch);
+    }
+    return table_recover(table, error);
 }
 
 bool batch_apply(struct batch *batch, bool sync, struct error *error)
@@ -105,22 +121,19 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
     if (batch->adds_values && !batch_create_table(batch, error)) {
         return false;
     }
-    if (table->db == NULL) {
+    if (!table_exists(table)) {
         return true;
     }
-    struct store *store = table->store;
-    char *problem = NULL;
-    if (!batch->holds_writes) {
-        pthread_rwlock_rdlock(&table->write_gate);
+    if (!enter_gate(batch, error)) {
+        return false;
     }
     table->version = 0;
-    rocksdb_write(table->db, sync ? store->synced_write_options : store->write_options,
-                  batch->writes, &problem);
+    bool ok = database_write(table->database, batch->writes, sync, error);
     if (!batch->holds_writes) {
         pthread_rwlock_unlock(&table->write_gate);
     }
     size_t size;
     rocksdb_writebatch_data(batch->writes, &size);
-    store_note_write(store, size);
-    return table_check_write(table, problem, "write to", error);
+    store_note_write(table->store, size);
+    return ok;
 }

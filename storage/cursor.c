@@ -12,6 +12,8 @@ enum {
 struct cursor {
     struct table *table;
     const struct snapshot *snapshot;
+    /* Its own reference; NULL if the table does not exist. */
+    struct database *database;
     struct selection selection;
     struct buffer key_filter;
     struct buffer value_filter;
@@ -59,8 +61,7 @@ static void open_iterator(struct cursor *cursor)
     if (upper->len > 0) {
         rocksdb_readoptions_set_iterate_upper_bound(cursor->options, upper->data, upper->len);
     }
-    cursor->iterator = rocksdb_create_iterator(snapshot != NULL ? snapshot->db : cursor->table->db,
-                                               cursor->options);
+    cursor->iterator = rocksdb_create_iterator(cursor->database->db, cursor->options);
     cursor->is_positioned = false;
 }
 
@@ -97,8 +98,9 @@ struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
     buffer_set(&cursor->key_filter, selection->key_filter);
     buffer_set(&cursor->value_filter, selection->value_filter);
     range_init_copy(&cursor->rest, range);
-    bool exists = snapshot != NULL ? snapshot->db != NULL : table->db != NULL;
-    cursor->done = !exists || range_is_empty(range) || selection->limit == 0;
+    cursor->database =
+        snapshot != NULL ? database_retain(snapshot->database) : table_database(table);
+    cursor->done = cursor->database == NULL || range_is_empty(range) || selection->limit == 0;
     if (!cursor->done) {
         open_stretch(cursor);
     }
@@ -111,6 +113,7 @@ void cursor_free(struct cursor *cursor)
         return;
     }
     close_stretch(cursor);
+    database_release(cursor->database);
     segment_release(cursor->draft);
     buffer_fini(&cursor->value_filter);
     buffer_fini(&cursor->key_filter);

@@ -3,9 +3,9 @@
 #include <inttypes.h>
 
 #include "api/wire/text.h"
+#include "storage/rocks_extras.h"
 
 enum {
-    INFO_LOG_HEADER_ONLY = 5,
     MAX_OPEN_FILES = 1024
 };
 
@@ -86,7 +86,6 @@ rocksdb_options_t *rocks_options_new(const struct settings *settings, rocksdb_ca
     *op = settings->op;
 
     rocksdb_options_t *options = rocksdb_options_create();
-    rocksdb_options_set_create_if_missing(options, 1);
     rocksdb_options_set_compression(options, compressions[settings->compression]);
     rocksdb_options_set_write_buffer_size(options, settings->write_buffer_size);
     rocksdb_options_set_merge_operator(
@@ -98,11 +97,7 @@ rocksdb_options_t *rocks_options_new(const struct settings *settings, rocksdb_ca
     rocksdb_options_set_level0_stop_writes_trigger(options, 128);
     rocksdb_options_set_max_open_files(options, MAX_OPEN_FILES);
     rocksdb_options_set_max_file_opening_threads(options, 1);
-    rocksdb_options_set_manifest_preallocation_size(options, 64 * KIB);
-    /* With one column family this only caps what the log reserves, which is else a memtable's size.
-     */
-    rocksdb_options_set_max_total_wal_size(options, 4 * MIB);
-    rocksdb_options_set_info_log_level(options, INFO_LOG_HEADER_ONLY);
+    rocks_disable_log(options);
     rocksdb_options_set_stats_dump_period_sec(options, 0);
     rocksdb_options_set_stats_persist_period_sec(options, 0);
     return options;

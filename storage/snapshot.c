@@ -10,9 +10,9 @@ struct snapshot *snapshot_new_brief(struct table *table)
     snapshot->table = table;
     snapshot->references = 1;
     snapshot->taken_ms = clock_now_ms();
-    snapshot->db = table->db;
-    if (snapshot->db != NULL) {
-        snapshot->handle = rocksdb_create_snapshot(snapshot->db);
+    snapshot->database = table_database(table);
+    if (snapshot->database != NULL) {
+        snapshot->handle = rocksdb_create_snapshot(snapshot->database->db);
         snapshot->read_options = rocksdb_readoptions_create();
         rocksdb_readoptions_set_snapshot(snapshot->read_options, snapshot->handle);
     }
@@ -42,9 +42,10 @@ void snapshot_release(struct snapshot *snapshot)
     if (snapshot == NULL || --snapshot->references > 0) {
         return;
     }
-    if (snapshot->db != NULL) {
+    if (snapshot->database != NULL) {
         rocksdb_readoptions_destroy(snapshot->read_options);
-        rocksdb_release_snapshot(snapshot->db, snapshot->handle);
+        rocksdb_release_snapshot(snapshot->database->db, snapshot->handle);
+        database_release(snapshot->database);
     }
     table_release(snapshot->table);
     free(snapshot);

@@ -7,7 +7,7 @@
 struct snapshot {
     struct table *table;
     /* NULL if the table did not exist. */
-    struct rocksdb_t *db;
+    struct database *database;
     const struct rocksdb_snapshot_t *handle;
     struct rocksdb_readoptions_t *read_options;
     /* Two snapshots with one version have the same content, whichever their tables. */

@@ -82,9 +82,9 @@ static bool weigh(const struct splitter *splitter, struct piece *piece, struct e
     const struct buffer *lower = &piece->range.lower;
     const struct buffer *upper = &piece->range.upper;
     char *problem = NULL;
-    rocksdb_approximate_sizes(splitter->snapshot->db, 1, (const char *const *)&lower->data,
-                              &lower->len, (const char *const *)&upper->data, &upper->len,
-                              &piece->weight, &problem);
+    rocksdb_approximate_sizes(
+        splitter->snapshot->database->db, 1, (const char *const *)&lower->data, &lower->len,
+        (const char *const *)&upper->data, &upper->len, &piece->weight, &problem);
     /* Files are compressed and samples are not. */
     piece->weight +=
         (samples_before(splitter, upper) - samples_before(splitter, lower)) * KEY_SAMPLE_STRIDE / 2;
@@ -232,14 +232,14 @@ static bool cut(struct splitter *splitter, struct split_goal goal, struct slice_
 bool splits_find(const struct snapshot *snapshot, const struct range *range, struct split_goal goal,
                  struct slice_list *cuts, struct error *error)
 {
-    if (snapshot->db == NULL) {
+    if (snapshot->database == NULL) {
         return true;
     }
     struct splitter splitter = {.snapshot = snapshot, .count = 1, .capacity = 1};
     splitter.pieces = memory_new(1, sizeof *splitter.pieces);
     range_init_copy(&splitter.pieces[0].range, range);
     key_sample_latest(&snapshot->table->sample,
-                      rocks_property(snapshot->db, "rocksdb.cur-size-all-mem-tables"),
+                      rocks_property(snapshot->database->db, "rocksdb.cur-size-all-mem-tables"),
                       &splitter.samples);
     slice_list_sort(&splitter.samples);
 

@@ -218,21 +218,11 @@ static bool ingest(struct stage *stage, struct error *error)
             paths[count++] = files->items[i].data;
         }
     }
-    rocksdb_ingestexternalfileoptions_t *options = rocksdb_ingestexternalfileoptions_create();
-    rocksdb_ingestexternalfileoptions_set_move_files(options, 1);
-    char *problem = NULL;
     stage->table->version = 0;
     fault_point("commit-files-ready");
-    /*
-     * If it sees no snapshot, RocksDB may give the files sequence number 0, and a snapshot that is
-     * taken during the ingestion then finds them appear. So there always is one.
-     */
-    const rocksdb_snapshot_t *before = rocksdb_create_snapshot(stage->table->db);
-    rocksdb_ingest_external_file(stage->table->db, paths, count, options, &problem);
-    rocksdb_release_snapshot(stage->table->db, before);
-    rocksdb_ingestexternalfileoptions_destroy(options);
+    bool ok = database_ingest(stage->table->database, paths, count, error);
     free((void *)paths);
-    return table_check_write(stage->table, problem, "commit to", error);
+    return ok;
 }
 
 static bool commit_files(struct stage *stage, struct batch *batch, const struct range *clear,
@@ -247,12 +237,13 @@ static bool commit_files(struct stage *stage, struct batch *batch, const struct 
      * Before 7.10, RocksDB can misorder level 0 when an ingestion passes a memtable, so the
      * memtable is flushed while writes are held. The flush before the hold keeps that one short.
      */
-    if (!batch_create_table(batch, error) || !table_flush(stage->table, true, error)) {
+    struct table *table = stage->table;
+    if (!batch_create_table(batch, error) || !table_flush(table, error)) {
         return false;
     }
     fault_point("commit-flushed");
     batch_hold_writes(batch);
-    return table_flush(stage->table, true, error) &&
+    return table_recover(table, error) && database_flush(table->database, true, error) &&
            (apid == 0 || write_change(stage, &stage->head, marker(&apid), error)) &&
            (clear == NULL || write_tombstone(stage, clear, error)) &&
            close_file(stage, &stage->head, error) && ingest(stage, error);

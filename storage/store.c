@@ -55,9 +55,6 @@ struct store *store_open(const char *folder, struct store_limits limits, struct 
     store->read_options = rocksdb_readoptions_create();
     store->memory_read_options = rocksdb_readoptions_create();
     rocksdb_readoptions_set_read_tier(store->memory_read_options, READ_TIER_NO_DISK);
-    store->write_options = rocksdb_writeoptions_create();
-    store->synced_write_options = rocksdb_writeoptions_create();
-    rocksdb_writeoptions_set_sync(store->synced_write_options, 1);
     pthread_mutex_init(&store->lock, NULL);
     pthread_cond_init(&store->changed, NULL);
 
@@ -88,8 +85,6 @@ void store_close(struct store *store)
         table_unload(table, &ignored);
         table_free(table);
     }
-    rocksdb_writeoptions_destroy(store->synced_write_options);
-    rocksdb_writeoptions_destroy(store->write_options);
     rocksdb_readoptions_destroy(store->memory_read_options);
     rocksdb_readoptions_destroy(store->read_options);
     chunk_cache_free(store->chunk_cache);
@@ -141,7 +136,7 @@ static void leave(struct table *table)
     if (table->reserved) {
         pthread_cond_broadcast(&store->changed);
     }
-    if (--table->users > 0 || table->db != NULL) {
+    if (--table->users > 0 || table_exists(table)) {
         return;
     }
     struct table **link = &store->tables;
@@ -175,36 +170,17 @@ static bool refuse_claimed(const struct table *table, struct error *error)
                 table->id, len > 0 ? users : "a copy or a job that is starting");
 }
 
-/* The C API cannot resume a database. It is closed when a request has it to itself, to be opened.
- */
-static void close_if_stopped(struct table *table)
-{
-    if (!table->stopped || table->users > 1) {
-        return;
-    }
-    table->reserved = true;
-    pthread_mutex_unlock(&table->store->lock);
-    struct error ignored;
-    if (table_could_reopen(table)) {
-        table_unload(table, &ignored);
-    }
-    pthread_mutex_lock(&table->store->lock);
-    table->reserved = false;
-    pthread_cond_broadcast(&table->store->changed);
-}
-
 static struct table *acquire(struct store *store, uint32_t id, bool claim, struct error *error)
 {
     pthread_mutex_lock(&store->lock);
     struct table *table = enter(store, id);
-    close_if_stopped(table);
     if (claim) {
         table->claims = memory_reserve(table->claims, &table->claim_capacity,
                                        table->claim_count + 1, sizeof *table->claims);
         table->claims[table->claim_count++] = 0;
     }
     pthread_mutex_unlock(&store->lock);
-    if (table->db != NULL || table_load(table, error)) {
+    if (table_exists(table) || table_load(table, error)) {
         return table;
     }
     if (claim) {
@@ -224,7 +200,7 @@ struct table *store_try_acquire(struct store *store, uint32_t id)
 {
     pthread_mutex_lock(&store->lock);
     struct table *table = find(store, id);
-    table = table != NULL && table->db != NULL && !table->reserved ? enter(store, id) : NULL;
+    table = table != NULL && table_exists(table) && !table->reserved ? enter(store, id) : NULL;
     pthread_mutex_unlock(&store->lock);
     return table;
 }
@@ -343,7 +319,7 @@ struct table **store_acquire_open(struct store *store, size_t *count)
     struct table **tables = (struct table **)memory_new(store->open_count, sizeof *tables);
     *count = 0;
     for (struct table *table = store->tables; table != NULL; table = table->next) {
-        if (!table->reserved && table->db != NULL) {
+        if (!table->reserved && table_exists(table)) {
             table->users++;
             tables[(*count)++] = table;
         }
@@ -368,22 +344,26 @@ void store_note_write(struct store *store, size_t bytes)
     }
     size_t count;
     struct table **tables = store_acquire_open(store, &count);
-    struct table *largest = NULL;
+    struct database *largest = NULL;
     uint64_t largest_size = 0;
     uint64_t total = 0;
     for (size_t i = 0; i < count; i++) {
-        uint64_t size = rocks_property(tables[i]->db, "rocksdb.cur-size-active-mem-table");
+        struct database *database = table_database(tables[i]);
+        uint64_t size = rocks_property(database->db, "rocksdb.cur-size-active-mem-table");
         total += size;
-        if (size > largest_size) {
-            largest = tables[i];
+        if (size > largest_size && !database_has_failed(database)) {
+            database_release(largest);
+            largest = database_retain(database);
             largest_size = size;
         }
+        database_release(database);
     }
     if (largest != NULL && total > store->limits.write_buffer_bytes) {
-        /* If this fails, so does that table's next write, with the cause. */
+        /* If this fails, that table's next write tries to recover, and reports the cause. */
         struct error ignored;
-        table_flush(largest, false, &ignored);
+        database_flush(largest, false, &ignored);
     }
+    database_release(largest);
     store_release_all(tables, count);
 }
 
@@ -410,13 +390,14 @@ size_t store_cached_bytes(const struct store *store)
 void store_interrupt(struct store *store)
 {
     store->interrupted = true;
-    pthread_mutex_lock(&store->lock);
-    for (struct table *table = store->tables; table != NULL; table = table->next) {
-        if (!table->reserved && table->db != NULL) {
-            rocksdb_disable_manual_compaction(table->db);
-        }
+    size_t count;
+    struct table **tables = store_acquire_open(store, &count);
+    for (size_t i = 0; i < count; i++) {
+        struct database *database = table_database(tables[i]);
+        rocksdb_disable_manual_compaction(database->db);
+        database_release(database);
     }
-    pthread_mutex_unlock(&store->lock);
+    store_release_all(tables, count);
 }
 
 static bool reconfigure(struct table *table, const struct slice *pairs, size_t count,
@@ -429,7 +410,7 @@ static bool reconfigure(struct table *table, const struct slice *pairs, size_t c
     if (!settings_apply(&wanted, pairs, count, error)) {
         return false;
     }
-    bool holds_operands = table->db != NULL && wanted.op != table->settings.op;
+    bool holds_operands = table_exists(table) && wanted.op != table->settings.op;
     if (holds_operands && !table_rewrite(table, error)) {
         return false;
     }
@@ -478,15 +459,18 @@ bool store_truncate(struct store *store, uint32_t id, struct error *error)
     if (table == NULL) {
         return false;
     }
-    struct error ignored;
-    table_unload(table, &ignored);
+    table_close(table);
     fault_point("truncate-closed");
     /* The rename is the moment of truncation; start-up finishes the removal if need be. */
     char *trash = memory_format("%s/truncated-%" PRIu64, store->scratch_folder, ++store->serial);
     bool ok = rename(table->folder, trash) == 0 || errno == ENOENT ||
               fail_errno(error, ERROR_STORAGE, "cannot truncate table %" PRIu32, id);
     fault_point("truncate-renamed");
-    ok = ok && files_sync_parent(table->folder, error);
+    if (ok && !files_sync_parent(table->folder, error)) {
+        /* A refused request changes nothing. If there is no way back, it has happened after all. */
+        ok = rename(trash, table->folder) != 0;
+    }
+    struct error ignored;
     struct settings kept;
     struct settings defaults = settings_default();
     if (ok && settings_load(&kept, table->settings_path, &ignored) &&
@@ -506,13 +490,15 @@ bool store_describe(struct store *store, uint32_t id, struct table_info *info, s
     pthread_mutex_lock(&store->lock);
     struct table *table = enter(store, id);
     for (struct table *other = store->tables; other != NULL; other = other->next) {
-        if (other->db != NULL) {
+        if (table_exists(other)) {
             info->max_open = MAX(info->max_open, (int64_t)other->id);
         }
     }
     pthread_mutex_unlock(&store->lock);
-    info->open = table->db != NULL;
-    info->snapshots = info->open ? rocks_property(table->db, "rocksdb.num-snapshots") : 0;
+    struct database *database = table_database(table);
+    info->open = database != NULL;
+    info->snapshots = info->open ? rocks_property(database->db, "rocksdb.num-snapshots") : 0;
+    database_release(database);
     info->file_size = files_folder_size(table->folder);
     bool ok = table_exists_on_disk(table, &info->exists, error) &&
               settings_load(&info->settings, table->settings_path, error);

@@ -5,8 +5,8 @@
 #include <stdatomic.h>
 
 #include "storage/chunk_cache.h"
+#include "storage/database.h"
 #include "storage/key_sample.h"
-#include "storage/rocks.h"
 #include "storage/store.h"
 
 struct table {
@@ -26,20 +26,24 @@ struct table {
     size_t claim_capacity;
 
     /*
-     * Under open_lock. `db` is NULL for a table that does not exist. Once it is set, neither it nor
-     * the settings change while the table has a user, so users read them without the lock.
+     * Under open_lock. `database` is NULL for a table that does not exist. Once it is set, it stays
+     * set and the settings stay the same while the table has a user, so users need no lock for
+     * that.
      */
     pthread_mutex_t open_lock;
     bool loaded;
     struct settings settings;
-    rocksdb_t *_Atomic db;
+    /*
+     * One that has failed is replaced, with both the write gate and database_lock held. So use it
+     * inside the gate, or else through table_database.
+     */
+    struct database *_Atomic database;
+    pthread_mutex_t database_lock;
 
     /* Plain writes share it; whoever must see no write in progress has it alone. */
     pthread_rwlock_t write_gate;
     /* Names the table's content; each write sets it to 0, the next snapshot to a new number. */
     _Atomic uint64_t version;
-    /* A write has failed, after which RocksDB may refuse all writes until it is opened again. */
-    atomic_bool stopped;
     pthread_mutex_t commit_turn;
     struct key_sample sample;
 };
@@ -53,8 +57,6 @@ struct store {
     struct chunk_cache *chunk_cache;
     rocksdb_readoptions_t *read_options;
     rocksdb_readoptions_t *memory_read_options;
-    rocksdb_writeoptions_t *write_options;
-    rocksdb_writeoptions_t *synced_write_options;
     /* A source of numbers that are unique until the store closes. */
     _Atomic uint64_t serial;
     _Atomic size_t bytes_written;
@@ -84,12 +86,18 @@ bool table_exists_on_disk(const struct table *table, bool *exists, struct error 
 bool table_load(struct table *table, struct error *error);
 /* Does nothing if the table exists. */
 bool table_create(struct table *table, const struct settings *settings, struct error *error);
-/* The caller has the table to itself. Closes it even if the flush fails. */
+/* The caller has the table to itself. What the memtables hold stays in the write-ahead log. */
+void table_close(struct table *table);
+/* Flushes it first, and closes it even if that fails. */
 bool table_unload(struct table *table, struct error *error);
-bool table_flush(struct table *table, bool wait, struct error *error);
-/* rocks_check for the outcome of a write, flush or ingestion. */
-bool table_check_write(struct table *table, char *problem, const char *action, struct error *error);
-/* Whether opening it would work now. If not, it is better left open, where it can be read. */
-bool table_could_reopen(const struct table *table);
+/* A reference for the caller to release; NULL if the table does not exist. */
+struct database *table_database(struct table *table);
+/* Replaces a database that has failed. The table exists, and the caller has the write gate alone.
+ */
+bool table_recover(struct table *table, struct error *error);
+/* table_database after table_recover, for a caller outside the gate. NULL with an error. */
+struct database *table_writable_database(struct table *table, struct error *error);
+/* For a caller outside the gate. Waits until it is done. */
+bool table_flush(struct table *table, struct error *error);
 /* Rewrites every file, which leaves no merge operand if there is no snapshot. */
 bool table_rewrite(struct table *table, struct error *error);

@@ -1,18 +1,12 @@
 #include "storage/table.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
-#include <unistd.h>
 
 #include "api/system/fault.h"
 #include "api/system/files.h"
+#include "api/wire/text.h"
 #include "storage/snapshot.h"
 #include "storage/store_private.h"
-
-/* rocksdb::BottommostLevelCompaction::kForceOptimized, which the C API has no name for. */
-enum {
-    REWRITE_LAST_LEVEL = 3
-};
 
 struct table *table_new(struct store *store, uint32_t id)
 {
@@ -22,6 +16,7 @@ struct table *table_new(struct store *store, uint32_t id)
     table->folder = memory_format("%s/%" PRIu32, store->tables_folder, id);
     table->settings_path = memory_format("%s.cfg", table->folder);
     pthread_mutex_init(&table->open_lock, NULL);
+    pthread_mutex_init(&table->database_lock, NULL);
     pthread_mutex_init(&table->commit_turn, NULL);
     pthread_rwlockattr_t fair;
     pthread_rwlockattr_init(&fair);
@@ -41,55 +36,41 @@ void table_free(struct table *table)
     free(table);
 }
 
+/* A table that has lost its CURRENT file must not be taken for a new one, and be overwritten. */
 bool table_exists_on_disk(const struct table *table, bool *exists, struct error *error)
 {
     char *path = memory_format("%s/CURRENT", table->folder);
-    bool ok = files_exists(path, exists, error);
+    bool has_folder = false;
+    struct slice_list names = {0};
+    bool ok = files_exists(path, exists, error) &&
+              (*exists || files_exists(table->folder, &has_folder, error)) &&
+              (!has_folder || files_list(table->folder, &names, error));
+    for (size_t i = 0; i < names.count; i++) {
+        *exists |=
+            text_has_ending(names.items[i], ".sst") || text_has_ending(names.items[i], ".log");
+    }
+    slice_list_fini(&names);
     free(path);
     return ok;
 }
 
-/*
- * RocksDB before 9.10 loses keys if it compacts while a snapshot has sequence number 0. A database
- * has that number until its first write, even if files were ingested. So it gets a write that
- * changes nothing, before anyone can take a snapshot.
- */
-static void leave_sequence_zero(rocksdb_t *db, const struct store *store, char **problem)
+static struct database *open_database(const struct table *table, enum database_need need,
+                                      struct error *error)
 {
-    if (rocksdb_get_latest_sequence_number(db) > 0) {
-        return;
-    }
-    size_t len;
-    char *marker = rocksdb_get(db, store->read_options, "", 0, &len, problem);
-    if (marker != NULL) {
-        rocksdb_put(db, store->write_options, "", 0, marker, len, problem);
-    } else if (*problem == NULL) {
-        rocksdb_delete(db, store->write_options, "", 0, problem);
-    }
-    rocksdb_free(marker);
+    return database_open(table->id, table->folder, &table->settings, table->store->block_cache,
+                         need, error);
 }
 
-static bool open_database(struct table *table, struct error *error)
+static bool open_in_slot(struct table *table, enum database_need need, struct error *error)
 {
     if (!store_take_slot(table->store, error)) {
         return false;
     }
-    char *problem = NULL;
-    rocksdb_options_t *options = rocks_options_new(&table->settings, table->store->block_cache);
-    rocksdb_t *db = rocksdb_open(options, table->folder, &problem);
-    rocksdb_options_destroy(options);
-    if (db != NULL) {
-        leave_sequence_zero(db, table->store, &problem);
-    }
-    if (db != NULL && problem != NULL) {
-        rocksdb_close(db);
-        db = NULL;
-    }
-    table->db = db;
-    if (table->db == NULL) {
+    table->database = open_database(table, need, error);
+    if (table->database == NULL) {
         store_return_slot(table->store);
     }
-    return rocks_check(problem, "open", table->id, error);
+    return table->database != NULL;
 }
 
 bool table_load(struct table *table, struct error *error)
@@ -97,9 +78,9 @@ bool table_load(struct table *table, struct error *error)
     pthread_mutex_lock(&table->open_lock);
     bool exists;
     table->loaded =
-        table->loaded ||
-        (settings_load(&table->settings, table->settings_path, error) &&
-         table_exists_on_disk(table, &exists, error) && (!exists || open_database(table, error)));
+        table->loaded || (settings_load(&table->settings, table->settings_path, error) &&
+                          table_exists_on_disk(table, &exists, error) &&
+                          (!exists || open_in_slot(table, DATABASE_READ, error)));
     bool ok = table->loaded;
     pthread_mutex_unlock(&table->open_lock);
     return ok;
@@ -108,62 +89,85 @@ bool table_load(struct table *table, struct error *error)
 bool table_create(struct table *table, const struct settings *settings, struct error *error)
 {
     pthread_mutex_lock(&table->open_lock);
-    bool ok = table->db != NULL;
-
+    bool ok = table_exists(table);
     if (!ok && settings_save(settings, table->settings_path, error)) {
         fault_point("settings-saved");
         table->settings = *settings;
-        ok = files_make_folder(table->folder, error) && open_database(table, error);
+        ok = files_make_folder(table->folder, error) && open_in_slot(table, DATABASE_CREATE, error);
         table->loaded = ok;
     }
     pthread_mutex_unlock(&table->open_lock);
     return ok;
 }
 
-bool table_check_write(struct table *table, char *problem, const char *action, struct error *error)
+struct database *table_database(struct table *table)
 {
-    if (problem != NULL) {
-        table->stopped = true;
-    }
-    return rocks_check(problem, action, table->id, error);
+    pthread_mutex_lock(&table->database_lock);
+    struct database *database = database_retain(table->database);
+    pthread_mutex_unlock(&table->database_lock);
+    return database;
 }
 
-/* Opening writes the memtables out as a file. */
-bool table_could_reopen(const struct table *table)
+static void replace_database(struct table *table, struct database *database)
 {
-    uint64_t needed = rocks_property(table->db, "rocksdb.cur-size-all-mem-tables") + MIB;
-    char *path = memory_format("%s/room", table->folder);
-    int fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
-    bool could = fd >= 0 && unlink(path) == 0 && posix_fallocate(fd, 0, (off_t)needed) == 0;
-    if (fd >= 0) {
-        close(fd);
-    }
-    free(path);
-    return could;
+    pthread_mutex_lock(&table->database_lock);
+    struct database *old = atomic_exchange(&table->database, database);
+    pthread_mutex_unlock(&table->database_lock);
+    database_release(old);
 }
 
-bool table_flush(struct table *table, bool wait, struct error *error)
+bool table_recover(struct table *table, struct error *error)
 {
-    char *problem = NULL;
-    rocksdb_flushoptions_t *options = rocksdb_flushoptions_create();
-    rocksdb_flushoptions_set_wait(options, wait);
-    rocksdb_flush(table->db, options, &problem);
-    rocksdb_flushoptions_destroy(options);
-    return table_check_write(table, problem, "flush", error);
+    if (!database_has_failed(table->database)) {
+        return true;
+    }
+    struct store *store = table->store;
+    char *links = memory_format("%s/retired-%" PRIu64, store->scratch_folder, ++store->serial);
+    struct database *fresh = database_retire(table->database, links, error)
+                                 ? open_database(table, DATABASE_WRITE, error)
+                                 : NULL;
+    free(links);
+    if (fresh != NULL) {
+        replace_database(table, fresh);
+    }
+    return fresh != NULL;
+}
+
+struct database *table_writable_database(struct table *table, struct error *error)
+{
+    struct database *database = table_database(table);
+    if (database_has_failed(database)) {
+        database_release(database);
+        pthread_rwlock_wrlock(&table->write_gate);
+        database = table_recover(table, error) ? table_database(table) : NULL;
+        pthread_rwlock_unlock(&table->write_gate);
+    }
+    return database;
+}
+
+bool table_flush(struct table *table, struct error *error)
+{
+    struct database *database = table_writable_database(table, error);
+    bool ok = database != NULL && database_flush(database, true, error);
+    database_release(database);
+    return ok;
+}
+
+void table_close(struct table *table)
+{
+    table->loaded = false;
+    table->version = 0;
+    if (table_exists(table)) {
+        replace_database(table, NULL);
+        store_return_slot(table->store);
+    }
 }
 
 bool table_unload(struct table *table, struct error *error)
 {
-    table->loaded = false;
-    table->version = 0;
-    if (table->db == NULL) {
-        return true;
-    }
-    bool ok = table_flush(table, true, error);
-    rocksdb_close(table->db);
-    table->db = NULL;
-    table->stopped = false;
-    store_return_slot(table->store);
+    bool ok = !table_exists(table) || database_has_failed(table->database) ||
+              database_flush(table->database, true, error);
+    table_close(table);
     return ok;
 }
 
@@ -174,12 +178,12 @@ uint32_t table_id(const struct table *table)
 
 bool table_exists(const struct table *table)
 {
-    return table->db != NULL;
+    return table->database != NULL;
 }
 
 struct settings table_settings(struct table *table)
 {
-    if (table->db != NULL) {
+    if (table_exists(table)) {
         return table->settings;
     }
     pthread_mutex_lock(&table->open_lock);
@@ -188,13 +192,16 @@ struct settings table_settings(struct table *table)
     return settings;
 }
 
-static bool get(const struct table *table, rocksdb_t *db, const rocksdb_readoptions_t *options,
+static bool get(const struct database *database, const rocksdb_readoptions_t *options,
                 struct slice key, struct buffer *value, bool *found, struct error *error)
 {
+    *found = false;
+    if (database == NULL) {
+        return true;
+    }
     char *problem = NULL;
     rocksdb_pinnableslice_t *pinned =
-        db != NULL ? rocksdb_get_pinned(db, options, key.data, key.len, &problem) : NULL;
-    *found = pinned != NULL;
+        rocksdb_get_pinned(database->db, options, key.data, key.len, &problem);
     if (pinned != NULL) {
         size_t len;
         const char *data = rocksdb_pinnableslice_value(pinned, &len);
@@ -202,16 +209,26 @@ static bool get(const struct table *table, rocksdb_t *db, const rocksdb_readopti
             buffer_set(value, slice_of(data, len));
         }
         rocksdb_pinnableslice_destroy(pinned);
+        *found = true;
     }
-    return rocks_check(problem, "read", table->id, error);
+    return rocks_check(problem, "read", database->table, error);
+}
+
+static bool get_latest(struct table *table, const rocksdb_readoptions_t *options, struct slice key,
+                       struct buffer *value, bool *found, struct error *error)
+{
+    struct database *database = table_database(table);
+    bool ok = get(database, options, key, value, found, error);
+    database_release(database);
+    return ok;
 }
 
 bool table_get(struct table *table, const struct snapshot *snapshot, struct slice key,
                struct buffer *value, bool *found, struct error *error)
 {
     return snapshot != NULL
-               ? get(table, snapshot->db, snapshot->read_options, key, value, found, error)
-               : get(table, table->db, table->store->read_options, key, value, found, error);
+               ? get(snapshot->database, snapshot->read_options, key, value, found, error)
+               : get_latest(table, table->store->read_options, key, value, found, error);
 }
 
 /* Where RocksDB would need the disk, it may report an empty value instead of an error. */
@@ -219,38 +236,20 @@ bool table_get_from_memory(struct table *table, struct slice key, struct buffer 
 {
     bool found;
     struct error ignored;
-    return get(table, table->db, table->store->memory_read_options, key, value, &found, &ignored) &&
+    return get_latest(table, table->store->memory_read_options, key, value, &found, &ignored) &&
            found && value->len > 0;
 }
 
-/*
- * The C API drops the status of a compaction. One that fails stops the database, which the flush
- * then reports, and counts as a background error.
- */
 bool table_compact(struct table *table, struct slice first, struct slice last, struct error *error)
 {
-    if (table->db == NULL || (last.len > 0 && slice_compare(first, last) > 0)) {
+    if (!table_exists(table) || (last.len > 0 && slice_compare(first, last) > 0)) {
         return true;
     }
-    uint64_t errors = rocks_property(table->db, "rocksdb.background-errors");
-    rocksdb_compactoptions_t *options = rocksdb_compactoptions_create();
-    rocksdb_compactoptions_set_exclusive_manual_compaction(options, 0);
-    rocksdb_compactoptions_set_bottommost_level_compaction(options, REWRITE_LAST_LEVEL);
-    if (!table->store->interrupted) {
-        rocksdb_compact_range_opt(table->db, options, first.len > 0 ? first.data : NULL, first.len,
-                                  last.len > 0 ? last.data : NULL, last.len);
-    }
-    rocksdb_compactoptions_destroy(options);
-    if (table->store->interrupted) {
-        return fail(error, "the server is stopping");
-    }
-    if (!table_flush(table, true, error)) {
-        return false;
-    }
-    return errors == rocks_property(table->db, "rocksdb.background-errors") ||
-           fail_as(error, ERROR_STORAGE,
-                   "cannot compact table %" PRIu32 ": a file could not be read or written",
-                   table->id);
+    struct database *database = table_writable_database(table, error);
+    bool ok = database != NULL && !table->store->interrupted &&
+              database_compact(database, first, last, error);
+    database_release(database);
+    return table->store->interrupted ? fail(error, "the server is stopping") : ok;
 }
 
 /* The first pass may move files out of level 0 without reading them; the second reads all. */

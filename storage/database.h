@@ -1,0 +1,54 @@
+/*
+ * One opening of a table's RocksDB database, shared by reference count.
+ *
+ * A call that fails has changed nothing, now or after a restart. But after a failure the database
+ * can only be read: RocksDB 7.8 cannot be trusted to resume. The table then retires it, and opens
+ * another on the same folder. Snapshots and cursors go on reading the one that they hold.
+ */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "storage/rocks.h"
+
+struct database {
+    rocksdb_t *db;
+    uint32_t table;
+    char *folder;
+    struct disk_guard *guard;
+    /* Once it is retired, a folder of hard links that keep its SST files. */
+    char *links;
+    _Atomic size_t references;
+};
+
+enum database_need {
+    /* Creates it if it is missing. */
+    DATABASE_CREATE,
+    DATABASE_WRITE,
+    /* If the disk takes no writes, gives a database that has failed already. */
+    DATABASE_READ,
+};
+
+struct database *database_open(uint32_t table, const char *folder, const struct settings *settings,
+                               rocksdb_cache_t *shared_cache, enum database_need need,
+                               struct error *error);
+/* Both allow NULL. */
+struct database *database_retain(struct database *database);
+void database_release(struct database *database);
+
+bool database_has_failed(const struct database *database);
+/*
+ * Makes way for another opening, if the disk seems ready for one. The database must have failed,
+ * and no write may be in progress. `links` is a free path on its file system. It may be repeated.
+ */
+bool database_retire(struct database *database, const char *links, struct error *error);
+
+bool database_write(struct database *database, rocksdb_writebatch_t *batch, bool sync,
+                    struct error *error);
+/* Where the files overlap, the later ones are newer. */
+bool database_ingest(struct database *database, const char *const *paths, size_t count,
+                     struct error *error);
+bool database_flush(struct database *database, bool wait, struct error *error);
+/* An empty key is no bound. */
+bool database_compact(struct database *database, struct slice first, struct slice last,
+                      struct error *error);

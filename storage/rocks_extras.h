@@ -1,0 +1,22 @@
+/* What RocksDB's C API lacks. A `char *` result is NULL, or a problem for rocks_check. */
+#pragma once
+
+#include <rocksdb/c.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Keeps no LOG file. Debian's RocksDB has assertions, and its logger trips one on a full disk. */
+void rocks_disable_log(rocksdb_options_t *options);
+
+/* Rewrites every file with keys from `first` to `last`, which are empty for no bound. */
+char *rocks_compact(rocksdb_t *db, const char *first, size_t first_len, const char *last,
+                    size_t last_len);
+
+/* Moves the files into the database as one step. Where they overlap, the later ones are newer. */
+char *rocks_ingest(rocksdb_t *db, const char *const *paths, size_t count);
+
+#ifdef __cplusplus
+}
+#endif
