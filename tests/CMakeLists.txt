@@ -5,6 +5,8 @@ file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.c)
 add_executable(unit-tests ${unit_sources} ${PROJECT_SOURCE_DIR}/jit/runtime/sort.c)
 target_link_libraries(unit-tests PRIVATE storage PkgConfig::cunit)
 
+add_library(faulty-disk MODULE system/faulty_disk.c)
+
 file(GLOB probe_sources CONFIGURE_DEPENDS bench/*.c)
 add_executable(yakjob-probe ${probe_sources})
 target_link_libraries(yakjob-probe PRIVATE yakjob transport rocksdb)

@@ -1,0 +1,37 @@
+"""Steers faulty_disk.c, which fails a daemon's Nth write, sync, rename, link or mkdir."""
+
+import contextlib
+import mmap
+import re
+import struct
+
+from harness import BUILD
+
+
+class FaultyDisk:
+    def __init__(self, folder):
+        """For a daemon that is started with `env`, and has its data in `data`."""
+        self.data = folder / "data"
+        (folder / "control").write_bytes(bytes(4096))
+        with open(folder / "control", "r+b") as file:
+            self.control = mmap.mmap(file.fileno(), 0)
+        self.env = {
+            "LD_PRELOAD": str(BUILD / "lib/libfaulty-disk.so"),
+            "ASAN_OPTIONS": "verify_asan_link_order=0",
+            "FAULTY_DISK_FOLDER": str(self.data),
+            "FAULTY_DISK_CONTROL": str(folder / "control"),
+        }
+
+    @contextlib.contextmanager
+    def failing(self, number, error, lasts=False):
+        self.control[:] = bytes(4096)
+        struct.pack_into("i4xi", self.control, 0, number, lasts)
+        struct.pack_into("i", self.control, 4, error)
+        try:
+            yield
+        finally:
+            struct.pack_into("i", self.control, 4, 0)
+
+    def failed_call(self):
+        """Such as "sync /tables/N/N.log"; empty if fewer changes were made."""
+        return re.sub(r"\d+", "N", self.control[12:].rstrip(b"\0").decode())

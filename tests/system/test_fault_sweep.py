@@ -1,0 +1,218 @@
+"""Fails the Nth change of the disk during a request or a job, for every N.
+
+Whatever is refused or fails must leave its table as it was, for good; whatever succeeds must last.
+"""
+
+import errno
+import itertools
+import os
+import threading
+
+import pytest
+
+from faulty_disk import FaultyDisk
+from harness import TERMINATED, Refused, columns, identity, numbered, u32, u64
+
+OLD = {b"a": b"old", b"k000001": b"old", b"z": b"old"}
+SMALL = dict(numbered(5))
+LARGE = dict(numbered(300, b"%04000d"))
+SMALL_SOURCE, LARGE_SOURCE = 1, 2
+
+
+def appended(records, base=OLD):
+    return base | {key: base.get(key, b"") + value for key, value in records.items()}
+
+
+def load(client, table):
+    apid = client.start(0x61, u32(table), b"mode", b"replace")
+    client.ask(0x62, u64(apid), u64(0), *columns(list(LARGE.items())))
+    client.ask(0x63, u64(apid), u64(1))
+    return apid
+
+
+def copy_range(client, table):
+    client.ask(0x24, u32(LARGE_SOURCE), u32(table), b"", b"", b"", flags=b"\0\1")
+
+
+def truncate(client, table):
+    client.ask(0x04, u32(table))
+
+
+LOG = ["write /tables/N/N.log", "sync /tables/N/N.log"]
+MANIFEST = ["write /tables/N/MANIFEST-N", "sync /tables/N/MANIFEST-N"]
+INGESTION = [*MANIFEST, "write /staging/N.sst", "link /tables/N/N.sst"]
+CREATION = [*MANIFEST, "rename /tables/N.cfg", "mkdir /tables/N", "rename /tables/N/CURRENT"]
+
+# The table before (None for none), what is done, the table after, and calls that must be hit.
+ACTIONS = {
+    "put": (OLD, lambda c, t: c.put(t, LARGE, flags=2), appended(LARGE), LOG),
+    "first put": (None, lambda c, t: c.put(t, SMALL, flags=2), SMALL, CREATION + LOG),
+    "small commit": (OLD, lambda c, t: c.start_copy(SMALL_SOURCE, t), appended(SMALL), LOG),
+    "large commit": (OLD, lambda c, t: c.start_copy(LARGE_SOURCE, t), appended(LARGE), INGESTION),
+    "replacing commit": (OLD, load, LARGE, INGESTION),
+    "first commit": (None, lambda c, t: c.submit(identity(), LARGE_SOURCE, t), LARGE, CREATION),
+    "copy range": (OLD, copy_range, LARGE, INGESTION),
+    "truncate": (OLD, truncate, {}, ["rename /staging/truncated-N", "sync /tables"]),
+    "compact": (OLD, lambda c, t: c.compact(t), OLD, MANIFEST),
+    "operator change": (OLD, lambda c, t: c.open(t, MergeOperator="XOR"), OLD, MANIFEST),
+}
+
+# The error, whether it lasts, and what follows: a write beside an open pull, or only a kill.
+FAULTS = [
+    (errno.ENOSPC, False, "write"),
+    (errno.EIO, False, "kill"),
+    (errno.ENOSPC, True, "kill"),
+    (errno.EIO, True, "write"),
+]
+if os.environ.get("YAKJOB_SWEEP") == "all":
+    FAULTS += [(errno.ENOSPC, False, "kill"), (errno.EIO, False, "write")]
+    FAULTS += [(errno.ENOSPC, True, "write")]
+
+
+@pytest.fixture
+def disk(tmp_path):
+    return FaultyDisk(tmp_path)
+
+
+@pytest.fixture
+def daemon(launch, disk):
+    return launch("--data-dir", disk.data, env=disk.env)
+
+
+def prepare(client, table):
+    """Leaves operands in a file and in the memtable."""
+    client.open(table, MergeOperator="APPEND")
+    client.put(table, {key: value[:1] for key, value in OLD.items()})
+    client.ask(0x02, u32(table))
+    client.put(table, {key: value[1:] for key, value in OLD.items()})
+
+
+def attempt(client, action, table, error):
+    """Whether it worked, and the APID if it became a job."""
+    try:
+        apid = action(client, table)
+    except Refused as refusal:
+        apid, cause = None, str(refusal)
+    else:
+        cause = apid and client.wait(apid).get("error")
+    assert not cause or os.strerror(error) in cause or "disk is full" in cause
+    return not cause, apid
+
+
+def assert_holds(client, table, records, disk):
+    is_right = dict(client.scan(table)) == records
+    assert is_right, f"table {table} is wrong; the last fault was: {disk.failed_call()}"
+
+
+@pytest.mark.parametrize("error, lasts, sequel", FAULTS)
+@pytest.mark.parametrize("name", ACTIONS)
+def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, error, lasts, sequel):
+    old, action, new, required_calls = ACTIONS[name]
+    client.put(SMALL_SOURCE, SMALL)
+    client.put(LARGE_SOURCE, LARGE)
+    tables, jobs, calls = {}, {}, set()
+    for number in itertools.count(1):
+        table = 100 + number
+        if old is not None:
+            prepare(client, table)
+        may_be_held = sequel == "write" and name not in ("truncate", "operator change")
+        pull = client.start_pull(table, 1) if may_be_held else None
+        with disk.failing(number, error, lasts):
+            worked, apid = attempt(client, action, table, error)
+            tables[table] = new if worked else old or {}
+            assert_holds(client, table, tables[table], disk)
+        if apid:
+            jobs[apid] = worked
+        if sequel == "write":
+            client.put(table, {b"after": b"!"}, flags=2)
+            client.compact(table)
+            tables[table] = tables[table] | {b"after": b"!"}
+            assert_holds(client, table, tables[table], disk)
+            assert pull is None or dict(client.drain(pull)) == (old or {})
+        if not disk.failed_call():
+            break
+        calls.add(disk.failed_call())
+    assert worked and calls >= set(required_calls)
+
+    daemon.kill()
+    daemon.start(env=disk.env)
+    client = daemon.client()
+    for table, records in tables.items():
+        assert_holds(client, table, records, disk)
+    assert {apid: client.job(apid)["outcome"] == "succeeded" for apid in jobs} == jobs
+
+
+@pytest.mark.parametrize("error, lasts", [fault[:2] for fault in FAULTS[:4]])
+def test_opening_a_table_with_writes_in_its_log(launch, daemon, client, disk, error, lasts):
+    tables = range(1, 31)
+    for table in tables:
+        prepare(client, table)
+    daemon.kill()
+    daemon.start(env=disk.env)
+    client = daemon.client()
+    for table in tables:
+        with disk.failing(table, error, lasts):
+            assert_holds(client, table, OLD, disk)
+        client.put(table, SMALL)
+        client.ask(0x02, u32(table))
+        assert_holds(client, table, appended(SMALL), disk)
+    assert not disk.failed_call(), "an opening makes more changes than there are tables"
+
+
+@pytest.mark.parametrize("error, lasts", [fault[:2] for fault in FAULTS[:4]])
+def test_a_backup_is_whole_or_absent(launch, client, disk, error, lasts):
+    prepare(client, 1)
+    apid = client.succeed(client.start_copy(1, 2)).apid
+    records, calls = OLD, set()
+    for number in itertools.count(1):
+        client.put(1, SMALL)
+        records = appended(SMALL, records)
+        name = b"backup%d" % number
+        with disk.failing(number, error, lasts):
+            worked, _ = attempt(client, lambda c, _: c.ask(0x08, name) and None, 1, error)
+        assert_holds(client, 1, records, disk)
+        folder = disk.data / "backups" / name.decode()
+        assert folder.exists() == worked
+        if worked:
+            restored = launch("--data-dir", folder)
+            reader = restored.client()
+            assert dict(reader.scan(1)) == records and dict(reader.scan(2)) == OLD
+            assert reader.job(apid)["outcome"] == "succeeded"
+            restored.stop()
+        if not disk.failed_call():
+            break
+        calls.add(disk.failed_call())
+    assert worked and {"rename /backups/backupN", "write /backups/backupN~/jobs.sqlite"} <= calls
+
+
+@pytest.mark.parametrize("error", [errno.ENOSPC, errno.EIO])
+def test_concurrent_appends_are_applied_if_and_only_if_acknowledged(daemon, client, disk, error):
+    """Small memtables put flushes and compactions among the writes, and among the faults."""
+    client.open(1, MergeOperator="APPEND", WriteBufferSize=65536)
+    client.put(1, {b"z": b""})
+    pull = client.start_pull(1)
+    acknowledged, refused = {b"z": b""}, []
+
+    def append(writer, key):
+        for number in range(150):
+            item = b"%0999d," % number
+            try:
+                writer.put(1, {key: item}, flags=2 * (number % 2))
+                acknowledged[key] = acknowledged.get(key, b"") + item
+            except Refused:
+                refused.append(item)
+
+    threads = [threading.Thread(target=append, args=(daemon.client(), b"%d" % i)) for i in range(4)]
+    for thread in threads:
+        thread.start()
+    for number in itertools.cycle(range(1, 40, 3)):
+        with disk.failing(number, error):
+            while not disk.failed_call() and any(thread.is_alive() for thread in threads):
+                client.count(1)
+        if not disk.failed_call():
+            break
+    assert refused and len(acknowledged) == 5 and client.job(pull).state != TERMINATED
+    assert_holds(client, 1, acknowledged, disk)
+    daemon.kill()
+    daemon.start()
+    assert_holds(daemon.client(), 1, acknowledged, disk)
