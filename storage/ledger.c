@@ -60,28 +60,47 @@ static bool prepare(struct ledger *ledger, struct error *error)
                 ledger->path, version, FORMAT_VERSION);
 }
 
+static bool connect(struct ledger *ledger, bool alone, struct error *error)
+{
+    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
+    sqlite3_close(ledger->db);
+    if (sqlite3_open_v2(ledger->path, &ledger->db, flags, NULL) != SQLITE_OK) {
+        return fail_as(error, ERROR_STORAGE, "cannot open the ledger %s: %s", ledger->path,
+                       sqlite3_errmsg(ledger->db));
+    }
+    sqlite3_busy_timeout(ledger->db, BUSY_TIMEOUT_MS);
+    if (alone) {
+        sqlite3_exec(ledger->db, "PRAGMA locking_mode = EXCLUSIVE", NULL, NULL, NULL);
+    }
+    return prepare(ledger, error);
+}
+
 struct ledger *ledger_open(const char *folder, struct error *error)
 {
     struct ledger *ledger = memory_new(1, sizeof *ledger);
     pthread_mutex_init(&ledger->lock, NULL);
     ledger->path = memory_format("%s/" LEDGER_FILE, folder);
-    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
-    bool ok = sqlite3_open_v2(ledger->path, &ledger->db, flags, NULL) == SQLITE_OK ||
-              fail_as(error, ERROR_STORAGE, "cannot open the ledger %s: %s", ledger->path,
-                      sqlite3_errmsg(ledger->db));
-    if (ok) {
-        sqlite3_busy_timeout(ledger->db, BUSY_TIMEOUT_MS);
-    }
-    if (!ok || !prepare(ledger, error)) {
+    /* To share the ledger with other readers, SQLite needs a file that a full disk refuses. */
+    if (!connect(ledger, false, error) &&
+        (error->kind != ERROR_STORAGE || !connect(ledger, true, error))) {
         ledger_close(ledger);
         return NULL;
     }
     return ledger;
 }
 
+static void forget_settled(struct ledger *ledger)
+{
+    while (ledger->settled_count > 0) {
+        job_record_fini(&ledger->settled[--ledger->settled_count]);
+    }
+}
+
 void ledger_close(struct ledger *ledger)
 {
     sqlite3_close(ledger->db);
+    forget_settled(ledger);
+    free(ledger->settled);
     free(ledger->path);
     free(ledger);
 }
@@ -150,6 +169,58 @@ bool ledger_update(struct ledger *ledger, const struct job_record *record,
     return sql_end(&sql, error);
 }
 
+void ledger_settle(struct ledger *ledger, uint64_t apid, enum job_outcome outcome,
+                   const char *cause)
+{
+    ledger->settled =
+        memory_resize(ledger->settled, (ledger->settled_count + 1) * sizeof *ledger->settled);
+    ledger->settled[ledger->settled_count++] =
+        (struct job_record){.apid = apid,
+                            .outcome = outcome,
+                            .error = cause != NULL ? memory_copy(slice_of_text(cause)) : NULL,
+                            .progress = outcome == OUTCOME_SUCCEEDED};
+}
+
+bool ledger_save_settled(struct ledger *ledger, struct error *error)
+{
+    if (ledger->settled_count == 0) {
+        return true;
+    }
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_WRITE_SYNCED);
+    for (size_t i = 0; i < ledger->settled_count; i++) {
+        const struct job_record *job = &ledger->settled[i];
+        sql_query(&sql,
+                  "UPDATE jobs SET state = ?, outcome = ?, error = ?, progress = max(progress, ?), "
+                  "ended_ms = ? WHERE apid = ?",
+                  "tttfii", job_state_name(YAKJOB_STATE_TERMINATED),
+                  ledger_outcome_name(job->outcome), job->error, job->progress, clock_wall_ms(),
+                  job->apid);
+        sql_step(&sql);
+    }
+    if (!sql_end(&sql, error)) {
+        return false;
+    }
+    pthread_mutex_lock(&ledger->lock);
+    forget_settled(ledger);
+    pthread_mutex_unlock(&ledger->lock);
+    return true;
+}
+
+static void show_settled(const struct ledger *ledger, struct job_record *record)
+{
+    for (size_t i = 0; i < ledger->settled_count; i++) {
+        const struct job_record *job = &ledger->settled[i];
+        if (job->apid == record->apid) {
+            record->state = YAKJOB_STATE_TERMINATED;
+            record->outcome = job->outcome;
+            record->progress = MAX(record->progress, job->progress);
+            free(record->error);
+            record->error = job->error != NULL ? memory_copy(slice_of_text(job->error)) : NULL;
+        }
+    }
+}
+
 #define SELECT_JOB                                                                                 \
     "SELECT apid, type, state, outcome, error, ifnull(input_table, -1), "                          \
     "ifnull(output_table, -1), submitted_ms, progress, submitter, merge FROM jobs "
@@ -175,6 +246,7 @@ static void read_record(struct sql *sql, struct job_record *record)
     record->progress = sqlite3_column_double(sql->statement, 8);
     snprintf(record->submitter, sizeof record->submitter, "%s", sql_text(sql, 9));
     snprintf(record->merge, sizeof record->merge, "%s", sql_text(sql, 10));
+    show_settled(sql->ledger, record);
     sql_query(sql, "SELECT name, value FROM statistics WHERE apid = ?", "i", record->apid);
     while (sql_step(sql)) {
         job_record_add(record, sql_text(sql, 0), sql_integer(sql, 1));

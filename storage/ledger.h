@@ -85,6 +85,13 @@ bool ledger_add(struct ledger *ledger, struct job_record *record, struct slice t
 /* `notes` may be NULL. The entry of a terminated job is on disk when this returns. */
 bool ledger_update(struct ledger *ledger, const struct job_record *record,
                    const struct job_notes *notes, struct error *error);
+/*
+ * For start-up: ends a job that the last daemon left unfinished. ledger_get shows that at once,
+ * even on a full disk, but it is durable only after ledger_save_settled. `cause` may be NULL.
+ */
+void ledger_settle(struct ledger *ledger, uint64_t apid, enum job_outcome outcome,
+                   const char *cause);
+bool ledger_save_settled(struct ledger *ledger, struct error *error);
 /* record->apid is 0 if the ledger has no such job. */
 bool ledger_get(struct ledger *ledger, uint64_t apid, struct job_record *record,
                 struct error *error);

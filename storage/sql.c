@@ -3,7 +3,8 @@
 #include <errno.h>
 #include <stdarg.h>
 
-/* sqlite3_system_errno misses the errors of a COMMIT. So callers clear errno, and it is read here. */
+/* sqlite3_system_errno misses the errors of a COMMIT. So callers clear errno, and it is read here.
+ */
 static bool check(struct sql *sql, int code)
 {
     int cause = errno;

@@ -14,6 +14,9 @@ struct ledger {
     pthread_mutex_t lock;
     sqlite3 *db;
     char *path;
+    /* Under the lock: entries that ledger_settle has in memory only. They have no statistics. */
+    struct job_record *settled;
+    _Atomic size_t settled_count;
 };
 
 struct sql {

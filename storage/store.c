@@ -71,8 +71,8 @@ bool store_prepare(struct store *store, struct error *error)
             fail_errno(error, ERROR_STORAGE,
                        "cannot make the data directory private; it must belong to this user")) &&
            files_make_folder(store->tables_folder, error) &&
-           files_remove(store->scratch_folder, error) &&
-           files_make_folder(store->scratch_folder, error);
+           files_make_folder(store->scratch_folder, error) &&
+           files_empty_folder(store->scratch_folder, error);
 }
 
 void store_close(struct store *store)

@@ -41,6 +41,19 @@ bool files_remove(const char *path, struct error *error)
            fail_errno(error, ERROR_STORAGE, "cannot remove %s", path);
 }
 
+bool files_empty_folder(const char *folder, struct error *error)
+{
+    struct slice_list names = {0};
+    bool ok = files_list(folder, &names, error);
+    for (size_t i = 0; ok && i < names.count; i++) {
+        char *path = memory_format("%s/%s", folder, names.items[i].data);
+        ok = files_remove(path, error);
+        free(path);
+    }
+    slice_list_fini(&names);
+    return ok;
+}
+
 bool files_sync(const char *path, struct error *error)
 {
     int fd = open(path, O_RDONLY | O_CLOEXEC);

@@ -8,6 +8,8 @@
 bool files_make_folder(const char *path, struct error *error);
 /* Removes a file, or a folder with all in it. It need not exist. */
 bool files_remove(const char *path, struct error *error);
+/* Removes all that is in a folder. Unlike making the folder again, that works on a full disk. */
+bool files_empty_folder(const char *folder, struct error *error);
 /* Durably gives the file this content, whole or not at all. */
 bool files_replace(const char *path, struct slice content, struct error *error);
 bool files_sync(const char *path, struct error *error);

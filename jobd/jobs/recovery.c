@@ -1,7 +1,6 @@
 #include "jobd/jobs/recovery.h"
 
 #include <inttypes.h>
-#include <yakjob/protocol.h>
 
 #include "jobd/log.h"
 #include "storage/table.h"
@@ -24,24 +23,23 @@ static bool has_committed(struct store *store, const struct job_record *record, 
     return ok;
 }
 
-static bool settle(struct ledger *ledger, struct store *store, struct job_record *record,
-                   struct error *error)
+static void settle(struct ledger *ledger, struct store *store, const struct job_record *record)
 {
     bool committed;
-    if (!has_committed(store, record, &committed, error)) {
+    struct error error;
+    if (has_committed(store, record, &committed, &error)) {
+        error_set(&error, ERROR_GENERAL, "the server stopped before the job had finished");
+    } else {
         /* One damaged table must not keep the others from being served. */
-        record->error = memory_format("the server stopped before the job had finished, and whether "
-                                      "it committed is unknown: %s",
-                                      error->message);
-    } else if (!committed) {
-        record->error = memory_format("the server stopped before the job had finished");
+        error_set(&error, ERROR_STORAGE,
+                  "the server stopped before the job had finished, and whether it committed is "
+                  "unknown: %s",
+                  error.message);
     }
-    record->state = YAKJOB_STATE_TERMINATED;
-    record->outcome = committed ? OUTCOME_SUCCEEDED : OUTCOME_INTERRUPTED;
-    record->progress = committed ? 1 : record->progress;
+    enum job_outcome outcome = committed ? OUTCOME_SUCCEEDED : OUTCOME_INTERRUPTED;
     log_write(LOG_WARNING, "job %" PRIu64 " was unfinished at the last stop; its outcome is %s",
-              record->apid, ledger_outcome_name(record->outcome));
-    return ledger_update(ledger, record, NULL, error);
+              record->apid, ledger_outcome_name(outcome));
+    ledger_settle(ledger, record->apid, outcome, committed ? NULL : error.message);
 }
 
 bool recovery_run(struct ledger *ledger, struct store *store, struct error *error)
@@ -50,10 +48,16 @@ bool recovery_run(struct ledger *ledger, struct store *store, struct error *erro
     bool ok = ledger_list_current(ledger, 0, &unfinished, error);
     for (size_t i = 0; ok && i < unfinished.count; i++) {
         struct job_record record;
-        ok = ledger_get(ledger, unfinished.items[i], &record, error) &&
-             settle(ledger, store, &record, error);
+        ok = ledger_get(ledger, unfinished.items[i], &record, error);
+        if (ok) {
+            settle(ledger, store, &record);
+        }
         job_record_fini(&record);
     }
     free(unfinished.items);
+    /* A full disk must not keep the daemon from starting. No job commits until this has worked. */
+    if (ok && !ledger_save_settled(ledger, error)) {
+        log_write(LOG_ERROR, "%s", error->message);
+    }
     return ok;
 }

@@ -259,7 +259,7 @@ static bool save(struct job *job, void *error)
 
 bool registry_save_all(struct registry *registry, struct error *error)
 {
-    return visit_all(registry, save, error);
+    return ledger_save_settled(registry->server->ledger, error) && visit_all(registry, save, error);
 }
 
 static void poke(void *argument)

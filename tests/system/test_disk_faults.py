@@ -15,15 +15,8 @@ from harness import TERMINATED, Refused, identity, numbered, u32, until
 NOISE = [(key, random.Random(key).randbytes(1000)) for key, _ in numbered(2000)]
 
 
-def succeeds(action):
-    with contextlib.suppress(Refused):
-        action()
-        return True
-    return False
-
-
 def assert_recovers(daemon, client):
-    until(lambda: succeeds(lambda: client.put(1, {b"after": b""}, flags=2)), "the write")
+    client.put(1, {b"after": b""}, flags=2)
     client.put(2, numbered(5))
     client.run(identity(), 1, 5)
     assert client.scan(5) == [(b"after", b""), *NOISE]
@@ -48,12 +41,16 @@ def lowered(daemon, limit, value):
 
 @pytest.fixture
 def cramped(launch, tmp_path):
-    """A daemon with a small file system, in a mount namespace of its own."""
+    """A daemon with a small file system, in a mount namespace that outlives it."""
     disk = tmp_path / "disk"
     disk.mkdir()
-    mount = ["sh", "-c", 'mount -t tmpfs -o size=60m tmpfs "$0" && exec "$@"', disk]
-    daemon = launch("--data-dir", disk / "data", wrapper=["unshare", "-rm", *mount])
-    return daemon, Path(f"/proc/{daemon.process.pid}/root{disk}/ballast")
+    mount = ["sh", "-c", 'mount -t tmpfs -o size=60m tmpfs "$0" && echo && exec cat', disk]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(["unshare", "-rm", *mount], **pipes) as holder:
+        assert holder.stdout.readline() == b"\n"
+        enter = ["nsenter", "-U", "-m", "--preserve-credentials", "-t", str(holder.pid)]
+        daemon = launch("--data-dir", disk / "data", wrapper=enter)
+        yield daemon, Path(f"/proc/{holder.pid}/root{disk}/ballast")
 
 
 def fill_disk(ballast, spare=0):
@@ -88,8 +85,8 @@ def test_a_disk_that_fills_again_and_again_under_load(cramped):
         kept |= {header[4:] for header in headers if header.startswith(b"\x31\x01\x20\x00")}
         until(lambda: all(job.state == TERMINATED for job in client.jobs()))
         ballast.unlink()
-        until(lambda: succeeds(lambda: client.put(3, {b"mended": b""})))
-        assert kept <= set(client.dump(3)) and client.scan(4) in ([], NOISE)
+        client.put(3, {b"mended": b""})
+        assert kept | {b"mended"} == set(client.dump(3)) and client.scan(4) in ([], NOISE)
         client.ask(0x04, u32(4))
     assert kept
     assert_recovers(daemon, client)
@@ -121,6 +118,45 @@ def test_a_full_disk(cramped):
     assert_recovers(daemon, client)
     client.put(6, numbered(1))
     assert client.job(apid)["outcome"] == "cancelled"
+
+
+def test_room_comes_back_while_a_pull_holds_the_table(cramped):
+    """With an empty memtable, RocksDB would resume by itself after five seconds, and then abort."""
+    daemon, ballast = cramped
+    client = daemon.client()
+    fill_tables(client)
+    client.compact(1)
+    pull = client.start_pull(1, 100)
+    fill_disk(ballast, spare=100000)
+    with pytest.raises(Refused, match="No space left on device"):
+        client.put(1, [(key, bytes(1000)) for key, _ in NOISE])
+    ballast.unlink()
+    client.put(1, {b"after": b""})
+    client.compact(1)
+    assert client.drain(pull) == NOISE
+    assert_recovers(daemon, client)
+
+
+@pytest.mark.parametrize("how", ["stop", "kill"])
+def test_starting_on_a_full_disk_and_truncating_to_make_room(cramped, how):
+    daemon, ballast = cramped
+    client = daemon.client()
+    fill_tables(client)
+    client.put(3, [(key, random.Random(key).randbytes(5000)) for key, _ in NOISE])
+    copy = client.succeed(client.start_copy(2, 4)).apid
+    pull = client.start_pull(1)
+    getattr(daemon, how)()
+    fill_disk(ballast)
+    daemon.start()
+    client = daemon.client()
+    assert client.scan(1) == NOISE and client.get(4, b"k000001") == [b"v1"]
+    assert [client.job(apid)["outcome"] for apid in (copy, pull)] == ["succeeded", "interrupted"]
+    with pytest.raises(Refused, match="No space left on device"):
+        client.put(1, NOISE)
+
+    client.ask(0x04, u32(3))
+    assert_recovers(daemon, client)
+    assert daemon.restart().job(pull)["outcome"] == "interrupted"
 
 
 @pytest.mark.concurrent
@@ -227,6 +263,18 @@ def test_a_table_that_cannot_be_opened_is_not_taken_for_empty(daemon, client):
     with pytest.raises(Refused, match="cannot open table 1"):
         client.scan(1)
     moved.rename(file)
+    assert_recovers(daemon, client)
+
+
+def test_a_table_without_its_current_file_is_not_overwritten(daemon, client):
+    fill_tables(client)
+    client.ask(0x02, u32(1))
+    moved = (daemon.data / "tables/1/CURRENT").rename(daemon.folder / "moved")
+    assert client.tables() == [1, 2]
+    for action in (lambda: client.count(1), lambda: client.put(1, numbered(1))):
+        with pytest.raises(Refused, match="cannot open table 1.*CURRENT"):
+            action()
+    moved.rename(daemon.data / "tables/1/CURRENT")
     assert_recovers(daemon, client)
 
 
