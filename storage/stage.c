@@ -29,6 +29,9 @@ struct stage {
     struct settings settings;
     rocksdb_options_t *options;
     rocksdb_envoptions_t *env_options;
+    bool clears;
+    struct range cleared;
+    uint64_t clear_limit;
     /* The deletion of the cleared range, and the marker. */
     struct part head;
     struct part *parts;
@@ -73,6 +76,7 @@ void stage_free(struct stage *stage)
         part_fini(&stage->parts[i]);
     }
     free(stage->parts);
+    range_fini(&stage->cleared);
     rocksdb_envoptions_destroy(stage->env_options);
     rocksdb_options_destroy(stage->options);
     free(stage);
@@ -163,14 +167,27 @@ static struct change marker(const uint64_t *apid)
     return (struct change){CHANGE_SET, slice_of_text(""), slice_of(apid, sizeof *apid)};
 }
 
-static bool commit_batch(struct stage *stage, struct batch *batch, const struct range *clear,
-                         uint64_t apid, struct error *error)
+void stage_clear(struct stage *stage, const struct range *range, uint64_t limit)
 {
-    if (clear != NULL) {
-        batch_hold_writes(batch);
-        if (!batch_delete_range(batch, clear, error)) {
-            return false;
-        }
+    stage->clears = true;
+    range_init_copy(&stage->cleared, range);
+    stage->clear_limit = limit;
+}
+
+/* Which records are the first of the cleared range is only certain once writes are held. */
+static bool hold_writes(struct stage *stage, struct batch *batch, struct error *error)
+{
+    batch_hold_writes(batch);
+    return !stage->clears ||
+           cursor_limit_range(stage->table, NULL, &stage->cleared, stage->clear_limit, NULL, error);
+}
+
+static bool commit_batch(struct stage *stage, struct batch *batch, uint64_t apid,
+                         struct error *error)
+{
+    if (stage->clears &&
+        !(hold_writes(stage, batch, error) && batch_delete_range(batch, &stage->cleared, error))) {
+        return false;
     }
     for (size_t p = 0; p < stage->part_count; p++) {
         struct chunk held = chunk_builder_view(&stage->parts[p].held);
@@ -185,8 +202,9 @@ static bool commit_batch(struct stage *stage, struct batch *batch, const struct 
     return batch_apply(batch, true, error);
 }
 
-static bool write_tombstone(struct stage *stage, const struct range *clear, struct error *error)
+static bool write_tombstone(struct stage *stage, struct error *error)
 {
+    const struct range *clear = &stage->cleared;
     struct buffer end = {0};
     bool ok = cursor_edge_key(stage->table, NULL, clear, true, &end, error);
     if (ok && end.len > 0) {
@@ -225,8 +243,8 @@ static bool ingest(struct stage *stage, struct error *error)
     return ok;
 }
 
-static bool commit_files(struct stage *stage, struct batch *batch, const struct range *clear,
-                         uint64_t apid, struct error *error)
+static bool commit_files(struct stage *stage, struct batch *batch, uint64_t apid,
+                         struct error *error)
 {
     for (size_t p = 0; p < stage->part_count; p++) {
         if (!write_held(stage, &stage->parts[p], error) || !stage_finish_part(stage, p, error)) {
@@ -242,15 +260,14 @@ static bool commit_files(struct stage *stage, struct batch *batch, const struct 
         return false;
     }
     fault_point("commit-flushed");
-    batch_hold_writes(batch);
-    return table_recover(table, error) && database_flush(table->database, true, error) &&
+    return hold_writes(stage, batch, error) && table_recover(table, error) &&
+           database_flush(table->database, true, error) &&
            (apid == 0 || write_change(stage, &stage->head, marker(&apid), error)) &&
-           (clear == NULL || write_tombstone(stage, clear, error)) &&
+           (!stage->clears || write_tombstone(stage, error)) &&
            close_file(stage, &stage->head, error) && ingest(stage, error);
 }
 
-bool stage_commit(struct stage *stage, const struct range *clear, uint64_t apid,
-                  struct error *error)
+bool stage_commit(struct stage *stage, uint64_t apid, struct error *error)
 {
     bool small = true;
     for (size_t p = 0; p < stage->part_count; p++) {
@@ -259,7 +276,7 @@ bool stage_commit(struct stage *stage, const struct range *clear, uint64_t apid,
     struct batch batch;
     batch_init(&batch, stage->table);
     batch.settings.op = stage->settings.op;
-    bool ok = (small ? commit_batch : commit_files)(stage, &batch, clear, apid, error);
+    bool ok = (small ? commit_batch : commit_files)(stage, &batch, apid, error);
     fault_point("commit-applied");
     batch_fini(&batch);
     return ok;

@@ -18,9 +18,8 @@ void stage_free(struct stage *stage);
 bool stage_add(struct stage *stage, size_t part, struct change change, struct error *error);
 bool stage_finish_part(struct stage *stage, size_t part, struct error *error);
 
-/*
- * Durably deletes `clear` (unless NULL), applies the parts, and marks the table with `apid`
- * (unless 0), as one step.
- */
-bool stage_commit(struct stage *stage, const struct range *clear, uint64_t apid,
-                  struct error *error);
+/* Makes the commit first delete up to `limit` of the records that the range has then. */
+void stage_clear(struct stage *stage, const struct range *range, uint64_t limit);
+
+/* Durably applies it all, and marks the table with `apid` (unless 0), as one step. */
+bool stage_commit(struct stage *stage, uint64_t apid, struct error *error);

@@ -123,7 +123,7 @@ static void run(struct job *job, struct reply *reply)
     reply_send(reply);
     struct error error;
     bool ok = job_take_turn(job, &error) && stage_all(copy, &error) &&
-              commit_job(job, copy->stage, copy->target, NULL, &error);
+              commit_job(job, copy->stage, copy->target, &error);
     stage_free(copy->stage);
     job_end(job, ok ? NULL : &error);
 }
@@ -143,13 +143,11 @@ bool copy_now(struct server *server, const struct request *request, const struct
     struct job *job = job_new(server, &copy_kind);
     bool ok = prepare(job, request, range, error);
     struct copy *copy = job->work;
-    bool clears = request->flags[1] & YAKJOB_COPY_DELETE_FIRST;
-    struct range clear;
-    range_init_copy(&clear, range);
-    ok = ok && stage_all(copy, error) &&
-         (!clears || cursor_limit_range(copy->target, NULL, &clear, request->limit, NULL, error)) &&
-         stage_commit(copy->stage, clears ? &clear : NULL, 0, error);
-    range_fini(&clear);
+    ok = ok && stage_all(copy, error);
+    if (ok && (request->flags[1] & YAKJOB_COPY_DELETE_FIRST)) {
+        stage_clear(copy->stage, range, request->limit);
+    }
+    ok = ok && stage_commit(copy->stage, 0, error);
     stage_free(copy->stage);
     job_release(job);
     return ok;

@@ -5,6 +5,7 @@
 #include "api/system/clock.h"
 #include "api/wire/text.h"
 #include "jobd/jobs/commit.h"
+#include "storage/cursor.h"
 
 #define MIN_PART_BYTES MIB
 #define MAX_VALUE_BYTES (256 * MIB)
@@ -153,11 +154,13 @@ bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs
 
 bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *error)
 {
-    struct range everything;
-    range_init(&everything, slice_of(NULL, 0), slice_of(NULL, 0));
-    ok =
-        ok && commit_job(job, fold->stage, fold->table, fold->replaces ? &everything : NULL, error);
-    range_fini(&everything);
+    if (ok && fold->replaces) {
+        struct range everything;
+        range_init(&everything, slice_of(NULL, 0), slice_of(NULL, 0));
+        stage_clear(fold->stage, &everything, CURSOR_NO_LIMIT);
+        range_fini(&everything);
+    }
+    ok = ok && commit_job(job, fold->stage, fold->table, error);
     stage_free(fold->stage);
     fold->stage = NULL;
     return ok;

@@ -66,12 +66,12 @@ bool handle_delete_range(struct exchange *exchange, struct error *error)
 {
     struct range range;
     exchange_range(exchange, &range);
-    bool ok =
-        cursor_limit_range(exchange->table, NULL, &range, exchange->request->limit, NULL, error);
     struct batch batch;
     batch_init(&batch, exchange->table);
     batch_hold_writes(&batch);
-    ok = ok && batch_delete_range(&batch, &range, error);
+    bool ok =
+        cursor_limit_range(exchange->table, NULL, &range, exchange->request->limit, NULL, error) &&
+        batch_delete_range(&batch, &range, error);
     range_fini(&range);
     return finish(exchange, &batch, ok, error);
 }

@@ -215,3 +215,21 @@ def test_split_points_share_the_data_out(client, shape, where):
     assert cuts == sorted(set(cuts)) and len(cuts) == 7
     sizes = [len(table.between(a, b)) for a, b in zip([b"", *cuts], [*cuts, b""])]
     assert max(sizes) < 2 * 60000 / 8, sizes
+
+
+@pytest.mark.concurrent
+@pytest.mark.parametrize(
+    "deletion",
+    [
+        [b"\x31\x01\x22\x00", u32(1), u64(1), b"", b""],
+        [b"\x31\x01\x24\x00\x01", u32(2), u32(1), u64(1), b"", b""],
+    ],
+    ids=["delete range", "copy an empty range"],
+)
+def test_concurrent_deletions_each_take_their_limit(daemon, client, deletion):
+    client.put(1, numbered(1100))
+    others = [daemon.client() for _ in range(4)]
+    for other in 250 * others:
+        other.send(*deletion)
+    assert all(other.receive()[0][3] == 0 for other in 250 * others)
+    assert client.scan(1) == numbered(1100)[1000:]
