@@ -9,6 +9,7 @@
 
 #include "api/system/files.h"
 #include "api/wire/text.h"
+#include "storage/store.h"
 
 enum kind {
     TEXT,
@@ -56,6 +57,7 @@ static const struct setting settings[] = {
     {"max-request-mb", POSITIVE, AT(max_request_mb), "128", "All frames of one request"},
     {"max-response-mb", POSITIVE, AT(max_response_mb), "256", "All frames of one response"},
     {"max-queued-mb", POSITIVE, AT(max_queued_mb), "64", "Waiting requests of one connection"},
+    {"max-value-mb", POSITIVE, AT(max_value_mb), "2048", "One value, with all that is appended"},
 
     {"max-jobs", POSITIVE, AT(max_jobs), "4096", "Jobs that have not terminated"},
     {"max-running-jobs", POSITIVE, AT(max_running_jobs), "4",
@@ -253,6 +255,9 @@ bool config_parse(struct config *config, char **arguments, struct error *error)
     }
     if (config->data_dir == NULL) {
         return fail(error, "--data-dir is missing; see yakjobd --help");
+    }
+    if (config->max_value_mb > STORE_MAX_VALUE_MB) {
+        return fail(error, "max-value-mb can be %d at most", STORE_MAX_VALUE_MB);
     }
     return find_worker(config, error);
 }

@@ -32,6 +32,7 @@ struct config {
     uint64_t max_request_mb;
     uint64_t max_response_mb;
     uint64_t max_queued_mb;
+    uint64_t max_value_mb;
 
     uint64_t max_jobs;
     uint64_t max_running_jobs;

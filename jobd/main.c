@@ -55,7 +55,8 @@ static bool start(struct server *server, struct error *error)
 {
     const struct config *config = &server->config;
     struct store_limits limits = {config->block_cache_mb * MIB, config->chunk_cache_mb * MIB,
-                                  config->write_buffer_mb * MIB, config->max_open_tables};
+                                  config->write_buffer_mb * MIB, config->max_open_tables,
+                                  config->max_value_mb * MIB};
     server->pool = pool_new();
     server->programs = program_cache_new();
     return (server->store = store_open(config->data_dir, limits, error)) != NULL &&

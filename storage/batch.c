@@ -4,6 +4,8 @@
 
 #include "storage/cursor.h"
 #include "storage/store_private.h"
+#include "storage/value_limit.h"
+#include "storage/value_sizes.h"
 
 /* Every range tombstone in a memtable slows its reads, so a few keys are deleted one by one. */
 enum {
@@ -37,6 +39,7 @@ void batch_add(struct batch *batch, struct change change)
         (change.kind == CHANGE_SET ? rocksdb_writebatch_put : rocksdb_writebatch_merge)(
             batch->writes, key.data, key.len, change.value.data, change.value.len);
         batch->adds_values = true;
+        batch->growth += change.value.len + VALUE_SIZES_OVERHEAD;
     }
     key_sample_note(&batch->table->sample, key, change.value.len);
 }
@@ -44,10 +47,20 @@ void batch_add(struct batch *batch, struct change change)
 bool batch_put(struct batch *batch, struct slice key, struct slice value, struct error *error)
 {
     struct change change;
-    if (!change_of_put(&change, batch->settings.op, &batch->scratch, key, value, error)) {
+    if (!value_limit_check(batch->table, key, value.len, error) ||
+        !change_of_put(&change, batch->settings.op, &batch->scratch, key, value, error)) {
         return false;
     }
     batch_add(batch, change);
+    return true;
+}
+
+bool batch_set(struct batch *batch, struct slice key, struct slice value, struct error *error)
+{
+    if (!value_limit_check(batch->table, key, value.len, error)) {
+        return false;
+    }
+    batch_add(batch, (struct change){CHANGE_SET, key, value});
     return true;
 }
 
@@ -70,6 +83,7 @@ static bool add_tombstone(struct batch *batch, const struct range *range, struct
 
 bool batch_delete_range(struct batch *batch, const struct range *range, struct error *error)
 {
+    batch->cleared = range;
     struct selection keys_only = {.limit = CURSOR_NO_LIMIT, .keys_only = true};
     struct cursor *cursor = cursor_new(batch->table, NULL, range, &keys_only);
     struct chunk_builder keys;
@@ -106,13 +120,15 @@ static bool enter_gate(struct batch *batch, struct error *error)
     struct table *table = batch->table;
     if (!batch->holds_writes) {
         pthread_rwlock_rdlock(&table->write_gate);
-        if (!database_has_failed(table->database)) {
+        if (!database_has_failed(table->database) && value_limit_take(table, batch->growth)) {
             return true;
         }
         pthread_rwlock_unlock(&table->write_gate);
         batch_hold_writes(batch);
     }
-    return table_recover(table, error);
+    return table_recover(table, error) &&
+           (batch->growth == 0 || value_limit_take(table, batch->growth) ||
+            value_limit_admit_batch(table, batch->writes, batch->growth, batch->cleared, error));
 }
 
 bool batch_apply(struct batch *batch, bool sync, struct error *error)

@@ -10,6 +10,10 @@ struct batch {
     struct settings settings;
     struct rocksdb_writebatch_t *writes;
     struct merge scratch;
+    /* No key's value grows by more. */
+    uint64_t growth;
+    /* The range that batch_delete_range was given, which must outlive the batch; or NULL. */
+    const struct range *cleared;
     bool adds_values;
     bool holds_writes;
 };
@@ -20,7 +24,9 @@ void batch_fini(struct batch *batch);
 
 /* Through the table's merge operator. */
 bool batch_put(struct batch *batch, struct slice key, struct slice value, struct error *error);
-/* A CHANGE_EMIT has its operand in stored form. */
+/* Past the merge operator. */
+bool batch_set(struct batch *batch, struct slice key, struct slice value, struct error *error);
+/* Without any check. A CHANGE_EMIT has its operand in stored form. */
 void batch_add(struct batch *batch, struct change change);
 
 /* Keeps every other write out of the table until batch_fini, for a write that depends on a read. */

@@ -32,6 +32,13 @@ static inline bool merge_is_numeric(enum merge_operator op)
     return op == MERGE_INT64ADD || op == MERGE_DADD || op == MERGE_DMUL;
 }
 
+/* Whether a value can outgrow its largest operand. */
+static inline bool merge_appends(enum merge_operator op)
+{
+    return op == MERGE_APPEND || op == MERGE_LISTAPPEND || op == MERGE_NULAPPEND ||
+           op == MERGE_NULAPPENDSET;
+}
+
 /* A numeric operator on the bits of two 8-byte operands. Integers wrap. */
 static inline uint64_t merge_numbers(enum merge_operator op, uint64_t a, uint64_t b)
 {

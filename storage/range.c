@@ -46,6 +46,11 @@ static bool is_below_end(const struct range *range, struct slice key)
            (range->upper.len == 0 || slice_compare(key, buffer_slice(&range->upper)) < 0);
 }
 
+bool range_has(const struct range *range, struct slice key)
+{
+    return slice_compare(key, buffer_slice(&range->lower)) >= 0 && is_below_end(range, key);
+}
+
 void range_end_before(struct range *range, struct slice key)
 {
     if (is_below_end(range, key)) {

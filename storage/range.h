@@ -15,6 +15,7 @@ void range_init(struct range *range, struct slice start, struct slice end);
 void range_init_copy(struct range *range, const struct range *other);
 void range_fini(struct range *range);
 bool range_is_empty(const struct range *range);
+bool range_has(const struct range *range, struct slice key);
 
 /* Each of these can only narrow the range. An empty key changes nothing. */
 void range_start_at(struct range *range, struct slice key);

@@ -4,13 +4,17 @@
 
 #include "api/wire/text.h"
 #include "storage/rocks_extras.h"
+#include "storage/store.h"
+#include "storage/value_sizes.h"
 
 enum {
     MAX_OPEN_FILES = 1024
 };
 
+/* Only a table from elsewhere can have operands that are too large together. Reading them fails. */
 static char *fold(void *state, enum merge_goal goal, const struct slice *base,
-                  const char *const *operands, const size_t *lengths, int count, size_t *len)
+                  const char *const *operands, const size_t *lengths, int count,
+                  unsigned char *success, size_t *len)
 {
     struct merge merge = {0};
     merge_start(&merge, *(const enum merge_operator *)state, goal);
@@ -20,7 +24,8 @@ static char *fold(void *state, enum merge_goal goal, const struct slice *base,
     for (int i = 0; i < count; i++) {
         merge_add_stored(&merge, slice_of(operands[i], lengths[i]));
     }
-    *len = merge_result(&merge).len;
+    *success = merge_result(&merge).len <= STORE_MAX_VALUE_MB * MIB;
+    *len = *success ? merge.value.len : 0;
     return merge.value.data != NULL ? merge.value.data : memory_new(1, 1);
 }
 
@@ -29,16 +34,15 @@ static char *full_merge(void *state, const char *key, size_t key_len, const char
                         int count, unsigned char *success, size_t *len)
 {
     struct slice base = slice_of(existing, existing_len);
-    *success = 1;
-    return fold(state, MERGE_TO_VALUE, existing ? &base : NULL, operands, lengths, count, len);
+    return fold(state, MERGE_TO_VALUE, existing ? &base : NULL, operands, lengths, count, success,
+                len);
 }
 
 static char *partial_merge(void *state, const char *key, size_t key_len,
                            const char *const *operands, const size_t *lengths, int count,
                            unsigned char *success, size_t *len)
 {
-    *success = 1;
-    return fold(state, MERGE_TO_OPERAND, NULL, operands, lengths, count, len);
+    return fold(state, MERGE_TO_OPERAND, NULL, operands, lengths, count, success, len);
 }
 
 static void free_value(void *state, const char *value, size_t len)
@@ -91,6 +95,9 @@ rocksdb_options_t *rocks_options_new(const struct settings *settings, rocksdb_ca
     rocksdb_options_set_merge_operator(
         options, rocksdb_mergeoperator_create(op, free, full_merge, partial_merge, free_value,
                                               operator_name));
+    if (merge_appends(settings->op)) {
+        value_sizes_note_in_files(options);
+    }
     set_table_format(options, settings, shared_cache);
     /* One commit may put a few dozen files into level 0; that must not stall the next write. */
     rocksdb_options_set_level0_slowdown_writes_trigger(options, 96);

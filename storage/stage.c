@@ -11,6 +11,8 @@
 #include "storage/batch.h"
 #include "storage/cursor.h"
 #include "storage/store_private.h"
+#include "storage/value_limit.h"
+#include "storage/value_sizes.h"
 
 #define SMALL_OUTPUT_BYTES MIB
 #define MAX_FILE_BYTES (1024 * MIB)
@@ -19,6 +21,7 @@ struct part {
     struct chunk_builder held;
     rocksdb_sstfilewriter_t *writer;
     size_t written;
+    size_t largest_value;
     struct slice_list files;
     /* Keeps the parts of two threads out of one cache line. */
     char padding[64];
@@ -149,6 +152,12 @@ static bool write_held(struct stage *stage, struct part *part, struct error *err
 bool stage_add(struct stage *stage, size_t index, struct change change, struct error *error)
 {
     struct part *part = &stage->parts[index];
+    if (change.value.len > part->largest_value) {
+        part->largest_value = change.value.len;
+        if (!value_limit_check(stage->table, change.key, change.value.len, error)) {
+            return false;
+        }
+    }
     if (part->files.count > 0) {
         return write_change(stage, part, change, error);
     }
@@ -221,6 +230,18 @@ static bool write_tombstone(struct stage *stage, struct error *error)
     return ok;
 }
 
+static bool check_growth(struct stage *stage, const char *const *paths, size_t count,
+                         struct error *error)
+{
+    size_t growth = 0;
+    for (size_t p = 0; p < stage->part_count; p++) {
+        growth = MAX(growth, stage->parts[p].largest_value + VALUE_SIZES_OVERHEAD);
+    }
+    return value_limit_take(stage->table, growth) ||
+           value_limit_admit_files(stage->table, stage->options, paths, count, growth,
+                                   stage->clears ? &stage->cleared : NULL, error);
+}
+
 /* Where files overlap, RocksDB counts the later ones as newer. So the head's deletion goes first.
  */
 static bool ingest(struct stage *stage, struct error *error)
@@ -238,7 +259,8 @@ static bool ingest(struct stage *stage, struct error *error)
     }
     stage->table->version = 0;
     fault_point("commit-files-ready");
-    bool ok = database_ingest(stage->table->database, paths, count, error);
+    bool ok = check_growth(stage, paths, count, error) &&
+              database_ingest(stage->table->database, paths, count, error);
     free((void *)paths);
     return ok;
 }

@@ -9,12 +9,19 @@
 struct store;
 struct table;
 
+/* RocksDB's files and our chunks have 32-bit lengths. A chunk has a few other records besides. */
+enum {
+    STORE_MAX_VALUE_MB = 4000
+};
+
 struct store_limits {
     size_t block_cache_bytes;
     size_t chunk_cache_bytes;
     /* For the memtables of all tables together. */
     size_t write_buffer_bytes;
     size_t max_open_tables;
+    /* At most STORE_MAX_VALUE_MB. */
+    size_t max_value_bytes;
 };
 
 /* Creates the directory if need be, and locks it. */

@@ -44,6 +44,9 @@ struct table {
     pthread_rwlock_t write_gate;
     /* Names the table's content; each write sets it to 0, the next snapshot to a new number. */
     _Atomic uint64_t version;
+    /* See value_limit.h. The second is the most that one write has asked of the first. */
+    _Atomic int64_t headroom;
+    _Atomic uint64_t largest_growth;
     pthread_mutex_t commit_turn;
     struct key_sample sample;
 };

@@ -157,6 +157,7 @@ void table_close(struct table *table)
 {
     table->loaded = false;
     table->version = 0;
+    table->headroom = 0;
     if (table_exists(table)) {
         replace_database(table, NULL);
         store_return_slot(table->store);

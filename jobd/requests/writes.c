@@ -72,8 +72,9 @@ bool handle_delete_range(struct exchange *exchange, struct error *error)
     bool ok =
         cursor_limit_range(exchange->table, NULL, &range, exchange->request->limit, NULL, error) &&
         batch_delete_range(&batch, &range, error);
+    ok = finish(exchange, &batch, ok, error);
     range_fini(&range);
-    return finish(exchange, &batch, ok, error);
+    return ok;
 }
 
 /* Groups for one table keep their order, which is that of their frames. */
@@ -168,9 +169,10 @@ bool handle_compare_and_swap(struct exchange *exchange, struct error *error)
         table_get(exchange->table, NULL, request->key, &current, &found, error);
     uint8_t matches =
         found != expects_absent && slice_equal(buffer_slice(&current), request->expected);
-    if (matches) {
-        batch_add(&batch, (struct change){deletes ? CHANGE_DELETE : CHANGE_SET, request->key,
-                                          request->value});
+    if (matches && deletes) {
+        delete_keys(&batch, &request->key, 1);
+    } else if (matches) {
+        ok = ok && batch_set(&batch, request->key, request->value, error);
     }
     message_add(&exchange->reply->body, slice_of(&matches, 1));
     if (found) {
