@@ -46,6 +46,8 @@ static const struct setting settings[] = {
     {"insecure", SWITCH, AT(insecure), NULL, "Let anyone in on endpoints beyond this machine"},
     {"exclusive-ends", SWITCH, AT(exclusive_ends), NULL,
      "End keys are exclusive unless a request says otherwise"},
+    {"salvage-logs", SWITCH, AT(salvage_logs), NULL,
+     "Open a table with a damaged log, and lose the writes from there on"},
     {"log-level", TEXT, AT(log_level), "info", "error, warning, info or debug"},
     {"worker", TEXT, AT(worker), NULL, "The path of yakjob-worker, if not beside yakjobd"},
 

@@ -23,6 +23,7 @@ struct config {
     struct slice_list allow_forward;
     bool insecure;
     bool exclusive_ends;
+    bool salvage_logs;
 
     uint64_t block_cache_mb;
     uint64_t chunk_cache_mb;

@@ -2,11 +2,19 @@ file(GLOB sources CONFIGURE_DEPENDS *.c *.cpp)
 add_library(storage STATIC ${sources})
 target_link_libraries(storage PUBLIC wire system PRIVATE rocksdb PkgConfig::sqlite)
 
-# The two functions of RocksDB that read_watch.cpp listens to, by their names in the archive.
-set(read_block _ZN7rocksdb12BlockFetcher17ReadBlockContentsEv)
-string(CONCAT failed_file _ZN7rocksdb24NewErrorInternalIteratorINS_5SliceEEEPNS_
+# Sends RocksDB's own calls of one of its functions to `source`, where `macro` is the function's
+# name in the archive. With a RocksDB that lacks the function, the daemon does not link.
+function(intercept source macro)
+    string(CONCAT symbol _ZN7rocksdb ${ARGN})
+    set_property(SOURCE ${source} APPEND PROPERTY COMPILE_DEFINITIONS ${macro}="${symbol}")
+    target_link_options(storage INTERFACE -Wl,--wrap=${symbol},--undefined=__wrap_${symbol})
+endfunction()
+
+intercept(read_watch.cpp READ_BLOCK 12BlockFetcher17ReadBlockContentsEv)
+intercept(read_watch.cpp FAILED_FILE 24NewErrorInternalIteratorINS_5SliceEEEPNS_
     20InternalIteratorBaseIT_EERKNS_6StatusEPNS_5ArenaE)
-set_source_files_properties(read_watch.cpp PROPERTIES
-    COMPILE_DEFINITIONS "READ_BLOCK=\"${read_block}\";FAILED_FILE=\"${failed_file}\"")
-target_link_options(storage INTERFACE
-    -Wl,--wrap=${read_block},--wrap=${failed_file},--undefined=__wrap_${read_block})
+intercept(read_watch.cpp ADD_SOURCE 20MergeIteratorBuilder28AddPointAndTombstoneIteratorEPNS_
+    20InternalIteratorBaseINS_5SliceEEEPNS_25TruncatedRangeDelIteratorEPPS6_)
+intercept(memtable_switch.cpp NEW_MEMTABLE 16ColumnFamilyData20ConstructNewMemtableERKNS_
+    16MutableCFOptionsEm)
+intercept(memtable_switch.cpp SEAL_TOMBSTONES 8MemTable34ConstructFragmentedRangeTombstonesEv)

@@ -18,17 +18,6 @@ void backup_prepare(struct store *store)
     store_release_all(tables, count);
 }
 
-static bool write_checkpoint(const struct database *database, const char *path, struct error *error)
-{
-    char *problem = NULL;
-    rocksdb_checkpoint_t *checkpoint = rocksdb_checkpoint_object_create(database->db, &problem);
-    if (checkpoint != NULL) {
-        rocksdb_checkpoint_create(checkpoint, path, 0, &problem);
-        rocksdb_checkpoint_object_destroy(checkpoint);
-    }
-    return rocks_check(problem, "back up", database->table, error);
-}
-
 static bool copy_table(struct store *store, uint32_t id, const char *tables, struct error *error)
 {
     struct table *table = store_acquire(store, id, error);
@@ -37,7 +26,7 @@ static bool copy_table(struct store *store, uint32_t id, const char *tables, str
     }
     char *path = memory_format("%s/%" PRIu32, tables, id);
     struct database *database = table_writable_database(table, error);
-    bool ok = database != NULL && write_checkpoint(database, path, error);
+    bool ok = database != NULL && database_back_up(database, path, error);
     database_release(database);
     free(path);
     table_release(table);
@@ -74,6 +63,7 @@ static bool copy_tables(struct store *store, const char *folder, struct error *e
     for (size_t i = 0; ok && i < count; i++) {
         ok = copy_table(store, ids[i], tables, error);
     }
+    ok = ok && files_sync(tables, error);
     free(ids);
     free(tables);
     return ok;

@@ -25,7 +25,6 @@ struct cursor {
     struct range stretch;
     rocksdb_readoptions_t *options;
     rocksdb_iterator_t *iterator;
-    bool is_positioned;
 
     struct segment *segment;
     size_t next_chunk;
@@ -40,7 +39,7 @@ struct cursor {
 static void close_stretch(struct cursor *cursor)
 {
     if (cursor->iterator != NULL) {
-        rocksdb_iter_destroy(cursor->iterator);
+        database_free_iterator(cursor->database, cursor->iterator);
         rocksdb_readoptions_destroy(cursor->options);
         cursor->iterator = NULL;
     }
@@ -61,8 +60,10 @@ static void open_iterator(struct cursor *cursor)
     if (upper->len > 0) {
         rocksdb_readoptions_set_iterate_upper_bound(cursor->options, upper->data, upper->len);
     }
+    read_watch_start();
     cursor->iterator = rocksdb_create_iterator(cursor->database->db, cursor->options);
-    cursor->is_positioned = false;
+    (cursor->selection.reverse ? rocksdb_iter_seek_to_last
+                               : rocksdb_iter_seek_to_first)(cursor->iterator);
 }
 
 /* Only the cache cuts a range. So a cursor without a snapshot has one iterator, of one moment. */
@@ -78,8 +79,6 @@ static void open_stretch(struct cursor *cursor)
         range_end_before(&cursor->stretch, buffer_slice(&cursor->segment->range.upper));
         cursor->next_chunk = 0;
         cursor->loan = (struct loan){0};
-    } else {
-        open_iterator(cursor);
     }
     if (cursor->stretch.upper.len > 0) {
         range_start_at(&cursor->rest, buffer_slice(&cursor->stretch.upper));
@@ -157,11 +156,8 @@ static bool check_stretch(struct cursor *cursor, bool *has_more, struct error *e
         *has_more = find_loan(cursor);
         return true;
     }
-    if (!cursor->is_positioned) {
-        cursor->is_positioned = true;
-        read_watch_start();
-        (cursor->selection.reverse ? rocksdb_iter_seek_to_last
-                                   : rocksdb_iter_seek_to_first)(cursor->iterator);
+    if (cursor->iterator == NULL) {
+        open_iterator(cursor);
         if (!check_iterator(cursor, error)) {
             return false;
         }

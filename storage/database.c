@@ -9,6 +9,7 @@
 #include "api/wire/text.h"
 #include "storage/disk_guard.h"
 #include "storage/rocks_extras.h"
+#include "storage/split_keys.h"
 
 /*
  * RocksDB before 9.10 loses keys if it compacts while a snapshot has sequence number 0. A database
@@ -37,17 +38,39 @@ static char *leave_sequence_zero(rocksdb_t *db)
     return problem;
 }
 
+/* RocksDB's message names no file. The log is the cause if the table opens without its rest. */
+static void explain_damage(const char *folder, rocksdb_options_t *options, struct error *error)
+{
+    char *problem = NULL;
+    rocksdb_options_set_wal_recovery_mode(options, rocksdb_point_in_time_recovery);
+    rocksdb_t *db = rocksdb_open_for_read_only(options, folder, 0, &problem);
+    if (db != NULL) {
+        error_set(error, ERROR_STORAGE,
+                  "%s; its write-ahead log is damaged. Restore a backup, or start the server with "
+                  "--salvage-logs to give up the writes from the damage on",
+                  error->message);
+        rocksdb_close(db);
+    }
+    rocksdb_free(problem);
+}
+
 struct database *database_open(uint32_t table, const char *folder, const struct settings *settings,
-                               rocksdb_cache_t *shared_cache, enum database_need need,
+                               struct database_setup setup, enum database_need need,
                                struct error *error)
 {
     struct database *database = memory_new(1, sizeof *database);
     database->table = table;
     database->folder = memory_copy(slice_of_text(folder));
     database->references = 1;
-    rocksdb_options_t *options = rocks_options_new(settings, shared_cache);
+    pthread_rwlock_init(&database->freeing, NULL);
+    rocksdb_options_t *options = rocks_options_new(settings, setup.block_cache);
+    /* RocksDB's default drops all that follows a damaged record, without a word. */
+    rocksdb_options_set_wal_recovery_mode(
+        options, setup.salvages_logs ? rocksdb_point_in_time_recovery
+                                     : rocksdb_tolerate_corrupted_tail_records_recovery);
     rocksdb_options_set_create_if_missing(options, need == DATABASE_CREATE);
     database->guard = disk_guard_new(folder, options);
+    database->split_keys = split_keys_new(options);
     char *problem = NULL;
     database->db = rocksdb_open(options, folder, &problem);
     if (database->db != NULL) {
@@ -62,11 +85,18 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
         problem = NULL;
         database->db = rocksdb_open_for_read_only(options, folder, 0, &problem);
     }
-    rocksdb_options_destroy(options);
-    if (!rocks_check(problem, "open", table, error)) {
+    bool is_damaged =
+        problem != NULL && slice_starts_with(slice_of_text(problem), slice_of_text("Corruption"));
+    if (rocks_check(problem, "open", table, error)) {
+        split_keys_find(database->split_keys, database->db);
+    } else {
+        if (is_damaged) {
+            explain_damage(folder, options, error);
+        }
         database_release(database);
-        return NULL;
+        database = NULL;
     }
+    rocksdb_options_destroy(options);
     return database;
 }
 
@@ -86,6 +116,7 @@ void database_release(struct database *database)
     if (database->db != NULL) {
         rocksdb_close(database->db);
     }
+    split_keys_free(database->split_keys);
     disk_guard_free(database->guard);
     if (database->links != NULL) {
         struct error ignored;
@@ -94,6 +125,13 @@ void database_release(struct database *database)
     free(database->links);
     free(database->folder);
     free(database);
+}
+
+void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator)
+{
+    pthread_rwlock_rdlock(&database->freeing);
+    rocksdb_iter_destroy(iterator);
+    pthread_rwlock_unlock(&database->freeing);
 }
 
 bool database_has_failed(const struct database *database)
@@ -212,4 +250,23 @@ bool database_compact(struct database *database, struct slice first, struct slic
     return check_ready(database, "compact", error) &&
            rocks_check(rocks_compact(database->db, first.data, first.len, last.data, last.len),
                        "compact", database->table, error);
+}
+
+/*
+ * Before 10.9, a checkpoint waits for ever if it meets an iterator that is looking for unused files
+ * as it is freed. None looks once deletions are off, so they are turned off while none is freed.
+ */
+bool database_back_up(struct database *database, const char *path, struct error *error)
+{
+    char *problem = NULL;
+    pthread_rwlock_wrlock(&database->freeing);
+    rocksdb_disable_file_deletions(database->db, &problem);
+    pthread_rwlock_unlock(&database->freeing);
+    if (problem == NULL) {
+        rocksdb_checkpoint_t *checkpoint = rocksdb_checkpoint_object_create(database->db, &problem);
+        rocksdb_checkpoint_create(checkpoint, path, 0, &problem);
+        rocksdb_checkpoint_object_destroy(checkpoint);
+        rocksdb_enable_file_deletions(database->db, 0, &problem);
+    }
+    return rocks_check(problem, "back up", database->table, error);
 }

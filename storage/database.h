@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include <pthread.h>
 #include <stdatomic.h>
 
 #include "storage/rocks.h"
@@ -16,6 +17,9 @@ struct database {
     uint32_t table;
     char *folder;
     struct disk_guard *guard;
+    struct split_keys *split_keys;
+    /* Shared by those who free an iterator; see database_back_up. */
+    pthread_rwlock_t freeing;
     /* Once it is retired, a folder of hard links that keep its SST files. */
     char *links;
     _Atomic size_t references;
@@ -29,12 +33,22 @@ enum database_need {
     DATABASE_READ,
 };
 
+/* What the databases of one store have in common. */
+struct database_setup {
+    rocksdb_cache_t *block_cache;
+    /* A damaged write-ahead log is read up to the damage, rather than refused. */
+    bool salvages_logs;
+};
+
 struct database *database_open(uint32_t table, const char *folder, const struct settings *settings,
-                               rocksdb_cache_t *shared_cache, enum database_need need,
+                               struct database_setup setup, enum database_need need,
                                struct error *error);
 /* Both allow NULL. */
 struct database *database_retain(struct database *database);
 void database_release(struct database *database);
+
+/* In place of rocksdb_iter_destroy. */
+void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator);
 
 bool database_has_failed(const struct database *database);
 /*
@@ -52,3 +66,5 @@ bool database_flush(struct database *database, bool wait, struct error *error);
 /* An empty key is no bound. */
 bool database_compact(struct database *database, struct slice first, struct slice last,
                       struct error *error);
+/* Writes a checkpoint to `path`, which must not exist. No write may be in progress. */
+bool database_back_up(struct database *database, const char *path, struct error *error);

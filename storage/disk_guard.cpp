@@ -365,6 +365,7 @@ struct disk_guard *disk_guard_new(const char *folder, rocksdb_options_t *options
     options->rep.listeners.push_back(std::make_shared<StopListener>(*files));
     /* A switch to a new MANIFEST could not be taken back; this leaves switching to the opening. */
     options->rep.max_manifest_file_size = UINT64_MAX;
+    options->rep.max_bgerror_resume_count = 0;
     return guard;
 }
 

@@ -1,10 +1,8 @@
-/*
- * RocksDB has no hook for this, so the linker's --wrap sends two of the static library's inner
- * calls here (see CMakeLists.txt). With a RocksDB that lacks either, the daemon does not link.
- */
+/* RocksDB has no hooks for this. CMakeLists.txt sends three of its inner calls here. */
 #include "storage/read_watch.h"
 
 #include <cstring>
+#include <utility>
 
 #include <rocksdb/io_status.h>
 
@@ -19,10 +17,17 @@ IOStatus read_block(void *fetcher) __asm__("__wrap_" READ_BLOCK);
 void *real_failed_file(const Status &status, void *arena) __asm__("__real_" FAILED_FILE);
 void *failed_file(const Status &status, void *arena) __asm__("__wrap_" FAILED_FILE);
 
+/* MergeIteratorBuilder::AddPointAndTombstoneIterator adds a file or a level to an iterator. */
+void real_add_source(void *builder, void *records, void *tombstones,
+                     void *slot) __asm__("__real_" ADD_SOURCE);
+void add_source(void *builder, void *records, void *tombstones,
+                void *slot) __asm__("__wrap_" ADD_SOURCE);
+
 namespace
 {
 
 thread_local char first_failure[512];
+thread_local void *last_failed_file;
 
 void note(const Status &status)
 {
@@ -43,12 +48,21 @@ IOStatus read_block(void *fetcher)
 void *failed_file(const Status &status, void *arena)
 {
     note(status);
-    return real_failed_file(status, arena);
+    last_failed_file = real_failed_file(status, arena);
+    return last_failed_file;
+}
+
+/* Before 9.5, a file of level 0 that fails gets the last file's tombstones, to be freed twice. */
+void add_source(void *builder, void *records, void *tombstones, void *slot)
+{
+    bool has_failed = std::exchange(last_failed_file, nullptr) == records;
+    real_add_source(builder, records, has_failed ? nullptr : tombstones, slot);
 }
 
 void read_watch_start(void)
 {
     first_failure[0] = '\0';
+    last_failed_file = nullptr;
 }
 
 char *read_watch_problem(void)

@@ -10,7 +10,7 @@
 extern "C" {
 #endif
 
-/* Forgets this thread's earlier failures. Call it before moving an iterator. */
+/* Forgets this thread's earlier failures. Call it before making or moving an iterator. */
 void read_watch_start(void);
 /* This thread's first failure since then, for rocks_check, or NULL. */
 char *read_watch_problem(void);

@@ -1,6 +1,9 @@
 #include "storage/rocks_extras.h"
 
+#include <deque>
+
 #include <rocksdb/snapshot.h>
+#include <rocksdb/sst_file_reader.h>
 
 #include "storage/rocks_types.h"
 
@@ -19,6 +22,44 @@ struct SilentLogger : Logger {
     void Logv(const char *format, va_list arguments) override
     {
     }
+};
+
+/*
+ * Before 8.9, an ingestion reads a file's first and last key without a check: an error there hides
+ * the file's records from reads, or aborts. So both blocks are read beforehand, and are held in the
+ * block cache, where the ingestion finds them.
+ */
+class HeldEnds
+{
+  public:
+    explicit HeldEnds(const Options &options) : reader(options)
+    {
+    }
+
+    Status read(const char *path)
+    {
+        Status status = reader.Open(path);
+        if (!status.ok()) {
+            return status;
+        }
+        ReadOptions options;
+        options.pin_data = true;
+        /* A file of deletions is not searched for a value; the iterator says "incomplete". */
+        options.max_skippable_internal_keys = 1;
+        first.reset(reader.NewIterator(options));
+        last.reset(reader.NewIterator(options));
+        first->SeekToFirst();
+        last->SeekToLast();
+        for (const Status &end : {first->status(), last->status()}) {
+            status = end.ok() || end.IsIncomplete() ? status : end;
+        }
+        return status;
+    }
+
+  private:
+    SstFileReader reader;
+    std::unique_ptr<Iterator> first;
+    std::unique_ptr<Iterator> last;
 };
 
 } // namespace
@@ -40,8 +81,27 @@ char *rocks_compact(rocksdb_t *db, const char *first, size_t first_len, const ch
                                             last_len > 0 ? &end : nullptr));
 }
 
+char *rocks_count_operands(rocksdb_t *db, uint64_t *count)
+{
+    TablePropertiesCollection files;
+    Status status = db->rep->GetPropertiesOfAllTables(&files);
+    *count = 0;
+    for (const auto &file : files) {
+        *count += file.second->num_merge_operands;
+    }
+    return problem_of(status);
+}
+
 char *rocks_ingest(rocksdb_t *db, const char *const *paths, size_t count)
 {
+    Options own_options = db->rep->GetOptions();
+    std::deque<HeldEnds> ends;
+    for (size_t i = 0; i < count; i++) {
+        Status status = ends.emplace_back(own_options).read(paths[i]);
+        if (!status.ok()) {
+            return problem_of(status);
+        }
+    }
     IngestExternalFileOptions options;
     options.move_files = true;
     /* The MANIFEST has each file's sequence number, so the file need not be changed and synced. */

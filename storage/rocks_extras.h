@@ -14,6 +14,9 @@ void rocks_disable_log(rocksdb_options_t *options);
 char *rocks_compact(rocksdb_t *db, const char *first, size_t first_len, const char *last,
                     size_t last_len);
 
+/* How many merge operands the SST files hold. */
+char *rocks_count_operands(rocksdb_t *db, uint64_t *count);
+
 /* Moves the files into the database as one step. Where they overlap, the later ones are newer. */
 char *rocks_ingest(rocksdb_t *db, const char *const *paths, size_t count);
 

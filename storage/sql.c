@@ -44,7 +44,7 @@ void sql_begin(struct sql *sql, struct ledger *ledger, enum sql_mode mode)
         [SQL_WRITE_SYNCED] = "PRAGMA synchronous = FULL; BEGIN IMMEDIATE",
     };
     pthread_mutex_lock(&ledger->lock);
-    *sql = (struct sql){.ledger = ledger};
+    *sql = (struct sql){.ledger = ledger, .mode = mode};
     sql_script(sql, openings[mode]);
 }
 
@@ -53,6 +53,10 @@ bool sql_end(struct sql *sql, struct error *error)
     sql_script(sql, "COMMIT");
     if (sql->failed) {
         sqlite3_exec(sql->ledger->db, "ROLLBACK", NULL, NULL, NULL);
+        /* A commit that failed in its sync is still in the log, where a restart would find it. */
+        if (sql->mode == SQL_WRITE_SYNCED) {
+            sqlite3_exec(sql->ledger->db, "PRAGMA wal_checkpoint(TRUNCATE)", NULL, NULL, NULL);
+        }
         *error = sql->error;
     }
     pthread_mutex_unlock(&sql->ledger->lock);

@@ -19,19 +19,20 @@ struct ledger {
     _Atomic size_t settled_count;
 };
 
-struct sql {
-    struct ledger *ledger;
-    sqlite3_stmt *statement;
-    bool failed;
-    struct error error;
-};
-
 enum sql_mode {
     SQL_READ,
     /* Survives a crash of the daemon. */
     SQL_WRITE,
     /* Survives a crash of the machine. */
     SQL_WRITE_SYNCED,
+};
+
+struct sql {
+    struct ledger *ledger;
+    enum sql_mode mode;
+    sqlite3_stmt *statement;
+    bool failed;
+    struct error error;
 };
 
 void sql_begin(struct sql *sql, struct ledger *ledger, enum sql_mode mode);

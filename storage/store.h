@@ -22,6 +22,8 @@ struct store_limits {
     size_t max_open_tables;
     /* At most STORE_MAX_VALUE_MB. */
     size_t max_value_bytes;
+    /* A table whose write-ahead log is damaged opens without the writes from there on. */
+    bool salvages_logs;
 };
 
 /* Creates the directory if need be, and locks it. */

@@ -102,5 +102,5 @@ bool table_recover(struct table *table, struct error *error);
 struct database *table_writable_database(struct table *table, struct error *error);
 /* For a caller outside the gate. Waits until it is done. */
 bool table_flush(struct table *table, struct error *error);
-/* Rewrites every file, which leaves no merge operand if there is no snapshot. */
+/* Leaves no merge operand in the table, which the caller has to itself. */
 bool table_rewrite(struct table *table, struct error *error);

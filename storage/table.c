@@ -5,8 +5,15 @@
 #include "api/system/fault.h"
 #include "api/system/files.h"
 #include "api/wire/text.h"
+#include "storage/cursor.h"
+#include "storage/rocks_extras.h"
 #include "storage/snapshot.h"
+#include "storage/split_keys.h"
 #include "storage/store_private.h"
+
+enum {
+    MAX_REWRITE_PASSES = 8
+};
 
 struct table *table_new(struct store *store, uint32_t id)
 {
@@ -57,8 +64,8 @@ bool table_exists_on_disk(const struct table *table, bool *exists, struct error 
 static struct database *open_database(const struct table *table, enum database_need need,
                                       struct error *error)
 {
-    return database_open(table->id, table->folder, &table->settings, table->store->block_cache,
-                         need, error);
+    struct database_setup setup = {table->store->block_cache, table->store->limits.salvages_logs};
+    return database_open(table->id, table->folder, &table->settings, setup, need, error);
 }
 
 static bool open_in_slot(struct table *table, enum database_need need, struct error *error)
@@ -215,30 +222,54 @@ static bool get(const struct database *database, const rocksdb_readoptions_t *op
     return rocks_check(problem, "read", database->table, error);
 }
 
-static bool get_latest(struct table *table, const rocksdb_readoptions_t *options, struct slice key,
-                       struct buffer *value, bool *found, struct error *error)
+static bool seek(struct table *table, const struct snapshot *snapshot, struct slice key,
+                 struct buffer *value, bool *found, struct error *error)
 {
-    struct database *database = table_database(table);
-    bool ok = get(database, options, key, value, found, error);
-    database_release(database);
+    struct range range;
+    range_init(&range, key, slice_of(NULL, 0));
+    range_end_after(&range, key);
+    struct cursor *cursor =
+        cursor_new(table, snapshot, &range, &(struct selection){.limit = 1, .fill_cache = true});
+    struct chunk_builder record;
+    chunk_builder_init(&record);
+    bool ok = cursor_fill(cursor, &record, 1, SIZE_MAX, error);
+    *found = record.count > 0;
+    if (value != NULL) {
+        buffer_set(value, buffer_slice(&record.columns[CHUNK_VALUES]));
+    }
+    chunk_builder_fini(&record);
+    cursor_free(cursor);
+    range_fini(&range);
     return ok;
+}
+
+static bool is_split(const struct database *database, struct slice key)
+{
+    return database != NULL && split_keys_has(database->split_keys, key.data, key.len);
 }
 
 bool table_get(struct table *table, const struct snapshot *snapshot, struct slice key,
                struct buffer *value, bool *found, struct error *error)
 {
-    return snapshot != NULL
-               ? get(snapshot->database, snapshot->read_options, key, value, found, error)
-               : get_latest(table, table->store->read_options, key, value, found, error);
+    struct database *database = snapshot != NULL ? snapshot->database : table_database(table);
+    const rocksdb_readoptions_t *options =
+        snapshot != NULL ? snapshot->read_options : table->store->read_options;
+    bool ok = get(database, options, key, value, found, error) &&
+              (!is_split(database, key) || seek(table, snapshot, key, value, found, error));
+    database_release(snapshot != NULL ? NULL : database);
+    return ok;
 }
 
 /* Where RocksDB would need the disk, it may report an empty value instead of an error. */
 bool table_get_from_memory(struct table *table, struct slice key, struct buffer *value)
 {
+    struct database *database = table_database(table);
     bool found;
     struct error ignored;
-    return get_latest(table, table->store->memory_read_options, key, value, &found, &ignored) &&
-           found && value->len > 0;
+    bool ok = get(database, table->store->memory_read_options, key, value, &found, &ignored) &&
+              found && value->len > 0 && !is_split(database, key);
+    database_release(database);
+    return ok;
 }
 
 bool table_compact(struct table *table, struct slice first, struct slice last, struct error *error)
@@ -253,16 +284,26 @@ bool table_compact(struct table *table, struct slice first, struct slice last, s
     return table->store->interrupted ? fail(error, "the server is stopping") : ok;
 }
 
-/* The first pass may move files out of level 0 without reading them; the second reads all. */
+/*
+ * The first pass may move files out of level 0 without reading them, and any pass misses files that
+ * move to a new last level meanwhile. The files of an old RocksDB do not count their operands.
+ */
 bool table_rewrite(struct table *table, struct error *error)
 {
     struct slice none = {0};
-    bool ok = true;
-    for (int pass = 0; ok && pass < 2; pass++) {
-        ok = table_compact(table, none, none, error);
+    uint64_t operands = 0;
+    for (int pass = 0; pass < 2 || (operands > 0 && pass < MAX_REWRITE_PASSES); pass++) {
+        if (!table_compact(table, none, none, error) ||
+            !rocks_check(rocks_count_operands(table->database->db, &operands), "measure", table->id,
+                         error)) {
+            return false;
+        }
         fault_point("reconfigure-compacted");
     }
-    return ok;
+    return operands == 0 || fail_as(error, ERROR_STORAGE,
+                                    "cannot change the operator of table %" PRIu32
+                                    ": compactions leave %" PRIu64 " operands unmerged; try again",
+                                    table->id, operands);
 }
 
 void table_take_commit_turn(struct table *table)
