@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "api/system/files.h"
+#include "api/wire/text.h"
 #include "storage/sql.h"
 #include "storage/store_private.h"
 
@@ -33,18 +34,20 @@ static bool copy_table(struct store *store, uint32_t id, const char *tables, str
     return ok;
 }
 
-/* A truncated table has settings and no data. */
-static bool copy_settings(struct store *store, const char *tables, struct error *error)
+/* The files beside the tables. A truncated table has settings and no data. */
+static bool copy_side_files(struct store *store, const char *tables, struct error *error)
 {
     struct slice_list names = {0};
     bool ok = files_list(store->tables_folder, &names, error);
     for (size_t i = 0; ok && i < names.count; i++) {
-        const char *ending = strchr(names.items[i].data, '.');
-        if (ending != NULL && strcmp(ending, ".cfg") == 0) {
-            char *from = memory_format("%s/%s", store->tables_folder, names.items[i].data);
-            char *to = memory_format("%s/%s", tables, names.items[i].data);
-            struct settings settings;
-            ok = settings_load(&settings, from, error) && settings_save(&settings, to, error);
+        struct slice name = names.items[i];
+        if (text_has_ending(name, ".cfg") || text_has_ending(name, EMPTY_KEY_ENDING)) {
+            char *from = memory_format("%s/%s", store->tables_folder, name.data);
+            char *to = memory_format("%s/%s", tables, name.data);
+            struct buffer content = {0};
+            ok = files_read(from, &content, error) &&
+                 files_replace(to, buffer_slice(&content), error);
+            buffer_fini(&content);
             free(from);
             free(to);
         }
@@ -58,7 +61,7 @@ static bool copy_tables(struct store *store, const char *folder, struct error *e
     char *tables = memory_format("%s/tables", folder);
     uint32_t *ids = NULL;
     size_t count = 0;
-    bool ok = files_make_folder(tables, error) && copy_settings(store, tables, error) &&
+    bool ok = files_make_folder(tables, error) && copy_side_files(store, tables, error) &&
               store_list(store, &ids, &count, error);
     for (size_t i = 0; ok && i < count; i++) {
         ok = copy_table(store, ids[i], tables, error);

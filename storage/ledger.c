@@ -296,6 +296,15 @@ bool ledger_get_notes(struct ledger *ledger, uint64_t apid, struct job_notes *no
     return sql_end(&sql, error);
 }
 
+bool ledger_last_apid(struct ledger *ledger, uint64_t *apid, struct error *error)
+{
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_READ);
+    sql_query(&sql, "SELECT seq FROM sqlite_sequence WHERE name = 'jobs'", "");
+    *apid = sql_step(&sql) ? (uint64_t)sql_integer(&sql, 0) : 0;
+    return sql_end(&sql, error);
+}
+
 static bool end_with_apids(struct sql *sql, struct apid_list *apids, struct error *error)
 {
     while (sql_step(sql)) {

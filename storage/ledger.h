@@ -98,6 +98,9 @@ bool ledger_get(struct ledger *ledger, uint64_t apid, struct job_record *record,
 bool ledger_get_notes(struct ledger *ledger, uint64_t apid, struct job_notes *notes,
                       struct error *error);
 
+/* The highest APID that was ever given, or 0. */
+bool ledger_last_apid(struct ledger *ledger, uint64_t *apid, struct error *error);
+
 struct apid_list {
     uint64_t *items;
     size_t count;

@@ -9,6 +9,9 @@
 #include "storage/key_sample.h"
 #include "storage/store.h"
 
+/* Of the files beside a table that marker_set_aside writes. */
+#define EMPTY_KEY_ENDING ".empty-key"
+
 struct table {
     struct store *store;
     uint32_t id;

@@ -305,23 +305,3 @@ bool table_rewrite(struct table *table, struct error *error)
                                     ": compactions leave %" PRIu64 " operands unmerged; try again",
                                     table->id, operands);
 }
-
-void table_take_commit_turn(struct table *table)
-{
-    pthread_mutex_lock(&table->commit_turn);
-}
-
-void table_end_commit_turn(struct table *table)
-{
-    pthread_mutex_unlock(&table->commit_turn);
-}
-
-bool table_last_commit(struct table *table, uint64_t *apid, struct error *error)
-{
-    struct buffer marker = {0};
-    bool found;
-    bool ok = table_get(table, NULL, slice_of_text(""), &marker, &found, error);
-    *apid = marker.len == sizeof *apid ? load_u64(marker.data) : 0;
-    buffer_fini(&marker);
-    return ok;
-}

@@ -1,4 +1,4 @@
-/* One acquired table: point reads, compaction, and the marker that commits leave in it. */
+/* One acquired table: point reads and compaction. */
 #pragma once
 
 #include "storage/range.h"
@@ -19,12 +19,3 @@ bool table_get(struct table *table, const struct snapshot *snapshot, struct slic
 bool table_get_from_memory(struct table *table, struct slice key, struct buffer *value);
 
 bool table_compact(struct table *table, struct slice first, struct slice last, struct error *error);
-
-/*
- * Jobs commit to a table in turns. A turn lasts until the ledger has the outcome, because the next
- * commit overwrites the marker that proves it.
- */
-void table_take_commit_turn(struct table *table);
-void table_end_commit_turn(struct table *table);
-/* The APID of the last job that committed to the table, or 0. */
-bool table_last_commit(struct table *table, uint64_t *apid, struct error *error);

@@ -75,14 +75,17 @@ bool files_sync_parent(const char *path, struct error *error)
 
 static bool write_synced(const char *path, struct slice content, struct error *error)
 {
-    FILE *file = fopen(path, "we");
-    if (file == NULL) {
+    int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    if (fd < 0) {
         return fail_errno(error, ERROR_STORAGE, "cannot create %s", path);
     }
-    bool ok = (fwrite(content.data, 1, content.len, file) == content.len && fflush(file) == 0 &&
-               fsync(fileno(file)) == 0) ||
+    ssize_t count;
+    while (content.len > 0 && (count = write(fd, content.data, content.len)) > 0) {
+        content = slice_after(content, (size_t)count);
+    }
+    bool ok = (content.len == 0 && fsync(fd) == 0) ||
               fail_errno(error, ERROR_STORAGE, "cannot write %s", path);
-    fclose(file);
+    close(fd);
     return ok;
 }
 

@@ -1,6 +1,39 @@
 #include "jobd/jobs/commit.h"
 
+#include <inttypes.h>
+
 #include "api/system/clock.h"
+#include "jobd/log.h"
+#include "storage/marker.h"
+
+static bool set_aside(struct server *server, struct table *table, struct error *error)
+{
+    char *path;
+    pthread_rwlock_rdlock(&server->writing);
+    marker_take_turn(table);
+    bool ok = marker_set_aside(table, server->ledger, &path, error);
+    marker_end_turn(table);
+    pthread_rwlock_unlock(&server->writing);
+    if (path != NULL) {
+        log_write(LOG_WARNING,
+                  "table %" PRIu32 " had a record under the empty key, which jobs need; its value "
+                  "is now in %s",
+                  table_id(table), path);
+    }
+    free(path);
+    return ok;
+}
+
+bool commit_prepare(struct job *job, struct error *error)
+{
+    if (job->record.output_table == LEDGER_NO_TABLE) {
+        return true;
+    }
+    struct table *table = job_claim(job, (uint32_t)job->record.output_table, error);
+    bool found;
+    return table != NULL && marker_find_stranger(table, job->server->ledger, &found, error) &&
+           (!found || set_aside(job->server, table, error));
+}
 
 bool commit_job(struct job *job, struct stage *stage, struct table *table, struct error *error)
 {

@@ -18,7 +18,7 @@
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/registry.h"
 #include "jobd/log.h"
-#include "storage/table.h"
+#include "storage/marker.h"
 
 static const struct {
     uint8_t from;
@@ -229,7 +229,7 @@ bool job_take_turn(struct job *job, struct error *error)
 bool job_begin_commit(struct job *job, struct table *table, struct error *error)
 {
     pthread_rwlock_rdlock(&job->server->writing);
-    table_take_commit_turn(table);
+    marker_take_turn(table);
     job->commit_turn = table;
     pthread_mutex_lock(&job->lock);
     job->committing = job->record.outcome == OUTCOME_NONE;

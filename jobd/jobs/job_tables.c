@@ -3,7 +3,7 @@
 
 #include "jobd/jobs/job.h"
 #include "jobd/jobs/registry.h"
-#include "storage/table.h"
+#include "storage/marker.h"
 
 struct table *job_claim(struct job *job, uint32_t id, struct error *error)
 {
@@ -87,7 +87,7 @@ void job_let_go(struct job *job)
         snapshot_release(job->snapshots[i]);
     }
     if (job->commit_turn != NULL) {
-        table_end_commit_turn(job->commit_turn);
+        marker_end_turn(job->commit_turn);
         pthread_rwlock_unlock(&job->server->writing);
     }
     for (size_t i = 0; i < job->table_count; i++) {

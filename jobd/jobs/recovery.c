@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "jobd/log.h"
-#include "storage/table.h"
+#include "storage/marker.h"
 
 static bool has_committed(struct store *store, const struct job_record *record, bool *committed,
                           struct error *error)
@@ -17,7 +17,7 @@ static bool has_committed(struct store *store, const struct job_record *record, 
         return false;
     }
     uint64_t marker;
-    bool ok = table_last_commit(table, &marker, error);
+    bool ok = marker_read(table, &marker, error);
     *committed = marker == record->apid;
     table_release(table);
     return ok;

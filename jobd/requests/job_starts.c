@@ -1,3 +1,4 @@
+#include "jobd/jobs/commit.h"
 #include "jobd/jobs/copy.h"
 #include "jobd/jobs/forward.h"
 #include "jobd/jobs/load.h"
@@ -29,7 +30,7 @@ static bool start(struct exchange *exchange, struct job *job, uint64_t *apid, st
     const struct request *request = exchange->request;
     struct range range;
     exchange_range(exchange, &range);
-    bool ok = job->kind->prepare(job, request, &range, error);
+    bool ok = job->kind->prepare(job, request, &range, error) && commit_prepare(job, error);
     range_fini(&range);
     /* Others can find the job as soon as it is added; they wait until it has started. */
     pthread_mutex_lock(&job->owner_lock);

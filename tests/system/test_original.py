@@ -249,3 +249,34 @@ def test_jobs_read_and_add_to_tables_opened_in_place(moved):
     moved.put(0, {b"k": b"d"})
     moved.run(identity(), 0, lists)
     assert moved.get(lists, b"a", b"k") == [b"\1\0\0\0" b"1", OPERATORS[lists - 1][3]]
+
+
+def test_a_record_under_the_empty_key_is_set_aside_before_a_job_needs_the_place(daemon, moved):
+    moved.put(20, {b"k": b"v"})
+    for _ in range(2):
+        moved.run(identity(), 20, 0)
+    moved.ask(0x08, b"copy")
+    for folder in (daemon.data, daemon.data / "backups/copy"):
+        files = {file.name: file.read_bytes() for file in folder.glob("tables/*.empty-key")}
+        assert files == {"0.empty-key": b"hidden"}
+    assert daemon.log().count("tables/0.empty-key") == 1
+    assert moved.dump(0) == dict([*ABC, (b"k", b"v")])
+
+
+@pytest.mark.parametrize("earlier_jobs", [0, 1, 3], ids=["the next", "another", "a forgotten"])
+def test_a_number_under_the_empty_key_is_not_taken_for_a_commit(launch, earlier_jobs):
+    """The record's value is the APID of the next job, another table's job, or a forgotten job."""
+    daemon = launch("--history-jobs", 1)
+    client = daemon.client()
+    for _ in range(earlier_jobs):
+        client.succeed(client.start_copy(1, 2))
+    daemon.stop()
+    rocks = Rocks(daemon.data / "tables/0", b"Replace")
+    rocks.write("put", b"", ONE)
+    rocks.close()
+    daemon.start()
+    apid = daemon.client().start(0x61, ZERO[:4])
+    daemon.kill()
+    daemon.start()
+    assert daemon.client().job(apid)["outcome"] == "interrupted"
+    assert (daemon.data / "tables/0.empty-key").read_bytes() == ONE
