@@ -488,21 +488,25 @@ bool store_describe(struct store *store, uint32_t id, struct table_info *info, s
 {
     *info = (struct table_info){.max_open = -1};
     pthread_mutex_lock(&store->lock);
-    struct table *table = enter(store, id);
-    for (struct table *other = store->tables; other != NULL; other = other->next) {
-        if (table_exists(other)) {
-            info->max_open = MAX(info->max_open, (int64_t)other->id);
+    for (struct table *table = store->tables; table != NULL; table = table->next) {
+        if (table_exists(table)) {
+            info->max_open = MAX(info->max_open, (int64_t)table->id);
+            info->open |= table->id == id;
         }
     }
     pthread_mutex_unlock(&store->lock);
-    struct database *database = table_database(table);
-    info->open = database != NULL;
-    info->snapshots = info->open ? rocks_property(database->db, "rocksdb.num-snapshots") : 0;
-    database_release(database);
-    info->file_size = files_folder_size(table->folder);
-    bool ok = table_exists_on_disk(table, &info->exists, error) &&
-              settings_load(&info->settings, table->settings_path, error);
-    table_release(table);
+    struct table *idle = store_try_acquire(store, id);
+    if (idle != NULL) {
+        struct database *database = table_database(idle);
+        info->snapshots = rocks_property(database->db, "rocksdb.num-snapshots");
+        database_release(database);
+        table_release(idle);
+    }
+    struct table *on_disk = table_new(store, id);
+    info->file_size = files_folder_size(on_disk->folder);
+    bool ok = table_exists_on_disk(on_disk, &info->exists, error) &&
+              settings_load(&info->settings, on_disk->settings_path, error);
+    table_free(on_disk);
     return ok;
 }
 

@@ -84,7 +84,7 @@ struct table_info {
     struct settings settings;
 };
 
-/* Does not open the table. */
+/* Neither opens the table nor waits for it. */
 bool store_describe(struct store *store, uint32_t id, struct table_info *info, struct error *error);
 /* The tables that exist, in rising order. The caller frees `*ids`. */
 bool store_list(struct store *store, uint32_t **ids, size_t *count, struct error *error);

@@ -50,6 +50,8 @@ struct table {
     /* See value_limit.h. The second is the most that one write has asked of the first. */
     _Atomic int64_t headroom;
     _Atomic uint64_t largest_growth;
+    /* table_get_quickly declines until then. */
+    _Atomic int64_t slow_until_ms;
     pthread_mutex_t commit_turn;
     struct key_sample sample;
 };

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "api/system/clock.h"
 #include "api/system/fault.h"
 #include "api/system/files.h"
 #include "api/wire/text.h"
@@ -12,7 +13,10 @@
 #include "storage/store_private.h"
 
 enum {
-    MAX_REWRITE_PASSES = 8
+    MAX_REWRITE_PASSES = 8,
+    SLOW_READ_MS = 2,
+    /* The pause after a slow read, in times its duration. */
+    SLOW_READ_PAUSE = 100
 };
 
 struct table *table_new(struct store *store, uint32_t id)
@@ -260,15 +264,27 @@ bool table_get(struct table *table, const struct snapshot *snapshot, struct slic
     return ok;
 }
 
-/* Where RocksDB would need the disk, it may report an empty value instead of an error. */
-bool table_get_from_memory(struct table *table, struct slice key, struct buffer *value)
+/*
+ * A key can have millions of operands, so no table with an operator is tried. A huge value, or many
+ * range deletions in the memtable, show only in the time that a read has taken.
+ */
+bool table_get_quickly(struct table *table, struct slice key, struct buffer *value)
 {
+    int64_t start = clock_now_ms();
+    if (table->settings.op != MERGE_REPLACE || start < table->slow_until_ms) {
+        return false;
+    }
     struct database *database = table_database(table);
     bool found;
     struct error ignored;
+    /* Where RocksDB would need the disk, it may report an empty value instead of an error. */
     bool ok = get(database, table->store->memory_read_options, key, value, &found, &ignored) &&
               found && value->len > 0 && !is_split(database, key);
     database_release(database);
+    int64_t duration = clock_now_ms() - start;
+    if (duration >= SLOW_READ_MS) {
+        table->slow_until_ms = start + duration * SLOW_READ_PAUSE;
+    }
     return ok;
 }
 

@@ -15,7 +15,10 @@ struct settings table_settings(struct table *table);
 bool table_get(struct table *table, const struct snapshot *snapshot, struct slice key,
                struct buffer *value, bool *found, struct error *error);
 
-/* True only if the key has a value that is not empty and could be read without the disk. */
-bool table_get_from_memory(struct table *table, struct slice key, struct buffer *value);
+/*
+ * For a thread that others wait for. True only if the key has a value that is not empty, and it
+ * could be read without the disk or a merge. A table that proves slow is spared these for a while.
+ */
+bool table_get_quickly(struct table *table, struct slice key, struct buffer *value);
 
 bool table_compact(struct table *table, struct slice first, struct slice last, struct error *error);

@@ -171,7 +171,7 @@ static struct reply *try_read(void *context, const struct call *call)
     }
     struct buffer value = {0};
     struct reply *reply = NULL;
-    if (table_get_from_memory(table, request.items[0], &value) && value.len < MIB / 2) {
+    if (table_get_quickly(table, request.items[0], &value) && value.len < MIB / 2) {
         server->counts.requests[request.type]++;
         reply = reply_new(call->connections, &call->route, request.type, request.id);
         message_add(&reply->body, buffer_slice(&value));

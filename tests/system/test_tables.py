@@ -233,3 +233,32 @@ def test_concurrent_deletions_each_take_their_limit(daemon, client, deletion):
         other.send(*deletion)
     assert all(other.receive()[0][3] == 0 for other in 250 * others)
     assert client.scan(1) == numbered(1100)[1000:]
+
+
+def answers_during(ask, busy, *request):
+    """How many of a client's requests are answered while another's one is at work."""
+    busy.ask(0x07)
+    busy.send(*request)
+    answered = 0
+    while not busy.socket.poll(0):
+        ask()
+        answered += 1
+    assert busy.receive()[0][3] == 0
+    return answered
+
+
+def test_a_read_of_many_operands_does_not_hold_up_other_clients(daemon, client):
+    client.open(1, MergeOperator="NULAPPENDSET", WriteBufferSize=1 << 28)
+    client.put(1, [(b"k", b"%d" % (number % 20000)) for number in range(500000)])
+    client.put(2, {b"k": b"v"})
+    read = [b"\x31\x01\x10", u32(1), b"k"]
+    assert answers_during(lambda: client.get(2, b"k"), daemon.client(), *read) > 10
+
+
+def test_a_table_is_described_while_its_operator_changes(launch):
+    daemon = launch("--listen-http", "127.0.0.1:0")
+    client = daemon.client()
+    client.open(1, CompressionMode="BZIP2")
+    client.put(1, numbered(20000, b"%0300d"))
+    change = [b"\x31\x01\x01", u32(1), b"MergeOperator", b"APPEND"]
+    assert answers_during(lambda: client.info(1) and daemon.metrics(), daemon.client(), *change) > 3
