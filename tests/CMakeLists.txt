@@ -4,6 +4,8 @@ pkg_check_modules(cunit REQUIRED IMPORTED_TARGET cunit)
 file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.c)
 add_executable(unit-tests ${unit_sources} ${PROJECT_SOURCE_DIR}/jit/runtime/sort.c)
 target_link_libraries(unit-tests PRIVATE storage PkgConfig::cunit)
+# See unit/database.c.
+target_link_options(unit-tests PRIVATE -Wl,--wrap=pthread_mutex_lock)
 
 add_library(faulty-disk MODULE system/faulty_disk.c)
 

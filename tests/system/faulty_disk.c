@@ -23,6 +23,8 @@ struct control {
     _Atomic int error;
     /* Whether all later changes fail too. */
     _Atomic int lasts;
+    /* Whether it is reads that are counted and fail, instead of changes. */
+    _Atomic int in_reads;
     /* The call that failed first, and its path. */
     char failed[1024];
 };
@@ -46,7 +48,8 @@ __attribute__((constructor)) static void map_control(void)
 static bool fails(const char *call, const char *path)
 {
     int error = control != NULL ? control->error : 0;
-    if (error == 0 || strncmp(path, folder, strlen(folder)) != 0) {
+    if (error == 0 || strncmp(path, folder, strlen(folder)) != 0 ||
+        (strcmp(call, "read") == 0) != control->in_reads) {
         return false;
     }
     int countdown = control->countdown--;
@@ -92,6 +95,11 @@ ssize_t pwrite64(int fd, const void *bytes, size_t count, off64_t offset)
 ssize_t pwrite(int fd, const void *bytes, size_t count, off_t offset)
 {
     return pwrite64(fd, bytes, count, offset);
+}
+
+ssize_t pread(int fd, void *bytes, size_t count, off_t offset)
+{
+    return fails_on("read", fd) ? -1 : REAL(pread)(fd, bytes, count, offset);
 }
 
 int fsync(int fd)

@@ -1,4 +1,4 @@
-"""Steers faulty_disk.c, which fails a daemon's Nth write, sync, rename, link or mkdir."""
+"""Steers faulty_disk.c, which fails a daemon's Nth write, sync, rename, link or mkdir, or read."""
 
 import contextlib
 import mmap
@@ -23,9 +23,9 @@ class FaultyDisk:
         }
 
     @contextlib.contextmanager
-    def failing(self, number, error, lasts=False):
+    def failing(self, number, error, lasts=False, in_reads=False):
         self.control[:] = bytes(4096)
-        struct.pack_into("i4xi", self.control, 0, number, lasts)
+        struct.pack_into("i4xii", self.control, 0, number, lasts, in_reads)
         struct.pack_into("i", self.control, 4, error)
         try:
             yield
@@ -34,4 +34,4 @@ class FaultyDisk:
 
     def failed_call(self):
         """Such as "sync /tables/N/N.log"; empty if fewer changes were made."""
-        return re.sub(r"\d+", "N", self.control[12:].rstrip(b"\0").decode())
+        return re.sub(r"\d+", "N", self.control[16:].rstrip(b"\0").decode())

@@ -97,3 +97,36 @@ def test_a_file_that_cannot_be_opened_in_the_middle_of_a_level(daemon, client):
         close(client)
         with flipped(file, file.stat().st_size - 1):
             assert count_refusals(client, NOISE[:2400]) > 0
+
+
+def test_a_compaction_drops_nothing_for_a_damaged_file(daemon, client):
+    for start in range(0, 800, 100):
+        client.put(1, NOISE[start : start + 100])
+        close(client)
+    for file in sorted((daemon.data / "tables/1").glob("*.sst"))[1:4]:
+        with flipped(file, 0), pytest.raises(Refused, match="cannot compact table 1"):
+            client.compact(1)
+        assert client.scan(1) == NOISE[:800]
+
+
+def test_a_damaged_log_is_refused_until_the_loss_is_accepted(daemon, client):
+    for key, value in NOISE[:100]:
+        client.put(1, {key: value}, flags=2)
+    daemon.kill()
+    (log,) = (daemon.data / "tables/1").glob("*.log")
+    with flipped(log, log.read_bytes().index(NOISE[5][1])):
+        daemon.start()
+        with pytest.raises(Refused, match="write-ahead log is damaged.*--salvage-logs"):
+            daemon.client().count(1)
+        daemon.flags.append("--salvage-logs")
+        assert daemon.restart().scan(1) == NOISE[:5]
+
+
+def test_a_log_whose_last_record_is_cut_short_opens(daemon, client):
+    for key, value in NOISE[:3]:
+        client.put(1, {key: value})
+    daemon.kill()
+    (log,) = (daemon.data / "tables/1").glob("*.log")
+    log.write_bytes(log.read_bytes()[:-50])
+    daemon.start()
+    assert daemon.client().scan(1) == NOISE[:2]

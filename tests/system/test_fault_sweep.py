@@ -142,8 +142,43 @@ def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, er
     assert {apid: client.job(apid)["outcome"] == "succeeded" for apid in jobs} == jobs
 
 
+@pytest.mark.parametrize("name", ["large commit", "replacing commit", "compact", "operator change"])
+def test_a_read_that_fails_during_a_change(client, disk, name):
+    old, action, new, _ = ACTIONS[name]
+    client.open(LARGE_SOURCE, Blocksize=1 << 17)
+    client.put(LARGE_SOURCE, LARGE)
+    for number in itertools.count(1):
+        table = 100 + number
+        client.open(table, LRUCacheSize=1)
+        prepare(client, table)
+        with disk.failing(number, errno.EIO, in_reads=True):
+            worked, _ = attempt(client, action, table, errno.EIO)
+        records = new if worked else old
+        assert_holds(client, table, records, disk)
+        assert client.get(table, *records) == list(records.values()), disk.failed_call()
+        if not disk.failed_call():
+            break
+    assert worked and number > 3
+
+
+def test_a_refused_mapper_is_not_stored_after_all(daemon, client, disk):
+    def save(client, _):
+        client.ask(0x44, b"m", identity())
+
+    for number in itertools.count(1):
+        with disk.failing(number, errno.EIO):
+            worked, _ = attempt(client, save, None, errno.EIO)
+        daemon.kill()
+        daemon.start(env=disk.env)
+        client = daemon.client()
+        assert (b"m" in client.ask(0x45)) == worked
+        if worked:
+            break
+    assert number > 2
+
+
 @pytest.mark.parametrize("error, lasts", [fault[:2] for fault in FAULTS[:4]])
-def test_opening_a_table_with_writes_in_its_log(launch, daemon, client, disk, error, lasts):
+def test_opening_a_table_with_writes_in_its_log(daemon, client, disk, error, lasts):
     tables = range(1, 31)
     for table in tables:
         prepare(client, table)

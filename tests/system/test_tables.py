@@ -262,3 +262,23 @@ def test_a_table_is_described_while_its_operator_changes(launch):
     client.put(1, numbered(20000, b"%0300d"))
     change = [b"\x31\x01\x01", u32(1), b"MergeOperator", b"APPEND"]
     assert answers_during(lambda: client.info(1) and daemon.metrics(), daemon.client(), *change) > 3
+
+
+def test_a_key_with_operands_in_two_files_under_an_older_range_deletion(daemon, client):
+    """Snapshots keep the deletion and the operands apart. A compaction cuts files at 64 MB."""
+    client.open(1, MergeOperator="APPEND", CompressionMode="NONE")
+    client.put(1, numbered(300))
+    client.start_pull(1, 1)
+    client.ask(0x22, u32(1), b"", b"", b"")
+    keys = [b"k000000-%02d" % number for number in range(66)]
+    for key in keys:
+        client.put(1, {key: bytes(1 << 20)})
+    client.start_pull(1, 1)
+    client.put(1, dict.fromkeys(keys, b"new"))
+    client.compact(1)
+    assert {len(client.get(1, key)[0]) for key in keys} == {(1 << 20) + 3}
+    assert {len(value) for value in client.get(1, *keys)} == {(1 << 20) + 3}
+    daemon.kill()
+    daemon.start()
+    client = daemon.client()
+    assert {len(client.get(1, key)[0]) for key in keys} == {(1 << 20) + 3}

@@ -31,6 +31,7 @@ int main(void)
         {"wire", NULL, NULL, seed, NULL, wire_tests},
         {"merge", NULL, NULL, seed, NULL, merge_tests},
         {"runs", NULL, NULL, seed, NULL, run_tests},
+        {"database", NULL, NULL, seed, NULL, database_tests},
         CU_SUITE_INFO_NULL,
     };
     bool ok = CU_initialize_registry() == CUE_SUCCESS &&

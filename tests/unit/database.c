@@ -1,0 +1,232 @@
+/* Faults of RocksDB that need a timing or a state that no client can arrange. */
+#include <pthread.h>
+#include <semaphore.h>
+#include <unistd.h>
+
+#include "api/system/files.h"
+#include "storage/batch.h"
+#include "storage/cursor.h"
+#include "storage/disk_guard.h"
+#include "storage/snapshot.h"
+#include "storage/store_private.h"
+#include "tests/unit/unit.h"
+
+enum {
+    PAUSE_US = 50000,
+    HANG_SECONDS = 60,
+    LOCKS_TO_TRY = 8,
+    FILES_IN_LEVEL_0 = 20
+};
+
+struct scene {
+    char folder[32];
+    struct store *store;
+    struct table *table;
+    struct error error;
+};
+
+static void scene_init(struct scene *scene, const char *operator_name)
+{
+    *scene = (struct scene){.folder = "/tmp/yakjob-unit-XXXXXX"};
+    struct store_limits limits = {MIB, 0, 64 * MIB, 4, MIB, false};
+    struct slice options[] = {BYTES("MergeOperator"), slice_of_text(operator_name)};
+    struct operator_change change;
+    bool ok = mkdtemp(scene->folder) != NULL &&
+              (scene->store = store_open(scene->folder, limits, &scene->error)) != NULL &&
+              store_prepare(scene->store, &scene->error) &&
+              store_configure(scene->store, 1, options, 2, &change, &scene->error) &&
+              (scene->table = store_acquire(scene->store, 1, &scene->error)) != NULL;
+    if (!ok) {
+        abort();
+    }
+}
+
+static void scene_fini(struct scene *scene)
+{
+    table_release(scene->table);
+    store_close(scene->store);
+    CU_ASSERT(files_remove(scene->folder, &scene->error));
+}
+
+static void put(struct scene *scene, struct slice key)
+{
+    struct batch batch;
+    batch_init(&batch, scene->table);
+    CU_ASSERT(batch_put(&batch, key, BYTES("v"), &scene->error) &&
+              batch_apply(&batch, false, &scene->error));
+    batch_fini(&batch);
+}
+
+static void delete_from_a_to_b(struct scene *scene)
+{
+    rocksdb_writebatch_t *deletion = rocksdb_writebatch_create();
+    rocksdb_writebatch_delete_range(deletion, "a", 1, "b", 1);
+    CU_ASSERT(database_write(scene->table->database, deletion, false, &scene->error));
+    rocksdb_writebatch_destroy(deletion);
+}
+
+static void fill_level_0(struct scene *scene, struct slice_list *paths)
+{
+    rocksdb_t *db = scene->table->database->db;
+    char *problem = NULL;
+    rocksdb_set_options(db, 1, &(const char *){"disable_auto_compactions"}, &(const char *){"true"},
+                        &problem);
+    CU_ASSERT_PTR_NULL(problem);
+    for (int i = 0; i < FILES_IN_LEVEL_0; i++) {
+        delete_from_a_to_b(scene);
+        put(scene, BYTES("c"));
+        CU_ASSERT(table_flush(scene->table, &scene->error));
+    }
+    const rocksdb_livefiles_t *files = rocksdb_livefiles(db);
+    for (int i = 0; i < rocksdb_livefiles_count(files); i++) {
+        char *path = memory_format("%s%s", scene->table->folder, rocksdb_livefiles_name(files, i));
+        slice_list_add(paths, slice_of_text(path));
+        free(path);
+    }
+    rocksdb_livefiles_destroy(files);
+}
+
+static void flip_last_bit(const char *path)
+{
+    struct buffer content = {0};
+    struct error error;
+    if (!files_read(path, &content, &error)) {
+        abort();
+    }
+    content.data[content.len - 1] ^= 1;
+    CU_ASSERT(files_replace(path, buffer_slice(&content), &error));
+    buffer_fini(&content);
+}
+
+/* An opening reads 16 of the files, and leaves the others to the first iterator. */
+static void a_file_of_level_0_may_fail_to_open_after_one_with_a_range_deletion(void)
+{
+    struct scene scene;
+    scene_init(&scene, "REPLACE");
+    struct slice_list paths = {0};
+    fill_level_0(&scene, &paths);
+    struct range all;
+    range_init(&all, BYTES(""), BYTES(""));
+    struct buffer key = {0};
+    size_t reads = 0;
+    table_close(scene.table);
+    for (size_t i = 0; i < paths.count; i++) {
+        flip_last_bit(paths.items[i].data);
+        if (table_load(scene.table, &scene.error)) {
+            CU_ASSERT_FALSE(cursor_edge_key(scene.table, NULL, &all, false, &key, &scene.error));
+            reads++;
+        }
+        CU_ASSERT_PTR_NOT_NULL(strstr(scene.error.message, "table 1: Corruption"));
+        table_close(scene.table);
+        flip_last_bit(paths.items[i].data);
+    }
+    CU_ASSERT(reads > 1);
+    buffer_fini(&key);
+    range_fini(&all);
+    slice_list_fini(&paths);
+    scene_fini(&scene);
+}
+
+/* As when two flushes have started before the first of them fails. */
+static void two_flushes_may_fail_beside_a_range_deletion(void)
+{
+    struct scene scene;
+    scene_init(&scene, "REPLACE");
+    put(&scene, BYTES("a"));
+    struct database *database = scene.table->database;
+    delete_from_a_to_b(&scene);
+    disk_guard_fail(database->guard, "no room");
+    rocksdb_flushoptions_t *options = rocksdb_flushoptions_create();
+    for (int i = 0; i < 2; i++) {
+        char *problem = NULL;
+        rocksdb_flush(database->db, options, &problem);
+        CU_ASSERT_PTR_NOT_NULL(problem);
+        rocksdb_free(problem);
+    }
+    rocksdb_flushoptions_destroy(options);
+    bool found = true;
+    CU_ASSERT(table_get(scene.table, NULL, BYTES("a"), NULL, &found, &scene.error) && !found);
+    scene_fini(&scene);
+}
+
+/* A snapshot stands in for whatever keeps a compaction from merging. */
+static void a_rewrite_fails_while_operands_are_left(void)
+{
+    struct scene scene;
+    scene_init(&scene, "APPEND");
+    put(&scene, BYTES("a"));
+    struct snapshot *snapshot = snapshot_new(scene.table);
+    put(&scene, BYTES("a"));
+    CU_ASSERT_FALSE(table_rewrite(scene.table, &scene.error));
+    CU_ASSERT_PTR_NOT_NULL(strstr(scene.error.message, "operands unmerged"));
+    snapshot_release(snapshot);
+    CU_ASSERT(table_rewrite(scene.table, &scene.error));
+    scene_fini(&scene);
+}
+
+/* The linker sends every lock here. A thread can have itself paused before its Nth. */
+int real_lock(pthread_mutex_t *mutex) __asm__("__real_pthread_mutex_lock");
+int pausing_lock(pthread_mutex_t *mutex) __asm__("__wrap_pthread_mutex_lock");
+
+static _Thread_local int locks_until_pause;
+static sem_t paused;
+
+int pausing_lock(pthread_mutex_t *mutex)
+{
+    if (locks_until_pause > 0 && --locks_until_pause == 0) {
+        sem_post(&paused);
+        usleep(PAUSE_US);
+    }
+    return real_lock(mutex);
+}
+
+struct reader {
+    struct database *database;
+    rocksdb_iterator_t *iterator;
+    int pauses_at;
+};
+
+static void *free_slowly(void *argument)
+{
+    struct reader *reader = argument;
+    locks_until_pause = reader->pauses_at;
+    database_free_iterator(reader->database, reader->iterator);
+    if (locks_until_pause > 0) {
+        locks_until_pause = 0;
+        sem_post(&paused);
+    }
+    return NULL;
+}
+
+static void a_backup_ends_wherever_a_reader_is_paused(void)
+{
+    struct scene scene;
+    scene_init(&scene, "REPLACE");
+    sem_init(&paused, 0, 0);
+    alarm(HANG_SECONDS);
+    for (int lock = 1; lock <= LOCKS_TO_TRY; lock++) {
+        put(&scene, slice_of(&lock, sizeof lock));
+        struct database *database = scene.table->database;
+        struct reader reader = {
+            database, rocksdb_create_iterator(database->db, scene.store->read_options), lock};
+        CU_ASSERT(table_flush(scene.table, &scene.error));
+        usleep(PAUSE_US);
+        pthread_t thread;
+        CU_ASSERT_FATAL(pthread_create(&thread, NULL, free_slowly, &reader) == 0);
+        sem_wait(&paused);
+        char *path = memory_format("%s/backup-%d", scene.folder, lock);
+        CU_ASSERT(database_back_up(database, path, &scene.error));
+        free(path);
+        pthread_join(thread, NULL);
+    }
+    alarm(0);
+    scene_fini(&scene);
+}
+
+CU_TestInfo database_tests[] = {
+    TEST(a_file_of_level_0_may_fail_to_open_after_one_with_a_range_deletion),
+    TEST(two_flushes_may_fail_beside_a_range_deletion),
+    TEST(a_rewrite_fails_while_operands_are_left),
+    TEST(a_backup_ends_wherever_a_reader_is_paused),
+    CU_TEST_INFO_NULL,
+};
