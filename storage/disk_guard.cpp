@@ -37,12 +37,14 @@ IOStatus cut_off(const std::string &path, uint64_t size)
 {
     int fd = open(path.c_str(), O_WRONLY | O_CLOEXEC);
     bool ok = fd >= 0 && ftruncate(fd, static_cast<off_t>(size)) == 0 && fdatasync(fd) == 0;
-    IOStatus status =
-        ok ? IOStatus::OK() : IOStatus::IOError("While truncating " + path, strerror(errno));
+    int cause = errno;
     if (fd >= 0) {
         close(fd);
     }
-    return status;
+    if (ok) {
+        return IOStatus::OK();
+    }
+    return IOStatus::IOError("While truncating " + path, strerror(cause));
 }
 
 class Guard : public FileSystemWrapper
@@ -69,7 +71,7 @@ class Guard : public FileSystemWrapper
         return IOStatus::IOError(first_failure);
     }
 
-    void fail(std::string cause)
+    void fail(const std::string &cause)
     {
         const std::string kind = "IO error: ";
         std::lock_guard<std::mutex> hold(lock);
@@ -82,11 +84,13 @@ class Guard : public FileSystemWrapper
     /* Every change of the folder goes through here. */
     template <typename Action> IOStatus change(Action action)
     {
-        IOStatus status = failed ? failure() : action();
-        if (status.ok() || status.IsNotSupported()) {
-            return status;
+        if (!failed) {
+            IOStatus status = action();
+            if (status.ok() || status.IsNotSupported()) {
+                return status;
+            }
+            fail(status.ToString());
         }
-        fail(status.ToString());
         if (batch_write != nullptr && batch_write->log_path != nullptr) {
             take_back(*batch_write->log_path, batch_write->offset);
         }

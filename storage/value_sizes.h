@@ -12,9 +12,7 @@ extern "C" {
 #endif
 
 /* The most that an operator adds to a value besides the operand's own bytes. */
-enum {
-    VALUE_SIZES_OVERHEAD = 4
-};
+#define VALUE_SIZES_OVERHEAD 4
 
 /* Makes each new SST file note the most bytes that it has for any one key. */
 void value_sizes_note_in_files(rocksdb_options_t *options);

@@ -134,4 +134,10 @@ int ftruncate(int fd, off_t size)
     return is_broken && fails_on("truncate", fd) ? -1 : REAL(ftruncate)(fd, size);
 }
 
+/* RocksDB sleeps for a second after each flush or compaction that fails. */
+int usleep(useconds_t duration)
+{
+    return REAL(usleep)(duration == 1000000 ? 1000 : duration);
+}
+
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

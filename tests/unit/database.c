@@ -173,7 +173,9 @@ static sem_t paused;
 
 int pausing_lock(pthread_mutex_t *mutex)
 {
-    if (locks_until_pause > 0 && --locks_until_pause == 0) {
+    bool pauses = locks_until_pause == 1;
+    locks_until_pause -= locks_until_pause > 0;
+    if (pauses) {
         sem_post(&paused);
         usleep(PAUSE_US);
     }
