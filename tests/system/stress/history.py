@@ -1,0 +1,77 @@
+"""Steps: what an operation does in one instant, somewhere between its request and its response.
+
+Most operations are one step. A copy or map is two: a Capture of its source, then a Write.
+"""
+
+import time
+
+BOTH = None  # In place of a table's number: the step sees both tables of the pair at one moment.
+
+
+def brief(value):
+    """Like repr, but short."""
+    if isinstance(value, bytes) and len(value) > 16:
+        return f"{value[:8]!r}..({len(value)})"
+    if isinstance(value, dict):
+        return " ".join(f"{name}={brief(item)}" for name, item in value.items())
+    if isinstance(value, (list, tuple)):
+        more = [f"..({len(value)})"] if len(value) > 4 else []
+        return "[" + ", ".join([*map(brief, value[:4]), *more]) + "]"
+    return repr(value)
+
+
+class Step:
+    def __init__(self, kind, table, act, **details):
+        self.kind = kind
+        self.table = table
+        self.act = act
+        self.details = details
+        self.client = None
+        self.sent = None
+        self.answered = None  # Stays None if the daemon stopped first: it may have happened or not.
+        self.result = None
+        self.after = []  # Steps that must come first, though their times overlap with this one's.
+        self.void = False  # It was refused or its job did not succeed, so it must have no effect.
+
+    def begin(self, client):
+        self.client = client
+        self.sent = time.perf_counter()
+
+    def end(self, result=None):
+        self.answered = time.perf_counter()
+        self.result = result
+
+    def __str__(self):
+        result = "" if self.result is None else f" -> {brief(self.result)}"
+        void = " (must have no effect)" if self.void else ""
+        table = "both tables" if self.table is BOTH else f"table {self.table}"
+        return f"{self.client}: {self.kind}, {table} {brief(self.details)}{result}{void}"
+
+
+class Read(Step):
+    """`act(table)` must give the result. With BOTH it gets the tables by their numbers."""
+
+
+class Capture(Step):
+    """`act(table)` gives the records that a later Write takes to its table.
+
+    If the job tells what it has read, that is the result, and `measure(records)` must give it.
+    """
+
+    def __init__(self, kind, table, act, measure=None):
+        super().__init__(kind, table, act)
+        self.measure = measure
+        self.is_identified = False  # The result tells the records apart from any others.
+
+
+class Write(Step):
+    """`act(draft)`, or `act(draft, changes)` after a Capture, must give the result."""
+
+    def __init__(self, kind, table, act, capture=None, **details):
+        super().__init__(kind, table, act, **details)
+        self.capture = capture
+        self.after = [capture] if capture else []
+
+
+class Note(Step):
+    """Has no part in the model, as a compaction. It is kept for the report."""
