@@ -1,0 +1,37 @@
+"""Many clients do everything at once, against a model. stress/__init__.py says how."""
+
+import os
+import time
+
+import pytest
+
+from stress.rounds import Stress
+
+SEED = int(os.environ.get("YAKJOB_STRESS_SEED", 1))
+WITHOUT = os.environ.get("YAKJOB_STRESS_WITHOUT", "").split()
+
+# A slow machine gets as many rounds as it takes for every kind of operation to happen, up to this.
+MAX_ROUNDS_TO_COVER = 400
+
+
+def run(launch, kills, seconds):
+    daemon = launch("--job-memory-mb", 1, "--write-buffer-mb", 4, "--block-cache-mb", 8)
+    stress = Stress(daemon, SEED, kills, WITHOUT)
+    deadline = time.monotonic() + float(os.environ.get("YAKJOB_STRESS_SECONDS", seconds))
+    try:
+        while time.monotonic() < deadline:
+            stress.run_round()
+        while not WITHOUT and stress.missing() and stress.rounds < MAX_ROUNDS_TO_COVER:
+            stress.run_round()
+    finally:
+        print(f"\n{stress.summary()}")
+    assert WITHOUT or not stress.missing()
+
+
+def test_everything_at_once_with_kills(launch):
+    run(launch, kills=True, seconds=20)
+
+
+@pytest.mark.concurrent
+def test_everything_at_once_without_kills(launch):
+    run(launch, kills=False, seconds=10)
