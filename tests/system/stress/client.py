@@ -1,6 +1,7 @@
 """One connection, which records what it asks in its pair's history."""
 
 import collections
+import re
 import struct
 
 from harness import TERMINATED, Refused, entries, u32, u64
@@ -8,6 +9,10 @@ from harness import TERMINATED, Refused, entries, u32, u64
 from .network import readable, sleep
 
 FIRST_JOB_REQUEST = 0x40
+
+
+class Overtaken(Exception):
+    """A write to a new table was refused, because another operator was set for it meanwhile."""
 
 
 class Client:
@@ -62,7 +67,22 @@ class Client:
                 for step in steps:
                     step.void = True
                 await sleep()
+        if steps and self.is_overtaken(response[-1].decode(), steps[0].sent):
+            for step in steps:
+                step.end()
+                step.void = True
+            raise Overtaken
         raise Refused(response)
+
+    def is_overtaken(self, message, since):
+        """Whether the message says so, and an open request since then can be the cause."""
+        found = re.search(r"table (\d+) was meanwhile created with the merge operator", message)
+        return found and any(
+            step.kind == "set operator"
+            and step.table == int(found[1])
+            and (step.answered is None or step.answered >= since)
+            for step in self.pair.history
+        )
 
     async def start(self, kind, *frames, **how):
         (apid,) = await self.ask(kind, *frames, **how)

@@ -2,10 +2,12 @@
 
 import itertools
 import re
+import time
 
 from harness import Refused, columns, flatten, u32, u64
 
 from . import mappers
+from .client import Overtaken
 from .history import Capture, Write
 from .pair import draw_limit
 from .writes import review
@@ -18,6 +20,7 @@ class Commit(Write):
     def __init__(self, kind, table, act, capture=None, **details):
         super().__init__(kind, table, act, capture, **details)
         self.token = f"stress-{next(TOKENS)}"
+        self.created = time.perf_counter()
         self.apid = None
         self.size = None
 
@@ -50,7 +53,8 @@ class Commit(Write):
         if apid is None:
             return self.settle(None)
         entry = admin.job(apid)
-        assert entry.get("outcome") in ("succeeded", "interrupted", "cancelled"), (apid, entry)
+        outcomes = ("succeeded", "interrupted", "cancelled")
+        assert entry.get("outcome") in outcomes or "meanwhile" in entry["error"], (apid, entry)
         assert entry["outcome"] != "cancelled" or "cancel" in self.details, (apid, entry)
         self.settle(entry)
 
@@ -74,7 +78,11 @@ async def see_through(client, commit):
             outcomes = ["cancelled"]
         except Refused:
             pass  # It is committing, or has ended.
-    commit.settle(await client.wait(commit.apid, *outcomes))
+    entry = await client.wait(commit.apid, "failed", *outcomes)
+    commit.settle(entry)
+    if entry["outcome"] == "failed":
+        assert client.is_overtaken(entry["error"], commit.created), entry
+        raise Overtaken
     if commit.void:
         client.count("job cancelled")
     else:

@@ -6,7 +6,7 @@ import time
 from typing import NamedTuple
 
 from . import commits, reads, streams, upkeep, writes
-from .client import Client
+from .client import Client, Overtaken
 from .network import Network, sleep
 
 
@@ -74,7 +74,10 @@ class Round:
             if role.changes_tables and not client.pair.allow_change(number, by_job):
                 numbers = [other for other in numbers if other != number]
                 continue
-            await operation(client, number)
+            try:
+                await operation(client, number)
+            except Overtaken:
+                client.count("overtaken by a change of operator")
             await self.rest(client.chance.uniform(0, pause))
 
     async def rest(self, seconds):
