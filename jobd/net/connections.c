@@ -8,8 +8,8 @@
 
 #include "api/system/clock.h"
 #include "jobd/log.h"
+#include "jobd/net/outbox.h"
 
-#define MAX_UNSENT_BYTES (4 * MIB)
 enum {
     BUCKETS = 1024,
     MAX_HOLD_MS = 1000,
@@ -33,11 +33,9 @@ struct connection {
     bool overflowing;
     bool dropped_calls;
 
-    struct reply *replies;
-    struct reply **replies_end;
-    size_t unsent;
+    struct outbox outbox;
+    /* It is on the socket thread's list, where it stays until its outbox is empty. */
     bool delivering;
-    bool peer_is_full;
 };
 
 struct connections {
@@ -76,10 +74,7 @@ static void connection_free(struct connection *connection)
         next = call->next;
         call_free(call);
     }
-    for (struct reply *reply = connection->replies, *next; reply != NULL; reply = next) {
-        next = reply->next;
-        reply_free(reply);
-    }
+    outbox_fini(&connection->outbox);
     buffer_fini(&connection->identity);
     free(connection);
 }
@@ -116,7 +111,7 @@ static struct connection *find_or_add(struct connections *all, const struct rout
         connection->door = route->door;
         buffer_set(&connection->identity, route_identity(route));
         connection->calls_end = &connection->calls;
-        connection->replies_end = &connection->replies;
+        outbox_init(&connection->outbox);
         connection->last_progress_ms = clock_now_ms();
         *link = connection;
     }
@@ -131,10 +126,15 @@ static void wake(struct connections *all)
     }
 }
 
+/* Its calls must wait until the client has read some responses. */
+static bool is_backed_up(const struct connection *connection)
+{
+    return !outbox_has_room(&connection->outbox, TRAFFIC_RESPONSES, connection->owner->max_queued);
+}
+
 static bool may_run(const struct connection *connection)
 {
-    return connection->calls != NULL && connection->unsent < MAX_UNSENT_BYTES &&
-           !connection->owner->closed;
+    return connection->calls != NULL && !is_backed_up(connection) && !connection->owner->closed;
 }
 
 static void run_calls(void *argument);
@@ -215,20 +215,147 @@ static bool admit(struct connection *connection, struct call *call)
     return false;
 }
 
+static void post(struct connection *connection, struct reply *reply)
+{
+    struct connections *all = connection->owner;
+    outbox_add(&connection->outbox, reply);
+    if (!connection->delivering) {
+        connection->delivering = true;
+        connection->next_to_deliver = all->to_deliver;
+        all->to_deliver = connection;
+    }
+}
+
+void connections_post(struct connections *all, struct reply *reply)
+{
+    pthread_mutex_lock(&all->lock);
+    post(find_or_add(all, &reply->route), reply);
+    wake(all);
+    pthread_mutex_unlock(&all->lock);
+}
+
+/* On a thread of libzmq. The connection is still there, because its outbox is not empty. */
+static void end_transit(struct connection *connection, enum traffic traffic, size_t size)
+{
+    struct connections *all = connection->owner;
+    pthread_mutex_lock(&all->lock);
+    if (is_backed_up(connection)) {
+        wake(all);
+    }
+    outbox_end_transit(&connection->outbox, traffic, size);
+    pthread_mutex_unlock(&all->lock);
+}
+
+static void end_transit_of_response(void *connection, size_t size)
+{
+    end_transit(connection, TRAFFIC_RESPONSES, size);
+}
+
+static void end_transit_of_chunk(void *connection, size_t size)
+{
+    end_transit(connection, TRAFFIC_PUSHED, size);
+}
+
+/*
+ * Sends the first reply, unless libzmq has no room for it. Lets go of the lock meanwhile, which is
+ * safe because only the socket thread takes replies out of an outbox.
+ */
+static bool deliver_first(struct connection *connection, void *socket)
+{
+    struct outbox *outbox = &connection->outbox;
+    struct reply *reply = outbox->first;
+    enum traffic traffic = outbox_traffic_of(reply);
+    size_t size = reply_size(reply);
+    size_t watched = size >= TRANSIT_MIN_BYTES ? size : 0;
+    transit_callback *done =
+        traffic == TRAFFIC_PUSHED ? end_transit_of_chunk : end_transit_of_response;
+    /* Counted first, since its transit may end before this has the lock again. */
+    outbox->in_transit[traffic] += watched;
+
+    pthread_mutex_unlock(&connection->owner->lock);
+    enum delivery delivery = reply_deliver(reply, socket, watched > 0 ? done : NULL, connection);
+    if (delivery != PEER_IS_FULL) {
+        message_fini(&reply->body);
+    }
+    pthread_mutex_lock(&connection->owner->lock);
+
+    if (delivery != DELIVERED) {
+        outbox->in_transit[traffic] -= watched;
+    }
+    if (delivery != PEER_IS_FULL) {
+        outbox_remove_first(outbox, size);
+    }
+    return delivery != PEER_IS_FULL;
+}
+
+static void deliver(struct connection *connection, void *socket)
+{
+    for (int i = 0; connection->outbox.first != NULL; i++) {
+        if (i == FAIR_SHARE) {
+            wake(connection->owner);
+            return;
+        }
+        if (!deliver_first(connection, socket)) {
+            return;
+        }
+    }
+}
+
+void connections_deliver(struct connections *all, const struct sockets *sockets)
+{
+    pthread_mutex_lock(&all->lock);
+    all->woken = false;
+    struct connection *batch = all->to_deliver;
+    all->to_deliver = NULL;
+    for (struct connection *connection = batch, *next; connection != NULL; connection = next) {
+        next = connection->next_to_deliver;
+        deliver(connection, sockets->at[connection->door]);
+        connection->delivering = !outbox_is_empty(&connection->outbox);
+        if (connection->delivering) {
+            connection->next_to_deliver = all->to_deliver;
+            all->to_deliver = connection;
+        }
+        attend(connection);
+    }
+    pthread_mutex_unlock(&all->lock);
+}
+
+bool connections_have_unread(struct connections *all)
+{
+    pthread_mutex_lock(&all->lock);
+    bool unread = all->to_deliver != NULL;
+    pthread_mutex_unlock(&all->lock);
+    return unread;
+}
+
+static bool has_nothing_ahead(const struct connection *connection)
+{
+    return connection == NULL || (connection->calls == NULL && !connection->running &&
+                                  connection->outbox.first == NULL && !is_backed_up(connection));
+}
+
 /* Spares a call two trips between threads, if nothing of its connection is ahead of it. */
 static bool answer_at_once(struct connections *all, const struct call *call, void *socket)
 {
     pthread_mutex_lock(&all->lock);
-    bool is_first = *find(all, call->route.door, route_identity(&call->route)) == NULL;
+    bool is_first = has_nothing_ahead(*find(all, call->route.door, route_identity(&call->route)));
     pthread_mutex_unlock(&all->lock);
     struct reply *reply =
         is_first ? all->dispatcher.try_at_once(all->dispatcher.context, call) : NULL;
-    if (reply != NULL && reply_deliver(reply, socket) == PEER_IS_FULL) {
-        connections_post(all, reply);
+    if (reply == NULL) {
+        return false;
+    }
+    if (reply_size(reply) < TRANSIT_MIN_BYTES &&
+        reply_deliver(reply, socket, NULL, NULL) != PEER_IS_FULL) {
+        reply_free(reply);
         return true;
     }
-    reply_free(reply);
-    return reply != NULL;
+    pthread_mutex_lock(&all->lock);
+    struct connection *connection = find_or_add(all, &reply->route);
+    post(connection, reply);
+    deliver(connection, socket);
+    pthread_mutex_unlock(&all->lock);
+    return true;
 }
 
 void connections_accept(struct connections *all, struct call *call, void *socket)
@@ -264,86 +391,13 @@ bool connections_have_room(struct connections *all, enum door door)
     pthread_mutex_lock(&all->lock);
     struct connection *full = all->holding[door];
     if (full != NULL && door_answers(door) &&
-        ((full->peer_is_full && !may_run(full)) ||
-         clock_now_ms() - full->last_progress_ms > MAX_HOLD_MS)) {
+        (is_backed_up(full) || clock_now_ms() - full->last_progress_ms > MAX_HOLD_MS)) {
         full->overflowing = true;
         all->holding[door] = NULL;
     }
     bool room = all->holding[door] == NULL;
     pthread_mutex_unlock(&all->lock);
     return room;
-}
-
-static size_t reply_size(const struct reply *reply)
-{
-    return sizeof *reply + reply->id.len + reply->body.size +
-           (reply->body.capacity - reply->body.count) * sizeof(zmq_msg_t);
-}
-
-void connections_post(struct connections *all, struct reply *reply)
-{
-    pthread_mutex_lock(&all->lock);
-    struct connection *connection = find_or_add(all, &reply->route);
-    *connection->replies_end = reply;
-    connection->replies_end = &reply->next;
-    connection->unsent += reply_size(reply);
-    if (!connection->delivering) {
-        connection->delivering = true;
-        connection->next_to_deliver = all->to_deliver;
-        all->to_deliver = connection;
-    }
-    wake(all);
-    pthread_mutex_unlock(&all->lock);
-}
-
-/* Lets go of the lock while it sends. Only this thread takes replies off the queue. */
-static void deliver(struct connection *connection, void *socket)
-{
-    connection->peer_is_full = false;
-    for (int i = 0; i < FAIR_SHARE && connection->replies != NULL; i++) {
-        struct reply *reply = connection->replies;
-        size_t size = reply_size(reply);
-        pthread_mutex_unlock(&connection->owner->lock);
-        enum delivery delivery = reply_deliver(reply, socket);
-        if (delivery != PEER_IS_FULL) {
-            message_fini(&reply->body);
-        }
-        pthread_mutex_lock(&connection->owner->lock);
-        if (delivery == PEER_IS_FULL) {
-            connection->peer_is_full = true;
-            return;
-        }
-        connection->replies = reply->next;
-        if (connection->replies == NULL) {
-            connection->replies_end = &connection->replies;
-        }
-        connection->unsent -= size;
-        reply_free(reply);
-    }
-}
-
-bool connections_deliver(struct connections *all, const struct sockets *sockets)
-{
-    pthread_mutex_lock(&all->lock);
-    all->woken = false;
-    struct connection *batch = all->to_deliver;
-    all->to_deliver = NULL;
-    for (struct connection *connection = batch, *next; connection != NULL; connection = next) {
-        next = connection->next_to_deliver;
-        deliver(connection, sockets->at[connection->door]);
-        connection->delivering = connection->replies != NULL;
-        if (connection->delivering) {
-            connection->next_to_deliver = all->to_deliver;
-            all->to_deliver = connection;
-            if (!connection->peer_is_full) {
-                wake(all);
-            }
-        }
-        attend(connection);
-    }
-    bool unfinished = all->to_deliver != NULL;
-    pthread_mutex_unlock(&all->lock);
-    return unfinished;
 }
 
 void connections_close(struct connections *all)

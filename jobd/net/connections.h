@@ -22,7 +22,7 @@ struct dispatcher {
 /* `wake_fd` is an eventfd that the socket thread polls. */
 struct connections *connections_new(struct pool *pool, struct dispatcher dispatcher,
                                     size_t max_queued, int wake_fd);
-/* No call may be running. */
+/* No call may be running, and libzmq may hold no reply. */
 void connections_free(struct connections *all);
 
 /* From any thread. Takes the reply. */
@@ -35,6 +35,8 @@ void connections_close(struct connections *all);
 /* Takes the call, which came from `socket`. */
 void connections_accept(struct connections *all, struct call *call, void *socket);
 /* False while the door's socket should not be read, to hold its senders back. */
-bool connections_have_room(struct connections *connections, enum door door);
-/* Sends what it can. True if some responses are left, so that it should be called again soon. */
-bool connections_deliver(struct connections *connections, const struct sockets *sockets);
+bool connections_have_room(struct connections *all, enum door door);
+/* Sends what it can. */
+void connections_deliver(struct connections *all, const struct sockets *sockets);
+/* While some replies have not left the daemon, connections_deliver should be called often. */
+bool connections_have_unread(struct connections *all);

@@ -76,7 +76,8 @@ static enum intake receive(struct net *net, enum door door)
  */
 static bool turn(struct net *net, bool receives, bool may_sleep)
 {
-    int timeout = connections_deliver(net->connections, &net->sockets) ? RETRY_MS : -1;
+    connections_deliver(net->connections, &net->sockets);
+    int timeout = -1;
     struct pollfd fds[1 + DOORS] = {{net->wake_fd, POLLIN, 0}};
     nfds_t count = 1;
     bool busy = false;
@@ -91,6 +92,9 @@ static bool turn(struct net *net, bool receives, bool may_sleep)
         } else if (timeout != 0) {
             timeout = intake == MORE_TO_READ ? 0 : RETRY_MS;
         }
+    }
+    if (timeout < 0 && connections_have_unread(net->connections)) {
+        timeout = RETRY_MS;
     }
     if (timeout != 0 && (may_sleep || busy) && poll(fds, count, timeout) > 0 && fds[0].revents) {
         eventfd_read(net->wake_fd, &(eventfd_t){0});
@@ -113,7 +117,8 @@ static void *run(void *argument)
         turn(net, false, true);
     }
     deadline = clock_now_ms() + LAST_CALL_MS;
-    while (connections_deliver(net->connections, &net->sockets) && clock_now_ms() < deadline) {
+    while (connections_have_unread(net->connections) && clock_now_ms() < deadline) {
+        connections_deliver(net->connections, &net->sockets);
         poll(NULL, 0, 1);
     }
     return NULL;
@@ -154,8 +159,8 @@ void net_free(struct net *net)
         enter_phase(net, CLOSING);
         pthread_join(net->thread, NULL);
     }
-    connections_free(net->connections);
     sockets_fini(&net->sockets);
+    connections_free(net->connections);
     close(net->wake_fd);
     free(net);
 }

@@ -66,7 +66,25 @@ void reply_send_error(struct reply *reply, uint64_t apid, const struct error *er
     reply_send(reply);
 }
 
-enum delivery reply_deliver(struct reply *reply, void *socket)
+size_t reply_size(const struct reply *reply)
+{
+    return sizeof *reply + reply->route.envelope.len + reply->id.len + reply->body.size +
+           (reply->body.capacity - reply->body.count) * sizeof(zmq_msg_t);
+}
+
+static void add_header(struct message *message, const struct reply *reply)
+{
+    struct buffer header = {0};
+    const char start[] = {YAKJOB_MAGIC, YAKJOB_PROTOCOL_VERSION, (char)reply->type};
+    buffer_append(&header, slice_of(start, sizeof start));
+    buffer_append(&header, slice_of(&reply->status, reply->type == YAKJOB_SERVER_INFO ? 8 : 1));
+    buffer_append(&header, buffer_slice(&reply->id));
+    message_add(message, buffer_slice(&header));
+    buffer_fini(&header);
+}
+
+enum delivery reply_deliver(struct reply *reply, void *socket, transit_callback *done,
+                            void *context)
 {
     struct slice rest = buffer_slice(&reply->route.envelope);
     struct slice frame = {0};
@@ -77,14 +95,15 @@ enum delivery reply_deliver(struct reply *reply, void *socket)
     while (slice_take_sized(&rest, &frame)) {
         zmq_send(socket, frame.data, frame.len, ZMQ_DONTWAIT | ZMQ_SNDMORE);
     }
-    struct buffer header = {0};
-    const char start[] = {YAKJOB_MAGIC, YAKJOB_PROTOCOL_VERSION, (char)reply->type};
-    buffer_append(&header, slice_of(start, sizeof start));
-    buffer_append(&header, slice_of(&reply->status, reply->type == YAKJOB_SERVER_INFO ? 8 : 1));
-    buffer_append(&header, buffer_slice(&reply->id));
-    zmq_send(socket, header.data, header.len,
-             ZMQ_DONTWAIT | (reply->body.count > 0 ? ZMQ_SNDMORE : 0));
-    buffer_fini(&header);
+    zmq_msg_t header_frame;
+    struct message header = {.frames = &header_frame, .capacity = 1};
+    add_header(&header, reply);
+    bool has_body = reply->body.count > 0;
+    if (done != NULL) {
+        transit_watch(has_body ? &reply->body : &header, done, context, reply_size(reply));
+    }
+    zmq_msg_send(&header_frame, socket, ZMQ_DONTWAIT | (has_body ? ZMQ_SNDMORE : 0));
+    zmq_msg_close(&header_frame);
     message_send_rest(&reply->body, socket);
     return DELIVERED;
 }

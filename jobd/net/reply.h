@@ -4,6 +4,7 @@
 #include "api/transport/message.h"
 #include "api/wire/request.h"
 #include "jobd/net/sockets.h"
+#include "jobd/net/transit.h"
 
 /* The way back to a client. */
 struct route {
@@ -37,11 +38,18 @@ void reply_send(struct reply *reply);
 /* Sends an error in place of the body so far. `apid` goes into the answer to a map request. */
 void reply_send_error(struct reply *reply, uint64_t apid, const struct error *error);
 
+/* The memory that it takes. */
+size_t reply_size(const struct reply *reply);
+
 enum delivery {
     DELIVERED,
     PEER_IS_FULL,
     PEER_IS_GONE
 };
 
-/* For the socket thread. Does not wait. */
-enum delivery reply_deliver(struct reply *reply, void *socket);
+/*
+ * For the socket thread. Does not wait. If the reply is DELIVERED, `done`, unless NULL, is called
+ * with its size as in transit_watch.
+ */
+enum delivery reply_deliver(struct reply *reply, void *socket, transit_callback *done,
+                            void *context);
