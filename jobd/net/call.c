@@ -6,7 +6,8 @@
 enum {
     MAX_ENVELOPE_FRAMES = 8,
     MAX_ENVELOPE_FRAME_SIZE = 255,
-    MAX_HEADER_KEPT = 512
+    MAX_HEADER_KEPT = 512,
+    RECEIVE_BUFFER_SIZE = 8192
 };
 
 /* The index of the header: after the first empty frame if there is an envelope, else 0. */
@@ -70,6 +71,7 @@ struct call *call_receive(const struct sockets *sockets, enum door door, size_t 
                             slice_of(zmq_msg_data(&frame), zmq_msg_size(&frame)));
         zmq_msg_recv(&frame, socket, ZMQ_DONTWAIT);
     }
+    call->fd = zmq_msg_get(&frame, ZMQ_SRCFD);
     call->caller = identify(sockets, door, &frame);
     /* libzmq delivers a message whole, so the other frames are there. */
     for (bool more = true; more;) {
@@ -110,8 +112,24 @@ void call_refuse(struct call *call, enum call_refusal refusal)
     call->refusal = refusal;
 }
 
+/* A frame that fits in libzmq's receive buffer points into it, and keeps all of it alive. */
+void call_compact(struct call *call)
+{
+    if (call->refusal != CALL_ACCEPTED || call->message.size >= RECEIVE_BUFFER_SIZE) {
+        return;
+    }
+    struct message copy = {0};
+    message_reserve(&copy, call->message.count);
+    for (size_t i = 0; i < call->message.count; i++) {
+        message_add(&copy, message_frame(&call->message, i));
+    }
+    message_fini(&call->message);
+    call->message = copy;
+}
+
 size_t call_size(const struct call *call)
 {
     size_t unused_frames = call->message.capacity - call->message.count;
-    return sizeof *call + call->message.size + unused_frames * sizeof(zmq_msg_t);
+    return sizeof *call + call->route.envelope.len + call->message.size +
+           unused_frames * sizeof(zmq_msg_t);
 }

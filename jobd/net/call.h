@@ -13,6 +13,8 @@ struct call {
     struct call *next;
     struct connections *connections;
     struct route route;
+    /* The descriptor that it came in by, or -1. */
+    int fd;
     /* From the header on. A refused call has only its header. */
     struct message message;
     enum call_refusal refusal;
@@ -23,5 +25,7 @@ struct call {
 struct call *call_receive(const struct sockets *sockets, enum door door, size_t max_size);
 void call_free(struct call *call);
 void call_refuse(struct call *call, enum call_refusal refusal);
+/* For a call that will wait: makes it hold no more memory than call_size says. */
+void call_compact(struct call *call);
 /* The memory that it takes. */
 size_t call_size(const struct call *call);

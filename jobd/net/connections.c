@@ -9,10 +9,12 @@
 #include "api/system/clock.h"
 #include "jobd/log.h"
 #include "jobd/net/outbox.h"
+#include "jobd/net/valve.h"
 
 enum {
     BUCKETS = 1024,
-    MAX_HOLD_MS = 1000,
+    /* A client that takes no reply for this long is taken not to be reading. */
+    PATIENCE_MS = 1000,
     FAIR_SHARE = 64
 };
 
@@ -28,9 +30,9 @@ struct connection {
     size_t queued;
     size_t largest;
     bool running;
-    int64_t last_progress_ms;
-    /* It has been over its limit without moving, so the others are no longer held back for it. */
-    bool overflowing;
+    /* The descriptor of its latest call, and whether that has been shut for its sake. */
+    int fd;
+    bool held_back;
     bool dropped_calls;
 
     struct outbox outbox;
@@ -51,8 +53,8 @@ struct connections {
     struct connection *to_deliver;
     bool woken;
     bool closed;
-    /* The connection for whose sake a door is not read. */
-    struct connection *holding[DOORS];
+    /* The doors that do not answer are one connection each, and are held back as a whole. */
+    bool door_is_held[DOORS];
 };
 
 struct connections *connections_new(struct pool *pool, struct dispatcher dispatcher,
@@ -112,7 +114,6 @@ static struct connection *find_or_add(struct connections *all, const struct rout
         buffer_set(&connection->identity, route_identity(route));
         connection->calls_end = &connection->calls;
         outbox_init(&connection->outbox);
-        connection->last_progress_ms = clock_now_ms();
         *link = connection;
     }
     return *link;
@@ -137,6 +138,47 @@ static bool may_run(const struct connection *connection)
     return connection->calls != NULL && !is_backed_up(connection) && !connection->owner->closed;
 }
 
+static bool is_stalled(const struct connection *connection, int64_t patience_ms)
+{
+    return is_backed_up(connection) &&
+           clock_now_ms() - connection->outbox.last_read_ms > patience_ms;
+}
+
+static bool is_over_limit(const struct connection *connection)
+{
+    return connection->queued > connection->owner->max_queued;
+}
+
+/*
+ * A client that does not read may be blocked in sending, and would wait for us as we wait for it.
+ * So it is not held back: its further calls are taken in, and refused.
+ */
+static bool is_overflowing(const struct connection *connection)
+{
+    return is_over_limit(connection) && is_stalled(connection, PATIENCE_MS);
+}
+
+static void set_held_back(struct connection *connection, bool held_back)
+{
+    struct connections *all = connection->owner;
+    if (!held_back && !connection->held_back) {
+        return;
+    }
+    connection->held_back = held_back;
+    if (door_answers(connection->door)) {
+        (held_back ? valve_shut : valve_open)(connection->fd, connection);
+    } else {
+        all->door_is_held[connection->door] = held_back;
+        wake(all);
+    }
+}
+
+/* Holds the client back, and no other, for as long as too many of its calls wait. */
+static void regulate(struct connection *connection)
+{
+    set_held_back(connection, is_over_limit(connection) && !is_overflowing(connection));
+}
+
 static void run_calls(void *argument);
 
 /* Starts its next call if it can, and forgets the connection if it has nothing left. */
@@ -159,21 +201,13 @@ static void attend(struct connection *connection)
 
 static struct call *take_call(struct connection *connection)
 {
-    struct connections *all = connection->owner;
     struct call *call = connection->calls;
     connection->calls = call->next;
     if (connection->calls == NULL) {
         connection->calls_end = &connection->calls;
     }
     connection->queued -= call_size(call);
-    connection->last_progress_ms = clock_now_ms();
-    if (connection->queued <= all->max_queued) {
-        connection->overflowing = false;
-        if (all->holding[connection->door] == connection) {
-            all->holding[connection->door] = NULL;
-            wake(all);
-        }
-    }
+    regulate(connection);
     return call;
 }
 
@@ -201,7 +235,7 @@ static void run_calls(void *argument)
 /* Refusals take memory too. A client that has earned a limit's worth of them gets no more. */
 static bool admit(struct connection *connection, struct call *call)
 {
-    if (!connection->overflowing) {
+    if (connection->held_back || !is_overflowing(connection)) {
         return true;
     }
     if (connection->queued <= 2 * connection->owner->max_queued + connection->largest) {
@@ -310,6 +344,7 @@ void connections_deliver(struct connections *all, const struct sockets *sockets)
     for (struct connection *connection = batch, *next; connection != NULL; connection = next) {
         next = connection->next_to_deliver;
         deliver(connection, sockets->at[connection->door]);
+        regulate(connection);
         connection->delivering = !outbox_is_empty(&connection->outbox);
         if (connection->delivering) {
             connection->next_to_deliver = all->to_deliver;
@@ -367,14 +402,20 @@ void connections_accept(struct connections *all, struct call *call, void *socket
     }
     pthread_mutex_lock(&all->lock);
     struct connection *connection = find_or_add(all, &call->route);
+    if (door_answers(connection->door) && call->fd != connection->fd) {
+        /* A client that chooses its own identity can come back on another descriptor. */
+        set_held_back(connection, false);
+        connection->fd = call->fd;
+    }
     if (admit(connection, call)) {
+        if (connection->calls != NULL) {
+            call_compact(call);
+        }
         *connection->calls_end = call;
         connection->calls_end = &call->next;
         connection->queued += call_size(call);
         connection->largest = MAX(connection->largest, call_size(call));
-        if (connection->queued > all->max_queued && !connection->overflowing) {
-            all->holding[connection->door] = connection;
-        }
+        regulate(connection);
         attend(connection);
     } else {
         call_free(call);
@@ -382,20 +423,13 @@ void connections_accept(struct connections *all, struct call *call, void *socket
     pthread_mutex_unlock(&all->lock);
 }
 
-/*
- * A ROUTER cannot stop reading from one peer alone. So all wait for a connection that is over its
- * limit, but only while it moves; if it does not, its further requests are refused instead.
- */
 bool connections_have_room(struct connections *all, enum door door)
 {
-    pthread_mutex_lock(&all->lock);
-    struct connection *full = all->holding[door];
-    if (full != NULL && door_answers(door) &&
-        (is_backed_up(full) || clock_now_ms() - full->last_progress_ms > MAX_HOLD_MS)) {
-        full->overflowing = true;
-        all->holding[door] = NULL;
+    if (door_answers(door)) {
+        return true;
     }
-    bool room = all->holding[door] == NULL;
+    pthread_mutex_lock(&all->lock);
+    bool room = !all->door_is_held[door];
     pthread_mutex_unlock(&all->lock);
     return room;
 }

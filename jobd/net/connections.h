@@ -1,6 +1,7 @@
 /*
  * Each client's waiting requests and responses. One connection's requests run one at a time, in
  * order, on the pool; they pause while its responses pile up, so a slow reader stalls only itself.
+ * A client with too many waiting requests is held back, so a fast writer stalls only itself too.
  * The PULL and SUB sockets count as one connection each.
  */
 #pragma once

@@ -1,14 +1,20 @@
 """Back-pressure: what a fast, slow or deaf client may cost the daemon and the other clients."""
 
+import contextlib
+import fcntl
 import os
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import zmq
 
-from harness import u32, until
+from harness import BIN, PATIENCE, identity, numbered, u32, until
 
 MB = 1 << 20
+ANY = "tcp://127.0.0.1:*"
+PUT = b"\x31\x01\x20\x00"
 HTTP = ["--listen-http", "127.0.0.1:0"]
 # A client that takes almost nothing off the network until the test asks for it.
 DEAF = {"rcvhwm": 1, "rcvbuf": 65536, "sndhwm": 0}
@@ -25,6 +31,65 @@ def settled(measure):
 
 def carried_out(daemon, request):
     return daemon.metrics().get(f'requests_total{{request="{request}"}}', 0)
+
+
+class Brake:
+    """Makes requests that last until it is released: they compile, and the compiler waits."""
+
+    def __init__(self, folder):
+        self.lock = open(folder / "brake", "w")
+        fcntl.flock(self.lock, fcntl.LOCK_EX)
+        worker = folder / "worker"
+        worker.write_text(
+            f'#!/bin/sh\n/usr/bin/flock -s "{self.lock.name}" /bin/true\n'
+            f'exec "{BIN}/yakjob-worker" "$@"\n'
+        )
+        worker.chmod(0o700)
+        self.flags = ["--worker", worker]
+
+    def block(self, client):
+        client.send(b"\x31\x01\x44", b"slow", identity())
+
+    def release(self, *clients):
+        self.lock.close()
+        for client in clients:
+            assert client.receive() == [b"\x31\x01\x44\x00"]
+
+
+@pytest.fixture
+def brake(tmp_path):
+    made = Brake(tmp_path)
+    yield made
+    made.release()
+
+
+def put_until_held_back(client, size=100_000, table=1):
+    """How many puts it could send before the daemon stopped taking them for over a second."""
+    count = 0
+    while client.socket.poll(1300, zmq.POLLOUT):
+        client.send(PUT, u32(table), b"%06d" % count, bytes(size))
+        count += 1
+        assert count * (size + 20) < 40 * MB, "it is not held back"
+    return count
+
+
+@contextlib.contextmanager
+def passing(kind, endpoint):
+    """A socket that has written all its messages, and disconnected, when the block is left."""
+    with zmq.Context() as context, context.socket(kind) as socket:
+        socket.linger = socket.sndtimeo = PATIENCE * 1000
+        socket.connect(endpoint)
+        yield socket
+
+
+def keys_for(folder):
+    """The daemon's flags and a client's options."""
+    subprocess.run([BIN / "yakjob", "keygen", folder / "server"], check=True, capture_output=True)
+    public, secret = zmq.curve_keypair()
+    (folder / "clients").write_bytes(b"admin " + public + b"\n")
+    server = (folder / "server.pub").read_bytes().strip()
+    options = {"curve_serverkey": server, "curve_publickey": public, "curve_secretkey": secret}
+    return ["--key", folder / "server", "--clients", folder / "clients"], options
 
 
 @pytest.mark.concurrent
@@ -60,3 +125,77 @@ def test_unread_responses_are_limited_in_bytes(launch, value_size, id_size):
     assert settled(lambda: carried_out(daemon, "read")) * len(value + name) < 40 * MB
     for _ in range(48):
         assert deaf.receive() == [b"\x31\x01\x10\x00" + name, value]
+
+
+@pytest.mark.concurrent
+@pytest.mark.parametrize("transport, size", [("tcp", 100_000), ("ipc", 1), ("curve", 100_000)])
+def test_a_writer_behind_a_slow_request_is_held_back(launch, brake, tmp_path, transport, size):
+    flags, options = keys_for(tmp_path) if transport == "curve" else ([], {})
+    listen = f"ipc://{tmp_path}/s" if transport == "ipc" else ANY
+    daemon = launch(*brake.flags, *flags, "--listen", listen, "--max-queued-mb", 1)
+    writer = daemon.client(sndhwm=8, **options)
+    brake.block(writer)
+    count = put_until_held_back(writer, size)
+    assert daemon.client(**options).count(1) == 0
+    brake.release(writer)
+    assert all(writer.receive() == [PUT] for _ in range(count))
+    assert writer.count(1) == count
+
+
+@pytest.mark.concurrent
+def test_a_client_over_its_limit_stalls_nobody(launch):
+    daemon = launch(*HTTP, "--max-queued-mb", 1)
+    client, busy = daemon.client(), daemon.client(sndhwm=0)
+    client.put(1, numbered(100_000))
+    for _ in range(900):
+        busy.send(b"\x31\x01\x11", u32(1))
+    busy.send(PUT, u32(2), b"k", bytes(2 * MB))
+    until(lambda: carried_out(daemon, "count") > 30)
+    assert client.get(2, b"k") == [b""]
+    assert carried_out(daemon, "count") < 900
+
+
+def test_a_writer_that_leaves_while_held_back_loses_nothing(launch, brake, tmp_path):
+    daemon = launch(*brake.flags, "--listen", f"ipc://{tmp_path}/s", "--max-queued-mb", 1)
+    with passing(zmq.DEALER, daemon.endpoint) as writer:
+        writer.send_multipart([b"\x31\x01\x44", b"slow", identity()])
+        writer.send_multipart([PUT, u32(1), b"large", bytes(2 * MB)])
+        time.sleep(0.2)
+        for key, value in numbered(20):
+            writer.send_multipart([PUT, u32(1), key, value])
+    settled(daemon.cpu_ticks)
+    client = daemon.client()
+    client.put(2, {b"k": bytes(2 * MB)})
+    brake.release()
+    until(lambda: client.count(1) == 21)
+
+
+def test_the_next_owner_of_a_descriptor_is_not_held_back(launch, brake):
+    daemon = launch(*brake.flags, "--max-queued-mb", 1)
+    for _ in range(10):
+        with passing(zmq.DEALER, daemon.endpoint) as writer:
+            writer.send_multipart([b"\x31\x01\x44", b"slow", identity()])
+            writer.send_multipart([PUT, u32(1), b"large", bytes(2 * MB)])
+        daemon.client().put(2, {b"k": bytes(2 * MB)})
+
+
+@pytest.mark.concurrent
+def test_a_sender_that_leaves_the_full_pull_socket_loses_nothing(launch, tmp_path):
+    daemon = launch("--listen-pull", f"ipc://{tmp_path}/p", "--max-queued-mb", 1)
+    with passing(zmq.PUSH, daemon.endpoints["pull"]) as pusher:
+        for key, value in numbered(10_000):
+            pusher.send_multipart([PUT, u32(1), key, value])
+    client = daemon.client()
+    until(lambda: client.count(1) == 10_000)
+
+
+@pytest.mark.concurrent
+def test_a_client_that_sends_everything_before_it_reads_does_not_deadlock(launch):
+    daemon = launch("--max-queued-mb", 1)
+    daemon.client().put(1, {b"k": bytes(200_000)})
+    client = daemon.client(**{**DEAF, "sndhwm": 1})
+    for i in range(400):
+        client.send(b"\x31\x01\x10%d" % i, u32(1), b"k", bytes(100_000))
+    headers = [client.receive()[0] for _ in range(400)]
+    assert [header[4:] for header in headers] == [b"%d" % i for i in range(400)]
+    assert {header[3] for header in headers} == {0x00, 0x10}

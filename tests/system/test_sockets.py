@@ -92,7 +92,7 @@ def test_a_slow_reader_loses_nothing_and_stalls_nobody(daemon, client):
 
 def test_a_client_that_floods_without_reading_is_refused_request_by_request(launch):
     daemon = launch("--max-queued-mb", 1)
-    client, flooder = daemon.client(), daemon.client(rcvhwm=1, sndhwm=0)
+    client, flooder = daemon.client(), daemon.client(rcvhwm=1, sndhwm=1, sndbuf=65536)
     client.put(1, {b"k": b"x" * 100_000})
     for i in range(500):
         flooder.send(b"\x31\x01\x10%d" % i, u32(1), b"k", b"p" * 20_000)

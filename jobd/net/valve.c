@@ -1,0 +1,148 @@
+/*
+ * libzmq's I/O thread learns from epoll that a descriptor is readable, and reads it with recv. This
+ * file takes the place of libc's epoll_ctl and recv. While a valve is shut, epoll does not watch
+ * its descriptor for input, and recv finds nothing, since libzmq also reads without being told to.
+ * Descriptors that libzmq has not given to epoll are left alone.
+ */
+#include "jobd/net/valve.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <sys/epoll.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "api/wire/memory.h"
+
+/*
+ * A peer's last requests can arrive after it has gone and a new peer has been given its descriptor.
+ * They are only a moment late, so a descriptor that has carried this much is not such a newcomer's.
+ * If it ever is, the newcomer waits until the old peer's queue is under its limit, and loses
+ * nothing.
+ */
+#define MIN_CARRIED_BYTES (64 * KIB)
+
+struct valve {
+    bool in_use;
+    int epoll;
+    /* What libzmq has asked epoll for, and what epoll has been told. */
+    struct epoll_event wanted;
+    uint32_t watched;
+    size_t carried;
+    /* NULL while it is open. */
+    const void *holder;
+};
+
+/* By descriptor. libzmq takes a descriptor out of epoll before closing it, which resets its valve.
+ */
+static struct valve *valves;
+static size_t valve_count;
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+/* The static functions expect the lock to be held. */
+
+static struct valve *find(int fd)
+{
+    return fd >= 0 && (size_t)fd < valve_count && valves[fd].in_use ? &valves[fd] : NULL;
+}
+
+static struct valve *add(int epoll, int fd)
+{
+    size_t old_count = valve_count;
+    valves = memory_reserve(valves, &valve_count, (size_t)fd + 1, sizeof *valves);
+    memset(valves + old_count, 0, (valve_count - old_count) * sizeof *valves);
+    valves[fd] = (struct valve){.in_use = true, .epoll = epoll};
+    return &valves[fd];
+}
+
+/*
+ * A descriptor with nothing to watch for leaves epoll altogether, because epoll reports a hang-up
+ * whether asked or not. libzmq would spin on that, or close the descriptor with requests unread.
+ */
+static int update_epoll(int fd)
+{
+    struct valve *valve = &valves[fd];
+    struct epoll_event event = valve->wanted;
+    if (valve->holder != NULL) {
+        event.events &= ~(uint32_t)EPOLLIN;
+    }
+    if (event.events == valve->watched) {
+        return 0;
+    }
+    int operation = valve->watched == 0 ? EPOLL_CTL_ADD : EPOLL_CTL_MOD;
+    operation = event.events == 0 ? EPOLL_CTL_DEL : operation;
+    int result = (int)syscall(SYS_epoll_ctl, valve->epoll, operation, fd, &event);
+    if (result == 0) {
+        valve->watched = event.events;
+    }
+    return result;
+}
+
+static void set_holder(int fd, const void *holder)
+{
+    valves[fd].holder = holder;
+    /* It can fail only for want of kernel memory, and the peer would never be heard again. */
+    if (update_epoll(fd) != 0) {
+        memory_exhausted();
+    }
+}
+
+int valve_epoll_ctl(int epoll, int operation, int fd,
+                    struct epoll_event *event) __asm__("epoll_ctl");
+
+int valve_epoll_ctl(int epoll, int operation, int fd, struct epoll_event *event)
+{
+    pthread_mutex_lock(&lock);
+    struct valve *valve = operation == EPOLL_CTL_ADD && fd >= 0 ? add(epoll, fd) : find(fd);
+    int result;
+    if (valve == NULL) {
+        result = (int)syscall(SYS_epoll_ctl, epoll, operation, fd, event);
+    } else {
+        valve->in_use = operation != EPOLL_CTL_DEL;
+        valve->wanted = valve->in_use ? *event : (struct epoll_event){0};
+        result = update_epoll(fd);
+    }
+    pthread_mutex_unlock(&lock);
+    return result;
+}
+
+ssize_t valve_recv(int fd, void *bytes, size_t size, int flags) __asm__("recv");
+
+ssize_t valve_recv(int fd, void *bytes, size_t size, int flags)
+{
+    pthread_mutex_lock(&lock);
+    struct valve *valve = find(fd);
+    bool is_shut = valve != NULL && valve->holder != NULL;
+    pthread_mutex_unlock(&lock);
+    if (is_shut) {
+        errno = EAGAIN;
+        return -1;
+    }
+    ssize_t count = syscall(SYS_recvfrom, fd, bytes, size, flags, NULL, NULL);
+    if (valve != NULL && count > 0) {
+        pthread_mutex_lock(&lock);
+        valves[fd].carried += (size_t)count;
+        pthread_mutex_unlock(&lock);
+    }
+    return count;
+}
+
+void valve_shut(int fd, const void *holder)
+{
+    pthread_mutex_lock(&lock);
+    const struct valve *valve = find(fd);
+    if (valve != NULL && valve->carried >= MIN_CARRIED_BYTES) {
+        set_holder(fd, holder);
+    }
+    pthread_mutex_unlock(&lock);
+}
+
+void valve_open(int fd, const void *holder)
+{
+    pthread_mutex_lock(&lock);
+    const struct valve *valve = find(fd);
+    if (valve != NULL && valve->holder == holder) {
+        set_holder(fd, NULL);
+    }
+    pthread_mutex_unlock(&lock);
+}
