@@ -7,7 +7,7 @@
 #include "api/wire/memory.h"
 
 enum {
-    MAX_THREADS = 256,
+    MAX_THREADS_OF_A_KIND = 256,
     IDLE_SECONDS = 5
 };
 
@@ -15,24 +15,65 @@ struct task {
     struct task *next;
     void (*run)(void *argument);
     void *argument;
+    enum work_kind kind;
+};
+
+struct queue {
+    struct task *first;
+    struct task *last;
+    size_t count;
 };
 
 struct pool {
     pthread_mutex_t lock;
     pthread_cond_t work;
     pthread_cond_t emptied;
-    struct task *first;
-    struct task **end;
-    size_t queued;
+    /* The tasks that may run. `admitted` counts these and the running ones. */
+    struct queue ready;
+    size_t admitted[WORK_KINDS];
+    /* Empty unless the kind is at its limit. */
+    struct queue deferred[WORK_KINDS];
     size_t threads;
     size_t idle;
     bool closing;
 };
 
+static _Thread_local struct task *current_task;
+
+static void queue_add(struct queue *queue, struct task *task)
+{
+    task->next = NULL;
+    *(queue->count++ > 0 ? &queue->last->next : &queue->first) = task;
+    queue->last = task;
+}
+
+/* NULL if it is empty. */
+static struct task *queue_take(struct queue *queue)
+{
+    struct task *task = queue->first;
+    if (task != NULL) {
+        queue->first = task->next;
+        queue->count--;
+    }
+    return task;
+}
+
+/* Gives a task's place to the next of its kind. True if that made a task ready. */
+static bool pass_on_place(struct pool *pool, enum work_kind kind)
+{
+    struct task *next = queue_take(&pool->deferred[kind]);
+    if (next != NULL) {
+        queue_add(&pool->ready, next);
+    } else {
+        pool->admitted[kind]--;
+    }
+    return next != NULL;
+}
+
 /* NULL when the thread should end. The last one stays, in case no other can be started. */
 static struct task *take(struct pool *pool)
 {
-    while (pool->first == NULL && !pool->closing) {
+    while (pool->ready.count == 0 && !pool->closing) {
         struct timespec until;
         clock_gettime(CLOCK_MONOTONIC, &until);
         until.tv_sec += IDLE_SECONDS;
@@ -43,13 +84,7 @@ static struct task *take(struct pool *pool)
             break;
         }
     }
-    struct task *task = pool->first;
-    if (task != NULL) {
-        pool->first = task->next;
-        pool->end = pool->first != NULL ? pool->end : &pool->first;
-        pool->queued--;
-    }
-    return task;
+    return queue_take(&pool->ready);
 }
 
 static void *work(void *argument)
@@ -59,9 +94,11 @@ static void *work(void *argument)
     pthread_mutex_lock(&pool->lock);
     for (struct task *task; (task = take(pool)) != NULL;) {
         pthread_mutex_unlock(&pool->lock);
+        current_task = task;
         task->run(task->argument);
-        free(task);
         pthread_mutex_lock(&pool->lock);
+        pass_on_place(pool, task->kind);
+        free(task);
     }
     pool->threads--;
     pthread_cond_signal(&pool->emptied);
@@ -72,7 +109,8 @@ static void *work(void *argument)
 static void add_thread(struct pool *pool)
 {
     pthread_t thread;
-    if (pool->threads < MAX_THREADS && pthread_create(&thread, NULL, work, pool) == 0) {
+    if (pool->threads < (size_t)WORK_KINDS * MAX_THREADS_OF_A_KIND &&
+        pthread_create(&thread, NULL, work, pool) == 0) {
         pthread_detach(thread);
         pool->threads++;
     }
@@ -84,7 +122,6 @@ struct pool *pool_new(void)
     pthread_mutex_init(&pool->lock, NULL);
     pthread_cond_init(&pool->work, NULL);
     pthread_cond_init(&pool->emptied, NULL);
-    pool->end = &pool->first;
     pthread_mutex_lock(&pool->lock);
     add_thread(pool);
     pthread_mutex_unlock(&pool->lock);
@@ -105,14 +142,45 @@ void pool_free(struct pool *pool)
 
 void pool_submit(struct pool *pool, void (*run)(void *argument), void *argument)
 {
+    pool_submit_as(pool, WORK_BACKGROUND, run, argument);
+}
+
+void pool_submit_as(struct pool *pool, enum work_kind kind, void (*run)(void *argument),
+                    void *argument)
+{
     struct task *task = memory_new(1, sizeof *task);
-    *task = (struct task){NULL, run, argument};
+    *task = (struct task){NULL, run, argument, kind};
     pthread_mutex_lock(&pool->lock);
-    *pool->end = task;
-    pool->end = &task->next;
-    if (++pool->queued > pool->idle) {
-        add_thread(pool);
+    if (pool->admitted[kind] == MAX_THREADS_OF_A_KIND) {
+        queue_add(&pool->deferred[kind], task);
+    } else {
+        pool->admitted[kind]++;
+        queue_add(&pool->ready, task);
+        if (pool->ready.count > pool->idle) {
+            add_thread(pool);
+        }
     }
     pthread_mutex_unlock(&pool->lock);
     pthread_cond_signal(&pool->work);
+}
+
+bool pool_continue_as(struct pool *pool, enum work_kind kind)
+{
+    if (current_task->kind == kind) {
+        return true;
+    }
+    pthread_mutex_lock(&pool->lock);
+    bool has_place = pool->admitted[kind] < MAX_THREADS_OF_A_KIND;
+    if (has_place) {
+        pool->admitted[kind]++;
+        if (pass_on_place(pool, current_task->kind)) {
+            if (pool->ready.count > pool->idle) {
+                add_thread(pool);
+            }
+            pthread_cond_signal(&pool->work);
+        }
+        current_task->kind = kind;
+    }
+    pthread_mutex_unlock(&pool->lock);
+    return has_place;
 }

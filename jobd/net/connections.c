@@ -9,6 +9,7 @@
 #include "api/system/clock.h"
 #include "jobd/log.h"
 #include "jobd/net/outbox.h"
+#include "jobd/net/triage.h"
 #include "jobd/net/valve.h"
 
 enum {
@@ -191,7 +192,7 @@ static void attend(struct connection *connection)
     if (may_run(connection)) {
         connection->running = true;
         all->running++;
-        pool_submit(all->pool, run_calls, connection);
+        pool_submit_as(all->pool, triage_work_kind(connection->calls), run_calls, connection);
     } else if (connection->calls == NULL && !connection->delivering) {
         *find(all, connection->door, buffer_slice(&connection->identity)) =
             connection->next_in_bucket;
@@ -217,6 +218,9 @@ static void run_calls(void *argument)
     struct connections *all = connection->owner;
     pthread_mutex_lock(&all->lock);
     for (int i = 0; i < FAIR_SHARE && may_run(connection); i++) {
+        if (!pool_continue_as(all->pool, triage_work_kind(connection->calls))) {
+            break;
+        }
         struct call *call = take_call(connection);
         pthread_mutex_unlock(&all->lock);
         all->dispatcher.run(all->dispatcher.context, call);

@@ -199,3 +199,18 @@ def test_a_client_that_sends_everything_before_it_reads_does_not_deadlock(launch
     headers = [client.receive()[0] for _ in range(400)]
     assert [header[4:] for header in headers] == [b"%d" % i for i in range(400)]
     assert {header[3] for header in headers} == {0x00, 0x10}
+
+
+@pytest.mark.concurrent
+def test_hundreds_of_slow_requests_starve_neither_cheap_ones_nor_leases(launch, brake):
+    daemon = launch(*brake.flags)
+    client = daemon.client()
+    for _ in range(270):
+        brake.block(daemon.client())
+    until(lambda: daemon.status("Threads") > 256)
+    settled(lambda: daemon.status("Threads"))
+    client.put(1, numbered(3))
+    assert client.get(1, b"k000000", b"k000001") == [b"v0", b"v1"]
+    assert client.drain(client.start_pull(1, 1)) == numbered(3)
+    assert client.wait(client.start_pull(1, options={"lease-ms": 50}))["outcome"] == "expired"
+    daemon.stop()

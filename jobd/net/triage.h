@@ -1,0 +1,7 @@
+/* What the queues need to know of a call before it is decoded, told from its first frames. */
+#pragma once
+
+#include "jobd/net/call.h"
+#include "jobd/pool.h"
+
+enum work_kind triage_work_kind(const struct call *call);
