@@ -5,6 +5,7 @@
 #include "api/system/clock.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/feed.h"
+#include "jobd/jobs/lease.h"
 #include "jobd/pool.h"
 
 /*
@@ -129,7 +130,7 @@ static void poke(struct job *job)
     struct pull *pull = job->work;
     pthread_mutex_lock(&job->owner_lock);
     if (!pull->ended && clock_now_ms() >= job->due_ms) {
-        job_expire(job);
+        lease_expire_or_renew(job);
     }
     if (!pull->ended && job->stop) {
         end(job, NULL);

@@ -5,6 +5,7 @@
 #include "api/system/clock.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/feed.h"
+#include "jobd/jobs/lease.h"
 
 #define MAX_HELD_BYTES (128 * MIB)
 #define NOBODY SIZE_MAX
@@ -218,7 +219,8 @@ static void advance(struct job *job)
         return;
     }
     if (clock_now_ms() >= push->lease_end_ms) {
-        job_expire(job);
+        lease_expire_or_renew(job);
+        push->lease_end_ms = clock_now_ms() + job->lease_ms;
     }
     if (job->stop) {
         end(job, NULL);

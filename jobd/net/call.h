@@ -9,8 +9,16 @@ enum call_refusal {
     CALL_QUEUE_FULL
 };
 
+/* A call's place in renewals.c. `link` is the pointer that leads to the call. */
+struct renewal {
+    uint64_t apid;
+    struct call *next;
+    struct call **link;
+};
+
 struct call {
     struct call *next;
+    struct renewal renewal;
     struct connections *connections;
     struct route route;
     /* The descriptor that it came in by, or -1. */

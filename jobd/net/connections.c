@@ -9,6 +9,7 @@
 #include "api/system/clock.h"
 #include "jobd/log.h"
 #include "jobd/net/outbox.h"
+#include "jobd/net/renewals.h"
 #include "jobd/net/triage.h"
 #include "jobd/net/valve.h"
 
@@ -52,6 +53,7 @@ struct connections {
     size_t running;
     struct connection *buckets[BUCKETS];
     struct connection *to_deliver;
+    struct renewals renewals;
     bool woken;
     bool closed;
     /* The doors that do not answer are one connection each, and are held back as a whole. */
@@ -224,8 +226,11 @@ static void run_calls(void *argument)
         struct call *call = take_call(connection);
         pthread_mutex_unlock(&all->lock);
         all->dispatcher.run(all->dispatcher.context, call);
-        call_free(call);
+        /* Freeing large frames is slow, so it is not done under the lock. */
+        message_fini(&call->message);
         pthread_mutex_lock(&all->lock);
+        renewals_remove(call);
+        call_free(call);
     }
     connection->running = false;
     all->running--;
@@ -417,6 +422,7 @@ void connections_accept(struct connections *all, struct call *call, void *socket
         }
         *connection->calls_end = call;
         connection->calls_end = &call->next;
+        renewals_add(&all->renewals, call);
         connection->queued += call_size(call);
         connection->largest = MAX(connection->largest, call_size(call));
         regulate(connection);
@@ -436,6 +442,21 @@ bool connections_have_room(struct connections *all, enum door door)
     bool room = !all->door_is_held[door];
     pthread_mutex_unlock(&all->lock);
     return room;
+}
+
+bool connections_will_renew(struct connections *all, uint64_t apid, const char *submitter,
+                            int64_t lease_ms)
+{
+    pthread_mutex_lock(&all->lock);
+    bool found = false;
+    const struct call *call = NULL;
+    while (!found && (call = renewals_next(&all->renewals, apid, call)) != NULL) {
+        const struct caller *caller = &call->caller;
+        found = (caller->role == ROLE_ADMIN || strcmp(caller->key.text, submitter) == 0) &&
+                !is_stalled(find_or_add(all, &call->route), MAX(lease_ms, PATIENCE_MS));
+    }
+    pthread_mutex_unlock(&all->lock);
+    return found;
 }
 
 void connections_close(struct connections *all)

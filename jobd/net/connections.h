@@ -28,6 +28,12 @@ void connections_free(struct connections *all);
 
 /* From any thread. Takes the reply. */
 void connections_post(struct connections *all, struct reply *reply);
+/*
+ * From any thread: whether a call is waiting or running that may renew this job's lease. One does
+ * not count if it waits for its own client, which has read nothing for a lease.
+ */
+bool connections_will_renew(struct connections *all, uint64_t apid, const char *submitter,
+                            int64_t lease_ms);
 /* Waits until no call is running, and starts none after that. */
 void connections_close(struct connections *all);
 

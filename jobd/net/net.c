@@ -131,6 +131,11 @@ bool net_start(struct net *net, struct error *error)
     return net->started || fail_errno(error, ERROR_GENERAL, "cannot start the socket thread");
 }
 
+struct connections *net_connections(const struct net *net)
+{
+    return net->connections;
+}
+
 static void enter_phase(struct net *net, enum phase phase)
 {
     net->phase = phase;

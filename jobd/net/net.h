@@ -9,6 +9,7 @@ struct net;
 struct net *net_new(const struct config *config, struct pool *pool, struct dispatcher dispatcher,
                     struct error *error);
 bool net_start(struct net *net, struct error *error);
+struct connections *net_connections(const struct net *net);
 
 /* The steps of stopping, in order. */
 

@@ -47,3 +47,15 @@ enum work_kind triage_work_kind(const struct call *call)
         return WORK_LOOKUP;
     }
 }
+
+uint64_t triage_renewed_job(const struct call *call)
+{
+    uint8_t type = type_of(call);
+    bool renews = type == YAKJOB_PULL_CHUNK || type == YAKJOB_PUSH_CREDIT ||
+                  type == YAKJOB_LOAD_CHUNK || type == YAKJOB_COMMIT_LOAD;
+    if (!renews || !door_answers(call->route.door) || call->message.count < 2) {
+        return 0;
+    }
+    struct slice apid = message_frame(&call->message, 1);
+    return apid.len == sizeof(uint64_t) ? load_u64(apid.data) : 0;
+}

@@ -5,3 +5,5 @@
 #include "jobd/pool.h"
 
 enum work_kind triage_work_kind(const struct call *call);
+/* The APID of the job whose lease the call asks to renew, or 0. */
+uint64_t triage_renewed_job(const struct call *call);

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import zmq
 
-from harness import BIN, PATIENCE, identity, numbered, u32, until
+from harness import BIN, PATIENCE, identity, numbered, u32, u64, until
 
 MB = 1 << 20
 ANY = "tcp://127.0.0.1:*"
@@ -214,3 +214,32 @@ def test_hundreds_of_slow_requests_starve_neither_cheap_ones_nor_leases(launch, 
     assert client.drain(client.start_pull(1, 1)) == numbered(3)
     assert client.wait(client.start_pull(1, options={"lease-ms": 50}))["outcome"] == "expired"
     daemon.stop()
+
+
+@pytest.mark.concurrent
+@pytest.mark.parametrize("kind", ["pull", "push"])
+def test_a_lease_lasts_while_its_renewal_waits(launch, brake, kind):
+    daemon = launch(*brake.flags, "--lease-ms", 500)
+    client, patient = daemon.client(), daemon.client()
+    client.put(1, numbered(3))
+    brake.block(patient)
+    start, renewal = {
+        "pull": (lambda: client.start_pull(1, 1), [b"\x31\x01\x50", u64(1)]),
+        "push": (lambda: client.start_pull(1, 1, kind=0x43), [b"\x31\x01\x51", u64(1), u32(0)]),
+    }[kind]
+    patient.send(*renewal)
+    apid, unattended = start(), start()
+    assert client.wait(unattended)["outcome"] == "expired"
+    assert "outcome" not in client.wait_up_to(apid, 100)
+    brake.release(patient)
+    assert patient.receive()[0] == renewal[0] + b"\x00"
+
+
+def test_the_renewal_of_a_client_that_does_not_read_keeps_no_lease(daemon, client):
+    client.put(1, {b"k": bytes(MB)})
+    deaf = daemon.client(**DEAF)
+    for _ in range(100):
+        deaf.send(b"\x31\x01\x10", u32(1), b"k")
+    deaf.send(b"\x31\x01\x50", u64(1))
+    assert client.wait(client.start_pull(1, options={"lease-ms": 200}))["outcome"] == "expired"
+    deaf.close()
