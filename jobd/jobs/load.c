@@ -5,6 +5,7 @@
 #include "api/system/clock.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/fold.h"
+#include "jobd/jobs/lease.h"
 
 /* Many loads may be open at once, so each keeps little in memory. */
 #define HELD_BYTES (16 * MIB)
@@ -209,7 +210,7 @@ static void poke(struct job *job)
         pthread_mutex_lock(&job->owner_lock);
         end(job, ok ? NULL : &error);
     } else if (!load->ended && clock_now_ms() >= job->due_ms) {
-        job_expire(job);
+        lease_expire_or_renew(job);
     }
     if (!load->ended && job->stop) {
         end(job, NULL);

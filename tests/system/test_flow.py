@@ -217,7 +217,7 @@ def test_hundreds_of_slow_requests_starve_neither_cheap_ones_nor_leases(launch, 
 
 
 @pytest.mark.concurrent
-@pytest.mark.parametrize("kind", ["pull", "push"])
+@pytest.mark.parametrize("kind", ["pull", "push", "load"])
 def test_a_lease_lasts_while_its_renewal_waits(launch, brake, kind):
     daemon = launch(*brake.flags, "--lease-ms", 500)
     client, patient = daemon.client(), daemon.client()
@@ -226,6 +226,7 @@ def test_a_lease_lasts_while_its_renewal_waits(launch, brake, kind):
     start, renewal = {
         "pull": (lambda: client.start_pull(1, 1), [b"\x31\x01\x50", u64(1)]),
         "push": (lambda: client.start_pull(1, 1, kind=0x43), [b"\x31\x01\x51", u64(1), u32(0)]),
+        "load": (lambda: client.start(0x61, u32(2)), [b"\x31\x01\x63", u64(1), u64(0)]),
     }[kind]
     patient.send(*renewal)
     apid, unattended = start(), start()
