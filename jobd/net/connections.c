@@ -17,6 +17,9 @@ enum {
     BUCKETS = 1024,
     /* A client that takes no reply for this long is taken not to be reading. */
     PATIENCE_MS = 1000,
+    /* While stopping: the same, and how long even a client that reads is waited for. */
+    STOP_PATIENCE_MS = 2000,
+    MAX_STOP_WAIT_MS = 30000,
     FAIR_SHARE = 64
 };
 
@@ -40,6 +43,8 @@ struct connection {
     struct outbox outbox;
     /* It is on the socket thread's list, where it stays until its outbox is empty. */
     bool delivering;
+    /* The server is stopping and waits for it no longer: its calls run, but get no responses. */
+    bool abandoned;
 };
 
 struct connections {
@@ -50,11 +55,14 @@ struct connections {
 
     pthread_mutex_t lock;
     pthread_cond_t idle;
-    size_t running;
+    /* Calls that are waiting or running. */
+    size_t calls;
     struct connection *buckets[BUCKETS];
     struct connection *to_deliver;
     struct renewals renewals;
     bool woken;
+    /* When stopping began; 0 before that. */
+    int64_t stop_ms;
     bool closed;
     /* The doors that do not answer are one connection each, and are held back as a whole. */
     bool door_is_held[DOORS];
@@ -133,7 +141,8 @@ static void wake(struct connections *all)
 /* Its calls must wait until the client has read some responses. */
 static bool is_backed_up(const struct connection *connection)
 {
-    return !outbox_has_room(&connection->outbox, TRAFFIC_RESPONSES, connection->owner->max_queued);
+    return !connection->abandoned &&
+           !outbox_has_room(&connection->outbox, TRAFFIC_RESPONSES, connection->owner->max_queued);
 }
 
 static bool may_run(const struct connection *connection)
@@ -149,7 +158,8 @@ static bool is_stalled(const struct connection *connection, int64_t patience_ms)
 
 static bool is_over_limit(const struct connection *connection)
 {
-    return connection->queued > connection->owner->max_queued;
+    /* What arrives while stopping is all carried out. It has an end: see valve_end_input. */
+    return connection->queued > connection->owner->max_queued && connection->owner->stop_ms == 0;
 }
 
 /*
@@ -193,7 +203,6 @@ static void attend(struct connection *connection)
     }
     if (may_run(connection)) {
         connection->running = true;
-        all->running++;
         pool_submit_as(all->pool, triage_work_kind(connection->calls), run_calls, connection);
     } else if (connection->calls == NULL && !connection->delivering) {
         *find(all, connection->door, buffer_slice(&connection->identity)) =
@@ -224,18 +233,21 @@ static void run_calls(void *argument)
             break;
         }
         struct call *call = take_call(connection);
+        bool is_pointless = connection->abandoned && triage_only_reads(call);
         pthread_mutex_unlock(&all->lock);
-        all->dispatcher.run(all->dispatcher.context, call);
+        if (!is_pointless) {
+            all->dispatcher.run(all->dispatcher.context, call);
+        }
         /* Freeing large frames is slow, so it is not done under the lock. */
         message_fini(&call->message);
         pthread_mutex_lock(&all->lock);
+        all->calls--;
         renewals_remove(call);
         call_free(call);
     }
     connection->running = false;
-    all->running--;
     attend(connection);
-    if (all->running == 0) {
+    if (all->calls == 0) {
         pthread_cond_broadcast(&all->idle);
     }
     pthread_mutex_unlock(&all->lock);
@@ -261,6 +273,10 @@ static bool admit(struct connection *connection, struct call *call)
 static void post(struct connection *connection, struct reply *reply)
 {
     struct connections *all = connection->owner;
+    if (connection->abandoned) {
+        reply_free(reply);
+        return;
+    }
     outbox_add(&connection->outbox, reply);
     if (!connection->delivering) {
         connection->delivering = true;
@@ -344,6 +360,17 @@ static void deliver(struct connection *connection, void *socket)
     }
 }
 
+static bool holds_up_the_stop(const struct connection *connection)
+{
+    int64_t stop_ms = connection->owner->stop_ms;
+    if (stop_ms == 0 || connection->calls == NULL || !is_backed_up(connection)) {
+        return false;
+    }
+    int64_t waited_ms = clock_now_ms() - stop_ms;
+    return waited_ms > MAX_STOP_WAIT_MS ||
+           (waited_ms > STOP_PATIENCE_MS && is_stalled(connection, STOP_PATIENCE_MS));
+}
+
 void connections_deliver(struct connections *all, const struct sockets *sockets)
 {
     pthread_mutex_lock(&all->lock);
@@ -353,6 +380,10 @@ void connections_deliver(struct connections *all, const struct sockets *sockets)
     for (struct connection *connection = batch, *next; connection != NULL; connection = next) {
         next = connection->next_to_deliver;
         deliver(connection, sockets->at[connection->door]);
+        if (holds_up_the_stop(connection)) {
+            connection->abandoned = true;
+            log_write(LOG_WARNING, "a client does not read; its last requests get no responses");
+        }
         regulate(connection);
         connection->delivering = !outbox_is_empty(&connection->outbox);
         if (connection->delivering) {
@@ -372,17 +403,30 @@ bool connections_have_unread(struct connections *all)
     return unread;
 }
 
+int64_t connections_last_read_ms(struct connections *all)
+{
+    pthread_mutex_lock(&all->lock);
+    int64_t latest = 0;
+    for (const struct connection *at = all->to_deliver; at != NULL; at = at->next_to_deliver) {
+        latest = MAX(latest, at->outbox.last_read_ms);
+    }
+    pthread_mutex_unlock(&all->lock);
+    return latest;
+}
+
 static bool has_nothing_ahead(const struct connection *connection)
 {
-    return connection == NULL || (connection->calls == NULL && !connection->running &&
-                                  connection->outbox.first == NULL && !is_backed_up(connection));
+    return connection == NULL ||
+           (connection->calls == NULL && !connection->running && connection->outbox.first == NULL &&
+            !is_backed_up(connection) && !connection->abandoned);
 }
 
 /* Spares a call two trips between threads, if nothing of its connection is ahead of it. */
 static bool answer_at_once(struct connections *all, const struct call *call, void *socket)
 {
     pthread_mutex_lock(&all->lock);
-    bool is_first = has_nothing_ahead(*find(all, call->route.door, route_identity(&call->route)));
+    bool is_first = !all->closed &&
+                    has_nothing_ahead(*find(all, call->route.door, route_identity(&call->route)));
     pthread_mutex_unlock(&all->lock);
     struct reply *reply =
         is_first ? all->dispatcher.try_at_once(all->dispatcher.context, call) : NULL;
@@ -422,6 +466,7 @@ void connections_accept(struct connections *all, struct call *call, void *socket
         }
         *connection->calls_end = call;
         connection->calls_end = &call->next;
+        all->calls++;
         renewals_add(&all->renewals, call);
         connection->queued += call_size(call);
         connection->largest = MAX(connection->largest, call_size(call));
@@ -459,10 +504,18 @@ bool connections_will_renew(struct connections *all, uint64_t apid, const char *
     return found;
 }
 
+void connections_begin_stop(struct connections *all)
+{
+    pthread_mutex_lock(&all->lock);
+    all->stop_ms = clock_now_ms();
+    memset(all->door_is_held, 0, sizeof all->door_is_held);
+    pthread_mutex_unlock(&all->lock);
+}
+
 void connections_close(struct connections *all)
 {
     pthread_mutex_lock(&all->lock);
-    while (all->running > 0) {
+    while (all->calls > 0) {
         pthread_cond_wait(&all->idle, &all->lock);
     }
     all->closed = true;

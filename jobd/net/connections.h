@@ -34,7 +34,10 @@ void connections_post(struct connections *all, struct reply *reply);
  */
 bool connections_will_renew(struct connections *all, uint64_t apid, const char *submitter,
                             int64_t lease_ms);
-/* Waits until no call is running, and starts none after that. */
+/*
+ * Waits until every call has been carried out, and starts none after that. A client that does not
+ * read delays it by a moment only, and then loses its further responses.
+ */
 void connections_close(struct connections *all);
 
 /* The rest is for the socket thread. */
@@ -43,7 +46,11 @@ void connections_close(struct connections *all);
 void connections_accept(struct connections *all, struct call *call, void *socket);
 /* False while the door's socket should not be read, to hold its senders back. */
 bool connections_have_room(struct connections *all, enum door door);
+/* From now on no call is held back or refused. */
+void connections_begin_stop(struct connections *all);
 /* Sends what it can. */
 void connections_deliver(struct connections *all, const struct sockets *sockets);
 /* While some replies have not left the daemon, connections_deliver should be called often. */
 bool connections_have_unread(struct connections *all);
+/* When a client that still has replies to read last took one; 0 if there is no such client. */
+int64_t connections_last_read_ms(struct connections *all);

@@ -9,16 +9,22 @@
 #include <unistd.h>
 
 #include "api/system/clock.h"
+#include "jobd/net/valve.h"
 
 enum {
     CALLS_PER_TURN = 64,
     RETRY_MS = 10,
-    LAST_CALL_MS = 200
+    /* While stopping: the most time to take in what has arrived, and to send what is left. */
+    MAX_LAST_CALL_MS = 10000,
+    MAX_MULTICAST_LAST_CALL_MS = 200,
+    MAX_FLUSH_MS = 30000,
+    /* Sending is given up once no client has taken anything for this long. */
+    FLUSH_PATIENCE_MS = 2000
 };
 
 enum phase {
     SERVING,
-    DEAF,
+    STOPPING,
     CLOSING
 };
 
@@ -31,6 +37,11 @@ struct net {
     bool started;
     _Atomic enum phase phase;
     sem_t deaf;
+
+    /* The socket thread's own, for stopping. */
+    int64_t stop_ms;
+    size_t pending_output;
+    int64_t output_moved_ms;
 };
 
 struct net *net_new(const struct config *config, struct pool *pool, struct dispatcher dispatcher,
@@ -69,24 +80,33 @@ static enum intake receive(struct net *net, enum door door)
     return MORE_TO_READ;
 }
 
+/* Multicast does not pass through a valve, so nothing else would end it. */
+static bool is_listening(const struct net *net, enum door door)
+{
+    bool is_cut_off = door == DOOR_SUB && net->sockets.takes_multicast && net->stop_ms != 0 &&
+                      clock_now_ms() - net->stop_ms > MAX_MULTICAST_LAST_CALL_MS;
+    return net->sockets.at[door] != NULL && !is_cut_off;
+}
+
 /*
  * One turn: send, receive, and sleep if there is nothing more. A socket's descriptor signals only
  * a change, and any use of the socket may swallow that; so receiving comes last and goes on until
  * the socket is empty, and whatever else is outstanding is retried on a timer.
+ *
+ * `timeout` is poll's. True if it left the sockets empty.
  */
-static bool turn(struct net *net, bool receives, bool may_sleep)
+static bool turn(struct net *net, int timeout)
 {
     connections_deliver(net->connections, &net->sockets);
-    int timeout = -1;
     struct pollfd fds[1 + DOORS] = {{net->wake_fd, POLLIN, 0}};
     nfds_t count = 1;
-    bool busy = false;
-    for (enum door door = 0; receives && door < DOOR_LOG; door++) {
-        if (net->sockets.at[door] == NULL) {
+    bool quiet = true;
+    for (enum door door = 0; door < DOOR_LOG; door++) {
+        if (!is_listening(net, door)) {
             continue;
         }
         enum intake intake = receive(net, door);
-        busy |= intake != DRAINED;
+        quiet &= intake == DRAINED;
         if (intake == DRAINED) {
             fds[count++] = (struct pollfd){net->sockets.fd[door], POLLIN, 0};
         } else if (timeout != 0) {
@@ -96,10 +116,47 @@ static bool turn(struct net *net, bool receives, bool may_sleep)
     if (timeout < 0 && connections_have_unread(net->connections)) {
         timeout = RETRY_MS;
     }
-    if (timeout != 0 && (may_sleep || busy) && poll(fds, count, timeout) > 0 && fds[0].revents) {
+    if (timeout != 0 && poll(fds, count, timeout) > 0 && fds[0].revents) {
         eventfd_read(net->wake_fd, &(eventfd_t){0});
     }
-    return busy;
+    return quiet;
+}
+
+/* Takes in every request that has reached this machine, held back or not, and no later one. */
+static void take_last_calls(struct net *net)
+{
+    net->stop_ms = net->output_moved_ms = clock_now_ms();
+    valve_end_input();
+    connections_begin_stop(net->connections);
+    /* libzmq hands over a request a moment after it has read it, so the quiet must last a while. */
+    int64_t busy_ms = net->stop_ms;
+    int64_t now = net->stop_ms;
+    while (now - busy_ms < RETRY_MS && now - net->stop_ms < MAX_LAST_CALL_MS) {
+        bool drained = valve_input_is_drained();
+        bool quiet = turn(net, 1) && drained;
+        now = clock_now_ms();
+        busy_ms = quiet ? busy_ms : now;
+    }
+}
+
+/* Notes whether the clients are taking their responses. True if they have not taken them all. */
+static bool watch_output(struct net *net)
+{
+    size_t pending = valve_pending_output();
+    int64_t read_ms = connections_last_read_ms(net->connections);
+    net->output_moved_ms =
+        pending != net->pending_output ? clock_now_ms() : MAX(net->output_moved_ms, read_ms);
+    net->pending_output = pending;
+    return pending > 0 || connections_have_unread(net->connections);
+}
+
+static void flush(struct net *net)
+{
+    int64_t deadline = clock_now_ms() + MAX_FLUSH_MS;
+    do {
+        turn(net, 1);
+    } while (watch_output(net) &&
+             clock_now_ms() < MIN(deadline, net->output_moved_ms + FLUSH_PATIENCE_MS));
 }
 
 static void *run(void *argument)
@@ -107,20 +164,18 @@ static void *run(void *argument)
     struct net *net = argument;
     pthread_setname_np(pthread_self(), "sockets");
     while (net->phase == SERVING) {
-        turn(net, true, true);
+        turn(net, -1);
     }
-    int64_t deadline = clock_now_ms() + LAST_CALL_MS;
-    while (turn(net, true, false) && clock_now_ms() < deadline) {
-    }
+    take_last_calls(net);
     sem_post(&net->deaf);
-    while (net->phase != CLOSING) {
-        turn(net, false, true);
+    for (int64_t watched_ms = 0; net->phase != CLOSING;) {
+        turn(net, RETRY_MS);
+        if (clock_now_ms() - watched_ms >= RETRY_MS) {
+            watch_output(net);
+            watched_ms = clock_now_ms();
+        }
     }
-    deadline = clock_now_ms() + LAST_CALL_MS;
-    while (connections_have_unread(net->connections) && clock_now_ms() < deadline) {
-        connections_deliver(net->connections, &net->sockets);
-        poll(NULL, 0, 1);
-    }
+    flush(net);
     return NULL;
 }
 
@@ -145,7 +200,7 @@ static void enter_phase(struct net *net, enum phase phase)
 void net_stop_receiving(struct net *net)
 {
     if (net->started) {
-        enter_phase(net, DEAF);
+        enter_phase(net, STOPPING);
         sem_wait(&net->deaf);
     }
 }

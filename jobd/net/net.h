@@ -15,7 +15,8 @@ struct connections *net_connections(const struct net *net);
 
 /* Takes in what has arrived, and nothing after that. */
 void net_stop_receiving(struct net *net);
-/* Waits for the requests that were taken in. */
+/* Waits until all requests that were taken in have been carried out. */
 void net_await_idle(struct net *net);
-/* Sends the remaining responses. The pool must be gone. NULL is allowed. */
+/* Sends the remaining responses to the clients that read. The pool must be gone. NULL is allowed.
+ */
 void net_free(struct net *net);

@@ -59,3 +59,9 @@ uint64_t triage_renewed_job(const struct call *call)
     struct slice apid = message_frame(&call->message, 1);
     return apid.len == sizeof(uint64_t) ? load_u64(apid.data) : 0;
 }
+
+bool triage_only_reads(const struct call *call)
+{
+    uint8_t type = type_of(call);
+    return (type >= YAKJOB_READ && type <= YAKJOB_SPLIT_POINTS) || type == YAKJOB_STATISTICS;
+}

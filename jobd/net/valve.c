@@ -7,8 +7,10 @@
 #include "jobd/net/valve.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
 #include <pthread.h>
 #include <sys/epoll.h>
+#include <sys/ioctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -31,12 +33,15 @@ struct valve {
     size_t carried;
     /* NULL while it is open. */
     const void *holder;
+    /* Once input has ended: how many more bytes libzmq gets. */
+    size_t allowance;
 };
 
 /* By descriptor. libzmq takes a descriptor out of epoll before closing it, which resets its valve.
  */
 static struct valve *valves;
 static size_t valve_count;
+static bool input_has_ended;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
 /* The static functions expect the lock to be held. */
@@ -87,6 +92,33 @@ static void set_holder(int fd, const void *holder)
     }
 }
 
+static ssize_t receive(struct valve *valve, int fd, void *bytes, size_t size, int flags)
+{
+    if (valve->holder != NULL) {
+        errno = EAGAIN;
+        return -1;
+    }
+    ssize_t count = syscall(SYS_recvfrom, fd, bytes, size, flags, NULL, NULL);
+    if (count <= 0) {
+        return count;
+    }
+    valve->carried += (size_t)count;
+    if (!input_has_ended) {
+        return count;
+    }
+    size_t passed = MIN((size_t)count, valve->allowance);
+    valve->allowance -= passed;
+    errno = EAGAIN;
+    return passed > 0 ? (ssize_t)passed : -1;
+}
+
+/* `queue` is SIOCINQ or SIOCOUTQ. Descriptors that have carried nothing are not peers. */
+static size_t queued_in_kernel(int fd, unsigned long queue)
+{
+    int bytes = 0;
+    return valves[fd].carried > 0 && ioctl(fd, queue, &bytes) == 0 ? (size_t)bytes : 0;
+}
+
 int valve_epoll_ctl(int epoll, int operation, int fd,
                     struct epoll_event *event) __asm__("epoll_ctl");
 
@@ -110,28 +142,19 @@ ssize_t valve_recv(int fd, void *bytes, size_t size, int flags) __asm__("recv");
 
 ssize_t valve_recv(int fd, void *bytes, size_t size, int flags)
 {
+    /* libzmq's descriptors never block, so they can be read under the lock. Others may. */
     pthread_mutex_lock(&lock);
     struct valve *valve = find(fd);
-    bool is_shut = valve != NULL && valve->holder != NULL;
+    ssize_t count = valve != NULL ? receive(valve, fd, bytes, size, flags) : 0;
     pthread_mutex_unlock(&lock);
-    if (is_shut) {
-        errno = EAGAIN;
-        return -1;
-    }
-    ssize_t count = syscall(SYS_recvfrom, fd, bytes, size, flags, NULL, NULL);
-    if (valve != NULL && count > 0) {
-        pthread_mutex_lock(&lock);
-        valves[fd].carried += (size_t)count;
-        pthread_mutex_unlock(&lock);
-    }
-    return count;
+    return valve != NULL ? count : syscall(SYS_recvfrom, fd, bytes, size, flags, NULL, NULL);
 }
 
 void valve_shut(int fd, const void *holder)
 {
     pthread_mutex_lock(&lock);
     const struct valve *valve = find(fd);
-    if (valve != NULL && valve->carried >= MIN_CARRIED_BYTES) {
+    if (valve != NULL && valve->carried >= MIN_CARRIED_BYTES && !input_has_ended) {
         set_holder(fd, holder);
     }
     pthread_mutex_unlock(&lock);
@@ -145,4 +168,45 @@ void valve_open(int fd, const void *holder)
         set_holder(fd, NULL);
     }
     pthread_mutex_unlock(&lock);
+}
+
+void valve_end_input(void)
+{
+    pthread_mutex_lock(&lock);
+    input_has_ended = true;
+    for (int fd = 0; (size_t)fd < valve_count; fd++) {
+        if (valves[fd].in_use) {
+            valves[fd].allowance = queued_in_kernel(fd, SIOCINQ);
+            set_holder(fd, NULL);
+        }
+    }
+    pthread_mutex_unlock(&lock);
+}
+
+bool valve_input_is_drained(void)
+{
+    pthread_mutex_lock(&lock);
+    bool drained = true;
+    for (size_t fd = 0; fd < valve_count; fd++) {
+        const struct valve *valve = &valves[fd];
+        if (valve->in_use && valve->carried > 0) {
+            drained &= valve->allowance == 0 && (valve->wanted.events & EPOLLIN) != 0;
+        }
+    }
+    pthread_mutex_unlock(&lock);
+    return drained;
+}
+
+size_t valve_pending_output(void)
+{
+    pthread_mutex_lock(&lock);
+    size_t pending = 0;
+    for (int fd = 0; (size_t)fd < valve_count; fd++) {
+        if (valves[fd].in_use) {
+            pending +=
+                queued_in_kernel(fd, SIOCOUTQ) + ((valves[fd].wanted.events & EPOLLOUT) != 0);
+        }
+    }
+    pthread_mutex_unlock(&lock);
+    return pending;
 }

@@ -15,3 +15,16 @@
 void valve_shut(int fd, const void *holder);
 /* Does nothing unless `holder` was the last to shut it, and the same peer is still there. */
 void valve_open(int fd, const void *holder);
+
+/* For stopping. */
+
+/*
+ * Opens all valves for good. libzmq still gets the bytes that have reached this machine. Later ones
+ * are read and thrown away: a client that is blocked in sending would never get to read its
+ * responses, and closing a descriptor with unread input destroys its unsent output.
+ */
+void valve_end_input(void);
+/* After valve_end_input: whether libzmq has read all that it will get, and wants more. */
+bool valve_input_is_drained(void);
+/* The bytes that the kernel holds for peers, plus one for each peer that libzmq has more for. */
+size_t valve_pending_output(void);

@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -244,3 +245,55 @@ def test_the_renewal_of_a_client_that_does_not_read_keeps_no_lease(daemon, clien
     deaf.send(b"\x31\x01\x50", u64(1))
     assert client.wait(client.start_pull(1, options={"lease-ms": 200}))["outcome"] == "expired"
     deaf.close()
+
+
+def stop_behind_unread_responses(daemon):
+    """Stops the daemon while a client's 100 puts wait behind 200 MB of responses."""
+    daemon.client().put(1, {b"k": bytes(MB)})
+    deaf = daemon.client(**DEAF)
+    for _ in range(200):
+        deaf.send(b"\x31\x01\x10", u32(1), b"k")
+    for key, value in numbered(100):
+        deaf.send(PUT, u32(2), key, value)
+    until(lambda: carried_out(daemon, "read"))
+    assert settled(lambda: carried_out(daemon, "read")) < 200
+    daemon.process.send_signal(signal.SIGTERM)
+    until(lambda: "stopping" in daemon.log())
+    return deaf
+
+
+@pytest.mark.concurrent
+def test_a_stop_answers_a_client_that_reads_late(launch):
+    daemon = launch(*HTTP)
+    late = stop_behind_unread_responses(daemon)
+    for _ in range(50):
+        late.send(PUT, u32(3), b"after the stop", b"")
+    time.sleep(0.3)
+    assert all(late.receive() == [b"\x31\x01\x10\x00", bytes(MB)] for _ in range(200))
+    assert all(late.receive() == [PUT] for _ in range(100))
+    assert daemon.await_exit() == 0
+    assert daemon.restart().scan(2) == numbered(100)
+
+
+@pytest.mark.concurrent
+def test_a_stop_applies_the_writes_of_a_client_that_never_reads(launch):
+    daemon = launch(*HTTP)
+    stop_behind_unread_responses(daemon)
+    assert daemon.await_exit() == 0
+    assert daemon.restart().scan(2) == numbered(100)
+
+
+@pytest.mark.concurrent
+def test_a_stop_applies_the_writes_that_were_held_back(launch, brake):
+    daemon = launch(*brake.flags, "--max-queued-mb", 1)
+    writer = daemon.client()
+    brake.block(writer)
+    writer.send(PUT, u32(2), b"large", bytes(2 * MB))
+    for key, value in numbered(200):
+        writer.send(PUT, u32(1), key, value)
+    settled(daemon.cpu_ticks)
+    daemon.process.send_signal(signal.SIGTERM)
+    assert writer.receive()[0] == b"\x31\x01\x44\x01"
+    assert all(writer.receive() == [PUT] for _ in range(201))
+    assert daemon.await_exit() == 0
+    assert daemon.restart().scan(1) == numbered(200)
