@@ -6,11 +6,13 @@
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/feed.h"
 #include "jobd/jobs/lease.h"
+#include "jobd/net/connections.h"
 
 #define MAX_HELD_BYTES (128 * MIB)
 #define NOBODY SIZE_MAX
 enum {
     DEFAULT_ACK_TIMEOUT_MS = 10000,
+    RETRY_MS = 10,
     MAX_CLIENTS = 4096,
     MAX_HELD = 4096
 };
@@ -22,6 +24,8 @@ struct client {
     size_t holds;
     /* It let a chunk time out and has not been heard from since. */
     bool silent;
+    /* Its connection had no room for a chunk in this round of sending. */
+    bool full;
 };
 
 /* A chunk that was read and has not been acknowledged. */
@@ -122,6 +126,15 @@ static void end(struct job *job, const struct error *error)
     }
 }
 
+/* Credit is only a promise to read. What has not been read stays in the daemon's memory. */
+static bool can_take_chunk(struct client *client)
+{
+    if (client->credit > 0 && !client->full) {
+        client->full = !connections_may_push(client->address->connections, &client->address->route);
+    }
+    return client->credit > 0 && !client->full;
+}
+
 /*
  * Clients take turns. A silent one may be dead, with credit left that would draw chunk after chunk
  * into time-outs; it gets a chunk again only when no other client is at work.
@@ -132,16 +145,16 @@ static size_t choose_client(struct push *push, bool resending)
     bool others_at_work = false;
     for (size_t step = 0; step < push->client_count; step++) {
         size_t index = (push->next_client + step) % push->client_count;
-        const struct client *client = &push->clients[index];
-        if (client->credit > 0 && !client->silent) {
+        struct client *client = &push->clients[index];
+        if (!client->silent && can_take_chunk(client)) {
             return index;
         }
         others_at_work |= !client->silent && client->holds > 0;
-        if (client->credit > 0 && last_resort == NOBODY) {
+        if (resending && last_resort == NOBODY && can_take_chunk(client)) {
             last_resort = index;
         }
     }
-    return resending && !others_at_work ? last_resort : NOBODY;
+    return others_at_work ? NOBODY : last_resort;
 }
 
 static void send_chunk(struct job *job, struct held *held, size_t index)
@@ -226,6 +239,9 @@ static void advance(struct job *job)
         end(job, NULL);
         return;
     }
+    for (size_t i = 0; i < push->client_count; i++) {
+        push->clients[i].full = false;
+    }
     send_waiting_chunks(job);
     struct error error;
     if (!send_new_chunks(job, &error)) {
@@ -241,6 +257,10 @@ static void schedule(struct job *job)
     int64_t due = push->lease_end_ms;
     for (size_t i = 0; i < push->held_count; i++) {
         due = push->held[i].client != NOBODY ? MIN(due, push->held[i].due_ms) : due;
+    }
+    /* Nothing tells the job when a connection has room again, so it looks. */
+    for (size_t i = 0; i < push->client_count; i++) {
+        due = push->clients[i].full ? MIN(due, clock_now_ms() + RETRY_MS) : due;
     }
     job->due_ms = due;
 }

@@ -142,7 +142,7 @@ static void wake(struct connections *all)
 static bool is_backed_up(const struct connection *connection)
 {
     return !connection->abandoned &&
-           !outbox_has_room(&connection->outbox, TRAFFIC_RESPONSES, connection->owner->max_queued);
+           !outbox_has_room_for_response(&connection->outbox, connection->owner->max_queued);
 }
 
 static bool may_run(const struct connection *connection)
@@ -291,6 +291,15 @@ void connections_post(struct connections *all, struct reply *reply)
     post(find_or_add(all, &reply->route), reply);
     wake(all);
     pthread_mutex_unlock(&all->lock);
+}
+
+bool connections_may_push(struct connections *all, const struct route *route)
+{
+    pthread_mutex_lock(&all->lock);
+    const struct connection *connection = *find(all, route->door, route_identity(route));
+    bool room = connection == NULL || outbox_has_room_for_chunk(&connection->outbox);
+    pthread_mutex_unlock(&all->lock);
+    return room;
 }
 
 /* On a thread of libzmq. The connection is still there, because its outbox is not empty. */

@@ -28,6 +28,8 @@ void connections_free(struct connections *all);
 
 /* From any thread. Takes the reply. */
 void connections_post(struct connections *all, struct reply *reply);
+/* From any thread: false while the client has many pushed chunks, of any jobs, still to read. */
+bool connections_may_push(struct connections *all, const struct route *route);
 /*
  * From any thread: whether a call is waiting or running that may renew this job's lease. One does
  * not count if it waits for its own client, which has read nothing for a lease.

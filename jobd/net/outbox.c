@@ -4,6 +4,7 @@
 
 /* Enough to keep libzmq's queue filled; making replies further ahead gains nothing. */
 #define MAX_WAITING_BYTES (4 * MIB)
+#define MAX_PUSHED_BYTES (16 * MIB)
 
 void outbox_init(struct outbox *outbox)
 {
@@ -58,9 +59,14 @@ bool outbox_is_empty(const struct outbox *outbox)
            outbox->in_transit[TRAFFIC_PUSHED] == 0;
 }
 
-bool outbox_has_room(const struct outbox *outbox, enum traffic traffic, size_t limit)
+bool outbox_has_room_for_response(const struct outbox *outbox, size_t limit)
 {
-    size_t waiting = outbox->waiting[traffic];
+    size_t waiting = outbox->waiting[TRAFFIC_RESPONSES];
     return waiting < MAX_WAITING_BYTES &&
-           waiting + outbox->in_transit[traffic] < MAX(limit, MAX_WAITING_BYTES);
+           waiting + outbox->in_transit[TRAFFIC_RESPONSES] < MAX(limit, MAX_WAITING_BYTES);
+}
+
+bool outbox_has_room_for_chunk(const struct outbox *outbox)
+{
+    return outbox->waiting[TRAFFIC_PUSHED] + outbox->in_transit[TRAFFIC_PUSHED] < MAX_PUSHED_BYTES;
 }

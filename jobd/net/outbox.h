@@ -34,5 +34,6 @@ void outbox_remove_first(struct outbox *outbox, size_t size);
 void outbox_end_transit(struct outbox *outbox, enum traffic traffic, size_t size);
 
 bool outbox_is_empty(const struct outbox *outbox);
-/* Whether one more reply, of any size, may be made. `limit` is on all that is unread. */
-bool outbox_has_room(const struct outbox *outbox, enum traffic traffic, size_t limit);
+/* Whether one more, of any size, may be made. `limit` is on the responses that are unread. */
+bool outbox_has_room_for_response(const struct outbox *outbox, size_t limit);
+bool outbox_has_room_for_chunk(const struct outbox *outbox);

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import zmq
 
-from harness import BIN, PATIENCE, identity, numbered, u32, u64, until
+from harness import BIN, PATIENCE, flatten, from_columns, identity, numbered, pairs, u32, u64, until
 
 MB = 1 << 20
 ANY = "tcp://127.0.0.1:*"
@@ -297,3 +297,43 @@ def test_a_stop_applies_the_writes_that_were_held_back(launch, brake):
     assert all(writer.receive() == [PUT] for _ in range(201))
     assert daemon.await_exit() == 0
     assert daemon.restart().scan(1) == numbered(200)
+
+
+def give_credit(client, apid, credit, *finished):
+    client.send(b"\x31\x01\x51", u64(apid), u32(credit), *map(u64, finished))
+
+
+def consume(client, apids, decode):
+    """Acknowledges chunks until all jobs have ended. Gives each job's records in order."""
+    chunks = {apid: {} for apid in apids}
+    left = set(apids)
+    while left:
+        header, *frames = client.receive()
+        assert header[3] in (0x00, 0x01, 0x02), frames
+        if header[2] == 0x52 and header[3] == 0x01:
+            left.discard(int.from_bytes(frames[0], "little"))
+        elif header[2] == 0x52:
+            apid, number = (int.from_bytes(frame, "little") for frame in frames[:2])
+            records = decode(frames[2:])
+            assert chunks[apid].setdefault(number, records) == records
+            give_credit(client, apid, 0, number)
+    return [sum((job[number] for number in sorted(job)), []) for job in chunks.values()]
+
+
+@pytest.mark.concurrent
+@pytest.mark.parametrize("layout, decode", [("frames", pairs), ("columns", from_columns)])
+def test_pushes_wait_for_a_consumer_that_does_not_read(daemon, client, layout, decode):
+    records = numbered(200, bytes(20_000))
+    client.put(1, records)
+    options = {"format": layout, "ack-timeout-ms": 20}
+    apids = [client.start_pull(1, 50, options=options, kind=0x43) for _ in range(3)]
+    deaf = daemon.client(**DEAF)
+    for apid in apids:
+        give_credit(deaf, apid, 100)
+
+    def resent():
+        return sum(client.job(apid)["chunks_resent"] for apid in apids)
+
+    until(resent)
+    assert settled(resent) < 30
+    assert consume(deaf, apids, decode) == [records] * 3
