@@ -7,9 +7,13 @@
 #include "api/system/clock.h"
 #include "api/wire/text.h"
 #include "jobd/jobs/feed.h"
+#include "jobd/net/transit.h"
 
+/* One chunk of small records in the frames format can take many times its own size. */
+#define MAX_QUEUED_BYTES (12 * MIB)
 enum {
     QUEUED_CHUNKS = 8,
+    ROOM_CHECK_US = 1000,
     STOP_CHECK_MS = 20,
     FAREWELL_MS = 200,
     MAX_FLUSH_MS = 10000
@@ -21,6 +25,8 @@ struct forward {
     /* A context of its own, because ending it is the only way to learn that all was sent. */
     void *context;
     void *socket;
+    /* Of the messages that libzmq has taken and not yet written out. */
+    _Atomic size_t queued_bytes;
 };
 
 static bool prepare(struct job *job, const struct request *request, const struct range *range,
@@ -80,16 +86,35 @@ static bool connect_socket(struct forward *forward, struct error *error)
            fail(error, "cannot connect to %s: %s", forward->endpoint, zmq_strerror(errno));
 }
 
+static void end_transit(void *context, size_t size)
+{
+    struct forward *forward = context;
+    forward->queued_bytes -= size;
+}
+
+/* Waits a moment for room. libzmq takes the rest of a message whose first frame it has taken. */
+static bool send_header(struct forward *forward, uint8_t flag)
+{
+    bool is_chunk = flag == YAKJOB_CHUNK_MORE || flag == YAKJOB_CHUNK_PARTIAL;
+    if (is_chunk && forward->queued_bytes >= MAX_QUEUED_BYTES) {
+        usleep(ROOM_CHECK_US);
+        return false;
+    }
+    const uint8_t header[] = {YAKJOB_MAGIC, YAKJOB_PROTOCOL_VERSION, YAKJOB_PUSHED_CHUNK, flag};
+    return zmq_send(forward->socket, header, sizeof header, ZMQ_SNDMORE) >= 0;
+}
+
 /* Takes the body, which starts with the APID. Gives up at the deadline, or when `stop` is set. */
 static bool send_message(struct forward *forward, uint8_t flag, struct message *body,
                          int64_t deadline_ms, const atomic_bool *stop)
 {
-    const uint8_t header[] = {YAKJOB_MAGIC, YAKJOB_PROTOCOL_VERSION, YAKJOB_PUSHED_CHUNK, flag};
     bool sent;
     do {
-        sent = zmq_send(forward->socket, header, sizeof header, ZMQ_SNDMORE) >= 0;
+        sent = send_header(forward, flag);
     } while (!sent && !*stop && clock_now_ms() < deadline_ms);
     if (sent) {
+        forward->queued_bytes += body->size;
+        transit_watch(body, end_transit, forward, body->size);
         message_send_rest(body, forward->socket);
     }
     message_fini(body);

@@ -337,3 +337,18 @@ def test_pushes_wait_for_a_consumer_that_does_not_read(daemon, client, layout, d
     until(resent)
     assert settled(resent) < 30
     assert consume(deaf, apids, decode) == [records] * 3
+
+
+def test_a_forward_queues_little_for_a_receiver_that_does_not_read(launch):
+    with zmq.Context.instance().socket(zmq.PULL) as sink:
+        sink.rcvhwm, sink.rcvbuf, sink.rcvtimeo = 1, 65536, PATIENCE * 1000
+        sink.bind(ANY)
+        client = launch("--allow-forward", sink.last_endpoint.decode()).client()
+        client.put(1, numbered(8, bytes(6 * MB)))
+        apid = client.start(0x40, u32(1), b"", b"", b"", *flatten({"endpoint": sink.last_endpoint}))
+        until(lambda: client.job(apid)["chunks"])
+        # The receiver's libzmq takes two, and the daemon queues two.
+        assert settled(lambda: client.job(apid)["chunks"]) <= 5
+        assert [sink.recv_multipart()[2] for _ in range(8)] == list(map(u64, range(8)))
+        assert sink.recv_multipart()[0] == b"\x31\x01\x52\x01"
+        client.succeed(apid)
