@@ -10,12 +10,16 @@ enum {
     CHUNKS_BEFORE_MILESTONES = 2
 };
 
-void parcel_release(struct parcel *parcel)
+static struct cursor *open_cursor(const struct feed *feed, const struct range *range,
+                                  uint64_t limit)
 {
-    if (parcel != NULL && --parcel->references == 0) {
-        chunk_builder_fini(&parcel->records);
-        free(parcel);
-    }
+    struct selection selection = {.key_filter = buffer_slice(&feed->key_filter),
+                                  .value_filter = buffer_slice(&feed->value_filter),
+                                  .limit = limit,
+                                  .reverse = feed->reverse,
+                                  .keys_only = feed->keys_only,
+                                  .stop = &feed->job->stop};
+    return cursor_new(snapshot_table(feed->snapshot), feed->snapshot, range, &selection);
 }
 
 bool feed_init(struct feed *feed, struct job *job, const struct request *request,
@@ -24,6 +28,7 @@ bool feed_init(struct feed *feed, struct job *job, const struct request *request
     const struct options *options = &request->options;
     *feed = (struct feed){
         .job = job,
+        .keys_only = options->keys_only,
         .reverse = options->reverse,
         .limit = request->limit,
         .chunk_size = request->chunk_size,
@@ -31,19 +36,15 @@ bool feed_init(struct feed *feed, struct job *job, const struct request *request
     };
     job_set_lease(job, options->lease_ms);
     range_init_copy(&feed->range, range);
+    buffer_set(&feed->key_filter, options->key_filter);
+    buffer_set(&feed->value_filter, options->value_filter);
     feed->snapshot = options->snapshot != 0
                          ? job_share_snapshot(job, request->table, options->snapshot, error)
                          : job_snapshot(job, request->table, error);
     if (feed->snapshot == NULL) {
         return false;
     }
-    struct selection selection = {.key_filter = options->key_filter,
-                                  .value_filter = options->value_filter,
-                                  .limit = request->limit,
-                                  .reverse = options->reverse,
-                                  .keys_only = options->keys_only,
-                                  .stop = &job->stop};
-    feed->cursor = cursor_new(snapshot_table(feed->snapshot), feed->snapshot, range, &selection);
+    feed->cursor = open_cursor(feed, range, request->limit);
     return true;
 }
 
@@ -52,6 +53,8 @@ void feed_fini(struct feed *feed)
     cursor_free(feed->cursor);
     feed->cursor = NULL;
     range_fini(&feed->range);
+    buffer_fini(&feed->key_filter);
+    buffer_fini(&feed->value_filter);
     slice_list_fini(&feed->milestones);
 }
 
@@ -72,17 +75,13 @@ static double measure_progress(struct feed *feed, struct slice last_key)
 }
 
 /* Each column starts as large as the last chunk's, which saves growing it step by step. */
-static struct parcel *parcel_new(const struct feed *feed)
+static void start_records(const struct feed *feed, struct chunk_builder *records)
 {
-    struct parcel *parcel = memory_new(1, sizeof *parcel);
-    parcel->references = 1;
-    parcel->number = feed->count;
-    chunk_builder_init(&parcel->records);
+    chunk_builder_init(records);
     for (int i = 0; i < CHUNK_COLUMNS; i++) {
-        buffer_extend(&parcel->records.columns[i], feed->size_hints[i] + feed->size_hints[i] / 8);
+        buffer_extend(&records->columns[i], feed->size_hints[i] + feed->size_hints[i] / 8);
     }
-    chunk_builder_clear(&parcel->records);
-    return parcel;
+    chunk_builder_clear(records);
 }
 
 bool feed_read(struct feed *feed, struct parcel **result, struct error *error)
@@ -91,63 +90,63 @@ bool feed_read(struct feed *feed, struct parcel **result, struct error *error)
     if (feed->cursor == NULL) {
         return true;
     }
-    struct parcel *parcel = parcel_new(feed);
-    if (!cursor_fill(feed->cursor, &parcel->records, feed->chunk_size, MAX_CHUNK_BYTES, error)) {
-        parcel_release(parcel);
-        return false;
-    }
-    struct chunk chunk = chunk_builder_view(&parcel->records);
-    if (cursor_done(feed->cursor)) {
+    struct chunk_builder records;
+    start_records(feed, &records);
+    bool ok = cursor_fill(feed->cursor, &records, feed->chunk_size, MAX_CHUNK_BYTES, error);
+    if (ok && cursor_done(feed->cursor)) {
         cursor_free(feed->cursor);
         feed->cursor = NULL;
-        parcel->flag = chunk.count < feed->chunk_size ? YAKJOB_CHUNK_PARTIAL : YAKJOB_CHUNK_MORE;
     }
-    if (chunk.count == 0) {
-        parcel_release(parcel);
-        return true;
+    if (!ok || records.count == 0) {
+        chunk_builder_fini(&records);
+        return ok;
     }
+    struct chunk chunk = chunk_builder_view(&records);
     for (int i = 0; i < CHUNK_COLUMNS; i++) {
         feed->size_hints[i] = MIN(chunk.columns[i].len, MAX_CHUNK_BYTES);
     }
-    feed->count++;
+    struct parcel *parcel = *result = memory_new(1, sizeof *parcel);
+    parcel->number = feed->count++;
     feed->records += chunk.count;
+    bool is_partial = feed->cursor == NULL && chunk.count < feed->chunk_size;
+    parcel->flag = is_partial ? YAKJOB_CHUNK_PARTIAL : YAKJOB_CHUNK_MORE;
     parcel->progress = measure_progress(feed, chunk_key(&chunk, chunk.count - 1));
-    *result = parcel;
+    parcel_fill(parcel, &records);
     return true;
 }
 
-static void release_frames(void *bytes, void *parcel)
+/* The snapshot does not change, so as many records from the same key on are the same records. */
+bool feed_recall(const struct feed *feed, struct parcel *parcel, struct error *error)
 {
-    parcel_release(parcel);
-}
-
-/* Nothing is copied. libzmq sends frames in order, so the last one holds the parcel for them all.
- */
-void feed_add_records(const struct feed *feed, struct parcel *parcel, struct message *message)
-{
-    struct chunk chunk = chunk_builder_view(&parcel->records);
-    if (feed->columns) {
-        for (int i = 0; i + 1 < CHUNK_COLUMNS; i++) {
-            message_add_borrowed(message, chunk.columns[i], NULL, NULL);
-        }
-    } else {
-        message_reserve(message, 2 * (size_t)chunk.count);
-        for (size_t i = 0; i + 1 < chunk.count; i++) {
-            message_add_borrowed(message, chunk_key(&chunk, i), NULL, NULL);
-            message_add_borrowed(message, chunk_value(&chunk, i), NULL, NULL);
-        }
-        message_add_borrowed(message, chunk_key(&chunk, chunk.count - 1), NULL, NULL);
+    if (parcel->records != NULL) {
+        return true;
     }
-    parcel->references++;
-    message_add_borrowed(
-        message, feed->columns ? chunk.columns[CHUNK_VALUES] : chunk_value(&chunk, chunk.count - 1),
-        release_frames, parcel);
+    struct range range;
+    range_init_copy(&range, &feed->range);
+    (feed->reverse ? range_end_after : range_start_at)(&range, buffer_slice(&parcel->first_key));
+    struct cursor *cursor = open_cursor(feed, &range, parcel->count);
+    struct chunk_builder records;
+    chunk_builder_init(&records);
+    bool ok =
+        cursor_fill(cursor, &records, parcel->count, parcel->size + 1, error) &&
+        (records.count == parcel->count ||
+         fail(error, "chunk %" PRIu64 " could not be read again; start a new job", parcel->number));
+    if (ok) {
+        parcel_fill(parcel, &records);
+    } else {
+        chunk_builder_fini(&records);
+    }
+    cursor_free(cursor);
+    range_fini(&range);
+    return ok;
 }
 
 void feed_count(const struct feed *feed, const struct parcel *parcel)
 {
-    struct chunk chunk = chunk_builder_view(&parcel->records);
-    job_add_passed(feed->job, &chunk);
+    job_add(feed->job, STAT_RECORDS_IN, parcel->count);
+    job_add(feed->job, STAT_RECORDS_OUT, parcel->count);
+    job_add(feed->job, STAT_BYTES_IN, (int64_t)parcel->payload_size);
+    job_add(feed->job, STAT_BYTES_OUT, (int64_t)parcel->payload_size);
     job_add(feed->job, STAT_CHUNKS, 1);
     job_set_progress(feed->job, parcel->progress);
 }

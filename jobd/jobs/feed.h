@@ -2,26 +2,17 @@
 #pragma once
 
 #include "jobd/jobs/job.h"
+#include "jobd/jobs/parcel.h"
 #include "storage/cursor.h"
-
-struct parcel {
-    _Atomic size_t references;
-    uint64_t number;
-    /* YAKJOB_CHUNK_MORE, or YAKJOB_CHUNK_PARTIAL for a last chunk that is not full. */
-    uint8_t flag;
-    /* How far the feed has come with this chunk, from 0 to 1. */
-    double progress;
-    struct chunk_builder records;
-};
-
-/* NULL is allowed. */
-void parcel_release(struct parcel *parcel);
 
 /* For use by one thread at a time. */
 struct feed {
     struct job *job;
     struct snapshot *snapshot;
     struct range range;
+    struct buffer key_filter;
+    struct buffer value_filter;
+    bool keys_only;
     bool reverse;
     uint64_t limit;
     uint32_t chunk_size;
@@ -44,7 +35,7 @@ void feed_fini(struct feed *feed);
 
 /* `*parcel` is NULL if there is no more. */
 bool feed_read(struct feed *feed, struct parcel **parcel, struct error *error);
-/* Appends the parcel's records in the format that the job asked for. */
-void feed_add_records(const struct feed *feed, struct parcel *parcel, struct message *message);
+/* Reads a parcel's records again if it has dropped them. Not after feed_fini. */
+bool feed_recall(const struct feed *feed, struct parcel *parcel, struct error *error);
 /* Counts a parcel as delivered. Once for each. */
 void feed_count(const struct feed *feed, const struct parcel *parcel);

@@ -134,14 +134,14 @@ static bool send_all(struct job *job, struct error *error)
         message_add_u64(&body, job->record.apid);
         if (more) {
             message_add_u64(&body, parcel->number);
-            feed_add_records(&forward->feed, parcel, &body);
+            parcel_add_to(parcel, forward->feed.columns, &body);
         }
         bool sent = send_message(forward, more ? parcel->flag : YAKJOB_CHUNK_END, &body,
                                  clock_now_ms() + job->lease_ms, &job->stop);
         if (sent && more) {
             feed_count(&forward->feed, parcel);
         }
-        parcel_release(parcel);
+        parcel_free(parcel);
         if (!sent) {
             job_expire(job);
             return fail(error, "the receiver did not take the data");

@@ -15,7 +15,9 @@
 enum {
     AHEAD = 16,
     BEHIND = 16,
-    SLOTS = AHEAD + BEHIND
+    SLOTS = AHEAD + BEHIND,
+    /* A pipelining client that loses its connection asks again for about this many. */
+    RECENT = 4
 };
 
 struct slot {
@@ -44,7 +46,7 @@ static void destroy(void *work)
     struct pull *pull = work;
     feed_fini(&pull->feed);
     for (size_t i = 0; i < SLOTS; i++) {
-        parcel_release(pull->slots[i].parcel);
+        parcel_free(pull->slots[i].parcel);
     }
     free(pull);
 }
@@ -59,8 +61,8 @@ static void end(struct job *job, const struct error *error)
     feed_fini(&pull->feed);
     if (error == NULL && !job->stop) {
         for (size_t i = 0; i < SLOTS; i++) {
-            const struct parcel *parcel = pull->slots[i].parcel;
-            job->lingering_bytes += parcel != NULL ? chunk_builder_size(&parcel->records) : 0;
+            struct parcel *parcel = pull->slots[i].parcel;
+            job->lingering_bytes += parcel != NULL ? parcel_exempt(parcel) : 0;
         }
     }
     job_end(job, error);
@@ -77,11 +79,39 @@ static bool read_through(struct pull *pull, uint64_t number, struct error *error
         }
         if (parcel != NULL) {
             struct slot *slot = &pull->slots[parcel->number % SLOTS];
-            parcel_release(slot->parcel);
+            parcel_free(slot->parcel);
             *slot = (struct slot){parcel, false};
+            if (parcel->number != number) {
+                parcel_trim(parcel, PARCEL_LIKELY);
+            }
         }
     }
     return true;
+}
+
+/* NULL if the chunk has not been read, or is too far behind. */
+static struct slot *find_slot(struct pull *pull, uint64_t number)
+{
+    struct slot *slot = &pull->slots[number % SLOTS];
+    return slot->parcel != NULL && slot->parcel->number == number ? slot : NULL;
+}
+
+/* Brings the chunk's records into memory, if it is one that may be asked for. */
+static bool fetch(struct pull *pull, uint64_t number, struct error *error)
+{
+    const struct slot *slot = find_slot(pull, number);
+    return slot != NULL ? feed_recall(&pull->feed, slot->parcel, error)
+                        : read_through(pull, number, error);
+}
+
+/* The oldest go first. */
+static void trim(struct pull *pull)
+{
+    uint64_t count = pull->feed.count;
+    for (uint64_t number = count - MIN(count, SLOTS); number < count; number++) {
+        bool likely = number + RECENT >= pull->first_unserved;
+        parcel_trim(pull->slots[number % SLOTS].parcel, likely ? PARCEL_LIKELY : PARCEL_UNLIKELY);
+    }
 }
 
 static void mark_served(struct pull *pull, struct slot *slot)
@@ -113,12 +143,12 @@ static bool fill_reply(struct job *job, uint64_t number, struct reply *reply, st
                fail(error, "chunk %" PRIu64 " is too far ahead; ask for chunk %" PRIu64 " first",
                     number, pull->first_unserved);
     }
-    struct slot *slot = &pull->slots[number % SLOTS];
-    if (slot->parcel->number != number) {
+    struct slot *slot = find_slot(pull, number);
+    if (slot == NULL || slot->parcel->records == NULL) {
         return refuse_gone(job->record.apid, number, error);
     }
     reply->status = slot->parcel->flag;
-    feed_add_records(&pull->feed, slot->parcel, &reply->body);
+    parcel_add_to(slot->parcel, pull->feed.columns, &reply->body);
     if (!pull->ended) {
         mark_served(pull, slot);
     }
@@ -149,6 +179,9 @@ static void read_ahead(void *argument)
     if (!pull->ended && !read_through(pull, pull->last_asked + 1, &error)) {
         end(job, &error);
     }
+    if (!pull->ended) {
+        trim(pull);
+    }
     pthread_mutex_unlock(&job->owner_lock);
     job_release(job);
 }
@@ -158,7 +191,7 @@ bool pull_serve(struct job *job, uint64_t number, struct reply *reply, struct er
     struct pull *pull = job->work;
     pthread_mutex_lock(&job->owner_lock);
     number = number != REQUEST_NO_NUMBER ? number : pull->first_unserved;
-    if (!pull->ended && (job->stop || !read_through(pull, number, error))) {
+    if (!pull->ended && (job->stop || !fetch(pull, number, error))) {
         end(job, job->stop ? NULL : error);
     }
     bool ok =
@@ -168,7 +201,12 @@ bool pull_serve(struct job *job, uint64_t number, struct reply *reply, struct er
     bool drained = pull->feed.cursor == NULL && pull->first_unserved == pull->feed.count;
     if (!pull->ended && drained) {
         end(job, NULL);
-    } else if (!pull->ended && ok && pull->feed.cursor != NULL && !pull->reading_ahead) {
+    }
+    if (!pull->ended) {
+        trim(pull);
+    }
+    if (!pull->ended && ok && pull->feed.cursor != NULL && !pull->reading_ahead &&
+        parcel_budget_has_room(PARCEL_LIKELY)) {
         pull->last_asked = number;
         pull->reading_ahead = true;
         pool_submit(job->server->pool, read_ahead, job_retain(job));

@@ -12,7 +12,8 @@
 #define NOBODY SIZE_MAX
 enum {
     DEFAULT_ACK_TIMEOUT_MS = 10000,
-    RETRY_MS = 10,
+    MIN_RETRY_MS = 10,
+    MAX_RETRY_MS = 250,
     MAX_CLIENTS = 4096,
     MAX_HELD = 4096
 };
@@ -40,6 +41,7 @@ struct push {
     struct feed feed;
     int64_t ack_timeout_ms;
     int64_t lease_end_ms;
+    int64_t last_sent_ms;
     struct client *clients;
     size_t client_count;
     size_t client_capacity;
@@ -71,7 +73,7 @@ static void destroy(void *work)
         reply_free(push->clients[i].address);
     }
     for (size_t i = 0; i < push->held_count; i++) {
-        parcel_release(push->held[i].parcel);
+        parcel_free(push->held[i].parcel);
     }
     free(push->clients);
     free(push->held);
@@ -157,10 +159,14 @@ static size_t choose_client(struct push *push, bool resending)
     return others_at_work ? NOBODY : last_resort;
 }
 
-static void send_chunk(struct job *job, struct held *held, size_t index)
+static bool send_chunk(struct job *job, struct held *held, size_t index, struct error *error)
 {
     struct push *push = job->work;
+    if (!feed_recall(&push->feed, held->parcel, error)) {
+        return false;
+    }
     struct client *client = &push->clients[index];
+    push->last_sent_ms = clock_now_ms();
     client->credit--;
     client->holds++;
     push->next_client = index + 1;
@@ -168,8 +174,10 @@ static void send_chunk(struct job *job, struct held *held, size_t index)
     *held = (struct held){held->parcel, index, true, clock_now_ms() + push->ack_timeout_ms};
     struct reply *message = message_to(client->address, job->record.apid, held->parcel->flag);
     message_add_u64(&message->body, held->parcel->number);
-    feed_add_records(&push->feed, held->parcel, &message->body);
+    parcel_add_to(held->parcel, push->feed.columns, &message->body);
     reply_send(message);
+    parcel_trim(held->parcel, PARCEL_UNLIKELY);
+    return true;
 }
 
 /* Whether a chunk has been read ahead of the credit for it. */
@@ -194,16 +202,18 @@ static bool send_new_chunks(struct job *job, struct error *error)
                                     sizeof *push->held);
         struct held *held = &push->held[push->held_count++];
         *held = (struct held){.parcel = parcel, .client = NOBODY};
-        push->held_bytes += chunk_builder_size(&parcel->records);
+        push->held_bytes += parcel->size;
         size_t client = choose_client(push, false);
-        if (client != NOBODY) {
-            send_chunk(job, held, client);
+        if (client == NOBODY) {
+            parcel_trim(parcel, PARCEL_LIKELY);
+        } else if (!send_chunk(job, held, client, error)) {
+            return false;
         }
     }
     return true;
 }
 
-static void send_waiting_chunks(struct job *job)
+static bool send_waiting_chunks(struct job *job, struct error *error)
 {
     struct push *push = job->work;
     int64_t now = clock_now_ms();
@@ -218,10 +228,11 @@ static void send_waiting_chunks(struct job *job)
     for (size_t i = 0; i < push->held_count; i++) {
         struct held *held = &push->held[i];
         size_t client = held->client == NOBODY ? choose_client(push, held->was_sent) : NOBODY;
-        if (client != NOBODY) {
-            send_chunk(job, held, client);
+        if (client != NOBODY && !send_chunk(job, held, client, error)) {
+            return false;
         }
     }
+    return true;
 }
 
 /* Does all that is due. It reads one chunk more than there is credit for. */
@@ -242,9 +253,8 @@ static void advance(struct job *job)
     for (size_t i = 0; i < push->client_count; i++) {
         push->clients[i].full = false;
     }
-    send_waiting_chunks(job);
     struct error error;
-    if (!send_new_chunks(job, &error)) {
+    if (!send_waiting_chunks(job, &error) || !send_new_chunks(job, &error)) {
         end(job, &error);
     } else if (push->feed.cursor == NULL && push->held_count == 0) {
         end(job, NULL);
@@ -258,9 +268,11 @@ static void schedule(struct job *job)
     for (size_t i = 0; i < push->held_count; i++) {
         due = push->held[i].client != NOBODY ? MIN(due, push->held[i].due_ms) : due;
     }
-    /* Nothing tells the job when a connection has room again, so it looks. */
+    /* Nothing tells the job when a connection has room again, so it looks, ever less often. */
+    int64_t now = clock_now_ms();
+    int64_t retry_ms = MIN(MIN_RETRY_MS + (now - push->last_sent_ms) / 8, MAX_RETRY_MS);
     for (size_t i = 0; i < push->client_count; i++) {
-        due = push->clients[i].full ? MIN(due, clock_now_ms() + RETRY_MS) : due;
+        due = push->clients[i].full ? MIN(due, now + retry_ms) : due;
     }
     job->due_ms = due;
 }
@@ -309,8 +321,8 @@ static void acknowledge(struct push *push, uint64_t number)
         push->clients[held->client].holds--;
     }
     feed_count(&push->feed, held->parcel);
-    push->held_bytes -= chunk_builder_size(&held->parcel->records);
-    parcel_release(held->parcel);
+    push->held_bytes -= held->parcel->size;
+    parcel_free(held->parcel);
     memmove(held, held + 1, (--push->held_count - at) * sizeof *held);
 }
 

@@ -352,3 +352,49 @@ def test_a_forward_queues_little_for_a_receiver_that_does_not_read(launch):
         assert [sink.recv_multipart()[2] for _ in range(8)] == list(map(u64, range(8)))
         assert sink.recv_multipart()[0] == b"\x31\x01\x52\x01"
         client.succeed(apid)
+
+
+def put_large_table(client):
+    """16 chunks of 4 MB."""
+    for i in range(16):
+        client.put(1, {b"k%02d" % i: bytes(4 * MB)})
+
+
+@pytest.mark.release
+def test_all_streams_together_keep_a_bounded_amount(launch):
+    daemon = launch("--block-cache-mb", 8)
+    client = daemon.client()
+    put_large_table(client)
+    before = daemon.status("RssAnon")
+    for _ in range(7):
+        assert client.chunk(client.start_pull(1), 15)[0] == 0x02
+    for _ in range(3):
+        give_credit(client, client.start_pull(1, kind=0x43), 16)
+        for _ in range(17):
+            client.receive()
+    assert (daemon.status("RssAnon") - before) * 1024 < 400 * MB
+
+
+@pytest.mark.concurrent
+def test_chunks_that_were_dropped_are_read_again_from_the_snapshot(daemon, client):
+    put_large_table(client)
+    records = [(b"k%03d" % i, b"v%d" % (i % 3)) for i in range(60)]
+    client.put(2, records)
+    for _ in range(5):
+        client.chunk(client.start_pull(1), 15)
+    cases = [
+        ({}, records),
+        ({"reverse": "true", "value-filter": "1"}, records[1::3][::-1]),
+        ({"keys-only": "true", "key-filter": "5"}, [(k, b"") for k, _ in records if b"5" in k]),
+    ]
+    pulls = [client.start_pull(2, 2, options=options) for options, _ in cases]
+    push = client.start_pull(2, 7, options={"ack-timeout-ms": 20}, kind=0x43)
+    third = [client.chunk(apid, 2) for apid in pulls]
+    consumer = daemon.client()
+    give_credit(consumer, push, 1000)
+    client.put(2, numbered(5) + [(key, b"new") for key, _ in records])
+    for apid, seen, (_, expected) in zip(pulls, third, cases):
+        assert client.chunk(apid, 2) == seen and pairs(seen[1]) == expected[4:6]
+        assert client.drain(apid) == expected[:4] + expected[6:]
+    until(lambda: client.job(push)["chunks_resent"])
+    assert consume(consumer, [push], pairs) == [records]
