@@ -298,11 +298,17 @@ static struct client *find_client(struct push *push, const struct reply *reply, 
         error_set(error, ERROR_GENERAL, "the job has %d clients, which is the limit", MAX_CLIENTS);
         return NULL;
     }
+    struct reply *address = reply_new(reply->connections, &reply->route, 0, slice_of(NULL, 0));
+    if (!reply_reserve(address)) {
+        reply_free(address);
+        error_set(error, ERROR_GENERAL,
+                  "this connection waits for too many jobs; let some end, or use another");
+        return NULL;
+    }
     push->clients = memory_reserve(push->clients, &push->client_capacity, push->client_count + 1,
                                    sizeof *push->clients);
     struct client *client = &push->clients[push->client_count++];
-    *client = (struct client){
-        .address = reply_new(reply->connections, &reply->route, 0, slice_of(NULL, 0))};
+    *client = (struct client){.address = address};
     return client;
 }
 

@@ -13,6 +13,7 @@
 #include "jobd/net/triage.h"
 #include "jobd/net/valve.h"
 
+#define MAX_RESERVED_BYTES (64 * MIB)
 enum {
     BUCKETS = 1024,
     /* A client that takes no reply for this long is taken not to be reading. */
@@ -41,6 +42,8 @@ struct connection {
     bool dropped_calls;
 
     struct outbox outbox;
+    /* For the replies that jobs keep for it. */
+    size_t reserved;
     /* It is on the socket thread's list, where it stays until its outbox is empty. */
     bool delivering;
     /* The server is stopping and waits for it no longer: its calls run, but get no responses. */
@@ -204,7 +207,7 @@ static void attend(struct connection *connection)
     if (may_run(connection)) {
         connection->running = true;
         pool_submit_as(all->pool, triage_work_kind(connection->calls), run_calls, connection);
-    } else if (connection->calls == NULL && !connection->delivering) {
+    } else if (connection->calls == NULL && !connection->delivering && connection->reserved == 0) {
         *find(all, connection->door, buffer_slice(&connection->identity)) =
             connection->next_in_bucket;
         connection_free(connection);
@@ -290,6 +293,25 @@ void connections_post(struct connections *all, struct reply *reply)
     pthread_mutex_lock(&all->lock);
     post(find_or_add(all, &reply->route), reply);
     wake(all);
+    pthread_mutex_unlock(&all->lock);
+}
+
+bool connections_reserve(struct connections *all, const struct route *route, size_t size)
+{
+    pthread_mutex_lock(&all->lock);
+    struct connection *connection = find_or_add(all, route);
+    bool room = connection->reserved < MAX_RESERVED_BYTES;
+    connection->reserved += room ? size : 0;
+    pthread_mutex_unlock(&all->lock);
+    return room;
+}
+
+void connections_unreserve(struct connections *all, const struct route *route, size_t size)
+{
+    pthread_mutex_lock(&all->lock);
+    struct connection *connection = find_or_add(all, route);
+    connection->reserved -= size;
+    attend(connection);
     pthread_mutex_unlock(&all->lock);
 }
 

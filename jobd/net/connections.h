@@ -28,6 +28,9 @@ void connections_free(struct connections *all);
 
 /* From any thread. Takes the reply. */
 void connections_post(struct connections *all, struct reply *reply);
+/* From any thread, for reply_reserve. */
+bool connections_reserve(struct connections *all, const struct route *route, size_t size);
+void connections_unreserve(struct connections *all, const struct route *route, size_t size);
 /* From any thread: false while the client has many pushed chunks, of any jobs, still to read. */
 bool connections_may_push(struct connections *all, const struct route *route);
 /*

@@ -5,6 +5,9 @@
 #include "jobd/log.h"
 #include "jobd/net/connections.h"
 
+/* About what a job's entry takes as a message. */
+#define EXPECTED_BODY_BYTES (4 * KIB)
+
 struct slice route_identity(const struct route *route)
 {
     struct slice rest = buffer_slice(&route->envelope);
@@ -25,9 +28,26 @@ struct reply *reply_new(struct connections *connections, const struct route *rou
     return reply;
 }
 
+bool reply_reserve(struct reply *reply)
+{
+    size_t size = reply_size(reply) + EXPECTED_BODY_BYTES;
+    bool ok = connections_reserve(reply->connections, &reply->route, size);
+    reply->reserved = ok ? size : 0;
+    return ok;
+}
+
+static void unreserve(struct reply *reply)
+{
+    if (reply->reserved > 0) {
+        connections_unreserve(reply->connections, &reply->route, reply->reserved);
+        reply->reserved = 0;
+    }
+}
+
 void reply_free(struct reply *reply)
 {
     if (reply != NULL) {
+        unreserve(reply);
         message_fini(&reply->body);
         buffer_fini(&reply->id);
         buffer_fini(&reply->route.envelope);
@@ -37,6 +57,7 @@ void reply_free(struct reply *reply)
 
 void reply_send(struct reply *reply)
 {
+    unreserve(reply);
     if (door_answers(reply->route.door)) {
         connections_post(reply->connections, reply);
     } else {

@@ -25,6 +25,8 @@ struct reply {
     uint64_t status;
     struct buffer id;
     struct message body;
+    /* What reply_reserve has counted against its connection. */
+    size_t reserved;
 };
 
 /* Copies the route and the ID. */
@@ -32,6 +34,12 @@ struct reply *reply_new(struct connections *connections, const struct route *rou
                         struct slice id);
 /* NULL is allowed. */
 void reply_free(struct reply *reply);
+
+/*
+ * For a reply that is kept to be sent later, when its client may have stopped reading. Counts it
+ * against its connection until it is sent or freed. False if the connection has too many such.
+ */
+bool reply_reserve(struct reply *reply);
 
 /* These take the reply, and may be called from any thread. */
 void reply_send(struct reply *reply);

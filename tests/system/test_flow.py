@@ -398,3 +398,15 @@ def test_chunks_that_were_dropped_are_read_again_from_the_snapshot(daemon, clien
         assert client.drain(apid) == expected[:4] + expected[6:]
     until(lambda: client.job(push)["chunks_resent"])
     assert consume(consumer, [push], pairs) == [records]
+
+
+def test_a_connection_joins_a_bounded_number_of_pushes(daemon, client):
+    client.put(1, numbered(1))
+    apids = [client.start_pull(1, kind=0x43) for _ in range(12)]
+    proxy = daemon.client(sndhwm=0, rcvhwm=0)
+    for apid in apids:
+        for peer in range(1000):
+            route = [b"%0255d" % peer] * 7
+            proxy.send(*route, b"", b"\x31\x01\x51", u64(apid), u32(0))
+    responses = [proxy.receive()[8:] for _ in range(12_000)]
+    assert responses[9000] == [b"\x31\x01\x51\x00"] and b"too many jobs" in responses[-1][-1]
