@@ -109,7 +109,8 @@ bool handle_wait(struct exchange *exchange, struct error *error)
     struct lookup found;
     bool ok = lookup_init(&found, exchange->server, exchange->request->apid, error);
     if (found.job != NULL) {
-        job_wait(found.job, exchange_take_reply(exchange), exchange->request->timeout_ms);
+        uint32_t timeout_ms = reply_reserve(exchange->reply) ? exchange->request->timeout_ms : 0;
+        job_wait(found.job, exchange_take_reply(exchange), timeout_ms);
     } else if (ok) {
         entry_add(&exchange->reply->body, &found.record);
     }

@@ -410,3 +410,13 @@ def test_a_connection_joins_a_bounded_number_of_pushes(daemon, client):
             proxy.send(*route, b"", b"\x31\x01\x51", u64(apid), u32(0))
     responses = [proxy.receive()[8:] for _ in range(12_000)]
     assert responses[9000] == [b"\x31\x01\x51\x00"] and b"too many jobs" in responses[-1][-1]
+
+
+@pytest.mark.concurrent
+def test_waits_past_a_connections_limit_are_answered_at_once(client):
+    apid = client.start_pull(1, options={"lease-ms": 1_000_000})
+    for i in range(65):
+        client.send(b"\x31\x01\x4a%02d" % i + bytes(MB), u64(apid), u32(1_000_000))
+    client.send(b"\x31\x01\x49", u64(apid))
+    assert client.receive()[0][:6] == b"\x31\x01\x4a\x0064"
+    assert sorted(client.receive()[0][2] for _ in range(65)) == [0x49] + [0x4A] * 64
