@@ -34,6 +34,8 @@ struct connection {
     struct call *calls;
     struct call **calls_end;
     size_t queued;
+    /* The part of `queued` that is calls refused for want of room. */
+    size_t refused;
     size_t largest;
     bool running;
     /* The descriptor of its latest call, and whether that has been shut for its sake. */
@@ -222,6 +224,7 @@ static struct call *take_call(struct connection *connection)
         connection->calls_end = &connection->calls;
     }
     connection->queued -= call_size(call);
+    connection->refused -= call->refusal == CALL_QUEUE_FULL ? call_size(call) : 0;
     regulate(connection);
     return call;
 }
@@ -262,8 +265,9 @@ static bool admit(struct connection *connection, struct call *call)
     if (connection->held_back || !is_overflowing(connection)) {
         return true;
     }
-    if (connection->queued <= 2 * connection->owner->max_queued + connection->largest) {
+    if (connection->refused <= connection->owner->max_queued + connection->largest) {
         call_refuse(call, CALL_QUEUE_FULL);
+        connection->refused += call_size(call);
         return true;
     }
     if (!connection->dropped_calls) {
