@@ -1,6 +1,5 @@
 #include "jobd/net/connections.h"
 
-#include <pthread.h>
 #include <sys/eventfd.h>
 
 #define XXH_INLINE_ALL
@@ -8,69 +7,13 @@
 
 #include "api/system/clock.h"
 #include "jobd/log.h"
-#include "jobd/net/outbox.h"
-#include "jobd/net/renewals.h"
+#include "jobd/net/connections_private.h"
 #include "jobd/net/triage.h"
 #include "jobd/net/valve.h"
 
-#define MAX_RESERVED_BYTES (64 * MIB)
 enum {
-    BUCKETS = 1024,
     /* A client that takes no reply for this long is taken not to be reading. */
-    PATIENCE_MS = 1000,
-    /* While stopping: the same, and how long even a client that reads is waited for. */
-    STOP_PATIENCE_MS = 2000,
-    MAX_STOP_WAIT_MS = 30000,
-    FAIR_SHARE = 64
-};
-
-struct connection {
-    struct connections *owner;
-    struct connection *next_in_bucket;
-    struct connection *next_to_deliver;
-    enum door door;
-    struct buffer identity;
-
-    struct call *calls;
-    struct call **calls_end;
-    size_t queued;
-    /* The part of `queued` that is calls refused for want of room. */
-    size_t refused;
-    size_t largest;
-    bool running;
-    /* The descriptor of its latest call, and whether that has been shut for its sake. */
-    int fd;
-    bool held_back;
-    bool dropped_calls;
-
-    struct outbox outbox;
-    /* For the replies that jobs keep for it. */
-    size_t reserved;
-    /* It is on the socket thread's list, where it stays until its outbox is empty. */
-    bool delivering;
-    /* The server is stopping and waits for it no longer: its calls run, but get no responses. */
-    bool abandoned;
-};
-
-struct connections {
-    struct pool *pool;
-    struct dispatcher dispatcher;
-    size_t max_queued;
-    int wake_fd;
-
-    pthread_mutex_t lock;
-    pthread_cond_t idle;
-    /* Calls that are waiting or running. */
-    size_t calls;
-    struct connection *buckets[BUCKETS];
-    struct connection *to_deliver;
-    struct renewals renewals;
-    bool woken;
-    /* When stopping began; 0 before that. */
-    int64_t stop_ms;
-    bool closed;
-    /* The doors that do not answer are one connection each, and are held back as a whole. */
-    bool door_is_held[DOORS];
+    PATIENCE_MS = 1000
 };
 
 struct connections *connections_new(struct pool *pool, struct dispatcher dispatcher,
@@ -108,9 +51,9 @@ void connections_free(struct connections *all)
     free(all);
 }
 
-/* The static functions below expect the lock to be held, unless they take it themselves. */
+/* The functions below expect the lock to be held, unless they take it themselves. */
 
-static struct connection **find(struct connections *all, enum door door, struct slice identity)
+struct connection **connection_find(struct connections *all, enum door door, struct slice identity)
 {
     struct connection **link = &all->buckets[XXH3_64bits(identity.data, identity.len) % BUCKETS];
     while (*link != NULL &&
@@ -120,9 +63,9 @@ static struct connection **find(struct connections *all, enum door door, struct 
     return link;
 }
 
-static struct connection *find_or_add(struct connections *all, const struct route *route)
+struct connection *connection_find_or_add(struct connections *all, const struct route *route)
 {
-    struct connection **link = find(all, route->door, route_identity(route));
+    struct connection **link = connection_find(all, route->door, route_identity(route));
     if (*link == NULL) {
         struct connection *connection = memory_new(1, sizeof *connection);
         connection->owner = all;
@@ -135,7 +78,7 @@ static struct connection *find_or_add(struct connections *all, const struct rout
     return *link;
 }
 
-static void wake(struct connections *all)
+void connections_wake(struct connections *all)
 {
     if (!all->woken) {
         all->woken = true;
@@ -143,8 +86,7 @@ static void wake(struct connections *all)
     }
 }
 
-/* Its calls must wait until the client has read some responses. */
-static bool is_backed_up(const struct connection *connection)
+bool connection_is_backed_up(const struct connection *connection)
 {
     return !connection->abandoned &&
            !outbox_has_room_for_response(&connection->outbox, connection->owner->max_queued);
@@ -152,12 +94,13 @@ static bool is_backed_up(const struct connection *connection)
 
 static bool may_run(const struct connection *connection)
 {
-    return connection->calls != NULL && !is_backed_up(connection) && !connection->owner->closed;
+    return connection->calls != NULL && !connection_is_backed_up(connection) &&
+           !connection->owner->closed;
 }
 
-static bool is_stalled(const struct connection *connection, int64_t patience_ms)
+bool connection_is_stalled(const struct connection *connection, int64_t patience_ms)
 {
-    return is_backed_up(connection) &&
+    return connection_is_backed_up(connection) &&
            clock_now_ms() - connection->outbox.last_read_ms > patience_ms;
 }
 
@@ -173,7 +116,7 @@ static bool is_over_limit(const struct connection *connection)
  */
 static bool is_overflowing(const struct connection *connection)
 {
-    return is_over_limit(connection) && is_stalled(connection, PATIENCE_MS);
+    return is_over_limit(connection) && connection_is_stalled(connection, PATIENCE_MS);
 }
 
 static void set_held_back(struct connection *connection, bool held_back)
@@ -187,20 +130,18 @@ static void set_held_back(struct connection *connection, bool held_back)
         (held_back ? valve_shut : valve_open)(connection->fd, connection);
     } else {
         all->door_is_held[connection->door] = held_back;
-        wake(all);
+        connections_wake(all);
     }
 }
 
-/* Holds the client back, and no other, for as long as too many of its calls wait. */
-static void regulate(struct connection *connection)
+void connection_regulate(struct connection *connection)
 {
     set_held_back(connection, is_over_limit(connection) && !is_overflowing(connection));
 }
 
 static void run_calls(void *argument);
 
-/* Starts its next call if it can, and forgets the connection if it has nothing left. */
-static void attend(struct connection *connection)
+void connection_attend(struct connection *connection)
 {
     struct connections *all = connection->owner;
     if (connection->running) {
@@ -210,7 +151,7 @@ static void attend(struct connection *connection)
         connection->running = true;
         pool_submit_as(all->pool, triage_work_kind(connection->calls), run_calls, connection);
     } else if (connection->calls == NULL && !connection->delivering && connection->reserved == 0) {
-        *find(all, connection->door, buffer_slice(&connection->identity)) =
+        *connection_find(all, connection->door, buffer_slice(&connection->identity)) =
             connection->next_in_bucket;
         connection_free(connection);
     }
@@ -225,7 +166,7 @@ static struct call *take_call(struct connection *connection)
     }
     connection->queued -= call_size(call);
     connection->refused -= call->refusal == CALL_QUEUE_FULL ? call_size(call) : 0;
-    regulate(connection);
+    connection_regulate(connection);
     return call;
 }
 
@@ -252,7 +193,7 @@ static void run_calls(void *argument)
         call_free(call);
     }
     connection->running = false;
-    attend(connection);
+    connection_attend(connection);
     if (all->calls == 0) {
         pthread_cond_broadcast(&all->idle);
     }
@@ -277,219 +218,15 @@ static bool admit(struct connection *connection, struct call *call)
     return false;
 }
 
-static void post(struct connection *connection, struct reply *reply)
-{
-    struct connections *all = connection->owner;
-    if (connection->abandoned) {
-        reply_free(reply);
-        return;
-    }
-    outbox_add(&connection->outbox, reply);
-    if (!connection->delivering) {
-        connection->delivering = true;
-        connection->next_to_deliver = all->to_deliver;
-        all->to_deliver = connection;
-    }
-}
-
-void connections_post(struct connections *all, struct reply *reply)
-{
-    pthread_mutex_lock(&all->lock);
-    post(find_or_add(all, &reply->route), reply);
-    wake(all);
-    pthread_mutex_unlock(&all->lock);
-}
-
-bool connections_reserve(struct connections *all, const struct route *route, size_t size)
-{
-    pthread_mutex_lock(&all->lock);
-    struct connection *connection = find_or_add(all, route);
-    bool room = connection->reserved < MAX_RESERVED_BYTES;
-    connection->reserved += room ? size : 0;
-    pthread_mutex_unlock(&all->lock);
-    return room;
-}
-
-void connections_unreserve(struct connections *all, const struct route *route, size_t size)
-{
-    pthread_mutex_lock(&all->lock);
-    struct connection *connection = find_or_add(all, route);
-    connection->reserved -= size;
-    attend(connection);
-    pthread_mutex_unlock(&all->lock);
-}
-
-bool connections_may_push(struct connections *all, const struct route *route)
-{
-    pthread_mutex_lock(&all->lock);
-    const struct connection *connection = *find(all, route->door, route_identity(route));
-    bool room = connection == NULL || outbox_has_room_for_chunk(&connection->outbox);
-    pthread_mutex_unlock(&all->lock);
-    return room;
-}
-
-/* On a thread of libzmq. The connection is still there, because its outbox is not empty. */
-static void end_transit(struct connection *connection, enum traffic traffic, size_t size)
-{
-    struct connections *all = connection->owner;
-    pthread_mutex_lock(&all->lock);
-    if (is_backed_up(connection)) {
-        wake(all);
-    }
-    outbox_end_transit(&connection->outbox, traffic, size);
-    pthread_mutex_unlock(&all->lock);
-}
-
-static void end_transit_of_response(void *connection, size_t size)
-{
-    end_transit(connection, TRAFFIC_RESPONSES, size);
-}
-
-static void end_transit_of_chunk(void *connection, size_t size)
-{
-    end_transit(connection, TRAFFIC_PUSHED, size);
-}
-
-/*
- * Sends the first reply, unless libzmq has no room for it. Lets go of the lock meanwhile, which is
- * safe because only the socket thread takes replies out of an outbox.
- */
-static bool deliver_first(struct connection *connection, void *socket)
-{
-    struct outbox *outbox = &connection->outbox;
-    struct reply *reply = outbox->first;
-    enum traffic traffic = outbox_traffic_of(reply);
-    size_t size = reply_size(reply);
-    size_t watched = size >= TRANSIT_MIN_BYTES ? size : 0;
-    transit_callback *done =
-        traffic == TRAFFIC_PUSHED ? end_transit_of_chunk : end_transit_of_response;
-    /* Counted first, since its transit may end before this has the lock again. */
-    outbox->in_transit[traffic] += watched;
-
-    pthread_mutex_unlock(&connection->owner->lock);
-    enum delivery delivery = reply_deliver(reply, socket, watched > 0 ? done : NULL, connection);
-    if (delivery != PEER_IS_FULL) {
-        message_fini(&reply->body);
-    }
-    pthread_mutex_lock(&connection->owner->lock);
-
-    if (delivery != DELIVERED) {
-        outbox->in_transit[traffic] -= watched;
-    }
-    if (delivery != PEER_IS_FULL) {
-        outbox_remove_first(outbox, size);
-    }
-    return delivery != PEER_IS_FULL;
-}
-
-static void deliver(struct connection *connection, void *socket)
-{
-    for (int i = 0; connection->outbox.first != NULL; i++) {
-        if (i == FAIR_SHARE) {
-            wake(connection->owner);
-            return;
-        }
-        if (!deliver_first(connection, socket)) {
-            return;
-        }
-    }
-}
-
-static bool holds_up_the_stop(const struct connection *connection)
-{
-    int64_t stop_ms = connection->owner->stop_ms;
-    if (stop_ms == 0 || connection->calls == NULL || !is_backed_up(connection)) {
-        return false;
-    }
-    int64_t waited_ms = clock_now_ms() - stop_ms;
-    return waited_ms > MAX_STOP_WAIT_MS ||
-           (waited_ms > STOP_PATIENCE_MS && is_stalled(connection, STOP_PATIENCE_MS));
-}
-
-void connections_deliver(struct connections *all, const struct sockets *sockets)
-{
-    pthread_mutex_lock(&all->lock);
-    all->woken = false;
-    struct connection *batch = all->to_deliver;
-    all->to_deliver = NULL;
-    for (struct connection *connection = batch, *next; connection != NULL; connection = next) {
-        next = connection->next_to_deliver;
-        deliver(connection, sockets->at[connection->door]);
-        if (holds_up_the_stop(connection)) {
-            connection->abandoned = true;
-            log_write(LOG_WARNING, "a client does not read; its last requests get no responses");
-        }
-        regulate(connection);
-        connection->delivering = !outbox_is_empty(&connection->outbox);
-        if (connection->delivering) {
-            connection->next_to_deliver = all->to_deliver;
-            all->to_deliver = connection;
-        }
-        attend(connection);
-    }
-    pthread_mutex_unlock(&all->lock);
-}
-
-bool connections_have_unread(struct connections *all)
-{
-    pthread_mutex_lock(&all->lock);
-    bool unread = all->to_deliver != NULL;
-    pthread_mutex_unlock(&all->lock);
-    return unread;
-}
-
-int64_t connections_last_read_ms(struct connections *all)
-{
-    pthread_mutex_lock(&all->lock);
-    int64_t latest = 0;
-    for (const struct connection *at = all->to_deliver; at != NULL; at = at->next_to_deliver) {
-        latest = MAX(latest, at->outbox.last_read_ms);
-    }
-    pthread_mutex_unlock(&all->lock);
-    return latest;
-}
-
-static bool has_nothing_ahead(const struct connection *connection)
-{
-    return connection == NULL ||
-           (connection->calls == NULL && !connection->running && connection->outbox.first == NULL &&
-            !is_backed_up(connection) && !connection->abandoned);
-}
-
-/* Spares a call two trips between threads, if nothing of its connection is ahead of it. */
-static bool answer_at_once(struct connections *all, const struct call *call, void *socket)
-{
-    pthread_mutex_lock(&all->lock);
-    bool is_first = !all->closed &&
-                    has_nothing_ahead(*find(all, call->route.door, route_identity(&call->route)));
-    pthread_mutex_unlock(&all->lock);
-    struct reply *reply =
-        is_first ? all->dispatcher.try_at_once(all->dispatcher.context, call) : NULL;
-    if (reply == NULL) {
-        return false;
-    }
-    if (reply_size(reply) < TRANSIT_MIN_BYTES &&
-        reply_deliver(reply, socket, NULL, NULL) != PEER_IS_FULL) {
-        reply_free(reply);
-        return true;
-    }
-    pthread_mutex_lock(&all->lock);
-    struct connection *connection = find_or_add(all, &reply->route);
-    post(connection, reply);
-    deliver(connection, socket);
-    pthread_mutex_unlock(&all->lock);
-    return true;
-}
-
 void connections_accept(struct connections *all, struct call *call, void *socket)
 {
     call->connections = all;
-    if (answer_at_once(all, call, socket)) {
+    if (delivery_answer_at_once(all, call, socket)) {
         call_free(call);
         return;
     }
     pthread_mutex_lock(&all->lock);
-    struct connection *connection = find_or_add(all, &call->route);
+    struct connection *connection = connection_find_or_add(all, &call->route);
     if (door_answers(connection->door) && call->fd != connection->fd) {
         /* A client that chooses its own identity can come back on another descriptor. */
         set_held_back(connection, false);
@@ -505,8 +242,8 @@ void connections_accept(struct connections *all, struct call *call, void *socket
         renewals_add(&all->renewals, call);
         connection->queued += call_size(call);
         connection->largest = MAX(connection->largest, call_size(call));
-        regulate(connection);
-        attend(connection);
+        connection_regulate(connection);
+        connection_attend(connection);
     } else {
         call_free(call);
     }
@@ -533,7 +270,8 @@ bool connections_will_renew(struct connections *all, uint64_t apid, const char *
     while (!found && (call = renewals_next(&all->renewals, apid, call)) != NULL) {
         const struct caller *caller = &call->caller;
         found = (caller->role == ROLE_ADMIN || strcmp(caller->key.text, submitter) == 0) &&
-                !is_stalled(find_or_add(all, &call->route), MAX(lease_ms, PATIENCE_MS));
+                !connection_is_stalled(connection_find_or_add(all, &call->route),
+                                       MAX(lease_ms, PATIENCE_MS));
     }
     pthread_mutex_unlock(&all->lock);
     return found;
