@@ -127,6 +127,8 @@ void job_start(struct job *job, struct reply *reply)
     struct error error;
     if (job->kind->run == NULL) {
         move(job, YAKJOB_STATE_RUNNING, &error);
+        /* The client is not to blame for the time that the ledger took. */
+        job_renew_lease(job);
         job->may_poke = true;
         reply_send(reply);
         return;
