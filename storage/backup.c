@@ -104,7 +104,10 @@ bool backup_write(struct store *store, struct ledger *ledger, const char *folder
                fail_errno(error, ERROR_STORAGE, "cannot create %s", folder));
     if (ok && !files_sync_parent(folder, error)) {
         /* So that the name is free for another try. */
-        rename(folder, draft);
+        if (rename(folder, draft) != 0) {
+            error_set(error, ERROR_STORAGE, "%s; the backup is whole, but a power cut may lose it",
+                      error->message);
+        }
         ok = false;
     }
     struct error ignored;
