@@ -16,15 +16,21 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+enum call_kind {
+    TABLE_CHANGE,
+    LEDGER_CHANGE,
+    READ
+};
+
 struct control {
-    /* Falls with each change. The one that finds it at 1 fails. */
+    /* Falls with each call that is counted. The one that finds it at 1 fails. */
     _Atomic int countdown;
     /* 0 while the disk works. */
     _Atomic int error;
     /* Whether all later changes fail too. */
     _Atomic int lasts;
-    /* Whether it is reads that are counted and fail, instead of changes. */
-    _Atomic int in_reads;
+    /* Which calls are counted. The ledger's vary in number, and would shift the others. */
+    _Atomic int counted;
     /* The call that failed first, and its path. */
     char failed[1024];
 };
@@ -48,16 +54,18 @@ __attribute__((constructor)) static void map_control(void)
 static bool fails(const char *call, const char *path)
 {
     int error = control != NULL ? control->error : 0;
-    if (error == 0 || strncmp(path, folder, strlen(folder)) != 0 ||
-        (strcmp(call, "read") == 0) != control->in_reads) {
+    if (error == 0 || strncmp(path, folder, strlen(folder)) != 0) {
         return false;
     }
-    int countdown = control->countdown--;
-    if (countdown == 1) {
-        snprintf(control->failed, sizeof control->failed, "%s %.900s", call, path + strlen(folder));
+    path += strlen(folder);
+    int kind = strncmp(path, "/jobs.sqlite", 12) == 0 ? LEDGER_CHANGE : TABLE_CHANGE;
+    kind = strcmp(call, "read") == 0 ? READ : kind;
+    bool is_first = kind == control->counted && atomic_fetch_sub(&control->countdown, 1) == 1;
+    if (is_first) {
+        snprintf(control->failed, sizeof control->failed, "%s %.900s", call, path);
     }
     errno = error;
-    return countdown == 1 || (countdown < 1 && control->lasts);
+    return is_first || (control->lasts && control->countdown < 1 && kind != READ);
 }
 
 static bool fails_on(const char *call, int fd)

@@ -7,6 +7,8 @@ import struct
 
 from harness import BUILD
 
+TABLE_CHANGES, LEDGER_CHANGES, READS = range(3)
+
 
 class FaultyDisk:
     def __init__(self, folder):
@@ -23,9 +25,9 @@ class FaultyDisk:
         }
 
     @contextlib.contextmanager
-    def failing(self, number, error, lasts=False, in_reads=False):
+    def failing(self, number, error, lasts=False, counted=TABLE_CHANGES):
         self.control[:] = bytes(4096)
-        struct.pack_into("i4xii", self.control, 0, number, lasts, in_reads)
+        struct.pack_into("i4xii", self.control, 0, number, lasts, counted)
         struct.pack_into("i", self.control, 4, error)
         try:
             yield

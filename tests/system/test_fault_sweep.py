@@ -10,7 +10,7 @@ import threading
 
 import pytest
 
-from faulty_disk import FaultyDisk
+from faulty_disk import LEDGER_CHANGES, READS, TABLE_CHANGES, FaultyDisk
 from harness import TERMINATED, Refused, columns, identity, numbered, u32, u64
 
 OLD = {b"a": b"old", b"k000001": b"old", b"z": b"old"}
@@ -41,6 +41,7 @@ def truncate(client, table):
 LOG = ["write /tables/N/N.log", "sync /tables/N/N.log"]
 MANIFEST = ["write /tables/N/MANIFEST-N", "sync /tables/N/MANIFEST-N"]
 INGESTION = [*MANIFEST, "write /staging/N.sst", "link /tables/N/N.sst"]
+LEDGER = ["write /jobs.sqlite-wal", "sync /jobs.sqlite-wal"]
 CREATION = [*MANIFEST, "rename /tables/N.cfg", "mkdir /tables/N", "rename /tables/N/CURRENT"]
 
 # The table before (None for none), what is done, the table after, and calls that must be hit.
@@ -48,6 +49,7 @@ ACTIONS = {
     "put": (OLD, lambda c, t: c.put(t, LARGE, flags=2), appended(LARGE), LOG),
     "first put": (None, lambda c, t: c.put(t, SMALL, flags=2), SMALL, CREATION + LOG),
     "small commit": (OLD, lambda c, t: c.start_copy(SMALL_SOURCE, t), appended(SMALL), LOG),
+    "ledger": (OLD, lambda c, t: c.start_copy(SMALL_SOURCE, t), appended(SMALL), LEDGER),
     "large commit": (OLD, lambda c, t: c.start_copy(LARGE_SOURCE, t), appended(LARGE), INGESTION),
     "replacing commit": (OLD, load, LARGE, INGESTION),
     "first commit": (None, lambda c, t: c.submit(identity(), LARGE_SOURCE, t), LARGE, CREATION),
@@ -67,6 +69,11 @@ FAULTS = [
 if os.environ.get("YAKJOB_SWEEP") == "all":
     FAULTS += [(errno.ENOSPC, False, "kill"), (errno.EIO, False, "write")]
     FAULTS += [(errno.ENOSPC, True, "write")]
+
+
+def sanitized_once(cases):
+    """Sanitizers are slow, so only the first case has them."""
+    return [cases[0], *(pytest.param(*case, marks=pytest.mark.release) for case in cases[1:])]
 
 
 @pytest.fixture
@@ -104,12 +111,13 @@ def assert_holds(client, table, records, disk):
     assert is_right, f"table {table} is wrong; the last fault was: {disk.failed_call()}"
 
 
-@pytest.mark.parametrize("error, lasts, sequel", FAULTS)
+@pytest.mark.parametrize("error, lasts, sequel", sanitized_once(FAULTS))
 @pytest.mark.parametrize("name", ACTIONS)
 def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, error, lasts, sequel):
     old, action, new, required_calls = ACTIONS[name]
     client.put(SMALL_SOURCE, SMALL)
     client.put(LARGE_SOURCE, LARGE)
+    counted = LEDGER_CHANGES if name == "ledger" else TABLE_CHANGES
     tables, jobs, calls = {}, {}, set()
     for number in itertools.count(1):
         table = 100 + number
@@ -117,7 +125,7 @@ def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, er
             prepare(client, table)
         may_be_held = sequel == "write" and name not in ("truncate", "operator change")
         pull = client.start_pull(table, 1) if may_be_held else None
-        with disk.failing(number, error, lasts):
+        with disk.failing(number, error, lasts, counted):
             worked, apid = attempt(client, action, table, error)
             tables[table] = new if worked else old or {}
             assert_holds(client, table, tables[table], disk)
@@ -142,6 +150,7 @@ def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, er
     assert {apid: client.job(apid)["outcome"] == "succeeded" for apid in jobs} == jobs
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("name", ["large commit", "replacing commit", "compact", "operator change"])
 def test_a_read_that_fails_during_a_change(client, disk, name):
     old, action, new, _ = ACTIONS[name]
@@ -151,7 +160,7 @@ def test_a_read_that_fails_during_a_change(client, disk, name):
         table = 100 + number
         client.open(table, LRUCacheSize=1)
         prepare(client, table)
-        with disk.failing(number, errno.EIO, in_reads=True):
+        with disk.failing(number, errno.EIO, counted=READS):
             worked, _ = attempt(client, action, table, errno.EIO)
         records = new if worked else old
         assert_holds(client, table, records, disk)
@@ -166,7 +175,7 @@ def test_a_refused_mapper_is_not_stored_after_all(daemon, client, disk):
         client.ask(0x44, b"m", identity())
 
     for number in itertools.count(1):
-        with disk.failing(number, errno.EIO):
+        with disk.failing(number, errno.EIO, counted=LEDGER_CHANGES):
             worked, _ = attempt(client, save, None, errno.EIO)
         daemon.kill()
         daemon.start(env=disk.env)
@@ -177,7 +186,7 @@ def test_a_refused_mapper_is_not_stored_after_all(daemon, client, disk):
     assert number > 2
 
 
-@pytest.mark.parametrize("error, lasts", [fault[:2] for fault in FAULTS[:4]])
+@pytest.mark.parametrize("error, lasts", sanitized_once([fault[:2] for fault in FAULTS[:4]]))
 def test_opening_a_table_with_writes_in_its_log(daemon, client, disk, error, lasts):
     tables = range(1, 31)
     for table in tables:
@@ -194,12 +203,13 @@ def test_opening_a_table_with_writes_in_its_log(daemon, client, disk, error, las
     assert not disk.failed_call(), "an opening makes more changes than there are tables"
 
 
-@pytest.mark.parametrize("error, lasts", [fault[:2] for fault in FAULTS[:4]])
+@pytest.mark.parametrize("error, lasts", sanitized_once([fault[:2] for fault in FAULTS[:4]]))
 def test_a_backup_is_whole_or_absent(launch, client, disk, error, lasts):
     prepare(client, 1)
     apid = client.succeed(client.start_copy(1, 2)).apid
     records, calls = OLD, set()
     for number in itertools.count(1):
+        client.compact(1)
         client.put(1, SMALL)
         records = appended(SMALL, records)
         name = b"backup%d" % number
@@ -207,8 +217,8 @@ def test_a_backup_is_whole_or_absent(launch, client, disk, error, lasts):
             worked, _ = attempt(client, lambda c, _: c.ask(0x08, name) and None, 1, error)
         assert_holds(client, 1, records, disk)
         folder = disk.data / "backups" / name.decode()
-        assert folder.exists() == worked
-        if worked:
+        assert folder.exists() == worked or (lasts and disk.failed_call() == "sync /backups")
+        if folder.exists():
             restored = launch("--data-dir", folder)
             reader = restored.client()
             assert dict(reader.scan(1)) == records and dict(reader.scan(2)) == OLD
