@@ -1,10 +1,12 @@
 /*
- * libzmq 4.3.4 aborts if accepting an ipc connection fails with EMFILE, but tries again after
- * ENFILE. This takes the place of libc's accept4, and reports the one as the other.
+ * Takes the place of libc's accept4, to give valves their choice of descriptors, and because libzmq
+ * 4.3.4 aborts if accepting an ipc connection fails with EMFILE. It tries again after ENFILE.
  */
 #include <errno.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+
+#include "jobd/net/valve.h"
 
 int patient_accept(int listener, void *address, void *length, int flags) __asm__("accept4");
 
@@ -16,5 +18,5 @@ int patient_accept(int listener, void *address, void *length, int flags)
         usleep(1000);
         errno = ENFILE;
     }
-    return fd;
+    return fd >= 0 ? valve_renumber(fd) : fd;
 }

@@ -7,6 +7,7 @@
 #include "jobd/net/valve.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/sockios.h>
 #include <pthread.h>
 #include <sys/epoll.h>
@@ -14,15 +15,13 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "api/system/clock.h"
 #include "api/wire/memory.h"
 
-/*
- * A peer's last requests can arrive after it has gone and a new peer has been given its descriptor.
- * They are only a moment late, so a descriptor that has carried this much is not such a newcomer's.
- * If it ever is, the newcomer waits until the old peer's queue is under its limit, and loses
- * nothing.
- */
-#define MIN_CARRIED_BYTES (64 * KIB)
+/* Far longer than the socket thread takes to receive the requests that libzmq has read. */
+enum {
+    REST_MS = 10000
+};
 
 struct valve {
     bool in_use;
@@ -31,6 +30,8 @@ struct valve {
     struct epoll_event wanted;
     uint32_t watched;
     size_t carried;
+    /* Until then, requests that name this descriptor may be those of a peer that has gone. */
+    int64_t rests_until_ms;
     /* NULL while it is open. */
     const void *holder;
     /* Once input has ended: how many more bytes libzmq gets. */
@@ -56,7 +57,8 @@ static struct valve *add(int epoll, int fd)
     size_t old_count = valve_count;
     valves = memory_reserve(valves, &valve_count, (size_t)fd + 1, sizeof *valves);
     memset(valves + old_count, 0, (valve_count - old_count) * sizeof *valves);
-    valves[fd] = (struct valve){.in_use = true, .epoll = epoll};
+    valves[fd] =
+        (struct valve){.in_use = true, .epoll = epoll, .rests_until_ms = valves[fd].rests_until_ms};
     return &valves[fd];
 }
 
@@ -132,6 +134,9 @@ int valve_epoll_ctl(int epoll, int operation, int fd, struct epoll_event *event)
     } else {
         valve->in_use = operation != EPOLL_CTL_DEL;
         valve->wanted = valve->in_use ? *event : (struct epoll_event){0};
+        if (!valve->in_use) {
+            valve->rests_until_ms = clock_now_ms() + REST_MS;
+        }
         result = update_epoll(fd);
     }
     pthread_mutex_unlock(&lock);
@@ -150,11 +155,36 @@ ssize_t valve_recv(int fd, void *bytes, size_t size, int flags)
     return valve != NULL ? count : syscall(SYS_recvfrom, fd, bytes, size, flags, NULL, NULL);
 }
 
+static int skip_resting(int fd, int64_t now)
+{
+    while ((size_t)fd < valve_count && valves[fd].rests_until_ms > now) {
+        fd++;
+    }
+    return fd;
+}
+
+/* Short of descriptors it stays, and cannot be held back until the number has rested. */
+int valve_renumber(int fd)
+{
+    int64_t now = clock_now_ms();
+    pthread_mutex_lock(&lock);
+    for (int wanted; (wanted = skip_resting(fd, now)) != fd;) {
+        int moved = fcntl(fd, F_DUPFD_CLOEXEC, wanted);
+        if (moved < 0) {
+            break;
+        }
+        close(fd);
+        fd = moved;
+    }
+    pthread_mutex_unlock(&lock);
+    return fd;
+}
+
 void valve_shut(int fd, const void *holder)
 {
     pthread_mutex_lock(&lock);
     const struct valve *valve = find(fd);
-    if (valve != NULL && valve->carried >= MIN_CARRIED_BYTES && !input_has_ended) {
+    if (valve != NULL && valve->rests_until_ms <= clock_now_ms() && !input_has_ended) {
         set_holder(fd, holder);
     }
     pthread_mutex_unlock(&lock);

@@ -9,12 +9,17 @@
 #include <stddef.h>
 
 /*
- * Requests that libzmq has already read still arrive. It does nothing if the peer has gone, or has
- * sent very little so far; so call it again for each further request that is over the limit.
+ * Requests that libzmq has already read still arrive. It does nothing if the peer has gone.
  */
 void valve_shut(int fd, const void *holder);
 /* Does nothing unless `holder` was the last to shut it, and the same peer is still there. */
 void valve_open(int fd, const void *holder);
+
+/*
+ * A peer's last requests can arrive after it has gone, and must not shut the valve of a newcomer.
+ * So this moves a new connection off a number that a peer has just left. Gives its descriptor.
+ */
+int valve_renumber(int fd);
 
 /* For stopping. */
 
