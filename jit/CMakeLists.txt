@@ -18,7 +18,7 @@ set_source_files_properties(compile/compile.c PROPERTIES
     OBJECT_DEPENDS ${runtime_bitcode}
     COMPILE_DEFINITIONS RUNTIME_BITCODE_PATH="${runtime_bitcode}")
 
-file(GLOB worker_sources CONFIGURE_DEPENDS worker/*.c compile/*.c runtime/*.c)
+file(GLOB worker_sources CONFIGURE_DEPENDS main.c compile/*.c library/*.c runtime/*.c sandbox/*.c)
 list(REMOVE_ITEM worker_sources ${CMAKE_CURRENT_SOURCE_DIR}/runtime/inline.c)
 foreach(shared api/wire/buffer api/wire/chunk api/wire/error api/wire/memory api/wire/text
         api/wire/search storage/merge)

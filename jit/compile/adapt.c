@@ -4,7 +4,7 @@
 
 #include "api/wire/memory.h"
 #include "jit/compile/llvm.h"
-#include "jit/worker/symbols.h"
+#include "jit/library/symbols.h"
 
 #define WHOLE_FUNCTION ((LLVMAttributeIndex)LLVMAttributeFunctionIndex)
 enum {

@@ -1,9 +1,9 @@
 #include "jit/compile/check.h"
 
 #include "jit/compile/llvm.h"
-#include "jit/worker/object.h"
-#include "jit/worker/port.h"
-#include "jit/worker/symbols.h"
+#include "jit/compile/object.h"
+#include "jit/library/symbols.h"
+#include "jit/sandbox/port.h"
 #include "storage/merge.h"
 
 enum {

@@ -15,7 +15,7 @@
 #include "jit/compile/identify.h"
 #include "jit/compile/llvm.h"
 #include "jit/runtime/runtime.h"
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 
 /* jit/runtime/inline.c, as bitcode. */
 __asm__(".pushsection .rodata\n"

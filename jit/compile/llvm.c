@@ -3,7 +3,7 @@
 #include <llvm-c/ErrorHandling.h>
 #include <llvm-c/Target.h>
 
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 
 static void on_fatal_error(const char *reason)
 {

@@ -1,6 +1,6 @@
 #include "jit/runtime/callback.h"
 
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 
 static enum callback current;
 

@@ -7,7 +7,7 @@
 #include "jit/runtime/run_writer.h"
 #include "jit/runtime/tally.h"
 #include "jit/runtime/values.h"
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 
 static struct {
     const struct runtime_module *module;

@@ -1,6 +1,6 @@
 #include "jit/runtime/run_writer.h"
 
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 
 static struct chunk_builder block;
 static bool run_is_open;

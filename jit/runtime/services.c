@@ -6,7 +6,7 @@
 
 #include "jit/runtime/keymap.h"
 #include "jit/runtime/runtime.h"
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 #include "storage/change.h"
 
 #define LOOKUP_CACHE_BYTES (32 * MIB)

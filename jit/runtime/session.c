@@ -6,7 +6,7 @@
 #include "jit/runtime/output.h"
 #include "jit/runtime/services.h"
 #include "jit/runtime/values.h"
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 
 static const struct runtime_module *mapper;
 

@@ -4,7 +4,7 @@
 
 #include "jit/runtime/callback.h"
 #include "jit/runtime/services.h"
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 
 static struct value_list list;
 

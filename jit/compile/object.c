@@ -1,4 +1,4 @@
-#include "jit/worker/object.h"
+#include "jit/compile/object.h"
 
 #include <elf.h>
 

@@ -1,4 +1,4 @@
-#include "jit/worker/sandbox.h"
+#include "jit/sandbox/sandbox.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -13,7 +13,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 
 /* std::set_new_handler, for LLVM and for mappers in C++. */
 void *set_new_handler(void (*handler)(void)) __asm__("_ZSt15set_new_handlerPFvvE");

@@ -1,4 +1,4 @@
-#include "jit/worker/port.h"
+#include "jit/sandbox/port.h"
 
 #include <stdarg.h>
 #include <stdio.h>

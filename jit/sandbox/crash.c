@@ -1,12 +1,12 @@
-#include "jit/worker/crash.h"
+#include "jit/sandbox/crash.h"
 
 #include <signal.h>
 #include <ucontext.h>
 #include <unistd.h>
 #include <unwind.h>
 
-#include "jit/worker/port.h"
-#include "jit/worker/sandbox.h"
+#include "jit/sandbox/port.h"
+#include "jit/sandbox/sandbox.h"
 
 enum {
     MAX_FRAMES = 64

@@ -1,4 +1,4 @@
-#include "jit/worker/symbols.h"
+#include "jit/library/symbols.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -6,8 +6,8 @@
 #include <yakjob/mapper.h>
 
 #include "jit/runtime/runtime.h"
-#include "jit/worker/port.h"
-#include "jit/worker/sandbox.h"
+#include "jit/sandbox/port.h"
+#include "jit/sandbox/sandbox.h"
 
 /* Each name stands between two spaces. */
 static const char libc_names[] =

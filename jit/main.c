@@ -8,13 +8,13 @@
 #include <unistd.h>
 
 #include "jit/compile/compile.h"
+#include "jit/compile/explain.h"
+#include "jit/compile/loader.h"
+#include "jit/library/symbols.h"
 #include "jit/runtime/session.h"
-#include "jit/worker/crash.h"
-#include "jit/worker/explain.h"
-#include "jit/worker/loader.h"
-#include "jit/worker/port.h"
-#include "jit/worker/sandbox.h"
-#include "jit/worker/symbols.h"
+#include "jit/sandbox/crash.h"
+#include "jit/sandbox/port.h"
+#include "jit/sandbox/sandbox.h"
 
 static struct slice lock_down_and_listen(char **arguments)
 {

@@ -1,11 +1,11 @@
-#include "jit/worker/explain.h"
+#include "jit/compile/explain.h"
 
 #include <dwarf.h>
 #include <elfutils/libdw.h>
 #include <stdio.h>
 
-#include "jit/worker/object.h"
-#include "jit/worker/port.h"
+#include "jit/compile/object.h"
+#include "jit/sandbox/port.h"
 
 enum {
     MAX_SHOWN_FRAMES = 3

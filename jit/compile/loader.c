@@ -1,13 +1,13 @@
-#include "jit/worker/loader.h"
+#include "jit/compile/loader.h"
 
 #include <llvm-c/Core.h>
 #include <llvm-c/LLJIT.h>
 
 #include "jit/compile/llvm.h"
-#include "jit/worker/crash.h"
-#include "jit/worker/object.h"
-#include "jit/worker/port.h"
-#include "jit/worker/symbols.h"
+#include "jit/compile/object.h"
+#include "jit/library/symbols.h"
+#include "jit/sandbox/crash.h"
+#include "jit/sandbox/port.h"
 
 struct loader *loader_new(void)
 {
