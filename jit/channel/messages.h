@@ -23,7 +23,7 @@ enum message_type {
     ORDER_LOAD,    /* struct load_order, sized object code, sized names and values of parameters */
     ORDER_WINDOW,  /* uint64 size, and a memfd that holds the input from now on; has no report */
     ORDER_MAP,     /* struct input_order */
-    ORDER_REDUCE,  /* struct input_order: changes, where an empty key continues the key before */
+    ORDER_REDUCE,  /* struct input_order: emits, where an empty key continues the key before */
     ORDER_FLUSH,   /* nothing: send all that is collected; ends a series of ORDER_REDUCE */
     ORDER_FINISH,  /* nothing: call yak_finish, then flush */
     ORDER_FOUND,   /* the answer to REPORT_LOOKUP: one byte, 1 if found, and the value */

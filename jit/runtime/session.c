@@ -1,7 +1,5 @@
 #include "jit/runtime/session.h"
 
-#include <yakjob/mapper.h>
-
 #include "jit/runtime/callback.h"
 #include "jit/runtime/output.h"
 #include "jit/runtime/services.h"
@@ -44,19 +42,11 @@ static void reduce(const struct buffer *order)
 {
     output_start(true);
     values_open_stream(order);
-    struct slice key;
-    bool deleted;
-    bool has_values;
-    while (values_next_key(&key, &deleted, &has_values)) {
-        if (deleted) {
-            yak_delete(key.data, key.len);
-        }
-        if (has_values) {
-            callback_note_key(key);
-            callback_enter(CALLBACK_REDUCE);
-            callback_require_success(mapper->reduce(key.data, key.len));
-            callback_enter(CALLBACK_NONE);
-        }
+    for (struct slice key; values_next_key(&key);) {
+        callback_note_key(key);
+        callback_enter(CALLBACK_REDUCE);
+        callback_require_success(mapper->reduce(key.data, key.len));
+        callback_enter(CALLBACK_NONE);
         if (mapper->state->wants_flush) {
             output_flush();
         }

@@ -65,7 +65,7 @@ static bool stream_next_value(struct slice *value)
     return true;
 }
 
-bool values_next_key(struct slice *key, bool *deleted, bool *has_values)
+bool values_next_key(struct slice *key)
 {
     for (struct slice skipped; stream_next_value(&skipped);) {
         port_status->beat++;
@@ -76,10 +76,7 @@ bool values_next_key(struct slice *key, bool *deleted, bool *has_values)
     }
     buffer_set(&stream.key, change.key);
     *key = buffer_slice(&stream.key);
-    *deleted = change.kind == CHANGE_DELETE;
-    stream.at_first_value = !*deleted;
-    stream.index += *deleted;
-    *has_values = !*deleted || (peek(&change) && change.key.len == 0);
+    stream.at_first_value = true;
     return true;
 }
 

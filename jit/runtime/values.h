@@ -9,8 +9,5 @@ void values_from_list(struct value_list values);
 
 /* For yak_reduce. `order` holds the first ORDER_REDUCE; the stream ends with an ORDER_FLUSH. */
 void values_open_stream(const struct buffer *order);
-/*
- * Passes over what is left of the current key. The key is valid until the next call, and `deleted`
- * says whether its values follow a delete.
- */
-bool values_next_key(struct slice *key, bool *deleted, bool *has_values);
+/* Passes over what is left of the current key. The next key is valid until the next call. */
+bool values_next_key(struct slice *key);

@@ -158,6 +158,25 @@ def test_the_result_equals_a_single_servers(
     assert_no_scratch(shards)
 
 
+def test_a_maps_delete_comes_before_every_shards_reducers(cluster, shards):
+    """Each reducer emits to a key that the map deleted, and that sorts on the other side."""
+    code = mapper(
+        """
+        MAP { yak_delete(key, key_len); yak_emit(key, key_len, value, value_len); return 0; }
+        REDUCE {
+            const char *other;
+            size_t len;
+            if (yak_next_value(&other, &len) && len > 0) yak_emit(other, len, key, key_len);
+            return 0;
+        }"""
+    )
+    links = {b"%04d" % i: b"%04d" % (2999 - i) if i % 3 else b"" for i in range(3000)}
+    cluster.table(1).load(links.items())
+    yakjob.dask.map_reduce(cluster, code, 1, 1)
+    assert dict(cluster.table(1, bytes).items()) == {to: key for key, to in links.items() if to}
+    assert_no_scratch(shards)
+
+
 COUNTING = """
 YAK_MERGE("INT64ADD");
 MAP {

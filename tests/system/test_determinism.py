@@ -21,7 +21,8 @@ MAP {
     return 0;
 }"""
 
-# Joins a key's values in order, and also emits to keys that other keys share.
+# Joins a key's values in order. It also emits to and deletes keys that sort anywhere, and that the
+# map and other calls of the reducer use too.
 JOINER = """
 static size_t join(char **joined) {
     const char *value;
@@ -35,6 +36,9 @@ REDUCE {
     char *joined;
     size_t len = join(&joined);
     yak_emit(key, key_len, joined, len);
+    #ifdef DELETES
+    if (len == 7) yak_delete(key + key_len - 1, 1);
+    #endif
     yak_emit(key + key_len - 1, 1, key, key_len);
     free(joined);
     return 0;
@@ -121,19 +125,59 @@ def test_operators(launch, operator, deletes):
     check_every_way(launch, operator, code, steps, steps)
 
 
+def joiner(key, values, deletes):
+    """JOINER's steps for one key."""
+    joined = b"".join(values)
+    removal = [(key[-1:], None)] if deletes and len(joined) == 7 else []
+    return [(key, joined), *removal, (key[-1:], key)]
+
+
+def reduce_steps(steps, reducer):
+    """
+    What a job with a reducer does to its table, as docs/mappers.md tells it. The map runs to its
+    end: its emits wait for the reducer, and its deletes drop those so far and reach the table. Then
+    the reducer runs on each key that has values, in key order.
+    """
+    waiting = {}
+    for key, value in steps:
+        if value is None:
+            waiting.pop(key, None)
+            yield key, None
+        else:
+            waiting.setdefault(key, []).append(value)
+    for key in sorted(waiting):
+        yield from reducer(key, waiting[key])
+
+
 @pytest.mark.parametrize("flags", [(), ("-DDELETES",), ("-DDELETES", "-DCOMBINES")])
 @pytest.mark.parametrize("operator", ["REPLACE", "LISTAPPEND"])
 @pytest.mark.concurrent
 def test_reducers(launch, operator, flags):
-    steps = make_steps(1, "APPEND", "-DDELETES" in flags)
-    joined = apply(model.Table("APPEND"), steps)
-    deleted = {key for key, value in steps if value is None}
-    output = []
-    for key in sorted({*joined, *deleted}):
-        output += [(key, None)] if key in deleted else []
-        output += [(key, joined[key]), (key[-1:], key)] if key in joined else []
+    deletes = "-DDELETES" in flags
+    steps = make_steps(1, "APPEND", deletes)
+    output = list(reduce_steps(steps, functools.partial(joiner, deletes=deletes)))
     results = check_every_way(launch, operator, mapper(INTERPRETER + JOINER, *flags), steps, output)
     assert all(("combined" in entry.counters) == ("-DCOMBINES" in flags) for entry in results)
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_reducer_puts_back_keys_that_the_map_deleted(client, workers):
+    """In place, it keeps each value's last record. The values sort on both sides of the keys."""
+    records = [(b"k%04d" % i, b"%c%d" % (b"az"[i % 2], i % 100)) for i in range(1000)]
+    client.put(1, records)
+    code = mapper(
+        """
+        MAP { yak_delete(key, key_len); yak_emit(value, value_len, key, key_len); return 0; }
+        REDUCE {
+            char last[5];
+            for (const char *value; yak_next_value(&value, NULL);) memcpy(last, value, 5);
+            yak_emit(last, 5, key, key_len);
+            return 0;
+        }"""
+    )
+    entry = client.run(code, 1, 1, workers)
+    assert client.scan(1) == records[900:]
+    assert (entry["records_out"], entry["records_deleted"]) == (100, 900)
 
 
 def test_one_key_may_have_more_values_than_fit_in_memory(launch):

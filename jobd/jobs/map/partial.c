@@ -46,35 +46,60 @@ static bool decode_key(struct slice encoded, struct buffer *key, uint32_t *rank)
     return *rank < PARTIAL_RANKS;
 }
 
+struct writer {
+    const struct fold *fold;
+    size_t part;
+    struct buffer key;
+    /* The value of the next record. */
+    struct buffer changes;
+    int64_t records;
+    int64_t bytes;
+};
+
+static bool write_record(struct writer *writer, struct slice key, uint32_t rank, uint32_t serial,
+                         struct error *error)
+{
+    encode_key(&writer->key, key, rank, serial);
+    struct change record = {CHANGE_SET, buffer_slice(&writer->key), buffer_slice(&writer->changes)};
+    writer->records++;
+    writer->bytes += (int64_t)(record.key.len + record.value.len);
+    writer->changes.len = 0;
+    return writer->fold->shuffle->job->stop
+               ? fail(error, "the job was stopped")
+               : stage_add(writer->fold->stage, writer->part, record, error);
+}
+
+/*
+ * Any shard's reduce stage may write a key's record of rank 0 and serial 0, for the map's delete.
+ * So in that stage the record holds a delete and nothing else, and rank 0 emits from serial 1 on.
+ */
 bool partial_write(const struct fold *fold, struct merger *merger, size_t part, struct error *error)
 {
     struct job *job = fold->shuffle->job;
-    struct buffer key = {0};
-    struct buffer changes = {0};
-    uint32_t serial = 0;
-    int64_t records = 0;
-    int64_t bytes = 0;
+    const struct map *map = job->work;
+    bool shares_first_record = map->stage == STAGE_REDUCE && fold->rank == 0;
+    uint32_t first_serial = shares_first_record ? 1 : 0;
+    uint32_t serial = first_serial;
+    struct writer writer = {.fold = fold, .part = part};
     bool ok = true;
     struct change change;
     for (bool last; ok && merger_next(merger, &change, &last);) {
-        buffer_append_u32(&changes, (uint32_t)change.value.len + 1);
-        buffer_append_byte(&changes, (uint8_t)change.kind);
-        buffer_append(&changes, change.value);
-        if (last || changes.len >= CHANGE_BLOCK_SIZE) {
-            encode_key(&key, change.key, fold->rank, serial);
-            struct change record = {CHANGE_SET, buffer_slice(&key), buffer_slice(&changes)};
-            ok = job->stop ? fail(error, "the job was stopped")
-                           : stage_add(fold->stage, part, record, error);
-            records++;
-            bytes += (int64_t)(key.len + changes.len);
-            serial = last ? 0 : serial + 1;
-            changes.len = 0;
+        bool deletes = change.kind == CHANGE_DELETE;
+        struct slice bytes = deletes ? slice_of(NULL, 0) : change.value;
+        buffer_append_u32(&writer.changes, (uint32_t)bytes.len + 1);
+        buffer_append_byte(&writer.changes, (uint8_t)change.kind);
+        buffer_append(&writer.changes, bytes);
+        if (deletes && (shares_first_record || slice_is(change.value, PARTIAL_BY_MAP))) {
+            ok = write_record(&writer, change.key, 0, 0, error);
+        } else if (last || writer.changes.len >= CHANGE_BLOCK_SIZE) {
+            ok = write_record(&writer, change.key, fold->rank, serial, error);
+            serial = last ? first_serial : serial + 1;
         }
     }
-    job_add(job, STAT_RECORDS_OUT, records);
-    job_add(job, STAT_BYTES_OUT, bytes);
-    buffer_fini(&key);
-    buffer_fini(&changes);
+    job_add(job, STAT_RECORDS_OUT, writer.records);
+    job_add(job, STAT_BYTES_OUT, writer.bytes);
+    buffer_fini(&writer.key);
+    buffer_fini(&writer.changes);
     return ok;
 }
 

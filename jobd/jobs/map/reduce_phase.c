@@ -1,5 +1,12 @@
-/* Lanes take key ranges of the merged map output and stream them through yak_reduce. */
+/*
+ * Lanes take key ranges of the merged map output and stream them through yak_reduce.
+ *
+ * A reducer may emit any key, including one that the map deleted in another range. So the map's
+ * deletes bypass the workers, into runs that rank before all that the reducers emit: a part's
+ * deletes have the part's number as their rank, and its reducer's runs are above 2^32.
+ */
 #include "jobd/jobs/map/lane.h"
+#include "jobd/jobs/map/partial.h"
 #include "storage/merger.h"
 
 enum {
@@ -15,23 +22,36 @@ static bool send_changes(struct lane *lane, struct error *error)
     return ok;
 }
 
-static bool stream_part(struct lane *lane, const struct range *range, struct error *error)
+static bool stream_part(struct lane *lane, size_t part, const struct range *range,
+                        struct error *error)
 {
     const struct run_set *input = &lane->map->mapped;
     struct merger *merger = merger_new(input->spill, input->runs, input->count, range);
+    struct run_builder deletes = {0};
+    lane->part = part + 1;
     chunk_builder_clear(&lane->builder);
     bool ok = true;
     bool starts_key = true;
     struct change change;
-    for (bool last; ok && merger_next(merger, &change, &last); starts_key = last) {
+    for (bool last; ok && merger_next(merger, &change, &last);) {
+        if (change.kind == CHANGE_DELETE) {
+            if (deletes.run == NULL) {
+                run_builder_init(&deletes, lane->target, lane->index, part);
+            }
+            change.value = slice_of_text(lane->map->stage == STAGE_REDUCE ? PARTIAL_BY_MAP : "");
+            ok = run_builder_add(&deletes, change, error);
+            continue;
+        }
         change.key.len = starts_key ? change.key.len : 0;
+        starts_key = last;
         change_append(&lane->builder, change);
         if (chunk_builder_size(&lane->builder) >= LANE_CHUNK_BYTES) {
             ok = send_changes(lane, error);
         }
     }
     ok = ok && merger_check(merger, error) && send_changes(lane, error) &&
-         lane_order(lane, ORDER_FLUSH, error);
+         lane_order(lane, ORDER_FLUSH, error) && run_builder_finish(&deletes, error);
+    run_builder_fini(&deletes);
     merger_free(merger);
     return ok;
 }
@@ -42,10 +62,10 @@ static bool run_lane(void *context, size_t member, struct error *error)
     struct lane *lane = &map->lanes[member];
     lane->target = &map->reduced;
     bool ok = true;
-    while (ok && shuffle_take_part(&map->shuffle, &lane->part)) {
+    for (size_t part; ok && shuffle_take_part(&map->shuffle, &part);) {
         struct range range;
-        range_init_part(&range, NULL, &map->shuffle.cuts, lane->part);
-        while (!(ok = stream_part(lane, &range, error)) && lane_recover(lane, NULL, error)) {
+        range_init_part(&range, NULL, &map->shuffle.cuts, part);
+        while (!(ok = stream_part(lane, part, &range, error)) && lane_recover(lane, NULL, error)) {
         }
         range_fini(&range);
         if (ok) {
