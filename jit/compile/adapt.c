@@ -76,7 +76,7 @@ void adapt_internalize(LLVMModuleRef module, bool (*keep)(const char *name))
         LLVMLinkage linkage = LLVMGetLinkage(at);
         /* These stand for a definition in a library, or are private already. */
         if (LLVMIsDeclaration(at) || linkage == LLVMAvailableExternallyLinkage ||
-            linkage == LLVMPrivateLinkage) {
+            (linkage == LLVMPrivateLinkage && !keep(llvm_name(at)))) {
             continue;
         }
         LLVMSetComdat(at, NULL);

@@ -129,16 +129,28 @@ static void check_not_mangled(LLVMModuleRef module, const struct function *callb
     free(mangled);
 }
 
+/* So would one that only the assembler sees. */
+static void check_not_in_assembly(LLVMModuleRef module, const struct function *callback)
+{
+    size_t len;
+    const char *assembly = LLVMGetModuleInlineAsm(module, &len);
+    if (slice_contains(slice_of(assembly, len), slice_of_text(callback->name))) {
+        port_fail("%s is in file-scope assembly; define it as `%s`", callback->name,
+                  callback->prototype);
+    }
+}
+
 static void check_function(LLVMModuleRef module, const struct function *expected)
 {
-    LLVMValueRef function = LLVMGetNamedFunction(module, expected->name);
+    LLVMValueRef function = llvm_find(module, expected->name);
+    if (function != NULL && !LLVMIsAFunction(function)) {
+        port_fail("%s is a variable; it must be `%s`", expected->name, expected->prototype);
+    }
+    if (expected->side == MAPPER_DEFINES && (function == NULL || LLVMIsDeclaration(function))) {
+        check_not_mangled(module, expected);
+        check_not_in_assembly(module, expected);
+    }
     if (function == NULL) {
-        if (expected->side == MAPPER_DEFINES) {
-            check_not_mangled(module, expected);
-        }
-        if (LLVMGetNamedGlobal(module, expected->name) != NULL) {
-            port_fail("%s is a variable; it must be `%s`", expected->name, expected->prototype);
-        }
         return;
     }
     if (!has_signature(function, expected->signature)) {
@@ -153,7 +165,7 @@ static void check_function(LLVMModuleRef module, const struct function *expected
 /* C gives an array of bytes; Rust may wrap it in a structure. */
 static uint8_t declared_operator(LLVMModuleRef module)
 {
-    LLVMValueRef global = LLVMGetNamedGlobal(module, "yak_merge");
+    LLVMValueRef global = LLVMIsAGlobalVariable(llvm_find(module, "yak_merge"));
     LLVMValueRef value = global != NULL ? LLVMGetInitializer(global) : NULL;
     if (value == NULL) {
         return MERGE_OPERATORS;

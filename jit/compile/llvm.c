@@ -46,9 +46,19 @@ const char *llvm_name(LLVMValueRef value)
     return len > 0 ? name : "";
 }
 
+LLVMValueRef llvm_find(LLVMModuleRef module, const char *name)
+{
+    LLVMValueRef found = LLVMGetNamedGlobalAlias(module, name, strlen(name));
+    while (found != NULL && LLVMIsAGlobalAlias(found)) {
+        found = LLVMAliasGetAliasee(found);
+    }
+    found = found != NULL ? found : LLVMGetNamedFunction(module, name);
+    return found != NULL ? found : LLVMGetNamedGlobal(module, name);
+}
+
 LLVMValueRef llvm_defined_function(LLVMModuleRef module, const char *name)
 {
-    LLVMValueRef function = LLVMGetNamedFunction(module, name);
+    LLVMValueRef function = LLVMIsAFunction(llvm_find(module, name));
     return function != NULL && !LLVMIsDeclaration(function) ? function : NULL;
 }
 

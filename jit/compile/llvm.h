@@ -13,6 +13,8 @@ LLVMContextRef llvm_context_new(const char **preface);
 
 /* NUL-terminated. */
 const char *llvm_name(LLVMValueRef value);
+/* What the name stands for, through any aliases; NULL if the module does not have it. */
+LLVMValueRef llvm_find(LLVMModuleRef module, const char *name);
 /* The function of that name if the module has its body, else NULL. */
 LLVMValueRef llvm_defined_function(LLVMModuleRef module, const char *name);
 /* Walks the functions and then the variables, starting from NULL. */

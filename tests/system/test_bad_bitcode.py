@@ -80,6 +80,16 @@ CASES = {
         lambda: compile_text(SIGNATURE + "{ return 0; }", language="c++"),
         r"C\+\+ linkage",
     ),
+    "reducer in assembly": (
+        lambda: mapper('__asm__(".globl yak_reduce; yak_reduce: ret"); MAP { return 0; }'),
+        "yak_reduce is in file-scope assembly",
+    ),
+    "wrong alias": (
+        lambda: compile_text(
+            SIGNATURE + '{ return 0; } int yak_finish() __attribute__((alias("yak_map")));'
+        ),
+        "yak_finish has the wrong signature",
+    ),
     "fopen": (
         lambda: mapper('MAP { return fopen(key, "r") == NULL || system(value); }'),
         "uses fopen, system, which the server does not provide; a mapper may call",

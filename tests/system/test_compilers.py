@@ -102,6 +102,35 @@ def test_cxx(client, clang, flags):
     assert client.log(entry.apid).count("finished") == 2
 
 
+@pytest.mark.parametrize("level", ["-O0", "-O2"])
+def test_callbacks_and_the_operator_may_be_aliases(client, level):
+    client.put(1, numbered(10))
+    code = mapper(
+        """
+        #define IS(other) __attribute__((alias(#other)))
+        static const char operator[] = "APPEND";
+        static int once(void) { static int calls; if (calls++) yak_emit("k", 1, "!", 1); return 0; }
+        static int each(const char *key, size_t key_len, const char *value, size_t value_len) {
+            yak_emit(key, 1, value + 1, 1);
+            return 0;
+        }
+        static int twice(const char *key, size_t key_len) {
+            for (const char *value; yak_next_value(&value, NULL);) {
+                yak_emit(key, key_len, (char[]){*value, *value}, 2);
+            }
+            return 0;
+        }
+        extern const char yak_merge[7] IS(operator);
+        int yak_init(void) IS(once);
+        int yak_finish(void) IS(yak_init);
+        MAP IS(each);
+        REDUCE IS(twice);""",
+        level,
+    )
+    client.run(code, workers=1)
+    assert client.dump(2) == {b"k": b"00112233445566778899!!"}
+
+
 def test_cxx_exceptions_are_caught_or_make_a_bad_record(client):
     client.put(1, {b"a": b"1.5", b"b": b"junk", b"c": b"throw", b"d": b"1e999"})
     entry = client.run(
