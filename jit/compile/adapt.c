@@ -161,21 +161,16 @@ void adapt_imports(LLVMModuleRef module)
     }
 }
 
-static unsigned attribute_kind(const char *name)
-{
-    return LLVMGetEnumAttributeKindForName(name, strlen(name));
-}
-
 static void add_attribute(LLVMValueRef function, const char *name, uint64_t value)
 {
     LLVMContextRef context = LLVMGetModuleContext(LLVMGetGlobalParent(function));
     LLVMAddAttributeAtIndex(function, WHOLE_FUNCTION,
-                            LLVMCreateEnumAttribute(context, attribute_kind(name), value));
+                            LLVMCreateEnumAttribute(context, llvm_attribute_kind(name), value));
 }
 
 static bool remove_attribute(LLVMValueRef function, const char *name)
 {
-    unsigned kind = attribute_kind(name);
+    unsigned kind = llvm_attribute_kind(name);
     bool had = LLVMGetEnumAttributeAtIndex(function, WHOLE_FUNCTION, kind) != NULL;
     LLVMRemoveEnumAttributeAtIndex(function, WHOLE_FUNCTION, kind);
     return had;

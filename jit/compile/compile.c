@@ -13,6 +13,7 @@
 #include "jit/compile/adapt.h"
 #include "jit/compile/check.h"
 #include "jit/compile/identify.h"
+#include "jit/compile/layout.h"
 #include "jit/compile/llvm.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
@@ -80,16 +81,16 @@ static LLVMModuleRef parse_text(struct compiler *compiler, struct slice code)
     return module;
 }
 
-static LLVMModuleRef read_module(struct compiler *compiler, struct slice code)
+static LLVMModuleRef read_module(struct compiler *compiler, struct slice code,
+                                 struct identity *identity)
 {
-    struct identity identity;
     struct error error;
-    if (!identify(code, LLVM_VERSION_MAJOR, &identity, &error)) {
+    if (!identify(code, LLVM_VERSION_MAJOR, identity, &error)) {
         port_fail("%s", error.message);
     }
     compiler->preface = "the bitcode is truncated or damaged, so compile it again and send all of "
                         "it; LLVM says";
-    LLVMModuleRef module = (identity.is_text ? parse_text : parse_bitcode)(compiler, code);
+    LLVMModuleRef module = (identity->is_text ? parse_text : parse_bitcode)(compiler, code);
     char *problem;
     if (LLVMVerifyModule(module, LLVMReturnStatusAction, &problem)) {
         port_fail("the mapper is not valid LLVM IR, so compile it again; LLVM says: %.*s",
@@ -148,10 +149,12 @@ static void link_runtime(struct compiler *compiler, LLVMModuleRef module, bool w
 void compiler_run(struct compiler *compiler, struct slice code)
 {
     struct mapper_traits traits = {0};
-    LLVMModuleRef module = read_module(compiler, code);
+    struct identity identity;
+    LLVMModuleRef module = read_module(compiler, code, &identity);
     check_target(module, compiler->triple);
     check_interface(module, &traits);
     retarget(compiler, module);
+    layout_preserve(module, &identity);
 
     adapt_constructors(module);
     adapt_internalize(module, is_needed_by_runtime);

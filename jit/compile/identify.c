@@ -135,11 +135,14 @@ bool identify(struct slice code, unsigned llvm_major, struct identity *identity,
     }
     if (!slice_starts_with(code, slice_of_text("BC\xC0\xDE"))) {
         identity->is_text = true;
+        identity->has_old_layout = slice_contains(code, slice_of_text("target datalayout")) &&
+                                   !slice_contains(code, slice_of_text("-i128:128"));
         return identify_text(code, error);
     }
     read_producer(code, identity->producer, sizeof identity->producer);
     unsigned long major =
         strncmp(identity->producer, "LLVM", 4) == 0 ? strtoul(identity->producer + 4, NULL, 10) : 0;
+    identity->has_old_layout = major > 0 && major < IDENTIFY_FIRST_ALIGNED_I128;
     return major <= llvm_major ||
            fail(error,
                 "the bitcode is from LLVM %lu, which is newer than this server's LLVM %u; "

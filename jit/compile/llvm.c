@@ -71,6 +71,46 @@ LLVMValueRef llvm_next_global(LLVMModuleRef module, LLVMValueRef global)
     return next != NULL ? next : LLVMGetFirstGlobal(module);
 }
 
+LLVMValueRef llvm_next_instruction(LLVMValueRef function, LLVMValueRef instruction)
+{
+    LLVMValueRef next = instruction != NULL ? LLVMGetNextInstruction(instruction) : NULL;
+    if (next != NULL) {
+        return next;
+    }
+    LLVMBasicBlockRef block = instruction != NULL
+                                  ? LLVMGetNextBasicBlock(LLVMGetInstructionParent(instruction))
+                                  : LLVMGetFirstBasicBlock(function);
+    return block != NULL ? LLVMGetFirstInstruction(block) : NULL;
+}
+
+void llvm_replace_global(LLVMValueRef old, LLVMValueRef new)
+{
+    char *name = memory_copy(slice_of_text(llvm_name(old)));
+    LLVMSetValueName2(old, "", 0);
+    LLVMSetValueName2(new, name, strlen(name));
+    LLVMReplaceAllUsesWith(old, new);
+    free(name);
+}
+
+unsigned llvm_attribute_kind(const char *name)
+{
+    return LLVMGetEnumAttributeKindForName(name, strlen(name));
+}
+
+void llvm_list_compilers(LLVMModuleRef module, struct slice_list *compilers)
+{
+    unsigned count = LLVMGetNamedMetadataNumOperands(module, "llvm.ident");
+    LLVMValueRef *nodes = (LLVMValueRef *)memory_new(count, sizeof *nodes);
+    LLVMGetNamedMetadataOperands(module, "llvm.ident", nodes);
+    for (unsigned i = 0; i < count; i++) {
+        /* The verifier has seen that each node is one string. */
+        unsigned len;
+        const char *text = LLVMGetMDString(LLVMGetOperand(nodes[i], 0), &len);
+        slice_list_add(compilers, slice_of(text, len));
+    }
+    free((void *)nodes);
+}
+
 /* Older versions of rustc leave no llvm.ident, but all name the module after a "codegen unit". */
 bool llvm_is_rust(LLVMModuleRef module)
 {

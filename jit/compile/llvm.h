@@ -5,6 +5,8 @@
 #include <llvm-c/Error.h>
 #include <stdbool.h>
 
+#include "api/wire/buffer.h"
+
 void llvm_start(void);
 /* Takes the error. Fails the job with "cannot <action>: ..." if there is one. */
 void llvm_require(LLVMErrorRef error, const char *action);
@@ -19,4 +21,13 @@ LLVMValueRef llvm_find(LLVMModuleRef module, const char *name);
 LLVMValueRef llvm_defined_function(LLVMModuleRef module, const char *name);
 /* Walks the functions and then the variables, starting from NULL. */
 LLVMValueRef llvm_next_global(LLVMModuleRef module, LLVMValueRef global);
+/* Walks a function's instructions, starting from NULL. */
+LLVMValueRef llvm_next_instruction(LLVMValueRef function, LLVMValueRef instruction);
+/* Gives the name and the uses of `old` to `new`. What is left of `old` goes with the dead code. */
+void llvm_replace_global(LLVMValueRef old, LLVMValueRef new);
+/* The number of an attribute such as "byval". */
+unsigned llvm_attribute_kind(const char *name);
+
+/* Appends the lines of llvm.ident, in which compilers give their names and versions. */
+void llvm_list_compilers(LLVMModuleRef module, struct slice_list *compilers);
 bool llvm_is_rust(LLVMModuleRef module);

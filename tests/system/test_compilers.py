@@ -1,5 +1,6 @@
 """Bitcode as people really build it."""
 
+import struct
 import subprocess
 
 import pytest
@@ -129,6 +130,59 @@ def test_callbacks_and_the_operator_may_be_aliases(client, level):
     )
     client.run(code, workers=1)
     assert client.dump(2) == {b"k": b"00112233445566778899!!"}
+
+
+PACKED = """
+#pragma pack(push, 8)
+struct entry { long tag; __int128 wide; long tail; };
+#pragma pack(pop)
+struct entry table[2] = {{1, 2, 3}, {4, 5, 6}};
+long *last = &table[1].tail;
+__attribute__((noinline)) long sum(struct entry a, struct entry b) { return a.wide + b.tail; }
+MAP {
+    table[key_len % 2].wide += 10;
+    *last += sum(table[0], table[1]);
+    table[0].tail = (long)&((struct entry *)0)->tail;
+    yak_emit("k", 1, table, sizeof table);
+    return 0;
+}"""
+
+
+def linked(folder, *modules):
+    for index, code in enumerate(modules):
+        (folder / f"{index}.bc").write_bytes(code)
+    names = [f"{index}.bc" for index in range(len(modules))]
+    command = [CLANG.replace("clang", "llvm-link"), *names, "-o", "-"]
+    return subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout
+
+
+@pytest.mark.parametrize("flags", [["-O0"], ["-O2"], ["-O2", "-S"]])
+def test_128_bit_members_stay_where_an_old_compiler_put_them(client, tmp_path, flags):
+    client.put(1, numbered(1))
+    old = mapper(PACKED, *flags, clang="clang-14")
+    for code in (old, linked(tmp_path, old), mapper(PACKED, *flags)):
+        client.run(code)
+        assert struct.unpack("<8q", client.dump(2)[b"k"]) == (1, 2, 0, 24, 4, 15, 0, 14)
+    with pytest.raises(Refused, match="before and after LLVM 18.*one compiler"):
+        client.submit(linked(tmp_path, old, mapper("int other;")))
+
+
+def test_old_code_loads_and_stores_whole_structures_at_the_old_offsets(client):
+    client.put(1, numbered(1))
+    client.run(
+        b"""
+        target datalayout = "e-m:e-i64:64-f80:128-n8:16:32:64-S128"
+        @words = global [6 x i64] [i64 1, i64 2, i64 3, i64 0, i64 0, i64 0]
+        declare void @yak_emit(ptr, i64, ptr, i64)
+        define i32 @yak_map(ptr %key, i64 %key_len, ptr %value, i64 %value_len) {
+            %pair = load {i64, i128}, ptr @words, align 8
+            %next = getelementptr {i64, i128}, ptr @words, i64 1
+            store {i64, i128} %pair, ptr %next, align 8
+            call void @yak_emit(ptr %key, i64 1, ptr @words, i64 48)
+            ret i32 0
+        }"""
+    )
+    assert struct.unpack("<6q", client.dump(2)[b"k"]) == (1, 2, 3, 1, 2, 3)
 
 
 def test_cxx_exceptions_are_caught_or_make_a_bad_record(client):
