@@ -6,7 +6,6 @@
 #include "jit/compile/llvm.h"
 #include "jit/library/symbols.h"
 
-#define WHOLE_FUNCTION ((LLVMAttributeIndex)LLVMAttributeFunctionIndex)
 enum {
     UNWIND_TABLES_ASYNC = 2
 };
@@ -164,15 +163,15 @@ void adapt_imports(LLVMModuleRef module)
 static void add_attribute(LLVMValueRef function, const char *name, uint64_t value)
 {
     LLVMContextRef context = LLVMGetModuleContext(LLVMGetGlobalParent(function));
-    LLVMAddAttributeAtIndex(function, WHOLE_FUNCTION,
+    LLVMAddAttributeAtIndex(function, LLVM_WHOLE_FUNCTION,
                             LLVMCreateEnumAttribute(context, llvm_attribute_kind(name), value));
 }
 
 static bool remove_attribute(LLVMValueRef function, const char *name)
 {
     unsigned kind = llvm_attribute_kind(name);
-    bool had = LLVMGetEnumAttributeAtIndex(function, WHOLE_FUNCTION, kind) != NULL;
-    LLVMRemoveEnumAttributeAtIndex(function, WHOLE_FUNCTION, kind);
+    bool had = LLVMGetEnumAttributeAtIndex(function, LLVM_WHOLE_FUNCTION, kind) != NULL;
+    LLVMRemoveEnumAttributeAtIndex(function, LLVM_WHOLE_FUNCTION, kind);
     return had;
 }
 
@@ -190,12 +189,6 @@ static void adapt_attributes(LLVMValueRef function, const char *cpu, const char 
     add_attribute(function, "null_pointer_is_valid", 0);
     add_attribute(function, "uwtable", UNWIND_TABLES_ASYNC);
     LLVMSetSection(function, ".text");
-}
-
-static bool calls_intrinsic(LLVMValueRef instruction, const char *prefix)
-{
-    return LLVMIsACallInst(instruction) &&
-           strncmp(llvm_name(LLVMGetCalledValue(instruction)), prefix, strlen(prefix)) == 0;
 }
 
 /*
@@ -216,7 +209,7 @@ static void adapt_instructions(LLVMModuleRef module, LLVMBasicBlockRef block)
 {
     for (LLVMValueRef at = LLVMGetFirstInstruction(block), next; at != NULL; at = next) {
         next = LLVMGetNextInstruction(at);
-        if (calls_intrinsic(at, "llvm.threadlocal.address")) {
+        if (llvm_calls(at, "llvm.threadlocal.address")) {
             LLVMReplaceAllUsesWith(at, LLVMGetOperand(at, 0));
             LLVMInstructionEraseFromParent(at);
         } else if (LLVMIsAUnreachableInst(at)) {

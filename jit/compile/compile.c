@@ -12,6 +12,7 @@
 #include "api/wire/text.h"
 #include "jit/compile/adapt.h"
 #include "jit/compile/check.h"
+#include "jit/compile/floats.h"
 #include "jit/compile/identify.h"
 #include "jit/compile/layout.h"
 #include "jit/compile/llvm.h"
@@ -162,6 +163,7 @@ void compiler_run(struct compiler *compiler, struct slice code)
         adapt_rust_backtraces(module);
     }
     run_passes(compiler, module, "globaldce");
+    floats_pin_rounding(module);
     adapt_imports(module);
     check_imports(module);
     traits.deletes = LLVMGetNamedFunction(module, "yak_delete") != NULL;

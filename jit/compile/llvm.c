@@ -97,6 +97,35 @@ unsigned llvm_attribute_kind(const char *name)
     return LLVMGetEnumAttributeKindForName(name, strlen(name));
 }
 
+bool llvm_calls(LLVMValueRef instruction, const char *prefix)
+{
+    LLVMValueRef callee =
+        LLVMIsACallInst(instruction) ? LLVMIsAFunction(LLVMGetCalledValue(instruction)) : NULL;
+    return callee != NULL && strncmp(llvm_name(callee), prefix, strlen(prefix)) == 0;
+}
+
+struct slice llvm_features(LLVMValueRef function)
+{
+    static const char name[] = "target-features";
+    LLVMAttributeRef attribute =
+        LLVMGetStringAttributeAtIndex(function, LLVM_WHOLE_FUNCTION, name, sizeof name - 1);
+    unsigned len = 0;
+    const char *text = attribute != NULL ? LLVMGetStringAttributeValue(attribute, &len) : "";
+    return slice_of(text, len);
+}
+
+bool llvm_has_feature(struct slice features, char sign, struct slice name)
+{
+    while (features.len > 0) {
+        struct slice feature = slice_cut(&features, ',');
+        if (feature.len > 0 && feature.data[0] == sign &&
+            slice_equal(slice_after(feature, 1), name)) {
+            return true;
+        }
+    }
+    return false;
+}
+
 void llvm_list_compilers(LLVMModuleRef module, struct slice_list *compilers)
 {
     unsigned count = LLVMGetNamedMetadataNumOperands(module, "llvm.ident");

@@ -7,6 +7,8 @@
 
 #include "api/wire/buffer.h"
 
+#define LLVM_WHOLE_FUNCTION ((LLVMAttributeIndex)LLVMAttributeFunctionIndex)
+
 void llvm_start(void);
 /* Takes the error. Fails the job with "cannot <action>: ..." if there is one. */
 void llvm_require(LLVMErrorRef error, const char *action);
@@ -27,6 +29,13 @@ LLVMValueRef llvm_next_instruction(LLVMValueRef function, LLVMValueRef instructi
 void llvm_replace_global(LLVMValueRef old, LLVMValueRef new);
 /* The number of an attribute such as "byval". */
 unsigned llvm_attribute_kind(const char *name);
+
+/* Whether the instruction calls a function whose name starts with `prefix`. */
+bool llvm_calls(LLVMValueRef instruction, const char *prefix);
+/* The CPU features that the function was compiled for, as in "+avx2,+fma,-sse4a". */
+struct slice llvm_features(LLVMValueRef function);
+/* Whether such a list has the feature with this sign. */
+bool llvm_has_feature(struct slice features, char sign, struct slice name);
 
 /* Appends the lines of llvm.ident, in which compilers give their names and versions. */
 void llvm_list_compilers(LLVMModuleRef module, struct slice_list *compilers);

@@ -132,6 +132,33 @@ def test_callbacks_and_the_operator_may_be_aliases(client, level):
     assert client.dump(2) == {b"k": b"00112233445566778899!!"}
 
 
+@pytest.mark.parametrize(
+    "flags, result",
+    [
+        (["-O0"], 0),
+        (["-O2"], 0),
+        (["-ffp-contract=fast"], 0),
+        (["-ffast-math"], 0),
+        (["-frounding-math"], 0),
+        (["-mfma"], 2**-60),
+        (["-mfma", "-frounding-math"], 2**-60),
+    ],
+    ids=str,
+)
+def test_a_multiply_and_an_add_are_fused_only_if_the_clients_target_fuses(client, flags, result):
+    """The square needs 61 bits, so only a fused operation keeps its last one."""
+    client.put(1, {b"k": f64(1 + 2**-30) + f64(-1 - 2**-29)})
+    source = """
+    MAP {
+        double in[2];
+        memcpy(in, value, sizeof in);
+        yak_emit_f64(key, key_len, in[0] * in[0] + in[1]);
+        return 0;
+    }"""
+    client.run(mapper(source, *flags))
+    assert client.dump(2) == {b"k": f64(result)}
+
+
 PACKED = """
 #pragma pack(push, 8)
 struct entry { long tag; __int128 wide; long tail; };
