@@ -115,26 +115,28 @@ static bool diagnose_death(struct worker *worker)
 
 static void restart_watch(struct worker *worker)
 {
-    worker->last_step_ms = clock_now_ms();
-    worker->stalled_cpu_ms = -1;
+    worker->seen = (struct worker_time){clock_now_ms(), -1};
+    worker->in_callback = (struct worker_time){0};
+    worker->in_own_work = (struct worker_time){0};
 }
 
 /*
- * A worker has low priority, so on a busy machine its time is the processor time that it got. The
- * time on the wall only catches one that blocks.
+ * Adds the time since the last look to `spent`. A worker has low priority, so on a busy machine its
+ * time is the processor time that it got. The time on the wall only catches one that blocks.
  */
-static bool has_run_for(struct worker *worker, int64_t wall_ms, int64_t limit_ms)
+static bool has_run_for(struct worker *worker, struct worker_time *spent, int64_t limit_ms)
 {
+    int64_t wall_ms = clock_now_ms();
     clockid_t clock;
-    if (wall_ms < WATCH_INTERVAL_MS || clock_getcpuclockid(worker->process.pid, &clock) != 0) {
+    if (wall_ms - worker->seen.wall_ms < WATCH_INTERVAL_MS ||
+        clock_getcpuclockid(worker->process.pid, &clock) != 0) {
         return false;
     }
-    int64_t cpu_ms = clock_read_ms(clock);
-    if (worker->stalled_cpu_ms < 0) {
-        worker->stalled_cpu_ms = cpu_ms;
-    }
-    return cpu_ms - worker->stalled_cpu_ms > limit_ms ||
-           wall_ms > BLOCKED_FACTOR * limit_ms + BLOCKED_MS;
+    struct worker_time now = {wall_ms, clock_read_ms(clock)};
+    spent->wall_ms += now.wall_ms - worker->seen.wall_ms;
+    spent->cpu_ms += worker->seen.cpu_ms < 0 ? 0 : now.cpu_ms - worker->seen.cpu_ms;
+    worker->seen = now;
+    return spent->cpu_ms > limit_ms || spent->wall_ms > BLOCKED_FACTOR * limit_ms + BLOCKED_MS;
 }
 
 static bool keep_watch(struct worker *worker)
@@ -145,16 +147,13 @@ static bool keep_watch(struct worker *worker)
     }
     const volatile struct worker_status *status = worker->process.status;
     uint64_t step = (uint64_t)status->beat << 32 | status->record;
-    uint32_t callback = status->callback;
-    int64_t now = clock_now_ms();
-    if (step != worker->last_step || callback != worker->last_callback) {
+    bool is_own = status->callback == CALLBACK_NONE;
+    if (step != worker->last_step) {
         worker->last_step = step;
-        worker->last_callback = callback;
         restart_watch(worker);
     }
-    int64_t limit = callback == CALLBACK_NONE ? worker->watch.own_timeout_ms
-                                              : worker->watch.callback_timeout_ms;
-    if (!has_run_for(worker, now - worker->last_step_ms, limit)) {
+    int64_t limit = is_own ? worker->watch.own_timeout_ms : worker->watch.callback_timeout_ms;
+    if (!has_run_for(worker, is_own ? &worker->in_own_work : &worker->in_callback, limit)) {
         return true;
     }
     end(worker, WORKER_TIMED_OUT);

@@ -35,15 +35,21 @@ enum worker_fate {
     WORKER_MISBEHAVED,
 };
 
+struct worker_time {
+    int64_t wall_ms;
+    int64_t cpu_ms;
+};
+
 struct worker {
     struct process process;
     struct worker_watch watch;
     enum message_type order;
     uint64_t last_step;
-    uint32_t last_callback;
-    int64_t last_step_ms;
-    /* Its processor time when it was first seen not to have moved; -1 until then. */
-    int64_t stalled_cpu_ms;
+    /* The clocks at the last look. Its processor time is -1 until it is seen not to have moved. */
+    struct worker_time seen;
+    /* The time of this step so far: in the mapper's call, and in the worker's own work. */
+    struct worker_time in_callback;
+    struct worker_time in_own_work;
 
     /* Once a call has returned false, the process is gone and these say why and where. */
     enum worker_fate fate;

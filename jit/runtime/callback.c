@@ -13,6 +13,21 @@ enum callback callback_enter(enum callback callback)
     return previous;
 }
 
+void callback_pause(void)
+{
+    static uint64_t paused_call;
+    uint64_t call = (uint64_t)port_status->beat << 32 | port_status->record;
+    if (call != paused_call) {
+        paused_call = call;
+        port_status->callback = CALLBACK_NONE;
+    }
+}
+
+void callback_resume(void)
+{
+    port_status->callback = current;
+}
+
 enum callback callback_current(void)
 {
     return current;

@@ -47,32 +47,22 @@ static void combine(struct slice key, struct value_list values)
     callback_enter(CALLBACK_NONE);
 }
 
-static void flush_collector(bool may_combine)
+void output_flush(void)
 {
     enum callback interrupted = callback_enter(CALLBACK_NONE);
-    bool combines = may_combine && output.collector.for_reducer && output.module->combine != NULL;
+    tally_flush(&output.tally);
+    bool combines = output.collector.for_reducer && output.module->combine != NULL;
     collector_flush(&output.collector, combines ? combine : NULL);
     output.module->state->wants_flush = false;
     callback_enter(interrupted);
 }
 
-static void flush_tally(void)
-{
-    enum callback interrupted = callback_enter(CALLBACK_NONE);
-    tally_flush(&output.tally);
-    callback_enter(interrupted);
-}
-
-void output_flush(void)
-{
-    flush_tally();
-    flush_collector(true);
-}
-
 void yakrt_drain(void)
 {
     if (!tally_drain(&output.tally)) {
-        flush_tally();
+        callback_pause();
+        tally_flush(&output.tally);
+        callback_resume();
     }
 }
 
@@ -91,14 +81,18 @@ static struct slice checked_key(const char *function, const void *key, size_t le
     return slice_of(key, len);
 }
 
-/* One record may emit without end. Its flush cannot call yak_combine: the mapper is mid-call. */
+/*
+ * One record may emit without end. Its flush cannot call yak_combine, since the mapper is mid-call,
+ * and counts as the call's time, since the call has emitted at least a fifth of what is flushed.
+ */
 static void keep_to_budget(void)
 {
     size_t size = collector_size(&output.collector);
     if (size > output.budget) {
-        output.module->state->wants_flush = true;
-        if (size > output.budget + output.budget / 4) {
-            flush_collector(false);
+        bool must_flush = size > output.budget + output.budget / 4;
+        output.module->state->wants_flush = !must_flush;
+        if (must_flush) {
+            collector_flush(&output.collector, NULL);
         }
     }
 }

@@ -118,6 +118,24 @@ def test_the_job_time_out(client):
     assert client.wait(apid)["error"] == "the job timed out after 500 ms"
 
 
+@pytest.mark.parametrize(
+    "operator, emit",
+    [
+        ("NULAPPENDSET", 'yak_emit("k", 1, "v", 1)'),
+        ("INT64ADD", "yak_emit_i64(&(uint64_t){i % 100000}, 8, 1)"),
+        ("REPLACE", "yak_delete(&i, 8)"),
+    ],
+)
+@pytest.mark.parametrize("callback", ["MAP", "MAP { return 0; } int yak_finish(void)"])
+def test_flushes_do_not_restart_the_clock_of_an_endless_call(launch, operator, emit, callback):
+    client = launch("--job-memory-mb", 1, "--job-disk-mb", 1000).client()
+    client.put(1, numbered(1))
+    code = mapper(f'YAK_MERGE("{operator}"); {callback} {{ for (uint64_t i = 0;; i++) {emit}; }}')
+    limits = {"yak.record-timeout-ms": 100, "yak.timeout-ms": 20000}
+    error = client.run_failing(code, workers=1, params=limits)["error"]
+    assert re.match("yak_(map|finish) timed out after 100 ms", error)
+
+
 def test_options_cannot_lift_the_servers_limits(launch):
     client = launch("--record-timeout-ms", 200).client()
     client.put(1, numbered(10))
