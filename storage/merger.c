@@ -78,14 +78,32 @@ static void read_change(struct merger *merger, struct reader *reader)
     }
 }
 
+/* Reads the block only if the start of its first key, which the index has, does not tell. */
+static bool starts_before(struct merger *merger, struct reader *reader, size_t block,
+                          struct slice key)
+{
+    struct slice first = buffer_slice(&reader->run->blocks[block].first_key);
+    if (first.len == RUN_INDEX_KEY_SIZE && slice_starts_with(key, first)) {
+        const char *packed = spill_load(merger->spill, &reader->run->blocks[block].stored,
+                                        &reader->scratch[0], &merger->error);
+        if (packed == NULL) {
+            merger->failed = true;
+            return false;
+        }
+        struct chunk chunk = chunk_of_packed(packed);
+        first = chunk_key(&chunk, 0);
+    }
+    return slice_compare(first, key) < 0;
+}
+
 /* The last block that starts before `key`, or the first block. */
-static size_t find_block(const struct run *run, struct slice key)
+static size_t find_block(struct merger *merger, struct reader *reader, struct slice key)
 {
     size_t low = 0;
-    size_t high = run->block_count;
+    size_t high = reader->run->block_count;
     while (high - low > 1) {
         size_t middle = (low + high) / 2;
-        if (slice_compare(buffer_slice(&run->blocks[middle].first_key), key) < 0) {
+        if (starts_before(merger, reader, middle, key)) {
             low = middle;
         } else {
             high = middle;
@@ -96,8 +114,9 @@ static size_t find_block(const struct run *run, struct slice key)
 
 static void seek(struct merger *merger, struct reader *reader, struct slice lower)
 {
-    reader->edge_block = merger->upper.len > 0 ? find_block(reader->run, merger->upper) : SIZE_MAX;
-    reader->block = find_block(reader->run, lower);
+    reader->edge_block =
+        merger->upper.len > 0 ? find_block(merger, reader, merger->upper) : SIZE_MAX;
+    reader->block = find_block(merger, reader, lower);
     load_block(merger, reader);
     if (reader->done) {
         return;
@@ -170,7 +189,7 @@ static bool overlaps(const struct run *run, const struct range *range)
                                                    buffer_slice(&range->upper)) < 0);
 }
 
-/* The length of the prefix that all keys to be read have in common. */
+/* The length of a prefix that all keys to be read have in common. */
 static size_t shared_prefix(const struct merger *merger, const struct range *range)
 {
     struct slice low = buffer_slice(&merger->readers[0].run->blocks[0].first_key);

@@ -96,7 +96,8 @@ static bool store_block(struct run *run, struct spill *spill, size_t writer,
 {
     size_t size = chunk_packed_size(chunk);
     struct run_block block = {0};
-    buffer_set(&block.first_key, chunk_key(chunk, 0));
+    struct slice first = chunk_key(chunk, 0);
+    buffer_set(&block.first_key, slice_of(first.data, MIN(first.len, RUN_INDEX_KEY_SIZE)));
     buffer_set(&run->last_key, chunk_key(chunk, chunk->count - 1));
     if (!spill_store(spill, writer, packed, size, &block.stored, error)) {
         buffer_fini(&block.first_key);
@@ -106,6 +107,7 @@ static bool store_block(struct run *run, struct spill *spill, size_t writer,
         memory_reserve(run->blocks, &run->block_capacity, run->block_count + 1, sizeof block);
     run->blocks[run->block_count++] = block;
     run->bytes += size;
+    run->largest_block = MAX(run->largest_block, size);
     return true;
 }
 
@@ -122,8 +124,26 @@ bool run_append(struct run *run, struct run_set *set, size_t writer, char *packe
     return store_block(run, set->spill, writer, &chunk, packed, error);
 }
 
+/* A prefix of the last key, with its last byte raised by one, sorts after that key. */
+void run_close(struct run *run)
+{
+    struct slice last = buffer_slice(&run->last_key);
+    size_t len = MIN(last.len, RUN_INDEX_KEY_SIZE);
+    while (len < last.len && (uint8_t)last.data[len - 1] == UINT8_MAX) {
+        len++;
+    }
+    struct buffer bound = {0};
+    buffer_set(&bound, slice_of(last.data, len));
+    if (len < last.len) {
+        ((uint8_t *)bound.data)[len - 1]++;
+    }
+    buffer_fini(&run->last_key);
+    run->last_key = bound;
+}
+
 void run_set_add(struct run_set *set, struct run *run)
 {
+    run_close(run);
     pthread_mutex_lock(&set->lock);
     set->runs = (struct run **)memory_reserve((void *)set->runs, &set->capacity, set->count + 1,
                                               sizeof *set->runs);
@@ -156,6 +176,16 @@ void run_set_seal(struct run_set *set)
     if (kept > 1) {
         qsort((void *)set->runs, kept, sizeof *set->runs, compare_ranks);
     }
+}
+
+/* A reader holds two blocks. */
+size_t run_set_reader_size(const struct run_set *set)
+{
+    size_t total = 0;
+    for (size_t i = 0; i < set->count; i++) {
+        total += 2 * MAX(set->runs[i]->largest_block, CHANGE_BLOCK_SIZE);
+    }
+    return set->count > 0 ? total / set->count : 2 * CHANGE_BLOCK_SIZE;
 }
 
 void run_set_cut(struct run_set *set, size_t parts, struct slice_list *cuts)
@@ -244,6 +274,7 @@ bool run_set_fuse(struct run_set *set, size_t first, size_t count, size_t writer
         run_free(group[i], set->spill, ok);
         group[i] = NULL;
     }
+    run_close(fused.run);
     group[0] = fused.run;
     fused.run = NULL;
     run_builder_fini(&fused);

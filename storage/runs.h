@@ -10,8 +10,12 @@
 #include "storage/change.h"
 #include "storage/spill.h"
 
+/* Keys may be as large as blocks, so the index of a run keeps only this much of one in memory. */
+#define RUN_INDEX_KEY_SIZE 128
+
 struct run_block {
     struct spill_block stored;
+    /* Cut off at RUN_INDEX_KEY_SIZE. */
     struct buffer first_key;
 };
 
@@ -21,8 +25,10 @@ struct run {
     struct run_block *blocks;
     size_t block_count;
     size_t block_capacity;
+    /* Once the run is closed, it may be a shorter key that sorts after the last one. */
     struct buffer last_key;
     uint64_t bytes;
+    size_t largest_block;
 };
 
 /* The runs of one phase of a job. Threads may append to and add different runs at once. */
@@ -47,6 +53,8 @@ struct run *run_new(uint64_t rank);
 /* Takes a packed chunk of changes, from malloc, and checks all of it: it may be from a worker. */
 bool run_append(struct run *run, struct run_set *set, size_t writer, char *packed, size_t size,
                 struct error *error);
+/* Frees what only appending needs. run_set_add does so too. */
+void run_close(struct run *run);
 /* Each of these takes the run. */
 void run_set_add(struct run_set *set, struct run *run);
 void run_set_discard(struct run_set *set, struct run *run);
@@ -69,6 +77,8 @@ void run_builder_fini(struct run_builder *builder);
 
 /* Puts the runs in rank order. Call it after the last add and before reading. */
 void run_set_seal(struct run_set *set);
+/* For a sealed set: the memory that a merge takes for each run that is on disk, on average. */
+size_t run_set_reader_size(const struct run_set *set);
 /* Appends up to parts - 1 rising keys that cut the set into parts of about equal size. */
 void run_set_cut(struct run_set *set, size_t parts, struct slice_list *cuts);
 

@@ -2,8 +2,9 @@
 
 #define MIN_THREAD_BUDGET (64 * KIB)
 #define MAX_THREAD_BUDGET (1024 * MIB)
+#define MIN_MERGE_BUDGET MIB
 enum {
-    MIN_FAN_IN = 8,
+    MIN_FAN_IN = 2,
     MAX_FAN_IN = 1024
 };
 
@@ -97,14 +98,21 @@ static bool fuse_groups(void *context, size_t member, struct error *error)
     return true;
 }
 
+/* How many runs a thread can merge at once. Runs that are in memory need no buffers. */
+static size_t fan_in_of(const struct shuffle *shuffle, const struct run_set *runs)
+{
+    if (spill_bytes_written(shuffle->spill) == 0) {
+        return MAX_FAN_IN;
+    }
+    size_t readers = MAX(shuffle->thread_budget, MIN_MERGE_BUDGET) / run_set_reader_size(runs);
+    return MIN(MAX(readers, MIN_FAN_IN), MAX_FAN_IN);
+}
+
 bool shuffle_seal(struct shuffle *shuffle, struct run_set *runs, struct error *error)
 {
-    /* A merge holds two blocks of each run that is on disk. */
-    size_t fan_in = MAX(shuffle->thread_budget / (2 * CHANGE_BLOCK_SIZE), MIN_FAN_IN);
-    fan_in = spill_bytes_written(shuffle->spill) > 0 ? MIN(fan_in, MAX_FAN_IN) : MAX_FAN_IN;
     run_set_seal(runs);
     bool ok = true;
-    while (ok && runs->count > fan_in) {
+    for (size_t fan_in; ok && runs->count > (fan_in = fan_in_of(shuffle, runs));) {
         size_t share = MAX(howmany(runs->count, shuffle->threads), 2);
         struct pass pass = {shuffle, runs, MIN(share, fan_in)};
         ok = run_on_crew(shuffle, fuse_groups, &pass, error);

@@ -119,6 +119,7 @@ static bool on_run_end(struct lane *lane)
     if (lane->open_run == NULL) {
         return worker_reject(lane->worker);
     }
+    run_close(lane->open_run);
     lane->open_run->next = lane->runs;
     lane->runs = lane->open_run;
     lane->open_run = NULL;
