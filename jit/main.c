@@ -12,9 +12,14 @@
 #include "jit/compile/loader.h"
 #include "jit/library/symbols.h"
 #include "jit/runtime/session.h"
+#include "jit/sandbox/allowance.h"
 #include "jit/sandbox/crash.h"
 #include "jit/sandbox/port.h"
 #include "jit/sandbox/sandbox.h"
+
+/* What linking leaves allocated, beside the mapper's own variables. */
+#define LINKER_BYTES (2 * MIB)
+#define LINKER_COPIES 3
 
 static struct slice lock_down_and_listen(char **arguments)
 {
@@ -31,6 +36,7 @@ static void run(struct loader *loader, struct slice payload)
     struct slice rest = slice_after(payload, sizeof order);
     struct slice object = {0};
     slice_take_sized(&rest, &object);
+    allowance_take(LINKER_BYTES + LINKER_COPIES * object.len);
     struct runtime_module *module = loader_load(loader, object);
     sandbox_seal();
     session_run(module, &order, rest);

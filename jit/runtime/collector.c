@@ -109,17 +109,27 @@ static size_t key_length(const char *key)
     return entry_of(key)->key_len;
 }
 
-/* Folds as many values into each operand as a block has room for. */
+static bool next_is_small(const struct value_list *values)
+{
+    return values->next != 0 &&
+           ((const struct value *)keymap_at(values->map, values->next))->len < CHANGE_BLOCK_SIZE;
+}
+
+/* Folds as many values into each operand as a block has room for. A large one is not copied. */
 static void write_folded(struct collector *collector, struct slice key, struct value_list values)
 {
     struct merge *merge = &collector->merge;
-    while (values.next != 0) {
-        merge_start(merge, collector->op, MERGE_TO_OPERAND);
-        struct slice value;
-        while (merge->value.len < CHANGE_BLOCK_SIZE && value_list_next(&values, &value)) {
+    for (struct slice value; value_list_next(&values, &value);) {
+        if (value.len < CHANGE_BLOCK_SIZE) {
+            merge_start(merge, collector->op, MERGE_TO_OPERAND);
             merge_add(merge, value);
+            while (merge->value.len < CHANGE_BLOCK_SIZE && next_is_small(&values)) {
+                value_list_next(&values, &value);
+                merge_add(merge, value);
+            }
+            value = merge_result(merge);
         }
-        run_writer_add((struct change){CHANGE_EMIT, key, merge_result(merge)});
+        run_writer_add((struct change){CHANGE_EMIT, key, value});
     }
 }
 

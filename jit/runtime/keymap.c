@@ -7,7 +7,8 @@
 
 #define ALIGNMENT sizeof(uint32_t)
 enum {
-    FIRST_SLOT_COUNT = 512
+    FIRST_SLOT_COUNT = 512,
+    FIRST_ENTRY_CAPACITY = 1024
 };
 
 uint32_t keymap_allocate(struct keymap *map, size_t size)
@@ -55,8 +56,9 @@ uint32_t keymap_add(struct keymap *map, struct slice key)
     *entry = (struct keymap_entry){.key_len = (uint32_t)key.len};
     memcpy(entry->key, key.data, key.len);
     if (map->count == map->entry_capacity) {
-        map->entries =
-            memory_reserve(map->entries, &map->entry_capacity, map->count + 1, sizeof offset);
+        map->entry_capacity = MAX(2 * map->count, FIRST_ENTRY_CAPACITY);
+        map->entries = pages_grow(map->entries, map->count * sizeof offset,
+                                  map->entry_capacity * sizeof offset);
     }
     map->entries[map->count++] = offset;
     return offset;

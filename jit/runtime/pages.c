@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include "api/wire/memory.h"
+#include "jit/sandbox/allowance.h"
 
 #define HUGE_PAGE (2 * MIB)
 
@@ -26,6 +27,7 @@ static void *advised(void *pages, size_t size)
 void *pages_new(size_t size)
 {
     size = rounded(size);
+    allowance_take(size);
     return advised(mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0),
                    size);
 }
@@ -34,6 +36,7 @@ void pages_free(void *pages, size_t size)
 {
     if (pages != NULL) {
         munmap(pages, rounded(size));
+        allowance_give_back(rounded(size));
     }
 }
 
@@ -42,6 +45,7 @@ void *pages_grow(void *pages, size_t size, size_t new_size)
     if (pages == NULL) {
         return pages_new(new_size);
     }
+    allowance_take(rounded(new_size) - rounded(size));
     return advised(mremap(pages, rounded(size), rounded(new_size), MREMAP_MAYMOVE),
                    rounded(new_size));
 }

@@ -1,4 +1,4 @@
-/* Large arrays that are read at random, on huge pages where the kernel has them. */
+/* The runtime's large arrays: out of its allowance, and on huge pages where the kernel has them. */
 #pragma once
 
 #include <stddef.h>

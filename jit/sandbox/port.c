@@ -7,6 +7,8 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include "jit/sandbox/allowance.h"
+
 enum {
     MAX_PARTS = 6
 };
@@ -59,6 +61,12 @@ static void replace_window(int fd, size_t size)
     if (window != NULL) {
         munmap(window, window_size);
     }
+    /* By the difference, since one window is mostly as large as the last. */
+    if (size > window_size) {
+        allowance_take(size - window_size);
+    } else {
+        allowance_give_back(window_size - size);
+    }
     /* Before Linux 6.7 a sealed memfd cannot be mapped shared. Pages that are only read are the
      * daemon's either way. */
     window = mmap(NULL, size, PROT_READ, MAP_PRIVATE | MAP_POPULATE, fd, 0);
@@ -74,6 +82,10 @@ enum message_type port_receive(struct buffer *payload)
     for (;;) {
         struct message_header header;
         int fd = receive_all(&header, sizeof header);
+        if (header.size > payload->capacity) {
+            allowance_take(header.size - payload->capacity);
+            buffer_fini(payload);
+        }
         payload->len = 0;
         char *data = buffer_extend(payload, header.size);
         receive_all(data, header.size);

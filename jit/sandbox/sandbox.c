@@ -13,6 +13,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "jit/sandbox/allowance.h"
 #include "jit/sandbox/port.h"
 
 /* std::set_new_handler, for LLVM and for mappers in C++. */
@@ -156,6 +157,7 @@ void sandbox_enter(uint64_t memory_mb, uint64_t allowance)
     die_with_daemon();
     volunteer_for_oom_kill();
     limit(RLIMIT_AS, mapped_bytes() + SANDBOX_STACK_BYTES + allowance + memory_mb * MIB, "memory");
+    allowance_init(allowance);
     limit(RLIMIT_STACK, SANDBOX_STACK_BYTES, "stack");
     limit(RLIMIT_CORE, 0, "core dumps");
     require(prctl(PR_SET_DUMPABLE, 0) == 0, "core dumps");

@@ -6,8 +6,8 @@
 #define SANDBOX_STACK_BYTES ((uint64_t)8 << 20)
 
 /*
- * Before the worker reads anything from a client. From here on it can map `memory_mb` plus
- * `allowance` bytes beyond what it has mapped now, and talk to the daemon.
+ * Before the worker reads anything from a client. From here on it can talk to the daemon, and map
+ * `memory_mb` beyond what it has mapped now, plus `allowance` bytes through allowance_take.
  */
 void sandbox_enter(uint64_t memory_mb, uint64_t allowance);
 /* Before any client code runs: no more executable memory, and no more filters. */

@@ -48,3 +48,32 @@ def test_spilled_keys_that_differ_only_far_in_are_merged_in_order(launch, filler
     )
     assert client.run(code, workers=3)["spilled_bytes"] > 0
     assert client.dump(2) == {key: b"%05d%05d" % (i, i + 6000) for i, key in enumerate(keys)}
+
+
+# Fills the runtime's tables and buffers, and then takes MEGABYTES for itself.
+GREEDY = """
+static char *volatile held;
+MAP {
+    for (int i = 0; i < 300000; i++) yak_emit(&i, sizeof i, "", 0);
+    yak_emit(key, key_len, value, value_len);
+    for (int i = 0; i < MEGABYTES; i++) held = malloc(1 << 20);
+    return 0;
+}"""
+
+
+@pytest.mark.parametrize("workers", [1, 2, 7])
+def test_a_mapper_has_its_own_limit_for_any_number_of_workers(client, workers):
+    client.put(1, {b"large": b"x" * (15 << 20)})
+    limit = {"yak.memory-mb": 32}
+    entry = client.run(mapper(GREEDY, "-DMEGABYTES=31"), 1, 2, workers, limit)
+    assert entry["records_out"] == 300001 and client.get(2, b"large") == [b"x" * (15 << 20)]
+    entry = client.run_failing(mapper(GREEDY, "-DMEGABYTES=48"), 1, 2, workers, limit)
+    assert "out of memory: the limit is 32 MB" in entry["error"]
+
+
+def test_large_and_small_values_of_one_key_keep_their_order(client):
+    values = [bytes([65 + i]) * size for i, size in enumerate([3, 70000, 5, 7, 65536, 65535, 1])]
+    client.put(1, {b"k": b""})
+    emits = "".join(f'yak_emit("k", 1, memset(b, {v[0]}, {len(v)}), {len(v)});' for v in values)
+    client.run(mapper(f'YAK_MERGE("APPEND"); char b[70000]; MAP {{ {emits} return 0; }}'))
+    assert client.dump(2) == {b"k": b"".join(values)}
