@@ -28,7 +28,7 @@ struct rule {
 #define IS(argument, value) {argument, SCMP_CMP_EQ, value, 0}
 #define MASKED(argument, mask, value) {argument, SCMP_CMP_MASKED_EQ, mask, value}
 
-/* Any other call, and any call of another ABI, kills the process. */
+/* Any call that is neither here nor in `refused`, and any of another ABI, kills the process. */
 static const struct rule allowed[] = {
     /* The channel and the log. */
     {SCMP_SYS(recvmsg), 1, {IS(0, CHANNEL_SOCKET_FD)}},
@@ -62,10 +62,35 @@ static const struct rule allowed[] = {
     {SCMP_SYS(seccomp), 0, {{0}}},
 };
 
+/*
+ * These fail with EACCES, and the kernel does none of their work. Libraries make them on their own
+ * account and carry on without: libc to look for time zones and locales, LLVM and libc to see what
+ * kind of file a stream is.
+ */
+static const struct rule refused[] = {
+    {SCMP_SYS(open), 0, {{0}}},
+    {SCMP_SYS(openat), 0, {{0}}},
+    {SCMP_SYS(access), 0, {{0}}},
+    {SCMP_SYS(stat), 0, {{0}}},
+    {SCMP_SYS(lstat), 0, {{0}}},
+    {SCMP_SYS(fstat), 0, {{0}}},
+    {SCMP_SYS(newfstatat), 0, {{0}}},
+    {SCMP_SYS(statx), 0, {{0}}},
+    {SCMP_SYS(readlink), 0, {{0}}},
+    {SCMP_SYS(getcwd), 0, {{0}}},
+    {SCMP_SYS(lseek), 0, {{0}}},
+    {SCMP_SYS(ioctl), 0, {{0}}},
+    /* perror would like a stream of its own. */
+    {SCMP_SYS(dup), 0, {{0}}},
+    /* sysconf counts processors. */
+    {SCMP_SYS(sched_getaffinity), 0, {{0}}},
+    /* std::promise wakes its waiters, of which there are none. */
+    {SCMP_SYS(futex), 1, {IS(1, FUTEX_WAKE)}},
+};
+
 static const struct rule forbidden_once_sealed[] = {
     {SCMP_SYS(mmap), 1, {MASKED(2, PROT_EXEC, PROT_EXEC)}},
     {SCMP_SYS(mprotect), 0, {{0}}},
-    {SCMP_SYS(readlink), 0, {{0}}},
     {SCMP_SYS(seccomp), 0, {{0}}},
 };
 
@@ -84,6 +109,15 @@ static void require_seccomp(int result)
     require(result == 0, "seccomp");
 }
 
+static void filter_add(scmp_filter_ctx filter, uint32_t action, const struct rule *rules,
+                       size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        require_seccomp(seccomp_rule_add_array(filter, action, rules[i].call,
+                                               rules[i].condition_count, rules[i].conditions));
+    }
+}
+
 static scmp_filter_ctx filter_new(uint32_t otherwise, uint32_t action, const struct rule *rules,
                                   size_t count)
 {
@@ -91,10 +125,7 @@ static scmp_filter_ctx filter_new(uint32_t otherwise, uint32_t action, const str
     require(filter != NULL, "seccomp");
     require_seccomp(seccomp_attr_set(filter, SCMP_FLTATR_ACT_BADARCH, SCMP_ACT_KILL_PROCESS));
     require_seccomp(seccomp_attr_set(filter, SCMP_FLTATR_CTL_NNP, 0));
-    for (size_t i = 0; i < count; i++) {
-        require_seccomp(seccomp_rule_add_array(filter, action, rules[i].call,
-                                               rules[i].condition_count, rules[i].conditions));
-    }
+    filter_add(filter, action, rules, count);
     return filter;
 }
 
@@ -168,8 +199,7 @@ void sandbox_enter(uint64_t memory_mb, uint64_t allowance)
     require_seccomp(seccomp_rule_add(filter, SCMP_ACT_ALLOW, SCMP_SYS(tgkill), 2,
                                      SCMP_A0(SCMP_CMP_EQ, (scmp_datum_t)getpid()),
                                      SCMP_A2(SCMP_CMP_EQ, SIGABRT)));
-    /* libdw asks where its file is, and does without. A mapper that asks is killed. */
-    require_seccomp(seccomp_rule_add(filter, SCMP_ACT_ERRNO(EACCES), SCMP_SYS(readlink), 0));
+    filter_add(filter, SCMP_ACT_ERRNO(EACCES), refused, COUNT_OF(refused));
     filter_load(filter);
 }
 

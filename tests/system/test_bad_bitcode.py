@@ -106,7 +106,7 @@ CASES = {
     "bad assembly": (lambda: mapper('MAP { __asm__("nonsense"); return 0; }'), "nonsense"),
     "file in assembly": (
         lambda: mapper(r'MAP { __asm__(".incbin \"absent\""); return 0; }'),
-        "forbidden system call",
+        "Could not find incbin file 'absent'",
     ),
     "runtime's own": (
         lambda: mapper("void yakrt_drain(void); MAP { yakrt_drain(); return 0; }"),

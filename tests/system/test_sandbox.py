@@ -1,5 +1,6 @@
 """Mappers that step outside what a mapper may do. Each ends only its own job."""
 
+import errno
 import re
 from pathlib import Path
 
@@ -8,10 +9,17 @@ import pytest
 from harness import identity, mapper, numbered, u64, until
 from test_bad_mappers import SYSCALL, misbehave
 
-CALLS = {
+REFUSED_CALLS = {
     "open": 'call(2, (long)"{file}", 0101, 0600, 0, 0)',
     "openat": 'call(257, -100, (long)"{file}", 0101, 0600, 0)',
     "read a table": 'call(2, (long)"{data}/tables/2/CURRENT", 0, 0, 0, 0)',
+    "stat": 'call(4, (long)"{data}", (long)malloc(999), 0, 0, 0)',
+    "stat what is not there": 'call(262, -100, (long)"{file}", (long)malloc(999), 0, 0)',
+    "dup": "call(32, 3, 0, 0, 0, 0)",
+}
+CALLS = {
+    "mkdir": 'call(83, (long)"{file}", 0700, 0, 0, 0)',
+    "unlink": 'call(87, (long)"{data}/tables/2/CURRENT", 0, 0, 0, 0)',
     "socket": "call(41, 2, 1, 0, 0, 0)",
     "fork": "call(57, 0, 0, 0, 0, 0)",
     "clone": "call(56, 17, 0, 0, 0, 0)",
@@ -50,6 +58,15 @@ def test_system_calls(daemon, client, bystander):
         error = client.run_failing(misbehave(statement, before=SYSCALL), workers=1)["error"]
         assert "forbidden system call" in error, name
     assert not file.exists() and daemon.workers() == []
+
+
+def test_looking_for_a_file_gets_an_errno_and_nothing_else(daemon, client, bystander):
+    file = daemon.folder / "scratch"
+    for name, call in REFUSED_CALLS.items():
+        statement = 'yak_count("errno", -%s)' % call.format(file=file, data=daemon.data)
+        entry = client.run(misbehave(statement, before=SYSCALL), 1, 4, 1)
+        assert entry.counters == {"errno": errno.EACCES}, name
+    assert not file.exists()
 
 
 @pytest.mark.parametrize(
