@@ -107,6 +107,9 @@ struct worker_status {
     uint32_t key_len;
     char key[256];
 
+    /* In the compiler: the bitcode has passed LLVM's verifier. */
+    uint32_t is_verified;
+
     uint32_t signal;
     uint32_t stack_overflow;
     struct crash_site site;

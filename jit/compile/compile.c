@@ -97,6 +97,7 @@ static LLVMModuleRef read_module(struct compiler *compiler, struct slice code,
         port_fail("the mapper is not valid LLVM IR, so compile it again; LLVM says: %.*s",
                   (int)strcspn(problem, "\n"), problem);
     }
+    port_status->is_verified = true;
     compiler->preface = "LLVM cannot compile the mapper";
     return module;
 }

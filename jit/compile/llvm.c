@@ -7,7 +7,14 @@
 
 static void on_fatal_error(const char *reason)
 {
-    port_fail("LLVM cannot compile the mapper: %s", reason);
+    bool lacks_instruction =
+        strncmp(reason, "Cannot select", 13) == 0 || strstr(reason, "Do not know how to") != NULL;
+    /* What follows the first line is a dump for LLVM's own developers. */
+    port_fail("LLVM cannot compile the mapper: %.*s%s", (int)MIN(strcspn(reason, "\n"), 400),
+              reason,
+              lacks_instruction ? "; it probably needs an instruction that this server's CPU "
+                                  "lacks, so build it without -march or -m flags"
+                                : "");
 }
 
 void llvm_start(void)

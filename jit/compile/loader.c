@@ -1,5 +1,6 @@
 #include "jit/compile/loader.h"
 
+#include <errno.h>
 #include <llvm-c/Core.h>
 #include <llvm-c/LLJIT.h>
 
@@ -8,12 +9,25 @@
 #include "jit/library/symbols.h"
 #include "jit/sandbox/crash.h"
 #include "jit/sandbox/port.h"
+#include "jit/sandbox/sandbox.h"
+
+/* The look-up that follows such an error says only that it "failed to materialize symbols". */
+static void on_link_error(void *context, LLVMErrorRef error)
+{
+    const char *message = LLVMGetErrorMessage(error);
+    if (strstr(message, strerror(ENOMEM)) != NULL) {
+        sandbox_out_of_memory();
+    }
+    port_fail("cannot link the mapper: %s", message);
+}
 
 struct loader *loader_new(void)
 {
     llvm_start();
     LLVMOrcLLJITRef jit;
     llvm_require(LLVMOrcCreateLLJIT(&jit, NULL), "start the JIT");
+    LLVMOrcExecutionSessionSetErrorReporter(LLVMOrcLLJITGetExecutionSession(jit), on_link_error,
+                                            NULL);
     return (struct loader *)jit;
 }
 

@@ -108,6 +108,14 @@ CASES = {
         lambda: mapper(r'MAP { __asm__(".incbin \"absent\""); return 0; }'),
         "Could not find incbin file 'absent'",
     ),
+    "instruction that no CPU here has": (
+        lambda: mapper(
+            "#include <x86intrin.h>\n"
+            "MAP { return _mm_cvtsi128_si32(_mm_shl_epi8(*(__m128i *)key, *(__m128i *)value)); }",
+            "-mxop",
+        ),
+        "LLVM cannot compile the mapper: Cannot select.*this server's CPU lacks",
+    ),
     "runtime's own": (
         lambda: mapper("void yakrt_drain(void); MAP { yakrt_drain(); return 0; }"),
         "yakrt_",

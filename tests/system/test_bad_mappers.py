@@ -83,6 +83,14 @@ def test_the_error_gives_the_cause_and_the_key(client, case):
             'int yak_init(void) { yak_emit_i64("k", 1, 1); return 0; }',
             "may not be called from yak_init",
         ),
+        (
+            "volatile char big[1100 << 20]; int yak_init(void) { return big[0]; }",
+            "out of memory: the limit is 1024 MB",
+        ),
+        (
+            '__asm__(".data; near: .long far - .; .set far, 1; .text");',
+            "cannot link the mapper: .*(out of range|relocation)",
+        ),
         ("int yak_finish(void) { return 4; }", "yak_finish failed: it returned 4"),
         ("int yak_finish(void) { for (volatile int i = 0;; i = 1) {} }", "yak_finish timed out"),
         (

@@ -124,11 +124,11 @@ static void blame_compiler(const struct worker *worker, struct slice log, struct
                   "--compile-timeout-ms",
                   cause);
     } else if (worker->fate == WORKER_CRASHED || worker->fate == WORKER_MISBEHAVED) {
-        error_set(error, ERROR_GENERAL,
-                  "the compiler %s; the bitcode is probably damaged, so "
-                  "compile it again%s%s",
-                  cause, log.len > 0 ? ". It printed: " : "",
-                  text_show_line(slice_cut(&log, '\n')).text);
+        error_set(error, ERROR_GENERAL, "the compiler %s; %s%s%s", cause,
+                  worker->last_status.is_verified
+                      ? "the bitcode is valid, so this is a fault in LLVM: try other compiler flags"
+                      : "the bitcode is probably damaged, so compile it again",
+                  log.len > 0 ? ". It printed: " : "", text_show_line(slice_cut(&log, '\n')).text);
     } else {
         error_set(error, ERROR_GENERAL, "the compiler %s", cause);
     }
