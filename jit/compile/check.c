@@ -252,8 +252,13 @@ void check_imports(LLVMModuleRef module)
     refuse_missing(&missing);
 }
 
-void check_object_imports(struct slice object)
+void check_object(struct slice object)
 {
+    const char *section = object_find_writable_code(object);
+    if (section != NULL) {
+        port_fail("section %s is both writable and executable, which a mapper's memory may not be",
+                  section);
+    }
     struct slice_list names = {0};
     struct slice_list missing = {0};
     object_list_imports(object, &names);

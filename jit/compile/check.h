@@ -11,8 +11,8 @@ void check_target(LLVMModuleRef module, const char *host_triple);
 void check_interface(LLVMModuleRef module, struct mapper_traits *traits);
 /* Everything else that the module uses and does not define. Run it after dead code is gone. */
 void check_imports(LLVMModuleRef module);
-/* The same for the compiled object, which inline assembly may have added to. */
-void check_object_imports(struct slice object);
+/* The compiled object's imports and sections, which inline assembly may have added to. */
+void check_object(struct slice object);
 
 /* Whether this is one of the functions that a mapper defines. */
 bool check_is_callback(const char *name);

@@ -6,6 +6,7 @@ struct elf {
     const char *data;
     const Elf64_Shdr *sections;
     size_t section_count;
+    size_t section_of_names;
     const Elf64_Sym *symbols;
     size_t symbol_count;
     const char *names;
@@ -14,8 +15,12 @@ struct elf {
 static struct elf elf_of(struct slice object)
 {
     const Elf64_Ehdr *header = (const void *)object.data;
-    struct elf elf = {.data = object.data, .section_count = header->e_shnum};
+    struct elf elf = {.data = object.data};
     elf.sections = (const void *)(object.data + header->e_shoff);
+    /* Numbers that are too large for the header are in section 0. */
+    elf.section_count = header->e_shnum != 0 ? header->e_shnum : elf.sections[0].sh_size;
+    elf.section_of_names =
+        header->e_shstrndx != SHN_XINDEX ? header->e_shstrndx : elf.sections[0].sh_link;
     for (size_t i = 0; i < elf.section_count; i++) {
         const Elf64_Shdr *section = &elf.sections[i];
         if (section->sh_type == SHT_SYMTAB) {
@@ -36,6 +41,19 @@ void object_list_imports(struct slice object, struct slice_list *names)
             slice_list_add(names, name);
         }
     }
+}
+
+const char *object_find_writable_code(struct slice object)
+{
+    const uint64_t both = SHF_WRITE | SHF_EXECINSTR;
+    struct elf elf = elf_of(object);
+    const char *names = elf.data + elf.sections[elf.section_of_names].sh_offset;
+    for (size_t i = 0; i < elf.section_count; i++) {
+        if ((elf.sections[i].sh_flags & both) == both) {
+            return names + elf.sections[i].sh_name;
+        }
+    }
+    return NULL;
 }
 
 void object_locate(struct slice object, const char *function, size_t *offset, size_t *section_size)

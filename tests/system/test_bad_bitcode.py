@@ -116,6 +116,10 @@ CASES = {
         ),
         "LLVM cannot compile the mapper: Cannot select.*this server's CPU lacks",
     ),
+    "writable code": (
+        lambda: mapper(r'__asm__(".pushsection .wx,\"awx\"; nop; .popsection"); MAP { return 0; }'),
+        "section .wx is both writable and executable",
+    ),
     "runtime's own": (
         lambda: mapper("void yakrt_drain(void); MAP { yakrt_drain(); return 0; }"),
         "yakrt_",
