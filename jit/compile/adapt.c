@@ -146,9 +146,8 @@ static void adapt_import(LLVMModuleRef module, LLVMValueRef import, bool is_rust
     }
 }
 
-void adapt_imports(LLVMModuleRef module)
+void adapt_imports(LLVMModuleRef module, bool is_rust)
 {
-    bool is_rust = llvm_is_rust(module);
     LLVMValueRef last_variable = LLVMGetLastGlobal(module);
     for (LLVMValueRef at = NULL; (at = llvm_next_global(module, at)) != NULL;) {
         if (LLVMIsDeclaration(at)) {

@@ -228,9 +228,9 @@ static void refuse_missing(const struct slice_list *missing)
               (int)names.len, names.data, missing->count > MAX_NAMED_IMPORTS ? " and more" : "");
 }
 
-void check_imports(LLVMModuleRef module)
+void check_imports(LLVMModuleRef module, bool is_rust)
 {
-    enum symbol_user user = llvm_is_rust(module) ? SYMBOL_FOR_RUST : SYMBOL_FOR_MAPPER;
+    enum symbol_user user = is_rust ? SYMBOL_FOR_RUST : SYMBOL_FOR_MAPPER;
     struct slice_list missing = {0};
     for (LLVMValueRef at = NULL; (at = llvm_next_global(module, at)) != NULL;) {
         const char *name = llvm_name(at);

@@ -10,7 +10,7 @@ void check_target(LLVMModuleRef module, const char *host_triple);
 /* The callbacks, the declarations of the server's functions, and YAK_MERGE. */
 void check_interface(LLVMModuleRef module, struct mapper_traits *traits);
 /* Everything else that the module uses and does not define. Run it after dead code is gone. */
-void check_imports(LLVMModuleRef module);
+void check_imports(LLVMModuleRef module, bool is_rust);
 /* The compiled object's imports and sections, which inline assembly may have added to. */
 void check_object(struct slice object);
 

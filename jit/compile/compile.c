@@ -160,13 +160,14 @@ void compiler_run(struct compiler *compiler, struct slice code)
 
     adapt_constructors(module);
     adapt_internalize(module, is_needed_by_runtime);
-    if (llvm_is_rust(module)) {
+    bool is_rust = llvm_is_rust(module);
+    if (is_rust) {
         adapt_rust_backtraces(module);
     }
     run_passes(compiler, module, "globaldce");
     floats_pin_rounding(module);
-    adapt_imports(module);
-    check_imports(module);
+    adapt_imports(module, is_rust);
+    check_imports(module, is_rust);
     traits.deletes = LLVMGetNamedFunction(module, "yak_delete") != NULL;
 
     link_runtime(compiler, module, traits.has_debug_info);

@@ -147,11 +147,23 @@ void llvm_list_compilers(LLVMModuleRef module, struct slice_list *compilers)
     free((void *)nodes);
 }
 
-/* Older versions of rustc leave no llvm.ident, but all name the module after a "codegen unit". */
+/* Rust's names start with _R, or end with a hash: 17h, 16 hex digits and E. */
+static bool is_rust_name(const char *name)
+{
+    size_t len = strlen(name);
+    return strncmp(name, "_RN", 3) == 0 ||
+           (strncmp(name, "_ZN", 3) == 0 && len > 20 && strncmp(name + len - 20, "17h", 3) == 0 &&
+            strspn(name + len - 17, "0123456789abcdef") == 16);
+}
+
+/* rustc mostly names a module after a "codegen unit", but llvm-link and Cargo may not. */
 bool llvm_is_rust(LLVMModuleRef module)
 {
     size_t len;
     const char *source = LLVMGetSourceFileName(module, &len);
-    return slice_contains(slice_of(source, len), slice_of_text("-cgu.")) ||
-           LLVMGetModuleFlag(module, "RtLibUseGOT", strlen("RtLibUseGOT")) != NULL;
+    bool is_rust = slice_contains(slice_of(source, len), slice_of_text("-cgu."));
+    for (LLVMValueRef at = NULL; !is_rust && (at = llvm_next_global(module, at)) != NULL;) {
+        is_rust = is_rust_name(llvm_name(at));
+    }
+    return is_rust;
 }

@@ -39,4 +39,5 @@ bool llvm_has_feature(struct slice features, char sign, struct slice name);
 
 /* Appends the lines of llvm.ident, in which compilers give their names and versions. */
 void llvm_list_compilers(LLVMModuleRef module, struct slice_list *compilers);
+/* Ask before dead code is removed. */
 bool llvm_is_rust(LLVMModuleRef module);

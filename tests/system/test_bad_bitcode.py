@@ -94,6 +94,10 @@ CASES = {
         lambda: mapper('MAP { return fopen(key, "r") == NULL || system(value); }'),
         "uses fopen, system, which the server does not provide; a mapper may call",
     ),
+    "clock, without a PLT": (
+        lambda: mapper("#include <time.h>\nMAP { return key_len > 99 && time(0); }", "-fno-plt"),
+        "uses time, which the server does not provide",
+    ),
     "own function": (
         lambda: mapper("int helper(void); MAP { return helper(); }"),
         "uses helper.*llvm-link",
