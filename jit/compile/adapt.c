@@ -10,59 +10,6 @@ enum {
     UNWIND_TABLES_ASYNC = 2
 };
 
-static LLVMBuilderRef start_body(LLVMValueRef function)
-{
-    LLVMContextRef context = LLVMGetModuleContext(LLVMGetGlobalParent(function));
-    LLVMBuilderRef builder = LLVMCreateBuilderInContext(context);
-    LLVMPositionBuilderAtEnd(builder, LLVMAppendBasicBlockInContext(context, function, ""));
-    return builder;
-}
-
-static uint64_t priority_of(LLVMValueRef list, unsigned index)
-{
-    return LLVMConstIntGetZExtValue(
-        LLVMGetAggregateElement(LLVMGetAggregateElement(list, index), 0));
-}
-
-static void call_constructors(LLVMBuilderRef builder, LLVMTypeRef type, LLVMValueRef list)
-{
-    unsigned count = (unsigned)LLVMGetArrayLength2(LLVMTypeOf(list));
-    bool *called = memory_new(count, sizeof *called);
-    for (unsigned round = 0; round < count; round++) {
-        unsigned next = count;
-        for (unsigned i = 0; i < count; i++) {
-            if (!called[i] && (next == count || priority_of(list, i) < priority_of(list, next))) {
-                next = i;
-            }
-        }
-        called[next] = true;
-        LLVMValueRef constructor = LLVMGetAggregateElement(LLVMGetAggregateElement(list, next), 1);
-        LLVMBuildCall2(builder, type, constructor, NULL, 0, "");
-    }
-    free(called);
-}
-
-void adapt_constructors(LLVMModuleRef module)
-{
-    static const char *const lists[] = {"llvm.global_ctors", "llvm.global_dtors", "llvm.used",
-                                        "llvm.compiler.used"};
-    LLVMTypeRef type =
-        LLVMFunctionType(LLVMVoidTypeInContext(LLVMGetModuleContext(module)), NULL, 0, false);
-    LLVMBuilderRef builder = start_body(LLVMAddFunction(module, "yakrt_construct", type));
-    LLVMValueRef constructors = LLVMGetNamedGlobal(module, lists[0]);
-    if (constructors != NULL && LLVMGetInitializer(constructors) != NULL) {
-        call_constructors(builder, type, LLVMGetInitializer(constructors));
-    }
-    LLVMBuildRetVoid(builder);
-    LLVMDisposeBuilder(builder);
-    for (size_t i = 0; i < COUNT_OF(lists); i++) {
-        LLVMValueRef list = LLVMGetNamedGlobal(module, lists[i]);
-        if (list != NULL) {
-            LLVMDeleteGlobal(list);
-        }
-    }
-}
-
 static void set_linkage(LLVMValueRef global, bool exported)
 {
     LLVMSetVisibility(global, LLVMDefaultVisibility);
@@ -96,7 +43,7 @@ static void define_as_unavailable(LLVMModuleRef module, LLVMValueRef function)
     if (report == NULL) {
         report = LLVMAddFunction(module, "yakrt_unavailable", type);
     }
-    LLVMBuilderRef builder = start_body(function);
+    LLVMBuilderRef builder = llvm_start_body(function);
     LLVMValueRef name = LLVMBuildGlobalString(builder, llvm_name(function), "");
     LLVMBuildCall2(builder, type, report, &name, 1, "");
     LLVMBuildUnreachable(builder);
@@ -119,14 +66,33 @@ void adapt_rust_backtraces(LLVMModuleRef module)
     }
 }
 
-/* Code built without -fPIC assumes that libc's variables are near it. A new declaration does not.
- */
-static void redeclare(LLVMModuleRef module, LLVMValueRef variable)
+static void copy_attributes(LLVMValueRef from, LLVMValueRef to, LLVMAttributeIndex index)
 {
-    char *name = memory_copy(slice_of_text(llvm_name(variable)));
-    LLVMSetValueName2(variable, "", 0);
-    LLVMReplaceAllUsesWith(variable, LLVMAddGlobal(module, LLVMGlobalGetValueType(variable), name));
-    free(name);
+    unsigned count = LLVMGetAttributeCountAtIndex(from, index);
+    LLVMAttributeRef *attributes = (LLVMAttributeRef *)memory_new(count, sizeof *attributes);
+    LLVMGetAttributesAtIndex(from, index, attributes);
+    for (unsigned i = 0; i < count; i++) {
+        LLVMAddAttributeAtIndex(to, index, attributes[i]);
+    }
+    free((void *)attributes);
+}
+
+/* Code built without -fPIC assumes that what it imports is near it. A new declaration does not. */
+static void redeclare(LLVMModuleRef module, LLVMValueRef import)
+{
+    LLVMTypeRef type = LLVMGlobalGetValueType(import);
+    if (!LLVMIsAFunction(import)) {
+        llvm_replace_global(import, LLVMAddGlobal(module, type, ""));
+        return;
+    }
+    LLVMValueRef function = LLVMAddFunction(module, "", type);
+    LLVMSetFunctionCallConv(function, LLVMGetFunctionCallConv(import));
+    copy_attributes(import, function, LLVM_WHOLE_FUNCTION);
+    for (unsigned i = LLVMAttributeReturnIndex; i <= LLVMCountParams(import); i++) {
+        copy_attributes(import, function, i);
+    }
+    llvm_replace_global(import, function);
+    LLVMDeleteFunction(import);
 }
 
 static void adapt_import(LLVMModuleRef module, LLVMValueRef import, bool is_rust)
@@ -134,9 +100,7 @@ static void adapt_import(LLVMModuleRef module, LLVMValueRef import, bool is_rust
     const char *name = llvm_name(import);
     bool provided = symbols_find(name, is_rust ? SYMBOL_FOR_RUST : SYMBOL_FOR_MAPPER) != NULL;
     if (provided) {
-        if (!LLVMIsAFunction(import)) {
-            redeclare(module, import);
-        }
+        redeclare(module, import);
     } else if (strcmp(name, "__dso_handle") == 0 ||
                (LLVMGetLinkage(import) == LLVMExternalWeakLinkage &&
                 strncmp(name, "yak_", 4) != 0)) {
@@ -148,22 +112,18 @@ static void adapt_import(LLVMModuleRef module, LLVMValueRef import, bool is_rust
 
 void adapt_imports(LLVMModuleRef module, bool is_rust)
 {
-    LLVMValueRef last_variable = LLVMGetLastGlobal(module);
-    for (LLVMValueRef at = NULL; (at = llvm_next_global(module, at)) != NULL;) {
+    /* Backwards, because settling one import adds declarations at the end. */
+    for (LLVMValueRef at = LLVMGetLastGlobal(module); at != NULL; at = LLVMGetPreviousGlobal(at)) {
         if (LLVMIsDeclaration(at)) {
             adapt_import(module, at, is_rust);
         }
-        if (at == last_variable) {
-            break;
+    }
+    for (LLVMValueRef at = LLVMGetLastFunction(module), previous; at != NULL; at = previous) {
+        previous = LLVMGetPreviousFunction(at);
+        if (LLVMIsDeclaration(at)) {
+            adapt_import(module, at, is_rust);
         }
     }
-}
-
-static void add_attribute(LLVMValueRef function, const char *name, uint64_t value)
-{
-    LLVMContextRef context = LLVMGetModuleContext(LLVMGetGlobalParent(function));
-    LLVMAddAttributeAtIndex(function, LLVM_WHOLE_FUNCTION,
-                            LLVMCreateEnumAttribute(context, llvm_attribute_kind(name), value));
 }
 
 static bool remove_attribute(LLVMValueRef function, const char *name)
@@ -185,8 +145,8 @@ static void adapt_attributes(LLVMValueRef function, const char *cpu, const char 
         remove_attribute(function, "noinline");
     }
     /* Otherwise the optimiser deletes a path that uses NULL, and the bug goes unseen. */
-    add_attribute(function, "null_pointer_is_valid", 0);
-    add_attribute(function, "uwtable", UNWIND_TABLES_ASYNC);
+    llvm_add_attribute(function, "null_pointer_is_valid", 0);
+    llvm_add_attribute(function, "uwtable", UNWIND_TABLES_ASYNC);
     LLVMSetSection(function, ".text");
 }
 

@@ -4,8 +4,6 @@
 #include <llvm-c/Core.h>
 #include <stdbool.h>
 
-/* Gives the module a yakrt_construct that calls its static constructors, which LLJIT would not. */
-void adapt_constructors(LLVMModuleRef module);
 /* Makes internal every definition that `keep` does not name, so that it can be inlined or dropped.
  */
 void adapt_internalize(LLVMModuleRef module, bool (*keep)(const char *name));

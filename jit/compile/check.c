@@ -1,5 +1,6 @@
 #include "jit/compile/check.h"
 
+#include "jit/compile/aligned.h"
 #include "jit/compile/llvm.h"
 #include "jit/compile/object.h"
 #include "jit/library/symbols.h"
@@ -68,6 +69,15 @@ void check_target(LLVMModuleRef module, const char *host_triple)
         port_fail("the bitcode is for %s, and this server's architecture is %s; compile it with "
                   "--target=%s",
                   triple, host_triple, host_triple);
+    }
+}
+
+void check_names(LLVMModuleRef module)
+{
+    for (LLVMValueRef at = NULL; (at = llvm_next_global(module, at)) != NULL;) {
+        if (strncmp(llvm_name(at), "yakrt_", 6) == 0) {
+            port_fail("names that start with yakrt_ are the server's; rename %s", llvm_name(at));
+        }
     }
 }
 
@@ -194,11 +204,6 @@ void check_interface(LLVMModuleRef module, struct mapper_traits *traits)
     if (llvm_defined_function(module, "yak_map") == NULL) {
         port_fail("the mapper has no yak_map; define `%s`, not static", interface[0].prototype);
     }
-    for (LLVMValueRef at = NULL; (at = llvm_next_global(module, at)) != NULL;) {
-        if (strncmp(llvm_name(at), "yakrt_", 6) == 0) {
-            port_fail("names that start with yakrt_ are the server's; rename %s", llvm_name(at));
-        }
-    }
     traits->has_reduce = llvm_defined_function(module, "yak_reduce") != NULL;
     traits->has_finish = llvm_defined_function(module, "yak_finish") != NULL;
     traits->has_debug_info = LLVMGetNamedMetadataNumOperands(module, "llvm.dbg.cu") > 0;
@@ -263,7 +268,8 @@ void check_object(struct slice object)
     struct slice_list missing = {0};
     object_list_imports(object, &names);
     for (size_t i = 0; i < names.count; i++) {
-        if (symbols_find(names.items[i].data, SYMBOL_FOR_RUNTIME) == NULL) {
+        const char *name = names.items[i].data;
+        if (!aligned_is_import(name) && symbols_find(name, SYMBOL_FOR_RUNTIME) == NULL) {
             slice_list_add(&missing, names.items[i]);
         }
     }

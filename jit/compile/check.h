@@ -7,6 +7,8 @@
 #include "jit/channel/messages.h"
 
 void check_target(LLVMModuleRef module, const char *host_triple);
+/* That it leaves the runtime's names free. Run it before adding to the module. */
+void check_names(LLVMModuleRef module);
 /* The callbacks, the declarations of the server's functions, and YAK_MERGE. */
 void check_interface(LLVMModuleRef module, struct mapper_traits *traits);
 /* Everything else that the module uses and does not define. Run it after dead code is gone. */

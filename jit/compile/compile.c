@@ -11,11 +11,13 @@
 
 #include "api/wire/text.h"
 #include "jit/compile/adapt.h"
+#include "jit/compile/aligned.h"
 #include "jit/compile/check.h"
 #include "jit/compile/floats.h"
 #include "jit/compile/identify.h"
 #include "jit/compile/layout.h"
 #include "jit/compile/llvm.h"
+#include "jit/compile/startup.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
 
@@ -119,7 +121,7 @@ static void run_passes(struct compiler *compiler, LLVMModuleRef module, const ch
 
 static bool is_needed_by_runtime(const char *name)
 {
-    return check_is_callback(name) || strcmp(name, "yakrt_construct") == 0;
+    return check_is_callback(name) || strcmp(name, STARTUP_FUNCTION_NAME) == 0;
 }
 
 static bool is_needed_by_loader(const char *name)
@@ -154,11 +156,12 @@ void compiler_run(struct compiler *compiler, struct slice code)
     struct identity identity;
     LLVMModuleRef module = read_module(compiler, code, &identity);
     check_target(module, compiler->triple);
-    check_interface(module, &traits);
+    check_names(module);
     retarget(compiler, module);
     layout_preserve(module, &identity);
+    startup_add(module);
+    check_interface(module, &traits);
 
-    adapt_constructors(module);
     adapt_internalize(module, is_needed_by_runtime);
     bool is_rust = llvm_is_rust(module);
     if (is_rust) {
@@ -169,6 +172,7 @@ void compiler_run(struct compiler *compiler, struct slice code)
     adapt_imports(module, is_rust);
     check_imports(module, is_rust);
     traits.deletes = LLVMGetNamedFunction(module, "yak_delete") != NULL;
+    aligned_make_imports(module);
 
     link_runtime(compiler, module, traits.has_debug_info);
     adapt_internalize(module, is_needed_by_loader);

@@ -90,6 +90,21 @@ LLVMValueRef llvm_next_instruction(LLVMValueRef function, LLVMValueRef instructi
     return block != NULL ? LLVMGetFirstInstruction(block) : NULL;
 }
 
+LLVMBuilderRef llvm_start_body(LLVMValueRef function)
+{
+    LLVMContextRef context = LLVMGetModuleContext(LLVMGetGlobalParent(function));
+    LLVMBuilderRef builder = LLVMCreateBuilderInContext(context);
+    LLVMPositionBuilderAtEnd(builder, LLVMAppendBasicBlockInContext(context, function, ""));
+    return builder;
+}
+
+void llvm_add_attribute(LLVMValueRef function, const char *name, uint64_t value)
+{
+    LLVMContextRef context = LLVMGetModuleContext(LLVMGetGlobalParent(function));
+    LLVMAddAttributeAtIndex(function, LLVM_WHOLE_FUNCTION,
+                            LLVMCreateEnumAttribute(context, llvm_attribute_kind(name), value));
+}
+
 void llvm_replace_global(LLVMValueRef old, LLVMValueRef new)
 {
     char *name = memory_copy(slice_of_text(llvm_name(old)));

@@ -25,6 +25,9 @@ LLVMValueRef llvm_defined_function(LLVMModuleRef module, const char *name);
 LLVMValueRef llvm_next_global(LLVMModuleRef module, LLVMValueRef global);
 /* Walks a function's instructions, starting from NULL. */
 LLVMValueRef llvm_next_instruction(LLVMValueRef function, LLVMValueRef instruction);
+/* Gives a declared function a block, and returns a builder there, to be disposed of. */
+LLVMBuilderRef llvm_start_body(LLVMValueRef function);
+void llvm_add_attribute(LLVMValueRef function, const char *name, uint64_t value);
 /* Gives the name and the uses of `old` to `new`. What is left of `old` goes with the dead code. */
 void llvm_replace_global(LLVMValueRef old, LLVMValueRef new);
 /* The number of an attribute such as "byval". */

@@ -4,6 +4,7 @@
 #include <llvm-c/Core.h>
 #include <llvm-c/LLJIT.h>
 
+#include "jit/compile/aligned.h"
 #include "jit/compile/llvm.h"
 #include "jit/compile/object.h"
 #include "jit/library/symbols.h"
@@ -28,6 +29,8 @@ struct loader *loader_new(void)
     llvm_require(LLVMOrcCreateLLJIT(&jit, NULL), "start the JIT");
     LLVMOrcExecutionSessionSetErrorReporter(LLVMOrcLLJITGetExecutionSession(jit), on_link_error,
                                             NULL);
+    /* LLJIT defines an atexit of its own there, which would clash with ours. */
+    llvm_require(LLVMOrcJITDylibClear(LLVMOrcLLJITGetMainJITDylib(jit)), "start the JIT");
     return (struct loader *)jit;
 }
 
@@ -38,11 +41,13 @@ static void define_imports(LLVMOrcLLJITRef jit, struct slice object)
     object_list_imports(object, &names);
     LLVMOrcCSymbolMapPair *pairs = memory_new(names.count, sizeof *pairs);
     for (size_t i = 0; i < names.count; i++) {
-        void *address = symbols_find(names.items[i].data, SYMBOL_FOR_RUNTIME);
+        const char *name = names.items[i].data;
+        void *address = aligned_is_import(name) ? aligned_allocate(name)
+                                                : symbols_find(name, SYMBOL_FOR_RUNTIME);
         if (address == NULL) {
-            port_fail("the mapper uses %s, which the server does not provide", names.items[i].data);
+            port_fail("the mapper uses %s, which the server does not provide", name);
         }
-        pairs[i].Name = LLVMOrcLLJITMangleAndIntern(jit, names.items[i].data);
+        pairs[i].Name = LLVMOrcLLJITMangleAndIntern(jit, name);
         pairs[i].Sym.Address = (uintptr_t)address;
         pairs[i].Sym.Flags.GenericFlags = LLVMJITSymbolGenericFlagsExported;
     }

@@ -159,6 +159,36 @@ def test_a_multiply_and_an_add_are_fused_only_if_the_clients_target_fuses(client
     assert client.dump(2) == {b"k": f64(result)}
 
 
+LINKING = """
+static char zeros[100] __attribute__((aligned(1 << 16)));
+static struct { void *self; int number; } filled __attribute__((aligned(8192))) = {&filled, 5};
+static volatile int started;
+static void early(void) { started = started * 10 + filled.number; }
+__attribute__((constructor)) static void late(void) { started = started * 10 + 6; }
+__attribute__((used, section(".init_array.00200"))) static void (*hook)(void) = early;
+static long triple(long a, ...) { return 3 * a; }
+static void *choose(void) { return triple; }
+long chosen(long, ...) __attribute__((ifunc("choose")));
+static void never(void) { abort(); }
+MAP {
+    void *(*volatile allocate)(size_t) = malloc;
+    void (*volatile count)(const char *, int64_t) = yak_count;
+    volatile uintptr_t a = (uintptr_t)zeros, b = (uintptr_t)&filled;
+    count("aligned", a % (1 << 16) == 0 && b % 8192 == 0 && filled.self == &filled);
+    count("allocated", allocate(key_len) != NULL && atexit(never) == 0 && zeros[key_len]++ == 0);
+    count("started", started);
+    count("chosen", chosen(key_len, 1.5));
+    return 0;
+}"""
+
+
+@pytest.mark.parametrize("flags", [["-O0"], ["-O2", "-fno-pic"], ["-O2", "-fPIC", "-fno-plt"]])
+def test_what_a_system_linker_and_loader_would_do_is_done(client, flags):
+    client.put(1, numbered(1))
+    entry = client.run(mapper(LINKING, *flags))
+    assert entry.counters == {"aligned": 1, "allocated": 1, "started": 56, "chosen": 21}
+
+
 PACKED = """
 #pragma pack(push, 8)
 struct entry { long tag; __int128 wide; long tail; };
