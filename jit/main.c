@@ -10,6 +10,8 @@
 #include "jit/compile/compile.h"
 #include "jit/compile/explain.h"
 #include "jit/compile/loader.h"
+#include "jit/library/preload.h"
+#include "jit/library/substitutes.h"
 #include "jit/library/symbols.h"
 #include "jit/runtime/session.h"
 #include "jit/sandbox/allowance.h"
@@ -38,6 +40,7 @@ static void run(struct loader *loader, struct slice payload)
     slice_take_sized(&rest, &object);
     allowance_take(LINKER_BYTES + LINKER_COPIES * object.len);
     struct runtime_module *module = loader_load(loader, object);
+    substitutes_catch_exit();
     sandbox_seal();
     session_run(module, &order, rest);
 }
@@ -50,12 +53,17 @@ int main(int count, char **arguments)
     }
     setvbuf(stdout, NULL, _IONBF, 0);
     crash_install();
-    symbols_open();
+    bool compiles = strcmp(arguments[1], "compile") == 0;
+    bool runs_with_extras = strcmp(arguments[1], "run-with-extras") == 0;
+    symbols_open(compiles || runs_with_extras);
+    if (runs_with_extras) {
+        preload_run();
+    }
 
-    if (strcmp(arguments[1], "compile") == 0) {
+    if (compiles) {
         struct compiler *compiler = compiler_new();
         compiler_run(compiler, lock_down_and_listen(arguments));
-    } else if (strcmp(arguments[1], "run") == 0) {
+    } else if (runs_with_extras || strcmp(arguments[1], "run") == 0) {
         struct loader *loader = loader_new();
         run(loader, lock_down_and_listen(arguments));
     } else {

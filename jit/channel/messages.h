@@ -57,6 +57,8 @@ struct mapper_traits {
     uint8_t has_finish;
     uint8_t deletes;
     uint8_t has_debug_info;
+    /* Its workers take the role "run-with-extras": they load more before they lock down. */
+    uint8_t needs_extras;
     /* An enum merge_operator; MERGE_OPERATORS without YAK_MERGE. */
     uint8_t merge;
 };

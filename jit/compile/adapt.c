@@ -134,6 +134,18 @@ static bool remove_attribute(LLVMValueRef function, const char *name)
     return had;
 }
 
+static bool calls_setjmp(LLVMValueRef function)
+{
+    unsigned returns_twice = llvm_attribute_kind("returns_twice");
+    for (LLVMValueRef at = NULL; (at = llvm_next_instruction(function, at)) != NULL;) {
+        if (LLVMIsACallInst(at) &&
+            LLVMGetCallSiteEnumAttribute(at, LLVM_WHOLE_FUNCTION, returns_twice) != NULL) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void adapt_attributes(LLVMValueRef function, const char *cpu, const char *features)
 {
     /* Functions that differ in these are not inlined into one another. */
@@ -141,7 +153,8 @@ static void adapt_attributes(LLVMValueRef function, const char *cpu, const char 
     LLVMAddTargetDependentFunctionAttr(function, "tune-cpu", cpu);
     LLVMAddTargetDependentFunctionAttr(function, "target-features", features);
     LLVMAddTargetDependentFunctionAttr(function, "probe-stack", "inline-asm");
-    if (remove_attribute(function, "optnone")) {
+    /* Unoptimised code may count on its variables keeping their values across a longjmp. */
+    if (!calls_setjmp(function) && remove_attribute(function, "optnone")) {
         remove_attribute(function, "noinline");
     }
     /* Otherwise the optimiser deletes a path that uses NULL, and the bug goes unseen. */

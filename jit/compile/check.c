@@ -227,9 +227,8 @@ static void refuse_missing(const struct slice_list *missing)
         free(readable);
     }
     port_fail("the mapper uses %.*s%s, which the server does not provide; a mapper may call the "
-              "yak_ functions and libc's memory, string, number, formatting, sorting and maths "
-              "functions, and has no files, network or clock. Link code of your own into the "
-              "bitcode with llvm-link",
+              "yak_ functions, and whatever in libc and libstdc++ needs no file, socket, thread or "
+              "clock. Link other code into the bitcode with llvm-link",
               (int)names.len, names.data, missing->count > MAX_NAMED_IMPORTS ? " and more" : "");
 }
 
@@ -257,7 +256,7 @@ void check_imports(LLVMModuleRef module, bool is_rust)
     refuse_missing(&missing);
 }
 
-void check_object(struct slice object)
+void check_object(struct slice object, struct mapper_traits *traits)
 {
     const char *section = object_find_writable_code(object);
     if (section != NULL) {
@@ -269,6 +268,7 @@ void check_object(struct slice object)
     object_list_imports(object, &names);
     for (size_t i = 0; i < names.count; i++) {
         const char *name = names.items[i].data;
+        traits->needs_extras |= symbols_need_extras(name);
         if (!aligned_is_import(name) && symbols_find(name, SYMBOL_FOR_RUNTIME) == NULL) {
             slice_list_add(&missing, names.items[i]);
         }

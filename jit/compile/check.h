@@ -14,7 +14,7 @@ void check_interface(LLVMModuleRef module, struct mapper_traits *traits);
 /* Everything else that the module uses and does not define. Run it after dead code is gone. */
 void check_imports(LLVMModuleRef module, bool is_rust);
 /* The compiled object's imports and sections, which inline assembly may have added to. */
-void check_object(struct slice object);
+void check_object(struct slice object, struct mapper_traits *traits);
 
 /* Whether this is one of the functions that a mapper defines. */
 bool check_is_callback(const char *name);

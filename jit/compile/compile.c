@@ -187,6 +187,6 @@ void compiler_run(struct compiler *compiler, struct slice code)
     }
     struct slice parts[] = {slice_of(&traits, sizeof traits),
                             slice_of(LLVMGetBufferStart(object), LLVMGetBufferSize(object))};
-    check_object(parts[1]);
+    check_object(parts[1], &traits);
     port_send(REPORT_COMPILED, parts, COUNT_OF(parts));
 }

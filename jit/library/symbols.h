@@ -9,15 +9,17 @@
 enum symbol_user {
     /* Any mapper. */
     SYMBOL_FOR_MAPPER,
-    /* Also what Rust's standard library needs to panic and to seed a hash map. */
+    /* Also what Rust's standard library needs beyond that. */
     SYMBOL_FOR_RUST,
     /* Also the runtime's own entry points. */
     SYMBOL_FOR_RUNTIME,
 };
 
-/* Before the sandbox closes. */
-void symbols_open(void);
+/* Before the sandbox closes. The extras are libraries that few mappers need. */
+void symbols_open(bool with_extras);
 /* NULL if it is not provided to this user. */
 void *symbols_find(const char *name, enum symbol_user user);
+/* Whether a mapper that imports this name needs the extra libraries, or preload_run. */
+bool symbols_need_extras(const char *name);
 /* Whether the system's libraries have it, provided or not. */
 bool symbols_in_system(const char *name);

@@ -132,6 +132,12 @@ CASES = {
         lambda: mapper('#include <fstream>\nMAP { return !std::ifstream("x"); }', language="c++"),
         "std::basic_ifstream.*does not provide",
     ),
+    "filesystem": (
+        lambda: mapper(
+            '#include <filesystem>\nMAP { return std::filesystem::remove("x"); }', language="c++"
+        ),
+        r"uses std::filesystem::remove\([^,]*, which",
+    ),
     "unknown operator": (
         lambda: mapper('YAK_MERGE("SUM"); MAP { return 0; }'),
         'unknown merge operator "SUM"',

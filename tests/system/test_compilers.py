@@ -189,6 +189,31 @@ def test_what_a_system_linker_and_loader_would_do_is_done(client, flags):
     assert entry.counters == {"aligned": 1, "allocated": 1, "started": 56, "chosen": 21}
 
 
+def test_code_from_the_headers_of_newer_systems(client):
+    """The declarations are those of glibc 2.38 and libstdc++ 13, which has no static Init."""
+    client.put(1, {b"k": b"42 0.5"})
+    code = mapper(
+        """
+        #include <ostream>
+        namespace std { extern ostream cout; }
+        __asm__(".globl _ZSt21ios_base_library_initv");
+        extern "C" long __isoc23_strtoimax(const char *, char **, int);
+        extern "C" int __isoc23_sscanf(const char *, const char *, ...);
+        void replace(void *, char *, size_t, const char *, size_t, size_t) __asm__(
+            "_ZNSt7__cxx1112basic_stringIcSt11char_traitsIcESaIcEE15_M_replace_coldEPcmPKcmm");
+        MAP {
+            char text[16] = "abcdef";
+            replace(nullptr, text + 1, 2, text + 2, 4, 3);
+            float half;
+            __isoc23_sscanf("0.5", "%a", &half);
+            std::cout << text << ' ' << __isoc23_strtoimax(value, nullptr, 10) + half << std::endl;
+            return 0;
+        }""",
+        language="c++",
+    )
+    assert client.log(client.run(code).apid) == "acdefdef 42.5\n"
+
+
 PACKED = """
 #pragma pack(push, 8)
 struct entry { long tag; __int128 wide; long tail; };

@@ -212,8 +212,9 @@ static bool hire(struct lane *lane, struct error *error)
                                  log_to_job, job};
     size_t allowance = map->shuffle.thread_budget + RUNTIME_ALLOWANCE + map->parameters.len +
                        4 * map->program->object.len;
+    const char *role = map->program->traits.needs_extras ? "run-with-extras" : "run";
     lane->worker =
-        worker_start(job->server->config.worker, "run", map->memory_mb, allowance, watch, error);
+        worker_start(job->server->config.worker, role, map->memory_mb, allowance, watch, error);
     struct load_order order = {map->shuffle.thread_budget, map->op, map->program->traits.deletes};
     uint32_t object_size = (uint32_t)map->program->object.len;
     struct slice parts[] = {slice_of(&order, sizeof order), slice_of(&object_size, 4),
