@@ -18,6 +18,7 @@
 #include "jit/compile/layout.h"
 #include "jit/compile/llvm.h"
 #include "jit/compile/startup.h"
+#include "jit/library/operators.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
 
@@ -121,12 +122,14 @@ static void run_passes(struct compiler *compiler, LLVMModuleRef module, const ch
 
 static bool is_needed_by_runtime(const char *name)
 {
-    return check_is_callback(name) || strcmp(name, STARTUP_FUNCTION_NAME) == 0;
+    return check_is_callback(name) || strcmp(name, STARTUP_FUNCTION_NAME) == 0 ||
+           operators_is_replaceable(name);
 }
 
 static bool is_needed_by_loader(const char *name)
 {
-    return strcmp(name, RUNTIME_MODULE_NAME) == 0 || strcmp(name, RUNTIME_LOOP_NAME) == 0;
+    return strcmp(name, RUNTIME_MODULE_NAME) == 0 || strcmp(name, RUNTIME_LOOP_NAME) == 0 ||
+           operators_is_replaceable(name);
 }
 
 static void link_runtime(struct compiler *compiler, LLVMModuleRef module, bool with_debug_info)
@@ -163,6 +166,7 @@ void compiler_run(struct compiler *compiler, struct slice code)
     check_interface(module, &traits);
 
     adapt_internalize(module, is_needed_by_runtime);
+    bool has_own_free = check_has_own_free(module);
     bool is_rust = llvm_is_rust(module);
     if (is_rust) {
         adapt_rust_backtraces(module);
@@ -171,6 +175,9 @@ void compiler_run(struct compiler *compiler, struct slice code)
     floats_pin_rounding(module);
     adapt_imports(module, is_rust);
     check_imports(module, is_rust);
+    if (has_own_free) {
+        check_no_libc_heap(module);
+    }
     traits.deletes = LLVMGetNamedFunction(module, "yak_delete") != NULL;
     aligned_make_imports(module);
 

@@ -7,6 +7,7 @@
 #include "jit/compile/aligned.h"
 #include "jit/compile/llvm.h"
 #include "jit/compile/object.h"
+#include "jit/library/operators.h"
 #include "jit/library/symbols.h"
 #include "jit/sandbox/crash.h"
 #include "jit/sandbox/port.h"
@@ -58,11 +59,28 @@ static void define_imports(LLVMOrcLLJITRef jit, struct slice object)
     slice_list_fini(&names);
 }
 
-static uintptr_t look_up(LLVMOrcLLJITRef jit, const char *name)
+static void *look_up(LLVMOrcLLJITRef jit, const char *name)
 {
     LLVMOrcExecutorAddress address;
     llvm_require(LLVMOrcLLJITLookup(jit, &address, name), "link the mapper");
-    return address;
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr): ORC gives addresses as integers. */
+    return (void *)address;
+}
+
+/* All are looked up before any is installed, because a look-up itself allocates. */
+static void replace_operators(LLVMOrcLLJITRef jit, const struct slice_list *exports)
+{
+    void **functions = (void **)memory_new(exports->count, sizeof *functions);
+    for (size_t i = 0; i < exports->count; i++) {
+        const char *name = exports->items[i].data;
+        functions[i] = operators_is_replaceable(name) ? look_up(jit, name) : NULL;
+    }
+    for (size_t i = 0; i < exports->count; i++) {
+        if (functions[i] != NULL) {
+            operators_replace(exports->items[i].data, functions[i]);
+        }
+    }
+    free((void *)functions);
 }
 
 struct runtime_module *loader_load(struct loader *loader, struct slice object)
@@ -74,10 +92,14 @@ struct runtime_module *loader_load(struct loader *loader, struct slice object)
     size_t offset;
     size_t code_size;
     object_locate(aligned, RUNTIME_LOOP_NAME, &offset, &code_size);
+    struct slice_list exports = {0};
+    object_list_exports(aligned, &exports);
     define_imports(jit, aligned);
     llvm_require(LLVMOrcLLJITAddObjectFile(jit, LLVMOrcLLJITGetMainJITDylib(jit), copy),
                  "link the mapper");
-    crash_set_code(look_up(jit, RUNTIME_LOOP_NAME) - offset, code_size);
-    /* NOLINTNEXTLINE(performance-no-int-to-ptr): ORC gives addresses as integers. */
-    return (struct runtime_module *)look_up(jit, RUNTIME_MODULE_NAME);
+    crash_set_code((uintptr_t)look_up(jit, RUNTIME_LOOP_NAME) - offset, code_size);
+    struct runtime_module *module = look_up(jit, RUNTIME_MODULE_NAME);
+    replace_operators(jit, &exports);
+    slice_list_fini(&exports);
+    return module;
 }

@@ -8,5 +8,5 @@ struct loader;
 
 /* Before the sandbox closes. It lasts as long as the process. */
 struct loader *loader_new(void);
-/* Runs none of the mapper's code. */
+/* Runs none of the mapper's code. LLVM may not be used afterwards; see operators.h. */
 struct runtime_module *loader_load(struct loader *loader, struct slice object);

@@ -43,6 +43,17 @@ void object_list_imports(struct slice object, struct slice_list *names)
     }
 }
 
+void object_list_exports(struct slice object, struct slice_list *names)
+{
+    struct elf elf = elf_of(object);
+    for (size_t i = 1; i < elf.symbol_count; i++) {
+        const Elf64_Sym *symbol = &elf.symbols[i];
+        if (symbol->st_shndx != SHN_UNDEF && ELF64_ST_BIND(symbol->st_info) != STB_LOCAL) {
+            slice_list_add(names, slice_of_text(elf.names + symbol->st_name));
+        }
+    }
+}
+
 const char *object_find_writable_code(struct slice object)
 {
     const uint64_t both = SHF_WRITE | SHF_EXECINSTR;

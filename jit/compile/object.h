@@ -7,6 +7,8 @@
 
 /* Appends the names that the object uses and does not define. */
 void object_list_imports(struct slice object, struct slice_list *names);
+/* Appends the names that it defines for others. */
+void object_list_exports(struct slice object, struct slice_list *names);
 /* The name of a section that is both writable and executable, or NULL. */
 const char *object_find_writable_code(struct slice object);
 /* Where a function is in its section, and how large that section is. */

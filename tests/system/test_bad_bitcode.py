@@ -138,6 +138,14 @@ CASES = {
         ),
         r"uses std::filesystem::remove\([^,]*, which",
     ),
+    "two heaps": (
+        lambda: mapper(
+            "char heap[99]; void *malloc(size_t n) { return heap + 8; }"
+            "void free(void *p) { ((char *)p)[-1] = 1; } MAP { free(strdup(key)); return 0; }",
+            "-fno-builtin",
+        ),
+        "defines free, which cannot take memory from libc's strdup",
+    ),
     "unknown operator": (
         lambda: mapper('YAK_MERGE("SUM"); MAP { return 0; }'),
         'unknown merge operator "SUM"',

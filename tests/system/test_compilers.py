@@ -214,6 +214,33 @@ def test_code_from_the_headers_of_newer_systems(client):
     assert client.log(client.run(code).apid) == "acdefdef 42.5\n"
 
 
+@pytest.mark.parametrize("level", ["-O0", "-O2"])
+def test_libstdcxx_uses_the_mappers_operator_new(client, level):
+    client.put(1, numbered(50))
+    code = mapper(
+        """
+        #include <sstream>
+        static long live;
+        void *operator new(size_t size) { live++; return (char *)malloc(size + 32) + 32; }
+        void operator delete(void *p) noexcept { if (p) { live--; free((char *)p - 32); } }
+        MAP {
+            {
+                std::ostringstream out;
+                out << std::string(40, 'x') << std::string(value, value_len);
+                delete[] new volatile char[key_len];
+                yak_emit(key, key_len, out.str().data() + 40, value_len);
+                yak_count("held", live > 0);
+            }
+            yak_count("leaked", live);
+            return 0;
+        }""",
+        level,
+        language="c++",
+    )
+    assert client.run(code).counters == {"held": 50, "leaked": 0}
+    assert client.scan(2) == numbered(50)
+
+
 PACKED = """
 #pragma pack(push, 8)
 struct entry { long tag; __int128 wide; long tail; };
