@@ -146,12 +146,8 @@ static bool calls_setjmp(LLVMValueRef function)
     return false;
 }
 
-static void adapt_attributes(LLVMValueRef function, const char *cpu, const char *features)
+static void adapt_attributes(LLVMValueRef function)
 {
-    /* Functions that differ in these are not inlined into one another. */
-    LLVMAddTargetDependentFunctionAttr(function, "target-cpu", cpu);
-    LLVMAddTargetDependentFunctionAttr(function, "tune-cpu", cpu);
-    LLVMAddTargetDependentFunctionAttr(function, "target-features", features);
     LLVMAddTargetDependentFunctionAttr(function, "probe-stack", "inline-asm");
     /* Unoptimised code may count on its variables keeping their values across a longjmp. */
     if (!calls_setjmp(function) && remove_attribute(function, "optnone")) {
@@ -190,14 +186,14 @@ static void adapt_instructions(LLVMModuleRef module, LLVMBasicBlockRef block)
     }
 }
 
-void adapt_code(LLVMModuleRef module, const char *cpu, const char *features)
+void adapt_code(LLVMModuleRef module)
 {
     for (LLVMValueRef at = NULL; (at = llvm_next_global(module, at)) != NULL;) {
         if (!LLVMIsAFunction(at)) {
             /* A worker has one thread. */
             LLVMSetThreadLocal(at, false);
         } else if (!LLVMIsDeclaration(at)) {
-            adapt_attributes(at, cpu, features);
+            adapt_attributes(at);
             for (LLVMBasicBlockRef block = LLVMGetFirstBasicBlock(at); block != NULL;
                  block = LLVMGetNextBasicBlock(block)) {
                 adapt_instructions(module, block);

@@ -11,5 +11,5 @@ void adapt_internalize(LLVMModuleRef module, bool (*keep)(const char *name));
 void adapt_rust_backtraces(LLVMModuleRef module);
 /* Settles the imports that need no definition from the server. */
 void adapt_imports(LLVMModuleRef module, bool is_rust);
-/* For the linked module: one CPU, one code section, no thread-local storage, faults that fault. */
-void adapt_code(LLVMModuleRef module, const char *cpu, const char *features);
+/* For the linked module: one code section, no thread-local storage, faults that fault. */
+void adapt_code(LLVMModuleRef module);

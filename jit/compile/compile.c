@@ -13,6 +13,7 @@
 #include "jit/compile/adapt.h"
 #include "jit/compile/aligned.h"
 #include "jit/compile/check.h"
+#include "jit/compile/cpu.h"
 #include "jit/compile/floats.h"
 #include "jit/compile/identify.h"
 #include "jit/compile/layout.h"
@@ -183,7 +184,8 @@ void compiler_run(struct compiler *compiler, struct slice code)
 
     link_runtime(compiler, module, traits.has_debug_info);
     adapt_internalize(module, is_needed_by_loader);
-    adapt_code(module, compiler->cpu, compiler->features);
+    cpu_assign(module, compiler->cpu, compiler->features);
+    adapt_code(module);
     run_passes(compiler, module, "default<O3>");
 
     LLVMMemoryBufferRef object;

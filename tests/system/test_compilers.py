@@ -241,6 +241,46 @@ def test_libstdcxx_uses_the_mappers_operator_new(client, level):
     assert client.scan(2) == numbered(50)
 
 
+@pytest.mark.parametrize("clang", CLANGS)
+@pytest.mark.parametrize("flags", [["-O0"], ["-O2"]])
+def test_a_fast_path_for_another_cpu_is_compiled_and_not_taken(client, clang, flags):
+    """No CPU has both XOP and AVX-512."""
+    client.put(1, {b"k": bytes(range(64))})
+    code = mapper(
+        """
+        #include <x86intrin.h>
+        __attribute__((target("xop,avx512bw"))) static int exotic(const char *bytes) {
+            __m512i all = _mm512_loadu_si512(bytes);
+            __m128i sums = _mm512_castsi512_si128(_mm512_sad_epu8(all, _mm512_setzero_si512()));
+            return _mm_cvtsi128_si32(_mm_shl_epi8(sums, sums));
+        }
+        __attribute__((target_clones("xop", "avx2", "default"))) int sum(const char *bytes, int n) {
+            int total = 0;
+            while (n-- > 0) total += bytes[n];
+            return total;
+        }
+        MAP {
+            int has_both = __builtin_cpu_supports("xop") && __builtin_cpu_supports("avx512bw");
+            yak_count("sum", has_both ? exotic(value) : sum(value, value_len));
+            yak_count("sse2", __builtin_cpu_supports("sse2") != 0);
+            return 0;
+        }""",
+        *flags,
+        clang=clang,
+    )
+    assert client.run(code).counters == {"sum": 2016, "sse2": 1}
+
+
+def test_portable_code_runs_whatever_march_it_was_built_with(client):
+    client.put(1, numbered(3))
+    source = """
+    #include <nmmintrin.h>
+    static unsigned crc(unsigned char byte) { return _mm_crc32_u8(0, byte); }
+    MAP { yak_emit_f64(key, key_len, crc(key_len - 6) * 1.5 + 1); return 0; }"""
+    client.run(mapper(source, "-O0", "-march=bdver2"))
+    assert client.get(2, b"k000000") == [f64(0xF26B8303 * 1.5 + 1)]
+
+
 PACKED = """
 #pragma pack(push, 8)
 struct entry { long tag; __int128 wide; long tail; };
