@@ -13,9 +13,10 @@ add_shared_part(system wire)
 add_shared_part(transport wire PkgConfig::zmq)
 
 set(mapper_header ${CMAKE_CURRENT_SOURCE_DIR}/include/yakjob/mapper.h)
-set_source_files_properties(client/compile.c PROPERTIES
-    OBJECT_DEPENDS ${mapper_header}
-    COMPILE_DEFINITIONS MAPPER_HEADER_PATH="${mapper_header}")
+set(rust_module ${CMAKE_CURRENT_SOURCE_DIR}/rust/yakjob.rs)
+set_property(SOURCE client/compile.c PROPERTY OBJECT_DEPENDS ${mapper_header} ${rust_module})
+set_property(SOURCE client/compile.c PROPERTY COMPILE_DEFINITIONS
+    MAPPER_HEADER_PATH="${mapper_header}" RUST_MODULE_PATH="${rust_module}")
 file(GLOB client_sources CONFIGURE_DEPENDS client/*.c)
 add_library(yakjob SHARED ${client_sources})
 set_target_properties(yakjob PROPERTIES

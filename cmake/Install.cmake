@@ -8,6 +8,7 @@ file(MAKE_DIRECTORY ${generated})
 install(TARGETS cli yakjobd yakjob-worker)
 install(TARGETS yakjob EXPORT yakjob)
 install(DIRECTORY api/include/yakjob TYPE INCLUDE)
+install(FILES api/rust/yakjob.rs DESTINATION ${CMAKE_INSTALL_DATADIR}/yakjob)
 # The scripts among the examples need a checkout.
 install(DIRECTORY docs examples TYPE DOC
     PATTERN *.sh EXCLUDE

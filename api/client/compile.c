@@ -8,13 +8,17 @@
 #include "api/client/call.h"
 #include "api/system/files.h"
 
-/* The header goes with the library, so a mapper compiles wherever the library is. */
+/* These go with the library, so a mapper compiles wherever the library is. */
 __asm__(".pushsection .rodata\n"
         ".hidden mapper_header\n"
         "mapper_header: .incbin \"" MAPPER_HEADER_PATH "\"\n"
         ".byte 0\n"
+        ".hidden rust_module\n"
+        "rust_module: .incbin \"" RUST_MODULE_PATH "\"\n"
+        ".byte 0\n"
         ".popsection");
 extern const char mapper_header[] __attribute__((visibility("hidden")));
+extern const char rust_module[] __attribute__((visibility("hidden")));
 
 enum {
     OLDEST_CLANG = 14,
@@ -108,42 +112,107 @@ static size_t append(char **arguments, size_t count, const char *const *more)
     return count;
 }
 
+/* Ends a command with its output and its input. */
+static void append_files(char **arguments, size_t count, const char *option, const char *output,
+                         const char *input)
+{
+    arguments[count++] = (char *)option;
+    arguments[count++] = (char *)output;
+    arguments[count] = (char *)input;
+}
+
+static bool check_status(int status, const char *compiler, const char *path, struct error *error)
+{
+    return status == 0 ||
+           (status > 0
+                ? fail(error, "%s does not compile", path)
+                : fail(error, "cannot compile %s: install %s, or send bitcode", path, compiler));
+}
+
+/* One compilation. Its result is `output`, which is mapper.bc in `scratch`. */
+struct build {
+    struct yakjob_client *client;
+    const char *scratch;
+    const char *path;
+    /* The path, in a form that a compiler does not take for an option. */
+    const char *input;
+    const char *output;
+    const char *const *flags;
+};
+
+static bool compile_c(const struct build *build, struct error *error)
+{
+    const char *language = language_of(build->path) == C ? "c" : "c++";
+    const char *const command[] = {"clang",
+                                   "-x",
+                                   language,
+                                   "-O2",
+                                   "-gline-tables-only",
+                                   "-fPIC",
+                                   "-c",
+                                   "-emit-llvm",
+                                   "-I",
+                                   build->scratch,
+                                   "-Werror=implicit-function-declaration",
+                                   NULL};
+    char *arguments[MAX_ARGUMENTS] = {0};
+    size_t count = append(arguments, append(arguments, 0, command), build->flags);
+    append_files(arguments, count, "-o", build->output, build->input);
+    if (!write_header(build->scratch, error)) {
+        return false;
+    }
+    int status = run_clang(arguments, server_llvm(build->client));
+    return check_status(status, arguments[0], build->path, error);
+}
+
+static bool compile_rust_module(const struct build *build, struct error *error)
+{
+    const char *const command[] = {"rustc",         "--edition=2021",    "-O", "-Cdebuginfo=1",
+                                   "-Cpanic=abort", "--crate-type=rlib", NULL};
+    char *source = memory_format("%s/yakjob.rs", build->scratch);
+    char *arguments[MAX_ARGUMENTS] = {0};
+    append_files(arguments, append(arguments, 0, command), "--out-dir", build->scratch, source);
+    bool ok = files_replace(source, slice_of_text(rust_module), error) &&
+              check_status(run(arguments), "rustc", build->path, error);
+    free(source);
+    return ok;
+}
+
+/* A mapper with a module of that name keeps it, since the crate would make the name ambiguous. */
+static bool compile_rust(const struct build *build, struct error *error)
+{
+    /* Only if it also links does rustc put the standard library into the bitcode. */
+    const char *const command[] = {"rustc",
+                                   "--edition=2021",
+                                   "--crate-name=mapper",
+                                   "-O",
+                                   "-Cdebuginfo=1",
+                                   "-Clto",
+                                   "-Cpanic=abort",
+                                   "--crate-type=staticlib",
+                                   "--emit=llvm-bc,link",
+                                   NULL};
+    const char *const with_module[] = {"--extern=yakjob", "-L", build->scratch, NULL};
+    bool offers_module =
+        !slice_contains(buffer_slice(&build->client->code), slice_of_text("mod yakjob"));
+    char *arguments[MAX_ARGUMENTS] = {0};
+    size_t count = append(arguments, 0, command);
+    count = append(arguments, count, offers_module ? with_module : NULL);
+    count = append(arguments, count, build->flags);
+    append_files(arguments, count, "--out-dir", build->scratch, build->input);
+    return (!offers_module || compile_rust_module(build, error)) &&
+           check_status(run(arguments), "rustc", build->path, error);
+}
+
 static bool compile_in(struct yakjob_client *client, const char *scratch, const char *path,
                        const char *const *flags)
 {
-    enum language language = language_of(path);
-    const char *const for_clang[] = {"clang",
-                                     "-x",
-                                     language == C ? "c" : "c++",
-                                     "-O2",
-                                     "-gline-tables-only",
-                                     "-fPIC",
-                                     "-c",
-                                     "-emit-llvm",
-                                     "-I",
-                                     scratch,
-                                     "-Werror=implicit-function-declaration",
-                                     NULL};
-    /* Only if it also links does rustc put the standard library into the bitcode. */
-    const char *const for_rustc[] = {
-        "rustc",         "--edition=2021",         "--crate-name=mapper", "-O", "-Clto",
-        "-Cpanic=abort", "--crate-type=staticlib", "--emit=llvm-bc,link", NULL};
-    char *arguments[MAX_ARGUMENTS] = {0};
-    size_t count =
-        append(arguments, append(arguments, 0, language == RUST ? for_rustc : for_clang), flags);
     char *output = memory_format("%s/mapper.bc", scratch);
-    /* A compiler takes a name that starts with '-' or '@' for an option. */
     char *input = memory_format("%s%s", path[0] == '-' || path[0] == '@' ? "./" : "", path);
-    arguments[count++] = language == RUST ? "--out-dir" : "-o";
-    arguments[count++] = language == RUST ? (char *)scratch : output;
-    arguments[count] = input;
-
-    struct error *error = &client->settings.error;
-    int status = language == RUST ? run(arguments) : run_clang(arguments, server_llvm(client));
-    bool ok = status == 0  ? read_code(client, output)
-              : status > 0 ? fail(error, "%s does not compile", path)
-                           : fail(error, "cannot compile %s: install %s, or send bitcode", path,
-                                  arguments[0]);
+    struct build build = {client, scratch, path, input, output, flags};
+    bool ok =
+        (language_of(path) == RUST ? compile_rust : compile_c)(&build, &client->settings.error) &&
+        read_code(client, output);
     free(input);
     free(output);
     return ok;
@@ -158,7 +227,7 @@ static bool compile(struct yakjob_client *client, const char *path, const char *
     bool ok =
         mkdtemp(scratch) != NULL || fail_errno(error, ERROR_GENERAL, "cannot create %s", scratch);
     if (ok) {
-        ok = write_header(scratch, error) && compile_in(client, scratch, path, flags);
+        ok = compile_in(client, scratch, path, flags);
         struct error ignored;
         files_remove(scratch, &ignored);
     }

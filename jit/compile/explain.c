@@ -17,12 +17,18 @@ struct story {
     int frames;
 };
 
-/* Standard libraries, and the runtime (see its build rule), are not what the author looks for. */
+/* Libraries, and the runtime (see its build rule), are not what the author looks for. */
 static bool is_library(const char *path)
 {
-    return strncmp(path, "/usr/", 5) == 0 || strstr(path, "/include/c++/") != NULL ||
-           strstr(path, "/rustc") != NULL || strstr(path, "/rust/") != NULL ||
-           strncmp(path, "library/", 8) == 0 || strstr(path, "yakjob-runtime/") != NULL;
+    static const char *const folders[] = {"/usr/include/", "/usr/lib/",      "/include/c++/",
+                                          "/rustc/",       "/rustc-",        "/rust/deps/",
+                                          "/rustlib/src/", "yakjob-runtime/"};
+    for (size_t i = 0; i < COUNT_OF(folders); i++) {
+        if (strstr(path, folders[i]) != NULL) {
+            return true;
+        }
+    }
+    return strncmp(path, "library/", 8) == 0 || strcmp(basename(path), "yakjob.rs") == 0;
 }
 
 static void tell(struct story *story, const char *function, const char *path, uint64_t line)

@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import subprocess
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -192,6 +193,13 @@ def test_the_deb_counts_words(unpacked, tmp_path):
     assert count_with_private_server(unpacked / "usr", tmp_path) == COUNTS
 
 
+def test_the_rust_module_is_shipped(prefix, unpacked, wheel):
+    module = (ROOT / "api/rust/yakjob.rs").read_bytes()
+    for top in (prefix, unpacked / "usr"):
+        assert (top / "share/yakjob/yakjob.rs").read_bytes() == module
+    assert zipfile.ZipFile(wheel).read("yakjob/yakjob.rs") == module
+
+
 def test_the_deb_depends_on_the_libraries_that_it_links(deb, unpacked):
     files = [*(unpacked / "usr/bin").iterdir(), *unpacked.rglob("libyakjob.so")]
     needed = re.findall(r"\(NEEDED\).*\[(?!libyakjob)(.*)\]", run("readelf", "--dynamic", *files))
@@ -201,7 +209,7 @@ def test_the_deb_depends_on_the_libraries_that_it_links(deb, unpacked):
     wanted = set(re.findall(r"^([^\s:]+):amd64: ", owners, re.M))
     assert "libzmq5" in wanted
     depends = packages_in(deb, "Depends")
-    assert {name for name in depends if not name.startswith("systemd")} == wanted
+    assert {name for name in depends if not name.startswith("systemd")} == {*wanted, "libatomic1"}
     assert "clang" in packages_in(deb, "Recommends")
 
 

@@ -22,21 +22,32 @@ def _clang(llvm: int) -> str:
     return os.environ.get("YAKJOB_CLANG") or [*installed, "clang"][0]
 
 
-def _command(language: str, scratch: Path, llvm: int) -> list[str]:
-    if language == "rust":
-        # Only if it also links does rustc put the standard library into the bitcode.
-        return [
-            "rustc",
-            "--edition=2021",
-            "--crate-name=mapper",
-            "-O",
-            "-Clto",
-            "-Cpanic=abort",
-            "--crate-type=staticlib",
-            "--emit=llvm-bc,link",
-            "--out-dir",
-            str(scratch),
-        ]
+def _run(command: Sequence[str], path: Path, scratch: Path) -> None:
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    except FileNotFoundError:
+        raise CompileError(
+            f"cannot compile {path.name}: install {command[0]}, or send bitcode"
+        ) from None
+    if done.returncode != 0:
+        raise CompileError(
+            f"{path.name} does not compile:\n{done.stderr.replace(f'{scratch}/', '')}"
+        )
+
+
+def _rust_command(path: Path, scratch: Path) -> list[str]:
+    rustc = ["rustc", "--edition=2021", "-O", "-Cdebuginfo=1", "-Cpanic=abort"]
+    rustc += ["--out-dir", str(scratch)]
+    # A mapper with a module of that name keeps it, since the crate would make the name ambiguous.
+    if path.is_file() and b"mod yakjob" not in path.read_bytes():
+        module = Path(__file__).with_name("yakjob.rs")
+        _run([*rustc, "--crate-type=rlib", str(module)], path, scratch)
+        rustc += ["--extern=yakjob", "-L", str(scratch)]
+    # Only if it also links does rustc put the standard library into the bitcode.
+    return [*rustc, "--crate-name=mapper", "-Clto", "--crate-type=staticlib", "--emit=llvm-bc,link"]
+
+
+def _clang_command(language: str, scratch: Path, llvm: int) -> list[str]:
     (scratch / "yakjob").mkdir()
     shutil.copy(Path(__file__).with_name("mapper.h"), scratch / "yakjob")
     return [
@@ -73,15 +84,9 @@ def compile_mapper(mapper: Mapper, flags: Sequence[str] = (), *, llvm: int = NEW
         if is_source:
             path = scratch / path
             path.write_text(str(mapper), encoding="utf-8")
-        command = [*_command(language, scratch, llvm), *flags, str(path.absolute())]
-        try:
-            done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-        except FileNotFoundError:
-            raise CompileError(
-                f"cannot compile {path.name}: install {command[0]}, or send bitcode"
-            ) from None
-        if done.returncode != 0:
-            raise CompileError(
-                f"{path.name} does not compile:\n{done.stderr.replace(folder + '/', '')}"
-            )
+        if language == "rust":
+            command = _rust_command(path, scratch)
+        else:
+            command = _clang_command(language, scratch, llvm)
+        _run([*command, *flags, str(path.absolute())], path, scratch)
         return (scratch / "mapper.bc").read_bytes()
