@@ -34,7 +34,7 @@ set(CPACK_DEBIAN_PACKAGE_DEPENDS
     "libatomic1, systemd | systemd-standalone-sysusers | systemd-sysusers")
 # Only to compile mappers from source; the worker has its own LLVM.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "clang-${LLVM_MAJOR} | clang")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "rustc, bash-completion")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "rustc, libsimdjson-dev, bash-completion")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA conffiles triggers postinst prerm postrm)
 list(TRANSFORM CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA PREPEND ${PROJECT_SOURCE_DIR}/packaging/debian/)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)

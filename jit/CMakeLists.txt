@@ -18,6 +18,18 @@ set_source_files_properties(compile/compile.c PROPERTIES
     OBJECT_DEPENDS ${runtime_bitcode}
     COMPILE_DEFINITIONS RUNTIME_BITCODE_PATH="${runtime_bitcode}")
 
+# Debian ships simdjson's amalgamated header, with the rest as a library. Mappers that were compiled
+# with this very header may use that library; see library/symbols.c.
+find_file(SIMDJSON_HEADER simdjson.h)
+find_library(SIMDJSON_LIBRARY libsimdjson.so)
+if(SIMDJSON_HEADER AND SIMDJSON_LIBRARY)
+    file(MD5 ${SIMDJSON_HEADER} simdjson_md5)
+    file(REAL_PATH ${SIMDJSON_LIBRARY} simdjson_file)
+    cmake_path(GET simdjson_file FILENAME simdjson_file)
+    set_property(SOURCE library/symbols.c PROPERTY COMPILE_DEFINITIONS
+        SIMDJSON_LIBRARY="${simdjson_file}" SIMDJSON_HEADER_MD5="${simdjson_md5}")
+endif()
+
 file(GLOB worker_sources CONFIGURE_DEPENDS main.c compile/*.c library/*.c runtime/*.c sandbox/*.c)
 list(REMOVE_ITEM worker_sources ${CMAKE_CURRENT_SOURCE_DIR}/runtime/inline.c)
 foreach(shared api/wire/buffer api/wire/chunk api/wire/error api/wire/memory api/wire/text

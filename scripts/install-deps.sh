@@ -7,7 +7,7 @@ packages=(
     gcc g++ libc6-dev cmake ninja-build pkg-config clang-22 llvm-22-dev
     librocksdb-dev libsnappy-dev liblz4-dev libzstd-dev libbz2-dev zlib1g-dev liblzma-dev
     libzmq3-dev libsqlite3-dev libseccomp-dev libdw-dev libelf-dev libinih-dev libxxhash-dev
-    libjansson-dev libmicrohttpd-dev libcunit1-dev dict-gcide
+    libjansson-dev libmicrohttpd-dev libcunit1-dev libsimdjson-dev dict-gcide
 )
 python=(python3 python3-zmq python3-numpy python3-pandas python3-dask python3-distributed)
 case ${1:-build} in
@@ -18,6 +18,7 @@ test)
         "${python[@]}" python3-pytest python3-pytest-xdist
         clang-format-22 clang-tidy-22 flake8 mypy shellcheck
         libclang-rt-22-dev clang-14 clang-19 llvm-19-dev rustc
+        nlohmann-json3-dev rapidjson-dev uthash-dev libfmt-dev
         chromium fonts-dejavu-core iproute2 util-linux mount xz-utils zstd
         git file dpkg-dev groff-base systemd strace
         python3-pip python3-venv python3-setuptools python3-wheel

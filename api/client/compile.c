@@ -140,6 +140,11 @@ struct build {
     const char *const *flags;
 };
 
+static bool mentions(const struct build *build, const char *text)
+{
+    return slice_contains(buffer_slice(&build->client->code), slice_of_text(text));
+}
+
 static bool compile_c(const struct build *build, struct error *error)
 {
     const char *language = language_of(build->path) == C ? "c" : "c++";
@@ -156,7 +161,16 @@ static bool compile_c(const struct build *build, struct error *error)
                                    "-Werror=implicit-function-declaration",
                                    NULL};
     char *arguments[MAX_ARGUMENTS] = {0};
-    size_t count = append(arguments, append(arguments, 0, command), build->flags);
+    size_t count = append(arguments, 0, command);
+    /* The server has no libfmt to link with. */
+    if (!mentions(build, "FMT_HEADER_ONLY")) {
+        arguments[count++] = "-DFMT_HEADER_ONLY=";
+    }
+    /* RapidJSON 1.1.0 has an invalid member that nothing uses, which clang 19 and later refuse. */
+    if (mentions(build, "rapidjson/")) {
+        arguments[count++] = "-fdelayed-template-parsing";
+    }
+    count = append(arguments, count, build->flags);
     append_files(arguments, count, "-o", build->output, build->input);
     if (!write_header(build->scratch, error)) {
         return false;
@@ -193,8 +207,7 @@ static bool compile_rust(const struct build *build, struct error *error)
                                    "--emit=llvm-bc,link",
                                    NULL};
     const char *const with_module[] = {"--extern=yakjob", "-L", build->scratch, NULL};
-    bool offers_module =
-        !slice_contains(buffer_slice(&build->client->code), slice_of_text("mod yakjob"));
+    bool offers_module = !mentions(build, "mod yakjob");
     char *arguments[MAX_ARGUMENTS] = {0};
     size_t count = append(arguments, 0, command);
     count = append(arguments, count, offers_module ? with_module : NULL);

@@ -15,6 +15,7 @@
 #include "jit/compile/check.h"
 #include "jit/compile/cpu.h"
 #include "jit/compile/floats.h"
+#include "jit/compile/headers.h"
 #include "jit/compile/identify.h"
 #include "jit/compile/layout.h"
 #include "jit/compile/llvm.h"
@@ -176,6 +177,7 @@ void compiler_run(struct compiler *compiler, struct slice code)
     floats_pin_rounding(module);
     adapt_imports(module, is_rust);
     check_imports(module, is_rust);
+    headers_check(module);
     if (has_own_free) {
         check_no_libc_heap(module);
     }

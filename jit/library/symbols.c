@@ -33,12 +33,17 @@ static const struct {
 static struct library {
     const char *name;
     bool is_extra;
+    /* For a library without a stable ABI: the MD5 of the one header that fits it. */
+    const char *header_md5;
     void *handle;
 } libraries[] = {
-    {"libm.so.6", false, NULL},
-    {"libgcc_s.so.1", false, NULL},
-    {"libstdc++.so.6", false, NULL},
-    {"libatomic.so.1", true, NULL},
+    {.name = "libm.so.6"},
+    {.name = "libgcc_s.so.1"},
+    {.name = "libstdc++.so.6"},
+    {.name = "libatomic.so.1", .is_extra = true},
+#ifdef SIMDJSON_LIBRARY
+    {.name = SIMDJSON_LIBRARY, .is_extra = true, .header_md5 = SIMDJSON_HEADER_MD5},
+#endif
 };
 
 void symbols_open(bool with_extras)
@@ -137,6 +142,13 @@ bool symbols_need_extras(const char *name)
 {
     const struct library *library = library_of(name);
     return (library != NULL && library->is_extra) || preload_is_needed_for(name);
+}
+
+const char *symbols_header_md5(const char *name, const char **library_name)
+{
+    const struct library *library = library_of(name);
+    *library_name = library != NULL ? library->name : NULL;
+    return library != NULL ? library->header_md5 : NULL;
 }
 
 bool symbols_in_system(const char *name)

@@ -35,11 +35,11 @@ def _run(command: Sequence[str], path: Path, scratch: Path) -> None:
         )
 
 
-def _rust_command(path: Path, scratch: Path) -> list[str]:
+def _rust_command(path: Path, source: bytes, scratch: Path) -> list[str]:
     rustc = ["rustc", "--edition=2021", "-O", "-Cdebuginfo=1", "-Cpanic=abort"]
     rustc += ["--out-dir", str(scratch)]
     # A mapper with a module of that name keeps it, since the crate would make the name ambiguous.
-    if path.is_file() and b"mod yakjob" not in path.read_bytes():
+    if b"mod yakjob" not in source:
         module = Path(__file__).with_name("yakjob.rs")
         _run([*rustc, "--crate-type=rlib", str(module)], path, scratch)
         rustc += ["--extern=yakjob", "-L", str(scratch)]
@@ -47,7 +47,7 @@ def _rust_command(path: Path, scratch: Path) -> list[str]:
     return [*rustc, "--crate-name=mapper", "-Clto", "--crate-type=staticlib", "--emit=llvm-bc,link"]
 
 
-def _clang_command(language: str, scratch: Path, llvm: int) -> list[str]:
+def _clang_command(language: str, source: bytes, scratch: Path, llvm: int) -> list[str]:
     (scratch / "yakjob").mkdir()
     shutil.copy(Path(__file__).with_name("mapper.h"), scratch / "yakjob")
     return [
@@ -60,6 +60,10 @@ def _clang_command(language: str, scratch: Path, llvm: int) -> list[str]:
         "-c",
         "-emit-llvm",
         "-Werror=implicit-function-declaration",
+        # The server has no libfmt to link with.
+        *([] if b"FMT_HEADER_ONLY" in source else ["-DFMT_HEADER_ONLY="]),
+        # RapidJSON 1.1.0 has an invalid member that nothing uses, which clang 19 and later refuse.
+        *(["-fdelayed-template-parsing"] if b"rapidjson/" in source else []),
         "-I",
         str(scratch),
         "-o",
@@ -84,9 +88,11 @@ def compile_mapper(mapper: Mapper, flags: Sequence[str] = (), *, llvm: int = NEW
         if is_source:
             path = scratch / path
             path.write_text(str(mapper), encoding="utf-8")
+        # If there is no such file, the compiler says so.
+        source = path.read_bytes() if path.is_file() and os.access(path, os.R_OK) else b""
         if language == "rust":
-            command = _rust_command(path, scratch)
+            command = _rust_command(path, source, scratch)
         else:
-            command = _clang_command(language, scratch, llvm)
+            command = _clang_command(language, source, scratch, llvm)
         _run([*command, *flags, str(path.absolute())], path, scratch)
         return (scratch / "mapper.bc").read_bytes()
