@@ -350,6 +350,12 @@ class StopListener : public EventListener
         guard.fail(error->ToString());
     }
 
+    /* A read can say "no space" too. A database that starts to resume never ends closing. */
+    void OnErrorRecoveryBegin(BackgroundErrorReason, Status, bool *resumes) override
+    {
+        *resumes = false;
+    }
+
   private:
     Guard &guard;
 };

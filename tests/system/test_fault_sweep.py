@@ -170,6 +170,15 @@ def test_a_read_that_fails_during_a_change(client, disk, name):
     assert worked and number > 3
 
 
+def test_a_read_that_says_no_space_does_not_make_rocksdb_resume(client, disk):
+    for number in range(1, 25):
+        prepare(client, 1)
+        with disk.failing(1 + number % 6, errno.ENOSPC, counted=READS):
+            attempt(client, lambda c, t: c.compact(t), 1, errno.ENOSPC)
+        client.put(1, {b"count": b"!"})
+    assert client.get(1, b"count") == [24 * b"!"]
+
+
 def test_a_refused_mapper_is_not_stored_after_all(daemon, client, disk):
     def save(client, _):
         client.ask(0x44, b"m", identity())
