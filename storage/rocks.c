@@ -8,6 +8,7 @@
 #include "storage/value_sizes.h"
 
 enum {
+    INDEX_RESTART_INTERVAL = 16,
     MAX_OPEN_FILES = 1024
 };
 
@@ -60,6 +61,8 @@ static void set_table_format(rocksdb_options_t *options, const struct settings *
 {
     rocksdb_block_based_table_options_t *format = rocksdb_block_based_options_create();
     rocksdb_block_based_options_set_block_size(format, settings->block_size);
+    /* A file's index is in memory whole. This makes its keys share their common beginnings. */
+    rocksdb_block_based_options_set_index_block_restart_interval(format, INDEX_RESTART_INTERVAL);
     if (settings->bloom_bits > 0) {
         rocksdb_block_based_options_set_filter_policy(
             format, rocksdb_filterpolicy_create_bloom_full((double)settings->bloom_bits));

@@ -32,6 +32,27 @@ def test_large_keys_and_values_stay_within_the_budget(launch, count, key_size, v
     assert daemon.status("VmHWM") - before < 40 * 1024
 
 
+@pytest.mark.release
+def test_long_keys_that_differ_only_at_their_ends_stay_within_the_budget(launch):
+    """A file's index must tell its blocks apart, so it holds such keys in full."""
+    daemon = launch("--job-memory-mb", 8)
+    client = daemon.client()
+    client.put(1, numbered(1))
+    code = """
+    static char padded[100001];
+    MAP {
+        for (int i = 0; i < 1000; i++) {
+            sprintf(padded + 99992, "%08d", i * 7919 % 1000);
+            yak_emit(padded, 100000, "", 0);
+        }
+        return 0;
+    }"""
+    before = daemon.status("VmHWM")
+    client.run(mapper(code), workers=1)
+    assert daemon.status("VmHWM") - before < 60 * 1024
+    assert client.count(2) == 1000
+
+
 @pytest.mark.parametrize("filler", [b"a", b"\xff"])
 def test_spilled_keys_that_differ_only_far_in_are_merged_in_order(launch, filler):
     client = launch("--job-memory-mb", 1).client()
