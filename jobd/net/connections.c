@@ -119,6 +119,7 @@ static bool is_overflowing(const struct connection *connection)
     return is_over_limit(connection) && connection_is_stalled(connection, PATIENCE_MS);
 }
 
+/* Only a call that has just arrived shuts a valve. Later, its descriptor may be another peer's. */
 static void set_held_back(struct connection *connection, bool held_back)
 {
     struct connections *all = connection->owner;
@@ -126,11 +127,11 @@ static void set_held_back(struct connection *connection, bool held_back)
         return;
     }
     connection->held_back = held_back;
-    if (door_answers(connection->door)) {
-        (held_back ? valve_shut : valve_open)(connection->fd, connection);
-    } else {
+    if (!door_answers(connection->door)) {
         all->door_is_held[connection->door] = held_back;
         connections_wake(all);
+    } else if (!held_back) {
+        valve_open(connection->fd, connection);
     }
 }
 
@@ -243,6 +244,9 @@ void connections_accept(struct connections *all, struct call *call, void *socket
         connection->queued += call_size(call);
         connection->largest = MAX(connection->largest, call_size(call));
         connection_regulate(connection);
+        if (connection->held_back && door_answers(connection->door)) {
+            valve_shut(connection->fd, connection);
+        }
         connection_attend(connection);
     } else {
         call_free(call);
