@@ -12,8 +12,13 @@
 #include "jobd/net/valve.h"
 
 enum {
-    /* A client that takes no reply for this long is taken not to be reading. */
-    PATIENCE_MS = 1000
+    /*
+     * A client that takes no reply for this long is taken not to be reading. One that reads
+     * steadily can seem idle for seconds: by default its libzmq takes more only after 500 were
+     * consumed.
+     */
+    PATIENCE_MS = 10000,
+    MIN_RENEWAL_PATIENCE_MS = 1000
 };
 
 struct connections *connections_new(struct pool *pool, struct dispatcher dispatcher,
@@ -275,7 +280,7 @@ bool connections_will_renew(struct connections *all, uint64_t apid, const char *
         const struct caller *caller = &call->caller;
         found = (caller->role == ROLE_ADMIN || strcmp(caller->key.text, submitter) == 0) &&
                 !connection_is_stalled(connection_find_or_add(all, &call->route),
-                                       MAX(lease_ms, PATIENCE_MS));
+                                       MAX(lease_ms, MIN_RENEWAL_PATIENCE_MS));
     }
     pthread_mutex_unlock(&all->lock);
     return found;

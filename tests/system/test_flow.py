@@ -202,6 +202,16 @@ def test_a_client_that_sends_everything_before_it_reads_does_not_deadlock(launch
     assert {header[3] for header in headers} == {0x00, 0x10}
 
 
+def test_a_client_that_reads_after_a_pause_is_held_back_and_not_refused(launch):
+    daemon = launch("--max-queued-mb", 1)
+    daemon.client().put(1, {b"k": bytes(200_000)})
+    client = daemon.client(**DEAF)
+    for _ in range(300):
+        client.send(b"\x31\x01\x10", u32(1), b"k", bytes(100_000))
+    time.sleep(2)
+    assert {client.receive()[0][3] for _ in range(300)} == {0}
+
+
 @pytest.mark.concurrent
 def test_hundreds_of_slow_requests_starve_neither_cheap_ones_nor_leases(launch, brake):
     daemon = launch(*brake.flags)
