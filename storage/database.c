@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "api/system/files.h"
@@ -139,6 +140,17 @@ bool database_has_failed(const struct database *database)
     return disk_guard_has_failed(database->guard);
 }
 
+/* Reserving is the surer test, but one that fails first takes all the room that others have. */
+static int reserve(int fd, uint64_t bytes)
+{
+    struct statvfs disk;
+    if (fstatvfs(fd, &disk) == 0 && disk.f_blocks > 0 &&
+        (geteuid() == 0 ? disk.f_bfree : disk.f_bavail) * disk.f_frsize < bytes) {
+        return ENOSPC;
+    }
+    return posix_fallocate(fd, 0, (off_t)bytes);
+}
+
 /* An opening writes the memtables out as a file. This spares a full disk the slow attempt. */
 static bool check_room(const struct database *database, struct error *error)
 {
@@ -146,7 +158,7 @@ static bool check_room(const struct database *database, struct error *error)
     char *path = memory_format("%s/room", database->folder);
     int fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
     bool ok =
-        (fd >= 0 && unlink(path) == 0 && (errno = posix_fallocate(fd, 0, (off_t)needed)) == 0) ||
+        (fd >= 0 && unlink(path) == 0 && (errno = reserve(fd, needed)) == 0) ||
         fail_errno(error, ERROR_STORAGE,
                    "cannot write to table %" PRIu32 " until its disk takes %" PRIu64 " MB more",
                    database->table, howmany(needed, MIB));

@@ -137,6 +137,22 @@ def test_room_comes_back_while_a_pull_holds_the_table(cramped):
     assert_recovers(daemon, client)
 
 
+def test_a_table_that_waits_for_room_takes_none_from_the_others(cramped):
+    daemon, ballast = cramped
+    client, waiting = daemon.client(), daemon.client()
+    client.put(1, [(key, bytes(10000)) for key, _ in NOISE])
+    client.put(2, numbered(5))
+    fill_disk(ballast)
+    with pytest.raises(Refused, match="No space left on device"):
+        client.put(1, NOISE)
+    os.truncate(ballast, ballast.stat().st_size - (15 << 20))
+    for _ in range(300):
+        waiting.send(b"\x31\x01\x20\x00", u32(1), b"k", b"v")
+    for number in range(300):
+        client.put(2, {b"%d" % number: bytes(5000)})
+        assert b"until its disk takes" in waiting.receive()[1]
+
+
 @pytest.mark.parametrize("how", ["stop", "kill"])
 def test_starting_on_a_full_disk_and_truncating_to_make_room(cramped, how):
     daemon, ballast = cramped
