@@ -169,6 +169,30 @@ static bool check_room(const struct database *database, struct error *error)
     return ok;
 }
 
+/*
+ * If the failure names a file in use, that file could not be read. While that is so, each opening
+ * would add files, start the same compaction, and fail again.
+ */
+static bool check_named_file(const struct database *database, struct error *error)
+{
+    char *failure = disk_guard_problem(database->guard);
+    const rocksdb_livefiles_t *files = rocksdb_livefiles(database->db);
+    char *problem = NULL;
+    for (int i = 0; problem == NULL && i < rocksdb_livefiles_count(files); i++) {
+        char *path = memory_format("%s%s", database->folder, rocksdb_livefiles_name(files, i));
+        if (strstr(failure, path) != NULL) {
+            problem = rocks_verify_file(database->db, path);
+        }
+        free(path);
+    }
+    rocksdb_livefiles_destroy(files);
+    rocksdb_free(failure);
+    return rocks_check(problem, "write to", database->table, error) ||
+           fail_as(error, ERROR_STORAGE,
+                   "%s; put that file back, restore a backup, or truncate the table",
+                   error->message);
+}
+
 /* A file that is gone meanwhile was unused. */
 static bool link_files(const char *folder, const char *links, struct error *error)
 {
@@ -196,7 +220,7 @@ bool database_retire(struct database *database, const char *links, struct error 
     if (database->links != NULL) {
         return true;
     }
-    if (!link_files(database->folder, links, error)) {
+    if (!check_named_file(database, error) || !link_files(database->folder, links, error)) {
         struct error ignored;
         files_remove(links, &ignored);
         return false;

@@ -92,6 +92,14 @@ char *rocks_count_operands(rocksdb_t *db, uint64_t *count)
     return problem_of(status);
 }
 
+char *rocks_verify_file(rocksdb_t *db, const char *path)
+{
+    Options options = db->rep->GetOptions();
+    SstFileReader reader(options);
+    Status status = reader.Open(path);
+    return problem_of(status.ok() ? reader.VerifyChecksum() : status);
+}
+
 char *rocks_ingest(rocksdb_t *db, const char *const *paths, size_t count)
 {
     Options own_options = db->rep->GetOptions();

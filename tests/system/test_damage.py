@@ -109,6 +109,24 @@ def test_a_compaction_drops_nothing_for_a_damaged_file(daemon, client):
         assert client.scan(1) == NOISE[:800]
 
 
+def test_writes_wait_for_a_damaged_file_without_leaving_files_behind(daemon, client):
+    client.put(1, NOISE)
+    close(client)
+    folder = daemon.data / "tables/1"
+    (file,) = folder.glob("*.sst")
+    with flipped(file, file.read_bytes().index(NOISE[1500][1])):
+        client.put(1, NOISE[:1])
+        with pytest.raises(Refused, match="Corruption"):
+            client.compact(1)
+        before = set(folder.iterdir())
+        for _ in range(5):
+            with pytest.raises(Refused, match=f"{file.name}.*put that file back"):
+                client.put(1, {b"refused": b""})
+        assert set(folder.iterdir()) <= before
+    client.put(1, NOISE[:1])
+    assert client.scan(1) == NOISE
+
+
 def test_a_damaged_log_is_refused_until_the_loss_is_accepted(daemon, client):
     for key, value in NOISE[:100]:
         client.put(1, {key: value}, flags=2)
