@@ -1,6 +1,7 @@
 #include "storage/ledger.h"
 
 #include <inttypes.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <yakjob/protocol.h>
 
@@ -69,6 +70,7 @@ static bool connect(struct ledger *ledger, bool alone, struct error *error)
                        sqlite3_errmsg(ledger->db));
     }
     sqlite3_busy_timeout(ledger->db, BUSY_TIMEOUT_MS);
+    ledger->is_in_doubt = alone;
     if (alone) {
         sqlite3_exec(ledger->db, "PRAGMA locking_mode = EXCLUSIVE", NULL, NULL, NULL);
     }
@@ -103,6 +105,17 @@ void ledger_close(struct ledger *ledger)
     free(ledger->settled);
     free(ledger->path);
     free(ledger);
+}
+
+bool ledger_check(struct ledger *ledger, struct error *error)
+{
+    bool writes = atomic_exchange(&ledger->is_in_doubt, false);
+    char *rewrite = memory_format("PRAGMA user_version = %d", FORMAT_VERSION);
+    struct sql sql;
+    sql_begin(&sql, ledger, writes ? SQL_WRITE_SYNCED : SQL_READ);
+    sql_script(&sql, writes ? rewrite : "SELECT apid FROM jobs LIMIT 1");
+    free(rewrite);
+    return sql_end(&sql, error);
 }
 
 bool ledger_add(struct ledger *ledger, struct job_record *record, struct slice token,

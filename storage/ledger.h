@@ -75,6 +75,8 @@ struct ledger;
 
 struct ledger *ledger_open(const char *folder, struct error *error);
 void ledger_close(struct ledger *ledger);
+/* Reads from it; after a write has failed, it writes instead, until that works. */
+bool ledger_check(struct ledger *ledger, struct error *error);
 
 /* The job that the submitter started with this token; record->apid is 0 if there is none. */
 bool ledger_find_token(struct ledger *ledger, const char *submitter, struct slice token,

@@ -57,6 +57,9 @@ bool sql_end(struct sql *sql, struct error *error)
         if (sql->mode == SQL_WRITE_SYNCED) {
             sqlite3_exec(sql->ledger->db, "PRAGMA wal_checkpoint(TRUNCATE)", NULL, NULL, NULL);
         }
+        if (sql->mode != SQL_READ) {
+            sql->ledger->is_in_doubt = true;
+        }
         *error = sql->error;
     }
     pthread_mutex_unlock(&sql->ledger->lock);

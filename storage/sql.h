@@ -14,6 +14,8 @@ struct ledger {
     pthread_mutex_t lock;
     sqlite3 *db;
     char *path;
+    /* A write has failed, and ledger_check has not yet seen one work. */
+    _Atomic bool is_in_doubt;
     /* Under the lock: entries that ledger_settle has in memory only. They have no statistics. */
     struct job_record *settled;
     _Atomic size_t settled_count;

@@ -55,9 +55,7 @@ static void refuse(struct answer *answer, unsigned status, const char *message)
 
 static bool is_healthy(struct server *server, struct error *error)
 {
-    struct job_record none;
-    bool ok = ledger_get(server->ledger, 0, &none, error) && registry_save_all(server->jobs, error);
-    job_record_fini(&none);
+    bool ok = ledger_check(server->ledger, error) && registry_save_all(server->jobs, error);
     return ok && (!server->stopping || fail(error, "the server is stopping"));
 }
 

@@ -179,6 +179,15 @@ def test_a_read_that_says_no_space_does_not_make_rocksdb_resume(client, disk):
     assert client.get(1, b"count") == [24 * b"!"]
 
 
+def test_the_daemon_is_unhealthy_while_the_ledger_cannot_be_written(launch, disk):
+    daemon = launch("--data-dir", disk.data, "--listen-http", "127.0.0.1:0", env=disk.env)
+    with disk.failing(1, errno.EIO, lasts=True, counted=LEDGER_CHANGES):
+        with pytest.raises(Refused, match="cannot use the ledger"):
+            daemon.client().start_pull(1)
+        assert [daemon.http("/healthz")[0] for _ in range(2)] == [503, 503]
+    assert daemon.http("/healthz")[0] == 200
+
+
 def test_a_refused_mapper_is_not_stored_after_all(daemon, client, disk):
     def save(client, _):
         client.ask(0x44, b"m", identity())
