@@ -1,5 +1,6 @@
 #include <inttypes.h>
 
+#include "jobd/jobs/registry.h"
 #include "jobd/log.h"
 #include "jobd/requests/handlers.h"
 #include "storage/table.h"
@@ -29,9 +30,17 @@ bool handle_compact(struct exchange *exchange, struct error *error)
     return table_compact(exchange->table, exchange->request->start, exchange->request->end, error);
 }
 
+/*
+ * The table's marker may be the only proof of a commit whose outcome the ledger could not take. So
+ * the ledger is tried again before, and with the new room after. A full disk must not stop this.
+ */
 bool handle_truncate(struct exchange *exchange, struct error *error)
 {
-    return store_truncate(exchange->server->store, exchange->request->table, error);
+    struct error ignored;
+    registry_save_all(exchange->server->jobs, &ignored);
+    bool ok = store_truncate(exchange->server->store, exchange->request->table, error);
+    registry_save_all(exchange->server->jobs, &ignored);
+    return ok;
 }
 
 static void add_number(struct message *body, const char *name, int64_t value)

@@ -188,6 +188,21 @@ def test_the_daemon_is_unhealthy_while_the_ledger_cannot_be_written(launch, disk
     assert daemon.http("/healthz")[0] == 200
 
 
+def test_a_truncate_does_not_take_a_jobs_success_with_it(daemon, client, disk):
+    """Where the ledger fails last, only the table's marker proves the commit."""
+    client.put(1, SMALL)
+    for number in itertools.count(1):
+        with disk.failing(number, errno.EIO, lasts=True, counted=LEDGER_CHANGES):
+            worked, apid = attempt(client, lambda c, t: c.start_copy(1, t), 2, errno.EIO)
+        if worked:
+            break
+    assert disk.failed_call()
+    truncate(client, 2)
+    daemon.kill()
+    daemon.start()
+    assert daemon.client().job(apid)["outcome"] == "succeeded"
+
+
 def test_a_refused_mapper_is_not_stored_after_all(daemon, client, disk):
     def save(client, _):
         client.ask(0x44, b"m", identity())
