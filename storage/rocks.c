@@ -12,13 +12,30 @@ enum {
     MAX_OPEN_FILES = 1024
 };
 
-/* Only a table from elsewhere can have operands that are too large together. Reading them fails. */
+/* Spares building such a value. A set may still shrink, by its repeats. */
+static bool is_surely_too_large(enum merge_operator op, const struct slice *base,
+                                const size_t *lengths, int count)
+{
+    size_t total = base != NULL ? base->len : 0;
+    for (int i = 0; i < count; i++) {
+        total += lengths[i];
+    }
+    return total > STORE_MAX_VALUE_MB * MIB && merge_appends(op) && op != MERGE_NULAPPENDSET;
+}
+
+/* Only a table written without the value limit can have operands that are too large together. */
 static char *fold(void *state, enum merge_goal goal, const struct slice *base,
                   const char *const *operands, const size_t *lengths, int count,
                   unsigned char *success, size_t *len)
 {
+    enum merge_operator op = *(const enum merge_operator *)state;
+    if (is_surely_too_large(op, base, lengths, count)) {
+        *success = 0;
+        *len = 0;
+        return memory_new(1, 1);
+    }
     struct merge merge = {0};
-    merge_start(&merge, *(const enum merge_operator *)state, goal);
+    merge_start(&merge, op, goal);
     if (base != NULL) {
         merge_add_base(&merge, *base);
     }
