@@ -9,6 +9,7 @@
 #include "api/system/files.h"
 #include "api/wire/text.h"
 #include "storage/disk_guard.h"
+#include "storage/ingestion.h"
 #include "storage/rocks_extras.h"
 #include "storage/split_keys.h"
 
@@ -70,6 +71,7 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
         options, setup.salvages_logs ? rocksdb_point_in_time_recovery
                                      : rocksdb_tolerate_corrupted_tail_records_recovery);
     rocksdb_options_set_create_if_missing(options, need == DATABASE_CREATE);
+    ingestion_prepare(options);
     database->guard = disk_guard_new(folder, options);
     database->split_keys = split_keys_new(options);
     char *problem = NULL;
@@ -264,7 +266,7 @@ bool database_ingest(struct database *database, const char *const *paths, size_t
                      struct error *error)
 {
     return check_ready(database, "commit to", error) &&
-           check_change(database, rocks_ingest(database->db, paths, count), "commit to", error);
+           check_change(database, ingestion_run(database->db, paths, count), "commit to", error);
 }
 
 bool database_flush(struct database *database, bool wait, struct error *error)

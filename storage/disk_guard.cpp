@@ -50,7 +50,8 @@ IOStatus cut_off(const std::string &path, uint64_t size)
 class Guard : public FileSystemWrapper
 {
   public:
-    explicit Guard(const char *path) : FileSystemWrapper(FileSystem::Default()), folder(path)
+    Guard(const std::shared_ptr<FileSystem> &below, const char *path)
+        : FileSystemWrapper(below), folder(path)
     {
     }
 
@@ -369,7 +370,7 @@ struct disk_guard {
 
 struct disk_guard *disk_guard_new(const char *folder, rocksdb_options_t *options)
 {
-    auto files = std::make_shared<Guard>(folder);
+    auto files = std::make_shared<Guard>(options->rep.env->GetFileSystem(), folder);
     auto *guard = new disk_guard{files, NewCompositeEnv(files)};
     options->rep.env = guard->env.get();
     options->rep.listeners.push_back(std::make_shared<StopListener>(*files));

@@ -1,8 +1,5 @@
 #include "storage/rocks_extras.h"
 
-#include <deque>
-
-#include <rocksdb/snapshot.h>
 #include <rocksdb/sst_file_reader.h>
 
 #include "storage/rocks_types.h"
@@ -22,44 +19,6 @@ struct SilentLogger : Logger {
     void Logv(const char *format, va_list arguments) override
     {
     }
-};
-
-/*
- * Before 8.9, an ingestion reads a file's first and last key without a check: an error there hides
- * the file's records from reads, or aborts. So both blocks are read beforehand, and are held in the
- * block cache, where the ingestion finds them.
- */
-class HeldEnds
-{
-  public:
-    explicit HeldEnds(const Options &options) : reader(options)
-    {
-    }
-
-    Status read(const char *path)
-    {
-        Status status = reader.Open(path);
-        if (!status.ok()) {
-            return status;
-        }
-        ReadOptions options;
-        options.pin_data = true;
-        /* A file of deletions is not searched for a value; the iterator says "incomplete". */
-        options.max_skippable_internal_keys = 1;
-        first.reset(reader.NewIterator(options));
-        last.reset(reader.NewIterator(options));
-        first->SeekToFirst();
-        last->SeekToLast();
-        for (const Status &end : {first->status(), last->status()}) {
-            status = end.ok() || end.IsIncomplete() ? status : end;
-        }
-        return status;
-    }
-
-  private:
-    SstFileReader reader;
-    std::unique_ptr<Iterator> first;
-    std::unique_ptr<Iterator> last;
 };
 
 } // namespace
@@ -98,26 +57,4 @@ char *rocks_verify_file(rocksdb_t *db, const char *path)
     SstFileReader reader(options);
     Status status = reader.Open(path);
     return problem_of(status.ok() ? reader.VerifyChecksum() : status);
-}
-
-char *rocks_ingest(rocksdb_t *db, const char *const *paths, size_t count)
-{
-    Options own_options = db->rep->GetOptions();
-    std::deque<HeldEnds> ends;
-    for (size_t i = 0; i < count; i++) {
-        Status status = ends.emplace_back(own_options).read(paths[i]);
-        if (!status.ok()) {
-            return problem_of(status);
-        }
-    }
-    IngestExternalFileOptions options;
-    options.move_files = true;
-    /* The MANIFEST has each file's sequence number, so the file need not be changed and synced. */
-    options.write_global_seqno = false;
-    /*
-     * If it sees no snapshot, RocksDB may give the files sequence number 0, and a snapshot that is
-     * taken during the ingestion then finds them appear. So there always is one.
-     */
-    ManagedSnapshot before(db->rep);
-    return problem_of(db->rep->IngestExternalFile({paths, paths + count}, options));
 }

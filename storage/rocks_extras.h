@@ -20,9 +20,6 @@ char *rocks_count_operands(rocksdb_t *db, uint64_t *count);
 /* Reads a whole SST file of the database, and checks its checksums. */
 char *rocks_verify_file(rocksdb_t *db, const char *path);
 
-/* Moves the files into the database as one step. Where they overlap, the later ones are newer. */
-char *rocks_ingest(rocksdb_t *db, const char *const *paths, size_t count);
-
 #ifdef __cplusplus
 }
 #endif

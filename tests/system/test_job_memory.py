@@ -53,6 +53,20 @@ def test_long_keys_that_differ_only_at_their_ends_stay_within_the_budget(launch)
     assert client.count(2) == 1000
 
 
+@pytest.mark.release
+def test_a_commit_holds_the_large_values_of_one_file_at_a_time(launch):
+    daemon = launch("--job-memory-mb", 8, "--block-cache-mb", 1)
+    client = daemon.client()
+    client.put(1, numbered(1))
+    code = """
+    static char zeros[4 << 20];
+    MAP { for (char i = 1; i <= 64; i++) yak_emit(&i, 1, zeros, sizeof zeros); return 0; }"""
+    before = daemon.status("VmHWM")
+    client.run(mapper(code), workers=2)
+    assert daemon.status("VmHWM") - before < 125 * 1024
+    assert client.count(2) == 64
+
+
 @pytest.mark.parametrize("filler", [b"a", b"\xff"])
 def test_spilled_keys_that_differ_only_far_in_are_merged_in_order(launch, filler):
     client = launch("--job-memory-mb", 1).client()
