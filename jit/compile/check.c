@@ -256,40 +256,6 @@ void check_imports(LLVMModuleRef module, bool is_rust)
     refuse_missing(&missing);
 }
 
-static bool is_imported(LLVMModuleRef module, const char *name)
-{
-    LLVMValueRef function = LLVMGetNamedFunction(module, name);
-    return function != NULL && LLVMIsDeclaration(function) && LLVMGetFirstUse(function) != NULL;
-}
-
-/* The free() of a bump allocator does nothing, and so takes any pointer. */
-bool check_has_own_free(LLVMModuleRef module)
-{
-    LLVMValueRef function = llvm_defined_function(module, "free");
-    for (LLVMValueRef at = NULL; function != NULL && (at = llvm_next_instruction(function, at));) {
-        if (LLVMIsALoadInst(at) || LLVMIsACallInst(at) || LLVMIsAGetElementPtrInst(at)) {
-            return true;
-        }
-    }
-    return false;
-}
-
-/* In a program, libc too would call the mapper's malloc. Here it has the worker's heap. */
-void check_no_libc_heap(LLVMModuleRef module)
-{
-    static const char *const givers[] = {
-        "strdup",         "strndup",         "wcsdup",        "asprintf", "vasprintf",
-        "__asprintf_chk", "__vasprintf_chk", "getline",       "getdelim", "__getdelim",
-        "open_memstream", "open_wmemstream", "__cxa_demangle"};
-    for (size_t i = 0; i < COUNT_OF(givers); i++) {
-        if (is_imported(module, givers[i])) {
-            port_fail("the mapper defines free, which cannot take memory from libc's %s; rename "
-                      "its allocator, or define %s too",
-                      givers[i], givers[i]);
-        }
-    }
-}
-
 void check_object(struct slice object, struct mapper_traits *traits)
 {
     const char *section = object_find_writable_code(object);

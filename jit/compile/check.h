@@ -13,10 +13,6 @@ void check_names(LLVMModuleRef module);
 void check_interface(LLVMModuleRef module, struct mapper_traits *traits);
 /* Everything else that the module uses and does not define. Run it after dead code is gone. */
 void check_imports(LLVMModuleRef module, bool is_rust);
-/* Whether it replaces libc's allocator. Ask before dead code is removed. */
-bool check_has_own_free(LLVMModuleRef module);
-/* For such a module, after dead code is gone: that it gets no memory from libc to free. */
-void check_no_libc_heap(LLVMModuleRef module);
 /* The compiled object's imports and sections, which inline assembly may have added to. */
 void check_object(struct slice object, struct mapper_traits *traits);
 

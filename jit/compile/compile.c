@@ -12,6 +12,7 @@
 #include "api/wire/text.h"
 #include "jit/compile/adapt.h"
 #include "jit/compile/aligned.h"
+#include "jit/compile/allocator.h"
 #include "jit/compile/check.h"
 #include "jit/compile/cpu.h"
 #include "jit/compile/floats.h"
@@ -167,8 +168,8 @@ void compiler_run(struct compiler *compiler, struct slice code)
     startup_add(module);
     check_interface(module, &traits);
 
+    bool has_allocator = allocator_connect(module);
     adapt_internalize(module, is_needed_by_runtime);
-    bool has_own_free = check_has_own_free(module);
     bool is_rust = llvm_is_rust(module);
     if (is_rust) {
         adapt_rust_backtraces(module);
@@ -178,8 +179,8 @@ void compiler_run(struct compiler *compiler, struct slice code)
     adapt_imports(module, is_rust);
     check_imports(module, is_rust);
     headers_check(module);
-    if (has_own_free) {
-        check_no_libc_heap(module);
+    if (has_allocator) {
+        allocator_check(module);
     }
     traits.deletes = LLVMGetNamedFunction(module, "yak_delete") != NULL;
     aligned_make_imports(module);

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 #include <yakjob/mapper.h>
 
+#include "jit/library/heap.h"
 #include "jit/library/libc.h"
 #include "jit/library/preload.h"
 #include "jit/library/substitutes.h"
@@ -128,6 +129,7 @@ void *symbols_find(const char *name, enum symbol_user user)
         }
     }
     void *substitute = substitutes_find(name);
+    substitute = substitute != NULL ? substitute : heap_find(name);
     if (substitute != NULL) {
         return substitute;
     }

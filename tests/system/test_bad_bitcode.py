@@ -141,10 +141,11 @@ CASES = {
     "two heaps": (
         lambda: mapper(
             "char heap[99]; void *malloc(size_t n) { return heap + 8; }"
-            "void free(void *p) { ((char *)p)[-1] = 1; } MAP { free(strdup(key)); return 0; }",
+            "void free(void *p) {} int argz_add(char **, size_t *, const char *);"
+            "MAP { return argz_add(&(char *){malloc(1)}, &key_len, key); }",
             "-fno-builtin",
         ),
-        "defines free, which cannot take memory from libc's strdup",
+        "replaces malloc or free, and libc's argz_add would use the server's",
     ),
     "unknown operator": (
         lambda: mapper('YAK_MERGE("SUM"); MAP { return 0; }'),
