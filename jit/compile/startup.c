@@ -60,6 +60,24 @@ static LLVMValueRef add_jump(LLVMModuleRef module, LLVMTypeRef type, LLVMValueRe
     return function;
 }
 
+/* Clang 14 defines a function that has target_clones only as NAME.ifunc. */
+static void give_plain_name(LLVMModuleRef module, LLVMValueRef function)
+{
+    const char *name = llvm_name(function);
+    const char *suffix = strrchr(name, '.');
+    if (suffix == NULL || strcmp(suffix, ".ifunc") != 0) {
+        return;
+    }
+    char *plain = memory_copy(slice_of(name, (size_t)(suffix - name)));
+    LLVMValueRef holder = llvm_find(module, plain);
+    if (holder == NULL) {
+        LLVMSetValueName2(function, plain, strlen(plain));
+    } else if (LLVMIsAFunction(holder) && LLVMIsDeclaration(holder)) {
+        llvm_replace_global(holder, function);
+    }
+    free(plain);
+}
+
 /* An ifunc is a function that a resolver picks at start-up, as target_clones does by the CPU. */
 static void resolve_ifuncs(LLVMModuleRef module, LLVMBuilderRef builder)
 {
@@ -69,8 +87,10 @@ static void resolve_ifuncs(LLVMModuleRef module, LLVMBuilderRef builder)
         LLVMSetLinkage(slot, LLVMPrivateLinkage);
         LLVMSetInitializer(slot, LLVMConstNull(pointer));
         LLVMBuildStore(builder, build_call(builder, LLVMGetGlobalIFuncResolver(ifunc)), slot);
-        llvm_replace_global(ifunc, add_jump(module, LLVMGlobalGetValueType(ifunc), slot));
+        LLVMValueRef jump = add_jump(module, LLVMGlobalGetValueType(ifunc), slot);
+        llvm_replace_global(ifunc, jump);
         LLVMEraseGlobalIFunc(ifunc);
+        give_plain_name(module, jump);
     }
 }
 

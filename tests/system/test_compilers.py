@@ -271,6 +271,19 @@ def test_a_fast_path_for_another_cpu_is_compiled_and_not_taken(client, clang, fl
     assert client.run(code).counters == {"sum": 2016, "sse2": 1}
 
 
+@pytest.mark.parametrize("clang", CLANGS)
+@pytest.mark.parametrize("language", ["c", "c++"])
+def test_callbacks_may_have_target_clones(client, clang, language):
+    client.put(1, numbered(1))
+    source = """
+    #define CLONED __attribute__((target_clones("avx2", "default")))
+    CLONED MAP { PASS; return 0; }
+    CLONED REDUCE { yak_emit(key, 1, "reduced", 7); return 0; }
+    CLONED int yak_finish(void) { yak_emit("f", 1, "", 0); return 0; }"""
+    client.run(mapper(source, clang=clang, language=language))
+    assert client.dump(2) == {b"k": b"reduced", b"f": b"reduced"}
+
+
 def test_portable_code_runs_whatever_march_it_was_built_with(client):
     client.put(1, numbered(3))
     source = """
