@@ -28,7 +28,7 @@ struct rule {
 #define IS(argument, value) {argument, SCMP_CMP_EQ, value, 0}
 #define MASKED(argument, mask, value) {argument, SCMP_CMP_MASKED_EQ, mask, value}
 
-/* Any call that is neither here nor in `refused`, and any of another ABI, kills the process. */
+/* Any call that is in none of these lists, and any of another ABI, kills the process. */
 static const struct rule allowed[] = {
     /* The channel and the log. */
     {SCMP_SYS(recvmsg), 1, {IS(0, CHANNEL_SOCKET_FD)}},
@@ -78,7 +78,6 @@ static const struct rule refused[] = {
     {SCMP_SYS(statx), 0, {{0}}},
     {SCMP_SYS(readlink), 0, {{0}}},
     {SCMP_SYS(getcwd), 0, {{0}}},
-    {SCMP_SYS(lseek), 0, {{0}}},
     {SCMP_SYS(ioctl), 0, {{0}}},
     /* perror would like a stream of its own. */
     {SCMP_SYS(dup), 0, {{0}}},
@@ -86,6 +85,11 @@ static const struct rule refused[] = {
     {SCMP_SYS(sched_getaffinity), 0, {{0}}},
     /* std::promise wakes its waiters, of which there are none. */
     {SCMP_SYS(futex), 1, {IS(1, FUTEX_WAKE)}},
+};
+
+/* These fail with ESPIPE, as they would on the log's pipe. dprintf gives up on any other error. */
+static const struct rule unseekable[] = {
+    {SCMP_SYS(lseek), 0, {{0}}},
 };
 
 static const struct rule forbidden_once_sealed[] = {
@@ -200,6 +204,7 @@ void sandbox_enter(uint64_t memory_mb, uint64_t allowance)
                                      SCMP_A0(SCMP_CMP_EQ, (scmp_datum_t)getpid()),
                                      SCMP_A2(SCMP_CMP_EQ, SIGABRT)));
     filter_add(filter, SCMP_ACT_ERRNO(EACCES), refused, COUNT_OF(refused));
+    filter_add(filter, SCMP_ACT_ERRNO(ESPIPE), unseekable, COUNT_OF(unseekable));
     filter_load(filter);
 }
 

@@ -1,0 +1,25 @@
+"""Library calls that need the worker's help to succeed inside the sandbox."""
+
+import pytest
+
+from harness import mapper, numbered
+
+pytestmark = pytest.mark.release
+
+
+@pytest.fixture
+def run(client):
+    """Runs statements as the body of yak_map, on one record."""
+    client.put(1, numbered(1))
+
+    def run_body(headers, body, *flags, **how):
+        includes = "".join(f"#include <{header}>\n" for header in headers)
+        source = f"{includes}MAP {{ {body}; return 0; }}"
+        return client.run(mapper(source, "-D_GNU_SOURCE", *flags, **how))
+
+    return run_body
+
+
+def test_dprintf_writes_to_the_log(client, run):
+    entry = run([], r'yak_count("written", dprintf(1, "out\n") + dprintf(2, "%d\n", 42))')
+    assert (entry.counters, client.log(entry.apid)) == ({"written": 7}, "out\n42\n")
