@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <malloc.h>
+#include <sys/mman.h>
 
 #include "api/wire/search.h"
 #include "jit/sandbox/port.h"
@@ -63,6 +64,22 @@ static void *checked_memalign(size_t alignment, size_t size)
 static void *checked_valloc(size_t size)
 {
     return checked(valloc(size), true);
+}
+
+/* The sandbox allows only plain private memory. No other process could share a mapping. */
+static void *plain_mmap(void *address, size_t size, int protection, int flags, int fd, off_t offset)
+{
+    const int hints =
+        MAP_POPULATE | MAP_NONBLOCK | MAP_STACK | MAP_LOCKED | MAP_DENYWRITE | MAP_EXECUTABLE;
+    if ((flags & MAP_ANONYMOUS) == 0) {
+        return mmap(address, size, protection, flags, fd, offset);
+    }
+    /* As on a machine that has set no huge pages aside. */
+    if ((flags & MAP_HUGETLB) != 0) {
+        errno = ENOMEM;
+        return MAP_FAILED;
+    }
+    return mmap(address, size, protection, (flags & ~(hints | MAP_TYPE)) | MAP_PRIVATE, fd, offset);
 }
 
 /* Stands for atexit and its relatives: workers are killed, so their handlers would never run. */
@@ -131,6 +148,8 @@ static const struct {
     {"posix_memalign", checked_posix_memalign},
     {"memalign", checked_memalign},
     {"valloc", checked_valloc},
+    {"mmap", plain_mmap},
+    {"mmap64", plain_mmap},
     {"memmem", search_bytes},
     {"atexit", do_nothing},
     {"at_quick_exit", do_nothing},

@@ -23,3 +23,14 @@ def run(client):
 def test_dprintf_writes_to_the_log(client, run):
     entry = run([], r'yak_count("written", dprintf(1, "out\n") + dprintf(2, "%d\n", 42))')
     assert (entry.counters, client.log(entry.apid)) == ({"written": 7}, "out\n42\n")
+
+
+def test_anonymous_mmap_takes_hints(run):
+    body = """
+    int kinds[] = {MAP_PRIVATE | MAP_POPULATE, MAP_PRIVATE | MAP_STACK | MAP_NORESERVE, MAP_SHARED,
+                   MAP_PRIVATE | MAP_HUGETLB};
+    for (int i = 0; i < 4; i++) {
+        char *pages = mmap(NULL, 2 << 20, PROT_READ | PROT_WRITE, MAP_ANONYMOUS | kinds[i], -1, 0);
+        yak_count(pages == MAP_FAILED ? "failed" : "mapped", pages == MAP_FAILED || ++pages[9999]);
+    }"""
+    assert run(["sys/mman.h"], body).counters == {"mapped": 3, "failed": 1}
