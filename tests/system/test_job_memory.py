@@ -106,6 +106,19 @@ def test_a_mapper_has_its_own_limit_for_any_number_of_workers(client, workers):
     assert "out of memory: the limit is 32 MB" in entry["error"]
 
 
+@pytest.mark.release
+@pytest.mark.parametrize("workers", [1, 64])
+def test_the_largest_records_take_none_of_the_mappers_memory(client, workers):
+    client.put(1, {b"large": b"x" * (63 << 20)})
+    limit = {"yak.memory-mb": 8}
+    for more, params in [
+        ("", limit),
+        ("yak_lookup(1, key, key_len, &value, &value_len);", {**limit, "yak.lookup": 1}),
+    ]:
+        code = mapper(f"void *volatile p; MAP {{ {more} PASS; p = malloc(7 << 20); return 0; }}")
+        assert client.run(code, 1, 2, workers, params)["records_out"] == 1
+
+
 def test_large_and_small_values_of_one_key_keep_their_order(client):
     values = [bytes([65 + i]) * size for i, size in enumerate([3, 70000, 5, 7, 65536, 65535, 1])]
     client.put(1, {b"k": b""})

@@ -4,9 +4,13 @@
 
 #include "jit/channel/report.h"
 #include "jobd/jobs/map/blame.h"
+#include "storage/change.h"
 
-/* The input window, the look-up cache, and slack for arrays that are growing. */
+/* The look-up cache, and slack for arrays that are growing. */
 #define RUNTIME_ALLOWANCE (64 * MIB)
+#define LARGEST_RECORD (CHANGE_MAX_KEY_SIZE + CHANGE_MAX_VALUE_SIZE)
+/* An arena grows to a quarter more than it needs. */
+#define LARGEST_RECORD_IN_ARENA (LARGEST_RECORD + LARGEST_RECORD / 4)
 enum {
     MAX_KILLS = 8,
     SORT_TIMEOUT_MS = 60000
@@ -201,6 +205,17 @@ static void log_to_job(void *job, struct slice text)
     journal_log(&((struct job *)job)->journal, text);
 }
 
+/* The thread budget shrinks as workers are added, so single records have room of their own. */
+static size_t allowance_of(const struct map *map)
+{
+    size_t input = LARGEST_RECORD + 2 * LANE_CHUNK_BYTES;
+    size_t output = map->shuffle.thread_budget + LARGEST_RECORD_IN_ARENA;
+    /* An answer is received, and then copied into the cache. */
+    size_t lookups = map->lookup_tables.len > 0 ? LARGEST_RECORD + LARGEST_RECORD_IN_ARENA : 0;
+    size_t program = map->parameters.len + 4 * map->program->object.len;
+    return RUNTIME_ALLOWANCE + input + output + lookups + program;
+}
+
 static bool hire(struct lane *lane, struct error *error)
 {
     if (lane->worker != NULL) {
@@ -210,8 +225,7 @@ static bool hire(struct lane *lane, struct error *error)
     struct job *job = map->job;
     struct worker_watch watch = {&job->stop, (int64_t)map->record_timeout_ms, SORT_TIMEOUT_MS,
                                  log_to_job, job};
-    size_t allowance = map->shuffle.thread_budget + RUNTIME_ALLOWANCE + map->parameters.len +
-                       4 * map->program->object.len;
+    size_t allowance = allowance_of(map);
     const char *role = map->program->traits.needs_extras ? "run-with-extras" : "run";
     lane->worker =
         worker_start(job->server->config.worker, role, map->memory_mb, allowance, watch, error);
