@@ -146,9 +146,16 @@ bool symbols_need_extras(const char *name)
     return (library != NULL && library->is_extra) || preload_is_needed_for(name);
 }
 
+/* simdjson's functions on plain bytes. They use no class, and their header adds no code. */
+static bool fits_any_header(const char *name)
+{
+    return strcmp(name, "_ZN8simdjson13validate_utf8EPKcm") == 0 ||
+           strcmp(name, "_ZN8simdjson6minifyEPKcmPcRm") == 0;
+}
+
 const char *symbols_header_md5(const char *name, const char **library_name)
 {
-    const struct library *library = library_of(name);
+    const struct library *library = fits_any_header(name) ? NULL : library_of(name);
     *library_name = library != NULL ? library->name : NULL;
     return library != NULL ? library->header_md5 : NULL;
 }

@@ -21,7 +21,7 @@ void symbols_open(bool with_extras);
 void *symbols_find(const char *name, enum symbol_user user);
 /* Whether a mapper that imports this name needs the extra libraries, or preload_run. */
 bool symbols_need_extras(const char *name);
-/* If the name is from a library that only one header fits, the MD5 of that header; else NULL. */
+/* If only one header of its library fits the name, the MD5 of that header; else NULL. */
 const char *symbols_header_md5(const char *name, const char **library_name);
 /* Whether the system's libraries have it, provided or not. */
 bool symbols_in_system(const char *name);

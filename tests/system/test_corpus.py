@@ -135,10 +135,25 @@ def test_the_python_client_builds_for_the_libraries_too(tmp_path, client):
     assert client.run(yakjob.compile_mapper(tmp_path / "m.cpp", ["-O0"])).counters == {"7": 1}
 
 
+def test_simdjsons_functions_on_plain_bytes_need_no_code_from_its_header(client):
+    source = """
+    #include <simdjson.h>
+    MAP {
+        char small[99];
+        size_t len;
+        if (simdjson::minify(value, value_len, small, len)) return 1;
+        yak_emit(key, key_len, small, len);
+        return !simdjson::validate_utf8(value, value_len);
+    }"""
+    client.put(1, {b"k": b'[ 1, "a b" ]'})
+    client.run(mapper(source, "-gline-tables-only", language="c++"))
+    assert client.dump(2) == {b"k": b'[1,"a b"]'}
+
+
 def test_simdjson_needs_the_servers_own_header(tmp_path, client):
     (tmp_path / "simdjson.h").write_text(
-        "namespace simdjson { bool validate_utf8(const char *, size_t) noexcept;"
-        "inline bool check(const char *text) { return validate_utf8(text, 1); } }"
+        "namespace simdjson { char *builtin_implementation();"
+        "inline bool check(const char *text) { return *builtin_implementation() == *text; } }"
     )
     source = '#include "simdjson.h"\nMAP { return simdjson::check(key); }'
     with pytest.raises(Refused, match="libsimdjson.*do not show that library's header"):
