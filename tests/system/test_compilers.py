@@ -141,6 +141,8 @@ def test_callbacks_and_the_operator_may_be_aliases(client, level):
         (["-ffast-math"], 0),
         (["-frounding-math"], 0),
         (["-mfma"], 2**-60),
+        (["-mfma", "-ffp-contract=fast"], 2**-60),
+        (["-mfma", "-ffp-contract=fast", "-O0"], 0),
         (["-mfma", "-frounding-math"], 2**-60),
     ],
     ids=str,
@@ -157,6 +159,30 @@ def test_a_multiply_and_an_add_are_fused_only_if_the_clients_target_fuses(client
     }"""
     client.run(mapper(source, *flags))
     assert client.dump(2) == {b"k": f64(result)}
+
+
+@pytest.mark.parametrize("difference, sign", [("a * a - b", 1), ("b - a * a", -1)])
+def test_a_contracted_difference_keeps_its_sign(client, difference, sign):
+    client.put(1, {b"k": f64(1 + 2**-30) + f64(1 + 2**-29)})
+    source = f"""
+    MAP {{
+        double a, b;
+        memcpy(&a, value, 8);
+        memcpy(&b, value + 8, 8);
+        yak_emit_f64(key, key_len, {difference});
+        return 0;
+    }}"""
+    client.run(mapper(source, "-mfma", "-ffp-contract=fast"))
+    assert client.dump(2) == {b"k": f64(sign * 2**-60)}
+
+
+def test_fast_math_leaves_a_library_call_a_call(client):
+    client.put(1, {b"k": f64(1.1)})
+    source = """
+    #include <math.h>
+    MAP { double x; memcpy(&x, value, 8); yak_emit_f64(key, key_len, pow(x, 17)); return 0; }"""
+    client.run(mapper(source, "-O0", "-ffast-math"))
+    assert client.dump(2) == {b"k": f64(1.1**17)}
 
 
 LINKING = """
