@@ -1,5 +1,6 @@
 /* Turns a mapper's source into bitcode with the compilers on this machine. */
 #include <errno.h>
+#include <regex.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <sys/wait.h>
@@ -145,6 +146,16 @@ static bool mentions(const struct build *build, const char *text)
     return slice_contains(buffer_slice(&build->client->code), slice_of_text(text));
 }
 
+static bool flags_mention(const struct build *build, const char *text)
+{
+    for (const char *const *flag = build->flags; flag != NULL && *flag != NULL; flag++) {
+        if (strstr(*flag, text) != NULL) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static bool compile_c(const struct build *build, struct error *error)
 {
     const char *language = language_of(build->path) == C ? "c" : "c++";
@@ -163,7 +174,7 @@ static bool compile_c(const struct build *build, struct error *error)
     char *arguments[MAX_ARGUMENTS] = {0};
     size_t count = append(arguments, 0, command);
     /* The server has no libfmt to link with. */
-    if (!mentions(build, "FMT_HEADER_ONLY")) {
+    if (!mentions(build, "FMT_HEADER_ONLY") && !flags_mention(build, "FMT_HEADER_ONLY")) {
         arguments[count++] = "-DFMT_HEADER_ONLY=";
     }
     /* RapidJSON 1.1.0 has an invalid member that nothing uses, which clang 19 and later refuse. */
@@ -192,6 +203,21 @@ static bool compile_rust_module(const struct build *build, struct error *error)
     return ok;
 }
 
+/* Whether the source declares `mod yakjob`, other than in a line comment. */
+static bool has_own_module(const struct build *build)
+{
+    regex_t declaration;
+    if (regcomp(&declaration, "^(/?[^/])*\\bmod\\s+yakjob\\s*[{;]",
+                REG_EXTENDED | REG_NEWLINE | REG_NOSUB) != 0) {
+        memory_exhausted();
+    }
+    char *source = memory_copy(buffer_slice(&build->client->code));
+    bool found = regexec(&declaration, source, 0, NULL, 0) == 0;
+    free(source);
+    regfree(&declaration);
+    return found;
+}
+
 /* A mapper with a module of that name keeps it, since the crate would make the name ambiguous. */
 static bool compile_rust(const struct build *build, struct error *error)
 {
@@ -207,7 +233,7 @@ static bool compile_rust(const struct build *build, struct error *error)
                                    "--emit=llvm-bc,link",
                                    NULL};
     const char *const with_module[] = {"--extern=yakjob", "-L", build->scratch, NULL};
-    bool offers_module = !mentions(build, "mod yakjob");
+    bool offers_module = !has_own_module(build);
     char *arguments[MAX_ARGUMENTS] = {0};
     size_t count = append(arguments, 0, command);
     count = append(arguments, count, offers_module ? with_module : NULL);

@@ -135,6 +135,13 @@ def test_the_python_client_builds_for_the_libraries_too(tmp_path, client):
     assert client.run(yakjob.compile_mapper(tmp_path / "m.cpp", ["-O0"])).counters == {"7": 1}
 
 
+def test_flags_may_define_what_the_command_would(tmp_path, daemon):
+    (tmp_path / "m.c").write_text("int number;")
+    flags = ["--cflag", "-DFMT_HEADER_ONLY", "--cflag", "-Werror"]
+    daemon.cli("compile", tmp_path / "m.c", tmp_path / "m.bc", *flags)
+    assert yakjob.compile_mapper(tmp_path / "m.c", flags[1::2])
+
+
 def test_simdjsons_functions_on_plain_bytes_need_no_code_from_its_header(client):
     source = """
     #include <simdjson.h>

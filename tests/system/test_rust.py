@@ -108,3 +108,15 @@ def test_a_mapper_may_have_its_own_module_of_that_name(daemon, client, tmp_path)
     client.put(1, {b"k": b"v"})
     daemon.cli("run", tmp_path / "m.rs", 1, 1)
     assert client.scan(1) == []
+
+
+def test_a_similar_name_or_a_comment_does_not_hide_the_crate(tmp_path):
+    (tmp_path / "m.rs").write_text(
+        """
+        // mod yakjob;
+        mod yakjob_extras {}
+        yakjob::export!(map);
+        fn map(_: &[u8], _: &[u8]) -> yakjob::Result { Ok(()) }"""
+    )
+    command(tmp_path, "compile", "m.rs", "m.bc", check=True)
+    assert yakjob.compile_mapper(tmp_path / "m.rs")

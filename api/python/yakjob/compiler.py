@@ -1,6 +1,7 @@
 """Turns a mapper's source into bitcode with the compilers on this machine."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -14,6 +15,8 @@ Mapper = Union[bytes, str, "os.PathLike[str]"]
 
 OLDEST_CLANG, NEWEST_CLANG = 14, 22
 LANGUAGES = {".c": "c", ".cpp": "c++", ".cc": "c++", ".cxx": "c++", ".rs": "rust"}
+# A declaration of `mod yakjob`, other than in a line comment.
+OWN_MODULE = re.compile(rb"^(/?[^/\n])*\bmod\s+yakjob\s*[{;]", re.MULTILINE)
 
 
 def _clang(llvm: int) -> str:
@@ -39,7 +42,7 @@ def _rust_command(path: Path, source: bytes, scratch: Path) -> list[str]:
     rustc = ["rustc", "--edition=2021", "-O", "-Cdebuginfo=1", "-Cpanic=abort"]
     rustc += ["--out-dir", str(scratch)]
     # A mapper with a module of that name keeps it, since the crate would make the name ambiguous.
-    if b"mod yakjob" not in source:
+    if not OWN_MODULE.search(source):
         module = Path(__file__).with_name("yakjob.rs")
         _run([*rustc, "--crate-type=rlib", str(module)], path, scratch)
         rustc += ["--extern=yakjob", "-L", str(scratch)]
@@ -47,7 +50,10 @@ def _rust_command(path: Path, source: bytes, scratch: Path) -> list[str]:
     return [*rustc, "--crate-name=mapper", "-Clto", "--crate-type=staticlib", "--emit=llvm-bc,link"]
 
 
-def _clang_command(language: str, source: bytes, scratch: Path, llvm: int) -> list[str]:
+def _clang_command(
+    language: str, source: bytes, flags: Sequence[str], scratch: Path, llvm: int
+) -> list[str]:
+    configures_fmt = b"FMT_HEADER_ONLY" in source or any("FMT_HEADER_ONLY" in str(f) for f in flags)
     (scratch / "yakjob").mkdir()
     shutil.copy(Path(__file__).with_name("mapper.h"), scratch / "yakjob")
     return [
@@ -61,7 +67,7 @@ def _clang_command(language: str, source: bytes, scratch: Path, llvm: int) -> li
         "-emit-llvm",
         "-Werror=implicit-function-declaration",
         # The server has no libfmt to link with.
-        *([] if b"FMT_HEADER_ONLY" in source else ["-DFMT_HEADER_ONLY="]),
+        *([] if configures_fmt else ["-DFMT_HEADER_ONLY="]),
         # RapidJSON 1.1.0 has an invalid member that nothing uses, which clang 19 and later refuse.
         *(["-fdelayed-template-parsing"] if b"rapidjson/" in source else []),
         "-I",
@@ -93,6 +99,6 @@ def compile_mapper(mapper: Mapper, flags: Sequence[str] = (), *, llvm: int = NEW
         if language == "rust":
             command = _rust_command(path, source, scratch)
         else:
-            command = _clang_command(language, source, scratch, llvm)
+            command = _clang_command(language, source, flags, scratch, llvm)
         _run([*command, *flags, str(path.absolute())], path, scratch)
         return (scratch / "mapper.bc").read_bytes()
