@@ -1,9 +1,11 @@
 #include "jit/compile/adapt.h"
 
 #include <llvm-c/Comdat.h>
+#include <sys/syscall.h>
 
 #include "api/wire/memory.h"
 #include "jit/compile/llvm.h"
+#include "jit/library/substitutes.h"
 #include "jit/library/symbols.h"
 
 enum {
@@ -95,8 +97,26 @@ static void redeclare(LLVMModuleRef module, LLVMValueRef import)
     LLVMDeleteFunction(import);
 }
 
+static bool is_only_for_futexes(LLVMValueRef system_call)
+{
+    for (LLVMUseRef use = LLVMGetFirstUse(system_call); use != NULL; use = LLVMGetNextUse(use)) {
+        LLVMValueRef call = LLVMGetUser(use);
+        LLVMValueRef number = LLVMIsACallInst(call) || LLVMIsAInvokeInst(call)
+                                  ? LLVMIsAConstantInt(LLVMGetOperand(call, 0))
+                                  : NULL;
+        if (number == NULL || LLVMGetIntTypeWidth(LLVMTypeOf(number)) > 64 ||
+            LLVMConstIntGetZExtValue(number) != SYS_futex) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static void adapt_import(LLVMModuleRef module, LLVMValueRef import, bool is_rust)
 {
+    if (strcmp(llvm_name(import), "syscall") == 0 && is_only_for_futexes(import)) {
+        LLVMSetValueName2(import, SUBSTITUTES_FUTEX_NAME, strlen(SUBSTITUTES_FUTEX_NAME));
+    }
     const char *name = llvm_name(import);
     bool provided = symbols_find(name, is_rust ? SYMBOL_FOR_RUST : SYMBOL_FOR_MAPPER) != NULL;
     if (provided) {
@@ -173,6 +193,16 @@ static void trap_before(LLVMModuleRef module, LLVMValueRef unreachable)
     LLVMDisposeBuilder(builder);
 }
 
+/* Two calls that never return, if merged into one, would have the source line of neither. */
+static void keep_apart(LLVMModuleRef module, LLVMValueRef last)
+{
+    if (last != NULL && LLVMIsACallInst(last)) {
+        LLVMAddCallSiteAttribute(last, LLVM_WHOLE_FUNCTION,
+                                 LLVMCreateEnumAttribute(LLVMGetModuleContext(module),
+                                                         llvm_attribute_kind("nomerge"), 0));
+    }
+}
+
 static void adapt_instructions(LLVMModuleRef module, LLVMBasicBlockRef block)
 {
     for (LLVMValueRef at = LLVMGetFirstInstruction(block), next; at != NULL; at = next) {
@@ -181,6 +211,7 @@ static void adapt_instructions(LLVMModuleRef module, LLVMBasicBlockRef block)
             LLVMReplaceAllUsesWith(at, LLVMGetOperand(at, 0));
             LLVMInstructionEraseFromParent(at);
         } else if (LLVMIsAUnreachableInst(at)) {
+            keep_apart(module, LLVMGetPreviousInstruction(at));
             trap_before(module, at);
         }
     }

@@ -5,7 +5,7 @@
 /* Each name stands between two spaces, and also allows its variants; see plain_name. */
 static const char names[] =
     /* Allocation, beside the functions in substitutes.c. */
-    " free malloc_usable_size malloc_trim mallinfo mallinfo2 mallopt munmap getpagesize"
+    " free malloc_usable_size malloc_trim mallinfo mallinfo2 mallopt mremap munmap getpagesize"
     " sysconf _obstack_allocated_p _obstack_begin _obstack_begin_1 _obstack_free _obstack_newchunk"
     " _obstack_memory_used obstack_free obstack_printf obstack_vprintf"
     /* Memory and strings. */

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <malloc.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "api/wire/search.h"
 #include "jit/sandbox/port.h"
@@ -66,6 +67,11 @@ static void *checked_valloc(size_t size)
     return checked(valloc(size), true);
 }
 
+static void *checked_pvalloc(size_t size)
+{
+    return checked(pvalloc(size), true);
+}
+
 /* The sandbox allows only plain private memory. No other process could share a mapping. */
 static void *plain_mmap(void *address, size_t size, int protection, int flags, int fd, off_t offset)
 {
@@ -80,6 +86,30 @@ static void *plain_mmap(void *address, size_t size, int protection, int flags, i
         return MAP_FAILED;
     }
     return mmap(address, size, protection, (flags & ~(hints | MAP_TYPE)) | MAP_PRIVATE, fd, offset);
+}
+
+/* MADV_DONTNEED zeroes pages. Advice that a kernel is free to ignore is ignored. */
+static int plain_madvise(void *address, size_t size, int advice)
+{
+    switch (advice) {
+    case MADV_DONTNEED:
+    case MADV_HUGEPAGE:
+        return madvise(address, size, advice);
+    case MADV_NORMAL:
+    case MADV_RANDOM:
+    case MADV_SEQUENTIAL:
+    case MADV_WILLNEED:
+    case MADV_FREE:
+    case MADV_NOHUGEPAGE:
+    case MADV_DONTFORK:
+    case MADV_DOFORK:
+    case MADV_DONTDUMP:
+    case MADV_DODUMP:
+        return 0;
+    default:
+        errno = EINVAL;
+        return -1;
+    }
 }
 
 /* Stands for atexit and its relatives: workers are killed, so their handlers would never run. */
@@ -98,13 +128,29 @@ void substitutes_catch_exit(void)
     on_exit(fail_on_exit, NULL);
 }
 
-/* libc would take a zone whose file it cannot read for UTC, and give wrong times in silence. */
-static void check_zone(const char *zone)
+/*
+ * libc would take a zone whose file it cannot read for UTC, and give wrong times in silence.
+ * Returns a spelling of the zone that needs no file.
+ */
+static const char *checked_zone(const char *zone)
 {
-    static const char *const known[] = {"", "UTC", "UTC0", "GMT", "GMT0"};
-    for (size_t i = 0; i < COUNT_OF(known); i++) {
-        if (strcmp(zone, known[i]) == 0) {
-            return;
+    static const char *const plain[] = {"", "UTC", "UTC0", "GMT", "GMT0"};
+    static const struct {
+        const char *file;
+        const char *zone;
+    } files[] = {{"UTC", "UTC"},   {"UCT", "UTC"},   {"Universal", "UTC"},
+                 {"Zulu", "UTC"},  {"GMT", "GMT"},   {"GMT0", "GMT"},
+                 {"GMT+0", "GMT"}, {"GMT-0", "GMT"}, {"Greenwich", "GMT"}};
+    for (size_t i = 0; i < COUNT_OF(plain); i++) {
+        if (strcmp(zone, plain[i]) == 0) {
+            return zone;
+        }
+    }
+    const char *file = zone + (zone[0] == ':');
+    file += strncmp(file, "Etc/", 4) == 0 ? 4 : 0;
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        if (strcmp(file, files[i].file) == 0) {
+            return files[i].zone;
         }
     }
     port_fail("it set TZ to %s, and a mapper has no time zone but UTC", zone);
@@ -112,18 +158,12 @@ static void check_zone(const char *zone)
 
 static int checked_setenv(const char *name, const char *value, int overwrite)
 {
-    if (strcmp(name, "TZ") == 0) {
-        check_zone(value);
-    }
-    return setenv(name, value, overwrite);
+    return setenv(name, strcmp(name, "TZ") == 0 ? checked_zone(value) : value, overwrite);
 }
 
 static int checked_putenv(char *setting)
 {
-    if (strncmp(setting, "TZ=", 3) == 0) {
-        check_zone(setting + 3);
-    }
-    return putenv(setting);
+    return strncmp(setting, "TZ=", 3) == 0 ? checked_setenv("TZ", setting + 3, 1) : putenv(setting);
 }
 
 /* std::string::_M_replace_cold: replaces bytes in place, with new ones from the same string. */
@@ -148,6 +188,8 @@ static const struct {
     {"posix_memalign", checked_posix_memalign},
     {"memalign", checked_memalign},
     {"valloc", checked_valloc},
+    {"pvalloc", checked_pvalloc},
+    {"madvise", plain_madvise},
     {"mmap", plain_mmap},
     {"mmap64", plain_mmap},
     {"memmem", search_bytes},
@@ -161,6 +203,9 @@ static const struct {
     {"quick_exit", fail_on_exit},
     {"setenv", checked_setenv},
     {"putenv", checked_putenv},
+    /* There is no other thread to yield to. */
+    {"sched_yield", do_nothing},
+    {SUBSTITUTES_FUTEX_NAME, syscall},
     {"__cpu_model", cpu_model},
     {"__cpu_features2", cpu_features},
     {"__cpu_indicator_init", cpu_init},

@@ -79,6 +79,8 @@ static const struct rule refused[] = {
     {SCMP_SYS(readlink), 0, {{0}}},
     {SCMP_SYS(getcwd), 0, {{0}}},
     {SCMP_SYS(ioctl), 0, {{0}}},
+    /* There is no standard input, which std::cin learns by reading. */
+    {SCMP_SYS(read), 1, {IS(0, STDIN_FILENO)}},
     /* perror would like a stream of its own. */
     {SCMP_SYS(dup), 0, {{0}}},
     /* sysconf counts processors. */

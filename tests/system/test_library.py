@@ -34,3 +34,42 @@ def test_anonymous_mmap_takes_hints(run):
         yak_count(pages == MAP_FAILED ? "failed" : "mapped", pages == MAP_FAILED || ++pages[9999]);
     }"""
     assert run(["sys/mman.h"], body).counters == {"mapped": 3, "failed": 1}
+
+
+def test_utc_has_other_names(client, run):
+    body = """
+    char text[99], setting[] = "TZ=:Etc/GMT";
+    setenv("TZ", "Etc/UTC", 1);
+    for (int i = 0; i < 2; i++, putenv(setting)) {
+        strftime(text, sizeof text, "%H %Z", localtime(&(time_t){7200}));
+        puts(text);
+    }"""
+    assert client.log(run(["time.h"], body).apid) == "02 UTC\n02 GMT\n"
+
+
+def test_mappings_may_be_resized_and_advised(run):
+    body = """
+    char *pages = mmap(NULL, 8192, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    memset(pages, 7, 8192);
+    pages = mremap(pages, 8192, 1 << 20, MREMAP_MAYMOVE);
+    yak_count("errors", madvise(pages, 4096, MADV_DONTNEED) + madvise(pages, 8192, MADV_RANDOM));
+    yak_count("sum", pages[0] + pages[4096] + pages[99999])"""
+    assert run(["sys/mman.h"], body).counters == {"errors": 0, "sum": 7}
+
+
+@pytest.mark.parametrize("level", ["-O0", "-O2"])
+def test_there_is_no_thread_to_notify_or_yield_to(run, level):
+    body = """
+    static std::atomic<int> flag;
+    flag = 5;
+    flag.notify_all();
+    flag.wait(0);
+    std::this_thread::yield();
+    yak_count("flag", flag)"""
+    entry = run(["atomic", "thread"], body, level, "-std=c++20", language="c++")
+    assert entry.counters == {"flag": 5}
+
+
+def test_reading_cin_fails_the_stream(run):
+    body = 'int number; yak_count("failed", !(std::cin >> number))'
+    assert run(["iostream"], body, language="c++").counters == {"failed": 1}

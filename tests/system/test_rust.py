@@ -120,3 +120,23 @@ def test_a_similar_name_or_a_comment_does_not_hide_the_crate(tmp_path):
     )
     command(tmp_path, "compile", "m.rs", "m.bc", check=True)
     assert yakjob.compile_mapper(tmp_path / "m.rs")
+
+
+def test_each_of_several_unwraps_has_its_line(client, tmp_path):
+    (tmp_path / "m.rs").write_text(
+        """yakjob::export!(map);
+        fn map(key: &[u8], value: &[u8]) -> yakjob::Result {
+            let text = std::str::from_utf8(value)?;
+            let shown = match key {
+                b"5" => text.parse::<i32>().unwrap().to_string(),
+                b"6" => text.parse::<f64>().unwrap().to_string(),
+                _ => text.parse::<bool>().unwrap().to_string(),
+            };
+            yakjob::emit(key, shown);
+            Ok(())
+        }"""
+    )
+    client.put(1, {b"5": b"x", b"6": b"x", b"7": b"x"})
+    entry = client.run(yakjob.compile_mapper(tmp_path / "m.rs"), params={"yak.max-bad-records": 3})
+    causes = client.bad_records(entry.apid)
+    assert [causes[key].split()[-1] for key in sorted(causes)] == ["m.rs:5", "m.rs:6", "m.rs:7"]
