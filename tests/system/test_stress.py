@@ -28,8 +28,9 @@ def run(launch, kills, seconds):
     assert WITHOUT or not stress.missing()
 
 
+@pytest.mark.release
 def test_everything_at_once_with_kills(launch):
-    run(launch, kills=True, seconds=20)
+    run(launch, kills=True, seconds=30)
 
 
 @pytest.mark.concurrent

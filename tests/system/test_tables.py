@@ -264,6 +264,7 @@ def test_a_table_is_described_while_its_operator_changes(launch):
     assert answers_during(lambda: client.info(1) and daemon.metrics(), daemon.client(), *change) > 3
 
 
+@pytest.mark.release
 def test_a_key_with_operands_in_two_files_under_an_older_range_deletion(daemon, client):
     """Snapshots keep the deletion and the operands apart. A compaction cuts files at 64 MB."""
     client.open(1, MergeOperator="APPEND", CompressionMode="NONE")
