@@ -203,6 +203,15 @@ def test_a_truncate_does_not_take_a_jobs_success_with_it(daemon, client, disk):
     assert daemon.client().job(apid)["outcome"] == "succeeded"
 
 
+def test_a_write_that_cannot_be_taken_back_yet_says_so(client, disk):
+    prepare(client, 1)
+    with disk.failing(2, errno.EIO, lasts=True), pytest.raises(Refused, match="may yet appear"):
+        client.put(1, SMALL, flags=2)
+    assert disk.failed_call() == "sync /tables/N/N.log"
+    client.put(1, {b"after": b""})
+    assert_holds(client, 1, OLD | {b"after": b""}, disk)
+
+
 def test_a_refused_mapper_is_not_stored_after_all(daemon, client, disk):
     def save(client, _):
         client.ask(0x44, b"m", identity())
