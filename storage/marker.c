@@ -2,6 +2,7 @@
 
 #include "api/system/files.h"
 #include "storage/batch.h"
+#include "storage/get.h"
 #include "storage/store_private.h"
 
 enum origin {

@@ -4,7 +4,6 @@
 
 #include "api/wire/text.h"
 #include "storage/rocks_extras.h"
-#include "storage/store.h"
 #include "storage/value_sizes.h"
 
 enum {

@@ -3,6 +3,11 @@
 
 #include "storage/merge.h"
 
+/* RocksDB's files and our chunks have 32-bit lengths. A chunk has a few other records besides. */
+enum {
+    STORE_MAX_VALUE_MB = 4000
+};
+
 enum compression {
     COMPRESSION_NONE,
     COMPRESSION_SNAPPY,

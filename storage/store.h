@@ -9,11 +9,6 @@
 struct store;
 struct table;
 
-/* RocksDB's files and our chunks have 32-bit lengths. A chunk has a few other records besides. */
-enum {
-    STORE_MAX_VALUE_MB = 4000
-};
-
 struct store_limits {
     size_t block_cache_bytes;
     size_t chunk_cache_bytes;

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/wire/text.h"
+#include "storage/get.h"
 #include "storage/store_private.h"
 #include "storage/value_sizes.h"
 

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "jobd/requests/handlers.h"
+#include "storage/get.h"
 #include "storage/table.h"
 
 /* The sockets that take a request. */

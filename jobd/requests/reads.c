@@ -1,5 +1,6 @@
 #include "jobd/requests/handlers.h"
 #include "storage/cursor.h"
+#include "storage/get.h"
 #include "storage/splits.h"
 #include "storage/table.h"
 

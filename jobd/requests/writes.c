@@ -6,6 +6,7 @@
 #include "jobd/requests/handlers.h"
 #include "storage/batch.h"
 #include "storage/cursor.h"
+#include "storage/get.h"
 
 /* Applies the batch if all went well so far, and frees it. */
 static bool finish(const struct exchange *exchange, struct batch *batch, bool ok,

@@ -7,6 +7,7 @@
 #include "storage/batch.h"
 #include "storage/cursor.h"
 #include "storage/disk_guard.h"
+#include "storage/get.h"
 #include "storage/snapshot.h"
 #include "storage/store_private.h"
 #include "tests/unit/unit.h"

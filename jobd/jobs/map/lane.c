@@ -5,6 +5,7 @@
 #include "jit/channel/report.h"
 #include "jobd/jobs/map/blame.h"
 #include "storage/change.h"
+#include "storage/get.h"
 
 /* The look-up cache, and slack for arrays that are growing. */
 #define RUNTIME_ALLOWANCE (64 * MIB)
