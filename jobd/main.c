@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "jobd/jobs/map/program.h"
+#include "jobd/jobs/monitor.h"
 #include "jobd/jobs/recovery.h"
 #include "jobd/jobs/registry.h"
 #include "jobd/log.h"
@@ -58,12 +59,15 @@ static bool start(struct server *server, struct error *error)
                                   config->write_buffer_mb * MIB, config->max_open_tables,
                                   config->max_value_mb * MIB,    config->salvage_logs};
     server->pool = pool_new();
+    server->jobs = registry_new(server);
+    gate_init(&server->running_jobs, config->max_running_jobs);
+    gate_init(&server->compilers, MAX(config->cores, 4));
     server->programs = program_cache_new();
     return (server->store = store_open(config->data_dir, limits, error)) != NULL &&
            (server->ledger = ledger_open(config->data_dir, error)) != NULL &&
            store_prepare(server->store, error) &&
            recovery_run(server->ledger, server->store, error) &&
-           (server->jobs = registry_new(server, error)) != NULL &&
+           (server->monitor = monitor_start(server, error)) != NULL &&
            (server->net = net_new(config, server->pool, dispatch_to(server), error)) != NULL &&
            (config->listen_http == NULL || (server->http = http_start(server, error)) != NULL) &&
            net_start(server->net, error);
@@ -77,13 +81,14 @@ static void stop(struct server *server)
     if (server->net != NULL) {
         net_stop_receiving(server->net);
         store_interrupt(server->store);
-        registry_interrupt(server->jobs);
+        monitor_interrupt_jobs(server->monitor);
         net_await_idle(server->net);
     }
-    if (server->jobs != NULL) {
-        registry_close(server->jobs);
+    if (server->monitor != NULL) {
+        monitor_stop(server->monitor);
     }
     pool_free(server->pool);
+    monitor_free(server->monitor);
     registry_free(server->jobs);
     net_free(server->net);
     program_cache_free(server->programs);

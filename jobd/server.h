@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "jobd/config.h"
+#include "jobd/jobs/gate.h"
 #include "jobd/status/counts.h"
 
 struct server {
@@ -13,6 +14,10 @@ struct server {
     struct ledger *ledger;
     struct pool *pool;
     struct registry *jobs;
+    struct monitor *monitor;
+    /* Limit how many jobs run, and how many mappers are compiled, at once. */
+    struct gate running_jobs;
+    struct gate compilers;
     struct program_cache *programs;
     struct net *net;
     struct http *http;

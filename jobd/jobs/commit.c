@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/system/clock.h"
+#include "jobd/jobs/lifecycle.h"
 #include "jobd/log.h"
 #include "storage/marker.h"
 
@@ -38,7 +39,7 @@ bool commit_prepare(struct job *job, struct error *error)
 bool commit_job(struct job *job, struct stage *stage, struct table *table, struct error *error)
 {
     int64_t start = clock_now_ms();
-    if (!job_begin_commit(job, table, error)) {
+    if (!lifecycle_begin_commit(job, table, error)) {
         return false;
     }
     bool ok = stage_commit(stage, job->record.apid, error);

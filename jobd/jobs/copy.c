@@ -3,6 +3,7 @@
 #include "api/system/clock.h"
 #include "jobd/jobs/commit.h"
 #include "jobd/jobs/crew.h"
+#include "jobd/jobs/lifecycle.h"
 #include "storage/cursor.h"
 #include "storage/splits.h"
 
@@ -122,10 +123,10 @@ static void run(struct job *job, struct reply *reply)
     struct copy *copy = job->work;
     reply_send(reply);
     struct error error;
-    bool ok = job_take_turn(job, &error) && stage_all(copy, &error) &&
+    bool ok = lifecycle_take_turn(job, &error) && stage_all(copy, &error) &&
               commit_job(job, copy->stage, copy->target, &error);
     stage_free(copy->stage);
-    job_end(job, ok ? NULL : &error);
+    lifecycle_end(job, ok ? NULL : &error);
 }
 
 const struct job_kind copy_kind = {

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "jobd/jobs/registry.h"
 #include "storage/splits.h"
 
 #define MAX_CHUNK_BYTES (4 * MIB)
@@ -22,6 +23,24 @@ static struct cursor *open_cursor(const struct feed *feed, const struct range *r
     return cursor_new(snapshot_table(feed->snapshot), feed->snapshot, range, &selection);
 }
 
+static struct snapshot *share_snapshot(struct job *job, uint32_t id, uint64_t owner_apid,
+                                       struct error *error)
+{
+    if (job_claim(job, id, error) == NULL) {
+        return NULL;
+    }
+    struct job *owner = registry_get(job->server->jobs, owner_apid);
+    struct snapshot *snapshot = owner != NULL ? job_share_snapshot(job, id, owner) : NULL;
+    job_release(owner);
+    if (snapshot == NULL) {
+        error_set(error, ERROR_GENERAL,
+                  "job %" PRIu64 " has no snapshot of table %" PRIu32
+                  " to share; it must read that table and not have terminated",
+                  owner_apid, id);
+    }
+    return snapshot;
+}
+
 bool feed_init(struct feed *feed, struct job *job, const struct request *request,
                const struct range *range, struct error *error)
 {
@@ -39,7 +58,7 @@ bool feed_init(struct feed *feed, struct job *job, const struct request *request
     buffer_set(&feed->key_filter, options->key_filter);
     buffer_set(&feed->value_filter, options->value_filter);
     feed->snapshot = options->snapshot != 0
-                         ? job_share_snapshot(job, request->table, options->snapshot, error)
+                         ? share_snapshot(job, request->table, options->snapshot, error)
                          : job_snapshot(job, request->table, error);
     if (feed->snapshot == NULL) {
         return false;

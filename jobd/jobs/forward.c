@@ -7,6 +7,7 @@
 #include "api/system/clock.h"
 #include "api/wire/text.h"
 #include "jobd/jobs/feed.h"
+#include "jobd/jobs/lifecycle.h"
 #include "jobd/net/transit.h"
 
 /* One chunk of small records in the frames format can take many times its own size. */
@@ -169,17 +170,17 @@ static void run(struct job *job, struct reply *reply)
     struct forward *forward = job->work;
     reply_send(reply);
     struct error error;
-    bool connected = job_take_turn(job, &error) && connect_socket(forward, &error);
+    bool connected = lifecycle_take_turn(job, &error) && connect_socket(forward, &error);
     bool ok = connected && send_all(job, &error);
     feed_fini(&forward->feed);
     if (ok) {
         if (!disconnect(forward, (int)MIN(job->lease_ms, MAX_FLUSH_MS))) {
             job_expire(job);
         }
-        job_end(job, NULL);
+        lifecycle_end(job, NULL);
         return;
     }
-    job_end(job, &error);
+    lifecycle_end(job, &error);
     if (connected) {
         struct message body = {0};
         job_check_success(job, &error);

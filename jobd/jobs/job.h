@@ -1,4 +1,8 @@
-/* One job of any kind, and the lifecycle that all kinds share. job.c draws it. */
+/*
+ * One job of any kind: what it holds, what it reports, and how it is told to stop. Its owner, which
+ * moves it through its states (lifecycle.h), is its own thread, or if it has none, whoever holds
+ * owner_lock.
+ */
 #pragma once
 
 #include <pthread.h>
@@ -100,7 +104,7 @@ struct job {
     struct snapshot **snapshots;
     size_t snapshot_count;
 
-    /* The owner's: the job's thread, or if it has none, whoever holds owner_lock. */
+    /* For the owner alone. */
     pthread_mutex_t owner_lock;
     struct reply *start_reply;
     bool has_turn;
@@ -117,22 +121,21 @@ void job_release(struct job *job);
 /* For `prepare`. The job keeps what these give until it ends. */
 struct table *job_claim(struct job *job, uint32_t id, struct error *error);
 struct snapshot *job_snapshot(struct job *job, uint32_t id, struct error *error);
-struct snapshot *job_share_snapshot(struct job *job, uint32_t id, uint64_t owner_apid,
-                                    struct error *error);
+/* Uses the snapshot that another job has of the table. NULL if that has none. */
+struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *other);
 /* NULL if the job has no snapshot of that table. */
 struct snapshot *job_find_snapshot(const struct job *job, uint32_t id);
 void job_let_go(struct job *job);
 
 /* job.c */
 
-/* Sets a job going that the registry has numbered. Takes the reply. Needs the owner_lock. */
-void job_start(struct job *job, struct reply *reply);
-
 /*
  * From any thread: decides the outcome, unless it is decided or the job is terminating. The job's
- * owner sees job->stop and calls job_end. `error` may be NULL.
+ * owner sees job->stop and calls lifecycle_end. `error` may be NULL.
  */
 bool job_stop(struct job *job, enum job_outcome outcome, const struct error *error);
+/* With the lock held, for a job that has no outcome yet. `error` may be NULL. */
+void job_decide(struct job *job, enum job_outcome outcome, const struct error *error);
 /* For a job that waits for its client: it is due once the lease has run out. 0 for the default. */
 void job_set_lease(struct job *job, uint64_t lease_ms);
 void job_renew_lease(struct job *job);
@@ -140,22 +143,6 @@ void job_renew_lease(struct job *job);
 void job_expire(struct job *job);
 /* OUTCOME_NONE while it is open. */
 enum job_outcome job_outcome(struct job *job);
-
-/* The owner's moves. */
-
-/* To Running, once there is a free place among the running jobs. */
-bool job_take_turn(struct job *job, struct error *error);
-/* To Terminating, with `table`'s commit turn, for a job that will now commit. False if it may not.
- */
-bool job_begin_commit(struct job *job, struct table *table, struct error *error);
-/*
- * To Terminated: as decided by job_stop, else failed if there is an error, else succeeded. The
- * owner must have let go of its cursors. Call it once.
- */
-void job_end(struct job *job, const struct error *error);
-
-/* Records how a terminated job ended, if that failed before. */
-bool job_save(struct job *job, struct error *error);
 bool job_has_terminated(struct job *job);
 /* For a job that has terminated. */
 bool job_check_success(struct job *job, struct error *error);

@@ -1,8 +1,5 @@
 /* The tables and snapshots that a job holds. */
-#include <inttypes.h>
-
 #include "jobd/jobs/job.h"
-#include "jobd/jobs/registry.h"
 #include "storage/marker.h"
 
 struct table *job_claim(struct job *job, uint32_t id, struct error *error)
@@ -52,29 +49,13 @@ struct snapshot *job_snapshot(struct job *job, uint32_t id, struct error *error)
     return table != NULL ? keep(job, snapshot_new(table)) : NULL;
 }
 
-struct snapshot *job_share_snapshot(struct job *job, uint32_t id, uint64_t owner_apid,
-                                    struct error *error)
+struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *other)
 {
-    if (job_claim(job, id, error) == NULL) {
-        return NULL;
-    }
-    struct snapshot *snapshot = NULL;
-    struct job *owner = registry_get(job->server->jobs, owner_apid);
-    if (owner != NULL) {
-        pthread_mutex_lock(&owner->lock);
-        snapshot = job_find_snapshot(owner, id);
-        snapshot = snapshot != NULL ? snapshot_retain(snapshot) : NULL;
-        pthread_mutex_unlock(&owner->lock);
-        job_release(owner);
-    }
-    if (snapshot == NULL) {
-        error_set(error, ERROR_GENERAL,
-                  "job %" PRIu64 " has no snapshot of table %" PRIu32
-                  " to share; it must read that table and not have terminated",
-                  owner_apid, id);
-        return NULL;
-    }
-    return keep(job, snapshot);
+    pthread_mutex_lock(&other->lock);
+    struct snapshot *snapshot = job_find_snapshot(other, id);
+    snapshot = snapshot != NULL ? snapshot_retain(snapshot) : NULL;
+    pthread_mutex_unlock(&other->lock);
+    return snapshot != NULL ? keep(job, snapshot) : NULL;
 }
 
 void job_let_go(struct job *job)

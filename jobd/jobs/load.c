@@ -6,6 +6,7 @@
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/fold.h"
 #include "jobd/jobs/lease.h"
+#include "jobd/jobs/lifecycle.h"
 
 /* Many loads may be open at once, so each keeps little in memory. */
 #define HELD_BYTES (16 * MIB)
@@ -61,7 +62,7 @@ static void end(struct job *job, const struct error *error)
     struct load *load = job->work;
     load->ended = true;
     drop_input(load);
-    job_end(job, error);
+    lifecycle_end(job, error);
 }
 
 /* Records with one key keep their order. */

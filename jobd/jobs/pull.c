@@ -6,6 +6,7 @@
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/feed.h"
 #include "jobd/jobs/lease.h"
+#include "jobd/jobs/lifecycle.h"
 #include "jobd/pool.h"
 
 /*
@@ -65,7 +66,7 @@ static void end(struct job *job, const struct error *error)
             job->lingering_bytes += parcel != NULL ? parcel_exempt(parcel) : 0;
         }
     }
-    job_end(job, error);
+    lifecycle_end(job, error);
 }
 
 static bool read_through(struct pull *pull, uint64_t number, struct error *error)

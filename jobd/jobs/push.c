@@ -6,6 +6,7 @@
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/feed.h"
 #include "jobd/jobs/lease.h"
+#include "jobd/jobs/lifecycle.h"
 #include "jobd/net/connections.h"
 
 #define MAX_HELD_BYTES (128 * MIB)
@@ -122,7 +123,7 @@ static void end(struct job *job, const struct error *error)
     struct push *push = job->work;
     push->ended = true;
     feed_fini(&push->feed);
-    job_end(job, error);
+    lifecycle_end(job, error);
     for (size_t i = 0; i < push->client_count; i++) {
         reply_send(last_message_to(push->clients[i].address, &job->record));
     }

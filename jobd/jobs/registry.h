@@ -1,19 +1,11 @@
-/* The jobs that are in memory, and the clock that attends to their deadlines. */
+/* The jobs that are in memory, by APID. It holds them, and never changes their state. */
 #pragma once
 
-#include "jobd/jobs/gate.h"
 #include "jobd/jobs/job.h"
 
 struct registry;
 
-struct registry *registry_new(struct server *server, struct error *error);
-
-/* The steps of stopping, in order. */
-
-/* Tells every job to stop, and takes no new one. */
-void registry_interrupt(struct registry *registry);
-/* Waits until all have ended. */
-void registry_close(struct registry *registry);
+struct registry *registry_new(struct server *server);
 /* The pool must be gone. NULL is allowed. */
 void registry_free(struct registry *registry);
 
@@ -25,16 +17,32 @@ bool registry_add(struct registry *registry, struct job *job, struct slice token
                   struct error *error);
 /* A new reference, or NULL. */
 struct job *registry_get(struct registry *registry, uint64_t apid);
+/* Calls `visit` for each job, the newest first, without a lock. Stops at its first false. */
+bool registry_visit(struct registry *registry, bool (*visit)(struct job *job, void *context),
+                    void *context);
 
-size_t registry_count_live(struct registry *registry);
 typedef void snapshot_visitor(void *context, uint64_t apid, uint32_t table, int64_t age_ms);
 void registry_list_snapshots(struct registry *registry, snapshot_visitor *visit, void *context);
 
-/* For the lifecycle. */
-struct gate *registry_running_gate(struct registry *registry);
-struct gate *registry_compiling_gate(struct registry *registry);
-void registry_wake_waiting(struct registry *registry);
-void registry_count_thread(struct registry *registry, int change);
+/* Counts a job as ended, and forgets it unless it lingers or the ledger lacks its outcome. */
 void registry_note_end(struct registry *registry, struct job *job);
-/* Retries the ledger entries that could not be written. */
-bool registry_save_all(struct registry *registry, struct error *error);
+void registry_forget(struct registry *registry, struct job *job);
+/* A job's thread outlasts the job by a moment, so these are counted apart. */
+void registry_count_thread(struct registry *registry, int change);
+
+struct registry_counts {
+    /* The jobs that have not terminated. */
+    size_t live;
+    size_t threads;
+    /* Since start-up. */
+    uint64_t ended;
+};
+
+struct registry_counts registry_count(struct registry *registry);
+
+/* Waits until the first time if any job is live, else until the second. False once it is closed. */
+bool registry_sleep(struct registry *registry, int64_t until_busy_ms, int64_t until_idle_ms);
+
+/* For stopping: the first makes registry_add fail, and the second waits until no job is left. */
+void registry_refuse_new(struct registry *registry);
+void registry_close(struct registry *registry);

@@ -1,6 +1,7 @@
 #include "jobd/jobs/commit.h"
 #include "jobd/jobs/copy.h"
 #include "jobd/jobs/forward.h"
+#include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/load.h"
 #include "jobd/jobs/map/map.h"
 #include "jobd/jobs/pull.h"
@@ -37,7 +38,7 @@ static bool start(struct exchange *exchange, struct job *job, uint64_t *apid, st
     ok = ok && registry_add(exchange->server->jobs, job, request->options.token, apid, error);
     if (ok && job->record.apid != 0) {
         message_add_u64(&exchange->reply->body, *apid);
-        job_start(job, exchange_take_reply(exchange));
+        lifecycle_start(job, exchange_take_reply(exchange));
     }
     pthread_mutex_unlock(&job->owner_lock);
     return ok;

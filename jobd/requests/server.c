@@ -1,7 +1,7 @@
 #include <signal.h>
 #include <unistd.h>
 
-#include "jobd/jobs/registry.h"
+#include "jobd/jobs/lifecycle.h"
 #include "jobd/requests/handlers.h"
 #include "storage/backup.h"
 
@@ -35,7 +35,7 @@ bool handle_backup(struct exchange *exchange, struct error *error)
                       config->backup_dir ? "" : "/backups", (int)name.len, name.data);
     backup_prepare(server->store);
     pthread_rwlock_wrlock(&server->writing);
-    bool ok = registry_save_all(server->jobs, error) &&
+    bool ok = lifecycle_save_outcomes(server, error) &&
               backup_write(server->store, server->ledger, folder, error);
     pthread_rwlock_unlock(&server->writing);
     message_add_text(&exchange->reply->body, "%s", folder);

@@ -1,6 +1,6 @@
 #include <inttypes.h>
 
-#include "jobd/jobs/registry.h"
+#include "jobd/jobs/lifecycle.h"
 #include "jobd/log.h"
 #include "jobd/requests/handlers.h"
 #include "storage/table.h"
@@ -37,9 +37,9 @@ bool handle_compact(struct exchange *exchange, struct error *error)
 bool handle_truncate(struct exchange *exchange, struct error *error)
 {
     struct error ignored;
-    registry_save_all(exchange->server->jobs, &ignored);
+    lifecycle_save_outcomes(exchange->server, &ignored);
     bool ok = store_truncate(exchange->server->store, exchange->request->table, error);
-    registry_save_all(exchange->server->jobs, &ignored);
+    lifecycle_save_outcomes(exchange->server, &ignored);
     return ok;
 }
 

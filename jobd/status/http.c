@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "api/wire/text.h"
-#include "jobd/jobs/registry.h"
+#include "jobd/jobs/lifecycle.h"
 #include "jobd/log.h"
 #include "jobd/net/address.h"
 #include "jobd/status/pages.h"
@@ -55,7 +55,7 @@ static void refuse(struct answer *answer, unsigned status, const char *message)
 
 static bool is_healthy(struct server *server, struct error *error)
 {
-    bool ok = ledger_check(server->ledger, error) && registry_save_all(server->jobs, error);
+    bool ok = ledger_check(server->ledger, error) && lifecycle_save_outcomes(server, error);
     return ok && (!server->stopping || fail(error, "the server is stopping"));
 }
 

@@ -82,7 +82,7 @@ bool page_metrics(struct server *server, struct buffer *page, struct error *erro
     add_requests(page, "request_errors_total", "Requests refused on arrival.", counts->refusals);
     add_ended_jobs(page, counts);
     add_single(page, "jobs_open", "gauge", "Jobs that have not terminated.",
-               (double)registry_count_live(server->jobs));
+               (double)registry_count(server->jobs).live);
     add_single(page, "job_records_in_total", "counter", "Records read by terminated jobs.",
                (double)counts->records_in);
     add_single(page, "job_records_out_total", "counter", "Records put out by terminated jobs.",

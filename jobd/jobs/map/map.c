@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/system/clock.h"
+#include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/map/lane.h"
 #include "jobd/jobs/map/partial.h"
 
@@ -183,7 +184,7 @@ static void run(struct job *job, struct reply *reply)
     struct map *map = job->work;
     struct error error;
     if (!timed(map, STAT_COMPILE_MS, compile, &error)) {
-        job_end(job, &error);
+        lifecycle_end(job, &error);
         if (job_outcome(job) != OUTCOME_FAILED) {
             job_check_success(job, &error);
         }
@@ -191,9 +192,9 @@ static void run(struct job *job, struct reply *reply)
         return;
     }
     reply_send(reply);
-    bool ok = job_take_turn(job, &error) && stage_output(map, &error);
+    bool ok = lifecycle_take_turn(job, &error) && stage_output(map, &error);
     ok = fold_commit(&map->output, job, ok, &error);
-    job_end(job, ok ? NULL : &error);
+    lifecycle_end(job, ok ? NULL : &error);
 }
 
 const struct job_kind map_kind = {

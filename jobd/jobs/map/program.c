@@ -3,7 +3,6 @@
 #include <inttypes.h>
 
 #include "api/wire/text.h"
-#include "jobd/jobs/registry.h"
 #include "storage/merge.h"
 
 #define CACHE_BYTES (64 * MIB)
@@ -180,7 +179,7 @@ struct program *program_compile(struct server *server, struct slice code, const 
     if (program != NULL) {
         return program;
     }
-    struct gate *gate = registry_compiling_gate(server->jobs);
+    struct gate *gate = &server->compilers;
     if (!gate_enter(gate, stop)) {
         error_set(error, ERROR_GENERAL, "the compiler was stopped");
         return NULL;

@@ -1,0 +1,21 @@
+/* The state machine that jobs of all kinds go through. Only a job's owner (job.h) moves it. */
+#pragma once
+
+#include "jobd/jobs/job.h"
+
+/* Sets a job going that the registry has numbered. Takes the reply. Needs the owner_lock. */
+void lifecycle_start(struct job *job, struct reply *reply);
+
+/* To Running, once there is a free place among the running jobs. */
+bool lifecycle_take_turn(struct job *job, struct error *error);
+/* To Terminating, with `table`'s commit turn, for a job that will now commit. False if it may not.
+ */
+bool lifecycle_begin_commit(struct job *job, struct table *table, struct error *error);
+/*
+ * To Terminated: as decided by job_stop, else failed if there is an error, else succeeded. The
+ * owner must have let go of its cursors. Call it once.
+ */
+void lifecycle_end(struct job *job, const struct error *error);
+
+/* From any thread: tries again to record the outcomes that the ledger could not be told. */
+bool lifecycle_save_outcomes(struct server *server, struct error *error);
