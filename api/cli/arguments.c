@@ -1,7 +1,7 @@
 /* Turns the words of the command line into numbers, keys, ranges and lists. */
 #include <inttypes.h>
 
-#include "api/cli/commands.h"
+#include "api/cli/cli.h"
 #include "api/wire/text.h"
 
 bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t max, uint64_t *number)

@@ -38,6 +38,25 @@ struct cli {
     int status;
 };
 
+#define ANY_NUMBER SIZE_MAX
+
+typedef bool command_function(struct cli *cli);
+
+struct command {
+    const char *name;
+    command_function *run;
+    const char *arguments;
+    size_t min_arguments;
+    size_t max_arguments;
+    /* A bit for each option that it takes beyond the common ones. */
+    uint64_t options;
+    const char *summary;
+    /* Command lines without the program's name, each ending in a newline. */
+    const char *examples;
+};
+
+bool command_takes(const struct command *command, enum option_id option);
+
 extern volatile sig_atomic_t cli_interrupted;
 
 /* A command returns false once it has said why and set cli->status. These do both. */

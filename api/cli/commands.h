@@ -1,30 +1,7 @@
-/* The commands: one table, from which parsing, help, the man page and completion all come. */
+/* The functions that carry out the commands, and what they share. */
 #pragma once
 
 #include "api/cli/cli.h"
-
-#define ANY_NUMBER SIZE_MAX
-
-typedef bool command_function(struct cli *cli);
-
-struct command {
-    const char *name;
-    command_function *run;
-    const char *arguments;
-    size_t min_arguments;
-    size_t max_arguments;
-    /* A bit for each option that it takes beyond the common ones. */
-    uint64_t options;
-    const char *summary;
-    /* Command lines without the program's name, each ending in a newline. */
-    const char *examples;
-};
-
-/* Ends with a NULL name. */
-extern const struct command commands[];
-
-const struct command *command_find(const char *name);
-bool command_takes(const struct command *command, enum option_id option);
 
 /* admin.c */
 command_function run_info, run_tables, run_open, run_close, run_compact, run_truncate, run_backup,
@@ -38,8 +15,6 @@ command_function run_load, run_scan, run_dump, run_push, run_consume;
 command_function run_new, run_compile, run_save, run_mappers, run_forget, run_mapper;
 /* jobs.c */
 command_function run_copy, run_jobs, run_wait, run_log, run_cancel;
-/* help.c */
-command_function run_help;
 
 /* For `run --input`: the bodies of load and dump. */
 bool load_file(struct cli *cli, uint32_t table, const char *path);
@@ -53,5 +28,3 @@ void jobs_print(const struct cli *cli, const struct yakjob_job *job);
 bool jobs_follow(struct cli *cli, uint64_t apid, const char *label, struct yakjob_job *job);
 /* Follows a job, unless --detach, and prints how it went. */
 bool jobs_conclude(struct cli *cli, uint64_t apid);
-
-void help_print(const struct command *command);

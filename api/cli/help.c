@@ -1,7 +1,8 @@
-/* Help, the man page and bash completion, all from the tables of commands and options. */
+#include "api/cli/help.h"
+
 #include <stdio.h>
 
-#include "api/cli/commands.h"
+#include "api/cli/command_table.h"
 
 static const char about[] =
     "Keys and values are written with \\xNN for any byte and \\\\ for a backslash, so that what\n"

@@ -1,4 +1,7 @@
+#include "api/cli/command_table.h"
+
 #include "api/cli/commands.h"
+#include "api/cli/help.h"
 
 #define O(name) (UINT64_C(1) << OPT_##name)
 #define FORMS (O(KEYS) | O(VALUES))
@@ -95,9 +98,4 @@ const struct command *command_find(const char *name)
         command++;
     }
     return command->name != NULL ? command : NULL;
-}
-
-bool command_takes(const struct command *command, enum option_id option)
-{
-    return option < COMMON_OPTIONS || (command->options >> option & 1) != 0;
 }

@@ -1,0 +1,8 @@
+/* Help, the man page and bash completion, all from the tables of commands and options. */
+#pragma once
+
+#include "api/cli/cli.h"
+
+command_function run_help;
+/* For NULL, the list of commands. */
+void help_print(const struct command *command);
