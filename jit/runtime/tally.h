@@ -1,7 +1,7 @@
 /* The combiner for short keys under a numeric operator: key and number sit in one hash slot. */
 #pragma once
 
-#include "jit/runtime/runtime.h"
+#include "jit/runtime/tally_queue.h"
 #include "storage/merge.h"
 
 struct tally {
