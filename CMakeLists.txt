@@ -4,7 +4,7 @@ project(yakjob VERSION 0.1.0 LANGUAGES C CXX)
 set(YAKJOB_LLVM_VERSION "" CACHE STRING "The LLVM to build the worker on; empty for 22, else 19")
 set(YAKJOB_SANITIZE "" CACHE STRING "Sanitizers for all but the worker, such as address,undefined")
 option(YAKJOB_WERROR "Treat warnings as errors" OFF)
-option(YAKJOB_FAULT_POINTS "Let tests kill the daemon at named points; see api/system/fault.h" OFF)
+option(YAKJOB_FAULT_POINTS "Let tests kill the daemon at named points; see api/base/fault.h" OFF)
 option(YAKJOB_TESTS "Build the unit tests and the benchmark's programs" ON)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -27,6 +27,7 @@ include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/api/include)
 
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
+include(cmake/Folders.cmake)
 
 # Sanitizers need more system calls and address space than the sandbox allows, so the worker is
 # built without this target.

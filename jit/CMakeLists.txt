@@ -1,7 +1,24 @@
-# The daemon's end of the channel: the only part of this folder that it links.
-file(GLOB channel_sources CONFIGURE_DEPENDS channel/*.c)
-add_library(channel STATIC ${channel_sources})
-target_link_libraries(channel PUBLIC wire)
+add_folder(jit/protocol INTERFACE USES api/records)
+# The daemon's end of the channel: the only code here that the daemon links.
+add_folder(jit/channel STATIC USES jit/protocol)
+
+# The worker has its own copy of the folders that it shares with the daemon, without sanitizers.
+file(GLOB shared_sources CONFIGURE_DEPENDS ../api/base/*.c ../api/records/*.c)
+add_library(worker-base STATIC ${shared_sources})
+set_property(GLOBAL PROPERTY target_of_jit/protocol worker-base)
+# The worker must be position-independent: JITLink miscompiles calls through the GOT to addresses below
+# 4 GB, which is how Rust and -fno-plt code would call the runtime.
+target_compile_options(worker-base PUBLIC -fpie)
+
+add_folder(jit/sandbox OBJECT USES jit/protocol LINKS PkgConfig::seccomp)
+add_folder(jit/combine OBJECT USES jit/sandbox)
+add_folder(jit/runtime OBJECT USES jit/combine EXCEPT inline.c)
+add_folder(jit/library OBJECT USES jit/runtime)
+add_folder(jit/llvm OBJECT USES jit/sandbox LINKS llvm PkgConfig::dw)
+add_folder(jit/passes OBJECT USES jit/llvm jit/library)
+add_folder(jit/compile OBJECT USES jit/passes)
+add_folder(jit EXECUTABLE NAME yakjob-worker USES jit/compile)
+target_link_options(yakjob-worker PRIVATE -pie -Wl,--gc-sections)
 
 # The prefix map marks the runtime's lines, so that crash reports can leave them out.
 set(runtime_bitcode ${CMAKE_CURRENT_BINARY_DIR}/runtime.bc)
@@ -14,6 +31,7 @@ add_custom_command(OUTPUT ${runtime_bitcode}
     DEPENDS runtime/inline.c
     DEPFILE ${runtime_bitcode}.d
     VERBATIM)
+target_sources(jit-compile PRIVATE ${runtime_bitcode})
 set_source_files_properties(compile/compile.c PROPERTIES
     OBJECT_DEPENDS ${runtime_bitcode}
     COMPILE_DEFINITIONS RUNTIME_BITCODE_PATH="${runtime_bitcode}")
@@ -29,16 +47,3 @@ if(SIMDJSON_HEADER AND SIMDJSON_LIBRARY)
     set_property(SOURCE library/symbols.c PROPERTY COMPILE_DEFINITIONS
         SIMDJSON_LIBRARY="${simdjson_file}" SIMDJSON_HEADER_MD5="${simdjson_md5}")
 endif()
-
-file(GLOB worker_sources CONFIGURE_DEPENDS main.c compile/*.c library/*.c runtime/*.c sandbox/*.c)
-list(REMOVE_ITEM worker_sources ${CMAKE_CURRENT_SOURCE_DIR}/runtime/inline.c)
-foreach(shared api/wire/buffer api/wire/chunk api/wire/error api/wire/memory api/wire/text
-        api/wire/search storage/merge)
-    list(APPEND worker_sources ${PROJECT_SOURCE_DIR}/${shared}.c)
-endforeach()
-add_executable(yakjob-worker ${worker_sources} ${runtime_bitcode})
-target_link_libraries(yakjob-worker PRIVATE llvm PkgConfig::seccomp PkgConfig::dw)
-# It must be position-independent: JITLink miscompiles calls through the GOT to addresses below
-# 4 GB, which is how Rust and -fno-plt code would call the runtime.
-target_compile_options(yakjob-worker PRIVATE -fpie)
-target_link_options(yakjob-worker PRIVATE -pie -Wl,--gc-sections)

@@ -5,17 +5,17 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "jobd/core/log.h"
+#include "jobd/core/pool.h"
+#include "jobd/core/server.h"
 #include "jobd/jobs/map/program.h"
 #include "jobd/jobs/monitor.h"
 #include "jobd/jobs/recovery.h"
 #include "jobd/jobs/registry.h"
-#include "jobd/log.h"
 #include "jobd/net/net.h"
-#include "jobd/pool.h"
 #include "jobd/requests/dispatch.h"
-#include "jobd/server.h"
 #include "jobd/status/http.h"
-#include "storage/store.h"
+#include "storage/tables/store.h"
 
 enum {
     EXIT_USAGE = 2

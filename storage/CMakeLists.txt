@@ -1,13 +1,16 @@
-file(GLOB sources CONFIGURE_DEPENDS *.c *.cpp)
-add_library(storage STATIC ${sources})
-target_link_libraries(storage PUBLIC wire system PRIVATE rocksdb PkgConfig::sqlite)
+add_folder(storage/ledger STATIC USES api/wire LINKS PkgConfig::sqlite)
+add_folder(storage/sort STATIC USES api/records)
+add_folder(storage/rocks STATIC USES api/records LINKS rocksdb)
+add_folder(storage/tables STATIC USES storage/rocks)
+add_folder(storage/read STATIC USES storage/tables)
+add_folder(storage/write STATIC USES storage/read storage/ledger)
 
 # Sends RocksDB's own calls of one of its functions to `source`, where `macro` is the function's
 # name in the archive. With a RocksDB that lacks the function, the daemon does not link.
 function(intercept source macro)
     string(CONCAT symbol _ZN7rocksdb ${ARGN})
-    set_property(SOURCE ${source} APPEND PROPERTY COMPILE_DEFINITIONS ${macro}="${symbol}")
-    target_link_options(storage INTERFACE -Wl,--wrap=${symbol},--undefined=__wrap_${symbol})
+    set_property(SOURCE rocks/${source} APPEND PROPERTY COMPILE_DEFINITIONS ${macro}="${symbol}")
+    target_link_options(storage-rocks INTERFACE -Wl,--wrap=${symbol},--undefined=__wrap_${symbol})
 endfunction()
 
 intercept(read_watch.cpp READ_BLOCK 12BlockFetcher17ReadBlockContentsEv)

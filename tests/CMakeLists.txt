@@ -2,8 +2,8 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 
 pkg_check_modules(cunit REQUIRED IMPORTED_TARGET cunit)
 file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.c)
-add_executable(unit-tests ${unit_sources} ${PROJECT_SOURCE_DIR}/jit/runtime/sort.c)
-target_link_libraries(unit-tests PRIVATE storage PkgConfig::cunit)
+add_executable(unit-tests ${unit_sources} ${PROJECT_SOURCE_DIR}/jit/combine/sort.c)
+target_link_libraries(unit-tests PRIVATE storage-write storage-sort PkgConfig::cunit)
 # See unit/database.c.
 target_link_options(unit-tests PRIVATE -Wl,--wrap=pthread_mutex_lock)
 
@@ -11,13 +11,13 @@ add_library(faulty-disk MODULE system/faulty_disk.c)
 
 file(GLOB probe_sources CONFIGURE_DEPENDS bench/*.c)
 add_executable(yakjob-probe ${probe_sources})
-target_link_libraries(yakjob-probe PRIVATE yakjob transport rocksdb)
+target_link_libraries(yakjob-probe PRIVATE yakjob api-transport rocksdb)
 
 if(YAKJOB_SANITIZE MATCHES fuzzer)
     add_custom_target(fuzzers)
     foreach(name requests chunks reports imports)
         add_executable(fuzz-${name} fuzz/${name}.c)
-        target_link_libraries(fuzz-${name} PRIVATE storage channel formats)
+        target_link_libraries(fuzz-${name} PRIVATE storage-write storage-sort jit-channel api-formats)
         target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
         add_dependencies(fuzzers fuzz-${name})
     endforeach()

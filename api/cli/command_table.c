@@ -1,6 +1,6 @@
 #include "api/cli/command_table.h"
 
-#include "api/cli/commands.h"
+#include "api/cli/commands/commands.h"
 #include "api/cli/help.h"
 
 #define O(name) (UINT64_C(1) << OPT_##name)

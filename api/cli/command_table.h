@@ -1,7 +1,7 @@
 /* The commands: one table, from which parsing, help, the man page and completion all come. */
 #pragma once
 
-#include "api/cli/cli.h"
+#include "api/cli/common/cli.h"
 
 /* Ends with a NULL name. */
 extern const struct command commands[];

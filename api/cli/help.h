@@ -1,7 +1,7 @@
 /* Help, the man page and bash completion, all from the tables of commands and options. */
 #pragma once
 
-#include "api/cli/cli.h"
+#include "api/cli/common/cli.h"
 
 command_function run_help;
 /* For NULL, the list of commands. */

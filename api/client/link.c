@@ -4,10 +4,10 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
-#include "api/system/clock.h"
+#include "api/base/clock.h"
+#include "api/base/text.h"
 #include "api/transport/keys.h"
 #include "api/wire/request.h"
-#include "api/wire/text.h"
 
 enum {
     /* How long to go on trying when nobody listens: at first, and when a server has gone away. */

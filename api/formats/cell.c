@@ -6,7 +6,7 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "api/wire/text.h"
+#include "api/base/text.h"
 
 static const struct {
     const char *name;

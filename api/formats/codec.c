@@ -5,7 +5,7 @@
 #include <zlib.h>
 #include <zstd.h>
 
-#include "api/wire/text.h"
+#include "api/base/text.h"
 
 #define STEP_BYTES (256 * KIB)
 #define MAX_XZ_MEMORY (1024 * MIB)

@@ -1,7 +1,7 @@
 /* gzip, xz and zstd behind one streaming interface. Each verifies its format's checksum. */
 #pragma once
 
-#include "api/wire/buffer.h"
+#include "api/base/buffer.h"
 
 enum codec_kind {
     CODEC_NONE,

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/wire/text.h"
+#include "api/base/text.h"
 
 enum {
     MAX_CELLS = 65536

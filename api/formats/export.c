@@ -2,8 +2,8 @@
 
 #include <ctype.h>
 
+#include "api/base/text.h"
 #include "api/formats/csv.h"
-#include "api/wire/text.h"
 
 void exporter_fini(struct exporter *exporter)
 {

@@ -1,7 +1,7 @@
 #include "api/formats/format.h"
 
+#include "api/base/text.h"
 #include "api/formats/codec.h"
-#include "api/wire/text.h"
 
 static const struct {
     const char *name;

@@ -1,7 +1,7 @@
 /* The file formats of load and dump. */
 #pragma once
 
-#include "api/wire/slice.h"
+#include "api/base/slice.h"
 
 enum format {
     FORMAT_UNKNOWN,

@@ -1,8 +1,8 @@
 #include <inttypes.h>
 #include <stdarg.h>
 
+#include "api/base/text.h"
 #include "api/formats/importer.h"
-#include "api/wire/text.h"
 
 #define MAX_YDF_RECORD (1024 * MIB)
 

@@ -2,8 +2,8 @@
 #include <inttypes.h>
 #include <jansson.h>
 
+#include "api/base/text.h"
 #include "api/formats/importer.h"
-#include "api/wire/text.h"
 
 struct member {
     json_t *json;

@@ -3,8 +3,8 @@
 #include <locale.h>
 #include <wchar.h>
 
+#include "api/base/text.h"
 #include "api/formats/importer.h"
-#include "api/wire/text.h"
 
 enum {
     SAMPLE_ROWS = 100

@@ -3,8 +3,8 @@
 
 #include <stdio.h>
 
+#include "api/base/error.h"
 #include "api/formats/codec.h"
-#include "api/wire/error.h"
 
 struct input {
     FILE *file;

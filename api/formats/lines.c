@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/wire/text.h"
+#include "api/base/text.h"
 
 #define PIECE_BYTES (256 * KIB)
 

@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 #include <zmq.h>
 
-#include "api/wire/text.h"
+#include "api/base/text.h"
 
 bool key_parse(struct slice text, struct key *key)
 {

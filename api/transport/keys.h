@@ -1,8 +1,8 @@
 /* CURVE keys. A key file is one line of Z85: the secret key, or the public one in FILE.pub. */
 #pragma once
 
-#include "api/wire/error.h"
-#include "api/wire/slice.h"
+#include "api/base/error.h"
+#include "api/base/slice.h"
 
 enum {
     KEY_TEXT_LEN = 40

@@ -3,7 +3,7 @@
 
 #include <zmq.h>
 
-#include "api/wire/chunk.h"
+#include "api/records/chunk.h"
 
 struct message {
     zmq_msg_t *frames;

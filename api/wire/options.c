@@ -2,7 +2,7 @@
 
 #include <yakjob/protocol.h>
 
-#include "api/wire/text.h"
+#include "api/base/text.h"
 
 enum {
     MAX_NAME_BYTES = 256

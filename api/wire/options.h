@@ -1,8 +1,8 @@
 /* The named options that follow a request's fixed frames, or stand among a map job's parameters. */
 #pragma once
 
-#include "api/wire/error.h"
-#include "api/wire/slice.h"
+#include "api/base/error.h"
+#include "api/base/slice.h"
 
 /* A choice is 0 when its option is absent. */
 enum option_end {

@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-#include "api/wire/text.h"
+#include "api/base/text.h"
 
 enum {
     DEFAULT_CHUNK_SIZE = 1000,

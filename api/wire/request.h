@@ -3,7 +3,7 @@
 
 #include <yakjob/protocol.h>
 
-#include "api/wire/chunk.h"
+#include "api/records/chunk.h"
 #include "api/wire/options.h"
 
 #define REQUEST_NO_NUMBER UINT64_MAX

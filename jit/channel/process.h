@@ -3,8 +3,8 @@
 
 #include <sys/types.h>
 
-#include "api/wire/error.h"
-#include "jit/channel/messages.h"
+#include "api/base/error.h"
+#include "jit/protocol/messages.h"
 
 struct process {
     /* 0 once it has been reaped. */

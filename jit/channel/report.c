@@ -1,6 +1,6 @@
 #include "jit/channel/report.h"
 
-#include "storage/change.h"
+#include "api/records/change.h"
 
 #define BIT(type) (1U << (type))
 #define OUTPUT (BIT(REPORT_DONE) | BIT(REPORT_LOOKUP) | BIT(REPORT_BLOCK) | BIT(REPORT_RUN_END))

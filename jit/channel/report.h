@@ -1,8 +1,8 @@
-/* Checks what a worker sends. No I/O. The blocks of runs are checked in storage/runs.c. */
+/* Checks what a worker sends. No I/O. The blocks of runs are checked in storage/sort/runs.c. */
 #pragma once
 
-#include "api/wire/buffer.h"
-#include "jit/channel/messages.h"
+#include "api/base/buffer.h"
+#include "jit/protocol/messages.h"
 
 /* Whether a worker that is carrying out `order` may send this. */
 bool report_is_allowed(enum message_type order, struct message_header header);

@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "api/wire/error.h"
+#include "api/base/error.h"
 
 /* A zeroed window has no memory yet. */
 struct window {

@@ -8,8 +8,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "api/system/clock.h"
-#include "api/wire/text.h"
+#include "api/base/clock.h"
+#include "api/base/text.h"
 #include "jit/channel/report.h"
 
 enum {

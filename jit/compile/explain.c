@@ -4,7 +4,7 @@
 #include <elfutils/libdw.h>
 #include <stdio.h>
 
-#include "jit/compile/object.h"
+#include "jit/llvm/object.h"
 #include "jit/sandbox/port.h"
 
 enum {

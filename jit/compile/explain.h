@@ -1,6 +1,6 @@
 #pragma once
 
-#include "api/wire/slice.h"
+#include "api/base/slice.h"
 
 /* Carries out ORDER_EXPLAIN: reports the functions and source lines of a crash. */
 void explain_crash(struct slice order);

@@ -4,11 +4,11 @@
 #include <llvm-c/Core.h>
 #include <llvm-c/LLJIT.h>
 
-#include "jit/compile/aligned.h"
-#include "jit/compile/llvm.h"
-#include "jit/compile/object.h"
 #include "jit/library/operators.h"
 #include "jit/library/symbols.h"
+#include "jit/llvm/llvm.h"
+#include "jit/llvm/object.h"
+#include "jit/passes/aligned.h"
 #include "jit/sandbox/crash.h"
 #include "jit/sandbox/port.h"
 #include "jit/sandbox/sandbox.h"

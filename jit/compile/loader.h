@@ -1,7 +1,7 @@
 /* Links a compiled mapper into this process with ORC's LLJIT. */
 #pragma once
 
-#include "api/wire/slice.h"
+#include "api/base/slice.h"
 #include "jit/runtime/runtime.h"
 
 struct loader;

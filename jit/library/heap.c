@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <wchar.h>
 
-#include "api/wire/memory.h"
+#include "api/base/memory.h"
 
 enum {
     /* As in glibc. */

@@ -1,8 +1,8 @@
 /* Which of the mapper's functions is running, for the runtime's checks and the daemon's watch. */
 #pragma once
 
-#include "api/wire/slice.h"
-#include "jit/channel/messages.h"
+#include "api/base/slice.h"
+#include "jit/protocol/messages.h"
 
 /* Starts the daemon's clock afresh. Returns the one that was running. */
 enum callback callback_enter(enum callback callback);

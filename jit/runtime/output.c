@@ -2,10 +2,10 @@
 
 #include <yakjob/mapper.h>
 
+#include "jit/combine/aggregator.h"
+#include "jit/combine/collector.h"
+#include "jit/combine/run_writer.h"
 #include "jit/runtime/callback.h"
-#include "jit/runtime/collector.h"
-#include "jit/runtime/run_writer.h"
-#include "jit/runtime/tally.h"
 #include "jit/runtime/values.h"
 #include "jit/sandbox/port.h"
 

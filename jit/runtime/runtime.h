@@ -4,9 +4,9 @@
  */
 #pragma once
 
-#include "api/wire/chunk.h"
-#include "jit/channel/messages.h"
-#include "jit/runtime/tally_queue.h"
+#include "api/records/chunk.h"
+#include "jit/combine/aggregator_queue.h"
+#include "jit/protocol/messages.h"
 
 #define RUNTIME_MODULE_NAME "yakrt_module"
 #define RUNTIME_LOOP_NAME "yakrt_map_records"

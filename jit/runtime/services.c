@@ -4,10 +4,10 @@
 #include <stdio.h>
 #include <yakjob/mapper.h>
 
-#include "jit/runtime/keymap.h"
+#include "api/records/change.h"
+#include "jit/combine/keymap.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
-#include "storage/change.h"
 
 #define LOOKUP_CACHE_BYTES (32 * MIB)
 

@@ -1,7 +1,7 @@
 /* Parameters, counters, look-ups, the log and yak_fail. */
 #pragma once
 
-#include "api/wire/slice.h"
+#include "api/base/slice.h"
 
 /* Sized names and values, in turn. */
 void services_set_parameters(struct slice sized);

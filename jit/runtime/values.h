@@ -1,8 +1,8 @@
 /* What yak_next_value reads: a list in the collector, or the daemon's stream of merged runs. */
 #pragma once
 
-#include "jit/runtime/collector.h"
-#include "storage/change.h"
+#include "api/records/change.h"
+#include "jit/combine/collector.h"
 
 /* For yak_combine. */
 void values_from_list(struct value_list values);

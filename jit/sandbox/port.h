@@ -1,8 +1,8 @@
 /* The worker's end of the channel. If the daemon is gone, these end the process. */
 #pragma once
 
-#include "api/wire/chunk.h"
-#include "jit/channel/messages.h"
+#include "api/records/chunk.h"
+#include "jit/protocol/messages.h"
 
 extern volatile struct worker_status *port_status;
 

@@ -1,7 +1,7 @@
 /* Named sums, kept in order of name. A zeroed set is empty. */
 #pragma once
 
-#include "api/wire/buffer.h"
+#include "api/base/buffer.h"
 
 struct counter {
     struct buffer name;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "api/transport/message.h"
-#include "storage/ledger.h"
+#include "storage/ledger/ledger.h"
 
 /* Appends a job's entry as statistics and wait responses have it. */
 void entry_add(struct message *message, const struct job_record *record);

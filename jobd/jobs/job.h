@@ -8,11 +8,11 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "api/records/range.h"
+#include "jobd/core/server.h"
 #include "jobd/jobs/journal.h"
 #include "jobd/net/reply.h"
-#include "jobd/server.h"
-#include "storage/range.h"
-#include "storage/snapshot.h"
+#include "storage/read/snapshot.h"
 
 #define JOB_NEVER INT64_MAX
 

@@ -1,5 +1,5 @@
 /* What a job tells others: its statistics, and the answers to those who wait for it. */
-#include "api/system/clock.h"
+#include "api/base/clock.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/job.h"
 

@@ -1,6 +1,6 @@
 /* The tables and snapshots that a job holds. */
 #include "jobd/jobs/job.h"
-#include "storage/marker.h"
+#include "storage/write/marker.h"
 
 struct table *job_claim(struct job *job, uint32_t id, struct error *error)
 {

@@ -3,12 +3,12 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/system/clock.h"
-#include "api/system/fault.h"
+#include "api/base/clock.h"
+#include "api/base/fault.h"
 #include "api/wire/job_names.h"
+#include "jobd/core/log.h"
 #include "jobd/jobs/registry.h"
-#include "jobd/log.h"
-#include "storage/marker.h"
+#include "storage/write/marker.h"
 
 /*
  *   Initializing ---> Running ---> Terminating ---> Terminated

@@ -4,11 +4,11 @@
 #include <inttypes.h>
 #include <malloc.h>
 
-#include "api/system/clock.h"
+#include "api/base/clock.h"
+#include "jobd/core/log.h"
+#include "jobd/core/pool.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/registry.h"
-#include "jobd/log.h"
-#include "jobd/pool.h"
 
 #define MAX_LINGERING_BYTES (128 * MIB)
 enum {

@@ -1,7 +1,7 @@
 /* The thread that attends to the jobs' deadlines, leases and waiters, and starts housekeeping. */
 #pragma once
 
-#include "jobd/server.h"
+#include "jobd/core/server.h"
 
 struct monitor *monitor_start(struct server *server, struct error *error);
 

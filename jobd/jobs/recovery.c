@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "jobd/log.h"
-#include "storage/marker.h"
+#include "jobd/core/log.h"
+#include "storage/write/marker.h"
 
 static bool has_committed(struct store *store, const struct job_record *record, bool *committed,
                           struct error *error)

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "storage/ledger.h"
-#include "storage/store.h"
+#include "storage/ledger/ledger.h"
+#include "storage/tables/store.h"
 
 /* At start-up: gives an outcome to each job that the last daemon left unfinished. */
 bool recovery_run(struct ledger *ledger, struct store *store, struct error *error);

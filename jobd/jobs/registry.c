@@ -2,11 +2,11 @@
 
 #include <inttypes.h>
 
-#include "api/system/fault.h"
+#include "api/base/fault.h"
+#include "api/base/text.h"
 #include "api/wire/job_names.h"
-#include "api/wire/text.h"
-#include "storage/store.h"
-#include "storage/table.h"
+#include "storage/tables/store.h"
+#include "storage/tables/table.h"
 
 struct registry {
     struct server *server;

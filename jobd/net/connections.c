@@ -5,11 +5,11 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/system/clock.h"
-#include "jobd/log.h"
+#include "api/base/clock.h"
+#include "jobd/core/log.h"
+#include "jobd/net/classify.h"
 #include "jobd/net/connections_private.h"
-#include "jobd/net/triage.h"
-#include "jobd/net/valve.h"
+#include "jobd/sockets/backpressure.h"
 
 enum {
     /*

@@ -6,8 +6,8 @@
  */
 #pragma once
 
+#include "jobd/core/pool.h"
 #include "jobd/net/call.h"
-#include "jobd/pool.h"
 
 struct connections;
 

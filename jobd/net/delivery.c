@@ -1,6 +1,6 @@
 /* The sending half of connections.h: how replies get from any thread to their client's socket. */
-#include "api/system/clock.h"
-#include "jobd/log.h"
+#include "api/base/clock.h"
+#include "jobd/core/log.h"
 #include "jobd/net/connections_private.h"
 
 #define MAX_RESERVED_BYTES (64 * MIB)

@@ -8,8 +8,8 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "api/system/clock.h"
-#include "jobd/net/valve.h"
+#include "api/base/clock.h"
+#include "jobd/sockets/backpressure.h"
 
 enum {
     CALLS_PER_TURN = 64,

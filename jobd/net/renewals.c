@@ -1,6 +1,6 @@
 #include "jobd/net/renewals.h"
 
-#include "jobd/net/triage.h"
+#include "jobd/net/classify.h"
 
 void renewals_add(struct renewals *renewals, struct call *call)
 {

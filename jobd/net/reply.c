@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "jobd/log.h"
+#include "jobd/core/log.h"
 #include "jobd/net/connections.h"
 
 /* About what a job's entry takes as a message. */

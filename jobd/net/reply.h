@@ -3,8 +3,8 @@
 
 #include "api/transport/message.h"
 #include "api/wire/request.h"
-#include "jobd/net/sockets.h"
-#include "jobd/net/transit.h"
+#include "jobd/sockets/in_flight.h"
+#include "jobd/sockets/sockets.h"
 
 /* The way back to a client. */
 struct route {

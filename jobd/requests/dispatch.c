@@ -3,8 +3,8 @@
 #include <inttypes.h>
 
 #include "jobd/requests/handlers.h"
-#include "storage/get.h"
-#include "storage/table.h"
+#include "storage/read/get.h"
+#include "storage/tables/table.h"
 
 /* The sockets that take a request. */
 enum {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "jobd/core/server.h"
 #include "jobd/net/connections.h"
-#include "jobd/server.h"
 
 /* Decodes the whole request, acts, and answers once. */
 struct dispatcher dispatch_to(struct server *server);

@@ -4,9 +4,9 @@
  */
 #pragma once
 
+#include "api/records/range.h"
+#include "jobd/core/server.h"
 #include "jobd/net/call.h"
-#include "jobd/server.h"
-#include "storage/range.h"
 
 struct exchange {
     struct server *server;

@@ -1,10 +1,10 @@
 #include <inttypes.h>
 
+#include "jobd/jobs/bulk/load.h"
 #include "jobd/jobs/entry.h"
-#include "jobd/jobs/load.h"
-#include "jobd/jobs/lookup.h"
-#include "jobd/jobs/pull.h"
-#include "jobd/jobs/push.h"
+#include "jobd/jobs/job_view.h"
+#include "jobd/jobs/streams/pull.h"
+#include "jobd/jobs/streams/push.h"
 #include "jobd/requests/handlers.h"
 
 enum {

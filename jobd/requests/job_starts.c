@@ -1,12 +1,12 @@
-#include "jobd/jobs/commit.h"
-#include "jobd/jobs/copy.h"
-#include "jobd/jobs/forward.h"
+#include "jobd/jobs/bulk/copy.h"
+#include "jobd/jobs/bulk/load.h"
 #include "jobd/jobs/lifecycle.h"
-#include "jobd/jobs/load.h"
 #include "jobd/jobs/map/map.h"
-#include "jobd/jobs/pull.h"
-#include "jobd/jobs/push.h"
 #include "jobd/jobs/registry.h"
+#include "jobd/jobs/shuffle/commit.h"
+#include "jobd/jobs/streams/forward.h"
+#include "jobd/jobs/streams/pull.h"
+#include "jobd/jobs/streams/push.h"
 #include "jobd/requests/handlers.h"
 
 static const struct job_kind *kind_of(const struct request *request)

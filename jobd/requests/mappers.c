@@ -1,6 +1,6 @@
 #include "jobd/jobs/map/program.h"
 #include "jobd/requests/handlers.h"
-#include "storage/ledger.h"
+#include "storage/ledger/ledger.h"
 
 /* It is compiled first, so that only a mapper that can run is stored. */
 bool handle_save_mapper(struct exchange *exchange, struct error *error)

@@ -1,8 +1,8 @@
 #include "jobd/requests/handlers.h"
-#include "storage/cursor.h"
-#include "storage/get.h"
-#include "storage/splits.h"
-#include "storage/table.h"
+#include "storage/read/cursor.h"
+#include "storage/read/get.h"
+#include "storage/read/splits.h"
+#include "storage/tables/table.h"
 
 enum {
     MAX_SPLIT_PARTS = 4096,

@@ -3,7 +3,7 @@
 
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/requests/handlers.h"
-#include "storage/backup.h"
+#include "storage/write/backup.h"
 
 bool handle_server_info(struct exchange *exchange, struct error *error)
 {

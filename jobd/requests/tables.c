@@ -1,9 +1,9 @@
 #include <inttypes.h>
 
+#include "jobd/core/log.h"
 #include "jobd/jobs/lifecycle.h"
-#include "jobd/log.h"
 #include "jobd/requests/handlers.h"
-#include "storage/table.h"
+#include "storage/tables/table.h"
 
 bool handle_open_table(struct exchange *exchange, struct error *error)
 {

@@ -1,12 +1,12 @@
 /* Every write is applied before it is answered, so PARTSYNC changes nothing. */
 #include <inttypes.h>
 
-#include "api/wire/text.h"
-#include "jobd/jobs/copy.h"
+#include "api/base/text.h"
+#include "jobd/jobs/bulk/copy.h"
 #include "jobd/requests/handlers.h"
-#include "storage/batch.h"
-#include "storage/cursor.h"
-#include "storage/get.h"
+#include "storage/read/cursor.h"
+#include "storage/read/get.h"
+#include "storage/write/batch.h"
 
 /* Applies the batch if all went well so far, and frees it. */
 static bool finish(const struct exchange *exchange, struct batch *batch, bool ok,

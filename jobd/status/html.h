@@ -1,7 +1,7 @@
 /* The parts that the pages share. Whatever comes from a user goes through html_text or html_key. */
 #pragma once
 
-#include "storage/ledger.h"
+#include "storage/ledger/ledger.h"
 
 /* A live page reloads itself. */
 void html_start(struct buffer *page, const char *title, bool is_live);

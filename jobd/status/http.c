@@ -5,10 +5,10 @@
 #include <netdb.h>
 #include <unistd.h>
 
-#include "api/wire/text.h"
+#include "api/base/text.h"
+#include "jobd/core/log.h"
 #include "jobd/jobs/lifecycle.h"
-#include "jobd/log.h"
-#include "jobd/net/address.h"
+#include "jobd/sockets/address.h"
 #include "jobd/status/pages.h"
 
 enum {

@@ -1,7 +1,7 @@
 /* The read-only HTTP server for the job page, /metrics and /healthz. */
 #pragma once
 
-#include "jobd/server.h"
+#include "jobd/core/server.h"
 
 struct http;
 

@@ -3,10 +3,10 @@
 #include <stdio.h>
 #include <yakjob/protocol.h>
 
-#include "api/wire/amount.h"
+#include "api/base/amount.h"
+#include "api/base/text.h"
 #include "api/wire/job_names.h"
-#include "api/wire/text.h"
-#include "jobd/jobs/lookup.h"
+#include "jobd/jobs/job_view.h"
 #include "jobd/status/html.h"
 #include "jobd/status/pages.h"
 

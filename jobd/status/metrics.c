@@ -5,7 +5,7 @@
 #include "api/wire/request.h"
 #include "jobd/jobs/registry.h"
 #include "jobd/status/pages.h"
-#include "storage/store.h"
+#include "storage/tables/store.h"
 
 static void describe(struct buffer *page, const char *name, const char *type, const char *help)
 {

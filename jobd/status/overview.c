@@ -1,13 +1,13 @@
 /* The front page: jobs, tables and open snapshots. */
 #include <inttypes.h>
 
-#include "api/wire/amount.h"
+#include "api/base/amount.h"
 #include "api/wire/job_names.h"
-#include "jobd/jobs/lookup.h"
+#include "jobd/jobs/job_view.h"
 #include "jobd/jobs/registry.h"
 #include "jobd/status/html.h"
 #include "jobd/status/pages.h"
-#include "storage/store.h"
+#include "storage/tables/store.h"
 
 enum {
     JOBS_A_PAGE = 25

@@ -1,7 +1,7 @@
 /* Each appends a whole page. */
 #pragma once
 
-#include "jobd/server.h"
+#include "jobd/core/server.h"
 
 /* `before` is 0 for the current jobs, else an APID to page back from. */
 bool page_overview(struct server *server, uint64_t before, struct buffer *page,

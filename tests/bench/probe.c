@@ -5,7 +5,7 @@
 #include <time.h>
 #include <zmq.h>
 
-#include "api/wire/memory.h"
+#include "api/base/memory.h"
 
 double probe_seconds(void)
 {

@@ -1,7 +1,7 @@
 /* Each frame is a worker's report: a type byte and the payload. Accepted runs must merge in order.
  */
 #include "jit/channel/report.h"
-#include "storage/merger.h"
+#include "storage/sort/merger.h"
 #include "tests/fuzz/fuzz.h"
 
 static void merge_all(struct run_set *set)

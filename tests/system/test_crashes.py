@@ -28,7 +28,7 @@ OPERATOR_POINTS = [
 
 
 def test_every_fault_point_is_tried():
-    sources = [*ROOT.glob("jobd/**/*.c"), *ROOT.glob("storage/*.c"), *ROOT.glob("api/*/*.c")]
+    sources = [path for top in ("jobd", "storage", "api") for path in (ROOT / top).rglob("*.c")]
     text = "".join(source.read_text() for source in sources)
     named = set(re.findall(r'fault_point\("(.*)"\)', text))
     tried = {*(point for _, point in JOB_CASES), *TRUNCATE_POINTS, *OPERATOR_POINTS}

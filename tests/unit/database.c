@@ -3,13 +3,13 @@
 #include <semaphore.h>
 #include <unistd.h>
 
-#include "api/system/files.h"
-#include "storage/batch.h"
-#include "storage/cursor.h"
-#include "storage/disk_guard.h"
-#include "storage/get.h"
-#include "storage/snapshot.h"
-#include "storage/store_private.h"
+#include "api/base/files.h"
+#include "storage/read/cursor.h"
+#include "storage/read/get.h"
+#include "storage/read/snapshot.h"
+#include "storage/rocks/disk_guard.h"
+#include "storage/tables/store_private.h"
+#include "storage/write/batch.h"
 #include "tests/unit/unit.h"
 
 enum {

@@ -1,4 +1,4 @@
-#include "storage/merge.h"
+#include "api/records/merge.h"
 
 #include "tests/unit/unit.h"
 

@@ -1,7 +1,7 @@
 #include <stdio.h>
 
-#include "jit/runtime/sort.h"
-#include "storage/merger.h"
+#include "jit/combine/sort.h"
+#include "storage/sort/merger.h"
 #include "tests/unit/unit.h"
 
 enum {

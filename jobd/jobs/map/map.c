@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
-#include "api/system/clock.h"
+#include "api/base/clock.h"
 #include "jobd/jobs/lifecycle.h"
-#include "jobd/jobs/map/lane.h"
+#include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/partial.h"
 
 static uint64_t within(uint64_t wanted, uint64_t limit)

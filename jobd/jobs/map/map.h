@@ -8,8 +8,8 @@
  */
 #pragma once
 
-#include "jobd/jobs/fold.h"
 #include "jobd/jobs/map/program.h"
+#include "jobd/jobs/shuffle/fold.h"
 
 extern const struct job_kind map_kind;
 

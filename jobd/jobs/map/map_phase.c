@@ -3,9 +3,9 @@
  * flushes after each split, so that a run's rank is its place in the input; otherwise it combines
  * across splits for as long as its memory lasts.
  */
-#include "jobd/jobs/map/lane.h"
-#include "storage/cursor.h"
-#include "storage/splits.h"
+#include "jobd/jobs/map/executor.h"
+#include "storage/read/cursor.h"
+#include "storage/read/splits.h"
 
 #define MAX_SPLIT_BYTES (16 * MIB)
 enum {

@@ -5,9 +5,9 @@
  */
 #include "jobd/jobs/map/partial.h"
 
-#include "api/wire/text.h"
-#include "storage/cursor.h"
-#include "storage/splits.h"
+#include "api/base/text.h"
+#include "storage/read/cursor.h"
+#include "storage/read/splits.h"
 
 enum {
     SUFFIX_SIZE = 2 + 4 + 4

@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "api/wire/text.h"
-#include "storage/merge.h"
+#include "api/base/text.h"
+#include "api/records/merge.h"
 
 #define CACHE_BYTES (64 * MIB)
 enum {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "jit/channel/worker.h"
-#include "jobd/server.h"
+#include "jobd/core/server.h"
 
 struct program {
     _Atomic size_t references;

@@ -5,9 +5,9 @@
  * deletes bypass the workers, into runs that rank before all that the reducers emit: a part's
  * deletes have the part's number as their rank, and its reducer's runs are above 2^32.
  */
-#include "jobd/jobs/map/lane.h"
+#include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/partial.h"
-#include "storage/merger.h"
+#include "storage/sort/merger.h"
 
 enum {
     PARTS_PER_WORKER = 8

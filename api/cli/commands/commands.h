@@ -1,0 +1,30 @@
+/* The functions that carry out the commands, and what they share. */
+#pragma once
+
+#include "api/cli/common/cli.h"
+
+/* admin.c */
+command_function run_info, run_tables, run_open, run_close, run_compact, run_truncate, run_backup,
+    run_stop, run_keygen;
+/* records.c */
+command_function run_get, run_exists, run_count, run_splits, run_put, run_delete, run_delete_range,
+    run_write, run_swap, run_increment;
+/* load.c, dump.c */
+command_function run_load, run_scan, run_dump, run_push, run_consume;
+/* mappers.c, run.c */
+command_function run_new, run_compile, run_save, run_mappers, run_forget, run_mapper;
+/* jobs.c */
+command_function run_copy, run_jobs, run_wait, run_log, run_cancel;
+
+/* For `run --input`: the bodies of load and dump. */
+bool load_file(struct cli *cli, uint32_t table, const char *path);
+bool dump_result(struct cli *cli, uint32_t table);
+/* A mapper file's code. */
+bool mappers_compile(struct cli *cli, const char *path, struct yakjob_bytes *code);
+/* 0 if the job has no such statistic. */
+double jobs_number(const struct yakjob_job *job, const char *name);
+void jobs_print(const struct cli *cli, const struct yakjob_job *job);
+/* Shows a job's progress until it ends, and cancels it on Ctrl-C. False unless it succeeded. */
+bool jobs_follow(struct cli *cli, uint64_t apid, const char *label, struct yakjob_job *job);
+/* Follows a job, unless --detach, and prints how it went. */
+bool jobs_conclude(struct cli *cli, uint64_t apid);

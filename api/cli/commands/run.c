@@ -1,0 +1,106 @@
+#include <unistd.h>
+
+#include "api/base/text.h"
+#include "api/cli/commands/commands.h"
+#include "api/cli/common/private_server.h"
+
+enum {
+    PRIVATE_INPUT = 1,
+    PRIVATE_OUTPUT = 2
+};
+
+static bool add_parameters(struct cli *cli, struct cli_list *list)
+{
+    struct yakjob_range range;
+    if (!cli_range(cli, &range)) {
+        return false;
+    }
+    cli_list_add(list, slice_of_text("yak.start"));
+    cli_list_add(list, cli_slice(range.start));
+    cli_list_add(list, slice_of_text("yak.end"));
+    cli_list_add(list, cli_slice(range.end));
+    cli_list_add_option(list, "yak.limit", cli->option[OPT_LIMIT]);
+    cli_list_add_option(list, "yak.lookup", cli->option[OPT_LOOKUP]);
+    cli_list_add_option(list, "yak.max-bad-records", cli->option[OPT_MAX_BAD]);
+    cli_list_add_option(list, "yak.mode", cli->option[OPT_REPLACE] != NULL ? "replace" : NULL);
+    bool ok = true;
+    for (size_t i = 0; ok && i < cli->values[OPT_PARAM].count; i++) {
+        ok = cli_list_add_pair(cli, list, cli->values[OPT_PARAM].items[i].data);
+    }
+    return ok;
+}
+
+/* A word that is no file, and does not look like one, names a stored mapper. */
+static bool find_mapper(struct cli *cli, struct cli_list *parameters, struct yakjob_bytes *code)
+{
+    static const char *const endings[] = {".c", ".cc", ".cpp", ".cxx", ".rs", ".bc", ".ll"};
+    const char *name = cli->arguments[0];
+    bool is_file =
+        cli->option[OPT_INPUT] != NULL || strchr(name, '/') != NULL || access(name, F_OK) == 0;
+    for (size_t i = 0; i < COUNT_OF(endings); i++) {
+        is_file |= text_has_ending(slice_of_text(name), endings[i]);
+    }
+    *code = (struct yakjob_bytes){0};
+    cli_list_add_option(parameters, "yak.mapper", is_file ? NULL : name);
+    return !is_file || mappers_compile(cli, name, code);
+}
+
+static bool start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uint32_t output,
+                  const struct yakjob_list *parameters, uint64_t *apid)
+{
+    uint64_t workers = 0;
+    return cli_option_number(cli, OPT_WORKERS, UINT32_MAX, &workers) && cli_defer_interrupt(cli) &&
+           cli_check_deferred(cli, yakjob_start_map(cli->client, code, input, output,
+                                                    (uint32_t)workers, parameters, apid));
+}
+
+static bool run_on_tables(struct cli *cli, uint32_t input, uint32_t output)
+{
+    struct cli_list parameters = {0};
+    struct yakjob_bytes code;
+    uint64_t apid;
+    const char *file = cli->option[OPT_INPUT];
+    bool ok = cli_choose_forms(cli, input, CELL_ESCAPED) && add_parameters(cli, &parameters) &&
+              find_mapper(cli, &parameters, &code) &&
+              (file == NULL ? cli_table_exists(cli, input) : load_file(cli, input, file)) &&
+              start(cli, code, input, output, &parameters.list, &apid) && jobs_conclude(cli, apid);
+    cli_list_fini(&parameters);
+    return ok;
+}
+
+static bool check_options(struct cli *cli, const enum option_id *options, size_t count,
+                          const char *reason)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (cli->option[options[i]] != NULL) {
+            return cli_fail(cli, EXIT_USAGE, "--%s %s", cli_options[options[i]].name, reason);
+        }
+    }
+    return true;
+}
+
+bool run_mapper(struct cli *cli)
+{
+    static const enum option_id for_files[] = {
+        OPT_OUTPUT,   OPT_FORMAT,    OPT_KEY,       OPT_VALUE,      OPT_DELIMITER,
+        OPT_ENCODING, OPT_NO_HEADER, OPT_NO_QUOTES, OPT_DUPLICATES, OPT_VALUES};
+    static const enum option_id for_tables[] = {OPT_DETACH, OPT_LOOKUP, OPT_REPLACE};
+    bool has_file = cli->option[OPT_INPUT] != NULL;
+    if (cli->count != (has_file ? 1 : 3)) {
+        return cli_fail(cli, EXIT_USAGE,
+                        "give either an input and an output table, or --input FILE");
+    }
+    if (!has_file) {
+        uint32_t input;
+        uint32_t output;
+        return check_options(cli, for_files, COUNT_OF(for_files), "goes with --input") &&
+               cli_table(cli, cli->arguments[1], &input) &&
+               cli_table(cli, cli->arguments[2], &output) && run_on_tables(cli, input, output);
+    }
+    struct private_server server = {0};
+    bool ok = check_options(cli, for_tables, COUNT_OF(for_tables), "does not go with --input") &&
+              private_server_start(&server, cli) &&
+              run_on_tables(cli, PRIVATE_INPUT, PRIVATE_OUTPUT) && dump_result(cli, PRIVATE_OUTPUT);
+    private_server_stop(&server);
+    return ok;
+}

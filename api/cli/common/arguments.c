@@ -1,0 +1,189 @@
+/* Turns the words of the command line into numbers, keys, ranges and lists. */
+#include <inttypes.h>
+
+#include "api/base/text.h"
+#include "api/cli/common/cli.h"
+
+bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t max, uint64_t *number)
+{
+    return text == NULL || text_parse_u64(slice_of_text(text), max, number) ||
+           cli_fail(cli, EXIT_USAGE, "%s is \"%s\"; it must be a number from 0 to %" PRIu64, what,
+                    text, max);
+}
+
+bool cli_option_number(struct cli *cli, enum option_id option, uint64_t max, uint64_t *number)
+{
+    return cli_number(cli, cli_options[option].name, cli->option[option], max, number);
+}
+
+bool cli_table(struct cli *cli, const char *text, uint32_t *table)
+{
+    uint64_t number = 0;
+    bool ok = cli_number(cli, "the table", text, UINT32_MAX, &number);
+    *table = (uint32_t)number;
+    return ok;
+}
+
+bool cli_table_exists(struct cli *cli, uint32_t table)
+{
+    struct yakjob_list info;
+    if (!cli_check(cli, yakjob_table_info(cli->client, table, &info))) {
+        return false;
+    }
+    const char *exists = yakjob_list_find(&info, "Exists");
+    return exists == NULL || strcmp(exists, "true") == 0 ||
+           cli_fail(cli, EXIT_FAILED, "there is no table %" PRIu32 "; see yakjob tables", table);
+}
+
+static bool choose_form(struct cli *cli, enum option_id option, enum cell_form *form)
+{
+    const char *name = cli->option[option];
+    *form = name != NULL ? cell_form_of_name(name) : *form;
+    return *form != CELL_FORMS ||
+           cli_fail(cli, EXIT_USAGE,
+                    "--%s is \"%s\"; it must be text, escaped, hex, u64, i64 or f64",
+                    cli_options[option].name, name);
+}
+
+bool cli_choose_forms(struct cli *cli, uint32_t table, enum cell_form plain)
+{
+    struct exporter *exporter = &cli->exporter;
+    exporter->key_form = exporter->value_form = plain;
+    if (!choose_form(cli, OPT_KEYS, &exporter->key_form) ||
+        !choose_form(cli, OPT_VALUES, &exporter->value_form)) {
+        return false;
+    }
+    if (cli->option[OPT_VALUES] != NULL || !command_takes(cli->command, OPT_VALUES)) {
+        return true;
+    }
+    struct yakjob_list info;
+    if (!cli_check(cli, yakjob_table_info(cli->client, table, &info))) {
+        return false;
+    }
+    const char *merge =
+        cli->option[OPT_MERGE] ? cli->option[OPT_MERGE] : yakjob_list_find(&info, "MergeOperator");
+    exporter->value_form = cell_form_of_operator(merge != NULL ? merge : "", plain);
+    return true;
+}
+
+static bool parse(struct cli *cli, enum cell_form form, const char *text,
+                  struct yakjob_bytes *bytes)
+{
+    if (text == NULL) {
+        return true;
+    }
+    struct buffer scratch = {0};
+    struct slice parsed;
+    struct error error;
+    bool ok = cell_parse(form, slice_of_text(text), &scratch, &parsed, &error);
+    slice_list_add(&cli->kept, parsed);
+    *bytes = cli_bytes(cli->kept.items[cli->kept.count - 1]);
+    buffer_fini(&scratch);
+    return ok || cli_fail(cli, EXIT_USAGE, "%s", error.message);
+}
+
+/* Arguments are escaped unless the user says otherwise, whatever form the output has. */
+static enum cell_form form_of_arguments(const struct cli *cli, enum option_id option,
+                                        enum cell_form chosen)
+{
+    return chosen == CELL_TEXT && cli->option[option] == NULL ? CELL_ESCAPED : chosen;
+}
+
+bool cli_key(struct cli *cli, const char *text, struct yakjob_bytes *key)
+{
+    return parse(cli, form_of_arguments(cli, OPT_KEYS, cli->exporter.key_form), text, key);
+}
+
+bool cli_value(struct cli *cli, const char *text, struct yakjob_bytes *value)
+{
+    return parse(cli, form_of_arguments(cli, OPT_VALUES, cli->exporter.value_form), text, value);
+}
+
+bool cli_range(struct cli *cli, struct yakjob_range *range)
+{
+    *range = (struct yakjob_range){0};
+    return cli_key(cli, cli->option[OPT_START], &range->start) &&
+           cli_key(cli, cli->option[OPT_END], &range->end) &&
+           cli_option_number(cli, OPT_LIMIT, INT64_MAX, &range->limit) &&
+           (cli->option[OPT_LIMIT] == NULL || range->limit > 0 ||
+            cli_fail(cli, EXIT_USAGE, "the limit must be at least 1"));
+}
+
+/* A part of a number is no number, so there a filter is escaped bytes. */
+static enum cell_form form_of_filter(const struct cli *cli, enum option_id filter)
+{
+    enum cell_form form = filter == OPT_VALUE_FILTER
+                              ? form_of_arguments(cli, OPT_VALUES, cli->exporter.value_form)
+                              : form_of_arguments(cli, OPT_KEYS, cli->exporter.key_form);
+    return cell_is_number(form) ? CELL_ESCAPED : form;
+}
+
+bool cli_add_filters(struct cli *cli, struct cli_list *options)
+{
+    for (enum option_id id = OPT_PREFIX; id <= OPT_REVERSE; id++) {
+        struct yakjob_bytes value = yakjob_text("true");
+        if (cli->option[id] == NULL) {
+            continue;
+        }
+        if (cli_options[id].placeholder != NULL &&
+            !parse(cli, form_of_filter(cli, id), cli->option[id], &value)) {
+            return false;
+        }
+        cli_list_add(options, slice_of_text(cli_options[id].name));
+        cli_list_add(options, cli_slice(value));
+    }
+    return true;
+}
+
+bool cli_format(struct cli *cli, const char *path, enum format *format)
+{
+    const char *name = cli->option[OPT_FORMAT];
+    *format = name != NULL ? format_of_name(name) : format_of_path(path);
+    return name == NULL || *format != FORMAT_UNKNOWN ||
+           cli_fail(cli, EXIT_USAGE, "--format must be lines, csv, tsv, jsonl or ydf");
+}
+
+unsigned cli_write_flags(const struct cli *cli)
+{
+    return cli->option[OPT_SYNC] != NULL ? YAKJOB_WRITE_FULLSYNC : 0;
+}
+
+void cli_list_add(struct cli_list *list, struct slice item)
+{
+    slice_list_add(&list->copies, item);
+    size_t count = list->copies.count;
+    list->items = memory_resize(list->items, list->copies.capacity * sizeof *list->items);
+    list->items[count - 1] = cli_bytes(list->copies.items[count - 1]);
+    list->list = (struct yakjob_list){list->items, count};
+}
+
+void cli_list_add_option(struct cli_list *list, const char *name, const char *value)
+{
+    if (value != NULL) {
+        cli_list_add(list, slice_of_text(name));
+        cli_list_add(list, slice_of_text(value));
+    }
+}
+
+bool cli_list_add_pair(struct cli *cli, struct cli_list *list, const char *text)
+{
+    struct slice value = slice_of_text(text);
+    cli_list_add(list, slice_cut(&value, '='));
+    cli_list_add(list, value);
+    return (text[0] != '=' && strchr(text, '=') != NULL) ||
+           cli_fail(cli, EXIT_USAGE, "\"%s\" must be NAME=VALUE", text);
+}
+
+void cli_list_fini(struct cli_list *list)
+{
+    slice_list_fini(&list->copies);
+    free(list->items);
+}
+
+bool cli_table_and_range(struct cli *cli, uint32_t *table, struct yakjob_range *range)
+{
+    enum cell_form plain = cli->option[OPT_JSON] != NULL ? CELL_TEXT : CELL_ESCAPED;
+    cli->exporter.format = cli->option[OPT_JSON] != NULL ? FORMAT_JSONL : FORMAT_UNKNOWN;
+    return cli_table(cli, cli->arguments[0], table) && cli_choose_forms(cli, *table, plain) &&
+           cli_range(cli, range);
+}

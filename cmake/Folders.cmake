@@ -1,0 +1,58 @@
+# Each folder of sources is a target, and names the folders that it may include. Those must have been
+# added before it, so no two can include each other. scripts/check-includes.sh holds the sources to it.
+
+set(allowed_includes ${PROJECT_BINARY_DIR}/allowed-includes.txt)
+file(WRITE ${allowed_includes} "")
+
+# add_folder(PATH STATIC|OBJECT|INTERFACE|SHARED|EXECUTABLE [NAME target] [USES folder...]
+#            [LINKS library...] [EXCEPT source...])
+# A folder also gets what the folders that it uses may include. The default name is the path with
+# dashes. A program takes every object of its OBJECT folders, whether or not it refers to them.
+function(add_folder path kind)
+    cmake_parse_arguments(PARSE_ARGV 2 arg "" NAME "USES;LINKS;EXCEPT")
+    string(REPLACE / - name ${path})
+    if(arg_NAME)
+        set(name ${arg_NAME})
+    endif()
+    set(folder ${PROJECT_SOURCE_DIR}/${path})
+    file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.c ${folder}/*.cpp)
+    foreach(source ${arg_EXCEPT})
+        list(REMOVE_ITEM sources ${folder}/${source})
+    endforeach()
+
+    set(scope PUBLIC)
+    if(kind STREQUAL EXECUTABLE)
+        add_executable(${name} ${sources})
+    else()
+        add_library(${name} ${kind} ${sources})
+    endif()
+    if(kind STREQUAL INTERFACE)
+        set(scope INTERFACE)
+    elseif(kind STREQUAL SHARED)
+        set(scope PRIVATE)
+    endif()
+
+    set(allowed ${path})
+    foreach(used ${arg_USES})
+        get_property(target GLOBAL PROPERTY target_of_${used})
+        if(NOT target)
+            message(FATAL_ERROR "${path} uses ${used}, which must be added before it")
+        endif()
+        get_property(more GLOBAL PROPERTY allowed_to_${used})
+        list(APPEND allowed ${more})
+        target_link_libraries(${name} ${scope} ${target})
+    endforeach()
+    target_link_libraries(${name} ${scope} ${arg_LINKS})
+
+    list(REMOVE_DUPLICATES allowed)
+    set_property(GLOBAL PROPERTY target_of_${path} ${name})
+    set_property(GLOBAL PROPERTY allowed_to_${path} ${allowed})
+    foreach(other ${allowed})
+        file(APPEND ${allowed_includes} "${path} ${other}\n")
+        get_property(target GLOBAL PROPERTY target_of_${other})
+        get_target_property(type ${target} TYPE)
+        if(kind STREQUAL EXECUTABLE AND type STREQUAL OBJECT_LIBRARY)
+            target_link_libraries(${name} PRIVATE ${target})
+        endif()
+    endforeach()
+endfunction()

@@ -1,0 +1,21 @@
+/* The combiner for short keys under a numeric operator: key and number sit in one hash slot. */
+#pragma once
+
+#include "api/records/merge.h"
+#include "jit/combine/aggregator_queue.h"
+
+struct tally {
+    struct tally_queue *queue;
+    enum merge_operator op;
+    size_t budget;
+    size_t capacity;
+    size_t count;
+};
+
+/* Borrows the queue. */
+void tally_init(struct tally *tally, struct tally_queue *queue, enum merge_operator op,
+                size_t budget);
+/* Folds the queue into the table. False if the table must be flushed before the next drain. */
+bool tally_drain(struct tally *tally);
+/* Sends all that it holds as one run. */
+void tally_flush(struct tally *tally);

@@ -1,0 +1,29 @@
+/* The parts of a running daemon. main.c starts and stops them. */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "jobd/core/config.h"
+#include "jobd/core/counts.h"
+#include "jobd/core/semaphore.h"
+
+struct server {
+    struct config config;
+    struct store *store;
+    struct ledger *ledger;
+    struct pool *pool;
+    struct registry *jobs;
+    struct monitor *monitor;
+    /* Limit how many jobs run, and how many mappers are compiled, at once. */
+    struct gate running_jobs;
+    struct gate compilers;
+    struct program_cache *programs;
+    struct net *net;
+    struct http *http;
+    struct counts counts;
+    /* Shared by whoever changes a table, and taken before any table is; a backup has it alone. */
+    pthread_rwlock_t writing;
+    /* Ends long reads at shutdown. */
+    atomic_bool stopping;
+};

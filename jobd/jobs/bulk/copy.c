@@ -1,0 +1,155 @@
+#include "jobd/jobs/bulk/copy.h"
+
+#include "api/base/clock.h"
+#include "jobd/jobs/lifecycle.h"
+#include "jobd/jobs/shuffle/commit.h"
+#include "jobd/jobs/shuffle/thread_group.h"
+#include "storage/read/cursor.h"
+#include "storage/read/splits.h"
+
+enum {
+    MAX_THREADS = 8,
+    PARTS_PER_THREAD = 4
+};
+
+struct copy {
+    struct job *job;
+    struct snapshot *source;
+    struct table *target;
+    struct range range;
+    uint64_t limit;
+
+    enum merge_operator op;
+    struct slice_list cuts;
+    struct crew *crew;
+    struct stage *stage;
+    _Atomic size_t parts_done;
+};
+
+static bool prepare(struct job *job, const struct request *request, const struct range *range,
+                    struct error *error)
+{
+    struct copy *copy = job->work = memory_new(1, sizeof *copy);
+    copy->job = job;
+    range_init_copy(&copy->range, range);
+    copy->limit = request->limit;
+    job->record.output_table = request->target;
+    return (copy->source = job_snapshot(job, request->table, error)) != NULL &&
+           (copy->target = job_claim(job, request->target, error)) != NULL;
+}
+
+static void destroy(void *work)
+{
+    struct copy *copy = work;
+    range_fini(&copy->range);
+    slice_list_fini(&copy->cuts);
+    free(copy);
+}
+
+static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chunk,
+                        struct merge *scratch, struct error *error)
+{
+    for (size_t i = 0; i < chunk->count; i++) {
+        struct change change;
+        if (!change_of_put(&change, copy->op, scratch, chunk_key(chunk, i), chunk_value(chunk, i),
+                           error) ||
+            !stage_add(copy->stage, part, change, error)) {
+            return false;
+        }
+    }
+    job_add_passed(copy->job, chunk);
+    return true;
+}
+
+static bool stage_part(struct copy *copy, size_t part, struct error *error)
+{
+    struct range range;
+    range_init_part(&range, &copy->range, &copy->cuts, part);
+    struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &copy->job->stop};
+    struct cursor *cursor = cursor_new(snapshot_table(copy->source), copy->source, &range, &all);
+    struct chunk_builder records;
+    chunk_builder_init(&records);
+    struct merge scratch = {0};
+    bool ok = true;
+    while (ok && !cursor_done(cursor)) {
+        chunk_builder_clear(&records);
+        ok = cursor_fill(cursor, &records, UINT32_MAX, CHANGE_BLOCK_SIZE, error);
+        struct chunk chunk = chunk_builder_view(&records);
+        ok = ok && stage_chunk(copy, part, &chunk, &scratch, error);
+    }
+    merge_fini(&scratch);
+    chunk_builder_fini(&records);
+    cursor_free(cursor);
+    range_fini(&range);
+    return ok && stage_finish_part(copy->stage, part, error);
+}
+
+static bool stage_parts(void *context, size_t member, struct error *error)
+{
+    struct copy *copy = context;
+    size_t parts = copy->cuts.count + 1;
+    for (size_t part; crew_take(copy->crew, parts, &part);) {
+        if (!stage_part(copy, part, error)) {
+            return false;
+        }
+        job_set_progress(copy->job, 0.99 * (double)++copy->parts_done / (double)parts);
+    }
+    return true;
+}
+
+/* Leaves the output in copy->stage, which the caller frees. */
+static bool stage_all(struct copy *copy, struct error *error)
+{
+    struct job *job = copy->job;
+    int64_t start = clock_now_ms();
+    size_t threads = MIN(job->server->config.cores, MAX_THREADS);
+    struct split_goal goal = {.parts = threads * PARTS_PER_THREAD};
+    if (!cursor_limit_range(snapshot_table(copy->source), copy->source, &copy->range, copy->limit,
+                            &job->stop, error) ||
+        !splits_find(copy->source, &copy->range, goal, &copy->cuts, error)) {
+        return false;
+    }
+    copy->op = table_settings(copy->target).op;
+    copy->stage = stage_new(copy->target, copy->op, copy->cuts.count + 1);
+    copy->crew = crew_new(threads, &job->stop, error);
+    bool ok = copy->crew != NULL && crew_run(copy->crew, stage_parts, copy, error);
+    crew_free(copy->crew);
+    job_add(job, STAT_WRITE_MS, clock_now_ms() - start);
+    return ok;
+}
+
+static void run(struct job *job, struct reply *reply)
+{
+    struct copy *copy = job->work;
+    reply_send(reply);
+    struct error error;
+    bool ok = lifecycle_take_turn(job, &error) && stage_all(copy, &error) &&
+              commit_job(job, copy->stage, copy->target, &error);
+    stage_free(copy->stage);
+    lifecycle_end(job, ok ? NULL : &error);
+}
+
+const struct job_kind copy_kind = {
+    .type = YAKJOB_JOB_COPY,
+    .statistics = STAT_SPAN(STAT_QUEUED_MS, STAT_COMMIT_MS),
+    .prepare = prepare,
+    .run = run,
+    .destroy = destroy,
+};
+
+/* It borrows a job that is never registered, to hold its tables. */
+bool copy_now(struct server *server, const struct request *request, const struct range *range,
+              struct error *error)
+{
+    struct job *job = job_new(server, &copy_kind);
+    bool ok = prepare(job, request, range, error);
+    struct copy *copy = job->work;
+    ok = ok && stage_all(copy, error);
+    if (ok && (request->flags[1] & YAKJOB_COPY_DELETE_FIRST)) {
+        stage_clear(copy->stage, range, request->limit);
+    }
+    ok = ok && stage_commit(copy->stage, 0, error);
+    stage_free(copy->stage);
+    job_release(job);
+    return ok;
+}

@@ -1,0 +1,9 @@
+#pragma once
+
+#include "jobd/jobs/job.h"
+#include "storage/write/stage.h"
+
+/* Before a job gets its APID: frees the place of the marker in its output table, if it has one. */
+bool commit_prepare(struct job *job, struct error *error);
+/* Moves the job to Terminating and commits its output. */
+bool commit_job(struct job *job, struct stage *stage, struct table *table, struct error *error);

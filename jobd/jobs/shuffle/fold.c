@@ -1,0 +1,167 @@
+#include "jobd/jobs/shuffle/fold.h"
+
+#include <inttypes.h>
+
+#include "api/base/clock.h"
+#include "api/base/text.h"
+#include "jobd/jobs/shuffle/commit.h"
+#include "storage/read/cursor.h"
+
+#define MIN_PART_BYTES MIB
+#define MAX_VALUE_BYTES (256 * MIB)
+enum {
+    PARTS_PER_THREAD = 4,
+    MAX_PARTS = 32,
+    KEYS_BETWEEN_REPORTS = 4096
+};
+
+struct writer {
+    const struct fold *fold;
+    struct job *job;
+    struct merger *merger;
+    struct merge merge;
+    int64_t statistics[STATS];
+};
+
+/* The worker checked its operands, but it is not trusted. */
+static bool add_operand(struct writer *writer, struct change change, struct error *error)
+{
+    if (!merge_check_operand(writer->fold->op, change.key, change.value, error)) {
+        return false;
+    }
+    merge_add(&writer->merge, change.value);
+    return writer->merge.value.len <= MAX_VALUE_BYTES ||
+           fail(error, "the output for key \"%s\" is over the limit of %zu MB for one value",
+                text_show(change.key).text, MAX_VALUE_BYTES / MIB);
+}
+
+/* Turns a key's changes, of which `change` is the first, into the one that has their effect. */
+static bool fold_key(struct writer *writer, struct change *change, bool last, struct error *error)
+{
+    enum merge_operator op = writer->fold->op;
+    bool deleted = change->kind == CHANGE_DELETE;
+    bool is_whole_value = deleted || writer->fold->replaces || op == MERGE_REPLACE;
+    if (last && (deleted || op == MERGE_REPLACE)) {
+        change->kind = deleted ? CHANGE_DELETE : CHANGE_SET;
+        return true;
+    }
+    if (!last && writer->fold->refuses_duplicates) {
+        return fail(error, "key \"%s\" occurs more than once in the input",
+                    text_show(change->key).text);
+    }
+    merge_start(&writer->merge, op, is_whole_value ? MERGE_TO_VALUE : MERGE_TO_OPERAND);
+    if (!deleted && !add_operand(writer, *change, error)) {
+        return false;
+    }
+    while (!last) {
+        if (writer->job->stop) {
+            return fail(error, "the job was stopped");
+        }
+        if (!merger_next(writer->merger, change, &last)) {
+            return merger_check(writer->merger, error);
+        }
+        if (!add_operand(writer, *change, error)) {
+            return false;
+        }
+    }
+    change->kind = is_whole_value ? CHANGE_SET : CHANGE_EMIT;
+    change->value = merge_result(&writer->merge);
+    return true;
+}
+
+static bool report(struct writer *writer, struct error *error)
+{
+    for (int i = 0; i < STATS; i++) {
+        job_add(writer->job, (enum statistic_id)i, writer->statistics[i]);
+        writer->statistics[i] = 0;
+    }
+    return !writer->job->stop || fail(error, "the job was stopped");
+}
+
+static bool write_part(struct writer *writer, size_t part, struct error *error)
+{
+    const struct fold *fold = writer->fold;
+    struct change change;
+    size_t keys = 0;
+    for (bool last; merger_next(writer->merger, &change, &last);) {
+        if (!fold_key(writer, &change, last, error)) {
+            return false;
+        }
+        bool deletes = change.kind == CHANGE_DELETE;
+        writer->statistics[deletes ? STAT_RECORDS_DELETED : STAT_RECORDS_OUT]++;
+        writer->statistics[STAT_BYTES_OUT] +=
+            deletes ? 0 : (int64_t)(change.key.len + change.value.len);
+        if ((!(deletes && fold->replaces) && !stage_add(fold->stage, part, change, error)) ||
+            (++keys % KEYS_BETWEEN_REPORTS == 0 && !report(writer, error))) {
+            return false;
+        }
+    }
+    return report(writer, error);
+}
+
+static bool write_parts(void *context, size_t member, struct error *error)
+{
+    const struct fold *fold = context;
+    struct shuffle *shuffle = fold->shuffle;
+    struct writer writer = {.fold = fold, .job = shuffle->job};
+    bool ok = true;
+    for (size_t part; ok && shuffle_take_part(shuffle, &part);) {
+        struct range range;
+        range_init_part(&range, NULL, &shuffle->cuts, part);
+        writer.merger = merger_new(shuffle->spill, fold->runs->runs, fold->runs->count, &range);
+        ok = (fold->writer != NULL ? fold->writer(fold, writer.merger, part, error)
+                                   : write_part(&writer, part, error)) &&
+             merger_check(writer.merger, error) && stage_finish_part(fold->stage, part, error);
+        merger_free(writer.merger);
+        range_fini(&range);
+        if (ok) {
+            shuffle_count_part(shuffle);
+        }
+    }
+    merge_fini(&writer.merge);
+    return ok;
+}
+
+bool fold_choose_operator(struct fold *fold, enum merge_operator wanted, const char *who_wants,
+                          struct error *error)
+{
+    bool exists = table_exists(fold->table);
+    enum merge_operator present = table_settings(fold->table).op;
+    fold->op = wanted != MERGE_OPERATORS ? wanted : present;
+    return !exists || fold->op == present ||
+           fail(error,
+                "%s asks for %s, but table %" PRIu32 " has the merge operator %s; choose "
+                "another table, or change its operator",
+                who_wants, merge_name(wanted), table_id(fold->table), merge_name(present));
+}
+
+bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
+                struct error *error)
+{
+    int64_t start = clock_now_ms();
+    fold->shuffle = shuffle;
+    fold->runs = runs;
+    if (!shuffle_seal(shuffle, runs, error)) {
+        return false;
+    }
+    size_t parts = MIN(shuffle->threads * PARTS_PER_THREAD, MAX_PARTS);
+    run_set_cut(runs, MIN(parts, runs->bytes / MIN_PART_BYTES), &shuffle->cuts);
+    fold->stage = stage_new(fold->table, fold->op, shuffle->cuts.count + 1);
+    bool ok = shuffle_run_phase(shuffle, write_parts, fold, 0.99, error);
+    job_add(shuffle->job, STAT_WRITE_MS, clock_now_ms() - start);
+    return ok;
+}
+
+bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *error)
+{
+    if (ok && fold->replaces) {
+        struct range everything;
+        range_init(&everything, slice_of(NULL, 0), slice_of(NULL, 0));
+        stage_clear(fold->stage, &everything, CURSOR_NO_LIMIT);
+        range_fini(&everything);
+    }
+    ok = ok && commit_job(job, fold->stage, fold->table, error);
+    stage_free(fold->stage);
+    fold->stage = NULL;
+    return ok;
+}

@@ -1,0 +1,122 @@
+#include "jobd/jobs/shuffle/shuffle.h"
+
+#define MIN_THREAD_BUDGET (64 * KIB)
+#define MAX_THREAD_BUDGET (1024 * MIB)
+#define MIN_MERGE_BUDGET MIB
+enum {
+    MIN_FAN_IN = 2,
+    MAX_FAN_IN = 1024
+};
+
+/* Half of a job's memory is for its threads; the other half may hold finished runs. */
+void shuffle_init(struct shuffle *shuffle, struct job *job, size_t threads, size_t held_bytes)
+{
+    const struct server *server = job->server;
+    size_t half = server->config.job_memory_mb * MIB / 2;
+    *shuffle = (struct shuffle){
+        .job = job,
+        .threads = threads,
+        .thread_budget = MIN(MAX(half / threads, MIN_THREAD_BUDGET), MAX_THREAD_BUDGET),
+        .spill = spill_new(store_scratch_folder(server->store), threads, MIN(held_bytes, half),
+                           server->config.job_disk_mb * MIB),
+    };
+}
+
+void shuffle_fini(struct shuffle *shuffle)
+{
+    crew_free(shuffle->crew);
+    spill_free(shuffle->spill);
+    slice_list_fini(&shuffle->cuts);
+    *shuffle = (struct shuffle){0};
+}
+
+static void note_spilled(const struct shuffle *shuffle)
+{
+    shuffle->job->statistics[STAT_SPILLED_BYTES] = (int64_t)spill_bytes_written(shuffle->spill);
+}
+
+static bool run_on_crew(struct shuffle *shuffle, crew_task *task, void *context,
+                        struct error *error)
+{
+    if (shuffle->crew == NULL) {
+        shuffle->crew = crew_new(shuffle->threads, &shuffle->job->stop, error);
+    }
+    bool ok = shuffle->crew != NULL && crew_run(shuffle->crew, task, context, error);
+    note_spilled(shuffle);
+    return ok;
+}
+
+bool shuffle_run_phase(struct shuffle *shuffle, crew_task *task, void *context, double progress_to,
+                       struct error *error)
+{
+    shuffle->parts_done = 0;
+    shuffle->progress_from = shuffle->progress_to;
+    shuffle->progress_to = progress_to;
+    bool ok = run_on_crew(shuffle, task, context, error);
+    slice_list_fini(&shuffle->cuts);
+    return ok;
+}
+
+bool shuffle_take_part(struct shuffle *shuffle, size_t *part)
+{
+    return crew_take(shuffle->crew, shuffle->cuts.count + 1, part);
+}
+
+void shuffle_count_part(struct shuffle *shuffle)
+{
+    double done = (double)++shuffle->parts_done / (double)(shuffle->cuts.count + 1);
+    job_set_progress(shuffle->job, shuffle->progress_from +
+                                       done * (shuffle->progress_to - shuffle->progress_from));
+}
+
+bool shuffle_append(struct shuffle *shuffle, struct run *run, struct run_set *runs, size_t thread,
+                    char *block, size_t size, struct error *error)
+{
+    bool ok = run_append(run, runs, thread, block, size, error);
+    note_spilled(shuffle);
+    return ok;
+}
+
+struct pass {
+    struct shuffle *shuffle;
+    struct run_set *runs;
+    size_t group_size;
+};
+
+static bool fuse_groups(void *context, size_t member, struct error *error)
+{
+    const struct pass *pass = context;
+    size_t count = pass->runs->count;
+    for (size_t group; crew_take(pass->shuffle->crew, howmany(count, pass->group_size), &group);) {
+        size_t first = group * pass->group_size;
+        size_t size = MIN(pass->group_size, count - first);
+        if (size > 1 &&
+            !run_set_fuse(pass->runs, first, size, member, &pass->shuffle->job->stop, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* How many runs a thread can merge at once. Runs that are in memory need no buffers. */
+static size_t fan_in_of(const struct shuffle *shuffle, const struct run_set *runs)
+{
+    if (spill_bytes_written(shuffle->spill) == 0) {
+        return MAX_FAN_IN;
+    }
+    size_t readers = MAX(shuffle->thread_budget, MIN_MERGE_BUDGET) / run_set_reader_size(runs);
+    return MIN(MAX(readers, MIN_FAN_IN), MAX_FAN_IN);
+}
+
+bool shuffle_seal(struct shuffle *shuffle, struct run_set *runs, struct error *error)
+{
+    run_set_seal(runs);
+    bool ok = true;
+    for (size_t fan_in; ok && runs->count > (fan_in = fan_in_of(shuffle, runs));) {
+        size_t share = MAX(howmany(runs->count, shuffle->threads), 2);
+        struct pass pass = {shuffle, runs, MIN(share, fan_in)};
+        ok = run_on_crew(shuffle, fuse_groups, &pass, error);
+        run_set_seal(runs);
+    }
+    return ok;
+}

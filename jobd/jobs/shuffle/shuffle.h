@@ -1,0 +1,42 @@
+/*
+ * What map and load jobs share: a crew that works in phases, sorted runs within the job's memory
+ * budget, and the last phase, which turns runs into staged output.
+ */
+#pragma once
+
+#include "jobd/jobs/job.h"
+#include "jobd/jobs/shuffle/thread_group.h"
+#include "storage/sort/runs.h"
+#include "storage/write/stage.h"
+
+struct shuffle {
+    struct job *job;
+    size_t threads;
+    /* The memory that each thread, or its worker, has for sorting and merging. */
+    size_t thread_budget;
+    struct spill *spill;
+    struct crew *crew;
+
+    /* The current phase: the keys that cut it into parts, and its share of the progress. */
+    struct slice_list cuts;
+    _Atomic size_t parts_done;
+    double progress_from;
+    double progress_to;
+};
+
+/* `held_bytes` of finished runs stay in memory; the rest spills. */
+void shuffle_init(struct shuffle *shuffle, struct job *job, size_t threads, size_t held_bytes);
+/* Its run sets must be gone. It may be called again, and on a zeroed shuffle. */
+void shuffle_fini(struct shuffle *shuffle);
+
+/* Runs a task on every thread, over the parts that shuffle->cuts makes, and clears the cuts. */
+bool shuffle_run_phase(struct shuffle *shuffle, crew_task *task, void *context, double progress_to,
+                       struct error *error);
+bool shuffle_take_part(struct shuffle *shuffle, size_t *part);
+void shuffle_count_part(struct shuffle *shuffle);
+/* Takes a block for a run, as run_append does. */
+bool shuffle_append(struct shuffle *shuffle, struct run *run, struct run_set *runs, size_t thread,
+                    char *block, size_t size, struct error *error);
+
+/* Seals a set, and fuses runs until there are few enough to merge within the memory budget. */
+bool shuffle_seal(struct shuffle *shuffle, struct run_set *runs, struct error *error);

@@ -1,0 +1,201 @@
+#include "jobd/jobs/streams/forward.h"
+
+#include <errno.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "api/base/clock.h"
+#include "api/base/text.h"
+#include "jobd/jobs/lifecycle.h"
+#include "jobd/jobs/streams/stream.h"
+#include "jobd/sockets/in_flight.h"
+
+/* One chunk of small records in the frames format can take many times its own size. */
+#define MAX_QUEUED_BYTES (12 * MIB)
+enum {
+    QUEUED_CHUNKS = 8,
+    ROOM_CHECK_US = 1000,
+    STOP_CHECK_MS = 20,
+    FAREWELL_MS = 200,
+    MAX_FLUSH_MS = 10000
+};
+
+struct forward {
+    struct feed feed;
+    char *endpoint;
+    /* A context of its own, because ending it is the only way to learn that all was sent. */
+    void *context;
+    void *socket;
+    /* Of the messages that libzmq has taken and not yet written out. */
+    _Atomic size_t queued_bytes;
+};
+
+static bool prepare(struct job *job, const struct request *request, const struct range *range,
+                    struct error *error)
+{
+    const struct slice_list *allowed = &job->server->config.allow_forward;
+    struct slice endpoint = request->options.endpoint;
+    size_t at = 0;
+    while (at < allowed->count && !slice_equal(allowed->items[at], endpoint)) {
+        at++;
+    }
+    if (at == allowed->count) {
+        return fail(error, "endpoint \"%s\" is not on the server's --allow-forward list",
+                    text_show(endpoint).text);
+    }
+    struct forward *forward = job->work = memory_new(1, sizeof *forward);
+    forward->endpoint = memory_copy(endpoint);
+    return feed_init(&forward->feed, job, request, range, error);
+}
+
+static void destroy(void *work)
+{
+    struct forward *forward = work;
+    feed_fini(&forward->feed);
+    free(forward->endpoint);
+    free(forward);
+}
+
+/* libzmq aborts if it runs out of descriptors while it sets up a context. */
+static bool has_spare_descriptors(void)
+{
+    int fds[16];
+    size_t count = 0;
+    while (count < COUNT_OF(fds) && (fds[count] = eventfd(0, EFD_CLOEXEC)) >= 0) {
+        count++;
+    }
+    for (size_t i = 0; i < count; i++) {
+        close(fds[i]);
+    }
+    return count == COUNT_OF(fds);
+}
+
+static bool connect_socket(struct forward *forward, struct error *error)
+{
+    if (!has_spare_descriptors()) {
+        return fail_errno(error, ERROR_GENERAL, "cannot connect to %s", forward->endpoint);
+    }
+    forward->context = zmq_ctx_new();
+    void *socket = forward->socket =
+        forward->context ? zmq_socket(forward->context, ZMQ_PUSH) : NULL;
+    /* ZMQ_IMMEDIATE keeps messages from being queued while nobody listens. */
+    return (socket != NULL && socket_set(socket, ZMQ_IMMEDIATE, 1) &&
+            socket_set(socket, ZMQ_SNDHWM, QUEUED_CHUNKS) &&
+            socket_set(socket, ZMQ_SNDTIMEO, STOP_CHECK_MS) &&
+            socket_set(socket, ZMQ_IPV6, strchr(forward->endpoint, '[') != NULL) &&
+            zmq_connect(socket, forward->endpoint) == 0) ||
+           fail(error, "cannot connect to %s: %s", forward->endpoint, zmq_strerror(errno));
+}
+
+static void end_transit(void *context, size_t size)
+{
+    struct forward *forward = context;
+    forward->queued_bytes -= size;
+}
+
+/* Waits a moment for room. libzmq takes the rest of a message whose first frame it has taken. */
+static bool send_header(struct forward *forward, uint8_t flag)
+{
+    bool is_chunk = flag == YAKJOB_CHUNK_MORE || flag == YAKJOB_CHUNK_PARTIAL;
+    if (is_chunk && forward->queued_bytes >= MAX_QUEUED_BYTES) {
+        usleep(ROOM_CHECK_US);
+        return false;
+    }
+    const uint8_t header[] = {YAKJOB_MAGIC, YAKJOB_PROTOCOL_VERSION, YAKJOB_PUSHED_CHUNK, flag};
+    return zmq_send(forward->socket, header, sizeof header, ZMQ_SNDMORE) >= 0;
+}
+
+/* Takes the body, which starts with the APID. Gives up at the deadline, or when `stop` is set. */
+static bool send_message(struct forward *forward, uint8_t flag, struct message *body,
+                         int64_t deadline_ms, const atomic_bool *stop)
+{
+    bool sent;
+    do {
+        sent = send_header(forward, flag);
+    } while (!sent && !*stop && clock_now_ms() < deadline_ms);
+    if (sent) {
+        forward->queued_bytes += body->size;
+        transit_watch(body, end_transit, forward, body->size);
+        message_send_rest(body, forward->socket);
+    }
+    message_fini(body);
+    return sent;
+}
+
+static bool send_all(struct job *job, struct error *error)
+{
+    struct forward *forward = job->work;
+    for (bool more = true; more;) {
+        struct parcel *parcel;
+        if (!feed_read(&forward->feed, &parcel, error)) {
+            return false;
+        }
+        more = parcel != NULL;
+        struct message body = {0};
+        message_add_u64(&body, job->record.apid);
+        if (more) {
+            message_add_u64(&body, parcel->number);
+            parcel_add_to(parcel, forward->feed.columns, &body);
+        }
+        bool sent = send_message(forward, more ? parcel->flag : YAKJOB_CHUNK_END, &body,
+                                 clock_now_ms() + job->lease_ms, &job->stop);
+        if (sent && more) {
+            feed_count(&forward->feed, parcel);
+        }
+        parcel_free(parcel);
+        if (!sent) {
+            job_expire(job);
+            return fail(error, "the receiver did not take the data");
+        }
+    }
+    return true;
+}
+
+/* False if the queued messages did not leave in time. */
+static bool disconnect(struct forward *forward, int linger_ms)
+{
+    int64_t start = clock_now_ms();
+    if (forward->socket != NULL) {
+        socket_set(forward->socket, ZMQ_LINGER, linger_ms);
+        zmq_close(forward->socket);
+    }
+    if (forward->context != NULL) {
+        zmq_ctx_term(forward->context);
+    }
+    return clock_now_ms() - start < linger_ms;
+}
+
+static void run(struct job *job, struct reply *reply)
+{
+    struct forward *forward = job->work;
+    reply_send(reply);
+    struct error error;
+    bool connected = lifecycle_take_turn(job, &error) && connect_socket(forward, &error);
+    bool ok = connected && send_all(job, &error);
+    feed_fini(&forward->feed);
+    if (ok) {
+        if (!disconnect(forward, (int)MIN(job->lease_ms, MAX_FLUSH_MS))) {
+            job_expire(job);
+        }
+        lifecycle_end(job, NULL);
+        return;
+    }
+    lifecycle_end(job, &error);
+    if (connected) {
+        struct message body = {0};
+        job_check_success(job, &error);
+        message_add_u64(&body, job->record.apid);
+        message_add_string(&body, error.message);
+        send_message(forward, YAKJOB_CHUNK_ERROR, &body, clock_now_ms() + FAREWELL_MS,
+                     &job->server->stopping);
+    }
+    disconnect(forward, FAREWELL_MS);
+}
+
+const struct job_kind forward_kind = {
+    .type = YAKJOB_JOB_PUSH,
+    .statistics = STAT_SPAN(STAT_CHUNKS, STAT_CHUNKS) | STAT_SPAN(STAT_QUEUED_MS, STAT_QUEUED_MS),
+    .prepare = prepare,
+    .run = run,
+    .destroy = destroy,
+};

@@ -1,0 +1,49 @@
+#include "storage/ledger/ledger.h"
+
+const char *ledger_outcome_name(enum job_outcome outcome)
+{
+    static const char *const names[OUTCOMES] = {
+        NULL, "succeeded", "failed", "cancelled", "expired", "interrupted",
+    };
+    return names[outcome];
+}
+
+void job_record_add(struct job_record *record, const char *name, int64_t value)
+{
+    record->statistics = memory_reserve(record->statistics, &record->statistic_capacity,
+                                        record->statistic_count + 1, sizeof *record->statistics);
+    record->statistics[record->statistic_count++] =
+        (struct statistic){memory_copy(slice_of_text(name)), value};
+}
+
+int64_t job_record_get(const struct job_record *record, const char *name)
+{
+    for (size_t i = 0; i < record->statistic_count; i++) {
+        if (strcmp(record->statistics[i].name, name) == 0) {
+            return record->statistics[i].value;
+        }
+    }
+    return 0;
+}
+
+void job_record_fini(struct job_record *record)
+{
+    for (size_t i = 0; i < record->statistic_count; i++) {
+        free(record->statistics[i].name);
+    }
+    free(record->statistics);
+    free(record->error);
+    *record = (struct job_record){0};
+}
+
+void job_notes_fini(struct job_notes *notes)
+{
+    buffer_fini(&notes->log);
+    slice_list_fini(&notes->bad_records);
+}
+
+void apid_list_add(struct apid_list *list, uint64_t apid)
+{
+    list->items = memory_reserve(list->items, &list->capacity, list->count + 1, sizeof apid);
+    list->items[list->count++] = apid;
+}

@@ -1,0 +1,131 @@
+/* The SQLite record of every job, and the stored mappers. Any thread may call these. */
+#pragma once
+
+#include "api/base/buffer.h"
+#include "api/base/error.h"
+
+#define LEDGER_FILE "jobs.sqlite"
+#define LEDGER_NO_TABLE (-1)
+
+enum job_outcome {
+    OUTCOME_NONE,
+    OUTCOME_SUCCEEDED,
+    OUTCOME_FAILED,
+    OUTCOME_CANCELLED,
+    OUTCOME_EXPIRED,
+    OUTCOME_INTERRUPTED,
+    OUTCOMES,
+};
+
+const char *ledger_outcome_name(enum job_outcome outcome);
+
+struct statistic {
+    char *name;
+    int64_t value;
+};
+
+/* What is known of one job. Owns its strings. */
+struct job_record {
+    uint64_t apid;
+    uint8_t type;
+    uint8_t state;
+    enum job_outcome outcome;
+    /* NULL if there is none. */
+    char *error;
+    /* The public key that started it; empty on a server without keys. */
+    char submitter[41];
+    /* The merge operator of a map job's output; else empty. */
+    char merge[16];
+    int64_t input_table;
+    int64_t output_table;
+    int64_t submitted_ms;
+    double progress;
+    struct statistic *statistics;
+    size_t statistic_count;
+    size_t statistic_capacity;
+};
+
+void job_record_add(struct job_record *record, const char *name, int64_t value);
+/* 0 if the record has no such statistic. */
+int64_t job_record_get(const struct job_record *record, const char *name);
+void job_record_fini(struct job_record *record);
+
+struct job_sample {
+    int64_t elapsed_ms;
+    int64_t records_in;
+};
+
+enum {
+    JOB_MAX_SAMPLES = 64
+};
+
+/* What a job has to say besides its statistics. */
+struct job_notes {
+    struct buffer log;
+    /* Alternating keys and causes. */
+    struct slice_list bad_records;
+    /* Spread evenly over its time. */
+    struct job_sample samples[JOB_MAX_SAMPLES];
+    size_t sample_count;
+};
+
+void job_notes_fini(struct job_notes *notes);
+
+struct ledger;
+
+struct ledger *ledger_open(const char *folder, struct error *error);
+void ledger_close(struct ledger *ledger);
+/* Reads from it; after a write has failed, it writes instead, until that works. */
+bool ledger_check(struct ledger *ledger, struct error *error);
+
+/* The job that the submitter started with this token; record->apid is 0 if there is none. */
+bool ledger_find_token(struct ledger *ledger, const char *submitter, struct slice token,
+                       struct job_record *record, struct error *error);
+/* Durably enters a new job and sets record->apid. The token may be empty. */
+bool ledger_add(struct ledger *ledger, struct job_record *record, struct slice token,
+                struct error *error);
+/* `notes` may be NULL. The entry of a terminated job is on disk when this returns. */
+bool ledger_update(struct ledger *ledger, const struct job_record *record,
+                   const struct job_notes *notes, struct error *error);
+/*
+ * For start-up: ends a job that the last daemon left unfinished. ledger_get shows that at once,
+ * even on a full disk, but it is durable only after ledger_save_settled. `cause` may be NULL.
+ */
+void ledger_settle(struct ledger *ledger, uint64_t apid, enum job_outcome outcome,
+                   const char *cause);
+bool ledger_save_settled(struct ledger *ledger, struct error *error);
+/* record->apid is 0 if the ledger has no such job. */
+bool ledger_get(struct ledger *ledger, uint64_t apid, struct job_record *record,
+                struct error *error);
+bool ledger_get_notes(struct ledger *ledger, uint64_t apid, struct job_notes *notes,
+                      struct error *error);
+
+/* The highest APID that was ever given, or 0. */
+bool ledger_last_apid(struct ledger *ledger, uint64_t *apid, struct error *error);
+
+struct apid_list {
+    uint64_t *items;
+    size_t count;
+    size_t capacity;
+};
+
+void apid_list_add(struct apid_list *list, uint64_t apid);
+
+/* Appends up to `count` APIDs below `before`, the newest first. */
+bool ledger_list(struct ledger *ledger, uint64_t before, uint64_t count, struct apid_list *apids,
+                 struct error *error);
+/* Appends the jobs that have not terminated and the `recent` newest, in rising order. */
+bool ledger_list_current(struct ledger *ledger, uint64_t recent, struct apid_list *apids,
+                         struct error *error);
+/* Forgets terminated jobs beyond the newest `keep` jobs, and those that ended before the time. */
+bool ledger_prune(struct ledger *ledger, uint64_t keep, int64_t ended_before_ms,
+                  struct error *error);
+
+bool ledger_save_mapper(struct ledger *ledger, struct slice name, struct slice code,
+                        struct error *error);
+/* These two fail if there is no such mapper. */
+bool ledger_load_mapper(struct ledger *ledger, struct slice name, struct buffer *code,
+                        struct error *error);
+bool ledger_delete_mapper(struct ledger *ledger, struct slice name, struct error *error);
+/* Appends each mapper's name, size in bytes, and time of saving in ms since 1970, as text. */
+bool ledger_list_mappers(struct ledger *ledger, struct slice_list *fields, struct error *error);

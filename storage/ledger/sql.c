@@ -1,0 +1,130 @@
+#include "storage/ledger/sql.h"
+
+#include <errno.h>
+#include <stdarg.h>
+
+/* sqlite3_system_errno misses the errors of a COMMIT. So callers clear errno, and it is read here.
+ */
+static bool check(struct sql *sql, int code)
+{
+    int cause = errno;
+    if (code != SQLITE_OK && code != SQLITE_ROW && code != SQLITE_DONE && !sql->failed) {
+        sql->failed = true;
+        sqlite3 *db = sql->ledger->db;
+        error_set(&sql->error, ERROR_STORAGE, "cannot use the ledger %s: %s", sql->ledger->path,
+                  sqlite3_errmsg(db));
+        if ((code == SQLITE_IOERR || code == SQLITE_CANTOPEN) && cause != 0) {
+            errno = cause;
+            error_set_errno(&sql->error, ERROR_STORAGE, "%s", sql->error.message);
+        }
+    }
+    return !sql->failed;
+}
+
+static void end_statement(struct sql *sql)
+{
+    sqlite3_finalize(sql->statement);
+    sql->statement = NULL;
+}
+
+void sql_script(struct sql *sql, const char *script)
+{
+    end_statement(sql);
+    if (!sql->failed) {
+        errno = 0;
+        check(sql, sqlite3_exec(sql->ledger->db, script, NULL, NULL, NULL));
+    }
+}
+
+void sql_begin(struct sql *sql, struct ledger *ledger, enum sql_mode mode)
+{
+    static const char *const openings[] = {
+        [SQL_READ] = "BEGIN",
+        [SQL_WRITE] = "PRAGMA synchronous = NORMAL; BEGIN IMMEDIATE",
+        [SQL_WRITE_SYNCED] = "PRAGMA synchronous = FULL; BEGIN IMMEDIATE",
+    };
+    pthread_mutex_lock(&ledger->lock);
+    *sql = (struct sql){.ledger = ledger, .mode = mode};
+    sql_script(sql, openings[mode]);
+}
+
+bool sql_end(struct sql *sql, struct error *error)
+{
+    sql_script(sql, "COMMIT");
+    if (sql->failed) {
+        sqlite3_exec(sql->ledger->db, "ROLLBACK", NULL, NULL, NULL);
+        /* A commit that failed in its sync is still in the log, where a restart would find it. */
+        if (sql->mode == SQL_WRITE_SYNCED) {
+            sqlite3_exec(sql->ledger->db, "PRAGMA wal_checkpoint(TRUNCATE)", NULL, NULL, NULL);
+        }
+        if (sql->mode != SQL_READ) {
+            sql->ledger->is_in_doubt = true;
+        }
+        *error = sql->error;
+    }
+    pthread_mutex_unlock(&sql->ledger->lock);
+    return !sql->failed;
+}
+
+static int bind(sqlite3_stmt *statement, int index, char type, va_list *arguments)
+{
+    if (type == 'i' || type == 'n') {
+        int64_t number = va_arg(*arguments, int64_t);
+        return type == 'n' && number < 0 ? SQLITE_OK : sqlite3_bind_int64(statement, index, number);
+    }
+    if (type == 'f') {
+        return sqlite3_bind_double(statement, index, va_arg(*arguments, double));
+    }
+    if (type == 't') {
+        return sqlite3_bind_text(statement, index, va_arg(*arguments, const char *), -1, NULL);
+    }
+    struct slice bytes = va_arg(*arguments, struct slice);
+    if (type == 's') {
+        return sqlite3_bind_text64(statement, index, bytes.data, bytes.len, NULL, SQLITE_UTF8);
+    }
+    return bytes.len == 0 ? SQLITE_OK
+                          : sqlite3_bind_blob64(statement, index, bytes.data, bytes.len, NULL);
+}
+
+void sql_query(struct sql *sql, const char *text, const char *types, ...)
+{
+    end_statement(sql);
+    errno = 0;
+    if (sql->failed ||
+        !check(sql, sqlite3_prepare_v2(sql->ledger->db, text, -1, &sql->statement, NULL))) {
+        return;
+    }
+    va_list arguments;
+    va_start(arguments, types);
+    for (int i = 0; types[i] != '\0'; i++) {
+        check(sql, bind(sql->statement, i + 1, types[i], &arguments));
+    }
+    va_end(arguments);
+}
+
+bool sql_step(struct sql *sql)
+{
+    if (sql->failed) {
+        return false;
+    }
+    errno = 0;
+    int code = sqlite3_step(sql->statement);
+    return check(sql, code) && code == SQLITE_ROW;
+}
+
+int64_t sql_integer(const struct sql *sql, int column)
+{
+    return sqlite3_column_int64(sql->statement, column);
+}
+
+const char *sql_text(const struct sql *sql, int column)
+{
+    const unsigned char *text = sqlite3_column_text(sql->statement, column);
+    return text != NULL ? (const char *)text : "";
+}
+
+struct slice sql_bytes(const struct sql *sql, int column)
+{
+    const void *data = sqlite3_column_blob(sql->statement, column);
+    return slice_of(data, (size_t)sqlite3_column_bytes(sql->statement, column));
+}

@@ -1,0 +1,58 @@
+/*
+ * A transaction on the ledger's database. After its first failure every call does nothing, and
+ * sql_end reports that failure; so the steps between need no checks of their own.
+ */
+#pragma once
+
+#include <pthread.h>
+#include <sqlite3.h>
+
+#include "api/base/buffer.h"
+#include "api/base/error.h"
+
+struct ledger {
+    pthread_mutex_t lock;
+    sqlite3 *db;
+    char *path;
+    /* A write has failed, and ledger_check has not yet seen one work. */
+    _Atomic bool is_in_doubt;
+    /* Under the lock: entries that ledger_settle has in memory only. They have no statistics. */
+    struct job_record *settled;
+    _Atomic size_t settled_count;
+};
+
+enum sql_mode {
+    SQL_READ,
+    /* Survives a crash of the daemon. */
+    SQL_WRITE,
+    /* Survives a crash of the machine. */
+    SQL_WRITE_SYNCED,
+};
+
+struct sql {
+    struct ledger *ledger;
+    enum sql_mode mode;
+    sqlite3_stmt *statement;
+    bool failed;
+    struct error error;
+};
+
+void sql_begin(struct sql *sql, struct ledger *ledger, enum sql_mode mode);
+bool sql_end(struct sql *sql, struct error *error);
+
+/* Statements with no parameters and no result. */
+void sql_script(struct sql *sql, const char *script);
+
+/*
+ * Starts a statement. Each letter of `types` binds one argument, which must last until the next
+ * statement: i int64_t, n int64_t (negative for NULL), f double, t C string or NULL, s struct slice
+ * as text, b struct slice as a blob (empty for NULL).
+ */
+void sql_query(struct sql *sql, const char *text, const char *types, ...);
+/* Runs the statement up to its next row. False when there is none. */
+bool sql_step(struct sql *sql);
+
+int64_t sql_integer(const struct sql *sql, int column);
+/* Never NULL. */
+const char *sql_text(const struct sql *sql, int column);
+struct slice sql_bytes(const struct sql *sql, int column);

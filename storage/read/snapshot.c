@@ -1,0 +1,62 @@
+#include "storage/read/snapshot.h"
+
+#include "api/base/clock.h"
+#include "storage/tables/store_private.h"
+
+struct snapshot *snapshot_new_brief(struct table *table)
+{
+    struct snapshot *snapshot = memory_new(1, sizeof *snapshot);
+    table_retain(table);
+    snapshot->table = table;
+    snapshot->references = 1;
+    snapshot->taken_ms = clock_now_ms();
+    snapshot->database = table_database(table);
+    if (snapshot->database != NULL) {
+        snapshot->handle = rocksdb_create_snapshot(snapshot->database->db);
+        snapshot->read_options = rocksdb_readoptions_create();
+        rocksdb_readoptions_set_snapshot(snapshot->read_options, snapshot->handle);
+    }
+    return snapshot;
+}
+
+struct snapshot *snapshot_new(struct table *table)
+{
+    pthread_rwlock_wrlock(&table->write_gate);
+    if (table->version == 0) {
+        table->version = ++table->store->serial;
+    }
+    struct snapshot *snapshot = snapshot_new_brief(table);
+    snapshot->version = table->version;
+    pthread_rwlock_unlock(&table->write_gate);
+    return snapshot;
+}
+
+struct snapshot *snapshot_retain(struct snapshot *snapshot)
+{
+    snapshot->references++;
+    return snapshot;
+}
+
+void snapshot_release(struct snapshot *snapshot)
+{
+    if (snapshot == NULL || --snapshot->references > 0) {
+        return;
+    }
+    if (snapshot->database != NULL) {
+        rocksdb_readoptions_destroy(snapshot->read_options);
+        rocksdb_release_snapshot(snapshot->database->db, snapshot->handle);
+        database_release(snapshot->database);
+    }
+    table_release(snapshot->table);
+    free(snapshot);
+}
+
+struct table *snapshot_table(const struct snapshot *snapshot)
+{
+    return snapshot->table;
+}
+
+int64_t snapshot_age_ms(const struct snapshot *snapshot)
+{
+    return clock_now_ms() - snapshot->taken_ms;
+}

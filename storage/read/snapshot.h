@@ -1,0 +1,26 @@
+/* A table as it was at one moment. Shared by reference count; keeps the table open. */
+#pragma once
+
+#include "storage/tables/store.h"
+
+/* Only this layer looks inside. */
+struct snapshot {
+    struct table *table;
+    /* NULL if the table did not exist. */
+    struct database *database;
+    const struct rocksdb_snapshot_t *handle;
+    struct rocksdb_readoptions_t *read_options;
+    /* Two snapshots with one version have the same content, whichever their tables. */
+    uint64_t version;
+    int64_t taken_ms;
+    _Atomic size_t references;
+};
+
+struct snapshot *snapshot_new(struct table *table);
+/* Does not wait for writes in progress, and so has no version (0). */
+struct snapshot *snapshot_new_brief(struct table *table);
+struct snapshot *snapshot_retain(struct snapshot *snapshot);
+/* NULL is allowed. */
+void snapshot_release(struct snapshot *snapshot);
+struct table *snapshot_table(const struct snapshot *snapshot);
+int64_t snapshot_age_ms(const struct snapshot *snapshot);

@@ -1,0 +1,253 @@
+/*
+ * A small range is read and cut exactly. A large one is halved in key space, again and again,
+ * until the pieces are light; neighbours are then joined into parts. A piece's weight is RocksDB's
+ * estimate for the files plus the key samples for the memtables.
+ */
+#include "storage/read/splits.h"
+
+#include "storage/read/cursor.h"
+#include "storage/tables/store_private.h"
+
+#define SMALL_RANGE_BYTES (512 * KIB)
+enum {
+    MAX_PARTS = 4096,
+    PIECES_PER_PART = 4,
+    MAX_HALVINGS = 16384
+};
+
+struct piece {
+    struct range range;
+    uint64_t weight;
+    /* Known to hold one key at most. */
+    bool atomic;
+};
+
+struct splitter {
+    const struct snapshot *snapshot;
+    struct slice_list samples;
+    struct piece *pieces;
+    size_t count;
+    size_t capacity;
+};
+
+static void cut_records(const struct chunk *chunk, size_t parts, struct slice_list *cuts)
+{
+    size_t total = chunk_payload_size(chunk) + KEY_SAMPLE_RECORD_OVERHEAD * (size_t)chunk->count;
+    size_t before = 0;
+    size_t part = 0;
+    for (size_t i = 0; i < chunk->count; i++) {
+        if (before * parts / total > part) {
+            part = before * parts / total;
+            slice_list_add(cuts, chunk_key(chunk, i));
+        }
+        before += chunk_key(chunk, i).len + chunk_value(chunk, i).len + KEY_SAMPLE_RECORD_OVERHEAD;
+    }
+}
+
+static bool cut_if_small(const struct snapshot *snapshot, const struct range *range, size_t parts,
+                         struct slice_list *cuts, bool *small, struct error *error)
+{
+    struct selection all = {.limit = CURSOR_NO_LIMIT};
+    struct cursor *cursor = cursor_new(snapshot->table, snapshot, range, &all);
+    struct chunk_builder records;
+    chunk_builder_init(&records);
+    bool ok = cursor_fill(cursor, &records, UINT32_MAX, 8 * SMALL_RANGE_BYTES, error);
+    *small = ok && cursor_done(cursor);
+    if (*small) {
+        struct chunk chunk = chunk_builder_view(&records);
+        cut_records(&chunk, parts, cuts);
+    }
+    chunk_builder_fini(&records);
+    cursor_free(cursor);
+    return ok;
+}
+
+static size_t samples_before(const struct splitter *splitter, const struct buffer *key)
+{
+    size_t low = 0;
+    size_t high = splitter->samples.count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (slice_compare(splitter->samples.items[middle], buffer_slice(key)) < 0) {
+            low = middle + 1;
+        } else {
+            high = middle;
+        }
+    }
+    return low;
+}
+
+static bool weigh(const struct splitter *splitter, struct piece *piece, struct error *error)
+{
+    const struct buffer *lower = &piece->range.lower;
+    const struct buffer *upper = &piece->range.upper;
+    char *problem = NULL;
+    rocksdb_approximate_sizes(
+        splitter->snapshot->database->db, 1, (const char *const *)&lower->data, &lower->len,
+        (const char *const *)&upper->data, &upper->len, &piece->weight, &problem);
+    /* Files are compressed and samples are not. */
+    piece->weight +=
+        (samples_before(splitter, upper) - samples_before(splitter, lower)) * KEY_SAMPLE_STRIDE / 2;
+    return rocks_check(problem, "measure", splitter->snapshot->table->id, error);
+}
+
+/* Shrinks a piece to the keys that it has, which skips gaps and shared prefixes in one step. */
+static bool tighten(const struct splitter *splitter, struct piece *piece, struct error *error)
+{
+    const struct snapshot *snapshot = splitter->snapshot;
+    struct buffer first = {0};
+    struct buffer last = {0};
+    bool ok = cursor_edge_key(snapshot->table, snapshot, &piece->range, false, &first, error) &&
+              cursor_edge_key(snapshot->table, snapshot, &piece->range, true, &last, error);
+    piece->atomic = slice_equal(buffer_slice(&first), buffer_slice(&last));
+    range_start_at(&piece->range, buffer_slice(&first));
+    range_end_after(&piece->range, buffer_slice(&last));
+    buffer_fini(&first);
+    buffer_fini(&last);
+    return ok;
+}
+
+/* A key about half way through the range. False if there is none strictly inside it. */
+static bool find_middle(const struct range *range, struct buffer *middle)
+{
+    struct slice lower = buffer_slice(&range->lower);
+    struct slice upper = buffer_slice(&range->upper);
+    size_t shared = slice_common_prefix(lower, upper);
+    /* Where `lower` is a prefix of `upper`, the two also share the zeros that pad it. */
+    while (shared >= lower.len && shared + 1 < upper.len && upper.data[shared] == '\0') {
+        shared++;
+    }
+    uint64_t low = slice_sort_word(lower, shared);
+    uint64_t high = slice_sort_word(upper, shared);
+    uint64_t word = __builtin_bswap64(low + (high - low) / 2);
+    buffer_set(middle, slice_of(upper.data, shared));
+    buffer_append(middle, slice_of(&word, sizeof word));
+    return slice_compare(buffer_slice(middle), lower) > 0 &&
+           slice_compare(buffer_slice(middle), upper) < 0;
+}
+
+static bool halve(struct splitter *splitter, size_t index, struct error *error)
+{
+    struct buffer middle = {0};
+    if (!find_middle(&splitter->pieces[index].range, &middle)) {
+        splitter->pieces[index].atomic = true;
+        buffer_fini(&middle);
+        return true;
+    }
+    splitter->pieces = memory_reserve(splitter->pieces, &splitter->capacity, splitter->count + 1,
+                                      sizeof *splitter->pieces);
+    struct piece *left = &splitter->pieces[index];
+    struct piece *right = &splitter->pieces[splitter->count++];
+    *right = (struct piece){0};
+    range_init(&right->range, buffer_slice(&middle), buffer_slice(&left->range.upper));
+    range_end_before(&left->range, buffer_slice(&middle));
+    buffer_fini(&middle);
+    if (!weigh(splitter, left, error) || !weigh(splitter, right, error)) {
+        return false;
+    }
+    struct piece *heavier = left->weight > right->weight ? left : right;
+    bool lopsided = MIN(left->weight, right->weight) <= heavier->weight / 16;
+    return !lopsided || tighten(splitter, heavier, error);
+}
+
+static bool refine(struct splitter *splitter, uint64_t light, struct error *error)
+{
+    /* Halves go to the end, so one pass reaches them all. */
+    size_t halvings = 0;
+    for (size_t i = 0; i < splitter->count; i++) {
+        while (!splitter->pieces[i].atomic && splitter->pieces[i].weight > light &&
+               halvings++ < MAX_HALVINGS) {
+            if (!halve(splitter, i, error)) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+static int compare_pieces(const void *a, const void *b)
+{
+    return slice_compare(buffer_slice(&((const struct piece *)a)->range.lower),
+                         buffer_slice(&((const struct piece *)b)->range.lower));
+}
+
+static void join_pieces(struct splitter *splitter, size_t parts, struct slice_list *cuts)
+{
+    qsort(splitter->pieces, splitter->count, sizeof *splitter->pieces, compare_pieces);
+    uint64_t total = 1;
+    for (size_t i = 0; i < splitter->count; i++) {
+        total += splitter->pieces[i].weight;
+    }
+    uint64_t before = 0;
+    uint64_t part = 0;
+    for (size_t i = 0; i < splitter->count; i++) {
+        const struct piece *piece = &splitter->pieces[i];
+        uint64_t own_part = (before + piece->weight / 2) * parts / total;
+        if (own_part > part && before > 0 && piece->weight > 0) {
+            part = own_part;
+            slice_list_add(cuts, buffer_slice(&piece->range.lower));
+        }
+        before += piece->weight;
+    }
+}
+
+static bool cut(struct splitter *splitter, struct split_goal goal, struct slice_list *cuts,
+                struct error *error)
+{
+    struct piece *whole = &splitter->pieces[0];
+    if (!tighten(splitter, whole, error)) {
+        return false;
+    }
+    if (whole->atomic) {
+        return true;
+    }
+    if (!weigh(splitter, whole, error)) {
+        return false;
+    }
+    if (goal.stored_bytes != NULL) {
+        *goal.stored_bytes = whole->weight;
+    }
+    size_t parts = goal.parts;
+    if (goal.max_part_bytes > 0) {
+        parts = MAX(parts, whole->weight / goal.max_part_bytes);
+    }
+    parts = MIN(parts, MAX_PARTS);
+    bool small = false;
+    if (whole->weight <= SMALL_RANGE_BYTES &&
+        !cut_if_small(splitter->snapshot, &whole->range, parts, cuts, &small, error)) {
+        return false;
+    }
+    if (small) {
+        return true;
+    }
+    /* Estimates are no finer than a block or a sample. */
+    uint64_t grain = MAX(splitter->snapshot->table->settings.block_size, KEY_SAMPLE_STRIDE);
+    if (!refine(splitter, MAX(whole->weight / (parts * PIECES_PER_PART), grain), error)) {
+        return false;
+    }
+    join_pieces(splitter, parts, cuts);
+    return true;
+}
+
+bool splits_find(const struct snapshot *snapshot, const struct range *range, struct split_goal goal,
+                 struct slice_list *cuts, struct error *error)
+{
+    if (snapshot->database == NULL) {
+        return true;
+    }
+    struct splitter splitter = {.snapshot = snapshot, .count = 1, .capacity = 1};
+    splitter.pieces = memory_new(1, sizeof *splitter.pieces);
+    range_init_copy(&splitter.pieces[0].range, range);
+    key_sample_latest(&snapshot->table->sample,
+                      rocks_property(snapshot->database->db, "rocksdb.cur-size-all-mem-tables"),
+                      &splitter.samples);
+    slice_list_sort(&splitter.samples);
+
+    bool ok = cut(&splitter, goal, cuts, error);
+    for (size_t i = 0; i < splitter.count; i++) {
+        range_fini(&splitter.pieces[i].range);
+    }
+    free(splitter.pieces);
+    slice_list_fini(&splitter.samples);
+    return ok;
+}

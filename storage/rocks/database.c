@@ -1,0 +1,310 @@
+#include "storage/rocks/database.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#include "api/base/files.h"
+#include "api/base/text.h"
+#include "storage/rocks/disk_guard.h"
+#include "storage/rocks/ingestion.h"
+#include "storage/rocks/rocks_extras.h"
+#include "storage/rocks/straddling_keys.h"
+
+/*
+ * RocksDB before 9.10 loses keys if it compacts while a snapshot has sequence number 0. A database
+ * has that number until its first write, even if files were ingested. So it gets a write that
+ * changes nothing, before anyone can take a snapshot.
+ */
+static char *leave_sequence_zero(rocksdb_t *db)
+{
+    if (rocksdb_get_latest_sequence_number(db) > 0) {
+        return NULL;
+    }
+    char *problem = NULL;
+    size_t len;
+    rocksdb_readoptions_t *options = rocksdb_readoptions_create();
+    char *marker = rocksdb_get(db, options, "", 0, &len, &problem);
+    rocksdb_writebatch_t *batch = rocksdb_writebatch_create();
+    if (marker != NULL) {
+        rocksdb_writebatch_put(batch, "", 0, marker, len);
+    } else {
+        rocksdb_writebatch_delete(batch, "", 0);
+    }
+    problem = problem != NULL ? problem : disk_guard_write(db, batch, false);
+    rocksdb_writebatch_destroy(batch);
+    rocksdb_free(marker);
+    rocksdb_readoptions_destroy(options);
+    return problem;
+}
+
+/* RocksDB's message names no file. The log is the cause if the table opens without its rest. */
+static void explain_damage(const char *folder, rocksdb_options_t *options, struct error *error)
+{
+    char *problem = NULL;
+    rocksdb_options_set_wal_recovery_mode(options, rocksdb_point_in_time_recovery);
+    rocksdb_t *db = rocksdb_open_for_read_only(options, folder, 0, &problem);
+    if (db != NULL) {
+        error_set(error, ERROR_STORAGE,
+                  "%s; its write-ahead log is damaged. Restore a backup, or start the server with "
+                  "--salvage-logs to give up the writes from the damage on",
+                  error->message);
+        rocksdb_close(db);
+    }
+    rocksdb_free(problem);
+}
+
+struct database *database_open(uint32_t table, const char *folder, const struct settings *settings,
+                               struct database_setup setup, enum database_need need,
+                               struct error *error)
+{
+    struct database *database = memory_new(1, sizeof *database);
+    database->table = table;
+    database->folder = memory_copy(slice_of_text(folder));
+    database->references = 1;
+    pthread_rwlock_init(&database->freeing, NULL);
+    rocksdb_options_t *options = rocks_options_new(settings, setup.block_cache);
+    /* RocksDB's default drops all that follows a damaged record, without a word. */
+    rocksdb_options_set_wal_recovery_mode(
+        options, setup.salvages_logs ? rocksdb_point_in_time_recovery
+                                     : rocksdb_tolerate_corrupted_tail_records_recovery);
+    rocksdb_options_set_create_if_missing(options, need == DATABASE_CREATE);
+    ingestion_prepare(options);
+    database->guard = disk_guard_new(folder, options);
+    database->split_keys = split_keys_new(options);
+    char *problem = NULL;
+    database->db = rocksdb_open(options, folder, &problem);
+    if (database->db != NULL) {
+        /* If this fails, the guard keeps compactions away. */
+        char *unwritten = leave_sequence_zero(database->db);
+        if (unwritten != NULL) {
+            disk_guard_fail(database->guard, unwritten);
+        }
+        rocksdb_free(unwritten);
+    } else if (need == DATABASE_READ && database_has_failed(database)) {
+        rocksdb_free(problem);
+        problem = NULL;
+        database->db = rocksdb_open_for_read_only(options, folder, 0, &problem);
+    }
+    bool is_damaged =
+        problem != NULL && slice_starts_with(slice_of_text(problem), slice_of_text("Corruption"));
+    if (rocks_check(problem, "open", table, error)) {
+        split_keys_find(database->split_keys, database->db);
+    } else {
+        if (is_damaged) {
+            explain_damage(folder, options, error);
+        }
+        database_release(database);
+        database = NULL;
+    }
+    rocksdb_options_destroy(options);
+    return database;
+}
+
+struct database *database_retain(struct database *database)
+{
+    if (database != NULL) {
+        database->references++;
+    }
+    return database;
+}
+
+void database_release(struct database *database)
+{
+    if (database == NULL || --database->references > 0) {
+        return;
+    }
+    if (database->db != NULL) {
+        rocksdb_close(database->db);
+    }
+    split_keys_free(database->split_keys);
+    disk_guard_free(database->guard);
+    if (database->links != NULL) {
+        struct error ignored;
+        files_remove(database->links, &ignored);
+    }
+    free(database->links);
+    free(database->folder);
+    free(database);
+}
+
+void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator)
+{
+    pthread_rwlock_rdlock(&database->freeing);
+    rocksdb_iter_destroy(iterator);
+    pthread_rwlock_unlock(&database->freeing);
+}
+
+bool database_has_failed(const struct database *database)
+{
+    return disk_guard_has_failed(database->guard);
+}
+
+/* Reserving is the surer test, but one that fails first takes all the room that others have. */
+static int reserve(int fd, uint64_t bytes)
+{
+    struct statvfs disk;
+    if (fstatvfs(fd, &disk) == 0 && disk.f_blocks > 0 &&
+        (geteuid() == 0 ? disk.f_bfree : disk.f_bavail) * disk.f_frsize < bytes) {
+        return ENOSPC;
+    }
+    return posix_fallocate(fd, 0, (off_t)bytes);
+}
+
+/* An opening writes the memtables out as a file. This spares a full disk the slow attempt. */
+static bool check_room(const struct database *database, struct error *error)
+{
+    uint64_t needed = rocks_property(database->db, "rocksdb.cur-size-all-mem-tables") + MIB;
+    char *path = memory_format("%s/room", database->folder);
+    int fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+    bool ok =
+        (fd >= 0 && unlink(path) == 0 && (errno = reserve(fd, needed)) == 0) ||
+        fail_errno(error, ERROR_STORAGE,
+                   "cannot write to table %" PRIu32 " until its disk takes %" PRIu64 " MB more",
+                   database->table, howmany(needed, MIB));
+    if (fd >= 0) {
+        close(fd);
+    }
+    free(path);
+    return ok;
+}
+
+/*
+ * If the failure names a file in use, that file could not be read. While that is so, each opening
+ * would add files, start the same compaction, and fail again.
+ */
+static bool check_named_file(const struct database *database, struct error *error)
+{
+    char *failure = disk_guard_problem(database->guard);
+    const rocksdb_livefiles_t *files = rocksdb_livefiles(database->db);
+    char *problem = NULL;
+    for (int i = 0; problem == NULL && i < rocksdb_livefiles_count(files); i++) {
+        char *path = memory_format("%s%s", database->folder, rocksdb_livefiles_name(files, i));
+        if (strstr(failure, path) != NULL) {
+            problem = rocks_verify_file(database->db, path);
+        }
+        free(path);
+    }
+    rocksdb_livefiles_destroy(files);
+    rocksdb_free(failure);
+    return rocks_check(problem, "write to", database->table, error) ||
+           fail_as(error, ERROR_STORAGE,
+                   "%s; put that file back, restore a backup, or truncate the table",
+                   error->message);
+}
+
+/* A file that is gone meanwhile was unused. */
+static bool link_files(const char *folder, const char *links, struct error *error)
+{
+    struct slice_list names = {0};
+    bool ok = files_make_folder(links, error) && files_list(folder, &names, error);
+    for (size_t i = 0; ok && i < names.count; i++) {
+        char *from = memory_format("%s/%s", folder, names.items[i].data);
+        char *to = memory_format("%s/%s", links, names.items[i].data);
+        ok = !text_has_ending(names.items[i], ".sst") || link(from, to) == 0 || errno == ENOENT ||
+             fail_errno(error, ERROR_STORAGE, "cannot link %s", from);
+        free(to);
+        free(from);
+    }
+    slice_list_fini(&names);
+    return ok;
+}
+
+bool database_retire(struct database *database, const char *links, struct error *error)
+{
+    rocksdb_cancel_all_background_work(database->db, 1);
+    if (!rocks_check(disk_guard_take_back(database->guard), "write to", database->table, error) ||
+        !check_room(database, error)) {
+        return false;
+    }
+    if (database->links != NULL) {
+        return true;
+    }
+    if (!check_named_file(database, error) || !link_files(database->folder, links, error)) {
+        struct error ignored;
+        files_remove(links, &ignored);
+        return false;
+    }
+    database->links = memory_copy(slice_of_text(links));
+    disk_guard_retire(database->guard, links);
+    return true;
+}
+
+static bool check_ready(struct database *database, const char *action, struct error *error)
+{
+    return rocks_check(disk_guard_problem(database->guard), action, database->table, error);
+}
+
+/* Only if the disk also fails the taking back can a refused change still take effect. */
+static bool check_change(struct database *database, char *problem, const char *action,
+                         struct error *error)
+{
+    if (rocks_check(problem, action, database->table, error)) {
+        return true;
+    }
+    char *uncut = disk_guard_take_back(database->guard);
+    if (uncut != NULL) {
+        error_set(error, ERROR_STORAGE,
+                  "%s; the disk also failed to take the change back, so it may yet appear if the "
+                  "table closes or the server stops before the disk works again",
+                  error->message);
+    }
+    rocksdb_free(uncut);
+    return false;
+}
+
+bool database_write(struct database *database, rocksdb_writebatch_t *batch, bool sync,
+                    struct error *error)
+{
+    return check_ready(database, "write to", error) &&
+           check_change(database, disk_guard_write(database->db, batch, sync), "write to", error);
+}
+
+bool database_ingest(struct database *database, const char *const *paths, size_t count,
+                     struct error *error)
+{
+    return check_ready(database, "commit to", error) &&
+           check_change(database, ingestion_run(database->db, paths, count), "commit to", error);
+}
+
+bool database_flush(struct database *database, bool wait, struct error *error)
+{
+    if (!check_ready(database, "flush", error)) {
+        return false;
+    }
+    char *problem = NULL;
+    rocksdb_flushoptions_t *options = rocksdb_flushoptions_create();
+    rocksdb_flushoptions_set_wait(options, wait);
+    rocksdb_flush(database->db, options, &problem);
+    rocksdb_flushoptions_destroy(options);
+    return rocks_check(problem, "flush", database->table, error);
+}
+
+bool database_compact(struct database *database, struct slice first, struct slice last,
+                      struct error *error)
+{
+    return check_ready(database, "compact", error) &&
+           rocks_check(rocks_compact(database->db, first.data, first.len, last.data, last.len),
+                       "compact", database->table, error);
+}
+
+/*
+ * Before 10.9, a checkpoint waits for ever if it meets an iterator that is looking for unused files
+ * as it is freed. None looks once deletions are off, so they are turned off while none is freed.
+ */
+bool database_back_up(struct database *database, const char *path, struct error *error)
+{
+    char *problem = NULL;
+    pthread_rwlock_wrlock(&database->freeing);
+    rocksdb_disable_file_deletions(database->db, &problem);
+    pthread_rwlock_unlock(&database->freeing);
+    if (problem == NULL) {
+        rocksdb_checkpoint_t *checkpoint = rocksdb_checkpoint_object_create(database->db, &problem);
+        rocksdb_checkpoint_create(checkpoint, path, 0, &problem);
+        rocksdb_checkpoint_object_destroy(checkpoint);
+        rocksdb_enable_file_deletions(database->db, 0, &problem);
+    }
+    return rocks_check(problem, "back up", database->table, error);
+}

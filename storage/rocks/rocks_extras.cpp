@@ -1,0 +1,60 @@
+#include "storage/rocks/rocks_extras.h"
+
+#include <rocksdb/sst_file_reader.h>
+
+#include "storage/rocks/rocks_types.h"
+
+using namespace rocksdb;
+
+namespace
+{
+
+struct SilentLogger : Logger {
+    using Logger::Logv;
+
+    SilentLogger() : Logger(HEADER_LEVEL)
+    {
+    }
+
+    void Logv(const char *format, va_list arguments) override
+    {
+    }
+};
+
+} // namespace
+
+void rocks_disable_log(rocksdb_options_t *options)
+{
+    options->rep.info_log = std::make_shared<SilentLogger>();
+}
+
+char *rocks_compact(rocksdb_t *db, const char *first, size_t first_len, const char *last,
+                    size_t last_len)
+{
+    CompactRangeOptions options;
+    options.exclusive_manual_compaction = false;
+    options.bottommost_level_compaction = BottommostLevelCompaction::kForceOptimized;
+    Slice begin(first, first_len);
+    Slice end(last, last_len);
+    return problem_of(db->rep->CompactRange(options, first_len > 0 ? &begin : nullptr,
+                                            last_len > 0 ? &end : nullptr));
+}
+
+char *rocks_count_operands(rocksdb_t *db, uint64_t *count)
+{
+    TablePropertiesCollection files;
+    Status status = db->rep->GetPropertiesOfAllTables(&files);
+    *count = 0;
+    for (const auto &file : files) {
+        *count += file.second->num_merge_operands;
+    }
+    return problem_of(status);
+}
+
+char *rocks_verify_file(rocksdb_t *db, const char *path)
+{
+    Options options = db->rep->GetOptions();
+    SstFileReader reader(options);
+    Status status = reader.Open(path);
+    return problem_of(status.ok() ? reader.VerifyChecksum() : status);
+}

@@ -1,0 +1,148 @@
+#include "storage/sort/spill.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdatomic.h>
+#include <unistd.h>
+
+#include "api/base/fault.h"
+
+/* Blocks start on a file system block, so that dropping one gives its space back. */
+#define ALIGNMENT (4 * KIB)
+
+struct spill_file {
+    int fd;
+    uint64_t end;
+};
+
+struct spill {
+    char *folder;
+    size_t memory_budget;
+    uint64_t disk_quota;
+    _Atomic size_t memory_used;
+    _Atomic uint64_t disk_used;
+    _Atomic uint64_t written;
+    struct spill_file *files;
+    size_t file_count;
+};
+
+struct spill *spill_new(const char *folder, size_t writers, size_t memory_budget,
+                        uint64_t disk_quota)
+{
+    struct spill *spill = memory_new(1, sizeof *spill);
+    spill->folder = memory_copy(slice_of_text(folder));
+    spill->memory_budget = memory_budget;
+    spill->disk_quota = disk_quota;
+    spill->files = memory_new(writers, sizeof *spill->files);
+    spill->file_count = writers;
+    for (size_t i = 0; i < writers; i++) {
+        spill->files[i].fd = -1;
+    }
+    return spill;
+}
+
+void spill_free(struct spill *spill)
+{
+    if (spill == NULL) {
+        return;
+    }
+    for (size_t i = 0; i < spill->file_count; i++) {
+        if (spill->files[i].fd >= 0) {
+            close(spill->files[i].fd);
+        }
+    }
+    free(spill->files);
+    free(spill->folder);
+    free(spill);
+}
+
+static bool open_file(const struct spill *spill, struct spill_file *file, struct error *error)
+{
+    char *path = memory_format("%s/spill-XXXXXX", spill->folder);
+    file->fd = mkostemp(path, O_CLOEXEC);
+    bool ok = file->fd >= 0 ||
+              fail_errno(error, ERROR_STORAGE, "cannot create a spill file in %s", spill->folder);
+    if (ok) {
+        unlink(path);
+    }
+    free(path);
+    return ok;
+}
+
+static bool write_block(struct spill *spill, const char *data, struct spill_block *block,
+                        struct error *error)
+{
+    if (atomic_fetch_add(&spill->disk_used, block->size) + block->size > spill->disk_quota) {
+        return fail(error,
+                    "the job's output passed its disk quota of %" PRIu64
+                    " MB; emit less, or raise --job-disk-mb",
+                    spill->disk_quota / MIB);
+    }
+    struct spill_file *file = &spill->files[block->writer];
+    if (file->fd < 0 && !open_file(spill, file, error)) {
+        return false;
+    }
+    block->offset = file->end;
+    file->end += roundup(block->size, ALIGNMENT);
+    for (size_t done = 0; done < block->size;) {
+        ssize_t count =
+            pwrite(file->fd, data + done, block->size - done, (off_t)(block->offset + done));
+        if (count < 0) {
+            return fail_errno(error, ERROR_STORAGE, "cannot write a spill file in %s",
+                              spill->folder);
+        }
+        done += (size_t)count;
+    }
+    spill->written += block->size;
+    fault_point("spill-written");
+    return true;
+}
+
+bool spill_store(struct spill *spill, size_t writer, char *data, size_t size,
+                 struct spill_block *block, struct error *error)
+{
+    *block = (struct spill_block){.size = size, .writer = writer};
+    if (atomic_fetch_add(&spill->memory_used, size) + size <= spill->memory_budget) {
+        block->memory = data;
+        return true;
+    }
+    spill->memory_used -= size;
+    bool ok = write_block(spill, data, block, error);
+    free(data);
+    return ok;
+}
+
+const char *spill_load(const struct spill *spill, const struct spill_block *block,
+                       struct buffer *scratch, struct error *error)
+{
+    if (block->memory != NULL) {
+        return block->memory;
+    }
+    scratch->len = 0;
+    char *data = buffer_extend(scratch, block->size);
+    errno = EIO;
+    if (pread(spill->files[block->writer].fd, data, block->size, (off_t)block->offset) !=
+        (ssize_t)block->size) {
+        error_set_errno(error, ERROR_STORAGE, "cannot read a spill file in %s", spill->folder);
+        return NULL;
+    }
+    return data;
+}
+
+void spill_drop(struct spill *spill, const struct spill_block *block, bool reclaim)
+{
+    if (block->memory != NULL) {
+        free(block->memory);
+        spill->memory_used -= block->size;
+    } else if (reclaim &&
+               fallocate(spill->files[block->writer].fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                         (off_t)block->offset, (off_t)roundup(block->size, ALIGNMENT)) == 0) {
+        spill->disk_used -= block->size;
+    }
+}
+
+uint64_t spill_bytes_written(const struct spill *spill)
+{
+    return spill->written;
+}

@@ -1,0 +1,538 @@
+#include "storage/tables/store_private.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "api/base/fault.h"
+#include "api/base/files.h"
+#include "api/base/text.h"
+#include "storage/tables/table.h"
+
+#define BUDGET_CHECK_INTERVAL MIB
+/* rocksdb::kBlockCacheTier, which the C API has no name for. */
+enum {
+    READ_TIER_NO_DISK = 1
+};
+
+static bool lock_folder(struct store *store, const char *folder, struct error *error)
+{
+    store->lock_fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (store->lock_fd >= 0 && flock(store->lock_fd, LOCK_EX | LOCK_NB) == 0) {
+        return true;
+    }
+    if (errno == EWOULDBLOCK) {
+        return fail(error, "another yakjobd is using %s; stop it or choose another --data-dir",
+                    folder);
+    }
+    return fail_errno(error, ERROR_STORAGE, "cannot lock %s", folder);
+}
+
+/* A thread inherits its priority, so RocksDB's must not be started by a job's threads. */
+static void start_background_threads(void)
+{
+    int cores = (int)sysconf(_SC_NPROCESSORS_ONLN);
+    rocksdb_env_t *env = rocksdb_create_default_env();
+    rocksdb_env_set_background_threads(env, MAX(2, cores / 2));
+    rocksdb_env_set_high_priority_background_threads(env, MAX(2, cores / 4));
+    rocksdb_env_destroy(env);
+}
+
+struct store *store_open(const char *folder, struct store_limits limits, struct error *error)
+{
+    start_background_threads();
+    struct store *store = memory_new(1, sizeof *store);
+    store->tables_folder = memory_format("%s/tables", folder);
+    store->scratch_folder = memory_format("%s/staging", folder);
+    store->lock_fd = -1;
+    store->limits = limits;
+    store->block_cache = rocksdb_cache_create_lru(limits.block_cache_bytes);
+    store->chunk_cache = chunk_cache_new(limits.chunk_cache_bytes);
+    store->read_options = rocksdb_readoptions_create();
+    store->memory_read_options = rocksdb_readoptions_create();
+    rocksdb_readoptions_set_read_tier(store->memory_read_options, READ_TIER_NO_DISK);
+    pthread_mutex_init(&store->lock, NULL);
+    pthread_cond_init(&store->changed, NULL);
+
+    if (!files_make_folder(folder, error) || !lock_folder(store, folder, error)) {
+        store_close(store);
+        return NULL;
+    }
+    return store;
+}
+
+bool store_prepare(struct store *store, struct error *error)
+{
+    return (fchmod(store->lock_fd, 0700) == 0 ||
+            fail_errno(error, ERROR_STORAGE,
+                       "cannot make the data directory private; it must belong to this user")) &&
+           files_make_folder(store->tables_folder, error) &&
+           files_make_folder(store->scratch_folder, error) &&
+           files_empty_folder(store->scratch_folder, error);
+}
+
+void store_close(struct store *store)
+{
+    while (store->tables != NULL) {
+        struct table *table = store->tables;
+        store->tables = table->next;
+        /* What a failed flush leaves out of the files is in the write-ahead log. */
+        struct error ignored;
+        table_unload(table, &ignored);
+        table_free(table);
+    }
+    rocksdb_readoptions_destroy(store->memory_read_options);
+    rocksdb_readoptions_destroy(store->read_options);
+    chunk_cache_free(store->chunk_cache);
+    rocksdb_cache_destroy(store->block_cache);
+    if (store->lock_fd >= 0) {
+        close(store->lock_fd);
+    }
+    free(store->scratch_folder);
+    free(store->tables_folder);
+    free(store);
+}
+
+const char *store_scratch_folder(const struct store *store)
+{
+    return store->scratch_folder;
+}
+
+/* The functions from here up to acquire expect the store's lock to be held. */
+
+static struct table *find(struct store *store, uint32_t id)
+{
+    struct table *table = store->tables;
+    while (table != NULL && table->id != id) {
+        table = table->next;
+    }
+    return table;
+}
+
+/* Waits until nobody has the table reserved, and becomes a user of it. */
+static struct table *enter(struct store *store, uint32_t id)
+{
+    struct table *table;
+    while ((table = find(store, id)) != NULL && table->reserved) {
+        pthread_cond_wait(&store->changed, &store->lock);
+    }
+    if (table == NULL) {
+        table = table_new(store, id);
+        table->next = store->tables;
+        store->tables = table;
+    }
+    table->users++;
+    table->last_use = ++store->serial;
+    return table;
+}
+
+static void leave(struct table *table)
+{
+    struct store *store = table->store;
+    if (table->reserved) {
+        pthread_cond_broadcast(&store->changed);
+    }
+    if (--table->users > 0 || table_exists(table)) {
+        return;
+    }
+    struct table **link = &store->tables;
+    while (*link != table) {
+        link = &(*link)->next;
+    }
+    *link = table->next;
+    table_free(table);
+}
+
+static size_t find_claim(const struct table *table, uint64_t apid)
+{
+    size_t at = 0;
+    while (table->claims[at] != apid) {
+        at++;
+    }
+    return at;
+}
+
+static bool refuse_claimed(const struct table *table, struct error *error)
+{
+    char users[256] = "";
+    size_t len = 0;
+    for (size_t i = 0; i < table->claim_count && len < sizeof users - 32; i++) {
+        if (table->claims[i] != 0) {
+            len += (size_t)snprintf(users + len, sizeof users - len, "%s%" PRIu64,
+                                    len > 0 ? ", " : "job ", table->claims[i]);
+        }
+    }
+    return fail(error, "table %" PRIu32 " is in use by %s; wait for that to end, or cancel it",
+                table->id, len > 0 ? users : "a copy or a job that is starting");
+}
+
+static struct table *acquire(struct store *store, uint32_t id, bool claim, struct error *error)
+{
+    pthread_mutex_lock(&store->lock);
+    struct table *table = enter(store, id);
+    if (claim) {
+        table->claims = memory_reserve(table->claims, &table->claim_capacity,
+                                       table->claim_count + 1, sizeof *table->claims);
+        table->claims[table->claim_count++] = 0;
+    }
+    pthread_mutex_unlock(&store->lock);
+    if (table_exists(table) || table_load(table, error)) {
+        return table;
+    }
+    if (claim) {
+        table_unclaim(table, 0);
+    } else {
+        table_release(table);
+    }
+    return NULL;
+}
+
+struct table *store_acquire(struct store *store, uint32_t id, struct error *error)
+{
+    return acquire(store, id, false, error);
+}
+
+struct table *store_try_acquire(struct store *store, uint32_t id)
+{
+    pthread_mutex_lock(&store->lock);
+    struct table *table = find(store, id);
+    table = table != NULL && table_exists(table) && !table->reserved ? enter(store, id) : NULL;
+    pthread_mutex_unlock(&store->lock);
+    return table;
+}
+
+struct table *store_claim(struct store *store, uint32_t id, struct error *error)
+{
+    return acquire(store, id, true, error);
+}
+
+void table_name_claim(struct table *table, uint64_t apid)
+{
+    pthread_mutex_lock(&table->store->lock);
+    table->claims[find_claim(table, 0)] = apid;
+    pthread_mutex_unlock(&table->store->lock);
+}
+
+void table_retain(struct table *table)
+{
+    pthread_mutex_lock(&table->store->lock);
+    table->users++;
+    pthread_mutex_unlock(&table->store->lock);
+}
+
+void table_release(struct table *table)
+{
+    struct store *store = table->store;
+    pthread_mutex_lock(&store->lock);
+    leave(table);
+    pthread_mutex_unlock(&store->lock);
+}
+
+void table_unclaim(struct table *table, uint64_t apid)
+{
+    struct store *store = table->store;
+    pthread_mutex_lock(&store->lock);
+    size_t at = find_claim(table, apid);
+    table->claim_count--;
+    memmove(table->claims + at, table->claims + at + 1, (table->claim_count - at) * sizeof apid);
+    leave(table);
+    pthread_mutex_unlock(&store->lock);
+}
+
+/* Gives the caller the table to itself, once the requests that are using it have ended. */
+static struct table *reserve(struct store *store, uint32_t id, struct error *error)
+{
+    pthread_mutex_lock(&store->lock);
+    struct table *table = enter(store, id);
+    if (table->claim_count > 0) {
+        refuse_claimed(table, error);
+        leave(table);
+        table = NULL;
+    } else {
+        table->reserved = true;
+        while (table->users > 1) {
+            pthread_cond_wait(&store->changed, &store->lock);
+        }
+    }
+    pthread_mutex_unlock(&store->lock);
+    return table;
+}
+
+static void unreserve(struct table *table)
+{
+    struct store *store = table->store;
+    pthread_mutex_lock(&store->lock);
+    table->reserved = false;
+    pthread_cond_broadcast(&store->changed);
+    leave(table);
+    pthread_mutex_unlock(&store->lock);
+}
+
+static struct table *least_recently_used(struct store *store)
+{
+    struct table *oldest = NULL;
+    for (struct table *table = store->tables; table != NULL; table = table->next) {
+        if (table->users == 0 && (oldest == NULL || table->last_use < oldest->last_use)) {
+            oldest = table;
+        }
+    }
+    return oldest;
+}
+
+bool store_take_slot(struct store *store, struct error *error)
+{
+    pthread_mutex_lock(&store->lock);
+    struct table *idle;
+    while (store->open_count >= store->limits.max_open_tables &&
+           (idle = least_recently_used(store)) != NULL) {
+        idle->users = 1;
+        idle->reserved = true;
+        pthread_mutex_unlock(&store->lock);
+        struct error ignored;
+        table_unload(idle, &ignored);
+        unreserve(idle);
+        pthread_mutex_lock(&store->lock);
+    }
+    bool free_slot = store->open_count < store->limits.max_open_tables;
+    store->open_count += free_slot;
+    pthread_mutex_unlock(&store->lock);
+    return free_slot || fail(error,
+                             "%zu tables are open and in use; try again, or raise "
+                             "--max-open-tables",
+                             store->limits.max_open_tables);
+}
+
+void store_return_slot(struct store *store)
+{
+    pthread_mutex_lock(&store->lock);
+    store->open_count--;
+    pthread_mutex_unlock(&store->lock);
+}
+
+struct table **store_acquire_open(struct store *store, size_t *count)
+{
+    pthread_mutex_lock(&store->lock);
+    struct table **tables = (struct table **)memory_new(store->open_count, sizeof *tables);
+    *count = 0;
+    for (struct table *table = store->tables; table != NULL; table = table->next) {
+        if (!table->reserved && table_exists(table)) {
+            table->users++;
+            tables[(*count)++] = table;
+        }
+    }
+    pthread_mutex_unlock(&store->lock);
+    return tables;
+}
+
+void store_release_all(struct table **tables, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        table_release(tables[i]);
+    }
+    free((void *)tables);
+}
+
+void store_note_write(struct store *store, size_t bytes)
+{
+    size_t before = atomic_fetch_add(&store->bytes_written, bytes);
+    if (before / BUDGET_CHECK_INTERVAL == (before + bytes) / BUDGET_CHECK_INTERVAL) {
+        return;
+    }
+    size_t count;
+    struct table **tables = store_acquire_open(store, &count);
+    struct database *largest = NULL;
+    uint64_t largest_size = 0;
+    uint64_t total = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct database *database = table_database(tables[i]);
+        uint64_t size = rocks_property(database->db, "rocksdb.cur-size-active-mem-table");
+        total += size;
+        if (size > largest_size && !database_has_failed(database)) {
+            database_release(largest);
+            largest = database_retain(database);
+            largest_size = size;
+        }
+        database_release(database);
+    }
+    if (largest != NULL && total > store->limits.write_buffer_bytes) {
+        /* If this fails, that table's next write tries to recover, and reports the cause. */
+        struct error ignored;
+        database_flush(largest, false, &ignored);
+    }
+    database_release(largest);
+    store_release_all(tables, count);
+}
+
+static bool is_current(void *context, uint32_t id, uint64_t version)
+{
+    struct store *store = context;
+    pthread_mutex_lock(&store->lock);
+    const struct table *table = find(store, id);
+    bool current = table != NULL && table->version == version;
+    pthread_mutex_unlock(&store->lock);
+    return current;
+}
+
+void store_sweep_cache(struct store *store)
+{
+    chunk_cache_sweep(store->chunk_cache, is_current, store);
+}
+
+size_t store_cached_bytes(const struct store *store)
+{
+    return chunk_cache_size(store->chunk_cache);
+}
+
+void store_interrupt(struct store *store)
+{
+    store->interrupted = true;
+    size_t count;
+    struct table **tables = store_acquire_open(store, &count);
+    for (size_t i = 0; i < count; i++) {
+        struct database *database = table_database(tables[i]);
+        rocksdb_disable_manual_compaction(database->db);
+        database_release(database);
+    }
+    store_release_all(tables, count);
+}
+
+static bool reconfigure(struct table *table, const struct slice *pairs, size_t count,
+                        struct error *error)
+{
+    if (!table_load(table, error)) {
+        return false;
+    }
+    struct settings wanted = table->settings;
+    if (!settings_apply(&wanted, pairs, count, error)) {
+        return false;
+    }
+    bool holds_operands = table_exists(table) && wanted.op != table->settings.op;
+    if (holds_operands && !table_rewrite(table, error)) {
+        return false;
+    }
+    fault_point("reconfigure-rewritten");
+    return table_unload(table, error) && table_create(table, &wanted, error);
+}
+
+bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
+                     struct operator_change *change, struct error *error)
+{
+    struct table *table = store_acquire(store, id, error);
+    if (table == NULL) {
+        return false;
+    }
+    struct settings wanted = table_settings(table);
+    bool ok = settings_apply(&wanted, pairs, count, error) && table_create(table, &wanted, error);
+    *change = (struct operator_change){table_settings(table).op, wanted.op};
+    bool done = !ok || settings_equal(&wanted, &table->settings);
+    table_release(table);
+    if (done) {
+        return ok;
+    }
+    table = reserve(store, id, error);
+    if (table == NULL) {
+        return false;
+    }
+    ok = reconfigure(table, pairs, count, error);
+    unreserve(table);
+    return ok;
+}
+
+bool store_close_table(struct store *store, uint32_t id, struct error *error)
+{
+    struct table *table = reserve(store, id, error);
+    if (table == NULL) {
+        return false;
+    }
+    bool ok = table_unload(table, error);
+    unreserve(table);
+    return ok;
+}
+
+bool store_truncate(struct store *store, uint32_t id, struct error *error)
+{
+    struct table *table = reserve(store, id, error);
+    if (table == NULL) {
+        return false;
+    }
+    table_close(table);
+    fault_point("truncate-closed");
+    /* The rename is the moment of truncation; start-up finishes the removal if need be. */
+    char *trash = memory_format("%s/truncated-%" PRIu64, store->scratch_folder, ++store->serial);
+    bool ok = rename(table->folder, trash) == 0 || errno == ENOENT ||
+              fail_errno(error, ERROR_STORAGE, "cannot truncate table %" PRIu32, id);
+    fault_point("truncate-renamed");
+    if (ok && !files_sync_parent(table->folder, error)) {
+        /* A refused request changes nothing. If there is no way back, it has happened after all. */
+        ok = rename(trash, table->folder) != 0;
+    }
+    struct error ignored;
+    struct settings kept;
+    struct settings defaults = settings_default();
+    if (ok && settings_load(&kept, table->settings_path, &ignored) &&
+        settings_equal(&kept, &defaults)) {
+        unlink(table->settings_path);
+    }
+    unreserve(table);
+    fault_point("truncate-synced");
+    files_remove(trash, &ignored);
+    free(trash);
+    return ok;
+}
+
+bool store_describe(struct store *store, uint32_t id, struct table_info *info, struct error *error)
+{
+    *info = (struct table_info){.max_open = -1};
+    pthread_mutex_lock(&store->lock);
+    for (struct table *table = store->tables; table != NULL; table = table->next) {
+        if (table_exists(table)) {
+            info->max_open = MAX(info->max_open, (int64_t)table->id);
+            info->open |= table->id == id;
+        }
+    }
+    pthread_mutex_unlock(&store->lock);
+    struct table *idle = store_try_acquire(store, id);
+    if (idle != NULL) {
+        struct database *database = table_database(idle);
+        info->snapshots = rocks_property(database->db, "rocksdb.num-snapshots");
+        database_release(database);
+        table_release(idle);
+    }
+    struct table *on_disk = table_new(store, id);
+    info->file_size = files_folder_size(on_disk->folder);
+    bool ok = table_exists_on_disk(on_disk, &info->exists, error) &&
+              settings_load(&info->settings, on_disk->settings_path, error);
+    table_free(on_disk);
+    return ok;
+}
+
+static int compare_ids(const void *a, const void *b)
+{
+    return (load_u32(a) > load_u32(b)) - (load_u32(a) < load_u32(b));
+}
+
+bool store_list(struct store *store, uint32_t **ids, size_t *count, struct error *error)
+{
+    struct slice_list names = {0};
+    bool ok = files_list(store->tables_folder, &names, error);
+    *ids = memory_new(names.count, sizeof **ids);
+    *count = 0;
+    for (size_t i = 0; ok && i < names.count; i++) {
+        uint64_t id;
+        if (text_parse_u64(names.items[i], UINT32_MAX, &id)) {
+            struct table *table = table_new(store, (uint32_t)id);
+            bool exists;
+            ok = table_exists_on_disk(table, &exists, error);
+            (*ids)[*count] = table->id;
+            *count += exists;
+            table_free(table);
+        }
+    }
+    qsort(*ids, *count, sizeof **ids, compare_ids);
+    slice_list_fini(&names);
+    return ok;
+}

@@ -1,0 +1,85 @@
+/*
+ * The data directory and its tables: which are open, who uses them, and the changes that need a
+ * table to themselves. All functions may be called from any thread.
+ */
+#pragma once
+
+#include "storage/rocks/settings.h"
+
+struct store;
+struct table;
+
+struct store_limits {
+    size_t block_cache_bytes;
+    size_t chunk_cache_bytes;
+    /* For the memtables of all tables together. */
+    size_t write_buffer_bytes;
+    size_t max_open_tables;
+    /* At most STORE_MAX_VALUE_MB. */
+    size_t max_value_bytes;
+    /* A table whose write-ahead log is damaged opens without the writes from there on. */
+    bool salvages_logs;
+};
+
+/* Creates the directory if need be, and locks it. */
+struct store *store_open(const char *folder, struct store_limits limits, struct error *error);
+/* Once the directory's format is known to be ours: makes it private, lays it out, and clears
+ * what a crash left. */
+bool store_prepare(struct store *store, struct error *error);
+/* No table may be in use. */
+void store_close(struct store *store);
+/* For shutting down: ends compactions that clients are waiting for. */
+void store_interrupt(struct store *store);
+
+/* Frees the cached chunks of tables that have changed since. */
+void store_sweep_cache(struct store *store);
+size_t store_cached_bytes(const struct store *store);
+
+/* A folder on the tables' file system that is emptied at start-up. */
+const char *store_scratch_folder(const struct store *store);
+
+/*
+ * Keeps a table open until table_release. A table that does not exist reads as empty, and is
+ * created by the first write. A thread that needs several tables takes them in rising order, or
+ * claims them.
+ */
+struct table *store_acquire(struct store *store, uint32_t id, struct error *error);
+void table_release(struct table *table);
+
+/* NULL unless the table is open and can be had without waiting. */
+struct table *store_try_acquire(struct store *store, uint32_t id);
+
+/*
+ * Like store_acquire, for long use. While the claim lasts, closing, truncating and reconfiguring
+ * are refused instead of waiting. A claim is in the name of APID 0 until its job has a number.
+ */
+struct table *store_claim(struct store *store, uint32_t id, struct error *error);
+void table_name_claim(struct table *table, uint64_t apid);
+void table_unclaim(struct table *table, uint64_t apid);
+
+struct operator_change {
+    enum merge_operator from;
+    enum merge_operator to;
+};
+
+/* Creates the table or changes its options, given as alternating names and values. */
+bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
+                     struct operator_change *change, struct error *error);
+bool store_close_table(struct store *store, uint32_t id, struct error *error);
+/* Removes the table's data. Its options stay. */
+bool store_truncate(struct store *store, uint32_t id, struct error *error);
+
+struct table_info {
+    bool exists;
+    bool open;
+    uint64_t file_size;
+    uint64_t snapshots;
+    /* The highest open table, or -1. */
+    int64_t max_open;
+    struct settings settings;
+};
+
+/* Neither opens the table nor waits for it. */
+bool store_describe(struct store *store, uint32_t id, struct table_info *info, struct error *error);
+/* The tables that exist, in rising order. The caller frees `*ids`. */
+bool store_list(struct store *store, uint32_t **ids, size_t *count, struct error *error);

@@ -1,0 +1,111 @@
+/* The insides of the store and its tables, for the files of this layer. */
+#pragma once
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+#include "storage/rocks/database.h"
+#include "storage/tables/chunk_cache.h"
+#include "storage/tables/key_sample.h"
+#include "storage/tables/store.h"
+
+/* Of the files beside a table that marker_set_aside writes. */
+#define EMPTY_KEY_ENDING ".empty-key"
+
+struct table {
+    struct store *store;
+    uint32_t id;
+    char *folder;
+    char *settings_path;
+
+    /* Under the store's lock. */
+    struct table *next;
+    size_t users;
+    /* Someone has the table to themselves, or is waiting to; new users wait. */
+    bool reserved;
+    uint64_t last_use;
+    uint64_t *claims;
+    size_t claim_count;
+    size_t claim_capacity;
+
+    /*
+     * Under open_lock. `database` is NULL for a table that does not exist. Once it is set, it stays
+     * set and the settings stay the same while the table has a user, so users need no lock for
+     * that.
+     */
+    pthread_mutex_t open_lock;
+    bool loaded;
+    struct settings settings;
+    /*
+     * One that has failed is replaced, with both the write gate and database_lock held. So use it
+     * inside the gate, or else through table_database.
+     */
+    struct database *_Atomic database;
+    pthread_mutex_t database_lock;
+
+    /* Plain writes share it; whoever must see no write in progress has it alone. */
+    pthread_rwlock_t write_gate;
+    /* Names the table's content; each write sets it to 0, the next snapshot to a new number. */
+    _Atomic uint64_t version;
+    /* See value_limit.h. The second is the most that one write has asked of the first. */
+    _Atomic int64_t headroom;
+    _Atomic uint64_t largest_growth;
+    /* table_get_quickly declines until then. */
+    _Atomic int64_t slow_until_ms;
+    pthread_mutex_t commit_turn;
+    struct key_sample sample;
+};
+
+struct store {
+    char *tables_folder;
+    char *scratch_folder;
+    int lock_fd;
+    struct store_limits limits;
+    rocksdb_cache_t *block_cache;
+    struct chunk_cache *chunk_cache;
+    rocksdb_readoptions_t *read_options;
+    rocksdb_readoptions_t *memory_read_options;
+    /* A source of numbers that are unique until the store closes. */
+    _Atomic uint64_t serial;
+    _Atomic size_t bytes_written;
+    atomic_bool interrupted;
+
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    struct table *tables;
+    size_t open_count;
+};
+
+/* Counts a table as open, closing an idle one if the limit requires. */
+bool store_take_slot(struct store *store, struct error *error);
+void store_return_slot(struct store *store);
+/* Flushes the largest memtable when all together are over the budget. */
+void store_note_write(struct store *store, size_t bytes);
+/* Makes the caller a user of each open table, until it passes them to store_release_all. */
+struct table **store_acquire_open(struct store *store, size_t *count);
+void store_release_all(struct table **tables, size_t count);
+/* One more use of a table that the caller is using already. */
+void table_retain(struct table *table);
+
+struct table *table_new(struct store *store, uint32_t id);
+void table_free(struct table *table);
+bool table_exists_on_disk(const struct table *table, bool *exists, struct error *error);
+/* Reads the settings, and opens the table if it exists. */
+bool table_load(struct table *table, struct error *error);
+/* Does nothing if the table exists. */
+bool table_create(struct table *table, const struct settings *settings, struct error *error);
+/* The caller has the table to itself. What the memtables hold stays in the write-ahead log. */
+void table_close(struct table *table);
+/* Flushes it first, and closes it even if that fails. */
+bool table_unload(struct table *table, struct error *error);
+/* A reference for the caller to release; NULL if the table does not exist. */
+struct database *table_database(struct table *table);
+/* Replaces a database that has failed. The table exists, and the caller has the write gate alone.
+ */
+bool table_recover(struct table *table, struct error *error);
+/* table_database after table_recover, for a caller outside the gate. NULL with an error. */
+struct database *table_writable_database(struct table *table, struct error *error);
+/* For a caller outside the gate. Waits until it is done. */
+bool table_flush(struct table *table, struct error *error);
+/* Leaves no merge operand in the table, which the caller has to itself. */
+bool table_rewrite(struct table *table, struct error *error);

@@ -1,0 +1,12 @@
+/* One table that the caller has acquired from the store: its settings, and compaction. */
+#pragma once
+
+#include "api/records/range.h"
+#include "storage/tables/store.h"
+
+uint32_t table_id(const struct table *table);
+bool table_exists(const struct table *table);
+/* For a table that does not exist, those that a write would create it with. */
+struct settings table_settings(struct table *table);
+
+bool table_compact(struct table *table, struct slice first, struct slice last, struct error *error);

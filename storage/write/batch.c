@@ -1,0 +1,155 @@
+#include "storage/write/batch.h"
+
+#include <inttypes.h>
+
+#include "storage/read/cursor.h"
+#include "storage/rocks/value_sizes.h"
+#include "storage/tables/store_private.h"
+#include "storage/write/value_limit.h"
+
+/* Every range tombstone in a memtable slows its reads, so a few keys are deleted one by one. */
+enum {
+    MAX_SINGLE_DELETES = 256
+};
+
+void batch_init(struct batch *batch, struct table *table)
+{
+    *batch = (struct batch){
+        .table = table,
+        .settings = table_settings(table),
+        .writes = rocksdb_writebatch_create(),
+    };
+}
+
+void batch_fini(struct batch *batch)
+{
+    if (batch->holds_writes) {
+        pthread_rwlock_unlock(&batch->table->write_gate);
+    }
+    merge_fini(&batch->scratch);
+    rocksdb_writebatch_destroy(batch->writes);
+}
+
+void batch_add(struct batch *batch, struct change change)
+{
+    struct slice key = change.key;
+    if (change.kind == CHANGE_DELETE) {
+        rocksdb_writebatch_delete(batch->writes, key.data, key.len);
+    } else {
+        (change.kind == CHANGE_SET ? rocksdb_writebatch_put : rocksdb_writebatch_merge)(
+            batch->writes, key.data, key.len, change.value.data, change.value.len);
+        batch->adds_values = true;
+        batch->growth += change.value.len + VALUE_SIZES_OVERHEAD;
+    }
+    key_sample_note(&batch->table->sample, key, change.value.len);
+}
+
+bool batch_put(struct batch *batch, struct slice key, struct slice value, struct error *error)
+{
+    struct change change;
+    if (!value_limit_check(batch->table, key, value.len, error) ||
+        !change_of_put(&change, batch->settings.op, &batch->scratch, key, value, error)) {
+        return false;
+    }
+    batch_add(batch, change);
+    return true;
+}
+
+bool batch_set(struct batch *batch, struct slice key, struct slice value, struct error *error)
+{
+    if (!value_limit_check(batch->table, key, value.len, error)) {
+        return false;
+    }
+    batch_add(batch, (struct change){CHANGE_SET, key, value});
+    return true;
+}
+
+void batch_hold_writes(struct batch *batch)
+{
+    pthread_rwlock_wrlock(&batch->table->write_gate);
+    batch->holds_writes = true;
+}
+
+static bool add_tombstone(struct batch *batch, const struct range *range, struct error *error)
+{
+    struct buffer end = {0};
+    bool ok = cursor_edge_key(batch->table, NULL, range, true, &end, error);
+    buffer_append_byte(&end, '\0');
+    rocksdb_writebatch_delete_range(batch->writes, range->lower.data, range->lower.len, end.data,
+                                    end.len);
+    buffer_fini(&end);
+    return ok;
+}
+
+bool batch_delete_range(struct batch *batch, const struct range *range, struct error *error)
+{
+    batch->cleared = range;
+    struct selection keys_only = {.limit = CURSOR_NO_LIMIT, .keys_only = true};
+    struct cursor *cursor = cursor_new(batch->table, NULL, range, &keys_only);
+    struct chunk_builder keys;
+    chunk_builder_init(&keys);
+    bool ok = cursor_fill(cursor, &keys, MAX_SINGLE_DELETES, MIB, error);
+    if (ok && cursor_done(cursor)) {
+        struct chunk chunk = chunk_builder_view(&keys);
+        for (size_t i = 0; i < chunk.count; i++) {
+            batch_add(batch, (struct change){.kind = CHANGE_DELETE, .key = chunk_key(&chunk, i)});
+        }
+    } else if (ok) {
+        ok = add_tombstone(batch, range, error);
+    }
+    chunk_builder_fini(&keys);
+    cursor_free(cursor);
+    return ok;
+}
+
+bool batch_create_table(struct batch *batch, struct error *error)
+{
+    struct table *table = batch->table;
+    if (!table_exists(table) && !table_create(table, &batch->settings, error)) {
+        return false;
+    }
+    return table->settings.op == batch->settings.op ||
+           fail(error, "table %" PRIu32 " was meanwhile created with the merge operator %s, not %s",
+                table->id, merge_name(table->settings.op), merge_name(batch->settings.op));
+}
+
+/* Shares the write gate if nothing stands in the write's way; else takes it alone, to see to that.
+ */
+static bool enter_gate(struct batch *batch, struct error *error)
+{
+    struct table *table = batch->table;
+    if (!batch->holds_writes) {
+        pthread_rwlock_rdlock(&table->write_gate);
+        if (!database_has_failed(table->database) && value_limit_take(table, batch->growth)) {
+            return true;
+        }
+        pthread_rwlock_unlock(&table->write_gate);
+        batch_hold_writes(batch);
+    }
+    return table_recover(table, error) &&
+           (batch->growth == 0 || value_limit_take(table, batch->growth) ||
+            value_limit_admit_batch(table, batch->writes, batch->growth, batch->cleared, error));
+}
+
+bool batch_apply(struct batch *batch, bool sync, struct error *error)
+{
+    struct table *table = batch->table;
+    if (batch->adds_values && !batch_create_table(batch, error)) {
+        return false;
+    }
+    if (!table_exists(table)) {
+        return true;
+    }
+    if (!enter_gate(batch, error)) {
+        return false;
+    }
+    table->version = 0;
+    bool ok = database_write(table->database, batch->writes, sync, error);
+    if (!batch->holds_writes) {
+        pthread_rwlock_unlock(&table->write_gate);
+    }
+    size_t size;
+    rocksdb_writebatch_data(batch->writes, &size);
+    store_note_write(table->store, size);
+    return ok;
+}

@@ -1,0 +1,114 @@
+#include "storage/write/marker.h"
+
+#include "api/base/files.h"
+#include "storage/read/get.h"
+#include "storage/tables/store_private.h"
+#include "storage/write/batch.h"
+
+enum origin {
+    /* There is none, or a job of the ledger wrote it. */
+    ORIGIN_OURS,
+    /* It has the number of a job that has left the history, and nearly always is its marker. */
+    ORIGIN_UNSURE,
+    ORIGIN_FOREIGN,
+};
+
+void marker_take_turn(struct table *table)
+{
+    pthread_mutex_lock(&table->commit_turn);
+}
+
+void marker_end_turn(struct table *table)
+{
+    pthread_mutex_unlock(&table->commit_turn);
+}
+
+static uint64_t apid_in(const struct buffer *value)
+{
+    return value->len == sizeof(uint64_t) ? load_u64(value->data) : 0;
+}
+
+bool marker_read(struct table *table, uint64_t *apid, struct error *error)
+{
+    struct buffer value = {0};
+    bool found;
+    bool ok = table_get(table, NULL, slice_of_text(""), &value, &found, error);
+    *apid = apid_in(&value);
+    buffer_fini(&value);
+    return ok;
+}
+
+static bool examine(struct table *table, struct ledger *ledger, struct buffer *value,
+                    enum origin *origin, struct error *error)
+{
+    bool found = false;
+    struct job_record job = {0};
+    uint64_t last_apid = 0;
+    bool ok = table_get(table, NULL, slice_of_text(""), value, &found, error);
+    uint64_t apid = apid_in(value);
+    ok = ok && (apid == 0 || ledger_get(ledger, apid, &job, error)) &&
+         (apid == 0 || job.apid != 0 || ledger_last_apid(ledger, &last_apid, error));
+    if (!found || (job.apid != 0 && job.output_table == table->id)) {
+        *origin = ORIGIN_OURS;
+    } else {
+        *origin = apid != 0 && apid <= last_apid ? ORIGIN_UNSURE : ORIGIN_FOREIGN;
+    }
+    job_record_fini(&job);
+    return ok;
+}
+
+bool marker_find_stranger(struct table *table, struct ledger *ledger, bool *found,
+                          struct error *error)
+{
+    struct buffer value = {0};
+    enum origin origin;
+    bool ok = examine(table, ledger, &value, &origin, error);
+    *found = origin != ORIGIN_OURS;
+    buffer_fini(&value);
+    return ok;
+}
+
+/* An earlier file is never overwritten. Markers of forgotten jobs get one file at most. */
+static bool save(const struct table *table, struct slice value, enum origin origin, char **path,
+                 struct error *error)
+{
+    *path = memory_format("%s" EMPTY_KEY_ENDING, table->folder);
+    bool taken;
+    for (int number = 2; files_exists(*path, &taken, error); number++) {
+        if (!taken) {
+            return files_replace(*path, value, error);
+        }
+        if (origin == ORIGIN_UNSURE) {
+            return true;
+        }
+        free(*path);
+        *path = memory_format("%s.%d" EMPTY_KEY_ENDING, table->folder, number);
+    }
+    return false;
+}
+
+static bool delete_record(struct table *table, struct error *error)
+{
+    struct batch batch;
+    batch_init(&batch, table);
+    batch_add(&batch, (struct change){.kind = CHANGE_DELETE, .key = slice_of_text("")});
+    bool ok = batch_apply(&batch, true, error);
+    batch_fini(&batch);
+    return ok;
+}
+
+bool marker_set_aside(struct table *table, struct ledger *ledger, char **path, struct error *error)
+{
+    *path = NULL;
+    struct buffer value = {0};
+    enum origin origin;
+    bool ok = examine(table, ledger, &value, &origin, error) &&
+              (origin == ORIGIN_OURS || (save(table, buffer_slice(&value), origin, path, error) &&
+                                         delete_record(table, error)));
+    if (!ok || origin != ORIGIN_FOREIGN) {
+        free(*path);
+        *path = NULL;
+    }
+    buffer_fini(&value);
+    return ok;
+}

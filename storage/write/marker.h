@@ -1,0 +1,31 @@
+/*
+ * The commit marker: a job's commit also puts its APID under the table's empty key, so that
+ * start-up can tell whether an unfinished job had committed.
+ */
+#pragma once
+
+#include "storage/ledger/ledger.h"
+#include "storage/tables/table.h"
+
+/*
+ * Jobs commit to a table in turns. A turn lasts until the ledger has the outcome, because the next
+ * commit overwrites the marker that proves it.
+ */
+void marker_take_turn(struct table *table);
+void marker_end_turn(struct table *table);
+
+/* The APID of the last job that committed to the table, or 0. */
+bool marker_read(struct table *table, uint64_t *apid, struct error *error);
+
+/*
+ * A table from YakDB may have a record under the empty key. A commit would overwrite it, and
+ * start-up could mistake it for a marker. Whether there is one, that none of the ledger's jobs
+ * wrote.
+ */
+bool marker_find_stranger(struct table *table, struct ledger *ledger, bool *found,
+                          struct error *error);
+/*
+ * Moves that record's value into a file beside the table, whose path the caller frees. The path is
+ * NULL if there is nothing to tell the user. The caller has the turn.
+ */
+bool marker_set_aside(struct table *table, struct ledger *ledger, char **path, struct error *error);

@@ -1,0 +1,305 @@
+/*
+ * A part stays in memory while it is small. If all do, the commit is one synced write batch, which
+ * spares the table the flush and the write pause of an ingestion; otherwise SST files are ingested.
+ */
+#include "storage/write/stage.h"
+
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "api/base/fault.h"
+#include "storage/read/cursor.h"
+#include "storage/rocks/value_sizes.h"
+#include "storage/tables/store_private.h"
+#include "storage/write/batch.h"
+#include "storage/write/value_limit.h"
+
+#define SMALL_OUTPUT_BYTES MIB
+#define MAX_FILE_BYTES (1024 * MIB)
+
+struct part {
+    struct chunk_builder held;
+    rocksdb_sstfilewriter_t *writer;
+    size_t written;
+    size_t largest_value;
+    struct slice_list files;
+    /* Keeps the parts of two threads out of one cache line. */
+    char padding[64];
+};
+
+struct stage {
+    struct table *table;
+    struct settings settings;
+    rocksdb_options_t *options;
+    rocksdb_envoptions_t *env_options;
+    bool clears;
+    struct range cleared;
+    uint64_t clear_limit;
+    /* The deletion of the cleared range, and the marker. */
+    struct part head;
+    struct part *parts;
+    size_t part_count;
+};
+
+struct stage *stage_new(struct table *table, enum merge_operator op, size_t parts)
+{
+    struct stage *stage = memory_new(1, sizeof *stage);
+    stage->table = table;
+    stage->settings = table_settings(table);
+    stage->settings.op = op;
+    stage->options = rocks_options_new(&stage->settings, table->store->block_cache);
+    stage->env_options = rocksdb_envoptions_create();
+    stage->parts = memory_new(parts, sizeof *stage->parts);
+    stage->part_count = parts;
+    for (size_t i = 0; i < parts; i++) {
+        chunk_builder_init(&stage->parts[i].held);
+    }
+    return stage;
+}
+
+static void part_fini(struct part *part)
+{
+    if (part->writer != NULL) {
+        rocksdb_sstfilewriter_destroy(part->writer);
+    }
+    for (size_t i = 0; i < part->files.count; i++) {
+        unlink(part->files.items[i].data);
+    }
+    slice_list_fini(&part->files);
+    chunk_builder_fini(&part->held);
+}
+
+void stage_free(struct stage *stage)
+{
+    if (stage == NULL) {
+        return;
+    }
+    part_fini(&stage->head);
+    for (size_t i = 0; i < stage->part_count; i++) {
+        part_fini(&stage->parts[i]);
+    }
+    free(stage->parts);
+    range_fini(&stage->cleared);
+    rocksdb_envoptions_destroy(stage->env_options);
+    rocksdb_options_destroy(stage->options);
+    free(stage);
+}
+
+static bool check(const struct stage *stage, char *problem, struct error *error)
+{
+    return problem == NULL || rocks_check(problem, "stage output for", stage->table->id, error);
+}
+
+static bool open_file(struct stage *stage, struct part *part, struct error *error)
+{
+    struct store *store = stage->table->store;
+    char *path = memory_format("%s/%" PRIu64 ".sst", store->scratch_folder, ++store->serial);
+    slice_list_add(&part->files, slice_of_text(path));
+    char *problem = NULL;
+    part->written = 0;
+    part->writer = rocksdb_sstfilewriter_create(stage->env_options, stage->options);
+    rocksdb_sstfilewriter_open(part->writer, path, &problem);
+    fault_point("stage-file-opened");
+    free(path);
+    return check(stage, problem, error);
+}
+
+static bool close_file(struct stage *stage, struct part *part, struct error *error)
+{
+    if (part->writer == NULL) {
+        return true;
+    }
+    char *problem = NULL;
+    rocksdb_sstfilewriter_finish(part->writer, &problem);
+    rocksdb_sstfilewriter_destroy(part->writer);
+    part->writer = NULL;
+    fault_point("stage-file-finished");
+    return check(stage, problem, error);
+}
+
+static bool write_change(struct stage *stage, struct part *part, struct change change,
+                         struct error *error)
+{
+    if (part->writer == NULL && !open_file(stage, part, error)) {
+        return false;
+    }
+    char *problem = NULL;
+    struct slice key = change.key;
+    if (change.kind == CHANGE_DELETE) {
+        rocksdb_sstfilewriter_delete(part->writer, key.data, key.len, &problem);
+    } else {
+        (change.kind == CHANGE_SET ? rocksdb_sstfilewriter_put : rocksdb_sstfilewriter_merge)(
+            part->writer, key.data, key.len, change.value.data, change.value.len, &problem);
+    }
+    part->written += key.len + change.value.len;
+    return check(stage, problem, error) &&
+           (part->written < MAX_FILE_BYTES || close_file(stage, part, error));
+}
+
+static bool write_held(struct stage *stage, struct part *part, struct error *error)
+{
+    struct chunk held = chunk_builder_view(&part->held);
+    for (size_t i = 0; i < held.count; i++) {
+        if (!write_change(stage, part, change_at(&held, i), error)) {
+            return false;
+        }
+    }
+    chunk_builder_fini(&part->held);
+    chunk_builder_init(&part->held);
+    return true;
+}
+
+bool stage_add(struct stage *stage, size_t index, struct change change, struct error *error)
+{
+    struct part *part = &stage->parts[index];
+    if (change.value.len > part->largest_value) {
+        part->largest_value = change.value.len;
+        if (!value_limit_check(stage->table, change.key, change.value.len, error)) {
+            return false;
+        }
+    }
+    if (part->files.count > 0) {
+        return write_change(stage, part, change, error);
+    }
+    change_append(&part->held, change);
+    return chunk_builder_size(&part->held) <= SMALL_OUTPUT_BYTES / stage->part_count ||
+           write_held(stage, part, error);
+}
+
+bool stage_finish_part(struct stage *stage, size_t index, struct error *error)
+{
+    return close_file(stage, &stage->parts[index], error);
+}
+
+static struct change marker(const uint64_t *apid)
+{
+    return (struct change){CHANGE_SET, slice_of_text(""), slice_of(apid, sizeof *apid)};
+}
+
+void stage_clear(struct stage *stage, const struct range *range, uint64_t limit)
+{
+    stage->clears = true;
+    range_init_copy(&stage->cleared, range);
+    stage->clear_limit = limit;
+}
+
+/* Which records are the first of the cleared range is only certain once writes are held. */
+static bool hold_writes(struct stage *stage, struct batch *batch, struct error *error)
+{
+    batch_hold_writes(batch);
+    return !stage->clears ||
+           cursor_limit_range(stage->table, NULL, &stage->cleared, stage->clear_limit, NULL, error);
+}
+
+static bool commit_batch(struct stage *stage, struct batch *batch, uint64_t apid,
+                         struct error *error)
+{
+    if (stage->clears &&
+        !(hold_writes(stage, batch, error) && batch_delete_range(batch, &stage->cleared, error))) {
+        return false;
+    }
+    for (size_t p = 0; p < stage->part_count; p++) {
+        struct chunk held = chunk_builder_view(&stage->parts[p].held);
+        for (size_t i = 0; i < held.count; i++) {
+            batch_add(batch, change_at(&held, i));
+        }
+    }
+    if (apid != 0) {
+        batch_add(batch, marker(&apid));
+    }
+    fault_point("commit-batch-ready");
+    return batch_apply(batch, true, error);
+}
+
+static bool write_tombstone(struct stage *stage, struct error *error)
+{
+    const struct range *clear = &stage->cleared;
+    struct buffer end = {0};
+    bool ok = cursor_edge_key(stage->table, NULL, clear, true, &end, error);
+    if (ok && end.len > 0) {
+        buffer_append_byte(&end, '\0');
+        char *problem = NULL;
+        ok = stage->head.writer != NULL || open_file(stage, &stage->head, error);
+        if (ok) {
+            rocksdb_sstfilewriter_delete_range(stage->head.writer, clear->lower.data,
+                                               clear->lower.len, end.data, end.len, &problem);
+            ok = check(stage, problem, error);
+        }
+    }
+    buffer_fini(&end);
+    return ok;
+}
+
+static bool check_growth(struct stage *stage, const char *const *paths, size_t count,
+                         struct error *error)
+{
+    size_t growth = 0;
+    for (size_t p = 0; p < stage->part_count; p++) {
+        growth = MAX(growth, stage->parts[p].largest_value + VALUE_SIZES_OVERHEAD);
+    }
+    return value_limit_take(stage->table, growth) ||
+           value_limit_admit_files(stage->table, stage->options, paths, count, growth,
+                                   stage->clears ? &stage->cleared : NULL, error);
+}
+
+/* Where files overlap, RocksDB counts the later ones as newer. So the head's deletion goes first.
+ */
+static bool ingest(struct stage *stage, struct error *error)
+{
+    const char **paths = NULL;
+    size_t count = 0;
+    size_t capacity = 0;
+    for (size_t p = 0; p <= stage->part_count; p++) {
+        const struct slice_list *files = p == 0 ? &stage->head.files : &stage->parts[p - 1].files;
+        paths = (const char **)memory_reserve((void *)paths, &capacity, count + files->count,
+                                              sizeof *paths);
+        for (size_t i = 0; i < files->count; i++) {
+            paths[count++] = files->items[i].data;
+        }
+    }
+    stage->table->version = 0;
+    fault_point("commit-files-ready");
+    bool ok = check_growth(stage, paths, count, error) &&
+              database_ingest(stage->table->database, paths, count, error);
+    free((void *)paths);
+    return ok;
+}
+
+static bool commit_files(struct stage *stage, struct batch *batch, uint64_t apid,
+                         struct error *error)
+{
+    for (size_t p = 0; p < stage->part_count; p++) {
+        if (!write_held(stage, &stage->parts[p], error) || !stage_finish_part(stage, p, error)) {
+            return false;
+        }
+    }
+    /*
+     * Before 7.10, RocksDB can misorder level 0 when an ingestion passes a memtable, so the
+     * memtable is flushed while writes are held. The flush before the hold keeps that one short.
+     */
+    struct table *table = stage->table;
+    if (!batch_create_table(batch, error) || !table_flush(table, error)) {
+        return false;
+    }
+    fault_point("commit-flushed");
+    return hold_writes(stage, batch, error) && table_recover(table, error) &&
+           database_flush(table->database, true, error) &&
+           (apid == 0 || write_change(stage, &stage->head, marker(&apid), error)) &&
+           (!stage->clears || write_tombstone(stage, error)) &&
+           close_file(stage, &stage->head, error) && ingest(stage, error);
+}
+
+bool stage_commit(struct stage *stage, uint64_t apid, struct error *error)
+{
+    bool small = true;
+    for (size_t p = 0; p < stage->part_count; p++) {
+        small &= stage->parts[p].files.count == 0;
+    }
+    struct batch batch;
+    batch_init(&batch, stage->table);
+    batch.settings.op = stage->settings.op;
+    bool ok = (small ? commit_batch : commit_files)(stage, &batch, apid, error);
+    fault_point("commit-applied");
+    batch_fini(&batch);
+    return ok;
+}

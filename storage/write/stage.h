@@ -1,0 +1,25 @@
+/*
+ * Output that nobody sees until it is committed, all at once. It is written in parts that cover
+ * rising, disjoint key ranges; each part may have a thread of its own.
+ */
+#pragma once
+
+#include "api/records/change.h"
+#include "storage/tables/table.h"
+
+struct stage;
+
+/* Borrows the table, which the commit creates with `op` if it does not exist. */
+struct stage *stage_new(struct table *table, enum merge_operator op, size_t parts);
+/* Removes the staged files. NULL is allowed. */
+void stage_free(struct stage *stage);
+
+/* Keys rise strictly. A CHANGE_EMIT has its operand in stored form. */
+bool stage_add(struct stage *stage, size_t part, struct change change, struct error *error);
+bool stage_finish_part(struct stage *stage, size_t part, struct error *error);
+
+/* Makes the commit first delete up to `limit` of the records that the range has then. */
+void stage_clear(struct stage *stage, const struct range *range, uint64_t limit);
+
+/* Durably applies it all, and marks the table with `apid` (unless 0), as one step. */
+bool stage_commit(struct stage *stage, uint64_t apid, struct error *error);
