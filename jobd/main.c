@@ -60,8 +60,8 @@ static bool start(struct server *server, struct error *error)
                                   config->max_value_mb * MIB,    config->salvage_logs};
     server->pool = pool_new();
     server->jobs = registry_new(server);
-    gate_init(&server->running_jobs, config->max_running_jobs);
-    gate_init(&server->compilers, MAX(config->cores, 4));
+    semaphore_init(&server->running_jobs, config->max_running_jobs);
+    semaphore_init(&server->compilers, MAX(config->cores, 4));
     server->programs = program_cache_new();
     return (server->store = store_open(config->data_dir, limits, error)) != NULL &&
            (server->ledger = ledger_open(config->data_dir, error)) != NULL &&

@@ -16,7 +16,7 @@ enum work_kind {
     /* Requests about existing jobs or the server. They wait for no table. */
     WORK_CONTROL,
     /* Requests that read a few keys or facts, or start a job. */
-    WORK_LOOKUP,
+    WORK_READ,
     /* Writes of given keys. All of them wait during a backup. */
     WORK_WRITE,
     /* Requests that are long by nature: those over a range or a table, and compiling. */

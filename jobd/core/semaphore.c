@@ -2,56 +2,57 @@
 
 #include "api/base/memory.h"
 
-struct gate_ticket {
-    struct gate_ticket *next;
+struct semaphore_waiter {
+    struct semaphore_waiter *next;
 };
 
-void gate_init(struct gate *gate, size_t places)
+void semaphore_init(struct semaphore *semaphore, size_t places)
 {
-    *gate = (struct gate){.free_places = places};
-    pthread_mutex_init(&gate->lock, NULL);
-    pthread_cond_init(&gate->changed, NULL);
+    *semaphore = (struct semaphore){.free_places = places};
+    pthread_mutex_init(&semaphore->lock, NULL);
+    pthread_cond_init(&semaphore->changed, NULL);
 }
 
-static struct gate_ticket **link_to(struct gate *gate, const struct gate_ticket *ticket)
+static struct semaphore_waiter **link_to(struct semaphore *semaphore,
+                                         const struct semaphore_waiter *waiter)
 {
-    struct gate_ticket **link = &gate->line;
-    while (*link != ticket) {
+    struct semaphore_waiter **link = &semaphore->queue;
+    while (*link != waiter) {
         link = &(*link)->next;
     }
     return link;
 }
 
-bool gate_enter(struct gate *gate, const atomic_bool *stop)
+bool semaphore_acquire(struct semaphore *semaphore, const atomic_bool *stop)
 {
-    struct gate_ticket *ticket = memory_new(1, sizeof *ticket);
-    pthread_mutex_lock(&gate->lock);
-    *link_to(gate, NULL) = ticket;
+    struct semaphore_waiter *waiter = memory_new(1, sizeof *waiter);
+    pthread_mutex_lock(&semaphore->lock);
+    *link_to(semaphore, NULL) = waiter;
     bool stopped;
-    while (!(stopped = *stop) && (gate->line != ticket || gate->free_places == 0)) {
-        pthread_cond_wait(&gate->changed, &gate->lock);
+    while (!(stopped = *stop) && (semaphore->queue != waiter || semaphore->free_places == 0)) {
+        pthread_cond_wait(&semaphore->changed, &semaphore->lock);
     }
-    *link_to(gate, ticket) = ticket->next;
-    gate->free_places -= !stopped;
-    if (gate->free_places > 0) {
-        pthread_cond_broadcast(&gate->changed);
+    *link_to(semaphore, waiter) = waiter->next;
+    semaphore->free_places -= !stopped;
+    if (semaphore->free_places > 0) {
+        pthread_cond_broadcast(&semaphore->changed);
     }
-    pthread_mutex_unlock(&gate->lock);
-    free(ticket);
+    pthread_mutex_unlock(&semaphore->lock);
+    free(waiter);
     return !stopped;
 }
 
-void gate_leave(struct gate *gate)
+void semaphore_release(struct semaphore *semaphore)
 {
-    pthread_mutex_lock(&gate->lock);
-    gate->free_places++;
-    pthread_cond_broadcast(&gate->changed);
-    pthread_mutex_unlock(&gate->lock);
+    pthread_mutex_lock(&semaphore->lock);
+    semaphore->free_places++;
+    pthread_cond_broadcast(&semaphore->changed);
+    pthread_mutex_unlock(&semaphore->lock);
 }
 
-void gate_wake(struct gate *gate)
+void semaphore_wake(struct semaphore *semaphore)
 {
-    pthread_mutex_lock(&gate->lock);
-    pthread_cond_broadcast(&gate->changed);
-    pthread_mutex_unlock(&gate->lock);
+    pthread_mutex_lock(&semaphore->lock);
+    pthread_cond_broadcast(&semaphore->changed);
+    pthread_mutex_unlock(&semaphore->lock);
 }

@@ -5,15 +5,15 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 
-struct gate {
+struct semaphore {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     size_t free_places;
-    struct gate_ticket *line;
+    struct semaphore_waiter *queue;
 };
 
-void gate_init(struct gate *gate, size_t places);
-/* False, without a place, if `stop` is set first. Whoever sets it calls gate_wake. */
-bool gate_enter(struct gate *gate, const atomic_bool *stop);
-void gate_leave(struct gate *gate);
-void gate_wake(struct gate *gate);
+void semaphore_init(struct semaphore *semaphore, size_t places);
+/* False, without a place, if `stop` is set first. Whoever sets it calls semaphore_wake. */
+bool semaphore_acquire(struct semaphore *semaphore, const atomic_bool *stop);
+void semaphore_release(struct semaphore *semaphore);
+void semaphore_wake(struct semaphore *semaphore);

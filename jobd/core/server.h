@@ -16,8 +16,8 @@ struct server {
     struct registry *jobs;
     struct monitor *monitor;
     /* Limit how many jobs run, and how many mappers are compiled, at once. */
-    struct gate running_jobs;
-    struct gate compilers;
+    struct semaphore running_jobs;
+    struct semaphore compilers;
     struct program_cache *programs;
     struct net *net;
     struct http *http;

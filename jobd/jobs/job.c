@@ -61,8 +61,8 @@ bool job_stop(struct job *job, enum job_outcome outcome, const struct error *err
     }
     pthread_mutex_unlock(&job->lock);
     if (open) {
-        gate_wake(&job->server->running_jobs);
-        gate_wake(&job->server->compilers);
+        semaphore_wake(&job->server->running_jobs);
+        semaphore_wake(&job->server->compilers);
     }
     return open;
 }

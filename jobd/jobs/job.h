@@ -51,7 +51,7 @@ enum statistic_id {
 
 struct job;
 
-/* A kind has either `run` or `poke`. */
+/* A kind has either `run` or `on_timer`. */
 struct job_kind {
     uint8_t type;
     /* Which statistics it has besides the four of records and bytes. */
@@ -62,7 +62,7 @@ struct job_kind {
     /* Runs on a thread of its own, and ends the job. Sends `reply`, which holds the APID. */
     void (*run)(struct job *job, struct reply *reply);
     /* Runs on the pool once job->due_ms has come, and when the job has been told to stop. */
-    void (*poke)(struct job *job);
+    void (*on_timer)(struct job *job);
     /* Frees job->work, which `prepare` may have left half made. */
     void (*destroy)(void *work);
 };
@@ -82,8 +82,8 @@ struct job {
     _Atomic int64_t deadline_ms;
     /* If not 0, the job stays in memory with this many bytes until it is due, though terminated. */
     _Atomic size_t lingering_bytes;
-    /* False until the job has started, and while a poke is on its way. */
-    atomic_bool may_poke;
+    /* Whether on_timer may be called: not before the job has started, nor twice at once. */
+    atomic_bool timer_is_armed;
     /* It has terminated, but the ledger could not be told. */
     atomic_bool unsaved;
 

@@ -5,37 +5,37 @@
 
 #include "jobd/jobs/registry.h"
 
-bool lookup_init(struct lookup *lookup, struct server *server, uint64_t apid, struct error *error)
+bool job_view_init(struct job_view *view, struct server *server, uint64_t apid, struct error *error)
 {
-    *lookup = (struct lookup){.server = server, .job = registry_get(server->jobs, apid)};
-    if (lookup->job != NULL) {
+    *view = (struct job_view){.server = server, .job = registry_get(server->jobs, apid)};
+    if (view->job != NULL) {
         return true;
     }
     /* A job is in the ledger a moment before it is in memory, and before anyone is told of it. */
-    return ledger_get(server->ledger, apid, &lookup->record, error) &&
-           (lookup->record.state == YAKJOB_STATE_TERMINATED ||
+    return ledger_get(server->ledger, apid, &view->record, error) &&
+           (view->record.state == YAKJOB_STATE_TERMINATED ||
             fail(error, "there is no job %" PRIu64 ", or it has left the history", apid));
 }
 
-void lookup_fini(struct lookup *lookup)
+void job_view_fini(struct job_view *view)
 {
-    job_release(lookup->job);
-    job_record_fini(&lookup->record);
+    job_release(view->job);
+    job_record_fini(&view->record);
 }
 
-const struct job_record *lookup_record(struct lookup *lookup)
+const struct job_record *job_view_record(struct job_view *view)
 {
-    if (lookup->job != NULL && lookup->record.apid == 0) {
-        job_describe(lookup->job, &lookup->record);
+    if (view->job != NULL && view->record.apid == 0) {
+        job_describe(view->job, &view->record);
     }
-    return &lookup->record;
+    return &view->record;
 }
 
-bool lookup_notes(struct lookup *lookup, struct job_notes *notes, struct error *error)
+bool job_view_notes(struct job_view *view, struct job_notes *notes, struct error *error)
 {
-    if (lookup->job == NULL) {
-        return ledger_get_notes(lookup->server->ledger, lookup->record.apid, notes, error);
+    if (view->job == NULL) {
+        return ledger_get_notes(view->server->ledger, view->record.apid, notes, error);
     }
-    journal_copy_notes(&lookup->job->journal, notes);
+    journal_copy_notes(&view->job->journal, notes);
     return true;
 }

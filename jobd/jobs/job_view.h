@@ -3,17 +3,18 @@
 
 #include "jobd/jobs/job.h"
 
-struct lookup {
+struct job_view {
     struct server *server;
     /* NULL if the job is not in memory; `record` is then the ledger's. */
     struct job *job;
     struct job_record record;
 };
 
-/* Fails if there is no such job. Call lookup_fini whether or not it succeeds. */
-bool lookup_init(struct lookup *lookup, struct server *server, uint64_t apid, struct error *error);
-void lookup_fini(struct lookup *lookup);
+/* Fails if there is no such job. Call job_view_fini whether or not it succeeds. */
+bool job_view_init(struct job_view *view, struct server *server, uint64_t apid,
+                   struct error *error);
+void job_view_fini(struct job_view *view);
 
 /* Wherever the job is. */
-const struct job_record *lookup_record(struct lookup *lookup);
-bool lookup_notes(struct lookup *lookup, struct job_notes *notes, struct error *error);
+const struct job_record *job_view_record(struct job_view *view);
+bool job_view_notes(struct job_view *view, struct job_notes *notes, struct error *error);

@@ -86,9 +86,9 @@ void lifecycle_start(struct job *job, struct reply *reply)
     struct error error;
     if (job->kind->run == NULL) {
         move(job, YAKJOB_STATE_RUNNING, &error);
-        /* The client is not to blame for the time that the ledger took. */
+        /* The lease measures the client's silence, so the time that the ledger took is left out. */
         job_renew_lease(job);
-        job->may_poke = true;
+        job->timer_is_armed = true;
         reply_send(reply);
         return;
     }
@@ -110,7 +110,7 @@ void lifecycle_start(struct job *job, struct reply *reply)
 bool lifecycle_take_turn(struct job *job, struct error *error)
 {
     int64_t start = clock_now_ms();
-    job->has_turn = gate_enter(&job->server->running_jobs, &job->stop);
+    job->has_turn = semaphore_acquire(&job->server->running_jobs, &job->stop);
     job_add(job, STAT_QUEUED_MS, clock_now_ms() - start);
     if (job->timeout_ms > 0) {
         job->deadline_ms = clock_now_ms() + job->timeout_ms;
@@ -156,7 +156,7 @@ void lifecycle_end(struct job *job, const struct error *error)
     }
     move(job, YAKJOB_STATE_TERMINATED, &unsaved);
     if (job->has_turn) {
-        gate_leave(&job->server->running_jobs);
+        semaphore_release(&job->server->running_jobs);
     }
     log_write(job->record.outcome == OUTCOME_FAILED ? LOG_WARNING : LOG_INFO,
               "%s job %" PRIu64 " %s after %" PRId64 " ms%s%s", job_type_name(job->record.type),

@@ -27,11 +27,11 @@ struct monitor {
     bool wants_trim;
 };
 
-static void poke(void *argument)
+static void on_timer(void *argument)
 {
     struct job *job = argument;
-    job->kind->poke(job);
-    job->may_poke = true;
+    job->kind->on_timer(job);
+    job->timer_is_armed = true;
     job_release(job);
 }
 
@@ -62,8 +62,9 @@ static bool attend(struct job *job, void *context)
         error_set(&error, ERROR_GENERAL, "the job timed out after %" PRId64 " ms", job->timeout_ms);
         job_stop(job, OUTCOME_FAILED, &error);
     }
-    if ((job->stop || tick->now_ms >= job->due_ms) && atomic_exchange(&job->may_poke, false)) {
-        pool_submit(job->server->pool, poke, job_retain(job));
+    if ((job->stop || tick->now_ms >= job->due_ms) &&
+        atomic_exchange(&job->timer_is_armed, false)) {
+        pool_submit(job->server->pool, on_timer, job_retain(job));
     }
     return true;
 }
@@ -147,7 +148,7 @@ void monitor_interrupt_jobs(struct monitor *monitor)
     error_set(&error, ERROR_GENERAL, "the server was stopped before the job had finished");
     registry_visit(server->jobs, interrupt, &error);
     /* A request that saves a mapper waits for a compiler too. */
-    gate_wake(&server->compilers);
+    semaphore_wake(&server->compilers);
 }
 
 void monitor_stop(struct monitor *monitor)

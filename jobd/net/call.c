@@ -42,37 +42,39 @@ static void split_envelope(struct call *call)
 }
 
 /* Without keys, whoever can connect may write, and those on this machine may do everything. */
-static struct caller identify(const struct sockets *sockets, enum door door, const zmq_msg_t *frame)
+static struct caller identify(const struct sockets *sockets, enum listener listener,
+                              const zmq_msg_t *frame)
 {
     if (sockets->access == NULL) {
-        const char *peer = sockets->local[door] ? "localhost" : zmq_msg_gets(frame, "Peer-Address");
+        const char *peer =
+            sockets->local[listener] ? "localhost" : zmq_msg_gets(frame, "Peer-Address");
         bool local = peer != NULL && address_peer_is_local(peer);
         return (struct caller){.role = local ? ROLE_ADMIN : ROLE_WRITE};
     }
     const char *user_id = zmq_msg_gets(frame, "User-Id");
-    if (user_id == NULL && door == DOOR_SUB && sockets->takes_multicast) {
+    if (user_id == NULL && listener == LISTENER_SUB && sockets->takes_multicast) {
         return (struct caller){.role = ROLE_WRITE};
     }
     return access_identify(sockets->access, user_id);
 }
 
-struct call *call_receive(const struct sockets *sockets, enum door door, size_t max_size)
+struct call *call_receive(const struct sockets *sockets, enum listener listener, size_t max_size)
 {
-    void *socket = sockets->at[door];
+    void *socket = sockets->at[listener];
     zmq_msg_t frame;
     zmq_msg_init(&frame);
     if (zmq_msg_recv(&frame, socket, ZMQ_DONTWAIT) < 0) {
         return NULL;
     }
     struct call *call = memory_new(1, sizeof *call);
-    call->route.door = door;
-    if (door_answers(door)) {
+    call->route.listener = listener;
+    if (listener_answers(listener)) {
         buffer_append_sized(&call->route.envelope,
                             slice_of(zmq_msg_data(&frame), zmq_msg_size(&frame)));
         zmq_msg_recv(&frame, socket, ZMQ_DONTWAIT);
     }
     call->fd = zmq_msg_get(&frame, ZMQ_SRCFD);
-    call->caller = identify(sockets, door, &frame);
+    call->caller = identify(sockets, listener, &frame);
     /* libzmq delivers a message whole, so the other frames are there. */
     for (bool more = true; more;) {
         more = zmq_msg_more(&frame);

@@ -30,7 +30,7 @@ struct call {
 };
 
 /* NULL if the socket has no message. Does not wait. */
-struct call *call_receive(const struct sockets *sockets, enum door door, size_t max_size);
+struct call *call_receive(const struct sockets *sockets, enum listener listener, size_t max_size);
 void call_free(struct call *call);
 void call_refuse(struct call *call, enum call_refusal refusal);
 /* For a call that will wait: makes it hold no more memory than call_size says. */

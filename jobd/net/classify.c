@@ -10,7 +10,7 @@ static uint8_t type_of(const struct call *call)
     return request_has_magic(header) ? (uint8_t)header.data[2] : YAKJOB_PROTOCOL_ERROR;
 }
 
-enum work_kind triage_work_kind(const struct call *call)
+enum work_kind classify_work_kind(const struct call *call)
 {
     switch (type_of(call)) {
     case YAKJOB_SERVER_INFO:
@@ -44,23 +44,23 @@ enum work_kind triage_work_kind(const struct call *call)
     case YAKJOB_SAVE_MAPPER:
         return WORK_LONG;
     default:
-        return WORK_LOOKUP;
+        return WORK_READ;
     }
 }
 
-uint64_t triage_renewed_job(const struct call *call)
+uint64_t classify_renewed_job(const struct call *call)
 {
     uint8_t type = type_of(call);
     bool renews = type == YAKJOB_PULL_CHUNK || type == YAKJOB_PUSH_CREDIT ||
                   type == YAKJOB_LOAD_CHUNK || type == YAKJOB_COMMIT_LOAD;
-    if (!renews || !door_answers(call->route.door) || call->message.count < 2) {
+    if (!renews || !listener_answers(call->route.listener) || call->message.count < 2) {
         return 0;
     }
     struct slice apid = message_frame(&call->message, 1);
     return apid.len == sizeof(uint64_t) ? load_u64(apid.data) : 0;
 }
 
-bool triage_only_reads(const struct call *call)
+bool classify_only_reads(const struct call *call)
 {
     uint8_t type = type_of(call);
     return (type >= YAKJOB_READ && type <= YAKJOB_SPLIT_POINTS) || type == YAKJOB_STATISTICS;

@@ -4,8 +4,8 @@
 #include "jobd/core/pool.h"
 #include "jobd/net/call.h"
 
-enum work_kind triage_work_kind(const struct call *call);
+enum work_kind classify_work_kind(const struct call *call);
 /* The APID of the job whose lease the call asks to renew, or 0. */
-uint64_t triage_renewed_job(const struct call *call);
+uint64_t classify_renewed_job(const struct call *call);
 /* Whether the response is all that comes of it, and making that may be costly. */
-bool triage_only_reads(const struct call *call);
+bool classify_only_reads(const struct call *call);

@@ -58,11 +58,12 @@ void connections_free(struct connections *all)
 
 /* The functions below expect the lock to be held, unless they take it themselves. */
 
-struct connection **connection_find(struct connections *all, enum door door, struct slice identity)
+struct connection **connection_find(struct connections *all, enum listener listener,
+                                    struct slice identity)
 {
     struct connection **link = &all->buckets[XXH3_64bits(identity.data, identity.len) % BUCKETS];
-    while (*link != NULL &&
-           ((*link)->door != door || !slice_equal(buffer_slice(&(*link)->identity), identity))) {
+    while (*link != NULL && ((*link)->listener != listener ||
+                             !slice_equal(buffer_slice(&(*link)->identity), identity))) {
         link = &(*link)->next_in_bucket;
     }
     return link;
@@ -70,11 +71,11 @@ struct connection **connection_find(struct connections *all, enum door door, str
 
 struct connection *connection_find_or_add(struct connections *all, const struct route *route)
 {
-    struct connection **link = connection_find(all, route->door, route_identity(route));
+    struct connection **link = connection_find(all, route->listener, route_identity(route));
     if (*link == NULL) {
         struct connection *connection = memory_new(1, sizeof *connection);
         connection->owner = all;
-        connection->door = route->door;
+        connection->listener = route->listener;
         buffer_set(&connection->identity, route_identity(route));
         connection->calls_end = &connection->calls;
         outbox_init(&connection->outbox);
@@ -111,7 +112,7 @@ bool connection_is_stalled(const struct connection *connection, int64_t patience
 
 static bool is_over_limit(const struct connection *connection)
 {
-    /* What arrives while stopping is all carried out. It has an end: see valve_end_input. */
+    /* What arrives while stopping is all carried out. It has an end: see backpressure_end_input. */
     return connection->queued > connection->owner->max_queued && connection->owner->stop_ms == 0;
 }
 
@@ -124,7 +125,8 @@ static bool is_overflowing(const struct connection *connection)
     return is_over_limit(connection) && connection_is_stalled(connection, PATIENCE_MS);
 }
 
-/* Only a call that has just arrived shuts a valve. Later, its descriptor may be another peer's. */
+/* Only a call that has just arrived pauses its peer. Later, its descriptor may be another peer's.
+ */
 static void set_held_back(struct connection *connection, bool held_back)
 {
     struct connections *all = connection->owner;
@@ -132,11 +134,11 @@ static void set_held_back(struct connection *connection, bool held_back)
         return;
     }
     connection->held_back = held_back;
-    if (!door_answers(connection->door)) {
-        all->door_is_held[connection->door] = held_back;
+    if (!listener_answers(connection->listener)) {
+        all->listener_is_held[connection->listener] = held_back;
         connections_wake(all);
     } else if (!held_back) {
-        valve_open(connection->fd, connection);
+        backpressure_resume(connection->fd, connection);
     }
 }
 
@@ -155,9 +157,9 @@ void connection_attend(struct connection *connection)
     }
     if (may_run(connection)) {
         connection->running = true;
-        pool_submit_as(all->pool, triage_work_kind(connection->calls), run_calls, connection);
+        pool_submit_as(all->pool, classify_work_kind(connection->calls), run_calls, connection);
     } else if (connection->calls == NULL && !connection->delivering && connection->reserved == 0) {
-        *connection_find(all, connection->door, buffer_slice(&connection->identity)) =
+        *connection_find(all, connection->listener, buffer_slice(&connection->identity)) =
             connection->next_in_bucket;
         connection_free(connection);
     }
@@ -182,11 +184,11 @@ static void run_calls(void *argument)
     struct connections *all = connection->owner;
     pthread_mutex_lock(&all->lock);
     for (int i = 0; i < FAIR_SHARE && may_run(connection); i++) {
-        if (!pool_continue_as(all->pool, triage_work_kind(connection->calls))) {
+        if (!pool_continue_as(all->pool, classify_work_kind(connection->calls))) {
             break;
         }
         struct call *call = take_call(connection);
-        bool is_pointless = connection->abandoned && triage_only_reads(call);
+        bool is_pointless = connection->abandoned && classify_only_reads(call);
         pthread_mutex_unlock(&all->lock);
         if (!is_pointless) {
             all->dispatcher.run(all->dispatcher.context, call);
@@ -233,7 +235,7 @@ void connections_accept(struct connections *all, struct call *call, void *socket
     }
     pthread_mutex_lock(&all->lock);
     struct connection *connection = connection_find_or_add(all, &call->route);
-    if (door_answers(connection->door) && call->fd != connection->fd) {
+    if (listener_answers(connection->listener) && call->fd != connection->fd) {
         /* A client that chooses its own identity can come back on another descriptor. */
         set_held_back(connection, false);
         connection->fd = call->fd;
@@ -249,8 +251,8 @@ void connections_accept(struct connections *all, struct call *call, void *socket
         connection->queued += call_size(call);
         connection->largest = MAX(connection->largest, call_size(call));
         connection_regulate(connection);
-        if (connection->held_back && door_answers(connection->door)) {
-            valve_shut(connection->fd, connection);
+        if (connection->held_back && listener_answers(connection->listener)) {
+            backpressure_pause(connection->fd, connection);
         }
         connection_attend(connection);
     } else {
@@ -259,13 +261,13 @@ void connections_accept(struct connections *all, struct call *call, void *socket
     pthread_mutex_unlock(&all->lock);
 }
 
-bool connections_have_room(struct connections *all, enum door door)
+bool connections_have_room(struct connections *all, enum listener listener)
 {
-    if (door_answers(door)) {
+    if (listener_answers(listener)) {
         return true;
     }
     pthread_mutex_lock(&all->lock);
-    bool room = !all->door_is_held[door];
+    bool room = !all->listener_is_held[listener];
     pthread_mutex_unlock(&all->lock);
     return room;
 }
@@ -290,7 +292,7 @@ void connections_begin_stop(struct connections *all)
 {
     pthread_mutex_lock(&all->lock);
     all->stop_ms = clock_now_ms();
-    memset(all->door_is_held, 0, sizeof all->door_is_held);
+    memset(all->listener_is_held, 0, sizeof all->listener_is_held);
     pthread_mutex_unlock(&all->lock);
 }
 

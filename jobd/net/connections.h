@@ -49,8 +49,8 @@ void connections_close(struct connections *all);
 
 /* Takes the call, which came from `socket`. */
 void connections_accept(struct connections *all, struct call *call, void *socket);
-/* False while the door's socket should not be read, to hold its senders back. */
-bool connections_have_room(struct connections *all, enum door door);
+/* False while the listener's socket should not be read, to hold its senders back. */
+bool connections_have_room(struct connections *all, enum listener listener);
 /* From now on no call is held back or refused. */
 void connections_begin_stop(struct connections *all);
 /* Sends what it can. */

@@ -18,7 +18,7 @@ struct connection {
     struct connections *owner;
     struct connection *next_in_bucket;
     struct connection *next_to_deliver;
-    enum door door;
+    enum listener listener;
     struct buffer identity;
 
     struct call *calls;
@@ -59,14 +59,15 @@ struct connections {
     /* When stopping began; 0 before that. */
     int64_t stop_ms;
     bool closed;
-    /* The doors that do not answer are one connection each, and are held back as a whole. */
-    bool door_is_held[DOORS];
+    /* The listeners that do not answer are one connection each, and are held back as a whole. */
+    bool listener_is_held[LISTENERS];
 };
 
 /* connections.c. These expect the lock to be held. */
 
 /* The pointer that leads to the connection, or holds NULL if there is none. */
-struct connection **connection_find(struct connections *all, enum door door, struct slice identity);
+struct connection **connection_find(struct connections *all, enum listener listener,
+                                    struct slice identity);
 struct connection *connection_find_or_add(struct connections *all, const struct route *route);
 /* Makes the socket thread take a turn. */
 void connections_wake(struct connections *all);

@@ -57,32 +57,33 @@ void connections_unreserve(struct connections *all, const struct route *route, s
 bool connections_may_push(struct connections *all, const struct route *route)
 {
     pthread_mutex_lock(&all->lock);
-    const struct connection *connection = *connection_find(all, route->door, route_identity(route));
+    const struct connection *connection =
+        *connection_find(all, route->listener, route_identity(route));
     bool room = connection == NULL || outbox_has_room_for_chunk(&connection->outbox);
     pthread_mutex_unlock(&all->lock);
     return room;
 }
 
 /* On a thread of libzmq. The connection is still there, because its outbox is not empty. */
-static void end_transit(struct connection *connection, enum traffic traffic, size_t size)
+static void note_written(struct connection *connection, enum traffic traffic, size_t size)
 {
     struct connections *all = connection->owner;
     pthread_mutex_lock(&all->lock);
     if (connection_is_backed_up(connection)) {
         connections_wake(all);
     }
-    outbox_end_transit(&connection->outbox, traffic, size);
+    outbox_note_written(&connection->outbox, traffic, size);
     pthread_mutex_unlock(&all->lock);
 }
 
-static void end_transit_of_response(void *connection, size_t size)
+static void note_written_of_response(void *connection, size_t size)
 {
-    end_transit(connection, TRAFFIC_RESPONSES, size);
+    note_written(connection, TRAFFIC_RESPONSES, size);
 }
 
-static void end_transit_of_chunk(void *connection, size_t size)
+static void note_written_of_chunk(void *connection, size_t size)
 {
-    end_transit(connection, TRAFFIC_PUSHED, size);
+    note_written(connection, TRAFFIC_PUSHED, size);
 }
 
 /*
@@ -95,11 +96,11 @@ static bool deliver_first(struct connection *connection, void *socket)
     struct reply *reply = outbox->first;
     enum traffic traffic = outbox_traffic_of(reply);
     size_t size = reply_size(reply);
-    size_t watched = size >= TRANSIT_MIN_BYTES ? size : 0;
-    transit_callback *done =
-        traffic == TRAFFIC_PUSHED ? end_transit_of_chunk : end_transit_of_response;
-    /* Counted first, since its transit may end before this has the lock again. */
-    outbox->in_transit[traffic] += watched;
+    size_t watched = size >= IN_FLIGHT_MIN_BYTES ? size : 0;
+    in_flight_callback *done =
+        traffic == TRAFFIC_PUSHED ? note_written_of_chunk : note_written_of_response;
+    /* Counted first, since libzmq may be done with it before this has the lock again. */
+    outbox->in_flight[traffic] += watched;
 
     pthread_mutex_unlock(&connection->owner->lock);
     enum delivery delivery = reply_deliver(reply, socket, watched > 0 ? done : NULL, connection);
@@ -109,7 +110,7 @@ static bool deliver_first(struct connection *connection, void *socket)
     pthread_mutex_lock(&connection->owner->lock);
 
     if (delivery != DELIVERED) {
-        outbox->in_transit[traffic] -= watched;
+        outbox->in_flight[traffic] -= watched;
     }
     if (delivery != PEER_IS_FULL) {
         outbox_remove_first(outbox, size);
@@ -149,7 +150,7 @@ void connections_deliver(struct connections *all, const struct sockets *sockets)
     all->to_deliver = NULL;
     for (struct connection *connection = batch, *next; connection != NULL; connection = next) {
         next = connection->next_to_deliver;
-        deliver(connection, sockets->at[connection->door]);
+        deliver(connection, sockets->at[connection->listener]);
         if (holds_up_the_stop(connection)) {
             connection->abandoned = true;
             log_write(LOG_WARNING, "a client does not read; its last requests get no responses");
@@ -194,16 +195,15 @@ static bool has_nothing_ahead(const struct connection *connection)
 bool delivery_answer_at_once(struct connections *all, const struct call *call, void *socket)
 {
     pthread_mutex_lock(&all->lock);
-    bool is_first =
-        !all->closed &&
-        has_nothing_ahead(*connection_find(all, call->route.door, route_identity(&call->route)));
+    bool is_first = !all->closed && has_nothing_ahead(*connection_find(
+                                        all, call->route.listener, route_identity(&call->route)));
     pthread_mutex_unlock(&all->lock);
     struct reply *reply =
         is_first ? all->dispatcher.try_at_once(all->dispatcher.context, call) : NULL;
     if (reply == NULL) {
         return false;
     }
-    if (reply_size(reply) < TRANSIT_MIN_BYTES &&
+    if (reply_size(reply) < IN_FLIGHT_MIN_BYTES &&
         reply_deliver(reply, socket, NULL, NULL) != PEER_IS_FULL) {
         reply_free(reply);
         return true;

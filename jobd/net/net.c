@@ -65,27 +65,28 @@ enum intake {
     HELD_BACK
 };
 
-static enum intake receive(struct net *net, enum door door)
+static enum intake receive(struct net *net, enum listener listener)
 {
     for (int i = 0; i < CALLS_PER_TURN; i++) {
-        if (!connections_have_room(net->connections, door)) {
+        if (!connections_have_room(net->connections, listener)) {
             return HELD_BACK;
         }
-        struct call *call = call_receive(&net->sockets, door, net->max_request);
+        struct call *call = call_receive(&net->sockets, listener, net->max_request);
         if (call == NULL) {
             return DRAINED;
         }
-        connections_accept(net->connections, call, net->sockets.at[door]);
+        connections_accept(net->connections, call, net->sockets.at[listener]);
     }
     return MORE_TO_READ;
 }
 
-/* Multicast does not pass through a valve, so nothing else would end it. */
-static bool is_listening(const struct net *net, enum door door)
+/* backpressure_end_input cannot end multicast, which has no peers, so it is cut off here. */
+static bool is_listening(const struct net *net, enum listener listener)
 {
-    bool is_cut_off = door == DOOR_SUB && net->sockets.takes_multicast && net->stop_ms != 0 &&
+    bool is_cut_off = listener == LISTENER_SUB && net->sockets.takes_multicast &&
+                      net->stop_ms != 0 &&
                       clock_now_ms() - net->stop_ms > MAX_MULTICAST_LAST_CALL_MS;
-    return net->sockets.at[door] != NULL && !is_cut_off;
+    return net->sockets.at[listener] != NULL && !is_cut_off;
 }
 
 /*
@@ -98,17 +99,17 @@ static bool is_listening(const struct net *net, enum door door)
 static bool turn(struct net *net, int timeout)
 {
     connections_deliver(net->connections, &net->sockets);
-    struct pollfd fds[1 + DOORS] = {{net->wake_fd, POLLIN, 0}};
+    struct pollfd fds[1 + LISTENERS] = {{net->wake_fd, POLLIN, 0}};
     nfds_t count = 1;
     bool quiet = true;
-    for (enum door door = 0; door < DOOR_LOG; door++) {
-        if (!is_listening(net, door)) {
+    for (enum listener listener = 0; listener < LISTENER_LOG; listener++) {
+        if (!is_listening(net, listener)) {
             continue;
         }
-        enum intake intake = receive(net, door);
+        enum intake intake = receive(net, listener);
         quiet &= intake == DRAINED;
         if (intake == DRAINED) {
-            fds[count++] = (struct pollfd){net->sockets.fd[door], POLLIN, 0};
+            fds[count++] = (struct pollfd){net->sockets.fd[listener], POLLIN, 0};
         } else if (timeout != 0) {
             timeout = intake == MORE_TO_READ ? 0 : RETRY_MS;
         }
@@ -126,13 +127,13 @@ static bool turn(struct net *net, int timeout)
 static void take_last_calls(struct net *net)
 {
     net->stop_ms = net->output_moved_ms = clock_now_ms();
-    valve_end_input();
+    backpressure_end_input();
     connections_begin_stop(net->connections);
     /* libzmq hands over a request a moment after it has read it, so the quiet must last a while. */
     int64_t busy_ms = net->stop_ms;
     int64_t now = net->stop_ms;
     while (now - busy_ms < RETRY_MS && now - net->stop_ms < MAX_LAST_CALL_MS) {
-        bool drained = valve_input_is_drained();
+        bool drained = backpressure_input_is_drained();
         bool quiet = turn(net, 1) && drained;
         now = clock_now_ms();
         busy_ms = quiet ? busy_ms : now;
@@ -142,7 +143,7 @@ static void take_last_calls(struct net *net)
 /* Notes whether the clients are taking their responses. True if they have not taken them all. */
 static bool watch_output(struct net *net)
 {
-    size_t pending = valve_pending_output();
+    size_t pending = backpressure_pending_output();
     int64_t read_ms = connections_last_read_ms(net->connections);
     net->output_moved_ms =
         pending != net->pending_output ? clock_now_ms() : MAX(net->output_moved_ms, read_ms);

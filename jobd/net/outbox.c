@@ -47,26 +47,26 @@ void outbox_remove_first(struct outbox *outbox, size_t size)
     reply_free(reply);
 }
 
-void outbox_end_transit(struct outbox *outbox, enum traffic traffic, size_t size)
+void outbox_note_written(struct outbox *outbox, enum traffic traffic, size_t size)
 {
-    outbox->in_transit[traffic] -= size;
+    outbox->in_flight[traffic] -= size;
     outbox->last_read_ms = clock_now_ms();
 }
 
 bool outbox_is_empty(const struct outbox *outbox)
 {
-    return outbox->first == NULL && outbox->in_transit[TRAFFIC_RESPONSES] == 0 &&
-           outbox->in_transit[TRAFFIC_PUSHED] == 0;
+    return outbox->first == NULL && outbox->in_flight[TRAFFIC_RESPONSES] == 0 &&
+           outbox->in_flight[TRAFFIC_PUSHED] == 0;
 }
 
 bool outbox_has_room_for_response(const struct outbox *outbox, size_t limit)
 {
     size_t waiting = outbox->waiting[TRAFFIC_RESPONSES];
     return waiting < MAX_WAITING_BYTES &&
-           waiting + outbox->in_transit[TRAFFIC_RESPONSES] < MAX(limit, MAX_WAITING_BYTES);
+           waiting + outbox->in_flight[TRAFFIC_RESPONSES] < MAX(limit, MAX_WAITING_BYTES);
 }
 
 bool outbox_has_room_for_chunk(const struct outbox *outbox)
 {
-    return outbox->waiting[TRAFFIC_PUSHED] + outbox->in_transit[TRAFFIC_PUSHED] < MAX_PUSHED_BYTES;
+    return outbox->waiting[TRAFFIC_PUSHED] + outbox->in_flight[TRAFFIC_PUSHED] < MAX_PUSHED_BYTES;
 }

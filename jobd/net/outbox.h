@@ -17,7 +17,7 @@ struct outbox {
     struct reply *first;
     struct reply **end;
     size_t waiting[TRAFFIC_KINDS];
-    size_t in_transit[TRAFFIC_KINDS];
+    size_t in_flight[TRAFFIC_KINDS];
     /* When the client last took something, or else when it was given something to take. */
     int64_t last_read_ms;
 };
@@ -30,8 +30,8 @@ enum traffic outbox_traffic_of(const struct reply *reply);
 void outbox_add(struct outbox *outbox, struct reply *reply);
 /* Frees the first reply, which had this size before it was sent. */
 void outbox_remove_first(struct outbox *outbox, size_t size);
-/* libzmq is done with a reply that was counted in `in_transit`. */
-void outbox_end_transit(struct outbox *outbox, enum traffic traffic, size_t size);
+/* libzmq is done with a reply that was counted in `in_flight`. */
+void outbox_note_written(struct outbox *outbox, enum traffic traffic, size_t size);
 
 bool outbox_is_empty(const struct outbox *outbox);
 /* Whether one more, of any size, may be made. `limit` is on the responses that are unread. */

@@ -4,7 +4,7 @@
 
 void renewals_add(struct renewals *renewals, struct call *call)
 {
-    uint64_t apid = triage_renewed_job(call);
+    uint64_t apid = classify_renewed_job(call);
     if (apid == 0) {
         return;
     }

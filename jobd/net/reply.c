@@ -21,7 +21,7 @@ struct reply *reply_new(struct connections *connections, const struct route *rou
 {
     struct reply *reply = memory_new(1, sizeof *reply);
     reply->connections = connections;
-    reply->route.door = route->door;
+    reply->route.listener = route->listener;
     buffer_set(&reply->route.envelope, buffer_slice(&route->envelope));
     reply->type = type;
     buffer_set(&reply->id, id);
@@ -58,7 +58,7 @@ void reply_free(struct reply *reply)
 void reply_send(struct reply *reply)
 {
     unreserve(reply);
-    if (door_answers(reply->route.door)) {
+    if (listener_answers(reply->route.listener)) {
         connections_post(reply->connections, reply);
     } else {
         reply_free(reply);
@@ -71,7 +71,7 @@ void reply_send_error(struct reply *reply, uint64_t apid, const struct error *er
         log_write(LOG_ERROR, "%s request: %s", request_name(reply->type), error->message);
     } else {
         /* Where there is no response, the log is the only one to tell. */
-        log_write(door_answers(reply->route.door) ? LOG_DEBUG : LOG_WARNING,
+        log_write(listener_answers(reply->route.listener) ? LOG_DEBUG : LOG_WARNING,
                   "%s request refused: %s", request_name(reply->type), error->message);
     }
     message_fini(&reply->body);
@@ -104,7 +104,7 @@ static void add_header(struct message *message, const struct reply *reply)
     buffer_fini(&header);
 }
 
-enum delivery reply_deliver(struct reply *reply, void *socket, transit_callback *done,
+enum delivery reply_deliver(struct reply *reply, void *socket, in_flight_callback *done,
                             void *context)
 {
     struct slice rest = buffer_slice(&reply->route.envelope);
@@ -121,7 +121,7 @@ enum delivery reply_deliver(struct reply *reply, void *socket, transit_callback 
     add_header(&header, reply);
     bool has_body = reply->body.count > 0;
     if (done != NULL) {
-        transit_watch(has_body ? &reply->body : &header, done, context, reply_size(reply));
+        in_flight_watch(has_body ? &reply->body : &header, done, context, reply_size(reply));
     }
     zmq_msg_send(&header_frame, socket, ZMQ_DONTWAIT | (has_body ? ZMQ_SNDMORE : 0));
     zmq_msg_close(&header_frame);

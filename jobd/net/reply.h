@@ -8,12 +8,12 @@
 
 /* The way back to a client. */
 struct route {
-    enum door door;
+    enum listener listener;
     /* Sized frames: the peer's identity, then any that came before the header. */
     struct buffer envelope;
 };
 
-/* Empty for the doors that do not answer. */
+/* Empty for the listeners that do not answer. */
 struct slice route_identity(const struct route *route);
 
 struct reply {
@@ -57,7 +57,7 @@ enum delivery {
 
 /*
  * For the socket thread. Does not wait. If the reply is DELIVERED, `done`, unless NULL, is called
- * with its size as in transit_watch.
+ * with its size as in in_flight_watch.
  */
-enum delivery reply_deliver(struct reply *reply, void *socket, transit_callback *done,
+enum delivery reply_deliver(struct reply *reply, void *socket, in_flight_callback *done,
                             void *context);

@@ -8,9 +8,9 @@
 
 /* The sockets that take a request. */
 enum {
-    MAIN = 1 << DOOR_MAIN,
-    JOBS = MAIN | 1 << DOOR_JOBS,
-    ONE_WAY = MAIN | 1 << DOOR_PULL | 1 << DOOR_SUB,
+    MAIN = 1 << LISTENER_MAIN,
+    JOBS = MAIN | 1 << LISTENER_JOBS,
+    ONE_WAY = MAIN | 1 << LISTENER_PULL | 1 << LISTENER_SUB,
 };
 
 /* TABLE acquires the request's table. CHANGES keeps a backup from running at the same time. */
@@ -22,7 +22,7 @@ enum {
 
 static const struct rule {
     request_handler *handler;
-    unsigned doors;
+    unsigned listeners;
     enum role role;
     unsigned needs;
 } rules[256] = {
@@ -85,7 +85,7 @@ static bool check_accepted(const struct call *call, const struct config *config,
 static bool check_allowed(const struct call *call, uint8_t type, struct error *error)
 {
     const struct rule *rule = &rules[type];
-    if (!(rule->doors & 1U << call->route.door)) {
+    if (!(rule->listeners & 1U << call->route.listener)) {
         return fail(error, "this socket does not take %s requests; send it to the main socket",
                     request_name(type));
     }

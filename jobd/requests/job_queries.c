@@ -13,11 +13,11 @@ enum {
 };
 
 /* For a request that acts on the job: only its submitter and admins may. */
-static bool find_own(const struct exchange *exchange, struct lookup *found, struct error *error)
+static bool find_own(const struct exchange *exchange, struct job_view *found, struct error *error)
 {
     const struct caller *caller = &exchange->call->caller;
     uint64_t apid = exchange->request->apid;
-    if (!lookup_init(found, exchange->server, apid, error)) {
+    if (!job_view_init(found, exchange->server, apid, error)) {
         return false;
     }
     const char *submitter = (found->job != NULL ? &found->job->record : &found->record)->submitter;
@@ -30,14 +30,14 @@ static bool add_entries(struct exchange *exchange, const struct apid_list *apids
 {
     bool ok = true;
     for (size_t i = 0; ok && i < apids->count; i++) {
-        struct lookup found;
-        if (lookup_init(&found, exchange->server, apids->items[i], error)) {
-            entry_add(&exchange->reply->body, lookup_record(&found));
+        struct job_view found;
+        if (job_view_init(&found, exchange->server, apids->items[i], error)) {
+            entry_add(&exchange->reply->body, job_view_record(&found));
             ok = exchange_check_size(exchange, "ask for fewer jobs", error);
         } else {
             ok = !required && error->kind != ERROR_STORAGE;
         }
-        lookup_fini(&found);
+        job_view_fini(&found);
     }
     return ok;
 }
@@ -68,17 +68,17 @@ static bool query_jobs(struct exchange *exchange, struct error *error)
 static bool query_notes(struct exchange *exchange, struct error *error)
 {
     uint64_t apid = load_u64(exchange->request->items[0].data);
-    struct lookup found;
+    struct job_view found;
     struct job_notes notes = {0};
-    bool ok =
-        lookup_init(&found, exchange->server, apid, error) && lookup_notes(&found, &notes, error);
+    bool ok = job_view_init(&found, exchange->server, apid, error) &&
+              job_view_notes(&found, &notes, error);
     if (exchange->request->flags[0] == YAKJOB_QUERY_LOG) {
         message_add(&exchange->reply->body, buffer_slice(&notes.log));
     } else {
         message_add_all(&exchange->reply->body, &notes.bad_records);
     }
     job_notes_fini(&notes);
-    lookup_fini(&found);
+    job_view_fini(&found);
     return ok;
 }
 
@@ -91,7 +91,7 @@ bool handle_statistics(struct exchange *exchange, struct error *error)
 
 bool handle_cancel(struct exchange *exchange, struct error *error)
 {
-    struct lookup found;
+    struct job_view found;
     bool ok = find_own(exchange, &found, error);
     if (ok && (found.job == NULL || !job_stop(found.job, OUTCOME_CANCELLED, NULL))) {
         enum job_outcome outcome = found.job ? job_outcome(found.job) : found.record.outcome;
@@ -100,26 +100,26 @@ bool handle_cancel(struct exchange *exchange, struct error *error)
                   exchange->request->apid, outcome != OUTCOME_NONE ? "has ended as " : "",
                   outcome != OUTCOME_NONE ? ledger_outcome_name(outcome) : "is committing");
     }
-    lookup_fini(&found);
+    job_view_fini(&found);
     return ok;
 }
 
 bool handle_wait(struct exchange *exchange, struct error *error)
 {
-    struct lookup found;
-    bool ok = lookup_init(&found, exchange->server, exchange->request->apid, error);
+    struct job_view found;
+    bool ok = job_view_init(&found, exchange->server, exchange->request->apid, error);
     if (found.job != NULL) {
         uint32_t timeout_ms = reply_reserve(exchange->reply) ? exchange->request->timeout_ms : 0;
         job_wait(found.job, exchange_take_reply(exchange), timeout_ms);
     } else if (ok) {
         entry_add(&exchange->reply->body, &found.record);
     }
-    lookup_fini(&found);
+    job_view_fini(&found);
     return ok;
 }
 
 static bool find_of_type(const struct exchange *exchange, const struct job_kind *kind,
-                         const char *name, struct lookup *found, struct error *error)
+                         const char *name, struct job_view *found, struct error *error)
 {
     uint64_t apid = exchange->request->apid;
     return find_own(exchange, found, error) &&
@@ -130,34 +130,34 @@ static bool find_of_type(const struct exchange *exchange, const struct job_kind 
 bool handle_pull_chunk(struct exchange *exchange, struct error *error)
 {
     uint64_t number = exchange->request->chunk_number;
-    struct lookup found;
+    struct job_view found;
     bool ok = find_of_type(exchange, &pull_kind, "pull", &found, error) &&
               (found.job != NULL ? pull_serve(found.job, number, exchange->reply, error)
                                  : pull_serve_ended(&found.record, number, exchange->reply, error));
-    lookup_fini(&found);
+    job_view_fini(&found);
     return ok;
 }
 
 bool handle_push_credit(struct exchange *exchange, struct error *error)
 {
-    struct lookup found;
+    struct job_view found;
     bool ok = find_of_type(exchange, &push_kind, "push", &found, error);
     if (ok && found.job != NULL) {
         push_credit(found.job, exchange->request, exchange_take_reply(exchange));
     } else if (ok) {
         push_credit_ended(&found.record, exchange_take_reply(exchange));
     }
-    lookup_fini(&found);
+    job_view_fini(&found);
     return ok;
 }
 
 /* Serves both the chunks of a load and its commit. */
 bool handle_load(struct exchange *exchange, struct error *error)
 {
-    struct lookup found;
+    struct job_view found;
     bool ok = find_of_type(exchange, &load_kind, "load", &found, error) &&
               (found.job != NULL ? load_serve(found.job, exchange->request, error)
                                  : load_serve_ended(&found.record, exchange->request, error));
-    lookup_fini(&found);
+    job_view_fini(&found);
     return ok;
 }

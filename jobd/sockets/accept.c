@@ -1,6 +1,7 @@
 /*
- * Takes the place of libc's accept4, to give valves their choice of descriptors, and because libzmq
- * 4.3.4 aborts if accepting an ipc connection fails with EMFILE. It tries again after ENFILE.
+ * Takes the place of libc's accept4, to let backpressure_renumber choose the descriptor, and
+ * because libzmq 4.3.4 aborts if accepting an ipc connection fails with EMFILE. It tries again
+ * after ENFILE.
  */
 #include <errno.h>
 #include <sys/syscall.h>
@@ -18,5 +19,5 @@ int patient_accept(int listener, void *address, void *length, int flags)
         usleep(1000);
         errno = ENFILE;
     }
-    return fd >= 0 ? valve_renumber(fd) : fd;
+    return fd >= 0 ? backpressure_renumber(fd) : fd;
 }

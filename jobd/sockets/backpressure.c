@@ -1,6 +1,6 @@
 /*
  * libzmq's I/O thread learns from epoll that a descriptor is readable, and reads it with recv. This
- * file takes the place of libc's epoll_ctl and recv. While a valve is shut, epoll does not watch
+ * file takes the place of libc's epoll_ctl and recv. While a peer is paused, epoll does not watch
  * its descriptor for input, and recv finds nothing, since libzmq also reads without being told to.
  * Descriptors that libzmq has not given to epoll are left alone.
  */
@@ -23,7 +23,7 @@ enum {
     REST_MS = 10000
 };
 
-struct valve {
+struct peer {
     bool in_use;
     int epoll;
     /* What libzmq has asked epoll for, and what epoll has been told. */
@@ -32,34 +32,34 @@ struct valve {
     size_t carried;
     /* Until then, requests that name this descriptor may be those of a peer that has gone. */
     int64_t rests_until_ms;
-    /* NULL while it is open. */
+    /* Who has paused it; NULL while it is read. */
     const void *holder;
     /* Once input has ended: how many more bytes libzmq gets. */
     size_t allowance;
 };
 
-/* By descriptor. libzmq takes a descriptor out of epoll before closing it, which resets its valve.
+/* By descriptor. libzmq takes a descriptor out of epoll before closing it, which resets its entry.
  */
-static struct valve *valves;
-static size_t valve_count;
+static struct peer *peers;
+static size_t peer_count;
 static bool input_has_ended;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
 /* The static functions expect the lock to be held. */
 
-static struct valve *find(int fd)
+static struct peer *find(int fd)
 {
-    return fd >= 0 && (size_t)fd < valve_count && valves[fd].in_use ? &valves[fd] : NULL;
+    return fd >= 0 && (size_t)fd < peer_count && peers[fd].in_use ? &peers[fd] : NULL;
 }
 
-static struct valve *add(int epoll, int fd)
+static struct peer *add(int epoll, int fd)
 {
-    size_t old_count = valve_count;
-    valves = memory_reserve(valves, &valve_count, (size_t)fd + 1, sizeof *valves);
-    memset(valves + old_count, 0, (valve_count - old_count) * sizeof *valves);
-    valves[fd] =
-        (struct valve){.in_use = true, .epoll = epoll, .rests_until_ms = valves[fd].rests_until_ms};
-    return &valves[fd];
+    size_t old_count = peer_count;
+    peers = memory_reserve(peers, &peer_count, (size_t)fd + 1, sizeof *peers);
+    memset(peers + old_count, 0, (peer_count - old_count) * sizeof *peers);
+    peers[fd] =
+        (struct peer){.in_use = true, .epoll = epoll, .rests_until_ms = peers[fd].rests_until_ms};
+    return &peers[fd];
 }
 
 /*
@@ -68,35 +68,35 @@ static struct valve *add(int epoll, int fd)
  */
 static int update_epoll(int fd)
 {
-    struct valve *valve = &valves[fd];
-    struct epoll_event event = valve->wanted;
-    if (valve->holder != NULL) {
+    struct peer *peer = &peers[fd];
+    struct epoll_event event = peer->wanted;
+    if (peer->holder != NULL) {
         event.events &= ~(uint32_t)EPOLLIN;
     }
-    if (event.events == valve->watched) {
+    if (event.events == peer->watched) {
         return 0;
     }
-    int operation = valve->watched == 0 ? EPOLL_CTL_ADD : EPOLL_CTL_MOD;
+    int operation = peer->watched == 0 ? EPOLL_CTL_ADD : EPOLL_CTL_MOD;
     operation = event.events == 0 ? EPOLL_CTL_DEL : operation;
-    int result = (int)syscall(SYS_epoll_ctl, valve->epoll, operation, fd, &event);
+    int result = (int)syscall(SYS_epoll_ctl, peer->epoll, operation, fd, &event);
     if (result == 0) {
-        valve->watched = event.events;
+        peer->watched = event.events;
     }
     return result;
 }
 
 static void set_holder(int fd, const void *holder)
 {
-    valves[fd].holder = holder;
+    peers[fd].holder = holder;
     /* It can fail only for want of kernel memory, and the peer would never be heard again. */
     if (update_epoll(fd) != 0) {
         memory_exhausted();
     }
 }
 
-static ssize_t receive(struct valve *valve, int fd, void *bytes, size_t size, int flags)
+static ssize_t receive(struct peer *peer, int fd, void *bytes, size_t size, int flags)
 {
-    if (valve->holder != NULL) {
+    if (peer->holder != NULL) {
         errno = EAGAIN;
         return -1;
     }
@@ -104,12 +104,12 @@ static ssize_t receive(struct valve *valve, int fd, void *bytes, size_t size, in
     if (count <= 0) {
         return count;
     }
-    valve->carried += (size_t)count;
+    peer->carried += (size_t)count;
     if (!input_has_ended) {
         return count;
     }
-    size_t passed = MIN((size_t)count, valve->allowance);
-    valve->allowance -= passed;
+    size_t passed = MIN((size_t)count, peer->allowance);
+    peer->allowance -= passed;
     errno = EAGAIN;
     return passed > 0 ? (ssize_t)passed : -1;
 }
@@ -118,24 +118,24 @@ static ssize_t receive(struct valve *valve, int fd, void *bytes, size_t size, in
 static size_t queued_in_kernel(int fd, unsigned long queue)
 {
     int bytes = 0;
-    return valves[fd].carried > 0 && ioctl(fd, queue, &bytes) == 0 ? (size_t)bytes : 0;
+    return peers[fd].carried > 0 && ioctl(fd, queue, &bytes) == 0 ? (size_t)bytes : 0;
 }
 
-int valve_epoll_ctl(int epoll, int operation, int fd,
-                    struct epoll_event *event) __asm__("epoll_ctl");
+int backpressure_epoll_ctl(int epoll, int operation, int fd,
+                           struct epoll_event *event) __asm__("epoll_ctl");
 
-int valve_epoll_ctl(int epoll, int operation, int fd, struct epoll_event *event)
+int backpressure_epoll_ctl(int epoll, int operation, int fd, struct epoll_event *event)
 {
     pthread_mutex_lock(&lock);
-    struct valve *valve = operation == EPOLL_CTL_ADD && fd >= 0 ? add(epoll, fd) : find(fd);
+    struct peer *peer = operation == EPOLL_CTL_ADD && fd >= 0 ? add(epoll, fd) : find(fd);
     int result;
-    if (valve == NULL) {
+    if (peer == NULL) {
         result = (int)syscall(SYS_epoll_ctl, epoll, operation, fd, event);
     } else {
-        valve->in_use = operation != EPOLL_CTL_DEL;
-        valve->wanted = valve->in_use ? *event : (struct epoll_event){0};
-        if (!valve->in_use) {
-            valve->rests_until_ms = clock_now_ms() + REST_MS;
+        peer->in_use = operation != EPOLL_CTL_DEL;
+        peer->wanted = peer->in_use ? *event : (struct epoll_event){0};
+        if (!peer->in_use) {
+            peer->rests_until_ms = clock_now_ms() + REST_MS;
         }
         result = update_epoll(fd);
     }
@@ -143,28 +143,28 @@ int valve_epoll_ctl(int epoll, int operation, int fd, struct epoll_event *event)
     return result;
 }
 
-ssize_t valve_recv(int fd, void *bytes, size_t size, int flags) __asm__("recv");
+ssize_t backpressure_recv(int fd, void *bytes, size_t size, int flags) __asm__("recv");
 
-ssize_t valve_recv(int fd, void *bytes, size_t size, int flags)
+ssize_t backpressure_recv(int fd, void *bytes, size_t size, int flags)
 {
     /* libzmq's descriptors never block, so they can be read under the lock. Others may. */
     pthread_mutex_lock(&lock);
-    struct valve *valve = find(fd);
-    ssize_t count = valve != NULL ? receive(valve, fd, bytes, size, flags) : 0;
+    struct peer *peer = find(fd);
+    ssize_t count = peer != NULL ? receive(peer, fd, bytes, size, flags) : 0;
     pthread_mutex_unlock(&lock);
-    return valve != NULL ? count : syscall(SYS_recvfrom, fd, bytes, size, flags, NULL, NULL);
+    return peer != NULL ? count : syscall(SYS_recvfrom, fd, bytes, size, flags, NULL, NULL);
 }
 
 static int skip_resting(int fd, int64_t now)
 {
-    while ((size_t)fd < valve_count && valves[fd].rests_until_ms > now) {
+    while ((size_t)fd < peer_count && peers[fd].rests_until_ms > now) {
         fd++;
     }
     return fd;
 }
 
 /* Short of descriptors it stays, and cannot be held back until the number has rested. */
-int valve_renumber(int fd)
+int backpressure_renumber(int fd)
 {
     int64_t now = clock_now_ms();
     pthread_mutex_lock(&lock);
@@ -180,61 +180,60 @@ int valve_renumber(int fd)
     return fd;
 }
 
-void valve_shut(int fd, const void *holder)
+void backpressure_pause(int fd, const void *holder)
 {
     pthread_mutex_lock(&lock);
-    const struct valve *valve = find(fd);
-    if (valve != NULL && valve->rests_until_ms <= clock_now_ms() && !input_has_ended) {
+    const struct peer *peer = find(fd);
+    if (peer != NULL && peer->rests_until_ms <= clock_now_ms() && !input_has_ended) {
         set_holder(fd, holder);
     }
     pthread_mutex_unlock(&lock);
 }
 
-void valve_open(int fd, const void *holder)
+void backpressure_resume(int fd, const void *holder)
 {
     pthread_mutex_lock(&lock);
-    const struct valve *valve = find(fd);
-    if (valve != NULL && valve->holder == holder) {
+    const struct peer *peer = find(fd);
+    if (peer != NULL && peer->holder == holder) {
         set_holder(fd, NULL);
     }
     pthread_mutex_unlock(&lock);
 }
 
-void valve_end_input(void)
+void backpressure_end_input(void)
 {
     pthread_mutex_lock(&lock);
     input_has_ended = true;
-    for (int fd = 0; (size_t)fd < valve_count; fd++) {
-        if (valves[fd].in_use) {
-            valves[fd].allowance = queued_in_kernel(fd, SIOCINQ);
+    for (int fd = 0; (size_t)fd < peer_count; fd++) {
+        if (peers[fd].in_use) {
+            peers[fd].allowance = queued_in_kernel(fd, SIOCINQ);
             set_holder(fd, NULL);
         }
     }
     pthread_mutex_unlock(&lock);
 }
 
-bool valve_input_is_drained(void)
+bool backpressure_input_is_drained(void)
 {
     pthread_mutex_lock(&lock);
     bool drained = true;
-    for (size_t fd = 0; fd < valve_count; fd++) {
-        const struct valve *valve = &valves[fd];
-        if (valve->in_use && valve->carried > 0) {
-            drained &= valve->allowance == 0 && (valve->wanted.events & EPOLLIN) != 0;
+    for (size_t fd = 0; fd < peer_count; fd++) {
+        const struct peer *peer = &peers[fd];
+        if (peer->in_use && peer->carried > 0) {
+            drained &= peer->allowance == 0 && (peer->wanted.events & EPOLLIN) != 0;
         }
     }
     pthread_mutex_unlock(&lock);
     return drained;
 }
 
-size_t valve_pending_output(void)
+size_t backpressure_pending_output(void)
 {
     pthread_mutex_lock(&lock);
     size_t pending = 0;
-    for (int fd = 0; (size_t)fd < valve_count; fd++) {
-        if (valves[fd].in_use) {
-            pending +=
-                queued_in_kernel(fd, SIOCOUTQ) + ((valves[fd].wanted.events & EPOLLOUT) != 0);
+    for (int fd = 0; (size_t)fd < peer_count; fd++) {
+        if (peers[fd].in_use) {
+            pending += queued_in_kernel(fd, SIOCOUTQ) + ((peers[fd].wanted.events & EPOLLOUT) != 0);
         }
     }
     pthread_mutex_unlock(&lock);

@@ -2,7 +2,7 @@
 
 struct watch {
     zmq_msg_t frame;
-    transit_callback *done;
+    in_flight_callback *done;
     void *context;
     size_t size;
 };
@@ -16,7 +16,7 @@ static void release_watched(void *bytes, void *argument)
 }
 
 /* libzmq lets go of frames in order, so the last one stands for the message. Nothing is copied. */
-void transit_watch(struct message *message, transit_callback *done, void *context, size_t size)
+void in_flight_watch(struct message *message, in_flight_callback *done, void *context, size_t size)
 {
     zmq_msg_t *last = &message->frames[message->count - 1];
     struct watch *watch = memory_new(1, sizeof *watch);

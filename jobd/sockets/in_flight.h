@@ -7,10 +7,10 @@
 #include "api/transport/message.h"
 
 /* A smaller message is not worth watching: a socket's whole queue of them is a few megabytes. */
-#define TRANSIT_MIN_BYTES (64 * KIB)
+#define IN_FLIGHT_MIN_BYTES (64 * KIB)
 
 /* Called once, from any thread, when the message has been written out or thrown away. */
-typedef void transit_callback(void *context, size_t size);
+typedef void in_flight_callback(void *context, size_t size);
 
 /* The message must have a frame. `size` is passed on to the callback. */
-void transit_watch(struct message *message, transit_callback *done, void *context, size_t size);
+void in_flight_watch(struct message *message, in_flight_callback *done, void *context, size_t size);

@@ -24,26 +24,26 @@ static const struct {
     int type;
     enum role role;
     size_t endpoints;
-} doors[DOORS] = {
-    [DOOR_MAIN] = {"main", ZMQ_ROUTER, ROLE_READ, offsetof(struct config, listen)},
-    [DOOR_JOBS] = {"jobs", ZMQ_ROUTER, ROLE_READ, offsetof(struct config, listen_jobs)},
-    [DOOR_PULL] = {"pull", ZMQ_PULL, ROLE_WRITE, offsetof(struct config, listen_pull)},
-    [DOOR_SUB] = {"sub", ZMQ_SUB, ROLE_WRITE, offsetof(struct config, listen_sub)},
-    [DOOR_LOG] = {"log", ZMQ_PUB, ROLE_ADMIN, offsetof(struct config, listen_log)},
+} listeners[LISTENERS] = {
+    [LISTENER_MAIN] = {"main", ZMQ_ROUTER, ROLE_READ, offsetof(struct config, listen)},
+    [LISTENER_JOBS] = {"jobs", ZMQ_ROUTER, ROLE_READ, offsetof(struct config, listen_jobs)},
+    [LISTENER_PULL] = {"pull", ZMQ_PULL, ROLE_WRITE, offsetof(struct config, listen_pull)},
+    [LISTENER_SUB] = {"sub", ZMQ_SUB, ROLE_WRITE, offsetof(struct config, listen_sub)},
+    [LISTENER_LOG] = {"log", ZMQ_PUB, ROLE_ADMIN, offsetof(struct config, listen_log)},
 };
 
-static bool set_options(void *socket, enum door door, const struct config *config)
+static bool set_options(void *socket, enum listener listener, const struct config *config)
 {
     int64_t max_frame = (int64_t)(config->max_frame_mb * MIB);
     return socket_set(socket, ZMQ_LINGER, LINGER_MS) && socket_set(socket, ZMQ_BACKLOG, BACKLOG) &&
            socket_set(socket, ZMQ_TCP_KEEPALIVE, 1) &&
            socket_set(socket, ZMQ_SNDHWM,
-                      door == DOOR_LOG ? LOG_HIGH_WATER_MARK : HIGH_WATER_MARK) &&
+                      listener == LISTENER_LOG ? LOG_HIGH_WATER_MARK : HIGH_WATER_MARK) &&
            socket_set(socket, ZMQ_RCVHWM, HIGH_WATER_MARK) &&
            zmq_setsockopt(socket, ZMQ_MAXMSGSIZE, &max_frame, sizeof max_frame) == 0 &&
            /* Without it, a ROUTER drops what a slow client has no room for. */
-           (!door_answers(door) || socket_set(socket, ZMQ_ROUTER_MANDATORY, 1)) &&
-           (door != DOOR_SUB || zmq_setsockopt(socket, ZMQ_SUBSCRIBE, "", 0) == 0);
+           (!listener_answers(listener) || socket_set(socket, ZMQ_ROUTER_MANDATORY, 1)) &&
+           (listener != LISTENER_SUB || zmq_setsockopt(socket, ZMQ_SUBSCRIBE, "", 0) == 0);
 }
 
 /* libzmq unlinks whatever is at an ipc path, be it a file or another daemon's socket. */
@@ -65,7 +65,8 @@ static bool check_ipc_path(const char *path, struct error *error)
     return stale || fail(error, "cannot listen on ipc://%s: the path is in use", path);
 }
 
-static bool bind_endpoint(void *socket, enum door door, const char *endpoint, struct error *error)
+static bool bind_endpoint(void *socket, enum listener listener, const char *endpoint,
+                          struct error *error)
 {
     if (strncmp(endpoint, "ipc://", 6) == 0 && !check_ipc_path(endpoint + 6, error)) {
         return false;
@@ -80,17 +81,17 @@ static bool bind_endpoint(void *socket, enum door door, const char *endpoint, st
     free(literal);
     char bound[256];
     if (ok && zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, bound, &(size_t){sizeof bound}) == 0) {
-        log_write(LOG_INFO, "%s socket listening on %s", doors[door].name, bound);
+        log_write(LOG_INFO, "%s socket listening on %s", listeners[listener].name, bound);
     }
     return ok;
 }
 
 /* Only tcp and ipc have the handshake that checks a key. */
-static bool check_exposure(struct sockets *sockets, enum door door,
+static bool check_exposure(struct sockets *sockets, enum listener listener,
                            const struct slice_list *endpoints, const struct config *config,
                            struct error *error)
 {
-    sockets->local[door] = true;
+    sockets->local[listener] = true;
     for (size_t i = 0; i < endpoints->count; i++) {
         const char *endpoint = endpoints->items[i].data;
         bool local = address_endpoint_is_local(endpoint);
@@ -103,31 +104,33 @@ static bool check_exposure(struct sockets *sockets, enum door door,
                         has_handshake ? "set --key and --clients"
                                       : "it cannot check keys, so use tcp");
         }
-        sockets->local[door] &= local;
-        sockets->takes_multicast |= door == DOOR_SUB && !has_handshake;
+        sockets->local[listener] &= local;
+        sockets->takes_multicast |= listener == LISTENER_SUB && !has_handshake;
     }
     return true;
 }
 
-static bool open_door(struct sockets *sockets, enum door door, const struct config *config,
-                      struct error *error)
+static bool open_listener(struct sockets *sockets, enum listener listener,
+                          const struct config *config, struct error *error)
 {
     const struct slice_list *endpoints =
-        (const void *)((const char *)config + doors[door].endpoints);
+        (const void *)((const char *)config + listeners[listener].endpoints);
     if (endpoints->count == 0) {
         return true;
     }
-    if (!check_exposure(sockets, door, endpoints, config, error)) {
+    if (!check_exposure(sockets, listener, endpoints, config, error)) {
         return false;
     }
-    void *socket = sockets->at[door] = zmq_socket(sockets->context, doors[door].type);
-    if (socket == NULL || !set_options(socket, door, config) ||
-        (sockets->access != NULL && !access_guard(sockets->access, socket, doors[door].role)) ||
-        zmq_getsockopt(socket, ZMQ_FD, &sockets->fd[door], &(size_t){sizeof(int)}) != 0) {
-        return fail(error, "cannot make the %s socket: %s", doors[door].name, zmq_strerror(errno));
+    void *socket = sockets->at[listener] = zmq_socket(sockets->context, listeners[listener].type);
+    if (socket == NULL || !set_options(socket, listener, config) ||
+        (sockets->access != NULL &&
+         !access_guard(sockets->access, socket, listeners[listener].role)) ||
+        zmq_getsockopt(socket, ZMQ_FD, &sockets->fd[listener], &(size_t){sizeof(int)}) != 0) {
+        return fail(error, "cannot make the %s socket: %s", listeners[listener].name,
+                    zmq_strerror(errno));
     }
     for (size_t i = 0; i < endpoints->count; i++) {
-        if (!bind_endpoint(socket, door, endpoints->items[i].data, error)) {
+        if (!bind_endpoint(socket, listener, endpoints->items[i].data, error)) {
             return false;
         }
     }
@@ -142,22 +145,22 @@ bool sockets_init(struct sockets *sockets, const struct config *config, struct e
         return false;
     }
     bool hears = false;
-    for (enum door door = 0; door < DOORS; door++) {
-        if (!open_door(sockets, door, config, error)) {
+    for (enum listener listener = 0; listener < LISTENERS; listener++) {
+        if (!open_listener(sockets, listener, config, error)) {
             return false;
         }
-        hears |= door != DOOR_LOG && sockets->at[door] != NULL;
+        hears |= listener != LISTENER_LOG && sockets->at[listener] != NULL;
     }
-    log_publish_on(sockets->at[DOOR_LOG]);
+    log_publish_on(sockets->at[LISTENER_LOG]);
     return hears || fail(error, "no socket takes requests; give --listen an endpoint");
 }
 
 void sockets_fini(struct sockets *sockets)
 {
     log_publish_on(NULL);
-    for (enum door door = 0; door < DOORS; door++) {
-        if (sockets->at[door] != NULL) {
-            zmq_close(sockets->at[door]);
+    for (enum listener listener = 0; listener < LISTENERS; listener++) {
+        if (sockets->at[listener] != NULL) {
+            zmq_close(sockets->at[listener]);
         }
     }
     zmq_ctx_shutdown(sockets->context);

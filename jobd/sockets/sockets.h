@@ -3,19 +3,19 @@
 
 #include "jobd/sockets/access.h"
 
-/* Requests come in by the doors before DOOR_LOG. */
-enum door {
-    DOOR_MAIN,
-    DOOR_JOBS,
-    DOOR_PULL,
-    DOOR_SUB,
-    DOOR_LOG,
-    DOORS
+/* Requests come in by the listeners before LISTENER_LOG. */
+enum listener {
+    LISTENER_MAIN,
+    LISTENER_JOBS,
+    LISTENER_PULL,
+    LISTENER_SUB,
+    LISTENER_LOG,
+    LISTENERS
 };
 
-static inline bool door_answers(enum door door)
+static inline bool listener_answers(enum listener listener)
 {
-    return door == DOOR_MAIN || door == DOOR_JOBS;
+    return listener == LISTENER_MAIN || listener == LISTENER_JOBS;
 }
 
 struct sockets {
@@ -23,10 +23,10 @@ struct sockets {
     /* NULL on a server without keys. */
     struct access *access;
     /* NULL where there is no endpoint. */
-    void *at[DOORS];
-    int fd[DOORS];
+    void *at[LISTENERS];
+    int fd[LISTENERS];
     /* No endpoint of the socket can be reached from another machine. */
-    bool local[DOORS];
+    bool local[LISTENERS];
     /* The SUB socket has an endpoint that cannot carry keys, and --insecure allows it. */
     bool takes_multicast;
 };

@@ -162,13 +162,13 @@ static void add_all(struct buffer *page, const struct job_record *job,
 bool page_job(struct server *server, uint64_t apid, struct buffer *page, bool *found,
               struct error *error)
 {
-    struct lookup lookup;
+    struct job_view view;
     struct job_notes notes = {0};
-    *found = lookup_init(&lookup, server, apid, error) && lookup_notes(&lookup, &notes, error);
+    *found = job_view_init(&view, server, apid, error) && job_view_notes(&view, &notes, error);
     if (*found) {
-        add_all(page, lookup_record(&lookup), &notes);
+        add_all(page, job_view_record(&view), &notes);
     }
     job_notes_fini(&notes);
-    lookup_fini(&lookup);
+    job_view_fini(&view);
     return *found || error->kind != ERROR_STORAGE;
 }

@@ -61,13 +61,13 @@ static bool add_jobs(struct server *server, uint64_t before, struct buffer *page
     for (size_t i = 0; ok && i < apids.count; i++) {
         uint64_t apid = apids.items[before == 0 ? apids.count - 1 - i : i];
         oldest = i < JOBS_A_PAGE ? apid : oldest;
-        struct lookup found;
-        if (lookup_init(&found, server, apid, error)) {
-            add_job(page, lookup_record(&found));
+        struct job_view found;
+        if (job_view_init(&found, server, apid, error)) {
+            add_job(page, job_view_record(&found));
         } else {
             ok = error->kind != ERROR_STORAGE;
         }
-        lookup_fini(&found);
+        job_view_fini(&found);
     }
     html_finish_table(page, start, "There are none.");
     if (apids.count >= JOBS_A_PAGE) {

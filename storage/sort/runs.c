@@ -254,29 +254,29 @@ bool run_builder_finish(struct run_builder *builder, struct error *error)
     return ok;
 }
 
-bool run_set_fuse(struct run_set *set, size_t first, size_t count, size_t writer,
-                  const atomic_bool *stop, struct error *error)
+bool run_set_merge(struct run_set *set, size_t first, size_t count, size_t writer,
+                   const atomic_bool *stop, struct error *error)
 {
     struct run **group = set->runs + first;
-    struct run_builder fused;
-    run_builder_init(&fused, set, writer, group[0]->rank);
+    struct run_builder merged;
+    run_builder_init(&merged, set, writer, group[0]->rank);
     struct range all;
     range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct merger *merger = merger_new(set->spill, group, count, &all);
     bool ok = true;
     for (struct change change; ok && merger_next(merger, &change, NULL);) {
-        ok = *stop ? fail(error, "the job was stopped") : run_builder_add(&fused, change, error);
+        ok = *stop ? fail(error, "the job was stopped") : run_builder_add(&merged, change, error);
     }
-    ok = ok && merger_check(merger, error) && flush_block(&fused, error);
+    ok = ok && merger_check(merger, error) && flush_block(&merged, error);
     merger_free(merger);
     range_fini(&all);
     for (size_t i = 0; i < count; i++) {
         run_free(group[i], set->spill, ok);
         group[i] = NULL;
     }
-    run_close(fused.run);
-    group[0] = fused.run;
-    fused.run = NULL;
-    run_builder_fini(&fused);
+    run_close(merged.run);
+    group[0] = merged.run;
+    merged.run = NULL;
+    run_builder_fini(&merged);
     return ok;
 }

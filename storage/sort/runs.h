@@ -84,7 +84,7 @@ void run_set_cut(struct run_set *set, size_t parts, struct slice_list *cuts);
 
 /*
  * Merges `count` neighbouring runs of a sealed set into one, for when there are too many to read
- * at once. Threads may fuse disjoint groups at once; seal the set again afterwards.
+ * at once. Threads may merge disjoint groups at once; seal the set again afterwards.
  */
-bool run_set_fuse(struct run_set *set, size_t first, size_t count, size_t writer,
-                  const atomic_bool *stop, struct error *error);
+bool run_set_merge(struct run_set *set, size_t first, size_t count, size_t writer,
+                   const atomic_bool *stop, struct error *error);

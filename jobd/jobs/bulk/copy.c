@@ -21,7 +21,7 @@ struct copy {
 
     enum merge_operator op;
     struct slice_list cuts;
-    struct crew *crew;
+    struct thread_group *group;
     struct stage *stage;
     _Atomic size_t parts_done;
 };
@@ -84,11 +84,11 @@ static bool stage_part(struct copy *copy, size_t part, struct error *error)
     return ok && stage_finish_part(copy->stage, part, error);
 }
 
-static bool stage_parts(void *context, size_t member, struct error *error)
+static bool stage_parts(void *context, size_t thread, struct error *error)
 {
     struct copy *copy = context;
     size_t parts = copy->cuts.count + 1;
-    for (size_t part; crew_take(copy->crew, parts, &part);) {
+    for (size_t part; thread_group_take(copy->group, parts, &part);) {
         if (!stage_part(copy, part, error)) {
             return false;
         }
@@ -111,9 +111,9 @@ static bool stage_all(struct copy *copy, struct error *error)
     }
     copy->op = table_settings(copy->target).op;
     copy->stage = stage_new(copy->target, copy->op, copy->cuts.count + 1);
-    copy->crew = crew_new(threads, &job->stop, error);
-    bool ok = copy->crew != NULL && crew_run(copy->crew, stage_parts, copy, error);
-    crew_free(copy->crew);
+    copy->group = thread_group_new(threads, &job->stop, error);
+    bool ok = copy->group != NULL && thread_group_run(copy->group, stage_parts, copy, error);
+    thread_group_free(copy->group);
     job_add(job, STAT_WRITE_MS, clock_now_ms() - start);
     return ok;
 }

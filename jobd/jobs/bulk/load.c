@@ -200,7 +200,7 @@ static bool commit(struct job *job, struct error *error)
     return fold_commit(&load->output, job, ok, error);
 }
 
-static void poke(struct job *job)
+static void on_timer(struct job *job)
 {
     struct load *load = job->work;
     pthread_mutex_lock(&job->owner_lock);
@@ -224,6 +224,6 @@ const struct job_kind load_kind = {
     .statistics =
         STAT_SPAN(STAT_CHUNKS, STAT_CHUNKS_RESENT) | STAT_SPAN(STAT_WRITE_MS, STAT_SPILLED_BYTES),
     .prepare = prepare,
-    .poke = poke,
+    .on_timer = on_timer,
     .destroy = destroy,
 };

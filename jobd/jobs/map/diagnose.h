@@ -3,12 +3,13 @@
 
 #include "jobd/jobs/map/executor.h"
 
-/* For a dead worker: whether it was in yak_map, and with which record of lane->input. */
-bool blame_record_in_hand(const struct lane *lane, size_t *record);
+/* For a dead worker: whether it was in yak_map, and with which record of executor->input. */
+bool diagnose_current_record(const struct executor *executor, size_t *record);
 
 /* For a dead worker whose work will not be done again. Returns false. */
-bool blame_worker(struct lane *lane, struct error *error);
+bool diagnose_worker(struct executor *executor, struct error *error);
 
 /* These list a bad record that has been counted, and fail if it is one too many. */
-bool blame_crash(struct lane *lane, struct slice key, struct error *error);
-bool blame_rejection(struct lane *lane, struct slice key, int result, struct error *error);
+bool diagnose_crash(struct executor *executor, struct slice key, struct error *error);
+bool diagnose_rejection(struct executor *executor, struct slice key, int result,
+                        struct error *error);

@@ -1,7 +1,9 @@
 /*
- * One worker process and what it has produced. Its runs, counters and statistics are provisional
- * until they are settled: if the worker dies, they are taken back, and a new one does that work
- * again. So nothing is counted twice.
+ * One thread of a map job, its worker process, and what that worker has produced.
+ *
+ * Its runs, counters and statistics are provisional until executor_accept_output. If the worker
+ * dies before that, they are discarded, and a new worker does the same work again. So each record
+ * counts exactly once, however often it was mapped.
  */
 #pragma once
 
@@ -10,16 +12,16 @@
 #include "storage/read/cursor.h"
 
 /* Each chunk costs two wake-ups, which outweigh what a smaller one would save in cache misses. */
-#define LANE_CHUNK_BYTES MIB
-#define LANE_OWN_WINDOW UINT64_MAX
+#define EXECUTOR_CHUNK_BYTES MIB
+#define EXECUTOR_OWN_WINDOW UINT64_MAX
 
-struct lane {
+struct executor {
     struct map *map;
     size_t index;
     /* NULL between workers. */
     struct worker *worker;
     struct window window;
-    /* What the worker has mapped: a segment's serial, LANE_OWN_WINDOW, or 0 for nothing. */
+    /* What the worker has mapped: a segment's serial, EXECUTOR_OWN_WINDOW, or 0 for nothing. */
     uint64_t mapped;
     bool init_is_counted;
     int kills;
@@ -44,20 +46,22 @@ struct lane {
     struct buffer site_text;
 };
 
-void lane_init(struct lane *lane, struct map *map, size_t index);
-void lane_fini(struct lane *lane);
-void lane_dismiss(struct lane *lane);
+void executor_init(struct executor *executor, struct map *map, size_t index);
+void executor_fini(struct executor *executor);
+void executor_stop_worker(struct executor *executor);
 
-/* These start a worker if there is none. When one fails, call lane_recover. */
-bool lane_order(struct lane *lane, enum message_type order, struct error *error);
-/* Sends lane->input. */
-bool lane_order_input(struct lane *lane, enum message_type order, struct error *error);
+/* These start a worker if there is none. When one fails, call executor_recover. */
+bool executor_order(struct executor *executor, enum message_type order, struct error *error);
+/* Sends executor->input. */
+bool executor_order_input(struct executor *executor, enum message_type order, struct error *error);
 
-void lane_add(struct lane *lane, enum statistic_id statistic, int64_t amount);
-void lane_settle(struct lane *lane);
+/* Adds to one of the job's statistics, provisionally. */
+void executor_add(struct executor *executor, enum statistic_id statistic, int64_t amount);
+/* Makes all that is provisional final. */
+void executor_accept_output(struct executor *executor);
 
 /*
- * After a failed order: takes back all that is provisional, and returns true if the work can be
+ * After a failed order: discards all that is provisional, and returns true if the work can be
  * done again. If the worker crashed on a record that is to be skipped, `bad_key` is its key.
  */
-bool lane_recover(struct lane *lane, struct buffer *bad_key, struct error *error);
+bool executor_recover(struct executor *executor, struct buffer *bad_key, struct error *error);

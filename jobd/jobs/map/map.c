@@ -157,9 +157,9 @@ static bool stage_output(struct map *map, struct error *error)
     shuffle_init(&map->shuffle, map->job, map->workers, SIZE_MAX);
     run_set_init(&map->mapped, map->shuffle.spill);
     run_set_init(&map->reduced, map->shuffle.spill);
-    map->lanes = memory_new(map->workers, sizeof *map->lanes);
+    map->executors = memory_new(map->workers, sizeof *map->executors);
     for (size_t i = 0; i < map->workers; i++) {
-        lane_init(&map->lanes[i], map, i);
+        executor_init(&map->executors[i], map, i);
     }
 
     bool reduces =
@@ -170,9 +170,9 @@ static bool stage_output(struct map *map, struct error *error)
         fold_stage(&map->output, &map->shuffle, reduces ? &map->reduced : &map->mapped, error);
 
     for (size_t i = 0; i < map->workers; i++) {
-        lane_fini(&map->lanes[i]);
+        executor_fini(&map->executors[i]);
     }
-    free(map->lanes);
+    free(map->executors);
     run_set_fini(&map->reduced);
     run_set_fini(&map->mapped);
     shuffle_fini(&map->shuffle);

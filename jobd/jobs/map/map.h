@@ -1,10 +1,11 @@
 /*
- * A map job:
+ * A map job runs a client's mapper over a snapshot, and commits what it emits:
  *
- *   snapshot -> splits -> lanes (yak_map) -> sorted runs [-> lanes (yak_reduce) -> sorted runs]
+ *   snapshot -> splits -> executors (yak_map) -> sorted runs
+ *            [-> merge -> executors (yak_reduce) -> sorted runs]
  *            -> merge -> staged files -> commit
  *
- * A lane is one thread of the job's crew and the worker process that it feeds.
+ * An executor is one of the job's threads, with the worker process that it sends records to.
  */
 #pragma once
 
@@ -37,7 +38,7 @@ struct map {
     struct program *program;
     bool caches_input;
     struct shuffle shuffle;
-    struct lane *lanes;
+    struct executor *executors;
     struct run_set mapped;
     struct run_set reduced;
 };

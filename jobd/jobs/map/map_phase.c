@@ -1,5 +1,5 @@
 /*
- * Lanes take splits in key order as they come free. Where the order of output matters, a worker
+ * Executors take splits in key order as they come free. Where the order of output matters, a worker
  * flushes after each split, so that a run's rank is its place in the input; otherwise it combines
  * across splits for as long as its memory lasts.
  */
@@ -12,57 +12,64 @@ enum {
     SPLITS_PER_WORKER = 16
 };
 
-/* A split, or what is left of one around the records that were cut out of it. */
-struct piece {
+/* A key range to map. A task starts as a whole split, and is cut in two around a record that
+ * crashes. */
+struct task {
     size_t split;
     struct range range;
-    /* It ends its split, and has not yet been counted toward the progress. */
-    bool counts;
+    /*
+     * The job's progress is in splits, and a task may be done several times. So only the task with
+     * the end of its split has this set, and only until it is first done.
+     */
+    bool adds_progress;
 };
 
-/* The pieces whose output is provisional, and those that are still to do, in order. */
-struct agenda {
-    struct piece *pieces;
+/*
+ * One executor's tasks, in key order. The first `done` have been mapped, but stay listed while
+ * their output is provisional, because the worker's death would make them due again.
+ */
+struct task_list {
+    struct task *tasks;
     size_t count;
     size_t capacity;
     size_t done;
+    /* The worker sends its output after each task, rather than when its memory is full. */
     bool flushes;
     struct cursor *cursor;
 };
 
-static struct piece *insert_piece(struct agenda *agenda, size_t at)
+static struct task *insert_task(struct task_list *list, size_t at)
 {
-    agenda->pieces = memory_reserve(agenda->pieces, &agenda->capacity, agenda->count + 1,
-                                    sizeof *agenda->pieces);
-    memmove(agenda->pieces + at + 1, agenda->pieces + at,
-            (agenda->count++ - at) * sizeof *agenda->pieces);
-    return &agenda->pieces[at];
+    list->tasks =
+        memory_reserve(list->tasks, &list->capacity, list->count + 1, sizeof *list->tasks);
+    memmove(list->tasks + at + 1, list->tasks + at, (list->count++ - at) * sizeof *list->tasks);
+    return &list->tasks[at];
 }
 
-static void drop_pieces(struct agenda *agenda, size_t count)
+static void drop_tasks(struct task_list *list, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        range_fini(&agenda->pieces[i].range);
+        range_fini(&list->tasks[i].range);
     }
-    agenda->count -= count;
-    if (agenda->count > 0) {
-        memmove(agenda->pieces, agenda->pieces + count, agenda->count * sizeof *agenda->pieces);
+    list->count -= count;
+    if (list->count > 0) {
+        memmove(list->tasks, list->tasks + count, list->count * sizeof *list->tasks);
     }
-    agenda->done = 0;
+    list->done = 0;
 }
 
-static void cut_out(struct agenda *agenda, struct slice key)
+static void cut_out(struct task_list *list, struct slice key)
 {
-    struct piece *before = insert_piece(agenda, agenda->done);
-    struct piece *after = before + 1;
-    *before = (struct piece){.split = after->split};
+    struct task *before = insert_task(list, list->done);
+    struct task *after = before + 1;
+    *before = (struct task){.split = after->split};
     range_init(&before->range, buffer_slice(&after->range.lower), key);
     range_start_after(&after->range, key);
 }
 
-static void count_input(struct lane *lane)
+static void count_input(struct executor *executor)
 {
-    const struct loan *input = &lane->input;
+    const struct loan *input = &executor->input;
     size_t bytes = chunk_payload_size(&input->chunk);
     if (input->end - input->first < input->chunk.count) {
         bytes = 0;
@@ -70,101 +77,105 @@ static void count_input(struct lane *lane)
             bytes += chunk_key(&input->chunk, i).len + chunk_value(&input->chunk, i).len;
         }
     }
-    lane_add(lane, STAT_RECORDS_IN, input->end - input->first);
-    lane_add(lane, STAT_BYTES_IN, (int64_t)bytes);
-    lane_add(lane, STAT_CACHED_BYTES, input->segment != NULL ? (int64_t)bytes : 0);
+    executor_add(executor, STAT_RECORDS_IN, input->end - input->first);
+    executor_add(executor, STAT_BYTES_IN, (int64_t)bytes);
+    executor_add(executor, STAT_CACHED_BYTES, input->segment != NULL ? (int64_t)bytes : 0);
 }
 
-/* The cursor stays open after a failure, since the record in hand may be on loan from it. */
-static bool feed_piece(struct lane *lane, struct agenda *agenda, struct error *error)
+/* The cursor stays open after a failure: the crash report needs the record, in the cursor's memory.
+ */
+static bool map_task(struct executor *executor, struct task_list *list, struct error *error)
 {
-    struct map *map = lane->map;
-    const struct piece *piece = &agenda->pieces[agenda->done];
+    struct map *map = executor->map;
+    const struct task *task = &list->tasks[list->done];
     struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &map->job->stop};
-    cursor_free(agenda->cursor);
-    agenda->cursor = cursor_new(snapshot_table(map->input), map->input, &piece->range, &all);
-    lane->part = piece->split;
-    while (cursor_borrow(agenda->cursor, &lane->builder, LANE_CHUNK_BYTES, map->caches_input,
-                         &lane->input, error)) {
-        if (lane->input.end == 0) {
+    cursor_free(list->cursor);
+    list->cursor = cursor_new(snapshot_table(map->input), map->input, &task->range, &all);
+    executor->part = task->split;
+    while (cursor_borrow(list->cursor, &executor->builder, EXECUTOR_CHUNK_BYTES, map->caches_input,
+                         &executor->input, error)) {
+        if (executor->input.end == 0) {
             return true;
         }
-        if (!lane_order_input(lane, ORDER_MAP, error)) {
+        if (!executor_order_input(executor, ORDER_MAP, error)) {
             return false;
         }
-        count_input(lane);
+        count_input(executor);
     }
     return false;
 }
 
-/* A mapper with yak_finish may hold back output in its globals, so nothing of it settles early. */
-static bool do_next_piece(struct lane *lane, struct agenda *agenda, struct error *error)
+/* A mapper with yak_finish may hold back output in its globals, so none is final before that call.
+ */
+static bool do_next_task(struct executor *executor, struct task_list *list, struct error *error)
 {
-    struct piece *piece = &agenda->pieces[agenda->done];
-    if (!feed_piece(lane, agenda, error) ||
-        (agenda->flushes && !lane_order(lane, ORDER_FLUSH, error))) {
+    struct task *task = &list->tasks[list->done];
+    if (!map_task(executor, list, error) ||
+        (list->flushes && !executor_order(executor, ORDER_FLUSH, error))) {
         return false;
     }
-    if (piece->counts) {
-        piece->counts = false;
-        shuffle_count_part(&lane->map->shuffle);
+    if (task->adds_progress) {
+        task->adds_progress = false;
+        shuffle_count_part(&executor->map->shuffle);
     }
-    agenda->done++;
-    if (agenda->flushes && !lane->map->program->traits.has_finish) {
-        lane_settle(lane);
-        drop_pieces(agenda, agenda->done);
+    list->done++;
+    if (list->flushes && !executor->map->program->traits.has_finish) {
+        executor_accept_output(executor);
+        drop_tasks(list, list->done);
     }
     return true;
 }
 
-static bool work_through(struct lane *lane, struct agenda *agenda, struct error *error)
+static bool work_through(struct executor *executor, struct task_list *list, struct error *error)
 {
-    struct map *map = lane->map;
+    struct map *map = executor->map;
     for (size_t split;;) {
-        if (agenda->done == agenda->count) {
+        if (list->done == list->count) {
             if (!shuffle_take_part(&map->shuffle, &split)) {
                 break;
             }
-            struct piece *piece = insert_piece(agenda, agenda->count);
-            *piece = (struct piece){.split = split, .counts = true};
-            range_init_part(&piece->range, &map->range, &map->shuffle.cuts, split);
+            struct task *task = insert_task(list, list->count);
+            *task = (struct task){.split = split, .adds_progress = true};
+            range_init_part(&task->range, &map->range, &map->shuffle.cuts, split);
         }
-        if (!do_next_piece(lane, agenda, error)) {
+        if (!do_next_task(executor, list, error)) {
             return false;
         }
     }
-    lane->part = map->shuffle.cuts.count + 1 + lane->index;
-    return lane_order(lane, ORDER_FINISH, error);
+    executor->part = map->shuffle.cuts.count + 1 + executor->index;
+    return executor_order(executor, ORDER_FINISH, error);
 }
 
-static bool run_lane(void *context, size_t member, struct error *error)
+static bool run_executor(void *context, size_t thread, struct error *error)
 {
     struct map *map = context;
-    struct lane *lane = &map->lanes[member];
+    struct executor *executor = &map->executors[thread];
     const struct mapper_traits *traits = &map->program->traits;
-    struct agenda agenda = {.flushes = traits->has_reduce || traits->deletes ||
-                                       !merge_is_commutative(map->op)};
+    struct task_list list = {.flushes = traits->has_reduce || traits->deletes ||
+                                        !merge_is_commutative(map->op)};
     struct buffer bad_key = {0};
     bool ok;
-    while (!(ok = work_through(lane, &agenda, error)) && lane_recover(lane, &bad_key, error)) {
+    while (!(ok = work_through(executor, &list, error)) &&
+           executor_recover(executor, &bad_key, error)) {
         if (bad_key.len > 0) {
-            cut_out(&agenda, buffer_slice(&bad_key));
+            cut_out(&list, buffer_slice(&bad_key));
             bad_key.len = 0;
         }
-        agenda.done = 0;
-        /* One death makes more likely; settling often keeps each of them cheap. */
-        agenda.flushes |= !traits->has_finish;
+        list.done = 0;
+        /* A worker that died once may well die again. With a flush after each task, less is redone.
+         */
+        list.flushes |= !traits->has_finish;
     }
     if (ok) {
-        lane_settle(lane);
+        executor_accept_output(executor);
     }
     if (!traits->has_reduce || map->stage == STAGE_MAP) {
-        lane_dismiss(lane);
+        executor_stop_worker(executor);
     }
-    cursor_free(agenda.cursor);
+    cursor_free(list.cursor);
     buffer_fini(&bad_key);
-    drop_pieces(&agenda, agenda.count);
-    free(agenda.pieces);
+    drop_tasks(&list, list.count);
+    free(list.tasks);
     return ok;
 }
 
@@ -180,6 +191,6 @@ bool map_phase_run(struct map *map, struct error *error)
     /* Input that cannot fit would push out all else, for a gain that is small beside its size. */
     map->caches_input = stored_bytes < map->job->server->config.chunk_cache_mb * MIB;
     job_add(map->job, STAT_SPLITS, (int64_t)map->shuffle.cuts.count + 1);
-    return shuffle_run_phase(&map->shuffle, run_lane, map,
+    return shuffle_run_phase(&map->shuffle, run_executor, map,
                              map->program->traits.has_reduce ? 0.6 : 0.8, error);
 }

@@ -17,9 +17,9 @@ static void encode_key(struct buffer *out, struct slice key, uint32_t rank, uint
 {
     out->len = 0;
     for (size_t len = key.len; len > 0; len = key.len) {
-        struct slice piece = slice_cut(&key, '\0');
-        buffer_append(out, piece);
-        buffer_append(out, slice_of("\0\xFF", piece.len < len ? 2 : 0));
+        struct slice part = slice_cut(&key, '\0');
+        buffer_append(out, part);
+        buffer_append(out, slice_of("\0\xFF", part.len < len ? 2 : 0));
     }
     buffer_append(out, slice_of("\0\0", 2));
     buffer_append_u32(out, __builtin_bswap32(rank));
@@ -111,7 +111,7 @@ struct reading {
 /* Within a run a key's delete comes first. That holds for each rank, so each gets its own run. */
 struct reader {
     const struct reading *reading;
-    size_t member;
+    size_t thread;
     size_t part;
     struct run_builder *builders;
     size_t rank_count;
@@ -128,7 +128,7 @@ static struct run_builder *builder_for(struct reader *reader, uint32_t rank)
     }
     struct run_builder *builder = &reader->builders[rank];
     if (builder->run == NULL) {
-        run_builder_init(builder, reader->reading->runs, reader->member,
+        run_builder_init(builder, reader->reading->runs, reader->thread,
                          (uint64_t)rank << 32 | reader->part);
     }
     return builder;
@@ -184,9 +184,9 @@ static bool read_part(struct reader *reader, struct chunk_builder *records, stru
     return ok;
 }
 
-static bool read_parts(void *context, size_t member, struct error *error)
+static bool read_parts(void *context, size_t thread, struct error *error)
 {
-    struct reader reader = {.reading = context, .member = member};
+    struct reader reader = {.reading = context, .thread = thread};
     struct shuffle *shuffle = &reader.reading->map->shuffle;
     struct chunk_builder records;
     chunk_builder_init(&records);

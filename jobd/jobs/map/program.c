@@ -109,7 +109,7 @@ static struct worker *start_helper(const struct server *server, const char *role
                         error);
 }
 
-static void blame_compiler(const struct worker *worker, struct slice log, struct error *error)
+static void diagnose_compiler(const struct worker *worker, struct slice log, struct error *error)
 {
     const char *cause = worker->cause.message;
     if (worker->fate == WORKER_FAILED) {
@@ -163,7 +163,7 @@ static struct program *compile(const struct server *server, struct slice code,
         struct buffer log = {0};
         struct worker *worker = start_helper(server, "compile", stop, &log, error);
         if (worker != NULL && (program = program_of(worker, code)) == NULL) {
-            blame_compiler(worker, buffer_slice(&log), error);
+            diagnose_compiler(worker, buffer_slice(&log), error);
         }
         again = worker != NULL && worker->fate == WORKER_KILLED;
         worker_free(worker);
@@ -179,8 +179,8 @@ struct program *program_compile(struct server *server, struct slice code, const 
     if (program != NULL) {
         return program;
     }
-    struct gate *gate = &server->compilers;
-    if (!gate_enter(gate, stop)) {
+    struct semaphore *semaphore = &server->compilers;
+    if (!semaphore_acquire(semaphore, stop)) {
         error_set(error, ERROR_GENERAL, "the compiler was stopped");
         return NULL;
     }
@@ -188,7 +188,7 @@ struct program *program_compile(struct server *server, struct slice code, const 
     if (program == NULL && (program = compile(server, code, stop, error)) != NULL) {
         remember(server->programs, program);
     }
-    gate_leave(gate);
+    semaphore_release(semaphore);
     return program;
 }
 

@@ -1,5 +1,5 @@
 /*
- * Lanes take key ranges of the merged map output and stream them through yak_reduce.
+ * Executors take key ranges of the merged map output and stream them through yak_reduce.
  *
  * A reducer may emit any key, including one that the map deleted in another range. So the map's
  * deletes bypass the workers, into runs that rank before all that the reducers emit: a part's
@@ -13,67 +13,69 @@ enum {
     PARTS_PER_WORKER = 8
 };
 
-static bool send_changes(struct lane *lane, struct error *error)
+static bool send_changes(struct executor *executor, struct error *error)
 {
-    lane->input =
-        (struct loan){.chunk = chunk_builder_view(&lane->builder), .end = lane->builder.count};
-    bool ok = lane_order_input(lane, ORDER_REDUCE, error);
-    chunk_builder_clear(&lane->builder);
+    executor->input = (struct loan){.chunk = chunk_builder_view(&executor->builder),
+                                    .end = executor->builder.count};
+    bool ok = executor_order_input(executor, ORDER_REDUCE, error);
+    chunk_builder_clear(&executor->builder);
     return ok;
 }
 
-static bool stream_part(struct lane *lane, size_t part, const struct range *range,
+static bool stream_part(struct executor *executor, size_t part, const struct range *range,
                         struct error *error)
 {
-    const struct run_set *input = &lane->map->mapped;
+    const struct run_set *input = &executor->map->mapped;
     struct merger *merger = merger_new(input->spill, input->runs, input->count, range);
     struct run_builder deletes = {0};
-    lane->part = part + 1;
-    chunk_builder_clear(&lane->builder);
+    executor->part = part + 1;
+    chunk_builder_clear(&executor->builder);
     bool ok = true;
     bool starts_key = true;
     struct change change;
     for (bool last; ok && merger_next(merger, &change, &last);) {
         if (change.kind == CHANGE_DELETE) {
             if (deletes.run == NULL) {
-                run_builder_init(&deletes, lane->target, lane->index, part);
+                run_builder_init(&deletes, executor->target, executor->index, part);
             }
-            change.value = slice_of_text(lane->map->stage == STAGE_REDUCE ? PARTIAL_BY_MAP : "");
+            change.value =
+                slice_of_text(executor->map->stage == STAGE_REDUCE ? PARTIAL_BY_MAP : "");
             ok = run_builder_add(&deletes, change, error);
             continue;
         }
         change.key.len = starts_key ? change.key.len : 0;
         starts_key = last;
-        change_append(&lane->builder, change);
-        if (chunk_builder_size(&lane->builder) >= LANE_CHUNK_BYTES) {
-            ok = send_changes(lane, error);
+        change_append(&executor->builder, change);
+        if (chunk_builder_size(&executor->builder) >= EXECUTOR_CHUNK_BYTES) {
+            ok = send_changes(executor, error);
         }
     }
-    ok = ok && merger_check(merger, error) && send_changes(lane, error) &&
-         lane_order(lane, ORDER_FLUSH, error) && run_builder_finish(&deletes, error);
+    ok = ok && merger_check(merger, error) && send_changes(executor, error) &&
+         executor_order(executor, ORDER_FLUSH, error) && run_builder_finish(&deletes, error);
     run_builder_fini(&deletes);
     merger_free(merger);
     return ok;
 }
 
-static bool run_lane(void *context, size_t member, struct error *error)
+static bool run_executor(void *context, size_t thread, struct error *error)
 {
     struct map *map = context;
-    struct lane *lane = &map->lanes[member];
-    lane->target = &map->reduced;
+    struct executor *executor = &map->executors[thread];
+    executor->target = &map->reduced;
     bool ok = true;
     for (size_t part; ok && shuffle_take_part(&map->shuffle, &part);) {
         struct range range;
         range_init_part(&range, NULL, &map->shuffle.cuts, part);
-        while (!(ok = stream_part(lane, part, &range, error)) && lane_recover(lane, NULL, error)) {
+        while (!(ok = stream_part(executor, part, &range, error)) &&
+               executor_recover(executor, NULL, error)) {
         }
         range_fini(&range);
         if (ok) {
-            lane_settle(lane);
+            executor_accept_output(executor);
             shuffle_count_part(&map->shuffle);
         }
     }
-    lane_dismiss(lane);
+    executor_stop_worker(executor);
     return ok;
 }
 
@@ -83,7 +85,7 @@ bool reduce_phase_run(struct map *map, struct error *error)
         return false;
     }
     run_set_cut(&map->mapped, map->workers * PARTS_PER_WORKER, &map->shuffle.cuts);
-    bool ok = shuffle_run_phase(&map->shuffle, run_lane, map, 0.85, error);
+    bool ok = shuffle_run_phase(&map->shuffle, run_executor, map, 0.85, error);
     run_set_fini(&map->mapped);
     return ok;
 }

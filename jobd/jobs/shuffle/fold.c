@@ -99,7 +99,7 @@ static bool write_part(struct writer *writer, size_t part, struct error *error)
     return report(writer, error);
 }
 
-static bool write_parts(void *context, size_t member, struct error *error)
+static bool write_parts(void *context, size_t thread, struct error *error)
 {
     const struct fold *fold = context;
     struct shuffle *shuffle = fold->shuffle;

@@ -24,7 +24,7 @@ void shuffle_init(struct shuffle *shuffle, struct job *job, size_t threads, size
 
 void shuffle_fini(struct shuffle *shuffle)
 {
-    crew_free(shuffle->crew);
+    thread_group_free(shuffle->group);
     spill_free(shuffle->spill);
     slice_list_fini(&shuffle->cuts);
     *shuffle = (struct shuffle){0};
@@ -35,31 +35,31 @@ static void note_spilled(const struct shuffle *shuffle)
     shuffle->job->statistics[STAT_SPILLED_BYTES] = (int64_t)spill_bytes_written(shuffle->spill);
 }
 
-static bool run_on_crew(struct shuffle *shuffle, crew_task *task, void *context,
-                        struct error *error)
+static bool run_on_threads(struct shuffle *shuffle, thread_group_task *task, void *context,
+                           struct error *error)
 {
-    if (shuffle->crew == NULL) {
-        shuffle->crew = crew_new(shuffle->threads, &shuffle->job->stop, error);
+    if (shuffle->group == NULL) {
+        shuffle->group = thread_group_new(shuffle->threads, &shuffle->job->stop, error);
     }
-    bool ok = shuffle->crew != NULL && crew_run(shuffle->crew, task, context, error);
+    bool ok = shuffle->group != NULL && thread_group_run(shuffle->group, task, context, error);
     note_spilled(shuffle);
     return ok;
 }
 
-bool shuffle_run_phase(struct shuffle *shuffle, crew_task *task, void *context, double progress_to,
-                       struct error *error)
+bool shuffle_run_phase(struct shuffle *shuffle, thread_group_task *task, void *context,
+                       double progress_to, struct error *error)
 {
     shuffle->parts_done = 0;
     shuffle->progress_from = shuffle->progress_to;
     shuffle->progress_to = progress_to;
-    bool ok = run_on_crew(shuffle, task, context, error);
+    bool ok = run_on_threads(shuffle, task, context, error);
     slice_list_fini(&shuffle->cuts);
     return ok;
 }
 
 bool shuffle_take_part(struct shuffle *shuffle, size_t *part)
 {
-    return crew_take(shuffle->crew, shuffle->cuts.count + 1, part);
+    return thread_group_take(shuffle->group, shuffle->cuts.count + 1, part);
 }
 
 void shuffle_count_part(struct shuffle *shuffle)
@@ -83,15 +83,16 @@ struct pass {
     size_t group_size;
 };
 
-static bool fuse_groups(void *context, size_t member, struct error *error)
+static bool merge_groups(void *context, size_t thread, struct error *error)
 {
     const struct pass *pass = context;
     size_t count = pass->runs->count;
-    for (size_t group; crew_take(pass->shuffle->crew, howmany(count, pass->group_size), &group);) {
+    for (size_t group;
+         thread_group_take(pass->shuffle->group, howmany(count, pass->group_size), &group);) {
         size_t first = group * pass->group_size;
         size_t size = MIN(pass->group_size, count - first);
         if (size > 1 &&
-            !run_set_fuse(pass->runs, first, size, member, &pass->shuffle->job->stop, error)) {
+            !run_set_merge(pass->runs, first, size, thread, &pass->shuffle->job->stop, error)) {
             return false;
         }
     }
@@ -115,7 +116,7 @@ bool shuffle_seal(struct shuffle *shuffle, struct run_set *runs, struct error *e
     for (size_t fan_in; ok && runs->count > (fan_in = fan_in_of(shuffle, runs));) {
         size_t share = MAX(howmany(runs->count, shuffle->threads), 2);
         struct pass pass = {shuffle, runs, MIN(share, fan_in)};
-        ok = run_on_crew(shuffle, fuse_groups, &pass, error);
+        ok = run_on_threads(shuffle, merge_groups, &pass, error);
         run_set_seal(runs);
     }
     return ok;

@@ -1,6 +1,6 @@
 /*
- * What map and load jobs share: a crew that works in phases, sorted runs within the job's memory
- * budget, and the last phase, which turns runs into staged output.
+ * What map and load jobs share: a group of threads that works in phases, sorted runs within the
+ * job's memory budget, and the last phase, which turns runs into staged output.
  */
 #pragma once
 
@@ -15,7 +15,7 @@ struct shuffle {
     /* The memory that each thread, or its worker, has for sorting and merging. */
     size_t thread_budget;
     struct spill *spill;
-    struct crew *crew;
+    struct thread_group *group;
 
     /* The current phase: the keys that cut it into parts, and its share of the progress. */
     struct slice_list cuts;
@@ -30,13 +30,13 @@ void shuffle_init(struct shuffle *shuffle, struct job *job, size_t threads, size
 void shuffle_fini(struct shuffle *shuffle);
 
 /* Runs a task on every thread, over the parts that shuffle->cuts makes, and clears the cuts. */
-bool shuffle_run_phase(struct shuffle *shuffle, crew_task *task, void *context, double progress_to,
-                       struct error *error);
+bool shuffle_run_phase(struct shuffle *shuffle, thread_group_task *task, void *context,
+                       double progress_to, struct error *error);
 bool shuffle_take_part(struct shuffle *shuffle, size_t *part);
 void shuffle_count_part(struct shuffle *shuffle);
 /* Takes a block for a run, as run_append does. */
 bool shuffle_append(struct shuffle *shuffle, struct run *run, struct run_set *runs, size_t thread,
                     char *block, size_t size, struct error *error);
 
-/* Seals a set, and fuses runs until there are few enough to merge within the memory budget. */
+/* Seals a set, and merges runs into longer ones until one last merge fits the memory budget. */
 bool shuffle_seal(struct shuffle *shuffle, struct run_set *runs, struct error *error);

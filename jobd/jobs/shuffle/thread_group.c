@@ -13,21 +13,21 @@ enum {
     NICENESS = 10
 };
 
-struct member {
-    struct crew *crew;
-    pthread_t thread;
+struct thread {
+    struct thread_group *group;
+    pthread_t id;
 };
 
-struct crew {
+struct thread_group {
     atomic_bool *stop;
-    struct member *members;
+    struct thread *threads;
     size_t size;
     _Atomic size_t next_number;
 
     pthread_mutex_t lock;
     pthread_cond_t changed;
-    /* NULL tells the members to leave. */
-    crew_task *task;
+    /* NULL tells the threads to leave. */
+    thread_group_task *task;
     void *context;
     size_t round;
     size_t busy;
@@ -55,97 +55,98 @@ static void lower_priority(void)
 
 static void *work(void *argument)
 {
-    struct member *member = argument;
-    struct crew *crew = member->crew;
-    pthread_setname_np(pthread_self(), "crew");
+    struct thread *thread = argument;
+    struct thread_group *group = thread->group;
+    pthread_setname_np(pthread_self(), "task");
     lower_priority();
-    pthread_mutex_lock(&crew->lock);
+    pthread_mutex_lock(&group->lock);
     for (size_t round = 1;; round++) {
-        while (crew->round < round) {
-            pthread_cond_wait(&crew->changed, &crew->lock);
+        while (group->round < round) {
+            pthread_cond_wait(&group->changed, &group->lock);
         }
-        if (crew->task == NULL) {
+        if (group->task == NULL) {
             break;
         }
-        pthread_mutex_unlock(&crew->lock);
+        pthread_mutex_unlock(&group->lock);
         struct error error;
-        bool ok = crew->task(crew->context, (size_t)(member - crew->members), &error);
-        pthread_mutex_lock(&crew->lock);
-        if (!ok && !crew->failed) {
-            crew->failed = true;
-            crew->error = error;
-            *crew->stop = true;
+        bool ok = group->task(group->context, (size_t)(thread - group->threads), &error);
+        pthread_mutex_lock(&group->lock);
+        if (!ok && !group->failed) {
+            group->failed = true;
+            group->error = error;
+            *group->stop = true;
         }
-        if (--crew->busy == 0) {
-            pthread_cond_broadcast(&crew->changed);
+        if (--group->busy == 0) {
+            pthread_cond_broadcast(&group->changed);
         }
     }
-    pthread_mutex_unlock(&crew->lock);
+    pthread_mutex_unlock(&group->lock);
     return NULL;
 }
 
-struct crew *crew_new(size_t size, atomic_bool *stop, struct error *error)
+struct thread_group *thread_group_new(size_t size, atomic_bool *stop, struct error *error)
 {
-    struct crew *crew = memory_new(1, sizeof *crew);
-    crew->stop = stop;
-    crew->members = memory_new(size, sizeof *crew->members);
-    pthread_mutex_init(&crew->lock, NULL);
-    pthread_cond_init(&crew->changed, NULL);
-    for (; crew->size < size; crew->size++) {
-        struct member *member = &crew->members[crew->size];
-        member->crew = crew;
-        errno = pthread_create(&member->thread, NULL, work, member);
+    struct thread_group *group = memory_new(1, sizeof *group);
+    group->stop = stop;
+    group->threads = memory_new(size, sizeof *group->threads);
+    pthread_mutex_init(&group->lock, NULL);
+    pthread_cond_init(&group->changed, NULL);
+    for (; group->size < size; group->size++) {
+        struct thread *thread = &group->threads[group->size];
+        thread->group = group;
+        errno = pthread_create(&thread->id, NULL, work, thread);
         if (errno != 0) {
             error_set_errno(error, ERROR_GENERAL, "cannot start %zu threads", size);
-            crew_free(crew);
+            thread_group_free(group);
             return NULL;
         }
     }
-    return crew;
+    return group;
 }
 
 /* Returns with the lock held. */
-static void start_round(struct crew *crew, crew_task *task, void *context)
+static void start_round(struct thread_group *group, thread_group_task *task, void *context)
 {
-    pthread_mutex_lock(&crew->lock);
-    crew->task = task;
-    crew->context = context;
-    crew->next_number = 0;
-    crew->busy = crew->size;
-    crew->round++;
-    pthread_cond_broadcast(&crew->changed);
+    pthread_mutex_lock(&group->lock);
+    group->task = task;
+    group->context = context;
+    group->next_number = 0;
+    group->busy = group->size;
+    group->round++;
+    pthread_cond_broadcast(&group->changed);
 }
 
-void crew_free(struct crew *crew)
+void thread_group_free(struct thread_group *group)
 {
-    if (crew == NULL) {
+    if (group == NULL) {
         return;
     }
-    start_round(crew, NULL, NULL);
-    pthread_mutex_unlock(&crew->lock);
-    for (size_t i = 0; i < crew->size; i++) {
-        pthread_join(crew->members[i].thread, NULL);
+    start_round(group, NULL, NULL);
+    pthread_mutex_unlock(&group->lock);
+    for (size_t i = 0; i < group->size; i++) {
+        pthread_join(group->threads[i].id, NULL);
     }
-    free(crew->members);
-    free(crew);
+    free(group->threads);
+    free(group);
 }
 
-bool crew_run(struct crew *crew, crew_task *task, void *context, struct error *error)
+bool thread_group_run(struct thread_group *group, thread_group_task *task, void *context,
+                      struct error *error)
 {
-    start_round(crew, task, context);
-    while (crew->busy > 0) {
-        pthread_cond_wait(&crew->changed, &crew->lock);
+    start_round(group, task, context);
+    while (group->busy > 0) {
+        pthread_cond_wait(&group->changed, &group->lock);
     }
-    pthread_mutex_unlock(&crew->lock);
-    if (crew->failed) {
-        *error = crew->error;
+    pthread_mutex_unlock(&group->lock);
+    if (group->failed) {
+        *error = group->error;
         return false;
     }
-    return !*crew->stop || fail(error, "the job was stopped");
+    return !*group->stop || fail(error, "the job was stopped");
 }
 
-bool crew_take(struct crew *crew, size_t count, size_t *number)
+bool thread_group_take(struct thread_group *group, size_t count, size_t *number)
 {
-    *number = crew->next_number++;
-    return *number < count && !*crew->stop;
+    *number = group->next_number++;
+    return *number < count && !*group->stop;
 }

@@ -9,16 +9,17 @@
 
 #include "api/base/error.h"
 
-struct crew;
+struct thread_group;
 
-typedef bool crew_task(void *context, size_t member, struct error *error);
+typedef bool thread_group_task(void *context, size_t thread, struct error *error);
 
-/* The first member to fail sets `stop`, which the others should heed. */
-struct crew *crew_new(size_t size, atomic_bool *stop, struct error *error);
+/* The first thread to fail sets `stop`, which the others should heed. */
+struct thread_group *thread_group_new(size_t size, atomic_bool *stop, struct error *error);
 /* NULL is allowed. */
-void crew_free(struct crew *crew);
+void thread_group_free(struct thread_group *group);
 
-/* Runs the task on every member and waits for them all. Gives the first error. */
-bool crew_run(struct crew *crew, crew_task *task, void *context, struct error *error);
+/* Runs the task on every thread and waits for them all. Gives the first error. */
+bool thread_group_run(struct thread_group *group, thread_group_task *task, void *context,
+                      struct error *error);
 /* Within a task: hands out the numbers from 0 to count - 1, each once, until someone fails. */
-bool crew_take(struct crew *crew, size_t count, size_t *number);
+bool thread_group_take(struct thread_group *group, size_t count, size_t *number);

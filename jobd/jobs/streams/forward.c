@@ -21,7 +21,7 @@ enum {
 };
 
 struct forward {
-    struct feed feed;
+    struct stream stream;
     char *endpoint;
     /* A context of its own, because ending it is the only way to learn that all was sent. */
     void *context;
@@ -45,13 +45,13 @@ static bool prepare(struct job *job, const struct request *request, const struct
     }
     struct forward *forward = job->work = memory_new(1, sizeof *forward);
     forward->endpoint = memory_copy(endpoint);
-    return feed_init(&forward->feed, job, request, range, error);
+    return stream_init(&forward->stream, job, request, range, error);
 }
 
 static void destroy(void *work)
 {
     struct forward *forward = work;
-    feed_fini(&forward->feed);
+    stream_fini(&forward->stream);
     free(forward->endpoint);
     free(forward);
 }
@@ -87,7 +87,7 @@ static bool connect_socket(struct forward *forward, struct error *error)
            fail(error, "cannot connect to %s: %s", forward->endpoint, zmq_strerror(errno));
 }
 
-static void end_transit(void *context, size_t size)
+static void note_written(void *context, size_t size)
 {
     struct forward *forward = context;
     forward->queued_bytes -= size;
@@ -115,7 +115,7 @@ static bool send_message(struct forward *forward, uint8_t flag, struct message *
     } while (!sent && !*stop && clock_now_ms() < deadline_ms);
     if (sent) {
         forward->queued_bytes += body->size;
-        transit_watch(body, end_transit, forward, body->size);
+        in_flight_watch(body, note_written, forward, body->size);
         message_send_rest(body, forward->socket);
     }
     message_fini(body);
@@ -126,23 +126,23 @@ static bool send_all(struct job *job, struct error *error)
 {
     struct forward *forward = job->work;
     for (bool more = true; more;) {
-        struct parcel *parcel;
-        if (!feed_read(&forward->feed, &parcel, error)) {
+        struct stream_chunk *chunk;
+        if (!stream_read(&forward->stream, &chunk, error)) {
             return false;
         }
-        more = parcel != NULL;
+        more = chunk != NULL;
         struct message body = {0};
         message_add_u64(&body, job->record.apid);
         if (more) {
-            message_add_u64(&body, parcel->number);
-            parcel_add_to(parcel, forward->feed.columns, &body);
+            message_add_u64(&body, chunk->number);
+            stream_chunk_add_to(chunk, forward->stream.columns, &body);
         }
-        bool sent = send_message(forward, more ? parcel->flag : YAKJOB_CHUNK_END, &body,
+        bool sent = send_message(forward, more ? chunk->flag : YAKJOB_CHUNK_END, &body,
                                  clock_now_ms() + job->lease_ms, &job->stop);
         if (sent && more) {
-            feed_count(&forward->feed, parcel);
+            stream_count_delivery(&forward->stream, chunk);
         }
-        parcel_free(parcel);
+        stream_chunk_free(chunk);
         if (!sent) {
             job_expire(job);
             return fail(error, "the receiver did not take the data");
@@ -172,7 +172,7 @@ static void run(struct job *job, struct reply *reply)
     struct error error;
     bool connected = lifecycle_take_turn(job, &error) && connect_socket(forward, &error);
     bool ok = connected && send_all(job, &error);
-    feed_fini(&forward->feed);
+    stream_fini(&forward->stream);
     if (ok) {
         if (!disconnect(forward, (int)MIN(job->lease_ms, MAX_FLUSH_MS))) {
             job_expire(job);

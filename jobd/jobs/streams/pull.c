@@ -22,12 +22,12 @@ enum {
 };
 
 struct slot {
-    struct parcel *parcel;
+    struct stream_chunk *chunk;
     bool served;
 };
 
 struct pull {
-    struct feed feed;
+    struct stream stream;
     struct slot slots[SLOTS];
     uint64_t first_unserved;
     uint64_t last_asked;
@@ -39,31 +39,31 @@ static bool prepare(struct job *job, const struct request *request, const struct
                     struct error *error)
 {
     struct pull *pull = job->work = memory_new(1, sizeof *pull);
-    return feed_init(&pull->feed, job, request, range, error);
+    return stream_init(&pull->stream, job, request, range, error);
 }
 
 static void destroy(void *work)
 {
     struct pull *pull = work;
-    feed_fini(&pull->feed);
+    stream_fini(&pull->stream);
     for (size_t i = 0; i < SLOTS; i++) {
-        parcel_free(pull->slots[i].parcel);
+        stream_chunk_free(pull->slots[i].chunk);
     }
     free(pull);
 }
 
-/* The functions from here up to poke expect the job's owner_lock to be held. */
+/* The functions from here up to on_timer expect the job's owner_lock to be held. */
 
 /* A job that succeeded lingers with its last chunks, in case the last response was lost. */
 static void end(struct job *job, const struct error *error)
 {
     struct pull *pull = job->work;
     pull->ended = true;
-    feed_fini(&pull->feed);
+    stream_fini(&pull->stream);
     if (error == NULL && !job->stop) {
         for (size_t i = 0; i < SLOTS; i++) {
-            struct parcel *parcel = pull->slots[i].parcel;
-            job->lingering_bytes += parcel != NULL ? parcel_exempt(parcel) : 0;
+            struct stream_chunk *chunk = pull->slots[i].chunk;
+            job->lingering_bytes += chunk != NULL ? stream_chunk_exempt(chunk) : 0;
         }
     }
     lifecycle_end(job, error);
@@ -71,19 +71,19 @@ static void end(struct job *job, const struct error *error)
 
 static bool read_through(struct pull *pull, uint64_t number, struct error *error)
 {
-    struct feed *feed = &pull->feed;
-    while (feed->cursor != NULL && feed->count <= number &&
-           feed->count < pull->first_unserved + AHEAD) {
-        struct parcel *parcel;
-        if (!feed_read(feed, &parcel, error)) {
+    struct stream *stream = &pull->stream;
+    while (stream->cursor != NULL && stream->count <= number &&
+           stream->count < pull->first_unserved + AHEAD) {
+        struct stream_chunk *chunk;
+        if (!stream_read(stream, &chunk, error)) {
             return false;
         }
-        if (parcel != NULL) {
-            struct slot *slot = &pull->slots[parcel->number % SLOTS];
-            parcel_free(slot->parcel);
-            *slot = (struct slot){parcel, false};
-            if (parcel->number != number) {
-                parcel_trim(parcel, PARCEL_LIKELY);
+        if (chunk != NULL) {
+            struct slot *slot = &pull->slots[chunk->number % SLOTS];
+            stream_chunk_free(slot->chunk);
+            *slot = (struct slot){chunk, false};
+            if (chunk->number != number) {
+                stream_chunk_trim(chunk, STREAM_CHUNK_LIKELY);
             }
         }
     }
@@ -94,36 +94,37 @@ static bool read_through(struct pull *pull, uint64_t number, struct error *error
 static struct slot *find_slot(struct pull *pull, uint64_t number)
 {
     struct slot *slot = &pull->slots[number % SLOTS];
-    return slot->parcel != NULL && slot->parcel->number == number ? slot : NULL;
+    return slot->chunk != NULL && slot->chunk->number == number ? slot : NULL;
 }
 
 /* Brings the chunk's records into memory, if it is one that may be asked for. */
 static bool fetch(struct pull *pull, uint64_t number, struct error *error)
 {
     const struct slot *slot = find_slot(pull, number);
-    return slot != NULL ? feed_recall(&pull->feed, slot->parcel, error)
+    return slot != NULL ? stream_reread(&pull->stream, slot->chunk, error)
                         : read_through(pull, number, error);
 }
 
 /* The oldest go first. */
 static void trim(struct pull *pull)
 {
-    uint64_t count = pull->feed.count;
+    uint64_t count = pull->stream.count;
     for (uint64_t number = count - MIN(count, SLOTS); number < count; number++) {
         bool likely = number + RECENT >= pull->first_unserved;
-        parcel_trim(pull->slots[number % SLOTS].parcel, likely ? PARCEL_LIKELY : PARCEL_UNLIKELY);
+        stream_chunk_trim(pull->slots[number % SLOTS].chunk,
+                          likely ? STREAM_CHUNK_LIKELY : STREAM_CHUNK_UNLIKELY);
     }
 }
 
 static void mark_served(struct pull *pull, struct slot *slot)
 {
     if (slot->served) {
-        job_add(pull->feed.job, STAT_CHUNKS_RESENT, 1);
+        job_add(pull->stream.job, STAT_CHUNKS_RESENT, 1);
         return;
     }
     slot->served = true;
-    feed_count(&pull->feed, slot->parcel);
-    while (pull->first_unserved < pull->feed.count &&
+    stream_count_delivery(&pull->stream, slot->chunk);
+    while (pull->first_unserved < pull->stream.count &&
            pull->slots[pull->first_unserved % SLOTS].served) {
         pull->first_unserved++;
     }
@@ -138,25 +139,25 @@ static bool refuse_gone(uint64_t apid, uint64_t number, struct error *error)
 static bool fill_reply(struct job *job, uint64_t number, struct reply *reply, struct error *error)
 {
     struct pull *pull = job->work;
-    if (number >= pull->feed.count) {
+    if (number >= pull->stream.count) {
         reply->status = YAKJOB_CHUNK_END;
-        return pull->feed.cursor == NULL ||
+        return pull->stream.cursor == NULL ||
                fail(error, "chunk %" PRIu64 " is too far ahead; ask for chunk %" PRIu64 " first",
                     number, pull->first_unserved);
     }
     struct slot *slot = find_slot(pull, number);
-    if (slot == NULL || slot->parcel->records == NULL) {
+    if (slot == NULL || slot->chunk->records == NULL) {
         return refuse_gone(job->record.apid, number, error);
     }
-    reply->status = slot->parcel->flag;
-    parcel_add_to(slot->parcel, pull->feed.columns, &reply->body);
+    reply->status = slot->chunk->flag;
+    stream_chunk_add_to(slot->chunk, pull->stream.columns, &reply->body);
     if (!pull->ended) {
         mark_served(pull, slot);
     }
     return true;
 }
 
-static void poke(struct job *job)
+static void on_timer(struct job *job)
 {
     struct pull *pull = job->work;
     pthread_mutex_lock(&job->owner_lock);
@@ -199,15 +200,15 @@ bool pull_serve(struct job *job, uint64_t number, struct reply *reply, struct er
         (!pull->ended || job_check_success(job, error)) && fill_reply(job, number, reply, error);
     job_renew_lease(job);
 
-    bool drained = pull->feed.cursor == NULL && pull->first_unserved == pull->feed.count;
+    bool drained = pull->stream.cursor == NULL && pull->first_unserved == pull->stream.count;
     if (!pull->ended && drained) {
         end(job, NULL);
     }
     if (!pull->ended) {
         trim(pull);
     }
-    if (!pull->ended && ok && pull->feed.cursor != NULL && !pull->reading_ahead &&
-        parcel_budget_has_room(PARCEL_LIKELY)) {
+    if (!pull->ended && ok && pull->stream.cursor != NULL && !pull->reading_ahead &&
+        stream_chunk_budget_has_room(STREAM_CHUNK_LIKELY)) {
         pull->last_asked = number;
         pull->reading_ahead = true;
         pool_submit(job->server->pool, read_ahead, job_retain(job));
@@ -231,6 +232,6 @@ const struct job_kind pull_kind = {
     .type = YAKJOB_JOB_PULL,
     .statistics = STAT_SPAN(STAT_CHUNKS, STAT_CHUNKS_RESENT),
     .prepare = prepare,
-    .poke = poke,
+    .on_timer = on_timer,
     .destroy = destroy,
 };

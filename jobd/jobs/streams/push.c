@@ -32,14 +32,14 @@ struct client {
 
 /* A chunk that was read and has not been acknowledged. */
 struct held {
-    struct parcel *parcel;
+    struct stream_chunk *chunk;
     size_t client;
     bool was_sent;
     int64_t due_ms;
 };
 
 struct push {
-    struct feed feed;
+    struct stream stream;
     int64_t ack_timeout_ms;
     int64_t lease_end_ms;
     int64_t last_sent_ms;
@@ -59,7 +59,7 @@ static bool prepare(struct job *job, const struct request *request, const struct
                     struct error *error)
 {
     struct push *push = job->work = memory_new(1, sizeof *push);
-    bool ok = feed_init(&push->feed, job, request, range, error);
+    bool ok = stream_init(&push->stream, job, request, range, error);
     uint64_t timeout = request->options.ack_timeout_ms;
     push->ack_timeout_ms = timeout != 0 ? (int64_t)timeout : DEFAULT_ACK_TIMEOUT_MS;
     push->lease_end_ms = job->due_ms;
@@ -69,12 +69,12 @@ static bool prepare(struct job *job, const struct request *request, const struct
 static void destroy(void *work)
 {
     struct push *push = work;
-    feed_fini(&push->feed);
+    stream_fini(&push->stream);
     for (size_t i = 0; i < push->client_count; i++) {
         reply_free(push->clients[i].address);
     }
     for (size_t i = 0; i < push->held_count; i++) {
-        parcel_free(push->held[i].parcel);
+        stream_chunk_free(push->held[i].chunk);
     }
     free(push->clients);
     free(push->held);
@@ -116,13 +116,13 @@ void push_credit_ended(const struct job_record *record, struct reply *reply)
     reply_send(last);
 }
 
-/* The static functions below expect the job's owner_lock to be held, apart from poke. */
+/* The static functions below expect the job's owner_lock to be held, apart from on_timer. */
 
 static void end(struct job *job, const struct error *error)
 {
     struct push *push = job->work;
     push->ended = true;
-    feed_fini(&push->feed);
+    stream_fini(&push->stream);
     lifecycle_end(job, error);
     for (size_t i = 0; i < push->client_count; i++) {
         reply_send(last_message_to(push->clients[i].address, &job->record));
@@ -163,7 +163,7 @@ static size_t choose_client(struct push *push, bool resending)
 static bool send_chunk(struct job *job, struct held *held, size_t index, struct error *error)
 {
     struct push *push = job->work;
-    if (!feed_recall(&push->feed, held->parcel, error)) {
+    if (!stream_reread(&push->stream, held->chunk, error)) {
         return false;
     }
     struct client *client = &push->clients[index];
@@ -172,12 +172,12 @@ static bool send_chunk(struct job *job, struct held *held, size_t index, struct 
     client->holds++;
     push->next_client = index + 1;
     job_add(job, STAT_CHUNKS_RESENT, held->was_sent);
-    *held = (struct held){held->parcel, index, true, clock_now_ms() + push->ack_timeout_ms};
-    struct reply *message = message_to(client->address, job->record.apid, held->parcel->flag);
-    message_add_u64(&message->body, held->parcel->number);
-    parcel_add_to(held->parcel, push->feed.columns, &message->body);
+    *held = (struct held){held->chunk, index, true, clock_now_ms() + push->ack_timeout_ms};
+    struct reply *message = message_to(client->address, job->record.apid, held->chunk->flag);
+    message_add_u64(&message->body, held->chunk->number);
+    stream_chunk_add_to(held->chunk, push->stream.columns, &message->body);
     reply_send(message);
-    parcel_trim(held->parcel, PARCEL_UNLIKELY);
+    stream_chunk_trim(held->chunk, STREAM_CHUNK_UNLIKELY);
     return true;
 }
 
@@ -190,23 +190,23 @@ static bool has_one_ready(const struct push *push)
 static bool send_new_chunks(struct job *job, struct error *error)
 {
     struct push *push = job->work;
-    while (push->feed.cursor != NULL && push->held_count < MAX_HELD &&
+    while (push->stream.cursor != NULL && push->held_count < MAX_HELD &&
            push->held_bytes < MAX_HELD_BYTES && !has_one_ready(push)) {
-        struct parcel *parcel;
-        if (!feed_read(&push->feed, &parcel, error)) {
+        struct stream_chunk *chunk;
+        if (!stream_read(&push->stream, &chunk, error)) {
             return false;
         }
-        if (parcel == NULL) {
+        if (chunk == NULL) {
             break;
         }
         push->held = memory_reserve(push->held, &push->held_capacity, push->held_count + 1,
                                     sizeof *push->held);
         struct held *held = &push->held[push->held_count++];
-        *held = (struct held){.parcel = parcel, .client = NOBODY};
-        push->held_bytes += parcel->size;
+        *held = (struct held){.chunk = chunk, .client = NOBODY};
+        push->held_bytes += chunk->size;
         size_t client = choose_client(push, false);
         if (client == NOBODY) {
-            parcel_trim(parcel, PARCEL_LIKELY);
+            stream_chunk_trim(chunk, STREAM_CHUNK_LIKELY);
         } else if (!send_chunk(job, held, client, error)) {
             return false;
         }
@@ -257,7 +257,7 @@ static void advance(struct job *job)
     struct error error;
     if (!send_waiting_chunks(job, &error) || !send_new_chunks(job, &error)) {
         end(job, &error);
-    } else if (push->feed.cursor == NULL && push->held_count == 0) {
+    } else if (push->stream.cursor == NULL && push->held_count == 0) {
         end(job, NULL);
     }
 }
@@ -278,7 +278,7 @@ static void schedule(struct job *job)
     job->due_ms = due;
 }
 
-static void poke(struct job *job)
+static void on_timer(struct job *job)
 {
     pthread_mutex_lock(&job->owner_lock);
     advance(job);
@@ -290,7 +290,7 @@ static struct client *find_client(struct push *push, const struct reply *reply, 
 {
     for (size_t i = 0; i < push->client_count; i++) {
         const struct route *route = &push->clients[i].address->route;
-        if (route->door == reply->route.door &&
+        if (route->listener == reply->route.listener &&
             slice_equal(buffer_slice(&route->envelope), buffer_slice(&reply->route.envelope))) {
             return &push->clients[i];
         }
@@ -317,7 +317,7 @@ static struct client *find_client(struct push *push, const struct reply *reply, 
 static void acknowledge(struct push *push, uint64_t number)
 {
     size_t at = 0;
-    while (at < push->held_count && push->held[at].parcel->number != number) {
+    while (at < push->held_count && push->held[at].chunk->number != number) {
         at++;
     }
     if (at == push->held_count) {
@@ -327,9 +327,9 @@ static void acknowledge(struct push *push, uint64_t number)
     if (held->client != NOBODY) {
         push->clients[held->client].holds--;
     }
-    feed_count(&push->feed, held->parcel);
-    push->held_bytes -= held->parcel->size;
-    parcel_free(held->parcel);
+    stream_count_delivery(&push->stream, held->chunk);
+    push->held_bytes -= held->chunk->size;
+    stream_chunk_free(held->chunk);
     memmove(held, held + 1, (--push->held_count - at) * sizeof *held);
 }
 
@@ -338,7 +338,7 @@ static bool take_credit(struct push *push, const struct request *request, const 
 {
     for (size_t i = 0; i < request->item_count; i++) {
         uint64_t number = load_u64(request->items[i].data);
-        if (number >= push->feed.count - has_one_ready(push)) {
+        if (number >= push->stream.count - has_one_ready(push)) {
             return fail(error, "chunk %" PRIu64 " has not been sent", number);
         }
     }
@@ -370,7 +370,7 @@ void push_credit(struct job *job, const struct request *request, struct reply *r
         reply_send(reply);
         push->lease_end_ms = clock_now_ms() + job->lease_ms;
         advance(job);
-        /* The client is not to blame for the time that reading took. */
+        /* The lease measures the client's silence, so the time that reading took is left out. */
         push->lease_end_ms = clock_now_ms() + job->lease_ms;
         schedule(job);
     }
@@ -381,6 +381,6 @@ const struct job_kind push_kind = {
     .type = YAKJOB_JOB_PUSH,
     .statistics = STAT_SPAN(STAT_CHUNKS, STAT_CHUNKS_RESENT),
     .prepare = prepare,
-    .poke = poke,
+    .on_timer = on_timer,
     .destroy = destroy,
 };

@@ -11,16 +11,16 @@ enum {
     CHUNKS_BEFORE_MILESTONES = 2
 };
 
-static struct cursor *open_cursor(const struct feed *feed, const struct range *range,
+static struct cursor *open_cursor(const struct stream *stream, const struct range *range,
                                   uint64_t limit)
 {
-    struct selection selection = {.key_filter = buffer_slice(&feed->key_filter),
-                                  .value_filter = buffer_slice(&feed->value_filter),
+    struct selection selection = {.key_filter = buffer_slice(&stream->key_filter),
+                                  .value_filter = buffer_slice(&stream->value_filter),
                                   .limit = limit,
-                                  .reverse = feed->reverse,
-                                  .keys_only = feed->keys_only,
-                                  .stop = &feed->job->stop};
-    return cursor_new(snapshot_table(feed->snapshot), feed->snapshot, range, &selection);
+                                  .reverse = stream->reverse,
+                                  .keys_only = stream->keys_only,
+                                  .stop = &stream->job->stop};
+    return cursor_new(snapshot_table(stream->snapshot), stream->snapshot, range, &selection);
 }
 
 static struct snapshot *share_snapshot(struct job *job, uint32_t id, uint64_t owner_apid,
@@ -41,11 +41,11 @@ static struct snapshot *share_snapshot(struct job *job, uint32_t id, uint64_t ow
     return snapshot;
 }
 
-bool feed_init(struct feed *feed, struct job *job, const struct request *request,
-               const struct range *range, struct error *error)
+bool stream_init(struct stream *stream, struct job *job, const struct request *request,
+                 const struct range *range, struct error *error)
 {
     const struct options *options = &request->options;
-    *feed = (struct feed){
+    *stream = (struct stream){
         .job = job,
         .keys_only = options->keys_only,
         .reverse = options->reverse,
@@ -54,104 +54,104 @@ bool feed_init(struct feed *feed, struct job *job, const struct request *request
         .columns = options->format == LAYOUT_COLUMNS,
     };
     job_set_lease(job, options->lease_ms);
-    range_init_copy(&feed->range, range);
-    buffer_set(&feed->key_filter, options->key_filter);
-    buffer_set(&feed->value_filter, options->value_filter);
-    feed->snapshot = options->snapshot != 0
-                         ? share_snapshot(job, request->table, options->snapshot, error)
-                         : job_snapshot(job, request->table, error);
-    if (feed->snapshot == NULL) {
+    range_init_copy(&stream->range, range);
+    buffer_set(&stream->key_filter, options->key_filter);
+    buffer_set(&stream->value_filter, options->value_filter);
+    stream->snapshot = options->snapshot != 0
+                           ? share_snapshot(job, request->table, options->snapshot, error)
+                           : job_snapshot(job, request->table, error);
+    if (stream->snapshot == NULL) {
         return false;
     }
-    feed->cursor = open_cursor(feed, range, request->limit);
+    stream->cursor = open_cursor(stream, range, request->limit);
     return true;
 }
 
-void feed_fini(struct feed *feed)
+void stream_fini(struct stream *stream)
 {
-    cursor_free(feed->cursor);
-    feed->cursor = NULL;
-    range_fini(&feed->range);
-    buffer_fini(&feed->key_filter);
-    buffer_fini(&feed->value_filter);
-    slice_list_fini(&feed->milestones);
+    cursor_free(stream->cursor);
+    stream->cursor = NULL;
+    range_fini(&stream->range);
+    buffer_fini(&stream->key_filter);
+    buffer_fini(&stream->value_filter);
+    slice_list_fini(&stream->milestones);
 }
 
-/* Short feeds are over before anyone could ask, and are spared the work of measuring. */
-static double measure_progress(struct feed *feed, struct slice last_key)
+/* Finding the milestones reads the table, so a stream of a chunk or two does without them. */
+static double measure_progress(struct stream *stream, struct slice last_key)
 {
-    if (feed->count == CHUNKS_BEFORE_MILESTONES) {
+    if (stream->count == CHUNKS_BEFORE_MILESTONES) {
         struct error ignored;
-        splits_find(feed->snapshot, &feed->range, (struct split_goal){.parts = MILESTONES},
-                    &feed->milestones, &ignored);
+        splits_find(stream->snapshot, &stream->range, (struct split_goal){.parts = MILESTONES},
+                    &stream->milestones, &ignored);
     }
     size_t passed = 0;
-    for (size_t i = 0; i < feed->milestones.count; i++) {
-        passed += (slice_compare(feed->milestones.items[i], last_key) <= 0) != feed->reverse;
+    for (size_t i = 0; i < stream->milestones.count; i++) {
+        passed += (slice_compare(stream->milestones.items[i], last_key) <= 0) != stream->reverse;
     }
-    double by_key = (double)passed / (double)(feed->milestones.count + 1);
-    return MIN(MAX(by_key, (double)feed->records / (double)feed->limit), 0.99);
+    double by_key = (double)passed / (double)(stream->milestones.count + 1);
+    return MIN(MAX(by_key, (double)stream->records / (double)stream->limit), 0.99);
 }
 
 /* Each column starts as large as the last chunk's, which saves growing it step by step. */
-static void start_records(const struct feed *feed, struct chunk_builder *records)
+static void start_records(const struct stream *stream, struct chunk_builder *records)
 {
     chunk_builder_init(records);
     for (int i = 0; i < CHUNK_COLUMNS; i++) {
-        buffer_extend(&records->columns[i], feed->size_hints[i] + feed->size_hints[i] / 8);
+        buffer_extend(&records->columns[i], stream->size_hints[i] + stream->size_hints[i] / 8);
     }
     chunk_builder_clear(records);
 }
 
-bool feed_read(struct feed *feed, struct parcel **result, struct error *error)
+bool stream_read(struct stream *stream, struct stream_chunk **result, struct error *error)
 {
     *result = NULL;
-    if (feed->cursor == NULL) {
+    if (stream->cursor == NULL) {
         return true;
     }
     struct chunk_builder records;
-    start_records(feed, &records);
-    bool ok = cursor_fill(feed->cursor, &records, feed->chunk_size, MAX_CHUNK_BYTES, error);
-    if (ok && cursor_done(feed->cursor)) {
-        cursor_free(feed->cursor);
-        feed->cursor = NULL;
+    start_records(stream, &records);
+    bool ok = cursor_fill(stream->cursor, &records, stream->chunk_size, MAX_CHUNK_BYTES, error);
+    if (ok && cursor_done(stream->cursor)) {
+        cursor_free(stream->cursor);
+        stream->cursor = NULL;
     }
     if (!ok || records.count == 0) {
         chunk_builder_fini(&records);
         return ok;
     }
-    struct chunk chunk = chunk_builder_view(&records);
+    struct chunk view = chunk_builder_view(&records);
     for (int i = 0; i < CHUNK_COLUMNS; i++) {
-        feed->size_hints[i] = MIN(chunk.columns[i].len, MAX_CHUNK_BYTES);
+        stream->size_hints[i] = MIN(view.columns[i].len, MAX_CHUNK_BYTES);
     }
-    struct parcel *parcel = *result = memory_new(1, sizeof *parcel);
-    parcel->number = feed->count++;
-    feed->records += chunk.count;
-    bool is_partial = feed->cursor == NULL && chunk.count < feed->chunk_size;
-    parcel->flag = is_partial ? YAKJOB_CHUNK_PARTIAL : YAKJOB_CHUNK_MORE;
-    parcel->progress = measure_progress(feed, chunk_key(&chunk, chunk.count - 1));
-    parcel_fill(parcel, &records);
+    struct stream_chunk *chunk = *result = memory_new(1, sizeof *chunk);
+    chunk->number = stream->count++;
+    stream->records += view.count;
+    bool is_partial = stream->cursor == NULL && view.count < stream->chunk_size;
+    chunk->flag = is_partial ? YAKJOB_CHUNK_PARTIAL : YAKJOB_CHUNK_MORE;
+    chunk->progress = measure_progress(stream, chunk_key(&view, view.count - 1));
+    stream_chunk_fill(chunk, &records);
     return true;
 }
 
 /* The snapshot does not change, so as many records from the same key on are the same records. */
-bool feed_recall(const struct feed *feed, struct parcel *parcel, struct error *error)
+bool stream_reread(const struct stream *stream, struct stream_chunk *chunk, struct error *error)
 {
-    if (parcel->records != NULL) {
+    if (chunk->records != NULL) {
         return true;
     }
     struct range range;
-    range_init_copy(&range, &feed->range);
-    (feed->reverse ? range_end_after : range_start_at)(&range, buffer_slice(&parcel->first_key));
-    struct cursor *cursor = open_cursor(feed, &range, parcel->count);
+    range_init_copy(&range, &stream->range);
+    (stream->reverse ? range_end_after : range_start_at)(&range, buffer_slice(&chunk->first_key));
+    struct cursor *cursor = open_cursor(stream, &range, chunk->count);
     struct chunk_builder records;
     chunk_builder_init(&records);
     bool ok =
-        cursor_fill(cursor, &records, parcel->count, parcel->size + 1, error) &&
-        (records.count == parcel->count ||
-         fail(error, "chunk %" PRIu64 " could not be read again; start a new job", parcel->number));
+        cursor_fill(cursor, &records, chunk->count, chunk->size + 1, error) &&
+        (records.count == chunk->count ||
+         fail(error, "chunk %" PRIu64 " could not be read again; start a new job", chunk->number));
     if (ok) {
-        parcel_fill(parcel, &records);
+        stream_chunk_fill(chunk, &records);
     } else {
         chunk_builder_fini(&records);
     }
@@ -160,12 +160,12 @@ bool feed_recall(const struct feed *feed, struct parcel *parcel, struct error *e
     return ok;
 }
 
-void feed_count(const struct feed *feed, const struct parcel *parcel)
+void stream_count_delivery(const struct stream *stream, const struct stream_chunk *chunk)
 {
-    job_add(feed->job, STAT_RECORDS_IN, parcel->count);
-    job_add(feed->job, STAT_RECORDS_OUT, parcel->count);
-    job_add(feed->job, STAT_BYTES_IN, (int64_t)parcel->payload_size);
-    job_add(feed->job, STAT_BYTES_OUT, (int64_t)parcel->payload_size);
-    job_add(feed->job, STAT_CHUNKS, 1);
-    job_set_progress(feed->job, parcel->progress);
+    job_add(stream->job, STAT_RECORDS_IN, chunk->count);
+    job_add(stream->job, STAT_RECORDS_OUT, chunk->count);
+    job_add(stream->job, STAT_BYTES_IN, (int64_t)chunk->payload_size);
+    job_add(stream->job, STAT_BYTES_OUT, (int64_t)chunk->payload_size);
+    job_add(stream->job, STAT_CHUNKS, 1);
+    job_set_progress(stream->job, chunk->progress);
 }

@@ -6,7 +6,7 @@
 #include "storage/read/cursor.h"
 
 /* For use by one thread at a time. */
-struct feed {
+struct stream {
     struct job *job;
     struct snapshot *snapshot;
     struct range range;
@@ -27,15 +27,15 @@ struct feed {
     size_t size_hints[CHUNK_COLUMNS];
 };
 
-/* Call feed_fini whether or not it succeeds. */
-bool feed_init(struct feed *feed, struct job *job, const struct request *request,
-               const struct range *range, struct error *error);
+/* Call stream_fini whether or not it succeeds. */
+bool stream_init(struct stream *stream, struct job *job, const struct request *request,
+                 const struct range *range, struct error *error);
 /* Lets go of the snapshot's iterator. It may be called again. */
-void feed_fini(struct feed *feed);
+void stream_fini(struct stream *stream);
 
-/* `*parcel` is NULL if there is no more. */
-bool feed_read(struct feed *feed, struct parcel **parcel, struct error *error);
-/* Reads a parcel's records again if it has dropped them. Not after feed_fini. */
-bool feed_recall(const struct feed *feed, struct parcel *parcel, struct error *error);
-/* Counts a parcel as delivered. Once for each. */
-void feed_count(const struct feed *feed, const struct parcel *parcel);
+/* `*chunk` is NULL if there is no more. */
+bool stream_read(struct stream *stream, struct stream_chunk **chunk, struct error *error);
+/* Reads a chunk's records again if it has dropped them. Not after stream_fini. */
+bool stream_reread(const struct stream *stream, struct stream_chunk *chunk, struct error *error);
+/* Counts a chunk as delivered. Once for each. */
+void stream_count_delivery(const struct stream *stream, const struct stream_chunk *chunk);

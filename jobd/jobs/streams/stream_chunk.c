@@ -21,76 +21,75 @@ static void release_frames(void *bytes, void *argument)
     }
 }
 
-static void drop_records(struct parcel *parcel)
+static void drop_records(struct stream_chunk *chunk)
 {
-    if (parcel_exempt(parcel) > 0) {
-        release_frames(NULL, parcel->records);
-        parcel->records = NULL;
+    if (stream_chunk_exempt(chunk) > 0) {
+        release_frames(NULL, chunk->records);
+        chunk->records = NULL;
     }
 }
 
-void parcel_free(struct parcel *parcel)
+void stream_chunk_free(struct stream_chunk *chunk)
 {
-    if (parcel != NULL) {
-        drop_records(parcel);
-        buffer_fini(&parcel->first_key);
-        free(parcel);
+    if (chunk != NULL) {
+        drop_records(chunk);
+        buffer_fini(&chunk->first_key);
+        free(chunk);
     }
 }
 
-void parcel_fill(struct parcel *parcel, struct chunk_builder *records)
+void stream_chunk_fill(struct stream_chunk *chunk, struct chunk_builder *records)
 {
-    struct chunk chunk = chunk_builder_view(records);
-    buffer_set(&parcel->first_key, chunk_key(&chunk, 0));
-    parcel->count = chunk.count;
-    parcel->payload_size = chunk_payload_size(&chunk);
-    parcel->size = chunk_builder_size(records);
-    parcel->records = memory_new(1, sizeof *parcel->records);
-    parcel->records->references = 1;
-    parcel->records->builder = *records;
-    parcel->in_budget = true;
-    kept_bytes += parcel->size;
+    struct chunk view = chunk_builder_view(records);
+    buffer_set(&chunk->first_key, chunk_key(&view, 0));
+    chunk->count = view.count;
+    chunk->payload_size = chunk_payload_size(&view);
+    chunk->size = chunk_builder_size(records);
+    chunk->records = memory_new(1, sizeof *chunk->records);
+    chunk->records->references = 1;
+    chunk->records->builder = *records;
+    chunk->in_budget = true;
+    kept_bytes += chunk->size;
 }
 
 /* Nothing is copied. libzmq sends frames in order, so the last one holds the records for all. */
-void parcel_add_to(const struct parcel *parcel, bool columns, struct message *message)
+void stream_chunk_add_to(const struct stream_chunk *chunk, bool columns, struct message *message)
 {
-    struct chunk chunk = chunk_builder_view(&parcel->records->builder);
+    struct chunk view = chunk_builder_view(&chunk->records->builder);
     if (columns) {
         for (int i = 0; i + 1 < CHUNK_COLUMNS; i++) {
-            message_add_borrowed(message, chunk.columns[i], NULL, NULL);
+            message_add_borrowed(message, view.columns[i], NULL, NULL);
         }
     } else {
-        message_reserve(message, 2 * (size_t)chunk.count);
-        for (size_t i = 0; i + 1 < chunk.count; i++) {
-            message_add_borrowed(message, chunk_key(&chunk, i), NULL, NULL);
-            message_add_borrowed(message, chunk_value(&chunk, i), NULL, NULL);
+        message_reserve(message, 2 * (size_t)view.count);
+        for (size_t i = 0; i + 1 < view.count; i++) {
+            message_add_borrowed(message, chunk_key(&view, i), NULL, NULL);
+            message_add_borrowed(message, chunk_value(&view, i), NULL, NULL);
         }
-        message_add_borrowed(message, chunk_key(&chunk, chunk.count - 1), NULL, NULL);
+        message_add_borrowed(message, chunk_key(&view, view.count - 1), NULL, NULL);
     }
-    struct slice last =
-        columns ? chunk.columns[CHUNK_VALUES] : chunk_value(&chunk, chunk.count - 1);
-    parcel->records->references++;
-    message_add_borrowed(message, last, release_frames, parcel->records);
+    struct slice last = columns ? view.columns[CHUNK_VALUES] : chunk_value(&view, view.count - 1);
+    chunk->records->references++;
+    message_add_borrowed(message, last, release_frames, chunk->records);
 }
 
-bool parcel_budget_has_room(enum parcel_need need)
+bool stream_chunk_budget_has_room(enum stream_chunk_need need)
 {
-    return kept_bytes <= (need == PARCEL_LIKELY ? BUDGET_BYTES : BUDGET_BYTES / 2);
+    return kept_bytes <= (need == STREAM_CHUNK_LIKELY ? BUDGET_BYTES : BUDGET_BYTES / 2);
 }
 
-void parcel_trim(struct parcel *parcel, enum parcel_need need)
+void stream_chunk_trim(struct stream_chunk *chunk, enum stream_chunk_need need)
 {
-    if (!parcel_budget_has_room(need)) {
-        drop_records(parcel);
+    if (!stream_chunk_budget_has_room(need)) {
+        drop_records(chunk);
     }
 }
 
-size_t parcel_exempt(struct parcel *parcel)
+size_t stream_chunk_exempt(struct stream_chunk *chunk)
 {
-    if (parcel->in_budget) {
-        parcel->in_budget = false;
-        kept_bytes -= parcel->size;
+    if (chunk->in_budget) {
+        chunk->in_budget = false;
+        kept_bytes -= chunk->size;
     }
-    return parcel->records != NULL ? parcel->size : 0;
+    return chunk->records != NULL ? chunk->size : 0;
 }
