@@ -6,37 +6,37 @@
 /* Probing never wraps round: it runs into spare slots at the end, the last of which stays free. */
 enum {
     FIRST_CAPACITY = 1024,
-    SPARE_SLOTS = 4 * TALLY_QUEUE,
+    SPARE_SLOTS = 4 * AGGREGATOR_QUEUE,
     FEW = 32
 };
 
 static size_t table_bytes(size_t capacity)
 {
-    return (capacity + SPARE_SLOTS) * sizeof(struct tally_slot);
+    return (capacity + SPARE_SLOTS) * sizeof(struct aggregator_slot);
 }
 
-static void allocate(struct tally *tally, size_t capacity)
+static void allocate(struct aggregator *aggregator, size_t capacity)
 {
-    tally->capacity = capacity;
-    tally->queue->slots = pages_new(table_bytes(capacity));
-    tally->queue->shift = (unsigned)__builtin_clzll(capacity) + 1;
+    aggregator->capacity = capacity;
+    aggregator->queue->slots = pages_new(table_bytes(capacity));
+    aggregator->queue->shift = (unsigned)__builtin_clzll(capacity) + 1;
 }
 
-void tally_init(struct tally *tally, struct tally_queue *queue, enum merge_operator op,
-                size_t budget)
+void aggregator_init(struct aggregator *aggregator, struct aggregator_queue *queue,
+                     enum merge_operator op, size_t budget)
 {
-    *tally = (struct tally){.queue = queue, .op = op, .budget = budget};
-    allocate(tally, FIRST_CAPACITY);
+    *aggregator = (struct aggregator){.queue = queue, .op = op, .budget = budget};
+    allocate(aggregator, FIRST_CAPACITY);
 }
 
-static void grow(struct tally *tally)
+static void grow(struct aggregator *aggregator)
 {
-    struct tally_slot *old = tally->queue->slots;
-    size_t old_capacity = tally->capacity;
-    allocate(tally, 2 * old_capacity);
+    struct aggregator_slot *old = aggregator->queue->slots;
+    size_t old_capacity = aggregator->capacity;
+    allocate(aggregator, 2 * old_capacity);
     for (size_t i = 0; i < old_capacity + SPARE_SLOTS; i++) {
         if (old[i].key[1] != 0) {
-            struct tally_slot *slot = tally_home(tally->queue, old[i].key);
+            struct aggregator_slot *slot = aggregator_home(aggregator->queue, old[i].key);
             while (slot->key[1] != 0) {
                 slot++;
             }
@@ -46,13 +46,13 @@ static void grow(struct tally *tally)
     pages_free(old, table_bytes(old_capacity));
 }
 
-static inline void fold_queue(struct tally *tally, enum merge_operator op)
+static inline void fold_queue(struct aggregator *aggregator, enum merge_operator op)
 {
-    struct tally_queue *queue = tally->queue;
+    struct aggregator_queue *queue = aggregator->queue;
     size_t added = 0;
     for (size_t i = 0, count = queue->count; i < count; i++) {
-        const struct tally_slot *item = &queue->entries[i].item;
-        for (struct tally_slot *slot = queue->entries[i].home;; slot++) {
+        const struct aggregator_slot *item = &queue->entries[i].item;
+        for (struct aggregator_slot *slot = queue->entries[i].home;; slot++) {
             if (((slot->key[0] ^ item->key[0]) | (slot->key[1] ^ item->key[1])) == 0) {
                 slot->number = merge_numbers(op, slot->number, item->number);
                 break;
@@ -64,42 +64,44 @@ static inline void fold_queue(struct tally *tally, enum merge_operator op)
             }
         }
     }
-    tally->count += added;
+    aggregator->count += added;
     queue->count = 0;
 }
 
-bool tally_drain(struct tally *tally)
+bool aggregator_drain(struct aggregator *aggregator)
 {
     /* The constant lets the compiler make a loop for counting alone. */
-    if (tally->op == MERGE_INT64ADD) {
-        fold_queue(tally, MERGE_INT64ADD);
+    if (aggregator->op == MERGE_INT64ADD) {
+        fold_queue(aggregator, MERGE_INT64ADD);
     } else {
-        fold_queue(tally, tally->op);
+        fold_queue(aggregator, aggregator->op);
     }
-    if (tally->queue->slots[tally->capacity + SPARE_SLOTS - TALLY_QUEUE - 1].key[1] != 0) {
+    if (aggregator->queue->slots[aggregator->capacity + SPARE_SLOTS - AGGREGATOR_QUEUE - 1]
+            .key[1] != 0) {
         return false;
     }
-    if (tally->count <= tally->capacity / 2) {
+    if (aggregator->count <= aggregator->capacity / 2) {
         return true;
     }
     /* The budget has to hold the old table beside the new one. */
-    if (table_bytes(3 * tally->capacity) > tally->budget) {
+    if (table_bytes(3 * aggregator->capacity) > aggregator->budget) {
         return false;
     }
-    grow(tally);
+    grow(aggregator);
     return true;
 }
 
-static __uint128_t sort_key(const struct tally_slot *slot)
+static __uint128_t sort_key(const struct aggregator_slot *slot)
 {
     return (__uint128_t)__builtin_bswap64(slot->key[0]) << 64 | __builtin_bswap64(slot->key[1]);
 }
 
 /* Into `to`, which may be `from`. */
-static void insertion_sort(const struct tally_slot *from, struct tally_slot *to, size_t count)
+static void insertion_sort(const struct aggregator_slot *from, struct aggregator_slot *to,
+                           size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        struct tally_slot slot = from[i];
+        struct aggregator_slot slot = from[i];
         size_t at = i;
         for (; at > 0 && sort_key(&to[at - 1]) > sort_key(&slot); at--) {
             to[at] = to[at - 1];
@@ -112,8 +114,8 @@ static void insertion_sort(const struct tally_slot *from, struct tally_slot *to,
  * A radix sort of the slots themselves, which padding and the length byte put in key order. Each
  * pass moves them to the other array; they end up in whichever of the two is `home`.
  */
-static void sort_slots(struct tally_slot *slots, struct tally_slot *other, struct tally_slot *home,
-                       size_t count, size_t byte)
+static void sort_slots(struct aggregator_slot *slots, struct aggregator_slot *other,
+                       struct aggregator_slot *home, size_t count, size_t byte)
 {
     if (count <= FEW) {
         insertion_sort(slots, home, count);
@@ -143,24 +145,24 @@ static void sort_slots(struct tally_slot *slots, struct tally_slot *other, struc
 }
 
 /* The table is at most about half full, so it has room to be sorted in. */
-void tally_flush(struct tally *tally)
+void aggregator_flush(struct aggregator *aggregator)
 {
-    fold_queue(tally, tally->op);
-    if (tally->count == 0) {
+    fold_queue(aggregator, aggregator->op);
+    if (aggregator->count == 0) {
         return;
     }
-    struct tally_slot *slots = tally->queue->slots;
-    for (size_t i = 0, count = 0; count < tally->count; i++) {
+    struct aggregator_slot *slots = aggregator->queue->slots;
+    for (size_t i = 0, count = 0; count < aggregator->count; i++) {
         slots[count] = slots[i];
         count += slots[i].key[1] != 0;
     }
-    sort_slots(slots, slots + tally->count, slots, tally->count, 0);
-    for (const struct tally_slot *slot = slots; slot < slots + tally->count; slot++) {
+    sort_slots(slots, slots + aggregator->count, slots, aggregator->count, 0);
+    for (const struct aggregator_slot *slot = slots; slot < slots + aggregator->count; slot++) {
         run_writer_add((struct change){CHANGE_EMIT, slice_of(slot->key, slot->key[1] >> 56),
                                        slice_of(&slot->number, sizeof slot->number)});
     }
     run_writer_end();
-    pages_free(slots, table_bytes(tally->capacity));
-    allocate(tally, tally->capacity);
-    tally->count = 0;
+    pages_free(slots, table_bytes(aggregator->capacity));
+    allocate(aggregator, aggregator->capacity);
+    aggregator->count = 0;
 }

@@ -4,8 +4,8 @@
 #include "api/records/merge.h"
 #include "jit/combine/aggregator_queue.h"
 
-struct tally {
-    struct tally_queue *queue;
+struct aggregator {
+    struct aggregator_queue *queue;
     enum merge_operator op;
     size_t budget;
     size_t capacity;
@@ -13,9 +13,9 @@ struct tally {
 };
 
 /* Borrows the queue. */
-void tally_init(struct tally *tally, struct tally_queue *queue, enum merge_operator op,
-                size_t budget);
+void aggregator_init(struct aggregator *aggregator, struct aggregator_queue *queue,
+                     enum merge_operator op, size_t budget);
 /* Folds the queue into the table. False if the table must be flushed before the next drain. */
-bool tally_drain(struct tally *tally);
+bool aggregator_drain(struct aggregator *aggregator);
 /* Sends all that it holds as one run. */
-void tally_flush(struct tally *tally);
+void aggregator_flush(struct aggregator *aggregator);

@@ -64,7 +64,7 @@ static uint32_t entry_for(struct collector *collector, struct slice key)
             collector->shared = slice_common_prefix(key, prefix);
         }
     }
-    return collector->skips_look_up ? keymap_add(map, key) : keymap_find(map, key);
+    return collector->skips_hashing ? keymap_add(map, key) : keymap_find(map, key);
 }
 
 void collector_emit(struct collector *collector, struct slice key, struct slice value)
@@ -191,7 +191,7 @@ void collector_flush(struct collector *collector,
             __builtin_prefetch((const char *)entry_of(items[i + LOOK_AHEAD].key) + 64 * line);
         }
         struct keymap_entry *entry = entry_of(items[i].key);
-        if (collector->skips_look_up && i + 1 < map->count &&
+        if (collector->skips_hashing && i + 1 < map->count &&
             slice_equal(keymap_key(entry), keymap_key(entry_of(items[i + 1].key)))) {
             join_entries(collector, entry, entry_of(items[i + 1].key));
         } else {
@@ -201,6 +201,6 @@ void collector_flush(struct collector *collector,
     }
     run_writer_end();
     keymap_clear(map);
-    collector->skips_look_up = distinct > collector->calls - collector->calls / 4;
+    collector->skips_hashing = distinct > collector->calls - collector->calls / 4;
     collector->calls = 0;
 }

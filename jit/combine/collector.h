@@ -23,7 +23,7 @@ struct collector {
      * While keys hardly ever repeat, looking them up only costs cache misses. Each emit then gets
      * an entry of its own, and the sort brings equal keys together.
      */
-    bool skips_look_up;
+    bool skips_hashing;
     size_t calls;
     /* The length of the prefix that all its keys share. */
     size_t shared;

@@ -11,7 +11,7 @@ enum {
 
 void yakrt_construct(void);
 void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
-                       volatile uint32_t *in_hand);
+                       volatile uint32_t *current_record);
 
 static struct runtime_state state;
 
@@ -25,7 +25,7 @@ static const uint64_t key_masks[4] = {UINT64_MAX, UINT64_MAX, 0, 0};
  */
 ALWAYS_INLINE static bool queue_number(const char *key, size_t key_len, uint64_t number)
 {
-    struct tally_queue *queue = &state.queue;
+    struct aggregator_queue *queue = &state.queue;
     if (__builtin_expect(key_len - 1 >= queue->max_key, 0)) {
         return false;
     }
@@ -35,14 +35,14 @@ ALWAYS_INLINE static bool queue_number(const char *key, size_t key_len, uint64_t
     }
     __asm__("" : "+r"(key) : : "memory");
     const char *mask = (const char *)key_masks + 16 - key_len;
-    struct tally_entry entry = {.item.number = number};
+    struct aggregator_entry entry = {.item.number = number};
     entry.item.key[0] = load_u64(key) & load_u64(mask);
     entry.item.key[1] = (load_u64(key + 8) & load_u64(mask + 8)) | (uint64_t)key_len << 56;
-    entry.home = tally_home(queue, entry.item.key);
+    entry.home = aggregator_home(queue, entry.item.key);
     __builtin_prefetch(entry.home, 1);
     __builtin_prefetch(&entry.home->number, 1);
     queue->entries[queue->count] = entry;
-    if (__builtin_expect(++queue->count == TALLY_QUEUE, 0)) {
+    if (__builtin_expect(++queue->count == AGGREGATOR_QUEUE, 0)) {
         yakrt_drain();
     }
     return true;
@@ -71,13 +71,13 @@ ALWAYS_INLINE void yak_emit(const void *key, size_t key_len, const void *value, 
 }
 
 void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
-                       volatile uint32_t *in_hand)
+                       volatile uint32_t *current_record)
 {
     const struct chunk records = *chunk;
     for (uint32_t i = first; i < end; i++) {
         /* The barriers keep each record's work between its own number and the next. */
         __asm__ volatile("" ::: "memory");
-        *in_hand = i;
+        *current_record = i;
         __asm__ volatile("" ::: "memory");
         struct slice key = chunk_key(&records, i);
         struct slice value = chunk_value(&records, i);

@@ -13,8 +13,8 @@ static struct {
     const struct runtime_module *module;
     /* For the collector. Past it, a flush follows the current record. */
     size_t budget;
-    bool may_tally;
-    struct tally tally;
+    bool may_aggregate;
+    struct aggregator aggregator;
     struct collector collector;
     struct slice combined_key;
 } output;
@@ -24,17 +24,17 @@ void output_init(const struct runtime_module *module, const struct load_order *o
     enum merge_operator op = (enum merge_operator)order->merge;
     output.module = module;
     output.collector.op = op;
-    /* The tally does not keep the order of an emit and a delete. */
-    output.may_tally = merge_is_numeric(op) && !order->deletes;
-    output.budget = output.may_tally ? order->budget / 3 : order->budget * 2 / 3;
-    tally_init(&output.tally, &module->state->queue, op, order->budget * 2 / 3);
+    /* The aggregator does not keep the order of an emit and a delete. */
+    output.may_aggregate = merge_is_numeric(op) && !order->deletes;
+    output.budget = output.may_aggregate ? order->budget / 3 : order->budget * 2 / 3;
+    aggregator_init(&output.aggregator, &module->state->queue, op, order->budget * 2 / 3);
 }
 
 void output_start(bool reducing)
 {
     output.collector.for_reducer = output.module->reduce != NULL && !reducing;
-    bool tallies = output.may_tally && !output.collector.for_reducer;
-    output.module->state->queue.max_key = tallies ? TALLY_MAX_KEY : 0;
+    bool aggregates = output.may_aggregate && !output.collector.for_reducer;
+    output.module->state->queue.max_key = aggregates ? AGGREGATOR_MAX_KEY : 0;
 }
 
 static void combine(struct slice key, struct value_list values)
@@ -50,7 +50,7 @@ static void combine(struct slice key, struct value_list values)
 void output_flush(void)
 {
     enum callback interrupted = callback_enter(CALLBACK_NONE);
-    tally_flush(&output.tally);
+    aggregator_flush(&output.aggregator);
     bool combines = output.collector.for_reducer && output.module->combine != NULL;
     collector_flush(&output.collector, combines ? combine : NULL);
     output.module->state->wants_flush = false;
@@ -59,9 +59,9 @@ void output_flush(void)
 
 void yakrt_drain(void)
 {
-    if (!tally_drain(&output.tally)) {
+    if (!aggregator_drain(&output.aggregator)) {
         callback_pause();
-        tally_flush(&output.tally);
+        aggregator_flush(&output.aggregator);
         callback_resume();
     }
 }

@@ -1,4 +1,4 @@
-/* Where emits go: the tally or the collector, and from there to the daemon as sorted runs. */
+/* Where emits go: the aggregator or the collector, and from there to the daemon as sorted runs. */
 #pragma once
 
 #include "jit/runtime/runtime.h"

@@ -13,7 +13,7 @@
 
 /* What both sides of the seam write. */
 struct runtime_state {
-    struct tally_queue queue;
+    struct aggregator_queue queue;
     /* The collected output should be sent on once the current record is done. */
     bool wants_flush;
 };
@@ -24,7 +24,7 @@ struct runtime_module {
     void (*construct)(void);
     int (*init)(void);
     void (*map_records)(const struct chunk *chunk, uint32_t first, uint32_t end,
-                        volatile uint32_t *in_hand);
+                        volatile uint32_t *current_record);
     int (*combine)(const char *key, size_t key_len);
     int (*reduce)(const char *key, size_t key_len);
     int (*finish)(void);

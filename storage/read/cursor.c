@@ -8,7 +8,7 @@ enum {
     RECORDS_AT_A_TIME = 1024
 };
 
-/* It reads the range in stretches, each from one segment of the cache or from one iterator. */
+/* It reads the range in subranges, each from one segment of the cache or from one iterator. */
 struct cursor {
     struct table *table;
     const struct snapshot *snapshot;
@@ -19,24 +19,24 @@ struct cursor {
     struct buffer value_filter;
     bool done;
 
-    /* What is left after the current stretch. */
+    /* What is left after the current subrange. */
     struct range rest;
     /* RocksDB points into these bounds. */
-    struct range stretch;
+    struct range subrange;
     rocksdb_readoptions_t *options;
     rocksdb_iterator_t *iterator;
 
     struct segment *segment;
     size_t next_chunk;
-    struct loan loan;
+    struct chunk_span span;
     /* What cursor_borrow has read from the iterator and not yet published. */
     struct segment *draft;
     /* The iterator has given a chunk already. */
-    bool has_lent;
+    bool has_given;
     bool has_no_room;
 };
 
-static void close_stretch(struct cursor *cursor)
+static void close_subrange(struct cursor *cursor)
 {
     if (cursor->iterator != NULL) {
         database_free_iterator(cursor->database, cursor->iterator);
@@ -45,14 +45,14 @@ static void close_stretch(struct cursor *cursor)
     }
     segment_release(cursor->segment);
     cursor->segment = NULL;
-    range_fini(&cursor->stretch);
+    range_fini(&cursor->subrange);
 }
 
 static void open_iterator(struct cursor *cursor)
 {
     const struct snapshot *snapshot = cursor->snapshot;
-    const struct buffer *lower = &cursor->stretch.lower;
-    const struct buffer *upper = &cursor->stretch.upper;
+    const struct buffer *lower = &cursor->subrange.lower;
+    const struct buffer *upper = &cursor->subrange.upper;
     cursor->options = rocksdb_readoptions_create();
     rocksdb_readoptions_set_fill_cache(cursor->options, cursor->selection.fill_cache);
     rocksdb_readoptions_set_snapshot(cursor->options, snapshot != NULL ? snapshot->handle : NULL);
@@ -67,21 +67,21 @@ static void open_iterator(struct cursor *cursor)
 }
 
 /* Only the cache cuts a range. So a cursor without a snapshot has one iterator, of one moment. */
-static void open_stretch(struct cursor *cursor)
+static void open_subrange(struct cursor *cursor)
 {
-    close_stretch(cursor);
-    range_init_copy(&cursor->stretch, &cursor->rest);
+    close_subrange(cursor);
+    range_init_copy(&cursor->subrange, &cursor->rest);
     if (cursor->snapshot != NULL && cursor->snapshot->version != 0 && !cursor->selection.reverse) {
         cursor->segment = chunk_cache_find(cursor->table->store->chunk_cache,
-                                           cursor->snapshot->version, &cursor->stretch);
+                                           cursor->snapshot->version, &cursor->subrange);
     }
     if (cursor->segment != NULL) {
-        range_end_before(&cursor->stretch, buffer_slice(&cursor->segment->range.upper));
+        range_end_before(&cursor->subrange, buffer_slice(&cursor->segment->range.upper));
         cursor->next_chunk = 0;
-        cursor->loan = (struct loan){0};
+        cursor->span = (struct chunk_span){0};
     }
-    if (cursor->stretch.upper.len > 0) {
-        range_start_at(&cursor->rest, buffer_slice(&cursor->stretch.upper));
+    if (cursor->subrange.upper.len > 0) {
+        range_start_at(&cursor->rest, buffer_slice(&cursor->subrange.upper));
     } else {
         range_end_before(&cursor->rest, buffer_slice(&cursor->rest.lower));
     }
@@ -101,7 +101,7 @@ struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
         snapshot != NULL ? database_retain(snapshot->database) : table_database(table);
     cursor->done = cursor->database == NULL || range_is_empty(range) || selection->limit == 0;
     if (!cursor->done) {
-        open_stretch(cursor);
+        open_subrange(cursor);
     }
     return cursor;
 }
@@ -111,7 +111,7 @@ void cursor_free(struct cursor *cursor)
     if (cursor == NULL) {
         return;
     }
-    close_stretch(cursor);
+    close_subrange(cursor);
     database_release(cursor->database);
     segment_release(cursor->draft);
     buffer_fini(&cursor->value_filter);
@@ -120,24 +120,24 @@ void cursor_free(struct cursor *cursor)
     free(cursor);
 }
 
-/* Moves the loan on to a chunk that has records of the stretch. False if there is none. */
-static bool find_loan(struct cursor *cursor)
+/* Moves the span on to a chunk that has records of the subrange. False if there is none. */
+static bool find_span(struct cursor *cursor)
 {
     const struct segment *segment = cursor->segment;
-    struct slice lower = buffer_slice(&cursor->stretch.lower);
-    struct slice upper = buffer_slice(&cursor->stretch.upper);
-    struct loan *loan = &cursor->loan;
-    while (loan->first >= loan->end && cursor->next_chunk < segment->chunk_count) {
+    struct slice lower = buffer_slice(&cursor->subrange.lower);
+    struct slice upper = buffer_slice(&cursor->subrange.upper);
+    struct chunk_span *span = &cursor->span;
+    while (span->first >= span->end && cursor->next_chunk < segment->chunk_count) {
         const struct cached_chunk *cached = &segment->chunks[cursor->next_chunk++];
-        *loan = (struct loan){cached->chunk, 0, cached->chunk.count, segment, cached->offset};
+        *span = (struct chunk_span){cached->chunk, 0, cached->chunk.count, segment, cached->offset};
         if (!slice_equal(lower, buffer_slice(&segment->range.lower))) {
-            loan->first = chunk_position(&loan->chunk, lower);
+            span->first = chunk_position(&span->chunk, lower);
         }
         if (!slice_equal(upper, buffer_slice(&segment->range.upper))) {
-            loan->end = chunk_position(&loan->chunk, upper);
+            span->end = chunk_position(&span->chunk, upper);
         }
     }
-    return loan->first < loan->end;
+    return span->first < span->end;
 }
 
 /* After each move: an iterator that fails looks like one at its end, or even carries on. */
@@ -150,10 +150,10 @@ static bool check_iterator(const struct cursor *cursor, struct error *error)
     return rocks_check(problem, "read", cursor->table->id, error);
 }
 
-static bool check_stretch(struct cursor *cursor, bool *has_more, struct error *error)
+static bool check_subrange(struct cursor *cursor, bool *has_more, struct error *error)
 {
     if (cursor->segment != NULL) {
-        *has_more = find_loan(cursor);
+        *has_more = find_span(cursor);
         return true;
     }
     if (cursor->iterator == NULL) {
@@ -173,7 +173,7 @@ static bool find_record(struct cursor *cursor, struct error *error)
         if (cursor->selection.stop != NULL && *cursor->selection.stop) {
             return fail(error, "the read was stopped: its job ended or the server is stopping");
         }
-        if (!check_stretch(cursor, &has_more, error)) {
+        if (!check_subrange(cursor, &has_more, error)) {
             return false;
         }
         if (has_more) {
@@ -181,7 +181,7 @@ static bool find_record(struct cursor *cursor, struct error *error)
         }
         cursor->done = range_is_empty(&cursor->rest);
         if (!cursor->done) {
-            open_stretch(cursor);
+            open_subrange(cursor);
         }
     }
     return true;
@@ -206,17 +206,17 @@ static inline bool take(struct cursor *cursor, struct slice key, struct slice va
     return !cursor->done && builder->count < max_records && chunk_builder_size(builder) < max_bytes;
 }
 
-/* Reads on from a record that is there, for a bounded time and within the stretch. */
+/* Reads on from a record that is there, for a bounded time and within the subrange. */
 static bool read_some(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
                       size_t max_bytes, struct error *error)
 {
-    struct loan *loan = &cursor->loan;
+    struct chunk_span *span = &cursor->span;
     bool has_room = true;
     if (cursor->segment != NULL) {
-        for (; has_room && loan->first < loan->end; loan->first++) {
+        for (; has_room && span->first < span->end; span->first++) {
             has_room =
-                take(cursor, chunk_key(&loan->chunk, loan->first),
-                     chunk_value(&loan->chunk, loan->first), builder, max_records, max_bytes);
+                take(cursor, chunk_key(&span->chunk, span->first),
+                     chunk_value(&span->chunk, span->first), builder, max_records, max_bytes);
         }
         return true;
     }
@@ -253,7 +253,7 @@ bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t 
 }
 
 /* A version that has been overwritten will not be asked for again. */
-static void keep_chunk(struct cursor *cursor, const struct chunk *chunk, bool starts_stretch,
+static void keep_chunk(struct cursor *cursor, const struct chunk *chunk, bool starts_subrange,
                        bool has_more)
 {
     uint64_t version = cursor->snapshot->version;
@@ -262,7 +262,7 @@ static void keep_chunk(struct cursor *cursor, const struct chunk *chunk, bool st
     }
     if (cursor->draft == NULL) {
         struct slice start =
-            starts_stretch ? buffer_slice(&cursor->stretch.lower) : chunk_key(chunk, 0);
+            starts_subrange ? buffer_slice(&cursor->subrange.lower) : chunk_key(chunk, 0);
         cursor->draft =
             segment_new(cursor->table->store->chunk_cache, cursor->table->id, version, start);
     }
@@ -271,7 +271,7 @@ static void keep_chunk(struct cursor *cursor, const struct chunk *chunk, bool st
         segment_release(cursor->draft);
         cursor->draft = NULL;
     } else if (!has_more || cursor->draft->size >= SEGMENT_BYTES) {
-        struct slice end = buffer_slice(&cursor->stretch.upper);
+        struct slice end = buffer_slice(&cursor->subrange.upper);
         if (has_more) {
             end.data = rocksdb_iter_key(cursor->iterator, &end.len);
         }
@@ -281,30 +281,30 @@ static void keep_chunk(struct cursor *cursor, const struct chunk *chunk, bool st
 }
 
 bool cursor_borrow(struct cursor *cursor, struct chunk_builder *builder, size_t max_bytes,
-                   bool keep, struct loan *loan, struct error *error)
+                   bool keep, struct chunk_span *span, struct error *error)
 {
-    *loan = (struct loan){0};
+    *span = (struct chunk_span){0};
     if (!find_record(cursor, error) || cursor->done) {
         return cursor->done;
     }
     if (cursor->segment != NULL) {
-        *loan = cursor->loan;
-        cursor->loan.first = cursor->loan.end;
+        *span = cursor->span;
+        cursor->span.first = cursor->span.end;
         return true;
     }
     chunk_builder_clear(builder);
     bool has_more = true;
     while (has_more && chunk_builder_size(builder) < max_bytes) {
         if (!read_some(cursor, builder, UINT32_MAX, max_bytes, error) ||
-            !check_stretch(cursor, &has_more, error)) {
+            !check_subrange(cursor, &has_more, error)) {
             return false;
         }
     }
-    *loan = (struct loan){.chunk = chunk_builder_view(builder), .end = builder->count};
+    *span = (struct chunk_span){.chunk = chunk_builder_view(builder), .end = builder->count};
     if (keep) {
-        keep_chunk(cursor, &loan->chunk, !cursor->has_lent, has_more);
+        keep_chunk(cursor, &span->chunk, !cursor->has_given, has_more);
     }
-    cursor->has_lent = has_more;
+    cursor->has_given = has_more;
     return true;
 }
 

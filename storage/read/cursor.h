@@ -36,7 +36,7 @@ void cursor_free(struct cursor *cursor);
 bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
                  size_t max_bytes, struct error *error);
 /* Records `first` to `end` - 1 of a chunk. */
-struct loan {
+struct chunk_span {
     struct chunk chunk;
     uint32_t first;
     uint32_t end;
@@ -46,12 +46,12 @@ struct loan {
 };
 
 /*
- * For a cursor that selects its whole range: lends a chunk from the cache, or else fills the
+ * For a cursor that selects its whole range: gives a chunk from the cache, or else fills the
  * builder with about `max_bytes`, which it also caches if `keep`. Valid until the next call.
- * loan->end is 0 once there is no more.
+ * span->end is 0 once there is no more.
  */
 bool cursor_borrow(struct cursor *cursor, struct chunk_builder *builder, size_t max_bytes,
-                   bool keep, struct loan *loan, struct error *error);
+                   bool keep, struct chunk_span *span, struct error *error);
 
 /* True once it is known that no record is left. */
 bool cursor_done(const struct cursor *cursor);

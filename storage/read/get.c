@@ -54,9 +54,9 @@ static bool seek(struct table *table, const struct snapshot *snapshot, struct sl
     return ok;
 }
 
-static bool is_split(const struct database *database, struct slice key)
+static bool straddles_files(const struct database *database, struct slice key)
 {
-    return database != NULL && split_keys_has(database->split_keys, key.data, key.len);
+    return database != NULL && straddling_keys_has(database->straddling_keys, key.data, key.len);
 }
 
 bool table_get(struct table *table, const struct snapshot *snapshot, struct slice key,
@@ -66,7 +66,7 @@ bool table_get(struct table *table, const struct snapshot *snapshot, struct slic
     const rocksdb_readoptions_t *options =
         snapshot != NULL ? snapshot->read_options : table->store->read_options;
     bool ok = get(database, options, key, value, found, error) &&
-              (!is_split(database, key) || seek(table, snapshot, key, value, found, error));
+              (!straddles_files(database, key) || seek(table, snapshot, key, value, found, error));
     database_release(snapshot != NULL ? NULL : database);
     return ok;
 }
@@ -86,7 +86,7 @@ bool table_get_quickly(struct table *table, struct slice key, struct buffer *val
     struct error ignored;
     /* Where RocksDB would need the disk, it may report an empty value instead of an error. */
     bool ok = get(database, table->store->memory_read_options, key, value, &found, &ignored) &&
-              found && value->len > 0 && !is_split(database, key);
+              found && value->len > 0 && !straddles_files(database, key);
     database_release(database);
     int64_t duration = clock_now_ms() - start;
     if (duration >= SLOW_READ_MS) {

@@ -21,13 +21,13 @@ struct snapshot *snapshot_new_brief(struct table *table)
 
 struct snapshot *snapshot_new(struct table *table)
 {
-    pthread_rwlock_wrlock(&table->write_gate);
+    pthread_rwlock_wrlock(&table->write_lock);
     if (table->version == 0) {
         table->version = ++table->store->serial;
     }
     struct snapshot *snapshot = snapshot_new_brief(table);
     snapshot->version = table->version;
-    pthread_rwlock_unlock(&table->write_gate);
+    pthread_rwlock_unlock(&table->write_lock);
     return snapshot;
 }
 

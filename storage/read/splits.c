@@ -1,7 +1,7 @@
 /*
  * A small range is read and cut exactly. A large one is halved in key space, again and again,
- * until the pieces are light; neighbours are then joined into parts. A piece's weight is RocksDB's
- * estimate for the files plus the key samples for the memtables.
+ * until the intervals are light; neighbours are then joined into parts. An interval's weight is
+ * RocksDB's estimate for the files plus the key samples for the memtables.
  */
 #include "storage/read/splits.h"
 
@@ -11,11 +11,11 @@
 #define SMALL_RANGE_BYTES (512 * KIB)
 enum {
     MAX_PARTS = 4096,
-    PIECES_PER_PART = 4,
+    INTERVALS_PER_PART = 4,
     MAX_HALVINGS = 16384
 };
 
-struct piece {
+struct interval {
     struct range range;
     uint64_t weight;
     /* Known to hold one key at most. */
@@ -25,7 +25,7 @@ struct piece {
 struct splitter {
     const struct snapshot *snapshot;
     struct slice_list samples;
-    struct piece *pieces;
+    struct interval *intervals;
     size_t count;
     size_t capacity;
 };
@@ -77,31 +77,31 @@ static size_t samples_before(const struct splitter *splitter, const struct buffe
     return low;
 }
 
-static bool weigh(const struct splitter *splitter, struct piece *piece, struct error *error)
+static bool weigh(const struct splitter *splitter, struct interval *interval, struct error *error)
 {
-    const struct buffer *lower = &piece->range.lower;
-    const struct buffer *upper = &piece->range.upper;
+    const struct buffer *lower = &interval->range.lower;
+    const struct buffer *upper = &interval->range.upper;
     char *problem = NULL;
     rocksdb_approximate_sizes(
         splitter->snapshot->database->db, 1, (const char *const *)&lower->data, &lower->len,
-        (const char *const *)&upper->data, &upper->len, &piece->weight, &problem);
+        (const char *const *)&upper->data, &upper->len, &interval->weight, &problem);
     /* Files are compressed and samples are not. */
-    piece->weight +=
+    interval->weight +=
         (samples_before(splitter, upper) - samples_before(splitter, lower)) * KEY_SAMPLE_STRIDE / 2;
     return rocks_check(problem, "measure", splitter->snapshot->table->id, error);
 }
 
-/* Shrinks a piece to the keys that it has, which skips gaps and shared prefixes in one step. */
-static bool tighten(const struct splitter *splitter, struct piece *piece, struct error *error)
+/* Shrinks an interval to the keys that it has, which skips gaps and shared prefixes in one step. */
+static bool tighten(const struct splitter *splitter, struct interval *interval, struct error *error)
 {
     const struct snapshot *snapshot = splitter->snapshot;
     struct buffer first = {0};
     struct buffer last = {0};
-    bool ok = cursor_edge_key(snapshot->table, snapshot, &piece->range, false, &first, error) &&
-              cursor_edge_key(snapshot->table, snapshot, &piece->range, true, &last, error);
-    piece->atomic = slice_equal(buffer_slice(&first), buffer_slice(&last));
-    range_start_at(&piece->range, buffer_slice(&first));
-    range_end_after(&piece->range, buffer_slice(&last));
+    bool ok = cursor_edge_key(snapshot->table, snapshot, &interval->range, false, &first, error) &&
+              cursor_edge_key(snapshot->table, snapshot, &interval->range, true, &last, error);
+    interval->atomic = slice_equal(buffer_slice(&first), buffer_slice(&last));
+    range_start_at(&interval->range, buffer_slice(&first));
+    range_end_after(&interval->range, buffer_slice(&last));
     buffer_fini(&first);
     buffer_fini(&last);
     return ok;
@@ -129,23 +129,23 @@ static bool find_middle(const struct range *range, struct buffer *middle)
 static bool halve(struct splitter *splitter, size_t index, struct error *error)
 {
     struct buffer middle = {0};
-    if (!find_middle(&splitter->pieces[index].range, &middle)) {
-        splitter->pieces[index].atomic = true;
+    if (!find_middle(&splitter->intervals[index].range, &middle)) {
+        splitter->intervals[index].atomic = true;
         buffer_fini(&middle);
         return true;
     }
-    splitter->pieces = memory_reserve(splitter->pieces, &splitter->capacity, splitter->count + 1,
-                                      sizeof *splitter->pieces);
-    struct piece *left = &splitter->pieces[index];
-    struct piece *right = &splitter->pieces[splitter->count++];
-    *right = (struct piece){0};
+    splitter->intervals = memory_reserve(splitter->intervals, &splitter->capacity,
+                                         splitter->count + 1, sizeof *splitter->intervals);
+    struct interval *left = &splitter->intervals[index];
+    struct interval *right = &splitter->intervals[splitter->count++];
+    *right = (struct interval){0};
     range_init(&right->range, buffer_slice(&middle), buffer_slice(&left->range.upper));
     range_end_before(&left->range, buffer_slice(&middle));
     buffer_fini(&middle);
     if (!weigh(splitter, left, error) || !weigh(splitter, right, error)) {
         return false;
     }
-    struct piece *heavier = left->weight > right->weight ? left : right;
+    struct interval *heavier = left->weight > right->weight ? left : right;
     bool lopsided = MIN(left->weight, right->weight) <= heavier->weight / 16;
     return !lopsided || tighten(splitter, heavier, error);
 }
@@ -155,7 +155,7 @@ static bool refine(struct splitter *splitter, uint64_t light, struct error *erro
     /* Halves go to the end, so one pass reaches them all. */
     size_t halvings = 0;
     for (size_t i = 0; i < splitter->count; i++) {
-        while (!splitter->pieces[i].atomic && splitter->pieces[i].weight > light &&
+        while (!splitter->intervals[i].atomic && splitter->intervals[i].weight > light &&
                halvings++ < MAX_HALVINGS) {
             if (!halve(splitter, i, error)) {
                 return false;
@@ -165,36 +165,36 @@ static bool refine(struct splitter *splitter, uint64_t light, struct error *erro
     return true;
 }
 
-static int compare_pieces(const void *a, const void *b)
+static int compare_intervals(const void *a, const void *b)
 {
-    return slice_compare(buffer_slice(&((const struct piece *)a)->range.lower),
-                         buffer_slice(&((const struct piece *)b)->range.lower));
+    return slice_compare(buffer_slice(&((const struct interval *)a)->range.lower),
+                         buffer_slice(&((const struct interval *)b)->range.lower));
 }
 
-static void join_pieces(struct splitter *splitter, size_t parts, struct slice_list *cuts)
+static void join_intervals(struct splitter *splitter, size_t parts, struct slice_list *cuts)
 {
-    qsort(splitter->pieces, splitter->count, sizeof *splitter->pieces, compare_pieces);
+    qsort(splitter->intervals, splitter->count, sizeof *splitter->intervals, compare_intervals);
     uint64_t total = 1;
     for (size_t i = 0; i < splitter->count; i++) {
-        total += splitter->pieces[i].weight;
+        total += splitter->intervals[i].weight;
     }
     uint64_t before = 0;
     uint64_t part = 0;
     for (size_t i = 0; i < splitter->count; i++) {
-        const struct piece *piece = &splitter->pieces[i];
-        uint64_t own_part = (before + piece->weight / 2) * parts / total;
-        if (own_part > part && before > 0 && piece->weight > 0) {
+        const struct interval *interval = &splitter->intervals[i];
+        uint64_t own_part = (before + interval->weight / 2) * parts / total;
+        if (own_part > part && before > 0 && interval->weight > 0) {
             part = own_part;
-            slice_list_add(cuts, buffer_slice(&piece->range.lower));
+            slice_list_add(cuts, buffer_slice(&interval->range.lower));
         }
-        before += piece->weight;
+        before += interval->weight;
     }
 }
 
 static bool cut(struct splitter *splitter, struct split_goal goal, struct slice_list *cuts,
                 struct error *error)
 {
-    struct piece *whole = &splitter->pieces[0];
+    struct interval *whole = &splitter->intervals[0];
     if (!tighten(splitter, whole, error)) {
         return false;
     }
@@ -222,10 +222,10 @@ static bool cut(struct splitter *splitter, struct split_goal goal, struct slice_
     }
     /* Estimates are no finer than a block or a sample. */
     uint64_t grain = MAX(splitter->snapshot->table->settings.block_size, KEY_SAMPLE_STRIDE);
-    if (!refine(splitter, MAX(whole->weight / (parts * PIECES_PER_PART), grain), error)) {
+    if (!refine(splitter, MAX(whole->weight / (parts * INTERVALS_PER_PART), grain), error)) {
         return false;
     }
-    join_pieces(splitter, parts, cuts);
+    join_intervals(splitter, parts, cuts);
     return true;
 }
 
@@ -236,8 +236,8 @@ bool splits_find(const struct snapshot *snapshot, const struct range *range, str
         return true;
     }
     struct splitter splitter = {.snapshot = snapshot, .count = 1, .capacity = 1};
-    splitter.pieces = memory_new(1, sizeof *splitter.pieces);
-    range_init_copy(&splitter.pieces[0].range, range);
+    splitter.intervals = memory_new(1, sizeof *splitter.intervals);
+    range_init_copy(&splitter.intervals[0].range, range);
     key_sample_latest(&snapshot->table->sample,
                       rocks_property(snapshot->database->db, "rocksdb.cur-size-all-mem-tables"),
                       &splitter.samples);
@@ -245,9 +245,9 @@ bool splits_find(const struct snapshot *snapshot, const struct range *range, str
 
     bool ok = cut(&splitter, goal, cuts, error);
     for (size_t i = 0; i < splitter.count; i++) {
-        range_fini(&splitter.pieces[i].range);
+        range_fini(&splitter.intervals[i].range);
     }
-    free(splitter.pieces);
+    free(splitter.intervals);
     slice_list_fini(&splitter.samples);
     return ok;
 }

@@ -73,7 +73,7 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
     rocksdb_options_set_create_if_missing(options, need == DATABASE_CREATE);
     ingestion_prepare(options);
     database->guard = disk_guard_new(folder, options);
-    database->split_keys = split_keys_new(options);
+    database->straddling_keys = straddling_keys_new(options);
     char *problem = NULL;
     database->db = rocksdb_open(options, folder, &problem);
     if (database->db != NULL) {
@@ -91,7 +91,7 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
     bool is_damaged =
         problem != NULL && slice_starts_with(slice_of_text(problem), slice_of_text("Corruption"));
     if (rocks_check(problem, "open", table, error)) {
-        split_keys_find(database->split_keys, database->db);
+        straddling_keys_find(database->straddling_keys, database->db);
     } else {
         if (is_damaged) {
             explain_damage(folder, options, error);
@@ -119,7 +119,7 @@ void database_release(struct database *database)
     if (database->db != NULL) {
         rocksdb_close(database->db);
     }
-    split_keys_free(database->split_keys);
+    straddling_keys_free(database->straddling_keys);
     disk_guard_free(database->guard);
     if (database->links != NULL) {
         struct error ignored;

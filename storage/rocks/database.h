@@ -17,7 +17,7 @@ struct database {
     uint32_t table;
     char *folder;
     struct disk_guard *guard;
-    struct split_keys *split_keys;
+    struct straddling_keys *straddling_keys;
     /* Shared by those who free an iterator; see database_back_up. */
     pthread_rwlock_t freeing;
     /* Once it is retired, a folder of hard links that keep its SST files. */

@@ -10,7 +10,7 @@
 
 using namespace rocksdb;
 
-struct split_keys {
+struct straddling_keys {
     std::mutex lock;
     std::set<std::string, std::less<>> noted;
     /* Spares nearly all reads the lock. */
@@ -34,13 +34,13 @@ thread_local std::string last_written;
 class Watcher : public TablePropertiesCollector
 {
   public:
-    explicit Watcher(split_keys &found) : keys(found)
+    explicit Watcher(straddling_keys &found) : keys(found)
     {
     }
 
     const char *Name() const override
     {
-        return "SplitKeys";
+        return "StraddlingKeys";
     }
 
     Status AddUserKey(const Slice &key, const Slice &, EntryType type, SequenceNumber,
@@ -66,20 +66,20 @@ class Watcher : public TablePropertiesCollector
     }
 
   private:
-    split_keys &keys;
+    straddling_keys &keys;
     bool is_first = true;
 };
 
 class WatcherFactory : public TablePropertiesCollectorFactory
 {
   public:
-    explicit WatcherFactory(split_keys &found) : keys(found)
+    explicit WatcherFactory(straddling_keys &found) : keys(found)
     {
     }
 
     const char *Name() const override
     {
-        return "SplitKeys";
+        return "StraddlingKeys";
     }
 
     TablePropertiesCollector *CreateTablePropertiesCollector(Context) override
@@ -88,26 +88,26 @@ class WatcherFactory : public TablePropertiesCollectorFactory
     }
 
   private:
-    split_keys &keys;
+    straddling_keys &keys;
 };
 
 } // namespace
 
-struct split_keys *split_keys_new(rocksdb_options_t *options)
+struct straddling_keys *straddling_keys_new(rocksdb_options_t *options)
 {
-    auto *keys = new split_keys;
+    auto *keys = new straddling_keys;
     options->rep.table_properties_collector_factories.push_back(
         std::make_shared<WatcherFactory>(*keys));
     return keys;
 }
 
-void split_keys_free(struct split_keys *keys)
+void straddling_keys_free(struct straddling_keys *keys)
 {
     delete keys;
 }
 
 /* RocksDB lists the files by level, and those below level 0 by key. */
-void split_keys_find(struct split_keys *keys, rocksdb_t *db)
+void straddling_keys_find(struct straddling_keys *keys, rocksdb_t *db)
 {
     std::vector<LiveFileMetaData> files;
     db->rep->GetLiveFilesMetaData(&files);
@@ -120,7 +120,7 @@ void split_keys_find(struct split_keys *keys, rocksdb_t *db)
     }
 }
 
-bool split_keys_has(struct split_keys *keys, const char *key, size_t len)
+bool straddling_keys_has(struct straddling_keys *keys, const char *key, size_t len)
 {
     if (!keys->has_any) {
         return false;

@@ -15,15 +15,15 @@
 extern "C" {
 #endif
 
-struct split_keys;
+struct straddling_keys;
 
 /* For the one database that will be opened with these options, and that it must outlive. */
-struct split_keys *split_keys_new(rocksdb_options_t *options);
-void split_keys_free(struct split_keys *keys);
+struct straddling_keys *straddling_keys_new(rocksdb_options_t *options);
+void straddling_keys_free(struct straddling_keys *keys);
 /* Notes those that the database has as it opens. */
-void split_keys_find(struct split_keys *keys, rocksdb_t *db);
-/* It may also say so of a key that is not split. */
-bool split_keys_has(struct split_keys *keys, const char *key, size_t len);
+void straddling_keys_find(struct straddling_keys *keys, rocksdb_t *db);
+/* It may also say so of a key that lies in one file. */
+bool straddling_keys_has(struct straddling_keys *keys, const char *key, size_t len);
 
 #ifdef __cplusplus
 }

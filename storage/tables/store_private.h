@@ -37,14 +37,14 @@ struct table {
     bool loaded;
     struct settings settings;
     /*
-     * One that has failed is replaced, with both the write gate and database_lock held. So use it
-     * inside the gate, or else through table_database.
+     * One that has failed is replaced, with both the write lock and database_lock held. So use it
+     * with the write lock, or else through table_database.
      */
     struct database *_Atomic database;
     pthread_mutex_t database_lock;
 
     /* Plain writes share it; whoever must see no write in progress has it alone. */
-    pthread_rwlock_t write_gate;
+    pthread_rwlock_t write_lock;
     /* Names the table's content; each write sets it to 0, the next snapshot to a new number. */
     _Atomic uint64_t version;
     /* See value_limit.h. The second is the most that one write has asked of the first. */
@@ -100,12 +100,12 @@ void table_close(struct table *table);
 bool table_unload(struct table *table, struct error *error);
 /* A reference for the caller to release; NULL if the table does not exist. */
 struct database *table_database(struct table *table);
-/* Replaces a database that has failed. The table exists, and the caller has the write gate alone.
+/* Replaces a database that has failed. The table exists, and the caller has the write lock alone.
  */
 bool table_recover(struct table *table, struct error *error);
-/* table_database after table_recover, for a caller outside the gate. NULL with an error. */
+/* table_database after table_recover, for a caller without the write lock. NULL with an error. */
 struct database *table_writable_database(struct table *table, struct error *error);
-/* For a caller outside the gate. Waits until it is done. */
+/* For a caller without the write lock. Waits until it is done. */
 bool table_flush(struct table *table, struct error *error);
 /* Leaves no merge operand in the table, which the caller has to itself. */
 bool table_rewrite(struct table *table, struct error *error);

@@ -25,7 +25,7 @@ struct table *table_new(struct store *store, uint32_t id)
     pthread_rwlockattr_t fair;
     pthread_rwlockattr_init(&fair);
     pthread_rwlockattr_setkind_np(&fair, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
-    pthread_rwlock_init(&table->write_gate, &fair);
+    pthread_rwlock_init(&table->write_lock, &fair);
     pthread_rwlockattr_destroy(&fair);
     key_sample_init(&table->sample);
     return table;
@@ -142,9 +142,9 @@ struct database *table_writable_database(struct table *table, struct error *erro
     struct database *database = table_database(table);
     if (database_has_failed(database)) {
         database_release(database);
-        pthread_rwlock_wrlock(&table->write_gate);
+        pthread_rwlock_wrlock(&table->write_lock);
         database = table_recover(table, error) ? table_database(table) : NULL;
-        pthread_rwlock_unlock(&table->write_gate);
+        pthread_rwlock_unlock(&table->write_lock);
     }
     return database;
 }

@@ -24,7 +24,7 @@ void batch_init(struct batch *batch, struct table *table)
 void batch_fini(struct batch *batch)
 {
     if (batch->holds_writes) {
-        pthread_rwlock_unlock(&batch->table->write_gate);
+        pthread_rwlock_unlock(&batch->table->write_lock);
     }
     merge_fini(&batch->scratch);
     rocksdb_writebatch_destroy(batch->writes);
@@ -66,7 +66,7 @@ bool batch_set(struct batch *batch, struct slice key, struct slice value, struct
 
 void batch_hold_writes(struct batch *batch)
 {
-    pthread_rwlock_wrlock(&batch->table->write_gate);
+    pthread_rwlock_wrlock(&batch->table->write_lock);
     batch->holds_writes = true;
 }
 
@@ -113,17 +113,19 @@ bool batch_create_table(struct batch *batch, struct error *error)
                 table->id, merge_name(table->settings.op), merge_name(batch->settings.op));
 }
 
-/* Shares the write gate if nothing stands in the write's way; else takes it alone, to see to that.
+/*
+ * Most writes share the table's write lock. One that must first replace a failed database, or
+ * measure the values that it appends to, takes the lock alone.
  */
-static bool enter_gate(struct batch *batch, struct error *error)
+static bool lock_for_write(struct batch *batch, struct error *error)
 {
     struct table *table = batch->table;
     if (!batch->holds_writes) {
-        pthread_rwlock_rdlock(&table->write_gate);
+        pthread_rwlock_rdlock(&table->write_lock);
         if (!database_has_failed(table->database) && value_limit_take(table, batch->growth)) {
             return true;
         }
-        pthread_rwlock_unlock(&table->write_gate);
+        pthread_rwlock_unlock(&table->write_lock);
         batch_hold_writes(batch);
     }
     return table_recover(table, error) &&
@@ -140,13 +142,13 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
     if (!table_exists(table)) {
         return true;
     }
-    if (!enter_gate(batch, error)) {
+    if (!lock_for_write(batch, error)) {
         return false;
     }
     table->version = 0;
     bool ok = database_write(table->database, batch->writes, sync, error);
     if (!batch->holds_writes) {
-        pthread_rwlock_unlock(&table->write_gate);
+        pthread_rwlock_unlock(&table->write_lock);
     }
     size_t size;
     rocksdb_writebatch_data(batch->writes, &size);

@@ -57,8 +57,8 @@ static bool examine(struct table *table, struct ledger *ledger, struct buffer *v
     return ok;
 }
 
-bool marker_find_stranger(struct table *table, struct ledger *ledger, bool *found,
-                          struct error *error)
+bool marker_find_foreign_record(struct table *table, struct ledger *ledger, bool *found,
+                                struct error *error)
 {
     struct buffer value = {0};
     enum origin origin;

@@ -22,8 +22,8 @@ bool marker_read(struct table *table, uint64_t *apid, struct error *error);
  * start-up could mistake it for a marker. Whether there is one, that none of the ledger's jobs
  * wrote.
  */
-bool marker_find_stranger(struct table *table, struct ledger *ledger, bool *found,
-                          struct error *error);
+bool marker_find_foreign_record(struct table *table, struct ledger *ledger, bool *found,
+                                struct error *error);
 /*
  * Moves that record's value into a file beside the table, whose path the caller frees. The path is
  * NULL if there is nothing to tell the user. The caller has the turn.

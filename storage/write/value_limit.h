@@ -14,11 +14,11 @@
 bool value_limit_check(const struct table *table, struct slice key, size_t len,
                        struct error *error);
 
-/* Inside the write gate: uses up headroom. If there was too little, call one of the next two. */
+/* With the write lock held: uses up headroom. If there was too little, call one of the next two. */
 bool value_limit_take(struct table *table, uint64_t growth);
 
 /*
- * The caller has the write gate alone. No key grows by more than `growth`; those in `cleared`,
+ * The caller has the write lock alone. No key grows by more than `growth`; those in `cleared`,
  * unless it is NULL, are deleted first.
  */
 bool value_limit_admit_batch(struct table *table, rocksdb_writebatch_t *batch, uint64_t growth,

@@ -34,7 +34,7 @@ struct executor {
 
     struct chunk_builder builder;
     /* The records of the current order. */
-    struct loan input;
+    struct chunk_span input;
 
     /* Provisional. */
     struct run *runs;

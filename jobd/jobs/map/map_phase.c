@@ -69,7 +69,7 @@ static void cut_out(struct task_list *list, struct slice key)
 
 static void count_input(struct executor *executor)
 {
-    const struct loan *input = &executor->input;
+    const struct chunk_span *input = &executor->input;
     size_t bytes = chunk_payload_size(&input->chunk);
     if (input->end - input->first < input->chunk.count) {
         bytes = 0;

@@ -15,8 +15,8 @@ enum {
 
 static bool send_changes(struct executor *executor, struct error *error)
 {
-    executor->input = (struct loan){.chunk = chunk_builder_view(&executor->builder),
-                                    .end = executor->builder.count};
+    executor->input = (struct chunk_span){.chunk = chunk_builder_view(&executor->builder),
+                                          .end = executor->builder.count};
     bool ok = executor_order_input(executor, ORDER_REDUCE, error);
     chunk_builder_clear(&executor->builder);
     return ok;

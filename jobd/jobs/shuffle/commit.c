@@ -32,7 +32,7 @@ bool commit_prepare(struct job *job, struct error *error)
     }
     struct table *table = job_claim(job, (uint32_t)job->record.output_table, error);
     bool found;
-    return table != NULL && marker_find_stranger(table, job->server->ledger, &found, error) &&
+    return table != NULL && marker_find_foreign_record(table, job->server->ledger, &found, error) &&
            (!found || set_aside(job->server, table, error));
 }
 
