@@ -1,3 +1,4 @@
+/* yakjobd: starts the parts of the daemon, waits for a signal, and stops them in order. */
 #include <fcntl.h>
 #include <malloc.h>
 #include <signal.h>

@@ -1,3 +1,4 @@
+/* The time in milliseconds: monotonic for durations and deadlines, wall time for records. */
 #pragma once
 
 #include <stdint.h>

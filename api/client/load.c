@@ -1,3 +1,4 @@
+/* Load jobs: gathers the caller's records into chunks, and keeps several in flight. */
 #include "api/client/pipeline.h"
 
 #define CHUNK_BYTES (2 * MIB)

@@ -1,3 +1,4 @@
+/* Turns the addresses of a crash into text, from the debug information in the object code. */
 #pragma once
 
 #include "api/base/slice.h"

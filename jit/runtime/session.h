@@ -1,3 +1,4 @@
+/* The main loop of a worker that runs a mapper. */
 #pragma once
 
 #include "jit/runtime/runtime.h"

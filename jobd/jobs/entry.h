@@ -1,3 +1,4 @@
+/* A job's record in the form that clients get. */
 #pragma once
 
 #include "api/transport/message.h"

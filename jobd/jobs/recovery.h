@@ -1,3 +1,4 @@
+/* Decides, from the commit markers, what became of the jobs that a crash cut short. */
 #pragma once
 
 #include "storage/ledger/ledger.h"

@@ -1,3 +1,4 @@
+/* Sends each request to its handler, if its socket and its caller's role allow it. */
 #pragma once
 
 #include "jobd/core/server.h"

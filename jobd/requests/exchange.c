@@ -1,3 +1,4 @@
+/* What handlers do with the request and the reply that they are given. */
 #include <inttypes.h>
 
 #include "jobd/requests/handlers.h"

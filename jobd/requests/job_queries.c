@@ -1,3 +1,4 @@
+/* Requests about existing jobs: statistics, logs, waiting, cancelling, and their chunks. */
 #include <inttypes.h>
 
 #include "jobd/jobs/bulk/load.h"

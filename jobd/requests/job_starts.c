@@ -1,3 +1,4 @@
+/* Requests that start a job of any kind. */
 #include "jobd/jobs/bulk/copy.h"
 #include "jobd/jobs/bulk/load.h"
 #include "jobd/jobs/lifecycle.h"

@@ -1,3 +1,4 @@
+/* Requests that store, list and delete named mappers. */
 #include "jobd/jobs/map/program.h"
 #include "jobd/requests/handlers.h"
 #include "storage/ledger/ledger.h"

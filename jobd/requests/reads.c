@@ -1,3 +1,4 @@
+/* Requests that read records: by key, by range, as counts and as split points. */
 #include "jobd/requests/handlers.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"

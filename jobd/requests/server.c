@@ -1,3 +1,4 @@
+/* Requests about the server as a whole: its features, backups and stopping. */
 #include <signal.h>
 #include <unistd.h>
 

@@ -1,3 +1,4 @@
+/* Requests on whole tables: opening, closing, compacting, truncating and describing them. */
 #include <inttypes.h>
 
 #include "jobd/core/log.h"

@@ -1,3 +1,4 @@
+/* The ledger's records of a job, in memory. */
 #include "storage/ledger/ledger.h"
 
 const char *ledger_outcome_name(enum job_outcome outcome)

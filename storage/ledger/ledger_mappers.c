@@ -1,3 +1,4 @@
+/* The mappers that the ledger stores by name. */
 #include "api/base/clock.h"
 #include "api/base/text.h"
 #include "storage/ledger/ledger.h"

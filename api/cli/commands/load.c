@@ -1,3 +1,4 @@
+/* `yakjob load`: reads a file's records, and sends them to a load job. */
 #include <errno.h>
 #include <inttypes.h>
 #include <sys/stat.h>

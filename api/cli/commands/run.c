@@ -1,3 +1,4 @@
+/* `yakjob run`: a map job between two tables, or over a file on a private server. */
 #include <unistd.h>
 
 #include "api/base/text.h"

@@ -1,3 +1,4 @@
+/* Commits a job's staged output, with the marker that proves the commit after a crash. */
 #pragma once
 
 #include "jobd/jobs/job.h"
