@@ -5,6 +5,16 @@ set(deb_only COMPONENT service EXCLUDE_FROM_ALL)
 install(FILES packaging/yakjobd.ini DESTINATION /etc/yakjob ${deb_only})
 install(FILES packaging/yakjobd.service DESTINATION lib/systemd/system ${deb_only})
 install(FILES packaging/yakjob.sysusers RENAME yakjob.conf DESTINATION lib/sysusers.d ${deb_only})
+
+# The notices of the code that is linked statically, from the packages that it was taken from.
+install(FILES packaging/debian/copyright TYPE DOC ${deb_only})
+set(notices DESTINATION ${CMAKE_INSTALL_DOCDIR}/notices ${deb_only})
+install(FILES /usr/share/doc/librocksdb-dev/copyright RENAME rocksdb ${notices})
+install(FILES /usr/share/doc/libleveldb1d/copyright RENAME leveldb ${notices})
+install(FILES /usr/share/doc/llvm-${LLVM_MAJOR}-dev/copyright RENAME llvm ${notices})
+install(FILES /usr/share/doc/libxxhash-dev/copyright RENAME xxhash ${notices})
+install(FILES /usr/share/common-licenses/Apache-2.0 ${notices})
+
 set(CPACK_INSTALL_CMAKE_PROJECTS
     ${PROJECT_BINARY_DIR} ${PROJECT_NAME} ALL /
     ${PROJECT_BINARY_DIR} ${PROJECT_NAME} service /)

@@ -213,6 +213,21 @@ def test_the_deb_depends_on_the_libraries_that_it_links(deb, unpacked):
     assert "clang" in packages_in(deb, "Recommends")
 
 
+def test_the_deb_carries_the_notices_of_what_it_links_statically(unpacked):
+    folder = unpacked / "usr/share/doc/yakjob"
+    holders = {
+        "rocksdb": "Facebook",
+        "leveldb": "The LevelDB Authors",
+        "llvm": "LLVM Exceptions",
+        "xxhash": "Yann Collet",
+        "Apache-2.0": "TERMS AND CONDITIONS",
+    }
+    listed = re.findall(r"notices/([\w-]+(?:\.0)?)", (folder / "copyright").read_text())
+    assert set(listed) == set(holders)
+    for name, holder in holders.items():
+        assert holder in (folder / "notices" / name).read_text()
+
+
 def test_the_deb_keeps_an_edited_configuration(unpacked):
     in_etc = [path for path in (unpacked / "etc").rglob("*") if path.is_file()]
     listed = (unpacked / "DEBIAN/conffiles").read_text().split()
