@@ -1,5 +1,5 @@
-# Each folder of sources is a target, and names the folders that it may include. Those must have been
-# added before it, so no two can include each other. scripts/check-includes.sh holds the sources to it.
+# Each folder of sources is a target, and names the folders that it may include. Those must have
+# been added before it, so no two can include each other. scripts/check-includes.sh enforces this.
 
 set(allowed_includes ${PROJECT_BINARY_DIR}/allowed-includes.txt)
 file(WRITE ${allowed_includes} "")

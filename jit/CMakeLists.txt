@@ -6,8 +6,8 @@ add_folder(jit/channel STATIC USES jit/protocol)
 file(GLOB shared_sources CONFIGURE_DEPENDS ../api/base/*.c ../api/records/*.c)
 add_library(worker-base STATIC ${shared_sources})
 set_property(GLOBAL PROPERTY target_of_jit/protocol worker-base)
-# The worker must be position-independent: JITLink miscompiles calls through the GOT to addresses below
-# 4 GB, which is how Rust and -fno-plt code would call the runtime.
+# The worker must be position-independent: JITLink miscompiles calls through the GOT to addresses
+# below 4 GB, which is how Rust and -fno-plt code would call the runtime.
 target_compile_options(worker-base PUBLIC -fpie)
 
 add_folder(jit/sandbox OBJECT USES jit/protocol LINKS PkgConfig::seccomp)

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# check-includes.sh [BUILD]: lists each #include that the CMakeLists.txt files do not allow its folder.
+# check-includes.sh [BUILD]: lists each #include that its folder's add_folder does not allow.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 

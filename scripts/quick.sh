@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# quick.sh [PYTEST_ARGUMENT...]: rebuilds build/, and runs the unit tests and the given system tests,
-# by default those of requests, map jobs and streams.
+# quick.sh [PYTEST_ARGUMENT...]: rebuilds build/, and runs the unit tests and the given system
+# tests, by default those of requests, map jobs and streams.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
