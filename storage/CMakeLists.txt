@@ -1,6 +1,7 @@
 add_folder(storage/ledger STATIC USES api/wire LINKS PkgConfig::sqlite)
 add_folder(storage/sort STATIC USES api/records)
-add_folder(storage/rocks STATIC USES api/records LINKS rocksdb)
+add_folder(storage/sst STATIC USES api/records LINKS snappy lz4 zstd bz2 z Threads::Threads)
+add_folder(storage/rocks STATIC USES storage/sst LINKS rocksdb)
 add_folder(storage/tables STATIC USES storage/rocks)
 add_folder(storage/read STATIC USES storage/tables)
 add_folder(storage/write STATIC USES storage/read storage/ledger)
