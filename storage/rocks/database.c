@@ -12,6 +12,8 @@
 #include "storage/rocks/ingestion.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/straddling_keys.h"
+#include "storage/rocks/version.h"
+#include "storage/sst/file_cache.h"
 
 /*
  * RocksDB before 9.10 loses keys if it compacts while a snapshot has sequence number 0. A database
@@ -74,6 +76,8 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
     ingestion_prepare(options);
     database->guard = disk_guard_new(folder, options);
     database->straddling_keys = straddling_keys_new(options);
+    database->versions = version_tracker_new(options);
+    database->files = sst_file_cache_new(folder);
     char *problem = NULL;
     database->db = rocksdb_open(options, folder, &problem);
     if (database->db != NULL) {
@@ -87,6 +91,7 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
         rocksdb_free(problem);
         problem = NULL;
         database->db = rocksdb_open_for_read_only(options, folder, 0, &problem);
+        database->is_read_only = true;
     }
     bool is_damaged =
         problem != NULL && slice_starts_with(slice_of_text(problem), slice_of_text("Corruption"));
@@ -120,6 +125,8 @@ void database_release(struct database *database)
         rocksdb_close(database->db);
     }
     straddling_keys_free(database->straddling_keys);
+    sst_file_cache_free(database->files);
+    version_tracker_free(database->versions);
     disk_guard_free(database->guard);
     if (database->links != NULL) {
         struct error ignored;
@@ -134,6 +141,24 @@ void database_free_iterator(struct database *database, rocksdb_iterator_t *itera
 {
     pthread_rwlock_rdlock(&database->freeing);
     rocksdb_iter_destroy(iterator);
+    pthread_rwlock_unlock(&database->freeing);
+}
+
+struct version *database_hold_version(struct database *database)
+{
+    if (database->is_read_only) {
+        return NULL;
+    }
+    pthread_rwlock_rdlock(&database->freeing);
+    struct version *version = version_new(database->versions, database->db);
+    pthread_rwlock_unlock(&database->freeing);
+    return version;
+}
+
+void database_free_version(struct database *database, struct version *version)
+{
+    pthread_rwlock_rdlock(&database->freeing);
+    version_free(version);
     pthread_rwlock_unlock(&database->freeing);
 }
 
@@ -258,8 +283,11 @@ static bool check_change(struct database *database, char *problem, const char *a
 bool database_write(struct database *database, rocksdb_writebatch_t *batch, bool sync,
                     struct error *error)
 {
-    return check_ready(database, "write to", error) &&
-           check_change(database, disk_guard_write(database->db, batch, sync), "write to", error);
+    if (!check_ready(database, "write to", error)) {
+        return false;
+    }
+    version_tracker_note(database->versions, database->db, batch);
+    return check_change(database, disk_guard_write(database->db, batch, sync), "write to", error);
 }
 
 bool database_ingest(struct database *database, const char *const *paths, size_t count,

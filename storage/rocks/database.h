@@ -18,6 +18,11 @@ struct database {
     char *folder;
     struct disk_guard *guard;
     struct straddling_keys *straddling_keys;
+    struct version_tracker *versions;
+    /* The files that are being read without RocksDB. */
+    struct sst_file_cache *files;
+    /* It may have range deletions from its log that `versions` was not told of. */
+    bool is_read_only;
     /* Shared by those who free an iterator; see database_back_up. */
     pthread_rwlock_t freeing;
     /* Once it is retired, a folder of hard links that keep its SST files. */
@@ -49,6 +54,11 @@ void database_release(struct database *database);
 
 /* In place of rocksdb_iter_destroy. */
 void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator);
+
+/* See version.h. NULL if there is none to be had; use an iterator then. */
+struct version *database_hold_version(struct database *database);
+/* NULL is allowed. */
+void database_free_version(struct database *database, struct version *version);
 
 bool database_has_failed(const struct database *database);
 /*

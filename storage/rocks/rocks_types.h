@@ -13,6 +13,10 @@ struct rocksdb_options_t {
     rocksdb::Options rep;
 };
 
+struct rocksdb_snapshot_t {
+    const rocksdb::Snapshot *rep;
+};
+
 struct rocksdb_writebatch_t {
     rocksdb::WriteBatch rep;
 };
