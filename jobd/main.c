@@ -56,9 +56,9 @@ static void prepare_process(sigset_t *stop_signals)
 static bool start(struct server *server, struct error *error)
 {
     const struct config *config = &server->config;
-    struct store_limits limits = {config->block_cache_mb * MIB,  config->chunk_cache_mb * MIB,
-                                  config->write_buffer_mb * MIB, config->max_open_tables,
-                                  config->max_value_mb * MIB,    config->salvage_logs};
+    struct store_limits limits = {config->block_cache_mb * MIB, config->write_buffer_mb * MIB,
+                                  config->max_open_tables, config->max_value_mb * MIB,
+                                  config->salvage_logs};
     server->pool = pool_new();
     server->jobs = registry_new(server);
     semaphore_init(&server->running_jobs, config->max_running_jobs);

@@ -22,8 +22,8 @@ enum message_type {
     ORDER_EXPLAIN, /* struct crash_site, object code */
     ORDER_LOAD,    /* struct load_order, sized object code, sized names and values of parameters */
     ORDER_WINDOW,  /* uint64 size, and a memfd that holds the input from now on; has no report */
-    ORDER_MAP,     /* struct input_order */
-    ORDER_REDUCE,  /* struct input_order: emits, where an empty key continues the key before */
+    ORDER_MAP,     /* nothing: the input is the packed chunk in the window */
+    ORDER_REDUCE,  /* likewise, of emits, where an empty key continues the key before */
     ORDER_FLUSH,   /* nothing: send all that is collected; ends a series of ORDER_REDUCE */
     ORDER_FINISH,  /* nothing: call yak_finish, then flush */
     ORDER_FOUND,   /* the answer to REPORT_LOOKUP: one byte, 1 if found, and the value */
@@ -68,13 +68,6 @@ struct load_order {
     uint64_t budget;
     uint32_t merge;
     uint32_t deletes;
-};
-
-/* Records first to end - 1 of the packed chunk at `offset` in the window. */
-struct input_order {
-    uint64_t offset;
-    uint32_t first;
-    uint32_t end;
 };
 
 struct rejection {

@@ -10,8 +10,7 @@ enum {
 };
 
 void yakrt_construct(void);
-void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
-                       volatile uint32_t *current_record);
+void yakrt_map_records(const struct chunk *chunk, volatile uint32_t *current_record);
 
 static struct runtime_state state;
 
@@ -70,11 +69,10 @@ ALWAYS_INLINE void yak_emit(const void *key, size_t key_len, const void *value, 
     }
 }
 
-void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
-                       volatile uint32_t *current_record)
+void yakrt_map_records(const struct chunk *chunk, volatile uint32_t *current_record)
 {
     const struct chunk records = *chunk;
-    for (uint32_t i = first; i < end; i++) {
+    for (uint32_t i = 0; i < records.count; i++) {
         /* The barriers keep each record's work between its own number and the next. */
         __asm__ volatile("" ::: "memory");
         *current_record = i;

@@ -23,8 +23,7 @@ struct runtime_module {
     struct runtime_state *state;
     void (*construct)(void);
     int (*init)(void);
-    void (*map_records)(const struct chunk *chunk, uint32_t first, uint32_t end,
-                        volatile uint32_t *current_record);
+    void (*map_records)(const struct chunk *chunk, volatile uint32_t *current_record);
     int (*combine)(const char *key, size_t key_len);
     int (*reduce)(const char *key, size_t key_len);
     int (*finish)(void);

@@ -27,21 +27,20 @@ void yakrt_after_record(uint32_t record, int result)
     }
 }
 
-static void map(const struct buffer *order)
+static void map(void)
 {
-    struct input_order input;
-    struct chunk chunk = port_input(order, &input);
-    port_status->record = input.first;
+    struct chunk chunk = port_input();
+    port_status->record = 0;
     callback_enter(CALLBACK_MAP);
-    mapper->map_records(&chunk, input.first, input.end, &port_status->record);
+    mapper->map_records(&chunk, &port_status->record);
     callback_enter(CALLBACK_NONE);
 }
 
 /* Takes every ORDER_REDUCE of one key range, and the ORDER_FLUSH after them. */
-static void reduce(const struct buffer *order)
+static void reduce(void)
 {
     output_start(true);
-    values_open_stream(order);
+    values_open_stream();
     for (struct slice key; values_next_key(&key);) {
         callback_note_key(key);
         callback_enter(CALLBACK_REDUCE);
@@ -69,11 +68,11 @@ void session_run(const struct runtime_module *module, const struct load_order *o
         services_report_done();
         enum message_type type = port_receive(&payload);
         if (type == ORDER_MAP) {
-            map(&payload);
+            map();
             continue;
         }
         if (type == ORDER_REDUCE) {
-            reduce(&payload);
+            reduce();
         } else if (type == ORDER_FINISH) {
             call_if_defined(CALLBACK_FINISH, module->finish);
         }

@@ -23,18 +23,17 @@ void values_from_list(struct value_list values)
     list = values;
 }
 
-static void load_chunk(const struct buffer *order)
+static void load_chunk(void)
 {
-    struct input_order input;
-    stream.chunk = port_input(order, &input);
+    stream.chunk = port_input();
     stream.index = 0;
 }
 
-void values_open_stream(const struct buffer *order)
+void values_open_stream(void)
 {
     stream.ended = false;
     stream.at_first_value = false;
-    load_chunk(order);
+    load_chunk();
 }
 
 /* Asks the daemon for the next chunk when this one is used up, even in the middle of a key. */
@@ -44,7 +43,7 @@ static bool peek(struct change *change)
         services_report_done();
         stream.ended = port_receive(&stream.order) != ORDER_REDUCE;
         if (!stream.ended) {
-            load_chunk(&stream.order);
+            load_chunk();
         }
     }
     if (!stream.ended) {

@@ -7,7 +7,7 @@
 /* For yak_combine. */
 void values_from_list(struct value_list values);
 
-/* For yak_reduce. `order` holds the first ORDER_REDUCE; the stream ends with an ORDER_FLUSH. */
-void values_open_stream(const struct buffer *order);
+/* For yak_reduce. The stream starts with the current ORDER_REDUCE, and ends with an ORDER_FLUSH. */
+void values_open_stream(void);
 /* Passes over what is left of the current key. The next key is valid until the next call. */
 bool values_next_key(struct slice *key);

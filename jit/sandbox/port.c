@@ -96,10 +96,9 @@ enum message_type port_receive(struct buffer *payload)
     }
 }
 
-struct chunk port_input(const struct buffer *payload, struct input_order *order)
+struct chunk port_input(void)
 {
-    memcpy(order, payload->data, sizeof *order);
-    return chunk_of_packed((const char *)window + order->offset);
+    return chunk_of_packed(window);
 }
 
 void port_send(enum message_type type, const struct slice *parts, size_t count)

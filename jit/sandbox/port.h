@@ -11,8 +11,8 @@ void port_open(void);
 
 /* The next order other than ORDER_WINDOW, which it carries out itself. */
 enum message_type port_receive(struct buffer *payload);
-/* The chunk that an ORDER_MAP or ORDER_REDUCE points to. */
-struct chunk port_input(const struct buffer *payload, struct input_order *order);
+/* The chunk of the last ORDER_MAP or ORDER_REDUCE. */
+struct chunk port_input(void);
 
 /* The payload is the parts, end to end: six at most. */
 void port_send(enum message_type type, const struct slice *parts, size_t count);

@@ -39,6 +39,7 @@ enum statistic_id {
     STAT_HAS_REDUCER,
     STAT_WORKER_RESTARTS,
     STAT_SPLITS,
+    /* Always 0. Clients may ask for it. */
     STAT_CACHED_BYTES,
     STAT_COMPILE_MS,
     STAT_MAP_MS,

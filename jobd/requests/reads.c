@@ -15,8 +15,7 @@ bool handle_read(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
     bool wants_values = request->type == YAKJOB_READ;
-    struct snapshot *snapshot =
-        request->item_count > 1 ? snapshot_new_brief(exchange->table) : NULL;
+    struct snapshot *snapshot = request->item_count > 1 ? snapshot_new(exchange->table) : NULL;
     struct buffer value = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < request->item_count; i++) {
@@ -103,7 +102,7 @@ bool handle_split_points(struct exchange *exchange, struct error *error)
     }
     struct range range;
     exchange_range(exchange, &range);
-    struct snapshot *snapshot = snapshot_new_brief(exchange->table);
+    struct snapshot *snapshot = snapshot_new(exchange->table);
     struct slice_list cuts = {0};
     bool ok = splits_find(snapshot, &range, (struct split_goal){.parts = parts}, &cuts, error);
     message_add_all(&exchange->reply->body, &cuts);

@@ -44,6 +44,15 @@ static void add_ended_jobs(struct buffer *page, struct counts *counts)
     }
 }
 
+static void add_scans(struct buffer *page, struct store_reads reads)
+{
+    describe(page, "scanned_records_total", "counter", "Records read from ranges of tables.");
+    buffer_printf(page, "yakjob_scanned_records_total{way=\"direct\"} %" PRIu64 "\n",
+                  reads.directly);
+    buffer_printf(page, "yakjob_scanned_records_total{way=\"iterator\"} %" PRIu64 "\n",
+                  reads.by_iterator);
+}
+
 struct snapshots {
     size_t count;
     int64_t oldest_ms;
@@ -91,7 +100,7 @@ bool page_metrics(struct server *server, struct buffer *page, struct error *erro
                (double)snapshots.count);
     add_single(page, "oldest_snapshot_age_seconds", "gauge", "0 if there is none.",
                (double)snapshots.oldest_ms / 1000);
-    add_single(page, "chunk_cache_bytes", "gauge", "Memory of cached chunks.",
-               (double)store_cached_bytes(server->store));
+    add_single(page, "chunk_cache_bytes", "gauge", "Always 0.", 0);
+    add_scans(page, store_count_reads(server->store));
     return add_tables(server, page, error);
 }

@@ -1,17 +1,24 @@
 #include "storage/read/cursor.h"
 
+#include "storage/read/direct_scan.h"
 #include "storage/rocks/read_watch.h"
 #include "storage/tables/store_private.h"
 
-#define SEGMENT_BYTES (16 * MIB)
+#define FILTERED_BATCH_BYTES (32 * KIB)
 enum {
-    RECORDS_AT_A_TIME = 1024
+    /* Between two looks at the stop flag. */
+    RECORDS_AT_A_TIME = 1024,
+    ENTRIES_AT_A_TIME = 16384,
+    /* A direct scan takes about as long to set up as the iterator takes for this many. */
+    SHORT_READ = 256
 };
 
-/* It reads the range in subranges, each from one segment of the cache or from one iterator. */
+/* The next records are those in `ahead`, then those of the iterator, then those of the scan. */
 struct cursor {
     struct table *table;
+    /* NULL if it reads the table as it is now, with one iterator. */
     const struct snapshot *snapshot;
+    struct snapshot *own_snapshot;
     /* Its own reference; NULL if the table does not exist. */
     struct database *database;
     struct selection selection;
@@ -19,40 +26,37 @@ struct cursor {
     struct buffer value_filter;
     bool done;
 
-    /* What is left after the current subrange. */
-    struct range rest;
-    /* RocksDB points into these bounds. */
-    struct range subrange;
+    /* Records from the scan that have yet to pass the selection. */
+    struct chunk_builder ahead;
+    uint32_t next_ahead;
+
+    /* Whether `bounds` has records left, for the iterator to read. RocksDB points into it. */
+    bool iterates;
+    struct range bounds;
     rocksdb_readoptions_t *options;
     rocksdb_iterator_t *iterator;
+    /* After this many more records, the iterator leaves the rest of `bounds` to a scan. */
+    uint64_t records_until_scan;
 
-    struct segment *segment;
-    size_t next_chunk;
-    struct chunk_span span;
-    /* What cursor_borrow has read from the iterator and not yet published. */
-    struct segment *draft;
-    /* The iterator has given a chunk already. */
-    bool has_given;
-    bool has_no_room;
+    struct direct_scan *scan;
 };
 
-static void close_subrange(struct cursor *cursor)
+static void close_iterator(struct cursor *cursor)
 {
     if (cursor->iterator != NULL) {
         database_free_iterator(cursor->database, cursor->iterator);
         rocksdb_readoptions_destroy(cursor->options);
         cursor->iterator = NULL;
     }
-    segment_release(cursor->segment);
-    cursor->segment = NULL;
-    range_fini(&cursor->subrange);
+    range_fini(&cursor->bounds);
+    cursor->iterates = false;
 }
 
 static void open_iterator(struct cursor *cursor)
 {
     const struct snapshot *snapshot = cursor->snapshot;
-    const struct buffer *lower = &cursor->subrange.lower;
-    const struct buffer *upper = &cursor->subrange.upper;
+    const struct buffer *lower = &cursor->bounds.lower;
+    const struct buffer *upper = &cursor->bounds.upper;
     cursor->options = rocksdb_readoptions_create();
     rocksdb_readoptions_set_fill_cache(cursor->options, cursor->selection.fill_cache);
     rocksdb_readoptions_set_snapshot(cursor->options, snapshot != NULL ? snapshot->handle : NULL);
@@ -66,25 +70,29 @@ static void open_iterator(struct cursor *cursor)
                                : rocksdb_iter_seek_to_first)(cursor->iterator);
 }
 
-/* Only the cache cuts a range. So a cursor without a snapshot has one iterator, of one moment. */
-static void open_subrange(struct cursor *cursor)
+static bool has_filter(const struct cursor *cursor)
 {
-    close_subrange(cursor);
-    range_init_copy(&cursor->subrange, &cursor->rest);
-    if (cursor->snapshot != NULL && cursor->snapshot->version != 0 && !cursor->selection.reverse) {
-        cursor->segment = chunk_cache_find(cursor->table->store->chunk_cache,
-                                           cursor->snapshot->version, &cursor->subrange);
+    return cursor->key_filter.len > 0 || cursor->value_filter.len > 0;
+}
+
+/* Lets a scan read what the iterator has not, if a scan can be had. */
+static void start_scan(struct cursor *cursor)
+{
+    struct range rest;
+    range_init_copy(&rest, &cursor->bounds);
+    if (cursor->iterator != NULL) {
+        struct slice key;
+        key.data = rocksdb_iter_key(cursor->iterator, &key.len);
+        range_start_at(&rest, key);
     }
-    if (cursor->segment != NULL) {
-        range_end_before(&cursor->subrange, buffer_slice(&cursor->segment->range.upper));
-        cursor->next_chunk = 0;
-        cursor->span = (struct chunk_span){0};
+    bool keys_only = cursor->selection.keys_only && cursor->value_filter.len == 0;
+    cursor->scan = direct_scan_new(cursor->snapshot, &rest, keys_only);
+    cursor->records_until_scan = UINT64_MAX;
+    if (cursor->scan != NULL) {
+        chunk_builder_init(&cursor->ahead);
+        close_iterator(cursor);
     }
-    if (cursor->subrange.upper.len > 0) {
-        range_start_at(&cursor->rest, buffer_slice(&cursor->subrange.upper));
-    } else {
-        range_end_before(&cursor->rest, buffer_slice(&cursor->rest.lower));
-    }
+    range_fini(&rest);
 }
 
 struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
@@ -92,17 +100,24 @@ struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
 {
     struct cursor *cursor = memory_new(1, sizeof *cursor);
     cursor->table = table;
-    cursor->snapshot = snapshot;
     cursor->selection = *selection;
     buffer_set(&cursor->key_filter, selection->key_filter);
     buffer_set(&cursor->value_filter, selection->value_filter);
-    range_init_copy(&cursor->rest, range);
+    range_init_copy(&cursor->bounds, range);
+    cursor->iterates = true;
+
+    /* Jobs, which bring a snapshot, read much. A request is first given the chance to be short. */
+    bool is_short = selection->limit <= SHORT_READ && selection->skip == 0 && !has_filter(cursor);
+    cursor->records_until_scan = snapshot != NULL ? 0 : SHORT_READ;
+    if (is_short || selection->reverse || selection->fill_cache) {
+        cursor->records_until_scan = UINT64_MAX;
+    } else if (snapshot == NULL) {
+        snapshot = cursor->own_snapshot = snapshot_new(table);
+    }
+    cursor->snapshot = snapshot;
     cursor->database =
         snapshot != NULL ? database_retain(snapshot->database) : table_database(table);
     cursor->done = cursor->database == NULL || range_is_empty(range) || selection->limit == 0;
-    if (!cursor->done) {
-        open_subrange(cursor);
-    }
     return cursor;
 }
 
@@ -111,33 +126,14 @@ void cursor_free(struct cursor *cursor)
     if (cursor == NULL) {
         return;
     }
-    close_subrange(cursor);
+    close_iterator(cursor);
+    direct_scan_free(cursor->scan);
+    snapshot_release(cursor->own_snapshot);
     database_release(cursor->database);
-    segment_release(cursor->draft);
+    chunk_builder_fini(&cursor->ahead);
     buffer_fini(&cursor->value_filter);
     buffer_fini(&cursor->key_filter);
-    range_fini(&cursor->rest);
     free(cursor);
-}
-
-/* Moves the span on to a chunk that has records of the subrange. False if there is none. */
-static bool find_span(struct cursor *cursor)
-{
-    const struct segment *segment = cursor->segment;
-    struct slice lower = buffer_slice(&cursor->subrange.lower);
-    struct slice upper = buffer_slice(&cursor->subrange.upper);
-    struct chunk_span *span = &cursor->span;
-    while (span->first >= span->end && cursor->next_chunk < segment->chunk_count) {
-        const struct cached_chunk *cached = &segment->chunks[cursor->next_chunk++];
-        *span = (struct chunk_span){cached->chunk, 0, cached->chunk.count, segment, cached->offset};
-        if (!slice_equal(lower, buffer_slice(&segment->range.lower))) {
-            span->first = chunk_position(&span->chunk, lower);
-        }
-        if (!slice_equal(upper, buffer_slice(&segment->range.upper))) {
-            span->end = chunk_position(&span->chunk, upper);
-        }
-    }
-    return span->first < span->end;
 }
 
 /* After each move: an iterator that fails looks like one at its end, or even carries on. */
@@ -150,38 +146,59 @@ static bool check_iterator(const struct cursor *cursor, struct error *error)
     return rocks_check(problem, "read", cursor->table->id, error);
 }
 
-static bool check_subrange(struct cursor *cursor, bool *has_more, struct error *error)
+static void read_scan(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
+                      size_t max_bytes)
 {
-    if (cursor->segment != NULL) {
-        *has_more = find_span(cursor);
-        return true;
+    uint32_t count_before = builder->count;
+    struct record_sink sink = {builder, max_records, max_bytes, ENTRIES_AT_A_TIME};
+    enum direct_scan_status status = direct_scan_read(cursor->scan, sink, &cursor->bounds);
+    cursor->table->store->records_read_directly += builder->count - count_before;
+    cursor->iterates = status == DIRECT_SCAN_GAP;
+    if (status == DIRECT_SCAN_ENDED) {
+        direct_scan_free(cursor->scan);
+        cursor->scan = NULL;
     }
-    if (cursor->iterator == NULL) {
-        open_iterator(cursor);
-        if (!check_iterator(cursor, error)) {
-            return false;
-        }
-    }
-    *has_more = rocksdb_iter_valid(cursor->iterator);
-    return true;
 }
 
-/* Moves on until there is a record to read, or sets `done`. */
+/* Whether every record that is read goes to the caller. */
+static bool takes_all(const struct cursor *cursor)
+{
+    return !has_filter(cursor) && cursor->selection.skip == 0;
+}
+
+static bool has_record_ahead(const struct cursor *cursor)
+{
+    return cursor->next_ahead < cursor->ahead.count;
+}
+
+/* Moves on until there is a record in `ahead` or at the iterator, or sets `done`. */
 static bool find_record(struct cursor *cursor, struct error *error)
 {
-    for (bool has_more = false; !cursor->done;) {
+    while (!cursor->done) {
         if (cursor->selection.stop != NULL && *cursor->selection.stop) {
             return fail(error, "the read was stopped: its job ended or the server is stopping");
         }
-        if (!check_subrange(cursor, &has_more, error)) {
-            return false;
-        }
-        if (has_more) {
+        if (has_record_ahead(cursor)) {
             break;
         }
-        cursor->done = range_is_empty(&cursor->rest);
-        if (!cursor->done) {
-            open_subrange(cursor);
+        if (!cursor->iterates && cursor->scan == NULL) {
+            cursor->done = true;
+        } else if (!cursor->iterates) {
+            chunk_builder_clear(&cursor->ahead);
+            cursor->next_ahead = 0;
+            read_scan(cursor, &cursor->ahead, takes_all(cursor) ? 1 : UINT32_MAX,
+                      FILTERED_BATCH_BYTES);
+        } else if (cursor->iterator != NULL && !rocksdb_iter_valid(cursor->iterator)) {
+            close_iterator(cursor);
+        } else if (cursor->records_until_scan == 0) {
+            start_scan(cursor);
+        } else if (cursor->iterator != NULL) {
+            break;
+        } else {
+            open_iterator(cursor);
+            if (!check_iterator(cursor, error)) {
+                return false;
+            }
         }
     }
     return true;
@@ -206,25 +223,35 @@ static inline bool take(struct cursor *cursor, struct slice key, struct slice va
     return !cursor->done && builder->count < max_records && chunk_builder_size(builder) < max_bytes;
 }
 
-/* Reads on from a record that is there, for a bounded time and within the subrange. */
-static bool read_some(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
-                      size_t max_bytes, struct error *error)
+/* After the records that are ahead, the scan writes straight into the builder if it may. */
+static void read_directly(struct cursor *cursor, struct chunk_builder *builder,
+                          uint32_t max_records, size_t max_bytes)
 {
-    struct chunk_span *span = &cursor->span;
+    struct chunk ahead = chunk_builder_view(&cursor->ahead);
     bool has_room = true;
-    if (cursor->segment != NULL) {
-        for (; has_room && span->first < span->end; span->first++) {
-            has_room =
-                take(cursor, chunk_key(&span->chunk, span->first),
-                     chunk_value(&span->chunk, span->first), builder, max_records, max_bytes);
-        }
-        return true;
+    for (; has_room && has_record_ahead(cursor); cursor->next_ahead++) {
+        has_room = take(cursor, chunk_key(&ahead, cursor->next_ahead),
+                        chunk_value(&ahead, cursor->next_ahead), builder, max_records, max_bytes);
     }
+    if (has_room && takes_all(cursor) && !cursor->iterates && cursor->scan != NULL) {
+        uint32_t count = builder->count;
+        uint64_t *limit = &cursor->selection.limit;
+        read_scan(cursor, builder, count + (uint32_t)MIN(max_records - count, *limit), max_bytes);
+        *limit -= builder->count - count;
+        cursor->done = *limit == 0;
+    }
+}
+
+static bool read_iterator(struct cursor *cursor, struct chunk_builder *builder,
+                          uint32_t max_records, size_t max_bytes, struct error *error)
+{
     read_watch_start();
     rocksdb_iterator_t *iterator = cursor->iterator;
     void (*step)(rocksdb_iterator_t *) =
         cursor->selection.reverse ? rocksdb_iter_prev : rocksdb_iter_next;
-    for (int i = 0; has_room && i < RECORDS_AT_A_TIME && rocksdb_iter_valid(iterator); i++) {
+    uint64_t most = MIN(RECORDS_AT_A_TIME, cursor->records_until_scan);
+    uint64_t count = 0;
+    for (bool has_room = true; has_room && count < most && rocksdb_iter_valid(iterator); count++) {
         struct slice key;
         struct slice value;
         key.data = rocksdb_iter_key(iterator, &key.len);
@@ -234,6 +261,8 @@ static bool read_some(struct cursor *cursor, struct chunk_builder *builder, uint
             step(iterator);
         }
     }
+    cursor->records_until_scan -= count;
+    cursor->table->store->records_iterated += count;
     return check_iterator(cursor, error);
 }
 
@@ -245,67 +274,13 @@ bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t 
             chunk_builder_size(builder) >= max_bytes) {
             return true;
         }
-        if (!read_some(cursor, builder, max_records, max_bytes, error)) {
+        if (has_record_ahead(cursor)) {
+            read_directly(cursor, builder, max_records, max_bytes);
+        } else if (!read_iterator(cursor, builder, max_records, max_bytes, error)) {
             break;
         }
     }
     return false;
-}
-
-/* A version that has been overwritten will not be asked for again. */
-static void keep_chunk(struct cursor *cursor, const struct chunk *chunk, bool starts_subrange,
-                       bool has_more)
-{
-    uint64_t version = cursor->snapshot->version;
-    if (cursor->has_no_room || version != cursor->table->version) {
-        return;
-    }
-    if (cursor->draft == NULL) {
-        struct slice start =
-            starts_subrange ? buffer_slice(&cursor->subrange.lower) : chunk_key(chunk, 0);
-        cursor->draft =
-            segment_new(cursor->table->store->chunk_cache, cursor->table->id, version, start);
-    }
-    cursor->has_no_room = !segment_add(cursor->draft, chunk);
-    if (cursor->has_no_room) {
-        segment_release(cursor->draft);
-        cursor->draft = NULL;
-    } else if (!has_more || cursor->draft->size >= SEGMENT_BYTES) {
-        struct slice end = buffer_slice(&cursor->subrange.upper);
-        if (has_more) {
-            end.data = rocksdb_iter_key(cursor->iterator, &end.len);
-        }
-        segment_publish(cursor->draft, end);
-        cursor->draft = NULL;
-    }
-}
-
-bool cursor_borrow(struct cursor *cursor, struct chunk_builder *builder, size_t max_bytes,
-                   bool keep, struct chunk_span *span, struct error *error)
-{
-    *span = (struct chunk_span){0};
-    if (!find_record(cursor, error) || cursor->done) {
-        return cursor->done;
-    }
-    if (cursor->segment != NULL) {
-        *span = cursor->span;
-        cursor->span.first = cursor->span.end;
-        return true;
-    }
-    chunk_builder_clear(builder);
-    bool has_more = true;
-    while (has_more && chunk_builder_size(builder) < max_bytes) {
-        if (!read_some(cursor, builder, UINT32_MAX, max_bytes, error) ||
-            !check_subrange(cursor, &has_more, error)) {
-            return false;
-        }
-    }
-    *span = (struct chunk_span){.chunk = chunk_builder_view(builder), .end = builder->count};
-    if (keep) {
-        keep_chunk(cursor, &span->chunk, !cursor->has_given, has_more);
-    }
-    cursor->has_given = has_more;
-    return true;
 }
 
 bool cursor_done(const struct cursor *cursor)

@@ -1,11 +1,14 @@
-/* The one way to read a range: a cursor fills chunks, from the chunk cache where that has the
- * snapshot's records and from RocksDB elsewhere. For use by one thread at a time. */
+/*
+ * The one way to read a range: a cursor fills chunks. Long forward reads come from a direct scan,
+ * and all else from RocksDB's iterator. For use by one thread at a time.
+ */
 #pragma once
 
 #include <stdatomic.h>
 
+#include "api/records/chunk.h"
+#include "api/records/range.h"
 #include "storage/read/snapshot.h"
-#include "storage/tables/chunk_cache.h"
 
 #define CURSOR_NO_LIMIT UINT64_MAX
 
@@ -35,24 +38,6 @@ void cursor_free(struct cursor *cursor);
 /* Adds records until the builder has `max_records` or `max_bytes`, or none is left. */
 bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
                  size_t max_bytes, struct error *error);
-/* Records `first` to `end` - 1 of a chunk. */
-struct chunk_span {
-    struct chunk chunk;
-    uint32_t first;
-    uint32_t end;
-    /* Where the packed chunk is; NULL if it is in the caller's builder. */
-    const struct segment *segment;
-    size_t offset;
-};
-
-/*
- * For a cursor that selects its whole range: gives a chunk from the cache, or else fills the
- * builder with about `max_bytes`, which it also caches if `keep`. Valid until the next call.
- * span->end is 0 once there is no more.
- */
-bool cursor_borrow(struct cursor *cursor, struct chunk_builder *builder, size_t max_bytes,
-                   bool keep, struct chunk_span *span, struct error *error);
-
 /* True once it is known that no record is left. */
 bool cursor_done(const struct cursor *cursor);
 

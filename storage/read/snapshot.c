@@ -3,7 +3,7 @@
 #include "api/base/clock.h"
 #include "storage/tables/store_private.h"
 
-struct snapshot *snapshot_new_brief(struct table *table)
+struct snapshot *snapshot_new(struct table *table)
 {
     struct snapshot *snapshot = memory_new(1, sizeof *snapshot);
     table_retain(table);
@@ -16,18 +16,6 @@ struct snapshot *snapshot_new_brief(struct table *table)
         snapshot->read_options = rocksdb_readoptions_create();
         rocksdb_readoptions_set_snapshot(snapshot->read_options, snapshot->handle);
     }
-    return snapshot;
-}
-
-struct snapshot *snapshot_new(struct table *table)
-{
-    pthread_rwlock_wrlock(&table->write_lock);
-    if (table->version == 0) {
-        table->version = ++table->store->serial;
-    }
-    struct snapshot *snapshot = snapshot_new_brief(table);
-    snapshot->version = table->version;
-    pthread_rwlock_unlock(&table->write_lock);
     return snapshot;
 }
 

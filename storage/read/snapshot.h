@@ -10,15 +10,11 @@ struct snapshot {
     struct database *database;
     const struct rocksdb_snapshot_t *handle;
     struct rocksdb_readoptions_t *read_options;
-    /* Two snapshots with one version have the same content, whichever their tables. */
-    uint64_t version;
     int64_t taken_ms;
     _Atomic size_t references;
 };
 
 struct snapshot *snapshot_new(struct table *table);
-/* Does not wait for writes in progress, and so has no version (0). */
-struct snapshot *snapshot_new_brief(struct table *table);
 struct snapshot *snapshot_retain(struct snapshot *snapshot);
 /* NULL is allowed. */
 void snapshot_release(struct snapshot *snapshot);

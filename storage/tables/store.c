@@ -51,7 +51,6 @@ struct store *store_open(const char *folder, struct store_limits limits, struct 
     store->lock_fd = -1;
     store->limits = limits;
     store->block_cache = rocksdb_cache_create_lru(limits.block_cache_bytes);
-    store->chunk_cache = chunk_cache_new(limits.chunk_cache_bytes);
     store->read_options = rocksdb_readoptions_create();
     store->memory_read_options = rocksdb_readoptions_create();
     rocksdb_readoptions_set_read_tier(store->memory_read_options, READ_TIER_NO_DISK);
@@ -87,7 +86,6 @@ void store_close(struct store *store)
     }
     rocksdb_readoptions_destroy(store->memory_read_options);
     rocksdb_readoptions_destroy(store->read_options);
-    chunk_cache_free(store->chunk_cache);
     rocksdb_cache_destroy(store->block_cache);
     if (store->lock_fd >= 0) {
         close(store->lock_fd);
@@ -367,24 +365,9 @@ void store_note_write(struct store *store, size_t bytes)
     store_release_all(tables, count);
 }
 
-static bool is_current(void *context, uint32_t id, uint64_t version)
+struct store_reads store_count_reads(const struct store *store)
 {
-    struct store *store = context;
-    pthread_mutex_lock(&store->lock);
-    const struct table *table = find(store, id);
-    bool current = table != NULL && table->version == version;
-    pthread_mutex_unlock(&store->lock);
-    return current;
-}
-
-void store_sweep_cache(struct store *store)
-{
-    chunk_cache_sweep(store->chunk_cache, is_current, store);
-}
-
-size_t store_cached_bytes(const struct store *store)
-{
-    return chunk_cache_size(store->chunk_cache);
+    return (struct store_reads){store->records_read_directly, store->records_iterated};
 }
 
 void store_interrupt(struct store *store)

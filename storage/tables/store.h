@@ -11,7 +11,6 @@ struct table;
 
 struct store_limits {
     size_t block_cache_bytes;
-    size_t chunk_cache_bytes;
     /* For the memtables of all tables together. */
     size_t write_buffer_bytes;
     size_t max_open_tables;
@@ -31,9 +30,13 @@ void store_close(struct store *store);
 /* For shutting down: ends compactions that clients are waiting for. */
 void store_interrupt(struct store *store);
 
-/* Frees the cached chunks of tables that have changed since. */
-void store_sweep_cache(struct store *store);
-size_t store_cached_bytes(const struct store *store);
+/* How many records cursors have read since start-up, in each of their two ways. */
+struct store_reads {
+    uint64_t directly;
+    uint64_t by_iterator;
+};
+
+struct store_reads store_count_reads(const struct store *store);
 
 /* A folder on the tables' file system that is emptied at start-up. */
 const char *store_scratch_folder(const struct store *store);

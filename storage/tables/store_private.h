@@ -5,7 +5,6 @@
 #include <stdatomic.h>
 
 #include "storage/rocks/database.h"
-#include "storage/tables/chunk_cache.h"
 #include "storage/tables/key_sample.h"
 #include "storage/tables/store.h"
 
@@ -45,8 +44,6 @@ struct table {
 
     /* Plain writes share it; whoever must see no write in progress has it alone. */
     pthread_rwlock_t write_lock;
-    /* Names the table's content; each write sets it to 0, the next snapshot to a new number. */
-    _Atomic uint64_t version;
     /* See value_limit.h. The second is the most that one write has asked of the first. */
     _Atomic int64_t headroom;
     _Atomic uint64_t largest_growth;
@@ -62,12 +59,13 @@ struct store {
     int lock_fd;
     struct store_limits limits;
     rocksdb_cache_t *block_cache;
-    struct chunk_cache *chunk_cache;
     rocksdb_readoptions_t *read_options;
     rocksdb_readoptions_t *memory_read_options;
     /* A source of numbers that are unique until the store closes. */
     _Atomic uint64_t serial;
     _Atomic size_t bytes_written;
+    _Atomic uint64_t records_read_directly;
+    _Atomic uint64_t records_iterated;
     atomic_bool interrupted;
 
     pthread_mutex_t lock;

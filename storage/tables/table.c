@@ -160,7 +160,6 @@ bool table_flush(struct table *table, struct error *error)
 void table_close(struct table *table)
 {
     table->loaded = false;
-    table->version = 0;
     table->headroom = 0;
     if (table_exists(table)) {
         replace_database(table, NULL);

@@ -145,7 +145,6 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
     if (!lock_for_write(batch, error)) {
         return false;
     }
-    table->version = 0;
     bool ok = database_write(table->database, batch->writes, sync, error);
     if (!batch->holds_writes) {
         pthread_rwlock_unlock(&table->write_lock);

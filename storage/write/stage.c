@@ -257,7 +257,6 @@ static bool ingest(struct stage *stage, struct error *error)
             paths[count++] = files->items[i].data;
         }
     }
-    stage->table->version = 0;
     fault_point("commit-files-ready");
     bool ok = check_growth(stage, paths, count, error) &&
               database_ingest(stage->table->database, paths, count, error);

@@ -44,7 +44,6 @@ def test_memory_descriptors_threads_and_snapshots_are_flat(launch, tmp_path):
         for table in client.tables():
             client.compact(table)
             client.ask(0x02, u32(table))
-        until(lambda: daemon.metrics()["chunk_cache_bytes"] == 0, "the cache's sweep")
         return daemon.status("RssAnon") // 1024, len(daemon.descriptors()), daemon.status("Threads")
 
     with zmq.Context.instance().socket(zmq.PULL) as sink:

@@ -10,6 +10,7 @@
 #include "storage/rocks/disk_guard.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/batch.h"
+#include "tests/unit/scene.h"
 #include "tests/unit/unit.h"
 
 enum {
@@ -18,36 +19,6 @@ enum {
     LOCKS_TO_TRY = 8,
     FILES_IN_LEVEL_0 = 20
 };
-
-struct scene {
-    char folder[32];
-    struct store *store;
-    struct table *table;
-    struct error error;
-};
-
-static void scene_init(struct scene *scene, const char *operator_name)
-{
-    *scene = (struct scene){.folder = "/tmp/yakjob-unit-XXXXXX"};
-    struct store_limits limits = {MIB, 0, 64 * MIB, 4, MIB, false};
-    struct slice options[] = {BYTES("MergeOperator"), slice_of_text(operator_name)};
-    struct operator_change change;
-    bool ok = mkdtemp(scene->folder) != NULL &&
-              (scene->store = store_open(scene->folder, limits, &scene->error)) != NULL &&
-              store_prepare(scene->store, &scene->error) &&
-              store_configure(scene->store, 1, options, 2, &change, &scene->error) &&
-              (scene->table = store_acquire(scene->store, 1, &scene->error)) != NULL;
-    if (!ok) {
-        abort();
-    }
-}
-
-static void scene_fini(struct scene *scene)
-{
-    table_release(scene->table);
-    store_close(scene->store);
-    CU_ASSERT(files_remove(scene->folder, &scene->error));
-}
 
 static void put(struct scene *scene, struct slice key)
 {
@@ -69,10 +40,7 @@ static void delete_from_a_to_b(struct scene *scene)
 static void fill_level_0(struct scene *scene, struct slice_list *paths)
 {
     rocksdb_t *db = scene->table->database->db;
-    char *problem = NULL;
-    rocksdb_set_options(db, 1, &(const char *){"disable_auto_compactions"}, &(const char *){"true"},
-                        &problem);
-    CU_ASSERT_PTR_NULL(problem);
+    scene_tune(scene, "disable_auto_compactions", "true");
     for (int i = 0; i < FILES_IN_LEVEL_0; i++) {
         delete_from_a_to_b(scene);
         put(scene, BYTES("c"));
@@ -103,7 +71,7 @@ static void flip_last_bit(const char *path)
 static void a_file_of_level_0_may_fail_to_open_after_one_with_a_range_deletion(void)
 {
     struct scene scene;
-    scene_init(&scene, "REPLACE");
+    scene_init(&scene, (const char *[]){"MergeOperator", "REPLACE", NULL});
     struct slice_list paths = {0};
     fill_level_0(&scene, &paths);
     struct range all;
@@ -132,7 +100,7 @@ static void a_file_of_level_0_may_fail_to_open_after_one_with_a_range_deletion(v
 static void two_flushes_may_fail_beside_a_range_deletion(void)
 {
     struct scene scene;
-    scene_init(&scene, "REPLACE");
+    scene_init(&scene, (const char *[]){"MergeOperator", "REPLACE", NULL});
     put(&scene, BYTES("a"));
     struct database *database = scene.table->database;
     delete_from_a_to_b(&scene);
@@ -154,7 +122,7 @@ static void two_flushes_may_fail_beside_a_range_deletion(void)
 static void a_rewrite_fails_while_operands_are_left(void)
 {
     struct scene scene;
-    scene_init(&scene, "APPEND");
+    scene_init(&scene, (const char *[]){"MergeOperator", "APPEND", NULL});
     put(&scene, BYTES("a"));
     struct snapshot *snapshot = snapshot_new(scene.table);
     put(&scene, BYTES("a"));
@@ -204,7 +172,7 @@ static void *free_slowly(void *argument)
 static void a_backup_ends_wherever_a_reader_is_paused(void)
 {
     struct scene scene;
-    scene_init(&scene, "REPLACE");
+    scene_init(&scene, (const char *[]){"MergeOperator", "REPLACE", NULL});
     sem_init(&paused, 0, 0);
     alarm(HANG_SECONDS);
     for (int lock = 1; lock <= LOCKS_TO_TRY; lock++) {

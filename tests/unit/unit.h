@@ -12,6 +12,7 @@
 extern CU_TestInfo wire_tests[];
 extern CU_TestInfo merge_tests[];
 extern CU_TestInfo run_tests[];
+extern CU_TestInfo direct_scan_tests[];
 extern CU_TestInfo database_tests[];
 
 /* A number below `bound`. Every test starts from the same seed. */

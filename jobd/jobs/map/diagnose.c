@@ -15,7 +15,7 @@ bool diagnose_current_record(const struct executor *executor, size_t *record)
     const struct worker_status *status = &executor->worker->last_status;
     *record = status->record;
     return executor->worker->order == ORDER_MAP && status->callback == CALLBACK_MAP &&
-           status->record >= executor->input.first && status->record < executor->input.end;
+           status->record < executor->input.count;
 }
 
 static struct slice current_key(const struct executor *executor)
@@ -23,7 +23,8 @@ static struct slice current_key(const struct executor *executor)
     const struct worker_status *status = &executor->worker->last_status;
     size_t record;
     if (diagnose_current_record(executor, &record)) {
-        return chunk_key(&executor->input.chunk, record);
+        struct chunk input = chunk_builder_view(&executor->input);
+        return chunk_key(&input, record);
     }
     bool has_key = status->callback == CALLBACK_COMBINE || status->callback == CALLBACK_REDUCE;
     return slice_of(status->key, has_key ? status->key_len : 0);

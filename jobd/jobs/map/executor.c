@@ -20,14 +20,14 @@ enum {
 void executor_init(struct executor *executor, struct map *map, size_t index)
 {
     *executor = (struct executor){.map = map, .index = index, .target = &map->mapped};
-    chunk_builder_init(&executor->builder);
+    chunk_builder_init(&executor->input);
 }
 
 void executor_stop_worker(struct executor *executor)
 {
     worker_free(executor->worker);
     executor->worker = NULL;
-    executor->mapped = 0;
+    executor->has_sent_window = false;
 }
 
 static void forget_provisional(struct executor *executor)
@@ -53,7 +53,7 @@ void executor_fini(struct executor *executor)
     window_fini(&executor->window);
     discard_runs(executor);
     forget_provisional(executor);
-    chunk_builder_fini(&executor->builder);
+    chunk_builder_fini(&executor->input);
     buffer_fini(&executor->site_text);
 }
 
@@ -136,12 +136,13 @@ static bool on_rejected(struct executor *executor, const struct report *report, 
 {
     struct rejection rejection;
     memcpy(&rejection, report->payload, sizeof rejection);
-    if (rejection.record < executor->input.first || rejection.record >= executor->input.end) {
+    struct chunk input = chunk_builder_view(&executor->input);
+    if (rejection.record >= input.count) {
         return worker_reject(executor->worker);
     }
     executor_add(executor, STAT_BAD_RECORDS, 1);
-    return diagnose_rejection(executor, chunk_key(&executor->input.chunk, rejection.record),
-                              rejection.result, error);
+    return diagnose_rejection(executor, chunk_key(&input, rejection.record), rejection.result,
+                              error);
 }
 
 static bool on_lookup(struct executor *executor, struct slice question, struct error *error)
@@ -245,55 +246,44 @@ bool executor_order(struct executor *executor, enum message_type order, struct e
     return start_worker(executor, error) && carry_out(executor, order, NULL, 0, error);
 }
 
-static bool fill_window(struct executor *executor, const struct chunk *chunk, struct error *error)
+static bool fill_window(struct executor *executor, struct error *error)
 {
-    size_t size = chunk_packed_size(chunk);
-    if (size > executor->window.size) {
-        window_fini(&executor->window);
-        executor->mapped = 0;
-        if (!window_init(&executor->window, size + MIN(size, EXECUTOR_CHUNK_BYTES), error)) {
+    struct window *window = &executor->window;
+    struct chunk input = chunk_builder_view(&executor->input);
+    size_t size = chunk_packed_size(&input);
+    if (size > window->size) {
+        window_fini(window);
+        executor->has_sent_window = false;
+        if (!window_init(window, size + MIN(size, EXECUTOR_CHUNK_BYTES), error)) {
             return false;
         }
     }
-    chunk_pack(chunk, executor->window.data);
-    return true;
-}
-
-static bool show_input(struct executor *executor, struct error *error)
-{
-    const struct segment *segment = executor->input.segment;
-    if (segment == NULL && !fill_window(executor, &executor->input.chunk, error)) {
-        return false;
-    }
-    uint64_t wanted = segment != NULL ? segment->serial : EXECUTOR_OWN_WINDOW;
-    if (executor->mapped == wanted) {
+    chunk_pack(&input, window->data);
+    if (executor->has_sent_window) {
         return true;
     }
-    executor->mapped = wanted;
-    uint64_t size = segment != NULL ? segment->size : executor->window.size;
-    struct slice payload = slice_of(&size, sizeof size);
-    return worker_send(executor->worker, ORDER_WINDOW, &payload, 1,
-                       segment != NULL ? segment->fd : executor->window.fd);
+    executor->has_sent_window = true;
+    uint64_t window_size = window->size;
+    struct slice payload = slice_of(&window_size, sizeof window_size);
+    return worker_send(executor->worker, ORDER_WINDOW, &payload, 1, window->fd);
 }
 
 bool executor_order_input(struct executor *executor, enum message_type order, struct error *error)
 {
-    struct input_order input = {executor->input.offset, executor->input.first, executor->input.end};
-    struct slice payload = slice_of(&input, sizeof input);
-    return start_worker(executor, error) && show_input(executor, error) &&
-           carry_out(executor, order, &payload, 1, error);
+    return start_worker(executor, error) && fill_window(executor, error) &&
+           carry_out(executor, order, NULL, 0, error);
 }
 
 static bool skip_record(struct executor *executor, size_t record, struct buffer *bad_key,
                         struct error *error)
 {
     struct job *job = executor->map->job;
-    struct slice key = chunk_key(&executor->input.chunk, record);
+    struct chunk input = chunk_builder_view(&executor->input);
+    struct slice key = chunk_key(&input, record);
     buffer_set(bad_key, key);
     job_add(job, STAT_BAD_RECORDS, 1);
     job_add(job, STAT_RECORDS_IN, 1);
-    job_add(job, STAT_BYTES_IN,
-            (int64_t)(key.len + chunk_value(&executor->input.chunk, record).len));
+    job_add(job, STAT_BYTES_IN, (int64_t)(key.len + chunk_value(&input, record).len));
     return diagnose_crash(executor, key, error);
 }
 

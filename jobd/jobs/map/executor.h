@@ -9,11 +9,9 @@
 
 #include "jit/channel/window.h"
 #include "jobd/jobs/map/map.h"
-#include "storage/read/cursor.h"
 
 /* Each chunk costs two wake-ups, which outweigh what a smaller one would save in cache misses. */
 #define EXECUTOR_CHUNK_BYTES MIB
-#define EXECUTOR_OWN_WINDOW UINT64_MAX
 
 struct executor {
     struct map *map;
@@ -21,8 +19,7 @@ struct executor {
     /* NULL between workers. */
     struct worker *worker;
     struct window window;
-    /* What the worker has mapped: a segment's serial, EXECUTOR_OWN_WINDOW, or 0 for nothing. */
-    uint64_t mapped;
+    bool has_sent_window;
     bool init_is_counted;
     int kills;
 
@@ -32,9 +29,8 @@ struct executor {
     uint32_t run_serial;
     struct run *open_run;
 
-    struct chunk_builder builder;
-    /* The records of the current order. */
-    struct chunk_span input;
+    /* The records of the next order, and of the last one until it has been answered. */
+    struct chunk_builder input;
 
     /* Provisional. */
     struct run *runs;
@@ -52,7 +48,7 @@ void executor_stop_worker(struct executor *executor);
 
 /* These start a worker if there is none. When one fails, call executor_recover. */
 bool executor_order(struct executor *executor, enum message_type order, struct error *error);
-/* Sends executor->input. */
+/* Sends executor->input along. */
 bool executor_order_input(struct executor *executor, enum message_type order, struct error *error);
 
 /* Adds to one of the job's statistics, provisionally. */

@@ -36,7 +36,6 @@ struct map {
 
     /* NULL for STAGE_COMMIT. */
     struct program *program;
-    bool caches_input;
     struct shuffle shuffle;
     struct executor *executors;
     struct run_set mapped;

@@ -35,7 +35,6 @@ struct task_list {
     size_t done;
     /* The worker sends its output after each task, rather than when its memory is full. */
     bool flushes;
-    struct cursor *cursor;
 };
 
 static struct task *insert_task(struct task_list *list, size_t at)
@@ -67,42 +66,25 @@ static void cut_out(struct task_list *list, struct slice key)
     range_start_after(&after->range, key);
 }
 
-static void count_input(struct executor *executor)
-{
-    const struct chunk_span *input = &executor->input;
-    size_t bytes = chunk_payload_size(&input->chunk);
-    if (input->end - input->first < input->chunk.count) {
-        bytes = 0;
-        for (size_t i = input->first; i < input->end; i++) {
-            bytes += chunk_key(&input->chunk, i).len + chunk_value(&input->chunk, i).len;
-        }
-    }
-    executor_add(executor, STAT_RECORDS_IN, input->end - input->first);
-    executor_add(executor, STAT_BYTES_IN, (int64_t)bytes);
-    executor_add(executor, STAT_CACHED_BYTES, input->segment != NULL ? (int64_t)bytes : 0);
-}
-
-/* The cursor stays open after a failure: the crash report needs the record, in the cursor's memory.
- */
-static bool map_task(struct executor *executor, struct task_list *list, struct error *error)
+static bool map_task(struct executor *executor, const struct task *task, struct error *error)
 {
     struct map *map = executor->map;
-    const struct task *task = &list->tasks[list->done];
     struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &map->job->stop};
-    cursor_free(list->cursor);
-    list->cursor = cursor_new(snapshot_table(map->input), map->input, &task->range, &all);
+    struct cursor *cursor = cursor_new(snapshot_table(map->input), map->input, &task->range, &all);
     executor->part = task->split;
-    while (cursor_borrow(list->cursor, &executor->builder, EXECUTOR_CHUNK_BYTES, map->caches_input,
-                         &executor->input, error)) {
-        if (executor->input.end == 0) {
-            return true;
+    bool ok = true;
+    while (ok && !cursor_done(cursor)) {
+        chunk_builder_clear(&executor->input);
+        ok = cursor_fill(cursor, &executor->input, UINT32_MAX, EXECUTOR_CHUNK_BYTES, error);
+        struct chunk input = chunk_builder_view(&executor->input);
+        ok = ok && (input.count == 0 || executor_order_input(executor, ORDER_MAP, error));
+        if (ok) {
+            executor_add(executor, STAT_RECORDS_IN, input.count);
+            executor_add(executor, STAT_BYTES_IN, (int64_t)chunk_payload_size(&input));
         }
-        if (!executor_order_input(executor, ORDER_MAP, error)) {
-            return false;
-        }
-        count_input(executor);
     }
-    return false;
+    cursor_free(cursor);
+    return ok;
 }
 
 /* A mapper with yak_finish may hold back output in its globals, so none is final before that call.
@@ -110,7 +92,7 @@ static bool map_task(struct executor *executor, struct task_list *list, struct e
 static bool do_next_task(struct executor *executor, struct task_list *list, struct error *error)
 {
     struct task *task = &list->tasks[list->done];
-    if (!map_task(executor, list, error) ||
+    if (!map_task(executor, task, error) ||
         (list->flushes && !executor_order(executor, ORDER_FLUSH, error))) {
         return false;
     }
@@ -172,7 +154,6 @@ static bool run_executor(void *context, size_t thread, struct error *error)
     if (!traits->has_reduce || map->stage == STAGE_MAP) {
         executor_stop_worker(executor);
     }
-    cursor_free(list.cursor);
     buffer_fini(&bad_key);
     drop_tasks(&list, list.count);
     free(list.tasks);
@@ -181,15 +162,12 @@ static bool run_executor(void *context, size_t thread, struct error *error)
 
 bool map_phase_run(struct map *map, struct error *error)
 {
-    uint64_t stored_bytes = 0;
-    struct split_goal goal = {map->workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES, &stored_bytes};
+    struct split_goal goal = {map->workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES, NULL};
     if (!cursor_limit_range(snapshot_table(map->input), map->input, &map->range, map->limit,
                             &map->job->stop, error) ||
         !splits_find(map->input, &map->range, goal, &map->shuffle.cuts, error)) {
         return false;
     }
-    /* Input that cannot fit would push out all else, for a gain that is small beside its size. */
-    map->caches_input = stored_bytes < map->job->server->config.chunk_cache_mb * MIB;
     job_add(map->job, STAT_SPLITS, (int64_t)map->shuffle.cuts.count + 1);
     return shuffle_run_phase(&map->shuffle, run_executor, map,
                              map->program->traits.has_reduce ? 0.6 : 0.8, error);

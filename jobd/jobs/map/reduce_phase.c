@@ -15,10 +15,8 @@ enum {
 
 static bool send_changes(struct executor *executor, struct error *error)
 {
-    executor->input = (struct chunk_span){.chunk = chunk_builder_view(&executor->builder),
-                                          .end = executor->builder.count};
     bool ok = executor_order_input(executor, ORDER_REDUCE, error);
-    chunk_builder_clear(&executor->builder);
+    chunk_builder_clear(&executor->input);
     return ok;
 }
 
@@ -29,7 +27,7 @@ static bool stream_part(struct executor *executor, size_t part, const struct ran
     struct merger *merger = merger_new(input->spill, input->runs, input->count, range);
     struct run_builder deletes = {0};
     executor->part = part + 1;
-    chunk_builder_clear(&executor->builder);
+    chunk_builder_clear(&executor->input);
     bool ok = true;
     bool starts_key = true;
     struct change change;
@@ -45,8 +43,8 @@ static bool stream_part(struct executor *executor, size_t part, const struct ran
         }
         change.key.len = starts_key ? change.key.len : 0;
         starts_key = last;
-        change_append(&executor->builder, change);
-        if (chunk_builder_size(&executor->builder) >= EXECUTOR_CHUNK_BYTES) {
+        change_append(&executor->input, change);
+        if (chunk_builder_size(&executor->input) >= EXECUTOR_CHUNK_BYTES) {
             ok = send_changes(executor, error);
         }
     }
