@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <poll.h>
 #include <signal.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -120,6 +121,21 @@ static void restart_watch(struct worker *worker)
     worker->in_own_work = (struct worker_time){0};
 }
 
+void worker_excuse_wait(struct worker *worker)
+{
+    worker->seen.wall_ms = clock_now_ms();
+}
+
+bool worker_allow_mapping(struct worker *worker, uint64_t size)
+{
+    struct rlimit limit;
+    if (prlimit(worker->process.pid, RLIMIT_AS, NULL, &limit) != 0) {
+        return false;
+    }
+    limit.rlim_cur += roundup(size, (uint64_t)getpagesize());
+    return prlimit(worker->process.pid, RLIMIT_AS, &limit, NULL) == 0;
+}
+
 /*
  * Adds the time since the last look to `spent`. A worker has low priority, so on a busy machine its
  * time is the processor time that it got. The time on the wall only catches one that blocks.
@@ -207,7 +223,8 @@ static bool send_all(struct worker *worker, struct slice bytes, int fd)
 bool worker_send(struct worker *worker, enum message_type type, const struct slice *parts,
                  size_t count, int fd)
 {
-    if (type != ORDER_FOUND) {
+    /* An answer to a look-up is a part of the order that the worker is carrying out. */
+    if (type != ORDER_FOUND && type != ORDER_REGION && type != ORDER_INDEX) {
         worker->order = type;
         restart_watch(worker);
     }

@@ -76,5 +76,9 @@ bool worker_send(struct worker *worker, enum message_type type, const struct sli
                  size_t count, int fd);
 /* Gives only reports that the current order allows, and never REPORT_FAILED. */
 bool worker_receive(struct worker *worker, struct report *report);
+/* Leaves the time since the last call out of the worker's limits: it was waiting for the daemon. */
+void worker_excuse_wait(struct worker *worker);
+/* Raises its limit on address space, for a file that it will map. Its limit on memory stays. */
+bool worker_allow_mapping(struct worker *worker, uint64_t size);
 /* For a report whose content is wrong: ends the worker as WORKER_MISBEHAVED. Returns false. */
 bool worker_reject(struct worker *worker);

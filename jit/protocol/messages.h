@@ -27,6 +27,8 @@ enum message_type {
     ORDER_FLUSH,   /* nothing: send all that is collected; ends a series of ORDER_REDUCE */
     ORDER_FINISH,  /* nothing: call yak_finish, then flush */
     ORDER_FOUND,   /* the answer to REPORT_LOOKUP: one byte, 1 if found, and the value */
+    ORDER_REGION,  /* ahead of ORDER_INDEX: struct region_order, and a descriptor to map */
+    ORDER_INDEX,   /* ahead of ORDER_FOUND: see lookup_index.h */
     /* Reports that end an order. */
     REPORT_COMPILED,  /* struct mapper_traits, object code */
     REPORT_EXPLAINED, /* text */

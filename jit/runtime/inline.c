@@ -1,4 +1,4 @@
-/* The record loop and the emits. Compiled to bitcode, and inlined into every mapper. */
+/* The record loop, the emits and look-ups. Compiled to bitcode, and inlined into every mapper. */
 #include <yakjob/mapper.h>
 
 #include "jit/runtime/runtime.h"
@@ -10,7 +10,8 @@ enum {
 };
 
 void yakrt_construct(void);
-void yakrt_map_records(const struct chunk *chunk, volatile uint32_t *current_record);
+void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
+                       volatile uint32_t *current_record);
 
 static struct runtime_state state;
 
@@ -69,10 +70,30 @@ ALWAYS_INLINE void yak_emit(const void *key, size_t key_len, const void *value, 
     }
 }
 
-void yakrt_map_records(const struct chunk *chunk, volatile uint32_t *current_record)
+bool yak_lookup(uint32_t table, const void *key, size_t key_len, const char **value,
+                size_t *value_len)
+{
+    const struct lookup_index *index = state.lookups.index;
+    state.lookups.calls++;
+    const char *record =
+        index != NULL && index->table == table ? lookup_try(index, slice_of(key, key_len)) : NULL;
+    struct slice found = record != NULL && lookup_value_of(record).len != LOOKUP_TOO_LONG
+                             ? lookup_value_of(record)
+                             : yakrt_lookup(table, key, key_len);
+    if (found.data != NULL && value != NULL) {
+        *value = found.data;
+    }
+    if (found.data != NULL && value_len != NULL) {
+        *value_len = found.len;
+    }
+    return found.data != NULL;
+}
+
+void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
+                       volatile uint32_t *current_record)
 {
     const struct chunk records = *chunk;
-    for (uint32_t i = 0; i < records.count; i++) {
+    for (uint32_t i = first; i < end; i++) {
         /* The barriers keep each record's work between its own number and the next. */
         __asm__ volatile("" ::: "memory");
         *current_record = i;

@@ -6,6 +6,7 @@
 
 #include "api/records/chunk.h"
 #include "jit/combine/aggregator_queue.h"
+#include "jit/lookup/lookups.h"
 #include "jit/protocol/messages.h"
 
 #define RUNTIME_MODULE_NAME "yakrt_module"
@@ -16,6 +17,7 @@ struct runtime_state {
     struct aggregator_queue queue;
     /* The collected output should be sent on once the current record is done. */
     bool wants_flush;
+    struct lookup_state lookups;
 };
 
 /* What a compiled mapper gives the worker. A callback that the mapper lacks is NULL. */
@@ -23,13 +25,14 @@ struct runtime_module {
     struct runtime_state *state;
     void (*construct)(void);
     int (*init)(void);
-    void (*map_records)(const struct chunk *chunk, volatile uint32_t *current_record);
+    void (*map_records)(const struct chunk *chunk, uint32_t first, uint32_t end,
+                        volatile uint32_t *current_record);
     int (*combine)(const char *key, size_t key_len);
     int (*reduce)(const char *key, size_t key_len);
     int (*finish)(void);
 };
 
-/* What the worker gives the inlined code. */
+/* What the worker gives the inlined code, besides yakrt_lookup. */
 void yakrt_emit(const void *key, size_t key_len, const void *value, size_t value_len);
 void yakrt_drain(void);
 void yakrt_after_record(uint32_t record, int result);

@@ -4,16 +4,12 @@
 #include <stdio.h>
 #include <yakjob/mapper.h>
 
-#include "api/records/change.h"
 #include "jit/combine/keymap.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
 
-#define LOOKUP_CACHE_BYTES (32 * MIB)
-
 static struct slice_list parameters;
 static struct keymap counters;
-static struct keymap lookups;
 
 void services_set_parameters(struct slice sized)
 {
@@ -73,56 +69,6 @@ void services_report_done(void)
     }
     struct slice payload = buffer_slice(&report);
     port_send(REPORT_DONE, &payload, 1);
-}
-
-/* A look-up's fields: where the daemon's answer is in the arena, and its size. */
-enum {
-    ANSWER,
-    ANSWER_SIZE
-};
-
-static struct slice cached_answer(struct slice question)
-{
-    static struct buffer answer;
-    if (lookups.used + 32 * lookups.count > LOOKUP_CACHE_BYTES) {
-        keymap_clear(&lookups);
-    }
-    uint32_t offset = keymap_find(&lookups, question);
-    struct keymap_entry *entry = keymap_at(&lookups, offset);
-    if (entry->fields[ANSWER] == 0) {
-        port_send(REPORT_LOOKUP, &question, 1);
-        port_receive(&answer);
-        uint32_t stored = keymap_allocate(&lookups, answer.len);
-        memcpy(keymap_at(&lookups, stored), answer.data, answer.len);
-        entry = keymap_at(&lookups, offset);
-        entry->fields[ANSWER] = stored;
-        entry->fields[ANSWER_SIZE] = (uint32_t)answer.len;
-    }
-    return slice_of(keymap_at(&lookups, entry->fields[ANSWER]), entry->fields[ANSWER_SIZE]);
-}
-
-bool yak_lookup(uint32_t table, const void *key, size_t key_len, const char **value,
-                size_t *value_len)
-{
-    static struct buffer question;
-    if (key_len == 0) {
-        return false;
-    }
-    if (key_len > CHANGE_MAX_KEY_SIZE) {
-        port_fail("yak_lookup was given a key of %zu bytes; the limit is %zu", key_len,
-                  CHANGE_MAX_KEY_SIZE);
-    }
-    question.len = 0;
-    buffer_append_u32(&question, table);
-    buffer_append(&question, slice_of(key, key_len));
-    struct slice answer = cached_answer(buffer_slice(&question));
-    if (answer.data[0] && value != NULL) {
-        *value = answer.data + 1;
-    }
-    if (answer.data[0] && value_len != NULL) {
-        *value_len = answer.len - 1;
-    }
-    return answer.data[0];
 }
 
 void yak_log(const char *format, ...)

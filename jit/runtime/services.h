@@ -1,4 +1,4 @@
-/* Parameters, counters, look-ups, the log and yak_fail. */
+/* Parameters, counters, the log and yak_fail. */
 #pragma once
 
 #include "api/base/slice.h"

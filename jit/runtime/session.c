@@ -1,5 +1,6 @@
 #include "jit/runtime/session.h"
 
+#include "jit/lookup/lookups.h"
 #include "jit/runtime/callback.h"
 #include "jit/runtime/output.h"
 #include "jit/runtime/services.h"
@@ -32,7 +33,11 @@ static void map(void)
     struct chunk chunk = port_input();
     port_status->record = 0;
     callback_enter(CALLBACK_MAP);
-    mapper->map_records(&chunk, &port_status->record);
+    for (uint32_t first = 0, end; first < chunk.count; first = end) {
+        end = lookups_prepare(&chunk, first);
+        mapper->map_records(&chunk, first, end, &port_status->record);
+    }
+    lookups_prepare(NULL, 0);
     callback_enter(CALLBACK_NONE);
 }
 
@@ -57,6 +62,7 @@ void session_run(const struct runtime_module *module, const struct load_order *o
 {
     mapper = module;
     services_set_parameters(parameters);
+    lookups_init(&module->state->lookups);
     output_init(module, order);
     callback_enter(CALLBACK_INIT);
     module->construct();

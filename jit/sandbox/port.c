@@ -15,7 +15,9 @@ enum {
 
 volatile struct worker_status *port_status;
 
-static void *window;
+/* The descriptor that came with the last order, or -1. */
+static int received_fd;
+static const char *window;
 static size_t window_size;
 
 void port_open(void)
@@ -56,10 +58,26 @@ static int receive_all(void *data, size_t size)
     return fd;
 }
 
-static void replace_window(int fd, size_t size)
+const char *port_map_received(size_t size, bool populates)
+{
+    /* Before Linux 6.7 a sealed memfd cannot be mapped shared. Pages that are only read are the
+     * daemon's either way. */
+    void *data =
+        mmap(NULL, size, PROT_READ, MAP_PRIVATE | (populates ? MAP_POPULATE : 0), received_fd, 0);
+    if (data == MAP_FAILED) {
+        port_fail("out of memory: %zu bytes of input do not fit; raise yak.memory-mb", size);
+    }
+    if (!populates) {
+        madvise(data, size, MADV_RANDOM);
+    }
+    close(received_fd);
+    return data;
+}
+
+static void replace_window(size_t size)
 {
     if (window != NULL) {
-        munmap(window, window_size);
+        munmap((void *)window, window_size);
     }
     /* By the difference, since one window is mostly as large as the last. */
     if (size > window_size) {
@@ -67,21 +85,15 @@ static void replace_window(int fd, size_t size)
     } else {
         allowance_give_back(window_size - size);
     }
-    /* Before Linux 6.7 a sealed memfd cannot be mapped shared. Pages that are only read are the
-     * daemon's either way. */
-    window = mmap(NULL, size, PROT_READ, MAP_PRIVATE | MAP_POPULATE, fd, 0);
+    window = port_map_received(size, true);
     window_size = size;
-    if (window == MAP_FAILED) {
-        port_fail("out of memory: %zu bytes of input do not fit; raise yak.memory-mb", size);
-    }
-    close(fd);
 }
 
 enum message_type port_receive(struct buffer *payload)
 {
     for (;;) {
         struct message_header header;
-        int fd = receive_all(&header, sizeof header);
+        received_fd = receive_all(&header, sizeof header);
         if (header.size > payload->capacity) {
             allowance_take(header.size - payload->capacity);
             buffer_fini(payload);
@@ -92,7 +104,7 @@ enum message_type port_receive(struct buffer *payload)
         if (header.type != ORDER_WINDOW) {
             return (enum message_type)header.type;
         }
-        replace_window(fd, load_u64(data));
+        replace_window(load_u64(data));
     }
 }
 

@@ -11,6 +11,8 @@ void port_open(void);
 
 /* The next order other than ORDER_WINDOW, which it carries out itself. */
 enum message_type port_receive(struct buffer *payload);
+/* Maps the file that came with the last order. `populates` has all its pages mapped at once. */
+const char *port_map_received(size_t size, bool populates);
 /* The chunk of the last ORDER_MAP or ORDER_REDUCE. */
 struct chunk port_input(void);
 

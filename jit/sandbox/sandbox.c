@@ -37,8 +37,10 @@ static const struct rule allowed[] = {
     {SCMP_SYS(writev), 1, {IS(0, STDOUT_FILENO)}},
     {SCMP_SYS(write), 1, {IS(0, STDERR_FILENO)}},
     {SCMP_SYS(write), 1, {IS(0, STDOUT_FILENO)}},
-    /* An input window arrives as descriptor 0, the only free one. */
+    /* An input window or an index arrives as descriptor 0, the only free one. */
     {SCMP_SYS(mmap), 2, {IS(2, PROT_READ), IS(3, MAP_PRIVATE | MAP_POPULATE)}},
+    {SCMP_SYS(mmap), 2, {IS(2, PROT_READ), IS(3, MAP_PRIVATE)}},
+    {SCMP_SYS(madvise), 1, {IS(2, MADV_RANDOM)}},
     {SCMP_SYS(close), 1, {IS(0, 0)}},
     /* Private memory. */
     {SCMP_SYS(mmap), 1, {MASKED(3, ~(uint64_t)MAP_NORESERVE, MAP_PRIVATE | MAP_ANONYMOUS)}},
@@ -150,6 +152,19 @@ static void limit(int resource, uint64_t value, const char *name)
     require(setrlimit(resource, &bound) == 0, name);
 }
 
+/*
+ * The daemon raises the soft limit on address space by the size of each look-up index that it
+ * sends. The limit on data keeps that room from being used for anything that can be written.
+ */
+static void limit_memory(uint64_t bytes)
+{
+    limit(RLIMIT_DATA, bytes, "memory");
+    struct rlimit bound;
+    require(getrlimit(RLIMIT_AS, &bound) == 0, "memory");
+    bound.rlim_cur = MIN(bytes, bound.rlim_max);
+    require(setrlimit(RLIMIT_AS, &bound) == 0, "memory");
+}
+
 static uint64_t mapped_bytes(void)
 {
     char text[64] = "";
@@ -193,7 +208,7 @@ void sandbox_enter(uint64_t memory_mb, uint64_t allowance)
 
     die_with_daemon();
     volunteer_for_oom_kill();
-    limit(RLIMIT_AS, mapped_bytes() + SANDBOX_STACK_BYTES + allowance + memory_mb * MIB, "memory");
+    limit_memory(mapped_bytes() + SANDBOX_STACK_BYTES + allowance + memory_mb * MIB);
     allowance_init(allowance);
     limit(RLIMIT_STACK, SANDBOX_STACK_BYTES, "stack");
     limit(RLIMIT_CORE, 0, "core dumps");

@@ -76,6 +76,8 @@ static const struct setting settings[] = {
     {"record-timeout-ms", POSITIVE, AT(record_timeout_ms), "30000", "Time for one callback"},
     {"worker-memory-mb", POSITIVE, AT(worker_memory_mb), "1024", "A mapper's memory in one worker"},
     {"job-memory-mb", POSITIVE, AT(job_memory_mb), "1024", "A map job's output before it spills"},
+    {"lookup-memory-mb", NUMBER, AT(lookup_memory_mb), "512",
+     "Indexes of one job's look-up tables; more goes to disk"},
     {"job-disk-mb", POSITIVE, AT(job_disk_mb), "65536", "A map job's spilled output"},
 };
 /* clang-format on */

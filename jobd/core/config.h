@@ -49,6 +49,7 @@ struct config {
     uint64_t record_timeout_ms;
     uint64_t worker_memory_mb;
     uint64_t job_memory_mb;
+    uint64_t lookup_memory_mb;
     uint64_t job_disk_mb;
 
     /* Not settings. */

@@ -35,12 +35,13 @@ enum statistic_id {
     STAT_RECORDS_DELETED,
     STAT_BAD_RECORDS,
     STAT_WORKERS,
-
     STAT_HAS_REDUCER,
     STAT_WORKER_RESTARTS,
     STAT_SPLITS,
     /* Always 0. Clients may ask for it. */
     STAT_CACHED_BYTES,
+    STAT_LOOKUP_READS,
+    STAT_INDEX_BYTES,
     STAT_COMPILE_MS,
     STAT_MAP_MS,
     STAT_REDUCE_MS,

@@ -21,11 +21,12 @@ static const char *const statistic_names[STATS] = {
     [STAT_RECORDS_DELETED] = "records_deleted",
     [STAT_BAD_RECORDS] = "bad_records",
     [STAT_WORKERS] = "workers",
-
     [STAT_HAS_REDUCER] = "has_reducer",
     [STAT_WORKER_RESTARTS] = "worker_restarts",
     [STAT_SPLITS] = "splits",
     [STAT_CACHED_BYTES] = "cached_bytes",
+    [STAT_LOOKUP_READS] = "lookup_reads",
+    [STAT_INDEX_BYTES] = "lookup_index_bytes",
     [STAT_SPILLED_BYTES] = "spilled_bytes",
     [STAT_COMPILE_MS] = "compile_ms",
     [STAT_MAP_MS] = "map_ms",

@@ -191,22 +191,39 @@ static void join_intervals(struct splitter *splitter, size_t parts, struct slice
     }
 }
 
+/* The range is its first interval. The table must exist. */
+static void splitter_init(struct splitter *splitter, const struct snapshot *snapshot,
+                          const struct range *range)
+{
+    *splitter = (struct splitter){.snapshot = snapshot, .count = 1, .capacity = 1};
+    splitter->intervals = memory_new(1, sizeof *splitter->intervals);
+    range_init_copy(&splitter->intervals[0].range, range);
+    key_sample_latest(&snapshot->table->sample,
+                      rocks_property(snapshot->database->db, "rocksdb.cur-size-all-mem-tables"),
+                      &splitter->samples);
+    slice_list_sort(&splitter->samples);
+}
+
+static void splitter_fini(struct splitter *splitter)
+{
+    for (size_t i = 0; i < splitter->count; i++) {
+        range_fini(&splitter->intervals[i].range);
+    }
+    free(splitter->intervals);
+    slice_list_fini(&splitter->samples);
+}
+
+/* A range of one key or none weighs nothing. */
+static bool weigh_whole(struct splitter *splitter, struct error *error)
+{
+    struct interval *whole = &splitter->intervals[0];
+    return tighten(splitter, whole, error) && (whole->atomic || weigh(splitter, whole, error));
+}
+
 static bool cut(struct splitter *splitter, struct split_goal goal, struct slice_list *cuts,
                 struct error *error)
 {
-    struct interval *whole = &splitter->intervals[0];
-    if (!tighten(splitter, whole, error)) {
-        return false;
-    }
-    if (whole->atomic) {
-        return true;
-    }
-    if (!weigh(splitter, whole, error)) {
-        return false;
-    }
-    if (goal.stored_bytes != NULL) {
-        *goal.stored_bytes = whole->weight;
-    }
+    const struct interval *whole = &splitter->intervals[0];
     size_t parts = goal.parts;
     if (goal.max_part_bytes > 0) {
         parts = MAX(parts, whole->weight / goal.max_part_bytes);
@@ -235,19 +252,25 @@ bool splits_find(const struct snapshot *snapshot, const struct range *range, str
     if (snapshot->database == NULL) {
         return true;
     }
-    struct splitter splitter = {.snapshot = snapshot, .count = 1, .capacity = 1};
-    splitter.intervals = memory_new(1, sizeof *splitter.intervals);
-    range_init_copy(&splitter.intervals[0].range, range);
-    key_sample_latest(&snapshot->table->sample,
-                      rocks_property(snapshot->database->db, "rocksdb.cur-size-all-mem-tables"),
-                      &splitter.samples);
-    slice_list_sort(&splitter.samples);
+    struct splitter splitter;
+    splitter_init(&splitter, snapshot, range);
+    bool ok = weigh_whole(&splitter, error) &&
+              (splitter.intervals[0].atomic || cut(&splitter, goal, cuts, error));
+    splitter_fini(&splitter);
+    return ok;
+}
 
-    bool ok = cut(&splitter, goal, cuts, error);
-    for (size_t i = 0; i < splitter.count; i++) {
-        range_fini(&splitter.intervals[i].range);
+bool splits_estimate_bytes(const struct snapshot *snapshot, const struct range *range,
+                           uint64_t *bytes, struct error *error)
+{
+    *bytes = 0;
+    if (snapshot->database == NULL) {
+        return true;
     }
-    free(splitter.intervals);
-    slice_list_fini(&splitter.samples);
+    struct splitter splitter;
+    splitter_init(&splitter, snapshot, range);
+    bool ok = weigh_whole(&splitter, error);
+    *bytes = splitter.intervals[0].weight;
+    splitter_fini(&splitter);
     return ok;
 }

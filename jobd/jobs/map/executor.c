@@ -1,11 +1,10 @@
 #include "jobd/jobs/map/executor.h"
 
-#include <inttypes.h>
+#include <signal.h>
 
 #include "api/records/change.h"
 #include "jit/channel/report.h"
 #include "jobd/jobs/map/diagnose.h"
-#include "storage/read/get.h"
 
 /* The look-up cache, and slack for arrays that are growing. */
 #define RUNTIME_ALLOWANCE (64 * MIB)
@@ -27,6 +26,7 @@ void executor_stop_worker(struct executor *executor)
 {
     worker_free(executor->worker);
     executor->worker = NULL;
+    buffer_fini(&executor->indexed_tables);
     executor->has_sent_window = false;
 }
 
@@ -145,31 +145,6 @@ static bool on_rejected(struct executor *executor, const struct report *report, 
                               error);
 }
 
-static bool on_lookup(struct executor *executor, struct slice question, struct error *error)
-{
-    uint32_t id = load_u32(question.data);
-    const struct buffer *named = &executor->map->lookup_tables;
-    size_t at = 0;
-    while (at < named->len && load_u32(named->data + at) != id) {
-        at += sizeof id;
-    }
-    if (at == named->len) {
-        return fail(error,
-                    "yak_lookup was asked for table %" PRIu32 ", which the job does not name "
-                    "in yak.lookup",
-                    id);
-    }
-    const struct snapshot *snapshot = job_find_snapshot(executor->map->job, id);
-    struct buffer value = {0};
-    bool found;
-    bool ok = table_get(snapshot_table(snapshot), snapshot, slice_after(question, sizeof id),
-                        &value, &found, error);
-    struct slice parts[] = {slice_of(found ? "\1" : "\0", 1), buffer_slice(&value)};
-    ok = ok && worker_send(executor->worker, ORDER_FOUND, parts, COUNT_OF(parts), -1);
-    buffer_fini(&value);
-    return ok;
-}
-
 static bool on_report(struct executor *executor, struct report *report, struct error *error)
 {
     struct slice payload = slice_of(report->payload, report->size);
@@ -181,7 +156,8 @@ static bool on_report(struct executor *executor, struct report *report, struct e
     case REPORT_REJECTED:
         return on_rejected(executor, report, error);
     case REPORT_LOOKUP:
-        return on_lookup(executor, payload, error);
+        return lookups_answer(&executor->map->lookups, executor->worker, payload,
+                              &executor->indexed_tables, error);
     default:
         return executor->open_run == NULL ? on_done(executor, payload, error)
                                           : worker_reject(executor->worker);
@@ -215,7 +191,7 @@ static size_t allowance_of(const struct map *map)
     size_t input = LARGEST_RECORD + 2 * EXECUTOR_CHUNK_BYTES;
     size_t output = map->shuffle.thread_budget + LARGEST_RECORD_IN_ARENA;
     /* An answer is received, and then copied into the cache. */
-    size_t lookups = map->lookup_tables.len > 0 ? LARGEST_RECORD + LARGEST_RECORD_IN_ARENA : 0;
+    size_t lookups = map->lookups.count > 0 ? LARGEST_RECORD + LARGEST_RECORD_IN_ARENA : 0;
     size_t program = map->parameters.len + 4 * map->program->object.len;
     return RUNTIME_ALLOWANCE + input + output + lookups + program;
 }
@@ -293,7 +269,11 @@ bool executor_recover(struct executor *executor, struct buffer *bad_key, struct 
         return false;
     }
     size_t record;
-    if (executor->worker->fate == WORKER_CRASHED && diagnose_current_record(executor, &record)) {
+    /* A disk that fails under a mapped index raises SIGBUS, through no fault of the record's. */
+    bool may_be_disk =
+        executor->indexed_tables.len > 0 && executor->worker->last_status.signal == SIGBUS;
+    if (executor->worker->fate == WORKER_CRASHED && !may_be_disk &&
+        diagnose_current_record(executor, &record)) {
         if (!skip_record(executor, record, bad_key, error)) {
             return false;
         }

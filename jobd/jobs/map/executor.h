@@ -20,6 +20,8 @@ struct executor {
     struct worker *worker;
     struct window window;
     bool has_sent_window;
+    /* See lookups_answer. */
+    struct buffer indexed_tables;
     bool init_is_counted;
     int kills;
 

@@ -57,12 +57,12 @@ static bool take_tables(struct map *map, const struct request *request, struct e
         (map->output.table = job_claim(map->job, request->target, error)) == NULL) {
         return false;
     }
+    lookups_init(&map->lookups, map->job, map->workers);
     struct slice list = request->options.lookup;
     for (uint32_t table; options_next_table(&list, &table);) {
-        if (job_snapshot(map->job, table, error) == NULL) {
+        if (!lookups_add_table(&map->lookups, table, error)) {
             return false;
         }
-        buffer_append_u32(&map->lookup_tables, table);
     }
     return true;
 }
@@ -96,7 +96,7 @@ static void destroy(void *work)
     range_fini(&map->range);
     buffer_fini(&map->code);
     buffer_fini(&map->parameters);
-    buffer_fini(&map->lookup_tables);
+    lookups_fini(&map->lookups);
     free(map);
 }
 
@@ -173,6 +173,7 @@ static bool stage_output(struct map *map, struct error *error)
         executor_fini(&map->executors[i]);
     }
     free(map->executors);
+    lookups_fini(&map->lookups);
     run_set_fini(&map->reduced);
     run_set_fini(&map->mapped);
     shuffle_fini(&map->shuffle);

@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include "jobd/jobs/map/lookups.h"
 #include "jobd/jobs/map/program.h"
 #include "jobd/jobs/shuffle/fold.h"
 
@@ -25,7 +26,7 @@ struct map {
     struct buffer code;
     /* Sized names and values, in turn. */
     struct buffer parameters;
-    struct buffer lookup_tables;
+    struct lookups lookups;
     size_t workers;
     uint64_t max_bad_records;
     uint64_t record_timeout_ms;

@@ -162,7 +162,7 @@ static bool run_executor(void *context, size_t thread, struct error *error)
 
 bool map_phase_run(struct map *map, struct error *error)
 {
-    struct split_goal goal = {map->workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES, NULL};
+    struct split_goal goal = {map->workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES};
     if (!cursor_limit_range(snapshot_table(map->input), map->input, &map->range, map->limit,
                             &map->job->stop, error) ||
         !splits_find(map->input, &map->range, goal, &map->shuffle.cuts, error)) {

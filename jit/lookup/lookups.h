@@ -1,0 +1,20 @@
+/*
+ * The look-ups that the inlined probe does not answer. They go to the table's index if the worker
+ * has it, and else to the daemon, through a cache of its answers. When a table has been asked for
+ * often enough, the daemon sends its index along with an answer.
+ */
+#pragma once
+
+#include "api/records/chunk.h"
+#include "jit/lookup/probe.h"
+
+void lookups_init(struct lookup_state *state);
+
+/* The data is NULL if the table lacks the key. Valid until the next call. */
+struct slice yakrt_lookup(uint32_t id, const void *key_data, size_t key_len);
+
+/*
+ * Before the records from `first` on are mapped: prefetches for them, and says where to stop and
+ * call this again. `records` is borrowed until a call with NULL.
+ */
+uint32_t lookups_prepare(const struct chunk *records, uint32_t first);

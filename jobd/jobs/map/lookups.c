@@ -1,0 +1,130 @@
+#include "jobd/jobs/map/lookups.h"
+
+#include <inttypes.h>
+
+#include "storage/read/get.h"
+#include "storage/read/splits.h"
+
+/* Indexing this many stored bytes takes about four times as long as one read for a worker. */
+#define STORED_BYTES_PER_READ (32 * KIB)
+/* Even measuring the table takes as long as these. */
+enum {
+    FIRST_READS = 16
+};
+
+struct lookup_table {
+    uint32_t id;
+    const struct snapshot *snapshot;
+    pthread_mutex_t lock;
+    uint64_t reads;
+    /* 0 until the table has been measured. */
+    uint64_t reads_before_index;
+    struct index_builder *builder;
+};
+
+void lookups_init(struct lookups *lookups, struct job *job, size_t threads)
+{
+    const struct config *config = &job->server->config;
+    *lookups = (struct lookups){.job = job, .threads = threads};
+    lookups->budget.bytes[LOOKUP_IN_MEMORY] = (int64_t)(config->lookup_memory_mb * MIB);
+    lookups->budget.bytes[LOOKUP_ON_DISK] = (int64_t)(config->job_disk_mb * MIB);
+}
+
+void lookups_fini(struct lookups *lookups)
+{
+    for (size_t i = 0; i < lookups->count; i++) {
+        index_builder_free(lookups->tables[i]->builder);
+        free(lookups->tables[i]);
+    }
+    free((void *)lookups->tables);
+    lookups->tables = NULL;
+    lookups->count = 0;
+}
+
+bool lookups_add_table(struct lookups *lookups, uint32_t id, struct error *error)
+{
+    const struct snapshot *snapshot = job_snapshot(lookups->job, id, error);
+    if (snapshot == NULL) {
+        return false;
+    }
+    struct lookup_table *table = memory_new(1, sizeof *table);
+    *table = (struct lookup_table){.id = id, .snapshot = snapshot};
+    pthread_mutex_init(&table->lock, NULL);
+    lookups->tables = (struct lookup_table **)memory_resize(
+        (void *)lookups->tables, (lookups->count + 1) * sizeof *lookups->tables);
+    lookups->tables[lookups->count++] = table;
+    return true;
+}
+
+/* A table that cannot be measured counts as small. Building its index then finds out more. */
+static uint64_t stored_bytes_of(const struct snapshot *snapshot)
+{
+    uint64_t bytes = 0;
+    struct range all;
+    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
+    struct error ignored;
+    splits_estimate_bytes(snapshot, &all, &bytes, &ignored);
+    range_fini(&all);
+    return bytes;
+}
+
+/* Counts a read, and gives the table's index builder if the time for one has come. */
+static struct index_builder *count_read(struct lookups *lookups, struct lookup_table *table)
+{
+    job_add(lookups->job, STAT_LOOKUP_READS, 1);
+    pthread_mutex_lock(&table->lock);
+    if (++table->reads == FIRST_READS) {
+        table->reads_before_index =
+            FIRST_READS + stored_bytes_of(table->snapshot) / STORED_BYTES_PER_READ;
+    }
+    if (table->reads == table->reads_before_index) {
+        table->builder =
+            index_builder_new(lookups->job, table->snapshot, lookups->threads, &lookups->budget);
+    }
+    struct index_builder *builder = table->builder;
+    pthread_mutex_unlock(&table->lock);
+    return builder;
+}
+
+static bool offer_index(struct lookups *lookups, struct lookup_table *table, struct worker *worker,
+                        struct buffer *indexed)
+{
+    struct index_builder *builder = count_read(lookups, table);
+    bool is_new = builder != NULL;
+    for (size_t at = 0; at < indexed->len; at += sizeof table->id) {
+        is_new &= load_u32(indexed->data + at) != table->id;
+    }
+    if (!is_new) {
+        return true;
+    }
+    buffer_append_u32(indexed, table->id);
+    index_builder_help(builder);
+    worker_excuse_wait(worker);
+    return index_builder_send(builder, worker);
+}
+
+bool lookups_answer(struct lookups *lookups, struct worker *worker, struct slice question,
+                    struct buffer *indexed, struct error *error)
+{
+    uint32_t id = load_u32(question.data);
+    size_t at = 0;
+    while (at < lookups->count && lookups->tables[at]->id != id) {
+        at++;
+    }
+    if (at == lookups->count) {
+        return fail(error,
+                    "yak_lookup was asked for table %" PRIu32 ", which the job does not name "
+                    "in yak.lookup",
+                    id);
+    }
+    struct lookup_table *table = lookups->tables[at];
+    struct buffer value = {0};
+    bool found;
+    bool ok = table_get(snapshot_table(table->snapshot), table->snapshot,
+                        slice_after(question, sizeof id), &value, &found, error) &&
+              offer_index(lookups, table, worker, indexed);
+    struct slice parts[] = {slice_of(found ? "\1" : "\0", 1), buffer_slice(&value)};
+    ok = ok && worker_send(worker, ORDER_FOUND, parts, COUNT_OF(parts), -1);
+    buffer_fini(&value);
+    return ok;
+}
