@@ -24,7 +24,12 @@ static inline char *buffer_extend(struct buffer *buffer, size_t count)
 
 static inline void buffer_append(struct buffer *buffer, struct slice bytes)
 {
-    if (bytes.len > 0) {
+    /* Keys and numbers mostly have these lengths. Two moves that may overlap spare them a call. */
+    if (bytes.len >= 8 && bytes.len <= 16) {
+        char *to = buffer_extend(buffer, bytes.len);
+        memcpy(to, bytes.data, 8);
+        memcpy(to + bytes.len - 8, bytes.data + bytes.len - 8, 8);
+    } else if (bytes.len > 0) {
         memcpy(buffer_extend(buffer, bytes.len), bytes.data, bytes.len);
     }
 }

@@ -32,10 +32,36 @@ static inline struct slice slice_after(struct slice slice, size_t count)
     return count == 0 ? slice : slice_of(slice.data + count, slice.len - count);
 }
 
+static inline uint32_t load_u32(const void *bytes)
+{
+    uint32_t value;
+    memcpy(&value, bytes, sizeof value);
+    return value;
+}
+
+static inline uint64_t load_u64(const void *bytes)
+{
+    uint64_t value;
+    memcpy(&value, bytes, sizeof value);
+    return value;
+}
+
 /* Orders as RocksDB orders keys: by unsigned bytes, a prefix first. */
 static inline int slice_compare(struct slice a, struct slice b)
 {
     size_t common = a.len < b.len ? a.len : b.len;
+    /* Most keys are short, or differ early. For them, a word at a time beats a call of memcmp. */
+    if (common >= 8 && common <= 64) {
+        for (size_t next = 0; next < common; next += 8) {
+            size_t at = next + 8 <= common ? next : common - 8;
+            uint64_t x = load_u64(a.data + at);
+            uint64_t y = load_u64(b.data + at);
+            if (x != y) {
+                return __builtin_bswap64(x) < __builtin_bswap64(y) ? -1 : 1;
+            }
+        }
+        common = 0;
+    }
     int order = common == 0 ? 0 : memcmp(a.data, b.data, common);
     return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
 }
@@ -84,25 +110,15 @@ static inline struct slice slice_cut(struct slice *rest, char separator)
     return head;
 }
 
-static inline uint32_t load_u32(const void *bytes)
-{
-    uint32_t value;
-    memcpy(&value, bytes, sizeof value);
-    return value;
-}
-
-static inline uint64_t load_u64(const void *bytes)
-{
-    uint64_t value;
-    memcpy(&value, bytes, sizeof value);
-    return value;
-}
-
 /* The 8 bytes from `offset` on, zero-padded, as a number that orders as the bytes do. */
 static inline uint64_t slice_sort_word(struct slice slice, size_t offset)
 {
     if (offset + 8 <= slice.len) {
         return __builtin_bswap64(load_u64(slice.data + offset));
+    }
+    if (offset < slice.len && slice.len >= 8) {
+        return __builtin_bswap64(load_u64(slice.data + slice.len - 8))
+               << 8 * (offset + 8 - slice.len);
     }
     uint64_t word = 0;
     for (size_t i = offset; i < slice.len; i++) {

@@ -16,23 +16,9 @@ void source_merge_clear(struct source_merge *merge)
     merge->count = 0;
 }
 
-/* slice_compare, but without a call for keys that differ in their first 16 bytes. */
-static inline int compare_keys(struct slice a, struct slice b)
-{
-    size_t common = MIN(MIN(a.len, b.len), 16);
-    for (size_t at = 0; at + 8 <= common; at += 8) {
-        uint64_t x = __builtin_bswap64(load_u64(a.data + at));
-        uint64_t y = __builtin_bswap64(load_u64(b.data + at));
-        if (x != y) {
-            return x < y ? -1 : 1;
-        }
-    }
-    return slice_compare(a, b);
-}
-
 static inline bool precedes(const struct source *a, const struct source *b)
 {
-    int order = compare_keys(a->key, b->key);
+    int order = slice_compare(a->key, b->key);
     return order != 0 ? order < 0 : a->sequence > b->sequence;
 }
 
@@ -142,7 +128,8 @@ static enum source_merge_status resolve_key(struct source_merge *merge, struct r
         if (!reorder(merge)) {
             return SOURCE_MERGE_FAILED;
         }
-    } while (merge->count > 0 && compare_keys(merge->heap[0]->key, buffer_slice(&merge->key)) == 0);
+    } while (merge->count > 0 &&
+             slice_compare(merge->heap[0]->key, buffer_slice(&merge->key)) == 0);
     if (is_open && merge->operands.len > 0) {
         add_folded(merge, sink, NULL);
     }
@@ -151,7 +138,7 @@ static enum source_merge_status resolve_key(struct source_merge *merge, struct r
 
 static inline bool is_below(struct slice key, struct slice limit)
 {
-    return limit.len == 0 || compare_keys(key, limit) < 0;
+    return limit.len == 0 || slice_compare(key, limit) < 0;
 }
 
 static inline bool is_live_value(const struct source_merge *merge, uint8_t type, uint64_t sequence)
