@@ -5,12 +5,14 @@
 #include "storage/sort/merger.h"
 
 enum {
-    PREFETCH_BYTES = 192
+    PREFETCH_BYTES = 192,
+    /* The length in the word of a key that has more than the 15 bytes that fit. */
+    LONG_KEY = 16
 };
 
+#define WORD_OF_END (~(__uint128_t)0)
+
 struct reader {
-    /* Key bytes after the prefix that the whole range shares. Decides most comparisons. */
-    uint64_t word;
     struct change change;
     bool done;
     uint32_t index;
@@ -29,16 +31,22 @@ struct merger {
     size_t shared;
     struct reader *readers;
     size_t count;
+    /*
+     * For each reader: 15 bytes of its key, after the prefix that the whole range shares, and how
+     * many there are. Words order as their keys do, and unless both are long, are equal only if
+     * those are.
+     */
+    __uint128_t *words;
     /* tree[0] is the winner; tree[i] is the loser of the match at node i. */
     uint32_t *tree;
     bool failed;
     struct error error;
 };
 
-static void finish(struct reader *reader)
+static void finish(struct merger *merger, struct reader *reader)
 {
     reader->done = true;
-    reader->word = UINT64_MAX;
+    merger->words[reader - merger->readers] = WORD_OF_END;
 }
 
 static void load_block(struct merger *merger, struct reader *reader)
@@ -50,7 +58,7 @@ static void load_block(struct merger *merger, struct reader *reader)
         merger->failed |= packed == NULL;
     }
     if (packed == NULL) {
-        finish(reader);
+        finish(merger, reader);
         return;
     }
     reader->chunk = chunk_of_packed(packed);
@@ -71,10 +79,13 @@ static void read_change(struct merger *merger, struct reader *reader)
     __builtin_prefetch(reader->change.key.data + PREFETCH_BYTES);
     __builtin_prefetch(reader->change.value.data + PREFETCH_BYTES);
     __builtin_prefetch(reader->change.value.data + PREFETCH_BYTES + 64);
-    reader->word = slice_sort_word(reader->change.key, merger->shared);
-    if (reader->block >= reader->edge_block &&
-        slice_compare(reader->change.key, merger->upper) >= 0) {
-        finish(reader);
+    struct slice key = reader->change.key;
+    uint64_t low = slice_sort_word(key, merger->shared + 8) & ~(uint64_t)0xFF;
+    merger->words[reader - merger->readers] = (__uint128_t)slice_sort_word(key, merger->shared)
+                                                  << 64 |
+                                              low | MIN(key.len - merger->shared, LONG_KEY);
+    if (reader->block >= reader->edge_block && slice_compare(key, merger->upper) >= 0) {
+        finish(merger, reader);
     }
 }
 
@@ -132,7 +143,8 @@ static bool breaks_tie(const struct merger *merger, uint32_t a, uint32_t b)
     if (x->done || y->done) {
         return y->done;
     }
-    int order = slice_compare(x->change.key, y->change.key);
+    bool is_long = (uint8_t)merger->words[a] == LONG_KEY;
+    int order = is_long ? slice_compare(x->change.key, y->change.key) : 0;
     if (order != 0) {
         return order < 0;
     }
@@ -144,8 +156,8 @@ static bool breaks_tie(const struct merger *merger, uint32_t a, uint32_t b)
 
 static inline bool wins(const struct merger *merger, uint32_t a, uint32_t b)
 {
-    uint64_t x = merger->readers[a].word;
-    uint64_t y = merger->readers[b].word;
+    __uint128_t x = merger->words[a];
+    __uint128_t y = merger->words[b];
     return __builtin_expect(x == y, 0) ? breaks_tie(merger, a, b) : x < y;
 }
 
@@ -217,6 +229,7 @@ struct merger *merger_new(const struct spill *spill, struct run *const *runs, si
     merger->spill = spill;
     merger->upper = buffer_slice(&range->upper);
     merger->readers = memory_new(count, sizeof *merger->readers);
+    merger->words = memory_new(count, sizeof *merger->words);
     merger->tree = memory_new(count, sizeof *merger->tree);
     for (size_t i = 0; i < count; i++) {
         if (overlaps(runs[i], range)) {
@@ -224,7 +237,7 @@ struct merger *merger_new(const struct spill *spill, struct run *const *runs, si
         }
     }
     if (merger->count == 0) {
-        finish(&merger->readers[0]);
+        finish(merger, &merger->readers[0]);
         return merger;
     }
     merger->shared = shared_prefix(merger, range);
@@ -245,18 +258,20 @@ void merger_free(struct merger *merger)
         buffer_fini(&merger->readers[i].scratch[1]);
     }
     free(merger->tree);
+    free(merger->words);
     free(merger->readers);
     free(merger);
 }
 
-static bool winner_has_key(const struct merger *merger, uint64_t word, struct slice key)
+static bool winner_has_key(const struct merger *merger, __uint128_t word, struct slice key)
 {
-    const struct reader *next = &merger->readers[merger->tree[0]];
-    return next->word == word && !next->done && slice_equal(next->change.key, key);
+    uint32_t next = merger->tree[0];
+    return merger->words[next] == word &&
+           ((uint8_t)word != LONG_KEY || slice_equal(merger->readers[next].change.key, key));
 }
 
 /* Passes over the deletes and values that the delete from `run` has overruled. */
-static void skip_overruled(struct merger *merger, size_t run, uint64_t word, struct slice key)
+static void skip_overruled(struct merger *merger, size_t run, __uint128_t word, struct slice key)
 {
     while (merger->tree[0] < run && winner_has_key(merger, word, key)) {
         advance(merger);
@@ -270,7 +285,7 @@ bool merger_next(struct merger *merger, struct change *change, bool *last)
         return false;
     }
     *change = merger->readers[run].change;
-    uint64_t word = merger->readers[run].word;
+    __uint128_t word = merger->words[run];
     advance(merger);
     if (change->kind == CHANGE_DELETE) {
         skip_overruled(merger, run, word, change->key);
