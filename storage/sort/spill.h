@@ -10,6 +10,8 @@ struct spill;
 struct spill_block {
     /* NULL if the block is on disk. */
     char *memory;
+    /* What `memory` is a part of; NULL if it is from malloc. */
+    struct slab *slab;
     size_t size;
     size_t writer;
     uint64_t offset;
