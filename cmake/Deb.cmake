@@ -11,9 +11,24 @@ install(FILES packaging/debian/copyright TYPE DOC ${deb_only})
 set(notices DESTINATION ${CMAKE_INSTALL_DOCDIR}/notices ${deb_only})
 install(FILES /usr/share/doc/librocksdb-dev/copyright RENAME rocksdb ${notices})
 install(FILES /usr/share/doc/libleveldb1d/copyright RENAME leveldb ${notices})
-install(FILES /usr/share/doc/llvm-${LLVM_MAJOR}-dev/copyright RENAME llvm ${notices})
 install(FILES /usr/share/doc/libxxhash-dev/copyright RENAME xxhash ${notices})
 install(FILES /usr/share/common-licenses/Apache-2.0 ${notices})
+
+# Debian's file for LLVM names the BSD licence of its regular expressions without giving the text,
+# and lacks the notice of its Unicode conversions, which is in their header.
+set(llvm_notice ${PROJECT_BINARY_DIR}/notices/llvm)
+install(CODE "
+    file(READ /usr/share/doc/llvm-${LLVM_MAJOR}-dev/copyright debian)
+    file(READ /usr/share/common-licenses/BSD bsd)
+    file(READ ${LLVM_INCLUDE_DIR}/llvm/Support/ConvertUTF.h header)
+    string(REGEX MATCH [[ . Copyright [^*]* Unicode, Inc([^*]|[*][^/])*]] unicode \"\${header}\")
+    if(NOT unicode)
+        message(FATAL_ERROR [[cannot find Unicode's notice in ConvertUTF.h]])
+    endif()
+    file(WRITE ${llvm_notice} \"\${debian}\n\" \"llvm/lib/Support/reg*:\n\${bsd}\n\"
+        \"llvm/lib/Support/ConvertUTF.cpp:\n\${unicode}\n\")"
+    ${deb_only})
+install(FILES ${llvm_notice} ${notices})
 
 set(CPACK_INSTALL_CMAKE_PROJECTS
     ${PROJECT_BINARY_DIR} ${PROJECT_NAME} ALL /
