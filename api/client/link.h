@@ -38,7 +38,7 @@ void link_start_request(struct link *link, struct message *request, uint8_t type
 /* These close the link unless they succeed. */
 enum yakjob_result link_send(struct link *link, const struct message *request);
 enum yakjob_result link_receive(struct link *link, int64_t timeout_ms, struct message *message);
-/* Whether link_receive has something to say within this time. */
+/* Whether link_receive would return within this time, with a message or a failure. */
 bool link_has_news(struct link *link, int timeout_ms);
 /* Passes over messages until the response to `request`. */
 enum yakjob_result link_await(struct link *link, const struct message *request, int64_t timeout_ms,

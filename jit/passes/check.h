@@ -1,4 +1,4 @@
-/* Holds a client's module against the mapper interface. A module that falls short fails the job. */
+/* Checks a client's module against the mapper interface, and fails the job if it falls short. */
 #pragma once
 
 #include <llvm-c/Core.h>
@@ -7,7 +7,7 @@
 #include "jit/protocol/messages.h"
 
 void check_target(LLVMModuleRef module, const char *host_triple);
-/* That it leaves the runtime's names free. Run it before adding to the module. */
+/* The module must not use the runtime's names. Run it before adding to the module. */
 void check_names(LLVMModuleRef module);
 /* The callbacks, the declarations of the server's functions, and YAK_MERGE. */
 void check_interface(LLVMModuleRef module, struct mapper_traits *traits);

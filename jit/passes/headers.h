@@ -1,6 +1,6 @@
 /*
- * Keeps a mapper from a library of the server's unless it was compiled with that library's header.
- * With another version's, the names may still match while the classes behind them differ.
+ * Lets a mapper call one of the server's libraries only if it was compiled with the header of that
+ * very version. With another's, the names may still match while the classes behind them differ.
  */
 #pragma once
 

@@ -5,5 +5,5 @@
 
 #define STARTUP_FUNCTION_NAME "yakrt_construct"
 
-/* Adds that function, which resolves the module's ifuncs and then calls its static constructors. */
+/* Adds STARTUP_FUNCTION_NAME, which resolves the ifuncs and then calls the static constructors. */
 void startup_add(LLVMModuleRef module);

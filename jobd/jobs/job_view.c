@@ -11,7 +11,10 @@ bool job_view_init(struct job_view *view, struct server *server, uint64_t apid, 
     if (view->job != NULL) {
         return true;
     }
-    /* A job is in the ledger a moment before it is in memory, and before anyone is told of it. */
+    /*
+     * A job that is in the ledger, unfinished, and not in memory is still being added. No client
+     * has been told its APID yet, so it counts as missing.
+     */
     return ledger_get(server->ledger, apid, &view->record, error) &&
            (view->record.state == YAKJOB_STATE_TERMINATED ||
             fail(error, "there is no job %" PRIu64 ", or it has left the history", apid));

@@ -1,4 +1,7 @@
-/* The end of the lease of a job that its client drives with requests. */
+/*
+ * A job that its client drives with requests has a lease: the time for which the client may stay
+ * silent. This decides what happens when it runs out.
+ */
 #pragma once
 
 #include "jobd/jobs/job.h"

@@ -8,7 +8,9 @@ void lifecycle_start(struct job *job, struct reply *reply);
 
 /* To Running, once there is a free place among the running jobs. */
 bool lifecycle_take_turn(struct job *job, struct error *error);
-/* To Terminating, with `table`'s commit turn, for a job that will now commit. False if it may not.
+/*
+ * To Terminating, for a job that will now commit. Waits until no other job is committing to `table`
+ * (marker.h). False if the job was stopped or the ledger cannot be written.
  */
 bool lifecycle_begin_commit(struct job *job, struct table *table, struct error *error);
 /*

@@ -24,7 +24,10 @@ bool registry_visit(struct registry *registry, bool (*visit)(struct job *job, vo
 typedef void snapshot_visitor(void *context, uint64_t apid, uint32_t table, int64_t age_ms);
 void registry_list_snapshots(struct registry *registry, snapshot_visitor *visit, void *context);
 
-/* Counts a job as ended, and forgets it unless it lingers or the ledger lacks its outcome. */
+/*
+ * Counts a job as ended, and drops it from memory, unless the ledger lacks its outcome or it
+ * lingers: keeps its last chunks for a client that may ask for them again.
+ */
 void registry_note_end(struct registry *registry, struct job *job);
 void registry_forget(struct registry *registry, struct job *job);
 /* A job's thread outlasts the job by a moment, so these are counted apart. */
@@ -40,7 +43,10 @@ struct registry_counts {
 
 struct registry_counts registry_count(struct registry *registry);
 
-/* Waits until the first time if any job is live, else until the second. False once it is closed. */
+/*
+ * The monitor's sleep: until `until_busy_ms` if a job is or becomes live, else until
+ * `until_idle_ms`. False once the registry is closed.
+ */
 bool registry_sleep(struct registry *registry, int64_t until_busy_ms, int64_t until_idle_ms);
 
 /* For stopping: the first makes registry_add fail, and the second waits until no job is left. */

@@ -112,7 +112,7 @@ bool connection_is_stalled(const struct connection *connection, int64_t patience
 
 static bool is_over_limit(const struct connection *connection)
 {
-    /* What arrives while stopping is all carried out. It has an end: see backpressure_end_input. */
+    /* No limit applies while stopping: backpressure_end_input bounds what can still arrive. */
     return connection->queued > connection->owner->max_queued && connection->owner->stop_ms == 0;
 }
 
@@ -125,7 +125,9 @@ static bool is_overflowing(const struct connection *connection)
     return is_over_limit(connection) && connection_is_stalled(connection, PATIENCE_MS);
 }
 
-/* Only a call that has just arrived pauses its peer. Later, its descriptor may be another peer's.
+/*
+ * This resumes a peer, but never pauses one. That is done only as a call arrives, because later its
+ * descriptor may belong to another peer.
  */
 static void set_held_back(struct connection *connection, bool held_back)
 {
@@ -208,7 +210,10 @@ static void run_calls(void *argument)
     pthread_mutex_unlock(&all->lock);
 }
 
-/* Refusals take memory too. A client that has earned a limit's worth of them gets no more. */
+/*
+ * False if the call must be dropped unanswered. A client that sends without reading has its calls
+ * refused, but each refusal waits in memory too, so those have a limit of their own.
+ */
 static bool admit(struct connection *connection, struct call *call)
 {
     if (connection->held_back || !is_overflowing(connection)) {

@@ -28,7 +28,7 @@ struct connection {
     size_t refused;
     size_t largest;
     bool running;
-    /* The descriptor of its latest call, and whether that has been shut for its sake. */
+    /* The descriptor of its latest call, and whether reading from the client is paused. */
     int fd;
     bool held_back;
     bool dropped_calls;

@@ -76,7 +76,7 @@ void reply_send_error(struct reply *reply, uint64_t apid, const struct error *er
     }
     message_fini(&reply->body);
     if (reply->type == YAKJOB_SERVER_INFO) {
-        /* Its own header has no room for a status. */
+        /* A server-info response has no status byte, so it cannot carry an error. */
         reply->type = YAKJOB_PROTOCOL_ERROR;
     }
     reply->status = request_error_status(reply->type, error->kind);

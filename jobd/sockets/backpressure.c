@@ -163,7 +163,10 @@ static int skip_resting(int fd, int64_t now)
     return fd;
 }
 
-/* Short of descriptors it stays, and cannot be held back until the number has rested. */
+/*
+ * If no other descriptor is free, the connection keeps this one. It then cannot be paused before
+ * rests_until_ms, while requests of the previous peer may still name that number.
+ */
 int backpressure_renumber(int fd)
 {
     int64_t now = clock_now_ms();

@@ -11,7 +11,10 @@
 #include "jobd/core/log.h"
 #include "jobd/sockets/address.h"
 
-/* The marks count messages of any size, so they are low; the daemon has queues bounded in bytes. */
+/*
+ * libzmq's high-water marks count messages of any size, so they are kept low. The daemon's own
+ * queues, which are bounded in bytes, do the buffering.
+ */
 enum {
     HIGH_WATER_MARK = 64,
     LOG_HIGH_WATER_MARK = 10000,

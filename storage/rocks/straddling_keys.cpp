@@ -13,7 +13,7 @@ using namespace rocksdb;
 struct straddling_keys {
     std::mutex lock;
     std::set<std::string, std::less<>> noted;
-    /* Spares nearly all reads the lock. */
+    /* Usually false, which lets a read skip the lock. */
     std::atomic<bool> has_any{false};
 
     void note(const std::string &key)

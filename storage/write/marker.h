@@ -18,9 +18,8 @@ void marker_end_turn(struct table *table);
 bool marker_read(struct table *table, uint64_t *apid, struct error *error);
 
 /*
- * A table from YakDB may have a record under the empty key. A commit would overwrite it, and
- * start-up could mistake it for a marker. Whether there is one, that none of the ledger's jobs
- * wrote.
+ * Whether the empty key holds a record that none of the ledger's jobs wrote. A table from YakDB may
+ * have one: a commit would overwrite it, and start-up could mistake it for a marker.
  */
 bool marker_find_foreign_record(struct table *table, struct ledger *ledger, bool *found,
                                 struct error *error);

@@ -2,7 +2,10 @@
 
 #include <stdatomic.h>
 
-/* Records that are kept just in case leave half of it free for those that are read ahead. */
+/*
+ * For the records of all streams together. Chunks that are unlikely to be sent again are kept only
+ * while half of it is free, which leaves room for those that are read ahead.
+ */
 #define BUDGET_BYTES (256 * MIB)
 
 struct shared_records {
