@@ -4,6 +4,7 @@
 
 #include "jit/combine/aggregator.h"
 #include "jit/combine/collector.h"
+#include "jit/combine/number_list.h"
 #include "jit/combine/run_writer.h"
 #include "jit/runtime/callback.h"
 #include "jit/runtime/values.h"
@@ -15,6 +16,9 @@ static struct {
     size_t budget;
     bool may_aggregate;
     struct aggregator aggregator;
+    /* The queue goes to the list, not to the aggregator. */
+    bool lists;
+    struct number_list list;
     struct collector collector;
     struct slice combined_key;
 } output;
@@ -27,14 +31,29 @@ void output_init(const struct runtime_module *module, const struct load_order *o
     /* The aggregator does not keep the order of an emit and a delete. */
     output.may_aggregate = merge_is_numeric(op) && !order->deletes;
     output.budget = output.may_aggregate ? order->budget / 3 : order->budget * 2 / 3;
+    output.list.budget = order->budget - output.budget;
     aggregator_init(&output.aggregator, &module->state->queue, op, order->budget * 2 / 3);
 }
 
 void output_start(bool reducing)
 {
-    output.collector.for_reducer = output.module->reduce != NULL && !reducing;
+    const struct runtime_module *module = output.module;
+    output.collector.for_reducer = module->reduce != NULL && !reducing;
+    output.lists = output.collector.for_reducer && module->combine == NULL;
+    if (reducing) {
+        number_list_fini(&output.list);
+    }
     bool aggregates = output.may_aggregate && !output.collector.for_reducer;
-    output.module->state->queue.max_key = aggregates ? AGGREGATOR_MAX_KEY : 0;
+    module->state->queue.max_key = aggregates || output.lists ? AGGREGATOR_MAX_KEY : 0;
+}
+
+static void flush_queue(void)
+{
+    if (output.lists) {
+        number_list_flush(&output.list, &output.module->state->queue);
+    } else {
+        aggregator_flush(&output.aggregator);
+    }
 }
 
 static void combine(struct slice key, struct value_list values)
@@ -50,7 +69,7 @@ static void combine(struct slice key, struct value_list values)
 void output_flush(void)
 {
     enum callback interrupted = callback_enter(CALLBACK_NONE);
-    aggregator_flush(&output.aggregator);
+    flush_queue();
     bool combines = output.collector.for_reducer && output.module->combine != NULL;
     collector_flush(&output.collector, combines ? combine : NULL);
     output.module->state->wants_flush = false;
@@ -59,10 +78,27 @@ void output_flush(void)
 
 void yakrt_drain(void)
 {
-    if (!aggregator_drain(&output.aggregator)) {
+    if (!(output.lists ? number_list_drain(&output.list, &output.module->state->queue)
+                       : aggregator_drain(&output.aggregator))) {
         callback_pause();
-        aggregator_flush(&output.aggregator);
+        flush_queue();
         callback_resume();
+    }
+}
+
+/*
+ * Before the collector takes a key that the list may have too. A key's values must stay in order,
+ * so the list is sent as an earlier run, and is not used again.
+ */
+static void stop_listing(struct slice key)
+{
+    if (output.lists && key.len <= AGGREGATOR_MAX_KEY) {
+        callback_pause();
+        flush_queue();
+        callback_resume();
+        number_list_fini(&output.list);
+        output.lists = false;
+        output.module->state->queue.max_key = 0;
     }
 }
 
@@ -117,6 +153,7 @@ void yakrt_emit(const void *key_data, size_t key_len, const void *value_data, si
         !merge_check_operand(output.collector.op, key, value, &error)) {
         port_fail("%s", error.message);
     }
+    stop_listing(key);
     collector_emit(&output.collector, key, value);
     keep_to_budget();
 }
@@ -127,6 +164,7 @@ void yak_delete(const void *key_data, size_t key_len)
     if (callback_current() == CALLBACK_COMBINE) {
         port_fail("yak_delete may not be called from yak_combine");
     }
+    stop_listing(key);
     collector_delete(&output.collector, key);
     keep_to_budget();
 }

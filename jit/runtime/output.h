@@ -1,4 +1,5 @@
-/* Where emits go: the aggregator or the collector, and from there to the daemon as sorted runs. */
+/* Where emits go: the aggregator, the number list or the collector, and from there to the daemon as
+ * sorted runs. */
 #pragma once
 
 #include "jit/runtime/runtime.h"
