@@ -4,7 +4,7 @@
 
 #include "storage/sst/envelope.h"
 
-#define MIN_READ_BYTES (16 * KIB)
+#define READ_AHEAD_BYTES (64 * KIB)
 #define MAX_META_BYTES (64 * MIB)
 enum {
     FIRST_VERSION = 2,
@@ -23,7 +23,9 @@ static bool read_stored(const struct sst_file *file, struct sst_handle handle, s
     }
     if (handle.offset < buffer->offset ||
         handle.offset + size > buffer->offset + buffer->bytes.len) {
-        size_t wanted = size < MIN_READ_BYTES / 4 ? MIN_READ_BYTES : size;
+        /* Each read takes up to twice as many blocks as the last, so a short scan reads little. */
+        size_t wanted = MAX(MIN(2 * buffer->bytes.len, READ_AHEAD_BYTES) / size, 1) * size;
+        wanted += wanted > size ? size / 8 : 0;
         buffer->bytes.len = 0;
         ssize_t count =
             pread(file->fd, buffer_extend(&buffer->bytes, wanted), wanted, (off_t)handle.offset);
