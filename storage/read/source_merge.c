@@ -1,7 +1,13 @@
 #include "storage/read/source_merge.h"
+#include "storage/sst/block_copy.h"
 
 /* RocksDB folds more than this without copying them, and knows the limit on a value's size. */
 #define MAX_OPERAND_BYTES (4 * MIB)
+/* Once a file has given this many records in a row, it is worth asking if a whole block can follow.
+ */
+enum {
+    LONG_RUN = 4
+};
 
 void source_merge_fini(struct source_merge *merge)
 {
@@ -156,10 +162,21 @@ static void copy_from_file(const struct source_merge *merge, struct record_sink 
     struct sst_reader *reader = &source->reader;
     struct sst_block *block = &reader->data;
     bool may_reach_limit = true;
+    /* All entries of an ingested file are as live as this one. */
+    bool is_external = reader->file->is_external;
+    struct sst_copy_limits limits = {is_external ? 0 : merge->oldest, merge->newest,
+                                     merge->keys_only, sink->max_records, sink->max_bytes};
     bool found;
     uint64_t tag;
+    size_t count = 0;
     do {
         add_record(merge, sink, sst_block_key(block), block->value);
+        if (++count == LONG_RUN) {
+            may_reach_limit = !is_below(sst_reader_block_end(reader), limit);
+        }
+        if (!may_reach_limit && sst_block_key(block).len <= SST_COPY_MAX_KEY) {
+            sst_block_copy(block, limits, sink->builder);
+        }
         do {
             found = sst_block_next(block);
             if (__builtin_expect(!found, 0)) {

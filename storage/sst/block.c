@@ -51,7 +51,7 @@ static void set_key(struct sst_block *block, size_t shared, struct slice added)
         len == key->len &&
         (shared >= untagged || memcmp(key->data + shared, added.data, untagged - shared) == 0);
     key->len = shared;
-    memcpy(buffer_extend(key, added.len + SST_BLOCK_PADDING), added.data, added.len);
+    memcpy(buffer_extend(key, added.len + SST_KEY_PADDING), added.data, added.len);
     key->len = len;
 }
 

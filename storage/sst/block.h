@@ -9,8 +9,10 @@
 
 #include "storage/sst/format.h"
 
-/* This many bytes after a block must be readable. Short keys are copied at a fixed length. */
-#define SST_BLOCK_PADDING 32
+/* Short keys and values are copied at fixed lengths. So the bytes after a block must be readable.
+ */
+#define SST_BLOCK_PADDING 128
+#define SST_KEY_PADDING 32
 
 /* A zeroed one may be started. */
 struct sst_block {
@@ -47,31 +49,47 @@ static inline struct slice sst_block_key(const struct sst_block *block)
     return slice_of(block->key.data, block->key.len - block->tag_size);
 }
 
+/* An entry's three lengths, read on the guess that they are small. */
+struct sst_lengths {
+    size_t shared;
+    size_t added;
+    size_t value;
+    /* Of the lengths themselves. */
+    size_t header;
+    /* The guess was right, and the entry ends within the block. */
+    bool is_valid;
+};
+
+static inline struct sst_lengths sst_block_peek(const char *next, const char *end)
+{
+    const uint8_t *entry = (const uint8_t *)next;
+    struct sst_lengths lengths = {entry[0], entry[1], entry[2], 3, false};
+    if (lengths.value >= 0x80) {
+        lengths.value += ((size_t)entry[lengths.header++] << 7) - 0x80;
+    }
+    lengths.is_valid = (entry[0] | entry[1] | entry[lengths.header - 1]) < 0x80 &&
+                       lengths.header + lengths.added + lengths.value <= (size_t)(end - next);
+    return lengths;
+}
+
 /* False at the end, and at damage. */
 static inline bool sst_block_next(struct sst_block *block)
 {
-    const uint8_t *entry = (const uint8_t *)block->next;
-    size_t left = (size_t)(block->end - block->next);
-    size_t shared = entry[0];
-    size_t rest = entry[1];
-    size_t value_len = entry[2];
-    size_t header = 3;
-    if (value_len >= 0x80) {
-        value_len += ((size_t)entry[header++] << 7) - 0x80;
-    }
-    /* Most entries are short, and differ from the one before in the first byte that they hold. */
-    size_t size = header + rest + value_len;
-    bool is_plain = (shared | entry[header - 1]) < 0x80 && rest <= SST_BLOCK_PADDING &&
-                    rest > block->tag_size && size <= left && shared < block->key.len &&
-                    shared + SST_BLOCK_PADDING <= block->key.capacity &&
-                    block->key.data[shared] != (char)entry[header] && !block->has_bare_handles;
+    struct sst_lengths lengths = sst_block_peek(block->next, block->end);
+    const char *added = block->next + lengths.header;
+    /* Most keys add little to the one before, and differ from it in the first byte that they add.
+     */
+    bool is_plain = lengths.is_valid && lengths.added <= SST_KEY_PADDING &&
+                    lengths.added > block->tag_size && lengths.shared < block->key.len &&
+                    lengths.shared + SST_KEY_PADDING <= block->key.capacity &&
+                    block->key.data[lengths.shared] != added[0] && !block->has_bare_handles;
     if (__builtin_expect(!is_plain, 0)) {
         return sst_block_decode(block);
     }
-    memcpy(block->key.data + shared, entry + header, SST_BLOCK_PADDING);
-    block->key.len = shared + rest;
-    block->value = slice_of(entry + header + rest, value_len);
+    memcpy(block->key.data + lengths.shared, added, SST_KEY_PADDING);
+    block->key.len = lengths.shared + lengths.added;
+    block->value = slice_of(added + lengths.added, lengths.value);
     block->repeats_key = false;
-    block->next += size;
+    block->next = block->value.data + lengths.value;
     return true;
 }

@@ -26,10 +26,11 @@ struct history {
 /* They rise with the number. Some are prefixes of others, and some are long. */
 static struct slice key_of(struct history *history, size_t number)
 {
-    static const size_t tails[] = {0, 1, 40, 200};
+    static const size_t tails[2][4] = {{0, 1, 5, 8}, {0, 9, 40, 200}};
+    size_t tail = tails[number / 4 % 8 == 0][number % 4];
     history->key.len = 0;
     buffer_printf(&history->key, "key%05zu", number / 4);
-    memset(buffer_extend(&history->key, tails[number % 4]), 0, tails[number % 4]);
+    memset(buffer_extend(&history->key, tail), 0, tail);
     return buffer_slice(&history->key);
 }
 
