@@ -68,6 +68,8 @@ static const struct option known[] = {
     {"yak.mapper", FOR_MAP, NAME, AT(mapper), {0}},
     {"yak.merge", FOR_MAP, NAME, AT(merge), {0}},
     {"yak.stage", FOR_MAP, CHOICE, AT(stage), {"map", "reduce", "commit"}},
+    {"yak.input", FOR_MAP, CHOICE, AT(input), {"table", "client"}},
+    {"yak.lease-ms", FOR_MAP, POSITIVE, AT(lease_ms), {0}},
     {"yak.rank", FOR_MAP, NUMBER, AT(rank), {0}},
 };
 

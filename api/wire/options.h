@@ -21,6 +21,11 @@ enum option_stage {
     STAGE_REDUCE,
     STAGE_COMMIT
 };
+enum option_input {
+    INPUT_DEFAULT,
+    INPUT_TABLE,
+    INPUT_CLIENT
+};
 enum option_duplicates {
     DUPLICATES_DEFAULT,
     DUPLICATES_MERGE,
@@ -61,6 +66,7 @@ struct options {
     uint64_t memory_mb;
     struct slice lookup;
     struct slice mapper;
+    int input;
     int stage;
     uint64_t rank;
 };

@@ -4,6 +4,8 @@
 #include "jobd/jobs/bulk/load.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/job_view.h"
+#include "jobd/jobs/map/map.h"
+#include "jobd/jobs/shuffle/intake.h"
 #include "jobd/jobs/streams/pull.h"
 #include "jobd/jobs/streams/push.h"
 #include "jobd/requests/handlers.h"
@@ -152,13 +154,31 @@ bool handle_push_credit(struct exchange *exchange, struct error *error)
     return ok;
 }
 
-/* Serves both the chunks of a load and its commit. */
+static bool takes_chunks(const struct job_record *record)
+{
+    return record->type == YAKJOB_JOB_LOAD ||
+           (record->type == YAKJOB_JOB_MAP && record->input_table == LEDGER_NO_TABLE);
+}
+
+static bool serve_load(struct job_view *found, const struct request *request, struct error *error)
+{
+    struct job *job = found->job;
+    if (job != NULL && job->kind == &load_kind) {
+        return load_serve(job, request, error);
+    }
+    if (job != NULL && job->kind == &client_map_kind && !job_has_terminated(job)) {
+        return map_serve_input(job, request, error);
+    }
+    const struct job_record *record = job_view_record(found);
+    return takes_chunks(record) ? intake_serve_ended(record, request, error)
+                                : fail(error, "job %" PRIu64 " is not a load job", record->apid);
+}
+
+/* Serves both the chunks that a client sends to a job, and their commit. */
 bool handle_load(struct exchange *exchange, struct error *error)
 {
     struct job_view found;
-    bool ok = find_of_type(exchange, &load_kind, "load", &found, error) &&
-              (found.job != NULL ? load_serve(found.job, exchange->request, error)
-                                 : load_serve_ended(&found.record, exchange->request, error));
+    bool ok = find_own(exchange, &found, error) && serve_load(&found, exchange->request, error);
     job_view_fini(&found);
     return ok;
 }

@@ -14,7 +14,7 @@ static const struct job_kind *kind_of(const struct request *request)
 {
     switch (request->type) {
     case YAKJOB_START_MAP:
-        return &map_kind;
+        return request->options.input == INPUT_CLIENT ? &client_map_kind : &map_kind;
     case YAKJOB_START_PUSH:
         return &push_kind;
     case YAKJOB_START_COPY:

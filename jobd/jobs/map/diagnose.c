@@ -23,8 +23,7 @@ static struct slice current_key(const struct executor *executor)
     const struct worker_status *status = &executor->worker->last_status;
     size_t record;
     if (diagnose_current_record(executor, &record)) {
-        struct chunk input = chunk_builder_view(&executor->input);
-        return chunk_key(&input, record);
+        return chunk_key(&executor->input, record);
     }
     bool has_key = status->callback == CALLBACK_COMBINE || status->callback == CALLBACK_REDUCE;
     return slice_of(status->key, has_key ? status->key_len : 0);

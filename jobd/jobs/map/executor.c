@@ -19,7 +19,7 @@ enum {
 void executor_init(struct executor *executor, struct map *map, size_t index)
 {
     *executor = (struct executor){.map = map, .index = index, .target = &map->mapped};
-    chunk_builder_init(&executor->input);
+    chunk_builder_init(&executor->records);
 }
 
 void executor_stop_worker(struct executor *executor)
@@ -53,7 +53,7 @@ void executor_fini(struct executor *executor)
     window_fini(&executor->window);
     discard_runs(executor);
     forget_provisional(executor);
-    chunk_builder_fini(&executor->input);
+    chunk_builder_fini(&executor->records);
     buffer_fini(&executor->site_text);
 }
 
@@ -136,13 +136,12 @@ static bool on_rejected(struct executor *executor, const struct report *report, 
 {
     struct rejection rejection;
     memcpy(&rejection, report->payload, sizeof rejection);
-    struct chunk input = chunk_builder_view(&executor->input);
-    if (rejection.record >= input.count) {
+    if (rejection.record >= executor->input.count) {
         return worker_reject(executor->worker);
     }
     executor_add(executor, STAT_BAD_RECORDS, 1);
-    return diagnose_rejection(executor, chunk_key(&input, rejection.record), rejection.result,
-                              error);
+    return diagnose_rejection(executor, chunk_key(&executor->input, rejection.record),
+                              rejection.result, error);
 }
 
 static bool on_report(struct executor *executor, struct report *report, struct error *error)
@@ -188,7 +187,7 @@ static void log_to_job(void *job, struct slice text)
 /* The thread budget shrinks as workers are added, so single records have room of their own. */
 static size_t allowance_of(const struct map *map)
 {
-    size_t input = LARGEST_RECORD + 2 * EXECUTOR_CHUNK_BYTES;
+    size_t input = LARGEST_RECORD + EXECUTOR_MAX_CHUNK_BYTES;
     size_t output = map->shuffle.thread_budget + LARGEST_RECORD_IN_ARENA;
     /* An answer is received, and then copied into the cache. */
     size_t lookups = map->lookups.count > 0 ? LARGEST_RECORD + LARGEST_RECORD_IN_ARENA : 0;
@@ -222,11 +221,10 @@ bool executor_order(struct executor *executor, enum message_type order, struct e
     return start_worker(executor, error) && carry_out(executor, order, NULL, 0, error);
 }
 
-static bool fill_window(struct executor *executor, struct error *error)
+static bool fill_window(struct executor *executor, const struct chunk *input, struct error *error)
 {
     struct window *window = &executor->window;
-    struct chunk input = chunk_builder_view(&executor->input);
-    size_t size = chunk_packed_size(&input);
+    size_t size = chunk_packed_size(input);
     if (size > window->size) {
         window_fini(window);
         executor->has_sent_window = false;
@@ -234,7 +232,8 @@ static bool fill_window(struct executor *executor, struct error *error)
             return false;
         }
     }
-    chunk_pack(&input, window->data);
+    chunk_pack(input, window->data);
+    executor->input = chunk_of_packed(window->data);
     if (executor->has_sent_window) {
         return true;
     }
@@ -244,9 +243,10 @@ static bool fill_window(struct executor *executor, struct error *error)
     return worker_send(executor->worker, ORDER_WINDOW, &payload, 1, window->fd);
 }
 
-bool executor_order_input(struct executor *executor, enum message_type order, struct error *error)
+bool executor_order_input(struct executor *executor, enum message_type order,
+                          const struct chunk *input, struct error *error)
 {
-    return start_worker(executor, error) && fill_window(executor, error) &&
+    return start_worker(executor, error) && fill_window(executor, input, error) &&
            carry_out(executor, order, NULL, 0, error);
 }
 
@@ -254,12 +254,11 @@ static bool skip_record(struct executor *executor, size_t record, struct buffer 
                         struct error *error)
 {
     struct job *job = executor->map->job;
-    struct chunk input = chunk_builder_view(&executor->input);
-    struct slice key = chunk_key(&input, record);
+    struct slice key = chunk_key(&executor->input, record);
     buffer_set(bad_key, key);
     job_add(job, STAT_BAD_RECORDS, 1);
     job_add(job, STAT_RECORDS_IN, 1);
-    job_add(job, STAT_BYTES_IN, (int64_t)(key.len + chunk_value(&input, record).len));
+    job_add(job, STAT_BYTES_IN, (int64_t)(key.len + chunk_value(&executor->input, record).len));
     return diagnose_crash(executor, key, error);
 }
 

@@ -12,6 +12,8 @@
 
 /* Each chunk costs two wake-ups, which outweigh what a smaller one would save in cache misses. */
 #define EXECUTOR_CHUNK_BYTES MIB
+/* Unless a single record is larger. */
+#define EXECUTOR_MAX_CHUNK_BYTES (4 * MIB)
 
 struct executor {
     struct map *map;
@@ -31,8 +33,10 @@ struct executor {
     uint32_t run_serial;
     struct run *open_run;
 
-    /* The records of the next order, and of the last one until it has been answered. */
-    struct chunk_builder input;
+    /* Where the phases gather the records of an order. */
+    struct chunk_builder records;
+    /* Those of the last order, in the window. */
+    struct chunk input;
 
     /* Provisional. */
     struct run *runs;
@@ -50,8 +54,8 @@ void executor_stop_worker(struct executor *executor);
 
 /* These start a worker if there is none. When one fails, call executor_recover. */
 bool executor_order(struct executor *executor, enum message_type order, struct error *error);
-/* Sends executor->input along. */
-bool executor_order_input(struct executor *executor, enum message_type order, struct error *error);
+bool executor_order_input(struct executor *executor, enum message_type order,
+                          const struct chunk *input, struct error *error);
 
 /* Adds to one of the job's statistics, provisionally. */
 void executor_add(struct executor *executor, enum statistic_id statistic, int64_t amount);

@@ -51,9 +51,26 @@ static bool choose_stage(struct map *map, const struct options *options, struct 
     return options->merge.len == 0 || merge_parse(options->merge, &map->op, error);
 }
 
+static bool take_input(struct map *map, const struct request *request, struct error *error)
+{
+    const struct options *options = &request->options;
+    if (options->input != INPUT_CLIENT) {
+        return (options->lease_ms == 0 || fail(error, "yak.lease-ms goes with yak.input=client")) &&
+               (map->input = job_snapshot(map->job, request->table, error)) != NULL;
+    }
+    if (options->map_start.len > 0 || options->map_end.len > 0 || map->limit != REQUEST_NO_NUMBER ||
+        map->stage > STAGE_MAP) {
+        return fail(error, "yak.input=client maps all that is sent, so it does not go with "
+                           "yak.start, yak.end, yak.limit or a later yak.stage than map");
+    }
+    job_set_lease(map->job, options->lease_ms);
+    map->client_input = client_input_new(map->job);
+    return true;
+}
+
 static bool take_tables(struct map *map, const struct request *request, struct error *error)
 {
-    if ((map->input = job_snapshot(map->job, request->table, error)) == NULL ||
+    if (!take_input(map, request, error) ||
         (map->output.table = job_claim(map->job, request->target, error)) == NULL) {
         return false;
     }
@@ -63,6 +80,10 @@ static bool take_tables(struct map *map, const struct request *request, struct e
         if (!lookups_add_table(&map->lookups, table, error)) {
             return false;
         }
+    }
+    if (map->client_input != NULL) {
+        /* The job has taken its first look-up table for its input. */
+        map->job->record.input_table = LEDGER_NO_TABLE;
     }
     return true;
 }
@@ -92,6 +113,7 @@ static bool prepare(struct job *job, const struct request *request, const struct
 static void destroy(void *work)
 {
     struct map *map = work;
+    client_input_free(map->client_input);
     program_release(map->program);
     range_fini(&map->range);
     buffer_fini(&map->code);
@@ -193,7 +215,11 @@ static void run(struct job *job, struct reply *reply)
         return;
     }
     reply_send(reply);
+    job_renew_lease(job);
     bool ok = lifecycle_take_turn(job, &error) && stage_output(map, &error);
+    if (map->client_input != NULL) {
+        client_input_close(map->client_input);
+    }
     ok = fold_commit(&map->output, job, ok, &error);
     lifecycle_end(job, ok ? NULL : &error);
 }
@@ -205,3 +231,17 @@ const struct job_kind map_kind = {
     .run = run,
     .destroy = destroy,
 };
+
+const struct job_kind client_map_kind = {
+    .type = YAKJOB_JOB_MAP,
+    .statistics = STAT_SPAN(STAT_CHUNKS, STAT_REDUCE_MS),
+    .prepare = prepare,
+    .run = run,
+    .destroy = destroy,
+};
+
+bool map_serve_input(struct job *job, const struct request *request, struct error *error)
+{
+    const struct map *map = job->work;
+    return client_input_serve(map->client_input, request, error);
+}

@@ -9,17 +9,22 @@
  */
 #pragma once
 
-#include "jobd/jobs/map/lookups.h"
+#include "jobd/jobs/lookup/lookups.h"
+#include "jobd/jobs/map/client_input.h"
 #include "jobd/jobs/map/program.h"
 #include "jobd/jobs/shuffle/fold.h"
 
 extern const struct job_kind map_kind;
+/* With yak.input=client. */
+extern const struct job_kind client_map_kind;
 
 struct map {
     struct job *job;
 
     /* From the request. */
+    /* One of these two is NULL. */
     struct snapshot *input;
+    struct client_input *client_input;
     struct range range;
     uint64_t limit;
     struct fold output;
@@ -46,3 +51,6 @@ struct map {
 /* From the input to `mapped`, and from there to `reduced`. */
 bool map_phase_run(struct map *map, struct error *error);
 bool reduce_phase_run(struct map *map, struct error *error);
+
+/* For a job of client_map_kind; see client_input_serve. */
+bool map_serve_input(struct job *job, const struct request *request, struct error *error);

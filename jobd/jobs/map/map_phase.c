@@ -1,166 +1,208 @@
 /*
- * Executors take splits in key order as they come free. Where the order of output matters, a worker
- * flushes after each split, so that a run's rank is its place in the input; otherwise it combines
- * across splits for as long as its memory lasts.
+ * The map phase. Executors take splits in key order as they come free. Where the order of output
+ * matters, a worker flushes after each split, so that a run's rank is its place in the input;
+ * otherwise it combines across splits for as long as its memory lasts.
  */
 #include "jobd/jobs/map/executor.h"
+#include "jobd/jobs/map/task_list.h"
 #include "storage/read/cursor.h"
 #include "storage/read/splits.h"
 
 #define MAX_SPLIT_BYTES (16 * MIB)
+/* Of input from a client, where each split becomes a run. */
+#define FLUSHED_SPLIT_BYTES (8 * MIB)
+/* What yak_finish emits ranks after the output of every split. */
+#define FIRST_FINISH_PART ((size_t)1 << 31)
 enum {
     SPLITS_PER_WORKER = 16
 };
 
-/* A key range to map. A task starts as a whole split, and is cut in two around a record that
- * crashes. */
-struct task {
-    size_t split;
-    struct range range;
-    /*
-     * The job's progress is in splits, and a task may be done several times. So only the task with
-     * the end of its split has this set, and only until it is first done.
-     */
-    bool adds_progress;
-};
-
-/*
- * One executor's tasks, in key order. The first `done` have been mapped, but stay listed while
- * their output is provisional, because the worker's death would make them due again.
- */
-struct task_list {
-    struct task *tasks;
-    size_t count;
-    size_t capacity;
-    size_t done;
+/* One executor's share of the phase. */
+struct mapping {
+    struct map *map;
+    struct executor *executor;
+    struct task_list list;
     /* The worker sends its output after each task, rather than when its memory is full. */
     bool flushes;
+    /*
+     * A client's chunks are dropped once they are mapped, so no new worker can do that work again.
+     * Keeping them all would store the whole input, for a death that only a kill can cause.
+     */
+    bool forgets_input;
+    struct buffer scratch;
 };
 
-static struct task *insert_task(struct task_list *list, size_t at)
+static bool map_chunk(struct executor *executor, const struct chunk *chunk, struct error *error)
 {
-    list->tasks =
-        memory_reserve(list->tasks, &list->capacity, list->count + 1, sizeof *list->tasks);
-    memmove(list->tasks + at + 1, list->tasks + at, (list->count++ - at) * sizeof *list->tasks);
-    return &list->tasks[at];
-}
-
-static void drop_tasks(struct task_list *list, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        range_fini(&list->tasks[i].range);
+    if (chunk->count > 0 && !executor_order_input(executor, ORDER_MAP, chunk, error)) {
+        return false;
     }
-    list->count -= count;
-    if (list->count > 0) {
-        memmove(list->tasks, list->tasks + count, list->count * sizeof *list->tasks);
-    }
-    list->done = 0;
+    executor_add(executor, STAT_RECORDS_IN, chunk->count);
+    executor_add(executor, STAT_BYTES_IN, (int64_t)chunk_payload_size(chunk));
+    return true;
 }
 
-static void cut_out(struct task_list *list, struct slice key)
-{
-    struct task *before = insert_task(list, list->done);
-    struct task *after = before + 1;
-    *before = (struct task){.split = after->split};
-    range_init(&before->range, buffer_slice(&after->range.lower), key);
-    range_start_after(&after->range, key);
-}
-
-static bool map_task(struct executor *executor, const struct task *task, struct error *error)
+static bool map_table_range(struct executor *executor, const struct range *range,
+                            struct error *error)
 {
     struct map *map = executor->map;
     struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &map->job->stop};
-    struct cursor *cursor = cursor_new(snapshot_table(map->input), map->input, &task->range, &all);
-    executor->part = task->split;
+    struct cursor *cursor = cursor_new(snapshot_table(map->input), map->input, range, &all);
     bool ok = true;
     while (ok && !cursor_done(cursor)) {
-        chunk_builder_clear(&executor->input);
-        ok = cursor_fill(cursor, &executor->input, UINT32_MAX, EXECUTOR_CHUNK_BYTES, error);
-        struct chunk input = chunk_builder_view(&executor->input);
-        ok = ok && (input.count == 0 || executor_order_input(executor, ORDER_MAP, error));
-        if (ok) {
-            executor_add(executor, STAT_RECORDS_IN, input.count);
-            executor_add(executor, STAT_BYTES_IN, (int64_t)chunk_payload_size(&input));
-        }
+        chunk_builder_clear(&executor->records);
+        ok = cursor_fill(cursor, &executor->records, UINT32_MAX, EXECUTOR_CHUNK_BYTES, error);
+        struct chunk chunk = chunk_builder_view(&executor->records);
+        ok = ok && map_chunk(executor, &chunk, error);
     }
     cursor_free(cursor);
     return ok;
 }
 
-/* A mapper with yak_finish may hold back output in its globals, so none is final before that call.
+/*
+ * A client's chunk is mapped as it is if the task has all of it, and it is of a size that the
+ * worker has room for. Else the task's records are gathered into new chunks.
  */
-static bool do_next_task(struct executor *executor, struct task_list *list, struct error *error)
+static bool map_sent_chunk(struct executor *executor, const struct chunk *sent,
+                           const struct range *range, struct error *error)
 {
+    uint32_t first = chunk_position(sent, buffer_slice(&range->lower));
+    uint32_t end =
+        range->upper.len > 0 ? chunk_position(sent, buffer_slice(&range->upper)) : sent->count;
+    if (first == 0 && end == sent->count && chunk_packed_size(sent) <= EXECUTOR_MAX_CHUNK_BYTES) {
+        return map_chunk(executor, sent, error);
+    }
+    bool ok = true;
+    while (ok && first < end) {
+        struct chunk_builder *records = &executor->records;
+        chunk_builder_clear(records);
+        for (; first < end && chunk_builder_size(records) < EXECUTOR_CHUNK_BYTES; first++) {
+            chunk_builder_add(records, chunk_key(sent, first), chunk_value(sent, first));
+        }
+        struct chunk chunk = chunk_builder_view(records);
+        ok = map_chunk(executor, &chunk, error);
+    }
+    return ok;
+}
+
+static bool map_task(struct mapping *mapping, const struct task *task, struct error *error)
+{
+    const struct client_input *input = mapping->map->client_input;
+    mapping->executor->part = task->split;
+    if (input == NULL) {
+        return map_table_range(mapping->executor, &task->range, error);
+    }
+    bool ok = true;
+    for (size_t i = 0; ok && i < task->sent.count; i++) {
+        struct chunk sent;
+        ok = client_input_read(input, &task->sent.chunks[i], &mapping->scratch, &sent, error) &&
+             map_sent_chunk(mapping->executor, &sent, &task->range, error);
+    }
+    return ok;
+}
+
+static bool do_next_task(struct mapping *mapping, struct error *error)
+{
+    struct map *map = mapping->map;
+    struct task_list *list = &mapping->list;
     struct task *task = &list->tasks[list->done];
-    if (!map_task(executor, task, error) ||
-        (list->flushes && !executor_order(executor, ORDER_FLUSH, error))) {
+    if (!map_task(mapping, task, error) ||
+        (mapping->flushes && !executor_order(mapping->executor, ORDER_FLUSH, error))) {
         return false;
     }
-    if (task->adds_progress) {
-        task->adds_progress = false;
-        shuffle_count_part(&executor->map->shuffle);
+    if (task->ends_split && !task->was_done && map->client_input == NULL) {
+        shuffle_count_part(&map->shuffle);
     }
+    task->was_done = true;
     list->done++;
-    if (list->flushes && !executor->map->program->traits.has_finish) {
-        executor_accept_output(executor);
-        drop_tasks(list, list->done);
+    /* A mapper with yak_finish may hold back output in its globals until that call. */
+    bool is_final = mapping->flushes && !map->program->traits.has_finish;
+    if (is_final) {
+        executor_accept_output(mapping->executor);
+    }
+    if (is_final || mapping->forgets_input) {
+        task_list_drop_done(list);
     }
     return true;
 }
 
-static bool work_through(struct executor *executor, struct task_list *list, struct error *error)
+/* False if none is left. */
+static bool take_split(struct mapping *mapping)
 {
-    struct map *map = executor->map;
-    for (size_t split;;) {
-        if (list->done == list->count) {
-            if (!shuffle_take_part(&map->shuffle, &split)) {
-                break;
-            }
-            struct task *task = insert_task(list, list->count);
-            *task = (struct task){.split = split, .adds_progress = true};
-            range_init_part(&task->range, &map->range, &map->shuffle.cuts, split);
-        }
-        if (!do_next_task(executor, list, error)) {
+    struct map *map = mapping->map;
+    struct client_split sent = {0};
+    size_t wanted = mapping->flushes ? FLUSHED_SPLIT_BYTES : EXECUTOR_CHUNK_BYTES;
+    size_t split = 0;
+    if (map->client_input != NULL ? !client_input_take(map->client_input, wanted, &sent)
+                                  : !shuffle_take_part(&map->shuffle, &split)) {
+        return false;
+    }
+    struct task *task = task_list_add(&mapping->list);
+    task->split = map->client_input != NULL ? sent.number : split;
+    task->sent = sent;
+    task->ends_split = true;
+    range_init_part(&task->range, &map->range, &map->shuffle.cuts, split);
+    return true;
+}
+
+static bool work_through(struct mapping *mapping, struct error *error)
+{
+    while (mapping->list.done < mapping->list.count || take_split(mapping)) {
+        if (!do_next_task(mapping, error)) {
             return false;
         }
     }
-    executor->part = map->shuffle.cuts.count + 1 + executor->index;
-    return executor_order(executor, ORDER_FINISH, error);
+    mapping->executor->part = FIRST_FINISH_PART + mapping->executor->index;
+    return executor_order(mapping->executor, ORDER_FINISH, error);
+}
+
+/* After a failure: true if a new worker can do the provisional work again. */
+static bool recover(struct mapping *mapping, struct error *error)
+{
+    struct buffer bad_key = {0};
+    bool ok = executor_recover(mapping->executor, &bad_key, error) &&
+              (!mapping->forgets_input ||
+               fail(error, "a worker was killed, and the input that it had been sent is gone; is "
+                           "the machine out of memory?"));
+    if (ok && bad_key.len > 0) {
+        task_list_cut_out(&mapping->list, buffer_slice(&bad_key));
+    }
+    buffer_fini(&bad_key);
+    mapping->list.done = 0;
+    /* A worker that died once may well die again. With a flush after each task, less is redone. */
+    mapping->flushes |= !mapping->map->program->traits.has_finish;
+    return ok;
 }
 
 static bool run_executor(void *context, size_t thread, struct error *error)
 {
     struct map *map = context;
-    struct executor *executor = &map->executors[thread];
     const struct mapper_traits *traits = &map->program->traits;
-    struct task_list list = {.flushes = traits->has_reduce || traits->deletes ||
-                                        !merge_is_commutative(map->op)};
-    struct buffer bad_key = {0};
+    bool is_sent = map->client_input != NULL;
+    bool may_crash = map->max_bad_records > 0;
+    struct mapping mapping = {
+        .map = map,
+        .executor = &map->executors[thread],
+        .list = {.input = map->client_input},
+        .flushes = traits->has_reduce || traits->deletes || !merge_is_commutative(map->op) ||
+                   (is_sent && may_crash && !traits->has_finish),
+    };
+    mapping.forgets_input = is_sent && !may_crash && (!mapping.flushes || traits->has_finish);
     bool ok;
-    while (!(ok = work_through(executor, &list, error)) &&
-           executor_recover(executor, &bad_key, error)) {
-        if (bad_key.len > 0) {
-            cut_out(&list, buffer_slice(&bad_key));
-            bad_key.len = 0;
-        }
-        list.done = 0;
-        /* A worker that died once may well die again. With a flush after each task, less is redone.
-         */
-        list.flushes |= !traits->has_finish;
+    while (!(ok = work_through(&mapping, error)) && recover(&mapping, error)) {
     }
     if (ok) {
-        executor_accept_output(executor);
+        executor_accept_output(mapping.executor);
     }
     if (!traits->has_reduce || map->stage == STAGE_MAP) {
-        executor_stop_worker(executor);
+        executor_stop_worker(mapping.executor);
     }
-    buffer_fini(&bad_key);
-    drop_tasks(&list, list.count);
-    free(list.tasks);
+    buffer_fini(&mapping.scratch);
+    task_list_fini(&mapping.list);
     return ok;
 }
 
-bool map_phase_run(struct map *map, struct error *error)
+static bool cut_table(struct map *map, struct error *error)
 {
     struct split_goal goal = {map->workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES};
     if (!cursor_limit_range(snapshot_table(map->input), map->input, &map->range, map->limit,
@@ -169,6 +211,12 @@ bool map_phase_run(struct map *map, struct error *error)
         return false;
     }
     job_add(map->job, STAT_SPLITS, (int64_t)map->shuffle.cuts.count + 1);
-    return shuffle_run_phase(&map->shuffle, run_executor, map,
+    return true;
+}
+
+bool map_phase_run(struct map *map, struct error *error)
+{
+    return (map->client_input != NULL || cut_table(map, error)) &&
+           shuffle_run_phase(&map->shuffle, run_executor, map,
                              map->program->traits.has_reduce ? 0.6 : 0.8, error);
 }

@@ -15,8 +15,9 @@ enum {
 
 static bool send_changes(struct executor *executor, struct error *error)
 {
-    bool ok = executor_order_input(executor, ORDER_REDUCE, error);
-    chunk_builder_clear(&executor->input);
+    struct chunk changes = chunk_builder_view(&executor->records);
+    bool ok = executor_order_input(executor, ORDER_REDUCE, &changes, error);
+    chunk_builder_clear(&executor->records);
     return ok;
 }
 
@@ -27,7 +28,7 @@ static bool stream_part(struct executor *executor, size_t part, const struct ran
     struct merger *merger = merger_new(input->spill, input->runs, input->count, range);
     struct run_builder deletes = {0};
     executor->part = part + 1;
-    chunk_builder_clear(&executor->input);
+    chunk_builder_clear(&executor->records);
     bool ok = true;
     bool starts_key = true;
     struct change change;
@@ -43,8 +44,8 @@ static bool stream_part(struct executor *executor, size_t part, const struct ran
         }
         change.key.len = starts_key ? change.key.len : 0;
         starts_key = last;
-        change_append(&executor->input, change);
-        if (chunk_builder_size(&executor->input) >= EXECUTOR_CHUNK_BYTES) {
+        change_append(&executor->records, change);
+        if (chunk_builder_size(&executor->records) >= EXECUTOR_CHUNK_BYTES) {
             ok = send_changes(executor, error);
         }
     }

@@ -1,4 +1,4 @@
-#include "jobd/jobs/map/lookup_part.h"
+#include "jobd/jobs/lookup/lookup_part.h"
 
 enum {
     /* Of a bucket's 12 slots. About one key in twenty-five then overflows into the next bucket. */

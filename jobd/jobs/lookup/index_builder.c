@@ -1,4 +1,4 @@
-#include "jobd/jobs/map/index_builder.h"
+#include "jobd/jobs/lookup/index_builder.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "jobd/core/log.h"
-#include "jobd/jobs/map/lookup_part.h"
+#include "jobd/jobs/lookup/lookup_part.h"
 #include "storage/read/cursor.h"
 #include "storage/read/splits.h"
 #include "storage/tables/table.h"

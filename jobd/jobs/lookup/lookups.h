@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "jobd/jobs/map/index_builder.h"
+#include "jobd/jobs/lookup/index_builder.h"
 
 /* A zeroed one names no table. Any of the job's threads may ask. */
 struct lookups {

@@ -1,4 +1,4 @@
-#include "jobd/jobs/map/lookups.h"
+#include "jobd/jobs/lookup/lookups.h"
 
 #include <inttypes.h>
 

@@ -1,0 +1,212 @@
+#include "jobd/jobs/map/client_input.h"
+
+#include <inttypes.h>
+
+#include "api/base/clock.h"
+#include "api/base/text.h"
+#include "jobd/jobs/lease.h"
+#include "jobd/jobs/shuffle/intake.h"
+
+#define MAX_WAITING_BYTES (12 * MIB)
+enum {
+    MAX_WAIT_MS = 1000,
+    STOP_CHECK_MS = 10
+};
+
+struct client_input {
+    struct job *job;
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    /* NULL once it is closed. */
+    struct spill *spill;
+    struct buffer last_key;
+    bool is_complete;
+    size_t splits_taken;
+
+    struct spill_block *waiting;
+    size_t waiting_count;
+    size_t waiting_capacity;
+    size_t waiting_bytes;
+};
+
+struct client_input *client_input_new(struct job *job)
+{
+    const struct server *server = job->server;
+    struct client_input *input = memory_new(1, sizeof *input);
+    input->job = job;
+    pthread_mutex_init(&input->lock, NULL);
+    pthread_cond_init(&input->changed, NULL);
+    input->spill =
+        spill_new(store_scratch_folder(server->store), 1, server->config.job_memory_mb * MIB / 8,
+                  server->config.job_disk_mb * MIB);
+    return input;
+}
+
+void client_input_close(struct client_input *input)
+{
+    pthread_mutex_lock(&input->lock);
+    for (size_t i = 0; i < input->waiting_count; i++) {
+        spill_drop(input->spill, &input->waiting[i], false);
+    }
+    input->waiting_count = 0;
+    spill_free(input->spill);
+    input->spill = NULL;
+    pthread_cond_broadcast(&input->changed);
+    pthread_mutex_unlock(&input->lock);
+}
+
+void client_input_free(struct client_input *input)
+{
+    if (input != NULL) {
+        client_input_close(input);
+        buffer_fini(&input->last_key);
+        free(input->waiting);
+        free(input);
+    }
+}
+
+/* The static functions expect the lock to be held. */
+
+/* Whoever stops the job does not know of `changed`, so no wait is long. */
+static void wait_a_moment(struct client_input *input)
+{
+    int64_t until = clock_now_ms() + STOP_CHECK_MS;
+    struct timespec moment = {until / 1000, until % 1000 * 1000000};
+    pthread_cond_clockwait(&input->changed, &input->lock, CLOCK_MONOTONIC, &moment);
+}
+
+static bool is_open(const struct client_input *input)
+{
+    return input->spill != NULL && !input->job->stop;
+}
+
+static bool check_keys(const struct client_input *input, const struct chunk *chunk,
+                       struct error *error)
+{
+    struct slice before = buffer_slice(&input->last_key);
+    for (size_t i = 0; i < chunk->count; i++) {
+        struct slice key = chunk_key(chunk, i);
+        if (slice_compare(before, key) >= 0) {
+            return fail(error,
+                        "key \"%s\" does not come after \"%s\"; the keys of a map job's "
+                        "input must rise, and have at least one byte",
+                        text_show(key).text, text_show(before).text);
+        }
+        before = key;
+    }
+    return true;
+}
+
+static bool add_chunk(struct client_input *input, const struct chunk *chunk, struct error *error)
+{
+    if (chunk->count == 0 || !check_keys(input, chunk, error)) {
+        return chunk->count == 0;
+    }
+    size_t size = chunk_packed_size(chunk);
+    char *packed = memory_resize(NULL, size);
+    chunk_pack(chunk, packed);
+    input->waiting = memory_reserve(input->waiting, &input->waiting_capacity,
+                                    input->waiting_count + 1, sizeof *input->waiting);
+    if (!spill_store(input->spill, 0, packed, size, &input->waiting[input->waiting_count], error)) {
+        return false;
+    }
+    input->waiting_count++;
+    input->waiting_bytes += size;
+    buffer_set(&input->last_key, chunk_key(chunk, chunk->count - 1));
+    return true;
+}
+
+static bool serve(struct client_input *input, const struct request *request, struct error *error)
+{
+    struct job *job = input->job;
+    if (!is_open(input)) {
+        return input->is_complete ? intake_check_count(job, request, error)
+                                  : fail(error,
+                                         "job %" PRIu64 " has stopped; wait for it to "
+                                         "learn why",
+                                         job->record.apid);
+    }
+    if (request->type == YAKJOB_COMMIT_LOAD) {
+        bool has_all = intake_check_count(job, request, error);
+        input->is_complete |= has_all;
+        return has_all;
+    }
+    bool is_new;
+    if (!intake_check_chunk(job, request, input->is_complete, &is_new, error)) {
+        return false;
+    }
+    if (is_new && !add_chunk(input, &request->chunk, error)) {
+        job_stop(job, OUTCOME_FAILED, error);
+        return false;
+    }
+    job_add(job, STAT_CHUNKS, is_new);
+    return true;
+}
+
+bool client_input_serve(struct client_input *input, const struct request *request,
+                        struct error *error)
+{
+    int64_t deadline_ms = clock_now_ms() + MAX_WAIT_MS;
+    pthread_mutex_lock(&input->lock);
+    while (request->type == YAKJOB_LOAD_CHUNK && is_open(input) &&
+           input->waiting_bytes >= MAX_WAITING_BYTES && clock_now_ms() < deadline_ms) {
+        wait_a_moment(input);
+    }
+    bool ok = serve(input, request, error);
+    job_renew_lease(input->job);
+    pthread_cond_broadcast(&input->changed);
+    pthread_mutex_unlock(&input->lock);
+    return ok;
+}
+
+bool client_input_take(struct client_input *input, size_t min_bytes, struct client_split *split)
+{
+    struct job *job = input->job;
+    pthread_mutex_lock(&input->lock);
+    while (!job->stop && !input->is_complete && input->waiting_bytes < min_bytes) {
+        if (clock_now_ms() >= job->due_ms) {
+            pthread_mutex_unlock(&input->lock);
+            lease_expire_or_renew(job);
+            pthread_mutex_lock(&input->lock);
+        } else {
+            wait_a_moment(input);
+        }
+    }
+    *split = (struct client_split){.number = input->splits_taken};
+    size_t bytes = 0;
+    while (!job->stop && split->count < input->waiting_count && bytes < min_bytes) {
+        bytes += input->waiting[split->count++].size;
+    }
+    if (split->count > 0) {
+        split->chunks = memory_new(split->count, sizeof *split->chunks);
+        memcpy(split->chunks, input->waiting, split->count * sizeof *split->chunks);
+        input->waiting_count -= split->count;
+        memmove(input->waiting, input->waiting + split->count,
+                input->waiting_count * sizeof *input->waiting);
+        input->waiting_bytes -= bytes;
+        input->splits_taken++;
+        job_add(job, STAT_SPLITS, 1);
+        pthread_cond_broadcast(&input->changed);
+    }
+    pthread_mutex_unlock(&input->lock);
+    return split->count > 0;
+}
+
+bool client_input_read(const struct client_input *input, const struct spill_block *block,
+                       struct buffer *scratch, struct chunk *chunk, struct error *error)
+{
+    const char *packed = spill_load(input->spill, block, scratch, error);
+    if (packed != NULL) {
+        *chunk = chunk_of_packed(packed);
+    }
+    return packed != NULL;
+}
+
+void client_input_release(struct client_input *input, struct client_split *split)
+{
+    for (size_t i = 0; i < split->count; i++) {
+        spill_drop(input->spill, &split->chunks[i], true);
+    }
+    free(split->chunks);
+    *split = (struct client_split){0};
+}
