@@ -15,11 +15,12 @@ target_link_libraries(yakjob-probe PRIVATE yakjob api-transport rocksdb)
 
 if(YAKJOB_SANITIZE MATCHES fuzzer)
     add_custom_target(fuzzers)
-    foreach(name requests chunks reports imports)
+    foreach(name requests chunks reports imports sst_files)
         add_executable(fuzz-${name} fuzz/${name}.c)
         target_link_libraries(fuzz-${name} PRIVATE
             storage-write storage-sort jit-channel api-formats)
         target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
         add_dependencies(fuzzers fuzz-${name})
     endforeach()
+    target_link_options(fuzz-sst_files PRIVATE -Wl,--wrap=sst_envelope_is_intact)
 endif()

@@ -39,21 +39,11 @@ static bool read_stored(const struct sst_file *file, struct sst_handle handle, s
     return true;
 }
 
-/* The fuzzer could not get past a checksum, so its build skips them. */
-static bool is_intact(struct slice stored)
-{
-#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
-    return true;
-#else
-    return sst_envelope_is_intact(stored);
-#endif
-}
-
 bool sst_file_read(const struct sst_file *file, struct sst_handle handle, size_t max_size,
                    struct sst_read_buffer *stored, struct buffer *content)
 {
     struct slice bytes;
-    return read_stored(file, handle, max_size, stored, &bytes) && is_intact(bytes) &&
+    return read_stored(file, handle, max_size, stored, &bytes) && sst_envelope_is_intact(bytes) &&
            sst_envelope_open(bytes, max_size, content);
 }
 
@@ -147,7 +137,7 @@ static bool read_properties(struct opening *opening)
         }
         ok = take_property(opening->file, sst_block_key(block), block->value);
     }
-    return ok && !block->is_damaged && is_intact(stored);
+    return ok && !block->is_damaged && sst_envelope_is_intact(stored);
 }
 
 static bool follows(const struct sst_deletion *before, const struct sst_deletion *deletion)

@@ -19,7 +19,7 @@ fuzz() {
 }
 
 pids=()
-for target in requests chunks reports imports; do
+for target in requests chunks reports imports sst_files; do
     fuzz "$target" &
     pids+=($!)
 done

@@ -6,6 +6,8 @@ import struct
 import sys
 from pathlib import Path
 
+import sst_seeds
+
 
 def frames(*parts):
     return b"".join(bytes([len(part)]) + part for part in parts)
@@ -14,7 +16,7 @@ def frames(*parts):
 ONE = struct.pack("<I", 1)
 COLUMNS = [struct.pack("<3I", 0, 1, 3), b"abc", struct.pack("<3I", 0, 2, 4), b"\0x\0y"]
 PACKED = struct.pack("<I", 2) + b"".join(COLUMNS)
-REPORT_DONE, REPORT_BLOCK, REPORT_RUN_END = b"\x0b", b"\x0d", b"\x0e"
+REPORT_DONE, REPORT_BLOCK, REPORT_RUN_END = b"\x0d", b"\x0f", b"\x10"
 TABLE = 'Title\r\n\r\nkey;value\r\na;"1\n""2"""\r\nb;é\r\n'
 FILES = [
     TABLE.encode(),
@@ -44,6 +46,7 @@ SEEDS = {
             REPORT_DONE + ONE + b"n" + bytes(8),
         )
     ],
+    "sst_files": sst_seeds.FILES,
     "imports": [bytes([kind, 9]) + file for kind in range(6) for file in FILES],
 }
 

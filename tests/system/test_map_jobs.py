@@ -385,6 +385,37 @@ def test_lookups_see_snapshots_of_the_named_tables(launch):
     assert client.dump(2) == dict.fromkeys([b"a", b"c", b"e"], b"z" * 2_000_000)
 
 
+@pytest.mark.parametrize("odd_one", [0, 40000, 99999])
+def test_a_reducer_gets_numbers_and_other_values_of_a_key_in_order(launch, odd_one):
+    """Short keys with 8-byte values take a path of their own, up to the first that is neither."""
+    client = launch("--job-memory-mb", 2).client()
+    client.put(1, {b"k": b""})
+    code = mapper(
+        """MAP {
+        for (int64_t i = 0; i < 100000; i++) {
+            yak_emit(i %% 3 ? "often" : "seldom", i %% 3 ? 5 : 6, &i, i == %d ? 4 : 8);
+            yak_emit_i64("a key of over 15 bytes", 22, i);
+        }
+        return 0;
+    }
+    REDUCE {
+        int64_t count = 0, last = -1, number;
+        size_t len;
+        for (const char *value; yak_next_value(&value, &len); count++, last = number) {
+            number = 0;
+            memcpy(&number, value, len);
+            if (number <= last) return 1;
+        }
+        yak_emit_i64(key, key_len, count);
+        return 0;
+    }"""
+        % odd_one
+    )
+    client.run(code)
+    counts = {b"often": 66666, b"seldom": 33334, b"a key of over 15 bytes": 100000}
+    assert client.dump(2) == {key: i64(count) for key, count in counts.items()}
+
+
 def test_the_log_keeps_printf_and_its_two_ends_as_text(client):
     client.put(1, {b"k": b""})
     entry = client.run(

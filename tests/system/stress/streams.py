@@ -115,6 +115,23 @@ async def share(client, step, streams):
         step.details.update({f"second {name}": value for name, value in second.details.items()})
 
 
+async def both_ways(client, number):
+    """A forward pull is a direct scan, and a reverse one uses RocksDB's iterator."""
+    with client.pair.using(number):
+        request = [u32(number), u32(20), b"", b"", b"", b"format", b"columns"]
+        forward, backward = Stream(client, number), Stream(client, number)
+        for stream in (forward, backward):
+            stream.options["format"] = "columns"
+        forward.apid = await client.start(0x42, *request)
+        await forward.hold()
+        options = {"reverse": True, "snapshot": forward.apid}
+        backward.apid = await client.start(0x42, *request, *flatten(options))
+        await forward.pull()
+        await backward.pull()
+        assert forward.records == backward.records[::-1], "a scan differs from the iterator"
+        client.count("scan compared with the iterator")
+
+
 async def push(client, number):
     with client.pair.using(number):
         _, streams = await open_stream(client, number, "push", 0x43)
@@ -122,5 +139,5 @@ async def push(client, number):
         client.count("push")
 
 
-WEIGHTS = {pull: 2, push: 1}
-KINDS = ["pull", "push", "pull of a shared snapshot"]
+WEIGHTS = {pull: 2, push: 1, both_ways: 1}
+KINDS = ["pull", "push", "pull of a shared snapshot", "scan compared with the iterator"]
