@@ -9,7 +9,7 @@ import chart
 from harness import BUILD
 from rig import Rig
 
-PARTS = ["jobs", "transfers", "latency", "scaling", "sharding"]
+PARTS = ["jobs", "files", "transfers", "latency", "scaling", "sharding"]
 
 
 class Report:

@@ -2,9 +2,8 @@
 
 SERIES = [
     ("duckdb", "DuckDB", "#e0a030"),
-    ("floor", "RocksDB iteration", "#a0a6ad"),
     ("first", "yakjob, first run", "#2b6cb0"),
-    ("repeated", "yakjob, repeated", "#7fb3e6"),
+    ("live", "yakjob, live table", "#7fb3e6"),
 ]
 LEFT, WIDTH, BAR, GAP = 110, 540, 15, 16
 
@@ -20,7 +19,7 @@ def draw(results):
         )
     y = 40
     for name, row in results.items():
-        parts.append(f'<text x="{LEFT - 8}" y="{y + 2 * BAR + 4}" text-anchor="end">{name}</text>')
+        parts.append(f'<text x="{LEFT - 8}" y="{y + BAR + 11}" text-anchor="end">{name}</text>')
         for key, _, colour in SERIES:
             width = row[key] / longest * WIDTH
             parts.append(
@@ -32,6 +31,6 @@ def draw(results):
         y += GAP
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="720" height="{y}" font-size="12" '
-        'font-family="sans-serif">\n<title>Seconds for four jobs; shorter is better</title>\n'
+        'font-family="sans-serif">\n<title>Seconds for six jobs; shorter is better</title>\n'
         '<rect width="100%" height="100%" fill="white"/>\n' + "\n".join(parts) + "\n</svg>\n"
     )

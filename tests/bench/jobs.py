@@ -1,10 +1,11 @@
-"""The four map jobs beside DuckDB and the floor."""
+"""The map jobs beside DuckDB: on a table as it was loaded, and on one that is being written."""
 
 import math
 import struct
 
 from harness import example, identity, numbered
-from rig import MB, OUTPUT, TEXT, VISITS, DuckDB, in_turn, peak_memory
+from rig import COLUMNS, MB, OUTPUT, REGIONS, SHUFFLED, TEXT, VISITS, DuckDB
+from rig import in_turn, make_regions, peak_memory
 
 
 def as_int(value):
@@ -47,6 +48,36 @@ JOBS = {
         "SELECT split_part(line, ',', 2) AS url, line FROM visits ORDER BY url",
         lambda key, value, row: [key, value] == row,
     ),
+    "median by IP": (
+        "median_by_group.c",
+        VISITS,
+        {},
+        "SELECT field[1] AS ip, median(field[4]::DOUBLE) FROM (SELECT string_split(line, ',') "
+        "AS field FROM visits) GROUP BY ip ORDER BY ip",
+        lambda key, value, row: key == row[0] and same_sum(value, row[1]),
+    ),
+    "join, by region": (
+        "count_by_region.c",
+        VISITS,
+        {"yak.lookup": REGIONS, "regions": REGIONS},
+        "SELECT region, count(*) FROM visits JOIN regions ON split_part(line, ',', 1) = ip "
+        "GROUP BY region ORDER BY region",
+        lambda key, value, row: [key, as_int(value)] == row,
+    ),
+}
+TYPED_SUM = "SELECT ip, sum(revenue) FROM typed GROUP BY ip ORDER BY ip"
+
+
+def varied(name, table=None, query=None, flags=()):
+    file, usual_table, params, usual_query, is_same = JOBS[name]
+    return file, table or usual_table, params, query or usual_query, is_same, flags
+
+
+VARIANTS = {
+    "grep, table written by random puts": varied("grep", table=SHUFFLED),
+    "sum by IP, table written by random puts": varied("sum by IP", table=SHUFFLED),
+    "join, index on disk": varied("join, by region", flags=["--lookup-memory-mb", 0]),
+    "sum by IP, DuckDB on typed columns": varied("sum by IP", query=TYPED_SUM),
 }
 
 
@@ -59,58 +90,64 @@ def check_agreement(rig, duck, is_same):
     path.unlink()
 
 
-def measure_job(rig, name):
-    file, table, params, query, is_same = JOBS[name]
+def measure_job(rig, file, table, params, query, is_same, flags=()):
     code = example(file)
+    if table != SHUFFLED:
+        rig.load(table)
+
+    def live():
+        rig.rewrite_some(table, 1000)
+        rig.await_quiet()
+        return rig.run(code, table, params=params)
+
     with DuckDB(rig.work) as duck:
         times = in_turn(
             rig.rounds,
             duckdb=lambda: duck.create("result", query),
-            floor=lambda: rig.iterate(table, 2),
-            first=lambda: rig.first_run(code, table, params=params),
-            repeated=lambda: rig.await_quiet() or rig.run(code, table, params=params),
+            first=lambda: rig.first_run(code, table, params=params, flags=flags),
+            live=live,
         )
         duck_peak = duck.peak
         check_agreement(rig, duck, is_same)
-    rig.restart()
-    peak = peak_memory(rig.daemon, lambda: [rig.run(code, table, params=params) for _ in range(2)])
+    rig.restart(*flags)
+    rig.await_quiet()
+    peak = peak_memory(rig.daemon, lambda: rig.run(code, table, params=params))
     return {**times, "peak_mb": peak / MB, "duckdb_peak_mb": duck_peak / MB}
 
 
-def measure(rig, report):
+def prepare(rig):
+    regions = rig.work / "regions.csv"
+    make_regions(regions, rig.lines[VISITS] // 5)
+    rig.load(REGIONS, regions)
+    rig.put_in_random_order(SHUFFLED, rig.files[VISITS])
     with DuckDB(rig.work) as duck:
         duck.load("text", rig.files[TEXT])
         duck.load("visits", rig.files[VISITS])
-    results = {name: measure_job(rig, name) for name in JOBS}
+        duck.create("regions", f"SELECT key AS ip, value AS region FROM '{regions}'")
+        duck.create("typed", f"SELECT * FROM read_csv('{rig.files[VISITS]}', names={COLUMNS})")
+
+
+def measure(rig, report):
+    prepare(rig)
+    results = {name: measure_job(rig, *job) for name, job in {**JOBS, **VARIANTS}.items()}
+    rig.truncate(SHUFFLED)
     report.table(
         "Map jobs, in seconds, with 2 workers or threads",
-        [
-            "Job",
-            "DuckDB",
-            "Floor",
-            "First run",
-            "Repeated",
-            "Speed over DuckDB's",
-            "First run / floor",
-            "Peak MB",
-            "DuckDB's peak MB",
-        ],
+        ["Job", "DuckDB", "First run", "Live", "Speed over DuckDB's", "Peak MB", "DuckDB's MB"],
         [
             [
                 name,
                 r["duckdb"],
-                r["floor"],
                 r["first"],
-                r["repeated"],
-                f"{r['duckdb'] / r['first']:.2f}x, {r['duckdb'] / r['repeated']:.2f}x",
-                f"{r['first'] / r['floor']:.2f}",
+                r["live"],
+                f"{r['duckdb'] / r['first']:.2f}x, {r['duckdb'] / r['live']:.2f}x",
                 f"{r['peak_mb']:.0f}",
                 f"{r['duckdb_peak_mb']:.0f}",
             ]
             for name, r in results.items()
         ],
     )
-    report.chart_rows = results
+    report.chart_rows = {name: results[name] for name in JOBS}
 
     rig.truncate(8)
     rig.client.put(8, numbered(10))

@@ -7,6 +7,7 @@
  */
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
+#include <rocksdb/c.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -101,6 +102,30 @@ void probe_serve_echo(char **arguments)
         zmq_send(socket, "\x31\x01\x10\x00", 4, ZMQ_SNDMORE);
         zmq_send(socket, value, VALUE_SIZE, 0);
     }
+}
+
+static void rocksdb_get_one(void *db, const char *key)
+{
+    static rocksdb_readoptions_t *options;
+    options = options != NULL ? options : rocksdb_readoptions_create();
+    char *problem = NULL;
+    rocksdb_pinnableslice_t *found = rocksdb_get_pinned(db, options, key, 8, &problem);
+    probe_require(found != NULL, "a Get failed");
+    rocksdb_pinnableslice_destroy(found);
+}
+
+/* In this process, with a block cache of the daemon's default size. ENDPOINT is a table's folder.
+ */
+void probe_rocksdb_gets(char **arguments)
+{
+    rocksdb_block_based_table_options_t *format = rocksdb_block_based_options_create();
+    rocksdb_block_based_options_set_block_cache(format, rocksdb_cache_create_lru(256 * MIB));
+    rocksdb_options_t *options = rocksdb_options_create();
+    rocksdb_options_set_block_based_table_factory(options, format);
+    char *problem = NULL;
+    rocksdb_t *db = rocksdb_open_for_read_only(options, arguments[0], 0, &problem);
+    probe_require(problem == NULL, problem);
+    measure(arguments, rocksdb_get_one, db);
 }
 
 static void ask_redis(const int *fd, const char *request, int len, ssize_t answer_len)

@@ -4,7 +4,7 @@ import statistics
 import threading
 
 from harness import example
-from rig import TEXT, probe, probe_server, redis_server
+from rig import TEXT, VISITS, probe, probe_server, redis_server
 
 KEYS, TABLE, SECONDS = 10000, 9, 2
 PAUSE_US = 500
@@ -35,8 +35,28 @@ def beside_jobs(rig, action):
         thread.join()
 
 
+def measure_large_table(rig):
+    """Gets from a table of twice the block cache's size, whose files are in the page cache."""
+    path = rig.work / "large.tsv"
+    with open(rig.files[VISITS], "rb") as lines, open(path, "wb") as out:
+        out.write(b"key\tvalue\n")
+        for number, line in enumerate(lines):
+            out.write(b"k%07d\t%s\n" % (number, line.rstrip().ljust(100, b".")[:100]))
+    rig.load(TABLE, path)
+    path.unlink()
+    keys = rig.lines[VISITS]
+    results = medians(
+        rig.rounds,
+        ours=lambda: probe("gets", rig.daemon.endpoint, keys, SECONDS, 0),
+        bare=lambda: probe("rocksdb-gets", rig.folder(TABLE), keys, SECONDS, 0),
+    )
+    rig.truncate(TABLE)
+    return results
+
+
 def measure(rig, report):
-    rig.restart("--chunk-cache-mb", 0)
+    rig.restart()
+    large = measure_large_table(rig)
     rig.client.put(TABLE, [(b"k%07d" % i, bytes(100)) for i in range(KEYS)])
     ours = rig.daemon.endpoint
     with probe_server("serve-echo") as echo, redis_server(rig.work) as redis:
@@ -50,6 +70,8 @@ def measure(rig, report):
             redis_put=lambda: probe("redis-puts", redis, KEYS, SECONDS, 0),
         )
     labels = ["Bare ZeroMQ echo", "yakjob get", "yakjob put", "Redis GET", "Redis SET"]
+    labels += ["yakjob get, table larger than the block cache", "Bare RocksDB's Get there"]
+    results.update(large)
     report.table(
         "Round trips, one at a time, in microseconds",
         ["What", "Median", "99th percentile", "Median / echo's"],

@@ -88,6 +88,7 @@ int main(int count, char **arguments)
         {"gets", 4, probe_gets},
         {"puts", 4, probe_puts},
         {"serve-echo", 0, probe_serve_echo},
+        {"rocksdb-gets", 4, probe_rocksdb_gets},
         {"redis-gets", 4, probe_redis_gets},
         {"redis-puts", 4, probe_redis_puts},
     };

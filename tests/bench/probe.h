@@ -13,7 +13,8 @@ probe_function probe_iterate, probe_rewrite;
 /* streams.c */
 probe_function probe_pull, probe_push, probe_pull_frames, probe_serve_frames;
 /* latency.c */
-probe_function probe_gets, probe_puts, probe_serve_echo, probe_redis_gets, probe_redis_puts;
+probe_function probe_gets, probe_puts, probe_serve_echo, probe_redis_gets, probe_redis_puts,
+    probe_rocksdb_gets;
 
 double probe_seconds(void);
 uint64_t probe_number(const char *text);

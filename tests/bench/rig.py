@@ -3,9 +3,11 @@
 import contextlib
 import gzip
 import os
+import random
 import shutil
 import socket
 import statistics
+import struct
 import subprocess
 import threading
 import time
@@ -15,7 +17,8 @@ from harness import BUILD, Daemon, u32, until
 
 HERE = Path(__file__).resolve().parent
 PROBE = BUILD / "tests/yakjob-probe"
-TEXT, VISITS, OUTPUT = 1, 2, 3
+TEXT, VISITS, OUTPUT, REGIONS, SHUFFLED = 1, 2, 3, 20, 21
+COLUMNS = ["ip", "url", "date", "revenue", "agent", "country"]
 MB = 1e6
 
 
@@ -92,6 +95,19 @@ def make_visits(path, lines):
     return lines
 
 
+def make_regions(path, addresses):
+    """One of 200 regions for each address that make_visits uses."""
+    with open(path, "w") as out:
+        out.write("key,value\n")
+        for number in range(1, addresses + 1):
+            address = socket.inet_ntoa(struct.pack(">I", number * 2654435761 % 2**32))
+            out.write(f"{address},region{number % 200:03}\n")
+
+
+def row_key(number):
+    return struct.pack(">Q", number)
+
+
 class DuckDB:
     """A process of its own, so that its peak memory is that of what it has run."""
 
@@ -130,7 +146,7 @@ class DuckDB:
 
 
 def memory_of(daemon):
-    """Resident bytes of the daemon and its workers, with each piece of shared memory once."""
+    """Resident bytes of the daemon and its workers, with each shared mapping once."""
     total = 0
     for pid in [daemon.process.pid, *daemon.workers()]:
         with contextlib.suppress(OSError, IndexError):
@@ -202,6 +218,21 @@ class Rig:
             )
         )
 
+    def put_in_random_order(self, table, path):
+        """The same records as a load gives, left in whatever files the puts have led to."""
+        self.truncate(table)
+        records = [(row_key(n), line) for n, line in enumerate(path.read_bytes().splitlines(), 1)]
+        self.lines[table] = len(records)
+        random.Random(1).shuffle(records)
+        for start in range(0, len(records), 10000):
+            self.client.put(table, records[start : start + 10000])
+
+    def rewrite_some(self, table, count):
+        """Scattered puts that change no value, so that the results stay comparable."""
+        for number in random.sample(range(1, self.lines[table] + 1), count):
+            key = row_key(number)
+            self.client.put(table, {key: self.client.get(table, key)[0]})
+
     def folder(self, table):
         return self.daemon.data / f"tables/{table}"
 
@@ -216,9 +247,12 @@ class Rig:
         self.truncate(OUTPUT)
         return timed(lambda: self.finish(self.client.submit(code, table, OUTPUT, workers, params)))
 
-    def first_run(self, *arguments, flags=(), **options):
+    def first_run(self, code, table, *arguments, flags=(), **options):
+        """Opening the table may start a compaction of what was written, which is waited for."""
         self.restart(*flags)
-        return self.run(*arguments, **options)
+        self.client.get(table, b"any")
+        self.await_quiet()
+        return self.run(code, table, *arguments, **options)
 
     def iterate(self, table, threads):
         seconds, records, _ = probe("iterate", self.folder(table), self.lines[table], threads)

@@ -87,25 +87,6 @@ def measure_size(rig, label, file, table, make, flags):
     ]
 
 
-def measure_cache_overflow(rig, report):
-    def repeated(*flags):
-        rig.first_run(example("wordcount.c"), LARGE, flags=flags)
-        rig.await_quiet()
-        return rig.run(example("wordcount.c"), LARGE)
-
-    times = in_turn(
-        min(rig.rounds, 3),
-        none=lambda: rig.first_run(example("wordcount.c"), LARGE, flags=["--chunk-cache-mb", 0]),
-        first=lambda: rig.first_run(example("wordcount.c"), LARGE),
-        repeated=repeated,
-    )
-    report.table(
-        "Word count over ten times the text, larger than the chunk cache, in seconds",
-        ["No cache", "First run", "Repeated"],
-        [list(times.values())],
-    )
-
-
 def measure(rig, report):
     measure_workers(rig, report)
     budget = ["--job-memory-mb", 256]
@@ -120,7 +101,6 @@ def measure(rig, report):
             budget,
         )
     ]
-    measure_cache_overflow(rig, report)
     rows.append(
         measure_size(
             rig,

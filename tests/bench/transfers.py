@@ -2,7 +2,6 @@
 
 import itertools
 
-from harness import example
 from rig import OUTPUT, TEXT, VISITS, DuckDB, in_turn, probe, probe_server, timed
 
 NAMES = {TEXT: "text", VISITS: "visits"}
@@ -19,24 +18,15 @@ def measure_columns(rig, table):
         rig.restart()
         return streamed(rig, table, kind, rig.daemon.endpoint, table)
 
-    def cached():
-        rig.run(example("grep.c"), table, params={"pattern": "abcd"})
-        return streamed(rig, table, "pull", rig.daemon.endpoint, table)
-
     times = in_turn(
         rig.rounds,
         floor=lambda: rig.iterate(table, 1),
         pull=lambda: fresh("pull"),
         push=lambda: fresh("push"),
-        cached=cached,
     )
     return [
         [f"{label}, {NAMES[table]}", times[kind], "one-thread iteration", times["floor"]]
-        for kind, label in [
-            ("pull", "Pull in columns"),
-            ("push", "Push in columns"),
-            ("cached", "Pull in columns from the cache"),
-        ]
+        for kind, label in [("pull", "Pull in columns"), ("push", "Push in columns")]
     ]
 
 

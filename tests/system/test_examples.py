@@ -80,6 +80,18 @@ def test_join(daemon):
     assert "unmatched: 1" in said
 
 
+def test_median_by_group(daemon):
+    visits = VISITS.replace(",20,", ",20.00,") + "10.0.0.2,/,,9.00,,\n10.0.0.1,/,,1.01,,\n"
+    lines, said = run(daemon, "median_by_group.c", visits + "x,y,z,1.5,,\n", "--max-bad-records", 1)
+    assert lines == ["10.0.0.1\t10.505", "10.0.0.2\t1.5"] and "bad records skipped: 1" in said
+
+
+def test_count_by_region(daemon):
+    daemon.cli("put", 7, "10.0.0.2", "north", "10.0.0.3", "south")
+    lines, said = run(daemon, "count_by_region.c", VISITS, "--lookup", 7, "--param", "regions=7")
+    assert lines == ["north\t2"] and "unmatched: 1" in said
+
+
 def test_migrate(daemon, client):
     client.put(1, {b"user:1": b"ann", b"user:2": b"bob", b"session:x": b"", b"other": b"kept"})
     daemon.cli("run", EXAMPLES / "migrate.c", 1, 1)
