@@ -94,8 +94,15 @@ static inline bool slice_contains(struct slice slice, struct slice part)
 
 static inline size_t slice_common_prefix(struct slice a, struct slice b)
 {
+    size_t common = a.len < b.len ? a.len : b.len;
     size_t count = 0;
-    while (count < a.len && count < b.len && a.data[count] == b.data[count]) {
+    for (; count + 8 <= common; count += 8) {
+        uint64_t differences = load_u64(a.data + count) ^ load_u64(b.data + count);
+        if (differences != 0) {
+            return count + (size_t)__builtin_ctzll(differences) / 8;
+        }
+    }
+    while (count < common && a.data[count] == b.data[count]) {
         count++;
     }
     return count;

@@ -12,7 +12,7 @@
 #include "storage/sst/block.h"
 
 /* The last byte is mixed in afterwards, since RocksDB has it apart from the rest as it writes. */
-uint32_t sst_envelope_checksum(struct slice bytes)
+static uint32_t checksum_of(struct slice bytes)
 {
     uint8_t last = (uint8_t)bytes.data[bytes.len - 1];
     return (uint32_t)XXH3_64bits(bytes.data, bytes.len - 1) ^ last * 0x6B9083D9U;
@@ -21,7 +21,7 @@ uint32_t sst_envelope_checksum(struct slice bytes)
 bool sst_envelope_is_intact(struct slice stored)
 {
     size_t len = stored.len - sizeof(uint32_t);
-    return sst_envelope_checksum(slice_of(stored.data, len)) == load_u32(stored.data + len);
+    return checksum_of(slice_of(stored.data, len)) == load_u32(stored.data + len);
 }
 
 static bool inflate_raw(struct slice packed, char *out, size_t size)
@@ -107,4 +107,30 @@ bool sst_envelope_open(struct slice stored, size_t max_size, struct buffer *out)
     memset(content + size, 0, SST_BLOCK_PADDING);
     out->len = size;
     return decompress(kind, kind == SST_SNAPPY ? packed : after_size, content, size);
+}
+
+/* As in RocksDB, it must save an eighth. */
+static bool append_compressed(struct buffer *out, struct slice content)
+{
+    size_t start = out->len;
+    sst_append_varint(out, content.len);
+    int room = LZ4_compressBound((int)content.len);
+    int size = LZ4_compress_default(content.data, buffer_extend(out, (size_t)room),
+                                    (int)content.len, room);
+    out->len -= (size_t)(room - size);
+    bool saves = size > 0 && out->len - start < content.len - content.len / 8;
+    out->len = saves ? out->len : start;
+    return saves;
+}
+
+void sst_envelope_append(struct buffer *out, struct slice content, bool compresses)
+{
+    size_t start = out->len;
+    bool is_compressed =
+        compresses && content.len <= LZ4_MAX_INPUT_SIZE && append_compressed(out, content);
+    if (!is_compressed) {
+        buffer_append(out, content);
+    }
+    buffer_append_byte(out, is_compressed ? SST_LZ4 : SST_UNCOMPRESSED);
+    buffer_append_u32(out, checksum_of(slice_after(buffer_slice(out), start)));
 }

@@ -13,7 +13,7 @@ enum sst_compression {
     SST_ZSTD = 7,
 };
 
-/* Each of these takes the block with its trailer. */
+/* These two take the block with its trailer. */
 
 bool sst_envelope_is_intact(struct slice stored);
 /*
@@ -22,5 +22,5 @@ bool sst_envelope_is_intact(struct slice stored);
  */
 bool sst_envelope_open(struct slice stored, size_t max_size, struct buffer *out);
 
-/* The checksum that belongs after these bytes, the last of which is the kind of compression. */
-uint32_t sst_envelope_checksum(struct slice bytes);
+/* Appends the block and its trailer. If it `compresses`, it uses LZ4 where that saves enough. */
+void sst_envelope_append(struct buffer *out, struct slice content, bool compresses);

@@ -7,10 +7,7 @@
 #define READ_AHEAD_BYTES (64 * KIB)
 #define MAX_META_BYTES (64 * MIB)
 enum {
-    FIRST_VERSION = 2,
-    LAST_VERSION = 5,
-    EXTERNAL_VERSION = 2,
-    INDEX_BINARY_SEARCH = 0
+    FIRST_VERSION = 2
 };
 
 /* `stored` gets the block with its trailer. */
@@ -67,10 +64,10 @@ static bool read_footer(struct opening *opening)
                                             (off_t)(file->size - sizeof footer)) != sizeof footer) {
         return false;
     }
-    struct slice handles = slice_of(footer + 1, 40);
-    uint32_t version = load_u32(footer + 41);
-    return load_u64(footer + 45) == SST_MAGIC && version >= FIRST_VERSION &&
-           version <= LAST_VERSION && footer[0] == SST_CHECKSUM_XXH3 &&
+    struct slice handles = slice_of(footer + 1, SST_FOOTER_HANDLES_SIZE);
+    uint32_t version = load_u32(handles.data + handles.len);
+    return load_u64(footer + sizeof footer - 8) == SST_MAGIC && version >= FIRST_VERSION &&
+           version <= SST_VERSION && footer[0] == SST_CHECKSUM_XXH3 &&
            sst_take_handle(&handles, &opening->metaindex) &&
            sst_take_handle(&handles, &opening->index);
 }
@@ -103,17 +100,17 @@ static bool read_metaindex(struct opening *opening)
 /* False if the property rules out reading the file here. */
 static bool take_property(struct sst_file *file, struct slice name, struct slice value)
 {
-    if (slice_is(name, "rocksdb.index.key.is.user.key")) {
+    if (slice_is(name, SST_INDEX_LACKS_TAGS)) {
         file->index_has_tags = slice_equal(value, slice_of("\0", 1));
-    } else if (slice_is(name, "rocksdb.index.value.is.delta.encoded")) {
+    } else if (slice_is(name, SST_INDEX_HAS_BARE_HANDLES)) {
         file->index_has_bare_handles = !slice_equal(value, slice_of("\0", 1));
-    } else if (slice_is(name, "rocksdb.external_sst_file.version")) {
+    } else if (slice_is(name, SST_EXTERNAL)) {
         file->is_external = true;
-        return value.len == 4 && load_u32(value.data) == EXTERNAL_VERSION;
-    } else if (slice_is(name, "rocksdb.block.based.table.index.type")) {
-        return value.len == 4 && load_u32(value.data) == INDEX_BINARY_SEARCH;
-    } else if (slice_is(name, "rocksdb.comparator")) {
-        return slice_is(value, SST_COMPARATOR);
+        return value.len == 4 && load_u32(value.data) == SST_EXTERNAL_VERSION;
+    } else if (slice_is(name, SST_INDEX_TYPE)) {
+        return value.len == 4 && load_u32(value.data) == SST_INDEX_BINARY_SEARCH;
+    } else if (slice_is(name, SST_COMPARATOR)) {
+        return slice_is(value, SST_BYTEWISE);
     }
     return true;
 }
@@ -132,7 +129,7 @@ static bool read_properties(struct opening *opening)
               sst_envelope_open(stored, MAX_META_BYTES, &opening->content) &&
               sst_block_start(block, buffer_slice(&opening->content));
     while (ok && sst_block_next(block)) {
-        if (slice_is(sst_block_key(block), "rocksdb.external_sst_file.global_seqno")) {
+        if (slice_is(sst_block_key(block), SST_GLOBAL_SEQUENCE)) {
             memset((char *)stored.data + (block->value.data - block->start), 0, block->value.len);
         }
         ok = take_property(opening->file, sst_block_key(block), block->value);

@@ -14,11 +14,23 @@
 #define SST_MAGIC 0x88E241B785F4CFF7
 #define SST_PROPERTIES "rocksdb.properties"
 #define SST_RANGE_DELETIONS "rocksdb.range_del"
-#define SST_COMPARATOR "leveldb.BytewiseComparator"
+
+/* The properties that say how to read a file. */
+#define SST_COMPARATOR "rocksdb.comparator"
+#define SST_BYTEWISE "leveldb.BytewiseComparator"
+#define SST_EXTERNAL "rocksdb.external_sst_file.version"
+#define SST_GLOBAL_SEQUENCE "rocksdb.external_sst_file.global_seqno"
+#define SST_INDEX_TYPE "rocksdb.block.based.table.index.type"
+#define SST_INDEX_LACKS_TAGS "rocksdb.index.key.is.user.key"
+#define SST_INDEX_HAS_BARE_HANDLES "rocksdb.index.value.is.delta.encoded"
 
 enum {
-    /* The kind of checksum, two padded handles, the version and the magic number. */
-    SST_FOOTER_SIZE = 1 + 40 + 4 + 8,
+    SST_VERSION = 5,
+    SST_EXTERNAL_VERSION = 2,
+    SST_INDEX_BINARY_SEARCH = 0,
+    /* The footer: the kind of checksum, two padded handles, the version and the magic number. */
+    SST_FOOTER_HANDLES_SIZE = 40,
+    SST_FOOTER_SIZE = 1 + SST_FOOTER_HANDLES_SIZE + 4 + 8,
     SST_TRAILER_SIZE = 1 + 4,
     SST_CHECKSUM_XXH3 = 4,
     /* A stored key ends in a tag: its sequence number, shifted left by 8, and its type. */
@@ -55,6 +67,20 @@ static inline bool sst_take_varint(struct slice *rest, uint64_t *number)
 static inline bool sst_take_handle(struct slice *rest, struct sst_handle *handle)
 {
     return sst_take_varint(rest, &handle->offset) && sst_take_varint(rest, &handle->size);
+}
+
+static inline void sst_append_varint(struct buffer *out, uint64_t number)
+{
+    for (; number >= 0x80; number >>= 7) {
+        buffer_append_byte(out, (uint8_t)number | 0x80);
+    }
+    buffer_append_byte(out, (uint8_t)number);
+}
+
+static inline void sst_append_handle(struct buffer *out, struct sst_handle handle)
+{
+    sst_append_varint(out, handle.offset);
+    sst_append_varint(out, handle.size);
 }
 
 /* Of a stored key, which has its tag. */

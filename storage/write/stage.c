@@ -12,6 +12,7 @@
 #include "storage/rocks/value_sizes.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/batch.h"
+#include "storage/write/file_writer.h"
 #include "storage/write/value_limit.h"
 
 #define SMALL_OUTPUT_BYTES MIB
@@ -19,7 +20,7 @@
 
 struct part {
     struct chunk_builder held;
-    rocksdb_sstfilewriter_t *writer;
+    struct file_writer writer;
     size_t written;
     size_t largest_value;
     struct slice_list files;
@@ -29,9 +30,7 @@ struct part {
 
 struct stage {
     struct table *table;
-    struct settings settings;
-    rocksdb_options_t *options;
-    rocksdb_envoptions_t *env_options;
+    struct file_format format;
     bool clears;
     struct range cleared;
     uint64_t clear_limit;
@@ -45,10 +44,10 @@ struct stage *stage_new(struct table *table, enum merge_operator op, size_t part
 {
     struct stage *stage = memory_new(1, sizeof *stage);
     stage->table = table;
-    stage->settings = table_settings(table);
-    stage->settings.op = op;
-    stage->options = rocks_options_new(&stage->settings, table->store->block_cache);
-    stage->env_options = rocksdb_envoptions_create();
+    stage->format.settings = table_settings(table);
+    stage->format.settings.op = op;
+    stage->format.options = rocks_options_new(&stage->format.settings, table->store->block_cache);
+    stage->format.table = table->id;
     stage->parts = memory_new(parts, sizeof *stage->parts);
     stage->part_count = parts;
     for (size_t i = 0; i < parts; i++) {
@@ -59,9 +58,7 @@ struct stage *stage_new(struct table *table, enum merge_operator op, size_t part
 
 static void part_fini(struct part *part)
 {
-    if (part->writer != NULL) {
-        rocksdb_sstfilewriter_destroy(part->writer);
-    }
+    file_writer_abandon(&part->writer);
     for (size_t i = 0; i < part->files.count; i++) {
         unlink(part->files.items[i].data);
     }
@@ -80,60 +77,43 @@ void stage_free(struct stage *stage)
     }
     free(stage->parts);
     range_fini(&stage->cleared);
-    rocksdb_envoptions_destroy(stage->env_options);
-    rocksdb_options_destroy(stage->options);
+    rocksdb_options_destroy(stage->format.options);
     free(stage);
-}
-
-static bool check(const struct stage *stage, char *problem, struct error *error)
-{
-    return problem == NULL || rocks_check(problem, "stage output for", stage->table->id, error);
 }
 
 static bool open_file(struct stage *stage, struct part *part, struct error *error)
 {
+    if (file_writer_is_open(&part->writer)) {
+        return true;
+    }
     struct store *store = stage->table->store;
     char *path = memory_format("%s/%" PRIu64 ".sst", store->scratch_folder, ++store->serial);
     slice_list_add(&part->files, slice_of_text(path));
-    char *problem = NULL;
     part->written = 0;
-    part->writer = rocksdb_sstfilewriter_create(stage->env_options, stage->options);
-    rocksdb_sstfilewriter_open(part->writer, path, &problem);
+    bool ok = file_writer_open(&part->writer, &stage->format, path, part == &stage->head, error);
     fault_point("stage-file-opened");
     free(path);
-    return check(stage, problem, error);
+    return ok;
 }
 
-static bool close_file(struct stage *stage, struct part *part, struct error *error)
+static bool close_file(struct part *part, struct error *error)
 {
-    if (part->writer == NULL) {
+    if (!file_writer_is_open(&part->writer)) {
         return true;
     }
-    char *problem = NULL;
-    rocksdb_sstfilewriter_finish(part->writer, &problem);
-    rocksdb_sstfilewriter_destroy(part->writer);
-    part->writer = NULL;
+    bool ok = file_writer_finish(&part->writer, error);
     fault_point("stage-file-finished");
-    return check(stage, problem, error);
+    return ok;
 }
 
 static bool write_change(struct stage *stage, struct part *part, struct change change,
                          struct error *error)
 {
-    if (part->writer == NULL && !open_file(stage, part, error)) {
+    if (!open_file(stage, part, error) || !file_writer_add(&part->writer, change, error)) {
         return false;
     }
-    char *problem = NULL;
-    struct slice key = change.key;
-    if (change.kind == CHANGE_DELETE) {
-        rocksdb_sstfilewriter_delete(part->writer, key.data, key.len, &problem);
-    } else {
-        (change.kind == CHANGE_SET ? rocksdb_sstfilewriter_put : rocksdb_sstfilewriter_merge)(
-            part->writer, key.data, key.len, change.value.data, change.value.len, &problem);
-    }
-    part->written += key.len + change.value.len;
-    return check(stage, problem, error) &&
-           (part->written < MAX_FILE_BYTES || close_file(stage, part, error));
+    part->written += change.key.len + change.value.len;
+    return part->written < MAX_FILE_BYTES || close_file(part, error);
 }
 
 static bool write_held(struct stage *stage, struct part *part, struct error *error)
@@ -168,7 +148,7 @@ bool stage_add(struct stage *stage, size_t index, struct change change, struct e
 
 bool stage_finish_part(struct stage *stage, size_t index, struct error *error)
 {
-    return close_file(stage, &stage->parts[index], error);
+    return close_file(&stage->parts[index], error);
 }
 
 static struct change marker(const uint64_t *apid)
@@ -218,13 +198,9 @@ static bool write_tombstone(struct stage *stage, struct error *error)
     bool ok = cursor_edge_key(stage->table, NULL, clear, true, &end, error);
     if (ok && end.len > 0) {
         buffer_append_byte(&end, '\0');
-        char *problem = NULL;
-        ok = stage->head.writer != NULL || open_file(stage, &stage->head, error);
-        if (ok) {
-            rocksdb_sstfilewriter_delete_range(stage->head.writer, clear->lower.data,
-                                               clear->lower.len, end.data, end.len, &problem);
-            ok = check(stage, problem, error);
-        }
+        ok = open_file(stage, &stage->head, error) &&
+             file_writer_delete_range(&stage->head.writer, buffer_slice(&clear->lower),
+                                      buffer_slice(&end), error);
     }
     buffer_fini(&end);
     return ok;
@@ -238,7 +214,7 @@ static bool check_growth(struct stage *stage, const char *const *paths, size_t c
         growth = MAX(growth, stage->parts[p].largest_value + VALUE_SIZES_OVERHEAD);
     }
     return value_limit_take(stage->table, growth) ||
-           value_limit_admit_files(stage->table, stage->options, paths, count, growth,
+           value_limit_admit_files(stage->table, stage->format.options, paths, count, growth,
                                    stage->clears ? &stage->cleared : NULL, error);
 }
 
@@ -284,8 +260,8 @@ static bool commit_files(struct stage *stage, struct batch *batch, uint64_t apid
     return hold_writes(stage, batch, error) && table_recover(table, error) &&
            database_flush(table->database, true, error) &&
            (apid == 0 || write_change(stage, &stage->head, marker(&apid), error)) &&
-           (!stage->clears || write_tombstone(stage, error)) &&
-           close_file(stage, &stage->head, error) && ingest(stage, error);
+           (!stage->clears || write_tombstone(stage, error)) && close_file(&stage->head, error) &&
+           ingest(stage, error);
 }
 
 bool stage_commit(struct stage *stage, uint64_t apid, struct error *error)
@@ -296,7 +272,7 @@ bool stage_commit(struct stage *stage, uint64_t apid, struct error *error)
     }
     struct batch batch;
     batch_init(&batch, stage->table);
-    batch.settings.op = stage->settings.op;
+    batch.settings.op = stage->format.settings.op;
     bool ok = (small ? commit_batch : commit_files)(stage, &batch, apid, error);
     fault_point("commit-applied");
     batch_fini(&batch);

@@ -45,6 +45,8 @@ def measure_large_table(rig):
     rig.load(TABLE, path)
     path.unlink()
     keys = rig.lines[VISITS]
+    # Fills the block cache.
+    rig.client.get(TABLE, *(b"k%07d" % number for number in range(0, keys, 200)))
     results = medians(
         rig.rounds,
         ours=lambda: probe("gets", rig.daemon.endpoint, keys, SECONDS, 0),
