@@ -18,7 +18,7 @@ if(YAKJOB_SANITIZE MATCHES fuzzer)
     foreach(name requests chunks reports imports sst_files)
         add_executable(fuzz-${name} fuzz/${name}.c)
         target_link_libraries(fuzz-${name} PRIVATE
-            storage-write storage-sort jit-channel api-formats)
+            storage-write storage-sort jit-channel api-formats-import)
         target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
         add_dependencies(fuzzers fuzz-${name})
     endforeach()

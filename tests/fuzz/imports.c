@@ -1,5 +1,5 @@
 /* The first two bytes choose the format and the options; the rest is the file. */
-#include "api/formats/import.h"
+#include "api/formats/import/import.h"
 #include "tests/fuzz/fuzz.h"
 
 /* A small compressed file can hold very many. */

@@ -6,7 +6,7 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/progress.h"
-#include "api/formats/import.h"
+#include "api/formats/import/import.h"
 
 /* A pipe may be silent for long while its producer works. */
 #define LEASE_MS "3600000"

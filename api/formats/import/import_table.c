@@ -4,7 +4,7 @@
 #include <wchar.h>
 
 #include "api/base/text.h"
-#include "api/formats/importer.h"
+#include "api/formats/import/importer.h"
 
 enum {
     SAMPLE_ROWS = 100

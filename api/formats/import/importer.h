@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/formats/csv.h"
-#include "api/formats/import.h"
+#include "api/formats/import/import.h"
 
 #define IMPORT_NO_COLUMN SIZE_MAX
 

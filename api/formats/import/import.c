@@ -2,7 +2,7 @@
 #include <stdarg.h>
 
 #include "api/base/text.h"
-#include "api/formats/importer.h"
+#include "api/formats/import/importer.h"
 
 #define MAX_YDF_RECORD (1024 * MIB)
 

@@ -3,7 +3,7 @@
 #include <jansson.h>
 
 #include "api/base/text.h"
-#include "api/formats/importer.h"
+#include "api/formats/import/importer.h"
 
 struct member {
     json_t *json;
