@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <strings.h>
 
+#define HIGH_BITS 0x8080808080808080
+
 bool text_parse_u64(struct slice text, uint64_t max, uint64_t *value)
 {
     uint64_t number = 0;
@@ -86,12 +88,31 @@ static size_t printable_length(struct slice bytes)
     return is_unprintable(code) ? 0 : len;
 }
 
+static bool is_ascii(struct slice bytes)
+{
+    uint64_t bits = 0;
+    if (bytes.len >= 8) {
+        bits = load_u64(bytes.data + bytes.len - 8);
+        for (size_t at = 0; at + 8 < bytes.len; at += 8) {
+            bits |= load_u64(bytes.data + at);
+        }
+    } else {
+        for (size_t at = 0; at < bytes.len; at++) {
+            bits |= (uint8_t)bytes.data[at];
+        }
+    }
+    return (bits & HIGH_BITS) == 0;
+}
+
 bool text_is_utf8(struct slice bytes)
 {
+    if (is_ascii(bytes)) {
+        return true;
+    }
     while (bytes.len > 0) {
         uint32_t code;
-        bool is_ascii = bytes.len >= 8 && (load_u64(bytes.data) & 0x8080808080808080) == 0;
-        size_t len = is_ascii ? 8 : decode_one(bytes, &code);
+        bool skips = bytes.len >= 8 && (load_u64(bytes.data) & HIGH_BITS) == 0;
+        size_t len = skips ? 8 : decode_one(bytes, &code);
         if (len == 0) {
             return false;
         }
@@ -119,9 +140,9 @@ static struct slice escape_one(struct buffer *out, struct slice bytes, enum text
     bool layout = style == TEXT_LINES && (first == '\n' || first == '\t');
     size_t len = layout ? 1 : printable_length(bytes);
     if (len == 0) {
-        char escape[5];
-        snprintf(escape, sizeof escape, "\\x%02x", (uint8_t)first);
-        buffer_append(out, slice_of(escape, 4));
+        static const char digits[] = "0123456789abcdef";
+        char escape[] = {'\\', 'x', digits[(uint8_t)first >> 4], digits[first & 15]};
+        buffer_append(out, slice_of(escape, sizeof escape));
         return slice_after(bytes, 1);
     }
     if (first == '\\' && style == TEXT_EXACT) {
@@ -131,10 +152,23 @@ static struct slice escape_one(struct buffer *out, struct slice bytes, enum text
     return slice_after(bytes, len);
 }
 
+static bool is_plain_ascii(char byte)
+{
+    return byte >= ' ' && byte <= '~' && byte != '\\';
+}
+
 void text_escape(struct buffer *out, struct slice bytes, enum text_style style)
 {
     while (bytes.len > 0) {
-        bytes = escape_one(out, bytes, style);
+        size_t plain = 0;
+        while (plain < bytes.len && is_plain_ascii(bytes.data[plain])) {
+            plain++;
+        }
+        buffer_append(out, slice_of(bytes.data, plain));
+        bytes = slice_after(bytes, plain);
+        if (bytes.len > 0) {
+            bytes = escape_one(out, bytes, style);
+        }
     }
 }
 

@@ -2,11 +2,10 @@
 
 #include <ctype.h>
 #include <errno.h>
-#include <inttypes.h>
 #include <math.h>
-#include <stdio.h>
 
 #include "api/base/text.h"
+#include "api/formats/number.h"
 
 static const struct {
     const char *name;
@@ -51,6 +50,11 @@ static bool parse_hex(struct slice text, struct buffer *out)
 
 static bool parse_number(enum cell_form form, struct slice text, struct buffer *out)
 {
+    double real;
+    if (form == CELL_F64 && text.len > 0 && number_read_f64(text.data, text.len, &real)) {
+        buffer_set(out, slice_of(&real, sizeof real));
+        return true;
+    }
     buffer_set(out, text);
     const char *start = buffer_text(out);
     char *end = out->data;
@@ -86,17 +90,29 @@ bool cell_parse(enum cell_form form, struct slice text, struct buffer *scratch, 
     return ok || fail(error, "\"%s\" is not %s", text_show_line(text).text, forms[form].expected);
 }
 
-/* With the fewest digits that give the same number back. */
-static void format_double(double number, struct buffer *out)
+static void format_number(enum cell_form form, struct slice bytes, struct buffer *out)
 {
-    char text[32];
-    for (int digits = 15; digits <= 17; digits++) {
-        snprintf(text, sizeof text, "%.*g", digits, number);
-        if (strtod(text, NULL) == number) {
-            break;
-        }
+    char *text = buffer_extend(out, NUMBER_ROOM);
+    out->len -= NUMBER_ROOM;
+    if (form == CELL_U64) {
+        out->len += number_write_u64(__builtin_bswap64(load_u64(bytes.data)), text);
+    } else if (form == CELL_I64) {
+        out->len += number_write_i64((int64_t)load_u64(bytes.data), text);
+    } else {
+        double real;
+        memcpy(&real, bytes.data, sizeof real);
+        out->len += number_write_f64(real, text);
     }
-    buffer_append_text(out, text);
+}
+
+static void format_hex(struct slice bytes, struct buffer *out)
+{
+    static const char digits[] = "0123456789abcdef";
+    char *text = buffer_extend(out, 2 * bytes.len);
+    for (size_t i = 0; i < bytes.len; i++) {
+        text[2 * i] = digits[(uint8_t)bytes.data[i] >> 4];
+        text[2 * i + 1] = digits[(uint8_t)bytes.data[i] & 15];
+    }
 }
 
 bool cell_format(enum cell_form form, struct slice bytes, struct buffer *out)
@@ -104,31 +120,14 @@ bool cell_format(enum cell_form form, struct slice bytes, struct buffer *out)
     if (cell_is_number(form) && bytes.len != 8) {
         return false;
     }
-    double real;
-    switch (form) {
-    case CELL_ESCAPED:
+    if (cell_is_number(form)) {
+        format_number(form, bytes, out);
+    } else if (form == CELL_ESCAPED) {
         text_escape(out, bytes, TEXT_EXACT);
-        break;
-    case CELL_HEX:
-        for (size_t i = 0; i < bytes.len; i++) {
-            static const uint8_t digits[] = "0123456789abcdef";
-            buffer_append_byte(out, digits[(uint8_t)bytes.data[i] >> 4]);
-            buffer_append_byte(out, digits[(uint8_t)bytes.data[i] & 15]);
-        }
-        break;
-    case CELL_U64:
-        buffer_printf(out, "%" PRIu64, __builtin_bswap64(load_u64(bytes.data)));
-        break;
-    case CELL_I64:
-        buffer_printf(out, "%" PRId64, (int64_t)load_u64(bytes.data));
-        break;
-    case CELL_F64:
-        memcpy(&real, bytes.data, sizeof real);
-        format_double(real, out);
-        break;
-    default:
+    } else if (form == CELL_HEX) {
+        format_hex(bytes, out);
+    } else {
         buffer_append(out, bytes);
-        break;
     }
     return true;
 }

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/base/text.h"
+#include "api/formats/scan.h"
 
 enum {
     MAX_CELLS = 65536
@@ -167,21 +168,34 @@ bool csv_read_row(struct lines *lines, struct csv_dialect dialect, struct csv_ro
     }
 }
 
+static bool needs_quotes(struct slice cell, char delimiter)
+{
+    if (scan_is_plain(cell, delimiter)) {
+        return cell.len > 0 && (cell.data[0] == ' ' || cell.data[cell.len - 1] == ' ');
+    }
+    for (size_t i = 0; i < cell.len; i++) {
+        char byte = cell.data[i];
+        if (byte == delimiter || byte == '"' || byte == '\n' || byte == '\r') {
+            return true;
+        }
+    }
+    return text_trim(cell).len != cell.len;
+}
+
 void csv_write_cell(struct buffer *out, struct slice cell, char delimiter, bool always)
 {
-    bool quoted = always || text_trim(cell).len != cell.len;
-    for (size_t i = 0; i < cell.len && !quoted; i++) {
-        char byte = cell.data[i];
-        quoted = byte == delimiter || byte == '"' || byte == '\n' || byte == '\r';
-    }
-    if (!quoted) {
+    if (!always && !needs_quotes(cell, delimiter)) {
         buffer_append(out, cell);
         return;
     }
     buffer_append_byte(out, '"');
-    for (size_t i = 0; i < cell.len; i++) {
-        buffer_append(out,
-                      cell.data[i] == '"' ? slice_of_text("\"\"") : slice_of(cell.data + i, 1));
+    while (cell.len > 0) {
+        size_t len = cell.len;
+        struct slice piece = slice_cut(&cell, '"');
+        buffer_append(out, piece);
+        if (piece.len < len) {
+            buffer_append_text(out, "\"\"");
+        }
     }
     buffer_append_byte(out, '"');
 }

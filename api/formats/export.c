@@ -4,6 +4,7 @@
 
 #include "api/base/text.h"
 #include "api/formats/csv.h"
+#include "api/formats/scan.h"
 
 void exporter_fini(struct exporter *exporter)
 {
@@ -37,28 +38,62 @@ void exporter_break_off(const struct exporter *exporter, struct buffer *out)
     }
 }
 
-static bool format_as_text(struct exporter *exporter, enum cell_form form, struct slice bytes)
+/* `text` is the bytes themselves, or in exporter->cell. */
+static bool format_as_text(struct exporter *exporter, enum cell_form form, struct slice bytes,
+                           struct slice *text)
 {
+    if (form == CELL_TEXT) {
+        *text = bytes;
+        return bytes.len == 0 || (text_is_utf8(bytes) && memchr(bytes.data, 0, bytes.len) == NULL);
+    }
     exporter->cell.len = 0;
-    return cell_format(form, bytes, &exporter->cell) &&
-           (form != CELL_TEXT || (text_is_utf8(bytes) && !slice_contains(bytes, slice_of("", 1))));
+    bool ok = cell_format(form, bytes, &exporter->cell);
+    *text = buffer_slice(&exporter->cell);
+    return ok;
+}
+
+/* Needs room for 6 bytes, and returns the end. */
+static char *write_json_byte(char *out, uint8_t byte)
+{
+    if (byte == '"' || byte == '\\' || byte == '\n') {
+        *out++ = '\\';
+        *out++ = (char)(byte == '\n' ? 'n' : byte);
+    } else if (byte < 0x20 || byte == 0x7F) {
+        static const char digits[] = "0123456789abcdef";
+        out = mempcpy(out, "\\u00", 4);
+        *out++ = digits[byte >> 4];
+        *out++ = digits[byte & 15];
+    } else {
+        *out++ = (char)byte;
+    }
+    return out;
+}
+
+/* Takes 16 bytes at a time, so that only those around a special one are looked at singly. */
+static void append_json_escaped(struct buffer *out, struct slice text)
+{
+    while (text.len > 0) {
+        struct slice part = slice_of(text.data, MIN(text.len, SCAN_BYTES));
+        text = slice_after(text, part.len);
+        if (scan_is_plain(part, '\\')) {
+            buffer_append(out, part);
+            continue;
+        }
+        char *end = buffer_extend(out, 6 * part.len);
+        for (size_t i = 0; i < part.len; i++) {
+            end = write_json_byte(end, (uint8_t)part.data[i]);
+        }
+        out->len = (size_t)(end - out->data);
+    }
 }
 
 void export_json_string(struct buffer *out, struct slice text)
 {
     buffer_append_byte(out, '"');
-    for (size_t i = 0; i < text.len; i++) {
-        uint8_t byte = (uint8_t)text.data[i];
-        if (byte == '"' || byte == '\\') {
-            buffer_append_byte(out, '\\');
-        }
-        if (byte == '\n') {
-            buffer_append_text(out, "\\n");
-        } else if (byte < 0x20 || byte == 0x7F) {
-            buffer_printf(out, "\\u%04x", byte);
-        } else {
-            buffer_append_byte(out, byte);
-        }
+    if (scan_is_plain(text, '\\')) {
+        buffer_append(out, text);
+    } else {
+        append_json_escaped(out, text);
     }
     buffer_append_byte(out, '"');
 }
@@ -66,12 +101,15 @@ void export_json_string(struct buffer *out, struct slice text)
 void export_json_member(struct exporter *exporter, const char *name, enum cell_form form,
                         struct slice bytes, struct buffer *out)
 {
-    bool fits = format_as_text(exporter, form, bytes);
+    struct slice text;
+    bool fits = format_as_text(exporter, form, bytes, &text);
+    buffer_append_byte(out, '"');
+    buffer_append_text(out, name);
     if (!fits) {
-        format_as_text(exporter, CELL_HEX, bytes);
+        format_as_text(exporter, CELL_HEX, bytes, &text);
+        buffer_append_text(out, "_hex");
     }
-    buffer_printf(out, "\"%s%s\":", name, fits ? "" : "_hex");
-    struct slice text = buffer_slice(&exporter->cell);
+    buffer_append_text(out, "\":");
     /* JSON has no word for infinity and NaN, and its readers none for -0 and integers past 2^63. */
     bool is_plain = fits && cell_is_number(form) &&
                     isdigit((unsigned char)text.data[text.len - 1]) && !slice_is(text, "-0") &&
@@ -87,12 +125,12 @@ void export_json_member(struct exporter *exporter, const char *name, enum cell_f
  * A spreadsheet that expects another delimiter does not see our quotes, and starts a cell after any
  * delimiter or line break. So an apostrophe goes before a formula's sign in those places too.
  */
-static void disarm_formulas(struct buffer *cell)
+static void append_disarmed(struct buffer *out, struct slice text, char delimiter)
 {
     struct buffer safe = {0};
     bool at_start = true;
-    for (size_t i = 0; i < cell->len; i++) {
-        char byte = cell->data[i];
+    for (size_t i = 0; i < text.len; i++) {
+        char byte = text.data[i];
         bool is_sign = strchr(i == 0 ? "=+-@\t\r" : "=+-@", byte) != NULL;
         if (at_start && is_sign) {
             buffer_append_byte(&safe, '\'');
@@ -101,23 +139,27 @@ static void disarm_formulas(struct buffer *cell)
         at_start = strchr(",;\t\r\n", byte) != NULL ||
                    (at_start && (isspace((unsigned char)byte) || byte == '"'));
     }
-    buffer_set(cell, buffer_slice(&safe));
+    csv_write_cell(out, buffer_slice(&safe), delimiter, true);
     buffer_fini(&safe);
 }
 
 static bool add_cell(struct exporter *exporter, enum cell_form form, struct slice bytes,
                      struct buffer *out)
 {
-    if (!format_as_text(exporter, form, bytes)) {
+    if (cell_is_number(form) && !exporter->for_spreadsheet) {
+        /* No number needs quotes. */
+        return cell_format(form, bytes, out);
+    }
+    struct slice text;
+    if (!format_as_text(exporter, form, bytes, &text)) {
         return false;
     }
-    struct buffer *cell = &exporter->cell;
-    bool is_number = cell_is_number(form) && isdigit((unsigned char)cell->data[cell->len - 1]);
-    bool guards = exporter->for_spreadsheet && !is_number;
-    if (guards) {
-        disarm_formulas(cell);
+    bool is_number = cell_is_number(form) && isdigit((unsigned char)text.data[text.len - 1]);
+    if (exporter->for_spreadsheet && !is_number) {
+        append_disarmed(out, text, delimiter_of(exporter));
+    } else {
+        csv_write_cell(out, text, delimiter_of(exporter), false);
     }
-    csv_write_cell(out, buffer_slice(cell), delimiter_of(exporter), guards);
     return true;
 }
 
