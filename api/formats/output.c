@@ -4,6 +4,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#define WRITE_BACK_BYTES (4 * MIB)
+
 static bool refuse(const struct output *output, struct error *error)
 {
     return fail_errno(error, ERROR_GENERAL, "cannot write %s", output->name);
@@ -25,7 +27,10 @@ static int open_draft(struct output *output)
 
 bool output_init(struct output *output, const char *path, enum codec_kind kind, struct error *error)
 {
-    *output = (struct output){.name = path, .codec = codec_new(kind, true)};
+    *output = (struct output){.name = path};
+    if (kind != CODEC_NONE) {
+        output->codec = codec_new(kind, true);
+    }
     if (strcmp(path, "-") == 0) {
         output->name = "to standard output";
         output->file = stdout;
@@ -44,17 +49,35 @@ bool output_init(struct output *output, const char *path, enum codec_kind kind, 
     return (fd >= 0 && (output->file = fdopen(fd, "w")) != NULL) || refuse(output, error);
 }
 
+static bool put(struct output *output, struct slice bytes, struct error *error)
+{
+    if (bytes.len > 0 && fwrite(bytes.data, bytes.len, 1, output->file) != 1) {
+        return refuse(output, error);
+    }
+    output->written += bytes.len;
+    /* The disk can work meanwhile, so that the sync at the end has little left to wait for. */
+    if (output->path != NULL && output->written - output->written_back >= WRITE_BACK_BYTES) {
+        off_t end = (off_t)(output->written - output->written % WRITE_BACK_BYTES);
+        off_t start = (off_t)output->written_back;
+        sync_file_range(fileno(output->file), start, end - start, SYNC_FILE_RANGE_WRITE);
+        output->written_back = (uint64_t)end;
+    }
+    return true;
+}
+
 static bool pack(struct output *output, struct slice bytes, bool last, struct error *error)
 {
+    if (output->codec == NULL) {
+        return put(output, bytes, error);
+    }
     for (enum codec_step step = CODEC_GOING; bytes.len > 0 || (last && step == CODEC_GOING);) {
         output->packed.len = 0;
         step = codec_run(output->codec, &bytes, last, &output->packed);
         if (step == CODEC_DAMAGED) {
             return fail(error, "cannot compress the output");
         }
-        if (output->packed.len > 0 &&
-            fwrite(output->packed.data, output->packed.len, 1, output->file) != 1) {
-            return refuse(output, error);
+        if (!put(output, buffer_slice(&output->packed), error)) {
+            return false;
         }
     }
     return true;

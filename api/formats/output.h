@@ -13,8 +13,12 @@ struct output {
     char *draft;
     bool is_unnamed;
     const char *name;
+    /* NULL without compression. */
     struct codec *codec;
     struct buffer packed;
+    /* The bytes given to the file, and those that the disk has been told to start on. */
+    uint64_t written;
+    uint64_t written_back;
 };
 
 /* "-" is standard output. Borrows the path. Call output_fini whether or not it succeeds. */
