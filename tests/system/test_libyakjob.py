@@ -20,6 +20,7 @@ DRIVER = r"""
 #include <yakjob/client.h>
 
 #define IS(name) (strcmp(action, name) == 0)
+#define MOST_ONES 600000
 #define TRY(call) if ((result = (call)) != YAKJOB_OK) return result
 
 static struct yakjob_client *client;
@@ -78,6 +79,40 @@ static int read_chunk(int64_t *number)
     return result;
 }
 
+/* A chunk of `count` records with the key "k" and the value 1; `action` may spoil it. */
+static int add_ones(struct yakjob_load *load, size_t count, const char *action)
+{
+    static uint32_t key_ends[MOST_ONES + 1], value_ends[MOST_ONES + 1];
+    static char keys[MOST_ONES];
+    static int64_t values[MOST_ONES];
+    for (uint32_t i = 0; i < count; i++) {
+        keys[i] = 'k';
+        values[i] = 1;
+        key_ends[i + 1] = i + 1;
+        value_ends[i + 1] = 8 * (i + 1);
+    }
+    key_ends[2] -= IS("no-key");
+    struct yakjob_chunk chunk = {count + IS("miscount"), {key_ends, 4 * count + 4}, {keys, count},
+                                 {value_ends, 4 * count + 4}, {values, 8 * count - IS("short")}};
+    return yakjob_load_add_chunk(load, &chunk);
+}
+
+/* Loads a chunk between two small ones, even if it is refused, and gives how its adding went. */
+static int load_chunks(const char *action, int64_t count)
+{
+    int result;
+    uint64_t apid;
+    struct yakjob_load *load;
+    TRY(yakjob_load_start(client, 1, NULL, &load));
+    TRY(add_ones(load, 3, ""));
+    int added = add_ones(load, (size_t)count, action);
+    TRY(add_ones(load, 4, ""));
+    TRY(yakjob_load_commit(load, &apid));
+    yakjob_load_close(load);
+    TRY(yakjob_finish(client, apid, &(struct yakjob_job){0}));
+    return added;
+}
+
 static int act(const char *action, int64_t *number)
 {
     if (IS("timeout")) {
@@ -89,6 +124,8 @@ static int act(const char *action, int64_t *number)
         return yakjob_pull(client, 2, NULL, (uint32_t)*number, NULL, &stream);
     } else if (IS("next")) {
         return read_chunk(number);
+    } else if (IS("chunk") || IS("no-key") || IS("miscount") || IS("short")) {
+        return load_chunks(action, *number);
     } else {
         return (IS("copy") || IS("map") || IS("load") ? run_job : write_or_read)(action, number);
     }
@@ -261,3 +298,18 @@ def test_nothing_is_sent_after_an_interrupt_and_a_restart_is_survived(daemon, cl
 def test_a_write_without_a_server_is_certainly_not_done(drive, tmp_path):
     with drive(f"ipc://{tmp_path}/s") as call:
         assert "no server answers" in call("put", 1, expect=UNREACHABLE)
+
+
+def test_a_chunk_of_any_size_is_loaded_once_and_a_wrong_one_not_at_all(daemon, client, drive):
+    client.open(1, MergeOperator="INT64ADD")
+    total = 0
+    with Relay(daemon.endpoint, "cut") as relay, drive(relay.endpoint) as call:
+        for count in [0, 5, 150000, 600000]:
+            relay.lose_response(0x62)
+            call("chunk", count)
+            total += count + 7
+            assert call("increment", 0) == total
+        for action, message in [("no-key", "empty"), ("miscount", "count"), ("short", "offsets")]:
+            assert message in call(action, 5, expect=FAILED)
+            total += 7
+            assert call("increment", 0) == total

@@ -238,6 +238,12 @@ enum yakjob_result yakjob_load_start(struct yakjob_client *client, uint32_t tabl
                                      const struct yakjob_list *options, struct yakjob_load **load);
 enum yakjob_result yakjob_load_add(struct yakjob_load *load, struct yakjob_bytes key,
                                    struct yakjob_bytes value);
+/*
+ * Adds the chunk's records, in their order, or none if one is refused. This is faster than adding
+ * each, most of all for chunks of 2 to 8 MB, which are sent as they are. The chunk is copied.
+ */
+enum yakjob_result yakjob_load_add_chunk(struct yakjob_load *load,
+                                         const struct yakjob_chunk *chunk);
 /* Sends the rest and starts the commit. Wait for `apid` to learn how it went. */
 enum yakjob_result yakjob_load_commit(struct yakjob_load *load, uint64_t *apid);
 /* Cancels a load that was not committed. NULL is allowed. */
