@@ -5,8 +5,6 @@
 
 #include "api/base/text.h"
 
-#define PIECE_BYTES (256 * KIB)
-
 /* Text in UTF-16 that is mostly ASCII has a NUL in every other byte, and none between. */
 static const char *unmarked_utf16(struct slice start)
 {
@@ -49,36 +47,60 @@ static bool refuse_bytes(const struct lines *lines, struct error *error)
     return fail(error, "line %" PRIu64 " is not valid %s", number, lines->encoding);
 }
 
-static bool decode_more(struct lines *lines, struct error *error)
+static enum lines_step decode_piece(struct lines *lines, struct buffer *text, struct error *error)
 {
+    struct input *input = lines->input;
     struct buffer *source = &lines->undecoded;
-    if (!input_fill(lines->input, source, PIECE_BYTES, error)) {
-        return false;
+    if (!input_fill(input, source, input->piece_bytes, error)) {
+        return LINES_FAILED;
+    }
+    if (input->is_gathering) {
+        return LINES_LATE;
     }
     char *in = source->data;
     size_t in_left = source->len;
     size_t room = 4 * in_left;
-    char *out = buffer_extend(&lines->text, room);
+    char *out = buffer_extend(text, room);
     bool stopped = in_left > 0 && iconv(lines->converter, &in, &in_left, &out, &room) == (size_t)-1;
-    lines->text.len -= room;
-    if (stopped && (errno == EILSEQ || (errno == EINVAL && lines->input->ended))) {
-        return refuse_bytes(lines, error);
+    text->len -= room;
+    if (stopped && (errno == EILSEQ || (errno == EINVAL && input->ended))) {
+        return LINES_UNDECODABLE;
     }
     buffer_drop_front(source, source->len - in_left);
-    lines->ended = lines->input->ended && in_left == 0;
-    return true;
+    return input->ended && in_left == 0 ? LINES_ENDED : LINES_MORE;
+}
+
+/* The piece starts at `start` in the text. */
+static enum lines_step append_piece(struct lines *lines, struct buffer *text, size_t start,
+                                    struct error *error)
+{
+    struct input *input = lines->input;
+    if (lines->encoding != NULL) {
+        return decode_piece(lines, text, error);
+    }
+    if (!input_fill(input, text, start + input->piece_bytes, error)) {
+        return LINES_FAILED;
+    }
+    if (input->is_gathering) {
+        return LINES_LATE;
+    }
+    return input->ended ? LINES_ENDED : LINES_MORE;
+}
+
+enum lines_step lines_fetch(struct lines *lines, struct buffer *piece, struct error *error)
+{
+    return append_piece(lines, piece, 0, error);
 }
 
 static bool read_more(struct lines *lines, struct error *error)
 {
-    buffer_drop_front(&lines->text, lines->position);
+    struct buffer *text = &lines->text;
+    buffer_drop_front(text, lines->position);
     lines->position = 0;
-    if (lines->encoding != NULL) {
-        return decode_more(lines, error);
-    }
-    bool ok = input_fill(lines->input, &lines->text, lines->text.len + PIECE_BYTES, error);
-    lines->ended = lines->input->ended;
-    return ok;
+    enum lines_step step = lines->supply != NULL ? lines->supply(lines->supplier, text, error)
+                                                 : append_piece(lines, text, text->len, error);
+    lines->ended = step == LINES_ENDED;
+    return step == LINES_UNDECODABLE ? refuse_bytes(lines, error) : step != LINES_FAILED;
 }
 
 bool lines_init(struct lines *lines, struct input *input, struct buffer *start,

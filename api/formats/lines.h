@@ -7,8 +7,23 @@
 
 #define LINES_MAX_BYTES (64 * MIB)
 
+/* How an attempt to get the next piece of text came out. */
+enum lines_step {
+    LINES_MORE,
+    LINES_ENDED,
+    /* The input's deadline came first. */
+    LINES_LATE,
+    /* The text stops short at bytes that are not in the encoding. */
+    LINES_UNDECODABLE,
+    /* Only this one sets the error. */
+    LINES_FAILED,
+};
+
 struct lines {
     struct input *input;
+    /* Unless NULL, this appends the text, which its owner has taken earlier with lines_fetch. */
+    enum lines_step (*supply)(void *supplier, struct buffer *text, struct error *error);
+    void *supplier;
     /* NULL for UTF-8, which passes as it is. */
     const char *encoding;
     iconv_t converter;
@@ -35,6 +50,12 @@ void lines_fini(struct lines *lines);
 
 /* A reader of just the text that is in memory, for looking ahead. It needs no lines_fini. */
 struct lines lines_preview(const struct lines *lines);
+
+/*
+ * Reads the next piece of text into `piece`, which is empty or as a LINES_LATE left it. The lines
+ * that are being given are not affected.
+ */
+enum lines_step lines_fetch(struct lines *lines, struct buffer *piece, struct error *error);
 
 /* Without its line end; valid until the next call. line->data is NULL after the last. */
 bool lines_next(struct lines *lines, struct slice *line, struct error *error);
