@@ -1,15 +1,22 @@
-/* The first two bytes choose the format and the options; the rest is the file. */
-#include "api/formats/import/import.h"
+/*
+ * The first two bytes choose the format and the options; the rest is the file. Reading it in chunks
+ * must give the same as reading it a record at a time.
+ */
 #include "tests/fuzz/fuzz.h"
+#include "tests/unit/transcript.h"
 
 /* A small compressed file can hold very many. */
 enum {
     MAX_RECORDS = 1000
 };
 
-static void take_note(const char *message)
+static void transcribe(struct transcript *transcript, struct slice text, struct import_spec spec,
+                       size_t threads)
 {
-    touch(slice_of_text(message));
+    FILE *file = fmemopen((void *)text.data, text.len, "r");
+    require(file != NULL);
+    transcript_init(transcript, file, spec, threads, MAX_RECORDS);
+    fclose(file);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -26,24 +33,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         .no_header = data[1] & 16,
         .no_quotes = data[1] & 32,
         .encoding = data[1] & 64 ? "windows-1252" : NULL,
-        .note = take_note,
+        .piece_bytes = data[1] & 128 ? 4 * KIB : 8 + size % 32,
     };
-    FILE *file = fmemopen((void *)(data + 2), size - 2, "r");
-    require(file != NULL);
-    struct error error = {0};
-    struct importer *importer = importer_new(file, &spec, &error);
-    bool ok = importer != NULL;
-    bool found = true;
-    for (size_t i = 0; ok && found && i < MAX_RECORDS; i++) {
-        struct import_record record;
-        ok = importer_next(importer, &record, &found, &error);
-        if (ok && found) {
-            touch(record.key);
-            touch(record.value);
-        }
-    }
-    require(ok || error.message[0] != '\0');
-    importer_free(importer);
-    fclose(file);
+    struct slice text = slice_of(data + 2, size - 2);
+    struct transcript records;
+    struct transcript chunks;
+    transcribe(&records, text, spec, 0);
+    transcribe(&chunks, text, spec, 1);
+    require(transcript_equal(&records, &chunks));
+    transcript_fini(&records);
+    transcript_fini(&chunks);
     return 0;
 }

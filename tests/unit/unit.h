@@ -14,6 +14,7 @@ extern CU_TestInfo merge_tests[];
 extern CU_TestInfo run_tests[];
 extern CU_TestInfo direct_scan_tests[];
 extern CU_TestInfo database_tests[];
+extern CU_TestInfo import_tests[];
 extern CU_TestInfo export_tests[];
 
 /* A number below `bound`. Every test starts from the same seed. */

@@ -62,7 +62,8 @@ static enum format format_of_content(const struct importer *importer, struct sli
 static bool open_format(struct importer *importer, struct error *error)
 {
     struct import_spec *spec = &importer->spec;
-    if (!input_fill(&importer->input, &importer->bytes, KIB, error)) {
+    size_t wanted = MIN(KIB, 4 * importer->input.piece_bytes);
+    if (!input_fill(&importer->input, &importer->bytes, wanted, error)) {
         return false;
     }
     struct slice start = buffer_slice(&importer->bytes);
@@ -93,6 +94,10 @@ struct importer *importer_new(FILE *file, const struct import_spec *spec, struct
     importer->key_form = spec->key_form;
     importer->value_form = spec->value_form;
     input_init(&importer->input, file);
+    importer->input.interrupt = spec->interrupt;
+    if (spec->piece_bytes != 0) {
+        importer->input.piece_bytes = spec->piece_bytes;
+    }
     if (!open_format(importer, error)) {
         importer_free(importer);
         return NULL;
@@ -100,17 +105,44 @@ struct importer *importer_new(FILE *file, const struct import_spec *spec, struct
     return importer;
 }
 
+void importer_copy_init(struct importer *copy, const struct importer *original)
+{
+    *copy = (struct importer){
+        .spec = original->spec,
+        .records = original->records,
+        .lines = {.ended = true,
+                  .terminator = original->lines.terminator,
+                  .number = original->lines.number,
+                  .first_had_return = original->lines.first_had_return},
+        .key_form = original->key_form,
+        .value_form = original->value_form,
+        .dialect = original->dialect,
+        .header = original->header,
+        .width = original->width,
+        .key_column = original->key_column,
+        .value_column = original->value_column,
+        .has_keys = original->has_keys,
+        .has_values = original->has_values,
+    };
+    copy->spec.note = NULL;
+}
+
+void importer_copy_fini(struct importer *copy)
+{
+    csv_row_fini(&copy->row);
+    buffer_fini(&copy->key_text);
+    buffer_fini(&copy->value_text);
+    buffer_fini(&copy->key_bytes);
+    buffer_fini(&copy->value_bytes);
+}
+
 void importer_free(struct importer *importer)
 {
     if (importer == NULL) {
         return;
     }
+    importer_copy_fini(importer);
     csv_row_fini(&importer->header);
-    csv_row_fini(&importer->row);
-    buffer_fini(&importer->key_text);
-    buffer_fini(&importer->value_text);
-    buffer_fini(&importer->key_bytes);
-    buffer_fini(&importer->value_bytes);
     buffer_fini(&importer->bytes);
     lines_fini(&importer->lines);
     input_fini(&importer->input);
@@ -183,6 +215,21 @@ static bool next_ydf(struct importer *importer, struct import_record *record, bo
     return true;
 }
 
+bool importer_parse_cells(struct importer *importer, struct import_record *record,
+                          struct error *error)
+{
+    if (importer->value_form != CELL_TEXT &&
+        !cell_parse(importer->value_form, record->value, &importer->value_bytes, &record->value,
+                    error)) {
+        return false;
+    }
+    if (record->key.data == NULL) {
+        return true;
+    }
+    return cell_parse(importer->key_form, record->key, &importer->key_bytes, &record->key, error) &&
+           (record->key.len > 0 || fail(error, "the key is empty"));
+}
+
 bool importer_next(struct importer *importer, struct import_record *record, bool *found,
                    struct error *error)
 {
@@ -199,16 +246,10 @@ bool importer_next(struct importer *importer, struct import_record *record, bool
         return true;
     }
     importer->records++;
-    bool ok = cell_parse(importer->value_form, record->value, &importer->value_bytes,
-                         &record->value, error);
-    if (ok && record->key.data != NULL) {
-        ok = cell_parse(importer->key_form, record->key, &importer->key_bytes, &record->key,
-                        error) &&
-             (record->key.len > 0 || fail(error, "the key is empty"));
-    }
-    return ok || fail(error, "%s %" PRIu64 ": %s",
-                      importer->spec.format == FORMAT_YDF ? "record" : "line", importer->line,
-                      error->message);
+    return importer_parse_cells(importer, record, error) ||
+           fail(error, "%s %" PRIu64 ": %s",
+                importer->spec.format == FORMAT_YDF ? "record" : "line", importer->line,
+                error->message);
 }
 
 uint64_t importer_position(const struct importer *importer)

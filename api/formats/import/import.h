@@ -1,6 +1,7 @@
 /* Reads records from a file of any format, one at a time, in bounded memory. */
 #pragma once
 
+#include <signal.h>
 #include <stdio.h>
 
 #include "api/formats/cell.h"
@@ -22,6 +23,10 @@ struct import_spec {
     bool no_quotes;
     /* Told of what was passed over or left as it was. */
     void (*note)(const char *message);
+    /* Unless NULL: reading fails soon after this is set, even if a pipe is silent. */
+    const volatile sig_atomic_t *interrupt;
+    /* How much to read at a time: 0 for the default, else at least 8. Tests make it tiny. */
+    size_t piece_bytes;
 };
 
 struct import_record {

@@ -41,6 +41,18 @@ struct importer {
 typedef bool import_reader(struct importer *importer, struct import_record *record, bool *found,
                            struct error *error);
 
+/*
+ * A silent importer with no input, which reads any text that is put in its `lines` as the original
+ * would. The original must have given its first record, which settles the layout of the file, and
+ * must outlive the copy.
+ */
+void importer_copy_init(struct importer *copy, const struct importer *original);
+void importer_copy_fini(struct importer *copy);
+
+/* Turns the text of a key and a value into their bytes. */
+bool importer_parse_cells(struct importer *importer, struct import_record *record,
+                          struct error *error);
+
 bool import_table_open(struct importer *importer, struct error *error);
 import_reader import_table_next, import_json_next;
 

@@ -1,0 +1,84 @@
+#include "api/formats/import/block.h"
+
+#include "api/formats/import/quick.h"
+
+void block_init(struct block *block, const struct importer *importer)
+{
+    *block = (struct block){0};
+    chunk_builder_init(&block->records);
+    importer_copy_init(&block->importer, importer);
+    if (importer->spec.format == FORMAT_JSONL) {
+        block->json = simd_parser_new();
+    }
+}
+
+void block_fini(struct block *block)
+{
+    chunk_builder_fini(&block->records);
+    importer_copy_fini(&block->importer);
+    simd_parser_free(block->json);
+}
+
+static bool read_quickly(struct block *block, struct import_record *record)
+{
+    struct importer *importer = &block->importer;
+    struct error ignored;
+    struct slice line;
+    *record = (struct import_record){0};
+    bool ok = lines_next(&importer->lines, &line, &ignored);
+    if (importer->spec.format == FORMAT_LINES) {
+        record->value = line;
+    } else if (importer->spec.format == FORMAT_JSONL) {
+        ok = ok && quick_json_read(importer, block->json, line, record);
+    } else {
+        ok = ok && quick_table_read(importer, line, record);
+    }
+    return ok && importer_parse_cells(importer, record, &ignored);
+}
+
+static bool read_in_full(struct importer *importer, struct import_record *record)
+{
+    struct error ignored;
+    bool found;
+    bool had_noted = importer->has_noted_encoding;
+    return importer_next(importer, record, &found, &ignored) && found &&
+           importer->has_noted_encoding == had_noted;
+}
+
+void block_parse(struct block *block, struct buffer *text, size_t start, bool has_noted_encoding)
+{
+    struct importer *importer = &block->importer;
+    struct lines *lines = &importer->lines;
+    chunk_builder_clear(&block->records);
+    block->bytes = 0;
+    block->lines = 0;
+
+    memset(buffer_extend(text, SIMD_PADDING), 0, SIMD_PADDING);
+    text->len -= SIMD_PADDING;
+    char *first = text->data + start;
+    const char *last = memrchr(first, lines->terminator, text->len - start);
+    size_t len = last != NULL ? (size_t)(last - first) + 1 : 0;
+    lines->text = (struct buffer){.data = first, .len = len};
+    lines->position = 0;
+    importer->has_noted_encoding = has_noted_encoding;
+
+    /* Only the format `lines` ever has that note, and after it any bytes will do. */
+    bool allows_quick = has_noted_encoding || simd_is_utf8(first, len);
+    if (allows_quick && block->json != NULL) {
+        simd_parser_expect(block->json, first, len);
+    }
+    while (block->bytes < len) {
+        uint64_t number = lines->number;
+        struct import_record record;
+        if (!allows_quick || !read_quickly(block, &record)) {
+            lines->position = block->bytes;
+            lines->number = number;
+            if (!read_in_full(importer, &record)) {
+                return;
+            }
+        }
+        chunk_builder_add(&block->records, record.key, record.value);
+        block->bytes = lines->position;
+        block->lines += lines->number - number;
+    }
+}

@@ -1,0 +1,154 @@
+/* The short cut for JSON Lines: simdjson checks a line, and no tree is built. */
+#include <math.h>
+
+#include "api/base/text.h"
+#include "api/formats/import/quick.h"
+#include "api/formats/number.h"
+#include "api/formats/scan.h"
+
+static bool has_control_or_escape(struct slice line)
+{
+    for (size_t at = 0; at < line.len; at += SCAN_BYTES) {
+        __m128i bytes = scan_load(line.data + at);
+        if (((scan_controls(bytes) | scan_equal(bytes, '\\')) & scan_first(line.len - at)) != 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Whether the text starts with \uDX, where X is one of `digits`. */
+static bool starts_with_surrogate(struct slice text, const char *digits)
+{
+    return text.len >= 6 && text.data[0] == '\\' && text.data[1] == 'u' &&
+           (text.data[2] == 'd' || text.data[2] == 'D') &&
+           memchr(digits, text.data[3], strlen(digits)) != NULL;
+}
+
+/* JSON parsers differ on control characters, NULs and half surrogate pairs. */
+static bool is_beyond_dispute(struct slice line)
+{
+    static const char high[] = "89abAB";
+    static const char low[] = "cdefCDEF";
+    if (!has_control_or_escape(line)) {
+        return true;
+    }
+    for (size_t at = 0; at < line.len; at++) {
+        if ((uint8_t)line.data[at] < ' ' && line.data[at] != '\t') {
+            return false;
+        }
+        if (line.data[at] != '\\') {
+            continue;
+        }
+        struct slice escape = slice_after(line, at);
+        if (starts_with_surrogate(escape, high)) {
+            if (!starts_with_surrogate(slice_after(escape, 6), low)) {
+                return false;
+            }
+            at += 6;
+        } else if (starts_with_surrogate(escape, low) ||
+                   slice_starts_with(escape, slice_of_text("\\u0000"))) {
+            return false;
+        }
+        at++;
+    }
+    return true;
+}
+
+struct object {
+    const struct simd_member *members;
+    size_t count;
+};
+
+/* The exact name comes first, then the name with _hex, then the name in another letter case. */
+static const struct simd_member *find_member(struct object object, struct slice name, bool *is_hex)
+{
+    const struct simd_member *hex = NULL;
+    const struct simd_member *other_case = NULL;
+    *is_hex = false;
+    for (size_t i = 0; i < object.count; i++) {
+        const struct simd_member *member = &object.members[i];
+        struct slice own = slice_of(member->name, member->name_len);
+        if (slice_equal(own, name)) {
+            return member;
+        }
+        if (own.len == name.len + 4 && slice_starts_with(own, name) &&
+            slice_is(slice_after(own, name.len), "_hex")) {
+            hex = member;
+        } else if (other_case == NULL && own.len == name.len && text_equal_nocase(own, name)) {
+            other_case = member;
+        }
+    }
+    *is_hex = hex != NULL;
+    return hex != NULL ? hex : other_case;
+}
+
+/* As jansson writes it. Declines a number that may get an exponent, which jansson rewrites. */
+static bool write_real(double real, struct buffer *out)
+{
+    if (real != 0 && (fabs(real) < 1e-3 || fabs(real) > 1e14)) {
+        return false;
+    }
+    out->len = number_write_f64_15_or_17(real, buffer_extend(out, NUMBER_ROOM));
+    if (memchr(out->data, '.', out->len) == NULL) {
+        buffer_append_text(out, ".0");
+    }
+    return true;
+}
+
+static bool take_member(struct object object, const char *name, struct buffer *scratch,
+                        enum cell_form *form, struct slice *text)
+{
+    bool is_hex;
+    const struct simd_member *member = find_member(object, slice_of_text(name), &is_hex);
+    if (member == NULL || member->type == SIMD_OTHER) {
+        return false;
+    }
+    if (is_hex) {
+        *form = CELL_HEX;
+    }
+    if (member->type == SIMD_STRING) {
+        *text = slice_of(member->string, member->string_len);
+        return true;
+    }
+    scratch->len = 0;
+    if (member->type == SIMD_INTEGER) {
+        scratch->len = number_write_i64(member->integer, buffer_extend(scratch, NUMBER_ROOM));
+    } else if (!write_real(member->real, scratch)) {
+        return false;
+    }
+    *text = buffer_slice(scratch);
+    return true;
+}
+
+bool quick_json_read(struct importer *importer, struct simd_parser *parser, struct slice line,
+                     struct import_record *record)
+{
+    const struct import_spec *spec = &importer->spec;
+    struct slice text = text_trim(line);
+    struct object object;
+    if (!slice_starts_with(text, slice_of_text("{")) || !is_beyond_dispute(line) ||
+        !simd_parser_read(parser, text.data, text.len, &object.count)) {
+        return false;
+    }
+    record->value = text;
+    importer->key_form = spec->key_form;
+    importer->value_form = spec->value_form;
+    bool wants_key = spec->key != NULL || importer->has_keys;
+    bool wants_value = spec->value != NULL || importer->has_values;
+    if (!wants_key && !wants_value) {
+        return true;
+    }
+    if (wants_value && spec->value == NULL && object.count > 2) {
+        return false;
+    }
+    object.members = simd_parser_members(parser);
+    const char *key = spec->key != NULL ? spec->key : "key";
+    const char *value = spec->value != NULL ? spec->value : "value";
+    if (wants_key &&
+        !take_member(object, key, &importer->key_text, &importer->key_form, &record->key)) {
+        return false;
+    }
+    return !wants_value ||
+           take_member(object, value, &importer->value_text, &importer->value_form, &record->value);
+}
