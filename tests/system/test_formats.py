@@ -381,3 +381,29 @@ def test_a_dump_whose_reader_leaves_is_an_error(large, status):
         process.stdout.close()
         assert process.wait(PATIENCE) == status
     until(large.is_idle)
+
+
+def test_an_error_is_reported_though_the_pipe_then_falls_silent(table):
+    """The error is in the third piece of 256 KB, and the fourth never fills."""
+    text = b"a,b\n" + b"1,2\n" * 150000 + b"3\n" + b"1,2\n" * 60000
+    command = [BIN / "yakjob", "load", str(table.number), "--replace", "--format", "csv"]
+    with subprocess.Popen(
+        [*command, "--server", table.daemon.endpoint],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    ) as process:
+        process.stdin.write(text)
+        assert process.wait(PATIENCE) == 1
+        assert b"line 150002 has 1 cell" in process.stderr.read()
+    until(table.is_idle)
+
+
+@pytest.mark.parametrize("prefix", [b"", b"what all the keys start with"])
+def test_keys_that_are_much_alike_are_sorted_and_keep_their_order(table, prefix):
+    parts = [b"\0", b"a", b"\xff", b"aaaaaaa"]
+    keys = [prefix + b"".join(key) for n in (4, 1, 3) for key in itertools.product(parts, repeat=n)]
+    records = [(key, b"%d" % number) for number, key in enumerate(keys[::-1] + keys[::3])]
+    text = "".join(f"{key.hex()},{value.decode()}\n" for key, value in records)
+    options = ["--keys", "hex", "--duplicates", "merge"]
+    assert table.load("alike.csv", "key,value\n" + text, *options) == dict(records)

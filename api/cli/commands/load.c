@@ -6,23 +6,20 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/progress.h"
-#include "api/formats/import/import.h"
+#include "api/formats/import/chunk_reader.h"
 
 /* A pipe may be silent for long while its producer works. */
 #define LEASE_MS "3600000"
-enum {
-    RECORDS_BETWEEN_LOOKS = 4096
-};
 
 struct loading {
     struct cli *cli;
     uint32_t table;
     const char *name;
     struct importer *importer;
+    struct chunk_reader *reader;
     /* 0 if it is not known. */
     uint64_t file_size;
     struct yakjob_load *load;
-    uint64_t last_number;
 };
 
 static void print_note(const char *message)
@@ -60,6 +57,7 @@ static bool make_spec(struct cli *cli, uint32_t table, const char *path, struct 
         .no_header = cli->option[OPT_NO_HEADER] != NULL,
         .no_quotes = cli->option[OPT_NO_QUOTES] != NULL,
         .note = print_note,
+        .interrupt = &cli_interrupted,
     };
     return cli_format(cli, path, &spec->format) && parse_delimiter(cli, &spec->delimiter);
 }
@@ -90,15 +88,15 @@ static bool find_last_number(struct loading *loading)
         return cli_fail(cli, EXIT_FAILED, "the last key of table %" PRIu32 " is not a row number",
                         loading->table);
     }
-    loading->last_number = __builtin_bswap64(load_u64(last.items[0].data));
+    chunk_reader_number_after(loading->reader, __builtin_bswap64(load_u64(last.items[0].data)));
     return true;
 }
 
-static bool start(struct loading *loading, bool is_numbered)
+static bool start(struct loading *loading)
 {
     struct cli *cli = loading->cli;
     bool replaces = cli->option[OPT_REPLACE] != NULL;
-    if (is_numbered && !replaces && !find_last_number(loading)) {
+    if (chunk_reader_is_numbered(loading->reader) && !replaces && !find_last_number(loading)) {
         return false;
     }
     struct cli_list options = {0};
@@ -114,40 +112,62 @@ static bool start(struct loading *loading, bool is_numbered)
     return ok;
 }
 
-static bool send_records(struct loading *loading)
+static bool check_reading(const struct loading *loading, bool ok, const struct error *error)
 {
-    struct cli *cli = loading->cli;
-    struct progress bar = progress_start(cli, "loading");
-    for (uint64_t count = 0;; count++) {
-        struct import_record record;
-        bool found;
-        struct error error;
-        bool ok = importer_next(loading->importer, &record, &found, &error);
-        if (cli_interrupted) {
-            return cli_fail(cli, EXIT_INTERRUPTED, "interrupted; nothing was loaded");
-        }
-        if (!ok) {
-            return cli_fail(cli, EXIT_FAILED, "%s: %s; nothing was loaded", loading->name,
-                            error.message);
-        }
-        if (count == 0 && !start(loading, found && record.key.data == NULL)) {
-            return false;
-        }
-        if (!found) {
-            return true;
-        }
-        uint64_t number = __builtin_bswap64(++loading->last_number);
-        struct slice key = record.key.data != NULL ? record.key : slice_of(&number, sizeof number);
-        if (!cli_check(cli,
-                       yakjob_load_add(loading->load, cli_bytes(key), cli_bytes(record.value)))) {
-            return false;
-        }
-        if (count % RECORDS_BETWEEN_LOOKS == 0 && progress_is_due(&bar)) {
-            double done =
-                (double)importer_position(loading->importer) / (double)MAX(loading->file_size, 1);
-            progress_draw(&bar, loading->file_size > 0 ? done : PROGRESS_UNKNOWN, count);
-        }
+    if (cli_interrupted) {
+        return cli_fail(loading->cli, EXIT_INTERRUPTED, "interrupted; nothing was loaded");
     }
+    return ok || cli_fail(loading->cli, EXIT_FAILED, "%s: %s; nothing was loaded", loading->name,
+                          error->message);
+}
+
+static bool open_reader(struct loading *loading)
+{
+    struct error error;
+    loading->reader = chunk_reader_new(loading->importer, chunk_reader_default_threads(), &error);
+    return check_reading(loading, loading->reader != NULL, &error);
+}
+
+static bool send_chunk(const struct loading *loading, const struct chunk_builder *builder)
+{
+    struct chunk view = chunk_builder_view(builder);
+    struct yakjob_chunk chunk = {
+        .count = view.count,
+        .key_offsets = cli_bytes(view.columns[CHUNK_KEY_OFFSETS]),
+        .keys = cli_bytes(view.columns[CHUNK_KEYS]),
+        .value_offsets = cli_bytes(view.columns[CHUNK_VALUE_OFFSETS]),
+        .values = cli_bytes(view.columns[CHUNK_VALUES]),
+    };
+    return cli_check(loading->cli, yakjob_load_add_chunk(loading->load, &chunk));
+}
+
+static void show_progress(const struct loading *loading, struct progress *bar, uint64_t records)
+{
+    if (progress_is_due(bar)) {
+        double done =
+            (double)importer_position(loading->importer) / (double)MAX(loading->file_size, 1);
+        progress_draw(bar, loading->file_size > 0 ? done : PROGRESS_UNKNOWN, records);
+    }
+}
+
+static bool send_chunks(struct loading *loading)
+{
+    struct progress bar = progress_start(loading->cli, "loading");
+    struct chunk_builder chunk;
+    chunk_builder_init(&chunk);
+    uint64_t records = 0;
+    bool ok;
+    do {
+        struct error error;
+        ok = check_reading(loading, chunk_reader_next(loading->reader, &chunk, &error), &error) &&
+             send_chunk(loading, &chunk);
+        records += chunk.count;
+        if (ok) {
+            show_progress(loading, &bar, records);
+        }
+    } while (ok && chunk.count > 0);
+    chunk_builder_fini(&chunk);
+    return ok;
 }
 
 static bool commit(struct loading *loading)
@@ -200,8 +220,9 @@ bool load_file(struct cli *cli, uint32_t table, const char *path)
               ((loading.importer = importer_new(file, &spec, &error)) != NULL ||
                cli_fail(cli, cli_interrupted ? EXIT_INTERRUPTED : EXIT_FAILED, "%s: %s",
                         loading.name, error.message)) &&
-              send_records(&loading) && commit(&loading);
+              open_reader(&loading) && start(&loading) && send_chunks(&loading) && commit(&loading);
     yakjob_load_close(loading.load);
+    chunk_reader_free(loading.reader);
     importer_free(loading.importer);
     fclose(file);
     return ok;
