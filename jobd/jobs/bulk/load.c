@@ -65,28 +65,86 @@ static void end(struct job *job, const struct error *error)
     lifecycle_end(job, error);
 }
 
+/* A record of a chunk, with the 8 bytes of its key that follow what all the keys start with. */
+struct sort_entry {
+    uint64_t word;
+    uint32_t index;
+};
+
 /* Records with one key keep their order. */
-static int compare_records(const void *a, const void *b, void *chunk)
+static int compare_entries(const void *a, const void *b, void *chunk)
 {
-    uint32_t x = load_u32(a);
-    uint32_t y = load_u32(b);
+    uint32_t x = ((const struct sort_entry *)a)->index;
+    uint32_t y = ((const struct sort_entry *)b)->index;
     int order = slice_compare(chunk_key(chunk, x), chunk_key(chunk, y));
     return order != 0 ? order : (x > y) - (x < y);
 }
 
-/* The caller frees the result. */
-static uint32_t *sorted_order(const struct chunk *chunk)
+static bool is_sorted(const struct chunk *chunk)
 {
-    uint32_t *order = memory_new(chunk->count, sizeof *order);
-    bool sorted = true;
     for (uint32_t i = 1; i < chunk->count; i++) {
-        order[i] = i;
-        sorted = sorted && slice_compare(chunk_key(chunk, i - 1), chunk_key(chunk, i)) <= 0;
+        struct slice before = chunk_key(chunk, i - 1);
+        struct slice key = chunk_key(chunk, i);
+        uint64_t word_before = slice_sort_word(before, 0);
+        uint64_t word = slice_sort_word(key, 0);
+        if (word_before > word || (word_before == word && slice_compare(before, key) > 0)) {
+            return false;
+        }
     }
-    if (!sorted) {
-        qsort_r(order, chunk->count, sizeof *order, compare_records, (void *)chunk);
+    return true;
+}
+
+/* A radix sort from the lowest byte up. Its passes are even in number, so it ends in `entries`. */
+static void sort_by_word(struct sort_entry *entries, struct sort_entry *spare, size_t count)
+{
+    for (unsigned shift = 0; shift < 64; shift += 8) {
+        size_t places[256] = {0};
+        for (size_t i = 0; i < count; i++) {
+            places[entries[i].word >> shift & 255]++;
+        }
+        for (size_t byte = 0, start = 0; byte < COUNT_OF(places); byte++) {
+            size_t alike = places[byte];
+            places[byte] = start;
+            start += alike;
+        }
+        for (size_t i = 0; i < count; i++) {
+            spare[places[entries[i].word >> shift & 255]++] = entries[i];
+        }
+        struct sort_entry *sorted = spare;
+        spare = entries;
+        entries = sorted;
     }
-    return order;
+}
+
+/* The records in key order, or NULL if that is their order already. The caller frees it. */
+static struct sort_entry *sorted_order(const struct chunk *chunk)
+{
+    if (is_sorted(chunk)) {
+        return NULL;
+    }
+    struct slice prefix = chunk_key(chunk, 0);
+    for (uint32_t i = 1; i < chunk->count; i++) {
+        prefix.len = slice_common_prefix(prefix, chunk_key(chunk, i));
+    }
+    struct sort_entry *entries = memory_new(2 * (size_t)chunk->count, sizeof *entries);
+    for (uint32_t i = 0; i < chunk->count; i++) {
+        entries[i] = (struct sort_entry){slice_sort_word(chunk_key(chunk, i), prefix.len), i};
+    }
+    sort_by_word(entries, entries + chunk->count, chunk->count);
+    for (size_t start = 0, end = 0; start < chunk->count; start = end) {
+        while (end < chunk->count && entries[end].word == entries[start].word) {
+            end++;
+        }
+        if (end - start > 1) {
+            qsort_r(entries + start, end - start, sizeof *entries, compare_entries, (void *)chunk);
+        }
+    }
+    return entries;
+}
+
+static size_t index_at(const struct sort_entry *order, size_t place)
+{
+    return order != NULL ? order[place].index : place;
 }
 
 static bool check_records(const struct load *load, const struct chunk *chunk, struct error *error)
@@ -109,18 +167,19 @@ static bool add_records(struct load *load, const struct chunk *chunk, uint64_t n
     if (chunk->count == 0) {
         return true;
     }
-    uint32_t *order = sorted_order(chunk);
-    bool follows = slice_compare(buffer_slice(&load->last_key), chunk_key(chunk, order[0])) <= 0;
+    struct sort_entry *order = sorted_order(chunk);
+    struct slice first_key = chunk_key(chunk, index_at(order, 0));
+    bool follows = slice_compare(buffer_slice(&load->last_key), first_key) <= 0;
     bool ok = follows || run_builder_finish(&load->open, error);
     if (load->open.run == NULL) {
         run_builder_init(&load->open, &load->runs, 0, number);
     }
     for (size_t i = 0; ok && i < chunk->count; i++) {
-        struct change change = {CHANGE_EMIT, chunk_key(chunk, order[i]),
-                                chunk_value(chunk, order[i])};
+        size_t index = index_at(order, i);
+        struct change change = {CHANGE_EMIT, chunk_key(chunk, index), chunk_value(chunk, index)};
         ok = run_builder_add(&load->open, change, error);
     }
-    buffer_set(&load->last_key, chunk_key(chunk, order[chunk->count - 1]));
+    buffer_set(&load->last_key, chunk_key(chunk, index_at(order, chunk->count - 1)));
     free(order);
     return ok;
 }
