@@ -10,9 +10,7 @@ extern "C" {
 #endif
 
 /* Each writer needs this much room at `out`, and returns the length. None writes a NUL. */
-enum {
-    NUMBER_ROOM = 48
-};
+#define NUMBER_ROOM 48
 
 size_t number_write_u64(uint64_t number, char *out);
 size_t number_write_i64(int64_t number, char *out);

@@ -82,7 +82,8 @@ static void write_plain_cell(struct buffer *out, struct slice cell, char delimit
 {
     bool quoted = text_trim(cell).len != cell.len;
     for (size_t i = 0; i < cell.len; i++) {
-        quoted |= cell.data[i] == delimiter || memchr("\"\r\n", cell.data[i], 3) != NULL;
+        char byte = cell.data[i];
+        quoted |= byte == delimiter || byte == '"' || byte == '\r' || byte == '\n';
     }
     buffer_append(out, slice_of("\"", quoted));
     for (size_t i = 0; i < cell.len; i++) {

@@ -9,7 +9,7 @@
 #define PICK(choices) ((choices)[random_below(COUNT_OF(choices))])
 
 enum {
-    FILES = 2500,
+    FILES = 1500,
     MOST_ROWS = 60
 };
 

@@ -21,8 +21,8 @@ static bool has_control_or_escape(struct slice line)
 static bool starts_with_surrogate(struct slice text, const char *digits)
 {
     return text.len >= 6 && text.data[0] == '\\' && text.data[1] == 'u' &&
-           (text.data[2] == 'd' || text.data[2] == 'D') &&
-           memchr(digits, text.data[3], strlen(digits)) != NULL;
+           (text.data[2] == 'd' || text.data[2] == 'D') && text.data[3] != '\0' &&
+           strchr(digits, text.data[3]) != NULL;
 }
 
 /* JSON parsers differ on control characters, NULs and half surrogate pairs. */

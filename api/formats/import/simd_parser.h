@@ -9,11 +9,10 @@
 extern "C" {
 #endif
 
-enum {
-    /* This many bytes after a text must be readable. */
-    SIMD_PADDING = 64
-};
+/* This many bytes after a text must be readable. */
+#define SIMD_PADDING 64
 
+/* NOLINTNEXTLINE(performance-enum-size): C17 cannot give it a smaller type. */
 enum simd_type {
     SIMD_STRING,
     SIMD_INTEGER,
