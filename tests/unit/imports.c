@@ -74,6 +74,10 @@ static void write_cell(struct sample *sample, bool has_quotes)
                                       "\\x", "\xE9", "\"a\" ", "\"a\"b", " \"a\"", "\" \"", "\1"};
     if (one_in(sample->rarity)) {
         add(sample, PICK(odd));
+    } else if (one_in(8)) {
+        /* A space beside a delimiter, at any place in a vector. */
+        int len = 1 + (int)random_below(16);
+        buffer_printf(&sample->text, "%*s", one_in(2) ? len : -len, "a");
     } else {
         add(sample, has_quotes && one_in(3) ? PICK(quoted) : PICK(bare));
     }
@@ -102,7 +106,7 @@ static void write_table(struct sample *sample)
         for (size_t i = 0; i < cells; i++) {
             add(sample, i > 0 ? delimiter : "");
             if (is_header) {
-                add(sample, header[i]);
+                buffer_printf(&sample->text, has_quotes && one_in(2) ? "\"%s\"" : "%s", header[i]);
             } else if (!is_blank) {
                 write_cell(sample, has_quotes);
             }
