@@ -19,21 +19,35 @@ void block_fini(struct block *block)
     simd_parser_free(block->json);
 }
 
+/* As lines_next, for a text that has a line left and ends with a line end. */
+static struct slice next_whole_line(struct lines *lines)
+{
+    const char *start = lines->text.data + lines->position;
+    const char *end = memchr(start, lines->terminator, lines->text.len - lines->position);
+    size_t len = (size_t)(end - start);
+    lines->position += len + 1;
+    lines->number++;
+    return slice_of(start, len > 0 && end[-1] == '\r' ? len - 1 : len);
+}
+
 static bool read_quickly(struct block *block, struct import_record *record)
 {
     struct importer *importer = &block->importer;
-    struct error ignored;
-    struct slice line;
+    struct slice line = next_whole_line(&importer->lines);
     *record = (struct import_record){0};
-    bool ok = lines_next(&importer->lines, &line, &ignored);
+    bool ok = true;
     if (importer->spec.format == FORMAT_LINES) {
         record->value = line;
     } else if (importer->spec.format == FORMAT_JSONL) {
-        ok = ok && quick_json_read(importer, block->json, line, record);
+        ok = quick_json_read(importer, block->json, line, record);
     } else {
-        ok = ok && quick_table_read(importer, line, record);
+        ok = quick_table_read(importer, line, record);
     }
-    return ok && importer_parse_cells(importer, record, &ignored);
+    if (!ok || (record->key.data == NULL && importer->value_form == CELL_TEXT)) {
+        return ok;
+    }
+    struct error ignored;
+    return importer_parse_cells(importer, record, &ignored);
 }
 
 static bool read_in_full(struct importer *importer, struct import_record *record)

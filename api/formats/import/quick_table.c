@@ -89,7 +89,8 @@ static bool read_bare_row(struct importer *importer, struct slice line,
 {
     char delimiter = importer->dialect.delimiter;
     size_t cell_bytes = line.len - (importer->width - 1);
-    if (may_repeat_header(importer, cell_bytes, bare_cell(line, delimiter, 0))) {
+    if (cell_bytes == importer->header.bytes.len &&
+        may_repeat_header(importer, cell_bytes, bare_cell(line, delimiter, 0))) {
         return false;
     }
     if (importer->key_column != IMPORT_NO_COLUMN) {
