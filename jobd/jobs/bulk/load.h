@@ -7,6 +7,3 @@ extern const struct job_kind load_kind;
 
 /* Takes a chunk, or the word to commit. Either may come again, and then changes nothing. */
 bool load_serve(struct job *job, const struct request *request, struct error *error);
-/* The same for a job that is only in the ledger. */
-bool load_serve_ended(const struct job_record *record, const struct request *request,
-                      struct error *error);
