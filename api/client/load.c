@@ -11,7 +11,7 @@
  * The memory of a chunk in flight. It is used again for later chunks, as fresh pages cost more than
  * the copy. libzmq lets go of a frame on its own thread, possibly after the load is closed.
  */
-struct parcel {
+struct send_buffer {
     atomic_size_t holders;
     size_t capacity;
     char bytes[];
@@ -22,12 +22,21 @@ struct yakjob_load {
     uint64_t apid;
     struct chunk_builder records;
     uint64_t chunks;
-    /* Chunk N goes in parcel N % PIPELINE_DEPTH. Each is NULL, or held by the load. */
-    struct parcel *parcels[PIPELINE_DEPTH];
+    /* Chunk N goes in buffer N % PIPELINE_DEPTH. Each is NULL, or held by the load. */
+    struct send_buffer *buffers[PIPELINE_DEPTH];
     /* Once a chunk is lost, the load can only fail. */
     enum yakjob_result failure;
     bool committed;
 };
+
+struct yakjob_load *yakjob_load_attach(struct yakjob_client *client, uint64_t apid)
+{
+    struct yakjob_load *load = memory_new(1, sizeof *load);
+    pipeline_init(&load->pipeline, client);
+    load->apid = apid;
+    chunk_builder_init(&load->records);
+    return load;
+}
 
 enum yakjob_result yakjob_load_start(struct yakjob_client *client, uint32_t table,
                                      const struct yakjob_list *options, struct yakjob_load **load)
@@ -36,13 +45,7 @@ enum yakjob_result yakjob_load_start(struct yakjob_client *client, uint32_t tabl
     call_add_options(&request, options, "token");
     uint64_t apid;
     enum yakjob_result result = call_finish_u64(client, &request, CALL_REPEATABLE, &apid);
-    *load = NULL;
-    if (result == YAKJOB_OK) {
-        *load = memory_new(1, sizeof **load);
-        pipeline_init(&(*load)->pipeline, client);
-        (*load)->apid = apid;
-        chunk_builder_init(&(*load)->records);
-    }
+    *load = result == YAKJOB_OK ? yakjob_load_attach(client, apid) : NULL;
     return result;
 }
 
@@ -59,44 +62,44 @@ static enum yakjob_result await_until_left(struct yakjob_load *load, size_t left
     return load->failure = result;
 }
 
-static void release_parcel(void *bytes, void *owner)
+static void release_buffer(void *bytes, void *owner)
 {
-    struct parcel *parcel = owner;
-    if (parcel != NULL && atomic_fetch_sub(&parcel->holders, 1) == 1) {
-        free(parcel);
+    struct send_buffer *buffer = owner;
+    if (buffer != NULL && atomic_fetch_sub(&buffer->holders, 1) == 1) {
+        free(buffer);
     }
 }
 
 /* One that only the load holds. */
-static struct parcel *take_parcel(struct yakjob_load *load, size_t size)
+static struct send_buffer *take_buffer(struct yakjob_load *load, size_t size)
 {
-    struct parcel **place = &load->parcels[load->chunks % PIPELINE_DEPTH];
-    struct parcel *parcel = *place;
-    if (parcel != NULL && parcel->holders == 1 && size <= parcel->capacity &&
-        parcel->capacity <= 2 * MOST_WHOLE_BYTES) {
-        return parcel;
+    struct send_buffer **place = &load->buffers[load->chunks % PIPELINE_DEPTH];
+    struct send_buffer *buffer = *place;
+    if (buffer != NULL && buffer->holders == 1 && size <= buffer->capacity &&
+        buffer->capacity <= 2 * MOST_WHOLE_BYTES) {
+        return buffer;
     }
-    release_parcel(NULL, parcel);
+    release_buffer(NULL, buffer);
     size_t capacity = size + MIN(size, CHUNK_BYTES) / 2;
-    parcel = *place = memory_resize(NULL, sizeof *parcel + capacity);
-    atomic_init(&parcel->holders, 1);
-    parcel->capacity = capacity;
-    return parcel;
+    buffer = *place = memory_resize(NULL, sizeof *buffer + capacity);
+    atomic_init(&buffer->holders, 1);
+    buffer->capacity = capacity;
+    return buffer;
 }
 
 static enum yakjob_result send_chunk(struct yakjob_load *load, const struct chunk *chunk)
 {
-    struct parcel *parcel = take_parcel(load, chunk_packed_size(chunk));
+    struct send_buffer *buffer = take_buffer(load, chunk_packed_size(chunk));
     struct message *request =
         pipeline_add(&load->pipeline, YAKJOB_LOAD_CHUNK, load->apid, load->chunks++);
-    char *at = parcel->bytes;
+    char *at = buffer->bytes;
     for (int i = 0; i < CHUNK_COLUMNS; i++) {
         struct slice column = chunk->columns[i];
         if (column.len > 0) {
             memcpy(at, column.data, column.len);
         }
-        parcel->holders++;
-        message_add_borrowed(request, slice_of(at, column.len), release_parcel, parcel);
+        buffer->holders++;
+        message_add_borrowed(request, slice_of(at, column.len), release_buffer, buffer);
         at += column.len;
     }
     return await_until_left(load, PIPELINE_DEPTH - 1);
@@ -204,7 +207,7 @@ void yakjob_load_close(struct yakjob_load *load)
     }
     pipeline_fini(&load->pipeline);
     for (size_t i = 0; i < PIPELINE_DEPTH; i++) {
-        release_parcel(NULL, load->parcels[i]);
+        release_buffer(NULL, load->buffers[i]);
     }
     chunk_builder_fini(&load->records);
     free(load);

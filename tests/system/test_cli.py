@@ -482,6 +482,28 @@ def test_a_new_mapper_runs_without_a_server(yakjob, nowhere):
     assert list(yakjob.temporary.iterdir()) == []
 
 
+def test_a_file_is_mapped_before_its_end_is_read(yakjob):
+    """The input has no end, so only a mapper that fails on the way can stop the command."""
+    code = yakjob.write("m.bc", mapper('MAP { return value[0] == 121 ? 7 : 0; }'))
+    with subprocess.Popen(["yes"], stdout=subprocess.PIPE) as endless:
+        said = yakjob.fail(FAILED, "run", code, "--input", "-", stdin=endless.stdout)
+    assert "job 1 failed" in said and "7" in said and list(yakjob.temporary.iterdir()) == []
+
+
+def test_a_file_gives_the_same_whether_or_not_it_is_stored_first(yakjob):
+    rows = [f"{number % 1000},{number},{'x' * 90}\n" for number in range(100000)]
+    data = yakjob.write("data.csv", "group,number,text\n" + "".join(rows))
+    source = 'YAK_MERGE("APPEND"); MAP { yak_emit(value, 2, key + 6, 2); return 0; }'
+    run = ["run", yakjob.write("m.bc", mapper(source)), "--input", data]
+    streamed = yakjob(*run)
+    assert "job 1 succeeded" in yakjob.said and len(streamed.splitlines()) == 100
+    assert yakjob(*run, "--limit", len(rows)) == streamed and "job 2 succeeded" in yakjob.said
+    assert yakjob(*run, "--param", "yak.limit=1") == "0,\t\\x00\\x01\n"
+    yakjob.write("data.csv", "group,number,text\n" + "".join(rows) + "1,2\n")
+    assert "line 100002" in yakjob.fail(FAILED, *run, "--output", "out.csv")
+    assert not (yakjob.folder / "out.csv").exists()
+
+
 def test_a_private_server_is_cleaned_up_after_a_failure(yakjob, nowhere):
     yakjob.env["YAKJOB_SERVER"] = nowhere
     source = yakjob.write("m.c", PRELUDE + "MAP { return oops; }")

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "api/cli/common/cli.h"
+#include "api/cli/common/input_file.h"
 
 /* admin.c */
 command_function run_info, run_tables, run_open, run_close, run_compact, run_truncate, run_backup,
@@ -17,7 +18,7 @@ command_function run_new, run_compile, run_save, run_mappers, run_forget, run_ma
 command_function run_copy, run_jobs, run_wait, run_log, run_cancel;
 
 /* For `run --input`: the bodies of load and dump. */
-bool load_file(struct cli *cli, uint32_t table, const char *path);
+bool load_file(struct cli *cli, uint32_t table, struct input_file *file);
 bool dump_result(struct cli *cli, uint32_t table);
 /* A mapper file's code. */
 bool mappers_compile(struct cli *cli, const char *path, struct yakjob_bytes *code);

@@ -60,13 +60,71 @@ static bool run_on_tables(struct cli *cli, uint32_t input, uint32_t output)
     struct cli_list parameters = {0};
     struct yakjob_bytes code;
     uint64_t apid;
-    const char *file = cli->option[OPT_INPUT];
     bool ok = cli_choose_forms(cli, input, CELL_ESCAPED) && add_parameters(cli, &parameters) &&
-              find_mapper(cli, &parameters, &code) &&
-              (file == NULL ? cli_table_exists(cli, input) : load_file(cli, input, file)) &&
+              find_mapper(cli, &parameters, &code) && cli_table_exists(cli, input) &&
               start(cli, code, input, output, &parameters.list, &apid) && jobs_conclude(cli, apid);
     cli_list_fini(&parameters);
     return ok;
+}
+
+/* Whether the records must be sorted, or may be asked for by key. */
+static bool needs_table(const struct cli *cli, const struct input_file *file)
+{
+    static const enum option_id options[] = {OPT_START, OPT_END, OPT_LIMIT, OPT_DUPLICATES};
+    bool needs = !chunk_reader_is_numbered(file->reader);
+    for (size_t i = 0; i < COUNT_OF(options); i++) {
+        needs |= cli->option[options[i]] != NULL;
+    }
+    for (size_t i = 0; i < cli->values[OPT_PARAM].count; i++) {
+        needs |= strncmp(cli->values[OPT_PARAM].items[i].data, "yak.", 4) == 0;
+    }
+    return needs;
+}
+
+static bool has_failed(struct cli *cli, uint64_t apid)
+{
+    struct yakjob_job job = {0};
+    yakjob_finish(cli->client, apid, &job);
+    const char *outcome = yakjob_list_find(&job.statistics, "outcome");
+    return outcome != NULL && strcmp(outcome, "failed") == 0;
+}
+
+static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t apid)
+{
+    struct yakjob_load *load = yakjob_load_attach(cli->client, apid);
+    enum yakjob_result sent;
+    bool is_read = input_file_send(file, load, "running", &sent);
+    if (is_read && sent == YAKJOB_OK) {
+        sent = yakjob_load_commit(load, &apid);
+    }
+    bool ok = is_read && (sent == YAKJOB_FAILED || cli_check(cli, sent));
+    char *refusal = memory_format("%s", yakjob_error(cli->client));
+    yakjob_load_close(load);
+    /* A job that has failed refuses its input. Then its own error is the one to tell. */
+    ok = ok && (sent == YAKJOB_OK || has_failed(cli, apid) ||
+                cli_fail(cli, EXIT_FAILED, "%s: %s", file->name, refusal));
+    free(refusal);
+    return ok;
+}
+
+static bool run_on_file(struct cli *cli)
+{
+    struct cli_list parameters = {0};
+    struct yakjob_bytes code;
+    struct input_file file = {0};
+    bool ok = cli_choose_forms(cli, PRIVATE_INPUT, CELL_ESCAPED) &&
+              add_parameters(cli, &parameters) && find_mapper(cli, &parameters, &code) &&
+              input_file_open(&file, cli, cli->option[OPT_INPUT], CELL_TEXT, CELL_TEXT);
+    bool streams = ok && !needs_table(cli, &file);
+    cli_list_add_option(&parameters, "yak.input", streams ? "client" : NULL);
+    cli_list_add_option(&parameters, "yak.lease-ms", streams ? INPUT_FILE_LEASE_MS : NULL);
+    uint64_t apid;
+    ok = ok && (streams || load_file(cli, PRIVATE_INPUT, &file)) &&
+         start(cli, code, PRIVATE_INPUT, PRIVATE_OUTPUT, &parameters.list, &apid) &&
+         (!streams || send_to_mapper(cli, &file, apid));
+    input_file_close(&file);
+    cli_list_fini(&parameters);
+    return ok && jobs_conclude(cli, apid);
 }
 
 static bool check_options(struct cli *cli, const enum option_id *options, size_t count,
@@ -100,8 +158,8 @@ bool run_mapper(struct cli *cli)
     }
     struct private_server server = {0};
     bool ok = check_options(cli, for_tables, COUNT_OF(for_tables), "does not go with --input") &&
-              private_server_start(&server, cli) &&
-              run_on_tables(cli, PRIVATE_INPUT, PRIVATE_OUTPUT) && dump_result(cli, PRIVATE_OUTPUT);
+              private_server_start(&server, cli) && run_on_file(cli) &&
+              dump_result(cli, PRIVATE_OUTPUT);
     private_server_stop(&server);
     return ok;
 }

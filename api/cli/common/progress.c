@@ -60,3 +60,9 @@ void progress_clear(void)
         is_on_screen = false;
     }
 }
+
+void progress_note(const char *message)
+{
+    progress_clear();
+    fprintf(stderr, "yakjob: note: %s\n", message);
+}

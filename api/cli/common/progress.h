@@ -19,3 +19,5 @@ bool progress_is_due(const struct progress *progress);
 void progress_draw(struct progress *progress, double done, uint64_t records);
 /* Takes whatever bar there is off the screen. */
 void progress_clear(void);
+/* Prints a note in place of the bar. */
+void progress_note(const char *message);

@@ -236,6 +236,9 @@ struct yakjob_load;
 /* The options are mode, merge, duplicates and lease-ms. */
 enum yakjob_result yakjob_load_start(struct yakjob_client *client, uint32_t table,
                                      const struct yakjob_list *options, struct yakjob_load **load);
+/* Sends to a map job that was started with yak.input=client, and has had no input. Keys must rise.
+ */
+struct yakjob_load *yakjob_load_attach(struct yakjob_client *client, uint64_t apid);
 enum yakjob_result yakjob_load_add(struct yakjob_load *load, struct yakjob_bytes key,
                                    struct yakjob_bytes value);
 /*
