@@ -77,7 +77,7 @@ struct job {
     /* Set once the job should end as soon as it can. */
     atomic_bool stop;
 
-    /* The owner sets these; the registry's clock reads them. */
+    /* The owner sets these; the monitor (monitor.h) reads them. */
     _Atomic int64_t due_ms;
     int64_t lease_ms;
     int64_t timeout_ms;
@@ -157,7 +157,7 @@ void job_add_passed(struct job *job, const struct chunk *chunk);
 /* Only ever raises it. */
 void job_set_progress(struct job *job, double progress);
 void job_describe(struct job *job, struct job_record *record);
-/* As it will be in `state`. */
+/* Fills the record as it will be in `state`, so that it can be saved before the job moves there. */
 void job_describe_as(struct job *job, uint8_t state, struct job_record *record);
 /* Takes the reply, and sends the job's entry once it has terminated or the time is up. */
 void job_wait(struct job *job, struct reply *reply, uint32_t timeout_ms);

@@ -1,4 +1,4 @@
-/* Every write is applied before it is answered, so PARTSYNC changes nothing. */
+/* Requests that write records. Each is applied before it is answered, so PARTSYNC does nothing. */
 #include <inttypes.h>
 
 #include "api/base/text.h"

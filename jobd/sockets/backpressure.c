@@ -35,7 +35,7 @@ struct peer {
     /* Who has paused it; NULL while it is read. */
     const void *holder;
     /* Once input has ended: how many more bytes libzmq gets. */
-    size_t allowance;
+    size_t may_read;
 };
 
 /* By descriptor. libzmq takes a descriptor out of epoll before closing it, which resets its entry.
@@ -108,8 +108,8 @@ static ssize_t receive(struct peer *peer, int fd, void *bytes, size_t size, int 
     if (!input_has_ended) {
         return count;
     }
-    size_t passed = MIN((size_t)count, peer->allowance);
-    peer->allowance -= passed;
+    size_t passed = MIN((size_t)count, peer->may_read);
+    peer->may_read -= passed;
     errno = EAGAIN;
     return passed > 0 ? (ssize_t)passed : -1;
 }
@@ -209,7 +209,7 @@ void backpressure_end_input(void)
     input_has_ended = true;
     for (int fd = 0; (size_t)fd < peer_count; fd++) {
         if (peers[fd].in_use) {
-            peers[fd].allowance = queued_in_kernel(fd, SIOCINQ);
+            peers[fd].may_read = queued_in_kernel(fd, SIOCINQ);
             set_holder(fd, NULL);
         }
     }
@@ -223,7 +223,7 @@ bool backpressure_input_is_drained(void)
     for (size_t fd = 0; fd < peer_count; fd++) {
         const struct peer *peer = &peers[fd];
         if (peer->in_use && peer->carried > 0) {
-            drained &= peer->allowance == 0 && (peer->wanted.events & EPOLLIN) != 0;
+            drained &= peer->may_read == 0 && (peer->wanted.events & EPOLLIN) != 0;
         }
     }
     pthread_mutex_unlock(&lock);

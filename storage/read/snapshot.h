@@ -3,7 +3,7 @@
 
 #include "storage/tables/store.h"
 
-/* Only this layer looks inside. */
+/* Only storage/ looks inside. */
 struct snapshot {
     struct table *table;
     /* NULL if the table did not exist. */

@@ -1,4 +1,4 @@
-/* What the files of this layer share about RocksDB's C API. Not for other layers. */
+/* What the files of storage/ share about RocksDB's C API. Not for other layers. */
 #pragma once
 
 #include <rocksdb/c.h>

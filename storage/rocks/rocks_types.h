@@ -1,4 +1,4 @@
-/* For this layer's C++ files: what the handles of RocksDB's C API hold, and its way with errors. */
+/* For the C++ of storage/: what the handles of RocksDB's C API hold, and its way with errors. */
 #pragma once
 
 #include <cstring>

@@ -1,6 +1,6 @@
 /*
- * Writes an SST file for RocksDB to ingest, with LZ4 blocks and no filter. It takes about half the
- * time of RocksDB's own writer, which handles all other settings.
+ * Writes an SST file for RocksDB to ingest, with LZ4 blocks and no filter. It is faster than
+ * RocksDB's own writer, which handles all other settings.
  */
 #pragma once
 

@@ -1,4 +1,4 @@
-/* The insides of the store and its tables, for the files of this layer. */
+/* The insides of the store and its tables, for the files of storage/. */
 #pragma once
 
 #include <pthread.h>

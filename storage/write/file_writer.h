@@ -1,5 +1,4 @@
-/* Writes one file of staged output, with our SST writer if the table's settings allow, else
- * RocksDB's. */
+/* Writes a file of staged output: with our SST writer if the table allows, else with RocksDB's. */
 #pragma once
 
 #include "api/records/change.h"

@@ -21,7 +21,8 @@ LOOKUP = {"yak.lookup": "3"}
 KEYS = {
     "short": lambda chance: chance.randbytes(chance.randint(1, 20)),
     "with a common start": lambda chance: b"customer-" + b"%d" % chance.randrange(10**6),
-    "alike but for their ends": lambda chance: chance.choice([b"a", b"b"]) * 40 + chance.randbytes(3),
+    "alike but for their ends": lambda chance: chance.choice([b"a", b"b"]) * 40
+    + chance.randbytes(3),
     "zeros": lambda chance: bytes(chance.choices(b"\0\1", k=chance.randint(1, 24))),
 }
 

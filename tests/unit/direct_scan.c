@@ -220,7 +220,7 @@ static void a_direct_scan_gives_what_the_iterator_gives(void)
     static const char *const tables[][3] = {
         {"LZ4", "REPLACE", "0"},     {"NONE", "LISTAPPEND", "10"}, {"SNAPPY", "INT64ADD", "0"},
         {"ZLIB", "APPEND", "0"},     {"BZIP2", "REPLACE", "0"},    {"LZ4HC", "NULAPPENDSET", "0"},
-        {"ZSTD", "NULAPPEND", "10"},
+        {"ZSTD", "NULAPPEND", "10"}, {"LZ4", "INT64ADD", "0"},
     };
     const char *wanted = getenv("YAKJOB_SCAN_ROUNDS");
     for (long rounds = wanted != NULL ? strtol(wanted, NULL, 10) : 1; rounds > 0; rounds--) {
