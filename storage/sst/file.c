@@ -18,7 +18,7 @@ static bool read_stored(const struct sst_file *file, struct sst_handle handle, s
     if (handle.size > max_size || size > file->size || handle.offset > file->size - size) {
         return false;
     }
-    if (handle.offset < buffer->offset ||
+    if (buffer->bytes.data == NULL || handle.offset < buffer->offset ||
         handle.offset + size > buffer->offset + buffer->bytes.len) {
         /* Each read takes up to twice as many blocks as the last, so a short scan reads little. */
         size_t wanted = MAX(MIN(2 * buffer->bytes.len, READ_AHEAD_BYTES) / size, 1) * size;
