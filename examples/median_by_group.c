@@ -58,7 +58,8 @@ int yak_reduce(const char *ip, size_t ip_len)
     }
     if (count > 0) {
         qsort(cents, count, sizeof *cents, compare);
-        yak_emit_f64(ip, ip_len, (double)(cents[(count - 1) / 2] + cents[count / 2]) / 200);
+        int64_t middle_two = cents[(count - 1) / 2] + cents[count / 2];
+        yak_emit_f64(ip, ip_len, (double)middle_two / 200);
     }
     return 0;
 }
