@@ -84,10 +84,11 @@ static bool write_block(struct spill *spill, const char *data, struct spill_bloc
                         struct error *error)
 {
     if (atomic_fetch_add(&spill->disk_used, block->size) + block->size > spill->disk_quota) {
-        return fail(error,
-                    "the job's output passed its disk quota of %" PRIu64
-                    " MB; emit less, or raise --job-disk-mb",
-                    spill->disk_quota / MIB);
+        return fail(
+            error,
+            "the job's output, or the input that it holds, passed its disk quota of %" PRIu64
+            " MB; emit less, or raise --job-disk-mb",
+            spill->disk_quota / MIB);
     }
     struct writer *own = &spill->writers[block->writer];
     if (own->fd < 0 && !open_file(spill, own, error)) {
