@@ -6,6 +6,8 @@
 #include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
@@ -93,10 +95,19 @@ static int spawn(pid_t *pid, char *const arguments[], const int ends[ENDS])
     return code;
 }
 
+/* Once the worker is not dumpable, /proc may hide it. So it waits for a byte before it goes on. */
+static void open_memory(struct process *process)
+{
+    char path[32];
+    snprintf(path, sizeof path, "/proc/%d/statm", process->pid);
+    process->memory = open(path, O_RDONLY | O_CLOEXEC);
+    send(process->socket, "", 1, MSG_NOSIGNAL);
+}
+
 bool process_start(struct process *process, const char *program, const char *role,
                    uint64_t memory_mb, uint64_t allowance, struct error *error)
 {
-    *process = (struct process){.socket = -1, .log = -1};
+    *process = (struct process){.socket = -1, .log = -1, .memory = -1};
     char memory_text[24];
     char allowance_text[24];
     snprintf(memory_text, sizeof memory_text, "%" PRIu64, memory_mb);
@@ -109,7 +120,9 @@ bool process_start(struct process *process, const char *program, const char *rol
         errno = spawn(&process->pid, arguments, ends);
         ok = errno == 0;
     }
-    if (!ok) {
+    if (ok) {
+        open_memory(process);
+    } else {
         process->pid = 0;
         error_set_errno(error, ERROR_GENERAL, "cannot start %s", program);
     }
@@ -119,6 +132,19 @@ bool process_start(struct process *process, const char *program, const char *rol
         }
     }
     return ok;
+}
+
+uint64_t process_private_bytes(const struct process *process)
+{
+    /* In pages: mapped, resident, and the part of those that is shared. */
+    char text[128] = "";
+    char *next = pread(process->memory, text, sizeof text - 1, 0) > 0 ? strchr(text, ' ') : NULL;
+    if (next == NULL) {
+        return 0;
+    }
+    uint64_t resident = strtoull(next, &next, 10);
+    uint64_t shared = strtoull(next, NULL, 10);
+    return (resident - shared) * (uint64_t)getpagesize();
 }
 
 int process_reap(struct process *process)
@@ -141,6 +167,9 @@ void process_fini(struct process *process)
     }
     if (process->socket >= 0) {
         close(process->socket);
+    }
+    if (process->memory >= 0) {
+        close(process->memory);
     }
     if (process->log >= 0) {
         close(process->log);

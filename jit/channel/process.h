@@ -12,12 +12,16 @@ struct process {
     /* Neither blocks. */
     int socket;
     int log;
+    /* Its /proc/PID/statm, or -1. */
+    int memory;
     struct worker_status *status;
 };
 
 /* The worker dies with the calling thread. Call process_fini whether or not this succeeds. */
 bool process_start(struct process *process, const char *program, const char *role,
                    uint64_t memory_mb, uint64_t allowance, struct error *error);
+/* The bytes of its own that it has in memory, without the files that it maps. */
+uint64_t process_private_bytes(const struct process *process);
 /* Kills it if it is still alive, and returns its wait status. */
 int process_reap(struct process *process);
 void process_fini(struct process *process);

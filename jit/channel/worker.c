@@ -126,14 +126,31 @@ void worker_excuse_wait(struct worker *worker)
     worker->seen.wall_ms = clock_now_ms();
 }
 
-bool worker_allow_mapping(struct worker *worker, uint64_t size)
+bool worker_allow_mapping(struct worker *worker, uint64_t size, struct error *error)
 {
     struct rlimit limit;
-    if (prlimit(worker->process.pid, RLIMIT_AS, NULL, &limit) != 0) {
+    if (worker->process.memory < 0) {
+        return fail(error, "a worker's memory cannot be watched in /proc");
+    }
+    if (prlimit(worker->process.pid, RLIMIT_AS, NULL, &limit) == 0) {
+        worker->memory_limit = worker->memory_limit != 0 ? worker->memory_limit : limit.rlim_cur;
+        limit.rlim_cur += size;
+        if (prlimit(worker->process.pid, RLIMIT_AS, &limit, NULL) == 0) {
+            return true;
+        }
+    }
+    error_set_errno(error, ERROR_GENERAL, "cannot raise a worker's limit on address space");
+    return false;
+}
+
+/* A mapper can unmap a file, and fill its room with pages that RLIMIT_DATA does not count. */
+static bool has_too_much_memory(struct worker *worker)
+{
+    if (worker->memory_limit == 0 || clock_now_ms() - worker->memory_seen_ms < WATCH_INTERVAL_MS) {
         return false;
     }
-    limit.rlim_cur += roundup(size, (uint64_t)getpagesize());
-    return prlimit(worker->process.pid, RLIMIT_AS, &limit, NULL) == 0;
+    worker->memory_seen_ms = clock_now_ms();
+    return process_private_bytes(&worker->process) > worker->memory_limit;
 }
 
 /*
@@ -160,6 +177,10 @@ static bool keep_watch(struct worker *worker)
     if (*worker->watch.stop) {
         end(worker, WORKER_STOPPED);
         return fail(&worker->cause, "was stopped");
+    }
+    if (has_too_much_memory(worker)) {
+        end(worker, WORKER_MISBEHAVED);
+        return fail(&worker->cause, "took more memory than its limit");
     }
     const volatile struct worker_status *status = worker->process.status;
     uint64_t step = (uint64_t)status->beat << 32 | status->record;

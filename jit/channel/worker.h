@@ -50,6 +50,9 @@ struct worker {
     /* The time of this step so far: in the mapper's call, and in the worker's own work. */
     struct worker_time in_callback;
     struct worker_time in_own_work;
+    /* Its first limit on address space, once that has been raised. Else 0. */
+    uint64_t memory_limit;
+    int64_t memory_seen_ms;
 
     /* Once a call has returned false, the process is gone and these say why and where. */
     enum worker_fate fate;
@@ -79,6 +82,6 @@ bool worker_receive(struct worker *worker, struct report *report);
 /* Leaves the time since the last call out of the worker's limits: it was waiting for the daemon. */
 void worker_excuse_wait(struct worker *worker);
 /* Raises its limit on address space, for a file that it will map. Its limit on memory stays. */
-bool worker_allow_mapping(struct worker *worker, uint64_t size);
+bool worker_allow_mapping(struct worker *worker, uint64_t size, struct error *error);
 /* For a report whose content is wrong: ends the worker as WORKER_MISBEHAVED. Returns false. */
 bool worker_reject(struct worker *worker);

@@ -12,7 +12,11 @@ void index_map_region(struct slice payload)
 {
     struct region_order order;
     memcpy(&order, payload.data, sizeof order);
+    /* This may take long, and is not the mapper's time. */
+    uint32_t callback = port_status->callback;
+    port_status->callback = CALLBACK_NONE;
     regions[order.region] = port_map_received(order.size, order.region == LOOKUP_IN_MEMORY);
+    port_status->callback = callback;
 }
 
 struct lookup_index *index_new(struct slice payload)

@@ -154,7 +154,8 @@ static void limit(int resource, uint64_t value, const char *name)
 
 /*
  * The daemon raises the soft limit on address space by the size of each look-up index that it
- * sends. The limit on data keeps that room from being used for anything that can be written.
+ * sends. The limit on data keeps ordinary allocations out of that room, and the daemon watches for
+ * the rest (jit/channel/worker.c).
  */
 static void limit_memory(uint64_t bytes)
 {
@@ -212,6 +213,8 @@ void sandbox_enter(uint64_t memory_mb, uint64_t allowance)
     allowance_init(allowance);
     limit(RLIMIT_STACK, SANDBOX_STACK_BYTES, "stack");
     limit(RLIMIT_CORE, 0, "core dumps");
+    /* The daemon sends a byte once it has opened our entry in /proc. */
+    require(read(CHANNEL_SOCKET_FD, &(char){0}, 1) == 1, "channel");
     require(prctl(PR_SET_DUMPABLE, 0) == 0, "core dumps");
     require(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0, "no new privileges");
 

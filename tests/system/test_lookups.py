@@ -97,7 +97,7 @@ def test_what_fits_neither_budget_is_read_key_by_key(launch):
     client = daemon.client()
     entry = join(client, *make_table(client, KEYS["short"], 3000, 2000))
     assert 0 < entry["lookup_index_bytes"] <= 2 << 20 and 300 < entry["lookup_reads"] < 4000
-    assert "has only a part of the index of table 3" in daemon.log()
+    assert "lacks some of the index of table 3" in daemon.log()
 
 
 def test_a_damaged_block_fails_only_the_job_that_needs_it(daemon, client):
@@ -139,6 +139,37 @@ def test_two_tables_a_reducer_and_a_replaced_worker_use_indexes(client):
     entry = client.run(code, params={"yak.lookup": "3,4", "yak.max-bad-records": 1})
     assert client.scan(2) == [(key + b"!", value) for key, value in records if key != b"k002000"]
     assert entry["worker_restarts"] == 1 and entry["lookup_reads"] < 100
+
+
+# Gives up the index, and fills its room with a piece of stack, which is not counted as data.
+HOARD = """munmap((void *)((uintptr_t)lowest & ~4095UL), highest - lowest);
+volatile char *page = (char *)(((uintptr_t)&key_len - 400000) & ~4095UL);
+*page = 1;
+page = mremap((void *)page, 4096, 75 << 20, MREMAP_MAYMOVE);
+for (size_t i = 0; i < 2000000; i++) page[i * 4096 % (75 << 20)] = 1;"""
+
+
+def test_the_room_for_an_index_is_not_for_the_mapper_to_fill(launch):
+    client = launch("--job-memory-mb", 16).client()
+    client.put(3, numbered(1500, bytes(60000)))
+    client.put(1, numbered(1500))
+    code = mapper(
+        """#include <sys/mman.h>
+        MAP {
+        static const char *found, *lowest = (char *)-1, *highest;
+        yak_lookup(3, key, key_len, &found, NULL);
+        if (memcmp(key, "k000100", 7) > 0) {
+            lowest = found < lowest ? found : lowest;
+            highest = found > highest ? found : highest;
+        }
+        if (KEY_IS("k001499")) { %s }
+        return 0;
+    }"""
+        % HOARD,
+        "-D_GNU_SOURCE",
+    )
+    entry = client.run_failing(code, workers=1, params={**LOOKUP, "yak.memory-mb": 4})
+    assert "took more memory than its limit" in entry["error"]
 
 
 @pytest.mark.parametrize(

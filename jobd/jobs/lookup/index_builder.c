@@ -170,7 +170,7 @@ static void warn(struct index_builder *builder, const struct error *error)
 {
     if (!builder->job->stop && !atomic_exchange(&builder->has_warned, true)) {
         log_write(LOG_WARNING,
-                  "job %" PRIu64 " has only a part of the index of table %" PRIu32
+                  "job %" PRIu64 " lacks some of the index of table %" PRIu32
                   ", so its look-ups are slow: %s",
                   builder->job->record.apid, table_id(snapshot_table(builder->snapshot)),
                   error->message);
@@ -241,11 +241,16 @@ void index_builder_help(struct index_builder *builder)
     chunk_builder_fini(&records);
 }
 
-bool index_builder_send(const struct index_builder *builder, struct worker *worker)
+bool index_builder_send(struct index_builder *builder, struct worker *worker)
 {
     const struct region *regions = builder->regions;
-    if (!worker_allow_mapping(worker, regions[LOOKUP_IN_MEMORY].size) ||
-        !worker_allow_mapping(worker, regions[LOOKUP_ON_DISK].size)) {
+    uint64_t pages = 0;
+    for (size_t i = 0; i < LOOKUP_REGIONS; i++) {
+        pages += howmany(regions[i].size, (uint64_t)getpagesize());
+    }
+    struct error error;
+    if (!worker_allow_mapping(worker, pages * (uint64_t)getpagesize(), &error)) {
+        warn(builder, &error);
         return true;
     }
     bool ok = true;

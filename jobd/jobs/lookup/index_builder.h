@@ -27,4 +27,4 @@ void index_builder_free(struct index_builder *builder);
 /* Builds splits while any is left, and then waits until the other threads have built theirs. */
 void index_builder_help(struct index_builder *builder);
 /* After index_builder_help. False if the worker is gone. */
-bool index_builder_send(const struct index_builder *builder, struct worker *worker);
+bool index_builder_send(struct index_builder *builder, struct worker *worker);
