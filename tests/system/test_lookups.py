@@ -141,33 +141,31 @@ def test_two_tables_a_reducer_and_a_replaced_worker_use_indexes(client):
     assert entry["worker_restarts"] == 1 and entry["lookup_reads"] < 100
 
 
-# Gives up the index, and fills its room with a piece of stack, which is not counted as data.
-HOARD = """munmap((void *)((uintptr_t)lowest & ~4095UL), highest - lowest);
-volatile char *page = (char *)(((uintptr_t)&key_len - 400000) & ~4095UL);
-*page = 1;
-page = mremap((void *)page, 4096, 75 << 20, MREMAP_MAYMOVE);
-for (size_t i = 0; i < 2000000; i++) page[i * 4096 % (75 << 20)] = 1;"""
-
-
+@pytest.mark.release
 def test_the_room_for_an_index_is_not_for_the_mapper_to_fill(launch):
-    client = launch("--job-memory-mb", 16).client()
-    client.put(3, numbered(1500, bytes(60000)))
-    client.put(1, numbered(1500))
-    code = mapper(
-        """#include <sys/mman.h>
-        MAP {
-        static const char *found, *lowest = (char *)-1, *highest;
-        yak_lookup(3, key, key_len, &found, NULL);
-        if (memcmp(key, "k000100", 7) > 0) {
-            lowest = found < lowest ? found : lowest;
-            highest = found > highest ? found : highest;
+    """The index must be larger than all that the worker may have, with the runtime's share."""
+    client = launch("--job-memory-mb", 16, "--lookup-memory-mb", 1000).client()
+    client.put(1, numbered(1))
+    each_key = "for (int n = 0; n < %d; n++) { int i = __builtin_bswap32(n %% 11000);"
+    fill = "MAP { static char zeros[60000]; %s yak_emit((char *)&i, 4, zeros, 60000); } return 0; }"
+    client.succeed(client.submit(mapper(fill % (each_key % 11000)), 1, 3))
+    # It gives up the index, and fills the room with a piece of stack, which does not count as data.
+    hoard = """#include <sys/mman.h>
+    MAP {
+        const char *found, *lowest = (char *)-1, *highest = NULL;
+        %s
+            yak_lookup(3, (char *)&i, 4, &found, NULL);
+            lowest = n >= 11000 && found < lowest ? found : lowest;
+            highest = n >= 11000 && found > highest ? found : highest;
         }
-        if (KEY_IS("k001499")) { %s }
+        munmap((void *)((uintptr_t)lowest & ~4095UL), highest - lowest);
+        volatile char *page = (char *)(((uintptr_t)&found - 400000) & ~4095UL);
+        *page = 1;
+        page = mremap((void *)page, 4096, 620 << 20, MREMAP_MAYMOVE);
+        for (size_t i = 0; i < 10000000; i++) page[i * 4096 %% (620 << 20)] = 1;
         return 0;
     }"""
-        % HOARD,
-        "-D_GNU_SOURCE",
-    )
+    code = mapper(hoard % (each_key % 22000), "-D_GNU_SOURCE")
     entry = client.run_failing(code, workers=1, params={**LOOKUP, "yak.memory-mb": 4})
     assert "took more memory than its limit" in entry["error"]
 
