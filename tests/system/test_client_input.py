@@ -8,7 +8,6 @@ from harness import Refused, columns, i64, identity, mapper, numbered, spinner, 
 
 CLIENT = {"yak.input": "client"}
 COUNT = 'YAK_MERGE("INT64ADD"); MAP { %s yak_emit_i64("n", 1, 1); return 0; }'
-# Of 1 MB, so that each is a split of a job whose order does not matter.
 CHUNKS = [numbered(20000, bytes(1100))[start : start + 1000] for start in range(0, 20000, 1000)]
 
 
@@ -40,6 +39,11 @@ def test_records_are_mapped_before_the_rest_is_sent_and_each_once(client):
     client.ask(0x63, u64(apid), u64(4))
     assert client.dump(2) == {b"n": i64(3000)} and client.tables() == [2]
     assert (entry["chunks"], entry["chunks_resent"]) == (4, 1) and "input_table" not in entry
+
+
+def test_one_small_chunk_is_cut_into_splits_for_all_workers(client):
+    entry = run(client, identity(), [numbered(200)])
+    assert entry["splits"] >= 4 * entry["workers"] and client.scan(2) == numbered(200)
 
 
 @pytest.mark.concurrent

@@ -10,7 +10,8 @@
 #define MAX_WAITING_BYTES (12 * MIB)
 enum {
     MAX_WAIT_MS = 1000,
-    STOP_CHECK_MS = 10
+    STOP_CHECK_MS = 10,
+    SPLITS_PER_WORKER = 8
 };
 
 struct client_input {
@@ -22,6 +23,8 @@ struct client_input {
     struct buffer last_key;
     bool is_complete;
     size_t splits_taken;
+    size_t workers;
+    size_t received_bytes;
 
     struct spill_block *waiting;
     size_t waiting_count;
@@ -29,11 +32,12 @@ struct client_input {
     size_t waiting_bytes;
 };
 
-struct client_input *client_input_new(struct job *job)
+struct client_input *client_input_new(struct job *job, size_t workers)
 {
     const struct server *server = job->server;
     struct client_input *input = memory_new(1, sizeof *input);
     input->job = job;
+    input->workers = workers;
     pthread_mutex_init(&input->lock, NULL);
     pthread_cond_init(&input->changed, NULL);
     input->spill =
@@ -97,11 +101,14 @@ static bool check_keys(const struct client_input *input, const struct chunk *chu
     return true;
 }
 
-static bool add_chunk(struct client_input *input, const struct chunk *chunk, struct error *error)
+/* How large a split may be, were the input to end now. */
+static size_t fair_bytes(const struct client_input *input)
 {
-    if (chunk->count == 0 || !check_keys(input, chunk, error)) {
-        return chunk->count == 0;
-    }
+    return input->received_bytes / (SPLITS_PER_WORKER * input->workers) + 1;
+}
+
+static bool store(struct client_input *input, const struct chunk *chunk, struct error *error)
+{
     size_t size = chunk_packed_size(chunk);
     char *packed = memory_resize(NULL, size);
     chunk_pack(chunk, packed);
@@ -112,8 +119,38 @@ static bool add_chunk(struct client_input *input, const struct chunk *chunk, str
     }
     input->waiting_count++;
     input->waiting_bytes += size;
-    buffer_set(&input->last_key, chunk_key(chunk, chunk->count - 1));
     return true;
+}
+
+static bool add_chunk(struct client_input *input, const struct chunk *chunk, struct error *error)
+{
+    if (chunk->count == 0 || !check_keys(input, chunk, error)) {
+        return chunk->count == 0;
+    }
+    buffer_set(&input->last_key, chunk_key(chunk, chunk->count - 1));
+    input->received_bytes += chunk_packed_size(chunk);
+    if (chunk_packed_size(chunk) <= 2 * fair_bytes(input)) {
+        return store(input, chunk, error);
+    }
+    struct chunk_builder part;
+    chunk_builder_init(&part);
+    bool ok = true;
+    for (size_t i = 0; ok && i < chunk->count; i++) {
+        chunk_builder_add(&part, chunk_key(chunk, i), chunk_value(chunk, i));
+        if (chunk_builder_size(&part) >= fair_bytes(input) || i + 1 == chunk->count) {
+            struct chunk view = chunk_builder_view(&part);
+            ok = store(input, &view, error);
+            chunk_builder_clear(&part);
+        }
+    }
+    chunk_builder_fini(&part);
+    return ok;
+}
+
+static bool has_split(const struct client_input *input, size_t min_bytes)
+{
+    return input->is_complete ||
+           input->waiting_bytes >= (fair_bytes(input) < min_bytes ? 1 : min_bytes);
 }
 
 static bool serve(struct client_input *input, const struct request *request, struct error *error)
@@ -163,7 +200,7 @@ bool client_input_take(struct client_input *input, size_t min_bytes, struct clie
 {
     struct job *job = input->job;
     pthread_mutex_lock(&input->lock);
-    while (!job->stop && !input->is_complete && input->waiting_bytes < min_bytes) {
+    while (!job->stop && !has_split(input, min_bytes)) {
         if (clock_now_ms() >= job->due_ms) {
             pthread_mutex_unlock(&input->lock);
             lease_expire_or_renew(job);
@@ -173,8 +210,9 @@ bool client_input_take(struct client_input *input, size_t min_bytes, struct clie
         }
     }
     *split = (struct client_split){.number = input->splits_taken};
+    size_t wanted = MIN(min_bytes, fair_bytes(input));
     size_t bytes = 0;
-    while (!job->stop && split->count < input->waiting_count && bytes < min_bytes) {
+    while (!job->stop && split->count < input->waiting_count && bytes < wanted) {
         bytes += input->waiting[split->count++].size;
     }
     if (split->count > 0) {

@@ -21,7 +21,7 @@ struct client_split {
     size_t count;
 };
 
-struct client_input *client_input_new(struct job *job);
+struct client_input *client_input_new(struct job *job, size_t workers);
 /* NULL is allowed. */
 void client_input_free(struct client_input *input);
 
@@ -32,7 +32,8 @@ bool client_input_serve(struct client_input *input, const struct request *reques
 void client_input_close(struct client_input *input);
 
 /*
- * Waits for `min_bytes` of chunks, or for the last. False if there are no more, or the job has been
+ * Waits for `min_bytes` of chunks, or for the last; early splits are smaller, so that every worker
+ * gets a share of a short input. False if there are no more, or the job has been
  * stopped, as it is when the client's lease runs out.
  */
 bool client_input_take(struct client_input *input, size_t min_bytes, struct client_split *split);

@@ -64,7 +64,7 @@ static bool take_input(struct map *map, const struct request *request, struct er
                            "yak.start, yak.end, yak.limit or a later yak.stage than map");
     }
     job_set_lease(map->job, options->lease_ms);
-    map->client_input = client_input_new(map->job);
+    map->client_input = client_input_new(map->job, map->workers);
     return true;
 }
 
