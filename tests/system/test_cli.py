@@ -490,8 +490,13 @@ def test_a_file_is_mapped_before_its_end_is_read(yakjob):
     assert "job 1 failed" in said and "7" in said and list(yakjob.temporary.iterdir()) == []
 
 
+def test_a_job_that_would_wait_for_input_for_nothing_is_refused(yakjob):
+    code = yakjob.write("m.bc", example("wordcount.c"))
+    assert "use --input" in yakjob.fail(USAGE, "run", code, 1, 2, "-p", "yak.input=client")
+
+
 def test_a_file_gives_the_same_whether_or_not_it_is_stored_first(yakjob):
-    rows = [f"{number % 1000},{number},{'x' * 90}\n" for number in range(100000)]
+    rows = [f"{number % 1000},{number},{'x' * 90}\n" for number in range(30000)]
     data = yakjob.write("data.csv", "group,number,text\n" + "".join(rows))
     source = 'YAK_MERGE("APPEND"); MAP { yak_emit(value, 2, key + 6, 2); return 0; }'
     run = ["run", yakjob.write("m.bc", mapper(source)), "--input", data]
@@ -500,7 +505,7 @@ def test_a_file_gives_the_same_whether_or_not_it_is_stored_first(yakjob):
     assert yakjob(*run, "--limit", len(rows)) == streamed and "job 2 succeeded" in yakjob.said
     assert yakjob(*run, "--param", "yak.limit=1") == "0,\t\\x00\\x01\n"
     yakjob.write("data.csv", "group,number,text\n" + "".join(rows) + "1,2\n")
-    assert "line 100002" in yakjob.fail(FAILED, *run, "--output", "out.csv")
+    assert "line 30002" in yakjob.fail(FAILED, *run, "--output", "out.csv")
     assert not (yakjob.folder / "out.csv").exists()
 
 

@@ -26,7 +26,11 @@ static bool add_parameters(struct cli *cli, struct cli_list *list)
     cli_list_add_option(list, "yak.mode", cli->option[OPT_REPLACE] != NULL ? "replace" : NULL);
     bool ok = true;
     for (size_t i = 0; ok && i < cli->values[OPT_PARAM].count; i++) {
-        ok = cli_list_add_pair(cli, list, cli->values[OPT_PARAM].items[i].data);
+        const char *pair = cli->values[OPT_PARAM].items[i].data;
+        ok = strcmp(pair, "yak.input=client") != 0 || cli->option[OPT_DETACH] != NULL
+                 ? cli_list_add_pair(cli, list, pair)
+                 : cli_fail(cli, EXIT_USAGE,
+                            "nobody would send this job its input; use --input FILE");
     }
     return ok;
 }
@@ -81,12 +85,17 @@ static bool needs_table(const struct cli *cli, const struct input_file *file)
     return needs;
 }
 
-static bool has_failed(struct cli *cli, uint64_t apid)
+/* Whether the job refused its input because it has failed. Then its own error is the one to tell.
+ */
+static bool has_failed(struct cli *cli, uint64_t apid, const char *refusal)
 {
     struct yakjob_job job = {0};
-    yakjob_finish(cli->client, apid, &job);
-    const char *outcome = yakjob_list_find(&job.statistics, "outcome");
-    return outcome != NULL && strcmp(outcome, "failed") == 0;
+    if (strstr(refusal, "has stopped") != NULL) {
+        yakjob_finish(cli->client, apid, &job);
+    } else {
+        yakjob_get_job(cli->client, apid, &job);
+    }
+    return job.state == YAKJOB_STATE_TERMINATED;
 }
 
 static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t apid)
@@ -99,10 +108,9 @@ static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t ap
     }
     bool ok = is_read && (sent == YAKJOB_FAILED || cli_check(cli, sent));
     char *refusal = memory_format("%s", yakjob_error(cli->client));
-    yakjob_load_close(load);
-    /* A job that has failed refuses its input. Then its own error is the one to tell. */
-    ok = ok && (sent == YAKJOB_OK || has_failed(cli, apid) ||
+    ok = ok && (sent == YAKJOB_OK || has_failed(cli, apid, refusal) ||
                 cli_fail(cli, EXIT_FAILED, "%s: %s", file->name, refusal));
+    yakjob_load_close(load);
     free(refusal);
     return ok;
 }
