@@ -74,6 +74,7 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
                                      : rocksdb_tolerate_corrupted_tail_records_recovery);
     rocksdb_options_set_create_if_missing(options, need == DATABASE_CREATE);
     ingestion_prepare(options);
+    rocks_let_compactions_give_way(options);
     database->guard = disk_guard_new(folder, options);
     database->straddling_keys = straddling_keys_new(options);
     database->versions = version_tracker_new(options);

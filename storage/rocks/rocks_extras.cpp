@@ -2,6 +2,7 @@
 
 #include <rocksdb/sst_file_reader.h>
 
+#include "api/base/priority.h"
 #include "storage/rocks/rocks_types.h"
 
 using namespace rocksdb;
@@ -26,6 +27,17 @@ struct SilentLogger : Logger {
 void rocks_disable_log(rocksdb_options_t *options)
 {
     options->rep.info_log = std::make_shared<SilentLogger>();
+}
+
+void rocks_let_compactions_give_way(rocksdb_options_t *options)
+{
+    struct Listener : rocksdb::EventListener {
+        void OnCompactionBegin(rocksdb::DB *, const rocksdb::CompactionJobInfo &) override
+        {
+            priority_give_way(0);
+        }
+    };
+    options->rep.listeners.push_back(std::make_shared<Listener>());
 }
 
 char *rocks_compact(rocksdb_t *db, const char *first, size_t first_len, const char *last,

@@ -1,14 +1,12 @@
 #include "jobd/jobs/shuffle/thread_group.h"
 
+#include "api/base/priority.h"
+
 #include <errno.h>
 #include <pthread.h>
-#include <sys/resource.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include "api/base/memory.h"
 
-#define TIME_SLICE_NS 100000000
 enum {
     NICENESS = 10
 };
@@ -35,30 +33,12 @@ struct thread_group {
     struct error error;
 };
 
-/*
- * A request that wakes up takes the processor from a thread with a longer time slice at once (from
- * Linux 6.12). The idle class would do that too, but would starve jobs on a busy machine. Workers
- * inherit all this.
- */
-static void lower_priority(void)
-{
-    struct {
-        uint32_t size, policy;
-        uint64_t flags;
-        int32_t nice;
-        uint32_t priority;
-        uint64_t runtime, deadline, period;
-    } attributes = {.size = sizeof attributes, .policy = SCHED_BATCH, .runtime = TIME_SLICE_NS};
-    attributes.nice = MIN(getpriority(PRIO_PROCESS, 0) + NICENESS, PRIO_MAX - 1);
-    syscall(SYS_sched_setattr, 0, &attributes, 0);
-}
-
 static void *work(void *argument)
 {
     struct thread *thread = argument;
     struct thread_group *group = thread->group;
     pthread_setname_np(pthread_self(), "task");
-    lower_priority();
+    priority_give_way(NICENESS);
     pthread_mutex_lock(&group->lock);
     for (size_t round = 1;; round++) {
         while (group->round < round) {
