@@ -85,8 +85,7 @@ static bool needs_table(const struct cli *cli, const struct input_file *file)
     return needs;
 }
 
-/* Whether the job refused its input because it has failed. Then its own error is the one to tell.
- */
+/* Whether the job refused its input because it has failed, and so has the error to tell. */
 static bool has_failed(struct cli *cli, uint64_t apid, const char *refusal)
 {
     struct yakjob_job job = {0};
