@@ -150,8 +150,9 @@ def reduce_steps(steps, reducer):
 
 
 @pytest.mark.parametrize("flags", [(), ("-DDELETES",), ("-DDELETES", "-DCOMBINES")])
-@pytest.mark.parametrize("operator", ["REPLACE", "LISTAPPEND"])
-@pytest.mark.concurrent
+@pytest.mark.parametrize(
+    "operator", ["REPLACE", pytest.param("LISTAPPEND", marks=pytest.mark.concurrent)]
+)
 def test_reducers(launch, operator, flags):
     deletes = "-DDELETES" in flags
     steps = make_steps(1, "APPEND", deletes)

@@ -58,9 +58,15 @@ def large_value(client, table):
     client.ask(0x02, u32(1))
 
 
-@pytest.mark.concurrent
 @pytest.mark.parametrize(
-    "change", [scattered_writes, delete_range, flushed_deletion, replacement, large_value]
+    "change",
+    [
+        pytest.param(scattered_writes, marks=pytest.mark.concurrent),
+        pytest.param(flushed_deletion, marks=pytest.mark.concurrent),
+        delete_range,
+        replacement,
+        large_value,
+    ],
 )
 def test_every_kind_of_long_read_is_direct(launch, change):
     daemon = launch(*PAGE)

@@ -66,10 +66,10 @@ def test_a_value_that_is_deleted_first_does_not_count(client):
 def test_concurrent_appends(daemon, client):
     client.open(1, MergeOperator="APPEND", WriteBufferSize=MB // 4)
     writers = [daemon.client() for _ in range(4)]
-    for writer in 50 * writers:
-        writer.send(b"\x31\x01\x20\x00", u32(1), b"big", bytes(50000))
-    accepted = sum(writer.receive()[0][3] == 0 for writer in 50 * writers)
-    assert accepted == LIMIT // 50000 and len(client.get(1, b"big")[0]) == accepted * 50000
+    for writer in 10 * writers:
+        writer.send(b"\x31\x01\x20\x00", u32(1), b"big", bytes(250000))
+    accepted = sum(writer.receive()[0][3] == 0 for writer in 10 * writers)
+    assert accepted == LIMIT // 250000 and len(client.get(1, b"big")[0]) == accepted * 250000
 
 
 def test_one_value_that_is_too_large(client):
