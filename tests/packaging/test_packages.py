@@ -219,6 +219,7 @@ def test_the_deb_carries_the_notices_of_what_it_links_statically(unpacked):
         "rocksdb": "Facebook",
         "leveldb": "The LevelDB Authors",
         "llvm": "LLVM Exceptions",
+        "strlcpy": "src/strlcpy.c",
         "xxhash": "Yann Collet",
         "Apache-2.0": "TERMS AND CONDITIONS",
     }
