@@ -192,6 +192,8 @@ def test_a_truncate_does_not_take_a_jobs_success_with_it(daemon, client, disk):
     """Where the ledger fails last, only the table's marker proves the commit."""
     client.put(1, SMALL)
     for number in itertools.count(1):
+        # This saves the last round's outcome, so that each round counts the same writes.
+        client.wait(client.start_copy(1, 3))
         with disk.failing(number, errno.EIO, lasts=True, counted=LEDGER_CHANGES):
             worked, apid = attempt(client, lambda c, t: c.start_copy(1, t), 2, errno.EIO)
         if worked:
