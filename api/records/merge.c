@@ -1,6 +1,7 @@
 #include "api/records/merge.h"
 
 #include "api/base/text.h"
+#include "api/records/row.h"
 
 static const struct {
     const char *name;
@@ -19,6 +20,8 @@ static const struct {
     /* An empty operand adds a NUL only if the value so far is not empty. */
     [MERGE_NULAPPEND] = {"NULAPPEND", false, false},
     [MERGE_NULAPPENDSET] = {"NULAPPENDSET", true, true},
+    /* Rows commute unless a column has the role "last". */
+    [MERGE_ROW] = {"ROW", false, true},
 };
 
 /*
@@ -42,7 +45,7 @@ bool merge_parse(struct slice name, enum merge_operator *op, struct error *error
     }
     return fail_as(error, ERROR_UNKNOWN_OPERATOR,
                    "unknown merge operator \"%s\"; use REPLACE, INT64ADD, DADD, DMUL, APPEND, AND, "
-                   "OR, XOR, LISTAPPEND, NULAPPEND or NULAPPENDSET",
+                   "OR, XOR, LISTAPPEND, NULAPPEND, NULAPPENDSET or ROW",
                    text_show(name).text);
 }
 
@@ -59,6 +62,11 @@ bool merge_is_associative(enum merge_operator op)
 bool merge_check_operand(enum merge_operator op, struct slice key, struct slice operand,
                          struct error *error)
 {
+    if (op == MERGE_ROW) {
+        return row_is_value(operand) ||
+               fail(error, "the value for key \"%s\" is not a row; ROW takes what yak_row writes",
+                    text_show(key).text);
+    }
     return operand.len == 8 || !merge_is_numeric(op) ||
            fail(error, "the value for key \"%s\" is %zu bytes; %s takes values of 8 bytes",
                 text_show(key).text, operand.len, merge_name(op));
@@ -195,6 +203,9 @@ void merge_add(struct merge *merge, struct slice operand)
         break;
     case MERGE_NULAPPENDSET:
         add_members(merge, operand);
+        break;
+    case MERGE_ROW:
+        row_merge(&merge->value, operand);
         break;
     default:
         buffer_set(&merge->value, operand);

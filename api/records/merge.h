@@ -16,6 +16,8 @@ enum merge_operator {
     MERGE_LISTAPPEND,
     MERGE_NULAPPEND,
     MERGE_NULAPPENDSET,
+    /* For declared rows (row.h). */
+    MERGE_ROW,
     MERGE_OPERATORS,
 };
 
