@@ -37,7 +37,11 @@ static void run(struct loader *loader, struct slice payload)
     memcpy(&order, payload.data, sizeof order);
     struct slice rest = slice_after(payload, sizeof order);
     struct slice object = {0};
+    struct slice columns = {0};
+    struct slice tables = {0};
     slice_take_sized(&rest, &object);
+    slice_take_sized(&rest, &columns);
+    slice_take_sized(&rest, &tables);
     allowance_take(LINKER_BYTES + LINKER_COPIES * object.len);
     struct runtime_module *module = loader_load(loader, object);
     substitutes_catch_exit();

@@ -197,8 +197,9 @@ void compiler_run(struct compiler *compiler, struct slice code)
                                             &object)) {
         port_fail("%s: %s", compiler->preface, problem);
     }
-    struct slice parts[] = {slice_of(&traits, sizeof traits),
+    uint32_t columns_size = 0;
+    struct slice parts[] = {slice_of(&traits, sizeof traits), slice_of(&columns_size, 4),
                             slice_of(LLVMGetBufferStart(object), LLVMGetBufferSize(object))};
-    check_object(parts[1], &traits);
+    check_object(parts[2], &traits);
     port_send(REPORT_COMPILED, parts, COUNT_OF(parts));
 }

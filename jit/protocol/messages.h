@@ -20,17 +20,19 @@ enum message_type {
     /* Orders. */
     ORDER_COMPILE, /* bitcode or IR text */
     ORDER_EXPLAIN, /* struct crash_site, object code */
-    ORDER_LOAD,    /* struct load_order, sized object code, sized names and values of parameters */
+    ORDER_LOAD,    /* struct load_order; object code, declared columns and the job's tables, each
+                      sized; then the sized names and values of parameters */
     ORDER_WINDOW,  /* uint64 size, and a memfd that holds the input from now on; has no report */
-    ORDER_MAP,     /* nothing: the input is the packed chunk in the window */
-    ORDER_REDUCE,  /* likewise, of emits, where an empty key continues the key before */
+    ORDER_MAP,     /* uint32 place of their table among the inputs; the records are the packed
+                      chunk in the window */
+    ORDER_REDUCE,  /* nothing: the window has emits, and an empty key continues the key before */
     ORDER_FLUSH,   /* nothing: send all that is collected; ends a series of ORDER_REDUCE */
     ORDER_FINISH,  /* nothing: call yak_finish, then flush */
     ORDER_FOUND,   /* the answer to REPORT_LOOKUP: one byte, 1 if found, and the value */
     ORDER_REGION,  /* ahead of ORDER_INDEX: struct region_order, and a descriptor to map */
     ORDER_INDEX,   /* ahead of ORDER_FOUND: see lookup_index.h */
     /* Reports that end an order. */
-    REPORT_COMPILED,  /* struct mapper_traits, object code */
+    REPORT_COMPILED,  /* struct mapper_traits, sized declared columns (schema.h), object code */
     REPORT_EXPLAINED, /* text */
     REPORT_DONE,      /* for each counter that moved: its sized name and an int64 */
     REPORT_FAILED,    /* text; the worker exits */
@@ -70,6 +72,12 @@ struct load_order {
     uint64_t budget;
     uint32_t merge;
     uint32_t deletes;
+};
+
+/* In ORDER_LOAD, each table is this, its sized name and its sized columns. Inputs come first. */
+struct table_order {
+    uint32_t id;
+    uint32_t is_input;
 };
 
 struct rejection {

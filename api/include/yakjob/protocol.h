@@ -17,6 +17,10 @@ enum yakjob_message_type {
     YAKJOB_TABLE_INFO = 0x06,
     YAKJOB_LIST_TABLES = 0x07,
     YAKJOB_BACKUP = 0x08,
+    YAKJOB_FIND_TABLE = 0x09,
+    YAKJOB_RESERVE_TABLE = 0x0A,
+    YAKJOB_RENAME_TABLE = 0x0B,
+    YAKJOB_DESCRIBE_TABLES = 0x0C,
     YAKJOB_READ = 0x10,
     YAKJOB_COUNT = 0x11,
     YAKJOB_EXISTS = 0x12,
@@ -37,6 +41,7 @@ enum yakjob_message_type {
     YAKJOB_SAVE_MAPPER = 0x44,
     YAKJOB_LIST_MAPPERS = 0x45,
     YAKJOB_DELETE_MAPPER = 0x46,
+    YAKJOB_RERUN = 0x47,
     YAKJOB_STATISTICS = 0x48,
     YAKJOB_CANCEL = 0x49,
     YAKJOB_WAIT = 0x4A,
@@ -73,6 +78,10 @@ enum yakjob_write_flag {
     YAKJOB_WRITE_COLUMNS = 0x04,
 };
 
+enum yakjob_describe_flag {
+    YAKJOB_DESCRIBE_COUNT = 0x01,
+};
+
 enum yakjob_scan_flag {
     YAKJOB_SCAN_INVERT = 0x01,
 };
@@ -97,6 +106,7 @@ enum yakjob_statistics_query {
     YAKJOB_QUERY_LOG = 0x01,
     YAKJOB_QUERY_HISTORY = 0x02,
     YAKJOB_QUERY_BAD_RECORDS = 0x03,
+    YAKJOB_QUERY_SEARCH = 0x04,
 };
 
 enum yakjob_job_type {
@@ -131,6 +141,7 @@ enum yakjob_feature {
     YAKJOB_FEATURE_LOAD_JOBS = 0x8000,
     YAKJOB_FEATURE_BACKUP = 0x10000,
     YAKJOB_FEATURE_STAGES = 0x20000,
+    YAKJOB_FEATURE_CATALOG = 0x40000,
 };
 
 #endif

@@ -191,7 +191,7 @@ static size_t allowance_of(const struct map *map)
     size_t output = map->shuffle.thread_budget + LARGEST_RECORD_IN_ARENA;
     /* An answer is received, and then copied into the cache. */
     size_t lookups = map->lookups.count > 0 ? LARGEST_RECORD + LARGEST_RECORD_IN_ARENA : 0;
-    size_t program = map->parameters.len + 4 * map->program->object.len;
+    size_t program = map->parameters.len + 8 * map->catalog.len + 4 * map->program->object.len;
     return RUNTIME_ALLOWANCE + input + output + lookups + program;
 }
 
@@ -211,7 +211,8 @@ static bool start_worker(struct executor *executor, struct error *error)
     struct load_order order = {map->shuffle.thread_budget, map->op, map->program->traits.deletes};
     uint32_t object_size = (uint32_t)map->program->object.len;
     struct slice parts[] = {slice_of(&order, sizeof order), slice_of(&object_size, 4),
-                            buffer_slice(&map->program->object), buffer_slice(&map->parameters)};
+                            buffer_slice(&map->program->object), buffer_slice(&map->catalog),
+                            buffer_slice(&map->parameters)};
     return executor->worker != NULL &&
            carry_out(executor, ORDER_LOAD, parts, COUNT_OF(parts), error);
 }
@@ -246,8 +247,9 @@ static bool fill_window(struct executor *executor, const struct chunk *input, st
 bool executor_order_input(struct executor *executor, enum message_type order,
                           const struct chunk *input, struct error *error)
 {
+    struct slice place = slice_of(&executor->input_place, sizeof executor->input_place);
     return start_worker(executor, error) && fill_window(executor, input, error) &&
-           carry_out(executor, order, NULL, 0, error);
+           carry_out(executor, order, &place, order == ORDER_MAP, error);
 }
 
 static bool skip_record(struct executor *executor, size_t record, struct buffer *bad_key,

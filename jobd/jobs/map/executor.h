@@ -37,6 +37,8 @@ struct executor {
     struct chunk_builder records;
     /* Those of the last order, in the window. */
     struct chunk input;
+    /* Which of the job's inputs they are from. */
+    uint32_t input_place;
 
     /* Provisional. */
     struct run *runs;

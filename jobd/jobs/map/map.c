@@ -118,6 +118,7 @@ static void destroy(void *work)
     range_fini(&map->range);
     buffer_fini(&map->code);
     buffer_fini(&map->parameters);
+    buffer_fini(&map->catalog);
     lookups_fini(&map->lookups);
     free(map);
 }
@@ -162,6 +163,8 @@ static bool compile(struct map *map, struct error *error)
         return false;
     }
     const struct mapper_traits *traits = &map->program->traits;
+    buffer_append_u32(&map->catalog, 0);
+    buffer_append_u32(&map->catalog, 0);
     job_add(map->job, STAT_HAS_REDUCER, traits->has_reduce != 0);
     return choose_operator(map, (enum merge_operator)traits->merge, error) &&
            (map->stage != STAGE_REDUCE || traits->has_reduce ||

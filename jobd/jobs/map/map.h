@@ -42,6 +42,8 @@ struct map {
 
     /* NULL for STAGE_COMMIT. */
     struct program *program;
+    /* For ORDER_LOAD: the declared columns and the job's tables, each sized. */
+    struct buffer catalog;
     struct shuffle shuffle;
     struct executor *executors;
     struct run_set mapped;

@@ -29,6 +29,7 @@ void program_release(struct program *program)
     if (program != NULL && --program->references == 0) {
         buffer_fini(&program->source);
         buffer_fini(&program->object);
+        schema_fini(&program->columns);
         free(program);
     }
 }
@@ -143,10 +144,15 @@ static struct program *program_of(struct worker *worker, struct slice code)
     program->references = 1;
     memcpy(&program->traits, report.payload, sizeof program->traits);
     buffer_set(&program->source, code);
-    buffer_set(&program->object,
-               slice_after(slice_of(report.payload, report.size), sizeof program->traits));
+    struct slice rest = slice_after(slice_of(report.payload, report.size), sizeof program->traits);
+    struct slice columns;
+    struct error ignored;
+    bool is_valid = slice_take_sized(&rest, &columns) &&
+                    schema_parse(&program->columns, columns, &ignored) &&
+                    (columns.len == 0 || program->columns.layout == SCHEMA_ROWS);
+    buffer_set(&program->object, rest);
     free(report.payload);
-    if (program->traits.merge > MERGE_OPERATORS) {
+    if (!is_valid || program->traits.merge > MERGE_OPERATORS) {
         worker_reject(worker);
         program_release(program);
         return NULL;

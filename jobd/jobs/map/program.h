@@ -1,6 +1,7 @@
 /* A mapper compiled for this machine. To the daemon its code is opaque bytes. */
 #pragma once
 
+#include "api/records/schema.h"
 #include "jit/channel/worker.h"
 #include "jobd/core/server.h"
 
@@ -9,6 +10,8 @@ struct program {
     struct program *next;
     struct buffer source;
     struct mapper_traits traits;
+    /* Those of YAK_COLUMNS, or SCHEMA_NONE. */
+    struct schema columns;
     struct buffer object;
 };
 
