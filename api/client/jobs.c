@@ -24,12 +24,28 @@ enum yakjob_result yakjob_start_map(struct yakjob_client *client, struct yakjob_
 enum yakjob_result yakjob_start_copy(struct yakjob_client *client, uint32_t source, uint32_t target,
                                      const struct yakjob_range *range, uint64_t *apid)
 {
+    return yakjob_start_copy_with(client, source, target, range, NULL, apid);
+}
+
+enum yakjob_result yakjob_start_copy_with(struct yakjob_client *client, uint32_t source,
+                                          uint32_t target, const struct yakjob_range *range,
+                                          const struct yakjob_list *options, uint64_t *apid)
+{
     struct message request = call_start_on_table(client, YAKJOB_START_COPY, 0, source);
     call_add_u32(&request, target);
     call_add_limit(&request, range);
     call_add_bounds(&request, range);
-    call_add_options(&request, NULL, "token");
+    call_add_options(&request, options, "token");
     return call_finish_u64(client, &request, CALL_REPEATABLE, apid);
+}
+
+enum yakjob_result yakjob_rerun(struct yakjob_client *client, uint64_t earlier,
+                                const struct yakjob_list *options, uint64_t *apid)
+{
+    struct message request = call_start(client, YAKJOB_RERUN, 0);
+    message_add_u64(&request, earlier);
+    call_add_options(&request, options, "token");
+    return call_finish_u64(client, &request, CALL_REPEATABLE | CALL_LONG, apid);
 }
 
 /* Takes the request, and leaves the jobs in client->array. */
@@ -117,6 +133,19 @@ enum yakjob_result yakjob_list_jobs(struct yakjob_client *client, uint64_t befor
         message_add_u64(&request, before);
         message_add_u64(&request, most);
     }
+    enum yakjob_result result = ask_for_entries(client, &request, 0, count);
+    *jobs = client->array;
+    return result;
+}
+
+enum yakjob_result yakjob_search_jobs(struct yakjob_client *client, uint64_t before, uint32_t most,
+                                      const struct yakjob_list *options,
+                                      const struct yakjob_job **jobs, size_t *count)
+{
+    struct message request = call_start(client, YAKJOB_STATISTICS, YAKJOB_QUERY_SEARCH);
+    message_add_u64(&request, before);
+    message_add_u64(&request, most);
+    call_add_list(&request, options);
     enum yakjob_result result = ask_for_entries(client, &request, 0, count);
     *jobs = client->array;
     return result;

@@ -188,11 +188,19 @@ enum yakjob_result yakjob_load_add_chunk(struct yakjob_load *load, const struct 
 
 enum yakjob_result yakjob_load_commit(struct yakjob_load *load, uint64_t *apid)
 {
+    return yakjob_load_commit_with(load, NULL, apid);
+}
+
+enum yakjob_result yakjob_load_commit_with(struct yakjob_load *load,
+                                           const struct yakjob_list *options, uint64_t *apid)
+{
     *apid = load->apid;
     if (load->failure != YAKJOB_OK || send_gathered(load) != YAKJOB_OK) {
         return load->failure;
     }
-    pipeline_add(&load->pipeline, YAKJOB_COMMIT_LOAD, load->apid, load->chunks);
+    struct message *request =
+        pipeline_add(&load->pipeline, YAKJOB_COMMIT_LOAD, load->apid, load->chunks);
+    call_add_list(request, options);
     load->committed = await_until_left(load, 0) == YAKJOB_OK;
     return load->failure;
 }

@@ -125,6 +125,25 @@ enum yakjob_result yakjob_compact(struct yakjob_client *client, uint32_t table,
 /* The value of a name in a list of names and values, or NULL. */
 const char *yakjob_list_find(const struct yakjob_list *list, const char *name);
 
+/* ---- Names and columns. These need a server with YAKJOB_FEATURE_CATALOG. ---- */
+
+/* Fails, and suggests names, if no table has this one. */
+enum yakjob_result yakjob_find_table(struct yakjob_client *client, const char *name,
+                                     uint32_t *table);
+/* For a table to write to. A new name is found only once its table has been made. */
+enum yakjob_result yakjob_reserve_table(struct yakjob_client *client, const char *name,
+                                        uint32_t *table, bool *is_new);
+/* A NULL name takes the table's name away. */
+enum yakjob_result yakjob_rename_table(struct yakjob_client *client, uint32_t table,
+                                       const char *name);
+/*
+ * Gives names and values in turn for each table: table, name, columns, job and so on. If
+ * `table_count` is 0, for all tables. `flags` is 0 or YAKJOB_DESCRIBE_COUNT.
+ */
+enum yakjob_result yakjob_describe_tables(struct yakjob_client *client, const uint32_t *tables,
+                                          size_t table_count, unsigned flags,
+                                          const struct yakjob_list **descriptions, size_t *count);
+
 /* ---- Records. `flags` is 0 or YAKJOB_WRITE_FULLSYNC. ---- */
 
 /* value->data is NULL if the key is not there. */
@@ -172,6 +191,13 @@ enum yakjob_result yakjob_start_map(struct yakjob_client *client, struct yakjob_
                                     const struct yakjob_list *parameters, uint64_t *apid);
 enum yakjob_result yakjob_start_copy(struct yakjob_client *client, uint32_t source, uint32_t target,
                                      const struct yakjob_range *range, uint64_t *apid);
+/* The option is restart. */
+enum yakjob_result yakjob_start_copy_with(struct yakjob_client *client, uint32_t source,
+                                          uint32_t target, const struct yakjob_range *range,
+                                          const struct yakjob_list *options, uint64_t *apid);
+/* Starts a map or copy job as `earlier` was started. The option is mode. */
+enum yakjob_result yakjob_rerun(struct yakjob_client *client, uint64_t earlier,
+                                const struct yakjob_list *options, uint64_t *apid);
 /* For consumers to join, or with the option `endpoint` for the server to send there. */
 enum yakjob_result yakjob_start_push(struct yakjob_client *client, uint32_t table,
                                      const struct yakjob_range *range, uint32_t chunk_size,
@@ -200,6 +226,13 @@ enum yakjob_result yakjob_cancel(struct yakjob_client *client, uint64_t apid);
  */
 enum yakjob_result yakjob_list_jobs(struct yakjob_client *client, uint64_t before, uint32_t most,
                                     const struct yakjob_job **jobs, size_t *count);
+/*
+ * Up to `most` matching jobs below `before`, the newest first. The options are type, outcome,
+ * table, mapper, since-ms and until-ms.
+ */
+enum yakjob_result yakjob_search_jobs(struct yakjob_client *client, uint64_t before, uint32_t most,
+                                      const struct yakjob_list *options,
+                                      const struct yakjob_job **jobs, size_t *count);
 enum yakjob_result yakjob_job_log(struct yakjob_client *client, uint64_t apid, const char **log);
 /* Gives keys and causes in turn. */
 enum yakjob_result yakjob_bad_records(struct yakjob_client *client, uint64_t apid,
@@ -233,7 +266,7 @@ void yakjob_stream_close(struct yakjob_stream *stream);
 
 struct yakjob_load;
 
-/* The options are mode, merge, duplicates and lease-ms. */
+/* The options are mode, merge, duplicates, lease-ms and columns. */
 enum yakjob_result yakjob_load_start(struct yakjob_client *client, uint32_t table,
                                      const struct yakjob_list *options, struct yakjob_load **load);
 /* Sends to a map job that was started with yak.input=client, and has had no input. Keys must rise.
@@ -249,6 +282,9 @@ enum yakjob_result yakjob_load_add_chunk(struct yakjob_load *load,
                                          const struct yakjob_chunk *chunk);
 /* Sends the rest and starts the commit. Wait for `apid` to learn how it went. */
 enum yakjob_result yakjob_load_commit(struct yakjob_load *load, uint64_t *apid);
+/* The option is columns, for those that are known only once all records have been seen. */
+enum yakjob_result yakjob_load_commit_with(struct yakjob_load *load,
+                                           const struct yakjob_list *options, uint64_t *apid);
 /* Cancels a load that was not committed. NULL is allowed. */
 void yakjob_load_close(struct yakjob_load *load);
 
