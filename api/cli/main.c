@@ -146,6 +146,7 @@ int main(int count, char **arguments)
     yakjob_client_free(cli.client);
     exporter_fini(&cli.exporter);
     slice_list_fini(&cli.kept);
+    slice_list_fini(&cli.table_names);
     for (int id = 0; id < OPTIONS; id++) {
         slice_list_fini(&cli.values[id]);
     }

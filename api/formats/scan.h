@@ -29,6 +29,13 @@ static inline unsigned scan_controls(__m128i bytes)
     return (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(bytes, capped));
 }
 
+static inline unsigned scan_digits(__m128i bytes)
+{
+    __m128i values = _mm_sub_epi8(bytes, _mm_set1_epi8('0'));
+    __m128i capped = _mm_min_epu8(values, _mm_set1_epi8(9));
+    return (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(values, capped));
+}
+
 /* The first `count` bytes, or all. */
 static inline unsigned scan_first(size_t count)
 {

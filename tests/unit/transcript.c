@@ -66,10 +66,17 @@ void transcript_init(struct transcript *transcript, FILE *file, struct import_sp
     } else if (importer != NULL) {
         read_chunks(transcript, importer, threads, most);
     }
+    if (importer != NULL && transcript->error.message[0] == '\0') {
+        struct schema columns = {0};
+        importer_columns(importer, &columns);
+        schema_print(&columns, &transcript->columns);
+        schema_fini(&columns);
+    }
     importer_free(importer);
     notes = NULL;
     if (transcript->count == most) {
         transcript->notes.len = 0;
+        transcript->columns.len = 0;
         transcript->error.message[0] = '\0';
     }
 }
@@ -78,11 +85,13 @@ void transcript_fini(struct transcript *transcript)
 {
     buffer_fini(&transcript->records);
     buffer_fini(&transcript->notes);
+    buffer_fini(&transcript->columns);
 }
 
 bool transcript_equal(const struct transcript *a, const struct transcript *b)
 {
     return slice_equal(buffer_slice(&a->records), buffer_slice(&b->records)) &&
            slice_equal(buffer_slice(&a->notes), buffer_slice(&b->notes)) &&
+           slice_equal(buffer_slice(&a->columns), buffer_slice(&b->columns)) &&
            strcmp(a->error.message, b->error.message) == 0;
 }

@@ -8,6 +8,7 @@ struct transcript {
     struct buffer records;
     size_t count;
     struct buffer notes;
+    struct buffer columns;
     /* Empty if there was none. */
     struct error error;
 };

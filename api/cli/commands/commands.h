@@ -3,6 +3,7 @@
 
 #include "api/cli/common/cli.h"
 #include "api/cli/common/input_file.h"
+#include "api/cli/common/table.h"
 
 /* admin.c */
 command_function run_info, run_tables, run_open, run_close, run_compact, run_truncate, run_backup,
@@ -17,8 +18,9 @@ command_function run_new, run_compile, run_save, run_mappers, run_forget, run_ma
 /* jobs.c */
 command_function run_copy, run_jobs, run_wait, run_log, run_cancel;
 
-/* For `run --input`: the bodies of load and dump. */
-bool load_file(struct cli *cli, uint32_t table, struct input_file *file);
+/* For `run --input`: the bodies of load and dump. `duplicates` is NULL to refuse them. */
+bool load_file(struct cli *cli, const struct table *table, struct input_file *file,
+               const char *duplicates);
 bool dump_result(struct cli *cli, uint32_t table);
 /* A mapper file's code. */
 bool mappers_compile(struct cli *cli, const char *path, struct yakjob_bytes *code);

@@ -7,17 +7,20 @@
 
 struct loading {
     struct cli *cli;
-    uint32_t table;
+    const struct table *table;
     struct input_file *file;
+    const char *duplicates;
+    /* Of the records that the table keeps: the last key, and their columns. */
+    struct buffer last_key;
+    struct schema columns;
     struct yakjob_load *load;
 };
 
-/* Numbered rows would overwrite those of an earlier load, so the user has to choose. */
-static bool find_last_number(struct loading *loading)
+static bool inspect_table(struct loading *loading)
 {
     struct cli *cli = loading->cli;
     struct yakjob_bytes frames[] = {
-        {&loading->table, 4}, {&(uint64_t){1}, 8}, {0}, {0}, {0}, {0}, {0}};
+        {&loading->table->number, 4}, {&(uint64_t){1}, 8}, {0}, {0}, {0}, {0}, {0}};
     const uint8_t flags = YAKJOB_SCAN_INVERT;
     struct yakjob_list last;
     if (!cli_check(cli,
@@ -28,95 +31,162 @@ static bool find_last_number(struct loading *loading)
     if (last.count == 0) {
         return true;
     }
+    buffer_set(&loading->last_key, cli_slice(last.items[0]));
+    return table_columns(cli, loading->table, &loading->columns);
+}
+
+/* Numbered rows would overwrite those of an earlier load, so the user has to choose. */
+static bool continue_numbers(struct loading *loading)
+{
+    struct cli *cli = loading->cli;
+    struct slice last = buffer_slice(&loading->last_key);
+    if (last.len == 0 || !chunk_reader_is_numbered(loading->file->reader)) {
+        return true;
+    }
     if (cli->option[OPT_APPEND] == NULL) {
         return cli_fail(cli, EXIT_FAILED,
-                        "table %" PRIu32 " has records already, and those of %s would "
+                        "table %s has records already, and those of %s would "
                         "be numbered over them; pass --append or --replace",
-                        loading->table, loading->file->name);
+                        loading->table->label, loading->file->name);
     }
-    if (last.items[0].len != 8 || *(const uint8_t *)last.items[0].data != 0) {
-        return cli_fail(cli, EXIT_FAILED, "the last key of table %" PRIu32 " is not a row number",
-                        loading->table);
+    if (last.len != 8 || last.data[0] != 0) {
+        return cli_fail(cli, EXIT_FAILED, "the last key of table %s is not a row number",
+                        loading->table->label);
     }
-    chunk_reader_number_after(loading->file->reader,
-                              __builtin_bswap64(load_u64(last.items[0].data)));
+    chunk_reader_number_after(loading->file->reader, __builtin_bswap64(load_u64(last.data)));
+    return true;
+}
+
+/* Those of the records that have been read so far. */
+static bool add_columns(const struct loading *loading, struct cli_list *options)
+{
+    bool has_catalog;
+    if (!cli_has_catalog(loading->cli, &has_catalog)) {
+        return false;
+    }
+    struct schema own = {0};
+    importer_columns(loading->file->importer, &own);
+    /* JSON without columns may have any members, which an empty file is not to say of a table. */
+    bool adds_nothing = own.layout == SCHEMA_JSON && loading->columns.layout == SCHEMA_JSON &&
+                        loading->file->records == 0;
+    if (has_catalog) {
+        cli_list_add_columns(options, "columns", adds_nothing ? &loading->columns : &own);
+    }
+    schema_fini(&own);
     return true;
 }
 
 static bool start(struct loading *loading)
 {
     struct cli *cli = loading->cli;
-    bool replaces = cli->option[OPT_REPLACE] != NULL;
-    if (chunk_reader_is_numbered(loading->file->reader) && !replaces &&
-        !find_last_number(loading)) {
-        return false;
-    }
     struct cli_list options = {0};
-    const char *duplicates = cli->option[OPT_DUPLICATES];
-    cli_list_add_option(&options, "duplicates", duplicates != NULL ? duplicates : "refuse");
-    cli_list_add_option(&options, "mode", replaces ? "replace" : NULL);
+    cli_list_add_option(&options, "duplicates",
+                        loading->duplicates != NULL ? loading->duplicates : "refuse");
+    cli_list_add_option(&options, "mode", cli->option[OPT_REPLACE] != NULL ? "replace" : NULL);
     cli_list_add_option(&options, "merge", cli->option[OPT_MERGE]);
     cli_list_add_option(&options, "lease-ms", INPUT_FILE_LEASE_MS);
-    bool ok = cli_defer_interrupt(cli) &&
-              cli_check_deferred(cli, yakjob_load_start(cli->client, loading->table, &options.list,
-                                                        &loading->load));
+    bool ok = add_columns(loading, &options) && cli_defer_interrupt(cli) &&
+              cli_check_deferred(cli, yakjob_load_start(cli->client, loading->table->number,
+                                                        &options.list, &loading->load));
     cli_list_fini(&options);
     return ok;
 }
 
-static bool commit(struct loading *loading)
+static void report(const struct loading *loading, const struct yakjob_job *job)
 {
-    struct cli *cli = loading->cli;
-    uint64_t apid;
-    struct yakjob_job job = {0};
-    if (!cli_defer_interrupt(cli) ||
-        !cli_check_deferred(cli, yakjob_load_commit(loading->load, &apid))) {
-        return false;
-    }
-    if (!jobs_follow(cli, apid, "committing", &job)) {
-        if (strstr(yakjob_error(cli->client), "occurs more than once") != NULL) {
-            progress_note("nothing was loaded; choose another --key, or pass --duplicates merge");
-        }
-        return false;
-    }
-    uint64_t records = (uint64_t)jobs_number(&job, "records_in");
-    uint64_t merged = records - (uint64_t)jobs_number(&job, "records_out");
+    const struct cli *cli = loading->cli;
+    uint64_t records = (uint64_t)jobs_number(job, "records_in");
+    uint64_t merged = records - (uint64_t)jobs_number(job, "records_out");
     if (merged > 0) {
         fprintf(stderr,
                 "yakjob: note: records that repeat an earlier key and were merged: %" PRIu64 "\n",
                 merged);
     }
-    if (cli->command->run == run_load && cli->option[OPT_JSON] != NULL) {
-        jobs_print(cli, &job);
-    } else if (cli->command->run == run_load) {
-        cli_say(cli, "loaded %" PRIu64 " records into table %" PRIu32 " in %s", records,
-                loading->table, amount_of_time((int64_t)jobs_number(&job, "elapsed_ms")).text);
+    if (cli->command->run != run_load) {
+        return;
     }
-    return true;
+    table_announce(cli, loading->table);
+    if (cli->option[OPT_JSON] != NULL) {
+        jobs_print(cli, job);
+    } else {
+        cli_say(cli, "loaded %" PRIu64 " records into table %s in %s", records,
+                loading->table->label,
+                amount_of_time((int64_t)jobs_number(job, "elapsed_ms")).text);
+    }
 }
 
-bool load_file(struct cli *cli, uint32_t table, struct input_file *file)
+static bool commit(struct loading *loading)
 {
-    struct loading loading = {.cli = cli, .table = table, .file = file};
+    struct cli *cli = loading->cli;
+    struct cli_list options = {0};
+    uint64_t apid;
+    bool is_committing =
+        add_columns(loading, &options) && cli_defer_interrupt(cli) &&
+        cli_check_deferred(cli, yakjob_load_commit_with(loading->load, &options.list, &apid));
+    cli_list_fini(&options);
+    if (!is_committing) {
+        return false;
+    }
+    struct yakjob_job job = {0};
+    if (jobs_follow(cli, apid, "committing", &job)) {
+        report(loading, &job);
+        return true;
+    }
+    if (strstr(yakjob_error(cli->client), "occurs more than once") != NULL) {
+        progress_note(loading->file->is_lookup
+                          ? "a look-up table needs a column of unique keys; give it as FILE:COLUMN"
+                          : "nothing was loaded; choose another --key, or pass --duplicates merge");
+    }
+    return false;
+}
+
+static bool send_file(struct loading *loading)
+{
     enum yakjob_result sent;
-    bool ok = start(&loading) && input_file_send(file, loading.load, "loading", &sent) &&
-              cli_check(cli, sent) && commit(&loading);
-    yakjob_load_close(loading.load);
+    bool ok = start(loading) && input_file_send(loading->file, loading->load, "loading", &sent) &&
+              cli_check(loading->cli, sent) && commit(loading);
+    yakjob_load_close(loading->load);
     return ok;
+}
+
+bool load_file(struct cli *cli, const struct table *table, struct input_file *file,
+               const char *duplicates)
+{
+    struct loading loading = {.cli = cli, .table = table, .file = file, .duplicates = duplicates};
+    return send_file(&loading);
+}
+
+static bool open_file(struct loading *loading)
+{
+    struct cli *cli = loading->cli;
+    const char *path = cli->count > 1 ? cli->arguments[1] : "-";
+    struct import_spec spec;
+    if (!input_file_spec(cli, path, &spec)) {
+        return false;
+    }
+    spec.key_form = cli->exporter.key_form;
+    spec.value_form = cli->exporter.value_form;
+    spec.table_columns = &loading->columns;
+    return input_file_open(loading->file, cli, path, &spec);
 }
 
 bool run_load(struct cli *cli)
 {
-    uint32_t table;
-    if (cli->option[OPT_APPEND] != NULL && cli->option[OPT_REPLACE] != NULL) {
+    bool appends = cli->option[OPT_APPEND] != NULL;
+    bool replaces = cli->option[OPT_REPLACE] != NULL;
+    if (appends && replaces) {
         return cli_fail(cli, EXIT_USAGE, "give --append or --replace, not both");
     }
+    struct table table;
     struct input_file file = {0};
-    bool ok = cli_table(cli, cli->arguments[0], &table) &&
-              cli_choose_forms(cli, table, CELL_TEXT) &&
-              input_file_open(&file, cli, cli->count > 1 ? cli->arguments[1] : "-",
-                              cli->exporter.key_form, cli->exporter.value_form) &&
-              load_file(cli, table, &file);
+    struct loading loading = {
+        .cli = cli, .table = &table, .file = &file, .duplicates = cli->option[OPT_DUPLICATES]};
+    bool ok = (appends ? table_find : table_reserve)(cli, cli->arguments[0], &table) &&
+              cli_choose_forms(cli, table.number, CELL_TEXT) &&
+              (replaces || inspect_table(&loading)) && open_file(&loading) &&
+              continue_numbers(&loading) && send_file(&loading);
     input_file_close(&file);
+    buffer_fini(&loading.last_key);
+    schema_fini(&loading.columns);
     return ok;
 }

@@ -114,19 +114,43 @@ static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t ap
     return ok;
 }
 
+/* Only the first record has been read, so types and further JSON members are not known. */
+static void add_input_columns(const struct input_file *file, struct cli_list *parameters)
+{
+    struct schema columns = {0};
+    importer_columns(file->importer, &columns);
+    if (columns.layout == SCHEMA_JSON) {
+        schema_fini(&columns);
+        columns.layout = SCHEMA_JSON;
+    }
+    for (size_t i = 0; i < columns.count; i++) {
+        columns.columns[i].type = COLUMN_TEXT;
+    }
+    cli_list_add_columns(parameters, "yak.input-columns", &columns);
+    schema_fini(&columns);
+}
+
 static bool run_on_file(struct cli *cli)
 {
     struct cli_list parameters = {0};
     struct yakjob_bytes code;
     struct input_file file = {0};
-    bool ok = cli_choose_forms(cli, PRIVATE_INPUT, CELL_ESCAPED) &&
+    struct import_spec spec;
+    struct table input = table_of_number(PRIVATE_INPUT);
+    bool has_catalog;
+    bool ok = cli_has_catalog(cli, &has_catalog) &&
+              cli_choose_forms(cli, PRIVATE_INPUT, CELL_ESCAPED) &&
               add_parameters(cli, &parameters) && find_mapper(cli, &parameters, &code) &&
-              input_file_open(&file, cli, cli->option[OPT_INPUT], CELL_TEXT, CELL_TEXT);
+              input_file_spec(cli, cli->option[OPT_INPUT], &spec) &&
+              input_file_open(&file, cli, cli->option[OPT_INPUT], &spec);
     bool streams = ok && !needs_table(cli, &file);
     cli_list_add_option(&parameters, "yak.input", streams ? "client" : NULL);
     cli_list_add_option(&parameters, "yak.lease-ms", streams ? INPUT_FILE_LEASE_MS : NULL);
+    if (streams && has_catalog) {
+        add_input_columns(&file, &parameters);
+    }
     uint64_t apid;
-    ok = ok && (streams || load_file(cli, PRIVATE_INPUT, &file)) &&
+    ok = ok && (streams || load_file(cli, &input, &file, cli->option[OPT_DUPLICATES])) &&
          start(cli, code, PRIVATE_INPUT, PRIVATE_OUTPUT, &parameters.list, &apid) &&
          (!streams || send_to_mapper(cli, &file, apid));
     input_file_close(&file);

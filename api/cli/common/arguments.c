@@ -174,6 +174,14 @@ bool cli_list_add_pair(struct cli *cli, struct cli_list *list, const char *text)
            cli_fail(cli, EXIT_USAGE, "\"%s\" must be NAME=VALUE", text);
 }
 
+void cli_list_add_columns(struct cli_list *list, const char *name, const struct schema *schema)
+{
+    struct buffer text = {0};
+    schema_print(schema, &text);
+    cli_list_add_option(list, name, text.len > 0 ? buffer_text(&text) : NULL);
+    buffer_fini(&text);
+}
+
 void cli_list_fini(struct cli_list *list)
 {
     slice_list_fini(&list->copies);

@@ -1,5 +1,6 @@
 #include "api/cli/common/cli.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -8,13 +9,40 @@
 
 volatile sig_atomic_t cli_interrupted;
 
-__attribute__((format(printf, 2, 0))) static void print_line(const char *prefix, const char *format,
-                                                             va_list arguments)
+/* The name of the table whose number starts the text, or NULL. Takes the number off the text. */
+static const char *take_table(const struct cli *cli, const char **text)
+{
+    for (size_t i = 0; i < cli->table_names.count; i += 2) {
+        struct slice number = cli->table_names.items[i];
+        if (strncmp(*text, number.data, number.len) == 0 &&
+            !isdigit((unsigned char)(*text)[number.len])) {
+            *text += number.len;
+            return cli->table_names.items[i + 1].data;
+        }
+    }
+    return NULL;
+}
+
+/* Escapes the text, and turns "table 1000000001" into the name that the user gave. */
+static void append_message(const struct cli *cli, const char *text, struct buffer *line)
+{
+    for (const char *word; (word = strstr(text, "table ")) != NULL;) {
+        const char *after = word + strlen("table ");
+        text_escape(line, slice_of(text, (size_t)(after - text)), TEXT_LINE);
+        text = after;
+        const char *name = take_table(cli, &text);
+        text_escape(line, slice_of_text(name != NULL ? name : ""), TEXT_LINE);
+    }
+    text_escape(line, slice_of_text(text), TEXT_LINE);
+}
+
+__attribute__((format(printf, 3, 0))) static void
+print_line(const struct cli *cli, const char *prefix, const char *format, va_list arguments)
 {
     char raw[2048];
     vsnprintf(raw, sizeof raw, format, arguments);
     struct buffer line = {0};
-    text_escape(&line, slice_of_text(raw), TEXT_LINE);
+    append_message(cli, raw, &line);
     progress_clear();
     fprintf(stderr, "%s%s\n", prefix, buffer_text(&line));
     buffer_fini(&line);
@@ -24,9 +52,17 @@ void cli_complain(struct cli *cli, int status, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    print_line("yakjob: ", format, arguments);
+    print_line(cli, "yakjob: ", format, arguments);
     va_end(arguments);
     cli->status = status;
+}
+
+void cli_warn(const struct cli *cli, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_line(cli, "yakjob: warning: ", format, arguments);
+    va_end(arguments);
 }
 
 void cli_say(const struct cli *cli, const char *format, ...)
@@ -34,7 +70,7 @@ void cli_say(const struct cli *cli, const char *format, ...)
     va_list arguments;
     va_start(arguments, format);
     if (cli->option[OPT_QUIET] == NULL) {
-        print_line("", format, arguments);
+        print_line(cli, "", format, arguments);
     }
     va_end(arguments);
 }
@@ -48,6 +84,22 @@ bool cli_check(struct cli *cli, enum yakjob_result result)
         [YAKJOB_INTERRUPTED] = EXIT_INTERRUPTED,
     };
     return result == YAKJOB_OK || cli_fail(cli, statuses[result], "%s", yakjob_error(cli->client));
+}
+
+bool cli_has_catalog(struct cli *cli, bool *has_catalog)
+{
+    const char *software;
+    bool ok = cli->features != 0 ||
+              cli_check(cli, yakjob_server_info(cli->client, &software, &cli->features));
+    *has_catalog = (cli->features & YAKJOB_FEATURE_CATALOG) != 0;
+    return ok;
+}
+
+bool cli_need_catalog(struct cli *cli, const char *what)
+{
+    bool has_catalog;
+    return cli_has_catalog(cli, &has_catalog) &&
+           (has_catalog || cli_fail(cli, EXIT_FAILED, "this server is too old for %s", what));
 }
 
 bool cli_defer_interrupt(struct cli *cli)

@@ -5,6 +5,7 @@
 
 #include "api/cli/common/options.h"
 #include "api/formats/export.h"
+#include "api/records/schema.h"
 
 enum exit_status {
     EXIT_FAILED = 1,
@@ -32,6 +33,10 @@ struct cli {
     struct slice_list values[OPTIONS];
 
     struct yakjob_client *client;
+    /* The server's enum yakjob_feature bits; 0 until it is asked. */
+    uint64_t features;
+    /* Numbers as text and names in turn, of the tables that were given by name. */
+    struct slice_list table_names;
     /* Keeps parsed arguments until the end. */
     struct slice_list kept;
     struct exporter exporter;
@@ -70,6 +75,12 @@ bool cli_check(struct cli *cli, enum yakjob_result result);
  */
 bool cli_defer_interrupt(struct cli *cli);
 bool cli_check_deferred(struct cli *cli, enum yakjob_result result);
+/* Whether the server has YAKJOB_FEATURE_CATALOG. It is asked once. */
+bool cli_has_catalog(struct cli *cli, bool *has_catalog);
+/* Fails if it has not, saying that it knows no `what`. */
+bool cli_need_catalog(struct cli *cli, const char *what);
+/* Prints a line on standard error, even with --quiet. */
+__attribute__((format(printf, 2, 3))) void cli_warn(const struct cli *cli, const char *format, ...);
 /* Prints a line on standard error, unless --quiet. */
 __attribute__((format(printf, 2, 3))) void cli_say(const struct cli *cli, const char *format, ...);
 
@@ -109,6 +120,8 @@ void cli_list_add(struct cli_list *list, struct slice item);
 void cli_list_add_option(struct cli_list *list, const char *name, const char *value);
 /* Adds NAME=VALUE as two items. */
 bool cli_list_add_pair(struct cli *cli, struct cli_list *list, const char *text);
+/* Does nothing for SCHEMA_NONE. */
+void cli_list_add_columns(struct cli_list *list, const char *name, const struct schema *schema);
 void cli_list_fini(struct cli_list *list);
 
 /* The first argument, the forms for it, and the range. */

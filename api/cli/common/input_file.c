@@ -27,13 +27,28 @@ static bool check_reading(const struct input_file *file, bool ok, const struct e
                           error->message);
 }
 
+bool input_file_spec(struct cli *cli, const char *path, struct import_spec *spec)
+{
+    *spec = (struct import_spec){
+        .encoding = cli->option[OPT_ENCODING],
+        .key = cli->option[OPT_KEY],
+        .value = cli->option[OPT_VALUE],
+        .no_header = cli->option[OPT_NO_HEADER] != NULL,
+        .no_quotes = cli->option[OPT_NO_QUOTES] != NULL,
+        .note = progress_note,
+        .interrupt = &cli_interrupted,
+    };
+    return cli_format(cli, path, &spec->format) && parse_delimiter(cli, &spec->delimiter);
+}
+
 bool input_file_open(struct input_file *file, struct cli *cli, const char *path,
-                     enum cell_form key_form, enum cell_form value_form)
+                     const struct import_spec *spec)
 {
     bool is_stdin = strcmp(path, "-") == 0;
     *file = (struct input_file){
         .cli = cli,
         .name = is_stdin ? "standard input" : path,
+        .is_lookup = spec->needs_keys,
         .stream = is_stdin ? stdin : fopen(path, "re"),
     };
     if (file->stream == NULL) {
@@ -43,22 +58,8 @@ bool input_file_open(struct input_file *file, struct cli *cli, const char *path,
     if (fstat(fileno(file->stream), &status) == 0 && S_ISREG(status.st_mode)) {
         file->size = (uint64_t)status.st_size;
     }
-    struct import_spec spec = {
-        .encoding = cli->option[OPT_ENCODING],
-        .key = cli->option[OPT_KEY],
-        .value = cli->option[OPT_VALUE],
-        .key_form = key_form,
-        .value_form = value_form,
-        .no_header = cli->option[OPT_NO_HEADER] != NULL,
-        .no_quotes = cli->option[OPT_NO_QUOTES] != NULL,
-        .note = progress_note,
-        .interrupt = &cli_interrupted,
-    };
-    if (!cli_format(cli, path, &spec.format) || !parse_delimiter(cli, &spec.delimiter)) {
-        return false;
-    }
     struct error error;
-    file->importer = importer_new(file->stream, &spec, &error);
+    file->importer = importer_new(file->stream, spec, &error);
     if (file->importer == NULL) {
         return cli_fail(cli, cli_interrupted ? EXIT_INTERRUPTED : EXIT_FAILED, "%s: %s", file->name,
                         error.message);
@@ -80,11 +81,11 @@ static enum yakjob_result send_chunk(struct yakjob_load *load, const struct chun
     return yakjob_load_add_chunk(load, &chunk);
 }
 
-static void show_progress(const struct input_file *file, struct progress *bar, uint64_t records)
+static void show_progress(const struct input_file *file, struct progress *bar)
 {
     if (progress_is_due(bar)) {
         double done = (double)importer_position(file->importer) / (double)MAX(file->size, 1);
-        progress_draw(bar, file->size > 0 ? done : PROGRESS_UNKNOWN, records);
+        progress_draw(bar, file->size > 0 ? done : PROGRESS_UNKNOWN, file->records);
     }
 }
 
@@ -94,14 +95,13 @@ bool input_file_send(struct input_file *file, struct yakjob_load *load, const ch
     struct progress bar = progress_start(file->cli, label);
     struct chunk_builder chunk;
     chunk_builder_init(&chunk);
-    uint64_t records = 0;
     struct error error;
     bool ok;
     *sent = YAKJOB_OK;
     while ((ok = check_reading(file, chunk_reader_next(file->reader, &chunk, &error), &error)) &&
            (*sent = send_chunk(load, &chunk)) == YAKJOB_OK && chunk.count > 0) {
-        records += chunk.count;
-        show_progress(file, &bar, records);
+        file->records += chunk.count;
+        show_progress(file, &bar);
     }
     chunk_builder_fini(&chunk);
     return ok;

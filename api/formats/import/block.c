@@ -64,6 +64,8 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
     struct importer *importer = &block->importer;
     struct lines *lines = &importer->lines;
     chunk_builder_clear(&block->records);
+    survey_fini(&importer->survey);
+    importer->has_huge_key = false;
     block->bytes = 0;
     block->lines = 0;
 

@@ -15,6 +15,7 @@ struct block {
     size_t bytes;
     uint64_t lines;
 
+    /* Its survey is of the last text alone. */
     struct importer importer;
     struct simd_parser *json;
 };

@@ -174,6 +174,8 @@ static void accept_block(struct chunk_reader *reader, const struct block *block)
     reader->following = chunk_builder_view(&block->records);
     reader->taken = 0;
     reader->importer->lines.number += block->lines;
+    survey_merge(&reader->importer->survey, &block->importer.survey);
+    reader->importer->has_huge_key |= block->importer.has_huge_key;
 }
 
 /* The importer is between two records. Moves it past all that can be had without it. */

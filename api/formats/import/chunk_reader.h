@@ -17,7 +17,8 @@ size_t chunk_reader_default_threads(void);
 
 /*
  * Reads the first record, and fails if that is wrong. Borrows an importer that has given no record
- * yet, and that may then only be asked for its position. `threads` includes the caller's.
+ * yet, and that may then only be asked for its position and columns. `threads` includes the
+ * caller's.
  */
 struct chunk_reader *chunk_reader_new(struct importer *importer, size_t threads,
                                       struct error *error);

@@ -72,7 +72,9 @@ static bool open_format(struct importer *importer, struct error *error)
         spec->format = format_of_content(importer, start);
     }
     bool has_columns = spec->format != FORMAT_YDF && spec->format != FORMAT_LINES;
-    if (!has_columns && (spec->key != NULL || spec->value != NULL || spec->delimiter != 0)) {
+    bool needs_columns = spec->key != NULL || spec->value != NULL || spec->delimiter != 0 ||
+                         (spec->needs_keys && spec->format == FORMAT_LINES);
+    if (!has_columns && needs_columns) {
         return fail(error, "it is read as %s, without columns; give its --format",
                     spec->format == FORMAT_YDF ? "YDF" : "lines");
     }
@@ -121,6 +123,8 @@ void importer_copy_init(struct importer *copy, const struct importer *original)
         .width = original->width,
         .key_column = original->key_column,
         .value_column = original->value_column,
+        .surveys_rows = original->surveys_rows,
+        .order = original->order,
         .has_keys = original->has_keys,
         .has_values = original->has_values,
     };
@@ -130,6 +134,8 @@ void importer_copy_init(struct importer *copy, const struct importer *original)
 void importer_copy_fini(struct importer *copy)
 {
     csv_row_fini(&copy->row);
+    survey_fini(&copy->survey);
+    json_members_free(copy->members);
     buffer_fini(&copy->key_text);
     buffer_fini(&copy->value_text);
     buffer_fini(&copy->key_bytes);
@@ -143,6 +149,9 @@ void importer_free(struct importer *importer)
     }
     importer_copy_fini(importer);
     csv_row_fini(&importer->header);
+    schema_fini(&importer->names);
+    free(importer->order);
+    free(importer->first_member);
     buffer_fini(&importer->bytes);
     lines_fini(&importer->lines);
     input_fini(&importer->input);
@@ -226,8 +235,11 @@ bool importer_parse_cells(struct importer *importer, struct import_record *recor
     if (record->key.data == NULL) {
         return true;
     }
-    return cell_parse(importer->key_form, record->key, &importer->key_bytes, &record->key, error) &&
-           (record->key.len > 0 || fail(error, "the key is empty"));
+    if (!cell_parse(importer->key_form, record->key, &importer->key_bytes, &record->key, error)) {
+        return false;
+    }
+    importer->has_huge_key |= importer->key_form == CELL_U64 && (record->key.data[0] & 0x80) != 0;
+    return record->key.len > 0 || fail(error, "the key is empty");
 }
 
 bool importer_next(struct importer *importer, struct import_record *record, bool *found,

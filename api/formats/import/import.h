@@ -6,6 +6,7 @@
 
 #include "api/formats/cell.h"
 #include "api/formats/format.h"
+#include "api/records/schema.h"
 
 /* The strings must outlive the importer; each may be NULL. */
 struct import_spec {
@@ -15,12 +16,16 @@ struct import_spec {
     /* The column or member that holds the key, and the value. */
     const char *key;
     const char *value;
+    /* Without `key` or a column of that name, the first column is the key. */
+    bool needs_keys;
     enum cell_form key_form;
     enum cell_form value_form;
     /* 0 to find it out. */
     char delimiter;
     bool no_header;
     bool no_quotes;
+    /* Unless NULL: those of the table that the records are added to. CSV rows get their order. */
+    const struct schema *table_columns;
     /* Told of what was passed over or left as it was. */
     void (*note)(const char *message);
     /* Unless NULL: reading fails soon after this is set, even if a pipe is silent. */
@@ -45,5 +50,10 @@ void importer_free(struct importer *importer);
 /* The record is valid until the next call. */
 bool importer_next(struct importer *importer, struct import_record *record, bool *found,
                    struct error *error);
+/*
+ * Fills a zeroed schema with the columns of the records so far, which must include the first.
+ * Lines, YDF and a dump of keys and values have none.
+ */
+void importer_columns(const struct importer *importer, struct schema *schema);
 /* How much of the file has been read. */
 uint64_t importer_position(const struct importer *importer);

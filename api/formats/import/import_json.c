@@ -101,6 +101,11 @@ static bool take_record(struct importer *importer, const struct line *line,
         importer->has_values = importer->has_keys && json_object_size(line->json) == 2 &&
                                find_member(line->json, "value").json != NULL;
     }
+    if (spec->needs_keys && spec->key == NULL && !importer->has_keys) {
+        const char *first = json_object_iter_key(json_object_iter(line->json));
+        importer->first_member = memory_copy(slice_of_text(first != NULL ? first : "key"));
+        importer->spec.key = importer->first_member;
+    }
     importer->key_form = spec->key_form;
     importer->value_form = spec->value_form;
     if (spec->key != NULL || importer->has_keys) {
@@ -125,6 +130,38 @@ static bool take_record(struct importer *importer, const struct line *line,
     return ok;
 }
 
+static unsigned kinds_of_member(const struct json_member *member)
+{
+    struct slice text = slice_of(member->text, member->text_len);
+    if (member->kind != MEMBER_NUMBER) {
+        return member->kind == MEMBER_NULL ? 0 : NUMERAL_TEXT;
+    }
+    for (size_t i = 0; i < text.len; i++) {
+        if (strchr(".eE", text.data[i]) != NULL) {
+            return NUMERAL_REAL;
+        }
+    }
+    return numeral_read(text).kind;
+}
+
+/* From the text, as the tree of a line with a very long integer has only doubles. */
+static void survey_members(struct importer *importer, struct slice text)
+{
+    if (importer->members == NULL) {
+        importer->members = json_members_new();
+    }
+    const struct json_member *members;
+    size_t count;
+    if (!json_members_read(importer->members, text.data, text.len, &members, &count)) {
+        importer->survey.has_overflowed = true;
+        return;
+    }
+    for (size_t i = 0; i < count; i++) {
+        survey_add_member(&importer->survey, slice_of(members[i].name, members[i].name_len),
+                          kinds_of_member(&members[i]));
+    }
+}
+
 bool import_json_next(struct importer *importer, struct import_record *record, bool *found,
                       struct error *error)
 {
@@ -143,5 +180,8 @@ bool import_json_next(struct importer *importer, struct import_record *record, b
     bool ok = lines_check_utf8(&importer->lines, text, error) && parse(text, &line, error) &&
               take_record(importer, &line, record, error);
     json_decref(line.json);
+    if (ok && importer_surveys_members(importer)) {
+        survey_members(importer, record->value);
+    }
     return ok;
 }

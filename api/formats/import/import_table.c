@@ -5,6 +5,7 @@
 
 #include "api/base/text.h"
 #include "api/formats/import/importer.h"
+#include "api/formats/scan.h"
 
 enum {
     SAMPLE_ROWS = 100
@@ -274,8 +275,23 @@ bool import_table_open(struct importer *importer, struct error *error)
         (cell_is_number(spec->value_form) && find_named(&importer->header, "value", &column) > 0);
     const char *key = spec->key != NULL ? spec->key : has_key_column ? "key" : NULL;
     const char *value = spec->value != NULL ? spec->value : has_value_column ? "value" : NULL;
+    if (key == NULL && spec->needs_keys) {
+        importer->key_column = 0;
+    }
     return (key == NULL || find_column(importer, key, &importer->key_column, error)) &&
-           (value == NULL || find_column(importer, value, &importer->value_column, error));
+           (value == NULL || find_column(importer, value, &importer->value_column, error)) &&
+           import_columns_open(importer, error);
+}
+
+struct slice import_table_joined(struct importer *importer)
+{
+    struct buffer *text = &importer->value_text;
+    if (importer->surveys_rows) {
+        memset(buffer_extend(text, SCAN_BYTES), 0, SCAN_BYTES);
+        text->len -= SCAN_BYTES;
+        survey_add_row(&importer->survey, buffer_slice(text), importer->width);
+    }
+    return buffer_slice(text);
 }
 
 /* The row as plain CSV, so that a mapper sees the same whatever the file's dialect was. */
@@ -285,9 +301,10 @@ static struct slice join_cells(struct importer *importer)
     text->len = 0;
     for (size_t i = 0; i < importer->width; i++) {
         buffer_append(text, slice_of(",", i > 0));
-        csv_write_cell(text, csv_cell(&importer->row, i), ',', false);
+        size_t cell = importer->order != NULL ? importer->order[i] : i;
+        csv_write_cell(text, csv_cell(&importer->row, cell), ',', false);
     }
-    return buffer_slice(text);
+    return import_table_joined(importer);
 }
 
 static bool check_row(const struct importer *importer, struct error *error)

@@ -1,8 +1,10 @@
 /* What the readers of the formats share. Each gives the text of a key and a value. */
 #pragma once
 
+#include "api/formats/columns/json_members.h"
 #include "api/formats/csv.h"
 #include "api/formats/import/import.h"
+#include "api/formats/import/survey.h"
 
 #define IMPORT_NO_COLUMN SIZE_MAX
 
@@ -24,6 +26,9 @@ struct importer {
     struct buffer key_bytes;
     struct buffer value_bytes;
     bool has_noted_encoding;
+    struct survey survey;
+    /* A key in the form CELL_U64 was beyond an i64. */
+    bool has_huge_key;
 
     /* CSV and TSV. */
     struct csv_dialect dialect;
@@ -32,11 +37,26 @@ struct importer {
     size_t width;
     size_t key_column;
     size_t value_column;
+    /* Whether the values are whole rows, whose columns have these names. */
+    bool surveys_rows;
+    struct schema names;
+    /* For each column of a value, its cell in the file's rows; NULL if that is the same. */
+    size_t *order;
 
     /* JSON Lines: whether the first record had "key" and "value" members. */
     bool has_keys;
     bool has_values;
+    /* What spec.key points to, if it is the first record's first member. */
+    char *first_member;
+    struct json_members *members;
 };
+
+/* Whether the values are whole JSON objects. */
+static inline bool importer_surveys_members(const struct importer *importer)
+{
+    return importer->spec.format == FORMAT_JSONL && importer->spec.value == NULL &&
+           !importer->has_values && importer->spec.value_form == CELL_TEXT;
+}
 
 typedef bool import_reader(struct importer *importer, struct import_record *record, bool *found,
                            struct error *error);
@@ -54,6 +74,10 @@ bool importer_parse_cells(struct importer *importer, struct import_record *recor
                           struct error *error);
 
 bool import_table_open(struct importer *importer, struct error *error);
+/* Once the header is read: names the columns, and matches them with spec.table_columns. */
+bool import_columns_open(struct importer *importer, struct error *error);
+/* Surveys the row in value_text, and gives it. */
+struct slice import_table_joined(struct importer *importer);
 import_reader import_table_next, import_json_next;
 
 __attribute__((format(printf, 2, 3))) void importer_note(const struct importer *importer,

@@ -101,7 +101,7 @@ static bool take_member(struct object object, const char *name, struct buffer *s
 {
     bool is_hex;
     const struct simd_member *member = find_member(object, slice_of_text(name), &is_hex);
-    if (member == NULL || member->type == SIMD_OTHER) {
+    if (member == NULL || member->type == SIMD_NULL || member->type == SIMD_OTHER) {
         return false;
     }
     if (is_hex) {
@@ -121,6 +121,20 @@ static bool take_member(struct object object, const char *name, struct buffer *s
     return true;
 }
 
+static void survey_members(struct survey *survey, struct object object)
+{
+    for (size_t i = 0; i < object.count; i++) {
+        const struct simd_member *member = &object.members[i];
+        unsigned kinds = member->type == SIMD_NULL ? 0 : NUMERAL_TEXT;
+        if (member->type == SIMD_INTEGER) {
+            kinds = numeral_kind_of_integer(member->integer);
+        } else if (member->type == SIMD_REAL) {
+            kinds = NUMERAL_REAL;
+        }
+        survey_add_member(survey, slice_of(member->name, member->name_len), kinds);
+    }
+}
+
 bool quick_json_read(struct importer *importer, struct simd_parser *parser, struct slice line,
                      struct import_record *record)
 {
@@ -136,13 +150,13 @@ bool quick_json_read(struct importer *importer, struct simd_parser *parser, stru
     importer->value_form = spec->value_form;
     bool wants_key = spec->key != NULL || importer->has_keys;
     bool wants_value = spec->value != NULL || importer->has_values;
-    if (!wants_key && !wants_value) {
-        return true;
-    }
     if (wants_value && spec->value == NULL && object.count > 2) {
         return false;
     }
     object.members = simd_parser_members(parser);
+    if (importer_surveys_members(importer)) {
+        survey_members(&importer->survey, object);
+    }
     const char *key = spec->key != NULL ? spec->key : "key";
     const char *value = spec->value != NULL ? spec->value : "value";
     if (wants_key &&

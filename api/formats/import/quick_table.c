@@ -99,6 +99,9 @@ static bool read_bare_row(struct importer *importer, struct slice line,
     record->value = importer->value_column != IMPORT_NO_COLUMN
                         ? bare_cell(line, delimiter, importer->value_column)
                         : with_commas(line, delimiter, &importer->value_text);
+    if (importer->surveys_rows) {
+        survey_add_row(&importer->survey, record->value, importer->width);
+    }
     return true;
 }
 
@@ -167,10 +170,13 @@ static bool read_row_by_cells(struct importer *importer, struct slice line,
             csv_write_cell(joined, cell.inner, ',', false);
         }
     }
-    if (joins) {
-        record->value = buffer_slice(joined);
+    if (at != line.len + 1 || !is_filled || may_repeat_header(importer, cell_bytes, start)) {
+        return false;
     }
-    return at == line.len + 1 && is_filled && !may_repeat_header(importer, cell_bytes, start);
+    if (joins) {
+        record->value = import_table_joined(importer);
+    }
+    return true;
 }
 
 bool quick_table_read(struct importer *importer, struct slice line, struct import_record *record)
@@ -178,6 +184,9 @@ bool quick_table_read(struct importer *importer, struct slice line, struct impor
     struct csv_dialect dialect = importer->dialect;
     if (dialect.delimiter != ',' && dialect.delimiter != '\t' &&
         (!ispunct((unsigned char)dialect.delimiter) || dialect.delimiter == '"')) {
+        return false;
+    }
+    if (importer->order != NULL) {
         return false;
     }
     if (is_bare_row(line, dialect.delimiter, importer->width)) {

@@ -120,6 +120,9 @@ void describe(dom::key_value_pair pair, simd_member &member)
         member.type = SIMD_REAL;
         member.real = pair.value.get_double().value_unsafe();
         break;
+    case dom::element_type::NULL_VALUE:
+        member.type = SIMD_NULL;
+        break;
     default:
         member.type = SIMD_OTHER;
         break;

@@ -17,6 +17,7 @@ enum simd_type {
     SIMD_STRING,
     SIMD_INTEGER,
     SIMD_REAL,
+    SIMD_NULL,
     SIMD_OTHER,
 };
 

@@ -1,0 +1,204 @@
+/* The columns that a file's records have, and fitting them to those of a table. */
+#include <stdio.h>
+
+#include "api/base/text.h"
+#include "api/formats/import/importer.h"
+
+/* A name that an earlier column has gets the column's number after it. */
+static void add_unique(struct schema *names, struct slice name)
+{
+    struct buffer unique = {0};
+    buffer_append(&unique, name);
+    while (schema_find(names, buffer_slice(&unique)) != NULL) {
+        buffer_printf(&unique, "_%zu", names->count + 1);
+    }
+    schema_add(names, buffer_slice(&unique), COLUMN_TEXT, COLUMN_LAST);
+    buffer_fini(&unique);
+}
+
+static void add_name_of(const struct importer *importer, size_t column, struct schema *names)
+{
+    char number[24];
+    snprintf(number, sizeof number, "%zu", column + 1);
+    add_unique(names, importer->spec.no_header ? slice_of_text(number)
+                                               : text_trim(csv_cell(&importer->header, column)));
+}
+
+static bool refuse_names(const struct schema *lacking, const struct schema *surplus,
+                         struct error *error)
+{
+    struct buffer text = {0};
+    if (lacking->count > 0) {
+        buffer_printf(&text, "it lacks %s", schema_show_names(lacking).text);
+    }
+    if (surplus->count > 0) {
+        buffer_printf(&text, "%sthe table has no %s", text.len > 0 ? ", and " : "",
+                      schema_show_names(surplus).text);
+    }
+    error_set(error, ERROR_GENERAL, "its columns are not the table's: %s", buffer_text(&text));
+    buffer_fini(&text);
+    return false;
+}
+
+/* Gives each of the table's columns that has none yet the first free cell of its name. */
+static void pair_names(struct importer *importer, bool *is_taken,
+                       bool (*is_same)(struct slice, struct slice))
+{
+    const struct schema *table = importer->spec.table_columns;
+    const struct schema *own = &importer->names;
+    for (size_t i = 0; i < table->count; i++) {
+        for (size_t cell = 0; importer->order[i] == IMPORT_NO_COLUMN && cell < own->count; cell++) {
+            if (!is_taken[cell] && is_same(table->columns[i].name, own->columns[cell].name)) {
+                is_taken[cell] = true;
+                importer->order[i] = cell;
+            }
+        }
+    }
+}
+
+static bool find_order(struct importer *importer, struct error *error)
+{
+    const struct schema *table = importer->spec.table_columns;
+    bool *is_taken = memory_new(importer->width, sizeof *is_taken);
+    importer->order = memory_new(table->count, sizeof *importer->order);
+    for (size_t i = 0; i < table->count; i++) {
+        importer->order[i] = IMPORT_NO_COLUMN;
+    }
+    pair_names(importer, is_taken, slice_equal);
+    pair_names(importer, is_taken, text_equal_nocase);
+
+    struct schema lacking = {0};
+    struct schema surplus = {0};
+    bool is_in_order = true;
+    for (size_t i = 0; i < table->count; i++) {
+        is_in_order &= importer->order[i] == i;
+        if (importer->order[i] == IMPORT_NO_COLUMN) {
+            schema_add(&lacking, table->columns[i].name, COLUMN_TEXT, COLUMN_LAST);
+        }
+    }
+    for (size_t cell = 0; cell < importer->width; cell++) {
+        if (!is_taken[cell]) {
+            schema_add(&surplus, importer->names.columns[cell].name, COLUMN_TEXT, COLUMN_LAST);
+        }
+    }
+    if (is_in_order) {
+        free(importer->order);
+        importer->order = NULL;
+    }
+    bool ok = lacking.count + surplus.count == 0 || refuse_names(&lacking, &surplus, error);
+    schema_fini(&lacking);
+    schema_fini(&surplus);
+    free(is_taken);
+    return ok;
+}
+
+/* Without a header, the cells are taken to be in the table's order. */
+static bool fit_to_table(struct importer *importer, struct error *error)
+{
+    const struct schema *table = importer->spec.table_columns;
+    if (importer->spec.no_header && importer->width != table->count) {
+        return fail(error, "its rows have %zu cells, but the table has the %zu columns %s",
+                    importer->width, table->count, schema_show_names(table).text);
+    }
+    if (!importer->spec.no_header && !find_order(importer, error)) {
+        return false;
+    }
+    schema_fini(&importer->names);
+    for (size_t i = 0; i < table->count; i++) {
+        schema_add(&importer->names, table->columns[i].name, COLUMN_TEXT, COLUMN_LAST);
+    }
+    return true;
+}
+
+bool import_columns_open(struct importer *importer, struct error *error)
+{
+    const struct schema *table = importer->spec.table_columns;
+    bool must_fit = table != NULL && table->layout == SCHEMA_CSV;
+    if (importer->value_column != IMPORT_NO_COLUMN || importer->spec.value_form != CELL_TEXT) {
+        return true;
+    }
+    bool is_within_limits = importer->width <= SCHEMA_MAX_COLUMNS;
+    for (size_t i = 0; is_within_limits && i < importer->width; i++) {
+        add_name_of(importer, i, &importer->names);
+        is_within_limits = importer->names.columns[i].name.len <= SCHEMA_MAX_NAME;
+    }
+    if (!is_within_limits && must_fit) {
+        return fail(error, "its columns are not the table's, which are %s",
+                    schema_show_names(table).text);
+    }
+    if (!is_within_limits) {
+        importer_note(importer,
+                      "the columns are not remembered: there are over %d, or a name has over %d "
+                      "bytes",
+                      SCHEMA_MAX_COLUMNS, SCHEMA_MAX_NAME);
+        return true;
+    }
+    importer->surveys_rows = true;
+    return !must_fit || fit_to_table(importer, error);
+}
+
+static void describe_rows(const struct importer *importer, struct schema *schema)
+{
+    schema->layout = SCHEMA_CSV;
+    for (size_t i = 0; i < importer->width; i++) {
+        size_t cell = importer->order != NULL ? importer->order[i] : i;
+        schema_add(schema, importer->names.columns[i].name, survey_type(&importer->survey, i),
+                   cell == importer->key_column ? COLUMN_KEY : COLUMN_LAST);
+    }
+}
+
+static void describe_objects(const struct importer *importer, struct schema *schema)
+{
+    const struct survey *survey = &importer->survey;
+    const char *key = importer->spec.key != NULL ? importer->spec.key : "key";
+    bool has_keys = importer->spec.key != NULL || importer->has_keys;
+    schema->layout = SCHEMA_JSON;
+    for (size_t i = 0; !survey->has_overflowed && i < survey->members.count; i++) {
+        struct slice name = survey->members.columns[i].name;
+        schema_add(schema, name, survey_type(survey, i),
+                   has_keys && slice_is(name, key) ? COLUMN_KEY : COLUMN_LAST);
+    }
+}
+
+/* Bytes that no number type describes are text. */
+static void describe_plain(const struct importer *importer, struct schema *schema)
+{
+    const struct import_spec *spec = &importer->spec;
+    if (spec->format != FORMAT_JSONL) {
+        if (importer->key_column != IMPORT_NO_COLUMN) {
+            add_name_of(importer, importer->key_column, schema);
+        }
+        add_name_of(importer, importer->value_column, schema);
+    } else {
+        if (spec->key != NULL || importer->has_keys) {
+            add_unique(schema, slice_of_text(spec->key != NULL ? spec->key : "key"));
+        }
+        add_unique(schema, slice_of_text(spec->value));
+    }
+    schema->layout = SCHEMA_PLAIN;
+    if (schema->count == 2) {
+        bool is_number = spec->key_form == CELL_U64 && !importer->has_huge_key;
+        schema->columns[0].type = is_number ? COLUMN_I64 : COLUMN_TEXT;
+        schema->columns[0].role = COLUMN_KEY;
+    }
+    if (spec->value_form == CELL_I64 || spec->value_form == CELL_F64) {
+        schema->columns[schema->count - 1].type =
+            spec->value_form == CELL_I64 ? COLUMN_I64 : COLUMN_F64;
+    }
+    struct error ignored;
+    if (!schema_check(schema, &ignored)) {
+        schema_fini(schema);
+    }
+}
+
+void importer_columns(const struct importer *importer, struct schema *schema)
+{
+    const struct import_spec *spec = &importer->spec;
+    if (spec->value != NULL) {
+        describe_plain(importer, schema);
+    } else if (importer->surveys_rows) {
+        describe_rows(importer, schema);
+    } else if (importer_surveys_members(importer)) {
+        describe_objects(importer, schema);
+    }
+}
