@@ -19,6 +19,7 @@ intercept(read_watch.cpp FAILED_FILE 24NewErrorInternalIteratorINS_5SliceEEEPNS_
     20InternalIteratorBaseIT_EERKNS_6StatusEPNS_5ArenaE)
 intercept(read_watch.cpp ADD_SOURCE 20MergeIteratorBuilder28AddPointAndTombstoneIteratorEPNS_
     20InternalIteratorBaseINS_5SliceEEEPNS_25TruncatedRangeDelIteratorEPPS6_)
+intercept(sweep.cpp MARK_FILES 18VersionStorageInfo20UpdateOldestSnapshotEm)
 intercept(memtable_switch.cpp NEW_MEMTABLE 16ColumnFamilyData20ConstructNewMemtableERKNS_
     16MutableCFOptionsEm)
 intercept(memtable_switch.cpp SEAL_TOMBSTONES 8MemTable34ConstructFragmentedRangeTombstonesEv)

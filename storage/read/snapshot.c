@@ -32,7 +32,7 @@ void snapshot_release(struct snapshot *snapshot)
     }
     if (snapshot->database != NULL) {
         rocksdb_readoptions_destroy(snapshot->read_options);
-        rocksdb_release_snapshot(snapshot->database->db, snapshot->handle);
+        database_release_snapshot(snapshot->database, snapshot->handle);
         database_release(snapshot->database);
     }
     table_release(snapshot->table);

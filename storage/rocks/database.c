@@ -12,6 +12,7 @@
 #include "storage/rocks/ingestion.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/straddling_keys.h"
+#include "storage/rocks/sweep.h"
 #include "storage/rocks/version.h"
 #include "storage/sst/file_cache.h"
 
@@ -77,6 +78,7 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
     rocks_let_compactions_give_way(options);
     database->guard = disk_guard_new(folder, options);
     database->straddling_keys = straddling_keys_new(options);
+    database->sweep = sweep_new(options);
     database->versions = version_tracker_new(options);
     database->files = sst_file_cache_new(folder);
     char *problem = NULL;
@@ -126,6 +128,7 @@ void database_release(struct database *database)
         rocksdb_close(database->db);
     }
     straddling_keys_free(database->straddling_keys);
+    sweep_free(database->sweep);
     sst_file_cache_free(database->files);
     version_tracker_free(database->versions);
     disk_guard_free(database->guard);
@@ -136,6 +139,11 @@ void database_release(struct database *database)
     free(database->links);
     free(database->folder);
     free(database);
+}
+
+void database_release_snapshot(struct database *database, const rocksdb_snapshot_t *snapshot)
+{
+    sweep_release_snapshot(database->sweep, database->db, snapshot);
 }
 
 void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator)

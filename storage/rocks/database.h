@@ -18,6 +18,7 @@ struct database {
     char *folder;
     struct disk_guard *guard;
     struct straddling_keys *straddling_keys;
+    struct sweep *sweep;
     struct version_tracker *versions;
     /* The files that are being read without RocksDB. */
     struct sst_file_cache *files;
@@ -52,6 +53,8 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
 struct database *database_retain(struct database *database);
 void database_release(struct database *database);
 
+/* In place of rocksdb_release_snapshot. */
+void database_release_snapshot(struct database *database, const rocksdb_snapshot_t *snapshot);
 /* In place of rocksdb_iter_destroy. */
 void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator);
 

@@ -10,6 +10,7 @@
 #include "storage/rocks/disk_guard.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/batch.h"
+#include "storage/write/stage.h"
 #include "tests/unit/scene.h"
 #include "tests/unit/unit.h"
 
@@ -194,10 +195,44 @@ static void a_backup_ends_wherever_a_reader_is_paused(void)
     scene_fini(&scene);
 }
 
+/* Large enough to be ingested. */
+static void commit_file(struct scene *scene, struct slice key)
+{
+    struct slice value = slice_of(memory_new(2 * MIB, 1), 2 * MIB);
+    struct stage *stage = stage_new(scene->table, MERGE_REPLACE, 1);
+    CU_ASSERT(stage_add(stage, 0, (struct change){CHANGE_SET, key, value}, &scene->error) &&
+              stage_commit(stage, 0, &scene->error));
+    stage_free(stage);
+    free((void *)value.data);
+}
+
+/* With automatic compactions off, they stay pending. */
+static void files_are_swept_only_once_a_compaction_may_have_left_dead_records(void)
+{
+    struct scene scene;
+    scene_init(&scene, (const char *[]){"MergeOperator", "REPLACE", NULL});
+    rocksdb_t *db = scene.table->database->db;
+    scene_tune(&scene, "disable_auto_compactions", "true");
+    commit_file(&scene, BYTES("a"));
+    commit_file(&scene, BYTES("c"));
+    snapshot_release(snapshot_new(scene.table));
+    CU_ASSERT_EQUAL(rocks_property(db, "rocksdb.compaction-pending"), 0);
+
+    struct snapshot *snapshot = snapshot_new(scene.table);
+    delete_from_a_to_b(&scene);
+    CU_ASSERT(database_compact(scene.table->database, BYTES(""), BYTES(""), &scene.error));
+    put(&scene, BYTES("d"));
+    CU_ASSERT_EQUAL(rocks_property(db, "rocksdb.compaction-pending"), 0);
+    snapshot_release(snapshot);
+    CU_ASSERT_EQUAL(rocks_property(db, "rocksdb.compaction-pending"), 1);
+    scene_fini(&scene);
+}
+
 CU_TestInfo database_tests[] = {
     TEST(a_file_of_level_0_may_fail_to_open_after_one_with_a_range_deletion),
     TEST(two_flushes_may_fail_beside_a_range_deletion),
     TEST(a_rewrite_fails_while_operands_are_left),
     TEST(a_backup_ends_wherever_a_reader_is_paused),
+    TEST(files_are_swept_only_once_a_compaction_may_have_left_dead_records),
     CU_TEST_INFO_NULL,
 };
