@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "api/base/priority.h"
 #include "jobd/core/log.h"
 #include "jobd/core/pool.h"
 #include "jobd/core/server.h"
@@ -22,7 +23,7 @@ enum {
     EXIT_USAGE = 2
 };
 
-/* Before any thread exists, so that all inherit the blocked signals. */
+/* Before any thread exists, so that all inherit the blocked signals and the time slice. */
 static void prepare_process(sigset_t *stop_signals)
 {
     sigemptyset(stop_signals);
@@ -34,6 +35,7 @@ static void prepare_process(sigset_t *stop_signals)
     /* If inherited as ignored, it would lose the workers' exit statuses. */
     signal(SIGCHLD, SIG_DFL);
     umask(077);
+    priority_hurry();
 
     /* Without this, a closed standard error would become a table's file and get the log. */
     int fd;

@@ -1,15 +1,24 @@
 #include "api/base/priority.h"
 
 #include <sched.h>
+#include <stdatomic.h>
 #include <stdint.h>
 #include <sys/param.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#define TIME_SLICE_NS 100000000
+enum {
+    /* The limits that Linux allows. */
+    SHORT_SLICE_NS = 100000,
+    LONG_SLICE_NS = 100000000,
+    /* Above the short slice, for which a thread that was just chosen cannot be displaced. */
+    NAP_NS = 200000
+};
 
-void priority_give_way(int niceness)
+static atomic_int long_work;
+
+static void set_schedule(uint32_t policy, int niceness, uint64_t slice_ns)
 {
     struct {
         uint32_t size, policy;
@@ -17,8 +26,37 @@ void priority_give_way(int niceness)
         int32_t nice;
         uint32_t priority;
         uint64_t runtime, deadline, period;
-    } attributes = {.size = sizeof attributes, .policy = SCHED_BATCH, .runtime = TIME_SLICE_NS};
+    } attributes = {.size = sizeof attributes, .policy = policy, .runtime = slice_ns};
     int nice = getpriority(PRIO_PROCESS, 0) + niceness;
     attributes.nice = MIN(nice, PRIO_MAX - 1);
     syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
+void priority_give_way(int niceness)
+{
+    set_schedule(SCHED_BATCH, niceness, LONG_SLICE_NS);
+}
+
+void priority_hurry(void)
+{
+    /* Any other class is the operator's choice. */
+    int policy = sched_getscheduler(0);
+    if (policy == SCHED_OTHER || policy == SCHED_BATCH) {
+        set_schedule(SCHED_OTHER, 0, SHORT_SLICE_NS);
+    }
+}
+
+void priority_begin_long_work(void)
+{
+    long_work++;
+}
+
+void priority_end_long_work(void)
+{
+    long_work--;
+}
+
+long priority_nap_ns(void)
+{
+    return long_work > 0 ? NAP_NS : 0;
 }

@@ -12,6 +12,21 @@ extern "C" {
  */
 void priority_give_way(int niceness);
 
+/* Gives the calling thread, and those that it starts, a short time slice, for serving requests. */
+void priority_hurry(void);
+
+/*
+ * A request passes through several threads, and wakes some of them twice. Linux may find that such
+ * a thread has had its share, and run a job's thread instead. That debt is paid in microseconds,
+ * but Linux only chooses again at a wake-up or at its next tick, milliseconds later.
+ *
+ * So a thread that has passed a request on first sleeps for only this long: its waking makes Linux
+ * choose again. It is 0, for no nap, while no thread is between the two calls below.
+ */
+long priority_nap_ns(void);
+void priority_begin_long_work(void);
+void priority_end_long_work(void);
+
 #ifdef __cplusplus
 }
 #endif

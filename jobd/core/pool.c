@@ -5,11 +5,13 @@
 #include <time.h>
 
 #include "api/base/memory.h"
+#include "api/base/priority.h"
 
 enum {
     MAX_THREADS_OF_A_KIND = 256,
     IDLE_SECONDS = 5
 };
+#define SECOND_NS INT64_C(1000000000)
 
 struct task {
     struct task *next;
@@ -70,17 +72,29 @@ static bool pass_on_place(struct pool *pool, enum work_kind kind)
     return next != NULL;
 }
 
+/* False if the time ran out. */
+static bool await_work(struct pool *pool, int64_t nanoseconds)
+{
+    struct timespec until;
+    clock_gettime(CLOCK_MONOTONIC, &until);
+    nanoseconds += until.tv_nsec;
+    until.tv_sec += nanoseconds / SECOND_NS;
+    until.tv_nsec = nanoseconds % SECOND_NS;
+    pool->idle++;
+    int result = pthread_cond_clockwait(&pool->work, &pool->lock, CLOCK_MONOTONIC, &until);
+    pool->idle--;
+    return result != ETIMEDOUT;
+}
+
 /* NULL when the thread should end. The last one stays, in case no other can be started. */
 static struct task *take(struct pool *pool)
 {
+    long nap_ns = priority_nap_ns();
+    if (nap_ns > 0 && pool->ready.count == 0 && !pool->closing) {
+        await_work(pool, nap_ns);
+    }
     while (pool->ready.count == 0 && !pool->closing) {
-        struct timespec until;
-        clock_gettime(CLOCK_MONOTONIC, &until);
-        until.tv_sec += IDLE_SECONDS;
-        pool->idle++;
-        int result = pthread_cond_clockwait(&pool->work, &pool->lock, CLOCK_MONOTONIC, &until);
-        pool->idle--;
-        if (result == ETIMEDOUT && pool->threads > 1) {
+        if (!await_work(pool, IDLE_SECONDS * SECOND_NS) && pool->threads > 1) {
             break;
         }
     }
@@ -91,6 +105,8 @@ static void *work(void *argument)
 {
     struct pool *pool = argument;
     pthread_setname_np(pthread_self(), "request");
+    /* It may have been started by a thread that gives way. */
+    priority_hurry();
     pthread_mutex_lock(&pool->lock);
     for (struct task *task; (task = take(pool)) != NULL;) {
         pthread_mutex_unlock(&pool->lock);

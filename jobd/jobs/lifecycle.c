@@ -5,6 +5,7 @@
 
 #include "api/base/clock.h"
 #include "api/base/fault.h"
+#include "api/base/priority.h"
 #include "api/wire/job_names.h"
 #include "jobd/core/log.h"
 #include "jobd/jobs/registry.h"
@@ -75,7 +76,10 @@ static void *run_on_thread(void *argument)
     struct job *job = argument;
     struct registry *registry = job->server->jobs;
     pthread_setname_np(pthread_self(), "job");
+    priority_give_way(0);
+    priority_begin_long_work();
     job->kind->run(job, job->start_reply);
+    priority_end_long_work();
     job_release(job);
     registry_count_thread(registry, -1);
     return NULL;

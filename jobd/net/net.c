@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "api/base/clock.h"
+#include "api/base/priority.h"
 #include "jobd/sockets/backpressure.h"
 
 enum {
@@ -89,6 +90,13 @@ static bool is_listening(const struct net *net, enum listener listener)
     return net->sockets.at[listener] != NULL && !is_cut_off;
 }
 
+/* `timeout` is poll's. False if nothing happened. */
+static bool await_events(struct pollfd *fds, nfds_t count, int timeout)
+{
+    struct timespec nap = {.tv_nsec = priority_nap_ns()};
+    return (nap.tv_nsec > 0 && ppoll(fds, count, &nap, NULL) > 0) || poll(fds, count, timeout) > 0;
+}
+
 /*
  * One turn: send, receive, and sleep if there is nothing more. A socket's descriptor signals only
  * a change, and any use of the socket may swallow that; so receiving comes last and goes on until
@@ -117,7 +125,7 @@ static bool turn(struct net *net, int timeout)
     if (timeout < 0 && connections_have_unread(net->connections)) {
         timeout = RETRY_MS;
     }
-    if (timeout != 0 && poll(fds, count, timeout) > 0 && fds[0].revents) {
+    if (timeout != 0 && await_events(fds, count, timeout) && fds[0].revents) {
         eventfd_read(net->wake_fd, &(eventfd_t){0});
     }
     return quiet;

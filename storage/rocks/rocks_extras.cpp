@@ -36,6 +36,11 @@ void rocks_let_compactions_give_way(rocksdb_options_t *options)
         {
             priority_give_way(0);
         }
+
+        void OnFlushBegin(rocksdb::DB *, const rocksdb::FlushJobInfo &) override
+        {
+            priority_give_way(0);
+        }
     };
     options->rep.listeners.push_back(std::make_shared<Listener>());
 }

@@ -10,7 +10,7 @@ extern "C" {
 /* Keeps no LOG file. Debian's RocksDB has assertions, and its logger trips one on a full disk. */
 void rocks_disable_log(rocksdb_options_t *options);
 
-/* Lets requests take the processor from compactions, which keep their share of it. */
+/* Lets requests take the processor from compactions and flushes, which keep their share of it. */
 void rocks_let_compactions_give_way(rocksdb_options_t *options);
 
 /* Rewrites every file with keys from `first` to `last`, which are empty for no bound. */

@@ -49,7 +49,9 @@ static void *work(void *argument)
         }
         pthread_mutex_unlock(&group->lock);
         struct error error;
+        priority_begin_long_work();
         bool ok = group->task(group->context, (size_t)(thread - group->threads), &error);
+        priority_end_long_work();
         pthread_mutex_lock(&group->lock);
         if (!ok && !group->failed) {
             group->failed = true;
