@@ -13,6 +13,7 @@ set_target_properties(PkgConfig::zmq PROPERTIES
     INTERFACE_COMPILE_OPTIONS ""
     INTERFACE_INCLUDE_DIRECTORIES ${zmq_INCLUDEDIR})
 pkg_check_modules(sqlite REQUIRED IMPORTED_TARGET sqlite3)
+pkg_check_modules(sodium REQUIRED IMPORTED_TARGET libsodium)
 pkg_check_modules(seccomp REQUIRED IMPORTED_TARGET libseccomp)
 pkg_check_modules(dw REQUIRED IMPORTED_TARGET libdw libelf)
 pkg_check_modules(inih REQUIRED IMPORTED_TARGET inih)

@@ -16,6 +16,7 @@
 #include "jobd/jobs/registry.h"
 #include "jobd/net/net.h"
 #include "jobd/requests/dispatch.h"
+#include "jobd/requests/reruns.h"
 #include "jobd/status/http.h"
 #include "storage/tables/store.h"
 
@@ -66,14 +67,17 @@ static bool start(struct server *server, struct error *error)
     semaphore_init(&server->running_jobs, config->max_running_jobs);
     semaphore_init(&server->compilers, MAX(config->cores, 4));
     server->programs = program_cache_new();
-    return (server->store = store_open(config->data_dir, limits, error)) != NULL &&
-           (server->ledger = ledger_open(config->data_dir, error)) != NULL &&
-           store_prepare(server->store, error) &&
+    if ((server->store = store_open(config->data_dir, limits, error)) == NULL ||
+        (server->ledger = ledger_open(config->data_dir, error)) == NULL) {
+        return false;
+    }
+    catalog_init(&server->catalog, server->store, server->ledger);
+    return store_prepare(server->store, error) &&
            recovery_run(server->ledger, server->store, error) &&
            (server->monitor = monitor_start(server, error)) != NULL &&
            (server->net = net_new(config, server->pool, dispatch_to(server), error)) != NULL &&
            (config->listen_http == NULL || (server->http = http_start(server, error)) != NULL) &&
-           net_start(server->net, error);
+           reruns_restart_interrupted(server, error) && net_start(server->net, error);
 }
 
 /* Requests that were received are carried out and answered; jobs are interrupted. */
@@ -95,6 +99,7 @@ static void stop(struct server *server)
     registry_free(server->jobs);
     net_free(server->net);
     program_cache_free(server->programs);
+    catalog_fini(&server->catalog);
     if (server->ledger != NULL) {
         ledger_close(server->ledger);
     }

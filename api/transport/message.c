@@ -1,6 +1,7 @@
 #include "api/transport/message.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -63,6 +64,20 @@ void message_add_text(struct message *message, const char *format, ...)
 void message_add_string(struct message *message, const char *text)
 {
     message_add(message, slice_of(text, strlen(text) + 1));
+}
+
+void message_add_field(struct message *message, const char *name, struct slice value)
+{
+    if (value.len > 0) {
+        message_add(message, slice_of_text(name));
+        message_add(message, value);
+    }
+}
+
+void message_add_number(struct message *message, const char *name, int64_t value)
+{
+    message_add(message, slice_of_text(name));
+    message_add_text(message, "%" PRId64, value);
 }
 
 void message_add_all(struct message *message, const struct slice_list *list)

@@ -25,6 +25,9 @@ __attribute__((format(printf, 2, 3))) void message_add_text(struct message *mess
                                                             const char *format, ...);
 /* With its NUL, as the protocol wants error messages. */
 void message_add_string(struct message *message, const char *text);
+/* A name frame and a value frame of text. An empty value adds neither. */
+void message_add_field(struct message *message, const char *name, struct slice value);
+void message_add_number(struct message *message, const char *name, int64_t value);
 void message_add_all(struct message *message, const struct slice_list *list);
 /* A frame for each key, followed by one for its value unless `keys_only`. */
 void message_add_records(struct message *message, const struct chunk *chunk, bool keys_only);

@@ -3,6 +3,7 @@
 #include <yakjob/protocol.h>
 
 #include "api/base/text.h"
+#include "api/records/schema.h"
 
 enum {
     MAX_NAME_BYTES = 256
@@ -15,7 +16,8 @@ enum kind {
     POSITIVE,
     FLAG,
     CHOICE,
-    TABLES
+    TABLES,
+    COLUMNS
 };
 
 enum audience {
@@ -26,6 +28,9 @@ enum audience {
     FOR_COPY = 16,
     FOR_MAP = 32,
     FOR_LOAD = 64,
+    FOR_COMMIT = 128,
+    FOR_RERUN = 256,
+    FOR_SEARCH = 512,
     FOR_STREAMS = FOR_FORWARD | FOR_PULL | FOR_PUSH,
 };
 
@@ -41,7 +46,7 @@ struct option {
 
 static const struct option known[] = {
     {"end", FOR_COUNT | FOR_STREAMS | FOR_COPY, CHOICE, AT(end), {"inclusive", "exclusive"}},
-    {"token", FOR_STREAMS | FOR_COPY | FOR_LOAD, NAME, AT(token), {0}},
+    {"token", FOR_STREAMS | FOR_COPY | FOR_LOAD | FOR_RERUN, NAME, AT(token), {0}},
     {"format", FOR_STREAMS, CHOICE, AT(format), {"frames", "columns"}},
     {"lease-ms", FOR_STREAMS | FOR_LOAD, POSITIVE, AT(lease_ms), {0}},
     {"key-filter", FOR_COUNT | FOR_STREAMS, BYTES, AT(key_filter), {0}},
@@ -52,9 +57,17 @@ static const struct option known[] = {
     {"snapshot", FOR_STREAMS, NUMBER, AT(snapshot), {0}},
     {"ack-timeout-ms", FOR_PUSH, POSITIVE, AT(ack_timeout_ms), {0}},
     {"endpoint", FOR_FORWARD, NAME, AT(endpoint), {0}},
-    {"mode", FOR_LOAD, CHOICE, AT(mode), {"merge", "replace"}},
+    {"mode", FOR_LOAD | FOR_RERUN, CHOICE, AT(mode), {"merge", "replace"}},
     {"merge", FOR_LOAD, NAME, AT(merge), {0}},
     {"duplicates", FOR_LOAD, CHOICE, AT(duplicates), {"merge", "refuse"}},
+    {"columns", FOR_LOAD | FOR_COMMIT, COLUMNS, AT(columns), {0}},
+    {"restart", FOR_COPY, FLAG, AT(restart), {0}},
+    {"type", FOR_SEARCH, NAME, AT(job_types), {0}},
+    {"outcome", FOR_SEARCH, NAME, AT(outcome), {0}},
+    {"table", FOR_SEARCH, NUMBER, AT(table), {0}},
+    {"mapper", FOR_SEARCH, NAME, AT(mapper), {0}},
+    {"since-ms", FOR_SEARCH, NUMBER, AT(since_ms), {0}},
+    {"until-ms", FOR_SEARCH, NUMBER, AT(until_ms), {0}},
     {"yak.token", FOR_MAP, NAME, AT(token), {0}},
     {"yak.start", FOR_MAP, BYTES, AT(map_start), {0}},
     {"yak.end", FOR_MAP, BYTES, AT(map_end), {0}},
@@ -71,6 +84,12 @@ static const struct option known[] = {
     {"yak.input", FOR_MAP, CHOICE, AT(input), {"table", "client"}},
     {"yak.lease-ms", FOR_MAP, POSITIVE, AT(lease_ms), {0}},
     {"yak.rank", FOR_MAP, NUMBER, AT(rank), {0}},
+    {"yak.name", FOR_MAP, NAME, AT(mapper_name), {0}},
+    {"yak.inputs", FOR_MAP, TABLES, AT(inputs), {0}},
+    {"yak.restart", FOR_MAP, FLAG, AT(restart), {0}},
+    {"yak.columns", FOR_MAP, COLUMNS, AT(columns), {0}},
+    {"yak.input-columns", FOR_MAP, COLUMNS, AT(input_columns), {0}},
+    {"yak.input-name", FOR_MAP, NAME, AT(input_name), {0}},
 };
 
 static unsigned audience_of(uint8_t type)
@@ -90,6 +109,12 @@ static unsigned audience_of(uint8_t type)
         return FOR_LOAD;
     case YAKJOB_START_MAP:
         return FOR_MAP;
+    case YAKJOB_COMMIT_LOAD:
+        return FOR_COMMIT;
+    case YAKJOB_RERUN:
+        return FOR_RERUN;
+    case YAKJOB_STATISTICS:
+        return FOR_SEARCH;
     default:
         return 0;
     }
@@ -100,28 +125,37 @@ bool options_is_reserved(struct slice name)
     return slice_starts_with(name, slice_of_text("yak."));
 }
 
-static bool take_table(struct slice *list, uint64_t *table)
+bool options_next_table(struct slice *list, struct listed_table *table)
 {
-    return text_parse_u64(text_trim(slice_cut(list, ',')), UINT32_MAX, table);
-}
-
-bool options_next_table(struct slice *list, uint32_t *table)
-{
-    uint64_t number = 0;
-    bool found = take_table(list, &number);
-    *table = (uint32_t)number;
+    struct slice item = slice_cut(list, ',');
+    struct slice source = item;
+    struct slice id = slice_cut(&source, '=');
+    uint64_t numbers[2] = {0};
+    bool found =
+        text_parse_u64(text_trim(id), UINT32_MAX, &numbers[0]) &&
+        text_parse_u64(text_trim(id.len < item.len ? source : id), UINT32_MAX, &numbers[1]);
+    *table = (struct listed_table){(uint32_t)numbers[0], (uint32_t)numbers[1]};
     return found;
 }
 
 static bool is_table_list(struct slice list)
 {
-    uint64_t table;
+    struct listed_table table;
     while (list.len > 0) {
-        if (!take_table(&list, &table)) {
+        if (!options_next_table(&list, &table)) {
             return false;
         }
     }
     return true;
+}
+
+static bool check_columns(const struct option *option, struct slice value, struct error *error)
+{
+    struct schema schema = {0};
+    bool ok = schema_parse(&schema, value, error) ||
+              fail(error, "option %s: %s", option->name, error->message);
+    schema_fini(&schema);
+    return ok;
 }
 
 static bool refuse(const struct option *option, struct slice value, const char *expected,
@@ -168,6 +202,11 @@ static bool store(const struct option *option, void *target, struct slice value,
     case TABLES:
         if (!is_table_list(value)) {
             return refuse(option, value, "table numbers with commas between them", error);
+        }
+        break;
+    case COLUMNS:
+        if (!check_columns(option, value, error)) {
+            return false;
         }
         break;
     case BYTES:

@@ -69,6 +69,20 @@ struct options {
     int input;
     int stage;
     uint64_t rank;
+    struct slice mapper_name;
+    struct slice inputs;
+    /* In the text form of schema.h. */
+    struct slice columns;
+    struct slice input_columns;
+    struct slice input_name;
+    /* Map and copy jobs. */
+    bool restart;
+    /* Searches. */
+    struct slice job_types;
+    struct slice outcome;
+    uint64_t table; /* UINT64_MAX when absent */
+    uint64_t since_ms;
+    uint64_t until_ms; /* UINT64_MAX when absent */
 };
 
 /* Sets one option of a request of this type. */
@@ -78,5 +92,11 @@ bool options_set(struct options *options, uint8_t type, struct slice name, struc
 /* Whether a map job's parameter is an option for the server. */
 bool options_is_reserved(struct slice name);
 
-/* Takes the next table number off a `yak.lookup` list. False at its end. */
-bool options_next_table(struct slice *list, uint32_t *table);
+/* In a list of tables, "7" or "7=9": what the mapper sees as table 7 is in table 9. */
+struct listed_table {
+    uint32_t id;
+    uint32_t source;
+};
+
+/* Takes the next table off a list. False at its end. */
+bool options_next_table(struct slice *list, struct listed_table *table);

@@ -42,6 +42,7 @@ static const struct field key = {"key", AT(key), 0, false};
 static const struct field expected = {"expected value", AT(expected), 0, true};
 static const struct field value = {"new value", AT(value), 0, true};
 static const struct field name = {"name", AT(name), 0, false};
+static const struct field new_name = {"name", AT(name), 0, true};
 static const struct field code = {"bitcode", AT(code), 0, true};
 
 static bool check_keys(const struct slice *keys, size_t count, struct error *error)
@@ -88,19 +89,49 @@ static bool tail_nothing(struct request *request, struct error *error)
 }
 
 /* A name may become a file's. */
-static bool tail_name(struct request *request, struct error *error)
+static bool is_name(struct slice text)
 {
-    struct slice text = request->name;
     bool valid = text.len <= MAX_NAME && isalnum((unsigned char)text.data[0]);
     for (size_t i = 0; valid && i < text.len; i++) {
         char letter = text.data[i];
         valid = isalnum((unsigned char)letter) || letter == '.' || letter == '_' || letter == '-';
     }
-    return valid ? tail_nothing(request, error)
-                 : fail(error,
-                        "\"%s\" is not a valid name; use up to %d letters, digits, dots, "
-                        "dashes and underscores, starting with a letter or digit",
-                        text_show(text).text, MAX_NAME);
+    return valid;
+}
+
+static bool tail_name(struct request *request, struct error *error)
+{
+    struct slice text = request->name;
+    return is_name(text) ? tail_nothing(request, error)
+                         : fail(error,
+                                "\"%s\" is not a valid name; use up to %d letters, digits, dots, "
+                                "dashes and underscores, starting with a letter or digit",
+                                text_show(text).text, MAX_NAME);
+}
+
+/* No name can be taken for a number. Only a rename has an empty one. */
+static bool tail_table_name(struct request *request, struct error *error)
+{
+    struct slice text = request->name;
+    if (text.len == 0) {
+        return tail_nothing(request, error);
+    }
+    return isalpha((unsigned char)text.data[0]) && is_name(text)
+               ? tail_nothing(request, error)
+               : fail(error,
+                      "\"%s\" is not a valid name for a table; use up to %d letters, digits, dots, "
+                      "dashes and underscores, starting with a letter",
+                      text_show(text).text, MAX_NAME);
+}
+
+static bool tail_tables(struct request *request, struct error *error)
+{
+    for (size_t i = 0; i < request->item_count; i++) {
+        if (request->items[i].len != 4) {
+            return fail(error, "a table frame is %zu bytes; it must be 4", request->items[i].len);
+        }
+    }
+    return true;
 }
 
 static bool tail_keys(struct request *request, struct error *error)
@@ -167,6 +198,19 @@ static bool tail_numbers(struct request *request, struct error *error)
     return true;
 }
 
+static bool tail_search(struct request *request, struct error *error)
+{
+    const struct slice *items = request->items;
+    if (request->item_count < 2 || items[0].len != 8 || items[1].len != 8) {
+        return fail(error, "this query starts with two frames of 8 bytes: an APID and a count");
+    }
+    request->apid = load_u64(items[0].data);
+    request->limit = load_u64(items[1].data);
+    request->items += 2;
+    request->item_count -= 2;
+    return tail_options(request, error);
+}
+
 static bool tail_query(struct request *request, struct error *error)
 {
     switch (request->flags[0]) {
@@ -183,6 +227,8 @@ static bool tail_query(struct request *request, struct error *error)
             return fail(error, "this query takes two frames: an APID and a count");
         }
         break;
+    case YAKJOB_QUERY_SEARCH:
+        return tail_search(request, error);
     default:
         return fail(error, "unknown statistics query 0x%02x", request->flags[0]);
     }
@@ -289,6 +335,11 @@ static const struct layout layouts[] = {
     {YAKJOB_TABLE_INFO, "table info", PLAIN, {0}, {&table}, 0, NULL},
     {YAKJOB_LIST_TABLES, "list tables", PLAIN, {0}, {0}, 0, NULL},
     {YAKJOB_BACKUP, "backup", PLAIN, {0}, {&name}, 0, tail_name},
+    {YAKJOB_FIND_TABLE, "find table", PLAIN, {0}, {&name}, 0, tail_table_name},
+    {YAKJOB_RESERVE_TABLE, "reserve table", PLAIN, {0}, {&name}, 0, tail_table_name},
+    {YAKJOB_RENAME_TABLE, "rename table", PLAIN, {0}, {&table, &new_name}, 0, tail_table_name},
+    {YAKJOB_DESCRIBE_TABLES, "describe tables", PLAIN, {YAKJOB_DESCRIBE_COUNT}, {0}, 0,
+     tail_tables},
     {YAKJOB_READ, "read", REFUSAL, {0}, {&table}, 0, tail_keys},
     {YAKJOB_COUNT, "count", REFUSAL, {0}, {&table, &start, &end}, 2, tail_options},
     {YAKJOB_EXISTS, "exists", REFUSAL, {0}, {&table}, 0, tail_keys},
@@ -316,6 +367,7 @@ static const struct layout layouts[] = {
     {YAKJOB_SAVE_MAPPER, "save mapper", PLAIN, {0}, {&name, &code}, 0, tail_name},
     {YAKJOB_LIST_MAPPERS, "list mappers", PLAIN, {0}, {0}, 0, NULL},
     {YAKJOB_DELETE_MAPPER, "delete mapper", PLAIN, {0}, {&name}, 0, NULL},
+    {YAKJOB_RERUN, "rerun", WRITING, {0}, {&apid}, 0, tail_options},
     {YAKJOB_STATISTICS, "statistics", PLAIN, {0xFF}, {0}, 0, tail_query},
     {YAKJOB_CANCEL, "cancel", PLAIN, {0}, {&apid}, 0, NULL},
     {YAKJOB_WAIT, "wait", PLAIN, {0}, {&apid, &timeout}, 0, NULL},
@@ -325,7 +377,7 @@ static const struct layout layouts[] = {
      {&table, &target, &limit, &start, &end}, 0, tail_options},
     {YAKJOB_START_LOAD, "load", PLAIN, {0}, {&table}, 0, tail_options},
     {YAKJOB_LOAD_CHUNK, "load chunk", PLAIN, {0}, {&apid, &chunk_number}, 0, tail_chunk},
-    {YAKJOB_COMMIT_LOAD, "commit load", PLAIN, {0}, {&apid, &chunk_count}, 0, NULL},
+    {YAKJOB_COMMIT_LOAD, "commit load", PLAIN, {0}, {&apid, &chunk_count}, 0, tail_options},
 };
 /* clang-format on */
 
@@ -381,7 +433,9 @@ bool request_decode_header(struct request *request, struct slice header, struct 
         .chunk_size = DEFAULT_CHUNK_SIZE,
         .limit = REQUEST_NO_NUMBER,
         .chunk_number = REQUEST_NO_NUMBER,
-        .options.map_limit = REQUEST_NO_NUMBER,
+        .options = {.map_limit = REQUEST_NO_NUMBER,
+                    .table = REQUEST_NO_NUMBER,
+                    .until_ms = REQUEST_NO_NUMBER},
     };
     if (!request_has_magic(header)) {
         return fail(error, "the header frame must start with 0x31, 0x01 and a request type");
@@ -427,6 +481,8 @@ bool request_decode(struct request *request, const struct slice *frames, size_t 
         return false;
     }
     const struct layout *layout = layout_of(request->type);
+    request->frames = frames;
+    request->frame_count = count;
     size_t used = 0;
     for (; layout->fields[used] != NULL && used + 1 < count; used++) {
         if (!decode_field(request, layout->fields[used], frames[used + 1], error)) {

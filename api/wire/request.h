@@ -14,6 +14,9 @@ struct request {
     uint8_t type;
     uint8_t flags[2];
     struct slice id;
+    /* All of them, from the header on. */
+    const struct slice *frames;
+    size_t frame_count;
 
     uint32_t table;
     uint32_t target;

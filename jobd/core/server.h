@@ -7,11 +7,13 @@
 #include "jobd/core/config.h"
 #include "jobd/core/counts.h"
 #include "jobd/core/semaphore.h"
+#include "storage/catalog/catalog.h"
 
 struct server {
     struct config config;
     struct store *store;
     struct ledger *ledger;
+    struct catalog catalog;
     struct pool *pool;
     struct registry *jobs;
     struct monitor *monitor;

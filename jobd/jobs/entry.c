@@ -4,16 +4,7 @@
 
 static void add_text(struct message *message, const char *name, const char *value)
 {
-    if (value != NULL && value[0] != '\0') {
-        message_add(message, slice_of_text(name));
-        message_add(message, slice_of_text(value));
-    }
-}
-
-static void add_number(struct message *message, const char *name, int64_t value)
-{
-    message_add(message, slice_of_text(name));
-    message_add_text(message, "%" PRId64, value);
+    message_add_field(message, name, slice_of_text(value != NULL ? value : ""));
 }
 
 void entry_add(struct message *message, const struct job_record *record)
@@ -29,15 +20,16 @@ void entry_add(struct message *message, const struct job_record *record)
     message_add_text(message, "%g", (double)(int)(record->progress * 10000) / 10000);
     add_text(message, "merge", record->merge);
     add_text(message, "submitter", record->submitter);
-    add_number(message, "submitted_ms", record->submitted_ms);
+    message_add_number(message, "submitted_ms", record->submitted_ms);
     if (record->input_table != LEDGER_NO_TABLE) {
-        add_number(message, "input_table", record->input_table);
+        message_add_number(message, "input_table", record->input_table);
     }
     if (record->output_table != LEDGER_NO_TABLE) {
-        add_number(message, "output_table", record->output_table);
+        message_add_number(message, "output_table", record->output_table);
     }
+    message_add_all(message, &record->details);
     for (size_t i = 0; i < record->statistic_count; i++) {
-        add_number(message, record->statistics[i].name, record->statistics[i].value);
+        message_add_number(message, record->statistics[i].name, record->statistics[i].value);
     }
     message_add(message, slice_of(NULL, 0));
 }

@@ -42,6 +42,7 @@ void job_release(struct job *job)
     job_let_go(job);
     journal_fini(&job->journal);
     job_record_fini(&job->record);
+    job_recipe_fini(&job->recipe);
     free(job);
 }
 

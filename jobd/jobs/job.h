@@ -108,7 +108,10 @@ struct job {
 
     /* For the owner alone. */
     pthread_mutex_t owner_lock;
+    /* NULL for a job that the server has started again. */
     struct reply *start_reply;
+    /* Emptied once the ledger has it, apart from `restarts`, which never changes after that. */
+    struct job_recipe recipe;
     bool has_turn;
     struct table *commit_turn;
 };
@@ -128,6 +131,8 @@ struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *ot
 /* NULL if the job has no snapshot of that table. */
 struct snapshot *job_find_snapshot(const struct job *job, uint32_t id);
 void job_let_go(struct job *job);
+/* After `prepare`: enters the names of its tables, and warns of inputs that do not exist. */
+bool job_note_tables(struct job *job, struct error *error);
 
 /* job.c */
 
@@ -156,6 +161,8 @@ void job_add(struct job *job, enum statistic_id statistic, int64_t amount);
 void job_add_passed(struct job *job, const struct chunk *chunk);
 /* Adds a line to the warnings in its entry, unless it has that line or many others. */
 __attribute__((format(printf, 2, 3))) void job_warn(struct job *job, const char *format, ...);
+/* Sets one of the texts of its entry; see job_record_set. */
+void job_set_detail(struct job *job, const char *name, struct slice value);
 /* Only ever raises it. */
 void job_set_progress(struct job *job, double progress);
 void job_describe(struct job *job, struct job_record *record);

@@ -1,4 +1,6 @@
 /* The tables and snapshots that a job holds. */
+#include <inttypes.h>
+
 #include "jobd/jobs/job.h"
 #include "storage/write/marker.h"
 
@@ -56,6 +58,46 @@ struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *ot
     snapshot = snapshot != NULL ? snapshot_retain(snapshot) : NULL;
     pthread_mutex_unlock(&other->lock);
     return snapshot != NULL ? keep(job, snapshot) : NULL;
+}
+
+static bool note_name(struct job *job, const char *detail, int64_t id, struct error *error)
+{
+    struct table_entry entry = {0};
+    bool ok = id == LEDGER_NO_TABLE ||
+              ledger_table_by_number(job->server->ledger, (uint32_t)id, &entry, error);
+    job_set_detail(job, detail, slice_of_text(entry.name));
+    return ok;
+}
+
+/* A named table that was truncated has no files either, but it cannot be a mistyped number. */
+static bool warn_if_missing(struct job *job, const struct snapshot *snapshot, struct error *error)
+{
+    uint32_t id = table_id(snapshot_table(snapshot));
+    struct table_entry entry;
+    if (snapshot_has_table(snapshot)) {
+        return true;
+    }
+    if (!ledger_table_by_number(job->server->ledger, id, &entry, error)) {
+        return false;
+    }
+    if (entry.name[0] == '\0' || !entry.is_made) {
+        job_warn(job, "table %" PRIu32 " does not exist, so it was read as empty", id);
+    }
+    return true;
+}
+
+bool job_note_tables(struct job *job, struct error *error)
+{
+    for (size_t i = 0; i < job->table_count; i++) {
+        buffer_append_u32(&job->recipe.tables, table_id(job->tables[i]));
+    }
+    for (size_t i = 0; i < job->snapshot_count; i++) {
+        if (!warn_if_missing(job, job->snapshots[i], error)) {
+            return false;
+        }
+    }
+    return note_name(job, "input_name", job->record.input_table, error) &&
+           note_name(job, "output_name", job->record.output_table, error);
 }
 
 void job_let_go(struct job *job)

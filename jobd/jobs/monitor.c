@@ -133,9 +133,12 @@ struct monitor *monitor_start(struct server *server, struct error *error)
     return monitor;
 }
 
-static bool interrupt(struct job *job, void *error)
+static bool interrupt(struct job *job, void *unused)
 {
-    job_stop(job, OUTCOME_INTERRUPTED, error);
+    struct error error;
+    error_set(&error, ERROR_GENERAL, "the server was stopped before the job had finished%s",
+              job->recipe.restarts ? "; it starts again when the server does" : "");
+    job_stop(job, OUTCOME_INTERRUPTED, &error);
     return true;
 }
 
@@ -143,9 +146,7 @@ void monitor_interrupt_jobs(struct monitor *monitor)
 {
     struct server *server = monitor->server;
     registry_refuse_new(server->jobs);
-    struct error error;
-    error_set(&error, ERROR_GENERAL, "the server was stopped before the job had finished");
-    registry_visit(server->jobs, interrupt, &error);
+    registry_visit(server->jobs, interrupt, NULL);
     /* A request that saves a mapper waits for a compiler too. */
     semaphore_wake(&server->compilers);
 }

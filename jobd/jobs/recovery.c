@@ -16,14 +16,15 @@ static bool has_committed(struct store *store, const struct job_record *record, 
     if (table == NULL) {
         return false;
     }
-    uint64_t marker;
-    bool ok = marker_read(table, &marker, error);
-    *committed = marker == record->apid;
+    struct marker marker;
+    bool ok = marker_read(table, NULL, &marker, error);
+    *committed = marker.apid == record->apid;
+    schema_fini(&marker.columns);
     table_release(table);
     return ok;
 }
 
-static void settle(struct ledger *ledger, struct store *store, const struct job_record *record)
+static void settle(struct ledger *ledger, struct store *store, struct job_record *record)
 {
     bool committed;
     struct error error;
@@ -31,6 +32,7 @@ static void settle(struct ledger *ledger, struct store *store, const struct job_
         error_set(&error, ERROR_GENERAL, "the server stopped before the job had finished");
     } else {
         /* One damaged table must not keep the others from being served. */
+        record->may_have_committed = true;
         error_set(&error, ERROR_STORAGE,
                   "the server stopped before the job had finished, and whether it committed is "
                   "unknown: %s",
@@ -39,7 +41,7 @@ static void settle(struct ledger *ledger, struct store *store, const struct job_
     enum job_outcome outcome = committed ? OUTCOME_SUCCEEDED : OUTCOME_INTERRUPTED;
     log_write(LOG_WARNING, "job %" PRIu64 " was unfinished at the last stop; its outcome is %s",
               record->apid, ledger_outcome_name(outcome));
-    ledger_settle(ledger, record->apid, outcome, committed ? NULL : error.message);
+    ledger_settle(ledger, record, outcome, committed ? NULL : error.message);
 }
 
 bool recovery_run(struct ledger *ledger, struct store *store, struct error *error)

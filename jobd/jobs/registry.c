@@ -173,18 +173,14 @@ static bool check_room(struct registry *registry, struct error *error)
                 live);
 }
 
-static bool enter(struct registry *registry, struct job *job, struct slice token,
-                  struct error *error)
+/* The ledger has the job. Its APID is above all those in memory. */
+static void enter(struct registry *registry, struct job *job, uint64_t apid)
 {
-    struct job_record numbered = job->record;
-    if (!check_room(registry, error) ||
-        !ledger_add(registry->server->ledger, &numbered, token, error)) {
-        return false;
-    }
-    job->record.apid = numbered.apid;
+    job->record.apid = apid;
+    job_recipe_fini(&job->recipe);
     fault_point("ledger-added");
     for (size_t i = 0; i < job->table_count; i++) {
-        table_name_claim(job->tables[i], numbered.apid);
+        table_name_claim(job->tables[i], apid);
     }
     pthread_mutex_lock(&registry->lock);
     registry->jobs = (struct job **)memory_reserve((void *)registry->jobs, &registry->capacity,
@@ -194,7 +190,19 @@ static bool enter(struct registry *registry, struct job *job, struct slice token
         pthread_cond_broadcast(&registry->changed);
     }
     pthread_mutex_unlock(&registry->lock);
-    return true;
+}
+
+bool registry_add_again(struct registry *registry, struct job *job, uint64_t apid,
+                        struct error *error)
+{
+    struct job_record numbered = job->record;
+    numbered.apid = apid;
+    bool ok =
+        check_room(registry, error) && ledger_reopen(registry->server->ledger, &numbered, error);
+    if (ok) {
+        enter(registry, job, apid);
+    }
+    return ok;
 }
 
 bool registry_add(struct registry *registry, struct job *job, struct slice token, uint64_t *apid,
@@ -203,7 +211,12 @@ bool registry_add(struct registry *registry, struct job *job, struct slice token
     pthread_mutex_lock(&registry->add_lock);
     bool ok = find_token(registry, job, token, apid, error);
     if (ok && *apid == 0) {
-        ok = enter(registry, job, token, error);
+        struct job_record numbered = job->record;
+        ok = check_room(registry, error) &&
+             ledger_add(registry->server->ledger, &numbered, &job->recipe, token, error);
+        if (ok) {
+            enter(registry, job, numbered.apid);
+        }
         *apid = job->record.apid;
     }
     pthread_mutex_unlock(&registry->add_lock);

@@ -15,6 +15,9 @@ bool registry_find_token(struct registry *registry, const struct job *job, struc
 /* Gives the job its APID, on disk, unless another has the token; `apid` is of whichever has it. */
 bool registry_add(struct registry *registry, struct job *job, struct slice token, uint64_t *apid,
                   struct error *error);
+/* For a job that the server starts again under the APID that it had. */
+bool registry_add_again(struct registry *registry, struct job *job, uint64_t apid,
+                        struct error *error);
 /* A new reference, or NULL. */
 struct job *registry_get(struct registry *registry, uint64_t apid);
 /* Calls `visit` for each job, the newest first, without a lock. Stops at its first false. */

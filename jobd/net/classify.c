@@ -35,6 +35,7 @@ enum work_kind classify_work_kind(const struct call *call)
     case YAKJOB_COMPACT:
     case YAKJOB_TRUNCATE:
     case YAKJOB_BACKUP:
+    case YAKJOB_DESCRIBE_TABLES:
     case YAKJOB_COUNT:
     case YAKJOB_SCAN:
     case YAKJOB_LIST_KEYS:

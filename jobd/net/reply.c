@@ -57,6 +57,9 @@ void reply_free(struct reply *reply)
 
 void reply_send(struct reply *reply)
 {
+    if (reply == NULL) {
+        return;
+    }
     unreserve(reply);
     if (listener_answers(reply->route.listener)) {
         connections_post(reply->connections, reply);
@@ -67,6 +70,9 @@ void reply_send(struct reply *reply)
 
 void reply_send_error(struct reply *reply, uint64_t apid, const struct error *error)
 {
+    if (reply == NULL) {
+        return;
+    }
     if (error->kind == ERROR_STORAGE) {
         log_write(LOG_ERROR, "%s request: %s", request_name(reply->type), error->message);
     } else {
@@ -80,7 +86,7 @@ void reply_send_error(struct reply *reply, uint64_t apid, const struct error *er
         reply->type = YAKJOB_PROTOCOL_ERROR;
     }
     reply->status = request_error_status(reply->type, error->kind);
-    if (reply->type == YAKJOB_START_MAP) {
+    if (reply->type == YAKJOB_START_MAP || reply->type == YAKJOB_RERUN) {
         message_add_u64(&reply->body, apid);
     }
     message_add_string(&reply->body, error->message);

@@ -41,7 +41,7 @@ void reply_free(struct reply *reply);
  */
 bool reply_reserve(struct reply *reply);
 
-/* These take the reply, and may be called from any thread. */
+/* These take the reply, and may be called from any thread. NULL is allowed. */
 void reply_send(struct reply *reply);
 /* Sends an error in place of the body so far. `apid` goes into the answer to a map request. */
 void reply_send_error(struct reply *reply, uint64_t apid, const struct error *error);

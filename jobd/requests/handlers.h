@@ -31,6 +31,9 @@ request_handler handle_server_info, handle_stop_server, handle_backup;
 /* tables.c */
 request_handler handle_open_table, handle_close_table, handle_compact, handle_truncate,
     handle_table_info, handle_list_tables;
+/* catalog.c */
+request_handler handle_find_table, handle_reserve_table, handle_rename_table,
+    handle_describe_tables;
 /* reads.c */
 request_handler handle_read, handle_count, handle_scan, handle_split_points;
 /* writes.c */
@@ -38,6 +41,8 @@ request_handler handle_put, handle_delete, handle_delete_range, handle_write_tab
     handle_copy_range, handle_compare_and_swap, handle_increment;
 /* job_starts.c */
 request_handler handle_start_job;
+/* reruns.c */
+request_handler handle_rerun;
 /* job_queries.c */
 request_handler handle_statistics, handle_cancel, handle_wait, handle_pull_chunk,
     handle_push_credit, handle_load;

@@ -45,6 +45,23 @@ static bool add_entries(struct exchange *exchange, const struct apid_list *apids
     return ok;
 }
 
+static bool search(struct ledger *ledger, const struct options *options, uint64_t before,
+                   uint64_t count, struct apid_list *apids, struct error *error)
+{
+    struct job_filter filter = {
+        .types = options->job_types,
+        .outcome = options->outcome,
+        .mapper = options->mapper,
+        .table = options->table != REQUEST_NO_NUMBER ? (int64_t)MIN(options->table, INT64_MAX)
+                                                     : LEDGER_NO_TABLE,
+        .since_ms = (int64_t)MIN(options->since_ms, INT64_MAX),
+        .until_ms = (int64_t)MIN(options->until_ms, INT64_MAX),
+    };
+    return job_filter_check(&filter, error) &&
+           ledger_list(ledger, &filter, before != 0 ? before : UINT64_MAX, MIN(count, MAX_PAGE),
+                       apids, error);
+}
+
 static bool query_jobs(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
@@ -57,9 +74,11 @@ static bool query_jobs(struct exchange *exchange, struct error *error)
             apid_list_add(&apids, load_u64(request->items[i].data));
         }
     } else if (request->flags[0] == YAKJOB_QUERY_HISTORY) {
-        uint64_t before = load_u64(request->items[0].data);
-        ok = ledger_list(server->ledger, before != 0 ? before : UINT64_MAX,
-                         MIN(load_u64(request->items[1].data), MAX_PAGE), &apids, error);
+        ok = search(server->ledger, &request->options, load_u64(request->items[0].data),
+                    load_u64(request->items[1].data), &apids, error);
+    } else if (request->flags[0] == YAKJOB_QUERY_SEARCH) {
+        ok =
+            search(server->ledger, &request->options, request->apid, request->limit, &apids, error);
     } else {
         ok = ledger_list_current(server->ledger, RECENT_JOBS, &apids, error);
     }
@@ -88,7 +107,7 @@ static bool query_notes(struct exchange *exchange, struct error *error)
 bool handle_statistics(struct exchange *exchange, struct error *error)
 {
     uint8_t query = exchange->request->flags[0];
-    bool lists_jobs = query == YAKJOB_QUERY_JOBS || query == YAKJOB_QUERY_HISTORY;
+    bool lists_jobs = query != YAKJOB_QUERY_LOG && query != YAKJOB_QUERY_BAD_RECORDS;
     return (lists_jobs ? query_jobs : query_notes)(exchange, error);
 }
 

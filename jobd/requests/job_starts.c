@@ -1,4 +1,7 @@
-/* Requests that start a job of any kind. */
+#include "jobd/requests/job_starts.h"
+
+#include <stdio.h>
+
 #include "jobd/jobs/bulk/copy.h"
 #include "jobd/jobs/bulk/load.h"
 #include "jobd/jobs/lifecycle.h"
@@ -8,7 +11,7 @@
 #include "jobd/jobs/streams/forward.h"
 #include "jobd/jobs/streams/pull.h"
 #include "jobd/jobs/streams/push.h"
-#include "jobd/requests/handlers.h"
+#include "jobd/requests/recipe.h"
 
 static const struct job_kind *kind_of(const struct request *request)
 {
@@ -26,14 +29,29 @@ static const struct job_kind *kind_of(const struct request *request)
     }
 }
 
-/* If another request with the same token gets in first, `apid` is that of its job. */
-static bool start(struct exchange *exchange, struct job *job, uint64_t *apid, struct error *error)
+struct job *job_start_new(struct server *server, const struct request *request,
+                          const char *submitter)
 {
-    const struct request *request = exchange->request;
+    struct job *job = job_new(server, kind_of(request));
+    snprintf(job->record.submitter, sizeof job->record.submitter, "%s", submitter);
+    return job;
+}
+
+bool job_start_prepare(struct job *job, const struct request *request, struct error *error)
+{
     struct range range;
-    exchange_range(exchange, &range);
-    bool ok = job->kind->prepare(job, request, &range, error) && commit_prepare(job, error);
+    exchange_range(&(struct exchange){.server = job->server, .request = request}, &range);
+    bool ok = job->kind->prepare(job, request, &range, error) && commit_prepare(job, error) &&
+              job_note_tables(job, error) && recipe_keep(job, request, error);
     range_fini(&range);
+    return ok;
+}
+
+/* If another request with the same token gets in first, `apid` is that of its job. */
+static bool start(struct exchange *exchange, struct job *job, const struct request *request,
+                  uint64_t *apid, struct error *error)
+{
+    bool ok = job_start_prepare(job, request, error);
     /* Others can find the job as soon as it is added; they wait until it has started. */
     pthread_mutex_lock(&job->owner_lock);
     ok = ok && registry_add(exchange->server->jobs, job, request->options.token, apid, error);
@@ -45,19 +63,24 @@ static bool start(struct exchange *exchange, struct job *job, uint64_t *apid, st
     return ok;
 }
 
-bool handle_start_job(struct exchange *exchange, struct error *error)
+bool job_start_and_answer(struct exchange *exchange, struct job *job, const struct request *request,
+                          struct error *error)
 {
-    const struct request *request = exchange->request;
-    struct job *job = job_new(exchange->server, kind_of(request));
-    memcpy(job->record.submitter, exchange->call->caller.key.text, sizeof job->record.submitter);
     /* A retry must get its answer even if the request could no longer start a job. */
     uint64_t apid;
     bool ok =
         registry_find_token(exchange->server->jobs, job, request->options.token, &apid, error) &&
-        (apid != 0 || start(exchange, job, &apid, error));
+        (apid != 0 || start(exchange, job, request, &apid, error));
     if (ok && exchange->reply != NULL) {
         message_add_u64(&exchange->reply->body, apid);
     }
     job_release(job);
     return ok;
+}
+
+bool handle_start_job(struct exchange *exchange, struct error *error)
+{
+    struct job *job =
+        job_start_new(exchange->server, exchange->request, exchange->call->caller.key.text);
+    return job_start_and_answer(exchange, job, exchange->request, error);
 }

@@ -4,6 +4,7 @@
 #include "jobd/core/log.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/requests/handlers.h"
+#include "storage/catalog/names.h"
 #include "storage/tables/table.h"
 
 bool handle_open_table(struct exchange *exchange, struct error *error)
@@ -39,21 +40,14 @@ bool handle_truncate(struct exchange *exchange, struct error *error)
 {
     struct error ignored;
     lifecycle_save_outcomes(exchange->server, &ignored);
-    bool ok = store_truncate(exchange->server->store, exchange->request->table, error);
+    bool ok = names_truncate(&exchange->server->catalog, exchange->request->table, error);
     lifecycle_save_outcomes(exchange->server, &ignored);
     return ok;
 }
 
-static void add_number(struct message *body, const char *name, int64_t value)
-{
-    message_add(body, slice_of_text(name));
-    message_add_text(body, "%" PRId64, value);
-}
-
 static void add_truth(struct message *body, const char *name, bool value)
 {
-    message_add(body, slice_of_text(name));
-    message_add(body, slice_of_text(value ? "true" : "false"));
+    message_add_field(body, name, slice_of_text(value ? "true" : "false"));
 }
 
 bool handle_table_info(struct exchange *exchange, struct error *error)
@@ -63,12 +57,12 @@ bool handle_table_info(struct exchange *exchange, struct error *error)
         return false;
     }
     struct message *body = &exchange->reply->body;
-    add_number(body, "table", exchange->request->table);
+    message_add_number(body, "table", exchange->request->table);
     add_truth(body, "Exists", info.exists);
     add_truth(body, "Open", info.open);
-    add_number(body, "FileSize", (int64_t)info.file_size);
-    add_number(body, "MaxOpen", info.max_open);
-    add_number(body, "Snapshots", (int64_t)info.snapshots);
+    message_add_number(body, "FileSize", (int64_t)info.file_size);
+    message_add_number(body, "MaxOpen", info.max_open);
+    message_add_number(body, "Snapshots", (int64_t)info.snapshots);
     struct slice_list settings = {0};
     settings_describe(&info.settings, &settings);
     message_add_all(body, &settings);

@@ -53,7 +53,7 @@ static bool add_jobs(struct server *server, uint64_t before, struct buffer *page
 {
     struct apid_list apids = {0};
     bool ok = before == 0 ? ledger_list_current(server->ledger, JOBS_A_PAGE, &apids, error)
-                          : ledger_list(server->ledger, before, JOBS_A_PAGE, &apids, error);
+                          : ledger_list(server->ledger, &JOB_FILTER_ALL, before, JOBS_A_PAGE, &apids, error);
     html_start_table(page, "Jobs",
                      "#APID|Type|State|Progress|#From|#To|#Records|#Time|Submitted|Error");
     size_t start = page->len;

@@ -27,8 +27,44 @@ int64_t job_record_get(const struct job_record *record, const char *name)
     return 0;
 }
 
+void job_record_set(struct job_record *record, const char *name, struct slice value)
+{
+    if (value.len == 0) {
+        return;
+    }
+    struct slice_list *details = &record->details;
+    for (size_t i = 0; i < details->count; i += 2) {
+        if (slice_is(details->items[i], name)) {
+            char *copy = memory_copy(value);
+            free((void *)details->items[i + 1].data);
+            details->items[i + 1] = slice_of(copy, value.len);
+            return;
+        }
+    }
+    slice_list_add(details, slice_of_text(name));
+    slice_list_add(details, value);
+}
+
+struct slice job_record_detail(const struct job_record *record, const char *name)
+{
+    for (size_t i = 0; i < record->details.count; i += 2) {
+        if (slice_is(record->details.items[i], name)) {
+            return record->details.items[i + 1];
+        }
+    }
+    return slice_of_text("");
+}
+
+void job_recipe_fini(struct job_recipe *recipe)
+{
+    buffer_fini(&recipe->frames);
+    buffer_fini(&recipe->code);
+    buffer_fini(&recipe->tables);
+}
+
 void job_record_fini(struct job_record *record)
 {
+    slice_list_fini(&record->details);
     for (size_t i = 0; i < record->statistic_count; i++) {
         free(record->statistics[i].name);
     }

@@ -1,4 +1,7 @@
-/* The SQLite record of every job, and the stored mappers. Any thread may call these. */
+/*
+ * The SQLite record of every job, the stored mappers and the names of tables. Any thread may call
+ * these.
+ */
 #pragma once
 
 #include "api/base/buffer.h"
@@ -43,12 +46,35 @@ struct job_record {
     struct statistic *statistics;
     size_t statistic_count;
     size_t statistic_capacity;
+    /* The other texts of its entry, such as its mapper and warnings: alternating names and values.
+     */
+    struct slice_list details;
+    /* Its output table could not be read at start-up, so it must not be started again. */
+    bool may_have_committed;
 };
 
 void job_record_add(struct job_record *record, const char *name, int64_t value);
 /* 0 if the record has no such statistic. */
 int64_t job_record_get(const struct job_record *record, const char *name);
+/* Adds a detail, or replaces it. An empty value changes nothing. */
+void job_record_set(struct job_record *record, const char *name, struct slice value);
+/* A C string, which is empty if the record has no such detail. */
+struct slice job_record_detail(const struct job_record *record, const char *name);
 void job_record_fini(struct job_record *record);
+
+/* What it takes to start a job again. */
+struct job_recipe {
+    /* The request's frames, each sized, without token or bitcode. Empty if it cannot be repeated.
+     */
+    struct buffer frames;
+    /* The record's detail "mapper_sha256" identifies it. */
+    struct buffer code;
+    bool restarts;
+    /* All the tables that the job uses, as uint32. */
+    struct buffer tables;
+};
+
+void job_recipe_fini(struct job_recipe *recipe);
 
 struct job_sample {
     int64_t elapsed_ms;
@@ -82,8 +108,10 @@ bool ledger_check(struct ledger *ledger, struct error *error);
 bool ledger_find_token(struct ledger *ledger, const char *submitter, struct slice token,
                        struct job_record *record, struct error *error);
 /* Durably enters a new job and sets record->apid. The token may be empty. */
-bool ledger_add(struct ledger *ledger, struct job_record *record, struct slice token,
-                struct error *error);
+bool ledger_add(struct ledger *ledger, struct job_record *record, const struct job_recipe *recipe,
+                struct slice token, struct error *error);
+/* Durably makes an interrupted job a new one again, under its APID. */
+bool ledger_reopen(struct ledger *ledger, const struct job_record *record, struct error *error);
 /* `notes` may be NULL. The entry of a terminated job is on disk when this returns. */
 bool ledger_update(struct ledger *ledger, const struct job_record *record,
                    const struct job_notes *notes, struct error *error);
@@ -91,7 +119,7 @@ bool ledger_update(struct ledger *ledger, const struct job_record *record,
  * For start-up: ends a job that the last daemon left unfinished. ledger_get shows that at once,
  * even on a full disk, but it is durable only after ledger_save_settled. `cause` may be NULL.
  */
-void ledger_settle(struct ledger *ledger, uint64_t apid, enum job_outcome outcome,
+void ledger_settle(struct ledger *ledger, const struct job_record *job, enum job_outcome outcome,
                    const char *cause);
 bool ledger_save_settled(struct ledger *ledger, struct error *error);
 /* record->apid is 0 if the ledger has no such job. */
@@ -111,15 +139,43 @@ struct apid_list {
 
 void apid_list_add(struct apid_list *list, uint64_t apid);
 
+/* Which jobs to list. Those of its texts that are empty let all pass. */
+struct job_filter {
+    /* Names of types, with commas between them. */
+    struct slice types;
+    /* The name of an outcome, or "live". */
+    struct slice outcome;
+    /* A part of the mapper's name, or the start of its hash. */
+    struct slice mapper;
+    /* Or LEDGER_NO_TABLE. */
+    int64_t table;
+    int64_t since_ms;
+    int64_t until_ms;
+};
+
+#define JOB_FILTER_ALL ((struct job_filter){.table = LEDGER_NO_TABLE, .until_ms = INT64_MAX})
+
+/* Fails if it names a type or an outcome that there is not. */
+bool job_filter_check(const struct job_filter *filter, struct error *error);
 /* Appends up to `count` APIDs below `before`, the newest first. */
-bool ledger_list(struct ledger *ledger, uint64_t before, uint64_t count, struct apid_list *apids,
-                 struct error *error);
+bool ledger_list(struct ledger *ledger, const struct job_filter *filter, uint64_t before,
+                 uint64_t count, struct apid_list *apids, struct error *error);
 /* Appends the jobs that have not terminated and the `recent` newest, in rising order. */
 bool ledger_list_current(struct ledger *ledger, uint64_t recent, struct apid_list *apids,
                          struct error *error);
-/* Forgets terminated jobs beyond the newest `keep` jobs, and those that ended before the time. */
+/* Appends the interrupted jobs that asked to be started again, in rising order. */
+bool ledger_list_restarts(struct ledger *ledger, struct apid_list *apids, struct error *error);
+/*
+ * Forgets terminated jobs beyond the newest `keep` jobs, and those that ended before the time. It
+ * spares each table's last job, and those that wait for a restart.
+ */
 bool ledger_prune(struct ledger *ledger, uint64_t keep, int64_t ended_before_ms,
                   struct error *error);
+
+/* recipe->frames stays empty if the job has none. */
+bool ledger_get_recipe(struct ledger *ledger, uint64_t apid, struct job_recipe *recipe,
+                       struct error *error);
+bool ledger_cancel_restart(struct ledger *ledger, uint64_t apid, struct error *error);
 
 bool ledger_save_mapper(struct ledger *ledger, struct slice name, struct slice code,
                         struct error *error);

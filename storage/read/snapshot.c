@@ -44,6 +44,11 @@ struct table *snapshot_table(const struct snapshot *snapshot)
     return snapshot->table;
 }
 
+bool snapshot_has_table(const struct snapshot *snapshot)
+{
+    return snapshot->database != NULL;
+}
+
 int64_t snapshot_age_ms(const struct snapshot *snapshot)
 {
     return clock_now_ms() - snapshot->taken_ms;

@@ -19,4 +19,6 @@ struct snapshot *snapshot_retain(struct snapshot *snapshot);
 /* NULL is allowed. */
 void snapshot_release(struct snapshot *snapshot);
 struct table *snapshot_table(const struct snapshot *snapshot);
+/* False if the table did not exist. */
+bool snapshot_has_table(const struct snapshot *snapshot);
 int64_t snapshot_age_ms(const struct snapshot *snapshot);

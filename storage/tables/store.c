@@ -436,6 +436,23 @@ bool store_close_table(struct store *store, uint32_t id, struct error *error)
     return ok;
 }
 
+static void trim_settings(const char *path)
+{
+    struct error ignored;
+    struct settings kept;
+    struct settings defaults = settings_default();
+    if (!settings_load(&kept, path, &ignored)) {
+        return;
+    }
+    bool had_rows = kept.op == MERGE_ROW;
+    kept.op = had_rows ? defaults.op : kept.op;
+    if (settings_equal(&kept, &defaults)) {
+        unlink(path);
+    } else if (had_rows) {
+        settings_save(&kept, path, &ignored);
+    }
+}
+
 bool store_truncate(struct store *store, uint32_t id, struct error *error)
 {
     struct table *table = reserve(store, id, error);
@@ -453,15 +470,12 @@ bool store_truncate(struct store *store, uint32_t id, struct error *error)
         /* A refused request changes nothing. If there is no way back, it has happened after all. */
         ok = rename(trash, table->folder) != 0;
     }
-    struct error ignored;
-    struct settings kept;
-    struct settings defaults = settings_default();
-    if (ok && settings_load(&kept, table->settings_path, &ignored) &&
-        settings_equal(&kept, &defaults)) {
-        unlink(table->settings_path);
+    if (ok) {
+        trim_settings(table->settings_path);
     }
     unreserve(table);
     fault_point("truncate-synced");
+    struct error ignored;
     files_remove(trash, &ignored);
     free(trash);
     return ok;
@@ -487,9 +501,21 @@ bool store_describe(struct store *store, uint32_t id, struct table_info *info, s
     }
     struct table *on_disk = table_new(store, id);
     info->file_size = files_folder_size(on_disk->folder);
+    struct stat file;
+    if (stat(on_disk->settings_path, &file) == 0 || stat(on_disk->folder, &file) == 0) {
+        info->changed_ns = file.st_mtim.tv_sec * 1000000000 + file.st_mtim.tv_nsec;
+    }
     bool ok = table_exists_on_disk(on_disk, &info->exists, error) &&
               settings_load(&info->settings, on_disk->settings_path, error);
     table_free(on_disk);
+    return ok;
+}
+
+bool store_has_table(struct store *store, uint32_t id, bool *exists, struct error *error)
+{
+    struct table *table = table_new(store, id);
+    bool ok = table_exists_on_disk(table, exists, error);
+    table_free(table);
     return ok;
 }
 
@@ -507,12 +533,10 @@ bool store_list(struct store *store, uint32_t **ids, size_t *count, struct error
     for (size_t i = 0; ok && i < names.count; i++) {
         uint64_t id;
         if (text_parse_u64(names.items[i], UINT32_MAX, &id)) {
-            struct table *table = table_new(store, (uint32_t)id);
             bool exists;
-            ok = table_exists_on_disk(table, &exists, error);
-            (*ids)[*count] = table->id;
+            ok = store_has_table(store, (uint32_t)id, &exists, error);
+            (*ids)[*count] = (uint32_t)id;
             *count += exists;
-            table_free(table);
         }
     }
     qsort(*ids, *count, sizeof **ids, compare_ids);

@@ -69,13 +69,16 @@ struct operator_change {
 bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
                      struct operator_change *change, struct error *error);
 bool store_close_table(struct store *store, uint32_t id, struct error *error);
-/* Removes the table's data. Its options stay. */
+/* Removes the table's data. Its options stay, but for the operator ROW, which goes with the
+ * columns. */
 bool store_truncate(struct store *store, uint32_t id, struct error *error);
 
 struct table_info {
     bool exists;
     bool open;
     uint64_t file_size;
+    /* Since 1970: about the time of its last write. */
+    int64_t changed_ns;
     uint64_t snapshots;
     /* The highest open table, or -1. */
     int64_t max_open;
@@ -84,5 +87,6 @@ struct table_info {
 
 /* Neither opens the table nor waits for it. */
 bool store_describe(struct store *store, uint32_t id, struct table_info *info, struct error *error);
+bool store_has_table(struct store *store, uint32_t id, bool *exists, struct error *error);
 /* The tables that exist, in rising order. The caller frees `*ids`. */
 bool store_list(struct store *store, uint32_t **ids, size_t *count, struct error *error);

@@ -49,6 +49,8 @@ struct table {
     _Atomic uint64_t largest_growth;
     /* table_get_quickly declines until then. */
     _Atomic int64_t slow_until_ms;
+    /* The second, since 1970, of the last stamp; see table_note_change. */
+    _Atomic int64_t stamped_s;
     pthread_mutex_t commit_turn;
     struct key_sample sample;
 };
@@ -105,5 +107,10 @@ bool table_recover(struct table *table, struct error *error);
 struct database *table_writable_database(struct table *table, struct error *error);
 /* For a caller without the write lock. Waits until it is done. */
 bool table_flush(struct table *table, struct error *error);
+/*
+ * After each write. The time of a table's last change is that of its settings file, which this
+ * stamps at most once a second. So it outlasts a crash, and costs a write next to nothing.
+ */
+void table_note_change(struct table *table);
 /* Leaves no merge operand in the table, which the caller has to itself. */
 bool table_rewrite(struct table *table, struct error *error);

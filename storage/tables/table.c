@@ -1,7 +1,10 @@
 #include "storage/tables/table.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
+#include <sys/stat.h>
 
+#include "api/base/clock.h"
 #include "api/base/fault.h"
 #include "api/base/files.h"
 #include "api/base/text.h"
@@ -194,6 +197,32 @@ struct settings table_settings(struct table *table)
     struct settings settings = table->settings;
     pthread_mutex_unlock(&table->open_lock);
     return settings;
+}
+
+void table_note_change(struct table *table)
+{
+    int64_t second = clock_read_ms(CLOCK_REALTIME_COARSE) / 1000;
+    if (table->stamped_s != second && atomic_exchange(&table->stamped_s, second) != second) {
+        struct timespec times[2] = {{.tv_nsec = UTIME_OMIT}};
+        clock_gettime(CLOCK_REALTIME, &times[1]);
+        /* A table from YakDB may have no settings file. */
+        if (utimensat(AT_FDCWD, table->settings_path, times, 0) != 0) {
+            utimensat(AT_FDCWD, table->folder, times, 0);
+        }
+    }
+}
+
+void table_watch_for_change(struct table *table)
+{
+    table->stamped_s = 0;
+}
+
+uint64_t table_estimate_records(struct table *table)
+{
+    struct database *database = table_database(table);
+    uint64_t count = rocks_property(database->db, "rocksdb.estimate-num-keys");
+    database_release(database);
+    return count;
 }
 
 bool table_compact(struct table *table, struct slice first, struct slice last, struct error *error)

@@ -1,7 +1,9 @@
 #include "storage/write/backup.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 #include "api/base/files.h"
 #include "api/base/text.h"
@@ -34,6 +36,15 @@ static bool copy_table(struct store *store, uint32_t id, const char *tables, str
     return ok;
 }
 
+/* A settings file's time is that of its table's last change. */
+static void copy_times(const char *from, const char *to)
+{
+    struct stat file;
+    if (stat(from, &file) == 0) {
+        utimensat(AT_FDCWD, to, (struct timespec[]){file.st_atim, file.st_mtim}, 0);
+    }
+}
+
 /* The files beside the tables. A truncated table has settings and no data. */
 static bool copy_side_files(struct store *store, const char *tables, struct error *error)
 {
@@ -47,6 +58,7 @@ static bool copy_side_files(struct store *store, const char *tables, struct erro
             struct buffer content = {0};
             ok = files_read(from, &content, error) &&
                  files_replace(to, buffer_slice(&content), error);
+            copy_times(from, to);
             buffer_fini(&content);
             free(from);
             free(to);

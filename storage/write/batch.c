@@ -149,6 +149,9 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
     if (!batch->holds_writes) {
         pthread_rwlock_unlock(&table->write_lock);
     }
+    if (ok) {
+        table_note_change(table);
+    }
     size_t size;
     rocksdb_writebatch_data(batch->writes, &size);
     store_note_write(table->store, size);

@@ -1,5 +1,7 @@
 #include "storage/write/marker.h"
 
+#include <inttypes.h>
+
 #include "api/base/files.h"
 #include "storage/read/get.h"
 #include "storage/tables/store_private.h"
@@ -23,19 +25,45 @@ void marker_end_turn(struct table *table)
     pthread_mutex_unlock(&table->commit_turn);
 }
 
-static uint64_t apid_in(const struct buffer *value)
+/* The value is the APID alone, or else followed by this mark and the columns. */
+static const struct slice columns_mark = {"\xF7yakjob\0columns\0", 16};
+
+static bool has_columns(struct slice value)
 {
-    return value->len == sizeof(uint64_t) ? load_u64(value->data) : 0;
+    return value.len > sizeof(uint64_t) &&
+           slice_starts_with(slice_after(value, sizeof(uint64_t)), columns_mark);
 }
 
-bool marker_read(struct table *table, uint64_t *apid, struct error *error)
+static uint64_t apid_in(struct slice value)
 {
-    struct buffer value = {0};
+    return value.len == sizeof(uint64_t) || has_columns(value) ? load_u64(value.data) : 0;
+}
+
+bool marker_read(struct table *table, const struct snapshot *snapshot, struct marker *marker,
+                 struct error *error)
+{
+    struct buffer stored = {0};
     bool found;
-    bool ok = table_get(table, NULL, slice_of_text(""), &value, &found, error);
-    *apid = apid_in(&value);
-    buffer_fini(&value);
+    bool ok = table_get(table, snapshot, slice_of_text(""), &stored, &found, error);
+    struct slice value = buffer_slice(&stored);
+    *marker = (struct marker){.apid = apid_in(value)};
+    if (ok && has_columns(value) &&
+        !schema_parse(&marker->columns, slice_after(value, sizeof(uint64_t) + columns_mark.len),
+                      error)) {
+        ok = fail_as(error, ERROR_STORAGE, "the columns of table %" PRIu32 " are damaged: %s",
+                     table->id, error->message);
+    }
+    buffer_fini(&stored);
     return ok;
+}
+
+void marker_encode(const struct marker *marker, struct buffer *value)
+{
+    buffer_append(value, slice_of(&marker->apid, sizeof marker->apid));
+    if (marker->columns.layout != SCHEMA_NONE) {
+        buffer_append(value, columns_mark);
+        schema_print(&marker->columns, value);
+    }
 }
 
 static bool examine(struct table *table, struct ledger *ledger, struct buffer *value,
@@ -45,10 +73,11 @@ static bool examine(struct table *table, struct ledger *ledger, struct buffer *v
     struct job_record job = {0};
     uint64_t last_apid = 0;
     bool ok = table_get(table, NULL, slice_of_text(""), value, &found, error);
-    uint64_t apid = apid_in(value);
+    uint64_t apid = apid_in(buffer_slice(value));
     ok = ok && (apid == 0 || ledger_get(ledger, apid, &job, error)) &&
          (apid == 0 || job.apid != 0 || ledger_last_apid(ledger, &last_apid, error));
-    if (!found || (job.apid != 0 && job.output_table == table->id)) {
+    if (!found || has_columns(buffer_slice(value)) ||
+        (job.apid != 0 && job.output_table == table->id)) {
         *origin = ORIGIN_OURS;
     } else {
         *origin = apid != 0 && apid <= last_apid ? ORIGIN_UNSURE : ORIGIN_FOREIGN;

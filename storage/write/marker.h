@@ -1,10 +1,13 @@
 /*
  * The commit marker: a job's commit also puts its APID under the table's empty key, so that
- * start-up can tell whether an unfinished job had committed.
+ * start-up can tell whether an unfinished job had committed. The table's columns are there too, so
+ * they change in one step with its records, and are in every snapshot and backup.
  */
 #pragma once
 
+#include "api/records/schema.h"
 #include "storage/ledger/ledger.h"
+#include "storage/read/snapshot.h"
 #include "storage/tables/table.h"
 
 /*
@@ -14,8 +17,17 @@
 void marker_take_turn(struct table *table);
 void marker_end_turn(struct table *table);
 
-/* The APID of the last job that committed to the table, or 0. */
-bool marker_read(struct table *table, uint64_t *apid, struct error *error);
+struct marker {
+    /* Of the last job that committed to the table, or 0. */
+    uint64_t apid;
+    struct schema columns;
+};
+
+/* `snapshot` may be NULL. The caller finishes the columns, even if this fails. */
+bool marker_read(struct table *table, const struct snapshot *snapshot, struct marker *marker,
+                 struct error *error);
+/* Appends the value of its record. */
+void marker_encode(const struct marker *marker, struct buffer *value);
 
 /*
  * Whether the empty key holds a record that none of the ledger's jobs wrote. A table from YakDB may

@@ -151,9 +151,9 @@ bool stage_finish_part(struct stage *stage, size_t index, struct error *error)
     return close_file(&stage->parts[index], error);
 }
 
-static struct change marker(const uint64_t *apid)
+static struct change change_of_marker(struct slice marker)
 {
-    return (struct change){CHANGE_SET, slice_of_text(""), slice_of(apid, sizeof *apid)};
+    return (struct change){CHANGE_SET, slice_of_text(""), marker};
 }
 
 void stage_clear(struct stage *stage, const struct range *range, uint64_t limit)
@@ -171,7 +171,7 @@ static bool hold_writes(struct stage *stage, struct batch *batch, struct error *
            cursor_limit_range(stage->table, NULL, &stage->cleared, stage->clear_limit, NULL, error);
 }
 
-static bool commit_batch(struct stage *stage, struct batch *batch, uint64_t apid,
+static bool commit_batch(struct stage *stage, struct batch *batch, struct slice marker,
                          struct error *error)
 {
     if (stage->clears &&
@@ -184,8 +184,8 @@ static bool commit_batch(struct stage *stage, struct batch *batch, uint64_t apid
             batch_add(batch, change_at(&held, i));
         }
     }
-    if (apid != 0) {
-        batch_add(batch, marker(&apid));
+    if (marker.len > 0) {
+        batch_add(batch, change_of_marker(marker));
     }
     fault_point("commit-batch-ready");
     return batch_apply(batch, true, error);
@@ -237,10 +237,13 @@ static bool ingest(struct stage *stage, struct error *error)
     bool ok = check_growth(stage, paths, count, error) &&
               database_ingest(stage->table->database, paths, count, error);
     free((void *)paths);
+    if (ok) {
+        table_note_change(stage->table);
+    }
     return ok;
 }
 
-static bool commit_files(struct stage *stage, struct batch *batch, uint64_t apid,
+static bool commit_files(struct stage *stage, struct batch *batch, struct slice marker,
                          struct error *error)
 {
     for (size_t p = 0; p < stage->part_count; p++) {
@@ -259,22 +262,28 @@ static bool commit_files(struct stage *stage, struct batch *batch, uint64_t apid
     fault_point("commit-flushed");
     return hold_writes(stage, batch, error) && table_recover(table, error) &&
            database_flush(table->database, true, error) &&
-           (apid == 0 || write_change(stage, &stage->head, marker(&apid), error)) &&
+           (marker.len == 0 ||
+            write_change(stage, &stage->head, change_of_marker(marker), error)) &&
            (!stage->clears || write_tombstone(stage, error)) && close_file(&stage->head, error) &&
            ingest(stage, error);
 }
 
-bool stage_commit(struct stage *stage, uint64_t apid, struct error *error)
+bool stage_commit(struct stage *stage, const struct marker *marker, struct error *error)
 {
     bool small = true;
     for (size_t p = 0; p < stage->part_count; p++) {
         small &= stage->parts[p].files.count == 0;
     }
+    struct buffer value = {0};
+    if (marker != NULL) {
+        marker_encode(marker, &value);
+    }
     struct batch batch;
     batch_init(&batch, stage->table);
     batch.settings.op = stage->format.settings.op;
-    bool ok = (small ? commit_batch : commit_files)(stage, &batch, apid, error);
+    bool ok = (small ? commit_batch : commit_files)(stage, &batch, buffer_slice(&value), error);
     fault_point("commit-applied");
     batch_fini(&batch);
+    buffer_fini(&value);
     return ok;
 }

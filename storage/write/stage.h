@@ -5,7 +5,7 @@
 #pragma once
 
 #include "api/records/change.h"
-#include "storage/tables/table.h"
+#include "storage/write/marker.h"
 
 struct stage;
 
@@ -21,5 +21,6 @@ bool stage_finish_part(struct stage *stage, size_t part, struct error *error);
 /* Makes the commit first delete up to `limit` of the records that the range has then. */
 void stage_clear(struct stage *stage, const struct range *range, uint64_t limit);
 
-/* Durably applies it all, and marks the table with `apid` (unless 0), as one step. */
-bool stage_commit(struct stage *stage, uint64_t apid, struct error *error);
+/* Durably applies it all, and sets the table's marker (marker.h) unless that is NULL, as one step.
+ */
+bool stage_commit(struct stage *stage, const struct marker *marker, struct error *error);

@@ -199,6 +199,30 @@ class Client:
     def tables(self):
         return [struct.unpack("<I", frame)[0] for frame in self.ask(0x07)]
 
+    def find(self, name):
+        return struct.unpack("<I", self.ask(0x09, to_bytes(name))[0])[0]
+
+    def reserve(self, name):
+        return struct.unpack("<I", self.ask(0x0A, to_bytes(name))[0])[0]
+
+    def rename(self, table, name):
+        self.ask(0x0B, u32(table), to_bytes(name))
+
+    def truncate(self, table):
+        self.ask(0x04, u32(table))
+
+    def describe(self, *tables):
+        """Each table's description, by its number."""
+        frames, found = self.ask(0x0C, *map(u32, tables), flags=b"\x01"), {}
+        while frames:
+            end = frames.index(b"")
+            table = {name.decode(): value.decode() for name, value in pairs(frames[:end])}
+            found[int(table["table"])], frames = table, frames[end + 1 :]
+        return found
+
+    def columns_of(self, table):
+        return self.describe(table)[table].get("columns")
+
     def compact(self, table):
         self.ask(0x03, u32(table), b"", b"")
 
@@ -248,6 +272,23 @@ class Client:
 
     def start_copy(self, source, target, start=b"", end=b"", limit=None, options=()):
         return self.start(0x60, u32(source), u32(target), u64(limit), start, end, *flatten(options))
+
+    def send_load(self, table, records, schema=None, **options):
+        """Sends all of a load and its commit, and gives its APID."""
+        apid = self.start(0x61, u32(table), *flatten(options))
+        self.ask(0x62, u64(apid), u64(0), *columns(list(dict(records).items())))
+        self.ask(0x63, u64(apid), u64(1), *flatten({"columns": schema} if schema else {}))
+        return apid
+
+    def load(self, *args, **kwargs):
+        return self.succeed(self.send_load(*args, **kwargs))
+
+    def rerun(self, apid, **options):
+        return self.start(0x47, u64(apid), *flatten(options))
+
+    def search(self, options, before=0, count=100):
+        frames = self.ask(0x48, u64(before), u64(count), *flatten(options), flags=b"\x04")
+        return [entry.apid for entry in entries(frames)]
 
     def chunk(self, apid, number=None):
         """The flag and the frames after the header."""

@@ -1,19 +1,20 @@
 """A data directory of format version 1, as its first release left it when it was killed."""
 
+import sqlite3
 import tarfile
 
 import pytest
 
 from format1 import write
-from harness import i64, u32
+from harness import Refused, i64, u32
 from model import OPERATORS
 
 
 @pytest.fixture
-def client(launch, tmp_path):
+def daemon(launch, tmp_path):
     with tarfile.open(write.ARCHIVE) as archive:
         archive.extractall(tmp_path)
-    return launch("--data-dir", tmp_path / "data").client()
+    return launch("--data-dir", tmp_path / "data")
 
 
 def test_every_table_opens_whole_and_survives_a_compaction(client):
@@ -42,3 +43,17 @@ def test_the_stored_mapper_runs(client):
     params = {"yak.mapper": "lengths", "yak.max-bad-records": 1}
     client.run(b"", write.LOADED, write.COUNTED, params=params)
     assert client.dump(write.COUNTED) == {b"bytes": i64(2 * 1999 * 1000)}
+
+
+def test_its_tables_take_names_and_its_jobs_stay_in_the_history(daemon, client):
+    client.rename(write.COUNTED, "counts")
+    client.load(write.LOADED, {b"k": b"1"}, "csv\ni64 last a", mode="replace")
+    with pytest.raises(Refused, match="earlier release"):
+        client.rerun(3)
+    client = daemon.restart()
+    table = client.describe()[client.find("counts")]
+    assert (table["job"], table["job_type"], table["rows"]) == ("3", "map", "1")
+    assert client.columns_of(write.LOADED) == "csv\ni64 last a"
+    assert client.search({"table": write.COUNTED}) == [3]
+    with sqlite3.connect(daemon.folder.parent / "data/jobs.sqlite") as ledger:
+        assert ledger.execute("PRAGMA user_version").fetchone() == (2,)

@@ -228,7 +228,7 @@ def test_statistics_outlive_a_restart_and_apids_go_on(daemon, client):
     assert sorted(log.split()) == [key.decode() for key, _ in numbered(10)]
     assert client.submit(identity()) == 2
     ledger = sqlite3.connect(daemon.data / "jobs.sqlite")
-    assert ledger.execute("PRAGMA user_version").fetchall() == [(1,)]
+    assert ledger.execute("PRAGMA user_version").fetchall() == [(2,)]
     assert ledger.execute("PRAGMA journal_mode").fetchall() == [("wal",)]
     query = "SELECT type, outcome, value FROM jobs JOIN statistics USING (apid) WHERE name = ?"
     assert ledger.execute(query, ["counter.n"]).fetchall() == [("map", "succeeded", 20)]
@@ -440,5 +440,5 @@ def test_the_log_keeps_printf_and_its_two_ends_as_text(client):
 def test_a_stage_reads_only_partial_output(client):
     client.put(1, numbered(3))
     entry = client.run_failing(b"", params={"yak.stage": "commit", "yak.merge": "REPLACE"})
-    assert entry["error"].startswith('the record "k000000" is not partial output')
+    assert re.match(r'the record "k00000\d" is not partial output', entry["error"])
     assert client.tables() == [1]

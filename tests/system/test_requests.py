@@ -20,7 +20,7 @@ def filled(client):
 
 def test_server_info(client):
     header, text = client.exchange(b"\x31\x01\x00id")
-    assert header == b"\x31\x01\x00\x07\xff\x03\x00\x00\x00\x00\x00id"
+    assert header == b"\x31\x01\x00\x07\xff\x07\x00\x00\x00\x00\x00id"
     assert text.startswith(b"yakjob ") and text.endswith(b"\0")
 
 
@@ -33,6 +33,19 @@ EXCHANGES = {
     "truncate": ([b"\x31\x01\x04", T1], [b"\x31\x01\x04\x00"], [], []),
     "truncate what is missing": ([b"\x31\x01\x04", T2], [b"\x31\x01\x04\x00"], ABC, []),
     "list tables": ([b"\x31\x01\x07"], [b"\x31\x01\x07\x00", T1], ABC, []),
+    "reserve a name": (
+        [b"\x31\x01\x0a", b"new"],
+        [b"\x31\x01\x0a\x00", b"\x00\xca\x9a\x3b", b"\x01"],
+        ABC,
+        [],
+    ),
+    "rename": ([b"\x31\x01\x0b", T1, b"abc"], [b"\x31\x01\x0b\x00"], ABC, []),
+    "describe what is missing": (
+        [b"\x31\x01\x0c\x01ID", T2],
+        [b"\x31\x01\x0c\x00ID", *b"table 2 exists false bytes 0 merge REPLACE rows 0 ".split(b" ")],
+        ABC,
+        [],
+    ),
     "read": (
         [b"\x31\x01\x10", T1, b"b", b"x", b"a"],
         [b"\x31\x01\x10\x00", b"22", b"", b"1"],
@@ -344,6 +357,10 @@ SHAPES = {
     0x06: [4],
     0x07: [],
     0x08: [b"name"],
+    0x09: [b"name"],
+    0x0A: [b"name"],
+    0x0B: [4, b"name"],
+    0x0C: [],
     0x10: [4, b"k"],
     0x11: [4],
     0x12: [4, b"k"],
@@ -364,6 +381,7 @@ SHAPES = {
     0x44: [b"name", b"code"],
     0x45: [],
     0x46: [b"name"],
+    0x47: [8],
     0x48: [],
     0x49: [8],
     0x4A: [8, 4],

@@ -102,7 +102,7 @@ static void ingest(struct history *history)
     if (random_below(2) == 0) {
         stage_clear(stage, &cleared, CURSOR_NO_LIMIT);
     }
-    CU_ASSERT(stage_commit(stage, 1, &scene->error));
+    CU_ASSERT(stage_commit(stage, &(struct marker){.apid = 1}, &scene->error));
     range_fini(&cleared);
     merge_fini(&scratch);
     stage_free(stage);

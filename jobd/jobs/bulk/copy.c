@@ -19,6 +19,8 @@ struct copy {
     struct range range;
     uint64_t limit;
 
+    /* For the columns of the source. */
+    struct marker marker;
     enum merge_operator op;
     struct slice_list cuts;
     struct thread_group *group;
@@ -35,7 +37,22 @@ static bool prepare(struct job *job, const struct request *request, const struct
     copy->limit = request->limit;
     job->record.output_table = request->target;
     return (copy->source = job_snapshot(job, request->table, error)) != NULL &&
-           (copy->target = job_claim(job, request->target, error)) != NULL;
+           (copy->target = job_claim(job, request->target, error)) != NULL &&
+           marker_read(snapshot_table(copy->source), copy->source, &copy->marker, error);
+}
+
+static struct output_shape shape_of(const struct copy *copy)
+{
+    return (struct output_shape){.columns = &copy->marker.columns, .op = copy->op};
+}
+
+/* Declared rows take their operator along to a new table, so that later jobs can add to them. */
+static bool choose_operator(struct copy *copy, struct error *error)
+{
+    bool has_rows = copy->marker.columns.layout == SCHEMA_ROWS;
+    copy->op =
+        has_rows && !table_exists(copy->target) ? MERGE_ROW : table_settings(copy->target).op;
+    return columns_check(copy->job, copy->target, shape_of(copy), error);
 }
 
 static void destroy(void *work)
@@ -43,6 +60,7 @@ static void destroy(void *work)
     struct copy *copy = work;
     range_fini(&copy->range);
     slice_list_fini(&copy->cuts);
+    schema_fini(&copy->marker.columns);
     free(copy);
 }
 
@@ -104,12 +122,12 @@ static bool stage_all(struct copy *copy, struct error *error)
     int64_t start = clock_now_ms();
     size_t threads = MIN(job->server->config.cores, MAX_THREADS);
     struct split_goal goal = {.parts = threads * PARTS_PER_THREAD};
-    if (!cursor_limit_range(snapshot_table(copy->source), copy->source, &copy->range, copy->limit,
+    if (!choose_operator(copy, error) ||
+        !cursor_limit_range(snapshot_table(copy->source), copy->source, &copy->range, copy->limit,
                             &job->stop, error) ||
         !splits_find(copy->source, &copy->range, goal, &copy->cuts, error)) {
         return false;
     }
-    copy->op = table_settings(copy->target).op;
     copy->stage = stage_new(copy->target, copy->op, copy->cuts.count + 1);
     copy->group = thread_group_new(threads, &job->stop, error);
     bool ok = copy->group != NULL && thread_group_run(copy->group, stage_parts, copy, error);
@@ -124,7 +142,7 @@ static void run(struct job *job, struct reply *reply)
     reply_send(reply);
     struct error error;
     bool ok = lifecycle_take_turn(job, &error) && stage_all(copy, &error) &&
-              commit_job(job, copy->stage, copy->target, &error);
+              commit_job(job, copy->stage, copy->target, shape_of(copy), &error);
     stage_free(copy->stage);
     lifecycle_end(job, ok ? NULL : &error);
 }
@@ -148,7 +166,7 @@ bool copy_now(struct server *server, const struct request *request, const struct
     if (ok && (request->flags[1] & YAKJOB_COPY_DELETE_FIRST)) {
         stage_clear(copy->stage, range, request->limit);
     }
-    ok = ok && stage_commit(copy->stage, 0, error);
+    ok = ok && commit_request(job, copy->stage, copy->target, shape_of(copy), error);
     stage_free(copy->stage);
     job_release(job);
     return ok;

@@ -38,8 +38,9 @@ static bool prepare(struct job *job, const struct request *request, const struct
     run_set_init(&load->runs, load->shuffle.spill);
     enum merge_operator wanted = MERGE_OPERATORS;
     return (options->merge.len == 0 || merge_parse(options->merge, &wanted, error)) &&
+           schema_parse(&load->output.columns, options->columns, error) &&
            (load->output.table = job_claim(job, request->table, error)) != NULL &&
-           fold_choose_operator(&load->output, wanted, "the load", error);
+           fold_choose_operator(&load->output, job, wanted, "the load", error);
 }
 
 static void drop_input(struct load *load)
@@ -52,8 +53,10 @@ static void drop_input(struct load *load)
 
 static void destroy(void *work)
 {
-    drop_input(work);
-    free(work);
+    struct load *load = work;
+    drop_input(load);
+    schema_fini(&load->output.columns);
+    free(load);
 }
 
 static void end(struct job *job, const struct error *error)
@@ -120,6 +123,20 @@ static bool take_chunk(struct job *job, const struct request *request, struct er
     return true;
 }
 
+/* The request may be repeated, while the commit that the first one started reads the columns. */
+static bool take_commit(struct load *load, const struct request *request, struct error *error)
+{
+    struct slice columns = request->options.columns;
+    if (!load->complete && columns.data != NULL) {
+        schema_fini(&load->output.columns);
+        if (!schema_parse(&load->output.columns, columns, error)) {
+            return false;
+        }
+    }
+    load->complete = true;
+    return true;
+}
+
 bool load_serve(struct job *job, const struct request *request, struct error *error)
 {
     struct load *load = job->work;
@@ -133,8 +150,7 @@ bool load_serve(struct job *job, const struct request *request, struct error *er
     } else if (request->type == YAKJOB_LOAD_CHUNK) {
         ok = take_chunk(job, request, error);
     } else {
-        ok = intake_check_count(job, request, error);
-        load->complete |= ok;
+        ok = intake_check_count(job, request, error) && take_commit(load, request, error);
     }
     job_renew_lease(job);
     if (load->complete) {

@@ -33,6 +33,7 @@ struct split {
 
 struct index_builder {
     struct job *job;
+    uint32_t table;
     const struct snapshot *snapshot;
     struct index_budget *budget;
     uint64_t seed;
@@ -47,11 +48,13 @@ struct index_builder {
     struct region regions[LOOKUP_REGIONS];
 };
 
-struct index_builder *index_builder_new(struct job *job, const struct snapshot *snapshot,
-                                        size_t threads, struct index_budget *budget)
+struct index_builder *index_builder_new(struct job *job, uint32_t table,
+                                        const struct snapshot *snapshot, size_t threads,
+                                        struct index_budget *budget)
 {
     struct index_builder *builder = memory_new(1, sizeof *builder);
-    *builder = (struct index_builder){.job = job, .snapshot = snapshot, .budget = budget};
+    *builder =
+        (struct index_builder){.job = job, .table = table, .snapshot = snapshot, .budget = budget};
     arc4random_buf(&builder->seed, sizeof builder->seed);
     pthread_mutex_init(&builder->lock, NULL);
     pthread_cond_init(&builder->finished, NULL);
@@ -260,7 +263,7 @@ bool index_builder_send(struct index_builder *builder, struct worker *worker)
         ok = order.size == 0 ||
              worker_send(worker, ORDER_REGION, &payload, 1, regions[i].for_workers);
     }
-    struct index_order order = {builder->seed, table_id(snapshot_table(builder->snapshot)), 0};
+    struct index_order order = {builder->seed, builder->table, 0};
     struct buffer parts = {0};
     for (size_t i = 0; i <= builder->cuts.count; i++) {
         buffer_append(&parts, buffer_slice(&builder->splits[i].parts));

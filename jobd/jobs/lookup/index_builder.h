@@ -18,9 +18,10 @@ struct index_budget {
 
 struct index_builder;
 
-/* Borrows its arguments. It cuts the table into splits for this many threads. */
-struct index_builder *index_builder_new(struct job *job, const struct snapshot *snapshot,
-                                        size_t threads, struct index_budget *budget);
+/* Borrows its arguments. `table` is what the mapper calls the snapshot. */
+struct index_builder *index_builder_new(struct job *job, uint32_t table,
+                                        const struct snapshot *snapshot, size_t threads,
+                                        struct index_budget *budget);
 /* NULL is allowed. */
 void index_builder_free(struct index_builder *builder);
 

@@ -41,19 +41,14 @@ void lookups_fini(struct lookups *lookups)
     lookups->count = 0;
 }
 
-bool lookups_add_table(struct lookups *lookups, uint32_t id, struct error *error)
+void lookups_add_table(struct lookups *lookups, uint32_t id, const struct snapshot *snapshot)
 {
-    const struct snapshot *snapshot = job_snapshot(lookups->job, id, error);
-    if (snapshot == NULL) {
-        return false;
-    }
     struct lookup_table *table = memory_new(1, sizeof *table);
     *table = (struct lookup_table){.id = id, .snapshot = snapshot};
     pthread_mutex_init(&table->lock, NULL);
     lookups->tables = (struct lookup_table **)memory_resize(
         (void *)lookups->tables, (lookups->count + 1) * sizeof *lookups->tables);
     lookups->tables[lookups->count++] = table;
-    return true;
 }
 
 /* A table that cannot be measured counts as small. Building its index then finds out more. */
@@ -78,8 +73,8 @@ static struct index_builder *count_read(struct lookups *lookups, struct lookup_t
             FIRST_READS + stored_bytes_of(table->snapshot) / STORED_BYTES_PER_READ;
     }
     if (table->reads == table->reads_before_index) {
-        table->builder =
-            index_builder_new(lookups->job, table->snapshot, lookups->threads, &lookups->budget);
+        table->builder = index_builder_new(lookups->job, table->id, table->snapshot,
+                                           lookups->threads, &lookups->budget);
     }
     struct index_builder *builder = table->builder;
     pthread_mutex_unlock(&table->lock);

@@ -21,8 +21,8 @@ struct lookups {
 void lookups_init(struct lookups *lookups, struct job *job, size_t threads);
 /* It may be called again. */
 void lookups_fini(struct lookups *lookups);
-/* Lets the mapper read a table, from a snapshot that the job takes now. */
-bool lookups_add_table(struct lookups *lookups, uint32_t id, struct error *error);
+/* Lets the mapper read a snapshot, which the job holds, as table `id`. */
+void lookups_add_table(struct lookups *lookups, uint32_t id, const struct snapshot *snapshot);
 
 /*
  * Answers a REPORT_LOOKUP. `indexed` lists the tables whose index this worker has been offered, as

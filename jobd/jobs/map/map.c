@@ -6,6 +6,7 @@
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/partial.h"
+#include "storage/catalog/names.h"
 
 static uint64_t within(uint64_t wanted, uint64_t limit)
 {
@@ -48,20 +49,26 @@ static bool choose_stage(struct map *map, const struct options *options, struct 
     if (map->stage > STAGE_MAP && map->limit != REQUEST_NO_NUMBER) {
         return fail(error, "yak.limit counts input records, which this yak.stage does not read");
     }
-    return options->merge.len == 0 || merge_parse(options->merge, &map->op, error);
+    if (map->stage != STAGE_COMMIT && options->columns.len > 0) {
+        return fail(error, "yak.columns goes with yak.stage=commit; a mapper has YAK_COLUMNS");
+    }
+    return schema_parse(&map->output.columns, options->columns, error) &&
+           (options->merge.len == 0 || merge_parse(options->merge, &map->op, error));
 }
 
-static bool take_input(struct map *map, const struct request *request, struct error *error)
+static bool choose_input(struct map *map, const struct options *options, struct error *error)
 {
-    const struct options *options = &request->options;
     if (options->input != INPUT_CLIENT) {
-        return (options->lease_ms == 0 || fail(error, "yak.lease-ms goes with yak.input=client")) &&
-               (map->input = job_snapshot(map->job, request->table, error)) != NULL;
+        return (options->lease_ms == 0 && options->input_columns.len == 0 &&
+                options->input_name.len == 0) ||
+               fail(error, "yak.lease-ms, yak.input-columns and yak.input-name go with "
+                           "yak.input=client");
     }
     if (options->map_start.len > 0 || options->map_end.len > 0 || map->limit != REQUEST_NO_NUMBER ||
-        map->stage > STAGE_MAP) {
+        options->inputs.len > 0 || options->restart || map->stage > STAGE_MAP) {
         return fail(error, "yak.input=client maps all that is sent, so it does not go with "
-                           "yak.start, yak.end, yak.limit or a later yak.stage than map");
+                           "yak.start, yak.end, yak.limit, yak.inputs, yak.restart or a later "
+                           "yak.stage than map");
     }
     job_set_lease(map->job, options->lease_ms);
     map->client_input = client_input_new(map->job, map->workers);
@@ -70,16 +77,10 @@ static bool take_input(struct map *map, const struct request *request, struct er
 
 static bool take_tables(struct map *map, const struct request *request, struct error *error)
 {
-    if (!take_input(map, request, error) ||
+    lookups_init(&map->lookups, map->job, map->workers);
+    if (!inputs_take(&map->inputs, &map->lookups, request, error) ||
         (map->output.table = job_claim(map->job, request->target, error)) == NULL) {
         return false;
-    }
-    lookups_init(&map->lookups, map->job, map->workers);
-    struct slice list = request->options.lookup;
-    for (uint32_t table; options_next_table(&list, &table);) {
-        if (!lookups_add_table(&map->lookups, table, error)) {
-            return false;
-        }
     }
     if (map->client_input != NULL) {
         /* The job has taken its first look-up table for its input. */
@@ -106,8 +107,12 @@ static bool prepare(struct job *job, const struct request *request, const struct
     copy_request(map, request);
     job_add(job, STAT_WORKERS, (int64_t)map->workers);
     struct slice name = request->options.mapper;
-    return (name.len == 0 || ledger_load_mapper(server->ledger, name, &map->code, error)) &&
-           choose_stage(map, &request->options, error) && take_tables(map, request, error);
+    if (name.len > 0 && !ledger_load_mapper(server->ledger, name, &map->code, error)) {
+        return false;
+    }
+    buffer_set(&job->recipe.code, buffer_slice(&map->code));
+    return choose_stage(map, &request->options, error) &&
+           choose_input(map, &request->options, error) && take_tables(map, request, error);
 }
 
 static void destroy(void *work)
@@ -119,6 +124,8 @@ static void destroy(void *work)
     buffer_fini(&map->code);
     buffer_fini(&map->parameters);
     buffer_fini(&map->catalog);
+    inputs_fini(&map->inputs);
+    schema_fini(&map->output.columns);
     lookups_fini(&map->lookups);
     free(map);
 }
@@ -133,28 +140,76 @@ static bool timed(struct map *map, enum statistic_id statistic,
     return ok;
 }
 
+static bool commutes(const struct map *map)
+{
+    if (map->op != MERGE_ROW || map->program == NULL) {
+        return merge_is_commutative(map->op);
+    }
+    const struct schema *columns = &map->program->columns;
+    bool keeps_last = false;
+    for (size_t i = 0; i < columns->count; i++) {
+        keeps_last |= columns->columns[i].role == COLUMN_LAST;
+    }
+    return !keeps_last;
+}
+
+static bool check_rows(const struct map *map, bool has_columns, struct error *error)
+{
+    if (has_columns == (map->op == MERGE_ROW)) {
+        return true;
+    }
+    if (has_columns) {
+        return fail(error, "declared rows need the merge operator ROW, not %s",
+                    merge_name(map->op));
+    }
+    return fail(
+        error,
+        "the merge operator of table %s is ROW, which takes only a mapper with YAK_COLUMNS; "
+        "choose another table, or drop it first",
+        names_label(&map->job->server->catalog, table_id(map->output.table)).text);
+}
+
 static bool choose_operator(struct map *map, enum merge_operator declared, struct error *error)
 {
+    const char *declaration = declared == MERGE_ROW ? "YAK_COLUMNS" : "YAK_MERGE";
     if (declared != MERGE_OPERATORS && map->op != MERGE_OPERATORS && declared != map->op) {
-        return fail(error, "YAK_MERGE asks for %s, but the output's merge operator is to be %s",
-                    merge_name(declared), merge_name(map->op));
+        return fail(error, "%s asks for %s, but the output's merge operator is to be %s",
+                    declaration, merge_name(declared), merge_name(map->op));
     }
-    const char *who = declared != MERGE_OPERATORS ? "YAK_MERGE" : "yak.merge";
+    const char *who = declared != MERGE_OPERATORS ? declaration : "yak.merge";
     map->op = declared != MERGE_OPERATORS ? declared : map->op;
     bool is_partial = map->output.writer != NULL;
-    bool ok = fold_choose_operator(&map->output, is_partial ? MERGE_REPLACE : map->op,
+    bool ok = fold_choose_operator(&map->output, map->job, is_partial ? MERGE_REPLACE : map->op,
                                    is_partial ? "yak.stage" : who, error);
     map->op = map->op != MERGE_OPERATORS ? map->op : map->output.op;
+    map->commutes = commutes(map);
     pthread_mutex_lock(&map->job->lock);
     snprintf(map->job->record.merge, sizeof map->job->record.merge, "%s", merge_name(map->op));
     pthread_mutex_unlock(&map->job->lock);
+    const struct schema *columns =
+        map->program != NULL ? &map->program->columns : &map->output.columns;
+    return ok && check_rows(map, columns->layout == SCHEMA_ROWS, error);
+}
+
+/* Partial output is not yet rows, so its table gets no columns. */
+static bool take_columns(struct map *map, struct error *error)
+{
+    struct buffer columns = {0};
+    schema_print(&map->program->columns, &columns);
+    job_set_detail(map->job, "columns", buffer_slice(&columns));
+    buffer_append_sized(&map->catalog, buffer_slice(&columns));
+    buffer_append_sized(&map->catalog, buffer_slice(&map->inputs.table_list));
+    bool ok = map->output.writer != NULL ||
+              schema_parse(&map->output.columns, buffer_slice(&columns), error);
+    buffer_fini(&columns);
     return ok;
 }
 
 static bool compile(struct map *map, struct error *error)
 {
     if (map->stage == STAGE_COMMIT) {
-        return choose_operator(map, MERGE_OPERATORS, error);
+        bool has_rows = map->output.columns.layout == SCHEMA_ROWS;
+        return choose_operator(map, has_rows ? MERGE_ROW : MERGE_OPERATORS, error);
     }
     map->program =
         program_compile(map->job->server, buffer_slice(&map->code), &map->job->stop, error);
@@ -163,10 +218,9 @@ static bool compile(struct map *map, struct error *error)
         return false;
     }
     const struct mapper_traits *traits = &map->program->traits;
-    buffer_append_u32(&map->catalog, 0);
-    buffer_append_u32(&map->catalog, 0);
     job_add(map->job, STAT_HAS_REDUCER, traits->has_reduce != 0);
-    return choose_operator(map, (enum merge_operator)traits->merge, error) &&
+    return take_columns(map, error) &&
+           choose_operator(map, (enum merge_operator)traits->merge, error) &&
            (map->stage != STAGE_REDUCE || traits->has_reduce ||
             fail(error, "yak.stage is reduce, but the mapper has no yak_reduce"));
 }

@@ -11,6 +11,7 @@
 
 #include "jobd/jobs/lookup/lookups.h"
 #include "jobd/jobs/map/client_input.h"
+#include "jobd/jobs/map/inputs.h"
 #include "jobd/jobs/map/program.h"
 #include "jobd/jobs/shuffle/fold.h"
 
@@ -22,8 +23,8 @@ struct map {
     struct job *job;
 
     /* From the request. */
-    /* One of these two is NULL. */
-    struct snapshot *input;
+    struct inputs inputs;
+    /* NULL unless it takes the place of input tables. */
     struct client_input *client_input;
     struct range range;
     uint64_t limit;
@@ -39,6 +40,8 @@ struct map {
     enum option_stage stage;
     /* yak.merge, or MERGE_OPERATORS; once compiled, the operator that emits are folded with. */
     enum merge_operator op;
+    /* Whether the order of emits leaves the result alone. */
+    bool commutes;
 
     /* NULL for STAGE_COMMIT. */
     struct program *program;

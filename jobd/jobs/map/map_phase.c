@@ -1,21 +1,16 @@
 /*
- * The map phase. Executors take splits in key order as they come free. Where the order of output
- * matters, a worker flushes after each split, so that a run's rank is its place in the input;
- * otherwise it combines across splits for as long as its memory lasts.
+ * The map phase. Executors take splits in key order, table by table, as they come free. Where the
+ * order of output matters, a worker flushes after each split, so that a run's rank is its place in
+ * the input; otherwise it combines across splits for as long as its memory lasts.
  */
 #include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/task_list.h"
 #include "storage/read/cursor.h"
-#include "storage/read/splits.h"
 
-#define MAX_SPLIT_BYTES (16 * MIB)
 /* Of input from a client, where each split becomes a run. */
 #define FLUSHED_SPLIT_BYTES (8 * MIB)
 /* What yak_finish emits ranks after the output of every split. */
 #define FIRST_FINISH_PART ((size_t)1 << 31)
-enum {
-    SPLITS_PER_WORKER = 16
-};
 
 /* One executor's share of the phase. */
 struct mapping {
@@ -47,7 +42,8 @@ static bool map_table_range(struct executor *executor, const struct range *range
 {
     struct map *map = executor->map;
     struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &map->job->stop};
-    struct cursor *cursor = cursor_new(snapshot_table(map->input), map->input, range, &all);
+    const struct snapshot *input = map->inputs.items[executor->input_place].snapshot;
+    struct cursor *cursor = cursor_new(snapshot_table(input), input, range, &all);
     bool ok = true;
     while (ok && !cursor_done(cursor)) {
         chunk_builder_clear(&executor->records);
@@ -89,6 +85,7 @@ static bool map_task(struct mapping *mapping, const struct task *task, struct er
 {
     const struct client_input *input = mapping->map->client_input;
     mapping->executor->part = task->split;
+    mapping->executor->input_place = task->place;
     if (input == NULL) {
         return map_table_range(mapping->executor, &task->range, error);
     }
@@ -141,7 +138,11 @@ static bool take_split(struct mapping *mapping)
     task->split = map->client_input != NULL ? sent.number : split;
     task->sent = sent;
     task->ends_split = true;
-    range_init_part(&task->range, &map->range, &map->shuffle.cuts, split);
+    if (map->client_input != NULL) {
+        range_init_copy(&task->range, &map->range);
+    } else {
+        task->place = inputs_find_split(&map->inputs, split, &task->range);
+    }
     return true;
 }
 
@@ -184,7 +185,7 @@ static bool run_executor(void *context, size_t thread, struct error *error)
         .map = map,
         .executor = &map->executors[thread],
         .list = {.input = map->client_input},
-        .flushes = traits->has_reduce || traits->deletes || !merge_is_commutative(map->op) ||
+        .flushes = traits->has_reduce || traits->deletes || !map->commutes ||
                    (is_sent && may_crash && !traits->has_finish),
     };
     mapping.forgets_input = is_sent && !may_crash && (!mapping.flushes || traits->has_finish);
@@ -202,21 +203,18 @@ static bool run_executor(void *context, size_t thread, struct error *error)
     return ok;
 }
 
-static bool cut_table(struct map *map, struct error *error)
+static bool cut_tables(struct map *map, struct error *error)
 {
-    struct split_goal goal = {map->workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES};
-    if (!cursor_limit_range(snapshot_table(map->input), map->input, &map->range, map->limit,
-                            &map->job->stop, error) ||
-        !splits_find(map->input, &map->range, goal, &map->shuffle.cuts, error)) {
-        return false;
-    }
-    job_add(map->job, STAT_SPLITS, (int64_t)map->shuffle.cuts.count + 1);
-    return true;
+    size_t *splits = &map->shuffle.part_count;
+    bool ok = inputs_cut(&map->inputs, &map->range, map->limit, map->workers, &map->job->stop,
+                         splits, error);
+    job_add(map->job, STAT_SPLITS, (int64_t)*splits);
+    return ok;
 }
 
 bool map_phase_run(struct map *map, struct error *error)
 {
-    return (map->client_input != NULL || cut_table(map, error)) &&
+    return (map->client_input != NULL || cut_tables(map, error)) &&
            shuffle_run_phase(&map->shuffle, run_executor, map,
                              map->program->traits.has_reduce ? 0.6 : 0.8, error);
 }

@@ -163,7 +163,8 @@ static bool read_part(struct reader *reader, struct chunk_builder *records, stru
     struct range range;
     range_init_part(&range, &map->range, &map->shuffle.cuts, reader->part);
     struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &map->job->stop};
-    struct cursor *cursor = cursor_new(snapshot_table(map->input), map->input, &range, &all);
+    const struct snapshot *input = map->inputs.items[0].snapshot;
+    struct cursor *cursor = cursor_new(snapshot_table(input), input, &range, &all);
     bool ok = true;
     while (ok && !cursor_done(cursor)) {
         chunk_builder_clear(records);
@@ -204,7 +205,7 @@ static bool read_parts(void *context, size_t thread, struct error *error)
 bool partial_read(struct map *map, struct run_set *runs, struct error *error)
 {
     struct reading reading = {map, runs};
-    return splits_find(map->input, &map->range, (struct split_goal){.parts = map->workers},
-                       &map->shuffle.cuts, error) &&
+    return splits_find(map->inputs.items[0].snapshot, &map->range,
+                       (struct split_goal){.parts = map->workers}, &map->shuffle.cuts, error) &&
            shuffle_run_phase(&map->shuffle, read_parts, &reading, 0.4, error);
 }

@@ -7,6 +7,8 @@
 /* A task starts as a whole split, and is cut in two around a record that crashes. */
 struct task {
     size_t split;
+    /* Which of the job's inputs the range is of. */
+    uint32_t place;
     struct range range;
     /* For input from a client, the split's chunks. */
     struct client_split sent;

@@ -7,14 +7,11 @@
 #include "jobd/jobs/lifecycle.h"
 #include "storage/write/marker.h"
 
+/* The caller has the table's turn. */
 static bool set_aside(struct server *server, struct table *table, struct error *error)
 {
     char *path;
-    pthread_rwlock_rdlock(&server->writing);
-    marker_take_turn(table);
     bool ok = marker_set_aside(table, server->ledger, &path, error);
-    marker_end_turn(table);
-    pthread_rwlock_unlock(&server->writing);
     if (path != NULL) {
         log_write(LOG_WARNING,
                   "table %" PRIu32 " had a record under the empty key, which jobs need; its value "
@@ -32,17 +29,53 @@ bool commit_prepare(struct job *job, struct error *error)
     }
     struct table *table = job_claim(job, (uint32_t)job->record.output_table, error);
     bool found;
-    return table != NULL && marker_find_foreign_record(table, job->server->ledger, &found, error) &&
-           (!found || set_aside(job->server, table, error));
+    bool ok =
+        table != NULL && marker_find_foreign_record(table, job->server->ledger, &found, error);
+    if (ok && found) {
+        pthread_rwlock_rdlock(&job->server->writing);
+        marker_take_turn(table);
+        ok = set_aside(job->server, table, error);
+        marker_end_turn(table);
+        pthread_rwlock_unlock(&job->server->writing);
+    }
+    return ok;
 }
 
-bool commit_job(struct job *job, struct stage *stage, struct table *table, struct error *error)
+bool commit_job(struct job *job, struct stage *stage, struct table *table,
+                struct output_shape output, struct error *error)
 {
     int64_t start = clock_now_ms();
     if (!lifecycle_begin_commit(job, table, error)) {
         return false;
     }
-    bool ok = stage_commit(stage, job->record.apid, error);
+    struct marker marker;
+    bool ok = columns_settle(job, table, output, &marker, error);
+    marker.apid = job->record.apid;
+    ok = ok && stage_commit(stage, &marker, error);
+    schema_fini(&marker.columns);
     job_add(job, STAT_COMMIT_MS, clock_now_ms() - start);
+    return ok;
+}
+
+static bool commit_with_columns(struct job *job, struct stage *stage, struct table *table,
+                                struct output_shape output, struct error *error)
+{
+    struct marker marker = {0};
+    bool ok = set_aside(job->server, table, error) &&
+              columns_settle(job, table, output, &marker, error) &&
+              stage_commit(stage, &marker, error);
+    schema_fini(&marker.columns);
+    return ok;
+}
+
+bool commit_request(struct job *job, struct stage *stage, struct table *table,
+                    struct output_shape output, struct error *error)
+{
+    if (output.columns->layout == SCHEMA_NONE) {
+        return stage_commit(stage, NULL, error);
+    }
+    marker_take_turn(table);
+    bool ok = commit_with_columns(job, stage, table, output, error);
+    marker_end_turn(table);
     return ok;
 }

@@ -1,10 +1,17 @@
 /* Commits a job's staged output, with the marker that proves the commit after a crash. */
 #pragma once
 
-#include "jobd/jobs/job.h"
+#include "jobd/jobs/shuffle/columns.h"
 #include "storage/write/stage.h"
 
 /* Before a job gets its APID: frees the place of the marker in its output table, if it has one. */
 bool commit_prepare(struct job *job, struct error *error);
 /* Moves the job to Terminating and commits its output. */
-bool commit_job(struct job *job, struct stage *stage, struct table *table, struct error *error);
+bool commit_job(struct job *job, struct stage *stage, struct table *table,
+                struct output_shape output, struct error *error);
+/*
+ * For a request that only borrows a job, and shares server->writing already. The table's marker
+ * keeps its APID, and is written only for output that has columns.
+ */
+bool commit_request(struct job *job, struct stage *stage, struct table *table,
+                    struct output_shape output, struct error *error);

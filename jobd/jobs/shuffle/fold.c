@@ -1,10 +1,10 @@
 #include "jobd/jobs/shuffle/fold.h"
 
-#include <inttypes.h>
-
 #include "api/base/clock.h"
 #include "api/base/text.h"
+#include "api/records/row.h"
 #include "jobd/jobs/shuffle/commit.h"
+#include "storage/catalog/names.h"
 #include "storage/read/cursor.h"
 
 #define MIN_PART_BYTES MIB
@@ -66,7 +66,9 @@ static bool fold_key(struct writer *writer, struct change *change, bool last, st
     }
     change->kind = is_whole_value ? CHANGE_SET : CHANGE_EMIT;
     change->value = merge_result(&writer->merge);
-    return true;
+    return op != MERGE_ROW || row_sums_fit(change->value) ||
+           fail(error, "a sum in the row with key \"%s\" does not fit 64 bits; declare it as f64",
+                text_show(change->key).text);
 }
 
 static bool report(struct writer *writer, struct error *error)
@@ -122,17 +124,31 @@ static bool write_parts(void *context, size_t thread, struct error *error)
     return ok;
 }
 
-bool fold_choose_operator(struct fold *fold, enum merge_operator wanted, const char *who_wants,
-                          struct error *error)
+static struct output_shape shape_of(const struct fold *fold)
 {
-    bool exists = table_exists(fold->table);
+    return (struct output_shape){&fold->columns, fold->op, fold->replaces};
+}
+
+bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
+                          const char *who_wants, struct error *error)
+{
     enum merge_operator present = table_settings(fold->table).op;
     fold->op = wanted != MERGE_OPERATORS ? wanted : present;
-    return !exists || fold->op == present ||
-           fail(error,
-                "%s asks for %s, but table %" PRIu32 " has the merge operator %s; choose "
-                "another table, or change its operator",
-                who_wants, merge_name(wanted), table_id(fold->table), merge_name(present));
+    struct catalog *catalog = &job->server->catalog;
+    if (table_exists(fold->table) && fold->op != present) {
+        return fail(error,
+                    "%s asks for %s, but table %s has the merge operator %s; choose another table, "
+                    "or change its operator",
+                    who_wants, merge_name(wanted), names_label(catalog, table_id(fold->table)).text,
+                    merge_name(present));
+    }
+    if (fold->replaces && wanted == MERGE_OPERATORS && present != MERGE_REPLACE) {
+        job_warn(job,
+                 "table %s keeps its merge operator %s, which applies to the records that replace "
+                 "it; if that is meant, name the operator, else drop the table first",
+                 names_label(catalog, table_id(fold->table)).text, merge_name(present));
+    }
+    return columns_check(job, fold->table, shape_of(fold), error);
 }
 
 bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
@@ -160,7 +176,7 @@ bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *erro
         stage_clear(fold->stage, &everything, CURSOR_NO_LIMIT);
         range_fini(&everything);
     }
-    ok = ok && commit_job(job, fold->stage, fold->table, error);
+    ok = ok && commit_job(job, fold->stage, fold->table, shape_of(fold), error);
     stage_free(fold->stage);
     fold->stage = NULL;
     return ok;

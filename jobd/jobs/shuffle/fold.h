@@ -1,6 +1,7 @@
 /* A shuffle's last phase: merges the runs, folds each key into one change, and stages it. */
 #pragma once
 
+#include "api/records/schema.h"
 #include "jobd/jobs/shuffle/shuffle.h"
 #include "storage/sort/merger.h"
 
@@ -15,6 +16,8 @@ struct fold {
     /* The output becomes the table's whole content. */
     bool replaces;
     bool refuses_duplicates;
+    /* Those of the output. The owner finishes them. */
+    struct schema columns;
     /* Unless NULL, stages each key range in place of the folding. */
     fold_writer *writer;
     uint32_t rank;
@@ -24,9 +27,12 @@ struct fold {
     struct stage *stage;
 };
 
-/* Sets fold->op: `wanted`, unless that is MERGE_OPERATORS, must be the operator of fold->table. */
-bool fold_choose_operator(struct fold *fold, enum merge_operator wanted, const char *who_wants,
-                          struct error *error);
+/*
+ * Sets fold->op: `wanted`, unless that is MERGE_OPERATORS, must be the operator of fold->table.
+ * Also checks that the table can take fold->columns.
+ */
+bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
+                          const char *who_wants, struct error *error);
 bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
                 struct error *error);
 /* Commits what was staged if `ok`, and frees it. */

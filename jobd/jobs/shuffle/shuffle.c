@@ -54,17 +54,23 @@ bool shuffle_run_phase(struct shuffle *shuffle, thread_group_task *task, void *c
     shuffle->progress_to = progress_to;
     bool ok = run_on_threads(shuffle, task, context, error);
     slice_list_fini(&shuffle->cuts);
+    shuffle->part_count = 0;
     return ok;
+}
+
+static size_t parts_of(const struct shuffle *shuffle)
+{
+    return shuffle->part_count != 0 ? shuffle->part_count : shuffle->cuts.count + 1;
 }
 
 bool shuffle_take_part(struct shuffle *shuffle, size_t *part)
 {
-    return thread_group_take(shuffle->group, shuffle->cuts.count + 1, part);
+    return thread_group_take(shuffle->group, parts_of(shuffle), part);
 }
 
 void shuffle_count_part(struct shuffle *shuffle)
 {
-    double done = (double)++shuffle->parts_done / (double)(shuffle->cuts.count + 1);
+    double done = (double)++shuffle->parts_done / (double)parts_of(shuffle);
     job_set_progress(shuffle->job, shuffle->progress_from +
                                        done * (shuffle->progress_to - shuffle->progress_from));
 }

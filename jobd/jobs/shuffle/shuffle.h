@@ -19,6 +19,8 @@ struct shuffle {
 
     /* The current phase: the keys that cut it into parts, and its share of the progress. */
     struct slice_list cuts;
+    /* Unless 0, the phase has this many parts, which it has cut itself. */
+    size_t part_count;
     _Atomic size_t parts_done;
     double progress_from;
     double progress_to;
@@ -29,7 +31,7 @@ void shuffle_init(struct shuffle *shuffle, struct job *job, size_t threads, size
 /* Its run sets must be gone. It may be called again, and on a zeroed shuffle. */
 void shuffle_fini(struct shuffle *shuffle);
 
-/* Runs a task on every thread, over the parts that shuffle->cuts makes, and clears the cuts. */
+/* Runs a task on every thread, over the parts of the current phase, and clears those. */
 bool shuffle_run_phase(struct shuffle *shuffle, thread_group_task *task, void *context,
                        double progress_to, struct error *error);
 bool shuffle_take_part(struct shuffle *shuffle, size_t *part);

@@ -1,0 +1,32 @@
+/* The tables that a map job reads: its inputs with their splits, and its look-up tables. */
+#pragma once
+
+#include "jobd/jobs/job.h"
+#include "jobd/jobs/lookup/lookups.h"
+
+struct input {
+    struct snapshot *snapshot;
+    /* Both are set by inputs_cut. */
+    struct range range;
+    struct slice_list cuts;
+};
+
+/* A zeroed one has none. */
+struct inputs {
+    /* In the order in which they are mapped. */
+    struct input *items;
+    size_t count;
+    /* All that the mapper may ask about, as ORDER_LOAD lists it. */
+    struct buffer table_list;
+};
+
+/* Takes a snapshot of each table that the request names. */
+bool inputs_take(struct inputs *inputs, struct lookups *lookups, const struct request *request,
+                 struct error *error);
+void inputs_fini(struct inputs *inputs);
+
+/* Cuts the first `limit` records of each input's range into splits, and counts them all. */
+bool inputs_cut(struct inputs *inputs, const struct range *range, uint64_t limit, size_t workers,
+                const atomic_bool *stop, size_t *splits, struct error *error);
+/* Splits are numbered through all the inputs. Returns the place of this one's input. */
+uint32_t inputs_find_split(const struct inputs *inputs, size_t split, struct range *range);

@@ -1,0 +1,22 @@
+/* Decides the columns that a table has after a job's commit. docs/protocol.md has the rules. */
+#pragma once
+
+#include "jobd/jobs/job.h"
+#include "storage/write/marker.h"
+
+/* What a job is about to write. */
+struct output_shape {
+    const struct schema *columns;
+    enum merge_operator op;
+    bool replaces;
+};
+
+/* Fails as the commit would, were it now. */
+bool columns_check(struct job *job, struct table *table, struct output_shape output,
+                   struct error *error);
+/*
+ * With the turn to commit: gives the table's marker, with the columns changed to those that it is
+ * to have, and adds any warning to the job. The caller finishes them, even if this fails.
+ */
+bool columns_settle(struct job *job, struct table *table, struct output_shape output,
+                    struct marker *marker, struct error *error);

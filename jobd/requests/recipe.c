@@ -1,0 +1,187 @@
+#include "jobd/requests/recipe.h"
+
+#include <inttypes.h>
+#include <sodium.h>
+
+#include "api/base/text.h"
+
+#define MAX_RECIPE_BYTES (16 * MIB)
+#define MAX_SHOWN_BYTES (16 * KIB)
+enum {
+    MAX_SHOWN_VALUE = 1000,
+    HEADER_BYTES = 3
+};
+
+static void escape_start(struct buffer *lines, struct slice text)
+{
+    text_escape(lines, slice_of(text.data, MIN(text.len, MAX_SHOWN_VALUE)), TEXT_EXACT);
+    buffer_append_text(lines, text.len > MAX_SHOWN_VALUE ? "..." : "");
+}
+
+static void show(struct buffer *lines, struct slice name, struct slice value)
+{
+    if (lines->len > MAX_SHOWN_BYTES) {
+        return;
+    }
+    buffer_append_text(lines, lines->len > 0 ? "\n" : "");
+    escape_start(lines, name);
+    buffer_append_byte(lines, '=');
+    escape_start(lines, value);
+    buffer_append_text(lines, lines->len > MAX_SHOWN_BYTES ? "\n...=..." : "");
+}
+
+static void show_number(struct buffer *lines, const char *name, uint64_t number)
+{
+    char text[24];
+    snprintf(text, sizeof text, "%" PRIu64, number);
+    show(lines, slice_of_text(name), slice_of_text(text));
+}
+
+static void show_fixed_frames(struct buffer *options, const struct request *request)
+{
+    if (request->workers != 0) {
+        show_number(options, "workers", request->workers);
+    }
+    if (request->start.len > 0) {
+        show(options, slice_of_text("start"), request->start);
+    }
+    if (request->end.len > 0) {
+        show(options, slice_of_text("end-key"), request->end);
+    }
+    if (request->limit != REQUEST_NO_NUMBER) {
+        show_number(options, "limit", request->limit);
+    }
+}
+
+/* These stand elsewhere in the entry, or must not be repeated. */
+static bool is_left_out(const struct request *request, struct slice name)
+{
+    return request->type == YAKJOB_START_MAP
+               ? slice_is(name, "yak.token") || slice_is(name, "yak.mapper") ||
+                     slice_is(name, "yak.name")
+               : slice_is(name, "token");
+}
+
+static void show_request(struct job *job, const struct request *request)
+{
+    struct buffer options = {0};
+    struct buffer parameters = {0};
+    show_fixed_frames(&options, request);
+    for (size_t i = 0; i < request->item_count; i += 2) {
+        struct slice name = request->items[i];
+        bool is_option = request->type != YAKJOB_START_MAP || options_is_reserved(name);
+        if (!is_left_out(request, name) && !(is_option && text_has_ending(name, "columns"))) {
+            show(is_option ? &options : &parameters, name, request->items[i + 1]);
+        }
+    }
+    job_set_detail(job, "options", buffer_slice(&options));
+    job_set_detail(job, "parameters", buffer_slice(&parameters));
+    buffer_fini(&options);
+    buffer_fini(&parameters);
+}
+
+static struct slice mapper_name_of(const struct options *options)
+{
+    return options->mapper_name.len > 0 ? options->mapper_name : options->mapper;
+}
+
+static void show_mapper(struct job *job, const struct request *request)
+{
+    struct buffer name = {0};
+    text_escape(&name, mapper_name_of(&request->options), TEXT_LINE);
+    job_set_detail(job, "mapper", buffer_slice(&name));
+    buffer_fini(&name);
+    const struct buffer *code = &job->recipe.code;
+    if (code->len > 0) {
+        unsigned char hash[crypto_hash_sha256_BYTES];
+        char hex[2 * sizeof hash + 1];
+        crypto_hash_sha256(hash, (const unsigned char *)code->data, code->len);
+        sodium_bin2hex(hex, sizeof hex, hash, sizeof hash);
+        job_set_detail(job, "mapper_sha256", slice_of_text(hex));
+    }
+}
+
+/* It ends with the last option, so that more can follow. */
+static void pack_frames(struct buffer *packed, const struct request *request)
+{
+    buffer_append_sized(packed, slice_of(request->frames[0].data, HEADER_BYTES));
+    for (const struct slice *frame = request->frames + 1; frame < request->items; frame++) {
+        buffer_append_sized(packed, *frame);
+    }
+    for (size_t i = 0; i < request->item_count; i += 2) {
+        if (!is_left_out(request, request->items[i])) {
+            buffer_append_sized(packed, request->items[i]);
+            buffer_append_sized(packed, request->items[i + 1]);
+        }
+    }
+    if (mapper_name_of(&request->options).len > 0) {
+        buffer_append_sized(packed, slice_of_text("yak.name"));
+        buffer_append_sized(packed, mapper_name_of(&request->options));
+    }
+}
+
+bool recipe_keep(struct job *job, const struct request *request, struct error *error)
+{
+    if (request->type != YAKJOB_START_MAP && request->type != YAKJOB_START_COPY) {
+        return true;
+    }
+    show_request(job, request);
+    show_mapper(job, request);
+    struct job_recipe *recipe = &job->recipe;
+    recipe->restarts = request->options.restart;
+    if (request->options.input != INPUT_CLIENT) {
+        pack_frames(&recipe->frames, request);
+    }
+    if (recipe->frames.len <= MAX_RECIPE_BYTES) {
+        return true;
+    }
+    buffer_fini(&recipe->frames);
+    return !recipe->restarts ||
+           fail(error, "a job can restart only if its parameters are under %zu MB",
+                MAX_RECIPE_BYTES / MIB);
+}
+
+static void add_pair(struct slice_list *frames, const char *name, struct slice value)
+{
+    slice_list_add(frames, slice_of_text(name));
+    slice_list_add(frames, value);
+}
+
+static void change_mode(struct slice_list *frames, struct slice mode)
+{
+    /* A map request has the header and three more frames before its pairs. */
+    for (size_t i = 4; i + 1 < frames->count; i += 2) {
+        if (slice_is(frames->items[i], "yak.mode")) {
+            free((void *)frames->items[i + 1].data);
+            frames->items[i + 1] = slice_of(memory_copy(mode), mode.len);
+            return;
+        }
+    }
+    add_pair(frames, "yak.mode", mode);
+}
+
+bool recipe_make_request(const struct job_recipe *recipe, const struct options *changes,
+                         struct slice_list *frames, struct request *request, struct error *error)
+{
+    struct slice rest = buffer_slice(&recipe->frames);
+    for (struct slice frame; slice_take_sized(&rest, &frame);) {
+        slice_list_add(frames, frame);
+    }
+    if (!request_decode_header(request, frames->count > 0 ? frames->items[0] : rest, error)) {
+        return false;
+    }
+    bool is_map = request->type == YAKJOB_START_MAP;
+    if (changes->mode != MODE_DEFAULT) {
+        if (!is_map) {
+            return fail(error, "it is a copy, which has no mode");
+        }
+        change_mode(frames, slice_of_text(changes->mode == MODE_REPLACE ? "replace" : "merge"));
+    }
+    if (changes->token.len > 0) {
+        add_pair(frames, is_map ? "yak.token" : "token", changes->token);
+    }
+    if (is_map) {
+        add_pair(frames, "", buffer_slice(&recipe->code));
+    }
+    return request_decode(request, frames->items, frames->count, error);
+}

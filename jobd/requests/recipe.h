@@ -1,0 +1,15 @@
+/* Keeps a map or copy job's request for its entry and for a rerun, and makes a request of it again.
+ */
+#pragma once
+
+#include "jobd/jobs/job.h"
+
+/* After `prepare`, which leaves a map job's bitcode in job->recipe. Ignores other kinds of job. */
+bool recipe_keep(struct job *job, const struct request *request, struct error *error);
+
+/*
+ * Decodes the recipe, with the token and mode of `changes`. The request borrows from `frames`,
+ * which the caller finishes.
+ */
+bool recipe_make_request(const struct job_recipe *recipe, const struct options *changes,
+                         struct slice_list *frames, struct request *request, struct error *error);

@@ -1,0 +1,15 @@
+#include "storage/catalog/catalog.h"
+
+#include "storage/catalog/description.h"
+
+void catalog_init(struct catalog *catalog, struct store *store, struct ledger *ledger)
+{
+    *catalog = (struct catalog){.store = store, .ledger = ledger};
+    pthread_mutex_init(&catalog->naming, NULL);
+    pthread_mutex_init(&catalog->cache_lock, NULL);
+}
+
+void catalog_fini(struct catalog *catalog)
+{
+    description_clear_cache(catalog);
+}
