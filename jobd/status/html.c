@@ -1,5 +1,6 @@
 #include "jobd/status/html.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <time.h>
@@ -10,7 +11,7 @@
 
 static const char style[] =
     ":root{color-scheme:light dark;--line:#8884;--blue:#2b78d0}"
-    "body{font:14px/1.5 system-ui,sans-serif;max-width:72rem;margin:1.5rem auto;padding:0 1rem}"
+    "body{font:14px/1.5 system-ui,sans-serif;max-width:84rem;margin:1.5rem auto;padding:0 1rem}"
     "h1{font-size:1.4rem}h1 a{color:inherit;text-decoration:none}a{color:var(--blue)}"
     "h2{font-size:1.05rem;margin:1.6rem 0 .4rem}"
     "table{border-collapse:collapse;width:100%}"
@@ -18,13 +19,14 @@ static const char style[] =
     "var(--line);white-space:nowrap}"
     "th{font-weight:600;opacity:.7}.n{text-align:right;font-variant-numeric:tabular-nums}"
     ".wrap{white-space:normal;overflow-wrap:anywhere}"
-    ".cut{max-width:0;width:30%;overflow:hidden;text-overflow:ellipsis}"
+    ".lines{white-space:pre-wrap;overflow-wrap:anywhere}"
+    ".cut{max-width:0;width:22%;overflow:hidden;text-overflow:ellipsis}"
     ".pair{display:grid;grid-template-columns:repeat(auto-fit,minmax(20rem,1fr));gap:0 3rem}"
     ".state{padding:.05rem .5rem;border-radius:1rem;background:#8883}"
     ".succeeded{background:#2a94}.failed{background:#e445}.running{background:#2b78d055}"
     "progress{width:7rem;accent-color:var(--blue);vertical-align:middle}"
     "pre{background:#8882;padding:.7rem;white-space:pre-wrap;overflow-wrap:anywhere}"
-    "pre.error{background:#e443}.quiet{opacity:.6}"
+    "pre.error{background:#e443}pre.warning{background:#ea23}.quiet{opacity:.6}"
     "svg{width:100%}svg text{fill:currentColor;font-size:12px}";
 
 void html_start(struct buffer *page, const char *title, bool is_live)
@@ -113,6 +115,34 @@ void html_time(struct buffer *page, int64_t since_1970_ms)
     strftime(text, sizeof text, "%F %T",
              gmtime_r(&(time_t){since_1970_ms / 1000}, &(struct tm){0}));
     buffer_append_text(page, text);
+}
+
+void html_query_value(struct buffer *page, struct slice value)
+{
+    for (size_t i = 0; i < value.len; i++) {
+        uint8_t byte = (uint8_t)value.data[i];
+        buffer_printf(page, isalnum(byte) || byte == '.' || byte == '-' ? "%c" : "%%%02X", byte);
+    }
+}
+
+void html_job_cell(struct buffer *page, uint64_t apid)
+{
+    buffer_printf(page, "<td class=\"n\"><a href=\"/jobs/%" PRIu64 "\">%" PRIu64 "</a></td>", apid,
+                  apid);
+}
+
+void html_table_link(struct buffer *page, int64_t table, struct slice name)
+{
+    if (table == LEDGER_NO_TABLE) {
+        return;
+    }
+    buffer_printf(page, "<a href=\"/?table=%" PRId64 "\">", table);
+    if (name.len > 0) {
+        html_text(page, name);
+    } else {
+        buffer_printf(page, "%" PRId64, table);
+    }
+    buffer_append_text(page, "</a>");
 }
 
 void html_state(struct buffer *page, const struct job_record *job)

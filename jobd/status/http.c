@@ -59,7 +59,19 @@ static bool is_healthy(struct server *server, struct error *error)
     return ok && (!server->stopping || fail(error, "the server is stopping"));
 }
 
-static void route(struct server *server, const char *path, const char *before,
+static bool read_query(struct MHD_Connection *connection, struct job_query *query,
+                       struct error *error)
+{
+    *query = (struct job_query){0};
+    for (int i = 0; i < QUERY_FIELDS; i++) {
+        const char *value =
+            MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, job_query_names[i]);
+        query->fields[i] = slice_of_text(value != NULL ? value : "");
+    }
+    return job_query_parse(query, error);
+}
+
+static void route(struct server *server, struct MHD_Connection *connection, const char *path,
                   struct answer *answer)
 {
     struct error error;
@@ -67,8 +79,12 @@ static void route(struct server *server, const char *path, const char *before,
     bool ok = true;
     bool found = true;
     if (strcmp(path, "/") == 0) {
-        found = before == NULL || text_parse_u64(slice_of_text(before), UINT64_MAX, &number);
-        ok = page_overview(server, number, &answer->body, &error);
+        struct job_query query;
+        if (!read_query(connection, &query, &error)) {
+            refuse(answer, MHD_HTTP_NOT_FOUND, error.message);
+            return;
+        }
+        ok = page_overview(server, &query, &answer->body, &error);
     } else if (strncmp(path, "/jobs/", 6) == 0 &&
                text_parse_u64(slice_of_text(path + 6), UINT64_MAX, &number)) {
         ok = page_job(server, number, &answer->body, &found, &error);
@@ -128,8 +144,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     } else if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0) {
         refuse(&answer, MHD_HTTP_METHOD_NOT_ALLOWED, "these pages are read-only");
     } else {
-        route(server, path,
-              MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, "before"), &answer);
+        route(server, connection, path, &answer);
     }
     return send_answer(connection, &answer);
 }

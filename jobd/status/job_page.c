@@ -1,4 +1,4 @@
-/* One job: its phases, throughput, statistics, counters, bad records and log. */
+/* One job: its request, phases, throughput, statistics, counters, bad records and log. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <yakjob/protocol.h>
@@ -17,6 +17,15 @@ enum {
     PLOT_TOP = 10
 };
 
+static void add_notice(struct buffer *page, const char *style, struct slice text)
+{
+    if (text.len > 0) {
+        buffer_printf(page, "<pre class=\"%s\">", style);
+        html_text(page, text);
+        buffer_append_text(page, "</pre>\n");
+    }
+}
+
 static void add_summary(struct buffer *page, const struct job_record *job)
 {
     buffer_append_text(page, "<p>");
@@ -25,19 +34,40 @@ static void add_summary(struct buffer *page, const struct job_record *job)
     html_progress(page, job);
     buffer_printf(page, " &nbsp; A %s job", job_type_name(job->type));
     if (job->input_table != LEDGER_NO_TABLE) {
-        buffer_printf(page, " from table %" PRId64, job->input_table);
+        buffer_append_text(page, " from table ");
+        html_table_link(page, job->input_table, job_record_detail(job, "input_name"));
     }
     if (job->output_table != LEDGER_NO_TABLE) {
-        buffer_printf(page, " into table %" PRId64, job->output_table);
+        buffer_append_text(page, " into table ");
+        html_table_link(page, job->output_table, job_record_detail(job, "output_name"));
     }
     buffer_append_text(page, ", submitted ");
     html_time(page, job->submitted_ms);
     buffer_append_text(page, ".</p>\n");
-    if (job->error != NULL) {
-        buffer_append_text(page, "<pre class=\"error\">");
-        html_text(page, slice_of_text(job->error));
-        buffer_append_text(page, "</pre>\n");
+    add_notice(page, "error", slice_of_text(job->error != NULL ? job->error : ""));
+    add_notice(page, "warning", job_record_detail(job, "warnings"));
+}
+
+static void add_request(struct buffer *page, const struct job_record *job)
+{
+    static const char *const details[][2] = {
+        {"mapper", "Mapper"},    {"mapper_sha256", "Its SHA-256"}, {"parameters", "Parameters"},
+        {"options", "Options"},  {"columns", "Columns"},           {"rerun_of", "Rerun of job"},
+        {"restarts", "Restarts"}};
+    if (job->type != YAKJOB_JOB_MAP && job->type != YAKJOB_JOB_COPY) {
+        return;
     }
+    html_start_table(page, "Request", "Name|Value");
+    size_t start = page->len;
+    for (size_t i = 0; i < COUNT_OF(details); i++) {
+        struct slice value = job_record_detail(job, details[i][0]);
+        if (value.len > 0) {
+            buffer_printf(page, "<tr><td>%s</td><td class=\"lines\">", details[i][1]);
+            html_text(page, value);
+            buffer_append_text(page, "</td></tr>\n");
+        }
+    }
+    html_finish_table(page, start, "It has no options.");
 }
 
 /* Records a second between sample `index` and the one before. */
@@ -148,6 +178,7 @@ static void add_all(struct buffer *page, const struct job_record *job,
     snprintf(title, sizeof title, "Job %" PRIu64, job->apid);
     html_start(page, title, job->state != YAKJOB_STATE_TERMINATED);
     add_summary(page, job);
+    add_request(page, job);
     add_plot(page, notes);
     buffer_append_text(page, "<div class=\"pair\"><div>");
     add_phases(page, job);

@@ -2,127 +2,133 @@
 #include <inttypes.h>
 
 #include "api/base/amount.h"
+#include "api/records/schema.h"
 #include "api/wire/job_names.h"
-#include "jobd/jobs/job_view.h"
 #include "jobd/jobs/registry.h"
 #include "jobd/status/html.h"
 #include "jobd/status/pages.h"
-#include "storage/tables/store.h"
+#include "storage/catalog/description.h"
+#include "storage/catalog/names.h"
 
-enum {
-    JOBS_A_PAGE = 25
-};
+/* The page reloads itself, and would count a table that is being written each time. */
+#define MAX_COUNTED_BYTES (16 * MIB)
 
-static void add_table_cell(struct buffer *page, int64_t table)
+static void add_rows(struct buffer *page, const struct table_content *content)
 {
-    if (table != LEDGER_NO_TABLE) {
-        buffer_printf(page, "<td class=\"n\">%" PRId64 "</td>", table);
+    if (content->how_counted == ROWS_COUNTED) {
+        html_number_cell(page, (int64_t)content->rows);
+    } else if (content->how_counted == ROWS_ESTIMATED) {
+        buffer_printf(page, "<td class=\"n\">about %s</td>", amount_of((double)content->rows).text);
     } else {
         buffer_append_text(page, "<td></td>");
     }
 }
 
-static void add_link_cell(struct buffer *page, uint64_t apid)
+static void add_columns(struct buffer *page, struct slice text)
 {
-    buffer_printf(page, "<td class=\"n\"><a href=\"/jobs/%" PRIu64 "\">%" PRIu64 "</a></td>", apid,
-                  apid);
-}
-
-static void add_job(struct buffer *page, const struct job_record *job)
-{
-    buffer_append_text(page, "<tr>");
-    add_link_cell(page, job->apid);
-    buffer_printf(page, "<td>%s</td><td>", job_type_name(job->type));
-    html_state(page, job);
-    buffer_append_text(page, "</td><td>");
-    html_progress(page, job);
+    struct schema columns = {0};
+    struct error ignored;
+    schema_parse(&columns, text, &ignored);
+    buffer_append_text(page, "<td class=\"wrap\">");
+    html_text(page, slice_of_text(schema_show_names(&columns).text));
     buffer_append_text(page, "</td>");
-    add_table_cell(page, job->input_table);
-    add_table_cell(page, job->output_table);
-    html_number_cell(page, job_record_get(job, "records_in"));
-    html_duration_cell(page, job_record_get(job, "elapsed_ms"));
-    buffer_append_text(page, "<td>");
-    html_time(page, job->submitted_ms);
-    buffer_append_text(page, "</td><td class=\"cut\">");
-    html_text(page, slice_of_text(job->error != NULL ? job->error : ""));
-    buffer_append_text(page, "</td></tr>\n");
+    schema_fini(&columns);
 }
 
-static bool add_jobs(struct server *server, uint64_t before, struct buffer *page,
-                     struct error *error)
+static void add_last_job(struct buffer *page, const struct job_record *job)
 {
-    struct apid_list apids = {0};
-    bool ok = before == 0 ? ledger_list_current(server->ledger, JOBS_A_PAGE, &apids, error)
-                          : ledger_list(server->ledger, &JOB_FILTER_ALL, before, JOBS_A_PAGE, &apids, error);
-    html_start_table(page, "Jobs",
-                     "#APID|Type|State|Progress|#From|#To|#Records|#Time|Submitted|Error");
-    size_t start = page->len;
-    uint64_t oldest = 0;
-    for (size_t i = 0; ok && i < apids.count; i++) {
-        uint64_t apid = apids.items[before == 0 ? apids.count - 1 - i : i];
-        oldest = i < JOBS_A_PAGE ? apid : oldest;
-        struct job_view found;
-        if (job_view_init(&found, server, apid, error)) {
-            add_job(page, job_view_record(&found));
-        } else {
-            ok = error->kind != ERROR_STORAGE;
-        }
-        job_view_fini(&found);
+    buffer_append_text(page, "<td>");
+    if (job->apid != 0) {
+        buffer_printf(page, "<a href=\"/jobs/%" PRIu64 "\">%s %" PRIu64 "</a> ", job->apid,
+                      job_type_name(job->type), job->apid);
+        html_text(page, job_record_detail(job, "mapper"));
     }
-    html_finish_table(page, start, "There are none.");
-    if (apids.count >= JOBS_A_PAGE) {
-        buffer_printf(page, "<p><a href=\"/?before=%" PRIu64 "\">Older jobs</a></p>\n", oldest);
+    buffer_append_text(page, "</td>");
+}
+
+static void add_table(struct server *server, uint32_t id, struct buffer *page)
+{
+    struct description table;
+    struct error problem;
+    bool known = description_init(&table, &server->catalog, id, MAX_COUNTED_BYTES,
+                                  &server->stopping, &problem);
+    const struct table_info *info = &table.info;
+    buffer_append_text(page, "<tr><td>");
+    html_table_link(page, id, slice_of_text(table.name));
+    buffer_append_text(page, "</td>");
+    add_rows(page, &table.content);
+    buffer_printf(page, "<td class=\"n\">%s</td><td>%s</td>",
+                  amount_of((double)info->file_size).text,
+                  known ? merge_name(info->settings.op) : "");
+    add_columns(page, buffer_slice(&table.content.columns));
+    buffer_append_text(page, "<td>");
+    if (info->exists) {
+        html_time(page, info->changed_ns / 1000000);
     }
-    free(apids.items);
-    return ok;
+    buffer_append_text(page, "</td>");
+    add_last_job(page, &table.last_job);
+    buffer_printf(page, "<td%s>", known ? "" : " class=\"wrap\"");
+    html_text(page, slice_of_text(!known ? problem.message : info->open ? "open" : "closed"));
+    buffer_append_text(page, "</td></tr>\n");
+    description_fini(&table);
 }
 
 static bool add_tables(struct server *server, struct buffer *page, struct error *error)
 {
-    uint32_t *ids;
-    size_t count;
-    bool ok = store_list(server->store, &ids, &count, error);
-    html_start_table(page, "Tables", "#Table|#Bytes on disk|Operator|State");
+    struct buffer ids = {0};
+    bool ok = names_list_tables(&server->catalog, &ids, error);
+    html_start_table(page, "Tables",
+                     "Table|#Rows|#Bytes on disk|Operator|Columns|Changed|Last job|State");
     size_t start = page->len;
-    for (size_t i = 0; i < count; i++) {
-        struct table_info info;
-        struct error problem;
-        bool known = store_describe(server->store, ids[i], &info, &problem);
-        buffer_append_text(page, "<tr>");
-        add_table_cell(page, ids[i]);
-        buffer_printf(page, "<td class=\"n\">%s</td><td>%s</td><td class=\"wrap\">",
-                      amount_of((double)info.file_size).text,
-                      known ? merge_name(info.settings.op) : "");
-        html_text(page, slice_of_text(!known ? problem.message : info.open ? "open" : "closed"));
-        buffer_append_text(page, "</td></tr>\n");
+    for (size_t at = 0; at < ids.len; at += sizeof(uint32_t)) {
+        add_table(server, load_u32(ids.data + at), page);
     }
     html_finish_table(page, start, "There are none.");
-    free(ids);
+    buffer_fini(&ids);
     return ok;
 }
 
-static void add_snapshot(void *page, uint64_t apid, uint32_t table, int64_t age_ms)
+struct open_snapshot {
+    uint64_t apid;
+    uint32_t table;
+    int64_t age_ms;
+};
+
+/* It is called with a job's lock held, so the table's name is looked up later. */
+static void note_snapshot(void *snapshots, uint64_t apid, uint32_t table, int64_t age_ms)
 {
-    buffer_append_text(page, "<tr>");
-    add_table_cell(page, table);
-    add_link_cell(page, apid);
-    html_duration_cell(page, age_ms);
-    buffer_append_text(page, "</tr>\n");
+    struct open_snapshot snapshot = {apid, table, age_ms};
+    buffer_append(snapshots, slice_of(&snapshot, sizeof snapshot));
 }
 
-bool page_overview(struct server *server, uint64_t before, struct buffer *page, struct error *error)
+static void add_snapshots(struct server *server, struct buffer *page)
 {
-    html_start(page, "Overview", before == 0);
-    if (!add_jobs(server, before, page, error)) {
+    struct buffer snapshots = {0};
+    registry_list_snapshots(server->jobs, note_snapshot, &snapshots);
+    html_start_table(page, "Open snapshots", "Table|#Job|#Age");
+    size_t start = page->len;
+    for (size_t at = 0; at < snapshots.len; at += sizeof(struct open_snapshot)) {
+        const struct open_snapshot *snapshot = (const void *)(snapshots.data + at);
+        buffer_append_text(page, "<tr><td>");
+        html_table_link(page, snapshot->table,
+                        slice_of_text(names_label(&server->catalog, snapshot->table).text));
+        buffer_append_text(page, "</td>");
+        html_job_cell(page, snapshot->apid);
+        html_duration_cell(page, snapshot->age_ms);
+        buffer_append_text(page, "</tr>\n");
+    }
+    html_finish_table(page, start, "There are none.");
+    buffer_fini(&snapshots);
+}
+
+bool page_overview(struct server *server, const struct job_query *query, struct buffer *page,
+                   struct error *error)
+{
+    html_start(page, "Overview", query->before == 0);
+    if (!job_list_add(server, query, page, error) || !add_tables(server, page, error)) {
         return false;
     }
-    buffer_append_text(page, "<div class=\"pair\">");
-    bool ok = add_tables(server, page, error);
-    html_start_table(page, "Open snapshots", "#Table|#Job|#Age");
-    size_t start = page->len;
-    registry_list_snapshots(server->jobs, add_snapshot, page);
-    html_finish_table(page, start, "There are none.");
-    buffer_append_text(page, "</div>\n");
+    add_snapshots(server, page);
     html_finish(page);
-    return ok;
+    return true;
 }

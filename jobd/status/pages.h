@@ -2,9 +2,9 @@
 #pragma once
 
 #include "jobd/core/server.h"
+#include "jobd/status/job_list.h"
 
-/* `before` is 0 for the current jobs, else an APID to page back from. */
-bool page_overview(struct server *server, uint64_t before, struct buffer *page,
+bool page_overview(struct server *server, const struct job_query *query, struct buffer *page,
                    struct error *error);
 bool page_job(struct server *server, uint64_t apid, struct buffer *page, bool *found,
               struct error *error);

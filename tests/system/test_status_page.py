@@ -4,6 +4,8 @@ import html
 import os
 import re
 import subprocess
+import time
+import urllib.parse
 
 import pytest
 
@@ -64,6 +66,38 @@ def test_the_overview_lists_jobs_tables_and_snapshots(daemon, client):
     assert not re.search(r"(src|href)=\"(https?:)?//", page)
 
 
+def test_the_overview_describes_tables_and_filters_jobs(daemon, client):
+    source, target = client.reserve("lines"), client.reserve("words")
+    client.load(source, {b"1": b"a b", b"2": b"b"}, "csv\ntext last " + MARKUP)
+    params = {"yak.name": MARKUP, MARKUP: MARKUP, "yak.lookup": 9}
+    apid = client.run(example("wordcount.c"), source, target, params=params).apid
+    for _ in range(30):
+        client.drain(client.start_pull(source))
+    page = daemon.http("/")[1]
+    tables = {row[0]: row for row in rows_of(page) if len(row) == 8}
+    assert [tables["lines"][at] for at in (1, 3, 4, 6)] == ["2", "REPLACE", MARKUP, "load 1"]
+    assert [tables["words"][at] for at in (1, 6)] == ["2", f"map {apid} {MARKUP}"]
+    assert tables["words"][5].startswith(time.strftime("%Y-", time.gmtime()))
+
+    def jobs_at(address):
+        return [row for row in rows_of(daemon.http(html.unescape(address))[1]) if len(row) == 11]
+
+    def link(page, text):
+        return re.search(rf'<a href="([^"]*)">{text}</a>', page).group(1)
+
+    assert {row[1] for row in jobs_at("/")} == {"pull"}
+    (job,) = jobs_at(link(page, "map"))
+    assert job[4:7] == [MARKUP, "lines", "words"] and "table 9 does not exist" in job[10]
+    maps = daemon.http("/?type=map")[1]
+    assert jobs_at(link(maps, "&#60;script.*?")) == [job] == jobs_at(link(page, "words"))
+    assert len(jobs_at(link(daemon.http("/?type=pull")[1], "Older jobs"))) == 5
+    assert jobs_at("/?until=2020-01-01") == [] and len(jobs_at("/?since=2020-01-01")) == 25
+    details = daemon.http(f"/jobs/{apid}")[1]
+    assert ["Parameters", f"{MARKUP}={MARKUP}"] in rows_of(details)
+    echo = daemon.http("/?mapper=" + urllib.parse.quote(MARKUP))[1]
+    assert not any("<script" in text or "<img" in text for text in (page, maps, details, echo))
+
+
 def test_users_text_stays_text(daemon, client):
     client.put(1, {MARKUP.encode(): MARKUP.encode(), b"z": MARKUP.encode()})
     entry = client.run_failing(
@@ -117,6 +151,7 @@ def test_a_long_job_has_a_plot_and_phases_also_after_a_restart(daemon, client):
         ("/", {"method": "POST"}, 405),
         ("/jobs/1", {}, 404),
         ("/jobs/x", {}, 404),
+        ("/?type=mpa", {}, 404),
         ("/../x", {}, 404),
     ],
 )

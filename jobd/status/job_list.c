@@ -1,0 +1,188 @@
+#include "jobd/status/job_list.h"
+
+#include <inttypes.h>
+#include <time.h>
+
+#include "api/base/text.h"
+#include "api/wire/job_names.h"
+#include "jobd/jobs/job_view.h"
+#include "jobd/status/html.h"
+
+enum {
+    JOBS_A_PAGE = 25
+};
+
+const char *const job_query_names[QUERY_FIELDS] = {"type",  "outcome", "table", "mapper",
+                                                   "since", "until",   "before"};
+
+static bool parse_number(const struct job_query *query, enum job_query_field field, uint64_t max,
+                         uint64_t *number, struct error *error)
+{
+    return query->fields[field].len == 0 || text_parse_u64(query->fields[field], max, number) ||
+           fail(error, "%s must be a number", job_query_names[field]);
+}
+
+static bool parse_date(const struct job_query *query, enum job_query_field field, int64_t *ms,
+                       struct error *error)
+{
+    if (query->fields[field].len == 0) {
+        return true;
+    }
+    char *text = memory_copy(query->fields[field]);
+    struct tm date = {0};
+    const char *end = strptime(text, "%F", &date);
+    bool ok = end != NULL && *end == '\0';
+    free(text);
+    *ms = timegm(&date) * 1000;
+    return ok || fail(error, "%s must be a date such as 2026-01-31", job_query_names[field]);
+}
+
+bool job_query_parse(struct job_query *query, struct error *error)
+{
+    struct job_filter *filter = &query->filter;
+    *filter = JOB_FILTER_ALL;
+    filter->types = query->fields[QUERY_TYPE];
+    filter->outcome = query->fields[QUERY_OUTCOME];
+    filter->mapper = query->fields[QUERY_MAPPER];
+    uint64_t table = UINT64_MAX;
+    bool ok = parse_number(query, QUERY_TABLE, UINT32_MAX, &table, error) &&
+              parse_number(query, QUERY_BEFORE, UINT64_MAX, &query->before, error) &&
+              parse_date(query, QUERY_SINCE, &filter->since_ms, error) &&
+              parse_date(query, QUERY_UNTIL, &filter->until_ms, error);
+    filter->table = table != UINT64_MAX ? (int64_t)table : LEDGER_NO_TABLE;
+    query->is_empty = query->before == 0;
+    for (int i = 0; i < QUERY_BEFORE; i++) {
+        query->is_empty &= query->fields[i].len == 0;
+    }
+    return ok && job_filter_check(filter, error);
+}
+
+/* Opens a link to the first page of the same query, but for one field. */
+static void start_link(struct buffer *page, const struct job_query *query,
+                       enum job_query_field changed, struct slice value)
+{
+    const char *separator = "?";
+    buffer_append_text(page, "<a href=\"/");
+    for (enum job_query_field i = 0; i < QUERY_FIELDS; i++) {
+        struct slice field = i == changed ? value : query->fields[i];
+        if (field.len > 0 && (i != QUERY_BEFORE || i == changed)) {
+            buffer_printf(page, "%s%s=", separator, job_query_names[i]);
+            html_query_value(page, field);
+            separator = "&amp;";
+        }
+    }
+    buffer_append_text(page, "\">");
+}
+
+static void add_choice(struct buffer *page, const struct job_query *query,
+                       enum job_query_field field, const char *value, const char *label)
+{
+    if (slice_is(query->fields[field], value)) {
+        buffer_printf(page, " <b>%s</b>", label);
+    } else {
+        buffer_append_text(page, " ");
+        start_link(page, query, field, slice_of_text(value));
+        buffer_printf(page, "%s</a>", label);
+    }
+}
+
+static void add_choices(struct buffer *page, const struct job_query *query)
+{
+    static const char *const types[] = {"map", "copy", "load", "pull", "push"};
+    static const char *const outcomes[] = {"live", "succeeded", "failed", "interrupted"};
+    buffer_append_text(page, "<p>Type:");
+    add_choice(page, query, QUERY_TYPE, "", "all");
+    for (size_t i = 0; i < COUNT_OF(types); i++) {
+        add_choice(page, query, QUERY_TYPE, types[i], types[i]);
+    }
+    buffer_append_text(page, " &nbsp; Outcome:");
+    add_choice(page, query, QUERY_OUTCOME, "", "all");
+    for (size_t i = 0; i < COUNT_OF(outcomes); i++) {
+        add_choice(page, query, QUERY_OUTCOME, outcomes[i], outcomes[i]);
+    }
+    char today[16];
+    strftime(today, sizeof today, "%F", gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
+    buffer_append_text(page, " &nbsp; Since:");
+    add_choice(page, query, QUERY_SINCE, "", "ever");
+    add_choice(page, query, QUERY_SINCE, today, "today");
+    for (enum job_query_field i = QUERY_TABLE; i < QUERY_BEFORE; i++) {
+        if (query->fields[i].len > 0) {
+            buffer_printf(page, " &nbsp; %s <b>", job_query_names[i]);
+            html_text(page, query->fields[i]);
+            buffer_append_text(page, "</b>");
+            add_choice(page, query, i, "", "(clear)");
+        }
+    }
+    buffer_append_text(page, "</p>\n");
+}
+
+static void add_job(struct buffer *page, const struct job_query *query,
+                    const struct job_record *job)
+{
+    buffer_append_text(page, "<tr>");
+    html_job_cell(page, job->apid);
+    buffer_printf(page, "<td>%s</td><td>", job_type_name(job->type));
+    html_state(page, job);
+    buffer_append_text(page, "</td><td>");
+    html_progress(page, job);
+    buffer_append_text(page, "</td><td>");
+    struct slice mapper = job_record_detail(job, "mapper");
+    struct slice hash = job_record_detail(job, "mapper_sha256");
+    mapper = mapper.len > 0 ? mapper : slice_of(hash.data, MIN(hash.len, 8));
+    if (mapper.len > 0) {
+        start_link(page, query, QUERY_MAPPER, mapper);
+        html_text(page, mapper);
+        buffer_append_text(page, "</a>");
+    }
+    buffer_append_text(page, "</td><td>");
+    html_table_link(page, job->input_table, job_record_detail(job, "input_name"));
+    buffer_append_text(page, "</td><td>");
+    html_table_link(page, job->output_table, job_record_detail(job, "output_name"));
+    buffer_append_text(page, "</td>");
+    html_number_cell(page, job_record_get(job, "records_in"));
+    html_duration_cell(page, job_record_get(job, "elapsed_ms"));
+    buffer_append_text(page, "<td>");
+    html_time(page, job->submitted_ms);
+    buffer_append_text(page, "</td><td class=\"cut\">");
+    html_text(page,
+              job->error != NULL ? slice_of_text(job->error) : job_record_detail(job, "warnings"));
+    buffer_append_text(page, "</td></tr>\n");
+}
+
+/* Without a query, the list also has the live jobs that are older than a page's worth. */
+bool job_list_add(struct server *server, const struct job_query *query, struct buffer *page,
+                  struct error *error)
+{
+    struct apid_list apids = {0};
+    uint64_t before = query->before != 0 ? query->before : UINT64_MAX;
+    bool ok = query->is_empty
+                  ? ledger_list_current(server->ledger, JOBS_A_PAGE, &apids, error)
+                  : ledger_list(server->ledger, &query->filter, before, JOBS_A_PAGE, &apids, error);
+    add_choices(page, query);
+    html_start_table(page, "Jobs",
+                     "#APID|Type|State|Progress|Mapper|From|To|#Records|#Time|Submitted|"
+                     "Error or warning");
+    size_t start = page->len;
+    uint64_t oldest = 0;
+    for (size_t i = 0; ok && i < apids.count; i++) {
+        uint64_t apid = apids.items[query->is_empty ? apids.count - 1 - i : i];
+        oldest = i < JOBS_A_PAGE ? apid : oldest;
+        struct job_view found;
+        if (job_view_init(&found, server, apid, error)) {
+            add_job(page, query, job_view_record(&found));
+        } else {
+            ok = error->kind != ERROR_STORAGE;
+        }
+        job_view_fini(&found);
+    }
+    html_finish_table(page, start, "There are none.");
+    if (apids.count >= JOBS_A_PAGE) {
+        char *number = memory_format("%" PRIu64, oldest);
+        buffer_append_text(page, "<p>");
+        start_link(page, query, QUERY_BEFORE, slice_of_text(number));
+        buffer_append_text(page, "Older jobs</a></p>\n");
+        free(number);
+    }
+    free(apids.items);
+    return ok;
+}
