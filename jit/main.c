@@ -1,8 +1,8 @@
 /*
- * yakjob-worker ROLE MEMORY_MB ALLOWANCE_BYTES
+ * yakjob-worker ROLE
  *
  * One process has one role: it compiles a mapper, runs a compiled one, or explains a crash. In each
- * it sets up, locks itself down, and only then reads its first order.
+ * it sets up, waits for its terms, locks itself down, and only then reads its first order.
  */
 #include <stdio.h>
 #include <unistd.h>
@@ -23,10 +23,10 @@
 #define LINKER_BYTES (2 * MIB)
 #define LINKER_COPIES 3
 
-static struct slice lock_down_and_listen(char **arguments)
+static struct slice lock_down_and_listen(struct worker_terms terms)
 {
     static struct buffer order;
-    sandbox_enter(strtoull(arguments[2], NULL, 10), strtoull(arguments[3], NULL, 10));
+    sandbox_enter(terms.memory_mb, terms.allowance);
     port_receive(&order);
     return buffer_slice(&order);
 }
@@ -52,26 +52,26 @@ static void run(struct loader *loader, struct slice payload)
 int main(int count, char **arguments)
 {
     port_open();
-    if (count != 4) {
+    if (count != 2) {
         port_fail("yakjobd and yakjob-worker are from different builds");
     }
     setvbuf(stdout, NULL, _IONBF, 0);
     crash_install();
-    bool compiles = strcmp(arguments[1], "compile") == 0;
-    bool runs_with_extras = strcmp(arguments[1], "run-with-extras") == 0;
-    symbols_open(compiles || runs_with_extras);
-    if (runs_with_extras) {
-        preload_run();
-    }
-
-    if (compiles) {
+    if (strcmp(arguments[1], "compile") == 0) {
+        symbols_open(true);
         struct compiler *compiler = compiler_new();
-        compiler_run(compiler, lock_down_and_listen(arguments));
-    } else if (runs_with_extras || strcmp(arguments[1], "run") == 0) {
+        compiler_run(compiler, lock_down_and_listen(port_receive_terms()));
+    } else if (strcmp(arguments[1], "run") == 0) {
         struct loader *loader = loader_new();
-        run(loader, lock_down_and_listen(arguments));
+        struct worker_terms terms = port_receive_terms();
+        symbols_open(terms.needs_extras != 0);
+        if (terms.needs_extras != 0) {
+            preload_run();
+        }
+        run(loader, lock_down_and_listen(terms));
     } else {
-        explain_crash(lock_down_and_listen(arguments));
+        symbols_open(false);
+        explain_crash(lock_down_and_listen(port_receive_terms()));
     }
     _exit(0);
 }

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
@@ -95,24 +94,19 @@ static int spawn(pid_t *pid, char *const arguments[], const int ends[ENDS])
     return code;
 }
 
-/* Once the worker is not dumpable, /proc may hide it. So it waits for a byte before it goes on. */
+/* Once the worker is not dumpable, /proc may hide it. That is only after it has its terms. */
 static void open_memory(struct process *process)
 {
     char path[32];
     snprintf(path, sizeof path, "/proc/%d/statm", process->pid);
     process->memory = open(path, O_RDONLY | O_CLOEXEC);
-    send(process->socket, "", 1, MSG_NOSIGNAL);
 }
 
 bool process_start(struct process *process, const char *program, const char *role,
-                   uint64_t memory_mb, uint64_t allowance, struct error *error)
+                   struct error *error)
 {
     *process = (struct process){.socket = -1, .log = -1, .memory = -1};
-    char memory_text[24];
-    char allowance_text[24];
-    snprintf(memory_text, sizeof memory_text, "%" PRIu64, memory_mb);
-    snprintf(allowance_text, sizeof allowance_text, "%" PRIu64, allowance);
-    char *const arguments[] = {(char *)program, (char *)role, memory_text, allowance_text, NULL};
+    char *const arguments[] = {(char *)program, (char *)role, NULL};
 
     int ends[ENDS] = {-1, -1, -1};
     bool ok = open_channel(process, ends);

@@ -19,7 +19,7 @@ struct process {
 
 /* The worker dies with the calling thread. Call process_fini whether or not this succeeds. */
 bool process_start(struct process *process, const char *program, const char *role,
-                   uint64_t memory_mb, uint64_t allowance, struct error *error);
+                   struct error *error);
 /* The bytes of its own that it has in memory, without the files that it maps. */
 uint64_t process_private_bytes(const struct process *process);
 /* Kills it if it is still alive, and returns its wait status. */

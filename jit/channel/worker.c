@@ -20,16 +20,21 @@ enum {
     BLOCKED_MS = 5000
 };
 
-struct worker *worker_start(const char *program, const char *role, uint64_t memory_mb,
-                            uint64_t allowance, struct worker_watch watch, struct error *error)
+struct worker *worker_start(const char *program, const char *role, struct error *error)
 {
     struct worker *worker = memory_new(1, sizeof *worker);
-    worker->watch = watch;
-    if (!process_start(&worker->process, program, role, memory_mb, allowance, error)) {
+    if (!process_start(&worker->process, program, role, error)) {
         worker_free(worker);
         return NULL;
     }
     return worker;
+}
+
+void worker_admit(struct worker *worker, struct worker_terms terms, struct worker_watch watch)
+{
+    worker->watch = watch;
+    /* The socket is empty, so it has room. */
+    send(worker->process.socket, &terms, sizeof terms, MSG_NOSIGNAL);
 }
 
 void worker_free(struct worker *worker)

@@ -68,9 +68,10 @@ struct report {
     size_t size;
 };
 
-/* `allowance` is memory for the runtime, on top of `memory_mb`. NULL on failure. */
-struct worker *worker_start(const char *program, const char *role, uint64_t memory_mb,
-                            uint64_t allowance, struct worker_watch watch, struct error *error);
+/* It sets itself up, and waits for worker_admit. NULL on failure. */
+struct worker *worker_start(const char *program, const char *role, struct error *error);
+/* Once, before the first order. If the worker has died, that order finds it out. */
+void worker_admit(struct worker *worker, struct worker_terms terms, struct worker_watch watch);
 /* Kills it. NULL is allowed. */
 void worker_free(struct worker *worker);
 

@@ -16,6 +16,15 @@ enum {
     CHANNEL_STATUS_FD = 4
 };
 
+/* The first bytes on the socket. A worker can start up before the daemon knows these. */
+struct worker_terms {
+    uint64_t memory_mb;
+    /* Bytes for the runtime, on top of that. */
+    uint64_t allowance;
+    /* That of struct mapper_traits. */
+    uint64_t needs_extras;
+};
+
 enum message_type {
     /* Orders. */
     ORDER_COMPILE, /* bitcode or IR text */
@@ -61,7 +70,7 @@ struct mapper_traits {
     uint8_t has_finish;
     uint8_t deletes;
     uint8_t has_debug_info;
-    /* Its workers take the role "run-with-extras": they load more before they lock down. */
+    /* Its workers load more before they lock down. */
     uint8_t needs_extras;
     /* An enum merge_operator; MERGE_OPERATORS without YAK_MERGE. */
     uint8_t merge;

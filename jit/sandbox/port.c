@@ -89,6 +89,13 @@ static void replace_window(size_t size)
     window_size = size;
 }
 
+struct worker_terms port_receive_terms(void)
+{
+    struct worker_terms terms;
+    receive_all(&terms, sizeof terms);
+    return terms;
+}
+
 enum message_type port_receive(struct buffer *payload)
 {
     for (;;) {

@@ -8,6 +8,8 @@ extern volatile struct worker_status *port_status;
 
 /* Maps the status page. Before the sandbox closes. */
 void port_open(void);
+/* Comes before any order. */
+struct worker_terms port_receive_terms(void);
 
 /* The next order other than ORDER_WINDOW, which it carries out itself. */
 enum message_type port_receive(struct buffer *payload);

@@ -213,8 +213,6 @@ void sandbox_enter(uint64_t memory_mb, uint64_t allowance)
     allowance_init(allowance);
     limit(RLIMIT_STACK, SANDBOX_STACK_BYTES, "stack");
     limit(RLIMIT_CORE, 0, "core dumps");
-    /* The daemon sends a byte once it has opened our entry in /proc. */
-    require(read(CHANNEL_SOCKET_FD, &(char){0}, 1) == 1, "channel");
     require(prctl(PR_SET_DUMPABLE, 0) == 0, "core dumps");
     require(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0, "no new privileges");
 

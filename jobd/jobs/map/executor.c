@@ -204,17 +204,20 @@ static bool start_worker(struct executor *executor, struct error *error)
     struct job *job = map->job;
     struct worker_watch watch = {&job->stop, (int64_t)map->record_timeout_ms, SORT_TIMEOUT_MS,
                                  log_to_job, job};
-    size_t allowance = allowance_of(map);
-    const char *role = map->program->traits.needs_extras ? "run-with-extras" : "run";
-    executor->worker =
-        worker_start(job->server->config.worker, role, map->memory_mb, allowance, watch, error);
+    executor->worker = early_workers_take(&map->early_workers, executor->index);
+    if (executor->worker == NULL &&
+        (executor->worker = worker_start(job->server->config.worker, "run", error)) == NULL) {
+        return false;
+    }
+    struct worker_terms terms = {map->memory_mb, allowance_of(map),
+                                 map->program->traits.needs_extras};
+    worker_admit(executor->worker, terms, watch);
     struct load_order order = {map->shuffle.thread_budget, map->op, map->program->traits.deletes};
     uint32_t object_size = (uint32_t)map->program->object.len;
     struct slice parts[] = {slice_of(&order, sizeof order), slice_of(&object_size, 4),
                             buffer_slice(&map->program->object), buffer_slice(&map->catalog),
                             buffer_slice(&map->parameters)};
-    return executor->worker != NULL &&
-           carry_out(executor, ORDER_LOAD, parts, COUNT_OF(parts), error);
+    return carry_out(executor, ORDER_LOAD, parts, COUNT_OF(parts), error);
 }
 
 bool executor_order(struct executor *executor, enum message_type order, struct error *error)

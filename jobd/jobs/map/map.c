@@ -211,6 +211,7 @@ static bool compile(struct map *map, struct error *error)
         bool has_rows = map->output.columns.layout == SCHEMA_ROWS;
         return choose_operator(map, has_rows ? MERGE_ROW : MERGE_OPERATORS, error);
     }
+    early_workers_start(&map->early_workers, map->job->server, map->workers);
     map->program =
         program_compile(map->job->server, buffer_slice(&map->code), &map->job->stop, error);
     buffer_fini(&map->code);
@@ -264,6 +265,7 @@ static void run(struct job *job, struct reply *reply)
     struct map *map = job->work;
     struct error error;
     if (!timed(map, STAT_COMPILE_MS, compile, &error)) {
+        early_workers_fini(&map->early_workers);
         lifecycle_end(job, &error);
         if (job_outcome(job) != OUTCOME_FAILED) {
             job_check_success(job, &error);
@@ -274,6 +276,7 @@ static void run(struct job *job, struct reply *reply)
     reply_send(reply);
     job_renew_lease(job);
     bool ok = lifecycle_take_turn(job, &error) && stage_output(map, &error);
+    early_workers_fini(&map->early_workers);
     if (map->client_input != NULL) {
         client_input_close(map->client_input);
     }

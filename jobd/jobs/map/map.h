@@ -11,6 +11,7 @@
 
 #include "jobd/jobs/lookup/lookups.h"
 #include "jobd/jobs/map/client_input.h"
+#include "jobd/jobs/map/early_workers.h"
 #include "jobd/jobs/map/inputs.h"
 #include "jobd/jobs/map/program.h"
 #include "jobd/jobs/shuffle/fold.h"
@@ -48,6 +49,7 @@ struct map {
     /* For ORDER_LOAD: the declared columns and the job's tables, each sized. */
     struct buffer catalog;
     struct shuffle shuffle;
+    struct early_workers early_workers;
     struct executor *executors;
     struct run_set mapped;
     struct run_set reduced;

@@ -106,8 +106,12 @@ static struct worker *start_helper(const struct server *server, const char *role
 {
     int64_t timeout = (int64_t)server->config.compile_timeout_ms;
     struct worker_watch watch = {stop, timeout, timeout, keep_start_of_log, log};
-    return worker_start(server->config.worker, role, server->config.compile_memory_mb, 0, watch,
-                        error);
+    struct worker *worker = worker_start(server->config.worker, role, error);
+    if (worker != NULL) {
+        worker_admit(worker, (struct worker_terms){.memory_mb = server->config.compile_memory_mb},
+                     watch);
+    }
+    return worker;
 }
 
 static void diagnose_compiler(const struct worker *worker, struct slice log, struct error *error)

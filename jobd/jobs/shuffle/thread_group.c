@@ -7,10 +7,6 @@
 
 #include "api/base/memory.h"
 
-enum {
-    NICENESS = 10
-};
-
 struct thread {
     struct thread_group *group;
     pthread_t id;
@@ -38,7 +34,7 @@ static void *work(void *argument)
     struct thread *thread = argument;
     struct thread_group *group = thread->group;
     pthread_setname_np(pthread_self(), "task");
-    priority_give_way(NICENESS);
+    priority_give_way(THREAD_GROUP_NICENESS);
     pthread_mutex_lock(&group->lock);
     for (size_t round = 1;; round++) {
         while (group->round < round) {

@@ -9,6 +9,10 @@
 
 #include "api/base/error.h"
 
+enum {
+    THREAD_GROUP_NICENESS = 10
+};
+
 struct thread_group;
 
 typedef bool thread_group_task(void *context, size_t thread, struct error *error);
