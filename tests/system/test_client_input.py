@@ -106,7 +106,7 @@ def test_it_may_look_up_but_takes_no_range(client):
     assert client.dump(2) == {b"k": b"found"}
     with pytest.raises(Refused, match="does not go with yak.start"):
         client.submit(identity(), params={**CLIENT, "yak.limit": 1})
-    with pytest.raises(Refused, match="goes with yak.input=client"):
+    with pytest.raises(Refused, match="yak.lease-ms.* go with yak.input=client"):
         client.submit(identity(), params={"yak.lease-ms": 1})
     with pytest.raises(Refused, match="is not a load job"):
         send(client, client.run(identity(), 3).apid, [[]])

@@ -73,6 +73,27 @@ def test_a_jobs_table_is_old_or_new_as_its_outcome_says(launch, kind, point):
     assert client.start_pull(1) == 2
 
 
+def test_a_job_that_restarts_is_applied_once_wherever_it_dies(daemon, client):
+    client.put(1, {b"sum": i64(1)})
+    client.open(2, MergeOperator="INT64ADD")
+    request = [b"\x31\x01\x60\x00", u32(1), u32(2), b"", b"", b"", b"restart", b"true"]
+    for apid, point in enumerate([*LIFECYCLE, "commit-batch-ready"], 1):
+        client = crash(daemon, point, *request)
+        assert ("restarts" in client.succeed(apid)) != (point in ("commit-applied", "terminated"))
+        assert client.get(2, b"sum") == [i64(apid)]
+
+
+def test_a_new_table_gets_its_name_and_columns_with_its_records(daemon, client):
+    client.load(1, numbered(3000, b"x" * 1000), "csv\ntext last a")
+    request = [b"\x31\x01\x60\x00", u32(1), u32(client.reserve("new")), b"", b"", b""]
+    client = crash(daemon, "stage-file-finished", *request)
+    assert list(client.describe()) == [1]
+    for point, expected in ("commit-files-ready", None), ("commit-applied", "csv\ntext last a"):
+        client = crash(daemon, point, *request)
+        table = client.describe()[client.reserve("new")]
+        assert (table.get("columns"), table["rows"]) == (expected, "3000" if expected else "0")
+
+
 @pytest.mark.parametrize("point", TRUNCATE_POINTS)
 def test_truncate(daemon, client, point):
     client.open(1, MergeOperator="APPEND")
