@@ -8,17 +8,22 @@
 #define BOUNDS (O(START) | O(END) | O(KEYS))
 #define RANGE (BOUNDS | O(LIMIT))
 #define FILTERS (O(PREFIX) | O(KEY_FILTER) | O(VALUE_FILTER))
+#define VIEW (O(COLUMNS) | O(RAW))
 #define READING                                                                                    \
     (O(FORMAT) | O(KEY) | O(VALUE) | O(DELIMITER) | O(ENCODING) | O(NO_HEADER) | O(NO_QUOTES) |    \
      O(DUPLICATES))
 
 /* clang-format off */
 const struct command commands[] = {
-    {"run", run_mapper, "MAPPER [INPUT OUTPUT]", 1, 3,
-     RANGE | READING | O(VALUES) | O(INPUT) | O(OUTPUT) | O(WORKERS) | O(PARAM) |
-         O(LOOKUP) | O(MAX_BAD) | O(CFLAG) | O(REPLACE) | O(DETACH),
-     "Run a mapper (.c, .cpp, .rs, .bc, .ll or a saved name) over a table or a file",
-     "run wordcount.c --input book.txt\nrun grep.c 1 2 --param pattern=yak --replace\n"},
+    {"run", run_mapper, "MAPPER [INPUT[,INPUT]... OUTPUT]", 1, 3,
+     RANGE | READING | VIEW | O(VALUES) | O(INPUT) | O(OUTPUT) | O(TOP) | O(WORKERS) | O(PARAM) |
+         O(LOOKUP) | O(MAX_BAD) | O(CFLAG) | O(REPLACE) | O(RESTART) | O(DETACH),
+     "Run a mapper (.c, .cpp, .rs, .bc, .ll or a saved name) over tables or files",
+     "run wordcount.c --input book.txt\n"
+     "run mapper.c --input flights.csv --lookup airports.csv:iata --top 10\n"
+     "run grep.c book hits --param pattern=yak --replace\nrun join.c orders,customers joined\n"},
+    {"rerun", run_rerun, "APID", 1, 1, O(REPLACE) | O(DETACH),
+     "Run a map or copy job again, over its tables as they are now", "rerun 12 --replace\n"},
     {"new", run_new, "FILE", 1, 1, 0, "Write a starter mapper (.c, .cpp or .rs)",
      "new mapper.c\nnew mapper.rs\n"},
     {"compile", run_compile, "SOURCE BITCODE", 2, 2, O(CFLAG),
@@ -28,8 +33,11 @@ const struct command commands[] = {
     {"mappers", run_mappers, "", 0, 0, 0, "List the stored mappers", "mappers\n"},
     {"forget", run_forget, "NAME", 1, 1, 0, "Delete a stored mapper", "forget words\n"},
 
-    {"jobs", run_jobs, "[APID]", 0, 1, O(LIMIT) | O(BEFORE),
-     "List jobs, or show one job's statistics", "jobs\njobs 12 --json\njobs --before 100 -n 20\n"},
+    {"jobs", run_jobs, "[APID]", 0, 1,
+     O(LIMIT) | O(BEFORE) | O(TYPE) | O(OUTCOME) | O(TABLE) | O(MAPPER) | O(SINCE) | O(UNTIL),
+     "List jobs, or show one job's parameters and statistics",
+     "jobs\njobs 12 --json\njobs --type map --table flights --since 2h\n"
+     "jobs --before 100 -n 20\n"},
     {"wait", run_wait, "APID", 1, 1, 0, "Follow a job to its end", "wait 12\n"},
     {"log", run_log, "APID", 1, 1, 0, "Print a job's log and its bad records", "log 12\n"},
     {"cancel", run_cancel, "APID...", 1, ANY_NUMBER, 0, "Cancel jobs", "cancel 12\n"},
@@ -37,23 +45,25 @@ const struct command commands[] = {
     {"load", run_load, "TABLE [FILE]", 1, 2,
      READING | FORMS | O(REPLACE) | O(APPEND) | O(MERGE),
      "Load a file or standard input into a table, all or nothing",
-     "load 1 book.txt.gz\nload 2 users.csv --key id\nload 3 --format jsonl --replace < events\n"},
+     "load book book.txt.gz\nload users users.csv --key id\n"
+     "load 3 --format jsonl --replace < events\n"},
     {"dump", run_dump, "TABLE [FILE]", 1, 2,
-     RANGE | FILTERS | O(VALUES) | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET),
+     RANGE | FILTERS | VIEW | O(VALUES) | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET),
      "Write a snapshot of a table to a file or standard output",
      "dump 1 table.ydf.zst\ndump 2 report.csv --spreadsheet\ndump 2 --format jsonl\n"},
-    {"copy", run_copy, "SOURCE TARGET", 2, 2, RANGE | O(CLEAR) | O(DETACH),
+    {"copy", run_copy, "SOURCE TARGET", 2, 2, RANGE | O(CLEAR) | O(RESTART) | O(DETACH),
      "Copy a range to another table, all or nothing", "copy 1 2 --start a --end n\n"},
     {"push", run_push, "TABLE", 1, 1, RANGE | FILTERS | O(TO),
      "Start a job that shares a table out among consumers; print its APID", "push 1\n"},
-    {"consume", run_consume, "APID", 1, 1, FORMS,
+    {"consume", run_consume, "APID", 1, 1, FORMS | VIEW,
      "Print this consumer's share of a push job", "consume 12\n"},
 
-    {"get", run_get, "TABLE KEY...", 2, ANY_NUMBER, FORMS,
+    {"get", run_get, "TABLE KEY...", 2, ANY_NUMBER, FORMS | VIEW,
      "Print the values of keys", "get 2 yak\nget 1 17 --keys u64\nget 1 '\\x00\\xff'\n"},
     {"exists", run_exists, "TABLE KEY...", 2, ANY_NUMBER, O(KEYS),
      "Say whether keys are there", "exists 2 yak\n"},
-    {"scan", run_scan, "TABLE", 1, 1, RANGE | FILTERS | O(VALUES) | O(KEYS_ONLY) | O(REVERSE),
+    {"scan", run_scan, "TABLE", 1, 1,
+     RANGE | FILTERS | VIEW | O(VALUES) | O(KEYS_ONLY) | O(REVERSE),
      "Print records in key order", "scan 2 --prefix yak\nscan 1 --keys u64 --reverse -n 10\n"},
     {"count", run_count, "TABLE", 1, 1, BOUNDS | FILTERS, "Count records", "count 2 --prefix a\n"},
     {"splits", run_splits, "TABLE PARTS", 2, 2, BOUNDS,
@@ -73,13 +83,17 @@ const struct command commands[] = {
      "Add to a number, and print the sum", "increment 3 visits\nincrement 3 stock -- -5\n"},
 
     {"info", run_info, "[TABLE]", 0, 1, 0, "Describe the server, or a table", "info\ninfo 2\n"},
-    {"tables", run_tables, "", 0, 0, 0, "List the tables", "tables\n"},
+    {"tables", run_tables, "", 0, 0, 0, "List the tables, with their names, rows and columns",
+     "tables\n"},
     {"open", run_open, "TABLE [OPTION=VALUE]...", 1, ANY_NUMBER, 0,
      "Create a table, or change its options",
      "open 2 MergeOperator=INT64ADD CompressionMode=ZSTD\n"},
     {"close", run_close, "TABLE", 1, 1, 0, "Flush a table and free its memory", "close 2\n"},
     {"compact", run_compact, "TABLE", 1, 1, BOUNDS, "Compact a table's files", "compact 2\n"},
     {"truncate", run_truncate, "TABLE", 1, 1, 0, "Remove all of a table's data", "truncate 2\n"},
+    {"rename", run_rename, "TABLE NAME", 2, 2, 0,
+     "Give a table a name, or another one", "rename 2 counts\n"},
+    {"drop", run_drop, "TABLE", 1, 1, 0, "Remove a table's data and its name", "drop counts\n"},
     {"backup", run_backup, "NAME", 1, 1, 0,
      "Have the server back up its tables and ledger", "backup monday\n"},
     {"stop", run_stop, "", 0, 0, 0, "Stop the server", "stop\n"},

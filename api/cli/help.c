@@ -5,6 +5,8 @@
 #include "api/cli/command_table.h"
 
 static const char about[] =
+    "A table is a number, or a name that starts with a letter. Named tables and declared rows\n"
+    "are shown as columns.\n"
     "Keys and values are written with \\xNN for any byte and \\\\ for a backslash, so that what\n"
     "one command prints, another takes. The values of numeric tables are numbers. Ranges include\n"
     "their start and not their end. Ctrl-C cancels the job that a command started.\n";

@@ -11,6 +11,15 @@ enum {
     LONG_OPTION = 256
 };
 
+/* getopt_long takes any unique start of a name. These were unique before later options came. */
+static const struct {
+    const char *start;
+    enum option_id id;
+} abbreviations[] = {
+    {"o", OPT_OUTPUT},    {"ou", OPT_OUTPUT},  {"out", OPT_OUTPUT},
+    {"co", OPT_COMPRESS}, {"ma", OPT_MAX_BAD},
+};
+
 static enum option_id option_of(int code)
 {
     enum option_id id = 0;
@@ -22,7 +31,7 @@ static enum option_id option_of(int code)
 
 static bool parse_options(struct cli *cli, int count, char **arguments)
 {
-    struct option table[OPTIONS + 1] = {0};
+    struct option table[OPTIONS + COUNT_OF(abbreviations) + 1] = {0};
     char letters[2 * OPTIONS + 2] = ":";
     for (int id = 0; id < OPTIONS; id++) {
         const struct option_info *info = &cli_options[id];
@@ -30,6 +39,10 @@ static bool parse_options(struct cli *cli, int count, char **arguments)
         if (info->letter != 0) {
             sprintf(strchr(letters, '\0'), "%c%s", info->letter, info->placeholder ? ":" : "");
         }
+    }
+    for (size_t i = 0; i < COUNT_OF(abbreviations); i++) {
+        table[OPTIONS + i] = table[abbreviations[i].id];
+        table[OPTIONS + i].name = abbreviations[i].start;
     }
     for (int code; (code = getopt_long(count, arguments, letters, table, NULL)) != -1;) {
         enum option_id id = option_of(code);
@@ -99,10 +112,11 @@ static bool make_client(struct cli *cli)
     if (seconds == 0) {
         return cli_fail(cli, EXIT_USAGE, "the timeout must be at least 1 second");
     }
+    cli->timeout_ms = (uint32_t)seconds * 1000;
     cli->client = yakjob_client_new(cli->option[OPT_SERVER]);
     yakjob_set_keys(cli->client, getenv("YAKJOB_KEY"), getenv("YAKJOB_SERVER_KEY"));
     yakjob_set_keys(cli->client, cli->option[OPT_KEY_FILE], cli->option[OPT_SERVER_KEY]);
-    yakjob_set_timeout(cli->client, (uint32_t)seconds * 1000);
+    yakjob_set_timeout(cli->client, cli->timeout_ms);
     yakjob_set_interrupt(cli->client, &cli_interrupted);
 
     /* The first signal lets the command clean up; a second ends it on the spot. */
@@ -145,6 +159,7 @@ int main(int count, char **arguments)
     run(&cli, count, arguments);
     yakjob_client_free(cli.client);
     exporter_fini(&cli.exporter);
+    schema_fini(&cli.columns);
     slice_list_fini(&cli.kept);
     slice_list_fini(&cli.table_names);
     for (int id = 0; id < OPTIONS; id++) {

@@ -1,6 +1,8 @@
 #include "api/formats/export.h"
 
 #include <ctype.h>
+#include <locale.h>
+#include <wchar.h>
 
 #include "api/base/text.h"
 #include "api/formats/csv.h"
@@ -21,8 +23,8 @@ void exporter_start(const struct exporter *exporter, struct buffer *out)
     if (exporter->format == FORMAT_YDF) {
         buffer_append(out, YDF_HEADER);
     } else if (exporter->format == FORMAT_CSV || exporter->format == FORMAT_TSV) {
-        /* Excel needs the byte-order mark to read UTF-8. */
-        buffer_printf(out, "%skey%cvalue\n", exporter->for_spreadsheet ? "\xEF\xBB\xBF" : "",
+        buffer_printf(out, "%skey%cvalue\n",
+                      exporter->for_spreadsheet ? EXPORT_BYTE_ORDER_MARK : "",
                       delimiter_of(exporter));
     }
 }
@@ -125,7 +127,7 @@ void export_json_member(struct exporter *exporter, const char *name, enum cell_f
  * A spreadsheet that expects another delimiter does not see our quotes, and starts a cell after any
  * delimiter or line break. So an apostrophe goes before a formula's sign in those places too.
  */
-static void append_disarmed(struct buffer *out, struct slice text, char delimiter)
+void export_disarmed(struct buffer *out, struct slice text, char delimiter)
 {
     struct buffer safe = {0};
     bool at_start = true;
@@ -156,7 +158,7 @@ static bool add_cell(struct exporter *exporter, enum cell_form form, struct slic
     }
     bool is_number = cell_is_number(form) && isdigit((unsigned char)text.data[text.len - 1]);
     if (exporter->for_spreadsheet && !is_number) {
-        append_disarmed(out, text, delimiter_of(exporter));
+        export_disarmed(out, text, delimiter_of(exporter));
     } else {
         csv_write_cell(out, text, delimiter_of(exporter), false);
     }
@@ -189,6 +191,26 @@ static bool add_line(const struct exporter *exporter, struct slice key, struct s
                 "the value of key \"%s\" cannot be written as one line in this form; use "
                 "--values escaped",
                 text_show(key).text);
+}
+
+size_t export_width(struct slice text)
+{
+    static locale_t utf8;
+    if (utf8 == NULL) {
+        utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+    }
+    locale_t before = uselocale(utf8);
+    size_t width = 0;
+    while (text.len > 0) {
+        wchar_t character;
+        size_t len = mbrtowc(&character, text.data, text.len, &(mbstate_t){0});
+        bool is_character = len > 0 && len <= text.len;
+        int columns = is_character ? wcwidth(character) : 1;
+        width += columns >= 0 ? (size_t)columns : 1;
+        text = slice_after(text, is_character ? len : 1);
+    }
+    uselocale(before);
+    return width;
 }
 
 void export_for_people(enum cell_form form, struct slice bytes, struct buffer *out)

@@ -4,6 +4,9 @@
 #include "api/formats/cell.h"
 #include "api/formats/format.h"
 
+/* Excel needs it to read UTF-8. */
+#define EXPORT_BYTE_ORDER_MARK "\xEF\xBB\xBF"
+
 /* Zero it and set the members before `cell`. */
 struct exporter {
     /* FORMAT_UNKNOWN is for people: key, a tab and value, whatever bytes they have. */
@@ -32,5 +35,9 @@ void export_json_string(struct buffer *out, struct slice text);
 /* A member "NAME": with the bytes in this form, or "NAME_hex": if they do not fit it. */
 void export_json_member(struct exporter *exporter, const char *name, enum cell_form form,
                         struct slice bytes, struct buffer *out);
+/* A quoted cell of CSV or TSV that no spreadsheet runs as a formula. */
+void export_disarmed(struct buffer *out, struct slice text, char delimiter);
+/* How many of a terminal's columns escaped text takes. */
+size_t export_width(struct slice text);
 /* The bytes in this form, or escaped if they do not fit it. */
 void export_for_people(enum cell_form form, struct slice bytes, struct buffer *out);

@@ -191,7 +191,7 @@ def test_bash_completes_commands_and_their_own_options(yakjob):
         ("scan 1 --frob", "unknown option --frob"),
         ("scan 1 --limit", "--limit needs a value"),
         ("scan 1 --replace", "scan does not take --replace"),
-        ("scan one", 'the table is "one"'),
+        ("scan 1x", 'the table is "1x"'),
         ("scan 4294967296", "from 0 to 4294967295"),
         ("scan 1 -n 0", "at least 1"),
         ("scan 1 --keys octal", "must be text, escaped, hex"),
@@ -281,7 +281,7 @@ def test_whole_tables(yakjob, client, table):
     cuts = yakjob("splits", table, 4).split()
     assert 1 <= len(cuts) <= 3 and cuts == sorted(cuts)
     assert re.search(r"^CompressionMode +ZSTD$", yakjob("info", table), re.M)
-    assert re.search(rf"^ +{table} .* APPEND$", yakjob("tables"), re.M)
+    assert re.search(rf"^ +{table} .* APPEND +- +3000 ", yakjob("tables"), re.M)
     yakjob("close", table)
     (info,) = [each for each in yakjob.json("tables") if each["table"] == table]
     assert info["Open"] is False and info["FileSize"] > 0

@@ -1,4 +1,4 @@
-/* Commands for the server and for whole tables. */
+/* Commands for the server. */
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -10,14 +10,7 @@
 bool run_info(struct cli *cli)
 {
     if (cli->count == 1) {
-        uint32_t table;
-        struct yakjob_list info;
-        if (!cli_table(cli, cli->arguments[0], &table) ||
-            !cli_check(cli, yakjob_table_info(cli->client, table, &info))) {
-            return false;
-        }
-        print_fields(cli, &info);
-        return true;
+        return tables_print_info(cli);
     }
     const char *software;
     uint64_t features;
@@ -30,76 +23,6 @@ bool run_info(struct cli *cli)
                                     yakjob_text("features"), yakjob_text(bits)};
     print_fields(cli, &(struct yakjob_list){fields, COUNT_OF(fields)});
     return true;
-}
-
-static bool print_table(struct cli *cli, uint32_t table)
-{
-    struct yakjob_list info;
-    if (!cli_check(cli, yakjob_table_info(cli->client, table, &info))) {
-        return false;
-    }
-    const char *size = yakjob_list_find(&info, "FileSize");
-    const char *merge = yakjob_list_find(&info, "MergeOperator");
-    if (cli->option[OPT_JSON] != NULL || size == NULL || merge == NULL) {
-        print_fields(cli, &info);
-    } else {
-        printf("%10" PRIu32 "  %9s  %s\n", table, amount_of(strtod(size, NULL)).text, merge);
-    }
-    return true;
-}
-
-bool run_tables(struct cli *cli)
-{
-    const uint32_t *tables;
-    size_t count;
-    if (!cli_check(cli, yakjob_list_tables(cli->client, &tables, &count))) {
-        return false;
-    }
-    uint32_t *kept = (uint32_t *)memory_copy(slice_of(tables, count * sizeof *tables));
-    if (cli->option[OPT_JSON] == NULL) {
-        printf("%10s  %9s  %s\n", "TABLE", "BYTES", "OPERATOR");
-    }
-    bool ok = true;
-    for (size_t i = 0; ok && i < count; i++) {
-        ok = print_table(cli, kept[i]);
-    }
-    free(kept);
-    return ok;
-}
-
-bool run_open(struct cli *cli)
-{
-    uint32_t table;
-    struct cli_list options = {0};
-    bool ok = cli_table(cli, cli->arguments[0], &table);
-    for (size_t i = 1; ok && i < cli->count; i++) {
-        ok = cli_list_add_pair(cli, &options, cli->arguments[i]);
-    }
-    ok = ok && cli_check(cli, yakjob_open_table(cli->client, table, &options.list));
-    cli_list_fini(&options);
-    return ok;
-}
-
-bool run_close(struct cli *cli)
-{
-    uint32_t table;
-    return cli_table(cli, cli->arguments[0], &table) &&
-           cli_check(cli, yakjob_close_table(cli->client, table));
-}
-
-bool run_compact(struct cli *cli)
-{
-    uint32_t table;
-    struct yakjob_range range;
-    return cli_table_and_range(cli, &table, &range) &&
-           cli_check(cli, yakjob_compact(cli->client, table, &range));
-}
-
-bool run_truncate(struct cli *cli)
-{
-    uint32_t table;
-    return cli_table(cli, cli->arguments[0], &table) &&
-           cli_check(cli, yakjob_truncate(cli->client, table));
 }
 
 bool run_backup(struct cli *cli)

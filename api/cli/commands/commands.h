@@ -5,29 +5,43 @@
 #include "api/cli/common/input_file.h"
 #include "api/cli/common/table.h"
 
-/* admin.c */
-command_function run_info, run_tables, run_open, run_close, run_compact, run_truncate, run_backup,
-    run_stop, run_keygen;
+/* admin.c, tables.c */
+command_function run_info, run_backup, run_stop, run_keygen, run_tables, run_open, run_close,
+    run_compact, run_truncate, run_rename, run_drop;
 /* records.c */
 command_function run_get, run_exists, run_count, run_splits, run_put, run_delete, run_delete_range,
     run_write, run_swap, run_increment;
 /* load.c, dump.c */
 command_function run_load, run_scan, run_dump, run_push, run_consume;
-/* mappers.c, run.c */
+/* starter.c, mappers.c, run.c */
 command_function run_new, run_compile, run_save, run_mappers, run_forget, run_mapper;
-/* jobs.c */
-command_function run_copy, run_jobs, run_wait, run_log, run_cancel;
+/* jobs.c, job_list.c */
+command_function run_copy, run_rerun, run_wait, run_log, run_cancel, run_jobs;
+
+/* `info TABLE`, and `run --input`. */
+command_function tables_print_info, run_on_files;
 
 /* For `run --input`: the bodies of load and dump. `duplicates` is NULL to refuse them. */
 bool load_file(struct cli *cli, const struct table *table, struct input_file *file,
                const char *duplicates);
-bool dump_result(struct cli *cli, uint32_t table);
+/* A limit of 0 is none. */
+bool dump_result(struct cli *cli, const struct table *table, uint64_t limit);
+
 /* A mapper file's code. */
 bool mappers_compile(struct cli *cli, const char *path, struct yakjob_bytes *code);
+/* Finds the mapper of `run`, and adds the parameters that do not depend on where its input is. */
+bool run_prepare(struct cli *cli, struct cli_list *parameters, struct yakjob_bytes *code);
+bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uint32_t output,
+               const struct yakjob_list *parameters, uint64_t *apid);
+
+const char *jobs_text(const struct yakjob_job *job, const char *name, const char *otherwise);
 /* 0 if the job has no such statistic. */
 double jobs_number(const struct yakjob_job *job, const char *name);
 void jobs_print(const struct cli *cli, const struct yakjob_job *job);
-/* Shows a job's progress until it ends, and cancels it on Ctrl-C. False unless it succeeded. */
+/*
+ * Shows a job's progress until it ends, then its warnings, and cancels it on Ctrl-C. False unless
+ * it succeeded.
+ */
 bool jobs_follow(struct cli *cli, uint64_t apid, const char *label, struct yakjob_job *job);
 /* Follows a job, unless --detach, and prints how it went. */
 bool jobs_conclude(struct cli *cli, uint64_t apid);

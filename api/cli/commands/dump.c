@@ -6,6 +6,8 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/progress.h"
+#include "api/cli/common/view.h"
+#include "api/formats/columns/row_writer.h"
 #include "api/formats/output.h"
 
 /* The reader may be a person with a pager. */
@@ -14,6 +16,8 @@
 struct sink {
     struct cli *cli;
     struct output output;
+    /* Used if cli->shows_columns. */
+    struct row_writer rows;
     struct buffer text;
     uint64_t records;
 };
@@ -35,14 +39,33 @@ static bool write_text(struct sink *sink, struct error *error)
     return ok;
 }
 
+/* On a terminal, columns are as wide as the chunks so far need, so the header waits for one. */
+static void prepare_rows(struct sink *sink, const struct yakjob_chunk *chunk)
+{
+    bool aligns = sink->cli->exporter.format == FORMAT_UNKNOWN && isatty(fileno(sink->output.file));
+    for (size_t i = 0; aligns && i < chunk->count; i++) {
+        row_writer_align(&sink->rows, cli_slice(yakjob_chunk_key(chunk, i)),
+                         cli_slice(yakjob_chunk_value(chunk, i)));
+    }
+    if (sink->records == 0) {
+        row_writer_start(&sink->rows, &sink->text);
+    }
+}
+
 static bool write_chunk(struct sink *sink, const struct yakjob_chunk *chunk)
 {
+    struct cli *cli = sink->cli;
+    if (cli->shows_columns) {
+        prepare_rows(sink, chunk);
+    }
     struct error error;
     bool ok = true;
     errno = 0;
     for (size_t i = 0; ok && i < chunk->count; i++) {
-        ok = exporter_add(&sink->cli->exporter, cli_slice(yakjob_chunk_key(chunk, i)),
-                          cli_slice(yakjob_chunk_value(chunk, i)), &sink->text, &error);
+        struct slice key = cli_slice(yakjob_chunk_key(chunk, i));
+        struct slice value = cli_slice(yakjob_chunk_value(chunk, i));
+        ok = cli->shows_columns ? row_writer_add(&sink->rows, key, value, &sink->text, &error)
+                                : exporter_add(&cli->exporter, key, value, &sink->text, &error);
     }
     ok = ok && write_text(sink, &error) &&
          (chunk->count > 0 || output_finish(&sink->output, &error));
@@ -56,7 +79,11 @@ static bool drain(struct sink *sink, struct yakjob_stream *stream)
     struct progress bar = progress_start(cli, "dumping");
     bar.enabled &= cli->command->run == run_dump && !isatty(fileno(sink->output.file));
     struct error error;
-    exporter_start(&cli->exporter, &sink->text);
+    if (cli->shows_columns) {
+        row_writer_init(&sink->rows, &cli->exporter, &cli->columns);
+    } else {
+        exporter_start(&cli->exporter, &sink->text);
+    }
     if (!write_text(sink, &error)) {
         return refuse(sink, &error);
     }
@@ -106,30 +133,54 @@ static bool write_stream(struct cli *cli, struct yakjob_stream *stream, const ch
     }
     clearerr(stdout);
     output_fini(&sink.output);
+    row_writer_fini(&sink.rows);
     buffer_fini(&sink.text);
     return ok;
 }
 
-static bool pull_to(struct cli *cli, uint32_t table, const struct yakjob_range *range,
+/*
+ * The columns were asked for before the snapshot was taken, and a job may have committed between.
+ * More columns or wider types describe the snapshot too.
+ */
+static bool confirm_columns(struct cli *cli, const struct table *table)
+{
+    if (!cli->shows_columns || cli->exporter.keys_only) {
+        return true;
+    }
+    struct schema now = {0};
+    bool ok = table_columns(cli, table, &now) &&
+              (schema_join(&cli->columns, &now) ||
+               cli_fail(cli, EXIT_FAILED, "table %s has just been given other columns; try again",
+                        table->label));
+    schema_fini(&now);
+    return ok &&
+           (row_writer_supports(&cli->columns, cli->exporter.format) || view_choose(cli, table));
+}
+
+static bool pull_to(struct cli *cli, const struct table *table, const struct yakjob_range *range,
                     const char *path, enum codec_kind compression)
 {
     struct cli_list options = {0};
     cli_list_add_option(&options, "lease-ms", LEASE_MS);
-    struct yakjob_stream *stream;
+    struct yakjob_stream *stream = NULL;
     bool ok = cli_add_filters(cli, &options) && cli_defer_interrupt(cli) &&
               cli_check_deferred(
-                  cli, yakjob_pull(cli->client, table, range, 0, &options.list, &stream)) &&
-              write_stream(cli, stream, path, compression);
+                  cli, yakjob_pull(cli->client, table->number, range, 0, &options.list, &stream)) &&
+              confirm_columns(cli, table);
     cli_list_fini(&options);
-    return ok;
+    if (!ok) {
+        yakjob_stream_close(stream);
+        return false;
+    }
+    return write_stream(cli, stream, path, compression);
 }
 
 bool run_scan(struct cli *cli)
 {
-    uint32_t table;
+    struct table table;
     struct yakjob_range range;
     cli->exporter.keys_only = cli->option[OPT_KEYS_ONLY] != NULL;
-    return cli_table_and_range(cli, &table, &range) && pull_to(cli, table, &range, "-", CODEC_NONE);
+    return view_table(cli, &table, &range) && pull_to(cli, &table, &range, "-", CODEC_NONE);
 }
 
 static enum codec_kind compression_of(const char *path)
@@ -162,35 +213,37 @@ bool run_dump(struct cli *cli)
     if (compression == CODECS) {
         return cli_fail(cli, EXIT_USAGE, "--compress must be gzip, xz, zstd or none");
     }
-    uint32_t table;
+    struct table table;
     struct yakjob_range range;
-    return cli_table(cli, cli->arguments[0], &table) && cli_choose_forms(cli, table, CELL_TEXT) &&
-           cli_range(cli, &range) && cli_table_exists(cli, table) &&
-           pull_to(cli, table, &range, path, compression);
+    return table_find(cli, cli->arguments[0], &table) &&
+           cli_choose_forms(cli, table.number, CELL_TEXT) && table_check_exists(cli, &table) &&
+           view_choose(cli, &table) && cli_range(cli, &range) &&
+           pull_to(cli, &table, &range, path, compression);
 }
 
-bool dump_result(struct cli *cli, uint32_t table)
+bool dump_result(struct cli *cli, const struct table *table, uint64_t limit)
 {
     const char *path = cli->option[OPT_OUTPUT] != NULL ? cli->option[OPT_OUTPUT] : "-";
     enum format format = format_of_path(path);
     cli->exporter.format =
         format == FORMAT_UNKNOWN && cli->option[OPT_JSON] ? FORMAT_JSONL : format;
-    return cli_choose_forms(cli, table,
+    return cli_choose_forms(cli, table->number,
                             cli->exporter.format == FORMAT_UNKNOWN ? CELL_ESCAPED : CELL_TEXT) &&
-           pull_to(cli, table, NULL, path, compression_of(path));
+           view_choose(cli, table) &&
+           pull_to(cli, table, &(struct yakjob_range){.limit = limit}, path, compression_of(path));
 }
 
 bool run_push(struct cli *cli)
 {
-    uint32_t table;
+    struct table table;
     struct yakjob_range range;
     struct cli_list options = {0};
     cli_list_add_option(&options, "endpoint", cli->option[OPT_TO]);
     uint64_t apid;
-    bool ok = cli_table_and_range(cli, &table, &range) && cli_add_filters(cli, &options) &&
+    bool ok = view_table(cli, &table, &range) && cli_add_filters(cli, &options) &&
               cli_defer_interrupt(cli) &&
-              cli_check_deferred(
-                  cli, yakjob_start_push(cli->client, table, &range, 0, &options.list, &apid));
+              cli_check_deferred(cli, yakjob_start_push(cli->client, table.number, &range, 0,
+                                                        &options.list, &apid));
     if (ok) {
         print_result(cli, "apid", "%" PRIu64, apid);
     }
@@ -204,9 +257,16 @@ bool run_consume(struct cli *cli)
     struct yakjob_job job;
     bool as_json = cli->option[OPT_JSON] != NULL;
     cli->exporter.format = as_json ? FORMAT_JSONL : FORMAT_UNKNOWN;
-    return cli_number(cli, "the APID", cli->arguments[0], UINT64_MAX, &apid) &&
-           cli_check(cli, yakjob_get_job(cli->client, apid, &job)) &&
-           cli_choose_forms(cli, (uint32_t)jobs_number(&job, "input_table"),
-                            as_json ? CELL_TEXT : CELL_ESCAPED) &&
+    if (!cli_number(cli, "the APID", cli->arguments[0], UINT64_MAX, &apid) ||
+        !cli_check(cli, yakjob_get_job(cli->client, apid, &job))) {
+        return false;
+    }
+    struct table table = table_of_number((uint32_t)jobs_number(&job, "input_table"));
+    const char *name = jobs_text(&job, "input_name", NULL);
+    if (name != NULL) {
+        table_set_name(cli, &table, name);
+    }
+    return cli_choose_forms(cli, table.number, as_json ? CELL_TEXT : CELL_ESCAPED) &&
+           view_choose(cli, &table) &&
            write_stream(cli, yakjob_consume(cli->client, apid), "-", CODEC_NONE);
 }

@@ -1,21 +1,23 @@
-/* Commands that follow, list and cancel jobs. */
+/* Commands that start copies and reruns, and follow and cancel jobs. */
 #include <inttypes.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "api/base/clock.h"
 #include "api/base/text.h"
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/progress.h"
+#include "api/cli/common/view.h"
 #include "api/wire/job_names.h"
 
 enum {
     POLL_MS = 100,
-    PAGE = 50,
+    MOST_RESTARTS = 10,
     BAD_RECORDS_SHOWN = 10
 };
 
-static const char *text_of(const struct yakjob_job *job, const char *name, const char *otherwise)
+const char *jobs_text(const struct yakjob_job *job, const char *name, const char *otherwise)
 {
     const char *text = yakjob_list_find(&job->statistics, name);
     return text != NULL ? text : otherwise;
@@ -23,7 +25,7 @@ static const char *text_of(const struct yakjob_job *job, const char *name, const
 
 double jobs_number(const struct yakjob_job *job, const char *name)
 {
-    return strtod(text_of(job, name, "0"), NULL);
+    return strtod(jobs_text(job, name, "0"), NULL);
 }
 
 void jobs_print(const struct cli *cli, const struct yakjob_job *job)
@@ -34,9 +36,7 @@ void jobs_print(const struct cli *cli, const struct yakjob_job *job)
     cli_list_add_option(&fields, "apid", apid);
     cli_list_add_option(&fields, "type", job_type_name((uint8_t)job->type));
     cli_list_add_option(&fields, "state", job_state_name((uint8_t)job->state));
-    for (size_t i = 0; i < job->statistics.count; i++) {
-        cli_list_add(&fields, cli_slice(job->statistics.items[i]));
-    }
+    cli_list_add_all(&fields, &job->statistics);
     print_fields(cli, &fields.list);
     cli_list_fini(&fields);
 }
@@ -68,21 +68,79 @@ static void report(const struct cli *cli, struct progress *bar, const struct yak
 }
 
 /* It waits with 0x4A, which answers the moment the job ends, and reads the progress with 0x48. */
+static enum yakjob_result poll_job(struct cli *cli, uint64_t apid, struct yakjob_job *job)
+{
+    enum yakjob_result result = yakjob_wait(cli->client, apid, POLL_MS, job);
+    bool is_live = result == YAKJOB_OK && job->state != YAKJOB_STATE_TERMINATED;
+    return is_live ? yakjob_get_job(cli->client, apid, job) : result;
+}
+
+static bool would_restart(const struct yakjob_job *job)
+{
+    bool restarts = false;
+    for (struct slice lines = slice_of_text(jobs_text(job, "options", "")); lines.len > 0;) {
+        struct slice line = slice_cut(&lines, '\n');
+        restarts |= slice_is(line, "restart=true") || slice_is(line, "yak.restart=true");
+    }
+    return restarts && jobs_number(job, "restarts") < MOST_RESTARTS;
+}
+
+static bool is_server_gone(enum yakjob_result result, const struct yakjob_job *job)
+{
+    return result == YAKJOB_UNREACHABLE || result == YAKJOB_UNCERTAIN ||
+           (result == YAKJOB_OK && strcmp(jobs_text(job, "outcome", ""), "interrupted") == 0);
+}
+
+/* For a job that restarts, it waits as long for the server to come back as for an answer. */
+static enum yakjob_result await_end(struct cli *cli, uint64_t apid, struct progress *bar,
+                                    struct yakjob_job *job)
+{
+    bool restarts = cli->option[OPT_RESTART] != NULL;
+    int64_t gone_since_ms = 0;
+    int tenths_told = 0;
+    for (;;) {
+        enum yakjob_result result = poll_job(cli, apid, job);
+        if (result == YAKJOB_OK && job->state != YAKJOB_STATE_TERMINATED) {
+            restarts = would_restart(job);
+            gone_since_ms = 0;
+            report(cli, bar, job, &tenths_told);
+            continue;
+        }
+        if (!restarts || !is_server_gone(result, job)) {
+            return result;
+        }
+        if (gone_since_ms == 0) {
+            gone_since_ms = clock_now_ms();
+            tenths_told = 0;
+            cli_say(cli, "job %" PRIu64 " will start again with its server; waiting", apid);
+        } else if (clock_now_ms() - gone_since_ms >= cli->timeout_ms) {
+            return result;
+        }
+        usleep(1000 * POLL_MS);
+    }
+}
+
+static void print_warnings(const struct cli *cli, const struct yakjob_job *job)
+{
+    for (struct slice lines = slice_of_text(jobs_text(job, "warnings", "")); lines.len > 0;) {
+        struct slice line = slice_cut(&lines, '\n');
+        cli_warn(cli, "%.*s", (int)line.len, line.data);
+    }
+}
+
 bool jobs_follow(struct cli *cli, uint64_t apid, const char *label, struct yakjob_job *job)
 {
     struct progress bar = progress_start(cli, label);
-    int tenths_told = 0;
-    enum yakjob_result result;
-    while ((result = yakjob_wait(cli->client, apid, POLL_MS, job)) == YAKJOB_OK &&
-           job->state != YAKJOB_STATE_TERMINATED &&
-           (result = yakjob_get_job(cli->client, apid, job)) == YAKJOB_OK) {
-        report(cli, &bar, job, &tenths_told);
-    }
+    enum yakjob_result result = await_end(cli, apid, &bar, job);
     progress_clear();
+    bool succeeded;
     if (result == YAKJOB_INTERRUPTED && cli->command->run != run_wait) {
-        return cancel_and_finish(cli, apid, job);
+        succeeded = cancel_and_finish(cli, apid, job);
+    } else {
+        succeeded = cli_check(cli, result) && cli_check(cli, yakjob_finish(cli->client, apid, job));
     }
-    return cli_check(cli, result) && cli_check(cli, yakjob_finish(cli->client, apid, job));
+    print_warnings(cli, job);
+    return succeeded;
 }
 
 static bool print_notes(struct cli *cli, uint64_t apid, FILE *out, size_t most_bad_records)
@@ -107,7 +165,7 @@ static void summarise(const struct cli *cli, const struct yakjob_job *job)
 {
     cli_say(cli, "job %" PRIu64 " succeeded in %s: %s records in, %s out", job->apid,
             amount_of_time((int64_t)jobs_number(job, "elapsed_ms")).text,
-            text_of(job, "records_in", "0"), text_of(job, "records_out", "0"));
+            jobs_text(job, "records_in", "0"), jobs_text(job, "records_out", "0"));
     for (size_t i = 0; i + 1 < job->statistics.count; i += 2) {
         const char *name = job->statistics.items[i].data;
         const char *value = job->statistics.items[i + 1].data;
@@ -154,25 +212,35 @@ static bool copy_and_clear(struct cli *cli, uint32_t source, uint32_t target,
                                     &(struct yakjob_list){frames, COUNT_OF(frames)}, &response));
 }
 
+static bool copy_as_job(struct cli *cli, uint32_t source, uint32_t target,
+                        const struct yakjob_range *range)
+{
+    struct yakjob_bytes restart[] = {yakjob_text("restart"), yakjob_text("true")};
+    struct yakjob_list options = {restart, cli->option[OPT_RESTART] != NULL ? 2 : 0};
+    uint64_t apid;
+    return (options.count == 0 || cli_need_catalog(cli, "--restart")) && cli_defer_interrupt(cli) &&
+           cli_check_deferred(
+               cli, yakjob_start_copy_with(cli->client, source, target, range, &options, &apid)) &&
+           jobs_conclude(cli, apid);
+}
+
 bool run_copy(struct cli *cli)
 {
-    uint32_t source;
-    uint32_t target;
+    bool clears = cli->option[OPT_CLEAR] != NULL;
+    if (clears && (cli->option[OPT_DETACH] != NULL || cli->option[OPT_RESTART] != NULL)) {
+        return cli_fail(cli, EXIT_USAGE,
+                        "a copy with --clear is not a job, and cannot be detached or restarted");
+    }
+    struct table source;
+    struct table target;
     struct yakjob_range range;
-    if (!cli_table_and_range(cli, &source, &range) || !cli_table(cli, cli->arguments[1], &target) ||
-        !cli_table_exists(cli, source)) {
+    if (!view_table(cli, &source, &range) || !table_check_exists(cli, &source) ||
+        !table_reserve(cli, cli->arguments[1], &target) ||
+        !(clears ? copy_and_clear : copy_as_job)(cli, source.number, target.number, &range)) {
         return false;
     }
-    if (cli->option[OPT_CLEAR] != NULL) {
-        return cli->option[OPT_DETACH] == NULL
-                   ? copy_and_clear(cli, source, target, &range)
-                   : cli_fail(cli, EXIT_USAGE,
-                              "a copy with --clear is not a job, and cannot be detached");
-    }
-    uint64_t apid;
-    return cli_defer_interrupt(cli) &&
-           cli_check_deferred(cli, yakjob_start_copy(cli->client, source, target, &range, &apid)) &&
-           jobs_conclude(cli, apid);
+    table_announce(cli, &target);
+    return true;
 }
 
 static bool parse_apid(struct cli *cli, const char *text, uint64_t *apid)
@@ -180,55 +248,16 @@ static bool parse_apid(struct cli *cli, const char *text, uint64_t *apid)
     return cli_number(cli, "the APID", text, UINT64_MAX, apid);
 }
 
-static void print_row(const struct yakjob_job *job)
+bool run_rerun(struct cli *cli)
 {
-    printf("%8" PRIu64 "  %-4s  %-12s  %3d%%  %5s  %5s  %8s  %8s  %s\n", job->apid,
-           job_type_name((uint8_t)job->type),
-           text_of(job, "outcome", job_state_name((uint8_t)job->state)),
-           (int)(jobs_number(job, "progress") * 100), text_of(job, "input_table", "-"),
-           text_of(job, "output_table", "-"), amount_of(jobs_number(job, "records_in")).text,
-           amount_of_time((int64_t)jobs_number(job, "elapsed_ms")).text,
-           text_show_line(slice_of_text(text_of(job, "error", ""))).text);
-}
-
-static bool list_jobs(struct cli *cli)
-{
-    uint64_t before = 0;
-    uint64_t most = cli->option[OPT_BEFORE] != NULL ? PAGE : 0;
-    const struct yakjob_job *jobs;
-    size_t count;
-    if (!cli_option_number(cli, OPT_BEFORE, UINT64_MAX, &before) ||
-        !cli_option_number(cli, OPT_LIMIT, 1000, &most) ||
-        !cli_check(cli, yakjob_list_jobs(cli->client, before, (uint32_t)most, &jobs, &count))) {
-        return false;
-    }
-    if (cli->option[OPT_JSON] == NULL) {
-        puts("    APID  TYPE  STATE         DONE   FROM     TO   RECORDS      TIME  ERROR");
-    }
-    for (size_t i = 0; i < count; i++) {
-        const struct yakjob_job *job = &jobs[most > 0 ? count - 1 - i : i];
-        if (cli->option[OPT_JSON] != NULL) {
-            jobs_print(cli, job);
-        } else {
-            print_row(job);
-        }
-    }
-    return true;
-}
-
-bool run_jobs(struct cli *cli)
-{
-    if (cli->count == 0) {
-        return list_jobs(cli);
-    }
+    struct yakjob_bytes mode[] = {yakjob_text("mode"), yakjob_text("replace")};
+    struct yakjob_list options = {mode, cli->option[OPT_REPLACE] != NULL ? 2 : 0};
+    uint64_t earlier;
     uint64_t apid;
-    struct yakjob_job job;
-    if (!parse_apid(cli, cli->arguments[0], &apid) ||
-        !cli_check(cli, yakjob_get_job(cli->client, apid, &job))) {
-        return false;
-    }
-    jobs_print(cli, &job);
-    return true;
+    return parse_apid(cli, cli->arguments[0], &earlier) && cli_need_catalog(cli, "rerun") &&
+           cli_defer_interrupt(cli) &&
+           cli_check_deferred(cli, yakjob_rerun(cli->client, earlier, &options, &apid)) &&
+           jobs_conclude(cli, apid);
 }
 
 bool run_wait(struct cli *cli)

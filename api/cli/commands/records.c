@@ -1,9 +1,12 @@
 /* Commands that read and write single records. */
 #include <inttypes.h>
+#include <unistd.h>
 
 #include "api/base/text.h"
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
+#include "api/cli/common/view.h"
+#include "api/formats/columns/row_writer.h"
 
 /* JSON has the key and the value; people get the value alone, or the key if `keys_only`. */
 static void print_record(struct cli *cli, struct yakjob_bytes key, struct yakjob_bytes value)
@@ -20,27 +23,67 @@ static void print_record(struct cli *cli, struct yakjob_bytes key, struct yakjob
     print_buffer(&out);
 }
 
+/* Names the key by its arguments where they are the values of key columns. */
+static void complain_of_key(struct cli *cli, const struct table *table, struct yakjob_bytes key,
+                            size_t first, size_t end)
+{
+    struct buffer words = {0};
+    for (size_t i = first; i < end; i++) {
+        buffer_printf(&words, "%s%s", i > first ? ", " : "", cli->arguments[i]);
+    }
+    cli_complain(cli, EXIT_NO, "table %s has no key \"%s\"", table->label,
+                 cli->columns.layout == SCHEMA_ROWS ? buffer_text(&words)
+                                                    : text_show(cli_slice(key)).text);
+    buffer_fini(&words);
+}
+
+/* Keys and values in turn. */
+static bool print_rows(struct cli *cli, const struct slice_list *records)
+{
+    struct row_writer writer;
+    row_writer_init(&writer, &cli->exporter, &cli->columns);
+    bool aligns = cli->exporter.format == FORMAT_UNKNOWN && isatty(STDOUT_FILENO);
+    for (size_t i = 0; aligns && i < records->count; i += 2) {
+        row_writer_align(&writer, records->items[i], records->items[i + 1]);
+    }
+    struct buffer out = {0};
+    row_writer_start(&writer, &out);
+    struct error error;
+    bool ok = true;
+    for (size_t i = 0; ok && i < records->count; i += 2) {
+        ok = row_writer_add(&writer, records->items[i], records->items[i + 1], &out, &error);
+    }
+    print_buffer(&out);
+    row_writer_fini(&writer);
+    return ok || cli_fail(cli, EXIT_FAILED, "%s", error.message);
+}
+
 /* Serves exists too. */
 static bool look_up(struct cli *cli, bool prints_values)
 {
-    uint32_t table;
-    struct yakjob_range unused;
-    bool ok = cli_table_and_range(cli, &table, &unused);
-    for (size_t i = 1; ok && i < cli->count; i++) {
+    struct table table;
+    struct slice_list rows = {0};
+    bool ok = view_records(cli, &table) && view_choose(cli, &table);
+    for (size_t at = 1; ok && at < cli->count;) {
+        size_t first = at;
         struct yakjob_bytes key;
         struct yakjob_bytes value;
-        ok = cli_key(cli, cli->arguments[i], &key) &&
-             cli_check(cli, yakjob_get(cli->client, table, key, &value));
+        ok = view_take_key(cli, &at, &key) &&
+             cli_check(cli, yakjob_get(cli->client, table.number, key, &value));
         if (ok && !prints_values) {
             print_result(cli, "exists", value.data != NULL ? "true" : "false");
             cli->status = value.data != NULL ? cli->status : EXIT_NO;
         } else if (ok && value.data == NULL) {
-            cli_complain(cli, EXIT_NO, "table %" PRIu32 " has no key \"%s\"", table,
-                         text_show(cli_slice(key)).text);
+            complain_of_key(cli, &table, key, first, at);
+        } else if (ok && cli->shows_columns) {
+            slice_list_add(&rows, cli_slice(key));
+            slice_list_add(&rows, cli_slice(value));
         } else if (ok) {
             print_record(cli, key, value);
         }
     }
+    ok = ok && (rows.count == 0 || print_rows(cli, &rows));
+    slice_list_fini(&rows);
     return ok;
 }
 
@@ -56,12 +99,13 @@ bool run_exists(struct cli *cli)
 
 bool run_count(struct cli *cli)
 {
-    uint32_t table;
+    struct table table;
     struct yakjob_range range;
     struct cli_list options = {0};
     uint64_t count;
-    bool ok = cli_table_and_range(cli, &table, &range) && cli_add_filters(cli, &options) &&
-              cli_check(cli, yakjob_count(cli->client, table, &range, &options.list, &count));
+    bool ok =
+        view_table(cli, &table, &range) && cli_add_filters(cli, &options) &&
+        cli_check(cli, yakjob_count(cli->client, table.number, &range, &options.list, &count));
     if (ok) {
         print_result(cli, "count", "%" PRIu64, count);
     }
@@ -71,13 +115,14 @@ bool run_count(struct cli *cli)
 
 bool run_splits(struct cli *cli)
 {
-    uint32_t table;
+    struct table table;
     struct yakjob_range range;
     uint64_t parts;
     struct yakjob_list keys;
     if (!cli_number(cli, "the number of parts", cli->arguments[1], UINT32_MAX, &parts) ||
-        !cli_table_and_range(cli, &table, &range) ||
-        !cli_check(cli, yakjob_split_points(cli->client, table, &range, (uint32_t)parts, &keys))) {
+        !view_table(cli, &table, &range) ||
+        !cli_check(
+            cli, yakjob_split_points(cli->client, table.number, &range, (uint32_t)parts, &keys))) {
         return false;
     }
     cli->exporter.keys_only = true;
@@ -87,33 +132,38 @@ bool run_splits(struct cli *cli)
     return true;
 }
 
-/* Adds keys, or keys and values in turn. */
-static bool add_items(struct cli *cli, char **words, size_t count, bool with_values,
+/* Adds the arguments from `at` up to `end`: keys, or keys and values in turn. */
+static bool add_items(struct cli *cli, size_t at, size_t end, bool with_values,
                       struct cli_list *list)
 {
-    for (size_t i = 0; i < count; i++) {
+    while (at < end) {
         struct yakjob_bytes item;
-        bool is_value = with_values && i % 2 == 1;
-        if (!(is_value ? cli_value : cli_key)(cli, words[i], &item)) {
+        if (!view_take_key(cli, &at, &item)) {
             return false;
         }
-        if (!is_value && item.len == 0) {
+        if (item.len == 0) {
             return cli_fail(cli, EXIT_USAGE, "a key cannot be empty");
         }
         cli_list_add(list, cli_slice(item));
+        if (with_values) {
+            if (!cli_value(cli, cli->arguments[at++], &item)) {
+                return false;
+            }
+            cli_list_add(list, cli_slice(item));
+        }
     }
     return true;
 }
 
+/* Only a delete takes the values of key columns; a put's value is bytes, and so is its key. */
 static bool write_items(struct cli *cli, bool puts)
 {
-    uint32_t table;
-    struct yakjob_range unused;
+    struct table table;
     struct cli_list items = {0};
-    bool ok = cli_table_and_range(cli, &table, &unused) &&
-              add_items(cli, cli->arguments + 1, cli->count - 1, puts, &items) &&
-              cli_check(cli, (puts ? yakjob_put : yakjob_delete)(cli->client, table, &items.list,
-                                                                 cli_write_flags(cli)));
+    bool ok = view_records(cli, &table) && (puts || view_choose(cli, &table)) &&
+              add_items(cli, 1, cli->count, puts, &items) &&
+              cli_check(cli, (puts ? yakjob_put : yakjob_delete)(
+                                 cli->client, table.number, &items.list, cli_write_flags(cli)));
     cli_list_fini(&items);
     return ok;
 }
@@ -131,14 +181,15 @@ bool run_delete(struct cli *cli)
 
 bool run_delete_range(struct cli *cli)
 {
-    uint32_t table;
+    struct table table;
     struct yakjob_range range;
-    return cli_table_and_range(cli, &table, &range) &&
+    return view_table(cli, &table, &range) &&
            (range.start.len > 0 || range.end.len > 0 || range.limit > 0 ||
             cli->option[OPT_ALL] != NULL ||
             cli_fail(cli, EXIT_USAGE,
                      "give --start, --end or --limit, or --all for every record")) &&
-           cli_check(cli, yakjob_delete_range(cli->client, table, &range, cli_write_flags(cli)));
+           cli_check(cli,
+                     yakjob_delete_range(cli->client, table.number, &range, cli_write_flags(cli)));
 }
 
 /* Takes "put TABLE KEY VALUE" or "delete TABLE KEY" off the arguments. */
@@ -150,12 +201,13 @@ static bool add_group(struct cli *cli, size_t *at, struct cli_list *frames)
     if ((!puts && strcmp(words[0], "delete") != 0) || *at > cli->count) {
         return cli_fail(cli, EXIT_USAGE, "usage: yakjob write %s", cli->command->arguments);
     }
-    uint32_t header[] = {0, 1, puts ? YAKJOB_GROUP_PUT : YAKJOB_GROUP_DELETE};
-    if (!cli_table(cli, words[1], &header[0]) || !cli_choose_forms(cli, header[0], CELL_ESCAPED)) {
+    struct table table;
+    if (!table_find(cli, words[1], &table) || !cli_choose_forms(cli, table.number, CELL_ESCAPED)) {
         return false;
     }
+    uint32_t header[] = {table.number, 1, puts ? YAKJOB_GROUP_PUT : YAKJOB_GROUP_DELETE};
     cli_list_add(frames, slice_of(header, 9));
-    return add_items(cli, words + 2, puts ? 2 : 1, puts, frames);
+    return add_items(cli, *at - (puts ? 2 : 1), *at, puts, frames);
 }
 
 bool run_write(struct cli *cli)
@@ -180,16 +232,15 @@ bool run_swap(struct cli *cli)
     if (deletes == (cli->count == 3)) {
         return cli_fail(cli, EXIT_USAGE, "give either a new value or --delete");
     }
-    uint32_t table;
-    struct yakjob_range unused;
+    struct table table;
     struct yakjob_bytes key;
     struct yakjob_bytes expected;
     struct yakjob_bytes value;
     bool swapped;
-    if (!cli_table_and_range(cli, &table, &unused) || !cli_key(cli, cli->arguments[1], &key) ||
+    if (!view_records(cli, &table) || !cli_key(cli, cli->arguments[1], &key) ||
         !cli_value(cli, cli->option[OPT_EXPECT], &expected) ||
         !cli_value(cli, cli->arguments[2], &value) ||
-        !cli_check(cli, yakjob_compare_and_swap(cli->client, table, key,
+        !cli_check(cli, yakjob_compare_and_swap(cli->client, table.number, key,
                                                 cli->option[OPT_EXPECT] != NULL ? &expected : NULL,
                                                 deletes ? NULL : &value, cli_write_flags(cli),
                                                 &swapped))) {
@@ -202,18 +253,18 @@ bool run_swap(struct cli *cli)
 
 bool run_increment(struct cli *cli)
 {
-    uint32_t table;
-    struct yakjob_range unused;
+    struct table table;
     struct yakjob_bytes key;
     struct yakjob_bytes amount;
-    if (!cli_table_and_range(cli, &table, &unused) || !cli_key(cli, cli->arguments[1], &key)) {
+    if (!view_records(cli, &table) || !cli_key(cli, cli->arguments[1], &key)) {
         return false;
     }
     cli->exporter.value_form = CELL_I64;
     int64_t sum;
     if (!cli_value(cli, cli->count == 3 ? cli->arguments[2] : "1", &amount) ||
-        !cli_check(cli, yakjob_increment(cli->client, table, key, (int64_t)load_u64(amount.data),
-                                         cli_write_flags(cli), &sum))) {
+        !cli_check(cli,
+                   yakjob_increment(cli->client, table.number, key, (int64_t)load_u64(amount.data),
+                                    cli_write_flags(cli), &sum))) {
         return false;
     }
     print_result(cli, "value", "%" PRId64, sum);

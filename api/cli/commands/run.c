@@ -1,14 +1,10 @@
-/* `yakjob run`: a map job between two tables, or over a file on a private server. */
+/* `yakjob run`: a map job between tables. run_files.c has it for files. */
+#include <ctype.h>
 #include <unistd.h>
 
 #include "api/base/text.h"
 #include "api/cli/commands/commands.h"
-#include "api/cli/common/private_server.h"
-
-enum {
-    PRIVATE_INPUT = 1,
-    PRIVATE_OUTPUT = 2
-};
+#include "api/cli/common/view.h"
 
 static bool add_parameters(struct cli *cli, struct cli_list *list)
 {
@@ -21,10 +17,10 @@ static bool add_parameters(struct cli *cli, struct cli_list *list)
     cli_list_add(list, slice_of_text("yak.end"));
     cli_list_add(list, cli_slice(range.end));
     cli_list_add_option(list, "yak.limit", cli->option[OPT_LIMIT]);
-    cli_list_add_option(list, "yak.lookup", cli->option[OPT_LOOKUP]);
     cli_list_add_option(list, "yak.max-bad-records", cli->option[OPT_MAX_BAD]);
     cli_list_add_option(list, "yak.mode", cli->option[OPT_REPLACE] != NULL ? "replace" : NULL);
-    bool ok = true;
+    cli_list_add_option(list, "yak.restart", cli->option[OPT_RESTART] != NULL ? "true" : NULL);
+    bool ok = cli->option[OPT_RESTART] == NULL || cli_need_catalog(cli, "--restart");
     for (size_t i = 0; ok && i < cli->values[OPT_PARAM].count; i++) {
         const char *pair = cli->values[OPT_PARAM].items[i].data;
         ok = strcmp(pair, "yak.input=client") != 0 || cli->option[OPT_DETACH] != NULL
@@ -47,11 +43,23 @@ static bool find_mapper(struct cli *cli, struct cli_list *parameters, struct yak
     }
     *code = (struct yakjob_bytes){0};
     cli_list_add_option(parameters, "yak.mapper", is_file ? NULL : name);
+    bool has_catalog;
+    if (!cli_has_catalog(cli, &has_catalog)) {
+        return false;
+    }
+    if (is_file && has_catalog && yakjob_list_find(&parameters->list, "yak.name") == NULL) {
+        cli_list_add_option(parameters, "yak.name", basename(name));
+    }
     return !is_file || mappers_compile(cli, name, code);
 }
 
-static bool start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uint32_t output,
-                  const struct yakjob_list *parameters, uint64_t *apid)
+bool run_prepare(struct cli *cli, struct cli_list *parameters, struct yakjob_bytes *code)
+{
+    return add_parameters(cli, parameters) && find_mapper(cli, parameters, code);
+}
+
+bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uint32_t output,
+               const struct yakjob_list *parameters, uint64_t *apid)
 {
     uint64_t workers = 0;
     return cli_option_number(cli, OPT_WORKERS, UINT32_MAX, &workers) && cli_defer_interrupt(cli) &&
@@ -59,103 +67,93 @@ static bool start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uin
                                                     (uint32_t)workers, parameters, apid));
 }
 
-static bool run_on_tables(struct cli *cli, uint32_t input, uint32_t output)
+/* A number, or an empty word, is left for the server to judge. */
+static bool append_lookup(struct cli *cli, struct slice word, struct buffer *numbers)
 {
-    struct cli_list parameters = {0};
-    struct yakjob_bytes code;
-    uint64_t apid;
-    bool ok = cli_choose_forms(cli, input, CELL_ESCAPED) && add_parameters(cli, &parameters) &&
-              find_mapper(cli, &parameters, &code) && cli_table_exists(cli, input) &&
-              start(cli, code, input, output, &parameters.list, &apid) && jobs_conclude(cli, apid);
-    cli_list_fini(&parameters);
+    if (word.len == 0 || !isalpha((unsigned char)word.data[0])) {
+        buffer_append(numbers, word);
+        return true;
+    }
+    struct table table;
+    bool ok = table_find(cli, cli_keep(cli, word).data, &table);
+    buffer_append_text(numbers, table_of_number(table.number).label);
     return ok;
 }
 
-/* Whether the records must be sorted, or may be asked for by key. */
-static bool needs_table(const struct cli *cli, const struct input_file *file)
+/* Turns the names in a list such as "airports,7=codes" into numbers. */
+static bool resolve_lookups(struct cli *cli, const char *list, struct slice_list *resolved)
 {
-    static const enum option_id options[] = {OPT_START, OPT_END, OPT_LIMIT, OPT_DUPLICATES};
-    bool needs = !chunk_reader_is_numbered(file->reader);
-    for (size_t i = 0; i < COUNT_OF(options); i++) {
-        needs |= cli->option[options[i]] != NULL;
+    struct buffer numbers = {0};
+    bool ok = true;
+    while (ok && *list != '\0') {
+        size_t len = strcspn(list, ",=");
+        ok = append_lookup(cli, text_trim(slice_of(list, len)), &numbers);
+        list += len;
+        if (*list != '\0') {
+            buffer_append_byte(&numbers, (uint8_t)*list++);
+        }
     }
-    for (size_t i = 0; i < cli->values[OPT_PARAM].count; i++) {
-        needs |= strncmp(cli->values[OPT_PARAM].items[i].data, "yak.", 4) == 0;
+    if (numbers.len > 0) {
+        slice_list_add(resolved, buffer_slice(&numbers));
     }
-    return needs;
-}
-
-/* Whether the job refused its input because it has failed, and so has the error to tell. */
-static bool has_failed(struct cli *cli, uint64_t apid, const char *refusal)
-{
-    struct yakjob_job job = {0};
-    if (strstr(refusal, "has stopped") != NULL) {
-        yakjob_finish(cli->client, apid, &job);
-    } else {
-        yakjob_get_job(cli->client, apid, &job);
-    }
-    return job.state == YAKJOB_STATE_TERMINATED;
-}
-
-static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t apid)
-{
-    struct yakjob_load *load = yakjob_load_attach(cli->client, apid);
-    enum yakjob_result sent;
-    bool is_read = input_file_send(file, load, "running", &sent);
-    if (is_read && sent == YAKJOB_OK) {
-        sent = yakjob_load_commit(load, &apid);
-    }
-    bool ok = is_read && (sent == YAKJOB_FAILED || cli_check(cli, sent));
-    char *refusal = memory_format("%s", yakjob_error(cli->client));
-    ok = ok && (sent == YAKJOB_OK || has_failed(cli, apid, refusal) ||
-                cli_fail(cli, EXIT_FAILED, "%s: %s", file->name, refusal));
-    yakjob_load_close(load);
-    free(refusal);
+    buffer_fini(&numbers);
     return ok;
 }
 
-/* Only the first record has been read, so types and further JSON members are not known. */
-static void add_input_columns(const struct input_file *file, struct cli_list *parameters)
+static bool add_lookups(struct cli *cli, struct cli_list *parameters)
 {
-    struct schema columns = {0};
-    importer_columns(file->importer, &columns);
-    if (columns.layout == SCHEMA_JSON) {
-        schema_fini(&columns);
-        columns.layout = SCHEMA_JSON;
+    const struct slice_list *given = &cli->values[OPT_LOOKUP];
+    struct slice_list resolved = {0};
+    bool ok = true;
+    for (size_t i = 0; ok && i < given->count; i++) {
+        ok = resolve_lookups(cli, given->items[i].data, &resolved);
     }
-    for (size_t i = 0; i < columns.count; i++) {
-        columns.columns[i].type = COLUMN_TEXT;
-    }
-    cli_list_add_columns(parameters, "yak.input-columns", &columns);
-    schema_fini(&columns);
+    cli_list_add_joined(parameters, "yak.lookup", &resolved);
+    slice_list_fini(&resolved);
+    return ok;
 }
 
-static bool run_on_file(struct cli *cli)
+static bool find_input(struct cli *cli, struct slice word, struct table *table)
+{
+    return table_find(cli, cli_keep(cli, word).data, table) && table_check_exists(cli, table);
+}
+
+static bool add_inputs(struct cli *cli, struct table *first, struct cli_list *parameters)
+{
+    struct slice rest = slice_of_text(cli->arguments[1]);
+    bool ok = find_input(cli, slice_cut(&rest, ','), first);
+    struct slice_list further = {0};
+    for (const char *at = cli->arguments[1]; ok && (at = strchr(at, ',')) != NULL; at++) {
+        struct table table;
+        struct slice word = slice_cut(&rest, ',');
+        ok = cli_need_catalog(cli, "several inputs") && find_input(cli, word, &table);
+        if (ok) {
+            slice_list_add(&further, slice_of_text(table_of_number(table.number).label));
+        }
+    }
+    cli_list_add_joined(parameters, "yak.inputs", &further);
+    slice_list_fini(&further);
+    return ok;
+}
+
+static bool run_on_tables(struct cli *cli)
 {
     struct cli_list parameters = {0};
+    struct table input;
+    struct table output;
     struct yakjob_bytes code;
-    struct input_file file = {0};
-    struct import_spec spec;
-    struct table input = table_of_number(PRIVATE_INPUT);
-    bool has_catalog;
-    bool ok = cli_has_catalog(cli, &has_catalog) &&
-              cli_choose_forms(cli, PRIVATE_INPUT, CELL_ESCAPED) &&
-              add_parameters(cli, &parameters) && find_mapper(cli, &parameters, &code) &&
-              input_file_spec(cli, cli->option[OPT_INPUT], &spec) &&
-              input_file_open(&file, cli, cli->option[OPT_INPUT], &spec);
-    bool streams = ok && !needs_table(cli, &file);
-    cli_list_add_option(&parameters, "yak.input", streams ? "client" : NULL);
-    cli_list_add_option(&parameters, "yak.lease-ms", streams ? INPUT_FILE_LEASE_MS : NULL);
-    if (streams && has_catalog) {
-        add_input_columns(&file, &parameters);
-    }
     uint64_t apid;
-    ok = ok && (streams || load_file(cli, &input, &file, cli->option[OPT_DUPLICATES])) &&
-         start(cli, code, PRIVATE_INPUT, PRIVATE_OUTPUT, &parameters.list, &apid) &&
-         (!streams || send_to_mapper(cli, &file, apid));
-    input_file_close(&file);
+    bool ok = add_inputs(cli, &input, &parameters) && add_lookups(cli, &parameters) &&
+              cli_choose_forms(cli, input.number, CELL_ESCAPED) && view_choose(cli, &input) &&
+              run_prepare(cli, &parameters, &code) &&
+              table_reserve(cli, cli->arguments[2], &output) &&
+              run_start(cli, code, input.number, output.number, &parameters.list, &apid) &&
+              jobs_conclude(cli, apid);
+    if (ok) {
+        table_announce(cli, &output);
+    }
     cli_list_fini(&parameters);
-    return ok && jobs_conclude(cli, apid);
+    return ok;
 }
 
 static bool check_options(struct cli *cli, const enum option_id *options, size_t count,
@@ -173,24 +171,18 @@ bool run_mapper(struct cli *cli)
 {
     static const enum option_id for_files[] = {
         OPT_OUTPUT,   OPT_FORMAT,    OPT_KEY,       OPT_VALUE,      OPT_DELIMITER,
-        OPT_ENCODING, OPT_NO_HEADER, OPT_NO_QUOTES, OPT_DUPLICATES, OPT_VALUES};
-    static const enum option_id for_tables[] = {OPT_DETACH, OPT_LOOKUP, OPT_REPLACE};
+        OPT_ENCODING, OPT_NO_HEADER, OPT_NO_QUOTES, OPT_DUPLICATES, OPT_VALUES,
+        OPT_TOP,      OPT_COLUMNS,   OPT_RAW};
+    static const enum option_id for_tables[] = {OPT_DETACH, OPT_REPLACE, OPT_RESTART};
     bool has_file = cli->option[OPT_INPUT] != NULL;
     if (cli->count != (has_file ? 1 : 3)) {
         return cli_fail(cli, EXIT_USAGE,
                         "give either an input and an output table, or --input FILE");
     }
-    if (!has_file) {
-        uint32_t input;
-        uint32_t output;
-        return check_options(cli, for_files, COUNT_OF(for_files), "goes with --input") &&
-               cli_table(cli, cli->arguments[1], &input) &&
-               cli_table(cli, cli->arguments[2], &output) && run_on_tables(cli, input, output);
+    if (has_file) {
+        return check_options(cli, for_tables, COUNT_OF(for_tables), "does not go with --input") &&
+               run_on_files(cli);
     }
-    struct private_server server = {0};
-    bool ok = check_options(cli, for_tables, COUNT_OF(for_tables), "does not go with --input") &&
-              private_server_start(&server, cli) && run_on_file(cli) &&
-              dump_result(cli, PRIVATE_OUTPUT);
-    private_server_stop(&server);
-    return ok;
+    return check_options(cli, for_files, COUNT_OF(for_files), "goes with --input") &&
+           run_on_tables(cli);
 }

@@ -3,6 +3,7 @@
 
 #include "api/base/text.h"
 #include "api/cli/common/cli.h"
+#include "api/cli/common/row_key.h"
 
 bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t max, uint64_t *number)
 {
@@ -14,25 +15,6 @@ bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t ma
 bool cli_option_number(struct cli *cli, enum option_id option, uint64_t max, uint64_t *number)
 {
     return cli_number(cli, cli_options[option].name, cli->option[option], max, number);
-}
-
-bool cli_table(struct cli *cli, const char *text, uint32_t *table)
-{
-    uint64_t number = 0;
-    bool ok = cli_number(cli, "the table", text, UINT32_MAX, &number);
-    *table = (uint32_t)number;
-    return ok;
-}
-
-bool cli_table_exists(struct cli *cli, uint32_t table)
-{
-    struct yakjob_list info;
-    if (!cli_check(cli, yakjob_table_info(cli->client, table, &info))) {
-        return false;
-    }
-    const char *exists = yakjob_list_find(&info, "Exists");
-    return exists == NULL || strcmp(exists, "true") == 0 ||
-           cli_fail(cli, EXIT_FAILED, "there is no table %" PRIu32 "; see yakjob tables", table);
 }
 
 static bool choose_form(struct cli *cli, enum option_id option, enum cell_form *form)
@@ -66,6 +48,12 @@ bool cli_choose_forms(struct cli *cli, uint32_t table, enum cell_form plain)
     return true;
 }
 
+struct yakjob_bytes cli_keep(struct cli *cli, struct slice bytes)
+{
+    slice_list_add(&cli->kept, bytes);
+    return cli_bytes(cli->kept.items[cli->kept.count - 1]);
+}
+
 static bool parse(struct cli *cli, enum cell_form form, const char *text,
                   struct yakjob_bytes *bytes)
 {
@@ -76,8 +64,7 @@ static bool parse(struct cli *cli, enum cell_form form, const char *text,
     struct slice parsed;
     struct error error;
     bool ok = cell_parse(form, slice_of_text(text), &scratch, &parsed, &error);
-    slice_list_add(&cli->kept, parsed);
-    *bytes = cli_bytes(cli->kept.items[cli->kept.count - 1]);
+    *bytes = cli_keep(cli, parsed);
     buffer_fini(&scratch);
     return ok || cli_fail(cli, EXIT_USAGE, "%s", error.message);
 }
@@ -91,6 +78,9 @@ static enum cell_form form_of_arguments(const struct cli *cli, enum option_id op
 
 bool cli_key(struct cli *cli, const char *text, struct yakjob_bytes *key)
 {
+    if (text != NULL && text[0] != '\0' && row_key_applies(cli, text)) {
+        return row_key_parse(cli, &text, 1, key);
+    }
     return parse(cli, form_of_arguments(cli, OPT_KEYS, cli->exporter.key_form), text, key);
 }
 
@@ -118,6 +108,15 @@ static enum cell_form form_of_filter(const struct cli *cli, enum option_id filte
     return cell_is_number(form) ? CELL_ESCAPED : form;
 }
 
+static bool parse_filter(struct cli *cli, enum option_id filter, struct yakjob_bytes *value)
+{
+    const char *text = cli->option[filter];
+    if (filter == OPT_PREFIX && text[0] != '\0' && row_key_applies(cli, text)) {
+        return row_key_parse_prefix(cli, text, value);
+    }
+    return parse(cli, form_of_filter(cli, filter), text, value);
+}
+
 bool cli_add_filters(struct cli *cli, struct cli_list *options)
 {
     for (enum option_id id = OPT_PREFIX; id <= OPT_REVERSE; id++) {
@@ -125,8 +124,7 @@ bool cli_add_filters(struct cli *cli, struct cli_list *options)
         if (cli->option[id] == NULL) {
             continue;
         }
-        if (cli_options[id].placeholder != NULL &&
-            !parse(cli, form_of_filter(cli, id), cli->option[id], &value)) {
+        if (cli_options[id].placeholder != NULL && !parse_filter(cli, id, &value)) {
             return false;
         }
         cli_list_add(options, slice_of_text(cli_options[id].name));
@@ -165,6 +163,23 @@ void cli_list_add_option(struct cli_list *list, const char *name, const char *va
     }
 }
 
+void cli_list_add_joined(struct cli_list *list, const char *name, const struct slice_list *values)
+{
+    struct buffer text = {0};
+    for (size_t i = 0; i < values->count; i++) {
+        buffer_printf(&text, "%s%s", i > 0 ? "," : "", values->items[i].data);
+    }
+    cli_list_add_option(list, name, values->count > 0 ? buffer_text(&text) : NULL);
+    buffer_fini(&text);
+}
+
+void cli_list_add_all(struct cli_list *list, const struct yakjob_list *items)
+{
+    for (size_t i = 0; i < items->count; i++) {
+        cli_list_add(list, cli_slice(items->items[i]));
+    }
+}
+
 bool cli_list_add_pair(struct cli *cli, struct cli_list *list, const char *text)
 {
     struct slice value = slice_of_text(text);
@@ -186,12 +201,4 @@ void cli_list_fini(struct cli_list *list)
 {
     slice_list_fini(&list->copies);
     free(list->items);
-}
-
-bool cli_table_and_range(struct cli *cli, uint32_t *table, struct yakjob_range *range)
-{
-    enum cell_form plain = cli->option[OPT_JSON] != NULL ? CELL_TEXT : CELL_ESCAPED;
-    cli->exporter.format = cli->option[OPT_JSON] != NULL ? FORMAT_JSONL : FORMAT_UNKNOWN;
-    return cli_table(cli, cli->arguments[0], table) && cli_choose_forms(cli, *table, plain) &&
-           cli_range(cli, range);
 }

@@ -33,6 +33,7 @@ struct cli {
     struct slice_list values[OPTIONS];
 
     struct yakjob_client *client;
+    uint32_t timeout_ms;
     /* The server's enum yakjob_feature bits; 0 until it is asked. */
     uint64_t features;
     /* Numbers as text and names in turn, of the tables that were given by name. */
@@ -40,6 +41,9 @@ struct cli {
     /* Keeps parsed arguments until the end. */
     struct slice_list kept;
     struct exporter exporter;
+    /* Those of the table that is read; see view.h. */
+    struct schema columns;
+    bool shows_columns;
     int status;
 };
 
@@ -99,12 +103,11 @@ static inline struct yakjob_bytes cli_bytes(struct slice slice)
 bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t max,
                 uint64_t *number);
 bool cli_option_number(struct cli *cli, enum option_id option, uint64_t max, uint64_t *number);
-bool cli_table(struct cli *cli, const char *text, uint32_t *table);
-/* The server reads a mistyped table as an empty one, which could then replace real data. */
-bool cli_table_exists(struct cli *cli, uint32_t table);
 /* Sets the exporter's forms from --keys and --values, else from the table's operator or `plain`. */
 bool cli_choose_forms(struct cli *cli, uint32_t table, enum cell_form plain);
-/* Parses an argument in the form that was chosen for keys, or for values. */
+/* A copy that lasts until the end. */
+struct yakjob_bytes cli_keep(struct cli *cli, struct slice bytes);
+/* Parses an argument in the form that was chosen for keys, or for values. See also row_key.h. */
 bool cli_key(struct cli *cli, const char *text, struct yakjob_bytes *key);
 bool cli_value(struct cli *cli, const char *text, struct yakjob_bytes *value);
 /* From --start, --end and --limit. */
@@ -118,14 +121,14 @@ unsigned cli_write_flags(const struct cli *cli);
 void cli_list_add(struct cli_list *list, struct slice item);
 /* Does nothing if `value` is NULL. */
 void cli_list_add_option(struct cli_list *list, const char *name, const char *value);
+/* Adds the values as one, with commas between them. Does nothing if there are none. */
+void cli_list_add_joined(struct cli_list *list, const char *name, const struct slice_list *values);
+void cli_list_add_all(struct cli_list *list, const struct yakjob_list *items);
 /* Adds NAME=VALUE as two items. */
 bool cli_list_add_pair(struct cli *cli, struct cli_list *list, const char *text);
 /* Does nothing for SCHEMA_NONE. */
 void cli_list_add_columns(struct cli_list *list, const char *name, const struct schema *schema);
 void cli_list_fini(struct cli_list *list);
-
-/* The first argument, the forms for it, and the range. */
-bool cli_table_and_range(struct cli *cli, uint32_t *table, struct yakjob_range *range);
 
 /* print.c. `flag` is O_EXCL or O_TRUNC. */
 bool cli_create_file(struct cli *cli, const char *path, struct slice content, int flag,

@@ -24,6 +24,8 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_VALUE_FILTER] = {"value-filter", 0, "TEXT", "Only values that contain this"},
     [OPT_KEYS_ONLY] = {"keys-only", 0, NULL, "Leave the values out"},
     [OPT_REVERSE] = {"reverse", 'r', NULL, "From the last key to the first"},
+    [OPT_COLUMNS] = {"columns", 0, NULL, "Show columns, as for a table that is given by name"},
+    [OPT_RAW] = {"raw", 0, NULL, "Show keys and values, not columns"},
 
     [OPT_SYNC] = {"sync", 0, NULL, "Return only once the write is on disk"},
     [OPT_ALL] = {"all", 0, NULL, "Delete every record, if no range is given"},
@@ -33,6 +35,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_CLEAR] = {"clear", 0, NULL, "Delete the range in the target, in the same step"},
     [OPT_DETACH] = {"detach", 'd', NULL, "Print the job's APID and leave it running"},
     [OPT_REPLACE] = {"replace", 0, NULL, "The result becomes the table's whole content"},
+    [OPT_RESTART] = {"restart", 0, NULL, "Start again if a stop of the server interrupts the job"},
 
     [OPT_FORMAT] = {"format", 'f', "NAME",
                     "lines, csv, tsv, jsonl or ydf; else by the file's name"},
@@ -50,14 +53,23 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_SPREADSHEET] = {"spreadsheet", 0, NULL, "Write CSV in which no cell runs as a formula"},
 
     [OPT_INPUT] = {"input", 'i', "FILE",
-                   "Run over this file in a private server; print the result"},
+                   "A data file, needing no server; run takes several, and NAME=FILE"},
     [OPT_OUTPUT] = {"output", 'o', "FILE", "Write to this file"},
+    [OPT_TOP] = {"top", 0, "N", "With --input: give only the first N rows of the result"},
     [OPT_WORKERS] = {"workers", 'w', "N", "Worker processes; else one a core"},
     [OPT_PARAM] = {"param", 'p', "NAME=VALUE", "A parameter for yak_param, or a yak.* option"},
-    [OPT_LOOKUP] = {"lookup", 0, "TABLES", "Tables that yak_lookup may read, with commas between"},
+    [OPT_LOOKUP] = {"lookup", 0, "TABLES",
+                    "Tables that yak_lookup may read; with --input, [NAME=]FILE[:COLUMN]"},
     [OPT_MAX_BAD] = {"max-bad-records", 0, "N", "How many bad records to skip (0)"},
     [OPT_CFLAG] = {"cflag", 0, "FLAG", "A flag for the mapper's compiler"},
     [OPT_TO] = {"to", 0, "ENDPOINT", "Have the server send the chunks to this PULL socket"},
     [OPT_BEFORE] = {"before", 0, "APID", "Page through older jobs"},
+    [OPT_TYPE] = {"type", 0, "TYPES", "Only map, copy, load, pull or push jobs; commas between"},
+    [OPT_OUTCOME] = {"outcome", 0, "WORD",
+                     "Only succeeded, failed, cancelled, expired, interrupted or live"},
+    [OPT_TABLE] = {"table", 0, "TABLE", "Only jobs that read or wrote this table"},
+    [OPT_MAPPER] = {"mapper", 0, "TEXT", "Only mappers with this in their name, or this hash"},
+    [OPT_SINCE] = {"since", 0, "WHEN", "Only jobs from a date and time on, or an age such as 2h"},
+    [OPT_UNTIL] = {"until", 0, "WHEN", "Only jobs before then"},
 };
 /* clang-format on */

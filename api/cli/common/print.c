@@ -34,15 +34,118 @@ static void add_text(struct buffer *out, struct slice text, bool as_json)
     buffer_fini(&clean);
 }
 
+static bool is_one_of(struct slice name, const char *const *names)
+{
+    while (*names != NULL && !slice_is(name, *names)) {
+        names++;
+    }
+    return *names != NULL;
+}
+
+/* Fields that are text, even where they look like a number. */
+static const char *const text_fields[] = {"name",          "error",      "log",         "mapper",
+                                          "mapper_sha256", "input_name", "output_name", NULL};
+/* Fields with a line NAME=VALUE for each item. */
+static const char *const pair_fields[] = {"parameters", "options", NULL};
+
+static void add_json_columns(struct buffer *out, struct slice text)
+{
+    struct schema schema = {0};
+    struct error ignored;
+    schema_parse(&schema, text, &ignored);
+    buffer_append_byte(out, '[');
+    for (size_t i = 0; i < schema.count; i++) {
+        const struct column *column = &schema.columns[i];
+        buffer_append_text(out, i > 0 ? ",{\"name\":" : "{\"name\":");
+        add_text(out, column->name, true);
+        buffer_printf(out, ",\"type\":\"%s\",\"role\":\"%s\"}", column_type_name(column->type),
+                      column_role_name(column->role));
+    }
+    buffer_append_text(out, "],\"layout\":");
+    add_text(out, slice_cut(&text, '\n'), true);
+    schema_fini(&schema);
+}
+
+/* What was cut short inside an escape stays escaped. */
+static void add_json_unescaped(struct buffer *out, struct slice text)
+{
+    struct buffer bytes = {0};
+    add_text(out, text_unescape(&bytes, text) ? buffer_slice(&bytes) : text, true);
+    buffer_fini(&bytes);
+}
+
+static void add_json_lines(struct buffer *out, struct slice lines, bool are_pairs)
+{
+    buffer_append_byte(out, are_pairs ? '{' : '[');
+    while (lines.len > 0) {
+        struct slice line = slice_cut(&lines, '\n');
+        if (are_pairs) {
+            add_json_unescaped(out, slice_cut(&line, '='));
+            buffer_append_byte(out, ':');
+            add_json_unescaped(out, line);
+        } else {
+            add_text(out, line, true);
+        }
+        buffer_append_text(out, lines.len > 0 ? "," : "");
+    }
+    buffer_append_byte(out, are_pairs ? '}' : ']');
+}
+
 static void add_json_field(struct buffer *out, struct slice name, struct slice value)
 {
     add_text(out, name, true);
     buffer_append_byte(out, ':');
-    bool is_text = slice_is(name, "name") || slice_is(name, "error") || slice_is(name, "log");
-    if (!is_text && is_json_literal(value.data)) {
+    if (slice_is(name, "columns")) {
+        add_json_columns(out, value);
+    } else if (slice_is(name, "warnings") || is_one_of(name, pair_fields)) {
+        add_json_lines(out, value, is_one_of(name, pair_fields));
+    } else if (!is_one_of(name, text_fields) && is_json_literal(value.data)) {
         buffer_append(out, value);
     } else {
         add_text(out, value, true);
+    }
+}
+
+static void add_line(struct buffer *out, struct slice name, struct slice value, size_t width)
+{
+    add_text(out, name, false);
+    buffer_printf(out, "%*s", (int)(width - MIN(name.len, width) + 2), "");
+    add_text(out, value, false);
+    buffer_append_byte(out, '\n');
+}
+
+/* A line for each, as a mapper would declare it. */
+static void add_columns(struct buffer *out, struct slice text, size_t width)
+{
+    struct schema schema = {0};
+    struct error ignored;
+    schema_parse(&schema, text, &ignored);
+    add_line(out, slice_of_text("layout"), slice_cut(&text, '\n'), width);
+    struct buffer line = {0};
+    for (size_t i = 0; i < schema.count; i++) {
+        const struct column *at = &schema.columns[i];
+        buffer_set(&line, at->name);
+        buffer_printf(&line, " %s", column_type_name(at->type));
+        if (at->role != COLUMN_LAST) {
+            buffer_printf(&line, " %s%s", at->role == COLUMN_KEY_DESC ? "key " : "",
+                          column_role_name(at->role));
+        }
+        add_line(out, slice_of_text("column"), buffer_slice(&line), width);
+    }
+    buffer_fini(&line);
+    schema_fini(&schema);
+}
+
+static void add_plain_field(struct buffer *out, struct slice name, struct slice value, size_t width)
+{
+    if (slice_is(name, "columns")) {
+        add_columns(out, value, width);
+    } else if (slice_is(name, "warnings") || is_one_of(name, pair_fields)) {
+        while (value.len > 0) {
+            add_line(out, name, slice_cut(&value, '\n'), width);
+        }
+    } else {
+        add_line(out, name, value, width);
     }
 }
 
@@ -61,10 +164,7 @@ void print_fields(const struct cli *cli, const struct yakjob_list *fields)
             buffer_append_byte(&out, i == 0 ? '{' : ',');
             add_json_field(&out, name, value);
         } else {
-            add_text(&out, name, false);
-            buffer_printf(&out, "%*s", (int)(width - name.len + 2), "");
-            add_text(&out, value, false);
-            buffer_append_byte(&out, '\n');
+            add_plain_field(&out, name, value, width);
         }
     }
     buffer_append_text(&out, as_json ? "}\n" : "");

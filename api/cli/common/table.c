@@ -85,6 +85,12 @@ void table_announce(const struct cli *cli, const struct table *table)
 
 bool table_describe(struct cli *cli, const struct table *table, struct yakjob_list *description)
 {
+    *description = (struct yakjob_list){0};
+    bool has_catalog;
+    bool ok = cli_has_catalog(cli, &has_catalog);
+    if (!ok || !has_catalog) {
+        return ok;
+    }
     const struct yakjob_list *descriptions;
     size_t count;
     if (!cli_check(cli, yakjob_describe_tables(cli->client, &table->number, 1, 0, &descriptions,
@@ -97,10 +103,8 @@ bool table_describe(struct cli *cli, const struct table *table, struct yakjob_li
 
 bool table_columns(struct cli *cli, const struct table *table, struct schema *schema)
 {
-    bool has_catalog;
-    struct yakjob_list description = {0};
-    if (!cli_has_catalog(cli, &has_catalog) ||
-        (has_catalog && !table_describe(cli, table, &description))) {
+    struct yakjob_list description;
+    if (!table_describe(cli, table, &description)) {
         return false;
     }
     const char *text = yakjob_list_find(&description, "columns");

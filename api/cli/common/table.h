@@ -32,7 +32,7 @@ bool table_reserve(struct cli *cli, const char *text, struct table *table);
 /* Says that a new table was made, since its name may have been a slip. */
 void table_announce(const struct cli *cli, const struct table *table);
 
-/* Names and values, until the client's next call. The server must have a catalog. */
+/* Names and values, until the client's next call. None from a server without a catalog. */
 bool table_describe(struct cli *cli, const struct table *table, struct yakjob_list *description);
-/* Into a zeroed schema, which must be finished. A server without a catalog knows no columns. */
+/* Into a zeroed schema, which must be finished. */
 bool table_columns(struct cli *cli, const struct table *table, struct schema *schema);

@@ -1,0 +1,203 @@
+/* `yakjob run --input`: a map job over files, on a private server. */
+#include <ctype.h>
+
+#include "api/cli/commands/commands.h"
+#include "api/cli/common/private_server.h"
+#include "api/cli/common/sources.h"
+
+struct file_job {
+    struct cli *cli;
+    struct sources sources;
+    struct yakjob_bytes code;
+    struct cli_list parameters;
+    bool has_catalog;
+    /* Rows are numbered on from file to file. */
+    uint64_t last_number;
+    uint64_t apid;
+};
+
+/* Whether the records must be sorted, or may be asked for by key. */
+static bool needs_table(const struct cli *cli, const struct input_file *file)
+{
+    static const enum option_id options[] = {OPT_START, OPT_END, OPT_LIMIT, OPT_DUPLICATES};
+    bool needs = !chunk_reader_is_numbered(file->reader);
+    for (size_t i = 0; i < COUNT_OF(options); i++) {
+        needs |= cli->option[options[i]] != NULL;
+    }
+    for (size_t i = 0; i < cli->values[OPT_PARAM].count; i++) {
+        needs |= strncmp(cli->values[OPT_PARAM].items[i].data, "yak.", 4) == 0;
+    }
+    return needs;
+}
+
+/* Whether the job refused its input because it has failed, and so has the error to tell. */
+static bool has_failed(struct cli *cli, uint64_t apid, const char *refusal)
+{
+    struct yakjob_job job = {0};
+    if (strstr(refusal, "has stopped") != NULL) {
+        yakjob_finish(cli->client, apid, &job);
+    } else {
+        yakjob_get_job(cli->client, apid, &job);
+    }
+    return job.state == YAKJOB_STATE_TERMINATED;
+}
+
+static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t apid)
+{
+    struct yakjob_load *load = yakjob_load_attach(cli->client, apid);
+    enum yakjob_result sent;
+    bool is_read = input_file_send(file, load, "running", &sent);
+    if (is_read && sent == YAKJOB_OK) {
+        sent = yakjob_load_commit(load, &apid);
+    }
+    bool ok = is_read && (sent == YAKJOB_FAILED || cli_check(cli, sent));
+    char *refusal = memory_format("%s", yakjob_error(cli->client));
+    ok = ok && (sent == YAKJOB_OK || has_failed(cli, apid, refusal) ||
+                cli_fail(cli, EXIT_FAILED, "%s: %s", file->name, refusal));
+    yakjob_load_close(load);
+    free(refusal);
+    return ok;
+}
+
+/* Only the first record has been read, so types and further JSON members are not known. */
+static void add_input_columns(const struct input_file *file, struct cli_list *parameters)
+{
+    struct schema columns = {0};
+    importer_columns(file->importer, &columns);
+    if (columns.layout == SCHEMA_JSON) {
+        schema_fini(&columns);
+        columns.layout = SCHEMA_JSON;
+    }
+    for (size_t i = 0; i < columns.count; i++) {
+        columns.columns[i].type = COLUMN_TEXT;
+    }
+    cli_list_add_columns(parameters, "yak.input-columns", &columns);
+    schema_fini(&columns);
+}
+
+static bool start(struct file_job *job)
+{
+    const struct sources *sources = &job->sources;
+    return run_start(job->cli, job->code, sources->items[sources->lookups].table.number,
+                     sources->output.number, &job->parameters.list, &job->apid);
+}
+
+static bool stream(struct file_job *job, const struct table *table, struct input_file *file)
+{
+    cli_list_add_option(&job->parameters, "yak.input", "client");
+    cli_list_add_option(&job->parameters, "yak.lease-ms", INPUT_FILE_LEASE_MS);
+    if (job->has_catalog) {
+        cli_list_add_option(&job->parameters, "yak.input-name",
+                            table->is_named ? table->label : NULL);
+        add_input_columns(file, &job->parameters);
+    }
+    return start(job) && send_to_mapper(job->cli, file, job->apid);
+}
+
+static bool store(struct file_job *job, const struct table *table, struct input_file *file)
+{
+    struct cli *cli = job->cli;
+    bool is_numbered = chunk_reader_is_numbered(file->reader);
+    chunk_reader_number_after(file->reader, job->last_number);
+    bool ok = cli_check(cli, yakjob_open_table(cli->client, table->number, NULL)) &&
+              (!table->is_named || !job->has_catalog ||
+               cli_check(cli, yakjob_rename_table(cli->client, table->number, table->label))) &&
+              load_file(cli, table, file, file->is_lookup ? NULL : cli->option[OPT_DUPLICATES]);
+    job->last_number += is_numbered ? file->records : 0;
+    return ok;
+}
+
+/* It shares the options that describe a file, as far as its own name and column leave them open. */
+static void adapt_to_lookup(const struct source *source, struct import_spec *spec)
+{
+    enum format by_name = format_of_path(source->path);
+    if (by_name != FORMAT_UNKNOWN && by_name != FORMAT_LINES) {
+        spec->format = by_name;
+    }
+    spec->needs_keys = true;
+    spec->key = source->column;
+    spec->value = NULL;
+    spec->no_header &= source->column == NULL || isdigit((unsigned char)source->column[0]);
+}
+
+/* A single input is streamed if it can be, which starts the job. It is the last source. */
+static bool read_source(struct file_job *job, size_t index)
+{
+    struct cli *cli = job->cli;
+    const struct sources *sources = &job->sources;
+    const struct source *source = &sources->items[index];
+    bool is_lookup = index < sources->lookups;
+    struct import_spec spec;
+    if (!input_file_spec(cli, source->path, &spec)) {
+        return false;
+    }
+    if (is_lookup) {
+        adapt_to_lookup(source, &spec);
+    }
+    struct input_file file;
+    bool ok = input_file_open(&file, cli, source->path, &spec);
+    bool is_alone = !is_lookup && sources->count == sources->lookups + 1;
+    ok = ok && (is_alone && !needs_table(cli, &file) ? stream : store)(job, &source->table, &file);
+    input_file_close(&file);
+    return ok;
+}
+
+static void add_tables(struct file_job *job, const char *name, size_t first, size_t end)
+{
+    struct slice_list numbers = {0};
+    for (size_t i = first; i < end; i++) {
+        uint32_t number = job->sources.items[i].table.number;
+        slice_list_add(&numbers, slice_of_text(table_of_number(number).label));
+    }
+    cli_list_add_joined(&job->parameters, name, &numbers);
+    slice_list_fini(&numbers);
+}
+
+static bool run_job(struct file_job *job)
+{
+    struct cli *cli = job->cli;
+    const struct sources *sources = &job->sources;
+    add_tables(job, "yak.lookup", 0, sources->lookups);
+    add_tables(job, "yak.inputs", sources->lookups + 1, sources->count);
+    bool ok = cli_has_catalog(cli, &job->has_catalog) &&
+              cli_choose_forms(cli, sources->output.number, CELL_ESCAPED) &&
+              run_prepare(cli, &job->parameters, &job->code);
+    for (size_t i = 0; ok && i < sources->count; i++) {
+        ok = read_source(job, i);
+    }
+    return ok && (job->apid != 0 || start(job)) && jobs_conclude(cli, job->apid);
+}
+
+/* With several files, a repeated option looks as if it were for one of them. */
+static bool check_repeats(struct cli *cli)
+{
+    static const enum option_id options[] = {OPT_FORMAT, OPT_KEY, OPT_VALUE, OPT_DELIMITER,
+                                             OPT_ENCODING};
+    bool has_several = cli->values[OPT_INPUT].count + cli->values[OPT_LOOKUP].count > 1;
+    for (size_t i = 0; has_several && i < COUNT_OF(options); i++) {
+        if (cli->values[options[i]].count > 1) {
+            return cli_fail(cli, EXIT_USAGE, "--%s is for all inputs, and can be given only once",
+                            cli_options[options[i]].name);
+        }
+    }
+    return true;
+}
+
+bool run_on_files(struct cli *cli)
+{
+    uint64_t top = 0;
+    if (!check_repeats(cli) || !cli_option_number(cli, OPT_TOP, INT64_MAX, &top)) {
+        return false;
+    }
+    if (cli->option[OPT_TOP] != NULL && top == 0) {
+        return cli_fail(cli, EXIT_USAGE, "--top must be at least 1");
+    }
+    struct file_job job = {.cli = cli};
+    struct private_server server = {0};
+    bool ok = sources_init(&job.sources, cli) && private_server_start(&server, cli) &&
+              run_job(&job) && dump_result(cli, &job.sources.output, top);
+    private_server_stop(&server);
+    sources_fini(&job.sources);
+    cli_list_fini(&job.parameters);
+    return ok;
+}

@@ -1,0 +1,17 @@
+/* Whether a command sees a table as columns or as records, and what its keys then look like. */
+#pragma once
+
+#include "api/cli/common/table.h"
+
+/*
+ * Puts the table's columns into cli->columns, and decides cli->shows_columns from them, the options
+ * and the exporter's format.
+ */
+bool view_choose(struct cli *cli, const struct table *table);
+/* Finds the table of the first argument, and chooses the forms and the format for it. */
+bool view_records(struct cli *cli, struct table *table);
+/* The same, then view_choose and the range. */
+bool view_table(struct cli *cli, struct table *table, struct yakjob_range *range);
+
+/* Takes one key off the arguments from `at` on. In declared rows that is a word a key column. */
+bool view_take_key(struct cli *cli, size_t *at, struct yakjob_bytes *key);

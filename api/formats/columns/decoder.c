@@ -1,0 +1,172 @@
+#include "api/formats/columns/decoder.h"
+
+#include "api/base/text.h"
+#include "api/formats/columns/date.h"
+#include "api/formats/columns/numeral.h"
+
+void decoder_init(struct decoder *decoder, const struct schema *schema)
+{
+    *decoder = (struct decoder){
+        .schema = schema,
+        .cells = memory_new(schema->count, sizeof *decoder->cells),
+        .json = schema->layout == SCHEMA_JSON ? json_members_new() : NULL,
+    };
+}
+
+void decoder_fini(struct decoder *decoder)
+{
+    free(decoder->cells);
+    buffer_fini(&decoder->scratch);
+    json_members_free(decoder->json);
+    name_index_fini(&decoder->index);
+}
+
+struct cell decoder_cell_of_text(enum column_type type, struct slice text)
+{
+    struct cell cell = {.type = COLUMN_TEXT, .text = text};
+    if (type == COLUMN_TIME && date_read(text, false, &cell.i64)) {
+        cell.type = COLUMN_TIME;
+    }
+    if (type != COLUMN_I64 && type != COLUMN_F64) {
+        return cell;
+    }
+    struct numeral numeral = numeral_read(text);
+    cell.i64 = numeral.integer;
+    cell.f64 = numeral.real;
+    if (numeral.kind == NUMERAL_INTEGER) {
+        cell.type = type;
+    } else if (numeral.kind != NUMERAL_TEXT) {
+        cell.type = numeral.kind == NUMERAL_REAL ? COLUMN_F64 : COLUMN_I64;
+    }
+    return cell;
+}
+
+static struct cell null_of(const struct column *column)
+{
+    return (struct cell){.is_null = true, .type = column->type};
+}
+
+/* Takes a cell off a row that starts with its quote. `scratch` has room for it. */
+static bool take_quoted(struct slice *rest, struct buffer *scratch, struct slice *text)
+{
+    size_t start = scratch->len;
+    for (size_t at = 1; at < rest->len; at++) {
+        bool is_quote = rest->data[at] == '"';
+        if (is_quote && (at + 1 == rest->len || rest->data[at + 1] != '"')) {
+            *text = slice_of(scratch->data + start, scratch->len - start);
+            *rest = slice_after(*rest, at + 1);
+            return rest->len == 0 || rest->data[0] == ',';
+        }
+        buffer_append_byte(scratch, (uint8_t)rest->data[at]);
+        at += is_quote;
+    }
+    return false;
+}
+
+static struct slice take_bare(struct slice *rest)
+{
+    struct slice text = slice_cut(&(struct slice){rest->data, rest->len}, ',');
+    *rest = slice_after(*rest, text.len);
+    return text;
+}
+
+static bool read_csv(struct decoder *decoder, struct slice rest)
+{
+    /* Earlier cells point into the scratch, so it must not move. */
+    decoder->scratch.len = 0;
+    buffer_extend(&decoder->scratch, rest.len);
+    decoder->scratch.len = 0;
+    for (size_t i = 0; i < decoder->schema->count; i++) {
+        const struct column *column = &decoder->schema->columns[i];
+        if (i > 0 && rest.len == 0) {
+            return false;
+        }
+        rest = slice_after(rest, i > 0);
+        struct slice text;
+        if (rest.len == 0 || rest.data[0] != '"') {
+            text = take_bare(&rest);
+        } else if (!take_quoted(&rest, &decoder->scratch, &text)) {
+            return false;
+        }
+        decoder->cells[i] =
+            text.len > 0 ? decoder_cell_of_text(column->type, text) : null_of(column);
+    }
+    return rest.len == 0;
+}
+
+static struct cell cell_of_member(const struct column *column, const struct json_member *member)
+{
+    if (member->kind == MEMBER_NULL) {
+        return null_of(column);
+    }
+    bool is_typed = member->kind == (column->type == COLUMN_TIME ? MEMBER_STRING : MEMBER_NUMBER);
+    return decoder_cell_of_text(is_typed ? column->type : COLUMN_TEXT,
+                                slice_of(member->text, member->text_len));
+}
+
+static bool read_json(struct decoder *decoder, struct slice value)
+{
+    const struct schema *schema = decoder->schema;
+    const struct json_member *members;
+    size_t count;
+    if (!json_members_read(decoder->json, value.data, value.len, &members, &count)) {
+        return false;
+    }
+    for (size_t i = 0; i < schema->count; i++) {
+        decoder->cells[i] = null_of(&schema->columns[i]);
+    }
+    size_t next = 0;
+    for (size_t i = 0; schema->count > 0 && i < count; i++) {
+        struct slice name = slice_of(members[i].name, members[i].name_len);
+        size_t column = name_index_find(&decoder->index, schema, name, next);
+        if (column == NAME_INDEX_NONE) {
+            return false;
+        }
+        decoder->cells[column] = cell_of_member(&schema->columns[column], &members[i]);
+        next = column + 1;
+    }
+    return true;
+}
+
+static bool read_plain(struct decoder *decoder, struct slice key, struct slice value)
+{
+    for (size_t i = 0; i < decoder->schema->count; i++) {
+        const struct column *column = &decoder->schema->columns[i];
+        struct slice bytes = column_is_key(column) ? key : value;
+        struct cell *cell = &decoder->cells[i];
+        *cell = (struct cell){.type = column->type};
+        if (column->type == COLUMN_TEXT) {
+            cell->text = bytes;
+            continue;
+        }
+        if (bytes.len != 8) {
+            return false;
+        }
+        uint64_t word = load_u64(bytes.data);
+        word = column_is_key(column) ? __builtin_bswap64(word) : word;
+        cell->i64 = (int64_t)word;
+        memcpy(&cell->f64, &word, sizeof word);
+    }
+    return true;
+}
+
+bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
+                  struct error *error)
+{
+    bool ok;
+    switch (decoder->schema->layout) {
+    case SCHEMA_ROWS:
+        return row_decode(decoder->schema, key, value, decoder->cells, &decoder->scratch, error);
+    case SCHEMA_CSV:
+        ok = read_csv(decoder, value);
+        break;
+    case SCHEMA_JSON:
+        ok = read_json(decoder, value);
+        break;
+    default:
+        ok = read_plain(decoder, key, value);
+        break;
+    }
+    return ok || fail(error, "the record with key \"%s\" is not a row of the table's columns",
+                      text_show(key).text);
+}
