@@ -15,7 +15,7 @@ import distributed
 import yakjob
 import yakjob.dask
 
-LINES, COUNTS = 1, 2
+LINES, COUNTS = "lines", "counts"
 
 
 @contextlib.contextmanager

@@ -4,19 +4,25 @@ import json
 import os
 import signal
 import threading
+import warnings
 
 import dask.bag
 import dask.dataframe
 import distributed
 import pandas
 import pytest
+from pandas.testing import assert_frame_equal
 
 import yakjob
 import yakjob.dask
-from harness import EXAMPLES, example, i64, mapper, numbered, until
+from harness import EXAMPLES, example, i64, identity, mapper, numbered, until
 from test_determinism import INTERPRETER, JOINER, encode_steps, make_steps
 
-pytestmark = [pytest.mark.release, pytest.mark.xdist_group("dask")]
+pytestmark = [
+    pytest.mark.release,
+    pytest.mark.xdist_group("dask"),
+    pytest.mark.filterwarnings("error::yakjob.JobWarning"),
+]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -49,7 +55,12 @@ def cluster(shards, tmp_path):
 
 def assert_no_scratch(shards):
     for shard in shards:
-        assert all(int(path.stem) < 100 for path in (shard.data / "tables").iterdir())
+        assert all(int(path.stem) < 0xC000_0000 for path in (shard.data / "tables").iterdir())
+
+
+def read_frame(cluster, table):
+    with yakjob.dask.Snapshot(cluster, table) as snapshot:
+        return snapshot.to_frame().compute().reset_index(drop=True)
 
 
 def test_a_load_chooses_balanced_ranges_and_requests_follow_them(cluster):
@@ -151,8 +162,12 @@ def test_the_result_equals_a_single_servers(
         target.table(2, bytes).open(MergeOperator=operator).load(
             make_steps(2, operator, False)[:999], merge_duplicates=True
         )
-    status = single.run(code, 1, 2, replace=replace).wait()
-    result = yakjob.dask.map_reduce(cluster, code, 1, 2, replace=replace)
+    with warnings.catch_warnings(record=True) as issued:
+        warnings.simplefilter("always", yakjob.JobWarning)
+        status = single.run(code, 1, 2, replace=replace).wait()
+        result = yakjob.dask.map_reduce(cluster, code, 1, 2, replace=replace)
+    doubts = [str(each.message) for each in issued if each.category is yakjob.JobWarning]
+    assert len(doubts) == 2 * replace and tuple(doubts[1:]) == status.warnings
     assert list(cluster.table(2, bytes).items()) == list(single.table(2, bytes).items())
     assert (result.records_in, result.records_out) == (5000, status.statistics["records_out"])
     assert_no_scratch(shards)
@@ -175,6 +190,91 @@ def test_a_maps_delete_comes_before_every_shards_reducers(cluster, shards):
     yakjob.dask.map_reduce(cluster, code, 1, 1)
     assert dict(cluster.table(1, bytes).items()) == {to: key for key, to in links.items() if to}
     assert_no_scratch(shards)
+
+
+LOOKING_UP = """
+MAP {
+    const char *found;
+    size_t len;
+    if (yak_lookup(7, value, value_len, &found, &len)) yak_emit(key, key_len, found, len);
+    return 0;
+}"""
+
+
+def test_every_shard_looks_up_the_whole_table(cluster, shards):
+    wanted = {b"%03d" % i: b"k%06d" % (299 - i) for i in range(300)}
+    records = dict(numbered(300))
+    expected = {key: records[value] for key, value in wanted.items()}
+    cluster.table(1).load(wanted)
+    cluster.table(7).open(MergeOperator="APPEND").load(records)
+    for is_whole_on_each in (False, True):
+        for part in cluster.table(7).parts if is_whole_on_each else []:
+            part.clear()
+            part.put(records)
+        steps = set()
+        yakjob.dask.map_reduce(
+            cluster,
+            mapper(LOOKING_UP),
+            1,
+            2,
+            lookup=[7],
+            replace=True,
+            progress=lambda step, _: steps.add(step),
+        )
+        assert dict(cluster.table(2).items()) == expected
+        assert ("lookup 1" in steps) != is_whole_on_each
+    # Copies that differ are united, and their values are still not merged.
+    del cluster.table(7).parts[0]["k000299"]
+    yakjob.dask.map_reduce(cluster, mapper(LOOKING_UP), 1, 2, lookup=[7], replace=True)
+    assert dict(cluster.table(2).items()) == expected
+    assert_no_scratch(shards)
+
+
+def test_names_and_columns_reach_every_shard(cluster, shards):
+    cluster.clients[1].table("other").open()
+    frame = pandas.DataFrame({"id": ["a", "b"], "n": pandas.array([1, None], "Int64")})
+    table = cluster.table("t")
+    table.load(frame, key="id")
+    assert len({part.number for part in table.parts}) == 2 and not all(table.parts)
+    assert_frame_equal(read_frame(cluster, "t"), frame)
+    table.load(pandas.DataFrame({"n": [0.5], "id": ["c"]}))
+    yakjob.dask.write_table(dask.bag.from_sequence([("d", "d,2")]), cluster, "t")
+    widened = (yakjob.Column("id", "text", "key"), yakjob.Column("n", "f64"))
+    assert [part.columns for part in table.parts] == [widened] * 3
+    assert [row["n"] for row in table.rows()] == [1, None, 0.5, 2]
+
+    for use in [
+        lambda: cluster.table("tt").put({"k": "v"}),
+        lambda: yakjob.dask.read_table(cluster, "tt"),
+        lambda: yakjob.dask.map_reduce(cluster, identity(), "tt", "new"),
+        lambda: yakjob.dask.map_reduce(cluster, identity(), "other", "new"),
+    ]:
+        with pytest.raises(yakjob.Refused, match="no table named"):
+            use()
+    with pytest.raises(yakjob.Error, match="already a table named other"):
+        table.rename("other")
+    cluster.clients[0].table("t").rename("u")
+    table.rename("u")
+    assert cluster.table("u")["c"] == table["c"] == b"c,0.5"
+    assert list(json.loads(cluster.path.read_text())["tables"]) == ["u"]
+    table.drop()
+    assert json.loads(cluster.path.read_text())["tables"] == {}
+    assert [len(client.describe_tables()) for client in cluster.clients] == [0, 1, 0]
+
+
+def test_several_inputs_keep_their_order_and_warnings_come_once(cluster):
+    cluster.table("a").load(numbered(30, b"a%d"))
+    cluster.table("b").load(numbered(30, b"b%d"))
+    cluster.settle_cuts(5, [b"x", b"y"])
+    cluster.table(5).put({"z": "last"})
+    code = mapper('YAK_MERGE("APPEND"); MAP { yak_emit("k", 1, value, value_len); return 0; }')
+    with pytest.warns(yakjob.JobWarning) as issued:
+        yakjob.dask.map_reduce(cluster, code, ["b", "a", 5, 6], "out", lookup=[5])
+    assert [str(each.message) for each in issued if each.category is yakjob.JobWarning] == [
+        "table 6 does not exist, so it was read as empty"
+    ]
+    values = [value for _, value in numbered(30, b"b%d") + numbered(30, b"a%d")]
+    assert dict(cluster.table("out").items()) == {b"k": b"".join(values) + b"last"}
 
 
 COUNTING = """

@@ -1,10 +1,12 @@
 """The Python client of yakjob. docs/clients.md is the guide."""
 
+from .catalog import TableInfo
 from .chunk import Chunk
 from .client import Client
 from .cluster import Cluster, ClusterTable, Shard
+from .columns.schema import Column
 from .compiler import compile_mapper
-from .errors import CompileError, Error, JobFailed, Refused, Uncertain, Unreachable
+from .errors import CompileError, Error, JobFailed, JobWarning, Refused, Uncertain, Unreachable
 from .job import Job, JobStatus
 from .streams import Consumer, Load, Pull
 from .table import Table
@@ -14,17 +16,20 @@ __all__ = [
     "Client",
     "Cluster",
     "ClusterTable",
+    "Column",
     "CompileError",
     "Consumer",
     "Error",
     "Job",
     "JobFailed",
     "JobStatus",
+    "JobWarning",
     "Load",
     "Pull",
     "Refused",
     "Shard",
     "Table",
+    "TableInfo",
     "Uncertain",
     "Unreachable",
     "compile_mapper",

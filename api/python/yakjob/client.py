@@ -1,16 +1,20 @@
 """A client of one server."""
 
+import datetime
 import os
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from . import catalog
+from .catalog import TableId, TableInfo
+from .columns.view import View
 from .compiler import NEWEST_CLANG, Mapper, compile_mapper
 from .job import Job, JobStatus, parse_entries
 from .link import Link, Settings
 from .streams import Consumer
 from .table import Table
-from .wire import Key, Options, Request, new_token, number_of, option_frames, u32, u64
+from .wire import Key, Options, Request, bytes_of, new_token, number_of, option_frames, u32, u64
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:7100"
 
@@ -19,6 +23,18 @@ def _whole_endpoint(endpoint: str) -> str:
     if "://" in endpoint:
         return endpoint
     return f"tcp://{endpoint}" if re.search(r":\d+$", endpoint) else f"tcp://{endpoint}:7100"
+
+
+def _milliseconds(moment: datetime.datetime | None) -> int | None:
+    return None if moment is None else max(round(moment.timestamp() * 1000), 0)
+
+
+def mapper_name(mapper: Mapper | None) -> bytes | None:
+    """Its file's name, if it is a file."""
+    if mapper is None or isinstance(mapper, bytes):
+        return None
+    is_source = isinstance(mapper, str) and ("{" in mapper or "\n" in mapper)
+    return None if is_source else bytes_of(os.path.basename(mapper))
 
 
 class Client:
@@ -79,8 +95,15 @@ class Client:
     def tables(self) -> list[int]:
         return [number_of(frame) for frame in self._link.call(Request.LIST_TABLES, repeatable=True)]
 
-    def table(self, number: int, values: type | None = None) -> Table:
-        """`values` is bytes, str, int or float; by default it follows the merge operator."""
+    def describe_tables(self, *, count: bool = True) -> list[TableInfo]:
+        """Without `count` it is quick, and `rows` is None."""
+        return catalog.describe(self._link, [], count)
+
+    def table(self, number: TableId, values: type | None = None) -> Table:
+        """
+        By its number or its name. `values` is bytes, str, int or float; by default it follows the
+        merge operator.
+        """
         return Table(self._link, number, values)
 
     def compile(self, mapper: Mapper, flags: Sequence[str] = ()) -> bytes:
@@ -90,11 +113,14 @@ class Client:
         version = re.search(r"LLVM (\d+)", self.server_info())
         return compile_mapper(mapper, flags, llvm=int(version[1]) if version else NEWEST_CLANG)
 
+    def _numbers(self, tables: Iterable[TableId]) -> list[int]:
+        return [catalog.find(self._link, table) for table in catalog.id_list(tables)]
+
     def run(
         self,
         mapper: Mapper | None,
-        input: int,
-        output: int,
+        input: TableId | Sequence[TableId],
+        output: TableId,
         *,
         params: Options | None = None,
         workers: int = 0,
@@ -102,16 +128,21 @@ class Client:
         end: Key | None = None,
         limit: int | None = None,
         replace: bool = False,
-        lookup: Iterable[int] = (),
+        lookup: Iterable[TableId] = (),
         max_bad_records: int | None = None,
         stored: str | None = None,
         token: str | None = None,
+        restart: bool = False,
     ) -> Job:
         """
         Starts a map job, and returns once the server has compiled it. `mapper` is C source, a path
         or bitcode, or None with the name of a `stored` one. Other `yak.` options go in `params`.
-        The same `token` again gives the first job instead of starting another.
+        The same `token` again gives the first job instead of starting another. With `restart`,
+        the job starts again if a restart of the server interrupts it.
         """
+        first, *further = self._numbers(catalog.input_list(input))
+        if further or restart:
+            catalog.require_catalog(self._link, "restart=" if restart else "several inputs")
         options: Options = {
             "yak.token": token or new_token(),
             "yak.start": start,
@@ -119,14 +150,18 @@ class Client:
             "yak.limit": limit,
             "yak.mode": "replace" if replace else None,
             "yak.mapper": stored,
-            "yak.lookup": ",".join(map(str, lookup)) or None,
+            "yak.lookup": ",".join(map(str, self._numbers(lookup))) or None,
+            "yak.inputs": ",".join(map(str, further)) or None,
+            "yak.name": mapper_name(mapper) if self._link.has_catalog() else None,
+            "yak.restart": "true" if restart else None,
             "yak.max-bad-records": max_bad_records,
             **(params or {}),
         }
         if "" in options:
             raise ValueError("a parameter's name cannot be empty")
         code = b"" if mapper is None else self.compile(mapper)
-        frames = [u32(input), u32(output), u32(workers), *option_frames(options), b"", code]
+        target = catalog.reserve(self._link, output)
+        frames = [u32(first), u32(target), u32(workers), *option_frames(options), b"", code]
         (apid,) = self._link.call(Request.START_MAP, frames, repeatable=True, extra_time=None)
         return self.job(number_of(apid))
 
@@ -137,17 +172,43 @@ class Client:
         """The jobs that have not terminated and the most recent ones, the oldest first."""
         return parse_entries(self._link.call(Request.STATISTICS, flags=b"\0", repeatable=True))
 
-    def history(self, before: int = 0, count: int = 100) -> list[JobStatus]:
-        """Up to 1000 jobs below an APID, the newest first."""
-        return parse_entries(
-            self._link.call(Request.STATISTICS, [u64(before), u64(count)], b"\2", repeatable=True)
-        )
+    def history(
+        self,
+        before: int = 0,
+        count: int = 100,
+        *,
+        type: str | Sequence[str] | None = None,
+        outcome: str | None = None,
+        table: TableId | None = None,
+        mapper: str | None = None,
+        since: datetime.datetime | None = None,
+        until: datetime.datetime | None = None,
+    ) -> list[JobStatus]:
+        """
+        Up to 1000 jobs below an APID, the newest first, that match all the filters. `mapper` is a
+        part of its name or the start of its hash.
+        """
+        filters: Options = {
+            "type": type if type is None or isinstance(type, str) else ",".join(type),
+            "outcome": outcome,
+            "table": None if table is None else catalog.find(self._link, table),
+            "mapper": mapper,
+            "since-ms": _milliseconds(since),
+            "until-ms": _milliseconds(until),
+        }
+        if search := option_frames(filters):
+            catalog.require_catalog(self._link, "searches of jobs")
+        frames = [u64(before), u64(count), *search]
+        query = b"\4" if search else b"\2"
+        return parse_entries(self._link.call(Request.STATISTICS, frames, query, repeatable=True))
 
     def consume(self, apid: int, values: type | None = None) -> Consumer:
         """Joins a push job. A chunk not acknowledged in time goes to another consumer too."""
         job = self.job(apid)
-        kind = self.table(job.status().statistics.get("input_table", 0), values).value_type
-        return Consumer(job, self.settings, kind)
+        status = job.status()
+        table = self.table(status.statistics.get("input_table", 0), values)
+        view = View(table._schema(), status.input_name is not None, values is not None)
+        return Consumer(job, self.settings, table.value_type, view)
 
     def save_mapper(self, name: str, mapper: Mapper) -> None:
         self._link.call(Request.SAVE_MAPPER, [name.encode(), self.compile(mapper)], extra_time=None)

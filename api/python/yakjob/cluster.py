@@ -1,25 +1,22 @@
 """Several servers, each with a key range of every table. docs/cluster.md is the guide."""
 
-import bisect
 import contextlib
 import dataclasses
 import fcntl
-import itertools
 import json
 import os
-import pickle
-import random
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from .catalog import TableId
 from .client import Client
+from .cluster_table import ClusterTable
 from .errors import Error
-from .table import Records, StreamingMapping, Table, records_of
-from .wire import Key, Value, key_bytes
+from .ranges import even_cuts, ranges_of
+from .wire import key_bytes
 
-SAMPLE_SIZE, BATCH_SIZE = 2000, 50000
+__all__ = ["Cluster", "ClusterTable", "Shard", "even_cuts", "ranges_of"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,22 +27,6 @@ class Shard:
 
     def connect(self) -> Client:
         return Client(self.endpoint, self.key_file, self.server_key)
-
-
-def even_cuts(sample: Sequence[tuple[bytes, float]], parts: int) -> list[bytes]:
-    """parts - 1 strictly rising keys that share out a sample of keys and their weights."""
-    keys = sorted(sample)
-    reached = list(itertools.accumulate(weight for _, weight in keys))
-    cuts = [b""]
-    for part in range(1, parts):
-        at = bisect.bisect_right(reached, reached[-1] * part / parts) if keys else 0
-        cuts.append(max(keys[at][0] if at < len(keys) else b"", cuts[-1] + b"\0"))
-    return cuts[1:]
-
-
-def ranges_of(cuts: Sequence[bytes]) -> list[tuple[bytes, bytes]]:
-    """An empty key is no bound."""
-    return list(zip([b"", *cuts], [*cuts, b""]))
 
 
 class Cluster:
@@ -105,7 +86,7 @@ class Cluster:
             server_key = str(self.path.parent / server_key)
         return Shard(entry["endpoint"], key_file and str(self.path.parent / key_file), server_key)
 
-    def cuts(self, table: int) -> list[bytes] | None:
+    def cuts(self, table: TableId) -> list[bytes] | None:
         """The first keys of the shards after the first. None if the table has no ranges yet."""
         document = self._read()
         starts = [shard.get("start") for shard in document["shards"][1:]]
@@ -126,140 +107,50 @@ class Cluster:
             )
         return cuts
 
-    def settle_cuts(self, table: int, wanted: Sequence[bytes]) -> list[bytes]:
-        """Records `wanted` as the table's ranges, unless it has some. Returns its ranges."""
+    @contextlib.contextmanager
+    def _changing_ranges(self) -> Iterator[dict[str, list[str]]]:
+        """The file's "tables", under a lock. They are written back if they change."""
         lock = os.open(self.path.parent, os.O_RDONLY)
         try:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            if (cuts := self.cuts(table)) is not None:
-                return cuts
-            if any(client.table(table) for client in self.clients):
-                raise Error(f"table {table} has records, but {self.path} has no ranges for it")
+            self._stamp = None
             document = self._read()
-            tables = {**document.get("tables", {}), str(table): [cut.hex() for cut in wanted]}
+            tables = dict(document.get("tables", {}))
+            yield tables
+            if tables == document.get("tables", {}):
+                return
             draft = self.path.with_name(self.path.name + ".new")
             with open(draft, "w", encoding="utf-8") as out:
                 print(json.dumps({**document, "tables": tables}, indent=2), file=out, flush=True)
                 os.fsync(out.fileno())
             draft.replace(self.path)
             os.fsync(lock)
-            return list(wanted)
+            self._stamp = None
         finally:
             os.close(lock)
 
-    def table(self, number: int, values: type | None = None) -> "ClusterTable":
+    def settle_cuts(self, table: TableId, wanted: Sequence[bytes]) -> list[bytes]:
+        """Records `wanted` as the table's ranges, unless it has some. Returns its ranges."""
+        with self._changing_ranges() as tables:
+            if (cuts := self.cuts(table)) is not None:
+                return cuts
+            if any(client.table(table)._reserved() for client in self.clients):
+                raise Error(f"table {table} has records, but {self.path} has no ranges for it")
+            tables[str(table)] = [cut.hex() for cut in wanted]
+            return list(wanted)
+
+    def _copy_cuts(self, table: TableId, name: str) -> None:
+        with self._changing_ranges() as tables:
+            if str(table) in tables:
+                tables[name] = tables[str(table)]
+            else:
+                tables.pop(name, None)
+
+    def _forget_cuts(self, names: Collection[TableId]) -> None:
+        with self._changing_ranges() as tables:
+            for name in names:
+                tables.pop(str(name), None)
+
+    def table(self, number: TableId, values: type | None = None) -> ClusterTable:
+        """By its number or its name."""
         return ClusterTable(self, number, values)
-
-
-class ClusterTable(StreamingMapping):
-    """A table over all shards. What spans shards is atomic on each, not across them."""
-
-    def __init__(self, cluster: Cluster, number: int, values: type | None = None) -> None:
-        self.cluster = cluster
-        self.number = number
-        self.parts = [client.table(number, values) for client in cluster.clients]
-
-    def _cuts(self) -> list[bytes]:
-        cuts = self.cluster.cuts(self.number)
-        if cuts is None:
-            raise Error(
-                f"table {self.number} has no ranges: load() it, or give the shards start keys"
-            )
-        return cuts
-
-    def _owner(self, key: Key) -> Table:
-        return self.parts[bisect.bisect_right(self._cuts(), key_bytes(key))]
-
-    def _share_out(self, records: Iterable[tuple[Key, Value]]) -> list[list[tuple[Key, Value]]]:
-        cuts = self._cuts()
-        shares: list[list[tuple[Key, Value]]] = [[] for _ in self.parts]
-        for record in records:
-            shares[bisect.bisect_right(cuts, key_bytes(record[0]))].append(record)
-        return shares
-
-    def open(self, **options: str | int) -> "ClusterTable":
-        for part in self.parts:
-            part.open(**options)
-        return self
-
-    def __getitem__(self, key: Key) -> Value:
-        return self._owner(key)[key]
-
-    def __setitem__(self, key: Key, value: Value) -> None:
-        self._owner(key)[key] = value
-
-    def __delitem__(self, key: Key) -> None:
-        del self._owner(key)[key]
-
-    def __iter__(self) -> Iterator[bytes]:
-        return itertools.chain.from_iterable(part.__iter__() for part in self.parts)
-
-    def __len__(self) -> int:
-        return sum(map(len, self.parts))
-
-    def clear(self) -> None:
-        for part in self.parts:
-            part.clear()
-
-    def put(self, records: Records, *, sync: bool = False) -> None:
-        for part, share in zip(self.parts, self._share_out(records_of(records))):
-            if share:
-                part.put(share, sync=sync)
-
-    def records(
-        self, start: Key | None = None, end: Key | None = None
-    ) -> Iterator[tuple[bytes, Value]]:
-        """In key order. Each shard's snapshot is taken when its turn comes."""
-        cuts = self.cluster.cuts(self.number) or []
-        first = bisect.bisect_right(cuts, key_bytes(start))
-        last = bisect.bisect_left(cuts, key_bytes(end)) if end and cuts else len(self.parts)
-        for part in self.parts[first : last + 1]:
-            yield from part.pull(start, end)
-
-    def _sampled(self, records: Iterator[tuple[Key, Value]]) -> Iterator[tuple[Key, Value]]:
-        """Reads all the records to choose the table's ranges, and gives them again from a file."""
-        chance = random.Random(0)
-        sample: list[tuple[bytes, float]] = []
-        with tempfile.TemporaryFile() as spool:
-            batch_count = 0
-            while batch := list(itertools.islice(records, BATCH_SIZE)):
-                picked = chance.sample(batch, min(len(batch), SAMPLE_SIZE))
-                sample += [(key_bytes(key), len(batch) / len(picked)) for key, _ in picked]
-                if len(sample) > 100 * SAMPLE_SIZE:
-                    sample.sort()
-                    sample = [(a[0], a[1] + b[1]) for a, b in zip(sample[0::2], sample[1::2])]
-                pickle.dump(batch, spool)
-                batch_count += 1
-            self.cluster.settle_cuts(self.number, even_cuts(sample, len(self.parts)))
-            spool.seek(0)
-            for _ in range(batch_count):
-                yield from pickle.load(spool)
-
-    def load(
-        self, records: Records, *, replace: bool = False, merge_duplicates: bool = False
-    ) -> None:
-        """
-        Chooses balanced ranges from a sample if the table has none. No shard commits until all have
-        their records, but a shard's commit can still fail, as on a duplicate key.
-        """
-        rest = iter(records_of(records))
-        if self.cluster.cuts(self.number) is None:
-            rest = self._sampled(rest)
-        batch = list(itertools.islice(rest, BATCH_SIZE))
-        with contextlib.ExitStack() as stack:
-            loads = [
-                stack.enter_context(
-                    part.start_load(
-                        replace=replace, merge_duplicates=merge_duplicates, lease_ms=86_400_000
-                    )
-                )
-                for part in self.parts
-            ]
-            while batch:
-                for load, share in zip(loads, self._share_out(batch)):
-                    load.add(share)
-                batch = list(itertools.islice(rest, BATCH_SIZE))
-            for load in loads:
-                load.flush()
-            for load in loads:
-                load.commit()

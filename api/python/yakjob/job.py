@@ -1,16 +1,22 @@
 """A job on the server, by its APID."""
 
 import dataclasses
+import datetime
+import inspect
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from .errors import JobFailed, Refused
+from .catalog import require_catalog
+from .columns.schema import Column, Schema
+from .errors import JobFailed, JobWarning, Refused
 from .link import Link
-from .wire import Request, number_of, pairs, u32, u64
+from .wire import Request, new_token, number_of, option_frames, pairs, time_of, u32, u64, unescape
 
 TYPES = {0x10: "pull", 0x11: "push", 0x12: "map", 0x20: "copy", 0x21: "load"}
 STATES = {0x10: "initializing", 0x20: "running", 0x30: "terminating", 0x40: "terminated"}
-TEXTS = ("outcome", "error", "submitter", "merge")
+TEXTS = ("outcome", "error", "merge", "input_name", "output_name", "mapper", "mapper_sha256")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,6 +35,38 @@ class JobStatus:
     # records_in, elapsed_ms and so on.
     statistics: dict[str, int]
     counters: dict[str, int]
+    submitted: datetime.datetime | None = None
+    # The names that its tables had at the time.
+    input_name: str | None = None
+    output_name: str | None = None
+    # The mapper's name, the hash of its bitcode, and the columns that it declares.
+    mapper: str | None = None
+    mapper_sha256: str | None = None
+    columns: tuple[Column, ...] = ()
+    # The server cuts long values short.
+    parameters: dict[str, str] = dataclasses.field(default_factory=dict)
+    options: dict[str, str] = dataclasses.field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    rerun_of: int | None = None
+    restarts: int = 0
+
+
+def _settings(lines: str) -> dict[str, str]:
+    parts = [line.partition("=") for line in lines.split("\n") if line]
+    return {unescape(name): unescape(value) for name, _, value in parts}
+
+
+def _take_details(fields: dict[str, str]) -> dict[str, Any]:
+    """Takes out what is no statistic, even if it is all digits."""
+    details: dict[str, Any] = {name: fields.pop(name, None) for name in TEXTS}
+    details |= {name: int(fields.pop(name)) for name in ("rerun_of", "restarts") if name in fields}
+    details |= {name: _settings(fields.pop(name, "")) for name in ("parameters", "options")}
+    details["progress"] = float(fields.pop("progress"))
+    details["submitted"] = time_of(fields.get("submitted_ms"))
+    details["columns"] = Schema.parse(fields.pop("columns", "")).columns
+    details["warnings"] = tuple(filter(None, fields.pop("warnings", "").split("\n")))
+    fields.pop("submitter", None)
+    return details
 
 
 def parse_entries(frames: list[bytes]) -> list[JobStatus]:
@@ -40,27 +78,32 @@ def parse_entries(frames: list[bytes]) -> list[JobStatus]:
             name.decode(): value.decode(errors="backslashreplace")
             for name, value in pairs(frames[start + 1 : end])
         }
-        progress = float(fields.pop("progress"))
+        details = _take_details(fields)
         numbers = {
-            name: int(value)
-            for name, value in fields.items()
-            if name not in TEXTS and value.lstrip("-").isdigit()
+            name: int(value) for name, value in fields.items() if value.lstrip("-").isdigit()
         }
+        counters = {name: numbers.pop(name) for name in fields if name.startswith("counter.")}
         statuses.append(
             JobStatus(
                 number_of(header[:8]),
                 TYPES.get(header[8], "undefined"),
                 STATES.get(header[9], "unknown"),
-                progress,
-                fields.get("outcome"),
-                fields.get("error"),
-                fields.get("merge"),
-                {name: value for name, value in numbers.items() if not name.startswith("counter.")},
-                {name[8:]: value for name, value in numbers.items() if name.startswith("counter.")},
+                statistics=numbers,
+                counters={name.removeprefix("counter."): n for name, n in counters.items()},
+                **details,
             )
         )
         start = end + 1
     return statuses
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issues each as a JobWarning, from the line that called into this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("yakjob."):
+        level, frame = level + 1, frame.f_back
+    for message in messages:
+        warnings.warn(message, JobWarning, stacklevel=level)
 
 
 class Job:
@@ -69,6 +112,7 @@ class Job:
     def __init__(self, link: Link, apid: int) -> None:
         self._link = link
         self.apid = apid
+        self._has_warned = False
 
     def __repr__(self) -> str:
         return f"<Job {self.apid} on {self._link.settings.endpoint}>"
@@ -105,14 +149,31 @@ class Job:
     def wait(
         self, timeout: float | None = None, on_progress: Callable[[JobStatus], object] | None = None
     ) -> JobStatus:
-        """Raises JobFailed unless it succeeds, and TimeoutError if it outlasts the time-out."""
-        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-        while True:
-            status = self.status(
-                max(min(deadline - time.monotonic(), 0.2 if on_progress else 10), 0)
-            )
+        """
+        Raises JobFailed unless it succeeds, and TimeoutError if it outlasts the time-out. Once it
+        has ended, its warnings are issued as JobWarning.
+        """
+
+        def watch(status: JobStatus) -> None:
             if on_progress is not None:
                 on_progress(status)
+            if status.outcome is not None and not self._has_warned:
+                self._has_warned = True
+                warn(f"job {self.apid}: {warning}" for warning in status.warnings)
+
+        return self._await(timeout, watch, 0.2 if on_progress else 10)
+
+    def _await(
+        self,
+        timeout: float | None = None,
+        watch: Callable[[JobStatus], object] = id,
+        interval: float = 0.2,
+    ) -> JobStatus:
+        """Leaves the warnings to the caller, who may have those of other shards too."""
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        while True:
+            status = self.status(max(min(deadline - time.monotonic(), interval), 0))
+            watch(status)
             if status.outcome == "succeeded":
                 return status
             if status.outcome is not None:
@@ -120,6 +181,17 @@ class Job:
                 raise JobFailed(f"job {self.apid} {status.outcome}{cause}", status.outcome)
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"job {self.apid} is still {status.state}")
+
+    def rerun(self, *, replace: bool | None = None, token: str | None = None) -> "Job":
+        """
+        Starts this map or copy job again, over the tables as they are now. A map job replaces its
+        output or merges into it as it did before, unless `replace` says otherwise.
+        """
+        require_catalog(self._link, "reruns")
+        mode = None if replace is None else "replace" if replace else "merge"
+        frames = [u64(self.apid), *option_frames({"token": token or new_token(), "mode": mode})]
+        (apid,) = self._link.call(Request.RERUN, frames, repeatable=True, extra_time=None)
+        return Job(self._link, number_of(apid))
 
     def cancel(self) -> bool:
         """False if it is too late: the job is committing, or has ended otherwise."""

@@ -11,7 +11,7 @@ from pathlib import Path
 import zmq
 
 from .errors import Error, Refused, Uncertain, Unreachable
-from .wire import Frame, Request, u64
+from .wire import FEATURE_CATALOG, Frame, Request, number_of, u64
 
 ATTEMPTS = 3
 HANDSHAKE_SECONDS = 5.0
@@ -74,6 +74,8 @@ class Link:
         self._pid = 0
         self._was_connected = False
         self._ids = itertools.count(1)
+        # Those of the server at the other end of this connection.
+        self._features: int | None = None
 
     def __del__(self) -> None:
         self.close()
@@ -149,6 +151,7 @@ class Link:
         if self._sockets is not None and self.is_open and not self._sockets[1].poll(0):
             return
         self.close()
+        self._features = None
         try:
             self._await_handshake(self._open())
         except BaseException:
@@ -211,14 +214,27 @@ class Link:
         extra_time: float | None = 0,
     ) -> list[bytes]:
         """Sends a request, again only if it is `repeatable`. With None it never times out."""
-        request = self.request(kind, frames, flags)
         timeout = None if extra_time is None else self.settings.timeout + extra_time
+        return self._exchange(self.request(kind, frames, flags), repeatable, timeout).checked()
+
+    def has_catalog(self) -> bool:
+        """Whether the server has names, columns, reruns and searches."""
+        self.connect()
+        if self._features is None:
+            request = self.request(Request.SERVER_INFO, [])
+            response = self._exchange(request, True, self.settings.timeout)
+            response.checked()
+            self._features = number_of(response.header[3:11])
+        return bool(self._features & FEATURE_CATALOG)
+
+    def _exchange(self, request: list[Frame], repeatable: bool, timeout: float | None) -> Response:
+        """Gives the response, whatever its status."""
         lost: Uncertain | None = None
         for _ in range(ATTEMPTS if repeatable else 1):
             try:
                 self.connect()
                 self.send(request)
-                return self.answer_to(request, timeout).checked()
+                return self.answer_to(request, timeout)
             except Uncertain as error:
                 lost = error
             except Unreachable:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 from .chunk import Chunk, to_frame
+from .columns.rows import Row, decode_row
+from .columns.view import View
 from .errors import Error, Uncertain
 from .job import Job, JobStatus
 from .link import ATTEMPTS, Link, Pipeline, Response, Settings
@@ -42,10 +44,11 @@ def batches(records: Iterable[tuple[bytes, bytes]]) -> Iterator[Chunk]:
 
 
 class Reader:
-    """Can be read once: as records, as chunks, or into a DataFrame. An early end is an error."""
+    """Can be read once: as records, rows or chunks, or into a DataFrame. An early end raises."""
 
-    def __init__(self, job: Job, kind: type) -> None:
+    def __init__(self, job: Job, kind: type, view: View = View()) -> None:
         self.job = job
+        self._view = view
         self._kind = kind
         self._was_read = False
 
@@ -75,16 +78,32 @@ class Reader:
             else:
                 yield from ((key, decode_value(self._kind, value)) for key, value in chunk)
 
-    def to_pandas(self, keys: type = bytes) -> Any:
-        """Columns `key` and `value`. `keys` is bytes, str, or int for line numbers."""
-        return to_frame(self.chunks(), keys, self._kind)
+    def rows(self) -> Iterator[Row]:
+        """Each record as a dict of the table's columns."""
+        with self:
+            schema = self._view.require()
+            for chunk in self.chunks():
+                yield from (decode_row(schema, key, value) for key, value in chunk)
+
+    def to_pandas(self, keys: type | None = None, *, columns: bool | None = None) -> Any:
+        """
+        The table's columns, by default if it is read by name or has declared rows. Otherwise the
+        columns `key` and `value`, where `keys` is bytes, str, or int for line numbers.
+        """
+        from .columns.to_frame import to_typed_frame
+
+        with self:
+            schema = self._view.choose(columns, keys)
+            if schema is None:
+                return to_frame(self.chunks(), keys or bytes, self._kind)
+            return to_typed_frame(self.chunks(), schema)
 
 
 class Pull(Reader):
     """Asks for chunks by number, so a lost connection loses nothing."""
 
-    def __init__(self, job: Job, settings: Settings, kind: type) -> None:
-        super().__init__(job, kind)
+    def __init__(self, job: Job, settings: Settings, kind: type, view: View = View()) -> None:
+        super().__init__(job, kind, view)
         self._pipeline = Pipeline(settings)
         self._has_ended = False
 
@@ -115,8 +134,8 @@ class Pull(Reader):
 class Consumer(Reader):
     """One of the clients that share a push job. Asking for the next chunk acknowledges the last."""
 
-    def __init__(self, job: Job, settings: Settings, kind: type) -> None:
-        super().__init__(job, kind)
+    def __init__(self, job: Job, settings: Settings, kind: type, view: View = View()) -> None:
+        super().__init__(job, kind, view)
         self._link = Link(settings)
 
     def _give_credit(self, finished: list[int]) -> None:
@@ -203,8 +222,11 @@ class Load:
         """Waits until the server has taken all that was added."""
         self._settle(0)
 
-    def commit(self) -> JobStatus:
+    def _start_commit(self) -> Job:
         self._pipeline.add(Request.COMMIT_LOAD, [u64(self.job.apid), u64(self._chunks)])
         self.flush()
         self._is_committed = True
-        return self.job.wait()
+        return self.job
+
+    def commit(self) -> JobStatus:
+        return self._start_commit().wait()

@@ -1,11 +1,16 @@
 """A table, which feels like a mapping."""
 
-from collections.abc import ItemsView, Iterable, Iterator, Mapping, MutableMapping, ValuesView
-from typing import Any
+from collections.abc import ItemsView, Iterable, Iterator, MutableMapping, ValuesView
 
+from . import catalog
+from .catalog import TableId, TableInfo
 from .chunk import Chunk
+from .columns.rows import Row
+from .columns.schema import Column, Schema
+from .columns.view import View
 from .job import Job, JobStatus
 from .link import Link
+from .loading import Records, prepare, records_of
 from .streams import Load, Pull
 from .wire import (
     COLUMNS,
@@ -15,6 +20,7 @@ from .wire import (
     Options,
     Request,
     Value,
+    bytes_of,
     decode_value,
     encode_value,
     key_bytes,
@@ -27,12 +33,7 @@ from .wire import (
     u64,
 )
 
-Records = Mapping[Any, Any] | Iterable[tuple[Key, Value]]
 CHUNK_SIZE = 16384
-
-
-def records_of(records: Records) -> Iterable[tuple[Key, Value]]:
-    return records.items() if isinstance(records, Mapping) else records
 
 
 class StreamingMapping(MutableMapping[Key, Value]):
@@ -67,17 +68,39 @@ class Table(StreamingMapping):
     """
     Keys are bytes, and a str is taken as UTF-8. Ranges include their start and not their end.
     `table[key] = value` sets a value, and put() goes through the table's merge operator.
+
+    A name is looked up for each call. So once another client has renamed or dropped the table, a
+    call raises, or goes to the table that has the name now.
     """
 
-    def __init__(self, link: Link, number: int, values: type | None = None) -> None:
+    def __init__(self, link: Link, number: TableId, values: type | None = None) -> None:
         if values not in (None, bytes, str, int, float):
             raise TypeError("values must be bytes, str, int or float")
         self._link = link
         self._kind = values
-        self.number = number
+        self._is_raw = values is not None
+        self._id = number
 
     def __repr__(self) -> str:
-        return f"<Table {self.number} on {self._link.settings.endpoint}>"
+        return f"<Table {self._id} on {self._link.settings.endpoint}>"
+
+    @property
+    def number(self) -> int:
+        return catalog.find(self._link, self._id)
+
+    @number.setter
+    def number(self, number: int) -> None:
+        self._id = number
+
+    def _found(self) -> "Table":
+        """The table by its number, so that the requests of one call all go to the same."""
+        return Table(self._link, self.number, self._kind) if isinstance(self._id, str) else self
+
+    def _reserved(self) -> "Table":
+        """The same, for a call that may create it."""
+        if not isinstance(self._id, str):
+            return self
+        return Table(self._link, catalog.reserve(self._link, self._id), self._kind)
 
     def _read(
         self, kind: Request, *frames: Frame, flags: bytes = b"", long: bool = False
@@ -110,7 +133,7 @@ class Table(StreamingMapping):
             return self._kind
         info = self.info()
         kind = kind_of_operator(info["MergeOperator"])
-        self._kind = kind if info["Exists"] == "true" else None
+        self._kind = kind if info["Exists"] == "true" and not isinstance(self._id, str) else None
         return kind
 
     def info(self) -> dict[str, str]:
@@ -118,9 +141,37 @@ class Table(StreamingMapping):
             name.decode(): value.decode() for name, value in pairs(self._read(Request.TABLE_INFO))
         }
 
+    def describe(self, *, count: bool = True) -> TableInfo:
+        """Without `count` it is quick, and `rows` is None."""
+        return catalog.describe(self._link, [self.number], count)[0]
+
+    def _schema(self) -> Schema | None:
+        return catalog.schema_of(self.describe(count=False)) if self._link.has_catalog() else None
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """Empty if it has none."""
+        schema = self._schema()
+        return schema.columns if schema else ()
+
+    def rename(self, name: str | None) -> None:
+        """None takes the name away. This object stays with the table."""
+        catalog.require_catalog(self._link, "names of tables")
+        table = self._found()
+        table._write(Request.RENAME_TABLE, bytes_of(name or ""))
+        if isinstance(self._id, str):
+            self._id = name or table.number
+
+    def drop(self) -> None:
+        """Removes the table and its name."""
+        table = self._found()
+        table.truncate()
+        if self._link.has_catalog() and table.describe(count=False).name is not None:
+            table.rename(None)
+
     def open(self, **options: str | int) -> "Table":
         """Creates the table or changes its options: MergeOperator, CompressionMode and so on."""
-        self._write(Request.OPEN_TABLE, *option_frames(options), long=True)
+        self._reserved()._write(Request.OPEN_TABLE, *option_frames(options), long=True)
         if "MergeOperator" in options and self._kind is not str:
             self._kind = None
         return self
@@ -143,11 +194,17 @@ class Table(StreamingMapping):
         found = self._read(Request.SCAN, b"", key, key + b"\0", b"", b"", b"", flags=b"\0")
         return found[1] if found else None
 
+    def _edge_key(self, last: bool = False) -> bytes:
+        """The first or the last key; empty if there is none."""
+        found = self._read(Request.SCAN, u64(1), b"", b"", b"", b"", b"", flags=bytes([last]))
+        return found[0] if found else b""
+
     def __getitem__(self, key: Key) -> Value:
-        value = self._get(key_bytes(key))
+        table = self._found()
+        value = table._get(key_bytes(key))
         if value is None:
             raise KeyError(key)
-        return decode_value(self.value_type, value)
+        return decode_value(table.value_type, value)
 
     def __contains__(self, key: object) -> bool:
         return (
@@ -166,15 +223,17 @@ class Table(StreamingMapping):
 
     def __setitem__(self, key: Key, value: Value) -> None:
         # A swap is the one write that passes the merge operator by.
-        data = encode_value(self.value_type, value)
+        table = self._found()
+        data = encode_value(table.value_type, value)
         current = None
-        while (outcome := self._swap(key_bytes(key), current, data))[0] == b"\0":
+        while (outcome := table._swap(key_bytes(key), current, data))[0] == b"\0":
             current = outcome[1] if len(outcome) > 1 else None
 
     def __delitem__(self, key: Key) -> None:
-        if key not in self:
+        table = self._found()
+        if key not in table:
             raise KeyError(key)
-        self.delete([key])
+        table.delete([key])
 
     def __iter__(self) -> Iterator[bytes]:
         for chunk in self.pull(keys_only=True).chunks():
@@ -185,6 +244,10 @@ class Table(StreamingMapping):
 
     def records(self) -> Iterator[tuple[bytes, Value]]:
         return iter(self.pull())
+
+    def rows(self, start: Key | None = None, end: Key | None = None) -> Iterator[Row]:
+        """Each record as a dict of the table's columns."""
+        return self.pull(start, end).rows()
 
     def clear(self) -> None:
         self.delete_range()
@@ -204,11 +267,12 @@ class Table(StreamingMapping):
 
     def put(self, records: Records, *, sync: bool = False) -> None:
         """One request, applied whole or not at all. For bulk data, use load()."""
-        kind = self.value_type
+        table = self._found()
+        kind = table.value_type
         chunk = Chunk.of(
             [(key_bytes(key), encode_value(kind, value)) for key, value in records_of(records)]
         )
-        self._write(Request.PUT, *chunk.frames, flags=bytes([COLUMNS | FULLSYNC * sync]))
+        table._write(Request.PUT, *chunk.frames, flags=bytes([COLUMNS | FULLSYNC * sync]))
 
     def delete(self, keys: Iterable[Key], *, sync: bool = False) -> None:
         if isinstance(keys, (bytes, str)):
@@ -232,11 +296,12 @@ class Table(StreamingMapping):
         self, key: Key, expected: Value | None, value: Value | None, *, sync: bool = False
     ) -> bool:
         """None stands for a key that is absent."""
+        table = self._found()
         old, new = (
-            None if side is None else encode_value(self.value_type, side)
+            None if side is None else encode_value(table.value_type, side)
             for side in (expected, value)
         )
-        return self._swap(key_bytes(key), old, new, sync)[0] == b"\1"
+        return table._swap(key_bytes(key), old, new, sync)[0] == b"\1"
 
     def increment(self, key: Key, amount: int = 1, *, sync: bool = False) -> int:
         (total,) = self._write(
@@ -279,9 +344,16 @@ class Table(StreamingMapping):
         Reads a snapshot that is taken now. The options are prefix, key_filter, value_filter,
         keys_only, reverse, lease_ms and snapshot.
         """
-        kind = bytes if options.get("keys_only") else self.value_type
-        job = self._start_stream(Request.START_PULL, start, end, limit, chunk_size, options)
-        return Pull(job, self._link.settings, kind)
+        table = self._found()
+        keys_only = options.get("keys_only")
+        kind = bytes if keys_only else table.value_type
+        schema = None if keys_only else table._schema()
+        job = table._start_stream(Request.START_PULL, start, end, limit, chunk_size, options)
+        doubt = None
+        if not keys_only and table._schema() != schema:
+            doubt = "the table's columns changed as the pull started; pull it again"
+        view = View(schema, isinstance(self._id, str), self._is_raw, doubt)
+        return Pull(job, self._link.settings, kind, view)
 
     def push(
         self,
@@ -297,36 +369,69 @@ class Table(StreamingMapping):
 
     def copy_to(
         self,
-        target: int,
+        target: TableId,
         start: Key | None = None,
         end: Key | None = None,
         *,
         limit: int | None = None,
+        restart: bool = False,
     ) -> Job:
-        return self._start(
+        """With `restart`, the job starts again if a restart of the server interrupts it."""
+        if restart:
+            catalog.require_catalog(self._link, "restart=")
+        source = self._found()
+        return source._start(
             Request.START_COPY,
-            u32(target),
+            u32(catalog.reserve(self._link, target)),
             u64(limit),
             key_bytes(start),
             key_bytes(end),
-            options={},
+            options={"restart": "true" if restart else None},
         )
 
-    def start_load(
-        self, *, replace: bool = False, merge_duplicates: bool = False, lease_ms: int | None = None
+    def _start_load(
+        self,
+        replace: bool = False,
+        merge_duplicates: bool = False,
+        lease_ms: int | None = None,
+        schema: Schema | None = None,
+        merge: str | None = "REPLACE",
     ) -> Load:
-        kind = self.value_type
+        """`merge` is the operator that records with columns need."""
         options: Options = {
             "mode": "replace" if replace else "merge",
             "lease-ms": lease_ms,
             "duplicates": "merge" if merge_duplicates else "refuse",
         }
-        return Load(self._start(Request.START_LOAD, options=options), self._link.settings, kind)
+        if schema is not None:
+            catalog.require_catalog(self._link, "columns")
+            options = {**options, "columns": str(schema), "merge": merge}
+        table = self._reserved()
+        kind = table.value_type
+        if replace and kind in (int, float) and self._link.has_catalog():
+            # The values are made for the table's operator, so keeping that deserves no warning.
+            options = {"merge": table.info()["MergeOperator"], **options}
+        return Load(table._start(Request.START_LOAD, options=options), self._link.settings, kind)
+
+    def start_load(
+        self, *, replace: bool = False, merge_duplicates: bool = False, lease_ms: int | None = None
+    ) -> Load:
+        return self._start_load(replace, merge_duplicates, lease_ms)
 
     def load(
-        self, records: Records, *, replace: bool = False, merge_duplicates: bool = False
+        self,
+        records: Records,
+        *,
+        replace: bool = False,
+        merge_duplicates: bool = False,
+        key: str | None = None,
     ) -> JobStatus:
-        """Any amount of data, all or nothing. A repeated key fails it, unless those merge."""
-        with self.start_load(replace=replace, merge_duplicates=merge_duplicates) as load:
-            load.add(records_of(records))
+        """
+        Any amount of data, all or nothing. A repeated key fails it, unless those merge. A DataFrame
+        is stored with its columns, under its column `key` or under row numbers.
+        """
+        table = self._reserved()
+        pairs, schema = prepare(records, key, [] if replace else [table])
+        with table._start_load(replace, merge_duplicates, schema=schema) as load:
+            load.add(pairs)
             return load.commit()

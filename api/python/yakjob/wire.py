@@ -1,6 +1,8 @@
 """Request types, and Python values as frames."""
 
+import datetime
 import enum
+import re
 import struct
 import uuid
 from collections.abc import Mapping
@@ -13,6 +15,7 @@ Options = Mapping[str, Union[Value, None]]
 
 FULLSYNC, COLUMNS = 0x02, 0x04
 CHUNK_END, CHUNK_ERROR = 0x01, 0x10
+FEATURE_CATALOG = 0x40000
 
 
 class Request(enum.IntEnum):
@@ -25,6 +28,10 @@ class Request(enum.IntEnum):
     TABLE_INFO = 0x06
     LIST_TABLES = 0x07
     BACKUP = 0x08
+    FIND_TABLE = 0x09
+    RESERVE_TABLE = 0x0A
+    RENAME_TABLE = 0x0B
+    DESCRIBE_TABLES = 0x0C
     READ = 0x10
     COUNT = 0x11
     EXISTS = 0x12
@@ -41,6 +48,7 @@ class Request(enum.IntEnum):
     SAVE_MAPPER = 0x44
     LIST_MAPPERS = 0x45
     DELETE_MAPPER = 0x46
+    RERUN = 0x47
     STATISTICS = 0x48
     CANCEL = 0x49
     WAIT = 0x4A
@@ -64,6 +72,34 @@ def u64(number: int | None) -> bytes:
 
 def number_of(frame: Frame) -> int:
     return int.from_bytes(frame, "little")
+
+
+def text_of(data: bytes) -> str:
+    """Bytes that are not UTF-8 become lone surrogates, which bytes_of turns back."""
+    return data.decode("utf-8", "surrogateescape")
+
+
+def bytes_of(text: str) -> bytes:
+    return text.encode("utf-8", "surrogateescape")
+
+
+def escape(text: str) -> str:
+    """As a column's name is written on its line."""
+    data = bytes_of(text)
+    return re.sub(rb"[^ -~]|\\", lambda found: b"\\x%02x" % found[0][0], data).decode()
+
+
+def unescape(text: str) -> str:
+    def byte(found: re.Match[bytes]) -> bytes:
+        return bytes([int(found[1], 16)]) if found[1] else b"\\"
+
+    return text_of(re.sub(rb"\\(?:\\|x([0-9a-fA-F]{2}))", byte, bytes_of(text)))
+
+
+def time_of(milliseconds: str | None) -> datetime.datetime | None:
+    if milliseconds is None:
+        return None
+    return datetime.datetime.fromtimestamp(int(milliseconds) / 1000, datetime.timezone.utc)
 
 
 def key_bytes(key: Key | None) -> bytes:

@@ -8,17 +8,29 @@ import threading
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..cluster import even_cuts, ranges_of
+from ..catalog import TableId, id_list, input_list
+from ..client import mapper_name
+from ..cluster_table import create_where_absent
+from ..columns.schema import Schema
 from ..compiler import Mapper
 from ..errors import JobFailed
-from ..job import JobStatus
+from ..job import JobStatus, warn
+from ..ranges import even_cuts, ranges_of
+from ..table import Table
 from ..wire import Key, Options
 from . import tasks
-from .partial import decode_bound
-from .staging import ProgressCallback, Run, Source
+from .lookups import share_out
+from .partial import decode_bound, encode_bound
+from .staging import ABSENT, ProgressCallback, Run, Source, warnings_of
 
 SAMPLES_A_SHARD = 32
-RESERVED = {f"yak.{name}" for name in ("limit", "mode", "stage", "rank", "token", "start", "end")}
+KEEPS_OPERATOR = (
+    "table {} keeps its merge operator {}, which applies to the records that replace it; "
+    "if that is meant, name the operator, else drop the table first"
+)
+RESERVED = {
+    f"yak.{name}" for name in "limit mode stage rank token start end inputs columns restart".split()
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +42,7 @@ class Result:
     records_in: int
     bad_records: int
     records_out: int
-    # The APID of each shard's map job, which has its log and its bad records.
+    # The APID of each shard's map job, which has its log and its bad records; input after input.
     map_jobs: list[int]
 
 
@@ -43,36 +55,71 @@ def _total(jobs: Sequence[JobStatus], statistic: str) -> int:
     return sum(job.statistics[statistic] for job in jobs)
 
 
+@dataclasses.dataclass(frozen=True)
+class _Plan:
+    # What every job of the mapper gets, as arguments of Client.run and as its parameters.
+    arguments: dict[str, Any]
+    params: Options
+    # Those for the map stage alone.
+    reading: dict[str, Any]
+    # Each table on each shard.
+    inputs: list[list[Table]]
+    lookups: dict[TableId, list[Table]]
+    output: TableId
+    replace: bool
+
+
 def _balanced_cuts(run: Run, table: int, jobs: Sequence[JobStatus]) -> list[bytes]:
     points = run.on_each(lambda client: client.table(table).split_points(SAMPLES_A_SHARD))
-    return even_cuts(
-        [
-            (decode_bound(point), job.statistics["bytes_out"] / len(own))
-            for job, own in zip(jobs, points)
-            for point in own
-        ],
-        len(run.shards),
-    )
+    count = len(run.shards)
+    sizes = [_total(jobs[shard::count], "bytes_out") for shard in range(count)]
+    sample = [
+        (decode_bound(point), size / len(own)) for size, own in zip(sizes, points) for point in own
+    ]
+    return even_cuts(sample, count)
 
 
-def _run_stage(run: Run, stage: str, job: dict[str, Any]) -> list[JobStatus]:
-    return run.step(
-        stage,
-        [
-            functools.partial(
-                tasks.run_once,
-                shard,
-                run.attempt,
-                f"{run.attempt.mark}/{stage}",
-                0,
-                **{**job, "params": {**job["params"], "yak.stage": stage, "yak.rank": rank}},
-            )
-            for rank, shard in enumerate(run.shards)
-        ],
-    )
+def _run_stage(run: Run, plan: _Plan, stage: str, jobs: list[dict[str, Any]]) -> list[JobStatus]:
+    """The jobs go round the shards, in the order that their output is to have."""
+    calls = []
+    for rank, job in enumerate(jobs):
+        shard, token = run.shards[rank % len(run.shards)], f"{run.attempt.mark}/{stage}/{rank}"
+        params = {**job["params"], **plan.params, "yak.stage": stage, "yak.rank": rank}
+        whole = {**plan.arguments, **job, "params": params}
+        calls.append(functools.partial(tasks.run_once, shard, run.attempt, token, 0, **whole))
+    return run.step(stage, calls)
 
 
-def _shuffle(run: Run, name: str, source: int, target: int, cuts: Sequence[bytes]) -> None:
+def _map(run: Run, plan: _Plan, lookups: list[list[str]]) -> list[JobStatus]:
+    """One server maps input after input, so each input has a job and a rank on each shard."""
+    jobs: list[dict[str, Any]] = []
+    for parts in plan.inputs:
+        for shard, part in enumerate(parts):
+            params = {"yak.lookup": ",".join(lookups[shard]) or None}
+            job = {"input": part.number, "output": run.mapped, "params": params}
+            jobs.append(plan.reading | job)
+    return _run_stage(run, plan, "map", jobs)
+
+
+def _reduce(run: Run, plan: _Plan, lookups: list[list[str]]) -> list[JobStatus]:
+    """A reducer gets values from every shard, so it needs the inputs' columns wherever it runs."""
+    has_catalog = all(run.on_each(lambda client: client._link.has_catalog()))
+    for parts in plan.inputs:
+        if tasks.patiently(lambda: any(part._schema() for part in parts)):
+            tasks.patiently(lambda: create_where_absent(parts))
+    jobs = []
+    for shard, own in enumerate(lookups):
+        inputs = ",".join(str(parts[shard].number) for parts in plan.inputs)
+        params = {
+            "yak.lookup": ",".join(own) or None,
+            "yak.inputs": inputs if has_catalog else None,
+        }
+        jobs.append({"input": run.to_reduce, "output": run.reduced, "params": params})
+    return _run_stage(run, plan, "reduce", jobs)
+
+
+def _shuffle(run: Run, name: str, table: int, target: int, cuts: Sequence[bytes]) -> None:
+    sources = [(shard, table) for shard in run.shards]
     # Each shard starts with its own share, so that they do not all read from one.
     run.step(
         name,
@@ -82,39 +129,46 @@ def _shuffle(run: Run, name: str, source: int, target: int, cuts: Sequence[bytes
                 shard,
                 run.attempt,
                 target,
-                run.shards[index:] + run.shards[:index],
-                source,
-                bounds,
+                sources[index:] + sources[:index],
+                (encode_bound(lower), encode_bound(upper)),
             )
-            for index, (shard, bounds) in enumerate(zip(run.shards, ranges_of(cuts)))
+            for index, (shard, (lower, upper)) in enumerate(zip(run.shards, ranges_of(cuts)))
         ],
     )
 
 
-def _stage(run: Run, job: dict[str, Any], reading: dict[str, Any], output: int) -> dict[str, Any]:
-    maps = last = _run_stage(run, "map", {**job, **reading, "output": run.mapped})
-    if (bad := _total(maps, "bad_records")) > reading["max_bad_records"]:
+def _absent_everywhere(maps: Sequence[JobStatus], shards: int) -> list[str]:
+    """The warnings about absent tables that every shard has."""
+    each = [{text for job in maps[at::shards] for text in job.warnings} for at in range(shards)]
+    return sorted(warning for warning in set.intersection(*each) if ABSENT in warning)
+
+
+def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
+    lookups = share_out(run, plan.lookups)
+    jobs = maps = last = _map(run, plan, lookups)
+    if (bad := _total(maps, "bad_records")) > plan.reading["max_bad_records"]:
         raise JobFailed(
             f"the shards have {bad} bad records together, "
-            f"and max_bad_records is {reading['max_bad_records']}"
+            f"and max_bad_records is {plan.reading['max_bad_records']}"
         )
-    counters = collections.Counter[str]()
+    declared = Schema("rows", maps[0].columns) if maps[0].columns else None
+    columns = run.columns_for(plan.output, declared, plan.replace)
     ready = run.mapped
     if maps[0].statistics["has_reducer"]:
         _shuffle(run, "shuffle", run.mapped, run.to_reduce, _balanced_cuts(run, run.mapped, maps))
-        last = _run_stage(run, "reduce", {**job, "input": run.to_reduce, "output": run.reduced})
-        ready = run.reduced
-    for status in maps if last is maps else maps + last:
+        last = _reduce(run, plan, lookups)
+        jobs, ready = maps + last, run.reduced
+    counters = collections.Counter[str]()
+    for status in jobs:
         counters.update(status.counters)
-    _shuffle(
-        run,
-        "deliver",
-        ready,
-        run.to_commit,
-        run.cuts_of(output, lambda: _balanced_cuts(run, ready, last)),
-    )
+    cuts = run.cuts_of(plan.output, lambda: _balanced_cuts(run, ready, last))
+    _shuffle(run, "deliver", ready, run.to_commit, cuts)
     return {
+        "output": plan.output,
+        "replace": plan.replace,
         "merge": maps[0].merge,
+        "columns": columns,
+        "warnings": _absent_everywhere(maps, len(run.shards)) + warnings_of(jobs),
         "counters": dict(counters),
         "records_in": _total(maps, "records_in"),
         "bad_records": bad,
@@ -125,15 +179,15 @@ def _stage(run: Run, job: dict[str, Any], reading: dict[str, Any], output: int) 
 def map_reduce(
     cluster: Source,
     mapper: Mapper,
-    input: int,
-    output: int,
+    input: TableId | Sequence[TableId],
+    output: TableId,
     *,
     params: Options | None = None,
     workers: int = 0,
     start: Key | None = None,
     end: Key | None = None,
     replace: bool = False,
-    lookup: Iterable[int] = (),
+    lookup: Iterable[TableId] = (),
     max_bad_records: int = 0,
     token: str | None = None,
     progress: ProgressCallback | None = None,
@@ -153,16 +207,30 @@ def map_reduce(
     )
     summary = run.staged_summary()
     if summary is None:
-        settings: Options = {"yak.merge": run.operator_of(output)}
-        job = {
-            "mapper": run.clients[0].compile(mapper),
-            "workers": workers,
-            "lookup": list(lookup),
-            "params": {**settings, **(params or {})},
+        inputs = [run.find(table) for table in input_list(input)]
+        if len({parts[0].number for parts in inputs}) < len(inputs):
+            raise ValueError("a table is among the inputs twice")
+        lookups = {table: run.find(table) for table in id_list(lookup)}
+        has_catalog = all(run.on_each(lambda client: client._link.has_catalog()))
+        code = run.clients[0].compile(mapper)
+        # Each input has a job of its own, in which its records would all seem to be the first's.
+        if len(inputs) > 1 and (b"yak_emit_record" in code or b"yak_from" in code):
+            raise ValueError("over several inputs, yak_from and yak_emit_record need Client.run")
+        arguments = {"mapper": code, "workers": workers}
+        operator = run.operator_of(output)
+        # The shards cannot warn of this, since they are all told the operator.
+        is_meant = "yak.merge" in (params or {}) or b"yak_merge" in code
+        if replace and operator not in (None, "REPLACE", "ROW") and not is_meant:
+            warn([KEEPS_OPERATOR.format(output, operator)])
+        settings: Options = {
+            "yak.merge": operator,
+            "yak.name": mapper_name(mapper) if has_catalog else None,
+            **(params or {}),
         }
-        reading = {"input": input, "start": start, "end": end, "max_bad_records": max_bad_records}
+        reading = {"start": start, "end": end, "max_bad_records": max_bad_records}
+        plan = _Plan(arguments, settings, reading, inputs, lookups, output, replace)
         with run.staging():
-            summary = {**_stage(run, job, reading, output), "output": output, "replace": replace}
+            summary = _stage(run, plan)
     commits = run.commit(summary)
     return Result(
         run.token,

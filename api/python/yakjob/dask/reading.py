@@ -1,17 +1,31 @@
 """A table as a Dask bag or DataFrame."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import dask
 
-from ..chunk import to_frame
-from ..cluster import Shard, ranges_of
+from ..catalog import TableId
+from ..chunk import Chunk, to_frame
+from ..cluster import Shard
+from ..columns.schema import Schema, join
+from ..columns.view import View
+from ..errors import Error
+from ..ranges import ranges_of
 from ..wire import Key, key_bytes
 from .staging import Source, shards_of
 
 PARTITION_BYTES = 32 << 20
 MAX_PARTS = 4096
+
+
+def _frame(chunks: Iterable[Chunk], form: type | Schema, values: type) -> Any:
+    from ..columns.to_frame import to_typed_frame
+
+    if isinstance(form, Schema):
+        return to_typed_frame(chunks, form)
+    return to_frame(chunks, form, values)
 
 
 def _read(
@@ -20,12 +34,15 @@ def _read(
     anchor: int,
     bounds: tuple[bytes, bytes],
     values: type,
-    keys: type | None,
+    form: type | Schema | None,
 ) -> Any:
-    """Records, or with `keys` a DataFrame. Each try is a new pull of the anchor's snapshot."""
+    """
+    Records; or a DataFrame, where `form` is its columns or the type of its keys. Each try is a new
+    pull of the anchor's snapshot.
+    """
     with shard.connect() as client:
         pull = client.table(table, values).pull(*bounds, snapshot=anchor)
-        return list(pull) if keys is None else pull.to_pandas(keys)
+        return list(pull) if form is None else _frame(pull.chunks(), form, values)
 
 
 class Snapshot:
@@ -35,11 +52,16 @@ class Snapshot:
     """
 
     def __init__(
-        self, source: Source, table: int, *, values: type | None = None, lease_seconds: float = 3600
+        self,
+        source: Source,
+        table: TableId,
+        *,
+        values: type | None = None,
+        lease_seconds: float = 3600,
     ) -> None:
         self._shards = shards_of(source)
-        self._parts = [shard.connect().table(table, values) for shard in self._shards]
-        self._table = table
+        self._parts = [shard.connect().table(table, values)._found() for shard in self._shards]
+        self._is_named, self._is_raw = isinstance(table, str), values is not None
         self._anchors = []
         try:
             kinds = [part.value_type for part in self._parts]
@@ -60,8 +82,19 @@ class Snapshot:
         for anchor in self._anchors:
             anchor.close()
 
+    def _view(self) -> View:
+        views = [anchor._view for anchor in self._anchors]
+        doubt = next((view.doubt for view in views if view.doubt), None)
+        try:
+            schema = join(view.schema for view in views)
+        except Error as misfit:
+            schema, doubt = views[0].schema, f"the shards disagree: {misfit}"
+        if schema is not None and not schema.columns:
+            doubt = "Dask needs the columns, and this JSON may have any; pass columns=False"
+        return View(schema, self._is_named, self._is_raw, doubt)
+
     def _partitions(
-        self, partitions: int | None, start: Key | None, end: Key | None, keys: type | None
+        self, partitions: int | None, start: Key | None, end: Key | None, form: type | Schema | None
     ) -> list[Any]:
         """Each shard gets its share of the partitions by size."""
         sizes = [int(part.info()["FileSize"]) for part in self._parts]
@@ -73,7 +106,7 @@ class Snapshot:
                 bounds = (lower or key_bytes(start), upper or key_bytes(end))
                 delayed.append(
                     dask.delayed(_read, pure=False)(
-                        shard, self._table, anchor.job.apid, bounds, self._values, keys
+                        shard, part.number, anchor.job.apid, bounds, self._values, form
                     )
                 )
         return delayed
@@ -91,32 +124,38 @@ class Snapshot:
         partitions: int | None = None,
         start: Key | None = None,
         end: Key | None = None,
-        keys: type = bytes,
+        keys: type | None = None,
+        *,
+        columns: bool | None = None,
     ) -> Any:
-        """A DataFrame with the columns `key` and `value`."""
+        """A DataFrame of the table's columns, or of `key` and `value`, as to_pandas chooses."""
         import dask.dataframe
 
+        form = self._view().choose(columns, keys) or keys or bytes
         return dask.dataframe.from_delayed(
-            self._partitions(partitions, start, end, keys), meta=to_frame([], keys, self._values)
+            self._partitions(partitions, start, end, form), meta=_frame([], form, self._values)
         )
 
 
 def read_table(
     source: Source,
-    table: int,
+    table: TableId,
     *,
     frame: bool = False,
     partitions: int | None = None,
     start: Key | None = None,
     end: Key | None = None,
-    keys: type = bytes,
+    keys: type | None = None,
+    columns: bool | None = None,
     values: type | None = None,
     lease_seconds: float = 3600,
 ) -> Any:
     """A bag, or a DataFrame, over a Snapshot that lasts for its lease."""
     snapshot = Snapshot(source, table, values=values, lease_seconds=lease_seconds)
-    return (
-        snapshot.to_frame(partitions, start, end, keys)
-        if frame
-        else snapshot.to_bag(partitions, start, end)
-    )
+    try:
+        if frame or columns:
+            return snapshot.to_frame(partitions, start, end, keys, columns=columns)
+        return snapshot.to_bag(partitions, start, end)
+    except BaseException:
+        snapshot.close()
+        raise

@@ -15,17 +15,23 @@ from typing import Any
 
 import distributed
 
+from ..catalog import TableId
 from ..client import Client
 from ..cluster import Cluster, Shard
+from ..cluster_table import schemas_for
+from ..columns.schema import Schema
 from ..errors import Error, JobFailed, Refused
-from ..job import JobStatus
+from ..job import JobStatus, warn
+from ..table import Table
 from ..wire import new_token
 from . import tasks
 from .tasks import RUNNING, STAGED, Attempt, patiently
 
-FIRST_SCRATCH_TABLE, SCRATCH_TABLES = 0xC000_0000, 5
+FIRST_SCRATCH_TABLE, SCRATCH_TABLES = 0xC000_0000, 64
 POLL_SECONDS = 0.2
 JOB_STEPS = ("map", "reduce", "commit")
+# In a job's warning about an input or a look-up table.
+ABSENT = "does not exist"
 
 Source = Client | Cluster
 ProgressCallback = Callable[[str, float], object]
@@ -45,6 +51,11 @@ def shards_of(source: Source) -> list[Shard]:
     return [Shard(source.settings.endpoint, source.settings.key_file, source.settings.server_key)]
 
 
+def warnings_of(jobs: Sequence[JobStatus]) -> list[str]:
+    """But for those about absent tables: a shard whose range is empty need not have a table."""
+    return [warning for job in jobs for warning in job.warnings if ABSENT not in warning]
+
+
 class Run:
     def __init__(
         self,
@@ -59,8 +70,9 @@ class Run:
         self.clients = source.clients if isinstance(source, Cluster) else [source]
         self._name = hashlib.sha256(self.token.encode()).hexdigest()[:32]
         first = FIRST_SCRATCH_TABLE + int(self._name, 16) % (1 << 27) * 8
-        self.tables = range(first, first + SCRATCH_TABLES)
-        self.control, self.mapped, self.to_reduce, self.reduced, self.to_commit = self.tables
+        self.tables = range(first, min(first + SCRATCH_TABLES, 1 << 32))
+        self.control, self.mapped, self.to_reduce, self.reduced, self.to_commit = self.tables[:5]
+        self.for_lookups = self.tables[5:]
         self.attempt = Attempt(self.control, new_token())
         self._progress = progress
         self._cancel = cancel or threading.Event()
@@ -69,11 +81,32 @@ class Run:
     def on_each(self, action: Callable[[Client], Any]) -> list[Any]:
         return [patiently(functools.partial(action, client)) for client in self.clients]
 
-    def operator_of(self, table: int) -> str | None:
-        """None if the table exists nowhere."""
+    def find(self, table: TableId) -> list[Table]:
+        """The table on each shard, by its number there. Every shard must know a name."""
+
+        def found(client: Client) -> Table:
+            try:
+                return client.table(table, bytes)._found()
+            except Refused as refusal:
+                raise Refused(f"{client.settings.endpoint}: {refusal}") from None
+
+        return self.on_each(found)
+
+    def reserve(self, table: TableId) -> list[Table]:
+        """The same for the output, whose name may be new."""
+        return self.on_each(lambda client: client.table(table, bytes)._reserved())
+
+    def columns_for(self, table: TableId, own: Schema | None, replace: bool) -> list[str | None]:
+        """What each shard commits the output with. It raises if they do not fit the table."""
+        parts = self.reserve(table)
+        schemas = patiently(lambda: schemas_for(parts, own, replace))
+        return [None if schema is None else str(schema) for schema in schemas]
+
+    def operator_of(self, table: TableId) -> str | None:
+        """Of the output. None if it exists nowhere."""
         operators = {
             info["MergeOperator"]
-            for info in self.on_each(lambda c: c.table(table).info())
+            for info in self.on_each(lambda c: c.table(table)._reserved().info())
             if info["Exists"] == "true"
         }
         if len(operators) > 1:
@@ -82,7 +115,7 @@ class Run:
             )
         return next(iter(operators), None)
 
-    def cuts_of(self, table: int, choose: Callable[[], Sequence[bytes]]) -> list[bytes]:
+    def cuts_of(self, table: TableId, choose: Callable[[], Sequence[bytes]]) -> list[bytes]:
         if not isinstance(self.source, Cluster):
             return []
         cuts = self.source.cuts(table)
@@ -201,14 +234,21 @@ class Run:
             raise
 
     def commit(self, summary: dict[str, Any]) -> list[JobStatus]:
-        """`summary` has `output`, `merge` and `replace`, and whatever the caller wants kept."""
-        job = {
-            "mapper": None,
-            "input": self.to_commit,
-            "output": summary["output"],
-            "replace": summary["replace"],
-            "params": {"yak.stage": "commit", "yak.merge": summary["merge"]},
-        }
+        """
+        `summary` has `output`, `merge` and `replace`; it may have `columns` and `warnings`, and
+        whatever the caller wants kept.
+        """
+        params = {"yak.stage": "commit", "yak.merge": summary["merge"]}
+        jobs = [
+            {
+                "mapper": None,
+                "input": self.to_commit,
+                "output": summary["output"],
+                "replace": summary["replace"],
+                "params": {**params, "yak.columns": own},
+            }
+            for own in summary.get("columns", [None] * len(self.shards))
+        ]
         try:
             self.on_each(
                 lambda client: client.table(self.control, str).put(
@@ -225,7 +265,7 @@ class Run:
                     functools.partial(
                         tasks.run_once, shard, None, f"{self._name}/commit", apid, **job
                     )
-                    for shard, apid in zip(self.shards, latest)
+                    for shard, apid, job in zip(self.shards, latest, jobs)
                 ],
             )
         except (Exception, KeyboardInterrupt) as failure:
@@ -235,6 +275,7 @@ class Run:
                 self.token,
             ) from failure
         self.remove_scratch()
+        warn(dict.fromkeys([*summary.get("warnings", []), *warnings_of(commits)]))
         return commits
 
 

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from ..chunk import Chunk
 from ..client import Client
 from ..cluster import Shard
+from ..columns.schema import Schema
 from ..errors import Error, JobFailed, Refused
 from ..job import JobStatus
-from .partial import encode_bound
 
 Result = TypeVar("Result")
 
@@ -73,7 +73,7 @@ def run_once(
             check()
             handle = client.run(token=f"{token}/{number}", **job)
             try:
-                return handle.wait(on_progress=check)
+                return handle._await(watch=check)
             except JobFailed as failure:
                 if failure.outcome != "interrupted" and handle.apid > forgiven:
                     raise JobFailed(f"{shard.endpoint}: {failure}", failure.outcome) from None
@@ -87,12 +87,17 @@ def run_once(
 
 
 def load_chunks(
-    shard: Shard, attempt: Attempt, table: int, chunks: Callable[[], Iterable[Chunk]]
+    shard: Shard,
+    attempt: Attempt,
+    table: int,
+    chunks: Callable[[], Iterable[Chunk]],
+    schema: Schema | None = None,
 ) -> None:
-    """Partial output has a key of its own for each record, so loading it twice changes nothing."""
+    """A scratch table's operator is REPLACE, so loading it twice changes nothing."""
 
     def load() -> None:
-        with client.table(table, bytes).start_load(merge_duplicates=True) as loading:
+        scratch = client.table(table, bytes)
+        with scratch._start_load(merge_duplicates=True, schema=schema) as loading:
             for chunk in chunks():
                 loading.add_chunk(chunk)
             attempt.check(client)
@@ -106,19 +111,17 @@ def gather(
     shard: Shard,
     attempt: Attempt,
     target: int,
-    sources: Sequence[Shard],
-    source: int,
-    bounds: tuple[bytes, bytes],
+    sources: Sequence[tuple[Shard, int]],
+    bounds: tuple[bytes, bytes] = (b"", b""),
+    schema: Schema | None = None,
 ) -> None:
-    """Brings one key range of every shard's partial output to this shard, as whole chunks."""
+    """Brings one key range of a table on every shard to this shard, as whole chunks."""
 
     def chunks() -> Iterable[Chunk]:
-        for other in sources:
+        for other, source in sources:
             with other.connect() as client:
-                yield from client.table(source, bytes).pull(
-                    *map(encode_bound, bounds), chunk_size=1 << 20
-                ).chunks()
+                yield from client.table(source, bytes).pull(*bounds, chunk_size=1 << 20).chunks()
                 # Had the source been cleaned up meanwhile, it would have looked empty.
                 attempt.check(client)
 
-    load_chunks(shard, attempt, target, chunks)
+    load_chunks(shard, attempt, target, chunks, schema)

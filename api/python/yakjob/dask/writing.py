@@ -7,7 +7,9 @@ from typing import Any
 
 import dask
 
-from ..cluster import Shard, even_cuts
+from ..catalog import TableId
+from ..cluster import Shard
+from ..ranges import even_cuts
 from ..streams import batches
 from ..wire import encode_value, key_bytes, kind_of_operator
 from . import tasks
@@ -55,7 +57,7 @@ def _send(
 def write_table(
     collection: Any,
     target: Source,
-    table: int,
+    table: TableId,
     *,
     values: type | None = None,
     replace: bool = False,
@@ -76,8 +78,9 @@ def write_table(
             "output": table,
             "replace": replace,
             "merge": run.operator_of(table) or "REPLACE",
+            "columns": run.columns_for(table, None, replace),
         }
-        native = kind_of_operator(summary["merge"])
+        native = kind_of_operator(str(summary["merge"]))
 
         def choose_cuts() -> list[bytes]:
             samples = dask.compute(*map(dask.delayed(_sample), partitions))

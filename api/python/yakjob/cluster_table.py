@@ -1,0 +1,249 @@
+"""A table whose key ranges are on several servers."""
+
+import bisect
+import contextlib
+import itertools
+import pickle
+import random
+import re
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from . import catalog
+from .catalog import TableId
+from .columns.rows import Row, decode_row
+from .columns.schema import Column, Schema, join
+from .columns.view import View
+from .errors import Error
+from .job import warn
+from .loading import Records, prepare, records_of
+from .ranges import even_cuts
+from .table import StreamingMapping, Table
+from .wire import Key, Value, key_bytes
+
+if TYPE_CHECKING:
+    from .cluster import Cluster
+
+SAMPLE_SIZE, BATCH_SIZE = 2000, 50000
+LEASE_MS = 86_400_000
+
+
+def schema_over(parts: Sequence[Table]) -> Schema | None:
+    """Of one table on each shard. Those without records count only if all are."""
+    filled = [part for part in parts if part._edge_key()]
+    return join(part._schema() for part in filled or parts)
+
+
+def schemas_for(parts: Sequence[Table], own: Schema | None, replace: bool) -> list[Schema | None]:
+    """
+    The columns for each shard's job, so that all end up with the same. A job gives its own to a
+    table that it finds without records, which on a cluster must mean without any on any shard.
+    """
+    are_filled = [not replace and bool(part._edge_key()) for part in parts]
+    if not any(are_filled):
+        return [own] * len(parts)
+    present = schema_over(parts)
+    if own is not None and present is not None:
+        return [join([present, own])] * len(parts)
+    return [own if is_filled else present for is_filled in are_filled]
+
+
+def create_where_absent(parts: Sequence[Table]) -> None:
+    """With the operator and the columns that the table has on the other shards."""
+    infos = [part.describe(count=False) for part in parts]
+    merge = next((info.merge for info in infos if info.exists), None)
+    for part, info in zip(parts, infos):
+        if merge is not None and not info.exists:
+            part.open(MergeOperator=merge)
+            with part._start_load(schema=schema_over(parts), merge=merge) as load:
+                load.commit()
+
+
+class ClusterTable(StreamingMapping):
+    """A table over all shards. What spans shards is atomic on each, not across them."""
+
+    def __init__(self, cluster: "Cluster", number: TableId, values: type | None = None) -> None:
+        self.cluster = cluster
+        # Or its name, for which each shard has a number of its own.
+        self.number = number
+        self.parts = [client.table(number, values) for client in cluster.clients]
+
+    def _cuts(self) -> list[bytes]:
+        cuts = self.cluster.cuts(self.number)
+        if cuts is None:
+            # If the name is unknown, that is the cause to give.
+            self.parts[0]._found()
+            raise Error(
+                f"table {self.number} has no ranges: load() it, or give the shards start keys"
+            )
+        return cuts
+
+    def _owner(self, key: Key) -> Table:
+        return self.parts[bisect.bisect_right(self._cuts(), key_bytes(key))]
+
+    def _share_out(self, records: Iterable[tuple[Key, Value]]) -> list[list[tuple[Key, Value]]]:
+        cuts = self._cuts()
+        shares: list[list[tuple[Key, Value]]] = [[] for _ in self.parts]
+        for record in records:
+            shares[bisect.bisect_right(cuts, key_bytes(record[0]))].append(record)
+        return shares
+
+    def open(self, **options: str | int) -> "ClusterTable":
+        for part in self.parts:
+            part.open(**options)
+        return self
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """Empty if it has none."""
+        schema = schema_over(self.parts)
+        return schema.columns if schema else ()
+
+    def _have(self, name: TableId) -> list[bool]:
+        """Which shards know the name. If it is the table's own, at least one must."""
+        known = [not isinstance(name, str) or catalog.is_known(p._link, name) for p in self.parts]
+        if name == self.number and not any(known):
+            self.parts[0]._found()
+        return known
+
+    def _names(self) -> set[TableId]:
+        """What the cluster file may have the table's ranges under."""
+        have = self._have(self.number)
+        parts = [part for part, has in zip(self.parts, have) if has and part._link.has_catalog()]
+        infos = [part.describe(count=False) for part in parts]
+        names: set[TableId] = {self.number, *(info.name for info in infos if info.name)}
+        if len(infos) == len(self.parts) and len({info.number for info in infos}) == 1:
+            names.add(infos[0].number)
+        return names
+
+    def rename(self, name: str) -> None:
+        """Shard by shard. If it is cut off, the same call completes it."""
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9._-]{0,99}", name):
+            raise ValueError(f"{name!r} is no name: a letter, then letters, digits, '.', '-', '_'")
+        have_old, have_new = self._have(self.number), self._have(name)
+        for part, has_old, has_new in zip(self.parts, have_old, have_new):
+            if has_old and has_new and catalog.find(part._link, name) != part.number:
+                raise Error(f"there is already a table named {name}")
+        if not isinstance(self.number, str):
+            create_where_absent(self.parts)
+        former = {old for old in self._names() if isinstance(old, str) and old != name}
+        self.cluster._copy_cuts(self.number, name)
+        for part, has_old in zip(self.parts, have_old):
+            if has_old:
+                part._found().rename(name)
+        self.cluster._forget_cuts(former)
+        if isinstance(self.number, str):
+            self.number = name
+            for part in self.parts:
+                part._id = name
+
+    def drop(self) -> None:
+        """Removes the table, its name and its ranges. If it is cut off, call it again."""
+        names = self._names()
+        for part, has_it in zip(self.parts, self._have(self.number)):
+            if has_it:
+                part.drop()
+        self.cluster._forget_cuts(names)
+
+    def __getitem__(self, key: Key) -> Value:
+        return self._owner(key)[key]
+
+    def __setitem__(self, key: Key, value: Value) -> None:
+        self._owner(key)[key] = value
+
+    def __delitem__(self, key: Key) -> None:
+        del self._owner(key)[key]
+
+    def __iter__(self) -> Iterator[bytes]:
+        return itertools.chain.from_iterable(part.__iter__() for part in self.parts)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts))
+
+    def clear(self) -> None:
+        for part in self.parts:
+            part.clear()
+
+    def put(self, records: Records, *, sync: bool = False) -> None:
+        for part, share in zip(self.parts, self._share_out(records_of(records))):
+            if share:
+                part.put(share, sync=sync)
+
+    def _parts_over(self, start: Key | None, end: Key | None) -> list[Table]:
+        cuts = self.cluster.cuts(self.number) or []
+        first = bisect.bisect_right(cuts, key_bytes(start))
+        last = bisect.bisect_left(cuts, key_bytes(end)) if end and cuts else len(self.parts)
+        return self.parts[first : last + 1]
+
+    def records(
+        self, start: Key | None = None, end: Key | None = None
+    ) -> Iterator[tuple[bytes, Value]]:
+        """In key order. Each shard's snapshot is taken when its turn comes."""
+        for part in self._parts_over(start, end):
+            yield from part.pull(start, end)
+
+    def rows(self, start: Key | None = None, end: Key | None = None) -> Iterator[Row]:
+        """As records(), but each as a dict of the table's columns."""
+        schema = View(schema_over(self.parts)).require()
+        for part in self._parts_over(start, end):
+            with part.pull(start, end) as pull:
+                if join([schema, pull._view.schema if part._edge_key() else None]) != schema:
+                    raise Error("the table's columns changed while it was read")
+                for chunk in pull.chunks():
+                    yield from (decode_row(schema, key, value) for key, value in chunk)
+
+    def _sampled(self, records: Iterator[tuple[Key, Value]]) -> Iterator[tuple[Key, Value]]:
+        """Reads all the records to choose the table's ranges, and gives them again from a file."""
+        chance = random.Random(0)
+        sample: list[tuple[bytes, float]] = []
+        with tempfile.TemporaryFile() as spool:
+            batch_count = 0
+            while batch := list(itertools.islice(records, BATCH_SIZE)):
+                picked = chance.sample(batch, min(len(batch), SAMPLE_SIZE))
+                sample += [(key_bytes(key), len(batch) / len(picked)) for key, _ in picked]
+                if len(sample) > 100 * SAMPLE_SIZE:
+                    sample.sort()
+                    sample = [(a[0], a[1] + b[1]) for a, b in zip(sample[0::2], sample[1::2])]
+                pickle.dump(batch, spool)
+                batch_count += 1
+            self.cluster.settle_cuts(self.number, even_cuts(sample, len(self.parts)))
+            spool.seek(0)
+            for _ in range(batch_count):
+                yield from pickle.load(spool)
+
+    def load(
+        self,
+        records: Records,
+        *,
+        replace: bool = False,
+        merge_duplicates: bool = False,
+        key: str | None = None,
+    ) -> None:
+        """
+        Chooses balanced ranges from a sample if the table has none. No shard commits until all have
+        their records, but a shard's commit can still fail, as on a duplicate key.
+        """
+        parts = [part._reserved() for part in self.parts]
+        pairs, own = prepare(records, key, [] if replace else parts)
+        rest = iter(pairs)
+        if self.cluster.cuts(self.number) is None:
+            rest = self._sampled(rest)
+        batch = list(itertools.islice(rest, BATCH_SIZE))
+        with contextlib.ExitStack() as stack:
+            loads = [
+                stack.enter_context(
+                    part._start_load(
+                        replace, merge_duplicates, LEASE_MS, schema, "REPLACE" if own else None
+                    )
+                )
+                for part, schema in zip(parts, schemas_for(parts, own, replace))
+            ]
+            while batch:
+                for load, share in zip(loads, self._share_out(batch)):
+                    load.add(share)
+                batch = list(itertools.islice(rest, BATCH_SIZE))
+            for load in loads:
+                load.flush()
+            commits = [load._start_commit()._await() for load in loads]
+        warn(dict.fromkeys(warning for commit in commits for warning in commit.warnings))

@@ -1,0 +1,299 @@
+"""
+A chunk's cells as pandas Series, a whole column at a time. Whatever is unusual or wrong raises
+ValueError or OverflowError, and the chunk is then read by rows.py.
+"""
+
+import json
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy
+import pandas
+
+from ..chunk import Chunk
+from ..wire import text_of
+from .rows import (
+    INVERTED,
+    KEY_NULL,
+    KEY_PRESENT,
+    SIGN_BIT,
+    TAG_NULL,
+    has_wide_sum,
+    json_cell,
+    tag_of,
+)
+from .schema import Column, Schema
+
+Array = Any
+
+# The longest number that is read here.
+MAX_WIDTH = 40
+# Seconds from 1970 that pandas' nanoseconds can hold.
+MAX_SECONDS = 9_200_000_000
+TIME_FORM: Array = numpy.frombuffer(b"0000-00-00T00:00:00.000000000", "u1")
+
+
+def _require(condition: Any) -> None:
+    if not numpy.all(condition):
+        raise ValueError("the chunk needs reading row by row")
+
+
+def _series(kind: str, cells: Array, is_null: Array) -> Any:
+    """Times are given as nanoseconds."""
+    if kind == "i64":
+        return pandas.Series(pandas.arrays.IntegerArray(cells.astype("i8"), is_null))
+    if kind == "f64":
+        return pandas.Series(numpy.where(is_null, numpy.nan, cells))
+    if kind == "time":
+        times = numpy.where(is_null, numpy.datetime64("NaT"), cells.view("M8[ns]"))
+        return pandas.Series(times).dt.tz_localize("UTC")
+    texts = numpy.array(cells, dtype=object)
+    texts[is_null] = None
+    return pandas.Series(texts, dtype=object)
+
+
+def series_of(kind: str, cells: Sequence[Any]) -> Any:
+    """From Python values."""
+    if kind != "time":
+        return pandas.Series(cells, dtype={"i64": "Int64", "f64": "f8", "text": object}[kind])
+    if all(cell is None or abs(cell.timestamp()) < MAX_SECONDS for cell in cells):
+        nanoseconds = numpy.array([getattr(cell, "nanosecond", 0) for cell in cells], "m8[ns]")
+        return pandas.Series(cells, dtype="datetime64[ns, UTC]") + nanoseconds
+    return pandas.Series(cells, dtype=object)
+
+
+def _nanoseconds(digits: Array) -> Array:
+    """From rows of bytes less TIME_FORM. numpy 1.24's own cast crashes on a malformed time."""
+
+    def number(start: int, end: int, least: int, most: int) -> Array:
+        numbers = digits[:, start:end] @ 10 ** numpy.arange(end - start)[::-1]
+        _require((numbers >= least) & (numbers <= most))
+        return numbers
+
+    _require(digits <= 9 * (TIME_FORM == ord("0")))
+    months = ((number(0, 4, 1679, 2260) - 1970) * 12 + number(5, 7, 1, 12) - 1).view("M8[M]")
+    days = months.astype("M8[D]") + (number(8, 10, 1, 31) - 1)
+    _require(days.astype("M8[M]") == months)
+    minutes = (days.view("i8") * 24 + number(11, 13, 0, 23)) * 60 + number(14, 16, 0, 59)
+    return (minutes * 60 + number(17, 19, 0, 60)) * 10**9 + number(20, 29, 0, 10**9)
+
+
+class _Side:
+    """The keys or the values of a chunk, with a position in each."""
+
+    def __init__(self, offsets: memoryview, data: memoryview) -> None:
+        self.data = bytes(data) + bytes(MAX_WIDTH)
+        self.bytes: Array = numpy.frombuffer(self.data, "u1")
+        self.offsets: Array = numpy.asarray(offsets).astype("i8")
+        self.at, self.ends = self.offsets[:-1], self.offsets[1:]
+
+    def windows(self, starts: Array, width: int) -> Array:
+        """A copy, with a row of bytes from each start."""
+        return numpy.lib.stride_tricks.sliding_window_view(self.bytes, width)[starts]
+
+    def skip(self, sizes: Any) -> None:
+        self.at = self.at + sizes
+        _require(self.at <= self.ends)
+
+    def take(self, code: str, where: Any = True) -> Array:
+        """A number from each; it moves on only `where` there is one."""
+        size = numpy.dtype(code).itemsize
+        numbers = self.windows(self.at, size).view(code)[:, 0]
+        self.skip(size * where)
+        return numbers
+
+    def texts(self, starts: Array, ends: Array) -> list[str]:
+        spans = zip(starts.tolist(), ends.tolist())
+        if self.data.isascii():
+            whole = self.data.decode()
+            return [whole[start:end] for start, end in spans]
+        return [self.data[start:end].decode("utf-8", "surrogateescape") for start, end in spans]
+
+    def _numbers(self, kind: str, starts: Array, ends: Array) -> Array:
+        width = int((ends - starts).max(initial=1))
+        _require(width <= MAX_WIDTH)
+        strings = self.windows(starts, width)
+        is_used = numpy.arange(width) < (ends - starts)[:, None]
+        _require(not strings[is_used].tobytes().translate(None, b"0123456789+-.eEinfa"))
+        # Python's parsers are exact, and quicker than numpy's cast.
+        texts = (strings * is_used).view(f"S{width}")[:, 0].tolist()
+        if kind == "f64":
+            return numpy.fromiter(map(float, texts), "f8", len(texts))
+        return numpy.fromiter(map(int, texts), "i8", len(texts))
+
+    def _times(self, starts: Array, ends: Array) -> Array:
+        """Nanoseconds. A zone is Z or like +01:00."""
+        zones = self.windows(numpy.maximum(ends - 6, 0), 6)
+        signs = (zones[:, 0] == ord("+")).astype("i8") - (zones[:, 0] == ord("-"))
+        signs *= (ends - starts >= 22) & (zones[:, 3] == ord(":"))
+        digits = zones[:, [1, 2, 4, 5]] - ord("0")
+        _require(digits[signs != 0] <= 9)
+        offsets = signs * (digits @ [36000, 3600, 600, 60])
+        sizes = ends - starts - 6 * abs(signs) - ((zones[:, 5] == ord("Z")) & (ends - starts > 16))
+
+        _require((sizes == 10) | (sizes == 16) | (sizes == 19) | ((sizes > 20) & (sizes <= 29)))
+        is_used = numpy.arange(len(TIME_FORM)) < sizes[:, None]
+        strings = numpy.where(is_used, self.windows(starts, len(TIME_FORM)), TIME_FORM)
+        strings[strings[:, 10] == ord(" "), 10] = ord("T")
+        return _nanoseconds(strings - TIME_FORM) - offsets * 10**9
+
+    def parse(self, kind: str, starts: Array, ends: Array) -> Any:
+        """Numbers or times from their text."""
+        is_null = starts == ends
+        starts, ends = starts[~is_null], ends[~is_null]
+        cells = numpy.zeros(len(is_null), "f8" if kind == "f64" else "i8")
+        if kind == "time":
+            cells[~is_null] = self._times(starts, ends)
+        else:
+            cells[~is_null] = self._numbers(kind, starts, ends)
+        return _series(kind, cells, is_null)
+
+
+def _csv_column(side: _Side, quotes: Array, kind: str, starts: Array, ends: Array) -> Any:
+    quote_counts = quotes.searchsorted(ends) - quotes.searchsorted(starts)
+    is_quoted = quote_counts > 0
+    _require(side.bytes[starts[is_quoted]] == ord('"'))
+    _require(side.bytes[ends[is_quoted] - 1] == ord('"'))
+    if kind != "text":
+        return side.parse(kind, starts + is_quoted, ends - is_quoted)
+    texts = side.texts(starts + is_quoted, ends - is_quoted)
+    for row in numpy.flatnonzero(quote_counts > 2).tolist():
+        if '"' in texts[row].replace('""', ""):
+            raise ValueError("a quote is not doubled")
+        texts[row] = texts[row].replace('""', '"')
+    return _series(kind, texts, starts == ends)
+
+
+def _csv(schema: Schema, chunk: Chunk) -> list[Any]:
+    side = _Side(chunk.value_offsets, chunk.value_data)
+    quotes = numpy.flatnonzero(side.bytes == ord('"'))
+    commas = numpy.flatnonzero(side.bytes == ord(","))
+    _require(quotes.searchsorted(side.offsets) % 2 == 0)
+    commas = commas[quotes.searchsorted(commas) % 2 == 0]
+    commas_a_row = len(schema.columns) - 1
+    _require(numpy.diff(commas.searchsorted(side.offsets)) == commas_a_row)
+    commas = commas.reshape(len(chunk), commas_a_row).T
+    return [
+        _csv_column(side, quotes, column.type, starts, ends)
+        for column, starts, ends in zip(
+            schema.columns, [side.at, *(commas + 1)], [*commas, side.ends]
+        )
+    ]
+
+
+def _json_column(kind: str, members: list[Any]) -> Any:
+    found = set(map(type, members)) - {type(None)}
+    if kind == "time" and found <= {str}:
+        chunk = Chunk.of([(b"", (member or "").encode()) for member in members])
+        side = _Side(chunk.value_offsets, chunk.value_data)
+        return side.parse(kind, side.at, side.ends)
+    if kind == "i64" and found <= {int}:
+        is_null = numpy.array([member is None for member in members], bool)
+        return _series(kind, numpy.array([member or 0 for member in members], "i8"), is_null)
+    if kind == "f64" and found <= {int, float}:
+        return pandas.Series(numpy.array(members, "f8"))
+    if kind == "text" and found <= {str}:
+        return series_of(kind, members)
+    return series_of(kind, [json_cell(kind, member) for member in members])
+
+
+def _json(schema: Schema, chunk: Chunk) -> list[Any]:
+    objects = json.loads(text_of(b"[" + b",".join(chunk.values()) + b"]"))
+    _require(len(objects) == len(chunk) and set(map(type, objects)) <= {dict})
+    return [
+        _json_column(column.type, [members.get(column.name) for members in objects])
+        for column in schema.columns
+    ]
+
+
+def _plain_column(column: Column, side: _Side) -> Any:
+    is_null = numpy.zeros(len(side.at), bool)
+    if column.type == "text":
+        return _series("text", side.texts(side.at, side.ends), is_null)
+    if column.type == "time":
+        return side.parse("time", side.at, side.ends)
+    _require(side.ends - side.at == 8)
+    code = (">" if column.is_key else "<") + ("i8" if column.type == "i64" else "f8")
+    return _series(column.type, side.take(code), is_null)
+
+
+def _plain(schema: Schema, chunk: Chunk) -> list[Any]:
+    keys = _Side(chunk.key_offsets, chunk.key_data)
+    values = _Side(chunk.value_offsets, chunk.value_data)
+    return [_plain_column(column, keys if column.is_key else values) for column in schema.columns]
+
+
+def _number_series(kind: str, numbers: Array, is_null: Array) -> Any:
+    """Times are given as seconds."""
+    if kind == "time":
+        _require(is_null | ((numbers > -MAX_SECONDS) & (numbers < MAX_SECONDS)))
+        numbers = numbers * 10**9
+    return _series(kind, numbers, is_null)
+
+
+def _key_column(column: Column, keys: _Side) -> Any:
+    marks = keys.take("u1")
+    is_null = marks == KEY_NULL
+    _require(is_null | (marks == KEY_PRESENT))
+    side = keys
+    if column.role == "desc":
+        side = _Side(memoryview(keys.offsets), memoryview(keys.data.translate(INVERTED)))
+    if column.type == "text":
+        starts = keys.at
+        nuls = numpy.flatnonzero(side.bytes == 0)
+        ends = numpy.where(is_null, starts, nuls[nuls.searchsorted(starts)])
+        # Otherwise the text itself has a NUL.
+        _require(is_null | (side.bytes[ends + 1] == 0))
+        keys.skip((ends - starts + 2) * ~is_null)
+        return _series("text", side.texts(starts, ends), is_null)
+    words = side.windows(keys.at, 8).view(">u8")[:, 0].astype("u8")
+    keys.skip(8 * ~is_null)
+    sign = numpy.uint64(SIGN_BIT)
+    if column.type == "f64":
+        return _series("f64", numpy.where(words & sign, words ^ sign, ~words).view("f8"), is_null)
+    return _number_series(column.type, (words ^ sign).view("i8"), is_null)
+
+
+def _value_column(column: Column, values: _Side) -> Any:
+    tags = values.take("u1")
+    is_null = tags == tag_of(column) | TAG_NULL
+    _require(is_null | (tags == tag_of(column)))
+    if column.type == "text":
+        sizes = values.take("<u4")
+        values.skip(sizes)
+        return _series("text", values.texts(values.at - sizes, values.at), is_null)
+    numbers = values.take("<f8" if column.type == "f64" else "<i8")
+    if has_wide_sum(column):
+        _require(values.take("<i8") == numbers >> 63)
+    if column.role != "mean":
+        return _number_series(column.type, numbers, is_null)
+    counts = values.take("<i8") + is_null
+    _require(counts > 0)
+    if column.type == "time":
+        return _number_series("time", numbers // counts, is_null)
+    return _series("f64", numbers / counts, is_null)
+
+
+def _declared(schema: Schema, chunk: Chunk) -> list[Any]:
+    keys = _Side(chunk.key_offsets, chunk.key_data)
+    values = _Side(chunk.value_offsets, chunk.value_data)
+    if not any(column.is_key for column in schema.columns):
+        _require(keys.take("u1") == KEY_PRESENT)
+    columns = [
+        _key_column(column, keys) if column.is_key else _value_column(column, values)
+        for column in schema.columns
+    ]
+    _require((keys.at == keys.ends) & (values.at == values.ends))
+    return columns
+
+
+LAYOUTS: dict[str, Callable[[Schema, Chunk], list[Any]]] = {
+    "csv": _csv,
+    "json": _json,
+    "plain": _plain,
+    "rows": _declared,
+}
+
+
+def decode_columns(schema: Schema, chunk: Chunk) -> list[Any]:
+    return LAYOUTS[schema.layout](schema, chunk)

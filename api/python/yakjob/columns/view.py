@@ -1,0 +1,32 @@
+"""Whether a read gives a table's columns, or its keys and values."""
+
+import dataclasses
+
+from ..errors import Error
+from .schema import Schema
+
+
+@dataclasses.dataclass(frozen=True)
+class View:
+    schema: Schema | None = None
+    is_named: bool = False
+    # The caller has chosen a type for the values.
+    is_raw: bool = False
+    # Why the schema may not be that of the records.
+    doubt: str | None = None
+
+    def require(self) -> Schema:
+        if self.doubt is not None:
+            raise Error(self.doubt)
+        if self.schema is None:
+            raise Error("these records have no columns; read them as keys and values")
+        return self.schema
+
+    def choose(self, columns: bool | None, keys: type | None) -> Schema | None:
+        """None for keys and values."""
+        if columns and keys is not None:
+            raise ValueError("keys= is for a frame of keys and values, not one of columns")
+        if columns is None and keys is None and not self.is_raw:
+            is_declared = self.schema is not None and self.schema.layout == "rows"
+            columns = is_declared or (self.is_named and bool(self.schema or self.doubt))
+        return self.require() if columns else None

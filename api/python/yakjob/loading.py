@@ -1,0 +1,54 @@
+"""What load() takes, as records with their columns."""
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from .columns.schema import Schema, join
+from .errors import Error
+from .wire import Key, Value
+
+if TYPE_CHECKING:
+    from .table import Table
+
+Records = Mapping[Any, Any] | Iterable[tuple[Key, Value]]
+
+
+def records_of(records: Records) -> Iterable[tuple[Key, Value]]:
+    return records.items() if isinstance(records, Mapping) else records
+
+
+def _is_pandas(data: Any, kind: str) -> bool:
+    return "pandas" in sys.modules and isinstance(data, getattr(sys.modules["pandas"], kind))
+
+
+def _pairs(keys: Any, values: Any) -> Iterable[tuple[Key, Value]]:
+    """Integer keys are row numbers, as to_pandas(keys=int) gives them."""
+    if keys.dtype.kind in "iu":
+        return zip((key.to_bytes(8, "big") for key in keys.tolist()), values.tolist())
+    return zip(keys.tolist(), values.tolist())
+
+
+def _next_row_number(parts: Sequence["Table"]) -> int:
+    last = max([b"", *(part._edge_key(last=True) for part in parts)])
+    if last and (len(last) != 8 or last[0] != 0):
+        raise Error(f"the table's last key, {last!r}, is no row number; give key= or replace=True")
+    return int.from_bytes(last, "big") + 1
+
+
+def prepare(
+    data: Any, key: str | None, joined: Sequence["Table"]
+) -> tuple[Iterable[tuple[Key, Value]], Schema | None]:
+    """`joined` is the table on each shard, unless its records are to be replaced."""
+    if not _is_pandas(data, "DataFrame"):
+        if key is not None:
+            raise TypeError("key= names a column of a DataFrame")
+        return records_of(data), None
+    if key is None and list(data.columns) == ["key", "value"]:
+        return _pairs(data["key"], data["value"]), None
+
+    from .columns.from_frame import FrameRecords
+
+    filled = [part for part in joined if part._edge_key()]
+    frame = FrameRecords(data, key, join(part._schema() for part in filled))
+    return frame.records(_next_row_number(filled if frame.key is None else [])), frame.schema
