@@ -126,6 +126,10 @@ def test_one_server_as_source_and_target(shards):
     result = yakjob.dask.read_table(client, 1, frame=True, keys=str).compute()
     assert result.values.tolist() == [["a", 2.5], ["b", 1.0]]
     assert yakjob.dask.read_table(client, 9).compute() == []
+    numbers = [*range(1, 2000), 2**64 - 1]
+    client.table(2).load(pandas.Series("v", numbers))
+    frame = yakjob.dask.read_table(client, 2, frame=True, keys=int, partitions=4)
+    assert frame.npartitions > 1 and frame.compute().key.tolist() == numbers
 
 
 def test_write_table_keeps_the_order_and_is_all_or_nothing(cluster, shards):

@@ -4,6 +4,7 @@ import pickle
 import threading
 
 import numpy
+import pandas
 import pytest
 
 import yakjob
@@ -176,6 +177,20 @@ def test_a_load_is_all_or_nothing(db):
         table.load([("a", "1"), ("a", "2")])
     assert list(table) == [b"old"]
     until(lambda: all(job.outcome for job in db.jobs()))
+
+
+def test_a_series_loads_by_its_index_and_row_numbers_stay_positive(db):
+    table = db.table(1, str)
+    table.load(pandas.Series(["NY", "CA"], ["a", "b"]))
+    table.put(pandas.Series([("c", "TX")]))
+    assert dict(table.items()) == {b"a": "NY", b"b": "CA", b"c": "TX"}
+    with pytest.raises(TypeError, match="only load"):
+        table.put(pandas.DataFrame({"id": ["1"], "to": ["2"]}))
+    with pytest.raises(TypeError, match="keys must be"):
+        table.pull().to_pandas(keys="str")
+    table.load(pandas.Series(["NY", "CA"], [1, 2**64 - 1]), replace=True)
+    assert table.pull(chunk_size=1).to_pandas(keys=int).key.tolist() == [1, 2**64 - 1]
+    assert table.pull(limit=1).to_pandas(keys=int).key.dtype == "int64"
 
 
 def test_no_server(tmp_path):

@@ -58,22 +58,31 @@ class Chunk:
 
 
 def to_frame(chunks: Iterable[Chunk], key_kind: type, value_kind: type) -> Any:
-    """A pandas DataFrame with the columns `key` and `value`."""
+    """
+    A pandas DataFrame with the columns `key` and `value`. Keys of the kind int are int64 if they
+    all fit, and else uint64.
+    """
     import numpy
     import pandas
 
+    if key_kind not in (bytes, str, int, float, numpy.uint64):
+        raise TypeError(f"keys must be bytes, str or int, not {key_kind!r}")
+
     def column(offsets: memoryview, data: memoryview, kind: type, integer: str) -> Any:
-        if kind not in (int, float):
+        if kind in (bytes, str):
             items = _items(offsets, data)
             return numpy.array(
                 [decode_value(kind, item) for item in items] if kind is str else items, dtype=object
             )
         if (numpy.diff(offsets) != 8).any():
             raise ValueError(f"not every item is an 8-byte {kind.__name__}")
-        return numpy.frombuffer(data, integer if kind is int else "<f8").astype(kind)
+        return numpy.frombuffer(data, "<f8" if kind is float else integer).astype(kind)
 
     keys, values = [], []
     for chunk in itertools.chain([Chunk.of([])], chunks):
         keys.append(column(chunk.key_offsets, chunk.key_data, key_kind, ">u8"))
         values.append(column(chunk.value_offsets, chunk.value_data, value_kind, "<i8"))
-    return pandas.DataFrame({"key": numpy.concatenate(keys), "value": numpy.concatenate(values)})
+    all_keys = numpy.concatenate(keys)
+    if key_kind is int and (all_keys < 0).any():
+        all_keys = all_keys.view("u8")
+    return pandas.DataFrame({"key": all_keys, "value": numpy.concatenate(values)})

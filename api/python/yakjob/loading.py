@@ -14,10 +14,6 @@ if TYPE_CHECKING:
 Records = Mapping[Any, Any] | Iterable[tuple[Key, Value]]
 
 
-def records_of(records: Records) -> Iterable[tuple[Key, Value]]:
-    return records.items() if isinstance(records, Mapping) else records
-
-
 def _is_pandas(data: Any, kind: str) -> bool:
     return "pandas" in sys.modules and isinstance(data, getattr(sys.modules["pandas"], kind))
 
@@ -27,6 +23,23 @@ def _pairs(keys: Any, values: Any) -> Iterable[tuple[Key, Value]]:
     if keys.dtype.kind in "iu":
         return zip((key.to_bytes(8, "big") for key in keys.tolist()), values.tolist())
     return zip(keys.tolist(), values.tolist())
+
+
+def _has_only_records(frame: Any) -> bool:
+    return list(frame.columns) == ["key", "value"]
+
+
+def records_of(records: Any) -> Iterable[tuple[Key, Value]]:
+    if _is_pandas(records, "DataFrame"):
+        if not _has_only_records(records):
+            raise TypeError("only load() takes a DataFrame of other columns than key and value")
+        return _pairs(records["key"], records["value"])
+    if _is_pandas(records, "Series") and not all(isinstance(x, (tuple, list)) for x in records):
+        return _pairs(records.index, records)
+    pairs: Iterable[tuple[Key, Value]] = (
+        records.items() if isinstance(records, Mapping) else records
+    )
+    return pairs
 
 
 def _next_row_number(parts: Sequence["Table"]) -> int:
@@ -40,12 +53,11 @@ def prepare(
     data: Any, key: str | None, joined: Sequence["Table"]
 ) -> tuple[Iterable[tuple[Key, Value]], Schema | None]:
     """`joined` is the table on each shard, unless its records are to be replaced."""
-    if not _is_pandas(data, "DataFrame"):
-        if key is not None:
-            raise TypeError("key= names a column of a DataFrame")
+    is_frame = _is_pandas(data, "DataFrame")
+    if key is None and (not is_frame or _has_only_records(data)):
         return records_of(data), None
-    if key is None and list(data.columns) == ["key", "value"]:
-        return _pairs(data["key"], data["value"]), None
+    if not is_frame:
+        raise TypeError("key= names a column of a DataFrame")
 
     from .columns.from_frame import FrameRecords
 

@@ -130,8 +130,12 @@ class Snapshot:
     ) -> Any:
         """A DataFrame of the table's columns, or of `key` and `value`, as to_pandas chooses."""
         import dask.dataframe
+        import numpy
 
         form = self._view().choose(columns, keys) or keys or bytes
+        # Partitions of int64 and of uint64 would be joined as floats.
+        if form is int and any(part._edge_key(last=True) >= b"\x80" for part in self._parts):
+            form = numpy.uint64
         return dask.dataframe.from_delayed(
             self._partitions(partitions, start, end, form), meta=_frame([], form, self._values)
         )
