@@ -193,6 +193,18 @@ def test_a_series_loads_by_its_index_and_row_numbers_stay_positive(db):
     assert table.pull(limit=1).to_pandas(keys=int).key.dtype == "int64"
 
 
+def test_the_table_is_free_once_a_stream_is_closed(db):
+    table = db.table(1)
+    for _ in range(10):
+        table.put(numbered(100))
+        with table.pull(chunk_size=1) as pull:
+            next(iter(pull))
+        assert pull.job.status().state == "terminated"
+        with pytest.raises(TypeError):
+            table.load([("a", 1.5)])
+        table.truncate()
+
+
 def test_no_server(tmp_path):
     with pytest.raises(yakjob.Unreachable, match="no server answers at ipc://"):
         yakjob.Client(f"ipc://{tmp_path}/absent").tables()

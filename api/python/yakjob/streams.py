@@ -25,7 +25,7 @@ from .wire import (
 )
 
 IN_FLIGHT = 3
-RENEWAL_SECONDS = 2.0
+RENEWAL_SECONDS, ENDING_SECONDS = 2.0, 30.0
 LOAD_CHUNK_BYTES = 2 << 20
 
 ReaderType = TypeVar("ReaderType", bound="Reader")
@@ -41,6 +41,13 @@ def batches(records: Iterable[tuple[bytes, bytes]]) -> Iterator[Chunk]:
             batch, size = [], 0
     if batch:
         yield Chunk.of(batch)
+
+
+def _give_up(job: Job) -> None:
+    """Returns once the job has let go of its table."""
+    with contextlib.suppress(Error):
+        job.cancel()
+        job.status(wait=ENDING_SECONDS)
 
 
 class Reader:
@@ -127,8 +134,7 @@ class Pull(Reader):
         self._pipeline.link.close()
         if not self._has_ended:
             self._has_ended = True
-            with contextlib.suppress(Error):
-                self.job.cancel()
+            _give_up(self.job)
 
 
 class Consumer(Reader):
@@ -198,8 +204,7 @@ class Load:
         """Cancels the load unless it was committed."""
         self._pipeline.link.close()
         if not self._is_committed:
-            with contextlib.suppress(Error):
-                self.job.cancel()
+            _give_up(self.job)
 
     def _settle(self, left: int) -> None:
         while len(self._pipeline.waiting) > left:
