@@ -1,6 +1,8 @@
 """The Python package, also over a connection that loses responses."""
 
 import pickle
+import subprocess
+import sys
 import threading
 
 import numpy
@@ -8,7 +10,7 @@ import pandas
 import pytest
 
 import yakjob
-from harness import EXAMPLES, PRELUDE, i64, numbered, until
+from harness import EXAMPLES, PRELUDE, ROOT, i64, numbered, until
 from lossy import Relay
 
 pytestmark = pytest.mark.release
@@ -203,6 +205,38 @@ def test_the_table_is_free_once_a_stream_is_closed(db):
         with pytest.raises(TypeError):
             table.load([("a", 1.5)])
         table.truncate()
+
+
+FORKING = """
+import os, sys, yakjob
+
+def fork(misuse):
+    if os.fork() == 0:
+        try:
+            misuse()
+        except yakjob.Error as error:
+            print(error)
+        sys.exit()
+    os.wait()
+
+table = yakjob.Client(sys.argv[1]).table(1)
+with table.start_load() as load:
+    fork(lambda: load.add([("child", "")]))
+    load.add((b"%03d" % i, b"") for i in range(100))
+    load.commit()
+with table.pull(chunk_size=1) as pull:
+    records = iter(pull)
+    first = next(records)
+    fork(lambda: list(records))
+    print(len([first, *records]))
+"""
+
+
+def test_a_forked_child_leaves_its_parents_jobs_alone(daemon):
+    command = [sys.executable, "-c", FORKING, daemon.endpoint]
+    output = subprocess.check_output(command, cwd=ROOT / "api/python", text=True, timeout=60)
+    *refusals, count = output.splitlines()
+    assert count == "100" and ["another process" in line for line in refusals] == [True, True]
 
 
 def test_no_server(tmp_path):

@@ -250,14 +250,26 @@ class Pipeline:
     def __init__(self, settings: Settings) -> None:
         self.link = Link(settings)
         self.waiting: collections.deque[list[Frame]] = collections.deque()
+        self._pid = os.getpid()
+
+    @property
+    def is_inherited(self) -> bool:
+        """Whether this process is a fork of the one whose job it is."""
+        return self._pid != os.getpid()
 
     def add(self, kind: Request, frames: Sequence[Frame]) -> None:
+        self._check_owner()
         self.waiting.append(self.link.request(kind, frames))
         if self.link.is_open:
             self.link.send(self.waiting[-1])
 
+    def _check_owner(self) -> None:
+        if self.is_inherited:
+            raise Error("this pull or load belongs to another process; start one in this")
+
     def take(self) -> Response:
         """The response to the oldest request."""
+        self._check_owner()
         for attempts_left in reversed(range(ATTEMPTS)):
             if not self.link.is_open:
                 self.link.connect()

@@ -132,7 +132,7 @@ class Pull(Reader):
         """Frees the snapshot, if the pull has not reached its end."""
         super().close()
         self._pipeline.link.close()
-        if not self._has_ended:
+        if not self._has_ended and not self._pipeline.is_inherited:
             self._has_ended = True
             _give_up(self.job)
 
@@ -203,7 +203,7 @@ class Load:
     def __exit__(self, *failure: object) -> None:
         """Cancels the load unless it was committed."""
         self._pipeline.link.close()
-        if not self._is_committed:
+        if not self._is_committed and not self._pipeline.is_inherited:
             _give_up(self.job)
 
     def _settle(self, left: int) -> None:
