@@ -239,6 +239,21 @@ def test_a_forked_child_leaves_its_parents_jobs_alone(daemon):
     assert count == "100" and ["another process" in line for line in refusals] == [True, True]
 
 
+def test_a_slow_client_keeps_its_leases_and_one_that_lets_go_does_not(launch, monkeypatch):
+    monkeypatch.setattr(yakjob.streams, "RENEWAL_SECONDS", 0.05)
+    db = yakjob.Client(launch("--lease-ms", 1000).endpoint)
+    db.table(1).load(numbered(100))
+    pulled = iter(db.table(1).pull(chunk_size=1))
+    pushed = iter(db.consume(db.table(1).push(chunk_size=1).apid))
+    with db.table(2).start_load() as load:
+        first = [next(pulled)], [next(pushed)]
+        # It starts last, so it outlasts the others' first leases.
+        forgotten = db.table(3).start_load().job
+        assert forgotten.status(wait=50).outcome == "expired"
+        load.add(first[0] + list(pulled))
+        assert load.commit().statistics["records_in"] == len(first[1] + list(pushed)) == 100
+
+
 def test_no_server(tmp_path):
     with pytest.raises(yakjob.Unreachable, match="no server answers at ipc://"):
         yakjob.Client(f"ipc://{tmp_path}/absent").tables()

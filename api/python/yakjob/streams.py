@@ -9,6 +9,7 @@ from .columns.rows import Row, decode_row
 from .columns.view import View
 from .errors import Error, Uncertain
 from .job import Job, JobStatus
+from .lease import Renewal
 from .link import ATTEMPTS, Link, Pipeline, Response, Settings
 from .wire import (
     CHUNK_END,
@@ -27,6 +28,8 @@ from .wire import (
 IN_FLIGHT = 3
 RENEWAL_SECONDS, ENDING_SECONDS = 2.0, 30.0
 LOAD_CHUNK_BYTES = 2 << 20
+# A request for this chunk is refused and changes nothing, but it renews the job's lease.
+NO_CHUNK = 1 << 62
 
 ReaderType = TypeVar("ReaderType", bound="Reader")
 
@@ -58,12 +61,15 @@ class Reader:
         self._view = view
         self._kind = kind
         self._was_read = False
+        self._renewal: Renewal | None = None
 
     def _chunks(self) -> Iterator[Chunk]:
         raise NotImplementedError
 
     def close(self) -> None:
         self._was_read = True
+        if self._renewal is not None:
+            self._renewal.stop()
 
     def __enter__(self: ReaderType) -> ReaderType:
         return self
@@ -109,12 +115,19 @@ class Reader:
 class Pull(Reader):
     """Asks for chunks by number, so a lost connection loses nothing."""
 
-    def __init__(self, job: Job, settings: Settings, kind: type, view: View = View()) -> None:
+    def __init__(
+        self, job: Job, settings: Settings, kind: type, view: View = View(), renews: bool = True
+    ) -> None:
         super().__init__(job, kind, view)
         self._pipeline = Pipeline(settings)
+        self._renews = renews
         self._has_ended = False
 
     def _chunks(self) -> Iterator[Chunk]:
+        if self._renews:
+            frames = [u64(self.job.apid), u64(NO_CHUNK)]
+            settings = self._pipeline.link.settings
+            self._renewal = Renewal(RENEWAL_SECONDS, settings, Request.PULL_CHUNK, frames)
         number = 0
         while True:
             while (ahead := len(self._pipeline.waiting)) < IN_FLIGHT:
@@ -164,6 +177,8 @@ class Consumer(Reader):
         return message
 
     def _chunks(self) -> Iterator[Chunk]:
+        frames = [u64(self.job.apid), u32(0)]
+        self._renewal = Renewal(RENEWAL_SECONDS, self._link.settings, Request.PUSH_CREDIT, frames)
         finished: list[int] = []
         losses = 0
         while True:
@@ -190,18 +205,27 @@ class Consumer(Reader):
 class Load:
     """Records in any order, which reach the table at commit() or never."""
 
-    def __init__(self, job: Job, settings: Settings, kind: type) -> None:
+    def __init__(self, job: Job, settings: Settings, kind: type, renews: bool = True) -> None:
         self.job = job
         self._kind = kind
         self._pipeline = Pipeline(settings)
         self._chunks = 0
         self._is_committed = False
+        self._renewal = None
+        if renews:
+            frames = [u64(job.apid), u64(NO_CHUNK), *Chunk.of([]).frames]
+            self._renewal = Renewal(RENEWAL_SECONDS, settings, Request.LOAD_CHUNK, frames)
+
+    def _stop_renewing(self) -> None:
+        if self._renewal is not None:
+            self._renewal.stop()
 
     def __enter__(self) -> "Load":
         return self
 
     def __exit__(self, *failure: object) -> None:
         """Cancels the load unless it was committed."""
+        self._stop_renewing()
         self._pipeline.link.close()
         if not self._is_committed and not self._pipeline.is_inherited:
             _give_up(self.job)
@@ -231,6 +255,7 @@ class Load:
         self._pipeline.add(Request.COMMIT_LOAD, [u64(self.job.apid), u64(self._chunks)])
         self.flush()
         self._is_committed = True
+        self._stop_renewing()
         return self.job
 
     def commit(self) -> JobStatus:

@@ -353,7 +353,7 @@ class Table(StreamingMapping):
         if not keys_only and table._schema() != schema:
             doubt = "the table's columns changed as the pull started; pull it again"
         view = View(schema, isinstance(self._id, str), self._is_raw, doubt)
-        return Pull(job, self._link.settings, kind, view)
+        return Pull(job, self._link.settings, kind, view, renews=options.get("lease_ms") is None)
 
     def push(
         self,
@@ -411,7 +411,8 @@ class Table(StreamingMapping):
         if replace and kind in (int, float) and self._link.has_catalog():
             # The values are made for the table's operator, so keeping that deserves no warning.
             options = {"merge": table.info()["MergeOperator"], **options}
-        return Load(table._start(Request.START_LOAD, options=options), self._link.settings, kind)
+        job = table._start(Request.START_LOAD, options=options)
+        return Load(job, self._link.settings, kind, renews=lease_ms is None)
 
     def start_load(
         self, *, replace: bool = False, merge_duplicates: bool = False, lease_ms: int | None = None
