@@ -155,6 +155,9 @@ def test_the_layouts_and_records_that_do_not_fit_them(db, client):
     load_raw(client, 1, "json", objects)
     assert cells_of(table.pull().to_pandas(columns=True)) == expected
 
+    load_raw(client, 1, "json\ntext last s", [(b"1", b'{"s": 0.12345678901234567890}')])
+    assert_reads_as(table, [["0.12345678901234567890"]])
+
     load_raw(client, 1, "plain\ni64 key line\ntext last s", [(b"\0" * 7 + b"\2", b"\xff,")])
     assert_reads_as(table, [[2, "\udcff,"]])
     load_raw(client, 1, "plain\ntext key word\nf64 last x", [(b"a", f64(1.5))])

@@ -194,6 +194,7 @@ def _json_column(kind: str, members: list[Any]) -> Any:
         return pandas.Series(numpy.array(members, "f8"))
     if kind == "text" and found <= {str}:
         return series_of(kind, members)
+    _require(float not in found)
     return series_of(kind, [json_cell(kind, member) for member in members])
 
 

@@ -95,16 +95,29 @@ def _csv_row(schema: Schema, key: bytes, value: bytes) -> Row:
     }
 
 
+class _Decimal(float):
+    """Keeps its digits, which a column of text must not round."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+
+_EXACT_JSON = json.JSONDecoder(parse_float=_Decimal)
+
+
 def json_cell(kind: str, member: Any) -> Cell:
     if member is None:
         return None
-    if not isinstance(member, str):
+    if isinstance(member, _Decimal):
+        member = member.text
+    elif not isinstance(member, str):
         member = json.dumps(member, ensure_ascii=False, separators=(",", ":"))
     return parse_cell(kind, member)
 
 
 def _json_row(schema: Schema, key: bytes, value: bytes) -> Row:
-    members = json.loads(text_of(value))
+    text = text_of(value)
+    members = _EXACT_JSON.decode(text) if schema.columns else json.loads(text)
     if not isinstance(members, dict):
         raise ValueError("it is not a JSON object")
     if not schema.columns:
