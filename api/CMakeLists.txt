@@ -16,10 +16,13 @@ set_target_properties(api-base api-records api-wire api-transport yakjob PROPERT
     C_VISIBILITY_PRESET hidden)
 
 set(mapper_header ${CMAKE_CURRENT_SOURCE_DIR}/include/yakjob/mapper.h)
+set(fields_header ${CMAKE_CURRENT_SOURCE_DIR}/include/yakjob/fields.h)
 set(rust_module ${CMAKE_CURRENT_SOURCE_DIR}/rust/yakjob.rs)
-set_property(SOURCE client/compile.c PROPERTY OBJECT_DEPENDS ${mapper_header} ${rust_module})
+set_property(SOURCE client/compile.c PROPERTY OBJECT_DEPENDS
+    ${mapper_header} ${fields_header} ${rust_module})
 set_property(SOURCE client/compile.c PROPERTY COMPILE_DEFINITIONS
-    MAPPER_HEADER_PATH="${mapper_header}" RUST_MODULE_PATH="${rust_module}")
+    MAPPER_HEADER_PATH="${mapper_header}" FIELDS_HEADER_PATH="${fields_header}"
+    RUST_MODULE_PATH="${rust_module}")
 set_target_properties(yakjob PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 target_link_options(yakjob PRIVATE
     -Wl,--version-script=${CMAKE_CURRENT_SOURCE_DIR}/client/exports.map)

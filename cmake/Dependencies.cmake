@@ -28,6 +28,11 @@ add_library(rocksdb INTERFACE)
 target_link_libraries(rocksdb INTERFACE ${ROCKSDB_ARCHIVE} snappy lz4 zstd bz2 z stdc++ m
     Threads::Threads)
 
+# Static, so that the worker can see where it puts its machine code.
+find_library(PCRE2_ARCHIVE libpcre2-8.a REQUIRED)
+add_library(pcre2 INTERFACE)
+target_link_libraries(pcre2 INTERFACE ${PCRE2_ARCHIVE})
+
 if(YAKJOB_LLVM_VERSION)
     find_program(LLVM_CONFIG llvm-config-${YAKJOB_LLVM_VERSION} REQUIRED NO_CACHE)
 else()

@@ -13,13 +13,15 @@ target_compile_options(worker-base PUBLIC -fpie)
 add_folder(jit/sandbox OBJECT USES jit/protocol LINKS PkgConfig::seccomp)
 add_folder(jit/combine OBJECT USES jit/sandbox)
 add_folder(jit/lookup OBJECT USES jit/combine)
-add_folder(jit/runtime OBJECT USES jit/lookup EXCEPT inline.c)
+add_folder(jit/fields OBJECT USES jit/combine LINKS pcre2 PkgConfig::simdjson)
+add_folder(jit/runtime OBJECT USES jit/lookup jit/fields EXCEPT inline.c)
 add_folder(jit/library OBJECT USES jit/runtime)
 add_folder(jit/llvm OBJECT USES jit/sandbox LINKS llvm PkgConfig::dw)
 add_folder(jit/passes OBJECT USES jit/llvm jit/library)
 add_folder(jit/compile OBJECT USES jit/passes)
 add_folder(jit EXECUTABLE NAME yakjob-worker USES jit/compile)
-target_link_options(yakjob-worker PRIVATE -pie -Wl,--gc-sections)
+# For the wrapper, see fields/patterns.c.
+target_link_options(yakjob-worker PRIVATE -pie -Wl,--gc-sections -Wl,--wrap=mmap)
 
 # The prefix map marks the runtime's lines, so that crash reports can leave them out.
 set(runtime_bitcode ${CMAKE_CURRENT_BINARY_DIR}/runtime.bc)

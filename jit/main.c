@@ -10,6 +10,8 @@
 #include "jit/compile/compile.h"
 #include "jit/compile/explain.h"
 #include "jit/compile/loader.h"
+#include "jit/fields/catalog.h"
+#include "jit/fields/patterns.h"
 #include "jit/library/preload.h"
 #include "jit/library/substitutes.h"
 #include "jit/library/symbols.h"
@@ -45,8 +47,11 @@ static void run(struct loader *loader, struct slice payload)
     allowance_take(LINKER_BYTES + LINKER_COPIES * object.len);
     struct runtime_module *module = loader_load(loader, object);
     substitutes_catch_exit();
+    catalog_init(tables);
+    patterns_prepare(slice_of(module->patterns + sizeof(uint32_t), load_u32(module->patterns)),
+                     rest);
     sandbox_seal();
-    session_run(module, &order, rest);
+    session_run(module, &order, columns, rest);
 }
 
 int main(int count, char **arguments)

@@ -14,11 +14,15 @@ __asm__(".pushsection .rodata\n"
         ".hidden mapper_header\n"
         "mapper_header: .incbin \"" MAPPER_HEADER_PATH "\"\n"
         ".byte 0\n"
+        ".hidden fields_header\n"
+        "fields_header: .incbin \"" FIELDS_HEADER_PATH "\"\n"
+        ".byte 0\n"
         ".hidden rust_module\n"
         "rust_module: .incbin \"" RUST_MODULE_PATH "\"\n"
         ".byte 0\n"
         ".popsection");
 extern const char mapper_header[] __attribute__((visibility("hidden")));
+extern const char fields_header[] __attribute__((visibility("hidden")));
 extern const char rust_module[] __attribute__((visibility("hidden")));
 
 enum {
@@ -55,12 +59,12 @@ static bool read_code(struct yakjob_client *client, const char *path)
     return files_read(path, &client->code, &client->settings.error);
 }
 
-static bool write_header(const char *scratch, struct error *error)
+static bool write_header(const char *scratch, const char *name, const char *text,
+                         struct error *error)
 {
     char *folder = memory_format("%s/yakjob", scratch);
-    char *path = memory_format("%s/mapper.h", folder);
-    bool ok = files_make_folder(folder, error) &&
-              files_replace(path, slice_of_text(mapper_header), error);
+    char *path = memory_format("%s/%s", folder, name);
+    bool ok = files_make_folder(folder, error) && files_replace(path, slice_of_text(text), error);
     free(path);
     free(folder);
     return ok;
@@ -183,7 +187,8 @@ static bool compile_c(const struct build *build, struct error *error)
     }
     count = append(arguments, count, build->flags);
     append_files(arguments, count, "-o", build->output, build->input);
-    if (!write_header(build->scratch, error)) {
+    if (!write_header(build->scratch, "mapper.h", mapper_header, error) ||
+        !write_header(build->scratch, "fields.h", fields_header, error)) {
         return false;
     }
     int status = run_clang(arguments, server_llvm(build->client));

@@ -5,11 +5,6 @@
 #include "api/base/text.h"
 
 #define SIGN_BIT ((uint64_t)1 << 63)
-/* A key column starts with one of these, so nulls sort last in either direction. */
-enum {
-    KEY_PRESENT = 1,
-    KEY_NULL = 2
-};
 
 static enum column_type type_of(uint8_t tag)
 {
@@ -74,7 +69,7 @@ static void encode_key_text(struct slice text, struct buffer *key)
 static void encode_key_cell(const struct column *column, const struct cell *cell,
                             struct buffer *key)
 {
-    buffer_append_byte(key, cell->is_null ? KEY_NULL : KEY_PRESENT);
+    buffer_append_byte(key, cell->is_null ? ROW_KEY_NULL : ROW_KEY_PRESENT);
     if (cell->is_null) {
         return;
     }
@@ -101,13 +96,8 @@ void row_encode_key(const struct schema *schema, const struct cell *cells, struc
         }
     }
     if (key->len == start) {
-        buffer_append_byte(key, KEY_PRESENT);
+        buffer_append_byte(key, ROW_KEY_PRESENT);
     }
-}
-
-static uint8_t tag_of(const struct column *column)
-{
-    return (uint8_t)(column->type | column->role << 2);
 }
 
 static void encode_value_cell(uint8_t tag, const struct cell *cell, struct buffer *value)
@@ -138,7 +128,7 @@ void row_encode_value(const struct schema *schema, const struct cell *cells, str
 {
     for (size_t i = 0; i < schema->count; i++) {
         if (!column_is_key(&schema->columns[i])) {
-            encode_value_cell(tag_of(&schema->columns[i]), &cells[i], value);
+            encode_value_cell(row_tag_of(&schema->columns[i]), &cells[i], value);
         }
     }
 }
@@ -214,7 +204,7 @@ static bool decode_value_cell(const struct column *column, struct slice stored, 
 {
     uint8_t tag = (uint8_t)stored.data[0];
     cell->is_null = tag & ROW_TAG_NULL;
-    if ((tag & ~ROW_TAG_NULL) != tag_of(column)) {
+    if ((tag & ~ROW_TAG_NULL) != row_tag_of(column)) {
         return false;
     }
     if (column->role == COLUMN_MEAN) {
@@ -250,10 +240,10 @@ static bool decode_key_text(struct slice *rest, uint8_t flip, struct buffer *scr
 static bool decode_key_cell(const struct column *column, struct slice *rest, struct buffer *scratch,
                             struct cell *cell)
 {
-    if (rest->len == 0 || (rest->data[0] != KEY_PRESENT && rest->data[0] != KEY_NULL)) {
+    if (rest->len == 0 || (rest->data[0] != ROW_KEY_PRESENT && rest->data[0] != ROW_KEY_NULL)) {
         return false;
     }
-    cell->is_null = rest->data[0] == KEY_NULL;
+    cell->is_null = rest->data[0] == ROW_KEY_NULL;
     *rest = slice_after(*rest, 1);
     uint64_t flip = column->role == COLUMN_KEY_DESC ? UINT64_MAX : 0;
     if (cell->is_null || column->type == COLUMN_TEXT) {

@@ -22,6 +22,17 @@ enum {
     ROW_TAG_NULL = 0x20
 };
 
+/* A key column starts with one of these, so nulls sort last in either direction. */
+enum {
+    ROW_KEY_PRESENT = 1,
+    ROW_KEY_NULL = 2
+};
+
+static inline uint8_t row_tag_of(const struct column *column)
+{
+    return (uint8_t)(column->type | column->role << 2);
+}
+
 /* `cells` has one for each column of the schema, of that column's type. Both append. */
 void row_encode_key(const struct schema *schema, const struct cell *cells, struct buffer *key);
 void row_encode_value(const struct schema *schema, const struct cell *cells, struct buffer *value);

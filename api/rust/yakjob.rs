@@ -1,6 +1,6 @@
-//! Safe Rust for yakjob's mappers. docs/mappers.md is the guide, and `yakjob/mapper.h` has the
-//! C functions behind these. `yakjob run` and the Python client offer this file as the crate
-//! `yakjob`. It needs Rust 1.63.
+//! Safe Rust for yakjob's mappers. docs/mappers.md is the guide, and `yakjob/mapper.h` and
+//! `yakjob/fields.h` have the C functions behind these. `yakjob run` and the Python client offer
+//! this file as the crate `yakjob`. It needs Rust 1.63.
 
 use std::ffi::CString;
 use std::fmt::Display;
@@ -150,6 +150,250 @@ pub fn log(line: impl Display) {
 /// Fails the whole job with this message.
 pub fn fail(message: impl Display) -> ! {
     unsafe { yak_fail(AS_IT_IS, c_text(message).as_ptr()) }
+}
+
+/// Declares the output's columns, as in `columns!("state text key, delay f64 mean")`.
+#[macro_export]
+macro_rules! columns {
+    ($columns:literal) => {
+        #[export_name = "yak.columns"]
+        static YAK_COLUMNS: [u8; $columns.len() + 1] = $crate::internal::with_nul($columns);
+    };
+}
+
+/// Emits a row. Each column takes a `Text`, a string, a number, or an `Option` of one for null.
+#[macro_export]
+macro_rules! row {
+    ($($cell:expr),+ $(,)?) => { $crate::fields::emit_row([$(&$cell as &dyn $crate::fields::Cell),+]) };
+}
+
+/// Fields by name, patterns, joins and declared rows. docs/columns.md is the guide.
+pub mod fields {
+    use super::{bytes, c_char, c_text, ptr};
+
+    #[repr(C)]
+    #[derive(Clone, Copy)]
+    struct RawText {
+        data: *const u8,
+        len: usize,
+    }
+
+    const NULL: RawText = RawText { data: ptr::null(), len: 0 };
+
+    #[doc(hidden)]
+    #[repr(C)]
+    pub struct RawCell {
+        kind: CellKind,
+        data: *const u8,
+        word: u64,
+    }
+
+    #[repr(C)]
+    enum CellKind {
+        Null,
+        Text,
+        I64,
+        U64,
+        F64,
+    }
+
+    extern "C" {
+        fn yak_field(name: *const c_char) -> RawText;
+        fn yak_to_i64(text: RawText, number: *mut i64) -> bool;
+        fn yak_to_f64(text: RawText, number: *mut f64) -> bool;
+        fn yak_to_time(text: RawText, format: *const c_char, seconds: *mut i64) -> bool;
+        #[link_name = "yak.match"]
+        fn yak_match(
+            pattern: *const u8,
+            len: usize,
+            text: RawText,
+            groups: *mut RawText,
+            count: usize,
+        ) -> bool;
+        fn yak_lookup_field(table: *const c_char, key: RawText, name: *const c_char) -> RawText;
+        fn yak_table(table: *const c_char) -> u32;
+        fn yak_field_of(table: *const c_char, value: RawText, name: *const c_char) -> RawText;
+        fn yak_from(table: *const c_char) -> bool;
+        fn yak_emit_record(key: RawText);
+        fn yak_row_cells(cells: *const RawCell, count: usize);
+    }
+
+    /// Bytes, or null. It owns them, so it outlasts the record that it came from.
+    #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+    pub struct Text(pub Option<Vec<u8>>);
+
+    impl<T: AsRef<[u8]> + ?Sized> From<&T> for Text {
+        fn from(text: &T) -> Text {
+            Text(Some(text.as_ref().to_vec()))
+        }
+    }
+
+    impl Text {
+        #[inline]
+        unsafe fn copy(raw: RawText) -> Text {
+            Text((!raw.data.is_null()).then(|| bytes(raw.data, raw.len).to_vec()))
+        }
+
+        #[inline]
+        fn raw(&self) -> RawText {
+            self.0.as_deref().map_or(NULL, raw)
+        }
+
+        pub fn is_null(&self) -> bool {
+            self.0.is_none()
+        }
+
+        /// Whether it is exactly this. A null text is not "".
+        pub fn is(&self, other: impl AsRef<[u8]>) -> bool {
+            self.0.as_deref() == Some(other.as_ref())
+        }
+
+        /// `None` if it is null or not UTF-8.
+        pub fn as_str(&self) -> Option<&str> {
+            std::str::from_utf8(self.0.as_deref()?).ok()
+        }
+
+        #[inline]
+        pub fn to_i64(&self) -> Option<i64> {
+            let mut number = 0;
+            unsafe { yak_to_i64(self.raw(), &mut number) }.then(|| number)
+        }
+
+        #[inline]
+        pub fn to_f64(&self) -> Option<f64> {
+            let mut number = 0.0;
+            unsafe { yak_to_f64(self.raw(), &mut number) }.then(|| number)
+        }
+
+        /// Seconds since 1970. The format is strptime's, or `None` for ISO 8601.
+        pub fn to_time(&self, format: Option<&str>) -> Option<i64> {
+            let mut seconds = 0;
+            let mut read = |format| unsafe { yak_to_time(self.raw(), format, &mut seconds) };
+            let is_read = match format {
+                Some(format) => with_nul(format, read),
+                None => read(ptr::null()),
+            };
+            is_read.then(|| seconds)
+        }
+
+        /// Searches, with Perl-style syntax, and gives the whole match and the first groups.
+        // Inlined, so that the server sees a constant pattern and makes machine code of it.
+        #[inline(always)]
+        pub fn find<const N: usize>(&self, pattern: &str) -> Option<[Text; N]> {
+            let mut groups = [NULL; N];
+            unsafe {
+                yak_match(pattern.as_ptr(), pattern.len(), self.raw(), groups.as_mut_ptr(), N)
+                    .then(|| groups.map(|group| Text::copy(group)))
+            }
+        }
+    }
+
+    /// Of the record in hand: a column, or a dotted path into a JSON value.
+    #[inline]
+    pub fn field(name: &str) -> Text {
+        with_nul(name, |name| unsafe { Text::copy(yak_field(name)) })
+    }
+
+    /// A field of the record with this key in a look-up table; null if there is no such record.
+    pub fn lookup_field(table: &str, key: &Text, name: &str) -> Text {
+        with_nul(table, |table| {
+            with_nul(name, |name| unsafe { Text::copy(yak_lookup_field(table, key.raw(), name)) })
+        })
+    }
+
+    /// The number that `lookup` takes for a look-up table.
+    pub fn table(name: &str) -> u32 {
+        with_nul(name, |name| unsafe { yak_table(name) })
+    }
+
+    /// A field of a value that `lookup` gave.
+    pub fn field_of(table: &str, value: &[u8], name: &str) -> Text {
+        with_nul(table, |table| {
+            with_nul(name, |name| unsafe { Text::copy(yak_field_of(table, raw(value), name)) })
+        })
+    }
+
+    /// Whether the record in hand is from this input table.
+    pub fn is_from(table: &str) -> bool {
+        with_nul(table, |table| unsafe { yak_from(table) })
+    }
+
+    /// Sends the record in hand to the reducer, where `Values::next` takes it in hand again.
+    pub fn emit_record(key: &Text) {
+        unsafe { yak_emit_record(key.raw()) }
+    }
+
+    /// What `row!` takes.
+    pub trait Cell {
+        #[doc(hidden)]
+        fn cell(&self) -> RawCell;
+    }
+
+    macro_rules! cells {
+        ($($type:ty),+ => |$it:ident| $cell:expr) => {
+            $(impl Cell for $type {
+                #[inline]
+                fn cell(&self) -> RawCell {
+                    let $it = self;
+                    $cell
+                }
+            })+
+        };
+    }
+
+    cells!(i8, i16, i32, i64, isize, bool => |it| number(CellKind::I64, *it as i64 as u64));
+    cells!(u8, u16, u32, u64, usize => |it| number(CellKind::U64, *it as u64));
+    cells!(f32, f64 => |it| number(CellKind::F64, (*it as f64).to_bits()));
+    cells!(str, String, [u8], Vec<u8> => |it| text(raw(it.as_ref())));
+    cells!(Text => |it| text(it.raw()));
+
+    impl<T: Cell + ?Sized> Cell for &T {
+        #[inline]
+        fn cell(&self) -> RawCell {
+            T::cell(self)
+        }
+    }
+
+    impl<T: Cell> Cell for Option<T> {
+        #[inline]
+        fn cell(&self) -> RawCell {
+            self.as_ref().map_or(number(CellKind::Null, 0), T::cell)
+        }
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn emit_row<const N: usize>(cells: [&dyn Cell; N]) {
+        unsafe { yak_row_cells(cells.map(|cell| cell.cell()).as_ptr(), N) }
+    }
+
+    #[inline]
+    fn number(kind: CellKind, word: u64) -> RawCell {
+        RawCell { kind, data: ptr::null(), word }
+    }
+
+    #[inline]
+    fn text(text: RawText) -> RawCell {
+        RawCell { kind: CellKind::Text, data: text.data, word: text.len as u64 }
+    }
+
+    /// An empty slice may start at any address, so it is given one that can be read.
+    #[inline]
+    fn raw(text: &[u8]) -> RawText {
+        let data = if text.is_empty() { b"\0".as_ptr() } else { text.as_ptr() };
+        RawText { data, len: text.len() }
+    }
+
+    /// Spares a short name an allocation.
+    #[inline]
+    fn with_nul<T>(name: &str, call: impl FnOnce(*const c_char) -> T) -> T {
+        let mut copy = [0u8; 64];
+        if name.len() >= copy.len() || name.as_bytes().contains(&0) {
+            return call(c_text(name).as_ptr());
+        }
+        copy[..name.len()].copy_from_slice(name.as_bytes());
+        call(copy.as_ptr().cast())
+    }
 }
 
 const AS_IT_IS: *const c_char = b"%s\0".as_ptr().cast();

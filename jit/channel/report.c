@@ -3,13 +3,14 @@
 #include "api/records/change.h"
 
 #define BIT(type) (1U << (type))
-#define OUTPUT (BIT(REPORT_DONE) | BIT(REPORT_LOOKUP) | BIT(REPORT_BLOCK) | BIT(REPORT_RUN_END))
+#define ANY_CALLBACK (BIT(REPORT_DONE) | BIT(REPORT_LOOKUP) | BIT(REPORT_SIGHTINGS))
+#define OUTPUT (ANY_CALLBACK | BIT(REPORT_BLOCK) | BIT(REPORT_RUN_END))
 
 /* REPORT_FAILED is always allowed. */
 static const unsigned reports_of_order[MESSAGE_TYPES] = {
     [ORDER_COMPILE] = BIT(REPORT_COMPILED),
     [ORDER_EXPLAIN] = BIT(REPORT_EXPLAINED),
-    [ORDER_LOAD] = BIT(REPORT_DONE) | BIT(REPORT_LOOKUP),
+    [ORDER_LOAD] = ANY_CALLBACK,
     [ORDER_MAP] = OUTPUT | BIT(REPORT_REJECTED),
     [ORDER_REDUCE] = OUTPUT,
     [ORDER_FLUSH] = OUTPUT,
@@ -28,6 +29,7 @@ static const struct {
     [REPORT_RUN_END] = {0, 0},
     [REPORT_REJECTED] = {sizeof(struct rejection), sizeof(struct rejection)},
     [REPORT_LOOKUP] = {4 + 1, 4 + CHANGE_MAX_KEY_SIZE},
+    [REPORT_SIGHTINGS] = {1, MAX_SIGHTINGS_SIZE},
 };
 
 bool report_is_allowed(enum message_type order, struct message_header header)

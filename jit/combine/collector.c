@@ -1,5 +1,6 @@
 #include "jit/combine/collector.h"
 
+#include "api/records/row.h"
 #include "jit/combine/pages.h"
 #include "jit/combine/run_writer.h"
 
@@ -39,6 +40,10 @@ static bool fold_in_place(const struct collector *collector, struct value *last,
     if (merge_is_numeric(collector->op)) {
         uint64_t number = merge_numbers(collector->op, load_u64(last->bytes), load_u64(value.data));
         memcpy(last->bytes, &number, sizeof number);
+        return true;
+    }
+    if (collector->has_numeric_rows) {
+        row_merge_numbers(last->bytes, value);
         return true;
     }
     if (collector->op != MERGE_REPLACE || value.len > last->len) {

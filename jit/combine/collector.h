@@ -18,6 +18,8 @@ struct collector {
     enum merge_operator op;
     /* Keeps every value apart, instead of folding them with `op`. */
     bool for_reducer;
+    /* Its values are rows of one schema, with no text outside the key. */
+    bool has_numeric_rows;
     struct keymap map;
     /*
      * While keys hardly ever repeat, looking them up only costs cache misses. Each emit then gets

@@ -2,47 +2,64 @@
 
 #include "jit/combine/run_writer.h"
 
+#define ALWAYS_INLINE __attribute__((always_inline)) inline
+
 enum {
-    FEW = 32
+    FEW = 32,
+    KEY_BYTES = 16,
+    USUAL_WIDTH = sizeof(struct aggregator_slot) / sizeof(uint64_t)
 };
 
-static __uint128_t sort_key(const struct aggregator_slot *slot)
+static __uint128_t sort_key(const uint64_t *slot)
 {
-    return (__uint128_t)__builtin_bswap64(slot->key[0]) << 64 | __builtin_bswap64(slot->key[1]);
+    return (__uint128_t)__builtin_bswap64(slot[0]) << 64 | __builtin_bswap64(slot[1]);
+}
+
+static ALWAYS_INLINE void move(uint64_t *to, const uint64_t *from, size_t width)
+{
+    if (width == USUAL_WIDTH) {
+        memcpy(to, from, USUAL_WIDTH * sizeof *to);
+    } else {
+        slot_copy(to, from, width);
+    }
 }
 
 /* Into `to`, which may be `from`. */
-static void insertion_sort(const struct aggregator_slot *from, struct aggregator_slot *to,
-                           size_t count)
+static ALWAYS_INLINE void insertion_sort(const uint64_t *from, uint64_t *to, size_t count,
+                                         size_t width)
 {
     for (size_t i = 0; i < count; i++) {
-        struct aggregator_slot slot = from[i];
-        size_t at = i;
-        for (; at > 0 && sort_key(&to[at - 1]) > sort_key(&slot); at--) {
-            to[at] = to[at - 1];
+        uint64_t slot[SLOT_MAX_WORDS];
+        move(slot, from + i * width, width);
+        uint64_t *at = to + i * width;
+        for (; at > to && sort_key(at - width) > sort_key(slot); at -= width) {
+            move(at, at - width, width);
         }
-        to[at] = slot;
+        move(at, slot, width);
     }
 }
+
+static void sort_slots(uint64_t *slots, uint64_t *other, uint64_t *home, size_t count, size_t byte,
+                       size_t width);
 
 /*
  * A radix sort of the slots themselves, which padding and the length byte put in key order. Each
  * pass moves them to the other array; they end up in whichever of the two is `home`.
  */
-static void sort_slots(struct aggregator_slot *slots, struct aggregator_slot *other,
-                       struct aggregator_slot *home, size_t count, size_t byte)
+static ALWAYS_INLINE void sort_pass(uint64_t *slots, uint64_t *other, uint64_t *home, size_t count,
+                                    size_t byte, size_t width)
 {
     /* Past the last byte the keys are equal, which insertion sort is quick with. */
-    if (count <= FEW || byte == sizeof slots->key) {
-        insertion_sort(slots, home, count);
+    if (count <= FEW || byte == KEY_BYTES) {
+        insertion_sort(slots, home, count, width);
         return;
     }
     uint32_t ends[256] = {0};
     for (size_t i = 0; i < count; i++) {
-        ends[((const uint8_t *)slots[i].key)[byte]]++;
+        ends[((const uint8_t *)(slots + i * width))[byte]]++;
     }
-    if (ends[((const uint8_t *)slots[0].key)[byte]] == count) {
-        sort_slots(slots, other, home, count, byte + 1);
+    if (ends[((const uint8_t *)slots)[byte]] == count) {
+        sort_slots(slots, other, home, count, byte + 1, width);
         return;
     }
     for (uint32_t bucket = 0, start = 0; bucket < 256; bucket++) {
@@ -50,19 +67,36 @@ static void sort_slots(struct aggregator_slot *slots, struct aggregator_slot *ot
         ends[bucket] = start;
         start += size;
     }
-    for (size_t i = 0; i < count; i++) {
-        other[ends[((const uint8_t *)slots[i].key)[byte]]++] = slots[i];
+    for (const uint64_t *slot = slots; slot < slots + count * width; slot += width) {
+        move(other + ends[((const uint8_t *)slot)[byte]]++ * width, slot, width);
     }
     for (uint32_t bucket = 0, start = 0; start < count; start = ends[bucket++]) {
+        size_t at = start * width;
         if (ends[bucket] > start) {
-            sort_slots(other + start, slots + start, home + start, ends[bucket] - start, byte + 1);
+            sort_slots(other + at, slots + at, home + at, ends[bucket] - start, byte + 1, width);
         }
     }
 }
 
+/* The constant lets the compiler make a sort for slots with one number. */
+static void sort_slots(uint64_t *slots, uint64_t *other, uint64_t *home, size_t count, size_t byte,
+                       size_t width)
+{
+    if (width == USUAL_WIDTH) {
+        sort_pass(slots, other, home, count, byte, USUAL_WIDTH);
+    } else {
+        sort_pass(slots, other, home, count, byte, width);
+    }
+}
+
+void slot_run_sort(uint64_t *slots, size_t count, size_t width)
+{
+    sort_slots(slots, slots + count * width, slots, count, 0, width);
+}
+
 void slot_run_send(struct aggregator_slot *slots, size_t count)
 {
-    sort_slots(slots, slots + count, slots, count, 0);
+    slot_run_sort((uint64_t *)slots, count, USUAL_WIDTH);
     for (const struct aggregator_slot *slot = slots; slot < slots + count; slot++) {
         run_writer_add((struct change){CHANGE_EMIT, slice_of(slot->key, slot->key[1] >> 56),
                                        slice_of(&slot->number, sizeof slot->number)});

@@ -17,10 +17,12 @@
 #include "jit/passes/aligned.h"
 #include "jit/passes/allocator.h"
 #include "jit/passes/check.h"
+#include "jit/passes/columns.h"
 #include "jit/passes/cpu.h"
 #include "jit/passes/floats.h"
 #include "jit/passes/headers.h"
 #include "jit/passes/layout.h"
+#include "jit/passes/regexes.h"
 #include "jit/passes/startup.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
@@ -167,6 +169,8 @@ void compiler_run(struct compiler *compiler, struct slice code)
     layout_preserve(module, &identity);
     startup_add(module);
     check_interface(module, &traits);
+    struct buffer columns = {0};
+    columns_read(module, &traits, &columns);
 
     bool has_allocator = allocator_connect(module);
     adapt_internalize(module, is_needed_by_runtime);
@@ -183,6 +187,7 @@ void compiler_run(struct compiler *compiler, struct slice code)
         allocator_check(module);
     }
     traits.deletes = LLVMGetNamedFunction(module, "yak_delete") != NULL;
+    columns_check_use(module, &traits, columns.len > 0);
     aligned_make_imports(module);
 
     link_runtime(compiler, module, traits.has_debug_info);
@@ -190,6 +195,7 @@ void compiler_run(struct compiler *compiler, struct slice code)
     cpu_assign(module, compiler->cpu, compiler->features);
     adapt_code(module);
     run_passes(compiler, module, "default<O3>");
+    regexes_list(module);
 
     LLVMMemoryBufferRef object;
     char *problem;
@@ -197,9 +203,10 @@ void compiler_run(struct compiler *compiler, struct slice code)
                                             &object)) {
         port_fail("%s: %s", compiler->preface, problem);
     }
-    uint32_t columns_size = 0;
+    uint32_t columns_size = (uint32_t)columns.len;
     struct slice parts[] = {slice_of(&traits, sizeof traits), slice_of(&columns_size, 4),
+                            buffer_slice(&columns),
                             slice_of(LLVMGetBufferStart(object), LLVMGetBufferSize(object))};
-    check_object(parts[2], &traits);
+    check_object(parts[3], &traits);
     port_send(REPORT_COMPILED, parts, COUNT_OF(parts));
 }

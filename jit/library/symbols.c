@@ -1,8 +1,9 @@
 #include "jit/library/symbols.h"
 
 #include <dlfcn.h>
-#include <yakjob/mapper.h>
+#include <yakjob/fields.h>
 
+#include "jit/fields/patterns.h"
 #include "jit/library/heap.h"
 #include "jit/library/libc.h"
 #include "jit/library/preload.h"
@@ -23,6 +24,20 @@ static const struct {
     {"yak_count", yak_count, SYMBOL_FOR_MAPPER},
     {"yak_log", yak_log, SYMBOL_FOR_MAPPER},
     {"yak_fail", yak_fail, SYMBOL_FOR_MAPPER},
+    {"yak_field", yak_field, SYMBOL_FOR_MAPPER},
+    {"yak_to_i64", yak_to_i64, SYMBOL_FOR_MAPPER},
+    {"yak_to_f64", yak_to_f64, SYMBOL_FOR_MAPPER},
+    {"yak_to_time", yak_to_time, SYMBOL_FOR_MAPPER},
+    {"yak_match", yak_match, SYMBOL_FOR_MAPPER},
+    {"yak_lookup_field", yak_lookup_field, SYMBOL_FOR_MAPPER},
+    {"yak_table", yak_table, SYMBOL_FOR_MAPPER},
+    {"yak_field_of", yak_field_of, SYMBOL_FOR_MAPPER},
+    {"yak_from", yak_from, SYMBOL_FOR_MAPPER},
+    {"yak_emit_record", yak_emit_record, SYMBOL_FOR_MAPPER},
+    {"yak_keep", yak_keep, SYMBOL_FOR_MAPPER},
+    {"yak_row_cells", yak_row_cells, SYMBOL_FOR_MAPPER},
+    {PATTERNS_SIZED_NAME, patterns_match, SYMBOL_FOR_MAPPER},
+    {"yakrt_emit_number", yakrt_emit_number, SYMBOL_FOR_RUNTIME},
     {"yakrt_emit", yakrt_emit, SYMBOL_FOR_RUNTIME},
     {"yakrt_lookup", yakrt_lookup, SYMBOL_FOR_RUNTIME},
     {"yakrt_drain", yakrt_drain, SYMBOL_FOR_RUNTIME},

@@ -69,6 +69,19 @@ LLVMValueRef llvm_defined_function(LLVMModuleRef module, const char *name)
     return function != NULL && !LLVMIsDeclaration(function) ? function : NULL;
 }
 
+/* C gives an array of bytes; Rust may wrap it in a structure. */
+struct slice llvm_constant_bytes(LLVMValueRef variable)
+{
+    LLVMValueRef value = LLVMIsAGlobalVariable(variable) ? LLVMGetInitializer(variable) : NULL;
+    if (LLVMIsAConstantStruct(value)) {
+        value = LLVMGetAggregateElement(value, 0);
+    }
+    size_t len = 0;
+    bool is_bytes = LLVMIsAConstantDataArray(value) && LLVMIsConstantString(value);
+    const char *bytes = is_bytes ? LLVMGetAsString(value, &len) : NULL;
+    return slice_of(bytes, len);
+}
+
 LLVMValueRef llvm_next_global(LLVMModuleRef module, LLVMValueRef global)
 {
     if (global != NULL && !LLVMIsAFunction(global)) {

@@ -112,6 +112,12 @@ struct slice yakrt_lookup(uint32_t id, const void *key_data, size_t key_len)
     return answer.data[0] ? slice_after(answer, 1) : slice_of(NULL, 0);
 }
 
+struct slice lookups_find(uint32_t id, struct slice key)
+{
+    shared->calls++;
+    return yakrt_lookup(id, key.data, key.len);
+}
+
 /* Prefetching pays only while a good share of the records lead to a look-up. */
 uint32_t lookups_prepare(const struct chunk *records, uint32_t first)
 {

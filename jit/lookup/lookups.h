@@ -12,6 +12,8 @@ void lookups_init(struct lookup_state *state);
 
 /* The data is NULL if the table lacks the key. Valid until the next call. */
 struct slice yakrt_lookup(uint32_t id, const void *key_data, size_t key_len);
+/* The same for a look-up that has not been through the inlined code. */
+struct slice lookups_find(uint32_t id, struct slice key);
 
 /*
  * Before the records from `first` on are mapped: prefetches for them, and says where to stop and

@@ -172,25 +172,19 @@ static void check_function(LLVMModuleRef module, const struct function *expected
     }
 }
 
-/* C gives an array of bytes; Rust may wrap it in a structure. */
 static uint8_t declared_operator(LLVMModuleRef module)
 {
     LLVMValueRef global = LLVMIsAGlobalVariable(llvm_find(module, "yak_merge"));
-    LLVMValueRef value = global != NULL ? LLVMGetInitializer(global) : NULL;
-    if (value == NULL) {
+    if (global == NULL || LLVMIsDeclaration(global)) {
         return MERGE_OPERATORS;
     }
-    if (LLVMIsAConstantStruct(value)) {
-        value = LLVMGetAggregateElement(value, 0);
-    }
-    if (!LLVMIsAConstantDataArray(value) || !LLVMIsConstantString(value)) {
+    struct slice name = llvm_constant_bytes(global);
+    if (name.len == 0) {
         port_fail("yak_merge must be an array of characters, as YAK_MERGE(\"INT64ADD\") makes it");
     }
-    size_t len;
-    const char *name = LLVMGetAsString(value, &len);
     enum merge_operator op;
     struct error error;
-    if (!merge_parse(slice_of(name, strnlen(name, len)), &op, &error)) {
+    if (!merge_parse(slice_cut(&name, '\0'), &op, &error)) {
         port_fail("YAK_MERGE: %s", error.message);
     }
     return (uint8_t)op;

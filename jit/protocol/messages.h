@@ -46,10 +46,12 @@ enum message_type {
     REPORT_DONE,      /* for each counter that moved: its sized name and an int64 */
     REPORT_FAILED,    /* text; the worker exits */
     /* Reports along the way. */
-    REPORT_BLOCK,    /* a packed chunk of changes: the next block of a sorted run */
-    REPORT_RUN_END,  /* nothing */
-    REPORT_REJECTED, /* struct rejection */
-    REPORT_LOOKUP,   /* uint32 table, key */
+    REPORT_BLOCK,     /* a packed chunk of changes: the next block of a sorted run */
+    REPORT_RUN_END,   /* nothing */
+    REPORT_REJECTED,  /* struct rejection */
+    REPORT_LOOKUP,    /* uint32 table, key */
+    REPORT_SIGHTINGS, /* for each: a byte of enum sighting, its table in words and a name, both
+                         sized */
     MESSAGE_TYPES,
 };
 
@@ -61,7 +63,21 @@ struct message_header {
 enum {
     MAX_COUNTERS = 1000,
     MAX_COUNTER_NAME = 200,
-    MAX_FAILURE_TEXT = 700
+    MAX_FAILURE_TEXT = 700,
+    /* How many names of JSON members are kept track of. */
+    MAX_SIGHTINGS = 4096,
+    MAX_SIGHTINGS_SIZE = 65536
+};
+
+/* What a worker has learnt of a name in JSON records. */
+enum sighting {
+    SIGHTING_UNASKED,
+    /* The mapper asked for it, and found nothing; its first step; or all of it. */
+    SIGHTING_NOTHING,
+    SIGHTING_START,
+    SIGHTING_WHOLE,
+    /* A record had a member of this name. */
+    SIGHTING_MEMBER,
 };
 
 /* Bytes, not bools: the daemon reads them from a worker. */
@@ -69,6 +85,7 @@ struct mapper_traits {
     uint8_t has_reduce;
     uint8_t has_finish;
     uint8_t deletes;
+    uint8_t emits_records;
     uint8_t has_debug_info;
     /* Its workers load more before they lock down. */
     uint8_t needs_extras;
@@ -80,7 +97,8 @@ struct load_order {
     /* For collecting and sorting output. */
     uint64_t budget;
     uint32_t merge;
-    uint32_t deletes;
+    uint16_t deletes;
+    uint16_t emits_records;
 };
 
 /* In ORDER_LOAD, each table is this, its sized name and its sized columns. Inputs come first. */
@@ -120,6 +138,9 @@ struct worker_status {
     /* In yak_combine and yak_reduce, the start of the key. */
     uint32_t key_len;
     char key[256];
+
+    /* The REPORT_FAILED is about the record in hand, and reads on from "yak_map". */
+    uint32_t blames_record;
 
     /* In the compiler: the bitcode has passed LLVM's verifier. */
     uint32_t is_verified;

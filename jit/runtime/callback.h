@@ -13,6 +13,8 @@ enum callback callback_enter(enum callback callback);
 void callback_pause(void);
 void callback_resume(void);
 enum callback callback_current(void);
+/* Changes with each call of a callback. */
+uint64_t callback_serial(void);
 /* For yak_combine and yak_reduce: the key that a crash or a hang is reported with. */
 void callback_note_key(struct slice key);
 /* Fails the job unless the running callback returned 0. */

@@ -9,6 +9,7 @@ enum {
     PAGE_BYTES = 4096
 };
 
+extern const char yakrt_patterns[];
 void yakrt_construct(void);
 void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
                        volatile uint32_t *current_record);
@@ -23,10 +24,11 @@ static const uint64_t key_masks[4] = {UINT64_MAX, UINT64_MAX, 0, 0};
  * most words. That is safe within a page; the assembly hides the pointer from an optimiser that
  * might know the size of what it points to.
  */
-ALWAYS_INLINE static bool queue_number(const char *key, size_t key_len, uint64_t number)
+ALWAYS_INLINE static bool queue_number(const char *key, size_t key_len, uint64_t number,
+                                       enum emit_kind kind)
 {
     struct aggregator_queue *queue = &state.queue;
-    if (__builtin_expect(key_len - 1 >= queue->max_key, 0)) {
+    if (__builtin_expect(key_len - 1 >= queue->max_key[kind], 0)) {
         return false;
     }
     char padded[16];
@@ -48,23 +50,28 @@ ALWAYS_INLINE static bool queue_number(const char *key, size_t key_len, uint64_t
     return true;
 }
 
+ALWAYS_INLINE static void emit_number(const void *key, size_t key_len, uint64_t number,
+                                      enum emit_kind kind)
+{
+    if (!queue_number(key, key_len, number, kind)) {
+        yakrt_emit_number(key, key_len, number, kind);
+    }
+}
+
 ALWAYS_INLINE void yak_emit_i64(const void *key, size_t key_len, int64_t value)
 {
-    if (!queue_number(key, key_len, (uint64_t)value)) {
-        int64_t copy = value;
-        yakrt_emit(key, key_len, &copy, sizeof copy);
-    }
+    emit_number(key, key_len, (uint64_t)value, EMIT_I64);
 }
 
 ALWAYS_INLINE void yak_emit_f64(const void *key, size_t key_len, double value)
 {
-    yak_emit_i64(key, key_len, (int64_t)load_u64(&value));
+    emit_number(key, key_len, load_u64(&value), EMIT_F64);
 }
 
 ALWAYS_INLINE void yak_emit(const void *key, size_t key_len, const void *value, size_t value_len)
 {
     if (value_len == 8) {
-        yak_emit_i64(key, key_len, (int64_t)load_u64(value));
+        emit_number(key, key_len, load_u64(value), EMIT_BYTES);
     } else {
         yakrt_emit(key, key_len, value, value_len);
     }
@@ -108,5 +115,6 @@ void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
 }
 
 struct runtime_module yakrt_module = {
-    &state, yakrt_construct, yak_init, yakrt_map_records, yak_combine, yak_reduce, yak_finish,
+    &state,      yakrt_construct, yak_init,   yakrt_map_records,
+    yak_combine, yak_reduce,      yak_finish, yakrt_patterns,
 };

@@ -21,30 +21,69 @@ static struct {
     struct number_list list;
     struct collector collector;
     struct slice combined_key;
+    /* The output takes only rows, and the reducer only whole records. */
+    bool has_columns;
+    bool emits_records;
+    struct row_output rows;
 } output;
 
-void output_init(const struct runtime_module *module, const struct load_order *order)
+static bool has_text_value(const struct schema *schema)
+{
+    for (size_t i = 0; i < schema->count; i++) {
+        if (schema->columns[i].type == COLUMN_TEXT && !column_is_key(&schema->columns[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void output_init(const struct runtime_module *module, const struct load_order *order,
+                 const struct schema *declared)
 {
     enum merge_operator op = (enum merge_operator)order->merge;
     output.module = module;
     output.collector.op = op;
     /* The aggregator does not keep the order of an emit and a delete. */
     output.may_aggregate = merge_is_numeric(op) && !order->deletes;
-    output.budget = output.may_aggregate ? order->budget / 3 : order->budget * 2 / 3;
+    output.has_columns = declared->count > 0;
+    output.collector.has_numeric_rows = output.has_columns && !has_text_value(declared);
+    output.emits_records = order->emits_records;
+    if (output.has_columns && !order->deletes) {
+        row_aggregator_init(&output.rows.aggregator, declared, order->budget * 2 / 3);
+    }
+    bool has_aggregator = output.may_aggregate || output.rows.aggregator.width > 0;
+    output.budget = has_aggregator ? order->budget / 3 : order->budget * 2 / 3;
     output.list.budget = order->budget - output.budget;
     aggregator_init(&output.aggregator, &module->state->queue, op, order->budget * 2 / 3);
+}
+
+/* The operator would take the bits of one kind of number for the other. */
+static bool suits_operator(enum emit_kind kind)
+{
+    enum merge_operator op = output.collector.op;
+    return output.collector.for_reducer || !merge_is_numeric(op) ||
+           kind != (op == MERGE_INT64ADD ? EMIT_F64 : EMIT_I64);
+}
+
+static void set_queueing(bool queues)
+{
+    for (enum emit_kind kind = 0; kind < EMIT_KINDS; kind++) {
+        output.module->state->queue.max_key[kind] =
+            queues && suits_operator(kind) ? AGGREGATOR_MAX_KEY : 0;
+    }
 }
 
 void output_start(bool reducing)
 {
     const struct runtime_module *module = output.module;
     output.collector.for_reducer = module->reduce != NULL && !reducing;
-    output.lists = output.collector.for_reducer && module->combine == NULL;
+    output.lists = output.collector.for_reducer && module->combine == NULL && !output.emits_records;
     if (reducing) {
         number_list_fini(&output.list);
     }
     bool aggregates = output.may_aggregate && !output.collector.for_reducer;
-    module->state->queue.max_key = aggregates || output.lists ? AGGREGATOR_MAX_KEY : 0;
+    set_queueing(aggregates || output.lists);
+    output.rows.aggregates = output.rows.aggregator.width > 0 && !output.collector.for_reducer;
 }
 
 static void flush_queue(void)
@@ -70,6 +109,7 @@ void output_flush(void)
 {
     enum callback interrupted = callback_enter(CALLBACK_NONE);
     flush_queue();
+    row_aggregator_flush(&output.rows.aggregator);
     bool combines = output.collector.for_reducer && output.module->combine != NULL;
     collector_flush(&output.collector, combines ? combine : NULL);
     output.module->state->wants_flush = false;
@@ -98,7 +138,7 @@ static void stop_listing(struct slice key)
         callback_resume();
         number_list_fini(&output.list);
         output.lists = false;
-        output.module->state->queue.max_key = 0;
+        set_queueing(false);
     }
 }
 
@@ -133,14 +173,61 @@ static void keep_to_budget(void)
     }
 }
 
-void yakrt_emit(const void *key_data, size_t key_len, const void *value_data, size_t value_len)
+static struct slice checked_value(const char *function, const void *value, size_t len)
 {
-    struct slice key = checked_key("yak_emit", key_data, key_len);
-    struct slice value = slice_of(value_data, value_len);
-    if (value_len > CHANGE_MAX_VALUE_SIZE) {
-        port_fail("yak_emit was given a value of %zu bytes; the limit is %zu", value_len,
+    if (len > CHANGE_MAX_VALUE_SIZE) {
+        port_fail("%s was given a value of %zu bytes; the limit is %zu", function, len,
                   CHANGE_MAX_VALUE_SIZE);
     }
+    return slice_of(value, len);
+}
+
+static void collect(const char *function, struct slice key, struct slice value)
+{
+    collector_emit(&output.collector, checked_key(function, key.data, key.len),
+                   checked_value(function, value.data, value.len));
+    keep_to_budget();
+}
+
+void output_parcel(struct slice key, struct slice value)
+{
+    collect("yak_emit_record", key, value);
+}
+
+struct row_output *output_for_rows(void)
+{
+    return &output.rows;
+}
+
+void output_drain_rows(void)
+{
+    if (!row_aggregator_drain(&output.rows.aggregator)) {
+        callback_pause();
+        row_aggregator_flush(&output.rows.aggregator);
+        callback_resume();
+    }
+}
+
+void output_row(struct slice key, struct slice value)
+{
+    if (output.collector.for_reducer) {
+        port_fail("this mapper has a reducer, so yak_row belongs in yak_reduce; send data there "
+                  "with yak_emit_record or yak_emit");
+    }
+    collect("yak_row", key, value);
+}
+
+void yakrt_emit(const void *key_data, size_t key_len, const void *value_data, size_t value_len)
+{
+    if (output.has_columns && !output.collector.for_reducer &&
+        callback_current() != CALLBACK_INIT) {
+        port_fail("this mapper has YAK_COLUMNS, so its output takes yak_row, and not yak_emit");
+    }
+    if (output.emits_records && output.collector.for_reducer) {
+        port_fail("this mapper calls yak_emit_record, so its reducer takes nothing from yak_emit");
+    }
+    struct slice key = checked_key("yak_emit", key_data, key_len);
+    struct slice value = checked_value("yak_emit", value_data, value_len);
     if (callback_current() == CALLBACK_COMBINE) {
         if (!slice_equal(key, output.combined_key)) {
             port_fail("yak_combine may emit only the key that it was given");
@@ -156,6 +243,19 @@ void yakrt_emit(const void *key_data, size_t key_len, const void *value_data, si
     stop_listing(key);
     collector_emit(&output.collector, key, value);
     keep_to_budget();
+}
+
+void yakrt_emit_number(const void *key, size_t key_len, uint64_t number, enum emit_kind kind)
+{
+    if (!suits_operator(kind) && callback_current() != CALLBACK_INIT) {
+        bool is_real = kind == EMIT_F64;
+        port_fail("%s emits %s, and the output's merge operator %s takes %s; call %s, or use "
+                  "YAK_MERGE(\"%s\")",
+                  is_real ? "yak_emit_f64" : "yak_emit_i64", is_real ? "a double" : "an integer",
+                  merge_name(output.collector.op), is_real ? "integers" : "doubles",
+                  is_real ? "yak_emit_i64" : "yak_emit_f64", is_real ? "DADD" : "INT64ADD");
+    }
+    yakrt_emit(key, key_len, &number, sizeof number);
 }
 
 void yak_delete(const void *key_data, size_t key_len)

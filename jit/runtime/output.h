@@ -2,10 +2,26 @@
  * sorted runs. */
 #pragma once
 
+#include "jit/combine/row_aggregator.h"
 #include "jit/runtime/runtime.h"
 
-void output_init(const struct runtime_module *module, const struct load_order *order);
+void output_init(const struct runtime_module *module, const struct load_order *order,
+                 const struct schema *declared);
 /* Opens the output for the map phase or the reduce phase. All before must have been flushed. */
 void output_start(bool reducing);
 /* Sends all that is collected. Not from within the mapper, because it may call yak_combine. */
 void output_flush(void);
+
+/* What yak_emit_record has packed. */
+void output_parcel(struct slice key, struct slice value);
+
+/* Declared rows go to the aggregator if they can, and else to output_row. */
+struct row_output {
+    /* Rows may be emitted now, and the aggregator suits them. */
+    bool aggregates;
+    struct row_aggregator aggregator;
+};
+
+struct row_output *output_for_rows(void);
+void output_drain_rows(void);
+void output_row(struct slice key, struct slice value);

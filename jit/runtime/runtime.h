@@ -10,6 +10,7 @@
 #include "jit/protocol/messages.h"
 
 #define RUNTIME_MODULE_NAME "yakrt_module"
+#define RUNTIME_PATTERNS_NAME "yakrt_patterns"
 #define RUNTIME_LOOP_NAME "yakrt_map_records"
 
 /* What both sides of the seam write. */
@@ -30,10 +31,13 @@ struct runtime_module {
     int (*combine)(const char *key, size_t key_len);
     int (*reduce)(const char *key, size_t key_len);
     int (*finish)(void);
+    /* A 32-bit size, and that many bytes for patterns_prepare. */
+    const char *patterns;
 };
 
 /* What the worker gives the inlined code, besides yakrt_lookup. */
 void yakrt_emit(const void *key, size_t key_len, const void *value, size_t value_len);
+void yakrt_emit_number(const void *key, size_t key_len, uint64_t number, enum emit_kind kind);
 void yakrt_drain(void);
 void yakrt_after_record(uint32_t record, int result);
 _Noreturn void yakrt_unavailable(const char *function);

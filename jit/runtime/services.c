@@ -5,6 +5,7 @@
 #include <yakjob/mapper.h>
 
 #include "jit/combine/keymap.h"
+#include "jit/fields/sightings.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
 
@@ -58,6 +59,7 @@ void yak_count(const char *counter, int64_t amount)
 void services_report_done(void)
 {
     static struct buffer report;
+    sightings_report();
     report.len = 0;
     for (size_t i = 0; i < counters.count; i++) {
         struct keymap_entry *entry = keymap_at(&counters, counters.entries[i]);

@@ -3,6 +3,8 @@
 #include "jit/lookup/lookups.h"
 #include "jit/runtime/callback.h"
 #include "jit/runtime/output.h"
+#include "jit/runtime/record.h"
+#include "jit/runtime/rows.h"
 #include "jit/runtime/services.h"
 #include "jit/runtime/values.h"
 #include "jit/sandbox/port.h"
@@ -28,9 +30,10 @@ void yakrt_after_record(uint32_t record, int result)
     }
 }
 
-static void map(void)
+static void map(uint32_t place)
 {
     struct chunk chunk = port_input();
+    record_set_input(&chunk, place);
     port_status->record = 0;
     callback_enter(CALLBACK_MAP);
     for (uint32_t first = 0, end; first < chunk.count; first = end) {
@@ -58,12 +61,19 @@ static void reduce(void)
 }
 
 void session_run(const struct runtime_module *module, const struct load_order *order,
-                 struct slice parameters)
+                 struct slice columns, struct slice parameters)
 {
+    static struct schema declared;
+    struct error error;
+    if (!schema_parse(&declared, columns, &error)) {
+        port_fail("YAK_COLUMNS: %s", error.message);
+    }
     mapper = module;
     services_set_parameters(parameters);
     lookups_init(&module->state->lookups);
-    output_init(module, order);
+    output_init(module, order, &declared);
+    rows_init(&declared);
+    values_init(order->emits_records);
     callback_enter(CALLBACK_INIT);
     module->construct();
     call_if_defined(CALLBACK_INIT, module->init);
@@ -74,7 +84,7 @@ void session_run(const struct runtime_module *module, const struct load_order *o
         services_report_done();
         enum message_type type = port_receive(&payload);
         if (type == ORDER_MAP) {
-            map();
+            map(load_u32(payload.data));
             continue;
         }
         if (type == ORDER_REDUCE) {

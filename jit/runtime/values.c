@@ -18,6 +18,27 @@ static struct {
     bool at_first_value;
 } stream;
 
+static struct {
+    bool are_parcels;
+    struct parcel last;
+    uint64_t moment;
+} given;
+
+void values_init(bool are_parcels)
+{
+    given.are_parcels = are_parcels;
+}
+
+bool values_are_parcels(void)
+{
+    return given.are_parcels;
+}
+
+const struct parcel *values_current(void)
+{
+    return given.moment == port_moment() ? &given.last : NULL;
+}
+
 void values_from_list(struct value_list values)
 {
     list = values;
@@ -75,6 +96,9 @@ bool values_next_key(struct slice *key)
     }
     buffer_set(&stream.key, change.key);
     *key = buffer_slice(&stream.key);
+    if (given.are_parcels) {
+        *key = parcel_unpack_key(*key);
+    }
     stream.at_first_value = true;
     return true;
 }
@@ -87,12 +111,18 @@ bool yak_next_value(const char **value, size_t *value_len)
     }
     struct slice next;
     if (!(callback == CALLBACK_REDUCE ? stream_next_value(&next) : value_list_next(&list, &next))) {
+        /* The last value is gone. Asking again is no progress, so it does not restart the clock. */
+        port_status->beat += values_current() != NULL;
         return false;
     }
     port_status->beat++;
-    *value = next.data;
+    given.moment = port_moment();
+    given.last = given.are_parcels ? parcel_unpack(next) : (struct parcel){.value = next};
+    if (value != NULL) {
+        *value = given.last.value.data;
+    }
     if (value_len != NULL) {
-        *value_len = next.len;
+        *value_len = given.last.value.len;
     }
     return true;
 }

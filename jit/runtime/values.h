@@ -3,6 +3,13 @@
 
 #include "api/records/change.h"
 #include "jit/combine/collector.h"
+#include "jit/runtime/parcel.h"
+
+/* Whether the mapper sends its values with yak_emit_record. */
+void values_init(bool are_parcels);
+bool values_are_parcels(void);
+/* What yak_next_value has just given, or NULL. A plain value counts as from the first input. */
+const struct parcel *values_current(void);
 
 /* For yak_combine. */
 void values_from_list(struct value_list values);

@@ -154,3 +154,14 @@ void port_fail(const char *format, ...)
     port_send(REPORT_FAILED, &payload, 1);
     _exit(1);
 }
+
+void port_fail_record(const char *format, ...)
+{
+    char text[MAX_FAILURE_TEXT];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    port_status->blames_record = port_status->callback == CALLBACK_MAP;
+    port_fail("%s%s", port_status->blames_record ? "" : "it ", text);
+}

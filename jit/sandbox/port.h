@@ -6,6 +6,12 @@
 
 extern volatile struct worker_status *port_status;
 
+/* Changes with each record, value and callback. */
+static inline uint64_t port_moment(void)
+{
+    return (uint64_t)port_status->beat << 32 | port_status->record;
+}
+
 /* Maps the status page. Before the sandbox closes. */
 void port_open(void);
 /* Comes before any order. */
@@ -23,3 +29,5 @@ void port_send(enum message_type type, const struct slice *parts, size_t count);
 
 /* Fails the job. This is how everything in the worker reports an error. */
 __attribute__((format(printf, 1, 2))) _Noreturn void port_fail(const char *format, ...);
+/* The same, but in yak_map it only makes the record a bad one. The text starts with a verb. */
+__attribute__((format(printf, 1, 2))) _Noreturn void port_fail_record(const char *format, ...);

@@ -220,6 +220,7 @@ def test_the_deb_carries_the_notices_of_what_it_links_statically(unpacked):
         "leveldb": "The LevelDB Authors",
         "llvm": "LLVM Exceptions",
         "strlcpy": "src/strlcpy.c",
+        "pcre2": "University of Cambridge",
         "xxhash": "Yann Collet",
         "Apache-2.0": "TERMS AND CONDITIONS",
     }

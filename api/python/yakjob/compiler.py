@@ -55,7 +55,8 @@ def _clang_command(
 ) -> list[str]:
     configures_fmt = b"FMT_HEADER_ONLY" in source or any("FMT_HEADER_ONLY" in str(f) for f in flags)
     (scratch / "yakjob").mkdir()
-    shutil.copy(Path(__file__).with_name("mapper.h"), scratch / "yakjob")
+    for header in ("mapper.h", "fields.h"):
+        shutil.copy(Path(__file__).with_name(header), scratch / "yakjob")
     return [
         _clang(llvm),
         "-x",

@@ -157,6 +157,8 @@ static bool on_report(struct executor *executor, struct report *report, struct e
     case REPORT_LOOKUP:
         return lookups_answer(&executor->map->lookups, executor->worker, payload,
                               &executor->indexed_tables, error);
+    case REPORT_SIGHTINGS:
+        return census_add(executor->map->census, payload) || worker_reject(executor->worker);
     default:
         return executor->open_run == NULL ? on_done(executor, payload, error)
                                           : worker_reject(executor->worker);
@@ -212,7 +214,8 @@ static bool start_worker(struct executor *executor, struct error *error)
     struct worker_terms terms = {map->memory_mb, allowance_of(map),
                                  map->program->traits.needs_extras};
     worker_admit(executor->worker, terms, watch);
-    struct load_order order = {map->shuffle.thread_budget, map->op, map->program->traits.deletes};
+    struct load_order order = {map->shuffle.thread_budget, map->op, map->program->traits.deletes,
+                               map->program->traits.emits_records};
     uint32_t object_size = (uint32_t)map->program->object.len;
     struct slice parts[] = {slice_of(&order, sizeof order), slice_of(&object_size, 4),
                             buffer_slice(&map->program->object), buffer_slice(&map->catalog),
@@ -276,8 +279,10 @@ bool executor_recover(struct executor *executor, struct buffer *bad_key, struct 
     /* A disk that fails under a mapped index raises SIGBUS, through no fault of the record's. */
     bool may_be_disk =
         executor->indexed_tables.len > 0 && executor->worker->last_status.signal == SIGBUS;
-    if (executor->worker->fate == WORKER_CRASHED && !may_be_disk &&
-        diagnose_current_record(executor, &record)) {
+    bool blames_record = executor->worker->fate == WORKER_FAILED
+                             ? executor->worker->last_status.blames_record != 0
+                             : executor->worker->fate == WORKER_CRASHED && !may_be_disk;
+    if (blames_record && diagnose_current_record(executor, &record)) {
         if (!skip_record(executor, record, bad_key, error)) {
             return false;
         }

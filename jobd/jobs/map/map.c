@@ -104,6 +104,7 @@ static bool prepare(struct job *job, const struct request *request, const struct
     }
     struct map *map = job->work = memory_new(1, sizeof *map);
     map->job = job;
+    map->census = census_new();
     copy_request(map, request);
     job_add(job, STAT_WORKERS, (int64_t)map->workers);
     struct slice name = request->options.mapper;
@@ -119,6 +120,7 @@ static void destroy(void *work)
 {
     struct map *map = work;
     client_input_free(map->client_input);
+    census_free(map->census);
     program_release(map->program);
     range_fini(&map->range);
     buffer_fini(&map->code);
@@ -247,6 +249,7 @@ static bool stage_output(struct map *map, struct error *error)
     bool ok =
         timed(map, STAT_MAP_MS, fill_mapped, error) &&
         (!reduces || timed(map, STAT_REDUCE_MS, reduce_phase_run, error)) &&
+        census_judge(map->census, map->job, map->stage != STAGE_ALL, error) &&
         fold_stage(&map->output, &map->shuffle, reduces ? &map->reduced : &map->mapped, error);
 
     for (size_t i = 0; i < map->workers; i++) {

@@ -10,6 +10,7 @@
 #pragma once
 
 #include "jobd/jobs/lookup/lookups.h"
+#include "jobd/jobs/map/census.h"
 #include "jobd/jobs/map/client_input.h"
 #include "jobd/jobs/map/early_workers.h"
 #include "jobd/jobs/map/inputs.h"
@@ -48,6 +49,7 @@ struct map {
     struct program *program;
     /* For ORDER_LOAD: the declared columns and the job's tables, each sized. */
     struct buffer catalog;
+    struct census *census;
     struct shuffle shuffle;
     struct early_workers early_workers;
     struct executor *executors;

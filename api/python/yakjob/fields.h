@@ -1,0 +1,1 @@
+../../include/yakjob/fields.h

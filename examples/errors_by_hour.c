@@ -1,0 +1,16 @@
+/* Counts requests and server errors by hour, over the lines of a web server's access log. */
+#include <yakjob/fields.h>
+
+YAK_COLUMNS("hour time key, requests i64 sum, errors i64 sum");
+
+int yak_map(const char *key, size_t key_len, const char *line, size_t line_len)
+{
+    struct yak_text part[3];
+    int64_t time;
+    if (!yak_match("\\[([^]]+)] \".*?\" (\\d{3}) ", yak_text_of(line, line_len), part, 3) ||
+        !yak_to_time(part[1], "%d/%b/%Y:%H:%M:%S %z", &time)) {
+        return 1;
+    }
+    yak_row(time - time % 3600, 1, part[2].data[0] == '5');
+    return 0;
+}

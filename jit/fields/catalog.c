@@ -1,0 +1,204 @@
+#include "jit/fields/catalog.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "jit/sandbox/port.h"
+
+enum {
+    /* A mapper may make up names without end. */
+    MAX_FIELDS = 2 * SCHEMA_MAX_COLUMNS
+};
+
+static struct {
+    struct slice unread;
+    struct job_table *tables;
+    size_t count;
+    size_t capacity;
+    size_t input_count;
+} catalog;
+
+void catalog_init(struct slice tables)
+{
+    catalog.unread = tables;
+}
+
+static void read_table(struct slice *rest, struct job_table *table)
+{
+    struct table_order order;
+    memcpy(&order, rest->data, sizeof order);
+    *rest = slice_after(*rest, sizeof order);
+    struct slice name = {0};
+    struct slice columns = {0};
+    slice_take_sized(rest, &name);
+    slice_take_sized(rest, &columns);
+    *table = (struct job_table){.id = order.id, .is_input = order.is_input != 0};
+    table->name = memory_copy(name);
+    snprintf(table->number, sizeof table->number, "%" PRIu32, order.id);
+    struct error error;
+    if (!schema_parse(&table->schema, columns, &error)) {
+        port_fail("the columns of %s cannot be read: %s", catalog_show(table).text, error.message);
+    }
+}
+
+static void read_tables(void)
+{
+    while (catalog.unread.len > 0) {
+        catalog.tables = memory_reserve(catalog.tables, &catalog.capacity, catalog.count + 1,
+                                        sizeof *catalog.tables);
+        struct job_table *table = &catalog.tables[catalog.count++];
+        read_table(&catalog.unread, table);
+        catalog.input_count += table->is_input;
+    }
+}
+
+size_t catalog_input_count(void)
+{
+    read_tables();
+    return catalog.input_count;
+}
+
+struct job_table *catalog_input(uint32_t place)
+{
+    if (place >= catalog_input_count()) {
+        port_fail("the record is from input %" PRIu32 ", and the job has only %zu; give a reduce "
+                  "stage all the map stage's inputs in yak.inputs",
+                  place + 1, catalog.input_count);
+    }
+    return &catalog.tables[place];
+}
+
+bool catalog_is_called(const struct job_table *table, const char *name)
+{
+    return name[0] != '\0' && (strcmp(name, table->name) == 0 || strcmp(name, table->number) == 0);
+}
+
+struct shown catalog_show(const struct job_table *table)
+{
+    struct shown shown = {"the input"};
+    if (table->name[0] != '\0') {
+        snprintf(shown.text, sizeof shown.text, "table \"%.200s\"",
+                 text_show(slice_of_text(table->name)).text);
+    } else if (table->id != UINT32_MAX) {
+        snprintf(shown.text, sizeof shown.text, "table %s", table->number);
+    }
+    return shown;
+}
+
+static _Noreturn void refuse_table(const char *function, const char *name, bool is_input)
+{
+    struct buffer known = {0};
+    for (const struct job_table *at = catalog.tables; at < catalog.tables + catalog.count; at++) {
+        if (at->is_input == is_input) {
+            buffer_printf(&known, "%s%s", known.len > 0 ? ", " : "", catalog_show(at).text);
+        }
+    }
+    port_fail("%s was given \"%s\", which is not %s of the job; it has %s", function,
+              text_show(slice_of_text(name)).text, is_input ? "an input" : "a look-up table",
+              known.len > 0 ? buffer_text(&known) : "none");
+}
+
+struct job_table *catalog_find(const char *function, const char *name, bool is_input)
+{
+    if (name == NULL) {
+        port_fail("%s was given NULL for a table; is a parameter missing?", function);
+    }
+    read_tables();
+    for (struct job_table *at = catalog.tables; at < catalog.tables + catalog.count; at++) {
+        if (at->is_input == is_input && catalog_is_called(at, name)) {
+            return at;
+        }
+    }
+    refuse_table(function, name, is_input);
+}
+
+/* The one of exactly that name, else the only one in any letter case, else NULL. */
+static const struct column *find_column(const struct job_table *table, struct slice name)
+{
+    const struct schema *schema = &table->schema;
+    const struct column *found = schema_find(schema, name);
+    if (found != NULL) {
+        return found;
+    }
+    for (const struct column *at = schema->columns; at < schema->columns + schema->count; at++) {
+        if (!text_equal_nocase(at->name, name)) {
+            continue;
+        }
+        if (found != NULL) {
+            port_fail("\"%s\" could be the column \"%s\" or \"%s\" of %s; write it exactly",
+                      text_show(name).text, text_show(found->name).text, text_show(at->name).text,
+                      catalog_show(table).text);
+        }
+        found = at;
+    }
+    return found;
+}
+
+/* In JSON, a column may also be the first step of a path. */
+static const struct column *column_for(const struct job_table *table, struct slice name)
+{
+    for (struct slice step = name;;) {
+        const struct column *column = find_column(table, step);
+        if (column != NULL) {
+            return column;
+        }
+        const char *dot = memrchr(step.data, '.', step.len);
+        if (dot == NULL || table->schema.layout != SCHEMA_JSON) {
+            port_fail("%s has no column \"%s\"; it has %s", catalog_show(table).text,
+                      text_show(name).text, schema_show_names(&table->schema).text);
+        }
+        step.len = (size_t)(dot - step.data);
+    }
+}
+
+static struct field *field_new(const struct job_table *table, struct slice name)
+{
+    struct field *field = memory_new(1, sizeof *field);
+    char *path = memory_copy(name);
+    field->name = slice_of(memory_copy(name), name.len);
+    field->path = slice_of(path, name.len);
+    if (!catalog_is_open(table)) {
+        const struct column *column = column_for(table, name);
+        field->column = (size_t)(column - table->schema.columns);
+        memcpy(path, column->name.data, column->name.len);
+        /* That a column exists is known, so only a path into it is worth a report. */
+        field->sighting = column->name.len == name.len ? SIGHTING_WHOLE : SIGHTING_UNASKED;
+    }
+    return field;
+}
+
+static struct field *field_at(const struct keymap *fields, uint32_t offset)
+{
+    const struct keymap_entry *entry = keymap_at(fields, offset);
+    struct field *field;
+    memcpy((void *)&field, entry->fields, sizeof(struct field *));
+    return field;
+}
+
+static void forget_fields(struct job_table *table)
+{
+    for (size_t i = 0; i < table->fields.count; i++) {
+        struct field *field = field_at(&table->fields, table->fields.entries[i]);
+        free((void *)field->name.data);
+        free((void *)field->path.data);
+        free(field);
+    }
+    keymap_clear(&table->fields);
+    memset((void *)table->recent, 0, sizeof table->recent);
+}
+
+struct field *catalog_resolve(struct job_table *table, const char *name)
+{
+    if (table->fields.count == MAX_FIELDS) {
+        forget_fields(table);
+    }
+    uint32_t offset = keymap_find(&table->fields, slice_of_text(name));
+    struct field *field = field_at(&table->fields, offset);
+    if (field == NULL) {
+        field = field_new(table, slice_of_text(name));
+        struct keymap_entry *entry = keymap_at(&table->fields, offset);
+        memcpy(entry->fields, (const void *)&field, sizeof(struct field *));
+    }
+    table->recent[(uintptr_t)name % CATALOG_RECENT] = field;
+    return field;
+}

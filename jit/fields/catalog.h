@@ -1,0 +1,67 @@
+/* The job's tables, and what each name that the mapper asks for means in them. */
+#pragma once
+
+#include "api/base/text.h"
+#include "api/records/schema.h"
+#include "jit/combine/keymap.h"
+#include "jit/protocol/messages.h"
+
+enum {
+    CATALOG_RECENT = 256
+};
+
+struct field {
+    /* As it was asked for. Owned, with a NUL after it. */
+    struct slice name;
+    /* Unless the records are JSON. */
+    size_t column;
+    /* For JSON: the name, with its first step spelt as the column's. Owned. */
+    struct slice path;
+    /* For JSON: how far the name has led in any record, as the daemon knows it. */
+    enum sighting sighting;
+};
+
+struct job_table {
+    uint32_t id;
+    bool is_input;
+    char number[12];
+    /* Owned, and empty if it has none. */
+    const char *name;
+    struct schema schema;
+
+    /* An entry's first two fields are the address of its `struct field`. */
+    struct keymap fields;
+    /* By the address at which the mapper had the name. That memory may hold another by now. */
+    struct field *recent[CATALOG_RECENT];
+    /* For JSON without columns; see sightings.h. */
+    struct members *members;
+};
+
+/* From ORDER_LOAD, which must last. It is read when a table is first asked for. */
+void catalog_init(struct slice tables);
+size_t catalog_input_count(void);
+struct job_table *catalog_input(uint32_t place);
+/* By name or number. Fails the job, in the name of `function`, if it has no such table. */
+struct job_table *catalog_find(const char *function, const char *name, bool is_input);
+
+bool catalog_is_called(const struct job_table *table, const char *name);
+/* For messages: `table "flights"`, `table 7` or `the input`. */
+struct shown catalog_show(const struct job_table *table);
+
+/* Its records are taken for JSON, and nothing says which members they have. */
+static inline bool catalog_is_open(const struct job_table *table)
+{
+    return table->schema.count == 0;
+}
+
+struct field *catalog_resolve(struct job_table *table, const char *name);
+
+/* Valid until the next call. Fails the job if the table has columns, and the name is not one. */
+static inline struct field *catalog_field(struct job_table *table, const char *name)
+{
+    struct field *field = table->recent[(uintptr_t)name % CATALOG_RECENT];
+    if (field == NULL || strcmp(field->name.data, name) != 0) {
+        return catalog_resolve(table, name);
+    }
+    return field;
+}

@@ -1,0 +1,14 @@
+/* Follows a dotted path through a JSON value. */
+#pragma once
+
+#include "api/base/slice.h"
+#include "jit/fields/json_tree.h"
+#include "jit/protocol/messages.h"
+
+/*
+ * A member whose name has dots wins over a path, and a number indexes an array. A name matches
+ * exactly or else in any letter case; with `is_spelt`, the first step matches only exactly.
+ * Returns a null text if the path leads nowhere, and raises `reached` to how far it led.
+ */
+struct slice json_path_follow(const struct json_node *root, struct slice path, bool is_spelt,
+                              enum sighting *reached);

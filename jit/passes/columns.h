@@ -1,0 +1,12 @@
+/* Reads YAK_COLUMNS, and checks that the mapper's use of <yakjob/fields.h> fits together. */
+#pragma once
+
+#include <llvm-c/Core.h>
+
+#include "api/base/buffer.h"
+#include "jit/protocol/messages.h"
+
+/* After check_interface. Appends the schema's text form, if the mapper declares one. */
+void columns_read(LLVMModuleRef module, struct mapper_traits *traits, struct buffer *columns);
+/* After dead code is gone. */
+void columns_check_use(LLVMModuleRef module, struct mapper_traits *traits, bool are_declared);

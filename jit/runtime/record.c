@@ -1,0 +1,118 @@
+#include "jit/runtime/record.h"
+
+#include <yakjob/fields.h>
+
+#include "jit/fields/reader.h"
+#include "jit/fields/scratch.h"
+#include "jit/runtime/callback.h"
+#include "jit/runtime/output.h"
+#include "jit/runtime/parcel.h"
+#include "jit/runtime/values.h"
+#include "jit/sandbox/port.h"
+
+static struct {
+    const struct chunk *chunk;
+    uint32_t place;
+    /* NULL until a field is read. */
+    struct job_table *table;
+} input;
+
+static struct {
+    /* When the reader was started. */
+    uint64_t moment;
+    bool is_in_map;
+    struct reader reader;
+} hand;
+
+void record_set_input(const struct chunk *chunk, uint32_t place)
+{
+    input.chunk = chunk;
+    input.place = place;
+    input.table = NULL;
+}
+
+__attribute__((noinline)) static void take_value(const char *function)
+{
+    const struct parcel *parcel = values_current();
+    if (parcel == NULL) {
+        port_fail("%s has no record in hand; call it in yak_map, or after yak_next_value has "
+                  "given a value",
+                  function);
+    }
+    if (!values_are_parcels() && catalog_input_count() != 1) {
+        port_fail("%s cannot tell which input this value is from; emit it with yak_emit_record",
+                  function);
+    }
+    reader_start(&hand.reader, catalog_input(parcel->place), parcel->key, parcel->value);
+}
+
+static inline struct reader *in_hand(const char *function)
+{
+    uint64_t moment = port_moment();
+    if (moment == hand.moment) {
+        return &hand.reader;
+    }
+    hand.moment = moment;
+    hand.is_in_map = port_status->callback == CALLBACK_MAP;
+    if (!hand.is_in_map) {
+        take_value(function);
+        return &hand.reader;
+    }
+    if (input.table == NULL) {
+        input.table = catalog_input(input.place);
+    }
+    uint32_t index = port_status->record;
+    reader_start(&hand.reader, input.table, chunk_key(input.chunk, index),
+                 chunk_value(input.chunk, index));
+    return &hand.reader;
+}
+
+struct yak_text yak_field(const char *name)
+{
+    if (name == NULL) {
+        port_fail("yak_field was given NULL for a name; is a parameter missing?");
+    }
+    struct reader *reader = in_hand("yak_field");
+    struct slice text = reader_field(reader, catalog_field(reader->table, name));
+    /*
+     * A reducer that holds on to a field for too long then goes wrong in the smallest trial, and
+     * not only where a key's values straddle two chunks.
+     */
+    if (!hand.is_in_map) {
+        text = scratch_copy_brief(text);
+    }
+    return yak_text_of(text.data, text.len);
+}
+
+bool yak_from(const char *table)
+{
+    if (table != NULL && catalog_is_called(in_hand("yak_from")->table, table)) {
+        return true;
+    }
+    catalog_find("yak_from", table, true);
+    return false;
+}
+
+void yak_emit_record(struct yak_text key)
+{
+    static struct buffer packed_key;
+    static struct buffer packed_value;
+    if (callback_current() != CALLBACK_MAP) {
+        port_fail("yak_emit_record may be called only from yak_map");
+    }
+    const struct reader *reader = in_hand("yak_emit_record");
+    enum schema_layout layout = reader->table->schema.layout;
+    struct parcel parcel = {.place = input.place, .value = reader->value};
+    if (layout == SCHEMA_PLAIN || layout == SCHEMA_ROWS) {
+        parcel.key = reader->key;
+    }
+    output_parcel(parcel_pack_key(slice_of(key.data, key.len), &packed_key),
+                  parcel_pack(&parcel, &packed_value));
+}
+
+struct yak_text yak_keep(struct yak_text text)
+{
+    static struct scratch kept;
+    struct slice copy = scratch_copy(&kept, callback_serial(), slice_of(text.data, text.len));
+    return yak_text_of(copy.data, copy.len);
+}

@@ -1,0 +1,19 @@
+/*
+ * Finds the misspelt names that a mapper asks of JSON records. No column list rules them out, so
+ * this gathers what all the workers have seen, and judges when the job has read its last record.
+ */
+#pragma once
+
+#include "jobd/jobs/job.h"
+
+struct census *census_new(void);
+/* NULL is allowed. */
+void census_free(struct census *census);
+
+/* Takes a REPORT_SIGHTINGS, from any thread. False if it is malformed. */
+bool census_add(struct census *census, struct slice report);
+/*
+ * Fails for a member that no record had, and warns of such a path. With `is_partial` it only
+ * warns, since another shard's records may have the member.
+ */
+bool census_judge(struct census *census, struct job *job, bool is_partial, struct error *error);
