@@ -17,6 +17,7 @@ import yakjob
 import yakjob.dask
 from harness import EXAMPLES, example, i64, identity, mapper, numbered, until
 from test_determinism import INTERPRETER, JOINER, encode_steps, make_steps
+from test_python_catalog import cells_of
 
 pytestmark = [
     pytest.mark.release,
@@ -279,6 +280,39 @@ def test_several_inputs_keep_their_order_and_warnings_come_once(cluster):
     ]
     values = [value for _, value in numbered(30, b"b%d") + numbered(30, b"a%d")]
     assert dict(cluster.table("out").items()) == {b"k": b"".join(values) + b"last"}
+
+
+BY_COUNTRY = """
+#include <yakjob/fields.h>
+YAK_COLUMNS("country text key, total i64 sum, last text");
+MAP { yak_emit_record(yak_field("who")); return 0; }
+REDUCE {
+    const char *value;
+    size_t len;
+    for (int64_t n; yak_next_value(&value, &len) && yak_to_i64(yak_field("n"), &n);)
+        yak_row(yak_lookup_field("people", yak_field("who"), "country"), n, yak_field("who"));
+    return 0;
+}"""
+
+
+def test_fields_and_declared_rows_across_shards(cluster, shards):
+    cluster.clients[2].table("shifts-the-numbers").open()
+    people = pandas.DataFrame({"who": [f"p{i:02}" for i in range(30)], "country": ["x", "y"] * 15})
+    cluster.table("people").load(people, key="who")
+    # A numbered input that only the first shard has.
+    cluster.settle_cuts(1, [b"x", b"y"])
+    cluster.clients[0].table(1).load(pandas.DataFrame({"who": [*people.who] * 2, "n": range(60)}))
+    yakjob.dask.map_reduce(cluster, mapper(BY_COUNTRY), 1, "sums", lookup="people")
+    assert cells_of(read_frame(cluster, "sums")) == [["x", 870, "p28"], ["y", 900, "p29"]]
+    parts = cluster.table("sums").parts
+    assert not all(parts) and [len(part.columns) for part in parts] == [3, 3, 3]
+
+    others = mapper(BY_COUNTRY.replace("total", "other"))
+    with pytest.raises(yakjob.Error, match="do not fit the columns"):
+        yakjob.dask.map_reduce(cluster, others, 1, "sums", lookup="people")
+    with pytest.raises(ValueError, match="yak_emit_record need Client.run"):
+        yakjob.dask.map_reduce(cluster, others, [1, "people"], "sums")
+    assert_no_scratch(shards)
 
 
 COUNTING = """

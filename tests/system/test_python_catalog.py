@@ -166,6 +166,50 @@ def test_the_layouts_and_records_that_do_not_fit_them(db, client):
         db.table(2).pull().to_pandas(columns=True)
 
 
+DECLARING = """
+#include <yakjob/fields.h>
+YAK_COLUMNS("s text key desc, x f64 key, n i64 key desc, t time key, last text, total i64 sum, "
+            "mean i64 mean, low f64 min, middle time mean");
+MAP {
+    int64_t n = 0, t = 0;
+    double x = 0;
+    bool has_n = yak_to_i64(yak_field("n"), &n), has_x = yak_to_f64(yak_field("x"), &x);
+    bool has_t = yak_to_time(yak_field("t"), NULL, &t);
+    for (int i = 0; i < 2; i++)
+        yak_row(yak_field("s"), yak_if(has_x, x), yak_if(has_n, n), yak_if(has_t, t),
+                yak_field("s"), yak_if(has_n, n), yak_if(has_n, n + i), yak_if(has_x, x - i),
+                yak_if(has_t, t + i));
+    return 0;
+}"""
+
+
+def test_declared_rows_are_columns_even_by_number(db):
+    times = [datetime.datetime(year, 1, 2, tzinfo=UTC) for year in (1969, 2024)]
+    given = [
+        ["\udcff", 2.5, -7, times[0]],
+        ["a\0b", None, 2**40, times[1]],
+        ["a", -1.5, None, None],
+        ["NA", 0.0, 0, times[1]],
+    ]
+    db.table(1).load(pandas.DataFrame(given, columns=list("sxnt"), dtype=object))
+    status = db.run(mapper(DECLARING), 1, 2).wait()
+    table = db.table(2)
+    assert status.columns == table.columns
+    assert table.columns[0] == yakjob.Column("s", "text", "desc")
+    aggregates = [[-14, -6.5, 1.5], [2**41, 2**40 + 0.5, None], [None, None, -2.5], [0, 0.5, -1]]
+    assert_reads_as(table, [[*row, row[0], *own, row[3]] for row, own in zip(given, aggregates)])
+    frame, empty = table.pull().to_pandas(), table.pull(limit=0).to_pandas()
+    assert frame.dtypes.equals(empty.dtypes) and (frame.total.dtype, len(empty)) == ("Int64", 0)
+
+    source = '#include <yakjob/fields.h>\nYAK_COLUMNS("n i64 sum, s text");'
+    job = db.run(mapper(source + "MAP { yak_row(1L << 60, YAK_NULL); return 0; }"), 1, 3)
+    job.wait()
+    assert_reads_as(db.table(3), [[2**62, None]])
+    db.table(3).put(dict(db.table(3).items()))
+    with pytest.raises(yakjob.Error, match="sum in 'n' does not fit 64 bits"):
+        db.table(3).pull().to_pandas()
+
+
 def test_jobs_are_described_found_and_run_again(db, daemon):
     db.table("a").load({"k": "1"})
     db.table("b").load({"k": "2"})
