@@ -16,7 +16,7 @@ struct loading {
     struct yakjob_load *load;
 };
 
-static bool inspect_table(struct loading *loading)
+static bool find_last_key(struct loading *loading)
 {
     struct cli *cli = loading->cli;
     struct yakjob_bytes frames[] = {
@@ -28,19 +28,37 @@ static bool inspect_table(struct loading *loading)
                                   &(struct yakjob_list){frames, COUNT_OF(frames)}, &last))) {
         return false;
     }
-    if (last.count == 0) {
-        return true;
+    if (last.count > 0) {
+        buffer_set(&loading->last_key, cli_slice(last.items[0]));
     }
-    buffer_set(&loading->last_key, cli_slice(last.items[0]));
-    return table_columns(cli, loading->table, &loading->columns);
+    return true;
+}
+
+/* A table without records takes any columns. */
+static bool find_columns(struct loading *loading)
+{
+    if (!table_columns(loading->cli, loading->table, &loading->columns) ||
+        (loading->columns.layout != SCHEMA_NONE && !find_last_key(loading))) {
+        return false;
+    }
+    if (loading->last_key.len == 0) {
+        schema_fini(&loading->columns);
+    }
+    return true;
 }
 
 /* Numbered rows would overwrite those of an earlier load, so the user has to choose. */
 static bool continue_numbers(struct loading *loading)
 {
     struct cli *cli = loading->cli;
+    if (!chunk_reader_is_numbered(loading->file->reader)) {
+        return true;
+    }
+    if (!find_last_key(loading)) {
+        return false;
+    }
     struct slice last = buffer_slice(&loading->last_key);
-    if (last.len == 0 || !chunk_reader_is_numbered(loading->file->reader)) {
+    if (last.len == 0) {
         return true;
     }
     if (cli->option[OPT_APPEND] == NULL) {
@@ -183,8 +201,8 @@ bool run_load(struct cli *cli)
         .cli = cli, .table = &table, .file = &file, .duplicates = cli->option[OPT_DUPLICATES]};
     bool ok = (appends ? table_find : table_reserve)(cli, cli->arguments[0], &table) &&
               cli_choose_forms(cli, table.number, CELL_TEXT) &&
-              (replaces || inspect_table(&loading)) && open_file(&loading) &&
-              continue_numbers(&loading) && send_file(&loading);
+              (replaces || find_columns(&loading)) && open_file(&loading) &&
+              (replaces || continue_numbers(&loading)) && send_file(&loading);
     input_file_close(&file);
     buffer_fini(&loading.last_key);
     schema_fini(&loading.columns);

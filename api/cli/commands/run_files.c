@@ -59,18 +59,10 @@ static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t ap
     return ok;
 }
 
-/* Only the first record has been read, so types and further JSON members are not known. */
 static void add_input_columns(const struct input_file *file, struct cli_list *parameters)
 {
     struct schema columns = {0};
     importer_columns(file->importer, &columns);
-    if (columns.layout == SCHEMA_JSON) {
-        schema_fini(&columns);
-        columns.layout = SCHEMA_JSON;
-    }
-    for (size_t i = 0; i < columns.count; i++) {
-        columns.columns[i].type = COLUMN_TEXT;
-    }
     cli_list_add_columns(parameters, "yak.input-columns", &columns);
     schema_fini(&columns);
 }
@@ -134,9 +126,11 @@ static bool read_source(struct file_job *job, size_t index)
     if (is_lookup) {
         adapt_to_lookup(source, &spec);
     }
+    bool is_alone = !is_lookup && sources->count == sources->lookups + 1;
+    /* A streamed input's columns are sent before its rows are seen. */
+    spec.skips_survey = is_alone;
     struct input_file file;
     bool ok = input_file_open(&file, cli, source->path, &spec);
-    bool is_alone = !is_lookup && sources->count == sources->lookups + 1;
     ok = ok && (is_alone && !needs_table(cli, &file) ? stream : store)(job, &source->table, &file);
     input_file_close(&file);
     return ok;

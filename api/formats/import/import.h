@@ -26,6 +26,8 @@ struct import_spec {
     bool no_quotes;
     /* Unless NULL: those of the table that the records are added to. CSV rows get their order. */
     const struct schema *table_columns;
+    /* Saves looking at each cell: CSV columns are then text, and JSON may have any members. */
+    bool skips_survey;
     /* Told of what was passed over or left as it was. */
     void (*note)(const char *message);
     /* Unless NULL: reading fails soon after this is set, even if a pipe is silent. */

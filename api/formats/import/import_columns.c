@@ -133,8 +133,10 @@ bool import_columns_open(struct importer *importer, struct error *error)
                       SCHEMA_MAX_COLUMNS, SCHEMA_MAX_NAME);
         return true;
     }
-    importer->surveys_rows = true;
-    return !must_fit || fit_to_table(importer, error);
+    bool ok = !must_fit || fit_to_table(importer, error);
+    importer->names.layout = SCHEMA_CSV;
+    importer->surveys_rows = !importer->spec.skips_survey;
+    return ok;
 }
 
 static void describe_rows(const struct importer *importer, struct schema *schema)
@@ -142,7 +144,8 @@ static void describe_rows(const struct importer *importer, struct schema *schema
     schema->layout = SCHEMA_CSV;
     for (size_t i = 0; i < importer->width; i++) {
         size_t cell = importer->order != NULL ? importer->order[i] : i;
-        schema_add(schema, importer->names.columns[i].name, survey_type(&importer->survey, i),
+        schema_add(schema, importer->names.columns[i].name,
+                   importer->surveys_rows ? survey_type(&importer->survey, i) : COLUMN_TEXT,
                    cell == importer->key_column ? COLUMN_KEY : COLUMN_LAST);
     }
 }
@@ -196,9 +199,9 @@ void importer_columns(const struct importer *importer, struct schema *schema)
     const struct import_spec *spec = &importer->spec;
     if (spec->value != NULL) {
         describe_plain(importer, schema);
-    } else if (importer->surveys_rows) {
+    } else if (importer->names.layout == SCHEMA_CSV) {
         describe_rows(importer, schema);
-    } else if (importer_surveys_members(importer)) {
+    } else if (importer_gives_objects(importer)) {
         describe_objects(importer, schema);
     }
 }

@@ -37,9 +37,9 @@ struct importer {
     size_t width;
     size_t key_column;
     size_t value_column;
-    /* Whether the values are whole rows, whose columns have these names. */
-    bool surveys_rows;
+    /* Of the columns, if the values are whole rows; else SCHEMA_NONE. */
     struct schema names;
+    bool surveys_rows;
     /* For each column of a value, its cell in the file's rows; NULL if that is the same. */
     size_t *order;
 
@@ -52,10 +52,15 @@ struct importer {
 };
 
 /* Whether the values are whole JSON objects. */
-static inline bool importer_surveys_members(const struct importer *importer)
+static inline bool importer_gives_objects(const struct importer *importer)
 {
     return importer->spec.format == FORMAT_JSONL && importer->spec.value == NULL &&
            !importer->has_values && importer->spec.value_form == CELL_TEXT;
+}
+
+static inline bool importer_surveys_members(const struct importer *importer)
+{
+    return !importer->spec.skips_survey && importer_gives_objects(importer);
 }
 
 typedef bool import_reader(struct importer *importer, struct import_record *record, bool *found,

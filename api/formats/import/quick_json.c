@@ -150,6 +150,9 @@ bool quick_json_read(struct importer *importer, struct simd_parser *parser, stru
     importer->value_form = spec->value_form;
     bool wants_key = spec->key != NULL || importer->has_keys;
     bool wants_value = spec->value != NULL || importer->has_values;
+    if (!wants_key && !wants_value && spec->skips_survey) {
+        return true;
+    }
     if (wants_value && spec->value == NULL && object.count > 2) {
         return false;
     }
