@@ -163,6 +163,24 @@ def test_columns_are_shown_and_stay_text(yakjob):
     assert "not UTF-8" in yakjob.fail(FAILED, "dump", "plain", "out.csv")
 
 
+def test_a_put_that_does_not_fit_the_columns_is_never_shown_wrongly(yakjob):
+    yakjob("load", "rows", yakjob.write("a.csv", "key,n\na,1\n"))
+    yakjob("load", "objects", yakjob.write("a.jsonl", '{"key":"a","n":1}\n'))
+    for table, values in [
+        ("rows", ["", "b", "b,1,", 'b,"1', 'b,"1"2']),
+        ("objects", ["", "[]", '{"n":1', '{"n":1}{}', '{"n":nul}', '{"m":1}']),
+    ]:
+        for value in values:
+            yakjob("put", table, "b", value)
+            assert 'key "b" is not a row' in yakjob.fail(FAILED, "scan", table)
+    yakjob("put", "rows", "b", '"b""",0.5', "c", "c,many")
+    assert [(row["key"], row["n"]) for row in yakjob.json("scan", "rows")] == [
+        ("a", 1),
+        ('b"', 0.5),
+        ("c", "many"),
+    ]
+
+
 def test_declared_rows_are_found_by_their_key_columns(yakjob):
     code = mapper(
         FIELDS

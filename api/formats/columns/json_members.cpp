@@ -22,7 +22,7 @@ std::string_view without_trailing_space(std::string_view text)
 
 bool read_value(ondemand::value value, member_kind &kind, std::string_view &text)
 {
-    ondemand::json_type type{};
+    ondemand::json_type type = ondemand::json_type::null;
     if (value.type().get(type) != simdjson::SUCCESS) {
         return false;
     }
