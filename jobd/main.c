@@ -6,7 +6,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "api/base/priority.h"
 #include "jobd/core/log.h"
 #include "jobd/core/pool.h"
 #include "jobd/core/server.h"
@@ -24,7 +23,7 @@ enum {
     EXIT_USAGE = 2
 };
 
-/* Before any thread exists, so that all inherit the blocked signals and the time slice. */
+/* Before any thread exists, so that all inherit the blocked signals. */
 static void prepare_process(sigset_t *stop_signals)
 {
     sigemptyset(stop_signals);
@@ -36,7 +35,6 @@ static void prepare_process(sigset_t *stop_signals)
     /* If inherited as ignored, it would lose the workers' exit statuses. */
     signal(SIGCHLD, SIG_DFL);
     umask(077);
-    priority_hurry();
 
     /* Without this, a closed standard error would become a table's file and get the log. */
     int fd;

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 enum {
+    USUAL_SLICE = 0,
     /* The limits that Linux allows. */
     SHORT_SLICE_NS = 100000,
     LONG_SLICE_NS = 100000000,
@@ -37,12 +38,19 @@ void priority_give_way(int niceness)
     set_schedule(SCHED_BATCH, niceness, LONG_SLICE_NS);
 }
 
-void priority_hurry(void)
+void priority_serve(void)
 {
+    /* At first it is whatever the thread has inherited. */
+    static _Thread_local int64_t current_ns = -1;
+    int64_t wanted_ns = long_work > 0 ? SHORT_SLICE_NS : USUAL_SLICE;
+    if (wanted_ns == current_ns) {
+        return;
+    }
+    current_ns = wanted_ns;
     /* Any other class is the operator's choice. */
     int policy = sched_getscheduler(0);
     if (policy == SCHED_OTHER || policy == SCHED_BATCH) {
-        set_schedule(SCHED_OTHER, 0, SHORT_SLICE_NS);
+        set_schedule(SCHED_OTHER, 0, (uint64_t)wanted_ns);
     }
 }
 

@@ -12,8 +12,15 @@ extern "C" {
  */
 void priority_give_way(int niceness);
 
-/* Gives the calling thread, and those that it starts, a short time slice, for serving requests. */
-void priority_hurry(void);
+/* Long work is going on while any thread is between these two calls. */
+void priority_begin_long_work(void);
+void priority_end_long_work(void);
+
+/*
+ * For a thread that requests pass through, on each of them. It gets a short time slice beside long
+ * work, and otherwise the usual one, with which streams are faster.
+ */
+void priority_serve(void);
 
 /*
  * A request passes through several threads, and wakes some of them twice. Linux may find that such
@@ -21,11 +28,9 @@ void priority_hurry(void);
  * but Linux only chooses again at a wake-up or at its next tick, milliseconds later.
  *
  * So a thread that has passed a request on first sleeps for only this long: its waking makes Linux
- * choose again. It is 0, for no nap, while no thread is between the two calls below.
+ * choose again. Without long work it is 0, for no nap.
  */
 long priority_nap_ns(void);
-void priority_begin_long_work(void);
-void priority_end_long_work(void);
 
 #ifdef __cplusplus
 }

@@ -105,11 +105,10 @@ static void *work(void *argument)
 {
     struct pool *pool = argument;
     pthread_setname_np(pthread_self(), "request");
-    /* It may have been started by a thread that gives way. */
-    priority_hurry();
     pthread_mutex_lock(&pool->lock);
     for (struct task *task; (task = take(pool)) != NULL;) {
         pthread_mutex_unlock(&pool->lock);
+        priority_serve();
         current_task = task;
         task->run(task->argument);
         pthread_mutex_lock(&pool->lock);

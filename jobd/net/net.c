@@ -106,6 +106,7 @@ static bool await_events(struct pollfd *fds, nfds_t count, int timeout)
  */
 static bool turn(struct net *net, int timeout)
 {
+    priority_serve();
     connections_deliver(net->connections, &net->sockets);
     struct pollfd fds[1 + LISTENERS] = {{net->wake_fd, POLLIN, 0}};
     nfds_t count = 1;

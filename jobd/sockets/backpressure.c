@@ -17,6 +17,7 @@
 
 #include "api/base/clock.h"
 #include "api/base/memory.h"
+#include "api/base/priority.h"
 
 /* Far longer than the socket thread takes to receive the requests that libzmq has read. */
 enum {
@@ -152,7 +153,14 @@ ssize_t backpressure_recv(int fd, void *bytes, size_t size, int flags)
     struct peer *peer = find(fd);
     ssize_t count = peer != NULL ? receive(peer, fd, bytes, size, flags) : 0;
     pthread_mutex_unlock(&lock);
-    return peer != NULL ? count : syscall(SYS_recvfrom, fd, bytes, size, flags, NULL, NULL);
+    if (peer == NULL) {
+        return syscall(SYS_recvfrom, fd, bytes, size, flags, NULL, NULL);
+    }
+    /* This is libzmq's thread, which runs no other code of ours for each request. */
+    if (count > 0) {
+        priority_serve();
+    }
+    return count;
 }
 
 static int skip_resting(int fd, int64_t now)
