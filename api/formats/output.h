@@ -1,4 +1,7 @@
-/* A file, compressed or not, that gets its name only once it is whole; or standard output. */
+/*
+ * A file, compressed or not, that gets its name only once it is whole. What is already open, or is
+ * no regular file, is written to as it is.
+ */
 #pragma once
 
 #include <stdio.h>
@@ -8,10 +11,12 @@
 
 struct output {
     FILE *file;
-    /* The final path and the draft's; NULL for a pipe or a device. */
+    /* The final path and the draft's; NULL for what is written to as it is. */
     char *path;
     char *draft;
     bool is_unnamed;
+    /* Under whatever name. */
+    bool is_standard_output;
     const char *name;
     /* NULL without compression. */
     struct codec *codec;
@@ -25,6 +30,9 @@ struct output {
 bool output_init(struct output *output, const char *path, enum codec_kind kind,
                  struct error *error);
 bool output_write(struct output *output, struct slice bytes, struct error *error);
+/* Only an uncompressed file that gets its name at the end can have its first bytes replaced. */
+bool output_can_rewrite(const struct output *output);
+bool output_rewrite_start(struct output *output, struct slice bytes, struct error *error);
 bool output_finish(struct output *output, struct error *error);
 /* Removes a file that was not finished, and leaves a compressed stream without its end. */
 void output_fini(struct output *output);
