@@ -6,8 +6,10 @@ add_folder(api/client SHARED NAME yakjob USES api/wire api/transport)
 add_folder(api/formats STATIC USES api/records LINKS PkgConfig::formats)
 add_folder(api/formats/columns STATIC USES api/formats LINKS PkgConfig::simdjson)
 add_folder(api/formats/import STATIC USES api/formats/columns LINKS Threads::Threads)
+add_folder(api/formats/typed STATIC USES api/formats/columns LINKS snappy Threads::Threads)
 add_folder(api/cli/common OBJECT USES api/formats/import api/wire LINKS yakjob PkgConfig::zmq)
-add_folder(api/cli/commands OBJECT USES api/cli/common)
+add_folder(api/cli/output OBJECT USES api/cli/common api/formats/typed)
+add_folder(api/cli/commands OBJECT USES api/cli/output)
 add_folder(api/cli EXECUTABLE NAME cli USES api/cli/commands)
 
 # These go into the shared library.

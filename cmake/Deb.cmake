@@ -11,6 +11,7 @@ install(FILES packaging/debian/copyright TYPE DOC ${deb_only})
 set(notices DESTINATION ${CMAKE_INSTALL_DOCDIR}/notices ${deb_only})
 install(FILES /usr/share/doc/librocksdb-dev/copyright RENAME rocksdb ${notices})
 install(FILES /usr/share/doc/libleveldb1d/copyright RENAME leveldb ${notices})
+install(FILES /usr/share/doc/libflatbuffers-dev/copyright RENAME flatbuffers ${notices})
 install(FILES /usr/share/doc/libxxhash-dev/copyright RENAME xxhash ${notices})
 install(FILES /usr/share/doc/libpcre2-dev/copyright RENAME pcre2 ${notices})
 # LLVM's strlcpy is OpenBSD's, as is libbsd's. Debian's file for LLVM lacks its notice.

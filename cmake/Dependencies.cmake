@@ -20,6 +20,7 @@ pkg_check_modules(inih REQUIRED IMPORTED_TARGET inih)
 pkg_check_modules(xxhash REQUIRED libxxhash)
 pkg_check_modules(formats REQUIRED IMPORTED_TARGET jansson zlib liblzma libzstd)
 pkg_check_modules(simdjson REQUIRED IMPORTED_TARGET simdjson)
+find_path(FLATBUFFERS_INCLUDE_DIR flatbuffers/flatbuffers.h REQUIRED)
 pkg_check_modules(httpd REQUIRED IMPORTED_TARGET libmicrohttpd)
 
 # The static library iterates faster: its thread-local look-ups need no call.

@@ -6,9 +6,9 @@ set -euo pipefail
 packages=(
     gcc g++ libc6-dev cmake ninja-build pkg-config clang-22 llvm-22-dev
     librocksdb-dev libsnappy-dev liblz4-dev libzstd-dev libbz2-dev zlib1g-dev liblzma-dev
-    libzmq3-dev libsodium-dev libsqlite3-dev libseccomp-dev libdw-dev libelf-dev libinih-dev libxxhash-dev
-    libjansson-dev libmicrohttpd-dev libcunit1-dev libsimdjson-dev dict-gcide
-    libpcre2-dev
+    libzmq3-dev libsodium-dev libsqlite3-dev libseccomp-dev libdw-dev libelf-dev libinih-dev
+    libxxhash-dev libjansson-dev libmicrohttpd-dev libcunit1-dev libsimdjson-dev libpcre2-dev
+    libflatbuffers-dev dict-gcide
     libleveldb1d libbsd0 # Only for their notices, which the .deb carries.
 )
 python=(python3 python3-zmq python3-numpy python3-pandas python3-dask python3-distributed)
@@ -25,6 +25,7 @@ test)
         git file dpkg-dev groff-base systemd strace
         python3-pip python3-venv python3-setuptools python3-wheel
     )
+    command -v npm >/dev/null || packages+=(nodejs npm)
     ;;
 bench)
     packages+=("${python[@]}" redis-server)

@@ -55,6 +55,7 @@ for stage in "${stages[@]}"; do
     fi
 done
 scripts/install-deps.sh test
+scripts/install-peers.sh
 for stage in "${stages[@]}"; do
     echo "== $stage, after $SECONDS s"
     "stage_$stage"

@@ -16,8 +16,8 @@
 /* clang-format off */
 const struct command commands[] = {
     {"run", run_mapper, "MAPPER [INPUT[,INPUT]... OUTPUT]", 1, 3,
-     RANGE | READING | VIEW | O(VALUES) | O(INPUT) | O(OUTPUT) | O(TOP) | O(WORKERS) | O(PARAM) |
-         O(LOOKUP) | O(MAX_BAD) | O(CFLAG) | O(REPLACE) | O(RESTART) | O(DETACH),
+     RANGE | READING | VIEW | O(VALUES) | O(INPUT) | O(OUTPUT) | O(BINARY) | O(TOP) | O(WORKERS) |
+         O(PARAM) | O(LOOKUP) | O(MAX_BAD) | O(CFLAG) | O(REPLACE) | O(RESTART) | O(DETACH),
      "Run a mapper (.c, .cpp, .rs, .bc, .ll or a saved name) over tables or files",
      "run wordcount.c --input book.txt\n"
      "run mapper.c --input flights.csv --lookup airports.csv:iata --top 10\n"
@@ -49,9 +49,11 @@ const struct command commands[] = {
      "load book book.txt.gz\nload users users.csv --key id\n"
      "load 3 --format jsonl --replace < events\n"},
     {"dump", run_dump, "TABLE [FILE]", 1, 2,
-     RANGE | FILTERS | VIEW | O(VALUES) | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET),
+     RANGE | FILTERS | VIEW | O(VALUES) | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET) |
+         O(BINARY),
      "Write a snapshot of a table to a file or standard output",
-     "dump 1 table.ydf.zst\ndump 2 report.csv --spreadsheet\ndump 2 --format jsonl\n"},
+     "dump flights flights.parquet\ndump 1 table.ydf.zst\ndump 2 report.csv --spreadsheet\n"
+     "dump 2 --format jsonl\n"},
     {"copy", run_copy, "SOURCE TARGET", 2, 2, RANGE | O(CLEAR) | O(RESTART) | O(DETACH),
      "Copy a range to another table, all or nothing", "copy 1 2 --start a --end n\n"},
     {"push", run_push, "TABLE", 1, 1, RANGE | FILTERS | O(TO),

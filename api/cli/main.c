@@ -17,7 +17,7 @@ static const struct {
     enum option_id id;
 } abbreviations[] = {
     {"o", OPT_OUTPUT},    {"ou", OPT_OUTPUT},  {"out", OPT_OUTPUT},
-    {"co", OPT_COMPRESS}, {"ma", OPT_MAX_BAD},
+    {"co", OPT_COMPRESS}, {"ma", OPT_MAX_BAD}, {"b", OPT_BEFORE},
 };
 
 static enum option_id option_of(int code)

@@ -1,11 +1,11 @@
-"""Whole commands on files: `yakjob run --input` and `yakjob load`, beside DuckDB."""
+"""Whole commands on files: `yakjob run --input`, `load` and `dump`, beside DuckDB."""
 
 import csv
 import math
 import subprocess
 
 from harness import BIN, EXAMPLES
-from rig import COLUMNS, HERE, OUTPUT, VISITS, DuckDB, in_turn, timed
+from rig import COLUMNS, HERE, MB, OUTPUT, VISITS, DuckDB, in_turn, timed
 
 MAPPERS = {"csv": EXAMPLES / "sum_by_group.c", "jsonl": HERE / "mappers/sum_of_json.c"}
 NAMES = {"csv": "CSV", "jsonl": "JSON Lines"}
@@ -51,9 +51,27 @@ def measure_load(rig, kind, path):
     return [f"`load`, {NAMES[kind]}", times["duckdb"], times["ours"]]
 
 
+def measure_dump(rig, path):
+    ours, theirs = rig.work / "ours.parquet", rig.work / "theirs.parquet"
+    rig.load(OUTPUT, path)
+    with DuckDB(rig.work) as duck:
+        duck.create("imported", f"SELECT * FROM '{path}'")
+        times = in_turn(
+            rig.rounds,
+            duckdb=lambda: duck.run(f"COPY imported TO '{theirs}'"),
+            ours=lambda: timed(lambda: rig.daemon.cli("dump", OUTPUT, ours)),
+        )
+        rows = "SELECT count(*), sum(hash(ip, url, date::DATE, revenue, agent, country)) FROM"
+        both = f"{rows} '{ours}' UNION {rows} '{theirs}'"
+        duck.run(f"SELECT CASE WHEN count(*) > 1 THEN error('they differ') END FROM ({both})")
+    sizes = f"{ours.stat().st_size / MB:.0f} MB, DuckDB's {theirs.stat().st_size / MB:.0f}"
+    return [f"`dump` to Parquet ({sizes})", times["duckdb"], times["ours"]]
+
+
 def measure(rig, report):
     paths = make_files(rig)
     rows = [way(rig, kind, paths[kind]) for way in (measure_run, measure_load) for kind in paths]
+    rows.append(measure_dump(rig, paths["csv"]))
     for path in paths.values():
         path.unlink()
     report.table(

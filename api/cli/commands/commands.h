@@ -4,6 +4,7 @@
 #include "api/cli/common/cli.h"
 #include "api/cli/common/input_file.h"
 #include "api/cli/common/table.h"
+#include "api/cli/output/destination.h"
 
 /* admin.c, tables.c */
 command_function run_info, run_backup, run_stop, run_keygen, run_tables, run_open, run_close,
@@ -25,7 +26,8 @@ command_function tables_print_info, run_on_files;
 bool load_file(struct cli *cli, const struct table *table, struct input_file *file,
                const char *duplicates);
 /* A limit of 0 is none. */
-bool dump_result(struct cli *cli, const struct table *table, uint64_t limit);
+bool dump_result(struct cli *cli, const struct table *table, uint64_t limit,
+                 const struct destination *destination);
 
 /* A mapper file's code. */
 bool mappers_compile(struct cli *cli, const char *path, struct yakjob_bytes *code);

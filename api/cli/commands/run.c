@@ -172,7 +172,7 @@ bool run_mapper(struct cli *cli)
     static const enum option_id for_files[] = {
         OPT_OUTPUT,   OPT_FORMAT,    OPT_KEY,       OPT_VALUE,      OPT_DELIMITER,
         OPT_ENCODING, OPT_NO_HEADER, OPT_NO_QUOTES, OPT_DUPLICATES, OPT_VALUES,
-        OPT_TOP,      OPT_COLUMNS,   OPT_RAW};
+        OPT_TOP,      OPT_COLUMNS,   OPT_RAW,       OPT_BINARY};
     static const enum option_id for_tables[] = {OPT_DETACH, OPT_REPLACE, OPT_RESTART};
     bool has_file = cli->option[OPT_INPUT] != NULL;
     if (cli->count != (has_file ? 1 : 3)) {

@@ -180,7 +180,9 @@ static bool check_repeats(struct cli *cli)
 bool run_on_files(struct cli *cli)
 {
     uint64_t top = 0;
-    if (!check_repeats(cli) || !cli_option_number(cli, OPT_TOP, INT64_MAX, &top)) {
+    struct destination destination;
+    if (!check_repeats(cli) || !destination_of_result(cli, &destination) ||
+        !cli_option_number(cli, OPT_TOP, INT64_MAX, &top)) {
         return false;
     }
     if (cli->option[OPT_TOP] != NULL && top == 0) {
@@ -189,7 +191,7 @@ bool run_on_files(struct cli *cli)
     struct file_job job = {.cli = cli};
     struct private_server server = {0};
     bool ok = sources_init(&job.sources, cli) && private_server_start(&server, cli) &&
-              run_job(&job) && dump_result(cli, &job.sources.output, top);
+              run_job(&job) && dump_result(cli, &job.sources.output, top, &destination);
     private_server_stop(&server);
     sources_fini(&job.sources);
     cli_list_fini(&job.parameters);

@@ -138,7 +138,9 @@ bool cli_format(struct cli *cli, const char *path, enum format *format)
     const char *name = cli->option[OPT_FORMAT];
     *format = name != NULL ? format_of_name(name) : format_of_path(path);
     return name == NULL || *format != FORMAT_UNKNOWN ||
-           cli_fail(cli, EXIT_USAGE, "--format must be lines, csv, tsv, jsonl or ydf");
+           cli_fail(cli, EXIT_USAGE,
+                    "--format must be lines, csv, tsv, jsonl or ydf; dump also writes parquet, "
+                    "arrow and arrows");
 }
 
 unsigned cli_write_flags(const struct cli *cli)

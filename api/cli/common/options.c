@@ -38,7 +38,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_RESTART] = {"restart", 0, NULL, "Start again if a stop of the server interrupts the job"},
 
     [OPT_FORMAT] = {"format", 'f', "NAME",
-                    "lines, csv, tsv, jsonl or ydf; else by the file's name"},
+                    "lines, csv, tsv, jsonl, ydf; to write, parquet, arrow, arrows"},
     [OPT_KEY] = {"key", 'k', "COLUMN", "The key's column, by name or number; else row numbers"},
     [OPT_VALUE] = {"value", 0, "COLUMN", "The value's column; else the whole row"},
     [OPT_DELIMITER] = {"delimiter", 0, "CHAR", "What separates cells; else it is found out"},
@@ -51,6 +51,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_MERGE] = {"merge", 0, "OPERATOR", "The table's merge operator, if it is new"},
     [OPT_COMPRESS] = {"compress", 0, "NAME", "gzip, xz, zstd or none; else by the file's name"},
     [OPT_SPREADSHEET] = {"spreadsheet", 0, NULL, "Write CSV in which no cell runs as a formula"},
+    [OPT_BINARY] = {"binary", 0, NULL, "In Parquet and Arrow, write text columns as bytes"},
 
     [OPT_INPUT] = {"input", 'i', "FILE",
                    "A data file, needing no server; run takes several, and NAME=FILE"},

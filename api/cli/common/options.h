@@ -44,6 +44,7 @@ enum option_id {
     OPT_MERGE,
     OPT_COMPRESS,
     OPT_SPREADSHEET,
+    OPT_BINARY,
     OPT_INPUT,
     OPT_OUTPUT,
     OPT_TOP,

@@ -11,9 +11,9 @@ static bool decide(struct cli *cli, const struct table *table)
     bool wants_records = cli->option[OPT_RAW] != NULL || cli->option[OPT_VALUES] != NULL ||
                          (cli->exporter.keys_only && !is_declared);
     bool is_possible = row_writer_supports(columns, cli->exporter.format);
-    cli->shows_columns = is_possible && !wants_records &&
-                         command_takes(cli->command, OPT_COLUMNS) &&
-                         (is_asked || is_declared || table->is_named);
+    cli->shows_columns =
+        is_possible && !wants_records && command_takes(cli->command, OPT_COLUMNS) &&
+        (is_asked || is_declared || table->is_named || format_is_typed(cli->exporter.format));
     if (!is_asked || cli->shows_columns) {
         return true;
     }
@@ -22,7 +22,7 @@ static bool decide(struct cli *cli, const struct table *table)
                         "--columns does not go with --raw, --values or --keys-only");
     }
     return columns->count > 0
-               ? cli_fail(cli, EXIT_USAGE, "--columns is for CSV, TSV and JSON Lines")
+               ? cli_fail(cli, EXIT_USAGE, "--columns does not go with lines or YDF")
                : cli_fail(cli, EXIT_FAILED, "table %s has no known columns", table->label);
 }
 

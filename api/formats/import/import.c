@@ -62,6 +62,9 @@ static enum format format_of_content(const struct importer *importer, struct sli
 static bool open_format(struct importer *importer, struct error *error)
 {
     struct import_spec *spec = &importer->spec;
+    if (format_is_typed(spec->format)) {
+        return fail(error, "Parquet and Arrow are only written, not read; convert it to CSV");
+    }
     size_t wanted = MIN(KIB, 4 * importer->input.piece_bytes);
     if (!input_fill(&importer->input, &importer->bytes, wanted, error)) {
         return false;

@@ -1,0 +1,191 @@
+#include "api/cli/output/sink.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "api/cli/common/print.h"
+#include "api/cli/common/progress.h"
+#include "api/formats/columns/row_writer.h"
+#include "api/formats/typed/arrow.h"
+#include "api/formats/typed/typed_file.h"
+
+struct sink {
+    struct cli *cli;
+    const struct destination *destination;
+    struct output output;
+    /* NULL unless the format is typed. */
+    struct typed_file *typed;
+    /* Else used if cli->shows_columns. */
+    struct row_writer rows;
+    struct buffer text;
+    uint64_t records;
+};
+
+/* A reader that has seen enough is no failure of a scan, but it does cut a dump short. */
+static bool refuse(struct sink *sink, const struct error *error)
+{
+    if (errno == EPIPE && !sink->destination->is_dump) {
+        return false;
+    }
+    return cli_fail(sink->cli, cli_interrupted ? EXIT_INTERRUPTED : EXIT_FAILED, "%s",
+                    error->message);
+}
+
+static bool write_text(struct sink *sink, struct error *error)
+{
+    bool ok = output_write(&sink->output, buffer_slice(&sink->text), error);
+    sink->text.len = 0;
+    return ok;
+}
+
+/* On a terminal, columns are as wide as the chunks so far need, so the header waits for one. */
+static void prepare_rows(struct sink *sink, const struct yakjob_chunk *chunk)
+{
+    bool aligns = sink->cli->exporter.format == FORMAT_UNKNOWN && isatty(fileno(sink->output.file));
+    for (size_t i = 0; aligns && i < chunk->count; i++) {
+        row_writer_align(&sink->rows, cli_slice(yakjob_chunk_key(chunk, i)),
+                         cli_slice(yakjob_chunk_value(chunk, i)));
+    }
+    if (sink->records == 0) {
+        row_writer_start(&sink->rows, &sink->text);
+    }
+}
+
+static bool add_record(struct sink *sink, struct slice key, struct slice value, struct error *error)
+{
+    if (sink->typed != NULL) {
+        return typed_file_add(sink->typed, key, value, error);
+    }
+    return sink->cli->shows_columns
+               ? row_writer_add(&sink->rows, key, value, &sink->text, error)
+               : exporter_add(&sink->cli->exporter, key, value, &sink->text, error);
+}
+
+static bool finish(struct sink *sink, struct error *error)
+{
+    return (sink->typed == NULL || typed_file_finish(sink->typed, error)) &&
+           output_finish(&sink->output, error);
+}
+
+static bool write_chunk(struct sink *sink, const struct yakjob_chunk *chunk)
+{
+    struct cli *cli = sink->cli;
+    if (cli->shows_columns && sink->typed == NULL) {
+        prepare_rows(sink, chunk);
+    }
+    struct error error;
+    bool ok = true;
+    errno = 0;
+    for (size_t i = 0; ok && i < chunk->count; i++) {
+        struct slice key = cli_slice(yakjob_chunk_key(chunk, i));
+        struct slice value = cli_slice(yakjob_chunk_value(chunk, i));
+        ok = add_record(sink, key, value, &error);
+    }
+    ok = ok && write_text(sink, &error) && (chunk->count > 0 || finish(sink, &error));
+    sink->records += chunk->count;
+    return ok || refuse(sink, &error);
+}
+
+static bool start(struct sink *sink, struct error *error)
+{
+    struct cli *cli = sink->cli;
+    const struct exporter *exporter = &cli->exporter;
+    if (!format_is_typed(exporter->format)) {
+        if (cli->shows_columns) {
+            row_writer_init(&sink->rows, exporter, &cli->columns);
+        } else {
+            exporter_start(exporter, &sink->text);
+        }
+        return write_text(sink, error);
+    }
+    struct batcher batcher = {cli->shows_columns ? &cli->columns : NULL, exporter->key_form,
+                              exporter->value_form, cli->option[OPT_BINARY] != NULL};
+    sink->typed =
+        typed_file_new(&sink->output, exporter->format, batcher, sink->destination->page_codec);
+    errno = 0;
+    return !isatty(fileno(sink->output.file)) ||
+           fail(error, "this format is not for a terminal; name a file, or use a pipe");
+}
+
+static bool drain(struct sink *sink, struct yakjob_stream *stream)
+{
+    struct cli *cli = sink->cli;
+    struct progress bar = progress_start(cli, "dumping");
+    bar.enabled &= sink->destination->is_dump && !isatty(fileno(sink->output.file));
+    struct error error;
+    if (!start(sink, &error)) {
+        return refuse(sink, &error);
+    }
+    struct yakjob_chunk chunk;
+    do {
+        if (!cli_check(cli, yakjob_stream_next(stream, &chunk)) || !write_chunk(sink, &chunk)) {
+            return false;
+        }
+        struct yakjob_job job;
+        if (progress_is_due(&bar) &&
+            yakjob_get_job(cli->client, yakjob_stream_apid(stream), &job) == YAKJOB_OK) {
+            const char *done = yakjob_list_find(&job.statistics, "progress");
+            progress_draw(&bar, done != NULL ? strtod(done, NULL) : 0, sink->records);
+        }
+    } while (chunk.count > 0);
+    progress_clear();
+    return true;
+}
+
+/* A file that is not finished never gets its name, but what has gone down a pipe stays there. */
+static void break_off(struct sink *sink)
+{
+    const struct output *output = &sink->output;
+    if (output->file != NULL && output->path == NULL && !isatty(fileno(output->file))) {
+        struct error ignored;
+        sink->text.len = 0;
+        if (sink->cli->exporter.format == FORMAT_ARROW_STREAM) {
+            buffer_append(&sink->text, ARROW_BROKEN_OFF);
+        }
+        exporter_break_off(&sink->cli->exporter, &sink->text);
+        write_text(sink, &ignored);
+    }
+}
+
+static void report(struct sink *sink)
+{
+    struct cli *cli = sink->cli;
+    struct buffer names = {0};
+    if (sink->typed != NULL) {
+        typed_file_list_bytes(sink->typed, &names);
+    }
+    if (names.len > 0) {
+        cli_say(cli, "these columns are not all text, so they are written as bytes: %s",
+                buffer_text(&names));
+    }
+    buffer_fini(&names);
+    if (!sink->output.is_standard_output) {
+        cli_say(cli, "wrote %" PRIu64 " records to %s", sink->records, sink->destination->path);
+        if (cli->option[OPT_JSON] != NULL) {
+            print_result(cli, "records", "%" PRIu64, sink->records);
+        }
+    }
+}
+
+bool sink_write_stream(struct cli *cli, struct yakjob_stream *stream,
+                       const struct destination *destination)
+{
+    struct sink sink = {.cli = cli, .destination = destination};
+    struct error error;
+    bool ok = (output_init(&sink.output, destination->path, destination->compression, &error) ||
+               refuse(&sink, &error)) &&
+              drain(&sink, stream);
+    yakjob_stream_close(stream);
+    if (ok) {
+        report(&sink);
+    } else if (destination->is_dump || sink.typed != NULL) {
+        break_off(&sink);
+    }
+    clearerr(stdout);
+    typed_file_free(sink.typed);
+    output_fini(&sink.output);
+    row_writer_fini(&sink.rows);
+    buffer_fini(&sink.text);
+    return ok;
+}

@@ -1,0 +1,58 @@
+/* The FlatBuffers of Arrow's IPC format, version 5. Each function gives one to `take`. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The members of Arrow's union of types that we write, and UInt64. */
+enum arrow_type {
+    ARROW_UTF8,
+    ARROW_BINARY,
+    ARROW_INT64,
+    ARROW_UINT64,
+    ARROW_DOUBLE,
+    ARROW_TIMESTAMP,
+};
+
+struct arrow_field {
+    const char *name;
+    enum arrow_type type;
+};
+
+/* These three are as the format stores them. */
+struct arrow_node {
+    int64_t rows;
+    int64_t nulls;
+};
+
+struct arrow_span {
+    int64_t offset;
+    int64_t size;
+};
+
+struct arrow_block {
+    int64_t offset;
+    /* An int32 and its padding. */
+    int64_t metadata_size;
+    int64_t body_size;
+};
+
+struct arrow_sink {
+    void (*take)(void *context, const void *bytes, size_t size);
+    void *context;
+};
+
+void arrow_metadata_schema(const struct arrow_field *fields, size_t width, struct arrow_sink sink);
+void arrow_metadata_batch(const struct arrow_node *nodes, size_t width,
+                          const struct arrow_span *spans, size_t span_count, int64_t body_size,
+                          struct arrow_sink sink);
+void arrow_metadata_footer(const struct arrow_field *fields, size_t width,
+                           const struct arrow_block *blocks, size_t count, struct arrow_sink sink);
+
+#ifdef __cplusplus
+}
+#endif

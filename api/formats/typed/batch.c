@@ -1,0 +1,76 @@
+#include "api/formats/typed/batch.h"
+
+#include "api/base/text.h"
+
+void batch_reset(struct batch *batch, const struct field *fields, size_t width)
+{
+    if (batch->arrays == NULL) {
+        batch->arrays = memory_new(width, sizeof *batch->arrays);
+    }
+    batch->width = width;
+    batch->rows = 0;
+    for (size_t i = 0; i < width; i++) {
+        struct array *array = &batch->arrays[i];
+        array->type = fields[i].type;
+        array->null_count = 0;
+        array->validity.len = 0;
+        array->offsets.len = 0;
+        array->data.len = 0;
+        if (!field_is_number(array->type)) {
+            buffer_append_u32(&array->offsets, 0);
+        }
+    }
+}
+
+void batch_fini(struct batch *batch)
+{
+    for (size_t i = 0; i < batch->width; i++) {
+        buffer_fini(&batch->arrays[i].validity);
+        buffer_fini(&batch->arrays[i].offsets);
+        buffer_fini(&batch->arrays[i].data);
+    }
+    free(batch->arrays);
+}
+
+/* The bitmap grows only as far as its last null, so that other cells need not touch it. */
+static void extend_validity(struct array *array, size_t rows)
+{
+    size_t missing = howmany(rows, 8) - array->validity.len;
+    memset(buffer_extend(&array->validity, missing), 0xFF, missing);
+}
+
+void array_add_null(struct array *array, size_t row)
+{
+    extend_validity(array, row + 1);
+    ((uint8_t *)array->validity.data)[row / 8] &= (uint8_t)~(1U << row % 8);
+    array->null_count++;
+    if (field_is_number(array->type)) {
+        array_add_number(array, 0);
+    } else {
+        array_add_text(array, slice_of(NULL, 0));
+    }
+}
+
+/* If the cells are UTF-8 end to end, each one is unless it starts in the middle of a character. */
+static bool is_utf8(const struct array *array, size_t rows)
+{
+    if (!text_is_utf8(buffer_slice(&array->data))) {
+        return false;
+    }
+    bool is_split = false;
+    for (size_t row = 0; row < rows; row++) {
+        size_t start = array_offset(array, row);
+        is_split |= start < array->data.len && (array->data.data[start] & 0xC0) == 0x80;
+    }
+    return !is_split;
+}
+
+void batch_seal(struct batch *batch)
+{
+    for (struct array *array = batch->arrays; array < batch->arrays + batch->width; array++) {
+        extend_validity(array, batch->rows);
+        if (array->type == FIELD_TEXT && !is_utf8(array, batch->rows)) {
+            array->type = FIELD_BYTES;
+        }
+    }
+}
