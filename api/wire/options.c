@@ -83,6 +83,7 @@ static const struct option known[] = {
     {"yak.stage", FOR_MAP, CHOICE, AT(stage), {"map", "reduce", "commit"}},
     {"yak.input", FOR_MAP, CHOICE, AT(input), {"table", "client"}},
     {"yak.lease-ms", FOR_MAP, POSITIVE, AT(lease_ms), {0}},
+    {"yak.only-input", FOR_MAP, POSITIVE, AT(only_input), {0}},
     {"yak.rank", FOR_MAP, NUMBER, AT(rank), {0}},
     {"yak.name", FOR_MAP, NAME, AT(mapper_name), {0}},
     {"yak.inputs", FOR_MAP, TABLES, AT(inputs), {0}},

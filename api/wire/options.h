@@ -69,6 +69,7 @@ struct options {
     int input;
     int stage;
     uint64_t rank;
+    uint64_t only_input;
     struct slice mapper_name;
     struct slice inputs;
     /* In the text form of schema.h. */

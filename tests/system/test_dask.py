@@ -293,6 +293,20 @@ REDUCE {
         yak_row(yak_lookup_field("people", yak_field("who"), "country"), n, yak_field("who"));
     return 0;
 }"""
+JOINING = """
+#include <yakjob/fields.h>
+YAK_COLUMNS("country text key, total i64 sum");
+MAP { yak_emit_record(yak_field("who")); return 0; }
+REDUCE {
+    const char *value;
+    size_t len;
+    struct yak_text country = {0};
+    for (int64_t n; yak_next_value(&value, &len);) {
+        if (yak_from("people")) country = yak_keep(yak_field("country"));
+        else if (yak_to_i64(yak_field("n"), &n)) yak_row(country, n);
+    }
+    return 0;
+}"""
 
 
 def test_fields_and_declared_rows_across_shards(cluster, shards):
@@ -310,8 +324,10 @@ def test_fields_and_declared_rows_across_shards(cluster, shards):
     others = mapper(BY_COUNTRY.replace("total", "other"))
     with pytest.raises(yakjob.Error, match="do not fit the columns"):
         yakjob.dask.map_reduce(cluster, others, 1, "sums", lookup="people")
-    with pytest.raises(ValueError, match="yak_emit_record need Client.run"):
-        yakjob.dask.map_reduce(cluster, others, [1, "people"], "sums")
+
+    # Each person comes before their rows, though these are on an earlier shard.
+    yakjob.dask.map_reduce(cluster, mapper(JOINING), ["people", 1], "joined")
+    assert cells_of(read_frame(cluster, "joined")) == [["x", 870], ["y", 900]]
     assert_no_scratch(shards)
 
 

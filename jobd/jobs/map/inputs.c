@@ -95,6 +95,10 @@ bool inputs_take(struct inputs *inputs, struct lookups *lookups, const struct re
     if (!take_inputs(inputs, job, request, error)) {
         return false;
     }
+    inputs->only = request->options.only_input;
+    if (inputs->only > 0 && (request->options.stage != STAGE_MAP || inputs->only > inputs->count)) {
+        return fail(error, "yak.only-input goes with yak.stage=map, and counts its inputs from 1");
+    }
     struct slice list = request->options.lookup;
     for (struct listed_table table; options_next_table(&list, &table);) {
         const struct snapshot *snapshot = job_snapshot(job, table.source, error);
@@ -125,8 +129,9 @@ bool inputs_cut(struct inputs *inputs, const struct range *range, uint64_t limit
     for (struct input *input = inputs->items; input < inputs->items + inputs->count; input++) {
         struct snapshot *snapshot = input->snapshot;
         range_init_copy(&input->range, range);
-        if (!cursor_limit_range(snapshot_table(snapshot), snapshot, &input->range, limit, stop,
-                                error) ||
+        bool is_mapped = inputs->only == 0 || input == &inputs->items[inputs->only - 1];
+        if (!cursor_limit_range(snapshot_table(snapshot), snapshot, &input->range,
+                                is_mapped ? limit : 0, stop, error) ||
             !splits_find(snapshot, &input->range, goal, &input->cuts, error)) {
             return false;
         }

@@ -16,6 +16,8 @@ struct inputs {
     /* In the order in which they are mapped. */
     struct input *items;
     size_t count;
+    /* yak.only-input: the one that is mapped, counted from 1; or 0 for all. */
+    size_t only;
     /* All that the mapper may ask about, as ORDER_LOAD lists it. */
     struct buffer table_list;
 };

@@ -93,10 +93,14 @@ def _run_stage(run: Run, plan: _Plan, stage: str, jobs: list[dict[str, Any]]) ->
 def _map(run: Run, plan: _Plan, lookups: list[list[str]]) -> list[JobStatus]:
     """One server maps input after input, so each input has a job and a rank on each shard."""
     jobs: list[dict[str, Any]] = []
-    for parts in plan.inputs:
-        for shard, part in enumerate(parts):
-            params = {"yak.lookup": ",".join(lookups[shard]) or None}
-            job = {"input": part.number, "output": run.mapped, "params": params}
+    for place in range(1, len(plan.inputs) + 1):
+        for shard, own in enumerate(lookups):
+            inputs = [parts[shard].number for parts in plan.inputs]
+            params = {
+                "yak.lookup": ",".join(own) or None,
+                "yak.only-input": place if len(inputs) > 1 else None,
+            }
+            job = {"input": inputs, "output": run.mapped, "params": params}
             jobs.append(plan.reading | job)
     return _run_stage(run, plan, "map", jobs)
 
@@ -213,9 +217,6 @@ def map_reduce(
         lookups = {table: run.find(table) for table in id_list(lookup)}
         has_catalog = all(run.on_each(lambda client: client._link.has_catalog()))
         code = run.clients[0].compile(mapper)
-        # Each input has a job of its own, in which its records would all seem to be the first's.
-        if len(inputs) > 1 and (b"yak_emit_record" in code or b"yak_from" in code):
-            raise ValueError("over several inputs, yak_from and yak_emit_record need Client.run")
         arguments = {"mapper": code, "workers": workers}
         operator = run.operator_of(output)
         # The shards cannot warn of this, since they are all told the operator.
