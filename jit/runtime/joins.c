@@ -104,5 +104,15 @@ struct yak_text yak_lookup_field(const char *table, struct yak_text key, const c
     struct job_table *found = catalog_find("yak_lookup_field", table, false);
     struct field *field = field_of("yak_lookup_field", found, name);
     struct slice stored = stored_key(found, key);
-    return read_field(found, stored, lookups_find(found->id, stored), field);
+    struct slice value = lookups_find(found->id, stored);
+    found->has_keys_as_given |= value.data != NULL;
+    /* The columns of CSV and JSON do not say whether a load has stored their keys as numbers. */
+    enum schema_layout layout = found->schema.layout;
+    uint64_t number;
+    if (!found->has_keys_as_given && (layout == SCHEMA_CSV || layout == SCHEMA_JSON) &&
+        !catalog_is_open(found) && text_parse_u64(stored, UINT64_MAX, &number)) {
+        number = __builtin_bswap64(number);
+        value = lookups_find(found->id, slice_of(&number, sizeof number));
+    }
+    return read_field(found, stored, value, field);
 }

@@ -209,20 +209,23 @@ def test_look_ups_in_every_layout(client):
     client.load(4, {b"7": b'7,"c""sv"'}, "csv\ni64 key id\ntext last v")
     client.load(5, {b"7": b'{"v": "js\\u006fn"}'})
     client.load(6, {i64(7)[::-1]: b"plain"}, "plain\ni64 key id\ntext last v")
+    client.load(7, {i64(7)[::-1]: b"7,u64"}, "csv\ni64 key id\ntext last v")
     client.rename(4, "prices")
     load(client, ["7", "8", "x", ""])
     code = fields_mapper("""
-        YAK_COLUMNS("k text key, a text, b text, c text, d text, e text");
+        YAK_COLUMNS("k text key, a text, b text, c text, d text, e text, f text");
         MAP {
             struct yak_text found = {0};
             yak_lookup(yak_table("prices"), value, value_len, &found.data, &found.len);
             struct yak_text by_value = yak_field_of("4", found, "v");
             yak_row(VALUE, yak_lookup_field("3", VALUE, "v"), yak_lookup_field("prices", VALUE, "v"),
-                    yak_lookup_field("5", VALUE, "v"), yak_lookup_field("6", VALUE, "v"), by_value);
+                    yak_lookup_field("5", VALUE, "v"), yak_lookup_field("6", VALUE, "v"), by_value,
+                    yak_lookup_field("7", VALUE, "v"));
             return 0;
         }""")
-    found = rows_of(client, code, *"abcde", params={**REPLACE, "yak.lookup": "3,4,5,6"})
-    assert found == [[None] * 5, ["rows", 'c"sv', "json", "plain", 'c"sv'], *[[None] * 5] * 2]
+    found = rows_of(client, code, *"abcdef", params={**REPLACE, "yak.lookup": "3,4,5,6,7"})
+    missing = [None] * 6
+    assert found == [missing, ["rows", 'c"sv', "json", "plain", 'c"sv', "u64"], missing, missing]
 
 
 def test_a_join_in_the_reducer_whole_and_in_stages(client):
