@@ -3,9 +3,12 @@
 import math
 import struct
 
+from files import make_files
 from harness import example, identity, numbered
-from rig import COLUMNS, MB, OUTPUT, REGIONS, SHUFFLED, TEXT, VISITS, DuckDB
+from rig import COLUMNS, HERE, MB, OUTPUT, REGIONS, SHUFFLED, TEXT, VISITS, DuckDB
 from rig import in_turn, make_regions, peak_memory
+
+VISITS_CSV, VISITS_JSON = 22, 23
 
 
 def as_int(value):
@@ -14,6 +17,15 @@ def as_int(value):
 
 def same_sum(value, text):
     return math.isclose(*struct.unpack("<d", value), float(text), rel_tol=1e-9)
+
+
+def key_texts(key):
+    """Of a declared row whose key columns are all text."""
+    return [text[1:] for text in key.split(b"\0\0")[:-1]]
+
+
+def same_row_sum(key, value, row):
+    return key_texts(key) == row[:1] and same_sum(value[1:], row[1])
 
 
 # The mapper, its table and parameters, DuckDB's query, and whether a record equals a row of that.
@@ -63,6 +75,33 @@ JOBS = {
         "SELECT region, count(*) FROM visits JOIN regions ON split_part(line, ',', 1) = ip "
         "GROUP BY region ORDER BY region",
         lambda key, value, row: [key, as_int(value)] == row,
+    ),
+}
+SUM_BY_NAME = str(HERE / "mappers/sum_by_name.c")
+FIELD_JOBS = {
+    "sum by IP, CSV columns by name": (
+        SUM_BY_NAME,
+        VISITS_CSV,
+        {},
+        JOBS["sum by IP"][3],
+        same_row_sum,
+    ),
+    "sum by IP, JSON members by name": (
+        SUM_BY_NAME,
+        VISITS_JSON,
+        {},
+        "SELECT field[1] AS ip, sum(field[2]::DOUBLE) FROM (SELECT json_extract_string(line, "
+        "['$.ip', '$.revenue']) AS field FROM json_visits) GROUP BY ip ORDER BY ip",
+        same_row_sum,
+    ),
+    "count by two groups of a pattern": (
+        str(HERE / "mappers/count_by_pattern.c"),
+        VISITS,
+        {},
+        "SELECT part.month, part.browser, count(*) FROM (SELECT regexp_extract(line, "
+        r"',(\d{4}-\d\d)-\d\d,[\d.]+,(\w+)/', ['month', 'browser']) AS part FROM visits) "
+        "GROUP BY ALL ORDER BY ALL",
+        lambda key, value, row: [*key_texts(key), as_int(value[1:9])] == row,
     ),
 }
 TYPED_SUM = "SELECT ip, sum(revenue) FROM typed GROUP BY ip ORDER BY ip"
@@ -125,12 +164,21 @@ def prepare(rig):
         duck.load("visits", rig.files[VISITS])
         duck.create("regions", f"SELECT key AS ip, value AS region FROM '{regions}'")
         duck.create("typed", f"SELECT * FROM read_csv('{rig.files[VISITS]}', names={COLUMNS})")
+    paths = make_files(rig)
+    for table, kind in ((VISITS_CSV, "csv"), (VISITS_JSON, "jsonl")):
+        rig.files[table], rig.lines[table] = paths[kind], rig.lines[VISITS]
+    with DuckDB(rig.work) as duck:
+        duck.load("json_visits", paths["jsonl"])
 
 
 def measure(rig, report):
     prepare(rig)
-    results = {name: measure_job(rig, *job) for name, job in {**JOBS, **VARIANTS}.items()}
-    rig.truncate(SHUFFLED)
+    jobs = {**JOBS, **FIELD_JOBS, **VARIANTS}
+    results = {name: measure_job(rig, *job) for name, job in jobs.items()}
+    for table in (SHUFFLED, VISITS_CSV, VISITS_JSON):
+        rig.truncate(table)
+    for table in (VISITS_CSV, VISITS_JSON):
+        rig.files.pop(table).unlink()
     report.table(
         "Map jobs, in seconds, with 2 workers or threads",
         ["Job", "DuckDB", "First run", "Live", "Speed over DuckDB's", "Peak MB", "DuckDB's MB"],
