@@ -5,9 +5,10 @@ YAK_COLUMNS("hour time key, requests i64 sum, errors i64 sum");
 
 int yak_map(const char *key, size_t key_len, const char *line, size_t line_len)
 {
+    const char *pattern = "\\[(.*?)] \".*?(?<!\\\\)\" (\\d{3}) "; /* [time] "request" status */
     struct yak_text part[3];
     int64_t time;
-    if (!yak_match("\\[([^]]+)] \".*?\" (\\d{3}) ", yak_text_of(line, line_len), part, 3) ||
+    if (!yak_match(pattern, yak_text_of(line, line_len), part, 3) ||
         !yak_to_time(part[1], "%d/%b/%Y:%H:%M:%S %z", &time)) {
         return 1;
     }

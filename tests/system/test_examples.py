@@ -111,3 +111,53 @@ def test_status_codes(daemon):
     )
     assert lines == ["200\t15", "404\t1"]
     assert "the size is not a number" in said and said.count("crashed with SIGABRT") == 2
+
+
+FLIGHTS = 'Origin,delay\nSFO,10\nJFK,30\nSFO,\n"SFO",-5\nOAK,\nXXX,1\n'
+
+
+def load_file(daemon, table, name, text, *options):
+    (daemon.folder / name).write_text(text)
+    daemon.cli("load", table, daemon.folder / name, *options)
+
+
+def rows(daemon, table):
+    return daemon.cli("dump", table, "--format", "csv").stdout.decode().splitlines()
+
+
+def test_average_top_ten_and_a_look_up(daemon):
+    load_file(daemon, "flights", "flights.csv", FLIGHTS)
+    daemon.cli("run", EXAMPLES / "average.c", "flights", "delays")
+    assert rows(daemon, "delays")[1:] == ["JFK,1,30", "OAK,1,", "SFO,3,2.5", "XXX,1,1"]
+    daemon.cli("run", EXAMPLES / "top_ten.c", "delays", "ranking")
+    assert rows(daemon, "ranking") == ["delay,origin", "30,JFK", "2.5,SFO", "1,XXX", ",OAK"]
+    load_file(daemon, "airports", "a.csv", "iata,state\nSFO,CA\nOAK,CA\nJFK,NY\n", "--key", "iata")
+    daemon.cli("run", EXAMPLES / "join_lookup.c", "flights", "states", "--lookup", "airports")
+    assert rows(daemon, "states") == ["state,flights", "CA,4", "NY,1", ",1"]
+
+
+def test_errors_by_hour_and_nested_json(daemon):
+    log = """\
+::1 - - [10/Oct/2024:13:55:36 -0700] "GET /a HTTP/1.1" 200 5 "-" "curl"
+::1 - - [10/Oct/2024:20:01:00 +0000] "GET /\\" 200 HTTP/1.1" 503 0
+::1 - - [10/Oct/2024:21:00:00 +0000] "GET /c HTTP/1.1" 404 500
+"""
+    load_file(daemon, "log", "access.log", log)
+    daemon.cli("run", EXAMPLES / "errors_by_hour.c", "log", "hours")
+    assert rows(daemon, "hours")[1:] == ["2024-10-10T20:00:00Z,2,1", "2024-10-10T21:00:00Z,1,0"]
+    orders = """\
+{"customer": {"city": "Oslo"}, "items": [{"price": 5}, {"price": 9}]}
+{"customer": {"city": "Oslo"}, "items": []}
+{"customer": null, "items": [{"price": 1.5}]}
+"""
+    load_file(daemon, "orders", "orders.jsonl", orders)
+    daemon.cli("run", EXAMPLES / "nested_json.c", "orders", "cities")
+    assert rows(daemon, "cities")[1:] == ["Oslo,2,5", ",1,1.5"]
+
+
+def test_join_big(daemon):
+    load_file(daemon, "customers", "customers.csv", "id,country\n1,NO\n2,SE\n3,NO\n")
+    orders = "".join(f'{{"customer": {number}}}\n' for number in (3, 1, 9, 2, 1))
+    load_file(daemon, "orders", "orders.jsonl", orders)
+    daemon.cli("run", EXAMPLES / "join_big.c", "customers,orders", "countries")
+    assert rows(daemon, "countries") == ["country,orders", "NO,3", "SE,1", ",1"]

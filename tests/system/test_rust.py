@@ -140,3 +140,40 @@ def test_each_of_several_unwraps_has_its_line(client, tmp_path):
     entry = client.run(yakjob.compile_mapper(tmp_path / "m.rs"), params={"yak.max-bad-records": 3})
     causes = client.bad_records(entry.apid)
     assert [causes[key].split()[-1] for key in sorted(causes)] == ["m.rs:5", "m.rs:6", "m.rs:7"]
+
+
+COLUMNS = r"""
+use yakjob::fields::{emit_record, field, field_of, is_from, lookup_field, table, Text};
+yakjob::columns!("who text key, at time max, n i64 sum, x f64 mean, city text, again text, w text");
+yakjob::export!(map, reduce);
+
+fn map(_key: &[u8], _value: &[u8]) -> yakjob::Result {
+    emit_record(&field("who"));
+    Ok(())
+}
+
+fn reduce(key: &[u8], values: &mut yakjob::Values) -> yakjob::Result {
+    let value = yakjob::lookup(table("3"), key);
+    let again = value.map(|value| field_of("3", &value, "city"));
+    while values.next().is_some() && is_from("1") {
+        let at = field("at");
+        let time = at.to_time(None).or(at.to_time(Some("%d.%m.%Y")));
+        let city = lookup_field("3", &Text::from(key), "city");
+        let word = at.find(r"(\d+)\.(x)?").filter(|[_, _, x]| x.is_null()).map(|[_, day, _]| day);
+        yakjob::row!(key, time, field("n").to_i64(), field("n").to_f64(), city, again, word);
+    }
+    Ok(())
+}
+"""
+
+
+def test_fields_and_rows(daemon, client, tmp_path):
+    (tmp_path / "m.rs").write_text(COLUMNS)
+    visits = {b"1": b"ann,2024-01-02,3", b"2": b"ann,05.01.2024,4", b"3": b"bob,never,"}
+    client.load(1, visits, "csv\ntext last who\ntext last at\ni64 last n")
+    client.load(3, {b"ann": b'{"city": "Oslo"}'})
+    client.run(yakjob.compile_mapper(tmp_path / "m.rs"), params={"yak.lookup": 3})
+    assert daemon.cli("dump", 2, "--format", "csv").stdout.decode().splitlines()[1:] == [
+        "ann,2024-01-05T00:00:00Z,7,3.5,Oslo,Oslo,05",
+        "bob,,,,,,",
+    ]
