@@ -251,7 +251,8 @@ def test_jobs_are_found_and_run_again(yakjob):
     run = ["run", "counter.bc", "left,right", "total", "-p", "word=a\\\nb", "--lookup", 999, "-q"]
     (first,) = yakjob.json(*run)
     assert yakjob.said == f"yakjob: warning: {first['warnings'][0]}\n" and "999" in yakjob.said
-    assert first["parameters"] == {"word": "a\\\nb"} and first["options"]["yak.lookup"] == "999"
+    assert first["parameters"] == {"word": "a\\\nb"}
+    assert set(first["options"]) == {"yak.inputs", "yak.lookup"}
     assert re.search(r"^parameters +word=a\\\\\\x0ab$", yakjob("jobs", first["apid"]), re.M)
     yakjob("rerun", first["apid"])
     assert "999" in yakjob.said and yakjob("get", "total", "n") == "8\n"

@@ -6,16 +6,22 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/view.h"
 
+static void add_bound(struct cli_list *list, const char *name, struct yakjob_bytes key)
+{
+    if (key.len > 0) {
+        cli_list_add(list, slice_of_text(name));
+        cli_list_add(list, cli_slice(key));
+    }
+}
+
 static bool add_parameters(struct cli *cli, struct cli_list *list)
 {
     struct yakjob_range range;
     if (!cli_range(cli, &range)) {
         return false;
     }
-    cli_list_add(list, slice_of_text("yak.start"));
-    cli_list_add(list, cli_slice(range.start));
-    cli_list_add(list, slice_of_text("yak.end"));
-    cli_list_add(list, cli_slice(range.end));
+    add_bound(list, "yak.start", range.start);
+    add_bound(list, "yak.end", range.end);
     cli_list_add_option(list, "yak.limit", cli->option[OPT_LIMIT]);
     cli_list_add_option(list, "yak.max-bad-records", cli->option[OPT_MAX_BAD]);
     cli_list_add_option(list, "yak.mode", cli->option[OPT_REPLACE] != NULL ? "replace" : NULL);
