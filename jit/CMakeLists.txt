@@ -14,6 +14,10 @@ add_folder(jit/sandbox OBJECT USES jit/protocol LINKS PkgConfig::seccomp)
 add_folder(jit/combine OBJECT USES jit/sandbox)
 add_folder(jit/lookup OBJECT USES jit/combine)
 add_folder(jit/fields OBJECT USES jit/combine LINKS pcre2 PkgConfig::simdjson)
+# simdjson checks each of its own steps without NDEBUG. GCC's vector copies of what has just been
+# stored in pieces stall the processor.
+set_source_files_properties(fields/json_tree.cpp PROPERTIES
+    COMPILE_OPTIONS "-DNDEBUG;-fno-tree-slp-vectorize")
 add_folder(jit/runtime OBJECT USES jit/lookup jit/fields EXCEPT inline.c)
 add_folder(jit/library OBJECT USES jit/runtime)
 add_folder(jit/llvm OBJECT USES jit/sandbox LINKS llvm PkgConfig::dw)

@@ -67,9 +67,14 @@ void row_aggregator_init(struct row_aggregator *aggregator, const struct schema 
     allocate(aggregator, FIRST_CAPACITY);
 }
 
+static uint64_t *home_of(const struct row_aggregator *aggregator, const uint64_t *key)
+{
+    return aggregator->slots + (aggregator_hash(key) >> aggregator->shift) * aggregator->width;
+}
+
 static void place(const struct row_aggregator *aggregator, const uint64_t *row)
 {
-    uint64_t *slot = row_aggregator_home(aggregator, row);
+    uint64_t *slot = home_of(aggregator, row);
     while (slot[1] != 0) {
         slot += aggregator->width;
     }
@@ -91,7 +96,7 @@ static void grow(struct row_aggregator *aggregator)
         if (slot[1] == 0) {
             continue;
         }
-        uint64_t *home = row_aggregator_home(aggregator, slot);
+        uint64_t *home = home_of(aggregator, slot);
         if (home > slot) {
             place(aggregator, slot);
         } else {
@@ -136,10 +141,18 @@ static inline void fold_row(const uint8_t *words, size_t width, uint64_t *slot, 
 static void fold_queue(struct row_aggregator *aggregator)
 {
     size_t width = aggregator->width;
+    /* Side by side, these wait for memory together. One a record would each wait alone. */
+    uint64_t *homes[AGGREGATOR_QUEUE];
+    size_t count = aggregator->queued;
+    for (size_t i = 0; i < count; i++) {
+        homes[i] = home_of(aggregator, aggregator->queue + i * width);
+        __builtin_prefetch(homes[i], 1);
+        __builtin_prefetch(homes[i] + width - 1, 1);
+    }
     size_t added = 0;
     const uint64_t *row = aggregator->queue;
-    for (size_t i = 0, count = aggregator->queued; i < count; i++, row += width) {
-        for (uint64_t *slot = aggregator->homes[i];; slot += width) {
+    for (size_t i = 0; i < count; i++, row += width) {
+        for (uint64_t *slot = homes[i];; slot += width) {
             if (((slot[0] ^ row[0]) | (slot[1] ^ row[1])) == 0) {
                 fold_row(aggregator->words, width, slot, row);
                 break;

@@ -40,19 +40,12 @@ struct row_aggregator {
     size_t count;
 
     size_t queued;
-    uint64_t *homes[AGGREGATOR_QUEUE];
     uint64_t queue[AGGREGATOR_QUEUE * SLOT_MAX_WORDS];
 };
 
 /* On a zeroed one. */
 void row_aggregator_init(struct row_aggregator *aggregator, const struct schema *schema,
                          size_t budget);
-
-static inline uint64_t *row_aggregator_home(const struct row_aggregator *aggregator,
-                                            const uint64_t *key)
-{
-    return aggregator->slots + (aggregator_hash(key) >> aggregator->shift) * aggregator->width;
-}
 
 /* Where to build the next row. */
 static inline uint64_t *row_aggregator_next(struct row_aggregator *aggregator)
@@ -61,12 +54,8 @@ static inline uint64_t *row_aggregator_next(struct row_aggregator *aggregator)
 }
 
 /* Queues that row. True if the queue must now be drained. */
-static inline bool row_aggregator_push(struct row_aggregator *aggregator, const uint64_t *row)
+static inline bool row_aggregator_push(struct row_aggregator *aggregator)
 {
-    uint64_t *home = row_aggregator_home(aggregator, row);
-    __builtin_prefetch(home, 1);
-    __builtin_prefetch(home + aggregator->width - 1, 1);
-    aggregator->homes[aggregator->queued] = home;
     return ++aggregator->queued == AGGREGATOR_QUEUE;
 }
 

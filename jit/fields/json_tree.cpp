@@ -74,7 +74,8 @@ bool is_number(const char *at, const char *end)
     return at == end;
 }
 
-error_code read_string(const json_tree &tree, ondemand::value &value, yak_text &text)
+simdjson_inline error_code read_string(const json_tree &tree, ondemand::value &value,
+                                       yak_text &text)
 {
     if (!tree.has_escapes) {
         text = {text.data + 1, text.len - 2};
@@ -87,7 +88,8 @@ error_code read_string(const json_tree &tree, ondemand::value &value, yak_text &
 }
 
 /* `text` is the token at first. */
-error_code read_scalar(const json_tree &tree, ondemand::value &value, yak_text &text)
+simdjson_inline error_code read_scalar(const json_tree &tree, ondemand::value &value,
+                                       yak_text &text)
 {
     if (text.data[0] == '"') {
         return read_string(tree, value, text);
@@ -113,13 +115,17 @@ simdjson_inline error_code add_value(json_tree &tree, ondemand::value &value, ya
         return simdjson::TAPE_ERROR;
     }
     if (token[0] == '{' || token[0] == '[') {
-        return add_container(tree, value, token.data(), name, depth + 1);
+        /* A copy, so that `value` can stay in registers. */
+        ondemand::value container = value;
+        return add_container(tree, container, token.data(), name, depth + 1);
     }
+    yak_text text = text_between(token.data(), before_blanks(token.data() + token.size()));
+    SIMDJSON_TRY(read_scalar(tree, value, text));
     json_node &node = tree.nodes.emplace_back();
     node.name = name;
-    node.text = text_between(token.data(), before_blanks(token.data() + token.size()));
+    node.text = text;
     node.span = 1;
-    return read_scalar(tree, value, node.text);
+    return simdjson::SUCCESS;
 }
 
 simdjson_inline error_code read_name(const json_tree &tree, ondemand::field &field, yak_text &name)
@@ -141,9 +147,9 @@ error_code add_members(json_tree &tree, simdjson::simdjson_result<ondemand::obje
     ondemand::object object;
     SIMDJSON_TRY(std::move(found).get(object));
     for (auto member : object) {
-        ondemand::field field;
+        SIMDJSON_TRY(member.error());
+        ondemand::field &field = member.value_unsafe();
         yak_text name;
-        SIMDJSON_TRY(std::move(member).get(field));
         SIMDJSON_TRY(read_name(tree, field, name));
         SIMDJSON_TRY(add_value(tree, field.value(), name, depth));
     }
@@ -155,9 +161,8 @@ error_code add_items(json_tree &tree, simdjson::simdjson_result<ondemand::array>
     ondemand::array array;
     SIMDJSON_TRY(std::move(found).get(array));
     for (auto item : array) {
-        ondemand::value value;
-        SIMDJSON_TRY(std::move(item).get(value));
-        SIMDJSON_TRY(add_value(tree, value, {}, depth));
+        SIMDJSON_TRY(item.error());
+        SIMDJSON_TRY(add_value(tree, item.value_unsafe(), {}, depth));
     }
     return simdjson::SUCCESS;
 }

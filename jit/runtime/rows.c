@@ -168,7 +168,7 @@ static inline bool aggregate(const struct yak_cell *given)
             return false;
         }
     }
-    if (row_aggregator_push(aggregator, slot)) {
+    if (row_aggregator_push(aggregator)) {
         output_drain_rows();
     }
     return true;
