@@ -3,6 +3,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
 #include "jit/sandbox/port.h"
 
 enum {
@@ -23,6 +26,20 @@ void catalog_init(struct slice tables)
     catalog.unread = tables;
 }
 
+/* JSON names its own members, and the types of CSV are only a description. */
+static uint32_t fingerprint_of(const struct schema *schema)
+{
+    if (schema->layout == SCHEMA_NONE || schema->layout == SCHEMA_JSON) {
+        return 0;
+    }
+    uint32_t hash = schema->layout;
+    for (const struct column *at = schema->columns; at < schema->columns + schema->count; at++) {
+        uint32_t kind = schema->layout == SCHEMA_CSV ? 0 : at->type * COLUMN_ROLES + at->role;
+        hash = XXH32(at->name.data, at->name.len, hash + kind);
+    }
+    return hash;
+}
+
 static void read_table(struct slice *rest, struct job_table *table)
 {
     struct table_order order;
@@ -39,6 +56,7 @@ static void read_table(struct slice *rest, struct job_table *table)
     if (!schema_parse(&table->schema, columns, &error)) {
         port_fail("the columns of %s cannot be read: %s", catalog_show(table).text, error.message);
     }
+    table->fingerprint = fingerprint_of(&table->schema);
 }
 
 static void read_tables(void)

@@ -28,6 +28,8 @@ struct job_table {
     /* Owned, and empty if it has none. */
     const char *name;
     struct schema schema;
+    /* Equal for tables whose records are read in the same way. */
+    uint32_t fingerprint;
 
     /* An entry's first two fields are the address of its `struct field`. */
     struct keymap fields;

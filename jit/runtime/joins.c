@@ -91,7 +91,8 @@ static struct slice stored_key(const struct job_table *table, struct yak_text te
     if (layout == SCHEMA_ROWS) {
         row_encode_key(&(struct schema){SCHEMA_ROWS, column, 1, 1}, &cell, &key);
     } else if (cell.type == COLUMN_TEXT) {
-        return cell.text;
+        /* The text may be the answer to the last look-up. */
+        buffer_append(&key, cell.text);
     } else {
         uint64_t bits = cell.type == COLUMN_F64 ? load_u64(&cell.f64) : (uint64_t)cell.i64;
         buffer_append(&key, slice_of(&(uint64_t){__builtin_bswap64(bits)}, sizeof bits));

@@ -6,6 +6,7 @@ struct slice parcel_pack(const struct parcel *parcel, struct buffer *room)
 {
     room->len = 0;
     buffer_append_u32(room, parcel->place);
+    buffer_append_u32(room, parcel->fingerprint);
     buffer_append_sized(room, parcel->key);
     buffer_append(room, parcel->value);
     return buffer_slice(room);
@@ -13,11 +14,12 @@ struct slice parcel_pack(const struct parcel *parcel, struct buffer *room)
 
 struct parcel parcel_unpack(struct slice packed)
 {
-    struct parcel parcel = {.value = slice_after(packed, MIN(packed.len, sizeof parcel.place))};
+    struct parcel parcel = {.value = slice_after(packed, MIN(packed.len, 2 * sizeof(uint32_t)))};
     if (!slice_take_sized(&parcel.value, &parcel.key)) {
         port_fail("the reducer's input was not written by yak_emit_record");
     }
     parcel.place = load_u32(packed.data);
+    parcel.fingerprint = load_u32(packed.data + sizeof parcel.place);
     parcel.key.data = parcel.key.len > 0 ? parcel.key.data : NULL;
     return parcel;
 }

@@ -6,6 +6,8 @@
 struct parcel {
     /* Of its table among the inputs. The table's number differs from shard to shard. */
     uint32_t place;
+    /* That of its table where it was emitted. */
+    uint32_t fingerprint;
     /* Null unless it holds columns. */
     struct slice key;
     struct slice value;

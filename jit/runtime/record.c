@@ -43,7 +43,13 @@ __attribute__((noinline)) static void take_value(const char *function)
         port_fail("%s cannot tell which input this value is from; emit it with yak_emit_record",
                   function);
     }
-    reader_start(&hand.reader, catalog_input(parcel->place), parcel->key, parcel->value);
+    struct job_table *table = catalog_input(parcel->place);
+    if (values_are_parcels() && parcel->fingerprint != table->fingerprint) {
+        port_fail("%s has other columns here than on the shard that this record is from; load it "
+                  "with the same ones on all",
+                  catalog_show(table).text);
+    }
+    reader_start(&hand.reader, table, parcel->key, parcel->value);
 }
 
 static inline struct reader *in_hand(const char *function)
@@ -102,7 +108,7 @@ void yak_emit_record(struct yak_text key)
     }
     const struct reader *reader = in_hand("yak_emit_record");
     enum schema_layout layout = reader->table->schema.layout;
-    struct parcel parcel = {.place = input.place, .value = reader->value};
+    struct parcel parcel = {input.place, reader->table->fingerprint, .value = reader->value};
     if (layout == SCHEMA_PLAIN || layout == SCHEMA_ROWS) {
         parcel.key = reader->key;
     }

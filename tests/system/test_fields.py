@@ -319,20 +319,23 @@ def test_patterns(client):
     assert "gave up on the pattern" in error(r"^(\w+\s?)*b$")
 
 
-def test_the_machine_code_of_patterns_is_not_writable(daemon, client):
-    def executable(source):
+def test_patterns_get_machine_code_that_is_not_writable(daemon, client):
+    def code_bytes(call):
         spin = 'yak_log("spinning"); for (volatile int i = 0;; i = 1) {}'
-        apid = client.submit(fields_mapper(f"MAP {{ {source}; {spin} }}"), workers=1)
+        code = fields_mapper(f"MAP {{ {call}; {spin} }}")
+        apid = client.submit(code, workers=1, params={"pattern": "a+"})
         until(lambda: "spinning" in client.log(apid))
-        (worker,) = daemon.workers()
-        maps = [line.split() for line in Path(f"/proc/{worker}/maps").read_text().splitlines()]
+        maps = "".join(Path(f"/proc/{pid}/maps").read_text() for pid in daemon.workers())
         client.cancel(apid)
         client.wait(apid)
-        return [line[1] for line in maps if "x" in line[1] and len(line) == 5]
+        assert " rwx" not in maps
+        anonymous = re.findall(r"^(\w+)-(\w+) r-xp \S+ \S+ 0 *$", maps, re.M)
+        return sum(int(end, 16) - int(start, 16) for start, end in anonymous)
 
     load(client, ["a"])
-    plain, matching = executable(""), executable('yak_match("a+", VALUE, NULL, 0)')
-    assert set(matching) == {"r-xp"} and len(matching) >= len(plain)
+    without = code_bytes("")
+    for pattern in ('"a+"', 'yak_param("pattern", NULL)'):
+        assert code_bytes(f"yak_match({pattern}, VALUE, NULL, 0)") > without + 30000
 
 
 def test_a_released_mapper_may_have_these_names(client):

@@ -271,6 +271,20 @@ def test_a_join_in_the_reducer_whole_and_in_stages(client):
     assert client.dump(6) == client.dump(9)
 
 
+def test_a_shard_does_not_read_records_by_other_columns_than_theirs(client):
+    code = fields_mapper("""
+        YAK_COLUMNS("a text key");
+        MAP { yak_emit_record(VALUE); return 0; }
+        REDUCE { while (yak_next_value(NULL, NULL)) yak_row(yak_field("a")); return 0; }""")
+    load(client, ["1,2"], schema_of("csv", "a", "b"))
+    client.run(code, 1, 4, params={"yak.stage": "map"})
+    reduce = {"yak.inputs": 1, "yak.stage": "reduce"}
+    load(client, ["1,2"], "csv\ni64 last a\nf64 last b")
+    client.run(code, 4, 5, params=reduce)
+    load(client, ["2,1"], schema_of("csv", "b", "a"))
+    assert "table 1 has other columns here" in client.run_failing(code, 4, 6, params=reduce)["error"]
+
+
 def test_fields_of_a_value_that_was_emitted_whole(client):
     code = fields_mapper("""
         YAK_COLUMNS("k text key, last text");
