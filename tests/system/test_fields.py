@@ -278,7 +278,8 @@ def test_times_agree_with_python(client):
     logged = {time.strftime(log): int(time.timestamp()) for time in times}
     logged |= dict.fromkeys(["30/Feb/2024:00:00:00 +0000", "01/Feb/2024:00:00:00 +0000 x"])
     for cases, params in ((iso | dict.fromkeys(wrong), {}), (logged, {"format": log})):
-        found = [row[2] and struct.unpack("<q", row[2])[0] for row in converted(client, cases, **params)]
+        rows = converted(client, cases, **params)
+        found = [time and struct.unpack("<q", time)[0] for _, _, time in rows]
         assert dict(zip(cases, found)) == cases
 
 

@@ -16,7 +16,8 @@ REPLACE = {"yak.mode": "replace"}
 def rows_of(client, code, *names, **how):
     """Runs a mapper into table 9, and reads that with yak_field."""
     client.run(code, target=9, **{"params": REPLACE, **how})
-    return [[None if cell is None else cell.decode() for cell in row] for row in read(client, *names, source=9)]
+    rows = read(client, *names, source=9)
+    return [[None if cell is None else cell.decode() for cell in row] for row in rows]
 
 
 @pytest.mark.parametrize("last", ["", "seen i64, word text max,"])
@@ -218,7 +219,8 @@ def test_look_ups_in_every_layout(client):
             struct yak_text found = {0};
             yak_lookup(yak_table("prices"), value, value_len, &found.data, &found.len);
             struct yak_text by_value = yak_field_of("4", found, "v");
-            yak_row(VALUE, yak_lookup_field("3", VALUE, "v"), yak_lookup_field("prices", VALUE, "v"),
+            yak_row(VALUE, yak_lookup_field("3", VALUE, "v"),
+                    yak_lookup_field("prices", VALUE, "v"),
                     yak_lookup_field("5", VALUE, "v"), yak_lookup_field("6", VALUE, "v"), by_value,
                     yak_lookup_field("7", VALUE, "v"));
             return 0;
@@ -250,7 +252,8 @@ def test_a_join_in_the_reducer_whole_and_in_stages(client):
             struct yak_text name = {0};
             while (yak_next_value(NULL, NULL)) {
                 if (yak_from("3")) name = yak_keep(yak_field("name"));
-                else if (yak_field("who").len == key_len) yak_row(yak_text_of(key, key_len), name, 1);
+                else if (yak_field("who").len == key_len)
+                    yak_row(yak_text_of(key, key_len), name, 1);
             }
             return 0;
         }""")
@@ -267,7 +270,8 @@ def test_a_join_in_the_reducer_whole_and_in_stages(client):
     found = rows_of(client, code, "id", "name", "n", source=3, params={**REPLACE, "yak.inputs": 1})
     assert found == expected
     columns = client.columns_of(9)
-    client.run(b"", 5, 6, params={"yak.stage": "commit", "yak.merge": "ROW", "yak.columns": columns})
+    commit = {"yak.stage": "commit", "yak.merge": "ROW", "yak.columns": columns}
+    client.run(b"", 5, 6, params=commit)
     assert client.dump(6) == client.dump(9)
 
 
@@ -282,15 +286,18 @@ def test_a_shard_does_not_read_records_by_other_columns_than_theirs(client):
     load(client, ["1,2"], "csv\ni64 last a\nf64 last b")
     client.run(code, 4, 5, params=reduce)
     load(client, ["2,1"], schema_of("csv", "b", "a"))
-    assert "table 1 has other columns here" in client.run_failing(code, 4, 6, params=reduce)["error"]
+    error = client.run_failing(code, 4, 6, params=reduce)["error"]
+    assert "table 1 has other columns here" in error
 
 
 def test_fields_of_a_value_that_was_emitted_whole(client):
     code = fields_mapper("""
         YAK_COLUMNS("k text key, last text");
         MAP { yak_emit(yak_field("k").data, 1, value, value_len); return 0; }
-        REDUCE { while (yak_next_value(NULL, NULL)) yak_row(yak_field("k"), yak_field("v")); return 0; }
-        """)
+        REDUCE {
+            while (yak_next_value(NULL, NULL)) yak_row(yak_field("k"), yak_field("v"));
+            return 0;
+        }""")
     load(client, ["a,1", "b,2", "a,3"], schema_of("csv", "k", "v"))
     client.load(3, {b"k": b"c,4"}, schema_of("csv", "k", "v"))
     error = client.run_failing(code, params={"yak.inputs": 3})["error"]
