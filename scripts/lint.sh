@@ -17,7 +17,7 @@ tidy() {
     xargs -0 -P "$(nproc)" "$@" 2>&1 | { grep -Ev ' generated\.$| Processing file ' || true; }
 }
 
-files '*.c' 'api/*.cpp' 'storage/*.cpp' ':!examples' ':!tests/bench/mappers' |
+files '*.c' 'api/*.cpp' 'jit/*.cpp' 'storage/*.cpp' ':!examples' ':!tests/bench/mappers' |
     tidy -n 8 clang-tidy-22 --quiet -p build
 files 'examples/*.c' 'examples/*.cpp' 'tests/bench/mappers/*.c' |
     tidy -I '{}' clang-tidy-22 --quiet '{}' -- -Iapi/include

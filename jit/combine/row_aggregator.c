@@ -85,13 +85,14 @@ static void place(const struct row_aggregator *aggregator, const uint64_t *row)
 static void grow(struct row_aggregator *aggregator)
 {
     size_t width = aggregator->width;
+    size_t old_words = (aggregator->capacity + SPARE_SLOTS) * width;
     size_t old_bytes = table_bytes(aggregator, aggregator->capacity);
     aggregator->capacity *= 2;
     aggregator->slots =
         pages_grow(aggregator->slots, old_bytes, table_bytes(aggregator, aggregator->capacity));
     aggregator->shift--;
     struct buffer aside = {0};
-    for (uint64_t *slot = aggregator->slots + old_bytes / sizeof *slot; slot > aggregator->slots;) {
+    for (uint64_t *slot = aggregator->slots + old_words; slot > aggregator->slots;) {
         slot -= width;
         if (slot[1] == 0) {
             continue;

@@ -3,10 +3,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
-
 #include "jit/sandbox/port.h"
+
+#define FNV_PRIME 16777619U
 
 enum {
     /* A mapper may make up names without end. */
@@ -35,7 +34,10 @@ static uint32_t fingerprint_of(const struct schema *schema)
     uint32_t hash = schema->layout;
     for (const struct column *at = schema->columns; at < schema->columns + schema->count; at++) {
         uint32_t kind = schema->layout == SCHEMA_CSV ? 0 : at->type * COLUMN_ROLES + at->role;
-        hash = XXH32(at->name.data, at->name.len, hash + kind);
+        hash = (hash ^ kind ^ UINT16_MAX) * FNV_PRIME;
+        for (size_t i = 0; i < at->name.len; i++) {
+            hash = (hash ^ (uint8_t)at->name.data[i]) * FNV_PRIME;
+        }
     }
     return hash;
 }

@@ -64,8 +64,11 @@ bool is_number(const char *at, const char *end)
     } else if (!skip_digits(at)) {
         return false;
     }
-    if (*at == '.' && !skip_digits(++at)) {
-        return false;
+    if (*at == '.') {
+        at++;
+        if (!skip_digits(at)) {
+            return false;
+        }
     }
     if (*at == 'e' || *at == 'E') {
         at += at[1] == '+' || at[1] == '-' ? 2 : 1;
@@ -117,9 +120,9 @@ simdjson_inline error_code add_value(json_tree &tree, ondemand::value &value, ya
     if (token[0] == '{' || token[0] == '[') {
         /* A copy, so that `value` can stay in registers. */
         ondemand::value container = value;
-        return add_container(tree, container, token.data(), name, depth + 1);
+        return add_container(tree, container, token.begin(), name, depth + 1);
     }
-    yak_text text = text_between(token.data(), before_blanks(token.data() + token.size()));
+    yak_text text = text_between(token.begin(), before_blanks(token.end()));
     SIMDJSON_TRY(read_scalar(tree, value, text));
     json_node &node = tree.nodes.emplace_back();
     node.name = name;
@@ -131,7 +134,7 @@ simdjson_inline error_code add_value(json_tree &tree, ondemand::value &value, ya
 simdjson_inline error_code read_name(const json_tree &tree, ondemand::field &field, yak_text &name)
 {
     if (!tree.has_escapes) {
-        const char *colon = before_blanks(field.value().raw_json_token().data()) - 1;
+        const char *colon = before_blanks(field.value().raw_json_token().begin()) - 1;
         name = text_between(field.key().raw(), before_blanks(colon) - 1);
         return simdjson::SUCCESS;
     }
@@ -144,9 +147,8 @@ simdjson_inline error_code read_name(const json_tree &tree, ondemand::field &fie
 error_code add_members(json_tree &tree, simdjson::simdjson_result<ondemand::object> found,
                        int depth)
 {
-    ondemand::object object;
-    SIMDJSON_TRY(std::move(found).get(object));
-    for (auto member : object) {
+    SIMDJSON_TRY(found.error());
+    for (auto member : found.value_unsafe()) {
         SIMDJSON_TRY(member.error());
         ondemand::field &field = member.value_unsafe();
         yak_text name;
@@ -158,9 +160,8 @@ error_code add_members(json_tree &tree, simdjson::simdjson_result<ondemand::obje
 
 error_code add_items(json_tree &tree, simdjson::simdjson_result<ondemand::array> found, int depth)
 {
-    ondemand::array array;
-    SIMDJSON_TRY(std::move(found).get(array));
-    for (auto item : array) {
+    SIMDJSON_TRY(found.error());
+    for (auto item : found.value_unsafe()) {
         SIMDJSON_TRY(item.error());
         SIMDJSON_TRY(add_value(tree, item.value_unsafe(), {}, depth));
     }

@@ -7,6 +7,7 @@
 extern "C" {
 #endif
 
+/* NOLINTNEXTLINE(performance-enum-size): C17 cannot choose the size. */
 enum json_kind {
     JSON_SCALAR,
     JSON_OBJECT,

@@ -73,6 +73,7 @@ extern const char yak_declared_columns[] __asm__("yak.columns");
 
 /* The rest is how yak_row and those macros work. */
 
+/* NOLINTNEXTLINE(performance-enum-size): C17 cannot choose the size. */
 enum yak_cell_kind {
     YAK_CELL_NULL,
     YAK_CELL_TEXT,
