@@ -1,4 +1,4 @@
-/* Counts orders by their customer's country. The inputs are customers and orders, in that order. */
+/* Counts orders by their customer's country. The inputs are the tables customers and orders. */
 #include <yakjob/fields.h>
 
 YAK_COLUMNS("country text key, orders i64 sum");
@@ -12,12 +12,16 @@ int yak_map(const char *key, size_t key_len, const char *value, size_t value_len
 int yak_reduce(const char *key, size_t key_len)
 {
     struct yak_text country = {0};
+    int64_t orders = 0;
     while (yak_next_value(NULL, NULL)) {
-        if (yak_from("customers")) {
+        if (yak_from("orders")) {
+            orders++;
+        } else if (key_len > 0) { /* A missing id matches nothing. */
             country = yak_keep(yak_field("country"));
-        } else {
-            yak_row(country, 1);
         }
+    }
+    if (orders > 0) {
+        yak_row(country, orders);
     }
     return 0;
 }

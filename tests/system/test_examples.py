@@ -156,8 +156,9 @@ def test_errors_by_hour_and_nested_json(daemon):
 
 
 def test_join_big(daemon):
-    load_file(daemon, "customers", "customers.csv", "id,country\n1,NO\n2,SE\n3,NO\n")
-    orders = "".join(f'{{"customer": {number}}}\n' for number in (3, 1, 9, 2, 1))
+    load_file(daemon, "customers", "customers.csv", "id,country\n1,NO\n2,SE\n3,NO\n4,FI\n,DK\n")
+    orders = "".join(f'{{"customer": {number}}}\n' for number in (3, 1, 9, 2, 1, '""', "null"))
     load_file(daemon, "orders", "orders.jsonl", orders)
-    daemon.cli("run", EXAMPLES / "join_big.c", "customers,orders", "countries")
-    assert rows(daemon, "countries") == ["country,orders", "NO,3", "SE,1", ",1"]
+    for inputs in ("customers,orders", "orders,customers"):
+        daemon.cli("run", EXAMPLES / "join_big.c", inputs, "countries", "--replace")
+        assert rows(daemon, "countries") == ["country,orders", "NO,3", "SE,1", ",3"]
