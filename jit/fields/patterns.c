@@ -21,7 +21,6 @@ struct pattern {
     pcre2_code *for_characters;
     /* For ASCII, where it is the same but faster, and for text that is not UTF-8. */
     pcre2_code *for_bytes;
-    pcre2_match_data *match;
 };
 
 static struct {
@@ -33,6 +32,8 @@ static struct {
     struct keymap by_source;
     /* By the address at which the mapper had it. That memory may hold another pattern by now. */
     const struct pattern *recent[RECENT];
+    /* One for all, since PCRE2 keeps in it the memory of its deepest search. */
+    pcre2_match_data *match;
 } patterns;
 
 /* While it is set, what PCRE2 maps for its machine code is noted here, as slices. */
@@ -65,6 +66,20 @@ static bool is_ascii(struct slice text)
     return (bits & 0x8080808080808080) == 0;
 }
 
+static void make_room_for_groups(const pcre2_code *code)
+{
+    uint32_t groups = 0;
+    pcre2_pattern_info(code, PCRE2_INFO_CAPTURECOUNT, &groups);
+    if (patterns.match != NULL && pcre2_get_ovector_count(patterns.match) > groups) {
+        return;
+    }
+    pcre2_match_data_free(patterns.match);
+    patterns.match = pcre2_match_data_create(groups + 1, NULL);
+    if (patterns.match == NULL) {
+        memory_exhausted();
+    }
+}
+
 static bool compile(struct pattern *pattern, struct slice source, struct error *error)
 {
     int code = 0;
@@ -87,10 +102,7 @@ static bool compile(struct pattern *pattern, struct slice source, struct error *
         return fail(error, "the pattern \"%s\" is wrong at byte %zu: %s",
                     text_show_line(source).text, offset, (const char *)cause);
     }
-    pattern->match = pcre2_match_data_create_from_pattern(either, NULL);
-    if (pattern->match == NULL) {
-        memory_exhausted();
-    }
+    make_room_for_groups(either);
     pattern->source = slice_of(memory_copy(source), source.len);
     return true;
 }
@@ -107,7 +119,6 @@ static void forget_unprepared(void)
         struct pattern *pattern = &patterns.all[--patterns.count];
         pcre2_code_free(pattern->for_characters);
         pcre2_code_free(pattern->for_bytes);
-        pcre2_match_data_free(pattern->match);
         free((void *)pattern->source.data);
     }
     memset((void *)patterns.recent, 0, sizeof patterns.recent);
@@ -198,10 +209,10 @@ static size_t search(const struct pattern *pattern, struct slice text)
                     (pattern->for_characters == NULL || is_ascii(text) || !text_is_utf8(text));
     const pcre2_code *code = as_bytes ? pattern->for_bytes : pattern->for_characters;
     PCRE2_SPTR subject = (PCRE2_SPTR)text.data;
-    int result = pcre2_match(code, subject, text.len, 0, 0, pattern->match, NULL);
+    int result = pcre2_match(code, subject, text.len, 0, 0, patterns.match, NULL);
     /* The machine code has a small stack, and the interpreter has the heap. */
     if (result == PCRE2_ERROR_JIT_STACKLIMIT) {
-        result = pcre2_match(code, subject, text.len, 0, PCRE2_NO_JIT, pattern->match, NULL);
+        result = pcre2_match(code, subject, text.len, 0, PCRE2_NO_JIT, patterns.match, NULL);
     }
     if (result == PCRE2_ERROR_NOMEMORY) {
         memory_exhausted();
@@ -220,7 +231,7 @@ bool patterns_match(const char *pattern, size_t len, struct yak_text text, struc
 {
     const struct pattern *compiled = pattern_of(slice_of(pattern, len));
     size_t found = text.data != NULL ? search(compiled, slice_of(text.data, text.len)) : 0;
-    const size_t *bounds = pcre2_get_ovector_pointer(compiled->match);
+    const size_t *bounds = pcre2_get_ovector_pointer(patterns.match);
     for (size_t i = 0; i < count; i++) {
         bool is_set = i < found && bounds[2 * i] != PCRE2_UNSET;
         groups[i] = is_set

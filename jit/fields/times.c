@@ -6,6 +6,7 @@
 #include <yakjob/fields.h>
 
 #include "api/base/text.h"
+#include "jit/fields/time_format.h"
 
 enum {
     DAY = 86400,
@@ -15,17 +16,6 @@ enum {
     /* From 1 March of the year 0 to 1970. */
     DAYS_TO_EPOCH = 719468,
     MAX_YEAR_DIGITS = 12
-};
-
-struct civil {
-    int64_t year;
-    int64_t month;
-    int64_t day;
-    int64_t hour;
-    int64_t minute;
-    int64_t second;
-    /* Seconds east of UTC. */
-    int64_t offset;
 };
 
 static int64_t days_in_month(int64_t year, int64_t month)
@@ -156,18 +146,6 @@ static bool read_iso(struct slice rest, struct civil *time)
     return (!has_clock || (take_clock(&rest, time) && take_zone(&rest, time))) && rest.len == 0;
 }
 
-static bool read_formatted(struct slice text, const char *format, struct civil *time)
-{
-    static struct buffer copy;
-    buffer_set(&copy, text);
-    const char *start = buffer_text(&copy);
-    struct tm parts = {.tm_year = 70, .tm_mday = 1};
-    const char *end = strptime(start, format, &parts);
-    *time = (struct civil){parts.tm_year + 1900L, parts.tm_mon + 1, parts.tm_mday,  parts.tm_hour,
-                           parts.tm_min,          parts.tm_sec,     parts.tm_gmtoff};
-    return end == start + text.len;
-}
-
 bool yak_to_time(struct yak_text text, const char *format, int64_t *seconds)
 {
     if (text.data == NULL) {
@@ -175,7 +153,7 @@ bool yak_to_time(struct yak_text text, const char *format, int64_t *seconds)
     }
     struct slice bare = text_trim(slice_of(text.data, text.len));
     struct civil time = {0};
-    return (format != NULL ? read_formatted(bare, format, &time) : read_iso(bare, &time)) &&
+    return (format != NULL ? time_format_read(format, bare, &time) : read_iso(bare, &time)) &&
            to_seconds(&time, seconds);
 }
 

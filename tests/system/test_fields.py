@@ -283,6 +283,66 @@ def test_times_agree_with_python(client):
         assert dict(zip(cases, found)) == cases
 
 
+def test_formats_that_strptime_would_misread(client):
+    code = fields_mapper(r"""
+        MAP {
+            char format[100] = {0};
+            const char *bar = memchr(value, '|', value_len);
+            memcpy(format, value, bar - value);
+            int64_t time;
+            struct yak_text text = yak_text_of(bar + 1, value + value_len - bar - 1);
+            bool is_read = yak_to_time(text, format, &time);
+            show(key, key_len, 'a', yak_text_of(is_read ? (char *)&time : NULL, 8));
+            return 0;
+        }""")
+    cases = {
+        "%F %T %Z|2024-01-05 10:00:00 PST": None,
+        "%F %T %Z|2024-01-05 10:00:00 GMT": "2024-01-05T10:00",
+        "%F %R %z (%Z)|2024-01-05 10:00 -0800 (PST)": "2024-01-05T18:00",
+        "%F %z|2024-01-05 +9900": None,
+        "%F %H:%M %p|2024-01-05 01:00 PM": "2024-01-05T13:00",
+        "%F %H:%M %p|2024-01-05 13:00 AM": None,
+        "%p %-I:%M|am 12:30": "1970-01-01T00:30",
+        "%F %I:%M:%S,%f %p|2024-01-05 12:00:07,999999999 PM": "2024-01-05T12:00:07",
+        "%T.%f|10:00:00.": None,
+        "%a %Y-%j|Thu 2024-060": "2024-02-29",
+        "%j %Y|366 2024": "2024-12-31",
+        "%Y%j|2023366": None,
+        "%Y%j|2023000": None,
+        "%s.%f %z|86400.5 +0200": "1970-01-02",
+        "%s|18446744073709551617": None,
+        "%m/%d/%Y|1/5/24": None,
+        "%F 100%%f|0001-01-01 100%f": "0001-01-01",
+    }
+    load(client, cases)
+    client.run(code, params={"yak.mode": "replace"})
+    for (case, time), [found] in zip(cases.items(), shown(client, 1), strict=True):
+        parts = time and datetime.datetime.fromisoformat(time).timetuple()
+        assert found == (parts and i64(calendar.timegm(parts))), case
+    for format, message in {
+        "%G-W%V-%u": 'has "%G", which cannot be read',
+        "%F %": 'has "%", which cannot be read',
+        "yyyy-MM-dd": "has no conversion",
+    }.items():
+        load(client, [format + "|x"])
+        assert message in client.run_failing(code)["error"]
+
+
+def test_patterns_share_the_memory_of_their_searches(client):
+    code = fields_mapper("""
+        MAP {
+            char made[40];
+            snprintf(made, sizeof made, "^(a|b)*$|%.*s", (int)key_len, key);
+            struct yak_text groups[2];
+            yak_match(made, VALUE, groups, 2);
+            show(key, key_len, 'a', groups[1]);
+            return 0;
+        }""")
+    load(client, ["ab" * 1000] * 200)
+    client.run(code, workers=1, params={"yak.memory-mb": 32})
+    assert shown(client, 1) == [[b"b"]] * 200
+
+
 def test_patterns(client):
     code = fields_mapper(r"""
         MAP {
