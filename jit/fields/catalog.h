@@ -35,8 +35,6 @@ struct job_table {
     struct keymap fields;
     /* By the address at which the mapper had the name. That memory may hold another by now. */
     struct field *recent[CATALOG_RECENT];
-    /* A look-up has found a key as it was given; see yak_lookup_field. */
-    bool has_keys_as_given;
     /* For JSON without columns; see sightings.h. */
     struct members *members;
 };

@@ -100,20 +100,47 @@ static struct slice stored_key(const struct job_table *table, struct yak_text te
     return buffer_slice(&key);
 }
 
+/* One number's bytes may be another's in another form, so the record's own key cell decides. */
+static struct slice find_by_bits(struct job_table *table, struct slice key, uint64_t bits)
+{
+    struct slice value = lookups_find(table->id, slice_of(&bits, sizeof bits));
+    if (value.data == NULL) {
+        return value;
+    }
+    reader_start(&reader, table, key, value);
+    struct slice cell = reader_field(&reader, catalog_field(table, key_column(table)->name.data));
+    return slice_equal(cell, key) ? value : slice_of(NULL, 0);
+}
+
+/* The columns of CSV and JSON do not say whether a load has stored their keys as numbers. */
+static struct slice find_as_number(struct job_table *table, struct slice key)
+{
+    struct yak_text text = yak_text_of(key.data, key.len);
+    struct slice value = {0};
+    double real;
+    if (!yak_to_f64(text, &real)) {
+        return value;
+    }
+    uint64_t natural;
+    if (text_parse_u64(key, UINT64_MAX, &natural)) {
+        value = find_by_bits(table, key, __builtin_bswap64(natural));
+    }
+    int64_t integer;
+    if (value.data == NULL && yak_to_i64(text, &integer)) {
+        value = find_by_bits(table, key, (uint64_t)integer);
+    }
+    return value.data != NULL ? value : find_by_bits(table, key, load_u64(&real));
+}
+
 struct yak_text yak_lookup_field(const char *table, struct yak_text key, const char *name)
 {
     struct job_table *found = catalog_find("yak_lookup_field", table, false);
-    struct field *field = field_of("yak_lookup_field", found, name);
     struct slice stored = stored_key(found, key);
     struct slice value = lookups_find(found->id, stored);
-    found->has_keys_as_given |= value.data != NULL;
-    /* The columns of CSV and JSON do not say whether a load has stored their keys as numbers. */
     enum schema_layout layout = found->schema.layout;
-    uint64_t number;
-    if (!found->has_keys_as_given && (layout == SCHEMA_CSV || layout == SCHEMA_JSON) &&
-        !catalog_is_open(found) && text_parse_u64(stored, UINT64_MAX, &number)) {
-        number = __builtin_bswap64(number);
-        value = lookups_find(found->id, slice_of(&number, sizeof number));
+    if (value.data == NULL && (layout == SCHEMA_CSV || layout == SCHEMA_JSON) &&
+        !catalog_is_open(found)) {
+        value = find_as_number(found, stored);
     }
-    return read_field(found, stored, value, field);
+    return read_field(found, stored, value, field_of("yak_lookup_field", found, name));
 }

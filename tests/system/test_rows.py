@@ -138,6 +138,7 @@ def test_declarations_that_are_refused(client):
 def test_calls_that_fail_the_job(client):
     load(client, ["1"], schema_of("csv", "a"))
     client.load(3, {b"1": b"x"}, schema_of("csv", "b"))
+    client.load(4, {b"x": b"x"}, "csv\ntext key b")
     calls = {
         'yak_row("a", 1)': "given 2 values, and YAK_COLUMNS declares 3: k, n, x",
         'yak_row("a", 1.5, 1)': 'a double for column "n", which is i64',
@@ -146,8 +147,8 @@ def test_calls_that_fail_the_job(client):
         'yak_row("a", UINT64_MAX, 1)': 'for column "n", which is too large',
         'yak_emit_i64("a", 1, 1)': "takes yak_row, and not yak_emit",
         'yak_from("3")': '"3", which is not an input of the job; it has table 1',
-        'yak_table("1")': '"1", which is not a look-up table of the job; it has table 3',
-        'yak_lookup_field("3", VALUE, "c")': 'table 3 has no column "c"; it has b',
+        'yak_table("1")': 'is not a look-up table of the job (see --lookup); it has table 3',
+        'yak_lookup_field("4", VALUE, "c")': 'table 4 has no column "c"; it has b',
         'yak_lookup_field("3", VALUE, "b")': "needs a table with one key column",
         "yak_field(NULL)": "is a parameter missing",
     }
@@ -157,7 +158,7 @@ def test_calls_that_fail_the_job(client):
         MAP {{ switch (atoi(yak_param("call", NULL))) {{ {cases} }} return 0; }}
         int yak_finish(void) {{ return yak_field("a").len; }}""")
     for i, message in enumerate([*calls.values(), "yak_field has no record in hand"]):
-        params = {"call": i, "yak.lookup": 3}
+        params = {"call": i, "yak.lookup": "3,4"}
         assert message in client.run_failing(code, workers=1, params=params)["error"]
 
     calls = {
@@ -228,6 +229,39 @@ def test_look_ups_in_every_layout(client):
     found = rows_of(client, code, *"abcdef", params={**REPLACE, "yak.lookup": "3,4,5,6,7"})
     missing = [None] * 6
     assert found == [missing, ["rows", 'c"sv', "json", "plain", 'c"sv', "u64"], missing, missing]
+
+
+def test_look_ups_of_keys_that_were_loaded_as_numbers(client):
+    """The bytes of 1 as a u64 are those of 2**56 as an i64."""
+    code = fields_mapper("""
+        YAK_COLUMNS("k text key, v text");
+        MAP { yak_row(VALUE, yak_lookup_field("3", VALUE, "v")); return 0; }""")
+    asked = ["-7", "0", "1", "2", str(2**56)]
+    load(client, asked)
+    for encode, ids in [
+        (i64, [-7, 0, 2, 2**56]),
+        (f64, [-7, 0, 2]),
+        (lambda id: i64(id)[::-1], [0, 2, 2**56]),
+    ]:
+        records = {encode(id): b"%d,v%d" % (id, id) for id in ids}
+        client.load(3, records, "csv\ni64 key id\ntext last v", mode="replace")
+        found = rows_of(client, code, "v", params={**REPLACE, "yak.lookup": 3})
+        assert found == [["v" + id if int(id) in ids else None] for id in asked]
+
+
+def test_rows_from_cpp(client):
+    source = """
+        #include <string>
+        #include <yakjob/fields.h>
+        YAK_COLUMNS("k text key, empty text, n i64 min, x f64 sum");
+        int yak_map(const char *, size_t, const char *value, size_t value_len)
+        {
+            yak_row(std::string(value, value_len) + "!", std::string_view(), nullptr, 1);
+            return 0;
+        }"""
+    load(client, ["a", "a"])
+    code = mapper(source, "-std=c++17", language="c++")
+    assert rows_of(client, code, "k", "empty", "n", "x") == [["a!", "", None, "2"]]
 
 
 def test_a_join_in_the_reducer_whole_and_in_stages(client):

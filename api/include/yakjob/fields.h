@@ -143,6 +143,7 @@ static inline struct yak_cell yak_cell_f64_(double number)
 static inline yak_cell yak_cell_(yak_cell cell) { return cell; }
 static inline yak_cell yak_cell_(yak_text text) { return yak_cell_text_(text); }
 static inline yak_cell yak_cell_(const char *string) { return yak_cell_string_(string); }
+static inline yak_cell yak_cell_(decltype(nullptr)) { return yak_cell_null_(); }
 static inline yak_cell yak_cell_(int number) { return yak_cell_i64_(number); }
 static inline yak_cell yak_cell_(long number) { return yak_cell_i64_(number); }
 static inline yak_cell yak_cell_(long long number) { return yak_cell_i64_(number); }
