@@ -113,8 +113,9 @@ static _Noreturn void refuse_table(const char *function, const char *name, bool 
             buffer_printf(&known, "%s%s", known.len > 0 ? ", " : "", catalog_show(at).text);
         }
     }
-    port_fail("%s was given \"%s\", which is not %s of the job; it has %s", function,
-              text_show(slice_of_text(name)).text, is_input ? "an input" : "a look-up table",
+    port_fail("%s was given \"%s\", which is not %s; it has %s", function,
+              text_show(slice_of_text(name)).text,
+              is_input ? "an input of the job" : "a look-up table of the job (see --lookup)",
               known.len > 0 ? buffer_text(&known) : "none");
 }
 

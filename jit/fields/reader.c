@@ -61,7 +61,9 @@ static void split_json(struct reader *reader)
     if (slice_starts_with(text_trim(reader->value), slice_of_text("{"))) {
         refuse(reader, "is not JSON (%s; if it is not meant to be, %s)", problem, advice);
     }
-    port_fail("%s has no columns, and this value is not JSON; %s", catalog_show(table).text, advice);
+    port_fail("%s has no columns, and this value is not JSON; read lines of text with "
+              "yak_match, or if it is CSV, %s",
+              catalog_show(table).text, advice);
 }
 
 OUT_OF_LINE static struct slice json_field(struct reader *reader, struct field *field)

@@ -214,7 +214,7 @@ def test_names_that_no_json_record_has(client):
     assert read(client, "A", "b") == [[b"1", None]]
     assert 'no column "c.d"; it has a, b' in refusal(client, "c.d")
     load(client, ["ann,30"])
-    assert "table 1 has no columns, and this value is not JSON; load" in refusal(client, "a")
+    assert re.search("1 has no columns, .* not JSON; .*yak_match.* load", refusal(client, "a"))
 
 
 def test_plain_tables_give_numbers_as_text(client):
