@@ -1,16 +1,19 @@
 """Records as columns."""
 
 import array
+import io
 import itertools
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from .wire import Frame, decode_value
+from .wire import Frame
 
 
 def _items(offsets: memoryview, data: memoryview) -> list[bytes]:
-    whole = bytes(data)
-    return [whole[start:end] for start, end in itertools.pairwise(offsets)]
+    """Reading makes them without a step of the interpreter for each, which slicing takes."""
+    sizes = map(operator.sub, offsets[1:], offsets)
+    return list(map(io.BytesIO(data[offsets[0] :]).read, sizes))
 
 
 class Chunk:
@@ -68,21 +71,31 @@ def to_frame(chunks: Iterable[Chunk], key_kind: type, value_kind: type) -> Any:
     if key_kind not in (bytes, str, int, float, numpy.uint64):
         raise TypeError(f"keys must be bytes, str or int, not {key_kind!r}")
 
-    def column(offsets: memoryview, data: memoryview, kind: type, integer: str) -> Any:
-        if kind in (bytes, str):
-            items = _items(offsets, data)
-            return numpy.array(
-                [decode_value(kind, item) for item in items] if kind is str else items, dtype=object
-            )
-        if (numpy.diff(offsets) != 8).any():
-            raise ValueError(f"not every item is an 8-byte {kind.__name__}")
-        return numpy.frombuffer(data, "<f8" if kind is float else integer).astype(kind)
+    def cells(offsets: memoryview, data: memoryview, kind: type, integer: str) -> Any:
+        sizes = numpy.diff(offsets)
+        are_words = (sizes == 8).all()
+        if kind not in (bytes, str):
+            if not are_words:
+                raise ValueError(f"not every item is an 8-byte {kind.__name__}")
+            return numpy.frombuffer(data, "<f8" if kind is float else integer).astype(kind)
+        if kind is bytes and are_words:
+            return numpy.frombuffer(data, "V8").astype(object)
+        items: Any = map(io.BytesIO(data).read, sizes.tolist())
+        if kind is str:
+            items = map(bytes.decode, items)
+        return numpy.array(list(items), object)
 
-    keys, values = [], []
-    for chunk in itertools.chain([Chunk.of([])], chunks):
-        keys.append(column(chunk.key_offsets, chunk.key_data, key_kind, ">u8"))
-        values.append(column(chunk.value_offsets, chunk.value_data, value_kind, "<i8"))
-    all_keys = numpy.concatenate(keys)
-    if key_kind is int and (all_keys < 0).any():
-        all_keys = all_keys.view("u8")
-    return pandas.DataFrame({"key": all_keys, "value": numpy.concatenate(values)})
+    def extend(column: Any, more: Any) -> None:
+        """In place, since joining the parts at the end would visit every object twice more."""
+        start = len(column)
+        column.resize(start + len(more), refcheck=False)
+        column[start:] = more
+
+    keys: Any = numpy.empty(0, object if key_kind in (bytes, str) else key_kind)
+    values: Any = numpy.empty(0, object if value_kind in (bytes, str) else value_kind)
+    for chunk in chunks:
+        extend(keys, cells(chunk.key_offsets, chunk.key_data, key_kind, ">u8"))
+        extend(values, cells(chunk.value_offsets, chunk.value_data, value_kind, "<i8"))
+    if key_kind is int and (keys < 0).any():
+        keys = keys.view("u8")
+    return pandas.DataFrame({"key": keys, "value": values}, copy=False)
