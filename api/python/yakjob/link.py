@@ -47,6 +47,8 @@ class Response:
         return 0 if self.header[2] == Request.SERVER_INFO else self.header[3]
 
     def refusal(self) -> Refused:
+        if not self.frames:
+            return Refused(f"the server answered with status {self.status:#04x}")
         return Refused(bytes(self.frames[-1]).rstrip(b"\0").decode(errors="backslashreplace"))
 
     def checked(self) -> list[bytes]:
