@@ -1,14 +1,14 @@
 """
-A chunk's cells as pandas Series, a whole column at a time. Whatever is unusual or wrong raises
-ValueError or OverflowError, and the chunk is then read by rows.py.
+A chunk's cells, a whole column at a time. Whatever is unusual or wrong raises ValueError or
+OverflowError, and the chunk is then read by rows.py.
 """
 
+import dataclasses
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy
-import pandas
 
 from ..chunk import Chunk
 from ..wire import text_of
@@ -18,6 +18,8 @@ from .rows import (
     KEY_PRESENT,
     SIGN_BIT,
     TAG_NULL,
+    Cell,
+    decode_row,
     has_wide_sum,
     json_cell,
     tag_of,
@@ -38,28 +40,38 @@ def _require(condition: Any) -> None:
         raise ValueError("the chunk needs reading row by row")
 
 
-def _series(kind: str, cells: Array, is_null: Array) -> Any:
-    """Times are given as nanoseconds."""
-    if kind == "i64":
-        return pandas.Series(pandas.arrays.IntegerArray(cells.astype("i8"), is_null))
-    if kind == "f64":
-        return pandas.Series(numpy.where(is_null, numpy.nan, cells))
-    if kind == "time":
-        times = numpy.where(is_null, numpy.datetime64("NaT"), cells.view("M8[ns]"))
-        return pandas.Series(times).dt.tz_localize("UTC")
-    texts = numpy.array(cells, dtype=object)
-    texts[is_null] = None
-    return pandas.Series(texts, dtype=object)
+@dataclasses.dataclass(frozen=True)
+class Numbers:
+    """Times are nanoseconds."""
+
+    numbers: Array
+    is_null: Array
 
 
-def series_of(kind: str, cells: Sequence[Any]) -> Any:
-    """From Python values."""
-    if kind != "time":
-        return pandas.Series(cells, dtype={"i64": "Int64", "f64": "f8", "text": object}[kind])
-    if all(cell is None or abs(cell.timestamp()) < MAX_SECONDS for cell in cells):
-        nanoseconds = numpy.array([getattr(cell, "nanosecond", 0) for cell in cells], "m8[ns]")
-        return pandas.Series(cells, dtype="datetime64[ns, UTC]") + nanoseconds
-    return pandas.Series(cells, dtype=object)
+@dataclasses.dataclass(frozen=True)
+class Spans:
+    """Texts, as ascending ranges of `data`."""
+
+    data: bytes
+    starts: Array
+    ends: Array
+    is_null: Array
+
+    def texts(self) -> list[Any]:
+        spans = zip(self.starts.tolist(), self.ends.tolist())
+        texts: list[Any]
+        if self.data.isascii():
+            whole = self.data.decode()
+            texts = [whole[start:end] for start, end in spans]
+        else:
+            data = self.data
+            texts = [data[start:end].decode("utf-8", "surrogateescape") for start, end in spans]
+        for row in numpy.flatnonzero(self.is_null).tolist():
+            texts[row] = None
+        return texts
+
+
+Cells = Numbers | Spans | list[Cell]
 
 
 def _nanoseconds(digits: Array) -> Array:
@@ -102,13 +114,6 @@ class _Side:
         self.skip(size * where)
         return numbers
 
-    def texts(self, starts: Array, ends: Array) -> list[str]:
-        spans = zip(starts.tolist(), ends.tolist())
-        if self.data.isascii():
-            whole = self.data.decode()
-            return [whole[start:end] for start, end in spans]
-        return [self.data[start:end].decode("utf-8", "surrogateescape") for start, end in spans]
-
     def _numbers(self, kind: str, starts: Array, ends: Array) -> Array:
         width = int((ends - starts).max(initial=1))
         _require(width <= MAX_WIDTH)
@@ -137,7 +142,7 @@ class _Side:
         strings[strings[:, 10] == ord(" "), 10] = ord("T")
         return _nanoseconds(strings - TIME_FORM) - offsets * 10**9
 
-    def parse(self, kind: str, starts: Array, ends: Array) -> Any:
+    def parse(self, kind: str, starts: Array, ends: Array) -> Cells:
         """Numbers or times from their text."""
         is_null = starts == ends
         starts, ends = starts[~is_null], ends[~is_null]
@@ -146,25 +151,28 @@ class _Side:
             cells[~is_null] = self._times(starts, ends)
         else:
             cells[~is_null] = self._numbers(kind, starts, ends)
-        return _series(kind, cells, is_null)
+        return Numbers(cells, is_null)
 
 
-def _csv_column(side: _Side, quotes: Array, kind: str, starts: Array, ends: Array) -> Any:
+def _csv_column(side: _Side, quotes: Array, kind: str, starts: Array, ends: Array) -> Cells:
     quote_counts = quotes.searchsorted(ends) - quotes.searchsorted(starts)
     is_quoted = quote_counts > 0
     _require(side.bytes[starts[is_quoted]] == ord('"'))
     _require(side.bytes[ends[is_quoted] - 1] == ord('"'))
     if kind != "text":
         return side.parse(kind, starts + is_quoted, ends - is_quoted)
-    texts = side.texts(starts + is_quoted, ends - is_quoted)
+    spans = Spans(side.data, starts + is_quoted, ends - is_quoted, starts == ends)
+    if (quote_counts <= 2).all():
+        return spans
+    texts = spans.texts()
     for row in numpy.flatnonzero(quote_counts > 2).tolist():
         if '"' in texts[row].replace('""', ""):
             raise ValueError("a quote is not doubled")
         texts[row] = texts[row].replace('""', '"')
-    return _series(kind, texts, starts == ends)
+    return texts
 
 
-def _csv(schema: Schema, chunk: Chunk) -> list[Any]:
+def _csv(schema: Schema, chunk: Chunk) -> list[Cells]:
     side = _Side(chunk.value_offsets, chunk.value_data)
     quotes = numpy.flatnonzero(side.bytes == ord('"'))
     commas = numpy.flatnonzero(side.bytes == ord(","))
@@ -181,24 +189,23 @@ def _csv(schema: Schema, chunk: Chunk) -> list[Any]:
     ]
 
 
-def _json_column(kind: str, members: list[Any]) -> Any:
+def _json_column(kind: str, members: list[Any]) -> Cells:
     found = set(map(type, members)) - {type(None)}
     if kind == "time" and found <= {str}:
         chunk = Chunk.of([(b"", (member or "").encode()) for member in members])
         side = _Side(chunk.value_offsets, chunk.value_data)
         return side.parse(kind, side.at, side.ends)
-    if kind == "i64" and found <= {int}:
+    if (kind == "i64" and found <= {int}) or (kind == "f64" and found <= {int, float}):
         is_null = numpy.array([member is None for member in members], bool)
-        return _series(kind, numpy.array([member or 0 for member in members], "i8"), is_null)
-    if kind == "f64" and found <= {int, float}:
-        return pandas.Series(numpy.array(members, "f8"))
+        numbers = [0 if member is None else member for member in members]
+        return Numbers(numpy.array(numbers, "i8" if kind == "i64" else "f8"), is_null)
     if kind == "text" and found <= {str}:
-        return series_of(kind, members)
+        return members
     _require(float not in found)
-    return series_of(kind, [json_cell(kind, member) for member in members])
+    return [json_cell(kind, member) for member in members]
 
 
-def _json(schema: Schema, chunk: Chunk) -> list[Any]:
+def _json(schema: Schema, chunk: Chunk) -> list[Cells]:
     objects = json.loads(text_of(b"[" + b",".join(chunk.values()) + b"]"))
     _require(len(objects) == len(chunk) and set(map(type, objects)) <= {dict})
     return [
@@ -207,32 +214,32 @@ def _json(schema: Schema, chunk: Chunk) -> list[Any]:
     ]
 
 
-def _plain_column(column: Column, side: _Side) -> Any:
+def _plain_column(column: Column, side: _Side) -> Cells:
     is_null = numpy.zeros(len(side.at), bool)
     if column.type == "text":
-        return _series("text", side.texts(side.at, side.ends), is_null)
+        return Spans(side.data, side.at, side.ends, is_null)
     if column.type == "time":
         return side.parse("time", side.at, side.ends)
     _require(side.ends - side.at == 8)
     code = (">" if column.is_key else "<") + ("i8" if column.type == "i64" else "f8")
-    return _series(column.type, side.take(code), is_null)
+    return Numbers(side.take(code), is_null)
 
 
-def _plain(schema: Schema, chunk: Chunk) -> list[Any]:
+def _plain(schema: Schema, chunk: Chunk) -> list[Cells]:
     keys = _Side(chunk.key_offsets, chunk.key_data)
     values = _Side(chunk.value_offsets, chunk.value_data)
     return [_plain_column(column, keys if column.is_key else values) for column in schema.columns]
 
 
-def _number_series(kind: str, numbers: Array, is_null: Array) -> Any:
+def _stored_numbers(kind: str, numbers: Array, is_null: Array) -> Numbers:
     """Times are given as seconds."""
     if kind == "time":
         _require(is_null | ((numbers > -MAX_SECONDS) & (numbers < MAX_SECONDS)))
         numbers = numbers * 10**9
-    return _series(kind, numbers, is_null)
+    return Numbers(numbers, is_null)
 
 
-def _key_column(column: Column, keys: _Side) -> Any:
+def _key_column(column: Column, keys: _Side) -> Cells:
     marks = keys.take("u1")
     is_null = marks == KEY_NULL
     _require(is_null | (marks == KEY_PRESENT))
@@ -246,36 +253,36 @@ def _key_column(column: Column, keys: _Side) -> Any:
         # Otherwise the text itself has a NUL.
         _require(is_null | (side.bytes[ends + 1] == 0))
         keys.skip((ends - starts + 2) * ~is_null)
-        return _series("text", side.texts(starts, ends), is_null)
+        return Spans(side.data, starts, ends, is_null)
     words = side.windows(keys.at, 8).view(">u8")[:, 0].astype("u8")
     keys.skip(8 * ~is_null)
     sign = numpy.uint64(SIGN_BIT)
     if column.type == "f64":
-        return _series("f64", numpy.where(words & sign, words ^ sign, ~words).view("f8"), is_null)
-    return _number_series(column.type, (words ^ sign).view("i8"), is_null)
+        return Numbers(numpy.where(words & sign, words ^ sign, ~words).view("f8"), is_null)
+    return _stored_numbers(column.type, (words ^ sign).view("i8"), is_null)
 
 
-def _value_column(column: Column, values: _Side) -> Any:
+def _value_column(column: Column, values: _Side) -> Cells:
     tags = values.take("u1")
     is_null = tags == tag_of(column) | TAG_NULL
     _require(is_null | (tags == tag_of(column)))
     if column.type == "text":
         sizes = values.take("<u4")
         values.skip(sizes)
-        return _series("text", values.texts(values.at - sizes, values.at), is_null)
+        return Spans(values.data, values.at - sizes, values.at, is_null)
     numbers = values.take("<f8" if column.type == "f64" else "<i8")
     if has_wide_sum(column):
         _require(values.take("<i8") == numbers >> 63)
     if column.role != "mean":
-        return _number_series(column.type, numbers, is_null)
+        return _stored_numbers(column.type, numbers, is_null)
     counts = values.take("<i8") + is_null
     _require(counts > 0)
     if column.type == "time":
-        return _number_series("time", numbers // counts, is_null)
-    return _series("f64", numbers / counts, is_null)
+        return _stored_numbers("time", numbers // counts, is_null)
+    return Numbers(numbers / counts, is_null)
 
 
-def _declared(schema: Schema, chunk: Chunk) -> list[Any]:
+def _declared(schema: Schema, chunk: Chunk) -> list[Cells]:
     keys = _Side(chunk.key_offsets, chunk.key_data)
     values = _Side(chunk.value_offsets, chunk.value_data)
     if not any(column.is_key for column in schema.columns):
@@ -288,7 +295,7 @@ def _declared(schema: Schema, chunk: Chunk) -> list[Any]:
     return columns
 
 
-LAYOUTS: dict[str, Callable[[Schema, Chunk], list[Any]]] = {
+LAYOUTS: dict[str, Callable[[Schema, Chunk], list[Cells]]] = {
     "csv": _csv,
     "json": _json,
     "plain": _plain,
@@ -296,5 +303,27 @@ LAYOUTS: dict[str, Callable[[Schema, Chunk], list[Any]]] = {
 }
 
 
-def decode_columns(schema: Schema, chunk: Chunk) -> list[Any]:
-    return LAYOUTS[schema.layout](schema, chunk)
+def decode_columns(schema: Schema, chunk: Chunk) -> list[Cells]:
+    if not len(chunk):
+        return [[] for _ in schema.columns]
+    try:
+        return LAYOUTS[schema.layout](schema, chunk)
+    except (ValueError, OverflowError):
+        rows = [decode_row(schema, key, value) for key, value in chunk]
+        return [[row[name] for row in rows] for name in schema.names]
+
+
+def _inferred(cells: list[Any]) -> tuple[str, list[Cell]]:
+    present = [cell for cell in cells if cell is not None]
+    if not present or any(isinstance(cell, str) for cell in present):
+        return "text", [json_cell("text", cell) for cell in cells]
+    if all(isinstance(cell, int) and -SIGN_BIT <= cell < SIGN_BIT for cell in present):
+        return "i64", cells
+    return "f64", cells
+
+
+def infer_columns(schema: Schema, chunks: Iterable[Chunk]) -> dict[str, tuple[str, list[Cell]]]:
+    """The type and the cells of each member, for JSON that may have any."""
+    rows = [decode_row(schema, key, value) for chunk in chunks for key, value in chunk]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: _inferred([row.get(name) for row in rows]) for name in names}

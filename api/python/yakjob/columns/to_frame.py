@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy
 import pandas
 
 from ..chunk import Chunk
-from .arrays import decode_columns, series_of
-from .rows import SIGN_BIT, decode_row, json_cell
+from .arrays import MAX_SECONDS, Cells, Numbers, Spans, decode_columns, infer_columns
 from .schema import Schema, cell_type
 
 
@@ -17,40 +17,40 @@ def _frame(names: Iterable[str], columns: list[Any]) -> Any:
     return frame
 
 
-def _row_by_row(schema: Schema, chunk: Chunk) -> list[Any]:
-    rows = [decode_row(schema, key, value) for key, value in chunk]
-    return [
-        series_of(cell_type(column), [row[column.name] for row in rows])
-        for column in schema.columns
-    ]
+def _series_of_numbers(kind: str, cells: Numbers) -> Any:
+    if kind == "i64":
+        return pandas.Series(pandas.arrays.IntegerArray(cells.numbers.astype("i8"), cells.is_null))
+    if kind == "f64":
+        return pandas.Series(numpy.where(cells.is_null, numpy.nan, cells.numbers))
+    times = numpy.where(cells.is_null, numpy.datetime64("NaT"), cells.numbers.view("M8[ns]"))
+    return pandas.Series(times).dt.tz_localize("UTC")
 
 
-def _columns(schema: Schema, chunk: Chunk) -> list[Any]:
-    try:
-        return decode_columns(schema, chunk)
-    except (ValueError, OverflowError):
-        return _row_by_row(schema, chunk)
+def _series_of_times(cells: list[Any]) -> Any:
+    if all(cell is None or abs(cell.timestamp()) < MAX_SECONDS for cell in cells):
+        nanoseconds = numpy.array([getattr(cell, "nanosecond", 0) for cell in cells], "m8[ns]")
+        return pandas.Series(cells, dtype="datetime64[ns, UTC]") + nanoseconds
+    return pandas.Series(cells, dtype=object)
 
 
-def _inferred_series(cells: list[Any]) -> Any:
-    present = [cell for cell in cells if cell is not None]
-    if not present or any(isinstance(cell, str) for cell in present):
-        return series_of("text", [json_cell("text", cell) for cell in cells])
-    if all(isinstance(cell, int) and -SIGN_BIT <= cell < SIGN_BIT for cell in present):
-        return series_of("i64", cells)
-    return series_of("f64", cells)
-
-
-def _frame_of_any_members(schema: Schema, chunks: Iterable[Chunk]) -> Any:
-    rows = [decode_row(schema, key, value) for chunk in chunks for key, value in chunk]
-    names = dict.fromkeys(name for row in rows for name in row)
-    return _frame(names, [_inferred_series([row.get(name) for row in rows]) for name in names])
+def _series(kind: str, cells: Cells) -> Any:
+    if isinstance(cells, Numbers):
+        return _series_of_numbers(kind, cells)
+    if isinstance(cells, Spans):
+        cells = cells.texts()
+    if kind == "time":
+        return _series_of_times(cells)
+    return pandas.Series(cells, dtype={"i64": "Int64", "f64": "f8", "text": object}[kind])
 
 
 def to_typed_frame(chunks: Iterable[Chunk], schema: Schema) -> Any:
     if not schema.columns:
-        return _frame_of_any_members(schema, chunks)
-    parts = [_columns(schema, chunk) for chunk in chunks if len(chunk)]
-    parts = parts or [_row_by_row(schema, Chunk.of([]))]
+        members = infer_columns(schema, chunks)
+        return _frame(members, [_series(kind, cells) for kind, cells in members.values()])
+
+    def part(chunk: Chunk) -> list[Any]:
+        return list(map(_series, map(cell_type, schema.columns), decode_columns(schema, chunk)))
+
+    parts = [part(chunk) for chunk in chunks if len(chunk)] or [part(Chunk.of([]))]
     columns = [pandas.concat(pieces, ignore_index=True) for pieces in zip(*parts)]
     return _frame(schema.names, columns)
