@@ -2,6 +2,8 @@
 
 import itertools
 
+import yakjob
+from libduckdb import LibDuckDB
 from rig import OUTPUT, TEXT, VISITS, DuckDB, in_turn, probe, probe_server, timed
 
 NAMES = {TEXT: "text", VISITS: "visits"}
@@ -53,6 +55,41 @@ def measure_frames(rig, table):
     ]
 
 
+def measure_python(rig, table):
+    def to_pandas(pull):
+        frames = []
+        seconds = timed(lambda: frames.append(pull.to_pandas()))
+        assert len(frames[0]) == rig.lines[table]
+        return seconds
+
+    def to_duckdb(pull):
+        def scan():
+            with duck.view("pulled", pull):
+                return duck.query("SELECT count(*), sum(strlen(value)) FROM pulled")
+
+        sums = []
+        with LibDuckDB() as duck:
+            seconds = timed(lambda: sums.extend(map(int, scan()[0])))
+        assert sums == [rig.lines[table], rig.files[table].stat().st_size - rig.lines[table]]
+        return seconds
+
+    def fresh(read):
+        rig.restart()
+        with yakjob.Client(rig.daemon.endpoint) as client:
+            return read(client.table(table).pull())
+
+    times = in_turn(
+        rig.rounds,
+        floor=lambda: rig.iterate(table, 1),
+        pandas=lambda: fresh(to_pandas),
+        arrow=lambda: fresh(to_duckdb),
+    )
+    return [
+        [f"{label}, {NAMES[table]}", times[kind], "one-thread iteration", times["floor"]]
+        for kind, label in [("pandas", "`to_pandas`"), ("arrow", "Arrow stream into DuckDB")]
+    ]
+
+
 def measure_copy(rig, table):
     def copy():
         rig.restart()
@@ -88,6 +125,7 @@ def measure(rig, report):
             measure_copy(rig, table),
             *measure_columns(rig, table),
             measure_frames(rig, table),
+            *measure_python(rig, table),
         ]
     report.table(
         "Moving data, in seconds",

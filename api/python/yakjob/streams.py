@@ -1,8 +1,9 @@
 """Chunks on their way out of a snapshot, or into a table. Each has a connection of its own."""
 
 import contextlib
+import threading
 from collections.abc import Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .chunk import Chunk, to_frame
 from .columns.rows import Row, decode_row
@@ -24,6 +25,9 @@ from .wire import (
     u32,
     u64,
 )
+
+if TYPE_CHECKING:
+    from .arrow.export import ArrowExport
 
 IN_FLIGHT = 3
 RENEWAL_SECONDS, ENDING_SECONDS = 2.0, 30.0
@@ -122,6 +126,33 @@ class Pull(Reader):
         self._pipeline = Pipeline(settings)
         self._renews = renews
         self._has_ended = False
+        self._arrow: "ArrowExport | None" = None
+        # Arrow's consumers read ahead and release on their own threads, even during a close().
+        self._link_lock = threading.RLock()
+
+    def to_arrow(
+        self, keys: type | None = None, *, columns: bool | None = None, binary: bool = False
+    ) -> "ArrowExport":
+        """
+        An object with __arrow_c_stream__, as a pull is, but with to_pandas' choices. With `binary`
+        all text is bytes.
+        """
+        from .arrow.export import ArrowExport
+
+        is_chosen = self._view.is_raw or self._kind is not bytes
+        values = self._kind if is_chosen else None
+        return ArrowExport(self, self._view.choose(columns, keys), keys, values, binary)
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        if self._arrow is None:
+            self._arrow = self.to_arrow()
+        return self._arrow.__arrow_c_stream__(requested_schema)
+
+    def _fetch(self, number: int) -> Response:
+        with self._link_lock:
+            while (ahead := len(self._pipeline.waiting)) < IN_FLIGHT:
+                self._pipeline.add(Request.PULL_CHUNK, [u64(self.job.apid), u64(number + ahead)])
+            return self._pipeline.take()
 
     def _chunks(self) -> Iterator[Chunk]:
         if self._renews:
@@ -130,9 +161,7 @@ class Pull(Reader):
             self._renewal = Renewal(RENEWAL_SECONDS, settings, Request.PULL_CHUNK, frames)
         number = 0
         while True:
-            while (ahead := len(self._pipeline.waiting)) < IN_FLIGHT:
-                self._pipeline.add(Request.PULL_CHUNK, [u64(self.job.apid), u64(number + ahead)])
-            response = self._pipeline.take()
+            response = self._fetch(number)
             if response.status & CHUNK_ERROR:
                 raise response.refusal()
             if response.status == CHUNK_END:
@@ -144,10 +173,14 @@ class Pull(Reader):
     def close(self) -> None:
         """Frees the snapshot, if the pull has not reached its end."""
         super().close()
-        self._pipeline.link.close()
-        if not self._has_ended and not self._pipeline.is_inherited:
-            self._has_ended = True
-            _give_up(self.job)
+        if self._pipeline.is_inherited:
+            return
+        with self._link_lock, contextlib.closing(self._pipeline.link) as link:
+            if not self._has_ended:
+                self._has_ended = True
+                # Anew, to drop the chunks in flight. The client's link may be another thread's.
+                link.close()
+                _give_up(Job(link, self.job.apid))
 
 
 class Consumer(Reader):
