@@ -1,5 +1,6 @@
 #include "jobd/core/config.h"
 
+#include <ctype.h>
 #include <ini.h>
 #include <inttypes.h>
 #include <libgen.h>
@@ -141,12 +142,51 @@ static bool apply(struct source *source, const struct setting *setting, const ch
     }
 }
 
-static int on_ini_line(void *context, const char *section, const char *name, const char *value)
+/* A comment starts with its mark, at the start of the text or after a blank. */
+static struct slice without_comment(struct slice text)
+{
+    for (size_t i = 0; i < text.len; i++) {
+        bool is_mark = text.data[i] == ';' || text.data[i] == '#';
+        if (is_mark && (i == 0 || isspace((unsigned char)text.data[i - 1]))) {
+            return text_trim(slice_of(text.data, i));
+        }
+    }
+    return text;
+}
+
+/* Quotes go round a whole value, or round items of a list. Nothing in them is special. */
+static bool unquote(const struct setting *setting, struct slice rest, struct buffer *value,
+                    struct error *error)
+{
+    while (rest.len > 0 && (rest.data[0] == '"' || rest.data[0] == '\'')) {
+        const char *end = memchr(rest.data + 1, rest.data[0], rest.len - 1);
+        if (end == NULL) {
+            return fail(error, "%s has a quote that is never closed", setting->name);
+        }
+        size_t len = (size_t)(end - rest.data) - 1;
+        buffer_append(value, slice_of(rest.data + 1, len));
+        rest = text_trim(slice_after(rest, len + 2));
+        if (setting->kind != LIST || !slice_starts_with(rest, slice_of_text(","))) {
+            return without_comment(rest).len == 0 ||
+                   fail(error, "%s has text after its closing quote", setting->name);
+        }
+        buffer_append_byte(value, ',');
+        rest = text_trim(slice_after(rest, 1));
+    }
+    buffer_append(value, without_comment(rest));
+    return true;
+}
+
+static int on_ini_line(void *context, const char *section, const char *name, const char *text)
 {
     struct source *source = context;
     if (!source->failed) {
         const struct setting *setting = find(slice_of_text(name), source->error);
-        source->failed = setting == NULL || !apply(source, setting, value);
+        struct buffer value = {0};
+        source->failed = setting == NULL ||
+                         !unquote(setting, slice_of_text(text), &value, source->error) ||
+                         !apply(source, setting, buffer_text(&value));
+        buffer_fini(&value);
     }
     return !source->failed;
 }
@@ -164,8 +204,7 @@ static bool read_file(struct config *config, const char *path, struct error *err
             text.data[i] = '\n';
         }
     }
-    static char comment_marks[] = ";#";
-    ini_inline_comment_prefixes = comment_marks;
+    ini_allow_inline_comments = false;
     ini_max_line = 64 * KIB;
     ini_allow_multiline = false;
     struct source source = {.config = config, .error = error};

@@ -22,7 +22,7 @@ static void *publisher;
 bool log_set_level(const char *name, struct error *error)
 {
     for (enum log_level level = LOG_ERROR; level <= LOG_DEBUG; level++) {
-        if (strcmp(name, level_names[level]) == 0) {
+        if (strcasecmp(name, level_names[level]) == 0) {
             threshold = level;
             return true;
         }

@@ -198,6 +198,7 @@ def test_each_socket_is_optional_and_may_have_several_endpoints(launch, tmp_path
 def test_a_configuration_file_and_flags_over_it(launch, tmp_path):
     path = tmp_path / "yakjobd.ini"
     text = "; note\r\n[limits]\r\n  Max-Jobs = 1 # a\r\nmax-workers=2\r\rexclusive-ends = yes\r\n"
+    text += f"log-level = INFO\nmax-workers = '2' ; b\nbackup-dir = \"{tmp_path}/a #b\"\n"
     path.write_bytes(codecs.BOM_UTF8 + text.encode())
     client = launch("--max-workers=3", "--config", path).client()
     client.put(1, {b"a": b""})
@@ -213,6 +214,7 @@ def test_a_configuration_file_and_flags_over_it(launch, tmp_path):
     [
         (b"max-jobs = 1\ncolour = red\n", 'line 2: unknown setting "colour"'),
         (b"max-jobs = many\n", 'line 1: max-jobs is "many"; it must be a number from 1'),
+        (b'max-jobs = "1 # a\n', "line 1: max-jobs has a quote that is never closed"),
         (b"max-jobs\n", "line 1: expected name = value"),
         ("max-jobs = 1\n".encode("utf-16"), "not UTF-8"),
     ],
