@@ -7,7 +7,7 @@ packages=(
     gcc g++ libc6-dev cmake ninja-build pkg-config clang-22 llvm-22-dev
     librocksdb-dev libsnappy-dev liblz4-dev libzstd-dev libbz2-dev zlib1g-dev liblzma-dev
     libzmq3-dev libsodium-dev libsqlite3-dev libseccomp-dev libdw-dev libelf-dev libinih-dev
-    libxxhash-dev libjansson-dev libmicrohttpd-dev libcunit1-dev libsimdjson-dev libpcre2-dev
+    libxxhash-dev libarchive-dev libmicrohttpd-dev libcunit1-dev libsimdjson-dev libpcre2-dev
     libflatbuffers-dev dict-gcide
     libleveldb1d libbsd0 # Only for their notices, which the .deb carries.
 )

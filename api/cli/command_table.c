@@ -11,7 +11,7 @@
 #define VIEW (O(COLUMNS) | O(RAW))
 #define READING                                                                                    \
     (O(FORMAT) | O(KEY) | O(VALUE) | O(DELIMITER) | O(ENCODING) | O(NO_HEADER) | O(NO_QUOTES) |    \
-     O(DUPLICATES))
+     O(BACKSLASHES) | O(SHORT_ROWS) | O(KEEP_EMPTY_ROWS) | O(ROW_NUMBERS) | O(DUPLICATES))
 
 /* clang-format off */
 const struct command commands[] = {
@@ -43,10 +43,11 @@ const struct command commands[] = {
     {"log", run_log, "APID", 1, 1, 0, "Print a job's log and its bad records", "log 12\n"},
     {"cancel", run_cancel, "APID...", 1, ANY_NUMBER, 0, "Cancel jobs", "cancel 12\n"},
 
-    {"load", run_load, "TABLE [FILE]", 1, 2,
+    {"load", run_load, "TABLE [FILE]...", 1, ANY_NUMBER,
      READING | FORMS | O(REPLACE) | O(APPEND) | O(MERGE),
-     "Load a file or standard input into a table, all or nothing",
+     "Load files, folders, archives or standard input into a table, all or nothing",
      "load book book.txt.gz\nload users users.csv --key id\n"
+     "load events 2024/ late.zip --key user.id\n"
      "load 3 --format jsonl --replace < events\n"},
     {"dump", run_dump, "TABLE [FILE]", 1, 2,
      RANGE | FILTERS | VIEW | O(VALUES) | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET) |

@@ -1,15 +1,19 @@
 #include "api/formats/codec.h"
 
 #define ZLIB_CONST
+#include <bzlib.h>
 #include <lzma.h>
 #include <zlib.h>
 #include <zstd.h>
+#include <zstd_errors.h>
 
 #include "api/base/text.h"
 
 #define STEP_BYTES (256 * KIB)
-#define MAX_XZ_MEMORY (1024 * MIB)
+#define MAX_XZ_MEMORY (2048 * MIB)
 enum {
+    /* What `zstd --long=31` needs, which is the most that it writes. */
+    ZSTD_WINDOW_BITS = 31,
     GZIP_WINDOW_BITS = 15 + 16,
     XZ_PRESET = 3
 };
@@ -27,6 +31,7 @@ static const struct {
                    "7zXZ\0",
                    6}},
     [CODEC_ZSTD] = {"zstd", ".zst", {"\x28\xB5\x2F\xFD", 4}},
+    [CODEC_BZIP2] = {"bzip2", ".bz2", {"BZh", 3}},
 };
 
 struct codec {
@@ -35,6 +40,7 @@ struct codec {
     bool at_end;
     z_stream gzip;
     lzma_stream xz;
+    bz_stream bzip2;
     ZSTD_CCtx *zstd_out;
     ZSTD_DCtx *zstd_in;
 };
@@ -46,7 +52,12 @@ enum codec_kind codec_of_content(struct slice start)
         (load_u32(start.data) & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START) {
         return CODEC_ZSTD;
     }
-    enum codec_kind kind = CODECS - 1;
+    /* Text may start with "BZh" too. After the block size comes a block's mark, or the end's. */
+    if (start.len >= 8 && slice_starts_with(start, kinds[CODEC_BZIP2].magic) &&
+        (memcmp(start.data + 4, "1AY&", 4) == 0 || memcmp(start.data + 4, "\x17rE8", 4) == 0)) {
+        return CODEC_BZIP2;
+    }
+    enum codec_kind kind = CODEC_ZSTD;
     while (!slice_starts_with(start, kinds[kind].magic)) {
         kind--;
     }
@@ -55,12 +66,20 @@ enum codec_kind codec_of_content(struct slice start)
 
 enum codec_kind codec_of_path(struct slice *path)
 {
-    enum codec_kind kind = CODECS - 1;
+    enum codec_kind kind = CODEC_ZSTD;
     while (!text_has_ending(*path, kinds[kind].ending)) {
         kind--;
     }
     path->len -= strlen(kinds[kind].ending);
     return kind;
+}
+
+void codec_strip_ending(struct slice *path)
+{
+    const char *ending = kinds[CODEC_BZIP2].ending;
+    if (codec_of_path(path) == CODEC_NONE && text_has_ending(*path, ending)) {
+        path->len -= strlen(ending);
+    }
 }
 
 enum codec_kind codec_of_name(const char *name)
@@ -69,7 +88,7 @@ enum codec_kind codec_of_name(const char *name)
     while (kind < CODECS && strcmp(name, kinds[kind].name) != 0) {
         kind++;
     }
-    return kind;
+    return kind == CODEC_BZIP2 ? CODECS : kind;
 }
 
 const char *codec_name(enum codec_kind kind)
@@ -90,10 +109,14 @@ static bool start(struct codec *codec)
                     : lzma_stream_decoder(&codec->xz, MAX_XZ_MEMORY, LZMA_CONCATENATED)) == LZMA_OK;
     case CODEC_ZSTD:
         if (!codec->compresses) {
-            return (codec->zstd_in = ZSTD_createDCtx()) != NULL;
+            return (codec->zstd_in = ZSTD_createDCtx()) != NULL &&
+                   !ZSTD_isError(ZSTD_DCtx_setParameter(codec->zstd_in, ZSTD_d_windowLogMax,
+                                                        ZSTD_WINDOW_BITS));
         }
         return (codec->zstd_out = ZSTD_createCCtx()) != NULL &&
                !ZSTD_isError(ZSTD_CCtx_setParameter(codec->zstd_out, ZSTD_c_checksumFlag, 1));
+    case CODEC_BZIP2:
+        return BZ2_bzDecompressInit(&codec->bzip2, 0, 0) == BZ_OK;
     default:
         return true;
     }
@@ -118,6 +141,7 @@ void codec_free(struct codec *codec)
     if (codec->kind == CODEC_GZIP) {
         (codec->compresses ? deflateEnd : inflateEnd)(&codec->gzip);
     }
+    BZ2_bzDecompressEnd(&codec->bzip2);
     lzma_end(&codec->xz);
     ZSTD_freeCCtx(codec->zstd_out);
     ZSTD_freeDCtx(codec->zstd_in);
@@ -162,6 +186,9 @@ static enum codec_step run_xz(struct codec *codec, ZSTD_inBuffer *in, ZSTD_outBu
     if (code == LZMA_STREAM_END) {
         return CODEC_AT_END;
     }
+    if (!codec->compresses && (code == LZMA_MEMLIMIT_ERROR || code == LZMA_MEM_ERROR)) {
+        return CODEC_TOO_LARGE;
+    }
     return code == LZMA_OK || code == LZMA_BUF_ERROR ? CODEC_GOING : CODEC_DAMAGED;
 }
 
@@ -172,9 +199,35 @@ static enum codec_step run_zstd(struct codec *codec, ZSTD_inBuffer *in, ZSTD_out
                                                            last ? ZSTD_e_end : ZSTD_e_continue)
                                     : ZSTD_decompressStream(codec->zstd_in, out, in);
     if (ZSTD_isError(left)) {
-        return CODEC_DAMAGED;
+        ZSTD_ErrorCode code = ZSTD_getErrorCode(left);
+        bool is_too_large = code == ZSTD_error_frameParameter_windowTooLarge ||
+                            code == ZSTD_error_memory_allocation;
+        return is_too_large && !codec->compresses ? CODEC_TOO_LARGE : CODEC_DAMAGED;
     }
     return left == 0 && (last || !codec->compresses) ? CODEC_AT_END : CODEC_GOING;
+}
+
+static enum codec_step run_bzip2(struct codec *codec, ZSTD_inBuffer *in, ZSTD_outBuffer *out,
+                                 bool last)
+{
+    bz_stream *stream = &codec->bzip2;
+    if (codec->at_end) {
+        BZ2_bzDecompressEnd(stream);
+        if (!start(codec)) {
+            memory_exhausted();
+        }
+    }
+    stream->next_in = (char *)in->src;
+    stream->avail_in = (unsigned)in->size;
+    stream->next_out = out->dst;
+    stream->avail_out = (unsigned)out->size;
+    int code = BZ2_bzDecompress(stream);
+    in->pos = in->size - stream->avail_in;
+    out->pos = out->size - stream->avail_out;
+    if (code == BZ_STREAM_END) {
+        return CODEC_AT_END;
+    }
+    return code == BZ_OK ? CODEC_GOING : CODEC_DAMAGED;
 }
 
 enum codec_step codec_run(struct codec *codec, struct slice *in, bool last, struct buffer *out)
@@ -184,14 +237,21 @@ enum codec_step codec_run(struct codec *codec, struct slice *in, bool last, stru
         in->len = 0;
         return CODEC_AT_END;
     }
+    /* Tapes and block devices pad a file with zeros. */
+    while (codec->at_end && !codec->compresses && in->len > 0 && in->data[0] == '\0') {
+        *in = slice_after(*in, 1);
+    }
     if (codec->at_end && in->len == 0) {
         return CODEC_AT_END;
     }
     ZSTD_inBuffer source = {in->data, MIN(in->len, 1024 * MIB), 0};
     ZSTD_outBuffer target = {buffer_extend(out, STEP_BYTES), STEP_BYTES, 0};
-    enum codec_step step = (codec->kind == CODEC_GZIP ? run_gzip
-                            : codec->kind == CODEC_XZ ? run_xz
-                                                      : run_zstd)(codec, &source, &target, last);
+    static enum codec_step (*const runners[])(struct codec *, ZSTD_inBuffer *, ZSTD_outBuffer *,
+                                              bool) = {[CODEC_GZIP] = run_gzip,
+                                                       [CODEC_XZ] = run_xz,
+                                                       [CODEC_ZSTD] = run_zstd,
+                                                       [CODEC_BZIP2] = run_bzip2};
+    enum codec_step step = runners[codec->kind](codec, &source, &target, last);
     out->len -= STEP_BYTES - target.pos;
     *in = slice_after(*in, source.pos);
     codec->at_end = step == CODEC_AT_END;

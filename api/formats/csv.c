@@ -34,13 +34,19 @@ size_t csv_filled_width(const struct csv_row *row)
     return width;
 }
 
+const char *csv_escape_hint(const struct csv_row *row, struct csv_dialect dialect)
+{
+    bool may_need =
+        !dialect.backslashes && slice_contains(buffer_slice(&row->bytes), slice_of_text("\\"));
+    return may_need ? "; if a backslash escapes the next character, use --backslashes" : "";
+}
+
 struct reader {
+    struct csv_dialect dialect;
     struct lines *lines;
     struct csv_row *row;
     /* What is left of the current line. */
     struct slice rest;
-    /* A line break inside quotes was "\r\n". */
-    bool has_return;
     bool has_quoted_text;
 };
 
@@ -50,85 +56,123 @@ static bool next_line(struct reader *reader, struct error *error)
            lines_check_utf8(reader->lines, reader->rest, error);
 }
 
+/* Adds the line break to the cell. `rest` has no data if the cell cannot go on. */
+static bool continue_cell(struct reader *reader, struct error *error)
+{
+    buffer_append_text(&reader->row->bytes, reader->lines->had_return ? "\r\n" : "\n");
+    if (!next_line(reader, error)) {
+        return false;
+    }
+    if (reader->row->bytes.len > LINES_MAX_BYTES) {
+        reader->rest = slice_of(NULL, 0);
+    }
+    return true;
+}
+
+/* From just after the backslash. \N is how MySQL and PostgreSQL write null. */
+static bool read_escape(struct reader *reader, struct error *error)
+{
+    static const char letters[] = "0bfnrtvZ";
+    static const char bytes[] = "\0\b\f\n\r\t\v\x1A";
+    if (reader->rest.len == 0) {
+        return continue_cell(reader, error) &&
+               (reader->rest.data != NULL ||
+                fail(error, "line %" PRIu64 " ends in a backslash", reader->lines->number));
+    }
+    const char *letter = memchr(letters, reader->rest.data[0], sizeof letters - 1);
+    if (reader->rest.data[0] != 'N') {
+        buffer_append(&reader->row->bytes,
+                      slice_of(letter != NULL ? &bytes[letter - letters] : reader->rest.data, 1));
+    }
+    reader->rest = slice_after(reader->rest, 1);
+    return true;
+}
+
+/* Adds the text up to `stop`, which is passed and sets `found`, or else up to the line's end. */
+static bool read_until(struct reader *reader, char stop, bool *found, struct error *error)
+{
+    struct slice *rest = &reader->rest;
+    if (!reader->dialect.backslashes) {
+        size_t len = rest->len;
+        struct slice piece = slice_cut(rest, stop);
+        buffer_append(&reader->row->bytes, piece);
+        *found = piece.len < len;
+        return true;
+    }
+    *found = false;
+    while (rest->len > 0 && !*found) {
+        char byte = rest->data[0];
+        *rest = slice_after(*rest, 1);
+        *found = byte == stop;
+        if (!*found && byte != '\\') {
+            buffer_append_byte(&reader->row->bytes, (uint8_t)byte);
+        } else if (!*found && !read_escape(reader, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 /* From just after the opening quote to just after the closing one. */
 static bool read_quoted(struct reader *reader, struct error *error)
 {
-    struct buffer *bytes = &reader->row->bytes;
     for (;;) {
-        size_t len = reader->rest.len;
-        struct slice piece = slice_cut(&reader->rest, '"');
-        buffer_append(bytes, piece);
-        if (piece.len < len && !slice_starts_with(reader->rest, slice_of_text("\""))) {
+        bool has_quote;
+        if (!read_until(reader, '"', &has_quote, error)) {
+            return false;
+        }
+        if (has_quote && !slice_starts_with(reader->rest, slice_of_text("\""))) {
             return true;
         }
-        if (piece.len < len) {
-            buffer_append_byte(bytes, '"');
+        if (has_quote) {
+            buffer_append_byte(&reader->row->bytes, '"');
             reader->rest = slice_after(reader->rest, 1);
             continue;
         }
-        reader->has_return |= reader->lines->had_return;
-        buffer_append_text(bytes, reader->lines->had_return ? "\r\n" : "\n");
-        if (!next_line(reader, error)) {
+        if (!continue_cell(reader, error)) {
             return false;
         }
-        if (reader->rest.data == NULL || bytes->len > LINES_MAX_BYTES) {
+        if (reader->rest.data == NULL) {
             return fail(error,
                         "line %" PRIu64 " opens a quote that is never closed; if quotes are "
-                        "ordinary text in this file, use --no-quotes",
-                        reader->row->line);
+                        "ordinary text in this file, use --no-quotes%s",
+                        reader->row->line, csv_escape_hint(reader->row, reader->dialect));
         }
     }
 }
 
 /* Sets `more` if a delimiter follows the cell. */
-static bool read_cell(struct reader *reader, struct csv_dialect dialect, bool *more,
-                      struct error *error)
+static bool read_cell(struct reader *reader, bool *more, struct error *error)
 {
+    struct csv_dialect dialect = reader->dialect;
     while (dialect.skips_spaces && slice_starts_with(reader->rest, slice_of_text(" "))) {
         reader->rest = slice_after(reader->rest, 1);
     }
     size_t before = reader->row->bytes.len;
     bool quoted = dialect.quotes && slice_starts_with(reader->rest, slice_of_text("\""));
-    if (quoted) {
-        reader->rest = slice_after(reader->rest, 1);
-        if (!read_quoted(reader, error)) {
-            return false;
-        }
-        reader->has_quoted_text |= reader->row->bytes.len > before;
+    if (!quoted) {
+        return read_until(reader, dialect.delimiter, more, error);
     }
+    reader->rest = slice_after(reader->rest, 1);
+    if (!read_quoted(reader, error)) {
+        return false;
+    }
+    reader->has_quoted_text |= reader->row->bytes.len > before;
     size_t len = reader->rest.len;
     struct slice piece = slice_cut(&reader->rest, dialect.delimiter);
     *more = piece.len < len;
-    if (!quoted) {
-        buffer_append(&reader->row->bytes, piece);
-    }
-    return !quoted || text_trim(piece).len == 0 ||
+    return text_trim(piece).len == 0 ||
            fail(error,
                 "line %" PRIu64 " has text after a closing quote; write a quote inside "
-                "quotes as \"\", or use --no-quotes",
-                reader->lines->number);
+                "quotes as \"\", or use --no-quotes%s",
+                reader->lines->number, csv_escape_hint(reader->row, dialect));
 }
 
-/* In a file whose rows end in "\r\n", that is how a plain line break inside a cell was saved. */
-static void drop_returns(struct csv_row *row)
-{
-    char *bytes = row->bytes.data;
-    size_t kept = 0;
-    for (size_t cell = 0, at = 0; cell < row->count; cell++) {
-        for (size_t end = row->ends[cell]; at < end; at++) {
-            bytes[kept] = bytes[at];
-            kept += !(bytes[at] == '\r' && at + 1 < end && bytes[at + 1] == '\n');
-        }
-        row->ends[cell] = kept;
-    }
-    row->bytes.len = kept;
-}
-
-static bool read_cells(struct reader *reader, struct csv_dialect dialect, struct error *error)
+static bool read_cells(struct reader *reader, struct error *error)
 {
     struct csv_row *row = reader->row;
     for (bool more = true; more;) {
-        if (!read_cell(reader, dialect, &more, error)) {
+        if (!read_cell(reader, &more, error)) {
             return false;
         }
         if (row->count == MAX_CELLS) {
@@ -137,9 +181,6 @@ static bool read_cells(struct reader *reader, struct csv_dialect dialect, struct
         row->ends = memory_reserve(row->ends, &row->capacity, row->count + 1, sizeof *row->ends);
         row->ends[row->count++] = row->bytes.len;
     }
-    if (reader->has_return && reader->lines->first_had_return) {
-        drop_returns(row);
-    }
     return true;
 }
 
@@ -147,7 +188,7 @@ bool csv_read_row(struct lines *lines, struct csv_dialect dialect, struct csv_ro
                   struct error *error)
 {
     for (;;) {
-        struct reader reader = {.lines = lines, .row = row};
+        struct reader reader = {.dialect = dialect, .lines = lines, .row = row};
         row->count = 0;
         row->bytes.len = 0;
         /* An empty cell then still has an address, which tells it from no cell. */
@@ -159,10 +200,13 @@ bool csv_read_row(struct lines *lines, struct csv_dialect dialect, struct csv_ro
         if (reader.rest.data == NULL) {
             return true;
         }
-        if (!read_cells(&reader, dialect, error)) {
+        bool is_blank = text_trim(reader.rest).len == 0;
+        if (!read_cells(&reader, error)) {
             return false;
         }
-        if (reader.has_quoted_text || csv_filled_width(row) > 0) {
+        row->is_empty = !reader.has_quoted_text && csv_filled_width(row) == 0;
+        bool is_blank_line = row->count == 1 && is_blank;
+        if (!row->is_empty || (dialect.gives_empty_rows && !is_blank_line)) {
             return true;
         }
     }

@@ -12,6 +12,10 @@ struct csv_dialect {
     bool quotes;
     /* Spaces at the start of a cell belong to the delimiter, as in `a, "b"`. */
     bool skips_spaces;
+    /* A backslash escapes what follows it, in quotes or not. */
+    bool backslashes;
+    /* Only blank lines are passed over, and not rows such as `,,` or `""`. */
+    bool gives_empty_rows;
 };
 
 /* A zeroed row is ready for use. */
@@ -23,6 +27,8 @@ struct csv_row {
     size_t capacity;
     /* Where it starts. */
     uint64_t line;
+    /* Its cells are all blank, and no blank is in quotes. */
+    bool is_empty;
 };
 
 void csv_row_fini(struct csv_row *row);
@@ -30,6 +36,9 @@ void csv_row_fini(struct csv_row *row);
 struct slice csv_cell(const struct csv_row *row, size_t index);
 /* The cells up to the last that is not blank. */
 size_t csv_filled_width(const struct csv_row *row);
+
+/* For the end of an error message: points to --backslashes if the row may need that, else "". */
+const char *csv_escape_hint(const struct csv_row *row, struct csv_dialect dialect);
 
 /* Passes over blank rows. row->count is 0 after the last. */
 bool csv_read_row(struct lines *lines, struct csv_dialect dialect, struct csv_row *row,

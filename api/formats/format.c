@@ -37,7 +37,7 @@ enum format format_of_name(const char *name)
 enum format format_of_path(const char *path)
 {
     struct slice name = slice_of_text(path);
-    codec_of_path(&name);
+    codec_strip_ending(&name);
     for (size_t i = 0; i < COUNT_OF(formats); i++) {
         if (text_has_ending(name, formats[i].ending)) {
             return formats[i].format;

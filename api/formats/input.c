@@ -57,9 +57,14 @@ static bool read_piece(struct input *input, struct error *error)
             return fail_errno(error, ERROR_GENERAL, "cannot read it");
         }
         size_t room = input->piece_bytes - raw->len;
-        ssize_t count = read_some(input, buffer_extend(raw, room), room);
+        char *data = buffer_extend(raw, room);
+        ssize_t count = input->pull != NULL ? input->pull(input->source, data, room, error)
+                                            : read_some(input, data, room);
         raw->len -= room - (size_t)MAX(count, 0);
         input->file_ended = count == 0;
+        if (count < 0 && input->pull != NULL) {
+            return false;
+        }
         if (count < 0 && errno != EAGAIN && errno != EINTR) {
             return fail_errno(error, ERROR_GENERAL, "cannot read it");
         }
@@ -102,6 +107,10 @@ bool input_fill(struct input *input, struct buffer *out, size_t wanted, struct e
         enum codec_step step = codec_run(input->codec, &input->unused, last, out);
         if (step == CODEC_DAMAGED) {
             return fail(error, "its %s data is damaged or cut short", codec_name(input->kind));
+        }
+        if (step == CODEC_TOO_LARGE) {
+            return fail(error, "its %s data needs too much memory to unpack; the limit is 2 GB",
+                        codec_name(input->kind));
         }
         input->ended = step == CODEC_AT_END && last && input->unused.len == 0;
     }

@@ -9,6 +9,9 @@
 
 struct input {
     FILE *file;
+    /* Unless NULL, this is read instead. It gives a count, 0 at the end, or -1 and an error. */
+    ssize_t (*pull)(void *source, char *data, size_t len, struct error *error);
+    void *source;
     /* The file is read in pieces of exactly this size, however a pipe delivers it. */
     size_t piece_bytes;
     /* Unless NULL: reading fails soon after this is set. */

@@ -44,7 +44,8 @@ static bool refuse_bytes(const struct lines *lines, struct error *error)
     for (size_t i = lines->position; i < lines->text.len; i++) {
         number += lines->text.data[i] == '\n';
     }
-    return fail(error, "line %" PRIu64 " is not valid %s", number, lines->encoding);
+    return fail(error, "%s %" PRIu64 " is not valid %s", lines_unit(lines), number,
+                lines->encoding);
 }
 
 static enum lines_step decode_piece(struct lines *lines, struct buffer *text, struct error *error)
@@ -71,8 +72,8 @@ static enum lines_step decode_piece(struct lines *lines, struct buffer *text, st
 }
 
 /* The piece starts at `start` in the text. */
-static enum lines_step append_piece(struct lines *lines, struct buffer *text, size_t start,
-                                    struct error *error)
+static enum lines_step append_text(struct lines *lines, struct buffer *text, size_t start,
+                                   struct error *error)
 {
     struct input *input = lines->input;
     if (lines->encoding != NULL) {
@@ -85,6 +86,17 @@ static enum lines_step append_piece(struct lines *lines, struct buffer *text, si
         return LINES_LATE;
     }
     return input->ended ? LINES_ENDED : LINES_MORE;
+}
+
+static enum lines_step append_piece(struct lines *lines, struct buffer *text, size_t start,
+                                    struct error *error)
+{
+    enum lines_step step = append_text(lines, text, start, error);
+    if (!lines->is_array || step == LINES_LATE || step == LINES_FAILED) {
+        return step;
+    }
+    bool ok = json_array_split(&lines->array, text, start, step == LINES_ENDED, error);
+    return ok ? step : LINES_FAILED;
 }
 
 enum lines_step lines_fetch(struct lines *lines, struct buffer *piece, struct error *error)
@@ -129,8 +141,23 @@ bool lines_init(struct lines *lines, struct input *input, struct buffer *start,
     return true;
 }
 
+bool lines_open_array(struct lines *lines, struct error *error)
+{
+    struct slice text = slice_after(buffer_slice(&lines->text), lines->position);
+    while (text.len > 0 && text.data[0] != '\0' && strchr(" \t\r\n", text.data[0]) != NULL) {
+        text = slice_after(text, 1);
+    }
+    lines->is_array = slice_starts_with(text, slice_of_text("["));
+    if (!lines->is_array) {
+        return true;
+    }
+    lines->terminator = '\n';
+    return json_array_split(&lines->array, &lines->text, lines->position, lines->ended, error);
+}
+
 void lines_fini(struct lines *lines)
 {
+    json_array_fini(&lines->array);
     if (lines->encoding != NULL) {
         iconv_close(lines->converter);
     }
@@ -163,8 +190,8 @@ bool lines_next(struct lines *lines, struct slice *line, struct error *error)
             break;
         }
         if (rest.len > LINES_MAX_BYTES) {
-            return fail(error, "line %" PRIu64 " is longer than %zu MB", lines->number + 1,
-                        LINES_MAX_BYTES / MIB);
+            return fail(error, "%s %" PRIu64 " is longer than %zu MB", lines_unit(lines),
+                        lines->number + 1, LINES_MAX_BYTES / MIB);
         }
         searched = rest.len;
         if (!read_more(lines, error)) {
@@ -174,7 +201,6 @@ bool lines_next(struct lines *lines, struct slice *line, struct error *error)
     lines->number += line->data != NULL;
     lines->had_return = line->data != NULL && line->len > 0 && line->data[line->len - 1] == '\r';
     line->len -= lines->had_return;
-    lines->first_had_return |= lines->had_return && lines->number == 1;
     return true;
 }
 
@@ -182,7 +208,7 @@ bool lines_check_utf8(const struct lines *lines, struct slice line, struct error
 {
     return text_is_utf8(line) ||
            fail(error,
-                "line %" PRIu64 " is not UTF-8; name the file's encoding, as in --encoding "
+                "%s %" PRIu64 " is not UTF-8; name the file's encoding, as in --encoding "
                 "windows-1252",
-                lines->number);
+                lines_unit(lines), lines->number);
 }

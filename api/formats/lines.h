@@ -4,6 +4,7 @@
 #include <iconv.h>
 
 #include "api/formats/input.h"
+#include "api/formats/json_array.h"
 
 #define LINES_MAX_BYTES (64 * MIB)
 
@@ -35,9 +36,11 @@ struct lines {
     char terminator;
     /* Of the last line given, from 1. */
     uint64_t number;
-    /* Whether the last line, and the first, ended in "\r\n". */
+    /* Whether the last line ended in "\r\n". */
     bool had_return;
-    bool first_had_return;
+    /* The lines are the elements of a JSON array. */
+    bool is_array;
+    struct json_array array;
 };
 
 /*
@@ -47,6 +50,15 @@ struct lines {
 bool lines_init(struct lines *lines, struct input *input, struct buffer *start,
                 const char *encoding, struct error *error);
 void lines_fini(struct lines *lines);
+
+/* Before the first line: if the text is a JSON array, its elements become the lines. */
+bool lines_open_array(struct lines *lines, struct error *error);
+
+/* What messages call the thing that `number` counts. */
+static inline const char *lines_unit(const struct lines *lines)
+{
+    return lines->is_array ? "element" : "line";
+}
 
 /* A reader of just the text that is in memory, for looking ahead. It needs no lines_fini. */
 struct lines lines_preview(const struct lines *lines);

@@ -20,9 +20,9 @@ size_t write_general(double number, int digits, char *out)
     return static_cast<size_t>(written.ptr - out);
 }
 
-size_t write_by_trial(double number, int step, char *out)
+size_t write_by_trial(double number, char *out)
 {
-    for (int digits = SAFE_DIGITS; digits < FULL_DIGITS; digits += step) {
+    for (int digits = SAFE_DIGITS; digits < FULL_DIGITS; digits++) {
         size_t len = write_general(number, digits, out);
         double again = NAN;
         std::from_chars(out, out + len, again);
@@ -84,20 +84,19 @@ char *write_fixed(const shortest &number, char *out)
 }
 
 /*
- * The precision rises from 15 by `step`. A normal number's shortest digits are what %g gives at the
+ * The precision rises from 15. A normal number's shortest digits are what %g gives at the
  * first precision that is enough, so no trial is needed. Powers of two are the exception: the gap
  * below them is narrower, so the nearest decimal may miss where a farther one above does not.
  */
-size_t write_real(double number, int step, char *out)
+size_t write_real(double number, char *out)
 {
     if (!std::isnormal(number)) {
-        return write_by_trial(number, step, out);
+        return write_by_trial(number, out);
     }
     shortest found = find_shortest(std::fabs(number));
     int precision = std::max(found.count, SAFE_DIGITS);
-    bool is_skipped = (precision - SAFE_DIGITS) % step != 0;
-    if (is_skipped || (precision > SAFE_DIGITS && is_power_of_two(number))) {
-        return write_by_trial(number, step, out);
+    if (precision > SAFE_DIGITS && is_power_of_two(number)) {
+        return write_by_trial(number, out);
     }
     if (found.exponent < -4 || found.exponent >= precision) {
         return write_general(number, precision, out);
@@ -123,12 +122,7 @@ size_t number_write_i64(int64_t number, char *out)
 
 size_t number_write_f64(double number, char *out)
 {
-    return write_real(number, 1, out);
-}
-
-size_t number_write_f64_15_or_17(double number, char *out)
-{
-    return write_real(number, 2, out);
+    return write_real(number, out);
 }
 
 bool number_read_f64(const char *text, size_t len, double *number)

@@ -16,8 +16,6 @@ size_t number_write_u64(uint64_t number, char *out);
 size_t number_write_i64(int64_t number, char *out);
 /* The first of %.15g, %.16g and %.17g that gives the same number back. */
 size_t number_write_f64(double number, char *out);
-/* The first of %.15g and %.17g that does. */
-size_t number_write_f64_15_or_17(double number, char *out);
 
 /* False unless the whole text is a decimal number in range; strtod accepts more. */
 bool number_read_f64(const char *text, size_t len, double *number);

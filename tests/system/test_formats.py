@@ -1,6 +1,5 @@
 """yakjob load and yakjob dump: every format, and files as people really save them."""
 
-import bz2
 import csv
 import gzip
 import io
@@ -194,7 +193,7 @@ SAVED = {
     "bom": "\ufeff" + CLEAN,
     "utf-16": CLEAN.encode("utf-16"),
     "unmarked utf-16": CLEAN.encode("utf-16-be"),
-    "crlf": CLEAN.replace("\n", "\r\n"),
+    "crlf": CLEAN.replace("\n", "\r\n").replace("two\r", "two"),
     "cr": CLEAN.replace("\n", "\r"),
     "semicolons": respell(delimiter=";"),
     "declared delimiter": "sep=|\n" + respell(delimiter="|", quoting=csv.QUOTE_ALL),
@@ -210,6 +209,10 @@ SAVED = {
 def test_csv_as_people_save_it(table, how):
     assert table.load("a.csv", SAVED[how], "--key", "id") == ROWS
     assert ("line 2 is taken for a title" in table.said) == (how == "title")
+
+
+def test_a_line_break_in_a_cell_keeps_its_return(table):
+    assert table.load("a.csv", 'a,b\r\n1,"p\r\nq"\r\n') == rows(b'1,"p\r\nq"')
 
 
 def test_a_code_page_has_to_be_named(table):
@@ -265,16 +268,14 @@ def test_json_lines(table):
         ("a.csv", "a,b\n,2\n", "-k a", "line 2: the key is empty"),
         ("a.csv", 'a,b\n1,"1,5"\n', "--value b --values f64", 'line 2: "1,5" is not a number'),
         ("a.csv", "", "", "it has no header row"),
-        ("a.csv", b"PK\3\4", "", "it is a workbook"),
-        ("a.bz2", bz2.compress(b"x\n"), "", "pipe it through bzip2 -dc"),
+        ("a.csv", b"\xd0\xcf\x11\xe0", "", "it is a workbook"),
         ("a.txt", "a,b\n", "-k a", "give its --format"),
         ("a.txt", "a\n", "--encoding frob", 'unknown encoding "frob"'),
         ("a.txt", "a\nb".encode("utf-16")[:-1], "", "line 2 is not valid UTF-16LE"),
         ("a.jsonl", '{"a":1}\n{"a":\n', "", "line 2 is not one JSON value"),
-        ("a.json", '[\n{"a":1}\n]\n', "", "turns an array into lines"),
+        ("a.json", "[1]\n", "", "element 1 is not a JSON object"),
         ("a.jsonl", '{"b":1}\n', "-k a", 'line 1 has no "a"'),
         ("a.jsonl", '{"a":null}\n', "-k a", 'line 1 has null for "a"'),
-        ("a.jsonl", '{"a":18446744073709551616}\n', "-k a", "line 1 has an integer beyond 64 bits"),
         ("a.ydf", "text", "", "does not start as a YDF file"),
         ("a.ydf", ydf({b"a": b"1", b"b": b"2"})[:-1], "", "record 2 is cut short"),
         ("a.ydf", ydf({}) + b"\xe0\x6d" + b"\xff" * 16, "", "record 1 is damaged"),

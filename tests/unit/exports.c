@@ -12,17 +12,17 @@ enum {
     ROUNDS = 20000
 };
 
-static bool is_as_printed(double number, int step, size_t (*write)(double, char *))
+static bool is_as_printed(double number)
 {
     char expected[NUMBER_ROOM];
-    for (int digits = 15; digits <= 17; digits += step) {
+    for (int digits = 15; digits <= 17; digits++) {
         snprintf(expected, sizeof expected, "%.*g", digits, number);
         if (strtod(expected, NULL) == number) {
             break;
         }
     }
     char actual[NUMBER_ROOM];
-    size_t len = write(number, actual);
+    size_t len = number_write_f64(number, actual);
     double again;
     bool is_misread = number_read_f64(actual, len, &again) && load_u64(&again) != load_u64(&number);
     return slice_is(slice_of(actual, len), expected) && !is_misread;
@@ -30,8 +30,7 @@ static bool is_as_printed(double number, int step, size_t (*write)(double, char 
 
 static void check_real(double number)
 {
-    if (!is_as_printed(number, 1, number_write_f64) ||
-        !is_as_printed(number, 2, number_write_f64_15_or_17)) {
+    if (!is_as_printed(number)) {
         fprintf(stderr, "%a\n", number);
         CU_FAIL("the number is not written as printf writes it");
     }

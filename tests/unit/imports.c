@@ -69,9 +69,10 @@ static void write_cell(struct sample *sample, bool has_quotes)
                                          "\"a\nb,c\n\"",
                                          "\"1,2\n3,4\n5,6\"",
                                          "\"a longer cell, with a comma\""};
-    static const char *const odd[] = {"",    "",     " ",      " a",     "a ",     "\"\"",  "5\" n",
-                                      "\"",  "a,b",  "a;b",    "a\tb",   "a\rb",   "\va",   "\x7F",
-                                      "\\x", "\xE9", "\"a\" ", "\"a\"b", " \"a\"", "\" \"", "\1"};
+    static const char *const odd[] = {"",       "",      " ",   " a",   "a ",     "\"\"",
+                                      "5\" n",  "\"",    "a,b", "a;b",  "a\tb",   "a\rb",
+                                      "\va",    "\x7F",  "\\x", "\xE9", "\"a\" ", "\"a\"b",
+                                      " \"a\"", "\" \"", "\1",  "\\",   "\\\"",   "\\N"};
     if (one_in(sample->rarity)) {
         add(sample, PICK(odd));
     } else if (one_in(8)) {
@@ -99,6 +100,9 @@ static void write_table(struct sample *sample)
     sample->spec.value = PICK(columns);
     sample->spec.no_header = one_in(5);
     sample->spec.no_quotes = one_in(8);
+    sample->spec.backslashes = one_in(4);
+    sample->spec.short_rows = one_in(4);
+    sample->spec.keeps_empty_rows = one_in(4);
     for (size_t row = 0, rows = random_below(MOST_ROWS); row < rows; row++) {
         bool is_header = row == 0 || one_in(4 * sample->rarity);
         bool is_blank = row > 0 && one_in(sample->rarity);
@@ -183,7 +187,7 @@ static void write_json(struct sample *sample)
         {"key", "value"},         {"a", "b", "c"},     {"KEY", "Value"}, {"key", "value", "a"},
         {"key_hex", "value_hex"}, {"Key", "KEY", "A"}, {"axxb", "ayxb"}, {"KEY", "key_hex", "a"}};
     static const char *const names[] = {"key", "k\\u0065y", "key_hex", "value", "a", "A", ""};
-    static const char *const members[] = {NULL, NULL, NULL, NULL, NULL, NULL, "a", "value"};
+    static const char *const members[] = {NULL, NULL, NULL, NULL, NULL, NULL, "a", "value", "a.a"};
     static const char *const odd[] = {"[1]", "1", "{", "{}", "\xEF\xBB\xBF{}", " {\"key\" : 1} "};
     const char *const *layout = PICK(layouts);
     sample->spec.format = FORMAT_JSONL;
@@ -306,6 +310,21 @@ static void json_comes_out_the_same(void)
     compare_on_samples(write_json);
 }
 
+static void write_json_array(struct sample *sample)
+{
+    size_t start = sample->text.len;
+    sample->line_end = ",\n ";
+    add(sample, "[");
+    write_json(sample);
+    sample->text.len -= sample->text.len > start + 3 ? 3 : 0;
+    add(sample, "\n]\n");
+}
+
+static void json_arrays_come_out_the_same(void)
+{
+    compare_on_samples(write_json_array);
+}
+
 static void blocks_are_cut_where_chunks_are_full(void)
 {
     struct sample sample = {.spec.format = FORMAT_CSV};
@@ -382,6 +401,7 @@ CU_TestInfo import_tests[] = {
     TEST(lines_come_out_the_same),
     TEST(tables_come_out_the_same),
     TEST(json_comes_out_the_same),
+    TEST(json_arrays_come_out_the_same),
     TEST(blocks_are_cut_where_chunks_are_full),
     TEST(a_pipe_that_pauses_within_pieces_loses_nothing),
     CU_TEST_INFO_NULL,

@@ -1,4 +1,4 @@
-/* `yakjob load`: reads a file's records, and sends them to a load job. */
+/* `yakjob load`: reads the records of files, and sends them to a load job. */
 #include <inttypes.h>
 
 #include "api/cli/commands/commands.h"
@@ -51,7 +51,7 @@ static bool find_columns(struct loading *loading)
 static bool continue_numbers(struct loading *loading)
 {
     struct cli *cli = loading->cli;
-    if (!chunk_reader_is_numbered(loading->file->reader)) {
+    if (!loading->file->is_numbered) {
         return true;
     }
     if (!find_last_key(loading)) {
@@ -65,13 +65,13 @@ static bool continue_numbers(struct loading *loading)
         return cli_fail(cli, EXIT_FAILED,
                         "table %s has records already, and those of %s would "
                         "be numbered over them; pass --append or --replace",
-                        loading->table->label, loading->file->name);
+                        loading->table->label, input_file_name(loading->file));
     }
     if (last.len != 8 || last.data[0] != 0) {
         return cli_fail(cli, EXIT_FAILED, "the last key of table %s is not a row number",
                         loading->table->label);
     }
-    chunk_reader_number_after(loading->file->reader, __builtin_bswap64(load_u64(last.data)));
+    input_file_number_after(loading->file, __builtin_bswap64(load_u64(last.data)));
     return true;
 }
 
@@ -83,7 +83,7 @@ static bool add_columns(const struct loading *loading, struct cli_list *options)
         return false;
     }
     struct schema own = {0};
-    importer_columns(loading->file->importer, &own);
+    input_file_columns(loading->file, &own);
     /* JSON without columns may have any members, which an empty file is not to say of a table. */
     bool adds_nothing = own.layout == SCHEMA_JSON && loading->columns.layout == SCHEMA_JSON &&
                         loading->file->records == 0;
@@ -151,9 +151,10 @@ static bool commit(struct loading *loading)
         return true;
     }
     if (strstr(yakjob_error(cli->client), "occurs more than once") != NULL) {
-        progress_note(loading->file->is_lookup
+        progress_note(loading->file->spec.needs_keys
                           ? "a look-up table needs a column of unique keys; give it as FILE:COLUMN"
-                          : "nothing was loaded; choose another --key, or pass --duplicates merge");
+                          : "nothing was loaded; choose another --key or --row-numbers, or pass "
+                            "--duplicates merge");
     }
     return false;
 }
@@ -177,15 +178,16 @@ bool load_file(struct cli *cli, const struct table *table, struct input_file *fi
 static bool open_file(struct loading *loading)
 {
     struct cli *cli = loading->cli;
-    const char *path = cli->count > 1 ? cli->arguments[1] : "-";
+    static const char *const no_paths[] = {"-"};
+    const char *const *paths = cli->count > 1 ? (const char *const *)cli->arguments + 1 : no_paths;
     struct import_spec spec;
-    if (!input_file_spec(cli, path, &spec)) {
+    if (!input_file_spec(cli, &spec)) {
         return false;
     }
     spec.key_form = cli->exporter.key_form;
     spec.value_form = cli->exporter.value_form;
     spec.table_columns = &loading->columns;
-    return input_file_open(loading->file, cli, path, &spec);
+    return input_file_open(loading->file, cli, paths, MAX(cli->count - 1, 1), &spec);
 }
 
 bool run_load(struct cli *cli)

@@ -20,7 +20,7 @@ struct file_job {
 static bool needs_table(const struct cli *cli, const struct input_file *file)
 {
     static const enum option_id options[] = {OPT_START, OPT_END, OPT_LIMIT, OPT_DUPLICATES};
-    bool needs = !chunk_reader_is_numbered(file->reader);
+    bool needs = !file->is_numbered;
     for (size_t i = 0; i < COUNT_OF(options); i++) {
         needs |= cli->option[options[i]] != NULL;
     }
@@ -53,7 +53,7 @@ static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t ap
     bool ok = is_read && (sent == YAKJOB_FAILED || cli_check(cli, sent));
     char *refusal = memory_format("%s", yakjob_error(cli->client));
     ok = ok && (sent == YAKJOB_OK || has_failed(cli, apid, refusal) ||
-                cli_fail(cli, EXIT_FAILED, "%s: %s", file->name, refusal));
+                cli_fail(cli, EXIT_FAILED, "%s: %s", input_file_name(file), refusal));
     yakjob_load_close(load);
     free(refusal);
     return ok;
@@ -62,7 +62,7 @@ static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t ap
 static void add_input_columns(const struct input_file *file, struct cli_list *parameters)
 {
     struct schema columns = {0};
-    importer_columns(file->importer, &columns);
+    input_file_columns(file, &columns);
     cli_list_add_columns(parameters, "yak.input-columns", &columns);
     schema_fini(&columns);
 }
@@ -89,23 +89,20 @@ static bool stream(struct file_job *job, const struct table *table, struct input
 static bool store(struct file_job *job, const struct table *table, struct input_file *file)
 {
     struct cli *cli = job->cli;
-    bool is_numbered = chunk_reader_is_numbered(file->reader);
-    chunk_reader_number_after(file->reader, job->last_number);
-    bool ok = cli_check(cli, yakjob_open_table(cli->client, table->number, NULL)) &&
-              (!table->is_named || !job->has_catalog ||
-               cli_check(cli, yakjob_rename_table(cli->client, table->number, table->label))) &&
-              load_file(cli, table, file, file->is_lookup ? NULL : cli->option[OPT_DUPLICATES]);
-    job->last_number += is_numbered ? file->records : 0;
+    input_file_number_after(file, job->last_number);
+    bool ok =
+        cli_check(cli, yakjob_open_table(cli->client, table->number, NULL)) &&
+        (!table->is_named || !job->has_catalog ||
+         cli_check(cli, yakjob_rename_table(cli->client, table->number, table->label))) &&
+        load_file(cli, table, file, file->spec.needs_keys ? NULL : cli->option[OPT_DUPLICATES]);
+    job->last_number += file->is_numbered ? file->records : 0;
     return ok;
 }
 
-/* It shares the options that describe a file, as far as its own name and column leave them open. */
+/* It shares the options that describe a file, as far as its own column leaves them open. */
 static void adapt_to_lookup(const struct source *source, struct import_spec *spec)
 {
-    enum format by_name = format_of_path(source->path);
-    if (by_name != FORMAT_UNKNOWN && by_name != FORMAT_LINES) {
-        spec->format = by_name;
-    }
+    spec->numbers_rows = false;
     spec->needs_keys = true;
     spec->key = source->column;
     spec->value = NULL;
@@ -120,7 +117,7 @@ static bool read_source(struct file_job *job, size_t index)
     const struct source *source = &sources->items[index];
     bool is_lookup = index < sources->lookups;
     struct import_spec spec;
-    if (!input_file_spec(cli, source->path, &spec)) {
+    if (!input_file_spec(cli, &spec)) {
         return false;
     }
     if (is_lookup) {
@@ -130,7 +127,7 @@ static bool read_source(struct file_job *job, size_t index)
     /* A streamed input's columns are sent before its rows are seen. */
     spec.skips_survey = is_alone;
     struct input_file file;
-    bool ok = input_file_open(&file, cli, source->path, &spec);
+    bool ok = input_file_open(&file, cli, &(const char *){source->path}, 1, &spec);
     ok = ok && (is_alone && !needs_table(cli, &file) ? stream : store)(job, &source->table, &file);
     input_file_close(&file);
     return ok;
@@ -165,8 +162,7 @@ static bool run_job(struct file_job *job)
 /* With several files, a repeated option looks as if it were for one of them. */
 static bool check_repeats(struct cli *cli)
 {
-    static const enum option_id options[] = {OPT_FORMAT, OPT_KEY, OPT_VALUE, OPT_DELIMITER,
-                                             OPT_ENCODING};
+    static const enum option_id options[] = {OPT_FORMAT, OPT_DELIMITER, OPT_ENCODING};
     bool has_several = cli->values[OPT_INPUT].count + cli->values[OPT_LOOKUP].count > 1;
     for (size_t i = 0; has_several && i < COUNT_OF(options); i++) {
         if (cli->values[options[i]].count > 1) {

@@ -164,12 +164,10 @@ static bool read_columns(struct cli *cli, const char *path, struct schema *colum
     struct input_file file = {0};
     struct chunk_builder chunk;
     chunk_builder_init(&chunk);
-    struct error error;
-    bool ok = input_file_spec(cli, path, &spec) && input_file_open(&file, cli, path, &spec) &&
-              (chunk_reader_next(file.reader, &chunk, &error) ||
-               cli_fail(cli, EXIT_FAILED, "%s: %s", file.name, error.message));
+    bool ok = input_file_spec(cli, &spec) && input_file_open(&file, cli, &path, 1, &spec) &&
+              input_file_next(&file, &chunk);
     if (ok) {
-        importer_columns(file.importer, columns);
+        input_file_columns(&file, columns);
     }
     chunk_builder_fini(&chunk);
     input_file_close(&file);
@@ -194,7 +192,7 @@ static bool write_starter(struct cli *cli, const char *path, const struct schema
 static bool has_reading_options(const struct cli *cli)
 {
     bool has = false;
-    for (enum option_id id = OPT_FORMAT; id <= OPT_NO_QUOTES; id++) {
+    for (enum option_id id = OPT_FORMAT; id <= OPT_ROW_NUMBERS; id++) {
         has |= cli->option[id] != NULL;
     }
     return has;

@@ -1,31 +1,54 @@
-/* A file whose records go to a job, read as the command's options say. */
+/* The files whose records go to a job as one sequence, read as the command's options say. */
 #pragma once
 
 #include "api/cli/common/cli.h"
 #include "api/formats/import/chunk_reader.h"
+#include "api/formats/walk/walk.h"
 
 /* For the job. A pipe may be silent for long while its producer works. */
 #define INPUT_FILE_LEASE_MS "3600000"
 
 struct input_file {
     struct cli *cli;
-    const char *name;
-    bool is_lookup;
-    FILE *stream;
-    /* 0 if it is not known. */
-    uint64_t size;
+    struct import_spec spec;
+    struct walk walk;
+    /* The current file's; NULL after the last. */
     struct importer *importer;
     struct chunk_reader *reader;
-    /* How many have been sent. */
+    /* The name of the first file that has records, and whether they get row numbers. */
+    char *first_name;
+    bool is_numbered;
+    /* Of the files that have been read to their end. */
+    struct schema columns;
+    bool has_columns;
+    /* What spec.key points to, if the first file chose it. */
+    char *key;
+    /* How many have been read, and the row number before the first of them. */
     uint64_t records;
+    uint64_t last_number;
 };
 
-/* How the options say that this file is to be read. The caller may then change that. */
-bool input_file_spec(struct cli *cli, const char *path, struct import_spec *spec);
-/* Reads as far as the first record. "-" is standard input. Close it even if this fails. */
-bool input_file_open(struct input_file *file, struct cli *cli, const char *path,
-                     const struct import_spec *spec);
-/* False if the file cannot be read. A failure to send ends it too, and is left in `sent` untold. */
+/* For messages: that of the current file. */
+static inline const char *input_file_name(const struct input_file *file)
+{
+    return file->walk.name.data;
+}
+
+/* How the options say that files are to be read. The caller may then change that. */
+bool input_file_spec(struct cli *cli, struct import_spec *spec);
+/*
+ * Reads as far as the first record. A path is a file, a folder, an archive, or "-" for standard
+ * input. Close it even if this fails.
+ */
+bool input_file_open(struct input_file *file, struct cli *cli, const char *const *paths,
+                     size_t count, const struct import_spec *spec);
+/* Before the first chunk: row numbers are to go on from `last`. */
+void input_file_number_after(struct input_file *file, uint64_t last);
+/* Replaces the content of `chunk`, which is empty only after the last record. */
+bool input_file_next(struct input_file *file, struct chunk_builder *chunk);
+/* Fills a zeroed schema with the columns of the records so far. */
+void input_file_columns(const struct input_file *file, struct schema *columns);
+/* False if a file cannot be read. A failure to send ends it too, and is left in `sent` untold. */
 bool input_file_send(struct input_file *file, struct yakjob_load *load, const char *label,
                      enum yakjob_result *sent);
 void input_file_close(struct input_file *file);

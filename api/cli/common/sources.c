@@ -70,8 +70,13 @@ static bool parse(struct cli *cli, struct source *source, struct slice text, boo
 /* The file's name without its folder and endings, made fit to name a table. */
 static void append_stem(struct buffer *out, const char *path)
 {
-    struct slice name = slice_of_text(strcmp(path, "-") == 0 ? "stdin" : basename(path));
-    codec_of_path(&name);
+    struct slice name = slice_of_text(strcmp(path, "-") == 0 ? "stdin" : path);
+    while (name.len > 1 && name.data[name.len - 1] == '/') {
+        name.len--;
+    }
+    const char *slash = memrchr(name.data, '/', name.len);
+    name = slice_after(name, slash != NULL ? (size_t)(slash - name.data) + 1 : 0);
+    codec_strip_ending(&name);
     const char *dot = memrchr(name.data, '.', name.len);
     name.len = dot != NULL && dot != name.data ? (size_t)(dot - name.data) : name.len;
     buffer_append_text(out, isalpha((unsigned char)name.data[0]) ? "" : "t");

@@ -9,7 +9,6 @@ void decoder_init(struct decoder *decoder, const struct schema *schema)
     *decoder = (struct decoder){
         .schema = schema,
         .cells = memory_new(schema->count, sizeof *decoder->cells),
-        .json = schema->layout == SCHEMA_JSON ? json_members_new() : NULL,
     };
 }
 
@@ -17,7 +16,7 @@ void decoder_fini(struct decoder *decoder)
 {
     free(decoder->cells);
     buffer_fini(&decoder->scratch);
-    json_members_free(decoder->json);
+    json_members_fini(&decoder->json);
     name_index_fini(&decoder->index);
 }
 
@@ -83,13 +82,14 @@ static bool read_csv(struct decoder *decoder, struct slice rest)
         }
         rest = slice_after(rest, i > 0);
         struct slice text;
-        if (rest.len == 0 || rest.data[0] != '"') {
+        bool is_quoted = rest.len > 0 && rest.data[0] == '"';
+        if (!is_quoted) {
             text = take_bare(&rest);
         } else if (!take_quoted(&rest, &decoder->scratch, &text)) {
             return false;
         }
-        decoder->cells[i] =
-            text.len > 0 ? decoder_cell_of_text(column->type, text) : null_of(column);
+        bool is_null = text.len == 0 && !(is_quoted && column->type == COLUMN_TEXT);
+        decoder->cells[i] = is_null ? null_of(column) : decoder_cell_of_text(column->type, text);
     }
     return rest.len == 0;
 }
@@ -100,25 +100,22 @@ static struct cell cell_of_member(const struct column *column, const struct json
         return null_of(column);
     }
     bool is_typed = member->kind == (column->type == COLUMN_TIME ? MEMBER_STRING : MEMBER_NUMBER);
-    return decoder_cell_of_text(is_typed ? column->type : COLUMN_TEXT,
-                                slice_of(member->text, member->text_len));
+    return decoder_cell_of_text(is_typed ? column->type : COLUMN_TEXT, member->text);
 }
 
 static bool read_json(struct decoder *decoder, struct slice value)
 {
     const struct schema *schema = decoder->schema;
-    const struct json_member *members;
-    size_t count;
-    if (!json_members_read(decoder->json, value.data, value.len, &members, &count)) {
+    if (!text_is_utf8(value) || !json_members_read(&decoder->json, value)) {
         return false;
     }
     for (size_t i = 0; i < schema->count; i++) {
         decoder->cells[i] = null_of(&schema->columns[i]);
     }
+    const struct json_member *members = decoder->json.items;
     size_t next = 0;
-    for (size_t i = 0; schema->count > 0 && i < count; i++) {
-        struct slice name = slice_of(members[i].name, members[i].name_len);
-        size_t column = name_index_find(&decoder->index, schema, name, next);
+    for (size_t i = 0; schema->count > 0 && i < decoder->json.count; i++) {
+        size_t column = name_index_find(&decoder->index, schema, members[i].name, next);
         if (column == NAME_INDEX_NONE) {
             return false;
         }

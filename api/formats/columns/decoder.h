@@ -17,7 +17,7 @@ struct decoder {
     struct cell *cells;
 
     struct buffer scratch;
-    struct json_members *json;
+    struct json_members json;
     struct name_index index;
 };
 

@@ -1,14 +1,8 @@
 /* The top-level members of a JSON object, with numbers and nested values as they are written. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
+#include "api/base/buffer.h"
 
-#ifdef __cplusplus
-extern "C" {
-#endif
-
-/* NOLINTNEXTLINE(performance-enum-size): C17 cannot give it a smaller type. */
 enum member_kind {
     MEMBER_NULL,
     MEMBER_NUMBER,
@@ -19,22 +13,26 @@ enum member_kind {
 };
 
 struct json_member {
-    const char *name;
-    size_t name_len;
+    struct slice name;
     enum member_kind kind;
-    const char *text;
-    size_t text_len;
+    /* Unless it is a string, this points into the text that was read. */
+    struct slice text;
 };
 
-struct json_members;
+/* A zeroed one is ready for use. */
+struct json_members {
+    /* Valid until the next read. */
+    struct json_member *items;
+    size_t count;
+    size_t capacity;
+    struct buffer copy;
+    /* After a failure: what should have come, and at which byte. */
+    const char *expected;
+    size_t offset;
+};
 
-struct json_members *json_members_new(void);
-/* NULL is allowed. */
-void json_members_free(struct json_members *reader);
-/* False unless the text is one object. The members are valid until the next call. */
-bool json_members_read(struct json_members *reader, const char *text, size_t len,
-                       const struct json_member **members, size_t *count);
-
-#ifdef __cplusplus
-}
-#endif
+void json_members_fini(struct json_members *members);
+/* False unless the text is one object, by the grammar of json_text.h. */
+bool json_members_read(struct json_members *members, struct slice text);
+/* A member whose name another has too, or NULL. */
+const struct json_member *json_members_find_repeat(const struct json_members *members);

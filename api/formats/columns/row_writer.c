@@ -147,7 +147,7 @@ static void add_for_people(const struct row_writer *writer, size_t column, struc
 }
 
 static void add_to_table(const struct row_writer *writer, size_t column, struct slice text,
-                         bool is_safe, struct buffer *out)
+                         bool is_safe, bool is_null, struct buffer *out)
 {
     char delimiter = writer->exporter->format == FORMAT_CSV ? ',' : '\t';
     buffer_append(out, slice_of(&delimiter, column > 0));
@@ -155,9 +155,10 @@ static void add_to_table(const struct row_writer *writer, size_t column, struct 
         export_disarmed(out, text, delimiter);
         return;
     }
-    /* Readers pass over a blank line. */
-    bool is_blank_row = text.len == 0 && writer->decoder.schema->count == 1;
-    csv_write_cell(out, text, delimiter, is_blank_row);
+    /* Quotes tell empty text from null, but a lone null needs them too: readers skip blank lines.
+     */
+    bool needs_quotes = text.len == 0 && (!is_null || writer->decoder.schema->count == 1);
+    csv_write_cell(out, text, delimiter, needs_quotes);
 }
 
 void row_writer_start(struct row_writer *writer, struct buffer *out)
@@ -170,7 +171,7 @@ void row_writer_start(struct row_writer *writer, struct buffer *out)
         if (writer->exporter->format == FORMAT_UNKNOWN) {
             add_for_people(writer, i, name_of(writer, i), out);
         } else {
-            add_to_table(writer, i, name_of(writer, i), false, out);
+            add_to_table(writer, i, name_of(writer, i), false, false, out);
         }
     }
     buffer_append_byte(out, '\n');
@@ -234,7 +235,7 @@ static bool add_cells(struct row_writer *writer, struct slice key, struct buffer
                         "--format jsonl can write",
                         text_show(schema->columns[i].name).text, text_show(key).text);
         }
-        add_to_table(writer, i, text, cell->is_null || is_finite_number(cell), out);
+        add_to_table(writer, i, text, cell->is_null || is_finite_number(cell), cell->is_null, out);
     }
     return true;
 }

@@ -68,6 +68,7 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
     importer->has_huge_key = false;
     block->bytes = 0;
     block->lines = 0;
+    block->empty_rows = importer->empty_rows = 0;
 
     memset(buffer_extend(text, SIMD_PADDING), 0, SIMD_PADDING);
     text->len -= SIMD_PADDING;
@@ -79,7 +80,8 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
     importer->has_noted_encoding = has_noted_encoding;
 
     /* Only the format `lines` ever has that note, and after it any bytes will do. */
-    bool allows_quick = has_noted_encoding || simd_is_utf8(first, len);
+    bool allows_quick =
+        !importer->shuns_quick_json && (has_noted_encoding || simd_is_utf8(first, len));
     if (allows_quick && block->json != NULL) {
         simd_parser_expect(block->json, first, len);
     }
@@ -95,6 +97,7 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
         }
         chunk_builder_add(&block->records, record.key, record.value);
         block->bytes = lines->position;
+        block->empty_rows = importer->empty_rows;
         block->lines += lines->number - number;
     }
 }

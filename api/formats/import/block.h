@@ -14,6 +14,8 @@ struct block {
     /* The bytes and the lines at the start of that text that they account for. */
     size_t bytes;
     uint64_t lines;
+    /* How many of those lines are rows of empty cells that were left out. */
+    uint64_t empty_rows;
 
     /* Its survey is of the last text alone. */
     struct importer importer;

@@ -98,6 +98,11 @@ void chunk_reader_free(struct chunk_reader *reader)
     free(reader);
 }
 
+bool chunk_reader_has_ended(const struct chunk_reader *reader)
+{
+    return reader->has_ended;
+}
+
 bool chunk_reader_is_numbered(const struct chunk_reader *reader)
 {
     return reader->is_numbered;
@@ -174,6 +179,7 @@ static void accept_block(struct chunk_reader *reader, const struct block *block)
     reader->following = chunk_builder_view(&block->records);
     reader->taken = 0;
     reader->importer->lines.number += block->lines;
+    reader->importer->empty_rows += block->empty_rows;
     survey_merge(&reader->importer->survey, &block->importer.survey);
     reader->importer->has_huge_key |= block->importer.has_huge_key;
 }

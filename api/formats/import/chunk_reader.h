@@ -25,6 +25,8 @@ struct chunk_reader *chunk_reader_new(struct importer *importer, size_t threads,
 /* NULL is allowed. */
 void chunk_reader_free(struct chunk_reader *reader);
 
+/* Whether it is known that no record is left. At the start: whether the file has none. */
+bool chunk_reader_has_ended(const struct chunk_reader *reader);
 /* Whether there are records, and they have no keys. They then get row numbers, as CELL_U64. */
 bool chunk_reader_is_numbered(const struct chunk_reader *reader);
 /* Before the first chunk: the numbers are to go on from `last`, not from 0. */

@@ -3,43 +3,22 @@
 
 #include "api/base/text.h"
 #include "api/formats/import/importer.h"
+#include "api/formats/signature.h"
 
 #define MAX_YDF_RECORD (1024 * MIB)
 
 void importer_note(const struct importer *importer, const char *format, ...)
 {
-    char message[1024];
+    char message[2048];
+    const char *name = importer->spec.name;
+    size_t len = name != NULL ? (size_t)snprintf(message, sizeof message, "%.900s: ", name) : 0;
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
+    vsnprintf(message + len, sizeof message - len, format, arguments);
     va_end(arguments);
     if (importer->spec.note != NULL) {
         importer->spec.note(message);
     }
-}
-
-/* These would otherwise load as lines of rubbish. */
-static bool check_not_foreign(struct slice start, struct error *error)
-{
-    static const struct {
-        size_t offset;
-        const char *magic;
-        const char *advice;
-    } kinds[] = {
-        {0, "PK\3\4", "a workbook or a zip archive; save it as CSV, or unpack it"},
-        {0, "\xD0\xCF\x11\xE0", "a workbook; save it as CSV"},
-        {0, "PAR1\x15", "a Parquet file; export it as CSV or JSON Lines"},
-        {0, "7z\xBC\xAF", "a 7z archive; unpack it"},
-        {0, "\x04\x22\x4D\x18", "compressed with lz4; pipe it through lz4 -dc"},
-        {4, "1AY&SY", "compressed with bzip2; pipe it through bzip2 -dc"},
-    };
-    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
-        struct slice at = slice_after(start, MIN(kinds[i].offset, start.len));
-        if (slice_starts_with(at, slice_of_text(kinds[i].magic))) {
-            return fail(error, "it is %s", kinds[i].advice);
-        }
-    }
-    return true;
 }
 
 /* So that what dump writes by default, load reads by default. */
@@ -71,6 +50,9 @@ static bool open_format(struct importer *importer, struct error *error)
     }
     struct slice start = buffer_slice(&importer->bytes);
     bool is_ydf = slice_starts_with(start, YDF_HEADER);
+    if (!is_ydf && !signature_check(start, spec->is_format_stated, error)) {
+        return false;
+    }
     if (spec->format == FORMAT_UNKNOWN) {
         spec->format = format_of_content(importer, start);
     }
@@ -81,24 +63,41 @@ static bool open_format(struct importer *importer, struct error *error)
         return fail(error, "it is read as %s, without columns; give its --format",
                     spec->format == FORMAT_YDF ? "YDF" : "lines");
     }
+    if (spec->format == FORMAT_YDF && spec->numbers_rows) {
+        return fail(error, "it is read as YDF, whose records keep their keys; drop --row-numbers");
+    }
     if (spec->format == FORMAT_YDF) {
         importer->position = YDF_HEADER.len;
         importer->key_form = importer->value_form = CELL_TEXT;
         return is_ydf || fail(error, "it does not start as a YDF file of version 1 does");
     }
-    return check_not_foreign(start, error) &&
-           lines_init(&importer->lines, &importer->input, &importer->bytes, spec->encoding,
-                      error) &&
-           (!has_columns || spec->format == FORMAT_JSONL || import_table_open(importer, error));
+    if (!lines_init(&importer->lines, &importer->input, &importer->bytes, spec->encoding, error)) {
+        return false;
+    }
+    if (spec->format == FORMAT_JSONL) {
+        return lines_open_array(&importer->lines, error);
+    }
+    return !has_columns || import_table_open(importer, error);
 }
 
 struct importer *importer_new(FILE *file, const struct import_spec *spec, struct error *error)
+{
+    struct input input;
+    input_init(&input, file);
+    return importer_of_input(&input, &(struct buffer){0}, spec, error);
+}
+
+struct importer *importer_of_input(struct input *input, struct buffer *start,
+                                   const struct import_spec *spec, struct error *error)
 {
     struct importer *importer = memory_new(1, sizeof *importer);
     importer->spec = *spec;
     importer->key_form = spec->key_form;
     importer->value_form = spec->value_form;
-    input_init(&importer->input, file);
+    importer->input = *input;
+    importer->bytes = *start;
+    *input = (struct input){0};
+    *start = (struct buffer){0};
     importer->input.interrupt = spec->interrupt;
     if (spec->piece_bytes != 0) {
         importer->input.piece_bytes = spec->piece_bytes;
@@ -118,7 +117,7 @@ void importer_copy_init(struct importer *copy, const struct importer *original)
         .lines = {.ended = true,
                   .terminator = original->lines.terminator,
                   .number = original->lines.number,
-                  .first_had_return = original->lines.first_had_return},
+                  .is_array = original->lines.is_array},
         .key_form = original->key_form,
         .value_form = original->value_form,
         .dialect = original->dialect,
@@ -128,6 +127,7 @@ void importer_copy_init(struct importer *copy, const struct importer *original)
         .value_column = original->value_column,
         .surveys_rows = original->surveys_rows,
         .order = original->order,
+        .doubts_quotes = original->doubts_quotes,
         .has_keys = original->has_keys,
         .has_values = original->has_values,
     };
@@ -138,7 +138,8 @@ void importer_copy_fini(struct importer *copy)
 {
     csv_row_fini(&copy->row);
     survey_fini(&copy->survey);
-    json_members_free(copy->members);
+    json_members_fini(&copy->members);
+    json_members_fini(&copy->nested);
     buffer_fini(&copy->key_text);
     buffer_fini(&copy->value_text);
     buffer_fini(&copy->key_bytes);
@@ -263,8 +264,8 @@ bool importer_next(struct importer *importer, struct import_record *record, bool
     importer->records++;
     return importer_parse_cells(importer, record, error) ||
            fail(error, "%s %" PRIu64 ": %s",
-                importer->spec.format == FORMAT_YDF ? "record" : "line", importer->line,
-                error->message);
+                importer->spec.format == FORMAT_YDF ? "record" : lines_unit(&importer->lines),
+                importer->line, error->message);
 }
 
 uint64_t importer_position(const struct importer *importer)

@@ -6,30 +6,41 @@
 
 #include "api/formats/cell.h"
 #include "api/formats/format.h"
+#include "api/formats/input.h"
 #include "api/records/schema.h"
 
 /* The strings must outlive the importer; each may be NULL. */
 struct import_spec {
     /* FORMAT_UNKNOWN for YDF or JSON Lines if the file starts as such a dump does, else lines. */
     enum format format;
+    /* The user named the format, so a binary file may be meant. */
+    bool is_format_stated;
     const char *encoding;
     /* The column or member that holds the key, and the value. */
     const char *key;
     const char *value;
     /* Without `key` or a column of that name, the first column is the key. */
     bool needs_keys;
+    /* A column named "key" is like any other. */
+    bool numbers_rows;
     enum cell_form key_form;
     enum cell_form value_form;
     /* 0 to find it out. */
     char delimiter;
     bool no_header;
     bool no_quotes;
+    bool backslashes;
+    /* A row may lack its last cells. */
+    bool short_rows;
+    bool keeps_empty_rows;
     /* Unless NULL: those of the table that the records are added to. CSV rows get their order. */
     const struct schema *table_columns;
     /* Saves looking at each cell: CSV columns are then text, and JSON may have any members. */
     bool skips_survey;
     /* Told of what was passed over or left as it was. */
     void (*note)(const char *message);
+    /* What notes start with, to tell the file from others. */
+    const char *name;
     /* Unless NULL: reading fails soon after this is set, even if a pipe is silent. */
     const volatile sig_atomic_t *interrupt;
     /* How much to read at a time: 0 for the default, else at least 8. Tests make it tiny. */
@@ -46,6 +57,9 @@ struct importer;
 
 /* Borrows the file. */
 struct importer *importer_new(FILE *file, const struct import_spec *spec, struct error *error);
+/* Takes an input and the bytes that it has given so far, and leaves both zeroed. */
+struct importer *importer_of_input(struct input *input, struct buffer *start,
+                                   const struct import_spec *spec, struct error *error);
 /* NULL is allowed. */
 void importer_free(struct importer *importer);
 

@@ -1,115 +1,130 @@
 /* JSON Lines. Bytes that are not text come as NAME_hex members, which is how dumps write them. */
 #include <inttypes.h>
-#include <jansson.h>
 
 #include "api/base/text.h"
+#include "api/formats/columns/json_text.h"
 #include "api/formats/import/importer.h"
 
-struct member {
-    json_t *json;
-    bool is_hex;
+enum {
+    /* Without an exponent, a shorter number is within the range of a double. */
+    SAFE_DIGITS = 300
 };
 
-static struct member find_member(json_t *object, const char *name)
+/* The exact name comes first, then the name with _hex, then the name in another letter case. */
+static const struct json_member *find_member(const struct json_members *object, struct slice name,
+                                             bool *is_hex)
 {
-    struct member member = {json_object_get(object, name), false};
-    if (member.json == NULL) {
-        char *hex_name = memory_format("%s_hex", name);
-        member = (struct member){json_object_get(object, hex_name), true};
-        free(hex_name);
-    }
-    for (void *at = json_object_iter(object); member.json == NULL && at != NULL;
-         at = json_object_iter_next(object, at)) {
-        if (strcasecmp(json_object_iter_key(at), name) == 0) {
-            member = (struct member){json_object_iter_value(at), false};
+    const struct json_member *hex = NULL;
+    const struct json_member *other_case = NULL;
+    *is_hex = false;
+    for (size_t i = 0; i < object->count; i++) {
+        struct slice own = object->items[i].name;
+        if (slice_equal(own, name)) {
+            return &object->items[i];
+        }
+        if (own.len == name.len + 4 && slice_starts_with(own, name) &&
+            slice_is(slice_after(own, name.len), "_hex")) {
+            hex = &object->items[i];
+        } else if (other_case == NULL && own.len == name.len && text_equal_nocase(own, name)) {
+            other_case = &object->items[i];
         }
     }
-    return member;
+    *is_hex = hex != NULL;
+    return hex != NULL ? hex : other_case;
 }
 
-/* With 15 digits a number comes out as people write it, unless that would change it. */
-static void write_json(const json_t *json, struct buffer *out)
+static bool has_member(const struct json_members *object, const char *name)
 {
-    size_t flags = JSON_COMPACT | JSON_ENCODE_ANY;
-    char *text = json_dumps(json, flags | JSON_REAL_PRECISION(15));
-    json_t *again = json_loads(text, JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL);
-    if (!json_equal(json, again)) {
-        free(text);
-        text = json_dumps(json, flags);
-    }
-    if (text == NULL) {
-        memory_exhausted();
-    }
-    buffer_set(out, slice_of_text(text));
-    json_decref(again);
-    free(text);
+    bool is_hex;
+    return find_member(object, slice_of_text(name), &is_hex) != NULL;
 }
 
-struct line {
-    json_t *json;
-    uint64_t number;
-    /* It has an integer beyond 64 bits, so all its numbers were read as doubles. */
-    bool is_rounded;
-};
+/* The object that the longest start of the path names. The path loses that start and its dot. */
+static const struct json_member *find_parent(const struct json_members *object, struct slice *path)
+{
+    for (size_t len = path->len; len-- > 0;) {
+        bool is_hex;
+        const struct json_member *member =
+            path->data[len] == '.' ? find_member(object, slice_of(path->data, len), &is_hex) : NULL;
+        if (member != NULL && member->kind == MEMBER_OTHER && member->text.data[0] == '{') {
+            *path = slice_after(*path, len + 1);
+            return member;
+        }
+    }
+    return NULL;
+}
 
-static bool take_member(const struct line *line, const char *name, struct buffer *text,
+static bool read_object(const struct importer *importer, struct json_members *object,
+                        struct slice text, struct error *error)
+{
+    const char *unit = lines_unit(&importer->lines);
+    if (!json_members_read(object, text)) {
+        struct slice rest = slice_after(text, object->offset);
+        if (object->offset == 0) {
+            return fail(error, "%s %" PRIu64 " is not a JSON object", unit, importer->line);
+        }
+        return fail(error, "%s %" PRIu64 " is not one JSON value: expected %s at \"%s\"%s", unit,
+                    importer->line, object->expected,
+                    text_show_line(slice_of(rest.data, MIN(rest.len, 20))).text,
+                    importer->lines.is_array ? "" : "; `jq -c` writes one a line");
+    }
+    const struct json_member *repeat = json_members_find_repeat(object);
+    return repeat == NULL || fail(error, "%s %" PRIu64 " has the member \"%s\" twice", unit,
+                                  importer->line, text_show(repeat->name).text);
+}
+
+static bool take_member(struct importer *importer, const char *name, struct buffer *text,
                         enum cell_form *form, struct error *error)
 {
-    struct member member = find_member(line->json, name);
-    if (member.json == NULL || json_is_null(member.json)) {
-        return fail(error, "line %" PRIu64 " has %s \"%s\"", line->number,
-                    member.json == NULL ? "no" : "null for", text_show(slice_of_text(name)).text);
+    const struct json_members *object = &importer->members;
+    struct slice path = slice_of_text(name);
+    const struct json_member *member;
+    bool is_hex;
+    while ((member = find_member(object, path, &is_hex)) == NULL) {
+        const struct json_member *parent = find_parent(object, &path);
+        if (parent == NULL) {
+            break;
+        }
+        object = &importer->nested;
+        if (!read_object(importer, &importer->nested, parent->text, error)) {
+            return false;
+        }
     }
-    *form = member.is_hex ? CELL_HEX : *form;
-    if (json_is_string(member.json)) {
-        buffer_set(text, slice_of(json_string_value(member.json), json_string_length(member.json)));
+    if (member == NULL || member->kind == MEMBER_NULL) {
+        return fail(error, "%s %" PRIu64 " has %s \"%s\"", lines_unit(&importer->lines),
+                    importer->line, member == NULL ? "no" : "null for",
+                    text_show(slice_of_text(name)).text);
+    }
+    *form = is_hex ? CELL_HEX : *form;
+    text->len = 0;
+    if (member->kind == MEMBER_OTHER) {
+        json_compact(member->text, text);
     } else {
-        write_json(member.json, text);
+        buffer_append(text, member->text);
     }
     buffer_text(text);
-    return json_is_string(member.json) || !line->is_rounded ||
-           fail(error, "line %" PRIu64 " has an integer beyond 64 bits; write it as a string",
-                line->number);
+    return true;
 }
 
-static bool parse(struct slice text, struct line *line, struct error *error)
-{
-    size_t flags = JSON_DECODE_ANY | JSON_ALLOW_NUL | JSON_REJECT_DUPLICATES;
-    json_error_t problem;
-    line->json = json_loadb(text.data, text.len, flags, &problem);
-    line->is_rounded =
-        line->json == NULL && json_error_code(&problem) == json_error_numeric_overflow;
-    if (line->is_rounded) {
-        line->json = json_loadb(text.data, text.len, flags | JSON_DECODE_INT_AS_REAL, &problem);
-    }
-    if (line->json == NULL && text_trim(text).data[0] != '[') {
-        return fail(error, "line %" PRIu64 " is not one JSON value: %s; `jq -c` writes one a line",
-                    line->number, text_show_line(slice_of_text(problem.text)).text);
-    }
-    return json_is_object(line->json) ||
-           fail(error,
-                "line %" PRIu64 " is not a JSON object; `jq -c '.[]'` turns an array into lines",
-                line->number);
-}
-
-static bool take_record(struct importer *importer, const struct line *line,
-                        struct import_record *record, struct error *error)
+static bool take_record(struct importer *importer, struct import_record *record,
+                        struct error *error)
 {
     const struct import_spec *spec = &importer->spec;
+    const struct json_members *object = &importer->members;
     if (importer->records == 0) {
-        importer->has_keys = find_member(line->json, "key").json != NULL;
-        importer->has_values = importer->has_keys && json_object_size(line->json) == 2 &&
-                               find_member(line->json, "value").json != NULL;
+        importer->has_keys = !spec->numbers_rows && has_member(object, "key");
+        importer->has_values =
+            importer->has_keys && object->count == 2 && has_member(object, "value");
     }
     if (spec->needs_keys && spec->key == NULL && !importer->has_keys) {
-        const char *first = json_object_iter_key(json_object_iter(line->json));
-        importer->first_member = memory_copy(slice_of_text(first != NULL ? first : "key"));
+        importer->first_member =
+            memory_copy(object->count > 0 ? object->items[0].name : slice_of_text("key"));
         importer->spec.key = importer->first_member;
     }
     importer->key_form = spec->key_form;
     importer->value_form = spec->value_form;
     if (spec->key != NULL || importer->has_keys) {
-        if (!take_member(line, spec->key ? spec->key : "key", &importer->key_text,
+        if (!take_member(importer, spec->key ? spec->key : "key", &importer->key_text,
                          &importer->key_form, error)) {
             return false;
         }
@@ -118,48 +133,36 @@ static bool take_record(struct importer *importer, const struct line *line,
     if (spec->value == NULL && !importer->has_values) {
         return true;
     }
-    if (spec->value == NULL && json_object_size(line->json) > 2) {
+    if (spec->value == NULL && object->count > 2) {
         return fail(error,
-                    "line %" PRIu64 " has members besides key and value, unlike the first; "
+                    "%s %" PRIu64 " has members besides key and value, unlike the first; "
                     "pass --value value to leave them out",
-                    line->number);
+                    lines_unit(&importer->lines), importer->line);
     }
-    bool ok = take_member(line, spec->value ? spec->value : "value", &importer->value_text,
+    bool ok = take_member(importer, spec->value ? spec->value : "value", &importer->value_text,
                           &importer->value_form, error);
     record->value = buffer_slice(&importer->value_text);
     return ok;
 }
 
+/* A number that is too small for a double counts as 0.0, as it does for simdjson. */
 static unsigned kinds_of_member(const struct json_member *member)
 {
-    struct slice text = slice_of(member->text, member->text_len);
     if (member->kind != MEMBER_NUMBER) {
         return member->kind == MEMBER_NULL ? 0 : NUMERAL_TEXT;
     }
-    for (size_t i = 0; i < text.len; i++) {
-        if (strchr(".eE", text.data[i]) != NULL) {
-            return NUMERAL_REAL;
-        }
+    bool has_point = false;
+    bool has_exponent = false;
+    for (size_t i = 0; i < member->text.len; i++) {
+        has_point |= member->text.data[i] == '.';
+        has_exponent |= member->text.data[i] == 'e' || member->text.data[i] == 'E';
     }
-    return numeral_read(text).kind;
-}
-
-/* From the text, as the tree of a line with a very long integer has only doubles. */
-static void survey_members(struct importer *importer, struct slice text)
-{
-    if (importer->members == NULL) {
-        importer->members = json_members_new();
+    if (has_point && !has_exponent && member->text.len < SAFE_DIGITS) {
+        return NUMERAL_REAL;
     }
-    const struct json_member *members;
-    size_t count;
-    if (!json_members_read(importer->members, text.data, text.len, &members, &count)) {
-        importer->survey.has_overflowed = true;
-        return;
-    }
-    for (size_t i = 0; i < count; i++) {
-        survey_add_member(&importer->survey, slice_of(members[i].name, members[i].name_len),
-                          kinds_of_member(&members[i]));
-    }
+    enum numeral_kind kind = numeral_read(member->text).kind;
+    /* The object's closing bracket stops strtod. */
+    return kind == NUMERAL_TEXT && strtod(member->text.data, NULL) == 0 ? NUMERAL_REAL : kind;
 }
 
 bool import_json_next(struct importer *importer, struct import_record *record, bool *found,
@@ -176,12 +179,16 @@ bool import_json_next(struct importer *importer, struct import_record *record, b
     if (!*found) {
         return true;
     }
-    struct line line = {.number = importer->line = importer->lines.number};
-    bool ok = lines_check_utf8(&importer->lines, text, error) && parse(text, &line, error) &&
-              take_record(importer, &line, record, error);
-    json_decref(line.json);
-    if (ok && importer_surveys_members(importer)) {
-        survey_members(importer, record->value);
+    importer->line = importer->lines.number;
+    const struct json_members *object = &importer->members;
+    if (!lines_check_utf8(&importer->lines, text, error) ||
+        !read_object(importer, &importer->members, text, error) ||
+        !take_record(importer, record, error)) {
+        return false;
     }
-    return ok;
+    for (size_t i = 0; importer_surveys_members(importer) && i < object->count; i++) {
+        survey_add_member(&importer->survey, object->items[i].name,
+                          kinds_of_member(&object->items[i]));
+    }
+    return true;
 }

@@ -5,6 +5,7 @@
 
 #include "api/base/text.h"
 #include "api/formats/import/importer.h"
+#include "api/formats/import/preamble.h"
 #include "api/formats/scan.h"
 
 enum {
@@ -18,6 +19,8 @@ enum {
 struct shape {
     size_t width;
     size_t rows;
+    size_t widest;
+    bool starts_single;
 };
 
 static struct shape measure(const struct importer *importer, struct csv_dialect dialect)
@@ -25,33 +28,39 @@ static struct shape measure(const struct importer *importer, struct csv_dialect 
     struct lines preview = lines_preview(&importer->lines);
     struct csv_row row = {0};
     size_t widths[SAMPLE_ROWS];
-    struct shape best = {1, 0};
+    struct shape best = {.width = 1, .widest = 1};
     size_t singles = 0;
-    bool starts_single = false;
     struct error ignored;
     for (size_t count = 0;
          count < SAMPLE_ROWS && csv_read_row(&preview, dialect, &row, &ignored) && row.count > 0;) {
         singles += row.count == 1;
-        starts_single |= count == 0 && row.count == 1;
+        best.widest = MAX(best.widest, row.count);
+        best.starts_single |= count == 0 && row.count == 1;
         widths[count++] = row.count;
         size_t alike = 0;
         for (size_t i = 0; i < count; i++) {
             alike += widths[i] == row.count;
         }
         if (row.count > 1 && alike > best.rows) {
-            best = (struct shape){row.count, alike};
+            best.width = row.count;
+            best.rows = alike;
         }
     }
     csv_row_fini(&row);
-    return starts_single && best.rows < MAX(singles, 2) ? (struct shape){1, 0} : best;
+    if (best.starts_single && best.rows < MAX(singles, 2)) {
+        best.width = 1;
+        best.rows = 0;
+    }
+    return best;
 }
 
 /* Looks ahead for a row that has several cells filled; `row` is left empty if there is none. */
-static void preview_wide_row(const struct importer *importer, struct csv_row *row)
+static void preview_wide_row(const struct importer *importer, struct csv_dialect dialect,
+                             struct csv_row *row)
 {
     struct lines preview = lines_preview(&importer->lines);
     struct error ignored;
-    while (csv_read_row(&preview, importer->dialect, row, &ignored) && row->count > 0) {
+    while (csv_read_row(&preview, dialect, row, &ignored) && row->count > 0) {
         if (csv_filled_width(row) > 1) {
             return;
         }
@@ -60,10 +69,10 @@ static void preview_wide_row(const struct importer *importer, struct csv_row *ro
 }
 
 /* Whether the first row of several cells has a space after each delimiter. */
-static bool is_spaced(const struct importer *importer)
+static bool is_spaced(const struct importer *importer, struct csv_dialect dialect)
 {
     struct csv_row row = {0};
-    preview_wide_row(importer, &row);
+    preview_wide_row(importer, dialect, &row);
     size_t width = csv_filled_width(&row);
     size_t spaced = 0;
     for (size_t i = 1; i < width; i++) {
@@ -73,25 +82,33 @@ static bool is_spaced(const struct importer *importer)
     return width > 1 && spaced == width - 1;
 }
 
-/* Excel may open a file with a line such as "sep=;". */
-static char declared_delimiter(struct importer *importer)
+static char own_delimiter(const struct importer *importer)
 {
-    struct lines preview = lines_preview(&importer->lines);
-    struct slice line;
-    struct error ignored;
-    if (!lines_next(&preview, &line, &ignored) || line.len != 5 ||
-        !text_equal_nocase(slice_of(line.data, 4), slice_of_text("sep="))) {
-        return 0;
-    }
-    lines_next(&importer->lines, &line, &ignored);
-    return line.data[4];
+    return importer->spec.format == FORMAT_TSV ? '\t' : ',';
+}
+
+/*
+ * How many of the first rows speak for the delimiter. Below a single cell, another than the
+ * format's own is rather the punctuation of one column: in TSV always, and in CSV before a space.
+ */
+static size_t count_support(const struct importer *importer, char delimiter)
+{
+    struct csv_dialect dialect = importer->dialect;
+    dialect.delimiter = delimiter;
+    struct shape shape = measure(importer, dialect);
+    bool is_punctuation = shape.starts_single && delimiter != own_delimiter(importer) &&
+                          (importer->spec.format == FORMAT_TSV || is_spaced(importer, dialect));
+    return is_punctuation ? 0 : shape.rows;
 }
 
 static bool find_delimiter(struct importer *importer, struct error *error)
 {
     struct csv_dialect *dialect = &importer->dialect;
-    char declared = declared_delimiter(importer);
+    char declared = preamble_take_delimiter(importer);
     dialect->delimiter = importer->spec.delimiter != 0 ? importer->spec.delimiter : declared;
+    if (!importer->spec.no_header) {
+        preamble_skip_comments(importer, dialect->delimiter);
+    }
     if (dialect->delimiter != 0) {
         return true;
     }
@@ -101,7 +118,7 @@ static bool find_delimiter(struct importer *importer, struct error *error)
     char rival = 0;
     dialect->delimiter = candidates[0];
     for (const char *at = candidates; *at != '\0'; at++) {
-        size_t rows = measure(importer, (struct csv_dialect){*at, dialect->quotes, false}).rows;
+        size_t rows = count_support(importer, *at);
         if (rows > best) {
             best = rows;
             dialect->delimiter = *at;
@@ -167,12 +184,15 @@ static void note_doubtful_header(const struct importer *importer)
                       importer->header.line, text_show(csv_cell(&importer->header, 0)).text);
         return;
     }
+    struct slice first = csv_cell(&importer->header, 0);
+    if (first.len > 1 && preamble_starts_as_comment(first)) {
+        importer_note(importer,
+                      "line %" PRIu64 " is taken for the header; if it is a comment, remove it",
+                      importer->header.line);
+    }
     for (size_t i = 0; i < importer->width; i++) {
         struct slice cell = text_trim(csv_cell(&importer->header, i));
-        char *text = memory_copy(cell);
-        bool is_number = strpbrk(text, "0123456789") && strspn(text, "0123456789.,-+") == cell.len;
-        free(text);
-        if (is_number) {
+        if (preamble_is_number(cell)) {
             importer_note(importer,
                           "line %" PRIu64 " is taken for the header, though \"%s\" is a number; "
                           "if it is data, pass --no-header",
@@ -186,7 +206,7 @@ static void note_doubtful_header(const struct importer *importer)
 static bool read_header(struct importer *importer, struct error *error)
 {
     struct csv_row *header = &importer->header;
-    preview_wide_row(importer, header);
+    preview_wide_row(importer, importer->dialect, header);
     bool is_one_column = header->count == 0 || measure(importer, importer->dialect).width == 1;
     while (csv_read_row(&importer->lines, importer->dialect, header, error)) {
         if (header->count == 0 || is_one_column || csv_filled_width(header) > 1) {
@@ -198,8 +218,11 @@ static bool read_header(struct importer *importer, struct error *error)
             return fail(error, "no line up to line %d has a header of several columns",
                         SAMPLE_ROWS);
         }
-        importer_note(importer, "line %" PRIu64 " is taken for a title and left out: \"%s\"",
-                      header->line, text_show(csv_cell(header, 0)).text);
+        bool may_be_header = header->line == 1 && header->count == 1 &&
+                             importer->dialect.delimiter != own_delimiter(importer);
+        importer_note(importer, "line %" PRIu64 " is taken for a title and left out: \"%s\"%s",
+                      header->line, text_show(csv_cell(header, 0)).text,
+                      may_be_header ? "; if it heads a single column, pass --delimiter ," : "");
     }
     return false;
 }
@@ -254,24 +277,29 @@ bool import_table_open(struct importer *importer, struct error *error)
 {
     const struct import_spec *spec = &importer->spec;
     importer->dialect.quotes = !spec->no_quotes;
+    importer->dialect.backslashes = spec->backslashes;
     importer->key_column = importer->value_column = IMPORT_NO_COLUMN;
     if (!find_delimiter(importer, error)) {
         return false;
     }
-    importer->dialect.skips_spaces = is_spaced(importer);
+    importer->dialect.skips_spaces = is_spaced(importer, importer->dialect);
     if (!spec->no_header && !read_header(importer, error)) {
         return false;
     }
     if (spec->no_header) {
-        importer->width = measure(importer, importer->dialect).width;
+        struct shape shape = measure(importer, importer->dialect);
+        importer->width = spec->short_rows ? shape.widest : shape.width;
     } else if (importer->header.count == 0) {
         return fail(error, "it has no header row");
     }
+    importer->dialect.gives_empty_rows = true;
+    importer->doubts_quotes =
+        spec->format == FORMAT_TSV && importer->width > 1 && !is_dump(importer);
     size_t column;
-    bool has_key_column = find_named(&importer->header, "key", &column) > 0;
+    bool has_key_column = !spec->numbers_rows && find_named(&importer->header, "key", &column) > 0;
     /* A whole row is never a number, so then other columns do not stand in the way. */
     bool has_value_column =
-        is_dump(importer) ||
+        (has_key_column && is_dump(importer)) ||
         (cell_is_number(spec->value_form) && find_named(&importer->header, "value", &column) > 0);
     const char *key = spec->key != NULL ? spec->key : has_key_column ? "key" : NULL;
     const char *value = spec->value != NULL ? spec->value : has_value_column ? "value" : NULL;
@@ -307,14 +335,42 @@ static struct slice join_cells(struct importer *importer)
     return import_table_joined(importer);
 }
 
+/* Whether each of the row's lines would be a whole row, if its quotes were ordinary text. */
+static bool has_rows_in_quotes(const struct importer *importer)
+{
+    size_t cells = 0;
+    for (size_t i = 0; i < importer->row.count; i++) {
+        struct slice cell = csv_cell(&importer->row, i);
+        cells++;
+        for (size_t at = 0; at < cell.len; at++) {
+            if (cell.data[at] == '\n' && cells != importer->width) {
+                return false;
+            }
+            cells =
+                cell.data[at] == '\n' ? 1 : cells + (cell.data[at] == importer->dialect.delimiter);
+        }
+    }
+    return cells == importer->width;
+}
+
 static bool check_row(const struct importer *importer, struct error *error)
 {
     const struct csv_row *row = &importer->row;
-    if (row->count < importer->width || csv_filled_width(row) > importer->width) {
-        return fail(error, "line %" PRIu64 " has %zu cell%s, but %s %zu", row->line, row->count,
+    bool is_short = row->count < importer->width && !importer->spec.short_rows;
+    if (is_short || csv_filled_width(row) > importer->width) {
+        return fail(error, "line %" PRIu64 " has %zu cell%s, but %s %zu%s%s", row->line, row->count,
                     row->count == 1 ? "" : "s",
                     importer->spec.no_header ? "other rows have" : "the header has",
-                    importer->width);
+                    importer->width, is_short ? "; --short-rows would leave the rest empty" : "",
+                    csv_escape_hint(row, importer->dialect));
+    }
+    if (importer->doubts_quotes && importer->lines.number > row->line &&
+        has_rows_in_quotes(importer)) {
+        return fail(error,
+                    "line %" PRIu64 " opens a quote that ends on line %" PRIu64 ", though each of "
+                    "these lines looks like a row; use --no-quotes if they are rows, or --format "
+                    "csv if they are one",
+                    row->line, importer->lines.number);
     }
     bool repeats_header =
         !importer->spec.no_header && importer->width > 1 &&
@@ -323,11 +379,29 @@ static bool check_row(const struct importer *importer, struct error *error)
            fail(error, "line %" PRIu64 " repeats the header; remove it", row->line);
 }
 
+static bool read_row(struct importer *importer, struct error *error)
+{
+    struct csv_row *row = &importer->row;
+    while (csv_read_row(&importer->lines, importer->dialect, row, error)) {
+        if (row->count == 0 && importer->empty_rows > 0) {
+            importer_note(importer,
+                          "rows of empty cells that were left out: %" PRIu64
+                          "; --keep-empty-rows would load them",
+                          importer->empty_rows);
+        }
+        if (row->count == 0 || !row->is_empty || importer->spec.keeps_empty_rows) {
+            return true;
+        }
+        importer->empty_rows++;
+    }
+    return false;
+}
+
 bool import_table_next(struct importer *importer, struct import_record *record, bool *found,
                        struct error *error)
 {
     const struct csv_row *row = &importer->row;
-    if (!csv_read_row(&importer->lines, importer->dialect, &importer->row, error)) {
+    if (!read_row(importer, error)) {
         return false;
     }
     *found = row->count > 0;

@@ -42,13 +42,21 @@ struct importer {
     bool surveys_rows;
     /* For each column of a value, its cell in the file's rows; NULL if that is the same. */
     size_t *order;
+    /* How many rows of empty cells were left out. */
+    uint64_t empty_rows;
+    /* A cell of several lines that each look like a row is an error. */
+    bool doubts_quotes;
 
     /* JSON Lines: whether the first record had "key" and "value" members. */
     bool has_keys;
     bool has_values;
     /* What spec.key points to, if it is the first record's first member. */
     char *first_member;
-    struct json_members *members;
+    /* Of the current line, and of an object in it that a path leads through. */
+    struct json_members members;
+    struct json_members nested;
+    /* A key or a value was of a kind that the quick parser cannot give, so it is tried no more. */
+    bool shuns_quick_json;
 };
 
 /* Whether the values are whole JSON objects. */

@@ -1,6 +1,4 @@
 /* The short cut for JSON Lines: simdjson checks a line, and no tree is built. */
-#include <math.h>
-
 #include "api/base/text.h"
 #include "api/formats/import/quick.h"
 #include "api/formats/number.h"
@@ -56,6 +54,7 @@ static bool is_beyond_dispute(struct slice line)
 }
 
 struct object {
+    struct slice text;
     const struct simd_member *members;
     size_t count;
 };
@@ -83,25 +82,14 @@ static const struct simd_member *find_member(struct object object, struct slice 
     return hex != NULL ? hex : other_case;
 }
 
-/* As jansson writes it. Declines a number that may get an exponent, which jansson rewrites. */
-static bool write_real(double real, struct buffer *out)
-{
-    if (real != 0 && (fabs(real) < 1e-3 || fabs(real) > 1e14)) {
-        return false;
-    }
-    out->len = number_write_f64_15_or_17(real, buffer_extend(out, NUMBER_ROOM));
-    if (memchr(out->data, '.', out->len) == NULL) {
-        buffer_append_text(out, ".0");
-    }
-    return true;
-}
-
-static bool take_member(struct object object, const char *name, struct buffer *scratch,
-                        enum cell_form *form, struct slice *text)
+/* simdjson keeps no number's text. That of an integer follows from its value, but for -0. */
+static bool take_member(struct importer *importer, struct object object, const char *name,
+                        struct buffer *scratch, enum cell_form *form, struct slice *text)
 {
     bool is_hex;
     const struct simd_member *member = find_member(object, slice_of_text(name), &is_hex);
-    if (member == NULL || member->type == SIMD_NULL || member->type == SIMD_OTHER) {
+    if (member == NULL || (member->type != SIMD_STRING && member->type != SIMD_INTEGER)) {
+        importer->shuns_quick_json = true;
         return false;
     }
     if (is_hex) {
@@ -112,13 +100,9 @@ static bool take_member(struct object object, const char *name, struct buffer *s
         return true;
     }
     scratch->len = 0;
-    if (member->type == SIMD_INTEGER) {
-        scratch->len = number_write_i64(member->integer, buffer_extend(scratch, NUMBER_ROOM));
-    } else if (!write_real(member->real, scratch)) {
-        return false;
-    }
+    scratch->len = number_write_i64(member->integer, buffer_extend(scratch, NUMBER_ROOM));
     *text = buffer_slice(scratch);
-    return true;
+    return member->integer != 0 || !slice_contains(object.text, slice_of_text("-0"));
 }
 
 static void survey_members(struct survey *survey, struct object object)
@@ -140,9 +124,9 @@ bool quick_json_read(struct importer *importer, struct simd_parser *parser, stru
 {
     const struct import_spec *spec = &importer->spec;
     struct slice text = text_trim(line);
-    struct object object;
-    if (!slice_starts_with(text, slice_of_text("{")) || !is_beyond_dispute(line) ||
-        !simd_parser_read(parser, text.data, text.len, &object.count)) {
+    struct object object = {.text = text};
+    if (importer->shuns_quick_json || !slice_starts_with(text, slice_of_text("{")) ||
+        !is_beyond_dispute(line) || !simd_parser_read(parser, text.data, text.len, &object.count)) {
         return false;
     }
     record->value = text;
@@ -162,10 +146,10 @@ bool quick_json_read(struct importer *importer, struct simd_parser *parser, stru
     }
     const char *key = spec->key != NULL ? spec->key : "key";
     const char *value = spec->value != NULL ? spec->value : "value";
-    if (wants_key &&
-        !take_member(object, key, &importer->key_text, &importer->key_form, &record->key)) {
+    if (wants_key && !take_member(importer, object, key, &importer->key_text, &importer->key_form,
+                                  &record->key)) {
         return false;
     }
-    return !wants_value ||
-           take_member(object, value, &importer->value_text, &importer->value_form, &record->value);
+    return !wants_value || take_member(importer, object, value, &importer->value_text,
+                                       &importer->value_form, &record->value);
 }

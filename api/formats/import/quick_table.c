@@ -186,7 +186,7 @@ bool quick_table_read(struct importer *importer, struct slice line, struct impor
         (!ispunct((unsigned char)dialect.delimiter) || dialect.delimiter == '"')) {
         return false;
     }
-    if (importer->order != NULL) {
+    if (importer->order != NULL || (dialect.backslashes && find_byte(line, '\\') < line.len)) {
         return false;
     }
     if (is_bare_row(line, dialect.delimiter, importer->width)) {

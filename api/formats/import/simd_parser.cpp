@@ -118,7 +118,6 @@ void describe(dom::key_value_pair pair, simd_member &member)
         break;
     case dom::element_type::DOUBLE:
         member.type = SIMD_REAL;
-        member.real = pair.value.get_double().value_unsafe();
         break;
     case dom::element_type::NULL_VALUE:
         member.type = SIMD_NULL;

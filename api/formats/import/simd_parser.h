@@ -29,7 +29,6 @@ struct simd_member {
     const char *string;
     size_t string_len;
     int64_t integer;
-    double real;
 };
 
 struct simd_parser;

@@ -1,0 +1,14 @@
+/* What may come above the header of a CSV or TSV file, and is told from the lines alone. */
+#pragma once
+
+#include "api/formats/import/importer.h"
+
+/* Passes a line such as Excel's "sep=;", and gives its delimiter; else 0. */
+char preamble_take_delimiter(struct importer *importer);
+/* Passes comments, with a note for each. `delimiter` is 0 if it is not known yet. */
+void preamble_skip_comments(struct importer *importer, char delimiter);
+
+/* "#id" and "#fff" do not, as they are commoner as cells. */
+bool preamble_starts_as_comment(struct slice line);
+/* Loosely: dates count too. No header is expected to have such a cell. */
+bool preamble_is_number(struct slice cell);
