@@ -98,10 +98,11 @@ void preamble_skip_comments(struct importer *importer, char delimiter)
 {
     struct lines preview = lines_preview(&importer->lines);
     struct slice last = {0};
-    struct slice row;
+    struct slice row = next_filled(&preview);
     size_t count = 0;
-    for (; preamble_starts_as_comment(row = next_filled(&preview)); count++) {
+    for (; row.data != NULL && preamble_starts_as_comment(row); count++) {
         last = row;
+        row = next_filled(&preview);
     }
     if (count == 0 || row.data == NULL) {
         return;
