@@ -34,7 +34,8 @@ enum option_duplicates {
 enum option_mode {
     MODE_DEFAULT,
     MODE_MERGE,
-    MODE_REPLACE
+    MODE_REPLACE,
+    MODE_APPEND
 };
 
 /* Slices are borrowed from the frames. An absent option is zero or empty unless noted. */

@@ -131,7 +131,8 @@ struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *ot
 /* NULL if the job has no snapshot of that table. */
 struct snapshot *job_find_snapshot(const struct job *job, uint32_t id);
 void job_let_go(struct job *job);
-/* After `prepare`: enters the names of its tables, and warns of inputs that do not exist. */
+/* After `prepare`: enters the names of its tables, refuses dropped ones, and warns of missing
+ * inputs. */
 bool job_note_tables(struct job *job, struct error *error);
 
 /* job.c */

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "jobd/jobs/job.h"
+#include "storage/catalog/names.h"
 #include "storage/write/marker.h"
 
 struct table *job_claim(struct job *job, uint32_t id, struct error *error)
@@ -60,44 +61,41 @@ struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *ot
     return snapshot != NULL ? keep(job, snapshot) : NULL;
 }
 
-static bool note_name(struct job *job, const char *detail, int64_t id, struct error *error)
+static bool note_table(struct job *job, uint32_t id, struct error *error)
 {
-    struct table_entry entry = {0};
-    bool ok = id == LEDGER_NO_TABLE ||
-              ledger_table_by_number(job->server->ledger, (uint32_t)id, &entry, error);
-    job_set_detail(job, detail, slice_of_text(entry.name));
-    return ok;
-}
-
-/* A named table that was truncated has no files either, but it cannot be a mistyped number. */
-static bool warn_if_missing(struct job *job, const struct snapshot *snapshot, struct error *error)
-{
-    uint32_t id = table_id(snapshot_table(snapshot));
     struct table_entry entry;
-    if (snapshot_has_table(snapshot)) {
-        return true;
-    }
-    if (!ledger_table_by_number(job->server->ledger, id, &entry, error)) {
+    if (!ledger_table_by_number(job->server->ledger, id, &entry, error) ||
+        !names_check_not_dropped(&job->server->catalog, &entry, error)) {
         return false;
     }
-    if (entry.name[0] == '\0' || !entry.is_made) {
+    job_recipe_add_table(&job->recipe, id, entry.name);
+    if (id == job->record.input_table) {
+        job_set_detail(job, "input_name", slice_of_text(entry.name));
+    }
+    if (id == job->record.output_table) {
+        job_set_detail(job, "output_name", slice_of_text(entry.name));
+    }
+    /* A named table that was truncated has no files either, but it cannot be a mistyped number. */
+    const struct snapshot *snapshot = job_find_snapshot(job, id);
+    if (snapshot != NULL && !snapshot_has_table(snapshot) &&
+        (entry.name[0] == '\0' || !entry.is_made)) {
         job_warn(job, "table %" PRIu32 " does not exist, so it was read as empty", id);
     }
     return true;
 }
 
+/* A job that shares another's snapshot has not claimed its table. */
 bool job_note_tables(struct job *job, struct error *error)
 {
-    for (size_t i = 0; i < job->table_count; i++) {
-        buffer_append_u32(&job->recipe.tables, table_id(job->tables[i]));
+    if (job->table_count == 0) {
+        return job->snapshot_count == 0 ||
+               note_table(job, (uint32_t)job->record.input_table, error);
     }
-    for (size_t i = 0; i < job->snapshot_count; i++) {
-        if (!warn_if_missing(job, job->snapshots[i], error)) {
-            return false;
-        }
+    bool ok = true;
+    for (size_t i = 0; ok && i < job->table_count; i++) {
+        ok = note_table(job, table_id(job->tables[i]), error);
     }
-    return note_name(job, "input_name", job->record.input_table, error) &&
-           note_name(job, "output_name", job->record.output_table, error);
+    return ok;
 }
 
 void job_let_go(struct job *job)

@@ -9,7 +9,9 @@
 #define MAX_SHOWN_BYTES (16 * KIB)
 enum {
     MAX_SHOWN_VALUE = 1000,
-    HEADER_BYTES = 3
+    HEADER_BYTES = 3,
+    /* Of a map request, after the header, the two tables and the workers. */
+    FIRST_PARAMETER_FRAME = 4
 };
 
 static void escape_start(struct buffer *lines, struct slice text)
@@ -62,6 +64,50 @@ static bool is_left_out(const struct request *request, struct slice name)
                : slice_is(name, "token");
 }
 
+static bool lists_tables(struct slice name)
+{
+    return slice_is(name, "yak.inputs") || slice_is(name, "yak.lookup");
+}
+
+/* By the number in `numbers`, or if that is NULL by its name. */
+static void print_table(struct buffer *out, const struct job_recipe *recipe, uint32_t id,
+                        const uint32_t *numbers)
+{
+    const struct table_entry *table = job_recipe_find_table(recipe, id);
+    if (table != NULL && numbers == NULL && table->name[0] != '\0') {
+        buffer_append_text(out, table->name);
+    } else {
+        buffer_printf(out, "%" PRIu32,
+                      table != NULL && numbers != NULL ? numbers[table - recipe->tables] : id);
+    }
+}
+
+static void print_tables(struct buffer *out, const struct job_recipe *recipe, struct slice list,
+                         const uint32_t *numbers)
+{
+    for (struct listed_table table; options_next_table(&list, &table);) {
+        buffer_append_text(out, out->len > 0 ? "," : "");
+        if (table.id != table.source) {
+            buffer_printf(out, "%" PRIu32 "=", table.id);
+        }
+        print_table(out, recipe, table.source, numbers);
+    }
+}
+
+static void show_option(struct buffer *lines, const struct job_recipe *recipe, struct slice name,
+                        struct slice value)
+{
+    struct buffer tables = {0};
+    if (lists_tables(name)) {
+        print_tables(&tables, recipe, value, NULL);
+        value = buffer_slice(&tables);
+    }
+    if (value.len > 0 && !text_has_ending(name, "columns")) {
+        show(lines, name, value);
+    }
+    buffer_fini(&tables);
+}
+
 static void show_request(struct job *job, const struct request *request)
 {
     struct buffer options = {0};
@@ -70,8 +116,10 @@ static void show_request(struct job *job, const struct request *request)
     for (size_t i = 0; i < request->item_count; i += 2) {
         struct slice name = request->items[i];
         bool is_option = request->type != YAKJOB_START_MAP || options_is_reserved(name);
-        if (!is_left_out(request, name) && !(is_option && text_has_ending(name, "columns"))) {
-            show(is_option ? &options : &parameters, name, request->items[i + 1]);
+        if (!is_option) {
+            show(&parameters, name, request->items[i + 1]);
+        } else if (!is_left_out(request, name)) {
+            show_option(&options, &job->recipe, name, request->items[i + 1]);
         }
     }
     job_set_detail(job, "options", buffer_slice(&options));
@@ -129,9 +177,11 @@ bool recipe_keep(struct job *job, const struct request *request, struct error *e
     show_mapper(job, request);
     struct job_recipe *recipe = &job->recipe;
     recipe->restarts = request->options.restart;
-    if (request->options.input != INPUT_CLIENT) {
-        pack_frames(&recipe->frames, request);
+    /* The scratch tables of a stage are gone by the time anyone could run it again. */
+    if (request->options.input == INPUT_CLIENT || request->options.stage != STAGE_ALL) {
+        return !recipe->restarts || fail(error, "yak.restart does not go with yak.stage");
     }
+    pack_frames(&recipe->frames, request);
     if (recipe->frames.len <= MAX_RECIPE_BYTES) {
         return true;
     }
@@ -147,13 +197,39 @@ static void add_pair(struct slice_list *frames, const char *name, struct slice v
     slice_list_add(frames, value);
 }
 
+static void replace_frame(struct slice_list *frames, size_t index, struct slice bytes)
+{
+    free((void *)frames->items[index].data);
+    frames->items[index] = slice_of(memory_copy(bytes), bytes.len);
+}
+
+/* Both kinds of request start with the input and the output. */
+static void change_tables(struct slice_list *frames, bool is_map, const struct job_recipe *recipe,
+                          const uint32_t *numbers)
+{
+    for (size_t i = 1; i <= 2 && i < frames->count && frames->items[i].len == sizeof *numbers;
+         i++) {
+        const struct table_entry *table =
+            job_recipe_find_table(recipe, load_u32(frames->items[i].data));
+        if (table != NULL) {
+            replace_frame(frames, i, slice_of(&numbers[table - recipe->tables], sizeof *numbers));
+        }
+    }
+    for (size_t i = FIRST_PARAMETER_FRAME; is_map && i + 1 < frames->count; i += 2) {
+        if (lists_tables(frames->items[i])) {
+            struct buffer list = {0};
+            print_tables(&list, recipe, frames->items[i + 1], numbers);
+            replace_frame(frames, i + 1, buffer_slice(&list));
+            buffer_fini(&list);
+        }
+    }
+}
+
 static void change_mode(struct slice_list *frames, struct slice mode)
 {
-    /* A map request has the header and three more frames before its pairs. */
-    for (size_t i = 4; i + 1 < frames->count; i += 2) {
+    for (size_t i = FIRST_PARAMETER_FRAME; i + 1 < frames->count; i += 2) {
         if (slice_is(frames->items[i], "yak.mode")) {
-            free((void *)frames->items[i + 1].data);
-            frames->items[i + 1] = slice_of(memory_copy(mode), mode.len);
+            replace_frame(frames, i + 1, mode);
             return;
         }
     }
@@ -161,7 +237,8 @@ static void change_mode(struct slice_list *frames, struct slice mode)
 }
 
 bool recipe_make_request(const struct job_recipe *recipe, const struct options *changes,
-                         struct slice_list *frames, struct request *request, struct error *error)
+                         const uint32_t *numbers, struct slice_list *frames,
+                         struct request *request, struct error *error)
 {
     struct slice rest = buffer_slice(&recipe->frames);
     for (struct slice frame; slice_take_sized(&rest, &frame);) {
@@ -171,6 +248,9 @@ bool recipe_make_request(const struct job_recipe *recipe, const struct options *
         return false;
     }
     bool is_map = request->type == YAKJOB_START_MAP;
+    if (numbers != NULL) {
+        change_tables(frames, is_map, recipe, numbers);
+    }
     if (changes->mode != MODE_DEFAULT) {
         if (!is_map) {
             return fail(error, "it is a copy, which has no mode");

@@ -8,8 +8,10 @@
 bool recipe_keep(struct job *job, const struct request *request, struct error *error);
 
 /*
- * Decodes the recipe, with the token and mode of `changes`. The request borrows from `frames`,
+ * Decodes the recipe, with the token and mode of `changes`, and with `numbers` in place of those of
+ * its tables, unless that is NULL. The request borrows from `frames`,
  * which the caller finishes.
  */
 bool recipe_make_request(const struct job_recipe *recipe, const struct options *changes,
-                         struct slice_list *frames, struct request *request, struct error *error);
+                         const uint32_t *numbers, struct slice_list *frames,
+                         struct request *request, struct error *error);

@@ -30,29 +30,81 @@ static bool explain_no_recipe(const struct job_record *job, struct error *error)
         return fail(error, "it is a %s job, and only map and copy jobs can be",
                     job_type_name(job->type));
     }
+    if (slice_contains(job_record_detail(job, "options"), slice_of_text("yak.stage="))) {
+        return fail(error, "it was one stage of a job on a cluster");
+    }
     return fail(error, job->input_table == LEDGER_NO_TABLE
                            ? "its input came from its client"
                            : "the ledger does not have its request, which was too large or went "
                              "to an earlier release");
 }
 
+/* An input that has gone must not be read as empty, since the job may replace its output. */
+static bool find_table_now(struct server *server, const struct job_record *earlier,
+                           const struct table_entry *then, uint32_t *id, struct error *error)
+{
+    struct slice name = slice_of_text(then->name);
+    bool is_input = then->number == earlier->input_table;
+    bool found = true;
+    *id = (uint32_t)then->number;
+    if (name.len == 0) {
+        return (!is_input || store_has_table(server->store, *id, &found, error)) &&
+               (found || fail(error, "its input, table %" PRIu32 ", does not exist", *id));
+    }
+    return then->number == earlier->output_table && !is_input
+               ? names_reserve(&server->catalog, name, id, &found, error)
+               : names_find(&server->catalog, name, id, error);
+}
+
+/* A rerun goes by names: a table that was renamed to keep it is not written again. */
+static bool make_rerun(struct rerun *rerun, struct server *server, const struct options *changes,
+                       struct error *error)
+{
+    const struct job_recipe *recipe = &rerun->recipe;
+    uint32_t *numbers = memory_new(recipe->table_count, sizeof *numbers);
+    bool ok = true;
+    for (size_t i = 0; ok && i < recipe->table_count; i++) {
+        ok = find_table_now(server, job_view_record(&rerun->earlier), &recipe->tables[i],
+                            &numbers[i], error);
+    }
+    ok =
+        ok && recipe_make_request(recipe, changes, numbers, &rerun->frames, &rerun->request, error);
+    free(numbers);
+    return ok;
+}
+
+/* A restart is the same job, so it keeps its tables. Its mapper may know an input by its name. */
+static bool make_restart(struct rerun *rerun, struct server *server, struct error *error)
+{
+    const struct job_recipe *recipe = &rerun->recipe;
+    for (size_t i = 0; i < recipe->table_count; i++) {
+        const struct table_entry *then = &recipe->tables[i];
+        struct table_entry now;
+        if (!ledger_table_by_number(server->ledger, (uint32_t)then->number, &now, error)) {
+            return false;
+        }
+        bool matters = then->name[0] != '\0' && then->number != rerun->earlier.record.output_table;
+        if (matters && strcmp(now.name, then->name) != 0) {
+            return fail(error, "table %s has been renamed", then->name);
+        }
+    }
+    return recipe_make_request(recipe, &(struct options){0}, NULL, &rerun->frames, &rerun->request,
+                               error);
+}
+
+/* Without `changes`, it is a restart. */
 static bool load_request(struct rerun *rerun, struct server *server, const struct options *changes,
                          struct error *error)
 {
     const struct job_record *earlier = job_view_record(&rerun->earlier);
-    const struct job_recipe *recipe = &rerun->recipe;
     if (!ledger_get_recipe(server->ledger, earlier->apid, &rerun->recipe, error)) {
         return false;
     }
-    if (recipe->frames.len == 0) {
+    if (rerun->recipe.frames.len == 0) {
         return explain_no_recipe(earlier, error);
     }
-    for (size_t at = 0; at < recipe->tables.len; at += sizeof(uint32_t)) {
-        if (!names_check_not_dropped(&server->catalog, load_u32(recipe->tables.data + at), error)) {
-            return false;
-        }
-    }
-    return recipe_make_request(recipe, changes, &rerun->frames, &rerun->request, error);
+    return changes != NULL ? make_rerun(rerun, server, changes, error)
+                           : make_restart(rerun, server, error);
 }
 
 /* Call rerun_fini whether or not it succeeds. */
@@ -121,8 +173,7 @@ static void restart(struct server *server, uint64_t apid)
 {
     struct rerun rerun;
     struct error error;
-    if (rerun_init(&rerun, server, apid, &(struct options){0}, &error) &&
-        start_again(server, &rerun, &error)) {
+    if (rerun_init(&rerun, server, apid, NULL, &error) && start_again(server, &rerun, &error)) {
         log_write(LOG_INFO, "job %" PRIu64 " has started again", apid);
     } else {
         log_write(LOG_WARNING, "job %" PRIu64 " stays interrupted: %s", apid, error.message);

@@ -59,8 +59,8 @@ static bool is_healthy(struct server *server, struct error *error)
     return ok && (!server->stopping || fail(error, "the server is stopping"));
 }
 
-static bool read_query(struct MHD_Connection *connection, struct job_query *query,
-                       struct error *error)
+static bool read_query(struct server *server, struct MHD_Connection *connection,
+                       struct job_query *query, struct error *error)
 {
     *query = (struct job_query){0};
     for (int i = 0; i < QUERY_FIELDS; i++) {
@@ -68,7 +68,7 @@ static bool read_query(struct MHD_Connection *connection, struct job_query *quer
             MHD_lookup_connection_value(connection, MHD_GET_ARGUMENT_KIND, job_query_names[i]);
         query->fields[i] = slice_of_text(value != NULL ? value : "");
     }
-    return job_query_parse(query, error);
+    return job_query_parse(query, &server->catalog, error);
 }
 
 static void route(struct server *server, struct MHD_Connection *connection, const char *path,
@@ -80,7 +80,7 @@ static void route(struct server *server, struct MHD_Connection *connection, cons
     bool found = true;
     if (strcmp(path, "/") == 0) {
         struct job_query query;
-        if (!read_query(connection, &query, &error)) {
+        if (!read_query(server, connection, &query, &error)) {
             refuse(answer, MHD_HTTP_NOT_FOUND, error.message);
             return;
         }

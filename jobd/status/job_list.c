@@ -7,6 +7,7 @@
 #include "api/wire/job_names.h"
 #include "jobd/jobs/job_view.h"
 #include "jobd/status/html.h"
+#include "storage/catalog/names.h"
 
 enum {
     JOBS_A_PAGE = 25
@@ -14,13 +15,6 @@ enum {
 
 const char *const job_query_names[QUERY_FIELDS] = {"type",  "outcome", "table", "mapper",
                                                    "since", "until",   "before"};
-
-static bool parse_number(const struct job_query *query, enum job_query_field field, uint64_t max,
-                         uint64_t *number, struct error *error)
-{
-    return query->fields[field].len == 0 || text_parse_u64(query->fields[field], max, number) ||
-           fail(error, "%s must be a number", job_query_names[field]);
-}
 
 static bool parse_date(const struct job_query *query, enum job_query_field field, int64_t *ms,
                        struct error *error)
@@ -37,19 +31,33 @@ static bool parse_date(const struct job_query *query, enum job_query_field field
     return ok || fail(error, "%s must be a date such as 2026-01-31", job_query_names[field]);
 }
 
-bool job_query_parse(struct job_query *query, struct error *error)
+static bool parse_table(struct job_query *query, struct catalog *catalog, struct error *error)
+{
+    struct slice text = query->fields[QUERY_TABLE];
+    uint64_t number;
+    uint32_t id = 0;
+    if (text.len == 0) {
+        return true;
+    }
+    bool is_number = text_parse_u64(text, UINT32_MAX, &number);
+    bool ok = is_number || names_find(catalog, text, &id, error);
+    query->filter.table = is_number ? (int64_t)number : id;
+    return ok;
+}
+
+bool job_query_parse(struct job_query *query, struct catalog *catalog, struct error *error)
 {
     struct job_filter *filter = &query->filter;
     *filter = JOB_FILTER_ALL;
     filter->types = query->fields[QUERY_TYPE];
     filter->outcome = query->fields[QUERY_OUTCOME];
     filter->mapper = query->fields[QUERY_MAPPER];
-    uint64_t table = UINT64_MAX;
-    bool ok = parse_number(query, QUERY_TABLE, UINT32_MAX, &table, error) &&
-              parse_number(query, QUERY_BEFORE, UINT64_MAX, &query->before, error) &&
+    struct slice before = query->fields[QUERY_BEFORE];
+    bool ok = parse_table(query, catalog, error) &&
+              (before.len == 0 || text_parse_u64(before, UINT64_MAX, &query->before) ||
+               fail(error, "before must be a number")) &&
               parse_date(query, QUERY_SINCE, &filter->since_ms, error) &&
               parse_date(query, QUERY_UNTIL, &filter->until_ms, error);
-    filter->table = table != UINT64_MAX ? (int64_t)table : LEDGER_NO_TABLE;
     query->is_empty = query->before == 0;
     for (int i = 0; i < QUERY_BEFORE; i++) {
         query->is_empty &= query->fields[i].len == 0;

@@ -26,6 +26,6 @@ struct job_query {
     bool is_empty;
 };
 
-bool job_query_parse(struct job_query *query, struct error *error);
+bool job_query_parse(struct job_query *query, struct catalog *catalog, struct error *error);
 bool job_list_add(struct server *server, const struct job_query *query, struct buffer *page,
                   struct error *error);

@@ -59,7 +59,8 @@ static size_t distance(struct slice wanted, const char *name)
     for (size_t i = 0; i < wanted.len; i++) {
         size_t diagonal = costs[0]++;
         for (size_t j = 1; j <= len; j++) {
-            size_t swap = diagonal + (tolower(wanted.data[i]) != tolower(name[j - 1]));
+            size_t swap =
+                diagonal + (tolower((unsigned char)wanted.data[i]) != tolower(name[j - 1]));
             diagonal = costs[j];
             costs[j] = MIN(swap, MIN(costs[j], costs[j - 1]) + 1);
         }
@@ -238,17 +239,16 @@ bool names_list_tables(struct catalog *catalog, struct buffer *ids, struct error
     return ok;
 }
 
-bool names_check_not_dropped(struct catalog *catalog, uint32_t id, struct error *error)
+bool names_check_not_dropped(struct catalog *catalog, const struct table_entry *entry,
+                             struct error *error)
 {
-    struct table_entry entry;
     bool found;
-    if (!is_for_names(id)) {
+    if (!is_for_names(entry->number) || entry->name[0] != '\0') {
         return true;
     }
-    return ledger_table_by_number(catalog->ledger, id, &entry, error) &&
-           exists(catalog, id, &found, error) &&
-           (found || entry.number == LEDGER_NO_TABLE || entry.name[0] != '\0' ||
-            fail(error, "one of its tables, number %" PRIu32 ", has been dropped", id));
+    return exists(catalog, entry->number, &found, error) &&
+           (found || fail(error, "table %" PRId64 " has been dropped, or its name given to another",
+                          entry->number));
 }
 
 struct table_label names_label(struct catalog *catalog, uint32_t id)

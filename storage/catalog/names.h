@@ -19,7 +19,8 @@ bool names_truncate(struct catalog *catalog, uint32_t id, struct error *error);
 /* The tables that exist or have a name that holds, as rising uint32. */
 bool names_list_tables(struct catalog *catalog, struct buffer *ids, struct error *error);
 /* Fails for a number that was made for a name, and now has neither that nor a table. */
-bool names_check_not_dropped(struct catalog *catalog, uint32_t id, struct error *error);
+bool names_check_not_dropped(struct catalog *catalog, const struct table_entry *entry,
+                             struct error *error);
 
 struct table_label {
     char text[TABLE_NAME_SIZE];

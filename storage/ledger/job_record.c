@@ -1,4 +1,6 @@
 /* The ledger's records of a job, in memory. */
+#include <stdio.h>
+
 #include "storage/ledger/ledger.h"
 
 const char *ledger_outcome_name(enum job_outcome outcome)
@@ -55,11 +57,32 @@ struct slice job_record_detail(const struct job_record *record, const char *name
     return slice_of_text("");
 }
 
+void job_recipe_add_table(struct job_recipe *recipe, uint32_t number, const char *name)
+{
+    recipe->tables =
+        memory_resize(recipe->tables, (recipe->table_count + 1) * sizeof *recipe->tables);
+    struct table_entry *added = &recipe->tables[recipe->table_count++];
+    *added = (struct table_entry){.number = number};
+    snprintf(added->name, sizeof added->name, "%s", name);
+}
+
+const struct table_entry *job_recipe_find_table(const struct job_recipe *recipe, uint32_t number)
+{
+    for (size_t i = 0; i < recipe->table_count; i++) {
+        if (recipe->tables[i].number == number) {
+            return &recipe->tables[i];
+        }
+    }
+    return NULL;
+}
+
 void job_recipe_fini(struct job_recipe *recipe)
 {
     buffer_fini(&recipe->frames);
     buffer_fini(&recipe->code);
-    buffer_fini(&recipe->tables);
+    free(recipe->tables);
+    recipe->tables = NULL;
+    recipe->table_count = 0;
 }
 
 void job_record_fini(struct job_record *record)

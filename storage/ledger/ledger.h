@@ -62,6 +62,19 @@ void job_record_set(struct job_record *record, const char *name, struct slice va
 struct slice job_record_detail(const struct job_record *record, const char *name);
 void job_record_fini(struct job_record *record);
 
+enum {
+    TABLE_NAME_SIZE = 101
+};
+
+struct table_entry {
+    /* LEDGER_NO_TABLE if the ledger has none. */
+    int64_t number;
+    /* Empty if it has none. */
+    char name[TABLE_NAME_SIZE];
+    /* The name holds even while the table does not exist. */
+    bool is_made;
+};
+
 /* What it takes to start a job again. */
 struct job_recipe {
     /* The request's frames, each sized, without token or bitcode. Empty if it cannot be repeated.
@@ -70,10 +83,15 @@ struct job_recipe {
     /* The record's detail "mapper_sha256" identifies it. */
     struct buffer code;
     bool restarts;
-    /* All the tables that the job uses, as uint32. */
-    struct buffer tables;
+    /* All the tables that the job uses, with the names that they had when it started. */
+    struct table_entry *tables;
+    size_t table_count;
 };
 
+/* The name may be empty. */
+void job_recipe_add_table(struct job_recipe *recipe, uint32_t number, const char *name);
+/* NULL if it does not use the table. */
+const struct table_entry *job_recipe_find_table(const struct job_recipe *recipe, uint32_t number);
 void job_recipe_fini(struct job_recipe *recipe);
 
 struct job_sample {

@@ -23,9 +23,9 @@ static void write_recipe(struct sql *sql, const struct job_record *record,
     if (recipe->frames.len == 0 && recipe->code.len == 0) {
         return;
     }
-    for (size_t at = 0; at < recipe->tables.len; at += sizeof(uint32_t)) {
-        sql_query(sql, "REPLACE INTO used_tables VALUES (?, ?)", "ii", record->apid,
-                  (int64_t)load_u32(recipe->tables.data + at));
+    for (size_t i = 0; i < recipe->table_count; i++) {
+        sql_query(sql, "REPLACE INTO used_tables VALUES (?, ?, nullif(?, ''))", "iit", record->apid,
+                  recipe->tables[i].number, recipe->tables[i].name);
         sql_step(sql);
     }
     struct slice sha256 = job_record_detail(record, "mapper_sha256");
@@ -298,9 +298,9 @@ bool ledger_get_recipe(struct ledger *ledger, uint64_t apid, struct job_recipe *
         buffer_set(&recipe->code, sql_bytes(&sql, 1));
         recipe->restarts = sql_integer(&sql, 2);
     }
-    sql_query(&sql, "SELECT number FROM used_tables WHERE apid = ?", "i", apid);
+    sql_query(&sql, "SELECT number, name FROM used_tables WHERE apid = ?", "i", apid);
     while (sql_step(&sql)) {
-        buffer_append_u32(&recipe->tables, (uint32_t)sql_integer(&sql, 0));
+        job_recipe_add_table(recipe, (uint32_t)sql_integer(&sql, 0), sql_text(&sql, 1));
     }
     return sql_end(&sql, error);
 }

@@ -3,19 +3,6 @@
 
 #include "storage/ledger/ledger.h"
 
-enum {
-    TABLE_NAME_SIZE = 101
-};
-
-struct table_entry {
-    /* LEDGER_NO_TABLE if the ledger has none. */
-    int64_t number;
-    /* Empty if it has none. */
-    char name[TABLE_NAME_SIZE];
-    /* The name holds even while the table does not exist. */
-    bool is_made;
-};
-
 bool ledger_table_by_name(struct ledger *ledger, struct slice name, struct table_entry *entry,
                           struct error *error);
 bool ledger_table_by_number(struct ledger *ledger, uint32_t number, struct table_entry *entry,

@@ -39,6 +39,22 @@ static uint64_t apid_in(struct slice value)
     return value.len == sizeof(uint64_t) || has_columns(value) ? load_u64(value.data) : 0;
 }
 
+void marker_fit_operator(struct schema *columns, enum merge_operator op)
+{
+    if (op == MERGE_REPLACE || (op == MERGE_ROW && columns->layout == SCHEMA_ROWS)) {
+        return;
+    }
+    if (op == MERGE_ROW || columns->layout != SCHEMA_PLAIN) {
+        schema_fini(columns);
+    }
+    enum column_type number = op == MERGE_INT64ADD ? COLUMN_I64 : COLUMN_F64;
+    for (size_t i = 0; i < columns->count; i++) {
+        if (!column_is_key(&columns->columns[i])) {
+            columns->columns[i].type = merge_is_numeric(op) ? number : COLUMN_TEXT;
+        }
+    }
+}
+
 bool marker_read(struct table *table, const struct snapshot *snapshot, struct marker *marker,
                  struct error *error)
 {
@@ -54,6 +70,8 @@ bool marker_read(struct table *table, const struct snapshot *snapshot, struct ma
                      table->id, error->message);
     }
     buffer_fini(&stored);
+    /* The operator may have changed since. */
+    marker_fit_operator(&marker->columns, table_settings(table).op);
     return ok;
 }
 

@@ -26,6 +26,11 @@ struct marker {
 /* `snapshot` may be NULL. The caller finishes the columns, even if this fails. */
 bool marker_read(struct table *table, const struct snapshot *snapshot, struct marker *marker,
                  struct error *error);
+/*
+ * Leaves what holds under this operator. One that joins or adds up values leaves no row of several
+ * columns, and decides the type of a plain value.
+ */
+void marker_fit_operator(struct schema *columns, enum merge_operator op);
 /* Appends the value of its record. */
 void marker_encode(const struct marker *marker, struct buffer *value);
 

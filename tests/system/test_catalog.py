@@ -1,11 +1,12 @@
 """The names, columns and descriptions of tables, in raw frames."""
 
 import shutil
+import subprocess
 import time
 
 import pytest
 
-from harness import Refused, flatten, i64, identity, mapper, numbered, u32, u64
+from harness import BIN, Refused, flatten, i64, identity, mapper, numbered, u32, u64, until
 
 AB = "csv\ni64 last a\ntext last b"
 ROWS = "rows\ni64 sum n"
@@ -95,14 +96,51 @@ def test_added_records_must_fit_the_columns(client):
     assert client.columns_of(1) == "csv\nf64 last a\ntext last b"
     assert "were not checked" in client.load(1, {b"3": b"?"})["warnings"]
     assert "warnings" not in client.run(identity(), 1, 1) and client.columns_of(1)
+    assert "were not checked" in client.run(identity(), 9, 1)["warnings"]
 
     client.load(2, {b"1": b"{}"}, "json\ni64 last a\ntext key b")
-    client.load(2, {b"2": b"{}"}, "json\ntext last c\nf64 last a")
+    entry = client.load(2, {b"2": b"{}"}, "json\ntext last c\nf64 last a")
+    assert entry["warnings"] == "table 2 was keyed otherwise than the new records"
     assert client.columns_of(2) == "json\nf64 last a\ntext last b\ntext last c"
     assert "has lost its columns" in client.succeed(client.start_copy(1, 2))["warnings"]
     assert client.columns_of(2) is None
     assert "has records without columns" in client.load(2, {b"9": b"1,x"}, AB)["warnings"]
     assert client.columns_of(2) is None
+
+
+def test_a_named_table_takes_no_other_key_or_columns(client):
+    named = client.reserve("named")
+    client.load(named, {b"1": b"1,x"}, "csv\ni64 key a\ntext last b")
+    client.load(2, {b"2": b"x,2"}, "csv\ntext last b\ni64 key a")
+    entry = client.wait(client.send_load(named, {b"2": b"2,x"}, AB))
+    assert entry["error"] == "table named is keyed by a, and the new records by row numbers"
+    assert "has CSV columns (a, b)" in client.wait(client.start_copy(2, named))["error"]
+    assert client.count(named) == 1
+
+
+def test_two_appends_cannot_take_the_same_row_numbers(daemon, client, tmp_path):
+    client.put(1, {(1).to_bytes(8, "big"): b"first"})
+    command = [BIN / "yakjob", "load", "1", "--append", "-f", "lines", "-s", daemon.endpoint]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as slow:
+        slow.stdin.write(50_000 * (100 * b"slow" + b"\n"))
+        slow.stdin.flush()
+        until(lambda: client.search({"type": "load"}))
+        daemon.cli("load", 1, "--append", input=b"quick\n")
+        assert b"append them again" in slow.communicate()[1] and slow.returncode == 1
+    assert list(client.dump(1).values()) == [b"first", b"quick"]
+
+
+def test_numbers_keep_their_kind_through_a_copy(client):
+    client.load(1, {b"k": i64(7)}, "plain\ntext key k\ni64 last n", merge="INT64ADD")
+    client.open(2, MergeOperator="DADD")
+    assert "mistaken for each other" in client.wait(client.start_copy(1, 2))["error"]
+    for target, operator in (3, "REPLACE"), (client.reserve("named"), "INT64ADD"):
+        client.succeed(client.start_copy(1, target))
+        assert client.info(target)["MergeOperator"] == operator
+    floats = mapper('MAP { yak_emit_f64("k", 1, 1.5); return 0; }')
+    assert "were not checked" in client.run(floats, 1, 3)["warnings"]
+    client.open(1, MergeOperator="DADD")
+    assert client.columns_of(1) == "plain\ntext key k\nf64 last n"
 
 
 def test_a_replaced_or_empty_table_takes_the_new_columns(client):

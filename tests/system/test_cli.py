@@ -447,6 +447,7 @@ def test_a_file_is_mapped_before_its_end_is_read(yakjob):
 
 def test_a_job_that_would_wait_for_input_for_nothing_is_refused(yakjob):
     code = yakjob.write("m.bc", example("wordcount.c"))
+    yakjob("put", 1, "k", "v")
     assert "use --input" in yakjob.fail(USAGE, "run", code, 1, 2, "-p", "yak.input=client")
 
 

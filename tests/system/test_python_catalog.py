@@ -46,7 +46,7 @@ def test_names(db, daemon):
     job = db.run(EXAMPLES / "wordcount.c", "lines", "counts")
     job.wait()
     db.table("counts").copy_to("copy").wait()
-    assert db.table("counts")["a"] == 2 and db.table("copy")["b"] == i64(1)
+    assert db.table("counts")["a"] == 2 and db.table("copy")["b"] == 1
 
     before = db.tables()
     typo = db.table("line")

@@ -61,11 +61,17 @@ def test_what_cannot_be_run_again_says_why(client):
     mapped = client.run(identity(), source, 2, params={"yak.mode": "replace"})
     copy = client.succeed(client.start_copy(2, 3))
     sent = client.submit(identity(), 0, 4, params={"yak.input": "client"})
+    stage = client.run(identity(), source, 5, params={"yak.stage": "map"})
+    with pytest.raises(Refused, match="has no mode"):
+        client.rerun(copy.apid, mode="replace")
+    client.truncate(2)
     client.truncate(source)
     client.rename(source, "")
     causes = {
         load.apid: "it is a load job",
-        mapped.apid: "has been dropped",
+        mapped.apid: 'no table named "source"',
+        copy.apid: "its input, table 2, does not exist",
+        stage.apid: "one stage of a job on a cluster",
         sent: "came from its client",
         99: "no job 99",
     }
@@ -73,9 +79,29 @@ def test_what_cannot_be_run_again_says_why(client):
         with pytest.raises(Refused, match=cause) as refusal:
             client.rerun(apid)
         assert refusal.value.frames[1] == bytes(8)
-    with pytest.raises(Refused, match="has no mode"):
-        client.rerun(copy.apid, mode="replace")
-    assert client.count(2) == 3
+    with pytest.raises(Refused, match="has been dropped"):
+        client.submit(identity(), source, 3, params={"yak.mode": "replace"})
+    assert client.count(3) == 3
+
+
+def test_a_rerun_finds_its_tables_by_name(client):
+    for table, name in enumerate(["first", "second", "codes"], 1):
+        client.put(table, {name.encode(): b"old"})
+        client.rename(table, name)
+    code = mapper(
+        """#include <yakjob/fields.h>
+        MAP { yak_lookup(yak_table("codes"), "codes", 5, &value, &value_len); PASS; return 0; }"""
+    )
+    params = {"yak.inputs": 2, "yak.lookup": 3, "yak.start": "", "yak.mode": "replace"}
+    job = client.run(code, 1, client.reserve("out"), params=params)
+    assert job["options"] == "workers=2\nyak.inputs=second\nyak.lookup=codes\nyak.mode=replace"
+    for name in ("first", "second", "codes", "out"):
+        client.rename(client.find(name), f"old-{name}")
+    for name, key in ("first", b"1st"), ("second", b"2nd"), ("codes", b"codes"):
+        client.put(client.reserve(name), {key: b"new"})
+    client.succeed(client.rerun(job.apid))
+    assert client.dump(client.find("out")) == {b"1st": b"new", b"2nd": b"new"}
+    assert client.dump(client.find("old-out")) == {b"first": b"old", b"second": b"old"}
 
 
 def test_searching(client):

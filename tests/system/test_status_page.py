@@ -90,6 +90,7 @@ def test_the_overview_describes_tables_and_filters_jobs(daemon, client):
     assert job[4:7] == [MARKUP, "lines", "words"] and "table 9 does not exist" in job[10]
     maps = daemon.http("/?type=map")[1]
     assert jobs_at(link(maps, "&#60;script.*?")) == [job] == jobs_at(link(page, "words"))
+    assert jobs_at("/?table=words") == [job]
     assert len(jobs_at(link(daemon.http("/?type=pull")[1], "Older jobs"))) == 5
     assert jobs_at("/?until=2020-01-01") == [] and len(jobs_at("/?since=2020-01-01")) == 25
     details = daemon.http(f"/jobs/{apid}")[1]

@@ -13,6 +13,8 @@ struct loading {
     /* Of the records that the table keeps: the last key, and their columns. */
     struct buffer last_key;
     struct schema columns;
+    /* The server is to check that no other load has taken the row numbers. */
+    bool appends;
     struct yakjob_load *load;
 };
 
@@ -54,7 +56,7 @@ static bool continue_numbers(struct loading *loading)
     if (!loading->file->is_numbered) {
         return true;
     }
-    if (!find_last_key(loading)) {
+    if (!cli_has_catalog(cli, &loading->appends) || !find_last_key(loading)) {
         return false;
     }
     struct slice last = buffer_slice(&loading->last_key);
@@ -100,7 +102,8 @@ static bool start(struct loading *loading)
     struct cli_list options = {0};
     cli_list_add_option(&options, "duplicates",
                         loading->duplicates != NULL ? loading->duplicates : "refuse");
-    cli_list_add_option(&options, "mode", cli->option[OPT_REPLACE] != NULL ? "replace" : NULL);
+    const char *mode = loading->appends ? "append" : NULL;
+    cli_list_add_option(&options, "mode", cli->option[OPT_REPLACE] != NULL ? "replace" : mode);
     cli_list_add_option(&options, "merge", cli->option[OPT_MERGE]);
     cli_list_add_option(&options, "lease-ms", INPUT_FILE_LEASE_MS);
     bool ok = add_columns(loading, &options) && cli_defer_interrupt(cli) &&

@@ -396,10 +396,12 @@ class Table(StreamingMapping):
         lease_ms: int | None = None,
         schema: Schema | None = None,
         merge: str | None = "REPLACE",
+        numbers_rows: bool = False,
     ) -> Load:
         """`merge` is the operator that records with columns need."""
+        mode = "append" if numbers_rows else "merge"
         options: Options = {
-            "mode": "replace" if replace else "merge",
+            "mode": "replace" if replace else mode,
             "lease-ms": lease_ms,
             "duplicates": "merge" if merge_duplicates else "refuse",
         }
@@ -433,6 +435,9 @@ class Table(StreamingMapping):
         """
         table = self._reserved()
         pairs, schema = prepare(records, key, [] if replace else [table])
-        with table._start_load(replace, merge_duplicates, schema=schema) as load:
+        numbers_rows = schema is not None and all(one.role != "key" for one in schema.columns)
+        with table._start_load(
+            replace, merge_duplicates, schema=schema, numbers_rows=numbers_rows
+        ) as load:
             load.add(pairs)
             return load.commit()

@@ -46,12 +46,28 @@ static struct output_shape shape_of(const struct copy *copy)
     return (struct output_shape){.columns = &copy->marker.columns, .op = copy->op};
 }
 
-/* Declared rows take their operator along to a new table, so that later jobs can add to them. */
+/*
+ * Declared rows take their operator along to a new table, so that later jobs can add to them. So do
+ * numbers if the table has a name; a numbered one gets the default, as YakDB's clients expect.
+ */
 static bool choose_operator(struct copy *copy, struct error *error)
 {
+    enum merge_operator source = table_settings(snapshot_table(copy->source)).op;
+    bool is_named = job_record_detail(&copy->job->record, "output_name").len > 0;
     bool has_rows = copy->marker.columns.layout == SCHEMA_ROWS;
-    copy->op =
-        has_rows && !table_exists(copy->target) ? MERGE_ROW : table_settings(copy->target).op;
+    copy->op = table_settings(copy->target).op;
+    if (!table_exists(copy->target) && has_rows) {
+        copy->op = MERGE_ROW;
+    } else if (!table_exists(copy->target) && is_named && merge_is_numeric(source)) {
+        copy->op = source;
+    }
+    if (merge_is_numeric(source) && merge_is_numeric(copy->op) &&
+        (source == MERGE_INT64ADD) != (copy->op == MERGE_INT64ADD)) {
+        return fail(error,
+                    "the source's operator is %s and the target's is %s, so integers and floats "
+                    "would be mistaken for each other; convert them with a mapper",
+                    merge_name(source), merge_name(copy->op));
+    }
     return columns_check(copy->job, copy->target, shape_of(copy), error);
 }
 

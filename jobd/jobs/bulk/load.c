@@ -20,6 +20,7 @@ struct load {
     /* Chunks that follow one another in key order go into one run. */
     struct run_builder open;
     struct buffer last_key;
+    bool appends;
     /* Once it is set, the chunks are complete and are being committed without the owner_lock. */
     bool complete;
     bool ended;
@@ -31,6 +32,7 @@ static bool prepare(struct job *job, const struct request *request, const struct
     const struct options *options = &request->options;
     struct load *load = job->work = memory_new(1, sizeof *load);
     load->output.replaces = options->mode == MODE_REPLACE;
+    load->appends = options->mode == MODE_APPEND;
     load->output.refuses_duplicates = options->duplicates == DUPLICATES_REFUSE;
     job->record.output_table = request->table;
     job_set_lease(job, options->lease_ms);
@@ -56,6 +58,7 @@ static void destroy(void *work)
     struct load *load = work;
     drop_input(load);
     schema_fini(&load->output.columns);
+    buffer_fini(&load->output.appends_from);
     free(load);
 }
 
@@ -89,6 +92,10 @@ static bool add_records(struct load *load, const struct chunk *chunk, uint64_t n
     }
     struct sort_entry *order = chunk_sort(chunk);
     struct slice first_key = chunk_key(chunk, chunk_sort_index(order, 0));
+    struct buffer *lowest = &load->output.appends_from;
+    if (load->appends && (lowest->len == 0 || slice_compare(first_key, buffer_slice(lowest)) < 0)) {
+        buffer_set(lowest, first_key);
+    }
     bool follows = slice_compare(buffer_slice(&load->last_key), first_key) <= 0;
     bool ok = follows || run_builder_finish(&load->open, error);
     if (load->open.run == NULL) {

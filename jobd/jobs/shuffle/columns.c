@@ -1,5 +1,8 @@
 #include "jobd/jobs/shuffle/columns.h"
 
+#include <ctype.h>
+
+#include "api/base/text.h"
 #include "storage/catalog/names.h"
 #include "storage/read/cursor.h"
 
@@ -20,21 +23,14 @@ static bool is_empty(struct table *table, bool *empty, struct error *error)
     return ok;
 }
 
-/* An operator that joins or adds up values would leave a value that is no longer one row. */
 static void take_for_operator(struct schema *columns, struct output_shape output)
 {
     const struct schema *given = output.columns;
-    bool holds = output.op == MERGE_REPLACE ||
-                 given->layout == (output.op == MERGE_ROW ? SCHEMA_ROWS : SCHEMA_PLAIN);
-    columns->layout = holds ? given->layout : SCHEMA_NONE;
-    for (size_t i = 0; holds && i < given->count; i++) {
-        struct column column = given->columns[i];
-        if (!column_is_key(&column) && output.op != MERGE_REPLACE && output.op != MERGE_ROW) {
-            enum column_type number = output.op == MERGE_INT64ADD ? COLUMN_I64 : COLUMN_F64;
-            column.type = merge_is_numeric(output.op) ? number : COLUMN_TEXT;
-        }
-        schema_add(columns, column.name, column.type, column.role);
+    columns->layout = given->layout;
+    for (size_t i = 0; i < given->count; i++) {
+        schema_add(columns, given->columns[i].name, given->columns[i].type, given->columns[i].role);
     }
+    marker_fit_operator(columns, output.op);
 }
 
 static bool refuse_misfit(const char *table, const struct schema *present,
@@ -61,30 +57,75 @@ static bool is_structured(const struct schema *schema)
     return schema->layout != SCHEMA_NONE && schema->layout != SCHEMA_PLAIN;
 }
 
-/* For a table that keeps its records. `warning` stays NULL if there is none. */
+/* Whether a value can be other than the columns say. A numeric operator does its own checks. */
+static bool can_misfit(const struct schema *schema, struct table *table)
+{
+    bool has_numbers = false;
+    for (size_t i = 0; i < schema->count; i++) {
+        has_numbers |= schema->columns[i].type != COLUMN_TEXT;
+    }
+    return is_structured(schema) || (has_numbers && !merge_is_numeric(table_settings(table).op));
+}
+
+static const char *warn_unchecked(const struct job *job, struct table *table,
+                                  const struct schema *present, const struct schema *added)
+{
+    if (is_structured(added)) {
+        return "has records without columns, so it does not get those of the new records";
+    }
+    bool is_in_place = job->record.input_table == table_id(table);
+    return can_misfit(present, table) && !is_in_place
+               ? "has columns, and the new records were not checked against them"
+               : NULL;
+}
+
+static struct slice key_name(const struct schema *schema)
+{
+    for (size_t i = 0; i < schema->count; i++) {
+        if (column_is_key(&schema->columns[i])) {
+            return schema->columns[i].name;
+        }
+    }
+    return slice_of_text("row numbers");
+}
+
+static bool have_one_key(const struct schema *a, const struct schema *b)
+{
+    bool are_known = is_structured(a) && a->layout == b->layout && a->count > 0 && b->count > 0;
+    return !are_known || a->layout == SCHEMA_ROWS || slice_equal(key_name(a), key_name(b));
+}
+
+/*
+ * For a table that keeps its records. `warning` stays NULL if there is none. Programs may mix
+ * records in a numbered table, so what fails for a named one may only get a warning there.
+ */
 static bool join(struct job *job, struct table *table, struct schema *present,
                  const struct schema *added, const char **warning, struct error *error)
 {
     if (present->layout == SCHEMA_NONE || added->layout == SCHEMA_NONE) {
-        if (is_structured(added)) {
-            *warning = "has records without columns, so it does not get those of the new records";
-        } else if (is_structured(present) && job->record.type != YAKJOB_JOB_MAP) {
-            *warning = "has columns, and the new records were not checked against them";
-        }
+        *warning = warn_unchecked(job, table, present, added);
         return true;
+    }
+    struct table_label label = names_label(&job->server->catalog, table_id(table));
+    bool is_named = !isdigit((unsigned char)label.text[0]);
+    if (!have_one_key(present, added)) {
+        if (is_named) {
+            return fail(error, "table %s is keyed by %s, and the new records by %s", label.text,
+                        text_show(key_name(present)).text, text_show(key_name(added)).text);
+        }
+        *warning = "was keyed otherwise than the new records";
     }
     if (schema_join(present, added)) {
         return true;
     }
     bool has_rows = present->layout == SCHEMA_ROWS || added->layout == SCHEMA_ROWS;
     bool are_plain = !is_structured(present) && !is_structured(added);
-    if (are_plain || (job->record.type == YAKJOB_JOB_COPY && !has_rows)) {
+    if (!is_named && (are_plain || (job->record.type == YAKJOB_JOB_COPY && !has_rows))) {
         *warning = "has lost its columns, since the new records have others";
         schema_fini(present);
         return true;
     }
-    return refuse_misfit(names_label(&job->server->catalog, table_id(table)).text, present, added,
-                         error);
+    return refuse_misfit(label.text, present, added, error);
 }
 
 static bool decide(struct job *job, struct table *table, struct output_shape output,

@@ -9,6 +9,8 @@ struct output_shape {
     const struct schema *columns;
     enum merge_operator op;
     bool replaces;
+    /* Unless empty, the lowest key of output that must come after all the table's records. */
+    struct slice appends_from;
 };
 
 /* Fails as the commit would, were it now. */

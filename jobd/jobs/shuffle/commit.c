@@ -5,7 +5,8 @@
 #include "api/base/clock.h"
 #include "jobd/core/log.h"
 #include "jobd/jobs/lifecycle.h"
-#include "storage/write/marker.h"
+#include "storage/catalog/names.h"
+#include "storage/read/cursor.h"
 
 /* The caller has the table's turn. */
 static bool set_aside(struct server *server, struct table *table, struct error *error)
@@ -41,6 +42,27 @@ bool commit_prepare(struct job *job, struct error *error)
     return ok;
 }
 
+/* A client numbers its rows on from the table's last, which another load may have moved since. */
+static bool check_append(struct job *job, struct table *table, struct slice first,
+                         struct error *error)
+{
+    if (first.len == 0) {
+        return true;
+    }
+    struct range rest;
+    range_init(&rest, first, slice_of(NULL, 0));
+    struct buffer taken = {0};
+    bool ok = cursor_edge_key(table, NULL, &rest, false, &taken, error) &&
+              (taken.len == 0 ||
+               fail(error,
+                    "table %s has got other records meanwhile, and these would be numbered over "
+                    "them; nothing was added, so append them again",
+                    names_label(&job->server->catalog, table_id(table)).text));
+    buffer_fini(&taken);
+    range_fini(&rest);
+    return ok;
+}
+
 bool commit_job(struct job *job, struct stage *stage, struct table *table,
                 struct output_shape output, struct error *error)
 {
@@ -48,8 +70,9 @@ bool commit_job(struct job *job, struct stage *stage, struct table *table,
     if (!lifecycle_begin_commit(job, table, error)) {
         return false;
     }
-    struct marker marker;
-    bool ok = columns_settle(job, table, output, &marker, error);
+    struct marker marker = {0};
+    bool ok = check_append(job, table, output.appends_from, error) &&
+              columns_settle(job, table, output, &marker, error);
     marker.apid = job->record.apid;
     ok = ok && stage_commit(stage, &marker, error);
     schema_fini(&marker.columns);

@@ -126,7 +126,8 @@ static bool write_parts(void *context, size_t thread, struct error *error)
 
 static struct output_shape shape_of(const struct fold *fold)
 {
-    return (struct output_shape){&fold->columns, fold->op, fold->replaces};
+    return (struct output_shape){&fold->columns, fold->op, fold->replaces,
+                                 buffer_slice(&fold->appends_from)};
 }
 
 bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,

@@ -16,8 +16,9 @@ struct fold {
     /* The output becomes the table's whole content. */
     bool replaces;
     bool refuses_duplicates;
-    /* Those of the output. The owner finishes them. */
+    /* See struct output_shape. The owner finishes these two. */
     struct schema columns;
+    struct buffer appends_from;
     /* Unless NULL, stages each key range in place of the folding. */
     fold_writer *writer;
     uint32_t rank;

@@ -171,6 +171,7 @@ def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
         "output": plan.output,
         "replace": plan.replace,
         "merge": maps[0].merge,
+        "mapper": maps[0].mapper,
         "columns": columns,
         "warnings": _absent_everywhere(maps, len(run.shards)) + warnings_of(jobs),
         "counters": dict(counters),

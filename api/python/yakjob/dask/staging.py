@@ -235,10 +235,11 @@ class Run:
 
     def commit(self, summary: dict[str, Any]) -> list[JobStatus]:
         """
-        `summary` has `output`, `merge` and `replace`; it may have `columns` and `warnings`, and
-        whatever the caller wants kept.
+        `summary` has `output`, `merge` and `replace`; it may have `columns`, `mapper` and
+        `warnings`, and whatever the caller wants kept.
         """
         params = {"yak.stage": "commit", "yak.merge": summary["merge"]}
+        params["yak.name"] = summary.get("mapper")
         jobs = [
             {
                 "mapper": None,
