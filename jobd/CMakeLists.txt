@@ -11,5 +11,10 @@ add_folder(jobd/requests OBJECT USES jobd/jobs/streams jobd/jobs/bulk jobd/jobs/
 add_folder(jobd/status OBJECT USES jobd/jobs LINKS PkgConfig::httpd)
 add_folder(jobd EXECUTABLE NAME yakjobd USES jobd/requests jobd/status)
 
-add_dependencies(yakjobd yakjob-worker)
+if(YAKJOB_WORKER)
+    file(MAKE_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+    file(CREATE_LINK ${YAKJOB_WORKER} ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/yakjob-worker SYMBOLIC)
+else()
+    add_dependencies(yakjobd yakjob-worker)
+endif()
 target_compile_definitions(jobd-core PUBLIC WORKER_LLVM="${LLVM_MAJOR}")

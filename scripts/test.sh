@@ -11,6 +11,12 @@ build_release() {
     scripts/build.sh build -DYAKJOB_WERROR=ON
 }
 
+# The worker is never sanitized, so these builds share that of the optimised one.
+build_sanitized() {
+    build_release
+    scripts/build.sh "$1" -DYAKJOB_WERROR=ON -DYAKJOB_WORKER="$PWD/build/bin/yakjob-worker" "${@:2}"
+}
+
 stage_lint() {
     build_release
     scripts/lint.sh
@@ -18,8 +24,8 @@ stage_lint() {
 
 # The daemon's tests, under AddressSanitizer and UndefinedBehaviorSanitizer.
 stage_address() {
-    scripts/build.sh build/address -DYAKJOB_WERROR=ON -DYAKJOB_FAULT_POINTS=ON \
-        -DYAKJOB_SANITIZE=address,undefined
+    build_sanitized build/address -DYAKJOB_FAULT_POINTS=ON -DYAKJOB_SANITIZE=address,undefined \
+        -- yakjobd cli unit-tests faulty-disk
     build/address/tests/unit-tests
     pytest build/address -m 'not release'
 }
@@ -31,8 +37,7 @@ stage_release() {
 }
 
 stage_thread() {
-    scripts/build.sh build/thread -DYAKJOB_WERROR=ON -DYAKJOB_SANITIZE=thread \
-        -- yakjobd cli
+    build_sanitized build/thread -DYAKJOB_SANITIZE=thread -- yakjobd cli
     TSAN_OPTIONS="suppressions=$PWD/tests/system/tsan.supp" \
         pytest build/thread -m concurrent
 }

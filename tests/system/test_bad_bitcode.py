@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from harness import CLANG, EXAMPLES, ROOT, Refused, compile_text, identity, mapper, numbered
+from marks import sanitize_first
 
 SIGNATURE = "int yak_map(const char *k, __SIZE_TYPE__ n, const char *v, __SIZE_TYPE__ m)"
 
@@ -155,7 +156,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", sanitize_first(CASES, 4))
 def test_refusal(client, case):
     make, message = CASES[case]
     client.put(1, numbered(3))

@@ -1,6 +1,7 @@
 """The result of a job is that of one worker going through the input in order."""
 
 import functools
+import itertools
 import random
 import struct
 
@@ -8,6 +9,10 @@ import pytest
 
 import model
 from harness import i64, mapper, numbered
+from marks import sanitize_only
+
+# One for each way in which the daemon folds.
+SANITIZED_OPERATORS = ["REPLACE", "INT64ADD", "NULAPPEND", "NULAPPENDSET"]
 
 # Each input value is a script of steps: E or D, key length, value length, key, value.
 INTERPRETER = """
@@ -104,7 +109,8 @@ def check_every_way(launch, operator, code, steps, output_steps):
     for spills in (False, True):
         client = launch("--job-memory-mb", 1 if spills else 256).client()
         client.put(1, encode_steps(steps))
-        ways = [(workers, mode) for workers in (1, 2, 7) for mode in expected]
+        # Any two of spilling, the number of workers and the mode meet in some job.
+        ways = zip((1, 2, 7), itertools.cycle(sorted(expected, reverse=spills)))
         for table, (workers, mode) in enumerate(ways, start=2):
             client.open(table, MergeOperator=operator)
             client.put(table, before)
@@ -117,7 +123,7 @@ def check_every_way(launch, operator, code, steps, output_steps):
 
 
 @pytest.mark.parametrize("deletes", [False, True])
-@pytest.mark.parametrize("operator", model.OPERATORS)
+@pytest.mark.parametrize("operator", sanitize_only(model.OPERATORS, SANITIZED_OPERATORS))
 def test_operators(launch, operator, deletes):
     steps = make_steps(operator, operator, deletes)
     steps += [(b"filler %040d" % i, i64(1)) for i in range(10000)]

@@ -12,6 +12,7 @@ import pytest
 
 from faulty_disk import LEDGER_CHANGES, READS, TABLE_CHANGES, FaultyDisk
 from harness import TERMINATED, Refused, columns, identity, numbered, u32, u64
+from marks import sanitize_first
 
 OLD = {b"a": b"old", b"k000001": b"old", b"z": b"old"}
 SMALL = dict(numbered(5))
@@ -71,11 +72,6 @@ if os.environ.get("YAKJOB_SWEEP") == "all":
     FAULTS += [(errno.ENOSPC, True, "write")]
 
 
-def sanitized_once(cases):
-    """Sanitizers are slow, so only the first case has them."""
-    return [cases[0], *(pytest.param(*case, marks=pytest.mark.release) for case in cases[1:])]
-
-
 @pytest.fixture
 def disk(tmp_path):
     return FaultyDisk(tmp_path)
@@ -111,7 +107,7 @@ def assert_holds(client, table, records, disk):
     assert is_right, f"table {table} is wrong; the last fault was: {disk.failed_call()}"
 
 
-@pytest.mark.parametrize("error, lasts, sequel", sanitized_once(FAULTS))
+@pytest.mark.parametrize("error, lasts, sequel", sanitize_first(FAULTS))
 @pytest.mark.parametrize("name", ACTIONS)
 def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, error, lasts, sequel):
     old, action, new, required_calls = ACTIONS[name]
@@ -230,7 +226,7 @@ def test_a_refused_mapper_is_not_stored_after_all(daemon, client, disk):
     assert number > 2
 
 
-@pytest.mark.parametrize("error, lasts", sanitized_once([fault[:2] for fault in FAULTS[:4]]))
+@pytest.mark.parametrize("error, lasts", sanitize_first([fault[:2] for fault in FAULTS[:4]]))
 def test_opening_a_table_with_writes_in_its_log(daemon, client, disk, error, lasts):
     tables = range(1, 31)
     for table in tables:
@@ -247,7 +243,7 @@ def test_opening_a_table_with_writes_in_its_log(daemon, client, disk, error, las
     assert not disk.failed_call(), "an opening makes more changes than there are tables"
 
 
-@pytest.mark.parametrize("error, lasts", sanitized_once([fault[:2] for fault in FAULTS[:4]]))
+@pytest.mark.parametrize("error, lasts", sanitize_first([fault[:2] for fault in FAULTS[:4]]))
 def test_a_backup_is_whole_or_absent(launch, client, disk, error, lasts):
     prepare(client, 1)
     apid = client.succeed(client.start_copy(1, 2)).apid
