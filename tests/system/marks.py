@@ -1,4 +1,4 @@
-"""Sanitizers are slow, so of cases that take the same paths through the daemon only some get them."""
+"""Sanitizers are slow, so of cases that take the same paths only some get them."""
 
 import pytest
 

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import yakjob
-from harness import EXAMPLES, columns, f64, flatten, i64, identity, mapper, spinner, u32, u64, until
+from harness import EXAMPLES, columns, f64, flatten, identity, mapper, spinner, u32, u64, until
 
 pytestmark = [pytest.mark.release, pytest.mark.filterwarnings("error::yakjob.JobWarning")]
 
