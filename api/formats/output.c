@@ -50,7 +50,7 @@ static int find_descriptor(const struct stat *file)
         uint64_t number;
         int fd = text_parse_u64(names.items[i], INT_MAX, &number) ? (int)number : -1;
         struct stat status;
-        if (fstat(fd, &status) == 0 && status.st_dev == file->st_dev &&
+        if (fd >= 0 && fstat(fd, &status) == 0 && status.st_dev == file->st_dev &&
             status.st_ino == file->st_ino && (fcntl(fd, F_GETFL) & O_ACCMODE) != O_RDONLY &&
             (found < 0 || fd < found)) {
             found = fd;

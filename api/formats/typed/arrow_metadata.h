@@ -9,6 +9,7 @@ extern "C" {
 #endif
 
 /* The members of Arrow's union of types that we write, and UInt64. */
+/* NOLINTNEXTLINE(performance-enum-size): C17 cannot give an enum a base type. */
 enum arrow_type {
     ARROW_UTF8,
     ARROW_BINARY,
