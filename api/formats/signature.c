@@ -6,7 +6,10 @@
 #define EXPORT "; export it as CSV or JSON Lines"
 
 enum {
-    TAR_MAGIC_OFFSET = 257
+    TAR_SUM_OFFSET = 148,
+    TAR_SUM_BYTES = 8,
+    TAR_MAGIC_OFFSET = 257,
+    TAR_HEADER_BYTES = 512,
 };
 
 static const struct {
@@ -16,6 +19,7 @@ static const struct {
 } kinds[] = {
     {BYTES("\xD0\xCF\x11\xE0"), "a workbook; save it as CSV", true},
     {BYTES("PAR1\x15"), "a Parquet file" EXPORT, true},
+    {BYTES("PK\7\x08PK"), "a split zip archive; join it with zip -s 0", true},
     {BYTES("7z\xBC\xAF"), "a 7z archive; unpack it", true},
     {BYTES("\x04\x22\x4D\x18"), "compressed with lz4; pipe it through lz4 -dc", true},
     {BYTES("ARROW1\0"), "an Arrow file" EXPORT, false},
@@ -47,9 +51,24 @@ bool signature_is_zip(struct slice start)
     return has_at(start, 0, slice_of_text("PK\3\4")) || has_at(start, 0, slice_of_text("PK\5\6"));
 }
 
+/* An old header, and that of a volume's label, has no magic word. Its last byte is padding. */
+static bool has_tar_checksum(struct slice start)
+{
+    if (start.len < TAR_HEADER_BYTES || start.data[TAR_HEADER_BYTES - 1] != '\0') {
+        return false;
+    }
+    unsigned long sum = 0;
+    for (size_t i = 0; i < TAR_HEADER_BYTES; i++) {
+        bool is_in_sum = i >= TAR_SUM_OFFSET && i < TAR_SUM_OFFSET + TAR_SUM_BYTES;
+        sum += is_in_sum ? ' ' : (uint8_t)start.data[i];
+    }
+    return strtoul(start.data + TAR_SUM_OFFSET, NULL, 8) == sum;
+}
+
 bool signature_is_tar(struct slice start)
 {
-    return has_at(start, TAR_MAGIC_OFFSET, (struct slice)BYTES("ustar\00000")) ||
+    return has_tar_checksum(start) ||
+           has_at(start, TAR_MAGIC_OFFSET, (struct slice)BYTES("ustar\00000")) ||
            has_at(start, TAR_MAGIC_OFFSET, (struct slice)BYTES("ustar  \0"));
 }
 

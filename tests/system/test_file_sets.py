@@ -274,3 +274,33 @@ def test_run_takes_folders_and_archives(yakjob):
     )
     printed = yakjob("run", "join.c", "--input", "in/", "--lookup", "7=places.tar.bz2")
     assert printed == "Oslo,1\tOslo,NO\nRome,2\tRome,IT\n"
+
+
+def without_magic(archive):
+    """As `tar --format=v7` writes the first header."""
+    header = bytearray(archive[:257].ljust(512, b"\0"))
+    header[148:156] = b" " * 8
+    header[148:155] = b"%06o\0" % sum(header)
+    return bytes(header) + archive[512:]
+
+
+def test_an_archive_is_never_taken_for_lines(load):
+    files = {"a.csv": b"a,b\n1,2\n"}
+    assert load.values("old", without_magic(tar(files))) == ["1,2"]
+    assert "split zip" in load.refuse("a.z01", b"PK\7\x08" + zipped(files))
+    for name, content in [
+        ("empty.tar", tar({})),
+        ("failed-download.tar.gz", b""),
+        ("last-part.zip", zipped(files)[9:]),
+    ]:
+        assert "named as an archive" in load.refuse(name, content)
+
+
+def test_no_member_is_lost_or_loaded_twice(load):
+    whole = zipped({"a.txt": b"1\n", "b.txt": b"2\n"})
+    last = whole.rindex(b"PK\1\2")
+    assert load.values("padded.zip", whole + bytes(100)) == ["1", "2"]
+    assert "joined" in load.refuse("joined.zip", zipped({"c.txt": b"3\n"}) + whole)
+    assert "1 of its 2" in load.refuse("a.zip", whole[: last + 42] + bytes(4) + whole[last + 46 :])
+    updated = tar({"a.txt": b"old\n"})[:1024] + tar({"a.txt": b"new\n"})
+    assert "a.txt: the archive has it twice" in load.refuse("updated.tar", updated)

@@ -7,6 +7,7 @@
 
 #include "api/base/text.h"
 #include "api/formats/signature.h"
+#include "api/formats/walk/zip_end.h"
 
 enum {
     TAR_BLOCK = 512
@@ -117,9 +118,14 @@ static bool copy_input(struct unpacker *unpacker, struct error *error)
            fail_errno(error, ERROR_GENERAL, "cannot copy the zip archive to $TMPDIR");
 }
 
+static int zip_descriptor(const struct unpacker *unpacker)
+{
+    return fileno(unpacker->copy != NULL ? unpacker->copy : unpacker->input->file);
+}
+
 static bool rewind_zip(struct unpacker *unpacker, struct error *error)
 {
-    int fd = fileno(unpacker->copy != NULL ? unpacker->copy : unpacker->input->file);
+    int fd = zip_descriptor(unpacker);
     renew(unpacker);
     archive_read_support_format_zip_seekable(unpacker->archive);
     lseek(fd, 0, SEEK_SET);
@@ -147,7 +153,8 @@ static bool read_header(struct unpacker *unpacker, struct archive_entry **entry,
            fail(error, "the archive is encrypted; unpack it with its password");
 }
 
-static bool check_not_document(struct unpacker *unpacker, struct error *error)
+/* That they are all there, and are not the parts of a document. */
+static bool check_zip_members(struct unpacker *unpacker, struct error *error)
 {
     static const struct {
         const char *start;
@@ -160,14 +167,15 @@ static bool check_not_document(struct unpacker *unpacker, struct error *error)
         {"Index/Document.iwa", "a Numbers workbook or a Pages document; export it as CSV or text"},
     };
     const char *what = NULL;
-    for (;;) {
+    for (uint64_t members = 0;; members++) {
         struct archive_entry *entry;
         const char *path;
         if (!read_header(unpacker, &entry, &path, error)) {
             return false;
         }
         if (entry == NULL) {
-            return what == NULL || fail(error, "it is %s", what);
+            return what == NULL ? zip_end_check(zip_descriptor(unpacker), members, error)
+                                : fail(error, "it is %s", what);
         }
         for (size_t i = 0; i < COUNT_OF(parts); i++) {
             if (slice_starts_with(slice_of_text(path), slice_of_text(parts[i].start))) {
@@ -186,7 +194,7 @@ static bool open_zip(struct unpacker *unpacker, struct error *error)
     bool is_plain_file = input->kind == CODEC_NONE &&
                          lseek(fileno(input->file), 0, SEEK_CUR) == (off_t)input->consumed;
     return (is_plain_file || copy_input(unpacker, error)) && rewind_zip(unpacker, error) &&
-           check_not_document(unpacker, error) && rewind_zip(unpacker, error);
+           check_zip_members(unpacker, error) && rewind_zip(unpacker, error);
 }
 
 struct unpacker *unpacker_new(struct input *input, struct buffer *start, struct error *error)

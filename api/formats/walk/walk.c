@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fts.h>
+#include <search.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -21,6 +22,8 @@ static void close_stream(struct walk *walk)
 {
     unpacker_free(walk->unpacker);
     walk->unpacker = NULL;
+    tdestroy(walk->members, free);
+    walk->members = NULL;
     drop_input(&walk->packed, &walk->packed_bytes);
     struct stat status;
     if (walk->stream != NULL) {
@@ -145,6 +148,23 @@ bool walk_add(struct walk *walk, const char *path, struct error *error)
     return true;
 }
 
+static int compare_paths(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}
+
+/* `tar -u` adds a file's new version and leaves the old one, so their rows would both load. */
+static bool remember_member(struct walk *walk, const char *path, struct error *error)
+{
+    if (tfind(path, &walk->members, compare_paths) != NULL) {
+        return fail(error, "the archive has it twice; unpack the version that you want");
+    }
+    if (tsearch(memory_copy(slice_of_text(path)), &walk->members, compare_paths) == NULL) {
+        memory_exhausted();
+    }
+    return true;
+}
+
 /* Gives the next member that holds data, or else closes the archive. */
 static bool next_member(struct walk *walk, bool *found, struct error *error)
 {
@@ -155,8 +175,9 @@ static bool next_member(struct walk *walk, bool *found, struct error *error)
         return false;
     }
     if (member.path == NULL) {
+        bool had_file = walk->members != NULL;
         close_stream(walk);
-        return walk->members > 0 || fail(error, "the archive has no file to load");
+        return had_file || fail(error, "the archive has no file to load");
     }
     walk->path = member.path;
     set_name(walk, archive, member.path);
@@ -169,11 +190,22 @@ static bool next_member(struct walk *walk, bool *found, struct error *error)
         return false;
     }
     *found = walk->input.consumed > 0;
-    walk->members += *found;
     if (!*found) {
         note_skipped(walk, "empty");
     }
-    return true;
+    return !*found || remember_member(walk, member.path, error);
+}
+
+static bool is_named_as_archive(const char *path)
+{
+    static const char *const endings[] = {".zip", ".tar", ".tgz", ".tbz2", ".txz"};
+    struct slice name = slice_of_text(path);
+    codec_strip_ending(&name);
+    bool is_named = false;
+    for (size_t i = 0; i < COUNT_OF(endings); i++) {
+        is_named |= text_has_ending(name, endings[i]);
+    }
+    return is_named;
 }
 
 /* Gives the next path's file, unless it is an archive. */
@@ -192,17 +224,18 @@ static bool next_path(struct walk *walk, bool *found, struct error *error)
         return false;
     }
     struct slice start = buffer_slice(&walk->start);
-    *found = slice_starts_with(start, YDF_HEADER) ||
-             (!signature_is_zip(start) && !signature_is_tar(start));
+    bool is_ydf = slice_starts_with(start, YDF_HEADER);
+    *found = is_ydf || (!signature_is_zip(start) && !signature_is_tar(start));
     if (*found) {
-        return true;
+        return is_ydf || !is_named_as_archive(walk->path) ||
+               fail(error, "it is named as an archive, but is empty, a part of one, or none; if "
+                           "it is text, pass it as standard input");
     }
     walk->packed = walk->input;
     walk->packed_bytes = walk->start;
     walk->input = (struct input){0};
     walk->start = (struct buffer){0};
     walk->has_several = true;
-    walk->members = 0;
     walk->unpacker = unpacker_new(&walk->packed, &walk->packed_bytes, error);
     return walk->unpacker != NULL;
 }

@@ -28,7 +28,8 @@ struct walk {
     struct unpacker *unpacker;
     struct input packed;
     struct buffer packed_bytes;
-    size_t members;
+    /* The paths of the members that it has given, as a tree of tsearch(3). */
+    void *members;
 };
 
 void walk_fini(struct walk *walk);
