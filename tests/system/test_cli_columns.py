@@ -314,3 +314,52 @@ def test_a_starter_runs_whatever_the_columns_are_called(yakjob, name):
     assert '//   i64   "n"\n' in source and source.replace("\n", "").isprintable()
     assert yakjob("run", name, "--input", data, "-q") == "value\trows\na\t2\nb\t1\n"
     assert yakjob.said == ""
+
+
+def looking_up(yakjob, table, key, name):
+    call = f'yak_lookup_field("{table}", yak_text_of("{key}", {len(key)}), "{name}")'
+    code = mapper(FIELDS + f'YAK_COLUMNS("found text"); MAP {{ yak_row({call}); return 0; }}')
+    return yakjob.write("m.bc", code)
+
+
+def test_a_column_is_the_key_only_if_its_text_leads_to_the_record(yakjob):
+    def keys_after(*load):
+        yakjob("load", "formed", "--key", "id", "--replace", *load)
+        (info,) = yakjob.json("info", "formed")
+        return [column["name"] for column in info.get("columns", []) if column["role"] == "key"]
+
+    files = [yakjob.write("p.csv", "id,name\n10,Ann\n")]
+    files += [yakjob.write("p.jsonl", '{"id":"10","name":"Ann"}\n')]
+    for file in files:
+        for form in ["i64", "f64", "hex"]:
+            assert keys_after(file, "--keys", form, "--value", "name") == []
+            assert yakjob("scan", "formed", "--keys", form) == "10\tAnn\n"
+        assert keys_after(file, "--keys", "u64", "--value", "name") == ["id"]
+        assert keys_after(file, "--keys", "escaped") == []
+        assert keys_after(file, "--keys", "i64") == ["id"]
+        assert keys_after(file, "--keys", "hex") == []
+    run = ["run", looking_up(yakjob, "formed", "10", "name"), "formed", "found"]
+    assert "one key column" in yakjob.fail(FAILED, *run, "--lookup", "formed")
+
+    yakjob.write("h.csv", f"id,name\n1,Bo\n{2**63},Cy\n")
+    huge = ["h.csv", "--keys", "u64", "--value", "name"]
+    assert keys_after(*huge) == []
+    keys_after("p.csv", *huge[1:])
+    yakjob("load", "formed", "--key", "id", *huge)
+    assert yakjob("scan", "formed", "--keys", "u64") == f"1\tBo\n10\tAnn\n{2**63}\tCy\n"
+
+
+def test_a_look_up_file_of_keys_and_values_has_those_columns(yakjob):
+    rows = yakjob.write("a.csv", "n\n1\n")
+    yakjob.write("kv.csv", "key,value\na,b\n")
+    yakjob.write("kv.jsonl", '{"key":"a","value":"b"}\n')
+    yakjob.write("objects.jsonl", '{"key":"a","value":{"n":5}}\n')
+    for lookup, key, name, found in [
+        ("kv.csv", "a", "value", "b"),
+        ("kv.jsonl", "a", "value", "b"),
+        ("kv.csv:value", "b", "key", "a"),
+        ("kv.jsonl:value", "b", "key", "a"),
+        ("kv=objects.jsonl", "a", "n", "5"),
+    ]:
+        code = looking_up(yakjob, "kv", key, name)
+        assert yakjob.json("run", code, "--input", rows, "--lookup", lookup) == [{"found": found}]

@@ -89,7 +89,10 @@ static bool add_columns(const struct loading *loading, struct cli_list *options)
     /* JSON without columns may have any members, which an empty file is not to say of a table. */
     bool adds_nothing = own.layout == SCHEMA_JSON && loading->columns.layout == SCHEMA_JSON &&
                         loading->file->records == 0;
-    if (has_catalog) {
+    if (has_catalog && own.layout == SCHEMA_NONE && loading->load != NULL) {
+        /* Takes back any that the first records seemed to have. */
+        cli_list_add_option(options, "columns", "");
+    } else if (has_catalog) {
         cli_list_add_columns(options, "columns", adds_nothing ? &loading->columns : &own);
     }
     schema_fini(&own);

@@ -261,7 +261,9 @@ bool importer_next(struct importer *importer, struct import_record *record, bool
     if (!*found) {
         return true;
     }
-    importer->records++;
+    if (importer->records++ == 0) {
+        importer->starts_with_object = slice_starts_with(record->value, slice_of_text("{"));
+    }
     return importer_parse_cells(importer, record, error) ||
            fail(error, "%s %" PRIu64 ": %s",
                 importer->spec.format == FORMAT_YDF ? "record" : lines_unit(&importer->lines),

@@ -68,7 +68,7 @@ bool importer_next(struct importer *importer, struct import_record *record, bool
                    struct error *error);
 /*
  * Fills a zeroed schema with the columns of the records so far, which must include the first.
- * Lines, YDF and a dump of keys and values have none.
+ * Lines and YDF have none, nor has a dump of keys and values, unless with spec.needs_keys.
  */
 void importer_columns(const struct importer *importer, struct schema *schema);
 /* How much of the file has been read. */

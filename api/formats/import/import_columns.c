@@ -139,14 +139,21 @@ bool import_columns_open(struct importer *importer, struct error *error)
     return ok;
 }
 
+/* A reader tries a key cell as it is and as a number, but cannot know that it was decoded. */
+static bool key_cell_finds_row(const struct importer *importer)
+{
+    return importer->spec.key_form == CELL_TEXT || cell_is_number(importer->spec.key_form);
+}
+
 static void describe_rows(const struct importer *importer, struct schema *schema)
 {
     schema->layout = SCHEMA_CSV;
     for (size_t i = 0; i < importer->width; i++) {
         size_t cell = importer->order != NULL ? importer->order[i] : i;
+        bool is_key = cell == importer->key_column && key_cell_finds_row(importer);
         schema_add(schema, importer->names.columns[i].name,
                    importer->surveys_rows ? survey_type(&importer->survey, i) : COLUMN_TEXT,
-                   cell == importer->key_column ? COLUMN_KEY : COLUMN_LAST);
+                   is_key ? COLUMN_KEY : COLUMN_LAST);
     }
 }
 
@@ -154,7 +161,8 @@ static void describe_objects(const struct importer *importer, struct schema *sch
 {
     const struct survey *survey = &importer->survey;
     const char *key = importer->spec.key != NULL ? importer->spec.key : "key";
-    bool has_keys = importer->spec.key != NULL || importer->has_keys;
+    bool has_keys =
+        (importer->spec.key != NULL || importer->has_keys) && key_cell_finds_row(importer);
     schema->layout = SCHEMA_JSON;
     for (size_t i = 0; !survey->has_overflowed && i < survey->members.count; i++) {
         struct slice name = survey->members.columns[i].name;
@@ -163,7 +171,19 @@ static void describe_objects(const struct importer *importer, struct schema *sch
     }
 }
 
-/* Bytes that no number type describes are text. */
+/* A plain key column is the key's own bytes, or a big-endian i64. */
+static bool plain_key_has_type(const struct importer *importer)
+{
+    enum cell_form form = importer->spec.key_form;
+    return form == CELL_TEXT || form == CELL_ESCAPED ||
+           (form == CELL_U64 && !importer->has_huge_key);
+}
+
+/*
+ * Keys that have no type leave the records without columns, as the value's alone would hide them.
+ * But to a table that has columns they are described as bytes, so that it keeps none that are
+ * false.
+ */
 static void describe_plain(const struct importer *importer, struct schema *schema)
 {
     const struct import_spec *spec = &importer->spec;
@@ -176,7 +196,7 @@ static void describe_plain(const struct importer *importer, struct schema *schem
         if (spec->key != NULL || importer->has_keys) {
             add_unique(schema, slice_of_text(spec->key != NULL ? spec->key : "key"));
         }
-        add_unique(schema, slice_of_text(spec->value));
+        add_unique(schema, slice_of_text(spec->value != NULL ? spec->value : "value"));
     }
     schema->layout = SCHEMA_PLAIN;
     if (schema->count == 2) {
@@ -188,16 +208,27 @@ static void describe_plain(const struct importer *importer, struct schema *schem
         schema->columns[schema->count - 1].type =
             spec->value_form == CELL_I64 ? COLUMN_I64 : COLUMN_F64;
     }
+    bool table_has_columns =
+        spec->table_columns != NULL && spec->table_columns->layout != SCHEMA_NONE;
+    bool is_misleading = schema->count == 2 && !plain_key_has_type(importer) && !table_has_columns;
     struct error ignored;
-    if (!schema_check(schema, &ignored)) {
+    if (is_misleading || !schema_check(schema, &ignored)) {
         schema_fini(schema);
     }
 }
 
+/* Values that are JSON objects stay without columns, so that a mapper can read their members. */
+static bool is_lookup_of_pairs(const struct importer *importer)
+{
+    enum format format = importer->spec.format;
+    bool is_table = format == FORMAT_CSV || format == FORMAT_TSV;
+    bool has_pairs = is_table ? importer->value_column != IMPORT_NO_COLUMN : importer->has_values;
+    return importer->spec.needs_keys && has_pairs && !importer->starts_with_object;
+}
+
 void importer_columns(const struct importer *importer, struct schema *schema)
 {
-    const struct import_spec *spec = &importer->spec;
-    if (spec->value != NULL) {
+    if (importer->spec.value != NULL || is_lookup_of_pairs(importer)) {
         describe_plain(importer, schema);
     } else if (importer->names.layout == SCHEMA_CSV) {
         describe_rows(importer, schema);

@@ -113,8 +113,10 @@ static bool take_record(struct importer *importer, struct import_record *record,
     const struct json_members *object = &importer->members;
     if (importer->records == 0) {
         importer->has_keys = !spec->numbers_rows && has_member(object, "key");
-        importer->has_values =
-            importer->has_keys && object->count == 2 && has_member(object, "value");
+        bool value_is_key = spec->key != NULL && strcasecmp(spec->key, "value") == 0 &&
+                            !cell_is_number(spec->value_form);
+        importer->has_values = importer->has_keys && object->count == 2 &&
+                               has_member(object, "value") && !value_is_key;
     }
     if (spec->needs_keys && spec->key == NULL && !importer->has_keys) {
         importer->first_member =

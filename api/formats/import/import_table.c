@@ -297,17 +297,20 @@ bool import_table_open(struct importer *importer, struct error *error)
         spec->format == FORMAT_TSV && importer->width > 1 && !is_dump(importer);
     size_t column;
     bool has_key_column = !spec->numbers_rows && find_named(&importer->header, "key", &column) > 0;
-    /* A whole row is never a number, so then other columns do not stand in the way. */
-    bool has_value_column =
-        (has_key_column && is_dump(importer)) ||
-        (cell_is_number(spec->value_form) && find_named(&importer->header, "value", &column) > 0);
     const char *key = spec->key != NULL ? spec->key : has_key_column ? "key" : NULL;
-    const char *value = spec->value != NULL ? spec->value : has_value_column ? "value" : NULL;
     if (key == NULL && spec->needs_keys) {
         importer->key_column = 0;
     }
-    return (key == NULL || find_column(importer, key, &importer->key_column, error)) &&
-           (value == NULL || find_column(importer, value, &importer->value_column, error)) &&
+    if (key != NULL && !find_column(importer, key, &importer->key_column, error)) {
+        return false;
+    }
+    /* A whole row is never a number, so then other columns do not stand in the way. */
+    bool has_value_column =
+        find_named(&importer->header, "value", &column) > 0 &&
+        (cell_is_number(spec->value_form) ||
+         (has_key_column && is_dump(importer) && column != importer->key_column));
+    const char *value = spec->value != NULL ? spec->value : has_value_column ? "value" : NULL;
+    return (value == NULL || find_column(importer, value, &importer->value_column, error)) &&
            import_columns_open(importer, error);
 }
 

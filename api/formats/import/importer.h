@@ -29,6 +29,8 @@ struct importer {
     struct survey survey;
     /* A key in the form CELL_U64 was beyond an i64. */
     bool has_huge_key;
+    /* The first value starts as a JSON object does. */
+    bool starts_with_object;
 
     /* CSV and TSV. */
     struct csv_dialect dialect;
