@@ -9,8 +9,10 @@ import random
 import socket
 import subprocess
 
+import pandas
 import pytest
 
+import yakjob
 from harness import ROOT, f64, i64, mapper, numbered
 from shell import FAILED, USAGE, Shell
 
@@ -23,6 +25,7 @@ TYPES = {
     "u64": ("UBIGINT", "Uint64"),
     "f64": ("DOUBLE", "Float64"),
     "time": ("TIMESTAMP WITH TIME ZONE", "Timestamp<SECOND, UTC>"),
+    "micros": ("TIMESTAMP WITH TIME ZONE", "Timestamp<MICROSECOND, UTC>"),
 }
 ENDINGS = ["parquet", "arrow", "arrows"]
 
@@ -189,7 +192,7 @@ def test_a_record_that_does_not_fit_its_column_fails_the_dump(shell, client):
 
 def test_a_name_that_promises_what_we_cannot_write_is_refused(shell, client):
     client.put(1, {b"k": b"v"})
-    for name in ("a.xlsx", "a.XLS", "a.orc.gz", "a.csv.bz2", "a.zip", "a.tar.gz"):
+    for name in ("a.xlsx", "a.XLS", "a.orc.gz", "a.csv.bz2", "a.zip", "a.tar.gz", "a.parquet.gz"):
         assert "files cannot be written" in shell.fail(USAGE, "dump", 1, name)
         assert not (shell.folder / name).exists()
     said = shell.fail(USAGE, "run", "absent.c", "--input", "absent.csv", "--output", "a.xlsx")
@@ -221,3 +224,15 @@ def test_what_is_open_is_written_to_and_not_replaced(shell, client):
     (shell.folder / "dangling.txt").symlink_to("target")
     shell("dump", 1, "dangling.txt")
     assert (shell.folder / "target").read_text() == "v\n"
+
+
+def test_a_data_frame_is_dumped_with_its_fractions_and_infinities(daemon, shell, check):
+    times = pandas.to_datetime(["1969-12-31 23:59:59.25", "1970-01-01 00:00:02.00", None])
+    with yakjob.Client(daemon.endpoint) as client:
+        client.table("frame").load(pandas.DataFrame({"at": times, "x": [math.inf, -math.inf, 1]}))
+        client.table("fine").load(pandas.DataFrame({"at": pandas.to_datetime([1], unit="ns")}))
+    for ending in ENDINGS:
+        shell("dump", "frame", f"out.{ending}")
+        expected = {"at": ("micros", [-750, 2000, None]), "x": ("f64", [math.inf, -math.inf, 1])}
+        check(f"out.{ending}", expected)
+    assert "00.000000001" in shell.fail(FAILED, "dump", "fine", "fine.parquet")

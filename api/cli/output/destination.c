@@ -25,13 +25,22 @@ static bool check_compression(struct cli *cli, const char *path)
            cli_fail(cli, EXIT_USAGE, "%s files cannot be written; use .gz, .xz or .zst", ending);
 }
 
+/* Readers could not seek in it. */
+static bool check_not_packed_parquet(struct cli *cli, const struct destination *destination)
+{
+    return destination->format != FORMAT_PARQUET || destination->compression == CODEC_NONE ||
+           cli_fail(cli, EXIT_USAGE,
+                    "compressed Parquet files cannot be written, as it is their pages that are "
+                    "compressed; end the name with .parquet");
+}
+
 static bool check_binary(struct cli *cli, const struct destination *destination)
 {
     return cli->option[OPT_BINARY] == NULL || format_is_typed(destination->format) ||
            cli_fail(cli, EXIT_USAGE, "--binary is for Parquet and Arrow");
 }
 
-/* Parquet compresses its pages. Readers could not seek in a file that was compressed as a whole. */
+/* Parquet compresses its pages. */
 static bool choose_compression(struct cli *cli, struct destination *destination)
 {
     static const enum parquet_codec page_codecs[CODECS] = {[CODEC_GZIP] = PARQUET_GZIP,
@@ -63,7 +72,8 @@ bool destination_of_dump(struct cli *cli, const char *path, struct destination *
     destination->is_dump = true;
     enum format *format = &destination->format;
     if (!cli_format(cli, path, format) || (*format == FORMAT_UNKNOWN && !check_format(cli, path)) ||
-        !choose_compression(cli, destination) || !check_binary(cli, destination)) {
+        !choose_compression(cli, destination) || !check_binary(cli, destination) ||
+        !check_not_packed_parquet(cli, destination)) {
         return false;
     }
     bool for_spreadsheet = cli->option[OPT_SPREADSHEET] != NULL;
@@ -86,5 +96,5 @@ bool destination_of_result(struct cli *cli, struct destination *destination)
         destination->format = FORMAT_JSONL;
     }
     return check_format(cli, path) && check_compression(cli, path) &&
-           check_binary(cli, destination);
+           check_binary(cli, destination) && check_not_packed_parquet(cli, destination);
 }

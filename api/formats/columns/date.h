@@ -10,3 +10,11 @@ void date_write(int64_t seconds, struct buffer *out);
  * those two it is in UTC, or in this machine's zone if `is_local`.
  */
 bool date_read(struct slice text, bool is_local, int64_t *seconds);
+
+enum {
+    DATE_MICROS_PER_SECOND = 1000000
+};
+
+/* For a time whose seconds have a fraction; UTC unless it has a zone. False if that is any finer.
+ */
+bool date_read_micros(struct slice text, int64_t *micros);

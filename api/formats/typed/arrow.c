@@ -26,9 +26,13 @@ static void append_message(void *out, const void *bytes, size_t size)
 
 static struct arrow_field *list_fields(const struct field *fields, size_t width)
 {
-    static const enum arrow_type types[] = {
-        [FIELD_TEXT] = ARROW_UTF8,  [FIELD_BYTES] = ARROW_BINARY, [FIELD_I64] = ARROW_INT64,
-        [FIELD_U64] = ARROW_UINT64, [FIELD_F64] = ARROW_DOUBLE,   [FIELD_TIME] = ARROW_TIMESTAMP};
+    static const enum arrow_type types[] = {[FIELD_TEXT] = ARROW_UTF8,
+                                            [FIELD_BYTES] = ARROW_BINARY,
+                                            [FIELD_I64] = ARROW_INT64,
+                                            [FIELD_U64] = ARROW_UINT64,
+                                            [FIELD_F64] = ARROW_DOUBLE,
+                                            [FIELD_TIME] = ARROW_TIMESTAMP,
+                                            [FIELD_MICROS] = ARROW_TIMESTAMP_MICROS};
     struct arrow_field *listed = memory_new(width, sizeof *listed);
     for (size_t i = 0; i < width; i++) {
         listed[i] = (struct arrow_field){fields[i].name, types[fields[i].type]};

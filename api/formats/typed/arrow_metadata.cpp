@@ -14,6 +14,7 @@ constexpr int16_t VERSION_5 = 4;
 constexpr uint8_t HEADER_SCHEMA = 1;
 constexpr uint8_t HEADER_RECORD_BATCH = 3;
 constexpr int16_t PRECISION_DOUBLE = 2;
+constexpr int16_t UNIT_MICROSECOND = 2;
 
 /* The place of a member in its table, as Schema.fbs, Message.fbs and File.fbs list them. */
 flatbuffers::voffset_t member(flatbuffers::voffset_t index)
@@ -38,16 +39,19 @@ uint8_t tag_of(arrow_type type)
     }
 }
 
-/* A timestamp's unit is left at its default, which is the second. */
+/* A timestamp's unit is by default the second. */
 Table add_type(Builder &builder, arrow_type type)
 {
-    auto zone = type == ARROW_TIMESTAMP ? builder.CreateString("UTC") : 0;
+    bool is_time = type == ARROW_TIMESTAMP || type == ARROW_TIMESTAMP_MICROS;
+    auto zone = is_time ? builder.CreateString("UTC") : 0;
     auto start = builder.StartTable();
     if (type == ARROW_INT64 || type == ARROW_UINT64) {
         builder.AddElement<int32_t>(member(0), 64, 0);
         builder.AddElement<uint8_t>(member(1), type == ARROW_INT64, 0);
     } else if (type == ARROW_DOUBLE) {
         builder.AddElement<int16_t>(member(0), PRECISION_DOUBLE, 0);
+    } else if (type == ARROW_TIMESTAMP_MICROS) {
+        builder.AddElement<int16_t>(member(0), UNIT_MICROSECOND, 0);
     }
     builder.AddOffset(member(1), zone);
     return builder.EndTable(start);

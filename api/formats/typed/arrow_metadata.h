@@ -17,6 +17,7 @@ enum arrow_type {
     ARROW_UINT64,
     ARROW_DOUBLE,
     ARROW_TIMESTAMP,
+    ARROW_TIMESTAMP_MICROS,
 };
 
 struct arrow_field {

@@ -12,6 +12,8 @@ enum field_type {
     FIELD_F64,
     /* Seconds since 1970, as an i64. */
     FIELD_TIME,
+    /* Microseconds since 1970, for times that are stored as text and may have a fraction. */
+    FIELD_MICROS,
 };
 
 struct field {

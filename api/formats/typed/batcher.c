@@ -1,6 +1,9 @@
 #include "api/formats/typed/batcher.h"
 
+#include <math.h>
+
 #include "api/base/text.h"
+#include "api/formats/columns/date.h"
 #include "api/formats/columns/decoder.h"
 
 static const enum field_type type_of_cell[COLUMN_TYPES] = {
@@ -42,7 +45,10 @@ struct field *batcher_list_fields(const struct batcher *batcher, size_t *width)
     }
     for (size_t i = 0; i < schema->count; i++) {
         const struct column *column = &schema->columns[i];
-        fields[i] = field_of(batcher, column->name, type_of_cell[row_cell_type(column)]);
+        enum field_type type = type_of_cell[row_cell_type(column)];
+        bool is_stored_as_text = schema->layout == SCHEMA_CSV || schema->layout == SCHEMA_JSON;
+        fields[i] = field_of(batcher, column->name,
+                             type == FIELD_TIME && is_stored_as_text ? FIELD_MICROS : type);
     }
     return fields;
 }
@@ -83,6 +89,22 @@ static bool fill_pairs(const struct batcher *batcher, const struct chunk *record
     return true;
 }
 
+/* What the Python client stores for a DataFrame, and the decoder leaves as text. */
+static bool add_other_number(struct array *array, struct slice text)
+{
+    int64_t micros;
+    if (array->type == FIELD_MICROS && date_read_micros(text, &micros)) {
+        array_add_number(array, (uint64_t)micros);
+        return true;
+    }
+    if (array->type == FIELD_F64 && (slice_is(text, "inf") || slice_is(text, "-inf"))) {
+        double infinity = text.data[0] == '-' ? -INFINITY : INFINITY;
+        array_add_number(array, load_u64(&infinity));
+        return true;
+    }
+    return false;
+}
+
 static bool add_cell(struct array *array, size_t row, const struct cell *cell)
 {
     if (cell->is_null) {
@@ -92,8 +114,10 @@ static bool add_cell(struct array *array, size_t row, const struct cell *cell)
     } else if (type_of_cell[cell->type] == array->type) {
         array_add_number(array,
                          cell->type == COLUMN_F64 ? load_u64(&cell->f64) : (uint64_t)cell->i64);
+    } else if (array->type == FIELD_MICROS && cell->type == COLUMN_TIME) {
+        array_add_number(array, (uint64_t)(cell->i64 * DATE_MICROS_PER_SECOND));
     } else {
-        return false;
+        return add_other_number(array, cell->text);
     }
     return true;
 }

@@ -15,11 +15,13 @@ enum {
 enum {
     CONVERTED_UTF8 = 0,
     CONVERTED_TIMESTAMP_MILLIS = 9,
+    CONVERTED_TIMESTAMP_MICROS = 10,
     CONVERTED_UINT_64 = 14,
     LOGICAL_STRING = 1,
     LOGICAL_TIMESTAMP = 8,
     LOGICAL_INTEGER = 10,
     UNIT_MILLIS = 1,
+    UNIT_MICROS = 2,
 };
 
 static int32_t physical_type(enum field_type type)
@@ -43,7 +45,7 @@ static void add_logical_type(struct thrift *logical, enum field_type type)
         struct thrift utc = thrift_struct(logical, LOGICAL_TIMESTAMP);
         thrift_bool(&utc, 1, true);
         struct thrift unit = thrift_struct(&utc, 2);
-        thrift_empty_struct(&unit, UNIT_MILLIS);
+        thrift_empty_struct(&unit, type == FIELD_MICROS ? UNIT_MICROS : UNIT_MILLIS);
         thrift_close(&unit);
         thrift_close(&utc);
     }
@@ -53,12 +55,13 @@ static void add_field(const struct field *field, struct buffer *out)
 {
     static const int32_t converted[] = {[FIELD_TEXT] = CONVERTED_UTF8,
                                         [FIELD_U64] = CONVERTED_UINT_64,
-                                        [FIELD_TIME] = CONVERTED_TIMESTAMP_MILLIS};
+                                        [FIELD_TIME] = CONVERTED_TIMESTAMP_MILLIS,
+                                        [FIELD_MICROS] = CONVERTED_TIMESTAMP_MICROS};
     struct thrift element = thrift_open(out);
     thrift_i32(&element, 1, physical_type(field->type));
     thrift_i32(&element, 3, OPTIONAL);
     thrift_text(&element, 4, field->name);
-    if (field->type == FIELD_TEXT || field->type == FIELD_U64 || field->type == FIELD_TIME) {
+    if (field->type != FIELD_BYTES && field->type != FIELD_I64 && field->type != FIELD_F64) {
         thrift_i32(&element, 6, converted[field->type]);
         struct thrift logical = thrift_struct(&element, 10);
         add_logical_type(&logical, field->type);
