@@ -1,6 +1,7 @@
 #include "jit/library/symbols.h"
 
 #include <dlfcn.h>
+#include <link.h>
 #include <yakjob/fields.h>
 
 #include "jit/fields/patterns.h"
@@ -108,8 +109,11 @@ static const struct library *library_of(const char *name)
         /* dlsym also searches what the library depends on. */
         void *address = at->handle != NULL ? dlsym(at->handle, name) : NULL;
         Dl_info owner;
+        struct link_map *loaded;
+        /* The worker may have loaded the library already, under another of its names. */
         if (address != NULL && dladdr(address, &owner) != 0 &&
-            strcmp(basename(owner.dli_fname), at->name) == 0) {
+            dlinfo(at->handle, RTLD_DI_LINKMAP, (void *)&loaded) == 0 &&
+            strcmp(owner.dli_fname, loaded->l_name) == 0) {
             return at;
         }
     }
