@@ -73,7 +73,9 @@ def driver(tmp_path_factory):
 def run_natively(folder, driver, *inputs):
     """The table and the counters."""
     program = folder / "native"
-    build(CLANG, driver, *inputs, "-lstdc++", "-lm", "-latomic", "-lsimdjson", "-o", program)
+    # The driver lacks fields.h, which unused parts of the Rust crate refer to.
+    libraries = ["-Wl,--gc-sections", "-lstdc++", "-lm", "-latomic", "-lsimdjson"]
+    build(CLANG, driver, *inputs, *libraries, "-o", program)
     text = b"".join(line + b"\n" for line in LINES)
     done = subprocess.run([program], input=text, capture_output=True, env={"TZ": "UTC"})
     assert done.returncode == 0, done.stderr
