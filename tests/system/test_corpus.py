@@ -2,7 +2,8 @@
 Each mapper in tests/corpus gives the same bytes in a job as it does natively, under driver.c.
 
 The mappers that use libraries are slow to compile, so they are built only as `yakjob run` builds
-them. YAKJOB_CORPUS=full gives them every compiler too, and adds the rustc on the PATH.
+them, and the others meet each compiler at one level. YAKJOB_CORPUS=full gives all of them every
+compiler at every level, and adds the rustc on the PATH.
 """
 
 import collections
@@ -108,8 +109,8 @@ def run_as_job(client):
 @pytest.mark.parametrize("source", PLAIN + LIBRARIES * IS_FULL, ids=lambda path: path.name)
 def test_every_clang(tmp_path, driver, run_as_job, source):
     expected = run_natively(tmp_path, driver, "-O2", *flags_for(source), source)
-    for clang in CLANGS:
-        for level in LEVELS:
+    for turn, clang in enumerate(CLANGS, (PLAIN + LIBRARIES).index(source)):
+        for level in LEVELS if IS_FULL else [LEVELS[turn % 2]]:
             flags = [f"-O{level}", "-gdwarf-5", "-gline-tables-only", *flags_for(source)]
             code = build(clang, *flags, "-c", "-emit-llvm", source, "-o", "-")
             assert run_as_job(code) == expected, (clang, level)
@@ -169,7 +170,7 @@ def test_simdjson_needs_the_servers_own_header(tmp_path, client):
         client.submit(mapper(source, "-g", "-I", tmp_path, language="c++"))
 
 
-@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("level", LEVELS if IS_FULL else ["0"])
 @pytest.mark.parametrize("rustc", RUSTCS)
 def test_rust(tmp_path, driver, run_as_job, rustc, level):
     """One run of rustc makes both the bitcode and the native library."""

@@ -11,8 +11,11 @@ import model
 from harness import i64, mapper, numbered
 from marks import sanitize_only
 
+# Without deletes, workers take other paths for numbers and for operators that commute.
+CASES = [(operator, True) for operator in model.OPERATORS]
+CASES += [(operator, False) for operator in ("INT64ADD", "DADD", "DMUL", "XOR", "NULAPPENDSET")]
 # One for each way in which the daemon folds.
-SANITIZED_OPERATORS = ["REPLACE", "INT64ADD", "NULAPPEND", "NULAPPENDSET"]
+SANITIZED_CASES = [("REPLACE", True), ("INT64ADD", False), ("NULAPPEND", True)]
 
 # Each input value is a script of steps: E or D, key length, value length, key, value.
 INTERPRETER = """
@@ -122,8 +125,7 @@ def check_every_way(launch, operator, code, steps, output_steps):
     return results
 
 
-@pytest.mark.parametrize("deletes", [False, True])
-@pytest.mark.parametrize("operator", sanitize_only(model.OPERATORS, SANITIZED_OPERATORS))
+@pytest.mark.parametrize("operator, deletes", sanitize_only(CASES, SANITIZED_CASES))
 def test_operators(launch, operator, deletes):
     steps = make_steps(operator, operator, deletes)
     steps += [(b"filler %040d" % i, i64(1)) for i in range(10000)]

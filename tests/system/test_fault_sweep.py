@@ -67,7 +67,8 @@ FAULTS = [
     (errno.ENOSPC, True, "kill"),
     (errno.EIO, True, "write"),
 ]
-if os.environ.get("YAKJOB_SWEEP") == "all":
+SWEEPS_ALL = os.environ.get("YAKJOB_SWEEP") == "all"
+if SWEEPS_ALL:
     FAULTS += [(errno.ENOSPC, False, "kill"), (errno.EIO, False, "write")]
     FAULTS += [(errno.ENOSPC, True, "write")]
 
@@ -107,8 +108,14 @@ def assert_holds(client, table, records, disk):
     assert is_right, f"table {table} is wrong; the last fault was: {disk.failed_call()}"
 
 
-@pytest.mark.parametrize("error, lasts, sequel", sanitize_first(FAULTS))
-@pytest.mark.parametrize("name", ACTIONS)
+def sweeps():
+    """Each action meets the first fault, and by default one of the others in turn."""
+    for turn, name in enumerate(ACTIONS):
+        others = FAULTS[1:] if SWEEPS_ALL else [FAULTS[1 + turn % 3]]
+        yield from sanitize_first([(name, *fault) for fault in [FAULTS[0], *others]])
+
+
+@pytest.mark.parametrize("name, error, lasts, sequel", sweeps())
 def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, error, lasts, sequel):
     old, action, new, required_calls = ACTIONS[name]
     client.put(SMALL_SOURCE, SMALL)

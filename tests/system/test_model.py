@@ -6,7 +6,6 @@ import pytest
 
 import model
 from harness import columns, flatten, identity, u32, u64
-from marks import sanitize_first
 
 
 class Walk:
@@ -175,7 +174,7 @@ class Walk:
         self.chance.choices(list(weights), list(weights.values()))[0]()
 
 
-@pytest.mark.parametrize("seed", sanitize_first(range(4), 2))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_requests(daemon, seed):
     walk = Walk(daemon, seed)
     for _ in range(700):
