@@ -222,6 +222,7 @@ def test_the_deb_carries_the_notices_of_what_it_links_statically(unpacked):
         "strlcpy": "src/strlcpy.c",
         "pcre2": "University of Cambridge",
         "xxhash": "Yann Collet",
+        "flatbuffers": "Google",
         "Apache-2.0": "TERMS AND CONDITIONS",
     }
     listed = re.findall(r"notices/([\w-]+(?:\.0)?)", (folder / "copyright").read_text())
