@@ -195,13 +195,14 @@ size_t json_unescape(char *text, size_t len)
 static void append_point(uint32_t point, struct buffer *out)
 {
     const char *special = point > 0 && point < 0x80 ? strchr(escaped_bytes, (int)point) : NULL;
-    char bytes[4];
     if (special != NULL && point != '/') {
         buffer_printf(out, "\\%c", escape_letters[special - escaped_bytes]);
     } else if (point < ' ' || (point >= 0xD800 && point <= 0xDFFF)) {
         buffer_printf(out, "\\u%04X", point);
     } else {
-        buffer_append(out, slice_of(bytes, write_utf8(point, bytes)));
+        size_t start = out->len;
+        size_t len = write_utf8(point, buffer_extend(out, 4));
+        out->len = start + len;
     }
 }
 
