@@ -229,6 +229,8 @@ def test_arrays_are_the_received_frames_and_outlive_all_else(daemon, monkeypatch
 UNTIDY_PROGRAM = """
 import ctypes, functools, operator, signal, sys
 sys.modules["numpy"] = None
+# A shell starts its background commands with Ctrl-C ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 import yakjob
 from libduckdb import LibDuckDB, capsule_pointer
 from yakjob.arrow.c_data import ArrowArray, ArrowArrayStream
