@@ -19,7 +19,7 @@ enum {
 
 static atomic_int long_work;
 
-static void set_schedule(uint32_t policy, int niceness, uint64_t slice_ns)
+static void set_schedule(int thread, uint32_t policy, int niceness, uint64_t slice_ns)
 {
     struct {
         uint32_t size, policy;
@@ -30,12 +30,17 @@ static void set_schedule(uint32_t policy, int niceness, uint64_t slice_ns)
     } attributes = {.size = sizeof attributes, .policy = policy, .runtime = slice_ns};
     int nice = getpriority(PRIO_PROCESS, 0) + niceness;
     attributes.nice = MIN(nice, PRIO_MAX - 1);
-    syscall(SYS_sched_setattr, 0, &attributes, 0);
+    syscall(SYS_sched_setattr, thread, &attributes, 0);
 }
 
 void priority_give_way(int niceness)
 {
-    set_schedule(SCHED_BATCH, niceness, LONG_SLICE_NS);
+    priority_make_give_way(0, niceness);
+}
+
+void priority_make_give_way(int thread, int niceness)
+{
+    set_schedule(thread, SCHED_BATCH, niceness, LONG_SLICE_NS);
 }
 
 void priority_serve(void)
@@ -50,7 +55,7 @@ void priority_serve(void)
     /* Any other class is the operator's choice. */
     int policy = sched_getscheduler(0);
     if (policy == SCHED_OTHER || policy == SCHED_BATCH) {
-        set_schedule(SCHED_OTHER, 0, (uint64_t)wanted_ns);
+        set_schedule(0, SCHED_OTHER, 0, (uint64_t)wanted_ns);
     }
 }
 

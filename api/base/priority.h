@@ -11,6 +11,8 @@ extern "C" {
  * too, but would starve the thread on a busy machine. Child processes inherit all this.
  */
 void priority_give_way(int niceness);
+/* The same for another thread, by its ID. The niceness counts from the caller's. */
+void priority_make_give_way(int thread, int niceness);
 
 /* Long work is going on while any thread is between these two calls. */
 void priority_begin_long_work(void);

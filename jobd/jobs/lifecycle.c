@@ -76,7 +76,6 @@ static void *run_on_thread(void *argument)
     struct job *job = argument;
     struct registry *registry = job->server->jobs;
     pthread_setname_np(pthread_self(), "job");
-    priority_give_way(0);
     priority_begin_long_work();
     job->kind->run(job, job->start_reply);
     priority_end_long_work();
@@ -113,6 +112,8 @@ void lifecycle_start(struct job *job, struct reply *reply)
 
 bool lifecycle_take_turn(struct job *job, struct error *error)
 {
+    /* Not sooner: having started a process, a thread that gives way waits until that sleeps. */
+    priority_give_way(0);
     int64_t start = clock_now_ms();
     job->has_turn = semaphore_acquire(&job->server->running_jobs, &job->stop);
     job_add(job, STAT_QUEUED_MS, clock_now_ms() - start);

@@ -1,7 +1,6 @@
 #include "jobd/jobs/map/early_workers.h"
 
-#include <sys/resource.h>
-
+#include "api/base/priority.h"
 #include "jobd/jobs/registry.h"
 #include "jobd/jobs/shuffle/thread_group.h"
 
@@ -11,13 +10,12 @@ void early_workers_start(struct early_workers *early, struct server *server, siz
     bool is_alone = registry_threads(server->jobs) == 1;
     early->count = is_alone ? MIN(wanted, server->config.cores) : 0;
     early->workers = (struct worker **)memory_new(early->count, sizeof *early->workers);
-    int niceness = getpriority(PRIO_PROCESS, 0) + THREAD_GROUP_NICENESS;
     for (size_t i = 0; i < early->count; i++) {
         /* Its executor will try again, and report the failure. */
         struct error ignored;
         struct worker *worker = worker_start(server->config.worker, "run", &ignored);
         if (worker != NULL) {
-            setpriority(PRIO_PROCESS, (id_t)worker->process.pid, niceness);
+            priority_make_give_way(worker->process.pid, THREAD_GROUP_NICENESS);
         }
         early->workers[i] = worker;
     }
