@@ -26,8 +26,13 @@ stage_lint() {
 stage_address() {
     build_sanitized build/address -DYAKJOB_FAULT_POINTS=ON -DYAKJOB_SANITIZE=address,undefined \
         -- yakjobd cli unit-tests faulty-disk
-    build/address/tests/unit-tests
-    pytest build/address -m 'not release'
+    # They use one core, so they run beside the others.
+    build/address/tests/unit-tests >build/address/unit-tests.log 2>&1 &
+    local units=$! status=0
+    pytest build/address -m 'not release' || status=1
+    wait "$units" || status=1
+    cat build/address/unit-tests.log
+    return "$status"
 }
 
 # The tests of clients and compilers, and those that measure memory, on the optimised build.

@@ -298,7 +298,9 @@ def clone(git_url, tmp_path_factory):
 
 def quickstart(clone, *arguments, cwd, **environment):
     script = clone / "examples/quickstart.sh"
-    return run(script, *arguments, cwd=cwd, CMAKE_OPTIONS="-DYAKJOB_TESTS=OFF", **environment)
+    # Unoptimised, to be quick.
+    options = "-DYAKJOB_TESTS=OFF -DCMAKE_BUILD_TYPE=None"
+    return run(script, *arguments, cwd=cwd, CMAKE_OPTIONS=options, **environment)
 
 
 def test_the_quickstart_counts_the_dictionary(clone):

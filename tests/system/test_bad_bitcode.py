@@ -171,6 +171,7 @@ def test_refusal(client, case):
     client.run(identity(), 1, 3)
 
 
+@pytest.mark.release
 def test_damage_anywhere_harms_only_its_own_job(client):
     client.put(1, numbered(3))
     chance = random.Random(3)

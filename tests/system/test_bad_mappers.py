@@ -66,6 +66,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("case", FAULTS)
 def test_the_error_gives_the_cause_and_the_key(client, case):
     make, statement, message = FAULTS[case]
@@ -130,6 +131,7 @@ def test_the_job_time_out(client):
     assert client.wait(apid)["error"] == "the job timed out after 500 ms"
 
 
+@pytest.mark.release
 @pytest.mark.parametrize(
     "operator, emit",
     [

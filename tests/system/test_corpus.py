@@ -170,7 +170,7 @@ def test_simdjson_needs_the_servers_own_header(tmp_path, client):
         client.submit(mapper(source, "-g", "-I", tmp_path, language="c++"))
 
 
-@pytest.mark.parametrize("level", LEVELS if IS_FULL else ["0"])
+@pytest.mark.parametrize("level", LEVELS if IS_FULL else ["2"])
 @pytest.mark.parametrize("rustc", RUSTCS)
 def test_rust(tmp_path, driver, run_as_job, rustc, level):
     """One run of rustc makes both the bitcode and the native library."""

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from harness import Refused, numbered, u32
+from marks import sanitize_first
 
 NOISE = [(key, random.Random(key).randbytes(200)) for key, _ in numbered(3000)]
 
@@ -70,7 +71,9 @@ def flipped(file, at):
     file.write_bytes(whole)
 
 
-@pytest.mark.parametrize("deletion_is_in", ["the same file", "an older file", "the memtable"])
+@pytest.mark.parametrize(
+    "deletion_is_in", sanitize_first(["the same file", "an older file", "the memtable"])
+)
 def test_a_damaged_byte_anywhere_beside_a_range_deletion(daemon, client, deletion_is_in):
     records = layered_table(client, deletion_is_in)
     refusals = 0

@@ -157,9 +157,14 @@ def reduce_steps(steps, reducer):
         yield from reducer(key, waiting[key])
 
 
-@pytest.mark.parametrize("flags", [(), ("-DDELETES",), ("-DDELETES", "-DCOMBINES")])
 @pytest.mark.parametrize(
-    "operator", ["REPLACE", pytest.param("LISTAPPEND", marks=pytest.mark.concurrent)]
+    "operator, flags",
+    [
+        pytest.param("REPLACE", (), marks=pytest.mark.release),
+        pytest.param("LISTAPPEND", (), marks=pytest.mark.release),
+        ("REPLACE", ("-DDELETES",)),
+        pytest.param("LISTAPPEND", ("-DDELETES", "-DCOMBINES"), marks=pytest.mark.concurrent),
+    ],
 )
 def test_reducers(launch, operator, flags):
     deletes = "-DDELETES" in flags

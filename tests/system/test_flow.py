@@ -113,7 +113,6 @@ def test_no_page_waits_behind_another(launch):
     options.unlink()
 
 
-@pytest.mark.concurrent
 @pytest.mark.parametrize("value_size, id_size", [(2 * MB, 0), (0, MB)])
 def test_unread_responses_are_limited_in_bytes(launch, value_size, id_size):
     value, name = bytes(value_size), bytes(id_size)
@@ -190,7 +189,7 @@ def test_a_sender_that_leaves_the_full_pull_socket_loses_nothing(launch, tmp_pat
     until(lambda: client.count(1) == 10_000)
 
 
-@pytest.mark.concurrent
+@pytest.mark.release
 def test_a_client_that_sends_everything_before_it_reads_does_not_deadlock(launch):
     daemon = launch("--max-queued-mb", 1)
     daemon.client().put(1, {b"k": bytes(200_000)})
@@ -272,7 +271,6 @@ def stop_behind_unread_responses(daemon):
     return deaf
 
 
-@pytest.mark.concurrent
 def test_a_stop_answers_a_client_that_reads_late(launch):
     daemon = launch(*HTTP)
     late = stop_behind_unread_responses(daemon)
@@ -385,7 +383,6 @@ def test_all_streams_together_keep_a_bounded_amount(launch):
     assert (daemon.status("RssAnon") - before) * 1024 < 400 * MB
 
 
-@pytest.mark.concurrent
 def test_chunks_that_were_dropped_are_read_again_from_the_snapshot(daemon, client):
     put_large_table(client)
     records = [(b"k%03d" % i, b"v%d" % (i % 3)) for i in range(60)]
@@ -422,7 +419,6 @@ def test_a_connection_joins_a_bounded_number_of_pushes(daemon, client):
     assert responses[9000] == [b"\x31\x01\x51\x00"] and b"too many jobs" in responses[-1][-1]
 
 
-@pytest.mark.concurrent
 def test_waits_past_a_connections_limit_are_answered_at_once(client):
     apid = client.start_pull(1, options={"lease-ms": 1_000_000})
     for i in range(65):

@@ -76,7 +76,6 @@ def test_a_connections_requests_apply_in_order(client):
         assert client.receive() == [b"\x31\x01\x10\x00%d" % i, expected[: i + 1]]
 
 
-@pytest.mark.concurrent
 def test_a_slow_reader_loses_nothing_and_stalls_nobody(daemon, client):
     client.put(1, {b"k": b"x" * 100_000})
     slow = daemon.client(rcvhwm=1, sndhwm=0)

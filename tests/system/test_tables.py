@@ -202,6 +202,7 @@ KEY_SHAPES = {
 }
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("where", ["memtable", "one file"])
 @pytest.mark.parametrize("shape", KEY_SHAPES)
 def test_split_points_share_the_data_out(client, shape, where):

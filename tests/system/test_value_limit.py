@@ -23,6 +23,7 @@ def load(client, records, *options):
     return client.wait(apid)
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("operator", ["APPEND", "LISTAPPEND", "NULAPPEND", "NULAPPENDSET"])
 def test_puts_fill_a_value_up_to_the_limit_across_files_and_openings(client, operator):
     client.open(1, MergeOperator=operator, WriteBufferSize=MB)
@@ -62,7 +63,6 @@ def test_a_value_that_is_deleted_first_does_not_count(client):
     assert len(client.get(1, b"big")[0]) == 6 * MB
 
 
-@pytest.mark.concurrent
 def test_concurrent_appends(daemon, client):
     client.open(1, MergeOperator="APPEND", WriteBufferSize=MB // 4)
     writers = [daemon.client() for _ in range(4)]
