@@ -120,7 +120,7 @@ static bool join(struct job *job, struct table *table, struct schema *present,
     }
     bool has_rows = present->layout == SCHEMA_ROWS || added->layout == SCHEMA_ROWS;
     bool are_plain = !is_structured(present) && !is_structured(added);
-    if (!is_named && (are_plain || (job->record.type == YAKJOB_JOB_COPY && !has_rows))) {
+    if (are_plain || (!is_named && job->record.type == YAKJOB_JOB_COPY && !has_rows)) {
         *warning = "has lost its columns, since the new records have others";
         schema_fini(present);
         return true;
