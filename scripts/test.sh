@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# test.sh [STAGE...]: installs what is missing, and runs the named stages or all of them.
+# test.sh [STAGE...]: installs what is missing, and runs the named stages, or all but `slow`.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -29,7 +29,7 @@ stage_address() {
     # They use one core, so they run beside the others.
     build/address/tests/unit-tests >build/address/unit-tests.log 2>&1 &
     local units=$! status=0
-    pytest build/address -m 'not release' || status=1
+    pytest build/address -m 'not release and not slow' || status=1
     wait "$units" || status=1
     cat build/address/unit-tests.log
     return "$status"
@@ -38,13 +38,19 @@ stage_address() {
 # The tests of clients and compilers, and those that measure memory, on the optimised build.
 stage_release() {
     build_release
-    pytest build -m release
+    pytest build -m 'release and not slow'
+}
+
+# Not run by default, which keeps that under 20 minutes on two cores.
+stage_slow() {
+    build_release
+    pytest build -m slow
 }
 
 stage_thread() {
     build_sanitized build/thread -DYAKJOB_SANITIZE=thread -- yakjobd cli
     TSAN_OPTIONS="suppressions=$PWD/tests/system/tsan.supp" \
-        pytest build/thread -m concurrent
+        pytest build/thread -m 'concurrent and not slow'
 }
 
 stage_fuzz() {
@@ -60,7 +66,7 @@ stages=("$@")
 (($# > 0)) || stages=(lint address release thread fuzz packages)
 for stage in "${stages[@]}"; do
     if ! declare -F "stage_$stage" >/dev/null; then
-        echo "usage: $0 [lint|address|release|thread|fuzz|packages]..." >&2
+        echo "usage: $0 [lint|address|release|thread|fuzz|packages|slow]..." >&2
         exit 2
     fi
 done

@@ -1,14 +1,14 @@
-"""Sanitizers are slow, so of cases that take the same paths only some get them."""
+"""Of cases that take much the same paths, only some run by default, and under sanitizers."""
 
 import pytest
 
 
 def sanitize_only(cases, sanitized):
-    """Marks the other cases for the optimised build."""
+    """Leaves the other cases to the slow stage."""
     return [
         case
         if case in sanitized
-        else pytest.param(*(case if isinstance(case, tuple) else [case]), marks=pytest.mark.release)
+        else pytest.param(*(case if isinstance(case, tuple) else [case]), marks=pytest.mark.slow)
         for case in cases
     ]
 

@@ -8,7 +8,6 @@ import subprocess
 import pytest
 
 from harness import CLANG, EXAMPLES, ROOT, Refused, compile_text, identity, mapper, numbered
-from marks import sanitize_first
 
 SIGNATURE = "int yak_map(const char *k, __SIZE_TYPE__ n, const char *v, __SIZE_TYPE__ m)"
 
@@ -156,7 +155,8 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", sanitize_first(CASES, 4))
+@pytest.mark.release
+@pytest.mark.parametrize("case", CASES)
 def test_refusal(client, case):
     make, message = CASES[case]
     client.put(1, numbered(3))
@@ -171,6 +171,7 @@ def test_refusal(client, case):
     client.run(identity(), 1, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.release
 def test_damage_anywhere_harms_only_its_own_job(client):
     client.put(1, numbered(3))

@@ -131,6 +131,7 @@ def test_the_job_time_out(client):
     assert client.wait(apid)["error"] == "the job timed out after 500 ms"
 
 
+@pytest.mark.slow
 @pytest.mark.release
 @pytest.mark.parametrize(
     "operator, emit",

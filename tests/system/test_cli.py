@@ -95,6 +95,7 @@ def unfinished(client, table):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.release
 def test_every_command_has_help_with_examples(yakjob, nowhere):
     yakjob.env["YAKJOB_SERVER"] = nowhere

@@ -77,6 +77,7 @@ def test_a_killed_worker_fails_a_job_that_has_dropped_its_input(daemon, client):
     assert client.tables() == []
 
 
+@pytest.mark.slow
 def test_a_stuck_mapper_slows_its_client_but_does_not_stop_it(client):
     apid = client.submit(spinner(), workers=1, params=CLIENT)
     send(client, apid, [*CHUNKS, [(b"last", b"")]])

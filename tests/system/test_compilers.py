@@ -439,6 +439,7 @@ def rust(folder, *flags):
     return (folder / "m.bc").read_bytes()
 
 
+@pytest.mark.slow
 def test_rust(client, tmp_path):
     code = rust(tmp_path, "-g", *RUST_FLAGS)
     client.put(1, {b"a": b"x", b"b": b"xx"})

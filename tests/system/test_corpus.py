@@ -116,6 +116,7 @@ def test_every_clang(tmp_path, driver, run_as_job, source):
             assert run_as_job(code) == expected, (clang, level)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", LIBRARIES, ids=lambda path: path.name)
 def test_libraries_as_the_command_builds_them(tmp_path, daemon, driver, run_as_job, source):
     expected = run_natively(tmp_path, driver, *flags_for(source), source)
@@ -170,6 +171,7 @@ def test_simdjson_needs_the_servers_own_header(tmp_path, client):
         client.submit(mapper(source, "-g", "-I", tmp_path, language="c++"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", LEVELS if IS_FULL else ["2"])
 @pytest.mark.parametrize("rustc", RUSTCS)
 def test_rust(tmp_path, driver, run_as_job, rustc, level):

@@ -160,8 +160,8 @@ def reduce_steps(steps, reducer):
 @pytest.mark.parametrize(
     "operator, flags",
     [
-        pytest.param("REPLACE", (), marks=pytest.mark.release),
-        pytest.param("LISTAPPEND", (), marks=pytest.mark.release),
+        pytest.param("REPLACE", (), marks=pytest.mark.slow),
+        pytest.param("LISTAPPEND", (), marks=pytest.mark.slow),
         ("REPLACE", ("-DDELETES",)),
         pytest.param("LISTAPPEND", ("-DDELETES", "-DCOMBINES"), marks=pytest.mark.concurrent),
     ],

@@ -105,6 +105,7 @@ def test_bigrams(daemon):
     ]
 
 
+@pytest.mark.slow
 def test_status_codes(daemon):
     lines, said = run(
         daemon, "status_codes.rs", "200 10\n404 1\n200 many\n\n200 5\n", "--max-bad-records", 2

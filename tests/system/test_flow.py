@@ -189,6 +189,7 @@ def test_a_sender_that_leaves_the_full_pull_socket_loses_nothing(launch, tmp_pat
     until(lambda: client.count(1) == 10_000)
 
 
+@pytest.mark.slow
 @pytest.mark.release
 def test_a_client_that_sends_everything_before_it_reads_does_not_deadlock(launch):
     daemon = launch("--max-queued-mb", 1)
@@ -271,6 +272,7 @@ def stop_behind_unread_responses(daemon):
     return deaf
 
 
+@pytest.mark.slow
 def test_a_stop_answers_a_client_that_reads_late(launch):
     daemon = launch(*HTTP)
     late = stop_behind_unread_responses(daemon)
@@ -347,6 +349,7 @@ def test_pushes_wait_for_a_consumer_that_does_not_read(daemon, client, layout, d
     assert consume(deaf, apids, decode) == [records] * 3
 
 
+@pytest.mark.slow
 def test_a_forward_queues_little_for_a_receiver_that_does_not_read(launch):
     with zmq.Context.instance().socket(zmq.PULL) as sink:
         sink.rcvhwm, sink.rcvbuf, sink.rcvtimeo = 1, 65536, PATIENCE * 1000

@@ -106,6 +106,7 @@ def test_a_mapper_has_its_own_limit_for_any_number_of_workers(client, workers):
     assert "out of memory: the limit is 32 MB" in entry["error"]
 
 
+@pytest.mark.slow
 @pytest.mark.release
 @pytest.mark.parametrize("workers", [1, 64])
 def test_the_largest_records_take_none_of_the_mappers_memory(client, workers):

@@ -174,7 +174,7 @@ class Walk:
         self.chance.choices(list(weights), list(weights.values()))[0]()
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_random_requests(daemon, seed):
     walk = Walk(daemon, seed)
     for _ in range(700):

@@ -20,6 +20,7 @@ def command(folder, *arguments, **run):
     return subprocess.run([BIN / "yakjob", *arguments], cwd=folder, capture_output=True, **run)
 
 
+@pytest.mark.slow
 def test_the_starter_runs_and_a_panic_in_it_names_its_line(tmp_path):
     """In a folder whose name must not make the source pass for Rust's own."""
     folder = tmp_path / "rust" / "project"
@@ -94,6 +95,7 @@ def test_every_wrapper_through_the_python_client(client, tmp_path):
     assert r"asked to\0stop" in client.run_failing(code, params=params)["error"]
 
 
+@pytest.mark.slow
 def test_a_mapper_may_have_its_own_module_of_that_name(daemon, client, tmp_path):
     (tmp_path / "m.rs").write_text(
         """
@@ -110,6 +112,7 @@ def test_a_mapper_may_have_its_own_module_of_that_name(daemon, client, tmp_path)
     assert client.scan(1) == []
 
 
+@pytest.mark.slow
 def test_a_similar_name_or_a_comment_does_not_hide_the_crate(tmp_path):
     (tmp_path / "m.rs").write_text(
         """

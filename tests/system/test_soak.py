@@ -28,6 +28,7 @@ def seven_jobs(client, sink, endpoint):
         sink.recv_multipart()
 
 
+@pytest.mark.slow
 def test_memory_descriptors_threads_and_snapshots_are_flat(launch, tmp_path):
     endpoint = f"ipc://{tmp_path}/sink"
     daemon = launch("--allow-forward", endpoint, "--history-jobs", 50, *PAGE)

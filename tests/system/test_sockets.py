@@ -89,6 +89,7 @@ def test_a_slow_reader_loses_nothing_and_stalls_nobody(daemon, client):
     assert slow.receive() == [b"\x31\x01\x20\x00"]
 
 
+@pytest.mark.slow
 def test_a_client_that_floods_without_reading_is_refused_request_by_request(launch):
     daemon = launch("--max-queued-mb", 1)
     client, flooder = daemon.client(), daemon.client(rcvhwm=1, sndhwm=1, sndbuf=65536)

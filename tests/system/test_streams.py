@@ -141,6 +141,7 @@ def test_parallel_readers_share_a_snapshot(client):
         client.start_pull(1, options={"snapshot": first})
 
 
+@pytest.mark.slow
 def test_a_thousand_pulls_are_open_without_a_thread_each(daemon, client):
     client.put(1, numbered(30))
     jobs = [client.start_pull(1, 10) for _ in range(1000)]

@@ -202,6 +202,7 @@ KEY_SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.release
 @pytest.mark.parametrize("where", ["memtable", "one file"])
 @pytest.mark.parametrize("shape", KEY_SHAPES)

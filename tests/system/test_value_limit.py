@@ -23,6 +23,7 @@ def load(client, records, *options):
     return client.wait(apid)
 
 
+@pytest.mark.slow
 @pytest.mark.release
 @pytest.mark.parametrize("operator", ["APPEND", "LISTAPPEND", "NULAPPEND", "NULAPPENDSET"])
 def test_puts_fill_a_value_up_to_the_limit_across_files_and_openings(client, operator):
