@@ -2,7 +2,8 @@ add_folder(api/base STATIC LINKS sanitizers)
 add_folder(api/records STATIC USES api/base)
 add_folder(api/wire STATIC USES api/records)
 add_folder(api/transport STATIC USES api/records LINKS PkgConfig::zmq)
-add_folder(api/client SHARED NAME yakjob USES api/wire api/transport)
+add_folder(api/link STATIC USES api/wire api/transport)
+add_folder(api/client SHARED NAME yakjob USES api/link)
 add_folder(api/formats STATIC USES api/records LINKS PkgConfig::formats bz2)
 add_folder(api/formats/columns STATIC USES api/formats)
 add_folder(api/formats/import STATIC USES api/formats/columns
@@ -16,7 +17,7 @@ add_folder(api/cli/commands OBJECT USES api/cli/output)
 add_folder(api/cli EXECUTABLE NAME cli USES api/cli/commands)
 
 # These go into the shared library.
-set_target_properties(api-base api-records api-wire api-transport yakjob PROPERTIES
+set_target_properties(api-base api-records api-wire api-transport api-link yakjob PROPERTIES
     POSITION_INDEPENDENT_CODE ON
     C_VISIBILITY_PRESET hidden)
 

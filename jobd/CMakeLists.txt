@@ -1,5 +1,6 @@
-add_folder(jobd/core OBJECT USES storage/catalog LINKS PkgConfig::inih Threads::Threads)
-add_folder(jobd/sockets OBJECT USES jobd/core api/transport)
+add_folder(jobd/core OBJECT USES storage/catalog api/transport
+    LINKS PkgConfig::inih Threads::Threads)
+add_folder(jobd/sockets OBJECT USES jobd/core)
 add_folder(jobd/net OBJECT USES jobd/sockets)
 add_folder(jobd/jobs OBJECT USES jobd/net LINKS PkgConfig::sodium)
 add_folder(jobd/jobs/streams OBJECT USES jobd/jobs)

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "jobd/core/log.h"
+#include "api/transport/log.h"
 #include "jobd/core/pool.h"
 #include "jobd/core/server.h"
 #include "jobd/jobs/map/program.h"

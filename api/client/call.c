@@ -24,15 +24,9 @@ struct yakjob_client *yakjob_client_new(const char *endpoint)
     client->link.settings = &client->settings;
     client->timeout_ms = DEFAULT_TIMEOUT_MS;
     if (endpoint == NULL) {
-        endpoint = getenv("YAKJOB_SERVER");
-        endpoint = endpoint != NULL && endpoint[0] != '\0' ? endpoint : YAKJOB_DEFAULT_ENDPOINT;
         yakjob_set_keys(client, getenv("YAKJOB_KEY"), getenv("YAKJOB_SERVER_KEY"));
     }
-    bool is_whole = strstr(endpoint, "://") != NULL;
-    const char *colon = strrchr(endpoint, ':');
-    bool has_port = is_whole || (colon != NULL && strchr(colon, ']') == NULL);
-    client->settings.endpoint =
-        memory_format("%s%s%s", is_whole ? "" : "tcp://", endpoint, has_port ? "" : ":7100");
+    client->settings.endpoint = link_endpoint(endpoint);
     return client;
 }
 

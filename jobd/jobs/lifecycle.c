@@ -6,8 +6,8 @@
 #include "api/base/clock.h"
 #include "api/base/fault.h"
 #include "api/base/priority.h"
+#include "api/transport/log.h"
 #include "api/wire/job_names.h"
-#include "jobd/core/log.h"
 #include "jobd/jobs/registry.h"
 #include "storage/write/marker.h"
 

@@ -5,7 +5,7 @@
 #include <malloc.h>
 
 #include "api/base/clock.h"
-#include "jobd/core/log.h"
+#include "api/transport/log.h"
 #include "jobd/core/pool.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/registry.h"

@@ -6,7 +6,7 @@
 #include <xxhash.h>
 
 #include "api/base/clock.h"
-#include "jobd/core/log.h"
+#include "api/transport/log.h"
 #include "jobd/net/classify.h"
 #include "jobd/net/connections_private.h"
 #include "jobd/sockets/backpressure.h"

@@ -1,6 +1,6 @@
 /* The sending half of connections.h: how replies get from any thread to their client's socket. */
 #include "api/base/clock.h"
-#include "jobd/core/log.h"
+#include "api/transport/log.h"
 #include "jobd/net/connections_private.h"
 
 #define MAX_RESERVED_BYTES (64 * MIB)

@@ -3,8 +3,8 @@
 #include <inttypes.h>
 
 #include "api/base/text.h"
+#include "api/transport/log.h"
 #include "api/wire/job_names.h"
-#include "jobd/core/log.h"
 #include "jobd/jobs/job_view.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/registry.h"

@@ -1,7 +1,7 @@
 /* Requests on whole tables: opening, closing, compacting, truncating and describing them. */
 #include <inttypes.h>
 
-#include "jobd/core/log.h"
+#include "api/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/requests/handlers.h"
 #include "storage/catalog/names.h"

@@ -5,8 +5,8 @@
 
 #include "api/base/files.h"
 #include "api/base/text.h"
+#include "api/transport/log.h"
 #include "api/transport/message.h"
-#include "jobd/core/log.h"
 
 /* The frames of a ZAP request, from ZeroMQ's RFC 27. */
 enum {

@@ -7,9 +7,9 @@
 #include <unistd.h>
 #include <zmq.h>
 
+#include "api/transport/address.h"
+#include "api/transport/log.h"
 #include "api/transport/message.h"
-#include "jobd/core/log.h"
-#include "jobd/sockets/address.h"
 
 /*
  * libzmq's high-water marks count messages of any size, so they are kept low. The daemon's own

@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "api/base/text.h"
-#include "jobd/core/log.h"
+#include "api/transport/address.h"
+#include "api/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
-#include "jobd/sockets/address.h"
 #include "jobd/status/pages.h"
 
 enum {

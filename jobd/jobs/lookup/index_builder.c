@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "jobd/core/log.h"
+#include "api/transport/log.h"
 #include "jobd/jobs/lookup/lookup_part.h"
 #include "storage/read/cursor.h"
 #include "storage/read/splits.h"

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "api/base/clock.h"
-#include "jobd/core/log.h"
+#include "api/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
 #include "storage/catalog/names.h"
 #include "storage/read/cursor.h"

@@ -1,4 +1,4 @@
-/* The daemon's log: standard error, and the PUB socket if there is one. */
+/* A server's log: standard error, and the PUB socket if there is one. */
 #pragma once
 
 #include "api/base/error.h"

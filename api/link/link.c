@@ -1,4 +1,4 @@
-#include "api/client/link.h"
+#include "api/link/link.h"
 
 #include <errno.h>
 #include <stdatomic.h>
@@ -20,6 +20,18 @@ enum {
 
 #define say(link, result, ...)                                                                     \
     (error_set(&(link)->settings->error, ERROR_GENERAL, __VA_ARGS__), result)
+
+char *link_endpoint(const char *endpoint)
+{
+    if (endpoint == NULL) {
+        endpoint = getenv("YAKJOB_SERVER");
+        endpoint = endpoint != NULL && endpoint[0] != '\0' ? endpoint : YAKJOB_DEFAULT_ENDPOINT;
+    }
+    bool is_whole = strstr(endpoint, "://") != NULL;
+    const char *colon = strrchr(endpoint, ':');
+    bool has_port = is_whole || (colon != NULL && strchr(colon, ']') == NULL);
+    return memory_format("%s%s%s", is_whole ? "" : "tcp://", endpoint, has_port ? "" : ":7100");
+}
 
 void link_close(struct link *link)
 {
@@ -140,6 +152,7 @@ enum yakjob_result link_connect(struct link *link)
         return YAKJOB_OK;
     }
     link_close(link);
+    link->attempts++;
     enum yakjob_result result = open_socket(link) ? await_handshake(link) : YAKJOB_FAILED;
     if (result != YAKJOB_OK) {
         link_close(link);

@@ -1,4 +1,4 @@
-#include "jobd/sockets/address.h"
+#include "api/transport/address.h"
 
 #include <arpa/inet.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "jobd/core/log.h"
+#include "api/transport/log.h"
 
 #include <pthread.h>
 #include <stdarg.h>

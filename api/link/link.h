@@ -24,8 +24,13 @@ struct link {
     void *socket;
     void *monitor;
     bool was_connected;
+    /* How often it has tried to connect. */
+    uint64_t attempts;
     uint64_t last_id;
 };
+
+/* The whole form of HOST or HOST:PORT, to be freed. NULL is $YAKJOB_SERVER, else the default. */
+char *link_endpoint(const char *endpoint);
 
 /* Drops what has not been sent. The link connects again when it is next used. */
 void link_close(struct link *link);
