@@ -1,11 +1,8 @@
 /* yakjobd: starts the parts of the daemon, waits for a signal, and stops them in order. */
-#include <fcntl.h>
-#include <malloc.h>
 #include <signal.h>
-#include <sys/resource.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
+#include "api/base/process.h"
 #include "api/transport/log.h"
 #include "jobd/core/pool.h"
 #include "jobd/core/server.h"
@@ -30,28 +27,11 @@ static void prepare_process(sigset_t *stop_signals)
     sigaddset(stop_signals, SIGTERM);
     sigaddset(stop_signals, SIGINT);
     sigprocmask(SIG_BLOCK, stop_signals, NULL);
-    signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     /* If inherited as ignored, it would lose the workers' exit statuses. */
     signal(SIGCHLD, SIG_DFL);
     umask(077);
-
-    /* Without this, a closed standard error would become a table's file and get the log. */
-    int fd;
-    while ((fd = open("/dev/null", O_RDWR)) >= 0 && fd <= STDERR_FILENO) {
-    }
-    if (fd >= 0) {
-        close(fd);
-    }
-
-    struct rlimit files;
-    if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
-        files.rlim_cur = files.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &files);
-    }
-    /* Chunks and frames of a few megabytes come and go; fresh pages for each would be slow. */
-    mallopt(M_MMAP_THRESHOLD, 16 * MIB);
-    mallopt(M_TRIM_THRESHOLD, 32 * MIB);
+    process_prepare_server();
 }
 
 static bool start(struct server *server, struct error *error)
