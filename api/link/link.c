@@ -203,8 +203,10 @@ enum yakjob_result link_receive(struct link *link, int64_t timeout_ms, struct me
     int64_t start = clock_now_ms();
     zmq_pollitem_t items[] = {{link->socket, 0, ZMQ_POLLIN, 0}, {link->monitor, 0, ZMQ_POLLIN, 0}};
     while (!is_interrupted(link)) {
-        int ready = zmq_poll(items, 2, POLL_MS);
-        if (ready > 0 && message_receive(message, link->socket, ZMQ_DONTWAIT)) {
+        /* In a pipeline a message is mostly there already, and polling costs system calls. */
+        bool has_come = message_receive(message, link->socket, ZMQ_DONTWAIT);
+        int ready = has_come ? 0 : zmq_poll(items, 2, POLL_MS);
+        if (has_come || (ready > 0 && message_receive(message, link->socket, ZMQ_DONTWAIT))) {
             struct slice header = message_frame(message, 0);
             return request_has_magic(header) && header.len >= 4 ? YAKJOB_OK : link_garbled(link);
         }

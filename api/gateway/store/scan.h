@@ -1,0 +1,44 @@
+/* Goes through a range of a table, a page at a time. Each page is of one moment; the whole is not.
+ */
+#pragma once
+
+#include "api/gateway/store/table.h"
+#include "api/records/range.h"
+
+struct scan {
+    /*
+     * Narrowed past each key before that is visited, so a scan that was stopped can go on later.
+     * A visitor may narrow it further, to skip keys.
+     */
+    struct range *range;
+    bool is_reverse;
+    /* Makes every value empty. */
+    bool keys_only;
+    /* How many records the caller expects to take, or 0. It sizes the first page. */
+    size_t expected;
+    /* Returns false to stop. The bytes are valid during the call. */
+    bool (*visit)(void *context, struct slice key, struct slice value);
+    void *context;
+};
+
+bool scan_table(const struct scan *scan, struct store *store, struct table *table,
+                struct error *error);
+
+/* The records that one request gave. Some may lie outside the range. */
+struct page {
+    struct message response;
+    size_t count;
+    /* How many to ask for next. */
+    size_t size;
+    /* Whether the range has no more. */
+    bool is_last;
+    bool keys_only;
+};
+
+/* Replaces the page, which starts zeroed, with the first one of what is left of the range. */
+bool page_read(struct page *page, const struct scan *scan, struct store *store, struct table *table,
+               uint32_t number, struct error *error);
+struct slice page_key(const struct page *page, size_t index);
+struct slice page_value(const struct page *page, size_t index);
+/* Narrows the scan's range past the key. False, with no change, if the range lacks it. */
+bool scan_pass(const struct scan *scan, struct slice key);

@@ -1,0 +1,151 @@
+#include "api/gateway/store/store.h"
+
+#include "api/transport/log.h"
+
+enum {
+    /* Below libzmq's limit on queued messages. */
+    WINDOW = 256,
+    TIMEOUT_MS = 60000,
+};
+
+void store_init(struct store *store, struct daemon *daemon)
+{
+    *store = (struct store){.daemon = daemon, .settings = daemon->settings};
+    store->link.settings = &store->settings;
+}
+
+void store_fini(struct store *store)
+{
+    link_close(&store->link);
+}
+
+bool store_connect(struct store *store, struct error *error)
+{
+    uint64_t attempts = store->link.attempts;
+    store->is_down = store->is_down || link_connect(&store->link) != YAKJOB_OK;
+    if (store->link.attempts != attempts) {
+        /* Of all the links that were lost together, the first to notice counts. */
+        unsigned lost = store->epoch;
+        if (attempts > 0 &&
+            atomic_compare_exchange_strong(&store->daemon->epoch, &lost, lost + 1) &&
+            !store->is_down) {
+            log_write(LOG_INFO, "connected to %s again", store->settings.endpoint);
+        }
+        store->epoch = store->daemon->epoch;
+    }
+    return !store->is_down || fail(error, "%s", store->settings.error.message);
+}
+
+struct message *pipeline_add(struct pipeline *pipeline, struct store *store, uint8_t type,
+                             uint8_t flags, uint8_t more_flags)
+{
+    pipeline->items = memory_reserve(pipeline->items, &pipeline->capacity, pipeline->count + 1,
+                                     sizeof *pipeline->items);
+    struct exchange *exchange = &pipeline->items[pipeline->count++];
+    *exchange = (struct exchange){0};
+    const uint8_t both[] = {flags, more_flags};
+    link_start_request(&store->link, &exchange->request, type, slice_of(both, sizeof both));
+    return &exchange->request;
+}
+
+void pipeline_add_puts(struct pipeline *pipeline, struct store *store, uint32_t table,
+                       const struct chunk_builder *records, bool sync)
+{
+    uint8_t flags = YAKJOB_WRITE_COLUMNS | (sync ? YAKJOB_WRITE_FULLSYNC : 0);
+    struct message *request = pipeline_add(pipeline, store, YAKJOB_PUT, flags, 0);
+    message_add(request, slice_of(&table, sizeof table));
+    for (size_t i = 0; i < CHUNK_COLUMNS; i++) {
+        message_add(request, buffer_slice(&records->columns[i]));
+    }
+}
+
+/* Returns how many were answered. The link is closed if that is not all. */
+static size_t exchange_all(struct pipeline *pipeline, struct store *store)
+{
+    size_t sent = 0;
+    for (size_t i = 0; i < pipeline->count; i++) {
+        for (; sent < MIN(pipeline->count, i + WINDOW); sent++) {
+            if (link_send(&store->link, &pipeline->items[sent].request) != YAKJOB_OK) {
+                return i;
+            }
+        }
+        struct exchange *exchange = &pipeline->items[i];
+        if (link_await(&store->link, &exchange->request, TIMEOUT_MS, &exchange->response) !=
+            YAKJOB_OK) {
+            return i;
+        }
+        if (link_status_of(&exchange->response) != YAKJOB_STATUS_OK) {
+            link_refusal(&store->link, &exchange->response);
+            exchange->cause = memory_copy(slice_of_text(store->settings.error.message));
+        }
+    }
+    return pipeline->count;
+}
+
+bool pipeline_run(struct pipeline *pipeline, struct store *store, struct error *error)
+{
+    size_t answered = 0;
+    if (pipeline->count > 0 && store_connect(store, error)) {
+        answered = exchange_all(pipeline, store);
+        if (answered < pipeline->count) {
+            store->is_down = true;
+            error_set(error, ERROR_GENERAL, "%s; a write may or may not have been applied",
+                      store->settings.error.message);
+        }
+    }
+    for (size_t i = answered; i < pipeline->count; i++) {
+        pipeline->items[i].cause = memory_copy(slice_of_text(error->message));
+    }
+    for (size_t i = 0; i < pipeline->count; i++) {
+        if (pipeline->items[i].cause != NULL) {
+            return fail(error, "%s", pipeline->items[i].cause);
+        }
+    }
+    return true;
+}
+
+void pipeline_fini(struct pipeline *pipeline)
+{
+    for (size_t i = 0; i < pipeline->count; i++) {
+        message_fini(&pipeline->items[i].request);
+        message_fini(&pipeline->items[i].response);
+        free(pipeline->items[i].cause);
+    }
+    free(pipeline->items);
+    *pipeline = (struct pipeline){0};
+}
+
+bool store_call(struct store *store, uint8_t type, uint8_t flags, const struct slice *frames,
+                size_t count, size_t least, struct message *response, struct error *error)
+{
+    struct pipeline pipeline = {0};
+    struct message *request = pipeline_add(&pipeline, store, type, flags, 0);
+    for (size_t i = 0; i < count; i++) {
+        message_add(request, frames[i]);
+    }
+    struct message *answer = &pipeline.items[0].response;
+    bool ok = pipeline_run(&pipeline, store, error) &&
+              (answer->count > least || fail(error, "the server's response is too short"));
+    if (response != NULL) {
+        message_fini(response);
+        *response = *answer;
+        *answer = (struct message){0};
+    }
+    pipeline_fini(&pipeline);
+    return ok;
+}
+
+bool store_was_refused(const struct store *store)
+{
+    return !store->is_down;
+}
+
+struct slice store_field(const struct message *response, size_t first, const char *name)
+{
+    for (size_t i = first; i + 1 < response->count; i += 2) {
+        if (slice_is(message_frame(response, i), name)) {
+            return message_frame(response, i + 1);
+        }
+    }
+    return slice_of(NULL, 0);
+}

@@ -1,0 +1,64 @@
+/* The daemon, as one thread of the gateway sees it. No request is ever sent a second time. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "api/link/link.h"
+
+/* What all threads have in common. */
+struct daemon {
+    struct link_settings settings;
+    /* Goes before the name of every table. */
+    const char *prefix;
+    /* Rises when the daemon may have restarted. */
+    atomic_uint epoch;
+    /* Set once the gateway stops. Long work should then give up. */
+    atomic_bool is_stopping;
+};
+
+struct store {
+    struct daemon *daemon;
+    struct link_settings settings;
+    struct link link;
+    unsigned epoch;
+    /* While set, requests fail at once, and do not each wait for a connection. */
+    bool is_down;
+};
+
+void store_init(struct store *store, struct daemon *daemon);
+void store_fini(struct store *store);
+
+/* Connects, unless there is a connection. */
+bool store_connect(struct store *store, struct error *error);
+
+struct exchange {
+    struct message request;
+    struct message response;
+    /* NULL if it succeeded. */
+    char *cause;
+};
+
+/* Requests that are sent without waiting for each other. A zeroed one is empty. */
+struct pipeline {
+    struct exchange *items;
+    size_t count;
+    size_t capacity;
+};
+
+/* Gives the request with its header, to add frames to. It is valid until the next is added. */
+struct message *pipeline_add(struct pipeline *pipeline, struct store *store, uint8_t type,
+                             uint8_t flags, uint8_t more_flags);
+void pipeline_add_puts(struct pipeline *pipeline, struct store *store, uint32_t table,
+                       const struct chunk_builder *records, bool sync);
+/* False, with the first cause, if any request failed. The others are still carried out. */
+bool pipeline_run(struct pipeline *pipeline, struct store *store, struct error *error);
+void pipeline_fini(struct pipeline *pipeline);
+
+/* One request. The response starts with its header, and has at least `least` frames after it. */
+bool store_call(struct store *store, uint8_t type, uint8_t flags, const struct slice *frames,
+                size_t count, size_t least, struct message *response, struct error *error);
+/* After a failure: whether the daemon answered, and so did not carry the request out. */
+bool store_was_refused(const struct store *store);
+
+/* In a response of name and value frames from `first` on: the value of `name`, or an empty one. */
+struct slice store_field(const struct message *response, size_t first, const char *name);

@@ -1,0 +1,125 @@
+#include "api/gateway/store/table.h"
+
+#include "api/base/clock.h"
+#include "api/base/text.h"
+
+void table_init(struct table *table, const struct daemon *daemon, const char *name)
+{
+    *table = (struct table){.name = memory_format("%s%s", daemon->prefix, name),
+                            .typical_size = TABLE_READ_SIZE / 32};
+    pthread_rwlockattr_t fair;
+    pthread_rwlockattr_init(&fair);
+    pthread_rwlockattr_setkind_np(&fair, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+    pthread_rwlock_init(&table->writing, &fair);
+    pthread_rwlockattr_destroy(&fair);
+    pthread_mutex_init(&table->lock, NULL);
+}
+
+void table_fini(struct table *table)
+{
+    pthread_rwlock_destroy(&table->writing);
+    pthread_mutex_destroy(&table->lock);
+    free(table->name);
+}
+
+static bool call_on(struct store *store, uint8_t type, uint32_t number, struct message *response,
+                    struct error *error)
+{
+    struct slice frame = slice_of(&number, sizeof number);
+    return store_call(store, type, 0, &frame, 1, 0, response, error);
+}
+
+/* Leaves the place found only if its number still has the table's name. */
+static bool describe(const struct table *table, struct store *store, struct place *place,
+                     struct error *error)
+{
+    struct message response = {0};
+    bool ok = call_on(store, YAKJOB_DESCRIBE_TABLES, place->number, &response, error);
+    struct slice problem = store_field(&response, 1, "error");
+    ok = ok && (problem.len == 0 || fail(error, "%s", text_show_line(problem).text));
+    place->is_found = slice_is(store_field(&response, 1, "name"), table->name);
+    place->replaces = slice_is(store_field(&response, 1, "merge"), "REPLACE");
+    if (!text_parse_u64(store_field(&response, 1, "job"), UINT64_MAX, &place->job)) {
+        place->job = 0;
+    }
+    message_fini(&response);
+    return ok;
+}
+
+static bool look_up(const struct table *table, struct store *store, bool to_write,
+                    struct place *place, struct error *error)
+{
+    struct slice name = slice_of_text(table->name);
+    struct message response = {0};
+    bool ok = store_call(store, to_write ? YAKJOB_RESERVE_TABLE : YAKJOB_FIND_TABLE, 0, &name, 1,
+                         to_write ? 2 : 1, &response, error);
+    if (ok) {
+        place->number = load_u32(message_frame(&response, 1).data);
+        bool is_new = to_write && message_frame(&response, 2).data[0] != 0;
+        ok = (!is_new || call_on(store, YAKJOB_OPEN_TABLE, place->number, NULL, error)) &&
+             describe(table, store, place, error);
+    } else {
+        ok = !to_write && store_was_refused(store) && strstr(error->message, "no table") != NULL;
+    }
+    message_fini(&response);
+    return ok;
+}
+
+bool table_locate(struct table *table, struct store *store, bool to_write, struct place *place,
+                  struct error *error)
+{
+    int64_t now = clock_now_ms();
+    pthread_mutex_lock(&table->lock);
+    *place = table->place;
+    bool is_fresh = place->is_found && now - table->checked_ms < TABLE_CHECK_MS;
+    pthread_mutex_unlock(&table->lock);
+    if (!is_fresh) {
+        if ((place->is_found && !describe(table, store, place, error)) ||
+            (!place->is_found && !look_up(table, store, to_write, place, error))) {
+            return false;
+        }
+        pthread_mutex_lock(&table->lock);
+        /* A later answer, or a drop, outdates this one. */
+        if (now > table->checked_ms) {
+            table->place = *place;
+            table->checked_ms = now;
+        }
+        pthread_mutex_unlock(&table->lock);
+    }
+    if (to_write && !place->is_found) {
+        return fail(error, "table %s was dropped just now; nothing was written", table->name);
+    }
+    return !to_write || place->replaces ||
+           fail(error, "table %s merges its writes; give it the operator REPLACE, or rename it",
+                table->name);
+}
+
+bool table_drop(struct table *table, struct store *store, struct error *error)
+{
+    struct place place = {0};
+    pthread_rwlock_wrlock(&table->writing);
+    bool ok = look_up(table, store, false, &place, error);
+    if (ok && place.is_found) {
+        const struct slice unnamed[] = {slice_of(&place.number, 4), slice_of(NULL, 0)};
+        ok = call_on(store, YAKJOB_TRUNCATE, place.number, NULL, error) &&
+             store_call(store, YAKJOB_RENAME_TABLE, 0, unnamed, 2, 0, NULL, error);
+    }
+    pthread_mutex_lock(&table->lock);
+    table->place.is_found = false;
+    table->checked_ms = clock_now_ms();
+    pthread_mutex_unlock(&table->lock);
+    pthread_rwlock_unlock(&table->writing);
+    return ok;
+}
+
+size_t table_page_size(const struct table *table, size_t most)
+{
+    return MAX(1, MIN(most, TABLE_READ_SIZE / table->typical_size));
+}
+
+void table_note_read(struct table *table, size_t records, size_t bytes)
+{
+    if (records > 0) {
+        table->typical_size = bytes / records + 1;
+    }
+}

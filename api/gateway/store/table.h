@@ -1,0 +1,49 @@
+/* A named table of the daemon, which all threads share. It is made by its first write. */
+#pragma once
+
+#include <pthread.h>
+
+#include "api/gateway/store/store.h"
+
+struct index;
+
+/* Where a name led. */
+struct place {
+    bool is_found;
+    uint32_t number;
+    /* The last job that committed there, or 0. */
+    uint64_t job;
+    bool replaces;
+};
+
+struct table {
+    char *name;
+    /* NULL, or see index.h. */
+    struct index *index;
+    /* Held alone by writes that must not meet others, and shared by the rest and by index scans. */
+    pthread_rwlock_t writing;
+    /* The bytes of a record that was read lately, to size the next read. */
+    atomic_size_t typical_size;
+
+    pthread_mutex_t lock;
+    struct place place;
+    int64_t checked_ms;
+};
+
+/* How long an answer about a table holds. Others may drop, rename or replace it at any time. */
+#define TABLE_CHECK_MS 10
+/* About how many bytes one read fetches. */
+#define TABLE_READ_SIZE (4 * MIB)
+
+/* The daemon's prefix goes before `name`. */
+void table_init(struct table *table, const struct daemon *daemon, const char *name);
+void table_fini(struct table *table);
+
+/* With `to_write`, it makes the table if need be, and refuses one that merges its writes. */
+bool table_locate(struct table *table, struct store *store, bool to_write, struct place *place,
+                  struct error *error);
+/* Removes the table with its name. It need not exist. See also index_drop. */
+bool table_drop(struct table *table, struct store *store, struct error *error);
+/* How many records to ask for at once. */
+size_t table_page_size(const struct table *table, size_t most);
+void table_note_read(struct table *table, size_t records, size_t bytes);
