@@ -15,6 +15,17 @@ add_folder(api/cli/common OBJECT USES api/formats/import api/formats/walk api/wi
 add_folder(api/cli/output OBJECT USES api/cli/common api/formats/typed)
 add_folder(api/cli/commands OBJECT USES api/cli/output)
 add_folder(api/cli EXECUTABLE NAME cli USES api/cli/commands)
+add_folder(api/gateway/store STATIC USES api/link LINKS Threads::Threads)
+add_folder(api/gateway/batch STATIC USES api/gateway/store)
+add_folder(api/gateway/protocol STATIC USES api/gateway/batch)
+add_folder(api/gateway/net STATIC USES api/gateway/protocol LINKS PkgConfig::uv)
+add_folder(api/gateway/nmdb STATIC USES api/gateway/protocol)
+add_folder(api/gateway/partition STATIC USES api/gateway/protocol)
+add_folder(api/gateway EXECUTABLE NAME gateway USES
+    api/gateway/net
+    api/gateway/nmdb
+    api/gateway/partition)
+set_target_properties(gateway PROPERTIES OUTPUT_NAME yakjob-gateway)
 
 # These go into the shared library.
 set_target_properties(api-base api-records api-wire api-transport api-link yakjob PROPERTIES

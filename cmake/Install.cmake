@@ -5,7 +5,7 @@ set(generated ${PROJECT_BINARY_DIR}/packaging)
 file(MAKE_DIRECTORY ${generated})
 
 # yakjobd looks for the worker beside itself, and yakjob for yakjobd.
-install(TARGETS cli yakjobd yakjob-worker)
+install(TARGETS cli yakjobd yakjob-worker gateway)
 install(TARGETS yakjob EXPORT yakjob)
 install(DIRECTORY api/include/yakjob TYPE INCLUDE)
 install(FILES api/rust/yakjob.rs DESTINATION ${CMAKE_INSTALL_DATADIR}/yakjob)

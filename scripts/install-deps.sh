@@ -8,7 +8,7 @@ packages=(
     librocksdb-dev libsnappy-dev liblz4-dev libzstd-dev libbz2-dev zlib1g-dev liblzma-dev
     libzmq3-dev libsodium-dev libsqlite3-dev libseccomp-dev libdw-dev libelf-dev libinih-dev
     libxxhash-dev libarchive-dev libmicrohttpd-dev libcunit1-dev libsimdjson-dev libpcre2-dev
-    libflatbuffers-dev dict-gcide
+    libflatbuffers-dev libuv1-dev dict-gcide
     libleveldb1d libbsd0 # Only for their notices, which the .deb carries.
 )
 python=(python3 python3-zmq python3-numpy python3-pandas python3-dask python3-distributed)
@@ -22,7 +22,7 @@ test)
         libclang-rt-22-dev clang-14 clang-19 llvm-19-dev rustc
         nlohmann-json3-dev rapidjson-dev uthash-dev libfmt-dev
         chromium fonts-dejavu-core iproute2 util-linux mount xz-utils zstd
-        git file dpkg-dev groff-base systemd strace
+        git file dpkg-dev groff-base systemd strace libmr-tarantool-perl
         python3-pip python3-venv python3-setuptools python3-wheel
     )
     command -v npm >/dev/null || packages+=(nodejs npm)

@@ -25,7 +25,7 @@ stage_lint() {
 # The daemon's tests, under AddressSanitizer and UndefinedBehaviorSanitizer.
 stage_address() {
     build_sanitized build/address -DYAKJOB_FAULT_POINTS=ON -DYAKJOB_SANITIZE=address,undefined \
-        -- yakjobd cli unit-tests faulty-disk
+        -- yakjobd cli gateway unit-tests faulty-disk
     # They use one core, so they run beside the others.
     build/address/tests/unit-tests >build/address/unit-tests.log 2>&1 &
     local units=$! status=0
@@ -48,7 +48,7 @@ stage_slow() {
 }
 
 stage_thread() {
-    build_sanitized build/thread -DYAKJOB_SANITIZE=thread -- yakjobd cli
+    build_sanitized build/thread -DYAKJOB_SANITIZE=thread -- yakjobd cli gateway
     TSAN_OPTIONS="suppressions=$PWD/tests/system/tsan.supp" \
         pytest build/thread -m 'concurrent and not slow'
 }

@@ -19,8 +19,8 @@ fuzz() {
 }
 
 pids=()
-for target in requests chunks reports imports sst_files; do
-    fuzz "$target" &
+for seeds in "$work"/*/; do
+    fuzz "$(basename "$seeds")" &
     pids+=($!)
 done
 status=0

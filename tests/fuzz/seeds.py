@@ -46,6 +46,16 @@ SEEDS = {
             REPORT_DONE + ONE + b"n" + bytes(8),
         )
     ],
+    "nmdb": [
+        start + struct.pack(">IHHIII", 1 << 28, command, 0, 1, 1, 2) + b"kv7\0"
+        for command in range(0x101, 0x109)
+        for start in (b"\1", b"\0" + struct.pack(">I", 28))
+    ],
+    "partition": [
+        bytes([link]) + struct.pack(">Q", 30 + 8 * link) + bytes(8 * link) + body
+        for link in (0, 1)
+        for body in (struct.pack(">QH", 1, code) + b"\0\1k\0\0\0\1v\0\0\0\0" for code in range(12))
+    ],
     "sst_files": sst_seeds.FILES,
     "imports": [bytes([kind, 9]) + file for kind in range(6) for file in FILES],
 }

@@ -1,0 +1,10 @@
+#include "api/gateway/protocols.h"
+
+#include "api/gateway/nmdb/service.h"
+#include "api/gateway/partition/service.h"
+
+const struct protocol *const protocols[] = {
+    &nmdb_protocol,
+    &partition_protocol,
+    &partition_clients_protocol,
+};

@@ -1,0 +1,109 @@
+"""Starts real gateways, and talks to them in raw bytes."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+from harness import BIN, PATIENCE, until
+
+ANY_PORT = "127.0.0.1:0"
+
+
+class Peer:
+    """One TCP connection."""
+
+    def __init__(self, address):
+        self.socket = socket.create_connection(address, PATIENCE)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.input = self.socket.makefile("rb")
+
+    def close(self):
+        self.input.close()
+        self.socket.close()
+
+    def send(self, data):
+        self.socket.sendall(data)
+
+    def read(self, count):
+        data = self.input.read(count)
+        if len(data) < count:
+            raise EOFError(data)
+        return data
+
+    def expect(self, request, reply):
+        """Both are hexadecimal."""
+        self.send(bytes.fromhex(request))
+        wanted = bytes.fromhex(reply)
+        assert self.read(len(wanted)).hex() == wanted.hex(), request
+
+    def is_closed(self):
+        """Waits for the next byte or the end."""
+        try:
+            return self.input.read(1) == b""
+        except ConnectionResetError:
+            return True
+
+
+class Gateway:
+    def __init__(self, log_path, endpoint, *flags, env=()):
+        self.log_path = log_path
+        self.command = [BIN / "yakjob-gateway", "--server", endpoint, *map(str, flags)]
+        self.env = {**os.environ, **dict(env)}
+        self.peers = []
+        self.process = None
+        self.start()
+
+    def start(self):
+        with open(self.log_path, "wb") as log:
+            self.process = subprocess.Popen(self.command, stderr=log, env=self.env)
+        until(lambda: "is ready" in self.log() or self.process.poll() is not None, "start-up")
+        assert "is ready" in self.log(), self.log()
+        found = re.findall(r"(\S+) listening on \[?([^\s\]]+)\]?:(\d+)", self.log())
+        self.addresses = {name: (host, int(port)) for name, host, port in found}
+
+    def log(self):
+        return self.log_path.read_text()
+
+    def connect(self, protocol, kind=Peer):
+        peer = kind(self.addresses[protocol])
+        self.peers.append(peer)
+        return peer
+
+    def await_exit(self):
+        status = self.process.wait(PATIENCE)
+        self.process = None
+        while self.peers:
+            self.peers.pop().close()
+        return status
+
+    def stop(self):
+        """A sanitizer's finding, a leak included, makes the exit status non-zero."""
+        if self.process is not None:
+            self.process.send_signal(signal.SIGTERM)
+            try:
+                assert self.await_exit() == 0, self.log()
+            finally:
+                self.kill()
+
+    def kill(self):
+        if self.process is not None:
+            self.process.kill()
+            self.await_exit()
+
+
+def refusal(*flags):
+    """The exit status and the message of a gateway that must not start."""
+    done = subprocess.run(
+        [BIN / "yakjob-gateway", *map(str, flags)], capture_output=True, text=True, timeout=PATIENCE
+    )
+    assert done.returncode != 0 and done.stdout == ""
+    return done.returncode, done.stderr
+
+
+def at_once(work, arguments):
+    """Calls `work` with each argument on a thread of its own, and gives the results."""
+    with ThreadPoolExecutor(len(arguments)) as threads:
+        return list(threads.map(work, arguments))
