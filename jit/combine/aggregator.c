@@ -1,133 +1,73 @@
 #include "jit/combine/aggregator.h"
 
-#include "jit/combine/pages.h"
-#include "jit/combine/slot_run.h"
-
-/* Probing never wraps round: it runs into spare slots at the end, the last of which stays free. */
-enum {
-    FIRST_CAPACITY = 1024,
-    SPARE_SLOTS = 4 * AGGREGATOR_QUEUE
-};
-
-static size_t table_bytes(size_t capacity)
-{
-    return (capacity + SPARE_SLOTS) * sizeof(struct aggregator_slot);
-}
-
-static void allocate(struct aggregator *aggregator, size_t capacity)
-{
-    aggregator->capacity = capacity;
-    aggregator->queue->slots = pages_new(table_bytes(capacity));
-    aggregator->queue->shift = (unsigned)__builtin_clzll(capacity) + 1;
-}
-
 void aggregator_init(struct aggregator *aggregator, struct aggregator_queue *queue,
                      enum merge_operator op, size_t budget)
 {
-    *aggregator = (struct aggregator){.queue = queue, .op = op, .budget = budget};
-    allocate(aggregator, FIRST_CAPACITY);
+    *aggregator = (struct aggregator){.queue = queue, .op = op};
+    slot_table_init(&aggregator->table, SLOT_USUAL_WORDS, budget);
 }
 
-static void place(const struct aggregator_queue *queue, const struct aggregator_slot *item)
+static inline bool has_key_of(const struct aggregator_slot *slot,
+                              const struct aggregator_slot *item)
 {
-    struct aggregator_slot *slot = aggregator_home(queue, item->key);
-    while (slot->key[1] != 0) {
-        slot++;
-    }
-    *slot = *item;
+    return ((slot->key[0] ^ item->key[0]) | (slot->key[1] ^ item->key[1])) == 0;
 }
 
-/*
- * Doubles the table in place, since fresh memory is slow to touch. A key's new home is about twice
- * its old one. So going from the end, a key moves into the part that is already done; the few near
- * the start that would not are set aside until all is.
- */
-static void grow(struct aggregator *aggregator)
+__attribute__((always_inline)) static inline void fold_queue(struct aggregator *aggregator,
+                                                             enum merge_operator op)
 {
     struct aggregator_queue *queue = aggregator->queue;
-    size_t old_capacity = aggregator->capacity;
-    aggregator->capacity *= 2;
-    queue->slots =
-        pages_grow(queue->slots, table_bytes(old_capacity), table_bytes(aggregator->capacity));
-    queue->shift--;
-    struct buffer aside = {0};
-    for (struct aggregator_slot *slot = queue->slots + old_capacity + SPARE_SLOTS;
-         slot-- != queue->slots;) {
-        struct aggregator_slot item = *slot;
-        if (item.key[1] == 0) {
+    size_t count = queue->count;
+    uint64_t *homes[AGGREGATOR_QUEUE];
+    slot_table_fetch(&aggregator->table, (const uint64_t *)queue->items, count, SLOT_USUAL_WORDS,
+                     homes);
+    size_t added = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct aggregator_slot *item = &queue->items[i];
+        struct aggregator_slot *home = (struct aggregator_slot *)homes[i];
+        if (has_key_of(home, item)) {
+            home->number = merge_numbers(op, home->number, item->number);
             continue;
         }
-        *slot = (struct aggregator_slot){0};
-        if (aggregator_home(queue, item.key) >= slot) {
-            place(queue, &item);
-        } else {
-            buffer_append(&aside, slice_of(&item, sizeof item));
+        struct aggregator_slot *slot = home;
+        while (slot->key[1] != 0 && !has_key_of(slot, item)) {
+            slot++;
         }
-    }
-    for (size_t at = 0; at < aside.len; at += sizeof(struct aggregator_slot)) {
-        place(queue, (const struct aggregator_slot *)(aside.data + at));
-    }
-    buffer_fini(&aside);
-}
-
-static inline void fold_queue(struct aggregator *aggregator, enum merge_operator op)
-{
-    struct aggregator_queue *queue = aggregator->queue;
-    size_t added = 0;
-    for (size_t i = 0, count = queue->count; i < count; i++) {
-        const struct aggregator_slot *item = &queue->entries[i].item;
-        for (struct aggregator_slot *slot = queue->entries[i].home;; slot++) {
-            if (((slot->key[0] ^ item->key[0]) | (slot->key[1] ^ item->key[1])) == 0) {
-                slot->number = merge_numbers(op, slot->number, item->number);
-                break;
-            }
-            if (slot->key[1] == 0) {
-                *slot = *item;
-                added++;
-                break;
-            }
+        if (slot->key[1] == 0) {
+            *slot = *item;
+            added++;
+            continue;
         }
+        /* A key that recurs moves home, so common keys need no probing. No gap comes of that. */
+        struct aggregator_slot found = *slot;
+        found.number = merge_numbers(op, found.number, item->number);
+        *slot = *home;
+        *home = found;
     }
-    aggregator->count += added;
+    aggregator->table.count += added;
     queue->count = 0;
 }
 
 bool aggregator_drain(struct aggregator *aggregator)
 {
-    /* The constant lets the compiler make a loop for counting alone. */
+    /* The constants let the compiler make loops for counting and summing alone. */
     if (aggregator->op == MERGE_INT64ADD) {
         fold_queue(aggregator, MERGE_INT64ADD);
+    } else if (aggregator->op == MERGE_DADD) {
+        fold_queue(aggregator, MERGE_DADD);
     } else {
         fold_queue(aggregator, aggregator->op);
     }
-    if (aggregator->queue->slots[aggregator->capacity + SPARE_SLOTS - AGGREGATOR_QUEUE - 1]
-            .key[1] != 0) {
-        return false;
-    }
-    if (aggregator->count <= aggregator->capacity / 2) {
-        return true;
-    }
-    if (table_bytes(2 * aggregator->capacity) > aggregator->budget) {
-        return false;
-    }
-    grow(aggregator);
-    return true;
+    return slot_table_make_room(&aggregator->table);
 }
 
-/* The table is at most about half full, so it has room to be sorted in. */
 void aggregator_flush(struct aggregator *aggregator)
 {
+    struct slot_table *table = &aggregator->table;
     fold_queue(aggregator, aggregator->op);
-    if (aggregator->count == 0) {
-        return;
+    if (table->count > 0) {
+        slot_table_sort(table);
+        slot_run_send((const struct aggregator_slot *)table->slots, table->count);
+        slot_table_clear(table);
     }
-    struct aggregator_slot *slots = aggregator->queue->slots;
-    for (size_t i = 0, count = 0; count < aggregator->count; i++) {
-        slots[count] = slots[i];
-        count += slots[i].key[1] != 0;
-    }
-    slot_run_send(slots, aggregator->count);
-    pages_free(slots, table_bytes(aggregator->capacity));
-    allocate(aggregator, aggregator->capacity);
-    aggregator->count = 0;
 }

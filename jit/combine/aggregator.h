@@ -2,14 +2,12 @@
 #pragma once
 
 #include "api/records/merge.h"
-#include "jit/combine/aggregator_queue.h"
+#include "jit/combine/slot_table.h"
 
 struct aggregator {
     struct aggregator_queue *queue;
     enum merge_operator op;
-    size_t budget;
-    size_t capacity;
-    size_t count;
+    struct slot_table table;
 };
 
 /* Borrows the queue. */

@@ -17,7 +17,7 @@ bool number_list_drain(struct number_list *list, struct aggregator_queue *queue)
         list->capacity = capacity;
     }
     for (size_t i = 0; i < queue->count; i++) {
-        list->slots[list->count++] = queue->entries[i].item;
+        list->slots[list->count++] = queue->items[i];
     }
     queue->count = 0;
     return bytes_for(list->count + list->count / 4) < list->budget;
@@ -27,6 +27,7 @@ void number_list_flush(struct number_list *list, struct aggregator_queue *queue)
 {
     number_list_drain(list, queue);
     if (list->count > 0) {
+        slot_run_sort((uint64_t *)list->slots, list->count, SLOT_USUAL_WORDS);
         slot_run_send(list->slots, list->count);
         list->count = 0;
     }

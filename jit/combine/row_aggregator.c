@@ -1,26 +1,10 @@
 #include "jit/combine/row_aggregator.h"
 
-#include "jit/combine/pages.h"
 #include "jit/combine/run_writer.h"
 
-/* Probing never wraps round: it runs into spare slots at the end, the last of which stays free. */
 enum {
-    FIRST_CAPACITY = 1024,
-    SPARE_SLOTS = 4 * AGGREGATOR_QUEUE,
     NO_TAG = -1
 };
-
-static size_t table_bytes(const struct row_aggregator *aggregator, size_t capacity)
-{
-    return (capacity + SPARE_SLOTS) * aggregator->width * sizeof(uint64_t);
-}
-
-static void allocate(struct row_aggregator *aggregator, size_t capacity)
-{
-    aggregator->capacity = capacity;
-    aggregator->slots = pages_new(table_bytes(aggregator, capacity));
-    aggregator->shift = (unsigned)__builtin_clzll(capacity) + 1;
-}
 
 static void add_word(struct row_aggregator *aggregator, enum row_word word, int tag)
 {
@@ -52,7 +36,6 @@ void row_aggregator_init(struct row_aggregator *aggregator, const struct schema 
                          size_t budget)
 {
     aggregator->width = SLOT_KEY_WORDS;
-    aggregator->budget = budget;
     for (const struct column *at = schema->columns; at < schema->columns + schema->count; at++) {
         if (column_is_key(at)) {
             aggregator->key_ending = at->type == COLUMN_TEXT && at->role == COLUMN_KEY ? 2 : 0;
@@ -64,51 +47,7 @@ void row_aggregator_init(struct row_aggregator *aggregator, const struct schema 
             add_column(aggregator, at);
         }
     }
-    allocate(aggregator, FIRST_CAPACITY);
-}
-
-static uint64_t *home_of(const struct row_aggregator *aggregator, const uint64_t *key)
-{
-    return aggregator->slots + (aggregator_hash(key) >> aggregator->shift) * aggregator->width;
-}
-
-static void place(const struct row_aggregator *aggregator, const uint64_t *row)
-{
-    uint64_t *slot = home_of(aggregator, row);
-    while (slot[1] != 0) {
-        slot += aggregator->width;
-    }
-    slot_copy(slot, row, aggregator->width);
-}
-
-/* In place, as in aggregator.c. */
-static void grow(struct row_aggregator *aggregator)
-{
-    size_t width = aggregator->width;
-    size_t old_words = (aggregator->capacity + SPARE_SLOTS) * width;
-    size_t old_bytes = table_bytes(aggregator, aggregator->capacity);
-    aggregator->capacity *= 2;
-    aggregator->slots =
-        pages_grow(aggregator->slots, old_bytes, table_bytes(aggregator, aggregator->capacity));
-    aggregator->shift--;
-    struct buffer aside = {0};
-    for (uint64_t *slot = aggregator->slots + old_words; slot > aggregator->slots;) {
-        slot -= width;
-        if (slot[1] == 0) {
-            continue;
-        }
-        uint64_t *home = home_of(aggregator, slot);
-        if (home > slot) {
-            place(aggregator, slot);
-        } else {
-            buffer_append(&aside, slice_of(slot, width * sizeof *slot));
-        }
-        slot[1] = 0;
-    }
-    for (size_t at = 0; at < aside.len; at += width * sizeof(uint64_t)) {
-        place(aggregator, (const uint64_t *)(aside.data + at));
-    }
-    buffer_fini(&aside);
+    slot_table_init(&aggregator->table, aggregator->width, budget);
 }
 
 static double as_f64(uint64_t word)
@@ -142,14 +81,9 @@ static inline void fold_row(const uint8_t *words, size_t width, uint64_t *slot, 
 static void fold_queue(struct row_aggregator *aggregator)
 {
     size_t width = aggregator->width;
-    /* Side by side, these wait for memory together. One a record would each wait alone. */
-    uint64_t *homes[AGGREGATOR_QUEUE];
     size_t count = aggregator->queued;
-    for (size_t i = 0; i < count; i++) {
-        homes[i] = home_of(aggregator, aggregator->queue + i * width);
-        __builtin_prefetch(homes[i], 1);
-        __builtin_prefetch(homes[i] + width - 1, 1);
-    }
+    uint64_t *homes[AGGREGATOR_QUEUE];
+    slot_table_fetch(&aggregator->table, aggregator->queue, count, width, homes);
     size_t added = 0;
     const uint64_t *row = aggregator->queue;
     for (size_t i = 0; i < count; i++, row += width) {
@@ -165,25 +99,14 @@ static void fold_queue(struct row_aggregator *aggregator)
             }
         }
     }
-    aggregator->count += added;
+    aggregator->table.count += added;
     aggregator->queued = 0;
 }
 
 bool row_aggregator_drain(struct row_aggregator *aggregator)
 {
     fold_queue(aggregator);
-    size_t last_safe = aggregator->capacity + SPARE_SLOTS - AGGREGATOR_QUEUE - 1;
-    if (aggregator->slots[last_safe * aggregator->width + 1] != 0) {
-        return false;
-    }
-    if (aggregator->count <= aggregator->capacity / 2) {
-        return true;
-    }
-    if (table_bytes(aggregator, 2 * aggregator->capacity) > aggregator->budget) {
-        return false;
-    }
-    grow(aggregator);
-    return true;
+    return slot_table_make_room(&aggregator->table);
 }
 
 static void send_slot(const struct row_aggregator *aggregator, const uint64_t *slot)
@@ -203,26 +126,17 @@ static void send_slot(const struct row_aggregator *aggregator, const uint64_t *s
     run_writer_add((struct change){CHANGE_EMIT, slice_of(key, key_len), slice_of(value, len)});
 }
 
-/* The table is at most about half full, so it has room to be sorted in. */
 void row_aggregator_flush(struct row_aggregator *aggregator)
 {
+    struct slot_table *table = &aggregator->table;
     fold_queue(aggregator);
-    if (aggregator->count == 0) {
+    if (table->count == 0) {
         return;
     }
-    size_t width = aggregator->width;
-    uint64_t *slots = aggregator->slots;
-    uint64_t *end = slots + aggregator->count * width;
-    for (uint64_t *from = slots, *to = slots; to < end; from += width) {
-        slot_copy(to, from, width);
-        to += from[1] != 0 ? width : 0;
-    }
-    slot_run_sort(slots, aggregator->count, width);
-    for (const uint64_t *slot = slots; slot < end; slot += width) {
-        send_slot(aggregator, slot);
+    slot_table_sort(table);
+    for (size_t i = 0; i < table->count; i++) {
+        send_slot(aggregator, table->slots + i * table->width);
     }
     run_writer_end();
-    pages_free(slots, table_bytes(aggregator, aggregator->capacity));
-    allocate(aggregator, aggregator->capacity);
-    aggregator->count = 0;
+    slot_table_clear(table);
 }

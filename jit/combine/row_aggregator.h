@@ -5,7 +5,7 @@
 #pragma once
 
 #include "api/records/row.h"
-#include "jit/combine/slot_run.h"
+#include "jit/combine/slot_table.h"
 
 /* How a word of a slot takes in that of another row. */
 enum row_word {
@@ -33,12 +33,7 @@ struct row_aggregator {
     /* For the first word of each cell, the tag; for the others, -1. */
     int16_t tags[SLOT_MAX_WORDS];
 
-    size_t budget;
-    uint64_t *slots;
-    size_t capacity;
-    unsigned shift;
-    size_t count;
-
+    struct slot_table table;
     size_t queued;
     uint64_t queue[AGGREGATOR_QUEUE * SLOT_MAX_WORDS];
 };

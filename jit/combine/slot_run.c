@@ -6,8 +6,7 @@
 
 enum {
     FEW = 32,
-    KEY_BYTES = 16,
-    USUAL_WIDTH = sizeof(struct aggregator_slot) / sizeof(uint64_t)
+    KEY_BYTES = 16
 };
 
 static __uint128_t sort_key(const uint64_t *slot)
@@ -17,8 +16,8 @@ static __uint128_t sort_key(const uint64_t *slot)
 
 static ALWAYS_INLINE void move(uint64_t *to, const uint64_t *from, size_t width)
 {
-    if (width == USUAL_WIDTH) {
-        memcpy(to, from, USUAL_WIDTH * sizeof *to);
+    if (width == SLOT_USUAL_WORDS) {
+        memcpy(to, from, SLOT_USUAL_WORDS * sizeof *to);
     } else {
         slot_copy(to, from, width);
     }
@@ -82,8 +81,8 @@ static ALWAYS_INLINE void sort_pass(uint64_t *slots, uint64_t *other, uint64_t *
 static void sort_slots(uint64_t *slots, uint64_t *other, uint64_t *home, size_t count, size_t byte,
                        size_t width)
 {
-    if (width == USUAL_WIDTH) {
-        sort_pass(slots, other, home, count, byte, USUAL_WIDTH);
+    if (width == SLOT_USUAL_WORDS) {
+        sort_pass(slots, other, home, count, byte, SLOT_USUAL_WORDS);
     } else {
         sort_pass(slots, other, home, count, byte, width);
     }
@@ -94,9 +93,8 @@ void slot_run_sort(uint64_t *slots, size_t count, size_t width)
     sort_slots(slots, slots + count * width, slots, count, 0, width);
 }
 
-void slot_run_send(struct aggregator_slot *slots, size_t count)
+void slot_run_send(const struct aggregator_slot *slots, size_t count)
 {
-    slot_run_sort((uint64_t *)slots, count, USUAL_WIDTH);
     for (const struct aggregator_slot *slot = slots; slot < slots + count; slot++) {
         run_writer_add((struct change){CHANGE_EMIT, slice_of(slot->key, slot->key[1] >> 56),
                                        slice_of(&slot->number, sizeof slot->number)});

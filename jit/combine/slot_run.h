@@ -7,6 +7,7 @@
 
 enum {
     SLOT_KEY_WORDS = 2,
+    SLOT_USUAL_WORDS = sizeof(struct aggregator_slot) / sizeof(uint64_t),
     SLOT_MAX_WORDS = 32
 };
 
@@ -24,5 +25,5 @@ static inline void slot_copy(uint64_t *to, const uint64_t *from, size_t width)
 
 /* Equal keys stay in their order. As many more slots must follow these. */
 void slot_run_sort(uint64_t *slots, size_t count, size_t width);
-/* Sorts the slots in that way, and sends them. */
-void slot_run_send(struct aggregator_slot *slots, size_t count);
+/* Sends sorted slots as one run. */
+void slot_run_send(const struct aggregator_slot *slots, size_t count);

@@ -37,13 +37,10 @@ ALWAYS_INLINE static bool queue_number(const char *key, size_t key_len, uint64_t
     }
     __asm__("" : "+r"(key) : : "memory");
     const char *mask = (const char *)key_masks + 16 - key_len;
-    struct aggregator_entry entry = {.item.number = number};
-    entry.item.key[0] = load_u64(key) & load_u64(mask);
-    entry.item.key[1] = (load_u64(key + 8) & load_u64(mask + 8)) | (uint64_t)key_len << 56;
-    entry.home = aggregator_home(queue, entry.item.key);
-    __builtin_prefetch(entry.home, 1);
-    __builtin_prefetch(&entry.home->number, 1);
-    queue->entries[queue->count] = entry;
+    struct aggregator_slot item = {.number = number};
+    item.key[0] = load_u64(key) & load_u64(mask);
+    item.key[1] = (load_u64(key + 8) & load_u64(mask + 8)) | (uint64_t)key_len << 56;
+    queue->items[queue->count] = item;
     if (__builtin_expect(++queue->count == AGGREGATOR_QUEUE, 0)) {
         yakrt_drain();
     }
