@@ -24,8 +24,9 @@ add_folder(jit/llvm OBJECT USES jit/sandbox LINKS llvm PkgConfig::dw)
 add_folder(jit/passes OBJECT USES jit/llvm jit/library)
 add_folder(jit/compile OBJECT USES jit/passes)
 add_folder(jit EXECUTABLE NAME yakjob-worker USES jit/compile)
-# For the wrapper, see fields/patterns.c.
-target_link_options(yakjob-worker PRIVATE -pie -Wl,--gc-sections -Wl,--wrap=mmap)
+# For the wrapper, see fields/patterns.c. Packed relocations spare each start a megabyte of reading.
+target_link_options(yakjob-worker PRIVATE -pie -Wl,--gc-sections -Wl,--wrap=mmap
+    -Wl,-z,pack-relative-relocs)
 
 # The prefix map marks the runtime's lines, so that crash reports can leave them out.
 set(runtime_bitcode ${CMAKE_CURRENT_BINARY_DIR}/runtime.bc)

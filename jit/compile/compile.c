@@ -194,7 +194,8 @@ void compiler_run(struct compiler *compiler, struct slice code)
     adapt_internalize(module, is_needed_by_loader);
     cpu_assign(module, compiler->cpu, compiler->features);
     adapt_code(module);
-    run_passes(compiler, module, "default<O3>");
+    /* O3 would simplify the unused parts of the runtime before it drops them. */
+    run_passes(compiler, module, "globaldce,default<O3>");
     regexes_list(module);
 
     LLVMMemoryBufferRef object;

@@ -159,7 +159,10 @@ void startup_add(LLVMModuleRef module)
                                         "llvm.compiler.used"};
     LLVMTypeRef type =
         LLVMFunctionType(LLVMVoidTypeInContext(LLVMGetModuleContext(module)), NULL, 0, false);
-    LLVMBuilderRef builder = llvm_start_body(LLVMAddFunction(module, STARTUP_FUNCTION_NAME, type));
+    LLVMValueRef function = LLVMAddFunction(module, STARTUP_FUNCTION_NAME, type);
+    /* As clang's functions have. LLVM takes milliseconds to set up for each value that it meets. */
+    LLVMAddTargetDependentFunctionAttr(function, "min-legal-vector-width", "0");
+    LLVMBuilderRef builder = llvm_start_body(function);
     resolve_ifuncs(module, builder);
     call_constructors(module, builder);
     LLVMBuildRetVoid(builder);
