@@ -193,6 +193,7 @@ static void write_json(struct sample *sample)
     sample->spec.format = FORMAT_JSONL;
     sample->spec.key = PICK(members);
     sample->spec.value = PICK(members);
+    sample->spec.skips_survey = one_in(2);
     for (size_t rows = random_below(MOST_ROWS); rows > 0; rows--) {
         if (one_in(4 * sample->rarity)) {
             add(sample, PICK(odd));
@@ -310,6 +311,60 @@ static void json_comes_out_the_same(void)
     compare_on_samples(write_json);
 }
 
+/* Lines of one shape, some with a byte changed, added or left out. */
+static void write_json_of_one_shape(struct sample *sample)
+{
+    static const char *const shapes[] = {
+        "{\"a\":?,\"b\":?}", "{ \"a\" : ? , \"b\\\"\" : [?, ?] }", "{\"a\":{\"a\":?,\"b\":[]}}",
+        "{\"a name of over sixteen bytes\":?,\"a name of over sixteen byte5\":?}"};
+    static const char *const values[] = {"\"\"",
+                                         "\"a: b\"",
+                                         "\"\\\"\\\\\"",
+                                         "\"\\u00e9\\ud7ff\\u0001\"",
+                                         "\"a text of more than sixteen bytes\"",
+                                         "0",
+                                         "-10.25",
+                                         "1e-5",
+                                         "1.5E+30",
+                                         "true",
+                                         "false",
+                                         "null",
+                                         "123456789012345678"};
+    static const char bytes[] = "\"\\{}[],: \t\f\x01\x7F\xC3-+.0189abdeEus";
+    const char *shape = PICK(shapes);
+    sample->spec.format = FORMAT_JSONL;
+    sample->spec.skips_survey = true;
+    sample->spec.piece_bytes *= 4;
+    for (size_t rows = random_below(MOST_ROWS); rows > 0; rows--) {
+        struct buffer *text = &sample->text;
+        size_t start = text->len;
+        for (const char *at = shape; *at != '\0'; at++) {
+            if (*at != '?') {
+                buffer_append_byte(text, (uint8_t)*at);
+            } else if (one_in(20)) {
+                write_json_value(sample);
+            } else {
+                add(sample, PICK(values));
+            }
+        }
+        if (one_in(12)) {
+            size_t at = start + random_below(text->len - start);
+            size_t dropped = random_below(2);
+            char *rest = memory_copy(slice_after(buffer_slice(text), at + dropped));
+            text->len = at;
+            buffer_append(text, slice_of(&PICK(bytes), dropped == 0 || one_in(2)));
+            add(sample, rest);
+            free(rest);
+        }
+        end_line(sample);
+    }
+}
+
+static void json_of_one_shape_comes_out_the_same(void)
+{
+    compare_on_samples(write_json_of_one_shape);
+}
+
 static void write_json_array(struct sample *sample)
 {
     size_t start = sample->text.len;
@@ -401,6 +456,7 @@ CU_TestInfo import_tests[] = {
     TEST(lines_come_out_the_same),
     TEST(tables_come_out_the_same),
     TEST(json_comes_out_the_same),
+    TEST(json_of_one_shape_comes_out_the_same),
     TEST(json_arrays_come_out_the_same),
     TEST(blocks_are_cut_where_chunks_are_full),
     TEST(a_pipe_that_pauses_within_pieces_loses_nothing),

@@ -8,7 +8,7 @@ void block_init(struct block *block, const struct importer *importer)
     chunk_builder_init(&block->records);
     importer_copy_init(&block->importer, importer);
     if (importer->spec.format == FORMAT_JSONL) {
-        block->json = simd_parser_new();
+        block->json = quick_json_new();
     }
 }
 
@@ -16,7 +16,7 @@ void block_fini(struct block *block)
 {
     chunk_builder_fini(&block->records);
     importer_copy_fini(&block->importer);
-    simd_parser_free(block->json);
+    quick_json_free(block->json);
 }
 
 /* As lines_next, for a text that has a line left and ends with a line end. */
@@ -83,7 +83,7 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
     bool allows_quick =
         !importer->shuns_quick_json && (has_noted_encoding || simd_is_utf8(first, len));
     if (allows_quick && block->json != NULL) {
-        simd_parser_expect(block->json, first, len);
+        quick_json_expect(block->json, importer, slice_of(first, len));
     }
     while (block->bytes < len) {
         uint64_t number = lines->number;

@@ -19,7 +19,7 @@ struct block {
 
     /* Its survey is of the last text alone. */
     struct importer importer;
-    struct simd_parser *json;
+    struct quick_json *json;
 };
 
 /* The importer must have given its first record, and must outlive the block. */

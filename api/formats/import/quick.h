@@ -12,5 +12,14 @@
 #include "api/formats/import/simd_parser.h"
 
 bool quick_table_read(struct importer *importer, struct slice line, struct import_record *record);
-bool quick_json_read(struct importer *importer, struct simd_parser *parser, struct slice line,
+
+/* What quick_json_read keeps from line to line. */
+struct quick_json;
+
+struct quick_json *quick_json_new(void);
+/* NULL is allowed. */
+void quick_json_free(struct quick_json *json);
+/* The lines to come are those of this text, in order. It must stay as it is until the last. */
+void quick_json_expect(struct quick_json *json, const struct importer *importer, struct slice text);
+bool quick_json_read(struct importer *importer, struct quick_json *json, struct slice line,
                      struct import_record *record);

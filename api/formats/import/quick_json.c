@@ -1,8 +1,57 @@
-/* The short cut for JSON Lines: simdjson checks a line, and no tree is built. */
+/*
+ * The short cut for JSON Lines: simdjson checks a line, and no tree is built. Where nothing is
+ * wanted of a line but that check, most need only be compared with the shape of an earlier one.
+ */
 #include "api/base/text.h"
+#include "api/formats/import/json_shape.h"
 #include "api/formats/import/quick.h"
 #include "api/formats/number.h"
 #include "api/formats/scan.h"
+
+/* A line of another shape costs about as much as this many that fit have saved. */
+enum {
+    MISS_COST = 3,
+    FIRST_CREDIT = 8 * MISS_COST
+};
+
+struct quick_json {
+    struct simd_parser *parser;
+    struct json_shape shape;
+    /* Shapes are tried while this is above 0. Then the parser takes the rest of the text at once.
+     */
+    int64_t credit;
+    const char *end;
+};
+
+struct quick_json *quick_json_new(void)
+{
+    struct quick_json *json = memory_new(1, sizeof *json);
+    json->parser = simd_parser_new();
+    return json;
+}
+
+void quick_json_free(struct quick_json *json)
+{
+    if (json != NULL) {
+        simd_parser_free(json->parser);
+        json_shape_fini(&json->shape);
+        free(json);
+    }
+}
+
+static bool wants_members(const struct importer *importer)
+{
+    const struct import_spec *spec = &importer->spec;
+    return spec->key != NULL || importer->has_keys || spec->value != NULL || importer->has_values ||
+           !spec->skips_survey;
+}
+
+void quick_json_expect(struct quick_json *json, const struct importer *importer, struct slice text)
+{
+    json->credit = wants_members(importer) ? 0 : FIRST_CREDIT;
+    json->end = text.data + text.len;
+    simd_parser_expect(json->parser, text.data, json->credit > 0 ? 0 : text.len);
+}
 
 static bool has_control_or_escape(struct slice line)
 {
@@ -119,28 +168,59 @@ static void survey_members(struct survey *survey, struct object object)
     }
 }
 
-bool quick_json_read(struct importer *importer, struct simd_parser *parser, struct slice line,
+static bool fits_shape(struct quick_json *json, struct slice text)
+{
+    if (json->credit <= 0) {
+        return false;
+    }
+    bool fits = json_shape_fits(&json->shape, text);
+    json->credit += fits ? 1 : -MISS_COST;
+    if (json->credit <= 0) {
+        simd_parser_expect(json->parser, text.data, (size_t)(json->end - text.data));
+    }
+    return fits;
+}
+
+/* Sets the object's count, unless its shape was enough. */
+static bool check_line(struct quick_json *json, struct slice line, struct object *object)
+{
+    struct slice text = object->text;
+    if (fits_shape(json, text)) {
+        /* Not all that is trimmed is space to JSON. */
+        return text.len == line.len || is_beyond_dispute(line);
+    }
+    if (!is_beyond_dispute(line) ||
+        !simd_parser_read(json->parser, text.data, text.len, &object->count)) {
+        return false;
+    }
+    if (json->credit > 0) {
+        json_shape_learn(&json->shape, text);
+    }
+    return true;
+}
+
+bool quick_json_read(struct importer *importer, struct quick_json *json, struct slice line,
                      struct import_record *record)
 {
     const struct import_spec *spec = &importer->spec;
     struct slice text = text_trim(line);
     struct object object = {.text = text};
     if (importer->shuns_quick_json || !slice_starts_with(text, slice_of_text("{")) ||
-        !is_beyond_dispute(line) || !simd_parser_read(parser, text.data, text.len, &object.count)) {
+        !check_line(json, line, &object)) {
         return false;
     }
     record->value = text;
     importer->key_form = spec->key_form;
     importer->value_form = spec->value_form;
-    bool wants_key = spec->key != NULL || importer->has_keys;
-    bool wants_value = spec->value != NULL || importer->has_values;
-    if (!wants_key && !wants_value && spec->skips_survey) {
+    if (!wants_members(importer)) {
         return true;
     }
+    bool wants_key = spec->key != NULL || importer->has_keys;
+    bool wants_value = spec->value != NULL || importer->has_values;
     if (wants_value && spec->value == NULL && object.count > 2) {
         return false;
     }
-    object.members = simd_parser_members(parser);
+    object.members = simd_parser_members(json->parser);
     if (importer_surveys_members(importer)) {
         survey_members(&importer->survey, object);
     }
