@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "api/base/text.h"
+#include "api/records/key_text.h"
 
 #define SIGN_BIT ((uint64_t)1 << 63)
 
@@ -54,18 +55,6 @@ static uint64_t sort_word_of_f64(double number)
     return bits & SIGN_BIT ? ~bits : bits | SIGN_BIT;
 }
 
-static void encode_key_text(struct slice text, struct buffer *key)
-{
-    for (const char *nul; text.len > 0 && (nul = memchr(text.data, '\0', text.len)) != NULL;) {
-        size_t len = (size_t)(nul - text.data) + 1;
-        buffer_append(key, slice_of(text.data, len));
-        buffer_append_byte(key, 0xFF);
-        text = slice_after(text, len);
-    }
-    buffer_append(key, text);
-    buffer_append(key, slice_of("\0\0", 2));
-}
-
 static void encode_key_cell(const struct column *column, const struct cell *cell,
                             struct buffer *key)
 {
@@ -75,7 +64,7 @@ static void encode_key_cell(const struct column *column, const struct cell *cell
     }
     size_t start = key->len;
     if (column->type == COLUMN_TEXT) {
-        encode_key_text(cell->text, key);
+        key_text_append(key, cell->text);
     } else {
         uint64_t word =
             __builtin_bswap64(column->type == COLUMN_F64 ? sort_word_of_f64(cell->f64)
@@ -224,17 +213,9 @@ static bool decode_key_text(struct slice *rest, uint8_t flip, struct buffer *scr
                             struct cell *cell)
 {
     size_t start = scratch->len;
-    for (size_t at = 0; at + 1 < rest->len; at++) {
-        uint8_t byte = (uint8_t)rest->data[at] ^ flip;
-        uint8_t escape = byte == 0 ? (uint8_t)rest->data[++at] ^ flip : 0xFF;
-        if (escape != 0xFF) {
-            cell->text = slice_of(scratch->data + start, scratch->len - start);
-            *rest = slice_after(*rest, at + 1);
-            return escape == 0;
-        }
-        buffer_append_byte(scratch, byte);
-    }
-    return false;
+    bool ok = key_text_take(rest, flip, scratch);
+    cell->text = slice_of(scratch->data + start, scratch->len - start);
+    return ok;
 }
 
 static bool decode_key_cell(const struct column *column, struct slice *rest, struct buffer *scratch,

@@ -1,48 +1,30 @@
 /*
- * A record's key is the real key with each 00 written as 00 FF, then 00 00, then the rank and a
- * serial number, both 32-bit big-endian; so records sort by key, then in input order. Its value is
- * one or more changes, each a 32-bit size, a kind byte and the bytes.
+ * A record's key is the real key as in key_text.h, then the rank and a serial number, both 32-bit
+ * big-endian; so records sort by key, then in input order. Its value is one or more changes, each a
+ * 32-bit size, a kind byte and the bytes.
  */
 #include "jobd/jobs/map/partial.h"
 
 #include "api/base/text.h"
+#include "api/records/key_text.h"
 #include "storage/read/cursor.h"
 #include "storage/read/splits.h"
-
-enum {
-    SUFFIX_SIZE = 2 + 4 + 4
-};
 
 static void encode_key(struct buffer *out, struct slice key, uint32_t rank, uint32_t serial)
 {
     out->len = 0;
-    for (size_t len = key.len; len > 0; len = key.len) {
-        struct slice part = slice_cut(&key, '\0');
-        buffer_append(out, part);
-        buffer_append(out, slice_of("\0\xFF", part.len < len ? 2 : 0));
-    }
-    buffer_append(out, slice_of("\0\0", 2));
+    key_text_append(out, key);
     buffer_append_u32(out, __builtin_bswap32(rank));
     buffer_append_u32(out, __builtin_bswap32(serial));
 }
 
 static bool decode_key(struct slice encoded, struct buffer *key, uint32_t *rank)
 {
-    if (encoded.len <= SUFFIX_SIZE ||
-        memcmp(encoded.data + encoded.len - SUFFIX_SIZE, "\0\0", 2) != 0) {
+    key->len = 0;
+    if (!key_text_take(&encoded, 0, key) || key->len == 0 || encoded.len != 2 * sizeof(uint32_t)) {
         return false;
     }
-    *rank = __builtin_bswap32(load_u32(encoded.data + encoded.len - 8));
-    encoded.len -= SUFFIX_SIZE;
-    key->len = 0;
-    for (size_t i = 0; i < encoded.len; i++) {
-        buffer_append_byte(key, (uint8_t)encoded.data[i]);
-        bool escaped = encoded.data[i] == '\0';
-        i += escaped;
-        if (escaped && (i == encoded.len || encoded.data[i] != '\xFF')) {
-            return false;
-        }
-    }
+    *rank = __builtin_bswap32(load_u32(encoded.data));
     return *rank < PARTIAL_RANKS;
 }
 
