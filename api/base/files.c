@@ -73,17 +73,25 @@ bool files_sync_parent(const char *path, struct error *error)
     return ok;
 }
 
+bool files_write_at(int fd, struct slice bytes, uint64_t offset)
+{
+    for (size_t done = 0; done < bytes.len;) {
+        ssize_t count = pwrite(fd, bytes.data + done, bytes.len - done, (off_t)(offset + done));
+        if (count < 0 && errno != EINTR) {
+            return false;
+        }
+        done += (size_t)MAX(count, 0);
+    }
+    return true;
+}
+
 static bool write_synced(const char *path, struct slice content, struct error *error)
 {
     int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
     if (fd < 0) {
         return fail_errno(error, ERROR_STORAGE, "cannot create %s", path);
     }
-    ssize_t count;
-    while (content.len > 0 && (count = write(fd, content.data, content.len)) > 0) {
-        content = slice_after(content, (size_t)count);
-    }
-    bool ok = (content.len == 0 && fsync(fd) == 0) ||
+    bool ok = (files_write_at(fd, content, 0) && fsync(fd) == 0) ||
               fail_errno(error, ERROR_STORAGE, "cannot write %s", path);
     close(fd);
     return ok;

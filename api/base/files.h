@@ -12,6 +12,8 @@ bool files_remove(const char *path, struct error *error);
 bool files_empty_folder(const char *folder, struct error *error);
 /* Durably gives the file this content, whole or not at all. */
 bool files_replace(const char *path, struct slice content, struct error *error);
+/* All of the bytes, at `offset` in a file that can seek. False with errno set. */
+bool files_write_at(int fd, struct slice bytes, uint64_t offset);
 bool files_sync(const char *path, struct error *error);
 /* Makes the creation, renaming or removal of `path` durable. */
 bool files_sync_parent(const char *path, struct error *error);

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "api/base/fault.h"
+#include "api/base/files.h"
 #include "storage/sort/slab.h"
 
 /* Blocks start on a file system block, so that dropping one gives its space back. */
@@ -96,14 +97,8 @@ static bool write_block(struct spill *spill, const char *data, struct spill_bloc
     }
     block->offset = own->end;
     own->end += roundup(block->size, ALIGNMENT);
-    for (size_t done = 0; done < block->size;) {
-        ssize_t count =
-            pwrite(own->fd, data + done, block->size - done, (off_t)(block->offset + done));
-        if (count < 0) {
-            return fail_errno(error, ERROR_STORAGE, "cannot write a spill file in %s",
-                              spill->folder);
-        }
-        done += (size_t)count;
+    if (!files_write_at(own->fd, slice_of(data, block->size), block->offset)) {
+        return fail_errno(error, ERROR_STORAGE, "cannot write a spill file in %s", spill->folder);
     }
     spill->written += block->size;
     fault_point("spill-written");

@@ -1,9 +1,9 @@
 #include "storage/sst/writer.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "api/base/files.h"
 #include "storage/sst/block_builder.h"
 #include "storage/sst/envelope.h"
 #include "storage/sst/properties.h"
@@ -61,12 +61,8 @@ void sst_writer_free(struct sst_writer *writer)
 
 static bool write_out(struct sst_writer *writer, struct error *error)
 {
-    for (struct slice rest = buffer_slice(&writer->unwritten); rest.len > 0;) {
-        ssize_t count = write(writer->fd, rest.data, rest.len);
-        if (count < 0 && errno != EINTR) {
-            return fail_errno(error, ERROR_STORAGE, "cannot write %s", writer->path);
-        }
-        rest = slice_after(rest, (size_t)MAX(count, 0));
+    if (!files_write_at(writer->fd, buffer_slice(&writer->unwritten), writer->written)) {
+        return fail_errno(error, ERROR_STORAGE, "cannot write %s", writer->path);
     }
     /* This only starts the write-back, so that the sync at the end has little left to wait for. */
     sync_file_range(writer->fd, (off_t)writer->written, (off_t)writer->unwritten.len,

@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "api/base/files.h"
 #include "api/transport/log.h"
 #include "jobd/jobs/lookup/lookup_part.h"
 #include "storage/read/cursor.h"
@@ -149,14 +150,8 @@ static bool store_part(struct index_builder *builder, struct slice part, struct 
         return fail(error, "it is larger than --job-disk-mb");
     }
     int fd = reserve(builder, part.len, place);
-    for (size_t done = 0; done < part.len;) {
-        ssize_t count =
-            fd < 0 ? -1
-                   : pwrite(fd, part.data + done, part.len - done, (off_t)(place->offset + done));
-        if (count < 0) {
-            return fail_errno(error, ERROR_STORAGE, "cannot store it");
-        }
-        done += (size_t)count;
+    if (fd < 0 || !files_write_at(fd, part, place->offset)) {
+        return fail_errno(error, ERROR_STORAGE, "cannot store it");
     }
     job_add(builder->job, STAT_INDEX_BYTES, (int64_t)part.len);
     return true;
