@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from harness import mapper, numbered, u32
+from harness import BIN, BUILD, mapper, numbered, u32
 
 # Emits "+" and the value that table 3 has for the record's second field, or "-".
 JOIN = """MAP {
@@ -191,3 +191,40 @@ def test_an_index_can_neither_be_written_nor_adds_to_the_mappers_memory(client, 
     )
     entry = client.run_failing(code, workers=1, params={**LOOKUP, "yak.memory-mb": 20})
     assert fault in entry["error"] and entry["lookup_index_bytes"] > 16 << 20
+
+
+@pytest.mark.release
+def test_mapping_an_index_counts_against_the_job_but_not_against_the_record(launch, tmp_path):
+    worker = tmp_path / "worker"
+
+    def let_mapping_take(milliseconds):
+        settings = f'SLOW_INDEX_MS={milliseconds} LD_PRELOAD="{BUILD}/lib/libslow-index.so"'
+        worker.write_text(f'#!/bin/sh\n{settings} exec "{BIN}/yakjob-worker" "$@"\n')
+        worker.chmod(0o700)
+
+    let_mapping_take(400)
+    daemon = launch("--worker", worker)
+    client = daemon.client()
+    client.put(3, numbered(300, bytes(5000)))
+    client.put(1, numbered(300))
+    code = mapper(
+        """MAP {
+        if (!yak_lookup(3, key, key_len, NULL, NULL)) return 1;
+        while (KEY_IS("k000299") && yak_param("hang", NULL) != NULL) {}
+        PASS;
+        return 0;
+    }"""
+    )
+    strict = {**LOOKUP, "yak.record-timeout-ms": 100}
+    apid = client.submit(code, workers=1, params=strict)
+    client.succeed(apid)
+    assert "mapping the index" in client.log(apid) and client.scan(2) == numbered(300)
+
+    entry = client.run_failing(code, workers=1, params={**strict, "hang": 1})
+    assert "timed out after 100 ms" in entry["error"] and "k000299" in entry["error"]
+
+    let_mapping_take(10**9)
+    apid = client.submit(code, 1, 4, 1, {**strict, "yak.timeout-ms": 1500})
+    assert client.wait(apid)["error"] == "the job timed out after 1500 ms"
+    assert "mapping the index" in client.log(apid)
+    assert client.count(4) == 0 and not daemon.workers()
