@@ -29,16 +29,7 @@ include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/api/include)
 include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
 include(cmake/Folders.cmake)
-
-# Sanitizers need more system calls and address space than the sandbox allows, so the worker is
-# built without this target.
-add_library(sanitizers INTERFACE)
-if(YAKJOB_SANITIZE)
-    # The check of C++ objects needs a free descriptor, which a test takes away.
-    target_compile_options(sanitizers INTERFACE -fsanitize=${YAKJOB_SANITIZE} -fno-sanitize=vptr
-        -fno-sanitize-recover=all -fno-omit-frame-pointer)
-    target_link_options(sanitizers INTERFACE -fsanitize=${YAKJOB_SANITIZE})
-endif()
+include(cmake/Sanitizers.cmake)
 
 add_subdirectory(api)
 add_subdirectory(storage)

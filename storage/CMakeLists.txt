@@ -24,3 +24,13 @@ intercept(sweep.cpp MARK_FILES 18VersionStorageInfo20UpdateOldestSnapshotEm)
 intercept(memtable_switch.cpp NEW_MEMTABLE 16ColumnFamilyData20ConstructNewMemtableERKNS_
     16MutableCFOptionsEm)
 intercept(memtable_switch.cpp SEAL_TOMBSTONES 8MemTable34ConstructFragmentedRangeTombstonesEv)
+
+# RocksDB's headers take longer to compile than our C++ does, so builds for tests read them once.
+if(YAKJOB_SANITIZE)
+    file(GLOB c_sources rocks/*.c)
+    set_source_files_properties(${c_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+    set_target_properties(storage-rocks PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    # GCC then takes each source for a header.
+    target_compile_options(storage-rocks PRIVATE
+        $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-subobject-linkage>)
+endif()

@@ -19,7 +19,6 @@ class FaultyDisk:
             self.control = mmap.mmap(file.fileno(), 0)
         self.env = {
             "LD_PRELOAD": str(BUILD / "lib/libfaulty-disk.so"),
-            "ASAN_OPTIONS": "verify_asan_link_order=0",
             "FAULTY_DISK_FOLDER": str(self.data),
             "FAULTY_DISK_CONTROL": str(folder / "control"),
         }
