@@ -5,6 +5,11 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 folder=${1:-build}
+mkdir -p "$folder"
+# One build at a time in a folder.
+exec {lock}>"$folder/build.lock"
+flock "$lock"
+
 options=(-G Ninja)
 [[ ! -f $folder/CMakeCache.txt ]] || options=()
 while shift && (($# > 0)) && [[ $1 != -- ]]; do

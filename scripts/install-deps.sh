@@ -22,7 +22,7 @@ test)
         libclang-rt-22-dev clang-14 clang-19 llvm-19-dev rustc
         nlohmann-json3-dev rapidjson-dev uthash-dev libfmt-dev
         chromium fonts-dejavu-core iproute2 util-linux mount xz-utils zstd
-        git file dpkg-dev groff-base systemd strace libmr-tarantool-perl
+        ccache git file dpkg-dev groff-base systemd strace libmr-tarantool-perl
         python3-pip python3-venv python3-setuptools python3-wheel
     )
     command -v npm >/dev/null || packages+=(nodejs npm)

@@ -6,8 +6,7 @@ cd "$(dirname "$0")/../.."
 
 options=("$@")
 (($# > 0)) || options=(-seed=1 -runs=20000)
-CC=clang-22 CXX=clang++-22 scripts/build.sh build/fuzz -DYAKJOB_WERROR=ON \
-    -DYAKJOB_SANITIZE=fuzzer-no-link,address,undefined -- fuzzers
+tests/fuzz/build.sh
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 /usr/bin/python3 tests/fuzz/seeds.py "$work"

@@ -298,9 +298,11 @@ def clone(git_url, tmp_path_factory):
 
 def quickstart(clone, *arguments, cwd, **environment):
     script = clone / "examples/quickstart.sh"
-    # Unoptimised, to be quick.
-    options = "-DYAKJOB_TESTS=OFF -DCMAKE_BUILD_TYPE=None"
-    return run(script, *arguments, cwd=cwd, CMAKE_OPTIONS=options, **environment)
+    # With the flags of scripts/test.sh, so that ccache has the objects of the same sources.
+    options = ["-DYAKJOB_TESTS=OFF", "-DYAKJOB_WERROR=ON"]
+    options += [f"-DCMAKE_{language}_COMPILER_LAUNCHER=ccache" for language in ("C", "CXX")]
+    environment |= {"CMAKE_OPTIONS": " ".join(options), "CCACHE_BASEDIR": clone}
+    return run(script, *arguments, cwd=cwd, **environment)
 
 
 def test_the_quickstart_counts_the_dictionary(clone):

@@ -369,10 +369,10 @@ class Daemon:
     def start(self, env=(), **popen):
         self.starts += 1
         self.log_path = self.folder / f"daemon-{self.starts}.log"
+        # With malloc as users have it, not as scripts/test.sh tunes it.
+        env = {**os.environ, "GLIBC_TUNABLES": "", **dict(env)}
         with open(self.log_path, "wb") as log:
-            self.process = subprocess.Popen(
-                self.command(), stderr=log, env={**os.environ, **dict(env)}, **popen
-            )
+            self.process = subprocess.Popen(self.command(), stderr=log, env=env, **popen)
         until(lambda: "is ready" in self.log() or self.process.poll() is not None, "start-up")
         assert "is ready" in self.log(), self.log()
         self.endpoints = dict(re.findall(r"(\w+) socket listening on (\S+)", self.log()))
