@@ -50,8 +50,18 @@ static void add_unique(struct slice_list *out, const struct entries *entries,
 /* The unique prefixes that operations want, with the number of each one's operation. */
 struct claims {
     struct slice_list prefixes;
-    struct buffer owners;
+    size_t *owners;
+    size_t capacity;
 };
+
+static void add_claim(struct claims *claims, struct slice prefix, size_t owner)
+{
+    size_t count = claims->prefixes.count;
+    claims->owners =
+        memory_reserve(claims->owners, &claims->capacity, count + 1, sizeof *claims->owners);
+    claims->owners[count] = owner;
+    slice_list_add(&claims->prefixes, prefix);
+}
 
 /* Ends the wave before an operation that wants a prefix which an earlier one takes or gives up. */
 static void list_claims(struct wave *wave, struct claims *claims)
@@ -71,8 +81,7 @@ static void list_claims(struct wave *wave, struct claims *claims)
         for (size_t j = 0; i < wave->count && j < touched.count; j++) {
             key_set_add(wave->prefixes, touched.items[j]);
             if (j < wanted) {
-                slice_list_add(&claims->prefixes, touched.items[j]);
-                buffer_append_u32(&claims->owners, (uint32_t)i);
+                add_claim(claims, touched.items[j], i);
             }
         }
         slice_list_fini(&touched);
@@ -129,15 +138,15 @@ static bool refuse_duplicates(struct wave *wave, struct error *error)
         range_fini(&range);
     }
     bool ok = pipeline_run(&pipeline, wave->target.store, error);
-    for (size_t i = 0; ok && i < pipeline.count; i++) {
-        struct operation *owner = &wave->items[load_u32(claims.owners.data + 4 * i)];
+    for (size_t i = 0; ok && i < claims.prefixes.count; i++) {
+        struct operation *owner = &wave->items[claims.owners[i]];
         if (pipeline.items[i].response.count > 1 && operation_writes(owner)) {
             ok = check_holders(wave, owner, claims.prefixes.items[i], error);
         }
     }
     pipeline_fini(&pipeline);
     slice_list_fini(&claims.prefixes);
-    buffer_fini(&claims.owners);
+    free(claims.owners);
     return ok;
 }
 

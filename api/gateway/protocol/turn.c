@@ -16,7 +16,7 @@ void turn_log_failure(const char *protocol, const char *cause)
     int64_t due = next_ms;
     bool is_due =
         now >= due && atomic_compare_exchange_strong(&next_ms, &due, now + LOG_INTERVAL_MS);
-    log_write(is_due ? LOG_WARNING : LOG_DEBUG, "a %s request failed: %s", protocol, cause);
+    log_write(is_due ? LOG_WARNING : LOG_DEBUG, "%s: a request failed: %s", protocol, cause);
 }
 
 static void plan_run(struct turn *turn, const struct protocol *protocol)

@@ -51,7 +51,7 @@ class Gateway:
     def __init__(self, log_path, endpoint, *flags, env=()):
         self.log_path = log_path
         self.command = [BIN / "yakjob-gateway", "--server", endpoint, *map(str, flags)]
-        self.env = {**os.environ, **dict(env)}
+        self.env = {**os.environ, "GLIBC_TUNABLES": "", **dict(env)}
         self.peers = []
         self.process = None
         self.start()

@@ -112,7 +112,8 @@ def gateway(daemon, open_gateway):
 )
 def test_every_request_and_error(daemon, gateway, client, link, exchanges, prefix):
     exchanges = [
-        (framed(prefix + sent), framed(prefix + reply) if reply else "") for sent, reply in exchanges
+        (framed(prefix + sent), framed(prefix + reply) if reply else "")
+        for sent, reply in exchanges
     ]
     peer = gateway.connect(link)
     for sent, reply in exchanges:
