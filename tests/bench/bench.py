@@ -9,7 +9,7 @@ import chart
 from harness import BUILD
 from rig import Rig
 
-PARTS = ["jobs", "files", "transfers", "latency", "scaling", "sharding"]
+PARTS = ["jobs", "files", "transfers", "latency", "gateway", "scaling", "sharding"]
 
 
 class Report:

@@ -5,8 +5,6 @@
  * The arguments are ENDPOINT (for Redis, its port), KEYS, SECONDS, and the pause between requests
  * in microseconds.
  */
-#include <arpa/inet.h>
-#include <netinet/tcp.h>
 #include <rocksdb/c.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -76,21 +74,14 @@ static void put(void *socket, const char *key)
     probe_require(zmq_recv(socket, header, 4, 0) == 4 && header[3] == 0, "a put failed");
 }
 
-static void *connect_dealer(const char *endpoint)
-{
-    void *socket = probe_socket(ZMQ_DEALER);
-    probe_require(zmq_connect(socket, endpoint) == 0, "cannot connect");
-    return socket;
-}
-
 void probe_gets(char **arguments)
 {
-    measure(arguments, get, connect_dealer(arguments[0]));
+    measure(arguments, get, probe_dealer(arguments[0]));
 }
 
 void probe_puts(char **arguments)
 {
-    measure(arguments, put, connect_dealer(arguments[0]));
+    measure(arguments, put, probe_dealer(arguments[0]));
 }
 
 /* Bare libzmq, answering anything as the daemon answers a get. */
@@ -153,23 +144,12 @@ static void redis_put(void *fd, const char *key)
               5);
 }
 
-static int connect_redis(const char *port)
-{
-    struct sockaddr_in address = {
-        AF_INET, htons((uint16_t)probe_number(port)), {htonl(INADDR_LOOPBACK)}, {0}};
-    int fd = socket(AF_INET, SOCK_STREAM, 0);
-    probe_require(fd >= 0 && connect(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
-                      setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) == 0,
-                  "cannot connect to Redis");
-    return fd;
-}
-
 void probe_redis_gets(char **arguments)
 {
-    measure(arguments, redis_get, &(int){connect_redis(arguments[0])});
+    measure(arguments, redis_get, &(int){probe_connect(arguments[0])});
 }
 
 void probe_redis_puts(char **arguments)
 {
-    measure(arguments, redis_put, &(int){connect_redis(arguments[0])});
+    measure(arguments, redis_put, &(int){probe_connect(arguments[0])});
 }

@@ -1,6 +1,8 @@
 #include "tests/bench/probe.h"
 
+#include <arpa/inet.h>
 #include <inttypes.h>
+#include <netinet/tcp.h>
 #include <stdio.h>
 #include <time.h>
 #include <zmq.h>
@@ -24,6 +26,24 @@ void *probe_socket(int type)
     void *socket = zmq_socket(zmq_ctx_new(), type);
     probe_require(socket != NULL, "cannot make a socket");
     return socket;
+}
+
+void *probe_dealer(const char *endpoint)
+{
+    void *socket = probe_socket(ZMQ_DEALER);
+    probe_require(zmq_connect(socket, endpoint) == 0, "cannot connect");
+    return socket;
+}
+
+int probe_connect(const char *port)
+{
+    struct sockaddr_in address = {
+        AF_INET, htons((uint16_t)probe_number(port)), {htonl(INADDR_LOOPBACK)}, {0}};
+    int fd = socket(AF_INET, SOCK_STREAM, 0);
+    probe_require(fd >= 0 && connect(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
+                      setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) == 0,
+                  "cannot connect");
+    return fd;
 }
 
 void *probe_listen(void)
@@ -91,6 +111,9 @@ int main(int count, char **arguments)
         {"rocksdb-gets", 4, probe_rocksdb_gets},
         {"redis-gets", 4, probe_redis_gets},
         {"redis-puts", 4, probe_redis_puts},
+        {"pipelined-gets", 4, probe_pipelined_gets},
+        {"pipelined-puts", 4, probe_pipelined_puts},
+        {"pipelined-bytes", 5, probe_pipelined_bytes},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {
         if (count == probes[i].arguments + 2 && strcmp(arguments[1], probes[i].name) == 0) {

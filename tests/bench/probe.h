@@ -15,6 +15,8 @@ probe_function probe_pull, probe_push, probe_pull_frames, probe_serve_frames;
 /* latency.c */
 probe_function probe_gets, probe_puts, probe_serve_echo, probe_redis_gets, probe_redis_puts,
     probe_rocksdb_gets;
+/* pipelines.c */
+probe_function probe_pipelined_gets, probe_pipelined_puts, probe_pipelined_bytes;
 
 double probe_seconds(void);
 uint64_t probe_number(const char *text);
@@ -28,5 +30,8 @@ static inline void probe_require(int condition, const char *message)
 }
 
 void *probe_socket(int type);
+void *probe_dealer(const char *endpoint);
+/* A TCP connection to this port on loopback. */
+int probe_connect(const char *port);
 /* Binds to a free loopback port and prints the endpoint. */
 void *probe_listen(void);

@@ -6,4 +6,5 @@ cd "$(dirname "$0")/../.."
 scripts/install-deps.sh bench
 scripts/build.sh
 scripts/install-peers.sh
-PYTHONPATH=$PWD/tests/system:$PWD/api/python exec /usr/bin/python3 tests/bench/bench.py "$@"
+export PYTHONPATH=$PWD/tests/system:$PWD/tests/system/gateway:$PWD/api/python
+exec /usr/bin/python3 tests/bench/bench.py "$@"
