@@ -2,8 +2,9 @@
 
 # Only the package has these: `cmake --install` would write over an edited file in /etc.
 set(deb_only COMPONENT service EXCLUDE_FROM_ALL)
-install(FILES packaging/yakjobd.ini DESTINATION /etc/yakjob ${deb_only})
-install(FILES packaging/yakjobd.service DESTINATION lib/systemd/system ${deb_only})
+install(FILES packaging/yakjobd.ini packaging/gateway.env DESTINATION /etc/yakjob ${deb_only})
+install(FILES packaging/yakjobd.service packaging/yakjob-gateway.service
+    DESTINATION lib/systemd/system ${deb_only})
 install(FILES packaging/yakjob.sysusers RENAME yakjob.conf DESTINATION lib/sysusers.d ${deb_only})
 
 # The notices of the code that is linked statically, from the packages that it was taken from.
@@ -49,8 +50,8 @@ set(CPACK_PACKAGE_DESCRIPTION
 "yakjobd keeps key-value tables and runs MapReduce jobs over them. Mappers
 arrive as LLVM bitcode, and run as native code in a sandbox.
 
-This package has the server and its systemd unit, the yakjob command, and
-the C client library with its headers.")
+This package has the server, the gateway for other stores' clients, their
+systemd units, the yakjob command, and the C client library with its headers.")
 
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_COMPRESSION_TYPE zstd)

@@ -7,6 +7,7 @@ import gzip
 import os
 import re
 import shutil
+import socket
 import subprocess
 import zipfile
 from pathlib import Path
@@ -193,6 +194,19 @@ def test_the_deb_counts_words(unpacked, tmp_path):
     assert count_with_private_server(unpacked / "usr", tmp_path) == COUNTS
 
 
+def test_the_installed_gateways_store_a_value(prefix, unpacked, endpoint):
+    for top in (prefix, unpacked / "usr"):
+        command = [top / "bin/yakjob-gateway", "--server", endpoint, "--nmdb", "127.0.0.1:0"]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, env=ENVIRONMENT) as gateway:
+            try:
+                port = int(gateway.stderr.readline().rsplit(b":", 1)[1])
+                with socket.create_connection(("127.0.0.1", port), 60) as peer:
+                    peer.sendall(bytes.fromhex("00000016 10000001 01020000 00000001 00000001 6b76"))
+                    assert peer.recv(12).hex() == "0000000c" "00000001" "00000803"
+            finally:
+                gateway.kill()
+
+
 def test_the_rust_module_is_shipped(prefix, unpacked, wheel):
     module = (ROOT / "api/rust/yakjob.rs").read_bytes()
     for top in (prefix, unpacked / "usr"):
@@ -234,7 +248,7 @@ def test_the_deb_carries_the_notices_of_what_it_links_statically(unpacked):
 def test_the_deb_keeps_an_edited_configuration(unpacked):
     in_etc = [path for path in (unpacked / "etc").rglob("*") if path.is_file()]
     listed = (unpacked / "DEBIAN/conffiles").read_text().split()
-    assert listed == [f"/{path.relative_to(unpacked)}" for path in in_etc]
+    assert listed == sorted(f"/{path.relative_to(unpacked)}" for path in in_etc)
 
 
 def test_the_deb_declares_the_services_user(unpacked):
@@ -243,11 +257,13 @@ def test_the_deb_declares_the_services_user(unpacked):
     assert declared[:2] == ["u", service_settings(unpacked)["User"]]
 
 
-def test_the_unit_is_valid_and_hardened(unpacked, tmp_path):
-    unit = tmp_path / "yakjobd.service"
-    unit.write_text((unpacked / UNIT).read_text().replace("ExecStart=", f"ExecStart={unpacked}"))
+@pytest.mark.parametrize("name", ["yakjobd.service", "yakjob-gateway.service"])
+def test_the_unit_is_valid_and_hardened(unpacked, tmp_path, name):
+    unit = tmp_path / name
+    text = (unpacked / UNIT).with_name(name).read_text()
+    unit.write_text(text.replace("ExecStart=", f"ExecStart={unpacked}"))
     # A setting that it does not know is only a warning.
-    assert "yakjobd" not in run("sh", "-c", 'systemd-analyze verify "$0" 2>&1', unit)
+    assert "yakjob" not in run("sh", "-c", 'systemd-analyze verify "$0" 2>&1', unit)
     run("systemd-analyze", "security", "--offline=true", "--threshold=25", unit)
 
 
