@@ -10,6 +10,22 @@
 
 #include "api/base/files.h"
 
+enum {
+    CORES_PER_ARENA = 4
+};
+
+/*
+ * A server for one job touches most of its memory just once, so page faults are a tenth of its
+ * time. glibc can put its first arena on huge pages, and with few arenas freed chunks are reused.
+ */
+static void tune_allocator(void)
+{
+    long arenas = howmany(MAX(sysconf(_SC_NPROCESSORS_ONLN), 1), CORES_PER_ARENA);
+    char *tunables = memory_format("glibc.malloc.hugetlb=1:glibc.malloc.arena_max=%ld", arenas);
+    setenv("GLIBC_TUNABLES", tunables, false);
+    free(tunables);
+}
+
 /* Runs in the child of a process that has no threads yet. */
 static _Noreturn void become_daemon(const char *folder, const char *endpoint, pid_t parent)
 {
@@ -20,6 +36,7 @@ static _Noreturn void become_daemon(const char *folder, const char *endpoint, pi
     }
     /* Its own group may still write to the terminal. */
     signal(SIGTTOU, SIG_IGN);
+    tune_allocator();
     char *data = memory_format("%s/data", folder);
     char *arguments[] = {"yakjobd",        "--data-dir",  data,    "--listen",
                          (char *)endpoint, "--log-level", "error", NULL};
