@@ -24,6 +24,7 @@ pkg_check_modules(simdjson REQUIRED IMPORTED_TARGET simdjson)
 find_path(FLATBUFFERS_INCLUDE_DIR flatbuffers/flatbuffers.h REQUIRED)
 pkg_check_modules(httpd REQUIRED IMPORTED_TARGET libmicrohttpd)
 pkg_check_modules(uv REQUIRED IMPORTED_TARGET libuv>=1.43)
+pkg_check_modules(yaml REQUIRED IMPORTED_TARGET yaml-0.1)
 
 # The static library iterates faster: its thread-local look-ups need no call.
 find_library(ROCKSDB_ARCHIVE librocksdb.a REQUIRED)

@@ -2,9 +2,11 @@
 
 #include "api/gateway/nmdb/service.h"
 #include "api/gateway/partition/service.h"
+#include "api/gateway/scalephant/service.h"
 
 const struct protocol *const protocols[] = {
     &nmdb_protocol,
     &partition_protocol,
     &partition_clients_protocol,
+    &scalephant_protocol,
 };

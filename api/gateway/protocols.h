@@ -4,7 +4,7 @@
 #include "api/gateway/protocol/protocol.h"
 
 enum {
-    PROTOCOLS = 3
+    PROTOCOLS = 4
 };
 
 extern const struct protocol *const protocols[PROTOCOLS];

@@ -9,6 +9,31 @@ from pathlib import Path
 import sst_seeds
 
 
+def scalephant_seeds(is_a):
+    order = "<" if is_a else ">"
+    box = struct.pack(order + "4f", 1, 2, -3, 4)
+    record = struct.pack(order + "HIIq", 1, 16, 1, 5) + b"k" + box + b"v"
+    files = [
+        b"tuples: 2\noldestTuple: 5\nnewestTuple: 6\ndimensions: 2\nboundingBoxData: [1, 2, 3, 4]",
+        b"scalephant" + record + struct.pack(order + "HIIq", 1, 3, 3, 6) + b"kDELDEL",
+        b"scalephant" + struct.pack(order + "II", 10, 10 + len(record)),
+    ]
+    routing = b"" if is_a else b"\1\1\0\3a,b"
+    for kind, body in [
+        (0, struct.pack(">HHIIq", 7, 1, 16, 1, 5) + b"2_g_._0k" + box + b"v"),
+        (1, b"\0\5\0\x012_g_tk"),
+        (2, b"\0\x052_g_t"),
+        (5, b"\1\0\5\0\x012_g_tk"),
+        (5, struct.pack(">BxHH" if is_a else ">BxHI", 2, 5, 16) + b"2_g_t" + box),
+        (5, struct.pack(">B3xqH", 3, 5, 5) + b"2_g_t"),
+        (6, struct.pack(">H2xQQQ", 5, *map(len, files)) + b"2_g_t" + b"".join(files)),
+        (7, b"\0\3\0\x012_g"),
+    ]:
+        yield bytes([is_a, 1, kind, 0, 0]) + routing + struct.pack(">Q", len(body)) + body
+    yield bytes([is_a]) + box * 3
+    yield bytes([is_a]) + struct.pack("<qI", 5, 16) + box
+
+
 def frames(*parts):
     return b"".join(bytes([len(part)]) + part for part in parts)
 
@@ -56,6 +81,7 @@ SEEDS = {
         for link in (0, 1)
         for body in (struct.pack(">QH", 1, code) + b"\0\1k\0\0\0\1v\0\0\0\0" for code in range(12))
     ],
+    "scalephant": [seed for is_a in (0, 1) for seed in scalephant_seeds(is_a)],
     "sst_files": sst_seeds.FILES,
     "imports": [bytes([kind, 9]) + file for kind in range(6) for file in FILES],
 }

@@ -1,0 +1,334 @@
+#include "api/gateway/scalephant/service.h"
+
+#include <time.h>
+
+#include "api/gateway/scalephant/groups.h"
+#include "api/gateway/scalephant/query.h"
+#include "api/gateway/scalephant/sstable.h"
+
+struct scalephant {
+    struct groups groups;
+    atomic_size_t query_loans;
+};
+
+/* The operations of one batch, which are all on one table. It lasts until the first report. */
+struct run {
+    struct table_use use;
+    /* The table's name, in the first message. */
+    struct slice name;
+    bool has_inserts;
+    /* Whether the daemon was asked for the table, and had it. */
+    bool was_located;
+    bool is_found;
+};
+
+struct session {
+    struct run run;
+    /* The query whose result is on its way, or NULL. */
+    struct query *query;
+};
+
+static void *open_scalephant(const struct settings *settings, struct store *store,
+                             struct error *error)
+{
+    struct scalephant *scalephant = memory_new(1, sizeof *scalephant);
+    groups_init(&scalephant->groups, store->daemon);
+    return scalephant;
+}
+
+static void close_scalephant(void *service, struct store *store)
+{
+    struct scalephant *scalephant = service;
+    groups_fini(&scalephant->groups, store);
+    free(scalephant);
+}
+
+static void session_fini(void *session)
+{
+    query_free(((struct session *)session)->query);
+}
+
+static size_t measure(const struct settings *settings, struct slice input)
+{
+    return scalephant_measure(input, settings->scalephant_layout_a);
+}
+
+static void refuse(const struct settings *settings, struct slice input, struct buffer *out)
+{
+    scalephant_refuse(out, input, settings->scalephant_layout_a);
+}
+
+static struct groups *groups_of(const struct turn *turn)
+{
+    return &((struct scalephant *)turn->service)->groups;
+}
+
+static struct run *run_of(const struct turn *turn)
+{
+    return &((struct session *)turn->session)->run;
+}
+
+static bool decode(const struct turn *turn, struct slice message,
+                   struct scalephant_request *request, struct name *name, struct error *error)
+{
+    const char *prefix = turn->store->daemon->prefix;
+    *name = (struct name){0};
+    if (!scalephant_decode(request, message, turn->settings->scalephant_layout_a, error)) {
+        return false;
+    }
+    switch (request->type) {
+    case SCALEPHANT_LIST_TABLES:
+    case SCALEPHANT_DISCONNECT:
+    case SCALEPHANT_QUERY:
+        return true;
+    case SCALEPHANT_CREATE_GROUP:
+    case SCALEPHANT_DELETE_GROUP:
+        return naming_parse_group(name, request->name, prefix, error);
+    default:
+        return naming_parse_table(name, request->name, prefix, error) &&
+               (request->type != SCALEPHANT_INSERT ||
+                scalephant_check_tuple(&request->tuple, name->dimensions, error));
+    }
+}
+
+static void end_run(struct turn *turn)
+{
+    groups_end_use(groups_of(turn), turn->store, &run_of(turn)->use);
+    *run_of(turn) = (struct run){0};
+}
+
+static int64_t wall_clock_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+static bool plan_insert(struct turn *turn, const struct scalephant_request *request,
+                        const struct name *name, struct operation *operation, struct error *error)
+{
+    struct run *run = run_of(turn);
+    if (!run->has_inserts && !groups_require(groups_of(turn), turn->store, name, error)) {
+        return false;
+    }
+    run->has_inserts = true;
+    stored_plan_write(operation, run->use.table, &request->tuple);
+    return true;
+}
+
+/* A write would make the table. So where there is none, the delete stays a read. */
+static bool plan_delete(struct turn *turn, struct operation *operation, struct error *error)
+{
+    struct run *run = run_of(turn);
+    if (!run->has_inserts && !run->was_located) {
+        struct place place;
+        if (!table_locate(operation->table, turn->store, false, &place, error)) {
+            return false;
+        }
+        run->was_located = true;
+        run->is_found = place.is_found;
+    }
+    if (run->has_inserts || run->is_found) {
+        const struct scalephant_tuple tombstone = {
+            .key = operation->key, .timestamp = wall_clock_ns(), .is_tombstone = true};
+        stored_plan_write(operation, run->use.table, &tombstone);
+    }
+    return true;
+}
+
+/* Adds an insert, a delete or a key query to the run, or starts one with it. */
+static bool plan_on_key(struct turn *turn, const struct scalephant_request *request,
+                        const struct name *name, struct operation *operation, struct error *error)
+{
+    struct run *run = run_of(turn);
+    bool is_first = run->use.table == NULL;
+    if (is_first) {
+        run->use = groups_use_table(groups_of(turn), turn->store, name);
+        run->name = name->table;
+    }
+    operation->kind = OPERATION_GET;
+    operation->table = &run->use.table->table;
+    operation->key = request->tuple.key;
+    bool ok = true;
+    if (request->type == SCALEPHANT_INSERT) {
+        ok = plan_insert(turn, request, name, operation, error);
+    } else if (request->type == SCALEPHANT_DELETE) {
+        ok = plan_delete(turn, operation, error);
+    }
+    if (!ok && is_first) {
+        end_run(turn);
+    }
+    return ok;
+}
+
+static bool is_on_key(const struct scalephant_request *request)
+{
+    return request->type == SCALEPHANT_INSERT || request->type == SCALEPHANT_DELETE ||
+           request->type == SCALEPHANT_KEY_QUERY;
+}
+
+/* What fails here comes to `serve`, which gives the cause. */
+static bool plan(struct turn *turn, struct slice message, struct operation *operation)
+{
+    const struct run *run = run_of(turn);
+    struct scalephant_request request;
+    struct name name;
+    struct error error;
+    return decode(turn, message, &request, &name, &error) && is_on_key(&request) &&
+           (run->use.table == NULL || slice_equal(run->name, name.table)) &&
+           plan_on_key(turn, &request, &name, operation, &error);
+}
+
+static void report(struct turn *turn, const struct operation *operation)
+{
+    end_run(turn);
+    struct scalephant_request request;
+    struct name name;
+    struct error error;
+    decode(turn, operation->message, &request, &name, &error);
+    struct scalephant_tuple tuple;
+    if (operation->outcome == OUTCOME_FAILED) {
+        scalephant_encode_error(&turn->out, &request, operation->cause);
+    } else if (request.type != SCALEPHANT_KEY_QUERY || !operation->old.exists) {
+        scalephant_encode_reply(&turn->out, &request, SCALEPHANT_SUCCESS);
+    } else if (!stored_decode(&tuple, operation->key, operation->old.bytes, name.dimensions,
+                              &error) ||
+               !scalephant_encode_tuple(&turn->out, &request, &tuple,
+                                        turn->settings->max_message_mb * MIB, &error)) {
+        scalephant_encode_error(&turn->out, &request, error.message);
+    }
+}
+
+/* Planning failed, but it may not fail again. */
+static bool serve_on_key(struct turn *turn, struct slice message,
+                         const struct scalephant_request *request, const struct name *name,
+                         struct error *error)
+{
+    struct operation *operation = batch_add(turn->batch);
+    operation->message = message;
+    if (!plan_on_key(turn, request, name, operation, error)) {
+        return false;
+    }
+    batch_run(turn->batch, turn->store);
+    report(turn, operation);
+    return true;
+}
+
+static bool serve_query(struct turn *turn, const struct scalephant_request *request,
+                        const struct name *name, struct error *error)
+{
+    struct scalephant *scalephant = turn->service;
+    struct session *session = turn->session;
+    if (session->query == NULL) {
+        session->query = query_new(&scalephant->query_loans);
+    }
+    struct table_use use = groups_use_table(&scalephant->groups, turn->store, name);
+    bool is_done;
+    bool ok = query_run(session->query, turn, request, use.table, &is_done, error);
+    groups_end_use(&scalephant->groups, turn->store, &use);
+    if (!ok || is_done) {
+        query_free(session->query);
+        session->query = NULL;
+    }
+    return ok;
+}
+
+static bool serve_list(struct turn *turn, const struct scalephant_request *request,
+                       struct error *error)
+{
+    struct slice_list names = {0};
+    bool ok = groups_list_tables(turn->store, &names, error);
+    if (ok) {
+        scalephant_encode_tables(&turn->out, request, &names);
+    }
+    slice_list_fini(&names);
+    return ok;
+}
+
+static bool load(struct turn *turn, const struct scalephant_request *request,
+                 const struct name *name, struct error *error)
+{
+    struct sstable sstable = {0};
+    bool ok = sstable_read(&sstable, &request->files, request->is_a, name->dimensions, error);
+    if (ok) {
+        struct table_use use = groups_use_table(groups_of(turn), turn->store, name);
+        ok = groups_require(groups_of(turn), turn->store, name, error);
+        for (size_t i = 0; ok && i < sstable.count; i++) {
+            stored_plan_write(batch_add(turn->batch), use.table, &sstable.tuples[i]);
+        }
+        ok = ok && batch_run_atomically(turn->batch, turn->store, error);
+        groups_end_use(groups_of(turn), turn->store, &use);
+    }
+    sstable_fini(&sstable);
+    return ok;
+}
+
+/* Appends the reply, unless it fails. */
+static bool carry_out(struct turn *turn, struct slice message,
+                      const struct scalephant_request *request, const struct name *name,
+                      struct error *error)
+{
+    bool ok = true;
+    switch (request->type) {
+    case SCALEPHANT_INSERT:
+    case SCALEPHANT_DELETE:
+    case SCALEPHANT_KEY_QUERY:
+        return serve_on_key(turn, message, request, name, error);
+    case SCALEPHANT_BOX_QUERY:
+    case SCALEPHANT_TIME_QUERY:
+        return serve_query(turn, request, name, error);
+    case SCALEPHANT_LIST_TABLES:
+        return serve_list(turn, request, error);
+    case SCALEPHANT_QUERY:
+        turn_log_failure(scalephant_protocol.name, "its type of query is unknown");
+        scalephant_encode_reply(&turn->out, request, SCALEPHANT_ERROR);
+        return true;
+    case SCALEPHANT_DISCONNECT:
+        turn->closes = true;
+        break;
+    case SCALEPHANT_TRANSFER:
+        ok = load(turn, request, name, error);
+        break;
+    case SCALEPHANT_DELETE_TABLE:
+        ok = groups_delete_table(groups_of(turn), turn->store, name, error);
+        break;
+    case SCALEPHANT_CREATE_GROUP:
+        ok = groups_create(groups_of(turn), turn->store, name, error);
+        break;
+    case SCALEPHANT_DELETE_GROUP:
+        ok = groups_delete(groups_of(turn), turn->store, name, error);
+        break;
+    }
+    if (ok) {
+        scalephant_encode_reply(&turn->out, request, SCALEPHANT_SUCCESS);
+    }
+    return ok;
+}
+
+/* Within a result, an error takes the place of the end. */
+static bool serve(struct turn *turn, struct slice message)
+{
+    struct scalephant_request request;
+    struct name name;
+    struct error error;
+    if (!decode(turn, message, &request, &name, &error) ||
+        !carry_out(turn, message, &request, &name, &error)) {
+        turn_log_failure(scalephant_protocol.name, error.message);
+        scalephant_encode_error(&turn->out, &request, error.message);
+    }
+    return ((struct session *)turn->session)->query == NULL;
+}
+
+const struct protocol scalephant_protocol = {
+    .name = "scalephant",
+    .help = "Speak scalephant",
+    .session_size = sizeof(struct session),
+    .open = open_scalephant,
+    .close = close_scalephant,
+    .session_fini = session_fini,
+    .measure = measure,
+    .refuse = refuse,
+    .plan = plan,
+    .report = report,
+    .serve = serve,
+};
