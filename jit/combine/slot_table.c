@@ -36,6 +36,7 @@ static inline void place(uint64_t *home, const uint64_t *item, size_t width)
 static void grow(struct slot_table *table)
 {
     size_t width = table->width;
+    size_t old_words = (table->capacity + SPARE_SLOTS) * width;
     size_t old_bytes = bytes_for(table, table->capacity);
     table->capacity *= 2;
     table->slots = pages_grow(table->slots, old_bytes, bytes_for(table, table->capacity));
@@ -43,7 +44,7 @@ static void grow(struct slot_table *table)
     /* A copy, which the compiler knows that no store to a slot can change. */
     const struct slot_table grown = *table;
     struct buffer aside = {0};
-    for (uint64_t *slot = grown.slots + old_bytes / sizeof *slot; slot > grown.slots;) {
+    for (uint64_t *slot = grown.slots + old_words; slot > grown.slots;) {
         slot -= width;
         if (slot[1] == 0) {
             continue;

@@ -28,6 +28,6 @@ __attribute__((constructor(101))) static void prepare_heap(int count, char **arg
         size_t skipped = HUGE_PAGE - (uintptr_t)block % HUGE_PAGE;
         madvise((char *)block + skipped, size, MADV_HUGEPAGE);
         /* The part before the first huge page stays allocated, and so untouched. */
-        block = realloc(block, skipped);
+        block = memory_resize(block, skipped);
     }
 }

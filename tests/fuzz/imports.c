@@ -35,6 +35,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         .backslashes = size % 3 == 0,
         .short_rows = size % 5 == 0,
         .keeps_empty_rows = size % 7 == 0,
+        .skips_survey = size % 2 == 0,
         .encoding = data[1] & 64 ? "windows-1252" : NULL,
         .piece_bytes = data[1] & 128 ? 4 * KIB : 8 + size % 32,
     };

@@ -16,6 +16,7 @@ static int64_t processor_ms(void)
     return now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's are reserved. */
 void *mmap(void *address, size_t size, int protection, int flags, int fd, off_t offset)
 {
     const char *delay = getenv("SLOW_INDEX_MS");

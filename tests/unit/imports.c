@@ -350,7 +350,7 @@ static void write_json_of_one_shape(struct sample *sample)
         if (one_in(12)) {
             size_t at = start + random_below(text->len - start);
             size_t dropped = random_below(2);
-            char *rest = memory_copy(slice_after(buffer_slice(text), at + dropped));
+            char *rest = memory_copy(slice_of_text(buffer_text(text) + at + dropped));
             text->len = at;
             buffer_append(text, slice_of(&PICK(bytes), dropped == 0 || one_in(2)));
             add(sample, rest);
