@@ -188,9 +188,10 @@ def test_a_series_loads_by_its_index_and_row_numbers_stay_positive(db):
     assert dict(table.items()) == {b"a": "NY", b"b": "CA", b"c": "TX"}
     with pytest.raises(TypeError, match="only load"):
         table.put(pandas.DataFrame({"id": ["1"], "to": ["2"]}))
-    with pytest.raises(TypeError, match="keys must be"):
-        table.pull().to_pandas(keys="str")
     table.load(pandas.Series(["NY", "CA"], [1, 2**64 - 1]), replace=True)
+    for wrong in ("str", float, "", 0):
+        with pytest.raises(TypeError, match="keys must be"):
+            table.pull().to_pandas(keys=wrong)
     assert table.pull(chunk_size=1).to_pandas(keys=int).key.tolist() == [1, 2**64 - 1]
     assert table.pull(limit=1).to_pandas(keys=int).key.dtype == "int64"
 

@@ -24,6 +24,8 @@ class View:
 
     def choose(self, columns: bool | None, keys: type | None) -> Schema | None:
         """None for keys and values."""
+        if keys not in (None, bytes, str, int):
+            raise TypeError(f"keys must be bytes, str or int, not {keys!r}")
         if columns and keys is not None:
             raise ValueError("keys= is for a frame of keys and values, not one of columns")
         if columns is None and keys is None and not self.is_raw:
