@@ -6,6 +6,7 @@
 
 static const char *const layout_names[SCHEMA_LAYOUTS] = {"", "csv", "json", "plain", "rows"};
 static const char *const type_names[COLUMN_TYPES] = {"text", "i64", "f64", "time"};
+static const char *const precise_names[COLUMN_TYPES] = {"text", "wide", "f64", "nanos"};
 static const char *const role_names[COLUMN_ROLES] = {"last", "sum", "min", "max",
                                                      "mean", "key", "desc"};
 
@@ -28,13 +29,22 @@ void schema_fini(struct schema *schema)
     *schema = (struct schema){0};
 }
 
-void schema_add(struct schema *schema, struct slice name, enum column_type type,
-                enum column_role role)
+struct column *schema_add(struct schema *schema, struct slice name, enum column_type type,
+                          enum column_role role)
 {
     schema->columns = memory_reserve(schema->columns, &schema->capacity, schema->count + 1,
                                      sizeof *schema->columns);
-    schema->columns[schema->count++] =
-        (struct column){slice_of(memory_copy(name), name.len), type, role};
+    struct column *added = &schema->columns[schema->count++];
+    *added =
+        (struct column){.name = slice_of(memory_copy(name), name.len), .type = type, .role = role};
+    return added;
+}
+
+struct column *schema_add_copy(struct schema *schema, const struct column *column)
+{
+    struct column *copy = schema_add(schema, column->name, column->type, column->role);
+    copy->is_precise = column->is_precise;
+    return copy;
 }
 
 const struct column *schema_find(const struct schema *schema, struct slice name)
@@ -62,6 +72,10 @@ static bool check_column(const struct schema *schema, const struct column *colum
         column->role != COLUMN_KEY) {
         return fail(error, "column \"%s\" has the role %s, which only declared rows have",
                     name.text, role_names[column->role]);
+    }
+    if (column->is_precise && schema->layout != SCHEMA_CSV && schema->layout != SCHEMA_JSON) {
+        return fail(error, "column \"%s\" is of the type %s, which only csv and json have",
+                    name.text, precise_names[column->type]);
     }
     bool adds = column->role == COLUMN_SUM || column->role == COLUMN_MEAN;
     bool has_no_sum =
@@ -106,13 +120,20 @@ static size_t index_of(struct slice word, const char *const *words, size_t count
 static bool parse_column(struct schema *schema, struct slice line, struct error *error)
 {
     struct slice rest = line;
-    size_t type = index_of(slice_cut(&rest, ' '), type_names, COLUMN_TYPES);
+    struct slice type_name = slice_cut(&rest, ' ');
+    size_t type = index_of(type_name, type_names, COLUMN_TYPES);
+    bool is_precise = type == COLUMN_TYPES;
+    if (is_precise) {
+        type = index_of(type_name, precise_names, COLUMN_TYPES);
+    }
     size_t role = index_of(slice_cut(&rest, ' '), role_names, COLUMN_ROLES);
     struct buffer name = {0};
     bool ok = (type < COLUMN_TYPES && role < COLUMN_ROLES && text_unescape(&name, rest)) ||
               fail(error, "\"%s\" is not a column's type, role and name", text_show(line).text);
     if (ok) {
-        schema_add(schema, buffer_slice(&name), (enum column_type)type, (enum column_role)role);
+        struct column column = {buffer_slice(&name), (enum column_type)type, (enum column_role)role,
+                                is_precise};
+        schema_add_copy(schema, &column);
     }
     buffer_fini(&name);
     return ok;
@@ -140,7 +161,8 @@ void schema_print(const struct schema *schema, struct buffer *out)
     buffer_append_text(out, layout_names[schema->layout]);
     for (size_t i = 0; i < schema->count; i++) {
         const struct column *column = &schema->columns[i];
-        buffer_printf(out, "\n%s %s ", type_names[column->type], role_names[column->role]);
+        const char *const *names = column->is_precise ? precise_names : type_names;
+        buffer_printf(out, "\n%s %s ", names[column->type], role_names[column->role]);
         text_escape(out, column->name, TEXT_EXACT);
     }
 }
@@ -164,13 +186,20 @@ struct column_names schema_show_names(const struct schema *schema)
     return shown;
 }
 
-enum column_type column_type_widen(enum column_type a, enum column_type b)
+static bool fits_doubles(const struct column *column)
 {
-    bool are_numbers = (a == COLUMN_I64 || a == COLUMN_F64) && (b == COLUMN_I64 || b == COLUMN_F64);
-    if (a == b) {
-        return a;
+    return column->type == COLUMN_F64 || (column->type == COLUMN_I64 && !column->is_precise);
+}
+
+/* To the narrowest type that holds the cells of both, where cells are stored as text. */
+static void widen(struct column *own, const struct column *other)
+{
+    if (own->type == other->type) {
+        own->is_precise |= other->is_precise;
+        return;
     }
-    return are_numbers ? COLUMN_F64 : COLUMN_TEXT;
+    own->type = fits_doubles(own) && fits_doubles(other) ? COLUMN_F64 : COLUMN_TEXT;
+    own->is_precise = false;
 }
 
 static bool columns_fit(enum schema_layout layout, const struct column *a, const struct column *b)
@@ -205,12 +234,14 @@ bool schema_join(struct schema *schema, const struct schema *added)
     bool is_open = schema->count == 0 || added->count == 0;
     for (struct column *own = schema->columns; own < schema->columns + schema->count; own++) {
         const struct column *other = schema_find(added, own->name);
-        own->type = other != NULL ? column_type_widen(own->type, other->type) : own->type;
+        if (other != NULL) {
+            widen(own, other);
+        }
         own->role = other != NULL && other->role == own->role ? own->role : COLUMN_LAST;
     }
     for (size_t i = 0; i < added->count; i++) {
         if (schema_find(schema, added->columns[i].name) == NULL) {
-            schema_add(schema, added->columns[i].name, added->columns[i].type, COLUMN_LAST);
+            schema_add_copy(schema, &added->columns[i])->role = COLUMN_LAST;
         }
     }
     if (is_open || schema->count > SCHEMA_MAX_COLUMNS) {

@@ -51,6 +51,11 @@ struct column {
     struct slice name;
     enum column_type type;
     enum column_role role;
+    /*
+     * Where cells are stored as text: it has an integer that a double would round, or a time with
+     * nanoseconds. The text form then calls its type "wide" or "nanos".
+     */
+    bool is_precise;
 };
 
 /* A zeroed one is SCHEMA_NONE. */
@@ -71,9 +76,10 @@ const char *column_role_name(enum column_role role);
 
 /* Leaves it zeroed. */
 void schema_fini(struct schema *schema);
-/* Copies the name. */
-void schema_add(struct schema *schema, struct slice name, enum column_type type,
-                enum column_role role);
+/* Copies the name. The column stays where it is until the next is added. */
+struct column *schema_add(struct schema *schema, struct slice name, enum column_type type,
+                          enum column_role role);
+struct column *schema_add_copy(struct schema *schema, const struct column *column);
 /* The column of exactly that name, or NULL. */
 const struct column *schema_find(const struct schema *schema, struct slice name);
 
@@ -91,8 +97,6 @@ struct column_names {
 
 struct column_names schema_show_names(const struct schema *schema);
 
-/* The narrowest type that holds the cells of both, where cells are stored as text. */
-enum column_type column_type_widen(enum column_type a, enum column_type b);
 /*
  * Makes `schema` describe its own records together with those of `added`. False, and unchanged, if
  * no schema can. Neither is SCHEMA_NONE.

@@ -32,6 +32,12 @@ async function readParquet(path, first) {
   };
 }
 
+// Apache's library would round nanoseconds to a double of milliseconds.
+function cellsOf(column) {
+  const hasNanoseconds = column.type.unit === arrow.TimeUnit.NANOSECOND;
+  return hasNanoseconds ? column.data.flatMap((batch) => [...batch.values]) : [...column];
+}
+
 function readArrow(path) {
   const reader = arrow.RecordBatchReader.from(readFileSync(path));
   if (reader.isFile() !== path.endsWith(".arrow")) throw new Error("the wrong kind of Arrow");
@@ -40,7 +46,7 @@ function readArrow(path) {
     names: table.schema.fields.map((field) => field.name),
     types: table.schema.fields.map((field) => String(field.type)),
     batches: table.batches.length,
-    columns: table.schema.fields.map((_, i) => [...table.getChildAt(i)].map(plain)),
+    columns: table.schema.fields.map((_, i) => cellsOf(table.getChildAt(i)).map(plain)),
   };
 }
 

@@ -150,6 +150,46 @@ def test_columns_of_every_layout(db, client, duck):
     ]
 
 
+def test_no_digit_is_lost(db, client, duck):
+    nested = '{"a": [1.10, 1E400, -0, 12345678901234567890.5], "\\u00e9":"\\/"}'
+    objects = [(b"1", b'{"s" : %s, "n":-0}' % nested.encode()), (b"2", b'{"s":1.50,"n":"x"}')]
+    for schema in ("json", "json\ntext last s\ntext last n"):
+        load_raw(client, 1, schema, objects)
+        for size in (1, 100):
+            source = db.table(1).pull(chunk_size=size).to_arrow(columns=True)
+            assert read(duck, source)[1] == [[nested, "-0"], ["1.50", "x"]]
+
+    wide = str(2**53 + 1)
+    load_raw(client, 1, "json", [(b"1", b'{"n":%s}' % wide.encode()), (b"2", b'{"n":0.50}')])
+    assert read(duck, db.table(1).pull().to_arrow(columns=True))[1] == [[wide], ["0.50"]]
+
+    # Puts are not checked against the columns.
+    for schema, value, cause in [
+        ("csv\nf64 last n", wide, "a double would round"),
+        ("json\nf64 last n", f'{{"n":-{wide}}}', "a double would round"),
+        ("csv\ntime last t", "1970-01-01T00:00:00.0000001", "has nanoseconds"),
+        ("csv\ntime last t", "1970-01-01t00:00:00.0000001", "has nanoseconds"),
+        ("csv\nnanos last t", "2263-01-01", "from 1677 to 2262"),
+    ]:
+        load_raw(client, 1, schema, [(b"k", value.encode())])
+        with pytest.raises(yakjob.Error, match=cause):
+            read(duck, db.table(1).pull().to_arrow(columns=True))
+
+    nanoseconds = [-1, 1_700_000_000_123_456_789, 2**63 - 1]
+    db.table("t").load(pandas.DataFrame({"t": pandas.to_datetime(nanoseconds, unit="ns")}))
+    stream = take_stream(db.table("t").pull(chunk_size=1))
+    schema = ArrowSchema()
+    assert stream.get_schema(ctypes.addressof(stream), ctypes.addressof(schema)) == 0
+    assert ArrowSchema.from_address(schema.children[0]).format == b"tsn:UTC"
+    for expected in nanoseconds:
+        batch = next_of(stream)
+        times = ArrowArray.from_address(batch.children[0])
+        assert ctypes.c_int64.from_address(times.buffers[1]).value == expected
+        release(batch)
+    release(schema)
+    release(stream)
+
+
 def test_a_table_is_whole_or_an_error(db, duck, monkeypatch):
     monkeypatch.setattr(export, "SAMPLE_BYTES", 1000)
     before = len(frames())

@@ -149,7 +149,7 @@ def test_the_layouts_and_records_that_do_not_fit_them(db, client):
     assert table.pull("b").to_pandas(columns=True).t[0].value % 10**9 == 123456789
 
     objects = [(b"1", b'{"n": 9007199254740993, "s": {"a": [1, true]}}'), (b"2", b'{"s": "NA"}')]
-    expected = [[2**53 + 1, '{"a":[1,true]}'], [None, "NA"]]
+    expected = [[2**53 + 1, '{"a": [1, true]}'], [None, "NA"]]
     load_raw(client, 1, "json\ni64 last n\ntext last s", objects)
     assert_reads_as(table, expected)
     load_raw(client, 1, "json", objects)

@@ -26,6 +26,7 @@ TYPES = {
     "f64": ("DOUBLE", "Float64"),
     "time": ("TIMESTAMP WITH TIME ZONE", "Timestamp<SECOND, UTC>"),
     "micros": ("TIMESTAMP WITH TIME ZONE", "Timestamp<MICROSECOND, UTC>"),
+    "nanos": ("TIMESTAMP WITH TIME ZONE", "Timestamp<NANOSECOND, UTC>"),
 }
 ENDINGS = ["parquet", "arrow", "arrows"]
 
@@ -230,9 +231,64 @@ def test_a_data_frame_is_dumped_with_its_fractions_and_infinities(daemon, shell,
     times = pandas.to_datetime(["1969-12-31 23:59:59.25", "1970-01-01 00:00:02.00", None])
     with yakjob.Client(daemon.endpoint) as client:
         client.table("frame").load(pandas.DataFrame({"at": times, "x": [math.inf, -math.inf, 1]}))
-        client.table("fine").load(pandas.DataFrame({"at": pandas.to_datetime([1], unit="ns")}))
     for ending in ENDINGS:
         shell("dump", "frame", f"out.{ending}")
         expected = {"at": ("micros", [-750, 2000, None]), "x": ("f64", [math.inf, -math.inf, 1])}
         check(f"out.{ending}", expected)
-    assert "00.000000001" in shell.fail(FAILED, "dump", "fine", "fine.parquet")
+
+
+@pytest.mark.release
+def test_times_keep_their_nanoseconds(daemon, shell, check):
+    def frame(*nanoseconds, dtype=None):
+        times = pandas.to_datetime(list(nanoseconds), unit="ns", utc=True)
+        return pandas.DataFrame({"at": pandas.Series(times, dtype=dtype)})
+
+    nanoseconds = [5000, 1, 2**63 - 2, 2 - 2**63, 10**9]
+    with yakjob.Client(daemon.endpoint) as client:
+        table = client.table("t")
+        for part in (nanoseconds[:1], nanoseconds[1:4], nanoseconds[4:]):
+            table.load(frame(*part))
+        shell("dump", "t", "out.arrow")
+        check("out.arrow", {"at": ("nanos", nanoseconds)})
+        # DuckDB cuts them to microseconds, so the stored integers are looked for too.
+        shell("dump", "t", "out.parquet", "--compress", "none")
+        check("out.parquet", {"at": ("nanos", [0, 0, 9223372036854, -9223372036854, 1000])})
+        assert b"".join(map(i64, nanoseconds)) in (shell.folder / "out.parquet").read_bytes()
+        table.load(frame(1, dtype=object), replace=True)
+        table.put({b"late": b"2263-01-01"})
+    said = shell.fail(FAILED, "dump", "t", "no.arrow")
+    assert 'has nanoseconds, which reach from 1677 to 2262, but has "2263-01-01"' in said
+
+
+@pytest.mark.release
+def test_an_append_rounds_no_integer(daemon, shell, check):
+    """Whatever their order, two loads give the types of one."""
+    wide, exact = str(2**53 + 1), str(2**53 + 2)
+    shell.write("a.csv", f"id,n\n{wide},{exact}\n")
+    shell.write("b.csv", "id,n\n1,1\n")
+    shell.write("c.csv", "id,n\n0.5,0.5\n")
+    shell.write("a.jsonl", f'{{"id":{wide},"n":{exact}}}')
+    shell.write("b.jsonl", '{"id":1,"n":1}')
+    shell.write("c.jsonl", '{"id":0.5,"n":0.5}')
+    rows = {"a": (wide, float(exact)), "b": ("1", 1), "c": ("0.5", 0.5)}
+    with yakjob.Client(daemon.endpoint) as client:
+        table = client.table("t")
+
+        def load(name, way):
+            if way == "frame":
+                table.load(pandas.read_csv(shell.folder / f"{name}.csv"))
+            else:
+                shell("load", "t", f"{name}.{way}", "--append")
+
+        for order, way in [("abc", "csv"), ("cba", "jsonl"), ("bac", "frame")]:
+            table.open()
+            for name in order:
+                load(name, way)
+            ids, numbers = map(list, zip(*map(rows.get, order)))
+            assert table.pull().to_pandas().to_dict("list") == {"id": ids, "n": numbers}
+            shell("dump", "t", "out.parquet")
+            check("out.parquet", {"id": ("text", ids), "n": ("f64", numbers)})
+            table.drop()
+
+        table.load(pandas.DataFrame({"id": [int(wide), 0.5]}, dtype=object))
+        assert [row["id"] for row in table.rows()] == [wide, "0.5"]

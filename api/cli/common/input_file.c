@@ -209,8 +209,7 @@ void input_file_columns(const struct input_file *file, struct schema *columns)
 {
     columns->layout = file->columns.layout;
     for (size_t i = 0; i < file->columns.count; i++) {
-        const struct column *column = &file->columns.columns[i];
-        schema_add(columns, column->name, column->type, column->role);
+        schema_add_copy(columns, &file->columns.columns[i]);
     }
     if (file->importer != NULL) {
         join_current(file, columns);

@@ -33,7 +33,7 @@ static void keep_key_columns(struct schema *columns)
     for (size_t i = 0; i < columns->count; i++) {
         const struct column *column = &columns->columns[i];
         if (column_is_key(column)) {
-            schema_add(&keys, column->name, column->type, column->role);
+            schema_add_copy(&keys, column);
         }
     }
     schema_fini(columns);

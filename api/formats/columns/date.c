@@ -48,24 +48,22 @@ bool date_read(struct slice text, bool is_local, int64_t *seconds)
     return parts.tm_mon == month;
 }
 
-bool date_read_micros(struct slice text, int64_t *micros)
+bool date_read_fraction(struct slice text, int64_t *seconds, int64_t *nanos)
 {
     struct slice rest = text;
     struct slice whole = slice_cut(&rest, '.');
-    int64_t fraction = 0;
+    *nanos = 0;
     bool ok = whole.len == strlen("1970-01-01T00:00:00");
-    for (int64_t unit = DATE_MICROS_PER_SECOND;
+    for (int64_t unit = DATE_NANOS_PER_SECOND;
          rest.len > 0 && rest.data[0] >= '0' && rest.data[0] <= '9'; rest = slice_after(rest, 1)) {
         unit /= 10;
-        fraction += unit * (rest.data[0] - '0');
+        *nanos += unit * (rest.data[0] - '0');
         ok &= unit > 0 || rest.data[0] == '0';
     }
     struct buffer without_fraction = {0};
     buffer_append(&without_fraction, whole);
     buffer_append(&without_fraction, rest);
-    int64_t seconds = 0;
-    ok = ok && date_read(buffer_slice(&without_fraction), false, &seconds);
+    ok = ok && date_read(buffer_slice(&without_fraction), false, seconds);
     buffer_fini(&without_fraction);
-    *micros = seconds * DATE_MICROS_PER_SECOND + fraction;
     return ok;
 }

@@ -12,9 +12,9 @@ void date_write(int64_t seconds, struct buffer *out);
 bool date_read(struct slice text, bool is_local, int64_t *seconds);
 
 enum {
-    DATE_MICROS_PER_SECOND = 1000000
+    DATE_NANOS_PER_SECOND = 1000000000
 };
 
 /* For a time whose seconds have a fraction; UTC unless it has a zone. False if that is any finer.
  */
-bool date_read_micros(struct slice text, int64_t *micros);
+bool date_read_fraction(struct slice text, int64_t *seconds, int64_t *nanos);

@@ -151,9 +151,11 @@ static void describe_rows(const struct importer *importer, struct schema *schema
     for (size_t i = 0; i < importer->width; i++) {
         size_t cell = importer->order != NULL ? importer->order[i] : i;
         bool is_key = cell == importer->key_column && key_cell_finds_row(importer);
-        schema_add(schema, importer->names.columns[i].name,
-                   importer->surveys_rows ? survey_type(&importer->survey, i) : COLUMN_TEXT,
-                   is_key ? COLUMN_KEY : COLUMN_LAST);
+        struct column *column = schema_add(schema, importer->names.columns[i].name, COLUMN_TEXT,
+                                           is_key ? COLUMN_KEY : COLUMN_LAST);
+        if (importer->surveys_rows) {
+            survey_set_type(&importer->survey, i, column);
+        }
     }
 }
 
@@ -166,8 +168,8 @@ static void describe_objects(const struct importer *importer, struct schema *sch
     schema->layout = SCHEMA_JSON;
     for (size_t i = 0; !survey->has_overflowed && i < survey->members.count; i++) {
         struct slice name = survey->members.columns[i].name;
-        schema_add(schema, name, survey_type(survey, i),
-                   has_keys && slice_is(name, key) ? COLUMN_KEY : COLUMN_LAST);
+        enum column_role role = has_keys && slice_is(name, key) ? COLUMN_KEY : COLUMN_LAST;
+        survey_set_type(survey, i, schema_add(schema, name, COLUMN_TEXT, role));
     }
 }
 

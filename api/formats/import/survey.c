@@ -109,14 +109,15 @@ void survey_merge(struct survey *survey, const struct survey *later)
     }
 }
 
-enum column_type survey_type(const struct survey *survey, size_t column)
+void survey_set_type(const struct survey *survey, size_t index, struct column *column)
 {
-    unsigned kinds = column < survey->kinds.len ? (uint8_t)survey->kinds.data[column] : 0;
+    unsigned kinds = index < survey->kinds.len ? (uint8_t)survey->kinds.data[index] : 0;
     if (kinds & NUMERAL_TEXT) {
-        return COLUMN_TEXT;
+        column->type = COLUMN_TEXT;
+    } else if (kinds & NUMERAL_REAL) {
+        column->type = kinds & NUMERAL_WIDE ? COLUMN_TEXT : COLUMN_F64;
+    } else {
+        column->type = COLUMN_I64;
+        column->is_precise = kinds & NUMERAL_WIDE;
     }
-    if (kinds & NUMERAL_REAL) {
-        return kinds & NUMERAL_WIDE ? COLUMN_TEXT : COLUMN_F64;
-    }
-    return COLUMN_I64;
 }

@@ -29,5 +29,5 @@ void survey_add_member(struct survey *survey, struct slice name, unsigned kinds)
 /* Adds what was seen in a later part of the same file. */
 void survey_merge(struct survey *survey, const struct survey *later);
 
-/* The narrowest type that holds all of the column's cells exactly. */
-enum column_type survey_type(const struct survey *survey, size_t column);
+/* Gives `column` the narrowest type that holds all cells of column number `index` exactly. */
+void survey_set_type(const struct survey *survey, size_t index, struct column *column);

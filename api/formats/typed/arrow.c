@@ -32,7 +32,8 @@ static struct arrow_field *list_fields(const struct field *fields, size_t width)
                                             [FIELD_U64] = ARROW_UINT64,
                                             [FIELD_F64] = ARROW_DOUBLE,
                                             [FIELD_TIME] = ARROW_TIMESTAMP,
-                                            [FIELD_MICROS] = ARROW_TIMESTAMP_MICROS};
+                                            [FIELD_MICROS] = ARROW_TIMESTAMP_MICROS,
+                                            [FIELD_NANOS] = ARROW_TIMESTAMP_NANOS};
     struct arrow_field *listed = memory_new(width, sizeof *listed);
     for (size_t i = 0; i < width; i++) {
         listed[i] = (struct arrow_field){fields[i].name, types[fields[i].type]};

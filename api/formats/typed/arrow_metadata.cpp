@@ -15,6 +15,7 @@ constexpr uint8_t HEADER_SCHEMA = 1;
 constexpr uint8_t HEADER_RECORD_BATCH = 3;
 constexpr int16_t PRECISION_DOUBLE = 2;
 constexpr int16_t UNIT_MICROSECOND = 2;
+constexpr int16_t UNIT_NANOSECOND = 3;
 
 /* The place of a member in its table, as Schema.fbs, Message.fbs and File.fbs list them. */
 flatbuffers::voffset_t member(flatbuffers::voffset_t index)
@@ -42,7 +43,7 @@ uint8_t tag_of(arrow_type type)
 /* A timestamp's unit is by default the second. */
 Table add_type(Builder &builder, arrow_type type)
 {
-    bool is_time = type == ARROW_TIMESTAMP || type == ARROW_TIMESTAMP_MICROS;
+    bool is_time = type >= ARROW_TIMESTAMP;
     auto zone = is_time ? builder.CreateString("UTC") : 0;
     auto start = builder.StartTable();
     if (type == ARROW_INT64 || type == ARROW_UINT64) {
@@ -52,6 +53,8 @@ Table add_type(Builder &builder, arrow_type type)
         builder.AddElement<int16_t>(member(0), PRECISION_DOUBLE, 0);
     } else if (type == ARROW_TIMESTAMP_MICROS) {
         builder.AddElement<int16_t>(member(0), UNIT_MICROSECOND, 0);
+    } else if (type == ARROW_TIMESTAMP_NANOS) {
+        builder.AddElement<int16_t>(member(0), UNIT_NANOSECOND, 0);
     }
     builder.AddOffset(member(1), zone);
     return builder.EndTable(start);

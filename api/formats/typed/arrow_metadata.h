@@ -18,6 +18,7 @@ enum arrow_type {
     ARROW_DOUBLE,
     ARROW_TIMESTAMP,
     ARROW_TIMESTAMP_MICROS,
+    ARROW_TIMESTAMP_NANOS,
 };
 
 struct arrow_field {

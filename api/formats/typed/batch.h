@@ -14,6 +14,8 @@ enum field_type {
     FIELD_TIME,
     /* Microseconds since 1970, for times that are stored as text and may have a fraction. */
     FIELD_MICROS,
+    /* For those of a precise column. */
+    FIELD_NANOS,
 };
 
 struct field {

@@ -6,6 +6,10 @@
 #include "api/formats/columns/date.h"
 #include "api/formats/columns/decoder.h"
 
+enum {
+    NANOS_PER_MICRO = 1000
+};
+
 static const enum field_type type_of_cell[COLUMN_TYPES] = {
     [COLUMN_TEXT] = FIELD_TEXT,
     [COLUMN_I64] = FIELD_I64,
@@ -47,8 +51,10 @@ struct field *batcher_list_fields(const struct batcher *batcher, size_t *width)
         const struct column *column = &schema->columns[i];
         enum field_type type = type_of_cell[row_cell_type(column)];
         bool is_stored_as_text = schema->layout == SCHEMA_CSV || schema->layout == SCHEMA_JSON;
-        fields[i] = field_of(batcher, column->name,
-                             type == FIELD_TIME && is_stored_as_text ? FIELD_MICROS : type);
+        if (type == FIELD_TIME && is_stored_as_text) {
+            type = column->is_precise ? FIELD_NANOS : FIELD_MICROS;
+        }
+        fields[i] = field_of(batcher, column->name, type);
     }
     return fields;
 }
@@ -89,20 +95,40 @@ static bool fill_pairs(const struct batcher *batcher, const struct chunk *record
     return true;
 }
 
-/* What the Python client stores for a DataFrame, and the decoder leaves as text. */
-static bool add_other_number(struct array *array, struct slice text)
+/* The decoder reads whole seconds, and leaves a time with a fraction as text. */
+static bool add_fine_time(struct array *array, const struct cell *cell)
 {
-    int64_t micros;
-    if (array->type == FIELD_MICROS && date_read_micros(text, &micros)) {
-        array_add_number(array, (uint64_t)micros);
-        return true;
+    int64_t seconds = cell->i64;
+    int64_t nanos = 0;
+    if (cell->type != COLUMN_TIME && !date_read_fraction(cell->text, &seconds, &nanos)) {
+        return false;
     }
-    if (array->type == FIELD_F64 && (slice_is(text, "inf") || slice_is(text, "-inf"))) {
-        double infinity = text.data[0] == '-' ? -INFINITY : INFINITY;
-        array_add_number(array, load_u64(&infinity));
-        return true;
+    int64_t unit = array->type == FIELD_MICROS ? NANOS_PER_MICRO : 1;
+    /* The earliest time fits only with its fraction, so that is counted back from the next second.
+     */
+    if (seconds < 0) {
+        seconds++;
+        nanos -= DATE_NANOS_PER_SECOND;
     }
-    return false;
+    int64_t count;
+    if (nanos % unit != 0 ||
+        __builtin_mul_overflow(seconds, DATE_NANOS_PER_SECOND / unit, &count) ||
+        __builtin_add_overflow(count, nanos / unit, &count)) {
+        return false;
+    }
+    array_add_number(array, (uint64_t)count);
+    return true;
+}
+
+/* What the Python client stores for a DataFrame, and the decoder leaves as text. */
+static bool add_infinity(struct array *array, struct slice text)
+{
+    if (array->type != FIELD_F64 || !(slice_is(text, "inf") || slice_is(text, "-inf"))) {
+        return false;
+    }
+    double infinity = text.data[0] == '-' ? -INFINITY : INFINITY;
+    array_add_number(array, load_u64(&infinity));
+    return true;
 }
 
 static bool add_cell(struct array *array, size_t row, const struct cell *cell)
@@ -114,12 +140,24 @@ static bool add_cell(struct array *array, size_t row, const struct cell *cell)
     } else if (type_of_cell[cell->type] == array->type) {
         array_add_number(array,
                          cell->type == COLUMN_F64 ? load_u64(&cell->f64) : (uint64_t)cell->i64);
-    } else if (array->type == FIELD_MICROS && cell->type == COLUMN_TIME) {
-        array_add_number(array, (uint64_t)(cell->i64 * DATE_MICROS_PER_SECOND));
+    } else if (array->type == FIELD_MICROS || array->type == FIELD_NANOS) {
+        return add_fine_time(array, cell);
     } else {
-        return add_other_number(array, cell->text);
+        return add_infinity(array, cell->text);
     }
     return true;
+}
+
+static bool refuse_cell(const struct column *column, struct slice text, struct slice key,
+                        struct error *error)
+{
+    bool has_nanos = column->type == COLUMN_TIME && column->is_precise;
+    return fail(error,
+                "column \"%s\" is of the type %s%s, but has \"%s\" under key \"%s\"; mend that "
+                "record, or give --raw",
+                text_show(column->name).text, column_type_name(column->type),
+                has_nanos ? " and has nanoseconds, which reach from 1677 to 2262" : "",
+                text_show(text).text, text_show(key).text);
 }
 
 static bool add_row(struct decoder *decoder, struct slice key, struct slice value,
@@ -130,13 +168,7 @@ static bool add_row(struct decoder *decoder, struct slice key, struct slice valu
     }
     for (size_t i = 0; i < batch->width; i++) {
         if (!add_cell(&batch->arrays[i], batch->rows, &decoder->cells[i])) {
-            const struct column *column = &decoder->schema->columns[i];
-            return fail(
-                error,
-                "column \"%s\" is of the type %s, but has \"%s\" under key \"%s\"; mend that "
-                "record, or give --raw",
-                text_show(column->name).text, column_type_name(column->type),
-                text_show(decoder->cells[i].text).text, text_show(key).text);
+            return refuse_cell(&decoder->schema->columns[i], decoder->cells[i].text, key, error);
         }
     }
     batch->rows++;

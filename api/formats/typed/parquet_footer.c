@@ -11,7 +11,8 @@ enum {
     ENCODING_RLE = 3,
 };
 
-/* Older readers know the converted type, and newer ones the logical type. */
+/* Older readers know the converted type, and newer ones the logical type. Nanoseconds have only
+ * that. */
 enum {
     CONVERTED_UTF8 = 0,
     CONVERTED_TIMESTAMP_MILLIS = 9,
@@ -22,6 +23,7 @@ enum {
     LOGICAL_INTEGER = 10,
     UNIT_MILLIS = 1,
     UNIT_MICROS = 2,
+    UNIT_NANOS = 3,
 };
 
 static int32_t physical_type(enum field_type type)
@@ -42,10 +44,12 @@ static void add_logical_type(struct thrift *logical, enum field_type type)
         thrift_bool(&integer, 2, false);
         thrift_close(&integer);
     } else {
+        static const int units[] = {
+            [FIELD_TIME] = UNIT_MILLIS, [FIELD_MICROS] = UNIT_MICROS, [FIELD_NANOS] = UNIT_NANOS};
         struct thrift utc = thrift_struct(logical, LOGICAL_TIMESTAMP);
         thrift_bool(&utc, 1, true);
         struct thrift unit = thrift_struct(&utc, 2);
-        thrift_empty_struct(&unit, type == FIELD_MICROS ? UNIT_MICROS : UNIT_MILLIS);
+        thrift_empty_struct(&unit, units[type]);
         thrift_close(&unit);
         thrift_close(&utc);
     }
@@ -62,7 +66,9 @@ static void add_field(const struct field *field, struct buffer *out)
     thrift_i32(&element, 3, OPTIONAL);
     thrift_text(&element, 4, field->name);
     if (field->type != FIELD_BYTES && field->type != FIELD_I64 && field->type != FIELD_F64) {
-        thrift_i32(&element, 6, converted[field->type]);
+        if (field->type != FIELD_NANOS) {
+            thrift_i32(&element, 6, converted[field->type]);
+        }
         struct thrift logical = thrift_struct(&element, 10);
         add_logical_type(&logical, field->type);
         thrift_close(&logical);

@@ -28,7 +28,7 @@ static void take_for_operator(struct schema *columns, struct output_shape output
     const struct schema *given = output.columns;
     columns->layout = given->layout;
     for (size_t i = 0; i < given->count; i++) {
-        schema_add(columns, given->columns[i].name, given->columns[i].type, given->columns[i].role);
+        schema_add_copy(columns, &given->columns[i]);
     }
     marker_fit_operator(columns, output.op);
 }

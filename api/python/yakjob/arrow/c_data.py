@@ -10,7 +10,8 @@ from typing import Any, Protocol
 
 from .callbacks import Getter, Procedure, destructor, getter, keep_forever, python_api
 
-STRUCT, TEXT, BYTES, I64, U64, F64, TIME = b"+s", b"u", b"z", b"l", b"L", b"g", b"tsu:UTC"
+STRUCT, TEXT, BYTES, I64, U64, F64 = b"+s", b"u", b"z", b"l", b"L", b"g"
+MICROS, NANOS = b"tsu:UTC", b"tsn:UTC"
 NULLABLE = 2
 CAPSULE_NAME = b"arrow_array_stream"
 

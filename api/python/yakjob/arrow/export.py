@@ -44,8 +44,6 @@ class ArrowExport:
         values: type | None,
         binary: bool,
     ) -> None:
-        if keys not in (None, bytes, str, int):
-            raise TypeError(f"keys must be bytes, str or int, not {keys!r}")
         self._records = records
         self._schema = schema
         self._binary = binary
@@ -69,11 +67,11 @@ class ArrowExport:
             formats = {array.format for array in arrays}
             self._fields.append((_field_name(name), BYTES if BYTES in formats else formats.pop()))
 
-    def _read_any_members(self, schema: Schema) -> None:
+    def _read_any_members(self) -> None:
         from ..columns.arrays import infer_columns
         from .typed import column_array
 
-        members = infer_columns(schema, self._chunks)
+        members = infer_columns(self._chunks)
         if not members:
             raise Error("these records have no members to be columns; use to_arrow(columns=False)")
         batch = [column_array(kind, cells, self._binary) for kind, cells in members.values()]
@@ -91,7 +89,7 @@ class ArrowExport:
             )
             self._read_sample(self._schema.names)
         else:
-            self._read_any_members(self._schema)
+            self._read_any_members()
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """The types of a requested schema are left for the consumer to cast to."""

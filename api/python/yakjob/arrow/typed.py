@@ -8,13 +8,14 @@ import numpy
 
 from ..chunk import Chunk
 from ..columns.arrays import Cells, Numbers, Spans, decode_columns
-from ..columns.rows import EPOCH
-from ..columns.schema import Schema, cell_type
+from ..columns.rows import EPOCH, SIGN_BIT
+from ..columns.schema import Column, Schema, cell_type, stated_type
+from ..errors import Error
 from ..wire import bytes_of
-from .c_data import F64, I64, TIME, Array
+from .c_data import F64, I64, MICROS, NANOS, Array
 from .pairs import strings
 
-FORMATS = {"i64": I64, "f64": F64, "time": TIME}
+FORMATS = {"i64": I64, "f64": F64, "time": MICROS, "nanos": NANOS}
 MICROSECOND = datetime.timedelta(microseconds=1)
 
 
@@ -45,8 +46,6 @@ def _of_values(kind: str, cells: list[Any], binary: bool) -> Array:
     if kind == "text":
         items = [_encoded(cell or "") for cell in cells]
         return strings(_offsets(list(map(len, items))), b"".join(items), binary=binary)
-    if kind == "time":
-        cells = [cell and (cell - EPOCH) // MICROSECOND for cell in cells]
     numbers = [0 if cell is None else cell for cell in cells]
     return _of_numbers(kind, numpy.array(numbers, "f8" if kind == "f64" else "i8"))
 
@@ -60,8 +59,7 @@ def column_array(kind: str, cells: Cells, binary: bool) -> Array:
     if isinstance(cells, Spans):
         array, is_null = _gathered(cells, binary), cells.is_null
     elif isinstance(cells, Numbers):
-        numbers = cells.numbers // 1000 if kind == "time" else cells.numbers
-        array, is_null = _of_numbers(kind, numbers), cells.is_null
+        array, is_null = _of_numbers(kind, cells.numbers), cells.is_null
     else:
         array = _of_values(kind, cells, binary)
         is_null = numpy.array([cell is None for cell in cells], bool)
@@ -71,8 +69,36 @@ def column_array(kind: str, cells: Cells, binary: bool) -> Array:
     return dataclasses.replace(array, buffers=buffers, null_count=int(is_null.sum()))
 
 
+def _nanoseconds(times: list[Any]) -> Numbers:
+    """As Python's integers, since they may not fit 64 bits."""
+    numbers = [
+        0 if time is None else (time - EPOCH) // MICROSECOND * 1000 + getattr(time, "nanosecond", 0)
+        for time in times
+    ]
+    return Numbers(numpy.array(numbers, object), numpy.array([not time for time in times], bool))
+
+
+def _time_array(column: Column, cells: Any, chunk: Chunk) -> Array:
+    times = cells if isinstance(cells, Numbers) else _nanoseconds(cells)
+    kind = stated_type(column)
+    if kind == "nanos":
+        numbers = times.numbers
+        is_misfit = (numbers < -SIGN_BIT) | (numbers > SIGN_BIT - 1)
+        cause = "has nanoseconds, which reach from 1677 to 2262, but this time is outside"
+    else:
+        numbers, is_misfit = times.numbers // 1000, times.numbers % 1000 != 0
+        cause = "is in microseconds, but this time has nanoseconds"
+    misfits = numpy.flatnonzero(is_misfit & ~times.is_null)
+    if len(misfits):
+        key = chunk.keys()[misfits[0]]
+        raise Error(f"the record with key {key!r} does not fit: column {column.name!r} {cause}")
+    return column_array(kind, Numbers(numbers, times.is_null), binary=False)
+
+
 def column_arrays(chunk: Chunk, schema: Schema, binary: bool) -> list[Array]:
     return [
-        column_array(cell_type(column), cells, binary)
+        _time_array(column, cells, chunk)
+        if column.type == "time"
+        else column_array(cell_type(column), cells, binary)
         for column, cells in zip(schema.columns, decode_columns(schema, chunk))
     ]

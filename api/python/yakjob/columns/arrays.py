@@ -4,6 +4,7 @@ OverflowError, and the chunk is then read by rows.py.
 """
 
 import dataclasses
+import functools
 import json
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -12,16 +13,21 @@ import numpy
 
 from ..chunk import Chunk
 from ..wire import text_of
+from .json_object import JsonObject
 from .rows import (
+    EXACT_INTEGERS,
     INVERTED,
     KEY_NULL,
     KEY_PRESENT,
     SIGN_BIT,
     TAG_NULL,
     Cell,
+    decode_object,
     decode_row,
     has_wide_sum,
+    is_double,
     json_cell,
+    parse_cell,
     tag_of,
 )
 from .schema import Column, Schema
@@ -74,6 +80,11 @@ class Spans:
 Cells = Numbers | Spans | list[Cell]
 
 
+def _large_rows(doubles: Array) -> Any:
+    """Those that may be rounded integers."""
+    return numpy.flatnonzero(abs(doubles) >= EXACT_INTEGERS).tolist()
+
+
 def _nanoseconds(digits: Array) -> Array:
     """From rows of bytes less TIME_FORM. numpy 1.24's own cast crashes on a malformed time."""
 
@@ -123,7 +134,10 @@ class _Side:
         # Python's parsers are exact, and quicker than numpy's cast.
         texts = (strings * is_used).view(f"S{width}")[:, 0].tolist()
         if kind == "f64":
-            return numpy.fromiter(map(float, texts), "f8", len(texts))
+            doubles = numpy.fromiter(map(float, texts), "f8", len(texts))
+            for row in _large_rows(doubles):
+                parse_cell(kind, texts[row].decode())
+            return doubles
         return numpy.fromiter(map(int, texts), "i8", len(texts))
 
     def _times(self, starts: Array, ends: Array) -> Array:
@@ -189,7 +203,8 @@ def _csv(schema: Schema, chunk: Chunk) -> list[Cells]:
     ]
 
 
-def _json_column(kind: str, members: list[Any]) -> Cells:
+def _json_column(kind: str, members: list[Any]) -> Cells | None:
+    """None if the members' values do not tell the cells."""
     found = set(map(type, members)) - {type(None)}
     if kind == "time" and found <= {str}:
         chunk = Chunk.of([(b"", (member or "").encode()) for member in members])
@@ -198,20 +213,29 @@ def _json_column(kind: str, members: list[Any]) -> Cells:
     if (kind == "i64" and found <= {int}) or (kind == "f64" and found <= {int, float}):
         is_null = numpy.array([member is None for member in members], bool)
         numbers = [0 if member is None else member for member in members]
-        return Numbers(numpy.array(numbers, "i8" if kind == "i64" else "f8"), is_null)
-    if kind == "text" and found <= {str}:
-        return members
-    _require(float not in found)
-    return [json_cell(kind, member) for member in members]
+        array = numpy.array(numbers, "i8" if kind == "i64" else "f8")
+        if kind == "f64":
+            _require([float(numbers[row]) == numbers[row] for row in _large_rows(array)])
+        return Numbers(array, is_null)
+    return members if kind == "text" and found <= {str} else None
 
 
 def _json(schema: Schema, chunk: Chunk) -> list[Cells]:
-    objects = json.loads(text_of(b"[" + b",".join(chunk.values()) + b"]"))
+    values = chunk.values()
+    objects = json.loads(text_of(b"[" + b",".join(values) + b"]"))
     _require(len(objects) == len(chunk) and set(map(type, objects)) <= {dict})
-    return [
-        _json_column(column.type, [members.get(column.name) for members in objects])
-        for column in schema.columns
-    ]
+
+    @functools.cache
+    def records() -> list[JsonObject]:
+        return list(map(JsonObject, map(text_of, values), objects))
+
+    def cells_of(column: Column) -> Cells:
+        cells = _json_column(column.type, [members.get(column.name) for members in objects])
+        if cells is None:
+            return [json_cell(column.type, record, column.name) for record in records()]
+        return cells
+
+    return list(map(cells_of, schema.columns))
 
 
 def _plain_column(column: Column, side: _Side) -> Cells:
@@ -313,17 +337,20 @@ def decode_columns(schema: Schema, chunk: Chunk) -> list[Cells]:
         return [[row[name] for row in rows] for name in schema.names]
 
 
-def _inferred(cells: list[Any]) -> tuple[str, list[Cell]]:
-    present = [cell for cell in cells if cell is not None]
-    if not present or any(isinstance(cell, str) for cell in present):
-        return "text", [json_cell("text", cell) for cell in cells]
-    if all(isinstance(cell, int) and -SIGN_BIT <= cell < SIGN_BIT for cell in present):
+def _inferred(records: list[JsonObject], name: str) -> tuple[str, list[Cell]]:
+    """As `yakjob load` chooses: the narrowest type that holds all of the cells."""
+    cells = [record.members.get(name) for record in records]
+    found = set(map(type, cells)) - {type(None)}
+    integers = [cell for cell in cells if type(cell) is int]
+    if found == {int} and -SIGN_BIT <= min(integers) and max(integers) < SIGN_BIT:
         return "i64", cells
-    return "f64", cells
+    if found in ({float}, {int, float}) and all(map(is_double, integers)):
+        return "f64", cells
+    return "text", [record.text(name) for record in records]
 
 
-def infer_columns(schema: Schema, chunks: Iterable[Chunk]) -> dict[str, tuple[str, list[Cell]]]:
+def infer_columns(chunks: Iterable[Chunk]) -> dict[str, tuple[str, list[Cell]]]:
     """The type and the cells of each member, for JSON that may have any."""
-    rows = [decode_row(schema, key, value) for chunk in chunks for key, value in chunk]
-    names = dict.fromkeys(name for row in rows for name in row)
-    return {name: _inferred([row.get(name) for row in rows]) for name in names}
+    records = [decode_object(key, value) for chunk in chunks for key, value in chunk]
+    names = dict.fromkeys(name for record in records for name in record.members)
+    return {name: _inferred(records, name) for name in names}

@@ -10,8 +10,8 @@ import pandas
 
 from ..errors import Error
 from ..wire import bytes_of, text_of
-from .rows import SIGN_BIT
-from .schema import Column, Schema
+from .rows import EXACT_INTEGERS, SIGN_BIT, is_double
+from .schema import Schema, stated_column
 
 SLICE_ROWS = 50000
 NEEDS_QUOTES = re.compile(r'[",\r\n]|\A\Z')
@@ -26,15 +26,38 @@ KINDS = {
 }
 
 
+def _has_nanoseconds(times: Any) -> bool:
+    if times.dtype.kind == "M":
+        return bool(times.dt.nanosecond.any())
+    return any(
+        time != time.astype("M8[us]")
+        if isinstance(time, numpy.datetime64)
+        else getattr(time, "nanosecond", 0)
+        for time in times
+    )
+
+
+def _type_of_integers(integers: Any) -> str:
+    least, most = int(integers.min()), int(integers.max())
+    if least < -SIGN_BIT or most >= SIGN_BIT:
+        return "text"
+    if max(-least, most) <= EXACT_INTEGERS or all(map(is_double, map(int, integers))):
+        return "i64"
+    return "wide"
+
+
 def _type_of(series: Any) -> str:
+    """As the columns' text form states it."""
     if isinstance(series.dtype, pandas.CategoricalDtype):
         series = series.cat.categories.to_series()
     present = series.dropna()
     kind = KINDS.get(pandas.api.types.infer_dtype(present), "text")
     if kind == "i64" and len(present):
-        fits = -SIGN_BIT <= int(present.min()) and int(present.max()) < SIGN_BIT
-        return "i64" if fits else "text"
-    return kind
+        return _type_of_integers(present)
+    if kind == "f64" and present.dtype == object:
+        integers = (int(cell) for cell in present if pandas.api.types.is_integer(cell))
+        return "f64" if all(map(is_double, integers)) else "text"
+    return "nanos" if kind == "time" and _has_nanoseconds(present) else kind
 
 
 def _text(cell: Any) -> str:
@@ -107,7 +130,7 @@ class FrameRecords:
                 if self._series[column.name].isna().all():
                     types[column.name] = column.type
         columns = [
-            Column(name, types[name], "key" if name == self.key else "last")
+            stated_column(name, types[name], "key" if name == self.key else "last")
             for name in self._series
         ]
         self.schema = Schema("csv", tuple(columns))

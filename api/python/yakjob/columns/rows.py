@@ -12,6 +12,7 @@ from typing import Any
 
 from ..errors import Error
 from ..wire import text_of
+from .json_object import JsonObject
 from .schema import TYPES, VALUE_ROLES, Column, Schema
 
 Cell = str | int | float | datetime.datetime | None
@@ -19,8 +20,11 @@ Row = dict[str, Cell]
 
 EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
 SIGN_BIT = 1 << 63
+# Up to here, a double holds every integer.
+EXACT_INTEGERS = 1 << 53
 KEY_PRESENT, KEY_NULL, TAG_NULL = 1, 2, 0x20
 
+INTEGER = re.compile(r"\s*[+-]?\d+\s*")
 CSV_CELL = re.compile(r'"([^"]*(?:""[^"]*)*)"(?=,|\Z)|(?!")([^,]*)')
 ISO_TIME = re.compile(
     r"(\d{4})-(\d\d)-(\d\d)"
@@ -53,6 +57,18 @@ def _parse_time(text: str) -> datetime.datetime:
     return time
 
 
+def is_double(integer: int) -> bool:
+    """Whether a column of f64 can hold it."""
+    return -SIGN_BIT <= integer < SIGN_BIT and float(integer) == integer
+
+
+def _parse_double(text: str) -> float:
+    number = float(text)
+    if abs(number) >= EXACT_INTEGERS and INTEGER.fullmatch(text) and int(text) != number:
+        raise ValueError(f"{text} is an integer that a double would round")
+    return number
+
+
 def parse_cell(kind: str, text: str) -> Cell:
     if kind == "text":
         return text
@@ -63,7 +79,7 @@ def parse_cell(kind: str, text: str) -> Cell:
     if "_" in text or not text.isascii():
         raise ValueError(f"{text!r} is not a number")
     if kind == "f64":
-        return float(text)
+        return _parse_double(text)
     if not -SIGN_BIT <= (number := int(text)) < SIGN_BIT:
         raise ValueError(f"{text} does not fit 64 bits")
     return number
@@ -95,39 +111,27 @@ def _csv_row(schema: Schema, key: bytes, value: bytes) -> Row:
     }
 
 
-class _Decimal(float):
-    """Keeps its digits, which a column of text must not round."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-
-_EXACT_JSON = json.JSONDecoder(parse_float=_Decimal)
+def json_cell(kind: str, record: JsonObject, name: str) -> Cell:
+    member = record.members.get(name)
+    if kind == "f64" and isinstance(member, float):
+        return member
+    text = record.text(name)
+    return None if text is None else parse_cell(kind, text)
 
 
-def json_cell(kind: str, member: Any) -> Cell:
-    if member is None:
-        return None
-    if isinstance(member, _Decimal):
-        member = member.text
-    elif not isinstance(member, str):
-        member = json.dumps(member, ensure_ascii=False, separators=(",", ":"))
-    return parse_cell(kind, member)
+def _json_object(value: bytes) -> JsonObject:
+    text = text_of(value)
+    return JsonObject(text, json.loads(text))
 
 
 def _json_row(schema: Schema, key: bytes, value: bytes) -> Row:
-    text = text_of(value)
-    members = _EXACT_JSON.decode(text) if schema.columns else json.loads(text)
-    if not isinstance(members, dict):
-        raise ValueError("it is not a JSON object")
+    record = _json_object(value)
     if not schema.columns:
         return {
-            name: member if type(member) in (int, float) else json_cell("text", member)
-            for name, member in members.items()
+            name: member if type(member) in (int, float) else record.text(name)
+            for name, member in record.members.items()
         }
-    return {
-        column.name: json_cell(column.type, members.get(column.name)) for column in schema.columns
-    }
+    return {column.name: json_cell(column.type, record, column.name) for column in schema.columns}
 
 
 def _plain_cell(column: Column, data: bytes) -> Cell:
@@ -241,10 +245,19 @@ LAYOUTS: dict[str, Callable[[Schema, bytes, bytes], Row]] = {
 }
 
 
+def _misfit(key: bytes, cause: Exception) -> Error:
+    return Error(f"the record with key {key!r} cannot be read as the table's columns: {cause}")
+
+
 def decode_row(schema: Schema, key: bytes, value: bytes) -> Row:
     try:
         return LAYOUTS[schema.layout](schema, key, value)
     except (ValueError, OverflowError) as cause:
-        raise Error(
-            f"the record with key {key!r} cannot be read as the table's columns: {cause}"
-        ) from None
+        raise _misfit(key, cause) from None
+
+
+def decode_object(key: bytes, value: bytes) -> JsonObject:
+    try:
+        return _json_object(value)
+    except ValueError as cause:
+        raise _misfit(key, cause) from None

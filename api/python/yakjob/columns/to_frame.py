@@ -45,7 +45,7 @@ def _series(kind: str, cells: Cells) -> Any:
 
 def to_typed_frame(chunks: Iterable[Chunk], schema: Schema) -> Any:
     if not schema.columns:
-        members = infer_columns(schema, chunks)
+        members = infer_columns(chunks)
         return _frame(members, [_series(kind, cells) for kind, cells in members.values()])
 
     def part(chunk: Chunk) -> list[Any]:
