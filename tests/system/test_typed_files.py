@@ -107,6 +107,23 @@ def test_loaded_columns_keep_their_types_and_nulls(shell, check):
         check(f"empty.{ending}", {name: (kind, []) for name, (kind, _) in table.items()})
 
 
+def test_columns_that_repeat_get_dictionaries(shell, check):
+    """There are two pages of references. Those of `late` start with one of nothing but nulls."""
+    chance = random.Random(2)
+    rows = range(33_333)
+    table = {
+        "word": ("text", chance.choices([None, "", "a repeated word", *"abcdefg"], k=len(rows))),
+        "many": ("i64", chance.choices(range(-2500, 2500), k=len(rows))),
+        "late": ("f64", [0.5 if row > 33_000 else None for row in rows]),
+        "too many": ("text", [str(row * (row > 9000)) for row in rows]),
+    }
+    lines = [json.dumps(dict(zip(table, row))) for row in zip(*(c for _, c in table.values()))]
+    shell("load", 1, shell.write("in.jsonl", "\n".join(lines)))
+    shell("dump", 1, "out.parquet", "--compress", "none")
+    check("out.parquet", table)
+    assert (shell.folder / "out.parquet").read_bytes().count(b"a repeated word") == 1
+
+
 def test_a_run_writes_declared_rows(shell, check, read):
     source = """#include <yakjob/fields.h>
     YAK_COLUMNS("name text key, at time max, n i64 mean, low f64 min");

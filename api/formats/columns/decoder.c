@@ -20,24 +20,27 @@ void decoder_fini(struct decoder *decoder)
     name_index_fini(&decoder->index);
 }
 
-struct cell decoder_cell_of_text(enum column_type type, struct slice text)
+static void read_number(struct cell *cell, enum column_type type)
 {
-    struct cell cell = {.type = COLUMN_TEXT, .text = text};
-    if (type == COLUMN_TIME && date_read(text, false, &cell.i64)) {
-        cell.type = COLUMN_TIME;
-    }
-    if (type != COLUMN_I64 && type != COLUMN_F64) {
-        return cell;
-    }
-    struct numeral numeral = numeral_read(text);
-    cell.i64 = numeral.integer;
-    cell.f64 = numeral.real;
+    struct numeral numeral = numeral_read(cell->text);
+    cell->i64 = numeral.integer;
+    cell->f64 = numeral.real;
     if (numeral.kind == NUMERAL_INTEGER) {
-        cell.type = type;
+        cell->type = type;
     } else if (numeral.kind != NUMERAL_TEXT) {
-        cell.type = numeral.kind == NUMERAL_REAL ? COLUMN_F64 : COLUMN_I64;
+        cell->type = numeral.kind == NUMERAL_REAL ? COLUMN_F64 : COLUMN_I64;
     }
-    return cell;
+}
+
+/* Gives the cell this type, or else one that can hold it. In place, as a copy would stall. */
+static inline void read_cell(struct cell *cell, enum column_type type, struct slice text)
+{
+    *cell = (struct cell){.type = COLUMN_TEXT, .text = text};
+    if (type == COLUMN_I64 || type == COLUMN_F64) {
+        read_number(cell, type);
+    } else if (type == COLUMN_TIME && date_read(text, false, &cell->i64)) {
+        cell->type = COLUMN_TIME;
+    }
 }
 
 static struct cell null_of(const struct column *column)
@@ -89,18 +92,24 @@ static bool read_csv(struct decoder *decoder, struct slice rest)
             return false;
         }
         bool is_null = text.len == 0 && !(is_quoted && column->type == COLUMN_TEXT);
-        decoder->cells[i] = is_null ? null_of(column) : decoder_cell_of_text(column->type, text);
+        if (is_null) {
+            decoder->cells[i] = null_of(column);
+        } else {
+            read_cell(&decoder->cells[i], column->type, text);
+        }
     }
     return rest.len == 0;
 }
 
-static struct cell cell_of_member(const struct column *column, const struct json_member *member)
+static void read_member(struct cell *cell, const struct column *column,
+                        const struct json_member *member)
 {
     if (member->kind == MEMBER_NULL) {
-        return null_of(column);
+        *cell = null_of(column);
+        return;
     }
     bool is_typed = member->kind == (column->type == COLUMN_TIME ? MEMBER_STRING : MEMBER_NUMBER);
-    return decoder_cell_of_text(is_typed ? column->type : COLUMN_TEXT, member->text);
+    read_cell(cell, is_typed ? column->type : COLUMN_TEXT, member->text);
 }
 
 static bool read_json(struct decoder *decoder, struct slice value)
@@ -119,7 +128,7 @@ static bool read_json(struct decoder *decoder, struct slice value)
         if (column == NAME_INDEX_NONE) {
             return false;
         }
-        decoder->cells[column] = cell_of_member(&schema->columns[column], &members[i]);
+        read_member(&decoder->cells[column], &schema->columns[column], &members[i]);
         next = column + 1;
     }
     return true;

@@ -27,6 +27,3 @@ void decoder_fini(struct decoder *decoder);
 /* Fails if the record does not have these columns. */
 bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
                   struct error *error);
-
-/* Reads a cell of this type from its text, or gives a type that can hold it. */
-struct cell decoder_cell_of_text(enum column_type type, struct slice text);

@@ -2,6 +2,27 @@
 
 #include "api/base/text.h"
 
+void array_reset(struct array *array, enum field_type type)
+{
+    array->type = type;
+    array->null_count = 0;
+    array->validity.len = 0;
+    array->offsets.len = 0;
+    array->data.len = 0;
+    /* So that even an empty cell points somewhere. */
+    buffer_extend(&array->data, 0);
+    if (!field_is_number(type)) {
+        buffer_append_u32(&array->offsets, 0);
+    }
+}
+
+void array_fini(struct array *array)
+{
+    buffer_fini(&array->validity);
+    buffer_fini(&array->offsets);
+    buffer_fini(&array->data);
+}
+
 void batch_reset(struct batch *batch, const struct field *fields, size_t width)
 {
     if (batch->arrays == NULL) {
@@ -10,24 +31,14 @@ void batch_reset(struct batch *batch, const struct field *fields, size_t width)
     batch->width = width;
     batch->rows = 0;
     for (size_t i = 0; i < width; i++) {
-        struct array *array = &batch->arrays[i];
-        array->type = fields[i].type;
-        array->null_count = 0;
-        array->validity.len = 0;
-        array->offsets.len = 0;
-        array->data.len = 0;
-        if (!field_is_number(array->type)) {
-            buffer_append_u32(&array->offsets, 0);
-        }
+        array_reset(&batch->arrays[i], fields[i].type);
     }
 }
 
 void batch_fini(struct batch *batch)
 {
     for (size_t i = 0; i < batch->width; i++) {
-        buffer_fini(&batch->arrays[i].validity);
-        buffer_fini(&batch->arrays[i].offsets);
-        buffer_fini(&batch->arrays[i].data);
+        array_fini(&batch->arrays[i]);
     }
     free(batch->arrays);
 }

@@ -46,6 +46,10 @@ struct batch {
     size_t rows;
 };
 
+/* Makes it an empty array of that type. It may be zeroed. */
+void array_reset(struct array *array, enum field_type type);
+void array_fini(struct array *array);
+
 /* Makes it an empty batch of these fields. It must be zeroed, or have had as many before. */
 void batch_reset(struct batch *batch, const struct field *fields, size_t width);
 void batch_fini(struct batch *batch);
@@ -69,10 +73,20 @@ void batch_seal(struct batch *batch);
 
 static inline bool array_has(const struct array *array, size_t row)
 {
-    return (uint8_t)array->validity.data[row / 8] >> row % 8 & 1;
+    return array->null_count == 0 || ((uint8_t)array->validity.data[row / 8] >> row % 8 & 1);
 }
 
 static inline uint32_t array_offset(const struct array *array, size_t row)
 {
     return load_u32(array->offsets.data + sizeof(uint32_t) * row);
+}
+
+/* The text, or the 8 bytes of the number. */
+static inline struct slice array_cell(const struct array *array, size_t row)
+{
+    if (field_is_number(array->type)) {
+        return slice_of(array->data.data + sizeof(uint64_t) * row, sizeof(uint64_t));
+    }
+    uint32_t start = array_offset(array, row);
+    return slice_of(array->data.data + start, array_offset(array, row + 1) - start);
 }

@@ -1,6 +1,6 @@
 /*
- * Writes Parquet: optional flat columns, in plain pages of version 1. A batch is a row group, and
- * can be encoded without knowing its place in the file.
+ * Writes Parquet: optional flat columns, in pages of version 1 that are plain or refer to a
+ * dictionary. A batch is a row group, and can be encoded without knowing its place in the file.
  */
 #pragma once
 
@@ -17,12 +17,20 @@ enum parquet_codec {
     PARQUET_ZSTD = 6,
 };
 
+enum parquet_encoding {
+    PARQUET_PLAIN = 0,
+    PARQUET_RLE = 3,
+    PARQUET_RLE_DICTIONARY = 8,
+};
+
 /* Where one column of a row group is. */
 struct parquet_chunk {
     /* In the encoded row group at first. The footer needs it in the file. */
     uint64_t offset;
     uint64_t size;
     uint64_t uncompressed_size;
+    /* Of the dictionary page that it starts with, or 0. */
+    uint64_t dictionary_size;
     uint64_t rows;
     uint64_t nulls;
 };

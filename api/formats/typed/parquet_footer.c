@@ -7,8 +7,6 @@ enum {
     TYPE_DOUBLE = 5,
     TYPE_BYTE_ARRAY = 6,
     OPTIONAL = 1,
-    ENCODING_PLAIN = 0,
-    ENCODING_RLE = 3,
 };
 
 /* Older readers know the converted type, and newer ones the logical type. Nanoseconds have only
@@ -96,16 +94,23 @@ static void add_chunk(const struct field *field, enum parquet_codec codec,
     thrift_i64(&column, 2, 0);
     struct thrift meta = thrift_struct(&column, 3);
     thrift_i32(&meta, 1, physical_type(field->type));
-    thrift_list(&meta, 2, THRIFT_I32, 2);
-    thrift_put_integer(out, ENCODING_PLAIN);
-    thrift_put_integer(out, ENCODING_RLE);
+    bool has_dictionary = chunk->dictionary_size > 0;
+    thrift_list(&meta, 2, THRIFT_I32, has_dictionary ? 3 : 2);
+    thrift_put_integer(out, PARQUET_PLAIN);
+    thrift_put_integer(out, PARQUET_RLE);
+    if (has_dictionary) {
+        thrift_put_integer(out, PARQUET_RLE_DICTIONARY);
+    }
     thrift_list(&meta, 3, THRIFT_BINARY, 1);
     thrift_put_text(out, field->name);
     thrift_i32(&meta, 4, (int32_t)codec);
     thrift_i64(&meta, 5, (int64_t)chunk->rows);
     thrift_i64(&meta, 6, (int64_t)chunk->uncompressed_size);
     thrift_i64(&meta, 7, (int64_t)chunk->size);
-    thrift_i64(&meta, 9, (int64_t)chunk->offset);
+    thrift_i64(&meta, 9, (int64_t)(chunk->offset + chunk->dictionary_size));
+    if (has_dictionary) {
+        thrift_i64(&meta, 11, (int64_t)chunk->offset);
+    }
     struct thrift statistics = thrift_struct(&meta, 12);
     thrift_i64(&statistics, 3, (int64_t)chunk->nulls);
     thrift_close(&statistics);

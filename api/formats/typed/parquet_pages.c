@@ -3,6 +3,7 @@
 #include <snappy-c.h>
 
 #include "api/formats/codec.h"
+#include "api/formats/typed/dictionary.h"
 #include "api/formats/typed/parquet.h"
 #include "api/formats/typed/thrift.h"
 
@@ -10,12 +11,19 @@
 #define PAGE_BYTES (256 * KIB)
 enum {
     DATA_PAGE = 0,
-    ENCODING_PLAIN = 0,
-    ENCODING_RLE = 3,
+    DICTIONARY_PAGE = 2,
     MS_PER_SECOND = 1000
 };
 
+enum page_kind {
+    PAGE_OF_CELLS,
+    PAGE_OF_ENTRIES,
+    /* The cells as their numbers in the dictionary. */
+    PAGE_OF_REFERENCES,
+};
+
 struct page {
+    enum page_kind kind;
     const struct array *array;
     /* The first is a multiple of 8, so the page's part of the bitmap is whole bytes. */
     size_t first;
@@ -24,9 +32,19 @@ struct page {
     struct buffer packed;
 };
 
-static size_t end_of_page(const struct array *array, size_t first, size_t rows)
+struct encoder {
+    enum parquet_codec codec;
+    struct buffer *out;
+    struct parquet_chunk *chunk;
+    struct dictionary dictionary;
+    struct page page;
+};
+
+static size_t end_of_page(const struct page *page, size_t rows)
 {
-    if (field_is_number(array->type)) {
+    const struct array *array = page->array;
+    size_t first = page->first;
+    if (page->kind == PAGE_OF_REFERENCES || field_is_number(array->type)) {
         return MIN(first + PAGE_BYTES / sizeof(uint64_t), rows);
     }
     size_t end = first;
@@ -60,11 +78,43 @@ static void add_texts(struct page *page)
     const struct array *array = page->array;
     for (size_t row = page->first; row < page->end; row++) {
         if (array_has(array, row)) {
-            uint32_t start = array_offset(array, row);
-            uint32_t len = array_offset(array, row + 1) - start;
-            buffer_append_u32(&page->plain, len);
-            buffer_append(&page->plain,
-                          slice_after(slice_of(array->data.data, start + len), start));
+            struct slice text = array_cell(array, row);
+            buffer_append_u32(&page->plain, (uint32_t)text.len);
+            buffer_append(&page->plain, text);
+        }
+    }
+}
+
+/* Their width in bits, then one bit-packed run, which is padded to a multiple of 8 numbers. */
+static void add_references(struct page *page, const struct dictionary *dictionary)
+{
+    struct buffer *out = &page->plain;
+    unsigned width = 1;
+    while ((size_t)1 << width < dictionary->count) {
+        width++;
+    }
+    size_t count = 0;
+    for (size_t row = page->first; row < page->end; row++) {
+        count += array_has(page->array, row);
+    }
+    /* A run may not be empty, and some readers want one even in a page of nulls. */
+    size_t eights = MAX(howmany(count, 8), 1);
+    buffer_append_byte(out, (uint8_t)width);
+    thrift_put_varint(out, eights << 1 | 1);
+
+    size_t room = eights * width + sizeof(uint64_t);
+    char *to = memset(buffer_extend(out, room), 0, room);
+    out->len -= sizeof(uint64_t);
+    uint64_t bits = 0;
+    unsigned used = 0;
+    for (size_t row = page->first; row < page->end; row++) {
+        if (array_has(page->array, row)) {
+            bits |= (uint64_t)dictionary_number(dictionary, row) << used;
+            used += width;
+            memcpy(to, &bits, sizeof bits);
+            to += used / 8;
+            bits >>= used / 8 * 8;
+            used %= 8;
         }
     }
 }
@@ -106,57 +156,91 @@ static bool compress_page(struct page *page, enum parquet_codec kind)
 
 static void add_header(const struct page *page, struct slice body, struct buffer *out)
 {
+    bool is_data = page->kind != PAGE_OF_ENTRIES;
     struct thrift header = thrift_open(out);
-    thrift_i32(&header, 1, DATA_PAGE);
+    thrift_i32(&header, 1, is_data ? DATA_PAGE : DICTIONARY_PAGE);
     thrift_i32(&header, 2, (int32_t)page->plain.len);
     thrift_i32(&header, 3, (int32_t)body.len);
-    struct thrift data = thrift_struct(&header, 5);
-    thrift_i32(&data, 1, (int32_t)(page->end - page->first));
-    thrift_i32(&data, 2, ENCODING_PLAIN);
-    /* Those of the definition and the repetition levels. */
-    thrift_i32(&data, 3, ENCODING_RLE);
-    thrift_i32(&data, 4, ENCODING_RLE);
-    thrift_close(&data);
+    struct thrift own = thrift_struct(&header, is_data ? 5 : 7);
+    thrift_i32(&own, 1, (int32_t)(page->end - page->first));
+    thrift_i32(&own, 2, page->kind == PAGE_OF_REFERENCES ? PARQUET_RLE_DICTIONARY : PARQUET_PLAIN);
+    if (is_data) {
+        /* Those of the definition and the repetition levels. */
+        thrift_i32(&own, 3, PARQUET_RLE);
+        thrift_i32(&own, 4, PARQUET_RLE);
+    }
+    thrift_close(&own);
     thrift_close(&header);
 }
 
-static bool add_page(struct page *page, enum parquet_codec codec, struct buffer *out,
-                     struct parquet_chunk *chunk, struct error *error)
+static bool add_page(struct encoder *encoder, struct error *error)
 {
+    struct page *page = &encoder->page;
     page->plain.len = 0;
-    add_definition_levels(page);
-    if (!field_is_number(page->array->type)) {
+    if (page->kind != PAGE_OF_ENTRIES) {
+        add_definition_levels(page);
+    }
+    if (page->kind == PAGE_OF_REFERENCES) {
+        add_references(page, &encoder->dictionary);
+    } else if (!field_is_number(page->array->type)) {
         add_texts(page);
     } else if (!add_numbers(page, error)) {
         return false;
     }
-    if (codec != PARQUET_UNCOMPRESSED && !compress_page(page, codec)) {
+    bool is_packed = encoder->codec != PARQUET_UNCOMPRESSED;
+    if (is_packed && !compress_page(page, encoder->codec)) {
         return fail(error, "cannot compress the output");
     }
-    struct slice body = buffer_slice(codec != PARQUET_UNCOMPRESSED ? &page->packed : &page->plain);
+    struct slice body = buffer_slice(is_packed ? &page->packed : &page->plain);
+    struct buffer *out = encoder->out;
     size_t start = out->len;
     add_header(page, body, out);
-    chunk->uncompressed_size += out->len - start + page->plain.len;
+    encoder->chunk->uncompressed_size += out->len - start + page->plain.len;
     buffer_append(out, body);
-    chunk->size += out->len - start;
+    encoder->chunk->size += out->len - start;
     return true;
+}
+
+static bool add_dictionary_page(struct encoder *encoder, struct error *error)
+{
+    struct page *page = &encoder->page;
+    page->kind = PAGE_OF_ENTRIES;
+    page->array = &encoder->dictionary.entries;
+    page->first = 0;
+    page->end = encoder->dictionary.count;
+    bool ok = add_page(encoder, error);
+    encoder->chunk->dictionary_size = encoder->chunk->size;
+    return ok;
+}
+
+static bool add_column(struct encoder *encoder, const struct array *array, size_t rows,
+                       struct error *error)
+{
+    *encoder->chunk = (struct parquet_chunk){
+        .offset = encoder->out->len, .rows = rows, .nulls = array->null_count};
+    bool has_dictionary = dictionary_build(&encoder->dictionary, array, rows);
+    bool ok = !has_dictionary || add_dictionary_page(encoder, error);
+    struct page *page = &encoder->page;
+    page->kind = has_dictionary ? PAGE_OF_REFERENCES : PAGE_OF_CELLS;
+    page->array = array;
+    for (page->first = 0; ok && page->first < rows; page->first = page->end) {
+        page->end = end_of_page(page, rows);
+        ok = add_page(encoder, error);
+    }
+    return ok;
 }
 
 bool parquet_encode(const struct batch *batch, enum parquet_codec codec, struct buffer *out,
                     struct parquet_chunk *chunks, struct error *error)
 {
-    struct page page = {0};
+    struct encoder encoder = {.codec = codec, .out = out};
     bool ok = true;
     for (size_t i = 0; ok && i < batch->width; i++) {
-        page.array = &batch->arrays[i];
-        chunks[i] = (struct parquet_chunk){
-            .offset = out->len, .rows = batch->rows, .nulls = page.array->null_count};
-        for (page.first = 0; ok && page.first < batch->rows; page.first = page.end) {
-            page.end = end_of_page(page.array, page.first, batch->rows);
-            ok = add_page(&page, codec, out, &chunks[i], error);
-        }
+        encoder.chunk = &chunks[i];
+        ok = add_column(&encoder, &batch->arrays[i], batch->rows, error);
     }
-    buffer_fini(&page.plain);
-    buffer_fini(&page.packed);
+    dictionary_fini(&encoder.dictionary);
+    buffer_fini(&encoder.page.plain);
+    buffer_fini(&encoder.page.packed);
     return ok;
 }
