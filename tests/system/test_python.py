@@ -1,6 +1,7 @@
 """The Python package, also over a connection that loses responses."""
 
 import pickle
+import random
 import subprocess
 import sys
 import threading
@@ -194,6 +195,21 @@ def test_a_series_loads_by_its_index_and_row_numbers_stay_positive(db):
             table.pull().to_pandas(keys=wrong)
     assert table.pull(chunk_size=1).to_pandas(keys=int).key.tolist() == [1, 2**64 - 1]
     assert table.pull(limit=1).to_pandas(keys=int).key.dtype == "int64"
+
+
+def test_a_frame_has_items_of_any_size_over_many_arenas(db):
+    chance = random.Random(1)
+    runs = [[0], [3], [0, 1, 2, 50, 200], [499], [499, 500], [2, 2, 2, 600]]
+    sizes = [size for run in runs for size in chance.choices(run, k=3000)]
+    texts = ["é" * size + "\0" * (size > 2) for size in sizes]
+    keys = [f"{row:05}\0" for row in range(len(texts))]
+    db.table(1, str).load(zip(keys, texts))
+    for size in (3000, 0):
+        frame = db.table(1, str).pull(chunk_size=size).to_pandas(keys=str)
+        assert frame.to_dict("list") == {"key": keys, "value": texts}
+        frame = db.table(1).pull(chunk_size=size).to_pandas()
+        assert list(frame.itertuples(index=False)) == list(db.table(1).pull())
+        assert set(map(type, frame.values.ravel())) == {bytes}
 
 
 def test_the_table_is_free_once_a_stream_is_closed(db):

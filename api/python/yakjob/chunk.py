@@ -4,8 +4,7 @@ import array
 import io
 import itertools
 import operator
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from .wire import Frame
 
@@ -58,44 +57,3 @@ class Chunk:
 
     def values(self) -> list[bytes]:
         return _items(self.value_offsets, self.value_data)
-
-
-def to_frame(chunks: Iterable[Chunk], key_kind: type, value_kind: type) -> Any:
-    """
-    A pandas DataFrame with the columns `key` and `value`. Keys of the kind int are int64 if they
-    all fit, and else uint64.
-    """
-    import numpy
-    import pandas
-
-    if key_kind not in (bytes, str, int, float, numpy.uint64):
-        raise TypeError(f"keys must be bytes, str or int, not {key_kind!r}")
-
-    def cells(offsets: memoryview, data: memoryview, kind: type, integer: str) -> Any:
-        sizes = numpy.diff(offsets)
-        are_words = (sizes == 8).all()
-        if kind not in (bytes, str):
-            if not are_words:
-                raise ValueError(f"not every item is an 8-byte {kind.__name__}")
-            return numpy.frombuffer(data, "<f8" if kind is float else integer).astype(kind)
-        if kind is bytes and are_words:
-            return numpy.frombuffer(data, "V8").astype(object)
-        items: Any = map(io.BytesIO(data).read, sizes.tolist())
-        if kind is str:
-            items = map(bytes.decode, items)
-        return numpy.array(list(items), object)
-
-    def extend(column: Any, more: Any) -> None:
-        """In place, since joining the parts at the end would visit every object twice more."""
-        start = len(column)
-        column.resize(start + len(more), refcheck=False)
-        column[start:] = more
-
-    keys: Any = numpy.empty(0, object if key_kind in (bytes, str) else key_kind)
-    values: Any = numpy.empty(0, object if value_kind in (bytes, str) else value_kind)
-    for chunk in chunks:
-        extend(keys, cells(chunk.key_offsets, chunk.key_data, key_kind, ">u8"))
-        extend(values, cells(chunk.value_offsets, chunk.value_data, value_kind, "<i8"))
-    if key_kind is int and (keys < 0).any():
-        keys = keys.view("u8")
-    return pandas.DataFrame({"key": keys, "value": values}, copy=False)

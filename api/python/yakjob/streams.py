@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .chunk import Chunk, to_frame
+from .chunk import Chunk
 from .columns.rows import Row, decode_row
 from .columns.view import View
 from .errors import Error, Uncertain
@@ -107,12 +107,13 @@ class Reader:
         The table's columns, by default if it is read by name or has declared rows. Otherwise the
         columns `key` and `value`, where `keys` is bytes, str, or int for line numbers.
         """
+        from .columns.pair_frame import to_pair_frame
         from .columns.to_frame import to_typed_frame
 
         with self:
             schema = self._view.choose(columns, keys)
             if schema is None:
-                return to_frame(self.chunks(), keys or bytes, self._kind)
+                return to_pair_frame(self.chunks(), keys or bytes, self._kind)
             return to_typed_frame(self.chunks(), schema)
 
 

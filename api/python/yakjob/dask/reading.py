@@ -7,7 +7,7 @@ from typing import Any
 import dask
 
 from ..catalog import TableId
-from ..chunk import Chunk, to_frame
+from ..chunk import Chunk
 from ..cluster import Shard
 from ..columns.schema import Schema, join
 from ..columns.view import View
@@ -21,11 +21,12 @@ MAX_PARTS = 4096
 
 
 def _frame(chunks: Iterable[Chunk], form: type | Schema, values: type) -> Any:
+    from ..columns.pair_frame import to_pair_frame
     from ..columns.to_frame import to_typed_frame
 
     if isinstance(form, Schema):
         return to_typed_frame(chunks, form)
-    return to_frame(chunks, form, values)
+    return to_pair_frame(chunks, form, values)
 
 
 def _read(
