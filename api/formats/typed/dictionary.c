@@ -25,7 +25,7 @@ struct dictionary_slot {
 void dictionary_fini(struct dictionary *dictionary)
 {
     array_fini(&dictionary->entries);
-    buffer_fini(&dictionary->numbers);
+    free(dictionary->numbers);
     free(dictionary->slots);
 }
 
@@ -95,8 +95,8 @@ bool dictionary_build(struct dictionary *dictionary, const struct array *array, 
     size_t mask = clear_slots(dictionary, most);
     array_reset(&dictionary->entries, array->type);
     dictionary->count = 0;
-    dictionary->numbers.len = 0;
-    uint16_t *numbers = (void *)buffer_extend(&dictionary->numbers, rows * sizeof *numbers);
+    dictionary->numbers = memory_reserve(dictionary->numbers, &dictionary->capacity, rows,
+                                         sizeof *dictionary->numbers);
     size_t repeats = 0;
     for (size_t row = 0; row < rows; row++) {
         if (!array_has(array, row)) {
@@ -111,7 +111,7 @@ bool dictionary_build(struct dictionary *dictionary, const struct array *array, 
         } else {
             return false;
         }
-        numbers[row] = (uint16_t)(slot->entry - 1);
+        dictionary->numbers[row] = (uint16_t)(slot->entry - 1);
     }
     return dictionary->count > 0;
 }

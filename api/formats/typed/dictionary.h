@@ -8,8 +8,9 @@ struct dictionary {
     /* An array of the same type, without nulls, in the order of first appearance. */
     struct array entries;
     size_t count;
-    /* A uint16 for each row. That of a null is not set. */
-    struct buffer numbers;
+    /* One for each row. That of a null is not set. */
+    uint16_t *numbers;
+    size_t capacity;
 
     struct dictionary_slot *slots;
 };
@@ -17,8 +18,3 @@ struct dictionary {
 void dictionary_fini(struct dictionary *dictionary);
 /* False, and mostly soon, if too few of the cells are repeats for it to pay. */
 bool dictionary_build(struct dictionary *dictionary, const struct array *array, size_t rows);
-
-static inline uint16_t dictionary_number(const struct dictionary *dictionary, size_t row)
-{
-    return ((const uint16_t *)(const void *)dictionary->numbers.data)[row];
-}

@@ -109,7 +109,7 @@ static void add_references(struct page *page, const struct dictionary *dictionar
     unsigned used = 0;
     for (size_t row = page->first; row < page->end; row++) {
         if (array_has(page->array, row)) {
-            bits |= (uint64_t)dictionary_number(dictionary, row) << used;
+            bits |= (uint64_t)dictionary->numbers[row] << used;
             used += width;
             memcpy(to, &bits, sizeof bits);
             to += used / 8;
