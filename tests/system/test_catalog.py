@@ -181,6 +181,7 @@ def test_bad_columns_are_refused_with_the_cause(client):
         "csv\nint last a": "not a column's type",
         "csv\ni64 last a\ntext last a": 'two columns named "a"',
         "csv\ni64 sum a": "only declared rows",
+        "rows\nwide last a": "only csv and json",
         "rows\ntext mean a": "has no mean",
         "plain\ntext key k": "one column besides the key",
         "json" + "".join(f"\ni64 last c{i}" for i in range(5000)): "over 4096 columns",

@@ -248,6 +248,11 @@ def test_names_and_columns_reach_every_shard(cluster, shards):
     widened = (yakjob.Column("id", "text", "key"), yakjob.Column("n", "f64"))
     assert [part.columns for part in table.parts] == [widened] * 3
     assert [row["n"] for row in table.rows()] == [1, None, 0.5, 2]
+    mixed = cluster.table("mixed")
+    for number, part in zip([2**53 + 1, 1, 0.5], mixed.parts):
+        part.load(pandas.DataFrame({"id": [str(number)], "n": [number]}), key="id")
+    assert mixed.columns[1].type == "text"
+    mixed.drop()
 
     for use in [
         lambda: cluster.table("tt").put({"k": "v"}),

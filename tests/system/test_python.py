@@ -204,7 +204,7 @@ def test_a_frame_has_items_of_any_size_over_many_arenas(db):
     texts = ["é" * size + "\0" * (size > 2) for size in sizes]
     keys = [f"{row:05}\0" for row in range(len(texts))]
     db.table(1, str).load(zip(keys, texts))
-    for size in (3000, 0):
+    for size in (3000, 20000):
         frame = db.table(1, str).pull(chunk_size=size).to_pandas(keys=str)
         assert frame.to_dict("list") == {"key": keys, "value": texts}
         frame = db.table(1).pull(chunk_size=size).to_pandas()
