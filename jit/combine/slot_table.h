@@ -2,8 +2,13 @@
 #pragma once
 
 #include <stdbool.h>
+#include <sys/param.h>
 
 #include "jit/combine/slot_run.h"
+
+enum {
+    SLOT_TABLE_LINE_WORDS = 8
+};
 
 /*
  * A slot is free while its second word is 0. Probing never wraps round: it runs into spare slots at
@@ -42,7 +47,8 @@ static inline void slot_table_fetch(const struct slot_table *table, const uint64
     for (size_t i = 0; i < count; i++) {
         homes[i] = slot_table_home(table, queue + i * width, width);
         __builtin_prefetch(homes[i], 1);
-        __builtin_prefetch(homes[i] + width - 1, 1);
+        /* The next cache line has the rest of the slot, or those that a collision leads to. */
+        __builtin_prefetch(homes[i] + MAX(width - 1, SLOT_TABLE_LINE_WORDS), 1);
     }
 }
 
