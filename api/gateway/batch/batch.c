@@ -68,6 +68,7 @@ size_t batch_run(struct batch *batch, struct store *store)
             while (batch->items[done].outcome == OUTCOME_RACED) {
                 struct wave again = wave_of(batch, store, done, 1);
                 again.is_alone = true;
+                again.is_atomic = again.items->may_move;
                 wave_run(&again);
             }
         }
