@@ -22,11 +22,14 @@ add_folder(api/gateway/net STATIC USES api/gateway/protocol LINKS PkgConfig::uv)
 add_folder(api/gateway/nmdb STATIC USES api/gateway/protocol)
 add_folder(api/gateway/partition STATIC USES api/gateway/protocol)
 add_folder(api/gateway/scalephant STATIC USES api/gateway/protocol LINKS PkgConfig::yaml)
+add_folder(api/gateway/tarantool/wire STATIC USES api/gateway/protocol)
+add_folder(api/gateway/tarantool STATIC USES api/gateway/tarantool/wire)
 add_folder(api/gateway EXECUTABLE NAME gateway USES
     api/gateway/net
     api/gateway/nmdb
     api/gateway/partition
-    api/gateway/scalephant)
+    api/gateway/scalephant
+    api/gateway/tarantool)
 set_target_properties(gateway PROPERTIES OUTPUT_NAME yakjob-gateway)
 
 # These go into the shared library.

@@ -4,7 +4,7 @@
 #include "api/gateway/protocol/protocol.h"
 
 enum {
-    PROTOCOLS = 4
+    PROTOCOLS = 5
 };
 
 extern const struct protocol *const protocols[PROTOCOLS];

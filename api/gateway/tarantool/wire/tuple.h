@@ -1,0 +1,29 @@
+/* Tuples: a u32 count of fields, then each field after its length. That is a base-128 number. */
+#pragma once
+
+#include "api/gateway/protocol/reader.h"
+
+/* Borrows its fields, which are known to be whole. */
+struct tnt_tuple {
+    uint32_t count;
+    struct slice fields;
+};
+
+/* These set the reader's `is_short` for anything malformed, and then give nothing. */
+struct slice tnt_read_field(struct reader *reader);
+struct tnt_tuple tnt_read_tuple(struct reader *reader);
+/* False unless the bytes are exactly one tuple. */
+bool tnt_tuple_parse(struct tnt_tuple *tuple, struct slice bytes);
+
+/* Takes the first field off the tuple. It is empty if there is none. */
+struct slice tnt_tuple_shift(struct tnt_tuple *tuple);
+struct slice tnt_tuple_field(struct tnt_tuple tuple, uint32_t number);
+
+void tnt_append_field(struct buffer *out, struct slice field);
+void tnt_append_tuple(struct buffer *out, struct tnt_tuple tuple);
+
+/* The number in a field of 4 or 8 bytes. */
+static inline uint64_t tnt_field_number(struct slice field)
+{
+    return field.len == 4 ? load_u32(field.data) : load_u64(field.data);
+}
