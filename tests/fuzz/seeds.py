@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import sst_seeds
+import tarantool_seeds
 
 
 def scalephant_seeds(is_a):
@@ -82,6 +83,7 @@ SEEDS = {
         for body in (struct.pack(">QH", 1, code) + b"\0\1k\0\0\0\1v\0\0\0\0" for code in range(12))
     ],
     "scalephant": [seed for is_a in (0, 1) for seed in scalephant_seeds(is_a)],
+    "tarantool": tarantool_seeds.INPUTS,
     "sst_files": sst_seeds.FILES,
     "imports": [bytes([kind, 9]) + file for kind in range(6) for file in FILES],
 }
