@@ -43,7 +43,7 @@ static void add_group(struct message *request, uint32_t table, const struct chun
         struct buffer header = {0};
         buffer_append_u32(&header, table);
         buffer_append_u32(&header, records->count);
-        buffer_append_byte(&header, type);
+        buffer_append_byte(&header, (uint8_t)type);
         message_add(request, buffer_slice(&header));
         buffer_fini(&header);
         struct chunk chunk = chunk_builder_view(records);
