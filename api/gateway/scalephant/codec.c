@@ -225,7 +225,7 @@ static void append_header(struct buffer *out, const struct scalephant_request *r
 void scalephant_encode_reply(struct buffer *out, const struct scalephant_request *request,
                              enum scalephant_reply reply)
 {
-    append_header(out, request, reply, 0);
+    append_header(out, request, (uint8_t)reply, 0);
 }
 
 void scalephant_encode_error(struct buffer *out, const struct scalephant_request *request,

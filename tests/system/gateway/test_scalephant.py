@@ -194,6 +194,7 @@ def test_the_catalog_and_the_stored_form_outlast_the_gateway(daemon, client, ope
     assert "indexed" not in gateway.log()
     daemon.cli("drop", "p.scalephant.2_g_t")
     daemon.cli("drop", "p.scalephant.2_gg_.C3.A9")
+    time.sleep(0.01)  # The gateway takes this long to notice.
     peer.do(make.insert(tables[3], b"new", 1, UNIT, b""))
     assert peer.ask(make.box(tables[3], (-9, 9, -9, 9))) == [(b"new", 1, UNIT, b"")]
     peer.do(make.delete_group(b"2_g"))
