@@ -178,7 +178,7 @@ static const char *part_problem(const struct tnt_schema *space, const struct tnt
     if (!part->has_field) {
         return "lacks fieldno";
     }
-    if (part->type == 0) {
+    if (part->type == TNT_NO_FIELD_TYPE) {
         return "lacks type";
     }
     if (space->cardinality > 0 && part->field >= space->cardinality) {
@@ -193,10 +193,10 @@ static const char *index_problem(const struct tnt_index *index)
     if (index->line == 0) {
         return "is missing";
     }
-    if (index->type == 0) {
+    if (index->type == TNT_NO_INDEX_TYPE) {
         return "lacks type";
     }
-    if (index->unique == 0) {
+    if (index->unique == TNT_UNSET) {
         return "lacks unique";
     }
     if (index->part_count == 0) {
@@ -233,7 +233,7 @@ static bool check_index(struct tnt_schema *space, size_t at, struct error *error
 
 static bool check_space(struct tnt_schema *space, struct error *error)
 {
-    if (space->enabled == 0) {
+    if (space->enabled == TNT_UNSET) {
         return fail(error, "line %zu: space[%u] lacks enabled", space->line, space->number);
     }
     bool ok = true;

@@ -9,21 +9,23 @@ enum {
     TNT_MAX_PARTS = 256,
 };
 
-/* In each of these three, 0 is for a setting that is missing. */
 enum tnt_field_type {
-    TNT_NUM = 1,
+    TNT_NO_FIELD_TYPE,
+    TNT_NUM,
     TNT_NUM64,
     TNT_STR,
 };
 
 enum tnt_index_type {
-    TNT_HASH = 1,
+    TNT_NO_INDEX_TYPE,
+    TNT_HASH,
     TNT_TREE,
     TNT_BITSET,
 };
 
 enum tnt_switch {
-    TNT_OFF = 1,
+    TNT_UNSET,
+    TNT_OFF,
     TNT_ON,
 };
 

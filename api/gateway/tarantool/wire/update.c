@@ -8,7 +8,8 @@ static struct tnt_operation next_by_format(struct tnt_update *update)
     struct slice argument = tnt_read_field(&update->reader);
     uint64_t number = TNT_LAST_FIELD;
     const char *signs = TNT_OPERATION_SIGNS;
-    const char *sign = memchr(signs, update->format.data[0], strlen(signs));
+    const char *sign =
+        update->format.data[0] != '\0' ? strchr(signs, update->format.data[0]) : NULL;
     update->format = slice_after(update->format, 2);
     if (sign == NULL || (!slice_is(field, "-1") && !text_parse_u64(field, UINT32_MAX, &number))) {
         update->reader.is_short = true;
