@@ -349,7 +349,34 @@ class Client:
         return apid
 
 
-class Daemon:
+class Server:
+    """Has a `process`, a `log_path` and `close_clients`."""
+
+    def log(self):
+        return self.log_path.read_text()
+
+    def await_exit(self):
+        status = self.process.wait(PATIENCE)
+        self.process = None
+        self.close_clients()
+        return status
+
+    def stop(self):
+        """A sanitizer's finding, a leak included, makes the exit status non-zero."""
+        if self.process is not None:
+            self.process.send_signal(signal.SIGTERM)
+            try:
+                assert self.await_exit() == 0, self.log()
+            finally:
+                self.kill()
+
+    def kill(self):
+        if self.process is not None:
+            self.process.kill()
+            self.await_exit()
+
+
+class Daemon(Server):
     def __init__(self, folder, *flags, env=(), wrapper=(), **popen):
         """`wrapper` is a command that ends by executing the daemon."""
         self.wrapper = wrapper
@@ -378,9 +405,6 @@ class Daemon:
         self.endpoints = dict(re.findall(r"(\w+) socket listening on (\S+)", self.log()))
         self.endpoint = self.endpoints.get("main")
 
-    def log(self):
-        return self.log_path.read_text()
-
     def client(self, kind=zmq.DEALER, door="main", **options):
         self.clients.append(Client(self.endpoints[door], kind, **options))
         return self.clients[-1]
@@ -388,26 +412,6 @@ class Daemon:
     def close_clients(self):
         while self.clients:
             self.clients.pop().close()
-
-    def await_exit(self):
-        status = self.process.wait(PATIENCE)
-        self.process = None
-        self.close_clients()
-        return status
-
-    def stop(self):
-        """A sanitizer's finding, a leak included, makes the exit status non-zero."""
-        if self.process is not None:
-            self.process.send_signal(signal.SIGTERM)
-            try:
-                assert self.await_exit() == 0, self.log()
-            finally:
-                self.kill()
-
-    def kill(self):
-        if self.process is not None:
-            self.process.kill()
-            self.await_exit()
 
     def restart(self, **how):
         self.stop()

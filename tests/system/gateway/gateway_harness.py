@@ -2,12 +2,11 @@
 
 import os
 import re
-import signal
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import BIN, PATIENCE, until
+from harness import BIN, PATIENCE, Server, until
 
 ANY_PORT = "127.0.0.1:0"
 
@@ -47,7 +46,7 @@ class Peer:
             return True
 
 
-class Gateway:
+class Gateway(Server):
     def __init__(self, log_path, endpoint, *flags, env=()):
         self.log_path = log_path
         self.command = [BIN / "yakjob-gateway", "--server", endpoint, *map(str, flags)]
@@ -64,34 +63,14 @@ class Gateway:
         found = re.findall(r"(\S+) listening on \[?([^\s\]]+)\]?:(\d+)", self.log())
         self.addresses = {name: (host, int(port)) for name, host, port in found}
 
-    def log(self):
-        return self.log_path.read_text()
-
     def connect(self, protocol, kind=Peer):
         peer = kind(self.addresses[protocol])
         self.peers.append(peer)
         return peer
 
-    def await_exit(self):
-        status = self.process.wait(PATIENCE)
-        self.process = None
+    def close_clients(self):
         while self.peers:
             self.peers.pop().close()
-        return status
-
-    def stop(self):
-        """A sanitizer's finding, a leak included, makes the exit status non-zero."""
-        if self.process is not None:
-            self.process.send_signal(signal.SIGTERM)
-            try:
-                assert self.await_exit() == 0, self.log()
-            finally:
-                self.kill()
-
-    def kill(self):
-        if self.process is not None:
-            self.process.kill()
-            self.await_exit()
 
 
 def refusal(*flags):
