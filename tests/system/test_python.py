@@ -212,6 +212,20 @@ def test_a_frame_has_items_of_any_size_over_many_arenas(db):
         assert set(map(type, frame.values.ravel())) == {bytes}
 
 
+@pytest.mark.parametrize("allocator", ["pymalloc", "malloc"])
+def test_a_frame_advises_only_on_arenas_and_as_a_service_may(daemon, db, tmp_path, allocator):
+    """systemd's @system-service does not have mincore."""
+    db.table(1).load(numbered(50_000, b"v" * 400))
+    script = "import sys, yakjob; yakjob.Client(sys.argv[1]).table(1).pull().to_pandas()"
+    tracer = ["strace", "--trace=mincore,madvise", "--output", tmp_path / "trace"]
+    command = [*tracer, "--env", f"PYTHONMALLOC={allocator}", sys.executable, "-c", script]
+    subprocess.run([*command, daemon.endpoint], cwd=ROOT / "api/python", timeout=60, check=True)
+    trace = (tmp_path / "trace").read_text()
+    assert "mincore" not in trace
+    for advice in ("MADV_WILLNEED", "MADV_POPULATE_WRITE"):
+        assert (advice in trace) == (allocator == "pymalloc")
+
+
 def test_the_table_is_free_once_a_stream_is_closed(db):
     table = db.table(1)
     for _ in range(10):
