@@ -159,6 +159,13 @@ def test_no_digit_is_lost(db, client, duck):
             source = db.table(1).pull(chunk_size=size).to_arrow(columns=True)
             assert read(duck, source)[1] == [[nested, "-0"], ["1.50", "x"]]
 
+    # As Go and jq write the double -0.0.
+    zeros = [(b"1", b'{"n":-0}'), (b"2", b'{"n":0}'), (b"3", b'{"n":0.5}')]
+    for schema in ("json", "json\nf64 last n"):
+        load_raw(client, 1, schema, zeros)
+        source = db.table(1).pull().to_arrow(columns=True)
+        assert read(duck, source)[1] == [["-0.0"], ["0.0"], ["0.5"]]
+
     wide = str(2**53 + 1)
     load_raw(client, 1, "json", [(b"1", b'{"n":%s}' % wide.encode()), (b"2", b'{"n":0.50}')])
     assert read(duck, db.table(1).pull().to_arrow(columns=True))[1] == [[wide], ["0.50"]]

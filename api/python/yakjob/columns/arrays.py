@@ -6,6 +6,7 @@ OverflowError, and the chunk is then read by rows.py.
 import dataclasses
 import functools
 import json
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -34,6 +35,8 @@ from .schema import Column, Schema
 
 Array = Any
 
+# json.loads makes it the integer 0.
+MINUS_ZERO = re.compile(rb"-0[\s,}]")
 # The longest number that is read here.
 MAX_WIDTH = 40
 # Seconds from 1970 that pandas' nanoseconds can hold.
@@ -222,15 +225,22 @@ def _json_column(kind: str, members: list[Any]) -> Cells | None:
 
 def _json(schema: Schema, chunk: Chunk) -> list[Cells]:
     values = chunk.values()
-    objects = json.loads(text_of(b"[" + b",".join(values) + b"]"))
+    joined = b"[" + b",".join(values) + b"]"
+    objects = json.loads(text_of(joined))
     _require(len(objects) == len(chunk) and set(map(type, objects)) <= {dict})
 
     @functools.cache
     def records() -> list[JsonObject]:
         return list(map(JsonObject, map(text_of, values), objects))
 
+    @functools.cache
+    def has_minus_zero() -> bool:
+        return MINUS_ZERO.search(joined) is not None
+
     def cells_of(column: Column) -> Cells:
-        cells = _json_column(column.type, [members.get(column.name) for members in objects])
+        members = [record.get(column.name) for record in objects]
+        may_lose_sign = column.type == "f64" and 0 in members and has_minus_zero()
+        cells = None if may_lose_sign else _json_column(column.type, members)
         if cells is None:
             return [json_cell(column.type, record, column.name) for record in records()]
         return cells
@@ -345,7 +355,7 @@ def _inferred(records: list[JsonObject], name: str) -> tuple[str, list[Cell]]:
     if found == {int} and -SIGN_BIT <= min(integers) and max(integers) < SIGN_BIT:
         return "i64", cells
     if found in ({float}, {int, float}) and all(map(is_double, integers)):
-        return "f64", cells
+        return "f64", [json_cell("f64", record, name) for record in records]
     return "text", [record.text(name) for record in records]
 
 
