@@ -174,7 +174,7 @@ def test_no_digit_is_lost(db, client, duck):
     for schema, value, cause in [
         ("csv\nf64 last n", wide, "a double would round"),
         ("json\nf64 last n", f'{{"n":-{wide}}}', "a double would round"),
-        ("csv\ntime last t", "1970-01-01T00:00:00.0000001", "has nanoseconds"),
+        ("csv\ntime last t", "1970-01-01T00:00:00.0000001", "has nanoseconds; .*to_pandas"),
         ("csv\ntime last t", "1970-01-01t00:00:00.0000001", "has nanoseconds"),
         ("csv\nnanos last t", "2263-01-01", "from 1677 to 2262"),
     ]:

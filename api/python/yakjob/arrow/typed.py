@@ -87,7 +87,7 @@ def _time_array(column: Column, cells: Any, chunk: Chunk) -> Array:
         cause = "has nanoseconds, which reach from 1677 to 2262, but this time is outside"
     else:
         numbers, is_misfit = times.numbers // 1000, times.numbers % 1000 != 0
-        cause = "is in microseconds, but this time has nanoseconds"
+        cause = "is in microseconds, but this time has nanoseconds; read it with to_pandas()"
     misfits = numpy.flatnonzero(is_misfit & ~times.is_null)
     if len(misfits):
         key = chunk.keys()[misfits[0]]
