@@ -40,7 +40,10 @@ void priority_give_way(int niceness)
 
 void priority_make_give_way(int thread, int niceness)
 {
-    set_schedule(thread, SCHED_BATCH, niceness, LONG_SLICE_NS);
+    /* From the idle class, which is the operator's choice, this would be a step up. */
+    if (sched_getscheduler(0) != SCHED_IDLE) {
+        set_schedule(thread, SCHED_BATCH, niceness, LONG_SLICE_NS);
+    }
 }
 
 void priority_serve(void)

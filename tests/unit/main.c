@@ -36,6 +36,7 @@ int main(void)
         {"database", NULL, NULL, seed, NULL, database_tests},
         {"imports", NULL, NULL, seed, NULL, import_tests},
         {"exports", NULL, NULL, seed, NULL, export_tests},
+        {"priority", NULL, NULL, seed, NULL, priority_tests},
         CU_SUITE_INFO_NULL,
     };
     bool ok = CU_initialize_registry() == CUE_SUCCESS &&
