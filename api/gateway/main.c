@@ -54,10 +54,12 @@ static void init_daemon(struct daemon *daemon, const struct flags *flags)
     daemon->settings.endpoint = link_endpoint(flags->server);
     daemon->settings.key_file = given_or_variable(flags->key_file, "YAKJOB_KEY");
     daemon->settings.server_key = given_or_variable(flags->server_key, "YAKJOB_SERVER_KEY");
+    daemon_witness_init(daemon);
 }
 
 static void fini_daemon(struct daemon *daemon)
 {
+    daemon_witness_fini(daemon);
     zmq_ctx_term(daemon->settings.context);
     free(daemon->settings.endpoint);
     free(daemon->settings.key_file);

@@ -6,6 +6,7 @@ enum {
     /* Below libzmq's limit on queued messages. */
     WINDOW = 256,
     TIMEOUT_MS = 60000,
+    WITNESS_TIMEOUT_MS = 5000,
 };
 
 void store_init(struct store *store, struct daemon *daemon)
@@ -19,19 +20,54 @@ void store_fini(struct store *store)
     link_close(&store->link);
 }
 
+void daemon_witness_init(struct daemon *daemon)
+{
+    daemon->witness_settings = daemon->settings;
+    daemon->witness.settings = &daemon->witness_settings;
+    pthread_mutex_init(&daemon->witness_lock, NULL);
+}
+
+void daemon_witness_fini(struct daemon *daemon)
+{
+    link_close(&daemon->witness);
+    pthread_mutex_destroy(&daemon->witness_lock);
+}
+
+/* A machine that lost its power closed no connection, so only a request shows that. */
+static bool answers(struct link *link)
+{
+    struct message request;
+    struct message response = {0};
+    link_start_request(link, &request, YAKJOB_SERVER_INFO, slice_of(NULL, 0));
+    bool ok = link_send(link, &request) == YAKJOB_OK &&
+              link_await(link, &request, WITNESS_TIMEOUT_MS, &response) == YAKJOB_OK;
+    message_fini(&request);
+    message_fini(&response);
+    return ok;
+}
+
+/* A link that was idle cannot tell whether the restart that ended it has been counted. */
+static void count_restart(struct daemon *daemon)
+{
+    pthread_mutex_lock(&daemon->witness_lock);
+    struct link *witness = &daemon->witness;
+    uint64_t attempts = witness->attempts;
+    if (link_connect(witness) == YAKJOB_OK && witness->attempts == attempts && !answers(witness)) {
+        link_connect(witness);
+    }
+    if (witness->attempts != attempts && attempts > 0) {
+        daemon->epoch++;
+        log_write(LOG_INFO, "connected to %s again", daemon->settings.endpoint);
+    }
+    pthread_mutex_unlock(&daemon->witness_lock);
+}
+
 bool store_connect(struct store *store, struct error *error)
 {
     uint64_t attempts = store->link.attempts;
     store->is_down = store->is_down || link_connect(&store->link) != YAKJOB_OK;
-    if (store->link.attempts != attempts) {
-        /* Of all the links that were lost together, the first to notice counts. */
-        unsigned lost = store->epoch;
-        if (attempts > 0 &&
-            atomic_compare_exchange_strong(&store->daemon->epoch, &lost, lost + 1) &&
-            !store->is_down) {
-            log_write(LOG_INFO, "connected to %s again", store->settings.endpoint);
-        }
-        store->epoch = store->daemon->epoch;
+    if (!store->is_down && store->link.attempts != attempts) {
+        count_restart(store->daemon);
     }
     return !store->is_down || fail(error, "%s", store->settings.error.message);
 }
@@ -46,6 +82,15 @@ struct message *pipeline_add(struct pipeline *pipeline, struct store *store, uin
     const uint8_t both[] = {flags, more_flags};
     link_start_request(&store->link, &exchange->request, type, slice_of(both, sizeof both));
     return &exchange->request;
+}
+
+void pipeline_add_frames(struct pipeline *pipeline, struct store *store, uint8_t type,
+                         uint8_t flags, const struct slice *frames, size_t count)
+{
+    struct message *request = pipeline_add(pipeline, store, type, flags, 0);
+    for (size_t i = 0; i < count; i++) {
+        message_add(request, frames[i]);
+    }
 }
 
 void pipeline_add_puts(struct pipeline *pipeline, struct store *store, uint32_t table,
@@ -89,6 +134,7 @@ bool pipeline_run(struct pipeline *pipeline, struct store *store, struct error *
         answered = exchange_all(pipeline, store);
         if (answered < pipeline->count) {
             store->is_down = true;
+            store->daemon->epoch++;
             error_set(error, ERROR_GENERAL, "%s; a write may or may not have been applied",
                       store->settings.error.message);
         }
@@ -102,6 +148,13 @@ bool pipeline_run(struct pipeline *pipeline, struct store *store, struct error *
         }
     }
     return true;
+}
+
+void pipeline_take(struct pipeline *pipeline, size_t index, struct message *response)
+{
+    message_fini(response);
+    *response = pipeline->items[index].response;
+    pipeline->items[index].response = (struct message){0};
 }
 
 void pipeline_fini(struct pipeline *pipeline)
@@ -119,17 +172,12 @@ bool store_call(struct store *store, uint8_t type, uint8_t flags, const struct s
                 size_t count, size_t least, struct message *response, struct error *error)
 {
     struct pipeline pipeline = {0};
-    struct message *request = pipeline_add(&pipeline, store, type, flags, 0);
-    for (size_t i = 0; i < count; i++) {
-        message_add(request, frames[i]);
-    }
+    pipeline_add_frames(&pipeline, store, type, flags, frames, count);
     struct message *answer = &pipeline.items[0].response;
     bool ok = pipeline_run(&pipeline, store, error) &&
               (answer->count > least || fail(error, "the server's response is too short"));
     if (response != NULL) {
-        message_fini(response);
-        *response = *answer;
-        *answer = (struct message){0};
+        pipeline_take(&pipeline, 0, response);
     }
     pipeline_fini(&pipeline);
     return ok;

@@ -1,6 +1,7 @@
 /* The daemon, as one thread of the gateway sees it. No request is ever sent a second time. */
 #pragma once
 
+#include <pthread.h>
 #include <stdatomic.h>
 
 #include "api/link/link.h"
@@ -10,17 +11,24 @@ struct daemon {
     struct link_settings settings;
     /* Goes before the name of every table. */
     const char *prefix;
-    /* Rises when the daemon may have restarted. */
+    /* Rises when the daemon may have restarted, or a request may be carried out late. */
     atomic_uint epoch;
+    /* A link that is as old as the daemon's last start that the epoch counts. */
+    struct link witness;
+    struct link_settings witness_settings;
+    pthread_mutex_t witness_lock;
     /* Set once the gateway stops. Long work should then give up. */
     atomic_bool is_stopping;
 };
+
+/* After its settings are filled in, and before their context ends. */
+void daemon_witness_init(struct daemon *daemon);
+void daemon_witness_fini(struct daemon *daemon);
 
 struct store {
     struct daemon *daemon;
     struct link_settings settings;
     struct link link;
-    unsigned epoch;
     /* While set, requests fail at once, and do not each wait for a connection. */
     bool is_down;
 };
@@ -48,10 +56,14 @@ struct pipeline {
 /* Gives the request with its header, to add frames to. It is valid until the next is added. */
 struct message *pipeline_add(struct pipeline *pipeline, struct store *store, uint8_t type,
                              uint8_t flags, uint8_t more_flags);
+void pipeline_add_frames(struct pipeline *pipeline, struct store *store, uint8_t type,
+                         uint8_t flags, const struct slice *frames, size_t count);
 void pipeline_add_puts(struct pipeline *pipeline, struct store *store, uint32_t table,
                        const struct chunk_builder *records, bool sync);
 /* False, with the first cause, if any request failed. The others are still carried out. */
 bool pipeline_run(struct pipeline *pipeline, struct store *store, struct error *error);
+/* Replaces `response` with that of a request. */
+void pipeline_take(struct pipeline *pipeline, size_t index, struct message *response);
 void pipeline_fini(struct pipeline *pipeline);
 
 /* One request. The response starts with its header, and has at least `least` frames after it. */
