@@ -223,6 +223,15 @@ def test_update_operations(box):
         assert sorted(stored) == sorted([left, other]) and deleted == [left]
 
 
+@pytest.mark.release
+def test_an_update_does_a_bounded_amount_of_work(daemon, open_gateway, tmp_path):
+    box = open_gateway(daemon, *flags_for(tmp_path, CONFIG)).connect("tarantool", Tarantool)
+    row = (u32(1), *[b""] * 60_000)
+    box.ask(insert(2, row))
+    assert box.ask(update(2, row[:1], *[(1, CUT, b"")] * 4000)) == TOO_LONG
+    assert box.ask(update(2, row[:1], *[(LAST, CUT, b"")] * 4000)) == [row[:-4000]]
+
+
 def test_procedures(box):
     a, b, c = (u32(1), b"a"), (u32(2), b"b"), (u32(3), b"c")
     for asked, wanted in [

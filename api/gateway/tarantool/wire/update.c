@@ -76,6 +76,8 @@ struct cell {
 struct draft {
     struct cell *cells;
     size_t count;
+    /* The bytes that the operations so far have copied or moved. */
+    uint64_t work;
 };
 
 static void cell_take(struct cell *cell, struct buffer *bytes)
@@ -186,6 +188,17 @@ static void put_cell(struct draft *draft, size_t at, struct tnt_operation operat
     *cell = (struct cell){operation.argument, NULL};
 }
 
+/* The space's other writers wait for an update, so its work has a limit. */
+static bool count_work(struct draft *draft, size_t at, uint8_t code)
+{
+    if (code == TNT_SPLICE) {
+        draft->work += draft->cells[at].bytes.len;
+    } else if (code == TNT_INSERT_FIELD || deletes(code)) {
+        draft->work += (draft->count - at) * sizeof *draft->cells;
+    }
+    return draft->work <= TNT_MAX_UPDATE_WORK;
+}
+
 static bool apply(struct draft *draft, struct tnt_operation operation, struct tnt_refusal *refusal)
 {
     bool puts = operation.code == TNT_ASSIGN || operation.code == TNT_INSERT_FIELD;
@@ -196,6 +209,10 @@ static bool apply(struct draft *draft, struct tnt_operation operation, struct tn
     }
     if (at >= places) {
         return tnt_refuse(refusal, TNT_NO_FIELD, "the tuple has no field %u", operation.field);
+    }
+    if (!count_work(draft, at, operation.code)) {
+        return tnt_refuse(refusal, TNT_TOO_LONG,
+                          "the update would copy over 4 GiB; send fewer operations at once");
     }
     if (puts) {
         put_cell(draft, at, operation);
@@ -216,7 +233,7 @@ bool tnt_update_apply(struct tnt_update update, struct tnt_tuple old, struct buf
         return tnt_refuse(refusal, TNT_TOO_LONG, "a tuple of over %d fields cannot be updated",
                           TNT_MAX_FIELDS);
     }
-    struct draft draft = {memory_new(old.count + update.count, sizeof *draft.cells), 0};
+    struct draft draft = {memory_new(old.count + update.count, sizeof *draft.cells), 0, 0};
     while (old.count > 0) {
         draft.cells[draft.count++].bytes = tnt_tuple_shift(&old);
     }

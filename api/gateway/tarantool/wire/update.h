@@ -8,6 +8,8 @@
 #define TNT_LAST_FIELD UINT32_MAX
 /* What box.update's format calls the operations, in the order of their codes. */
 #define TNT_OPERATION_SIGNS "=+&^|:#!-"
+/* The bytes that one update may copy: enough for TNT_MAX_OPERATIONS splices of 1 MiB. */
+#define TNT_MAX_UPDATE_WORK (UINT64_C(4) << 30)
 
 enum {
     TNT_MAX_OPERATIONS = 4000,
