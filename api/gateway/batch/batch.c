@@ -28,7 +28,7 @@ static size_t wave_length(struct key_set *written, const struct operation *items
     key_set_clear(written);
     bool has_updates = false;
     size_t length = 0;
-    for (; length < MIN(count, MAX_WAVE); length++) {
+    for (; length < count; length++) {
         const struct operation *next = &items[length];
         has_updates |= operation_updates(next);
         bool must_follow = has_updates || next->kind == OPERATION_GET;
@@ -58,11 +58,15 @@ size_t batch_run(struct batch *batch, struct store *store)
         batch->touched = key_set_new();
     }
     size_t done = 0;
+    size_t most = MAX_WAVE;
     while (done < batch->count && batch->results.size < TABLE_READ_SIZE) {
-        size_t length = wave_length(batch->touched, batch->items + done, batch->count - done);
+        size_t length =
+            wave_length(batch->touched, batch->items + done, MIN(most, batch->count - done));
         struct wave wave = wave_of(batch, store, done, length);
         wave.is_alone = wave.is_atomic = wave.items->may_move;
         wave_run(&wave);
+        /* A wave that is cut short has read its other keys in vain. */
+        most = MIN(MAX_WAVE, 2 * (wave.count < length ? wave.count : most));
         for (size_t end = done + wave.count; done < end; done++) {
             /* Alone, it can lose the race again only to a writer outside this gateway. */
             while (batch->items[done].outcome == OUTCOME_RACED) {
