@@ -123,15 +123,15 @@ static bool run(struct wave *wave, bool has_writes, struct error *error)
     struct target *target = &wave->target;
     struct table *table = target->table;
     struct place place;
-    if (!table_locate(table, target->store, has_writes, &place, error)) {
+    bool is_located = has_writes && table->index != NULL
+                          ? index_prepare(target, true, &place, error)
+                          : table_locate(table, target->store, has_writes, &place, error);
+    if (!is_located) {
         return false;
     }
     target->number = place.number;
     if (!has_writes) {
         return !place.is_found || read_keys(wave, error);
-    }
-    if (table->index != NULL && !index_prepare(target, &place, error)) {
-        return false;
     }
     if (wave->is_alone || table->index != NULL) {
         pthread_rwlock_wrlock(&table->writing);
@@ -143,7 +143,8 @@ static bool run(struct wave *wave, bool has_writes, struct error *error)
     return ok;
 }
 
-void wave_run(struct wave *wave)
+/* Returns the number of reads that come before the first write. */
+static size_t reset(struct wave *wave)
 {
     size_t first_write = wave->count;
     for (size_t i = wave->count; i-- > 0;) {
@@ -153,16 +154,28 @@ void wave_run(struct wave *wave)
         operation->new_key = operation->taken = slice_of(NULL, 0);
         first_write = operation->kind != OPERATION_GET ? i : first_write;
     }
+    return first_write;
+}
+
+/* A run that fails has sent no write of a record, so another repeats none. */
+void wave_run(struct wave *wave)
+{
     struct error error;
-    if (run(wave, first_write < wave->count, &error)) {
-        return;
-    }
-    /* Reads can work where writes are refused. */
-    if (first_write < wave->count && store_was_refused(wave->target.store) && !wave->is_atomic) {
-        wave->count = MAX(1, first_write);
-        if (first_write > 0 && run(wave, false, &error)) {
+    for (;;) {
+        size_t first_write = reset(wave);
+        bool has_writes = first_write < wave->count;
+        if (run(wave, has_writes, &error)) {
             return;
         }
+        if (has_writes && index_may_retry(&wave->target)) {
+            continue;
+        }
+        if (!has_writes || wave->count == 1 || wave->is_atomic ||
+            !store_was_refused(wave->target.store)) {
+            break;
+        }
+        /* Reads can work where writes are refused, and the refusal may be a later write's. */
+        wave->count = MIN(wave->count, MAX(1, first_write));
     }
     const char *cause = results_keep(wave->results, slice_of_text(error.message)).data;
     for (size_t i = 0; i < wave->count; i++) {

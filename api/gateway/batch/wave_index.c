@@ -130,14 +130,18 @@ static bool refuse_duplicates(struct wave *wave, struct error *error)
         const uint64_t one = 1;
         const struct slice frames[7] = {slice_of(&wave->target.index_number, 4), slice_of(&one, 8),
                                         buffer_slice(&range.lower), buffer_slice(&range.upper)};
-        struct message *request =
-            pipeline_add(&pipeline, wave->target.store, YAKJOB_LIST_KEYS, 0, 0);
-        for (size_t j = 0; j < COUNT_OF(frames); j++) {
-            message_add(request, frames[j]);
-        }
+        pipeline_add_frames(&pipeline, wave->target.store, YAKJOB_LIST_KEYS, 0, frames,
+                            COUNT_OF(frames));
         range_fini(&range);
     }
-    bool ok = pipeline_run(&pipeline, wave->target.store, error);
+    bool ok = true;
+    if (claims.prefixes.count > 0) {
+        const struct slice state[] = {slice_of(&wave->target.index_number, 4),
+                                      slice_of_text(INDEX_STATE_KEY)};
+        pipeline_add_frames(&pipeline, wave->target.store, YAKJOB_READ, 0, state, COUNT_OF(state));
+        ok = pipeline_run(&pipeline, wave->target.store, error) &&
+             index_check_whole(&wave->target, &pipeline.items[pipeline.count - 1].response, error);
+    }
     for (size_t i = 0; ok && i < claims.prefixes.count; i++) {
         struct operation *owner = &wave->items[claims.owners[i]];
         if (pipeline.items[i].response.count > 1 && operation_writes(owner)) {

@@ -127,7 +127,7 @@ static bool visit_wanted(struct reading *reading, struct error *error)
     return ok;
 }
 
-bool index_scan_held(const struct target *target, const struct scan *scan,
+bool index_scan_held(struct target *target, const struct scan *scan,
                      bool (*wants)(void *context, struct slice entry, struct buffer *skip_to),
                      struct error *error)
 {
@@ -140,11 +140,16 @@ bool index_scan_held(const struct target *target, const struct scan *scan,
     chunk_builder_init(&reading.wanted);
     chunk_builder_init(&reading.stale);
     struct buffer skip_to = {0};
-    struct page page = {0};
+    struct page page = {.extra_key = slice_of_text(INDEX_STATE_KEY)};
     bool ok = true;
-    while (ok && !reading.is_stopped && !page.is_last) {
+    for (bool is_first = true; ok && !reading.is_stopped && !page.is_last; is_first = false) {
         ok = page_read(&page, &entries, target->store, &target->table->index->table,
                        target->index_number, error);
+        if (ok && page.extra_response.count > 0) {
+            ok = index_check_whole(target, &page.extra_response, error);
+            /* A scan that went on later would not be of one moment. */
+            target->was_emptied &= is_first;
+        }
         size_t seen = 0;
         for (size_t i = 0; ok && i < page.count; i++) {
             struct slice entry = page_key(&page, i);
@@ -160,11 +165,13 @@ bool index_scan_held(const struct target *target, const struct scan *scan,
         }
         /* Long pages are wasted on a scan that skips most of them. */
         page.size = MIN(page.size, MAX(32, 4 * seen));
-        ok = ok && visit_wanted(&reading, error) && index_retire(target, &reading.stale, error);
+        /* Stale entries change no answer, so a daemon that takes no writes may keep them. */
+        ok = ok && visit_wanted(&reading, error) &&
+             (index_retire(target, &reading.stale, error) || store_was_refused(target->store));
         chunk_builder_clear(&reading.wanted);
         chunk_builder_clear(&reading.stale);
     }
-    message_fini(&page.response);
+    page_fini(&page);
     buffer_fini(&skip_to);
     chunk_builder_fini(&reading.wanted);
     chunk_builder_fini(&reading.stale);
@@ -176,19 +183,16 @@ bool index_scan(const struct scan *scan, struct store *store, struct table *tabl
                 bool (*wants)(void *context, struct slice entry, struct buffer *skip_to),
                 struct error *error)
 {
-    struct place place;
-    if (!table_locate(table, store, false, &place, error)) {
-        return false;
-    }
-    if (!place.is_found) {
-        return true;
-    }
-    struct target target = {store, table, place.number, 0};
-    if (!index_prepare(&target, &place, error)) {
-        return false;
-    }
-    pthread_rwlock_rdlock(&table->writing);
-    bool ok = index_scan_held(&target, scan, wants, error);
-    pthread_rwlock_unlock(&table->writing);
+    struct target target = {.store = store, .table = table};
+    bool ok;
+    do {
+        struct place place;
+        ok = index_prepare(&target, false, &place, error);
+        if (ok && place.is_found) {
+            pthread_rwlock_rdlock(&table->writing);
+            ok = index_scan_held(&target, scan, wants, error);
+            pthread_rwlock_unlock(&table->writing);
+        }
+    } while (!ok && index_may_retry(&target));
     return ok;
 }

@@ -7,6 +7,7 @@
  * between two writes thus changes no answer. What could lose an entry is a power cut, which may
  * keep the later write alone, or a job that writes records. So the index notes the table's last job
  * and whether it was synced and closed, and is filled again if either is not as expected.
+ * Anyone may empty the index at any time, so every read of it also reads that note.
  */
 #pragma once
 
@@ -74,10 +75,20 @@ struct target {
     struct table *table;
     uint32_t number;
     uint32_t index_number;
+    /* Whether the last failure was that the index had been emptied, and how often it has been. */
+    bool was_emptied;
+    unsigned times_emptied;
 };
 
-/* Makes the index true for the table at `place`. Call it without the table's `writing`. */
-bool index_prepare(struct target *target, const struct place *place, struct error *error);
+/*
+ * As table_locate, and makes the index true for a table that is found. Call it without the table's
+ * `writing`.
+ */
+bool index_prepare(struct target *target, bool to_write, struct place *place, struct error *error);
+/* Takes the response to a read of INDEX_STATE_KEY that followed a read of entries. */
+bool index_check_whole(struct target *target, const struct message *state, struct error *error);
+/* After a failure: whether to start again from index_prepare. */
+bool index_may_retry(const struct target *target);
 
 /* Replaces the list. A missing record has none. */
 void entries_list(struct entries *entries, const struct table *table, struct slice key,
@@ -95,6 +106,6 @@ bool index_put(const struct target *target, const struct chunk_builder *entries,
 bool index_retire(const struct target *target, const struct chunk_builder *entries,
                   struct error *error);
 /* index_scan, for a caller that holds the table's `writing`. */
-bool index_scan_held(const struct target *target, const struct scan *scan,
+bool index_scan_held(struct target *target, const struct scan *scan,
                      bool (*wants)(void *context, struct slice entry, struct buffer *skip_to),
                      struct error *error);

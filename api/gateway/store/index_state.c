@@ -1,6 +1,6 @@
 /*
- * Whether an index can be trusted, and filling it if not. Its state record is "open" or "closed",
- * then what it is true for: the table's number, its last job and the definition.
+ * Whether an index can be trusted, and filling it if not. Its state record is "filling", "open" or
+ * "closed", then what it is true for: the table's number, its last job and the definition.
  */
 #include <inttypes.h>
 
@@ -8,8 +8,13 @@
 #include "api/gateway/store/index.h"
 #include "api/transport/log.h"
 
+#define FILLING "filling "
 #define OPEN "open "
 #define CLOSED "closed "
+
+enum {
+    MAX_RETRIES = 4
+};
 
 void index_attach(struct table *table, const char *definition, index_function *list,
                   const void *context)
@@ -22,18 +27,10 @@ void index_attach(struct table *table, const char *definition, index_function *l
     pthread_mutex_init(&index->lock, NULL);
 }
 
-/* Being synced, it also makes all earlier writes to the index durable. */
-static bool write_state(struct store *store, uint32_t number, const char *word,
-                        struct slice subject, struct error *error)
+static void append_state(struct buffer *out, const char *word, struct slice subject)
 {
-    struct buffer state = {0};
-    buffer_append_text(&state, word);
-    buffer_append(&state, subject);
-    const struct slice frames[] = {slice_of(&number, 4), slice_of_text(INDEX_STATE_KEY),
-                                   buffer_slice(&state)};
-    bool ok = store_call(store, YAKJOB_PUT, YAKJOB_WRITE_FULLSYNC, frames, 3, 0, NULL, error);
-    buffer_fini(&state);
-    return ok;
+    buffer_append_text(out, word);
+    buffer_append(out, subject);
 }
 
 static bool read_state(struct store *store, uint32_t number, struct message *response,
@@ -48,6 +45,52 @@ static bool state_is(const struct message *response, const char *word, struct sl
     struct slice state = message_frame(response, 1);
     return slice_starts_with(state, slice_of_text(word)) &&
            slice_equal(slice_after(state, strlen(word)), subject);
+}
+
+/*
+ * Changes the state's word if it is still `from`, and says whether it now is `to`. Being synced, it
+ * also makes all earlier writes to the index durable.
+ */
+static bool swap_state(struct store *store, uint32_t number, const char *from, const char *to,
+                       struct slice subject, bool *is_swapped, struct error *error)
+{
+    struct buffer old = {0};
+    struct buffer new = {0};
+    append_state(&old, from, subject);
+    append_state(&new, to, subject);
+    const struct slice frames[] = {slice_of(&number, 4), slice_of_text(INDEX_STATE_KEY),
+                                   buffer_slice(&old), buffer_slice(&new)};
+    struct message response = {0};
+    bool ok = store_call(store, YAKJOB_COMPARE_AND_SWAP, YAKJOB_WRITE_FULLSYNC, frames,
+                         COUNT_OF(frames), 1, &response, error);
+    *is_swapped =
+        ok &&
+        (slice_is(message_frame(&response, 1), "\x01") ||
+         (response.count > 2 && slice_equal(message_frame(&response, 2), buffer_slice(&new))));
+    message_fini(&response);
+    buffer_fini(&old);
+    buffer_fini(&new);
+    return ok;
+}
+
+static bool fail_as_emptied(struct target *target, struct error *error)
+{
+    target->was_emptied = true;
+    target->times_emptied++;
+    return fail(error, "table %s was emptied while it was in use; ask again",
+                target->table->index->table.name);
+}
+
+bool index_check_whole(struct target *target, const struct message *state, struct error *error)
+{
+    struct slice text = state->count > 1 ? message_frame(state, 1) : slice_of(NULL, 0);
+    return (text.len > 0 && !slice_starts_with(text, slice_of_text(FILLING))) ||
+           fail_as_emptied(target, error);
+}
+
+bool index_may_retry(const struct target *target)
+{
+    return target->was_emptied && target->times_emptied <= MAX_RETRIES;
 }
 
 struct filling {
@@ -76,18 +119,15 @@ static bool add_record(void *context, struct slice key, struct slice value)
     return filling->ok;
 }
 
-static bool fill(const struct target *target, bool clears, struct error *error)
+static bool fill(const struct target *target, struct error *error)
 {
-    const struct slice everything[4] = {slice_of(&target->index_number, 4)};
     struct filling filling = {.target = target, .ok = true, .error = error};
     chunk_builder_init(&filling.pending);
     struct range all;
     range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct scan scan = {.range = &all, .visit = add_record, .context = &filling};
     pthread_rwlock_wrlock(&target->table->writing);
-    bool ok = (!clears ||
-               store_call(target->store, YAKJOB_DELETE_RANGE, 0, everything, 4, 0, NULL, error)) &&
-              scan_table(&scan, target->store, target->table, error) && filling.ok &&
+    bool ok = scan_table(&scan, target->store, target->table, error) && filling.ok &&
               index_put(target, &filling.pending, error);
     pthread_rwlock_unlock(&target->table->writing);
     if (ok && filling.records > 0) {
@@ -100,25 +140,60 @@ static bool fill(const struct target *target, bool clears, struct error *error)
     return ok;
 }
 
+/* It waits for the gateway's scans, which would otherwise fail. */
+static bool start_afresh(const struct target *target, bool clears, struct slice subject,
+                         struct error *error)
+{
+    struct buffer state = {0};
+    append_state(&state, FILLING, subject);
+    struct slice number = slice_of(&target->index_number, 4);
+    const struct slice everything[4] = {number};
+    const struct slice record[] = {number, slice_of_text(INDEX_STATE_KEY), buffer_slice(&state)};
+    pthread_rwlock_wrlock(&target->table->writing);
+    bool ok = (!clears ||
+               store_call(target->store, YAKJOB_DELETE_RANGE, 0, everything, 4, 0, NULL, error)) &&
+              store_call(target->store, YAKJOB_PUT, 0, record, 3, 0, NULL, error);
+    pthread_rwlock_unlock(&target->table->writing);
+    buffer_fini(&state);
+    return ok;
+}
+
+/* One that is for this subject is not cleared, since another gateway may use or fill it. */
+static bool open_index(struct target *target, const struct message *state, struct slice subject,
+                       struct error *error)
+{
+    const char *word = FILLING;
+    bool ok = true;
+    bool is_closed = state_is(state, CLOSED, subject);
+    if (is_closed) {
+        word = CLOSED;
+    } else if (state_is(state, OPEN, subject)) {
+        word = OPEN;
+    } else if (!state_is(state, FILLING, subject)) {
+        ok = start_afresh(target, message_frame(state, 1).len > 0, subject, error);
+    }
+    bool is_open;
+    return ok && (is_closed || fill(target, error)) &&
+           swap_state(target->store, target->index_number, word, OPEN, subject, &is_open, error) &&
+           (is_open || fail_as_emptied(target, error));
+}
+
 static bool check(struct target *target, struct slice subject, struct error *error)
 {
     struct index *index = target->table->index;
     struct store *store = target->store;
     struct place own;
     struct message state = {0};
-    bool ok = table_locate(&index->table, store, true, &own, error) &&
+    bool ok = table_locate_afresh(&index->table, store, true, &own, error) &&
               read_state(store, own.number, &state, error);
     unsigned epoch = store->daemon->epoch;
     if (ok) {
         target->index_number = own.number;
-        bool is_open = state_is(&state, OPEN, subject);
-        bool is_ours = index->epoch == epoch && slice_equal(buffer_slice(&index->trusted), subject);
-        if (!is_open || !is_ours) {
-            /* An open one may be in use by another gateway, and holds no other definition's. */
-            bool clears = !is_open && message_frame(&state, 1).len > 0;
+        bool is_ours = index->epoch == epoch && index->number == own.number &&
+                       slice_equal(buffer_slice(&index->trusted), subject);
+        if (!is_ours || !state_is(&state, OPEN, subject)) {
             index->trusted.len = 0;
-            ok = (state_is(&state, CLOSED, subject) || fill(target, clears, error)) &&
-                 write_state(store, own.number, OPEN, subject, error);
+            ok = open_index(target, &state, subject, error);
         }
     }
     if (ok) {
@@ -131,23 +206,28 @@ static bool check(struct target *target, struct slice subject, struct error *err
     return ok;
 }
 
-bool index_prepare(struct target *target, const struct place *place, struct error *error)
+bool index_prepare(struct target *target, bool to_write, struct place *place, struct error *error)
 {
-    struct index *index = target->table->index;
+    struct table *table = target->table;
+    struct index *index = table->index;
     pthread_mutex_lock(&index->lock);
-    /* While this thread waited, another may have found a later job. */
-    struct place now = *place;
-    bool ok = table_locate(target->table, target->store, false, &now, error) &&
-              ((now.is_found && now.number == place->number) ||
-               fail(error, "table %s was dropped or renamed just now", target->table->name));
-    struct buffer subject = {0};
-    buffer_printf(&subject, "%" PRIu32 " %" PRIu64 " %s", now.number, now.job, index->definition);
-    bool is_fresh = clock_now_ms() - index->checked_ms < TABLE_CHECK_MS &&
-                    slice_equal(buffer_slice(&index->trusted), buffer_slice(&subject));
-    ok = ok && (is_fresh || check(target, buffer_slice(&subject), error));
-    target->index_number = index->number;
+    bool is_due = target->was_emptied || clock_now_ms() - index->checked_ms >= TABLE_CHECK_MS;
+    target->was_emptied = false;
+    /* With an outdated job, the check would clear what another gateway has filled for the new. */
+    bool ok = is_due ? table_locate_afresh(table, target->store, to_write, place, error)
+                     : table_locate(table, target->store, to_write, place, error);
+    if (ok && place->is_found) {
+        target->number = place->number;
+        struct buffer subject = {0};
+        buffer_printf(&subject, "%" PRIu32 " %" PRIu64 " %s", place->number, place->job,
+                      index->definition);
+        if (is_due || !slice_equal(buffer_slice(&index->trusted), buffer_slice(&subject))) {
+            ok = check(target, buffer_slice(&subject), error);
+        }
+        target->index_number = index->number;
+        buffer_fini(&subject);
+    }
     pthread_mutex_unlock(&index->lock);
-    buffer_fini(&subject);
     return ok;
 }
 
@@ -174,8 +254,9 @@ static bool close_index(struct table *table, struct store *store, struct error *
         state_is(&state, OPEN, subject)) {
         /* A put of two empty frames writes nothing, and still syncs. */
         const struct slice nothing[3] = {slice_of(&place.number, 4)};
+        bool is_closed;
         ok = store_call(store, YAKJOB_PUT, YAKJOB_WRITE_FULLSYNC, nothing, 3, 0, NULL, error) &&
-             write_state(store, index->number, CLOSED, subject, error);
+             swap_state(store, index->number, OPEN, CLOSED, subject, &is_closed, error);
     }
     message_fini(&state);
     return ok;

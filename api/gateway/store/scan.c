@@ -17,9 +17,26 @@ static bool request_page(struct page *page, const struct scan *scan, struct stor
     const struct slice frames[7] = {slice_of(&number, 4), slice_of(&limit, 8),
                                     scan->is_reverse ? upper : lower,
                                     scan->is_reverse ? below : upper};
-    return store_call(store, scan->keys_only ? YAKJOB_LIST_KEYS : YAKJOB_SCAN,
-                      scan->is_reverse ? YAKJOB_SCAN_INVERT : 0, frames, COUNT_OF(frames), 0,
-                      &page->response, error);
+    struct pipeline pipeline = {0};
+    pipeline_add_frames(&pipeline, store, scan->keys_only ? YAKJOB_LIST_KEYS : YAKJOB_SCAN,
+                        scan->is_reverse ? YAKJOB_SCAN_INVERT : 0, frames, COUNT_OF(frames));
+    if (page->extra_key.len > 0) {
+        const struct slice extra[] = {frames[0], page->extra_key};
+        pipeline_add_frames(&pipeline, store, YAKJOB_READ, 0, extra, COUNT_OF(extra));
+    }
+    bool ok = pipeline_run(&pipeline, store, error);
+    pipeline_take(&pipeline, 0, &page->response);
+    if (page->extra_key.len > 0) {
+        pipeline_take(&pipeline, 1, &page->extra_response);
+    }
+    pipeline_fini(&pipeline);
+    return ok;
+}
+
+void page_fini(struct page *page)
+{
+    message_fini(&page->response);
+    message_fini(&page->extra_response);
 }
 
 bool page_read(struct page *page, const struct scan *scan, struct store *store, struct table *table,
@@ -92,6 +109,6 @@ bool scan_table(const struct scan *scan, struct store *store, struct table *tabl
                 !scan_pass(scan, key) || scan->visit(scan->context, key, page_value(&page, i));
         }
     }
-    message_fini(&page.response);
+    page_fini(&page);
     return ok;
 }

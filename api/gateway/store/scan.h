@@ -33,8 +33,12 @@ struct page {
     /* Whether the range has no more. */
     bool is_last;
     bool keys_only;
+    /* Unless it is empty, this key is read just after the records, in the same round trip. */
+    struct slice extra_key;
+    struct message extra_response;
 };
 
+void page_fini(struct page *page);
 /* Replaces the page, which starts zeroed, with the first one of what is left of the range. */
 bool page_read(struct page *page, const struct scan *scan, struct store *store, struct table *table,
                uint32_t number, struct error *error);

@@ -46,6 +46,11 @@ static bool describe(const struct table *table, struct store *store, struct plac
     return ok;
 }
 
+static bool is_no_table(const struct store *store, const struct error *error)
+{
+    return store_was_refused(store) && strstr(error->message, "no table") != NULL;
+}
+
 static bool look_up(const struct table *table, struct store *store, bool to_write,
                     struct place *place, struct error *error)
 {
@@ -59,19 +64,19 @@ static bool look_up(const struct table *table, struct store *store, bool to_writ
         ok = (!is_new || call_on(store, YAKJOB_OPEN_TABLE, place->number, NULL, error)) &&
              describe(table, store, place, error);
     } else {
-        ok = !to_write && store_was_refused(store) && strstr(error->message, "no table") != NULL;
+        ok = !to_write && is_no_table(store, error);
     }
     message_fini(&response);
     return ok;
 }
 
-bool table_locate(struct table *table, struct store *store, bool to_write, struct place *place,
-                  struct error *error)
+static bool locate(struct table *table, struct store *store, bool to_write, bool trusts_last,
+                   struct place *place, struct error *error)
 {
     int64_t now = clock_now_ms();
     pthread_mutex_lock(&table->lock);
     *place = table->place;
-    bool is_fresh = place->is_found && now - table->checked_ms < TABLE_CHECK_MS;
+    bool is_fresh = trusts_last && place->is_found && now - table->checked_ms < TABLE_CHECK_MS;
     pthread_mutex_unlock(&table->lock);
     if (!is_fresh) {
         if ((place->is_found && !describe(table, store, place, error)) ||
@@ -80,7 +85,7 @@ bool table_locate(struct table *table, struct store *store, bool to_write, struc
         }
         pthread_mutex_lock(&table->lock);
         /* A later answer, or a drop, outdates this one. */
-        if (now > table->checked_ms) {
+        if (now >= table->checked_ms) {
             table->place = *place;
             table->checked_ms = now;
         }
@@ -94,6 +99,18 @@ bool table_locate(struct table *table, struct store *store, bool to_write, struc
                 table->name);
 }
 
+bool table_locate(struct table *table, struct store *store, bool to_write, struct place *place,
+                  struct error *error)
+{
+    return locate(table, store, to_write, true, place, error);
+}
+
+bool table_locate_afresh(struct table *table, struct store *store, bool to_write,
+                         struct place *place, struct error *error)
+{
+    return locate(table, store, to_write, false, place, error);
+}
+
 bool table_drop(struct table *table, struct store *store, struct error *error)
 {
     struct place place = {0};
@@ -102,11 +119,12 @@ bool table_drop(struct table *table, struct store *store, struct error *error)
     if (ok && place.is_found) {
         const struct slice unnamed[] = {slice_of(&place.number, 4), slice_of(NULL, 0)};
         ok = call_on(store, YAKJOB_TRUNCATE, place.number, NULL, error) &&
-             store_call(store, YAKJOB_RENAME_TABLE, 0, unnamed, 2, 0, NULL, error);
+             (store_call(store, YAKJOB_RENAME_TABLE, 0, unnamed, 2, 0, NULL, error) ||
+              is_no_table(store, error));
     }
     pthread_mutex_lock(&table->lock);
     table->place.is_found = false;
-    table->checked_ms = clock_now_ms();
+    table->checked_ms = clock_now_ms() + 1;
     pthread_mutex_unlock(&table->lock);
     pthread_rwlock_unlock(&table->writing);
     return ok;

@@ -42,6 +42,9 @@ void table_fini(struct table *table);
 /* With `to_write`, it makes the table if need be, and refuses one that merges its writes. */
 bool table_locate(struct table *table, struct store *store, bool to_write, struct place *place,
                   struct error *error);
+/* The same, but it asks the daemon however young the last answer is. */
+bool table_locate_afresh(struct table *table, struct store *store, bool to_write,
+                         struct place *place, struct error *error);
 /* Removes the table with its name. It need not exist. See also index_drop. */
 bool table_drop(struct table *table, struct store *store, struct error *error);
 /* How many records to ask for at once. */
