@@ -1,6 +1,9 @@
 /* yakjob-gateway: opens the protocols that are named, and runs the event loop until a signal. */
+#include <inttypes.h>
 #include <signal.h>
+#include <sys/resource.h>
 
+#include "api/base/clock.h"
 #include "api/base/process.h"
 #include "api/gateway/flags.h"
 #include "api/gateway/net/listener.h"
@@ -10,6 +13,9 @@ enum {
     EXIT_USAGE = 2,
     /* How long clients have, at a stop, to take their last replies. */
     STOP_MS = 2000,
+    STOP_CHECK_MS = 10,
+    /* Those that are not for connections: four for each thread's link, and some for the rest. */
+    OWN_DESCRIPTORS = 4 * DISPATCHER_THREADS + 64,
 };
 
 static const int stop_signals[] = {SIGTERM, SIGINT};
@@ -25,7 +31,8 @@ struct gateway {
     uv_loop_t loop;
     struct connections connections;
     uv_signal_t signals[COUNT_OF(stop_signals)];
-    uv_timer_t deadline;
+    uv_timer_t stop_timer;
+    int64_t deadline_ms;
 };
 
 static bool read_flags(struct gateway *gateway, int count, char **arguments, struct error *error)
@@ -82,8 +89,28 @@ static bool check_daemon(struct store *store, struct error *error)
     return ok;
 }
 
+/* If connections took the last descriptors, no thread could reach the daemon. */
+static bool fit_connections(struct settings *settings, struct error *error)
+{
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) != 0 ||
+        files.rlim_cur >= settings->max_connections + OWN_DESCRIPTORS) {
+        return true;
+    }
+    if (files.rlim_cur <= OWN_DESCRIPTORS) {
+        return fail(error, "it needs over %d open files; raise ulimit -n", OWN_DESCRIPTORS);
+    }
+    settings->max_connections = files.rlim_cur - OWN_DESCRIPTORS;
+    log_write(LOG_WARNING, "ulimit -n allows only %" PRIu64 " connections",
+              settings->max_connections);
+    return true;
+}
+
 static bool start(struct gateway *gateway, struct error *error)
 {
+    if (!fit_connections(&gateway->flags.settings, error)) {
+        return false;
+    }
     for (size_t i = 0; i < gateway->listener_count; i++) {
         struct service *service = &gateway->listeners[i].service;
         service->state = service->protocol->open(&gateway->flags.settings, &gateway->store, error);
@@ -98,10 +125,14 @@ static bool start(struct gateway *gateway, struct error *error)
     return ok;
 }
 
-static void on_deadline(uv_timer_t *timer)
+static void on_stop_timer(uv_timer_t *timer)
 {
     struct gateway *gateway = timer->loop->data;
-    connections_abort(&gateway->connections);
+    if (clock_now_ms() < gateway->deadline_ms) {
+        connections_finish(&gateway->connections);
+    } else {
+        connections_abort(&gateway->connections);
+    }
 }
 
 /* A second signal ends the process at once. */
@@ -115,7 +146,8 @@ static void stop(struct gateway *gateway)
         listener_stop(&gateway->listeners[i]);
     }
     connections_finish(&gateway->connections);
-    uv_timer_start(&gateway->deadline, on_deadline, STOP_MS, 0);
+    gateway->deadline_ms = clock_now_ms() + STOP_MS;
+    uv_timer_start(&gateway->stop_timer, on_stop_timer, STOP_CHECK_MS, STOP_CHECK_MS);
 }
 
 static void on_signal(uv_signal_t *signal, int number)
@@ -129,8 +161,8 @@ static bool run_loop(struct gateway *gateway, struct dispatcher *dispatcher)
     uv_loop_t *loop = &gateway->loop;
     loop->data = gateway;
     connections_init(&gateway->connections, &gateway->flags.settings, dispatcher);
-    uv_timer_init(loop, &gateway->deadline);
-    uv_unref((uv_handle_t *)&gateway->deadline);
+    uv_timer_init(loop, &gateway->stop_timer);
+    uv_unref((uv_handle_t *)&gateway->stop_timer);
     for (size_t i = 0; i < COUNT_OF(stop_signals); i++) {
         uv_signal_init(loop, &gateway->signals[i]);
         uv_signal_start(&gateway->signals[i], on_signal, stop_signals[i]);
@@ -144,7 +176,7 @@ static bool run_loop(struct gateway *gateway, struct dispatcher *dispatcher)
         stop(gateway);
     }
     uv_run(loop, UV_RUN_DEFAULT);
-    uv_close((uv_handle_t *)&gateway->deadline, NULL);
+    uv_close((uv_handle_t *)&gateway->stop_timer, NULL);
     uv_run(loop, UV_RUN_DEFAULT);
     return started;
 }

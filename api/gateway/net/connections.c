@@ -4,6 +4,9 @@
  */
 #include "api/gateway/net/connections.h"
 
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
+
 #include "api/base/clock.h"
 #include "api/transport/log.h"
 
@@ -38,7 +41,6 @@ struct connection {
 
     enum phase phase;
     bool is_reading;
-    /* Whether the client has ended its side, or the gateway is stopping. */
     bool has_input_ended;
     bool is_shut_down;
     bool is_closed;
@@ -148,6 +150,10 @@ static void send_bytes(struct connection *connection, struct buffer *bytes)
     struct sending *sending = memory_new(1, sizeof *sending);
     sending->bytes = *bytes;
     *bytes = (struct buffer){0};
+    if (sending->bytes.capacity - sending->bytes.len > 64 * KIB) {
+        sending->bytes.data = memory_resize(sending->bytes.data, sending->bytes.len);
+        sending->bytes.capacity = sending->bytes.len;
+    }
     uv_buf_t whole = {.base = sending->bytes.data, .len = sending->bytes.len};
     if (uv_write(&sending->write, stream_of(connection), &whole, 1, on_sent) == 0) {
         connection->unsent += sending->bytes.capacity;
@@ -190,17 +196,12 @@ static void give_room(uv_handle_t *handle, size_t suggested, uv_buf_t *room)
     *room = (uv_buf_t){.base = shared, .len = sizeof shared};
 }
 
-static void end_input(struct connection *connection)
-{
-    connection->has_input_ended = true;
-    connection->phase = MAX(connection->phase, FINISHING);
-}
-
 static void on_read(uv_stream_t *stream, ssize_t count, const uv_buf_t *room)
 {
     struct connection *connection = stream->data;
     if (count == UV_EOF) {
-        end_input(connection);
+        connection->has_input_ended = true;
+        connection->phase = MAX(connection->phase, FINISHING);
     } else if (count < 0) {
         close_connection(connection);
     } else if (connection->phase == OPEN) {
@@ -278,11 +279,35 @@ static void linger(struct connection *connection)
     }
 }
 
+/* Then nothing is done ahead of need, so that many busy clients do not reach the limit. */
+static bool is_memory_short(const struct connections *connections)
+{
+    return connections->queued_bytes > connections->settings->max_queued_mb * MIB / 4;
+}
+
+/* Whether it has replies that the socket has not taken. */
+static bool is_behind(struct connection *connection)
+{
+    return uv_stream_get_write_queue_size(stream_of(connection)) > 0;
+}
+
+static bool has_enough_output(struct connection *connection)
+{
+    return connection->unsent >= MAX_WAITING_OUTPUT ||
+           (is_memory_short(connection->connections) && is_behind(connection));
+}
+
+/* A client that is behind may be one that writes all before it reads, so that keeps its room. */
+static bool has_enough_input(struct connection *connection)
+{
+    return connection->phase == OPEN && connection->whole > 0 &&
+           (connection->incoming.len >= MAX_WAITING_INPUT ||
+            (is_memory_short(connection->connections) && !is_behind(connection)));
+}
+
 static void set_reading(struct connection *connection)
 {
-    bool is_full = connection->phase == OPEN && connection->whole > 0 &&
-                   connection->incoming.len >= MAX_WAITING_INPUT;
-    bool reads = !connection->has_input_ended && !is_full;
+    bool reads = !connection->has_input_ended && !has_enough_input(connection);
     if (reads && !connection->is_reading) {
         uv_read_start(stream_of(connection), give_room, on_read);
     } else if (!reads && connection->is_reading) {
@@ -291,18 +316,29 @@ static void set_reading(struct connection *connection)
     connection->is_reading = reads;
 }
 
+/* Whether the client's machine has acknowledged all but the end, which counts as a byte. */
+static bool is_delivered(struct connection *connection)
+{
+    uv_os_fd_t fd;
+    int bytes = 0;
+    return uv_fileno((uv_handle_t *)&connection->socket, &fd) != 0 ||
+           ioctl(fd, SIOCOUTQ, &bytes) != 0 || bytes <= 1;
+}
+
 /* Does whatever the connection's state now calls for. */
 static void advance(struct connection *connection)
 {
     bool has_requests = connection->requests.len > 0 || connection->whole > 0;
     if (connection->phase <= FINISHING && !connection->client.has_turn) {
-        if (has_requests && connection->unsent < MAX_WAITING_OUTPUT) {
+        if (has_requests && !has_enough_output(connection)) {
             dispatcher_queue(connection->connections->dispatcher, &connection->client);
         } else if (!has_requests && connection->phase == FINISHING) {
             linger(connection);
         }
     }
-    if (connection->is_shut_down && connection->has_input_ended) {
+    if (connection->is_shut_down &&
+        (connection->has_input_ended ||
+         (connection->connections->is_stopping && is_delivered(connection)))) {
         close_connection(connection);
     }
     if (connection->phase != CLOSING) {
@@ -357,11 +393,12 @@ void connections_accept(struct connections *connections, uv_stream_t *listener,
 
 void connections_finish(struct connections *connections)
 {
-    /* No queue grows here, so each can close only itself. */
+    connections->is_stopping = true;
+    /* One that is closed meanwhile is not freed yet, and still leads to the next. */
     for (struct connection *next = TAILQ_FIRST(&connections->all); next != NULL;) {
         struct connection *connection = next;
         next = TAILQ_NEXT(connection, siblings);
-        end_input(connection);
+        connection->phase = MAX(connection->phase, FINISHING);
         advance(connection);
     }
 }

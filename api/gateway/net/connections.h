@@ -12,13 +12,17 @@ struct connections {
     size_t count;
     size_t queued_bytes;
     int64_t next_warning_ms;
+    bool is_stopping;
 };
 
 void connections_init(struct connections *connections, const struct settings *settings,
                       struct dispatcher *dispatcher);
 void connections_accept(struct connections *connections, uv_stream_t *listener,
                         const struct service *service);
-/* Reads no more. Each connection closes once its requests are answered and their replies sent. */
+/*
+ * Takes no more requests. Each connection closes once those that it has are answered and their
+ * replies delivered. No event tells of that, so call it again from time to time.
+ */
 void connections_finish(struct connections *connections);
 /* Closes them now. */
 void connections_abort(struct connections *connections);
