@@ -70,6 +70,7 @@ struct protocol {
     /*
      * Carries out any other message, and appends its reply. If that is long, it may return false
      * once it has TURN_OUTPUT_SIZE, to be called again when the client has taken enough of it.
+     * It may also do so to wait for something without keeping its thread.
      */
     bool (*serve)(struct turn *turn, struct slice message);
 };

@@ -6,6 +6,11 @@
 
 #define MAX_METADATA_SIZE MIB
 
+enum {
+    /* libyaml compares each directive with all before it. */
+    MAX_DIRECTIVES = 16
+};
+
 struct parser {
     yaml_parser_t yaml;
     /* The one that was read last. */
@@ -112,10 +117,23 @@ static bool read_document(struct parser *parser, struct sstable_metadata *metada
     return ok && expect(parser, YAML_DOCUMENT_END_EVENT) && expect(parser, YAML_STREAM_END_EVENT);
 }
 
+/* At most: each starts with a percent sign, in any encoding. */
+static size_t count_directives(struct slice text)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        count += text.data[i] == '%';
+    }
+    return count;
+}
+
 bool metadata_parse(struct sstable_metadata *metadata, struct slice text, struct error *error)
 {
     if (text.len == 0 || text.len > MAX_METADATA_SIZE) {
         return fail(error, "it has %zu bytes; it must have 1 to %zu", text.len, MAX_METADATA_SIZE);
+    }
+    if (count_directives(text) > MAX_DIRECTIVES) {
+        return fail(error, "it has over %d directives or other %% signs", MAX_DIRECTIVES);
     }
     *metadata = (struct sstable_metadata){.tuples = -1, .oldest = INT64_MIN, .newest = INT64_MAX};
     struct parser parser = {.error = error, .bounds = -1};

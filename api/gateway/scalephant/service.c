@@ -6,8 +6,15 @@
 #include "api/gateway/scalephant/query.h"
 #include "api/gateway/scalephant/sstable.h"
 
+/* A load takes many times its size in memory, so those over this go one at a time. */
+#define LARGE_LOAD (128 * KIB)
+/* After this, one that waits lets other connections have its thread. */
+#define LOAD_WAIT_NS 20000000
+#define SECOND_NS 1000000000
+
 struct scalephant {
     struct groups groups;
+    pthread_mutex_t large_load;
     atomic_size_t query_loans;
 };
 
@@ -33,6 +40,7 @@ static void *open_scalephant(const struct settings *settings, struct store *stor
 {
     struct scalephant *scalephant = memory_new(1, sizeof *scalephant);
     groups_init(&scalephant->groups, store->daemon);
+    pthread_mutex_init(&scalephant->large_load, NULL);
     return scalephant;
 }
 
@@ -40,6 +48,7 @@ static void close_scalephant(void *service, struct store *store)
 {
     struct scalephant *scalephant = service;
     groups_fini(&scalephant->groups, store);
+    pthread_mutex_destroy(&scalephant->large_load);
     free(scalephant);
 }
 
@@ -101,7 +110,7 @@ static int64_t wall_clock_ns(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
-    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
+    return (int64_t)now.tv_sec * SECOND_NS + now.tv_nsec;
 }
 
 static bool plan_insert(struct turn *turn, const struct scalephant_request *request,
@@ -305,14 +314,31 @@ static bool carry_out(struct turn *turn, struct slice message,
     return ok;
 }
 
+static bool lock_soon(pthread_mutex_t *lock)
+{
+    int64_t end = wall_clock_ns() + LOAD_WAIT_NS;
+    const struct timespec deadline = {.tv_sec = end / SECOND_NS, .tv_nsec = end % SECOND_NS};
+    return pthread_mutex_timedlock(lock, &deadline) == 0;
+}
+
 /* Within a result, an error takes the place of the end. */
 static bool serve(struct turn *turn, struct slice message)
 {
+    struct scalephant *scalephant = turn->service;
     struct scalephant_request request;
     struct name name;
     struct error error;
-    if (!decode(turn, message, &request, &name, &error) ||
-        !carry_out(turn, message, &request, &name, &error)) {
+    bool ok = decode(turn, message, &request, &name, &error);
+    bool is_large_load = ok && request.type == SCALEPHANT_TRANSFER && message.len > LARGE_LOAD;
+    if (is_large_load && !lock_soon(&scalephant->large_load)) {
+        return false;
+    }
+    ok = ok && carry_out(turn, message, &request, &name, &error);
+    if (is_large_load) {
+        batch_clear(turn->batch);
+        pthread_mutex_unlock(&scalephant->large_load);
+    }
+    if (!ok) {
         turn_log_failure(scalephant_protocol.name, error.message);
         scalephant_encode_error(&turn->out, &request, error.message);
     }

@@ -240,6 +240,7 @@ def test_an_sstable_loads_whole_or_not_at_all(daemon, client, open_gateway, layo
         ((metadata, records, offsets + b"\0"), "the key index goes on"),
         ((b"", records, offsets), "the metadata: it has 0 bytes"),
         ((b"tuples: '11", records, offsets), "the metadata: it is not YAML"),
+        ((b"".join(b"%%TAG !%d! a\n" % i for i in range(99)), records, offsets), "directives"),
         ((b"[11]", records, offsets), "it must be one mapping"),
         ((b"dimensions: 2", records, offsets), "does not give the number of tuples"),
         ((b"tuples: many", records, offsets), '"many" is not a 64-bit integer'),
