@@ -4,7 +4,7 @@ pkg_check_modules(cunit REQUIRED IMPORTED_TARGET cunit)
 file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.c)
 add_executable(unit-tests ${unit_sources} ${PROJECT_SOURCE_DIR}/jit/combine/sort.c)
 target_link_libraries(unit-tests PRIVATE
-    storage-write storage-sort api-formats-import PkgConfig::cunit)
+    storage-write storage-sort api-formats-import api-gateway-scalephant PkgConfig::cunit)
 # See unit/database.c.
 target_link_options(unit-tests PRIVATE -Wl,--wrap=pthread_mutex_lock)
 

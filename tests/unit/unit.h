@@ -18,6 +18,7 @@ extern CU_TestInfo database_tests[];
 extern CU_TestInfo import_tests[];
 extern CU_TestInfo export_tests[];
 extern CU_TestInfo priority_tests[];
+extern CU_TestInfo registry_tests[];
 
 /* A number below `bound`. Every test starts from the same seed. */
 size_t random_below(size_t bound);

@@ -29,7 +29,7 @@ class Peer:
     def read(self, count):
         data = self.input.read(count)
         if len(data) < count:
-            raise EOFError(data)
+            raise EOFError(data[:100])
         return data
 
     def expect(self, request, reply):
@@ -47,9 +47,10 @@ class Peer:
 
 
 class Gateway(Server):
-    def __init__(self, log_path, endpoint, *flags, env=()):
+    def __init__(self, log_path, endpoint, *flags, env=(), wrapper=()):
+        """`wrapper` is a command that ends by executing the gateway."""
         self.log_path = log_path
-        self.command = [BIN / "yakjob-gateway", "--server", endpoint, *map(str, flags)]
+        self.command = [*wrapper, BIN / "yakjob-gateway", "--server", endpoint, *map(str, flags)]
         self.env = {**os.environ, "GLIBC_TUNABLES": "", **dict(env)}
         self.peers = []
         self.process = None
@@ -62,6 +63,10 @@ class Gateway(Server):
         assert "is ready" in self.log(), self.log()
         found = re.findall(r"(\S+) listening on \[?([^\s\]]+)\]?:(\d+)", self.log())
         self.addresses = {name: (host, int(port)) for name, host, port in found}
+
+    def memory_mb(self, field="VmRSS"):
+        with open(f"/proc/{self.process.pid}/status") as status:
+            return int(re.search(field + r":\s*(\d+)", status.read())[1]) >> 10
 
     def connect(self, protocol, kind=Peer):
         peer = kind(self.addresses[protocol])

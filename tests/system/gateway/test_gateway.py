@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import os
 import signal
 import socket
 import subprocess
@@ -185,11 +184,6 @@ def test_reads_fit_the_daemons_limit_on_responses(launch, open_gateway):
     assert peer.exchange(*(request(GET, key) for key in keys)) == wanted
 
 
-def resident_mb(gateway):
-    with open(f"/proc/{gateway.process.pid}/statm") as statm:
-        return int(statm.read().split()[1]) * os.sysconf("SC_PAGESIZE") >> 20
-
-
 @pytest.mark.release
 def test_a_client_that_does_not_read_is_held_back_alone(daemon, open_gateway):
     gateway = open_gateway(daemon, *NMDB)
@@ -201,7 +195,7 @@ def test_a_client_that_does_not_read_is_held_back_alone(daemon, open_gateway):
         for _ in range(10000):
             idler.send(request(GET, bytes(60000)))
     assert peer.value(b"last") is None
-    assert resident_mb(gateway) < 100
+    assert gateway.memory_mb() < 100
     idler.socket.settimeout(PATIENCE)
     assert all(idler.reply()[1] == bytes(60000) for _ in range(4000))
     assert idler.reply() == (OK, None)

@@ -12,6 +12,7 @@ import pytest
 
 from gateway_harness import ANY_PORT, Gateway
 from harness import mapper, until
+from lossy import Relay
 from scalephant import OK, START, Layout, Scalephant, stored
 
 SPEC = Layout("spec")
@@ -221,3 +222,16 @@ def test_a_box_query_with_too_many_keys_to_hold_is_still_exact(peer):
     tuples = [(b"%04d" % i + bytes(32763), 1, (i, i, 0, 0), b"") for i in range(540)]
     peer.do(SPEC.transfer(TABLE, *SPEC.files(tuples)))
     assert peer.ask(SPEC.box(TABLE, (5, 535, 0, 0))) == tuples[5:536]
+
+
+def test_a_result_that_loses_the_daemon_ends_in_an_error(daemon, open_gateway):
+    tuples = [(b"%02d" % i, 1, (i, i, 0, 0), b"") for i in range(40)]
+    with Relay(daemon.endpoint, "cut") as relay:
+        gateway = open_gateway(relay, "--scalephant", ANY_PORT)
+        peer = gateway.connect("scalephant", Scalephant)
+        peer.do(SPEC.create(b"2_g"), SPEC.transfer(TABLE, *SPEC.files(tuples)))
+        for query in SPEC.after(TABLE, 0), SPEC.box(TABLE, EVERYWHERE):
+            relay.lose_response(0x13)
+            assert "closed the connection" in peer.ask(query)
+            assert peer.ask(query) == tuples
+        gateway.stop()

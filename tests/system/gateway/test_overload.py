@@ -1,0 +1,113 @@
+"""What clients get from a gateway that others load, or that stops under load."""
+
+import contextlib
+import select
+import signal
+import socket
+import struct
+
+import pytest
+
+from gateway_harness import ANY_PORT, at_once
+from harness import PATIENCE, until
+from nmdb import GET, NOT_IN, OK, SET, SYNC, Nmdb, increment, request
+from scalephant import Layout, Scalephant
+
+NMDB = ["--nmdb", ANY_PORT]
+
+
+@pytest.mark.release
+def test_clients_that_are_fast_to_write_or_slow_to_read_are_not_closed(daemon, open_gateway):
+    gateway = open_gateway(daemon, *NMDB, "--max-queued-mb", 44)
+    peers = [gateway.connect("nmdb", Nmdb) for _ in range(3)]
+    value = bytes(60000)
+    peers[0].ask(SET, b"k", value)
+
+    def write_until_held_back(peer):
+        peer.socket.settimeout(0.3)
+        for count in range(1000):
+            try:
+                peer.send(request(SET, b"k", value))
+            except TimeoutError:
+                peer.socket.settimeout(PATIENCE)
+                return count
+
+    daemon.process.send_signal(signal.SIGSTOP)
+    try:
+        counts = at_once(write_until_held_back, peers)
+    finally:
+        daemon.process.send_signal(signal.SIGCONT)
+    for peer, count in zip(peers, counts):
+        assert [peer.reply() for _ in range(count)] == [(OK, None)] * count
+        peer.close()
+
+    peers = [gateway.connect("nmdb", Nmdb) for _ in range(3)]
+    for peer in peers:
+        peer.send(request(GET, b"k") * 600)
+    for peer in peers:
+        assert all(peer.reply()[1] == value for _ in range(600))
+
+
+@pytest.mark.release
+def test_connections_leave_descriptors_for_the_daemon(daemon, open_gateway):
+    gateway = open_gateway(daemon, *NMDB, wrapper=["prlimit", "--nofile=400"])
+    first = gateway.connect("nmdb", Nmdb)
+    crowd = [gateway.connect("nmdb") for _ in range(400)]
+    until(lambda: select.select([each.socket for each in crowd], [], [], 0)[0], "a refusal")
+    assert first.ask(GET, b"k") == (NOT_IN, None)
+    assert "allows only 80 connections" in gateway.log()
+
+
+@pytest.mark.release
+def test_large_sstables_do_not_take_memory_all_at_once(daemon, client, open_gateway):
+    # With one arena, a load reuses what the last one freed.
+    gateway = open_gateway(daemon, "--scalephant", ANY_PORT, env={"MALLOC_ARENA_MAX": "1"})
+    make = Layout("spec")
+    files = make.files([(b"%05d" % number, 1, (), b"") for number in range(30000)])
+    peers = [gateway.connect("scalephant", Scalephant) for _ in range(8)]
+    peers[0].do(make.create(b"2_g"), make.transfer(b"2_g_first", *files))
+    one_load = gateway.memory_mb("VmHWM")
+    at_once(lambda peer: peer.do(make.transfer(b"2_g_t", *files)), peers)
+    assert client.count(client.find("scalephant.2_g_t")) == 30000
+    assert gateway.memory_mb("VmHWM") < 2 * one_load
+
+
+def test_a_flood_of_datagrams_does_not_go_before_those_of_others(daemon, open_gateway):
+    gateway = open_gateway(daemon, *NMDB)
+    peer = gateway.connect("nmdb", Nmdb)
+    peer.ask(SET, b"n", b"0\0")
+    with contextlib.ExitStack() as stack:
+        senders = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(9)]
+        for sender in senders:
+            sender.settimeout(PATIENCE)
+            sender.connect(gateway.addresses["nmdb"])
+        flooder, *others = senders
+        daemon.process.send_signal(signal.SIGSTOP)
+        try:
+            for _ in range(120):
+                flooder.send(increment(b"n", flags=SYNC)[4:])
+            for other in others:
+                other.send(request(GET, b"n")[4:])
+        finally:
+            daemon.process.send_signal(signal.SIGCONT)
+        # Some may share the flooder's queue.
+        assert min(int(other.recv(99)[12:-1]) for other in others) < 120
+        sums = [struct.unpack(">12xq", flooder.recv(99))[0] for _ in range(120)]
+        assert sums == list(range(1, 121))
+
+
+def test_a_stop_does_not_cut_off_the_replies_of_a_client_that_goes_on(daemon, client, open_gateway):
+    gateway = open_gateway(daemon, *NMDB)
+    peer = gateway.connect("nmdb", Nmdb)
+    peer.ask(SET, b"k", bytes(60000))
+    peer.send(request(GET, b"k") * 20 + request(SET, b"last", b"!"))
+    table = client.find("nmdb")
+    until(lambda: client.get(table, b"last") == [b"!"])
+    gateway.process.send_signal(signal.SIGTERM)
+    until(lambda: "stopping" in gateway.log())
+    peer.send(request(SET, b"late", b"!"))
+    assert [peer.reply()[1] for _ in range(21)] == [bytes(60000)] * 20 + [None]
+    assert peer.is_closed()
+    peer.close()
+    assert gateway.await_exit() == 0
+    assert client.get(table, b"late") == [b""]
