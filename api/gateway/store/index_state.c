@@ -178,6 +178,16 @@ static bool open_index(struct target *target, const struct message *state, struc
            (is_open || fail_as_emptied(target, error));
 }
 
+/* A drop truncates a table and then takes its name, so our writes may have made it again. */
+static void drop_remains(const struct index *index, struct store *store)
+{
+    struct error error;
+    if (!table_drop_unnamed(store, index->number, &error)) {
+        log_write(LOG_WARNING, "cannot drop table %" PRIu32 ", which was %s: %s", index->number,
+                  index->table.name, error.message);
+    }
+}
+
 static bool check(struct target *target, struct slice subject, struct error *error)
 {
     struct index *index = target->table->index;
@@ -189,6 +199,9 @@ static bool check(struct target *target, struct slice subject, struct error *err
     unsigned epoch = store->daemon->epoch;
     if (ok) {
         target->index_number = own.number;
+        if (index->trusted.len > 0 && index->epoch == epoch && index->number != own.number) {
+            drop_remains(index, store);
+        }
         bool is_ours = index->epoch == epoch && index->number == own.number &&
                        slice_equal(buffer_slice(&index->trusted), subject);
         if (!is_ours || !state_is(&state, OPEN, subject)) {

@@ -130,6 +130,17 @@ bool table_drop(struct table *table, struct store *store, struct error *error)
     return ok;
 }
 
+bool table_drop_unnamed(struct store *store, uint32_t number, struct error *error)
+{
+    struct message response = {0};
+    bool ok = call_on(store, YAKJOB_DESCRIBE_TABLES, number, &response, error);
+    bool is_unnamed = slice_is(store_field(&response, 1, "exists"), "true") &&
+                      store_field(&response, 1, "name").len == 0 &&
+                      store_field(&response, 1, "error").len == 0;
+    message_fini(&response);
+    return ok && (!is_unnamed || call_on(store, YAKJOB_TRUNCATE, number, NULL, error));
+}
+
 size_t table_page_size(const struct table *table, size_t most)
 {
     return MAX(1, MIN(most, TABLE_READ_SIZE / table->typical_size));

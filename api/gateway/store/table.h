@@ -47,6 +47,8 @@ bool table_locate_afresh(struct table *table, struct store *store, bool to_write
                          struct place *place, struct error *error);
 /* Removes the table with its name. It need not exist. See also index_drop. */
 bool table_drop(struct table *table, struct store *store, struct error *error);
+/* Removes the table of this number, if that has no name. */
+bool table_drop_unnamed(struct store *store, uint32_t number, struct error *error);
 /* How many records to ask for at once. */
 size_t table_page_size(const struct table *table, size_t most);
 void table_note_read(struct table *table, size_t records, size_t bytes);

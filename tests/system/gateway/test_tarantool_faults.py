@@ -58,15 +58,17 @@ def test_an_index_may_be_dropped_while_it_is_in_use(daemon, client, start):
             index = until(find_index)
             fills = gateway.log().count("indexed the")
             client.truncate(index)
+            until(lambda: gateway.log().count("indexed the") > fills)
             if count % 2:
                 client.rename(index, "")
-            until(lambda: gateway.log().count("indexed the") > fills)
+                until(find_index)
             seen = len(replies)
             until(lambda: len(replies) > seen + 1)
     finally:
         done.set()
         user.join()
     assert [reply for reply in replies if reply != [[ROWS[3]], DUPLICATE]] == []
+    assert all("name" in table for table in client.describe().values())
 
 
 @pytest.mark.release
