@@ -38,6 +38,7 @@ def start(open_gateway, tmp_path):
     return started
 
 
+@pytest.mark.concurrent
 def test_an_index_may_be_dropped_while_it_is_in_use(daemon, client, start):
     gateway, box = start(daemon)
     asked = [select(0, 1, ROWS[3][1:]), insert(0, (u32(99), ROWS[4][1]))]
