@@ -7,13 +7,15 @@ from gateway_harness import ANY_PORT, Gateway
 from rig import in_turn, probe
 
 TABLE, VALUE = 9, bytes(100)
-SPACE = """
-space[0].enabled = 1
-space[0].index[0].type = "HASH"
-space[0].index[0].unique = 1
-space[0].index[0].key_field[0].fieldno = 0
-space[0].index[0].key_field[0].type = "STR"
+INDEX = """
+space[{0}].index[{1}].type = "TREE"
+space[{0}].index[{1}].unique = 1
+space[{0}].index[{1}].key_field[0].fieldno = 0
+space[{0}].index[{1}].key_field[0].type = "STR"
 """
+SPACES = "space[0].enabled = 1\nspace[1].enabled = 1\n" + "".join(
+    INDEX.format(*numbers) for numbers in [(0, 0), (1, 0), (1, 1)]
+)
 
 
 def nmdb(key):
@@ -38,18 +40,23 @@ def partition(key):
     return frame(1, 3, record), frame(0, 0), frame(1, 2, record[:10]), frame(1, 0, record)
 
 
-def tarantool(key):
+def tarantool(key, space=0):
     def frame(kind, *words, fields=b""):
         body = struct.pack(f"<{len(words)}I", *words) + fields
         return struct.pack("<III", kind, len(body), 0) + body
 
     fields = b"\x08" + key + b"\x64" + VALUE
     return (
-        frame(13, 0, 0, 2, fields=fields),
+        frame(13, space, 0, 2, fields=fields),
         frame(13, 0, 1),
-        frame(17, 0, 0, 0, 1, 1, 1, fields=fields[:9]),
+        frame(17, space, space, 0, 1, 1, 1, fields=fields[:9]),
         frame(17, 0, 1, len(fields), 2, fields=fields),
     )
+
+
+def tarantool_indexed(key):
+    """A space with a unique secondary index, by which the gets go."""
+    return tarantool(key, 1)
 
 
 def scalephant(key):
@@ -67,7 +74,11 @@ def scalephant_request(kind, body):
     return struct.pack(">BBHIQ", 1, kind, 0, 0, len(body)) + body
 
 
-PROTOCOLS = [tarantool, nmdb, partition, scalephant]
+PROTOCOLS = [tarantool, nmdb, partition, scalephant, tarantool_indexed]
+
+
+def listener_of(protocol):
+    return protocol.__name__.split("_")[0]
 
 
 def contenders(rig, gateway, keys, window):
@@ -83,14 +94,14 @@ def contenders(rig, gateway, keys, window):
     def through(protocol, kind):
         if kind == "puts":
             for table in rig.client.describe().values():
-                if table.get("name", "").startswith(protocol.__name__):
+                if table.get("name", "").startswith(listener_of(protocol)):
                     if "groups" not in table["name"]:
                         rig.truncate(int(table["table"]))
         messages = [protocol(key)[2 if kind == "gets" else 0 :] for key in orders[kind]]
         paths = [rig.work / "requests", rig.work / "replies"]
         for side, path in enumerate(paths):
             path.write_bytes(b"".join(message[side] for message in messages))
-        port = gateway.addresses[protocol.__name__][1]
+        port = gateway.addresses[listener_of(protocol)][1]
         return probe("pipelined-bytes", port, len(keys), window, *paths)[0]
 
     found = {f"daemon {kind}": lambda kind=kind: own(kind) for kind in orders}
@@ -102,14 +113,14 @@ def contenders(rig, gateway, keys, window):
 
 def measure(rig, report):
     rig.restart()
-    (rig.work / "tarantool.cfg").write_text(SPACE)
-    flags = [word for protocol in PROTOCOLS for word in (f"--{protocol.__name__}", ANY_PORT)]
+    (rig.work / "tarantool.cfg").write_text(SPACES)
+    flags = [f"--{listener}={ANY_PORT}" for listener in set(map(listener_of, PROTOCOLS))]
     flags += ["--tarantool-config", rig.work / "tarantool.cfg"]
     gateway = Gateway(rig.work / "gateway.log", rig.daemon.endpoint, *flags)
     try:
         group = scalephant_request(7, struct.pack(">HH", 3, 1) + b"1_g")
         gateway.connect("scalephant").expect(group.hex(), "01000000 0000000000000000")
-        for count, window in [(round(200000 * rig.scale), 500), (round(5000 * rig.scale), 1)]:
+        for count, window in [(round(100000 * rig.scale), 500), (round(3000 * rig.scale), 1)]:
             keys = [b"k%07d" % number for number in random.Random(1).sample(range(count), count)]
             times = in_turn(rig.rounds, **contenders(rig, gateway, keys, window))
             report.table(
