@@ -111,7 +111,11 @@ def test_no_write_is_repeated_after_a_lost_response(daemon, open_gateway):
             relay.lose_response(0x25)
             assert peer.exchange(increment(b"n")) == [DATABASE_ERROR]
             assert int(peer.value(b"n")[:-1]) == count
-        assert relay.lost == 2
+        # A second put would leave the same value, so only the reply shows that there was none.
+        relay.lose_response(0x20)
+        assert peer.ask(SET, b"n", b"put") == DATABASE_ERROR
+        assert peer.value(b"n") == b"put"
+        assert relay.lost == 3
         assert "may or may not have been applied" in gateway.log()
 
 

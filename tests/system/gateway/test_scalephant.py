@@ -1,11 +1,14 @@
 """scalephant's messages, its catalog and its SSTables. test_scalephant_queries.py has the rest."""
 
+import errno
+import itertools
 import math
 import struct
 import time
 
 import pytest
 
+from faulty_disk import FaultyDisk
 from gateway_harness import ANY_PORT, at_once
 from scalephant import OK, TOMBSTONE, Layout, Scalephant, ScalephantA, stored
 
@@ -260,6 +263,29 @@ def test_an_sstable_loads_whole_or_not_at_all(daemon, client, open_gateway, layo
     assert client.dump(table) == {key: stored(*rest) for key, *rest in wanted}
     assert peer.ask(make.box(b"2_g_t", far)) == [tuples[1], tuples[7]]
     assert peer.ask(make.box(b"2_g_t", UNIT)) == [old[0], old[3]]
+
+
+@pytest.mark.release
+def test_an_sstable_is_one_synced_write_whatever_the_disk_refuses(launch, tmp_path, open_gateway):
+    (tmp_path / "daemon0").mkdir()
+    disk = FaultyDisk(tmp_path / "daemon0")
+    daemon = launch(env=disk.env)
+    _, peer = start(open_gateway, daemon)
+    peer.do(SPEC.create(b"2_g"), SPEC.insert(b"2_g_t", b"a", 0, UNIT, b""))
+    keys = (b"a", b"b", b"c")
+    failed_calls = []
+    for step in itertools.count(1):
+        tuples = [(key, step, UNIT, b"") for key in keys]
+        with disk.failing(step, errno.EIO, lasts=True):
+            reply = peer.ask(SPEC.transfer(b"2_g_t", *SPEC.files(tuples)))
+        failed_calls.append(disk.failed_call())
+        found = [each for each in peer.ask(SPEC.box(b"2_g_t", UNIT)) if each[1] == step]
+        assert found == tuples or (found == [] and reply != OK)
+        if not failed_calls[-1]:
+            break
+        peer.do(*(SPEC.insert(b"2_g_t", *each) for each in tuples))
+    assert reply == OK
+    assert any(call.startswith("sync /tables/N/N.log") for call in failed_calls)
 
 
 @pytest.mark.concurrent
