@@ -7,6 +7,7 @@
 #include "api/base/clock.h"
 #include "api/base/fault.h"
 #include "api/base/files.h"
+#include "api/base/locks.h"
 #include "api/base/text.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/tables/store_private.h"
@@ -25,11 +26,7 @@ struct table *table_new(struct store *store, uint32_t id)
     pthread_mutex_init(&table->open_lock, NULL);
     pthread_mutex_init(&table->database_lock, NULL);
     pthread_mutex_init(&table->commit_turn, NULL);
-    pthread_rwlockattr_t fair;
-    pthread_rwlockattr_init(&fair);
-    pthread_rwlockattr_setkind_np(&fair, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
-    pthread_rwlock_init(&table->write_lock, &fair);
-    pthread_rwlockattr_destroy(&fair);
+    rwlock_init_writers_first(&table->write_lock);
     key_sample_init(&table->sample);
     return table;
 }

@@ -3,6 +3,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "api/base/locks.h"
 #include "api/base/text.h"
 
 #define INDEX_ENDING ".index"
@@ -11,13 +12,9 @@ void groups_init(struct groups *groups, const struct daemon *daemon)
 {
     table_init(&groups->table, daemon, NAMING_START "groups");
     registry_init(&groups->registry);
-    pthread_rwlockattr_t fair;
-    pthread_rwlockattr_init(&fair);
-    pthread_rwlockattr_setkind_np(&fair, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
     for (size_t i = 0; i < GROUP_LOCKS; i++) {
-        pthread_rwlock_init(&groups->locks[i], &fair);
+        rwlock_init_writers_first(&groups->locks[i]);
     }
-    pthread_rwlockattr_destroy(&fair);
 }
 
 void groups_fini(struct groups *groups, struct store *store)

@@ -1,17 +1,14 @@
 #include "api/gateway/store/table.h"
 
 #include "api/base/clock.h"
+#include "api/base/locks.h"
 #include "api/base/text.h"
 
 void table_init(struct table *table, const struct daemon *daemon, const char *name)
 {
     *table = (struct table){.name = memory_format("%s%s", daemon->prefix, name),
                             .typical_size = TABLE_READ_SIZE / 32};
-    pthread_rwlockattr_t fair;
-    pthread_rwlockattr_init(&fair);
-    pthread_rwlockattr_setkind_np(&fair, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
-    pthread_rwlock_init(&table->writing, &fair);
-    pthread_rwlockattr_destroy(&fair);
+    rwlock_init_writers_first(&table->writing);
     pthread_mutex_init(&table->lock, NULL);
 }
 
