@@ -8,6 +8,12 @@
 
 #include "api/base/memory.h"
 
+void process_reuse_blocks(size_t largest)
+{
+    mallopt(M_MMAP_THRESHOLD, (int)largest);
+    mallopt(M_TRIM_THRESHOLD, (int)(2 * largest));
+}
+
 void process_prepare_server(void)
 {
     signal(SIGPIPE, SIG_IGN);
@@ -25,7 +31,5 @@ void process_prepare_server(void)
         files.rlim_cur = files.rlim_max;
         setrlimit(RLIMIT_NOFILE, &files);
     }
-    /* Chunks and frames of a few megabytes come and go; fresh pages for each would be slow. */
-    mallopt(M_MMAP_THRESHOLD, 16 * MIB);
-    mallopt(M_TRIM_THRESHOLD, 32 * MIB);
+    process_reuse_blocks(16 * MIB);
 }

@@ -2,9 +2,9 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <malloc.h>
 #include <unistd.h>
 
+#include "api/base/process.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/progress.h"
 #include "api/formats/columns/row_writer.h"
@@ -172,9 +172,7 @@ static void report(struct sink *sink)
 bool sink_write_stream(struct cli *cli, struct yakjob_stream *stream,
                        const struct destination *destination)
 {
-    /* Chunks of a few megabytes come and go; fresh pages for each would be slow. */
-    mallopt(M_MMAP_THRESHOLD, 32 * MIB);
-    mallopt(M_TRIM_THRESHOLD, 64 * MIB);
+    process_reuse_blocks(32 * MIB);
     struct sink sink = {.cli = cli, .destination = destination};
     struct error error;
     bool ok = (output_init(&sink.output, destination->path, destination->compression, &error) ||
