@@ -105,28 +105,31 @@ bool groups_create(struct groups *groups, struct store *store, const struct name
            (!existed || fail(error, "the group %s exists already", text_show(name->group).text));
 }
 
+struct listing {
+    const char *prefix;
+    bool counts_indexes;
+    struct slice_list *tables;
+};
+
+static void note_table(void *context, struct slice stored, uint64_t changed_ms)
+{
+    const struct listing *listing = context;
+    if (listing->counts_indexes && text_has_ending(stored, INDEX_ENDING)) {
+        stored.len -= strlen(INDEX_ENDING);
+    }
+    struct buffer table = {0};
+    if (naming_unescape(&table, stored, listing->prefix)) {
+        slice_list_add(listing->tables, buffer_slice(&table));
+    }
+    buffer_fini(&table);
+}
+
 /* With `counts_indexes`, an index stands for its table, which may be gone or be listed twice. */
 static bool find_tables(struct store *store, bool counts_indexes, struct slice_list *tables,
                         struct error *error)
 {
-    struct message response = {0};
-    bool ok = store_call(store, YAKJOB_DESCRIBE_TABLES, 0, NULL, 0, 0, &response, error);
-    struct buffer table = {0};
-    /* A description is pairs of frames, and then an empty one. */
-    for (size_t i = 1; ok && i + 1 < response.count;) {
-        struct slice field = message_frame(&response, i);
-        struct slice stored = message_frame(&response, i + 1);
-        i += field.len == 0 ? 1 : 2;
-        if (counts_indexes && text_has_ending(stored, INDEX_ENDING)) {
-            stored.len -= strlen(INDEX_ENDING);
-        }
-        if (slice_is(field, "name") && naming_unescape(&table, stored, store->daemon->prefix)) {
-            slice_list_add(tables, buffer_slice(&table));
-        }
-    }
-    buffer_fini(&table);
-    message_fini(&response);
-    return ok;
+    struct listing listing = {store->daemon->prefix, counts_indexes, tables};
+    return table_visit_named(store, note_table, &listing, error);
 }
 
 bool groups_list_tables(struct store *store, struct slice_list *names, struct error *error)

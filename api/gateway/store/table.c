@@ -138,6 +138,32 @@ bool table_drop_unnamed(struct store *store, uint32_t number, struct error *erro
     return ok && (!is_unnamed || call_on(store, YAKJOB_TRUNCATE, number, NULL, error));
 }
 
+bool table_visit_named(struct store *store,
+                       void (*visit)(void *context, struct slice name, uint64_t changed_ms),
+                       void *context, struct error *error)
+{
+    struct message response = {0};
+    bool ok = store_call(store, YAKJOB_DESCRIBE_TABLES, 0, NULL, 0, 0, &response, error);
+    struct slice name = {0};
+    uint64_t changed_ms = 0;
+    /* A description is pairs of frames, and then an empty one. */
+    for (size_t i = 1; ok && i < response.count; i++) {
+        struct slice field = message_frame(&response, i);
+        if (field.len == 0) {
+            if (name.len > 0) {
+                visit(context, name, changed_ms);
+            }
+            name.len = changed_ms = 0;
+        } else if (++i < response.count && slice_is(field, "name")) {
+            name = message_frame(&response, i);
+        } else if (i < response.count && slice_is(field, "changed_ms")) {
+            text_parse_u64(message_frame(&response, i), INT64_MAX, &changed_ms);
+        }
+    }
+    message_fini(&response);
+    return ok;
+}
+
 size_t table_page_size(const struct table *table, size_t most)
 {
     return MAX(1, MIN(most, TABLE_READ_SIZE / table->typical_size));

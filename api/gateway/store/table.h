@@ -49,6 +49,10 @@ bool table_locate_afresh(struct table *table, struct store *store, bool to_write
 bool table_drop(struct table *table, struct store *store, struct error *error);
 /* Removes the table of this number, if that has no name. */
 bool table_drop_unnamed(struct store *store, uint32_t number, struct error *error);
+/* Visits the daemon's tables that have a name. `changed_ms` is by its clock, and 0 if unknown. */
+bool table_visit_named(struct store *store,
+                       void (*visit)(void *context, struct slice name, uint64_t changed_ms),
+                       void *context, struct error *error);
 /* How many records to ask for at once. */
 size_t table_page_size(const struct table *table, size_t most);
 void table_note_read(struct table *table, size_t records, size_t bytes);

@@ -193,31 +193,28 @@ static void drop(struct store *store, struct slice name)
     free(text);
 }
 
-/* Both times are by the daemon's clock. */
+struct sweep {
+    struct store *store;
+    char *prefix;
+    /* By the daemon's clock. */
+    uint64_t now_ms;
+};
+
+static void drop_if_abandoned(void *context, struct slice name, uint64_t changed_ms)
+{
+    const struct sweep *sweep = context;
+    if (slice_starts_with(name, slice_of_text(sweep->prefix)) &&
+        changed_ms + ABANDONED_MS < sweep->now_ms) {
+        drop(sweep->store, name);
+    }
+}
+
 static void drop_abandoned(struct store *store, uint64_t now_ms)
 {
-    char *prefix = memory_format("%s" SCRATCH_NAME, store->daemon->prefix);
-    struct message tables = {0};
-    struct error error;
-    bool ok = store_call(store, YAKJOB_DESCRIBE_TABLES, 0, NULL, 0, 0, &tables, &error);
-    struct slice name = {0};
-    uint64_t changed_ms = 0;
-    for (size_t i = 1; ok && i < tables.count; i++) {
-        struct slice field = message_frame(&tables, i);
-        if (field.len == 0) {
-            if (slice_starts_with(name, slice_of_text(prefix)) &&
-                changed_ms + ABANDONED_MS < now_ms) {
-                drop(store, name);
-            }
-            name.len = changed_ms = 0;
-        } else if (++i < tables.count && slice_is(field, "name")) {
-            name = message_frame(&tables, i);
-        } else if (i < tables.count && slice_is(field, "changed_ms")) {
-            text_parse_u64(message_frame(&tables, i), INT64_MAX, &changed_ms);
-        }
-    }
-    message_fini(&tables);
-    free(prefix);
+    struct sweep sweep = {store, memory_format("%s" SCRATCH_NAME, store->daemon->prefix), now_ms};
+    struct error ignored;
+    table_visit_named(store, drop_if_abandoned, &sweep, &ignored);
+    free(sweep.prefix);
 }
 
 static bool run(struct call *call)
