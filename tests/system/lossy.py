@@ -6,7 +6,10 @@ import threading
 
 
 class Relay:
-    """`how` is "cut", to close the connection in place of the response, or "silence"."""
+    """
+    `how` is "cut", to close the connection in place of the response, "silence", or "hold", to pass
+    it on only once `release` is set.
+    """
 
     def __init__(self, endpoint, how):
         self.server = ("127.0.0.1", int(endpoint.rsplit(":", 1)[1]))
@@ -15,12 +18,14 @@ class Relay:
         self.endpoint = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
         self.wanted = None
         self.lost = 0
+        self.release = threading.Event()
         threading.Thread(target=self._accept, daemon=True).start()
 
     def __enter__(self):
         return self
 
     def __exit__(self, *failure):
+        self.release.set()
         self.listener.shutdown(socket.SHUT_RDWR)
         self.listener.close()
 
@@ -43,7 +48,7 @@ class Relay:
                 if carries_responses and not is_losing and self.wanted and self.wanted in data:
                     self.wanted = None
                     self.lost += 1
-                    is_losing = True
+                    is_losing = self.how != "hold" or not self.release.wait()
                     if self.how == "cut":
                         break
                 if not is_losing:

@@ -2,6 +2,11 @@
 
 #include <stdio.h>
 
+enum {
+    RATIONED_THREADS = DISPATCHER_THREADS / 2,
+    FREE_THREADS = DISPATCHER_THREADS - RATIONED_THREADS,
+};
+
 /* What a turn needs, besides a thread. */
 struct worker {
     uv_work_t work;
@@ -9,8 +14,14 @@ struct worker {
     struct store store;
     struct batch batch;
     struct client *client;
+    /* If so, these two are its client's, which may be gone before the turn has ended. */
+    bool is_rationed;
+    const struct service *service;
+    struct subject subject;
     struct turn turn;
 };
+
+TAILQ_HEAD(client_queue, client);
 
 struct dispatcher {
     uv_loop_t *loop;
@@ -19,8 +30,12 @@ struct dispatcher {
     /* The last one used is the first taken, so that few connect to the daemon. */
     struct worker *idle[DISPATCHER_THREADS];
     size_t idle_count;
-    size_t busy_count;
-    STAILQ_HEAD(, client) waiting;
+    size_t free_turns;
+    struct worker *rationed[RATIONED_THREADS];
+    size_t rationed_turns;
+    /* Each of these has the subject of a rationed turn, and came before all that are `waiting`. */
+    struct client_queue passed_over;
+    struct client_queue waiting;
 };
 
 struct dispatcher *dispatcher_new(uv_loop_t *loop, const struct settings *settings,
@@ -32,7 +47,8 @@ struct dispatcher *dispatcher_new(uv_loop_t *loop, const struct settings *settin
     setenv("UV_THREADPOOL_SIZE", threads, 1);
     struct dispatcher *dispatcher = memory_new(1, sizeof *dispatcher);
     *dispatcher = (struct dispatcher){.loop = loop, .settings = settings, .daemon = daemon};
-    STAILQ_INIT(&dispatcher->waiting);
+    TAILQ_INIT(&dispatcher->passed_over);
+    TAILQ_INIT(&dispatcher->waiting);
     return dispatcher;
 }
 
@@ -48,7 +64,6 @@ void dispatcher_free(struct dispatcher *dispatcher)
 
 static struct worker *take_worker(struct dispatcher *dispatcher)
 {
-    dispatcher->busy_count++;
     if (dispatcher->idle_count > 0) {
         return dispatcher->idle[--dispatcher->idle_count];
     }
@@ -62,13 +77,112 @@ static struct worker *take_worker(struct dispatcher *dispatcher)
     return worker;
 }
 
+/* Takes the client out of its queue, and has it fill a turn. */
+static struct worker *begin_turn(struct dispatcher *dispatcher, struct client_queue *queue,
+                                 struct client *client)
+{
+    TAILQ_REMOVE(queue, client, siblings);
+    struct worker *worker = take_worker(dispatcher);
+    worker->client = client;
+    struct turn *turn = &worker->turn;
+    turn->service = client->service->state;
+    turn->session = NULL;
+    turn->count = turn->done = 0;
+    turn->is_datagram = turn->closes = false;
+    client->begin(client, turn);
+    return worker;
+}
+
 static void run_turn(uv_work_t *work)
 {
     struct worker *worker = work->data;
     turn_run(&worker->turn, worker->client->service->protocol);
 }
 
-static void start_turns(struct dispatcher *dispatcher);
+static void end_turn(uv_work_t *work, int status);
+
+static void start_free_turn(struct dispatcher *dispatcher, struct client_queue *queue)
+{
+    struct worker *worker = begin_turn(dispatcher, queue, TAILQ_FIRST(queue));
+    worker->is_rationed = false;
+    dispatcher->free_turns++;
+    uv_queue_work(dispatcher->loop, &worker->work, run_turn, end_turn);
+}
+
+static struct subject subject_of(const struct worker *worker, size_t message)
+{
+    const struct protocol *protocol = worker->client->service->protocol;
+    if (protocol->subject == NULL || message >= worker->turn.count) {
+        return (struct subject){0};
+    }
+    return protocol->subject(worker->turn.settings, worker->turn.messages[message]);
+}
+
+static void start_rationed_turn(struct dispatcher *dispatcher, struct worker *worker)
+{
+    struct subject own = worker->subject = worker->client->subject;
+    worker->service = worker->client->service;
+    for (size_t i = 1; i < worker->turn.count; i++) {
+        struct subject next = subject_of(worker, i);
+        if (next.id != 0 && (next.id != own.id || (own.only_reads && !next.only_reads))) {
+            worker->turn.count = i;
+        }
+    }
+    worker->is_rationed = true;
+    dispatcher->rationed[dispatcher->rationed_turns++] = worker;
+    uv_queue_work(dispatcher->loop, &worker->work, run_turn, end_turn);
+}
+
+static bool has_subject_of(const struct worker *rationed, const struct client *client)
+{
+    return client->service == rationed->service && client->subject.id != 0 &&
+           client->subject.id == rationed->subject.id &&
+           client->subject.only_reads == rationed->subject.only_reads;
+}
+
+static void ration_or_pass_over(struct dispatcher *dispatcher, struct client *client)
+{
+    struct worker *worker = begin_turn(dispatcher, &dispatcher->waiting, client);
+    client->subject = subject_of(worker, 0);
+    for (size_t i = 0; i < dispatcher->rationed_turns; i++) {
+        if (has_subject_of(dispatcher->rationed[i], client)) {
+            TAILQ_INSERT_TAIL(&dispatcher->passed_over, client, siblings);
+            dispatcher->idle[dispatcher->idle_count++] = worker;
+            return;
+        }
+    }
+    start_rationed_turn(dispatcher, worker);
+}
+
+static void start_turns(struct dispatcher *dispatcher)
+{
+    while (dispatcher->free_turns < FREE_THREADS && !TAILQ_EMPTY(&dispatcher->passed_over)) {
+        start_free_turn(dispatcher, &dispatcher->passed_over);
+    }
+    while (dispatcher->free_turns < FREE_THREADS && !TAILQ_EMPTY(&dispatcher->waiting)) {
+        start_free_turn(dispatcher, &dispatcher->waiting);
+    }
+    while (dispatcher->rationed_turns < RATIONED_THREADS && !TAILQ_EMPTY(&dispatcher->waiting)) {
+        ration_or_pass_over(dispatcher, TAILQ_FIRST(&dispatcher->waiting));
+    }
+}
+
+/* The thread goes to the first client that was passed over for this turn. */
+static void end_ration(struct dispatcher *dispatcher, const struct worker *worker)
+{
+    size_t at = 0;
+    while (dispatcher->rationed[at] != worker) {
+        at++;
+    }
+    dispatcher->rationed[at] = dispatcher->rationed[--dispatcher->rationed_turns];
+    struct client *next = TAILQ_FIRST(&dispatcher->passed_over);
+    while (next != NULL && !has_subject_of(worker, next)) {
+        next = TAILQ_NEXT(next, siblings);
+    }
+    if (next != NULL) {
+        start_rationed_turn(dispatcher, begin_turn(dispatcher, &dispatcher->passed_over, next));
+    }
+}
 
 static void end_turn(uv_work_t *work, int status)
 {
@@ -77,30 +191,18 @@ static void end_turn(uv_work_t *work, int status)
     worker->client->has_turn = false;
     worker->client->end(worker->client, &worker->turn);
     buffer_fini(&worker->turn.out);
-    dispatcher->busy_count--;
     dispatcher->idle[dispatcher->idle_count++] = worker;
-    start_turns(dispatcher);
-}
-
-static void start_turns(struct dispatcher *dispatcher)
-{
-    while (dispatcher->busy_count < DISPATCHER_THREADS && !STAILQ_EMPTY(&dispatcher->waiting)) {
-        struct worker *worker = take_worker(dispatcher);
-        worker->client = STAILQ_FIRST(&dispatcher->waiting);
-        STAILQ_REMOVE_HEAD(&dispatcher->waiting, next);
-        struct turn *turn = &worker->turn;
-        turn->service = worker->client->service->state;
-        turn->session = NULL;
-        turn->count = turn->done = 0;
-        turn->is_datagram = turn->closes = false;
-        worker->client->begin(worker->client, turn);
-        uv_queue_work(dispatcher->loop, &worker->work, run_turn, end_turn);
+    if (worker->is_rationed) {
+        end_ration(dispatcher, worker);
+    } else {
+        dispatcher->free_turns--;
     }
+    start_turns(dispatcher);
 }
 
 void dispatcher_queue(struct dispatcher *dispatcher, struct client *client)
 {
     client->has_turn = true;
-    STAILQ_INSERT_TAIL(&dispatcher->waiting, client, next);
+    TAILQ_INSERT_TAIL(&dispatcher->waiting, client, siblings);
     start_turns(dispatcher);
 }

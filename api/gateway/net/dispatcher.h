@@ -1,4 +1,10 @@
-/* Gives each client that has messages a turn on one of libuv's threads, first come first served. */
+/*
+ * Gives each client that has messages a turn on one of libuv's threads, first come first served.
+ *
+ * A turn may wait long, say for an index to be filled, and so may all that follow it to that table.
+ * They must not take every thread. So half of the threads are rationed: a turn there keeps to one
+ * subject, which no other rationed turn has.
+ */
 #pragma once
 
 #include <sys/queue.h>
@@ -19,13 +25,16 @@ struct service {
 /* A connection, or a UDP socket. Its functions are called on the event loop. */
 struct client {
     const struct service *service;
-    /* Puts in the messages, which stay valid until `end`. It may put in none. */
+    /* Puts in the messages, which stay valid until `end`. It may put in none, and may be called
+     * again. */
     void (*begin)(struct client *client, struct turn *turn);
     /* May take `turn->out`. */
     void (*end)(struct client *client, struct turn *turn);
     /* From dispatcher_queue until `end`. */
     bool has_turn;
-    STAILQ_ENTRY(client) next;
+    /* That of its first message, while it is passed over. */
+    struct subject subject;
+    TAILQ_ENTRY(client) siblings;
 };
 
 struct dispatcher;

@@ -39,6 +39,14 @@ struct turn {
     size_t ends[TURN_MAX_MESSAGES];
 };
 
+/* What a message may have to wait for, along with other messages of its protocol. */
+struct subject {
+    /* Mostly stands for a table. 0 is nothing. */
+    uint64_t id;
+    /* It waits for none of the table's writers, and may go in their turns too. */
+    bool only_reads;
+};
+
 struct protocol {
     /* That of its flag. */
     const char *name;
@@ -59,6 +67,8 @@ struct protocol {
     size_t (*measure)(const struct settings *settings, struct slice input);
     /* May be NULL. Appends a last reply to such input. */
     void (*refuse)(const struct settings *settings, struct slice input, struct buffer *out);
+    /* May be NULL, if no message waits for another. It runs on the event loop. */
+    struct subject (*subject)(const struct settings *settings, struct slice message);
 
     /*
      * If the message is one operation, fills that in and returns true; the operations of a run of
@@ -70,7 +80,6 @@ struct protocol {
     /*
      * Carries out any other message, and appends its reply. If that is long, it may return false
      * once it has TURN_OUTPUT_SIZE, to be called again when the client has taken enough of it.
-     * It may also do so to wait for something without keeping its thread.
      */
     bool (*serve)(struct turn *turn, struct slice message);
 };

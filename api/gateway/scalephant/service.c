@@ -1,6 +1,8 @@
 #include "api/gateway/scalephant/service.h"
 
 #include <time.h>
+#define XXH_INLINE_ALL
+#include <xxhash.h>
 
 #include "api/gateway/scalephant/groups.h"
 #include "api/gateway/scalephant/query.h"
@@ -8,8 +10,6 @@
 
 /* A load takes many times its size in memory, so those over this go one at a time. */
 #define LARGE_LOAD (128 * KIB)
-/* After this, one that waits lets other connections have its thread. */
-#define LOAD_WAIT_NS 20000000
 #define SECOND_NS 1000000000
 
 struct scalephant {
@@ -65,6 +65,27 @@ static size_t measure(const struct settings *settings, struct slice input)
 static void refuse(const struct settings *settings, struct slice input, struct buffer *out)
 {
     scalephant_refuse(out, input, settings->scalephant_layout_a);
+}
+
+static bool is_large_load(const struct scalephant_request *request, struct slice message)
+{
+    return request->type == SCALEPHANT_TRANSFER && message.len > LARGE_LOAD;
+}
+
+static struct subject subject(const struct settings *settings, struct slice message)
+{
+    struct scalephant_request request;
+    struct error error;
+    if (!scalephant_decode(&request, message, settings->scalephant_layout_a, &error) ||
+        request.name.len == 0) {
+        return (struct subject){0};
+    }
+    if (is_large_load(&request, message)) {
+        return (struct subject){.id = UINT64_MAX};
+    }
+    return (struct subject){.id = XXH3_64bits(request.name.data, request.name.len) | 1,
+                            .only_reads = request.type == SCALEPHANT_KEY_QUERY ||
+                                          request.type == SCALEPHANT_TIME_QUERY};
 }
 
 static struct groups *groups_of(const struct turn *turn)
@@ -314,13 +335,6 @@ static bool carry_out(struct turn *turn, struct slice message,
     return ok;
 }
 
-static bool lock_soon(pthread_mutex_t *lock)
-{
-    int64_t end = wall_clock_ns() + LOAD_WAIT_NS;
-    const struct timespec deadline = {.tv_sec = end / SECOND_NS, .tv_nsec = end % SECOND_NS};
-    return pthread_mutex_timedlock(lock, &deadline) == 0;
-}
-
 /* Within a result, an error takes the place of the end. */
 static bool serve(struct turn *turn, struct slice message)
 {
@@ -329,12 +343,12 @@ static bool serve(struct turn *turn, struct slice message)
     struct name name;
     struct error error;
     bool ok = decode(turn, message, &request, &name, &error);
-    bool is_large_load = ok && request.type == SCALEPHANT_TRANSFER && message.len > LARGE_LOAD;
-    if (is_large_load && !lock_soon(&scalephant->large_load)) {
-        return false;
+    bool waits = ok && is_large_load(&request, message);
+    if (waits) {
+        pthread_mutex_lock(&scalephant->large_load);
     }
     ok = ok && carry_out(turn, message, &request, &name, &error);
-    if (is_large_load) {
+    if (waits) {
         batch_clear(turn->batch);
         pthread_mutex_unlock(&scalephant->large_load);
     }
@@ -354,6 +368,7 @@ const struct protocol scalephant_protocol = {
     .session_fini = session_fini,
     .measure = measure,
     .refuse = refuse,
+    .subject = subject,
     .plan = plan,
     .report = report,
     .serve = serve,

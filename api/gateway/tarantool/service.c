@@ -79,6 +79,32 @@ static void refuse(const struct settings *settings, struct slice input, struct b
     tnt_reply_finish(&reply, &refusal);
 }
 
+static bool decode(struct tnt_request *request, struct slice message, struct tnt_refusal *refusal)
+{
+    return tnt_decode(request, message, refusal) &&
+           (request->action != TNT_CALL || tnt_procedure_resolve(request, refusal));
+}
+
+/* The call of a mapper finds its own later. */
+static bool has_space(const struct tnt_request *request)
+{
+    return request->action != TNT_PING && request->action != TNT_CALL &&
+           request->action != TNT_TIME && request->action != TNT_TIME64;
+}
+
+/* Calls of mappers have one of their own, since they wait for each other and not for a space. */
+static struct subject subject(const struct settings *settings, struct slice message)
+{
+    struct tnt_request request;
+    struct tnt_refusal refusal;
+    if (!decode(&request, message, &refusal) || !has_space(&request)) {
+        return (struct subject){.id = request.action == TNT_CALL ? UINT64_MAX : 0};
+    }
+    return (struct subject){.id = 1 + (uint64_t)request.space,
+                            .only_reads =
+                                request.action == TNT_SELECT && request.select.index == 0};
+}
+
 static int compare_space(const void *number, const void *space)
 {
     uint32_t wanted = *(const uint32_t *)number;
@@ -95,20 +121,15 @@ static bool find_space(const struct turn *turn, struct tnt_task *task, struct tn
            tnt_refuse(refusal, TNT_NO_SPACE, "Space %u does not exist", task->request.space);
 }
 
-/* The space stays NULL for a request that has none, and for the call of a mapper. */
+/* The space stays NULL for a request that has none. */
 static bool read_task(const struct turn *turn, struct slice message, struct tnt_task *task,
                       struct tnt_refusal *refusal)
 {
     struct tnt_request *request = &task->request;
     task->space = NULL;
     task->most = turn->settings->max_message_mb * MIB;
-    if (!tnt_decode(request, message, refusal) ||
-        (request->action == TNT_CALL && !tnt_procedure_resolve(request, refusal))) {
-        return false;
-    }
-    return request->action == TNT_PING || request->action == TNT_CALL ||
-           request->action == TNT_TIME || request->action == TNT_TIME64 ||
-           find_space(turn, task, refusal);
+    return decode(request, message, refusal) &&
+           (!has_space(request) || find_space(turn, task, refusal));
 }
 
 static bool plan(struct turn *turn, struct slice message, struct operation *operation)
@@ -201,6 +222,7 @@ const struct protocol tarantool_protocol = {
     .close = close_tarantool,
     .measure = measure,
     .refuse = refuse,
+    .subject = subject,
     .plan = plan,
     .report = report,
     .serve = serve,

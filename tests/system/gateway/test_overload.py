@@ -8,9 +8,12 @@ import struct
 
 import pytest
 
+import tarantool
 from gateway_harness import ANY_PORT, at_once
-from harness import PATIENCE, until
+from harness import PATIENCE, u32, until
+from lossy import Relay
 from nmdb import GET, NOT_IN, OK, SET, SYNC, Nmdb, increment, request
+from scalephant import OK as DONE
 from scalephant import Layout, Scalephant
 
 NMDB = ["--nmdb", ANY_PORT]
@@ -70,6 +73,52 @@ def test_large_sstables_do_not_take_memory_all_at_once(daemon, client, open_gate
     at_once(lambda peer: peer.do(make.transfer(b"2_g_t", *files)), peers)
     assert client.count(client.find("scalephant.2_g_t")) == 30000
     assert gateway.memory_mb("VmHWM") < 2 * one_load
+
+
+def test_those_who_wait_for_one_table_hold_up_no_others(daemon, open_gateway, tmp_path):
+    config = "".join(tarantool.space(n, "TREE 1 0:NUM", "TREE 1 1:NUM") for n in range(2))
+    flags = [*NMDB, "--scalephant", ANY_PORT, *tarantool.flags_for(tmp_path, config)]
+    make = Layout("spec")
+
+    def row(number):
+        return u32(number), u32(number)
+
+    def point(table, number):
+        return make.insert(table, b"%d" % number, 1, (number, number), b"")
+
+    with Relay(daemon.endpoint, "hold") as relay:
+        gateway = open_gateway(relay, *flags)
+        box = gateway.connect("tarantool", tarantool.Tarantool)
+        points = gateway.connect("scalephant", Scalephant)
+        box.ask(tarantool.insert(0, row(0)))
+        points.do(make.create(b"1_g"), point(b"1_g_slow", 0))
+
+        # The first of each crowd keeps its table, and the rest outnumber the gateway's threads.
+        boxes = [gateway.connect("tarantool", tarantool.Tarantool) for _ in range(70)]
+        peers = [gateway.connect("scalephant", Scalephant) for _ in range(70)]
+        for count, (first, asked) in enumerate(
+            [(boxes[0], tarantool.delete(0, [u32(0)])), (peers[0], point(b"1_g_slow", 70))]
+        ):
+            relay.lose_response(0x25)
+            first.send(asked)
+            until(lambda: relay.lost > count)
+        for number in range(1, 70):
+            # The first request must not take the second along, and with it a thread.
+            other = tarantool.insert(1, row(number)) if number > 40 else b""
+            by_call = tarantool.call("box.insert", 0, *row(number))
+            boxes[number].send(other + (by_call if number % 2 else tarantool.insert(0, row(number))))
+            peers[number].send(point(b"1_g_slow", number))
+        assert [boxes[n].reply() for n in range(41, 70)] == [[row(n)] for n in range(41, 70)]
+
+        assert gateway.connect("nmdb", Nmdb).ask(GET, b"k") == (NOT_IN, None)
+        assert box.ask(tarantool.select(1, 1, [u32(69)])) == [row(69)]
+        assert box.ask(tarantool.select(0, 0, [u32(1)])) == []
+        points.do(point(b"1_g_other", 1), make.get(b"1_g_slow", b"1"))
+
+        relay.release.set()
+        assert [each.reply() for each in boxes] == [[row(number)] for number in range(70)]
+        assert [each.reply() for each in peers] == [DONE] * 70
+        gateway.stop()
 
 
 def test_a_flood_of_datagrams_does_not_go_before_those_of_others(daemon, open_gateway):
