@@ -5,16 +5,17 @@ import struct
 
 from gateway_harness import ANY_PORT, Gateway
 from rig import in_turn, probe
+from tarantool import space
 
 TABLE, VALUE = 9, bytes(100)
-INDEX = """
-space[{0}].index[{1}].type = "TREE"
-space[{0}].index[{1}].unique = 1
-space[{0}].index[{1}].key_field[0].fieldno = 0
-space[{0}].index[{1}].key_field[0].type = "STR"
-"""
-SPACES = "space[0].enabled = 1\nspace[1].enabled = 1\n" + "".join(
-    INDEX.format(*numbers) for numbers in [(0, 0), (1, 0), (1, 1)]
+PRIMARY = "TREE 1 0:STR"
+SPACES = "".join(
+    [
+        space(0, PRIMARY),
+        space(1, PRIMARY, "TREE 1 0:STR"),
+        space(2, PRIMARY, "TREE 0 0:STR"),
+        space(3, PRIMARY),
+    ]
 )
 
 
@@ -40,23 +41,31 @@ def partition(key):
     return frame(1, 3, record), frame(0, 0), frame(1, 2, record[:10]), frame(1, 0, record)
 
 
-def tarantool(key, space=0):
+def tarantool(key, number=0, index=0):
     def frame(kind, *words, fields=b""):
         body = struct.pack(f"<{len(words)}I", *words) + fields
         return struct.pack("<III", kind, len(body), 0) + body
 
     fields = b"\x08" + key + b"\x64" + VALUE
     return (
-        frame(13, space, 0, 2, fields=fields),
+        frame(13, number, 0, 2, fields=fields),
         frame(13, 0, 1),
-        frame(17, space, space, 0, 1, 1, 1, fields=fields[:9]),
+        frame(17, number, index, 0, 1, 1, 1, fields=fields[:9]),
         frame(17, 0, 1, len(fields), 2, fields=fields),
     )
 
 
-def tarantool_indexed(key):
+def tarantool_two_spaces(key):
+    return tarantool(key, 3 * (key[-1] % 2))
+
+
+def tarantool_unique(key):
     """A space with a unique secondary index, by which the gets go."""
-    return tarantool(key, 1)
+    return tarantool(key, 1, 1)
+
+
+def tarantool_not_unique(key):
+    return tarantool(key, 2, 1)
 
 
 def scalephant(key):
@@ -74,7 +83,8 @@ def scalephant_request(kind, body):
     return struct.pack(">BBHIQ", 1, kind, 0, 0, len(body)) + body
 
 
-PROTOCOLS = [tarantool, nmdb, partition, scalephant, tarantool_indexed]
+PROTOCOLS = [nmdb, partition, scalephant]
+PROTOCOLS += [tarantool, tarantool_two_spaces, tarantool_unique, tarantool_not_unique]
 
 
 def listener_of(protocol):

@@ -65,10 +65,10 @@ static void try_request(struct slice message, bool is_a)
 static void try_record(struct slice value)
 {
     const struct tuple_table table = {.dimensions = 2};
-    struct entries entries = {.key = slice_of_text("k")};
-    stored_list_entries(&table, entries.key, value, &entries);
-    require(entries.list.count <= 1);
-    slice_list_fini(&entries.list);
+    struct entries entries = {.record_key = slice_of_text("k")};
+    stored_list_entries(&table, entries.record_key, value, &entries);
+    require(entries.count <= 1);
+    entries_fini(&entries);
 }
 
 /* A skip from any code lands inside the window, and passes over no box that the query finds. */

@@ -1,6 +1,6 @@
 /*
  * Operations that go to the daemon together. Those on one key take effect in their order, and so do
- * all puts and deletes of a table without an index. A read may go ahead of writes to other keys.
+ * all puts and deletes of a table without an index. Others may overtake each other.
  */
 #pragma once
 
@@ -13,6 +13,8 @@ struct batch {
     size_t capacity;
     struct results results;
     struct key_set *touched;
+    /* The operations of the wave in hand. */
+    struct operation **gathered;
 };
 
 /* Zeroed, and valid until the next is added. */
@@ -26,7 +28,7 @@ size_t batch_run(struct batch *batch, struct store *store);
 /*
  * Carries out all or none, as one synced write. They must be writes to distinct keys of one table,
  * without unique prefixes. What another gateway writes between the read and the write is
- * overwritten.
+ * overwritten. Their `old` is only for `decide`.
  */
 bool batch_run_atomically(struct batch *batch, struct store *store, struct error *error);
 void batch_clear(struct batch *batch);

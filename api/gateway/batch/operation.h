@@ -1,4 +1,4 @@
-/* One read or write of one key, and what came of it. */
+/* One read or write of one key, or one probe of an index, and what came of it. */
 #pragma once
 
 #include "api/gateway/store/fetch.h"
@@ -9,6 +9,8 @@ enum operation_kind {
     OPERATION_DELETE,
     /* Reads the key, asks `decide`, and writes only if the key is still as it was. */
     OPERATION_UPDATE,
+    /* Reads the records whose entries in the table's index start with the key. */
+    OPERATION_PROBE,
 };
 
 enum outcome {
@@ -38,18 +40,32 @@ struct operation {
 
     /* Sets `new_value` from `old`, or returns false. It may be called again, with another `old`. */
     bool (*decide)(struct operation *operation);
+    /* Promises that an update writes if the key is missing, and that `old` is only for `decide`. */
+    bool is_insert;
     /* Lets `decide` set `new_key`, to move the record there in one step. That is slower. */
     bool may_move;
     struct slice new_key;
+    struct {
+        /* See struct probe. */
+        bool is_unique;
+        /* It ends with this many records, 1 or more, or once their values are over `max_size`. */
+        size_t limit;
+        size_t max_size;
+    } probe;
     /* For the protocol's own use. The batch frees the buffers. */
     struct slice message;
     const void *context;
     uint32_t verdict;
     struct buffer room[3];
 
+    /* For the batch's own use. */
+    bool has_run;
     enum outcome outcome;
     /* What a get or an update found. */
     struct value old;
+    /* What a probe found: each record's key and value, for slice_take_sized. */
+    struct buffer records;
+    size_t record_count;
     /* With OUTCOME_DUPLICATE: the prefix that is taken, or an empty one for `new_key`. */
     struct slice taken;
     const char *cause;

@@ -1,5 +1,6 @@
 #include "api/gateway/batch/wave.h"
 
+#include "api/gateway/index/state.h"
 #include "api/transport/log.h"
 
 struct slice results_keep(struct results *results, struct slice bytes)
@@ -8,12 +9,16 @@ struct slice results_keep(struct results *results, struct slice bytes)
     return results->texts.items[results->texts.count - 1];
 }
 
-static struct fetch *add_fetch(struct results *results)
+/* Takes what the fetch holds. */
+static void keep_fetch(struct results *results, struct fetch *fetch)
 {
+    for (size_t i = 0; i < fetch->done; i++) {
+        results->size += fetch->items[i].value.bytes.len;
+    }
     results->fetches = memory_reserve(results->fetches, &results->capacity, results->count + 1,
                                       sizeof *results->fetches);
-    results->fetches[results->count] = (struct fetch){0};
-    return &results->fetches[results->count++];
+    results->fetches[results->count++] = *fetch;
+    *fetch = (struct fetch){0};
 }
 
 void results_fini(struct results *results)
@@ -32,32 +37,43 @@ static bool reads(const struct operation *operation)
            (operation->kind == OPERATION_GET || operation_updates(operation));
 }
 
-/* Ends the wave before the first key that is past the budget, or that cannot be read. */
-static bool read_keys(struct wave *wave, struct error *error)
+/* An insert that has taken an empty value for none loses its swap, and comes again alone. */
+static bool may_take_empty_for_missing(const struct wave *wave, const struct operation *operation)
+{
+    return !operation_keeps_result(operation) && !wave->is_alone;
+}
+
+/*
+ * Reads the keys of the operations from `first` on, and gives the end of those that it has: before
+ * the first key that is past the budget, or that cannot be read.
+ */
+static bool read_keys(struct wave *wave, size_t first, size_t *end, struct error *error)
 {
     const struct target *target = &wave->target;
-    struct fetch *fetch = add_fetch(wave->results);
-    for (size_t i = 0; i < wave->count; i++) {
-        if (reads(&wave->items[i])) {
-            fetch_add(fetch, wave->items[i].key);
+    struct fetch *fetch = &wave->fetch;
+    fetch_fini(fetch);
+    for (size_t i = first; i < wave->count && fetch->count < FETCH_MAX_KEYS; i++) {
+        if (reads(wave->items[i])) {
+            fetch_add(fetch, wave->items[i]->key)->may_take_empty_for_missing =
+                may_take_empty_for_missing(wave, wave->items[i]);
         }
     }
-    size_t budget = wave->is_atomic ? SIZE_MAX : TABLE_READ_SIZE;
-    if (!fetch_run(fetch, target->store, target->table, target->number, budget, error)) {
+    if (!fetch_run(fetch, target->store, target->table, target->number, TABLE_READ_SIZE, error)) {
         if (wave->is_atomic || !store_was_refused(target->store)) {
             return false;
         }
-        if (fetch->done == 0 && reads(wave->items)) {
+        if (fetch->done == 0 && reads(wave->items[0])) {
             wave->count = 1;
             return false;
         }
     }
-    for (size_t i = 0, at = 0; i < wave->count; i++) {
-        if (reads(&wave->items[i]) && at == fetch->done) {
-            wave->count = i;
-        } else if (reads(&wave->items[i])) {
-            wave->items[i].old = fetch->items[at++].value;
-            wave->results->size += wave->items[i].old.bytes.len;
+    size_t at = 0;
+    for (*end = first; *end < wave->count; ++*end) {
+        if (reads(wave->items[*end]) && at == fetch->done) {
+            break;
+        }
+        if (reads(wave->items[*end])) {
+            wave->items[*end]->old = fetch->items[at++].value;
         }
     }
     return true;
@@ -83,7 +99,7 @@ static void decide(struct operation *operation)
 static bool check_move(struct wave *wave, struct error *error)
 {
     const struct target *target = &wave->target;
-    struct operation *operation = wave->items;
+    struct operation *operation = wave->items[0];
     struct fetch fetch = {0};
     bool ok = true;
     if (operation_writes(operation) && operation->new_key.len > 0) {
@@ -97,16 +113,30 @@ static bool check_move(struct wave *wave, struct error *error)
     return ok;
 }
 
+/* An atomic wave cannot be cut short. It goes on, and lets go of what it has read. */
+static bool read_and_decide(struct wave *wave, struct error *error)
+{
+    size_t first = 0;
+    do {
+        size_t end;
+        if (!read_keys(wave, first, &end, error)) {
+            return false;
+        }
+        for (; first < end; first++) {
+            decide(wave->items[first]);
+            wave_note_entries(wave, first);
+        }
+    } while (wave->is_atomic && first < wave->count);
+    wave->count = first;
+    return true;
+}
+
 static bool read_and_write(struct wave *wave, struct error *error)
 {
-    if (!read_keys(wave, error)) {
-        return false;
-    }
-    for (size_t i = 0; i < wave->count; i++) {
-        decide(&wave->items[i]);
-    }
     bool has_index = wave->target.table->index != NULL;
-    if (!check_move(wave, error) || (has_index && !wave_claim_entries(wave, error))) {
+    wave->stamp = has_index ? wave->target.table->index->stamp : 0;
+    if (!read_and_decide(wave, error) || !check_move(wave, error) ||
+        (has_index && !wave_claim_entries(wave, error))) {
         return false;
     }
     wave_write(wave);
@@ -131,7 +161,7 @@ static bool run(struct wave *wave, bool has_writes, struct error *error)
     }
     target->number = place.number;
     if (!has_writes) {
-        return !place.is_found || read_keys(wave, error);
+        return !place.is_found || read_and_decide(wave, error);
     }
     if (wave->is_alone || table->index != NULL) {
         pthread_rwlock_wrlock(&table->writing);
@@ -146,19 +176,29 @@ static bool run(struct wave *wave, bool has_writes, struct error *error)
 /* Returns the number of reads that come before the first write. */
 static size_t reset(struct wave *wave)
 {
+    chunk_builder_clear(&wave->shifts.entries);
     size_t first_write = wave->count;
     for (size_t i = wave->count; i-- > 0;) {
-        struct operation *operation = &wave->items[i];
+        struct operation *operation = wave->items[i];
         operation->outcome = OUTCOME_DONE;
         operation->old = (struct value){0};
         operation->new_key = operation->taken = slice_of(NULL, 0);
-        first_write = operation->kind != OPERATION_GET ? i : first_write;
+        first_write = operation_is_write(operation) ? i : first_write;
     }
     return first_write;
 }
 
+void wave_fail(struct wave *wave, size_t first, const struct error *error)
+{
+    const char *cause = results_keep(wave->results, slice_of_text(error->message)).data;
+    for (size_t i = first; i < wave->count; i++) {
+        wave->items[i]->outcome = OUTCOME_FAILED;
+        wave->items[i]->cause = cause;
+    }
+}
+
 /* A run that fails has sent no write of a record, so another repeats none. */
-void wave_run(struct wave *wave)
+static void run_on_keys(struct wave *wave)
 {
     struct error error;
     for (;;) {
@@ -177,9 +217,27 @@ void wave_run(struct wave *wave)
         /* Reads can work where writes are refused, and the refusal may be a later write's. */
         wave->count = MIN(wave->count, MAX(1, first_write));
     }
-    const char *cause = results_keep(wave->results, slice_of_text(error.message)).data;
-    for (size_t i = 0; i < wave->count; i++) {
-        wave->items[i].outcome = OUTCOME_FAILED;
-        wave->items[i].cause = cause;
+    wave_fail(wave, 0, &error);
+}
+
+void wave_run(struct wave *wave)
+{
+    if (wave->items[0]->kind == OPERATION_PROBE) {
+        wave_probe(wave);
+        return;
     }
+    chunk_builder_init(&wave->shifts.entries);
+    run_on_keys(wave);
+    bool keeps_result = false;
+    for (size_t i = 0; i < wave->count; i++) {
+        keeps_result |= operation_keeps_result(wave->items[i]);
+    }
+    if (keeps_result) {
+        keep_fetch(wave->results, &wave->fetch);
+    }
+    fetch_fini(&wave->fetch);
+    chunk_builder_fini(&wave->shifts.entries);
+    free(wave->shifts.items);
+    entries_fini(&wave->shifts.old);
+    entries_fini(&wave->shifts.new);
 }

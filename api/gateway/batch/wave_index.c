@@ -1,194 +1,174 @@
 /* What a wave's writes mean for the table's index. The wave holds the table alone. */
 #include "api/gateway/batch/key_set.h"
 #include "api/gateway/batch/wave.h"
+#include "api/gateway/index/reads.h"
+#include "api/gateway/index/writes.h"
 
-/* An operation's entries, before and after it. */
-struct shift {
-    struct entries old;
-    struct entries new;
-};
-
-static struct shift shift_of(const struct operation *operation)
+static void add_shift(struct shifts *shifts, const struct entries *entries, size_t at,
+                      struct shift shift)
 {
-    struct shift shift = {0};
-    if (operation_writes(operation)) {
-        entries_list(&shift.old, operation->table, operation->key, operation->old);
-        entries_list(&shift.new, operation->table, operation_target(operation),
-                     operation->new_value);
+    size_t count = shifts->entries.count;
+    shifts->items = memory_reserve(shifts->items, &shifts->capacity, count + 1, sizeof shift);
+    shift.is_unique = entries->is_unique[at];
+    shifts->items[count] = shift;
+    chunk_builder_add(&shifts->entries, entries_key(entries, at), entries->record_key);
+}
+
+void wave_note_entries(struct wave *wave, size_t owner)
+{
+    const struct operation *operation = wave->items[owner];
+    const struct index *index = operation->table->index;
+    if (index == NULL || !operation_writes(operation)) {
+        return;
     }
-    return shift;
-}
-
-static void shift_fini(struct shift *shift)
-{
-    slice_list_fini(&shift->old.list);
-    slice_list_fini(&shift->new.list);
-}
-
-static void add_difference(struct chunk_builder *out, const struct entries *entries,
-                           const struct entries *without)
-{
-    for (size_t i = 0; i < entries->list.count; i++) {
-        if (!entries_have(without, entries_at(entries, i))) {
-            chunk_builder_add(out, entries_at(entries, i), entries->key);
+    struct entries *old = &wave->shifts.old;
+    struct entries *new = &wave->shifts.new;
+    index_list(index, operation->key, operation->old, old);
+    index_list(index, operation_target(operation), operation->new_value, new);
+    for (size_t i = 0; i < new->count; i++) {
+        bool is_kept = entries_have(old, entries_key(new, i), new->record_key);
+        add_shift(
+            &wave->shifts, new, i,
+            (struct shift){.owner = (uint32_t)owner, .kind = is_kept ? SHIFT_KEPT : SHIFT_ADDED});
+    }
+    for (size_t i = 0; i < old->count; i++) {
+        if (!entries_have(new, entries_key(old, i), old->record_key)) {
+            add_shift(&wave->shifts, old, i,
+                      (struct shift){.owner = (uint32_t)owner, .kind = SHIFT_ENDED});
         }
     }
 }
 
-/* The unique prefixes of those entries that `without` lacks. */
-static void add_unique(struct slice_list *out, const struct entries *entries,
-                       const struct entries *without)
+/* Whether its write is still in the wave, and has not been stopped. */
+static bool is_live(const struct wave *wave, const struct shift *shift)
 {
-    for (size_t i = 0; i < entries->list.count; i++) {
-        struct slice entry = entries_at(entries, i);
-        if (entries->list.items[i].data[0] != 0 && !entries_have(without, entry)) {
-            slice_list_add(out, slice_of(entry.data, entry.len - entries->key.len));
-        }
-    }
+    return shift->owner < wave->count && operation_writes(wave->items[shift->owner]);
 }
 
-/* The unique prefixes that operations want, with the number of each one's operation. */
-struct claims {
-    struct slice_list prefixes;
-    size_t *owners;
-    size_t capacity;
-};
-
-static void add_claim(struct claims *claims, struct slice prefix, size_t owner)
+static bool changes_holder(const struct shift *shift)
 {
-    size_t count = claims->prefixes.count;
-    claims->owners =
-        memory_reserve(claims->owners, &claims->capacity, count + 1, sizeof *claims->owners);
-    claims->owners[count] = owner;
-    slice_list_add(&claims->prefixes, prefix);
+    return shift->is_unique && shift->kind != SHIFT_KEPT;
 }
 
-/* Ends the wave before an operation that wants a prefix which an earlier one takes or gives up. */
-static void list_claims(struct wave *wave, struct claims *claims)
+/* Ends the wave before a write that takes or gives up a unique prefix that an earlier one does. */
+static void end_before_rivals(struct wave *wave)
 {
+    struct chunk entries = chunk_builder_view(&wave->shifts.entries);
+    const struct shift *shifts = wave->shifts.items;
     key_set_clear(wave->prefixes);
-    for (size_t i = 0; i < wave->count; i++) {
-        struct shift shift = shift_of(&wave->items[i]);
-        struct slice_list touched = {0};
-        add_unique(&touched, &shift.new, &shift.old);
-        size_t wanted = touched.count;
-        add_unique(&touched, &shift.old, &shift.new);
-        for (size_t j = 0; j < touched.count; j++) {
-            if (key_set_has(wave->prefixes, touched.items[j])) {
-                wave->count = i;
+    /* Those before `noted` are in the set. A write is no rival of itself. */
+    for (size_t i = 0, noted = 0; i < entries.count; i++) {
+        for (; shifts[noted].owner < shifts[i].owner; noted++) {
+            if (changes_holder(&shifts[noted])) {
+                key_set_add(wave->prefixes, chunk_key(&entries, noted));
             }
         }
-        for (size_t j = 0; i < wave->count && j < touched.count; j++) {
-            key_set_add(wave->prefixes, touched.items[j]);
-            if (j < wanted) {
-                add_claim(claims, touched.items[j], i);
-            }
+        if (changes_holder(&shifts[i]) && key_set_has(wave->prefixes, chunk_key(&entries, i))) {
+            wave->count = shifts[i].owner;
+            return;
         }
-        slice_list_fini(&touched);
-        shift_fini(&shift);
     }
 }
 
-static void range_init_prefix(struct range *range, struct slice prefix)
-{
-    range_init(range, slice_of(NULL, 0), slice_of(NULL, 0));
-    range_keep_prefix(range, prefix);
-}
+/* A write that wants a unique prefix. */
+struct claim {
+    struct wave *wave;
+    struct operation *operation;
+    struct slice prefix;
+};
 
 static bool note_holder(void *context, struct slice key, struct slice value)
 {
-    struct operation *operation = context;
-    if (!slice_equal(key, operation->key)) {
+    const struct claim *claim = context;
+    struct operation *operation = claim->operation;
+    if (operation->outcome == OUTCOME_DONE && !slice_equal(key, operation->key)) {
         operation->outcome = OUTCOME_DUPLICATE;
+        operation->taken = results_keep(claim->wave->results, claim->prefix);
     }
     return operation->outcome == OUTCOME_DONE;
 }
 
-static bool check_holders(struct wave *wave, struct operation *operation, struct slice prefix,
-                          struct error *error)
-{
-    struct range range;
-    range_init_prefix(&range, prefix);
-    struct scan scan = {&range, .expected = 1, .visit = note_holder, .context = operation};
-    bool ok = index_scan_held(&wave->target, &scan, NULL, error);
-    if (operation->outcome == OUTCOME_DUPLICATE) {
-        operation->taken = results_keep(wave->results, prefix);
-    }
-    range_fini(&range);
-    return ok;
-}
-
-/* Most prefixes have no entry at all, which one pipeline shows for all of them. */
 static bool refuse_duplicates(struct wave *wave, struct error *error)
 {
-    struct claims claims = {0};
-    list_claims(wave, &claims);
-    struct pipeline pipeline = {0};
-    for (size_t i = 0; i < claims.prefixes.count; i++) {
-        struct range range;
-        range_init_prefix(&range, claims.prefixes.items[i]);
-        const uint64_t one = 1;
-        const struct slice frames[7] = {slice_of(&wave->target.index_number, 4), slice_of(&one, 8),
-                                        buffer_slice(&range.lower), buffer_slice(&range.upper)};
-        pipeline_add_frames(&pipeline, wave->target.store, YAKJOB_LIST_KEYS, 0, frames,
-                            COUNT_OF(frames));
-        range_fini(&range);
-    }
-    bool ok = true;
-    if (claims.prefixes.count > 0) {
-        const struct slice state[] = {slice_of(&wave->target.index_number, 4),
-                                      slice_of_text(INDEX_STATE_KEY)};
-        pipeline_add_frames(&pipeline, wave->target.store, YAKJOB_READ, 0, state, COUNT_OF(state));
-        ok = pipeline_run(&pipeline, wave->target.store, error) &&
-             index_check_whole(&wave->target, &pipeline.items[pipeline.count - 1].response, error);
-    }
-    for (size_t i = 0; ok && i < claims.prefixes.count; i++) {
-        struct operation *owner = &wave->items[claims.owners[i]];
-        if (pipeline.items[i].response.count > 1 && operation_writes(owner)) {
-            ok = check_holders(wave, owner, claims.prefixes.items[i], error);
+    end_before_rivals(wave);
+    struct chunk entries = chunk_builder_view(&wave->shifts.entries);
+    struct claim *claims = memory_new(entries.count + 1, sizeof *claims);
+    struct probe *items = memory_new(entries.count + 1, sizeof *items);
+    struct probes probes = {.items = items, .visit = note_holder};
+    for (size_t i = 0; i < entries.count; i++) {
+        const struct shift *shift = &wave->shifts.items[i];
+        if (shift->is_unique && shift->kind == SHIFT_ADDED && is_live(wave, shift)) {
+            claims[i] = (struct claim){wave, wave->items[shift->owner], chunk_key(&entries, i)};
+            items[probes.count++] = (struct probe){claims[i].prefix, true, 1, &claims[i]};
         }
     }
-    pipeline_fini(&pipeline);
-    slice_list_fini(&claims.prefixes);
-    free(claims.owners);
+    bool ok = true;
+    while (ok && probes.done < probes.count) {
+        ok = index_probe_held(&probes, &wave->target, error);
+    }
+    free(items);
+    free(claims);
     return ok;
 }
 
-/* Puts the entries that the writes add, and with `retires` removes those that they end. */
-static bool write_entries(struct wave *wave, bool retires, struct error *error)
+/* Gives the entries of the live shifts that `wants` takes. */
+static void init_selection(struct chunk_builder *out, const struct wave *wave,
+                           bool (*wants)(const struct shift *shift))
 {
-    struct chunk_builder added;
-    struct chunk_builder ended;
-    chunk_builder_init(&added);
-    chunk_builder_init(&ended);
-    bool ok = true;
-    for (size_t i = 0; ok && i < wave->count; i++) {
-        struct shift shift = shift_of(&wave->items[i]);
-        add_difference(&added, &shift.new, &shift.old);
-        if (retires) {
-            add_difference(&ended, &shift.old, &shift.new);
-        }
-        shift_fini(&shift);
-        if (i + 1 == wave->count || chunk_builder_size(&added) >= MIB || ended.count >= 4096) {
-            ok = index_put(&wave->target, &added, error) &&
-                 index_retire(&wave->target, &ended, error);
-            chunk_builder_clear(&added);
-            chunk_builder_clear(&ended);
+    struct chunk entries = chunk_builder_view(&wave->shifts.entries);
+    chunk_builder_init(out);
+    for (size_t i = 0; i < entries.count; i++) {
+        if (is_live(wave, &wave->shifts.items[i]) && wants(&wave->shifts.items[i])) {
+            chunk_builder_add(out, chunk_key(&entries, i), chunk_value(&entries, i));
         }
     }
-    chunk_builder_fini(&added);
-    chunk_builder_fini(&ended);
+}
+
+static bool is_added(const struct shift *shift)
+{
+    return shift->kind == SHIFT_ADDED;
+}
+
+static bool is_needed(const struct shift *shift)
+{
+    return shift->kind != SHIFT_ENDED;
+}
+
+static bool is_ended_in_set(const struct shift *shift)
+{
+    return shift->kind == SHIFT_ENDED && shift->is_unique;
+}
+
+static bool is_ended_alone(const struct shift *shift)
+{
+    return shift->kind == SHIFT_ENDED && !shift->is_unique;
+}
+
+static bool put_entries(const struct wave *wave, bool (*wants)(const struct shift *shift),
+                        struct error *error)
+{
+    struct chunk_builder entries;
+    init_selection(&entries, wave, wants);
+    bool ok = index_put(&wave->target, &entries, error);
+    chunk_builder_fini(&entries);
     return ok;
 }
 
 bool wave_claim_entries(struct wave *wave, struct error *error)
 {
     return (wave->prefixes == NULL || refuse_duplicates(wave, error)) &&
-           write_entries(wave, false, error);
+           put_entries(wave, is_added, error);
 }
 
-/* The new entries go in a second time; index_retire says why. */
 bool wave_settle_entries(struct wave *wave, struct error *error)
 {
-    return write_entries(wave, true, error);
+    struct chunk_builder in_sets;
+    struct chunk_builder alone;
+    init_selection(&in_sets, wave, is_ended_in_set);
+    init_selection(&alone, wave, is_ended_alone);
+    bool ok = (wave->kept_stamp || put_entries(wave, is_needed, error)) &&
+              index_retire(&wave->target, &in_sets, &alone, error);
+    chunk_builder_fini(&in_sets);
+    chunk_builder_fini(&alone);
+    return ok;
 }

@@ -2,6 +2,7 @@
 
 #include "api/gateway/partition/codec.h"
 #include "api/gateway/partition/cursors.h"
+#include "api/gateway/store/scan.h"
 
 enum {
     MAX_CURSOR_NAME = 64,

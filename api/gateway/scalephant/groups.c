@@ -5,8 +5,7 @@
 
 #include "api/base/locks.h"
 #include "api/base/text.h"
-
-#define INDEX_ENDING ".index"
+#include "api/gateway/index/state.h"
 
 void groups_init(struct groups *groups, const struct daemon *daemon)
 {

@@ -3,10 +3,11 @@
 #include <ctype.h>
 
 #include "api/base/text.h"
+#include "api/gateway/index/index.h"
 
 enum {
     /* The daemon's limit, less what the name of an index adds. */
-    MAX_STORED_NAME = 100 - (sizeof ".index" - 1),
+    MAX_STORED_NAME = 100 - (sizeof INDEX_ENDING - 1),
     ESCAPE_SIZE = 3,
 };
 

@@ -1,5 +1,7 @@
 #include "api/gateway/scalephant/registry.h"
 
+#include "api/gateway/index/state.h"
+
 struct registered {
     struct tuple_table table;
     struct buffer name;

@@ -86,6 +86,7 @@ void stored_plan_write(struct operation *operation, struct tuple_table *table,
     operation->table = &table->table;
     operation->key = tuple->key;
     operation->context = table;
+    operation->is_insert = !tuple->is_tombstone;
     operation->decide = tuple->is_tombstone ? decide_delete : decide_insert;
     stored_encode(operation->room, tuple);
 }

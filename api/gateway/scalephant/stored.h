@@ -5,8 +5,8 @@
 #pragma once
 
 #include "api/gateway/batch/operation.h"
+#include "api/gateway/index/index.h"
 #include "api/gateway/scalephant/codec.h"
-#include "api/gateway/store/index.h"
 
 /* The first byte of an index entry. A tuple with an empty box has no entry. */
 enum stored_entry {

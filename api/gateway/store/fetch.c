@@ -1,14 +1,11 @@
 #include "api/gateway/store/fetch.h"
 
-enum {
-    MAX_KEYS = 1024
-};
-
-void fetch_add(struct fetch *fetch, struct slice key)
+struct fetched *fetch_add(struct fetch *fetch, struct slice key)
 {
     fetch->items =
         memory_reserve(fetch->items, &fetch->capacity, fetch->count + 1, sizeof *fetch->items);
-    fetch->items[fetch->count++] = (struct fetched){.key = key};
+    fetch->items[fetch->count] = (struct fetched){.key = key};
+    return &fetch->items[fetch->count++];
 }
 
 /* Valid until the next is added. Its frames stay where they are. */
@@ -36,15 +33,20 @@ static bool scan_one(struct fetch *fetch, struct store *store, uint32_t number,
     return ok;
 }
 
+static bool is_in_doubt(const struct fetched *item)
+{
+    return !item->value.exists && !item->may_take_empty_for_missing;
+}
+
 static bool settle_empty_ones(struct fetch *fetch, struct store *store, uint32_t number,
                               size_t count, struct error *error)
 {
     struct fetched *items = fetch->items + fetch->done;
-    struct slice frames[1 + MAX_KEYS];
+    struct slice frames[1 + FETCH_MAX_KEYS];
     frames[0] = slice_of(&number, 4);
     size_t empty = 0;
     for (size_t i = 0; i < count; i++) {
-        if (!items[i].value.exists) {
+        if (is_in_doubt(&items[i])) {
             frames[++empty] = items[i].key;
         }
     }
@@ -52,7 +54,7 @@ static bool settle_empty_ones(struct fetch *fetch, struct store *store, uint32_t
     bool ok = empty == 0 ||
               store_call(store, YAKJOB_EXISTS, 0, frames, 1 + empty, empty, &response, error);
     for (size_t i = 0, at = 0; ok && i < count; i++) {
-        if (!items[i].value.exists && message_frame(&response, ++at).data[0] != 0) {
+        if (is_in_doubt(&items[i]) && message_frame(&response, ++at).data[0] != 0) {
             ok = scan_one(fetch, store, number, &items[i], error);
         }
     }
@@ -64,7 +66,7 @@ static bool read_values(struct fetch *fetch, struct store *store, uint32_t numbe
                         size_t *bytes, struct error *error)
 {
     struct fetched *items = fetch->items + fetch->done;
-    struct slice frames[1 + MAX_KEYS];
+    struct slice frames[1 + FETCH_MAX_KEYS];
     frames[0] = slice_of(&number, 4);
     for (size_t i = 0; i < count; i++) {
         frames[1 + i] = items[i].key;
@@ -81,10 +83,22 @@ static bool read_values(struct fetch *fetch, struct store *store, uint32_t numbe
     return true;
 }
 
+/* Missing keys say nothing of how large the next may be. */
+static void note_sizes(struct table *table, const struct fetched *items, size_t count)
+{
+    size_t found = 0;
+    size_t bytes = 0;
+    for (size_t i = 0; i < count; i++) {
+        found += items[i].value.exists;
+        bytes += items[i].value.bytes.len;
+    }
+    table_note_sizes(table, found, bytes);
+}
+
 bool fetch_run(struct fetch *fetch, struct store *store, struct table *table, uint32_t number,
                size_t budget, struct error *error)
 {
-    size_t most = MAX_KEYS;
+    size_t most = FETCH_MAX_KEYS;
     for (size_t total = 0; fetch->done < fetch->count && total < budget;) {
         size_t count = table_page_size(table, MIN(most, fetch->count - fetch->done));
         size_t bytes;
@@ -92,7 +106,7 @@ bool fetch_run(struct fetch *fetch, struct store *store, struct table *table, ui
             if (!settle_empty_ones(fetch, store, number, count, error)) {
                 return false;
             }
-            table_note_read(table, count, bytes);
+            note_sizes(table, fetch->items + fetch->done, count);
             fetch->done += count;
             total += bytes;
         } else if (count > 1 && store_was_refused(store)) {

@@ -3,18 +3,15 @@
 
 #include "api/gateway/store/table.h"
 
-struct value {
-    bool exists;
-    struct slice bytes;
+enum {
+    /* In one request. */
+    FETCH_MAX_KEYS = 1024
 };
-
-static inline struct value value_of(struct slice bytes)
-{
-    return (struct value){true, bytes};
-}
 
 struct fetched {
     struct slice key;
+    /* That spares a second read, if it is missing. */
+    bool may_take_empty_for_missing;
     struct value value;
 };
 
@@ -31,8 +28,8 @@ struct fetch {
     size_t response_capacity;
 };
 
-/* Borrows the key, which may not be empty. */
-void fetch_add(struct fetch *fetch, struct slice key);
+/* Borrows the key, which may not be empty. The item is valid until the next is added. */
+struct fetched *fetch_add(struct fetch *fetch, struct slice key);
 /* Reads on from `done`, until all are read or it has about `budget` bytes. */
 bool fetch_run(struct fetch *fetch, struct store *store, struct table *table, uint32_t number,
                size_t budget, struct error *error);

@@ -4,11 +4,10 @@ enum {
     /* A reverse page may start with the key that ends the range, and must get past it. */
     LEAST_PAGE = 2,
     FIRST_PAGE = 64,
-    MAX_PAGE = 4096,
 };
 
-static bool request_page(struct page *page, const struct scan *scan, struct store *store,
-                         uint32_t number, uint64_t limit, struct error *error)
+void scan_add_request(const struct scan *scan, struct pipeline *pipeline, struct store *store,
+                      uint32_t number, uint64_t limit)
 {
     struct slice lower = buffer_slice(&scan->range->lower);
     struct slice upper = buffer_slice(&scan->range->upper);
@@ -17,12 +16,17 @@ static bool request_page(struct page *page, const struct scan *scan, struct stor
     const struct slice frames[7] = {slice_of(&number, 4), slice_of(&limit, 8),
                                     scan->is_reverse ? upper : lower,
                                     scan->is_reverse ? below : upper};
-    struct pipeline pipeline = {0};
-    pipeline_add_frames(&pipeline, store, scan->keys_only ? YAKJOB_LIST_KEYS : YAKJOB_SCAN,
+    pipeline_add_frames(pipeline, store, scan->keys_only ? YAKJOB_LIST_KEYS : YAKJOB_SCAN,
                         scan->is_reverse ? YAKJOB_SCAN_INVERT : 0, frames, COUNT_OF(frames));
+}
+
+static bool request_page(struct page *page, const struct scan *scan, struct store *store,
+                         uint32_t number, uint64_t limit, struct error *error)
+{
+    struct pipeline pipeline = {0};
+    scan_add_request(scan, &pipeline, store, number, limit);
     if (page->extra_key.len > 0) {
-        const struct slice extra[] = {frames[0], page->extra_key};
-        pipeline_add_frames(&pipeline, store, YAKJOB_READ, 0, extra, COUNT_OF(extra));
+        pipeline_add_read(&pipeline, store, number, page->extra_key);
     }
     bool ok = pipeline_run(&pipeline, store, error);
     pipeline_take(&pipeline, 0, &page->response);
@@ -48,7 +52,7 @@ bool page_read(struct page *page, const struct scan *scan, struct store *store, 
         return true;
     }
     if (page->size == 0) {
-        page->size = scan->expected > 0 ? MIN(scan->expected, MAX_PAGE) + 1 : FIRST_PAGE;
+        page->size = scan->expected > 0 ? MIN(scan->expected, SCAN_MAX_PAGE) + 1 : FIRST_PAGE;
     }
     size_t limit =
         MAX(LEAST_PAGE, scan->keys_only ? page->size : table_page_size(table, page->size));
@@ -64,9 +68,9 @@ bool page_read(struct page *page, const struct scan *scan, struct store *store, 
     page->is_last = page->count < limit ||
                     (scan->is_reverse && slice_compare(page_key(page, page->count - 1),
                                                        buffer_slice(&scan->range->lower)) < 0);
-    page->size = MIN(MAX_PAGE, 4 * limit);
+    page->size = MIN(SCAN_MAX_PAGE, 4 * limit);
     if (!scan->keys_only) {
-        table_note_read(table, page->count, page->response.size);
+        table_note_sizes(table, page->count, page->response.size);
     }
     return true;
 }

@@ -5,6 +5,10 @@
 #include "api/gateway/store/table.h"
 #include "api/records/range.h"
 
+enum {
+    SCAN_MAX_PAGE = 4096
+};
+
 struct scan {
     /*
      * Narrowed past each key before that is visited, so a scan that was stopped can go on later.
@@ -21,8 +25,18 @@ struct scan {
     void *context;
 };
 
+/* What to expect for a limit on records. A vast one only says that there is none. */
+static inline size_t scan_expected(size_t limit)
+{
+    return limit < INT32_MAX ? limit : 0;
+}
+
 bool scan_table(const struct scan *scan, struct store *store, struct table *table,
                 struct error *error);
+
+/* Adds the request for the first records of the scan's range, which is not empty. */
+void scan_add_request(const struct scan *scan, struct pipeline *pipeline, struct store *store,
+                      uint32_t number, uint64_t limit);
 
 /* The records that one request gave. Some may lie outside the range. */
 struct page {

@@ -93,21 +93,71 @@ void pipeline_add_frames(struct pipeline *pipeline, struct store *store, uint8_t
     }
 }
 
-void pipeline_add_puts(struct pipeline *pipeline, struct store *store, uint32_t table,
-                       const struct chunk_builder *records, bool sync)
+void pipeline_add_read(struct pipeline *pipeline, struct store *store, uint32_t table,
+                       struct slice key)
 {
-    uint8_t flags = YAKJOB_WRITE_COLUMNS | (sync ? YAKJOB_WRITE_FULLSYNC : 0);
-    struct message *request = pipeline_add(pipeline, store, YAKJOB_PUT, flags, 0);
+    const struct slice frames[] = {slice_of(&table, sizeof table), key};
+    pipeline_add_frames(pipeline, store, YAKJOB_READ, 0, frames, COUNT_OF(frames));
+}
+
+struct slice exchange_value(const struct exchange *read)
+{
+    bool has_value = read->cause == NULL && read->response.count > 1;
+    return has_value ? message_frame(&read->response, 1) : slice_of(NULL, 0);
+}
+
+static void add_group(struct message *request, uint32_t table, const struct chunk_builder *records,
+                      enum yakjob_group_type type)
+{
+    if (records != NULL && records->count > 0) {
+        struct buffer header = {0};
+        buffer_append_u32(&header, table);
+        buffer_append_u32(&header, records->count);
+        buffer_append_byte(&header, (uint8_t)type);
+        message_add(request, buffer_slice(&header));
+        buffer_fini(&header);
+        struct chunk chunk = chunk_builder_view(records);
+        message_add_records(request, &chunk, type == YAKJOB_GROUP_DELETE);
+    }
+}
+
+void pipeline_add_changes(struct pipeline *pipeline, struct store *store, uint32_t table,
+                          const struct chunk_builder *deletes, const struct chunk_builder *puts,
+                          bool sync)
+{
+    uint8_t flags = sync ? YAKJOB_WRITE_FULLSYNC : 0;
+    if (deletes != NULL && deletes->count > 0) {
+        struct message *request = pipeline_add(pipeline, store, YAKJOB_WRITE_TABLES, flags, 0);
+        add_group(request, table, deletes, YAKJOB_GROUP_DELETE);
+        add_group(request, table, puts, YAKJOB_GROUP_PUT);
+        return;
+    }
+    struct message *request =
+        pipeline_add(pipeline, store, YAKJOB_PUT, flags | YAKJOB_WRITE_COLUMNS, 0);
     message_add(request, slice_of(&table, sizeof table));
     for (size_t i = 0; i < CHUNK_COLUMNS; i++) {
-        message_add(request, buffer_slice(&records->columns[i]));
+        message_add(request, buffer_slice(&puts->columns[i]));
     }
+}
+
+void pipeline_add_swap(struct pipeline *pipeline, struct store *store, uint32_t table,
+                       struct slice key, struct value old, struct value new, bool sync)
+{
+    uint8_t flags =
+        (old.exists ? 0 : YAKJOB_SWAP_EXPECT_ABSENT) | (new.exists ? 0 : YAKJOB_SWAP_DELETE);
+    struct message *request = pipeline_add(pipeline, store, YAKJOB_COMPARE_AND_SWAP,
+                                           sync ? YAKJOB_WRITE_FULLSYNC : 0, flags);
+    message_add(request, slice_of(&table, sizeof table));
+    message_add(request, key);
+    message_add(request, old.bytes);
+    message_add(request, new.exists ? new.bytes : slice_of(NULL, 0));
 }
 
 /* Returns how many were answered. The link is closed if that is not all. */
 static size_t exchange_all(struct pipeline *pipeline, struct store *store)
 {
     size_t sent = 0;
+    size_t size = 0;
     for (size_t i = 0; i < pipeline->count; i++) {
         for (; sent < MIN(pipeline->count, i + WINDOW); sent++) {
             if (link_send(&store->link, &pipeline->items[sent].request) != YAKJOB_OK) {
@@ -122,6 +172,10 @@ static size_t exchange_all(struct pipeline *pipeline, struct store *store)
         if (link_status_of(&exchange->response) != YAKJOB_STATUS_OK) {
             link_refusal(&store->link, &exchange->response);
             exchange->cause = memory_copy(slice_of_text(store->settings.error.message));
+        } else if (pipeline->max_size > 0 && i + 1 < pipeline->count &&
+                   (size += exchange->response.size) > pipeline->max_size) {
+            message_fini(&exchange->response);
+            exchange->cause = memory_copy(slice_of_text("there is no room for the response"));
         }
     }
     return pipeline->count;

@@ -39,6 +39,16 @@ void store_fini(struct store *store);
 /* Connects, unless there is a connection. */
 bool store_connect(struct store *store, struct error *error);
 
+struct value {
+    bool exists;
+    struct slice bytes;
+};
+
+static inline struct value value_of(struct slice bytes)
+{
+    return (struct value){true, bytes};
+}
+
 struct exchange {
     struct message request;
     struct message response;
@@ -51,6 +61,8 @@ struct pipeline {
     struct exchange *items;
     size_t count;
     size_t capacity;
+    /* Unless 0: responses past this many bytes count as refusals, but for the last. For reads. */
+    size_t max_size;
 };
 
 /* Gives the request with its header, to add frames to. It is valid until the next is added. */
@@ -58,8 +70,16 @@ struct message *pipeline_add(struct pipeline *pipeline, struct store *store, uin
                              uint8_t flags, uint8_t more_flags);
 void pipeline_add_frames(struct pipeline *pipeline, struct store *store, uint8_t type,
                          uint8_t flags, const struct slice *frames, size_t count);
-void pipeline_add_puts(struct pipeline *pipeline, struct store *store, uint32_t table,
-                       const struct chunk_builder *records, bool sync);
+void pipeline_add_read(struct pipeline *pipeline, struct store *store, uint32_t table,
+                       struct slice key);
+/* What that read gave. It is empty if it failed. */
+struct slice exchange_value(const struct exchange *read);
+/* One atomic write: it deletes some records' keys, and then puts others. Either may be NULL. */
+void pipeline_add_changes(struct pipeline *pipeline, struct store *store, uint32_t table,
+                          const struct chunk_builder *deletes, const struct chunk_builder *puts,
+                          bool sync);
+void pipeline_add_swap(struct pipeline *pipeline, struct store *store, uint32_t table,
+                       struct slice key, struct value old, struct value new, bool sync);
 /* False, with the first cause, if any request failed. The others are still carried out. */
 bool pipeline_run(struct pipeline *pipeline, struct store *store, struct error *error);
 /* Replaces `response` with that of a request. */

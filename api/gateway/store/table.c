@@ -7,6 +7,7 @@
 void table_init(struct table *table, const struct daemon *daemon, const char *name)
 {
     *table = (struct table){.name = memory_format("%s%s", daemon->prefix, name),
+                            .merge = "REPLACE",
                             .typical_size = TABLE_READ_SIZE / 32};
     rwlock_init_writers_first(&table->writing);
     pthread_mutex_init(&table->lock, NULL);
@@ -35,7 +36,7 @@ static bool describe(const struct table *table, struct store *store, struct plac
     struct slice problem = store_field(&response, 1, "error");
     ok = ok && (problem.len == 0 || fail(error, "%s", text_show_line(problem).text));
     place->is_found = slice_is(store_field(&response, 1, "name"), table->name);
-    place->replaces = slice_is(store_field(&response, 1, "merge"), "REPLACE");
+    place->has_right_operator = slice_is(store_field(&response, 1, "merge"), table->merge);
     if (!text_parse_u64(store_field(&response, 1, "job"), UINT64_MAX, &place->job)) {
         place->job = 0;
     }
@@ -48,6 +49,20 @@ static bool is_no_table(const struct store *store, const struct error *error)
     return store_was_refused(store) && strstr(error->message, "no table") != NULL;
 }
 
+static bool make(const struct table *table, struct store *store, uint32_t number,
+                 struct error *error)
+{
+    struct pipeline pipeline = {0};
+    struct message *request = pipeline_add(&pipeline, store, YAKJOB_OPEN_TABLE, 0, 0);
+    message_add(request, slice_of(&number, sizeof number));
+    for (const char *const *text = table->options; text != NULL && *text != NULL; text++) {
+        message_add(request, slice_of_text(*text));
+    }
+    bool ok = pipeline_run(&pipeline, store, error);
+    pipeline_fini(&pipeline);
+    return ok;
+}
+
 static bool look_up(const struct table *table, struct store *store, bool to_write,
                     struct place *place, struct error *error)
 {
@@ -58,7 +73,7 @@ static bool look_up(const struct table *table, struct store *store, bool to_writ
     if (ok) {
         place->number = load_u32(message_frame(&response, 1).data);
         bool is_new = to_write && message_frame(&response, 2).data[0] != 0;
-        ok = (!is_new || call_on(store, YAKJOB_OPEN_TABLE, place->number, NULL, error)) &&
+        ok = (!is_new || make(table, store, place->number, error)) &&
              describe(table, store, place, error);
     } else {
         ok = !to_write && is_no_table(store, error);
@@ -91,9 +106,9 @@ static bool locate(struct table *table, struct store *store, bool to_write, bool
     if (to_write && !place->is_found) {
         return fail(error, "table %s was dropped just now; nothing was written", table->name);
     }
-    return !to_write || place->replaces ||
-           fail(error, "table %s merges its writes; give it the operator REPLACE, or rename it",
-                table->name);
+    return !to_write || place->has_right_operator ||
+           fail(error, "table %s has the wrong operator; give it %s, or rename or drop it",
+                table->name, table->merge);
 }
 
 bool table_locate(struct table *table, struct store *store, bool to_write, struct place *place,
@@ -169,7 +184,7 @@ size_t table_page_size(const struct table *table, size_t most)
     return MAX(1, MIN(most, TABLE_READ_SIZE / table->typical_size));
 }
 
-void table_note_read(struct table *table, size_t records, size_t bytes)
+void table_note_sizes(struct table *table, size_t records, size_t bytes)
 {
     if (records > 0) {
         table->typical_size = bytes / records + 1;

@@ -13,16 +13,20 @@ struct place {
     uint32_t number;
     /* The last job that committed there, or 0. */
     uint64_t job;
-    bool replaces;
+    bool has_right_operator;
 };
 
 struct table {
     char *name;
-    /* NULL, or see index.h. */
+    /* The operator that it must have. */
+    const char *merge;
+    /* NULL, or the options that it is made with: names and values, up to a NULL. */
+    const char *const *options;
+    /* NULL, or see index/index.h. */
     struct index *index;
     /* Held alone by writes that must not meet others, and shared by the rest and by index scans. */
     pthread_rwlock_t writing;
-    /* The bytes of a record that was read lately, to size the next read. */
+    /* The bytes of a record that was read or written lately, to size the next read. */
     atomic_size_t typical_size;
 
     pthread_mutex_t lock;
@@ -39,7 +43,7 @@ struct table {
 void table_init(struct table *table, const struct daemon *daemon, const char *name);
 void table_fini(struct table *table);
 
-/* With `to_write`, it makes the table if need be, and refuses one that merges its writes. */
+/* With `to_write`, it makes the table if need be, and refuses one with another operator. */
 bool table_locate(struct table *table, struct store *store, bool to_write, struct place *place,
                   struct error *error);
 /* The same, but it asks the daemon however young the last answer is. */
@@ -55,4 +59,4 @@ bool table_visit_named(struct store *store,
                        void *context, struct error *error);
 /* How many records to ask for at once. */
 size_t table_page_size(const struct table *table, size_t most);
-void table_note_read(struct table *table, size_t records, size_t bytes);
+void table_note_sizes(struct table *table, size_t records, size_t bytes);

@@ -1,5 +1,7 @@
 #include "api/gateway/tarantool/auto_increment.h"
 
+#include "api/gateway/store/scan.h"
+
 struct greatest {
     const struct tnt_space *space;
     struct tnt_refusal *refusal;

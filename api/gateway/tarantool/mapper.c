@@ -1,9 +1,9 @@
 #include "api/gateway/tarantool/mapper.h"
 
 #include <inttypes.h>
-#include <sys/random.h>
 
 #include "api/base/text.h"
+#include "api/gateway/store/scan.h"
 #include "api/transport/log.h"
 
 #define SCRATCH_NAME "tarantool.call."
@@ -220,9 +220,7 @@ static void drop_abandoned(struct store *store, uint64_t now_ms)
 static bool run(struct call *call)
 {
     uint64_t random;
-    if (getrandom(&random, sizeof random, 0) != sizeof random) {
-        return fail_errno(tnt_storage_error(call->refusal), ERROR_GENERAL, "getrandom");
-    }
+    arc4random_buf(&random, sizeof random);
     char *name = memory_format(SCRATCH_NAME "%016" PRIx64, random);
     table_init(&call->scratch, call->store->daemon, name);
     bool ok = start_job(call) && await_job(call) && read_output(call);

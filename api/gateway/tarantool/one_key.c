@@ -19,14 +19,37 @@ static bool is_counter(const struct tnt_request *request)
     return request->action == TNT_COUNT_UP || request->action == TNT_COUNT_DOWN;
 }
 
+/* The index that its key is of. */
+static const struct tnt_index *index_of(const struct tnt_task *task)
+{
+    const struct tnt_request *request = &task->request;
+    return &task->space->schema->indexes[request->action == TNT_SELECT ? request->select.index : 0];
+}
+
+/* Only a secondary TREE is probed for a part of a key. */
+static bool takes_partial_key(const struct tnt_index *index)
+{
+    return index->number > 0 && index->type == TNT_TREE;
+}
+
+static bool is_plain_select(const struct tnt_task *task)
+{
+    const struct tnt_request *request = &task->request;
+    if (request->select.index >= task->space->schema->index_count ||
+        request->select.match != TNT_EQUAL || request->select.offset > 0 ||
+        request->select.limit == 0 || request->select.more_keys.len > 0) {
+        return false;
+    }
+    const struct tnt_index *index = index_of(task);
+    return request->tuple.count == index->part_count ||
+           (takes_partial_key(index) && request->tuple.count < index->part_count);
+}
+
 bool tnt_is_one_key(const struct tnt_task *task)
 {
     const struct tnt_request *request = &task->request;
     if (request->action == TNT_SELECT) {
-        return request->select.index == 0 && request->select.match == TNT_EQUAL &&
-               request->select.offset == 0 && request->select.limit > 0 &&
-               request->select.more_keys.len == 0 &&
-               request->tuple.count == task->space->schema->indexes->part_count;
+        return is_plain_select(task);
     }
     return request->action == TNT_INSERT || request->action == TNT_UPDATE ||
            request->action == TNT_DELETE || is_counter(request);
@@ -160,13 +183,14 @@ static bool check_task(const struct tnt_task *task, struct tnt_refusal *refusal)
                               "a counter needs a space whose primary key is its first fields");
         }
     }
-    return tnt_check_key(primary, request->tuple, false, refusal);
+    const struct tnt_index *index = index_of(task);
+    return tnt_check_key(index, request->tuple, takes_partial_key(index), refusal);
 }
 
 static enum operation_kind kind_of(const struct tnt_request *request)
 {
     if (request->action == TNT_SELECT) {
-        return OPERATION_GET;
+        return request->select.index == 0 ? OPERATION_GET : OPERATION_PROBE;
     }
     bool overwrites =
         request->action == TNT_INSERT && !(request->flags & (TNT_ONLY_ADD | TNT_ONLY_REPLACE));
@@ -180,7 +204,7 @@ bool tnt_plan(const struct tnt_task *task, struct store *store, struct operation
     const struct tnt_index *primary = task->space->schema->indexes;
     operation->kind = kind_of(request);
     if (!check_task(task, refusal) ||
-        !tnt_space_prepare(task->space, store, operation->kind != OPERATION_GET, refusal)) {
+        !tnt_space_prepare(task->space, store, request->action != TNT_SELECT, refusal)) {
         return false;
     }
     struct buffer *plan = &operation->room[PLAN];
@@ -190,7 +214,7 @@ bool tnt_plan(const struct tnt_task *task, struct store *store, struct operation
     if (request->action == TNT_INSERT) {
         tnt_key_of_tuple(primary, request->tuple, plan);
     } else {
-        tnt_append_key(primary, request->tuple, plan);
+        tnt_append_key(index_of(task), request->tuple, plan);
     }
     size_t key_end = plan->len;
     if (request->action == TNT_INSERT) {
@@ -200,6 +224,12 @@ bool tnt_plan(const struct tnt_task *task, struct store *store, struct operation
     operation->key = slice_after(slice_of(plan->data, key_end), sizeof *task);
     operation->table = &task->space->table;
     operation->decide = decide;
+    operation->is_insert = request->action == TNT_INSERT && (request->flags & TNT_ONLY_ADD);
+    if (operation->kind == OPERATION_PROBE) {
+        operation->probe.is_unique = tnt_is_unique_key(index_of(task), request->tuple);
+        operation->probe.limit = request->select.limit;
+        operation->probe.max_size = task->most;
+    }
     for (size_t i = 0; request->action == TNT_UPDATE && i < primary->part_count; i++) {
         operation->may_move |= tnt_update_may_change(request->update, primary->parts[i].field);
     }
@@ -220,6 +250,29 @@ static bool check_outcome(const struct operation *operation, struct tnt_refusal 
            tnt_refuse(refusal, operation->verdict, "%.*s", (int)message->len, message->data);
 }
 
+static bool add_record(const struct tnt_task *task, struct slice key, struct slice value,
+                       struct tnt_reply *reply, struct tnt_refusal *refusal)
+{
+    struct tnt_tuple tuple;
+    return tnt_space_tuple(task->space, key, value, &tuple, refusal) &&
+           tnt_reply_add(reply, tuple, refusal);
+}
+
+static bool report_select(const struct operation *operation, struct tnt_reply *reply,
+                          struct tnt_refusal *refusal)
+{
+    const struct tnt_task *task = tnt_task_of(operation);
+    bool ok = !operation->old.exists ||
+              add_record(task, operation->key, operation->old.bytes, reply, refusal);
+    struct slice rest = buffer_slice(&operation->records);
+    struct slice key;
+    struct slice value;
+    while (ok && slice_take_sized(&rest, &key) && slice_take_sized(&rest, &value)) {
+        ok = add_record(task, key, value, reply, refusal);
+    }
+    return ok;
+}
+
 bool tnt_report(const struct operation *operation, struct tnt_reply *reply,
                 struct tnt_refusal *refusal)
 {
@@ -229,10 +282,7 @@ bool tnt_report(const struct operation *operation, struct tnt_reply *reply,
         return false;
     }
     if (request->action == TNT_SELECT) {
-        struct tnt_tuple found;
-        return !operation->old.exists || (tnt_space_tuple(task->space, operation->key,
-                                                          operation->old.bytes, &found, refusal) &&
-                                          tnt_reply_add(reply, found, refusal));
+        return report_select(operation, reply, refusal);
     }
     struct value shown = request->action == TNT_DELETE ? operation->old : operation->new_value;
     if (is_counter(request)) {

@@ -1,4 +1,4 @@
-/* The requests that are one operation on one primary key: every write, and the commonest select. */
+/* The requests that are one operation on one key: every write, and the commonest selects. */
 #pragma once
 
 #include "api/gateway/tarantool/space.h"

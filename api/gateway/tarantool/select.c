@@ -1,5 +1,7 @@
 #include "api/gateway/tarantool/select.h"
 
+#include "api/gateway/index/reads.h"
+
 enum {
     KEYS_AT_ONCE = 1024
 };
@@ -56,6 +58,9 @@ static bool wants_more(struct selection *selection)
 static bool take_record(void *context, struct slice key, struct slice value)
 {
     struct selection *selection = context;
+    if (!wants_more(selection)) {
+        return false;
+    }
     struct tnt_tuple tuple;
     selection->ok = tnt_space_tuple(selection->space, key, value, &tuple, selection->refusal);
     if (selection->offset > 0) {
@@ -89,13 +94,17 @@ static void init_range(struct range *range, const struct selection *selection)
     buffer_fini(&prefix);
 }
 
+static size_t expected_by(const struct selection *selection)
+{
+    return scan_expected((size_t)selection->offset + selection->limit);
+}
+
 static bool scan_key(struct selection *selection)
 {
     struct range range;
     init_range(&range, selection);
-    size_t wanted = (size_t)selection->offset + selection->limit;
     struct scan scan = {&range, .is_reverse = selection->match == TNT_FROM_KEY_DOWN,
-                        .expected = wanted < INT32_MAX ? wanted : 0, .visit = take_record,
+                        .expected = expected_by(selection), .visit = take_record,
                         .context = selection};
     struct table *table = &selection->space->table;
     struct error *error = tnt_storage_error(selection->refusal);
@@ -145,6 +154,40 @@ static bool fetch_keys(struct selection *selection)
     return ok;
 }
 
+/* Looks a run of keys up in a secondary index together. */
+static bool probe_keys(struct selection *selection)
+{
+    struct slice_list prefixes = {0};
+    struct probe *items = memory_new(KEYS_AT_ONCE, sizeof *items);
+    struct probes probes = {.items = items, .visit = take_record};
+    struct buffer prefix = {0};
+    for (; selection->has_key && probes.count < KEYS_AT_ONCE; next_key(selection)) {
+        prefix.len = 0;
+        tnt_append_key(selection->index, selection->key, &prefix);
+        slice_list_add(&prefixes, buffer_slice(&prefix));
+        items[probes.count++] = (struct probe){prefixes.items[prefixes.count - 1],
+                                               tnt_is_unique_key(selection->index, selection->key),
+                                               expected_by(selection), selection};
+    }
+    bool ok = true;
+    while (ok && probes.done < probes.count && wants_more(selection)) {
+        ok = index_probe(&probes, selection->store, &selection->space->table,
+                         tnt_storage_error(selection->refusal));
+    }
+    buffer_fini(&prefix);
+    free(items);
+    slice_list_fini(&prefixes);
+    return ok;
+}
+
+static bool take_keys(struct selection *selection)
+{
+    if (selection->index->number > 0 && selection->match == TNT_EQUAL) {
+        return probe_keys(selection);
+    }
+    return has_whole_primary_key(selection) ? fetch_keys(selection) : scan_key(selection);
+}
+
 bool tnt_select(const struct tnt_task *task, struct store *store, struct tnt_reply *reply,
                 struct tnt_refusal *refusal)
 {
@@ -168,7 +211,7 @@ bool tnt_select(const struct tnt_task *task, struct store *store, struct tnt_rep
                                   .ok = true};
     bool ok = check_keys(selection) && tnt_space_prepare(task->space, store, false, refusal);
     while (ok && selection.has_key && wants_more(&selection)) {
-        ok = has_whole_primary_key(&selection) ? fetch_keys(&selection) : scan_key(&selection);
+        ok = take_keys(&selection);
     }
     return ok && selection.ok;
 }

@@ -4,6 +4,10 @@
 
 #include "api/base/clock.h"
 #include "api/base/text.h"
+#include "api/gateway/index/state.h"
+#include "api/gateway/store/scan.h"
+
+_Static_assert((int)TNT_MAX_INDEXES <= (int)ENTRIES_MAX, "each index gives a tuple an entry");
 
 /* A tuple that is older than an index may lack its fields, and then has no entry in it. */
 static void list_entries(const void *context, struct slice key, struct slice value,
@@ -36,6 +40,7 @@ void tnt_space_init(struct tnt_space *space, const struct tnt_schema *schema, st
     if (schema->index_count > 1) {
         text.len = 0;
         for (size_t i = 1; i < schema->index_count; i++) {
+            buffer_append_text(&text, schema->indexes[i].unique == TNT_ON ? "unique" : "");
             tnt_describe_index(&schema->indexes[i], &text);
         }
         index_attach(&space->table, buffer_text(&text), list_entries, schema);
@@ -165,7 +170,7 @@ static bool drop_old_index(struct tnt_space *space, struct store *store,
                            struct tnt_refusal *refusal)
 {
     struct table index;
-    table_init(&index, &(struct daemon){.prefix = space->table.name}, ".index");
+    table_init(&index, &(struct daemon){.prefix = space->table.name}, INDEX_ENDING);
     bool ok = table_drop(&index, store, tnt_storage_error(refusal));
     table_fini(&index);
     space->may_have_old_index = !ok;

@@ -172,7 +172,7 @@ def test_it_follows_its_table_through_renames_and_drops(daemon, client, open_gat
     until(lambda: peer.ask(DELETE, b"none") == DATABASE_ERROR)
     assert peer.exchange(request(SET, b"b", b"3"), request(GET, b"b"))[0] == DATABASE_ERROR
     assert peer.value(b"b") == b"2"
-    assert "merges its writes" in gateway.log()
+    assert "has the wrong operator; give it REPLACE" in gateway.log()
 
 
 def test_reads_fit_the_daemons_limit_on_responses(launch, open_gateway):

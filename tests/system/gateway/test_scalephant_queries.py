@@ -182,7 +182,7 @@ def test_the_index_is_true_after_a_kill_and_after_a_job(gateway, peer, client):
     moved = [(key, 20, (-2, -1, -2, -1), b"") for key in keys[7::10]]
     until(lambda: peer.ask(SPEC.box(TABLE, (-1, -1, -1, -1))) == moved, "the job's boxes")
     assert len(peer.ask(SPEC.box(TABLE, (0, 9, 0, 9)))) == 271
-    assert client.count(index) == 301 + 1
+    assert client.count(index) == 301 + 2
 
     client.run(mapper('MAP { yak_emit("odd", 3, "?", 1); return 0; }'), table, table)
     cause = 'the record "odd" is no tuple: its value is too short; replace or delete it'

@@ -119,7 +119,7 @@ def test_a_refused_write_does_not_fail_its_neighbours(launch, start):
 def test_a_lost_response_at_any_step_leaves_the_index_true(daemon, start):
     with Relay(daemon.endpoint, "cut") as relay:
         _, box = start(relay)
-        steps = [(kind, 1) for kind in (0x10, 0x14, 0x20, 0x25, 0x21)]
+        steps = [(kind, 1) for kind in (0x10, 0x20, 0x25, 0x23)]
         for number, (kind, field) in enumerate([*steps, (0x12, 0), (0x23, 0)]):
             row = list(ROWS[number])
             row[field] = b"new%d" % number

@@ -144,8 +144,8 @@ def test_pipelines_against_a_model(start, client):
         assert box.exchange(*requests) == list(wanted)
     assert stored(client) == in_order(model.rows.values(), 0)
     assert indexes_agree(box, model.rows.values())
-    # Nothing is left behind: three entries a tuple, and the index's state.
-    assert client.count(client.find("tarantool.0.index")) == 3 * len(model.rows) + 1
+    # Nothing is left behind: three entries a tuple, and the index's state and stamp.
+    assert client.count(client.find("tarantool.0.index")) == 3 * len(model.rows) + 2
 
 
 @pytest.mark.concurrent

@@ -20,5 +20,11 @@ bool tnt_check_key(const struct tnt_index *index, struct tnt_tuple key, bool may
 /* Appends a key that has passed that check. A partial one gives a prefix. */
 void tnt_append_key(const struct tnt_index *index, struct tnt_tuple key, struct buffer *out);
 
+/* Whether it is a whole key of a unique index. */
+static inline bool tnt_is_unique_key(const struct tnt_index *index, struct tnt_tuple key)
+{
+    return index->unique == TNT_ON && key.count == index->part_count;
+}
+
 /* Appends text that differs whenever the index's keys would. */
 void tnt_describe_index(const struct tnt_index *index, struct buffer *out);

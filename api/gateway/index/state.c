@@ -1,13 +1,13 @@
-/*
- * Whether an index can be trusted, and filling it if not. Its state record is "filling", "open" or
- * "closed", then what it is true for: the table's number, its last job and the definition.
- */
+#include "api/gateway/index/state.h"
+
 #include <inttypes.h>
 
 #include "api/base/clock.h"
-#include "api/gateway/store/index.h"
+#include "api/gateway/index/writes.h"
+#include "api/gateway/store/scan.h"
 #include "api/transport/log.h"
 
+#define OPERATOR "NULAPPENDSET"
 #define FILLING "filling "
 #define OPEN "open "
 #define CLOSED "closed "
@@ -16,11 +16,17 @@ enum {
     MAX_RETRIES = 4
 };
 
+/* Most reads are of one small entry, and many of one that is not there. */
+static const char *const index_options[] = {"MergeOperator",         OPERATOR, "Blocksize", "4096",
+                                            "BloomFilterBitsPerKey", "10",     NULL};
+
 void index_attach(struct table *table, const char *definition, index_function *list,
                   const void *context)
 {
     struct index *index = table->index = memory_new(1, sizeof *index);
-    table_init(&index->table, &(struct daemon){.prefix = table->name}, ".index");
+    table_init(&index->table, &(struct daemon){.prefix = table->name}, INDEX_ENDING);
+    index->table.merge = OPERATOR;
+    index->table.options = index_options;
     index->list = list;
     index->context = context;
     index->definition = memory_copy(slice_of_text(definition));
@@ -81,10 +87,9 @@ static bool fail_as_emptied(struct target *target, struct error *error)
                 target->table->index->table.name);
 }
 
-bool index_check_whole(struct target *target, const struct message *state, struct error *error)
+bool index_check_whole(struct target *target, struct slice state, struct error *error)
 {
-    struct slice text = state->count > 1 ? message_frame(state, 1) : slice_of(NULL, 0);
-    return (text.len > 0 && !slice_starts_with(text, slice_of_text(FILLING))) ||
+    return (state.len > 0 && !slice_starts_with(state, slice_of_text(FILLING))) ||
            fail_as_emptied(target, error);
 }
 
@@ -105,9 +110,9 @@ struct filling {
 static bool add_record(void *context, struct slice key, struct slice value)
 {
     struct filling *filling = context;
-    entries_list(&filling->entries, filling->target->table, key, value_of(value));
-    for (size_t i = 0; i < filling->entries.list.count; i++) {
-        chunk_builder_add(&filling->pending, entries_at(&filling->entries, i), key);
+    index_list(filling->target->table->index, key, value_of(value), &filling->entries);
+    for (size_t i = 0; i < filling->entries.count; i++) {
+        chunk_builder_add(&filling->pending, entries_key(&filling->entries, i), key);
     }
     filling->records++;
     if (filling->target->store->daemon->is_stopping) {
@@ -136,7 +141,7 @@ static bool fill(const struct target *target, struct error *error)
     }
     range_fini(&all);
     chunk_builder_fini(&filling.pending);
-    slice_list_fini(&filling.entries.list);
+    entries_fini(&filling.entries);
     return ok;
 }
 
@@ -146,13 +151,11 @@ static bool start_afresh(const struct target *target, bool clears, struct slice 
 {
     struct buffer state = {0};
     append_state(&state, FILLING, subject);
-    struct slice number = slice_of(&target->index_number, 4);
-    const struct slice everything[4] = {number};
-    const struct slice record[] = {number, slice_of_text(INDEX_STATE_KEY), buffer_slice(&state)};
+    const struct slice everything[4] = {slice_of(&target->index_number, 4)};
     pthread_rwlock_wrlock(&target->table->writing);
     bool ok = (!clears ||
                store_call(target->store, YAKJOB_DELETE_RANGE, 0, everything, 4, 0, NULL, error)) &&
-              store_call(target->store, YAKJOB_PUT, 0, record, 3, 0, NULL, error);
+              index_stamp(target, buffer_slice(&state), error);
     pthread_rwlock_unlock(&target->table->writing);
     buffer_fini(&state);
     return ok;

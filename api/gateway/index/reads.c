@@ -1,0 +1,279 @@
+#include "api/gateway/index/reads.h"
+
+#include "api/gateway/index/candidates.h"
+#include "api/gateway/index/state.h"
+#include "api/gateway/index/writes.h"
+
+enum {
+    /* A probe that wants more entries than this goes on by itself, as a scan. */
+    FIRST_ENTRIES = 32
+};
+
+/* Visits the true ones of the candidates from `first` to `end`, while `goes_on`. */
+static bool visit_candidates(struct candidates *candidates, size_t first, size_t end,
+                             const struct scan *scan, bool *goes_on, struct error *error)
+{
+    bool ok = true;
+    for (size_t i = first; ok && *goes_on && i < end; i++) {
+        const struct fetched *record;
+        ok = candidates_check(candidates, i, &record, error);
+        if (record != NULL) {
+            *goes_on = scan->visit(scan->context, record->key, record->value.bytes);
+        }
+    }
+    return ok;
+}
+
+/* Stale entries change no answer, so they may stay. */
+static void retire_stale(const struct candidates *candidates)
+{
+    struct error ignored;
+    index_retire(candidates->target, &candidates->stale, NULL, &ignored);
+}
+
+static void add_page(struct candidates *candidates, struct page *page, const struct scan *scan,
+                     index_filter *wants)
+{
+    struct buffer skip_to = {0};
+    size_t seen = 0;
+    for (size_t i = 0; i < page->count; i++) {
+        struct slice entry = page_key(page, i);
+        if (scan_pass(scan, entry)) {
+            seen++;
+            skip_to.len = 0;
+            if (wants == NULL || wants(scan->context, entry, &skip_to)) {
+                candidates_add(candidates, entry, page_value(page, i), scan->is_reverse);
+            }
+            range_start_at(scan->range, buffer_slice(&skip_to));
+        }
+    }
+    /* Long pages are wasted on a scan that skips most of them. */
+    page->size = MIN(page->size, MAX(32, 4 * seen));
+    buffer_fini(&skip_to);
+}
+
+static bool scan_held(struct target *target, const struct scan *scan, index_filter *wants,
+                      struct error *error)
+{
+    range_end_before(scan->range, slice_of_text(INDEX_STATE_KEY));
+    struct candidates candidates;
+    candidates_init(&candidates, target);
+    struct page page = {.extra_key = slice_of_text(INDEX_STATE_KEY)};
+    bool ok = true;
+    bool goes_on = true;
+    for (bool is_first = true; ok && goes_on && !page.is_last; is_first = false) {
+        ok = page_read(&page, scan, target->store, &target->table->index->table,
+                       target->index_number, error);
+        if (ok && page.extra_response.count > 1) {
+            ok = index_check_whole(target, message_frame(&page.extra_response, 1), error);
+            /* A scan that went on later would not be of one moment. */
+            target->was_emptied &= is_first;
+        }
+        if (ok) {
+            add_page(&candidates, &page, scan, wants);
+            ok = visit_candidates(&candidates, 0, candidates.list.count, scan, &goes_on, error);
+            retire_stale(&candidates);
+            candidates_clear(&candidates);
+        }
+    }
+    page_fini(&page);
+    candidates_fini(&candidates);
+    return ok;
+}
+
+/* What the shared round trips found for a probe. */
+struct lead {
+    /* The end of its candidates. */
+    size_t end;
+    /* If not, a scan must go on after them. */
+    bool is_whole;
+};
+
+struct probing {
+    struct probes *probes;
+    struct target *target;
+    const struct probe *items;
+    struct lead *leads;
+    size_t count;
+    struct candidates candidates;
+    /* The bytes that were visited. */
+    size_t size;
+};
+
+static void range_init_prefix(struct range *range, struct slice prefix)
+{
+    range_init(range, slice_of(NULL, 0), slice_of(NULL, 0));
+    range_keep_prefix(range, prefix);
+}
+
+static uint64_t first_entries_of(const struct probe *probe)
+{
+    return probe->expected > 0 ? MIN(probe->expected, FIRST_ENTRIES) : FIRST_ENTRIES;
+}
+
+/* Reads the first entries of the probes that are not unique. One that is refused goes without. */
+static bool scan_prefixes(const struct probing *probing, struct pipeline *scans,
+                          struct error *error)
+{
+    struct target *target = probing->target;
+    for (size_t i = 0; i < probing->count; i++) {
+        if (!probing->items[i].is_unique) {
+            struct range range;
+            range_init_prefix(&range, probing->items[i].prefix);
+            scan_add_request(&(struct scan){.range = &range}, scans, target->store,
+                             target->index_number, first_entries_of(&probing->items[i]));
+            range_fini(&range);
+        }
+    }
+    if (scans->count == 0) {
+        return true;
+    }
+    pipeline_add_read(scans, target->store, target->index_number, slice_of_text(INDEX_STATE_KEY));
+    pipeline_run(scans, target->store, error);
+    const struct exchange *state = &scans->items[scans->count - 1];
+    return state->cause == NULL ? index_check_whole(target, exchange_value(state), error)
+                                : fail(error, "%s", state->cause);
+}
+
+/* Reads the sets of the unique probes, and leaves `sets` without any unless it has all. */
+static bool read_sets(const struct probing *probing, struct fetch *sets, struct error *error)
+{
+    struct target *target = probing->target;
+    for (size_t i = 0; i < probing->count; i++) {
+        if (probing->items[i].is_unique) {
+            fetch_add(sets, probing->items[i].prefix)->may_take_empty_for_missing = true;
+        }
+    }
+    if (sets->count == 0) {
+        return true;
+    }
+    fetch_add(sets, slice_of_text(INDEX_STATE_KEY))->may_take_empty_for_missing = true;
+    fetch_run(sets, target->store, &target->table->index->table, target->index_number,
+              TABLE_READ_SIZE, error);
+    if (sets->done < sets->count) {
+        sets->done = 0;
+        return store_was_refused(target->store);
+    }
+    return index_check_whole(target, sets->items[sets->count - 1].value.bytes, error);
+}
+
+static bool find_leads(struct probing *probing, struct error *error)
+{
+    struct pipeline scans = {.max_size = TABLE_READ_SIZE};
+    struct fetch sets = {0};
+    bool ok = scan_prefixes(probing, &scans, error) && read_sets(probing, &sets, error);
+    for (size_t i = 0, next_scan = 0, next_set = 0; ok && i < probing->count; i++) {
+        const struct probe *probe = &probing->items[i];
+        struct lead *lead = &probing->leads[i];
+        if (probe->is_unique && sets.done > 0) {
+            candidates_add(&probing->candidates, probe->prefix, sets.items[next_set++].value.bytes,
+                           false);
+            lead->is_whole = true;
+        } else if (!probe->is_unique && scans.items[next_scan++].cause == NULL) {
+            const struct message *page = &scans.items[next_scan - 1].response;
+            for (size_t at = 1; at + 1 < page->count; at += 2) {
+                candidates_add(&probing->candidates, message_frame(page, at),
+                               message_frame(page, at + 1), false);
+            }
+            lead->is_whole = page->count / 2 < first_entries_of(probe);
+        }
+        lead->end = probing->candidates.list.count;
+    }
+    pipeline_fini(&scans);
+    fetch_fini(&sets);
+    return ok;
+}
+
+struct visiting {
+    struct probing *probing;
+    void *context;
+};
+
+static bool count_and_visit(void *context, struct slice key, struct slice value)
+{
+    const struct visiting *visiting = context;
+    visiting->probing->size += key.len + value.len;
+    return visiting->probing->probes->visit(visiting->context, key, value);
+}
+
+static bool follow_lead(struct probing *probing, size_t at, struct error *error)
+{
+    const struct probe *probe = &probing->items[at];
+    const struct lead *lead = &probing->leads[at];
+    size_t first = at > 0 ? lead[-1].end : 0;
+    struct range range;
+    struct visiting visiting = {probing, probe->context};
+    struct scan scan = {&range, .expected = probe->expected, .visit = count_and_visit,
+                        .context = &visiting};
+    bool goes_on = true;
+    bool ok = visit_candidates(&probing->candidates, first, lead->end, &scan, &goes_on, error);
+    if (ok && goes_on && !lead->is_whole) {
+        range_init_prefix(&range, probe->prefix);
+        if (lead->end > first) {
+            struct chunk list = chunk_builder_view(&probing->candidates.list);
+            range_start_after(&range, chunk_key(&list, lead->end - 1));
+        }
+        ok = scan_held(probing->target, &scan, NULL, error);
+        probing->target->was_emptied &= lead->end == first;
+        range_fini(&range);
+    }
+    return ok;
+}
+
+bool index_probe_held(struct probes *probes, struct target *target, struct error *error)
+{
+    struct probing probing = {.probes = probes,
+                              .target = target,
+                              .items = probes->items + probes->done,
+                              .count = probes->count - probes->done};
+    probing.leads = memory_new(probing.count + 1, sizeof *probing.leads);
+    candidates_init(&probing.candidates, target);
+    bool ok = find_leads(&probing, error);
+    for (size_t i = 0; ok && i < probing.count && probing.size < TABLE_READ_SIZE; i++) {
+        ok = follow_lead(&probing, i, error);
+        probes->done += ok;
+    }
+    retire_stale(&probing.candidates);
+    candidates_fini(&probing.candidates);
+    free(probing.leads);
+    return ok;
+}
+
+/* A scan or, without that, probes. */
+struct reading {
+    const struct scan *scan;
+    index_filter *wants;
+    struct probes *probes;
+};
+
+static bool prepare_and_read(const struct reading *reading, struct store *store,
+                             struct table *table, struct error *error)
+{
+    struct target target = {.store = store, .table = table};
+    bool ok;
+    do {
+        struct place place;
+        ok = index_prepare(&target, false, &place, error);
+        if (ok && place.is_found) {
+            pthread_rwlock_rdlock(&table->writing);
+            ok = reading->scan != NULL ? scan_held(&target, reading->scan, reading->wants, error)
+                                       : index_probe_held(reading->probes, &target, error);
+            pthread_rwlock_unlock(&table->writing);
+        } else if (ok && reading->scan == NULL) {
+            reading->probes->done = reading->probes->count;
+        }
+    } while (!ok && index_may_retry(&target));
+    return ok;
+}
+
+bool index_scan(const struct scan *scan, struct store *store, struct table *table,
+                index_filter *wants, struct error *error)
+{
+    return prepare_and_read(&(struct reading){.scan = scan, .wants = wants}, store, table, error);
+}
+
+bool index_probe(struct probes *probes, struct store *store, struct table *table,
+                 struct error *error)
+{
+    return prepare_and_read(&(struct reading){.probes = probes}, store, table, error);
+}

@@ -1,0 +1,25 @@
+/*
+ * Whether an index can be trusted, and filling it if not. Its state record is "filling", "open" or
+ * "closed", then what it is true for: the table's number, its last job and the definition.
+ */
+#pragma once
+
+#include "api/gateway/index/index.h"
+
+/* Gives the table an index. `definition` is text that differs whenever `list` would. */
+void index_attach(struct table *table, const char *definition, index_function *list,
+                  const void *context);
+/* Before table_fini. Syncs an index that was used, so that the next start need not fill it. */
+void index_detach(struct table *table, struct store *store);
+/* As table_drop, with the index. */
+bool index_drop(struct table *table, struct store *store, struct error *error);
+
+/*
+ * As table_locate, and makes the index true for a table that is found. Call it without the table's
+ * `writing`.
+ */
+bool index_prepare(struct target *target, bool to_write, struct place *place, struct error *error);
+/* Takes the value of INDEX_STATE_KEY, which was read with some entries or after them. */
+bool index_check_whole(struct target *target, struct slice state, struct error *error);
+/* After a failure: whether to start again from index_prepare. */
+bool index_may_retry(const struct target *target);
