@@ -98,7 +98,7 @@ static void note_sizes(const struct wave *wave)
             bytes += wave->items[i]->new_value.bytes.len;
         }
     }
-    table_note_sizes(wave->target.table, count, bytes);
+    table_note_write(wave->target.table, count, bytes);
 }
 
 void wave_write(struct wave *wave)

@@ -23,7 +23,7 @@ bool index_put(const struct target *target, const struct chunk_builder *entries,
         entries_append_member(&records.columns[CHUNK_VALUES], chunk_value(&list, i));
         chunk_builder_add(&records, chunk_key(&list, i), slice_of(NULL, 0));
         if (i + 1 == list.count || chunk_builder_size(&records) >= MIB / 2) {
-            table_note_sizes(&target->table->index->table, records.count,
+            table_note_write(&target->table->index->table, records.count,
                              chunk_builder_size(&records));
             struct pipeline pipeline = {0};
             pipeline_add_changes(&pipeline, target->store, target->index_number, NULL, &records,

@@ -92,7 +92,7 @@ static void note_sizes(struct table *table, const struct fetched *items, size_t 
         found += items[i].value.exists;
         bytes += items[i].value.bytes.len;
     }
-    table_note_sizes(table, found, bytes);
+    table_note_read(table, found, bytes);
 }
 
 bool fetch_run(struct fetch *fetch, struct store *store, struct table *table, uint32_t number,

@@ -70,7 +70,7 @@ bool page_read(struct page *page, const struct scan *scan, struct store *store, 
                                                        buffer_slice(&scan->range->lower)) < 0);
     page->size = MIN(SCAN_MAX_PAGE, 4 * limit);
     if (!scan->keys_only) {
-        table_note_sizes(table, page->count, page->response.size);
+        table_note_read(table, page->count, page->response.size);
     }
     return true;
 }

@@ -184,9 +184,24 @@ size_t table_page_size(const struct table *table, size_t most)
     return MAX(1, MIN(most, TABLE_READ_SIZE / table->typical_size));
 }
 
-void table_note_sizes(struct table *table, size_t records, size_t bytes)
+/* It falls slowly, since a few small records do not mean that the large ones are gone. */
+static void note_sizes(struct table *table, size_t records, size_t bytes)
+{
+    size_t last = table->typical_size;
+    table->typical_size = MAX(last / 4, bytes / records + 1);
+}
+
+void table_note_read(struct table *table, size_t records, size_t bytes)
 {
     if (records > 0) {
-        table->typical_size = bytes / records + 1;
+        table->was_read = true;
+        note_sizes(table, records, bytes);
+    }
+}
+
+void table_note_write(struct table *table, size_t records, size_t bytes)
+{
+    if (records > 0 && !table->was_read) {
+        note_sizes(table, records, bytes);
     }
 }

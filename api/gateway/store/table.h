@@ -26,8 +26,9 @@ struct table {
     struct index *index;
     /* Held alone by writes that must not meet others, and shared by the rest and by index scans. */
     pthread_rwlock_t writing;
-    /* The bytes of a record that was read or written lately, to size the next read. */
+    /* The bytes of a record that was seen lately, to size the next read. */
     atomic_size_t typical_size;
+    atomic_bool was_read;
 
     pthread_mutex_t lock;
     struct place place;
@@ -59,4 +60,6 @@ bool table_visit_named(struct store *store,
                        void *context, struct error *error);
 /* How many records to ask for at once. */
 size_t table_page_size(const struct table *table, size_t most);
-void table_note_sizes(struct table *table, size_t records, size_t bytes);
+/* Each takes records that exist. Writes count only until one has been read. */
+void table_note_read(struct table *table, size_t records, size_t bytes);
+void table_note_write(struct table *table, size_t records, size_t bytes);
