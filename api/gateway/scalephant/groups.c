@@ -30,21 +30,24 @@ static pthread_rwlock_t *lock_of(struct groups *groups, const struct name *name)
     return &groups->locks[XXH3_64bits(name->group.data, name->group.len) % GROUP_LOCKS];
 }
 
-struct table_use groups_use_table(struct groups *groups, struct store *store,
-                                  const struct name *name)
+pthread_rwlock_t *groups_share_lock(struct groups *groups, const struct name *name)
 {
     pthread_rwlock_t *lock = lock_of(groups, name);
     pthread_rwlock_rdlock(lock);
+    return lock;
+}
+
+struct table_use groups_use_table(struct groups *groups, struct store *store,
+                                  const struct name *name)
+{
+    pthread_rwlock_t *lock = groups_share_lock(groups, name);
     return (struct table_use){registry_take(&groups->registry, store, name), lock};
 }
 
 void groups_end_use(struct groups *groups, struct store *store, struct table_use *use)
 {
-    if (use->table != NULL) {
-        pthread_rwlock_unlock(use->lock);
-        registry_give_back(&groups->registry, store, use->table);
-        *use = (struct table_use){0};
-    }
+    pthread_rwlock_unlock(use->lock);
+    registry_give_back(&groups->registry, store, use->table);
 }
 
 /* Its value is the replication factor, as text. */
@@ -72,26 +75,11 @@ static bool run_on_record(struct groups *groups, struct store *store, const stru
     return ok;
 }
 
-/* As each run of inserts asks, it does without a batch. */
-static bool has_record(struct groups *groups, struct store *store, const struct name *name,
-                       bool *exists, struct error *error)
-{
-    struct place place;
-    struct fetch fetch = {0};
-    fetch_add(&fetch, name->group);
-    bool ok = table_locate(&groups->table, store, false, &place, error) &&
-              (!place.is_found ||
-               fetch_run(&fetch, store, &groups->table, place.number, SIZE_MAX, error));
-    *exists = fetch.items[0].value.exists;
-    fetch_fini(&fetch);
-    return ok;
-}
-
 bool groups_require(struct groups *groups, struct store *store, const struct name *name,
                     struct error *error)
 {
     bool exists;
-    return has_record(groups, store, name, &exists, error) &&
+    return run_on_record(groups, store, name, OPERATION_GET, &exists, error) &&
            (exists ||
             fail(error, "there is no group %s; create it first", text_show(name->group).text));
 }
@@ -178,7 +166,7 @@ bool groups_delete(struct groups *groups, struct store *store, const struct name
              (!slice_equal(table.group, name->group) || drop_table(groups, store, &table, error));
     }
     bool exists;
-    ok = ok && has_record(groups, store, name, &exists, error) &&
+    ok = ok && run_on_record(groups, store, name, OPERATION_GET, &exists, error) &&
          (!exists || run_on_record(groups, store, name, OPERATION_DELETE, &exists, error));
     pthread_rwlock_unlock(lock_of(groups, name));
     slice_list_fini(&tables);

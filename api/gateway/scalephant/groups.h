@@ -22,7 +22,10 @@ struct groups {
 void groups_init(struct groups *groups, const struct daemon *daemon);
 void groups_fini(struct groups *groups, struct store *store);
 
-/* A table in use. A thread has one at a time, and not beyond its turn. */
+/* Takes the group's lock to use its tables. A thread has one at a time, and not beyond its turn. */
+pthread_rwlock_t *groups_share_lock(struct groups *groups, const struct name *name);
+
+/* A table in use, with that lock. */
 struct table_use {
     struct tuple_table *table;
     pthread_rwlock_t *lock;
@@ -31,7 +34,6 @@ struct table_use {
 /* Neither the table nor its group need exist. */
 struct table_use groups_use_table(struct groups *groups, struct store *store,
                                   const struct name *name);
-/* Zeroes it. A zeroed one is left alone. */
 void groups_end_use(struct groups *groups, struct store *store, struct table_use *use);
 
 /* Fails unless the group exists. */

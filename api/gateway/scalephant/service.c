@@ -1,32 +1,19 @@
 #include "api/gateway/scalephant/service.h"
 
-#include <time.h>
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/gateway/scalephant/groups.h"
 #include "api/gateway/scalephant/query.h"
+#include "api/gateway/scalephant/run.h"
 #include "api/gateway/scalephant/sstable.h"
 
 /* A load takes many times its size in memory, so those over this go one at a time. */
 #define LARGE_LOAD (128 * KIB)
-#define SECOND_NS 1000000000
 
 struct scalephant {
     struct groups groups;
     pthread_mutex_t large_load;
     atomic_size_t query_loans;
-};
-
-/* The operations of one batch, which are all on one table. It lasts until the first report. */
-struct run {
-    struct table_use use;
-    /* The table's name, in the first message. */
-    struct slice name;
-    bool has_inserts;
-    /* Whether the daemon was asked for the table, and had it. */
-    bool was_located;
-    bool is_found;
 };
 
 struct session {
@@ -121,76 +108,6 @@ static bool decode(const struct turn *turn, struct slice message,
     }
 }
 
-static void end_run(struct turn *turn)
-{
-    groups_end_use(groups_of(turn), turn->store, &run_of(turn)->use);
-    *run_of(turn) = (struct run){0};
-}
-
-static int64_t wall_clock_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return (int64_t)now.tv_sec * SECOND_NS + now.tv_nsec;
-}
-
-static bool plan_insert(struct turn *turn, const struct scalephant_request *request,
-                        const struct name *name, struct operation *operation, struct error *error)
-{
-    struct run *run = run_of(turn);
-    if (!run->has_inserts && !groups_require(groups_of(turn), turn->store, name, error)) {
-        return false;
-    }
-    run->has_inserts = true;
-    stored_plan_write(operation, run->use.table, &request->tuple);
-    return true;
-}
-
-/* A write would make the table. So where there is none, the delete stays a read. */
-static bool plan_delete(struct turn *turn, struct operation *operation, struct error *error)
-{
-    struct run *run = run_of(turn);
-    if (!run->has_inserts && !run->was_located) {
-        struct place place;
-        if (!table_locate(operation->table, turn->store, false, &place, error)) {
-            return false;
-        }
-        run->was_located = true;
-        run->is_found = place.is_found;
-    }
-    if (run->has_inserts || run->is_found) {
-        const struct scalephant_tuple tombstone = {
-            .key = operation->key, .timestamp = wall_clock_ns(), .is_tombstone = true};
-        stored_plan_write(operation, run->use.table, &tombstone);
-    }
-    return true;
-}
-
-/* Adds an insert, a delete or a key query to the run, or starts one with it. */
-static bool plan_on_key(struct turn *turn, const struct scalephant_request *request,
-                        const struct name *name, struct operation *operation, struct error *error)
-{
-    struct run *run = run_of(turn);
-    bool is_first = run->use.table == NULL;
-    if (is_first) {
-        run->use = groups_use_table(groups_of(turn), turn->store, name);
-        run->name = name->table;
-    }
-    operation->kind = OPERATION_GET;
-    operation->table = &run->use.table->table;
-    operation->key = request->tuple.key;
-    bool ok = true;
-    if (request->type == SCALEPHANT_INSERT) {
-        ok = plan_insert(turn, request, name, operation, error);
-    } else if (request->type == SCALEPHANT_DELETE) {
-        ok = plan_delete(turn, operation, error);
-    }
-    if (!ok && is_first) {
-        end_run(turn);
-    }
-    return ok;
-}
-
 static bool is_on_key(const struct scalephant_request *request)
 {
     return request->type == SCALEPHANT_INSERT || request->type == SCALEPHANT_DELETE ||
@@ -200,18 +117,18 @@ static bool is_on_key(const struct scalephant_request *request)
 /* What fails here comes to `serve`, which gives the cause. */
 static bool plan(struct turn *turn, struct slice message, struct operation *operation)
 {
-    const struct run *run = run_of(turn);
+    struct run *run = run_of(turn);
     struct scalephant_request request;
     struct name name;
     struct error error;
     return decode(turn, message, &request, &name, &error) && is_on_key(&request) &&
-           (run->use.table == NULL || slice_equal(run->name, name.table)) &&
-           plan_on_key(turn, &request, &name, operation, &error);
+           run_takes(run, &name) &&
+           run_plan(run, groups_of(turn), turn->store, &request, &name, operation, &error);
 }
 
 static void report(struct turn *turn, const struct operation *operation)
 {
-    end_run(turn);
+    run_end(run_of(turn), groups_of(turn), turn->store);
     struct scalephant_request request;
     struct name name;
     struct error error;
@@ -236,7 +153,7 @@ static bool serve_on_key(struct turn *turn, struct slice message,
 {
     struct operation *operation = batch_add(turn->batch);
     operation->message = message;
-    if (!plan_on_key(turn, request, name, operation, error)) {
+    if (!run_plan(run_of(turn), groups_of(turn), turn->store, request, name, operation, error)) {
         return false;
     }
     batch_run(turn->batch, turn->store);

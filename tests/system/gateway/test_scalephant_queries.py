@@ -65,11 +65,15 @@ def peer(gateway):
 def test_a_long_pipeline_gives_what_brute_force_does(peer):
     draw = random.Random(1)
     for dimensions in 1, 2, 3, 34:
-        table, model = b"%d_m_t" % dimensions, {}
+        # A run takes 16 tables at most.
+        models = {b"%d_m_t%d" % (dimensions, n): {} for n in range(20 if dimensions == 1 else 2)}
+        tables = list(models)
         requests, wanted = [SPEC.create(b"%d_m" % dimensions)], [OK]
         for _ in range(8):
             for _ in range(150):
-                key, action = b"%d" % draw.randrange(500), draw.random()
+                table = draw.choice([tables[0], draw.choice(tables)])
+                model = models[table]
+                key, action = b"%d" % draw.randrange(300), draw.random()
                 if action < 0.1:
                     requests.append(SPEC.get(table, key))
                 elif action < 0.2:
@@ -80,7 +84,8 @@ def test_a_long_pipeline_gives_what_brute_force_does(peer):
                     requests.append(SPEC.insert(table, *new))
                     model[key] = max(model.get(key, new), new, key=lambda each: each[1])
                 wanted.append(model.get(key, OK) if action < 0.1 else OK)
-            tuples = sorted(model.values())
+            table = draw.choice([tables[0], table])
+            tuples = sorted(models[table].values())
             for query in [draw_box(draw, dimensions) for _ in range(10)] + [(0, 1) * 4]:
                 requests.append(SPEC.box(table, query))
                 wanted.append([each for each in tuples if finds(query, each[2])])
