@@ -14,7 +14,7 @@ from harness import PATIENCE, u32, until
 from lossy import Relay
 from nmdb import GET, NOT_IN, OK, SET, SYNC, Nmdb, increment, request
 from scalephant import OK as DONE
-from scalephant import Layout, Scalephant
+from scalephant import Layout, Scalephant, stored
 
 NMDB = ["--nmdb", ANY_PORT]
 
@@ -73,6 +73,21 @@ def test_large_sstables_do_not_take_memory_all_at_once(daemon, client, open_gate
     at_once(lambda peer: peer.do(make.transfer(b"2_g_t", *files)), peers)
     assert client.count(client.find("scalephant.2_g_t")) == 30000
     assert gateway.memory_mb("VmHWM") < 2 * one_load
+
+
+@pytest.mark.release
+def test_large_records_are_never_all_read_at_once(daemon, client, open_gateway):
+    make, keys = Layout("spec"), [b"%03d" % number for number in range(400)]
+    table = client.reserve("scalephant.2_g_t")
+    for first in range(0, 400, 100):
+        client.put(table, {key: stored(1, (), bytes(250_000)) for key in keys[first : first + 100]})
+    gateway = open_gateway(daemon, "--scalephant", ANY_PORT, env={"MALLOC_ARENA_MAX": "1"})
+    peer = gateway.connect("scalephant", Scalephant)
+    peer.do(make.create(b"2_g"), *(make.get(b"2_g_t", b"no%d" % n) for n in range(2000)))
+    assert {each[1] for each in peer.exchange(*(make.get(b"2_g_t", key) for key in keys))} == {1}
+    peer.do(make.transfer(b"2_g_t", *make.files([(key, 2, (), b"new") for key in keys])))
+    assert peer.ask(make.after(b"2_g_t", 0)) == [(key, 2, (), b"new") for key in keys]
+    assert gateway.memory_mb("VmHWM") < 80
 
 
 def test_those_who_wait_for_one_table_hold_up_no_others(daemon, open_gateway, tmp_path):
