@@ -5,7 +5,7 @@ import struct
 
 from gateway_harness import ANY_PORT, Gateway
 from rig import in_turn, probe
-from tarantool import space
+from tarantool import ADD, space
 
 TABLE, VALUE = 9, bytes(100)
 PRIMARY = "TREE 1 0:STR"
@@ -41,14 +41,14 @@ def partition(key):
     return frame(1, 3, record), frame(0, 0), frame(1, 2, record[:10]), frame(1, 0, record)
 
 
-def tarantool(key, number=0, index=0):
+def tarantool(key, number=0, index=0, flags=0):
     def frame(kind, *words, fields=b""):
         body = struct.pack(f"<{len(words)}I", *words) + fields
         return struct.pack("<III", kind, len(body), 0) + body
 
     fields = b"\x08" + key + b"\x64" + VALUE
     return (
-        frame(13, number, 0, 2, fields=fields),
+        frame(13, number, flags, 2, fields=fields),
         frame(13, 0, 1),
         frame(17, number, index, 0, 1, 1, 1, fields=fields[:9]),
         frame(17, 0, 1, len(fields), 2, fields=fields),
@@ -57,6 +57,11 @@ def tarantool(key, number=0, index=0):
 
 def tarantool_two_spaces(key):
     return tarantool(key, 3 * (key[-1] % 2))
+
+
+def tarantool_add(key):
+    """Each put must find its key missing."""
+    return tarantool(key, flags=ADD)
 
 
 def tarantool_unique(key):
@@ -83,8 +88,10 @@ def scalephant_request(kind, body):
     return struct.pack(">BBHIQ", 1, kind, 0, 0, len(body)) + body
 
 
+OWN_REQUESTS = {"daemon": ("put", "get"), "daemon_swap_and_scan": ("swap", "scan")}
 PROTOCOLS = [nmdb, partition, scalephant]
-PROTOCOLS += [tarantool, tarantool_two_spaces, tarantool_unique, tarantool_not_unique]
+PROTOCOLS += [tarantool, tarantool_two_spaces, tarantool_add]
+PROTOCOLS += [tarantool_unique, tarantool_not_unique]
 
 
 def listener_of(protocol):
@@ -95,11 +102,11 @@ def contenders(rig, gateway, keys, window):
     """Each puts the keys into an empty table, or gets them in another order."""
     orders = {"puts": keys, "gets": random.Random(2).sample(keys, len(keys))}
 
-    def own(kind):
+    def own(kind, request):
         if kind == "puts":
             rig.truncate(TABLE)
         (rig.work / "keys").write_bytes(b"".join(orders[kind]))
-        return probe(f"pipelined-{kind}", rig.daemon.endpoint, TABLE, window, rig.work / "keys")[0]
+        return probe("pipelined", rig.daemon.endpoint, TABLE, window, rig.work / "keys", request)[0]
 
     def through(protocol, kind):
         if kind == "puts":
@@ -114,7 +121,10 @@ def contenders(rig, gateway, keys, window):
         port = gateway.addresses[listener_of(protocol)][1]
         return probe("pipelined-bytes", port, len(keys), window, *paths)[0]
 
-    found = {f"daemon {kind}": lambda kind=kind: own(kind) for kind in orders}
+    found = {}
+    for name, requests in OWN_REQUESTS.items():
+        for kind, request in zip(orders, requests):
+            found[f"{name} {kind}"] = lambda k=kind, r=request: own(k, r)
     for protocol in PROTOCOLS:
         for kind in orders:
             found[f"{protocol.__name__} {kind}"] = lambda p=protocol, k=kind: through(p, k)
@@ -140,7 +150,7 @@ def measure(rig, report):
                     [name]
                     + [times[f"{name} {kind}"] / count * 1e6 for kind in ("puts", "gets")]
                     + [times[f"{name} {k}"] / times[f"daemon {k}"] for k in ("puts", "gets")]
-                    for name in ["daemon", *(protocol.__name__ for protocol in PROTOCOLS)]
+                    for name in [*OWN_REQUESTS, *(protocol.__name__ for protocol in PROTOCOLS)]
                 ],
             )
     finally:

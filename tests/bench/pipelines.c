@@ -19,42 +19,67 @@ static struct buffer read_whole(const char *path)
     return content;
 }
 
-/* ENDPOINT TABLE WINDOW KEYS, where the last is a file of keys of KEY_SIZE. */
-static void pipeline_to_daemon(char **arguments, bool puts)
+/* A request on one key. Of the frames after the table, 'k' is the key, 'v' a value, '1' a limit
+ * of 1. */
+struct shape {
+    const char *name;
+    struct slice header;
+    const char *frames;
+    /* The size of the response's last frame. */
+    size_t last_size;
+};
+
+static const struct shape shapes[] = {
+    {"get", {"\x31\x01\x10", 3}, "k", VALUE_SIZE},
+    {"put", {"\x31\x01\x20\x00", 4}, "kv", 4},
+    {"scan", {"\x31\x01\x13\x00", 4}, "1k----", VALUE_SIZE},
+    /* It expects the key to be missing. If that is not so, the value found comes last. */
+    {"swap", {"\x31\x01\x25\x00\x01", 5}, "k-v", 1},
+};
+
+static void send_request(void *socket, const struct shape *shape, uint32_t table, const char *key)
 {
     static const char value[VALUE_SIZE];
+    const uint64_t one = 1;
+    zmq_send(socket, shape->header.data, shape->header.len, ZMQ_SNDMORE);
+    zmq_send(socket, &table, sizeof table, ZMQ_SNDMORE);
+    for (const char *kind = shape->frames; *kind != '\0'; kind++) {
+        struct slice frame = slice_of(value, *kind == 'v' ? VALUE_SIZE : 0);
+        if (*kind == 'k') {
+            frame = slice_of(key, KEY_SIZE);
+        } else if (*kind == '1') {
+            frame = slice_of(&one, sizeof one);
+        }
+        zmq_send(socket, frame.data, frame.len, kind[1] != '\0' ? ZMQ_SNDMORE : 0);
+    }
+}
+
+/* ENDPOINT TABLE WINDOW KEYS SHAPE, where KEYS is a file of keys of KEY_SIZE. */
+void probe_pipelined(char **arguments)
+{
     void *socket = probe_dealer(arguments[0]);
     uint32_t table = (uint32_t)probe_number(arguments[1]);
     size_t window = probe_number(arguments[2]);
     struct buffer keys = read_whole(arguments[3]);
+    const struct shape *shape = shapes;
+    while (strcmp(shape->name, arguments[4]) != 0) {
+        probe_require(++shape < shapes + COUNT_OF(shapes), "there is no such request");
+    }
     size_t count = keys.len / KEY_SIZE;
+    struct message response = {0};
     double start = probe_seconds();
     for (size_t answered = 0, sent = 0; answered < count; answered++) {
         for (; sent < MIN(count, answered + window); sent++) {
-            zmq_send(socket, puts ? "\x31\x01\x20\x00" : "\x31\x01\x10", 3 + puts, ZMQ_SNDMORE);
-            zmq_send(socket, &table, sizeof table, ZMQ_SNDMORE);
-            zmq_send(socket, keys.data + sent * KEY_SIZE, KEY_SIZE, puts ? ZMQ_SNDMORE : 0);
-            if (puts) {
-                zmq_send(socket, value, VALUE_SIZE, 0);
-            }
+            send_request(socket, shape, table, keys.data + sent * KEY_SIZE);
         }
-        char frame[VALUE_SIZE];
-        probe_require(zmq_recv(socket, frame, sizeof frame, 0) == 4 && frame[3] == 0 &&
-                          (puts || zmq_recv(socket, frame, sizeof frame, 0) == VALUE_SIZE),
+        probe_require(message_receive(&response, socket, 0) &&
+                          message_frame(&response, 0).data[3] == 0 &&
+                          message_frame(&response, response.count - 1).len == shape->last_size,
                       "a request failed");
     }
     printf("%f\n", probe_seconds() - start);
+    message_fini(&response);
     buffer_fini(&keys);
-}
-
-void probe_pipelined_gets(char **arguments)
-{
-    pipeline_to_daemon(arguments, false);
-}
-
-void probe_pipelined_puts(char **arguments)
-{
-    pipeline_to_daemon(arguments, true);
 }
 
 /* PORT COUNT WINDOW REQUESTS REPLIES: files of COUNT messages of one size. The replies must match.

@@ -111,8 +111,7 @@ int main(int count, char **arguments)
         {"rocksdb-gets", 4, probe_rocksdb_gets},
         {"redis-gets", 4, probe_redis_gets},
         {"redis-puts", 4, probe_redis_puts},
-        {"pipelined-gets", 4, probe_pipelined_gets},
-        {"pipelined-puts", 4, probe_pipelined_puts},
+        {"pipelined", 5, probe_pipelined},
         {"pipelined-bytes", 5, probe_pipelined_bytes},
     };
     for (size_t i = 0; i < COUNT_OF(probes); i++) {

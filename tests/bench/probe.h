@@ -16,7 +16,7 @@ probe_function probe_pull, probe_push, probe_pull_frames, probe_serve_frames;
 probe_function probe_gets, probe_puts, probe_serve_echo, probe_redis_gets, probe_redis_puts,
     probe_rocksdb_gets;
 /* pipelines.c */
-probe_function probe_pipelined_gets, probe_pipelined_puts, probe_pipelined_bytes;
+probe_function probe_pipelined, probe_pipelined_bytes;
 
 double probe_seconds(void);
 uint64_t probe_number(const char *text);
