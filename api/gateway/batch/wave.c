@@ -164,12 +164,12 @@ static bool run(struct wave *wave, bool has_writes, struct error *error)
         return !place.is_found || read_and_decide(wave, error);
     }
     if (wave->is_alone || table->index != NULL) {
-        pthread_rwlock_wrlock(&table->writing);
+        fair_lock_hold_alone(&table->writing);
     } else {
-        pthread_rwlock_rdlock(&table->writing);
+        fair_lock_share(&table->writing);
     }
     bool ok = read_and_write(wave, error);
-    pthread_rwlock_unlock(&table->writing);
+    fair_lock_release(&table->writing);
     return ok;
 }
 

@@ -255,10 +255,10 @@ static bool prepare_and_read(const struct reading *reading, struct store *store,
         struct place place;
         ok = index_prepare(&target, false, &place, error);
         if (ok && place.is_found) {
-            pthread_rwlock_rdlock(&table->writing);
+            fair_lock_share(&table->writing);
             ok = reading->scan != NULL ? scan_held(&target, reading->scan, reading->wants, error)
                                        : index_probe_held(reading->probes, &target, error);
-            pthread_rwlock_unlock(&table->writing);
+            fair_lock_release(&table->writing);
         } else if (ok && reading->scan == NULL) {
             reading->probes->done = reading->probes->count;
         }

@@ -131,10 +131,10 @@ static bool fill(const struct target *target, struct error *error)
     struct range all;
     range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct scan scan = {.range = &all, .visit = add_record, .context = &filling};
-    pthread_rwlock_wrlock(&target->table->writing);
+    fair_lock_hold_alone(&target->table->writing);
     bool ok = scan_table(&scan, target->store, target->table, error) && filling.ok &&
               index_put(target, &filling.pending, error);
-    pthread_rwlock_unlock(&target->table->writing);
+    fair_lock_release(&target->table->writing);
     if (ok && filling.records > 0) {
         log_write(LOG_INFO, "indexed the %" PRIu64 " records of %s", filling.records,
                   target->table->name);
@@ -152,11 +152,11 @@ static bool start_afresh(const struct target *target, bool clears, struct slice 
     struct buffer state = {0};
     append_state(&state, FILLING, subject);
     const struct slice everything[4] = {slice_of(&target->index_number, 4)};
-    pthread_rwlock_wrlock(&target->table->writing);
+    fair_lock_hold_alone(&target->table->writing);
     bool ok = (!clears ||
                store_call(target->store, YAKJOB_DELETE_RANGE, 0, everything, 4, 0, NULL, error)) &&
               index_stamp(target, buffer_slice(&state), error);
-    pthread_rwlock_unlock(&target->table->writing);
+    fair_lock_release(&target->table->writing);
     buffer_fini(&state);
     return ok;
 }

@@ -1,7 +1,6 @@
 #include "api/gateway/store/table.h"
 
 #include "api/base/clock.h"
-#include "api/base/locks.h"
 #include "api/base/text.h"
 
 void table_init(struct table *table, const struct daemon *daemon, const char *name)
@@ -9,13 +8,13 @@ void table_init(struct table *table, const struct daemon *daemon, const char *na
     *table = (struct table){.name = memory_format("%s%s", daemon->prefix, name),
                             .merge = "REPLACE",
                             .typical_size = TABLE_READ_SIZE / 32};
-    rwlock_init_writers_first(&table->writing);
+    fair_lock_init(&table->writing);
     pthread_mutex_init(&table->lock, NULL);
 }
 
 void table_fini(struct table *table)
 {
-    pthread_rwlock_destroy(&table->writing);
+    fair_lock_fini(&table->writing);
     pthread_mutex_destroy(&table->lock);
     free(table->name);
 }
@@ -126,7 +125,7 @@ bool table_locate_afresh(struct table *table, struct store *store, bool to_write
 bool table_drop(struct table *table, struct store *store, struct error *error)
 {
     struct place place = {0};
-    pthread_rwlock_wrlock(&table->writing);
+    fair_lock_hold_alone(&table->writing);
     bool ok = look_up(table, store, false, &place, error);
     if (ok && place.is_found) {
         const struct slice unnamed[] = {slice_of(&place.number, 4), slice_of(NULL, 0)};
@@ -138,7 +137,7 @@ bool table_drop(struct table *table, struct store *store, struct error *error)
     table->place.is_found = false;
     table->checked_ms = clock_now_ms() + 1;
     pthread_mutex_unlock(&table->lock);
-    pthread_rwlock_unlock(&table->writing);
+    fair_lock_release(&table->writing);
     return ok;
 }
 

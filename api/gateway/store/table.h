@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 
+#include "api/gateway/store/fair_lock.h"
 #include "api/gateway/store/store.h"
 
 struct index;
@@ -25,7 +26,7 @@ struct table {
     /* NULL, or see index/index.h. */
     struct index *index;
     /* Held alone by writes that must not meet others, and shared by the rest and by index scans. */
-    pthread_rwlock_t writing;
+    struct fair_lock writing;
     /* The bytes of a record that was seen lately, to size the next read. */
     atomic_size_t typical_size;
     atomic_bool was_read;

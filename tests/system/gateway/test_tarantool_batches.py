@@ -178,8 +178,7 @@ def test_no_entry_is_lost_between_two_gateways(daemon, connect, held, first, mea
     other = connect(daemon, config)
     with Relay(daemon.endpoint, "hold") as relay:
         box = connect(relay, config)
-        box.ask(insert(0, ROW))
-        assert other.ask(select(0, 1, [])) == box.ask(insert(0, ROW)) == [ROW]
+        assert other.ask(insert(0, ROW)) == box.ask(insert(0, ROW)) == [ROW]
         relay.lose_response(held)
         box.send(first)
         until(lambda: relay.lost)
@@ -188,3 +187,14 @@ def test_no_entry_is_lost_between_two_gateways(daemon, connect, held, first, mea
         assert box.reply() != STORAGE
         by_each = [select(0, index, [left[index]]) for index in range(3)]
         assert other.exchange(*by_each) == [[left]] * 3
+
+
+@pytest.mark.release
+def test_busy_writers_let_selects_by_an_index_in(daemon, open_gateway, tmp_path):
+    gateway = open_gateway(daemon, *flags_for(tmp_path, space(0, *BY_BOTH)))
+    reader, *writers = (gateway.connect("tarantool", Tarantool) for _ in range(7))
+    reader.ask(insert(0, (*ROW, u32(0))))
+    for writer in writers:
+        writer.send(update(0, ROW[:1], (3, PLUS, u32(1))) * 150)
+    seen = reader.exchange(*[call("box.select_range", 0, 1, 1)] * 40)
+    assert len({row[3] for [row] in seen}) > 10
