@@ -13,7 +13,9 @@
 #define CLOSED "closed "
 
 enum {
-    MAX_RETRIES = 4
+    MAX_RETRIES = 4,
+    /* That of FILLING with a token of 16 digits and a space. */
+    FILLING_SIZE = sizeof FILLING - 1 + 17,
 };
 
 /* Most reads are of one small entry, and many of one that is not there. */
@@ -147,10 +149,13 @@ static bool fill(const struct target *target, struct error *error)
 
 /* It waits for the gateway's scans, which would otherwise fail. */
 static bool start_afresh(const struct target *target, bool clears, struct slice subject,
-                         struct error *error)
+                         struct buffer *word, struct error *error)
 {
+    uint64_t token;
+    arc4random_buf(&token, sizeof token);
+    buffer_printf(word, FILLING "%016" PRIx64 " ", token);
     struct buffer state = {0};
-    append_state(&state, FILLING, subject);
+    append_state(&state, buffer_text(word), subject);
     const struct slice everything[4] = {slice_of(&target->index_number, 4)};
     fair_lock_hold_alone(&target->table->writing);
     bool ok = (!clears ||
@@ -161,24 +166,36 @@ static bool start_afresh(const struct target *target, bool clears, struct slice 
     return ok;
 }
 
+static bool is_filling(struct slice state, struct slice subject)
+{
+    return state.len > FILLING_SIZE && slice_starts_with(state, slice_of_text(FILLING)) &&
+           slice_equal(slice_after(state, FILLING_SIZE), subject);
+}
+
 /* One that is for this subject is not cleared, since another gateway may use or fill it. */
 static bool open_index(struct target *target, const struct message *state, struct slice subject,
                        struct error *error)
 {
-    const char *word = FILLING;
+    struct slice found = message_frame(state, 1);
+    struct buffer word = {0};
     bool ok = true;
     bool is_closed = state_is(state, CLOSED, subject);
     if (is_closed) {
-        word = CLOSED;
+        buffer_append_text(&word, CLOSED);
     } else if (state_is(state, OPEN, subject)) {
-        word = OPEN;
-    } else if (!state_is(state, FILLING, subject)) {
-        ok = start_afresh(target, message_frame(state, 1).len > 0, subject, error);
+        buffer_append_text(&word, OPEN);
+    } else if (is_filling(found, subject)) {
+        buffer_append(&word, slice_of(found.data, FILLING_SIZE));
+    } else {
+        ok = start_afresh(target, found.len > 0, subject, &word, error);
     }
     bool is_open;
-    return ok && (is_closed || fill(target, error)) &&
-           swap_state(target->store, target->index_number, word, OPEN, subject, &is_open, error) &&
-           (is_open || fail_as_emptied(target, error));
+    ok = ok && (is_closed || fill(target, error)) &&
+         swap_state(target->store, target->index_number, buffer_text(&word), OPEN, subject,
+                    &is_open, error) &&
+         (is_open || fail_as_emptied(target, error));
+    buffer_fini(&word);
+    return ok;
 }
 
 /* A drop truncates a table and then takes its name, so our writes may have made it again. */

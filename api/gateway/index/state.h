@@ -1,6 +1,9 @@
 /*
  * Whether an index can be trusted, and filling it if not. Its state record is "filling", "open" or
  * "closed", then what it is true for: the table's number, its last job and the definition.
+ *
+ * "filling" has a random token after it, and only a fill that began under that token may open the
+ * index. So none does that was emptied half way, even if another gateway has begun again by then.
  */
 #pragma once
 

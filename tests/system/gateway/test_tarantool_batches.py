@@ -190,6 +190,24 @@ def test_no_entry_is_lost_between_two_gateways(daemon, connect, held, first, mea
 
 
 @pytest.mark.release
+def test_a_fill_that_was_emptied_does_not_pass_for_another_gateways(daemon, client, connect):
+    config = space(0, *BY_BOTH)
+    with Relay(daemon.endpoint, "hold") as near, Relay(daemon.endpoint, "hold") as far:
+        first, second = connect(near, config), connect(far, config)
+        by_name = select(0, 1, ROW[1:2])
+        assert first.ask(insert(0, ROW)) == first.ask(by_name) == second.ask(by_name) == [ROW]
+        # The first has put its entries, and the second has yet to.
+        for box, relay, held in (first, near, 0x20), (second, far, 0x13):
+            client.truncate(client.find("tarantool.0.index"))
+            relay.lose_response(held)
+            box.send(by_name)
+            until(lambda: relay.lost)
+        for box, relay in (first, near), (second, far):
+            relay.release.set()
+            assert box.reply() == [ROW]
+
+
+@pytest.mark.release
 def test_busy_writers_let_selects_by_an_index_in(daemon, open_gateway, tmp_path):
     gateway = open_gateway(daemon, *flags_for(tmp_path, space(0, *BY_BOTH)))
     reader, *writers = (gateway.connect("tarantool", Tarantool) for _ in range(7))
