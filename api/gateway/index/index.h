@@ -29,6 +29,8 @@ struct index {
     char *definition;
     /* The one that was last seen or written; see writes.h. */
     _Atomic uint64_t stamp;
+    /* Whether this gateway has been asked to write the table. */
+    atomic_bool has_writers;
 
     /* Held while the index is checked or filled, and taken before the table's `writing`. */
     pthread_mutex_t lock;

@@ -24,11 +24,17 @@ static bool visit_candidates(struct candidates *candidates, size_t first, size_t
     return ok;
 }
 
-/* Stale entries change no answer, so they may stay. */
+/*
+ * Stale entries change no answer, so they may stay. One may also be another gateway's, whose record
+ * is about to come, and while it is gone that gateway would let a duplicate in. So a gateway that
+ * only reads removes none.
+ */
 static void retire_stale(const struct candidates *candidates)
 {
     struct error ignored;
-    index_retire(candidates->target, &candidates->stale, NULL, &ignored);
+    if (candidates->target->table->index->has_writers) {
+        index_retire(candidates->target, &candidates->stale, NULL, &ignored);
+    }
 }
 
 static void add_page(struct candidates *candidates, struct page *page, const struct scan *scan,

@@ -243,6 +243,9 @@ bool index_prepare(struct target *target, bool to_write, struct place *place, st
 {
     struct table *table = target->table;
     struct index *index = table->index;
+    if (to_write) {
+        index->has_writers = true;
+    }
     pthread_mutex_lock(&index->lock);
     bool is_due = target->was_emptied || clock_now_ms() - index->checked_ms >= TABLE_CHECK_MS;
     target->was_emptied = false;

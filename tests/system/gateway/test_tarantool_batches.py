@@ -1,6 +1,7 @@
 """Requests that share their round trips must give what they would one by one."""
 
 import random
+import selectors
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -187,6 +188,27 @@ def test_no_entry_is_lost_between_two_gateways(daemon, connect, held, first, mea
         assert box.reply() != STORAGE
         by_each = [select(0, index, [left[index]]) for index in range(3)]
         assert other.exchange(*by_each) == [[left]] * 3
+
+
+@pytest.mark.release
+def test_a_gateway_that_only_reads_lets_in_no_duplicate(daemon, connect):
+    """It meets an entry whose record is yet to come, and is slow in whatever it does about that."""
+    config = space(0, *BY_BOTH)
+    with Relay(daemon.endpoint, "hold") as near, Relay(daemon.endpoint, "hold") as far:
+        writer, reader = connect(near, config), connect(far, config)
+        assert writer.ask(insert(0, ROW)) == reader.ask(select(0, 1, [])) == [ROW]
+        writer.ask(insert(0, ROW))
+        near.lose_response(0x20)
+        writer.send(insert(0, RENAMED))
+        until(lambda: near.lost)
+        far.lose_response(0x25)
+        reader.send(select(0, 1, [b"b"]))
+        with selectors.DefaultSelector() as replies:
+            replies.register(reader.socket, selectors.EVENT_READ)
+            until(lambda: far.lost or replies.select(0))
+        near.release.set()
+        assert writer.reply() == [RENAMED]
+        assert writer.ask(insert(0, (u32(2), b"b", b""))) == DUPLICATE
 
 
 @pytest.mark.release
