@@ -105,10 +105,18 @@ static bool read_field(struct parser *parser, struct sstable_metadata *metadata)
     return fail(parser->error, "it has the unknown field \"%s\"", text_show(name).text);
 }
 
+/* libyaml copies such a directive's prefix for every node that uses it, in quadratic time. */
+static bool check_no_tag_directive(struct parser *parser)
+{
+    return parser->event.data.document_start.tag_directives.start ==
+               parser->event.data.document_start.tag_directives.end ||
+           fail(parser->error, "it has a %%TAG directive; remove it");
+}
+
 static bool read_document(struct parser *parser, struct sstable_metadata *metadata)
 {
     bool ok = expect(parser, YAML_STREAM_START_EVENT) &&
-              expect(parser, YAML_DOCUMENT_START_EVENT) &&
+              expect(parser, YAML_DOCUMENT_START_EVENT) && check_no_tag_directive(parser) &&
               expect(parser, YAML_MAPPING_START_EVENT) && advance(parser);
     while (ok && parser->event.type != YAML_MAPPING_END_EVENT) {
         ok = require_event(parser, YAML_SCALAR_EVENT) && read_field(parser, metadata) &&

@@ -229,7 +229,7 @@ def test_an_sstable_loads_whole_or_not_at_all(daemon, client, open_gateway, layo
     _, records, offsets = make.files(tuples)
     metadata = (
         b"tuples: 11\nnewestTuple: 30\noldestTuple: -5\n"
-        b"boundingBoxData: [-.inf, 6.0,\n  5.0, 3.4028235E38]\ndimensions: 2\n"
+        b"boundingBoxData: [-.inf, 3.4028235E38,\n  5.0, !!float 'Infinity']\ndimensions: 2\n"
     )
     for files, cause in [
         (make.files([*tuples, (b"z", 1, (1, 0, 0, 1), b"")]), "record 12 of the SSTable: dimen"),
@@ -244,7 +244,11 @@ def test_an_sstable_loads_whole_or_not_at_all(daemon, client, open_gateway, layo
         ((b"", records, offsets), "the metadata: it has 0 bytes"),
         ((b"tuples: '11", records, offsets), "the metadata: it is not YAML"),
         ((b"".join(b"%%TAG !%d! a\n" % i for i in range(99)), records, offsets), "directives"),
+        ((b"%TAG ! a\n---\n" + metadata, records, offsets), "it has a %TAG directive"),
         ((b"[11]", records, offsets), "it must be one mapping"),
+        ((b"boundingBoxData: " + b"[" * 10**6, records, offsets), "it must be one mapping"),
+        ((b"tuples: &n 11\ndimensions: *n", records, offsets), "it must be one mapping"),
+        ((b"tuples: 11\n---\ntuples: 11", records, offsets), "it must be one mapping"),
         ((b"dimensions: 2", records, offsets), "does not give the number of tuples"),
         ((b"tuples: many", records, offsets), '"many" is not a 64-bit integer'),
         ((b"tuple: 11", records, offsets), 'the unknown field "tuple"'),
