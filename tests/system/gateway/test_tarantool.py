@@ -168,7 +168,14 @@ def test_every_request_and_error_byte_for_byte(box, client):
 
     half = [(u32(n), bytes(600_000)) for n in (1, 2)]
     assert box.exchange(*(insert(2, fields) for fields in half)) == [[half[0]], [half[1]]]
-    assert box.ask(select(2, 0, [])) == TOO_LONG and "--max-message-mb" in box.message
+    too_many = error(43, "the reply would be over --max-message-mb; ask for fewer tuples")
+    box.expect(framed(17, 8, f"{N2} {N0} {FROM_0_ALL} {N1} {N0}"), framed(17, 8, too_many))
+    client.put(client.find("tarantool.0"), {b"\0\0\0\5": b"junk"})
+    junk = r'the record "\x00\x00\x00\x05" of table tarantool.0 is not a tuple'
+    box.expect(
+        framed(17, 8, f"{S0} {N0} {FROM_0_ALL} {N1} {KEY}"),
+        framed(17, 8, error(39, junk + "; overwrite or remove it")),
+    )
     assert box.ask(update(2, [u32(1)], (2, ASSIGN, half[0][1]))) == TOO_LONG
     assert box.ask(select(2, 0, [], limit=1)) == [half[0]]
     too_large = error(2, "the request is over --max-message-mb")

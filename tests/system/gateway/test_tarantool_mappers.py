@@ -35,7 +35,8 @@ def test_the_example_and_failures(daemon, client, start):
     _, box = start()
     client.ask(0x44, b"totals", example("tarantool_totals.c"))
     flood = "static char big[500000]; MAP { yak_emit(key, key_len, big, sizeof big); return 0; }"
-    client.ask(0x44, b"flood", mapper(flood))
+    # A name with a dot, as Lua's procedures mostly have.
+    client.ask(0x44, b"app.flood", mapper(flood))
     assert box.ask(call("totals", 0, "by=1", "sum=2")) == []
     box.exchange(*(insert(0, row) for row in ROWS))
     assert box.ask(call("totals", 0, "by=1", "sum=2", "unused=")) == TOTALS
@@ -47,7 +48,7 @@ def test_the_example_and_failures(daemon, client, start):
         (("totals", 0, *["a=b"] * 101), FAILED, "at most 100"),
         (("totals", "zero"), FAILED, 'the space is "zero"'),
         (("totals", 1), 57, "Space 1"),
-        (("flood", 0), TOO_LONG, "--max-message-mb"),
+        (("app.flood", 0), TOO_LONG, "--max-message-mb"),
     ]:
         assert box.ask(call(*arguments)) == code and cause in box.message, box.message
     assert client.tables() == sorted(map(client.find, ["tarantool.0", "tarantool.checked"]))
@@ -66,7 +67,9 @@ def test_calls_are_limited_and_a_stop_cancels_them(client, start):
     for caller in callers:
         caller.send(call("spin", 0))
     [answered], _, _ = sockets.select([caller.socket for caller in callers], [], [], PATIENCE)
-    assert [caller.reply() for caller in callers if caller.socket is answered] == [7]
+    [refused] = [caller for caller in callers if caller.socket is answered]
+    cause = b"24 calls of mappers are under way; try again"
+    refused.expect("", f"16000000 31000000 07000000 01070000 {cause.hex()} 00")
     until(lambda: len(live_jobs(client)) == 8)
     assert box.ask(select(0, 0, [u32(1)])) == ROWS[:1]
     gateway.stop()
