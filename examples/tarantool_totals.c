@@ -1,6 +1,7 @@
 /*
  * Sums one field of a Tarantool space's tuples by another. The parameters `by` and `sum` are their
- * numbers, and the summed field is a NUM or a NUM64.
+ * numbers, and the summed field is a NUM or a NUM64. A key cannot be empty, so the parameter
+ * `empty` names the total of the tuples whose `by` field is.
  *
  *   yakjob run tarantool_totals.c tarantool.0 totals --param by=1 --param sum=2
  *
@@ -19,6 +20,7 @@ struct field {
 
 static unsigned long by;
 static unsigned long sum;
+static struct field empty;
 
 static unsigned long field_number(const char *parameter)
 {
@@ -34,6 +36,7 @@ int yak_init(void)
 {
     by = field_number("by");
     sum = field_number("sum");
+    empty.data = yak_param("empty", &empty.len);
     return 0;
 }
 
@@ -63,8 +66,14 @@ int yak_map(const char *key, size_t key_len, const char *tuple, size_t size)
     struct field group;
     struct field amount;
     if (!find_field(tuple, size, by, &group) || !find_field(tuple, size, sum, &amount) ||
-        group.len == 0 || (amount.len != 4 && amount.len != 8)) {
+        (amount.len != 4 && amount.len != 8)) {
         return 1;
+    }
+    if (group.len == 0) {
+        if (empty.data == NULL || empty.len == 0) {
+            yak_fail("a tuple's field %lu is empty; name its total with the parameter `empty`", by);
+        }
+        group = empty;
     }
     int64_t number = 0;
     memcpy(&number, amount.data, amount.len);

@@ -57,6 +57,10 @@ def test_the_example_and_failures(daemon, client, start):
     daemon.cli("run", EXAMPLES / "tarantool_totals.c", "tarantool.0", "totals", *parameters)
     assert client.scan(client.find("totals")) == TOTALS
 
+    box.ask(insert(0, (u32(10**6), b"", u32(5))))
+    assert box.ask(call("totals", 0, "by=1", "sum=2")) == FAILED and "`empty`" in box.message
+    assert box.ask(call("totals", 0, "by=1", "sum=2", "empty=!")) == [(b"!", u64(5)), *TOTALS]
+
 
 @pytest.mark.release
 def test_calls_are_limited_and_a_stop_cancels_them(client, start):
