@@ -2,6 +2,7 @@
 #include "api/gateway/batch/key_set.h"
 #include "api/gateway/batch/wave.h"
 #include "api/gateway/index/reads.h"
+#include "api/gateway/index/state.h"
 #include "api/gateway/index/writes.h"
 
 static void add_shift(struct shifts *shifts, const struct entries *entries, size_t at,
@@ -162,6 +163,13 @@ bool wave_claim_entries(struct wave *wave, struct error *error)
 
 bool wave_settle_entries(struct wave *wave, struct error *error)
 {
+    bool has_index = true;
+    if (!wave->kept_stamp && !index_follow(&wave->target, &has_index, error)) {
+        return false;
+    }
+    if (!has_index) {
+        return true;
+    }
     struct chunk_builder in_sets;
     struct chunk_builder alone;
     init_selection(&in_sets, wave, is_ended_in_set);

@@ -113,7 +113,7 @@ void wave_write(struct wave *wave)
     struct error error;
     pipeline_run(&writing.pipeline, wave->target.store, &error);
     wave->kept_stamp =
-        asks_stamp &&
+        !asks_stamp ||
         index_kept_stamp(&wave->target, &writing.pipeline.items[requests], wave->stamp);
     for (size_t i = 0, at = 0; i < requests; i++) {
         const struct exchange *exchange = &writing.pipeline.items[i];

@@ -198,14 +198,20 @@ static bool open_index(struct target *target, const struct message *state, struc
     return ok;
 }
 
-/* A drop truncates a table and then takes its name, so our writes may have made it again. */
-static void drop_remains(const struct index *index, struct store *store)
+/*
+ * A drop truncates a table and then takes its name, so our writes may have made it again. Those
+ * under way still may.
+ */
+static void drop_remains(struct table *table, struct store *store)
 {
+    const struct index *index = table->index;
     struct error error;
+    fair_lock_hold_alone(&table->writing);
     if (!table_drop_unnamed(store, index->number, &error)) {
         log_write(LOG_WARNING, "cannot drop table %" PRIu32 ", which was %s: %s", index->number,
                   index->table.name, error.message);
     }
+    fair_lock_release(&table->writing);
 }
 
 static bool check(struct target *target, struct slice subject, struct error *error)
@@ -220,7 +226,7 @@ static bool check(struct target *target, struct slice subject, struct error *err
     if (ok) {
         target->index_number = own.number;
         if (index->trusted.len > 0 && index->epoch == epoch && index->number != own.number) {
-            drop_remains(index, store);
+            drop_remains(target->table, store);
         }
         bool is_ours = index->epoch == epoch && index->number == own.number &&
                        slice_equal(buffer_slice(&index->trusted), subject);
@@ -265,6 +271,19 @@ bool index_prepare(struct target *target, bool to_write, struct place *place, st
     }
     pthread_mutex_unlock(&index->lock);
     return ok;
+}
+
+bool index_follow(struct target *target, bool *exists, struct error *error)
+{
+    struct place own;
+    if (!table_locate_afresh(&target->table->index->table, target->store, false, &own, error)) {
+        return false;
+    }
+    *exists = own.is_found && own.has_right_operator;
+    if (*exists) {
+        target->index_number = own.number;
+    }
+    return true;
 }
 
 bool index_drop(struct table *table, struct store *store, struct error *error)

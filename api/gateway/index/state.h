@@ -22,6 +22,11 @@ bool index_drop(struct table *table, struct store *store, struct error *error);
  * `writing`.
  */
 bool index_prepare(struct target *target, bool to_write, struct place *place, struct error *error);
+/*
+ * Points the target at the table that is the index by now, which another gateway may have made and
+ * filled since index_prepare. If there is none, the next fill will see what has been written.
+ */
+bool index_follow(struct target *target, bool *exists, struct error *error);
 /* Takes the value of INDEX_STATE_KEY, which was read with some entries or after them. */
 bool index_check_whole(struct target *target, struct slice state, struct error *error);
 /* After a failure: whether to start again from index_prepare. */

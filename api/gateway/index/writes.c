@@ -61,11 +61,12 @@ bool index_stamp(const struct target *target, struct slice state, struct error *
 
 void index_ask_stamp(const struct target *target, struct pipeline *pipeline)
 {
-    pipeline_add_read(pipeline, target->store, target->index_number,
-                      slice_of_text(INDEX_STAMP_KEY));
+    const struct slice frames[] = {slice_of(&target->index_number, 4),
+                                   slice_of_text(INDEX_STAMP_KEY), slice_of_text(INDEX_STATE_KEY)};
+    pipeline_add_frames(pipeline, target->store, YAKJOB_READ, 0, frames, COUNT_OF(frames));
 }
 
-/* An index that was emptied has none. */
+/* An index that was emptied or dropped may have been stamped since, but has no state. */
 bool index_kept_stamp(const struct target *target, const struct exchange *read, uint64_t known)
 {
     uint64_t stamp;
@@ -73,7 +74,7 @@ bool index_kept_stamp(const struct target *target, const struct exchange *read, 
         return false;
     }
     target->table->index->stamp = stamp;
-    return stamp == known;
+    return stamp == known && read->response.count > 2 && message_frame(&read->response, 2).len > 0;
 }
 
 static void append_set_without(struct buffer *out, struct slice set, struct slice record_key)

@@ -25,6 +25,6 @@ bool index_stamp(const struct target *target, struct slice state, struct error *
 void index_ask_stamp(const struct target *target, struct pipeline *pipeline);
 /*
  * Takes that read, and says whether it still gave `known`: the index's `stamp` from before the
- * records were read. If not, put all their entries again.
+ * records were read. If not, call index_follow and put all their entries again.
  */
 bool index_kept_stamp(const struct target *target, const struct exchange *read, uint64_t known);

@@ -129,3 +129,28 @@ def test_a_lost_response_at_any_step_leaves_the_index_true(daemon, start):
             rows = box.ask(BY_KEY)
             assert len(rows) == len(ROWS) and (reply == STORAGE or tuple(row) in rows)
             assert box.ask(BY_NAME) == sorted(rows, key=lambda row: row[1])
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("gateways", [1, 2])
+def test_a_write_that_outlasts_its_index(daemon, client, open_gateway, tmp_path, gateways):
+    flags = flags_for(tmp_path, space(0, "TREE 1 0:NUM", "TREE 0 1:STR"))
+    with Relay(daemon.endpoint, "hold") as relay:
+        started = [open_gateway(server, *flags) for server in [relay, daemon][:gateways]]
+        writer, reader = (started[n].connect("tarantool", Tarantool) for n in (0, -1))
+        assert writer.ask(insert(0, ROWS[0])) == reader.ask(BY_NAME) == ROWS[:1]
+        writer.ask(insert(0, ROWS[0]))
+        relay.lose_response(0x20)
+        writer.send(insert(0, ROWS[1]))
+        until(lambda: relay.lost)
+        daemon.cli("drop", "tarantool.0.index")
+        reader.send(BY_NAME)
+        until(lambda: "tarantool.0.index" in (t.get("name") for t in client.describe().values()))
+        if gateways == 2:
+            assert reader.reply() == ROWS[:1]
+        relay.release.set()
+        assert writer.reply() == ROWS[1:2]
+        if gateways == 1:
+            assert reader.reply() == ROWS[:2]
+        assert reader.ask(BY_NAME) == ROWS[:2]
+        assert all("name" in table for table in client.describe().values())
