@@ -36,9 +36,11 @@ struct index {
     pthread_mutex_t lock;
     /* What it was last found true for; see state.h. */
     struct buffer trusted;
-    unsigned epoch;
-    uint32_t number;
     int64_t checked_ms;
+    /* Where and when it was last found, true or not. */
+    bool was_found;
+    uint32_t number;
+    unsigned epoch;
 };
 
 /* A table and its index, as they were found. */

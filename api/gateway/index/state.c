@@ -225,11 +225,14 @@ static bool check(struct target *target, struct slice subject, struct error *err
     unsigned epoch = store->daemon->epoch;
     if (ok) {
         target->index_number = own.number;
-        if (index->trusted.len > 0 && index->epoch == epoch && index->number != own.number) {
+        if (index->was_found && index->epoch == epoch && index->number != own.number) {
             drop_remains(target->table, store);
         }
         bool is_ours = index->epoch == epoch && index->number == own.number &&
                        slice_equal(buffer_slice(&index->trusted), subject);
+        index->was_found = true;
+        index->number = own.number;
+        index->epoch = epoch;
         if (!is_ours || !state_is(&state, OPEN, subject)) {
             index->trusted.len = 0;
             ok = open_index(target, &state, subject, error);
@@ -237,8 +240,6 @@ static bool check(struct target *target, struct slice subject, struct error *err
     }
     if (ok) {
         buffer_set(&index->trusted, subject);
-        index->epoch = epoch;
-        index->number = own.number;
         index->checked_ms = clock_now_ms();
     }
     message_fini(&state);
@@ -291,6 +292,7 @@ bool index_drop(struct table *table, struct store *store, struct error *error)
     struct index *index = table->index;
     pthread_mutex_lock(&index->lock);
     index->trusted.len = 0;
+    index->was_found = false;
     bool ok = table_drop(table, store, error) && table_drop(&index->table, store, error);
     pthread_mutex_unlock(&index->lock);
     return ok;

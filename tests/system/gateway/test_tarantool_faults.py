@@ -26,6 +26,10 @@ ROWS = [(u32(n), b"name %03d" % n) for n in range(20)]
 BY_NAME, BY_KEY = select(0, 1, []), select(0, 0, [])
 
 
+def names(client):
+    return [table.get("name") for table in client.describe().values()]
+
+
 @pytest.fixture
 def start(open_gateway, tmp_path):
     def started(daemon):
@@ -69,7 +73,7 @@ def test_an_index_may_be_dropped_while_it_is_in_use(daemon, client, start):
         done.set()
         user.join()
     assert [reply for reply in replies if reply != [[ROWS[3]], DUPLICATE]] == []
-    assert all("name" in table for table in client.describe().values())
+    assert None not in names(client)
 
 
 @pytest.mark.release
@@ -139,13 +143,14 @@ def test_a_write_that_outlasts_its_index(daemon, client, open_gateway, tmp_path,
         started = [open_gateway(server, *flags) for server in [relay, daemon][:gateways]]
         writer, reader = (started[n].connect("tarantool", Tarantool) for n in (0, -1))
         assert writer.ask(insert(0, ROWS[0])) == reader.ask(BY_NAME) == ROWS[:1]
-        writer.ask(insert(0, ROWS[0]))
+        # The check of the space's keys ends with a put, which is not the one to hold.
+        until(lambda: writer.ask(insert(0, ROWS[0])) and "tarantool.checked" in names(client))
         relay.lose_response(0x20)
         writer.send(insert(0, ROWS[1]))
         until(lambda: relay.lost)
         daemon.cli("drop", "tarantool.0.index")
         reader.send(BY_NAME)
-        until(lambda: "tarantool.0.index" in (t.get("name") for t in client.describe().values()))
+        until(lambda: "tarantool.0.index" in names(client))
         if gateways == 2:
             assert reader.reply() == ROWS[:1]
         relay.release.set()
@@ -153,4 +158,18 @@ def test_a_write_that_outlasts_its_index(daemon, client, open_gateway, tmp_path,
         if gateways == 1:
             assert reader.reply() == ROWS[:2]
         assert reader.ask(BY_NAME) == ROWS[:2]
-        assert all("name" in table for table in client.describe().values())
+        assert None not in names(client)
+
+
+@pytest.mark.release
+def test_an_index_that_is_dropped_under_its_fill_leaves_nothing(daemon, client, start):
+    with Relay(daemon.endpoint, "hold") as relay:
+        _, box = start(relay)
+        client.truncate(client.find("tarantool.0.index"))
+        relay.lose_response(0x23)
+        box.send(select(0, 1, ROWS[3][1:]))
+        until(lambda: relay.lost)
+        daemon.cli("drop", "tarantool.0.index")
+        relay.release.set()
+        assert box.reply() == [ROWS[3]]
+        assert None not in names(client)
