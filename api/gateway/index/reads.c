@@ -163,6 +163,20 @@ static bool read_sets(const struct probing *probing, struct fetch *sets, struct 
     return index_check_whole(target, sets->items[sets->count - 1].value.bytes, error);
 }
 
+/* Says whether those are all that the probe has. */
+static bool add_first_entries(struct candidates *candidates, const struct probe *probe,
+                              const struct exchange *scan)
+{
+    if (scan->cause != NULL) {
+        return false;
+    }
+    const struct message *page = &scan->response;
+    for (size_t at = 1; at + 1 < page->count; at += 2) {
+        candidates_add(candidates, message_frame(page, at), message_frame(page, at + 1), false);
+    }
+    return page->count / 2 < first_entries_of(probe);
+}
+
 static bool find_leads(struct probing *probing, struct error *error)
 {
     struct pipeline scans = {.max_size = TABLE_READ_SIZE};
@@ -175,13 +189,9 @@ static bool find_leads(struct probing *probing, struct error *error)
             candidates_add(&probing->candidates, probe->prefix, sets.items[next_set++].value.bytes,
                            false);
             lead->is_whole = true;
-        } else if (!probe->is_unique && scans.items[next_scan++].cause == NULL) {
-            const struct message *page = &scans.items[next_scan - 1].response;
-            for (size_t at = 1; at + 1 < page->count; at += 2) {
-                candidates_add(&probing->candidates, message_frame(page, at),
-                               message_frame(page, at + 1), false);
-            }
-            lead->is_whole = page->count / 2 < first_entries_of(probe);
+        } else if (!probe->is_unique && next_scan < scans.count) {
+            lead->is_whole =
+                add_first_entries(&probing->candidates, probe, &scans.items[next_scan++]);
         }
         lead->end = probing->candidates.list.count;
     }

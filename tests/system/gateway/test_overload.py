@@ -121,7 +121,8 @@ def test_those_who_wait_for_one_table_hold_up_no_others(daemon, open_gateway, tm
             # The first request must not take the second along, and with it a thread.
             other = tarantool.insert(1, row(number)) if number > 40 else b""
             by_call = tarantool.call("box.insert", 0, *row(number))
-            boxes[number].send(other + (by_call if number % 2 else tarantool.insert(0, row(number))))
+            slow = by_call if number % 2 else tarantool.insert(0, row(number))
+            boxes[number].send(other + slow)
             peers[number].send(point(b"1_g_slow", number))
         assert [boxes[n].reply() for n in range(41, 70)] == [[row(n)] for n in range(41, 70)]
 

@@ -57,7 +57,8 @@ def test_a_pipeline_over_many_spaces(daemon, connect, size):
             return update(number, [key], (1, PLUS, u32(1))), [model[key]]
         if kind == "add":
             model.setdefault(key, (key, u32(1), b""))
-            return insert(number, (key, u32(1), b""), ADD | RETURN), DUPLICATE if old else [model[key]]
+            wanted = DUPLICATE if old else [model[key]]
+            return insert(number, (key, u32(1), b""), ADD | RETURN), wanted
         if kind == "put" and draw.random() < 0.3:
             model[key] = key, u32(2), b"new"
             return insert(number, model[key]), [model[key]]
@@ -95,7 +96,8 @@ def test_selects_past_the_first_entries_and_past_stale_ones(daemon, client, conn
         groups[name].append((u32(number), b"%d" % number, name))
     box.exchange(*(insert(0, row) for rows in groups.values() for row in rows))
     # Their entries stay, as after a crash.
-    gone = [groups[b"001"].pop(), groups[b"033"].pop(0), *(groups[b"200"].pop(0) for _ in range(40))]
+    gone = [groups[b"001"].pop(), groups[b"033"].pop(0)]
+    gone += [groups[b"200"].pop(0) for _ in range(40)]
     client.ask(0x21, u32(client.find("tarantool.0")), *(row[0][::-1] for row in gone))
 
     asked = [(name, limit) for name in groups for limit in (1, 32, 33, 170, 2**32 - 1)]
