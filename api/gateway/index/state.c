@@ -214,14 +214,25 @@ static void drop_remains(struct table *table, struct store *store)
     fair_lock_release(&table->writing);
 }
 
+/* With another operator it may have lost entries, so it is made anew. */
+static bool locate_index(struct index *index, struct store *store, struct place *own,
+                         struct error *error)
+{
+    if (table_locate_afresh(&index->table, store, true, own, error)) {
+        return true;
+    }
+    return own->is_found && !own->has_right_operator && table_drop(&index->table, store, error) &&
+           table_locate_afresh(&index->table, store, true, own, error);
+}
+
 static bool check(struct target *target, struct slice subject, struct error *error)
 {
     struct index *index = target->table->index;
     struct store *store = target->store;
     struct place own;
     struct message state = {0};
-    bool ok = table_locate_afresh(&index->table, store, true, &own, error) &&
-              read_state(store, own.number, &state, error);
+    bool ok =
+        locate_index(index, store, &own, error) && read_state(store, own.number, &state, error);
     unsigned epoch = store->daemon->epoch;
     if (ok) {
         target->index_number = own.number;

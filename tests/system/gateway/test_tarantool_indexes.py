@@ -261,6 +261,9 @@ def test_indexes_follow_jobs_drops_and_the_configuration(daemon, client, start):
     daemon.cli("drop", "tarantool.0.index")
     until(lambda: indexes_agree(box, rows))
     assert box.ask(insert(0, (b"new", *rows[0][1:]))) == DUPLICATE
+    replaced = client.find("tarantool.0.index")
+    client.ask(0x01, u32(replaced), b"MergeOperator", b"REPLACE")
+    until(lambda: indexes_agree(box, rows) and client.find("tarantool.0.index") != replaced)
     gateway.stop()
 
     # The index comes back after a time without it.
