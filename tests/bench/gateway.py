@@ -113,7 +113,7 @@ def contenders(rig, gateway, keys, window):
             for table in rig.client.describe().values():
                 if table.get("name", "").startswith(listener_of(protocol)):
                     if "groups" not in table["name"]:
-                        rig.truncate(int(table["table"]))
+                        rig.client.truncate(int(table["table"]))
         messages = [protocol(key)[2 if kind == "gets" else 0 :] for key in orders[kind]]
         paths = [rig.work / "requests", rig.work / "replies"]
         for side, path in enumerate(paths):
