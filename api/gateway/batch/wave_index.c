@@ -1,7 +1,7 @@
 /* What a wave's writes mean for the table's index. The wave holds the table alone. */
 #include "api/gateway/batch/key_set.h"
 #include "api/gateway/batch/wave.h"
-#include "api/gateway/index/reads.h"
+#include "api/gateway/index/probes.h"
 #include "api/gateway/index/state.h"
 #include "api/gateway/index/writes.h"
 

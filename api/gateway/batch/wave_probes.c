@@ -1,6 +1,7 @@
 /* A wave of probes, which collect their records. */
 #include "api/gateway/batch/wave.h"
-#include "api/gateway/index/reads.h"
+#include "api/gateway/index/probes.h"
+#include "api/gateway/store/scan.h"
 
 /* A probe's operation, with the bytes of the values that it has. */
 struct collector {

@@ -3,8 +3,8 @@
 #include <inttypes.h>
 
 #include "api/base/clock.h"
+#include "api/gateway/index/fill.h"
 #include "api/gateway/index/writes.h"
-#include "api/gateway/store/scan.h"
 #include "api/transport/log.h"
 
 #define OPERATOR "NULAPPENDSET"
@@ -100,53 +100,6 @@ bool index_may_retry(const struct target *target)
     return target->was_emptied && target->times_emptied <= MAX_RETRIES;
 }
 
-struct filling {
-    const struct target *target;
-    struct entries entries;
-    struct chunk_builder pending;
-    uint64_t records;
-    bool ok;
-    struct error *error;
-};
-
-static bool add_record(void *context, struct slice key, struct slice value)
-{
-    struct filling *filling = context;
-    index_list(filling->target->table->index, key, value_of(value), &filling->entries);
-    for (size_t i = 0; i < filling->entries.count; i++) {
-        chunk_builder_add(&filling->pending, entries_key(&filling->entries, i), key);
-    }
-    filling->records++;
-    if (filling->target->store->daemon->is_stopping) {
-        filling->ok = fail(filling->error, "the gateway is stopping");
-    } else if (chunk_builder_size(&filling->pending) >= MIB) {
-        filling->ok = index_put(filling->target, &filling->pending, filling->error);
-        chunk_builder_clear(&filling->pending);
-    }
-    return filling->ok;
-}
-
-static bool fill(const struct target *target, struct error *error)
-{
-    struct filling filling = {.target = target, .ok = true, .error = error};
-    chunk_builder_init(&filling.pending);
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
-    struct scan scan = {.range = &all, .visit = add_record, .context = &filling};
-    fair_lock_hold_alone(&target->table->writing);
-    bool ok = scan_table(&scan, target->store, target->table, error) && filling.ok &&
-              index_put(target, &filling.pending, error);
-    fair_lock_release(&target->table->writing);
-    if (ok && filling.records > 0) {
-        log_write(LOG_INFO, "indexed the %" PRIu64 " records of %s", filling.records,
-                  target->table->name);
-    }
-    range_fini(&all);
-    chunk_builder_fini(&filling.pending);
-    entries_fini(&filling.entries);
-    return ok;
-}
-
 /* It waits for the gateway's scans, which would otherwise fail. */
 static bool start_afresh(const struct target *target, bool clears, struct slice subject,
                          struct buffer *word, struct error *error)
@@ -190,7 +143,7 @@ static bool open_index(struct target *target, const struct message *state, struc
         ok = start_afresh(target, found.len > 0, subject, &word, error);
     }
     bool is_open;
-    ok = ok && (is_closed || fill(target, error)) &&
+    ok = ok && (is_closed || index_fill(target, error)) &&
          swap_state(target->store, target->index_number, buffer_text(&word), OPEN, subject,
                     &is_open, error) &&
          (is_open || fail_as_emptied(target, error));
@@ -282,6 +235,25 @@ bool index_prepare(struct target *target, bool to_write, struct place *place, st
         buffer_fini(&subject);
     }
     pthread_mutex_unlock(&index->lock);
+    return ok;
+}
+
+bool index_read(struct store *store, struct table *table,
+                bool (*read)(void *context, struct target *target, struct error *error),
+                void *context, bool *is_found, struct error *error)
+{
+    struct target target = {.store = store, .table = table};
+    bool ok;
+    do {
+        struct place place;
+        ok = index_prepare(&target, false, &place, error);
+        *is_found = ok && place.is_found;
+        if (*is_found) {
+            fair_lock_share(&table->writing);
+            ok = read(context, &target, error);
+            fair_lock_release(&table->writing);
+        }
+    } while (!ok && index_may_retry(&target));
     return ok;
 }
 

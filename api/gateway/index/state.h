@@ -23,6 +23,13 @@ bool index_drop(struct table *table, struct store *store, struct error *error);
  */
 bool index_prepare(struct target *target, bool to_write, struct place *place, struct error *error);
 /*
+ * Prepares the index and, if the table `is_found`, calls `read` with its `writing` shared. It
+ * starts again if the index was emptied.
+ */
+bool index_read(struct store *store, struct table *table,
+                bool (*read)(void *context, struct target *target, struct error *error),
+                void *context, bool *is_found, struct error *error);
+/*
  * Points the target at the table that is the index by now, which another gateway may have made and
  * filled since index_prepare. If there is none, the next fill will see what has been written.
  */

@@ -1,6 +1,6 @@
 #include "api/gateway/scalephant/query.h"
 
-#include "api/gateway/index/reads.h"
+#include "api/gateway/index/ranges.h"
 #include "api/gateway/scalephant/zorder.h"
 
 struct query {

@@ -1,6 +1,7 @@
 #include "api/gateway/tarantool/select.h"
 
-#include "api/gateway/index/reads.h"
+#include "api/gateway/index/probes.h"
+#include "api/gateway/index/ranges.h"
 
 enum {
     KEYS_AT_ONCE = 1024

@@ -1,22 +1,7 @@
-/*
- * Finds records by their entries. The gateway's writes to the table wait meanwhile, so the result
- * is of one moment. The callbacks may not use the store.
- */
+/* Finds the records of many prefixes at once. What ranges.h says of a scan holds here too. */
 #pragma once
 
 #include "api/gateway/index/index.h"
-#include "api/gateway/store/scan.h"
-
-/*
- * Sees an entry's key, and says whether to read its record. It may set `skip_to` to pass over the
- * entries before that one, in a forward scan.
- */
-typedef bool index_filter(void *context, struct slice entry, struct buffer *skip_to);
-
-/* Visits the records that have an entry in the range, in the entries' order. `wants` may be NULL.
- */
-bool index_scan(const struct scan *scan, struct store *store, struct table *table,
-                index_filter *wants, struct error *error);
 
 /* Asks for the records whose entries start with a prefix. */
 struct probe {

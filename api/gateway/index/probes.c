@@ -1,91 +1,12 @@
-#include "api/gateway/index/reads.h"
+#include "api/gateway/index/probes.h"
 
-#include "api/gateway/index/candidates.h"
+#include "api/gateway/index/ranges.h"
 #include "api/gateway/index/state.h"
-#include "api/gateway/index/writes.h"
 
 enum {
     /* A probe that wants more entries than this goes on by itself, as a scan. */
     FIRST_ENTRIES = 32
 };
-
-/* Visits the true ones of the candidates from `first` to `end`, while `goes_on`. */
-static bool visit_candidates(struct candidates *candidates, size_t first, size_t end,
-                             const struct scan *scan, bool *goes_on, struct error *error)
-{
-    bool ok = true;
-    for (size_t i = first; ok && *goes_on && i < end; i++) {
-        const struct fetched *record;
-        ok = candidates_check(candidates, i, &record, error);
-        if (record != NULL) {
-            *goes_on = scan->visit(scan->context, record->key, record->value.bytes);
-        }
-    }
-    return ok;
-}
-
-/*
- * Stale entries change no answer, so they may stay. One may also be another gateway's, whose record
- * is about to come, and while it is gone that gateway would let a duplicate in. So a gateway that
- * only reads removes none.
- */
-static void retire_stale(const struct candidates *candidates)
-{
-    struct error ignored;
-    if (candidates->target->table->index->has_writers) {
-        index_retire(candidates->target, &candidates->stale, NULL, &ignored);
-    }
-}
-
-static void add_page(struct candidates *candidates, struct page *page, const struct scan *scan,
-                     index_filter *wants)
-{
-    struct buffer skip_to = {0};
-    size_t seen = 0;
-    for (size_t i = 0; i < page->count; i++) {
-        struct slice entry = page_key(page, i);
-        if (scan_pass(scan, entry)) {
-            seen++;
-            skip_to.len = 0;
-            if (wants == NULL || wants(scan->context, entry, &skip_to)) {
-                candidates_add(candidates, entry, page_value(page, i), scan->is_reverse);
-            }
-            range_start_at(scan->range, buffer_slice(&skip_to));
-        }
-    }
-    /* Long pages are wasted on a scan that skips most of them. */
-    page->size = MIN(page->size, MAX(32, 4 * seen));
-    buffer_fini(&skip_to);
-}
-
-static bool scan_held(struct target *target, const struct scan *scan, index_filter *wants,
-                      struct error *error)
-{
-    range_end_before(scan->range, slice_of_text(INDEX_STATE_KEY));
-    struct candidates candidates;
-    candidates_init(&candidates, target);
-    struct page page = {.extra_key = slice_of_text(INDEX_STATE_KEY)};
-    bool ok = true;
-    bool goes_on = true;
-    for (bool is_first = true; ok && goes_on && !page.is_last; is_first = false) {
-        ok = page_read(&page, scan, target->store, &target->table->index->table,
-                       target->index_number, error);
-        if (ok && page.extra_response.count > 1) {
-            ok = index_check_whole(target, message_frame(&page.extra_response, 1), error);
-            /* A scan that went on later would not be of one moment. */
-            target->was_emptied &= is_first;
-        }
-        if (ok) {
-            add_page(&candidates, &page, scan, wants);
-            ok = visit_candidates(&candidates, 0, candidates.list.count, scan, &goes_on, error);
-            retire_stale(&candidates);
-            candidates_clear(&candidates);
-        }
-    }
-    page_fini(&page);
-    candidates_fini(&candidates);
-    return ok;
-}
 
 /* What the shared round trips found for a probe. */
 struct lead {
@@ -222,14 +143,14 @@ static bool follow_lead(struct probing *probing, size_t at, struct error *error)
     struct scan scan = {&range, .expected = probe->expected, .visit = count_and_visit,
                         .context = &visiting};
     bool goes_on = true;
-    bool ok = visit_candidates(&probing->candidates, first, lead->end, &scan, &goes_on, error);
+    bool ok = index_visit(&probing->candidates, first, lead->end, &scan, &goes_on, error);
     if (ok && goes_on && !lead->is_whole) {
         range_init_prefix(&range, probe->prefix);
         if (lead->end > first) {
             struct chunk list = chunk_builder_view(&probing->candidates.list);
             range_start_after(&range, chunk_key(&list, lead->end - 1));
         }
-        ok = scan_held(probing->target, &scan, NULL, error);
+        ok = index_scan_held(probing->target, &scan, NULL, error);
         probing->target->was_emptied &= lead->end == first;
         range_fini(&range);
     }
@@ -249,47 +170,24 @@ bool index_probe_held(struct probes *probes, struct target *target, struct error
         ok = follow_lead(&probing, i, error);
         probes->done += ok;
     }
-    retire_stale(&probing.candidates);
+    index_retire_stale(&probing.candidates);
     candidates_fini(&probing.candidates);
     free(probing.leads);
     return ok;
 }
 
-/* A scan or, without that, probes. */
-struct reading {
-    const struct scan *scan;
-    index_filter *wants;
-    struct probes *probes;
-};
-
-static bool prepare_and_read(const struct reading *reading, struct store *store,
-                             struct table *table, struct error *error)
+static bool run_probes(void *probes, struct target *target, struct error *error)
 {
-    struct target target = {.store = store, .table = table};
-    bool ok;
-    do {
-        struct place place;
-        ok = index_prepare(&target, false, &place, error);
-        if (ok && place.is_found) {
-            fair_lock_share(&table->writing);
-            ok = reading->scan != NULL ? scan_held(&target, reading->scan, reading->wants, error)
-                                       : index_probe_held(reading->probes, &target, error);
-            fair_lock_release(&table->writing);
-        } else if (ok && reading->scan == NULL) {
-            reading->probes->done = reading->probes->count;
-        }
-    } while (!ok && index_may_retry(&target));
-    return ok;
-}
-
-bool index_scan(const struct scan *scan, struct store *store, struct table *table,
-                index_filter *wants, struct error *error)
-{
-    return prepare_and_read(&(struct reading){.scan = scan, .wants = wants}, store, table, error);
+    return index_probe_held(probes, target, error);
 }
 
 bool index_probe(struct probes *probes, struct store *store, struct table *table,
                  struct error *error)
 {
-    return prepare_and_read(&(struct reading){.probes = probes}, store, table, error);
+    bool is_found;
+    bool ok = index_read(store, table, run_probes, probes, &is_found, error);
+    if (ok && !is_found) {
+        probes->done = probes->count;
+    }
+    return ok;
 }
