@@ -3,6 +3,11 @@
 #include "api/gateway/index/state.h"
 #include "api/transport/log.h"
 
+enum {
+    /* How often a wave follows its table's name to another table. */
+    MAX_FOLLOWS = 4
+};
+
 struct slice results_keep(struct results *results, struct slice bytes)
 {
     slice_list_add(&results->texts, bytes);
@@ -131,12 +136,26 @@ static bool read_and_decide(struct wave *wave, struct error *error)
     return true;
 }
 
+/* It was located before the wait for its lock and its index, and a load's reads take seconds. */
+static bool check_table(struct wave *wave, struct error *error)
+{
+    const struct target *target = &wave->target;
+    struct place place;
+    if (!table_locate(target->table, target->store, true, &place, error)) {
+        return false;
+    }
+    wave->was_replaced = place.number != target->number;
+    return !wave->was_replaced ||
+           fail(error, "table %s was dropped or renamed meanwhile; nothing was written",
+                target->table->name);
+}
+
 static bool read_and_write(struct wave *wave, struct error *error)
 {
     bool has_index = wave->target.table->index != NULL;
     wave->stamp = has_index ? wave->target.table->index->stamp : 0;
     if (!read_and_decide(wave, error) || !check_move(wave, error) ||
-        (has_index && !wave_claim_entries(wave, error))) {
+        (has_index && !wave_claim_entries(wave, error)) || !check_table(wave, error)) {
         return false;
     }
     wave_write(wave);
@@ -177,6 +196,7 @@ static bool run(struct wave *wave, bool has_writes, struct error *error)
 static size_t reset(struct wave *wave)
 {
     chunk_builder_clear(&wave->shifts.entries);
+    wave->was_replaced = false;
     size_t first_write = wave->count;
     for (size_t i = wave->count; i-- > 0;) {
         struct operation *operation = wave->items[i];
@@ -201,13 +221,15 @@ void wave_fail(struct wave *wave, size_t first, const struct error *error)
 static void run_on_keys(struct wave *wave)
 {
     struct error error;
+    unsigned follows = 0;
     for (;;) {
         size_t first_write = reset(wave);
         bool has_writes = first_write < wave->count;
         if (run(wave, has_writes, &error)) {
             return;
         }
-        if (has_writes && index_may_retry(&wave->target)) {
+        if (wave->was_replaced ? ++follows <= MAX_FOLLOWS
+                               : has_writes && index_may_retry(&wave->target)) {
             continue;
         }
         if (!has_writes || wave->count == 1 || wave->is_atomic ||

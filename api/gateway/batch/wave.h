@@ -66,6 +66,8 @@ struct wave {
     /* The index's from before the keys were read, and whether it still was after the writes. */
     uint64_t stamp;
     bool kept_stamp;
+    /* Whether the last failure was that the table's name had come to mean another. */
+    bool was_replaced;
 };
 
 void wave_run(struct wave *wave);

@@ -10,6 +10,8 @@ import pytest
 
 from faulty_disk import FaultyDisk
 from gateway_harness import ANY_PORT, at_once
+from harness import until
+from lossy import Relay
 from scalephant import OK, TOMBSTONE, Layout, Scalephant, ScalephantA, stored
 
 SPEC = Layout("spec")
@@ -290,6 +292,24 @@ def test_an_sstable_is_one_synced_write_whatever_the_disk_refuses(launch, tmp_pa
         peer.do(*(SPEC.insert(b"2_g_t", *each) for each in tuples))
     assert reply == OK
     assert any(call.startswith("sync /tables/N/N.log") for call in failed_calls)
+
+
+@pytest.mark.release
+def test_a_load_that_outlasts_its_table_goes_to_the_new_one(daemon, client, open_gateway):
+    with Relay(daemon.endpoint, "hold") as relay:
+        _, peer = start(open_gateway, relay)
+        peer.do(SPEC.create(b"2_g"), SPEC.insert(b"2_g_t", b"a", 9, UNIT, b"old"))
+        tuples = [(key, 1, UNIT, b"new") for key in (b"a", b"b")]
+        relay.lose_response(0x20)
+        peer.send(SPEC.transfer(b"2_g_t", *SPEC.files(tuples)))
+        until(lambda: relay.lost)
+        client.rename(client.find("scalephant.2_g_t"), "archive")
+        # The gateway may take this long to notice.
+        time.sleep(0.02)
+        relay.release.set()
+        assert peer.reply() == OK
+        assert client.dump(client.find("archive")) == {b"a": stored(9, UNIT, b"old")}
+        assert peer.ask(SPEC.box(b"2_g_t", UNIT)) == tuples
 
 
 @pytest.mark.concurrent
