@@ -4,7 +4,7 @@
 #include "api/gateway/scalephant/codec.h"
 
 enum {
-    /* A load takes several hundred bytes of memory for each. */
+    /* A load takes about a kilobyte of memory for each. */
     SSTABLE_MAX_RECORDS = 500000
 };
 
