@@ -22,13 +22,18 @@ enum {
 static const char *const index_options[] = {"MergeOperator",         OPERATOR, "Blocksize", "4096",
                                             "BloomFilterBitsPerKey", "10",     NULL};
 
+static void init_index_table(struct table *own, const struct table *table)
+{
+    table_init(own, &(struct daemon){.prefix = table->name}, INDEX_ENDING);
+    own->merge = OPERATOR;
+    own->options = index_options;
+}
+
 void index_attach(struct table *table, const char *definition, index_function *list,
                   const void *context)
 {
     struct index *index = table->index = memory_new(1, sizeof *index);
-    table_init(&index->table, &(struct daemon){.prefix = table->name}, INDEX_ENDING);
-    index->table.merge = OPERATOR;
-    index->table.options = index_options;
+    init_index_table(&index->table, table);
     index->list = list;
     index->context = context;
     index->definition = memory_copy(slice_of_text(definition));
@@ -167,15 +172,46 @@ static void drop_remains(struct table *table, struct store *store)
     fair_lock_release(&table->writing);
 }
 
-/* With another operator it may have lost entries, so it is made anew. */
-static bool locate_index(struct index *index, struct store *store, struct place *own,
-                         struct error *error)
+/* Whether a user made the table. An index without a state has been emptied, and nothing more. */
+static bool is_foreign(const struct place *own, const struct message *state)
 {
-    if (table_locate_afresh(&index->table, store, true, own, error)) {
-        return true;
+    struct slice text = message_frame(state, 1);
+    bool has_state = slice_starts_with(text, slice_of_text(FILLING)) ||
+                     slice_starts_with(text, slice_of_text(OPEN)) ||
+                     slice_starts_with(text, slice_of_text(CLOSED));
+    return !has_state && (!own->has_right_operator || own->job != 0);
+}
+
+/* Makes the index's table if need be. One with another operator may have lost entries. */
+static bool find_index(struct table *index, struct store *store, struct place *own,
+                       struct message *state, struct error *error)
+{
+    bool ok = (table_locate_afresh(index, store, true, own, error) ||
+               (own->is_found && !own->has_right_operator)) &&
+              read_state(store, own->number, state, error);
+    if (ok && is_foreign(own, state)) {
+        return fail(error, "table %s is not an index of the gateway's; rename or drop it",
+                    index->name);
     }
-    return own->is_found && !own->has_right_operator && table_drop(&index->table, store, error) &&
-           table_locate_afresh(&index->table, store, true, own, error);
+    if (ok && !own->has_right_operator) {
+        ok = table_drop(index, store, error) &&
+             table_locate_afresh(index, store, true, own, error) &&
+             read_state(store, own->number, state, error);
+    }
+    return ok;
+}
+
+static bool drop_unless_foreign(struct table *index, struct store *store, struct error *error)
+{
+    struct place own;
+    struct message state = {0};
+    bool ok = table_locate_afresh(index, store, false, &own, error);
+    if (ok && own.is_found) {
+        ok = read_state(store, own.number, &state, error) &&
+             (is_foreign(&own, &state) || table_drop(index, store, error));
+    }
+    message_fini(&state);
+    return ok;
 }
 
 static bool check(struct target *target, struct slice subject, struct error *error)
@@ -184,8 +220,7 @@ static bool check(struct target *target, struct slice subject, struct error *err
     struct store *store = target->store;
     struct place own;
     struct message state = {0};
-    bool ok =
-        locate_index(index, store, &own, error) && read_state(store, own.number, &state, error);
+    bool ok = find_index(&index->table, store, &own, &state, error);
     unsigned epoch = store->daemon->epoch;
     if (ok) {
         target->index_number = own.number;
@@ -276,8 +311,17 @@ bool index_drop(struct table *table, struct store *store, struct error *error)
     pthread_mutex_lock(&index->lock);
     index->trusted.len = 0;
     index->was_found = false;
-    bool ok = table_drop(table, store, error) && table_drop(&index->table, store, error);
+    bool ok = table_drop(table, store, error) && drop_unless_foreign(&index->table, store, error);
     pthread_mutex_unlock(&index->lock);
+    return ok;
+}
+
+bool index_drop_unused(const struct table *table, struct store *store, struct error *error)
+{
+    struct table index;
+    init_index_table(&index, table);
+    bool ok = drop_unless_foreign(&index, store, error);
+    table_fini(&index);
     return ok;
 }
 

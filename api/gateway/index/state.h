@@ -14,8 +14,11 @@ void index_attach(struct table *table, const char *definition, index_function *l
                   const void *context);
 /* Before table_fini. Syncs an index that was used, so that the next start need not fill it. */
 void index_detach(struct table *table, struct store *store);
-/* As table_drop, with the index. */
+/* As table_drop, with the index. Neither of these drops a user's table that has the index's name.
+ */
 bool index_drop(struct table *table, struct store *store, struct error *error);
+/* Drops the index that a table without one may have had before. */
+bool index_drop_unused(const struct table *table, struct store *store, struct error *error);
 
 /*
  * As table_locate, and makes the index true for a table that is found. Call it without the table's

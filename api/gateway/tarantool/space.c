@@ -169,10 +169,7 @@ static bool check_keys(struct tnt_space *space, struct store *store, struct tnt_
 static bool drop_old_index(struct tnt_space *space, struct store *store,
                            struct tnt_refusal *refusal)
 {
-    struct table index;
-    table_init(&index, &(struct daemon){.prefix = space->table.name}, INDEX_ENDING);
-    bool ok = table_drop(&index, store, tnt_storage_error(refusal));
-    table_fini(&index);
+    bool ok = index_drop_unused(&space->table, store, tnt_storage_error(refusal));
     space->may_have_old_index = !ok;
     return ok;
 }

@@ -344,3 +344,12 @@ def test_a_group_that_is_deleted_amid_inserts_leaves_no_table(daemon, client, op
 
     at_once(work, peers)
     assert client.tables() == [client.find("scalephant.groups")]
+
+
+def test_deleting_a_table_spares_what_only_has_the_name_of_its_index(daemon, client, open_gateway):
+    mine = client.reserve("scalephant.2_g_t.index")
+    client.put(mine, {b"mine": b"!"})
+    peer = open_gateway(daemon, "--scalephant", ANY_PORT).connect("scalephant", Scalephant)
+    make = Layout("spec")
+    peer.do(make.create(b"2_g"), make.delete_table(b"2_g_t"), make.delete_group(b"2_g"))
+    assert client.scan(client.find("scalephant.2_g_t.index")) == [(b"mine", b"!")]

@@ -271,3 +271,25 @@ def test_indexes_follow_jobs_drops_and_the_configuration(daemon, client, start):
     rows += box.ask(insert(0, (b"new", u32(0), u64(0), b"", u32(0))))
     gateway.stop()
     assert indexes_agree(start(*INDEXES)[1], rows)
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("merge", ["REPLACE", "NULAPPENDSET"])
+def test_a_table_that_only_has_the_name_of_an_index_is_left_alone(daemon, client, start, merge):
+    gateway, box = start("TREE 1 0:NUM")
+    row = u32(1), b"a"
+    box.ask(insert(0, row))
+    gateway.stop()
+    mine = client.reserve("tarantool.0.index")
+    copy = f'YAK_MERGE("{merge}"); MAP {{ yak_emit("mine", 4, "!", 1); return 0; }}'
+    client.run(mapper(copy), client.find("tarantool.0"), mine)
+
+    gateway, box = start("TREE 1 0:NUM")
+    assert box.ask(insert(0, row)) == [row]
+    gateway.stop()
+    _, box = start("TREE 1 0:NUM", "TREE 1 1:STR")
+    assert box.exchange(insert(0, row), select(0, 1, [])) == [STORAGE] * 2
+    assert "tarantool.0.index is not an index" in box.message
+    client.rename(mine, "mine")
+    assert box.ask(select(0, 1, [])) == [row]
+    assert client.scan(mine) == [(b"mine", b"!")]
