@@ -3,10 +3,16 @@
 #include "api/gateway/index/ranges.h"
 #include "api/gateway/scalephant/zorder.h"
 
+enum {
+    FIRST_READ = 16
+};
+
 struct query {
     bool has_started;
     /* Where the table was at the start. */
     uint32_t number;
+    /* How many records to ask for next. */
+    size_t read_size;
 
     /* If it goes through the table: what is left of that. */
     bool scans;
@@ -27,6 +33,7 @@ struct step {
     struct turn *turn;
     const struct scalephant_request *request;
     struct tuple_table *table;
+    size_t records_read;
     size_t bytes_read;
     bool is_done;
 };
@@ -35,6 +42,7 @@ struct query *query_new(atomic_size_t *loans)
 {
     struct query *query = memory_new(1, sizeof *query);
     query->loans = loans;
+    query->read_size = FIRST_READ;
     range_init(&query->range, slice_of(NULL, 0), slice_of(NULL, 0));
     return query;
 }
@@ -162,6 +170,7 @@ static bool send_if_matching(struct step *step, struct slice key, struct slice v
 {
     const struct scalephant_request *request = step->request;
     struct scalephant_tuple tuple;
+    step->records_read++;
     step->bytes_read += key.len + value.len;
     if (!stored_decode(&tuple, key, value, step->table->dimensions, error)) {
         return false;
@@ -177,7 +186,7 @@ static bool read_some_keys(struct step *step, struct error *error)
 {
     struct query *query = step->query;
     struct fetch fetch = {0};
-    size_t end = MIN(query->key_count, query->keys_done + FETCH_MAX_KEYS);
+    size_t end = MIN(query->key_count, query->keys_done + query->read_size);
     for (size_t i = query->keys_done; i < end; i++) {
         fetch_add(&fetch, query->keys[i]);
     }
@@ -198,7 +207,7 @@ static bool read_page(struct step *step, struct error *error)
 {
     struct query *query = step->query;
     const struct scan scan = {.range = &query->range};
-    struct page page = {.size = SCAN_MAX_PAGE};
+    struct page page = {.size = query->read_size};
     bool ok = page_read(&page, &scan, step->turn->store, &step->table->table, query->number, error);
     for (size_t i = 0; ok && i < page.count; i++) {
         struct slice key = page_key(&page, i);
@@ -219,6 +228,14 @@ static bool check_table(struct step *step, struct error *error)
             fail(error, "table %s was dropped or renamed during the query", table->name));
 }
 
+/* The table's estimate follows all its readers, and those of small tuples would make this vast. */
+static void size_next_read(struct step *step)
+{
+    size_t typical_size = step->bytes_read / MAX(1, step->records_read) + 1;
+    size_t most = MIN(SCAN_MAX_PAGE, 4 * step->query->read_size);
+    step->query->read_size = MAX(1, MIN(most, TURN_OUTPUT_SIZE / typical_size));
+}
+
 bool query_run(struct query *query, struct turn *turn, const struct scalephant_request *request,
                struct tuple_table *table, bool *is_done, struct error *error)
 {
@@ -228,6 +245,7 @@ bool query_run(struct query *query, struct turn *turn, const struct scalephant_r
            step.bytes_read < TABLE_READ_SIZE) {
         ok = (query->scans ? read_page(&step, error) : read_some_keys(&step, error)) &&
              check_table(&step, error);
+        size_next_read(&step);
     }
     if (ok && step.is_done) {
         scalephant_encode_reply(&turn->out, request, SCALEPHANT_RESULT_END);
