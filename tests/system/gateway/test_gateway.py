@@ -135,8 +135,9 @@ def test_acknowledged_writes_survive_a_kill_of_the_daemon(daemon, open_gateway):
     until(lambda: len(codes) >= 100)
     daemon.keep_port()
     daemon.kill()
-    daemon.start()
+    # If the daemon came back first, a kill between two requests would fail none.
     thread.join()
+    daemon.start()
     assert codes.count(OK) <= int(peer.value(b"n")[:-1]) <= codes.count(OK) + 1
     assert codes.count(OK) < len(codes)
 
