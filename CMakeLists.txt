@@ -1,5 +1,10 @@
 cmake_minimum_required(VERSION 3.25)
-project(yakjob VERSION 0.1.0 LANGUAGES C CXX)
+
+# The version is written once, where the Python package needs it.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS pyproject.toml)
+file(STRINGS pyproject.toml version REGEX "^version = ")
+string(REGEX MATCH "[0-9.]+" version "${version}")
+project(yakjob VERSION ${version} LANGUAGES C CXX)
 
 set(YAKJOB_LLVM_VERSION "" CACHE STRING "The LLVM to build the worker on; empty for 22, else 19")
 set(YAKJOB_SANITIZE "" CACHE STRING "Sanitizers for all but the worker, such as address,undefined")

@@ -9,6 +9,7 @@ install(TARGETS cli yakjobd yakjob-worker gateway)
 install(TARGETS yakjob EXPORT yakjob)
 install(DIRECTORY api/include/yakjob TYPE INCLUDE)
 install(FILES api/rust/yakjob.rs DESTINATION ${CMAKE_INSTALL_DATADIR}/yakjob)
+install(FILES CHANGELOG.md TYPE DOC)
 # The scripts among the examples need a checkout.
 install(DIRECTORY docs examples TYPE DOC
     PATTERN *.sh EXCLUDE
@@ -33,7 +34,7 @@ configure_file(packaging/yakjob.pc.in ${generated}/yakjob.pc @ONLY)
 install(FILES ${generated}/yakjob.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
 write_basic_package_version_file(${generated}/yakjob-config-version.cmake
-    COMPATIBILITY SameMinorVersion)
+    COMPATIBILITY SameMajorVersion)
 install(FILES ${generated}/yakjob-config-version.cmake
     DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/yakjob)
 install(EXPORT yakjob NAMESPACE yakjob:: FILE yakjob-config.cmake

@@ -122,7 +122,7 @@ def test_a_program_builds_through_find_package(prefix, endpoint, tmp_path):
         """
         cmake_minimum_required(VERSION 3.25)
         project(client C)
-        find_package(yakjob 0.1 REQUIRED)
+        find_package(yakjob 0.2 REQUIRED)
         add_executable(client client.c)
         target_link_libraries(client PRIVATE yakjob::yakjob)
         """
