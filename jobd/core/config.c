@@ -53,7 +53,6 @@ static const struct setting settings[] = {
     {"worker", TEXT, AT(worker), NULL, "The path of yakjob-worker, if not beside yakjobd"},
 
     {"block-cache-mb", POSITIVE, AT(block_cache_mb), "256", "RocksDB's cache, for all tables"},
-    {"chunk-cache-mb", NUMBER, AT(chunk_cache_mb), "1024", "Accepted, and has no effect"},
     {"write-buffer-mb", POSITIVE, AT(write_buffer_mb), "512", "Memtables of all tables together"},
     {"max-open-tables", POSITIVE, AT(max_open_tables), "256", "Idle tables beyond this are closed"},
     {"max-frame-mb", POSITIVE, AT(max_frame_mb), "256", "A larger frame drops its connection"},

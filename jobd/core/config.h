@@ -26,7 +26,6 @@ struct config {
     bool salvage_logs;
 
     uint64_t block_cache_mb;
-    uint64_t chunk_cache_mb;
     uint64_t write_buffer_mb;
     uint64_t max_open_tables;
     uint64_t max_frame_mb;

@@ -38,8 +38,6 @@ enum statistic_id {
     STAT_HAS_REDUCER,
     STAT_WORKER_RESTARTS,
     STAT_SPLITS,
-    /* Always 0. Clients may ask for it. */
-    STAT_CACHED_BYTES,
     STAT_LOOKUP_READS,
     STAT_INDEX_BYTES,
     STAT_COMPILE_MS,

@@ -30,7 +30,6 @@ static const char *const statistic_names[STATS] = {
     [STAT_HAS_REDUCER] = "has_reducer",
     [STAT_WORKER_RESTARTS] = "worker_restarts",
     [STAT_SPLITS] = "splits",
-    [STAT_CACHED_BYTES] = "cached_bytes",
     [STAT_LOOKUP_READS] = "lookup_reads",
     [STAT_INDEX_BYTES] = "lookup_index_bytes",
     [STAT_SPILLED_BYTES] = "spilled_bytes",

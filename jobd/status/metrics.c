@@ -100,7 +100,6 @@ bool page_metrics(struct server *server, struct buffer *page, struct error *erro
                (double)snapshots.count);
     add_single(page, "oldest_snapshot_age_seconds", "gauge", "0 if there is none.",
                (double)snapshots.oldest_ms / 1000);
-    add_single(page, "chunk_cache_bytes", "gauge", "Always 0.", 0);
     add_scans(page, store_count_reads(server->store));
     return add_tables(server, page, error);
 }

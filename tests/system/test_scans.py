@@ -115,14 +115,6 @@ def test_open_pulls_share_a_descriptor_for_each_file(daemon, client):
     assert len(daemon.descriptors()) <= before + 2
 
 
-def test_the_flag_statistic_and_metric_of_a_chunk_cache_are_accepted(launch):
-    daemon = launch("--chunk-cache-mb", 64, *PAGE)
-    client = daemon.client()
-    client.put(1, RECORDS[:10])
-    assert client.run(identity())["cached_bytes"] == 0
-    assert daemon.metrics()["chunk_cache_bytes"] == 0
-
-
 def test_a_read_sees_operands_that_are_not_in_memory(client):
     client.open(1, MergeOperator="APPEND")
     for part in (b"a", b"b"):
