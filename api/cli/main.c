@@ -11,15 +11,6 @@ enum {
     LONG_OPTION = 256
 };
 
-/* getopt_long takes any unique start of a name. These were unique before later options came. */
-static const struct {
-    const char *start;
-    enum option_id id;
-} abbreviations[] = {
-    {"o", OPT_OUTPUT},    {"ou", OPT_OUTPUT},  {"out", OPT_OUTPUT},
-    {"co", OPT_COMPRESS}, {"ma", OPT_MAX_BAD}, {"b", OPT_BEFORE},
-};
-
 static enum option_id option_of(int code)
 {
     enum option_id id = 0;
@@ -31,7 +22,7 @@ static enum option_id option_of(int code)
 
 static bool parse_options(struct cli *cli, int count, char **arguments)
 {
-    struct option table[OPTIONS + COUNT_OF(abbreviations) + 1] = {0};
+    struct option table[OPTIONS + 1] = {0};
     char letters[2 * OPTIONS + 2] = ":";
     for (int id = 0; id < OPTIONS; id++) {
         const struct option_info *info = &cli_options[id];
@@ -39,10 +30,6 @@ static bool parse_options(struct cli *cli, int count, char **arguments)
         if (info->letter != 0) {
             sprintf(strchr(letters, '\0'), "%c%s", info->letter, info->placeholder ? ":" : "");
         }
-    }
-    for (size_t i = 0; i < COUNT_OF(abbreviations); i++) {
-        table[OPTIONS + i] = table[abbreviations[i].id];
-        table[OPTIONS + i].name = abbreviations[i].start;
     }
     for (int code; (code = getopt_long(count, arguments, letters, table, NULL)) != -1;) {
         enum option_id id = option_of(code);
