@@ -3,7 +3,7 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/help.h"
 
-#define O(name) (UINT64_C(1) << OPT_##name)
+#define O(name) ((option_set)1 << OPT_##name)
 #define FORMS (O(KEYS) | O(VALUES))
 #define BOUNDS (O(START) | O(END) | O(KEYS))
 #define RANGE (BOUNDS | O(LIMIT))

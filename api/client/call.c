@@ -167,8 +167,9 @@ static enum yakjob_result attempt(struct yakjob_client *client, const struct mes
     return result;
 }
 
-enum yakjob_result call_finish(struct yakjob_client *client, struct message *request,
-                               unsigned manner, size_t frames)
+/* Takes the request. */
+static enum yakjob_result exchange(struct yakjob_client *client, struct message *request,
+                                   unsigned manner, size_t frames)
 {
     enum yakjob_result result = attempt(client, request, manner);
     bool was_sent = result == YAKJOB_UNCERTAIN;
@@ -189,6 +190,30 @@ enum yakjob_result call_finish(struct yakjob_client *client, struct message *req
         return link_refusal(&client->link, &client->response);
     }
     return client->response.count > frames ? YAKJOB_OK : link_garbled(&client->link);
+}
+
+/* Comes before the client's first request, of which nothing is sent unless this succeeds. */
+static enum yakjob_result check_server(struct yakjob_client *client)
+{
+    struct message request = call_start(client, YAKJOB_SERVER_INFO, 0);
+    enum yakjob_result result = exchange(client, &request, CALL_REPEATABLE, 1);
+    if (result == YAKJOB_OK) {
+        result = link_check_server(&client->link, &client->response);
+    }
+    client->has_checked_server = result == YAKJOB_OK;
+    return result == YAKJOB_UNCERTAIN ? YAKJOB_UNREACHABLE : result;
+}
+
+enum yakjob_result call_finish(struct yakjob_client *client, struct message *request,
+                               unsigned manner, size_t frames)
+{
+    bool may_send = client->has_checked_server || (manner & CALL_ANY_SERVER);
+    enum yakjob_result result = may_send ? YAKJOB_OK : check_server(client);
+    if (result != YAKJOB_OK) {
+        message_fini(request);
+        return result;
+    }
+    return exchange(client, request, manner, frames);
 }
 
 enum yakjob_result call_finish_u64(struct yakjob_client *client, struct message *request,
@@ -246,7 +271,7 @@ void call_abandon(struct yakjob_client *client, uint64_t apid)
     quiet.link.settings = &quiet.settings;
     struct message request = call_start(&quiet, YAKJOB_CANCEL, 0);
     message_add_u64(&request, apid);
-    call_finish(&quiet, &request, CALL_ONCE, 0);
+    exchange(&quiet, &request, CALL_ONCE, 0);
     message_fini(&quiet.response);
     link_close(&quiet.link);
 }

@@ -7,6 +7,7 @@ struct yakjob_client {
     struct link_settings settings;
     struct link link;
     int64_t timeout_ms;
+    bool has_checked_server;
 
     /* What the last call gave back. */
     struct message response;
@@ -23,6 +24,8 @@ enum call_manner {
     CALL_REPEATABLE = 1,
     /* It takes as long as its data does, so it has no time-out. */
     CALL_LONG = 2,
+    /* Any server may be asked, so that one that is too old can be backed up and stopped. */
+    CALL_ANY_SERVER = 4,
 };
 
 enum {

@@ -6,7 +6,8 @@ enum yakjob_result yakjob_server_info(struct yakjob_client *client, const char *
 {
     struct message request = call_start(client, YAKJOB_SERVER_INFO, 0);
     struct yakjob_list list;
-    enum yakjob_result result = call_finish_list(client, &request, CALL_REPEATABLE, 1, &list);
+    enum yakjob_result result =
+        call_finish_list(client, &request, CALL_REPEATABLE | CALL_ANY_SERVER, 1, &list);
     if (result == YAKJOB_OK) {
         /* The header is long enough: it ends with the request's ID. */
         *features = load_u64(message_frame(&client->response, 0).data + 3);
@@ -18,7 +19,7 @@ enum yakjob_result yakjob_server_info(struct yakjob_client *client, const char *
 enum yakjob_result yakjob_stop_server(struct yakjob_client *client)
 {
     struct message request = call_start(client, YAKJOB_STOP_SERVER, 0);
-    return call_finish(client, &request, CALL_ONCE, 0);
+    return call_finish(client, &request, CALL_ONCE | CALL_ANY_SERVER, 0);
 }
 
 enum yakjob_result yakjob_backup(struct yakjob_client *client, const char *name,
@@ -27,7 +28,8 @@ enum yakjob_result yakjob_backup(struct yakjob_client *client, const char *name,
     struct message request = call_start(client, YAKJOB_BACKUP, 0);
     message_add(&request, slice_of_text(name));
     struct yakjob_list list;
-    enum yakjob_result result = call_finish_list(client, &request, CALL_LONG, 1, &list);
+    enum yakjob_result result =
+        call_finish_list(client, &request, CALL_LONG | CALL_ANY_SERVER, 1, &list);
     *folder = result == YAKJOB_OK ? list.items[0].data : NULL;
     return result;
 }

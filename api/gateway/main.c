@@ -79,11 +79,8 @@ static bool check_daemon(struct store *store, struct error *error)
     store->link.was_connected = true;
     struct message response = {0};
     bool ok = store_call(store, YAKJOB_SERVER_INFO, 0, NULL, 0, 1, &response, error);
-    if (ok) {
-        struct slice header = message_frame(&response, 0);
-        ok = (header.len >= 11 && (load_u64(header.data + 3) & YAKJOB_FEATURE_CATALOG)) ||
-             fail(error, "the server at %s has no named tables; upgrade it",
-                  store->settings.endpoint);
+    if (ok && link_check_server(&store->link, &response) != YAKJOB_OK) {
+        ok = fail(error, "%s", store->settings.error.message);
     }
     message_fini(&response);
     return ok;

@@ -18,6 +18,8 @@ enum {
     ID_SIZE = 8,
 };
 
+#define OLDEST_SERVER "yakjob 0.2.0"
+
 #define say(link, result, ...)                                                                     \
     (error_set(&(link)->settings->error, ERROR_GENERAL, __VA_ARGS__), result)
 
@@ -240,6 +242,19 @@ enum yakjob_result link_await(struct link *link, const struct message *request, 
         result = link_receive(link, timeout_ms, response);
     } while (result == YAKJOB_OK && !slice_equal(id_of(response), id_of(request)));
     return result;
+}
+
+enum yakjob_result link_check_server(struct link *link, const struct message *info)
+{
+    struct slice frame = message_frame(info, info->count - 1);
+    struct shown software = text_show(slice_cut(&frame, '\0'));
+    if (strncmp(software.text, "yakjob ", 7) == 0 &&
+        strverscmp(software.text, OLDEST_SERVER) >= 0) {
+        return YAKJOB_OK;
+    }
+    return say(link, YAKJOB_FAILED,
+               "the server at %s is \"%s\"; upgrade it to " OLDEST_SERVER " or later",
+               link->settings->endpoint, software.text);
 }
 
 uint8_t link_status_of(const struct message *response)

@@ -49,6 +49,8 @@ bool link_has_news(struct link *link, int timeout_ms);
 enum yakjob_result link_await(struct link *link, const struct message *request, int64_t timeout_ms,
                               struct message *response);
 
+/* From the response to a server info request: fails for a server that is too old for us. */
+enum yakjob_result link_check_server(struct link *link, const struct message *info);
 uint8_t link_status_of(const struct message *response);
 /* YAKJOB_FAILED, with the server's message in the link's error. */
 enum yakjob_result link_refusal(struct link *link, const struct message *response);

@@ -66,9 +66,8 @@ bool run_dump(struct cli *cli)
     struct table table;
     struct yakjob_range range;
     return table_find(cli, cli->arguments[0], &table) &&
-           cli_choose_forms(cli, table.number, CELL_TEXT) && table_check_exists(cli, &table) &&
-           view_choose(cli, &table) && cli_range(cli, &range) &&
-           pull_to(cli, &table, &range, &destination);
+           cli_choose_forms(cli, table.number, CELL_TEXT) && view_choose(cli, &table) &&
+           cli_range(cli, &range) && pull_to(cli, &table, &range, &destination);
 }
 
 bool dump_result(struct cli *cli, const struct table *table, uint64_t limit,

@@ -61,7 +61,7 @@ static bool add_filters(struct cli *cli, struct cli_list *filters)
     cli_list_add_option(filters, "mapper", cli->option[OPT_MAPPER]);
     if (cli->option[OPT_TABLE] != NULL) {
         struct table table;
-        if (!table_find(cli, cli->option[OPT_TABLE], &table)) {
+        if (!table_resolve(cli, cli->option[OPT_TABLE], &table)) {
             return false;
         }
         cli_list_add_option(filters, "table", table_of_number(table.number).label);
@@ -114,8 +114,7 @@ static bool list_jobs(struct cli *cli, const struct yakjob_list *filters)
     uint64_t before = 0;
     uint64_t most = cli->option[OPT_BEFORE] != NULL ? PAGE : 0;
     if (!cli_option_number(cli, OPT_BEFORE, UINT64_MAX, &before) ||
-        !cli_option_number(cli, OPT_LIMIT, 1000, &most) ||
-        (searches && !cli_need_catalog(cli, "searching jobs"))) {
+        !cli_option_number(cli, OPT_LIMIT, 1000, &most)) {
         return false;
     }
     most = searches && most == 0 ? PAGE : most;

@@ -218,7 +218,7 @@ static bool copy_as_job(struct cli *cli, uint32_t source, uint32_t target,
     struct yakjob_bytes restart[] = {yakjob_text("restart"), yakjob_text("true")};
     struct yakjob_list options = {restart, cli->option[OPT_RESTART] != NULL ? 2 : 0};
     uint64_t apid;
-    return (options.count == 0 || cli_need_catalog(cli, "--restart")) && cli_defer_interrupt(cli) &&
+    return cli_defer_interrupt(cli) &&
            cli_check_deferred(
                cli, yakjob_start_copy_with(cli->client, source, target, range, &options, &apid)) &&
            jobs_conclude(cli, apid);
@@ -234,8 +234,7 @@ bool run_copy(struct cli *cli)
     struct table source;
     struct table target;
     struct yakjob_range range;
-    if (!view_table(cli, &source, &range) || !table_check_exists(cli, &source) ||
-        !table_reserve(cli, cli->arguments[1], &target) ||
+    if (!view_table(cli, &source, &range) || !table_reserve(cli, cli->arguments[1], &target) ||
         !(clears ? copy_and_clear : copy_as_job)(cli, source.number, target.number, &range)) {
         return false;
     }
@@ -254,8 +253,7 @@ bool run_rerun(struct cli *cli)
     struct yakjob_list options = {mode, cli->option[OPT_REPLACE] != NULL ? 2 : 0};
     uint64_t earlier;
     uint64_t apid;
-    return parse_apid(cli, cli->arguments[0], &earlier) && cli_need_catalog(cli, "rerun") &&
-           cli_defer_interrupt(cli) &&
+    return parse_apid(cli, cli->arguments[0], &earlier) && cli_defer_interrupt(cli) &&
            cli_check_deferred(cli, yakjob_rerun(cli->client, earlier, &options, &apid)) &&
            jobs_conclude(cli, apid);
 }

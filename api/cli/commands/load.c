@@ -56,7 +56,8 @@ static bool continue_numbers(struct loading *loading)
     if (!loading->file->is_numbered) {
         return true;
     }
-    if (!cli_has_catalog(cli, &loading->appends) || !find_last_key(loading)) {
+    loading->appends = true;
+    if (!find_last_key(loading)) {
         return false;
     }
     struct slice last = buffer_slice(&loading->last_key);
@@ -78,25 +79,20 @@ static bool continue_numbers(struct loading *loading)
 }
 
 /* Those of the records that have been read so far. */
-static bool add_columns(const struct loading *loading, struct cli_list *options)
+static void add_columns(const struct loading *loading, struct cli_list *options)
 {
-    bool has_catalog;
-    if (!cli_has_catalog(loading->cli, &has_catalog)) {
-        return false;
-    }
     struct schema own = {0};
     input_file_columns(loading->file, &own);
     /* JSON without columns may have any members, which an empty file is not to say of a table. */
     bool adds_nothing = own.layout == SCHEMA_JSON && loading->columns.layout == SCHEMA_JSON &&
                         loading->file->records == 0;
-    if (has_catalog && own.layout == SCHEMA_NONE && loading->load != NULL) {
+    if (own.layout == SCHEMA_NONE && loading->load != NULL) {
         /* Takes back any that the first records seemed to have. */
         cli_list_add_option(options, "columns", "");
-    } else if (has_catalog) {
+    } else {
         cli_list_add_columns(options, "columns", adds_nothing ? &loading->columns : &own);
     }
     schema_fini(&own);
-    return true;
 }
 
 static bool start(struct loading *loading)
@@ -109,7 +105,8 @@ static bool start(struct loading *loading)
     cli_list_add_option(&options, "mode", cli->option[OPT_REPLACE] != NULL ? "replace" : mode);
     cli_list_add_option(&options, "merge", cli->option[OPT_MERGE]);
     cli_list_add_option(&options, "lease-ms", INPUT_FILE_LEASE_MS);
-    bool ok = add_columns(loading, &options) && cli_defer_interrupt(cli) &&
+    add_columns(loading, &options);
+    bool ok = cli_defer_interrupt(cli) &&
               cli_check_deferred(cli, yakjob_load_start(cli->client, loading->table->number,
                                                         &options.list, &loading->load));
     cli_list_fini(&options);
@@ -144,8 +141,9 @@ static bool commit(struct loading *loading)
     struct cli *cli = loading->cli;
     struct cli_list options = {0};
     uint64_t apid;
+    add_columns(loading, &options);
     bool is_committing =
-        add_columns(loading, &options) && cli_defer_interrupt(cli) &&
+        cli_defer_interrupt(cli) &&
         cli_check_deferred(cli, yakjob_load_commit_with(loading->load, &options.list, &apid));
     cli_list_fini(&options);
     if (!is_committing) {

@@ -15,8 +15,10 @@ bool mappers_compile(struct cli *cli, const char *path, struct yakjob_bytes *cod
         flags[i] = given->items[i].data;
     }
     /* Once connected, the library picks a clang that the server can follow. */
-    bool has_catalog;
-    bool ok = (cli->command->run == run_compile || cli_has_catalog(cli, &has_catalog)) &&
+    const char *software;
+    uint64_t features;
+    bool ok = (cli->command->run == run_compile ||
+               cli_check(cli, yakjob_server_info(cli->client, &software, &features))) &&
               cli_check(cli, yakjob_compile(cli->client, path, flags, code));
     free((void *)flags);
     return ok;

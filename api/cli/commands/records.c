@@ -160,10 +160,11 @@ static bool write_items(struct cli *cli, bool puts)
 {
     struct table table;
     struct cli_list items = {0};
-    bool ok = view_records(cli, &table) && (puts || view_choose(cli, &table)) &&
-              add_items(cli, 1, cli->count, puts, &items) &&
-              cli_check(cli, (puts ? yakjob_put : yakjob_delete)(
-                                 cli->client, table.number, &items.list, cli_write_flags(cli)));
+    bool ok =
+        (puts ? view_target(cli, &table) : view_records(cli, &table) && view_choose(cli, &table)) &&
+        add_items(cli, 1, cli->count, puts, &items) &&
+        cli_check(cli, (puts ? yakjob_put : yakjob_delete)(cli->client, table.number, &items.list,
+                                                           cli_write_flags(cli)));
     cli_list_fini(&items);
     return ok;
 }
@@ -202,7 +203,8 @@ static bool add_group(struct cli *cli, size_t *at, struct cli_list *frames)
         return cli_fail(cli, EXIT_USAGE, "usage: yakjob write %s", cli->command->arguments);
     }
     struct table table;
-    if (!table_find(cli, words[1], &table) || !cli_choose_forms(cli, table.number, CELL_ESCAPED)) {
+    if (!(puts ? table_resolve : table_find)(cli, words[1], &table) ||
+        !cli_choose_forms(cli, table.number, CELL_ESCAPED)) {
         return false;
     }
     uint32_t header[] = {table.number, 1, puts ? YAKJOB_GROUP_PUT : YAKJOB_GROUP_DELETE};
@@ -237,7 +239,7 @@ bool run_swap(struct cli *cli)
     struct yakjob_bytes expected;
     struct yakjob_bytes value;
     bool swapped;
-    if (!view_records(cli, &table) || !cli_key(cli, cli->arguments[1], &key) ||
+    if (!view_target(cli, &table) || !cli_key(cli, cli->arguments[1], &key) ||
         !cli_value(cli, cli->option[OPT_EXPECT], &expected) ||
         !cli_value(cli, cli->arguments[2], &value) ||
         !cli_check(cli, yakjob_compare_and_swap(cli->client, table.number, key,
@@ -256,7 +258,7 @@ bool run_increment(struct cli *cli)
     struct table table;
     struct yakjob_bytes key;
     struct yakjob_bytes amount;
-    if (!view_records(cli, &table) || !cli_key(cli, cli->arguments[1], &key)) {
+    if (!view_target(cli, &table) || !cli_key(cli, cli->arguments[1], &key)) {
         return false;
     }
     cli->exporter.value_form = CELL_I64;

@@ -26,7 +26,7 @@ static bool add_parameters(struct cli *cli, struct cli_list *list)
     cli_list_add_option(list, "yak.max-bad-records", cli->option[OPT_MAX_BAD]);
     cli_list_add_option(list, "yak.mode", cli->option[OPT_REPLACE] != NULL ? "replace" : NULL);
     cli_list_add_option(list, "yak.restart", cli->option[OPT_RESTART] != NULL ? "true" : NULL);
-    bool ok = cli->option[OPT_RESTART] == NULL || cli_need_catalog(cli, "--restart");
+    bool ok = true;
     for (size_t i = 0; ok && i < cli->values[OPT_PARAM].count; i++) {
         const char *pair = cli->values[OPT_PARAM].items[i].data;
         ok = strcmp(pair, "yak.input=client") != 0 || cli->option[OPT_DETACH] != NULL
@@ -49,11 +49,7 @@ static bool find_mapper(struct cli *cli, struct cli_list *parameters, struct yak
     }
     *code = (struct yakjob_bytes){0};
     cli_list_add_option(parameters, "yak.mapper", is_file ? NULL : name);
-    bool has_catalog;
-    if (!cli_has_catalog(cli, &has_catalog)) {
-        return false;
-    }
-    if (is_file && has_catalog && yakjob_list_find(&parameters->list, "yak.name") == NULL) {
+    if (is_file && yakjob_list_find(&parameters->list, "yak.name") == NULL) {
         cli_list_add_option(parameters, "yak.name", basename(name));
     }
     return !is_file || mappers_compile(cli, name, code);
@@ -121,7 +117,7 @@ static bool add_lookups(struct cli *cli, struct cli_list *parameters)
 
 static bool find_input(struct cli *cli, struct slice word, struct table *table)
 {
-    return table_find(cli, cli_keep(cli, word).data, table) && table_check_exists(cli, table);
+    return table_find(cli, cli_keep(cli, word).data, table);
 }
 
 static bool add_inputs(struct cli *cli, struct table *first, struct cli_list *parameters)
@@ -132,7 +128,7 @@ static bool add_inputs(struct cli *cli, struct table *first, struct cli_list *pa
     for (const char *at = cli->arguments[1]; ok && (at = strchr(at, ',')) != NULL; at++) {
         struct table table;
         struct slice word = slice_cut(&rest, ',');
-        ok = cli_need_catalog(cli, "several inputs") && find_input(cli, word, &table);
+        ok = find_input(cli, word, &table);
         if (ok) {
             slice_list_add(&further, slice_of_text(table_of_number(table.number).label));
         }

@@ -10,7 +10,6 @@ struct file_job {
     struct sources sources;
     struct yakjob_bytes code;
     struct cli_list parameters;
-    bool has_catalog;
     /* Rows are numbered on from file to file. */
     uint64_t last_number;
     uint64_t apid;
@@ -78,11 +77,8 @@ static bool stream(struct file_job *job, const struct table *table, struct input
 {
     cli_list_add_option(&job->parameters, "yak.input", "client");
     cli_list_add_option(&job->parameters, "yak.lease-ms", INPUT_FILE_LEASE_MS);
-    if (job->has_catalog) {
-        cli_list_add_option(&job->parameters, "yak.input-name",
-                            table->is_named ? table->label : NULL);
-        add_input_columns(file, &job->parameters);
-    }
+    cli_list_add_option(&job->parameters, "yak.input-name", table->is_named ? table->label : NULL);
+    add_input_columns(file, &job->parameters);
     return start(job) && send_to_mapper(job->cli, file, job->apid);
 }
 
@@ -92,7 +88,7 @@ static bool store(struct file_job *job, const struct table *table, struct input_
     input_file_number_after(file, job->last_number);
     bool ok =
         cli_check(cli, yakjob_open_table(cli->client, table->number, NULL)) &&
-        (!table->is_named || !job->has_catalog ||
+        (!table->is_named ||
          cli_check(cli, yakjob_rename_table(cli->client, table->number, table->label))) &&
         load_file(cli, table, file, file->spec.needs_keys ? NULL : cli->option[OPT_DUPLICATES]);
     job->last_number += file->is_numbered ? file->records : 0;
@@ -150,8 +146,7 @@ static bool run_job(struct file_job *job)
     const struct sources *sources = &job->sources;
     add_tables(job, "yak.lookup", 0, sources->lookups);
     add_tables(job, "yak.inputs", sources->lookups + 1, sources->count);
-    bool ok = cli_has_catalog(cli, &job->has_catalog) &&
-              cli_choose_forms(cli, sources->output.number, CELL_ESCAPED) &&
+    bool ok = cli_choose_forms(cli, sources->output.number, CELL_ESCAPED) &&
               run_prepare(cli, &job->parameters, &job->code);
     for (size_t i = 0; ok && i < sources->count; i++) {
         ok = read_source(job, i);

@@ -113,29 +113,6 @@ static bool list_described(struct cli *cli, struct listing *listing)
     return true;
 }
 
-/* For a server without a catalog. */
-static bool list_from_info(struct cli *cli, struct listing *listing)
-{
-    const uint32_t *tables;
-    size_t count;
-    if (!cli_check(cli, yakjob_list_tables(cli->client, &tables, &count))) {
-        return false;
-    }
-    *listing = (struct listing){memory_new(count, sizeof *listing->tables), count};
-    uint32_t *kept = (uint32_t *)memory_copy(slice_of(tables, count * sizeof *tables));
-    bool ok = true;
-    for (size_t i = 0; ok && i < count; i++) {
-        struct cli_list *description = &listing->tables[i];
-        struct yakjob_list info;
-        ok = cli_check(cli, yakjob_table_info(cli->client, kept[i], &info));
-        cli_list_add_option(description, "table", table_of_number(kept[i]).label);
-        cli_list_add_option(description, "bytes", yakjob_list_find(&info, "FileSize"));
-        cli_list_add_option(description, "merge", yakjob_list_find(&info, "MergeOperator"));
-    }
-    free(kept);
-    return ok;
-}
-
 bool run_tables(struct cli *cli)
 {
     static const struct grid_column columns[] = {
@@ -145,9 +122,7 @@ bool run_tables(struct cli *cli)
     struct grid grid = {.columns = columns, .count = COUNT_OF(columns)};
     struct listing listing = {0};
     bool as_json = cli->option[OPT_JSON] != NULL;
-    bool has_catalog;
-    bool ok = cli_has_catalog(cli, &has_catalog) &&
-              (has_catalog ? list_described : list_from_info)(cli, &listing);
+    bool ok = list_described(cli, &listing);
     for (size_t i = 0; i < listing.count; i++) {
         const struct yakjob_list *description = &listing.tables[i].list;
         if (ok && as_json) {
@@ -212,7 +187,7 @@ bool run_rename(struct cli *cli)
     if (cli->arguments[1][0] == '\0') {
         return cli_fail(cli, EXIT_USAGE, "the new name is empty");
     }
-    return cli_need_catalog(cli, "names of tables") && table_find(cli, cli->arguments[0], &table) &&
+    return table_find(cli, cli->arguments[0], &table) &&
            cli_check(cli, yakjob_rename_table(cli->client, table.number, cli->arguments[1]));
 }
 
@@ -224,7 +199,6 @@ bool run_drop(struct cli *cli)
         return false;
     }
     bool has_name = yakjob_list_find(&description, "name") != NULL;
-    return (has_name || table_check_exists(cli, &table)) &&
-           cli_check(cli, yakjob_truncate(cli->client, table.number)) &&
+    return cli_check(cli, yakjob_truncate(cli->client, table.number)) &&
            (!has_name || cli_check(cli, yakjob_rename_table(cli->client, table.number, NULL)));
 }

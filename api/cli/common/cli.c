@@ -86,22 +86,6 @@ bool cli_check(struct cli *cli, enum yakjob_result result)
     return result == YAKJOB_OK || cli_fail(cli, statuses[result], "%s", yakjob_error(cli->client));
 }
 
-bool cli_has_catalog(struct cli *cli, bool *has_catalog)
-{
-    const char *software;
-    bool ok = cli->features != 0 ||
-              cli_check(cli, yakjob_server_info(cli->client, &software, &cli->features));
-    *has_catalog = (cli->features & YAKJOB_FEATURE_CATALOG) != 0;
-    return ok;
-}
-
-bool cli_need_catalog(struct cli *cli, const char *what)
-{
-    bool has_catalog;
-    return cli_has_catalog(cli, &has_catalog) &&
-           (has_catalog || cli_fail(cli, EXIT_FAILED, "this server is too old for %s", what));
-}
-
 bool cli_defer_interrupt(struct cli *cli)
 {
     if (cli_interrupted) {

@@ -34,8 +34,6 @@ struct cli {
 
     struct yakjob_client *client;
     uint32_t timeout_ms;
-    /* The server's enum yakjob_feature bits; 0 until it is asked. */
-    uint64_t features;
     /* Numbers as text and names in turn, of the tables that were given by name. */
     struct slice_list table_names;
     /* Keeps parsed arguments until the end. */
@@ -57,8 +55,8 @@ struct command {
     const char *arguments;
     size_t min_arguments;
     size_t max_arguments;
-    /* A bit for each option that it takes beyond the common ones. */
-    uint64_t options;
+    /* Those that it takes beyond the common ones. */
+    option_set options;
     const char *summary;
     /* Command lines without the program's name, each ending in a newline. */
     const char *examples;
@@ -79,10 +77,6 @@ bool cli_check(struct cli *cli, enum yakjob_result result);
  */
 bool cli_defer_interrupt(struct cli *cli);
 bool cli_check_deferred(struct cli *cli, enum yakjob_result result);
-/* Whether the server has YAKJOB_FEATURE_CATALOG. It is asked once. */
-bool cli_has_catalog(struct cli *cli, bool *has_catalog);
-/* Fails if it has not, saying that it knows no `what`. */
-bool cli_need_catalog(struct cli *cli, const char *what);
 /* Prints a line on standard error, even with --quiet. */
 __attribute__((format(printf, 2, 3))) void cli_warn(const struct cli *cli, const char *format, ...);
 /* Prints a line on standard error, unless --quiet. */

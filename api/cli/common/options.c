@@ -24,7 +24,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_VALUE_FILTER] = {"value-filter", 0, "TEXT", "Only values that contain this"},
     [OPT_KEYS_ONLY] = {"keys-only", 0, NULL, "Leave the values out"},
     [OPT_REVERSE] = {"reverse", 'r', NULL, "From the last key to the first"},
-    [OPT_COLUMNS] = {"columns", 0, NULL, "Show columns, as for a table that is given by name"},
+    [OPT_COLUMNS] = {"columns", 0, NULL, "Fail unless the table's columns can be shown"},
     [OPT_RAW] = {"raw", 0, NULL, "Show keys and values, not columns"},
 
     [OPT_SYNC] = {"sync", 0, NULL, "Return only once the write is on disk"},
@@ -35,6 +35,8 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_CLEAR] = {"clear", 0, NULL, "Delete the range in the target, in the same step"},
     [OPT_DETACH] = {"detach", 'd', NULL, "Print the job's APID and leave it running"},
     [OPT_REPLACE] = {"replace", 0, NULL, "The result becomes the table's whole content"},
+    [OPT_KEEP_NEWER] = {"keep-newer", 0, NULL,
+                        "Leave keys alone that others write during the job; else it fails"},
     [OPT_RESTART] = {"restart", 0, NULL, "Start again if a stop of the server interrupts the job"},
 
     [OPT_FORMAT] = {"format", 'f', "NAME",
@@ -51,7 +53,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_ROW_NUMBERS] = {"row-numbers", 0, NULL, "Number the rows, though a column is named key"},
     [OPT_DUPLICATES] = {"duplicates", 0, "WAY",
                         "refuse a key that occurs twice (default), or merge"},
-    [OPT_APPEND] = {"append", 0, NULL, "Number the rows on from the table's last"},
+    [OPT_APPEND] = {"append", 0, NULL, "Add to the records that the table has"},
     [OPT_MERGE] = {"merge", 0, "OPERATOR", "The table's merge operator, if it is new"},
     [OPT_COMPRESS] = {"compress", 0, "NAME", "gzip, xz, zstd or none; else by the file's name"},
     [OPT_SPREADSHEET] = {"spreadsheet", 0, NULL, "Write CSV in which no cell runs as a formula"},

@@ -31,6 +31,7 @@ enum option_id {
     OPT_CLEAR,
     OPT_DETACH,
     OPT_REPLACE,
+    OPT_KEEP_NEWER,
     OPT_RESTART,
     OPT_FORMAT,
     OPT_KEY,
@@ -67,6 +68,10 @@ enum option_id {
     OPT_UNTIL,
     OPTIONS,
 };
+
+/* A bit for each option. */
+typedef unsigned __int128 option_set;
+_Static_assert(OPTIONS <= 8 * sizeof(option_set), "every option needs a bit");
 
 struct option_info {
     const char *name;

@@ -32,46 +32,53 @@ static bool parse_number(struct cli *cli, const char *text, struct table *table)
                           text, UINT32_MAX);
 }
 
-static bool resolve(struct cli *cli, const char *text, bool may_be_new, struct table *table)
+static bool is_name(const char *text)
 {
-    if (!isalpha((unsigned char)text[0])) {
-        return parse_number(cli, text, table);
-    }
-    *table = (struct table){0};
-    if (!cli_need_catalog(cli, "names of tables")) {
+    return isalpha((unsigned char)text[0]);
+}
+
+/* A table with a name is there even while it has no files. */
+static bool find_out_if_new(struct cli *cli, struct table *table)
+{
+    struct yakjob_list description;
+    if (!table_describe(cli, table, &description)) {
         return false;
     }
+    const char *exists = yakjob_list_find(&description, "exists");
+    table->is_new = exists != NULL && strcmp(exists, "false") == 0 &&
+                    yakjob_list_find(&description, "name") == NULL &&
+                    yakjob_list_find(&description, "error") == NULL;
+    return true;
+}
+
+static bool resolve_name(struct cli *cli, const char *name, bool may_be_new, struct table *table)
+{
+    *table = (struct table){0};
     enum yakjob_result result =
-        may_be_new ? yakjob_reserve_table(cli->client, text, &table->number, &table->is_new)
-                   : yakjob_find_table(cli->client, text, &table->number);
+        may_be_new ? yakjob_reserve_table(cli->client, name, &table->number, &table->is_new)
+                   : yakjob_find_table(cli->client, name, &table->number);
     if (result == YAKJOB_OK) {
-        table_set_name(cli, table, text);
+        table_set_name(cli, table, name);
     }
     return cli_check(cli, result);
 }
 
-bool table_find(struct cli *cli, const char *text, struct table *table)
-{
-    return resolve(cli, text, false, table);
-}
-
 bool table_reserve(struct cli *cli, const char *text, struct table *table)
 {
-    return resolve(cli, text, true, table);
+    return is_name(text) ? resolve_name(cli, text, true, table)
+                         : parse_number(cli, text, table) && find_out_if_new(cli, table);
 }
 
-bool table_check_exists(struct cli *cli, const struct table *table)
+bool table_resolve(struct cli *cli, const char *text, struct table *table)
 {
-    if (table->is_named) {
-        return true;
-    }
-    struct yakjob_list info;
-    if (!cli_check(cli, yakjob_table_info(cli->client, table->number, &info))) {
-        return false;
-    }
-    const char *exists = yakjob_list_find(&info, "Exists");
-    return exists == NULL || strcmp(exists, "true") == 0 ||
-           cli_fail(cli, EXIT_FAILED, "there is no table %s; see yakjob tables", table->label);
+    return is_name(text) ? resolve_name(cli, text, false, table) : parse_number(cli, text, table);
+}
+
+bool table_find(struct cli *cli, const char *text, struct table *table)
+{
+    return table_resolve(cli, text, table) && (table->is_named || find_out_if_new(cli, table)) &&
+           (!table->is_new ||
+            cli_fail(cli, EXIT_FAILED, "there is no table %s; see yakjob tables", table->label));
 }
 
 void table_announce(const struct cli *cli, const struct table *table)
@@ -85,12 +92,6 @@ void table_announce(const struct cli *cli, const struct table *table)
 
 bool table_describe(struct cli *cli, const struct table *table, struct yakjob_list *description)
 {
-    *description = (struct yakjob_list){0};
-    bool has_catalog;
-    bool ok = cli_has_catalog(cli, &has_catalog);
-    if (!ok || !has_catalog) {
-        return ok;
-    }
     const struct yakjob_list *descriptions;
     size_t count;
     if (!cli_check(cli, yakjob_describe_tables(cli->client, &table->number, 1, 0, &descriptions,

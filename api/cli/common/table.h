@@ -12,7 +12,7 @@ struct table {
     /* For messages: the name if it was given by one, else the number. */
     char label[TABLE_MAX_NAME + 1];
     bool is_named;
-    /* The name was only reserved, and the table is yet to be made. */
+    /* The table is yet to be made. */
     bool is_new;
 };
 
@@ -20,19 +20,16 @@ struct table table_of_number(uint32_t number);
 /* Makes messages, the server's too, speak of the table by this name. */
 void table_set_name(struct cli *cli, struct table *table, const char *name);
 
-/* A name must be that of a table; any number will do. */
+/* For a table that must be there. */
 bool table_find(struct cli *cli, const char *text, struct table *table);
-/*
- * For a source. The server reads a mistyped number as an empty table, which could then replace real
- * data.
- */
-bool table_check_exists(struct cli *cli, const struct table *table);
-/* For a target, which may have a new name. */
+/* A name must be that of a table, but any number will do: a write opens it on first use. */
+bool table_resolve(struct cli *cli, const char *text, struct table *table);
+/* For a target, which may be new. */
 bool table_reserve(struct cli *cli, const char *text, struct table *table);
-/* Says that a new table was made, since its name may have been a slip. */
+/* Says that a new table was made, since its name or number may have been a slip. */
 void table_announce(const struct cli *cli, const struct table *table);
 
-/* Names and values, until the client's next call. None from a server without a catalog. */
+/* Names and values, until the client's next call. */
 bool table_describe(struct cli *cli, const struct table *table, struct yakjob_list *description);
 /* Into a zeroed schema, which must be finished. */
 bool table_columns(struct cli *cli, const struct table *table, struct schema *schema);

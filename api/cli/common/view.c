@@ -11,9 +11,7 @@ static bool decide(struct cli *cli, const struct table *table)
     bool wants_records = cli->option[OPT_RAW] != NULL || cli->option[OPT_VALUES] != NULL ||
                          (cli->exporter.keys_only && !is_declared);
     bool is_possible = row_writer_supports(columns, cli->exporter.format);
-    cli->shows_columns =
-        is_possible && !wants_records && command_takes(cli->command, OPT_COLUMNS) &&
-        (is_asked || is_declared || table->is_named || format_is_typed(cli->exporter.format));
+    cli->shows_columns = is_possible && !wants_records && command_takes(cli->command, OPT_COLUMNS);
     if (!is_asked || cli->shows_columns) {
         return true;
     }
@@ -52,12 +50,21 @@ bool view_choose(struct cli *cli, const struct table *table)
     return decide(cli, table);
 }
 
-bool view_records(struct cli *cli, struct table *table)
+static bool choose_forms(struct cli *cli, const struct table *table)
 {
     bool as_json = cli->option[OPT_JSON] != NULL;
     cli->exporter.format = as_json ? FORMAT_JSONL : FORMAT_UNKNOWN;
-    return table_find(cli, cli->arguments[0], table) &&
-           cli_choose_forms(cli, table->number, as_json ? CELL_TEXT : CELL_ESCAPED);
+    return cli_choose_forms(cli, table->number, as_json ? CELL_TEXT : CELL_ESCAPED);
+}
+
+bool view_records(struct cli *cli, struct table *table)
+{
+    return table_find(cli, cli->arguments[0], table) && choose_forms(cli, table);
+}
+
+bool view_target(struct cli *cli, struct table *table)
+{
+    return table_resolve(cli, cli->arguments[0], table) && choose_forms(cli, table);
 }
 
 bool view_table(struct cli *cli, struct table *table, struct yakjob_range *range)

@@ -10,7 +10,9 @@
 bool view_choose(struct cli *cli, const struct table *table);
 /* Finds the table of the first argument, and chooses the forms and the format for it. */
 bool view_records(struct cli *cli, struct table *table);
-/* The same, then view_choose and the range. */
+/* The same for a write, whose table may be a new number. */
+bool view_target(struct cli *cli, struct table *table);
+/* view_records, then view_choose and the range. */
 bool view_table(struct cli *cli, struct table *table, struct yakjob_range *range);
 
 /* Takes one key off the arguments from `at` on. In declared rows that is a word a key column. */

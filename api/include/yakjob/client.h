@@ -5,6 +5,8 @@
  * back belongs to the client, or to the stream that it was called on, and lasts until the next
  * call on that. A client and its streams are for one thread at a time.
  *
+ * A server from before 0.2.0 can only be described, backed up and stopped; all else fails.
+ *
  * A request whose answer is lost is sent again only where that is safe: reads, chunks of streams,
  * and job starts, which carry a token. A write is never sent twice; it gives YAKJOB_UNCERTAIN.
  */
@@ -125,7 +127,7 @@ enum yakjob_result yakjob_compact(struct yakjob_client *client, uint32_t table,
 /* The value of a name in a list of names and values, or NULL. */
 const char *yakjob_list_find(const struct yakjob_list *list, const char *name);
 
-/* ---- Names and columns. These need a server with YAKJOB_FEATURE_CATALOG. ---- */
+/* ---- Names and columns ---- */
 
 /* Fails, and suggests names, if no table has this one. */
 enum yakjob_result yakjob_find_table(struct yakjob_client *client, const char *name,
