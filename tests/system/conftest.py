@@ -1,9 +1,16 @@
 import contextlib
 import itertools
+import os
 
 import pytest
 
+from addresses import own_host
 from harness import Daemon
+
+# A client that a test gives no endpoint must not find a real server, nor use real keys.
+os.environ["YAKJOB_SERVER"] = f"tcp://{own_host()}:7100"
+for name in ("YAKJOB_KEY", "YAKJOB_SERVER_KEY"):
+    os.environ.pop(name, None)
 
 
 @pytest.fixture

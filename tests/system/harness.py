@@ -13,6 +13,8 @@ from pathlib import Path
 
 import zmq
 
+from addresses import on_host, own_host
+
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("YAKJOB_BUILD", ROOT / "build")).resolve()
 BIN = BUILD / "bin"
@@ -382,6 +384,7 @@ class Daemon(Server):
         self.wrapper = wrapper
         self.folder = Path(folder)
         self.data = self.folder / "data"
+        self.host = own_host()
         self.flags = list(flags)
         self.clients = []
         self.process = None
@@ -390,7 +393,7 @@ class Daemon(Server):
 
     def command(self):
         listen = [] if "--listen" in self.flags else ["--listen", "tcp://127.0.0.1:*"]
-        flags = ["--data-dir", self.data, *listen, *map(str, self.flags)]
+        flags = ["--data-dir", self.data, *on_host(self.host, listen + self.flags)]
         return [*self.wrapper, BIN / "yakjobd", *flags]
 
     def start(self, env=(), **popen):

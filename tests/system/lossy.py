@@ -4,6 +4,8 @@ import contextlib
 import socket
 import threading
 
+from addresses import address_of, own_host
+
 
 class Relay:
     """
@@ -12,10 +14,10 @@ class Relay:
     """
 
     def __init__(self, endpoint, how):
-        self.server = ("127.0.0.1", int(endpoint.rsplit(":", 1)[1]))
+        self.server = address_of(endpoint)
         self.how = how
-        self.listener = socket.create_server(("127.0.0.1", 0))
-        self.endpoint = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
+        self.listener = socket.create_server((own_host(), 0))
+        self.endpoint = "tcp://%s:%d" % self.listener.getsockname()
         self.wanted = None
         self.lost = 0
         self.release = threading.Event()

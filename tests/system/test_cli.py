@@ -7,18 +7,17 @@ import pty
 import re
 import select
 import signal
-import socket
 import subprocess
 
 import pytest
 import zmq
 
+from addresses import own_host
 from harness import (
     EXAMPLES,
     PATIENCE,
     PRELUDE,
     TERMINATED,
-    Daemon,
     example,
     f64,
     i64,
@@ -34,14 +33,6 @@ MISSING = 4000000000
 TABLES = itertools.count(1)
 
 
-@pytest.fixture(scope="module")
-def daemon(tmp_path_factory):
-    """One for the whole file; each test takes its own tables."""
-    shared = Daemon(tmp_path_factory.mktemp("cli"))
-    yield shared
-    shared.stop()
-
-
 @pytest.fixture
 def table():
     return next(TABLES)
@@ -55,9 +46,7 @@ def target():
 @pytest.fixture
 def nowhere():
     """An endpoint that is ours, and at which nothing listens."""
-    with socket.socket() as reserved:
-        reserved.bind(("127.0.0.1", 0))
-        yield f"127.0.0.1:{reserved.getsockname()[1]}"
+    return f"{own_host()}:7100"
 
 
 @pytest.fixture
@@ -324,7 +313,8 @@ def test_push_and_consume(yakjob, client, table):
 def test_push_to_an_endpoint(yakjob, launch):
     with zmq.Context.instance().socket(zmq.PULL) as sink:
         sink.rcvtimeo = PATIENCE * 1000
-        endpoint = f"tcp://127.0.0.1:{sink.bind_to_random_port('tcp://127.0.0.1')}"
+        sink.bind(f"tcp://{own_host()}:*")
+        endpoint = sink.last_endpoint.decode()
         own = launch("--allow-forward", endpoint)
         own.client().put(1, {b"a": b"1", b"b": b"2"})
         (started,) = yakjob.json("push", 1, "--to", endpoint, "-s", own.endpoint)

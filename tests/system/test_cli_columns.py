@@ -10,19 +10,11 @@ import re
 
 import pytest
 
-from harness import Daemon, mapper, until
+from harness import mapper, until
 from shell import FAILED, NO, USAGE, Shell
 
 AIRPORTS = 'iata,city,height\nJFK,"New York, NY",13\nSFO,San Francisco,\nDEN,Denver,5434.50\n'
 FIELDS = "#include <yakjob/fields.h>\n"
-
-
-@pytest.fixture(scope="module")
-def daemon(tmp_path_factory):
-    """One for the whole file; each test takes its own names."""
-    shared = Daemon(tmp_path_factory.mktemp("columns"))
-    yield shared
-    shared.stop()
 
 
 @pytest.fixture

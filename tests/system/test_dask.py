@@ -351,7 +351,7 @@ COUNTS = {b"%03d" % i: 3 for i in range(1000)}
 def test_counters_bad_records_and_progress(cluster, shards):
     cluster.table(1).load(numbered(3000))
     code = mapper(COUNTING % (0, 'memcmp(key + 4, "500", 3) == 0'))
-    with pytest.raises(yakjob.JobFailed, match='tcp://127.0.0.1.*returned 1 on key "k00.500"'):
+    with pytest.raises(yakjob.JobFailed, match='tcp://127.*returned 1 on key "k00.500"'):
         yakjob.dask.map_reduce(cluster, code, 1, 2)
     with pytest.raises(yakjob.JobFailed, match="3 bad records together"):
         yakjob.dask.map_reduce(cluster, code, 1, 2, max_bad_records=2)

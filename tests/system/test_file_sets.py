@@ -12,15 +12,7 @@ import zipfile
 
 import pytest
 
-from harness import Daemon
 from shell import FAILED, USAGE, Shell
-
-
-@pytest.fixture(scope="module")
-def daemon(tmp_path_factory):
-    shared = Daemon(tmp_path_factory.mktemp("sets"))
-    yield shared
-    shared.stop()
 
 
 class Loader:

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import zmq
 
+from addresses import own_host
 from harness import BIN, PATIENCE, flatten, from_columns, identity, numbered, pairs, u32, u64, until
 
 MB = 1 << 20
@@ -353,7 +354,7 @@ def test_pushes_wait_for_a_consumer_that_does_not_read(daemon, client, layout, d
 def test_a_forward_queues_little_for_a_receiver_that_does_not_read(launch):
     with zmq.Context.instance().socket(zmq.PULL) as sink:
         sink.rcvhwm, sink.rcvbuf, sink.rcvtimeo = 1, 65536, PATIENCE * 1000
-        sink.bind(ANY)
+        sink.bind(f"tcp://{own_host()}:*")
         client = launch("--allow-forward", sink.last_endpoint.decode()).client()
         client.put(1, numbered(8, bytes(6 * MB)))
         apid = client.start(0x40, u32(1), b"", b"", b"", *flatten({"endpoint": sink.last_endpoint}))

@@ -14,7 +14,7 @@ import subprocess
 
 import pytest
 
-from harness import BIN, PATIENCE, TERMINATED, Daemon, f64, i64, numbered, until
+from harness import BIN, PATIENCE, TERMINATED, f64, i64, numbered, until
 
 TABLES = itertools.count(1)
 
@@ -28,14 +28,6 @@ TEXTS = {
     "é€😀".encode(): b"\\x41 \x1b",
 }
 BYTES = {**TEXTS, bytes(range(256)): b"\xff\0", b"\0": bytes(range(256))}
-
-
-@pytest.fixture(scope="module")
-def daemon(tmp_path_factory):
-    """One for the whole file; each test takes its own tables."""
-    shared = Daemon(tmp_path_factory.mktemp("formats"))
-    yield shared
-    shared.stop()
 
 
 class Table:
@@ -84,9 +76,9 @@ def make(daemon, tmp_path):
     return lambda records=(): Table(daemon, tmp_path, records)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def table(daemon, tmp_path_factory):
-    """For tests that replace all its records. Making a table takes longer than a load."""
+    """For tests that replace all its records."""
     return Table(daemon, tmp_path_factory.mktemp("files"), {b"old": b"record"})
 
 
@@ -340,10 +332,11 @@ def test_a_failed_dump_leaves_the_old_file(make, tmp_path):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9999, 9999)),
     )
     assert "cannot write a.ydf: File too large" in table.said
-    assert os.listdir(tmp_path) == ["a.csv"] and (tmp_path / "a.csv").read_text() == "old"
+    assert sorted(os.listdir(tmp_path)) == ["a.csv", "daemon0"]
+    assert (tmp_path / "a.csv").read_text() == "old"
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def large(daemon, tmp_path_factory):
     """More chunks than a client asks for ahead."""
     return Table(daemon, tmp_path_factory.mktemp("large"), numbered(100000))

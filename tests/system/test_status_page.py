@@ -32,7 +32,7 @@ def render(daemon, path):
             "--disable-background-networking",
             "--disable-component-update",
             "--disable-sync",
-            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*",
             *as_root,
             f"--user-data-dir={daemon.folder}/browser",
             "--dump-dom",

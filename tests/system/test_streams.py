@@ -6,6 +6,7 @@ import threading
 import pytest
 import zmq
 
+from addresses import own_host
 from harness import (
     RUNNING,
     Refused,
@@ -256,7 +257,7 @@ def test_a_push_that_ends_early_tells_its_clients(daemon, client, ending):
 def sink():
     with zmq.Context.instance().socket(zmq.PULL) as socket:
         socket.rcvtimeo = 60000
-        socket.bind("tcp://127.0.0.1:*")
+        socket.bind(f"tcp://{own_host()}:*")
         yield socket
 
 

@@ -6,6 +6,7 @@ import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
+from addresses import on_host, own_host
 from harness import BIN, PATIENCE, Server, until
 
 ANY_PORT = "127.0.0.1:0"
@@ -50,7 +51,8 @@ class Gateway(Server):
     def __init__(self, log_path, endpoint, *flags, env=(), wrapper=()):
         """`wrapper` is a command that ends by executing the gateway."""
         self.log_path = log_path
-        self.command = [*wrapper, BIN / "yakjob-gateway", "--server", endpoint, *map(str, flags)]
+        flags = on_host(own_host(), flags)
+        self.command = [*wrapper, BIN / "yakjob-gateway", "--server", endpoint, *flags]
         self.env = {**os.environ, "GLIBC_TUNABLES": "", **dict(env)}
         self.peers = []
         self.process = None

@@ -10,6 +10,7 @@ import threading
 
 import pytest
 
+from addresses import address_of, own_host
 from gateway_harness import ANY_PORT, Gateway
 from harness import mapper, until
 from lossy import Relay
@@ -99,10 +100,9 @@ class Meter:
     """Stands before the daemon, and counts the bytes that come from it."""
 
     def __init__(self, endpoint):
-        host, port = endpoint.removeprefix("tcp://").split(":")
-        self.daemon = host, int(port)
-        self.listener = socket.create_server(("127.0.0.1", 0))
-        self.endpoint = "tcp://127.0.0.1:%d" % self.listener.getsockname()[1]
+        self.daemon = address_of(endpoint)
+        self.listener = socket.create_server((own_host(), 0))
+        self.endpoint = "tcp://%s:%d" % self.listener.getsockname()
         self.bytes = 0
         self.is_open = True
         self.thread = threading.Thread(target=self.forward)

@@ -29,7 +29,7 @@ class Network:
         self.halted = False  # The daemon has been told to stop, or killed. Nothing more is sent.
 
     def connect(self):
-        # Another test's daemon may get the port of one that was killed, so never reconnect.
+        # A request to a daemon that was killed must not reach the next, so never reconnect.
         # With -1, libzmq aborts if the peer goes while a message is half read.
         return self.daemon.client(reconnect_ivl=3600_000).socket
 
