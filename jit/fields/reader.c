@@ -3,12 +3,12 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "api/records/number_text.h"
+#include "api/records/time_text.h"
 #include "jit/fields/csv_cells.h"
 #include "jit/fields/json_path.h"
-#include "jit/fields/numbers.h"
 #include "jit/fields/scratch.h"
 #include "jit/fields/sightings.h"
-#include "jit/fields/times.h"
 #include "jit/sandbox/port.h"
 
 #define OUT_OF_LINE __attribute__((noinline))
@@ -87,12 +87,12 @@ static struct slice text_of(const struct cell *cell)
     if (cell->is_null || cell->type == COLUMN_TEXT) {
         return cell->is_null ? slice_of(NULL, 0) : cell->text;
     }
-    char *out = scratch_take_brief(MAX(NUMBERS_ROOM, TIMES_ROOM));
+    char *out = scratch_take_brief(MAX(NUMBER_TEXT_ROOM, TIME_TEXT_ROOM));
     if (cell->type == COLUMN_TIME) {
-        return slice_of(out, times_write(cell->i64, out));
+        return slice_of(out, time_text_write(cell->i64, out));
     }
-    return slice_of(out, cell->type == COLUMN_I64 ? numbers_write_i64(cell->i64, out)
-                                                  : numbers_write_f64(cell->f64, out));
+    return slice_of(out, cell->type == COLUMN_I64 ? number_text_write_i64(cell->i64, out)
+                                                  : number_text_write_f64(cell->f64, out));
 }
 
 static const struct column *column_at_hand(const struct reader *reader, const struct field *field)

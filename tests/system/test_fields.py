@@ -3,6 +3,7 @@
 import calendar
 import csv
 import datetime
+import decimal
 import io
 import json
 import math
@@ -244,15 +245,28 @@ def converted(client, texts, **params):
     return shown(client, 3)
 
 
+def whole_number(text):
+    may_be_thousands = re.fullmatch(r"\s*[-+]?[1-9]\d{,2}\.000\s*", text)
+    try:
+        number = decimal.Decimal(text)
+        is_whole = -(2**63) <= number < 2**63 and number == int(number)
+    except decimal.InvalidOperation:
+        return None
+    return i64(int(number)) if is_whole and not may_be_thousands else None
+
+
 def test_numbers_agree_with_python(client):
     dice = random.Random(4)
     texts = ["".join(dice.choices("0123456789" * 3 + "..e-+ ", k=n % 22)) for n in range(9000)]
     texts += [repr(struct.unpack("<d", dice.randbytes(8))[0]) for _ in range(1000)]
     texts += [str(sign * 2**63 + step) for sign in (1, -1) for step in (-1, 0)]
     texts += ["+-1", "0x10", "1e-999", "1e999", "\t5\r\n", "1,5", "-inf", "nan(1)", "5\0", "-0"]
+    texts += ["3.0", "3.", "1.5e1", "1.000", "1000.000", "0.000", "-9223372036854775808.0", "0e99"]
+    texts += ["9007199254740993.0", "1.0000000000000000001", "1e18", "1e19", "100e-2", "1e", "."]
+    texts += ["\u22125", "\u2212-5", "\xa0 5\u202f", "\u20075.5\xa0\t", "1\xa0200", "\xa0", "-"]
     for text, (number, real, _) in zip(texts, converted(client, texts), strict=True):
-        is_integer = re.fullmatch(r"\s*[-+]?\d+\s*", text) and -(2**63) <= int(text) < 2**63
-        assert number == (i64(int(text)) if is_integer else None), text
+        text = text.replace("\u2212", "-")
+        assert number == whole_number(text), text
         try:
             expected = None if math.isinf(float(text)) and "inf" not in text else f64(float(text))
         except ValueError:
@@ -272,8 +286,11 @@ def test_times_agree_with_python(client):
     noon = calendar.timegm((2024, 2, 29, 12, 0, 0))
     iso = {time.isoformat(dice.choice("T ")): int(time.timestamp()) for time in times}
     iso |= {"2024-02-29": noon - 43200, " 20240229T1200Z ": noon, "2024-02-29 12:00:00.999": noon}
+    iso |= dict.fromkeys(["2024-02-29 12:00:00 UTC", "2024-02-29 12:00:00.25 +0000 UTC"], noon)
+    iso |= dict.fromkeys(["\xa02024/2/29 12:00GMT", "2024-02-29 9:00\u221203:00"], noon)
     wrong = ["2023-02-29", "2024-13-01", "2024-02-29T25:00", "2024-02-29T12:00 EST", "2024", ""]
     wrong += ["2024-02-29T12:", "2024-0229", "2024-02-29T12:00+25", "+999999999999-01-01"]
+    wrong += ["2024-02-29 12:00 +0100 UTC", "2024/02-29", "01/02/2024", "2024-02-29 9", "2024229"]
     log = "%d/%b/%Y:%H:%M:%S %z"
     logged = {time.strftime(log): int(time.timestamp()) for time in times}
     logged |= dict.fromkeys(["30/Feb/2024:00:00:00 +0000", "01/Feb/2024:00:00:00 +0000 x"])

@@ -1,12 +1,10 @@
-#include "jit/fields/times.h"
+#include "api/records/time_text.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 #include <time.h>
-#include <yakjob/fields.h>
 
-#include "api/base/text.h"
-#include "jit/fields/time_format.h"
+#include "api/records/padding.h"
 
 enum {
     DAY = 86400,
@@ -15,7 +13,8 @@ enum {
     ERA_DAYS = 146097,
     /* From 1 March of the year 0 to 1970. */
     DAYS_TO_EPOCH = 719468,
-    MAX_YEAR_DIGITS = 12
+    MAX_YEAR_DIGITS = 12,
+    NANOS_PER_SECOND = 1000000000
 };
 
 static int64_t days_in_month(int64_t year, int64_t month)
@@ -36,7 +35,7 @@ static int64_t days_since_epoch(const struct civil *time)
 }
 
 /* A leap second is the first of the next minute, and 24:00 the start of the next day. */
-static bool to_seconds(const struct civil *time, int64_t *seconds)
+bool civil_to_seconds(const struct civil *time, int64_t *seconds)
 {
     int64_t of_day = time->hour * 3600 + time->minute * 60 + time->second;
     if (time->month < 1 || time->month > 12 || time->day < 1 ||
@@ -81,10 +80,23 @@ static bool take_number(struct slice *rest, size_t digits, int64_t *number)
     return true;
 }
 
+static bool take_word(struct slice *rest, const char *word)
+{
+    bool is_there = slice_starts_with(*rest, slice_of_text(word));
+    *rest = slice_after(*rest, is_there ? strlen(word) : 0);
+    return is_there;
+}
+
+/* Two digits, or one that stands alone. */
+static bool take_short(struct slice *rest, int64_t *number)
+{
+    return take_number(rest, count_digits(*rest) == 1 ? 1 : 2, number);
+}
+
 /* 1 or -1, or 0 if there is none. */
 static int take_sign(struct slice *rest)
 {
-    return take(rest, '+') ? 1 : -take(rest, '-');
+    return take(rest, '+') ? 1 : -(take(rest, '-') || take_word(rest, "\u2212"));
 }
 
 static bool take_date(struct slice *rest, struct civil *time)
@@ -95,9 +107,11 @@ static bool take_date(struct slice *rest, struct civil *time)
         return false;
     }
     time->year *= sign < 0 ? -1 : 1;
-    bool has_dashes = take(rest, '-');
-    return take_number(rest, 2, &time->month) && take(rest, '-') == has_dashes &&
-           take_number(rest, 2, &time->day);
+    char mark = take(rest, '/') ? '/' : '-';
+    if (mark == '/' || take(rest, mark)) {
+        return take_short(rest, &time->month) && take(rest, mark) && take_short(rest, &time->day);
+    }
+    return take_number(rest, 2, &time->month) && take_number(rest, 2, &time->day);
 }
 
 /* Two digits if they follow, with or without a colon before them. */
@@ -108,7 +122,8 @@ static bool take_optional(struct slice *rest, int64_t *number)
 
 static bool take_clock(struct slice *rest, struct civil *time)
 {
-    if (!take_number(rest, 2, &time->hour) || !take_optional(rest, &time->minute)) {
+    size_t digits = rest->len > 1 && rest->data[1] == ':' ? 1 : 2;
+    if (!take_number(rest, digits, &time->hour) || !take_optional(rest, &time->minute)) {
         return false;
     }
     size_t before_seconds = rest->len;
@@ -119,17 +134,22 @@ static bool take_clock(struct slice *rest, struct civil *time)
         return true;
     }
     size_t fraction = count_digits(*rest);
+    for (int64_t i = 0, unit = NANOS_PER_SECOND / 10; (size_t)i < fraction; i++, unit /= 10) {
+        time->nanos += unit * (rest->data[i] - '0');
+    }
     *rest = slice_after(*rest, fraction);
     return fraction > 0;
 }
 
-static bool take_zone(struct slice *rest, struct civil *time)
+static bool take_offset(struct slice *rest, struct civil *time)
 {
-    take(rest, ' ');
-    int sign = take_sign(rest);
+    struct slice signed_rest = *rest;
+    take(&signed_rest, ' ');
+    int sign = take_sign(&signed_rest);
     if (sign == 0) {
-        return rest->len == 0 || take(rest, 'Z') || take(rest, 'z');
+        return true;
     }
+    *rest = signed_rest;
     int64_t hours = 0;
     int64_t minutes = 0;
     bool ok = take_number(rest, 2, &hours) && take_optional(rest, &minutes);
@@ -137,27 +157,38 @@ static bool take_zone(struct slice *rest, struct civil *time)
     return ok && hours < 24 && minutes < 60;
 }
 
-static bool read_iso(struct slice rest, struct civil *time)
+static bool is_utc(struct slice name)
+{
+    take(&name, ' ');
+    return slice_is(name, "Z") || slice_is(name, "z") || slice_is(name, "UTC") ||
+           slice_is(name, "GMT");
+}
+
+static bool read_civil(struct slice rest, struct civil *time)
 {
     if (!take_date(&rest, time)) {
         return false;
     }
-    bool has_clock = take(&rest, 'T') || take(&rest, 't') || take(&rest, ' ');
-    return (!has_clock || (take_clock(&rest, time) && take_zone(&rest, time))) && rest.len == 0;
+    if (rest.len == 0 || is_utc(rest)) {
+        return true;
+    }
+    return (take(&rest, 'T') || take(&rest, 't') || take(&rest, ' ')) && take_clock(&rest, time) &&
+           take_offset(&rest, time) && (rest.len == 0 || (is_utc(rest) && time->offset == 0));
 }
 
-bool yak_to_time(struct yak_text text, const char *format, int64_t *seconds)
+bool time_text_read(struct slice text, int64_t *seconds, int64_t *nanos)
 {
-    if (text.data == NULL) {
+    struct civil time = {0};
+    if (!read_civil(padding_strip(text), &time) || !civil_to_seconds(&time, seconds)) {
         return false;
     }
-    struct slice bare = text_trim(slice_of(text.data, text.len));
-    struct civil time = {0};
-    return (format != NULL ? time_format_read(format, bare, &time) : read_iso(bare, &time)) &&
-           to_seconds(&time, seconds);
+    if (nanos != NULL) {
+        *nanos = time.nanos;
+    }
+    return true;
 }
 
-size_t times_write(int64_t seconds, char out[TIMES_ROOM])
+size_t time_text_write(int64_t seconds, char out[TIME_TEXT_ROOM])
 {
     /* libc's years are ints, so it is asked only about the place within an era. */
     const int64_t era = (int64_t)ERA_DAYS * DAY;
@@ -166,6 +197,7 @@ size_t times_write(int64_t seconds, char out[TIMES_ROOM])
     gmtime_r(&within, &parts);
     int64_t year = parts.tm_year + 1900 + seconds / era * ERA_YEARS;
     const char *sign = year > 9999 ? "+" : "";
-    int len = snprintf(out, TIMES_ROOM, "%s%04" PRId64, year < 0 ? "-" : sign, imaxabs(year));
-    return (size_t)len + strftime(out + len, TIMES_ROOM - (size_t)len, "-%m-%dT%H:%M:%SZ", &parts);
+    int len = snprintf(out, TIME_TEXT_ROOM, "%s%04" PRId64, year < 0 ? "-" : sign, imaxabs(year));
+    return (size_t)len +
+           strftime(out + len, TIME_TEXT_ROOM - (size_t)len, "-%m-%dT%H:%M:%SZ", &parts);
 }

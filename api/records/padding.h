@@ -1,0 +1,32 @@
+/* The blanks that programs put around a number or a time, to align it. */
+#pragma once
+
+#include "api/base/slice.h"
+
+/* Whether the bytes are one blank: ASCII white space, or a no-break, figure or thin space. */
+static inline bool padding_is_blank(const char *bytes, size_t len)
+{
+    struct slice blank = slice_of(bytes, len);
+    if (len == 1) {
+        return bytes[0] == ' ' || (bytes[0] >= '\t' && bytes[0] <= '\r');
+    }
+    return slice_is(blank, "\u00A0") || slice_is(blank, "\u2007") || slice_is(blank, "\u2009") ||
+           slice_is(blank, "\u202F");
+}
+
+/* Without the blanks at both ends. */
+static inline struct slice padding_strip(struct slice text)
+{
+    for (size_t len = 1; len <= 3 && len <= text.len; len++) {
+        if (padding_is_blank(text.data, len)) {
+            text = slice_after(text, len);
+            len = 0;
+        } else if (padding_is_blank(text.data + text.len - len, len)) {
+            text.len -= len;
+            len = 0;
+        } else if ((uint8_t)(text.data[0] | text.data[text.len - 1]) < 0x80) {
+            break; /* Both ends are ASCII. */
+        }
+    }
+    return text;
+}
