@@ -56,6 +56,7 @@ struct options {
     bool reverse;
     /* Map and load jobs. */
     int mode;
+    struct slice target_name;
     struct slice merge;
     int duplicates;
     struct slice map_start;

@@ -43,6 +43,7 @@ static const struct field expected = {"expected value", AT(expected), 0, true};
 static const struct field value = {"new value", AT(value), 0, true};
 static const struct field name = {"name", AT(name), 0, false};
 static const struct field new_name = {"name", AT(name), 0, true};
+static const struct field present_name = {"present name", AT(present_name), 0, true};
 static const struct field code = {"bitcode", AT(code), 0, true};
 
 static bool check_keys(const struct slice *keys, size_t count, struct error *error)
@@ -337,7 +338,9 @@ static const struct layout layouts[] = {
     {YAKJOB_BACKUP, "backup", PLAIN, {0}, {&name}, 0, tail_name},
     {YAKJOB_FIND_TABLE, "find table", PLAIN, {0}, {&name}, 0, tail_table_name},
     {YAKJOB_RESERVE_TABLE, "reserve table", PLAIN, {0}, {&name}, 0, tail_table_name},
-    {YAKJOB_RENAME_TABLE, "rename table", PLAIN, {0}, {&table, &new_name}, 0, tail_table_name},
+    {YAKJOB_RENAME_TABLE, "rename table", PLAIN, {0}, {&table, &new_name, &present_name}, 1,
+     tail_table_name},
+    {YAKJOB_DROP_TABLE, "drop table", PLAIN, {0}, {&table, &present_name}, 1, NULL},
     {YAKJOB_DESCRIBE_TABLES, "describe tables", PLAIN, {YAKJOB_DESCRIBE_COUNT}, {0}, 0,
      tail_tables},
     {YAKJOB_READ, "read", REFUSAL, {0}, {&table}, 0, tail_keys},

@@ -38,6 +38,8 @@ struct request {
     struct slice expected;
     struct slice value;
     struct slice name;
+    /* The name that the table must have now; empty for any. */
+    struct slice present_name;
     struct slice code;
 
     /* The frames after the fixed ones: keys, pairs, numbers, groups or parameters. */

@@ -129,9 +129,10 @@ struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *ot
 /* NULL if the job has no snapshot of that table. */
 struct snapshot *job_find_snapshot(const struct job *job, uint32_t id);
 void job_let_go(struct job *job);
-/* After `prepare`: enters the names of its tables, refuses dropped ones, and warns of missing
- * inputs. */
-bool job_note_tables(struct job *job, struct error *error);
+/* After `prepare`: enters the names of its tables, and refuses dropped ones and missing inputs. */
+bool job_note_tables(struct job *job, const struct options *options, struct error *error);
+/* Once the job has its APID. */
+void job_name_claims(struct job *job);
 
 /* job.c */
 

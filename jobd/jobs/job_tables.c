@@ -1,6 +1,4 @@
 /* The tables and snapshots that a job holds. */
-#include <inttypes.h>
-
 #include "jobd/jobs/job.h"
 #include "storage/catalog/names.h"
 #include "storage/write/marker.h"
@@ -12,13 +10,26 @@ struct table *job_claim(struct job *job, uint32_t id, struct error *error)
             return job->tables[i];
         }
     }
-    struct table *table = store_claim(job->server->store, id, error);
+    struct table *table =
+        store_claim(job->server->store, id, id == job->record.output_table, error);
     if (table != NULL) {
         job->tables = (struct table **)memory_resize((void *)job->tables,
                                                      (job->table_count + 1) * sizeof *job->tables);
         job->tables[job->table_count++] = table;
     }
     return table;
+}
+
+static struct claim claim_on(const struct job *job, const struct table *table)
+{
+    return (struct claim){job->record.apid, table_id(table) == job->record.output_table};
+}
+
+void job_name_claims(struct job *job)
+{
+    for (size_t i = 0; i < job->table_count; i++) {
+        table_name_claim(job->tables[i], claim_on(job, job->tables[i]));
+    }
 }
 
 static struct snapshot *keep(struct job *job, struct snapshot *snapshot)
@@ -61,11 +72,14 @@ struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *ot
     return snapshot != NULL ? keep(job, snapshot) : NULL;
 }
 
-static bool note_table(struct job *job, uint32_t id, struct error *error)
+static bool note_table(struct job *job, uint32_t id, const struct options *options,
+                       struct error *error)
 {
+    struct catalog *catalog = &job->server->catalog;
+    struct slice expected =
+        id == job->record.output_table ? options->target_name : slice_of(NULL, 0);
     struct table_entry entry;
-    if (!ledger_table_by_number(job->server->ledger, id, &entry, error) ||
-        !names_check_not_dropped(&job->server->catalog, &entry, error)) {
+    if (!names_check_claimed(catalog, id, expected, &entry, error)) {
         return false;
     }
     job_recipe_add_table(&job->recipe, id, entry.name);
@@ -75,25 +89,17 @@ static bool note_table(struct job *job, uint32_t id, struct error *error)
     if (id == job->record.output_table) {
         job_set_detail(job, "output_name", slice_of_text(entry.name));
     }
-    /* A named table that was truncated has no files either, but it cannot be a mistyped number. */
+    /* A table that was truncated has no files either, but it cannot be a mistyped number. */
     const struct snapshot *snapshot = job_find_snapshot(job, id);
-    if (snapshot != NULL && !snapshot_has_table(snapshot) &&
-        (entry.name[0] == '\0' || !entry.is_made)) {
-        job_warn(job, "table %" PRIu32 " does not exist, so it was read as empty", id);
-    }
-    return true;
+    return snapshot == NULL || snapshot_has_table(snapshot) || entry.is_made ||
+           fail(error, "there is no table %s", names_label(catalog, id).text);
 }
 
-/* A job that shares another's snapshot has not claimed its table. */
-bool job_note_tables(struct job *job, struct error *error)
+bool job_note_tables(struct job *job, const struct options *options, struct error *error)
 {
-    if (job->table_count == 0) {
-        return job->snapshot_count == 0 ||
-               note_table(job, (uint32_t)job->record.input_table, error);
-    }
     bool ok = true;
     for (size_t i = 0; ok && i < job->table_count; i++) {
-        ok = note_table(job, table_id(job->tables[i]), error);
+        ok = note_table(job, table_id(job->tables[i]), options, error);
     }
     return ok;
 }
@@ -112,7 +118,7 @@ void job_let_go(struct job *job)
         pthread_rwlock_unlock(&job->server->writing);
     }
     for (size_t i = 0; i < job->table_count; i++) {
-        table_unclaim(job->tables[i], job->record.apid);
+        table_unclaim(job->tables[i], claim_on(job, job->tables[i]));
     }
     free((void *)job->snapshots);
     free((void *)job->tables);

@@ -179,9 +179,7 @@ static void enter(struct registry *registry, struct job *job, uint64_t apid)
     job->record.apid = apid;
     job_recipe_fini(&job->recipe);
     fault_point("ledger-added");
-    for (size_t i = 0; i < job->table_count; i++) {
-        table_name_claim(job->tables[i], apid);
-    }
+    job_name_claims(job);
     pthread_mutex_lock(&registry->lock);
     registry->jobs = (struct job **)memory_reserve((void *)registry->jobs, &registry->capacity,
                                                    registry->count + 1, sizeof *registry->jobs);

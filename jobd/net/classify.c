@@ -34,6 +34,7 @@ enum work_kind classify_work_kind(const struct call *call)
     case YAKJOB_CLOSE_TABLE:
     case YAKJOB_COMPACT:
     case YAKJOB_TRUNCATE:
+    case YAKJOB_DROP_TABLE:
     case YAKJOB_BACKUP:
     case YAKJOB_DESCRIBE_TABLES:
     case YAKJOB_COUNT:

@@ -30,7 +30,8 @@ bool handle_reserve_table(struct exchange *exchange, struct error *error)
 bool handle_rename_table(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
-    return names_rename(&exchange->server->catalog, request->table, request->name, error);
+    return names_rename(&exchange->server->catalog, request->table, request->present_name,
+                        request->name, error);
 }
 
 static void add_content(struct message *body, const struct description *table, bool with_rows)
@@ -63,6 +64,7 @@ static void add_description(struct exchange *exchange, uint32_t id)
     message_add_number(body, "table", id);
     message_add_field(body, "name", slice_of_text(table.name));
     message_add_field(body, "exists", slice_of_text(table.info.exists ? "true" : "false"));
+    message_add_field(body, "truncated", slice_of_text(table.is_truncated ? "true" : ""));
     message_add_number(body, "bytes", (int64_t)table.info.file_size);
     message_add_field(body, "merge", slice_of_text(merge_name(table.info.settings.op)));
     if (table.info.exists) {

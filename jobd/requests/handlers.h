@@ -29,7 +29,7 @@ typedef bool request_handler(struct exchange *exchange, struct error *error);
 /* server.c */
 request_handler handle_server_info, handle_stop_server, handle_backup;
 /* tables.c */
-request_handler handle_open_table, handle_close_table, handle_compact, handle_truncate,
+request_handler handle_open_table, handle_close_table, handle_compact, handle_remove_table,
     handle_table_info, handle_list_tables;
 /* catalog.c */
 request_handler handle_find_table, handle_reserve_table, handle_rename_table,

@@ -42,7 +42,7 @@ bool job_start_prepare(struct job *job, const struct request *request, struct er
     struct range range;
     exchange_range(&(struct exchange){.server = job->server, .request = request}, &range);
     bool ok = job->kind->prepare(job, request, &range, error) && commit_prepare(job, error) &&
-              job_note_tables(job, error) && recipe_keep(job, request, error);
+              job_note_tables(job, &request->options, error) && recipe_keep(job, request, error);
     range_fini(&range);
     return ok;
 }

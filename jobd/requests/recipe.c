@@ -102,7 +102,8 @@ static void show_option(struct buffer *lines, const struct job_recipe *recipe, s
         print_tables(&tables, recipe, value, NULL);
         value = buffer_slice(&tables);
     }
-    if (value.len > 0 && !text_has_ending(name, "columns")) {
+    if (value.len > 0 && !text_has_ending(name, "columns") &&
+        !text_has_ending(name, "target-name")) {
         show(lines, name, value);
     }
     buffer_fini(&tables);

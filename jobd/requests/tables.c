@@ -1,19 +1,52 @@
-/* Requests on whole tables: opening, closing, compacting, truncating and describing them. */
+/* Requests on whole tables: opening, closing, compacting, truncating, dropping and describing them.
+ */
 #include <inttypes.h>
 
+#include "api/base/text.h"
 #include "api/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/requests/handlers.h"
 #include "storage/catalog/names.h"
 #include "storage/tables/table.h"
+#include "storage/tables/upkeep.h"
+
+/*
+ * YakDB's client sends the operator REPLACE and a compression with every open, whether or not its
+ * user chose them. That must not reset an operator, unless ChangeOperator says that it is meant.
+ */
+static bool choose_options(const struct request *request, struct slice_list *pairs,
+                           struct error *error)
+{
+    bool has_compression = false;
+    bool is_meant = false;
+    const struct slice *end = request->items + request->item_count;
+    for (const struct slice *pair = request->items; pair < end; pair += 2) {
+        has_compression |= slice_is(pair[0], "CompressionMode");
+        if (slice_is(pair[0], "ChangeOperator") && !text_parse_bool(pair[1], &is_meant)) {
+            return fail(error, "option ChangeOperator is \"%s\"; it must be true or false",
+                        text_show(pair[1]).text);
+        }
+    }
+    for (const struct slice *pair = request->items; pair < end; pair += 2) {
+        bool is_default = slice_is(pair[0], "MergeOperator") &&
+                          (pair[1].len == 0 || slice_is(pair[1], "REPLACE"));
+        if (!slice_is(pair[0], "ChangeOperator") && !(is_default && has_compression && !is_meant)) {
+            slice_list_add(pairs, pair[0]);
+            slice_list_add(pairs, pair[1]);
+        }
+    }
+    return true;
+}
 
 bool handle_open_table(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
     struct store *store = exchange->server->store;
+    struct slice_list pairs = {0};
     struct operator_change change;
-    bool ok =
-        store_configure(store, request->table, request->items, request->item_count, &change, error);
+    bool ok = choose_options(request, &pairs, error) &&
+              store_configure(store, request->table, pairs.items, pairs.count, &change, error);
+    slice_list_fini(&pairs);
     if (ok && change.from != change.to) {
         log_write(LOG_WARNING,
                   "an open request changed the merge operator of table %" PRIu32 " from %s to %s",
@@ -36,11 +69,15 @@ bool handle_compact(struct exchange *exchange, struct error *error)
  * The table's marker may be the only proof of a commit whose outcome the ledger could not take. So
  * the ledger is tried again before, and with the new room after. A full disk must not stop this.
  */
-bool handle_truncate(struct exchange *exchange, struct error *error)
+bool handle_remove_table(struct exchange *exchange, struct error *error)
 {
+    const struct request *request = exchange->request;
+    struct catalog *catalog = &exchange->server->catalog;
     struct error ignored;
     lifecycle_save_outcomes(exchange->server, &ignored);
-    bool ok = names_truncate(&exchange->server->catalog, exchange->request->table, error);
+    bool ok = request->type == YAKJOB_DROP_TABLE
+                  ? names_drop(catalog, request->table, request->present_name, error)
+                  : names_truncate(catalog, request->table, error);
     lifecycle_save_outcomes(exchange->server, &ignored);
     return ok;
 }

@@ -1,12 +1,14 @@
 #include "storage/catalog/catalog.h"
 
 #include "storage/catalog/description.h"
+#include "storage/catalog/names.h"
 
 void catalog_init(struct catalog *catalog, struct store *store, struct ledger *ledger)
 {
     *catalog = (struct catalog){.store = store, .ledger = ledger};
     pthread_mutex_init(&catalog->naming, NULL);
     pthread_mutex_init(&catalog->cache_lock, NULL);
+    store_guard_creation(store, names_check_creation, catalog);
 }
 
 void catalog_fini(struct catalog *catalog)

@@ -159,6 +159,7 @@ bool description_init(struct description *description, struct catalog *catalog, 
         return false;
     }
     bool ok = store_describe(catalog->store, id, &description->info, error);
+    description->is_truncated = entry.is_made && !description->info.exists;
     if (entry.is_made || description->info.exists) {
         memcpy(description->name, entry.name, sizeof entry.name);
     }

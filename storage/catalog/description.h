@@ -26,6 +26,8 @@ struct table_content {
 struct description {
     struct table_info info;
     char name[TABLE_NAME_SIZE];
+    /* It has no files, but had some and has not been dropped. */
+    bool is_truncated;
     struct table_content content;
     /* Its APID is 0 if the ledger does not have the job. */
     struct job_record last_job;

@@ -4,7 +4,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "api/base/fault.h"
 #include "api/base/text.h"
+#include "storage/tables/upkeep.h"
 
 /* Above what people type, and below the scratch tables of a cluster. */
 enum {
@@ -142,21 +144,33 @@ bool names_reserve(struct catalog *catalog, struct slice name, uint32_t *id, boo
     return ok;
 }
 
-/* A job that is making a table must find its name still there when it commits. */
-static bool check_not_awaited(struct catalog *catalog, const struct table_entry *entry,
-                              struct error *error)
+/* The store knows tables by number alone, and its refusals start with "table NUMBER". */
+static bool refuse_by_name(struct catalog *catalog, uint32_t id, struct error *error)
 {
-    struct job_filter filter = JOB_FILTER_ALL;
-    filter.table = entry->number;
-    filter.outcome = slice_of_text("live");
-    struct apid_list jobs = {0};
-    bool ok =
-        ledger_list(catalog->ledger, &filter, UINT64_MAX, 1, &jobs, error) &&
-        (jobs.count == 0 ||
-         fail(error, "table %s is in use by job %" PRIu64 "; wait for that to end, or cancel it",
-              entry->name, jobs.items[0]));
-    free(jobs.items);
-    return ok;
+    return fail(error, "table %s%s", names_label(catalog, id).text,
+                strchr(error->message + strlen("table "), ' '));
+}
+
+/* A job that is writing a table must find it under the same name when it commits. */
+static bool check_no_writer(struct catalog *catalog, uint32_t id, struct error *error)
+{
+    return store_check_no_writer(catalog->store, id, error) || refuse_by_name(catalog, id, error);
+}
+
+static bool check_name(const struct table_entry *entry, struct slice expected, struct error *error)
+{
+    return expected.len == 0 || slice_is(expected, entry->name) ||
+           fail(error, "table %s has just been dropped or renamed", text_show(expected).text);
+}
+
+/* Gives the entry of a table that exists or was truncated, and has the name if one is expected. */
+static bool look_up(struct catalog *catalog, uint32_t id, struct slice expected,
+                    struct table_entry *entry, struct error *error)
+{
+    bool found;
+    return ledger_table_by_number(catalog->ledger, id, entry, error) &&
+           check_name(entry, expected, error) && exists(catalog, id, &found, error) &&
+           (found || entry->is_made || fail(error, "there is no table %" PRIu32, id));
 }
 
 static bool check_free(struct catalog *catalog, uint32_t id, struct slice name, struct error *error)
@@ -172,50 +186,88 @@ static bool check_free(struct catalog *catalog, uint32_t id, struct slice name, 
     }
     return holds ? fail(error, "there is a table named %s already; drop or rename that first",
                         other.name)
-                 : check_not_awaited(catalog, &other, error);
+                 : check_no_writer(catalog, (uint32_t)other.number, error);
 }
 
-static bool rename_table(struct catalog *catalog, uint32_t id, struct slice name,
-                         struct error *error)
+bool names_rename(struct catalog *catalog, uint32_t id, struct slice expected, struct slice name,
+                  struct error *error)
 {
     struct table_entry entry;
-    bool holds;
-    bool found;
-    if (!ledger_table_by_number(catalog->ledger, id, &entry, error) ||
-        !name_holds(catalog, &entry, &holds, error) || !exists(catalog, id, &found, error)) {
-        return false;
-    }
-    if (!holds && !found) {
-        return fail(error, "there is no table %" PRIu32, id);
-    }
-    return (name.len == 0 || check_free(catalog, id, name, error)) &&
-           ledger_name_table(catalog->ledger, id, name, true, error);
-}
-
-bool names_rename(struct catalog *catalog, uint32_t id, struct slice name, struct error *error)
-{
     pthread_mutex_lock(&catalog->naming);
-    bool ok = rename_table(catalog, id, name, error);
+    bool ok = look_up(catalog, id, expected, &entry, error) &&
+              check_no_writer(catalog, id, error) &&
+              (name.len == 0 || check_free(catalog, id, name, error)) &&
+              ledger_name_table(catalog->ledger, id, name, true, error);
     pthread_mutex_unlock(&catalog->naming);
     return ok;
 }
 
-/* A full disk must not stop this. It then costs a table that no job made its name. */
+static struct table *reserve(struct catalog *catalog, uint32_t id, struct error *error)
+{
+    struct table *table = store_reserve(catalog->store, id, 0, error);
+    return table != NULL || refuse_by_name(catalog, id, error) ? table : NULL;
+}
+
+/* A full disk must not stop this, so the ledger is tried again once there is room. */
 bool names_truncate(struct catalog *catalog, uint32_t id, struct error *error)
 {
-    struct error ignored;
-    bool found;
-    if (exists(catalog, id, &found, &ignored) && found) {
-        ledger_keep_name(catalog->ledger, id, &ignored);
-    }
-    if (!store_truncate(catalog->store, id, error)) {
+    struct table *table = reserve(catalog, id, error);
+    if (table == NULL) {
         return false;
     }
-    if (!is_for_names(id)) {
-        ledger_forget_unnamed(catalog->ledger, id, &ignored);
+    struct error ignored;
+    bool found;
+    bool is_kept = !exists(catalog, id, &found, &ignored) || !found ||
+                   ledger_keep_table(catalog->ledger, id, &ignored);
+    bool ok = table_truncate(table, true, error);
+    if (ok && !is_kept) {
+        ledger_keep_table(catalog->ledger, id, &ignored);
     }
-    ledger_forget_last_job(catalog->ledger, id, &ignored);
+    if (ok) {
+        ledger_forget_last_job(catalog->ledger, id, &ignored);
+    }
+    table_unreserve(table);
+    return ok;
+}
+
+/*
+ * Once the entry is released, the name holds only while the files are there. So their removal takes
+ * both away in one step. What is left of the entry is a reservation, which does no harm.
+ */
+static bool drop_reserved(struct catalog *catalog, struct table *table, uint32_t id,
+                          struct slice expected, struct error *error)
+{
+    struct table_entry entry;
+    if (!look_up(catalog, id, expected, &entry, error) ||
+        !ledger_release_table(catalog->ledger, id, error)) {
+        return false;
+    }
+    fault_point("drop-released");
+    if (!table_truncate(table, false, error)) {
+        return false;
+    }
+    struct error ignored;
+    if (is_for_names(id)) {
+        ledger_name_table(catalog->ledger, id, slice_of_text(""), false, &ignored);
+        ledger_forget_last_job(catalog->ledger, id, &ignored);
+    } else {
+        ledger_forget_table(catalog->ledger, id, &ignored);
+    }
     return true;
+}
+
+/* A reservation may wait long, so it comes before the lock that all names share. */
+bool names_drop(struct catalog *catalog, uint32_t id, struct slice expected, struct error *error)
+{
+    struct table *table = reserve(catalog, id, error);
+    if (table == NULL) {
+        return false;
+    }
+    pthread_mutex_lock(&catalog->naming);
+    bool ok = drop_reserved(catalog, table, id, expected, error);
+    pthread_mutex_unlock(&catalog->naming);
+    table_unreserve(table);
+    return ok;
 }
 
 bool names_list_tables(struct catalog *catalog, struct buffer *ids, struct error *error)
@@ -239,16 +291,33 @@ bool names_list_tables(struct catalog *catalog, struct buffer *ids, struct error
     return ok;
 }
 
-bool names_check_not_dropped(struct catalog *catalog, const struct table_entry *entry,
-                             struct error *error)
+static bool check_not_dropped(struct catalog *catalog, const struct table_entry *entry,
+                              struct error *error)
 {
     bool found;
-    if (!is_for_names(entry->number) || entry->name[0] != '\0') {
+    if (!is_for_names(entry->number) || entry->name[0] != '\0' || entry->is_made) {
         return true;
     }
     return exists(catalog, entry->number, &found, error) &&
            (found || fail(error, "table %" PRId64 " has been dropped, or its name given to another",
                           entry->number));
+}
+
+bool names_check_claimed(struct catalog *catalog, uint32_t id, struct slice expected,
+                         struct table_entry *entry, struct error *error)
+{
+    pthread_mutex_lock(&catalog->naming);
+    bool ok = ledger_table_by_number(catalog->ledger, id, entry, error);
+    pthread_mutex_unlock(&catalog->naming);
+    return ok && check_name(entry, expected, error) && check_not_dropped(catalog, entry, error);
+}
+
+bool names_check_creation(void *catalog, uint32_t id, struct error *error)
+{
+    struct table_entry entry;
+    return !is_for_names(id) ||
+           (ledger_table_by_number(((struct catalog *)catalog)->ledger, id, &entry, error) &&
+            check_not_dropped(catalog, &entry, error));
 }
 
 struct table_label names_label(struct catalog *catalog, uint32_t id)

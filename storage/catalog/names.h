@@ -11,16 +11,29 @@
 bool names_find(struct catalog *catalog, struct slice name, uint32_t *id, struct error *error);
 bool names_reserve(struct catalog *catalog, struct slice name, uint32_t *id, bool *is_new,
                    struct error *error);
+
+/*
+ * These two are refused unless the table has the name `expected`, if that is not empty, and while a
+ * job writes the table. A drop is also refused while one reads it.
+ */
+bool names_drop(struct catalog *catalog, uint32_t id, struct slice expected, struct error *error);
 /* An empty name takes the table's away. */
-bool names_rename(struct catalog *catalog, uint32_t id, struct slice name, struct error *error);
-/* Truncates the table, which keeps its name. */
+bool names_rename(struct catalog *catalog, uint32_t id, struct slice expected, struct slice name,
+                  struct error *error);
+/* Removes the table's files. It keeps its name, and its entry says that it was made. */
 bool names_truncate(struct catalog *catalog, uint32_t id, struct error *error);
 
 /* The tables that exist or have a name that holds, as rising uint32. */
 bool names_list_tables(struct catalog *catalog, struct buffer *ids, struct error *error);
-/* Fails for a number that was made for a name, and now has neither that nor a table. */
-bool names_check_not_dropped(struct catalog *catalog, const struct table_entry *entry,
-                             struct error *error);
+
+/*
+ * For a job that has claimed the table: gives its entry, unless it has been dropped or lacks the
+ * name `expected`. If the job writes the table, the name stays as it is from then on.
+ */
+bool names_check_claimed(struct catalog *catalog, uint32_t id, struct slice expected,
+                         struct table_entry *entry, struct error *error);
+/* Keeps a late write from making a table without a name under the number of a dropped one. */
+creation_check names_check_creation;
 
 struct table_label {
     char text[TABLE_NAME_SIZE];

@@ -7,7 +7,7 @@
 
 /* The version of the whole data directory, kept in the ledger's user_version. */
 enum {
-    FORMAT_VERSION = 2,
+    FORMAT_VERSION = 3,
     BUSY_TIMEOUT_MS = 5000
 };
 
@@ -56,6 +56,10 @@ static const char *const migrations[FORMAT_VERSION] = {
     "  number INTEGER PRIMARY KEY, name TEXT UNIQUE, is_made INTEGER NOT NULL DEFAULT 0,\n"
     "  last_job INTEGER);\n"
     "PRAGMA user_version = 2;",
+
+    /* Without a name, is_made now tells a truncated table from a dropped one. */
+    "UPDATE tables SET is_made = 0 WHERE name IS NULL;\n"
+    "PRAGMA user_version = 3;",
 };
 
 static bool prepare(struct ledger *ledger, struct error *error)

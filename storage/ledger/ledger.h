@@ -71,7 +71,7 @@ struct table_entry {
     int64_t number;
     /* Empty if it has none. */
     char name[TABLE_NAME_SIZE];
-    /* The name holds even while the table does not exist. */
+    /* The table, and any name of it, hold even while it has no files. */
     bool is_made;
 };
 

@@ -85,10 +85,18 @@ static bool update(struct ledger *ledger, enum sql_mode mode, const char *statem
     return sql_end(&sql, error);
 }
 
-bool ledger_keep_name(struct ledger *ledger, uint32_t number, struct error *error)
+bool ledger_keep_table(struct ledger *ledger, uint32_t number, struct error *error)
 {
     return update(ledger, SQL_WRITE_SYNCED,
-                  "UPDATE tables SET is_made = 1 WHERE number = ? AND NOT is_made", number, error);
+                  "INSERT INTO tables (number, is_made) VALUES (?, 1) "
+                  "ON CONFLICT DO UPDATE SET is_made = 1 WHERE NOT is_made",
+                  number, error);
+}
+
+bool ledger_release_table(struct ledger *ledger, uint32_t number, struct error *error)
+{
+    return update(ledger, SQL_WRITE_SYNCED,
+                  "UPDATE tables SET is_made = 0 WHERE number = ? AND is_made", number, error);
 }
 
 bool ledger_forget_last_job(struct ledger *ledger, uint32_t number, struct error *error)
@@ -98,8 +106,7 @@ bool ledger_forget_last_job(struct ledger *ledger, uint32_t number, struct error
                   number, error);
 }
 
-bool ledger_forget_unnamed(struct ledger *ledger, uint32_t number, struct error *error)
+bool ledger_forget_table(struct ledger *ledger, uint32_t number, struct error *error)
 {
-    return update(ledger, SQL_WRITE, "DELETE FROM tables WHERE number = ? AND name IS NULL", number,
-                  error);
+    return update(ledger, SQL_WRITE_SYNCED, "DELETE FROM tables WHERE number = ?", number, error);
 }

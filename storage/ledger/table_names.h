@@ -15,9 +15,9 @@ bool ledger_skip_known_tables(struct ledger *ledger, int64_t *number, struct err
 /* Durably. Any other table loses the name. An empty name is none. */
 bool ledger_name_table(struct ledger *ledger, uint32_t number, struct slice name, bool is_made,
                        struct error *error);
-/* Makes the table's name hold without it. */
-bool ledger_keep_name(struct ledger *ledger, uint32_t number, struct error *error);
+/* Makes the table and its name outlast its files; and makes them end with those again. */
+bool ledger_keep_table(struct ledger *ledger, uint32_t number, struct error *error);
+bool ledger_release_table(struct ledger *ledger, uint32_t number, struct error *error);
 /* For a table that was removed: lets its last job leave the history. */
 bool ledger_forget_last_job(struct ledger *ledger, uint32_t number, struct error *error);
-/* Removes the entry of a table without a name. */
-bool ledger_forget_unnamed(struct ledger *ledger, uint32_t number, struct error *error);
+bool ledger_forget_table(struct ledger *ledger, uint32_t number, struct error *error);

@@ -8,7 +8,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "api/base/fault.h"
 #include "api/base/files.h"
 #include "api/base/text.h"
 #include "storage/tables/table.h"
@@ -95,6 +94,12 @@ void store_close(struct store *store)
     free(store);
 }
 
+void store_guard_creation(struct store *store, creation_check *check, void *context)
+{
+    store->check_creation = check;
+    store->check_context = context;
+}
+
 const char *store_scratch_folder(const struct store *store)
 {
     return store->scratch_folder;
@@ -145,44 +150,54 @@ static void leave(struct table *table)
     table_free(table);
 }
 
-static size_t find_claim(const struct table *table, uint64_t apid)
+static struct claim *find_claim(const struct table *table, struct claim claim)
 {
-    size_t at = 0;
-    while (table->claims[at] != apid) {
-        at++;
+    struct claim *found = table->claims;
+    while (found->apid != claim.apid || found->writes != claim.writes) {
+        found++;
     }
-    return at;
+    return found;
 }
 
-static bool refuse_claimed(const struct table *table, struct error *error)
+/* Fails if the table has a claim, but for `own`, or with `only_writers` one that writes it. */
+static bool check_unclaimed(const struct table *table, const struct claim *own, bool only_writers,
+                            struct error *error)
 {
     char users[256] = "";
     size_t len = 0;
-    for (size_t i = 0; i < table->claim_count && len < sizeof users - 32; i++) {
-        if (table->claims[i] != 0) {
+    bool is_claimed = false;
+    for (const struct claim *claim = table->claims; claim < table->claims + table->claim_count;
+         claim++) {
+        if (claim == own || (only_writers && !claim->writes)) {
+            continue;
+        }
+        is_claimed = true;
+        if (claim->apid != 0 && len < sizeof users - 32) {
             len += (size_t)snprintf(users + len, sizeof users - len, "%s%" PRIu64,
-                                    len > 0 ? ", " : "job ", table->claims[i]);
+                                    len > 0 ? ", " : "job ", claim->apid);
         }
     }
-    return fail(error, "table %" PRIu32 " is in use by %s; wait for that to end, or cancel it",
+    return !is_claimed ||
+           fail(error, "table %" PRIu32 " is in use by %s; wait for that to end, or cancel it",
                 table->id, len > 0 ? users : "a copy or a job that is starting");
 }
 
-static struct table *acquire(struct store *store, uint32_t id, bool claim, struct error *error)
+static struct table *acquire(struct store *store, uint32_t id, const struct claim *claim,
+                             struct error *error)
 {
     pthread_mutex_lock(&store->lock);
     struct table *table = enter(store, id);
-    if (claim) {
+    if (claim != NULL) {
         table->claims = memory_reserve(table->claims, &table->claim_capacity,
                                        table->claim_count + 1, sizeof *table->claims);
-        table->claims[table->claim_count++] = 0;
+        table->claims[table->claim_count++] = *claim;
     }
     pthread_mutex_unlock(&store->lock);
     if (table_exists(table) || table_load(table, error)) {
         return table;
     }
-    if (claim) {
-        table_unclaim(table, 0);
+    if (claim != NULL) {
+        table_unclaim(table, *claim);
     } else {
         table_release(table);
     }
@@ -191,7 +206,7 @@ static struct table *acquire(struct store *store, uint32_t id, bool claim, struc
 
 struct table *store_acquire(struct store *store, uint32_t id, struct error *error)
 {
-    return acquire(store, id, false, error);
+    return acquire(store, id, NULL, error);
 }
 
 struct table *store_try_acquire(struct store *store, uint32_t id)
@@ -203,16 +218,25 @@ struct table *store_try_acquire(struct store *store, uint32_t id)
     return table;
 }
 
-struct table *store_claim(struct store *store, uint32_t id, struct error *error)
+struct table *store_claim(struct store *store, uint32_t id, bool writes, struct error *error)
 {
-    return acquire(store, id, true, error);
+    return acquire(store, id, &(struct claim){.writes = writes}, error);
 }
 
-void table_name_claim(struct table *table, uint64_t apid)
+void table_name_claim(struct table *table, struct claim claim)
 {
     pthread_mutex_lock(&table->store->lock);
-    table->claims[find_claim(table, 0)] = apid;
+    *find_claim(table, (struct claim){.writes = claim.writes}) = claim;
     pthread_mutex_unlock(&table->store->lock);
+}
+
+bool store_check_no_writer(struct store *store, uint32_t id, struct error *error)
+{
+    pthread_mutex_lock(&store->lock);
+    const struct table *table = find(store, id);
+    bool ok = table == NULL || check_unclaimed(table, NULL, true, error);
+    pthread_mutex_unlock(&store->lock);
+    return ok;
 }
 
 void table_retain(struct table *table)
@@ -230,37 +254,36 @@ void table_release(struct table *table)
     pthread_mutex_unlock(&store->lock);
 }
 
-void table_unclaim(struct table *table, uint64_t apid)
+void table_unclaim(struct table *table, struct claim claim)
 {
     struct store *store = table->store;
     pthread_mutex_lock(&store->lock);
-    size_t at = find_claim(table, apid);
+    struct claim *found = find_claim(table, claim);
     table->claim_count--;
-    memmove(table->claims + at, table->claims + at + 1, (table->claim_count - at) * sizeof apid);
+    memmove(found, found + 1, (size_t)(table->claims + table->claim_count - found) * sizeof claim);
     leave(table);
     pthread_mutex_unlock(&store->lock);
 }
 
-/* Gives the caller the table to itself, once the requests that are using it have ended. */
-static struct table *reserve(struct store *store, uint32_t id, struct error *error)
+struct table *store_reserve(struct store *store, uint32_t id, uint64_t apid, struct error *error)
 {
     pthread_mutex_lock(&store->lock);
     struct table *table = enter(store, id);
-    if (table->claim_count > 0) {
-        refuse_claimed(table, error);
-        leave(table);
-        table = NULL;
-    } else {
+    const struct claim *own = apid != 0 ? find_claim(table, (struct claim){apid, true}) : NULL;
+    if (check_unclaimed(table, own, false, error)) {
         table->reserved = true;
-        while (table->users > 1) {
+        while (table->users > 1 + table->claim_count) {
             pthread_cond_wait(&store->changed, &store->lock);
         }
+    } else {
+        leave(table);
+        table = NULL;
     }
     pthread_mutex_unlock(&store->lock);
     return table;
 }
 
-static void unreserve(struct table *table)
+void table_unreserve(struct table *table)
 {
     struct store *store = table->store;
     pthread_mutex_lock(&store->lock);
@@ -292,7 +315,7 @@ bool store_take_slot(struct store *store, struct error *error)
         pthread_mutex_unlock(&store->lock);
         struct error ignored;
         table_unload(idle, &ignored);
-        unreserve(idle);
+        table_unreserve(idle);
         pthread_mutex_lock(&store->lock);
     }
     bool free_slot = store->open_count < store->limits.max_open_tables;
@@ -381,104 +404,6 @@ void store_interrupt(struct store *store)
         database_release(database);
     }
     store_release_all(tables, count);
-}
-
-static bool reconfigure(struct table *table, const struct slice *pairs, size_t count,
-                        struct error *error)
-{
-    if (!table_load(table, error)) {
-        return false;
-    }
-    struct settings wanted = table->settings;
-    if (!settings_apply(&wanted, pairs, count, error)) {
-        return false;
-    }
-    bool holds_operands = table_exists(table) && wanted.op != table->settings.op;
-    if (holds_operands && !table_rewrite(table, error)) {
-        return false;
-    }
-    fault_point("reconfigure-rewritten");
-    return table_unload(table, error) && table_create(table, &wanted, error);
-}
-
-bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
-                     struct operator_change *change, struct error *error)
-{
-    struct table *table = store_acquire(store, id, error);
-    if (table == NULL) {
-        return false;
-    }
-    struct settings wanted = table_settings(table);
-    bool ok = settings_apply(&wanted, pairs, count, error) && table_create(table, &wanted, error);
-    *change = (struct operator_change){table_settings(table).op, wanted.op};
-    bool done = !ok || settings_equal(&wanted, &table->settings);
-    table_release(table);
-    if (done) {
-        return ok;
-    }
-    table = reserve(store, id, error);
-    if (table == NULL) {
-        return false;
-    }
-    ok = reconfigure(table, pairs, count, error);
-    unreserve(table);
-    return ok;
-}
-
-bool store_close_table(struct store *store, uint32_t id, struct error *error)
-{
-    struct table *table = reserve(store, id, error);
-    if (table == NULL) {
-        return false;
-    }
-    bool ok = table_unload(table, error);
-    unreserve(table);
-    return ok;
-}
-
-static void trim_settings(const char *path)
-{
-    struct error ignored;
-    struct settings kept;
-    struct settings defaults = settings_default();
-    if (!settings_load(&kept, path, &ignored)) {
-        return;
-    }
-    bool had_rows = kept.op == MERGE_ROW;
-    kept.op = had_rows ? defaults.op : kept.op;
-    if (settings_equal(&kept, &defaults)) {
-        unlink(path);
-    } else if (had_rows) {
-        settings_save(&kept, path, &ignored);
-    }
-}
-
-bool store_truncate(struct store *store, uint32_t id, struct error *error)
-{
-    struct table *table = reserve(store, id, error);
-    if (table == NULL) {
-        return false;
-    }
-    table_close(table);
-    fault_point("truncate-closed");
-    /* The rename is the moment of truncation; start-up finishes the removal if need be. */
-    char *trash = memory_format("%s/truncated-%" PRIu64, store->scratch_folder, ++store->serial);
-    bool ok = rename(table->folder, trash) == 0 || errno == ENOENT ||
-              fail_errno(error, ERROR_STORAGE, "cannot truncate table %" PRIu32, id);
-    fault_point("truncate-renamed");
-    if (ok && !files_sync_parent(table->folder, error)) {
-        /* A refused request changes nothing. If there is no way back, it has happened after all. */
-        ok = rename(trash, table->folder) != 0;
-    }
-    if (ok) {
-        trim_settings(table->settings_path);
-    }
-    unreserve(table);
-    fault_point("truncate-synced");
-    struct error ignored;
-    files_remove(trash, &ignored);
-    free(trash);
-    return ok;
 }
 
 bool store_describe(struct store *store, uint32_t id, struct table_info *info, struct error *error)

@@ -1,6 +1,6 @@
 /*
- * The data directory and its tables: which are open, who uses them, and the changes that need a
- * table to themselves. All functions may be called from any thread.
+ * The data directory and its tables: which are open, and who uses them. All functions may be called
+ * from any thread.
  */
 #pragma once
 
@@ -38,6 +38,10 @@ struct store_reads {
 
 struct store_reads store_count_reads(const struct store *store);
 
+/* Before any table is used: `check` can refuse to let a table be created. */
+typedef bool creation_check(void *context, uint32_t id, struct error *error);
+void store_guard_creation(struct store *store, creation_check *check, void *context);
+
 /* A folder on the tables' file system that is emptied at start-up. */
 const char *store_scratch_folder(const struct store *store);
 
@@ -52,26 +56,26 @@ void table_release(struct table *table);
 /* NULL unless the table is open and can be had without waiting. */
 struct table *store_try_acquire(struct store *store, uint32_t id);
 
-/*
- * Like store_acquire, for long use. While the claim lasts, closing, truncating and reconfiguring
- * are refused instead of waiting. A claim is in the name of APID 0 until its job has a number.
- */
-struct table *store_claim(struct store *store, uint32_t id, struct error *error);
-void table_name_claim(struct table *table, uint64_t apid);
-void table_unclaim(struct table *table, uint64_t apid);
-
-struct operator_change {
-    enum merge_operator from;
-    enum merge_operator to;
+struct claim {
+    /* 0 until the job has a number. */
+    uint64_t apid;
+    bool writes;
 };
 
-/* Creates the table or changes its options, given as alternating names and values. */
-bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
-                     struct operator_change *change, struct error *error);
-bool store_close_table(struct store *store, uint32_t id, struct error *error);
-/* Removes the table's data. Its options stay, but for the operator ROW, which goes with the
- * columns. */
-bool store_truncate(struct store *store, uint32_t id, struct error *error);
+/* Like store_acquire, for long use. While the claim lasts, store_reserve is refused. */
+struct table *store_claim(struct store *store, uint32_t id, bool writes, struct error *error);
+void table_name_claim(struct table *table, struct claim claim);
+void table_unclaim(struct table *table, struct claim claim);
+/* Fails if a job has claimed the table in order to write it. */
+bool store_check_no_writer(struct store *store, uint32_t id, struct error *error);
+
+/*
+ * Gives the caller the table to itself, once the requests that are using it have ended. It fails if
+ * the table is claimed, unless that is by the writing job `apid` alone, which must hold no snapshot
+ * of it. Others give 0.
+ */
+struct table *store_reserve(struct store *store, uint32_t id, uint64_t apid, struct error *error);
+void table_unreserve(struct table *table);
 
 struct table_info {
     bool exists;

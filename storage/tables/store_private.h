@@ -23,7 +23,7 @@ struct table {
     /* Someone has the table to themselves, or is waiting to; new users wait. */
     bool reserved;
     uint64_t last_use;
-    uint64_t *claims;
+    struct claim *claims;
     size_t claim_count;
     size_t claim_capacity;
 
@@ -69,6 +69,8 @@ struct store {
     _Atomic uint64_t records_read_directly;
     _Atomic uint64_t records_iterated;
     atomic_bool interrupted;
+    creation_check *check_creation;
+    void *check_context;
 
     pthread_mutex_t lock;
     pthread_cond_t changed;

@@ -93,8 +93,12 @@ bool table_load(struct table *table, struct error *error)
 bool table_create(struct table *table, const struct settings *settings, struct error *error)
 {
     pthread_mutex_lock(&table->open_lock);
+    const struct store *store = table->store;
     bool ok = table_exists(table);
-    if (!ok && settings_save(settings, table->settings_path, error)) {
+    if (!ok &&
+        (store->check_creation == NULL ||
+         store->check_creation(store->check_context, table->id, error)) &&
+        settings_save(settings, table->settings_path, error)) {
         fault_point("settings-saved");
         table->settings = *settings;
         ok = files_make_folder(table->folder, error) && open_in_slot(table, DATABASE_CREATE, error);

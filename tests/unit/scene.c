@@ -1,6 +1,7 @@
 #include "tests/unit/scene.h"
 
 #include "api/base/files.h"
+#include "storage/tables/upkeep.h"
 #include "tests/unit/unit.h"
 
 void scene_init(struct scene *scene, const char *const *options)

@@ -176,7 +176,7 @@ bool copy_now(struct server *server, const struct request *request, const struct
               struct error *error)
 {
     struct job *job = job_new(server, &copy_kind);
-    bool ok = prepare(job, request, range, error);
+    bool ok = prepare(job, request, range, error) && job_note_tables(job, &request->options, error);
     struct copy *copy = job->work;
     ok = ok && stage_all(copy, error);
     if (ok && (request->flags[1] & YAKJOB_COPY_DELETE_FIRST)) {

@@ -1,0 +1,107 @@
+#include "storage/tables/upkeep.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "api/base/fault.h"
+#include "api/base/files.h"
+#include "storage/tables/store_private.h"
+#include "storage/tables/table.h"
+
+static bool reconfigure(struct table *table, const struct slice *pairs, size_t count,
+                        struct error *error)
+{
+    if (!table_load(table, error)) {
+        return false;
+    }
+    struct settings wanted = table->settings;
+    if (!settings_apply(&wanted, pairs, count, error)) {
+        return false;
+    }
+    bool holds_operands = table_exists(table) && wanted.op != table->settings.op;
+    if (holds_operands && !table_rewrite(table, error)) {
+        return false;
+    }
+    fault_point("reconfigure-rewritten");
+    return table_unload(table, error) && table_create(table, &wanted, error);
+}
+
+bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
+                     struct operator_change *change, struct error *error)
+{
+    struct table *table = store_acquire(store, id, error);
+    if (table == NULL) {
+        return false;
+    }
+    struct settings wanted = table_settings(table);
+    bool ok = settings_apply(&wanted, pairs, count, error) && table_create(table, &wanted, error);
+    *change = (struct operator_change){table_settings(table).op, wanted.op};
+    bool done = !ok || settings_equal(&wanted, &table->settings);
+    table_release(table);
+    if (done) {
+        return ok;
+    }
+    table = store_reserve(store, id, 0, error);
+    if (table == NULL) {
+        return false;
+    }
+    ok = reconfigure(table, pairs, count, error);
+    table_unreserve(table);
+    return ok;
+}
+
+bool store_close_table(struct store *store, uint32_t id, struct error *error)
+{
+    struct table *table = store_reserve(store, id, 0, error);
+    if (table == NULL) {
+        return false;
+    }
+    bool ok = table_unload(table, error);
+    table_unreserve(table);
+    return ok;
+}
+
+static void trim_settings(const char *path)
+{
+    struct error ignored;
+    struct settings kept;
+    struct settings defaults = settings_default();
+    if (!settings_load(&kept, path, &ignored)) {
+        return;
+    }
+    bool had_rows = kept.op == MERGE_ROW;
+    kept.op = had_rows ? defaults.op : kept.op;
+    if (settings_equal(&kept, &defaults)) {
+        unlink(path);
+    } else if (had_rows) {
+        settings_save(&kept, path, &ignored);
+    }
+}
+
+bool table_truncate(struct table *table, bool keeps_settings, struct error *error)
+{
+    struct store *store = table->store;
+    table_close(table);
+    fault_point("truncate-closed");
+    /* The rename is the moment of truncation; start-up finishes the removal if need be. */
+    char *trash = memory_format("%s/truncated-%" PRIu64, store->scratch_folder, ++store->serial);
+    bool ok = rename(table->folder, trash) == 0 || errno == ENOENT ||
+              fail_errno(error, ERROR_STORAGE, "cannot truncate table %" PRIu32, table->id);
+    fault_point("truncate-renamed");
+    if (ok && !files_sync_parent(table->folder, error)) {
+        /* A refused request changes nothing. If there is no way back, it has happened after all. */
+        ok = rename(trash, table->folder) != 0;
+    }
+    if (ok && keeps_settings) {
+        trim_settings(table->settings_path);
+    } else if (ok) {
+        unlink(table->settings_path);
+    }
+    fault_point("truncate-synced");
+    struct error ignored;
+    files_remove(trash, &ignored);
+    free(trash);
+    return ok;
+}

@@ -1,0 +1,19 @@
+/* The changes that need a table to themselves: new options, closing and truncating. */
+#pragma once
+
+#include "storage/tables/store.h"
+
+struct operator_change {
+    enum merge_operator from;
+    enum merge_operator to;
+};
+
+/* Creates the table or changes its options, given as alternating names and values. */
+bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
+                     struct operator_change *change, struct error *error);
+bool store_close_table(struct store *store, uint32_t id, struct error *error);
+/*
+ * Removes the data of a table that the caller has reserved. If its settings are kept, that is
+ * without the operator ROW, which goes with the columns.
+ */
+bool table_truncate(struct table *table, bool keeps_settings, struct error *error);
