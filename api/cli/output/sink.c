@@ -69,6 +69,13 @@ static bool finish(struct sink *sink, struct error *error)
            output_finish(&sink->output, error);
 }
 
+/* A consumer acknowledges a chunk by asking for the next, so none of it may wait in a buffer. */
+static bool flush(struct sink *sink, struct error *error)
+{
+    return sink->destination->is_dump || sink->typed != NULL || fflush(sink->output.file) == 0 ||
+           fail_errno(error, ERROR_GENERAL, "cannot write %s", sink->output.name);
+}
+
 static bool write_chunk(struct sink *sink, const struct yakjob_chunk *chunk)
 {
     struct cli *cli = sink->cli;
@@ -83,7 +90,7 @@ static bool write_chunk(struct sink *sink, const struct yakjob_chunk *chunk)
         struct slice value = cli_slice(yakjob_chunk_value(chunk, i));
         ok = add_record(sink, key, value, &error);
     }
-    ok = ok && write_text(sink, &error) && (chunk->count > 0 || finish(sink, &error));
+    ok = ok && write_text(sink, &error) && (chunk->count > 0 ? flush : finish)(sink, &error);
     sink->records += chunk->count;
     return ok || refuse(sink, &error);
 }
