@@ -89,10 +89,21 @@ bool cli_value(struct cli *cli, const char *text, struct yakjob_bytes *value)
     return parse(cli, form_of_arguments(cli, OPT_VALUES, cli->exporter.value_form), text, value);
 }
 
+/* An empty bound is none, so a shell variable that is not set would widen a deletion. */
+static bool check_bound(struct cli *cli, enum option_id bound)
+{
+    const char *text = cli->option[bound];
+    bool deletes = command_takes(cli->command, OPT_ALL) && cli->option[OPT_ALL] == NULL;
+    return !deletes || text == NULL || text[0] != '\0' ||
+           cli_fail(cli, EXIT_USAGE, "--%s is empty; leave it out to delete without that bound",
+                    cli_options[bound].name);
+}
+
 bool cli_range(struct cli *cli, struct yakjob_range *range)
 {
     *range = (struct yakjob_range){0};
-    return cli_key(cli, cli->option[OPT_START], &range->start) &&
+    return check_bound(cli, OPT_START) && check_bound(cli, OPT_END) &&
+           cli_key(cli, cli->option[OPT_START], &range->start) &&
            cli_key(cli, cli->option[OPT_END], &range->end) &&
            cli_option_number(cli, OPT_LIMIT, INT64_MAX, &range->limit) &&
            (cli->option[OPT_LIMIT] == NULL || range->limit > 0 ||
