@@ -159,7 +159,8 @@ def test_bash_completes_commands_and_their_own_options(yakjob):
         ("new m.py", "must end in .c"),
     ],
 )
-def test_wrong_usage(yakjob, line, message):
+def test_wrong_usage(yakjob, client, line, message):
+    client.open(1)
     assert message in yakjob.fail(USAGE, *line.split())
 
 

@@ -122,7 +122,7 @@ def test_appended_rows_are_aligned_by_name_or_refused(yakjob):
         'id,name\n1,Ann\n2.5,"Bo, Jr"\n3,Cy\n4,Di\n5,Ed\n'
     )
     assert types(yakjob, 11) == {"id": "f64", "name": "text"}
-    assert yakjob("scan", 11, "--keys", "u64", "-n", 1) == "1\t1,Ann\n"
+    assert yakjob("scan", 11, "--raw", "--keys", "u64", "-n", 1) == "1\t1,Ann\n"
     yakjob("load", 11, yakjob.write("f.txt", "a line\n"), "--append", "--quiet")
     assert yakjob.said.startswith("yakjob: warning: ")
     assert "--raw" in yakjob.fail(FAILED, "scan", 11, "--columns")

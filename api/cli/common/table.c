@@ -37,7 +37,7 @@ static bool is_name(const char *text)
     return isalpha((unsigned char)text[0]);
 }
 
-/* A table with a name is there even while it has no files. */
+/* A table that has a name, or was truncated, is there even while it has no files. */
 static bool find_out_if_new(struct cli *cli, struct table *table)
 {
     struct yakjob_list description;
@@ -47,6 +47,7 @@ static bool find_out_if_new(struct cli *cli, struct table *table)
     const char *exists = yakjob_list_find(&description, "exists");
     table->is_new = exists != NULL && strcmp(exists, "false") == 0 &&
                     yakjob_list_find(&description, "name") == NULL &&
+                    yakjob_list_find(&description, "truncated") == NULL &&
                     yakjob_list_find(&description, "error") == NULL;
     return true;
 }
