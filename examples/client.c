@@ -1,6 +1,6 @@
 /*
- * libyakjob from end to end: loads two lines into table 1, runs a mapper into table 2, and prints
- * the counts. It replaces what those tables hold.
+ * libyakjob from end to end: loads two lines into the table example.lines, runs a mapper into
+ * example.counts, and prints the counts.
  *
  *   cc client.c $(pkg-config --cflags --libs yakjob) -o client && ./client wordcount.c
  */
@@ -10,10 +10,8 @@
 #include <string.h>
 #include <yakjob/client.h>
 
-enum {
-    LINES = 1,
-    COUNTS = 2
-};
+#define LINES "example.lines"
+#define COUNTS "example.counts"
 
 static struct yakjob_client *client;
 
@@ -25,11 +23,20 @@ static void check(enum yakjob_result result)
     }
 }
 
-static void load_lines(void)
+static uint32_t reserve(const char *name)
 {
-    struct yakjob_bytes options[] = {yakjob_text("mode"), yakjob_text("replace")};
+    uint32_t table;
+    bool is_new;
+    check(yakjob_reserve_table(client, name, &table, &is_new));
+    return table;
+}
+
+static void load_lines(uint32_t lines)
+{
+    struct yakjob_bytes options[] = {yakjob_text("mode"), yakjob_text("replace"),
+                                     yakjob_text("target-name"), yakjob_text(LINES)};
     struct yakjob_load *load;
-    check(yakjob_load_start(client, LINES, &(struct yakjob_list){options, 2}, &load));
+    check(yakjob_load_start(client, lines, &(struct yakjob_list){options, 4}, &load));
     check(yakjob_load_add(load, yakjob_text("1"), yakjob_text("to be or not to be")));
     check(yakjob_load_add(load, yakjob_text("2"), yakjob_text("that is the question")));
     uint64_t apid;
@@ -39,23 +46,24 @@ static void load_lines(void)
     check(yakjob_finish(client, apid, &job));
 }
 
-static void run_mapper(const char *path)
+static void run_mapper(const char *path, uint32_t lines, uint32_t counts)
 {
     struct yakjob_bytes code;
     check(yakjob_compile(client, path, NULL, &code));
-    struct yakjob_bytes parameters[] = {yakjob_text("yak.mode"), yakjob_text("replace")};
+    struct yakjob_bytes parameters[] = {yakjob_text("yak.mode"), yakjob_text("replace"),
+                                        yakjob_text("yak.target-name"), yakjob_text(COUNTS)};
     uint64_t apid;
-    check(yakjob_start_map(client, code, LINES, COUNTS, 0, &(struct yakjob_list){parameters, 2},
+    check(yakjob_start_map(client, code, lines, counts, 0, &(struct yakjob_list){parameters, 4},
                            &apid));
     struct yakjob_job job;
     check(yakjob_finish(client, apid, &job));
     printf("%s words\n", yakjob_list_find(&job.statistics, "records_out"));
 }
 
-static void print_counts(void)
+static void print_counts(uint32_t counts)
 {
     struct yakjob_stream *stream;
-    check(yakjob_pull(client, COUNTS, NULL, 0, NULL, &stream));
+    check(yakjob_pull(client, counts, NULL, 0, NULL, &stream));
     struct yakjob_chunk chunk;
     do {
         check(yakjob_stream_next(stream, &chunk));
@@ -77,9 +85,11 @@ int main(int count, char **arguments)
         return 2;
     }
     client = yakjob_client_new(NULL);
-    load_lines();
-    run_mapper(arguments[1]);
-    print_counts();
+    uint32_t lines = reserve(LINES);
+    uint32_t counts = reserve(COUNTS);
+    load_lines(lines);
+    run_mapper(arguments[1], lines, counts);
+    print_counts(counts);
     yakjob_client_free(client);
     return 0;
 }

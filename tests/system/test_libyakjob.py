@@ -204,7 +204,8 @@ def drive(tmp_path_factory):
     return start
 
 
-def test_the_example(daemon, tmp_path):
+def test_the_example(daemon, client, tmp_path):
+    client.put(1, {b"a user's": b"record"})
     printed = subprocess.check_output(
         [link(EXAMPLES / "client.c", tmp_path / "client"), EXAMPLES / "wordcount.c"],
         text=True,
@@ -212,6 +213,7 @@ def test_the_example(daemon, tmp_path):
         timeout=PATIENCE,
     )
     assert printed == "8 words\nbe 2\nis 1\nnot 1\nor 1\nquestion 1\nthat 1\nthe 1\nto 2\n"
+    assert client.dump(1) == {b"a user's": b"record"}
 
 
 def test_a_cut_connection_repeats_no_write_and_no_job(daemon, client, drive):
