@@ -97,7 +97,7 @@ const struct command commands[] = {
     {"truncate", run_truncate, "TABLE", 1, 1, 0, "Remove all of a table's data", "truncate 2\n"},
     {"rename", run_rename, "TABLE NAME", 2, 2, 0,
      "Give a table a name, or another one", "rename 2 counts\n"},
-    {"drop", run_drop, "TABLE", 1, 1, 0, "Remove a table's data and its name", "drop counts\n"},
+    {"drop", run_drop, "TABLE", 1, 1, 0, "Remove a table, with its options and its name", "drop counts\n"},
     {"backup", run_backup, "NAME", 1, 1, 0,
      "Have the server back up its tables and ledger", "backup monday\n"},
     {"stop", run_stop, "", 0, 0, 0, "Stop the server", "stop\n"},

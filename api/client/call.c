@@ -138,16 +138,22 @@ void call_add_option(struct message *request, const char *name, const char *valu
     message_add(request, slice_of_text(value));
 }
 
+void call_add_default(struct message *request, const struct yakjob_list *options, const char *name,
+                      const char *value)
+{
+    if (find(options, name) == NULL) {
+        call_add_option(request, name, value);
+    }
+}
+
 void call_add_options(struct message *request, const struct yakjob_list *options,
                       const char *token_name)
 {
-    if (find(options, token_name) == NULL) {
-        uint64_t random[2];
-        arc4random_buf(random, sizeof random);
-        char token[33];
-        snprintf(token, sizeof token, "%016" PRIx64 "%016" PRIx64, random[0], random[1]);
-        call_add_option(request, token_name, token);
-    }
+    uint64_t random[2];
+    arc4random_buf(random, sizeof random);
+    char token[33];
+    snprintf(token, sizeof token, "%016" PRIx64 "%016" PRIx64, random[0], random[1]);
+    call_add_default(request, options, token_name, token);
     call_add_list(request, options);
 }
 

@@ -51,6 +51,9 @@ void call_add_limit(struct message *request, const struct yakjob_range *range);
 void call_add_bounds(struct message *request, const struct yakjob_range *range);
 void call_add_list(struct message *request, const struct yakjob_list *list);
 void call_add_option(struct message *request, const char *name, const char *value);
+/* Adds an option unless the caller's own `options` have it. */
+void call_add_default(struct message *request, const struct yakjob_list *options, const char *name,
+                      const char *value);
 /* Adds the options, and a new token under that name unless they have one. */
 void call_add_options(struct message *request, const struct yakjob_list *options,
                       const char *token_name);

@@ -33,12 +33,32 @@ enum yakjob_result yakjob_reserve_table(struct yakjob_client *client, const char
     return result;
 }
 
+static void add_name(struct message *request, const char *name)
+{
+    message_add(request, slice_of_text(name != NULL ? name : ""));
+}
+
 enum yakjob_result yakjob_rename_table(struct yakjob_client *client, uint32_t table,
                                        const char *name)
 {
+    return yakjob_rename_table_from(client, table, NULL, name);
+}
+
+enum yakjob_result yakjob_rename_table_from(struct yakjob_client *client, uint32_t table,
+                                            const char *present_name, const char *name)
+{
     struct message request = call_start_on_table(client, YAKJOB_RENAME_TABLE, 0, table);
-    message_add(&request, slice_of_text(name != NULL ? name : ""));
+    add_name(&request, name);
+    add_name(&request, present_name);
     return call_finish(client, &request, CALL_ONCE, 0);
+}
+
+enum yakjob_result yakjob_drop_table(struct yakjob_client *client, uint32_t table,
+                                     const char *present_name)
+{
+    struct message request = call_start_on_table(client, YAKJOB_DROP_TABLE, 0, table);
+    add_name(&request, present_name);
+    return call_finish(client, &request, CALL_LONG, 0);
 }
 
 enum yakjob_result yakjob_describe_tables(struct yakjob_client *client, const uint32_t *tables,

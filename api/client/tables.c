@@ -56,6 +56,9 @@ enum yakjob_result yakjob_open_table(struct yakjob_client *client, uint32_t tabl
                                      const struct yakjob_list *options)
 {
     struct message request = call_start_on_table(client, YAKJOB_OPEN_TABLE, 0, table);
+    if (yakjob_list_find(options, "MergeOperator") != NULL) {
+        call_add_default(&request, options, "ChangeOperator", "true");
+    }
     call_add_list(&request, options);
     return call_finish(client, &request, CALL_LONG, 0);
 }

@@ -241,13 +241,14 @@ def test_jobs_are_found_and_run_again(yakjob):
     yakjob("load", "left", "--format", "lines", input="a\nb\n")
     yakjob("copy", "left", "right")
     run = ["run", "counter.bc", "left,right", "total", "-p", "word=a\\\nb", "--lookup", 999, "-q"]
+    assert "there is no table 999" in yakjob.fail(FAILED, *run)
+    yakjob("open", 999)
     (first,) = yakjob.json(*run)
-    assert yakjob.said == f"yakjob: warning: {first['warnings'][0]}\n" and "999" in yakjob.said
     assert first["parameters"] == {"word": "a\\\nb"}
     assert set(first["options"]) == {"yak.inputs", "yak.lookup"}
     assert re.search(r"^parameters +word=a\\\\\\x0ab$", yakjob("jobs", first["apid"]), re.M)
     yakjob("rerun", first["apid"])
-    assert "999" in yakjob.said and yakjob("get", "total", "n") == "8\n"
+    assert yakjob("get", "total", "n") == "8\n"
     yakjob("wait", yakjob("rerun", first["apid"], "--replace", "--detach").strip())
     assert yakjob("scan", "total") == "n\t4\n"
 

@@ -2,11 +2,13 @@
 
 import contextlib
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import zmq
 
-from harness import u64
+from harness import identity, u64, until
+from lossy import Relay
 from shell import FAILED, USAGE, Shell
 
 PEOPLE = "id,name\n1,Ann\n2,Bo\n"
@@ -76,6 +78,73 @@ def test_a_consumer_acknowledges_only_what_it_has_written(yakjob, client):
     with open("/dev/full", "w") as full:
         assert "No space left" in yakjob.fail(FAILED, "consume", apid, stdout=full)
     assert "outcome" not in client.job(int(apid))
+
+
+def test_a_truncated_table_is_empty_and_a_dropped_one_is_gone(yakjob):
+    for table in ("7", "people"):
+        yakjob("load", table, input="a line\n")
+        yakjob("truncate", table)
+        assert yakjob("count", table) == "0\n"
+        yakjob("drop", table)
+        assert "there is no table" in yakjob.fail(FAILED, "count", table)
+
+
+def test_drops_beside_loads_leave_no_table_without_a_name(daemon, yakjob):
+    def load_often():
+        for _ in range(20):
+            daemon.cli("load", "t", "--replace", "-f", "csv", input=PEOPLE.encode(), check=False)
+
+    dropped = 0
+    with ThreadPoolExecutor() as pool:
+        loads = [pool.submit(load_often) for _ in range(2)]
+        while not all(load.done() for load in loads):
+            dropped += daemon.cli("drop", "t", check=False).returncode == 0
+    assert [load.result() for load in loads] == [None, None] and dropped > 0
+    assert {table.get("name") for table in yakjob.json("tables")} <= {"t"}
+
+
+def test_a_table_keeps_its_name_under_a_load(yakjob, client):
+    yakjob("load", "t", input="old\n")
+    load = yakjob.start("load", "t", "--replace")
+    load.stdin.write("new\n" * 200000)
+    load.stdin.flush()
+    (job,) = until(lambda: [job for job in client.jobs() if "outcome" not in job])
+    for line in ("drop t", "rename t kept"):
+        assert f"job {job.apid}" in yakjob.fail(FAILED, *line.split())
+    yakjob.finish(load)
+    assert [(t["name"], t["rows"]) for t in yakjob.json("tables")] == [("t", 200000)]
+
+
+@pytest.mark.parametrize(
+    "line, asks_for_number",
+    [
+        ("load t --replace", 0x0A),
+        ("run m.bc 1 t --replace", 0x0A),
+        ("copy 1 t", 0x0A),
+        ("drop t", 0x09),
+        ("rename t other", 0x09),
+    ],
+)
+def test_a_table_that_was_just_renamed_is_spared(daemon, yakjob, line, asks_for_number):
+    yakjob.write("m.bc", identity())
+    yakjob("load", 1, input="new\n")
+    yakjob("load", "t", input="old\n")
+    with Relay(daemon.endpoint, "hold") as relay:
+        relay.lose_response(asks_for_number)
+        late = yakjob.start(*line.split(), "--server", relay.endpoint)
+        until(lambda: relay.lost == 1)
+        yakjob("rename", "t", "kept")
+        relay.release.set()
+        yakjob.finish(late, FAILED, input="new\n")
+    assert yakjob("scan", "kept", "--keys", "u64") == "1\told\n"
+
+
+def test_open_changes_an_operator_that_the_user_names(yakjob):
+    yakjob("open", 1, "MergeOperator=APPEND")
+    yakjob("put", 1, "k", "a")
+    yakjob("open", 1, "MergeOperator=REPLACE", "CompressionMode=ZSTD")
+    yakjob("put", 1, "k", "b")
+    assert yakjob("get", 1, "k") == "b\n"
 
 
 @contextlib.contextmanager

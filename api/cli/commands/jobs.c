@@ -212,16 +212,18 @@ static bool copy_and_clear(struct cli *cli, uint32_t source, uint32_t target,
                                     &(struct yakjob_list){frames, COUNT_OF(frames)}, &response));
 }
 
-static bool copy_as_job(struct cli *cli, uint32_t source, uint32_t target,
+static bool copy_as_job(struct cli *cli, uint32_t source, const struct table *target,
                         const struct yakjob_range *range)
 {
-    struct yakjob_bytes restart[] = {yakjob_text("restart"), yakjob_text("true")};
-    struct yakjob_list options = {restart, cli->option[OPT_RESTART] != NULL ? 2 : 0};
+    struct cli_list options = {0};
+    cli_list_add_option(&options, "restart", cli->option[OPT_RESTART] != NULL ? "true" : NULL);
+    cli_list_add_option(&options, "target-name", table_given_name(target));
     uint64_t apid;
-    return cli_defer_interrupt(cli) &&
-           cli_check_deferred(
-               cli, yakjob_start_copy_with(cli->client, source, target, range, &options, &apid)) &&
-           jobs_conclude(cli, apid);
+    bool ok = cli_defer_interrupt(cli) &&
+              cli_check_deferred(cli, yakjob_start_copy_with(cli->client, source, target->number,
+                                                             range, &options.list, &apid));
+    cli_list_fini(&options);
+    return ok && jobs_conclude(cli, apid);
 }
 
 bool run_copy(struct cli *cli)
@@ -235,7 +237,8 @@ bool run_copy(struct cli *cli)
     struct table target;
     struct yakjob_range range;
     if (!view_table(cli, &source, &range) || !table_reserve(cli, cli->arguments[1], &target) ||
-        !(clears ? copy_and_clear : copy_as_job)(cli, source.number, target.number, &range)) {
+        !(clears ? copy_and_clear(cli, source.number, target.number, &range)
+                 : copy_as_job(cli, source.number, &target, &range))) {
         return false;
     }
     table_announce(cli, &target);

@@ -103,6 +103,7 @@ static bool start(struct loading *loading)
                         loading->duplicates != NULL ? loading->duplicates : "refuse");
     const char *mode = loading->appends ? "append" : NULL;
     cli_list_add_option(&options, "mode", cli->option[OPT_REPLACE] != NULL ? "replace" : mode);
+    cli_list_add_option(&options, "target-name", table_given_name(loading->table));
     cli_list_add_option(&options, "merge", cli->option[OPT_MERGE]);
     cli_list_add_option(&options, "lease-ms", INPUT_FILE_LEASE_MS);
     add_columns(loading, &options);

@@ -142,15 +142,16 @@ static bool run_on_tables(struct cli *cli)
 {
     struct cli_list parameters = {0};
     struct table input;
-    struct table output;
+    struct table output = {0};
     struct yakjob_bytes code;
     uint64_t apid;
     bool ok = add_inputs(cli, &input, &parameters) && add_lookups(cli, &parameters) &&
               cli_choose_forms(cli, input.number, CELL_ESCAPED) && view_choose(cli, &input) &&
               run_prepare(cli, &parameters, &code) &&
-              table_reserve(cli, cli->arguments[2], &output) &&
-              run_start(cli, code, input.number, output.number, &parameters.list, &apid) &&
-              jobs_conclude(cli, apid);
+              table_reserve(cli, cli->arguments[2], &output);
+    cli_list_add_option(&parameters, "yak.target-name", table_given_name(&output));
+    ok = ok && run_start(cli, code, input.number, output.number, &parameters.list, &apid) &&
+         jobs_conclude(cli, apid);
     if (ok) {
         table_announce(cli, &output);
     }

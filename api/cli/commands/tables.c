@@ -188,17 +188,13 @@ bool run_rename(struct cli *cli)
         return cli_fail(cli, EXIT_USAGE, "the new name is empty");
     }
     return table_find(cli, cli->arguments[0], &table) &&
-           cli_check(cli, yakjob_rename_table(cli->client, table.number, cli->arguments[1]));
+           cli_check(cli, yakjob_rename_table_from(cli->client, table.number,
+                                                   table_given_name(&table), cli->arguments[1]));
 }
 
 bool run_drop(struct cli *cli)
 {
     struct table table;
-    struct yakjob_list description;
-    if (!table_find(cli, cli->arguments[0], &table) || !table_describe(cli, &table, &description)) {
-        return false;
-    }
-    bool has_name = yakjob_list_find(&description, "name") != NULL;
-    return cli_check(cli, yakjob_truncate(cli->client, table.number)) &&
-           (!has_name || cli_check(cli, yakjob_rename_table(cli->client, table.number, NULL)));
+    return table_resolve(cli, cli->arguments[0], &table) &&
+           cli_check(cli, yakjob_drop_table(cli->client, table.number, table_given_name(&table)));
 }

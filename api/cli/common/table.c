@@ -21,6 +21,11 @@ void table_set_name(struct cli *cli, struct table *table, const char *name)
     table->is_named = true;
 }
 
+const char *table_given_name(const struct table *table)
+{
+    return table->is_named ? table->label : NULL;
+}
+
 static bool parse_number(struct cli *cli, const char *text, struct table *table)
 {
     uint64_t number = 0;

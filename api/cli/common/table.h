@@ -20,6 +20,9 @@ struct table table_of_number(uint32_t number);
 /* Makes messages, the server's too, speak of the table by this name. */
 void table_set_name(struct cli *cli, struct table *table, const char *name);
 
+/* The name by which it was given, for the server to check that it still has that. Else NULL. */
+const char *table_given_name(const struct table *table);
+
 /* For a table that must be there. */
 bool table_find(struct cli *cli, const char *text, struct table *table);
 /* A name must be that of a table, but any number will do: a write opens it on first use. */

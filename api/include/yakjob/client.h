@@ -113,6 +113,7 @@ enum yakjob_result yakjob_backup(struct yakjob_client *client, const char *name,
 
 enum yakjob_result yakjob_list_tables(struct yakjob_client *client, const uint32_t **tables,
                                       size_t *count);
+/* A MergeOperator among the options also changes that of a table that has records. */
 enum yakjob_result yakjob_open_table(struct yakjob_client *client, uint32_t table,
                                      const struct yakjob_list *options);
 /* Gives names and values in turn. */
@@ -132,12 +133,24 @@ const char *yakjob_list_find(const struct yakjob_list *list, const char *name);
 /* Fails, and suggests names, if no table has this one. */
 enum yakjob_result yakjob_find_table(struct yakjob_client *client, const char *name,
                                      uint32_t *table);
-/* For a table to write to. A new name is found only once its table has been made. */
+/*
+ * For a table to write to. A new name is found only once its table has been made. Pass the name to
+ * the job as target-name (yak.target-name), so that it spares a table that was renamed meanwhile.
+ */
 enum yakjob_result yakjob_reserve_table(struct yakjob_client *client, const char *name,
                                         uint32_t *table, bool *is_new);
 /* A NULL name takes the table's name away. */
 enum yakjob_result yakjob_rename_table(struct yakjob_client *client, uint32_t table,
                                        const char *name);
+/*
+ * These are refused while a job writes the table, and a drop also while one reads it. Unless
+ * `present_name` is NULL, the table must still have that name.
+ */
+enum yakjob_result yakjob_rename_table_from(struct yakjob_client *client, uint32_t table,
+                                            const char *present_name, const char *name);
+/* Removes the table's records, options and name, in one step. */
+enum yakjob_result yakjob_drop_table(struct yakjob_client *client, uint32_t table,
+                                     const char *present_name);
 /*
  * Gives names and values in turn for each table: table, name, columns, job and so on. If
  * `table_count` is 0, for all tables. `flags` is 0 or YAKJOB_DESCRIBE_COUNT.
@@ -268,7 +281,7 @@ void yakjob_stream_close(struct yakjob_stream *stream);
 
 struct yakjob_load;
 
-/* The options are mode, merge, duplicates, lease-ms and columns. */
+/* The options are mode, merge, duplicates, lease-ms, columns and target-name. */
 enum yakjob_result yakjob_load_start(struct yakjob_client *client, uint32_t table,
                                      const struct yakjob_list *options, struct yakjob_load **load);
 /* Sends to a map job that was started with yak.input=client, and has had no input. Keys must rise.
