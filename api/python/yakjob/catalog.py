@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from .columns.schema import Column, Schema
-from .errors import Error, Refused
+from .errors import Refused
 from .link import Link
 from .wire import Request, bytes_of, number_of, pairs, text_of, time_of, u32
 
@@ -67,14 +67,8 @@ def _parse(fields: dict[str, str]) -> TableInfo:
     )
 
 
-def require_catalog(link: Link, what: str) -> None:
-    if not link.has_catalog():
-        raise Error(f"the server at {link.settings.endpoint} is too old for {what}; upgrade it")
-
-
 def describe(link: Link, numbers: Sequence[int], count: bool = False) -> list[TableInfo]:
     """Without numbers, all tables."""
-    require_catalog(link, "descriptions of tables")
     frames = link.call(
         Request.DESCRIBE_TABLES,
         list(map(u32, numbers)),
@@ -95,7 +89,6 @@ def describe(link: Link, numbers: Sequence[int], count: bool = False) -> list[Ta
 def _ask(link: Link, kind: Request, table: TableId) -> int:
     if not isinstance(table, str):
         return table
-    require_catalog(link, "names of tables")
     return number_of(link.call(kind, [bytes_of(table)], repeatable=True)[0])
 
 

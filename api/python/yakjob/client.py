@@ -110,7 +110,7 @@ class Client:
         """Like compile_mapper, with a clang that this server can follow."""
         if isinstance(mapper, bytes):
             return mapper
-        version = re.search(r"LLVM (\d+)", self.server_info())
+        version = re.search(r"LLVM (\d+)", self._link.server_info())
         return compile_mapper(mapper, flags, llvm=int(version[1]) if version else NEWEST_CLANG)
 
     def _numbers(self, tables: Iterable[TableId]) -> list[int]:
@@ -141,8 +141,6 @@ class Client:
         the job starts again if a restart of the server interrupts it.
         """
         first, *further = self._numbers(catalog.input_list(input))
-        if further or restart:
-            catalog.require_catalog(self._link, "restart=" if restart else "several inputs")
         options: Options = {
             "yak.token": token or new_token(),
             "yak.start": start,
@@ -152,7 +150,7 @@ class Client:
             "yak.mapper": stored,
             "yak.lookup": ",".join(map(str, self._numbers(lookup))) or None,
             "yak.inputs": ",".join(map(str, further)) or None,
-            "yak.name": mapper_name(mapper) if self._link.has_catalog() else None,
+            "yak.name": mapper_name(mapper),
             "yak.restart": "true" if restart else None,
             "yak.max-bad-records": max_bad_records,
             **(params or {}),
@@ -196,8 +194,7 @@ class Client:
             "since-ms": _milliseconds(since),
             "until-ms": _milliseconds(until),
         }
-        if search := option_frames(filters):
-            catalog.require_catalog(self._link, "searches of jobs")
+        search = option_frames(filters)
         frames = [u64(before), u64(count), *search]
         query = b"\4" if search else b"\2"
         return parse_entries(self._link.call(Request.STATISTICS, frames, query, repeatable=True))
@@ -207,7 +204,7 @@ class Client:
         job = self.job(apid)
         status = job.status()
         table = self.table(status.statistics.get("input_table", 0), values)
-        view = View(table._schema(), status.input_name is not None, values is not None)
+        view = View(table._schema(), values is not None)
         return Consumer(job, self.settings, table.value_type, view)
 
     def save_mapper(self, name: str, mapper: Mapper) -> None:

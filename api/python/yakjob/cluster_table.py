@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING
 
 from . import catalog
 from .catalog import TableId
+from .client import Client
 from .columns.rows import Row, decode_row
 from .columns.schema import Column, Schema, join
 from .columns.view import View
-from .errors import Error
+from .errors import Error, Refused
 from .job import warn
 from .loading import Records, prepare, records_of
 from .ranges import even_cuts
@@ -49,15 +50,40 @@ def schemas_for(parts: Sequence[Table], own: Schema | None, replace: bool) -> li
     return [own if is_filled else present for is_filled in are_filled]
 
 
-def create_where_absent(parts: Sequence[Table]) -> None:
-    """With the operator and the columns that the table has on the other shards."""
-    infos = [part.describe(count=False) for part in parts]
-    merge = next((info.merge for info in infos if info.exists), None)
-    for part, info in zip(parts, infos):
-        if merge is not None and not info.exists:
-            part.open(MergeOperator=merge)
-            with part._start_load(schema=schema_over(parts), merge=merge) as load:
-                load.commit()
+def _is_there(part: Table) -> bool:
+    """A table that was truncated has no files, but may still have its name."""
+    if isinstance(part._id, str):
+        return catalog.is_known(part._link, part._id)
+    info = part.describe(count=False)
+    return info.exists or info.name is not None
+
+
+def find_everywhere(
+    clients: Sequence[Client], table: TableId, values: type | None = None
+) -> list[Table]:
+    """
+    The table on each shard, by its number there. Whatever makes a table makes it on every shard,
+    so one that lacks it may have lost records, and is never taken to be empty.
+    """
+    parts = [client.table(table, values) for client in clients]
+    lacking = [part._link.settings.endpoint for part in parts if not _is_there(part)]
+    if 0 < len(lacking) < len(parts):
+        raise Refused(
+            f"table {table} does not exist on {', '.join(lacking)}, though it does on other "
+            f"shards; if no records are missing, cluster.table({table!r}).open() makes it there"
+        )
+    found = [part._found() for part in parts]
+    if lacking:
+        raise Refused(f"table {table} does not exist")
+    return found
+
+
+def check_versions(clients: Sequence[Client]) -> None:
+    """Shards exchange partial output, whose form is that of their version."""
+    versions = {client._link.server_info().split()[1]: client for client in clients}
+    if len(versions) > 1:
+        each = [f"{client.settings.endpoint} has {version}" for version, client in versions.items()]
+        raise Error(f"the shards must all run one version of yakjob, but {' and '.join(each)}")
 
 
 class ClusterTable(StreamingMapping):
@@ -67,7 +93,11 @@ class ClusterTable(StreamingMapping):
         self.cluster = cluster
         # Or its name, for which each shard has a number of its own.
         self.number = number
+        self._values = values
         self.parts = [client.table(number, values) for client in cluster.clients]
+
+    def _found(self) -> list[Table]:
+        return find_everywhere(self.cluster.clients, self.number, self._values)
 
     def _cuts(self) -> list[bytes]:
         cuts = self.cluster.cuts(self.number)
@@ -90,9 +120,23 @@ class ClusterTable(StreamingMapping):
         return shares
 
     def open(self, **options: str | int) -> "ClusterTable":
+        """A shard that lacks the table gets it with the operator and the columns of the others."""
+        parts = [part._reserved() for part in self.parts]
+        infos = [part.describe(count=False) for part in parts]
+        merge = next((info.merge for info in infos if info.exists), None)
+        for part, info in zip(parts, infos):
+            if merge is not None and not info.exists:
+                part.open(MergeOperator=merge)
+                with part._start_load(schema=schema_over(parts), merge=merge) as load:
+                    load.commit()
         for part in self.parts:
             part.open(**options)
         return self
+
+    def _open_for(self, parts: Iterable[Table]) -> None:
+        """A put by number opens its table, which must then be on every shard."""
+        if not all(part.info()["Exists"] == "true" for part in parts):
+            self.open()
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -100,17 +144,12 @@ class ClusterTable(StreamingMapping):
         schema = schema_over(self.parts)
         return schema.columns if schema else ()
 
-    def _have(self, name: TableId) -> list[bool]:
-        """Which shards know the name. If it is the table's own, at least one must."""
-        known = [not isinstance(name, str) or catalog.is_known(p._link, name) for p in self.parts]
-        if name == self.number and not any(known):
-            self.parts[0]._found()
-        return known
+    def _have(self) -> list[Table]:
+        """The parts that a rename or a drop has not yet taken away. There must be some."""
+        return list(filter(_is_there, self.parts)) or self._found()
 
-    def _names(self) -> set[TableId]:
+    def _names(self, parts: Sequence[Table]) -> set[TableId]:
         """What the cluster file may have the table's ranges under."""
-        have = self._have(self.number)
-        parts = [part for part, has in zip(self.parts, have) if has and part._link.has_catalog()]
         infos = [part.describe(count=False) for part in parts]
         names: set[TableId] = {self.number, *(info.name for info in infos if info.name)}
         if len(infos) == len(self.parts) and len({info.number for info in infos}) == 1:
@@ -121,17 +160,14 @@ class ClusterTable(StreamingMapping):
         """Shard by shard. If it is cut off, the same call completes it."""
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9._-]{0,99}", name):
             raise ValueError(f"{name!r} is no name: a letter, then letters, digits, '.', '-', '_'")
-        have_old, have_new = self._have(self.number), self._have(name)
-        for part, has_old, has_new in zip(self.parts, have_old, have_new):
-            if has_old and has_new and catalog.find(part._link, name) != part.number:
+        parts = self._have()
+        for part in parts:
+            if catalog.is_known(part._link, name) and catalog.find(part._link, name) != part.number:
                 raise Error(f"there is already a table named {name}")
-        if not isinstance(self.number, str):
-            create_where_absent(self.parts)
-        former = {old for old in self._names() if isinstance(old, str) and old != name}
+        former = {old for old in self._names(parts) if isinstance(old, str) and old != name}
         self.cluster._copy_cuts(self.number, name)
-        for part, has_old in zip(self.parts, have_old):
-            if has_old:
-                part._found().rename(name)
+        for part in parts:
+            Table(part._link, self.number).rename(name)
         self.cluster._forget_cuts(former)
         if isinstance(self.number, str):
             self.number = name
@@ -140,41 +176,48 @@ class ClusterTable(StreamingMapping):
 
     def drop(self) -> None:
         """Removes the table, its name and its ranges. If it is cut off, call it again."""
-        names = self._names()
-        for part, has_it in zip(self.parts, self._have(self.number)):
-            if has_it:
-                part.drop()
+        parts = self._have()
+        names = self._names(parts)
+        for part in parts:
+            part.drop()
         self.cluster._forget_cuts(names)
 
     def __getitem__(self, key: Key) -> Value:
         return self._owner(key)[key]
 
     def __setitem__(self, key: Key, value: Value) -> None:
-        self._owner(key)[key] = value
+        owner = self._owner(key)
+        self._open_for([owner])
+        owner[key] = value
 
     def __delitem__(self, key: Key) -> None:
         del self._owner(key)[key]
 
     def __iter__(self) -> Iterator[bytes]:
-        return itertools.chain.from_iterable(part.__iter__() for part in self.parts)
+        return itertools.chain.from_iterable(part.__iter__() for part in self._found())
 
     def __len__(self) -> int:
-        return sum(map(len, self.parts))
+        return sum(map(len, self._found()))
+
+    def __bool__(self) -> bool:
+        return any(self._found())
 
     def clear(self) -> None:
-        for part in self.parts:
+        for part in self._found():
             part.clear()
 
     def put(self, records: Records, *, sync: bool = False) -> None:
-        for part, share in zip(self.parts, self._share_out(records_of(records))):
-            if share:
-                part.put(share, sync=sync)
+        shares = zip(self.parts, self._share_out(records_of(records)))
+        filled = [(part, share) for part, share in shares if share]
+        self._open_for(part for part, _ in filled)
+        for part, share in filled:
+            part.put(share, sync=sync)
 
     def _parts_over(self, start: Key | None, end: Key | None) -> list[Table]:
         cuts = self.cluster.cuts(self.number) or []
         first = bisect.bisect_right(cuts, key_bytes(start))
         last = bisect.bisect_left(cuts, key_bytes(end)) if end and cuts else len(self.parts)
-        return self.parts[first : last + 1]
+        return self._found()[first : last + 1]
 
     def records(
         self, start: Key | None = None, end: Key | None = None
@@ -224,6 +267,7 @@ class ClusterTable(StreamingMapping):
         Chooses balanced ranges from a sample if the table has none. No shard commits until all have
         their records, but a shard's commit can still fail, as on a duplicate key.
         """
+        check_versions(self.cluster.clients)
         parts = [part._reserved() for part in self.parts]
         pairs, own = prepare(records, key, [] if replace else parts)
         rest = iter(pairs)

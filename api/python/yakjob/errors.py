@@ -30,4 +30,4 @@ class CompileError(Error):
 
 
 class JobWarning(UserWarning):
-    """The server ran a job, but has a doubt about it, such as an input that does not exist."""
+    """The server ran a job, but has a doubt about it."""

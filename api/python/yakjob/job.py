@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from .catalog import require_catalog
 from .columns.schema import Column, Schema
 from .errors import JobFailed, JobWarning, Refused
 from .link import Link
@@ -187,7 +186,6 @@ class Job:
         Starts this map or copy job again, over the tables as they are now. A map job replaces its
         output or merges into it as it did before, unless `replace` says otherwise.
         """
-        require_catalog(self._link, "reruns")
         mode = None if replace is None else "replace" if replace else "merge"
         frames = [u64(self.apid), *option_frames({"token": token or new_token(), "mode": mode})]
         (apid,) = self._link.call(Request.RERUN, frames, repeatable=True, extra_time=None)

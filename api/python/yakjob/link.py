@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import itertools
 import os
+import re
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,8 +12,9 @@ from pathlib import Path
 import zmq
 
 from .errors import Error, Refused, Uncertain, Unreachable
-from .wire import FEATURE_CATALOG, Frame, Request, number_of, u64
+from .wire import Frame, Request, u64
 
+OLDEST_SERVER = (0, 2, 0)
 ATTEMPTS = 3
 HANDSHAKE_SECONDS = 5.0
 # How long to go on trying when nobody listens: at first, and when a server has gone away.
@@ -76,8 +78,7 @@ class Link:
         self._pid = 0
         self._was_connected = False
         self._ids = itertools.count(1)
-        # Those of the server at the other end of this connection.
-        self._features: int | None = None
+        self._server_info = ""
 
     def __del__(self) -> None:
         self.close()
@@ -148,14 +149,30 @@ class Link:
             )
         raise Unreachable(f"no server answers at {endpoint}; start yakjobd, or set YAKJOB_SERVER")
 
+    def _greet(self) -> None:
+        """An older server would take some requests in another sense, so it is sent none."""
+        request = self.request(Request.SERVER_INFO, [])
+        self.send(request)
+        try:
+            info = self.answer_to(request, self.settings.timeout).checked()[0]
+        except Uncertain as error:
+            raise Unreachable(str(error)) from None
+        self._server_info = info.rstrip(b"\0").decode(errors="backslashreplace")
+        version = re.match(r"yakjob (\d+)\.(\d+)\.(\d+)", self._server_info)
+        if version is None or tuple(map(int, version.groups())) < OLDEST_SERVER:
+            raise Error(
+                f"the server at {self.settings.endpoint} is {self._server_info}, and this package "
+                f"needs yakjob {'.'.join(map(str, OLDEST_SERVER))} or later; upgrade the server"
+            )
+
     def connect(self) -> None:
         """Connects, unless there is a connection that has not been lost."""
         if self._sockets is not None and self.is_open and not self._sockets[1].poll(0):
             return
         self.close()
-        self._features = None
         try:
             self._await_handshake(self._open())
+            self._greet()
         except BaseException:
             self.close()
             self._was_connected = False
@@ -219,15 +236,10 @@ class Link:
         timeout = None if extra_time is None else self.settings.timeout + extra_time
         return self._exchange(self.request(kind, frames, flags), repeatable, timeout).checked()
 
-    def has_catalog(self) -> bool:
-        """Whether the server has names, columns, reruns and searches."""
+    def server_info(self) -> str:
+        """As the server gave it when this connection was made."""
         self.connect()
-        if self._features is None:
-            request = self.request(Request.SERVER_INFO, [])
-            response = self._exchange(request, True, self.settings.timeout)
-            response.checked()
-            self._features = number_of(response.header[3:11])
-        return bool(self._features & FEATURE_CATALOG)
+        return self._server_info
 
     def _exchange(self, request: list[Frame], repeatable: bool, timeout: float | None) -> Response:
         """Gives the response, whatever its status."""

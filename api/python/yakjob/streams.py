@@ -104,8 +104,8 @@ class Reader:
 
     def to_pandas(self, keys: type | None = None, *, columns: bool | None = None) -> Any:
         """
-        The table's columns, by default if it is read by name or has declared rows. Otherwise the
-        columns `key` and `value`, where `keys` is bytes, str, or int for line numbers.
+        The table's columns, by default if it has any. Otherwise the columns `key` and `value`,
+        where `keys` is bytes, str, or int for line numbers.
         """
         from .columns.pair_frame import to_pair_frame
         from .columns.to_frame import to_typed_frame

@@ -60,9 +60,6 @@ class StreamingMapping(MutableMapping[Key, Value]):
 
         return Values(self)
 
-    def __bool__(self) -> bool:
-        return any(True for _ in self)
-
 
 class Table(StreamingMapping):
     """
@@ -146,7 +143,7 @@ class Table(StreamingMapping):
         return catalog.describe(self._link, [self.number], count)[0]
 
     def _schema(self) -> Schema | None:
-        return catalog.schema_of(self.describe(count=False)) if self._link.has_catalog() else None
+        return catalog.schema_of(self.describe(count=False))
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -156,7 +153,6 @@ class Table(StreamingMapping):
 
     def rename(self, name: str | None) -> None:
         """None takes the name away. This object stays with the table."""
-        catalog.require_catalog(self._link, "names of tables")
         table = self._found()
         table._write(Request.RENAME_TABLE, bytes_of(name or ""))
         if isinstance(self._id, str):
@@ -166,7 +162,7 @@ class Table(StreamingMapping):
         """Removes the table and its name."""
         table = self._found()
         table.truncate()
-        if self._link.has_catalog() and table.describe(count=False).name is not None:
+        if table.describe(count=False).name is not None:
             table.rename(None)
 
     def open(self, **options: str | int) -> "Table":
@@ -241,6 +237,9 @@ class Table(StreamingMapping):
 
     def __len__(self) -> int:
         return self.count()
+
+    def __bool__(self) -> bool:
+        return bool(self._edge_key())
 
     def records(self) -> Iterator[tuple[bytes, Value]]:
         return iter(self.pull())
@@ -352,7 +351,7 @@ class Table(StreamingMapping):
         doubt = None
         if not keys_only and table._schema() != schema:
             doubt = "the table's columns changed as the pull started; pull it again"
-        view = View(schema, isinstance(self._id, str), self._is_raw, doubt)
+        view = View(schema, self._is_raw, doubt)
         return Pull(job, self._link.settings, kind, view, renews=options.get("lease_ms") is None)
 
     def push(
@@ -377,8 +376,6 @@ class Table(StreamingMapping):
         restart: bool = False,
     ) -> Job:
         """With `restart`, the job starts again if a restart of the server interrupts it."""
-        if restart:
-            catalog.require_catalog(self._link, "restart=")
         source = self._found()
         return source._start(
             Request.START_COPY,
@@ -406,11 +403,10 @@ class Table(StreamingMapping):
             "duplicates": "merge" if merge_duplicates else "refuse",
         }
         if schema is not None:
-            catalog.require_catalog(self._link, "columns")
             options = {**options, "columns": str(schema), "merge": merge}
         table = self._reserved()
         kind = table.value_type
-        if replace and kind in (int, float) and self._link.has_catalog():
+        if replace and kind in (int, float):
             # The values are made for the table's operator, so keeping that deserves no warning.
             options = {"merge": table.info()["MergeOperator"], **options}
         job = table._start(Request.START_LOAD, options=options)

@@ -15,7 +15,6 @@ Options = Mapping[str, Union[Value, None]]
 
 FULLSYNC, COLUMNS = 0x02, 0x04
 CHUNK_END, CHUNK_ERROR = 0x01, 0x10
-FEATURE_CATALOG = 0x40000
 
 
 class Request(enum.IntEnum):

@@ -9,7 +9,6 @@ from .schema import Schema
 @dataclasses.dataclass(frozen=True)
 class View:
     schema: Schema | None = None
-    is_named: bool = False
     # The caller has chosen a type for the values.
     is_raw: bool = False
     # Why the schema may not be that of the records.
@@ -29,6 +28,5 @@ class View:
         if columns and keys is not None:
             raise ValueError("keys= is for a frame of keys and values, not one of columns")
         if columns is None and keys is None and not self.is_raw:
-            is_declared = self.schema is not None and self.schema.layout == "rows"
-            columns = is_declared or (self.is_named and bool(self.schema or self.doubt))
+            columns = bool(self.schema or self.doubt)
         return self.require() if columns else None

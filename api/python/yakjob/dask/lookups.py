@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from ..catalog import TableId
 from ..cluster_table import schema_over
 from ..errors import Error
-from ..job import warn
 from ..table import Table
 from . import tasks
 from .staging import Run
@@ -46,13 +45,10 @@ def share_out(run: Run, tables: dict[TableId, list[Table]]) -> list[list[str]]:
     for table, parts in tables.items():
         source = ""
         if not patiently(lambda: _is_whole_on_each(parts)):
-            if not all(run.on_each(lambda client: client._link.has_catalog())):
-                warn([f"each shard sees only its own part of look-up table {table}; upgrade them"])
-            elif not unused:
+            if not unused:
                 raise Error(f"a run can look up at most {len(run.for_lookups)} sharded tables")
-            else:
-                _copy_to_each(run, parts, unused[0])
-                source = f"={unused.pop(0)}"
+            _copy_to_each(run, parts, unused[0])
+            source = f"={unused.pop(0)}"
         for own, part in zip(items, parts):
             own.append(f"{part.number}{source}")
     return items

@@ -10,7 +10,6 @@ from typing import Any
 
 from ..catalog import TableId, id_list, input_list
 from ..client import mapper_name
-from ..cluster_table import create_where_absent
 from ..columns.schema import Schema
 from ..compiler import Mapper
 from ..errors import JobFailed
@@ -21,7 +20,7 @@ from ..wire import Key, Options
 from . import tasks
 from .lookups import share_out
 from .partial import decode_bound, encode_bound
-from .staging import ABSENT, ProgressCallback, Run, Source, warnings_of
+from .staging import ProgressCallback, Run, Source, warnings_of
 
 SAMPLES_A_SHARD = 32
 KEEPS_OPERATOR = (
@@ -107,17 +106,10 @@ def _map(run: Run, plan: _Plan, lookups: list[list[str]]) -> list[JobStatus]:
 
 def _reduce(run: Run, plan: _Plan, lookups: list[list[str]]) -> list[JobStatus]:
     """A reducer gets values from every shard, so it needs the inputs' columns wherever it runs."""
-    has_catalog = all(run.on_each(lambda client: client._link.has_catalog()))
-    for parts in plan.inputs:
-        if tasks.patiently(lambda: any(part._schema() for part in parts)):
-            tasks.patiently(lambda: create_where_absent(parts))
     jobs = []
     for shard, own in enumerate(lookups):
         inputs = ",".join(str(parts[shard].number) for parts in plan.inputs)
-        params = {
-            "yak.lookup": ",".join(own) or None,
-            "yak.inputs": inputs if has_catalog else None,
-        }
+        params = {"yak.lookup": ",".join(own) or None, "yak.inputs": inputs}
         jobs.append({"input": run.to_reduce, "output": run.reduced, "params": params})
     return _run_stage(run, plan, "reduce", jobs)
 
@@ -139,12 +131,6 @@ def _shuffle(run: Run, name: str, table: int, target: int, cuts: Sequence[bytes]
             for index, (shard, (lower, upper)) in enumerate(zip(run.shards, ranges_of(cuts)))
         ],
     )
-
-
-def _absent_everywhere(maps: Sequence[JobStatus], shards: int) -> list[str]:
-    """The warnings about absent tables that every shard has."""
-    each = [{text for job in maps[at::shards] for text in job.warnings} for at in range(shards)]
-    return sorted(warning for warning in set.intersection(*each) if ABSENT in warning)
 
 
 def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
@@ -173,7 +159,7 @@ def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
         "merge": maps[0].merge,
         "mapper": maps[0].mapper,
         "columns": columns,
-        "warnings": _absent_everywhere(maps, len(run.shards)) + warnings_of(jobs),
+        "warnings": warnings_of(jobs),
         "counters": dict(counters),
         "records_in": _total(maps, "records_in"),
         "bad_records": bad,
@@ -216,7 +202,6 @@ def map_reduce(
         if len({parts[0].number for parts in inputs}) < len(inputs):
             raise ValueError("a table is among the inputs twice")
         lookups = {table: run.find(table) for table in id_list(lookup)}
-        has_catalog = all(run.on_each(lambda client: client._link.has_catalog()))
         code = run.clients[0].compile(mapper)
         arguments = {"mapper": code, "workers": workers}
         operator = run.operator_of(output)
@@ -226,7 +211,7 @@ def map_reduce(
             warn([KEEPS_OPERATOR.format(output, operator)])
         settings: Options = {
             "yak.merge": operator,
-            "yak.name": mapper_name(mapper) if has_catalog else None,
+            "yak.name": mapper_name(mapper),
             **(params or {}),
         }
         reading = {"start": start, "end": end, "max_bad_records": max_bad_records}

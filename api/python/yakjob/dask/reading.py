@@ -9,6 +9,7 @@ import dask
 from ..catalog import TableId
 from ..chunk import Chunk
 from ..cluster import Shard
+from ..cluster_table import find_everywhere
 from ..columns.schema import Schema, join
 from ..columns.view import View
 from ..errors import Error
@@ -61,8 +62,8 @@ class Snapshot:
         lease_seconds: float = 3600,
     ) -> None:
         self._shards = shards_of(source)
-        self._parts = [shard.connect().table(table, values)._found() for shard in self._shards]
-        self._is_named, self._is_raw = isinstance(table, str), values is not None
+        self._parts = find_everywhere([shard.connect() for shard in self._shards], table, values)
+        self._is_raw = values is not None
         self._anchors = []
         try:
             kinds = [part.value_type for part in self._parts]
@@ -92,7 +93,7 @@ class Snapshot:
             schema, doubt = views[0].schema, f"the shards disagree: {misfit}"
         if schema is not None and not schema.columns:
             doubt = "Dask needs the columns, and this JSON may have any; pass columns=False"
-        return View(schema, self._is_named, self._is_raw, doubt)
+        return View(schema, self._is_raw, doubt)
 
     def _partitions(
         self, partitions: int | None, start: Key | None, end: Key | None, form: type | Schema | None

@@ -18,7 +18,7 @@ import distributed
 from ..catalog import TableId
 from ..client import Client
 from ..cluster import Cluster, Shard
-from ..cluster_table import schemas_for
+from ..cluster_table import check_versions, find_everywhere, schemas_for
 from ..columns.schema import Schema
 from ..errors import Error, JobFailed, Refused
 from ..job import JobStatus, warn
@@ -30,8 +30,6 @@ from .tasks import RUNNING, STAGED, Attempt, patiently
 FIRST_SCRATCH_TABLE, SCRATCH_TABLES = 0xC000_0000, 64
 POLL_SECONDS = 0.2
 JOB_STEPS = ("map", "reduce", "commit")
-# In a job's warning about an input or a look-up table.
-ABSENT = "does not exist"
 
 Source = Client | Cluster
 ProgressCallback = Callable[[str, float], object]
@@ -52,8 +50,7 @@ def shards_of(source: Source) -> list[Shard]:
 
 
 def warnings_of(jobs: Sequence[JobStatus]) -> list[str]:
-    """But for those about absent tables: a shard whose range is empty need not have a table."""
-    return [warning for job in jobs for warning in job.warnings if ABSENT not in warning]
+    return [warning for job in jobs for warning in job.warnings]
 
 
 class Run:
@@ -82,18 +79,10 @@ class Run:
         return [patiently(functools.partial(action, client)) for client in self.clients]
 
     def find(self, table: TableId) -> list[Table]:
-        """The table on each shard, by its number there. Every shard must know a name."""
-
-        def found(client: Client) -> Table:
-            try:
-                return client.table(table, bytes)._found()
-            except Refused as refusal:
-                raise Refused(f"{client.settings.endpoint}: {refusal}") from None
-
-        return self.on_each(found)
+        return patiently(lambda: find_everywhere(self.clients, table, bytes))
 
     def reserve(self, table: TableId) -> list[Table]:
-        """The same for the output, whose name may be new."""
+        """The output on each shard, by its number there. Its name may be new."""
         return self.on_each(lambda client: client.table(table, bytes)._reserved())
 
     def columns_for(self, table: TableId, own: Schema | None, replace: bool) -> list[str | None]:
@@ -217,6 +206,7 @@ class Run:
     @contextlib.contextmanager
     def staging(self) -> Iterator[None]:
         """Whatever goes wrong inside leaves nothing behind."""
+        patiently(lambda: check_versions(self.clients))
         self.remove_scratch()
         try:
             self.on_each(
@@ -224,6 +214,7 @@ class Run:
                     {RUNNING: self.attempt.mark}, sync=True
                 )
             )
+            self.on_each(lambda client: client.table(self.to_commit).open())
             yield
         except BaseException as failure:
             self._call_off()
@@ -251,6 +242,7 @@ class Run:
             for own in summary.get("columns", [None] * len(self.shards))
         ]
         try:
+            patiently(lambda: check_versions(self.clients))
             self.on_each(
                 lambda client: client.table(self.control, str).put(
                     {STAGED: json.dumps(summary)}, sync=True
