@@ -10,12 +10,13 @@ from addresses import address_of, own_host
 class Relay:
     """
     `how` is "cut", to close the connection in place of the response, "silence", or "hold", to pass
-    it on only once `release` is set.
+    it on only once `release` is set. `swap` is bytes to change in responses, and as many others.
     """
 
-    def __init__(self, endpoint, how):
+    def __init__(self, endpoint, how=None, swap=(b"", b"")):
         self.server = address_of(endpoint)
         self.how = how
+        self.swap = swap
         self.listener = socket.create_server((own_host(), 0))
         self.endpoint = "tcp://%s:%d" % self.listener.getsockname()
         self.wanted = None
@@ -54,6 +55,6 @@ class Relay:
                     if self.how == "cut":
                         break
                 if not is_losing:
-                    target.sendall(data)
+                    target.sendall(data.replace(*self.swap) if carries_responses else data)
         with contextlib.suppress(OSError):
             target.shutdown(socket.SHUT_RDWR)

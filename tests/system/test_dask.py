@@ -17,6 +17,7 @@ import yakjob
 import yakjob.dask
 from harness import EXAMPLES, example, i64, identity, mapper, numbered, until
 from test_determinism import INTERPRETER, JOINER, encode_steps, make_steps
+from test_python import relay_as_version
 from test_python_catalog import cells_of
 
 pytestmark = [
@@ -126,6 +127,9 @@ def test_one_server_as_source_and_target(shards):
     yakjob.dask.write_table(dask.dataframe.from_pandas(frame, npartitions=2), client, 1)
     result = yakjob.dask.read_table(client, 1, frame=True, keys=str).compute()
     assert result.values.tolist() == [["a", 2.5], ["b", 1.0]]
+    with pytest.raises(yakjob.Refused, match="table 9 does not exist"):
+        yakjob.dask.read_table(client, 9)
+    client.table(9).open()
     assert yakjob.dask.read_table(client, 9).compute() == []
     numbers = [*range(1, 2000), 2**64 - 1]
     client.table(2).load(pandas.Series("v", numbers))
@@ -235,6 +239,70 @@ def test_every_shard_looks_up_the_whole_table(cluster, shards):
     assert_no_scratch(shards)
 
 
+def test_copies_of_a_look_up_table_are_compared_record_by_record(cluster, shards):
+    """All the copies here have the same first key, last key and count."""
+    wanted = {"1": "b", "2": "c", "3": "b", "4": "c", "5": "b", "6": "c"}
+    cluster.table(1).load(wanted)
+    for part, middle in zip(cluster.table(7).parts, "bbc"):
+        part.put({"a": "A", middle: middle.upper(), "z": "Z"})
+    yakjob.dask.map_reduce(cluster, mapper(LOOKING_UP), 1, 2, lookup=[7])
+    expected = {key.encode(): value.upper().encode() for key, value in wanted.items()}
+    assert dict(cluster.table(2).items()) == expected
+
+    # The values' bytes are the same too, if they are joined.
+    for part, values in zip(cluster.table(7).parts, [("B", "C"), ("B", "C"), ("BC", "")]):
+        part.put(zip("bc", values))
+    with pytest.raises(yakjob.JobFailed, match="table 7 has different values for the key b'b' on"):
+        yakjob.dask.map_reduce(cluster, mapper(LOOKING_UP), 1, 2, lookup=[7], replace=True)
+    assert dict(cluster.table(2).items()) == expected
+    assert_no_scratch(shards)
+
+
+@pytest.mark.parametrize("missing", [7, "seven"])
+def test_a_table_that_is_missing_from_any_shard_is_not_read(cluster, shards, missing):
+    cluster.table(1).load(numbered(30))
+    cluster.table(2).load(numbered(30))
+    uses = [
+        lambda: yakjob.dask.map_reduce(cluster, identity(), missing, 2, replace=True),
+        lambda: yakjob.dask.map_reduce(cluster, identity(), [1, missing], 2, replace=True),
+        lambda: yakjob.dask.map_reduce(cluster, identity(), 1, 2, lookup=[missing], replace=True),
+        lambda: yakjob.dask.read_table(cluster, missing),
+        lambda: list(cluster.table(missing).records()),
+        lambda: len(cluster.table(missing)),
+    ]
+    for use in uses:
+        with pytest.raises(yakjob.Refused, match="table 7 does not exist$|no table named"):
+            use()
+    cluster.clients[0].table(missing).open(MergeOperator="APPEND").put({"a": "1"})
+    for use in uses:
+        with pytest.raises(yakjob.Refused, match=f"does not exist on {shards[1].endpoint}, "):
+            use()
+    assert len(cluster.table(2)) == 30
+
+    # Now two shards have it with an empty range.
+    table = cluster.table(missing).open()
+    assert [part.describe().merge for part in table.parts] == ["APPEND"] * 3
+    uses[0]()
+    assert dict(cluster.table(2).items()) == {b"a": b"1"}
+    assert_no_scratch(shards)
+
+
+def test_shards_of_different_versions_are_refused(cluster, shards, tmp_path):
+    cluster.table(1).load(numbered(30))
+    with relay_as_version(shards[2], "9.9.9") as relay:
+        path = tmp_path / "mixed.json"
+        path.write_text(cluster.path.read_text().replace(shards[2].endpoint, relay.endpoint))
+        with yakjob.Cluster(path) as mixed:
+            for use in [
+                lambda: yakjob.dask.map_reduce(mixed, identity(), 1, 2),
+                lambda: yakjob.dask.write_table(dask.bag.from_sequence([("k", "v")]), mixed, 2),
+                lambda: mixed.table(2).load({"k": "v"}),
+            ]:
+                with pytest.raises(yakjob.Error, match=f"one version.*{relay.endpoint} has 9.9.9"):
+                    use()
+    assert [client.tables() for client in cluster.clients] == [[1]] * 3
+
+
 def test_names_and_columns_reach_every_shard(cluster, shards):
     cluster.clients[1].table("other").open()
     frame = pandas.DataFrame({"id": ["a", "b"], "n": pandas.array([1, None], "Int64")})
@@ -258,7 +326,6 @@ def test_names_and_columns_reach_every_shard(cluster, shards):
         lambda: cluster.table("tt").put({"k": "v"}),
         lambda: yakjob.dask.read_table(cluster, "tt"),
         lambda: yakjob.dask.map_reduce(cluster, identity(), "tt", "new"),
-        lambda: yakjob.dask.map_reduce(cluster, identity(), "other", "new"),
     ]:
         with pytest.raises(yakjob.Refused, match="no table named"):
             use()
@@ -273,17 +340,13 @@ def test_names_and_columns_reach_every_shard(cluster, shards):
     assert [len(client.describe_tables()) for client in cluster.clients] == [0, 1, 0]
 
 
-def test_several_inputs_keep_their_order_and_warnings_come_once(cluster):
+def test_several_inputs_keep_their_order(cluster):
     cluster.table("a").load(numbered(30, b"a%d"))
     cluster.table("b").load(numbered(30, b"b%d"))
     cluster.settle_cuts(5, [b"x", b"y"])
     cluster.table(5).put({"z": "last"})
     code = mapper('YAK_MERGE("APPEND"); MAP { yak_emit("k", 1, value, value_len); return 0; }')
-    with pytest.warns(yakjob.JobWarning) as issued:
-        yakjob.dask.map_reduce(cluster, code, ["b", "a", 5, 6], "out", lookup=[5])
-    assert [str(each.message) for each in issued if each.category is yakjob.JobWarning] == [
-        "table 6 does not exist, so it was read as empty"
-    ]
+    yakjob.dask.map_reduce(cluster, code, ["b", "a", 5], "out", lookup=[5])
     values = [value for _, value in numbered(30, b"b%d") + numbered(30, b"a%d")]
     assert dict(cluster.table("out").items()) == {b"k": b"".join(values) + b"last"}
 
@@ -319,9 +382,10 @@ def test_fields_and_declared_rows_across_shards(cluster, shards):
     cluster.clients[2].table("shifts-the-numbers").open()
     people = pandas.DataFrame({"who": [f"p{i:02}" for i in range(30)], "country": ["x", "y"] * 15})
     cluster.table("people").load(people, key="who")
-    # A numbered input that only the first shard has.
+    # An input of which only the first shard has records.
     cluster.settle_cuts(1, [b"x", b"y"])
     cluster.clients[0].table(1).load(pandas.DataFrame({"who": [*people.who] * 2, "n": range(60)}))
+    cluster.table(1).open()
     yakjob.dask.map_reduce(cluster, mapper(BY_COUNTRY), 1, "sums", lookup="people")
     assert cells_of(read_frame(cluster, "sums")) == [["x", 870, "p28"], ["y", 900, "p29"]]
     parts = cluster.table("sums").parts

@@ -26,6 +26,8 @@ def db(daemon):
 def test_a_table_is_a_mapping(db):
     table = db.table(1)
     assert not table and table.get("a") is None and db.tables() == []
+    with pytest.raises(yakjob.Refused, match="table 1"):
+        list(table)
     table["b"] = "2"
     table.update({b"a": b"1", "empty": b""})
     assert (table["a"], table["empty"], len(table)) == (b"1", b"", 3)
@@ -130,7 +132,7 @@ def test_pulls_as_chunks_and_as_a_frame(db):
     assert values[-1] == -2500 and not values.flags.owndata
     frame = table.pull(chunk_size=700).to_pandas(keys=int)
     assert frame.key.tolist() == (-frame.value).tolist() == list(range(1, 2501))
-    assert db.table(7).pull().to_pandas().shape == (0, 2)
+    assert db.table(7).open().pull().to_pandas().shape == (0, 2)
     db.table(2).put({"é": "ü"})
     assert db.table(2, str).pull().to_pandas(keys=str).values.tolist() == [["é", "ü"]]
 
@@ -288,6 +290,21 @@ def test_a_slow_client_keeps_its_leases_and_one_that_lets_go_does_not(launch, mo
 def test_no_server(tmp_path):
     with pytest.raises(yakjob.Unreachable, match="no server answers at ipc://"):
         yakjob.Client(f"ipc://{tmp_path}/absent").tables()
+
+
+def relay_as_version(daemon, version):
+    """Stands for a server of another version."""
+    with yakjob.Client(daemon.endpoint) as client:
+        real = client.server_info().split()[1]
+    return Relay(daemon.endpoint, swap=(f"yakjob {real}".encode(), f"yakjob {version}".encode()))
+
+
+def test_an_older_server_is_sent_nothing(daemon, db):
+    with relay_as_version(daemon, "0.1.0") as relay, yakjob.Client(relay.endpoint) as old:
+        for _ in range(2):
+            with pytest.raises(yakjob.Error, match="is yakjob 0.1.0 .*; upgrade the server"):
+                old.table(1).put({"k": "v"})
+    assert db.tables() == []
 
 
 def test_it_reconnects_after_a_restart(daemon, db):

@@ -121,7 +121,8 @@ def test_columns_of_every_layout(db, client, duck):
     for size in (1, 100):
         assert read(duck, table.pull(chunk_size=size), "s, x, n, epoch_us(t)") == (types, rows)
     assert read(duck, table.pull(limit=0)) == (types, [])
-    assert read(duck, db.table(table.number).pull())[0] == "key BLOB, value VARCHAR"
+    assert read(duck, db.table(table.number).pull())[0] == types
+    assert read(duck, table.pull().to_arrow(columns=False))[0] == "key BLOB, value VARCHAR"
 
     # The first record needs reading row by row. NaN is not null.
     table.put({b"\0": b'\xff",nan,,9999-12-31', b"\0\0": b"a,nan,1,"})

@@ -103,8 +103,8 @@ def test_a_frame_comes_back_as_it_was_loaded(db):
     assert [column.type for column in table.columns] == ["i64", "f64", "text", "time"]
     assert_frame_equal(table.pull().to_pandas(), frame, check_exact=True)
     assert_frame_equal(table.pull(limit=0).to_pandas(), frame[:0], check_index_type=False)
-    assert_frame_equal(db.table(table.number).pull().to_pandas(columns=True), frame)
-    for raw in (db.table(table.number).pull().to_pandas(), table.pull().to_pandas(keys=int)):
+    assert_frame_equal(db.table(table.number).pull().to_pandas(), frame)
+    for raw in (table.pull().to_pandas(columns=False), table.pull().to_pandas(keys=int)):
         assert list(raw) == ["key", "value"]
     assert_frame_equal(db.consume(table.push().apid).to_pandas(), frame)
 
@@ -163,7 +163,7 @@ def test_the_layouts_and_records_that_do_not_fit_them(db, client):
     load_raw(client, 1, "plain\ntext key word\nf64 last x", [(b"a", f64(1.5))])
     assert_reads_as(table, [["a", 1.5]])
     with pytest.raises(yakjob.Error, match="no columns"):
-        db.table(2).pull().to_pandas(columns=True)
+        db.table(2).open().pull().to_pandas(columns=True)
 
 
 DECLARING = """
@@ -183,7 +183,7 @@ MAP {
 }"""
 
 
-def test_declared_rows_are_columns_even_by_number(db):
+def test_declared_rows_are_columns(db):
     times = [datetime.datetime(year, 1, 2, tzinfo=UTC) for year in (1969, 2024)]
     given = [
         ["\udcff", 2.5, -7, times[0]],
@@ -210,6 +210,20 @@ def test_declared_rows_are_columns_even_by_number(db):
         db.table(3).pull().to_pandas()
 
 
+def test_a_jobs_warnings_are_issued_once_from_the_callers_line(db):
+    db.table("plain").load({"k": "v"})
+    with warnings.catch_warnings(record=True) as issued:
+        warnings.simplefilter("always")
+        status = db.table("plain").load(pandas.DataFrame({"id": ["a"], "n": [1]}), key="id")
+        job = db.job(status.apid)
+        job.wait()
+        job.wait()
+    assert [(each.category, each.filename) for each in issued] == [
+        (yakjob.JobWarning, __file__)
+    ] * 2
+    assert "has records without columns" in str(issued[0].message)
+
+
 def test_jobs_are_described_found_and_run_again(db, daemon):
     db.table("a").load({"k": "1"})
     db.table("b").load({"k": "2"})
@@ -231,13 +245,11 @@ def test_jobs_are_described_found_and_run_again(db, daemon):
     assert len(found(table="a", type=["load", "copy"])) == 1 and found(outcome="failed") == []
     assert job.apid in set(found(since=status.submitted)) - set(found(until=status.submitted))
 
-    absent = db.run(identity(), 77, 78)
-    with warnings.catch_warnings(record=True) as issued:
-        warnings.simplefilter("always")
-        absent.wait()
-        absent.wait()
-    assert [(each.category, each.filename) for each in issued] == [(yakjob.JobWarning, __file__)]
-    assert "table 77 does not exist" in str(issued[0].message)
+    with pytest.raises(yakjob.Refused, match="table 77"):
+        db.run(identity(), 77, "out", replace=True)
+    with pytest.raises(yakjob.Refused, match="table 77"):
+        db.run(identity(), "a", "out", lookup=[77], replace=True)
+    assert db.table("out")["k"] == b"21"
 
     spinning = db.run(spinner(), "a", "spun", restart=True)
     until(lambda: "spinning" in spinning.log)
