@@ -75,3 +75,37 @@ char *rocks_verify_file(rocksdb_t *db, const char *path)
     Status status = reader.Open(path);
     return problem_of(status.ok() ? reader.VerifyChecksum() : status);
 }
+
+void rocks_visit_keys(rocksdb_writebatch_t *batch, rocks_key_visitor *visit, void *context)
+{
+    struct Handler : WriteBatch::Handler {
+        rocks_key_visitor *visit;
+        void *context;
+
+        Status DeleteCF(uint32_t, const Slice &key) override
+        {
+            visit(context, key.data(), key.size(), nullptr, 0);
+            return Status::OK();
+        }
+
+        Status PutCF(uint32_t family, const Slice &key, const Slice &) override
+        {
+            return DeleteCF(family, key);
+        }
+
+        Status MergeCF(uint32_t family, const Slice &key, const Slice &) override
+        {
+            return DeleteCF(family, key);
+        }
+
+        Status DeleteRangeCF(uint32_t, const Slice &key, const Slice &end) override
+        {
+            visit(context, key.data(), key.size(), end.data(), end.size());
+            return Status::OK();
+        }
+    } handler;
+    handler.visit = visit;
+    handler.context = context;
+    /* RocksDB has just gone through the same batch to apply it. */
+    batch->rep.Iterate(&handler).PermitUncheckedError();
+}

@@ -125,7 +125,7 @@ static bool parse(struct settings *settings, struct slice text, const char *path
     text = text_without_bom(text);
     for (int number = 1; text.len > 0; number++) {
         struct slice line = text_trim(slice_cut(&text, '\n'));
-        if (line.len == 0) {
+        if (line.len == 0 || line.data[0] == '#') {
             continue;
         }
         struct slice name = text_trim(slice_cut(&line, '='));
@@ -147,17 +147,22 @@ bool settings_load(struct settings *settings, const char *path, struct error *er
     return ok;
 }
 
-bool settings_save(const struct settings *settings, const char *path, struct error *error)
+void settings_print(const struct settings *settings, struct buffer *text)
 {
     struct slice_list pairs = {0};
-    struct buffer text = {0};
     settings_describe(settings, &pairs);
     for (size_t i = 0; i < pairs.count; i++) {
-        buffer_append(&text, pairs.items[i]);
-        buffer_append_byte(&text, i % 2 == 0 ? '=' : '\n');
+        buffer_append(text, pairs.items[i]);
+        buffer_append_byte(text, i % 2 == 0 ? '=' : '\n');
     }
+    slice_list_fini(&pairs);
+}
+
+bool settings_save(const struct settings *settings, const char *path, struct error *error)
+{
+    struct buffer text = {0};
+    settings_print(settings, &text);
     bool ok = files_replace(path, buffer_slice(&text), error);
     buffer_fini(&text);
-    slice_list_fini(&pairs);
     return ok;
 }

@@ -37,6 +37,9 @@ bool settings_apply(struct settings *settings, const struct slice *pairs, size_t
 /* Appends alternating names and values. */
 void settings_describe(const struct settings *settings, struct slice_list *pairs);
 
+/* Appends the lines of the file. */
+void settings_print(const struct settings *settings, struct buffer *text);
+
 /* A missing file gives the defaults. */
 bool settings_load(struct settings *settings, const char *path, struct error *error);
 bool settings_save(const struct settings *settings, const char *path, struct error *error);

@@ -7,6 +7,7 @@ void sst_reader_init(struct sst_reader *reader, const struct sst_file *file)
 {
     *reader = (struct sst_reader){
         .file = file,
+        .max_block_bytes = MAX_BLOCK_BYTES,
         .index = {.tag_size = file->index_has_tags ? SST_TAG_SIZE : 0,
                   .has_bare_handles = file->index_has_bare_handles},
         .data = {.tag_size = SST_TAG_SIZE},
@@ -28,7 +29,7 @@ static bool load_block(struct sst_reader *reader, bool found)
     reader->has_block = found;
     bool ok = found &&
               (index->has_bare_handles || sst_take_handle(&index->value, &index->handle)) &&
-              sst_file_read(reader->file, index->handle, MAX_BLOCK_BYTES, &reader->stored,
+              sst_file_read(reader->file, index->handle, reader->max_block_bytes, &reader->stored,
                             &reader->content) &&
               sst_block_start(&reader->data, buffer_slice(&reader->content));
     reader->has_failed = !ok && (found || index->is_damaged);

@@ -5,6 +5,8 @@
 
 struct sst_reader {
     const struct sst_file *file;
+    /* A larger block is a failure. The caller may raise it. */
+    size_t max_block_bytes;
     /* Its entry is that of the current data block. */
     struct sst_block index;
     /* Its entry is the current one. */

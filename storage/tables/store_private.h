@@ -52,6 +52,11 @@ struct table {
     /* The second, since 1970, of the last stamp; see table_note_change. */
     _Atomic int64_t stamped_s;
     pthread_mutex_t commit_turn;
+    /* See watch.h. The count leaves 0 only while the write lock is held alone. */
+    _Atomic size_t watch_count;
+    pthread_mutex_t watch_lock;
+    struct watch_page *first_page;
+    struct watch_page *last_page;
     struct key_sample sample;
 };
 
@@ -92,6 +97,9 @@ void table_retain(struct table *table);
 struct table *table_new(struct store *store, uint32_t id);
 void table_free(struct table *table);
 bool table_exists_on_disk(const struct table *table, bool *exists, struct error *error);
+/* With the table's settings. It does not become the table's database. */
+struct database *table_open_database(const struct table *table, enum database_need need,
+                                     struct error *error);
 /* Reads the settings, and opens the table if it exists. */
 bool table_load(struct table *table, struct error *error);
 /* Does nothing if the table exists. */

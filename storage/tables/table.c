@@ -10,6 +10,7 @@
 #include "api/base/locks.h"
 #include "api/base/text.h"
 #include "storage/rocks/rocks_extras.h"
+#include "storage/tables/next_settings.h"
 #include "storage/tables/store_private.h"
 
 enum {
@@ -26,6 +27,7 @@ struct table *table_new(struct store *store, uint32_t id)
     pthread_mutex_init(&table->open_lock, NULL);
     pthread_mutex_init(&table->database_lock, NULL);
     pthread_mutex_init(&table->commit_turn, NULL);
+    pthread_mutex_init(&table->watch_lock, NULL);
     rwlock_init_writers_first(&table->write_lock);
     key_sample_init(&table->sample);
     return table;
@@ -58,8 +60,8 @@ bool table_exists_on_disk(const struct table *table, bool *exists, struct error 
     return ok;
 }
 
-static struct database *open_database(const struct table *table, enum database_need need,
-                                      struct error *error)
+struct database *table_open_database(const struct table *table, enum database_need need,
+                                     struct error *error)
 {
     struct database_setup setup = {table->store->block_cache, table->store->limits.salvages_logs};
     return database_open(table->id, table->folder, &table->settings, setup, need, error);
@@ -70,7 +72,7 @@ static bool open_in_slot(struct table *table, enum database_need need, struct er
     if (!store_take_slot(table->store, error)) {
         return false;
     }
-    table->database = open_database(table, need, error);
+    table->database = table_open_database(table, need, error);
     if (table->database == NULL) {
         store_return_slot(table->store);
     }
@@ -84,7 +86,8 @@ bool table_load(struct table *table, struct error *error)
     table->loaded =
         table->loaded || (settings_load(&table->settings, table->settings_path, error) &&
                           table_exists_on_disk(table, &exists, error) &&
-                          (!exists || open_in_slot(table, DATABASE_READ, error)));
+                          (!exists || (next_settings_settle(table, error) &&
+                                       open_in_slot(table, DATABASE_READ, error))));
     bool ok = table->loaded;
     pthread_mutex_unlock(&table->open_lock);
     return ok;
@@ -132,7 +135,7 @@ bool table_recover(struct table *table, struct error *error)
     struct store *store = table->store;
     char *links = memory_format("%s/retired-%" PRIu64, store->scratch_folder, ++store->serial);
     struct database *fresh = database_retire(table->database, links, error)
-                                 ? open_database(table, DATABASE_WRITE, error)
+                                 ? table_open_database(table, DATABASE_WRITE, error)
                                  : NULL;
     free(links);
     if (fresh != NULL) {

@@ -6,6 +6,7 @@
 #include "storage/rocks/value_sizes.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/value_limit.h"
+#include "storage/write/watch.h"
 
 /* Every range tombstone in a memtable slows its reads, so a few keys are deleted one by one. */
 enum {
@@ -146,6 +147,9 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
         return false;
     }
     bool ok = database_write(table->database, batch->writes, sync, error);
+    if (ok) {
+        watch_note_batch(table, batch->writes);
+    }
     if (!batch->holds_writes) {
         pthread_rwlock_unlock(&table->write_lock);
     }

@@ -10,35 +10,15 @@
 #include "api/base/fault.h"
 #include "storage/read/cursor.h"
 #include "storage/rocks/value_sizes.h"
+#include "storage/tables/next_settings.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/batch.h"
-#include "storage/write/file_writer.h"
+#include "storage/write/guard.h"
+#include "storage/write/stage_private.h"
 #include "storage/write/value_limit.h"
 
 #define SMALL_OUTPUT_BYTES MIB
 #define MAX_FILE_BYTES (1024 * MIB)
-
-struct part {
-    struct chunk_builder held;
-    struct file_writer writer;
-    size_t written;
-    size_t largest_value;
-    struct slice_list files;
-    /* Keeps the parts of two threads out of one cache line. */
-    char padding[64];
-};
-
-struct stage {
-    struct table *table;
-    struct file_format format;
-    bool clears;
-    struct range cleared;
-    uint64_t clear_limit;
-    /* The deletion of the cleared range, and the marker. */
-    struct part head;
-    struct part *parts;
-    size_t part_count;
-};
 
 struct stage *stage_new(struct table *table, enum merge_operator op, size_t parts)
 {
@@ -54,6 +34,14 @@ struct stage *stage_new(struct table *table, enum merge_operator op, size_t part
         chunk_builder_init(&stage->parts[i].held);
     }
     return stage;
+}
+
+size_t stage_add_part(struct stage *stage)
+{
+    stage->parts = memory_resize(stage->parts, (stage->part_count + 1) * sizeof *stage->parts);
+    stage->parts[stage->part_count] = (struct part){0};
+    chunk_builder_init(&stage->parts[stage->part_count].held);
+    return stage->part_count++;
 }
 
 static void part_fini(struct part *part)
@@ -163,19 +151,15 @@ void stage_clear(struct stage *stage, const struct range *range, uint64_t limit)
     stage->clear_limit = limit;
 }
 
-/* Which records are the first of the cleared range is only certain once writes are held. */
-static bool hold_writes(struct stage *stage, struct batch *batch, struct error *error)
+void stage_guard(struct stage *stage, struct guard *guard)
 {
-    batch_hold_writes(batch);
-    return !stage->clears ||
-           cursor_limit_range(stage->table, NULL, &stage->cleared, stage->clear_limit, NULL, error);
+    stage->guard = guard;
 }
 
 static bool commit_batch(struct stage *stage, struct batch *batch, struct slice marker,
                          struct error *error)
 {
-    if (stage->clears &&
-        !(hold_writes(stage, batch, error) && batch_delete_range(batch, &stage->cleared, error))) {
+    if (stage->clears && !batch_delete_range(batch, &stage->cleared, error)) {
         return false;
     }
     for (size_t p = 0; p < stage->part_count; p++) {
@@ -198,6 +182,7 @@ static bool write_tombstone(struct stage *stage, struct error *error)
     bool ok = cursor_edge_key(stage->table, NULL, clear, true, &end, error);
     if (ok && end.len > 0) {
         buffer_append_byte(&end, '\0');
+        watch_note_range(stage->table, buffer_slice(&clear->lower), buffer_slice(&end));
         ok = open_file(stage, &stage->head, error) &&
              file_writer_delete_range(&stage->head.writer, buffer_slice(&clear->lower),
                                       buffer_slice(&end), error);
@@ -231,6 +216,9 @@ static bool ingest(struct stage *stage, struct error *error)
                                               sizeof *paths);
         for (size_t i = 0; i < files->count; i++) {
             paths[count++] = files->items[i].data;
+            if (p > 0) {
+                watch_note_file(stage->table, files->items[i].data);
+            }
         }
     }
     fault_point("commit-files-ready");
@@ -243,47 +231,109 @@ static bool ingest(struct stage *stage, struct error *error)
     return ok;
 }
 
-static bool commit_files(struct stage *stage, struct batch *batch, struct slice marker,
-                         struct error *error)
+static bool has_files(const struct stage *stage)
+{
+    bool found = false;
+    for (size_t p = 0; p < stage->part_count; p++) {
+        found |= stage->parts[p].files.count > 0;
+    }
+    return found;
+}
+
+static bool write_all_held(struct stage *stage, struct error *error)
 {
     for (size_t p = 0; p < stage->part_count; p++) {
         if (!write_held(stage, &stage->parts[p], error) || !stage_finish_part(stage, p, error)) {
             return false;
         }
     }
-    /*
-     * Before 7.10, RocksDB can misorder level 0 when an ingestion passes a memtable, so the
-     * memtable is flushed while writes are held. The flush before the hold keeps that one short.
-     */
+    return true;
+}
+
+/* Before 7.10, RocksDB can misorder level 0 when an ingestion passes a memtable. */
+static bool commit_files(struct stage *stage, struct batch *batch, struct slice marker,
+                         struct error *error)
+{
     struct table *table = stage->table;
-    if (!batch_create_table(batch, error) || !table_flush(table, error)) {
-        return false;
-    }
-    fault_point("commit-flushed");
-    return hold_writes(stage, batch, error) && table_recover(table, error) &&
-           database_flush(table->database, true, error) &&
+    return write_all_held(stage, error) && batch_create_table(batch, error) &&
+           table_recover(table, error) && database_flush(table->database, true, error) &&
            (marker.len == 0 ||
             write_change(stage, &stage->head, change_of_marker(marker), error)) &&
            (!stage->clears || write_tombstone(stage, error)) && close_file(&stage->head, error) &&
            ingest(stage, error);
 }
 
+/* Does all that it can before writes are held, so that they wait only a moment. */
+static bool get_ready(struct stage *stage, struct batch *batch, struct guard_pass *pass,
+                      struct error *error)
+{
+    /* Which records are the first of the cleared range is only certain once writes are held. */
+    bool can_catch_up = !stage->clears || stage->clear_limit == CURSOR_NO_LIMIT;
+    if (can_catch_up && !guard_catch_up(pass, error)) {
+        return false;
+    }
+    if (!has_files(stage)) {
+        return true;
+    }
+    guard_forget_parts(pass);
+    if (!write_all_held(stage, error) || !batch_create_table(batch, error) ||
+        !table_flush(stage->table, error)) {
+        return false;
+    }
+    fault_point("commit-flushed");
+    return !can_catch_up || guard_catch_up(pass, error);
+}
+
+static bool hold_writes(struct stage *stage, struct batch *batch, struct guard_pass *pass,
+                        struct error *error)
+{
+    if (stage->guard == NULL && !stage->clears && !has_files(stage)) {
+        return true;
+    }
+    batch_hold_writes(batch);
+    return (!stage->clears || cursor_limit_range(stage->table, NULL, &stage->cleared,
+                                                 stage->clear_limit, NULL, error)) &&
+           guard_check(pass, error);
+}
+
 bool stage_commit(struct stage *stage, const struct marker *marker, struct error *error)
 {
-    bool small = true;
-    for (size_t p = 0; p < stage->part_count; p++) {
-        small &= stage->parts[p].files.count == 0;
-    }
     struct buffer value = {0};
     if (marker != NULL) {
         marker_encode(marker, &value);
     }
     struct batch batch;
     batch_init(&batch, stage->table);
-    batch.settings.op = stage->format.settings.op;
-    bool ok = (small ? commit_batch : commit_files)(stage, &batch, buffer_slice(&value), error);
+    if (!stage->changes_operator) {
+        batch.settings.op = stage->format.settings.op;
+    }
+    struct guard_pass *pass = guard_pass_new(stage);
+    bool ok = get_ready(stage, &batch, pass, error) && hold_writes(stage, &batch, pass, error);
+    guard_pass_free(pass);
+    ok = ok && (has_files(stage) ? commit_files : commit_batch)(stage, &batch, buffer_slice(&value),
+                                                                error);
     fault_point("commit-applied");
     batch_fini(&batch);
     buffer_fini(&value);
+    return ok;
+}
+
+bool stage_commit_operator(struct stage *stage, const struct marker *marker, struct error *error)
+{
+    stage->changes_operator = true;
+    bool ok = next_settings_save(stage->table, &stage->format.settings, marker->apid, error) &&
+              stage_commit(stage, marker, error);
+    /* Whatever became of the commit, the next opening finds the settings that go with it. */
+    struct error ignored;
+    table_unload(stage->table, &ignored);
+    table_load(stage->table, &ignored);
+    return ok;
+}
+
+bool stage_check(struct stage *stage, struct error *error)
+{
+    struct guard_pass *pass = guard_pass_new(stage);
+    bool ok = guard_check(pass, error);
+    guard_pass_free(pass);
     return ok;
 }

@@ -1,0 +1,49 @@
+/*
+ * What a commit may do to its table: find it without records, and leave alone the writes that its
+ * job did not see. Such a newer write is in the commit's way if
+ *
+ *   the output sets its key, or has an operand for it that can overwrite;
+ *   the output deletes or clears its key, and the key has a value; or
+ *   the output has any operand for its key, and the key has no value.
+ */
+#pragma once
+
+#include "storage/write/watch.h"
+
+enum guard_verdict {
+    GUARD_PASSED,
+    GUARD_HAS_RECORDS,
+    GUARD_HAS_NEWER,
+};
+
+struct guard {
+    bool needs_no_records;
+    /* Tells the newer writes. If it is NULL, there are none. */
+    struct watch *watch;
+    /* Those in the way stay as they are, and the rest of the output is committed. */
+    bool keeps_newer;
+    bool operands_overwrite;
+
+    /* A commit that fails for a verdict leaves the wording of its error to the caller. */
+    enum guard_verdict verdict;
+    /* For GUARD_HAS_NEWER. The caller finishes it. */
+    struct buffer key;
+    uint64_t kept;
+};
+
+/* Whether the table has no records just now. */
+bool guard_find_empty(struct table *table, bool *is_empty, struct error *error);
+
+/* The rest is for stage.c: one commit's way past its guard. All allow a stage without a guard. */
+struct guard_pass;
+struct stage;
+
+struct guard_pass *guard_pass_new(struct stage *stage);
+void guard_pass_free(struct guard_pass *pass);
+
+/* Deals with newer writes until few are left. It may add parts to the stage. */
+bool guard_catch_up(struct guard_pass *pass, struct error *error);
+/* The same once, and the other check. It is final if the caller holds writes. */
+bool guard_check(struct guard_pass *pass, struct error *error);
+/* Before parts move from memory to files. */
+void guard_forget_parts(struct guard_pass *pass);

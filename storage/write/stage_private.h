@@ -1,0 +1,34 @@
+/* The insides of a stage, for stage.c and guard.c. */
+#pragma once
+
+#include "storage/write/file_writer.h"
+#include "storage/write/stage.h"
+
+struct part {
+    struct chunk_builder held;
+    struct file_writer writer;
+    size_t written;
+    size_t largest_value;
+    struct slice_list files;
+    /* Keeps the parts of two threads out of one cache line. */
+    char padding[64];
+};
+
+struct stage {
+    struct table *table;
+    struct file_format format;
+    bool changes_operator;
+    bool clears;
+    struct range cleared;
+    uint64_t clear_limit;
+    /* The deletion of the cleared range, and the marker. */
+    struct part head;
+    /* Where two have the same key, the later one counts. */
+    struct part *parts;
+    size_t part_count;
+    /* NULL if it has none. */
+    struct guard *guard;
+};
+
+/* Adds a part after all others, and gives its index. */
+size_t stage_add_part(struct stage *stage);
