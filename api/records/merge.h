@@ -34,6 +34,12 @@ static inline bool merge_is_numeric(enum merge_operator op)
     return op == MERGE_INT64ADD || op == MERGE_DADD || op == MERGE_DMUL;
 }
 
+/* Whether applying an operand a second time can change the value again. */
+static inline bool merge_adds_up(enum merge_operator op)
+{
+    return op != MERGE_REPLACE && op != MERGE_AND && op != MERGE_OR && op != MERGE_NULAPPENDSET;
+}
+
 /* Whether a value can outgrow its largest operand. */
 static inline bool merge_appends(enum merge_operator op)
 {

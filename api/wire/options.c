@@ -39,7 +39,8 @@ struct option {
     unsigned audience;
     enum kind kind;
     size_t offset;
-    const char *choices[3];
+    /* In the order of their enum. An empty one stands for a value that this option lacks. */
+    const char *choices[4];
 };
 
 #define AT(member) offsetof(struct options, member)
@@ -58,7 +59,9 @@ static const struct option known[] = {
     {"ack-timeout-ms", FOR_PUSH, POSITIVE, AT(ack_timeout_ms), {0}},
     {"endpoint", FOR_FORWARD, NAME, AT(endpoint), {0}},
     {"mode", FOR_LOAD, CHOICE, AT(mode), {"merge", "replace", "append"}},
-    {"mode", FOR_RERUN, CHOICE, AT(mode), {"merge", "replace"}},
+    {"mode", FOR_RERUN | FOR_COPY, CHOICE, AT(mode), {"merge", "replace", "", "fresh"}},
+    {"keep-newer", FOR_RERUN | FOR_COPY, FLAG, AT(keep_newer), {0}},
+    {"watch", FOR_PULL, FLAG, AT(watch), {0}},
     {"merge", FOR_LOAD, NAME, AT(merge), {0}},
     {"duplicates", FOR_LOAD, CHOICE, AT(duplicates), {"merge", "refuse"}},
     {"columns", FOR_LOAD | FOR_COMMIT, COLUMNS, AT(columns), {0}},
@@ -74,7 +77,9 @@ static const struct option known[] = {
     {"yak.start", FOR_MAP, BYTES, AT(map_start), {0}},
     {"yak.end", FOR_MAP, BYTES, AT(map_end), {0}},
     {"yak.limit", FOR_MAP, NUMBER, AT(map_limit), {0}},
-    {"yak.mode", FOR_MAP, CHOICE, AT(mode), {"merge", "replace"}},
+    {"yak.mode", FOR_MAP, CHOICE, AT(mode), {"merge", "replace", "", "fresh"}},
+    {"yak.keep-newer", FOR_MAP, FLAG, AT(keep_newer), {0}},
+    {"yak.since", FOR_MAP, NUMBER, AT(since), {0}},
     {"yak.max-bad-records", FOR_MAP, NUMBER, AT(max_bad_records), {0}},
     {"yak.record-timeout-ms", FOR_MAP, POSITIVE, AT(record_timeout_ms), {0}},
     {"yak.timeout-ms", FOR_MAP, POSITIVE, AT(timeout_ms), {0}},
@@ -82,7 +87,7 @@ static const struct option known[] = {
     {"yak.lookup", FOR_MAP, TABLES, AT(lookup), {0}},
     {"yak.mapper", FOR_MAP, NAME, AT(mapper), {0}},
     {"yak.merge", FOR_MAP, NAME, AT(merge), {0}},
-    {"yak.stage", FOR_MAP, CHOICE, AT(stage), {"map", "reduce", "commit"}},
+    {"yak.stage", FOR_MAP, CHOICE, AT(stage), {"map", "reduce", "commit", "check"}},
     {"yak.input", FOR_MAP, CHOICE, AT(input), {"table", "client"}},
     {"yak.lease-ms", FOR_MAP, POSITIVE, AT(lease_ms), {0}},
     {"yak.only-input", FOR_MAP, POSITIVE, AT(only_input), {0}},
@@ -95,6 +100,8 @@ static const struct option known[] = {
     {"yak.input-columns", FOR_MAP, COLUMNS, AT(input_columns), {0}},
     {"yak.input-name", FOR_MAP, NAME, AT(input_name), {0}},
 };
+
+_Static_assert(COUNT_OF(known) <= 64, "each has a bit in `seen`");
 
 static unsigned audience_of(uint8_t type)
 {
@@ -172,16 +179,17 @@ static bool refuse(const struct option *option, struct slice value, const char *
 static bool store_choice(const struct option *option, int *target, struct slice value,
                          struct error *error)
 {
-    const char *const *choices = option->choices;
-    for (int i = 0; i < (int)COUNT_OF(option->choices) && choices[i] != NULL; i++) {
-        if (slice_is(value, choices[i])) {
-            *target = i + 1;
-            return true;
+    struct buffer offered = {0};
+    for (int i = 0; i < (int)COUNT_OF(option->choices) && option->choices[i] != NULL; i++) {
+        const char *choice = option->choices[i];
+        if (choice[0] != '\0') {
+            *target = slice_is(value, choice) ? i + 1 : *target;
+            buffer_printf(&offered, "%s%s", i > 0 ? " or " : "", choice);
         }
     }
-    return fail(error, "option %s is \"%s\"; it must be %s or %s%s%s", option->name,
-                text_show(value).text, choices[0], choices[1], choices[2] ? " or " : "",
-                choices[2] ? choices[2] : "");
+    bool ok = *target != 0 || refuse(option, value, buffer_text(&offered), error);
+    buffer_fini(&offered);
+    return ok;
 }
 
 static bool store(const struct option *option, void *target, struct slice value,

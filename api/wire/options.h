@@ -19,7 +19,8 @@ enum option_stage {
     STAGE_ALL,
     STAGE_MAP,
     STAGE_REDUCE,
-    STAGE_COMMIT
+    STAGE_COMMIT,
+    STAGE_CHECK
 };
 enum option_input {
     INPUT_DEFAULT,
@@ -35,7 +36,8 @@ enum option_mode {
     MODE_DEFAULT,
     MODE_MERGE,
     MODE_REPLACE,
-    MODE_APPEND
+    MODE_APPEND,
+    MODE_FRESH
 };
 
 /* Slices are borrowed from the frames. An absent option is zero or empty unless noted. */
@@ -54,6 +56,7 @@ struct options {
     struct slice endpoint;
     bool keys_only;
     bool reverse;
+    bool watch;
     /* Map and load jobs. */
     int mode;
     struct slice target_name;
@@ -71,6 +74,7 @@ struct options {
     int input;
     int stage;
     uint64_t rank;
+    uint64_t since;
     uint64_t only_input;
     struct slice mapper_name;
     struct slice inputs;
@@ -80,6 +84,7 @@ struct options {
     struct slice input_name;
     /* Map and copy jobs. */
     bool restart;
+    bool keep_newer;
     /* Searches. */
     struct slice job_types;
     struct slice outcome;

@@ -26,6 +26,8 @@ enum statistic_id {
     STAT_CHUNKS_RESENT,
     /* Jobs that wait for their turn. */
     STAT_QUEUED_MS,
+    /* Jobs that read tables, and commit. */
+    STAT_KEPT_NEWER,
     /* Jobs that commit. */
     STAT_WRITE_MS,
     STAT_COMMIT_MS,
@@ -34,6 +36,7 @@ enum statistic_id {
     /* Map jobs. */
     STAT_RECORDS_DELETED,
     STAT_BAD_RECORDS,
+    STAT_FAILED_CONVERSIONS,
     STAT_WORKERS,
     STAT_HAS_REDUCER,
     STAT_WORKER_RESTARTS,
@@ -103,6 +106,8 @@ struct job {
     size_t table_count;
     struct snapshot **snapshots;
     size_t snapshot_count;
+    /* NULL if it has none. */
+    struct watch *watch;
 
     /* For the owner alone. */
     pthread_mutex_t owner_lock;
@@ -128,6 +133,15 @@ struct snapshot *job_snapshot(struct job *job, uint32_t id, struct error *error)
 struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *other);
 /* NULL if the job has no snapshot of that table. */
 struct snapshot *job_find_snapshot(const struct job *job, uint32_t id);
+/*
+ * Before the job's snapshots: notes the writes to a table that it has claimed, from now on or from
+ * its snapshot of that table.
+ */
+void job_watch(struct job *job, struct table *table);
+/* For a pull, so that a job can later watch the table from the start of that pull, `since`. */
+void job_watch_for_others(struct job *job, struct table *table);
+bool job_watch_since(struct job *job, struct table *table, uint64_t since, struct error *error);
+void job_release_snapshots(struct job *job);
 void job_let_go(struct job *job);
 /* After `prepare`: enters the names of its tables, and refuses dropped ones and missing inputs. */
 bool job_note_tables(struct job *job, const struct options *options, struct error *error);

@@ -1,7 +1,11 @@
-/* The tables and snapshots that a job holds. */
-#include "jobd/jobs/job.h"
+/* The tables, snapshots and watch that a job holds. */
+#include <inttypes.h>
+
+#include "api/base/text.h"
+#include "jobd/jobs/job_view.h"
 #include "storage/catalog/names.h"
 #include "storage/write/marker.h"
+#include "storage/write/watch.h"
 
 struct table *job_claim(struct job *job, uint32_t id, struct error *error)
 {
@@ -60,7 +64,59 @@ struct snapshot *job_snapshot(struct job *job, uint32_t id, struct error *error)
         return snapshot;
     }
     struct table *table = job_claim(job, id, error);
-    return table != NULL ? keep(job, snapshot_new(table)) : NULL;
+    if (table == NULL) {
+        return NULL;
+    }
+    bool is_watched = job->watch != NULL && watch_table(job->watch) == table;
+    return keep(job, is_watched ? watch_take_snapshot(job->watch) : snapshot_new(table));
+}
+
+void job_watch(struct job *job, struct table *table)
+{
+    job->watch = watch_new(table);
+}
+
+void job_watch_for_others(struct job *job, struct table *table)
+{
+    job_watch(job, table);
+    char *version = memory_format("%" PRIu64, watch_version(job->watch));
+    job_set_detail(job, "watched_version", slice_of_text(version));
+    free(version);
+}
+
+static bool take_over_watch(struct job *job, struct table *table, struct job_view *pull,
+                            struct error *error)
+{
+    const struct job_record *record = job_view_record(pull);
+    uint64_t version;
+    if (record->input_table != table_id(table) ||
+        !text_parse_u64(job_record_detail(record, "watched_version"), UINT64_MAX, &version)) {
+        return fail(error, "yak.since is %" PRIu64 ", which is no pull that watches the target",
+                    record->apid);
+    }
+    if (pull->job != NULL) {
+        pthread_mutex_lock(&pull->job->lock);
+        job->watch = pull->job->watch != NULL ? watch_copy(pull->job->watch) : NULL;
+        pthread_mutex_unlock(&pull->job->lock);
+    }
+    if (job->watch != NULL) {
+        return true;
+    }
+    job_watch(job, table);
+    return watch_version(job->watch) == version ||
+           fail(error,
+                "table %s has been written since the run began, and job %" PRIu64
+                ", which noted the keys, has ended; give this run up, and start another",
+                names_label(&job->server->catalog, table_id(table)).text, record->apid);
+}
+
+bool job_watch_since(struct job *job, struct table *table, uint64_t since, struct error *error)
+{
+    struct job_view pull;
+    bool ok = job_view_init(&pull, job->server, since, error) &&
+              take_over_watch(job, table, &pull, error);
+    job_view_fini(&pull);
+    return ok;
 }
 
 struct snapshot *job_share_snapshot(struct job *job, uint32_t id, struct job *other)
@@ -91,7 +147,7 @@ static bool note_table(struct job *job, uint32_t id, const struct options *optio
     }
     /* A table that was truncated has no files either, but it cannot be a mistyped number. */
     const struct snapshot *snapshot = job_find_snapshot(job, id);
-    return snapshot == NULL || snapshot_has_table(snapshot) || entry.is_made ||
+    return snapshot == NULL || snapshot_has_table(snapshot) || entry.is_made || options->watch ||
            fail(error, "there is no table %s", names_label(catalog, id).text);
 }
 
@@ -104,7 +160,7 @@ bool job_note_tables(struct job *job, const struct options *options, struct erro
     return ok;
 }
 
-void job_let_go(struct job *job)
+void job_release_snapshots(struct job *job)
 {
     pthread_mutex_lock(&job->lock);
     size_t snapshot_count = job->snapshot_count;
@@ -113,6 +169,16 @@ void job_let_go(struct job *job)
     for (size_t i = 0; i < snapshot_count; i++) {
         snapshot_release(job->snapshots[i]);
     }
+}
+
+void job_let_go(struct job *job)
+{
+    job_release_snapshots(job);
+    pthread_mutex_lock(&job->lock);
+    struct watch *watch = job->watch;
+    job->watch = NULL;
+    pthread_mutex_unlock(&job->lock);
+    watch_free(watch);
     if (job->commit_turn != NULL) {
         marker_end_turn(job->commit_turn);
         pthread_rwlock_unlock(&job->server->writing);

@@ -11,7 +11,9 @@ enum {
     MAX_SHOWN_VALUE = 1000,
     HEADER_BYTES = 3,
     /* Of a map request, after the header, the two tables and the workers. */
-    FIRST_PARAMETER_FRAME = 4
+    FIRST_PARAMETER_FRAME = 4,
+    /* Of a copy request, after the header, the two tables, the limit and the range. */
+    FIRST_OPTION_FRAME = 6
 };
 
 static void escape_start(struct buffer *lines, struct slice text)
@@ -226,15 +228,37 @@ static void change_tables(struct slice_list *frames, bool is_map, const struct j
     }
 }
 
-static void change_mode(struct slice_list *frames, struct slice mode)
+/* Gives the index of the option's value, which is added as `usual` if the request lacks it. */
+static size_t find_option(struct slice_list *frames, bool is_map, const char *name,
+                          const char *usual)
 {
-    for (size_t i = FIRST_PARAMETER_FRAME; i + 1 < frames->count; i += 2) {
-        if (slice_is(frames->items[i], "yak.mode")) {
-            replace_frame(frames, i + 1, mode);
-            return;
-        }
+    char *full_name = memory_format("%s%s", is_map ? "yak." : "", name);
+    size_t at = is_map ? FIRST_PARAMETER_FRAME : FIRST_OPTION_FRAME;
+    while (at + 1 < frames->count && !slice_is(frames->items[at], full_name)) {
+        at += 2;
     }
-    add_pair(frames, "yak.mode", mode);
+    if (at + 1 >= frames->count) {
+        add_pair(frames, full_name, slice_of_text(usual));
+        at = frames->count - 2;
+    }
+    free(full_name);
+    return at + 1;
+}
+
+/* To merge the same output in again is never the default. */
+static void change_options(struct slice_list *frames, bool is_map, const struct options *changes)
+{
+    static const char *const modes[] = {[MODE_DEFAULT] = "fresh",
+                                        [MODE_FRESH] = "fresh",
+                                        [MODE_MERGE] = "merge",
+                                        [MODE_REPLACE] = "replace"};
+    size_t mode = find_option(frames, is_map, "mode", "fresh");
+    if (changes->mode != MODE_DEFAULT || !slice_is(frames->items[mode], "replace")) {
+        replace_frame(frames, mode, slice_of_text(modes[changes->mode]));
+    }
+    if (changes->keep_newer) {
+        replace_frame(frames, find_option(frames, is_map, "keep-newer", ""), slice_of_text("true"));
+    }
 }
 
 bool recipe_make_request(const struct job_recipe *recipe, const struct options *changes,
@@ -251,12 +275,7 @@ bool recipe_make_request(const struct job_recipe *recipe, const struct options *
     bool is_map = request->type == YAKJOB_START_MAP;
     if (numbers != NULL) {
         change_tables(frames, is_map, recipe, numbers);
-    }
-    if (changes->mode != MODE_DEFAULT) {
-        if (!is_map) {
-            return fail(error, "it is a copy, which has no mode");
-        }
-        change_mode(frames, slice_of_text(changes->mode == MODE_REPLACE ? "replace" : "merge"));
+        change_options(frames, is_map, changes);
     }
     if (changes->token.len > 0) {
         add_pair(frames, is_map ? "yak.token" : "token", changes->token);

@@ -39,20 +39,18 @@ static bool explain_no_recipe(const struct job_record *job, struct error *error)
                              "to an earlier release");
 }
 
-/* An input that has gone must not be read as empty, since the job may replace its output. */
+/* Only the output is made again if it has gone. */
 static bool find_table_now(struct server *server, const struct job_record *earlier,
                            const struct table_entry *then, uint32_t *id, struct error *error)
 {
     struct slice name = slice_of_text(then->name);
-    bool is_input = then->number == earlier->input_table;
-    bool found = true;
     *id = (uint32_t)then->number;
     if (name.len == 0) {
-        return (!is_input || store_has_table(server->store, *id, &found, error)) &&
-               (found || fail(error, "its input, table %" PRIu32 ", does not exist", *id));
+        return true;
     }
-    return then->number == earlier->output_table && !is_input
-               ? names_reserve(&server->catalog, name, id, &found, error)
+    bool is_new;
+    return then->number == earlier->output_table && then->number != earlier->input_table
+               ? names_reserve(&server->catalog, name, id, &is_new, error)
                : names_find(&server->catalog, name, id, error);
 }
 

@@ -202,16 +202,17 @@ bool names_rename(struct catalog *catalog, uint32_t id, struct slice expected, s
     return ok;
 }
 
-static struct table *reserve(struct catalog *catalog, uint32_t id, struct error *error)
+struct table *names_take_table(struct catalog *catalog, uint32_t id, uint64_t apid,
+                               struct error *error)
 {
-    struct table *table = store_reserve(catalog->store, id, 0, error);
+    struct table *table = store_reserve(catalog->store, id, apid, error);
     return table != NULL || refuse_by_name(catalog, id, error) ? table : NULL;
 }
 
 /* A full disk must not stop this, so the ledger is tried again once there is room. */
 bool names_truncate(struct catalog *catalog, uint32_t id, struct error *error)
 {
-    struct table *table = reserve(catalog, id, error);
+    struct table *table = names_take_table(catalog, id, 0, error);
     if (table == NULL) {
         return false;
     }
@@ -259,7 +260,7 @@ static bool drop_reserved(struct catalog *catalog, struct table *table, uint32_t
 /* A reservation may wait long, so it comes before the lock that all names share. */
 bool names_drop(struct catalog *catalog, uint32_t id, struct slice expected, struct error *error)
 {
-    struct table *table = reserve(catalog, id, error);
+    struct table *table = names_take_table(catalog, id, 0, error);
     if (table == NULL) {
         return false;
     }

@@ -23,6 +23,10 @@ bool names_rename(struct catalog *catalog, uint32_t id, struct slice expected, s
 /* Removes the table's files. It keeps its name, and its entry says that it was made. */
 bool names_truncate(struct catalog *catalog, uint32_t id, struct error *error);
 
+/* store_reserve, with the table's name in its error. */
+struct table *names_take_table(struct catalog *catalog, uint32_t id, uint64_t apid,
+                               struct error *error);
+
 /* The tables that exist or have a name that holds, as rising uint32. */
 bool names_list_tables(struct catalog *catalog, struct buffer *ids, struct error *error);
 

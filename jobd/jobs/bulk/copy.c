@@ -18,10 +18,16 @@ struct copy {
     struct table *target;
     struct range range;
     uint64_t limit;
+    enum option_mode mode;
+    bool keeps_newer;
+    /* The target becomes the source's like, with its operator and columns. */
+    bool replaces_table;
 
     /* For the columns of the source. */
     struct marker marker;
     enum merge_operator op;
+    /* The range, up to its limit. */
+    struct range limited;
     struct slice_list cuts;
     struct thread_group *group;
     struct stage *stage;
@@ -35,30 +41,43 @@ static bool prepare(struct job *job, const struct request *request, const struct
     copy->job = job;
     range_init_copy(&copy->range, range);
     copy->limit = request->limit;
+    copy->mode = (enum option_mode)request->options.mode;
+    copy->keeps_newer = request->options.keep_newer;
+    copy->replaces_table =
+        copy->mode == MODE_REPLACE && request->start.len == 0 && request->end.len == 0;
     job->record.output_table = request->target;
+    if ((copy->target = job_claim(job, request->target, error)) == NULL) {
+        return false;
+    }
+    job_watch(job, copy->target);
     return (copy->source = job_snapshot(job, request->table, error)) != NULL &&
-           (copy->target = job_claim(job, request->target, error)) != NULL &&
            marker_read(snapshot_table(copy->source), copy->source, &copy->marker, error);
 }
 
 static struct output_shape shape_of(const struct copy *copy)
 {
-    return (struct output_shape){.columns = &copy->marker.columns, .op = copy->op};
+    return (struct output_shape){
+        .columns = &copy->marker.columns,
+        .op = copy->op,
+        .replaces = copy->replaces_table,
+        .needs_no_records = copy->mode == MODE_FRESH && merge_adds_up(copy->op),
+        .keeps_newer = copy->keeps_newer,
+    };
 }
 
 /*
  * Declared rows take their operator along to a new table, so that later jobs can add to them. So do
- * numbers if the table has a name; a numbered one gets the default, as YakDB's clients expect.
+ * numbers, except in YakDB's own request, whose clients expect the default.
  */
 static bool choose_operator(struct copy *copy, struct error *error)
 {
     enum merge_operator source = table_settings(snapshot_table(copy->source)).op;
-    bool is_named = job_record_detail(&copy->job->record, "output_name").len > 0;
-    bool has_rows = copy->marker.columns.layout == SCHEMA_ROWS;
+    bool is_job = copy->job->record.apid != 0;
+    bool is_new = !table_exists(copy->target);
     copy->op = table_settings(copy->target).op;
-    if (!table_exists(copy->target) && has_rows) {
+    if (is_new && copy->marker.columns.layout == SCHEMA_ROWS && !copy->replaces_table) {
         copy->op = MERGE_ROW;
-    } else if (!table_exists(copy->target) && is_named && merge_is_numeric(source)) {
+    } else if (copy->replaces_table || (is_new && is_job && merge_is_numeric(source))) {
         copy->op = source;
     }
     if (merge_is_numeric(source) && merge_is_numeric(copy->op) &&
@@ -68,13 +87,14 @@ static bool choose_operator(struct copy *copy, struct error *error)
                     "would be mistaken for each other; convert them with a mapper",
                     merge_name(source), merge_name(copy->op));
     }
-    return columns_check(copy->job, copy->target, shape_of(copy), error);
+    return commit_check_ahead(copy->job, copy->target, shape_of(copy), error);
 }
 
 static void destroy(void *work)
 {
     struct copy *copy = work;
     range_fini(&copy->range);
+    range_fini(&copy->limited);
     slice_list_fini(&copy->cuts);
     schema_fini(&copy->marker.columns);
     free(copy);
@@ -84,9 +104,9 @@ static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chun
                         struct merge *scratch, struct error *error)
 {
     for (size_t i = 0; i < chunk->count; i++) {
-        struct change change;
-        if (!change_of_put(&change, copy->op, scratch, chunk_key(chunk, i), chunk_value(chunk, i),
-                           error) ||
+        struct change change = {CHANGE_SET, chunk_key(chunk, i), chunk_value(chunk, i)};
+        if (!(copy->replaces_table ||
+              change_of_put(&change, copy->op, scratch, change.key, change.value, error)) ||
             !stage_add(copy->stage, part, change, error)) {
             return false;
         }
@@ -98,7 +118,7 @@ static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chun
 static bool stage_part(struct copy *copy, size_t part, struct error *error)
 {
     struct range range;
-    range_init_part(&range, &copy->range, &copy->cuts, part);
+    range_init_part(&range, &copy->limited, &copy->cuts, part);
     struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &copy->job->stop};
     struct cursor *cursor = cursor_new(snapshot_table(copy->source), copy->source, &range, &all);
     struct chunk_builder records;
@@ -138,13 +158,17 @@ static bool stage_all(struct copy *copy, struct error *error)
     int64_t start = clock_now_ms();
     size_t threads = MIN(job->server->config.cores, MAX_THREADS);
     struct split_goal goal = {.parts = threads * PARTS_PER_THREAD};
+    range_init_copy(&copy->limited, &copy->range);
     if (!choose_operator(copy, error) ||
-        !cursor_limit_range(snapshot_table(copy->source), copy->source, &copy->range, copy->limit,
+        !cursor_limit_range(snapshot_table(copy->source), copy->source, &copy->limited, copy->limit,
                             &job->stop, error) ||
-        !splits_find(copy->source, &copy->range, goal, &copy->cuts, error)) {
+        !splits_find(copy->source, &copy->limited, goal, &copy->cuts, error)) {
         return false;
     }
     copy->stage = stage_new(copy->target, copy->op, copy->cuts.count + 1);
+    if (copy->mode == MODE_REPLACE) {
+        stage_clear(copy->stage, &copy->range, CURSOR_NO_LIMIT);
+    }
     copy->group = thread_group_new(threads, &job->stop, error);
     bool ok = copy->group != NULL && thread_group_run(copy->group, stage_parts, copy, error);
     thread_group_free(copy->group);

@@ -26,6 +26,20 @@ struct load {
     bool ended;
 };
 
+/* Plain keys and values have no operator of their own, so they keep the table's even in its place.
+ */
+static bool choose_operator(struct fold *output, struct job *job, enum merge_operator wanted,
+                            struct error *error)
+{
+    enum merge_operator present = table_settings(output->table).op;
+    enum schema_layout layout = output->columns.layout;
+    bool is_plain = layout == SCHEMA_NONE || layout == SCHEMA_PLAIN;
+    if (wanted == MERGE_OPERATORS && is_plain && present != MERGE_ROW) {
+        wanted = present;
+    }
+    return fold_choose_operator(output, job, wanted, "the load", error);
+}
+
 static bool prepare(struct job *job, const struct request *request, const struct range *range,
                     struct error *error)
 {
@@ -42,7 +56,7 @@ static bool prepare(struct job *job, const struct request *request, const struct
     return (options->merge.len == 0 || merge_parse(options->merge, &wanted, error)) &&
            schema_parse(&load->output.columns, options->columns, error) &&
            (load->output.table = job_claim(job, request->table, error)) != NULL &&
-           fold_choose_operator(&load->output, job, wanted, "the load", error);
+           choose_operator(&load->output, job, wanted, error);
 }
 
 static void drop_input(struct load *load)

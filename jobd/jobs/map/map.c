@@ -6,6 +6,7 @@
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/partial.h"
+#include "jobd/jobs/shuffle/columns.h"
 #include "storage/catalog/names.h"
 
 static uint64_t within(uint64_t wanted, uint64_t limit)
@@ -20,6 +21,9 @@ static void copy_request(struct map *map, const struct request *request)
     range_init(&map->range, options->map_start, options->map_end);
     map->limit = options->map_limit;
     map->output.replaces = options->mode == MODE_REPLACE;
+    map->output.keeps_newer = options->keep_newer;
+    map->output.since = options->since;
+    map->output.only_checks = options->stage == STAGE_CHECK;
     buffer_set(&map->code, request->code);
     for (size_t i = 0; i < request->item_count; i += 2) {
         if (!options_is_reserved(request->items[i])) {
@@ -32,12 +36,13 @@ static void copy_request(struct map *map, const struct request *request)
     map->record_timeout_ms = within(options->record_timeout_ms, config->record_timeout_ms);
     map->memory_mb = within(options->memory_mb, config->worker_memory_mb);
     map->job->timeout_ms = (int64_t)within(options->timeout_ms, config->job_timeout_ms);
-    map->job->record.output_table = request->target;
+    map->job->record.output_table =
+        map->output.only_checks ? LEDGER_NO_TABLE : (int64_t)request->target;
 }
 
 static bool choose_stage(struct map *map, const struct options *options, struct error *error)
 {
-    map->stage = (enum option_stage)options->stage;
+    map->stage = map->output.only_checks ? STAGE_COMMIT : (enum option_stage)options->stage;
     map->op = MERGE_OPERATORS;
     if (map->stage == STAGE_MAP || map->stage == STAGE_REDUCE) {
         map->output.writer = partial_write;
@@ -51,6 +56,9 @@ static bool choose_stage(struct map *map, const struct options *options, struct 
     }
     if (map->stage != STAGE_COMMIT && options->columns.len > 0) {
         return fail(error, "yak.columns goes with yak.stage=commit; a mapper has YAK_COLUMNS");
+    }
+    if (map->stage != STAGE_COMMIT && options->since != 0) {
+        return fail(error, "yak.since goes with yak.stage=commit or check");
     }
     return schema_parse(&map->output.columns, options->columns, error) &&
            (options->merge.len == 0 || merge_parse(options->merge, &map->op, error));
@@ -75,13 +83,34 @@ static bool choose_input(struct map *map, const struct options *options, struct 
     return true;
 }
 
+/* A stage reads and writes scratch tables, so only the whole run knows what it has seen. */
+static bool take_output(struct map *map, const struct request *request, struct error *error)
+{
+    struct table *table = map->output.table = job_claim(map->job, request->target, error);
+    if (table != NULL && map->stage == STAGE_ALL) {
+        job_watch(map->job, table);
+    }
+    return table != NULL &&
+           (map->output.since == 0 || job_watch_since(map->job, table, map->output.since, error));
+}
+
+static bool is_in_place(const struct map *map)
+{
+    bool found = false;
+    for (size_t i = 0; i < map->inputs.count; i++) {
+        found |= snapshot_table(map->inputs.items[i].snapshot) == map->output.table;
+    }
+    return found;
+}
+
 static bool take_tables(struct map *map, const struct request *request, struct error *error)
 {
     lookups_init(&map->lookups, map->job, map->workers);
-    if (!inputs_take(&map->inputs, &map->lookups, request, error) ||
-        (map->output.table = job_claim(map->job, request->target, error)) == NULL) {
+    if (!take_output(map, request, error) ||
+        !inputs_take(&map->inputs, &map->lookups, request, error)) {
         return false;
     }
+    map->output.needs_no_records = request->options.mode == MODE_FRESH && !is_in_place(map);
     if (map->client_input != NULL) {
         /* The job has taken its first look-up table for its input. */
         map->job->record.input_table = LEDGER_NO_TABLE;
@@ -147,12 +176,7 @@ static bool commutes(const struct map *map)
     if (map->op != MERGE_ROW || map->program == NULL) {
         return merge_is_commutative(map->op);
     }
-    const struct schema *columns = &map->program->columns;
-    bool keeps_last = false;
-    for (size_t i = 0; i < columns->count; i++) {
-        keeps_last |= columns->columns[i].role == COLUMN_LAST;
-    }
-    return !keeps_last;
+    return !columns_keep_last(&map->program->columns);
 }
 
 static bool check_rows(const struct map *map, bool has_columns, struct error *error)
@@ -167,7 +191,7 @@ static bool check_rows(const struct map *map, bool has_columns, struct error *er
     return fail(
         error,
         "the merge operator of table %s is ROW, which takes only a mapper with YAK_COLUMNS; "
-        "choose another table, or drop it first",
+        "replace the table, or choose another",
         names_label(&map->job->server->catalog, table_id(map->output.table)).text);
 }
 

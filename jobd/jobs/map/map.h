@@ -39,6 +39,7 @@ struct map {
     uint64_t max_bad_records;
     uint64_t record_timeout_ms;
     uint64_t memory_mb;
+    /* A check counts as STAGE_COMMIT. */
     enum option_stage stage;
     /* yak.merge, or MERGE_OPERATORS; once compiled, the operator that emits are folded with. */
     enum merge_operator op;

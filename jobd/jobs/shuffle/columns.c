@@ -4,24 +4,12 @@
 
 #include "api/base/text.h"
 #include "storage/catalog/names.h"
-#include "storage/read/cursor.h"
+#include "storage/write/guard.h"
 
 static const char *const layout_words[SCHEMA_LAYOUTS] = {[SCHEMA_CSV] = "CSV",
                                                          [SCHEMA_JSON] = "JSON",
                                                          [SCHEMA_PLAIN] = "plain",
                                                          [SCHEMA_ROWS] = "declared"};
-
-static bool is_empty(struct table *table, bool *empty, struct error *error)
-{
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
-    struct buffer first = {0};
-    bool ok = cursor_edge_key(table, NULL, &all, false, &first, error);
-    *empty = first.len == 0;
-    buffer_fini(&first);
-    range_fini(&all);
-    return ok;
-}
 
 static void take_for_operator(struct schema *columns, struct output_shape output)
 {
@@ -137,7 +125,7 @@ static bool decide(struct job *job, struct table *table, struct output_shape out
     bool starts_afresh = output.replaces;
     if (ok && !starts_afresh &&
         (added.layout != SCHEMA_NONE || marker->columns.layout != SCHEMA_NONE)) {
-        ok = is_empty(table, &starts_afresh, error);
+        ok = guard_find_empty(table, &starts_afresh, error);
     }
     if (starts_afresh) {
         schema_fini(&marker->columns);
@@ -172,4 +160,35 @@ bool columns_settle(struct job *job, struct table *table, struct output_shape ou
                  warning);
     }
     return ok;
+}
+
+bool columns_cover_present(struct table *table, const struct schema *columns, bool *covers,
+                           struct error *error)
+{
+    struct marker marker;
+    bool ok = marker_read(table, NULL, &marker, error);
+    struct buffer wanted = {0};
+    struct buffer joined = {0};
+    struct schema both = {0};
+    schema_print(columns, &wanted);
+    *covers = columns->layout == SCHEMA_NONE || marker.columns.layout == SCHEMA_NONE;
+    if (ok && !*covers && schema_parse(&both, buffer_slice(&wanted), error) &&
+        schema_join(&both, &marker.columns)) {
+        schema_print(&both, &joined);
+        *covers = slice_equal(buffer_slice(&joined), buffer_slice(&wanted));
+    }
+    schema_fini(&both);
+    buffer_fini(&joined);
+    buffer_fini(&wanted);
+    schema_fini(&marker.columns);
+    return ok;
+}
+
+bool columns_keep_last(const struct schema *columns)
+{
+    bool keeps_last = columns->layout != SCHEMA_ROWS;
+    for (size_t i = 0; i < columns->count; i++) {
+        keeps_last |= columns->columns[i].role == COLUMN_LAST;
+    }
+    return keeps_last;
 }

@@ -8,7 +8,12 @@
 struct output_shape {
     const struct schema *columns;
     enum merge_operator op;
+    /* It becomes the table's whole content, and `op` the table's operator. */
     bool replaces;
+    bool needs_no_records;
+    bool keeps_newer;
+    /* Unless 0, the pull whose watch the job has taken over. */
+    uint64_t since;
     /* Unless empty, the lowest key of output that must come after all the table's records. */
     struct slice appends_from;
 };
@@ -22,3 +27,8 @@ bool columns_check(struct job *job, struct table *table, struct output_shape out
  */
 bool columns_settle(struct job *job, struct table *table, struct output_shape output,
                     struct marker *marker, struct error *error);
+/* Whether the records that the table has now would also fit the columns that it is to have. */
+bool columns_cover_present(struct table *table, const struct schema *columns, bool *covers,
+                           struct error *error);
+/* Whether a row can overwrite part of another, rather than only add to it. */
+bool columns_keep_last(const struct schema *columns);

@@ -1,10 +1,13 @@
 #include "jobd/jobs/shuffle/commit.h"
 
 #include <inttypes.h>
+#include <unistd.h>
 
 #include "api/base/clock.h"
+#include "api/records/key_show.h"
 #include "api/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
+#include "jobd/jobs/registry.h"
 #include "storage/catalog/names.h"
 #include "storage/read/cursor.h"
 
@@ -63,6 +66,137 @@ static bool check_append(struct job *job, struct table *table, struct slice firs
     return ok;
 }
 
+static bool refuse_records(struct job *job, struct table *table, struct error *error)
+{
+    return fail(error,
+                "table %s already has records; use --replace (replace=True) to put the output in "
+                "their place, or --append (append=True) to merge it into them",
+                names_label(&job->server->catalog, table_id(table)).text);
+}
+
+bool commit_check_ahead(struct job *job, struct table *table, struct output_shape output,
+                        struct error *error)
+{
+    bool is_empty = true;
+    return (!output.needs_no_records || guard_find_empty(table, &is_empty, error)) &&
+           (is_empty || refuse_records(job, table, error)) &&
+           columns_check(job, table, output, error);
+}
+
+/* One commit, or the check of one. */
+struct commit {
+    struct job *job;
+    struct stage *stage;
+    struct table *table;
+    struct output_shape output;
+    struct marker marker;
+    struct guard guard;
+};
+
+static bool changes_operator(const struct commit *commit)
+{
+    return commit->output.replaces && table_exists(commit->table) &&
+           table_settings(commit->table).op != commit->output.op;
+}
+
+/* A record that is kept must mean in the new table what it meant in the old one. */
+static bool set_guard(struct commit *commit, struct error *error)
+{
+    const struct output_shape *output = &commit->output;
+    struct guard *guard = &commit->guard;
+    *guard = (struct guard){
+        .needs_no_records = output->needs_no_records,
+        .watch = commit->job->watch,
+        .keeps_newer = output->keeps_newer && !changes_operator(commit),
+        .operands_overwrite = output->op == MERGE_ROW && columns_keep_last(&commit->marker.columns),
+    };
+    if (guard->watch != NULL || guard->needs_no_records) {
+        stage_guard(commit->stage, guard);
+    }
+    return !guard->keeps_newer || !output->replaces ||
+           columns_cover_present(commit->table, &commit->marker.columns, &guard->keeps_newer,
+                                 error);
+}
+
+static const char *advise_on_newer(const struct commit *commit)
+{
+    if (commit->output.keeps_newer) {
+        return "It cannot be kept, since the table is to get another operator or other columns; "
+               "run the job again while nobody writes there, or into another table";
+    }
+    return commit->job->record.apid == 0
+               ? "Send the request again, or start a copy job with keep-newer"
+               : "Run the job again, or use --keep-newer (keep_newer=True) to leave such keys as "
+                 "they are and commit the rest";
+}
+
+static void explain_verdict(const struct commit *commit, struct error *error)
+{
+    struct table *table = commit->table;
+    if (commit->guard.verdict == GUARD_HAS_RECORDS) {
+        refuse_records(commit->job, table, error);
+    } else if (commit->guard.verdict == GUARD_HAS_NEWER) {
+        struct marker present;
+        marker_read(table, NULL, &present, error);
+        error_set(error, ERROR_GENERAL,
+                  "%s of table %s was written after the job's snapshot, and the job would undo "
+                  "that, so nothing was changed. %s",
+                  key_show(&present.columns, buffer_slice(&commit->guard.key)).text,
+                  names_label(&commit->job->server->catalog, table_id(table)).text,
+                  advise_on_newer(commit));
+        schema_fini(&present.columns);
+    }
+}
+
+static bool begin(struct commit *commit, struct error *error)
+{
+    return check_append(commit->job, commit->table, commit->output.appends_from, error) &&
+           columns_settle(commit->job, commit->table, commit->output, &commit->marker, error) &&
+           set_guard(commit, error);
+}
+
+static bool finish(struct commit *commit, bool ok, struct error *error)
+{
+    if (ok) {
+        job_add(commit->job, STAT_KEPT_NEWER, (int64_t)commit->guard.kept);
+    } else {
+        explain_verdict(commit, error);
+    }
+    buffer_fini(&commit->guard.key);
+    schema_fini(&commit->marker.columns);
+    return ok;
+}
+
+/* That pull would keep the table from being reserved. The job's own watch goes on without it. */
+static void end_pull(struct server *server, uint64_t apid)
+{
+    struct job *pull = registry_get(server->jobs, apid);
+    if (pull != NULL) {
+        job_stop(pull, OUTCOME_CANCELLED, NULL);
+        while (!job_has_terminated(pull) && !server->stopping) {
+            usleep(1000);
+        }
+    }
+    job_release(pull);
+}
+
+/* RocksDB takes an operator only when it opens, so nobody else may be using the table. */
+static bool commit_operator(struct commit *commit, struct error *error)
+{
+    struct job *job = commit->job;
+    uint32_t id = table_id(commit->table);
+    end_pull(job->server, commit->output.since);
+    job_release_snapshots(job);
+    struct table *reserved = names_take_table(&job->server->catalog, id, job->record.apid, error);
+    if (reserved == NULL) {
+        return fail(error, "the job would change its target's operator to %s, but %s",
+                    merge_name(commit->output.op), error->message);
+    }
+    bool ok = stage_commit_operator(commit->stage, &commit->marker, error);
+    table_unreserve(reserved);
+    return ok;
+}
+
 bool commit_job(struct job *job, struct stage *stage, struct table *table,
                 struct output_shape output, struct error *error)
 {
@@ -70,35 +204,30 @@ bool commit_job(struct job *job, struct stage *stage, struct table *table,
     if (!lifecycle_begin_commit(job, table, error)) {
         return false;
     }
-    struct marker marker = {0};
-    bool ok = check_append(job, table, output.appends_from, error) &&
-              columns_settle(job, table, output, &marker, error);
-    marker.apid = job->record.apid;
-    ok = ok && stage_commit(stage, &marker, error);
-    schema_fini(&marker.columns);
+    struct commit commit = {job, stage, table, output, {0}, {0}};
+    bool ok = begin(&commit, error);
+    commit.marker.apid = job->record.apid;
+    ok = ok && (changes_operator(&commit) ? commit_operator(&commit, error)
+                                          : stage_commit(stage, &commit.marker, error));
     job_add(job, STAT_COMMIT_MS, clock_now_ms() - start);
-    return ok;
+    return finish(&commit, ok, error);
 }
 
-static bool commit_with_columns(struct job *job, struct stage *stage, struct table *table,
-                                struct output_shape output, struct error *error)
+bool commit_try(struct job *job, struct stage *stage, struct table *table,
+                struct output_shape output, struct error *error)
 {
-    struct marker marker = {0};
-    bool ok = set_aside(job->server, table, error) &&
-              columns_settle(job, table, output, &marker, error) &&
-              stage_commit(stage, &marker, error);
-    schema_fini(&marker.columns);
-    return ok;
+    struct commit commit = {job, stage, table, output, {0}, {0}};
+    return finish(&commit, begin(&commit, error) && stage_check(stage, error), error);
 }
 
 bool commit_request(struct job *job, struct stage *stage, struct table *table,
                     struct output_shape output, struct error *error)
 {
-    if (output.columns->layout == SCHEMA_NONE) {
-        return stage_commit(stage, NULL, error);
-    }
+    struct commit commit = {job, stage, table, output, {0}, {0}};
+    bool has_columns = output.columns->layout != SCHEMA_NONE;
     marker_take_turn(table);
-    bool ok = commit_with_columns(job, stage, table, output, error);
+    bool ok = (!has_columns || set_aside(job->server, table, error)) && begin(&commit, error) &&
+              stage_commit(stage, has_columns ? &commit.marker : NULL, error);
     marker_end_turn(table);
-    return ok;
+    return finish(&commit, ok, error);
 }

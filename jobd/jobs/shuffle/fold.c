@@ -126,30 +126,30 @@ static bool write_parts(void *context, size_t thread, struct error *error)
 
 static struct output_shape shape_of(const struct fold *fold)
 {
-    return (struct output_shape){&fold->columns, fold->op, fold->replaces,
-                                 buffer_slice(&fold->appends_from)};
+    return (struct output_shape){.columns = &fold->columns,
+                                 .op = fold->op,
+                                 .replaces = fold->replaces,
+                                 .needs_no_records = fold->needs_no_records,
+                                 .keeps_newer = fold->keeps_newer,
+                                 .since = fold->since,
+                                 .appends_from = buffer_slice(&fold->appends_from)};
 }
 
 bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
                           const char *who_wants, struct error *error)
 {
     enum merge_operator present = table_settings(fold->table).op;
-    fold->op = wanted != MERGE_OPERATORS ? wanted : present;
-    struct catalog *catalog = &job->server->catalog;
-    if (table_exists(fold->table) && fold->op != present) {
+    enum merge_operator usual = fold->replaces ? MERGE_REPLACE : present;
+    fold->op = wanted != MERGE_OPERATORS ? wanted : usual;
+    if (table_exists(fold->table) && fold->op != present && !fold->replaces) {
         return fail(error,
-                    "%s asks for %s, but table %s has the merge operator %s; choose another table, "
-                    "or change its operator",
-                    who_wants, merge_name(wanted), names_label(catalog, table_id(fold->table)).text,
+                    "%s asks for %s, but table %s has the merge operator %s; replace the table, or "
+                    "choose another",
+                    who_wants, merge_name(wanted),
+                    names_label(&job->server->catalog, table_id(fold->table)).text,
                     merge_name(present));
     }
-    if (fold->replaces && wanted == MERGE_OPERATORS && present != MERGE_REPLACE) {
-        job_warn(job,
-                 "table %s keeps its merge operator %s, which applies to the records that replace "
-                 "it; if that is meant, name the operator, else drop the table first",
-                 names_label(catalog, table_id(fold->table)).text, merge_name(present));
-    }
-    return columns_check(job, fold->table, shape_of(fold), error);
+    return commit_check_ahead(job, fold->table, shape_of(fold), error);
 }
 
 bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
@@ -177,7 +177,8 @@ bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *erro
         stage_clear(fold->stage, &everything, CURSOR_NO_LIMIT);
         range_fini(&everything);
     }
-    ok = ok && commit_job(job, fold->stage, fold->table, shape_of(fold), error);
+    ok = ok && (fold->only_checks ? commit_try : commit_job)(job, fold->stage, fold->table,
+                                                             shape_of(fold), error);
     stage_free(fold->stage);
     fold->stage = NULL;
     return ok;

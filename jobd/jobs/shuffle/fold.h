@@ -13,10 +13,14 @@ typedef bool fold_writer(const struct fold *fold, struct merger *merger, size_t 
 struct fold {
     struct table *table;
     enum merge_operator op;
-    /* The output becomes the table's whole content. */
-    bool replaces;
     bool refuses_duplicates;
-    /* See struct output_shape. The owner finishes these two. */
+    /* It ends with commit_try in place of the commit. */
+    bool only_checks;
+    /* For these, see struct output_shape. The owner finishes the last two. */
+    bool replaces;
+    bool needs_no_records;
+    bool keeps_newer;
+    uint64_t since;
     struct schema columns;
     struct buffer appends_from;
     /* Unless NULL, stages each key range in place of the folding. */
@@ -29,8 +33,9 @@ struct fold {
 };
 
 /*
- * Sets fold->op: `wanted`, unless that is MERGE_OPERATORS, must be the operator of fold->table.
- * Also checks that the table can take fold->columns.
+ * Sets fold->op to `wanted`, which must be the table's operator unless the output replaces it. For
+ * MERGE_OPERATORS it is the table's, or REPLACE if the output replaces it. Also checks that the
+ * table can take the output.
  */
 bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
                           const char *who_wants, struct error *error);

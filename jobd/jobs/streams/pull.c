@@ -39,7 +39,13 @@ static bool prepare(struct job *job, const struct request *request, const struct
                     struct error *error)
 {
     struct pull *pull = job->work = memory_new(1, sizeof *pull);
-    return stream_init(&pull->stream, job, request, range, error);
+    if (!stream_init(&pull->stream, job, request, range, error)) {
+        return false;
+    }
+    if (request->options.watch) {
+        job_watch_for_others(job, snapshot_table(pull->stream.snapshot));
+    }
+    return true;
 }
 
 static void destroy(void *work)
