@@ -1,9 +1,11 @@
 import contextlib
 import itertools
+import json
 import os
 
 import pytest
 
+import yakjob
 from addresses import own_host
 from harness import Daemon
 
@@ -37,3 +39,39 @@ def daemon(launch):
 @pytest.fixture
 def client(daemon):
     return daemon.client()
+
+
+@pytest.fixture
+def db(daemon):
+    with yakjob.Client(daemon.endpoint) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    import distributed
+
+    with distributed.Client(
+        n_workers=2,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        local_directory=tmp_path_factory.mktemp("dask"),
+    ) as client:
+        yield client
+
+
+@pytest.fixture
+def shards(launch):
+    daemons = [launch() for _ in range(3)]
+    for daemon in daemons:
+        daemon.keep_port()
+    return daemons
+
+
+@pytest.fixture
+def cluster(shards, tmp_path):
+    path = tmp_path / "cluster.json"
+    path.write_text(json.dumps({"shards": [{"endpoint": shard.endpoint} for shard in shards]}))
+    with yakjob.Cluster(path) as opened:
+        yield opened

@@ -8,7 +8,6 @@ import warnings
 
 import dask.bag
 import dask.dataframe
-import distributed
 import pandas
 import pytest
 from pandas.testing import assert_frame_equal
@@ -23,36 +22,9 @@ from test_python_catalog import cells_of
 pytestmark = [
     pytest.mark.release,
     pytest.mark.xdist_group("dask"),
+    pytest.mark.usefixtures("scheduler"),
     pytest.mark.filterwarnings("error::yakjob.JobWarning"),
 ]
-
-
-@pytest.fixture(scope="module", autouse=True)
-def scheduler(tmp_path_factory):
-    with distributed.Client(
-        n_workers=2,
-        threads_per_worker=2,
-        host="127.0.0.1",
-        dashboard_address=None,
-        local_directory=tmp_path_factory.mktemp("dask"),
-    ) as client:
-        yield client
-
-
-@pytest.fixture
-def shards(launch):
-    daemons = [launch() for _ in range(3)]
-    for daemon in daemons:
-        daemon.keep_port()
-    return daemons
-
-
-@pytest.fixture
-def cluster(shards, tmp_path):
-    path = tmp_path / "cluster.json"
-    path.write_text(json.dumps({"shards": [{"endpoint": shard.endpoint} for shard in shards]}))
-    with yakjob.Cluster(path) as opened:
-        yield opened
 
 
 def assert_no_scratch(shards):

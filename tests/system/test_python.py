@@ -17,12 +17,6 @@ from lossy import Relay
 pytestmark = pytest.mark.release
 
 
-@pytest.fixture
-def db(daemon):
-    with yakjob.Client(daemon.endpoint) as client:
-        yield client
-
-
 def test_a_table_is_a_mapping(db):
     table = db.table(1)
     assert not table and table.get("a") is None and db.tables() == []

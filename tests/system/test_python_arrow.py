@@ -30,12 +30,6 @@ pytestmark = [
 
 
 @pytest.fixture
-def db(daemon):
-    with yakjob.Client(daemon.endpoint) as client:
-        yield client
-
-
-@pytest.fixture
 def duck():
     with LibDuckDB() as library:
         yield library

@@ -16,12 +16,6 @@ pytestmark = [pytest.mark.release, pytest.mark.filterwarnings("error::yakjob.Job
 UTC = datetime.timezone.utc
 
 
-@pytest.fixture
-def db(daemon):
-    with yakjob.Client(daemon.endpoint) as client:
-        yield client
-
-
 def load_raw(client, table, schema, records):
     apid = client.start(0x61, u32(table), *flatten({"columns": schema, "mode": "replace"}))
     client.ask(0x62, u64(apid), u64(0), *columns(records))
