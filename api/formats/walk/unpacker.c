@@ -237,8 +237,8 @@ bool unpacker_next(struct unpacker *unpacker, struct unpacker_member *member, st
     if (entry == NULL) {
         return unpacker->is_zip || check_tar_end(unpacker, error);
     }
-    member->is_regular =
-        archive_entry_filetype(entry) == AE_IFREG && archive_entry_hardlink(entry) == NULL;
+    member->is_regular = archive_entry_filetype(entry) == AE_IFREG;
+    member->is_hard_link = archive_entry_hardlink(entry) != NULL;
     return true;
 }
 

@@ -7,6 +7,8 @@ struct unpacker_member {
     /* NULL after the last. Valid until the next call. */
     const char *path;
     bool is_regular;
+    /* It is another name for an earlier member, and has no bytes of its own. */
+    bool is_hard_link;
 };
 
 struct unpacker;

@@ -24,6 +24,7 @@ static void close_stream(struct walk *walk)
     walk->unpacker = NULL;
     tdestroy(walk->members, free);
     walk->members = NULL;
+    walk->has_given_member = false;
     drop_input(&walk->packed, &walk->packed_bytes);
     struct stat status;
     if (walk->stream != NULL) {
@@ -56,6 +57,9 @@ static void set_name(struct walk *walk, const char *path, const char *member)
 
 static void note_skipped(const struct walk *walk, const char *reason)
 {
+    if (walk->note == NULL) {
+        return;
+    }
     char *message = memory_format("%s is skipped, as it is %s", walk->name.data, reason);
     walk->note(message);
     free(message);
@@ -75,6 +79,23 @@ static bool is_hidden(const char *path)
     return false;
 }
 
+static int compare_paths(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}
+
+/* Adds a copy to a tree of tsearch(3). False if that has the path already. */
+static bool remember_path(void **tree, const char *path)
+{
+    if (tfind(path, tree, compare_paths) != NULL) {
+        return false;
+    }
+    if (tsearch(memory_copy(slice_of_text(path)), tree, compare_paths) == NULL) {
+        memory_exhausted();
+    }
+    return true;
+}
+
 static void add_file(struct walk *walk, const char *path, const struct stat *status)
 {
     slice_list_add(&walk->paths, slice_of_text(path));
@@ -83,7 +104,20 @@ static void add_file(struct walk *walk, const char *path, const struct stat *sta
     walk->size = walk->has_pipe ? 0 : walk->size + (uint64_t)status->st_size;
 }
 
-static bool add_entry(struct walk *walk, FTS *tree, FTSENT *entry, struct error *error)
+/* A link such as latest.csv beside its file would have the rows loaded twice. */
+static void add_file_once(struct walk *walk, const FTSENT *entry, void **real_paths)
+{
+    char *real = realpath(entry->fts_path, NULL);
+    if (real == NULL || remember_path(real_paths, real)) {
+        add_file(walk, entry->fts_path, entry->fts_statp);
+    } else {
+        note_skipped(walk, "an earlier file under another name");
+    }
+    free(real);
+}
+
+static bool add_entry(struct walk *walk, FTS *tree, FTSENT *entry, void **real_paths,
+                      struct error *error)
 {
     int kind = entry->fts_info;
     set_name(walk, entry->fts_path, NULL);
@@ -97,7 +131,7 @@ static bool add_entry(struct walk *walk, FTS *tree, FTSENT *entry, struct error 
         errno = kind == FTS_SLNONE ? ENOENT : entry->fts_errno;
         return fail_errno(error, ERROR_GENERAL, "cannot open %s", walk->name.data);
     } else if (kind == FTS_F && entry->fts_statp->st_size > 0) {
-        add_file(walk, entry->fts_path, entry->fts_statp);
+        add_file_once(walk, entry, real_paths);
     } else if (kind == FTS_DC) {
         note_skipped(walk, "a link to a folder that it is in");
     } else if (kind != FTS_D) {
@@ -119,12 +153,14 @@ static bool add_folder(struct walk *walk, const char *path, struct error *error)
     }
     size_t before = walk->paths.count;
     bool ok = true;
+    void *real_paths = NULL;
     FTSENT *entry;
     while (ok && (errno = 0, entry = fts_read(tree)) != NULL) {
-        ok = add_entry(walk, tree, entry, error);
+        ok = add_entry(walk, tree, entry, &real_paths, error);
     }
     ok = ok && (errno == 0 || fail_errno(error, ERROR_GENERAL, "cannot read %s", path));
     fts_close(tree);
+    tdestroy(real_paths, free);
     walk->has_several = true;
     return ok && (walk->paths.count > before || fail(error, "%s has no file to load", path));
 }
@@ -132,10 +168,8 @@ static bool add_folder(struct walk *walk, const char *path, struct error *error)
 bool walk_add(struct walk *walk, const char *path, struct error *error)
 {
     bool is_stdin = strcmp(path, "-") == 0;
-    for (size_t i = 0; is_stdin && i < walk->paths.count; i++) {
-        if (slice_is(walk->paths.items[i], "-")) {
-            return fail(error, "standard input can be read only once");
-        }
+    if (is_stdin && walk->has_stdin) {
+        return fail(error, "standard input can be read only once");
     }
     struct stat status;
     if ((is_stdin ? fstat(STDIN_FILENO, &status) : stat(path, &status)) != 0) {
@@ -144,25 +178,25 @@ bool walk_add(struct walk *walk, const char *path, struct error *error)
     if (!is_stdin && S_ISDIR(status.st_mode)) {
         return add_folder(walk, path, error);
     }
+    walk->has_stdin |= is_stdin;
     add_file(walk, path, &status);
     return true;
-}
-
-static int compare_paths(const void *a, const void *b)
-{
-    return strcmp(a, b);
 }
 
 /* `tar -u` adds a file's new version and leaves the old one, so their rows would both load. */
 static bool remember_member(struct walk *walk, const char *path, struct error *error)
 {
-    if (tfind(path, &walk->members, compare_paths) != NULL) {
-        return fail(error, "the archive has it twice; unpack the version that you want");
+    struct buffer plain = {0};
+    for (struct slice rest = slice_of_text(path); rest.len > 0;) {
+        struct slice part = slice_cut(&rest, '/');
+        if (part.len > 0 && !slice_is(part, ".")) {
+            buffer_append_byte(&plain, '/');
+            buffer_append(&plain, part);
+        }
     }
-    if (tsearch(memory_copy(slice_of_text(path)), &walk->members, compare_paths) == NULL) {
-        memory_exhausted();
-    }
-    return true;
+    bool is_new = remember_path(&walk->members, buffer_text(&plain));
+    buffer_fini(&plain);
+    return is_new || fail(error, "the archive has it twice; unpack the version that you want");
 }
 
 /* Gives the next member that holds data, or else closes the archive. */
@@ -175,14 +209,25 @@ static bool next_member(struct walk *walk, bool *found, struct error *error)
         return false;
     }
     if (member.path == NULL) {
-        bool had_file = walk->members != NULL;
+        bool had_file = walk->has_given_member;
         close_stream(walk);
         return had_file || fail(error, "the archive has no file to load");
     }
     walk->path = member.path;
     set_name(walk, archive, member.path);
-    if (is_hidden(member.path) || !member.is_regular) {
-        note_skipped(walk, is_hidden(member.path) ? "hidden" : "a link or no regular file");
+    if (is_hidden(member.path)) {
+        note_skipped(walk, "hidden");
+        return true;
+    }
+    if (!remember_member(walk, member.path, error)) {
+        return false;
+    }
+    if (member.is_hard_link) {
+        return fail(error, "it is a hard link, whose rows the archive holds under another name; "
+                           "unpack the archive and load the folder");
+    }
+    if (!member.is_regular) {
+        note_skipped(walk, "a link or no regular file");
         return true;
     }
     unpacker_open(walk->unpacker, &walk->input);
@@ -193,7 +238,8 @@ static bool next_member(struct walk *walk, bool *found, struct error *error)
     if (!*found) {
         note_skipped(walk, "empty");
     }
-    return !*found || remember_member(walk, member.path, error);
+    walk->has_given_member |= *found;
+    return true;
 }
 
 static bool is_named_as_archive(const char *path)
@@ -248,6 +294,18 @@ bool walk_next(struct walk *walk, bool *found, struct error *error)
         if (!(walk->unpacker != NULL ? next_member : next_path)(walk, found, error)) {
             return false;
         }
+    }
+    return true;
+}
+
+bool walk_repeat(const struct walk *walk, struct walk *again)
+{
+    *again = (struct walk){.interrupt = walk->interrupt, .has_several = walk->has_several};
+    if (walk->has_pipe || walk->has_stdin) {
+        return false;
+    }
+    for (size_t i = 0; i < walk->paths.count; i++) {
+        slice_list_add(&again->paths, walk->paths.items[i]);
     }
     return true;
 }

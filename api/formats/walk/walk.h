@@ -23,13 +23,15 @@ struct walk {
     struct slice_list paths;
     size_t next;
     bool has_pipe;
+    bool has_stdin;
     FILE *stream;
     /* NULL unless the stream is an archive, which `packed` reads. */
     struct unpacker *unpacker;
     struct input packed;
     struct buffer packed_bytes;
-    /* The paths of the members that it has given, as a tree of tsearch(3). */
+    /* The paths of the members so far, as a tree of tsearch(3). */
     void *members;
+    bool has_given_member;
 };
 
 void walk_fini(struct walk *walk);
@@ -38,5 +40,7 @@ void walk_fini(struct walk *walk);
 bool walk_add(struct walk *walk, const char *path, struct error *error);
 /* Whoever took the last file's input must be done with it. */
 bool walk_next(struct walk *walk, bool *found, struct error *error);
+/* Starts a silent walk through the same files. False if one of them can be read only once. */
+bool walk_repeat(const struct walk *walk, struct walk *again);
 /* The share of all bytes that is read, given how many the current file's input has consumed. */
 double walk_progress(const struct walk *walk, uint64_t consumed);
