@@ -9,9 +9,13 @@
 #define RANGE (BOUNDS | O(LIMIT))
 #define FILTERS (O(PREFIX) | O(KEY_FILTER) | O(VALUE_FILTER))
 #define VIEW (O(COLUMNS) | O(RAW))
+#define CONVERSION                                                                                 \
+    (O(DECIMAL_COMMA) | O(THOUSANDS) | O(DAY_FIRST) | O(MONTH_FIRST) | O(NULL) | O(CONVERT) |      \
+     O(AS_IS))
 #define READING                                                                                    \
     (O(FORMAT) | O(KEY) | O(VALUE) | O(DELIMITER) | O(ENCODING) | O(NO_HEADER) | O(NO_QUOTES) |    \
-     O(BACKSLASHES) | O(SHORT_ROWS) | O(KEEP_EMPTY_ROWS) | O(ROW_NUMBERS) | O(DUPLICATES))
+     O(BACKSLASHES) | O(SHORT_ROWS) | O(KEEP_EMPTY_ROWS) | O(ROW_NUMBERS) | O(DUPLICATES) |        \
+     O(SKIP_LINES) | O(HEADER) | O(TOTALS) | CONVERSION)
 
 /* clang-format off */
 const struct command commands[] = {

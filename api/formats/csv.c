@@ -25,6 +25,12 @@ struct slice csv_cell(const struct csv_row *row, size_t index)
     return slice_after(slice_of(row->bytes.data, row->ends[index]), start);
 }
 
+void csv_end_cell(struct csv_row *row)
+{
+    row->ends = memory_reserve(row->ends, &row->capacity, row->count + 1, sizeof *row->ends);
+    row->ends[row->count++] = row->bytes.len;
+}
+
 size_t csv_filled_width(const struct csv_row *row)
 {
     size_t width = row->count;
@@ -178,8 +184,7 @@ static bool read_cells(struct reader *reader, struct error *error)
         if (row->count == MAX_CELLS) {
             return fail(error, "line %" PRIu64 " has more than %d cells", row->line, MAX_CELLS);
         }
-        row->ends = memory_reserve(row->ends, &row->capacity, row->count + 1, sizeof *row->ends);
-        row->ends[row->count++] = row->bytes.len;
+        csv_end_cell(row);
     }
     return true;
 }

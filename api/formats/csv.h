@@ -34,6 +34,8 @@ struct csv_row {
 void csv_row_fini(struct csv_row *row);
 /* Empty past the row's last cell. */
 struct slice csv_cell(const struct csv_row *row, size_t index);
+/* Makes a cell of the bytes after the last one. */
+void csv_end_cell(struct csv_row *row);
 /* The cells up to the last that is not blank. */
 size_t csv_filled_width(const struct csv_row *row);
 

@@ -1,14 +1,17 @@
 /*
- * Turns a text that is one JSON array into a line for each element, a piece at a time. It follows
- * only strings and brackets, and leaves the elements to be checked by whoever reads the lines.
+ * Turns a text that is one JSON array into a line for each element, a piece at a time. It does the
+ * same for a bare series of objects, as jq prints them. It follows only strings and brackets, and
+ * leaves the elements to be checked by whoever reads the lines.
  */
 #pragma once
 
 #include "api/base/buffer.h"
 #include "api/base/error.h"
 
-/* A zeroed one is at the start of a text whose first byte besides white space is '['. */
 struct json_array {
+    /* The elements have no brackets around them and no commas between them. */
+    bool is_bare;
+    char line_end;
     size_t depth;
     bool is_in_string;
     bool is_escaped;
@@ -21,6 +24,8 @@ struct json_array {
     struct buffer source;
 };
 
+/* False if the text, which starts with no white space, is to be read as one object a line. */
+bool json_array_init(struct json_array *array, struct slice text, char line_end);
 void json_array_fini(struct json_array *array);
 /* Rewrites the text from `start` on. */
 bool json_array_split(struct json_array *array, struct buffer *text, size_t start, bool is_last,

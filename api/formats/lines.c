@@ -38,11 +38,22 @@ static const char *choose_encoding(struct slice start, const char *stated)
     return stated != NULL ? stated : unmarked_utf16(start);
 }
 
+static char choose_terminator(struct slice text)
+{
+    bool returns_only =
+        !slice_contains(text, slice_of_text("\n")) && slice_contains(text, slice_of_text("\r"));
+    return returns_only ? '\r' : '\n';
+}
+
 static bool refuse_bytes(const struct lines *lines, struct error *error)
 {
+    char terminator = lines->terminator;
+    if (terminator == 0) {
+        terminator = choose_terminator(buffer_slice(&lines->text));
+    }
     uint64_t number = lines->number + 1;
     for (size_t i = lines->position; i < lines->text.len; i++) {
-        number += lines->text.data[i] == '\n';
+        number += lines->text.data[i] == terminator;
     }
     return fail(error, "%s %" PRIu64 " is not valid %s", lines_unit(lines), number,
                 lines->encoding);
@@ -135,9 +146,7 @@ bool lines_init(struct lines *lines, struct input *input, struct buffer *start,
     }
     struct slice text = buffer_slice(&lines->text);
     lines->position = text.len - text_without_bom(text).len;
-    bool returns_only =
-        !slice_contains(text, slice_of_text("\n")) && slice_contains(text, slice_of_text("\r"));
-    lines->terminator = returns_only ? '\r' : '\n';
+    lines->terminator = choose_terminator(text);
     return true;
 }
 
@@ -147,10 +156,12 @@ bool lines_open_array(struct lines *lines, struct error *error)
     while (text.len > 0 && text.data[0] != '\0' && strchr(" \t\r\n", text.data[0]) != NULL) {
         text = slice_after(text, 1);
     }
-    lines->is_array = slice_starts_with(text, slice_of_text("["));
+    lines->is_array = json_array_init(&lines->array, text, lines->terminator);
     if (!lines->is_array) {
         return true;
     }
+    lines->array.line_breaks = lines->number;
+    lines->number = 0;
     lines->terminator = '\n';
     return json_array_split(&lines->array, &lines->text, lines->position, lines->ended, error);
 }
@@ -187,6 +198,8 @@ bool lines_next(struct lines *lines, struct slice *line, struct error *error)
             *line = slice_of(rest.len > 0 ? rest.data : NULL,
                              end ? (size_t)(end - rest.data) : rest.len);
             lines->position += line->len + (end != NULL);
+            /* An editor may have added this to a text whose lines end in '\r'. */
+            line->len -= end == NULL && rest.len > 0 && rest.data[rest.len - 1] == '\n';
             break;
         }
         if (rest.len > LINES_MAX_BYTES) {
@@ -201,6 +214,21 @@ bool lines_next(struct lines *lines, struct slice *line, struct error *error)
     lines->number += line->data != NULL;
     lines->had_return = line->data != NULL && line->len > 0 && line->data[line->len - 1] == '\r';
     line->len -= lines->had_return;
+    return true;
+}
+
+bool lines_skip_to(struct lines *lines, uint64_t number, struct error *error)
+{
+    while (lines->number < number) {
+        struct slice line;
+        if (!lines_next(lines, &line, error)) {
+            return false;
+        }
+        if (line.data == NULL) {
+            return fail(error, "it has only %" PRIu64 " of the %" PRIu64 " lines to skip",
+                        lines->number, number);
+        }
+    }
     return true;
 }
 

@@ -38,7 +38,7 @@ struct lines {
     uint64_t number;
     /* Whether the last line ended in "\r\n". */
     bool had_return;
-    /* The lines are the elements of a JSON array. */
+    /* The lines are the elements of a JSON array, or objects that took several lines each. */
     bool is_array;
     struct json_array array;
 };
@@ -51,13 +51,16 @@ bool lines_init(struct lines *lines, struct input *input, struct buffer *start,
                 const char *encoding, struct error *error);
 void lines_fini(struct lines *lines);
 
-/* Before the first line: if the text is a JSON array, its elements become the lines. */
+/* If what is left of the text needs json_array.h, its elements become the lines. */
 bool lines_open_array(struct lines *lines, struct error *error);
 
 /* What messages call the thing that `number` counts. */
 static inline const char *lines_unit(const struct lines *lines)
 {
-    return lines->is_array ? "element" : "line";
+    if (!lines->is_array) {
+        return "line";
+    }
+    return lines->array.is_bare ? "object" : "element";
 }
 
 /* A reader of just the text that is in memory, for looking ahead. It needs no lines_fini. */
@@ -71,5 +74,7 @@ enum lines_step lines_fetch(struct lines *lines, struct buffer *piece, struct er
 
 /* Without its line end; valid until the next call. line->data is NULL after the last. */
 bool lines_next(struct lines *lines, struct slice *line, struct error *error);
+/* Passes the lines up to and including that number. */
+bool lines_skip_to(struct lines *lines, uint64_t number, struct error *error);
 /* Fails, and says what to do, unless the line is UTF-8. */
 bool lines_check_utf8(const struct lines *lines, struct slice line, struct error *error);

@@ -225,7 +225,7 @@ def test_files_are_joined_without_a_server(yakjob):
     run = ["run", yakjob.write("m.bc", code), "--input", yakjob.write("a=b.csv", "n,to\n1,DEN\n")]
     run += ["--input", "late=" + yakjob.write("more.jsonl", '{"to":"JFK"}\n{"to":"LAX"}\n')]
     joined = "row\tis_late\tcity\n1\t0\tDenver\n2\t1\tNew York, NY\n3\t1\t\n"
-    assert yakjob(*run, "--lookup", yakjob.write("airports.csv", AIRPORTS)) == joined
+    assert yakjob(*run, "--lookup", yakjob.write("airports.csv", AIRPORTS) + ":1") == joined
     codes = yakjob.write("c.jsonl", '{"city":"Denver","id":"DEN"}\n{"city":"Denver","id":"X"}\n')
     streamed = ["run", "m.bc", "--input", "late=a=b.csv", "--lookup", f"airports={codes}:id"]
     assert yakjob.json(*streamed) == [{"row": 1, "is_late": 1, "city": "Denver"}]

@@ -1,7 +1,6 @@
 """yakjob load: files that are easily misread, several files at once, and archives."""
 
 import bz2
-import contextlib
 import gzip
 import io
 import json
@@ -10,73 +9,12 @@ import subprocess
 import tarfile
 import zipfile
 
-import pytest
-
-from shell import FAILED, USAGE, Shell
-
-
-class Loader:
-    """Replaces the records of table 1."""
-
-    def __init__(self, daemon, shell):
-        self.client = daemon.client()
-        self.shell = shell
-
-    def records(self):
-        return dict(self.client.scan(1))
-
-    def paths(self, *arguments, **how):
-        self.shell("load", 1, "--replace", *arguments, **how)
-        self.said = self.shell.said
-        return self.records()
-
-    def __call__(self, name, content, *options):
-        return self.paths(self.shell.write(name, content), *options)
-
-    def values(self, *arguments):
-        return [value.decode() for value in self(*arguments).values()]
-
-    def refuse(self, name, content, *options, status=FAILED):
-        before = self.records()
-        said = self.shell.fail(
-            status, "load", 1, "--replace", self.shell.write(name, content), *options
-        )
-        assert self.records() == before
-        return said
-
-    def piped(self, content):
-        name = self.shell.write("piped", content)
-        with subprocess.Popen(["cat", self.shell.folder / name], stdout=subprocess.PIPE) as cat:
-            return self.paths(stdin=cat.stdout)
-
-
-@pytest.fixture
-def yakjob(daemon, tmp_path_factory):
-    with contextlib.ExitStack() as stack:
-        yield Shell(daemon.endpoint, tmp_path_factory.mktemp("s"), stack)
-
-
-@pytest.fixture
-def load(daemon, yakjob):
-    loader = Loader(daemon, yakjob)
-    loader.client.put(1, {b"old": b"record"})
-    return loader
+from loader import load_fixture, tar, yakjob_fixture  # noqa: F401
+from shell import USAGE
 
 
 def rows(*values):
     return {number.to_bytes(8, "big"): value for number, value in enumerate(values, 1)}
-
-
-def tar(files, kind=tarfile.PAX_FORMAT):
-    out = io.BytesIO()
-    with tarfile.open(fileobj=out, mode="w", format=kind) as archive:
-        for name, content in files.items():
-            info = tarfile.TarInfo(name)
-            if content is None:
-                info.type, info.linkname = tarfile.SYMTYPE, "elsewhere"
-            info.size = len(content or b"")
-            archive.addfile(info, io.BytesIO(content or b""))
-    return out.getvalue()
 
 
 def zipped(files, method=zipfile.ZIP_DEFLATED):
@@ -97,7 +35,7 @@ def test_one_column_keeps_its_punctuation(load):
     assert load.values("a.csv", "os\nA (x; y)\nB (z; w)\n") == ["A (x; y)", "B (z; w)"]
     assert load.values("a.tsv", "at\n1,2\n3,4\n") == ['"1,2"', '"3,4"']
     assert load.values("a.csv", "Stock\nid;n\n1;2\n") == ["1,2"]
-    assert "if it heads a single column, pass --delimiter ," in load.said
+    assert 'line 1 is taken for a title and left out: "Stock"' in load.said
 
 
 def test_a_stray_quote_does_not_swallow_rows_of_tsv(load):
@@ -209,7 +147,7 @@ def test_files_and_folders_make_one_load(load, yakjob):
     assert list(load.records()) == list(rows(*range(6)))
     for name, content, message in [
         ("b.csv", "id,n\n1,x\n2\n", "b.csv: line 3 has 1 cell"),
-        ("b.csv", "id,m\n1,x\n", "b.csv: its columns are not the table's: it lacks n"),
+        ("b.csv", "id,m\n1,x\n", "not those of the other files: it lacks n, and they have no m"),
         ("b.txt", "x\n", "b.txt: its records are not of the same kind as those of a.csv"),
     ]:
         assert message in load.refuse("a.csv", "id,n\n1,x\n", yakjob.write(name, content))
@@ -264,7 +202,7 @@ def test_run_takes_folders_and_archives(yakjob):
             return 0;
         }""",
     )
-    printed = yakjob("run", "join.c", "--input", "in/", "--lookup", "7=places.tar.bz2")
+    printed = yakjob("run", "join.c", "--input", "in/", "--lookup", "7=places.tar.bz2:city")
     assert printed == "Oslo,1\tOslo,NO\nRome,2\tRome,IT\n"
 
 

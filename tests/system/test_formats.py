@@ -231,11 +231,6 @@ def test_one_column_is_not_a_list_of_titles(table, text):
     assert 'line 1 is taken for the header of a single column: "name"' in table.said
 
 
-def test_a_header_that_looks_like_data_is_reported(table):
-    assert table.load("a.csv", "Ann,1.5\nJo,2\n") == rows(b"Jo,2")
-    assert 'line 1 is taken for the header, though "1.5" is a number' in table.said
-
-
 def test_json_lines(table):
     text = '{"ID": 7, "v": {"a": [0.1, true]}}\r\n\r\n{"id": "é", "v": "x"}'
     assert table.load("a.ndjson", text.encode("utf-16"), "-k", "id", "--value", "v") == {

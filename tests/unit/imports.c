@@ -69,10 +69,35 @@ static void write_cell(struct sample *sample, bool has_quotes)
                                          "\"a\nb,c\n\"",
                                          "\"1,2\n3,4\n5,6\"",
                                          "\"a longer cell, with a comma\""};
-    static const char *const odd[] = {"",       "",      " ",   " a",   "a ",     "\"\"",
-                                      "5\" n",  "\"",    "a,b", "a;b",  "a\tb",   "a\rb",
-                                      "\va",    "\x7F",  "\\x", "\xE9", "\"a\" ", "\"a\"b",
-                                      " \"a\"", "\" \"", "\1",  "\\",   "\\\"",   "\\N"};
+    static const char *const odd[] = {"",
+                                      "",
+                                      " ",
+                                      " a",
+                                      "a ",
+                                      "\"\"",
+                                      "5\" n",
+                                      "\"",
+                                      "a,b",
+                                      "a;b",
+                                      "a\tb",
+                                      "a\rb",
+                                      "\va",
+                                      "\x7F",
+                                      "\\x",
+                                      "\xE9",
+                                      "\"a\" ",
+                                      "\"a\"b",
+                                      " \"a\"",
+                                      "\" \"",
+                                      "\1",
+                                      "\\",
+                                      "\\\"",
+                                      "\\N",
+                                      "Total",
+                                      " sum:",
+                                      "\"Total\"",
+                                      "\xEF\xBB\xBF"
+                                      "a"};
     if (one_in(sample->rarity)) {
         add(sample, PICK(odd));
     } else if (one_in(8)) {
@@ -99,6 +124,9 @@ static void write_table(struct sample *sample)
     sample->spec.key = PICK(columns);
     sample->spec.value = PICK(columns);
     sample->spec.no_header = one_in(5);
+    sample->spec.has_header = !sample->spec.no_header && !one_in(4);
+    sample->spec.totals = random_below(3);
+    sample->spec.needs_keys = sample->spec.key != NULL && one_in(2);
     sample->spec.no_quotes = one_in(8);
     sample->spec.backslashes = one_in(4);
     sample->spec.short_rows = one_in(4);
@@ -194,6 +222,7 @@ static void write_json(struct sample *sample)
     sample->spec.key = PICK(members);
     sample->spec.value = PICK(members);
     sample->spec.skips_survey = one_in(2);
+    sample->spec.needs_keys = one_in(8);
     for (size_t rows = random_below(MOST_ROWS); rows > 0; rows--) {
         if (one_in(4 * sample->rarity)) {
             add(sample, PICK(odd));
@@ -237,6 +266,15 @@ static void compress(struct buffer *text)
     *text = packed;
 }
 
+static struct conversion *null_conversion(void)
+{
+    static struct slice words[] = {{"abc", 3}, {"6f", 2}};
+    static const struct slice_list nulls = {.items = words, .count = COUNT_OF(words)};
+    static const struct slice_list none;
+    static struct conversion conversion = {.nulls = &nulls, .only = &none, .as_is = &none};
+    return &conversion;
+}
+
 static void sample_init(struct sample *sample, void (*write_text)(struct sample *))
 {
     static const char *const line_ends[] = {"\n", "\n", "\n", "\r\n", "\r\n", "\r"};
@@ -245,6 +283,10 @@ static void sample_init(struct sample *sample, void (*write_text)(struct sample 
     sample->spec.piece_bytes = 8 + random_below(one_in(2) ? 40 : 300);
     sample->spec.key_form = one_in(10) ? random_below(CELL_FORMS) : CELL_TEXT;
     sample->spec.value_form = one_in(10) ? random_below(CELL_FORMS) : CELL_TEXT;
+    sample->spec.may_number_rows = one_in(4);
+    sample->spec.path = "day=7/file";
+    sample->spec.adds_folders = one_in(10);
+    sample->spec.conversion = one_in(10) ? null_conversion() : NULL;
     sample->spec.encoding = one_in(20) ? "windows-1252" : NULL;
     add(sample, one_in(20) ? "\xEF\xBB\xBF" : "");
     write_text(sample);

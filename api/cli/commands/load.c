@@ -9,6 +9,8 @@ struct loading {
     struct cli *cli;
     const struct table *table;
     struct input_file *file;
+    /* Unless NULL, it is checked before the commit. */
+    const struct reading *reading;
     const char *duplicates;
     /* Of the records that the table keeps: the last key, and their columns. */
     struct buffer last_key;
@@ -168,7 +170,9 @@ static bool send_file(struct loading *loading)
 {
     enum yakjob_result sent;
     bool ok = start(loading) && input_file_send(loading->file, loading->load, "loading", &sent) &&
-              cli_check(loading->cli, sent) && commit(loading);
+              cli_check(loading->cli, sent) &&
+              (loading->reading == NULL || reading_check(loading->reading, loading->cli)) &&
+              commit(loading);
     yakjob_load_close(loading->load);
     return ok;
 }
@@ -185,10 +189,7 @@ static bool open_file(struct loading *loading)
     struct cli *cli = loading->cli;
     static const char *const no_paths[] = {"-"};
     const char *const *paths = cli->count > 1 ? (const char *const *)cli->arguments + 1 : no_paths;
-    struct import_spec spec;
-    if (!input_file_spec(cli, &spec)) {
-        return false;
-    }
+    struct import_spec spec = loading->reading->spec;
     spec.key_form = cli->exporter.key_form;
     spec.value_form = cli->exporter.value_form;
     spec.table_columns = &loading->columns;
@@ -204,13 +205,19 @@ bool run_load(struct cli *cli)
     }
     struct table table;
     struct input_file file = {0};
-    struct loading loading = {
-        .cli = cli, .table = &table, .file = &file, .duplicates = cli->option[OPT_DUPLICATES]};
-    bool ok = (appends ? table_find : table_reserve)(cli, cli->arguments[0], &table) &&
+    struct reading reading;
+    struct loading loading = {.cli = cli,
+                              .table = &table,
+                              .file = &file,
+                              .reading = &reading,
+                              .duplicates = cli->option[OPT_DUPLICATES]};
+    bool ok = reading_init(&reading, cli) &&
+              (appends ? table_find : table_reserve)(cli, cli->arguments[0], &table) &&
               cli_choose_forms(cli, table.number, CELL_TEXT) &&
               (replaces || find_columns(&loading)) && open_file(&loading) &&
               (replaces || continue_numbers(&loading)) && send_file(&loading);
     input_file_close(&file);
+    reading_fini(&reading);
     buffer_fini(&loading.last_key);
     schema_fini(&loading.columns);
     return ok;

@@ -8,6 +8,7 @@
 struct file_job {
     struct cli *cli;
     struct sources sources;
+    struct reading reading;
     struct yakjob_bytes code;
     struct cli_list parameters;
     /* Rows are numbered on from file to file. */
@@ -102,6 +103,8 @@ static void adapt_to_lookup(const struct source *source, struct import_spec *spe
     spec->needs_keys = true;
     spec->key = source->column;
     spec->value = NULL;
+    spec->skips_lines = false;
+    spec->lines_to_skip = 0;
     spec->no_header &= source->column == NULL || isdigit((unsigned char)source->column[0]);
 }
 
@@ -112,12 +115,12 @@ static bool read_source(struct file_job *job, size_t index)
     const struct sources *sources = &job->sources;
     const struct source *source = &sources->items[index];
     bool is_lookup = index < sources->lookups;
-    struct import_spec spec;
-    if (!input_file_spec(cli, &spec)) {
-        return false;
-    }
+    struct import_spec spec = job->reading.spec;
     if (is_lookup) {
         adapt_to_lookup(source, &spec);
+    } else {
+        spec.may_number_rows = cli->option[OPT_START] == NULL && cli->option[OPT_END] == NULL &&
+                               cli->option[OPT_DUPLICATES] == NULL;
     }
     bool is_alone = !is_lookup && sources->count == sources->lookups + 1;
     /* A streamed input's columns are sent before its rows are seen. */
@@ -151,13 +154,15 @@ static bool run_job(struct file_job *job)
     for (size_t i = 0; ok && i < sources->count; i++) {
         ok = read_source(job, i);
     }
-    return ok && (job->apid != 0 || start(job)) && jobs_conclude(cli, job->apid);
+    return ok && reading_check(&job->reading, cli) && (job->apid != 0 || start(job)) &&
+           jobs_conclude(cli, job->apid);
 }
 
 /* With several files, a repeated option looks as if it were for one of them. */
 static bool check_repeats(struct cli *cli)
 {
-    static const enum option_id options[] = {OPT_FORMAT, OPT_DELIMITER, OPT_ENCODING};
+    static const enum option_id options[] = {OPT_FORMAT,     OPT_DELIMITER, OPT_ENCODING,
+                                             OPT_SKIP_LINES, OPT_THOUSANDS, OPT_TOTALS};
     bool has_several = cli->values[OPT_INPUT].count + cli->values[OPT_LOOKUP].count > 1;
     for (size_t i = 0; has_several && i < COUNT_OF(options); i++) {
         if (cli->values[options[i]].count > 1) {
@@ -181,10 +186,12 @@ bool run_on_files(struct cli *cli)
     }
     struct file_job job = {.cli = cli};
     struct private_server server = {0};
-    bool ok = sources_init(&job.sources, cli) && private_server_start(&server, cli) &&
-              run_job(&job) && dump_result(cli, &job.sources.output, top, &destination);
+    bool ok = reading_init(&job.reading, cli) && sources_init(&job.sources, cli) &&
+              private_server_start(&server, cli) && run_job(&job) &&
+              dump_result(cli, &job.sources.output, top, &destination);
     private_server_stop(&server);
     sources_fini(&job.sources);
+    reading_fini(&job.reading);
     cli_list_fini(&job.parameters);
     return ok;
 }

@@ -160,17 +160,18 @@ static void write_counter(struct buffer *out, const struct schema *columns,
 /* Of the file's first chunk. */
 static bool read_columns(struct cli *cli, const char *path, struct schema *columns)
 {
-    struct import_spec spec;
+    struct reading reading;
     struct input_file file = {0};
     struct chunk_builder chunk;
     chunk_builder_init(&chunk);
-    bool ok = input_file_spec(cli, &spec) && input_file_open(&file, cli, &path, 1, &spec) &&
+    bool ok = reading_init(&reading, cli) && input_file_open(&file, cli, &path, 1, &reading.spec) &&
               input_file_next(&file, &chunk);
     if (ok) {
         input_file_columns(&file, columns);
     }
     chunk_builder_fini(&chunk);
     input_file_close(&file);
+    reading_fini(&reading);
     return ok;
 }
 

@@ -1,19 +1,7 @@
 #include "api/cli/common/input_file.h"
 
+#include "api/base/text.h"
 #include "api/cli/common/progress.h"
-
-static bool parse_delimiter(struct cli *cli, char *delimiter)
-{
-    const char *text = cli->option[OPT_DELIMITER];
-    if (text == NULL) {
-        return true;
-    }
-    text = strcmp(text, "tab") == 0 || strcmp(text, "\\t") == 0 ? "\t" : text;
-    *delimiter = text[0];
-    return (strlen(text) == 1 && strchr("\"\r\n", text[0]) == NULL) ||
-           cli_fail(cli, EXIT_USAGE,
-                    "the delimiter must be one ASCII character other than a quote, or `tab`");
-}
 
 static bool check_reading(const struct input_file *file, bool ok, const struct error *error)
 {
@@ -24,44 +12,77 @@ static bool check_reading(const struct input_file *file, bool ok, const struct e
                           input_file_name(file), error->message);
 }
 
-/* The last would win, though a user may mean a key of two columns, or one option for each file. */
-static bool check_once(struct cli *cli, enum option_id id)
+/* For the walk's current file. --format is about the inputs, so a look-up's ending counts more. */
+static struct import_spec spec_of(const struct input_file *file, const struct walk *walk)
 {
-    return cli->values[id].count <= 1 ||
-           cli_fail(cli, EXIT_USAGE,
-                    "--%s is for all inputs, names one column, and can be given only once",
-                    cli_options[id].name);
+    struct import_spec spec = file->spec;
+    enum format by_name = format_of_path(walk->path);
+    bool name_wins = spec.needs_keys && by_name != FORMAT_UNKNOWN && by_name != FORMAT_LINES;
+    spec.format = name_wins || !spec.is_format_stated ? by_name : spec.format;
+    spec.name = walk->has_several ? walk->name.data : NULL;
+    spec.path = walk->path;
+    spec.adds_folders = walk->has_several;
+    spec.may_lack_columns = spec.table_columns == NULL || spec.table_columns->layout != SCHEMA_CSV;
+    return spec;
 }
 
-bool input_file_spec(struct cli *cli, struct import_spec *spec)
+static bool has_name(const struct schema *schema, struct slice name)
 {
-    *spec = (struct import_spec){
-        .is_format_stated = cli->option[OPT_FORMAT] != NULL,
-        .encoding = cli->option[OPT_ENCODING],
-        .key = cli->option[OPT_KEY],
-        .value = cli->option[OPT_VALUE],
-        .numbers_rows = cli->option[OPT_ROW_NUMBERS] != NULL,
-        .no_header = cli->option[OPT_NO_HEADER] != NULL,
-        .no_quotes = cli->option[OPT_NO_QUOTES] != NULL,
-        .backslashes = cli->option[OPT_BACKSLASHES] != NULL,
-        .short_rows = cli->option[OPT_SHORT_ROWS] != NULL,
-        .keeps_empty_rows = cli->option[OPT_KEEP_EMPTY_ROWS] != NULL,
-        .note = progress_note,
-        .interrupt = &cli_interrupted,
-    };
-    if (spec->numbers_rows && spec->key != NULL) {
-        return cli_fail(cli, EXIT_USAGE, "give --key or --row-numbers, not both");
+    bool has = false;
+    for (size_t i = 0; !has && i < schema->count; i++) {
+        has = text_equal_nocase(schema->columns[i].name, name);
     }
-    return check_once(cli, OPT_KEY) && check_once(cli, OPT_VALUE) &&
-           cli_format(cli, "", &spec->format) && parse_delimiter(cli, &spec->delimiter);
+    return has;
 }
 
-/* --format is about the inputs, so a look-up file's own ending counts for more. */
-static enum format format_of_current(const struct input_file *file)
+/* A file that also lacks some may have renamed them, or be of another table. It is refused later.
+ */
+static void add_new_names(struct schema *all, const struct schema *own)
 {
-    enum format by_name = format_of_path(file->walk.path);
-    bool name_wins = file->spec.needs_keys && by_name != FORMAT_UNKNOWN && by_name != FORMAT_LINES;
-    return name_wins || !file->spec.is_format_stated ? by_name : file->spec.format;
+    for (size_t i = 0; i < all->count; i++) {
+        if (!has_name(own, all->columns[i].name)) {
+            return;
+        }
+    }
+    bool is_first = all->count == 0;
+    for (size_t i = 0; i < own->count; i++) {
+        if (is_first || !has_name(all, own->columns[i].name)) {
+            schema_add_copy(all, &own->columns[i]);
+        }
+    }
+}
+
+/*
+ * A stored row of CSV has all the columns, so those that later files add must be known before the
+ * first row. Errors are left to the real reading.
+ */
+static void gather_names(struct input_file *file)
+{
+    struct walk walk;
+    struct error ignored;
+    size_t first_count = 0;
+    bool found = walk_repeat(&file->walk, &walk);
+    while (found && walk_next(&walk, &found, &ignored) && found) {
+        struct import_spec spec = spec_of(file, &walk);
+        spec.note = NULL;
+        spec.may_number_rows = false;
+        struct importer *importer = importer_of_input(&walk.input, &walk.start, &spec, &ignored);
+        struct schema own = {0};
+        if (importer != NULL) {
+            importer_columns(importer, &own);
+        }
+        if (own.layout == SCHEMA_CSV) {
+            add_new_names(&file->all_names, &own);
+        }
+        first_count = first_count != 0 ? first_count : file->all_names.count;
+        found = first_count != 0;
+        schema_fini(&own);
+        importer_free(importer);
+    }
+    walk_fini(&walk);
+    if (file->all_names.count > first_count && file->all_names.count <= SCHEMA_MAX_COLUMNS) {
+        file->all_names.layout = SCHEMA_CSV;
+    }
 }
 
 /* Adds the current file's columns to those of the earlier ones. False if they do not go together.
@@ -89,17 +110,6 @@ static bool refuse_mixture(const struct input_file *file, struct error *error)
                 file->first_name);
 }
 
-/* A look-up table's key is its first file's first column, wherever the others have that. */
-static void keep_key(struct input_file *file)
-{
-    bool is_open = file->spec.needs_keys && file->spec.key == NULL && !file->spec.no_header;
-    for (size_t i = 0; is_open && file->key == NULL && i < file->columns.count; i++) {
-        if (column_is_key(&file->columns.columns[i])) {
-            file->spec.key = file->key = memory_copy(file->columns.columns[i].name);
-        }
-    }
-}
-
 static void close_current(struct input_file *file)
 {
     chunk_reader_free(file->reader);
@@ -111,11 +121,15 @@ static void close_current(struct input_file *file)
 static bool open_current(struct input_file *file, struct error *error)
 {
     struct walk *walk = &file->walk;
-    struct import_spec spec = file->spec;
-    spec.format = format_of_current(file);
-    spec.name = walk->has_several ? input_file_name(file) : NULL;
+    struct import_spec spec = spec_of(file, walk);
+    bool has_header = (spec.format == FORMAT_CSV || spec.format == FORMAT_TSV) && !spec.no_header;
+    if (file->opened++ == 0 && walk->has_several && has_header && spec.may_lack_columns) {
+        gather_names(file);
+    }
     if (file->has_columns) {
         spec.table_columns = &file->columns;
+    } else if (file->all_names.layout == SCHEMA_CSV) {
+        spec.table_columns = &file->all_names;
     }
     file->importer = importer_of_input(&walk->input, &walk->start, &spec, error);
     if (file->importer != NULL) {
@@ -144,6 +158,9 @@ static bool advance(struct input_file *file, struct error *error)
     if (file->first_name == NULL) {
         file->first_name = memory_format("%s", input_file_name(file));
         file->is_numbered = chunk_reader_is_numbered(file->reader);
+        /* The first file decides for all. */
+        file->spec.numbers_rows |= file->spec.may_number_rows && file->is_numbered;
+        file->spec.may_number_rows = false;
         return true;
     }
     bool fits = file->is_numbered == chunk_reader_is_numbered(file->reader) &&
@@ -191,7 +208,6 @@ static bool read_chunk(struct input_file *file, struct chunk_builder *chunk, str
             return refuse_mixture(file, error);
         }
         file->has_columns = true;
-        keep_key(file);
         if (!advance(file, error)) {
             return false;
         }
@@ -259,5 +275,5 @@ void input_file_close(struct input_file *file)
     walk_fini(&file->walk);
     schema_fini(&file->columns);
     free(file->first_name);
-    free(file->key);
+    schema_fini(&file->all_names);
 }

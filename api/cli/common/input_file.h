@@ -1,7 +1,7 @@
 /* The files whose records go to a job as one sequence, read as the command's options say. */
 #pragma once
 
-#include "api/cli/common/cli.h"
+#include "api/cli/common/reading.h"
 #include "api/formats/import/chunk_reader.h"
 #include "api/formats/walk/walk.h"
 
@@ -21,8 +21,9 @@ struct input_file {
     /* Of the files that have been read to their end. */
     struct schema columns;
     bool has_columns;
-    /* What spec.key points to, if the first file chose it. */
-    char *key;
+    /* Those of all files, if later files add some; else its layout is SCHEMA_NONE. */
+    struct schema all_names;
+    size_t opened;
     /* How many have been read, and the row number before the first of them. */
     uint64_t records;
     uint64_t last_number;
@@ -34,8 +35,6 @@ static inline const char *input_file_name(const struct input_file *file)
     return file->walk.name.data;
 }
 
-/* How the options say that files are to be read. The caller may then change that. */
-bool input_file_spec(struct cli *cli, struct import_spec *spec);
 /*
  * Reads as far as the first record. A path is a file, a folder, an archive, or "-" for standard
  * input. Close it even if this fails.

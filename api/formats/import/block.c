@@ -68,7 +68,7 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
     importer->has_huge_key = false;
     block->bytes = 0;
     block->lines = 0;
-    block->empty_rows = importer->empty_rows = 0;
+    block->left_out = importer->left_out = (struct left_out){0};
 
     memset(buffer_extend(text, SIMD_PADDING), 0, SIMD_PADDING);
     text->len -= SIMD_PADDING;
@@ -80,14 +80,15 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
     importer->has_noted_encoding = has_noted_encoding;
 
     /* Only the format `lines` ever has that note, and after it any bytes will do. */
-    bool allows_quick =
-        !importer->shuns_quick_json && (has_noted_encoding || simd_is_utf8(first, len));
+    bool allows_quick = !importer->shuns_quick_json && !importer_rewrites_rows(importer) &&
+                        (has_noted_encoding || simd_is_utf8(first, len));
     if (allows_quick && block->json != NULL) {
         quick_json_expect(block->json, importer, slice_of(first, len));
     }
     while (block->bytes < len) {
         uint64_t number = lines->number;
         struct import_record record;
+        importer->is_at_totals = false;
         if (!allows_quick || !read_quickly(block, &record)) {
             lines->position = block->bytes;
             lines->number = number;
@@ -97,7 +98,8 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
         }
         chunk_builder_add(&block->records, record.key, record.value);
         block->bytes = lines->position;
-        block->empty_rows = importer->empty_rows;
+        block->left_out = importer->left_out;
+        block->ends_in_totals = importer->is_at_totals;
         block->lines += lines->number - number;
     }
 }

@@ -14,8 +14,10 @@ struct block {
     /* The bytes and the lines at the start of that text that they account for. */
     size_t bytes;
     uint64_t lines;
-    /* How many of those lines are rows of empty cells that were left out. */
-    uint64_t empty_rows;
+    /* Among those lines. */
+    struct left_out left_out;
+    /* The last of the records is labelled as a total. */
+    bool ends_in_totals;
 
     /* Its survey is of the last text alone. */
     struct importer importer;

@@ -31,7 +31,7 @@ struct chunk_reader {
     bool is_numbered;
     uint64_t last_number;
 
-    /* NULL for YDF, which has no lines and needs no parsing. */
+    /* NULL if the importer has to read every record itself. */
     struct read_ahead *ahead;
     /* The piece of which the importer has been given just the head, or NULL. */
     const struct piece *opened;
@@ -79,7 +79,7 @@ struct chunk_reader *chunk_reader_new(struct importer *importer, size_t threads,
     }
     reader->has_ended = !reader->has_record;
     reader->is_numbered = reader->has_record && reader->record.key.data == NULL;
-    if (importer->spec.format != FORMAT_YDF) {
+    if (!importer_is_serial(importer)) {
         bool is_worth_threads = threads > 1 && !importer->lines.ended;
         reader->ahead = read_ahead_new(importer, is_worth_threads ? threads - 1 : 0);
         block_init(&reader->block, importer);
@@ -179,7 +179,12 @@ static void accept_block(struct chunk_reader *reader, const struct block *block)
     reader->following = chunk_builder_view(&block->records);
     reader->taken = 0;
     reader->importer->lines.number += block->lines;
-    reader->importer->empty_rows += block->empty_rows;
+    reader->importer->left_out.empty += block->left_out.empty;
+    reader->importer->left_out.keyless += block->left_out.keyless;
+    reader->importer->left_out.totals += block->left_out.totals;
+    if (block->records.count > 0) {
+        reader->importer->is_at_totals = block->ends_in_totals;
+    }
     survey_merge(&reader->importer->survey, &block->importer.survey);
     reader->importer->has_huge_key |= block->importer.has_huge_key;
 }

@@ -2,10 +2,15 @@
 #include <stdarg.h>
 
 #include "api/base/text.h"
+#include "api/formats/import/folders.h"
 #include "api/formats/import/importer.h"
 #include "api/formats/signature.h"
 
 #define MAX_YDF_RECORD (1024 * MIB)
+
+enum {
+    KEYS_TO_TRY = 1000
+};
 
 void importer_note(const struct importer *importer, const char *format, ...)
 {
@@ -66,6 +71,9 @@ static bool open_format(struct importer *importer, struct error *error)
     if (spec->format == FORMAT_YDF && spec->numbers_rows) {
         return fail(error, "it is read as YDF, whose records keep their keys; drop --row-numbers");
     }
+    if (spec->format == FORMAT_YDF && spec->skips_lines) {
+        return fail(error, "it is read as YDF, which has no lines; drop --skip-lines");
+    }
     if (spec->format == FORMAT_YDF) {
         importer->position = YDF_HEADER.len;
         importer->key_form = importer->value_form = CELL_TEXT;
@@ -74,10 +82,61 @@ static bool open_format(struct importer *importer, struct error *error)
     if (!lines_init(&importer->lines, &importer->input, &importer->bytes, spec->encoding, error)) {
         return false;
     }
-    if (spec->format == FORMAT_JSONL) {
-        return lines_open_array(&importer->lines, error);
+    if (has_columns && spec->format != FORMAT_JSONL) {
+        return import_table_open(importer, error);
     }
-    return !has_columns || import_table_open(importer, error);
+    return lines_skip_to(&importer->lines, spec->lines_to_skip, error) &&
+           (!has_columns ||
+            (lines_open_array(&importer->lines, error) && folders_open(importer, error)));
+}
+
+/* Whether the first rows show that the column named "key" holds no keys. */
+static bool has_false_keys(const struct importer *importer)
+{
+    struct importer trial;
+    importer_copy_init(&trial, importer);
+    trial.lines = lines_preview(&importer->lines);
+    trial.spec.needs_keys = true;
+    struct slice_list keys = {0};
+    struct import_record record;
+    bool found;
+    struct error ignored;
+    while (keys.count < KEYS_TO_TRY && importer_next(&trial, &record, &found, &ignored) && found &&
+           record.key.data != NULL) {
+        slice_list_add(&keys, record.key);
+    }
+    slice_list_sort(&keys);
+    bool is_false = trial.left_out.keyless > 0;
+    for (size_t i = 1; i < keys.count; i++) {
+        is_false |= slice_equal(keys.items[i - 1], keys.items[i]);
+    }
+    bool is_dump = importer->spec.format == FORMAT_JSONL
+                       ? trial.has_values
+                       : importer->value_column != IMPORT_NO_COLUMN && importer->spec.value == NULL;
+    slice_list_fini(&keys);
+    importer_copy_fini(&trial);
+    return is_false && !is_dump;
+}
+
+static void open_columns(struct importer *importer)
+{
+    struct import_spec *spec = &importer->spec;
+    if (spec->may_number_rows && spec->key == NULL && has_false_keys(importer)) {
+        importer_note(importer, "the rows are numbered, as the column \"key\" repeats a cell or "
+                                "lacks one");
+        spec->numbers_rows = true;
+        importer->key_column = IMPORT_NO_COLUMN;
+    }
+    if (spec->conversion == NULL) {
+        return;
+    }
+    if (spec->format == FORMAT_JSONL) {
+        const char *implied = spec->numbers_rows ? NULL : "key";
+        importer->converter = converter_of_json(spec->conversion, spec->key ? spec->key : implied);
+    } else {
+        importer->converter = converter_of_table(spec->conversion, &importer->header,
+                                                 importer->width, importer->key_column);
+    }
 }
 
 struct importer *importer_new(FILE *file, const struct import_spec *spec, struct error *error)
@@ -106,6 +165,9 @@ struct importer *importer_of_input(struct input *input, struct buffer *start,
         importer_free(importer);
         return NULL;
     }
+    if (importer->spec.format != FORMAT_YDF && importer->spec.format != FORMAT_LINES) {
+        open_columns(importer);
+    }
     return importer;
 }
 
@@ -120,9 +182,14 @@ void importer_copy_init(struct importer *copy, const struct importer *original)
                   .is_array = original->lines.is_array},
         .key_form = original->key_form,
         .value_form = original->value_form,
+        .converter = original->converter,
+        .folder_names = original->folder_names,
+        .folder_values = original->folder_values,
         .dialect = original->dialect,
         .header = original->header,
         .width = original->width,
+        .named_width = original->named_width,
+        .value_width = original->value_width,
         .key_column = original->key_column,
         .value_column = original->value_column,
         .surveys_rows = original->surveys_rows,
@@ -137,6 +204,9 @@ void importer_copy_init(struct importer *copy, const struct importer *original)
 void importer_copy_fini(struct importer *copy)
 {
     csv_row_fini(&copy->row);
+    csv_row_fini(&copy->written);
+    buffer_fini(&copy->converted);
+    buffer_fini(&copy->extended);
     survey_fini(&copy->survey);
     json_members_fini(&copy->members);
     json_members_fini(&copy->nested);
@@ -155,7 +225,9 @@ void importer_free(struct importer *importer)
     csv_row_fini(&importer->header);
     schema_fini(&importer->names);
     free(importer->order);
-    free(importer->first_member);
+    converter_free(importer->converter);
+    slice_list_fini(&importer->folder_names);
+    slice_list_fini(&importer->folder_values);
     buffer_fini(&importer->bytes);
     lines_fini(&importer->lines);
     input_fini(&importer->input);
@@ -228,6 +300,18 @@ static bool next_ydf(struct importer *importer, struct import_record *record, bo
     return true;
 }
 
+bool import_ask_for_key(const char *names, struct error *error)
+{
+    return fail(error, "name the column that holds the keys, as in --lookup FILE:COLUMN; it has %s",
+                names);
+}
+
+static bool is_keyless(const struct importer *importer, const struct import_record *record)
+{
+    return importer->spec.needs_keys && record->key.data != NULL &&
+           text_trim(record->key).len == 0 && importer->spec.format != FORMAT_YDF;
+}
+
 bool importer_parse_cells(struct importer *importer, struct import_record *record,
                           struct error *error)
 {
@@ -239,11 +323,50 @@ bool importer_parse_cells(struct importer *importer, struct import_record *recor
     if (record->key.data == NULL) {
         return true;
     }
+    if (is_keyless(importer, record)) {
+        return fail(error, "the key is blank");
+    }
     if (!cell_parse(importer->key_form, record->key, &importer->key_bytes, &record->key, error)) {
         return false;
     }
     importer->has_huge_key |= importer->key_form == CELL_U64 && (record->key.data[0] & 0x80) != 0;
     return record->key.len > 0 || fail(error, "the key is empty");
+}
+
+static void note_count(const struct importer *importer, const char *what, uint64_t count,
+                       const char *hint)
+{
+    if (count > 0) {
+        importer_note(importer, "%s that were left out: %" PRIu64 "%s", what, count, hint);
+    }
+}
+
+/* After the last record. */
+static bool conclude(const struct importer *importer, struct error *error)
+{
+    const struct left_out *left_out = &importer->left_out;
+    if (importer->is_at_totals) {
+        return fail(error, "its last row looks like a total of the others, which would then count "
+                           "twice; pass --totals skip to leave it out, or --totals keep");
+    }
+    if (importer->records == 0 && left_out->keyless > 0) {
+        return fail(error, "no row has a key in \"%s\"",
+                    text_show(slice_of_text(importer->spec.key ? importer->spec.key : "key")).text);
+    }
+    note_count(importer, "rows of empty cells", left_out->empty,
+               "; --keep-empty-rows would load them");
+    note_count(importer, "rows without a key", left_out->keyless, "");
+    note_count(importer, "rows of totals", left_out->totals, "");
+    if (importer->converter != NULL && importer->spec.note != NULL) {
+        struct column_names changed = converter_changed(importer->converter);
+        if (changed.text[0] != '\0') {
+            importer_note(importer,
+                          "numbers or dates were converted in %s; --as-is COLUMN "
+                          "leaves a column as it is",
+                          changed.text);
+        }
+    }
+    return true;
 }
 
 bool importer_next(struct importer *importer, struct import_record *record, bool *found,
@@ -254,12 +377,17 @@ bool importer_next(struct importer *importer, struct import_record *record, bool
         [FORMAT_TSV] = import_table_next, [FORMAT_JSONL] = import_json_next,
         [FORMAT_YDF] = next_ydf,
     };
-    *record = (struct import_record){0};
-    if (!readers[importer->spec.format](importer, record, found, error)) {
-        return false;
-    }
-    if (!*found) {
-        return true;
+    for (;; importer->left_out.keyless++) {
+        *record = (struct import_record){0};
+        if (!readers[importer->spec.format](importer, record, found, error)) {
+            return false;
+        }
+        if (!*found) {
+            return conclude(importer, error);
+        }
+        if (!is_keyless(importer, record)) {
+            break;
+        }
     }
     if (importer->records++ == 0) {
         importer->starts_with_object = slice_starts_with(record->value, slice_of_text("{"));

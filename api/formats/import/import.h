@@ -6,8 +6,17 @@
 
 #include "api/formats/cell.h"
 #include "api/formats/format.h"
+#include "api/formats/import/conversion.h"
 #include "api/formats/input.h"
 #include "api/records/schema.h"
+
+/* What becomes of rows that are labelled as totals. */
+enum import_totals {
+    /* One is an error if it is the last row. */
+    IMPORT_TOTALS_REFUSE,
+    IMPORT_TOTALS_KEEP,
+    IMPORT_TOTALS_SKIP,
+};
 
 /* The strings must outlive the importer; each may be NULL. */
 struct import_spec {
@@ -19,22 +28,38 @@ struct import_spec {
     /* The column or member that holds the key, and the value. */
     const char *key;
     const char *value;
-    /* Without `key` or a column of that name, the first column is the key. */
+    /* A look-up table: it must have a key column, and rows without a key are left out. */
     bool needs_keys;
     /* A column named "key" is like any other. */
     bool numbers_rows;
+    /* The same, but only if the first rows repeat a key or lack one. */
+    bool may_number_rows;
     enum cell_form key_form;
     enum cell_form value_form;
     /* 0 to find it out. */
     char delimiter;
+    /* The table starts after this many lines, so titles and comments are not looked for. */
+    bool skips_lines;
+    uint64_t lines_to_skip;
+    /* The first row is the header, whatever it looks like; or it is data. */
+    bool has_header;
     bool no_header;
     bool no_quotes;
     bool backslashes;
     /* A row may lack its last cells. */
     bool short_rows;
     bool keeps_empty_rows;
+    enum import_totals totals;
+    /* NULL to leave all cells as they are. */
+    struct conversion *conversion;
     /* Unless NULL: those of the table that the records are added to. CSV rows get their order. */
     const struct schema *table_columns;
+    /* Those are the columns of other files, and this one may lack some. */
+    bool may_lack_columns;
+    /* Folders in this path that are named NAME=VALUE fill the table's column of that name. */
+    const char *path;
+    /* They also make new columns. */
+    bool adds_folders;
     /* Saves looking at each cell: CSV columns are then text, and JSON may have any members. */
     bool skips_survey;
     /* Told of what was passed over or left as it was. */

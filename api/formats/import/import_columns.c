@@ -2,7 +2,7 @@
 #include <stdio.h>
 
 #include "api/base/text.h"
-#include "api/formats/import/importer.h"
+#include "api/formats/import/folders.h"
 
 /* A name that an earlier column has gets the column's number after it. */
 static void add_unique(struct schema *names, struct slice name)
@@ -24,18 +24,21 @@ static void add_name_of(const struct importer *importer, size_t column, struct s
                                                : text_trim(csv_cell(&importer->header, column)));
 }
 
-static bool refuse_names(const struct schema *lacking, const struct schema *surplus,
-                         struct error *error)
+static bool refuse_names(const struct importer *importer, const struct schema *lacking,
+                         const struct schema *surplus, struct error *error)
 {
+    bool is_among_files = importer->spec.may_lack_columns;
     struct buffer text = {0};
     if (lacking->count > 0) {
         buffer_printf(&text, "it lacks %s", schema_show_names(lacking).text);
     }
     if (surplus->count > 0) {
-        buffer_printf(&text, "%sthe table has no %s", text.len > 0 ? ", and " : "",
+        buffer_printf(&text, "%s%s no %s", text.len > 0 ? ", and " : "",
+                      is_among_files ? "they have" : "the table has",
                       schema_show_names(surplus).text);
     }
-    error_set(error, ERROR_GENERAL, "its columns are not the table's: %s", buffer_text(&text));
+    error_set(error, ERROR_GENERAL, "its columns are not %s: %s",
+              is_among_files ? "those of the other files" : "the table's", buffer_text(&text));
     buffer_fini(&text);
     return false;
 }
@@ -59,7 +62,7 @@ static void pair_names(struct importer *importer, bool *is_taken,
 static bool find_order(struct importer *importer, struct error *error)
 {
     const struct schema *table = importer->spec.table_columns;
-    bool *is_taken = memory_new(importer->width, sizeof *is_taken);
+    bool *is_taken = memory_new(importer->names.count, sizeof *is_taken);
     importer->order = memory_new(table->count, sizeof *importer->order);
     for (size_t i = 0; i < table->count; i++) {
         importer->order[i] = IMPORT_NO_COLUMN;
@@ -76,7 +79,7 @@ static bool find_order(struct importer *importer, struct error *error)
             schema_add(&lacking, table->columns[i].name, COLUMN_TEXT, COLUMN_LAST);
         }
     }
-    for (size_t cell = 0; cell < importer->width; cell++) {
+    for (size_t cell = 0; cell < importer->names.count; cell++) {
         if (!is_taken[cell]) {
             schema_add(&surplus, importer->names.columns[cell].name, COLUMN_TEXT, COLUMN_LAST);
         }
@@ -85,7 +88,12 @@ static bool find_order(struct importer *importer, struct error *error)
         free(importer->order);
         importer->order = NULL;
     }
-    bool ok = lacking.count + surplus.count == 0 || refuse_names(&lacking, &surplus, error);
+    bool fits = surplus.count == 0 && (lacking.count == 0 || importer->spec.may_lack_columns);
+    bool ok = fits || refuse_names(importer, &lacking, &surplus, error);
+    if (ok && lacking.count > 0) {
+        importer_note(importer, "it lacks %s, which its rows leave empty",
+                      schema_show_names(&lacking).text);
+    }
     schema_fini(&lacking);
     schema_fini(&surplus);
     free(is_taken);
@@ -96,9 +104,9 @@ static bool find_order(struct importer *importer, struct error *error)
 static bool fit_to_table(struct importer *importer, struct error *error)
 {
     const struct schema *table = importer->spec.table_columns;
-    if (importer->spec.no_header && importer->width != table->count) {
+    if (importer->spec.no_header && importer->names.count != table->count) {
         return fail(error, "its rows have %zu cells, but the table has the %zu columns %s",
-                    importer->width, table->count, schema_show_names(table).text);
+                    importer->names.count, table->count, schema_show_names(table).text);
     }
     if (!importer->spec.no_header && !find_order(importer, error)) {
         return false;
@@ -133,7 +141,14 @@ bool import_columns_open(struct importer *importer, struct error *error)
                       SCHEMA_MAX_COLUMNS, SCHEMA_MAX_NAME);
         return true;
     }
+    if (!folders_open(importer, error)) {
+        return false;
+    }
+    for (size_t i = 0; i < importer->folder_names.count; i++) {
+        add_unique(&importer->names, importer->folder_names.items[i]);
+    }
     bool ok = !must_fit || fit_to_table(importer, error);
+    importer->value_width = importer->names.count;
     importer->names.layout = SCHEMA_CSV;
     importer->surveys_rows = !importer->spec.skips_survey;
     return ok;
@@ -148,9 +163,10 @@ static bool key_cell_finds_row(const struct importer *importer)
 static void describe_rows(const struct importer *importer, struct schema *schema)
 {
     schema->layout = SCHEMA_CSV;
-    for (size_t i = 0; i < importer->width; i++) {
+    for (size_t i = 0; i < importer->value_width; i++) {
         size_t cell = importer->order != NULL ? importer->order[i] : i;
-        bool is_key = cell == importer->key_column && key_cell_finds_row(importer);
+        bool is_key = cell == importer->key_column && cell != IMPORT_NO_COLUMN &&
+                      key_cell_finds_row(importer);
         struct column *column = schema_add(schema, importer->names.columns[i].name, COLUMN_TEXT,
                                            is_key ? COLUMN_KEY : COLUMN_LAST);
         if (importer->surveys_rows) {

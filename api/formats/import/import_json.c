@@ -3,7 +3,7 @@
 
 #include "api/base/text.h"
 #include "api/formats/columns/json_text.h"
-#include "api/formats/import/importer.h"
+#include "api/formats/import/folders.h"
 
 enum {
     /* Without an exponent, a shorter number is within the range of a double. */
@@ -73,8 +73,9 @@ static bool read_object(const struct importer *importer, struct json_members *ob
                                   importer->line, text_show(repeat->name).text);
 }
 
-static bool take_member(struct importer *importer, const char *name, struct buffer *text,
-                        enum cell_form *form, struct error *error)
+/* One that is optional may be missing or null, and is then empty. */
+static bool take_member(struct importer *importer, const char *name, bool is_optional,
+                        struct buffer *text, enum cell_form *form, struct error *error)
 {
     const struct json_members *object = &importer->members;
     struct slice path = slice_of_text(name);
@@ -90,13 +91,15 @@ static bool take_member(struct importer *importer, const char *name, struct buff
             return false;
         }
     }
+    text->len = 0;
+    buffer_text(text);
     if (member == NULL || member->kind == MEMBER_NULL) {
-        return fail(error, "%s %" PRIu64 " has %s \"%s\"", lines_unit(&importer->lines),
+        return is_optional ||
+               fail(error, "%s %" PRIu64 " has %s \"%s\"", lines_unit(&importer->lines),
                     importer->line, member == NULL ? "no" : "null for",
                     text_show(slice_of_text(name)).text);
     }
     *form = is_hex ? CELL_HEX : *form;
-    text->len = 0;
     if (member->kind == MEMBER_OTHER) {
         json_compact(member->text, text);
     } else {
@@ -106,12 +109,23 @@ static bool take_member(struct importer *importer, const char *name, struct buff
     return true;
 }
 
+static bool ask_for_key(const struct json_members *object, struct error *error)
+{
+    struct schema names = {0};
+    for (size_t i = 0; i < object->count; i++) {
+        schema_add(&names, object->items[i].name, COLUMN_TEXT, COLUMN_LAST);
+    }
+    import_ask_for_key(schema_show_names(&names).text, error);
+    schema_fini(&names);
+    return false;
+}
+
 static bool take_record(struct importer *importer, struct import_record *record,
                         struct error *error)
 {
     const struct import_spec *spec = &importer->spec;
     const struct json_members *object = &importer->members;
-    if (importer->records == 0) {
+    if (importer->records == 0 && importer->left_out.keyless == 0) {
         importer->has_keys = !spec->numbers_rows && has_member(object, "key");
         bool value_is_key = spec->key != NULL && strcasecmp(spec->key, "value") == 0 &&
                             !cell_is_number(spec->value_form);
@@ -119,15 +133,13 @@ static bool take_record(struct importer *importer, struct import_record *record,
                                has_member(object, "value") && !value_is_key;
     }
     if (spec->needs_keys && spec->key == NULL && !importer->has_keys) {
-        importer->first_member =
-            memory_copy(object->count > 0 ? object->items[0].name : slice_of_text("key"));
-        importer->spec.key = importer->first_member;
+        return ask_for_key(object, error);
     }
     importer->key_form = spec->key_form;
     importer->value_form = spec->value_form;
     if (spec->key != NULL || importer->has_keys) {
-        if (!take_member(importer, spec->key ? spec->key : "key", &importer->key_text,
-                         &importer->key_form, error)) {
+        if (!take_member(importer, spec->key ? spec->key : "key", spec->needs_keys,
+                         &importer->key_text, &importer->key_form, error)) {
             return false;
         }
         record->key = buffer_slice(&importer->key_text);
@@ -141,8 +153,8 @@ static bool take_record(struct importer *importer, struct import_record *record,
                     "pass --value value to leave them out",
                     lines_unit(&importer->lines), importer->line);
     }
-    bool ok = take_member(importer, spec->value ? spec->value : "value", &importer->value_text,
-                          &importer->value_form, error);
+    bool ok = take_member(importer, spec->value ? spec->value : "value", false,
+                          &importer->value_text, &importer->value_form, error);
     record->value = buffer_slice(&importer->value_text);
     return ok;
 }
@@ -167,6 +179,40 @@ static unsigned kinds_of_member(const struct json_member *member)
     return kind == NUMERAL_TEXT && strtod(member->text.data, NULL) == 0 ? NUMERAL_REAL : kind;
 }
 
+/* The object has been read, so it is valid. */
+static bool convert_object(struct importer *importer, struct slice *text, struct error *error)
+{
+    if (importer->converter == NULL) {
+        return true;
+    }
+    if (!converter_read_json(importer->converter, *text, &importer->converted, error)) {
+        return fail(error, "%s %" PRIu64 ": %s", lines_unit(&importer->lines), importer->line,
+                    error->message);
+    }
+    bool is_same = slice_equal(*text, buffer_slice(&importer->converted));
+    *text = buffer_slice(&importer->converted);
+    return is_same || read_object(importer, &importer->members, *text, error);
+}
+
+static bool add_folders(struct importer *importer, struct slice *text, struct error *error)
+{
+    if (importer->folder_names.count == 0 || !importer_gives_objects(importer)) {
+        return true;
+    }
+    struct buffer *out = &importer->extended;
+    buffer_set(out, slice_of(text->data, text->len - 1));
+    size_t count = importer->members.count;
+    for (size_t i = 0; i < importer->folder_names.count; i++) {
+        if (!has_member(&importer->members, importer->folder_names.items[i].data)) {
+            buffer_append(out, slice_of(",", count++ > 0));
+            folders_write_member(importer, i, out);
+        }
+    }
+    buffer_append_byte(out, '}');
+    *text = buffer_slice(out);
+    return read_object(importer, &importer->members, *text, error);
+}
+
 bool import_json_next(struct importer *importer, struct import_record *record, bool *found,
                       struct error *error)
 {
@@ -185,7 +231,8 @@ bool import_json_next(struct importer *importer, struct import_record *record, b
     const struct json_members *object = &importer->members;
     if (!lines_check_utf8(&importer->lines, text, error) ||
         !read_object(importer, &importer->members, text, error) ||
-        !take_record(importer, record, error)) {
+        !convert_object(importer, &record->value, error) || !take_record(importer, record, error) ||
+        !add_folders(importer, &record->value, error)) {
         return false;
     }
     for (size_t i = 0; importer_surveys_members(importer) && i < object->count; i++) {

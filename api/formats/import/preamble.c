@@ -25,10 +25,17 @@ bool preamble_starts_as_comment(struct slice line)
 
 bool preamble_is_number(struct slice cell)
 {
-    char *text = memory_copy(text_trim(cell));
-    bool is_number = strpbrk(text, "0123456789") && text[strspn(text, "0123456789.,-+")] == '\0';
-    free(text);
-    return is_number;
+    cell = text_trim(cell);
+    bool has_digit = false;
+    for (size_t i = 0; i < cell.len; i++) {
+        char byte = cell.data[i];
+        bool is_digit = byte >= '0' && byte <= '9';
+        if (!is_digit && (byte == '\0' || !strchr(has_digit ? ".,-+/:% eETZ" : ".-+$", byte))) {
+            return false;
+        }
+        has_digit |= is_digit;
+    }
+    return has_digit;
 }
 
 /* Of a line's delimiters outside quotes. */

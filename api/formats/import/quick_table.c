@@ -5,6 +5,7 @@
 #include <ctype.h>
 
 #include "api/formats/import/quick.h"
+#include "api/formats/import/totals.h"
 #include "api/formats/scan.h"
 
 /*
@@ -187,6 +188,10 @@ bool quick_table_read(struct importer *importer, struct slice line, struct impor
         return false;
     }
     if (importer->order != NULL || (dialect.backslashes && find_byte(line, '\\') < line.len)) {
+        return false;
+    }
+    /* A byte-order mark may start the header of a file that was appended. */
+    if (line.len == 0 || line.data[0] == '\xEF' || totals_may_be_line(line, dialect.delimiter)) {
         return false;
     }
     if (is_bare_row(line, dialect.delimiter, importer->width)) {

@@ -1,0 +1,18 @@
+/* What the user has said of the cells of all files: their notation, and what stands for null. */
+#pragma once
+
+#include "api/formats/import/notation.h"
+
+/* The lists are borrowed, and none is NULL. */
+struct conversion {
+    struct notation notation;
+    const struct slice_list *nulls;
+    /* Columns by name or number: the only ones to convert, unless there are none; and ones not to.
+     */
+    const struct slice_list *only;
+    const struct slice_list *as_is;
+
+    /* Importers fill these in: whether a file had columns, and which of those names it had. */
+    bool is_used;
+    struct slice_list found;
+};

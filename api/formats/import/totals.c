@@ -1,0 +1,55 @@
+#include "api/formats/import/totals.h"
+
+#include <ctype.h>
+
+#include "api/base/text.h"
+#include "api/formats/import/preamble.h"
+
+/* The length of the label that the text starts with, as a whole word; else 0. */
+static size_t measure_label(struct slice text)
+{
+    static const char *const labels[] = {"total", "totals",   "totale",      "totaal", "sum",
+                                         "summe", "subtotal", "grand total", "gesamt"};
+    int first = text.len > 0 ? text.data[0] | 0x20 : 0;
+    if (first != 't' && first != 's' && first != 'g') {
+        return 0;
+    }
+    int second = text.len > 1 ? text.data[1] | 0x20 : 0;
+    for (size_t i = 0; i < COUNT_OF(labels); i++) {
+        if (labels[i][0] != first || labels[i][1] != second) {
+            continue;
+        }
+        struct slice label = slice_of_text(labels[i]);
+        if (text.len >= label.len && text_equal_nocase(slice_of(text.data, label.len), label) &&
+            (text.len == label.len || !isalpha((uint8_t)text.data[label.len]))) {
+            return label.len;
+        }
+    }
+    return 0;
+}
+
+bool totals_is_row(const struct csv_row *row)
+{
+    struct slice first = {0};
+    size_t column = 0;
+    while (first.len == 0 && column < row->count) {
+        first = text_trim(csv_cell(row, column++));
+    }
+    size_t len = measure_label(first);
+    if (len == 0 || (len < first.len && !slice_is(slice_after(first, len), ":"))) {
+        return false;
+    }
+    while (column < row->count && !preamble_is_number(csv_cell(row, column))) {
+        column++;
+    }
+    return column < row->count;
+}
+
+bool totals_may_be_line(struct slice line, char delimiter)
+{
+    while (line.len > 0 &&
+           (line.data[0] == delimiter || line.data[0] == '"' || (uint8_t)line.data[0] <= ' ')) {
+        line = slice_after(line, 1);
+    }
+    return measure_label(line) > 0;
+}
