@@ -91,8 +91,7 @@ static bool compile(struct pattern *pattern, struct slice source, struct error *
         pattern->for_bytes = pcre2_compile(text, source.len, 0, &code, &offset, NULL);
     }
     if (is_utf8) {
-        uint32_t options = PCRE2_UTF | (pattern->for_bytes == NULL ? PCRE2_MATCH_INVALID_UTF : 0);
-        pattern->for_characters = pcre2_compile(text, source.len, options, &code, &offset, NULL);
+        pattern->for_characters = pcre2_compile(text, source.len, PCRE2_UTF, &code, &offset, NULL);
     }
     const pcre2_code *either = is_utf8 ? pattern->for_characters : pattern->for_bytes;
     if (either == NULL) {
@@ -202,26 +201,52 @@ static const struct pattern *pattern_of(struct slice source)
     return *recent;
 }
 
+/*
+ * A copy of the same length, with ASCII's "substitute" for each byte that is not part of a
+ * character. PCRE2_MATCH_INVALID_UTF would need no copy, but is faulty in PCRE2 10.42: its machine
+ * code misses characters for \S, \D and \W, and its interpreter ends the text at a stray byte.
+ */
+static struct slice as_utf8(struct slice text)
+{
+    static struct buffer copy;
+    buffer_set(&copy, text);
+    for (size_t at = 0, len; at < text.len; at += len) {
+        uint8_t lead = (uint8_t)text.data[at];
+        len = 1U + (lead >= 0xC0) + (lead >= 0xE0) + (lead >= 0xF0);
+        if (lead >= 0x80 && (len > text.len - at || !text_is_utf8(slice_of(text.data + at, len)))) {
+            copy.data[at] = '\x1A';
+            len = 1;
+        }
+    }
+    return buffer_slice(&copy);
+}
+
 /* The number of groups up to the last that is set, or 0 if there is no match. */
 static size_t search(const struct pattern *pattern, struct slice text)
 {
-    bool as_bytes = pattern->for_bytes != NULL &&
-                    (pattern->for_characters == NULL || is_ascii(text) || !text_is_utf8(text));
+    bool has_bytes_code = pattern->for_bytes != NULL;
+    bool as_bytes = has_bytes_code && (pattern->for_characters == NULL || is_ascii(text));
+    if (!as_bytes && !text_is_utf8(text)) {
+        as_bytes = has_bytes_code;
+        text = as_bytes ? text : as_utf8(text);
+    }
     const pcre2_code *code = as_bytes ? pattern->for_bytes : pattern->for_characters;
     PCRE2_SPTR subject = (PCRE2_SPTR)text.data;
-    int result = pcre2_match(code, subject, text.len, 0, 0, patterns.match, NULL);
+    uint32_t options = as_bytes ? 0 : PCRE2_NO_UTF_CHECK;
+    int result = pcre2_match(code, subject, text.len, 0, options, patterns.match, NULL);
     /* The machine code has a small stack, and the interpreter has the heap. */
     if (result == PCRE2_ERROR_JIT_STACKLIMIT) {
-        result = pcre2_match(code, subject, text.len, 0, PCRE2_NO_JIT, patterns.match, NULL);
-    }
-    if (result == PCRE2_ERROR_NOMEMORY) {
-        memory_exhausted();
+        options |= PCRE2_NO_JIT;
+        result = pcre2_match(code, subject, text.len, 0, options, patterns.match, NULL);
     }
     if (result < 0 && result != PCRE2_ERROR_NOMATCH) {
+        /* It may hold all the memory that there is, and the message needs some. */
+        pcre2_match_data_free(patterns.match);
         PCRE2_UCHAR cause[200];
         pcre2_get_error_message(result, cause, sizeof cause);
-        port_fail_record("gave up on the pattern \"%s\" (%s)", text_show_line(pattern->source).text,
-                         (const char *)cause);
+        port_fail_record("gave up on the pattern \"%s\" (%s); simplify it%s",
+                         text_show_line(pattern->source).text, (const char *)cause,
+                         result == PCRE2_ERROR_NOMEMORY ? ", or raise yak.memory-mb" : "");
     }
     return result > 0 ? (size_t)result : 0;
 }
