@@ -1,9 +1,12 @@
 /*
  * simdjson's DOM forgets how a number or an object was written, so this uses its On Demand parser.
- * That checks only what it is asked for, so every value is visited.
+ * That checks only what it is asked for, so every value is visited. As a load does, it takes what
+ * Python writes besides JSON: NaN, Infinity and half a surrogate pair.
  */
 #include "jit/fields/json_tree.h"
 
+#include <algorithm>
+#include <cctype>
 #include <simdjson.h>
 #include <string_view>
 #include <vector>
@@ -101,8 +104,9 @@ simdjson_inline error_code read_scalar(const json_tree &tree, ondemand::value &v
         text = {nullptr, 0};
         return simdjson::SUCCESS;
     }
-    bool is_valid =
-        is_number(text.data, text.data + text.len) || yak_is(text, "true") || yak_is(text, "false");
+    bool is_valid = is_number(text.data, text.data + text.len) || yak_is(text, "true") ||
+                    yak_is(text, "false") || yak_is(text, "NaN") || yak_is(text, "Infinity") ||
+                    yak_is(text, "-Infinity");
     return is_valid ? simdjson::SUCCESS : simdjson::TAPE_ERROR;
 }
 
@@ -192,7 +196,30 @@ error_code add_container(json_tree &tree, Source &source, const char *start, yak
     return simdjson::SUCCESS;
 }
 
-error_code parse(json_tree &tree, const char *text, size_t len)
+/* Whether an escape starts here whose first digit is D, and whose second is one of these. */
+bool is_surrogate(const char *at, const char *end, std::string_view seconds)
+{
+    return end - at >= 6 && at[0] == '\\' && at[1] == 'u' && (at[2] | 0x20) == 'd' &&
+           seconds.find(at[3]) != std::string_view::npos && std::isxdigit(at[4] & 0xFF) &&
+           std::isxdigit(at[5] & 0xFF);
+}
+
+/* Makes U+FFFD of each half of a pair that stands alone. */
+void replace_halves(char *at, const char *end)
+{
+    constexpr std::string_view high = "89abAB";
+    constexpr std::string_view low = "cdefCDEF";
+    while (at < end) {
+        if (is_surrogate(at, end, high) && is_surrogate(at + 6, end, low)) {
+            at += 6;
+        } else if (is_surrogate(at, end, high) || is_surrogate(at, end, low)) {
+            std::copy_n("fffd", 4, at + 2);
+        }
+        at += *at == '\\' ? 2 : 1;
+    }
+}
+
+error_code parse(json_tree &tree, const char *text, size_t len, bool replaces_halves)
 {
     if (tree.padded.size() < len + simdjson::SIMDJSON_PADDING) {
         tree.padded.resize(len + simdjson::SIMDJSON_PADDING);
@@ -203,6 +230,9 @@ error_code parse(json_tree &tree, const char *text, size_t len)
     copy[len] = '\0';
     tree.end = copy + len;
     tree.has_escapes = memchr(text, '\\', len) != nullptr;
+    if (replaces_halves) {
+        replace_halves(copy, tree.end);
+    }
     tree.nodes.clear();
     SIMDJSON_TRY(tree.parser.iterate(copy, len, tree.padded.size()).get(tree.document));
     SIMDJSON_TRY(add_container(tree, tree.document, next_token(tree), {}, 1));
@@ -240,7 +270,10 @@ json_tree *json_tree_new(void)
 const json_node *json_tree_parse(json_tree *tree, const char *text, size_t len,
                                  const char **problem)
 {
-    error_code error = parse(*tree, text, len);
+    error_code error = parse(*tree, text, len, false);
+    if (error == simdjson::STRING_ERROR) {
+        error = parse(*tree, text, len, true);
+    }
     if (error != simdjson::SUCCESS) {
         *problem = describe(error);
         return nullptr;
