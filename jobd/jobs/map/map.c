@@ -4,6 +4,7 @@
 
 #include "api/base/clock.h"
 #include "jobd/jobs/lifecycle.h"
+#include "jobd/jobs/map/empty_total.h"
 #include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/partial.h"
 #include "jobd/jobs/shuffle/columns.h"
@@ -270,11 +271,12 @@ static bool stage_output(struct map *map, struct error *error)
 
     bool reduces =
         map->stage == STAGE_REDUCE || (map->stage == STAGE_ALL && map->program->traits.has_reduce);
-    bool ok =
-        timed(map, STAT_MAP_MS, fill_mapped, error) &&
-        (!reduces || timed(map, STAT_REDUCE_MS, reduce_phase_run, error)) &&
-        census_judge(map->census, map->job, map->stage != STAGE_ALL, error) &&
-        fold_stage(&map->output, &map->shuffle, reduces ? &map->reduced : &map->mapped, error);
+    struct run_set *output = reduces ? &map->reduced : &map->mapped;
+    bool ok = timed(map, STAT_MAP_MS, fill_mapped, error) &&
+              (!reduces || timed(map, STAT_REDUCE_MS, reduce_phase_run, error)) &&
+              census_judge(map->census, map->job, map->stage != STAGE_ALL, error) &&
+              empty_total_add(map, output, error) &&
+              fold_stage(&map->output, &map->shuffle, output, error);
 
     for (size_t i = 0; i < map->workers; i++) {
         executor_fini(&map->executors[i]);
