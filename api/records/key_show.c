@@ -57,14 +57,31 @@ static bool append_number(struct buffer *out, const struct schema *keys, struct 
     return is_row || is_typed;
 }
 
-struct shown key_show(const struct schema *schema, struct slice key)
+static struct schema key_columns(const struct schema *schema)
 {
-    struct schema keys = {.layout = schema != NULL ? schema->layout : SCHEMA_NONE};
-    for (size_t i = 0; schema != NULL && i < schema->count; i++) {
+    struct schema keys = {.layout = schema->layout};
+    for (size_t i = 0; i < schema->count; i++) {
         if (column_is_key(&schema->columns[i])) {
             schema_add_copy(&keys, &schema->columns[i]);
         }
     }
+    return keys;
+}
+
+void key_show_print_columns(const struct schema *schema, struct buffer *out)
+{
+    struct schema keys = key_columns(schema);
+    if (schema->layout == SCHEMA_ROWS || schema->layout == SCHEMA_PLAIN) {
+        schema_print(schema->layout == SCHEMA_ROWS && keys.count > 0 ? &keys : schema, out);
+    } else if (keys.count == 0 && schema->layout != SCHEMA_NONE) {
+        schema_print(&(struct schema){.layout = SCHEMA_JSON}, out);
+    }
+    schema_fini(&keys);
+}
+
+struct shown key_show(const struct schema *schema, struct slice key)
+{
+    struct schema keys = schema != NULL ? key_columns(schema) : (struct schema){0};
     struct buffer out = {0};
     if (!(keys.layout == SCHEMA_ROWS ? append_declared(&out, &keys, key)
                                      : append_number(&out, &keys, key))) {
@@ -74,4 +91,12 @@ struct shown key_show(const struct schema *schema, struct slice key)
     buffer_fini(&out);
     schema_fini(&keys);
     return shown;
+}
+
+struct shown key_show_alone(const struct schema *schema, struct slice key)
+{
+    struct shown shown = key_show(schema, key);
+    struct slice phrase = slice_of_text(shown.text);
+    struct slice word = slice_of_text("key ");
+    return text_show_line(slice_after(phrase, slice_starts_with(phrase, word) ? word.len : 0));
 }

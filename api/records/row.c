@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "api/base/text.h"
+#include "api/records/key_show.h"
 #include "api/records/key_text.h"
 
 #define SIGN_BIT ((uint64_t)1 << 63)
@@ -259,8 +260,9 @@ bool row_decode(const struct schema *schema, struct slice key, struct slice valu
         }
         ok = take_stored(&value, &stored) && decode_value_cell(column, stored, &cells[i]);
         if (ok && !sum_fits(stored)) {
-            return fail(error, "a sum in column \"%s\" does not fit 64 bits; declare it as f64",
-                        text_show(column->name).text);
+            return fail(error,
+                        "the sum in column \"%s\" for %s does not fit 64 bits; declare it as f64",
+                        text_show(column->name).text, key_show(schema, key).text);
         }
     }
     bool key_is_used = key_rest.len == 0 || (key_rest.len == key.len && slice_is(key, "\1"));

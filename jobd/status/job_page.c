@@ -5,6 +5,7 @@
 
 #include "api/base/amount.h"
 #include "api/base/text.h"
+#include "api/records/key_show.h"
 #include "api/wire/job_names.h"
 #include "jobd/jobs/job_view.h"
 #include "jobd/status/html.h"
@@ -151,18 +152,35 @@ static void add_numbers(struct buffer *page, const struct job_record *job, bool 
     html_finish_table(page, start, "There are none.");
 }
 
-static void add_notes(struct buffer *page, const struct job_notes *notes)
+static void add_bad_records(struct buffer *page, const struct job_record *job,
+                            const struct slice_list *bad)
 {
-    const struct slice_list *bad = &notes->bad_records;
-    if (bad->count > 0) {
-        html_start_table(page, "Bad records", "Key|Cause");
-        for (size_t i = 0; i < bad->count; i++) {
-            buffer_append_text(page,
-                               i % 2 == 0 ? "<tr><td class=\"wrap\">" : "<td class=\"wrap\">");
-            (i % 2 == 0 ? html_key : html_text)(page, bad->items[i]);
-            buffer_append_text(page, i % 2 == 0 ? "</td>" : "</td></tr>\n");
+    struct schema columns = {0};
+    struct error ignored;
+    bool has_columns =
+        schema_parse(&columns, job_record_detail(job, "bad_record_keys"), &ignored) &&
+        columns.layout != SCHEMA_NONE;
+    html_start_table(page, "Bad records", "Key|Cause");
+    for (size_t i = 0; i + 1 < bad->count; i += 2) {
+        buffer_append_text(page, "<tr><td class=\"wrap\">");
+        if (has_columns) {
+            html_text(page, slice_of_text(key_show_alone(&columns, bad->items[i]).text));
+        } else {
+            html_key(page, bad->items[i]);
         }
-        html_finish_table(page, 0, "");
+        buffer_append_text(page, "</td><td class=\"wrap\">");
+        html_text(page, bad->items[i + 1]);
+        buffer_append_text(page, "</td></tr>\n");
+    }
+    html_finish_table(page, 0, "");
+    schema_fini(&columns);
+}
+
+static void add_notes(struct buffer *page, const struct job_record *job,
+                      const struct job_notes *notes)
+{
+    if (notes->bad_records.count > 0) {
+        add_bad_records(page, job, &notes->bad_records);
     }
     if (notes->log.len > 0) {
         buffer_append_text(page, "<h2>Log</h2><pre>");
@@ -186,7 +204,7 @@ static void add_all(struct buffer *page, const struct job_record *job,
     buffer_append_text(page, "</div>");
     add_numbers(page, job, false);
     buffer_append_text(page, "</div>\n");
-    add_notes(page, notes);
+    add_notes(page, job, notes);
     html_finish(page);
 }
 

@@ -9,6 +9,7 @@
 #include "api/cli/common/print.h"
 #include "api/cli/common/progress.h"
 #include "api/cli/common/view.h"
+#include "api/records/key_show.h"
 #include "api/wire/job_names.h"
 
 enum {
@@ -143,6 +144,18 @@ bool jobs_follow(struct cli *cli, uint64_t apid, const char *label, struct yakjo
     return succeeded;
 }
 
+/* Into a zeroed schema: what explains the keys of the job's bad records. */
+static bool read_key_columns(struct cli *cli, uint64_t apid, struct schema *columns)
+{
+    struct yakjob_job job;
+    if (!cli_check(cli, yakjob_get_job(cli->client, apid, &job))) {
+        return false;
+    }
+    struct error error;
+    return schema_parse(columns, slice_of_text(jobs_text(&job, "bad_record_keys", "")), &error) ||
+           cli_fail(cli, EXIT_FAILED, "%s", error.message);
+}
+
 static bool print_notes(struct cli *cli, uint64_t apid, FILE *out, size_t most_bad_records)
 {
     const char *log;
@@ -150,15 +163,17 @@ static bool print_notes(struct cli *cli, uint64_t apid, FILE *out, size_t most_b
         return false;
     }
     fprintf(out, "%s%s", log, log[0] == '\0' || strchr(log, '\0')[-1] == '\n' ? "" : "\n");
+    struct schema columns = {0};
     struct yakjob_list bad;
-    if (!cli_check(cli, yakjob_bad_records(cli->client, apid, &bad))) {
-        return false;
-    }
-    for (size_t i = 0; i < MIN(bad.count / 2, most_bad_records); i++) {
-        fprintf(out, "bad record \"%s\": %s\n", text_show(cli_slice(bad.items[2 * i])).text,
+    bool ok = read_key_columns(cli, apid, &columns) &&
+              cli_check(cli, yakjob_bad_records(cli->client, apid, &bad));
+    for (size_t i = 0; ok && i < MIN(bad.count / 2, most_bad_records); i++) {
+        fprintf(out, "bad record %s: %s\n",
+                key_show_alone(&columns, cli_slice(bad.items[2 * i])).text,
                 text_show_line(cli_slice(bad.items[2 * i + 1])).text);
     }
-    return true;
+    schema_fini(&columns);
+    return ok;
 }
 
 static void summarise(const struct cli *cli, const struct yakjob_job *job)
@@ -173,6 +188,9 @@ static void summarise(const struct cli *cli, const struct yakjob_job *job)
             cli_say(cli, "  %s: %s", name + 8, value);
         } else if (strcmp(name, "bad_records") == 0 && strcmp(value, "0") != 0) {
             cli_say(cli, "  bad records skipped: %s", value);
+        } else if (strcmp(name, "failed_conversions") == 0 && strcmp(value, "0") != 0) {
+            cli_say(cli, "  texts that yak_to_i64, yak_to_f64 or yak_to_time could not read: %s",
+                    value);
         }
     }
 }
@@ -277,15 +295,23 @@ static bool print_notes_as_json(struct cli *cli, uint64_t apid)
     buffer_append_text(&out, "{\"log\":");
     export_json_string(&out, slice_of_text(log));
     buffer_append_text(&out, ",\"bad_records\":[");
+    struct schema columns = {0};
     struct yakjob_list bad;
-    bool ok = cli_check(cli, yakjob_bad_records(cli->client, apid, &bad));
-    for (size_t i = 0; i + 1 < bad.count; i += 2) {
+    bool ok = read_key_columns(cli, apid, &columns) &&
+              cli_check(cli, yakjob_bad_records(cli->client, apid, &bad));
+    for (size_t i = 0; ok && i + 1 < bad.count; i += 2) {
         buffer_append_text(&out, i > 0 ? ",{" : "{");
         export_json_member(&cli->exporter, "key", CELL_TEXT, cli_slice(bad.items[i]), &out);
         buffer_append_byte(&out, ',');
         export_json_member(&cli->exporter, "cause", CELL_TEXT, cli_slice(bad.items[i + 1]), &out);
+        if (columns.layout != SCHEMA_NONE) {
+            buffer_append_text(&out, ",\"record\":");
+            export_json_string(&out,
+                               slice_of_text(key_show(&columns, cli_slice(bad.items[i])).text));
+        }
         buffer_append_byte(&out, '}');
     }
+    schema_fini(&columns);
     buffer_append_text(&out, "]}\n");
     out.len = ok ? out.len : 0;
     print_buffer(&out);

@@ -1,7 +1,7 @@
 #include "jobd/jobs/shuffle/fold.h"
 
 #include "api/base/clock.h"
-#include "api/base/text.h"
+#include "api/records/key_show.h"
 #include "api/records/row.h"
 #include "jobd/jobs/shuffle/commit.h"
 #include "storage/catalog/names.h"
@@ -31,8 +31,23 @@ static bool add_operand(struct writer *writer, struct change change, struct erro
     }
     merge_add(&writer->merge, change.value);
     return writer->merge.value.len <= MAX_VALUE_BYTES ||
-           fail(error, "the output for key \"%s\" is over the limit of %zu MB for one value",
-                text_show(change.key).text, MAX_VALUE_BYTES / MIB);
+           fail(error, "the output for %s is over the limit of %zu MB for one value",
+                key_show(&writer->fold->columns, change.key).text, MAX_VALUE_BYTES / MIB);
+}
+
+/* Where the output has columns, decoding the row says which of them it is. */
+static bool refuse_sum(const struct fold *fold, struct change row, struct error *error)
+{
+    error_set(error, ERROR_GENERAL, "a sum for %s does not fit 64 bits; declare it as f64",
+              key_show(&fold->columns, row.key).text);
+    if (fold->columns.layout == SCHEMA_ROWS) {
+        struct cell *cells = memory_new(fold->columns.count, sizeof *cells);
+        struct buffer scratch = {0};
+        row_decode(&fold->columns, row.key, row.value, cells, &scratch, error);
+        buffer_fini(&scratch);
+        free(cells);
+    }
+    return false;
 }
 
 /* Turns a key's changes, of which `change` is the first, into the one that has their effect. */
@@ -46,8 +61,8 @@ static bool fold_key(struct writer *writer, struct change *change, bool last, st
         return true;
     }
     if (!last && writer->fold->refuses_duplicates) {
-        return fail(error, "key \"%s\" occurs more than once in the input",
-                    text_show(change->key).text);
+        return fail(error, "%s occurs more than once in the input",
+                    key_show(&writer->fold->columns, change->key).text);
     }
     merge_start(&writer->merge, op, is_whole_value ? MERGE_TO_VALUE : MERGE_TO_OPERAND);
     if (!deleted && !add_operand(writer, *change, error)) {
@@ -67,8 +82,7 @@ static bool fold_key(struct writer *writer, struct change *change, bool last, st
     change->kind = is_whole_value ? CHANGE_SET : CHANGE_EMIT;
     change->value = merge_result(&writer->merge);
     return op != MERGE_ROW || row_sums_fit(change->value) ||
-           fail(error, "a sum in the row with key \"%s\" does not fit 64 bits; declare it as f64",
-                text_show(change->key).text);
+           refuse_sum(writer->fold, *change, error);
 }
 
 static bool report(struct writer *writer, struct error *error)
