@@ -5,7 +5,6 @@ YAK_COLUMNS("origin text key, flights i64 sum, delay f64 mean");
 
 int yak_map(const char *key, size_t key_len, const char *value, size_t value_len)
 {
-    double delay;
-    yak_row(yak_field("origin"), 1, yak_if(yak_to_f64(yak_field("delay"), &delay), delay));
+    yak_row(yak_field("origin"), 1, yak_field("delay"));
     return 0;
 }

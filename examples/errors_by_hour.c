@@ -7,11 +7,10 @@ int yak_map(const char *key, size_t key_len, const char *line, size_t line_len)
 {
     const char *pattern = "\\[(.*?)] \".*?(?<!\\\\)\" (\\d{3}) "; /* [time] "request" status */
     struct yak_text part[3];
-    int64_t time;
-    if (!yak_match(pattern, yak_text_of(line, line_len), part, 3) ||
-        !yak_to_time(part[1], "%d/%b/%Y:%H:%M:%S %z", &time)) {
+    if (!yak_match(pattern, yak_text_of(line, line_len), part, 3)) {
         return 1;
     }
+    int64_t time = yak_time(part[1], "%d/%b/%Y:%H:%M:%S %z");
     yak_row(time - time % 3600, 1, part[2].data[0] == '5');
     return 0;
 }

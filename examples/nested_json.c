@@ -6,8 +6,6 @@ YAK_COLUMNS("city text key, orders i64 sum, first_item f64 max");
 
 int yak_map(const char *key, size_t key_len, const char *value, size_t value_len)
 {
-    double price;
-    bool has_price = yak_to_f64(yak_field("items.0.price"), &price);
-    yak_row(yak_field("customer.city"), 1, yak_if(has_price, price));
+    yak_row(yak_field("customer.city"), 1, yak_field("items.0.price"));
     return 0;
 }

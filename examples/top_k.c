@@ -1,9 +1,8 @@
 /* Over lines of "player,score", finds each player's three best scores: "90,85,70". */
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <yakjob/mapper.h>
+#include <yakjob/fields.h>
 
 enum {
     K = 3
@@ -13,17 +12,10 @@ int yak_map(const char *key, size_t key_len, const char *line, size_t line_len)
 {
     const char *comma = memchr(line, ',', line_len);
     size_t name_len = comma != NULL ? (size_t)(comma - line) : 0;
-    char digits[20] = ""; /* strtoll wants a NUL, which a value does not have. */
-    if (name_len == 0 || line_len - name_len > sizeof digits) {
+    if (name_len == 0) {
         return 1;
     }
-    memcpy(digits, comma + 1, line_len - name_len - 1);
-    char *end;
-    int64_t score = strtoll(digits, &end, 10);
-    if (end == digits || *end != '\0') {
-        return 1;
-    }
-    yak_emit_i64(line, name_len, score);
+    yak_emit_i64(line, name_len, yak_i64(yak_text_of(comma + 1, line_len - name_len - 1)));
     return 0;
 }
 

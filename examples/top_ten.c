@@ -5,7 +5,6 @@ YAK_COLUMNS("delay f64 key desc, origin text key");
 
 int yak_map(const char *key, size_t key_len, const char *value, size_t value_len)
 {
-    double delay;
-    yak_row(yak_if(yak_to_f64(yak_field("delay"), &delay), delay), yak_field("origin"));
+    yak_row(yak_field("delay"), yak_field("origin"));
     return 0;
 }

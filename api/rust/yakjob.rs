@@ -28,7 +28,7 @@ extern "C" {
 }
 
 /// What a callback returns. An error goes to the job's log. From `map` it makes the record a bad
-/// one; from any other callback it fails the job.
+/// one, which leaves no output; from any other callback it fails the job.
 pub type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 /// Makes functions of these names the mapper's callbacks, as in `export!(map, reduce)`:
@@ -162,6 +162,7 @@ macro_rules! columns {
 }
 
 /// Emits a row. Each column takes a `Text`, a string, a number, or an `Option` of one for null.
+/// A text for a number or a time is converted, as `Text::i64` and its relatives do.
 #[macro_export]
 macro_rules! row {
     ($($cell:expr),+ $(,)?) => { $crate::fields::emit_row([$(&$cell as &dyn $crate::fields::Cell),+]) };
@@ -179,6 +180,7 @@ pub mod fields {
     }
 
     const NULL: RawText = RawText { data: ptr::null(), len: 0 };
+    const NULL_CELL_CAPACITY: usize = 1;
 
     #[doc(hidden)]
     #[repr(C)]
@@ -199,6 +201,12 @@ pub mod fields {
 
     extern "C" {
         fn yak_field(name: *const c_char) -> RawText;
+        fn yak_is_blank(text: RawText) -> bool;
+        #[link_name = "yak.is_null_cell"]
+        fn is_null_cell(data: *const u8) -> bool;
+        fn yak_i64(text: RawText) -> i64;
+        fn yak_f64(text: RawText) -> f64;
+        fn yak_time(text: RawText, format: *const c_char) -> i64;
         fn yak_to_i64(text: RawText, number: *mut i64) -> bool;
         fn yak_to_f64(text: RawText, number: *mut f64) -> bool;
         fn yak_to_time(text: RawText, format: *const c_char, seconds: *mut i64) -> bool;
@@ -219,8 +227,17 @@ pub mod fields {
     }
 
     /// Bytes, or null. It owns them, so it outlasts the record that it came from.
-    #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+    #[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
     pub struct Text(pub Option<Vec<u8>>);
+
+    impl Clone for Text {
+        fn clone(&self) -> Text {
+            if self.is_null_cell() {
+                return Text::null_cell();
+            }
+            Text(self.0.clone())
+        }
+    }
 
     impl<T: AsRef<[u8]> + ?Sized> From<&T> for Text {
         fn from(text: &T) -> Text {
@@ -231,7 +248,20 @@ pub mod fields {
     impl Text {
         #[inline]
         unsafe fn copy(raw: RawText) -> Text {
+            if raw.len == 0 && is_null_cell(raw.data) {
+                return Text::null_cell();
+            }
             Text((!raw.data.is_null()).then(|| bytes(raw.data, raw.len).to_vec()))
+        }
+
+        /// An empty cell of CSV, which is null in a row. Its capacity tells it from "".
+        fn null_cell() -> Text {
+            Text(Some(Vec::with_capacity(NULL_CELL_CAPACITY)))
+        }
+
+        #[inline]
+        fn is_null_cell(&self) -> bool {
+            matches!(&self.0, Some(it) if it.is_empty() && it.capacity() == NULL_CELL_CAPACITY)
         }
 
         #[inline]
@@ -253,6 +283,34 @@ pub mod fields {
             std::str::from_utf8(self.0.as_deref()?).ok()
         }
 
+        /// Whether it is null, empty or only blanks.
+        #[inline]
+        pub fn is_blank(&self) -> bool {
+            unsafe { yak_is_blank(self.raw()) }
+        }
+
+        /// `None` if it is blank. If it is no integer, the record is a bad one.
+        #[inline]
+        pub fn i64(&self) -> Option<i64> {
+            (!self.is_blank()).then(|| unsafe { yak_i64(self.raw()) })
+        }
+
+        /// `None` if it is blank. If it is no number, the record is a bad one.
+        #[inline]
+        pub fn f64(&self) -> Option<f64> {
+            (!self.is_blank()).then(|| unsafe { yak_f64(self.raw()) })
+        }
+
+        /// The same for seconds since 1970. The format is strptime's, or `None` for ISO 8601.
+        pub fn time(&self, format: Option<&str>) -> Option<i64> {
+            let read = |format| unsafe { yak_time(self.raw(), format) };
+            (!self.is_blank()).then(|| match format {
+                Some(format) => with_nul(format, read),
+                None => read(ptr::null()),
+            })
+        }
+
+        /// The `to_` methods only try. The job counts their failures on texts that are not blank.
         #[inline]
         pub fn to_i64(&self) -> Option<i64> {
             let mut number = 0;
@@ -265,7 +323,6 @@ pub mod fields {
             unsafe { yak_to_f64(self.raw(), &mut number) }.then(|| number)
         }
 
-        /// Seconds since 1970. The format is strptime's, or `None` for ISO 8601.
         pub fn to_time(&self, format: Option<&str>) -> Option<i64> {
             let mut seconds = 0;
             let mut read = |format| unsafe { yak_to_time(self.raw(), format, &mut seconds) };
@@ -292,6 +349,11 @@ pub mod fields {
     #[inline]
     pub fn field(name: &str) -> Text {
         with_nul(name, |name| unsafe { Text::copy(yak_field(name)) })
+    }
+
+    /// Lets the input lack a name, which then gives null: `field(&optional("coupon"))`.
+    pub fn optional(name: &str) -> String {
+        ["\u{1}", name].concat()
     }
 
     /// A field of the record with this key in a look-up table; null if there is no such record.
@@ -345,7 +407,7 @@ pub mod fields {
     cells!(u8, u16, u32, u64, usize => |it| number(CellKind::U64, *it as u64));
     cells!(f32, f64 => |it| number(CellKind::F64, (*it as f64).to_bits()));
     cells!(str, String, [u8], Vec<u8> => |it| text(raw(it.as_ref())));
-    cells!(Text => |it| text(it.raw()));
+    cells!(Text => |it| text(if it.is_null_cell() { NULL } else { it.raw() }));
 
     impl<T: Cell + ?Sized> Cell for &T {
         #[inline]

@@ -3,7 +3,8 @@
 #include "api/records/change.h"
 
 #define BIT(type) (1U << (type))
-#define ANY_CALLBACK (BIT(REPORT_DONE) | BIT(REPORT_LOOKUP) | BIT(REPORT_SIGHTINGS))
+#define ANY_CALLBACK                                                                               \
+    (BIT(REPORT_DONE) | BIT(REPORT_LOOKUP) | BIT(REPORT_UNREAD) | BIT(REPORT_SIGHTINGS))
 #define OUTPUT (ANY_CALLBACK | BIT(REPORT_BLOCK) | BIT(REPORT_RUN_END))
 
 /* REPORT_FAILED is always allowed. */
@@ -27,7 +28,8 @@ static const struct {
     [REPORT_FAILED] = {0, MAX_FAILURE_TEXT},
     [REPORT_BLOCK] = {1, 4 * CHANGE_BLOCK_SIZE + CHANGE_MAX_KEY_SIZE + CHANGE_MAX_VALUE_SIZE},
     [REPORT_RUN_END] = {0, 0},
-    [REPORT_REJECTED] = {sizeof(struct rejection), sizeof(struct rejection)},
+    [REPORT_REJECTED] = {4 + 1, 4 + MAX_FAILURE_TEXT},
+    [REPORT_UNREAD] = {8, 8},
     [REPORT_LOOKUP] = {4 + 1, 4 + CHANGE_MAX_KEY_SIZE},
     [REPORT_SIGHTINGS] = {1, MAX_SIGHTINGS_SIZE},
 };

@@ -133,57 +133,69 @@ struct job_table *catalog_find(const char *function, const char *name, bool is_i
     refuse_table(function, name, is_input);
 }
 
-/* The one of exactly that name, else the only one in any letter case, else NULL. */
-static const struct column *find_column(const struct job_table *table, struct slice name)
+/* The one of exactly that name, else one in any letter case, else NULL. Counts all of those. */
+static const struct column *find_column(const struct job_table *table, struct slice name,
+                                        size_t *spellings)
 {
     const struct schema *schema = &table->schema;
-    const struct column *found = schema_find(schema, name);
-    if (found != NULL) {
-        return found;
-    }
+    const struct column *exact = schema_find(schema, name);
+    const struct column *found = NULL;
     for (const struct column *at = schema->columns; at < schema->columns + schema->count; at++) {
         if (!text_equal_nocase(at->name, name)) {
             continue;
         }
-        if (found != NULL) {
+        /* In JSON each record decides, just as it does where the table has no columns. */
+        if (found != NULL && exact == NULL && schema->layout != SCHEMA_JSON) {
             port_fail("\"%s\" could be the column \"%s\" or \"%s\" of %s; write it exactly",
                       text_show(name).text, text_show(found->name).text, text_show(at->name).text,
                       catalog_show(table).text);
         }
         found = at;
+        ++*spellings;
     }
-    return found;
+    return exact != NULL ? exact : found;
 }
 
 /* In JSON, a column may also be the first step of a path. */
-static const struct column *column_for(const struct job_table *table, struct slice name)
+static const struct column *column_for(const struct job_table *table, struct slice name,
+                                       size_t *spellings)
 {
     for (struct slice step = name;;) {
-        const struct column *column = find_column(table, step);
-        if (column != NULL) {
-            return column;
-        }
+        const struct column *column = find_column(table, step, spellings);
         const char *dot = memrchr(step.data, '.', step.len);
-        if (dot == NULL || table->schema.layout != SCHEMA_JSON) {
-            port_fail("%s has no column \"%s\"; it has %s", catalog_show(table).text,
-                      text_show(name).text, schema_show_names(&table->schema).text);
+        if (column != NULL || dot == NULL || table->schema.layout != SCHEMA_JSON) {
+            return column;
         }
         step.len = (size_t)(dot - step.data);
     }
 }
 
-static struct field *field_new(const struct job_table *table, struct slice name)
+static struct field *field_new(const struct job_table *table, struct slice asked)
 {
+    bool is_optional = asked.data[0] == CATALOG_OPTIONAL_MARK;
+    struct slice name = slice_after(asked, is_optional);
     struct field *field = memory_new(1, sizeof *field);
     char *path = memory_copy(name);
-    field->name = slice_of(memory_copy(name), name.len);
+    field->name = slice_of(memory_copy(asked), asked.len);
     field->path = slice_of(path, name.len);
-    if (!catalog_is_open(table)) {
-        const struct column *column = column_for(table, name);
-        field->column = (size_t)(column - table->schema.columns);
+    field->sighting = is_optional ? SIGHTING_WHOLE : SIGHTING_UNASKED;
+    if (catalog_is_open(table)) {
+        return field;
+    }
+    size_t spellings = 0;
+    const struct column *column = column_for(table, name, &spellings);
+    if (column == NULL && !is_optional) {
+        port_fail("%s has no column \"%s\"; it has %s", catalog_show(table).text,
+                  text_show(name).text, schema_show_names(&table->schema).text);
+    }
+    field->column = column != NULL ? (size_t)(column - table->schema.columns) : CATALOG_NO_COLUMN;
+    field->is_spelt = spellings == 1;
+    if (column != NULL && field->is_spelt) {
         memcpy(path, column->name.data, column->name.len);
-        /* That a column exists is known, so only a path into it is worth a report. */
-        field->sighting = column->name.len == name.len ? SIGHTING_WHOLE : SIGHTING_UNASKED;
+    }
+    /* That a column exists is known, so only a path into it is worth a report. */
+    if (column != NULL && column->name.len == name.len) {
+        field->sighting = SIGHTING_WHOLE;
     }
     return field;
 }
@@ -196,10 +208,15 @@ static struct field *field_at(const struct keymap *fields, uint32_t offset)
     return field;
 }
 
+struct field *catalog_asked(const struct job_table *table, size_t index)
+{
+    return field_at(&table->fields, table->fields.entries[index]);
+}
+
 static void forget_fields(struct job_table *table)
 {
     for (size_t i = 0; i < table->fields.count; i++) {
-        struct field *field = field_at(&table->fields, table->fields.entries[i]);
+        struct field *field = catalog_asked(table, i);
         free((void *)field->name.data);
         free((void *)field->path.data);
         free(field);

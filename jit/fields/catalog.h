@@ -10,13 +10,20 @@ enum {
     CATALOG_RECENT = 256
 };
 
+/* yak_optional puts this before a name, and so does the Rust crate. */
+#define CATALOG_OPTIONAL_MARK '\1'
+/* For an optional name that the table lacks. */
+#define CATALOG_NO_COLUMN SIZE_MAX
+
 struct field {
-    /* As it was asked for. Owned, with a NUL after it. */
+    /* As it was asked for, with any mark. Owned, with a NUL after it. */
     struct slice name;
     /* Unless the records are JSON. */
     size_t column;
-    /* For JSON: the name, with its first step spelt as the column's. Owned. */
+    /* The name without a mark. Owned. */
     struct slice path;
+    /* For JSON: only one column fits the path's first step, which is now spelt as that is. */
+    bool is_spelt;
     /* For JSON: how far the name has led in any record, as the daemon knows it. */
     enum sighting sighting;
 };
@@ -56,9 +63,12 @@ static inline bool catalog_is_open(const struct job_table *table)
     return table->schema.count == 0;
 }
 
+/* Those that the mapper has asked for; `index` is below table->fields.count. */
+struct field *catalog_asked(const struct job_table *table, size_t index);
 struct field *catalog_resolve(struct job_table *table, const char *name);
 
-/* Valid until the next call. Fails the job if the table has columns, and the name is not one. */
+/* Valid until the next call. Fails the job if the table has columns, and a required name is none.
+ */
 static inline struct field *catalog_field(struct job_table *table, const char *name)
 {
     struct field *field = table->recent[(uintptr_t)name % CATALOG_RECENT];

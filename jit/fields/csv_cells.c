@@ -9,6 +9,14 @@ enum {
     PAGE_BYTES = 4096
 };
 
+const char csv_cells_null[1];
+const char csv_cells_quoted_empty[1];
+
+bool csv_cells_is_null(const char *data)
+{
+    return data == csv_cells_null;
+}
+
 static struct slice without_doubled_quotes(struct slice text)
 {
     char *out = scratch_take_brief(text.len);
@@ -30,7 +38,8 @@ static const char *read_quoted(const char *open, const char *end, struct slice *
             return NULL;
         }
         if (quote + 1 == end || quote[1] != '"') {
-            struct slice text = slice_of(start, (size_t)(quote - start));
+            struct slice text =
+                slice_of(quote > start ? start : csv_cells_quoted_empty, (size_t)(quote - start));
             *cell = at == start ? text : without_doubled_quotes(text);
             return quote + 1;
         }

@@ -57,9 +57,9 @@ static void split_json(struct reader *reader)
     if (table->schema.layout == SCHEMA_JSON) {
         refuse(reader, "is not JSON (%s)", problem);
     }
-    static const char advice[] = "load its file again, into a named table, to give it columns";
+    static const char advice[] = "load its file again to give it columns";
     if (slice_starts_with(text_trim(reader->value), slice_of_text("{"))) {
-        refuse(reader, "is not JSON (%s; if it is not meant to be, %s)", problem, advice);
+        refuse(reader, "is not JSON (%s); if it is not meant to be, %s", problem, advice);
     }
     port_fail("%s has no columns, and this value is not JSON; read lines of text with "
               "yak_match, or if it is CSV, %s",
@@ -72,9 +72,8 @@ OUT_OF_LINE static struct slice json_field(struct reader *reader, struct field *
         split_json(reader);
         reader->is_split = true;
     }
-    bool has_columns = !catalog_is_open(reader->table);
-    enum sighting reached = has_columns ? SIGHTING_START : SIGHTING_NOTHING;
-    struct slice text = json_path_follow(reader->root, field->path, has_columns, &reached);
+    enum sighting reached = catalog_is_open(reader->table) ? SIGHTING_NOTHING : SIGHTING_START;
+    struct slice text = json_path_follow(reader->root, field->path, field->is_spelt, &reached);
     if (reached > field->sighting) {
         field->sighting = reached;
         sightings_add(reader->table, field->name, reached);
@@ -157,16 +156,32 @@ OUT_OF_LINE static struct slice row_field(struct reader *reader, const struct fi
 
 struct slice reader_field(struct reader *reader, struct field *field)
 {
+    if (field->column == CATALOG_NO_COLUMN) {
+        return slice_of(NULL, 0);
+    }
     enum schema_layout layout = reader->table->schema.layout;
     if (layout == SCHEMA_CSV) {
         if (!reader->is_split) {
             split_csv(reader);
             reader->is_split = true;
         }
-        return reader->texts[field->column];
+        struct slice cell = reader->texts[field->column];
+        return cell.len > 0 || cell.data == csv_cells_quoted_empty ? cell
+                                                                   : slice_of(csv_cells_null, 0);
     }
     if (layout == SCHEMA_PLAIN) {
         return plain_field(reader, field);
     }
     return layout == SCHEMA_ROWS ? row_field(reader, field) : json_field(reader, field);
+}
+
+struct slice reader_peek(struct reader *reader, const struct field *field)
+{
+    const struct schema *schema = &reader->table->schema;
+    bool is_in_key = (schema->layout == SCHEMA_PLAIN || schema->layout == SCHEMA_ROWS) &&
+                     field->column != CATALOG_NO_COLUMN &&
+                     column_is_key(&schema->columns[field->column]);
+    struct field seen = *field;
+    seen.sighting = SIGHTING_WHOLE;
+    return is_in_key && reader->key.data == NULL ? slice_of(NULL, 0) : reader_field(reader, &seen);
 }

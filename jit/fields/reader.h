@@ -37,3 +37,5 @@ static inline void reader_start(struct reader *reader, struct job_table *table, 
  * does not fit its layout is a bad record.
  */
 struct slice reader_field(struct reader *reader, struct field *field);
+/* The same for a message: it does not count as asking, and a key that is not at hand is null. */
+struct slice reader_peek(struct reader *reader, const struct field *field);

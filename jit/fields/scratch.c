@@ -1,6 +1,7 @@
 #include "jit/fields/scratch.h"
 
 #include "api/base/memory.h"
+#include "jit/fields/csv_cells.h"
 #include "jit/sandbox/port.h"
 
 #define BLOCK_BYTES (64 * KIB)
@@ -47,8 +48,8 @@ char *scratch_take(struct scratch *scratch, uint64_t moment, size_t size)
 
 struct slice scratch_copy(struct scratch *scratch, uint64_t moment, struct slice text)
 {
-    if (text.data == NULL) {
-        return slice_of(NULL, 0);
+    if (text.data == NULL || text.data == csv_cells_null) {
+        return slice_of(text.data, 0);
     }
     return slice_of(memcpy(scratch_take(scratch, moment, text.len), text.data, text.len), text.len);
 }

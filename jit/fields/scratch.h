@@ -12,7 +12,7 @@ struct scratch {
 
 /* What was taken at another moment is freed first. Never NULL. */
 char *scratch_take(struct scratch *scratch, uint64_t moment, size_t size);
-/* A null text stays null. */
+/* A null text stays null, and so does a null cell of CSV. */
 struct slice scratch_copy(struct scratch *scratch, uint64_t moment, struct slice text);
 
 /* The same for texts that last until the next record, value or callback. */

@@ -10,6 +10,7 @@
 
 enum {
     DAY = 86400,
+    FIRST_LEAP_YEAR = 1972,
     MAX_DAY_OF_YEAR_DIGITS = 3
 };
 
@@ -27,6 +28,7 @@ struct reading {
     int day_of_year;
     bool is_am;
     bool is_pm;
+    bool has_year;
     bool has_offset;
     bool has_foreign_zone;
     bool is_epoch;
@@ -53,7 +55,7 @@ static struct slice conversion_at(const char *format, const char *percent)
     }
     struct slice conversion = slice_of(percent, (size_t)(letter - percent) + (*letter != '\0'));
     if (owner_of(*letter) == OWNER_NOBODY) {
-        port_fail("yak_to_time: the format \"%s\" has \"%s\", which cannot be read",
+        port_fail("the time format \"%s\" has \"%s\", which cannot be read",
                   text_show(slice_of_text(format)).text, text_show(conversion).text);
     }
     return conversion;
@@ -114,13 +116,14 @@ static void read_pieces(struct reading *reading, const char *format)
 {
     const char *percent = strchr(format, '%');
     if (percent == NULL) {
-        port_fail("yak_to_time: the format \"%s\" has no conversion; write one like "
+        port_fail("the time format \"%s\" has no conversion; write one like "
                   "\"%%Y-%%m-%%d %%H:%%M:%%S\", or NULL for ISO 8601",
                   text_show(slice_of_text(format)).text);
     }
     const char *unread = format;
     while (percent != NULL) {
         const char *end = percent + conversion_at(format, percent).len;
+        reading->has_year |= strchr("YyCFDcxs", end[-1]) != NULL;
         reading->has_offset |= end[-1] == 'z';
         if (owner_of(end[-1]) == OWNER_US) {
             read_by_libc(reading, unread, percent);
@@ -159,6 +162,11 @@ bool time_format_read(const char *format, struct slice text, struct civil *time)
     struct reading reading = {.at = start, .parts = {.tm_year = 70, .tm_mday = 1}};
     struct tm *parts = &reading.parts;
     read_pieces(&reading, format);
+    /* 1970 lacks these days, which a log without years may well have. */
+    if (!reading.has_year &&
+        ((parts->tm_mon == 1 && parts->tm_mday == 29) || reading.day_of_year == 366)) {
+        parts->tm_year = FIRST_LEAP_YEAR - 1900;
+    }
     if (reading.at != start + text.len || (reading.has_foreign_zone && !reading.has_offset) ||
         labs(parts->tm_gmtoff) >= DAY || (reading.is_am && parts->tm_hour > 12) ||
         (reading.day_of_year > 0 && !apply_day_of_year(parts, reading.day_of_year))) {

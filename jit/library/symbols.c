@@ -4,6 +4,7 @@
 #include <link.h>
 #include <yakjob/fields.h>
 
+#include "jit/fields/csv_cells.h"
 #include "jit/fields/patterns.h"
 #include "jit/library/heap.h"
 #include "jit/library/libc.h"
@@ -26,6 +27,12 @@ static const struct {
     {"yak_log", yak_log, SYMBOL_FOR_MAPPER},
     {"yak_fail", yak_fail, SYMBOL_FOR_MAPPER},
     {"yak_field", yak_field, SYMBOL_FOR_MAPPER},
+    {"yak_optional", yak_optional, SYMBOL_FOR_MAPPER},
+    {"yak_is_blank", yak_is_blank, SYMBOL_FOR_MAPPER},
+    {CSV_NULL_TEST_NAME, csv_cells_is_null, SYMBOL_FOR_MAPPER},
+    {"yak_i64", yak_i64, SYMBOL_FOR_MAPPER},
+    {"yak_f64", yak_f64, SYMBOL_FOR_MAPPER},
+    {"yak_time", yak_time, SYMBOL_FOR_MAPPER},
     {"yak_to_i64", yak_to_i64, SYMBOL_FOR_MAPPER},
     {"yak_to_f64", yak_to_f64, SYMBOL_FOR_MAPPER},
     {"yak_to_time", yak_to_time, SYMBOL_FOR_MAPPER},

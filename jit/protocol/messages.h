@@ -48,8 +48,9 @@ enum message_type {
     /* Reports along the way. */
     REPORT_BLOCK,     /* a packed chunk of changes: the next block of a sorted run */
     REPORT_RUN_END,   /* nothing */
-    REPORT_REJECTED,  /* struct rejection */
+    REPORT_REJECTED,  /* uint32 index of a bad record, and a text that reads on from "yak_map" */
     REPORT_LOOKUP,    /* uint32 table, key */
+    REPORT_UNREAD,    /* uint64 count of the texts that a yak_to_ function could not read */
     REPORT_SIGHTINGS, /* for each: a byte of enum sighting, its table in words and a name, both
                          sized */
     MESSAGE_TYPES,
@@ -98,18 +99,14 @@ struct load_order {
     uint64_t budget;
     uint32_t merge;
     uint16_t deletes;
-    uint16_t emits_records;
+    uint8_t emits_records;
+    uint8_t allows_bad_records;
 };
 
 /* In ORDER_LOAD, each table is this, its sized name and its sized columns. Inputs come first. */
 struct table_order {
     uint32_t id;
     uint32_t is_input;
-};
-
-struct rejection {
-    uint32_t record;
-    int32_t result;
 };
 
 enum callback {

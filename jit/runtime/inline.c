@@ -102,10 +102,11 @@ void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
         __asm__ volatile("" ::: "memory");
         *current_record = i;
         __asm__ volatile("" ::: "memory");
+        state.queue_mark = state.queue.count;
         struct slice key = chunk_key(&records, i);
         struct slice value = chunk_value(&records, i);
         int result = yak_map(key.data, key.len, value.data, value.len);
-        if (__builtin_expect(result != 0 || state.wants_flush, 0)) {
+        if (__builtin_expect(result != 0 || state.wants_call, 0)) {
             yakrt_after_record(i, result);
         }
     }

@@ -1,12 +1,39 @@
-/* Fields of the records in look-up tables. */
+#include "jit/runtime/joins.h"
+
+#include <math.h>
 #include <yakjob/fields.h>
 
+#include "api/records/number_text.h"
+#include "jit/fields/convert.h"
 #include "jit/fields/reader.h"
 #include "jit/fields/scratch.h"
 #include "jit/lookup/lookups.h"
 #include "jit/sandbox/port.h"
 
+enum {
+    /* A key in a column of doubles is looked for with up to this many decimals. */
+    MAX_PADDED_DECIMALS = 6
+};
+
 static struct reader reader;
+
+/* What read_field gave last. */
+static struct {
+    uint64_t moment;
+    const struct job_table *table;
+    const struct field *field;
+    struct slice text;
+} last;
+
+bool joins_append_source(struct buffer *out, struct slice text)
+{
+    if (last.field == NULL || last.moment != port_moment() || !slice_equal(last.text, text)) {
+        return false;
+    }
+    buffer_printf(out, " in column \"%s\" of %s", text_show(last.field->path).text,
+                  catalog_show(last.table).text);
+    return true;
+}
 
 uint32_t yak_table(const char *table)
 {
@@ -18,6 +45,8 @@ static struct field *field_of(const char *function, struct job_table *table, con
     if (name == NULL) {
         port_fail("%s was given NULL for a name; is a parameter missing?", function);
     }
+    /* A new name may free the fields of the table. */
+    last.field = NULL;
     return catalog_field(table, name);
 }
 
@@ -30,6 +59,10 @@ static struct yak_text read_field(struct job_table *table, struct slice key, str
     }
     reader_start(&reader, table, key, value);
     struct slice text = scratch_copy_brief(reader_field(&reader, field));
+    last.moment = port_moment();
+    last.table = table;
+    last.field = field;
+    last.text = text;
     return yak_text_of(text.data, text.len);
 }
 
@@ -61,21 +94,6 @@ static struct column *key_column(const struct job_table *table)
     return key;
 }
 
-static bool read_cell(struct yak_text text, struct cell *cell)
-{
-    switch (cell->type) {
-    case COLUMN_I64:
-        return yak_to_i64(text, &cell->i64);
-    case COLUMN_F64:
-        return yak_to_f64(text, &cell->f64);
-    case COLUMN_TIME:
-        return yak_to_time(text, NULL, &cell->i64);
-    default:
-        cell->text = slice_of(text.data, text.len);
-        return true;
-    }
-}
-
 /* The key as the table stores it. Empty if the text is not of the key's type. */
 static struct slice stored_key(const struct job_table *table, struct yak_text text)
 {
@@ -84,12 +102,14 @@ static struct slice stored_key(const struct job_table *table, struct yak_text te
     struct column *column = catalog_is_open(table) ? NULL : key_column(table);
     enum schema_layout layout = table->schema.layout;
     bool is_typed = column != NULL && (layout == SCHEMA_ROWS || layout == SCHEMA_PLAIN);
-    struct cell cell = {.type = is_typed ? column->type : COLUMN_TEXT};
-    if (text.data == NULL || !read_cell(text, &cell)) {
+    struct cell cell = {.type = is_typed ? column->type : COLUMN_TEXT,
+                        .text = slice_of(text.data, text.len)};
+    if (text.data == NULL || (cell.type != COLUMN_TEXT && !convert_text(cell.text, NULL, &cell))) {
         return slice_of(NULL, 0);
     }
     if (layout == SCHEMA_ROWS) {
-        row_encode_key(&(struct schema){SCHEMA_ROWS, column, 1, 1}, &cell, &key);
+        row_encode_key(&(struct schema){.layout = SCHEMA_ROWS, .columns = column, .count = 1},
+                       &cell, &key);
     } else if (cell.type == COLUMN_TEXT) {
         /* The text may be the answer to the last look-up. */
         buffer_append(&key, cell.text);
@@ -115,10 +135,9 @@ static struct slice find_by_bits(struct job_table *table, struct slice key, uint
 /* The columns of CSV and JSON do not say whether a load has stored their keys as numbers. */
 static struct slice find_as_number(struct job_table *table, struct slice key)
 {
-    struct yak_text text = yak_text_of(key.data, key.len);
     struct slice value = {0};
     double real;
-    if (!yak_to_f64(text, &real)) {
+    if (!number_text_read_f64(key, &real)) {
         return value;
     }
     uint64_t natural;
@@ -126,10 +145,58 @@ static struct slice find_as_number(struct job_table *table, struct slice key)
         value = find_by_bits(table, key, __builtin_bswap64(natural));
     }
     int64_t integer;
-    if (value.data == NULL && yak_to_i64(text, &integer)) {
+    if (value.data == NULL && number_text_read_i64(key, &integer)) {
         value = find_by_bits(table, key, (uint64_t)integer);
     }
     return value.data != NULL ? value : find_by_bits(table, key, load_u64(&real));
+}
+
+static struct slice find_spelt(struct job_table *table, struct slice key)
+{
+    struct slice value = lookups_find(table->id, key);
+    return value.data != NULL ? value : find_as_number(table, key);
+}
+
+/* Digits that start with a zero are a code, as they are to a load. */
+static bool is_code(struct slice key)
+{
+    return key.len >= 2 && key.data[0] == '0' && key.data[1] >= '0' && key.data[1] <= '9';
+}
+
+/* In a column of numbers that are stored as text, 1 and 1.0 are one key. */
+static struct slice find_respelt(struct job_table *table, struct slice key)
+{
+    enum column_type type = key_column(table)->type;
+    char spelt[NUMBER_TEXT_ROOM + 1 + MAX_PADDED_DECIMALS];
+    size_t len = 0;
+    int64_t integer;
+    double real;
+    if ((type != COLUMN_I64 && type != COLUMN_F64) || is_code(key)) {
+        return slice_of(NULL, 0);
+    }
+    if (number_text_read_i64(key, &integer)) {
+        len = number_text_write_i64(integer, spelt);
+    } else if (number_text_read_f64(key, &real) && (type == COLUMN_F64 || fabs(real) < 1000)) {
+        /* Below 1000 are those such as 1.000, which are no integers to the reader. */
+        len = number_text_write_f64(real, spelt);
+    }
+    struct slice value = {0};
+    if (len > 0 && !slice_equal(key, slice_of(spelt, len))) {
+        value = find_spelt(table, slice_of(spelt, len));
+    }
+    if (value.data != NULL || len == 0 || type != COLUMN_F64 || memchr(spelt, 'e', len) != NULL) {
+        return value;
+    }
+    const char *point = memchr(spelt, '.', len);
+    if (point == NULL) {
+        point = &spelt[len];
+        spelt[len++] = '.';
+    }
+    while (value.data == NULL && spelt + len <= point + MAX_PADDED_DECIMALS) {
+        spelt[len++] = '0';
+        value = lookups_find(table->id, slice_of(spelt, len));
+    }
+    return value;
 }
 
 struct yak_text yak_lookup_field(const char *table, struct yak_text key, const char *name)
@@ -141,6 +208,7 @@ struct yak_text yak_lookup_field(const char *table, struct yak_text key, const c
     if (value.data == NULL && (layout == SCHEMA_CSV || layout == SCHEMA_JSON) &&
         !catalog_is_open(found)) {
         value = find_as_number(found, stored);
+        value = value.data != NULL ? value : find_respelt(found, stored);
     }
     return read_field(found, stored, value, field_of("yak_lookup_field", found, name));
 }

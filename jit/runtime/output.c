@@ -7,6 +7,7 @@
 #include "jit/combine/number_list.h"
 #include "jit/combine/run_writer.h"
 #include "jit/runtime/callback.h"
+#include "jit/runtime/holdback.h"
 #include "jit/runtime/values.h"
 #include "jit/sandbox/port.h"
 
@@ -14,6 +15,8 @@ static struct {
     const struct runtime_module *module;
     /* For the collector. Past it, a flush follows the current record. */
     size_t budget;
+    bool wants_flush;
+    bool allows_bad_records;
     bool may_aggregate;
     struct aggregator aggregator;
     /* The queue goes to the list, not to the aggregator. */
@@ -42,6 +45,7 @@ void output_init(const struct runtime_module *module, const struct load_order *o
 {
     enum merge_operator op = (enum merge_operator)order->merge;
     output.module = module;
+    output.allows_bad_records = order->allows_bad_records;
     output.collector.op = op;
     /* The aggregator does not keep the order of an emit and a delete. */
     output.may_aggregate = merge_is_numeric(op) && !order->deletes;
@@ -112,17 +116,32 @@ void output_flush(void)
     row_aggregator_flush(&output.rows.aggregator);
     bool combines = output.collector.for_reducer && output.module->combine != NULL;
     collector_flush(&output.collector, combines ? combine : NULL);
-    output.module->state->wants_flush = false;
+    output.wants_flush = false;
     callback_enter(interrupted);
 }
 
-void yakrt_drain(void)
+void output_end_call(void)
+{
+    output.module->state->wants_call = false;
+    if (output.wants_flush) {
+        output_flush();
+    }
+}
+
+void output_drain_numbers(void)
 {
     if (!(output.lists ? number_list_drain(&output.list, &output.module->state->queue)
                        : aggregator_drain(&output.aggregator))) {
         callback_pause();
         flush_queue();
         callback_resume();
+    }
+}
+
+void yakrt_drain(void)
+{
+    if (!holdback_drain()) {
+        output_drain_numbers();
     }
 }
 
@@ -166,7 +185,8 @@ static void keep_to_budget(void)
     size_t size = collector_size(&output.collector);
     if (size > output.budget) {
         bool must_flush = size > output.budget + output.budget / 4;
-        output.module->state->wants_flush = !must_flush;
+        output.wants_flush = !must_flush;
+        output.module->state->wants_call = true;
         if (must_flush) {
             collector_flush(&output.collector, NULL);
         }
@@ -182,11 +202,48 @@ static struct slice checked_value(const char *function, const void *value, size_
     return slice_of(value, len);
 }
 
+__attribute__((always_inline)) static inline void store(struct change change)
+{
+    stop_listing(change.key);
+    if (change.kind == CHANGE_DELETE) {
+        collector_delete(&output.collector, change.key);
+    } else {
+        collector_emit(&output.collector, change.key, change.value);
+    }
+    keep_to_budget();
+}
+
+void output_store(struct change change)
+{
+    store(change);
+}
+
+/* The queue may have closed since it took the slot; see stop_listing. */
+void output_store_slot(const struct aggregator_slot *slot)
+{
+    struct aggregator_queue *queue = &output.module->state->queue;
+    if (queue->max_key[EMIT_BYTES] == 0) {
+        store((struct change){CHANGE_EMIT, slice_of(slot->key, slot->key[1] >> 56),
+                              slice_of(&slot->number, sizeof slot->number)});
+        return;
+    }
+    queue->items[queue->count] = *slot;
+    if (++queue->count == AGGREGATOR_QUEUE) {
+        output_drain_numbers();
+    }
+}
+
+__attribute__((always_inline)) static inline void add_change(struct change change)
+{
+    if (!output.allows_bad_records || !holdback_take(change)) {
+        store(change);
+    }
+}
+
 static void collect(const char *function, struct slice key, struct slice value)
 {
-    collector_emit(&output.collector, checked_key(function, key.data, key.len),
-                   checked_value(function, value.data, value.len));
-    keep_to_budget();
+    add_change((struct change){CHANGE_EMIT, checked_key(function, key.data, key.len),
+                               checked_value(function, value.data, value.len)});
 }
 
 void output_parcel(struct slice key, struct slice value)
@@ -240,9 +297,7 @@ void yakrt_emit(const void *key_data, size_t key_len, const void *value_data, si
         !merge_check_operand(output.collector.op, key, value, &error)) {
         port_fail("%s", error.message);
     }
-    stop_listing(key);
-    collector_emit(&output.collector, key, value);
-    keep_to_budget();
+    add_change((struct change){CHANGE_EMIT, key, value});
 }
 
 void yakrt_emit_number(const void *key, size_t key_len, uint64_t number, enum emit_kind kind)
@@ -264,7 +319,5 @@ void yak_delete(const void *key_data, size_t key_len)
     if (callback_current() == CALLBACK_COMBINE) {
         port_fail("yak_delete may not be called from yak_combine");
     }
-    stop_listing(key);
-    collector_delete(&output.collector, key);
-    keep_to_budget();
+    add_change((struct change){.kind = CHANGE_DELETE, .key = key});
 }

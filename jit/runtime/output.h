@@ -2,6 +2,7 @@
  * sorted runs. */
 #pragma once
 
+#include "api/records/change.h"
 #include "jit/combine/row_aggregator.h"
 #include "jit/runtime/runtime.h"
 
@@ -11,6 +12,14 @@ void output_init(const struct runtime_module *module, const struct load_order *o
 void output_start(bool reducing);
 /* Sends all that is collected. Not from within the mapper, because it may call yak_combine. */
 void output_flush(void);
+
+/* Between two records or keys: flushes if the output is over its budget. */
+void output_end_call(void);
+
+/* For holdback.c: these take what has been checked, and hold nothing back. */
+void output_store(struct change change);
+void output_store_slot(const struct aggregator_slot *slot);
+void output_drain_numbers(void);
 
 /* What yak_emit_record has packed. */
 void output_parcel(struct slice key, struct slice value);

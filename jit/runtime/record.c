@@ -10,6 +10,10 @@
 #include "jit/runtime/values.h"
 #include "jit/sandbox/port.h"
 
+enum {
+    MAX_SOURCES = 3
+};
+
 static struct {
     const struct chunk *chunk;
     uint32_t place;
@@ -88,6 +92,44 @@ struct yak_text yak_field(const char *name)
         text = scratch_copy_brief(text);
     }
     return yak_text_of(text.data, text.len);
+}
+
+const char *yak_optional(const char *name)
+{
+    if (name == NULL) {
+        return NULL;
+    }
+    size_t size = strlen(name) + 1;
+    char *marked = scratch_take_brief(1 + size);
+    marked[0] = CATALOG_OPTIONAL_MARK;
+    memcpy(marked + 1, name, size);
+    return marked;
+}
+
+static bool is_source(struct slice field, struct slice text, bool by_bytes)
+{
+    if (field.data == NULL || text.data == NULL) {
+        return field.data == text.data;
+    }
+    return by_bytes ? slice_equal(field, text)
+                    : (uintptr_t)text.data - (uintptr_t)field.data < field.len;
+}
+
+bool record_append_source(struct buffer *out, struct slice text, bool by_bytes)
+{
+    const struct job_table *table = hand.moment == port_moment() ? hand.reader.table : NULL;
+    size_t found = 0;
+    struct slice shown = {0};
+    for (size_t i = 0; table != NULL && i < table->fields.count && found < MAX_SOURCES; i++) {
+        struct field *field = catalog_asked(table, i);
+        struct slice own = reader_peek(&hand.reader, field);
+        if (is_source(own, text, by_bytes) && !slice_equal(field->path, shown)) {
+            shown = field->path;
+            buffer_printf(out, found++ > 0 ? " or \"%s\"" : " in column \"%s\"",
+                          text_show(shown).text);
+        }
+    }
+    return found > 0;
 }
 
 bool yak_from(const char *table)

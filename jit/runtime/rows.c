@@ -6,7 +6,11 @@
 #include <yakjob/fields.h>
 
 #include "api/base/text.h"
+#include "api/records/number_text.h"
+#include "jit/fields/csv_cells.h"
+#include "jit/runtime/holdback.h"
 #include "jit/runtime/output.h"
+#include "jit/runtime/strict.h"
 #include "jit/sandbox/port.h"
 
 #define BIT(kind) (1U << (kind))
@@ -19,6 +23,7 @@ enum {
 static struct {
     const struct schema *schema;
     struct row_output *output;
+    bool allows_bad_records;
     /* The only key column, if it is ascending text; else NULL. */
     const struct column *text_key;
     struct cell *cells;
@@ -26,8 +31,9 @@ static struct {
     struct buffer value;
 } rows;
 
-void rows_init(const struct schema *declared)
+void rows_init(const struct schema *declared, bool allows_bad_records)
 {
+    rows.allows_bad_records = allows_bad_records;
     rows.schema = declared;
     rows.output = output_for_rows();
     rows.cells = memory_new(declared->count, sizeof *rows.cells);
@@ -44,16 +50,10 @@ void rows_init(const struct schema *declared)
 
 static _Noreturn void refuse_kind(const struct column *column, enum yak_cell_kind kind)
 {
-    static const char *const readers[COLUMN_TYPES] = {
-        [COLUMN_I64] = "read it with yak_to_i64",
-        [COLUMN_F64] = "read it with yak_to_f64",
-        [COLUMN_TIME] = "read it with yak_to_time",
-    };
     const char *given = kind == YAK_CELL_F64 ? "a double" : "an integer";
-    port_fail("yak_row was given %s for column \"%s\", which is %s; %s",
-              kind == YAK_CELL_TEXT ? "text" : given, text_show(column->name).text,
-              column_type_name(column->type),
-              kind == YAK_CELL_TEXT ? readers[column->type] : "convert it, or change the column");
+    port_fail("yak_row was given %s for column \"%s\", which is %s; convert it, or change the "
+              "column",
+              given, text_show(column->name).text, column_type_name(column->type));
 }
 
 static struct cell checked_cell(const struct column *column, const struct yak_cell *given)
@@ -67,10 +67,12 @@ static struct cell checked_cell(const struct column *column, const struct yak_ce
     struct cell cell = {.type = column->type, .i64 = (int64_t)given->word};
     if (given->kind == YAK_CELL_NULL) {
         cell.is_null = true;
+    } else if (given->kind == YAK_CELL_TEXT && column->type != COLUMN_TEXT) {
+        return strict_cell(column, slice_of(given->data, given->word));
     } else if (given->kind > YAK_CELL_F64 || !(kinds_for[column->type] & BIT(given->kind))) {
         refuse_kind(column, given->kind);
     } else if (given->kind == YAK_CELL_TEXT) {
-        cell.is_null = given->data == NULL;
+        cell.is_null = given->data == NULL || given->data == csv_cells_null;
         cell.text = slice_of(given->data, given->word);
     } else if (given->kind == YAK_CELL_F64) {
         memcpy(&cell.f64, &given->word, sizeof cell.f64);
@@ -102,7 +104,7 @@ static inline unsigned pack_key(struct slice key, uint64_t *slot)
 /* Text without a NUL is stored as it is. */
 static inline bool pack_text_key(const struct yak_cell *given, uint64_t *slot)
 {
-    return given->kind == YAK_CELL_TEXT && given->data != NULL &&
+    return given->kind == YAK_CELL_TEXT && given->data != NULL && given->data != csv_cells_null &&
            given->word <= AGGREGATOR_MAX_KEY &&
            pack_key(slice_of(given->data, given->word), slot) == 0;
 }
@@ -124,18 +126,34 @@ static bool pack_any_key(const struct yak_cell *given, uint64_t *slot)
     return len <= AGGREGATOR_MAX_KEY;
 }
 
+/* The short way for a field that is a number. */
+static inline bool read_number(enum column_type type, const struct yak_cell *given, uint64_t *word)
+{
+    if (given->kind != YAK_CELL_TEXT || given->data == NULL) {
+        return false;
+    }
+    struct slice text = slice_of(given->data, given->word);
+    double real;
+    if (type == COLUMN_F64 && number_text_read_f64(text, &real)) {
+        *word = load_u64(&real);
+        return true;
+    }
+    return type == COLUMN_I64 && number_text_read_i64(text, (int64_t *)word);
+}
+
 /* Returns the word after the cell's, or NULL if a slot cannot hold the cell. */
 static inline uint64_t *pack_number(const struct column *column, const struct yak_cell *given,
                                     uint64_t *word)
 {
     bool is_real = column->type == COLUMN_F64;
     *word = given->word;
-    if (given->kind != (is_real ? YAK_CELL_F64 : YAK_CELL_I64)) {
+    if (given->kind != (is_real ? YAK_CELL_F64 : YAK_CELL_I64) &&
+        !read_number(column->type, given, word)) {
         struct cell cell = checked_cell(column, given);
         if (cell.is_null) {
             return NULL;
         }
-        *word = is_real ? load_u64(&cell.f64) : *word;
+        *word = is_real ? load_u64(&cell.f64) : (uint64_t)cell.i64;
     }
     if (column->role == COLUMN_MIN || column->role == COLUMN_MAX) {
         double number;
@@ -192,7 +210,8 @@ void yak_row_cells(const struct yak_cell *cells, size_t count)
         port_fail("yak_row was given %zu value%s, and YAK_COLUMNS declares %zu: %s", count,
                   count == 1 ? "" : "s", rows.schema->count, schema_show_names(rows.schema).text);
     }
-    if (!rows.output->aggregates || !aggregate(cells)) {
+    if (!rows.output->aggregates || (rows.allows_bad_records && !holdback_admits_row()) ||
+        !aggregate(cells)) {
         collect(cells);
     }
 }

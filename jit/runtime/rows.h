@@ -4,4 +4,4 @@
 #include "api/records/schema.h"
 
 /* Borrows the schema. After output_init. */
-void rows_init(const struct schema *declared);
+void rows_init(const struct schema *declared, bool allows_bad_records);

@@ -16,8 +16,10 @@
 /* What both sides of the seam write. */
 struct runtime_state {
     struct aggregator_queue queue;
-    /* The collected output should be sent on once the current record is done. */
-    bool wants_flush;
+    /* How much of the queue is from before the current record. */
+    unsigned queue_mark;
+    /* Output is held back, or should be sent on, once the current record is done. */
+    bool wants_call;
     struct lookup_state lookups;
 };
 

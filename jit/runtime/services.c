@@ -5,6 +5,7 @@
 #include <yakjob/mapper.h>
 
 #include "jit/combine/keymap.h"
+#include "jit/fields/convert.h"
 #include "jit/fields/sightings.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
@@ -60,6 +61,10 @@ void services_report_done(void)
 {
     static struct buffer report;
     sightings_report();
+    uint64_t failures = convert_take_failures();
+    if (failures > 0) {
+        port_send(REPORT_UNREAD, &(struct slice){(const char *)&failures, sizeof failures}, 1);
+    }
     report.len = 0;
     for (size_t i = 0; i < counters.count; i++) {
         struct keymap_entry *entry = keymap_at(&counters, counters.entries[i]);

@@ -2,6 +2,7 @@
 
 #include "jit/lookup/lookups.h"
 #include "jit/runtime/callback.h"
+#include "jit/runtime/holdback.h"
 #include "jit/runtime/output.h"
 #include "jit/runtime/record.h"
 #include "jit/runtime/rows.h"
@@ -20,14 +21,8 @@ static void call_if_defined(enum callback callback, int (*function)(void))
 
 void yakrt_after_record(uint32_t record, int result)
 {
-    if (result != 0) {
-        struct rejection rejection = {record, result};
-        struct slice payload = slice_of(&rejection, sizeof rejection);
-        port_send(REPORT_REJECTED, &payload, 1);
-    }
-    if (mapper->state->wants_flush) {
-        output_flush();
-    }
+    holdback_end_record(record, result);
+    output_end_call();
 }
 
 static void map(uint32_t place)
@@ -54,8 +49,8 @@ static void reduce(void)
         callback_enter(CALLBACK_REDUCE);
         callback_require_success(mapper->reduce(key.data, key.len));
         callback_enter(CALLBACK_NONE);
-        if (mapper->state->wants_flush) {
-            output_flush();
+        if (mapper->state->wants_call) {
+            output_end_call();
         }
     }
 }
@@ -72,7 +67,8 @@ void session_run(const struct runtime_module *module, const struct load_order *o
     services_set_parameters(parameters);
     lookups_init(&module->state->lookups);
     output_init(module, order, &declared);
-    rows_init(&declared);
+    holdback_init(module, order->allows_bad_records);
+    rows_init(&declared, order->allows_bad_records);
     values_init(order->emits_records);
     callback_enter(CALLBACK_INIT);
     module->construct();

@@ -197,16 +197,21 @@ def test_a_malformed_record_is_a_bad_one(client):
 
 def test_names_that_no_json_record_has(client):
     load(client, ['{"Id": 1, "user": {"name": "ann"}}'] * 20000 + ['{"rare": null}'], "json")
-    entry = client.run(reader(), params=asking("id", "rare", "USER.Name", "user.nmae"))
-    assert shown(client, 4)[0] == [b"1", None, b"ann", None]
-    assert entry["warnings"].strip() == (
-        'no record read from table 1 has "user.nmae", so it was always null'
-    )
+    assert read(client, "id", "rare", "USER.Name")[0] == [b"1", None, b"ann"]
+    assert 'no record read from table 1 has the path "user.nmae"' in refusal(client, "user.nmae")
+    optional = 'MAP { show(key, key_len, 0, yak_field(yak_optional("%s"))); return 0; }'
+    for name, found in {"usr": None, "user.nmae": None, "user.name": b"ann"}.items():
+        client.run(fields_mapper(optional % name), params={"yak.mode": "replace"})
+        assert shown(client, 1)[0] == [found]
     assert 'has the member "usr.name"; they have Id, user, rare' in re.sub(
         "rare, Id, user", "Id, user, rare", refusal(client, "usr.name")
     )
     shard = client.run(reader(), target=3, params={**asking("usr"), "yak.stage": "map"})
-    assert '"usr"' in shard["warnings"]
+    assert shard["paths_absent"] == '"usr" in table 1'
+    assert '"rare" in table 1' in shard["paths_present"].splitlines()
+    load(client, [f'{{"m{number}": 1}}' for number in range(5000)], "json")
+    assert read(client, "m4999")[-1] == [b"1"]
+    assert 'has the member "m5000"' in refusal(client, "m5000")
 
     load(client, ['{"kind": "a"}', '{"kind": "b", "extra": 1}'])
     only_a = 'MAP { if (yak_is(yak_field("kind"), "a")) yak_field("extra"); return 0; }'

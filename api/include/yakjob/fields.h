@@ -37,10 +37,19 @@ static inline bool yak_is(struct yak_text text, const char *string)
 /* Of the record in hand: a column, or a dotted path into a JSON value. Unquoted, unescaped. */
 struct yak_text yak_field(const char *name);
 
-/* These read the whole text, with any blanks around it. If they cannot, they change nothing. */
+/* Lets the input lack a name, which then gives null: yak_field(yak_optional("coupon")) */
+const char *yak_optional(const char *name);
+
+/* Whether the text is null, empty or only blanks. */
+bool yak_is_blank(struct yak_text text);
+/* These read the whole text. If they cannot, or it is blank, the record is a bad one. */
+int64_t yak_i64(struct yak_text text);
+double yak_f64(struct yak_text text);
+/* Seconds since 1970. The format is strptime's, or NULL for ISO 8601. %z counts; else it is UTC. */
+int64_t yak_time(struct yak_text text, const char *format);
+/* These only try. If they cannot, they change nothing, and the job counts it unless it is blank. */
 bool yak_to_i64(struct yak_text text, int64_t *number);
 bool yak_to_f64(struct yak_text text, double *number);
-/* Seconds since 1970. The format is strptime's, or NULL for ISO 8601. %z counts; else it is UTC. */
 bool yak_to_time(struct yak_text text, const char *format, int64_t *seconds);
 /* Searches, with Perl-style syntax. groups[0] is the whole match. A pattern is compiled once. */
 bool yak_match(const char *pattern, struct yak_text text, struct yak_text *groups, size_t count);
@@ -66,7 +75,10 @@ struct yak_text yak_keep(struct yak_text text);
 extern const char yak_declared_columns[] __asm__("yak.columns");
 #define YAK_COLUMNS(columns) const char yak_declared_columns[] = columns
 
-/* yak_row(...) emits a row: for each column a yak_text, a string, a number or YAK_NULL. */
+/*
+ * yak_row(...) emits a row: for each column a yak_text, a string, a number or YAK_NULL. A text for
+ * a number or a time is converted: a blank one is null, and an unreadable one makes a bad record.
+ */
 #define YAK_NULL yak_cell_null_()
 /* For yak_row: the value if the condition, which is evaluated first, holds; else null. */
 #define yak_if(condition, value) ((condition) ? YAK_CELL_(value) : YAK_NULL)

@@ -20,7 +20,7 @@ extern "C" {
 
 /* Runs once in each worker, before its first record. It may not emit. */
 int yak_init(void);
-/* Runs for each input record. A non-zero result makes the record a bad one. */
+/* Runs for each input record. A non-zero result makes it a bad record, which leaves no output. */
 int yak_map(const char *key, size_t key_len, const char *value, size_t value_len);
 /* Shrinks some of a key's values ahead of yak_reduce, any number of times. Emits that key only. */
 int yak_combine(const char *key, size_t key_len);

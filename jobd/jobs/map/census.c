@@ -6,10 +6,6 @@
 #include "api/records/schema.h"
 #include "jit/protocol/messages.h"
 
-enum {
-    MAX_WARNINGS = 5
-};
-
 struct seen_name {
     /* Both are owned. The table is as a message calls it. */
     struct slice table;
@@ -113,11 +109,17 @@ bool census_add(struct census *census, struct slice report)
     return ok;
 }
 
+/* Which members a full set has depends on the workers, and a job's outcome must not. */
+static size_t known_members(const struct census *census)
+{
+    return census->members.count < MAX_SIGHTINGS ? census->members.count : 0;
+}
+
 /* A record may have had the member although the mapper did not ask that record for it. */
 static enum sighting best_sighting(const struct census *census, const struct seen_name *asked)
 {
     enum sighting best = asked->sighting;
-    for (size_t i = 0; best < SIGHTING_WHOLE && i < census->members.count; i++) {
+    for (size_t i = 0; best < SIGHTING_WHOLE && i < known_members(census); i++) {
         const struct seen_name *member = census->members.all[i];
         struct slice start = slice_of(asked->name.data, MIN(member->name.len, asked->name.len));
         if (!text_equal_nocase(start, member->name) || !slice_equal(member->table, asked->table)) {
@@ -146,25 +148,51 @@ static struct column_names members_of(const struct census *census, struct slice 
     return names;
 }
 
+static void append_line(struct buffer *lines, const struct seen_name *seen)
+{
+    buffer_append_text(lines, lines->len > 0 ? "\n\"" : "\"");
+    text_escape(lines, seen->name, TEXT_EXACT);
+    buffer_printf(lines, "\" in %s", text_show_line(seen->table).text);
+}
+
+static void publish(const struct census *census, struct job *job)
+{
+    struct buffer absent = {0};
+    struct buffer present = {0};
+    for (size_t i = 0; i < census->asked.count; i++) {
+        const struct seen_name *asked = census->asked.all[i];
+        append_line(best_sighting(census, asked) == SIGHTING_WHOLE ? &present : &absent, asked);
+    }
+    for (size_t i = 0; i < known_members(census); i++) {
+        if (tfind(census->members.all[i], &census->asked.tree, compare) == NULL) {
+            append_line(&present, census->members.all[i]);
+        }
+    }
+    job_set_detail(job, "paths_absent", buffer_slice(&absent));
+    job_set_detail(job, "paths_present", buffer_slice(&present));
+    buffer_fini(&absent);
+    buffer_fini(&present);
+}
+
 bool census_judge(struct census *census, struct job *job, bool is_partial, struct error *error)
 {
-    bool knows_all = !is_partial && census->members.count < MAX_SIGHTINGS;
-    size_t warnings = 0;
+    if (is_partial) {
+        publish(census, job);
+        return true;
+    }
+    static const char advice[] = "if it may be missing, ask for it with yak_optional";
     for (size_t i = 0; i < census->asked.count; i++) {
         const struct seen_name *asked = census->asked.all[i];
         enum sighting sighting = best_sighting(census, asked);
-        if (sighting == SIGHTING_WHOLE) {
-            continue;
-        }
         struct shown table = text_show_line(asked->table);
         struct shown name = text_show(asked->name);
-        if (sighting == SIGHTING_NOTHING && knows_all) {
-            return fail(error, "no record read from %s has the member \"%s\"; they have %s",
-                        table.text, name.text, members_of(census, asked->table).text);
+        if (sighting == SIGHTING_NOTHING) {
+            return fail(error, "no record read from %s has the member \"%s\"; they have %s; %s",
+                        table.text, name.text, members_of(census, asked->table).text, advice);
         }
-        if (warnings++ < MAX_WARNINGS) {
-            job_warn(job, "no record read from %s has \"%s\", so it was always null", table.text,
-                     name.text);
+        if (sighting == SIGHTING_START) {
+            return fail(error, "no record read from %s has the path \"%s\"; %s", table.text,
+                        name.text, advice);
         }
     }
     return true;

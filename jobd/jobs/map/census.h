@@ -13,7 +13,7 @@ void census_free(struct census *census);
 /* Takes a REPORT_SIGHTINGS, from any thread. False if it is malformed. */
 bool census_add(struct census *census, struct slice report);
 /*
- * Fails for a member that no record had, and warns of such a path. With `is_partial` it only
- * warns, since another shard's records may have the member.
+ * Fails for a member or a path that no record had. With `is_partial` another shard's records may
+ * have it, so the job's entry gets paths_absent and paths_present, for the client to compare.
  */
 bool census_judge(struct census *census, struct job *job, bool is_partial, struct error *error);

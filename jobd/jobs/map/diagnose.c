@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/base/text.h"
+#include "api/records/key_show.h"
 
 static const char *const callback_names[CALLBACKS] = {
     [CALLBACK_NONE] = "the worker",   [CALLBACK_INIT] = "yak_init",
@@ -16,17 +17,6 @@ bool diagnose_current_record(const struct executor *executor, size_t *record)
     *record = status->record;
     return executor->worker->order == ORDER_MAP && status->callback == CALLBACK_MAP &&
            status->record < executor->input.count;
-}
-
-static struct slice current_key(const struct executor *executor)
-{
-    const struct worker_status *status = &executor->worker->last_status;
-    size_t record;
-    if (diagnose_current_record(executor, &record)) {
-        return chunk_key(&executor->input, record);
-    }
-    bool has_key = status->callback == CALLBACK_COMBINE || status->callback == CALLBACK_REDUCE;
-    return slice_of(status->key, has_key ? status->key_len : 0);
 }
 
 /* Many records tend to crash at one place, so the last answer is kept. */
@@ -70,34 +60,114 @@ static const char *advice_for(const struct executor *executor)
     return worker->fate == WORKER_KILLED ? ", time after time; is the machine out of memory?" : "";
 }
 
+/* An input as the workers were told of it. */
+struct listed_input {
+    uint32_t id;
+    struct slice name;
+    struct schema columns;
+};
+
+static struct listed_input input_in_hand(const struct executor *executor)
+{
+    struct slice rest = buffer_slice(&executor->map->inputs.table_list);
+    struct listed_input input = {0};
+    struct slice columns = {0};
+    for (uint32_t place = 0; place <= executor->input_place; place++) {
+        input.id = load_u32(rest.data + offsetof(struct table_order, id));
+        rest = slice_after(rest, sizeof(struct table_order));
+        slice_take_sized(&rest, &input.name);
+        slice_take_sized(&rest, &columns);
+    }
+    struct error ignored;
+    schema_parse(&input.columns, columns, &ignored);
+    return input;
+}
+
+/* ` in table "orders"`, or nothing if the job has one input. */
+static struct shown show_table(const struct executor *executor, const struct listed_input *input)
+{
+    struct shown shown = {""};
+    if (executor->map->inputs.count > 1 && input->name.len > 0) {
+        snprintf(shown.text, sizeof shown.text, " in table \"%.300s\"",
+                 text_show(input->name).text);
+    } else if (executor->map->inputs.count > 1) {
+        snprintf(shown.text, sizeof shown.text, " in table %" PRIu32, input->id);
+    }
+    return shown;
+}
+
+/* ` on row 4`, or nothing if the worker had no key in hand. The caller frees it. */
+static char *describe_key(const struct executor *executor)
+{
+    size_t record;
+    if (diagnose_current_record(executor, &record)) {
+        struct listed_input input = input_in_hand(executor);
+        struct shown key = key_show(&input.columns, chunk_key(&executor->input, record));
+        schema_fini(&input.columns);
+        return memory_format(" on %s%s", key.text, show_table(executor, &input).text);
+    }
+    const struct worker_status *status = &executor->worker->last_status;
+    bool has_key = (status->callback == CALLBACK_COMBINE || status->callback == CALLBACK_REDUCE) &&
+                   status->key_len > 0;
+    return has_key ? memory_format(" on %s",
+                                   key_show(NULL, slice_of(status->key, status->key_len)).text)
+                   : memory_copy(slice_of(NULL, 0));
+}
+
 bool diagnose_worker(struct executor *executor, struct error *error)
 {
     const char *subject = callback_names[executor->worker->last_status.callback];
-    struct slice key = current_key(executor);
-    char *on_key = key.len > 0 ? memory_format(" on key \"%s\"", text_show(key).text) : NULL;
+    char *on_key = describe_key(executor);
     if (executor->worker->fate == WORKER_FAILED) {
-        error_set(error, ERROR_GENERAL, "%s failed%s: %s", subject, on_key ? on_key : "",
+        error_set(error, ERROR_GENERAL, "%s failed%s: %s", subject, on_key,
                   executor->worker->cause.message);
     } else {
         error_set(error, ERROR_GENERAL, "%s %s%s%s", subject, describe_fate(executor).message,
-                  on_key ? on_key : "", advice_for(executor));
+                  on_key, advice_for(executor));
     }
     free(on_key);
     return false;
 }
 
+/* A worker's text may end with advice, after its last semicolon. Gives that or the text's end. */
+static const char *advice_in(const char *cause)
+{
+    const char *advice = strchr(cause, '\0');
+    for (const char *at = cause; (at = strstr(at, "; ")) != NULL; at++) {
+        advice = at;
+    }
+    return advice;
+}
+
+/* Those who list the bad records need this to show their keys. */
+static void note_key_columns(struct job *job, const struct schema *columns)
+{
+    struct buffer text = {0};
+    key_show_print_columns(columns, &text);
+    job_set_detail(job, "bad_record_keys", buffer_slice(&text));
+    buffer_fini(&text);
+}
+
 static bool list_bad_record(struct executor *executor, struct slice key, const char *cause,
-                            const char *advice, struct error *error)
+                            const char *more_advice, struct error *error)
 {
     struct map *map = executor->map;
-    journal_add_bad_record(&map->job->journal, key, cause);
-    if ((uint64_t)map->job->statistics[STAT_BAD_RECORDS] <= map->max_bad_records) {
-        return true;
-    }
-    return fail(error,
-                "yak_map %s on key \"%s\"%s; that is more bad records than "
-                "yak.max-bad-records allows (%" PRIu64 ")",
-                cause, text_show(key).text, advice, map->max_bad_records);
+    struct listed_input input = input_in_hand(executor);
+    struct shown table = show_table(executor, &input);
+    const char *advice = advice_in(cause);
+    int fact_len = (int)(advice - cause);
+    char *listed = memory_format("%.*s%s%s", fact_len, cause, table.text, advice);
+    note_key_columns(map->job, &input.columns);
+    journal_add_bad_record(&map->job->journal, key, listed);
+    free(listed);
+    bool ok = (uint64_t)map->job->statistics[STAT_BAD_RECORDS] <= map->max_bad_records ||
+              fail(error,
+                   "yak_map %.*s on %s%s%s%s; that is more bad records than "
+                   "yak.max-bad-records allows (%" PRIu64 ")",
+                   fact_len, cause, key_show(&input.columns, key).text, table.text, advice,
+                   more_advice, map->max_bad_records);
+    schema_fini(&input.columns);
+    return ok;
 }
 
 bool diagnose_crash(struct executor *executor, struct slice key, struct error *error)
@@ -106,10 +176,12 @@ bool diagnose_crash(struct executor *executor, struct slice key, struct error *e
                            error);
 }
 
-bool diagnose_rejection(struct executor *executor, struct slice key, int result,
+bool diagnose_rejection(struct executor *executor, struct slice key, struct slice cause,
                         struct error *error)
 {
-    char cause[32];
-    snprintf(cause, sizeof cause, "returned %d", result);
-    return list_bad_record(executor, key, cause, "", error);
+    struct buffer text = {0};
+    text_escape(&text, cause, TEXT_LINE);
+    bool ok = list_bad_record(executor, key, buffer_text(&text), "", error);
+    buffer_fini(&text);
+    return ok;
 }

@@ -11,5 +11,5 @@ bool diagnose_worker(struct executor *executor, struct error *error);
 
 /* These list a bad record that has been counted, and fail if it is one too many. */
 bool diagnose_crash(struct executor *executor, struct slice key, struct error *error);
-bool diagnose_rejection(struct executor *executor, struct slice key, int result,
+bool diagnose_rejection(struct executor *executor, struct slice key, struct slice cause,
                         struct error *error);

@@ -134,14 +134,27 @@ static bool on_run_end(struct executor *executor)
 
 static bool on_rejected(struct executor *executor, const struct report *report, struct error *error)
 {
-    struct rejection rejection;
-    memcpy(&rejection, report->payload, sizeof rejection);
-    if (rejection.record >= executor->input.count) {
+    uint32_t record = load_u32(report->payload);
+    if (record >= executor->input.count) {
         return worker_reject(executor->worker);
     }
     executor_add(executor, STAT_BAD_RECORDS, 1);
-    return diagnose_rejection(executor, chunk_key(&executor->input, rejection.record),
-                              rejection.result, error);
+    struct slice cause = slice_after(slice_of(report->payload, report->size), sizeof record);
+    return diagnose_rejection(executor, chunk_key(&executor->input, record), cause, error);
+}
+
+/* As with counters, what yak_init does counts once. */
+static bool on_unread(struct executor *executor, uint64_t count)
+{
+    if (count > UINT32_MAX) {
+        return worker_reject(executor->worker);
+    }
+    if (executor->worker->order != ORDER_LOAD) {
+        executor_add(executor, STAT_FAILED_CONVERSIONS, (int64_t)count);
+    } else if (!executor->init_is_counted) {
+        job_add(executor->map->job, STAT_FAILED_CONVERSIONS, (int64_t)count);
+    }
+    return true;
 }
 
 static bool on_report(struct executor *executor, struct report *report, struct error *error)
@@ -157,6 +170,8 @@ static bool on_report(struct executor *executor, struct report *report, struct e
     case REPORT_LOOKUP:
         return lookups_answer(&executor->map->lookups, executor->worker, payload,
                               &executor->indexed_tables, error);
+    case REPORT_UNREAD:
+        return on_unread(executor, load_u64(payload.data));
     case REPORT_SIGHTINGS:
         return census_add(executor->map->census, payload) || worker_reject(executor->worker);
     default:
@@ -215,7 +230,7 @@ static bool start_worker(struct executor *executor, struct error *error)
                                  map->program->traits.needs_extras};
     worker_admit(executor->worker, terms, watch);
     struct load_order order = {map->shuffle.thread_budget, map->op, map->program->traits.deletes,
-                               map->program->traits.emits_records};
+                               map->program->traits.emits_records, map->max_bad_records > 0};
     uint32_t object_size = (uint32_t)map->program->object.len;
     struct slice parts[] = {slice_of(&order, sizeof order), slice_of(&object_size, 4),
                             buffer_slice(&map->program->object), buffer_slice(&map->catalog),
