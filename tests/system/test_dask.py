@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import threading
-import warnings
 
 import dask.bag
 import dask.dataframe
@@ -143,12 +142,9 @@ def test_the_result_equals_a_single_servers(
         target.table(2, bytes).open(MergeOperator=operator).load(
             make_steps(2, operator, False)[:999], merge_duplicates=True
         )
-    with warnings.catch_warnings(record=True) as issued:
-        warnings.simplefilter("always", yakjob.JobWarning)
-        status = single.run(code, 1, 2, replace=replace).wait()
-        result = yakjob.dask.map_reduce(cluster, code, 1, 2, replace=replace)
-    doubts = [str(each.message) for each in issued if each.category is yakjob.JobWarning]
-    assert len(doubts) == 2 * replace and tuple(doubts[1:]) == status.warnings
+    how = {"replace": True, "params": {"yak.merge": operator}} if replace else {"append": True}
+    status = single.run(code, 1, 2, **how).wait()
+    result = yakjob.dask.map_reduce(cluster, code, 1, 2, **how)
     assert list(cluster.table(2, bytes).items()) == list(single.table(2, bytes).items())
     assert (result.records_in, result.records_out) == (5000, status.statistics["records_out"])
     assert_no_scratch(shards)
@@ -365,7 +361,7 @@ def test_fields_and_declared_rows_across_shards(cluster, shards):
 
     others = mapper(BY_COUNTRY.replace("total", "other"))
     with pytest.raises(yakjob.Error, match="do not fit the columns"):
-        yakjob.dask.map_reduce(cluster, others, 1, "sums", lookup="people")
+        yakjob.dask.map_reduce(cluster, others, 1, "sums", lookup="people", append=True)
 
     # Each person comes before their rows, though these are on an earlier shard.
     yakjob.dask.map_reduce(cluster, mapper(JOINING), ["people", 1], "joined")
@@ -397,7 +393,9 @@ def test_counters_bad_records_and_progress(cluster, shards):
         cluster, code, 1, 2, max_bad_records=3, progress=lambda *step: steps.append(step)
     )
     assert (result.counters, result.bad_records) == ({"seen": 3000}, 3)
-    assert [step for step in steps if step[1] == 1] == [("map", 1), ("deliver", 1), ("commit", 1)]
+    assert [step for step in steps if step[1] == 1] == [
+        (name, 1) for name in ("map", "deliver", "check", "commit")
+    ]
     assert dict(cluster.table(2).items()) == COUNTS
     assert all(200 < len(part) < 500 for part in cluster.table(2).parts)
     assert_no_scratch(shards)
@@ -475,17 +473,17 @@ def test_a_daemon_killed_and_restarted_in_the_job(cluster, shards):
 
 def test_a_commit_that_is_cut_off_is_completed_by_running_it_again(cluster, shards):
     def obstruct(step, done):
-        if (step, done) == ("deliver", 1):
+        if (step, done) == ("check", 1):
             assert not any(2 in client.tables() for client in cluster.clients)
-            cluster.clients[1].table(2).open(MergeOperator="OR")
+            cluster.clients[1].table(2).open(MergeOperator="INT64ADD").put({"obstacle": 1})
 
     cluster.table(1).load(numbered(3000, b"a m z"))
     with pytest.raises(yakjob.dask.CommitCutOff, match="call again with token=") as cut:
         yakjob.dask.map_reduce(cluster, example("wordcount.c"), 1, 2, progress=obstruct)
-    until(lambda: cluster.clients[0].table(2) or cluster.clients[2].table(2))
+    assert cluster.clients[0].table(2) or cluster.clients[2].table(2)
     with pytest.raises(yakjob.Error, match="is staged"):
         yakjob.dask.clean_up(cluster, cut.value.token)
-    cluster.clients[1].table(2).open(MergeOperator="INT64ADD")
+    del cluster.clients[1].table(2)["obstacle"]
     for _ in range(2):
         result = yakjob.dask.map_reduce(
             cluster, example("wordcount.c"), 1, 2, token=cut.value.token

@@ -90,9 +90,9 @@ def test_jobs_from_a_path_bitcode_and_the_store(db):
     code = yakjob.compile_mapper(EXAMPLES / "wordcount.c", llvm=19)
     db.save_mapper("words", str(EXAMPLES / "wordcount.c"))
     for job in (
-        db.run(EXAMPLES / "wordcount.c", 1, 2),
-        db.run(code, 1, 2),
-        db.run(None, 1, 2, stored="words"),
+        db.run(EXAMPLES / "wordcount.c", 1, 2, append=True),
+        db.run(code, 1, 2, append=True),
+        db.run(None, 1, 2, stored="words", append=True),
     ):
         job.wait()
     assert dict(db.table(2).items()) == {b"a": 6, b"b": 3} and db.mappers() == ["words"]
@@ -320,10 +320,10 @@ def test_a_lost_response_repeats_no_write_and_no_job(daemon, client, how):
         assert db.table(1)["k"] == 5
 
         relay.lose_response(0x60)
-        db.table(1).copy_to(1).wait()
+        db.table(1).copy_to(1, append=True).wait()
         if how == "cut":
             relay.lose_response(0x41)
-        db.run(EXAMPLES / "wordcount.c", 3, 1).wait()
+        db.run(EXAMPLES / "wordcount.c", 3, 1, append=True).wait()
         relay.lose_response(0x62)
         db.table(1).load({"k": 100})
         assert client.dump(1) == {b"k": i64(110), b"word": i64(50)}

@@ -227,7 +227,7 @@ def test_jobs_are_described_found_and_run_again(db, daemon):
     assert (status.mapper, status.mapper_sha256) == ("123", hashlib.sha256(code).hexdigest())
     assert (status.input_name, status.output_name) == ("b", "out")
     assert status.parameters == {"p": "x=\n\\y"} and "mapper" not in status.statistics
-    again = job.rerun().wait()
+    again = job.rerun(append=True).wait()
     assert again.rerun_of == job.apid and db.table("out")["k"] == b"2121"
     last = job.rerun(replace=True).wait()
     assert db.table("out")["k"] == b"21"

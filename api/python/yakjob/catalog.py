@@ -112,6 +112,10 @@ def reserve(link: Link, table: TableId) -> int:
     return _ask(link, Request.RESERVE_TABLE, table)
 
 
+def name_of(table: TableId) -> str | None:
+    return table if isinstance(table, str) else None
+
+
 def id_list(tables: Iterable[TableId]) -> list[TableId]:
     """A name starts with a letter, so digits are a number."""
     if isinstance(tables, str) and tables[:1].isalpha():

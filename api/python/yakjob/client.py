@@ -10,11 +10,22 @@ from . import catalog
 from .catalog import TableId, TableInfo
 from .columns.view import View
 from .compiler import NEWEST_CLANG, Mapper, compile_mapper
-from .job import Job, JobStatus, parse_entries
+from .job import Job, JobStatus, output_mode, parse_entries
 from .link import Link, Settings
 from .streams import Consumer
 from .table import Table
-from .wire import Key, Options, Request, bytes_of, new_token, number_of, option_frames, u32, u64
+from .wire import (
+    Key,
+    Options,
+    Request,
+    bytes_of,
+    flag,
+    new_token,
+    number_of,
+    option_frames,
+    u32,
+    u64,
+)
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:7100"
 
@@ -128,6 +139,8 @@ class Client:
         end: Key | None = None,
         limit: int | None = None,
         replace: bool = False,
+        append: bool = False,
+        keep_newer: bool = False,
         lookup: Iterable[TableId] = (),
         max_bad_records: int | None = None,
         stored: str | None = None,
@@ -139,6 +152,10 @@ class Client:
         or bitcode, or None with the name of a `stored` one. Other `yak.` options go in `params`.
         The same `token` again gives the first job instead of starting another. With `restart`,
         the job starts again if a restart of the server interrupts it.
+
+        An output that has records is refused, unless it is also an input or the job is to `replace`
+        them or `append` to them. The job fails if it would undo a write that came after its
+        snapshot; with `keep_newer` it leaves those keys alone.
         """
         first, *further = self._numbers(catalog.input_list(input))
         options: Options = {
@@ -146,12 +163,14 @@ class Client:
             "yak.start": start,
             "yak.end": end,
             "yak.limit": limit,
-            "yak.mode": "replace" if replace else None,
+            "yak.mode": output_mode(replace, append),
+            "yak.keep-newer": flag(keep_newer),
+            "yak.target-name": catalog.name_of(output),
             "yak.mapper": stored,
             "yak.lookup": ",".join(map(str, self._numbers(lookup))) or None,
             "yak.inputs": ",".join(map(str, further)) or None,
             "yak.name": mapper_name(mapper),
-            "yak.restart": "true" if restart else None,
+            "yak.restart": flag(restart),
             "yak.max-bad-records": max_bad_records,
             **(params or {}),
         }

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 SAMPLE_SIZE, BATCH_SIZE = 2000, 50000
 LEASE_MS = 86_400_000
+FIRST_SCRATCH_TABLE = 0xC000_0000
 
 
 def schema_over(parts: Sequence[Table]) -> Schema | None:

@@ -11,7 +11,18 @@ from typing import Any
 from .columns.schema import Column, Schema
 from .errors import JobFailed, JobWarning, Refused
 from .link import Link
-from .wire import Request, new_token, number_of, option_frames, pairs, time_of, u32, u64, unescape
+from .wire import (
+    Request,
+    flag,
+    new_token,
+    number_of,
+    option_frames,
+    pairs,
+    time_of,
+    u32,
+    u64,
+    unescape,
+)
 
 TYPES = {0x10: "pull", 0x11: "push", 0x12: "map", 0x20: "copy", 0x21: "load"}
 STATES = {0x10: "initializing", 0x20: "running", 0x30: "terminating", 0x40: "terminated"}
@@ -48,6 +59,18 @@ class JobStatus:
     warnings: tuple[str, ...] = ()
     rerun_of: int | None = None
     restarts: int = 0
+
+    @property
+    def kept_newer(self) -> int:
+        """How many keys `keep_newer` left as somebody had written them since the job's snapshot."""
+        return self.statistics.get("kept_newer", 0)
+
+
+def output_mode(replace: bool, append: bool) -> str:
+    """What a job does with the records that its target has."""
+    if replace and append:
+        raise ValueError("give replace=True or append=True, not both")
+    return "replace" if replace else "merge" if append else "fresh"
 
 
 def _settings(lines: str) -> dict[str, str]:
@@ -181,13 +204,24 @@ class Job:
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"job {self.apid} is still {status.state}")
 
-    def rerun(self, *, replace: bool | None = None, token: str | None = None) -> "Job":
+    def rerun(
+        self,
+        *,
+        replace: bool | None = None,
+        append: bool = False,
+        keep_newer: bool = False,
+        token: str | None = None,
+    ) -> "Job":
         """
-        Starts this map or copy job again, over the tables as they are now. A map job replaces its
-        output or merges into it as it did before, unless `replace` says otherwise.
+        Starts this map or copy job again, over the tables as they are now. By default it replaces
+        its output if it did before. The arguments are otherwise those of Client.run.
         """
-        mode = None if replace is None else "replace" if replace else "merge"
-        frames = [u64(self.apid), *option_frames({"token": token or new_token(), "mode": mode})]
+        options = {
+            "token": token or new_token(),
+            "mode": None if replace is None and not append else output_mode(bool(replace), append),
+            "keep-newer": flag(keep_newer),
+        }
+        frames = [u64(self.apid), *option_frames(options)]
         (apid,) = self._link.call(Request.RERUN, frames, repeatable=True, extra_time=None)
         return Job(self._link, number_of(apid))
 

@@ -49,6 +49,11 @@ def _next_row_number(parts: Sequence["Table"]) -> int:
     return int.from_bytes(last, "big") + 1
 
 
+def has_row_numbers(schema: Schema | None) -> bool:
+    """Of the columns that prepare() gives."""
+    return schema is not None and not any(column.is_key for column in schema.columns)
+
+
 def prepare(
     data: Any, key: str | None, joined: Sequence["Table"]
 ) -> tuple[Iterable[tuple[Key, Value]], Schema | None]:

@@ -1,6 +1,6 @@
 """A table, which feels like a mapping."""
 
-from collections.abc import ItemsView, Iterable, Iterator, MutableMapping, ValuesView
+from collections.abc import Callable, ItemsView, Iterable, Iterator, MutableMapping, ValuesView
 
 from . import catalog
 from .catalog import TableId, TableInfo
@@ -8,9 +8,10 @@ from .chunk import Chunk
 from .columns.rows import Row
 from .columns.schema import Column, Schema
 from .columns.view import View
-from .job import Job, JobStatus
+from .errors import Error
+from .job import Job, JobStatus, output_mode
 from .link import Link
-from .loading import Records, prepare, records_of
+from .loading import Records, has_row_numbers, prepare, records_of
 from .streams import Load, Pull
 from .wire import (
     COLUMNS,
@@ -23,6 +24,7 @@ from .wire import (
     bytes_of,
     decode_value,
     encode_value,
+    flag,
     key_bytes,
     kind_of_operator,
     new_token,
@@ -75,8 +77,9 @@ class Table(StreamingMapping):
             raise TypeError("values must be bytes, str, int or float")
         self._link = link
         self._kind = values
-        self._is_raw = values is not None
         self._id = number
+        # The name by which this number was found, which jobs, renames and drops check again.
+        self._found_as: str | None = None
 
     def __repr__(self) -> str:
         return f"<Table {self._id} on {self._link.settings.endpoint}>"
@@ -89,15 +92,20 @@ class Table(StreamingMapping):
     def number(self, number: int) -> None:
         self._id = number
 
+    def _numbered(self, ask: Callable[[Link, TableId], int]) -> "Table":
+        if not isinstance(self._id, str):
+            return self
+        table = Table(self._link, ask(self._link, self._id), self._kind)
+        table._found_as = self._id
+        return table
+
     def _found(self) -> "Table":
         """The table by its number, so that the requests of one call all go to the same."""
-        return Table(self._link, self.number, self._kind) if isinstance(self._id, str) else self
+        return self._numbered(catalog.find)
 
     def _reserved(self) -> "Table":
         """The same, for a call that may create it."""
-        if not isinstance(self._id, str):
-            return self
-        return Table(self._link, catalog.reserve(self._link, self._id), self._kind)
+        return self._numbered(catalog.reserve)
 
     def _read(
         self, kind: Request, *frames: Frame, flags: bytes = b"", long: bool = False
@@ -126,12 +134,7 @@ class Table(StreamingMapping):
     @property
     def value_type(self) -> type:
         """As it was given; else int or float if the table has a numeric operator, or bytes."""
-        if self._kind is not None:
-            return self._kind
-        info = self.info()
-        kind = kind_of_operator(info["MergeOperator"])
-        self._kind = kind if info["Exists"] == "true" and not isinstance(self._id, str) else None
-        return kind
+        return self._kind or kind_of_operator(self.info()["MergeOperator"])
 
     def info(self) -> dict[str, str]:
         return {
@@ -154,22 +157,19 @@ class Table(StreamingMapping):
     def rename(self, name: str | None) -> None:
         """None takes the name away. This object stays with the table."""
         table = self._found()
-        table._write(Request.RENAME_TABLE, bytes_of(name or ""))
+        table._write(Request.RENAME_TABLE, bytes_of(name or ""), bytes_of(table._found_as or ""))
         if isinstance(self._id, str):
             self._id = name or table.number
 
     def drop(self) -> None:
         """Removes the table and its name."""
         table = self._found()
-        table.truncate()
-        if table.describe(count=False).name is not None:
-            table.rename(None)
+        table._write(Request.DROP_TABLE, bytes_of(table._found_as or ""), long=True)
 
     def open(self, **options: str | int) -> "Table":
         """Creates the table or changes its options: MergeOperator, CompressionMode and so on."""
-        self._reserved()._write(Request.OPEN_TABLE, *option_frames(options), long=True)
-        if "MergeOperator" in options and self._kind is not str:
-            self._kind = None
+        frames = option_frames({**options, "ChangeOperator": flag("MergeOperator" in options)})
+        self._reserved()._write(Request.OPEN_TABLE, *frames, long=True)
         return self
 
     def close(self) -> None:
@@ -351,8 +351,12 @@ class Table(StreamingMapping):
         doubt = None
         if not keys_only and table._schema() != schema:
             doubt = "the table's columns changed as the pull started; pull it again"
-        view = View(schema, self._is_raw, doubt)
-        return Pull(job, self._link.settings, kind, view, renews=options.get("lease_ms") is None)
+        view = View(schema, self._kind is not None, doubt)
+        pull = Pull(job, self._link.settings, kind, view, renews=options.get("lease_ms") is None)
+        if not keys_only and table.value_type is not kind:
+            pull.close()
+            raise Error("the table's merge operator changed as the pull started; pull it again")
+        return pull
 
     def push(
         self,
@@ -373,9 +377,21 @@ class Table(StreamingMapping):
         end: Key | None = None,
         *,
         limit: int | None = None,
+        replace: bool = False,
+        append: bool = False,
+        keep_newer: bool = False,
         restart: bool = False,
     ) -> Job:
-        """With `restart`, the job starts again if a restart of the server interrupts it."""
+        """
+        `replace` first clears the same range of the target. Without it or `append`, a target that
+        has records and adds up its values is refused. The others are as for Client.run.
+        """
+        options: Options = {
+            "mode": output_mode(replace, append),
+            "keep-newer": flag(keep_newer),
+            "target-name": catalog.name_of(target),
+            "restart": flag(restart),
+        }
         source = self._found()
         return source._start(
             Request.START_COPY,
@@ -383,7 +399,7 @@ class Table(StreamingMapping):
             u64(limit),
             key_bytes(start),
             key_bytes(end),
-            options={"restart": "true" if restart else None},
+            options=options,
         )
 
     def _start_load(
@@ -396,19 +412,17 @@ class Table(StreamingMapping):
         numbers_rows: bool = False,
     ) -> Load:
         """`merge` is the operator that records with columns need."""
+        table = self._reserved()
         mode = "append" if numbers_rows else "merge"
         options: Options = {
             "mode": "replace" if replace else mode,
             "lease-ms": lease_ms,
             "duplicates": "merge" if merge_duplicates else "refuse",
+            "target-name": table._found_as,
         }
         if schema is not None:
             options = {**options, "columns": str(schema), "merge": merge}
-        table = self._reserved()
         kind = table.value_type
-        if replace and kind in (int, float):
-            # The values are made for the table's operator, so keeping that deserves no warning.
-            options = {"merge": table.info()["MergeOperator"], **options}
         job = table._start(Request.START_LOAD, options=options)
         return Load(job, self._link.settings, kind, renews=lease_ms is None)
 
@@ -431,9 +445,8 @@ class Table(StreamingMapping):
         """
         table = self._reserved()
         pairs, schema = prepare(records, key, [] if replace else [table])
-        numbers_rows = schema is not None and all(one.role != "key" for one in schema.columns)
         with table._start_load(
-            replace, merge_duplicates, schema=schema, numbers_rows=numbers_rows
+            replace, merge_duplicates, schema=schema, numbers_rows=has_row_numbers(schema)
         ) as load:
             load.add(pairs)
             return load.commit()

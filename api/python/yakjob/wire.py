@@ -31,6 +31,7 @@ class Request(enum.IntEnum):
     RESERVE_TABLE = 0x0A
     RENAME_TABLE = 0x0B
     DESCRIBE_TABLES = 0x0C
+    DROP_TABLE = 0x0D
     READ = 0x10
     COUNT = 0x11
     EXISTS = 0x12
@@ -134,6 +135,11 @@ def decode_value(kind: type, data: bytes) -> Value:
 
 def kind_of_operator(operator: str) -> type:
     return {"INT64ADD": int, "DADD": float, "DMUL": float}.get(operator, bytes)
+
+
+def flag(is_set: bool) -> str | None:
+    """An option that is left out unless it is true."""
+    return "true" if is_set else None
 
 
 def option_frames(options: Options) -> list[bytes]:

@@ -12,8 +12,8 @@ from ..catalog import TableId, id_list, input_list
 from ..client import mapper_name
 from ..columns.schema import Schema
 from ..compiler import Mapper
-from ..errors import JobFailed
-from ..job import JobStatus, warn
+from ..errors import JobFailed, Refused
+from ..job import JobStatus, output_mode
 from ..ranges import even_cuts, ranges_of
 from ..table import Table
 from ..wire import Key, Options
@@ -23,13 +23,8 @@ from .partial import decode_bound, encode_bound
 from .staging import ProgressCallback, Run, Source, warnings_of
 
 SAMPLES_A_SHARD = 32
-KEEPS_OPERATOR = (
-    "table {} keeps its merge operator {}, which applies to the records that replace it; "
-    "if that is meant, name the operator, else drop the table first"
-)
-RESERVED = {
-    f"yak.{name}" for name in "limit mode stage rank token start end inputs columns restart".split()
-}
+OWN_OPTIONS = "limit mode keep-newer since stage rank token start end inputs columns restart"
+RESERVED = {f"yak.{name}" for name in OWN_OPTIONS.split()}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +38,7 @@ class Result:
     records_out: int
     # The APID of each shard's map job, which has its log and its bad records; input after input.
     map_jobs: list[int]
+    kept_newer: int
 
 
 def _show_on_terminal(step: str, done: float) -> None:
@@ -64,8 +60,11 @@ class _Plan:
     # Each table on each shard.
     inputs: list[list[Table]]
     lookups: dict[TableId, list[Table]]
+    # Those of which each shard reads only its own part.
+    local_lookups: list[list[Table]]
     output: TableId
-    replace: bool
+    mode: str
+    keep_newer: bool
 
 
 def _balanced_cuts(run: Run, table: int, jobs: Sequence[JobStatus]) -> list[bytes]:
@@ -134,7 +133,11 @@ def _shuffle(run: Run, name: str, table: int, target: int, cuts: Sequence[bytes]
 
 
 def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
+    # Before any snapshot, so that the commit knows of every write that a mapper may not have seen.
+    watches = run.watch(plan.output)
     lookups = share_out(run, plan.lookups)
+    for shard, own in enumerate(lookups):
+        own += [str(parts[shard].number) for parts in plan.local_lookups]
     jobs = maps = last = _map(run, plan, lookups)
     if (bad := _total(maps, "bad_records")) > plan.reading["max_bad_records"]:
         raise JobFailed(
@@ -142,7 +145,7 @@ def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
             f"and max_bad_records is {plan.reading['max_bad_records']}"
         )
     declared = Schema("rows", maps[0].columns) if maps[0].columns else None
-    columns = run.columns_for(plan.output, declared, plan.replace)
+    columns = run.columns_for(plan.output, declared, plan.mode == "replace")
     ready = run.mapped
     if maps[0].statistics["has_reducer"]:
         _shuffle(run, "shuffle", run.mapped, run.to_reduce, _balanced_cuts(run, run.mapped, maps))
@@ -155,7 +158,9 @@ def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
     _shuffle(run, "deliver", ready, run.to_commit, cuts)
     return {
         "output": plan.output,
-        "replace": plan.replace,
+        "mode": plan.mode,
+        "keep_newer": plan.keep_newer,
+        "watches": watches,
         "merge": maps[0].merge,
         "mapper": maps[0].mapper,
         "columns": columns,
@@ -165,6 +170,16 @@ def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
         "bad_records": bad,
         "map_jobs": [status.apid for status in maps],
     }
+
+
+def _refuse_records(run: Run, output: TableId) -> None:
+    """Only to spare the work: each shard's commit enforces it."""
+    parts = [part for part, done in zip(run.reserve(output), run.have_committed()) if not done]
+    if tasks.patiently(lambda: any(parts)):
+        raise Refused(
+            f"table {output} already has records; give replace=True to replace them, or "
+            "append=True to add to them"
+        )
 
 
 def map_reduce(
@@ -178,7 +193,10 @@ def map_reduce(
     start: Key | None = None,
     end: Key | None = None,
     replace: bool = False,
+    append: bool = False,
+    keep_newer: bool = False,
     lookup: Iterable[TableId] = (),
+    local_lookup: Iterable[TableId] = (),
     max_bad_records: int = 0,
     token: str | None = None,
     progress: ProgressCallback | None = None,
@@ -189,10 +207,12 @@ def map_reduce(
     gets the step's name and how far it is; by default that is shown on a terminal. Ctrl-C, or
     setting `cancel`, stops every shard and leaves the output as it was.
 
-    After CommitCutOff, call it again with the exception's `token`.
+    `replace`, `append` and `keep_newer` are as for Client.run. After CommitCutOff, call it again
+    with the exception's `token`, adding any of these three if a new write is in the way.
     """
     if reserved := RESERVED & set(params or {}):
         raise ValueError(f"{reserved.pop()} cannot be a parameter of a run over a cluster")
+    mode = output_mode(replace, append)
     run = Run(
         cluster, token, progress or (_show_on_terminal if sys.stderr.isatty() else None), cancel
     )
@@ -202,22 +222,27 @@ def map_reduce(
         if len({parts[0].number for parts in inputs}) < len(inputs):
             raise ValueError("a table is among the inputs twice")
         lookups = {table: run.find(table) for table in id_list(lookup)}
+        local = [run.find(table) for table in id_list(local_lookup)]
+        if mode == "fresh" and run.reserve(output)[0].number in [p[0].number for p in inputs]:
+            mode = "merge"
+        if mode == "fresh":
+            _refuse_records(run, output)
         code = run.clients[0].compile(mapper)
-        arguments = {"mapper": code, "workers": workers}
-        operator = run.operator_of(output)
-        # The shards cannot warn of this, since they are all told the operator.
-        is_meant = "yak.merge" in (params or {}) or b"yak_merge" in code
-        if replace and operator not in (None, "REPLACE", "ROW") and not is_meant:
-            warn([KEEPS_OPERATOR.format(output, operator)])
+        # The stages write to scratch tables, some of which several jobs share.
+        arguments = {"mapper": code, "workers": workers, "append": True}
         settings: Options = {
-            "yak.merge": operator,
+            "yak.merge": None if replace else run.operator_of(output),
             "yak.name": mapper_name(mapper),
             **(params or {}),
         }
         reading = {"start": start, "end": end, "max_bad_records": max_bad_records}
-        plan = _Plan(arguments, settings, reading, inputs, lookups, output, replace)
+        plan = _Plan(arguments, settings, reading, inputs, lookups, local, output, mode, keep_newer)
         with run.staging():
             summary = _stage(run, plan)
+            run.check(summary)
+    else:
+        summary["keep_newer"] |= keep_newer
+        summary["mode"] = mode if summary["mode"] == "fresh" else summary["mode"]
     commits = run.commit(summary)
     return Result(
         run.token,
@@ -226,4 +251,5 @@ def map_reduce(
         summary["bad_records"],
         _total(commits, "records_out"),
         summary["map_jobs"],
+        sum(status.kept_newer for status in commits),
     )

@@ -2,7 +2,9 @@
 What map_reduce and write_table share: scratch tables on every shard, and the commit.
 
 A run's scratch tables are numbered from its token. Once every shard has its share of the output
-in a scratch table, the run is marked as staged; from then on it can only go forward.
+in a scratch table, and has checked that it could commit it, the run is marked as staged. From then
+on some shards may have committed, so it keeps its tables and watches until it is completed or
+given up.
 """
 
 import contextlib
@@ -18,18 +20,18 @@ import distributed
 from ..catalog import TableId
 from ..client import Client
 from ..cluster import Cluster, Shard
-from ..cluster_table import check_versions, find_everywhere, schemas_for
+from ..cluster_table import FIRST_SCRATCH_TABLE, LEASE_MS, check_versions, find_everywhere, schemas_for
 from ..columns.schema import Schema
 from ..errors import Error, JobFailed, Refused
-from ..job import JobStatus, warn
+from ..job import Job, JobStatus, warn
 from ..table import Table
-from ..wire import new_token
+from ..wire import Request, new_token
 from . import tasks
-from .tasks import RUNNING, STAGED, Attempt, patiently
+from .tasks import RUNNING, STAGED, WATCH, Attempt, patiently
 
-FIRST_SCRATCH_TABLE, SCRATCH_TABLES = 0xC000_0000, 64
+SCRATCH_TABLES = 64
 POLL_SECONDS = 0.2
-JOB_STEPS = ("map", "reduce", "commit")
+JOB_STEPS = ("map", "reduce", "check", "commit")
 
 Source = Client | Cluster
 ProgressCallback = Callable[[str, float], object]
@@ -110,6 +112,28 @@ class Run:
         cuts = self.source.cuts(table)
         return cuts if cuts is not None else self.source.settle_cuts(table, choose())
 
+    def _start_watch(self, client: Client) -> Job | None:
+        """The watch that the control table asks for. Its token gives it again, to whoever asks."""
+        note = client.table(self.control, str).get(WATCH)
+        if note is None:
+            return None
+        table, token = json.loads(str(note))
+        options = {"token": token, "watch": "true", "lease_ms": LEASE_MS}
+        return client.table(table)._start_stream(Request.START_PULL, None, None, None, 1, options)
+
+    def watch(self, output: TableId) -> list[int]:
+        """Has each shard note the writes to the output from now on. Gives the watches' APIDs."""
+
+        def start(client: Client) -> int:
+            note = [client.table(output)._reserved().number, f"{self.attempt.mark}/watch"]
+            client.table(self.control, str).put({WATCH: json.dumps(note)}, sync=True)
+            job = self._start_watch(client)
+            if job is None:
+                raise JobFailed("the run was cancelled", "cancelled")
+            return job.apid
+
+        return self.on_each(start)
+
     def _own_jobs(self, client: Client) -> list[JobStatus]:
         return [
             job
@@ -167,11 +191,15 @@ class Run:
 
     def _remove_scratch(self, client: Client) -> None:
         """The control table goes last: while it is there, another call finishes the removal."""
-        for job in self._own_jobs(client):
-            client.job(job.apid).cancel()
-            client.job(job.apid).status(wait=tasks.PATIENCE_SECONDS)
+        jobs = [client.job(job.apid) for job in self._own_jobs(client)]
+        # A watch that is live is found by its token, so a refusal means that there is none.
+        with contextlib.suppress(Refused):
+            jobs += filter(None, [self._start_watch(client)])
+        for job in jobs:
+            job.cancel()
+            job.status(wait=tasks.PATIENCE_SECONDS)
         for table in sorted(set(client.tables()) & set(self.tables), reverse=True):
-            client.table(table).truncate()
+            client.table(table).drop()
 
     def remove_scratch(self) -> None:
         """Tries every shard, and then raises the first failure."""
@@ -194,6 +222,9 @@ class Run:
                 for job in self._own_jobs(client):
                     client.job(job.apid).cancel()
         # A task that is still going could otherwise make a scratch table again.
+        self._await_tasks()
+
+    def _await_tasks(self) -> None:
         with contextlib.suppress(distributed.TimeoutError, distributed.CancelledError):
             distributed.wait(self._futures, timeout=2 * tasks.PATIENCE_SECONDS)
         self._release()
@@ -224,23 +255,50 @@ class Run:
                 raise Error(f"{failure}; the output is unchanged, and {left}") from failure
             raise
 
-    def commit(self, summary: dict[str, Any]) -> list[JobStatus]:
-        """
-        `summary` has `output`, `merge` and `replace`; it may have `columns`, `mapper` and
-        `warnings`, and whatever the caller wants kept.
-        """
-        params = {"yak.stage": "commit", "yak.merge": summary["merge"]}
+    def _jobs(self, stage: str, summary: dict[str, Any]) -> list[dict[str, Any]]:
+        """The arguments of each shard's check or commit."""
+        params = {"yak.stage": stage, "yak.merge": summary["merge"], "yak.mode": summary["mode"]}
         params["yak.name"] = summary.get("mapper")
-        jobs = [
+        watches = summary.get("watches", [None] * len(self.shards))
+        return [
             {
                 "mapper": None,
                 "input": self.to_commit,
                 "output": summary["output"],
-                "replace": summary["replace"],
-                "params": {**params, "yak.columns": own},
+                "keep_newer": summary.get("keep_newer", False),
+                "params": {**params, "yak.columns": columns, "yak.since": watch},
             }
-            for own in summary.get("columns", [None] * len(self.shards))
+            for columns, watch in zip(summary["columns"], watches)
         ]
+
+    def have_committed(self) -> list[bool]:
+        """Which shards have the output of an earlier call with this token, and will not again."""
+
+        def has_committed(client: Client) -> bool:
+            jobs = client.history(type="map", outcome="succeeded", table=self.to_commit)
+            return any(job.options.get("yak.stage") == "commit" for job in jobs)
+
+        return self.on_each(has_committed)
+
+    def check(self, summary: dict[str, Any]) -> None:
+        """The last step of staging: it raises if any shard's commit would fail as things are."""
+        token = f"{self.attempt.mark}/check"
+        jobs = zip(self.shards, self._jobs("check", summary), self.have_committed())
+        self.step(
+            "check",
+            [
+                functools.partial(tasks.run_once, shard, self.attempt, token, 0, **job)
+                for shard, job, has_committed in jobs
+                if not has_committed
+            ],
+        )
+
+    def commit(self, summary: dict[str, Any]) -> list[JobStatus]:
+        """
+        `summary` has `output`, `merge`, `mode` and `columns`; it may have `watches`, `keep_newer`,
+        `mapper` and `warnings`, and whatever the caller wants kept.
+        """
+        jobs = self._jobs("commit", summary)
         try:
             patiently(lambda: check_versions(self.clients))
             self.on_each(
@@ -262,9 +320,11 @@ class Run:
                 ],
             )
         except (Exception, KeyboardInterrupt) as failure:
+            if isinstance(failure, JobFailed):
+                self._await_tasks()
             raise CommitCutOff(
-                f"the commit was cut off; call again with token={self.token!r} to complete it: "
-                f"{failure}",
+                f"the commit was cut off; call again with token={self.token!r} to complete it, or "
+                f"give it up with clean_up(cluster, {self.token!r}, give_up=True): {failure}",
                 self.token,
             ) from failure
         self.remove_scratch()
@@ -272,11 +332,15 @@ class Run:
         return commits
 
 
-def clean_up(source: Source, token: str) -> None:
-    """Removes the scratch tables of a run whose client or server died before it was staged."""
+def clean_up(source: Source, token: str, *, give_up: bool = False) -> None:
+    """
+    Removes what is left of a run whose client or server died. A run that is staged needs `give_up`,
+    since the shards that have committed then keep its output, and the others never get it.
+    """
     run = Run(source, token)
-    if run.staged_summary() is not None:
+    if not give_up and run.staged_summary() is not None:
         raise Error(
-            "this run is staged, and some shards may have committed; run it again with its token"
+            "this run is staged, and some shards may have committed; run it again with its token, "
+            "or pass give_up=True to leave the output as it is now"
         )
     run.remove_scratch()

@@ -15,7 +15,8 @@ from ..job import JobStatus
 Result = TypeVar("Result")
 
 PATIENCE_SECONDS = 30.0
-RUNNING, STAGED = "running", "staged"
+# The keys of a control table.
+RUNNING, STAGED, WATCH = "running", "staged", "watch"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,7 +122,6 @@ def gather(
         for other, source in sources:
             with other.connect() as client:
                 yield from client.table(source, bytes).pull(*bounds, chunk_size=1 << 20).chunks()
-                # Had the source been cleaned up meanwhile, it would have looked empty.
                 attempt.check(client)
 
     load_chunks(shard, attempt, target, chunks, schema)

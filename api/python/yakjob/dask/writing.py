@@ -76,7 +76,7 @@ def write_table(
             raise ValueError(f"repartition the collection into at most {MAX_PARTITIONS}")
         summary = {
             "output": table,
-            "replace": replace,
+            "mode": "replace" if replace else "merge",
             "merge": run.operator_of(table) or "REPLACE",
             "columns": run.columns_for(table, None, replace),
         }
@@ -100,4 +100,5 @@ def write_table(
                 dask.delayed(_send)(part, rank, *common) for rank, part in enumerate(partitions)
             ]
             run.await_step("write", lambda client: list(client.compute(sends, retries=1)))
+            run.check(summary)
     run.commit(summary)

@@ -1,0 +1,132 @@
+"""What a run over a cluster does to the records that its output has, and to newer writes."""
+
+import pytest
+
+import yakjob
+import yakjob.dask
+from harness import example, identity, mapper, numbered
+from test_dask import assert_no_scratch, pytestmark  # noqa: F401
+from test_python_writes import MARKING
+
+MIDDLE, LAST = b"k000015", b"k000029"
+
+
+@pytest.fixture
+def table(cluster):
+    cluster.table("t").load(numbered(30))
+    return cluster.table("t")
+
+
+def after(step, action):
+    return lambda *now: action() if now == (step, 1) else None
+
+
+def assert_nothing_left(cluster, shards):
+    assert_no_scratch(shards)
+    assert [job for client in cluster.clients for job in client.jobs() if not job.outcome] == []
+
+
+def test_an_output_with_records_needs_replace_or_append(cluster, shards):
+    cluster.table("lines").load(numbered(30, b"word"))
+
+    def count(**how):
+        yakjob.dask.map_reduce(cluster, example("wordcount.c"), "lines", "counts", **how)
+
+    counts = cluster.table("counts")
+    count()
+    with pytest.raises(yakjob.Refused, match="counts already has records.*append=True"):
+        count()
+    assert counts["word"] == 30
+    count(append=True)
+    assert counts["word"] == 60
+    count(replace=True)
+    assert counts["word"] == 30
+
+    # A record that arrives during the run, on a shard that gets no output.
+    counts.clear()
+    with pytest.raises(yakjob.JobFailed, match="has records"):
+        count(progress=after("map", lambda: counts.put({"\0": 1})))
+    assert dict(counts.items()) == {b"\0": 1}
+
+    yakjob.dask.map_reduce(cluster, identity(), "lines", "counts", replace=True)
+    assert [part.describe().merge for part in counts.parts] == ["REPLACE"] * 3
+    assert list(counts.items()) == numbered(30, b"word")
+    assert_nothing_left(cluster, shards)
+
+
+@pytest.mark.parametrize("replace", [False, True])
+def test_a_newer_write_on_one_shard_fails_the_run_on_all(cluster, shards, table, replace):
+    def write():
+        table[MIDDLE] = "newer"
+        table.put({"new": "newer"})
+        del table[LAST]
+
+    def run(**how):
+        table.load(numbered(30), replace=True)
+        return yakjob.dask.map_reduce(
+            cluster, mapper(MARKING), "t", "t", replace=replace, progress=after("map", write), **how
+        )
+
+    newer = {MIDDLE: b"newer", b"new": b"newer"}
+    with pytest.raises(yakjob.JobFailed, match="k000015|k000029|new"):
+        run()
+    assert dict(table.items()) == dict(numbered(29)) | newer
+    assert_nothing_left(cluster, shards)
+    assert run(keep_newer=True).kept_newer == 2 + replace
+    assert dict(table.items()) == dict(numbered(29, b"mapped")) | newer
+    assert_nothing_left(cluster, shards)
+
+
+@pytest.mark.parametrize("gives_up", [False, True])
+def test_a_write_between_the_check_and_the_commit_is_kept(cluster, shards, table, gives_up):
+    def run(**how):
+        return yakjob.dask.map_reduce(cluster, mapper(MARKING), "t", "t", **how)
+
+    with pytest.raises(yakjob.dask.CommitCutOff, match="give_up=True.*k000015") as cut:
+        run(progress=after("check", lambda: table.put({MIDDLE: "newer"})))
+    with pytest.raises(yakjob.dask.CommitCutOff, match="k000015"):
+        run(token=cut.value.token)
+    expected = dict(numbered(30, b"mapped"))
+    if gives_up:
+        expected |= numbered(20)[10:]
+        yakjob.dask.clean_up(cluster, cut.value.token, give_up=True)
+    else:
+        assert run(token=cut.value.token, keep_newer=True).kept_newer == 1
+    assert dict(table.items()) == expected | {MIDDLE: b"newer"}
+    assert_nothing_left(cluster, shards)
+
+
+def test_a_record_that_reaches_a_new_output_after_the_check(cluster, shards, table):
+    output = cluster.table("out").open()
+    write = after("check", lambda: output.put({"new": "newer"}))
+    with pytest.raises(yakjob.dask.CommitCutOff, match="has records") as cut:
+        yakjob.dask.map_reduce(cluster, identity(), "t", "out", progress=write)
+    yakjob.dask.map_reduce(cluster, identity(), "t", "out", token=cut.value.token, append=True)
+    assert list(output.items()) == [*numbered(30), (b"new", b"newer")]
+    assert_nothing_left(cluster, shards)
+
+
+def test_a_shard_that_restarts_forgets_no_write(cluster, shards, table):
+    def write_and_restart():
+        table[MIDDLE] = "newer"
+        shards[1].restart()
+
+    def run(action, **how):
+        progress = after("map", action)
+        yakjob.dask.map_reduce(cluster, mapper(MARKING), "t", "t", progress=progress, **how)
+
+    with pytest.raises(yakjob.JobFailed):
+        run(write_and_restart, keep_newer=True)
+    assert dict(table.items()) == dict(numbered(30)) | {MIDDLE: b"newer"}
+    run(shards[1].restart)
+    assert list(table.items()) == numbered(30, b"mapped")
+    assert_nothing_left(cluster, shards)
+
+
+def test_clean_up_ends_the_watches_of_a_client_that_died(cluster, shards, table):
+    run = yakjob.dask.staging.Run(cluster, "lost")
+    watches = run.watch("t")
+    yakjob.dask.clean_up(cluster, "lost")
+    outcomes = [client.job(apid).status().outcome for client, apid in zip(cluster.clients, watches)]
+    assert outcomes == ["cancelled"] * 3
+    assert_nothing_left(cluster, shards)
