@@ -396,7 +396,7 @@ def test_counters_bad_records_and_progress(cluster, shards):
     assert [step for step in steps if step[1] == 1] == [
         (name, 1) for name in ("map", "deliver", "check", "commit")
     ]
-    assert dict(cluster.table(2).items()) == COUNTS
+    assert dict(cluster.table(2).items()) == {k: n for k, n in COUNTS.items() if k != b"500"}
     assert all(200 < len(part) < 500 for part in cluster.table(2).parts)
     assert_no_scratch(shards)
 

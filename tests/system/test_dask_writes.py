@@ -130,3 +130,32 @@ def test_clean_up_ends_the_watches_of_a_client_that_died(cluster, shards, table)
     outcomes = [client.job(apid).status().outcome for client, apid in zip(cluster.clients, watches)]
     assert outcomes == ["cancelled"] * 3
     assert_nothing_left(cluster, shards)
+
+
+def test_a_json_path_must_be_on_some_shard(cluster, shards):
+    records = {"a": '{"user": {}}', "i": '{"n": "x"}', "z": '{"user": {"name": "ann"}}'}
+    cluster.settle_cuts("t", [b"h", b"p"])
+    for client, (key, value) in zip(cluster.clients, records.items()):
+        with client.table("t")._start_load(schema=yakjob.columns.schema.Schema("json", ())) as load:
+            load.add([(key, value)])
+            load.commit()
+    source = """
+    #include <yakjob/fields.h>
+    MAP {
+        int64_t n;
+        yak_to_i64(yak_field("n"), &n);
+        struct yak_text name = yak_field(%s);
+        if (name.len > 0) yak_emit(key, key_len, name.data, name.len);
+        return 0;
+    }"""
+
+    def run(path):
+        return yakjob.dask.map_reduce(cluster, mapper(source % path), "t", "out", replace=True)
+
+    assert run('"user.name"').failed_conversions == 1
+    for path in ("user.nmae", "usr"):
+        with pytest.raises(yakjob.JobFailed, match=f'no record on any shard has "{path}"'):
+            run(f'"{path}"')
+    assert dict(cluster.table("out").items()) == {b"z": b"ann"}
+    assert run('yak_optional("user.nmae")').records_out == 0
+    assert_nothing_left(cluster, shards)

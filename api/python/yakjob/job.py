@@ -59,6 +59,9 @@ class JobStatus:
     warnings: tuple[str, ...] = ()
     rerun_of: int | None = None
     restarts: int = 0
+    # For a stage of a run on a cluster: the JSON paths that no record had, and those that some had.
+    _paths_absent: tuple[str, ...] = dataclasses.field(default=(), repr=False)
+    _paths_present: tuple[str, ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def kept_newer(self) -> int:
@@ -86,7 +89,8 @@ def _take_details(fields: dict[str, str]) -> dict[str, Any]:
     details["progress"] = float(fields.pop("progress"))
     details["submitted"] = time_of(fields.get("submitted_ms"))
     details["columns"] = Schema.parse(fields.pop("columns", "")).columns
-    details["warnings"] = tuple(filter(None, fields.pop("warnings", "").split("\n")))
+    for name in ("warnings", "_paths_absent", "_paths_present"):
+        details[name] = tuple(filter(None, fields.pop(name.lstrip("_"), "").split("\n")))
     fields.pop("submitter", None)
     return details
 

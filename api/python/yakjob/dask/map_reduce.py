@@ -39,6 +39,7 @@ class Result:
     # The APID of each shard's map job, which has its log and its bad records; input after input.
     map_jobs: list[int]
     kept_newer: int
+    failed_conversions: int
 
 
 def _show_on_terminal(step: str, done: float) -> None:
@@ -132,6 +133,16 @@ def _shuffle(run: Run, name: str, table: int, target: int, cuts: Sequence[bytes]
     )
 
 
+def _check_paths(jobs: Sequence[JobStatus]) -> None:
+    """One shard's records may lack a JSON path, but not those of all."""
+    present = {path for job in jobs for path in job._paths_present}
+    if absent := [path for job in jobs for path in job._paths_absent if path not in present]:
+        raise JobFailed(
+            f"no record on any shard has {absent[0]}; if it may be missing from all, have the "
+            "mapper ask for it with yak_optional"
+        )
+
+
 def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
     # Before any snapshot, so that the commit knows of every write that a mapper may not have seen.
     watches = run.watch(plan.output)
@@ -151,6 +162,7 @@ def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
         _shuffle(run, "shuffle", run.mapped, run.to_reduce, _balanced_cuts(run, run.mapped, maps))
         last = _reduce(run, plan, lookups)
         jobs, ready = maps + last, run.reduced
+    _check_paths(jobs)
     counters = collections.Counter[str]()
     for status in jobs:
         counters.update(status.counters)
@@ -168,6 +180,7 @@ def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
         "counters": dict(counters),
         "records_in": _total(maps, "records_in"),
         "bad_records": bad,
+        "failed_conversions": _total(jobs, "failed_conversions"),
         "map_jobs": [status.apid for status in maps],
     }
 
@@ -252,4 +265,5 @@ def map_reduce(
         _total(commits, "records_out"),
         summary["map_jobs"],
         sum(status.kept_newer for status in commits),
+        summary["failed_conversions"],
     )
