@@ -12,6 +12,7 @@
 #define CONVERSION                                                                                 \
     (O(DECIMAL_COMMA) | O(THOUSANDS) | O(DAY_FIRST) | O(MONTH_FIRST) | O(NULL) | O(CONVERT) |      \
      O(AS_IS))
+#define COMMIT (O(REPLACE) | O(APPEND) | O(KEEP_NEWER))
 #define READING                                                                                    \
     (O(FORMAT) | O(KEY) | O(VALUE) | O(DELIMITER) | O(ENCODING) | O(NO_HEADER) | O(NO_QUOTES) |    \
      O(BACKSLASHES) | O(SHORT_ROWS) | O(KEEP_EMPTY_ROWS) | O(ROW_NUMBERS) | O(DUPLICATES) |        \
@@ -21,12 +22,13 @@
 const struct command commands[] = {
     {"run", run_mapper, "MAPPER [INPUT[,INPUT]... OUTPUT]", 1, 3,
      RANGE | READING | VIEW | O(VALUES) | O(INPUT) | O(OUTPUT) | O(BINARY) | O(TOP) | O(WORKERS) |
-         O(PARAM) | O(LOOKUP) | O(MAX_BAD) | O(CFLAG) | O(REPLACE) | O(RESTART) | O(DETACH),
+         O(PARAM) | O(LOOKUP) | O(MAX_BAD) | O(CFLAG) | COMMIT | O(RESTART) | O(DETACH),
      "Run a mapper (.c, .cpp, .rs, .bc, .ll or a saved name) over tables or files",
      "run wordcount.c --input book.txt\n"
      "run mapper.c --input flights.csv --lookup airports.csv:iata --top 10\n"
-     "run grep.c book hits --param pattern=yak --replace\nrun join.c orders,customers joined\n"},
-    {"rerun", run_rerun, "APID", 1, 1, O(REPLACE) | O(DETACH),
+     "run grep.c book hits --param pattern=yak --replace\nrun join.c orders,customers joined\n"
+     "run wordcount.c chapter2 counts --append\nrun migrate.c users users --keep-newer\n"},
+    {"rerun", run_rerun, "APID", 1, 1, COMMIT | O(DETACH),
      "Run a map or copy job again, over its tables as they are now", "rerun 12 --replace\n"},
     {"new", run_new, "[FILE]", 0, 1, (READING & ~O(DUPLICATES)) | O(INPUT),
      "Write a starter mapper (.c, .cpp or .rs); with --input, for that file's columns",
@@ -59,8 +61,9 @@ const struct command commands[] = {
      "Write a snapshot of a table to a file or standard output",
      "dump flights flights.parquet\ndump 1 table.ydf.zst\ndump 2 report.csv --spreadsheet\n"
      "dump 2 --format jsonl\n"},
-    {"copy", run_copy, "SOURCE TARGET", 2, 2, RANGE | O(CLEAR) | O(RESTART) | O(DETACH),
-     "Copy a range to another table, all or nothing", "copy 1 2 --start a --end n\n"},
+    {"copy", run_copy, "SOURCE TARGET", 2, 2, RANGE | COMMIT | O(CLEAR) | O(RESTART) | O(DETACH),
+     "Copy a range to another table, all or nothing",
+     "copy 1 2 --start a --end n\ncopy counts spare --replace\ncopy today total --append\n"},
     {"push", run_push, "TABLE", 1, 1, RANGE | FILTERS | O(TO),
      "Start a job that shares a table out among consumers; print its APID", "push 1\n"},
     {"consume", run_consume, "APID", 1, 1, FORMS | VIEW,

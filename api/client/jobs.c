@@ -3,6 +3,9 @@
 
 #include "api/client/call.h"
 
+/* A request without a mode merges, as YakDB specifies, and so a second run would count twice. */
+#define DEFAULT_MODE "fresh"
+
 enum {
     ENTRY_HEADER_SIZE = 10,
     WAIT_STEP_MS = 10000
@@ -15,6 +18,7 @@ enum yakjob_result yakjob_start_map(struct yakjob_client *client, struct yakjob_
     struct message request = call_start_on_table(client, YAKJOB_START_MAP, 0, input);
     call_add_u32(&request, output);
     call_add_u32(&request, workers);
+    call_add_default(&request, parameters, "yak.mode", DEFAULT_MODE);
     call_add_options(&request, parameters, "yak.token");
     message_add(&request, slice_of(NULL, 0));
     message_add(&request, slice_of_bytes(code));
@@ -35,6 +39,7 @@ enum yakjob_result yakjob_start_copy_with(struct yakjob_client *client, uint32_t
     call_add_u32(&request, target);
     call_add_limit(&request, range);
     call_add_bounds(&request, range);
+    call_add_default(&request, options, "mode", DEFAULT_MODE);
     call_add_options(&request, options, "token");
     return call_finish_u64(client, &request, CALL_REPEATABLE, apid);
 }

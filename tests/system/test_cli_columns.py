@@ -245,9 +245,9 @@ def test_jobs_are_found_and_run_again(yakjob):
     yakjob("open", 999)
     (first,) = yakjob.json(*run)
     assert first["parameters"] == {"word": "a\\\nb"}
-    assert set(first["options"]) == {"yak.inputs", "yak.lookup"}
+    assert set(first["options"]) == {"yak.inputs", "yak.lookup", "yak.mode"}
     assert re.search(r"^parameters +word=a\\\\\\x0ab$", yakjob("jobs", first["apid"]), re.M)
-    yakjob("rerun", first["apid"])
+    yakjob("rerun", first["apid"], "--append")
     assert yakjob("get", "total", "n") == "8\n"
     yakjob("wait", yakjob("rerun", first["apid"], "--replace", "--detach").strip())
     assert yakjob("scan", "total") == "n\t4\n"
@@ -292,7 +292,8 @@ def test_a_job_is_followed_through_restarts(launch, tmp_path):
         daemon.start()
         assert json.loads(yakjob.finish(following))["restarts"] == 2
         assert yakjob("get", "sum", "n") == "1\n"
-        assert yakjob.json("copy", 1, 2, "--restart")[0]["options"] == {"restart": "true"}
+        (copy,) = yakjob.json("copy", 1, 2, "--restart")
+    assert copy["options"] == {"mode": "fresh", "restart": "true"}
 
 
 @pytest.mark.release

@@ -38,7 +38,7 @@ def test_grep(daemon, client):
     run(daemon, "grep.c", VISITS, "--param", "pattern=DEU")
     lines = VISITS.encode().splitlines()
     assert client.scan(2) == [(struct.pack(">Q", n), lines[n - 1]) for n in (1, 3)]
-    failed = daemon.cli("run", EXAMPLES / "grep.c", 1, 2, check=False)
+    failed = daemon.cli("run", EXAMPLES / "grep.c", 1, 3, check=False)
     assert failed.returncode == 1 and b"the parameter `pattern` is missing" in failed.stderr
 
 

@@ -43,16 +43,21 @@ static int write_or_read(const char *action, int64_t *number)
     return result;
 }
 
+/* A copy or a map merges unless the number is 0. */
 static int run_job(const char *action, int64_t *number)
 {
     int result;
     uint64_t apid;
     if (IS("copy")) {
-        TRY(yakjob_start_copy(client, 1, 1, NULL, &apid));
+        struct yakjob_bytes mode[] = {yakjob_text("mode"), yakjob_text("merge")};
+        struct yakjob_list options = {mode, *number ? 2 : 0};
+        TRY(yakjob_start_copy_with(client, 1, 1, NULL, &options, &apid));
     } else if (IS("map")) {
+        struct yakjob_bytes mode[] = {yakjob_text("yak.mode"), yakjob_text("merge")};
+        struct yakjob_list parameters = {mode, *number ? 2 : 0};
         struct yakjob_bytes code;
         TRY(yakjob_compile(client, mapper, NULL, &code));
-        TRY(yakjob_start_map(client, code, 2, 1, 1, NULL, &apid));
+        TRY(yakjob_start_map(client, code, 2, 1, 1, &parameters, &apid));
     } else {
         struct yakjob_load *load;
         TRY(yakjob_load_start(client, 1, NULL, &load));
@@ -216,6 +221,16 @@ def test_the_example(daemon, client, tmp_path):
     assert client.dump(1) == {b"a user's": b"record"}
 
 
+def test_a_job_does_not_add_to_records_unasked(daemon, client, drive):
+    client.open(1, MergeOperator="INT64ADD")
+    client.put(2, {b"1": b"k"})
+    with drive(daemon.endpoint) as call:
+        call("map")
+        for action in ("map", "copy"):
+            assert "has records" in call(action, expect=FAILED)
+        assert call("get") == 1
+
+
 def test_a_cut_connection_repeats_no_write_and_no_job(daemon, client, drive):
     client.open(1, MergeOperator="INT64ADD")
     client.put(2, numbered(50, b"k"))
@@ -247,7 +262,7 @@ def test_a_time_out_repeats_no_write_and_no_job(daemon, client, drive):
         assert "did not answer in time" in call("put", 5, expect=UNCERTAIN)
         until(lambda: relay.lost == 1)
         relay.lose_response(0x60)
-        call("copy")
+        call("copy", 1)
         assert client.get(1, b"k") == [i64(10)] and len(client.jobs()) == 1 and relay.lost == 2
 
 

@@ -36,6 +36,8 @@ bool run_prepare(struct cli *cli, struct cli_list *parameters, struct yakjob_byt
 bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uint32_t output,
                const struct yakjob_list *parameters, uint64_t *apid);
 
+/* Adds what the command line says of a job's commit. `prefix` is "yak." for a map job. */
+void jobs_add_options(const struct cli *cli, const char *prefix, struct cli_list *options);
 const char *jobs_text(const struct yakjob_job *job, const char *name, const char *otherwise);
 /* 0 if the job has no such statistic. */
 double jobs_number(const struct yakjob_job *job, const char *name);

@@ -18,6 +18,26 @@ enum {
     BAD_RECORDS_SHOWN = 10
 };
 
+void jobs_add_options(const struct cli *cli, const char *prefix, struct cli_list *options)
+{
+    static const struct {
+        enum option_id given;
+        const char *name;
+        const char *value;
+    } switches[] = {
+        {OPT_REPLACE, "mode", "replace"}, {OPT_CLEAR, "mode", "replace"},
+        {OPT_APPEND, "mode", "merge"},    {OPT_KEEP_NEWER, "keep-newer", "true"},
+        {OPT_RESTART, "restart", "true"},
+    };
+    for (size_t i = 0; i < COUNT_OF(switches); i++) {
+        if (cli->option[switches[i].given] != NULL) {
+            char *name = memory_format("%s%s", prefix, switches[i].name);
+            cli_list_add_option(options, name, switches[i].value);
+            free(name);
+        }
+    }
+}
+
 const char *jobs_text(const struct yakjob_job *job, const char *name, const char *otherwise)
 {
     const char *text = yakjob_list_find(&job->statistics, name);
@@ -188,6 +208,8 @@ static void summarise(const struct cli *cli, const struct yakjob_job *job)
             cli_say(cli, "  %s: %s", name + 8, value);
         } else if (strcmp(name, "bad_records") == 0 && strcmp(value, "0") != 0) {
             cli_say(cli, "  bad records skipped: %s", value);
+        } else if (strcmp(name, "kept_newer") == 0 && strcmp(value, "0") != 0) {
+            cli_say(cli, "  keys kept, as others wrote them during the job: %s", value);
         } else if (strcmp(name, "failed_conversions") == 0 && strcmp(value, "0") != 0) {
             cli_say(cli, "  texts that yak_to_i64, yak_to_f64 or yak_to_time could not read: %s",
                     value);
@@ -215,52 +237,28 @@ bool jobs_conclude(struct cli *cli, uint64_t apid)
     return (!has_notes || print_notes(cli, apid, stderr, ok ? BAD_RECORDS_SHOWN : 0)) && ok;
 }
 
-static bool copy_and_clear(struct cli *cli, uint32_t source, uint32_t target,
-                           const struct yakjob_range *range)
-{
-    struct yakjob_bytes frames[] = {{&source, 4},
-                                    {&target, 4},
-                                    {&range->limit, range->limit != 0 ? 8 : 0},
-                                    range->start,
-                                    range->end};
-    const uint8_t flags[] = {0, YAKJOB_COPY_DELETE_FIRST};
-    struct yakjob_list response;
-    return cli_check(cli,
-                     yakjob_request(cli->client, YAKJOB_COPY_RANGE, (struct yakjob_bytes){flags, 2},
-                                    &(struct yakjob_list){frames, COUNT_OF(frames)}, &response));
-}
-
-static bool copy_as_job(struct cli *cli, uint32_t source, const struct table *target,
-                        const struct yakjob_range *range)
-{
-    struct cli_list options = {0};
-    cli_list_add_option(&options, "restart", cli->option[OPT_RESTART] != NULL ? "true" : NULL);
-    cli_list_add_option(&options, "target-name", table_given_name(target));
-    uint64_t apid;
-    bool ok = cli_defer_interrupt(cli) &&
-              cli_check_deferred(cli, yakjob_start_copy_with(cli->client, source, target->number,
-                                                             range, &options.list, &apid));
-    cli_list_fini(&options);
-    return ok && jobs_conclude(cli, apid);
-}
-
 bool run_copy(struct cli *cli)
 {
-    bool clears = cli->option[OPT_CLEAR] != NULL;
-    if (clears && (cli->option[OPT_DETACH] != NULL || cli->option[OPT_RESTART] != NULL)) {
-        return cli_fail(cli, EXIT_USAGE,
-                        "a copy with --clear is not a job, and cannot be detached or restarted");
-    }
     struct table source;
     struct table target;
     struct yakjob_range range;
-    if (!view_table(cli, &source, &range) || !table_reserve(cli, cli->arguments[1], &target) ||
-        !(clears ? copy_and_clear(cli, source.number, target.number, &range)
-                 : copy_as_job(cli, source.number, &target, &range))) {
+    if (!view_table(cli, &source, &range) || !table_reserve(cli, cli->arguments[1], &target)) {
         return false;
     }
-    table_announce(cli, &target);
-    return true;
+    struct cli_list options = {0};
+    jobs_add_options(cli, "", &options);
+    cli_list_add_option(&options, "target-name", table_given_name(&target));
+    uint64_t apid;
+    bool ok =
+        cli_defer_interrupt(cli) &&
+        cli_check_deferred(cli, yakjob_start_copy_with(cli->client, source.number, target.number,
+                                                       &range, &options.list, &apid)) &&
+        jobs_conclude(cli, apid);
+    if (ok) {
+        table_announce(cli, &target);
+    }
+    cli_list_fini(&options);
+    return ok;
 }
 
 static bool parse_apid(struct cli *cli, const char *text, uint64_t *apid)
@@ -270,13 +268,15 @@ static bool parse_apid(struct cli *cli, const char *text, uint64_t *apid)
 
 bool run_rerun(struct cli *cli)
 {
-    struct yakjob_bytes mode[] = {yakjob_text("mode"), yakjob_text("replace")};
-    struct yakjob_list options = {mode, cli->option[OPT_REPLACE] != NULL ? 2 : 0};
+    struct cli_list options = {0};
+    jobs_add_options(cli, "", &options);
     uint64_t earlier;
     uint64_t apid;
-    return parse_apid(cli, cli->arguments[0], &earlier) && cli_defer_interrupt(cli) &&
-           cli_check_deferred(cli, yakjob_rerun(cli->client, earlier, &options, &apid)) &&
-           jobs_conclude(cli, apid);
+    bool ok = parse_apid(cli, cli->arguments[0], &earlier) && cli_defer_interrupt(cli) &&
+              cli_check_deferred(cli, yakjob_rerun(cli->client, earlier, &options.list, &apid)) &&
+              jobs_conclude(cli, apid);
+    cli_list_fini(&options);
+    return ok;
 }
 
 bool run_wait(struct cli *cli)

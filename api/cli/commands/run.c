@@ -24,8 +24,7 @@ static bool add_parameters(struct cli *cli, struct cli_list *list)
     add_bound(list, "yak.end", range.end);
     cli_list_add_option(list, "yak.limit", cli->option[OPT_LIMIT]);
     cli_list_add_option(list, "yak.max-bad-records", cli->option[OPT_MAX_BAD]);
-    cli_list_add_option(list, "yak.mode", cli->option[OPT_REPLACE] != NULL ? "replace" : NULL);
-    cli_list_add_option(list, "yak.restart", cli->option[OPT_RESTART] != NULL ? "true" : NULL);
+    jobs_add_options(cli, "yak.", list);
     bool ok = true;
     for (size_t i = 0; ok && i < cli->values[OPT_PARAM].count; i++) {
         const char *pair = cli->values[OPT_PARAM].items[i].data;
@@ -176,7 +175,8 @@ bool run_mapper(struct cli *cli)
         OPT_OUTPUT,   OPT_FORMAT,    OPT_KEY,       OPT_VALUE,      OPT_DELIMITER,
         OPT_ENCODING, OPT_NO_HEADER, OPT_NO_QUOTES, OPT_DUPLICATES, OPT_VALUES,
         OPT_TOP,      OPT_COLUMNS,   OPT_RAW,       OPT_BINARY};
-    static const enum option_id for_tables[] = {OPT_DETACH, OPT_REPLACE, OPT_RESTART};
+    static const enum option_id for_tables[] = {OPT_DETACH, OPT_REPLACE, OPT_APPEND, OPT_KEEP_NEWER,
+                                                OPT_RESTART};
     bool has_file = cli->option[OPT_INPUT] != NULL;
     if (cli->count != (has_file ? 1 : 3)) {
         return cli_fail(cli, EXIT_USAGE,

@@ -200,17 +200,24 @@ enum yakjob_result yakjob_increment(struct yakjob_client *client, uint32_t table
 enum yakjob_result yakjob_compile(struct yakjob_client *client, const char *path,
                                   const char *const *flags, struct yakjob_bytes *code);
 
-/* Parameters whose names start with "yak." are the job's options. 0 workers is one a core. */
+/*
+ * Parameters whose names start with "yak." are the job's options. 0 workers is one a core. Unless
+ * yak.mode is merge or replace, an output that has records is refused, if it is not also an input.
+ */
 enum yakjob_result yakjob_start_map(struct yakjob_client *client, struct yakjob_bytes code,
                                     uint32_t input, uint32_t output, uint32_t workers,
                                     const struct yakjob_list *parameters, uint64_t *apid);
+/* Refuses a target that has records, if its operator would add the copy to them. */
 enum yakjob_result yakjob_start_copy(struct yakjob_client *client, uint32_t source, uint32_t target,
                                      const struct yakjob_range *range, uint64_t *apid);
-/* The option is restart. */
+/* The options are mode (merge or replace), keep-newer, target-name and restart. */
 enum yakjob_result yakjob_start_copy_with(struct yakjob_client *client, uint32_t source,
                                           uint32_t target, const struct yakjob_range *range,
                                           const struct yakjob_list *options, uint64_t *apid);
-/* Starts a map or copy job as `earlier` was started. The option is mode. */
+/*
+ * Starts a map or copy job as `earlier` was started. The options are mode and keep-newer. Without a
+ * mode it replaces if `earlier` did, and else refuses a target as the functions above do.
+ */
 enum yakjob_result yakjob_rerun(struct yakjob_client *client, uint64_t earlier,
                                 const struct yakjob_list *options, uint64_t *apid);
 /* For consumers to join, or with the option `endpoint` for the server to send there. */

@@ -1,0 +1,95 @@
+"""What run, rerun and copy do with a target that has records, or that others write meanwhile."""
+
+import contextlib
+
+import pytest
+
+from harness import example, identity, until
+from shell import FAILED, USAGE, Shell
+
+
+@pytest.fixture
+def yakjob(daemon, tmp_path_factory):
+    with contextlib.ExitStack() as stack:
+        yield Shell(daemon.endpoint, tmp_path_factory.mktemp("s"), stack)
+
+
+@pytest.fixture
+def counted(yakjob):
+    """Counts words into the table counts, and gives that job's APID."""
+    yakjob.write("words.bc", example("wordcount.c"))
+    yakjob("load", "text", input="yak yak cow\n")
+    return yakjob.json("run", "words.bc", "text", "counts")[0]["apid"]
+
+
+@pytest.mark.parametrize("again", ["run words.bc text counts", "rerun {}"])
+def test_a_second_run_does_not_double_the_counts(yakjob, counted, again):
+    line = again.format(counted).split()
+    said = yakjob.fail(FAILED, *line)
+    assert "counts" in said and "--replace" in said and "--append" in said
+    assert yakjob("scan", "counts") == "cow\t1\nyak\t2\n"
+    yakjob(*line, "--append")
+    assert yakjob("scan", "counts") == "cow\t2\nyak\t4\n"
+    yakjob("load", "text", "--replace", input="yak\n")
+    yakjob(*line, "--replace")
+    assert yakjob("scan", "counts") == "yak\t1\n"
+
+
+def test_a_rerun_replaces_as_its_first_run_did_but_does_not_append(yakjob, counted):
+    run = ["run", "words.bc", "text", "counts"]
+    yakjob.fail(FAILED, "rerun", yakjob.json(*run, "--append")[0]["apid"])
+    yakjob("rerun", yakjob.json(*run, "--replace")[0]["apid"])
+    assert yakjob("scan", "counts") == "cow\t1\nyak\t2\n"
+
+
+@pytest.mark.parametrize("target", ["7", "spare"])
+def test_a_second_copy_does_not_double_the_counts(yakjob, counted, target):
+    yakjob("copy", "counts", target)
+    assert "--append" in yakjob.fail(FAILED, "copy", "counts", target)
+    yakjob("copy", "counts", target, "--append")
+    assert yakjob("scan", target) == "cow\t2\nyak\t4\n"
+    yakjob("copy", "counts", target, "--replace", "--start", "d")
+    assert yakjob("scan", target) == "cow\t2\nyak\t2\n"
+    yakjob("put", target, "gnu", 1)
+    yakjob("copy", "counts", target, "--replace")
+    assert yakjob("scan", target) == "cow\t1\nyak\t2\n"
+
+
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("run m.bc 1 2 --append --replace", "not both"),
+        ("rerun 1 --append --replace", "not both"),
+        ("copy 1 2 --append --clear", "not both"),
+        ("run m.bc --input a.csv --append", "does not go with --input"),
+        ("run m.bc --input a.csv --keep-newer", "does not go with --input"),
+    ],
+)
+def test_options_that_contradict_each_other(yakjob, line, message):
+    assert message in yakjob.fail(USAGE, *line.split())
+
+
+@pytest.mark.parametrize("line", ["run same.bc 1 1", "rerun 1", "copy 2 1"])
+def test_a_write_during_a_job_is_not_undone(launch, yakjob, line):
+    daemon = launch("--max-running-jobs", 1)
+    client = daemon.client()
+    yakjob.env["YAKJOB_SERVER"] = daemon.endpoint
+    for table in (1, 2):
+        client.put(table, {b"a": b"old", b"b": b"old"})
+    yakjob("run", yakjob.write("same.bc", identity()), 1, 1)
+
+    def overtaken(value, *options, status):
+        """The job takes its snapshot, and then waits for its turn while a key is written."""
+        blocker = client.spin(2, 3)
+        process = yakjob.start(*line.split(), *options)
+        until(lambda: any(job.apid > blocker for job in client.jobs()))
+        client.put(1, {b"b": value})
+        client.cancel(blocker)
+        yakjob.finish(process, status)
+        assert client.dump(1) == {b"a": b"old", b"b": value}
+        return yakjob.said
+
+    said = overtaken(b"new", status=FAILED)
+    assert '"b"' in said and "--keep-newer" in said
+    said = overtaken(b"newer", "--keep-newer", status=0)
+    assert "keys kept, as others wrote them during the job: 1" in said
