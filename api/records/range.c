@@ -11,6 +11,7 @@ void range_init(struct range *range, struct slice start, struct slice end)
 void range_init_copy(struct range *range, const struct range *other)
 {
     range_init(range, buffer_slice(&other->lower), buffer_slice(&other->upper));
+    range->values = other->values;
 }
 
 void range_fini(struct range *range)
@@ -46,9 +47,19 @@ static bool is_below_end(const struct range *range, struct slice key)
            (range->upper.len == 0 || slice_compare(key, buffer_slice(&range->upper)) < 0);
 }
 
+bool range_values_have(const struct range_values *values, struct slice key)
+{
+    if (values->coding.form == KEY_BYTES) {
+        return true;
+    }
+    key_rank rank = key_rank_of(values->coding, key);
+    return rank >= values->least && rank < values->end;
+}
+
 bool range_has(const struct range *range, struct slice key)
 {
-    return slice_compare(key, buffer_slice(&range->lower)) >= 0 && is_below_end(range, key);
+    return slice_compare(key, buffer_slice(&range->lower)) >= 0 && is_below_end(range, key) &&
+           range_values_have(&range->values, key);
 }
 
 void range_end_before(struct range *range, struct slice key)
@@ -89,5 +100,6 @@ void range_init_part(struct range *range, const struct range *whole, const struc
     if (whole != NULL) {
         range_start_at(range, buffer_slice(&whole->lower));
         range_end_before(range, buffer_slice(&whole->upper));
+        range->values = whole->values;
     }
 }

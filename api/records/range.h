@@ -1,14 +1,31 @@
 /* A half-open range of keys. Every kind of bound in the protocol is turned into one of these. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/records/key_value.h"
+
+/* For keys that are not stored in the order of their values: those from `least` up to `end`. */
+struct range_values {
+    /* KEY_BYTES lets all keys pass. */
+    struct key_coding coding;
+    key_rank least;
+    key_rank end;
+};
+
+bool range_values_have(const struct range_values *values, struct slice key);
 
 struct range {
     /* Never empty, which keeps the commit marker under the empty key out of every range. */
     struct buffer lower;
     /* Empty for no upper bound. */
     struct buffer upper;
+    struct range_values values;
 };
+
+/* Whether keys between its bounds can be outside it. Cursors and range_has leave those out. */
+static inline bool range_has_gaps(const struct range *range)
+{
+    return range->values.coding.form != KEY_BYTES;
+}
 
 /* An empty `start` or `end` is no bound. */
 void range_init(struct range *range, struct slice start, struct slice end);

@@ -5,6 +5,7 @@
 #include "api/base/text.h"
 
 static const char *const layout_names[SCHEMA_LAYOUTS] = {"", "csv", "json", "plain", "rows"};
+static const char numbered_name[] = "numbered";
 static const char *const type_names[COLUMN_TYPES] = {"text", "i64", "f64", "time"};
 static const char *const precise_names[COLUMN_TYPES] = {"text", "wide", "f64", "nanos"};
 static const char *const role_names[COLUMN_ROLES] = {"last", "sum", "min", "max",
@@ -45,6 +46,15 @@ struct column *schema_add_copy(struct schema *schema, const struct column *colum
     struct column *copy = schema_add(schema, column->name, column->type, column->role);
     copy->is_precise = column->is_precise;
     return copy;
+}
+
+void schema_copy(struct schema *schema, const struct schema *other)
+{
+    schema->layout = other->layout;
+    schema->is_numbered = other->is_numbered;
+    for (size_t i = 0; i < other->count; i++) {
+        schema_add_copy(schema, &other->columns[i]);
+    }
 }
 
 const struct column *schema_find(const struct schema *schema, struct slice name)
@@ -142,7 +152,9 @@ static bool parse_column(struct schema *schema, struct slice line, struct error 
 bool schema_parse(struct schema *schema, struct slice text, struct error *error)
 {
     struct slice word = slice_cut(&text, '\n');
-    size_t layout = index_of(word, layout_names, SCHEMA_LAYOUTS);
+    schema->is_numbered = slice_is(word, numbered_name);
+    size_t layout =
+        schema->is_numbered ? SCHEMA_NONE : index_of(word, layout_names, SCHEMA_LAYOUTS);
     if (layout == SCHEMA_LAYOUTS || (layout == SCHEMA_NONE && text.len > 0)) {
         return fail(error, "the columns start with \"%s\"; it must be csv, json, plain or rows",
                     text_show(word).text);
@@ -158,7 +170,7 @@ bool schema_parse(struct schema *schema, struct slice text, struct error *error)
 
 void schema_print(const struct schema *schema, struct buffer *out)
 {
-    buffer_append_text(out, layout_names[schema->layout]);
+    buffer_append_text(out, schema->is_numbered ? numbered_name : layout_names[schema->layout]);
     for (size_t i = 0; i < schema->count; i++) {
         const struct column *column = &schema->columns[i];
         const char *const *names = column->is_precise ? precise_names : type_names;

@@ -13,7 +13,7 @@ enum {
 };
 
 enum schema_layout {
-    /* Nothing is known of the records. The text form is empty. */
+    /* Nothing is known of the values. The text form is empty, or "numbered". */
     SCHEMA_NONE,
     /* The value is a row of comma-separated CSV with all the columns. */
     SCHEMA_CSV,
@@ -64,7 +64,15 @@ struct schema {
     struct column *columns;
     size_t count;
     size_t capacity;
+    /* Only with SCHEMA_NONE: the keys are row numbers, as those of loaded lines are. */
+    bool is_numbered;
 };
+
+/* Whether it says nothing of a table, not even of its keys. */
+static inline bool schema_is_blank(const struct schema *schema)
+{
+    return schema->layout == SCHEMA_NONE && !schema->is_numbered;
+}
 
 static inline bool column_is_key(const struct column *column)
 {
@@ -80,6 +88,8 @@ void schema_fini(struct schema *schema);
 struct column *schema_add(struct schema *schema, struct slice name, enum column_type type,
                           enum column_role role);
 struct column *schema_add_copy(struct schema *schema, const struct column *column);
+/* Into a zeroed schema. */
+void schema_copy(struct schema *schema, const struct schema *other);
 /* The column of exactly that name, or NULL. */
 const struct column *schema_find(const struct schema *schema, struct slice name);
 

@@ -31,7 +31,9 @@ enum audience {
     FOR_COMMIT = 128,
     FOR_RERUN = 256,
     FOR_SEARCH = 512,
+    FOR_SPLITS = 1024,
     FOR_STREAMS = FOR_FORWARD | FOR_PULL | FOR_PUSH,
+    FOR_RANGES = FOR_COUNT | FOR_STREAMS | FOR_COPY,
 };
 
 struct option {
@@ -46,7 +48,8 @@ struct option {
 #define AT(member) offsetof(struct options, member)
 
 static const struct option known[] = {
-    {"end", FOR_COUNT | FOR_STREAMS | FOR_COPY, CHOICE, AT(end), {"inclusive", "exclusive"}},
+    {"end", FOR_RANGES, CHOICE, AT(end), {"inclusive", "exclusive"}},
+    {"bounds", FOR_RANGES | FOR_SPLITS, CHOICE, AT(bounds), {"values", "bytes"}},
     {"token", FOR_STREAMS | FOR_COPY | FOR_LOAD | FOR_RERUN, NAME, AT(token), {0}},
     {"format", FOR_STREAMS, CHOICE, AT(format), {"frames", "columns"}},
     {"lease-ms", FOR_STREAMS | FOR_LOAD, POSITIVE, AT(lease_ms), {0}},
@@ -76,6 +79,7 @@ static const struct option known[] = {
     {"yak.token", FOR_MAP, NAME, AT(token), {0}},
     {"yak.start", FOR_MAP, BYTES, AT(map_start), {0}},
     {"yak.end", FOR_MAP, BYTES, AT(map_end), {0}},
+    {"yak.bounds", FOR_MAP, CHOICE, AT(bounds), {"values", "bytes"}},
     {"yak.limit", FOR_MAP, NUMBER, AT(map_limit), {0}},
     {"yak.mode", FOR_MAP, CHOICE, AT(mode), {"merge", "replace", "", "fresh"}},
     {"yak.keep-newer", FOR_MAP, FLAG, AT(keep_newer), {0}},
@@ -108,6 +112,8 @@ static unsigned audience_of(uint8_t type)
     switch (type) {
     case YAKJOB_COUNT:
         return FOR_COUNT;
+    case YAKJOB_SPLIT_POINTS:
+        return FOR_SPLITS;
     case YAKJOB_START_FORWARD:
         return FOR_FORWARD;
     case YAKJOB_START_PULL:

@@ -10,6 +10,11 @@ enum option_end {
     END_INCLUSIVE,
     END_EXCLUSIVE
 };
+enum option_bounds {
+    BOUNDS_DEFAULT,
+    BOUNDS_VALUES,
+    BOUNDS_BYTES
+};
 enum option_format {
     LAYOUT_DEFAULT,
     LAYOUT_FRAMES,
@@ -45,6 +50,7 @@ struct options {
     uint64_t seen;
     struct slice token;
     int end;
+    int bounds;
     /* Pull, push and forward jobs. */
     int format;
     uint64_t lease_ms;

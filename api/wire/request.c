@@ -135,12 +135,15 @@ static bool tail_tables(struct request *request, struct error *error)
     return true;
 }
 
+/* Values of a key, of which an empty one may be a null. */
+static bool tail_values(struct request *request, struct error *error)
+{
+    return request->item_count > 0 || fail(error, "the key frame is missing");
+}
+
 static bool tail_keys(struct request *request, struct error *error)
 {
-    if (request->item_count == 0) {
-        return fail(error, "the key frame is missing");
-    }
-    return check_keys(request->items, request->item_count, error);
+    return tail_values(request, error) && check_keys(request->items, request->item_count, error);
 }
 
 static bool tail_chunk(struct request *request, struct error *error)
@@ -350,7 +353,9 @@ static const struct layout layouts[] = {
      {&table, &limit, &start, &end, &key_filter, &value_filter, &skip}, 0, NULL},
     {YAKJOB_LIST_KEYS, "list keys", REFUSAL, {YAKJOB_SCAN_INVERT},
      {&table, &limit, &start, &end, &key_filter, &value_filter, &skip}, 0, NULL},
-    {YAKJOB_SPLIT_POINTS, "split points", REFUSAL, {0}, {&table, &parts, &start, &end}, 0, NULL},
+    {YAKJOB_SPLIT_POINTS, "split points", REFUSAL, {0}, {&table, &parts, &start, &end}, 0,
+     tail_options},
+    {YAKJOB_STORED_KEYS, "stored keys", REFUSAL, {0}, {&table}, 0, tail_values},
     {YAKJOB_PUT, "put", WRITING, {SYNC | YAKJOB_WRITE_COLUMNS}, {&table}, 0, tail_records},
     {YAKJOB_DELETE, "delete", WRITING, {SYNC}, {&table}, 0, tail_keys},
     {YAKJOB_DELETE_RANGE, "delete range", WRITING, {SYNC}, {&table, &limit, &start, &end}, 0, NULL},

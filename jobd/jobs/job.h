@@ -60,8 +60,7 @@ struct job_kind {
     /* Which statistics it has besides the four of records and bytes. */
     unsigned statistics;
     /* Checks the request, copies what it needs into job->work, and takes tables and snapshots. */
-    bool (*prepare)(struct job *job, const struct request *request, const struct range *range,
-                    struct error *error);
+    bool (*prepare)(struct job *job, const struct request *request, struct error *error);
     /* Runs on a thread of its own, and ends the job. Sends `reply`, which holds the APID. */
     void (*run)(struct job *job, struct reply *reply);
     /* Runs on the pool once job->due_ms has come, and when the job has been told to stop. */

@@ -65,5 +65,5 @@ uint64_t classify_renewed_job(const struct call *call)
 bool classify_only_reads(const struct call *call)
 {
     uint8_t type = type_of(call);
-    return (type >= YAKJOB_READ && type <= YAKJOB_SPLIT_POINTS) || type == YAKJOB_STATISTICS;
+    return (type >= YAKJOB_READ && type <= YAKJOB_STORED_KEYS) || type == YAKJOB_STATISTICS;
 }

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "jobd/requests/handlers.h"
-#include "storage/read/get.h"
+#include "storage/catalog/keys.h"
 #include "storage/tables/table.h"
 
 /* The sockets that take a request. */
@@ -46,6 +46,7 @@ static const struct rule {
     [YAKJOB_SCAN] = {handle_scan, MAIN, ROLE_READ, TABLE},
     [YAKJOB_LIST_KEYS] = {handle_scan, MAIN, ROLE_READ, TABLE},
     [YAKJOB_SPLIT_POINTS] = {handle_split_points, MAIN, ROLE_READ, TABLE},
+    [YAKJOB_STORED_KEYS] = {handle_read, MAIN, ROLE_READ, TABLE},
     [YAKJOB_PUT] = {handle_put, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
     [YAKJOB_DELETE] = {handle_delete, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
     [YAKJOB_DELETE_RANGE] = {handle_delete_range, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
@@ -178,7 +179,7 @@ static struct reply *try_read(void *context, const struct call *call)
     }
     struct buffer value = {0};
     struct reply *reply = NULL;
-    if (table_get_quickly(table, request.items[0], &value) && value.len < MIB / 2) {
+    if (keys_get_quickly(table, request.items[0], &value) && value.len < MIB / 2) {
         server->counts.requests[request.type]++;
         reply = reply_new(call->connections, &call->route, request.type, request.id);
         message_add(&reply->body, buffer_slice(&value));

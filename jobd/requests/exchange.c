@@ -18,21 +18,7 @@ bool exchange_check_size(const struct exchange *exchange, const char *advice, st
                 advice);
 }
 
-static bool end_is_inclusive(const struct exchange *exchange)
+struct bounds exchange_bounds(const struct exchange *exchange)
 {
-    const struct request *request = exchange->request;
-    if (request->options.end != END_DEFAULT) {
-        return request->options.end == END_INCLUSIVE;
-    }
-    bool specified = request->type == YAKJOB_COUNT || request->type == YAKJOB_START_FORWARD ||
-                     request->type == YAKJOB_START_PULL || request->type == YAKJOB_START_PUSH;
-    return specified && !exchange->server->config.exclusive_ends;
-}
-
-void exchange_range(const struct exchange *exchange, struct range *range)
-{
-    const struct request *request = exchange->request;
-    range_init(range, request->start, slice_of(NULL, 0));
-    (end_is_inclusive(exchange) ? range_end_after : range_end_before)(range, request->end);
-    range_keep_prefix(range, request->options.prefix);
+    return request_bounds(exchange->request, exchange->server->config.exclusive_ends);
 }

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/records/range.h"
+#include "api/wire/request_bounds.h"
 #include "jobd/core/server.h"
 #include "jobd/net/call.h"
 
@@ -21,8 +21,7 @@ struct exchange {
 struct reply *exchange_take_reply(struct exchange *exchange);
 /* Fails if the reply has outgrown the limit on responses. `advice` ends the message. */
 bool exchange_check_size(const struct exchange *exchange, const char *advice, struct error *error);
-/* The request's start and end key, with its options for the end and a prefix. */
-void exchange_range(const struct exchange *exchange, struct range *range);
+struct bounds exchange_bounds(const struct exchange *exchange);
 
 typedef bool request_handler(struct exchange *exchange, struct error *error);
 

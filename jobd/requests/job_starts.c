@@ -39,12 +39,8 @@ struct job *job_start_new(struct server *server, const struct request *request,
 
 bool job_start_prepare(struct job *job, const struct request *request, struct error *error)
 {
-    struct range range;
-    exchange_range(&(struct exchange){.server = job->server, .request = request}, &range);
-    bool ok = job->kind->prepare(job, request, &range, error) && commit_prepare(job, error) &&
-              job_note_tables(job, &request->options, error) && recipe_keep(job, request, error);
-    range_fini(&range);
-    return ok;
+    return job->kind->prepare(job, request, error) && commit_prepare(job, error) &&
+           job_note_tables(job, &request->options, error) && recipe_keep(job, request, error);
 }
 
 /* If another request with the same token gets in first, `apid` is that of its job. */

@@ -6,6 +6,7 @@
 #include "api/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/requests/handlers.h"
+#include "storage/catalog/keys.h"
 #include "storage/catalog/names.h"
 #include "storage/tables/table.h"
 #include "storage/tables/upkeep.h"
@@ -62,7 +63,16 @@ bool handle_close_table(struct exchange *exchange, struct error *error)
 
 bool handle_compact(struct exchange *exchange, struct error *error)
 {
-    return table_compact(exchange->table, exchange->request->start, exchange->request->end, error);
+    struct bounds bounds = exchange_bounds(exchange);
+    struct range range;
+    struct snapshot *snapshot = snapshot_new(exchange->table);
+    bool ok = keys_find_range_in(snapshot, &bounds, &range, error);
+    snapshot_release(snapshot);
+    /* Without a start it also takes in the commit marker. */
+    struct slice first = bounds.start.len > 0 ? buffer_slice(&range.lower) : bounds.start;
+    ok = ok && table_compact(exchange->table, first, buffer_slice(&range.upper), error);
+    range_fini(&range);
+    return ok;
 }
 
 /*

@@ -4,76 +4,101 @@
 #include "api/base/text.h"
 #include "jobd/jobs/bulk/copy.h"
 #include "jobd/requests/handlers.h"
+#include "storage/catalog/keys.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
 #include "storage/write/batch.h"
 
+/* A batch, with what the keys of its table mean until it is applied. */
+struct write {
+    struct keys keys;
+    struct batch batch;
+};
+
+/* Call finish whether or not it succeeds. */
+static bool begin(struct write *write, struct table *table, struct error *error)
+{
+    bool ok = keys_init_to_write(&write->keys, table, error);
+    batch_init(&write->batch, table);
+    return ok;
+}
+
 /* Applies the batch if all went well so far, and frees it. */
-static bool finish(const struct exchange *exchange, struct batch *batch, bool ok,
+static bool finish(const struct exchange *exchange, struct write *write, bool ok,
                    struct error *error)
 {
-    ok = ok && batch_apply(batch, exchange->request->flags[0] & YAKJOB_WRITE_FULLSYNC, error);
-    batch_fini(batch);
+    bool syncs = exchange->request->flags[0] & YAKJOB_WRITE_FULLSYNC;
+    ok = ok && batch_apply(&write->batch, syncs, error);
+    batch_fini(&write->batch);
+    keys_fini(&write->keys);
     return ok;
 }
 
 /* The codec lets an empty key through only with an empty value, which is ignored. */
-static bool put_record(struct batch *batch, struct slice key, struct slice value,
+static bool put_record(struct write *write, struct slice key, struct slice value,
                        struct error *error)
 {
-    return key.len == 0 || batch_put(batch, key, value, error);
+    return key.len == 0 ||
+           (keys_find(&write->keys, &key, error) && batch_put(&write->batch, key, value, error));
 }
 
-static bool put_pairs(struct batch *batch, const struct slice *items, size_t count,
+static bool put_pairs(struct write *write, const struct slice *items, size_t count,
                       struct error *error)
 {
     bool ok = true;
     for (size_t i = 0; ok && i < count; i += 2) {
-        ok = put_record(batch, items[i], items[i + 1], error);
+        ok = put_record(write, items[i], items[i + 1], error);
     }
     return ok;
 }
 
-static void delete_keys(struct batch *batch, const struct slice *keys, size_t count)
+static bool delete_keys(struct write *write, const struct slice *keys, size_t count,
+                        struct error *error)
 {
     for (size_t i = 0; i < count; i++) {
-        batch_add(batch, (struct change){.kind = CHANGE_DELETE, .key = keys[i]});
+        struct change change = {.kind = CHANGE_DELETE, .key = keys[i]};
+        if (!keys_find(&write->keys, &change.key, error)) {
+            return false;
+        }
+        batch_add(&write->batch, change);
     }
+    return true;
 }
 
 bool handle_put(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
-    struct batch batch;
-    batch_init(&batch, exchange->table);
-    bool ok = (request->flags[0] & YAKJOB_WRITE_COLUMNS) ||
-              put_pairs(&batch, request->items, request->item_count, error);
+    struct write write;
+    bool ok = begin(&write, exchange->table, error) &&
+              ((request->flags[0] & YAKJOB_WRITE_COLUMNS) ||
+               put_pairs(&write, request->items, request->item_count, error));
     for (size_t i = 0; ok && i < request->chunk.count; i++) {
-        ok = put_record(&batch, chunk_key(&request->chunk, i), chunk_value(&request->chunk, i),
+        ok = put_record(&write, chunk_key(&request->chunk, i), chunk_value(&request->chunk, i),
                         error);
     }
-    return finish(exchange, &batch, ok, error);
+    return finish(exchange, &write, ok, error);
 }
 
 bool handle_delete(struct exchange *exchange, struct error *error)
 {
-    struct batch batch;
-    batch_init(&batch, exchange->table);
-    delete_keys(&batch, exchange->request->items, exchange->request->item_count);
-    return finish(exchange, &batch, true, error);
+    struct write write;
+    bool ok = begin(&write, exchange->table, error) &&
+              delete_keys(&write, exchange->request->items, exchange->request->item_count, error);
+    return finish(exchange, &write, ok, error);
 }
 
 bool handle_delete_range(struct exchange *exchange, struct error *error)
 {
-    struct range range;
-    exchange_range(exchange, &range);
-    struct batch batch;
-    batch_init(&batch, exchange->table);
-    batch_hold_writes(&batch);
-    bool ok =
-        cursor_limit_range(exchange->table, NULL, &range, exchange->request->limit, NULL, error) &&
-        batch_delete_range(&batch, &range, error);
-    ok = finish(exchange, &batch, ok, error);
+    struct bounds bounds = exchange_bounds(exchange);
+    struct range range = {0};
+    struct write write;
+    bool ok = begin(&write, exchange->table, error) &&
+              keys_find_range(&write.keys, &bounds, &range, error);
+    batch_hold_writes(&write.batch);
+    ok = ok &&
+         cursor_limit_range(exchange->table, NULL, &range, exchange->request->limit, NULL, error) &&
+         batch_delete_range(&write.batch, &range, error);
+    ok = finish(exchange, &write, ok, error);
     range_fini(&range);
     return ok;
 }
@@ -89,23 +114,20 @@ static int compare_groups(const void *a, const void *b)
     return (x->items > y->items) - (x->items < y->items);
 }
 
-/* One batch a table, in rising order of tables. */
-static bool fill_batches(struct store *store, const struct request_group *groups, size_t count,
-                         struct batch *batches, size_t *batch_count, struct error *error)
+/* One write a table, in rising order of tables. */
+static bool fill_writes(struct store *store, const struct request_group *groups, size_t count,
+                        struct write *writes, size_t *write_count, struct error *error)
 {
     for (size_t i = 0; i < count; i++) {
         const struct request_group *group = &groups[i];
         if (i == 0 || group->table != groups[i - 1].table) {
             struct table *table = store_acquire(store, group->table, error);
-            if (table == NULL) {
+            if (table == NULL || !begin(&writes[(*write_count)++], table, error)) {
                 return false;
             }
-            batch_init(&batches[(*batch_count)++], table);
         }
-        struct batch *batch = &batches[*batch_count - 1];
-        if (group->deletes) {
-            delete_keys(batch, group->items, group->item_count);
-        } else if (!put_pairs(batch, group->items, group->item_count, error)) {
+        if (!(group->deletes ? delete_keys : put_pairs)(&writes[*write_count - 1], group->items,
+                                                        group->item_count, error)) {
             return false;
         }
     }
@@ -121,35 +143,30 @@ bool handle_write_tables(struct exchange *exchange, struct error *error)
     }
     qsort(groups, count, sizeof *groups, compare_groups);
 
-    struct batch *batches = memory_new(count, sizeof *batches);
-    size_t batch_count = 0;
-    bool ok = fill_batches(exchange->server->store, groups, count, batches, &batch_count, error);
-    for (size_t i = 0; ok && i < batch_count; i++) {
-        ok = !batches[i].adds_values || batch_create_table(&batches[i], error);
+    struct write *writes = memory_new(count, sizeof *writes);
+    size_t write_count = 0;
+    bool ok = fill_writes(exchange->server->store, groups, count, writes, &write_count, error);
+    for (size_t i = 0; ok && i < write_count; i++) {
+        ok = !writes[i].batch.adds_values || batch_create_table(&writes[i].batch, error);
     }
-    for (size_t i = 0; i < batch_count; i++) {
-        struct table *table = batches[i].table;
+    for (size_t i = 0; i < write_count; i++) {
+        struct table *table = writes[i].batch.table;
         bool was_ok = ok;
-        ok = finish(exchange, &batches[i], ok, error);
+        ok = finish(exchange, &writes[i], ok, error);
         if (was_ok && !ok && i > 0) {
             error_set(error, ERROR_PARTIAL_WRITE, "%s; the writes to lower tables were applied",
                       error->message);
         }
         table_release(table);
     }
-    free(batches);
+    free(writes);
     free(groups);
     return ok;
 }
 
 bool handle_copy_range(struct exchange *exchange, struct error *error)
 {
-    const struct request *request = exchange->request;
-    struct range range;
-    exchange_range(exchange, &range);
-    bool ok = copy_now(exchange->server, request, &range, error);
-    range_fini(&range);
-    return ok;
+    return copy_now(exchange->server, exchange->request, error);
 }
 
 bool handle_compare_and_swap(struct exchange *exchange, struct error *error)
@@ -160,51 +177,54 @@ bool handle_compare_and_swap(struct exchange *exchange, struct error *error)
     if ((expects_absent && request->expected.len > 0) || (deletes && request->value.len > 0)) {
         return fail(error, "a value frame must be empty when its flag says that there is no value");
     }
-    struct batch batch;
-    batch_init(&batch, exchange->table);
-    batch_hold_writes(&batch);
+    struct write write;
+    struct batch *batch = &write.batch;
+    struct slice key = request->key;
+    bool ok = begin(&write, exchange->table, error) && keys_find(&write.keys, &key, error);
+    batch_hold_writes(batch);
     struct buffer current = {0};
     bool found = false;
-    bool ok =
-        (deletes || merge_check_operand(batch.settings.op, request->key, request->value, error)) &&
-        table_get(exchange->table, NULL, request->key, &current, &found, error);
+    ok = ok && (deletes || merge_check_operand(batch->settings.op, key, request->value, error)) &&
+         table_get(exchange->table, NULL, key, &current, &found, error);
     uint8_t matches =
         found != expects_absent && slice_equal(buffer_slice(&current), request->expected);
     if (matches && deletes) {
-        delete_keys(&batch, &request->key, 1);
+        batch_add(batch, (struct change){.kind = CHANGE_DELETE, .key = key});
     } else if (matches) {
-        ok = ok && batch_set(&batch, request->key, request->value, error);
+        ok = ok && batch_set(batch, key, request->value, error);
     }
     message_add(&exchange->reply->body, slice_of(&matches, 1));
     if (found) {
         message_add(&exchange->reply->body, buffer_slice(&current));
     }
     buffer_fini(&current);
-    return finish(exchange, &batch, ok, error);
+    return finish(exchange, &write, ok, error);
 }
 
 bool handle_increment(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
-    struct batch batch;
-    batch_init(&batch, exchange->table);
-    batch_hold_writes(&batch);
-    enum merge_operator op = batch.settings.op;
+    struct write write;
+    struct slice key = request->key;
+    bool ok = begin(&write, exchange->table, error) && keys_find(&write.keys, &key, error);
+    batch_hold_writes(&write.batch);
+    enum merge_operator op = write.batch.settings.op;
     struct buffer current = {0};
     bool found = false;
-    bool ok = (op == MERGE_REPLACE || op == MERGE_INT64ADD ||
-               fail(error,
-                    "table %" PRIu32 " has the merge operator %s; increment needs REPLACE "
-                    "or INT64ADD",
-                    request->table, merge_name(op))) &&
-              table_get(exchange->table, NULL, request->key, &current, &found, error);
+    ok = ok &&
+         (op == MERGE_REPLACE || op == MERGE_INT64ADD ||
+          fail(error,
+               "table %" PRIu32 " has the merge operator %s; increment needs REPLACE "
+               "or INT64ADD",
+               request->table, merge_name(op))) &&
+         table_get(exchange->table, NULL, key, &current, &found, error);
     if (ok && found && current.len != 8) {
         ok = fail(error, "the value of key \"%s\" is %zu bytes, not an 8-byte integer",
                   text_show(request->key).text, current.len);
     }
     uint64_t sum = (ok && found ? load_u64(current.data) : 0) + request->amount;
-    batch_add(&batch, (struct change){CHANGE_SET, request->key, slice_of(&sum, sizeof sum)});
+    batch_add(&write.batch, (struct change){CHANGE_SET, key, slice_of(&sum, sizeof sum)});
     message_add_u64(&exchange->reply->body, sum);
     buffer_fini(&current);
-    return finish(exchange, &batch, ok, error);
+    return finish(exchange, &write, ok, error);
 }

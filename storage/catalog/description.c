@@ -1,5 +1,6 @@
 #include "storage/catalog/description.h"
 
+#include "storage/catalog/keys.h"
 #include "storage/read/cursor.h"
 #include "storage/write/marker.h"
 
@@ -20,6 +21,14 @@ static void copy_content(struct table_content *to, const struct table_content *f
     *to = *from;
     to->columns = (struct buffer){0};
     buffer_set(&to->columns, buffer_slice(&from->columns));
+    to->key_type = (struct buffer){0};
+    buffer_set(&to->key_type, buffer_slice(&from->key_type));
+}
+
+static void content_fini(struct table_content *content)
+{
+    buffer_fini(&content->columns);
+    buffer_fini(&content->key_type);
 }
 
 static bool recall(struct catalog *catalog, uint32_t id, enum row_count wanted,
@@ -43,7 +52,7 @@ static void drop_cached(struct cached_content **link)
 {
     struct cached_content *cached = *link;
     *link = cached->next;
-    buffer_fini(&cached->content.columns);
+    content_fini(&cached->content);
     free(cached);
 }
 
@@ -87,6 +96,16 @@ static bool count_rows(struct table *table, const atomic_bool *stop, uint64_t *r
     return ok;
 }
 
+static bool read_key_type(struct table *table, struct table_content *content, struct error *error)
+{
+    struct keys keys;
+    bool ok = keys_init_to_read(&keys, table, NULL, error);
+    key_type_print(keys.type, &content->key_type);
+    content->has_unsorted_keys = !key_type_sorts_by_value(keys.type);
+    keys_fini(&keys);
+    return ok;
+}
+
 /* The time of the last change was read before this, so any write from here on outdates the cache.
  */
 static bool read_content(struct table *table, enum row_count wanted, const atomic_bool *stop,
@@ -97,9 +116,12 @@ static bool read_content(struct table *table, enum row_count wanted, const atomi
     bool ok = marker_read(table, NULL, &marker, error);
     if (ok) {
         content->last_apid = marker.apid;
+        /* The mark of numbered lines shows only as their type of key. */
+        marker.columns.is_numbered = false;
         schema_print(&marker.columns, &content->columns);
     }
     schema_fini(&marker.columns);
+    ok = ok && read_key_type(table, content, error);
     if (ok && wanted == ROWS_COUNTED) {
         ok = count_rows(table, stop, &content->rows, error);
     } else if (ok && wanted == ROWS_ESTIMATED && table_exists(table)) {
@@ -173,6 +195,6 @@ bool description_init(struct description *description, struct catalog *catalog, 
 
 void description_fini(struct description *description)
 {
-    buffer_fini(&description->content.columns);
+    content_fini(&description->content);
     job_record_fini(&description->last_job);
 }

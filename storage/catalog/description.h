@@ -17,6 +17,9 @@ enum row_count {
 struct table_content {
     /* In their text form. */
     struct buffer columns;
+    /* As key_type_print gives it. */
+    struct buffer key_type;
+    bool has_unsorted_keys;
     /* 0 if no job has committed to it. */
     uint64_t last_apid;
     enum row_count how_counted;

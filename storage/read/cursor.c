@@ -24,6 +24,9 @@ struct cursor {
     struct selection selection;
     struct buffer key_filter;
     struct buffer value_filter;
+    /* Those of the range. `bounds` is without them. */
+    struct range_values values;
+    bool has_gaps;
     bool done;
 
     /* Records from the scan that have yet to pass the selection. */
@@ -72,7 +75,7 @@ static void open_iterator(struct cursor *cursor)
 
 static bool has_filter(const struct cursor *cursor)
 {
-    return cursor->key_filter.len > 0 || cursor->value_filter.len > 0;
+    return cursor->key_filter.len > 0 || cursor->value_filter.len > 0 || cursor->has_gaps;
 }
 
 /* Lets a scan read what the iterator has not, if a scan can be had. */
@@ -103,13 +106,15 @@ struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
     cursor->selection = *selection;
     buffer_set(&cursor->key_filter, selection->key_filter);
     buffer_set(&cursor->value_filter, selection->value_filter);
-    range_init_copy(&cursor->bounds, range);
+    cursor->values = range->values;
+    cursor->has_gaps = range_has_gaps(range);
+    range_init(&cursor->bounds, buffer_slice(&range->lower), buffer_slice(&range->upper));
     cursor->iterates = true;
 
     /* Jobs, which bring a snapshot, read much. A request is first given the chance to be short. */
     bool is_short = selection->limit <= SHORT_READ && selection->skip == 0 && !has_filter(cursor);
     cursor->records_until_scan = snapshot != NULL ? 0 : SHORT_READ;
-    if (is_short || selection->reverse || selection->fill_cache) {
+    if (is_short || selection->reverse || (selection->fill_cache && !cursor->has_gaps)) {
         cursor->records_until_scan = UINT64_MAX;
     } else if (snapshot == NULL) {
         snapshot = cursor->own_snapshot = snapshot_new(table);
@@ -210,7 +215,8 @@ static inline bool take(struct cursor *cursor, struct slice key, struct slice va
 {
     struct selection *selection = &cursor->selection;
     if (!slice_contains(key, buffer_slice(&cursor->key_filter)) ||
-        !slice_contains(value, buffer_slice(&cursor->value_filter))) {
+        !slice_contains(value, buffer_slice(&cursor->value_filter)) ||
+        (cursor->has_gaps && !range_values_have(&cursor->values, key))) {
         return true;
     }
     if (selection->skip > 0) {

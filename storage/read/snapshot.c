@@ -10,12 +10,14 @@ struct snapshot *snapshot_new(struct table *table)
     snapshot->table = table;
     snapshot->references = 1;
     snapshot->taken_ms = clock_now_ms();
+    uint64_t serial = table->keys.serial;
     snapshot->database = table_database(table);
     if (snapshot->database != NULL) {
         snapshot->handle = rocksdb_create_snapshot(snapshot->database->db);
         snapshot->read_options = rocksdb_readoptions_create();
         rocksdb_readoptions_set_snapshot(snapshot->read_options, snapshot->handle);
     }
+    snapshot->keys_serial = serial == table->keys.serial ? serial : KEY_CACHE_UNSURE;
     return snapshot;
 }
 

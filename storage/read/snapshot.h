@@ -11,6 +11,8 @@ struct snapshot {
     const struct rocksdb_snapshot_t *handle;
     struct rocksdb_readoptions_t *read_options;
     int64_t taken_ms;
+    /* What the table's key cache had at that moment. */
+    uint64_t keys_serial;
     _Atomic size_t references;
 };
 

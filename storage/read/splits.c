@@ -191,13 +191,14 @@ static void join_intervals(struct splitter *splitter, size_t parts, struct slice
     }
 }
 
-/* The range is its first interval. The table must exist. */
+/* The range, with any gaps, is its first interval. The table must exist. */
 static void splitter_init(struct splitter *splitter, const struct snapshot *snapshot,
                           const struct range *range)
 {
     *splitter = (struct splitter){.snapshot = snapshot, .count = 1, .capacity = 1};
     splitter->intervals = memory_new(1, sizeof *splitter->intervals);
-    range_init_copy(&splitter->intervals[0].range, range);
+    range_init(&splitter->intervals[0].range, buffer_slice(&range->lower),
+               buffer_slice(&range->upper));
     key_sample_latest(&snapshot->table->sample,
                       rocks_property(snapshot->database->db, "rocksdb.cur-size-all-mem-tables"),
                       &splitter->samples);

@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "storage/rocks/database.h"
+#include "storage/tables/key_cache.h"
 #include "storage/tables/key_sample.h"
 #include "storage/tables/store.h"
 
@@ -58,6 +59,7 @@ struct table {
     struct watch_page *first_page;
     struct watch_page *last_page;
     struct key_sample sample;
+    struct key_cache keys;
 };
 
 struct store {

@@ -30,11 +30,13 @@ struct table *table_new(struct store *store, uint32_t id)
     pthread_mutex_init(&table->watch_lock, NULL);
     rwlock_init_writers_first(&table->write_lock);
     key_sample_init(&table->sample);
+    key_cache_init(&table->keys);
     return table;
 }
 
 void table_free(struct table *table)
 {
+    key_cache_clear(&table->keys);
     key_sample_fini(&table->sample);
     free(table->claims);
     free(table->settings_path);
@@ -168,6 +170,7 @@ void table_close(struct table *table)
 {
     table->loaded = false;
     table->headroom = 0;
+    key_cache_clear(&table->keys);
     if (table_exists(table)) {
         replace_database(table, NULL);
         store_return_slot(table->store);

@@ -71,6 +71,13 @@ void batch_hold_writes(struct batch *batch)
     batch->holds_writes = true;
 }
 
+static void delete_each(struct batch *batch, const struct chunk *keys)
+{
+    for (size_t i = 0; i < keys->count; i++) {
+        batch_add(batch, (struct change){.kind = CHANGE_DELETE, .key = chunk_key(keys, i)});
+    }
+}
+
 static bool add_tombstone(struct batch *batch, const struct range *range, struct error *error)
 {
     struct buffer end = {0};
@@ -82,9 +89,69 @@ static bool add_tombstone(struct batch *batch, const struct range *range, struct
     return ok;
 }
 
+/* Keys that follow each other in the table and are all to be deleted. */
+struct stretch {
+    /* Its first keys, and one more if it has too many to be deleted one by one. */
+    struct chunk_builder keys;
+    struct buffer last;
+};
+
+static void delete_stretch(struct batch *batch, struct stretch *stretch)
+{
+    struct chunk keys = chunk_builder_view(&stretch->keys);
+    if (keys.count <= MAX_SINGLE_DELETES) {
+        delete_each(batch, &keys);
+    } else {
+        struct slice first = chunk_key(&keys, 0);
+        buffer_append_byte(&stretch->last, '\0');
+        rocksdb_writebatch_delete_range(batch->writes, first.data, first.len, stretch->last.data,
+                                        stretch->last.len);
+    }
+    chunk_builder_clear(&stretch->keys);
+}
+
+static bool delete_around_gaps(struct batch *batch, const struct range *range, struct error *error)
+{
+    struct range span;
+    range_init(&span, buffer_slice(&range->lower), buffer_slice(&range->upper));
+    struct selection keys_only = {.limit = CURSOR_NO_LIMIT, .keys_only = true};
+    struct cursor *cursor = cursor_new(batch->table, NULL, &span, &keys_only);
+    struct chunk_builder keys;
+    chunk_builder_init(&keys);
+    struct stretch stretch = {0};
+    chunk_builder_init(&stretch.keys);
+    bool ok = true;
+    while (ok && !cursor_done(cursor)) {
+        chunk_builder_clear(&keys);
+        ok = cursor_fill(cursor, &keys, UINT32_MAX, 64 * KIB, error);
+        struct chunk chunk = chunk_builder_view(&keys);
+        for (size_t i = 0; i < chunk.count; i++) {
+            struct slice key = chunk_key(&chunk, i);
+            if (!range_values_have(&range->values, key)) {
+                delete_stretch(batch, &stretch);
+                continue;
+            }
+            buffer_set(&stretch.last, key);
+            if (stretch.keys.count <= MAX_SINGLE_DELETES) {
+                chunk_builder_add(&stretch.keys, key, slice_of(NULL, 0));
+            }
+        }
+    }
+    delete_stretch(batch, &stretch);
+    buffer_fini(&stretch.last);
+    chunk_builder_fini(&stretch.keys);
+    chunk_builder_fini(&keys);
+    cursor_free(cursor);
+    range_fini(&span);
+    return ok;
+}
+
 bool batch_delete_range(struct batch *batch, const struct range *range, struct error *error)
 {
     batch->cleared = range;
+    if (range_has_gaps(range)) {
+        return delete_around_gaps(batch, range, error);
+    }
     struct selection keys_only = {.limit = CURSOR_NO_LIMIT, .keys_only = true};
     struct cursor *cursor = cursor_new(batch->table, NULL, range, &keys_only);
     struct chunk_builder keys;
@@ -92,9 +159,7 @@ bool batch_delete_range(struct batch *batch, const struct range *range, struct e
     bool ok = cursor_fill(cursor, &keys, MAX_SINGLE_DELETES, MIB, error);
     if (ok && cursor_done(cursor)) {
         struct chunk chunk = chunk_builder_view(&keys);
-        for (size_t i = 0; i < chunk.count; i++) {
-            batch_add(batch, (struct change){.kind = CHANGE_DELETE, .key = chunk_key(&chunk, i)});
-        }
+        delete_each(batch, &chunk);
     } else if (ok) {
         ok = add_tombstone(batch, range, error);
     }

@@ -39,13 +39,24 @@ static uint64_t apid_in(struct slice value)
     return value.len == sizeof(uint64_t) || has_columns(value) ? load_u64(value.data) : 0;
 }
 
+static bool may_be_numbered(const struct schema *columns)
+{
+    bool has_key = columns->layout == SCHEMA_ROWS;
+    for (size_t i = 0; i < columns->count; i++) {
+        has_key |= column_is_key(&columns->columns[i]);
+    }
+    return !has_key && !schema_is_blank(columns);
+}
+
 void marker_fit_operator(struct schema *columns, enum merge_operator op)
 {
     if (op == MERGE_REPLACE || (op == MERGE_ROW && columns->layout == SCHEMA_ROWS)) {
         return;
     }
     if (op == MERGE_ROW || columns->layout != SCHEMA_PLAIN) {
+        bool is_numbered = op != MERGE_ROW && may_be_numbered(columns);
         schema_fini(columns);
+        columns->is_numbered = is_numbered;
     }
     enum column_type number = op == MERGE_INT64ADD ? COLUMN_I64 : COLUMN_F64;
     for (size_t i = 0; i < columns->count; i++) {
@@ -78,7 +89,7 @@ bool marker_read(struct table *table, const struct snapshot *snapshot, struct ma
 void marker_encode(const struct marker *marker, struct buffer *value)
 {
     buffer_append(value, slice_of(&marker->apid, sizeof marker->apid));
-    if (marker->columns.layout != SCHEMA_NONE) {
+    if (!schema_is_blank(&marker->columns)) {
         buffer_append(value, columns_mark);
         schema_print(&marker->columns, value);
     }

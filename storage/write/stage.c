@@ -308,12 +308,15 @@ bool stage_commit(struct stage *stage, const struct marker *marker, struct error
         batch.settings.op = stage->format.settings.op;
     }
     struct guard_pass *pass = guard_pass_new(stage);
-    bool ok = get_ready(stage, &batch, pass, error) && hold_writes(stage, &batch, pass, error);
+    bool ok = get_ready(stage, &batch, pass, error);
+    table_keys_begin_change(stage->table);
+    ok = ok && hold_writes(stage, &batch, pass, error);
     guard_pass_free(pass);
     ok = ok && (has_files(stage) ? commit_files : commit_batch)(stage, &batch, buffer_slice(&value),
                                                                 error);
     fault_point("commit-applied");
     batch_fini(&batch);
+    table_keys_end_change(stage->table);
     buffer_fini(&value);
     return ok;
 }

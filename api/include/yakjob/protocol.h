@@ -28,6 +28,7 @@ enum yakjob_message_type {
     YAKJOB_SCAN = 0x13,
     YAKJOB_LIST_KEYS = 0x14,
     YAKJOB_SPLIT_POINTS = 0x15,
+    YAKJOB_STORED_KEYS = 0x16,
     YAKJOB_PUT = 0x20,
     YAKJOB_DELETE = 0x21,
     YAKJOB_DELETE_RANGE = 0x22,

@@ -1,9 +1,12 @@
 #include "jobd/jobs/bulk/copy.h"
 
 #include "api/base/clock.h"
+#include "jobd/jobs/job_range.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/commit.h"
 #include "jobd/jobs/shuffle/thread_group.h"
+#include "storage/catalog/keys.h"
+#include "storage/catalog/names.h"
 #include "storage/read/cursor.h"
 #include "storage/read/splits.h"
 
@@ -17,6 +20,8 @@ struct copy {
     struct snapshot *source;
     struct table *target;
     struct range range;
+    /* What the same bounds mean in the target, if that is to be deleted first. */
+    struct range cleared;
     uint64_t limit;
     enum option_mode mode;
     bool keeps_newer;
@@ -34,12 +39,24 @@ struct copy {
     _Atomic size_t parts_done;
 };
 
-static bool prepare(struct job *job, const struct request *request, const struct range *range,
-                    struct error *error)
+static bool find_cleared(struct copy *copy, const struct request *request, struct error *error)
+{
+    struct bounds bounds = job_bounds(copy->job, request);
+    bounds.deletes = true;
+    struct snapshot *target = snapshot_new(copy->target);
+    bool ok = keys_find_range_in(target, &bounds, &copy->cleared, error);
+    snapshot_release(target);
+    return ok && (!range_has_gaps(&copy->cleared) ||
+                  fail(error,
+                       "table %s does not store its keys in the order of their values, so a copy "
+                       "cannot replace a range of it; delete the range, and then copy it",
+                       names_label(&copy->job->server->catalog, request->target).text));
+}
+
+static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     struct copy *copy = job->work = memory_new(1, sizeof *copy);
     copy->job = job;
-    range_init_copy(&copy->range, range);
     copy->limit = request->limit;
     copy->mode = (enum option_mode)request->options.mode;
     copy->keeps_newer = request->options.keep_newer;
@@ -50,7 +67,10 @@ static bool prepare(struct job *job, const struct request *request, const struct
         return false;
     }
     job_watch(job, copy->target);
+    bool clears = copy->mode == MODE_REPLACE || (request->flags[1] & YAKJOB_COPY_DELETE_FIRST);
     return (copy->source = job_snapshot(job, request->table, error)) != NULL &&
+           job_find_range(job, request, copy->source, &copy->range, error) &&
+           (!clears || find_cleared(copy, request, error)) &&
            marker_read(snapshot_table(copy->source), copy->source, &copy->marker, error);
 }
 
@@ -94,6 +114,7 @@ static void destroy(void *work)
 {
     struct copy *copy = work;
     range_fini(&copy->range);
+    range_fini(&copy->cleared);
     range_fini(&copy->limited);
     slice_list_fini(&copy->cuts);
     schema_fini(&copy->marker.columns);
@@ -167,7 +188,7 @@ static bool stage_all(struct copy *copy, struct error *error)
     }
     copy->stage = stage_new(copy->target, copy->op, copy->cuts.count + 1);
     if (copy->mode == MODE_REPLACE) {
-        stage_clear(copy->stage, &copy->range, CURSOR_NO_LIMIT);
+        stage_clear(copy->stage, &copy->cleared, CURSOR_NO_LIMIT);
     }
     copy->group = thread_group_new(threads, &job->stop, error);
     bool ok = copy->group != NULL && thread_group_run(copy->group, stage_parts, copy, error);
@@ -196,15 +217,14 @@ const struct job_kind copy_kind = {
 };
 
 /* It borrows a job that is never registered, to hold its tables. */
-bool copy_now(struct server *server, const struct request *request, const struct range *range,
-              struct error *error)
+bool copy_now(struct server *server, const struct request *request, struct error *error)
 {
     struct job *job = job_new(server, &copy_kind);
-    bool ok = prepare(job, request, range, error) && job_note_tables(job, &request->options, error);
+    bool ok = prepare(job, request, error) && job_note_tables(job, &request->options, error);
     struct copy *copy = job->work;
     ok = ok && stage_all(copy, error);
     if (ok && (request->flags[1] & YAKJOB_COPY_DELETE_FIRST)) {
-        stage_clear(copy->stage, range, request->limit);
+        stage_clear(copy->stage, &copy->cleared, request->limit);
     }
     ok = ok && commit_request(job, copy->stage, copy->target, shape_of(copy), error);
     stage_free(copy->stage);

@@ -6,5 +6,4 @@
 extern const struct job_kind copy_kind;
 
 /* The copy that is a plain request, with no APID. */
-bool copy_now(struct server *server, const struct request *request, const struct range *range,
-              struct error *error);
+bool copy_now(struct server *server, const struct request *request, struct error *error);

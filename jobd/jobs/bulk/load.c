@@ -33,15 +33,15 @@ static bool choose_operator(struct fold *output, struct job *job, enum merge_ope
 {
     enum merge_operator present = table_settings(output->table).op;
     enum schema_layout layout = output->columns.layout;
-    bool is_plain = layout == SCHEMA_NONE || layout == SCHEMA_PLAIN;
+    bool has_lines = output->columns.is_numbered && !merge_is_numeric(present);
+    bool is_plain = (layout == SCHEMA_NONE && !has_lines) || layout == SCHEMA_PLAIN;
     if (wanted == MERGE_OPERATORS && is_plain && present != MERGE_ROW) {
         wanted = present;
     }
     return fold_choose_operator(output, job, wanted, "the load", error);
 }
 
-static bool prepare(struct job *job, const struct request *request, const struct range *range,
-                    struct error *error)
+static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     const struct options *options = &request->options;
     struct load *load = job->work = memory_new(1, sizeof *load);

@@ -1,6 +1,7 @@
 #include "jobd/jobs/map/inputs.h"
 
 #include "jit/protocol/messages.h"
+#include "jobd/jobs/job_range.h"
 #include "storage/catalog/names.h"
 #include "storage/read/cursor.h"
 #include "storage/read/splits.h"
@@ -95,6 +96,11 @@ bool inputs_take(struct inputs *inputs, struct lookups *lookups, const struct re
     if (!take_inputs(inputs, job, request, error)) {
         return false;
     }
+    for (struct input *input = inputs->items; input < inputs->items + inputs->count; input++) {
+        if (!job_find_range(job, request, input->snapshot, &input->range, error)) {
+            return false;
+        }
+    }
     inputs->only = request->options.only_input;
     if (inputs->only > 0 && (request->options.stage != STAGE_MAP || inputs->only > inputs->count)) {
         return fail(error, "yak.only-input goes with yak.stage=map, and counts its inputs from 1");
@@ -121,14 +127,13 @@ void inputs_fini(struct inputs *inputs)
     buffer_fini(&inputs->table_list);
 }
 
-bool inputs_cut(struct inputs *inputs, const struct range *range, uint64_t limit, size_t workers,
-                const atomic_bool *stop, size_t *splits, struct error *error)
+bool inputs_cut(struct inputs *inputs, uint64_t limit, size_t workers, const atomic_bool *stop,
+                size_t *splits, struct error *error)
 {
     struct split_goal goal = {workers * SPLITS_PER_WORKER, MAX_SPLIT_BYTES};
     *splits = 0;
     for (struct input *input = inputs->items; input < inputs->items + inputs->count; input++) {
         struct snapshot *snapshot = input->snapshot;
-        range_init_copy(&input->range, range);
         bool is_mapped = inputs->only == 0 || input == &inputs->items[inputs->only - 1];
         if (!cursor_limit_range(snapshot_table(snapshot), snapshot, &input->range,
                                 is_mapped ? limit : 0, stop, error) ||

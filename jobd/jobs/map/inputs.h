@@ -6,7 +6,7 @@
 
 struct input {
     struct snapshot *snapshot;
-    /* Both are set by inputs_cut. */
+    /* The job's bounds, by this table's type of key. inputs_cut applies the limit, and cuts it. */
     struct range range;
     struct slice_list cuts;
 };
@@ -28,7 +28,7 @@ bool inputs_take(struct inputs *inputs, struct lookups *lookups, const struct re
 void inputs_fini(struct inputs *inputs);
 
 /* Cuts the first `limit` records of each input's range into splits, and counts them all. */
-bool inputs_cut(struct inputs *inputs, const struct range *range, uint64_t limit, size_t workers,
-                const atomic_bool *stop, size_t *splits, struct error *error);
+bool inputs_cut(struct inputs *inputs, uint64_t limit, size_t workers, const atomic_bool *stop,
+                size_t *splits, struct error *error);
 /* Splits are numbered through all the inputs. Returns the place of this one's input. */
 uint32_t inputs_find_split(const struct inputs *inputs, size_t split, struct range *range);

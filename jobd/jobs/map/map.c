@@ -119,8 +119,7 @@ static bool take_tables(struct map *map, const struct request *request, struct e
     return true;
 }
 
-static bool prepare(struct job *job, const struct request *request, const struct range *range,
-                    struct error *error)
+static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     struct server *server = job->server;
     if (request->workers > server->config.max_workers) {

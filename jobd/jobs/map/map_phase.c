@@ -206,8 +206,7 @@ static bool run_executor(void *context, size_t thread, struct error *error)
 static bool cut_tables(struct map *map, struct error *error)
 {
     size_t *splits = &map->shuffle.part_count;
-    bool ok = inputs_cut(&map->inputs, &map->range, map->limit, map->workers, &map->job->stop,
-                         splits, error);
+    bool ok = inputs_cut(&map->inputs, map->limit, map->workers, &map->job->stop, splits, error);
     job_add(map->job, STAT_SPLITS, (int64_t)*splits);
     return ok;
 }

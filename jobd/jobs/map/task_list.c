@@ -41,6 +41,7 @@ void task_list_cut_out(struct task_list *list, struct slice key)
     struct task *before = insert(list, list->done);
     struct task *after = before + 1;
     *before = (struct task){.split = after->split, .place = after->place, .sent = after->sent};
-    range_init(&before->range, buffer_slice(&after->range.lower), key);
+    range_init_copy(&before->range, &after->range);
+    range_end_before(&before->range, key);
     range_start_after(&after->range, key);
 }

@@ -13,11 +13,7 @@ static const char *const layout_words[SCHEMA_LAYOUTS] = {[SCHEMA_CSV] = "CSV",
 
 static void take_for_operator(struct schema *columns, struct output_shape output)
 {
-    const struct schema *given = output.columns;
-    columns->layout = given->layout;
-    for (size_t i = 0; i < given->count; i++) {
-        schema_add_copy(columns, &given->columns[i]);
-    }
+    schema_copy(columns, output.columns);
     marker_fit_operator(columns, output.op);
 }
 
@@ -123,8 +119,7 @@ static bool decide(struct job *job, struct table *table, struct output_shape out
     take_for_operator(&added, output);
     bool ok = marker_read(table, NULL, marker, error);
     bool starts_afresh = output.replaces;
-    if (ok && !starts_afresh &&
-        (added.layout != SCHEMA_NONE || marker->columns.layout != SCHEMA_NONE)) {
+    if (ok && !starts_afresh && !(schema_is_blank(&added) && schema_is_blank(&marker->columns))) {
         ok = guard_find_empty(table, &starts_afresh, error);
     }
     if (starts_afresh) {

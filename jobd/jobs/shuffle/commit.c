@@ -224,7 +224,7 @@ bool commit_request(struct job *job, struct stage *stage, struct table *table,
                     struct output_shape output, struct error *error)
 {
     struct commit commit = {job, stage, table, output, {0}, {0}};
-    bool has_columns = output.columns->layout != SCHEMA_NONE;
+    bool has_columns = !schema_is_blank(output.columns);
     marker_take_turn(table);
     bool ok = (!has_columns || set_aside(job->server, table, error)) && begin(&commit, error) &&
               stage_commit(stage, has_columns ? &commit.marker : NULL, error);

@@ -30,8 +30,7 @@ struct forward {
     _Atomic size_t queued_bytes;
 };
 
-static bool prepare(struct job *job, const struct request *request, const struct range *range,
-                    struct error *error)
+static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     const struct slice_list *allowed = &job->server->config.allow_forward;
     struct slice endpoint = request->options.endpoint;
@@ -45,7 +44,7 @@ static bool prepare(struct job *job, const struct request *request, const struct
     }
     struct forward *forward = job->work = memory_new(1, sizeof *forward);
     forward->endpoint = memory_copy(endpoint);
-    return stream_init(&forward->stream, job, request, range, error);
+    return stream_init(&forward->stream, job, request, error);
 }
 
 static void destroy(void *work)

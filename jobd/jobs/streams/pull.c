@@ -35,11 +35,10 @@ struct pull {
     bool ended;
 };
 
-static bool prepare(struct job *job, const struct request *request, const struct range *range,
-                    struct error *error)
+static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     struct pull *pull = job->work = memory_new(1, sizeof *pull);
-    if (!stream_init(&pull->stream, job, request, range, error)) {
+    if (!stream_init(&pull->stream, job, request, error)) {
         return false;
     }
     if (request->options.watch) {

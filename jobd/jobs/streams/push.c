@@ -55,11 +55,10 @@ struct push {
     bool ended;
 };
 
-static bool prepare(struct job *job, const struct request *request, const struct range *range,
-                    struct error *error)
+static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     struct push *push = job->work = memory_new(1, sizeof *push);
-    bool ok = stream_init(&push->stream, job, request, range, error);
+    bool ok = stream_init(&push->stream, job, request, error);
     uint64_t timeout = request->options.ack_timeout_ms;
     push->ack_timeout_ms = timeout != 0 ? (int64_t)timeout : DEFAULT_ACK_TIMEOUT_MS;
     push->lease_end_ms = job->due_ms;

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "jobd/jobs/job_range.h"
 #include "jobd/jobs/registry.h"
 #include "storage/read/splits.h"
 
@@ -42,7 +43,7 @@ static struct snapshot *share_snapshot(struct job *job, uint32_t id, uint64_t ow
 }
 
 bool stream_init(struct stream *stream, struct job *job, const struct request *request,
-                 const struct range *range, struct error *error)
+                 struct error *error)
 {
     const struct options *options = &request->options;
     *stream = (struct stream){
@@ -54,16 +55,16 @@ bool stream_init(struct stream *stream, struct job *job, const struct request *r
         .columns = options->format == LAYOUT_COLUMNS,
     };
     job_set_lease(job, options->lease_ms);
-    range_init_copy(&stream->range, range);
     buffer_set(&stream->key_filter, options->key_filter);
     buffer_set(&stream->value_filter, options->value_filter);
     stream->snapshot = options->snapshot != 0
                            ? share_snapshot(job, request->table, options->snapshot, error)
                            : job_snapshot(job, request->table, error);
-    if (stream->snapshot == NULL) {
+    if (stream->snapshot == NULL ||
+        !job_find_range(job, request, stream->snapshot, &stream->range, error)) {
         return false;
     }
-    stream->cursor = open_cursor(stream, range, request->limit);
+    stream->cursor = open_cursor(stream, &stream->range, request->limit);
     return true;
 }
 

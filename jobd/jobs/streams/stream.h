@@ -29,7 +29,7 @@ struct stream {
 
 /* Call stream_fini whether or not it succeeds. */
 bool stream_init(struct stream *stream, struct job *job, const struct request *request,
-                 const struct range *range, struct error *error);
+                 struct error *error);
 /* Lets go of the snapshot's iterator. It may be called again. */
 void stream_fini(struct stream *stream);
 

@@ -1,0 +1,182 @@
+#include "storage/catalog/keys.h"
+
+#include <inttypes.h>
+
+#include "api/base/text.h"
+#include "storage/catalog/spellings.h"
+#include "storage/read/cursor.h"
+#include "storage/read/get.h"
+#include "storage/tables/store_private.h"
+#include "storage/write/marker.h"
+
+static bool read_type(const struct snapshot *snapshot, struct key_type *type, struct error *error)
+{
+    struct table *table = snapshot_table(snapshot);
+    struct marker marker;
+    bool ok = marker_read(table, snapshot, &marker, error);
+    if (ok && key_type_is_possible(&marker.columns)) {
+        struct range all;
+        range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
+        struct cursor *cursor =
+            cursor_new(table, snapshot, &all, &(struct selection){.limit = KEY_TYPE_SAMPLE});
+        struct chunk_builder records;
+        chunk_builder_init(&records);
+        struct buffer last = {0};
+        ok = cursor_fill(cursor, &records, KEY_TYPE_SAMPLE, MIB, error) &&
+             cursor_edge_key(table, snapshot, &all, true, &last, error);
+        struct chunk first = chunk_builder_view(&records);
+        key_type_init(type, &marker.columns, &first, buffer_slice(&last));
+        buffer_fini(&last);
+        chunk_builder_fini(&records);
+        cursor_free(cursor);
+        range_fini(&all);
+    }
+    schema_fini(&marker.columns);
+    return ok;
+}
+
+bool keys_init_to_read(struct keys *keys, struct table *table, const struct snapshot *snapshot,
+                       struct error *error)
+{
+    *keys = (struct keys){.table = table, .snapshot = snapshot};
+    struct key_cache *cache = &table->keys;
+    keys->known = key_cache_find(cache, snapshot != NULL ? snapshot->keys_serial : cache->serial);
+    bool ok = true;
+    if (keys->known == NULL) {
+        struct snapshot *own = snapshot == NULL ? snapshot_new(table) : NULL;
+        snapshot = snapshot != NULL ? snapshot : own;
+        keys->known = known_keys_new(snapshot->keys_serial);
+        ok = read_type(snapshot, &keys->known->type, error);
+        if (ok) {
+            key_cache_keep(cache, keys->known);
+        }
+        snapshot_release(own);
+    }
+    keys->type = &keys->known->type;
+    return ok;
+}
+
+bool keys_init_to_write(struct keys *keys, struct table *table, struct error *error)
+{
+    pthread_rwlock_rdlock(&table->keys.commits);
+    bool ok = keys_init_to_read(keys, table, NULL, error);
+    keys->holds_commits = true;
+    return ok;
+}
+
+void keys_fini(struct keys *keys)
+{
+    if (keys->holds_commits) {
+        pthread_rwlock_unlock(&keys->table->keys.commits);
+    }
+    known_keys_release(keys->known);
+    buffer_fini(&keys->stored);
+}
+
+bool keys_are_current(const struct keys *keys)
+{
+    uint64_t serial = keys->known->serial;
+    return keys->snapshot != NULL || (serial % 2 == 0 && serial == keys->table->keys.serial);
+}
+
+static bool name_table(const struct keys *keys, struct error *error)
+{
+    return fail(error, "table %" PRIu32 " %s", table_id(keys->table), error->message);
+}
+
+static bool has(const struct keys *keys, struct slice key, bool *found, struct error *error)
+{
+    *found = false;
+    return key.len == 0 || table_get(keys->table, keys->snapshot, key, NULL, found, error);
+}
+
+/* Text can spell a value in many ways. keys->stored has the shortest, which a new key gets. */
+static bool find_spelling(struct keys *keys, struct slice given, struct error *error)
+{
+    bool is_shortest = slice_equal(given, buffer_slice(&keys->stored));
+    bool found = false;
+    if (!is_shortest && !has(keys, given, &found, error)) {
+        return false;
+    }
+    if (found) {
+        buffer_set(&keys->stored, given);
+    }
+    /* A column is of integers only if they are all plainly written. */
+    if (found || keys->type->coding.type == COLUMN_I64) {
+        return true;
+    }
+    return has(keys, buffer_slice(&keys->stored), &found, error) &&
+           (found ||
+            spellings_find(keys->known, keys->table, keys->snapshot, &keys->stored, error));
+}
+
+bool keys_find(struct keys *keys, struct slice *key, struct error *error)
+{
+    if (key_type_is_stored(keys->type, *key)) {
+        return true;
+    }
+    keys->stored.len = 0;
+    struct error refusal;
+    if (!key_type_encode(keys->type, *key, &keys->stored, &refusal)) {
+        /* A key that the table has is still that key, so that it can be read and deleted. */
+        bool found;
+        return has(keys, *key, &found, error) &&
+               (found || (*error = refusal, name_table(keys, error)));
+    }
+    if (keys->type->coding.form == KEY_TEXT && !find_spelling(keys, *key, error)) {
+        return false;
+    }
+    *key = buffer_slice(&keys->stored);
+    return true;
+}
+
+/* From a key up to that key with a NUL after it, which is how clients scan for one record. */
+static bool is_one_key(const struct bounds *bounds)
+{
+    struct slice end = bounds->end;
+    return bounds_need_type(bounds) && bounds->start.len > 0 && end.len == bounds->start.len + 1 &&
+           end.data[end.len - 1] == '\0' && slice_starts_with(end, bounds->start) &&
+           !bounds->excludes_start && !bounds->includes_end && bounds->prefix.len == 0;
+}
+
+bool keys_find_range(struct keys *keys, const struct bounds *bounds, struct range *range,
+                     struct error *error)
+{
+    if (!is_one_key(bounds)) {
+        return bounds_find_range(bounds, keys->type, range, error) || name_table(keys, error);
+    }
+    struct slice key = bounds->start;
+    bool ok = keys_find(keys, &key, error);
+    range_init(range, key, slice_of(NULL, 0));
+    range_end_after(range, key);
+    return ok;
+}
+
+bool keys_find_range_in(const struct snapshot *snapshot, const struct bounds *bounds,
+                        struct range *range, struct error *error)
+{
+    if (!bounds_need_type(bounds)) {
+        return bounds_find_range(bounds, NULL, range, error);
+    }
+    *range = (struct range){0};
+    struct keys keys;
+    bool ok = keys_init_to_read(&keys, snapshot_table(snapshot), snapshot, error) &&
+              keys_find_range(&keys, bounds, range, error);
+    keys_fini(&keys);
+    return ok;
+}
+
+bool keys_get_quickly(struct table *table, struct slice key, struct buffer *value)
+{
+    struct keys keys = {.table = table, .known = key_cache_find(&table->keys, table->keys.serial)};
+    const struct key_type *type = keys.known != NULL ? &keys.known->type : NULL;
+    struct error ignored;
+    bool ok = type != NULL;
+    if (ok && type->coding.form != KEY_TEXT && !key_type_is_stored(type, key)) {
+        ok = key_type_encode(type, key, &keys.stored, &ignored);
+        key = buffer_slice(&keys.stored);
+    }
+    ok = ok && table_get_quickly(table, key, value) && keys_are_current(&keys);
+    keys_fini(&keys);
+    return ok;
+}
