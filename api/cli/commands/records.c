@@ -23,17 +23,15 @@ static void print_record(struct cli *cli, struct yakjob_bytes key, struct yakjob
     print_buffer(&out);
 }
 
-/* Names the key by its arguments where they are the values of key columns. */
-static void complain_of_key(struct cli *cli, const struct table *table, struct yakjob_bytes key,
-                            size_t first, size_t end)
+/* Names the key by its arguments. */
+static void complain_of_key(struct cli *cli, const struct table *table, size_t first, size_t end)
 {
     struct buffer words = {0};
     for (size_t i = first; i < end; i++) {
         buffer_printf(&words, "%s%s", i > first ? ", " : "", cli->arguments[i]);
     }
     cli_complain(cli, EXIT_NO, "table %s has no key \"%s\"", table->label,
-                 cli->columns.layout == SCHEMA_ROWS ? buffer_text(&words)
-                                                    : text_show(cli_slice(key)).text);
+                 text_show_line(buffer_slice(&words)).text);
     buffer_fini(&words);
 }
 
@@ -64,17 +62,20 @@ static bool look_up(struct cli *cli, bool prints_values)
     struct table table;
     struct slice_list rows = {0};
     bool ok = view_records(cli, &table) && view_choose(cli, &table);
+    bool prints_keys =
+        prints_values && (cli->shows_columns || cli->exporter.format == FORMAT_JSONL);
     for (size_t at = 1; ok && at < cli->count;) {
         size_t first = at;
         struct yakjob_bytes key;
         struct yakjob_bytes value;
-        ok = view_take_key(cli, &at, &key) &&
+        ok = view_take_key(cli, &table, &at, &key) &&
+             (!prints_keys || view_find_stored_key(cli, &table, &key)) &&
              cli_check(cli, yakjob_get(cli->client, table.number, key, &value));
         if (ok && !prints_values) {
             print_result(cli, "exists", value.data != NULL ? "true" : "false");
             cli->status = value.data != NULL ? cli->status : EXIT_NO;
         } else if (ok && value.data == NULL) {
-            complain_of_key(cli, &table, key, first, at);
+            complain_of_key(cli, &table, first, at);
         } else if (ok && cli->shows_columns) {
             slice_list_add(&rows, cli_slice(key));
             slice_list_add(&rows, cli_slice(value));
@@ -133,12 +134,12 @@ bool run_splits(struct cli *cli)
 }
 
 /* Adds the arguments from `at` up to `end`: keys, or keys and values in turn. */
-static bool add_items(struct cli *cli, size_t at, size_t end, bool with_values,
-                      struct cli_list *list)
+static bool add_items(struct cli *cli, const struct table *table, size_t at, size_t end,
+                      bool with_values, struct cli_list *list)
 {
     while (at < end) {
         struct yakjob_bytes item;
-        if (!view_take_key(cli, &at, &item)) {
+        if (!view_take_key(cli, table, &at, &item)) {
             return false;
         }
         if (item.len == 0) {
@@ -155,14 +156,14 @@ static bool add_items(struct cli *cli, size_t at, size_t end, bool with_values,
     return true;
 }
 
-/* Only a delete takes the values of key columns; a put's value is bytes, and so is its key. */
+/* Only a delete takes an argument for each key column; a put's key is one, as its value is. */
 static bool write_items(struct cli *cli, bool puts)
 {
     struct table table;
     struct cli_list items = {0};
     bool ok =
         (puts ? view_target(cli, &table) : view_records(cli, &table) && view_choose(cli, &table)) &&
-        add_items(cli, 1, cli->count, puts, &items) &&
+        add_items(cli, &table, 1, cli->count, puts, &items) &&
         cli_check(cli, (puts ? yakjob_put : yakjob_delete)(cli->client, table.number, &items.list,
                                                            cli_write_flags(cli)));
     cli_list_fini(&items);
@@ -209,7 +210,7 @@ static bool add_group(struct cli *cli, size_t *at, struct cli_list *frames)
     }
     uint32_t header[] = {table.number, 1, puts ? YAKJOB_GROUP_PUT : YAKJOB_GROUP_DELETE};
     cli_list_add(frames, slice_of(header, 9));
-    return add_items(cli, *at - (puts ? 2 : 1), *at, puts, frames);
+    return add_items(cli, &table, *at - (puts ? 2 : 1), *at, puts, frames);
 }
 
 bool run_write(struct cli *cli)

@@ -123,8 +123,8 @@ static bool read_source(struct file_job *job, size_t index)
                                cli->option[OPT_DUPLICATES] == NULL;
     }
     bool is_alone = !is_lookup && sources->count == sources->lookups + 1;
-    /* A streamed input's columns are sent before its rows are seen. */
-    spec.skips_survey = is_alone;
+    /* A streamed input's columns are sent before its rows are seen. A range needs their types. */
+    spec.skips_survey = is_alone && cli->option[OPT_START] == NULL && cli->option[OPT_END] == NULL;
     struct input_file file;
     bool ok = input_file_open(&file, cli, &(const char *){source->path}, 1, &spec);
     ok = ok && (is_alone && !needs_table(cli, &file) ? stream : store)(job, &source->table, &file);

@@ -3,7 +3,6 @@
 
 #include "api/base/text.h"
 #include "api/cli/common/cli.h"
-#include "api/cli/common/row_key.h"
 
 bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t max, uint64_t *number)
 {
@@ -78,9 +77,6 @@ static enum cell_form form_of_arguments(const struct cli *cli, enum option_id op
 
 bool cli_key(struct cli *cli, const char *text, struct yakjob_bytes *key)
 {
-    if (text != NULL && text[0] != '\0' && row_key_applies(cli, text)) {
-        return row_key_parse(cli, &text, 1, key);
-    }
     return parse(cli, form_of_arguments(cli, OPT_KEYS, cli->exporter.key_form), text, key);
 }
 
@@ -121,11 +117,7 @@ static enum cell_form form_of_filter(const struct cli *cli, enum option_id filte
 
 static bool parse_filter(struct cli *cli, enum option_id filter, struct yakjob_bytes *value)
 {
-    const char *text = cli->option[filter];
-    if (filter == OPT_PREFIX && text[0] != '\0' && row_key_applies(cli, text)) {
-        return row_key_parse_prefix(cli, text, value);
-    }
-    return parse(cli, form_of_filter(cli, filter), text, value);
+    return parse(cli, form_of_filter(cli, filter), cli->option[filter], value);
 }
 
 bool cli_add_filters(struct cli *cli, struct cli_list *options)

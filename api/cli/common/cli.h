@@ -101,7 +101,7 @@ bool cli_option_number(struct cli *cli, enum option_id option, uint64_t max, uin
 bool cli_choose_forms(struct cli *cli, uint32_t table, enum cell_form plain);
 /* A copy that lasts until the end. */
 struct yakjob_bytes cli_keep(struct cli *cli, struct slice bytes);
-/* Parses an argument in the form that was chosen for keys, or for values. See also row_key.h. */
+/* Parses an argument in the form that was chosen for keys, or for values. */
 bool cli_key(struct cli *cli, const char *text, struct yakjob_bytes *key);
 bool cli_value(struct cli *cli, const char *text, struct yakjob_bytes *value);
 /* From --start, --end and --limit. */

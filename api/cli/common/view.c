@@ -1,6 +1,5 @@
 #include "api/cli/common/view.h"
 
-#include "api/cli/common/row_key.h"
 #include "api/formats/columns/row_writer.h"
 
 static bool decide(struct cli *cli, const struct table *table)
@@ -72,18 +71,61 @@ bool view_table(struct cli *cli, struct table *table, struct yakjob_range *range
     return view_records(cli, table) && view_choose(cli, table) && cli_range(cli, range);
 }
 
-bool view_take_key(struct cli *cli, size_t *at, struct yakjob_bytes *key)
+/* 0 where an argument is the bytes of a key, or the whole of its value. */
+static size_t count_key_words(const struct cli *cli, const char *first)
 {
-    const char *const *words = (const char *const *)cli->arguments + *at;
-    if (!row_key_applies(cli, words[0])) {
-        (*at)++;
-        return cli_key(cli, words[0], key);
+    if (cli->columns.layout != SCHEMA_ROWS || cli->option[OPT_RAW] != NULL ||
+        cli->option[OPT_KEYS] != NULL || strncmp(first, "\\x01", 4) == 0 ||
+        strncmp(first, "\\x02", 4) == 0) {
+        return 0;
     }
-    size_t width = row_key_width(&cli->columns);
-    if (width > cli->count - *at) {
+    size_t count = 0;
+    for (size_t i = 0; i < cli->columns.count; i++) {
+        count += column_is_key(&cli->columns.columns[i]);
+    }
+    return count;
+}
+
+/* The server takes the values of several key columns with a NUL between them. */
+static bool join_words(struct cli *cli, char *const *words, size_t count, struct yakjob_bytes *key)
+{
+    struct buffer joined = {0};
+    bool ok = true;
+    for (size_t i = 0; ok && i < count; i++) {
+        ok = cli_key(cli, words[i], key) &&
+             (i + 1 == count || !slice_contains(cli_slice(*key), slice_of("", 1)) ||
+              cli_fail(cli, EXIT_USAGE, "\"%s\" has a NUL; give the key as scan --raw shows it",
+                       words[i]));
+        buffer_append(&joined, slice_of("", i > 0));
+        buffer_append(&joined, cli_slice(*key));
+    }
+    *key = cli_keep(cli, buffer_slice(&joined));
+    buffer_fini(&joined);
+    return ok;
+}
+
+bool view_find_stored_key(struct cli *cli, const struct table *table, struct yakjob_bytes *key)
+{
+    struct yakjob_bytes frames[] = {{&table->number, sizeof table->number}, *key};
+    struct yakjob_list stored;
+    if (!cli_check(cli, yakjob_request(cli->client, YAKJOB_STORED_KEYS, (struct yakjob_bytes){0},
+                                       &(struct yakjob_list){frames, COUNT_OF(frames)}, &stored))) {
+        return false;
+    }
+    *key = cli_keep(cli, stored.count > 0 ? cli_slice(stored.items[0]) : slice_of(NULL, 0));
+    return true;
+}
+
+bool view_take_key(struct cli *cli, const struct table *table, size_t *at, struct yakjob_bytes *key)
+{
+    char *const *words = cli->arguments + *at;
+    size_t count = count_key_words(cli, words[0]);
+    if (count > cli->count - *at) {
         return cli_fail(cli, EXIT_USAGE,
-                        "a key of this table takes %zu arguments, one for each key column", width);
+                        "a key of this table takes %zu arguments, one for each key column", count);
     }
-    *at += width;
-    return row_key_parse(cli, words, width, key);
+    *at += MAX(count, 1);
+    /* No other request takes an empty key, which here is a null or an empty text. */
+    return join_words(cli, words, MAX(count, 1), key) &&
+           (count == 0 || key->len > 0 || view_find_stored_key(cli, table, key));
 }

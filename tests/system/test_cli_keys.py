@@ -1,0 +1,75 @@
+"""The command's keys and ranges on tables with row numbers or a typed key."""
+
+import contextlib
+
+import pytest
+
+from harness import mapper
+from shell import FAILED, NO, Shell
+
+PEOPLE = "id,name\n" + "".join(f"{n},p{n}\n" for n in range(1, 1001))
+
+
+@pytest.fixture
+def yakjob(daemon, tmp_path):
+    with contextlib.ExitStack() as stack:
+        shell = Shell(daemon.endpoint, tmp_path, stack)
+        shell.write("people.csv", PEOPLE)
+        yield shell
+
+
+def ids(yakjob, *arguments):
+    return [row["id"] for row in yakjob.json(*arguments)]
+
+
+def test_a_range_of_a_loaded_file_is_one_of_row_numbers(yakjob):
+    yakjob("load", "people", "people.csv")
+    yakjob("delete-range", "people", "--end", 3)
+    assert yakjob("count", "people") == "998\n"
+    assert ids(yakjob, "scan", "people", "--end", 5) == [3, 4]
+    assert ids(yakjob, "get", "people", 999, 10) == [999, 10]
+    assert ids(yakjob, "scan", "people", "--keys", "u64", "--start", 999) == [999, 1000]
+    assert 'has no key "1"' in yakjob.fail(NO, "get", "people", 1)
+    said = yakjob.fail(FAILED, "delete-range", "people", "--end", "p9")
+    assert 'table people is keyed by row numbers, and "p9" is not one' in said
+
+
+def test_lines_are_numbered_and_still_have_no_columns(yakjob):
+    yakjob("load", "log", input="a\nb\nc\n")
+    yakjob("load", "log", "--append", input="d\n")
+    yakjob("delete-range", "log", "--end", 3)
+    assert yakjob("scan", "log", "--keys", "u64") == "3\tc\n4\td\n"
+    assert yakjob("get", "log", 4) == "d\n"
+    assert "columns" not in yakjob("info", "log")
+
+
+@pytest.mark.parametrize("form", ["text", "u64", "i64", "f64"])
+def test_a_range_of_an_integer_key_selects_by_value(yakjob, form):
+    yakjob("load", "people", "people.csv", "--key", "id", "--keys", form)
+    assert sorted(ids(yakjob, "scan", "people", "--start", 1, "--end", 3)) == [1, 2]
+    yakjob("delete-range", "people", "--end", 9)
+    assert sorted(ids(yakjob, "scan", "people")) == list(range(9, 1001))
+    assert ids(yakjob, "get", "people", "10.0") == [10]
+    cuts = yakjob("splits", "people", 2).splitlines()
+    halves = [yakjob("count", "people", bound, *cuts) for bound in ("--start", "--end")]
+    assert sum(map(int, halves)) == 992 and min(map(int, halves)) > 400
+
+
+def test_a_run_over_a_file_takes_a_range_of_its_key(yakjob):
+    code = mapper("MAP { PASS; return 0; }")
+    run = ["run", yakjob.write("m.bc", code), "--input", "people.csv", "--end", 3]
+    assert yakjob(*run, "--key", "id") == "1\t1,p1\n2\t2,p2\n"
+    assert len(yakjob(*run).splitlines()) == 2
+
+
+def test_an_empty_argument_is_a_null_key(yakjob):
+    code = mapper(
+        """#include <yakjob/fields.h>
+        YAK_COLUMNS("n i64 key, rows i64 sum");
+        MAP { yak_row(yak_if(key[7] % 2, 7), 1); return 0; }"""
+    )
+    yakjob("load", "people", "people.csv")
+    yakjob("run", yakjob.write("m.bc", code), "people", "odd")
+    assert yakjob.json("get", "odd", "", 7) == [{"n": None, "rows": 500}, {"n": 7, "rows": 500}]
+    yakjob("delete-range", "odd", "--start", 0)
+    assert yakjob.json("scan", "odd") == [{"n": None, "rows": 500}]
