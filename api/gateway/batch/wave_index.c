@@ -158,7 +158,7 @@ static bool put_entries(const struct wave *wave, bool (*wants)(const struct shif
 bool wave_claim_entries(struct wave *wave, struct error *error)
 {
     return (wave->prefixes == NULL || refuse_duplicates(wave, error)) &&
-           put_entries(wave, is_added, error);
+           (put_entries(wave, is_added, error) || index_fail_if_dropped(&wave->target, error));
 }
 
 bool wave_settle_entries(struct wave *wave, struct error *error)

@@ -38,7 +38,6 @@ struct index {
     struct buffer trusted;
     int64_t checked_ms;
     /* Where and when it was last found, true or not. */
-    bool was_found;
     uint32_t number;
     unsigned epoch;
 };

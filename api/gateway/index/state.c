@@ -100,6 +100,18 @@ bool index_check_whole(struct target *target, struct slice state, struct error *
            fail_as_emptied(target, error);
 }
 
+bool index_fail_if_dropped(struct target *target, struct error *error)
+{
+    struct place own;
+    struct error ignored;
+    if (!target->was_emptied && store_was_refused(target->store) &&
+        table_locate_afresh(&target->table->index->table, target->store, false, &own, &ignored) &&
+        (!own.is_found || own.number != target->index_number)) {
+        return fail_as_emptied(target, error);
+    }
+    return false;
+}
+
 bool index_may_retry(const struct target *target)
 {
     return target->was_emptied && target->times_emptied <= MAX_RETRIES;
@@ -156,22 +168,6 @@ static bool open_index(struct target *target, const struct message *state, struc
     return ok;
 }
 
-/*
- * A drop truncates a table and then takes its name, so our writes may have made it again. Those
- * under way still may.
- */
-static void drop_remains(struct table *table, struct store *store)
-{
-    const struct index *index = table->index;
-    struct error error;
-    fair_lock_hold_alone(&table->writing);
-    if (!table_drop_unnamed(store, index->number, &error)) {
-        log_write(LOG_WARNING, "cannot drop table %" PRIu32 ", which was %s: %s", index->number,
-                  index->table.name, error.message);
-    }
-    fair_lock_release(&table->writing);
-}
-
 /* Whether a user made the table. An index without a state has been emptied, and nothing more. */
 static bool is_foreign(const struct place *own, const struct message *state)
 {
@@ -224,17 +220,13 @@ static bool check(struct target *target, struct slice subject, struct error *err
     unsigned epoch = store->daemon->epoch;
     if (ok) {
         target->index_number = own.number;
-        if (index->was_found && index->epoch == epoch && index->number != own.number) {
-            drop_remains(target->table, store);
-        }
         bool is_ours = index->epoch == epoch && index->number == own.number &&
                        slice_equal(buffer_slice(&index->trusted), subject);
-        index->was_found = true;
         index->number = own.number;
         index->epoch = epoch;
         if (!is_ours || !state_is(&state, OPEN, subject)) {
             index->trusted.len = 0;
-            ok = open_index(target, &state, subject, error);
+            ok = open_index(target, &state, subject, error) || index_fail_if_dropped(target, error);
         }
     }
     if (ok) {
@@ -310,7 +302,6 @@ bool index_drop(struct table *table, struct store *store, struct error *error)
     struct index *index = table->index;
     pthread_mutex_lock(&index->lock);
     index->trusted.len = 0;
-    index->was_found = false;
     bool ok = table_drop(table, store, error) && drop_unless_foreign(&index->table, store, error);
     pthread_mutex_unlock(&index->lock);
     return ok;

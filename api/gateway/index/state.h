@@ -39,5 +39,7 @@ bool index_read(struct store *store, struct table *table,
 bool index_follow(struct target *target, bool *exists, struct error *error);
 /* Takes the value of INDEX_STATE_KEY, which was read with some entries or after them. */
 bool index_check_whole(struct target *target, struct slice state, struct error *error);
+/* After a failed write: if the index has been dropped, that counts as emptied. Returns false. */
+bool index_fail_if_dropped(struct target *target, struct error *error);
 /* After a failure: whether to start again from index_prepare. */
 bool index_may_retry(const struct target *target);

@@ -128,10 +128,12 @@ bool table_drop(struct table *table, struct store *store, struct error *error)
     fair_lock_hold_alone(&table->writing);
     bool ok = look_up(table, store, false, &place, error);
     if (ok && place.is_found) {
-        const struct slice unnamed[] = {slice_of(&place.number, 4), slice_of(NULL, 0)};
-        ok = call_on(store, YAKJOB_TRUNCATE, place.number, NULL, error) &&
-             (store_call(store, YAKJOB_RENAME_TABLE, 0, unnamed, 2, 0, NULL, error) ||
-              is_no_table(store, error));
+        const struct slice frames[] = {slice_of(&place.number, 4), slice_of_text(table->name)};
+        /* Somebody else may have been quicker. */
+        struct error ignored;
+        ok = store_call(store, YAKJOB_DROP_TABLE, 0, frames, 2, 0, NULL, error) ||
+             (store_was_refused(store) && describe(table, store, &place, &ignored) &&
+              !place.is_found);
     }
     pthread_mutex_lock(&table->lock);
     table->place.is_found = false;
@@ -139,17 +141,6 @@ bool table_drop(struct table *table, struct store *store, struct error *error)
     pthread_mutex_unlock(&table->lock);
     fair_lock_release(&table->writing);
     return ok;
-}
-
-bool table_drop_unnamed(struct store *store, uint32_t number, struct error *error)
-{
-    struct message response = {0};
-    bool ok = call_on(store, YAKJOB_DESCRIBE_TABLES, number, &response, error);
-    bool is_unnamed = slice_is(store_field(&response, 1, "exists"), "true") &&
-                      store_field(&response, 1, "name").len == 0 &&
-                      store_field(&response, 1, "error").len == 0;
-    message_fini(&response);
-    return ok && (!is_unnamed || call_on(store, YAKJOB_TRUNCATE, number, NULL, error));
 }
 
 bool table_visit_named(struct store *store,

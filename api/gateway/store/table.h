@@ -53,8 +53,6 @@ bool table_locate_afresh(struct table *table, struct store *store, bool to_write
                          struct place *place, struct error *error);
 /* Removes the table with its name. It need not exist. See also index_drop. */
 bool table_drop(struct table *table, struct store *store, struct error *error);
-/* Removes the table of this number, if that has no name. */
-bool table_drop_unnamed(struct store *store, uint32_t number, struct error *error);
 /* Visits the daemon's tables that have a name. `changed_ms` is by its clock, and 0 if unknown. */
 bool table_visit_named(struct store *store,
                        void (*visit)(void *context, struct slice name, uint64_t changed_ms),

@@ -62,11 +62,11 @@ def test_an_index_may_be_dropped_while_it_is_in_use(daemon, client, start):
         for count in range(1, 5):
             index = until(find_index)
             fills = gateway.log().count("indexed the")
-            client.truncate(index)
-            until(lambda: gateway.log().count("indexed the") > fills)
             if count % 2:
-                client.rename(index, "")
-                until(find_index)
+                client.ask(0x0D, u32(index), b"")
+            else:
+                client.truncate(index)
+            until(lambda: gateway.log().count("indexed the") > fills)
             seen = len(replies)
             until(lambda: len(replies) > seen + 1)
     finally:
