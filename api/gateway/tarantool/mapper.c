@@ -1,5 +1,6 @@
 #include "api/gateway/tarantool/mapper.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 
 #include "api/base/text.h"
@@ -200,11 +201,21 @@ struct sweep {
     uint64_t now_ms;
 };
 
+/* A user's table may start with the same words. */
+static bool is_scratch_name(struct slice name, const char *prefix)
+{
+    size_t start = strlen(prefix);
+    bool matches = slice_starts_with(name, slice_of_text(prefix)) && name.len == start + 16;
+    for (size_t i = start; matches && i < name.len; i++) {
+        matches = isxdigit((unsigned char)name.data[i]);
+    }
+    return matches;
+}
+
 static void drop_if_abandoned(void *context, struct slice name, uint64_t changed_ms)
 {
     const struct sweep *sweep = context;
-    if (slice_starts_with(name, slice_of_text(sweep->prefix)) &&
-        changed_ms + ABANDONED_MS < sweep->now_ms) {
+    if (is_scratch_name(name, sweep->prefix) && changed_ms + ABANDONED_MS < sweep->now_ms) {
         drop(sweep->store, name);
     }
 }

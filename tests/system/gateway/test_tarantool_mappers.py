@@ -100,6 +100,8 @@ def test_the_output_of_a_killed_gateway_is_dropped_once_it_is_old(launch, open_g
     gateway.start()
     box = gateway.connect("tarantool", Tarantool)
     assert box.ask(totals) == TOTALS and scratch_tables(client) == [left]
+    mine = client.reserve("tarantool.call.results")
+    client.put(mine, {b"k": b"v"})
     for path in (daemon.data / "tables").iterdir():
         os.utime(path, (1000, 1000))
-    assert box.ask(totals) == TOTALS and scratch_tables(client) == []
+    assert box.ask(totals) == TOTALS and scratch_tables(client) == [mine]
