@@ -28,13 +28,15 @@ struct flag {
 /* clang-format off */
 static const struct flag fixed_flags[] = {
     TEXT("tarantool-config", "FILE", settings.tarantool_config, "The tarantool.cfg with the spaces"),
-    TEXT("scalephant-layout", "spec|a", scalephant_layout, "The layout of its messages (spec)"),
+    TEXT("scalephant-layout", "a|spec", scalephant_layout, "Its own client's, or its specification's (a)"),
     NUMBER("nmdb-cache-mb", nmdb_cache_mb, 64, 1 << 20, "The size of nmdb's cache"),
     TEXT("server", "ENDPOINT", server, "The daemon; else $YAKJOB_SERVER, else this machine"),
     TEXT("key-file", "FILE", key_file, "The gateway's secret key; else $YAKJOB_KEY"),
     TEXT("server-key", "KEY", server_key, "The daemon's public key; else $YAKJOB_SERVER_KEY"),
     TEXT("prefix", "TEXT", prefix, "Goes before the name of every table"),
-    TEXT("insecure", NULL, insecure, "Allow addresses beyond loopback"),
+    TEXT("allow-group", "GROUP", allow_group, "Admit its members, besides this user and root"),
+    TEXT("no-udp", NULL, settings.no_udp, "Speak nmdb on TCP only"),
+    TEXT("insecure", NULL, insecure, "Allow addresses beyond loopback, and anyone on those"),
     NUMBER("max-message-mb", max_message_mb, 64, 2047, "One request, or one reply"),
     NUMBER("max-queued-mb", max_queued_mb, 1024, 1 << 20, "All waiting requests and replies"),
     NUMBER("max-connections", max_connections, 1024, 1 << 20, "TCP connections in all"),

@@ -12,6 +12,7 @@ struct flags {
     const char *server;
     const char *key_file;
     const char *server_key;
+    const char *allow_group;
     const char *prefix;
     const char *scalephant_layout;
     const char *log_level;

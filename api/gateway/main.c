@@ -22,6 +22,7 @@ static const int stop_signals[] = {SIGTERM, SIGINT};
 
 struct gateway {
     struct flags flags;
+    struct admission *admission;
     struct daemon daemon;
     /* The main thread's, to open and close the protocols. */
     struct store store;
@@ -44,7 +45,7 @@ static bool read_flags(struct gateway *gateway, int count, char **arguments, str
              listener_init(&gateway->listeners[gateway->listener_count++], protocols[i],
                            flags->addresses[i], flags->insecure, error);
     }
-    return ok;
+    return ok && (gateway->admission = admission_new(flags->allow_group, error)) != NULL;
 }
 
 /* To be freed, or NULL. */
@@ -157,7 +158,8 @@ static bool run_loop(struct gateway *gateway, struct dispatcher *dispatcher)
 {
     uv_loop_t *loop = &gateway->loop;
     loop->data = gateway;
-    connections_init(&gateway->connections, &gateway->flags.settings, dispatcher);
+    connections_init(&gateway->connections, &gateway->flags.settings, dispatcher,
+                     gateway->admission);
     uv_timer_init(loop, &gateway->stop_timer);
     uv_unref((uv_handle_t *)&gateway->stop_timer);
     for (size_t i = 0; i < COUNT_OF(stop_signals); i++) {
@@ -201,6 +203,7 @@ static int serve(struct gateway *gateway)
     store_fini(&gateway->store);
     fini_daemon(&gateway->daemon);
     uv_loop_close(&gateway->loop);
+    admission_free(gateway->admission);
     return started ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 

@@ -1,8 +1,10 @@
 #include "api/link/link.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "api/base/clock.h"
 #include "api/base/text.h"
@@ -113,6 +115,20 @@ static bool is_interrupted(const struct link *link)
     return link->settings->interrupt != NULL && *link->settings->interrupt != 0;
 }
 
+static bool is_closed_to_us(const char *endpoint)
+{
+    return strncmp(endpoint, "ipc://", 6) == 0 &&
+           faccessat(AT_FDCWD, endpoint + 6, W_OK, AT_EACCESS) != 0 && errno == EACCES;
+}
+
+static enum yakjob_result say_not_admitted(struct link *link)
+{
+    return say(link, YAKJOB_UNREACHABLE,
+               "the server at %s does not admit this user (uid %u); run as the server's user, or "
+               "join the group in its --allow-group, which for the packaged service is yakjob",
+               link->settings->endpoint, geteuid());
+}
+
 static enum yakjob_result await_handshake(struct link *link)
 {
     const struct link_settings *settings = link->settings;
@@ -126,6 +142,9 @@ static enum yakjob_result await_handshake(struct link *link)
         if (event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED) {
             return YAKJOB_OK;
         }
+        if (event == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH && settings->key_file == NULL) {
+            return say_not_admitted(link);
+        }
         if (event == ZMQ_EVENT_HANDSHAKE_FAILED_AUTH) {
             return say(link, YAKJOB_UNREACHABLE, "the server at %s does not accept the key in %s",
                        settings->endpoint, settings->key_file);
@@ -136,6 +155,9 @@ static enum yakjob_result await_handshake(struct link *link)
     }
     if (is_interrupted(link)) {
         return say(link, YAKJOB_INTERRUPTED, "interrupted");
+    }
+    if (!reached && is_closed_to_us(settings->endpoint)) {
+        return say_not_admitted(link);
     }
     if (!reached) {
         return say(link, YAKJOB_UNREACHABLE,

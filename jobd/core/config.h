@@ -12,6 +12,7 @@ struct config {
     char *log_level;
     char *key;
     char *clients;
+    char *allow_group;
     char *backup_dir;
     char *listen_http;
     struct slice_list http_hosts;

@@ -1,23 +1,76 @@
 /*
- * Takes the place of libc's accept4, to let backpressure_renumber choose the descriptor, and
- * because libzmq 4.3.4 aborts if accepting an ipc connection fails with EMFILE. It tries again
- * after ENFILE.
+ * Takes the place of libc's accept4: to refuse users, to let backpressure_renumber choose the
+ * descriptor, and because libzmq 4.3.4 aborts if accepting an ipc connection fails with EMFILE. It
+ * tries again after ENFILE.
  */
+#include "jobd/sockets/accept.h"
+
 #include <errno.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "api/transport/admission.h"
 #include "jobd/sockets/backpressure.h"
 
-int patient_accept(int listener, void *address, void *length, int flags) __asm__("accept4");
+static struct admission *_Atomic admission;
+static _Atomic bool keys_decide;
+static _Atomic int exempt_listener = -1;
 
-int patient_accept(int listener, void *address, void *length, int flags)
+bool accept_init(const struct config *config, bool has_keys, struct error *error)
+{
+    keys_decide = has_keys;
+    admission = admission_new(config->allow_group, error);
+    return admission != NULL;
+}
+
+void accept_fini(void)
+{
+    admission_free(admission);
+    admission = NULL;
+}
+
+void accept_exempt(int listener)
+{
+    exempt_listener = listener;
+}
+
+bool accept_admits(int fd, struct error *error)
+{
+    return admission_check_connection(admission, fd, error);
+}
+
+/*
+ * Says what libzmq would after a ZAP handler's refusal: the greeting of ZMTP 3.0 for the NULL
+ * mechanism, and ERROR with status 400. ZAP itself is of no use, as it is not told the peer's port.
+ */
+static void turn_away(int fd)
+{
+    static const struct {
+        char greeting[64];
+        char command[13];
+    } refusal = {"\xff\0\0\0\0\0\0\0\0\x7f\3\0NULL", "\4\12\5ERROR\003400"};
+    send(fd, &refusal, sizeof refusal - 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+    close(fd);
+}
+
+int guarded_accept(int listener, void *address, void *length, int flags) __asm__("accept4");
+
+int guarded_accept(int listener, void *address, void *length, int flags)
 {
     int fd = (int)syscall(SYS_accept4, listener, address, length, flags);
-    if (fd < 0 && errno == EMFILE) {
-        /* The listener stays readable, so libzmq comes straight back. */
-        usleep(1000);
-        errno = ENFILE;
+    if (fd < 0) {
+        if (errno == EMFILE) {
+            /* The listener stays readable, so libzmq comes straight back. */
+            usleep(1000);
+            errno = ENFILE;
+        }
+        return -1;
     }
-    return fd >= 0 ? backpressure_renumber(fd) : fd;
+    struct error error;
+    if (!keys_decide && listener != exempt_listener && !accept_admits(fd, &error)) {
+        turn_away(fd);
+        errno = ECONNABORTED;
+        return -1;
+    }
+    return backpressure_renumber(fd);
 }

@@ -1,6 +1,7 @@
 #include "jobd/sockets/sockets.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -10,6 +11,7 @@
 #include "api/transport/address.h"
 #include "api/transport/log.h"
 #include "api/transport/message.h"
+#include "jobd/sockets/accept.h"
 
 /*
  * libzmq's high-water marks count messages of any size, so they are kept low. The daemon's own
@@ -68,8 +70,16 @@ static bool check_ipc_path(const char *path, struct error *error)
     return stale || fail(error, "cannot listen on ipc://%s: the path is in use", path);
 }
 
+/* The daemon need not be in the group, so it cannot give it the file. accept.c keeps others out. */
+static bool share_ipc_path(const char *endpoint, struct error *error)
+{
+    return strncmp(endpoint, "ipc://", 6) != 0 || endpoint[6] == '@' ||
+           fchmodat(AT_FDCWD, endpoint + 6, 0666, AT_SYMLINK_NOFOLLOW) == 0 ||
+           fail_errno(error, ERROR_GENERAL, "cannot open %s to --allow-group", endpoint);
+}
+
 static bool bind_endpoint(void *socket, enum listener listener, const char *endpoint,
-                          struct error *error)
+                          bool is_shared, struct error *error)
 {
     if (strncmp(endpoint, "ipc://", 6) == 0 && !check_ipc_path(endpoint + 6, error)) {
         return false;
@@ -85,6 +95,7 @@ static bool bind_endpoint(void *socket, enum listener listener, const char *endp
     char bound[256];
     if (ok && zmq_getsockopt(socket, ZMQ_LAST_ENDPOINT, bound, &(size_t){sizeof bound}) == 0) {
         log_write(LOG_INFO, "%s socket listening on %s", listeners[listener].name, bound);
+        ok = !is_shared || share_ipc_path(bound, error);
     }
     return ok;
 }
@@ -133,7 +144,8 @@ static bool open_listener(struct sockets *sockets, enum listener listener,
                     zmq_strerror(errno));
     }
     for (size_t i = 0; i < endpoints->count; i++) {
-        if (!bind_endpoint(socket, listener, endpoints->items[i].data, error)) {
+        if (!bind_endpoint(socket, listener, endpoints->items[i].data, config->allow_group != NULL,
+                           error)) {
             return false;
         }
     }
@@ -145,6 +157,9 @@ bool sockets_init(struct sockets *sockets, const struct config *config, struct e
     *sockets = (struct sockets){.context = zmq_ctx_new()};
     if ((config->key != NULL || config->clients != NULL) &&
         (sockets->access = access_new(config, sockets->context, error)) == NULL) {
+        return false;
+    }
+    if (!accept_init(config, sockets->access != NULL, error)) {
         return false;
     }
     bool hears = false;
@@ -169,4 +184,5 @@ void sockets_fini(struct sockets *sockets)
     zmq_ctx_shutdown(sockets->context);
     access_free(sockets->access);
     zmq_ctx_term(sockets->context);
+    accept_fini();
 }

@@ -9,6 +9,7 @@
 #include "api/transport/address.h"
 #include "api/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
+#include "jobd/sockets/accept.h"
 #include "jobd/status/pages.h"
 
 enum {
@@ -105,6 +106,24 @@ static void route(struct server *server, struct MHD_Connection *connection, cons
     }
 }
 
+/* Anybody may learn whether the server is well, but not what is wrong: a cause can name files. */
+static void route_by_user(struct server *server, struct MHD_Connection *connection,
+                          const char *path, struct answer *answer)
+{
+    int fd = MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+    struct error error;
+    if (strcmp(path, "/healthz") == 0) {
+        route(server, connection, path, answer);
+        if (answer->status != MHD_HTTP_OK && !accept_admits(fd, &error)) {
+            refuse(answer, answer->status, "unhealthy");
+        }
+    } else if (accept_admits(fd, &error)) {
+        route(server, connection, path, answer);
+    } else {
+        refuse(answer, MHD_HTTP_FORBIDDEN, error.message);
+    }
+}
+
 static enum MHD_Result send_answer(struct MHD_Connection *connection, struct answer *answer)
 {
     static const char *const headers[][2] = {
@@ -144,7 +163,7 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     } else if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0) {
         refuse(&answer, MHD_HTTP_METHOD_NOT_ALLOWED, "these pages are read-only");
     } else {
-        route(server, connection, path, &answer);
+        route_by_user(server, connection, path, &answer);
     }
     return send_answer(connection, &answer);
 }
@@ -197,6 +216,7 @@ struct http *http_start(struct server *server, struct error *error)
     if (fd < 0) {
         return NULL;
     }
+    accept_exempt(fd);
     /* A page may wait for the disk. With a thread for each connection, no other waits with it. */
     unsigned flags = MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_THREAD_PER_CONNECTION | MHD_USE_ITC;
     struct MHD_Daemon *daemon =

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+from addresses import own_host
 from harness import BUILD, EXAMPLES, ROOT, Daemon, example, i64
 
 PYTHON = "/usr/bin/python3"
@@ -28,6 +29,8 @@ ENVIRONMENT = {
     for name, value in os.environ.items()
     if not name.startswith(("YAKJOB_", "PYTHON", "GIT_", "LD_"))
 }
+# Nor to a real server.
+ENVIRONMENT["YAKJOB_SERVER"] = f"tcp://{own_host()}:7100"
 
 
 def run(*command, cwd="/", input=None, **environment):
@@ -196,11 +199,12 @@ def test_the_deb_counts_words(unpacked, tmp_path):
 
 def test_the_installed_gateways_store_a_value(prefix, unpacked, endpoint):
     for top in (prefix, unpacked / "usr"):
-        command = [top / "bin/yakjob-gateway", "--server", endpoint, "--nmdb", "127.0.0.1:0"]
+        host = own_host()
+        command = [top / "bin/yakjob-gateway", "--server", endpoint, "--nmdb", f"{host}:0"]
         with subprocess.Popen(command, stderr=subprocess.PIPE, env=ENVIRONMENT) as gateway:
             try:
                 port = int(gateway.stderr.readline().rsplit(b":", 1)[1])
-                with socket.create_connection(("127.0.0.1", port), 60) as peer:
+                with socket.create_connection((host, port), 60) as peer:
                     peer.sendall(bytes.fromhex("00000016 10000001 01020000 00000001 00000001 6b76"))
                     assert peer.recv(12).hex() == "0000000c" "00000001" "00000803"
             finally:
@@ -255,6 +259,10 @@ def test_the_deb_declares_the_services_user(unpacked):
     run("systemd-sysusers", f"--root={unpacked}", "--dry-run", "yakjob.conf")
     declared = (unpacked / "usr/lib/sysusers.d/yakjob.conf").read_text().split()
     assert declared[:2] == ["u", service_settings(unpacked)["User"]]
+    # That line also makes a group of the same name, which both services admit.
+    assert "\nallow-group = yakjob\n" in (unpacked / "etc/yakjob/yakjobd.ini").read_text()
+    gateway = (unpacked / UNIT).with_name("yakjob-gateway.service").read_text()
+    assert "Environment=GROUP=yakjob\n" in gateway and "--allow-group ${GROUP}" in gateway
 
 
 @pytest.mark.parametrize("name", ["yakjobd.service", "yakjob-gateway.service"])
@@ -272,7 +280,9 @@ def test_a_job_does_nothing_that_the_unit_forbids(unpacked, tmp_path):
     service = service_settings(unpacked)
     command = [re.sub("^/", f"{unpacked}/", word) for word in service["ExecStart"].split()]
     tracer = ["strace", "--follow-forks", "--output", tmp_path / "trace", "--daemonize"]
-    daemon = InstalledDaemon(tmp_path, [*tracer, *command], "--listen-http", "127.0.0.1:0")
+    # The package's group need not exist here.
+    flags = ["--listen-http", "127.0.0.1:0", "--allow-group", os.getgid()]
+    daemon = InstalledDaemon(tmp_path, [*tracer, *command], *flags)
     try:
         client = daemon.client()
         client.put(1, {b"1": TEXT.encode()})

@@ -40,6 +40,8 @@ struct connection {
     void *session;
 
     enum phase phase;
+    /* Its user is not admitted, so it only lingers. */
+    bool is_refused;
     bool is_reading;
     bool has_input_ended;
     bool is_shut_down;
@@ -348,23 +350,32 @@ static void advance(struct connection *connection)
 }
 
 void connections_init(struct connections *connections, const struct settings *settings,
-                      struct dispatcher *dispatcher)
+                      struct dispatcher *dispatcher, struct admission *admission)
 {
-    *connections = (struct connections){.settings = settings, .dispatcher = dispatcher};
+    *connections = (struct connections){
+        .settings = settings, .dispatcher = dispatcher, .admission = admission};
     TAILQ_INIT(&connections->all);
 }
 
 static void make_way(struct connections *connections, struct connection *newest)
 {
     int64_t now = clock_now_ms();
-    struct connection *victim = TAILQ_FIRST(&connections->all);
-    while (victim != newest &&
+    struct connection *victim = newest->is_refused ? newest : TAILQ_FIRST(&connections->all);
+    while (victim != newest && !victim->is_refused &&
            (victim->useless_since_ms == 0 || now - victim->useless_since_ms < GRACE_MS)) {
         victim = TAILQ_NEXT(victim, siblings);
     }
     warn(connections, victim == newest ? "over --max-connections; closed a new connection"
                                        : "over --max-connections; closed an unused connection");
     close_connection(victim);
+}
+
+static bool is_admitted(struct connection *connection)
+{
+    uv_os_fd_t fd;
+    struct error error;
+    return uv_fileno((uv_handle_t *)&connection->socket, &fd) == 0 &&
+           admission_check_connection(connection->connections->admission, fd, &error);
 }
 
 void connections_accept(struct connections *connections, uv_stream_t *listener,
@@ -385,6 +396,10 @@ void connections_accept(struct connections *connections, uv_stream_t *listener,
     }
     uv_tcp_nodelay(&connection->socket, 1);
     uv_tcp_keepalive(&connection->socket, 1, 60);
+    if (!is_admitted(connection)) {
+        connection->is_refused = true;
+        connection->phase = FINISHING;
+    }
     if (connections->count > connections->settings->max_connections) {
         make_way(connections, connection);
     }

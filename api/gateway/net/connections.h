@@ -2,10 +2,12 @@
 #pragma once
 
 #include "api/gateway/net/dispatcher.h"
+#include "api/transport/admission.h"
 
 struct connections {
     const struct settings *settings;
     struct dispatcher *dispatcher;
+    struct admission *admission;
     /* The oldest first. */
     TAILQ_HEAD(, connection) all;
     /* Of those that are not being closed. */
@@ -16,7 +18,7 @@ struct connections {
 };
 
 void connections_init(struct connections *connections, const struct settings *settings,
-                      struct dispatcher *dispatcher);
+                      struct dispatcher *dispatcher, struct admission *admission);
 void connections_accept(struct connections *connections, uv_stream_t *listener,
                         const struct service *service);
 /*

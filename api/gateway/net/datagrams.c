@@ -87,6 +87,18 @@ static void give_room(uv_handle_t *handle, size_t suggested, uv_buf_t *room)
     *room = (uv_buf_t){.base = largest, .len = sizeof largest};
 }
 
+/* The reply does not wait for room, which is for those who are admitted. */
+static void deny(struct datagram_queue *queue, struct slice datagram, const struct sockaddr *sender)
+{
+    struct buffer out = {0};
+    queue->client.service->protocol->deny(datagram, &out);
+    if (out.len > 0) {
+        uv_buf_t reply = {.base = out.data, .len = out.len};
+        uv_udp_try_send(&queue->datagrams->socket, &reply, 1, sender);
+    }
+    buffer_fini(&out);
+}
+
 static void on_datagram(uv_udp_t *socket, ssize_t size, const uv_buf_t *room,
                         const struct sockaddr *sender, unsigned flags)
 {
@@ -99,7 +111,10 @@ static void on_datagram(uv_udp_t *socket, ssize_t size, const uv_buf_t *room,
     struct datagrams *datagrams = socket->data;
     struct datagram_queue *queue =
         &datagrams->queues[XXH3_64bits(address, sizeof address) % DATAGRAM_QUEUES];
-    if (queue->incoming.len + queue->requests.len < MAX_WAITING) {
+    struct error error;
+    if (!admission_check_datagram(datagrams->admission, datagrams->address, sender, &error)) {
+        deny(queue, slice_of(room->base, (size_t)size), sender);
+    } else if (queue->incoming.len + queue->requests.len < MAX_WAITING) {
         buffer_append(&queue->incoming, slice_of(address, sizeof address));
         buffer_append_sized(&queue->incoming, slice_of(room->base, (size_t)size));
         advance(queue);
@@ -107,9 +122,13 @@ static void on_datagram(uv_udp_t *socket, ssize_t size, const uv_buf_t *room,
 }
 
 int datagrams_start(struct datagrams *datagrams, uv_loop_t *loop, const struct sockaddr *address,
-                    struct dispatcher *dispatcher, const struct service *service)
+                    struct dispatcher *dispatcher, struct admission *admission,
+                    const struct service *service)
 {
-    *datagrams = (struct datagrams){.dispatcher = dispatcher, .open_queues = DATAGRAM_QUEUES};
+    *datagrams = (struct datagrams){.dispatcher = dispatcher,
+                                    .admission = admission,
+                                    .address = address,
+                                    .open_queues = DATAGRAM_QUEUES};
     for (size_t i = 0; i < DATAGRAM_QUEUES; i++) {
         datagrams->queues[i] = (struct datagram_queue){
             .client = {.service = service, .begin = begin_turn, .end = end_turn},

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "api/gateway/net/dispatcher.h"
+#include "api/transport/admission.h"
 
 enum {
     DATAGRAM_QUEUES = 16
@@ -23,6 +24,8 @@ struct datagram_queue {
 
 struct datagrams {
     struct dispatcher *dispatcher;
+    struct admission *admission;
+    const struct sockaddr *address;
     uv_udp_t socket;
     struct datagram_queue queues[DATAGRAM_QUEUES];
     /* How many of them have not stopped yet. */
@@ -30,8 +33,9 @@ struct datagrams {
     bool is_stopping;
 };
 
-/* Returns libuv's error, or 0. Either way it must be stopped. */
+/* Returns libuv's error, or 0. Either way it must be stopped. It borrows the address. */
 int datagrams_start(struct datagrams *datagrams, uv_loop_t *loop, const struct sockaddr *address,
-                    struct dispatcher *dispatcher, const struct service *service);
+                    struct dispatcher *dispatcher, struct admission *admission,
+                    const struct service *service);
 /* Closes the socket once the present turns have ended. */
 void datagrams_stop(struct datagrams *datagrams);

@@ -107,7 +107,8 @@ bool listener_start(struct listener *listener, uv_loop_t *loop, struct connectio
 {
     const struct protocol *protocol = listener->service.protocol;
     struct sockaddr *address = (struct sockaddr *)&listener->address;
-    if (protocol->has_datagrams) {
+    bool has_udp = protocol->has_datagrams && !connections->settings->no_udp;
+    if (has_udp) {
         pick_port_for_both(&listener->address);
     }
     listener->connections = connections;
@@ -121,10 +122,10 @@ bool listener_start(struct listener *listener, uv_loop_t *loop, struct connectio
     if (status == 0) {
         status = uv_tcp_getsockname(&listener->socket, address, &(int){sizeof listener->address});
     }
-    if (status == 0 && protocol->has_datagrams) {
+    if (status == 0 && has_udp) {
         listener->has_datagrams = true;
         status = datagrams_start(&listener->datagrams, loop, address, connections->dispatcher,
-                                 &listener->service);
+                                 connections->admission, &listener->service);
     }
     if (status != 0) {
         return fail(error, "cannot listen on %s for --%s: %s", show(&listener->address).text,

@@ -57,6 +57,13 @@ static size_t measure(const struct settings *settings, struct slice input)
     return nmdb_measure(input);
 }
 
+static void deny(struct slice datagram, struct buffer *out)
+{
+    struct nmdb_request request;
+    nmdb_decode(&request, datagram, true);
+    nmdb_encode_error(out, &request, NMDB_DATABASE_ERROR);
+}
+
 static void count_request(struct nmdb *nmdb, const struct nmdb_request *request,
                           enum nmdb_error error)
 {
@@ -341,6 +348,7 @@ const struct protocol nmdb_protocol = {
     .open = open_nmdb,
     .close = close_nmdb,
     .measure = measure,
+    .deny = deny,
     .plan = plan,
     .report = report,
     .serve = serve,

@@ -67,6 +67,8 @@ struct protocol {
     size_t (*measure)(const struct settings *settings, struct slice input);
     /* May be NULL. Appends a last reply to such input. */
     void (*refuse)(const struct settings *settings, struct slice input, struct buffer *out);
+    /* Needed with datagrams. Appends the reply to one whose sender is not admitted. */
+    void (*deny)(struct slice datagram, struct buffer *out);
     /* May be NULL, if no message waits for another. It runs on the event loop. */
     struct subject (*subject)(const struct settings *settings, struct slice message);
 

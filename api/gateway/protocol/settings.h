@@ -12,4 +12,5 @@ struct settings {
     uint64_t nmdb_cache_mb;
     const char *tarantool_config;
     bool scalephant_layout_a;
+    bool no_udp;
 };

@@ -71,6 +71,25 @@ def _read_key(source: str, is_secret: bool) -> bytes:
     return key.encode()
 
 
+def _is_closed_to_us(endpoint: str) -> bool:
+    if not endpoint.startswith("ipc://"):
+        return False
+    path = endpoint.removeprefix("ipc://")
+    try:
+        os.stat(path)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return not os.access(path, os.W_OK, effective_ids=True)
+
+
+def _not_admitted(endpoint: str) -> Refused:
+    return Refused(
+        f"the server at {endpoint} does not admit this user (uid {os.geteuid()}); run as the "
+        "server's user, or join the group in its --allow-group, which for the packaged service is "
+        "yakjob"
+    )
+
+
 class Link:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -138,6 +157,8 @@ class Link:
             reached |= event == zmq.EVENT_CONNECTED
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 return
+            if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH and not self.settings.key_file:
+                raise _not_admitted(endpoint)
             if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
                 raise Refused(f"the server at {endpoint} does not accept this client's key")
             if event not in (0, zmq.EVENT_CONNECTED) and time.monotonic() - start >= patience:
@@ -147,6 +168,8 @@ class Link:
                 f"the handshake with {endpoint} failed; is it a yakjobd, and do "
                 "this client's keys match the server's?"
             )
+        if _is_closed_to_us(endpoint):
+            raise _not_admitted(endpoint)
         raise Unreachable(f"no server answers at {endpoint}; start yakjobd, or set YAKJOB_SERVER")
 
     def _greet(self) -> None:

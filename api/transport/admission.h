@@ -1,0 +1,24 @@
+/*
+ * Which users of this machine a server without a login lets in: its own, root, and the members of
+ * one group. It judges a peer on a Unix socket, or with a loopback address at either end, and
+ * passes any other: only an endpoint that was opened to other machines has those. A peer whose user
+ * the kernel does not name is refused. Any thread may ask, and refusals are logged.
+ */
+#pragma once
+
+#include <sys/socket.h>
+
+#include "api/base/error.h"
+
+struct admission;
+
+/* `group` is a name, a number or NULL. It is borrowed. */
+struct admission *admission_new(const char *group, struct error *error);
+/* NULL is allowed. */
+void admission_free(struct admission *admission);
+
+/* Takes an accepted socket. */
+bool admission_check_connection(struct admission *admission, int fd, struct error *error);
+/* `own` is the address to which the receiving socket is bound. */
+bool admission_check_datagram(struct admission *admission, const struct sockaddr *own,
+                              const struct sockaddr *sender, struct error *error);
