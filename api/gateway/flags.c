@@ -115,7 +115,7 @@ static bool check(struct flags *flags, struct error *error)
 
 bool flags_parse(struct flags *flags, int count, char **arguments, struct error *error)
 {
-    *flags = (struct flags){.prefix = "", .scalephant_layout = "spec", .log_level = "info"};
+    *flags = (struct flags){.prefix = "", .scalephant_layout = "a", .log_level = "info"};
     for (size_t i = 0; i < COUNT_OF(fixed_flags); i++) {
         if (fixed_flags[i].most > 0) {
             memcpy((char *)flags + fixed_flags[i].offset, &fixed_flags[i].initial, 8);

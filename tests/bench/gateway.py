@@ -135,7 +135,7 @@ def measure(rig, report):
     rig.restart()
     (rig.work / "tarantool.cfg").write_text(SPACES)
     flags = [f"--{listener}={ANY_PORT}" for listener in set(map(listener_of, PROTOCOLS))]
-    flags += ["--tarantool-config", rig.work / "tarantool.cfg"]
+    flags += ["--tarantool-config", rig.work / "tarantool.cfg", "--scalephant-layout", "spec"]
     gateway = Gateway(rig.work / "gateway.log", rig.daemon.endpoint, *flags)
     try:
         group = scalephant_request(7, struct.pack(">HH", 3, 1) + b"1_g")

@@ -14,6 +14,11 @@ enum {
     REPLY_ERROR_WITH_CAUSE = 3,
     REPLY_TABLES,
     REPLY_TUPLE,
+    /*
+     * scalephant's client sets isFailed(), which is all that its example checks after a write, only
+     * for a type that it does not know. It takes both of the protocol's errors for results.
+     */
+    REPLY_FAILED_WRITE = 0x7f,
 };
 
 enum {
@@ -65,7 +70,7 @@ size_t scalephant_measure(struct slice input, bool is_a)
 void scalephant_refuse(struct buffer *out, struct slice input, bool is_a)
 {
     struct header header = read_header(&(struct reader){.rest = input}, is_a);
-    const struct scalephant_request request = {.id = header.id};
+    const struct scalephant_request request = {.is_a = is_a, .id = header.id, .type = header.type};
     if (header.version != VERSION) {
         scalephant_encode_error(out, &request,
                                 "the version is not 1, or --scalephant-layout is not the client's");
@@ -149,14 +154,11 @@ static void read_transfer(struct scalephant_request *request, struct reader *rea
     request->files.offsets = reader_bytes(reader, offsets_size);
 }
 
-static bool read_new_group(struct scalephant_request *request, struct reader *reader,
-                           struct error *error)
+static void read_new_group(struct scalephant_request *request, struct reader *reader)
 {
     uint64_t name_size = reader_big(reader, 2);
-    unsigned replication = (unsigned)reader_big(reader, 2);
+    request->replication = (unsigned)reader_big(reader, 2);
     request->name = reader_bytes(reader, name_size);
-    return replication <= 1 ||
-           fail(error, "a replication factor of %u is not supported; use 1", replication);
 }
 
 static bool read_body(struct scalephant_request *request, struct reader *reader,
@@ -179,7 +181,8 @@ static bool read_body(struct scalephant_request *request, struct reader *reader,
         read_transfer(request, reader);
         return true;
     case SCALEPHANT_CREATE_GROUP:
-        return read_new_group(request, reader, error);
+        read_new_group(request, reader);
+        return true;
     default:
         return true;
     }
@@ -231,7 +234,10 @@ void scalephant_encode_reply(struct buffer *out, const struct scalephant_request
 void scalephant_encode_error(struct buffer *out, const struct scalephant_request *request,
                              const char *cause)
 {
-    append_header(out, request, REPLY_ERROR_WITH_CAUSE, 2 + strlen(cause));
+    bool is_write =
+        request->type <= SCALEPHANT_DELETE_TABLE || request->type == SCALEPHANT_DELETE_GROUP;
+    uint8_t type = request->is_a && is_write ? REPLY_FAILED_WRITE : REPLY_ERROR_WITH_CAUSE;
+    append_header(out, request, type, 2 + strlen(cause));
     buffer_append_big(out, strlen(cause), 2);
     buffer_append_text(out, cause);
 }

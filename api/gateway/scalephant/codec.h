@@ -58,6 +58,8 @@ struct scalephant_request {
     enum scalephant_type type;
     /* That of a table or a group. */
     struct slice name;
+    /* How many copies a new group asks for. */
+    unsigned replication;
     /* A delete or a query has one of its fields. */
     struct scalephant_tuple tuple;
     struct scalephant_files files;

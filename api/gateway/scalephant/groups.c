@@ -50,7 +50,7 @@ void groups_end_use(struct groups *groups, struct store *store, struct table_use
     registry_give_back(&groups->registry, store, use->table);
 }
 
-/* Its value is the replication factor, as text. */
+/* Its value is the number of copies that there are, as text. */
 static bool decide_to_create(struct operation *operation)
 {
     operation->new_value = value_of(slice_of_text("1"));

@@ -3,9 +3,11 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "api/base/text.h"
 #include "api/gateway/scalephant/query.h"
 #include "api/gateway/scalephant/run.h"
 #include "api/gateway/scalephant/sstable.h"
+#include "api/transport/log.h"
 
 /* A load takes many times its size in memory, so those over this go one at a time. */
 #define LARGE_LOAD (128 * KIB)
@@ -241,6 +243,10 @@ static bool carry_out(struct turn *turn, struct slice message,
         break;
     case SCALEPHANT_CREATE_GROUP:
         ok = groups_create(groups_of(turn), turn->store, name, error);
+        if (ok && request->replication > 1) {
+            log_write(LOG_WARNING, "scalephant: the group %s asks for %u copies; there is one copy",
+                      text_show(name->group).text, request->replication);
+        }
         break;
     case SCALEPHANT_DELETE_GROUP:
         ok = groups_delete(groups_of(turn), turn->store, name, error);

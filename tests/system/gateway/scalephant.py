@@ -3,10 +3,12 @@
 import struct
 from concurrent.futures import ThreadPoolExecutor
 
-from gateway_harness import Peer
+from gateway_harness import ANY_PORT, Peer
 
 OK, ERROR, TABLES, TUPLE, START, END = 0, 3, 4, 5, 6, 7
+FAILED_WRITE = 0x7F
 TOMBSTONE = None
+SPEC_FLAGS = ("--scalephant", ANY_PORT, "--scalephant-layout", "spec")
 
 
 def floats(box, order):
@@ -101,8 +103,10 @@ class Scalephant(Peer):
         kind, body = self.receive()
         if kind == START:
             return self.rest_of_result()
-        assert kind in (OK, ERROR, TABLES, TUPLE)
-        return OK if kind == OK else body[2:].decode() if kind == ERROR else body
+        if kind in (ERROR, FAILED_WRITE):
+            return body[2:].decode()
+        assert kind in (OK, TABLES, TUPLE)
+        return OK if kind == OK else body
 
     def ask(self, request):
         self.send(request)

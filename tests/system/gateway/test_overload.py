@@ -14,7 +14,7 @@ from harness import PATIENCE, u32, until
 from lossy import Relay
 from nmdb import GET, NOT_IN, OK, SET, SYNC, Nmdb, increment, request
 from scalephant import OK as DONE
-from scalephant import Layout, Scalephant, stored
+from scalephant import SPEC_FLAGS, Layout, Scalephant, stored
 
 NMDB = ["--nmdb", ANY_PORT]
 
@@ -64,7 +64,7 @@ def test_connections_leave_descriptors_for_the_daemon(daemon, open_gateway):
 @pytest.mark.release
 def test_large_sstables_do_not_take_memory_all_at_once(daemon, client, open_gateway):
     # With one arena, a load reuses what the last one freed.
-    gateway = open_gateway(daemon, "--scalephant", ANY_PORT, env={"MALLOC_ARENA_MAX": "1"})
+    gateway = open_gateway(daemon, *SPEC_FLAGS, env={"MALLOC_ARENA_MAX": "1"})
     make = Layout("spec")
     files = make.files([(b"%05d" % number, 1, (), b"") for number in range(30000)])
     peers = [gateway.connect("scalephant", Scalephant) for _ in range(8)]
@@ -81,7 +81,7 @@ def test_large_records_are_never_all_read_at_once(daemon, client, open_gateway):
     table = client.reserve("scalephant.2_g_t")
     for first in range(0, 400, 100):
         client.put(table, {key: stored(1, (), bytes(250_000)) for key in keys[first : first + 100]})
-    gateway = open_gateway(daemon, "--scalephant", ANY_PORT, env={"MALLOC_ARENA_MAX": "1"})
+    gateway = open_gateway(daemon, *SPEC_FLAGS, env={"MALLOC_ARENA_MAX": "1"})
     peer = gateway.connect("scalephant", Scalephant)
     peer.do(make.create(b"2_g"), *(make.get(b"2_g_t", b"no%d" % n) for n in range(2000)))
     assert {each[1] for each in peer.exchange(*(make.get(b"2_g_t", key) for key in keys))} == {1}
@@ -92,7 +92,7 @@ def test_large_records_are_never_all_read_at_once(daemon, client, open_gateway):
 
 def test_those_who_wait_for_one_table_hold_up_no_others(daemon, open_gateway, tmp_path):
     config = "".join(tarantool.space(n, "TREE 1 0:NUM", "TREE 1 1:NUM") for n in range(2))
-    flags = [*NMDB, "--scalephant", ANY_PORT, *tarantool.flags_for(tmp_path, config)]
+    flags = [*NMDB, *SPEC_FLAGS, *tarantool.flags_for(tmp_path, config)]
     make = Layout("spec")
 
     def row(number):

@@ -12,7 +12,16 @@ from faulty_disk import FaultyDisk
 from gateway_harness import ANY_PORT, at_once
 from harness import until
 from lossy import Relay
-from scalephant import OK, TOMBSTONE, Layout, Scalephant, ScalephantA, stored
+from scalephant import (
+    FAILED_WRITE,
+    OK,
+    SPEC_FLAGS,
+    TOMBSTONE,
+    Layout,
+    Scalephant,
+    ScalephantA,
+    stored,
+)
 
 SPEC = Layout("spec")
 UNIT = (0, 1, 0, 1)
@@ -29,6 +38,7 @@ MAGIC = b"scalephant".hex()
 WORDS = {
     "spec": {
         "R": "00 00 0000",
+        "UNWRITTEN": "03",
         "BOX": "3f800000 40000000 c0400000 40800000",
         "FAR": "40400000 40400000 c0400000 40800000",
         "OVERLAP": "000000000000001d 02 00 0005 00000010",
@@ -39,6 +49,7 @@ WORDS = {
     },
     "a": {
         "R": "",
+        "UNWRITTEN": "7f",
         "BOX": "0000803f 00000040 000040c0 00008040",
         "FAR": "00004040 00004040 000040c0 00008040",
         "OVERLAP": "000000000000001b 02 00 0005 0010",
@@ -50,18 +61,14 @@ WORDS = {
 }
 
 
-def error(text):
-    return f"01 1234 03 {len(text) + 2:016x} {len(text):04x} {text.encode().hex()}"
+def error(text, kind="03"):
+    return f"01 1234 {kind} {len(text) + 2:016x} {len(text):04x} {text.encode().hex()}"
 
 
 EXCHANGES = [
     (LIST, "01 1234 04 NONE"),
-    (INSERT, error("there is no group 2_g; create it first")),
-    (
-        f"01 07 1234 R 0000000000000007 0003 0002 {GROUP}",
-        error("a replication factor of 2 is not supported; use 1"),
-    ),
-    (f"01 07 1234 R 0000000000000007 0003 0001 {GROUP}", SUCCESS),
+    (INSERT, error("there is no group 2_g; create it first", "UNWRITTEN")),
+    (f"01 07 1234 R 0000000000000007 0003 0003 {GROUP}", SUCCESS),
     (f"01 07 1234 R 0000000000000007 0003 0001 {GROUP}", error("the group 2_g exists already")),
     (GET, SUCCESS),
     (f"01 01 1234 R 000000000000000a 0005 0001 {TABLE} 6b", SUCCESS),
@@ -95,15 +102,16 @@ EXCHANGES = [
     (f"01 08 1234 R 0000000000000005 0003 {GROUP}", SUCCESS),
     (f"01 08 1234 R 0000000000000005 0003 {GROUP}", SUCCESS),
     (LIST, "01 1234 04 NONE"),
-    (INSERT, error("there is no group 2_g; create it first")),
+    (INSERT, error("there is no group 2_g; create it first", "UNWRITTEN")),
     ("01 04 1234 R 0000000000000000" + LIST, SUCCESS),
 ]
 LAYOUT_HINT = ", or --scalephant-layout is not the client's"
+TOO_LARGE = error("the request is over --max-message-mb" + LAYOUT_HINT, "UNWRITTEN")
 LAST_WORDS = [
     ("01 09 1234 R 0000000000000000", ""),
     ("02 03 1234 R 0000000000000000", error("the version is not 1" + LAYOUT_HINT)),
-    ("01 00 1234 R 0000000004000000", error("the request is over --max-message-mb" + LAYOUT_HINT)),
-    ("01 00 1234 R ffffffffffffffff", error("the request is over --max-message-mb" + LAYOUT_HINT)),
+    ("01 00 1234 R 0000000004000000", TOO_LARGE),
+    ("01 00 1234 R ffffffffffffffff", TOO_LARGE),
 ]
 
 
@@ -132,7 +140,7 @@ def test_every_request_and_error_in_literal_bytes(daemon, open_gateway, layout):
     gateway.connect("scalephant").expect(*(spell(side, layout) for side in pipeline))
     for request, reply in LAST_WORDS:
         peer = gateway.connect("scalephant")
-        peer.expect(spell(GET + request, layout), SUCCESS + reply)
+        peer.expect(spell(GET + request, layout), spell(SUCCESS + reply, layout))
         assert peer.is_closed()
 
     make = Layout(layout)
@@ -156,6 +164,33 @@ def test_every_request_and_error_in_literal_bytes(daemon, open_gateway, layout):
     for request, cause in refused:
         assert cause in peer.ask(request)
     assert table_names(daemon.client()) == {"scalephant.groups"}
+
+
+def test_the_steps_of_scalephants_example_store_its_tuples_by_default(daemon, open_gateway):
+    gateway = open_gateway(daemon, "--scalephant", ANY_PORT)
+    peer, make = gateway.connect("scalephant", ScalephantA), Layout("a")
+    peer.do(make.delete_group(b"2_g"), make.create(b"2_g", replication=3))
+    assert "the group 2_g asks for 3 copies; there is one copy" in gateway.log()
+    tuples = [(b"%03d" % number, 1, UNIT, b"data") for number in range(100)]
+    peer.do(*(make.insert(b"2_g_t", *each) for each in tuples))
+    assert peer.ask(make.box(b"2_g_t", UNIT)) == tuples
+
+
+def test_every_write_that_fails_has_the_type_that_the_client_notices(daemon, client, open_gateway):
+    _, peer = start(open_gateway, daemon, "a")
+    make = Layout("a")
+    peer.do(make.create(b"2_g"), make.insert(b"2_g_t", b"k", 1, UNIT, b""))
+    client.open(client.reserve("scalephant.2_g_u"), MergeOperator="APPEND")
+    for request in [
+        make.insert(b"2_h_t", b"k", 1, UNIT, b""),
+        make.insert(b"2_g_t", b"k", 1, (0, 1), b""),
+        make.insert(b"2_g_u", b"k", 1, UNIT, b""),
+        make.delete(b"2_g", b"k"),
+        make.delete_table(b"2_g"),
+        make.delete_group(b"g"),
+    ]:
+        peer.send(request)
+        assert peer.receive()[0] == FAILED_WRITE
 
 
 def test_routes_that_end_here_are_taken_and_others_refused(daemon, open_gateway):
@@ -349,7 +384,7 @@ def test_a_group_that_is_deleted_amid_inserts_leaves_no_table(daemon, client, op
 def test_deleting_a_table_spares_what_only_has_the_name_of_its_index(daemon, client, open_gateway):
     mine = client.reserve("scalephant.2_g_t.index")
     client.put(mine, {b"mine": b"!"})
-    peer = open_gateway(daemon, "--scalephant", ANY_PORT).connect("scalephant", Scalephant)
+    peer = open_gateway(daemon, *SPEC_FLAGS).connect("scalephant", Scalephant)
     make = Layout("spec")
     peer.do(make.create(b"2_g"), make.delete_table(b"2_g_t"), make.delete_group(b"2_g"))
     assert client.scan(client.find("scalephant.2_g_t.index")) == [(b"mine", b"!")]

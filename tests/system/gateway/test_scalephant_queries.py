@@ -11,10 +11,10 @@ import threading
 import pytest
 
 from addresses import address_of, own_host
-from gateway_harness import ANY_PORT, Gateway
+from gateway_harness import Gateway
 from harness import mapper, until
 from lossy import Relay
-from scalephant import OK, START, Layout, Scalephant, stored
+from scalephant import OK, SPEC_FLAGS, START, Layout, Scalephant, stored
 
 SPEC = Layout("spec")
 TABLE = b"2_g_t"
@@ -53,7 +53,7 @@ def draw_box(draw, dimensions):
 
 @pytest.fixture
 def gateway(daemon, open_gateway):
-    return open_gateway(daemon, "--scalephant", ANY_PORT)
+    return open_gateway(daemon, *SPEC_FLAGS)
 
 
 @pytest.fixture
@@ -147,7 +147,7 @@ def test_a_small_box_query_reads_little_of_a_large_table(daemon, peer, tmp_path)
     peer.do(SPEC.transfer(TABLE, *SPEC.files(tuples)))
 
     with contextlib.closing(Meter(daemon.endpoint)) as meter, contextlib.ExitStack() as stack:
-        metered = Gateway(tmp_path / "metered.log", meter.endpoint, "--scalephant", ANY_PORT)
+        metered = Gateway(tmp_path / "metered.log", meter.endpoint, *SPEC_FLAGS)
         stack.callback(metered.stop)
         peer = metered.connect("scalephant", Scalephant)
         # A second gateway starts by going through the index that the first has open.
@@ -232,7 +232,7 @@ def test_a_box_query_with_too_many_keys_to_hold_is_still_exact(peer):
 def test_a_result_that_loses_the_daemon_ends_in_an_error(daemon, open_gateway):
     tuples = [(b"%02d" % i, 1, (i, i, 0, 0), b"") for i in range(40)]
     with Relay(daemon.endpoint, "cut") as relay:
-        gateway = open_gateway(relay, "--scalephant", ANY_PORT)
+        gateway = open_gateway(relay, *SPEC_FLAGS)
         peer = gateway.connect("scalephant", Scalephant)
         peer.do(SPEC.create(b"2_g"), SPEC.transfer(TABLE, *SPEC.files(tuples)))
         for query in SPEC.after(TABLE, 0), SPEC.box(TABLE, EVERYWHERE):
