@@ -1,13 +1,15 @@
 """The command takes numbers as it takes names, and loses no records to a slip."""
 
 import contextlib
+import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import zmq
 
-from harness import identity, u64, until
+from addresses import own_host
+from harness import BIN, PATIENCE, identity, u64, until
 from lossy import Relay
 from shell import FAILED, USAGE, Shell
 
@@ -184,3 +186,11 @@ def test_an_old_server_can_only_be_described_backed_up_and_stopped(yakjob):
         yakjob("backup", "before")
         yakjob("stop")
         assert asked[-2:] == [0x08, 0x05]
+
+
+def test_the_gateway_refuses_an_old_server(tmp_path_factory):
+    endpoint = f"ipc://{tmp_path_factory.mktemp('s')}/old"
+    command = [BIN / "yakjob-gateway", "--server", endpoint, "--nmdb", f"{own_host()}:0"]
+    with old_server(endpoint):
+        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 1 and "upgrade it to yakjob 0.2.0" in done.stderr
