@@ -42,7 +42,7 @@ static bool append_declared(struct buffer *out, const struct schema *keys, struc
 /* A row number, or the key of a plain table whose key column is not text. */
 static bool append_number(struct buffer *out, const struct schema *keys, struct slice key)
 {
-    if (key.len != sizeof(uint64_t) || keys->layout == SCHEMA_NONE) {
+    if (key.len != sizeof(uint64_t) || schema_is_blank(keys)) {
         return false;
     }
     struct cell cell = {.type = keys->count > 0 ? keys->columns[0].type : COLUMN_I64,
@@ -59,7 +59,7 @@ static bool append_number(struct buffer *out, const struct schema *keys, struct 
 
 static struct schema key_columns(const struct schema *schema)
 {
-    struct schema keys = {.layout = schema->layout};
+    struct schema keys = {.layout = schema->layout, .is_numbered = schema->is_numbered};
     for (size_t i = 0; i < schema->count; i++) {
         if (column_is_key(&schema->columns[i])) {
             schema_add_copy(&keys, &schema->columns[i]);
@@ -73,8 +73,8 @@ void key_show_print_columns(const struct schema *schema, struct buffer *out)
     struct schema keys = key_columns(schema);
     if (schema->layout == SCHEMA_ROWS || schema->layout == SCHEMA_PLAIN) {
         schema_print(schema->layout == SCHEMA_ROWS && keys.count > 0 ? &keys : schema, out);
-    } else if (keys.count == 0 && schema->layout != SCHEMA_NONE) {
-        schema_print(&(struct schema){.layout = SCHEMA_JSON}, out);
+    } else if (keys.count == 0 && !schema_is_blank(schema)) {
+        schema_print(&(struct schema){.is_numbered = true}, out);
     }
     schema_fini(&keys);
 }

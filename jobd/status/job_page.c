@@ -159,7 +159,7 @@ static void add_bad_records(struct buffer *page, const struct job_record *job,
     struct error ignored;
     bool has_columns =
         schema_parse(&columns, job_record_detail(job, "bad_record_keys"), &ignored) &&
-        columns.layout != SCHEMA_NONE;
+        !schema_is_blank(&columns);
     html_start_table(page, "Bad records", "Key|Cause");
     for (size_t i = 0; i + 1 < bad->count; i += 2) {
         buffer_append_text(page, "<tr><td class=\"wrap\">");

@@ -165,7 +165,7 @@ def test_a_table_of_rows_takes_only_rows(client):
     assert client.dump(3) == {b"\x01": b"\x05" + (6).to_bytes(16, "little")}
     assert client.columns_of(3) == ROWS
     with pytest.raises(Refused, match="is not a row"):
-        client.put(3, {b"k": b"text"})
+        client.put(3, {b"\x01": b"text"})
     for mode in ("merge", "replace"):
         with pytest.raises(Refused, match="takes only a mapper with YAK_COLUMNS"):
             client.submit(identity(), 1, 3, params={"yak.mode": mode})

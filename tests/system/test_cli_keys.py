@@ -62,6 +62,13 @@ def test_a_run_over_a_file_takes_a_range_of_its_key(yakjob):
     assert len(yakjob(*run).splitlines()) == 2
 
 
+def test_a_line_that_fails_a_job_is_named_by_its_number(yakjob):
+    code = yakjob.write("m.bc", mapper("MAP { return value[0] == 'b'; }"))
+    yakjob("load", "log", yakjob.write("log.txt", "a\nb\n"))
+    assert "row 2" in yakjob.fail(FAILED, "run", code, "log", "out")
+    assert "row 2" in yakjob.fail(FAILED, "run", code, "--input", "log.txt")
+
+
 def test_an_empty_argument_is_a_null_key(yakjob):
     code = mapper(
         """#include <yakjob/fields.h>

@@ -58,6 +58,7 @@ EXCHANGES = {
         ABC,
         [],
     ),
+    "stored keys": ([b"\x31\x01\x16", T1, b"x"], [b"\x31\x01\x16\x00", b"x"], ABC, []),
     "count": ([b"\x31\x01\x11", T1], [b"\x31\x01\x11\x00", u64(3)], ABC, []),
     "count from": ([b"\x31\x01\x11", T1, b"b"], [b"\x31\x01\x11\x00", TWO], ABC, []),
     "count includes its end": (
@@ -367,6 +368,7 @@ SHAPES = {
     0x13: [4, 8, b"", b"", b"", b"", 8],
     0x14: [4, 8, b"", b"", b"", b"", 8],
     0x15: [4, 4, b"", b""],
+    0x16: [4, b"k"],
     0x20: [4, b"k", b"v"],
     0x21: [4, b"a"],
     0x22: [4, 8, b"", b""],
@@ -399,7 +401,8 @@ def malformed(kind):
     frames = [(1).to_bytes(f, "little") if isinstance(f, int) else f for f in shape]
     for count in range(len(frames)):
         yield frames[:count]
-    yield frames + [b""] * (3 if kind == 0x11 else 1)
+    if kind != 0x16:
+        yield frames + [b""] * (3 if kind == 0x11 else 1)
     for at, size in enumerate(shape):
         if isinstance(size, int):
             wrong = [bytes(size - 1), bytes(size + 1)] + [b""] * (at == 0)

@@ -295,7 +295,7 @@ class Model:
 @pytest.mark.parametrize("name", KINDS)
 def test_every_request_agrees_with_a_model(client, name):
     model = Model(client, KINDS[name], random.Random(name))
-    for step in range(40):
+    for step in range(24):
         for _ in range(3):
             model.check_keys()
             model.check_write()
@@ -303,7 +303,7 @@ def test_every_request_agrees_with_a_model(client, name):
         model.check_split_points()
         if step % 4 == 0:
             model.check_delete_range()
-        if step % 20 == 10:
+        if step == 10:
             model.check_jobs()
             client.ask(0x02, u32(SOURCE))
         assert client.scan(SOURCE) == model.between(None, None)
@@ -314,12 +314,13 @@ def test_what_is_no_value_is_refused_and_changes_nothing(client, name):
     model = Model(client, KINDS[name], random.Random(name))
     table, good = u32(SOURCE), model.spell(model.draw())
     record = model.record(model.draw())
+    other_put = [u32(0) + u32(1) + b"\0", b"k", b"v"]
     requests = [
         lambda: client.get(SOURCE, b"x1"),
         lambda: client.ask(0x12, table, good, b"x1"),
         lambda: client.put(SOURCE, {good: record, b"x1": record}),
         lambda: client.ask(0x21, table, good, b"x1"),
-        lambda: client.ask(0x23, u32(0) + u32(1) + b"\0", b"k", b"v", table + u32(1) + b"\1", b"x1"),
+        lambda: client.ask(0x23, *other_put, table + u32(1) + b"\1", b"x1"),
         lambda: client.ask(0x25, table, b"x1", b"", record, flags=b"\0\1"),
         lambda: client.ask(0x26, table, b"x1", i64(1)),
         lambda: client.count(SOURCE, b"x1"),

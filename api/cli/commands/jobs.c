@@ -304,7 +304,7 @@ static bool print_notes_as_json(struct cli *cli, uint64_t apid)
         export_json_member(&cli->exporter, "key", CELL_TEXT, cli_slice(bad.items[i]), &out);
         buffer_append_byte(&out, ',');
         export_json_member(&cli->exporter, "cause", CELL_TEXT, cli_slice(bad.items[i + 1]), &out);
-        if (columns.layout != SCHEMA_NONE) {
+        if (!schema_is_blank(&columns)) {
             buffer_append_text(&out, ",\"record\":");
             export_json_string(&out,
                                slice_of_text(key_show(&columns, cli_slice(bad.items[i])).text));

@@ -85,7 +85,6 @@ static void add_columns(const struct loading *loading, struct cli_list *options)
 {
     struct schema own = {0};
     input_file_columns(loading->file, &own);
-    own.is_numbered = own.layout == SCHEMA_NONE && loading->file->is_numbered;
     /* JSON without columns may have any members, which an empty file is not to say of a table. */
     bool adds_nothing = own.layout == SCHEMA_JSON && loading->columns.layout == SCHEMA_JSON &&
                         loading->file->records == 0;

@@ -223,13 +223,11 @@ bool input_file_next(struct input_file *file, struct chunk_builder *chunk)
 
 void input_file_columns(const struct input_file *file, struct schema *columns)
 {
-    columns->layout = file->columns.layout;
-    for (size_t i = 0; i < file->columns.count; i++) {
-        schema_add_copy(columns, &file->columns.columns[i]);
-    }
+    schema_copy(columns, &file->columns);
     if (file->importer != NULL) {
         join_current(file, columns);
     }
+    columns->is_numbered = columns->layout == SCHEMA_NONE && file->is_numbered;
 }
 
 static enum yakjob_result send_chunk(struct yakjob_load *load, const struct chunk_builder *builder)
