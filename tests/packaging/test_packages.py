@@ -110,6 +110,11 @@ def test_the_installed_programs_count_words(prefix, tmp_path):
     assert Path(library).resolve().is_relative_to(prefix)
 
 
+def test_the_upgrade_steps_are_installed_and_lead_to_this_release(prefix):
+    version = run(prefix / "bin/yakjob", "--version").split()[1]
+    assert f" to {version}\n" in (prefix / "share/doc/yakjob/CHANGELOG.md").read_text()
+
+
 def test_a_program_builds_through_pkg_config(prefix, endpoint, tmp_path):
     (found,) = prefix.rglob("yakjob.pc")
     flags = run("pkg-config", "--cflags", "--libs", "yakjob", PKG_CONFIG_PATH=found.parent)
