@@ -84,23 +84,24 @@ void rocks_visit_keys(rocksdb_writebatch_t *batch, rocks_key_visitor *visit, voi
 
         Status DeleteCF(uint32_t, const Slice &key) override
         {
-            visit(context, key.data(), key.size(), nullptr, 0);
+            visit(context, true, key.data(), key.size(), nullptr, 0);
             return Status::OK();
         }
 
-        Status PutCF(uint32_t family, const Slice &key, const Slice &) override
+        Status PutCF(uint32_t, const Slice &key, const Slice &) override
         {
-            return DeleteCF(family, key);
+            visit(context, false, key.data(), key.size(), nullptr, 0);
+            return Status::OK();
         }
 
-        Status MergeCF(uint32_t family, const Slice &key, const Slice &) override
+        Status MergeCF(uint32_t family, const Slice &key, const Slice &value) override
         {
-            return DeleteCF(family, key);
+            return PutCF(family, key, value);
         }
 
         Status DeleteRangeCF(uint32_t, const Slice &key, const Slice &end) override
         {
-            visit(context, key.data(), key.size(), end.data(), end.size());
+            visit(context, true, key.data(), key.size(), end.data(), end.size());
             return Status::OK();
         }
     } handler;

@@ -1,6 +1,8 @@
 /* What RocksDB's C API lacks. A `char *` result is NULL, or a problem for rocks_check. */
 #pragma once
 
+#include <stdbool.h>
+
 #include <rocksdb/c.h>
 
 #ifdef __cplusplus
@@ -23,9 +25,9 @@ char *rocks_count_operands(rocksdb_t *db, uint64_t *count);
 /* Reads a whole SST file of the database, and checks its checksums. */
 char *rocks_verify_file(rocksdb_t *db, const char *path);
 
-/* Visits what a batch writes: a key with a NULL `end`, or a range that it deletes. */
-typedef void rocks_key_visitor(void *context, const char *key, size_t key_len, const char *end,
-                               size_t end_len);
+/* Visits what a batch writes or deletes. `end` is NULL but for a range. */
+typedef void rocks_key_visitor(void *context, bool deletes, const char *key, size_t key_len,
+                               const char *end, size_t end_len);
 void rocks_visit_keys(rocksdb_writebatch_t *batch, rocks_key_visitor *visit, void *context);
 
 #ifdef __cplusplus

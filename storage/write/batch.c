@@ -199,13 +199,34 @@ static bool lock_for_write(struct batch *batch, struct error *error)
             value_limit_admit_batch(table, batch->writes, batch->growth, batch->cleared, error));
 }
 
+static void tell_watches(const struct batch *batch)
+{
+    watch_note_batch(batch->table, batch->writes);
+    if (batch->cleared != NULL && !range_has_gaps(batch->cleared)) {
+        watch_note_range(batch->table, batch->cleared);
+    }
+}
+
+/* There is nothing to delete, but a job may be about to make the table. False if one just has. */
+static bool pass_over_missing_table(struct batch *batch)
+{
+    if (!batch->holds_writes) {
+        batch_hold_writes(batch);
+    }
+    if (table_exists(batch->table)) {
+        return false;
+    }
+    tell_watches(batch);
+    return true;
+}
+
 bool batch_apply(struct batch *batch, bool sync, struct error *error)
 {
     struct table *table = batch->table;
     if (batch->adds_values && !batch_create_table(batch, error)) {
         return false;
     }
-    if (!table_exists(table)) {
+    if (!table_exists(table) && pass_over_missing_table(batch)) {
         return true;
     }
     if (!lock_for_write(batch, error)) {
@@ -213,7 +234,7 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
     }
     bool ok = database_write(table->database, batch->writes, sync, error);
     if (ok) {
-        watch_note_batch(table, batch->writes);
+        tell_watches(batch);
     }
     if (!batch->holds_writes) {
         pthread_rwlock_unlock(&table->write_lock);

@@ -27,6 +27,12 @@ enum fate {
     KEPT,
 };
 
+struct candidate {
+    struct slice key;
+    bool was_deleted;
+    enum fate fate;
+};
+
 struct piece {
     struct staged_keys keys;
     /* It has the values of kept keys, not output. */
@@ -41,7 +47,7 @@ struct guard_pass {
     struct piece **pieces;
     size_t piece_count;
     size_t open_parts;
-    /* Keys that are yet to be judged, each sized. */
+    /* Keys that are yet to be judged, each sized and after a byte that is 1 if it was deleted. */
     struct buffer batch;
     size_t batch_count;
     size_t round_count;
@@ -112,33 +118,34 @@ static enum fate fate_of(const struct guard *guard, const struct piece *piece,
     return kind == CHANGE_SET || guard->operands_overwrite ? OVERWRITTEN : ADDED_TO;
 }
 
-static bool find_fates(const struct guard *guard, const struct piece *piece,
-                       const struct slice *keys, size_t count, enum fate *fates,
-                       struct error *error)
+static bool find_fates(const struct guard *guard, const struct piece *piece, struct candidate *keys,
+                       size_t count, struct error *error)
 {
     struct staged_reader reader;
     staged_reader_init(&reader, &piece->keys);
-    for (size_t i = 0; i < count && staged_reader_seek(&reader, keys[i]);) {
-        while (i < count && slice_compare(keys[i], reader.key) < 0) {
+    for (size_t i = 0; i < count && staged_reader_seek(&reader, keys[i].key);) {
+        while (i < count && slice_compare(keys[i].key, reader.key) < 0) {
             i++;
         }
-        if (i < count && slice_equal(keys[i], reader.key)) {
-            fates[i++] = fate_of(guard, piece, reader.kind);
+        if (i < count && slice_equal(keys[i].key, reader.key)) {
+            keys[i++].fate = fate_of(guard, piece, reader.kind);
         }
     }
     return staged_reader_finish(&reader, error);
 }
 
 /* `part` is SIZE_MAX until a key of this batch is kept. */
-static bool judge_key(struct guard_pass *pass, struct slice key, enum fate fate,
-                      struct buffer *value, size_t *part, struct error *error)
+static bool judge_key(struct guard_pass *pass, struct candidate candidate, struct buffer *value,
+                      size_t *part, struct error *error)
 {
     struct stage *stage = pass->stage;
     struct guard *guard = pass->guard;
+    struct slice key = candidate.key;
+    enum fate fate = candidate.fate;
     if (fate == UNTOUCHED && stage->clears && range_has(&stage->cleared, key)) {
         fate = REMOVED;
     }
-    if (fate == UNTOUCHED) {
+    if (fate == UNTOUCHED || (fate == ADDED_TO && !candidate.was_deleted)) {
         return true;
     }
     bool exists;
@@ -146,7 +153,7 @@ static bool judge_key(struct guard_pass *pass, struct slice key, enum fate fate,
     if (!table_get(stage->table, NULL, key, value, &exists, error)) {
         return false;
     }
-    if (fate == (exists ? ADDED_TO : REMOVED)) {
+    if (fate == REMOVED && !exists) {
         return true;
     }
     if (!guard->keeps_newer) {
@@ -160,18 +167,27 @@ static bool judge_key(struct guard_pass *pass, struct slice key, enum fate fate,
     return stage_add(stage, *part, present, error);
 }
 
-/* Gives the batch's keys in rising order, each once. They point into the batch. */
-static struct slice *sort_batch(const struct guard_pass *pass, size_t *count)
+static int compare_candidates(const void *a, const void *b)
 {
-    struct slice *keys = memory_new(pass->batch_count, sizeof *keys);
+    return slice_compare(((const struct candidate *)a)->key, ((const struct candidate *)b)->key);
+}
+
+/* Gives the batch's keys in rising order, each once. They point into the batch. */
+static struct candidate *sort_batch(const struct guard_pass *pass, size_t *count)
+{
+    struct candidate *keys = memory_new(pass->batch_count, sizeof *keys);
     struct slice rest = buffer_slice(&pass->batch);
     for (size_t i = 0; i < pass->batch_count; i++) {
-        slice_take_sized(&rest, &keys[i]);
+        keys[i].was_deleted = rest.data[0] != 0;
+        rest = slice_after(rest, 1);
+        slice_take_sized(&rest, &keys[i].key);
     }
-    qsort(keys, pass->batch_count, sizeof *keys, slice_compare_at);
+    qsort(keys, pass->batch_count, sizeof *keys, compare_candidates);
     *count = 0;
     for (size_t i = 0; i < pass->batch_count; i++) {
-        if (*count == 0 || !slice_equal(keys[*count - 1], keys[i])) {
+        if (*count > 0 && slice_equal(keys[*count - 1].key, keys[i].key)) {
+            keys[*count - 1].was_deleted |= keys[i].was_deleted;
+        } else {
             keys[(*count)++] = keys[i];
         }
     }
@@ -184,44 +200,46 @@ static bool judge_batch(struct guard_pass *pass, struct error *error)
         return true;
     }
     size_t count;
-    struct slice *keys = sort_batch(pass, &count);
-    enum fate *fates = memory_new(count, sizeof *fates);
+    struct candidate *keys = sort_batch(pass, &count);
     bool ok = open_parts(pass, error);
     for (size_t i = 0; ok && i < pass->piece_count; i++) {
-        ok = find_fates(pass->guard, pass->pieces[i], keys, count, fates, error);
+        ok = find_fates(pass->guard, pass->pieces[i], keys, count, error);
     }
     struct buffer value = {0};
     size_t part = SIZE_MAX;
     for (size_t i = 0; ok && i < count; i++) {
-        ok = judge_key(pass, keys[i], fates[i], &value, &part, error);
+        ok = judge_key(pass, keys[i], &value, &part, error);
     }
     buffer_fini(&value);
-    free(fates);
     free(keys);
     pass->batch.len = 0;
     pass->batch_count = 0;
     return ok && (part == SIZE_MAX || stage_finish_part(pass->stage, part, error));
 }
 
-static bool add_key(struct guard_pass *pass, struct slice key, struct error *error)
+static bool add_key(struct guard_pass *pass, struct slice key, bool was_deleted,
+                    struct error *error)
 {
+    buffer_append_byte(&pass->batch, was_deleted);
     buffer_append_sized(&pass->batch, key);
     pass->batch_count++;
     pass->round_count++;
     return pass->batch.len < BATCH_BYTES || judge_batch(pass, error);
 }
 
-/* An empty `end` is no bound. */
-static bool add_keys(struct guard_pass *pass, const struct staged_keys *keys, struct slice start,
-                     struct slice end, struct error *error)
+/* Adds those of the keys that are in a deleted range, or with NULL all that they write. */
+static bool add_keys(struct guard_pass *pass, const struct staged_keys *keys,
+                     const struct watched *range, struct error *error)
 {
+    struct slice start = range != NULL ? range->key : slice_of_text("");
+    struct slice end = range != NULL ? range->end : slice_of_text("");
     struct staged_reader reader;
     staged_reader_init(&reader, keys);
     bool ok = true;
     for (bool found = staged_reader_seek(&reader, start);
          ok && found && (end.len == 0 || slice_compare(reader.key, end) < 0);
          found = staged_reader_next(&reader)) {
-        ok = add_key(pass, reader.key, error);
+        ok = add_key(pass, reader.key, range != NULL || reader.kind == CHANGE_DELETE, error);
     }
     return staged_reader_finish(&reader, error) && ok;
 }
@@ -234,7 +252,7 @@ static bool add_range(struct guard_pass *pass, struct watched range, struct erro
 {
     bool ok = open_parts(pass, error);
     for (size_t i = 0, count = pass->piece_count; ok && i < count; i++) {
-        ok = add_keys(pass, &pass->pieces[i]->keys, range.key, range.end, error);
+        ok = add_keys(pass, &pass->pieces[i]->keys, &range, error);
     }
     return ok;
 }
@@ -243,8 +261,7 @@ static bool add_file(struct guard_pass *pass, struct slice path, struct error *e
 {
     char *text = memory_copy(path);
     struct staged_keys keys;
-    bool ok = staged_keys_open(&keys, text, error) &&
-              add_keys(pass, &keys, slice_of_text(""), slice_of_text(""), error);
+    bool ok = staged_keys_open(&keys, text, error) && add_keys(pass, &keys, NULL, error);
     staged_keys_fini(&keys);
     free(text);
     return ok;
@@ -258,7 +275,7 @@ static bool add_write(void *pass, struct watched write, struct error *error)
     case WATCHED_FILE:
         return add_file(pass, write.key, error);
     default:
-        return add_key(pass, write.key, error);
+        return add_key(pass, write.key, write.kind == WATCHED_DELETE, error);
     }
 }
 

@@ -4,7 +4,7 @@
  *
  *   the output sets its key, or has an operand for it that can overwrite;
  *   the output deletes or clears its key, and the key has a value; or
- *   the output has any operand for its key, and the key has no value.
+ *   the output has any operand for its key, and the write was a delete.
  */
 #pragma once
 

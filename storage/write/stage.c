@@ -178,11 +178,11 @@ static bool commit_batch(struct stage *stage, struct batch *batch, struct slice 
 static bool write_tombstone(struct stage *stage, struct error *error)
 {
     const struct range *clear = &stage->cleared;
+    watch_note_range(stage->table, clear);
     struct buffer end = {0};
     bool ok = cursor_edge_key(stage->table, NULL, clear, true, &end, error);
     if (ok && end.len > 0) {
         buffer_append_byte(&end, '\0');
-        watch_note_range(stage->table, buffer_slice(&clear->lower), buffer_slice(&end));
         ok = open_file(stage, &stage->head, error) &&
              file_writer_delete_range(&stage->head.writer, buffer_slice(&clear->lower),
                                       buffer_slice(&end), error);

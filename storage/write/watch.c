@@ -236,11 +236,13 @@ static bool begin_notes(struct table *table)
 }
 
 /* The empty key is the commit marker's. */
-static void note_key(void *table, const char *key, size_t key_len, const char *end, size_t end_len)
+static void note_key(void *table, bool deletes, const char *key, size_t key_len, const char *end,
+                     size_t end_len)
 {
+    enum watched_kind kind = deletes ? WATCHED_DELETE : WATCHED_PUT;
     if (key_len > 0) {
-        note(table, (struct watched){end != NULL ? WATCHED_RANGE : WATCHED_KEY,
-                                     slice_of(key, key_len), slice_of(end, end_len)});
+        note(table, (struct watched){end != NULL ? WATCHED_RANGE : kind, slice_of(key, key_len),
+                                     slice_of(end, end_len)});
     }
 }
 
@@ -252,10 +254,11 @@ void watch_note_batch(struct table *table, rocksdb_writebatch_t *batch)
     }
 }
 
-void watch_note_range(struct table *table, struct slice start, struct slice end)
+void watch_note_range(struct table *table, const struct range *range)
 {
     if (begin_notes(table)) {
-        note(table, (struct watched){WATCHED_RANGE, start, end});
+        note(table, (struct watched){WATCHED_RANGE, buffer_slice(&range->lower),
+                                     buffer_slice(&range->upper)});
         pthread_mutex_unlock(&table->watch_lock);
     }
 }

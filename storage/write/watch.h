@@ -24,8 +24,9 @@ uint64_t watch_version(const struct watch *watch);
 struct snapshot *watch_take_snapshot(struct watch *watch);
 
 enum watched_kind {
-    WATCHED_KEY,
-    /* The keys from `key` to before `end` were deleted. */
+    WATCHED_PUT,
+    WATCHED_DELETE,
+    /* The keys from `key` to before `end`, which is empty for no bound, were deleted. */
     WATCHED_RANGE,
     /* `key` is the path of an SST file, all of whose keys were written. */
     WATCHED_FILE,
@@ -48,6 +49,7 @@ bool watch_drain(struct watch *watch, watch_visitor *visit, void *context, struc
 
 struct rocksdb_writebatch_t;
 void watch_note_batch(struct table *table, struct rocksdb_writebatch_t *batch);
-void watch_note_range(struct table *table, struct slice start, struct slice end);
+/* It counts as a delete of every key in the range, whether or not the table had that. */
+void watch_note_range(struct table *table, const struct range *range);
 /* Before the file is ingested, which takes it away. */
 void watch_note_file(struct table *table, const char *path);
