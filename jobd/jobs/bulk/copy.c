@@ -4,6 +4,7 @@
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/commit.h"
+#include "jobd/jobs/shuffle/fit.h"
 #include "jobd/jobs/shuffle/thread_group.h"
 #include "storage/catalog/keys.h"
 #include "storage/catalog/names.h"
@@ -28,13 +29,14 @@ struct copy {
     /* The target becomes the source's like, with its operator and columns. */
     bool replaces_table;
 
-    /* For the columns of the source. */
+    /* For the columns of the source, and later those of the output. */
     struct marker marker;
     enum merge_operator op;
     /* The range, up to its limit. */
     struct range limited;
     struct slice_list cuts;
     struct thread_group *group;
+    struct fit *fit;
     struct stage *stage;
     _Atomic size_t parts_done;
 };
@@ -126,7 +128,8 @@ static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chun
 {
     for (size_t i = 0; i < chunk->count; i++) {
         struct change change = {CHANGE_SET, chunk_key(chunk, i), chunk_value(chunk, i)};
-        if (!(copy->replaces_table ||
+        if (!(copy->fit == NULL || fit_check(copy->fit, part, change.key, change.value, error)) ||
+            !(copy->replaces_table ||
               change_of_put(&change, copy->op, scratch, change.key, change.value, error)) ||
             !stage_add(copy->stage, part, change, error)) {
             return false;
@@ -191,7 +194,14 @@ static bool stage_all(struct copy *copy, struct error *error)
         stage_clear(copy->stage, &copy->cleared, CURSOR_NO_LIMIT);
     }
     copy->group = thread_group_new(threads, &job->stop, error);
-    bool ok = copy->group != NULL && thread_group_run(copy->group, stage_parts, copy, error);
+    bool ok = copy->group != NULL &&
+              fit_new(&copy->fit, job, copy->target, copy->replaces_table ? FIT_NOT : FIT_TO_TABLE,
+                      &copy->marker.columns, copy->op, copy->cuts.count + 1, error) &&
+              thread_group_run(copy->group, stage_parts, copy, error);
+    if (ok) {
+        fit_conclude(copy->fit, &copy->marker.columns);
+    }
+    fit_free(copy->fit);
     thread_group_free(copy->group);
     job_add(job, STAT_WRITE_MS, clock_now_ms() - start);
     return ok;

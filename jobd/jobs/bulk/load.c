@@ -46,6 +46,7 @@ static bool prepare(struct job *job, const struct request *request, struct error
     const struct options *options = &request->options;
     struct load *load = job->work = memory_new(1, sizeof *load);
     load->output.replaces = options->mode == MODE_REPLACE;
+    load->output.fit_use = load->output.replaces ? FIT_NOT : FIT_TO_TABLE;
     load->appends = options->mode == MODE_APPEND;
     load->output.refuses_duplicates = options->duplicates == DUPLICATES_REFUSE;
     job->record.output_table = request->table;

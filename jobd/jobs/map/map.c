@@ -104,6 +104,17 @@ static bool is_in_place(const struct map *map)
     return found;
 }
 
+static enum fit_use choose_fit(const struct map *map)
+{
+    if (map->stage == STAGE_COMMIT && map->output.columns.layout != SCHEMA_NONE) {
+        return FIT_TO_OWN;
+    }
+    if (map->output.replaces) {
+        return is_in_place(map) ? FIT_IF_POSSIBLE : FIT_NOT;
+    }
+    return map->output.writer != NULL ? FIT_NOT : FIT_TO_TABLE;
+}
+
 static bool take_tables(struct map *map, const struct request *request, struct error *error)
 {
     lookups_init(&map->lookups, map->job, map->workers);
@@ -112,6 +123,7 @@ static bool take_tables(struct map *map, const struct request *request, struct e
         return false;
     }
     map->output.needs_no_records = request->options.mode == MODE_FRESH && !is_in_place(map);
+    map->output.fit_use = choose_fit(map);
     if (map->client_input != NULL) {
         /* The job has taken its first look-up table for its input. */
         map->job->record.input_table = LEDGER_NO_TABLE;

@@ -1,7 +1,5 @@
 #include "jobd/jobs/shuffle/columns.h"
 
-#include <ctype.h>
-
 #include "api/base/text.h"
 #include "storage/catalog/names.h"
 #include "storage/write/guard.h"
@@ -35,32 +33,10 @@ static bool refuse_misfit(const char *table, const struct schema *present,
                 gets.text);
 }
 
-/* Plain records are keys and values like any others, so their names are not worth a warning. */
+/* Plain records are keys and values like any others. */
 static bool is_structured(const struct schema *schema)
 {
     return schema->layout != SCHEMA_NONE && schema->layout != SCHEMA_PLAIN;
-}
-
-/* Whether a value can be other than the columns say. A numeric operator does its own checks. */
-static bool can_misfit(const struct schema *schema, struct table *table)
-{
-    bool has_numbers = false;
-    for (size_t i = 0; i < schema->count; i++) {
-        has_numbers |= schema->columns[i].type != COLUMN_TEXT;
-    }
-    return is_structured(schema) || (has_numbers && !merge_is_numeric(table_settings(table).op));
-}
-
-static const char *warn_unchecked(const struct job *job, struct table *table,
-                                  const struct schema *present, const struct schema *added)
-{
-    if (is_structured(added)) {
-        return "has records without columns, so it does not get those of the new records";
-    }
-    bool is_in_place = job->record.input_table == table_id(table);
-    return can_misfit(present, table) && !is_in_place
-               ? "has columns, and the new records were not checked against them"
-               : NULL;
 }
 
 static struct slice key_name(const struct schema *schema)
@@ -73,61 +49,61 @@ static struct slice key_name(const struct schema *schema)
     return slice_of_text("row numbers");
 }
 
-static bool have_one_key(const struct schema *a, const struct schema *b)
+static bool has_one_key(const struct schema *present, const struct schema *added)
 {
-    bool are_known = is_structured(a) && a->layout == b->layout && a->count > 0 && b->count > 0;
-    return !are_known || a->layout == SCHEMA_ROWS || slice_equal(key_name(a), key_name(b));
+    bool are_known = (present->is_numbered || (is_structured(present) && present->count > 0)) &&
+                     is_structured(added) && added->count > 0;
+    return !are_known || present->layout == SCHEMA_ROWS || added->layout == SCHEMA_ROWS ||
+           slice_equal(key_name(present), key_name(added));
 }
 
 /*
- * For a table that keeps its records. `warning` stays NULL if there is none. Programs may mix
- * records in a numbered table, so what fails for a named one may only get a warning there.
+ * For a table that keeps its records. Output without columns has been given the table's if that had
+ * any (fit.h). JSON and plain records can be read without theirs.
  */
-static bool join(struct job *job, struct table *table, struct schema *present,
-                 const struct schema *added, const char **warning, struct error *error)
+static bool join(const char *table, struct schema *present, const struct schema *added,
+                 struct error *error)
 {
-    if (present->layout == SCHEMA_NONE || added->layout == SCHEMA_NONE) {
-        *warning = warn_unchecked(job, table, present, added);
-        return true;
+    if (!has_one_key(present, added)) {
+        return fail(error,
+                    "table %s is keyed by %s, and the new records by %s; key them alike, replace "
+                    "the table, or choose another",
+                    table, text_show(key_name(present)).text, text_show(key_name(added)).text);
     }
-    struct table_label label = names_label(&job->server->catalog, table_id(table));
-    bool is_named = !isdigit((unsigned char)label.text[0]);
-    if (!have_one_key(present, added)) {
-        if (is_named) {
-            return fail(error, "table %s is keyed by %s, and the new records by %s", label.text,
-                        text_show(key_name(present)).text, text_show(key_name(added)).text);
-        }
-        *warning = "was keyed otherwise than the new records";
+    if (present->layout == SCHEMA_NONE) {
+        return (added->layout != SCHEMA_CSV && added->layout != SCHEMA_ROWS) ||
+               fail(error,
+                    "table %s has records without columns, so the new records would lose theirs "
+                    "(%s); replace the table, or choose another",
+                    table, schema_show_names(added).text);
     }
-    if (schema_join(present, added)) {
-        return true;
+    if (added->layout == SCHEMA_NONE) {
+        return fail(error,
+                    "table %s has columns (%s) that the new records were not checked against, "
+                    "perhaps since it has just got them; try again",
+                    table, schema_show_names(present).text);
     }
-    bool has_rows = present->layout == SCHEMA_ROWS || added->layout == SCHEMA_ROWS;
-    bool are_plain = !is_structured(present) && !is_structured(added);
-    if (are_plain || (!is_named && job->record.type == YAKJOB_JOB_COPY && !has_rows)) {
-        *warning = "has lost its columns, since the new records have others";
-        schema_fini(present);
-        return true;
-    }
-    return refuse_misfit(label.text, present, added, error);
+    return schema_join(present, added) || refuse_misfit(table, present, added, error);
 }
 
-static bool decide(struct job *job, struct table *table, struct output_shape output,
-                   struct marker *marker, const char **warning, struct error *error)
+bool columns_settle(struct job *job, struct table *table, struct output_shape output,
+                    struct marker *marker, struct error *error)
 {
     struct schema added = {0};
     take_for_operator(&added, output);
     bool ok = marker_read(table, NULL, marker, error);
-    bool starts_afresh = output.replaces;
-    if (ok && !starts_afresh && !(schema_is_blank(&added) && schema_is_blank(&marker->columns))) {
-        ok = guard_find_empty(table, &starts_afresh, error);
+    if (ok && schema_is_blank(&added) && schema_is_blank(&marker->columns)) {
+        return true;
     }
+    bool starts_afresh = output.replaces;
+    ok = ok && (starts_afresh || guard_find_empty(table, &starts_afresh, error));
     if (starts_afresh) {
         schema_fini(&marker->columns);
         marker->columns = added;
         return ok;
     }
-    ok = ok && join(job, table, &marker->columns, &added, warning, error);
+    ok = ok && join(names_label(&job->server->catalog, table_id(table)).text, &marker->columns,
+                    &added, error);
     schema_fini(&added);
     return ok;
 }
@@ -139,21 +115,8 @@ bool columns_check(struct job *job, struct table *table, struct output_shape out
         return true;
     }
     struct marker marker;
-    const char *warning;
-    bool ok = decide(job, table, output, &marker, &warning, error);
+    bool ok = columns_settle(job, table, output, &marker, error);
     schema_fini(&marker.columns);
-    return ok;
-}
-
-bool columns_settle(struct job *job, struct table *table, struct output_shape output,
-                    struct marker *marker, struct error *error)
-{
-    const char *warning = NULL;
-    bool ok = decide(job, table, output, marker, &warning, error);
-    if (warning != NULL) {
-        job_warn(job, "table %s %s", names_label(&job->server->catalog, table_id(table)).text,
-                 warning);
-    }
     return ok;
 }
 

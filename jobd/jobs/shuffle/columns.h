@@ -23,7 +23,7 @@ bool columns_check(struct job *job, struct table *table, struct output_shape out
                    struct error *error);
 /*
  * With the turn to commit: gives the table's marker, with the columns changed to those that it is
- * to have, and adds any warning to the job. The caller finishes them, even if this fails.
+ * to have. The caller finishes them, even if this fails.
  */
 bool columns_settle(struct job *job, struct table *table, struct output_shape output,
                     struct marker *marker, struct error *error);

@@ -104,6 +104,10 @@ static bool write_part(struct writer *writer, size_t part, struct error *error)
             return false;
         }
         bool deletes = change.kind == CHANGE_DELETE;
+        if (fold->fit != NULL && !deletes &&
+            !fit_check(fold->fit, part, change.key, change.value, error)) {
+            return false;
+        }
         writer->statistics[deletes ? STAT_RECORDS_DELETED : STAT_RECORDS_OUT]++;
         writer->statistics[STAT_BYTES_OUT] +=
             deletes ? 0 : (int64_t)(change.key.len + change.value.len);
@@ -177,8 +181,15 @@ bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs
     }
     size_t parts = MIN(shuffle->threads * PARTS_PER_THREAD, MAX_PARTS);
     run_set_cut(runs, MIN(parts, runs->bytes / MIN_PART_BYTES), &shuffle->cuts);
-    fold->stage = stage_new(fold->table, fold->op, shuffle->cuts.count + 1);
-    bool ok = shuffle_run_phase(shuffle, write_parts, fold, 0.99, error);
+    parts = shuffle->cuts.count + 1;
+    fold->stage = stage_new(fold->table, fold->op, parts);
+    bool ok = fit_new(&fold->fit, shuffle->job, fold->table, fold->fit_use, &fold->columns,
+                      fold->op, parts, error) &&
+              shuffle_run_phase(shuffle, write_parts, fold, 0.99, error);
+    if (ok) {
+        fit_conclude(fold->fit, &fold->columns);
+    }
+    fit_free(fold->fit);
     job_add(shuffle->job, STAT_WRITE_MS, clock_now_ms() - start);
     return ok;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "api/records/schema.h"
+#include "jobd/jobs/shuffle/fit.h"
 #include "jobd/jobs/shuffle/shuffle.h"
 #include "storage/sort/merger.h"
 
@@ -14,6 +15,7 @@ struct fold {
     struct table *table;
     enum merge_operator op;
     bool refuses_duplicates;
+    enum fit_use fit_use;
     /* It ends with commit_try in place of the commit. */
     bool only_checks;
     /* For these, see struct output_shape. The owner finishes the last two. */
@@ -29,6 +31,7 @@ struct fold {
 
     struct shuffle *shuffle;
     struct run_set *runs;
+    struct fit *fit;
     struct stage *stage;
 };
 

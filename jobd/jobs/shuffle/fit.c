@@ -1,0 +1,211 @@
+#include "jobd/jobs/shuffle/fit.h"
+
+#include "api/formats/columns/decoder.h"
+#include "api/records/key_show.h"
+#include "storage/catalog/keys.h"
+#include "storage/catalog/names.h"
+#include "storage/write/guard.h"
+
+/* Up to here, a double holds every integer. */
+#define MAX_EXACT_INTEGER (INT64_C(1) << 53)
+
+struct checker {
+    /* The table's columns, as far as this part has widened them. */
+    struct schema columns;
+    struct decoder decoder;
+    /* Keeps the checkers of two threads out of one cache line. */
+    char padding[64];
+};
+
+struct fit {
+    struct table_label table;
+    /* The table has these first columns already. The others are new members. */
+    size_t fixed_count;
+    struct key_coding coding;
+    bool may_give_up;
+    atomic_bool has_given_up;
+    struct checker *checkers;
+    size_t parts;
+};
+
+static bool find_columns(struct table *table, enum fit_use use, const struct schema *own,
+                         enum merge_operator op, struct schema *columns, struct error *error)
+{
+    if (own->layout != SCHEMA_NONE) {
+        if (use == FIT_TO_OWN && own->layout != SCHEMA_ROWS) {
+            schema_copy(columns, own);
+            marker_fit_operator(columns, op);
+        }
+        return true;
+    }
+    struct marker marker = {0};
+    bool is_empty;
+    bool ok = guard_find_empty(table, &is_empty, error) &&
+              (is_empty || marker_read(table, NULL, &marker, error));
+    *columns = marker.columns;
+    if (op != table_settings(table).op) {
+        schema_fini(columns);
+    }
+    return ok;
+}
+
+static bool find_key_coding(struct fit *fit, struct table *table, struct error *error)
+{
+    struct keys keys;
+    bool ok = keys_init_to_read(&keys, table, NULL, error);
+    if (ok && keys.type->coding.form != KEY_DECLARED) {
+        fit->coding = keys.type->coding;
+    }
+    keys_fini(&keys);
+    return ok;
+}
+
+bool fit_new(struct fit **result, struct job *job, struct table *table, enum fit_use use,
+             const struct schema *own, enum merge_operator op, size_t parts, struct error *error)
+{
+    *result = NULL;
+    struct schema columns = {0};
+    bool ok = use == FIT_NOT || find_columns(table, use, own, op, &columns, error);
+    if (ok && !schema_is_blank(&columns)) {
+        struct fit *fit = *result = memory_new(1, sizeof *fit);
+        fit->table = names_label(&job->server->catalog, table_id(table));
+        fit->fixed_count = columns.count;
+        fit->may_give_up = use == FIT_IF_POSSIBLE;
+        fit->checkers = memory_new(parts, sizeof *fit->checkers);
+        fit->parts = parts;
+        for (struct checker *checker = fit->checkers; checker < fit->checkers + parts; checker++) {
+            schema_copy(&checker->columns, &columns);
+            decoder_init(&checker->decoder, &checker->columns);
+        }
+        ok = find_key_coding(fit, table, error);
+    }
+    schema_fini(&columns);
+    return ok;
+}
+
+void fit_free(struct fit *fit)
+{
+    if (fit == NULL) {
+        return;
+    }
+    for (size_t i = 0; i < fit->parts; i++) {
+        decoder_fini(&fit->checkers[i].decoder);
+        schema_fini(&fit->checkers[i].columns);
+    }
+    free(fit->checkers);
+    free(fit);
+}
+
+/* True if the value is a JSON object, and the checker has taken new members from it. */
+static bool take_members(struct checker *checker, struct slice value)
+{
+    struct schema *columns = &checker->columns;
+    struct json_members *members = &checker->decoder.json;
+    size_t before = columns->count;
+    bool is_object = columns->layout == SCHEMA_JSON && json_members_read(members, value);
+    for (size_t i = 0; is_object && i < members->count; i++) {
+        struct slice name = members->items[i].name;
+        if (columns->count < SCHEMA_MAX_COLUMNS && name.len <= SCHEMA_MAX_NAME &&
+            schema_find(columns, name) == NULL) {
+            schema_add(columns, name, COLUMN_I64, COLUMN_LAST);
+        }
+    }
+    decoder_fini(&checker->decoder);
+    decoder_init(&checker->decoder, columns);
+    return columns->count > before;
+}
+
+/* The narrowest type that holds the column's cells so far, and this one. */
+static enum column_type widen(struct column *column, const struct cell *cell)
+{
+    if (cell->is_null) {
+        return column->type;
+    }
+    if (column->type == COLUMN_I64 && cell->type == COLUMN_I64) {
+        column->is_precise |= cell->i64 > MAX_EXACT_INTEGER || cell->i64 < -MAX_EXACT_INTEGER;
+    }
+    if (column->type == COLUMN_I64 && cell->type == COLUMN_F64 && !column->is_precise) {
+        return COLUMN_F64;
+    }
+    return cell->type == column->type ? column->type : COLUMN_TEXT;
+}
+
+static bool refuse(const struct fit *fit, const struct schema *columns, struct slice key,
+                   const char *cause, struct error *error)
+{
+    struct schema present = *columns;
+    present.count = fit->fixed_count;
+    return fail(error,
+                "the output for %s does not fit the columns of table %s (%s): %s; replace "
+                "the table, or choose another",
+                key_show(columns, key).text, fit->table.text, schema_show_names(&present).text,
+                cause);
+}
+
+/* Only where cells are stored as text can one have another type than its column. */
+static bool check_cells(const struct fit *fit, struct checker *checker, struct slice key,
+                        struct error *error)
+{
+    struct schema *columns = &checker->columns;
+    bool are_text = columns->layout == SCHEMA_CSV || columns->layout == SCHEMA_JSON;
+    for (size_t i = 0; are_text && i < columns->count; i++) {
+        struct column *column = &columns->columns[i];
+        const struct cell *cell = &checker->decoder.cells[i];
+        enum column_type type = widen(column, cell);
+        if (type == COLUMN_TEXT && column->type != COLUMN_TEXT && i < fit->fixed_count) {
+            error_set(error, ERROR_GENERAL, "column \"%s\" is %s, and cannot take \"%s\"",
+                      text_show(column->name).text, column_type_name(column->type),
+                      text_show(cell->text).text);
+            return refuse(fit, columns, key, error->message, error);
+        }
+        column->is_precise &= type == column->type;
+        column->type = type;
+    }
+    return true;
+}
+
+static bool check_record(const struct fit *fit, struct checker *checker, struct slice key,
+                         struct slice value, struct error *error)
+{
+    const struct schema *columns = &checker->columns;
+    if (fit->coding.form != KEY_BYTES && key_rank_of(fit->coding, key) == KEY_RANK_MISFIT) {
+        return fail(error,
+                    "the keys of table %s are %s, and the output has %s; replace the table, or "
+                    "choose another",
+                    fit->table.text,
+                    fit->coding.form == KEY_ROW_NUMBER ? "row numbers"
+                                                       : column_type_name(fit->coding.type),
+                    key_show(NULL, key).text);
+    }
+    if (columns->layout == SCHEMA_NONE) {
+        return true;
+    }
+    if (decoder_read(&checker->decoder, key, value, error) ||
+        (take_members(checker, value) && decoder_read(&checker->decoder, key, value, error))) {
+        return check_cells(fit, checker, key, error);
+    }
+    error_set(error, ERROR_GENERAL, "\"%s\" is no such row", text_show(value).text);
+    return refuse(fit, columns, key, error->message, error);
+}
+
+bool fit_check(struct fit *fit, size_t part, struct slice key, struct slice value,
+               struct error *error)
+{
+    if (fit->has_given_up || check_record(fit, &fit->checkers[part], key, value, error)) {
+        return true;
+    }
+    fit->has_given_up = fit->may_give_up;
+    return fit->may_give_up;
+}
+
+void fit_conclude(struct fit *fit, struct schema *own)
+{
+    if (fit == NULL || fit->has_given_up) {
+        return;
+    }
+    schema_fini(own);
+    schema_copy(own, &fit->checkers[0].columns);
+    for (size_t i = 1; own->layout != SCHEMA_NONE && i < fit->parts; i++) {
+        schema_join(own, &fit->checkers[i].columns);
+    }
+}
