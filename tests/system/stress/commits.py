@@ -10,7 +10,8 @@ from . import mappers
 from .client import Overtaken
 from .history import Capture, Write
 from .pair import draw_limit
-from .writes import review
+from .table import OVERTAKEN
+from .writes import UNDOES, review, verdict
 
 INGESTION_BYTES = 1 << 20
 TOKENS = itertools.count()
@@ -27,11 +28,10 @@ class Commit(Write):
     def settle(self, entry):
         """Takes the job's entry, or None if the job never came to be."""
         self.end()
-        self.void = entry is None or entry["outcome"] != "succeeded"
-        if self.capture:
-            self.capture.void = self.void
-            if self.capture.answered is None:
-                self.capture.end()
+        if entry is not None and UNDOES in entry.get("error", ""):
+            self.result = OVERTAKEN
+        self.void = entry is None or not (entry["outcome"] == "succeeded" or self.result)
+        self.end_preludes()
         if entry is not None:
             self.apid = entry.apid
             self.details.update(job=entry.apid, outcome=entry["outcome"])
@@ -39,8 +39,9 @@ class Commit(Write):
                 self.take_figures(entry)
 
     def take_figures(self, entry):
-        self.size = "large" if entry["bytes_out"] > INGESTION_BYTES else "small"
-        self.details["size"] = self.size
+        if self.result is None:
+            self.size = "large" if entry["bytes_out"] > INGESTION_BYTES else "small"
+            self.details.update(size=self.size, kept=entry.get("kept_newer"))
         if self.capture:
             self.capture.result = (entry["records_in"], entry["bytes_in"])
         if self.kind == "map":
@@ -54,7 +55,8 @@ class Commit(Write):
             return self.settle(None)
         entry = admin.job(apid)
         outcomes = ("succeeded", "interrupted", "cancelled")
-        assert entry.get("outcome") in outcomes or "meanwhile" in entry["error"], (apid, entry)
+        causes = ("meanwhile", "is in use by", UNDOES)
+        assert entry["outcome"] in outcomes or any(map(entry["error"].count, causes)), entry
         assert entry["outcome"] != "cancelled" or "cancel" in self.details, (apid, entry)
         self.settle(entry)
 
@@ -62,10 +64,10 @@ class Commit(Write):
 def find_job(admin, token):
     """A retry would start the job if it is unknown. A pull with its token changes nothing."""
     try:
-        admin.drain(admin.start_pull(0, options={"token": token}))
+        admin.start_pull(0, options={"token": token})
     except Refused as refusal:
-        return int(re.search(r"belongs to job (\d+)", str(refusal))[1])
-    return None
+        found = re.search(r"belongs to job (\d+)|there is no table 0", str(refusal))[1]
+    return found and int(found)
 
 
 async def see_through(client, commit):
@@ -80,12 +82,18 @@ async def see_through(client, commit):
             pass  # It is committing, or has ended.
     entry = await client.wait(commit.apid, "failed", *outcomes)
     commit.settle(entry)
-    if entry["outcome"] == "failed":
+    if commit.result == OVERTAKEN:
+        client.count(f"{commit.kind}, refused for a newer write")
+    elif "is in use by" in entry.get("error", ""):
+        assert "would change its target's operator" in entry["error"]
+    elif entry["outcome"] == "failed":
         assert client.is_overtaken(entry["error"], commit.created), entry
         raise Overtaken
-    if commit.void:
+    elif commit.void:
         client.count("job cancelled")
     else:
+        if entry.get("kept_newer"):
+            client.count(f"{commit.kind}, newer writes kept")
         for variety in commit.details.get("varieties", []):
             client.count(f"{commit.kind}, {variety}")
 
@@ -100,7 +108,11 @@ async def load(client, number):
     if chance.random() < 0.7:
         records += pair.bulk(chance)
     mode = draw_mode(chance)
-    commit = Commit("load", number, lambda table: table.write(records, mode == "replace"))
+
+    def apply(table):
+        table.commit(records, operator=table.operator if mode == "replace" else None)
+
+    commit = Commit("load", number, apply)
     commit.details = {"varieties": [mode], "records": records}
     size = chance.choice([50, 1000])
     chunks = [records[at : at + size] for at in range(0, len(records), size)]
@@ -132,8 +144,8 @@ def volume_and_checksum(records):
 async def transfer(client, commit, kind, *frames):
     """The job has its snapshot by the time that its APID comes."""
     with client.pair.using(commit.capture.table, commit.table):
-        commit.apid = await client.start(kind, *frames, steps=[commit.capture, commit])
-        commit.capture.end()
+        commit.apid = await client.start(kind, *frames, steps=[*commit.preludes, commit])
+        commit.end_preludes()
         await see_through(client, commit)
     await review(client, commit.table)
 
@@ -141,28 +153,42 @@ async def transfer(client, commit, kind, *frames):
 async def copy(client, target):
     source, start, end, limit = draw_input(client, target)
     capture = Capture("copy's input", source, lambda t: t.between(start, end)[:limit], volume)
-    commit = Commit("copy", target, lambda table, records: table.write(records), capture)
-    commit.details = {"source": source, "span": (start, end, limit)}
+    keeps_newer = client.chance.random() < 0.5
+
+    def apply(table, records):
+        return verdict(table.commit(records, commit, keeps_newer=keeps_newer))
+
+    commit = Commit("copy", target, apply, capture)
+    commit.details = {"source": source, "span": (start, end, limit), "keeps_newer": keeps_newer}
     request = [u32(source), u32(target), u64(limit), start, end]
-    await transfer(client, commit, 0x60, *request, *flatten({"token": commit.token}))
+    options = {"token": commit.token, "keep-newer": keeps_newer}
+    await transfer(client, commit, 0x60, *request, *flatten(options))
 
 
 async def map_(client, target):
     chance = client.chance
     source, start, end, limit = draw_input(client, target)
     way, mode = chance.choice(list(mappers.WAYS)), draw_mode(chance)
+    keeps_newer = chance.random() < 0.7
+    operator = None
+    if mode == "replace":
+        operator = chance.choice([client.pair.tables[target].operator, client.pair.operator(chance)])
 
     def select(table):
         return table.between(start, end)[:limit]
 
     def apply(table, records):
-        table.write(mappers.WAYS[way](records), mode == "replace")
+        changes = mappers.WAYS[way](records)
+        return verdict(table.commit(changes, commit, operator=operator, keeps_newer=keeps_newer))
 
     capture = Capture("map's input", source, select, volume_and_checksum)
     commit = Commit("map", target, apply, capture)
     commit.details = {"varieties": [way, mode], "source": source, "span": (start, end, limit)}
     params = {"yak.token": commit.token, "yak.mode": mode, "yak.start": start, "yak.end": end}
-    params["way"] = way
+    commit.details.update(keeps_newer=keeps_newer, operator=operator)
+    params |= {"way": way, "yak.keep-newer": keeps_newer}
+    if operator:
+        params["yak.merge"] = operator
     if limit is not None:
         params["yak.limit"] = limit
     request = [u32(source), u32(target), u32(chance.randint(1, 3)), *flatten(params)]
@@ -179,5 +205,7 @@ KINDS = [
     "load, large, into a new table",
     *(f"{kind}, {mode}" for kind in ("load", "map") for mode in ("merge", "replace")),
     *(f"map, {way}" for way in mappers.WAYS),
+    *(f"{kind}, refused for a newer write" for kind in ("copy", "map")),
+    *(f"{kind}, newer writes kept" for kind in ("copy", "map")),
     "job cancelled",
 ]

@@ -88,7 +88,7 @@ class Backup:
     @staticmethod
     def order_commits(admin, pair, step):
         for commit in pair.history:
-            if isinstance(commit, Commit) and not commit.void:
+            if isinstance(commit, Commit) and not commit.void and commit.result is None:
                 if has_succeeded(admin, commit.apid):
                     step.after.append(commit)
                 else:

@@ -1,6 +1,7 @@
 """Steps: what an operation does in one instant, somewhere between its request and its response.
 
-Most operations are one step. A copy or map is two: a Capture of its source, then a Write.
+Most operations are one step. A copy or map is three: a Write that starts to watch its target, a
+Capture of its source, and the Write that commits.
 """
 
 import time
@@ -71,6 +72,17 @@ class Write(Step):
         super().__init__(kind, table, act, **details)
         self.capture = capture
         self.after = [capture] if capture else []
+        self.preludes = []
+        if capture:
+            capture.after = [Write("watch", table, lambda draft: draft.watch(self))]
+            self.preludes = [*capture.after, capture]
+
+    def end_preludes(self):
+        """They have happened by now, and count only if this step does."""
+        for step in self.preludes:
+            step.void = self.void
+            if step.answered is None:
+                step.end()
 
 
 class Note(Step):

@@ -53,7 +53,8 @@ class Pair:
     def create(self, number, chance, admin):
         operator, compression = self.operator(chance), chance.choice(COMPRESSIONS)
         admin.ask(0x04, u32(number))
-        admin.open(number, MergeOperator=operator, CompressionMode=compression, **tuning(chance))
+        options = {"MergeOperator": operator, "CompressionMode": compression, **tuning(chance)}
+        admin.open(number, **options, ChangeOperator=True)
         if chance.random() < 0.5:
             admin.ask(0x04, u32(number))  # Leaves only its options.
         self.changes_left[number] = chance.choice(CHANGES_IN_A_LIFE)

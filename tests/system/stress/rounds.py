@@ -115,6 +115,8 @@ class Stress:
             self.count_writes(applied)
         self.count_races(pair.history)
         pair.history = []
+        for table in pair.tables.values():
+            table.watches.clear()  # Those of requests that were never answered.
 
     def count_writes(self, applied):
         for step, table in applied:

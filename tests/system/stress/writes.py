@@ -11,9 +11,15 @@ from harness import Refused, columns, i64, u32, u64
 from . import reads
 from .history import Capture, Write
 from .pair import SHORT_KEYS, draw_limit
-from .table import REFUSED
+from .table import OVERTAKEN, REFUSED
 
 FULLSYNC, COLUMNS = 0x02, 0x04
+UNDOES = "would undo that"
+
+
+def verdict(kept):
+    """Of a commit, as its client sees it."""
+    return OVERTAKEN if kept == OVERTAKEN else None
 
 
 def draw_sync(chance):
@@ -102,9 +108,8 @@ async def copy_range(client, target, clears=False, limit=None):
         limit = draw_limit(client.chance)
 
     def apply(table, records):
-        if clears:
-            table.delete_range(start, end, limit)
-        table.write(records)
+        cleared = table.limited(start, end, limit) if clears else None
+        return verdict(table.commit(records, step, cleared))
 
     kind = "clearing copy range" if clears else "copy range"
     kind += "" if limit is None else " with a limit"
@@ -112,9 +117,14 @@ async def copy_range(client, target, clears=False, limit=None):
     step = Write(kind, target, apply, capture, source=source, span=(start, end, limit))
     request = [u32(source), u32(target), u64(limit), start, end]
     with client.pair.using(source, target):
-        await client.ask(0x24, *request, flags=bytes([0, clears]), steps=[capture, step])
-    capture.end()
-    client.finish(step)
+        try:
+            await client.ask(0x24, *request, flags=bytes([0, clears]), steps=[*step.preludes, step])
+            client.finish(step)
+        except Refused as refusal:
+            if UNDOES not in str(refusal):
+                raise
+            step.end(OVERTAKEN)
+    step.end_preludes()
     await review(client, target, start, end)
 
 
