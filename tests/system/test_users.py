@@ -146,6 +146,28 @@ def test_a_user_whom_the_daemons_namespace_cannot_name_is_not_its_own(launch, tm
     assert "outside the server's user namespace" in daemon.log()
 
 
+def test_insecure_lets_strangers_write_by_the_outer_address_and_not_by_loopback(launch):
+    """In a network namespace of its own, where every client is a stranger."""
+    outer = "198.51.100.1"
+    script = f"ip link set lo up && ip address add {outer} dev lo && echo && exec cat"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(["unshare", "-rn", "sh", "-c", script], **pipes) as holder:
+        assert holder.stdout.readline()
+        inside = ["nsenter", f"--target={holder.pid}", "-U", "-n", "--preserve-credentials"]
+        wrapper = [*inside, "unshare", "--map-user=65534"]
+        launch("--listen", "tcp://*:7100", "--insecure", wrapper=wrapper)
+
+        def said(host, *words):
+            command = [*inside, BIN / "yakjob", *words, "--server", f"tcp://{host}:7100"]
+            return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE).stderr
+
+        assert said(outer, "put", "1", "k", "v") == ""
+        assert "permission denied" in said(outer, "backup", "mine")
+        # Before a semicolon stands the client's own address.
+        for host in ("127.0.0.1", f"{outer}:0;127.0.0.1", f"127.0.0.1:0;{outer}"):
+            assert NOT_ADMITTED in said(host, "put", "1", "k", "v")
+
+
 def keys_in(folder):
     for name in ("server", "client"):
         subprocess.run([BIN / "yakjob", "keygen", "-q", folder / name], check=True)
