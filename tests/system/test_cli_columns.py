@@ -69,7 +69,9 @@ def test_types_hold_every_cell_of_the_file(yakjob):
         "": "i64",
         "-.5e3": "f64",
         "2.50": "f64",
-        **dict.fromkeys(["007", "+1", "01.5", "1e999", "nan", " 1", "1,5", "1.2.3", "-"], "text"),
+        "nan": "f64",
+        " 1": "i64",
+        **dict.fromkeys(["007", "+1", "01.5", "1e999", "Nan", "1 1", "1,5", "1.2.3", "-"], "text"),
         "9223372036854775808": "text",
     }
     header = [f"c{i}" for i in range(len(last_cells))]

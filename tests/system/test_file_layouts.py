@@ -42,6 +42,17 @@ def test_lines_above_the_table(load):
     assert "only 2 of the 3 lines to skip" in load.refuse("a.txt", "a\nb\n", "--skip-lines", 3)
 
 
+def test_a_row_of_units_is_no_data(load):
+    for units in [",kg,m/s", "[-],[kg],[m/s]"]:
+        text = f"item,mass,speed\n{units}\nnail,7,1\n"
+        assert "line 2 may have the units" in load.refuse("a.csv", text, "--key", "mass")
+        assert load.values("a.csv", text, "--units-row") == ["nail,7,1"]
+        assert load.values("a.csv", text, "--header") == [units, "nail,7,1"]
+    assert "no row of units" in load.refuse("a.csv", "item,mass\nnail,7\n", "--units-row")
+    assert len(load("a.csv", "item,mass\nbolt,n/a\nnail,7\n")) == 2
+    assert load.values("a.csv", "a,b\nNA,NA\n1,2\n", "--null", "NA") == [",", "1,2"]
+
+
 def test_a_header_is_not_taken_for_a_title(load):
     text = "name,\nAnn,left\nJo,\nZed,new\n"
     assert "pass --header for the first, or --skip-lines 1" in load.refuse("a.csv", text)

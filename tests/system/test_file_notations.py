@@ -1,6 +1,7 @@
 """The options that say how a file writes its numbers, dates and nulls."""
 
 import json
+import struct
 
 from harness import ROOT
 from loader import load_fixture, yakjob_fixture  # noqa: F401
@@ -106,6 +107,26 @@ def test_the_strings_of_json(load):
     expected = {"n/a": None, "n": "1200", "at": {"day": "2024-02-01"}, "l": [1, 200], "s": '"'}
     assert json.loads(value) == expected
     assert load.values("a.jsonl", text, "--day-first", "--as-is", "at.day") == [text]
+
+
+def test_padding_and_nan_leave_a_column_its_type(load, yakjob):
+    text = "a,b,c\n1.5,7 ,Nan\nNaN,10,INF\n-inf, 8,1\n"
+    load("a.csv", text)
+    assert load.types() == ["f64", "i64", "text"]
+    assert [row["b"] for row in yakjob.json("scan", 1)] == [7, 10, 8]
+    yakjob("dump", 1, "a.arrow")
+    assert struct.pack("<3q", 7, 10, 8) in (yakjob.folder / "a.arrow").read_bytes()
+    load("a.csv", text, "--key", "b")
+    assert load.types() == ["f64", "text", "text"]
+    load("a.jsonl", '{"a":1.5}\n{"a":NaN}\n')
+    assert load.types() == ["f64"]
+
+
+def test_a_record_that_cannot_be_shown_is_named_by_its_row(load, yakjob):
+    load("a.csv", "a,b\n1,x\n")
+    for value, output in [(b"1,2,3", "o.csv"), (b"1,\xff", "o.csv"), (b"x,y", "o.parquet")]:
+        load.client.put(1, {(2).to_bytes(8, "big"): value})
+        assert " row 2" in yakjob.fail(FAILED, "dump", 1, output)
 
 
 def test_a_mapper_sees_the_converted_cells(yakjob):

@@ -103,6 +103,7 @@ static void adapt_to_lookup(const struct source *source, struct import_spec *spe
     spec->needs_keys = true;
     spec->key = source->column;
     spec->value = NULL;
+    spec->has_units_row = false;
     spec->skips_lines = false;
     spec->lines_to_skip = 0;
     spec->no_header &= source->column == NULL || isdigit((unsigned char)source->column[0]);

@@ -48,6 +48,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_SKIP_LINES] = {"skip-lines", 0, "N", "Leave out the first N lines, which are no rows"},
     [OPT_HEADER] = {"header", 0, NULL, "The first row is the header, whatever it looks like"},
     [OPT_NO_HEADER] = {"no-header", 0, NULL, "The first row is data"},
+    [OPT_UNITS_ROW] = {"units-row", 0, NULL, "Leave out the row of units beneath the header"},
     [OPT_NO_QUOTES] = {"no-quotes", 0, NULL, "Quotes are ordinary text"},
     [OPT_BACKSLASHES] = {"backslashes", 0, NULL, "In CSV and TSV, a backslash starts an escape"},
     [OPT_SHORT_ROWS] = {"short-rows", 0, NULL, "A row may lack its last cells, which are empty"},

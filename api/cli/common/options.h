@@ -41,6 +41,7 @@ enum option_id {
     OPT_SKIP_LINES,
     OPT_HEADER,
     OPT_NO_HEADER,
+    OPT_UNITS_ROW,
     OPT_NO_QUOTES,
     OPT_BACKSLASHES,
     OPT_SHORT_ROWS,

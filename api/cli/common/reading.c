@@ -95,6 +95,7 @@ bool reading_init(struct reading *reading, struct cli *cli)
         .skips_lines = cli->option[OPT_SKIP_LINES] != NULL,
         .has_header = cli->option[OPT_HEADER] != NULL,
         .no_header = cli->option[OPT_NO_HEADER] != NULL,
+        .has_units_row = cli->option[OPT_UNITS_ROW] != NULL,
         .no_quotes = cli->option[OPT_NO_QUOTES] != NULL,
         .backslashes = cli->option[OPT_BACKSLASHES] != NULL,
         .short_rows = cli->option[OPT_SHORT_ROWS] != NULL,
@@ -104,6 +105,7 @@ bool reading_init(struct reading *reading, struct cli *cli)
     };
     return check_exclusive(cli, OPT_KEY, OPT_ROW_NUMBERS) &&
            check_exclusive(cli, OPT_HEADER, OPT_NO_HEADER) &&
+           check_exclusive(cli, OPT_UNITS_ROW, OPT_NO_HEADER) &&
            check_exclusive(cli, OPT_DAY_FIRST, OPT_MONTH_FIRST) && check_once(cli, OPT_KEY) &&
            check_once(cli, OPT_VALUE) && cli_format(cli, "", &spec->format) &&
            parse_delimiter(cli, &spec->delimiter) && parse_totals(cli, &spec->totals) &&

@@ -3,6 +3,7 @@
 #include "api/base/text.h"
 #include "api/formats/columns/date.h"
 #include "api/formats/columns/numeral.h"
+#include "api/records/key_show.h"
 
 void decoder_init(struct decoder *decoder, const struct schema *schema)
 {
@@ -173,6 +174,6 @@ bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
         ok = read_plain(decoder, key, value);
         break;
     }
-    return ok || fail(error, "the record with key \"%s\" is not a row of the table's columns",
-                      text_show(key).text);
+    return ok || fail(error, "the record under %s is not a row of the table's columns",
+                      key_show(decoder->schema, key).text);
 }

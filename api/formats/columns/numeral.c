@@ -2,6 +2,7 @@
 
 #include "api/base/text.h"
 #include "api/formats/number.h"
+#include "api/records/number_text.h"
 
 enum numeral_kind numeral_kind_of_integer(int64_t integer)
 {
@@ -18,7 +19,7 @@ static size_t count_digits(struct slice text)
     return count;
 }
 
-struct numeral numeral_read(struct slice text)
+static struct numeral read_digits(struct slice text)
 {
     struct numeral numeral = {.kind = NUMERAL_TEXT};
     bool is_negative = text.len > 0 && text.data[0] == '-';
@@ -36,5 +37,28 @@ struct numeral numeral_read(struct slice text)
         numeral.real = is_negative ? -(double)magnitude : (double)magnitude;
         numeral.kind = numeral_kind_of_integer(numeral.integer);
     }
+    return numeral;
+}
+
+/* As programs write them. "Nan" and "INF" are rather a name and a code. */
+static bool is_not_finite(struct slice text)
+{
+    struct slice body = slice_after(text, text.len > 0 && text.data[0] == '-');
+    return slice_is(body, "nan") || slice_is(body, "NaN") || slice_is(body, "inf") ||
+           slice_is(body, "Inf") || slice_is(body, "Infinity");
+}
+
+struct numeral numeral_read(struct slice text)
+{
+    struct numeral numeral = read_digits(text);
+    if (numeral.kind != NUMERAL_TEXT) {
+        return numeral;
+    }
+    text = text_trim(text);
+    numeral = read_digits(text);
+    if (is_not_finite(text) && number_text_read_f64(text, &numeral.real)) {
+        numeral.kind = NUMERAL_REAL;
+    }
+    numeral.is_loose = numeral.kind != NUMERAL_TEXT;
     return numeral;
 }

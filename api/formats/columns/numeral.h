@@ -11,6 +11,8 @@ enum numeral_kind {
     NUMERAL_WIDE = 2,
     NUMERAL_REAL = 4,
     NUMERAL_TEXT = 8,
+    /* Only a column has this, beside the others: a cell was `is_loose`. */
+    NUMERAL_LOOSE = 16,
 };
 
 struct numeral {
@@ -18,7 +20,16 @@ struct numeral {
     int64_t integer;
     /* Set for all three kinds of number. */
     double real;
+    /* It has blanks around it or is not finite, so as a key it cannot be found by its value. */
+    bool is_loose;
 };
 
 struct numeral numeral_read(struct slice text);
+
+/* What a column gathers of it. */
+static inline unsigned numeral_bits(struct numeral numeral)
+{
+    return numeral.kind | (numeral.is_loose ? NUMERAL_LOOSE : 0U);
+}
+
 enum numeral_kind numeral_kind_of_integer(int64_t integer);

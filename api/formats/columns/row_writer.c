@@ -5,6 +5,7 @@
 #include "api/base/text.h"
 #include "api/formats/columns/date.h"
 #include "api/formats/csv.h"
+#include "api/records/key_show.h"
 
 enum {
     /* A longer cell pushes the rest of its own row aside. */
@@ -231,9 +232,9 @@ static bool add_cells(struct row_writer *writer, struct slice key, struct buffer
         struct slice text = text_of(writer, cell);
         if (!text_is_utf8(text)) {
             return fail(error,
-                        "column \"%s\" of the record with key \"%s\" is not UTF-8, which only "
+                        "column \"%s\" of %s is not UTF-8, which only "
                         "--format jsonl can write",
-                        text_show(schema->columns[i].name).text, text_show(key).text);
+                        text_show(schema->columns[i].name).text, key_show(schema, key).text);
         }
         add_to_table(writer, i, text, cell->is_null || is_finite_number(cell), cell->is_null, out);
     }

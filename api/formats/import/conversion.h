@@ -2,6 +2,7 @@
 #pragma once
 
 #include "api/formats/import/notation.h"
+#include "api/records/padding.h"
 
 /* The lists are borrowed, and none is NULL. */
 struct conversion {
@@ -16,3 +17,14 @@ struct conversion {
     bool is_used;
     struct slice_list found;
 };
+
+/* `conversion` may be NULL. */
+static inline bool conversion_is_null(const struct conversion *conversion, struct slice cell)
+{
+    for (size_t i = 0; conversion != NULL && i < conversion->nulls->count; i++) {
+        if (slice_equal(padding_strip(cell), padding_strip(conversion->nulls->items[i]))) {
+            return true;
+        }
+    }
+    return false;
+}

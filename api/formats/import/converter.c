@@ -5,7 +5,6 @@
 #include "api/formats/columns/name_index.h"
 #include "api/formats/export.h"
 #include "api/formats/import/column_name.h"
-#include "api/records/padding.h"
 
 struct converted_column {
     bool is_left;
@@ -118,16 +117,8 @@ void converter_free(struct converter *converter)
 static bool is_null(const struct converter *converter, size_t index, struct slice cell)
 {
     const struct converted_column *column = &converter->columns[index];
-    const struct slice_list *nulls = converter->conversion->nulls;
-    if (column->is_left || (column->is_key && !column->is_named)) {
-        return false;
-    }
-    for (size_t i = 0; i < nulls->count; i++) {
-        if (slice_equal(padding_strip(cell), padding_strip(nulls->items[i]))) {
-            return true;
-        }
-    }
-    return false;
+    return !column->is_left && (!column->is_key || column->is_named) &&
+           conversion_is_null(converter->conversion, cell);
 }
 
 static bool check_fit(struct converter *converter, size_t index, struct slice cell,

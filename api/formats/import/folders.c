@@ -76,10 +76,9 @@ void folders_write_member(const struct importer *importer, size_t index, struct 
     struct slice value = importer->folder_values.items[index];
     export_json_string(out, importer->folder_names.items[index]);
     buffer_append_byte(out, ':');
-    struct numeral numeral = numeral_read(value);
     if (value.len == 0) {
         buffer_append_text(out, "null");
-    } else if (numeral.kind == NUMERAL_INTEGER && text_trim(value).len == value.len) {
+    } else if (numeral_bits(numeral_read(value)) == NUMERAL_INTEGER) {
         buffer_append(out, value);
     } else {
         export_json_string(out, value);

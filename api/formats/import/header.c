@@ -221,6 +221,27 @@ static bool check_numbers(const struct sample *sample, struct error *error)
     return true;
 }
 
+/* The first row has only text, and each cell of that is in brackets or above numbers alone. */
+static bool check_units(const struct import_spec *spec, const struct sample *sample,
+                        struct error *error)
+{
+    size_t index = sample->header + 1;
+    const struct csv_row *row = &sample->rows[index];
+    bool is_units = index + 1 < sample->count && row->count > 1 && has_only_text(row);
+    for (size_t i = 0; is_units && i < row->count; i++) {
+        struct slice cell = text_trim(csv_cell(row, i));
+        unsigned below = looks_below(sample, index, i);
+        bool is_above_numbers = below != 0 && !(below & LOOK_TEXT);
+        is_units = cell.len == 0 || cell.data[0] == '[' || cell.data[0] == '(' ||
+                   (is_above_numbers && !conversion_is_null(spec->conversion, cell));
+    }
+    return !is_units || !heads_numbers(sample, index) ||
+           fail(error,
+                "line %" PRIu64 " may have the units of the columns; pass --units-row to leave it "
+                "out, or --header if it is data",
+                row->line);
+}
+
 /* Gives the number of titles above the header. */
 static bool locate(const struct importer *importer, size_t *titles, struct error *error)
 {
@@ -231,6 +252,8 @@ static bool locate(const struct importer *importer, size_t *titles, struct error
               is_confirmed(&importer->spec, &sample.rows[sample.header]) ||
               ((preamble_is_stated(importer) || check_rivals(&sample, error)) &&
                check_titles(&sample, error) && check_numbers(&sample, error));
+    ok = ok && (importer->spec.has_header || importer->spec.has_units_row ||
+                check_units(&importer->spec, &sample, error));
     sample_fini(&sample);
     return ok;
 }
@@ -250,6 +273,15 @@ static void set_widths(struct importer *importer)
         importer->width = MAX(importer->width, MIN(filled, header->count));
     }
     csv_row_fini(&row);
+}
+
+static bool skip_units(struct importer *importer, struct error *error)
+{
+    struct csv_row *row = &importer->row;
+    return csv_read_row(&importer->lines, importer->dialect, row, error) &&
+           (row->count == 0 || has_only_text(row) ||
+            fail(error, "line %" PRIu64 " has a number, so it is no row of units; drop --units-row",
+                 row->line));
 }
 
 bool header_read(struct importer *importer, struct error *error)
@@ -275,6 +307,9 @@ bool header_read(struct importer *importer, struct error *error)
     }
     if (header->count == 0) {
         return fail(error, "it has no header row");
+    }
+    if (spec->has_units_row && !skip_units(importer, error)) {
+        return false;
     }
     set_widths(importer);
     if (importer->width == 1 && !spec->has_header && !is_confirmed(spec, header)) {

@@ -44,6 +44,8 @@ struct import_spec {
     /* The first row is the header, whatever it looks like; or it is data. */
     bool has_header;
     bool no_header;
+    /* The row beneath the header is left out. */
+    bool has_units_row;
     bool no_quotes;
     bool backslashes;
     /* A row may lack its last cells. */

@@ -61,12 +61,13 @@ static bool read_object(const struct importer *importer, struct json_members *ob
     if (!json_members_read(object, text)) {
         struct slice rest = slice_after(text, object->offset);
         if (object->offset == 0) {
-            return fail(error, "%s %" PRIu64 " is not a JSON object", unit, importer->line);
+            return fail(error, "%s %" PRIu64 " is not a JSON object: \"%.40s\"", unit,
+                        importer->line, text_show_line(text).text);
         }
         return fail(error, "%s %" PRIu64 " is not one JSON value: expected %s at \"%s\"%s", unit,
                     importer->line, object->expected,
                     text_show_line(slice_of(rest.data, MIN(rest.len, 20))).text,
-                    importer->lines.is_array ? "" : "; `jq -c` writes one a line");
+                    importer->lines.is_array || rest.len > 0 ? "" : "; `jq -c` writes one a line");
     }
     const struct json_member *repeat = json_members_find_repeat(object);
     return repeat == NULL || fail(error, "%s %" PRIu64 " has the member \"%s\" twice", unit,
@@ -174,9 +175,9 @@ static unsigned kinds_of_member(const struct json_member *member)
     if (has_point && !has_exponent && member->text.len < SAFE_DIGITS) {
         return NUMERAL_REAL;
     }
-    enum numeral_kind kind = numeral_read(member->text).kind;
+    unsigned kinds = numeral_bits(numeral_read(member->text));
     /* The object's closing bracket stops strtod. */
-    return kind == NUMERAL_TEXT && strtod(member->text.data, NULL) == 0 ? NUMERAL_REAL : kind;
+    return kinds == NUMERAL_TEXT && strtod(member->text.data, NULL) == 0 ? NUMERAL_REAL : kinds;
 }
 
 /* The object has been read, so it is valid. */

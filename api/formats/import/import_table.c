@@ -162,11 +162,11 @@ static bool check_width(const struct importer *importer, struct error *error)
     } else if (importer->records == 0 && !importer->spec.no_header) {
         hint = "; if the header is further down, --skip-lines leaves out what is above it";
     }
-    return fail(error, "line %" PRIu64 " has %zu cell%s, but %s %zu%s%s", row->line, row->count,
-                row->count == 1 ? "" : "s",
+    return fail(error, "line %" PRIu64 " has %zu cell%s, but %s %zu; it starts with \"%.40s\"%s%s",
+                row->line, row->count, row->count == 1 ? "" : "s",
                 importer->spec.no_header ? "other rows have" : "the header has",
-                MAX(importer->width, importer->header.count), hint,
-                csv_escape_hint(row, importer->dialect));
+                MAX(importer->width, importer->header.count), text_show(csv_cell(row, 0)).text,
+                hint, csv_escape_hint(row, importer->dialect));
 }
 
 static bool check_row(const struct importer *importer, struct error *error)

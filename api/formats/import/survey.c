@@ -56,7 +56,9 @@ static unsigned kinds_of_cell(struct slice cell)
             return NUMERAL_REAL;
         }
     }
-    return numeral_read(cell).kind;
+    /* A number with blanks around it is stored in quotes. */
+    bool is_quoted = cell.len > 2 && cell.data[0] == '"';
+    return numeral_bits(numeral_read(is_quoted ? slice_of(cell.data + 1, cell.len - 2) : cell));
 }
 
 void survey_add_row(struct survey *survey, struct slice row, size_t width)
@@ -112,7 +114,7 @@ void survey_merge(struct survey *survey, const struct survey *later)
 void survey_set_type(const struct survey *survey, size_t index, struct column *column)
 {
     unsigned kinds = index < survey->kinds.len ? (uint8_t)survey->kinds.data[index] : 0;
-    if (kinds & NUMERAL_TEXT) {
+    if ((kinds & NUMERAL_TEXT) || ((kinds & NUMERAL_LOOSE) && column_is_key(column))) {
         column->type = COLUMN_TEXT;
     } else if (kinds & NUMERAL_REAL) {
         column->type = kinds & NUMERAL_WIDE ? COLUMN_TEXT : COLUMN_F64;

@@ -1,10 +1,9 @@
 #include "api/formats/typed/batcher.h"
 
-#include <math.h>
-
 #include "api/base/text.h"
 #include "api/formats/columns/date.h"
 #include "api/formats/columns/decoder.h"
+#include "api/records/key_show.h"
 
 enum {
     NANOS_PER_MICRO = 1000
@@ -120,17 +119,6 @@ static bool add_fine_time(struct array *array, const struct cell *cell)
     return true;
 }
 
-/* What the Python client stores for a DataFrame, and the decoder leaves as text. */
-static bool add_infinity(struct array *array, struct slice text)
-{
-    if (array->type != FIELD_F64 || !(slice_is(text, "inf") || slice_is(text, "-inf"))) {
-        return false;
-    }
-    double infinity = text.data[0] == '-' ? -INFINITY : INFINITY;
-    array_add_number(array, load_u64(&infinity));
-    return true;
-}
-
 static bool add_cell(struct array *array, size_t row, const struct cell *cell)
 {
     if (cell->is_null) {
@@ -143,21 +131,21 @@ static bool add_cell(struct array *array, size_t row, const struct cell *cell)
     } else if (array->type == FIELD_MICROS || array->type == FIELD_NANOS) {
         return add_fine_time(array, cell);
     } else {
-        return add_infinity(array, cell->text);
+        return false;
     }
     return true;
 }
 
-static bool refuse_cell(const struct column *column, struct slice text, struct slice key,
+static bool refuse_cell(const struct column *column, struct slice text, struct shown record,
                         struct error *error)
 {
     bool has_nanos = column->type == COLUMN_TIME && column->is_precise;
     return fail(error,
-                "column \"%s\" is of the type %s%s, but has \"%s\" under key \"%s\"; mend that "
+                "column \"%s\" is of the type %s%s, but has \"%s\" under %s; mend that "
                 "record, or give --raw",
                 text_show(column->name).text, column_type_name(column->type),
                 has_nanos ? " and has nanoseconds, which reach from 1677 to 2262" : "",
-                text_show(text).text, text_show(key).text);
+                text_show(text).text, record.text);
 }
 
 static bool add_row(struct decoder *decoder, struct slice key, struct slice value,
@@ -168,7 +156,8 @@ static bool add_row(struct decoder *decoder, struct slice key, struct slice valu
     }
     for (size_t i = 0; i < batch->width; i++) {
         if (!add_cell(&batch->arrays[i], batch->rows, &decoder->cells[i])) {
-            return refuse_cell(&decoder->schema->columns[i], decoder->cells[i].text, key, error);
+            return refuse_cell(&decoder->schema->columns[i], decoder->cells[i].text,
+                               key_show(decoder->schema, key), error);
         }
     }
     batch->rows++;

@@ -6,6 +6,7 @@
 
 #include "api/base/text.h"
 #include "api/formats/typed/arrow.h"
+#include "api/records/key_show.h"
 
 #define GROUP_BYTES (12 * MIB)
 /* Sparse rows take far more room as columns than as records. */
@@ -216,8 +217,8 @@ bool typed_file_add(struct typed_file *file, struct slice key, struct slice valu
                     struct error *error)
 {
     if (key.len + value.len > MAX_RECORD_BYTES) {
-        return fail(error, "the record with key \"%s\" is over %zu MB, which only YDF can hold",
-                    text_show(key).text, MAX_RECORD_BYTES / MIB);
+        return fail(error, "the record under %s is over %zu MB, which only YDF can hold",
+                    key_show(file->batcher.schema, key).text, MAX_RECORD_BYTES / MIB);
     }
     struct chunk_builder *records = &file->groups[file->current].records;
     chunk_builder_add(records, key, value);
