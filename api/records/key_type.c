@@ -21,11 +21,8 @@ bool key_type_is_possible(const struct schema *schema)
  */
 static bool has_row_numbers(const struct schema *schema, const struct chunk *first)
 {
-    if (first->count == 0) {
-        return schema->is_numbered || schema->count > 0;
-    }
-    struct slice key = chunk_key(first, 0);
-    return key.len == sizeof(uint64_t) && slice_starts_with(key, slice_of("\0\0\0", 3));
+    return first->count > 0 ? key_looks_like_row_number(chunk_key(first, 0))
+                            : schema->is_numbered || schema->count > 0;
 }
 
 /* Whether each key is 8 bytes, and in this form an integer whose digits its record has. */

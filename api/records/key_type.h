@@ -19,6 +19,11 @@ struct key_type {
     struct schema columns;
 };
 
+static inline bool key_looks_like_row_number(struct slice key)
+{
+    return key.len == sizeof(uint64_t) && slice_starts_with(key, slice_of("\0\0\0", 3));
+}
+
 /* False if the keys are bytes, whatever records the table has. */
 bool key_type_is_possible(const struct schema *schema);
 /*

@@ -468,6 +468,35 @@ def test_keys_without_a_key_column_are_bytes_unless_they_are_row_numbers(client)
     assert "key_type" not in client.describe(1)[1]
 
 
+def test_digits_do_not_delete_the_row_numbers_of_a_table_without_columns(client):
+    client.put(1, {big_endian(n): b"line" for n in range(1, 6)})
+    with pytest.raises(Refused, match="--keys u64"):
+        client.ask(0x22, u32(1), b"", b"", b"3")
+    client.ask(0x22, u32(1), b"", b"", big_endian(3))
+    assert client.count(1) == 3
+
+
+@pytest.mark.parametrize("name", ["numbered csv", "csv i64"])
+def test_a_key_of_another_kind_can_be_reached_but_is_in_no_deleted_range(client, name):
+    """Puts could add such keys to the tables of format 2."""
+    kind = KINDS[name]
+    load(client, 1, {b"odd": b"0,a", **{kind.store(n): b"1,a" for n in range(1, 99)}}, kind.schema)
+    cuts = client.ask(0x15, u32(1), u32(3), b"", b"")
+    assert sum(count_before(client, 1, *two) for two in zip([b"", *cuts], [*cuts, b""])) == 99
+    client.ask(0x22, u32(1), b"", b"3", b"")
+    assert client.count(1) == 3 and client.get(1, b"odd") == [b"0,a"]
+    client.ask(0x21, u32(1), b"odd")
+    assert client.count(1) == 2
+
+
+def test_a_copy_clears_the_range_that_its_bounds_mean_in_the_target(client):
+    load(client, 2, {big_endian(n): b"line" for n in range(1, 6)}, "numbered")
+    client.open(1)
+    client.ask(0x24, u32(1), u32(2), b"", b"", b"3", flags=b"\0\1")
+    client.succeed(client.start_copy(1, 2, b"5", options={"mode": "replace"}))
+    assert list(client.dump(2)) == [big_endian(3), big_endian(4)]
+
+
 def test_the_type_of_key_changes_with_the_table(client):
     def stored():
         return client.ask(0x16, u32(1), b"3")[0]
