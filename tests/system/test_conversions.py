@@ -228,11 +228,11 @@ def test_a_look_up_finds_a_number_however_it_is_spelt(yakjob):
 
 def test_a_join_counts_every_match(yakjob):
     yakjob("load", "customers", yakjob.write("customers.csv", "id,country\n2,SE\n2,DK\n"))
-    yakjob("load", "orders", yakjob.write("orders.csv", "customer,amount\n2,7\n"))
+    yakjob("load", "orders", yakjob.write("orders.csv", "customer,amount\n2,7\n2.0,1\n"))
     yakjob("run", EXAMPLES / "join_big.c", "customers,orders", "countries")
     assert [list(row.values()) for row in yakjob.json("scan", "countries")] == [
-        ["DK", 1],
-        ["SE", 1],
+        ["DK", 2],
+        ["SE", 2],
     ]
 
 
