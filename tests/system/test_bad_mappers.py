@@ -249,10 +249,10 @@ def test_bad_records_are_skipped_counted_and_listed(daemon, client, operator, re
     }
 
 
-def test_what_a_rejected_record_emitted_stays(client):
+def test_what_a_rejected_record_emitted_is_dropped(client):
     client.put(1, numbered(100))
     client.run(misbehave("return 1"), params={"yak.max-bad-records": 1})
-    assert client.scan(2) == numbered(100)
+    assert client.scan(2) == [record for record in numbered(100) if record[0] != b"k000042"]
 
 
 SLOW = """

@@ -45,7 +45,7 @@ def test_grep(daemon, client):
 def test_sum_by_group(daemon):
     lines, said = run(daemon, "sum_by_group.c", VISITS + "x,y,z,lots\n", "--max-bad-records", 1)
     assert lines == ["10.0.0.1\t20", "10.0.0.2\t1.75"]
-    assert r'bad record "\x00\x00\x00\x00\x00\x00\x00\x04": returned 1' in said
+    assert "bad record row 4: returned 1" in said
 
 
 def test_rekey(daemon):

@@ -11,6 +11,8 @@ from test_fields import fields_mapper, load, read, schema_of
 pytestmark = pytest.mark.release
 
 REPLACE = {"yak.mode": "replace"}
+# Without its quotes, an empty cell is null.
+EMPTY = '""'
 
 
 def rows_of(client, code, *names, **how):
@@ -42,7 +44,7 @@ def test_aggregates_agree_with_python(launch, last):
                     yak_if(x % 5 != 0, x), x, x / 2.0);
             return 0;
         }}""")
-    lines = [f"{'-' if name is None else name},{x}" for name, x in records]
+    lines = [f"{({None: '-', '': EMPTY}).get(name, name)},{x}" for name, x in records]
     load(client, lines, schema_of("csv", "name", "x"))
     groups = collections.defaultdict(list)
     for name, x in records:
@@ -142,7 +144,7 @@ def test_calls_that_fail_the_job(client):
     calls = {
         'yak_row("a", 1)': "given 2 values, and YAK_COLUMNS declares 3: k, n, x",
         'yak_row("a", 1.5, 1)': 'a double for column "n", which is i64',
-        'yak_row("a", 1, VALUE)': 'text for column "x", which is f64; read it with yak_to_f64',
+        'yak_row("a", 1, "one")': 'could not read "one" for column "x" as a number',
         "yak_row(1, 1, 1)": 'an integer for column "k", which is text',
         'yak_row("a", UINT64_MAX, 1)': 'for column "n", which is too large',
         'yak_emit_i64("a", 1, 1)': "takes yak_row, and not yak_emit",

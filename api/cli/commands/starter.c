@@ -48,7 +48,7 @@ static const char rust_starter[] =
     "// Rows with the same key become one. Besides sum, there are min, max and mean.\n"            \
     "YAK_COLUMNS(\"%s text key, rows i64 sum\");\n"                                                \
     "\n"                                                                                           \
-    "// Runs once for each row. yak_to_i64, yak_to_f64 and yak_to_time convert a field.\n"         \
+    "// Runs once for each row. yak_row converts a field for a column of i64, f64 or time.\n"      \
     "int yak_map(const char *key, size_t key_len, const char *value, size_t value_len)\n"          \
     "{\n"                                                                                          \
     "    yak_row(yak_field(%s), 1);\n"                                                             \
@@ -62,7 +62,7 @@ static const char rust_starter[] =
     "yakjob::columns!(\"%s text key, rows i64 sum\");\n"                                           \
     "yakjob::export!(map);\n"                                                                      \
     "\n"                                                                                           \
-    "// Runs once for each row. A field has to_i64, to_f64 and to_time.\n"                         \
+    "// Runs once for each row. row! converts a field for a column of i64, f64 or time.\n"         \
     "fn map(_key: &[u8], _value: &[u8]) -> yakjob::Result {\n"                                     \
     "    yakjob::row!(field(%s), 1);\n"                                                            \
     "    Ok(())\n"                                                                                 \
