@@ -200,9 +200,6 @@ bool run_load(struct cli *cli)
 {
     bool appends = cli->option[OPT_APPEND] != NULL;
     bool replaces = cli->option[OPT_REPLACE] != NULL;
-    if (appends && replaces) {
-        return cli_fail(cli, EXIT_USAGE, "give --append or --replace, not both");
-    }
     struct table table;
     struct input_file file = {0};
     struct reading reading;
