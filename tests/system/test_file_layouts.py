@@ -71,6 +71,12 @@ def test_a_last_column_without_a_name(load):
     assert "has 4 cells, but the header has 3" in load.refuse("a.csv", "a,n,\nx,1,2,3\n")
 
 
+def test_a_single_column_keeps_its_nulls(load, yakjob):
+    text = 'n\n1\n""\n3\n'
+    assert load.values("a.csv", text) == ["1", "", "3"]
+    assert yakjob("dump", 1, "--format", "csv") == text
+
+
 def test_a_row_of_totals_is_not_counted_twice(load):
     for rows in (2, 120000):
         for last in ["Total,2\n", '"GRAND TOTAL:","1,200"\n,\n\n']:

@@ -198,7 +198,10 @@ static bool read_row(struct importer *importer, struct error *error)
         if (row->count == 0) {
             return true;
         }
-        if (row->is_empty && !spec->keeps_empty_rows) {
+        /* No spreadsheet pads with "": that is how programs write a null in a single column. */
+        bool is_lone_null =
+            row->count == 1 && importer->width == 1 && importer->key_column == IMPORT_NO_COLUMN;
+        if (row->is_empty && !is_lone_null && !spec->keeps_empty_rows) {
             importer->left_out.empty++;
             continue;
         }
