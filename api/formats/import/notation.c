@@ -192,8 +192,17 @@ enum notation_fit notation_rewrite(const struct notation *notation, struct slice
                                    struct buffer *out)
 {
     cell = padding_strip(cell);
+    /* Most cells are a few digits, or a word other than nan and inf. */
+    struct slice rest = cell;
+    if (take_digits(&rest).len == cell.len) {
+        return NOTATION_PLAIN;
+    }
+    int letter = cell.data[0] | 0x20;
+    if (letter >= 'a' && letter <= 'z' && letter != 'n' && letter != 'i') {
+        return NOTATION_TEXT;
+    }
     size_t start = out->len;
-    enum notation_fit fit = cell.len > 0 ? try_forms(notation, cell, out) : NOTATION_PLAIN;
+    enum notation_fit fit = try_forms(notation, cell, out);
     if (fit != NOTATION_NUMBER && fit != NOTATION_DATE) {
         out->len = start;
     }

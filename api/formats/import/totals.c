@@ -10,15 +10,15 @@ static size_t measure_label(struct slice text)
 {
     static const char *const labels[] = {"total", "totals",   "totale",      "totaal", "sum",
                                          "summe", "subtotal", "grand total", "gesamt"};
-    int first = text.len > 0 ? text.data[0] | 0x20 : 0;
-    if (first != 't' && first != 's' && first != 'g') {
+    if (text.len < 3) {
         return 0;
     }
-    int second = text.len > 1 ? text.data[1] | 0x20 : 0;
-    for (size_t i = 0; i < COUNT_OF(labels); i++) {
-        if (labels[i][0] != first || labels[i][1] != second) {
-            continue;
-        }
+    /* Every row of a file comes here, so most are turned away by a single branch. */
+    const uint8_t *start = (const uint8_t *)text.data;
+    uint32_t word = (uint32_t)(start[0] | start[1] << 8 | start[2] << 16) | load_u32("   ");
+    int matches = (word == load_u32("tot")) + (word == load_u32("sum")) +
+                  (word == load_u32("sub")) + (word == load_u32("gra")) + (word == load_u32("ges"));
+    for (size_t i = 0; matches > 0 && i < COUNT_OF(labels); i++) {
         struct slice label = slice_of_text(labels[i]);
         if (text.len >= label.len && text_equal_nocase(slice_of(text.data, label.len), label) &&
             (text.len == label.len || !isalpha((uint8_t)text.data[label.len]))) {
