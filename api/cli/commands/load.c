@@ -73,8 +73,10 @@ static bool continue_numbers(struct loading *loading)
                         loading->table->label, input_file_name(loading->file));
     }
     if (last.len != 8 || last.data[0] != 0) {
-        return cli_fail(cli, EXIT_FAILED, "the last key of table %s is not a row number",
-                        loading->table->label);
+        return cli_fail(
+            cli, EXIT_FAILED,
+            "the last key of table %s is not a row number; give the rows keys with --key",
+            loading->table->label);
     }
     input_file_number_after(loading->file, __builtin_bswap64(load_u64(last.data)));
     return true;
