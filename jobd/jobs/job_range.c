@@ -11,5 +11,5 @@ bool job_find_range(const struct job *job, const struct request *request,
                     const struct snapshot *snapshot, struct range *range, struct error *error)
 {
     struct bounds bounds = job_bounds(job, request);
-    return keys_find_range_in(snapshot, &bounds, range, error);
+    return keys_find_range_in(snapshot_table(snapshot), snapshot, &bounds, range, error);
 }

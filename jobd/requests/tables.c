@@ -65,9 +65,7 @@ bool handle_compact(struct exchange *exchange, struct error *error)
 {
     struct bounds bounds = exchange_bounds(exchange);
     struct range range;
-    struct snapshot *snapshot = snapshot_new(exchange->table);
-    bool ok = keys_find_range_in(snapshot, &bounds, &range, error);
-    snapshot_release(snapshot);
+    bool ok = keys_find_range_in(exchange->table, NULL, &bounds, &range, error);
     /* Without a start it also takes in the commit marker. */
     struct slice first = bounds.start.len > 0 ? buffer_slice(&range.lower) : bounds.start;
     ok = ok && table_compact(exchange->table, first, buffer_slice(&range.upper), error);

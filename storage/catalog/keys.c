@@ -9,9 +9,9 @@
 #include "storage/tables/store_private.h"
 #include "storage/write/marker.h"
 
-static bool read_type(const struct snapshot *snapshot, struct key_type *type, struct error *error)
+static bool read_type(struct table *table, const struct snapshot *snapshot, struct key_type *type,
+                      struct error *error)
 {
-    struct table *table = snapshot_table(snapshot);
     struct marker marker;
     bool ok = marker_read(table, snapshot, &marker, error);
     if (ok && key_type_is_possible(&marker.columns)) {
@@ -40,17 +40,15 @@ bool keys_init_to_read(struct keys *keys, struct table *table, const struct snap
 {
     *keys = (struct keys){.table = table, .snapshot = snapshot};
     struct key_cache *cache = &table->keys;
-    keys->known = key_cache_find(cache, snapshot != NULL ? snapshot->keys_serial : cache->serial);
+    uint64_t serial = snapshot != NULL ? snapshot->keys_serial : cache->serial;
+    keys->known = key_cache_find(cache, serial);
     bool ok = true;
     if (keys->known == NULL) {
-        struct snapshot *own = snapshot == NULL ? snapshot_new(table) : NULL;
-        snapshot = snapshot != NULL ? snapshot : own;
-        keys->known = known_keys_new(snapshot->keys_serial);
-        ok = read_type(snapshot, &keys->known->type, error);
+        keys->known = known_keys_new(serial);
+        ok = read_type(table, snapshot, &keys->known->type, error);
         if (ok) {
             key_cache_keep(cache, keys->known);
         }
-        snapshot_release(own);
     }
     keys->type = &keys->known->type;
     return ok;
@@ -183,15 +181,15 @@ bool keys_find_range(struct keys *keys, const struct bounds *bounds, struct rang
     return ok;
 }
 
-bool keys_find_range_in(const struct snapshot *snapshot, const struct bounds *bounds,
-                        struct range *range, struct error *error)
+bool keys_find_range_in(struct table *table, const struct snapshot *snapshot,
+                        const struct bounds *bounds, struct range *range, struct error *error)
 {
     if (!bounds_need_type(bounds)) {
         return bounds_find_range(bounds, NULL, range, error);
     }
     *range = (struct range){0};
     struct keys keys;
-    bool ok = keys_init_to_read(&keys, snapshot_table(snapshot), snapshot, error) &&
+    bool ok = keys_init_to_read(&keys, table, snapshot, error) &&
               keys_find_range(&keys, bounds, range, error);
     keys_fini(&keys);
     return ok;

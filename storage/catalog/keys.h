@@ -34,8 +34,8 @@ bool keys_find(struct keys *keys, struct slice *key, struct error *error);
 /* The range must be finished even if these fail. */
 bool keys_find_range(struct keys *keys, const struct bounds *bounds, struct range *range,
                      struct error *error);
-bool keys_find_range_in(const struct snapshot *snapshot, const struct bounds *bounds,
-                        struct range *range, struct error *error);
+bool keys_find_range_in(struct table *table, const struct snapshot *snapshot,
+                        const struct bounds *bounds, struct range *range, struct error *error);
 
 /* table_get_quickly for a key as a request gives it. */
 bool keys_get_quickly(struct table *table, struct slice key, struct buffer *value);

@@ -46,7 +46,7 @@ static bool find_cleared(struct copy *copy, const struct request *request, struc
     struct bounds bounds = job_bounds(copy->job, request);
     bounds.deletes = true;
     struct snapshot *target = snapshot_new(copy->target);
-    bool ok = keys_find_range_in(target, &bounds, &copy->cleared, error);
+    bool ok = keys_find_range_in(copy->target, target, &bounds, &copy->cleared, error);
     snapshot_release(target);
     return ok && (!range_has_gaps(&copy->cleared) ||
                   fail(error,
