@@ -202,7 +202,7 @@ def test_declared_rows_are_found_by_their_key_columns(yakjob):
     assert yakjob("run", "m.bc", "--input", "days.csv", "--top", 1) == header + late
     assert yakjob("get", 21, "Oslo", "2024-02-29T01:00+01:00") == header + early
     assert "takes 2 arguments" in yakjob.fail(USAGE, "get", 21, "Oslo")
-    assert "not a time" in yakjob.fail(USAGE, "get", 21, "Oslo", "2024-02-30")
+    assert "not a time" in yakjob.fail(FAILED, "get", 21, "Oslo", "2024-02-30")
     assert yakjob("scan", 21, "--prefix", "Ro") == header + rome
     assert yakjob("count", 21, "--start", "Oslo", "--end", "Rome") == "2\n"
     yakjob("delete", 21, "Oslo", "2024-02-29")

@@ -103,6 +103,8 @@ def test_a_file_that_cannot_be_opened_in_the_middle_of_a_level(daemon, client):
 
 
 def test_a_compaction_drops_nothing_for_a_damaged_file(daemon, client):
+    # A put looks for the table's columns, which would leave a sound copy of a block in the cache.
+    client.open(1, LRUCacheSize=1)
     for start in range(0, 800, 100):
         client.put(1, NOISE[start : start + 100])
         close(client)

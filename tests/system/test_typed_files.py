@@ -103,7 +103,7 @@ def test_loaded_columns_keep_their_types_and_nulls(shell, check):
         sizes.add((shell.folder / "out.parquet").stat().st_size)
     assert len(sizes) == 4
     for ending in ENDINGS:
-        shell("dump", 1, f"empty.{ending}", "--prefix", "none")
+        shell("dump", 1, f"empty.{ending}", "--end", 0)
         check(f"empty.{ending}", {name: (kind, []) for name, (kind, _) in table.items()})
 
 
@@ -272,7 +272,7 @@ def test_times_keep_their_nanoseconds(daemon, shell, check):
         check("out.parquet", {"at": ("nanos", [0, 0, 9223372036854, -9223372036854, 1000])})
         assert b"".join(map(i64, nanoseconds)) in (shell.folder / "out.parquet").read_bytes()
         table.load(frame(1, dtype=object), replace=True)
-        table.put({b"late": b"2263-01-01"})
+        table.put({"2": b"2263-01-01"})
     said = shell.fail(FAILED, "dump", "t", "no.arrow")
     assert 'has nanoseconds, which reach from 1677 to 2262, but has "2263-01-01"' in said
 
