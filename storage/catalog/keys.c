@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "storage/catalog/doubtful_bounds.h"
 #include "storage/catalog/spellings.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
@@ -14,6 +14,7 @@ static bool read_type(struct table *table, const struct snapshot *snapshot, stru
 {
     struct marker marker;
     bool ok = marker_read(table, snapshot, &marker, error);
+    type->columns.layout = marker.columns.layout;
     if (ok && key_type_is_possible(&marker.columns)) {
         struct range all;
         range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
@@ -137,42 +138,12 @@ static bool is_one_key(const struct bounds *bounds)
            !bounds->excludes_start && !bounds->includes_end && bounds->prefix.len == 0;
 }
 
-/* As bytes, the digits of a number come after all row numbers, so `--end 3` would delete them all.
- */
-static bool check_deletion(const struct keys *keys, const struct bounds *bounds,
-                           struct error *error)
-{
-    uint64_t number;
-    if (!bounds->deletes || bounds->are_bytes || keys->type->coding.form != KEY_BYTES ||
-        !(text_parse_u64(bounds->start, UINT64_MAX, &number) ||
-          text_parse_u64(bounds->end, UINT64_MAX, &number))) {
-        return true;
-    }
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
-    struct buffer first = {0};
-    struct buffer last = {0};
-    bool ok = cursor_edge_key(keys->table, keys->snapshot, &all, false, &first, error) &&
-              cursor_edge_key(keys->table, keys->snapshot, &all, true, &last, error);
-    if (ok && key_looks_like_row_number(buffer_slice(&first)) &&
-        key_looks_like_row_number(buffer_slice(&last))) {
-        ok = fail(error,
-                  "table %" PRIu32 " has no columns, so its keys are bytes, and they look like row "
-                  "numbers; give %" PRIu64 " as 8 big-endian bytes (--keys u64)",
-                  table_id(keys->table), number);
-    }
-    buffer_fini(&last);
-    buffer_fini(&first);
-    range_fini(&all);
-    return ok;
-}
-
 bool keys_find_range(struct keys *keys, const struct bounds *bounds, struct range *range,
                      struct error *error)
 {
     if (!is_one_key(bounds)) {
         return (bounds_find_range(bounds, keys->type, range, error) || name_table(keys, error)) &&
-               check_deletion(keys, bounds, error);
+               doubtful_bounds_check(keys, bounds, range, error);
     }
     struct slice key = bounds->start;
     bool ok = keys_find(keys, &key, error);

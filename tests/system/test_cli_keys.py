@@ -55,6 +55,19 @@ def test_a_range_of_an_integer_key_selects_by_value(yakjob, form):
     assert sum(map(int, halves)) == 992 and min(map(int, halves)) > 400
 
 
+def test_integers_that_were_loaded_as_text_are_not_deleted_as_text(yakjob):
+    nested = "".join(f'{{"user":{{"id":{n}}}}}\n' for n in range(1, 1001))
+    yakjob("load", "nested", yakjob.write("nested.jsonl", nested), "--key", "user.id")
+    yakjob("load", "pairs", "people.csv", "--key", "id", "--value", "name")
+    for table in ("nested", "pairs"):
+        assert "--keys u64" in yakjob.fail(FAILED, "delete-range", table, "--end", 9)
+        assert yakjob("count", table) == "1000\n"
+    days = yakjob.write("days.csv", "day,n\n20240101,a\n20240202,b\n")
+    yakjob("load", "days", days, "--key", "day", "--value", "n")
+    yakjob("delete-range", "days", "--end", 20240201)
+    assert yakjob("count", "days") == "1\n"
+
+
 def test_a_run_over_a_file_takes_a_range_of_its_key(yakjob):
     code = mapper("MAP { PASS; return 0; }")
     run = ["run", yakjob.write("m.bc", code), "--input", "people.csv", "--end", 3]
