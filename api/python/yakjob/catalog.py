@@ -23,6 +23,8 @@ class TableInfo:
     number: int
     name: str | None
     exists: bool
+    # It has no files, but is still there as an empty table.
+    truncated: bool
     rows: int | None
     # For a large table, `rows` is an estimate.
     rows_are_exact: bool
@@ -32,6 +34,8 @@ class TableInfo:
     # csv, json, plain or rows.
     layout: str | None
     columns: tuple[Column, ...]
+    # `row` for row numbers, or the types of the key's columns with commas. None for bytes.
+    key_type: str | None
     changed: datetime.datetime | None
     # The last job that committed to it.
     job: int | None
@@ -53,12 +57,14 @@ def _parse(fields: dict[str, str]) -> TableInfo:
         number=int(fields["table"]),
         name=fields.get("name"),
         exists=fields.get("exists") == "true",
+        truncated=fields.get("truncated") == "true",
         rows=number("rows" if "rows" in fields else "rows_estimate"),
         rows_are_exact="rows" in fields,
         size=number("bytes"),
         merge=fields.get("merge"),
         layout=schema.layout if schema else None,
         columns=schema.columns if schema else (),
+        key_type=fields.get("key_type"),
         changed=time_of(fields.get("changed_ms")),
         job=number("job"),
         job_type=fields.get("job_type"),

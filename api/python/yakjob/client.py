@@ -11,11 +11,11 @@ from .catalog import TableId, TableInfo
 from .columns.view import View
 from .compiler import NEWEST_CLANG, Mapper, compile_mapper
 from .job import Job, JobStatus, output_mode, parse_entries
+from .keys import Key
 from .link import Link, Settings
 from .streams import Consumer
 from .table import Table
 from .wire import (
-    Key,
     Options,
     Request,
     bytes_of,
@@ -158,10 +158,12 @@ class Client:
         snapshot; with `keep_newer` it leaves those keys alone.
         """
         first, *further = self._numbers(catalog.input_list(input))
+        # One range serves all the inputs, so each must take it.
+        (low, high), *_ = [self.table(table)._keys(start, end) for table in [first, *further]]
         options: Options = {
             "yak.token": token or new_token(),
-            "yak.start": start,
-            "yak.end": end,
+            "yak.start": low or None,
+            "yak.end": high or None,
             "yak.limit": limit,
             "yak.mode": output_mode(replace, append),
             "yak.keep-newer": flag(keep_newer),

@@ -13,8 +13,8 @@ from .catalog import TableId
 from .client import Client
 from .cluster_table import ClusterTable
 from .errors import Error
+from .keys import key_bytes
 from .ranges import even_cuts, ranges_of
-from .wire import key_bytes
 
 __all__ = ["Cluster", "ClusterTable", "Shard", "even_cuts", "ranges_of"]
 

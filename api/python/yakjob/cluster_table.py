@@ -12,16 +12,24 @@ from typing import TYPE_CHECKING
 
 from . import catalog
 from .catalog import TableId
-from .client import Client
 from .columns.rows import Row, decode_row
-from .columns.schema import Column, Schema, join
+from .columns.schema import NUMBERED, Column, join
 from .columns.view import View
-from .errors import Error, Refused
+from .errors import Error
 from .job import warn
-from .loading import Records, prepare, records_of
+from .keys import Key, key_bytes
+from .loading import Records, has_row_numbers, prepare, records_of, with_stored_keys
+from .parts import (
+    check_versions,
+    find_everywhere,
+    is_there,
+    key_type_over,
+    schema_over,
+    schemas_for,
+)
 from .ranges import even_cuts
 from .table import StreamingMapping, Table
-from .wire import Key, Value, key_bytes
+from .wire import Value
 
 if TYPE_CHECKING:
     from .cluster import Cluster
@@ -29,62 +37,6 @@ if TYPE_CHECKING:
 SAMPLE_SIZE, BATCH_SIZE = 2000, 50000
 LEASE_MS = 86_400_000
 FIRST_SCRATCH_TABLE = 0xC000_0000
-
-
-def schema_over(parts: Sequence[Table]) -> Schema | None:
-    """Of one table on each shard. Those without records count only if all are."""
-    filled = [part for part in parts if part._edge_key()]
-    return join(part._schema() for part in filled or parts)
-
-
-def schemas_for(parts: Sequence[Table], own: Schema | None, replace: bool) -> list[Schema | None]:
-    """
-    The columns for each shard's job, so that all end up with the same. A job gives its own to a
-    table that it finds without records, which on a cluster must mean without any on any shard.
-    """
-    are_filled = [not replace and bool(part._edge_key()) for part in parts]
-    if not any(are_filled):
-        return [own] * len(parts)
-    present = schema_over(parts)
-    if own is not None and present is not None:
-        return [join([present, own])] * len(parts)
-    return [own if is_filled else present for is_filled in are_filled]
-
-
-def _is_there(part: Table) -> bool:
-    """A table that was truncated has no files, but may still have its name."""
-    if isinstance(part._id, str):
-        return catalog.is_known(part._link, part._id)
-    info = part.describe(count=False)
-    return info.exists or info.name is not None
-
-
-def find_everywhere(
-    clients: Sequence[Client], table: TableId, values: type | None = None
-) -> list[Table]:
-    """
-    The table on each shard, by its number there. Whatever makes a table makes it on every shard,
-    so one that lacks it may have lost records, and is never taken to be empty.
-    """
-    parts = [client.table(table, values) for client in clients]
-    lacking = [part._link.settings.endpoint for part in parts if not _is_there(part)]
-    if 0 < len(lacking) < len(parts):
-        raise Refused(
-            f"table {table} does not exist on {', '.join(lacking)}, though it does on other "
-            f"shards; if no records are missing, cluster.table({table!r}).open() makes it there"
-        )
-    found = [part._found() for part in parts]
-    if lacking:
-        raise Refused(f"table {table} does not exist")
-    return found
-
-
-def check_versions(clients: Sequence[Client]) -> None:
-    """Shards exchange partial output, whose form is that of their version."""
-    versions = {client._link.server_info().split()[1]: client for client in clients}
-    if len(versions) > 1:
-        each = [f"{client.settings.endpoint} has {version}" for version, client in versions.items()]
-        raise Error(f"the shards must all run one version of yakjob, but {' and '.join(each)}")
 
 
 class ClusterTable(StreamingMapping):
@@ -110,10 +62,16 @@ class ClusterTable(StreamingMapping):
             )
         return cuts
 
+    def _part_with(self, stored_key: bytes) -> Table:
+        return self.parts[bisect.bisect_right(self._cuts(), stored_key)]
+
     def _owner(self, key: Key) -> Table:
-        return self.parts[bisect.bisect_right(self._cuts(), key_bytes(key))]
+        """Any shard can give a key's stored form. That of most keys is on the one that is asked."""
+        asked = self._part_with(key_bytes(key) if isinstance(key, (bytes, str)) else b"")
+        return self._part_with(asked._stored_keys([key])[0])
 
     def _share_out(self, records: Iterable[tuple[Key, Value]]) -> list[list[tuple[Key, Value]]]:
+        """The keys are in stored form."""
         cuts = self._cuts()
         shares: list[list[tuple[Key, Value]]] = [[] for _ in self.parts]
         for record in records:
@@ -147,7 +105,7 @@ class ClusterTable(StreamingMapping):
 
     def _have(self) -> list[Table]:
         """The parts that a rename or a drop has not yet taken away. There must be some."""
-        return list(filter(_is_there, self.parts)) or self._found()
+        return list(filter(is_there, self.parts)) or self._found()
 
     def _names(self, parts: Sequence[Table]) -> set[TableId]:
         """What the cluster file may have the table's ranges under."""
@@ -208,17 +166,24 @@ class ClusterTable(StreamingMapping):
             part.clear()
 
     def put(self, records: Records, *, sync: bool = False) -> None:
-        shares = zip(self.parts, self._share_out(records_of(records)))
-        filled = [(part, share) for part, share in shares if share]
+        asked = self._part_with(b"")._found()
+        is_typed = asked._key_type() is not None
+        pairs = records_of(records, lambda: is_typed)
+        shares = self._share_out(with_stored_keys(pairs, asked) if is_typed else pairs)
+        filled = [(part, share) for part, share in zip(self.parts, shares) if share]
         self._open_for(part for part, _ in filled)
         for part, share in filled:
             part.put(share, sync=sync)
 
     def _parts_over(self, start: Key | None, end: Key | None) -> list[Table]:
-        cuts = self.cluster.cuts(self.number) or []
-        first = bisect.bisect_right(cuts, key_bytes(start))
-        last = bisect.bisect_left(cuts, key_bytes(end)) if end and cuts else len(self.parts)
-        return self._found()[first : last + 1]
+        """Bounds that are values say nothing of where the stored keys are."""
+        parts = self._found()
+        cuts = self.cluster.cuts(self.number)
+        if (start, end) == (None, None) or key_type_over(parts) is not None or not cuts:
+            return parts
+        low, high = key_bytes(start), key_bytes(end)
+        last = bisect.bisect_left(cuts, high) if high else len(parts)
+        return parts[bisect.bisect_right(cuts, low) : last + 1]
 
     def records(
         self, start: Key | None = None, end: Key | None = None
@@ -229,10 +194,11 @@ class ClusterTable(StreamingMapping):
 
     def rows(self, start: Key | None = None, end: Key | None = None) -> Iterator[Row]:
         """As records(), but each as a dict of the table's columns."""
-        schema = View(schema_over(self.parts)).require()
+        stored = schema_over(self.parts)
+        schema = View(None if stored == NUMBERED else stored).require()
         for part in self._parts_over(start, end):
             with part.pull(start, end) as pull:
-                if join([schema, pull._view.schema if part._edge_key() else None]) != schema:
+                if join([schema, pull._view.schema if part else None]) != schema:
                     raise Error("the table's columns changed while it was read")
                 for chunk in pull.chunks():
                     yield from (decode_row(schema, key, value) for key, value in chunk)

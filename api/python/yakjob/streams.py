@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .chunk import Chunk
@@ -10,17 +10,16 @@ from .columns.rows import Row, decode_row
 from .columns.view import View
 from .errors import Error, Uncertain
 from .job import Job, JobStatus
+from .keys import Key, key_bytes
 from .lease import Renewal
 from .link import ATTEMPTS, Link, Pipeline, Response, Settings
 from .wire import (
     CHUNK_END,
     CHUNK_ERROR,
-    Key,
     Request,
     Value,
     decode_value,
     encode_value,
-    key_bytes,
     number_of,
     u32,
     u64,
@@ -35,6 +34,7 @@ LOAD_CHUNK_BYTES = 2 << 20
 # A request for this chunk is refused and changes nothing, but it renews the job's lease.
 NO_CHUNK = 1 << 62
 
+Pairs = Iterable[tuple[Key, Value]]
 ReaderType = TypeVar("ReaderType", bound="Reader")
 
 
@@ -243,6 +243,8 @@ class Load:
         self.job = job
         self._kind = kind
         self._pipeline = Pipeline(settings)
+        # Chunks have keys in stored form, which a table with a typed key has to be asked for.
+        self._convert: Callable[[Pairs], Pairs] = iter
         self._chunks = 0
         self._is_committed = False
         self._renewal = None
@@ -275,9 +277,10 @@ class Load:
         self._chunks += 1
         self._settle(IN_FLIGHT - 1)
 
-    def add(self, records: Iterable[tuple[Key, Value]]) -> None:
+    def add(self, records: Pairs) -> None:
+        pairs = self._convert(records)
         for chunk in batches(
-            (key_bytes(key), encode_value(self._kind, value)) for key, value in records
+            (key_bytes(key), encode_value(self._kind, value)) for key, value in pairs
         ):
             self.add_chunk(chunk)
 

@@ -1,23 +1,33 @@
 """A table, which feels like a mapping."""
 
-from collections.abc import Callable, ItemsView, Iterable, Iterator, MutableMapping, ValuesView
+import functools
+from collections.abc import (
+    Callable,
+    ItemsView,
+    Iterable,
+    Iterator,
+    MutableMapping,
+    Sequence,
+    ValuesView,
+)
+from typing import Any
 
 from . import catalog
 from .catalog import TableId, TableInfo
 from .chunk import Chunk
 from .columns.rows import Row
-from .columns.schema import Column, Schema
+from .columns.schema import NUMBERED, Column, Schema
 from .columns.view import View
 from .errors import Error
 from .job import Job, JobStatus, output_mode
+from .keys import Key, key_frames
 from .link import Link
-from .loading import Records, has_row_numbers, prepare, records_of
+from .loading import Records, has_row_numbers, prepare, records_of, with_stored_keys
 from .streams import Load, Pull
 from .wire import (
     COLUMNS,
     FULLSYNC,
     Frame,
-    Key,
     Options,
     Request,
     Value,
@@ -25,7 +35,6 @@ from .wire import (
     decode_value,
     encode_value,
     flag,
-    key_bytes,
     kind_of_operator,
     new_token,
     number_of,
@@ -65,7 +74,8 @@ class StreamingMapping(MutableMapping[Key, Value]):
 
 class Table(StreamingMapping):
     """
-    Keys are bytes, and a str is taken as UTF-8. Ranges include their start and not their end.
+    Keys are bytes, and a str is taken as UTF-8. Where the table has row numbers or a typed key, a
+    key or bound is a value of that type, or its text. Ranges include their start and not their end.
     `table[key] = value` sets a value, and put() goes through the table's merge operator.
 
     A name is looked up for each call. So once another client has renamed or dropped the table, a
@@ -148,6 +158,16 @@ class Table(StreamingMapping):
     def _schema(self) -> Schema | None:
         return catalog.schema_of(self.describe(count=False))
 
+    def _key_type(self) -> str | None:
+        return self.describe(count=False).key_type
+
+    def _keys(self, *keys: Key | None) -> list[bytes]:
+        return key_frames(keys, self._key_type)
+
+    def _stored_keys(self, keys: Sequence[Key]) -> list[bytes]:
+        """As the table has them, or would have."""
+        return self._read(Request.STORED_KEYS, *self._keys(*keys))
+
     @property
     def columns(self) -> tuple[Column, ...]:
         """Empty if it has none."""
@@ -197,17 +217,18 @@ class Table(StreamingMapping):
 
     def __getitem__(self, key: Key) -> Value:
         table = self._found()
-        value = table._get(key_bytes(key))
+        value = table._get(*table._keys(key))
         if value is None:
             raise KeyError(key)
         return decode_value(table.value_type, value)
 
-    def __contains__(self, key: object) -> bool:
-        return (
-            isinstance(key, (bytes, str))
-            and len(key) > 0
-            and self._read(Request.EXISTS, key_bytes(key)) != [b"\0"]
-        )
+    def __contains__(self, key: Any) -> bool:
+        table = self._found()
+        try:
+            (frame,) = table._keys(key)
+        except TypeError:
+            return False
+        return bool(frame) and table._read(Request.EXISTS, frame) != [b"\0"]
 
     def _swap(
         self, key: bytes, expected: bytes | None, value: bytes | None, sync: bool = False
@@ -221,8 +242,9 @@ class Table(StreamingMapping):
         # A swap is the one write that passes the merge operator by.
         table = self._found()
         data = encode_value(table.value_type, value)
+        (frame,) = table._keys(key)
         current = None
-        while (outcome := table._swap(key_bytes(key), current, data))[0] == b"\0":
+        while (outcome := table._swap(frame, current, data))[0] == b"\0":
             current = outcome[1] if len(outcome) > 1 else None
 
     def __delitem__(self, key: Key) -> None:
@@ -254,39 +276,48 @@ class Table(StreamingMapping):
     def count(
         self, start: Key | None = None, end: Key | None = None, *, prefix: Key | None = None
     ) -> int:
-        options = option_frames({"end": "exclusive", "prefix": prefix})
-        return number_of(
-            self._read(Request.COUNT, key_bytes(start), key_bytes(end), *options, long=True)[0]
-        )
+        table = self._found()
+        *bounds, first_bytes = table._keys(start, end, prefix)
+        options = option_frames({"end": "exclusive", "prefix": first_bytes or None})
+        return number_of(table._read(Request.COUNT, *bounds, *options, long=True)[0])
 
     def split_points(
-        self, parts: int, start: Key | None = None, end: Key | None = None
+        self,
+        parts: int,
+        start: Key | None = None,
+        end: Key | None = None,
+        *,
+        bounds: str | None = None,
     ) -> list[bytes]:
-        return self._read(Request.SPLIT_POINTS, u32(parts), key_bytes(start), key_bytes(end))
+        """With bounds="bytes", here and in the pulls, the parts are ranges of the stored keys."""
+        table = self._found()
+        options = option_frames({"bounds": bounds})
+        return table._read(Request.SPLIT_POINTS, u32(parts), *table._keys(start, end), *options)
 
     def put(self, records: Records, *, sync: bool = False) -> None:
         """One request, applied whole or not at all. For bulk data, use load()."""
         table = self._found()
         kind = table.value_type
-        chunk = Chunk.of(
-            [(key_bytes(key), encode_value(kind, value)) for key, value in records_of(records)]
-        )
+        given = list(records_of(records, lambda: table._key_type() is not None))
+        keys = table._keys(*(key for key, _ in given))
+        chunk = Chunk.of([(key, encode_value(kind, value)) for key, (_, value) in zip(keys, given)])
         table._write(Request.PUT, *chunk.frames, flags=bytes([COLUMNS | FULLSYNC * sync]))
 
     def delete(self, keys: Iterable[Key], *, sync: bool = False) -> None:
         if isinstance(keys, (bytes, str)):
             raise TypeError("delete() takes a collection of keys")
-        if frames := [key_bytes(key) for key in keys]:
-            self._write(Request.DELETE, *frames, flags=bytes([FULLSYNC * sync]))
+        table = self._found()
+        if frames := table._keys(*keys):
+            table._write(Request.DELETE, *frames, flags=bytes([FULLSYNC * sync]))
 
     def delete_range(
         self, start: Key | None = None, end: Key | None = None, *, sync: bool = False
     ) -> None:
-        self._write(
+        table = self._found()
+        table._write(
             Request.DELETE_RANGE,
             b"",
-            key_bytes(start),
-            key_bytes(end),
+            *table._keys(start, end),
             flags=bytes([FULLSYNC * sync]),
             long=True,
         )
@@ -300,12 +331,13 @@ class Table(StreamingMapping):
             None if side is None else encode_value(table.value_type, side)
             for side in (expected, value)
         )
-        return table._swap(key_bytes(key), old, new, sync)[0] == b"\1"
+        return table._swap(table._keys(key)[0], old, new, sync)[0] == b"\1"
 
     def increment(self, key: Key, amount: int = 1, *, sync: bool = False) -> int:
-        (total,) = self._write(
+        table = self._found()
+        (total,) = table._write(
             Request.INCREMENT,
-            key_bytes(key),
+            *table._keys(key),
             encode_value(int, amount),
             flags=bytes([FULLSYNC * sync]),
         )
@@ -320,14 +352,15 @@ class Table(StreamingMapping):
         chunk_size: int,
         options: Options,
     ) -> Job:
+        table = self._found()
         named = {name.replace("_", "-"): value for name, value in options.items()}
-        return self._start(
+        *bounds, prefix = table._keys(start, end, named.get("prefix"))
+        return table._start(
             kind,
             u32(chunk_size),
             u64(limit),
-            key_bytes(start),
-            key_bytes(end),
-            options={**named, "end": "exclusive", "format": "columns"},
+            *bounds,
+            options={**named, "prefix": prefix or None, "end": "exclusive", "format": "columns"},
         )
 
     def pull(
@@ -341,7 +374,7 @@ class Table(StreamingMapping):
     ) -> Pull:
         """
         Reads a snapshot that is taken now. The options are prefix, key_filter, value_filter,
-        keys_only, reverse, lease_ms and snapshot.
+        keys_only, reverse, bounds, lease_ms and snapshot.
         """
         table = self._found()
         keys_only = options.get("keys_only")
@@ -397,8 +430,7 @@ class Table(StreamingMapping):
             Request.START_COPY,
             u32(catalog.reserve(self._link, target)),
             u64(limit),
-            key_bytes(start),
-            key_bytes(end),
+            *source._keys(start, end),
             options=options,
         )
 
@@ -420,16 +452,24 @@ class Table(StreamingMapping):
             "duplicates": "merge" if merge_duplicates else "refuse",
             "target-name": table._found_as,
         }
+        kind = table.value_type
+        if schema == NUMBERED:
+            # The values are made for the table's operator, which must therefore stay.
+            merge = table.info()["MergeOperator"] if kind in (int, float) else None
         if schema is not None:
             options = {**options, "columns": str(schema), "merge": merge}
-        kind = table.value_type
         job = table._start(Request.START_LOAD, options=options)
         return Load(job, self._link.settings, kind, renews=lease_ms is None)
 
     def start_load(
         self, *, replace: bool = False, merge_duplicates: bool = False, lease_ms: int | None = None
     ) -> Load:
-        return self._start_load(replace, merge_duplicates, lease_ms)
+        table = self._reserved()
+        is_typed = not replace and table._key_type() is not None and bool(table)
+        load = table._start_load(replace, merge_duplicates, lease_ms)
+        if is_typed:
+            load._convert = functools.partial(with_stored_keys, table=table)
+        return load
 
     def load(
         self,

@@ -8,7 +8,6 @@ import uuid
 from collections.abc import Mapping
 from typing import Union
 
-Key = Union[bytes, str]
 Value = Union[bytes, str, int, float]
 Frame = Union[bytes, memoryview]
 Options = Mapping[str, Union[Value, None]]
@@ -37,6 +36,7 @@ class Request(enum.IntEnum):
     EXISTS = 0x12
     SCAN = 0x13
     SPLIT_POINTS = 0x15
+    STORED_KEYS = 0x16
     PUT = 0x20
     DELETE = 0x21
     DELETE_RANGE = 0x22
@@ -100,14 +100,6 @@ def time_of(milliseconds: str | None) -> datetime.datetime | None:
     if milliseconds is None:
         return None
     return datetime.datetime.fromtimestamp(int(milliseconds) / 1000, datetime.timezone.utc)
-
-
-def key_bytes(key: Key | None) -> bytes:
-    if isinstance(key, str):
-        return key.encode()
-    if key is None or isinstance(key, (bytes, bytearray, memoryview)):
-        return bytes(key or b"")
-    raise TypeError(f"a key is bytes or str, not {type(key).__name__}")
 
 
 def encode_value(kind: type, value: Value) -> bytes:

@@ -69,6 +69,10 @@ class Schema:
         return [column.name for column in self.columns]
 
 
+# What a load gives records that have no columns, but row numbers for keys.
+NUMBERED = Schema("numbered", ())
+
+
 def widen(a: str, b: str) -> str:
     """The narrowest stated type that holds the cells of both, where cells are stored as text."""
     if a == b:

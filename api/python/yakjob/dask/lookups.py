@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 from ..catalog import TableId
 from ..cluster import Shard
-from ..cluster_table import schema_over
 from ..errors import Error, JobFailed
+from ..parts import schema_over
 from ..table import Table
 from . import tasks
 from .staging import Run

@@ -14,9 +14,11 @@ from ..columns.schema import Schema
 from ..compiler import Mapper
 from ..errors import JobFailed, Refused
 from ..job import JobStatus, output_mode
+from ..keys import Key
+from ..parts import key_type_over
 from ..ranges import even_cuts, ranges_of
 from ..table import Table
-from ..wire import Key, Options
+from ..wire import Options
 from . import tasks
 from .lookups import share_out
 from .partial import decode_bound, encode_bound
@@ -234,6 +236,8 @@ def map_reduce(
         inputs = [run.find(table) for table in input_list(input)]
         if len({parts[0].number for parts in inputs}) < len(inputs):
             raise ValueError("a table is among the inputs twice")
+        for parts in inputs if (start, end) != (None, None) else []:
+            tasks.patiently(lambda: key_type_over(parts))
         lookups = {table: run.find(table) for table in id_list(lookup)}
         local = [run.find(table) for table in id_list(local_lookup)]
         if mode == "fresh" and run.reserve(output)[0].number in [p[0].number for p in inputs]:

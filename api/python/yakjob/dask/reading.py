@@ -9,16 +9,18 @@ import dask
 from ..catalog import TableId
 from ..chunk import Chunk
 from ..cluster import Shard
-from ..cluster_table import find_everywhere
 from ..columns.schema import Schema, join
 from ..columns.view import View
 from ..errors import Error
+from ..keys import Key
+from ..parts import find_everywhere, key_type_over
 from ..ranges import ranges_of
-from ..wire import Key, key_bytes
 from .staging import Source, shards_of
 
 PARTITION_BYTES = 32 << 20
 MAX_PARTS = 4096
+# How the stored keys of declared rows start. Those whose first value is null come last.
+PRESENT, NULL = b"\1", b"\2"
 
 
 def _frame(chunks: Iterable[Chunk], form: type | Schema, values: type) -> Any:
@@ -35,6 +37,7 @@ def _read(
     table: int,
     anchor: int,
     bounds: tuple[bytes, bytes],
+    sense: str | None,
     values: type,
     form: type | Schema | None,
 ) -> Any:
@@ -43,7 +46,7 @@ def _read(
     pull of the anchor's snapshot.
     """
     with shard.connect() as client:
-        pull = client.table(table, values).pull(*bounds, snapshot=anchor)
+        pull = client.table(table, values).pull(*bounds, bounds=sense, snapshot=anchor)
         return list(pull) if form is None else _frame(pull.chunks(), form, values)
 
 
@@ -101,14 +104,21 @@ class Snapshot:
         """Each shard gets its share of the partitions by size."""
         sizes = [int(part.info()["FileSize"]) for part in self._parts]
         wanted = partitions or max(math.ceil(sum(sizes) / PARTITION_BYTES), 2 * len(sizes))
+        sense = "bytes" if (start, end) == (None, None) else None
+        if sense is None:
+            key_type_over(self._parts)
         delayed = []
         for shard, part, anchor, size in zip(self._shards, self._parts, self._anchors, sizes):
             share = min(max(round(wanted * size / max(sum(sizes), 1)), 1), MAX_PARTS)
-            for lower, upper in ranges_of(part.split_points(share, start, end)):
-                bounds = (lower or key_bytes(start), upper or key_bytes(end))
+            low, high = part._keys(start, end)
+            # A range from a value has no null keys, though one from a split point would.
+            if low[:1] not in (b"", PRESENT, NULL) and part.describe(count=False).layout == "rows":
+                high = high or NULL
+            for lower, upper in ranges_of(part.split_points(share, low, high, bounds=sense)):
+                bounds = (lower or low, upper or high)
                 delayed.append(
                     dask.delayed(_read, pure=False)(
-                        shard, part.number, anchor.job.apid, bounds, self._values, form
+                        shard, part.number, anchor.job.apid, bounds, sense, self._values, form
                     )
                 )
         return delayed

@@ -21,10 +21,10 @@ from ..catalog import TableId
 from ..client import Client
 from ..cluster import Cluster, Shard
 from ..cluster_table import FIRST_SCRATCH_TABLE, LEASE_MS
-from ..cluster_table import check_versions, find_everywhere, schemas_for
 from ..columns.schema import Schema
 from ..errors import Error, JobFailed, Refused
 from ..job import Job, JobStatus, warn
+from ..parts import check_versions, find_everywhere, schemas_for
 from ..table import Table
 from ..wire import Request, new_token
 from . import tasks

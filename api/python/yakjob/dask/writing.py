@@ -9,9 +9,12 @@ import dask
 
 from ..catalog import TableId
 from ..cluster import Shard
+from ..keys import key_bytes
+from ..loading import with_stored_keys
+from ..parts import key_type_over
 from ..ranges import even_cuts
 from ..streams import batches
-from ..wire import encode_value, key_bytes, kind_of_operator
+from ..wire import encode_value, kind_of_operator
 from . import tasks
 from .partial import encode_emit
 from .staging import Run, Source
@@ -21,11 +24,21 @@ MAX_PARTITIONS = 65536
 SAMPLE_SIZE = 200
 
 
-def _records(partition: Any) -> list[tuple[Any, Any]]:
-    is_frame = hasattr(partition, "columns")
-    return list(
-        zip(partition["key"].tolist(), partition["value"].tolist()) if is_frame else partition
-    )
+def _records(partition: Any, typed: tuple[Shard, int] | None) -> list[tuple[Any, Any]]:
+    """`typed` is a part of the table, if its keys have to be converted."""
+    records = partition
+    if hasattr(partition, "columns"):
+        records = zip(partition["key"].tolist(), partition["value"].tolist())
+    if typed is None:
+        return list(records)
+    with typed[0].connect() as client:
+        return list(with_stored_keys(records, client.table(typed[1])))
+
+
+def _typed_part(run: Run, table: TableId) -> tuple[Shard, int] | None:
+    parts = run.reserve(table)
+    filled = [(shard, part.number) for shard, part in zip(run.shards, parts) if part]
+    return filled[0] if filled and key_type_over(parts) is not None else None
 
 
 def _sample(records: list[tuple[Any, Any]]) -> list[tuple[bytes, float]]:
@@ -71,7 +84,8 @@ def write_table(
     run = Run(target, token)
     summary = run.staged_summary()
     if summary is None:
-        partitions = [dask.delayed(_records)(partition) for partition in collection.to_delayed()]
+        typed = None if replace else _typed_part(run, table)
+        partitions = [dask.delayed(_records)(part, typed) for part in collection.to_delayed()]
         if len(partitions) > MAX_PARTITIONS:
             raise ValueError(f"repartition the collection into at most {MAX_PARTITIONS}")
         summary = {
