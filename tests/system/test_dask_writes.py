@@ -132,6 +132,13 @@ def test_clean_up_ends_the_watches_of_a_client_that_died(cluster, shards, table)
     assert_nothing_left(cluster, shards)
 
 
+def test_a_repeated_key_fails_a_load_on_all_shards(cluster, shards, table):
+    with pytest.raises(yakjob.JobFailed, match="k000029.* more than once"):
+        table.load([("a", "a"), (LAST, "b"), (LAST, "c")], replace=True)
+    assert list(table.items()) == numbered(30)
+    assert_nothing_left(cluster, shards)
+
+
 def test_a_json_path_must_be_on_some_shard(cluster, shards):
     records = {"a": '{"user": {}}', "i": '{"n": "x"}', "z": '{"user": {"name": "ann"}}'}
     cluster.settle_cuts("t", [b"h", b"p"])

@@ -6,6 +6,7 @@ import itertools
 import pickle
 import random
 import re
+import secrets
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -28,6 +29,7 @@ from .parts import (
     schemas_for,
 )
 from .ranges import even_cuts
+from .streams import Load
 from .table import StreamingMapping, Table
 from .wire import Value
 
@@ -222,6 +224,24 @@ class ClusterTable(StreamingMapping):
             for _ in range(batch_count):
                 yield from pickle.load(spool)
 
+    def _start_trials(self, stack: contextlib.ExitStack) -> list[Load]:
+        """
+        Loads of the keys alone, into a scratch table. A shard finds a repeated key only as it
+        commits, which for the real load would be after others had replaced their records.
+        """
+
+        def remove(scratch: Table) -> None:
+            if is_there(scratch):
+                scratch.drop()
+
+        number = FIRST_SCRATCH_TABLE + secrets.randbelow((1 << 32) - FIRST_SCRATCH_TABLE)
+        trials = []
+        for client in self.cluster.clients:
+            scratch = client.table(number, bytes)
+            stack.callback(remove, scratch)
+            trials.append(stack.enter_context(scratch.start_load(lease_ms=LEASE_MS)))
+        return trials
+
     def load(
         self,
         records: Records,
@@ -232,7 +252,7 @@ class ClusterTable(StreamingMapping):
     ) -> None:
         """
         Chooses balanced ranges from a sample if the table has none. No shard commits until all have
-        their records, but a shard's commit can still fail, as on a duplicate key.
+        their records, and none has found a repeated key.
         """
         check_versions(self.cluster.clients)
         parts = [part._reserved() for part in self.parts]
@@ -242,19 +262,24 @@ class ClusterTable(StreamingMapping):
             rest = self._sampled(rest)
         batch = list(itertools.islice(rest, BATCH_SIZE))
         with contextlib.ExitStack() as stack:
+            merge, is_counted = "REPLACE" if own else None, has_row_numbers(own)
             loads = [
                 stack.enter_context(
-                    part._start_load(
-                        replace, merge_duplicates, LEASE_MS, schema, "REPLACE" if own else None
-                    )
+                    part._start_load(replace, merge_duplicates, LEASE_MS, schema, merge, is_counted)
                 )
                 for part, schema in zip(parts, schemas_for(parts, own, replace))
             ]
+            trials = [] if merge_duplicates or is_counted else self._start_trials(stack)
             while batch:
-                for load, share in zip(loads, self._share_out(batch)):
+                shares = self._share_out(batch)
+                for load, share in zip(loads, shares):
                     load.add(share)
+                for trial, share in zip(trials, shares):
+                    trial.add((key, b"") for key, _ in share)
                 batch = list(itertools.islice(rest, BATCH_SIZE))
             for load in loads:
                 load.flush()
+            for job in [trial._start_commit() for trial in trials]:
+                job._await()
             commits = [load._start_commit()._await() for load in loads]
         warn(dict.fromkeys(warning for commit in commits for warning in commit.warnings))
