@@ -114,3 +114,23 @@ def test_a_table_that_is_renamed_just_after_its_name_was_found_is_left_alone(
         with pytest.raises(yakjob.Refused, match="name"):
             using.result()
     assert dict(db.table("kept").items()) == {b"k": b"old"}
+
+
+def test_an_empty_bound_does_not_delete_everything(db):
+    table = db.table(1)
+    table.put(numbered(3))
+    for bounds in [("", None), (None, b""), ("k", "")]:
+        with pytest.raises(ValueError, match="None"):
+            table.delete_range(*bounds)
+    assert len(table) == 3
+
+
+def test_a_slow_consumer_gets_each_chunk_once(db):
+    db.table(1).put(numbered(4))
+    job = db.table(1).push(chunk_size=1, ack_timeout_ms=20)
+    records = []
+    for record in db.consume(job.apid):
+        if not records:
+            until(lambda: job.status().statistics["chunks_resent"] > 0)
+        records.append(record)
+    assert sorted(records) == numbered(4)

@@ -214,6 +214,8 @@ class Consumer(Reader):
         frames = [u64(self.job.apid), u32(0)]
         self._renewal = Renewal(RENEWAL_SECONDS, self._link.settings, Request.PUSH_CREDIT, frames)
         finished: list[int] = []
+        # A chunk that waited here for too long comes again.
+        given: set[int] = set()
         losses = 0
         while True:
             try:
@@ -229,7 +231,9 @@ class Consumer(Reader):
             if len(message.frames) != 6:
                 raise Error("the job's chunks are not in columns; start it with format=columns")
             finished, losses = [number_of(message.frames[1])], 0
-            yield Chunk(message.frames[2:], finished[0])
+            if finished[0] not in given:
+                given.add(finished[0])
+                yield Chunk(message.frames[2:], finished[0])
 
     def close(self) -> None:
         super().close()

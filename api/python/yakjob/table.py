@@ -313,6 +313,8 @@ class Table(StreamingMapping):
     def delete_range(
         self, start: Key | None = None, end: Key | None = None, *, sync: bool = False
     ) -> None:
+        if start in ("", b"") or end in ("", b""):
+            raise ValueError("a bound is empty; to delete without a bound, give None")
         table = self._found()
         table._write(
             Request.DELETE_RANGE,
