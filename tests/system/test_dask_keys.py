@@ -46,6 +46,14 @@ def test_numbers(cluster, key):
                 del table[n]
 
 
+def test_a_key_is_found_however_its_shard_spells_it(cluster):
+    table = cluster.table("t")
+    table.load(pandas.DataFrame({"x": [n + 0.0 for n in range(1, 31)], "n": DAYS.n}), key="x")
+    table.put({n: f"{n}.0,{-n}" for n in range(1, 31)})
+    assert [table[str(n)] for n in range(1, 31)] == [b"%d.0,%d" % (n, -n) for n in range(1, 31)]
+    assert len(table) == 30
+
+
 def test_times_in_declared_rows(cluster):
     cluster.table("days").load(DAYS)
     yakjob.dask.map_reduce(cluster, mapper(BY_DAY), "days", "t")

@@ -36,6 +36,8 @@ class TableInfo:
     columns: tuple[Column, ...]
     # `row` for row numbers, or the types of the key's columns with commas. None for bytes.
     key_type: str | None
+    # `value` if the keys are numbers or times that are stored as text, and so out of order.
+    key_order: str | None
     changed: datetime.datetime | None
     # The last job that committed to it.
     job: int | None
@@ -65,6 +67,7 @@ def _parse(fields: dict[str, str]) -> TableInfo:
         layout=schema.layout if schema else None,
         columns=schema.columns if schema else (),
         key_type=fields.get("key_type"),
+        key_order=fields.get("key_order"),
         changed=time_of(fields.get("changed_ms")),
         job=number("job"),
         job_type=fields.get("job_type"),

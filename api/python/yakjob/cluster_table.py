@@ -19,7 +19,7 @@ from .columns.view import View
 from .errors import Error
 from .job import warn
 from .keys import Key, key_bytes
-from .loading import Records, has_row_numbers, prepare, records_of, with_stored_keys
+from .loading import Records, has_row_numbers, prepare, records_of, stored_keys, with_stored_keys
 from .parts import (
     check_versions,
     find_everywhere,
@@ -27,6 +27,7 @@ from .parts import (
     key_type_over,
     schema_over,
     schemas_for,
+    telling,
 )
 from .ranges import even_cuts
 from .streams import Load
@@ -67,10 +68,19 @@ class ClusterTable(StreamingMapping):
     def _part_with(self, stored_key: bytes) -> Table:
         return self.parts[bisect.bisect_right(self._cuts(), stored_key)]
 
-    def _owner(self, key: Key) -> Table:
-        """Any shard can give a key's stored form. That of most keys is on the one that is asked."""
-        asked = self._part_with(key_bytes(key) if isinstance(key, (bytes, str)) else b"")
-        return self._part_with(asked._stored_keys([key])[0])
+    def _typed_parts(self, key: Key) -> list[Table]:
+        """Those that give keys their stored form; none if keys are stored as they are given."""
+        # A plain key needs only the shard that has it.
+        part = self._part_with(key_bytes(key) if isinstance(key, (bytes, str)) else b"")
+        if part._key_type() is None and part:
+            return []
+        parts = telling(self.parts)
+        return parts if parts[0]._key_type() is not None else []
+
+    def _locate(self, key: Key) -> tuple[Table, bytes]:
+        typed = self._typed_parts(key)
+        stored = stored_keys([key], typed)[0] if typed else key_bytes(key)
+        return self._part_with(stored), stored
 
     def _share_out(self, records: Iterable[tuple[Key, Value]]) -> list[list[tuple[Key, Value]]]:
         """The keys are in stored form."""
@@ -144,15 +154,17 @@ class ClusterTable(StreamingMapping):
         self.cluster._forget_cuts(names)
 
     def __getitem__(self, key: Key) -> Value:
-        return self._owner(key)[key]
+        owner, stored = self._locate(key)
+        return owner[stored]
 
     def __setitem__(self, key: Key, value: Value) -> None:
-        owner = self._owner(key)
+        owner, stored = self._locate(key)
         self._open_for([owner])
-        owner[key] = value
+        owner[stored] = value
 
     def __delitem__(self, key: Key) -> None:
-        del self._owner(key)[key]
+        owner, stored = self._locate(key)
+        del owner[stored]
 
     def __iter__(self) -> Iterator[bytes]:
         return itertools.chain.from_iterable(part.__iter__() for part in self._found())
@@ -168,10 +180,9 @@ class ClusterTable(StreamingMapping):
             part.clear()
 
     def put(self, records: Records, *, sync: bool = False) -> None:
-        asked = self._part_with(b"")._found()
-        is_typed = asked._key_type() is not None
-        pairs = records_of(records, lambda: is_typed)
-        shares = self._share_out(with_stored_keys(pairs, asked) if is_typed else pairs)
+        typed = self._typed_parts(b"")
+        pairs = records_of(records, lambda: bool(typed))
+        shares = self._share_out(with_stored_keys(pairs, typed) if typed else pairs)
         filled = [(part, share) for part, share in zip(self.parts, shares) if share]
         self._open_for(part for part, _ in filled)
         for part, share in filled:

@@ -55,13 +55,26 @@ def records_of(records: Any, is_typed: Callable[[], bool]) -> Iterable[tuple[Key
     return pairs
 
 
+def stored_keys(keys: Sequence[Key], parts: Sequence["Table"]) -> list[bytes]:
+    """
+    `parts` is the table on the shards that have records. Text can spell a value in several ways,
+    and only the shard that has such a key knows its spelling.
+    """
+    stored = parts[0]._stored_keys(keys)
+    if len(parts) > 1 and parts[0].describe(count=False).key_order == "value":
+        for part in parts[1:]:
+            own = part._stored_keys(keys)
+            stored = [mine if has else key for key, mine, has in zip(stored, own, part._has(own))]
+    return stored
+
+
 def with_stored_keys(
-    records: Iterable[tuple[Key, Value]], table: "Table"
+    records: Iterable[tuple[Key, Value]], parts: Sequence["Table"]
 ) -> Iterator[tuple[bytes, Value]]:
     rest = iter(records)
     while batch := list(itertools.islice(rest, KEYS_A_REQUEST)):
         keys, values = zip(*batch)
-        yield from zip(table._stored_keys(keys), values)
+        yield from zip(stored_keys(keys, parts), values)
 
 
 def _next_row_number(parts: Sequence["Table"]) -> int:
@@ -84,7 +97,7 @@ def prepare(
     filled = list(filter(None, joined))
     if key is None and (not is_frame or _has_only_records(data)):
         if filled and filled[0]._key_type() is not None:
-            return with_stored_keys(records_of(data, lambda: True), filled[0]), None
+            return with_stored_keys(records_of(data, lambda: True), filled), None
         is_numbered = not filled and _has_integer_keys(data)
         return records_of(data, lambda: False), NUMBERED if is_numbered else None
     if not is_frame:

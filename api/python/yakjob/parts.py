@@ -15,14 +15,18 @@ def _stored_schema(part: Table) -> Schema | None:
     return catalog.schema_of(info) or (NUMBERED if info.key_type == "row" else None)
 
 
-def schema_over(parts: Sequence[Table]) -> Schema | None:
+def telling(parts: Sequence[Table]) -> list[Table]:
     """Shards without records count only if all are."""
-    return join(map(_stored_schema, list(filter(None, parts)) or parts))
+    return list(filter(None, parts)) or list(parts)
+
+
+def schema_over(parts: Sequence[Table]) -> Schema | None:
+    return join(map(_stored_schema, telling(parts)))
 
 
 def key_type_over(parts: Sequence[Table]) -> str | None:
     """It raises if the shards would take one range in different senses."""
-    types = {part._key_type() for part in list(filter(None, parts)) or parts}
+    types = {part._key_type() for part in telling(parts)}
     if len(types) > 1:
         shown = sorted(kind or "text" for kind in types)
         raise Error(f"the shards have keys of different types ({', '.join(shown)}); load them anew")

@@ -168,6 +168,9 @@ class Table(StreamingMapping):
         """As the table has them, or would have."""
         return self._read(Request.STORED_KEYS, *self._keys(*keys))
 
+    def _has(self, keys: Sequence[bytes]) -> list[bool]:
+        return [answer != b"\0" for answer in self._read(Request.EXISTS, *keys)]
+
     @property
     def columns(self) -> tuple[Column, ...]:
         """Empty if it has none."""
@@ -228,7 +231,7 @@ class Table(StreamingMapping):
             (frame,) = table._keys(key)
         except TypeError:
             return False
-        return bool(frame) and table._read(Request.EXISTS, frame) != [b"\0"]
+        return bool(frame) and table._has([frame])[0]
 
     def _swap(
         self, key: bytes, expected: bytes | None, value: bytes | None, sync: bool = False
@@ -470,7 +473,7 @@ class Table(StreamingMapping):
         is_typed = not replace and table._key_type() is not None and bool(table)
         load = table._start_load(replace, merge_duplicates, lease_ms)
         if is_typed:
-            load._convert = functools.partial(with_stored_keys, table=table)
+            load._convert = functools.partial(with_stored_keys, parts=[table])
         return load
 
     def load(

@@ -1,6 +1,7 @@
 """A Dask bag or DataFrame into a table."""
 
 import bisect
+import contextlib
 import random
 from collections.abc import Sequence
 from typing import Any
@@ -24,21 +25,20 @@ MAX_PARTITIONS = 65536
 SAMPLE_SIZE = 200
 
 
-def _records(partition: Any, typed: tuple[Shard, int] | None) -> list[tuple[Any, Any]]:
-    """`typed` is a part of the table, if its keys have to be converted."""
+def _records(partition: Any, typed: Sequence[tuple[Shard, int]]) -> list[tuple[Any, Any]]:
+    """`typed` is the table on the shards that have records, if its keys have to be converted."""
     records = partition
     if hasattr(partition, "columns"):
         records = zip(partition["key"].tolist(), partition["value"].tolist())
-    if typed is None:
-        return list(records)
-    with typed[0].connect() as client:
-        return list(with_stored_keys(records, client.table(typed[1])))
+    with contextlib.ExitStack() as stack:
+        parts = [stack.enter_context(shard.connect()).table(number) for shard, number in typed]
+        return list(with_stored_keys(records, parts) if parts else records)
 
 
-def _typed_part(run: Run, table: TableId) -> tuple[Shard, int] | None:
+def _typed_parts(run: Run, table: TableId) -> list[tuple[Shard, int]]:
     parts = run.reserve(table)
     filled = [(shard, part.number) for shard, part in zip(run.shards, parts) if part]
-    return filled[0] if filled and key_type_over(parts) is not None else None
+    return filled if key_type_over(parts) is not None else []
 
 
 def _sample(records: list[tuple[Any, Any]]) -> list[tuple[bytes, float]]:
@@ -84,7 +84,7 @@ def write_table(
     run = Run(target, token)
     summary = run.staged_summary()
     if summary is None:
-        typed = None if replace else _typed_part(run, table)
+        typed = [] if replace else _typed_parts(run, table)
         partitions = [dask.delayed(_records)(part, typed) for part in collection.to_delayed()]
         if len(partitions) > MAX_PARTITIONS:
             raise ValueError(f"repartition the collection into at most {MAX_PARTITIONS}")
