@@ -279,8 +279,7 @@ def test_names_and_columns_reach_every_shard(cluster, shards):
     assert len({part.number for part in table.parts}) == 2 and not all(table.parts)
     assert_frame_equal(read_frame(cluster, "t"), frame)
     table.load(pandas.DataFrame({"n": [0.5], "id": ["c"]}))
-    with pytest.warns(yakjob.JobWarning, match="were not checked"):
-        yakjob.dask.write_table(dask.bag.from_sequence([("d", "d,2")]), cluster, "t")
+    yakjob.dask.write_table(dask.bag.from_sequence([("d", "d,2")]), cluster, "t")
     widened = (yakjob.Column("id", "text", "key"), yakjob.Column("n", "f64"))
     assert [part.columns for part in table.parts] == [widened] * 3
     assert [row["n"] for row in table.rows()] == [1, None, 0.5, 2]

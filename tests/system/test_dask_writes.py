@@ -1,5 +1,7 @@
 """What a run over a cluster does to the records that its output has, and to newer writes."""
 
+import dask.bag
+import pandas
 import pytest
 
 import yakjob
@@ -136,6 +138,39 @@ def test_a_repeated_key_fails_a_load_on_all_shards(cluster, shards, table):
     with pytest.raises(yakjob.JobFailed, match="k000029.* more than once"):
         table.load([("a", "a"), (LAST, "b"), (LAST, "c")], replace=True)
     assert list(table.items()) == numbered(30)
+    assert_nothing_left(cluster, shards)
+
+
+@pytest.mark.parametrize("how", ["load", "write_table"])
+def test_a_record_that_does_not_fit_the_columns_changes_no_shard(cluster, shards, how):
+    def write(*records):
+        if how == "load":
+            table.load(records)
+        else:
+            yakjob.dask.write_table(dask.bag.from_sequence(records), cluster, "t")
+
+    cluster.settle_cuts("t", [b"h", b"p"])
+    table = cluster.table("t")
+    table.load(pandas.DataFrame({"id": ["a", "i"], "n": [1, 2]}), key="id")
+    # The last shard has no records yet.
+    for key in "jz":
+        with pytest.raises(yakjob.JobFailed, match="does not fit the columns of table t "):
+            write(("b", "b,3"), (key, f"{key},4,5"))
+    assert list(table) == [b"a", b"i"]
+    write(("z", "z,0.5"))
+    assert [row["n"] for row in table.rows()] == [1, 2, 0.5]
+    assert_nothing_left(cluster, shards)
+
+
+def test_a_table_that_is_replaced_from_itself_keeps_columns_that_fit_on_all_shards(cluster, shards):
+    table = cluster.table("t")
+    table.load(pandas.DataFrame({"s": list("abcdef"), "n": range(6)}))
+    yakjob.dask.map_reduce(cluster, identity(), "t", "t", start=2, replace=True)
+    assert [row["n"] for row in table.rows(None, 6)] == [1, 2, 3, 4]
+    last_breaks = "MAP { yak_emit(key, key_len, value, *value == 'f' ? 1 : value_len); return 0; }"
+    yakjob.dask.map_reduce(cluster, mapper(last_breaks), "t", "t", replace=True)
+    assert [part.columns for part in table.parts] == [()] * 3
+    assert list(table.values())[-2:] == [b"e,4", b"f"]
     assert_nothing_left(cluster, shards)
 
 

@@ -119,7 +119,7 @@ def test_columns_of_every_layout(db, client, duck):
     assert read(duck, table.pull().to_arrow(columns=False))[0] == "key BLOB, value VARCHAR"
 
     # The first record needs reading row by row. NaN is not null.
-    table.put({b"\0": b'\xff",nan,,9999-12-31', b"\0\0": b"a,nan,1,"})
+    table.put({1: b'\xff",nan,,9999-12-31', 2: b"a,nan,1,"})
     for size in (1, 100):
         assert read(duck, table.pull(limit=2, chunk_size=size), "s, x, n, epoch_us(t)") == (
             types.replace("VARCHAR", "BLOB"),
@@ -213,12 +213,12 @@ def test_a_table_is_whole_or_an_error(db, duck, monkeypatch):
         with pytest.raises(DuckError, match="has been read"):
             duck.query("FROM once")
 
-    table["z"] = b"1,\xff"
+    table[10**6] = b"1,\xff"
     with pytest.raises(DuckError, match="column 's' began as text.*binary=True"):
         read(duck, table.pull(chunk_size=1000))
     assert read(duck, table.pull(chunk_size=1000).to_arrow(binary=True), "max(s)")[1] == [[r"\xFF"]]
-    table["z"] = "one,text"
-    with pytest.raises(DuckError, match="key b'z' cannot be read"):
+    table[10**6] = "one,text"
+    with pytest.raises(DuckError, match=r"key b'.*B@' cannot be read"):
         read(duck, table.pull(chunk_size=1000))
 
     pull = table.pull(chunk_size=10)

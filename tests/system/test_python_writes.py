@@ -131,6 +131,6 @@ def test_a_slow_consumer_gets_each_chunk_once(db):
     records = []
     for record in db.consume(job.apid):
         if not records:
-            until(lambda: job.status().statistics["chunks_resent"] > 0)
+            job.status(wait=0.3)
         records.append(record)
-    assert sorted(records) == numbered(4)
+    assert sorted(records) == numbered(4) and job.wait().statistics["chunks_resent"] > 0

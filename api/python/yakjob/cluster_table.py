@@ -6,7 +6,6 @@ import itertools
 import pickle
 import random
 import re
-import secrets
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -21,6 +20,7 @@ from .job import warn
 from .keys import Key, key_bytes
 from .loading import Records, has_row_numbers, prepare, records_of, stored_keys, with_stored_keys
 from .parts import (
+    LEASE_MS,
     check_versions,
     find_everywhere,
     is_there,
@@ -30,16 +30,14 @@ from .parts import (
     telling,
 )
 from .ranges import even_cuts
-from .streams import Load
 from .table import StreamingMapping, Table
+from .trial import Trial
 from .wire import Value
 
 if TYPE_CHECKING:
     from .cluster import Cluster
 
 SAMPLE_SIZE, BATCH_SIZE = 2000, 50000
-LEASE_MS = 86_400_000
-FIRST_SCRATCH_TABLE = 0xC000_0000
 
 
 class ClusterTable(StreamingMapping):
@@ -235,24 +233,6 @@ class ClusterTable(StreamingMapping):
             for _ in range(batch_count):
                 yield from pickle.load(spool)
 
-    def _start_trials(self, stack: contextlib.ExitStack) -> list[Load]:
-        """
-        Loads of the keys alone, into a scratch table. A shard finds a repeated key only as it
-        commits, which for the real load would be after others had replaced their records.
-        """
-
-        def remove(scratch: Table) -> None:
-            if is_there(scratch):
-                scratch.drop()
-
-        number = FIRST_SCRATCH_TABLE + secrets.randbelow((1 << 32) - FIRST_SCRATCH_TABLE)
-        trials = []
-        for client in self.cluster.clients:
-            scratch = client.table(number, bytes)
-            stack.callback(remove, scratch)
-            trials.append(stack.enter_context(scratch.start_load(lease_ms=LEASE_MS)))
-        return trials
-
     def load(
         self,
         records: Records,
@@ -263,7 +243,7 @@ class ClusterTable(StreamingMapping):
     ) -> None:
         """
         Chooses balanced ranges from a sample if the table has none. No shard commits until all have
-        their records, and none has found a repeated key.
+        their records, and none has found a repeated key or a record that does not fit the columns.
         """
         check_versions(self.cluster.clients)
         parts = [part._reserved() for part in self.parts]
@@ -280,17 +260,21 @@ class ClusterTable(StreamingMapping):
                 )
                 for part, schema in zip(parts, schemas_for(parts, own, replace))
             ]
-            trials = [] if merge_duplicates or is_counted else self._start_trials(stack)
+            to_fit = None if own or replace or not any(parts) else schema_over(parts)
+            if to_fit is not None and to_fit.layout not in ("csv", "json"):
+                to_fit = None
+            trial = None
+            if to_fit or not (merge_duplicates or is_counted):
+                trial = Trial(stack, parts, to_fit, merge_duplicates)
             while batch:
                 shares = self._share_out(batch)
                 for load, share in zip(loads, shares):
                     load.add(share)
-                for trial, share in zip(trials, shares):
-                    trial.add((key, b"") for key, _ in share)
+                if trial is not None:
+                    trial.add(shares)
                 batch = list(itertools.islice(rest, BATCH_SIZE))
             for load in loads:
                 load.flush()
-            for job in [trial._start_commit() for trial in trials]:
-                job._await()
-            commits = [load._start_commit()._await() for load in loads]
+            columns = None if trial is None else trial.finish()
+            commits = [load._start_commit(columns)._await() for load in loads]
         warn(dict.fromkeys(warning for commit in commits for warning in commit.warnings))

@@ -9,6 +9,10 @@ from .columns.schema import NUMBERED, Schema, join
 from .errors import Error, Refused
 from .table import Table
 
+FIRST_SCRATCH_TABLE = 0xC000_0000
+# For a job that must wait while the other shards do their work.
+LEASE_MS = 86_400_000
+
 
 def _stored_schema(part: Table) -> Schema | None:
     info = part.describe(count=False)

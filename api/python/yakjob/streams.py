@@ -21,6 +21,7 @@ from .wire import (
     decode_value,
     encode_value,
     number_of,
+    option_frames,
     u32,
     u64,
 )
@@ -50,7 +51,7 @@ def batches(records: Iterable[tuple[bytes, bytes]]) -> Iterator[Chunk]:
         yield Chunk.of(batch)
 
 
-def _give_up(job: Job) -> None:
+def give_up(job: Job) -> None:
     """Returns once the job has let go of its table."""
     with contextlib.suppress(Error):
         job.cancel()
@@ -181,7 +182,7 @@ class Pull(Reader):
                 self._has_ended = True
                 # Anew, to drop the chunks in flight. The client's link may be another thread's.
                 link.close()
-                _give_up(Job(link, self.job.apid))
+                give_up(Job(link, self.job.apid))
 
 
 class Consumer(Reader):
@@ -268,7 +269,7 @@ class Load:
         self._stop_renewing()
         self._pipeline.link.close()
         if not self._is_committed and not self._pipeline.is_inherited:
-            _give_up(self.job)
+            give_up(self.job)
 
     def _settle(self, left: int) -> None:
         while len(self._pipeline.waiting) > left:
@@ -292,8 +293,9 @@ class Load:
         """Waits until the server has taken all that was added."""
         self._settle(0)
 
-    def _start_commit(self) -> Job:
-        self._pipeline.add(Request.COMMIT_LOAD, [u64(self.job.apid), u64(self._chunks)])
+    def _start_commit(self, columns: str | None = None) -> Job:
+        options = option_frames({"columns": columns})
+        self._pipeline.add(Request.COMMIT_LOAD, [u64(self.job.apid), u64(self._chunks), *options])
         self.flush()
         self._is_committed = True
         self._stop_renewing()

@@ -240,7 +240,8 @@ def map_reduce(
             tasks.patiently(lambda: key_type_over(parts))
         lookups = {table: run.find(table) for table in id_list(lookup)}
         local = [run.find(table) for table in id_list(local_lookup)]
-        if mode == "fresh" and run.reserve(output)[0].number in [p[0].number for p in inputs]:
+        is_in_place = run.reserve(output)[0].number in [parts[0].number for parts in inputs]
+        if mode == "fresh" and is_in_place:
             mode = "merge"
         if mode == "fresh":
             _refuse_records(run, output)
@@ -256,7 +257,10 @@ def map_reduce(
         plan = _Plan(arguments, settings, reading, inputs, lookups, local, output, mode, keep_newer)
         with run.staging():
             summary = _stage(run, plan)
-            run.check(summary)
+            if replace and is_in_place and not any(summary["columns"]):
+                run.check_keeping_columns(summary)
+            else:
+                run.check(summary)
     else:
         summary["keep_newer"] |= keep_newer
         summary["mode"] = mode if summary["mode"] == "fresh" else summary["mode"]

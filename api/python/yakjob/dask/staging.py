@@ -20,11 +20,17 @@ import distributed
 from ..catalog import TableId
 from ..client import Client
 from ..cluster import Cluster, Shard
-from ..cluster_table import FIRST_SCRATCH_TABLE, LEASE_MS
 from ..columns.schema import Schema
 from ..errors import Error, JobFailed, Refused
 from ..job import Job, JobStatus, warn
-from ..parts import check_versions, find_everywhere, schemas_for
+from ..parts import (
+    FIRST_SCRATCH_TABLE,
+    LEASE_MS,
+    check_versions,
+    find_everywhere,
+    schema_over,
+    schemas_for,
+)
 from ..table import Table
 from ..wire import Request, new_token
 from . import tasks
@@ -32,7 +38,7 @@ from .tasks import RUNNING, STAGED, WATCH, Attempt, patiently
 
 SCRATCH_TABLES = 64
 POLL_SECONDS = 0.2
-JOB_STEPS = ("map", "reduce", "check", "commit")
+JOB_STEPS = ("map", "reduce", "check", "check columns", "commit")
 
 Source = Client | Cluster
 ProgressCallback = Callable[[str, float], object]
@@ -281,18 +287,32 @@ class Run:
 
         return self.on_each(has_committed)
 
-    def check(self, summary: dict[str, Any]) -> None:
+    def check(self, summary: dict[str, Any], name: str = "check") -> None:
         """The last step of staging: it raises if any shard's commit would fail as things are."""
-        token = f"{self.attempt.mark}/check"
+        token = f"{self.attempt.mark}/{name}"
         jobs = zip(self.shards, self._jobs("check", summary), self.have_committed())
-        self.step(
-            "check",
-            [
-                functools.partial(tasks.run_once, shard, self.attempt, token, 0, **job)
-                for shard, job, has_committed in jobs
-                if not has_committed
-            ],
-        )
+        calls = [
+            functools.partial(tasks.run_once, shard, self.attempt, token, 0, **job)
+            for shard, job, has_committed in jobs
+            if not has_committed
+        ]
+        self.step(name, calls)
+
+    def check_keeping_columns(self, summary: dict[str, Any]) -> None:
+        """As on one server, a table that is replaced from itself keeps columns that still fit."""
+        parts = self.reserve(summary["output"])
+        present = patiently(lambda: schema_over(parts))
+        if present is not None and self.operator_of(summary["output"]) == summary["merge"]:
+            kept = {"columns": [str(present)] * len(parts)}
+            try:
+                self.check(summary | kept, "check columns")
+                summary.update(kept)
+                return
+            except JobFailed as failure:
+                if "replace the table" not in str(failure):
+                    raise
+                self._await_tasks()
+        self.check(summary)
 
     def commit(self, summary: dict[str, Any]) -> list[JobStatus]:
         """

@@ -27,12 +27,13 @@ SAMPLE_SIZE = 200
 
 def _records(partition: Any, typed: Sequence[tuple[Shard, int]]) -> list[tuple[Any, Any]]:
     """`typed` is the table on the shards that have records, if its keys have to be converted."""
-    records = partition
+    records: list[tuple[Any, Any]] = partition
     if hasattr(partition, "columns"):
-        records = zip(partition["key"].tolist(), partition["value"].tolist())
+        records = list(zip(partition["key"].tolist(), partition["value"].tolist()))
     with contextlib.ExitStack() as stack:
         parts = [stack.enter_context(shard.connect()).table(number) for shard, number in typed]
-        return list(with_stored_keys(records, parts) if parts else records)
+        records = list(with_stored_keys(records, parts) if parts else records)
+    return records
 
 
 def _typed_parts(run: Run, table: TableId) -> list[tuple[Shard, int]]:
