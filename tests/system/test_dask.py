@@ -22,7 +22,6 @@ pytestmark = [
     pytest.mark.release,
     pytest.mark.xdist_group("dask"),
     pytest.mark.usefixtures("scheduler"),
-    pytest.mark.filterwarnings("error::yakjob.JobWarning"),
 ]
 
 

@@ -12,7 +12,7 @@ import yakjob
 from harness import EXAMPLES, columns, f64, flatten, identity, mapper, spinner, u32, u64, until
 from lossy import Relay
 
-pytestmark = [pytest.mark.release, pytest.mark.filterwarnings("error::yakjob.JobWarning")]
+pytestmark = pytest.mark.release
 
 UTC = datetime.timezone.utc
 

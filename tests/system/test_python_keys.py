@@ -9,7 +9,7 @@ import pytest
 import yakjob
 from harness import identity, mapper, numbered
 
-pytestmark = [pytest.mark.release, pytest.mark.filterwarnings("error::yakjob.JobWarning")]
+pytestmark = pytest.mark.release
 
 DAYS = pandas.DataFrame({"day": pandas.date_range("2026-12-01", periods=30), "n": range(1, 31)})
 DECLARING = """

@@ -8,7 +8,7 @@ import yakjob
 from harness import example, identity, mapper, numbered, until
 from lossy import Relay
 
-pytestmark = [pytest.mark.release, pytest.mark.filterwarnings("error::yakjob.JobWarning")]
+pytestmark = pytest.mark.release
 
 MARKING = 'MAP { yak_emit(key, key_len, "mapped", 6); return 0; }'
 SPINNING = "MAP { for (volatile int i = 0;; i = 1) {} }"

@@ -16,7 +16,6 @@ from .columns.rows import Row, decode_row
 from .columns.schema import NUMBERED, Column, join
 from .columns.view import View
 from .errors import Error
-from .job import warn
 from .keys import Key, key_bytes
 from .loading import Records, has_row_numbers, prepare, records_of, stored_keys, with_stored_keys
 from .parts import (
@@ -276,5 +275,5 @@ class ClusterTable(StreamingMapping):
             for load in loads:
                 load.flush()
             columns = None if trial is None else trial.finish()
-            commits = [load._start_commit(columns)._await() for load in loads]
-        warn(dict.fromkeys(warning for commit in commits for warning in commit.warnings))
+            for load in loads:
+                load._start_commit(columns).wait()

@@ -195,7 +195,6 @@ class Job:
         watch: Callable[[JobStatus], object] = id,
         interval: float = 0.2,
     ) -> JobStatus:
-        """Leaves the warnings to the caller, who may have those of other shards too."""
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         while True:
             status = self.status(max(min(deadline - time.monotonic(), interval), 0))

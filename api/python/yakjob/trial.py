@@ -56,7 +56,7 @@ class Trial:
         """Raises what the load would. Gives the columns as the records have widened them."""
         for job in [load._start_commit() for load in self._loads]:
             try:
-                job._await()
+                job.wait()
             except JobFailed as failure:
                 cause = str(failure).replace(str(self._tables[0].number), self._label)
                 raise JobFailed(cause, failure.outcome) from None

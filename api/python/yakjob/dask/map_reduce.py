@@ -22,7 +22,7 @@ from ..wire import Options
 from . import tasks
 from .lookups import share_out
 from .partial import decode_bound, encode_bound
-from .staging import ProgressCallback, Run, Source, warnings_of
+from .staging import ProgressCallback, Run, Source
 
 SAMPLES_A_SHARD = 32
 OWN_OPTIONS = "limit mode keep-newer since stage rank token start end inputs columns restart"
@@ -178,7 +178,6 @@ def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
         "merge": maps[0].merge,
         "mapper": maps[0].mapper,
         "columns": columns,
-        "warnings": warnings_of(jobs),
         "counters": dict(counters),
         "records_in": _total(maps, "records_in"),
         "bad_records": bad,

@@ -22,7 +22,7 @@ from ..client import Client
 from ..cluster import Cluster, Shard
 from ..columns.schema import Schema
 from ..errors import Error, JobFailed, Refused
-from ..job import Job, JobStatus, warn
+from ..job import Job, JobStatus
 from ..parts import (
     FIRST_SCRATCH_TABLE,
     LEASE_MS,
@@ -56,10 +56,6 @@ def shards_of(source: Source) -> list[Shard]:
     if isinstance(source, Cluster):
         return source.shards
     return [Shard(source.settings.endpoint, source.settings.key_file, source.settings.server_key)]
-
-
-def warnings_of(jobs: Sequence[JobStatus]) -> list[str]:
-    return [warning for job in jobs for warning in job.warnings]
 
 
 class Run:
@@ -316,8 +312,8 @@ class Run:
 
     def commit(self, summary: dict[str, Any]) -> list[JobStatus]:
         """
-        `summary` has `output`, `merge`, `mode` and `columns`; it may have `watches`, `keep_newer`,
-        `mapper` and `warnings`, and whatever the caller wants kept.
+        `summary` has `output`, `merge`, `mode` and `columns`; it may have `watches`, `keep_newer`
+        and `mapper`, and whatever the caller wants kept.
         """
         jobs = self._jobs("commit", summary)
         try:
@@ -349,7 +345,6 @@ class Run:
                 self.token,
             ) from failure
         self.remove_scratch()
-        warn(dict.fromkeys([*summary.get("warnings", []), *warnings_of(commits)]))
         return commits
 
 
