@@ -58,13 +58,13 @@ def measure_frames(rig, table):
 def measure_python(rig, table):
     def to_pandas(pull):
         frames = []
-        seconds = timed(lambda: frames.append(pull.to_pandas()))
+        seconds = timed(lambda: frames.append(pull.to_pandas(columns=False)))
         assert len(frames[0]) == rig.lines[table]
         return seconds
 
     def to_duckdb(pull):
         def scan():
-            with duck.view("pulled", pull):
+            with duck.view("pulled", pull.to_arrow(columns=False)):
                 return duck.query("SELECT count(*), sum(strlen(value)) FROM pulled")
 
         sums = []
