@@ -172,8 +172,6 @@ bool job_check_success(struct job *job, struct error *error);
 void job_add(struct job *job, enum statistic_id statistic, int64_t amount);
 /* Counts records as both in and out. */
 void job_add_passed(struct job *job, const struct chunk *chunk);
-/* Adds a line to the warnings in its entry, unless it has that line or many others. */
-__attribute__((format(printf, 2, 3))) void job_warn(struct job *job, const char *format, ...);
 /* Sets one of the texts of its entry; see job_record_set. */
 void job_set_detail(struct job *job, const char *name, struct slice value);
 /* Only ever raises it. */

@@ -1,9 +1,5 @@
 /* What a job tells others: its statistics, and the answers to those who wait for it. */
-#include <stdarg.h>
-#include <stdio.h>
-
 #include "api/base/clock.h"
-#include "api/base/text.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/job.h"
 
@@ -11,8 +7,6 @@
 enum {
     MAX_WAITERS = 1024
 };
-
-#define MAX_WARNING_BYTES (8 * KIB)
 
 static const char *const statistic_names[STATS] = {
     [STAT_RECORDS_IN] = "records_in",
@@ -64,28 +58,6 @@ void job_set_detail(struct job *job, const char *name, struct slice value)
     pthread_mutex_lock(&job->lock);
     job_record_set(&job->record, name, value);
     pthread_mutex_unlock(&job->lock);
-}
-
-void job_warn(struct job *job, const char *format, ...)
-{
-    char text[1000];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    struct buffer line = {0};
-    text_escape(&line, slice_of_text(text), TEXT_LINE);
-
-    pthread_mutex_lock(&job->lock);
-    struct slice earlier = job_record_detail(&job->record, "warnings");
-    if (earlier.len < MAX_WARNING_BYTES && !slice_contains(earlier, buffer_slice(&line))) {
-        char *all =
-            memory_format("%s%s%s", earlier.data, earlier.len > 0 ? "\n" : "", buffer_text(&line));
-        job_record_set(&job->record, "warnings", slice_of_text(all));
-        free(all);
-    }
-    pthread_mutex_unlock(&job->lock);
-    buffer_fini(&line);
 }
 
 void job_set_progress(struct job *job, double progress)
