@@ -92,30 +92,23 @@ def test_added_records_must_fit_the_columns(client):
         with pytest.raises(Refused, match="table 1 has CSV columns"):
             client.start(0x61, u32(1), b"columns", misfit.encode())
     assert client.dump(1) == {b"1": b"1,x"}
-    assert "warnings" not in client.load(1, {b"2": b"1.5,2"}, "csv\nf64 last a\ni64 last b")
+    client.load(1, {b"2": b"1.5,2"}, "csv\nf64 last a\ni64 last b")
     assert client.columns_of(1) == "csv\nf64 last a\ntext last b"
-    assert "were not checked" in client.load(1, {b"3": b"?"})["warnings"]
-    assert "warnings" not in client.run(identity(), 1, 1) and client.columns_of(1)
-    assert "were not checked" in client.run(identity(), 9, 1)["warnings"]
 
     client.load(2, {b"1": b"{}"}, "json\ni64 last a\ntext key b")
-    entry = client.load(2, {b"2": b"{}"}, "json\ntext last c\nf64 last a")
-    assert entry["warnings"] == "table 2 was keyed otherwise than the new records"
-    assert client.columns_of(2) == "json\nf64 last a\ntext last b\ntext last c"
-    assert "has lost its columns" in client.succeed(client.start_copy(1, 2))["warnings"]
-    assert client.columns_of(2) is None
-    assert "has records without columns" in client.load(2, {b"9": b"1,x"}, AB)["warnings"]
-    assert client.columns_of(2) is None
+    client.load(2, {b"2": b"{}"}, "json\ntext last c\nf64 last a\ntext key b")
+    assert client.columns_of(2) == "json\nf64 last a\ntext key b\ntext last c"
 
 
-def test_a_named_table_takes_no_other_key_or_columns(client):
-    named = client.reserve("named")
-    client.load(named, {b"1": b"1,x"}, "csv\ni64 key a\ntext last b")
+@pytest.mark.parametrize("label", ["1", "named"])
+def test_a_table_takes_no_other_key_or_columns(client, label):
+    table = client.reserve(label) if label == "named" else 1
+    client.load(table, {b"1": b"1,x"}, "csv\ni64 key a\ntext last b")
     client.load(2, {b"2": b"x,2"}, "csv\ntext last b\ni64 key a")
-    entry = client.wait(client.send_load(named, {b"2": b"2,x"}, AB))
-    assert entry["error"] == "table named is keyed by a, and the new records by row numbers"
-    assert "has CSV columns (a, b)" in client.wait(client.start_copy(2, named))["error"]
-    assert client.count(named) == 1
+    entry = client.wait(client.send_load(table, {b"2": b"2,x"}, AB))
+    assert f"table {label} is keyed by a, and the new records by row numbers;" in entry["error"]
+    assert "has CSV columns (a, b)" in client.wait(client.start_copy(2, table))["error"]
+    assert client.count(table) == 1
 
 
 def test_two_appends_cannot_take_the_same_row_numbers(daemon, client, tmp_path):
@@ -134,11 +127,11 @@ def test_numbers_keep_their_kind_through_a_copy(client):
     client.load(1, {b"k": i64(7)}, "plain\ntext key k\ni64 last n", merge="INT64ADD")
     client.open(2, MergeOperator="DADD")
     assert "mistaken for each other" in client.wait(client.start_copy(1, 2))["error"]
-    for target, operator in (3, "REPLACE"), (client.reserve("named"), "INT64ADD"):
+    for target in 3, client.reserve("named"):
         client.succeed(client.start_copy(1, target))
-        assert client.info(target)["MergeOperator"] == operator
+        assert client.info(target)["MergeOperator"] == "INT64ADD"
     floats = mapper('MAP { yak_emit_f64("k", 1, 1.5); return 0; }')
-    assert "were not checked" in client.run(floats, 1, 3)["warnings"]
+    assert "INT64ADD" in client.run_failing(floats, 1, 3)["error"]
     client.open(1, MergeOperator="DADD")
     assert client.columns_of(1) == "plain\ntext key k\nf64 last n"
 
@@ -150,7 +143,8 @@ def test_a_replaced_or_empty_table_takes_the_new_columns(client):
     client.ask(0x21, u32(1), b"1", flags=b"\0")
     client.load(1, {b"1": b"{}"}, "json")
     assert client.columns_of(1) == "json"
-    client.run(identity(), 1, 1, params={"yak.mode": "replace"})
+    client.put(4, {b"k": b"{}"})
+    client.run(identity(), 4, 1, params={"yak.mode": "replace"})
     assert client.columns_of(1) is None
     client.load(2, {b"1": b"1,x"}, AB, merge="APPEND")
     client.load(3, {b"k": i64(1)}, "plain\ntext key k\ntext last n", merge="INT64ADD")
@@ -166,9 +160,10 @@ def test_a_table_of_rows_takes_only_rows(client):
     assert client.columns_of(3) == ROWS
     with pytest.raises(Refused, match="is not a row"):
         client.put(3, {b"\x01": b"text"})
-    for mode in ("merge", "replace"):
-        with pytest.raises(Refused, match="takes only a mapper with YAK_COLUMNS"):
-            client.submit(identity(), 1, 3, params={"yak.mode": mode})
+    with pytest.raises(Refused, match="takes only a mapper with YAK_COLUMNS"):
+        client.submit(identity(), 1, 3)
+    client.run(identity(), 1, 2, params={"yak.mode": "replace"})
+    assert client.info(2)["MergeOperator"] == "REPLACE" and client.columns_of(2) is None
     client.truncate(3)
     client.run(identity(), 1, 3)
     assert client.info(3)["MergeOperator"] == "REPLACE"
@@ -216,27 +211,3 @@ def test_a_damaged_table_hides_no_other(daemon, client):
     (daemon.data / "tables/1/CURRENT").unlink()
     tables = daemon.restart().describe()
     assert "table 1" in tables[1]["error"] and "rows" not in tables[1] and tables[2]["rows"] == "3"
-
-
-def test_replacing_a_table_of_another_operator_is_reported(client):
-    client.put(1, {b"k": b"8 bytes!"})
-    client.open(2, MergeOperator="INT64ADD")
-    replace = {"yak.mode": "replace"}
-    for entry in (
-        client.run(identity(), params=replace),
-        client.load(2, {b"k": i64(1)}, mode="replace"),
-    ):
-        assert "table 2 keeps its merge operator INT64ADD" in entry["warnings"]
-    assert "warnings" not in client.run(identity(), params=replace | {"yak.merge": "INT64ADD"})
-
-
-def test_a_table_that_does_not_exist_is_reported(client):
-    client.put(1, {b"k": b"v"})
-    emptied = client.reserve("emptied")
-    client.put(emptied, {b"k": b"v"})
-    client.truncate(emptied)
-    entry = client.run(identity(), params={"yak.inputs": f"7,{emptied}", "yak.lookup": "1,8"})
-    missing = [f"table {n} does not exist, so it was read as empty" for n in (7, 8, 9)]
-    assert entry["warnings"].split("\n") == missing[:2]
-    assert client.succeed(client.start_copy(9, 3))["warnings"] == missing[2]
-    assert client.job(client.start_pull(9))["warnings"] == missing[2]

@@ -56,4 +56,4 @@ def test_its_tables_take_names_and_its_jobs_stay_in_the_history(daemon, client):
     assert client.columns_of(write.LOADED) == "csv\ni64 last a"
     assert client.search({"table": write.COUNTED}) == [3]
     with sqlite3.connect(daemon.folder.parent / "data/jobs.sqlite") as ledger:
-        assert ledger.execute("PRAGMA user_version").fetchone() == (2,)
+        assert ledger.execute("PRAGMA user_version").fetchone() == (3,)

@@ -58,9 +58,10 @@ def test_a_second_run_merges_into_the_output(client):
     assert client.dump(2) == {b"a": i64(4), b"b": i64(2)}
 
 
-def test_an_input_table_that_does_not_exist_is_empty(client):
+def test_an_empty_input_gives_an_empty_table(client):
+    client.open(9)
     assert client.run(identity(), source=9)["records_in"] == 0
-    assert client.tables() == [2]
+    assert client.tables() == [2, 9]
     assert (client.scan(2), client.count(2)) == ([], 0)
 
 
@@ -166,6 +167,7 @@ def test_replace_mode(daemon, client, old, new):
         (b"\xff", b""),
     ]
     client.put(2, stale)
+    client.open(1)
     client.put(1, numbered(new, b"%030d"))
     earlier = client.start_pull(2, options={"format": "columns"})
     client.run(identity(), params={"yak.mode": "replace"})
@@ -177,6 +179,7 @@ def test_replace_mode(daemon, client, old, new):
 
 
 def test_yak_merge_must_agree_with_the_table(client):
+    client.open(1)
     client.open(2, MergeOperator="APPEND")
     with pytest.raises(
         Refused, match="YAK_MERGE asks for INT64ADD, but table 2 has the merge operator APPEND"
@@ -228,7 +231,7 @@ def test_statistics_outlive_a_restart_and_apids_go_on(daemon, client):
     assert sorted(log.split()) == [key.decode() for key, _ in numbered(10)]
     assert client.submit(identity()) == 2
     ledger = sqlite3.connect(daemon.data / "jobs.sqlite")
-    assert ledger.execute("PRAGMA user_version").fetchall() == [(2,)]
+    assert ledger.execute("PRAGMA user_version").fetchall() == [(3,)]
     assert ledger.execute("PRAGMA journal_mode").fetchall() == [("wal",)]
     query = "SELECT type, outcome, value FROM jobs JOIN statistics USING (apid) WHERE name = ?"
     assert ledger.execute(query, ["counter.n"]).fetchall() == [("map", "succeeded", 20)]
@@ -260,6 +263,7 @@ def test_wait_times_out_and_does_not_block_its_connection(client):
 
 
 def test_a_finished_job_cannot_be_cancelled(client):
+    client.open(1)
     with pytest.raises(Refused, match="too late to cancel job 1: it has ended as succeeded"):
         client.cancel(client.run(identity()).apid)
 
@@ -311,6 +315,7 @@ def test_a_token_never_runs_a_job_twice(daemon, client):
 def test_history_is_listed_paged_and_pruned(launch):
     daemon = launch("--history-jobs", 60)
     client = daemon.client()
+    client.open(1)
     kept_open = client.start_pull(1)
     for _ in range(79):
         client.drain(client.start_pull(1))
@@ -328,6 +333,7 @@ def test_history_is_listed_paged_and_pruned(launch):
 def test_history_is_pruned_by_age_and_apids_do_not_come_back(launch):
     daemon = launch("--history-days", 2)
     client = daemon.client()
+    client.open(1)
     for _ in range(2):
         client.drain(client.start_pull(1))
     daemon.stop()
@@ -368,6 +374,7 @@ def test_lookups_see_snapshots_of_the_named_tables(launch):
     client.put(1, {b"a": b"x", b"b": b"y", b"c": b"x", b"d": b"", b"e": b"big"})
     client.put(3, {b"x": b"hop", b"big": b"hop", b"y": b"nowhere"})
     client.put(4, {b"hop": b"z" * 2_000_000})
+    client.open(5)
     blocker = client.spin(1, 9)
     apid = client.submit(
         mapper(

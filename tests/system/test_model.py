@@ -117,6 +117,7 @@ class Walk:
             self.client.succeed(self.client.start_copy(source, target, start, end, limit))
         else:
             options = {"yak.start": start, "yak.end": end, "yak.mode": way}
+            options["yak.merge"] = taker.operator
             options.update({} if limit is None else {"yak.limit": limit})
             self.client.run(identity(), source, target, params=options)
             if way == "replace":

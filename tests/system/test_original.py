@@ -57,13 +57,14 @@ def test_open_with_every_option(original, client):
     assert client.get(2, b"k") == [b"x\0y"]
 
 
-def test_the_default_open_turns_a_table_to_replace_and_keeps_its_values(daemon, client):
+def test_the_default_open_keeps_a_tables_operator(daemon, client):
     client.open(1, MergeOperator="INT64ADD")
     client.put(1, [(b"k", i64(2)), (b"k", i64(3))])
     assert daemon.client(zmq.REQ).exchange(*DEFAULT_OPEN) == OPENED
     info = client.info(1)
-    assert (info["MergeOperator"], info["CompressionMode"]) == ("REPLACE", "SNAPPY")
-    assert client.get(1, b"k") == [i64(5)]
+    assert (info["MergeOperator"], info["CompressionMode"]) == ("INT64ADD", "SNAPPY")
+    client.put(1, {b"k": i64(1)})
+    assert client.get(1, b"k") == [i64(6)]
 
 
 # The client's call, its frames, the frames after the response's header, and the table afterwards.
@@ -268,6 +269,7 @@ def test_a_number_under_the_empty_key_is_not_taken_for_a_commit(launch, earlier_
     """The record's value is the APID of the next job, another table's job, or a forgotten job."""
     daemon = launch("--history-jobs", 1)
     client = daemon.client()
+    client.open(1)
     for _ in range(earlier_jobs):
         client.succeed(client.start_copy(1, 2))
     daemon.stop()

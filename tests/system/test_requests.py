@@ -39,6 +39,7 @@ EXCHANGES = {
         ABC,
         [],
     ),
+    "drop": ([b"\x31\x01\x0d", T1, b""], [b"\x31\x01\x0d\x00"], [], []),
     "rename": ([b"\x31\x01\x0b", T1, b"abc"], [b"\x31\x01\x0b\x00"], ABC, []),
     "describe what is missing": (
         [b"\x31\x01\x0c\x01ID", T2],
@@ -362,6 +363,7 @@ SHAPES = {
     0x0A: [b"name"],
     0x0B: [4, b"name"],
     0x0C: [],
+    0x0D: [4],
     0x10: [4, b"k"],
     0x11: [4],
     0x12: [4, b"k"],
@@ -402,7 +404,7 @@ def malformed(kind):
     for count in range(len(frames)):
         yield frames[:count]
     if kind != 0x16:
-        yield frames + [b""] * (3 if kind == 0x11 else 1)
+        yield frames + [b""] * {0x0B: 2, 0x0D: 2, 0x11: 3}.get(kind, 1)
     for at, size in enumerate(shape):
         if isinstance(size, int):
             wrong = [bytes(size - 1), bytes(size + 1)] + [b""] * (at == 0)

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from harness import Refused, i64, identity, mapper, numbered, until
+from harness import Refused, i64, identity, mapper, numbered, u32, until
 
 ADD = """YAK_MERGE("INT64ADD");
 MAP { yak_emit_i64("sum", 3, atoi(yak_param("step", NULL))); return 0; }"""
@@ -39,11 +39,12 @@ def test_the_entry_has_the_request_and_a_rerun_repeats_it(daemon, client):
     client = daemon.restart()
     assert client.job(first.apid) == first
 
-    second = client.succeed(client.rerun(first.apid, token="again"))
+    second = client.succeed(client.rerun(first.apid, token="again", mode="merge"))
     assert client.rerun(first.apid, token="again") == second.apid
     assert second["rerun_of"] == first.apid and client.dump(2) == {b"sum": i64(28)}
-    for name in ("parameters", "options", "mapper", "mapper_sha256"):
+    for name in ("parameters", "mapper", "mapper_sha256"):
         assert second[name] == first[name]
+    assert second["options"] == first["options"] + "\nyak.mode=merge"
     third = client.succeed(client.rerun(second.apid, mode="replace"))
     client.succeed(client.rerun(third.apid))
     assert client.dump(2) == {b"sum": i64(14)} and count_rows(daemon, "code") == 1
@@ -62,15 +63,12 @@ def test_what_cannot_be_run_again_says_why(client):
     copy = client.succeed(client.start_copy(2, 3))
     sent = client.submit(identity(), 0, 4, params={"yak.input": "client"})
     stage = client.run(identity(), source, 5, params={"yak.stage": "map"})
-    with pytest.raises(Refused, match="has no mode"):
-        client.rerun(copy.apid, mode="replace")
-    client.truncate(2)
-    client.truncate(source)
-    client.rename(source, "")
+    for table in (2, source):
+        client.ask(0x0D, u32(table))
     causes = {
         load.apid: "it is a load job",
         mapped.apid: 'no table named "source"',
-        copy.apid: "its input, table 2, does not exist",
+        copy.apid: "there is no table 2",
         stage.apid: "one stage of a job on a cluster",
         sent: "came from its client",
         99: "no job 99",
@@ -105,6 +103,7 @@ def test_a_rerun_finds_its_tables_by_name(client):
 
 
 def test_searching(client):
+    client.open(5)
     client.put(1, numbered(3))
     named = client.run(identity(), params={"yak.name": "first.c", "yak.lookup": 5})
     failed = client.run_failing(mapper("MAP { return 1; }"), 1, 3).apid
@@ -150,6 +149,7 @@ def test_an_interrupted_job_starts_again_only_if_it_asked_to(launch):
     daemon = launch("--max-running-jobs", 2, "--history-jobs", 1)
     client = daemon.client()
     client.put(1, numbered(10))
+    client.open(5)
     params = {"yak.lookup": 5, "yak.restart": "true", "yak.token": "once"}
     again = client.submit(mapper(WAIT), params=params)
     plain = client.submit(mapper(WAIT), 1, 3, params={"yak.lookup": 5})
@@ -163,13 +163,14 @@ def test_an_interrupted_job_starts_again_only_if_it_asked_to(launch):
     client = daemon.restart()
     entry = client.succeed(again)
     assert (entry["restarts"], entry["records_in"]) == (2, 10)
-    assert "warnings" not in entry and client.log(again) == ""
+    assert client.log(again) == ""
     client = daemon.restart()
     assert client.submit(mapper(WAIT), params=params) == again
     assert client.dump(2) == {b"sum": i64(10)} and client.tables() == [1, 2, 4, 5]
 
 
 def test_restarts_come_to_an_end(daemon, client):
+    client.open(5)
     client.put(1, numbered(10))
     apid = client.submit(mapper(WAIT), params={"yak.lookup": 5, "yak.restart": "true"})
     cancelled = client.submit(mapper(WAIT), params={"yak.lookup": 5, "yak.restart": "true"})
@@ -184,6 +185,7 @@ def test_restarts_come_to_an_end(daemon, client):
 
 
 def test_a_job_that_may_have_committed_is_not_started_again(daemon, client):
+    client.open(5)
     client.put(1, numbered(10))
     client.open(2, MergeOperator="INT64ADD")
     apid = client.submit(mapper(WAIT), params={"yak.lookup": 5, "yak.restart": "true"})

@@ -121,6 +121,7 @@ def test_no_key_gives_one_row_and_no_value_the_distinct_keys(client):
 
 
 def test_declarations_that_are_refused(client):
+    client.open(1)
     body = "MAP { return 0; }"
     for source, message in [
         ('YAK_COLUMNS("unit price f64");' + body, 'column "unit" has the type "price"'),

@@ -69,7 +69,7 @@ def test_the_overview_lists_jobs_tables_and_snapshots(daemon, client):
 def test_the_overview_describes_tables_and_filters_jobs(daemon, client):
     source, target = client.reserve("lines"), client.reserve("words")
     client.load(source, {b"1": b"a b", b"2": b"b"}, "csv\ntext last " + MARKUP)
-    params = {"yak.name": MARKUP, MARKUP: MARKUP, "yak.lookup": 9}
+    params = {"yak.name": MARKUP, MARKUP: MARKUP}
     apid = client.run(example("wordcount.c"), source, target, params=params).apid
     for _ in range(30):
         client.drain(client.start_pull(source))
@@ -87,7 +87,7 @@ def test_the_overview_describes_tables_and_filters_jobs(daemon, client):
 
     assert {row[1] for row in jobs_at("/")} == {"pull"}
     (job,) = jobs_at(link(page, "map"))
-    assert job[4:7] == [MARKUP, "lines", "words"] and "table 9 does not exist" in job[10]
+    assert job[4:7] == [MARKUP, "lines", "words"]
     maps = daemon.http("/?type=map")[1]
     assert jobs_at(link(maps, "&#60;script.*?")) == [job] == jobs_at(link(page, "words"))
     assert jobs_at("/?table=words") == [job]

@@ -36,6 +36,7 @@ from harness import (
     ],
 )
 def test_chunk_boundaries(client, count, limit, shape):
+    client.open(1)
     client.put(1, numbered(count))
     apid = client.start_pull(1, 4, limit=limit)
     chunks = [client.chunk(apid) for _ in shape]
@@ -153,6 +154,7 @@ def test_a_thousand_pulls_are_open_without_a_thread_each(daemon, client):
 
 
 def test_the_wrong_request_for_a_job(client):
+    client.open(1)
     pull, push = client.start_pull(1), client.start_pull(1, kind=0x43)
     assert client.chunk(push) == (0x10, [b"job 2 is not a pull job\0"])
     with pytest.raises(Refused, match="job 1 is not a push job"):
@@ -350,6 +352,7 @@ def test_copy_goes_through_the_destinations_operator(client, count):
 
 @pytest.mark.parametrize("kind", [0x42, 0x43])
 def test_stream_tokens(client, kind):
+    client.open(1)
     jobs = [client.start_pull(1, options={"token": token}, kind=kind) for token in "aab"]
     assert jobs == [1, 1, 2]
 

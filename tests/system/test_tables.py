@@ -230,6 +230,7 @@ def test_split_points_share_the_data_out(client, shape, where):
 )
 def test_concurrent_deletions_each_take_their_limit(daemon, client, deletion):
     client.put(1, numbered(1100))
+    client.open(2)
     others = [daemon.client() for _ in range(4)]
     for other in 250 * others:
         other.send(*deletion)

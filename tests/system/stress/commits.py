@@ -172,7 +172,8 @@ async def map_(client, target):
     keeps_newer = chance.random() < 0.7
     operator = None
     if mode == "replace":
-        operator = chance.choice([client.pair.tables[target].operator, client.pair.operator(chance)])
+        usual = client.pair.tables[target].operator
+        operator = chance.choice([usual, client.pair.operator(chance)])
 
     def select(table):
         return table.between(start, end)[:limit]
