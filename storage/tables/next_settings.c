@@ -1,5 +1,6 @@
 #include "storage/tables/next_settings.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -21,6 +22,9 @@ static char *heading_for(uint64_t apid)
 bool next_settings_save(struct table *table, const struct settings *settings, uint64_t apid,
                         struct error *error)
 {
+    if (!next_settings_settle(table, error)) {
+        return false;
+    }
     char *path = path_of(table);
     char *heading = heading_for(apid);
     struct buffer text = {0};
@@ -50,36 +54,54 @@ static bool read_last_apid(struct table *table, uint64_t *apid, struct error *er
     return rocks_check(problem, "read", table->id, error);
 }
 
-static bool take(struct table *table, const char *path, struct error *error)
-{
-    return (rename(path, table->settings_path) == 0 ||
-            fail_errno(error, ERROR_STORAGE, "cannot give table %" PRIu32 " its new operator",
-                       table->id)) &&
-           files_sync_parent(table->settings_path, error) &&
-           settings_load(&table->settings, table->settings_path, error);
-}
-
-static bool settle(struct table *table, const char *path, struct error *error)
+static bool decide(struct table *table, const char *path, struct error *error)
 {
     struct buffer text = {0};
     uint64_t apid = 0;
     bool ok = files_read(path, &text, error) && read_last_apid(table, &apid, error);
     char *heading = heading_for(apid);
-    if (ok && slice_starts_with(buffer_slice(&text), slice_of_text(heading))) {
-        ok = take(table, path, error);
-    } else if (ok) {
-        ok = files_remove(path, error);
-    }
+    bool has_committed = slice_starts_with(buffer_slice(&text), slice_of_text(heading));
+    table->next_settings = has_committed ? NEXT_SETTINGS_TAKEN : NEXT_SETTINGS_DROPPED;
     free(heading);
     buffer_fini(&text);
+    return ok && (!has_committed || settings_load(&table->settings, path, error));
+}
+
+bool next_settings_load(struct table *table, struct error *error)
+{
+    char *path = path_of(table);
+    bool exists;
+    table->next_settings = NEXT_SETTINGS_NONE;
+    bool ok = files_exists(path, &exists, error) && (!exists || decide(table, path, error));
+    free(path);
+    if (ok) {
+        /* The table can be read even if the disk takes no change. */
+        struct error ignored;
+        next_settings_settle(table, &ignored);
+    }
     return ok;
+}
+
+/* It may be a second try, after a rename that could not be synced. */
+static bool take(const struct table *table, const char *path, struct error *error)
+{
+    return (rename(path, table->settings_path) == 0 || errno == ENOENT ||
+            fail_errno(error, ERROR_STORAGE, "cannot save the new operator of table %" PRIu32,
+                       table->id)) &&
+           files_sync_parent(table->settings_path, error);
 }
 
 bool next_settings_settle(struct table *table, struct error *error)
 {
+    if (table->next_settings == NEXT_SETTINGS_NONE) {
+        return true;
+    }
     char *path = path_of(table);
-    bool exists;
-    bool ok = files_exists(path, &exists, error) && (!exists || settle(table, path, error));
+    bool ok = table->next_settings == NEXT_SETTINGS_TAKEN ? take(table, path, error)
+                                                          : files_remove(path, error);
+    if (ok) {
+        table->next_settings = NEXT_SETTINGS_NONE;
+    }
     free(path);
     return ok;
 }

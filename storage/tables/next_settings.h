@@ -11,4 +11,9 @@
 bool next_settings_save(struct table *table, const struct settings *settings, uint64_t apid,
                         struct error *error);
 /* For table_load, before it opens a table that exists. It may change table->settings. */
+bool next_settings_load(struct table *table, struct error *error);
+/*
+ * Renames or removes the file, if the disk kept next_settings_load from that. It must succeed
+ * before the marker or the settings file changes again.
+ */
 bool next_settings_settle(struct table *table, struct error *error);

@@ -417,13 +417,6 @@ bool store_describe(struct store *store, uint32_t id, struct table_info *info, s
         }
     }
     pthread_mutex_unlock(&store->lock);
-    struct table *idle = store_try_acquire(store, id);
-    if (idle != NULL) {
-        struct database *database = table_database(idle);
-        info->snapshots = rocks_property(database->db, "rocksdb.num-snapshots");
-        database_release(database);
-        table_release(idle);
-    }
     struct table *on_disk = table_new(store, id);
     info->file_size = files_folder_size(on_disk->folder);
     struct stat file;
@@ -433,6 +426,14 @@ bool store_describe(struct store *store, uint32_t id, struct table_info *info, s
     bool ok = table_exists_on_disk(on_disk, &info->exists, error) &&
               settings_load(&info->settings, on_disk->settings_path, error);
     table_free(on_disk);
+    struct table *idle = store_try_acquire(store, id);
+    if (idle != NULL) {
+        struct database *database = table_database(idle);
+        info->snapshots = rocks_property(database->db, "rocksdb.num-snapshots");
+        database_release(database);
+        info->settings = idle->settings;
+        table_release(idle);
+    }
     return ok;
 }
 

@@ -12,6 +12,13 @@
 /* Of the files beside a table that marker_set_aside writes. */
 #define EMPTY_KEY_ENDING ".empty-key"
 
+/* What is yet to be done with the file of next_settings.h. */
+enum next_settings {
+    NEXT_SETTINGS_NONE,
+    NEXT_SETTINGS_TAKEN,
+    NEXT_SETTINGS_DROPPED,
+};
+
 struct table {
     struct store *store;
     uint32_t id;
@@ -36,6 +43,7 @@ struct table {
     pthread_mutex_t open_lock;
     bool loaded;
     struct settings settings;
+    _Atomic enum next_settings next_settings;
     /*
      * One that has failed is replaced, with both the write lock and database_lock held. So use it
      * with the write lock, or else through table_database.

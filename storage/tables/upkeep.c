@@ -7,13 +7,14 @@
 
 #include "api/base/fault.h"
 #include "api/base/files.h"
+#include "storage/tables/next_settings.h"
 #include "storage/tables/store_private.h"
 #include "storage/tables/table.h"
 
 static bool reconfigure(struct table *table, const struct slice *pairs, size_t count,
                         struct error *error)
 {
-    if (!table_load(table, error)) {
+    if (!table_load(table, error) || !next_settings_settle(table, error)) {
         return false;
     }
     struct settings wanted = table->settings;

@@ -8,6 +8,7 @@
 #include "api/base/files.h"
 #include "api/base/text.h"
 #include "storage/ledger/sql.h"
+#include "storage/tables/next_settings.h"
 #include "storage/tables/store_private.h"
 
 void backup_prepare(struct store *store)
@@ -17,6 +18,7 @@ void backup_prepare(struct store *store)
     for (size_t i = 0; i < count; i++) {
         struct error ignored;
         table_flush(tables[i], &ignored);
+        next_settings_settle(tables[i], &ignored);
     }
     store_release_all(tables, count);
 }
@@ -29,7 +31,11 @@ static bool copy_table(struct store *store, uint32_t id, const char *tables, str
     }
     char *path = memory_format("%s/%" PRIu32, tables, id);
     struct database *database = table_writable_database(table, error);
-    bool ok = database != NULL && database_back_up(database, path, error);
+    bool ok = database != NULL &&
+              (table->next_settings != NEXT_SETTINGS_TAKEN ||
+               fail_as(error, ERROR_STORAGE,
+                       "the new operator of table %" PRIu32 " is not saved yet", id)) &&
+              database_back_up(database, path, error);
     database_release(database);
     free(path);
     table_release(table);

@@ -308,7 +308,7 @@ bool stage_commit(struct stage *stage, const struct marker *marker, struct error
         batch.settings.op = stage->format.settings.op;
     }
     struct guard_pass *pass = guard_pass_new(stage);
-    bool ok = get_ready(stage, &batch, pass, error);
+    bool ok = next_settings_settle(stage->table, error) && get_ready(stage, &batch, pass, error);
     table_keys_begin_change(stage->table);
     ok = ok && hold_writes(stage, &batch, pass, error);
     guard_pass_free(pass);

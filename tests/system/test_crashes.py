@@ -19,6 +19,8 @@ JOB_CASES = [
     *[("copy", point) for point in ["commit-files-ready", "commit-applied"]],
 ]
 TRUNCATE_POINTS = ["truncate-closed", "truncate-renamed", "truncate-synced"]
+REPLACE_POINTS = ["next-settings-saved", "commit-applied"]
+DROP_POINTS = ["drop-released", *TRUNCATE_POINTS]
 OPERATOR_POINTS = [
     "reconfigure-compacted",
     "reconfigure-rewritten",
@@ -31,7 +33,7 @@ def test_every_fault_point_is_tried():
     sources = [path for top in ("jobd", "storage", "api") for path in (ROOT / top).rglob("*.c")]
     text = "".join(source.read_text() for source in sources)
     named = set(re.findall(r'fault_point\("(.*)"\)', text))
-    tried = {*(point for _, point in JOB_CASES), *TRUNCATE_POINTS, *OPERATOR_POINTS}
+    tried = {*(point for _, point in JOB_CASES), *DROP_POINTS, *OPERATOR_POINTS, *REPLACE_POINTS}
     assert named | {"running", "terminating", "terminated"} == tried
 
 
@@ -101,6 +103,31 @@ def test_truncate(daemon, client, point):
     client = crash(daemon, point, b"\x31\x01\x04", u32(1))
     assert client.scan(1) == (numbered(10) if point == "truncate-closed" else [])
     assert client.info(1)["MergeOperator"] == "APPEND"
+
+
+@pytest.mark.parametrize("point", DROP_POINTS)
+def test_a_drop_takes_the_records_and_the_name_together(daemon, client, point):
+    table = client.reserve("t")
+    client.load(table, numbered(10))
+    client = crash(daemon, point, b"\x31\x01\x0d", u32(table), b"t")
+    left = [(table.get("name"), table["rows"]) for table in client.describe().values()]
+    assert left == ([("t", "10")] if point in DROP_POINTS[:2] else [])
+
+
+@pytest.mark.parametrize("point", REPLACE_POINTS)
+def test_a_replace_changes_the_records_and_the_operator_together(daemon, client, point):
+    client.open(1, MergeOperator="INT64ADD")
+    client.open(2, MergeOperator="APPEND")
+    for _ in range(2):
+        client.put(1, {b"k": i64(2)})
+        client.put(2, {b"k": b"old"})
+    request = [b"\x31\x01\x60\x00", u32(1), u32(2), b"", b"", b"", b"mode", b"replace"]
+    client = crash(daemon, point, *request)
+    expected = ("INT64ADD", i64(4)) if point == "commit-applied" else ("APPEND", b"oldold")
+    for _ in range(2):
+        assert (client.info(2)["MergeOperator"], *client.get(2, b"k")) == expected
+        client.load(2, {b"other": i64(1)})
+        client = daemon.restart()
 
 
 @pytest.mark.parametrize("point", OPERATOR_POINTS)
@@ -205,7 +232,7 @@ class Storm:
 
     def check(self, client):
         assert len(set(self.apids)) == len(self.apids)
-        fresh = client.start_pull(0)
+        fresh = client.start_pull(1)
         assert fresh > max(self.apids, default=0)
         for apid in range(self.last_settled + 1, fresh):
             job = client.job(apid)

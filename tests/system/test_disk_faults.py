@@ -311,12 +311,12 @@ def test_a_newer_format_is_refused_and_left_alone(daemon, client):
     daemon.stop()
     (ledger,) = daemon.data.glob("*.sqlite*")
     with contextlib.closing(sqlite3.connect(ledger)) as database:
-        database.execute("PRAGMA user_version = 3")
+        database.execute("PRAGMA user_version = 4")
     (daemon.data / "staging/unknown").write_text("")
 
     def files():
         return {path: path.read_bytes() for path in daemon.data.rglob("*") if path.is_file()}
 
     before = files()
-    assert "format version 3" in refusal_of(daemon)
+    assert "format version 4" in refusal_of(daemon)
     assert files() == before

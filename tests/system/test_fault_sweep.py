@@ -35,6 +35,14 @@ def copy_range(client, table):
     client.ask(0x24, u32(LARGE_SOURCE), u32(table), b"", b"", b"", flags=b"\0\1")
 
 
+def replace_operator(client, table):
+    return client.start_copy(SMALL_SOURCE, table, options={"mode": "replace"})
+
+
+def drop(client, table):
+    client.ask(0x0D, u32(table))
+
+
 def truncate(client, table):
     client.ask(0x04, u32(table))
 
@@ -58,7 +66,10 @@ ACTIONS = {
     "truncate": (OLD, truncate, {}, ["rename /staging/truncated-N", "sync /tables"]),
     "compact": (OLD, lambda c, t: c.compact(t), OLD, MANIFEST),
     "operator change": (OLD, lambda c, t: c.open(t, MergeOperator="XOR"), OLD, MANIFEST),
+    "new operator": (OLD, replace_operator, SMALL, [*LOG, "rename /tables/N.cfg"]),
+    "drop": (OLD, drop, {}, ["rename /staging/truncated-N", "sync /tables"]),
 }
+NEED_THE_TABLE_ALONE = ("truncate", "operator change", "new operator", "drop")
 
 # The error, whether it lasts, and what follows: a write beside an open pull, or only a kill.
 FAULTS = [
@@ -126,7 +137,7 @@ def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, er
         table = 100 + number
         if old is not None:
             prepare(client, table)
-        may_be_held = sequel == "write" and name not in ("truncate", "operator change")
+        may_be_held = sequel == "write" and old and name not in NEED_THE_TABLE_ALONE
         pull = client.start_pull(table, 1) if may_be_held else None
         with disk.failing(number, error, lasts, counted):
             worked, apid = attempt(client, action, table, error)
@@ -139,7 +150,7 @@ def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, er
             client.compact(table)
             tables[table] = tables[table] | {b"after": b"!"}
             assert_holds(client, table, tables[table], disk)
-            assert pull is None or dict(client.drain(pull)) == (old or {})
+            assert pull is None or dict(client.drain(pull)) == old
         if not disk.failed_call():
             break
         calls.add(disk.failed_call())
@@ -150,6 +161,9 @@ def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, er
     client = daemon.client()
     for table, records in tables.items():
         assert_holds(client, table, records, disk)
+        if name == "new operator":
+            operator = "APPEND" if b"a" in records else "REPLACE"
+            assert client.info(table)["MergeOperator"] == operator
     assert {apid: client.job(apid)["outcome"] == "succeeded" for apid in jobs} == jobs
 
 
@@ -184,6 +198,7 @@ def test_a_read_that_says_no_space_does_not_make_rocksdb_resume(client, disk):
 
 def test_the_daemon_is_unhealthy_while_the_ledger_cannot_be_written(launch, disk):
     daemon = launch("--data-dir", disk.data, "--listen-http", "127.0.0.1:0", env=disk.env)
+    daemon.client().open(1)
     with disk.failing(1, errno.EIO, lasts=True, counted=LEDGER_CHANGES):
         with pytest.raises(Refused, match="cannot use the ledger"):
             daemon.client().start_pull(1)
