@@ -206,6 +206,17 @@ def test_every_shard_looks_up_the_whole_table(cluster, shards):
     assert_no_scratch(shards)
 
 
+def test_a_local_look_up_sees_only_its_own_shard(cluster):
+    cluster.clients[1].table("shifts-the-numbers").open()
+    for name, records in [("in", {"a": "a", "b": "z", "i": "i"}), ("own", {"a": "A", "i": "I"})]:
+        cluster.settle_cuts(name, [b"h", b"p"])
+        cluster.table(name).load(records)
+    cluster.table("own")["z"] = "Z"
+    code = mapper("#include <yakjob/fields.h>" + LOOKING_UP.replace("(7,", '(yak_table("own"),'))
+    yakjob.dask.map_reduce(cluster, code, "in", "out", local_lookup=["own"])
+    assert dict(cluster.table("out").items()) == {b"a": b"A", b"i": b"I"}
+
+
 def test_copies_of_a_look_up_table_are_compared_record_by_record(cluster, shards):
     """All the copies here have the same first key, last key and count."""
     wanted = {"1": "b", "2": "c", "3": "b", "4": "c", "5": "b", "6": "c"}
@@ -427,6 +438,7 @@ def test_cancelling_reaches_every_shard(cluster, shards):
         yakjob.dask.map_reduce(cluster, mapper(COUNTING % (2_000_000_000, 0)), 1, 2, cancel=cancel)
     thread.join()
     assert [client.history(count=1)[0].outcome for client in cluster.clients] == ["cancelled"] * 3
+    assert all(job.outcome for client in cluster.clients for job in client.jobs())
     assert [client.tables() for client in cluster.clients] == [[1]] * 3
 
 
