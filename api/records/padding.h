@@ -17,6 +17,10 @@ static inline bool padding_is_blank(const char *bytes, size_t len)
 /* Without the blanks at both ends. */
 static inline struct slice padding_strip(struct slice text)
 {
+    /* Most texts start and end with printable ASCII. */
+    if (text.len > 0 && (int8_t)text.data[0] > ' ' && (int8_t)text.data[text.len - 1] > ' ') {
+        return text;
+    }
     for (size_t len = 1; len <= 3 && len <= text.len; len++) {
         if (padding_is_blank(text.data, len)) {
             text = slice_after(text, len);
@@ -24,8 +28,6 @@ static inline struct slice padding_strip(struct slice text)
         } else if (padding_is_blank(text.data + text.len - len, len)) {
             text.len -= len;
             len = 0;
-        } else if ((uint8_t)(text.data[0] | text.data[text.len - 1]) < 0x80) {
-            break; /* Both ends are ASCII. */
         }
     }
     return text;

@@ -58,29 +58,35 @@ static bool take(struct slice *rest, char wanted)
     return is_there;
 }
 
+static inline bool has_digit_at(struct slice text, size_t at)
+{
+    return at < text.len && text.data[at] >= '0' && text.data[at] <= '9';
+}
+
 static size_t count_digits(struct slice text)
 {
     size_t count = 0;
-    while (count < text.len && text.data[count] >= '0' && text.data[count] <= '9') {
+    while (has_digit_at(text, count)) {
         count++;
     }
     return count;
 }
 
-static bool take_number(struct slice *rest, size_t digits, int64_t *number)
+static inline bool take_number(struct slice *rest, size_t digits, int64_t *number)
 {
-    if (count_digits(*rest) < digits) {
-        return false;
-    }
-    *number = 0;
+    int64_t sum = 0;
     for (size_t i = 0; i < digits; i++) {
-        *number = *number * 10 + (rest->data[i] - '0');
+        if (!has_digit_at(*rest, i)) {
+            return false;
+        }
+        sum = sum * 10 + (rest->data[i] - '0');
     }
+    *number = sum;
     *rest = slice_after(*rest, digits);
     return true;
 }
 
-static bool take_word(struct slice *rest, const char *word)
+static inline bool take_word(struct slice *rest, const char *word)
 {
     bool is_there = slice_starts_with(*rest, slice_of_text(word));
     *rest = slice_after(*rest, is_there ? strlen(word) : 0);
@@ -88,13 +94,13 @@ static bool take_word(struct slice *rest, const char *word)
 }
 
 /* Two digits, or one that stands alone. */
-static bool take_short(struct slice *rest, int64_t *number)
+static inline bool take_short(struct slice *rest, int64_t *number)
 {
-    return take_number(rest, count_digits(*rest) == 1 ? 1 : 2, number);
+    return take_number(rest, 2, number) || take_number(rest, 1, number);
 }
 
 /* 1 or -1, or 0 if there is none. */
-static int take_sign(struct slice *rest)
+static inline int take_sign(struct slice *rest)
 {
     return take(rest, '+') ? 1 : -(take(rest, '-') || take_word(rest, "\u2212"));
 }
@@ -115,15 +121,16 @@ static bool take_date(struct slice *rest, struct civil *time)
 }
 
 /* Two digits if they follow, with or without a colon before them. */
-static bool take_optional(struct slice *rest, int64_t *number)
+static inline bool take_optional(struct slice *rest, int64_t *number)
 {
-    return !(take(rest, ':') || count_digits(*rest) > 0) || take_number(rest, 2, number);
+    return !(take(rest, ':') || has_digit_at(*rest, 0)) || take_number(rest, 2, number);
 }
 
 static bool take_clock(struct slice *rest, struct civil *time)
 {
-    size_t digits = rest->len > 1 && rest->data[1] == ':' ? 1 : 2;
-    if (!take_number(rest, digits, &time->hour) || !take_optional(rest, &time->minute)) {
+    bool has_hour = rest->len > 1 && rest->data[1] == ':' ? take_number(rest, 1, &time->hour)
+                                                          : take_number(rest, 2, &time->hour);
+    if (!has_hour || !take_optional(rest, &time->minute)) {
         return false;
     }
     size_t before_seconds = rest->len;
@@ -157,7 +164,7 @@ static bool take_offset(struct slice *rest, struct civil *time)
     return ok && hours < 24 && minutes < 60;
 }
 
-static bool is_utc(struct slice name)
+static inline bool is_utc(struct slice name)
 {
     take(&name, ' ');
     return slice_is(name, "Z") || slice_is(name, "z") || slice_is(name, "UTC") ||

@@ -24,8 +24,8 @@ static void advise_null(struct buffer *out, const char *text)
 static const char *thousands_mark(const char *number)
 {
     static const char *const marks[][2] = {
-        {",", ","},   {".", "."},        {"'", "\"'\""},    {"\u2019", "\u2019"},
-        {" ", "' '"}, {"\u00A0", "' '"}, {"\u202F", "' '"}, {"\u2009", "' '"},
+        {",", ","},     {".", "."},          {"'", "\"'\""},      {"\u2019", "\"'\""},
+        {" ", "space"}, {"\u00A0", "space"}, {"\u202F", "space"}, {"\u2009", "space"},
     };
     size_t lead = strspn(number, DIGITS);
     for (size_t i = 0; lead <= 3 && number[0] != '0' && i < COUNT_OF(marks); i++) {

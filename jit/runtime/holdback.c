@@ -11,12 +11,13 @@ enum {
     ROWS_TO_DRAIN = AGGREGATOR_QUEUE * 3 / 4
 };
 
-/* In the buffer, this precedes a slot of the queue of numbers, or else a key and a value. */
+/* Its bytes are a slot of the queue of numbers, or else a key and a value. */
 struct held_item {
     bool is_slot;
     enum change_kind kind;
     uint32_t key_len;
     uint32_t value_len;
+    char bytes[];
 };
 
 static struct {
@@ -44,22 +45,32 @@ static bool is_holding(void)
     return held.is_on && !held.has_let_go && callback_current() == CALLBACK_MAP;
 }
 
-static void add_item(struct held_item item, struct slice key, struct slice value)
+static size_t size_of(const struct held_item *item)
 {
-    item.key_len = (uint32_t)key.len;
-    item.value_len = (uint32_t)value.len;
-    buffer_append(&held.items, slice_of(&item, sizeof item));
-    buffer_append(&held.items, key);
-    buffer_append(&held.items, value);
+    return sizeof *item + roundup((size_t)item->key_len + item->value_len, sizeof(uint64_t));
+}
+
+static inline void add_item(bool is_slot, struct change change)
+{
+    struct held_item item = {is_slot, change.kind, (uint32_t)change.key.len,
+                             (uint32_t)change.value.len};
+    struct held_item *stored = (struct held_item *)buffer_extend(&held.items, size_of(&item));
+    *stored = item;
+    if (change.key.len > 0) {
+        memcpy(stored->bytes, change.key.data, change.key.len);
+    }
+    if (change.value.len > 0) {
+        memcpy(stored->bytes + change.key.len, change.value.data, change.value.len);
+    }
 }
 
 /* Moves the record's part of the queue to the buffer, so that the order of emits is kept. */
-static void take_queue(void)
+static inline void take_queue(void)
 {
     struct runtime_state *state = held.module->state;
     for (unsigned i = state->queue_mark; i < state->queue.count; i++) {
-        add_item((struct held_item){.is_slot = true}, slice_of(NULL, 0),
-                 slice_of(&state->queue.items[i], sizeof state->queue.items[i]));
+        const struct aggregator_slot *slot = &state->queue.items[i];
+        add_item(true, (struct change){.value = slice_of(slot, sizeof *slot)});
     }
     state->queue.count = state->queue_mark;
     state->wants_call = true;
@@ -69,34 +80,30 @@ static void let_go(void)
 {
     take_queue();
     held.has_let_go = true;
-    for (struct slice rest = buffer_slice(&held.items); rest.len > 0;) {
-        struct held_item item;
-        memcpy(&item, rest.data, sizeof item);
-        struct slice key = slice_of(rest.data + sizeof item, item.key_len);
-        struct slice value = slice_of(key.data + key.len, item.value_len);
-        rest = slice_after(rest, sizeof item + key.len + value.len);
-        if (item.is_slot) {
-            struct aggregator_slot slot;
-            memcpy(&slot, value.data, sizeof slot);
-            output_store_slot(&slot);
+    for (size_t at = 0; at < held.items.len;) {
+        const struct held_item *item = (const struct held_item *)(held.items.data + at);
+        at += size_of(item);
+        if (item->is_slot) {
+            output_store_slot((const struct aggregator_slot *)item->bytes);
         } else {
-            output_store((struct change){item.kind, key, value});
+            output_store(item->kind, slice_of(item->bytes, item->key_len),
+                         slice_of(item->bytes + item->key_len, item->value_len));
         }
     }
     held.items.len = 0;
 }
 
-bool holdback_take(struct change change)
+bool holdback_take(enum change_kind kind, struct slice key, struct slice value)
 {
     if (!is_holding()) {
         return false;
     }
-    if (held.items.len + change.key.len + change.value.len > MAX_HELD_BYTES) {
+    if (held.items.len + key.len + value.len > MAX_HELD_BYTES) {
         let_go();
         return false;
     }
     take_queue();
-    add_item((struct held_item){.kind = change.kind}, change.key, change.value);
+    add_item(false, (struct change){kind, key, value});
     return true;
 }
 

@@ -14,7 +14,7 @@
 void holdback_init(const struct runtime_module *module, bool allows_bad_records);
 
 /* False if the change is not held, and the caller must store it. */
-bool holdback_take(struct change change);
+bool holdback_take(enum change_kind kind, struct slice key, struct slice value);
 /* For a full queue of numbers. False if nothing is held, and the caller must drain it. */
 bool holdback_drain(void);
 /* Whether the next row may join the queue of rows. If not, it goes to holdback_take. */

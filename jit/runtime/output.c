@@ -213,9 +213,9 @@ __attribute__((always_inline)) static inline void store(struct change change)
     keep_to_budget();
 }
 
-void output_store(struct change change)
+void output_store(enum change_kind kind, struct slice key, struct slice value)
 {
-    store(change);
+    store((struct change){kind, key, value});
 }
 
 /* The queue may have closed since it took the slot; see stop_listing. */
@@ -235,7 +235,7 @@ void output_store_slot(const struct aggregator_slot *slot)
 
 __attribute__((always_inline)) static inline void add_change(struct change change)
 {
-    if (!output.allows_bad_records || !holdback_take(change)) {
+    if (!output.allows_bad_records || !holdback_take(change.kind, change.key, change.value)) {
         store(change);
     }
 }

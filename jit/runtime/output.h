@@ -17,7 +17,7 @@ void output_flush(void);
 void output_end_call(void);
 
 /* For holdback.c: these take what has been checked, and hold nothing back. */
-void output_store(struct change change);
+void output_store(enum change_kind kind, struct slice key, struct slice value);
 void output_store_slot(const struct aggregator_slot *slot);
 void output_drain_numbers(void);
 

@@ -64,13 +64,14 @@ def test_an_unreadable_cell_names_its_row_its_column_and_the_mend(yakjob, daemon
         'could not read "1,200" in column "delay" as a number on row 2; '
         "read the file with --thousands , or --decimal-comma;"
     ) in error(yakjob, AVERAGE, content)
+    assert rows(yakjob, AVERAGE, content, "--thousands", ",") == [["OSL", 2, 605]]
 
     mends = {
         ("x", "1,5"): "read the file with --decimal-comma",
         ("x", "-1,200.50"): "read the file with --thousands ,",
         ("x", "12,34,567"): "read the file with --thousands ,",
         ("x", "1.200,5"): "read the file with --thousands . and --decimal-comma",
-        ("x", "1 200"): "read the file with --thousands ' '",
+        ("x", "1 200"): "read the file with --thousands space",
         ("x", "n/a"): "if that stands for no value, read the file with --null 'n/a'",
         ("x", "it's"): "if that stands for no value, read the file with --null 'TEXT'",
         ("x", "5 kg"): "take the number out of it with yak_match",
