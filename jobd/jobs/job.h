@@ -174,6 +174,7 @@ void job_add(struct job *job, enum statistic_id statistic, int64_t amount);
 void job_add_passed(struct job *job, const struct chunk *chunk);
 /* Sets one of the texts of its entry; see job_record_set. */
 void job_set_detail(struct job *job, const char *name, struct slice value);
+void job_set_operator(struct job *job, enum merge_operator op);
 /* Only ever raises it. */
 void job_set_progress(struct job *job, double progress);
 void job_describe(struct job *job, struct job_record *record);

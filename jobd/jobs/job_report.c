@@ -1,4 +1,6 @@
 /* What a job tells others: its statistics, and the answers to those who wait for it. */
+#include <stdio.h>
+
 #include "api/base/clock.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/job.h"
@@ -57,6 +59,13 @@ void job_set_detail(struct job *job, const char *name, struct slice value)
 {
     pthread_mutex_lock(&job->lock);
     job_record_set(&job->record, name, value);
+    pthread_mutex_unlock(&job->lock);
+}
+
+void job_set_operator(struct job *job, enum merge_operator op)
+{
+    pthread_mutex_lock(&job->lock);
+    snprintf(job->record.merge, sizeof job->record.merge, "%s", merge_name(op));
     pthread_mutex_unlock(&job->lock);
 }
 

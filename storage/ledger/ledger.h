@@ -37,7 +37,7 @@ struct job_record {
     char *error;
     /* The public key that started it; empty on a server without keys. */
     char submitter[41];
-    /* The merge operator of a map job's output; else empty. */
+    /* The merge operator of a map or copy job's output; else empty. */
     char merge[16];
     int64_t input_table;
     int64_t output_table;

@@ -89,7 +89,8 @@ static struct output_shape shape_of(const struct copy *copy)
 
 /*
  * Declared rows take their operator along to a new table, so that later jobs can add to them. So do
- * numbers, except in YakDB's own request, whose clients expect the default.
+ * numbers, unless it was given another before a truncation, or this is YakDB's own request, whose
+ * clients expect the default.
  */
 static bool choose_operator(struct copy *copy, struct error *error)
 {
@@ -99,9 +100,11 @@ static bool choose_operator(struct copy *copy, struct error *error)
     copy->op = table_settings(copy->target).op;
     if (is_new && copy->marker.columns.layout == SCHEMA_ROWS && !copy->replaces_table) {
         copy->op = MERGE_ROW;
-    } else if (copy->replaces_table || (is_new && is_job && merge_is_numeric(source))) {
+    } else if (copy->replaces_table ||
+               (is_new && is_job && copy->op == MERGE_REPLACE && merge_is_numeric(source))) {
         copy->op = source;
     }
+    job_set_operator(copy->job, copy->op);
     if (merge_is_numeric(source) && merge_is_numeric(copy->op) &&
         (source == MERGE_INT64ADD) != (copy->op == MERGE_INT64ADD)) {
         return fail(error,

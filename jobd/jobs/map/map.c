@@ -221,9 +221,7 @@ static bool choose_operator(struct map *map, enum merge_operator declared, struc
                                    is_partial ? "yak.stage" : who, error);
     map->op = map->op != MERGE_OPERATORS ? map->op : map->output.op;
     map->commutes = commutes(map);
-    pthread_mutex_lock(&map->job->lock);
-    snprintf(map->job->record.merge, sizeof map->job->record.merge, "%s", merge_name(map->op));
-    pthread_mutex_unlock(&map->job->lock);
+    job_set_operator(map->job, map->op);
     const struct schema *columns =
         map->program != NULL ? &map->program->columns : &map->output.columns;
     return ok && check_rows(map, columns->layout == SCHEMA_ROWS, error);

@@ -78,7 +78,7 @@ class Client:
         """Whether the message says so, and an open request since then can be the cause."""
         found = re.search(r"table (\d+) was meanwhile created with the merge operator", message)
         return found and any(
-            (step.kind == "set operator" or step.details.get("operator"))
+            (step.kind in ("set operator", "copy") or step.details.get("operator"))
             and step.table == int(found[1])
             and (step.answered is None or step.answered >= since)
             for step in self.pair.history

@@ -34,7 +34,7 @@ class Commit(Write):
         self.end_preludes()
         if entry is not None:
             self.apid = entry.apid
-            self.details.update(job=entry.apid, outcome=entry["outcome"])
+            self.details.update(job=entry.apid, outcome=entry["outcome"], merge=entry.get("merge"))
             if "bytes_out" in entry:  # A kill loses a job's figures.
                 self.take_figures(entry)
 
@@ -156,6 +156,8 @@ async def copy(client, target):
     keeps_newer = client.chance.random() < 0.5
 
     def apply(table, records):
+        if table.is_new and table.operator == "REPLACE" and commit.result is None:
+            table.configure(commit.details["merge"], None)  # A new table takes a numeric operator.
         return verdict(table.commit(records, commit, keeps_newer=keeps_newer))
 
     commit = Commit("copy", target, apply, capture)
