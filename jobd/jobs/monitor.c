@@ -93,6 +93,7 @@ static void keep_house(void *argument)
         (some_ended || server->config.history_days > 0)) {
         prune_history(server);
     }
+    store_close_idle_tables(server->store);
     /* Gives the memory of finished jobs back to the system, once they have stopped coming. */
     if (idle && !some_ended && monitor->wants_trim) {
         malloc_trim(0);

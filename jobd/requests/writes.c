@@ -114,6 +114,19 @@ static int compare_groups(const void *a, const void *b)
     return (x->items > y->items) - (x->items < y->items);
 }
 
+/* The groups are in the order of their tables. */
+static bool count_tables(const struct request_group *groups, size_t count, size_t *tables,
+                         struct error *error)
+{
+    *tables = 0;
+    for (size_t i = 0; i < count; i++) {
+        *tables += i == 0 || groups[i].table != groups[i - 1].table;
+    }
+    return *tables <= STORE_MAX_TABLES_AT_ONCE ||
+           fail(error, "the write names %zu tables, and the limit is %d; send it in parts", *tables,
+                STORE_MAX_TABLES_AT_ONCE);
+}
+
 /* One write a table, in rising order of tables. */
 static bool fill_writes(struct store *store, const struct request_group *groups, size_t count,
                         struct write *writes, size_t *write_count, struct error *error)
@@ -121,7 +134,8 @@ static bool fill_writes(struct store *store, const struct request_group *groups,
     for (size_t i = 0; i < count; i++) {
         const struct request_group *group = &groups[i];
         if (i == 0 || group->table != groups[i - 1].table) {
-            struct table *table = store_acquire(store, group->table, error);
+            struct table *table =
+                (i == 0 ? store_acquire : store_acquire_another)(store, group->table, error);
             if (table == NULL || !begin(&writes[(*write_count)++], table, error)) {
                 return false;
             }
@@ -143,7 +157,12 @@ bool handle_write_tables(struct exchange *exchange, struct error *error)
     }
     qsort(groups, count, sizeof *groups, compare_groups);
 
-    struct write *writes = memory_new(count, sizeof *writes);
+    size_t table_count;
+    if (!count_tables(groups, count, &table_count, error)) {
+        free(groups);
+        return false;
+    }
+    struct write *writes = memory_new(table_count, sizeof *writes);
     size_t write_count = 0;
     bool ok = fill_writes(exchange->server->store, groups, count, writes, &write_count, error);
     for (size_t i = 0; ok && i < write_count; i++) {
@@ -223,7 +242,7 @@ bool handle_increment(struct exchange *exchange, struct error *error)
                   text_show(request->key).text, current.len);
     }
     uint64_t sum = (ok && found ? load_u64(current.data) : 0) + request->amount;
-    batch_add(&write.batch, (struct change){CHANGE_SET, key, slice_of(&sum, sizeof sum)});
+    ok = ok && batch_set(&write.batch, key, slice_of(&sum, sizeof sum), error);
     message_add_u64(&exchange->reply->body, sum);
     buffer_fini(&current);
     return finish(exchange, &write, ok, error);

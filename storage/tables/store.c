@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/file.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -17,6 +18,19 @@
 enum {
     READ_TIER_NO_DISK = 1
 };
+
+/* An open table takes about half of these, which leaves as many to everything else. */
+enum {
+    DESCRIPTORS_FOR_A_CLAIM = 16,
+    MAX_CLAIMED_TABLES = 8192
+};
+
+static size_t count_claimable_tables(void)
+{
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    return MIN(files.rlim_cur / DESCRIPTORS_FOR_A_CLAIM, MAX_CLAIMED_TABLES);
+}
 
 static bool lock_folder(struct store *store, const char *folder, struct error *error)
 {
@@ -49,6 +63,7 @@ struct store *store_open(const char *folder, struct store_limits limits, struct 
     store->scratch_folder = memory_format("%s/staging", folder);
     store->lock_fd = -1;
     store->limits = limits;
+    store->max_claimed = MAX(limits.max_open_tables, count_claimable_tables());
     store->block_cache = rocksdb_cache_create_lru(limits.block_cache_bytes);
     store->read_options = rocksdb_readoptions_create();
     store->memory_read_options = rocksdb_readoptions_create();
@@ -109,9 +124,9 @@ const char *store_scratch_folder(const struct store *store)
 
 static struct table *find(struct store *store, uint32_t id)
 {
-    struct table *table = store->tables;
+    struct table *table = store->buckets[id % STORE_BUCKETS];
     while (table != NULL && table->id != id) {
-        table = table->next;
+        table = table->next_in_bucket;
     }
     return table;
 }
@@ -127,6 +142,8 @@ static struct table *enter(struct store *store, uint32_t id)
         table = table_new(store, id);
         table->next = store->tables;
         store->tables = table;
+        table->next_in_bucket = store->buckets[id % STORE_BUCKETS];
+        store->buckets[id % STORE_BUCKETS] = table;
     }
     table->users++;
     table->last_use = ++store->serial;
@@ -147,6 +164,11 @@ static void leave(struct table *table)
         link = &(*link)->next;
     }
     *link = table->next;
+    link = &store->buckets[table->id % STORE_BUCKETS];
+    while (*link != table) {
+        link = &(*link)->next_in_bucket;
+    }
+    *link = table->next_in_bucket;
     table_free(table);
 }
 
@@ -182,15 +204,31 @@ static bool check_unclaimed(const struct table *table, const struct claim *own, 
                 table->id, len > 0 ? users : "a copy or a job that is starting");
 }
 
+static bool add_claim(struct table *table, struct claim claim, struct error *error)
+{
+    struct store *store = table->store;
+    if (table->claim_count == 0 && store->claimed_count >= store->max_claimed) {
+        return fail(error,
+                    "jobs hold %zu tables, which is the limit; wait for some to end, or raise the "
+                    "server's limit of open files or its --max-open-tables",
+                    store->max_claimed);
+    }
+    store->claimed_count += table->claim_count == 0;
+    table->claims = memory_reserve(table->claims, &table->claim_capacity, table->claim_count + 1,
+                                   sizeof *table->claims);
+    table->claims[table->claim_count++] = claim;
+    return true;
+}
+
 static struct table *acquire(struct store *store, uint32_t id, const struct claim *claim,
                              struct error *error)
 {
     pthread_mutex_lock(&store->lock);
     struct table *table = enter(store, id);
-    if (claim != NULL) {
-        table->claims = memory_reserve(table->claims, &table->claim_capacity,
-                                       table->claim_count + 1, sizeof *table->claims);
-        table->claims[table->claim_count++] = *claim;
+    if (claim != NULL && !add_claim(table, *claim, error)) {
+        leave(table);
+        pthread_mutex_unlock(&store->lock);
+        return NULL;
     }
     pthread_mutex_unlock(&store->lock);
     if (table_exists(table) || table_load(table, error)) {
@@ -207,6 +245,26 @@ static struct table *acquire(struct store *store, uint32_t id, const struct clai
 struct table *store_acquire(struct store *store, uint32_t id, struct error *error)
 {
     return acquire(store, id, NULL, error);
+}
+
+struct table *store_acquire_another(struct store *store, uint32_t id, struct error *error)
+{
+    size_t used = 0;
+    pthread_mutex_lock(&store->lock);
+    if (find(store, id) == NULL) {
+        for (const struct table *table = store->tables; table != NULL; table = table->next) {
+            used += table->users > 0;
+        }
+    }
+    pthread_mutex_unlock(&store->lock);
+    if (used >= store->max_claimed + store->limits.max_open_tables) {
+        error_set(error, ERROR_GENERAL,
+                  "%zu tables are in use; try again, write to fewer tables at once, or raise "
+                  "--max-open-tables",
+                  used);
+        return NULL;
+    }
+    return store_acquire(store, id, error);
 }
 
 struct table *store_try_acquire(struct store *store, uint32_t id)
@@ -260,6 +318,7 @@ void table_unclaim(struct table *table, struct claim claim)
     pthread_mutex_lock(&store->lock);
     struct claim *found = find_claim(table, claim);
     table->claim_count--;
+    store->claimed_count -= table->claim_count == 0;
     memmove(found, found + 1, (size_t)(table->claims + table->claim_count - found) * sizeof claim);
     leave(table);
     pthread_mutex_unlock(&store->lock);
@@ -293,38 +352,50 @@ void table_unreserve(struct table *table)
     pthread_mutex_unlock(&store->lock);
 }
 
-static struct table *least_recently_used(struct store *store)
+/* The idle table that was used longest ago, if more than `most` are open and unclaimed. */
+static struct table *find_surplus(struct store *store, size_t most)
 {
     struct table *oldest = NULL;
+    size_t count = 0;
     for (struct table *table = store->tables; table != NULL; table = table->next) {
+        count += table_exists(table) && table->claim_count == 0;
         if (table->users == 0 && (oldest == NULL || table->last_use < oldest->last_use)) {
             oldest = table;
         }
     }
-    return oldest;
+    return count > most ? oldest : NULL;
 }
 
-bool store_take_slot(struct store *store, struct error *error)
+static bool close_surplus(struct store *store, size_t most)
 {
     pthread_mutex_lock(&store->lock);
-    struct table *idle;
-    while (store->open_count >= store->limits.max_open_tables &&
-           (idle = least_recently_used(store)) != NULL) {
+    struct table *idle = find_surplus(store, most);
+    if (idle != NULL) {
         idle->users = 1;
         idle->reserved = true;
-        pthread_mutex_unlock(&store->lock);
+    }
+    pthread_mutex_unlock(&store->lock);
+    if (idle != NULL) {
         struct error ignored;
         table_unload(idle, &ignored);
         table_unreserve(idle);
-        pthread_mutex_lock(&store->lock);
     }
-    bool free_slot = store->open_count < store->limits.max_open_tables;
-    store->open_count += free_slot;
+    return idle != NULL;
+}
+
+void store_close_idle_tables(struct store *store)
+{
+    while (!store->interrupted && close_surplus(store, store->limits.max_open_tables)) {
+    }
+}
+
+/* A request closes one table at most, however many are over the limit. */
+void store_take_slot(struct store *store)
+{
+    close_surplus(store, store->limits.max_open_tables - 1);
+    pthread_mutex_lock(&store->lock);
+    store->open_count++;
     pthread_mutex_unlock(&store->lock);
-    return free_slot || fail(error,
-                             "%zu tables are open and in use; try again, or raise "
-                             "--max-open-tables",
-                             store->limits.max_open_tables);
 }
 
 void store_return_slot(struct store *store)

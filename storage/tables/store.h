@@ -9,10 +9,16 @@
 struct store;
 struct table;
 
+/* For one write or one job, which has them all open at once. */
+enum {
+    STORE_MAX_TABLES_AT_ONCE = 1000
+};
+
 struct store_limits {
     size_t block_cache_bytes;
     /* For the memtables of all tables together. */
     size_t write_buffer_bytes;
+    /* Claimed tables do not count, and a table in use is never closed. */
     size_t max_open_tables;
     /* At most STORE_MAX_VALUE_MB. */
     size_t max_value_bytes;
@@ -53,6 +59,9 @@ const char *store_scratch_folder(const struct store *store);
 struct table *store_acquire(struct store *store, uint32_t id, struct error *error);
 void table_release(struct table *table);
 
+/* The same for a caller that has a table already. It is refused if too many are in use. */
+struct table *store_acquire_another(struct store *store, uint32_t id, struct error *error);
+
 /* NULL unless the table is open and can be had without waiting. */
 struct table *store_try_acquire(struct store *store, uint32_t id);
 
@@ -62,7 +71,10 @@ struct claim {
     bool writes;
 };
 
-/* Like store_acquire, for long use. While the claim lasts, store_reserve is refused. */
+/*
+ * Like store_acquire, for long use. While the claim lasts, store_reserve is refused. It fails if as
+ * many tables are claimed as the process has descriptors for.
+ */
 struct table *store_claim(struct store *store, uint32_t id, bool writes, struct error *error);
 void table_name_claim(struct table *table, struct claim claim);
 void table_unclaim(struct table *table, struct claim claim);
@@ -76,6 +88,9 @@ bool store_check_no_writer(struct store *store, uint32_t id, struct error *error
  */
 struct table *store_reserve(struct store *store, uint32_t id, uint64_t apid, struct error *error);
 void table_unreserve(struct table *table);
+
+/* Closes the idle tables that are over the limit, as they are after many jobs have ended. */
+void store_close_idle_tables(struct store *store);
 
 struct table_info {
     bool exists;

@@ -27,6 +27,7 @@ struct table {
 
     /* Under the store's lock. */
     struct table *next;
+    struct table *next_in_bucket;
     size_t users;
     /* Someone has the table to themselves, or is waiting to; new users wait. */
     bool reserved;
@@ -70,6 +71,10 @@ struct table {
     struct key_cache keys;
 };
 
+enum {
+    STORE_BUCKETS = 1021
+};
+
 struct store {
     char *tables_folder;
     char *scratch_folder;
@@ -90,11 +95,15 @@ struct store {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     struct table *tables;
+    /* The same tables, by their numbers. */
+    struct table *buckets[STORE_BUCKETS];
     size_t open_count;
+    size_t claimed_count;
+    size_t max_claimed;
 };
 
 /* Counts a table as open, closing an idle one if the limit requires. */
-bool store_take_slot(struct store *store, struct error *error);
+void store_take_slot(struct store *store);
 void store_return_slot(struct store *store);
 /* Flushes the largest memtable when all together are over the budget. */
 void store_note_write(struct store *store, size_t bytes);

@@ -71,9 +71,7 @@ struct database *table_open_database(const struct table *table, enum database_ne
 
 static bool open_in_slot(struct table *table, enum database_need need, struct error *error)
 {
-    if (!store_take_slot(table->store, error)) {
-        return false;
-    }
+    store_take_slot(table->store);
     table->database = table_open_database(table, need, error);
     if (table->database == NULL) {
         store_return_slot(table->store);

@@ -48,7 +48,8 @@ void batch_add(struct batch *batch, struct change change)
 bool batch_put(struct batch *batch, struct slice key, struct slice value, struct error *error)
 {
     struct change change;
-    if (!value_limit_check(batch->table, key, value.len, error) ||
+    if (!value_limit_check_key(key, error) ||
+        !value_limit_check(batch->table, key, value.len, error) ||
         !change_of_put(&change, batch->settings.op, &batch->scratch, key, value, error)) {
         return false;
     }
@@ -58,7 +59,8 @@ bool batch_put(struct batch *batch, struct slice key, struct slice value, struct
 
 bool batch_set(struct batch *batch, struct slice key, struct slice value, struct error *error)
 {
-    if (!value_limit_check(batch->table, key, value.len, error)) {
+    if (!value_limit_check_key(key, error) ||
+        !value_limit_check(batch->table, key, value.len, error)) {
         return false;
     }
     batch_add(batch, (struct change){CHANGE_SET, key, value});

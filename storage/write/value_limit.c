@@ -3,9 +3,18 @@
 #include <inttypes.h>
 
 #include "api/base/text.h"
+#include "api/records/change.h"
 #include "storage/read/get.h"
 #include "storage/rocks/value_sizes.h"
 #include "storage/tables/store_private.h"
+
+bool value_limit_check_key(struct slice key, struct error *error)
+{
+    return key.len <= CHANGE_MAX_KEY_SIZE ||
+           fail(error,
+                "key \"%s\" has %zu bytes, and the limit is %zu; put long data into the value",
+                text_show(key).text, key.len, CHANGE_MAX_KEY_SIZE);
+}
 
 bool value_limit_check(const struct table *table, struct slice key, size_t len, struct error *error)
 {

@@ -10,6 +10,8 @@
 #include "storage/rocks/rocks.h"
 #include "storage/tables/table.h"
 
+/* For a key that a client writes. A longer one that a table has can be read, copied and deleted. */
+bool value_limit_check_key(struct slice key, struct error *error);
 /* For one value or operand by itself. */
 bool value_limit_check(const struct table *table, struct slice key, size_t len,
                        struct error *error);

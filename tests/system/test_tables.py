@@ -142,10 +142,6 @@ def test_idle_tables_are_closed_past_the_limit(launch):
         client.put(table, {b"k": b"%d" % table})
     assert [client.info(table)["Open"] for table in range(6)] == ["false"] * 4 + ["true"] * 2
     assert [client.get(table, b"k") for table in range(6)] == [[b"%d" % t] for t in range(6)]
-    client.start_pull(0)
-    client.start_pull(1)
-    with pytest.raises(Refused, match="2 tables are open and in use"):
-        client.get(2, b"k")
 
 
 def test_memtables_share_one_budget(launch):

@@ -6,6 +6,7 @@
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/fold.h"
 #include "jobd/jobs/shuffle/intake.h"
+#include "storage/write/value_limit.h"
 
 /* Many loads may be open at once, so each keeps little in memory. */
 #define HELD_BYTES (16 * MIB)
@@ -92,7 +93,8 @@ static bool check_records(const struct load *load, const struct chunk *chunk, st
         if (key.len == 0) {
             return fail(error, "key %zu is empty; keys have at least one byte", i + 1);
         }
-        if (!merge_check_operand(load->output.op, key, chunk_value(chunk, i), error)) {
+        if (!value_limit_check_key(key, error) ||
+            !merge_check_operand(load->output.op, key, chunk_value(chunk, i), error)) {
             return false;
         }
     }

@@ -89,11 +89,27 @@ static bool take_inputs(struct inputs *inputs, struct job *job, const struct req
     return ok;
 }
 
+static bool check_count(const struct options *options, struct error *error)
+{
+    size_t count = 1;
+    struct listed_table table;
+    for (struct slice list = options->inputs; options_next_table(&list, &table);) {
+        count++;
+    }
+    for (struct slice list = options->lookup; options_next_table(&list, &table);) {
+        count++;
+    }
+    return count <= STORE_MAX_TABLES_AT_ONCE ||
+           fail(error,
+                "the job has %zu inputs and look-up tables, and the limit is %d; run it in parts",
+                count, STORE_MAX_TABLES_AT_ONCE);
+}
+
 bool inputs_take(struct inputs *inputs, struct lookups *lookups, const struct request *request,
                  struct error *error)
 {
     struct job *job = lookups->job;
-    if (!take_inputs(inputs, job, request, error)) {
+    if (!check_count(&request->options, error) || !take_inputs(inputs, job, request, error)) {
         return false;
     }
     for (struct input *input = inputs->items; input < inputs->items + inputs->count; input++) {
