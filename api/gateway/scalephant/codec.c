@@ -14,11 +14,6 @@ enum {
     REPLY_ERROR_WITH_CAUSE = 3,
     REPLY_TABLES,
     REPLY_TUPLE,
-    /*
-     * scalephant's client sets isFailed(), which is all that its example checks after a write, only
-     * for a type that it does not know. It takes both of the protocol's errors for results.
-     */
-    REPLY_FAILED_WRITE = 0x7f,
 };
 
 enum {
@@ -70,7 +65,7 @@ size_t scalephant_measure(struct slice input, bool is_a)
 void scalephant_refuse(struct buffer *out, struct slice input, bool is_a)
 {
     struct header header = read_header(&(struct reader){.rest = input}, is_a);
-    const struct scalephant_request request = {.is_a = is_a, .id = header.id, .type = header.type};
+    const struct scalephant_request request = {.id = header.id};
     if (header.version != VERSION) {
         scalephant_encode_error(out, &request,
                                 "the version is not 1, or --scalephant-layout is not the client's");
@@ -234,10 +229,7 @@ void scalephant_encode_reply(struct buffer *out, const struct scalephant_request
 void scalephant_encode_error(struct buffer *out, const struct scalephant_request *request,
                              const char *cause)
 {
-    bool is_write =
-        request->type <= SCALEPHANT_DELETE_TABLE || request->type == SCALEPHANT_DELETE_GROUP;
-    uint8_t type = request->is_a && is_write ? REPLY_FAILED_WRITE : REPLY_ERROR_WITH_CAUSE;
-    append_header(out, request, type, 2 + strlen(cause));
+    append_header(out, request, REPLY_ERROR_WITH_CAUSE, 2 + strlen(cause));
     buffer_append_big(out, strlen(cause), 2);
     buffer_append_text(out, cause);
 }

@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from gateway_harness import ANY_PORT, Peer
 
 OK, ERROR, TABLES, TUPLE, START, END = 0, 3, 4, 5, 6, 7
-FAILED_WRITE = 0x7F
 TOMBSTONE = None
 SPEC_FLAGS = ("--scalephant", ANY_PORT, "--scalephant-layout", "spec")
 
@@ -103,7 +102,7 @@ class Scalephant(Peer):
         kind, body = self.receive()
         if kind == START:
             return self.rest_of_result()
-        if kind in (ERROR, FAILED_WRITE):
+        if kind == ERROR:
             return body[2:].decode()
         assert kind in (OK, TABLES, TUPLE)
         return OK if kind == OK else body

@@ -12,16 +12,7 @@ from faulty_disk import FaultyDisk
 from gateway_harness import ANY_PORT, at_once
 from harness import until
 from lossy import Relay
-from scalephant import (
-    FAILED_WRITE,
-    OK,
-    SPEC_FLAGS,
-    TOMBSTONE,
-    Layout,
-    Scalephant,
-    ScalephantA,
-    stored,
-)
+from scalephant import ERROR, OK, SPEC_FLAGS, TOMBSTONE, Layout, Scalephant, ScalephantA, stored
 
 SPEC = Layout("spec")
 UNIT = (0, 1, 0, 1)
@@ -38,7 +29,6 @@ MAGIC = b"scalephant".hex()
 WORDS = {
     "spec": {
         "R": "00 00 0000",
-        "UNWRITTEN": "03",
         "BOX": "3f800000 40000000 c0400000 40800000",
         "FAR": "40400000 40400000 c0400000 40800000",
         "OVERLAP": "000000000000001d 02 00 0005 00000010",
@@ -49,7 +39,6 @@ WORDS = {
     },
     "a": {
         "R": "",
-        "UNWRITTEN": "7f",
         "BOX": "0000803f 00000040 000040c0 00008040",
         "FAR": "00004040 00004040 000040c0 00008040",
         "OVERLAP": "000000000000001b 02 00 0005 0010",
@@ -61,13 +50,13 @@ WORDS = {
 }
 
 
-def error(text, kind="03"):
-    return f"01 1234 {kind} {len(text) + 2:016x} {len(text):04x} {text.encode().hex()}"
+def error(text):
+    return f"01 1234 03 {len(text) + 2:016x} {len(text):04x} {text.encode().hex()}"
 
 
 EXCHANGES = [
     (LIST, "01 1234 04 NONE"),
-    (INSERT, error("there is no group 2_g; create it first", "UNWRITTEN")),
+    (INSERT, error("there is no group 2_g; create it first")),
     (f"01 07 1234 R 0000000000000007 0003 0003 {GROUP}", SUCCESS),
     (f"01 07 1234 R 0000000000000007 0003 0001 {GROUP}", error("the group 2_g exists already")),
     (GET, SUCCESS),
@@ -102,11 +91,11 @@ EXCHANGES = [
     (f"01 08 1234 R 0000000000000005 0003 {GROUP}", SUCCESS),
     (f"01 08 1234 R 0000000000000005 0003 {GROUP}", SUCCESS),
     (LIST, "01 1234 04 NONE"),
-    (INSERT, error("there is no group 2_g; create it first", "UNWRITTEN")),
+    (INSERT, error("there is no group 2_g; create it first")),
     ("01 04 1234 R 0000000000000000" + LIST, SUCCESS),
 ]
 LAYOUT_HINT = ", or --scalephant-layout is not the client's"
-TOO_LARGE = error("the request is over --max-message-mb" + LAYOUT_HINT, "UNWRITTEN")
+TOO_LARGE = error("the request is over --max-message-mb" + LAYOUT_HINT)
 LAST_WORDS = [
     ("01 09 1234 R 0000000000000000", ""),
     ("02 03 1234 R 0000000000000000", error("the version is not 1" + LAYOUT_HINT)),
@@ -140,7 +129,7 @@ def test_every_request_and_error_in_literal_bytes(daemon, open_gateway, layout):
     gateway.connect("scalephant").expect(*(spell(side, layout) for side in pipeline))
     for request, reply in LAST_WORDS:
         peer = gateway.connect("scalephant")
-        peer.expect(spell(GET + request, layout), spell(SUCCESS + reply, layout))
+        peer.expect(spell(GET + request, layout), SUCCESS + reply)
         assert peer.is_closed()
 
     make = Layout(layout)
@@ -176,7 +165,7 @@ def test_the_steps_of_scalephants_example_store_its_tuples_by_default(daemon, op
     assert peer.ask(make.box(b"2_g_t", UNIT)) == tuples
 
 
-def test_every_write_that_fails_has_the_type_that_the_client_notices(daemon, client, open_gateway):
+def test_every_write_that_fails_has_the_specified_error_type(daemon, client, open_gateway):
     _, peer = start(open_gateway, daemon, "a")
     make = Layout("a")
     peer.do(make.create(b"2_g"), make.insert(b"2_g_t", b"k", 1, UNIT, b""))
@@ -190,7 +179,7 @@ def test_every_write_that_fails_has_the_type_that_the_client_notices(daemon, cli
         make.delete_group(b"g"),
     ]:
         peer.send(request)
-        assert peer.receive()[0] == FAILED_WRITE
+        assert peer.receive()[0] == ERROR
 
 
 def test_routes_that_end_here_are_taken_and_others_refused(daemon, open_gateway):
