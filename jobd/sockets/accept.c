@@ -15,6 +15,7 @@
 static struct admission *_Atomic admission;
 static _Atomic bool keys_decide;
 static _Atomic int exempt_listener = -1;
+static bool (*exempt_has_room)(void);
 
 bool accept_init(const struct config *config, bool has_keys, struct error *error)
 {
@@ -29,8 +30,9 @@ void accept_fini(void)
     admission = NULL;
 }
 
-void accept_exempt(int listener)
+void accept_exempt(int listener, bool (*has_room)(void))
 {
+    exempt_has_room = has_room;
     exempt_listener = listener;
 }
 
@@ -50,7 +52,6 @@ static void turn_away(int fd)
         char command[13];
     } refusal = {"\xff\0\0\0\0\0\0\0\0\x7f\3\0NULL", "\4\12\5ERROR\003400"};
     send(fd, &refusal, sizeof refusal - 1, MSG_DONTWAIT | MSG_NOSIGNAL);
-    close(fd);
 }
 
 int guarded_accept(int listener, void *address, void *length, int flags) __asm__("accept4");
@@ -67,8 +68,13 @@ int guarded_accept(int listener, void *address, void *length, int flags)
         return -1;
     }
     struct error error;
-    if (!keys_decide && listener != exempt_listener && !accept_admits(fd, &error)) {
-        turn_away(fd);
+    bool is_page = listener == exempt_listener;
+    bool is_checked = is_page ? !exempt_has_room() : !keys_decide;
+    if (is_checked && !accept_admits(fd, &error)) {
+        if (!is_page) {
+            turn_away(fd);
+        }
+        close(fd);
         errno = ECONNABORTED;
         return -1;
     }

@@ -8,6 +8,9 @@ bool accept_init(const struct config *config, bool has_keys, struct error *error
 /* Once none listens any more. */
 void accept_fini(void);
 
-/* Lets everybody connect to the job page's listener, which calls accept_admits for each page. */
-void accept_exempt(int listener);
+/*
+ * Lets everybody connect to the job page's listener while `has_room` is true, and after that only
+ * those who are admitted. The page calls accept_admits for each request.
+ */
+void accept_exempt(int listener, bool (*has_room)(void));
 bool accept_admits(int fd, struct error *error);

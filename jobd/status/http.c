@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <microhttpd.h>
 #include <netdb.h>
+#include <stdatomic.h>
 #include <unistd.h>
 
 #include "api/base/text.h"
@@ -13,11 +14,15 @@
 #include "jobd/status/pages.h"
 
 enum {
-    MAX_CONNECTIONS = 64,
+    /* Users who are not admitted get in, to ask for /healthz, only while fewer are open. */
+    PUBLIC_CONNECTIONS = 32,
+    MAX_CONNECTIONS = PUBLIC_CONNECTIONS + 64,
     IDLE_SECONDS = 20
 };
 
 #define PLAIN "text/plain; charset=utf-8"
+
+static atomic_int open_connections;
 
 struct answer {
     unsigned status;
@@ -168,6 +173,17 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     return send_answer(connection, &answer);
 }
 
+static void on_connection(void *context, struct MHD_Connection *connection, void **state,
+                          enum MHD_ConnectionNotificationCode event)
+{
+    open_connections += event == MHD_CONNECTION_NOTIFY_STARTED ? 1 : -1;
+}
+
+static bool has_room_for_anybody(void)
+{
+    return open_connections < PUBLIC_CONNECTIONS;
+}
+
 static int listen_on(const char *authority, struct error *error)
 {
     struct slice host = host_of(authority);
@@ -216,13 +232,13 @@ struct http *http_start(struct server *server, struct error *error)
     if (fd < 0) {
         return NULL;
     }
-    accept_exempt(fd);
+    accept_exempt(fd, has_room_for_anybody);
     /* A page may wait for the disk. With a thread for each connection, no other waits with it. */
     unsigned flags = MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_THREAD_PER_CONNECTION | MHD_USE_ITC;
-    struct MHD_Daemon *daemon =
-        MHD_start_daemon(flags, 0, NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, fd,
-                         MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
-                         MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS, MHD_OPTION_END);
+    struct MHD_Daemon *daemon = MHD_start_daemon(
+        flags, 0, NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, fd,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS, MHD_OPTION_NOTIFY_CONNECTION,
+        on_connection, NULL, MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS, MHD_OPTION_END);
     if (daemon == NULL) {
         error_set(error, ERROR_GENERAL, "cannot serve HTTP on %s", authority);
         return NULL;

@@ -1,7 +1,9 @@
 """Without keys, the daemon admits only its own user, root and one group."""
 
+import contextlib
 import errno
 import os
+import select
 import subprocess
 import sys
 
@@ -185,6 +187,27 @@ def test_a_stranger_gets_no_page_but_the_health(visit, tmp_path, has_keys):
     if has_keys:
         keys = ["--key-file", tmp_path / "client", "--server-key", tmp_path / "server.pub"]
         assert visitor.run(BIN / "yakjob", "tables", "-s", daemon.endpoint, *keys).returncode == 0
+
+
+def test_strangers_cannot_hold_the_connections_of_the_page(visit):
+    visitor, daemon = visit("stranger", *ALLOW, *PAGE)
+
+    def status_of(path):
+        """None if the connection is closed unanswered."""
+        with contextlib.suppress(ValueError, ConnectionError):
+            return get(visitor, daemon, path)[0]
+
+    with contextlib.ExitStack() as stack:
+        page = address_of(daemon.endpoints["http"])
+        idle = [stack.enter_context(visitor.connect(page)) for _ in range(120)]
+        assert idle[-1].recv(1) == b""
+        closed = select.select(idle, [], [], 0)[0]
+        visitor.set_members("stranger")
+        until(lambda: status_of("/metrics") == 200)
+        # The page has not made room by timing any of them out.
+        assert select.select(idle, [], [], 0)[0] == closed
+    visitor.set_members()
+    until(lambda: status_of("/metrics") == 403)
 
 
 @pytest.mark.release
