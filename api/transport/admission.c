@@ -1,5 +1,6 @@
 #include "api/transport/admission.h"
 
+#include <fcntl.h>
 #include <grp.h>
 #include <limits.h>
 #include <pthread.h>
@@ -41,6 +42,8 @@ struct admission {
 
     pthread_mutex_t lock;
     int diag;
+    /* Keeps a descriptor for the user database, which is empty to a process that has none left. */
+    int spare;
     struct known_user users[REMEMBERED_USERS];
     int64_t next_log_ms;
     /* Room for the groups of one user. */
@@ -68,6 +71,18 @@ static bool namespace_maps_everyone(void)
     return is_whole;
 }
 
+static int open_spare(void)
+{
+    return open("/", O_PATH | O_CLOEXEC);
+}
+
+static void close_if_open(int fd)
+{
+    if (fd >= 0) {
+        close(fd);
+    }
+}
+
 struct admission *admission_new(const char *group, struct error *error)
 {
     gid_t number = 0;
@@ -80,6 +95,7 @@ struct admission *admission_new(const char *group, struct error *error)
     admission->group = number;
     admission->unmapped = namespace_maps_everyone() ? NO_USER : OVERFLOW_ID;
     admission->diag = socket_owner_open();
+    admission->spare = open_spare();
     pthread_mutex_init(&admission->lock, NULL);
     return admission;
 }
@@ -87,9 +103,8 @@ struct admission *admission_new(const char *group, struct error *error)
 void admission_free(struct admission *admission)
 {
     if (admission != NULL) {
-        if (admission->diag >= 0) {
-            close(admission->diag);
-        }
+        close_if_open(admission->diag);
+        close_if_open(admission->spare);
         pthread_mutex_destroy(&admission->lock);
         free(admission);
     }
@@ -117,6 +132,7 @@ static const struct known_user *look_up(struct admission *admission, uid_t id)
     char room[16 * KIB];
     struct passwd entry;
     struct passwd *found = NULL;
+    close_if_open(admission->spare);
     if (getpwuid_r(id, &entry, room, sizeof room, &found) == 0 && found != NULL) {
         snprintf(user->name, sizeof user->name, "%s", entry.pw_name);
         int count = COUNT_OF(admission->groups);
@@ -125,6 +141,7 @@ static const struct known_user *look_up(struct admission *admission, uid_t id)
             getgrouplist(entry.pw_name, entry.pw_gid, admission->groups, &count) >= 0 &&
             has_group(admission, admission->groups, (size_t)count);
     }
+    admission->spare = open_spare();
     user->until_ms = clock_now_ms() + REMEMBER_MS;
     return user;
 }

@@ -12,7 +12,7 @@ import pytest
 from addresses import address_of
 from faulty_disk import LEDGER_CHANGES, FaultyDisk
 from harness import BIN, EXAMPLES, PATIENCE, ROOT, Refused, until
-from users import GROUP, GROUP_ID, IS_ROOT, Visitor
+from users import GROUP, GROUP_ID, IS_ROOT, Visitor, become
 
 ANY = "tcp://127.0.0.1:*"
 ALLOW = ["--allow-group", GROUP]
@@ -117,6 +117,16 @@ def test_joining_and_leaving_the_group_need_no_restart(visit):
     for members, status in [([], 403), (["member", "stranger"], 200), (["member"], 403)]:
         visitor.set_members(*members)
         until(lambda: get(visitor, daemon, "/metrics")[0] == status)
+
+
+@pytest.mark.release
+def test_a_member_who_takes_the_last_descriptor_is_admitted(visit):
+    visitor, daemon = visit("member", *ALLOW)
+    used = set(map(int, os.listdir(f"/proc/{daemon.process.pid}/fd")))
+    limit = f"--nofile={min(set(range(999)) - used) + 1}:"
+    owner = become("owner", "dac_override") if IS_ROOT else []
+    subprocess.run([*owner, "prlimit", f"--pid={daemon.process.pid}", limit], check=True)
+    assert visitor.run(sys.executable, "-c", KNOCK, daemon.endpoint).stdout == "in\n"
 
 
 @pytest.mark.parametrize("name, answer", [("member", "in"), ("stranger", "out")])
