@@ -15,6 +15,7 @@
 #include "api/transport/socket_owner.h"
 
 #define NO_USER ((uid_t) - 1)
+#define WAY_OUT "--allow-group '*' admits every user of this machine"
 
 enum {
     /* How the kernel shows the users and groups that a user namespace has no number for. */
@@ -33,6 +34,7 @@ struct known_user {
 };
 
 struct admission {
+    bool admits_everyone;
     uid_t user;
     /* NULL if there is no group. */
     const char *group_name;
@@ -86,10 +88,12 @@ static void close_if_open(int fd)
 struct admission *admission_new(const char *group, struct error *error)
 {
     gid_t number = 0;
-    if (group != NULL && !find_group(group, &number, error)) {
+    bool admits_everyone = group != NULL && strcmp(group, "*") == 0;
+    if (group != NULL && !admits_everyone && !find_group(group, &number, error)) {
         return NULL;
     }
     struct admission *admission = memory_new(1, sizeof *admission);
+    admission->admits_everyone = admits_everyone;
     admission->user = geteuid();
     admission->group_name = group;
     admission->group = number;
@@ -149,7 +153,7 @@ static const struct known_user *look_up(struct admission *admission, uid_t id)
 static bool check_user(struct admission *admission, uid_t id, struct error *error)
 {
     if (id == admission->unmapped) {
-        return fail(error, "the user is outside the server's user namespace");
+        return fail(error, "the user is outside the server's user namespace; " WAY_OUT);
     }
     if (id == 0 || id == admission->user) {
         return true;
@@ -185,11 +189,15 @@ static bool check_unix_peer(struct admission *admission, int fd, struct error *e
 static bool check_ip_peer(struct admission *admission, int protocol, const struct socket_end *own,
                           const struct socket_end *peer, struct error *error)
 {
-    uid_t user;
     /* A client can bind the machine's outer address and connect to loopback, or the reverse. */
-    return (!socket_end_is_loopback(own) && !socket_end_is_loopback(peer)) ||
-           (socket_owner_find(admission->diag, protocol, own, peer, &user, error) &&
-            check_user(admission, user, error));
+    if (!socket_end_is_loopback(own) && !socket_end_is_loopback(peer)) {
+        return true;
+    }
+    uid_t user;
+    if (!socket_owner_find(admission->diag, protocol, own, peer, &user, error)) {
+        return fail(error, "%s; " WAY_OUT, error->message);
+    }
+    return check_user(admission, user, error);
 }
 
 static bool read_address(int fd, bool of_peer, struct sockaddr_storage *address,
@@ -229,10 +237,23 @@ static void log_refusal(struct admission *admission, const struct error *error)
     log_write(is_due ? LOG_WARNING : LOG_DEBUG, "refused a client: %s", error->message);
 }
 
+bool admission_check_kernel(struct admission *admission, int protocol, const char *mend,
+                            struct error *error)
+{
+    pthread_mutex_lock(&admission->lock);
+    bool ok =
+        admission->admits_everyone || socket_owner_check_kernel(admission->diag, protocol, error);
+    pthread_mutex_unlock(&admission->lock);
+    if (!ok && mend != NULL) {
+        error_set(error, ERROR_GENERAL, "%s; %s", error->message, mend);
+    }
+    return ok || fail(error, "%s; " WAY_OUT, error->message);
+}
+
 bool admission_check_connection(struct admission *admission, int fd, struct error *error)
 {
     pthread_mutex_lock(&admission->lock);
-    bool ok = check_connection(admission, fd, error);
+    bool ok = admission->admits_everyone || check_connection(admission, fd, error);
     if (!ok) {
         log_refusal(admission, error);
     }
@@ -250,7 +271,8 @@ bool admission_check_datagram(struct admission *admission, const struct sockaddr
         near.host = far.host;
     }
     pthread_mutex_lock(&admission->lock);
-    bool ok = check_ip_peer(admission, IPPROTO_UDP, &near, &far, error);
+    bool ok =
+        admission->admits_everyone || check_ip_peer(admission, IPPROTO_UDP, &near, &far, error);
     if (!ok) {
         log_refusal(admission, error);
     }

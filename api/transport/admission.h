@@ -12,10 +12,17 @@
 
 struct admission;
 
-/* `group` is a name, a number or NULL. It is borrowed. */
+/* `group` is a name, a number, "*" for every user, or NULL. It is borrowed. */
 struct admission *admission_new(const char *group, struct error *error);
 /* NULL is allowed. */
 void admission_free(struct admission *admission);
+
+/*
+ * For a server that is to listen on loopback with IPPROTO_TCP or IPPROTO_UDP: fails if it would
+ * have to refuse everybody. `mend` is that server's own way out, or NULL.
+ */
+bool admission_check_kernel(struct admission *admission, int protocol, const char *mend,
+                            struct error *error);
 
 /* Takes an accepted socket. */
 bool admission_check_connection(struct admission *admission, int fd, struct error *error);

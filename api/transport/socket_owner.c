@@ -23,6 +23,7 @@ struct answer {
     struct nlmsghdr header;
     union {
         struct inet_diag_msg found;
+        /* The end of a list starts with the same number. */
         struct nlmsgerr failure;
     };
 };
@@ -67,6 +68,36 @@ static void put_host(uint32_t words[4], const struct socket_end *end)
 }
 
 /* Gives an errno, or 0. The kernel has answered by the time that the question is written. */
+static int exchange(int diag, const struct question *question, struct answer *answer)
+{
+    if (diag < 0) {
+        return -diag;
+    }
+    if (write(diag, question, sizeof *question) < 0 || read(diag, answer, sizeof *answer) < 0) {
+        return errno;
+    }
+    return answer->header.nlmsg_type == SOCK_DIAG_BY_FAMILY ? 0 : -answer->failure.error;
+}
+
+/*
+ * A question about one socket gets ENOENT both if that is gone and if the protocol's module is
+ * missing. So this asks for the list of the sockets that are in no state.
+ */
+bool socket_owner_check_kernel(int diag, int protocol, struct error *error)
+{
+    const struct question question = {
+        {.nlmsg_len = sizeof question,
+         .nlmsg_type = SOCK_DIAG_BY_FAMILY,
+         .nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP},
+        {.sdiag_family = AF_INET, .sdiag_protocol = (uint8_t)protocol}};
+    errno = exchange(diag, &question, &(struct answer){0});
+    return errno == 0 ||
+           fail_errno(error, ERROR_GENERAL,
+                      "cannot ask the kernel who local clients are, which takes AF_NETLINK and "
+                      "the module %s",
+                      protocol == IPPROTO_TCP ? "tcp_diag" : "udp_diag");
+}
+
 static int ask(int diag, int protocol, const struct socket_end *source,
                const struct socket_end *destination, struct answer *answer)
 {
@@ -81,10 +112,7 @@ static int ask(int diag, int protocol, const struct socket_end *source,
                                         .idiag_cookie = {INET_DIAG_NOCOOKIE, INET_DIAG_NOCOOKIE}}}};
     put_host(question.body.id.idiag_src, source);
     put_host(question.body.id.idiag_dst, destination);
-    if (write(diag, &question, sizeof question) < 0 || read(diag, answer, sizeof *answer) < 0) {
-        return errno;
-    }
-    return answer->header.nlmsg_type == NLMSG_ERROR ? -answer->failure.error : 0;
+    return exchange(diag, &question, answer);
 }
 
 /*
@@ -115,8 +143,7 @@ bool socket_owner_find(int diag, int protocol, const struct socket_end *own,
     bool is_tcp = protocol == IPPROTO_TCP;
     struct answer answer = {0};
     /* For TCP the source is the end of the socket that is sought; for UDP it is the other. */
-    errno =
-        diag < 0 ? -diag : ask(diag, protocol, is_tcp ? peer : own, is_tcp ? own : peer, &answer);
+    errno = ask(diag, protocol, is_tcp ? peer : own, is_tcp ? own : peer, &answer);
     if (errno != 0 && errno != ENOENT) {
         return fail_errno(error, ERROR_GENERAL,
                           "cannot ask the kernel for the user (allow the server AF_NETLINK)");

@@ -18,6 +18,7 @@ bool socket_end_is_wildcard(const struct socket_end *end);
 
 /* The descriptor to ask on, for one thread at a time; or the negative of an errno. */
 int socket_owner_open(void);
-/* `protocol` is IPPROTO_TCP or IPPROTO_UDP. */
+/* Whether the kernel answers at all. `protocol` is IPPROTO_TCP or IPPROTO_UDP. */
+bool socket_owner_check_kernel(int diag, int protocol, struct error *error);
 bool socket_owner_find(int diag, int protocol, const struct socket_end *own,
                        const struct socket_end *peer, uid_t *user, struct error *error);

@@ -6,6 +6,7 @@
 #include "jobd/sockets/accept.h"
 
 #include <errno.h>
+#include <netinet/in.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -22,6 +23,11 @@ bool accept_init(const struct config *config, bool has_keys, struct error *error
     keys_decide = has_keys;
     admission = admission_new(config->allow_group, error);
     return admission != NULL;
+}
+
+bool accept_check_kernel(const char *mend, struct error *error)
+{
+    return admission_check_kernel(admission, IPPROTO_TCP, mend, error);
 }
 
 void accept_fini(void)

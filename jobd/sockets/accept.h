@@ -5,6 +5,8 @@
 
 /* Before any socket listens. Where there are keys, they alone decide about libzmq's peers. */
 bool accept_init(const struct config *config, bool has_keys, struct error *error);
+/* Before one listens on loopback TCP, unless keys decide there. `mend` may be NULL. */
+bool accept_check_kernel(const char *mend, struct error *error);
 /* Once none listens any more. */
 void accept_fini(void);
 

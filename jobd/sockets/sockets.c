@@ -109,7 +109,8 @@ static bool check_exposure(struct sockets *sockets, enum listener listener,
     for (size_t i = 0; i < endpoints->count; i++) {
         const char *endpoint = endpoints->items[i].data;
         bool local = address_endpoint_is_local(endpoint);
-        bool has_handshake = local || strncmp(endpoint, "tcp://", 6) == 0;
+        bool is_tcp = strncmp(endpoint, "tcp://", 6) == 0;
+        bool has_handshake = local || is_tcp;
         if (!local && !(has_handshake && sockets->access != NULL) && !config->insecure) {
             return fail(error,
                         "%s can be reached from other machines, and whoever connects can "
@@ -117,6 +118,10 @@ static bool check_exposure(struct sockets *sockets, enum listener listener,
                         endpoint,
                         has_handshake ? "set --key and --clients"
                                       : "it cannot check keys, so use tcp");
+        }
+        if (local && is_tcp && sockets->access == NULL &&
+            !accept_check_kernel("ipc:// endpoints and keys need neither", error)) {
+            return false;
         }
         sockets->local[listener] &= local;
         sockets->takes_multicast |= listener == LISTENER_SUB && !has_handshake;

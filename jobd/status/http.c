@@ -228,6 +228,9 @@ struct http *http_start(struct server *server, struct error *error)
                   authority);
         return NULL;
     }
+    if (address_is_loopback(host) && !accept_check_kernel("--listen-http needs both", error)) {
+        return NULL;
+    }
     int fd = listen_on(authority, error);
     if (fd < 0) {
         return NULL;

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import select
+import socket
 import subprocess
 import sys
 
@@ -12,7 +13,7 @@ import pytest
 from addresses import address_of
 from faulty_disk import LEDGER_CHANGES, FaultyDisk
 from harness import BIN, EXAMPLES, PATIENCE, ROOT, Refused, until
-from users import GROUP, GROUP_ID, IS_ROOT, Visitor, become
+from users import GROUP, GROUP_ID, IS_ROOT, Visitor, become, without_diag
 
 ANY = "tcp://127.0.0.1:*"
 ALLOW = ["--allow-group", GROUP]
@@ -100,6 +101,7 @@ def test_a_member_is_admitted_and_a_stranger_is_told_why_not(visit, tmp_path, li
         ("native", ALLOW, True),
         ("member", ["--allow-group", GROUP_ID], True),
         ("stranger", ["--insecure"], False),
+        ("stranger", ["--allow-group", "*"], True),
     ],
 )
 def test_who_is_admitted(visit, name, flags, is_admitted):
@@ -233,6 +235,21 @@ def test_a_stranger_is_not_told_what_ails_the_daemon(launch, tmp_path):
         with pytest.raises(Refused):
             daemon.client().send_load(1, {b"k": b"v"})
         assert get(Visitor(tmp_path, "stranger"), daemon, "/healthz") == (503, "unhealthy\n")
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("missing", [0, socket.IPPROTO_TCP])
+def test_where_the_kernel_names_nobody_it_fails_at_once_with_the_ways_out(
+    launch, tmp_path, missing
+):
+    wrapper = without_diag(tmp_path, missing)
+    ipc = ["--listen", f"ipc://{tmp_path}/s"]
+    for flags, mend in [([], "ipc:// endpoints and keys"), ([*ipc, *PAGE], "--listen-http")]:
+        with pytest.raises(AssertionError, match=rf"tcp_diag.*{mend}.*--allow-group '\*'"):
+            launch(*flags, wrapper=wrapper)
+    for flags in [ipc, ["--allow-group", "*", *PAGE]]:
+        assert launch(*flags, wrapper=wrapper).client().tables() == []
+    launch(*keys_in(tmp_path), wrapper=wrapper)
 
 
 def test_a_group_that_does_not_exist_is_an_error(tmp_path):

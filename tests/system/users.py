@@ -85,3 +85,46 @@ class Visitor:
             setfsuid(before)
         made.settimeout(PATIENCE)
         return made
+
+
+# Where the protocol is 0 it forbids netlink, as a container may. Otherwise it turns the questions
+# about that protocol into ones about a protocol that the kernel has no module for.
+NO_DIAG = r"""
+#include <errno.h>
+#include <linux/inet_diag.h>
+#include <linux/netlink.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static int diag = -1;
+
+int socket(int family, int type, int protocol)
+{
+    if (family != AF_NETLINK || protocol != NETLINK_SOCK_DIAG) {
+        return syscall(SYS_socket, family, type, protocol);
+    }
+    errno = EPROTONOSUPPORT;
+    return MISSING == 0 ? -1 : (diag = syscall(SYS_socket, family, type, protocol));
+}
+
+ssize_t write(int fd, const void *bytes, size_t size)
+{
+    struct { struct nlmsghdr header; struct inet_diag_req_v2 body; } question;
+    if (fd == diag && size == sizeof question) {
+        bytes = __builtin_memcpy(&question, bytes, size);
+        if (question.body.sdiag_protocol == MISSING) {
+            question.body.sdiag_protocol = 253;
+        }
+    }
+    return syscall(SYS_write, fd, bytes, size);
+}
+"""
+
+
+def without_diag(folder, protocol):
+    """A wrapper for a server whose kernel cannot name the users of that protocol, or of any."""
+    library = folder / "no_diag.so"
+    compiler = ["cc", "-shared", "-fPIC", f"-DMISSING={protocol:d}", "-x", "c", "-", "-o", library]
+    subprocess.run(compiler, input=NO_DIAG.encode(), check=True)
+    return ["env", f"LD_PRELOAD={library}"]

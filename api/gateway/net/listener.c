@@ -6,6 +6,7 @@
 #include "api/base/text.h"
 #include "api/transport/address.h"
 #include "api/transport/log.h"
+#include "api/transport/socket_owner.h"
 
 enum {
     PORT_ATTEMPTS = 16
@@ -102,12 +103,25 @@ static void pick_port_for_both(struct sockaddr_storage *address)
     }
 }
 
+static bool check_kernel(struct admission *admission, const struct sockaddr *address, bool has_udp,
+                         struct error *error)
+{
+    struct socket_end own = socket_end_of(address);
+    return !socket_end_is_loopback(&own) ||
+           (admission_check_kernel(admission, IPPROTO_TCP, NULL, error) &&
+            (!has_udp || admission_check_kernel(admission, IPPROTO_UDP,
+                                                "--no-udp does without that module", error)));
+}
+
 bool listener_start(struct listener *listener, uv_loop_t *loop, struct connections *connections,
                     struct error *error)
 {
     const struct protocol *protocol = listener->service.protocol;
     struct sockaddr *address = (struct sockaddr *)&listener->address;
     bool has_udp = protocol->has_datagrams && !connections->settings->no_udp;
+    if (!check_kernel(connections->admission, address, has_udp, error)) {
+        return false;
+    }
     if (has_udp) {
         pick_port_for_both(&listener->address);
     }

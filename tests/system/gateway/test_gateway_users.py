@@ -1,5 +1,6 @@
 """The gateway has no login, so it admits the same local users as a daemon without keys."""
 
+import contextlib
 import os
 import signal
 import socket
@@ -9,7 +10,7 @@ import pytest
 from gateway_harness import ANY_PORT, refusal
 from harness import until
 from nmdb import SET, request
-from users import GROUP, Visitor
+from users import GROUP, Visitor, without_diag
 
 WRITE = request(SET, b"k", b"v")
 DONE, FAILED = "00000001 00000803", "00000001 00000800 00000106"
@@ -29,6 +30,16 @@ def visit(daemon, open_gateway, tmp_path):
 def daemon(launch, tmp_path):
     """It runs as the gateway's user."""
     return launch(wrapper=Visitor(tmp_path, "owner").server)
+
+
+@contextlib.contextmanager
+def stopped(gateway):
+    gateway.process.send_signal(signal.SIGSTOP)
+    try:
+        os.waitpid(gateway.process.pid, os.WUNTRACED)
+        yield
+    finally:
+        gateway.process.send_signal(signal.SIGCONT)
 
 
 @pytest.mark.parametrize("address", [ANY_PORT, "[::1]:0"])
@@ -52,13 +63,8 @@ def test_tcp_and_udp_have_the_rule(visit, client, name, address):
 @pytest.mark.parametrize("kind", [socket.SOCK_STREAM, socket.SOCK_DGRAM])
 def test_a_socket_that_is_closed_already_does_not_pass_for_roots(visit, client, kind):
     visitor, gateway = visit("stranger")
-    gateway.process.send_signal(signal.SIGSTOP)
-    try:
-        os.waitpid(gateway.process.pid, os.WUNTRACED)
-        with visitor.connect(gateway.addresses["nmdb"], kind) as peer:
-            peer.sendall(WRITE if kind == socket.SOCK_STREAM else WRITE[4:])
-    finally:
-        gateway.process.send_signal(signal.SIGCONT)
+    with stopped(gateway), visitor.connect(gateway.addresses["nmdb"], kind) as peer:
+        peer.sendall(WRITE if kind == socket.SOCK_STREAM else WRITE[4:])
     until(lambda: "the socket is closed" in gateway.log())
     gateway.stop()
     assert client.tables() == []
@@ -79,6 +85,30 @@ def test_udp_can_be_turned_off(visit):
         sender.send(WRITE[4:])
         with pytest.raises(ConnectionRefusedError):
             sender.recv(100)
+
+
+@pytest.mark.parametrize("kind", [socket.SOCK_STREAM, socket.SOCK_DGRAM])
+def test_with_everyone_admitted_a_client_may_send_and_close(daemon, open_gateway, client, kind):
+    gateway = open_gateway(daemon, "--nmdb", ANY_PORT, "--allow-group", "*")
+    with stopped(gateway), socket.socket(type=kind) as peer:
+        peer.connect(gateway.addresses["nmdb"])
+        peer.sendall(WRITE if kind == socket.SOCK_STREAM else WRITE[4:])
+    until(lambda: client.tables() and client.count(client.find("nmdb")) == 1)
+
+
+@pytest.mark.release
+@pytest.mark.parametrize(
+    "missing, way_out",
+    [(0, "--allow-group=*"), (socket.IPPROTO_UDP, "--no-udp")],
+)
+def test_where_the_kernel_names_nobody_it_fails_at_once_with_the_way_out(
+    launch, open_gateway, tmp_path, missing, way_out
+):
+    daemon, wrapper = launch("--listen", f"ipc://{tmp_path}/s"), without_diag(tmp_path, missing)
+    with pytest.raises(AssertionError, match="_diag.*" + way_out.split("=")[0]):
+        open_gateway(daemon, "--nmdb", ANY_PORT, wrapper=wrapper)
+    gateway = open_gateway(daemon, "--nmdb", ANY_PORT, way_out, wrapper=wrapper)
+    gateway.connect("nmdb").expect(WRITE.hex(), "0000000c" + DONE)
 
 
 def test_a_group_that_does_not_exist_is_an_error():
