@@ -194,7 +194,8 @@ static bool check_ip_peer(struct admission *admission, int protocol, const struc
         return true;
     }
     uid_t user;
-    if (!socket_owner_find(admission->diag, protocol, own, peer, &user, error)) {
+    if (!socket_owner_find(admission->diag, protocol, own, peer, admission->unmapped == NO_USER,
+                           &user, error)) {
         return fail(error, "%s; " WAY_OUT, error->message);
     }
     return check_user(admission, user, error);

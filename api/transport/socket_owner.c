@@ -116,12 +116,13 @@ static int ask(int diag, int protocol, const struct socket_end *source,
 }
 
 /*
- * A socket that its process has closed has no inode, and may be reported as root's. And where
- * there is no connection, the kernel gives whoever listens on that port.
+ * A socket that its process has closed has no inode. Recent kernels name its user until its FIN is
+ * acknowledged, some 40 ms later; after that, and on older kernels, it is reported as root's. And
+ * where there is no connection, the kernel gives whoever listens on that port.
  */
-static bool is_open_connection(const struct inet_diag_msg *found)
+static bool names_its_user(const struct inet_diag_msg *found, bool root_is_zero)
 {
-    return found->idiag_inode != 0 &&
+    return (found->idiag_inode != 0 || (root_is_zero && found->idiag_uid != 0)) &&
            (found->idiag_state == TCP_ESTABLISHED || found->idiag_state == TCP_FIN_WAIT1 ||
             found->idiag_state == TCP_FIN_WAIT2);
 }
@@ -138,7 +139,8 @@ static bool is_udp_client(const struct inet_diag_msg *found)
 }
 
 bool socket_owner_find(int diag, int protocol, const struct socket_end *own,
-                       const struct socket_end *peer, uid_t *user, struct error *error)
+                       const struct socket_end *peer, bool root_is_zero, uid_t *user,
+                       struct error *error)
 {
     bool is_tcp = protocol == IPPROTO_TCP;
     struct answer answer = {0};
@@ -153,7 +155,7 @@ bool socket_owner_find(int diag, int protocol, const struct socket_end *own,
                     "the kernel names no user; the socket is closed, or %s_diag is not loaded",
                     is_tcp ? "tcp" : "udp");
     }
-    if (is_tcp ? !is_open_connection(&answer.found) : answer.found.idiag_inode == 0) {
+    if (is_tcp ? !names_its_user(&answer.found, root_is_zero) : answer.found.idiag_inode == 0) {
         return fail(error, "the kernel names no user; the socket is closed");
     }
     *user = answer.found.idiag_uid;

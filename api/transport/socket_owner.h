@@ -20,5 +20,7 @@ bool socket_end_is_wildcard(const struct socket_end *end);
 int socket_owner_open(void);
 /* Whether the kernel answers at all. `protocol` is IPPROTO_TCP or IPPROTO_UDP. */
 bool socket_owner_check_kernel(int diag, int protocol, struct error *error);
+/* `root_is_zero` is false in a user namespace, which may show the machine's root as anybody. */
 bool socket_owner_find(int diag, int protocol, const struct socket_end *own,
-                       const struct socket_end *peer, uid_t *user, struct error *error);
+                       const struct socket_end *peer, bool root_is_zero, uid_t *user,
+                       struct error *error);

@@ -4,13 +4,14 @@ import contextlib
 import os
 import signal
 import socket
+from pathlib import Path
 
 import pytest
 
 from gateway_harness import ANY_PORT, refusal
 from harness import until
 from nmdb import SET, request
-from users import GROUP, Visitor, without_diag
+from users import GROUP, IS_ROOT, Visitor, without_diag
 
 WRITE = request(SET, b"k", b"v")
 DONE, FAILED = "00000001 00000803", "00000001 00000800 00000106"
@@ -65,9 +66,30 @@ def test_a_socket_that_is_closed_already_does_not_pass_for_roots(visit, client, 
     visitor, gateway = visit("stranger")
     with stopped(gateway), visitor.connect(gateway.addresses["nmdb"], kind) as peer:
         peer.sendall(WRITE if kind == socket.SOCK_STREAM else WRITE[4:])
-    until(lambda: "the socket is closed" in gateway.log())
+    until(lambda: "refused a client" in gateway.log())
     gateway.stop()
     assert client.tables() == []
+
+
+@pytest.mark.parametrize("name", ["member", "stranger"])
+def test_a_closed_connection_counts_as_its_users_while_the_kernel_names_that(visit, client, name):
+    visitor, gateway = visit(name)
+    with stopped(gateway):
+        with visitor.connect(gateway.addresses["nmdb"]) as peer:
+            port = peer.getsockname()[1]
+            # What the gateway has no room for holds the FIN back.
+            peer.setblocking(False)
+            peer.send(WRITE * 200_000)
+        rows = map(str.split, Path("/proc/net/tcp").read_text().splitlines())
+        ends = (f":{port:04X}", f":{gateway.addresses['nmdb'][1]:04X}")
+        shown = {row[7] for row in rows if (row[1][8:], row[2][8:]) == ends}
+    is_whole = IS_ROOT and "4294967295" in Path("/proc/self/uid_map").read_text()
+    if name == "member" and is_whole and str(visitor.uid) in shown:
+        until(lambda: client.tables() and client.count(client.find("nmdb")) == 1)
+    else:
+        until(lambda: "refused a client" in gateway.log())
+        gateway.stop()
+        assert client.tables() == []
 
 
 def test_a_udp_socket_like_a_servers_vouches_for_nobody(visit, client):
