@@ -14,7 +14,8 @@
 #include "jobd/requests/dispatch.h"
 #include "jobd/requests/reruns.h"
 #include "jobd/status/http.h"
-#include "storage/tables/store.h"
+#include "storage/sync/health.h"
+#include "storage/tables/upkeep.h"
 
 enum {
     EXIT_USAGE = 2
@@ -34,23 +35,29 @@ static void prepare_process(sigset_t *stop_signals)
     process_prepare_server();
 }
 
+static void log_report(bool is_error, const char *line)
+{
+    log_write(is_error ? LOG_ERROR : LOG_WARNING, "%s", line);
+}
+
 static bool start(struct server *server, struct error *error)
 {
     const struct config *config = &server->config;
     struct store_limits limits = {config->block_cache_mb * MIB, config->write_buffer_mb * MIB,
                                   config->max_open_tables, config->max_value_mb * MIB,
                                   config->salvage_logs};
+    health_listen(log_report);
     server->pool = pool_new();
     server->jobs = registry_new(server);
     semaphore_init(&server->running_jobs, config->max_running_jobs);
     semaphore_init(&server->compilers, MAX(config->cores, 4));
     server->programs = program_cache_new();
     if ((server->store = store_open(config->data_dir, limits, error)) == NULL ||
-        (server->ledger = ledger_open(config->data_dir, error)) == NULL) {
+        (server->ledger = ledger_open(config->data_dir, config->salvage_logs, error)) == NULL) {
         return false;
     }
     catalog_init(&server->catalog, server->store, server->ledger);
-    return store_prepare(server->store, error) &&
+    return store_prepare(server->store, error) && store_repair(server->store, error) &&
            recovery_run(server->ledger, server->store, error) &&
            (server->monitor = monitor_start(server, error)) != NULL &&
            (server->net = net_new(config, server->pool, dispatch_to(server), error)) != NULL &&

@@ -28,7 +28,7 @@ build_sanitized() {
 
 build_address() {
     build_sanitized build/address -DYAKJOB_FAULT_POINTS=ON -DYAKJOB_SANITIZE=address,undefined \
-        -- yakjobd cli gateway unit-tests faulty-disk
+        -- yakjobd cli gateway unit-tests faulty-disk power-cut
 }
 
 build_thread() {

@@ -9,6 +9,7 @@ target_link_libraries(unit-tests PRIVATE
 target_link_options(unit-tests PRIVATE -Wl,--wrap=pthread_mutex_lock)
 
 add_library(faulty-disk MODULE system/faulty_disk.c)
+add_library(power-cut MODULE system/power_cut.c)
 add_library(slow-index MODULE system/slow_index.c)
 
 file(GLOB probe_sources CONFIGURE_DEPENDS bench/*.c)

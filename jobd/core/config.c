@@ -50,7 +50,7 @@ static const struct setting settings[] = {
     {"exclusive-ends", SWITCH, AT(exclusive_ends), NULL,
      "End keys are exclusive unless a request says otherwise"},
     {"salvage-logs", SWITCH, AT(salvage_logs), NULL,
-     "Open a table with a damaged log, and lose the writes from there on"},
+     "Go on with a damaged log or ledger, and lose what it had from there on"},
     {"log-level", TEXT, AT(log_level), "info", "error, warning, info or debug"},
     {"worker", TEXT, AT(worker), NULL, "The path of yakjob-worker, if not beside yakjobd"},
 

@@ -12,6 +12,7 @@
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/sockets/accept.h"
 #include "jobd/status/pages.h"
+#include "storage/sync/health.h"
 
 enum {
     /* Users who are not admitted get in, to ask for /healthz, only while fewer are open. */
@@ -61,7 +62,8 @@ static void refuse(struct answer *answer, unsigned status, const char *message)
 
 static bool is_healthy(struct server *server, struct error *error)
 {
-    bool ok = ledger_check(server->ledger, error) && lifecycle_save_outcomes(server, error);
+    bool ok = ledger_check(server->ledger, error) && lifecycle_save_outcomes(server, error) &&
+              health_check(error);
     return ok && (!server->stopping || fail(error, "the server is stopping"));
 }
 

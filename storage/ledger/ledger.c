@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 
 #include "storage/ledger/sql.h"
+#include "storage/sync/health.h"
 
 /* The version of the whole data directory, kept in the ledger's user_version. */
 enum {
@@ -59,15 +60,67 @@ static const char *const migrations[FORMAT_VERSION] = {
 
     /* Without a name, is_made now tells a truncated table from a dropped one. */
     "UPDATE tables SET is_made = 0 WHERE name IS NULL;\n"
+    "CREATE TABLE commits (count INTEGER NOT NULL);\n"
+    "INSERT INTO commits VALUES (0);\n"
     "PRAGMA user_version = 3;",
 };
 
-static bool prepare(struct ledger *ledger, struct error *error)
+/* SQLite takes a damaged or missing -wal file for a short one, and a missing ledger for a new one.
+ */
+static uint64_t count_lost_commits(struct sql *sql, int64_t version)
+{
+    struct synced synced;
+    sync_mark_get(sql->ledger->mark, &synced);
+    uint64_t found = 0;
+    if (version == FORMAT_VERSION) {
+        sql_query(sql, "SELECT count FROM commits", "");
+        found = sql_step(sql) ? (uint64_t)sql_integer(sql, 0) : 0;
+    }
+    uint64_t promised = synced.numbers[SYNCED_COMMITS];
+    return version <= FORMAT_VERSION && found < promised ? promised - found : 0;
+}
+
+/* What is left of its -wal file stays as it is. */
+static bool refuse_loss(struct ledger *ledger, uint64_t lost, struct error *error)
+{
+    sqlite3_db_config(ledger->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, 1, NULL);
+    return fail(
+        error,
+        "the ledger %s lacks the last %" PRIu64 " changes that were synced, so it or its "
+        "-wal file is damaged, missing or out of date. Restore a backup, or start the server "
+        "with --salvage-logs to give up those jobs, mappers and names",
+        ledger->path, lost);
+}
+
+/* No APID is given twice, even so. */
+static bool accept_loss(struct ledger *ledger, uint64_t lost, struct error *error)
+{
+    struct synced synced;
+    sync_mark_get(ledger->mark, &synced);
+    struct sql sql;
+    sql_begin(&sql, ledger, SQL_WRITE_SYNCED);
+    sql_script(&sql, "DELETE FROM sqlite_sequence WHERE name = 'jobs'");
+    sql_query(&sql, "INSERT INTO sqlite_sequence VALUES ('jobs', ?)", "i",
+              (int64_t)synced.numbers[SYNCED_APID]);
+    sql_step(&sql);
+    sql_query(&sql, "UPDATE commits SET count = count + ?", "i", (int64_t)lost);
+    sql_step(&sql);
+    health_warn("gave up the last %" PRIu64 " changes of the ledger; tables that were named or "
+                "renamed in them are found by their numbers or earlier names",
+                lost);
+    return sql_end(&sql, error);
+}
+
+static bool prepare(struct ledger *ledger, bool salvages, struct error *error)
 {
     struct sql sql;
     sql_begin(&sql, ledger, SQL_READ);
     sql_query(&sql, "PRAGMA user_version", "");
     int64_t version = sql_step(&sql) ? sql_integer(&sql, 0) : 0;
+    uint64_t lost = count_lost_commits(&sql, version);
+    if (lost > 0 && !salvages) {
+        return sql_end(&sql, error) && refuse_loss(ledger, lost, error);
+    }
     if (version <= FORMAT_VERSION) {
         /* These two only work outside a transaction. */
         sql_script(&sql, "COMMIT; PRAGMA journal_mode = WAL; PRAGMA foreign_keys = ON; BEGIN");
@@ -75,7 +128,7 @@ static bool prepare(struct ledger *ledger, struct error *error)
     for (int64_t step = MAX(version, 0); step < FORMAT_VERSION; step++) {
         sql_script(&sql, migrations[step]);
     }
-    if (!sql_end(&sql, error)) {
+    if (!sql_end(&sql, error) || (lost > 0 && !accept_loss(ledger, lost, error))) {
         return false;
     }
     return version <= FORMAT_VERSION ||
@@ -85,7 +138,7 @@ static bool prepare(struct ledger *ledger, struct error *error)
                 ledger->path, version, FORMAT_VERSION);
 }
 
-static bool connect(struct ledger *ledger, bool alone, struct error *error)
+static bool connect(struct ledger *ledger, bool alone, bool salvages, struct error *error)
 {
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
     sqlite3_close(ledger->db);
@@ -98,17 +151,18 @@ static bool connect(struct ledger *ledger, bool alone, struct error *error)
     if (alone) {
         sqlite3_exec(ledger->db, "PRAGMA locking_mode = EXCLUSIVE", NULL, NULL, NULL);
     }
-    return prepare(ledger, error);
+    return prepare(ledger, salvages, error);
 }
 
-struct ledger *ledger_open(const char *folder, struct error *error)
+struct ledger *ledger_open(const char *folder, bool salvages, struct error *error)
 {
     struct ledger *ledger = memory_new(1, sizeof *ledger);
     pthread_mutex_init(&ledger->lock, NULL);
     ledger->path = memory_format("%s/" LEDGER_FILE, folder);
     /* To share the ledger with other readers, SQLite needs a file that a full disk refuses. */
-    if (!connect(ledger, false, error) &&
-        (error->kind != ERROR_STORAGE || !connect(ledger, true, error))) {
+    if ((ledger->mark = sync_mark_open(folder, error)) == NULL ||
+        (!connect(ledger, false, salvages, error) &&
+         (error->kind != ERROR_STORAGE || !connect(ledger, true, salvages, error)))) {
         ledger_close(ledger);
         return NULL;
     }
@@ -118,6 +172,7 @@ struct ledger *ledger_open(const char *folder, struct error *error)
 void ledger_close(struct ledger *ledger)
 {
     sqlite3_close(ledger->db);
+    sync_mark_close(ledger->mark);
     for (size_t i = 0; i < ledger->settled_count; i++) {
         job_record_fini(&ledger->settled[i]);
     }

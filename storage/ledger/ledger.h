@@ -117,7 +117,8 @@ void job_notes_fini(struct job_notes *notes);
 
 struct ledger;
 
-struct ledger *ledger_open(const char *folder, struct error *error);
+/* A ledger that has lost synced changes is refused, unless it `salvages`. The store is open. */
+struct ledger *ledger_open(const char *folder, bool salvages, struct error *error);
 void ledger_close(struct ledger *ledger);
 /* Reads from it; after a write has failed, it writes instead, until that works. */
 bool ledger_check(struct ledger *ledger, struct error *error);

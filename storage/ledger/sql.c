@@ -44,13 +44,34 @@ void sql_begin(struct sql *sql, struct ledger *ledger, enum sql_mode mode)
         [SQL_WRITE_SYNCED] = "PRAGMA synchronous = FULL; BEGIN IMMEDIATE",
     };
     pthread_mutex_lock(&ledger->lock);
-    *sql = (struct sql){.ledger = ledger, .mode = mode};
+    *sql = (struct sql){
+        .ledger = ledger, .mode = mode, .changes_before = sqlite3_total_changes64(ledger->db)};
     sql_script(sql, openings[mode]);
+}
+
+static struct synced count_commit(struct sql *sql)
+{
+    struct synced synced = {0};
+    sql_query(sql,
+              "UPDATE commits SET count = count + 1 "
+              "RETURNING count, (SELECT seq FROM sqlite_sequence WHERE name = 'jobs')",
+              "");
+    if (sql_step(sql)) {
+        synced.numbers[SYNCED_COMMITS] = (uint64_t)sql_integer(sql, 0);
+        synced.numbers[SYNCED_APID] = (uint64_t)sql_integer(sql, 1);
+    }
+    return synced;
 }
 
 bool sql_end(struct sql *sql, struct error *error)
 {
+    bool is_counted = sql->mode == SQL_WRITE_SYNCED &&
+                      sqlite3_total_changes64(sql->ledger->db) != sql->changes_before;
+    struct synced synced = is_counted ? count_commit(sql) : (struct synced){0};
     sql_script(sql, "COMMIT");
+    if (is_counted && !sql->failed) {
+        sync_mark_raise(sql->ledger->mark, synced);
+    }
     if (sql->failed) {
         sqlite3_exec(sql->ledger->db, "ROLLBACK", NULL, NULL, NULL);
         /* A commit that failed in its sync is still in the log, where a restart would find it. */

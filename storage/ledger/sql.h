@@ -9,11 +9,19 @@
 
 #include "api/base/buffer.h"
 #include "api/base/error.h"
+#include "storage/sync/sync_mark.h"
+
+enum {
+    SYNCED_COMMITS,
+    SYNCED_APID
+};
 
 struct ledger {
     pthread_mutex_t lock;
     sqlite3 *db;
     char *path;
+    /* Its numbers are the count of synced commits, which the ledger has too, and the last APID. */
+    struct sync_mark *mark;
     /* A write has failed, and ledger_check has not yet seen one work. */
     _Atomic bool is_in_doubt;
     /* Under the lock: entries that ledger_settle has in memory only. They have no statistics. */
@@ -33,6 +41,7 @@ struct sql {
     struct ledger *ledger;
     enum sql_mode mode;
     sqlite3_stmt *statement;
+    int64_t changes_before;
     bool failed;
     struct error error;
 };

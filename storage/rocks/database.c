@@ -15,14 +15,17 @@
 #include "storage/rocks/sweep.h"
 #include "storage/rocks/version.h"
 #include "storage/sst/file_cache.h"
+#include "storage/sync/health.h"
+#include "storage/sync/repair.h"
 
 /*
  * RocksDB before 9.10 loses keys if it compacts while a snapshot has sequence number 0. A database
  * has that number until its first write, even if files were ingested. So it gets a write that
  * changes nothing, before anyone can take a snapshot.
  */
-static char *leave_sequence_zero(rocksdb_t *db)
+static char *leave_sequence_zero(struct database *database)
 {
+    rocksdb_t *db = database->db;
     if (rocksdb_get_latest_sequence_number(db) > 0) {
         return NULL;
     }
@@ -36,47 +39,55 @@ static char *leave_sequence_zero(rocksdb_t *db)
     } else {
         rocksdb_writebatch_delete(batch, "", 0);
     }
-    problem = problem != NULL ? problem : disk_guard_write(db, batch, false);
+    problem = problem != NULL ? problem : disk_guard_write(database->guard, db, batch, false);
     rocksdb_writebatch_destroy(batch);
     rocksdb_free(marker);
     rocksdb_readoptions_destroy(options);
     return problem;
 }
 
-/* RocksDB's message names no file. The log is the cause if the table opens without its rest. */
-static void explain_damage(const char *folder, rocksdb_options_t *options, struct error *error)
+/* The folder has a mark before RocksDB writes to it, unless the disk takes no change. */
+static enum repair_result prepare_folder(uint32_t table, const char *folder, struct sync_mark *mark,
+                                         bool salvages, struct error *error)
 {
-    char *problem = NULL;
-    rocksdb_options_set_wal_recovery_mode(options, rocksdb_point_in_time_recovery);
-    rocksdb_t *db = rocksdb_open_for_read_only(options, folder, 0, &problem);
-    if (db != NULL) {
-        error_set(error, ERROR_STORAGE,
-                  "%s; its write-ahead log is damaged. Restore a backup, or start the server with "
-                  "--salvage-logs to give up the writes from the damage on",
-                  error->message);
-        rocksdb_close(db);
+    enum repair_result result = repair_table(table, folder, mark, salvages, error);
+    struct synced synced;
+    if (result == REPAIR_DONE && !sync_mark_get(mark, &synced) &&
+        !sync_mark_reset(mark, synced, error)) {
+        return REPAIR_READ_ONLY;
     }
-    rocksdb_free(problem);
+    return result;
 }
 
 struct database *database_open(uint32_t table, const char *folder, const struct settings *settings,
                                struct database_setup setup, enum database_need need,
                                struct error *error)
 {
+    struct sync_mark *mark = sync_mark_open(folder, error);
+    enum repair_result repair =
+        mark != NULL ? prepare_folder(table, folder, mark, setup.salvages_logs, error)
+                     : REPAIR_REFUSED;
+    if (repair == REPAIR_REFUSED) {
+        sync_mark_close(mark);
+        return NULL;
+    }
     struct database *database = memory_new(1, sizeof *database);
     database->table = table;
     database->folder = memory_copy(slice_of_text(folder));
     database->references = 1;
     pthread_rwlock_init(&database->freeing, NULL);
     rocksdb_options_t *options = rocks_options_new(settings, setup.block_cache);
-    /* RocksDB's default drops all that follows a damaged record, without a word. */
+    /* RocksDB's default drops all that follows a bad record. It may, if the repair could not. */
     rocksdb_options_set_wal_recovery_mode(
-        options, setup.salvages_logs ? rocksdb_point_in_time_recovery
-                                     : rocksdb_tolerate_corrupted_tail_records_recovery);
+        options, repair == REPAIR_READ_ONLY ? rocksdb_point_in_time_recovery
+                                            : rocksdb_tolerate_corrupted_tail_records_recovery);
     rocksdb_options_set_create_if_missing(options, need == DATABASE_CREATE);
     ingestion_prepare(options);
     rocks_let_compactions_give_way(options);
-    database->guard = disk_guard_new(folder, options);
+    database->guard = disk_guard_new(table, folder, mark, options);
+    if (repair == REPAIR_READ_ONLY) {
+        disk_guard_fail(database->guard, error->message);
+    }
     database->straddling_keys = straddling_keys_new(options);
     database->sweep = sweep_new(options);
     database->versions = version_tracker_new(options);
@@ -85,7 +96,7 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
     database->db = rocksdb_open(options, folder, &problem);
     if (database->db != NULL) {
         /* If this fails, the guard keeps compactions away. */
-        char *unwritten = leave_sequence_zero(database->db);
+        char *unwritten = leave_sequence_zero(database);
         if (unwritten != NULL) {
             disk_guard_fail(database->guard, unwritten);
         }
@@ -96,14 +107,10 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
         database->db = rocksdb_open_for_read_only(options, folder, 0, &problem);
         database->is_read_only = true;
     }
-    bool is_damaged =
-        problem != NULL && slice_starts_with(slice_of_text(problem), slice_of_text("Corruption"));
     if (rocks_check(problem, "open", table, error)) {
+        health_forget(table);
         straddling_keys_find(database->straddling_keys, database->db);
     } else {
-        if (is_damaged) {
-            explain_damage(folder, options, error);
-        }
         database_release(database);
         database = NULL;
     }
@@ -296,7 +303,8 @@ bool database_write(struct database *database, rocksdb_writebatch_t *batch, bool
         return false;
     }
     version_tracker_note(database->versions, database->db, batch);
-    return check_change(database, disk_guard_write(database->db, batch, sync), "write to", error);
+    return check_change(database, disk_guard_write(database->guard, database->db, batch, sync),
+                        "write to", error);
 }
 
 bool database_ingest(struct database *database, const char *const *paths, size_t count,

@@ -42,7 +42,8 @@ enum database_need {
 /* What the databases of one store have in common. */
 struct database_setup {
     rocksdb_cache_t *block_cache;
-    /* A damaged write-ahead log is read up to the damage, rather than refused. */
+    /* A write-ahead log that is damaged where it was synced is read up to there, rather than
+     * refused. */
     bool salvages_logs;
 };
 

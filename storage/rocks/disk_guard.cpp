@@ -10,6 +10,8 @@
 #include <rocksdb/listener.h>
 
 #include "storage/rocks/rocks_types.h"
+#include "storage/sync/health.h"
+#include "storage/sync/table_logs.h"
 
 using namespace rocksdb;
 
@@ -23,7 +25,10 @@ namespace
  */
 struct BatchWrite {
     const std::string *log_path = nullptr;
+    uint64_t log_number = 0;
+    /* Of the record, in that log. */
     uint64_t offset = 0;
+    uint64_t end = 0;
 };
 
 thread_local BatchWrite *batch_write;
@@ -31,6 +36,12 @@ thread_local BatchWrite *batch_write;
 bool has_ending(const std::string &path, const char *ending)
 {
     return Slice(path).ends_with(ending);
+}
+
+/* That in the name of a log or a MANIFEST. */
+uint64_t number_of(const std::string &path)
+{
+    return strtoull(path.c_str() + path.find_last_of("/-") + 1, nullptr, 10);
 }
 
 IOStatus cut_off(const std::string &path, uint64_t size)
@@ -50,9 +61,23 @@ IOStatus cut_off(const std::string &path, uint64_t size)
 class Guard : public FileSystemWrapper
 {
   public:
-    Guard(const std::shared_ptr<FileSystem> &below, const char *path)
-        : FileSystemWrapper(below), folder(path)
+    Guard(const std::shared_ptr<FileSystem> &below, const char *path, sync_mark *mark)
+        : FileSystemWrapper(below), logs(table_logs_new(path, mark, on_failed_sync, this)),
+          folder(path)
     {
+    }
+
+    ~Guard() override
+    {
+        table_logs_free(logs);
+    }
+
+    table_logs *const logs;
+
+    /* For change(): a sync that fails has been reported already. */
+    IOStatus status_of(bool has_synced)
+    {
+        return has_synced ? IOStatus::OK() : failure();
     }
 
     const char *Name() const override
@@ -120,6 +145,7 @@ class Guard : public FileSystemWrapper
 
     void retire(const char *links_folder)
     {
+        table_logs_stop(logs);
         UnlockFile(folder_lock, IOOptions(), nullptr);
         std::lock_guard<std::mutex> hold(lock);
         links = links_folder;
@@ -128,8 +154,16 @@ class Guard : public FileSystemWrapper
     IOStatus NewWritableFile(const std::string &path, const FileOptions &options,
                              std::unique_ptr<FSWritableFile> *file, IODebugContext *debug) override
     {
-        return guard_file(path, file,
-                          [&] { return target()->NewWritableFile(path, options, file, debug); });
+        bool is_log = is_inside(path) && has_ending(path, ".log");
+        return guard_file(path, file, [&] {
+            if (is_log && !table_logs_finish_log(logs)) {
+                return failure();
+            }
+            IOStatus status = target()->NewWritableFile(path, options, file, debug);
+            return is_log && status.ok()
+                       ? status_of(table_logs_start_log(logs, path.c_str(), number_of(path)))
+                       : status;
+        });
     }
 
     IOStatus ReopenWritableFile(const std::string &path, const FileOptions &options,
@@ -189,6 +223,11 @@ class Guard : public FileSystemWrapper
     }
 
   private:
+    static void on_failed_sync(void *guard, const char *cause)
+    {
+        static_cast<Guard *>(guard)->fail(cause);
+    }
+
     /* A backup goes through this file system too, but its failures are not the table's. */
     bool is_inside(const std::string &path) const
     {
@@ -227,18 +266,23 @@ class GuardedFile : public FSWritableFileOwnerWrapper
   public:
     GuardedFile(Guard &owner, const std::string &name, std::unique_ptr<FSWritableFile> file)
         : FSWritableFileOwnerWrapper(std::move(file)), guard(owner), path(name),
-          is_log(has_ending(name, ".log")),
+          number(number_of(name)), is_log(has_ending(name, ".log")),
           is_manifest(name.compare(name.rfind('/'), 10, "/MANIFEST-") == 0)
     {
     }
 
     IOStatus Append(const Slice &data, const IOOptions &options, IODebugContext *debug) override
     {
-        if (is_log && batch_write != nullptr && batch_write->log_path == nullptr) {
-            *batch_write = {&path, size};
+        uint64_t offset = size;
+        if (is_log && batch_write != nullptr) {
+            if (batch_write->log_path == nullptr) {
+                *batch_write = {&path, number, offset};
+            }
+            batch_write->end = offset + data.size();
         }
-        size += data.size();
-        return change([&] { return target()->Append(data, options, debug); });
+        IOStatus status = change([&] { return target()->Append(data, options, debug); });
+        size += status.ok() ? data.size() : 0;
+        return status;
     }
 
     IOStatus Append(const Slice &data, const IOOptions &options, const DataVerificationInfo &,
@@ -249,8 +293,17 @@ class GuardedFile : public FSWritableFileOwnerWrapper
 
     IOStatus Sync(const IOOptions &options, IODebugContext *debug) override
     {
-        IOStatus status = change([&] { return target()->Sync(options, debug); });
-        synced_size = status.ok() ? size.load() : synced_size.load();
+        uint64_t bytes = size;
+        IOStatus status = change([&] {
+            IOStatus synced = target()->Sync(options, debug);
+            return is_log && synced.ok()
+                       ? guard.status_of(table_logs_note_sync(guard.logs, number, bytes))
+                       : synced;
+        });
+        if (status.ok() && is_manifest) {
+            synced_size = bytes;
+            table_logs_note_manifest(guard.logs, number, bytes);
+        }
         return status;
     }
 
@@ -287,6 +340,7 @@ class GuardedFile : public FSWritableFileOwnerWrapper
 
     Guard &guard;
     const std::string path;
+    const uint64_t number;
     const bool is_log;
     const bool is_manifest;
     std::atomic<uint64_t> size{0};
@@ -342,13 +396,18 @@ IOStatus Guard::NewDirectory(const std::string &path, const IOOptions &options,
 class StopListener : public EventListener
 {
   public:
-    explicit StopListener(Guard &owner) : guard(owner)
+    StopListener(Guard &owner, uint32_t id) : guard(owner), table(id)
     {
     }
 
     void OnBackgroundError(BackgroundErrorReason, Status *error) override
     {
         guard.fail(error->ToString());
+        if (error->IsCorruption()) {
+            health_note_damage(
+                table, ("cannot compact table " + std::to_string(table) + ": " + error->ToString())
+                           .c_str());
+        }
     }
 
     /* A read can say "no space" too. A database that starts to resume never ends closing. */
@@ -359,6 +418,7 @@ class StopListener : public EventListener
 
   private:
     Guard &guard;
+    const uint32_t table;
 };
 
 } // namespace
@@ -368,12 +428,13 @@ struct disk_guard {
     std::unique_ptr<Env> env;
 };
 
-struct disk_guard *disk_guard_new(const char *folder, rocksdb_options_t *options)
+struct disk_guard *disk_guard_new(uint32_t table, const char *folder, struct sync_mark *mark,
+                                  rocksdb_options_t *options)
 {
-    auto files = std::make_shared<Guard>(options->rep.env->GetFileSystem(), folder);
+    auto files = std::make_shared<Guard>(options->rep.env->GetFileSystem(), folder, mark);
     auto *guard = new disk_guard{files, NewCompositeEnv(files)};
     options->rep.env = guard->env.get();
-    options->rep.listeners.push_back(std::make_shared<StopListener>(*files));
+    options->rep.listeners.push_back(std::make_shared<StopListener>(*files, table));
     /* A switch to a new MANIFEST could not be taken back; this leaves switching to the opening. */
     options->rep.max_manifest_file_size = UINT64_MAX;
     options->rep.max_bgerror_resume_count = 0;
@@ -383,10 +444,12 @@ struct disk_guard *disk_guard_new(const char *folder, rocksdb_options_t *options
 void disk_guard_free(struct disk_guard *guard)
 {
     guard->files->take_back_all();
+    table_logs_stop(guard->files->logs);
     delete guard;
 }
 
-char *disk_guard_write(rocksdb_t *db, rocksdb_writebatch_t *batch, bool sync)
+char *disk_guard_write(struct disk_guard *guard, rocksdb_t *db, rocksdb_writebatch_t *batch,
+                       bool sync)
 {
     WriteOptions options;
     options.sync = sync;
@@ -394,6 +457,9 @@ char *disk_guard_write(rocksdb_t *db, rocksdb_writebatch_t *batch, bool sync)
     batch_write = &write;
     Status status = db->rep->Write(options, &batch->rep);
     batch_write = nullptr;
+    if (status.ok() && write.log_path != nullptr) {
+        table_logs_note_write(guard->files->logs, write.log_number, write.end);
+    }
     return problem_of(status);
 }
 

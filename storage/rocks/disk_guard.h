@@ -16,13 +16,19 @@ extern "C" {
 #endif
 
 struct disk_guard;
+struct sync_mark;
 
-/* For the one database that will be opened with these options, and that it must outlive. */
-struct disk_guard *disk_guard_new(const char *folder, rocksdb_options_t *options);
+/*
+ * For the one database that will be opened with these options, and that it must outlive. It takes
+ * the folder's mark, and tells storage/sync/table_logs.h what is written and synced.
+ */
+struct disk_guard *disk_guard_new(uint32_t table, const char *folder, struct sync_mark *mark,
+                                  rocksdb_options_t *options);
 void disk_guard_free(struct disk_guard *guard);
 
 /* The only way to write a batch. Gives NULL, or a problem for rocks_check. */
-char *disk_guard_write(rocksdb_t *db, rocksdb_writebatch_t *batch, bool sync);
+char *disk_guard_write(struct disk_guard *guard, rocksdb_t *db, rocksdb_writebatch_t *batch,
+                       bool sync);
 
 /* Whether a write to the folder, or a flush or compaction, has failed. It stays so. */
 bool disk_guard_has_failed(const struct disk_guard *guard);

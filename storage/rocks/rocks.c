@@ -1,10 +1,12 @@
 #include "storage/rocks/rocks.h"
 
+#include <errno.h>
 #include <inttypes.h>
 
 #include "api/base/text.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/value_sizes.h"
+#include "storage/sync/health.h"
 
 enum {
     INDEX_RESTART_INTERVAL = 16,
@@ -136,6 +138,10 @@ bool rocks_check(char *problem, const char *action, uint32_t table, struct error
     }
     error_set(error, ERROR_STORAGE, "cannot %s table %" PRIu32 ": %s", action, table,
               text_show_line(slice_of_text(problem)).text);
+    if (strstr(problem, "Corruption") != NULL ||
+        (strstr(problem, ".sst") != NULL && strstr(problem, strerror(ENOENT)) != NULL)) {
+        health_note_damage(table, error->message);
+    }
     rocksdb_free(problem);
     return false;
 }

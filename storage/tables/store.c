@@ -11,6 +11,7 @@
 
 #include "api/base/files.h"
 #include "api/base/text.h"
+#include "storage/sync/syncer.h"
 #include "storage/tables/table.h"
 
 #define BUDGET_CHECK_INTERVAL MIB
@@ -71,7 +72,8 @@ struct store *store_open(const char *folder, struct store_limits limits, struct 
     pthread_mutex_init(&store->lock, NULL);
     pthread_cond_init(&store->changed, NULL);
 
-    if (!files_make_folder(folder, error) || !lock_folder(store, folder, error)) {
+    if (!syncer_start(error) || !files_make_folder(folder, error) ||
+        !lock_folder(store, folder, error)) {
         store_close(store);
         return NULL;
     }
@@ -98,6 +100,7 @@ void store_close(struct store *store)
         table_unload(table, &ignored);
         table_free(table);
     }
+    syncer_stop();
     rocksdb_readoptions_destroy(store->memory_read_options);
     rocksdb_readoptions_destroy(store->read_options);
     rocksdb_cache_destroy(store->block_cache);

@@ -7,6 +7,8 @@
 
 #include "api/base/fault.h"
 #include "api/base/files.h"
+#include "storage/sync/health.h"
+#include "storage/sync/repair.h"
 #include "storage/tables/next_settings.h"
 #include "storage/tables/store_private.h"
 #include "storage/tables/table.h"
@@ -95,6 +97,9 @@ bool table_truncate(struct table *table, bool keeps_settings, struct error *erro
         /* A refused request changes nothing. If there is no way back, it has happened after all. */
         ok = rename(trash, table->folder) != 0;
     }
+    if (ok) {
+        health_forget(table->id);
+    }
     if (ok && keeps_settings) {
         trim_settings(table->settings_path);
     } else if (ok) {
@@ -104,5 +109,25 @@ bool table_truncate(struct table *table, bool keeps_settings, struct error *erro
     struct error ignored;
     files_remove(trash, &ignored);
     free(trash);
+    return ok;
+}
+
+/* Whatever goes wrong here goes wrong again when the table is opened, and fails only that. */
+bool store_repair(struct store *store, struct error *error)
+{
+    uint32_t *ids;
+    size_t count;
+    bool ok = store_list(store, &ids, &count, error);
+    for (size_t i = 0; i < count; i++) {
+        struct table *table = table_new(store, ids[i]);
+        struct error ignored;
+        struct sync_mark *mark = sync_mark_open(table->folder, &ignored);
+        if (mark != NULL) {
+            repair_table(ids[i], table->folder, mark, store->limits.salvages_logs, &ignored);
+        }
+        sync_mark_close(mark);
+        table_free(table);
+    }
+    free(ids);
     return ok;
 }

@@ -1,4 +1,4 @@
-/* The changes that need a table to themselves: new options, closing and truncating. */
+/* The changes that need a table to themselves: new options, closing, truncating and repairs. */
 #pragma once
 
 #include "storage/tables/store.h"
@@ -17,3 +17,8 @@ bool store_close_table(struct store *store, uint32_t id, struct error *error);
  * without the operator ROW, which goes with the columns.
  */
 bool table_truncate(struct table *table, bool keeps_settings, struct error *error);
+/*
+ * At start-up, before any table is open: repairs what a crash or a power cut left in each, syncs
+ * what the last daemon did not, and notes any damage (storage/sync/health.h).
+ */
+bool store_repair(struct store *store, struct error *error);

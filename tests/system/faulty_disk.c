@@ -1,7 +1,7 @@
 /*
  * Preloaded into a daemon, fails its Nth change of the files under $FAULTY_DISK_FOLDER. The test
  * steers it through the file $FAULTY_DISK_CONTROL, which both map; faulty_disk.py is the other end.
- * Syncs that are let through do nothing, since no test cuts the power.
+ * Syncs that are let through do nothing, since these tests do not cut the power.
  */
 #include <dlfcn.h>
 #include <errno.h>
@@ -13,6 +13,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -51,6 +52,14 @@ __attribute__((constructor)) static void map_control(void)
     unsetenv("LD_PRELOAD");
 }
 
+/* These come at any time, or are the ledger's and make no difference to it. */
+static bool is_incidental(const char *path)
+{
+    char thread[16] = "";
+    prctl(PR_GET_NAME, thread);
+    return strcmp(thread, "syncer") == 0 || strcmp(path, "/synced") == 0;
+}
+
 static bool fails(const char *call, const char *path)
 {
     int error = control != NULL ? control->error : 0;
@@ -60,7 +69,8 @@ static bool fails(const char *call, const char *path)
     path += strlen(folder);
     int kind = strncmp(path, "/jobs.sqlite", 12) == 0 ? LEDGER_CHANGE : TABLE_CHANGE;
     kind = strcmp(call, "read") == 0 ? READ : kind;
-    bool is_first = kind == control->counted && atomic_fetch_sub(&control->countdown, 1) == 1;
+    bool is_first = kind == control->counted && !is_incidental(path) &&
+                    atomic_fetch_sub(&control->countdown, 1) == 1;
     if (is_first) {
         snprintf(control->failed, sizeof control->failed, "%s %.900s", call, path);
     }

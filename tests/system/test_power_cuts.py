@@ -1,0 +1,223 @@
+"""After a power cut the daemon starts by itself with all that was synced. Damage is refused."""
+
+import contextlib
+import itertools
+import os
+import random
+import shutil
+import threading
+
+import pytest
+import zmq
+
+from harness import Refused, i64, numbered, u32, until
+from power_cut import WAYS, Disk
+
+FULLSYNC = 2
+ROUNDS = int(os.environ.get("YAKJOB_CUT_ROUNDS", 12))
+LARGE = dict(numbered(300, b"%04000d"))
+HTTP = ("--listen-http", "127.0.0.1:0")
+
+
+class Workload:
+    """Each method repeats some changes until the daemon dies, and notes the promised ones."""
+
+    def __init__(self, daemon, seed):
+        self.daemon = daemon
+        self.seed = seed
+        self.synced_puts = 0
+        self.loads = []
+        self.last_apid = 0
+        self.names = {}
+        self.operator = None
+
+    def put(self, client, chance):
+        client.open(1, WriteBufferSize=chance.choice([0, 1 << 16]))
+        for count in itertools.count(1):
+            syncs = chance.random() < 0.02
+            client.put(1, {b"%08d" % count: b"v" * 900}, flags=FULLSYNC * syncs)
+            self.synced_puts = count if syncs else self.synced_puts
+
+    def load(self, client, chance):
+        client.open(2, MergeOperator="INT64ADD")
+        while True:
+            keys = [bytes(4000) + key for key, _ in numbered(chance.choice([0, 0, 300]))]
+            records = dict.fromkeys([b"loads", *keys], i64(1))
+            apid = self.last_apid = client.send_load(2, records)
+            self.loads.append(client.succeed(apid).apid)
+            client.put(2, numbered(chance.choice([1, 300]), i64(1)))
+
+    def name(self, client, chance):
+        for name in map("t{}".format, itertools.count()):
+            table = client.reserve(name)
+            client.load(table, {b"k": name.encode()})
+            way = chance.choice(["keep", "rename", "drop"])
+            if way == "rename":
+                client.rename(table, f"{name}.new")
+                self.names[f"{name}.new"] = name.encode()
+            elif way == "drop":
+                client.ask(0x0D, u32(table))
+            self.names[name] = name.encode() if way == "keep" else None
+
+    def replace(self, client, chance):
+        for operator in itertools.cycle(["APPEND", "XOR"]):
+            client.load(3, {b"operator": operator.encode()}, mode="replace", merge=operator)
+            self.operator = operator
+
+    def run_until_cut(self, action):
+        client = self.clients[action]
+
+        def receive():
+            while not client.socket.poll(20):
+                if self.daemon.process.poll() is not None:
+                    raise zmq.Again
+            return client.socket.recv_multipart()
+
+        client.receive = receive
+        with contextlib.suppress(zmq.Again):
+            action(client, random.Random(f"{self.seed} {action.__name__}"))
+
+    def run(self, *actions):
+        self.clients = {action: self.daemon.client() for action in actions}
+        threads = [threading.Thread(target=self.run_until_cut, args=[one]) for one in actions]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        assert self.daemon.await_exit() == -9
+
+    def check(self, client):
+        keys = [key for key, _ in client.scan(1)]
+        assert keys == [b"%08d" % (at + 1) for at in range(len(keys))], "the writes have a gap"
+        assert len(keys) >= self.synced_puts
+        succeeded = client.search({"table": 2, "outcome": "succeeded"}, count=1000)
+        assert set(self.loads) <= set(succeeded)
+        assert client.get(2, b"loads") == [i64(len(succeeded)) if succeeded else b""]
+        tables = client.describe()
+        assert not any("error" in table for table in tables.values())
+        assert all("name" in table for number, table in tables.items() if number > 3)
+        numbers = {table.get("name"): number for number, table in tables.items()}
+        for name, value in self.names.items():
+            assert (client.get(numbers[name], b"k")[0] if name in numbers else None) == value
+        (operator,) = client.get(3, b"operator")
+        assert operator.decode() == tables[3]["merge"] if operator else self.operator is None
+        assert client.load(1, {b"after": b""}).apid > self.last_apid
+
+
+def check_every_way(launch, disk, workload, folder):
+    """Gives the logs."""
+    logs = []
+    for way in WAYS:
+        data = disk.after_cut(folder / way, way, random.Random(f"{workload.seed} {way}"))
+        daemon = launch("--data-dir", data, *HTTP)
+        assert daemon.http("/healthz")[0] == 200, (way, daemon.log())
+        workload.check(daemon.client())
+        daemon.client().ask(0x08, b"backup")
+        daemon.stop()
+        logs.append(daemon.log())
+        shutil.rmtree(data)
+    return "".join(logs)
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("seed", range(ROUNDS))
+def test_a_cut_at_any_sync_loses_nothing_that_was_promised(launch, tmp_path, seed):
+    disk = Disk(tmp_path, cut_at=random.Random(seed).randint(20, 600))
+    workload = Workload(launch("--data-dir", disk.data, env=disk.env), seed)
+    workload.run(workload.put, workload.load, workload.name, workload.replace)
+    check_every_way(launch, disk, workload, tmp_path)
+
+
+@pytest.mark.parametrize("file, action", [("/MANIFEST-", "load"), (".log", "put")])
+def test_a_torn_record_is_dropped_and_logged(launch, tmp_path, file, action):
+    disk = Disk(tmp_path, cut_at=8, cut_in=file)
+    workload = Workload(launch("--data-dir", disk.data, env=disk.env), 0)
+    workload.run(getattr(workload, action))
+    log = check_every_way(launch, disk, workload, tmp_path)
+    assert any(file in line and "dropped the last" in line for line in log.splitlines())
+
+
+def test_a_plain_write_reaches_the_disk_by_itself(launch, tmp_path):
+    disk = Disk(tmp_path)
+    daemon = launch("--data-dir", disk.data, env=disk.env)
+    for value in (b"the first value", b"the second value"):
+        daemon.client().put(1, {b"k": value})
+        folder = disk.data / "tables/1"
+        (log,) = folder.glob("*.log")
+        until(lambda: value in disk.synced(log.stat().st_ino))
+    daemon.kill()
+    data = disk.after_cut(tmp_path / "after", "dropped", None)
+    assert launch("--data-dir", data).client().get(1, b"k") == [value]
+
+
+def zero_a_page(path):
+    with open(path, "r+b") as file:
+        file.seek(4096)
+        file.write(bytes(4096))
+
+
+def cut_in_half(path):
+    os.truncate(path, path.stat().st_size // 2)
+
+
+@pytest.mark.parametrize("damage", [zero_a_page, cut_in_half, os.unlink])
+@pytest.mark.parametrize("pattern", ["*.log", "MANIFEST-*"])
+def test_damage_to_what_was_synced_is_refused_and_shows_in_healthz(launch, damage, pattern):
+    daemon = launch(*HTTP)
+    client = daemon.client()
+    for key in (b"a", b"b", b"c"):
+        client.load(1, {key * 3000 + other: value for other, value in LARGE.items()})
+    client.put(1, numbered(100, b"%0100d"), flags=FULLSYNC)
+    client.put(2, {b"k": b"v"})
+    daemon.kill()
+    (path,) = (daemon.data / "tables/1").glob(pattern)
+    damage(path)
+    client = daemon.restart()
+    status, cause = daemon.http("/healthz")
+    assert status == 503 and "cannot open table 1" in cause and cause.strip() in daemon.log()
+    with pytest.raises(Refused, match="is (damaged|missing).*Restore a backup"):
+        client.count(1)
+    assert client.get(2, b"k") == [b"v"]
+    client.truncate(1)
+    assert daemon.http("/healthz")[0] == 200
+
+
+def test_a_damaged_sst_file_shows_in_healthz_once_it_is_read(launch):
+    daemon = launch(*HTTP)
+    client = daemon.client()
+    client.load(1, {key: random.Random(key).randbytes(4000) for key in LARGE})
+    client.ask(0x02, u32(1))
+    path = max((daemon.data / "tables/1").glob("*.sst"), key=lambda path: path.stat().st_size)
+    sound = path.read_bytes()
+    zero_a_page(path)
+    client = daemon.restart()
+    with pytest.raises(Refused, match="Corruption"):
+        client.count(1)
+    assert daemon.http("/healthz")[0] == 503
+    path.write_bytes(sound)
+    client.ask(0x02, u32(1))
+    assert client.count(1) == len(LARGE) and daemon.http("/healthz")[0] == 200
+
+
+@pytest.mark.parametrize(
+    "damage, pattern",
+    [(os.unlink, "jobs.sqlite-wal"), (zero_a_page, "jobs.sqlite-wal"), (os.unlink, "jobs.sqlite*")],
+)
+def test_a_loss_in_the_ledger_is_noticed_and_no_apid_is_given_twice(daemon, damage, pattern):
+    daemon.client().load(daemon.client().reserve("first"), {b"k": b"v"})
+    client = daemon.restart()
+    table = client.reserve("second")
+    last = client.load(table, {b"k": b"v"}).apid
+    daemon.kill()
+    for path in daemon.data.glob(pattern):
+        damage(path)
+    for _ in range(2):
+        with pytest.raises(AssertionError, match="lacks the last .* changes.*--salvage-logs"):
+            daemon.start()
+        assert daemon.await_exit() == 1
+    daemon.flags.append("--salvage-logs")
+    client = daemon.restart()
+    assert "gave up the last" in daemon.log() and client.dump(table) == {b"k": b"v"}
+    assert client.start_pull(table) > last + 1
+    daemon.flags.clear()
+    assert daemon.restart().count(table) == 1
