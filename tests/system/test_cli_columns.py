@@ -125,9 +125,9 @@ def test_appended_rows_are_aligned_by_name_or_refused(yakjob):
     )
     assert types(yakjob, 11) == {"id": "f64", "name": "text"}
     assert yakjob("scan", 11, "--raw", "--keys", "u64", "-n", 1) == "1\t1,Ann\n"
-    yakjob("load", 11, yakjob.write("f.txt", "a line\n"), "--append", "--quiet")
-    assert yakjob.said.startswith("yakjob: warning: ")
-    assert "--raw" in yakjob.fail(FAILED, "scan", 11, "--columns")
+    said = yakjob.fail(FAILED, "load", 11, yakjob.write("f.txt", "a line\n"), "--append")
+    assert "row 6 does not fit the columns of table 11 (id, name)" in said
+    assert len(yakjob.json("scan", 11)) == 5
 
 
 def test_columns_are_shown_and_stay_text(yakjob):
@@ -340,9 +340,10 @@ def test_a_column_is_the_key_only_if_its_text_leads_to_the_record(yakjob):
     yakjob.write("h.csv", f"id,name\n1,Bo\n{2**63},Cy\n")
     huge = ["h.csv", "--keys", "u64", "--value", "name"]
     assert keys_after(*huge) == []
-    keys_after("p.csv", *huge[1:])
-    yakjob("load", "formed", "--key", "id", *huge)
-    assert yakjob("scan", "formed", "--keys", "u64") == f"1\tBo\n10\tAnn\n{2**63}\tCy\n"
+    assert yakjob("scan", "formed", "--keys", "u64") == f"1\tBo\n{2**63}\tCy\n"
+    assert keys_after("p.csv", *huge[1:]) == ["id"]
+    assert "have other types" in yakjob.fail(FAILED, "load", "formed", "--key", "id", *huge)
+    assert yakjob.json("scan", "formed") == [{"id": 10, "name": "Ann"}]
 
 
 def test_a_look_up_file_of_keys_and_values_has_those_columns(yakjob):
