@@ -35,6 +35,7 @@ struct candidate {
 
 struct piece {
     struct staged_keys keys;
+    size_t part;
     /* It has the values of kept keys, not output. */
     bool keeps;
 };
@@ -83,6 +84,7 @@ void guard_pass_free(struct guard_pass *pass)
 static struct staged_keys *add_piece(struct guard_pass *pass)
 {
     struct piece *piece = memory_new(1, sizeof *piece);
+    piece->part = pass->open_parts;
     piece->keeps = pass->open_parts >= pass->output_parts;
     pass->pieces = (struct piece **)memory_resize((void *)pass->pieces,
                                                   (pass->piece_count + 1) * sizeof *pass->pieces);
@@ -227,7 +229,10 @@ static bool add_key(struct guard_pass *pass, struct slice key, bool was_deleted,
     return pass->batch.len < BATCH_BYTES || judge_batch(pass, error);
 }
 
-/* Adds those of the keys that are in a deleted range, or with NULL all that they write. */
+/*
+ * Adds those of the keys that are in a deleted range, or with NULL all that they write. A key that
+ * the stage deletes too is in no way.
+ */
 static bool add_keys(struct guard_pass *pass, const struct staged_keys *keys,
                      const struct watched *range, struct error *error)
 {
@@ -239,21 +244,34 @@ static bool add_keys(struct guard_pass *pass, const struct staged_keys *keys,
     for (bool found = staged_reader_seek(&reader, start);
          ok && found && (end.len == 0 || slice_compare(reader.key, end) < 0);
          found = staged_reader_next(&reader)) {
-        ok = add_key(pass, reader.key, range != NULL || reader.kind == CHANGE_DELETE, error);
+        bool deletes = reader.kind == CHANGE_DELETE;
+        ok = (range != NULL && deletes) ||
+             add_key(pass, reader.key, range != NULL || deletes, error);
     }
     return staged_reader_finish(&reader, error) && ok;
 }
 
 /*
  * A deleted range matters only for the keys that the stage has in it. Parts that are added
- * meanwhile have values from after the deletion.
+ * meanwhile have values from after the deletion. Once a key has been met, its fate is that of a
+ * later part. So no stretch of a part is read twice, however often a client deletes it.
  */
 static bool add_range(struct guard_pass *pass, struct watched range, struct error *error)
 {
     bool ok = open_parts(pass, error);
+    struct slice_list gaps = {0};
     for (size_t i = 0, count = pass->piece_count; ok && i < count; i++) {
-        ok = add_keys(pass, &pass->pieces[i]->keys, &range, error);
+        const struct piece *piece = pass->pieces[i];
+        if (i == 0 || piece->part != pass->pieces[i - 1]->part) {
+            slice_list_fini(&gaps);
+            range_set_add(&pass->stage->parts[piece->part].deleted, range.key, range.end, &gaps);
+        }
+        for (size_t g = 0; ok && g < gaps.count; g += 2) {
+            struct watched gap = {WATCHED_RANGE, gaps.items[g], gaps.items[g + 1]};
+            ok = add_keys(pass, &piece->keys, &gap, error);
+        }
     }
+    slice_list_fini(&gaps);
     return ok;
 }
 

@@ -51,6 +51,7 @@ static void part_fini(struct part *part)
         unlink(part->files.items[i].data);
     }
     slice_list_fini(&part->files);
+    range_set_fini(&part->deleted);
     chunk_builder_fini(&part->held);
 }
 

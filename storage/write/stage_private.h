@@ -2,6 +2,7 @@
 #pragma once
 
 #include "storage/write/file_writer.h"
+#include "storage/write/range_set.h"
 #include "storage/write/stage.h"
 
 struct part {
@@ -10,6 +11,8 @@ struct part {
     size_t written;
     size_t largest_value;
     struct slice_list files;
+    /* The guard has met its keys in these ranges as deleted. */
+    struct range_set deleted;
     /* Keeps the parts of two threads out of one cache line. */
     char padding[64];
 };

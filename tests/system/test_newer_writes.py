@@ -183,6 +183,33 @@ def test_more_writes_than_memory_holds_are_kept_and_counted_once(launch):
     assert not list(daemon.data.glob("staging/watched-*"))
 
 
+def test_a_range_that_is_deleted_again_and_again_does_not_hold_up_the_commit(client):
+    """As by a client that keeps a window of recent keys."""
+    keys = [b"%05d" % i + b"." * 995 for i in range(10000)]
+    client.put(1, dict.fromkeys(keys, b"old"))
+    with held_up(client):
+        job = client.submit(MARK, 1, 1, params=KEEP)
+        for end in keys[9000:9100]:
+            delete_range(client, 1, b"", end)
+    assert client.succeed(job)["kept_newer"] == 9099
+    assert client.dump(1) == dict.fromkeys(keys[9099:], b"old!")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_deleted_ranges_are_kept_however_they_overlap(client, seed):
+    draw, before = random.Random(seed), dict(numbered(60))
+    client.put(1, before)
+    with held_up(client):
+        job = client.submit(MARK, 1, 1, params=KEEP)
+        for _ in range(12):
+            start = draw.randrange(0, 60, 3)
+            end = start + draw.choice([0, 3, 3, 3, 6, 15])
+            delete_range(client, 1, b"k%06d" % start, b"k%06d" % end if end < 60 else b"")
+        left = client.dump(1)
+    assert client.succeed(job)["kept_newer"] == len(before) - len(left)
+    assert client.dump(1) == {key: value + b"!" for key, value in left.items()}
+
+
 @pytest.mark.concurrent
 @pytest.mark.parametrize("rows", [100, 100_000])
 def test_no_increment_is_lost_beside_jobs_in_place(daemon, rows):
