@@ -186,6 +186,11 @@ static bool select_values(struct range *range, const struct bounds *bounds,
     if (bounds->prefix.len > 0 && !takes_prefix) {
         return refuse_prefix(bounds->prefix, error);
     }
+    if (bounds->limit_needs_order && type->coding.type != COLUMN_TIME) {
+        return fail(error, "does not store its keys in the order of their values, so a limit would "
+                           "not take the nearest ones; give bounds alone, page with a pull job, "
+                           "or load it with --keys u64");
+    }
     range_keep_prefix(range, bounds->prefix);
     if (bounds->start.len + bounds->end.len == 0) {
         return true;

@@ -15,12 +15,15 @@ struct bounds {
     bool are_bytes;
     /* The range is to be deleted, so what is doubtful is refused or left out. */
     bool deletes;
+    /* A limit is to take the records next to a bound, or to choose those that are deleted. */
+    bool limit_needs_order;
 };
 
 /* Whether their range can depend on the table's type of key. */
 static inline bool bounds_need_type(const struct bounds *bounds)
 {
-    return !bounds->are_bytes && bounds->start.len + bounds->end.len + bounds->prefix.len > 0;
+    size_t given = bounds->start.len + bounds->end.len + bounds->prefix.len;
+    return !bounds->are_bytes && (given > 0 || bounds->limit_needs_order);
 }
 
 /* The range must be finished even if this fails. The message goes on from "table 7 ". */

@@ -88,9 +88,8 @@ static struct cursor *open_cursor(const struct exchange *exchange, struct keys *
     struct bounds bounds = exchange_bounds(exchange);
     struct range range;
     bool ok = keys_find_range(keys, &bounds, &range, error);
-    /* Clients page through a table so, and would miss records or get them twice. */
-    bool may_page = selection->limit != CURSOR_NO_LIMIT && exchange->request->start.len > 0;
-    if (ok && may_page && range_has_gaps(&range)) {
+    /* Times are nearly in order, but a client that pages through them could still miss some. */
+    if (ok && bounds.limit_needs_order && range_has_gaps(&range)) {
         ok = fail(error,
                   "table %" PRIu32 " does not store its keys in the order of their values, so a "
                   "scan cannot have both a start and a limit; use a pull job (0x42)",

@@ -93,3 +93,20 @@ def test_an_empty_argument_is_a_null_key(yakjob):
     assert yakjob.json("get", "odd", "", 7) == [{"n": None, "rows": 500}, {"n": 7, "rows": 500}]
     yakjob("delete-range", "odd", "--start", 0)
     assert yakjob.json("scan", "odd") == [{"n": None, "rows": 500}]
+
+
+def test_a_limit_does_not_count_numbers_in_the_order_of_their_text(yakjob):
+    yakjob("load", "people", "people.csv", "--key", "id")
+    for command, *more in [
+        ("delete-range",),
+        ("delete-range", "--start", 20),
+        ("scan", "--start", 20),
+        ("scan", "--end", 20, "--reverse"),
+        ("copy", "other", "--start", 20),
+    ]:
+        assert "--keys u64" in yakjob.fail(FAILED, command, "people", *more, "--limit", 3)
+    assert yakjob("count", "people") == "1000\n"
+    assert len(ids(yakjob, "scan", "people", "--limit", 3)) == 3
+    yakjob("load", "people", "people.csv", "--key", "id", "--keys", "u64", "--replace")
+    yakjob("delete-range", "people", "--start", 2, "--limit", 3)
+    assert ids(yakjob, "scan", "people", "--limit", 3) == [1, 5, 6]

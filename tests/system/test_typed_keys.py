@@ -243,6 +243,12 @@ class Model:
         if deletes:
             del self.rows[value]
 
+    def allowed(self, limit, needs_order=True):
+        """The limit, or None where it would count numbers that are stored out of order."""
+        described = self.client.ask(0x0C, u32(SOURCE), flags=b"\0")
+        is_refused = needs_order and b"key_order" in described and b"time" not in described
+        return None if is_refused else limit
+
     def check_reads(self):
         client, (start, end) = self.client, self.bounds()
         first, last = self.spell(start), self.spell(end)
@@ -254,8 +260,9 @@ class Model:
             start, end, with_start=False, with_end=True
         )[::-1]
         options = {"end": "exclusive", "reverse": self.rng.choice(["true", "false"])}
-        pulled = client.drain(client.start_pull(SOURCE, 7, first, last, 20, options))
-        assert pulled == records[:: -1 if options["reverse"] == "true" else 1][:20]
+        limit = self.allowed(20, last if options["reverse"] == "true" else first)
+        pulled = client.drain(client.start_pull(SOURCE, 7, first, last, limit, options))
+        assert pulled == records[:: -1 if options["reverse"] == "true" else 1][:limit]
 
     def check_split_points(self):
         start, end = self.bounds()
@@ -272,13 +279,18 @@ class Model:
     def check_delete_range(self):
         start, end = self.bounds(both=self.kind.desc)
         limit = self.rng.choice([3, 10, 10, None if len(self.between(start, end)) < 40 else 1])
+        if limit and not self.allowed(limit):
+            with pytest.raises(Refused, match="a limit would"):
+                self.client.ask(0x22, u32(SOURCE), u64(limit), self.spell(start), self.spell(end))
+            start, *_, end = sorted(self.rng.choices(sorted(self.rows), k=20))[:3]
+            limit = None
         self.client.ask(0x22, u32(SOURCE), u64(limit), self.spell(start), self.spell(end))
         self.remove(self.between(start, end)[:limit])
 
     def check_jobs(self):
         client, (start, end) = self.client, self.bounds()
         first, last = self.spell(start), self.spell(end)
-        limit = self.rng.choice([None, 15])
+        limit = self.allowed(self.rng.choice([None, 15]), first)
         records = self.between(start, end)[:limit]
         client.truncate(TARGET)
         client.ask(0x24, u32(SOURCE), u32(TARGET), u64(limit), first, last)
