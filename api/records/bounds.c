@@ -1,5 +1,7 @@
 #include "api/records/bounds.h"
 
+#include <math.h>
+
 #include "api/base/text.h"
 
 static void narrow_to_start(struct range *range, const struct bounds *bounds, struct slice key)
@@ -203,11 +205,24 @@ static bool select_values(struct range *range, const struct bounds *bounds,
            find_rank(type, bounds->end, bounds->includes_end, &values->end, error);
 }
 
+/* It is what a program gets for the greatest of no values, and it sorts above every number. */
+static bool is_nan(const struct key_type *type, struct slice bound)
+{
+    struct key_value value;
+    return type->coding.type == COLUMN_F64 &&
+           key_value_read(&value, COLUMN_F64, slice_cut(&bound, '\0')) && isnan(value.cell.f64);
+}
+
 bool bounds_find_range(const struct bounds *bounds, const struct key_type *type,
                        struct range *range, struct error *error)
 {
     range_init(range, slice_of(NULL, 0), slice_of(NULL, 0));
-    switch (bounds_need_type(bounds) ? type->coding.form : KEY_BYTES) {
+    enum key_form form = bounds_need_type(bounds) ? type->coding.form : KEY_BYTES;
+    if (form != KEY_BYTES && bounds->deletes &&
+        (is_nan(type, bounds->start) || is_nan(type, bounds->end))) {
+        return fail(error, "has no keys below or above NaN, so that is no bound of a deletion");
+    }
+    switch (form) {
     case KEY_BYTES:
         narrow_to_start(range, bounds, bounds->start);
         narrow_to_end(range, bounds, bounds->end);

@@ -110,3 +110,10 @@ def test_a_limit_does_not_count_numbers_in_the_order_of_their_text(yakjob):
     yakjob("load", "people", "people.csv", "--key", "id", "--keys", "u64", "--replace")
     yakjob("delete-range", "people", "--start", 2, "--limit", 3)
     assert ids(yakjob, "scan", "people", "--limit", 3) == [1, 5, 6]
+
+
+def test_nan_is_no_bound_of_a_deletion(yakjob):
+    yakjob("load", "t", yakjob.write("a.csv", "k,v\n0.5,x\n1.5,y\n"), "--key", "k")
+    for bound in ("--start", "--end"):
+        assert "NaN" in yakjob.fail(FAILED, "delete-range", "t", bound, "nan")
+    assert yakjob("count", "t") == "2\n"
