@@ -1,86 +1,122 @@
 #include "storage/catalog/doubtful_bounds.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 
-#include "api/base/text.h"
 #include "storage/read/cursor.h"
 #include "storage/tables/table.h"
 
+/* The narrowest comes first. */
+static const struct guess {
+    enum column_type type;
+    const char *values;
+    const char *advice;
+} guesses[] = {
+    {COLUMN_I64, "integers", "load it with --keys u64"},
+    {COLUMN_F64, "numbers", "load it by a top-level column and without --value"},
+    {COLUMN_TIME, "times", "write the bounds as the keys are written"},
+};
+
+/* A read lets 8 bytes pass, since they may be a row number that happens to look like digits. */
+static bool is_value(const struct bounds *bounds, struct slice bound)
+{
+    if (bound.len == 0 || (bound.len == sizeof(uint64_t) && !bounds->deletes)) {
+        return false;
+    }
+    struct key_value value;
+    return key_value_read(&value, COLUMN_F64, bound) || key_value_read(&value, COLUMN_TIME, bound);
+}
+
 /* Such as a mapper's output. As bytes, digits come after all its keys. */
-static bool check_bare_numbers(const struct keys *keys, const struct range *all, uint64_t bound,
+static bool check_bare_numbers(const struct keys *keys, const struct range *all,
                                struct error *error)
 {
-    struct buffer first = {0};
-    struct buffer last = {0};
-    bool ok = cursor_edge_key(keys->table, keys->snapshot, all, false, &first, error) &&
-              cursor_edge_key(keys->table, keys->snapshot, all, true, &last, error);
-    if (ok && key_looks_like_row_number(buffer_slice(&first)) &&
-        key_looks_like_row_number(buffer_slice(&last))) {
+    /* On any other table this range is empty, and has no deleted keys to pass over. */
+    struct range low;
+    range_init(&low, slice_of(NULL, 0), slice_of("\0\0\1", 3));
+    struct buffer edge = {0};
+    bool ok = cursor_edge_key(keys->table, keys->snapshot, &low, false, &edge, error);
+    if (ok && key_looks_like_row_number(buffer_slice(&edge))) {
+        edge.len = 0;
+        ok = cursor_edge_key(keys->table, keys->snapshot, all, true, &edge, error);
+    }
+    if (ok && key_looks_like_row_number(buffer_slice(&edge))) {
         ok = fail(error,
                   "table %" PRIu32 " has no columns, so its keys are bytes, and they look like row "
-                  "numbers; give %" PRIu64 " as 8 big-endian bytes (--keys u64)",
-                  table_id(keys->table), bound);
+                  "numbers; give each bound as 8 big-endian bytes (--keys u64)",
+                  table_id(keys->table));
     }
-    buffer_fini(&last);
-    buffer_fini(&first);
+    buffer_fini(&edge);
+    range_fini(&low);
     return ok;
 }
 
-/* A load gives no type to a key beside a --value, or to one from within a JSON object. */
-static bool check_integers(const struct keys *keys, const struct range *all,
-                           const struct range *by_bytes, const struct range *by_value,
-                           struct error *error)
+/* A number with a leading zero is a code. */
+static bool is_of_type(struct key_coding coding, struct slice key)
 {
+    bool is_code = key.len > 1 && key.data[0] == '0' && isdigit((uint8_t)key.data[1]);
+    return !is_code && key_rank_of(coding, key) != KEY_RANK_MISFIT;
+}
+
+/*
+ * A load gives no type to a time, to a key beside a --value, or to one from within a JSON object.
+ * `fits` tells whether all the keys are what was guessed.
+ */
+static bool check_guess(const struct keys *keys, const struct bounds *bounds,
+                        const struct range *all, const struct range *by_bytes,
+                        const struct guess *guess, bool *fits, struct error *error)
+{
+    struct column column = {.type = guess->type};
+    struct key_type type = {{KEY_TEXT, guess->type}, {.columns = &column, .count = 1}};
+    struct bounds unlimited = *bounds;
+    unlimited.limit_needs_order = false;
+    struct range by_value;
+    struct error ignored;
+    *fits = bounds_find_range(&unlimited, &type, &by_value, &ignored);
+
     struct selection keys_only = {.limit = CURSOR_NO_LIMIT, .keys_only = true};
     struct cursor *cursor = cursor_new(keys->table, keys->snapshot, all, &keys_only);
     struct chunk_builder records;
     chunk_builder_init(&records);
     bool ok = true;
-    bool are_integers = true;
     bool differ = false;
-    while (ok && are_integers && !cursor_done(cursor)) {
+    while (ok && *fits && !cursor_done(cursor)) {
         chunk_builder_clear(&records);
         ok = cursor_fill(cursor, &records, UINT32_MAX, 64 * KIB, error);
         struct chunk chunk = chunk_builder_view(&records);
         for (size_t i = 0; i < chunk.count; i++) {
             struct slice key = chunk_key(&chunk, i);
-            are_integers &= key_rank_of(by_value->values.coding, key) != KEY_RANK_MISFIT &&
-                            (key.data[0] != '0' || key.len == 1);
-            differ |= range_has(by_bytes, key) != range_has(by_value, key);
+            *fits &= is_of_type(type.coding, key);
+            differ |= range_has(by_bytes, key) != range_has(&by_value, key);
         }
     }
     chunk_builder_fini(&records);
     cursor_free(cursor);
-    return ok && (!are_integers || !differ ||
+    range_fini(&by_value);
+    return ok && (!*fits || !differ ||
                   fail(error,
-                       "table %" PRIu32 " has integers as its keys but compares them as text, in "
-                       "which this range has other keys; load it with --keys u64, or delete the "
-                       "keys one by one",
-                       table_id(keys->table)));
+                       "table %" PRIu32 " has %s as its keys but compares them as text, in which "
+                       "this range has other keys; %s, or delete the keys one by one",
+                       table_id(keys->table), guess->values, guess->advice));
 }
 
 bool doubtful_bounds_check(const struct keys *keys, const struct bounds *bounds,
                            const struct range *range, struct error *error)
 {
-    uint64_t bound;
-    if (!bounds->deletes || bounds->are_bytes || keys->type->coding.form != KEY_BYTES ||
-        !(text_parse_u64(bounds->start, UINT64_MAX, &bound) ||
-          text_parse_u64(bounds->end, UINT64_MAX, &bound))) {
+    if (bounds->are_bytes || keys->type->coding.form != KEY_BYTES ||
+        !(is_value(bounds, bounds->start) || is_value(bounds, bounds->end))) {
         return true;
     }
     struct range all;
     range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     bool ok = true;
     if (keys->type->columns.layout == SCHEMA_NONE) {
-        ok = check_bare_numbers(keys, &all, bound, error);
-    } else {
-        struct column column = {.type = COLUMN_I64};
-        struct key_type integers = {{KEY_TEXT, COLUMN_I64}, {.columns = &column, .count = 1}};
-        struct range by_value;
-        struct error ignored;
-        ok = !bounds_find_range(bounds, &integers, &by_value, &ignored) ||
-             check_integers(keys, &all, range, &by_value, error);
-        range_fini(&by_value);
+        ok = check_bare_numbers(keys, &all, error);
+    } else if (bounds->deletes) {
+        bool fits = false;
+        for (size_t i = 0; ok && !fits && i < COUNT_OF(guesses); i++) {
+            ok = check_guess(keys, bounds, &all, range, &guesses[i], &fits, error);
+        }
     }
     range_fini(&all);
     return ok;

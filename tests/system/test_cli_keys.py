@@ -117,3 +117,33 @@ def test_nan_is_no_bound_of_a_deletion(yakjob):
     for bound in ("--start", "--end"):
         assert "NaN" in yakjob.fail(FAILED, "delete-range", "t", bound, "nan")
     assert yakjob("count", "t") == "2\n"
+
+
+@pytest.mark.parametrize(
+    "keys, wrong, right",
+    [
+        (
+            ["2026-12-14 18:00:00", "2026-12-15 09:00:00"],
+            "2026-12-15T00:00:00Z",
+            "2026-12-15 00:00:00",
+        ),
+        (["0.25", "10.5"], "9", "1"),
+        (["-3", "-1"], "-2", None),
+    ],
+)
+def test_times_and_fractions_that_are_text_are_not_deleted_as_text(yakjob, keys, wrong, right):
+    file = yakjob.write("a.csv", "k,v\n" + "".join(f"{key},x\n" for key in keys))
+    yakjob("load", "t", file, "--key", "k", "--value", "v")
+    assert "compares them as text" in yakjob.fail(FAILED, "delete-range", "t", f"--end={wrong}")
+    assert yakjob("count", "t") == "2\n"
+    if right:
+        yakjob("delete-range", "t", "--end", right)
+        assert yakjob.json("scan", "t") == [{"k": keys[1], "v": "x"}]
+
+
+def test_digits_are_no_bound_for_row_numbers_without_a_type(yakjob):
+    yakjob("load", "people", "people.csv")
+    yakjob("run", yakjob.write("m.bc", mapper("MAP { PASS; return 0; }")), "people", "bare")
+    for command, bound in [("count", 9), ("scan", 9), ("delete-range", "2026-12-15")]:
+        assert "--keys u64" in yakjob.fail(FAILED, command, "bare", "--end", bound)
+    assert yakjob("count", "bare", "--keys", "u64", "--end", 9) == "8\n"
