@@ -147,3 +147,13 @@ def test_digits_are_no_bound_for_row_numbers_without_a_type(yakjob):
     for command, bound in [("count", 9), ("scan", 9), ("delete-range", "2026-12-15")]:
         assert "--keys u64" in yakjob.fail(FAILED, command, "bare", "--end", bound)
     assert yakjob("count", "bare", "--keys", "u64", "--end", 9) == "8\n"
+
+
+@pytest.mark.parametrize("form", ["text", "u64", "i64", "f64"])
+def test_a_load_cannot_store_a_tables_keys_in_a_second_form(yakjob, form):
+    load = ["load", "people", yakjob.write("a.csv", "id,name\n0,a\n7,b\n256,c\n"), "--key", "id"]
+    yakjob(*load, "--keys", form)
+    for other in {"text", "u64", "i64", "f64"} - {form}:
+        assert f"--keys {form}" in yakjob.fail(FAILED, *load, "--keys", other)
+    yakjob(*load, "--keys", form)
+    assert yakjob("count", "people") == "3\n"

@@ -13,6 +13,7 @@ struct checker {
     /* The table's columns, as far as this part has widened them. */
     struct schema columns;
     struct decoder decoder;
+    bool knows_key_form;
     /* Keeps the checkers of two threads out of one cache line. */
     char padding[64];
 };
@@ -22,6 +23,8 @@ struct fit {
     /* The table has these first columns already. The others are new members. */
     size_t fixed_count;
     struct key_coding coding;
+    /* The output has columns of its own, so only the form of its keys is left to check. */
+    bool is_for_key_form;
     bool may_give_up;
     atomic_bool has_given_up;
     struct checker *checkers;
@@ -60,16 +63,40 @@ static bool find_key_coding(struct fit *fit, struct table *table, struct error *
     return ok;
 }
 
+/* Cells that are keys can be stored in several forms, and a table must have only one. */
+static bool find_keyed_columns(struct table *table, const struct schema *own,
+                               struct schema *columns, struct error *error)
+{
+    struct keys keys;
+    bool is_empty = true;
+    bool ok =
+        keys_init_to_read(&keys, table, NULL, error) && guard_find_empty(table, &is_empty, error);
+    const struct schema *present = &keys.type->columns;
+    if (ok && !is_empty && present->layout == own->layout && present->count == 1) {
+        const struct column *key = schema_find(own, present->columns[0].name);
+        if (key != NULL && column_is_key(key)) {
+            schema_copy(columns, own);
+        }
+    }
+    keys_fini(&keys);
+    return ok;
+}
+
 bool fit_new(struct fit **result, struct job *job, struct table *table, enum fit_use use,
              const struct schema *own, enum merge_operator op, size_t parts, struct error *error)
 {
     *result = NULL;
     struct schema columns = {0};
-    bool ok = use == FIT_NOT || find_columns(table, use, own, op, &columns, error);
+    bool is_for_key_form =
+        use == FIT_TO_TABLE && (own->layout == SCHEMA_CSV || own->layout == SCHEMA_JSON);
+    bool ok = is_for_key_form
+                  ? find_keyed_columns(table, own, &columns, error)
+                  : use == FIT_NOT || find_columns(table, use, own, op, &columns, error);
     if (ok && !schema_is_blank(&columns)) {
         struct fit *fit = *result = memory_new(1, sizeof *fit);
         fit->table = names_label(&job->server->catalog, table_id(table));
         fit->fixed_count = columns.count;
+        fit->is_for_key_form = is_for_key_form;
         fit->may_give_up = use == FIT_IF_POSSIBLE;
         fit->checkers = memory_new(parts, sizeof *fit->checkers);
         fit->parts = parts;
@@ -188,9 +215,47 @@ static bool check_record(const struct fit *fit, struct checker *checker, struct 
     return refuse(fit, columns, key, error->message, error);
 }
 
+/* As --keys names it. */
+static const char *name_key_form(struct key_coding coding)
+{
+    if (coding.form == KEY_LITTLE_ENDIAN) {
+        return column_type_name(coding.type);
+    }
+    return coding.form == KEY_NATURAL || coding.form == KEY_BIG_ENDIAN ? "u64" : "text";
+}
+
+/* One key tells, unless it is one like 0, whose 8 bytes are the same in either order. */
+static bool check_key_form(const struct fit *fit, struct checker *checker, struct slice key,
+                           struct slice value, struct error *error)
+{
+    if (checker->knows_key_form || (key.len == sizeof(uint64_t) &&
+                                    load_u64(key.data) == __builtin_bswap64(load_u64(key.data)))) {
+        return true;
+    }
+    checker->knows_key_form = true;
+    struct chunk_builder record;
+    chunk_builder_init(&record);
+    chunk_builder_add(&record, key, value);
+    struct chunk sample = chunk_builder_view(&record);
+    struct key_type type;
+    key_type_init(&type, &checker->columns, &sample, key);
+    const char *has = name_key_form(fit->coding);
+    const char *gets = name_key_form(type.coding);
+    key_type_fini(&type);
+    chunk_builder_fini(&record);
+    return strcmp(has, gets) == 0 ||
+           fail(error,
+                "table %s stores its keys as %s, and the new records as %s, so a key could be "
+                "there twice; load them with --keys %s, or replace the table",
+                fit->table.text, has, gets, has);
+}
+
 bool fit_check(struct fit *fit, size_t part, struct slice key, struct slice value,
                struct error *error)
 {
+    if (fit->is_for_key_form) {
+        return check_key_form(fit, &fit->checkers[part], key, value, error);
+    }
     if (fit->has_given_up || check_record(fit, &fit->checkers[part], key, value, error)) {
         return true;
     }
@@ -200,7 +265,7 @@ bool fit_check(struct fit *fit, size_t part, struct slice key, struct slice valu
 
 void fit_conclude(struct fit *fit, struct schema *own)
 {
-    if (fit == NULL || fit->has_given_up) {
+    if (fit == NULL || fit->has_given_up || fit->is_for_key_form) {
         return;
     }
     schema_fini(own);

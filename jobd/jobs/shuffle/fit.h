@@ -1,6 +1,7 @@
 /*
  * Checks output that has no columns of its own against those of the table that it goes into. A
  * column may widen to take a number, and JSON may bring new members. No column turns into text.
+ * Output that has columns must store its keys in the table's form.
  */
 #pragma once
 
