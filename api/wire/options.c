@@ -62,6 +62,7 @@ static const struct option known[] = {
     {"ack-timeout-ms", FOR_PUSH, POSITIVE, AT(ack_timeout_ms), {0}},
     {"endpoint", FOR_FORWARD, NAME, AT(endpoint), {0}},
     {"mode", FOR_LOAD, CHOICE, AT(mode), {"merge", "replace", "append"}},
+    {"number-rows", FOR_LOAD, FLAG, AT(number_rows), {0}},
     {"mode", FOR_RERUN | FOR_COPY, CHOICE, AT(mode), {"merge", "replace", "", "fresh"}},
     {"keep-newer", FOR_RERUN | FOR_COPY, FLAG, AT(keep_newer), {0}},
     {"watch", FOR_PULL, FLAG, AT(watch), {0}},

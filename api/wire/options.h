@@ -91,6 +91,7 @@ struct options {
     /* Map and copy jobs. */
     bool restart;
     bool keep_newer;
+    bool number_rows;
     /* Searches. */
     struct slice job_types;
     struct slice outcome;

@@ -124,6 +124,14 @@ bool lifecycle_take_turn(struct job *job, struct error *error)
                          : fail(error, "the job was stopped");
 }
 
+void lifecycle_take_commit_turn(struct job *job, struct table *table)
+{
+    if (job->commit_turn == NULL) {
+        marker_take_turn(table);
+        job->commit_turn = table;
+    }
+}
+
 /*
  * The statistics are saved before the commit, so that a job that dies just after it still has them.
  * Earlier outcomes must be in the ledger too, since this commit overwrites the last one's marker.
@@ -131,8 +139,7 @@ bool lifecycle_take_turn(struct job *job, struct error *error)
 bool lifecycle_begin_commit(struct job *job, struct table *table, struct error *error)
 {
     pthread_rwlock_rdlock(&job->server->writing);
-    marker_take_turn(table);
-    job->commit_turn = table;
+    lifecycle_take_commit_turn(job, table);
     pthread_mutex_lock(&job->lock);
     job->committing = job->record.outcome == OUTCOME_NONE;
     pthread_mutex_unlock(&job->lock);

@@ -8,9 +8,11 @@ void lifecycle_start(struct job *job, struct reply *reply);
 
 /* To Running, once there is a free place among the running jobs. */
 bool lifecycle_take_turn(struct job *job, struct error *error);
+/* Waits until no other job is committing to `table` (marker.h), and keeps them out to its end. */
+void lifecycle_take_commit_turn(struct job *job, struct table *table);
 /*
- * To Terminating, for a job that will now commit. Waits until no other job is committing to `table`
- * (marker.h). False if the job was stopped or the ledger cannot be written.
+ * To Terminating, for a job that will now commit. It takes the turn for that, unless it has it.
+ * False if the job was stopped or the ledger cannot be written.
  */
 bool lifecycle_begin_commit(struct job *job, struct table *table, struct error *error);
 /*

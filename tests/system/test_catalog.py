@@ -119,8 +119,8 @@ def test_two_appends_cannot_take_the_same_row_numbers(daemon, client, tmp_path):
         slow.stdin.flush()
         until(lambda: client.search({"type": "load"}))
         daemon.cli("load", 1, "--append", input=b"quick\n")
-        assert b"append them again" in slow.communicate()[1] and slow.returncode == 1
-    assert list(client.dump(1).values()) == [b"first", b"quick"]
+        assert b"loaded 50000 records" in slow.communicate()[1] and slow.returncode == 0
+    assert list(client.dump(1).values()) == [b"first", b"quick", *50_000 * [100 * b"slow"]]
 
 
 def test_numbers_keep_their_kind_through_a_copy(client):

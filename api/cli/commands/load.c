@@ -15,8 +15,7 @@ struct loading {
     /* Of the records that the table keeps: the last key, and their columns. */
     struct buffer last_key;
     struct schema columns;
-    /* The server is to check that no other load has taken the row numbers. */
-    bool appends;
+    bool numbers_rows;
     struct yakjob_load *load;
 };
 
@@ -51,35 +50,19 @@ static bool find_columns(struct loading *loading)
     return true;
 }
 
-/* Numbered rows would overwrite those of an earlier load, so the user has to choose. */
-static bool continue_numbers(struct loading *loading)
+/* Numbered rows could follow those of an earlier load or replace them, so the user has to choose.
+ */
+static bool check_no_rows(struct loading *loading)
 {
-    struct cli *cli = loading->cli;
     if (!loading->file->is_numbered) {
         return true;
     }
-    loading->appends = true;
-    if (!find_last_key(loading)) {
-        return false;
-    }
-    struct slice last = buffer_slice(&loading->last_key);
-    if (last.len == 0) {
-        return true;
-    }
-    if (cli->option[OPT_APPEND] == NULL) {
-        return cli_fail(cli, EXIT_FAILED,
-                        "table %s has records already, and those of %s would "
-                        "be numbered over them; pass --append or --replace",
-                        loading->table->label, input_file_name(loading->file));
-    }
-    if (last.len != 8 || last.data[0] != 0) {
-        return cli_fail(
-            cli, EXIT_FAILED,
-            "the last key of table %s is not a row number; give the rows keys with --key",
-            loading->table->label);
-    }
-    input_file_number_after(loading->file, __builtin_bswap64(load_u64(last.data)));
-    return true;
+    return find_last_key(loading) &&
+           (loading->last_key.len == 0 ||
+            cli_fail(loading->cli, EXIT_FAILED,
+                     "table %s has records already, and those of %s would "
+                     "be numbered over them; pass --append or --replace",
+                     loading->table->label, input_file_name(loading->file)));
 }
 
 /* Those of the records that have been read so far. */
@@ -105,7 +88,10 @@ static bool start(struct loading *loading)
     struct cli_list options = {0};
     cli_list_add_option(&options, "duplicates",
                         loading->duplicates != NULL ? loading->duplicates : "refuse");
-    const char *mode = loading->appends ? "append" : NULL;
+    /* Without --append, the server checks that no other load has come first. */
+    bool appends = cli->option[OPT_APPEND] != NULL;
+    const char *mode = loading->numbers_rows && !appends ? "append" : NULL;
+    cli_list_add_option(&options, "number-rows", loading->numbers_rows && appends ? "true" : NULL);
     cli_list_add_option(&options, "mode", cli->option[OPT_REPLACE] != NULL ? "replace" : mode);
     cli_list_add_option(&options, "target-name", table_given_name(loading->table));
     cli_list_add_option(&options, "merge", cli->option[OPT_MERGE]);
@@ -214,7 +200,9 @@ bool run_load(struct cli *cli)
               (appends ? table_find : table_reserve)(cli, cli->arguments[0], &table) &&
               cli_choose_forms(cli, table.number, CELL_TEXT) &&
               (replaces || find_columns(&loading)) && open_file(&loading) &&
-              (replaces || continue_numbers(&loading)) && send_file(&loading);
+              (replaces || appends || check_no_rows(&loading));
+    loading.numbers_rows = file.is_numbered;
+    ok = ok && send_file(&loading);
     input_file_close(&file);
     reading_fini(&reading);
     buffer_fini(&loading.last_key);

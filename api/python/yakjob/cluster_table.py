@@ -39,6 +39,17 @@ if TYPE_CHECKING:
 SAMPLE_SIZE, BATCH_SIZE = 2000, 50000
 
 
+def _numbered(
+    rows: Iterable[tuple[Key, Value]], parts: Sequence[Table]
+) -> Iterator[tuple[Key, Value]]:
+    """No server can number them, since a row's number decides which of them gets it."""
+    last = max([b"", *(part._edge_key(last=True) for part in parts)])
+    if last and (len(last) != 8 or last[0] != 0):
+        raise Error(f"the table's last key, {last!r}, is no row number; give key= or replace=True")
+    numbered = enumerate(rows, int.from_bytes(last, "big") + 1)
+    return ((number.to_bytes(8, "big"), value) for number, (_, value) in numbered)
+
+
 class ClusterTable(StreamingMapping):
     """A table over all shards. What spans shards is atomic on each, not across them."""
 
@@ -247,15 +258,16 @@ class ClusterTable(StreamingMapping):
         check_versions(self.cluster.clients)
         parts = [part._reserved() for part in self.parts]
         pairs, own = prepare(records, key, [] if replace else parts)
-        rest = iter(pairs)
+        is_counted = has_row_numbers(own)
+        rest = _numbered(pairs, [] if replace else parts) if is_counted else iter(pairs)
         if self.cluster.cuts(self.number) is None:
             rest = self._sampled(rest)
         batch = list(itertools.islice(rest, BATCH_SIZE))
         with contextlib.ExitStack() as stack:
-            merge, is_counted = "REPLACE" if own else None, has_row_numbers(own)
+            merge, mode = "REPLACE" if own else None, "append" if is_counted else "merge"
             loads = [
                 stack.enter_context(
-                    part._start_load(replace, merge_duplicates, LEASE_MS, schema, merge, is_counted)
+                    part._start_load(replace, merge_duplicates, LEASE_MS, schema, merge, mode=mode)
                 )
                 for part, schema in zip(parts, schemas_for(parts, own, replace))
             ]

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .columns.schema import NUMBERED, Schema, join
-from .errors import Error
 from .keys import Key
 from .wire import Value
 
@@ -77,15 +76,8 @@ def with_stored_keys(
         yield from zip(stored_keys(keys, parts), values)
 
 
-def _next_row_number(parts: Sequence["Table"]) -> int:
-    last = max([b"", *(part._edge_key(last=True) for part in parts)])
-    if last and (len(last) != 8 or last[0] != 0):
-        raise Error(f"the table's last key, {last!r}, is no row number; give key= or replace=True")
-    return int.from_bytes(last, "big") + 1
-
-
 def has_row_numbers(schema: Schema | None) -> bool:
-    """Whether prepare() has numbered the rows, to follow those that the table has."""
+    """Whether the rows that prepare() gave are yet to be numbered."""
     return schema is not None and schema != NUMBERED and not any(c.is_key for c in schema.columns)
 
 
@@ -106,4 +98,4 @@ def prepare(
     from .columns.from_frame import FrameRecords
 
     frame = FrameRecords(data, key, join(part._schema() for part in filled))
-    return frame.records(_next_row_number(filled if frame.key is None else [])), frame.schema
+    return frame.records(), frame.schema

@@ -447,15 +447,16 @@ class Table(StreamingMapping):
         schema: Schema | None = None,
         merge: str | None = "REPLACE",
         numbers_rows: bool = False,
+        mode: str = "merge",
     ) -> Load:
         """`merge` is the operator that records with columns need."""
         table = self._reserved()
-        mode = "append" if numbers_rows else "merge"
         options: Options = {
             "mode": "replace" if replace else mode,
             "lease-ms": lease_ms,
             "duplicates": "merge" if merge_duplicates else "refuse",
             "target-name": table._found_as,
+            "number-rows": "true" if numbers_rows else None,
         }
         kind = table.value_type
         if schema == NUMBERED:

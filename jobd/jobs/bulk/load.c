@@ -1,11 +1,15 @@
 #include "jobd/jobs/bulk/load.h"
 
+#include <endian.h>
+
 #include "api/base/clock.h"
 #include "jobd/jobs/bulk/chunk_sort.h"
 #include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/fold.h"
 #include "jobd/jobs/shuffle/intake.h"
+#include "storage/catalog/names.h"
+#include "storage/read/cursor.h"
 #include "storage/write/value_limit.h"
 
 /* Many loads may be open at once, so each keeps little in memory. */
@@ -22,6 +26,9 @@ struct load {
     struct run_builder open;
     struct buffer last_key;
     bool appends;
+    /* The records' keys are ignored. They are numbered from 1, and moved on at the commit. */
+    bool numbers_rows;
+    uint64_t rows;
     /* Once it is set, the chunks are complete and are being committed without the owner_lock. */
     bool complete;
     bool ended;
@@ -42,12 +49,36 @@ static bool choose_operator(struct fold *output, struct job *job, enum merge_ope
     return fold_choose_operator(output, job, wanted, "the load", error);
 }
 
+static bool find_last_row(struct job *job, struct fold *output, struct error *error)
+{
+    struct range all;
+    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
+    struct buffer last = {0};
+    bool ok = cursor_edge_key(output->table, NULL, &all, true, &last, error);
+    bool is_number = last.len == sizeof(uint64_t) && last.data[0] == 0;
+    output->rows_before = is_number ? be64toh(load_u64(last.data)) : 0;
+    ok = ok && (is_number || last.len == 0 ||
+                fail(error,
+                     "the last key of table %s is not a row number; give the rows keys with --key "
+                     "(key=), or replace the table",
+                     names_label(&job->server->catalog, table_id(output->table)).text));
+    buffer_fini(&last);
+    range_fini(&all);
+    return ok;
+}
+
+static bool follows_rows(const struct load *load)
+{
+    return load->numbers_rows && !load->output.replaces;
+}
+
 static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     const struct options *options = &request->options;
     struct load *load = job->work = memory_new(1, sizeof *load);
     load->output.replaces = options->mode == MODE_REPLACE;
     load->output.fit_use = load->output.replaces ? FIT_NOT : FIT_TO_TABLE;
+    load->numbers_rows = options->number_rows;
     load->appends = options->mode == MODE_APPEND;
     load->output.refuses_duplicates = options->duplicates == DUPLICATES_REFUSE;
     job->record.output_table = request->table;
@@ -58,7 +89,8 @@ static bool prepare(struct job *job, const struct request *request, struct error
     return (options->merge.len == 0 || merge_parse(options->merge, &wanted, error)) &&
            schema_parse(&load->output.columns, options->columns, error) &&
            (load->output.table = job_claim(job, request->table, error)) != NULL &&
-           choose_operator(&load->output, job, wanted, error);
+           choose_operator(&load->output, job, wanted, error) &&
+           (!follows_rows(load) || find_last_row(job, &load->output, error));
 }
 
 static void drop_input(struct load *load)
@@ -128,6 +160,21 @@ static bool add_records(struct load *load, const struct chunk *chunk, uint64_t n
     return ok;
 }
 
+static bool add_rows(struct load *load, const struct chunk *chunk, uint64_t number,
+                     struct error *error)
+{
+    if (load->open.run == NULL && chunk->count > 0) {
+        run_builder_init(&load->open, &load->runs, 0, number);
+    }
+    bool ok = true;
+    for (size_t i = 0; ok && i < chunk->count; i++) {
+        uint64_t row = htobe64(++load->rows);
+        struct change change = {CHANGE_EMIT, slice_of(&row, sizeof row), chunk_value(chunk, i)};
+        ok = run_builder_add(&load->open, change, error);
+    }
+    return ok;
+}
+
 static bool take_chunk(struct job *job, const struct request *request, struct error *error)
 {
     struct load *load = job->work;
@@ -137,7 +184,8 @@ static bool take_chunk(struct job *job, const struct request *request, struct er
         return is_in_turn;
     }
     if (!check_records(load, &request->chunk, error) ||
-        !add_records(load, &request->chunk, request->chunk_number, error)) {
+        !(load->numbers_rows ? add_rows : add_records)(load, &request->chunk, request->chunk_number,
+                                                       error)) {
         end(job, error);
         return false;
     }
@@ -184,10 +232,22 @@ bool load_serve(struct job *job, const struct request *request, struct error *er
     return ok;
 }
 
+/*
+ * The files that are staged have the final numbers, so no other commit may come between. Puts may,
+ * and the watch keeps the load from overwriting one.
+ */
+static bool take_numbers(struct job *job, struct fold *output, struct error *error)
+{
+    lifecycle_take_commit_turn(job, output->table);
+    job_watch(job, output->table);
+    return find_last_row(job, output, error);
+}
+
 static bool commit(struct job *job, struct error *error)
 {
     struct load *load = job->work;
     bool ok = run_builder_finish(&load->open, error) &&
+              (!follows_rows(load) || take_numbers(job, &load->output, error)) &&
               fold_stage(&load->output, &load->shuffle, &load->runs, error);
     return fold_commit(&load->output, job, ok, error);
 }

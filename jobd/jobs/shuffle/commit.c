@@ -45,7 +45,7 @@ bool commit_prepare(struct job *job, struct error *error)
     return ok;
 }
 
-/* A client numbers its rows on from the table's last, which another load may have moved since. */
+/* For keys that a client chose to follow the table's last, which may have moved since. */
 static bool check_append(struct job *job, struct table *table, struct slice first,
                          struct error *error)
 {
@@ -120,6 +120,9 @@ static bool set_guard(struct commit *commit, struct error *error)
 
 static const char *advise_on_newer(const struct commit *commit)
 {
+    if (commit->job->record.type == YAKJOB_JOB_LOAD) {
+        return "Load the rows again";
+    }
     if (commit->output.keeps_newer) {
         return "It cannot be kept, since the table is to get another operator or other columns; "
                "run the job again while nobody writes there, or into another table";

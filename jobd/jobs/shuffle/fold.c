@@ -1,5 +1,7 @@
 #include "jobd/jobs/shuffle/fold.h"
 
+#include <endian.h>
+
 #include "api/base/clock.h"
 #include "api/records/key_show.h"
 #include "api/records/row.h"
@@ -102,6 +104,11 @@ static bool write_part(struct writer *writer, size_t part, struct error *error)
     for (bool last; merger_next(writer->merger, &change, &last);) {
         if (!fold_key(writer, &change, last, error)) {
             return false;
+        }
+        uint64_t row;
+        if (fold->rows_before > 0) {
+            row = htobe64(be64toh(load_u64(change.key.data)) + fold->rows_before);
+            change.key = slice_of(&row, sizeof row);
         }
         bool deletes = change.kind == CHANGE_DELETE;
         if (fold->fit != NULL && !deletes &&

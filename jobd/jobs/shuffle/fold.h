@@ -25,6 +25,8 @@ struct fold {
     uint64_t since;
     struct schema columns;
     struct buffer appends_from;
+    /* Unless 0, the keys are row numbers, and this is added to each. */
+    uint64_t rows_before;
     /* Unless NULL, stages each key range in place of the folding. */
     fold_writer *writer;
     uint32_t rank;

@@ -153,13 +153,13 @@ class FrameRecords:
             raise ValueError(f"the key column {self.key!r} is empty in row {row}, counted from 0")
         return list(map(bytes_of, texts))
 
-    def records(self, first_number: int) -> Iterator[tuple[bytes, bytes]]:
-        """Without a key column, the keys are row numbers from `first_number` on."""
+    def records(self) -> Iterator[tuple[bytes, bytes]]:
+        """Without a key column, the keys only stand in for row numbers."""
         for start in range(0, self._length, SLICE_ROWS):
             end = min(start + SLICE_ROWS, self._length)
             texts = {name: _texts(series.iloc[start:end]) for name, series in self._series.items()}
             if self.key is None:
-                keys = [(first_number + row).to_bytes(8, "big") for row in range(start, end)]
+                keys = [b"#"] * (end - start)
             else:
                 keys = self._keys(texts[self.key], start)
             cells = [_cells(column.type, texts[column.name]) for column in self.schema.columns]

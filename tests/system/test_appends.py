@@ -1,0 +1,87 @@
+"""Loads of rows without keys, which the daemon numbers."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas
+import pytest
+
+import yakjob
+from harness import Refused, columns, flatten, u32, u64
+
+NUMBER_ROWS = {"number-rows": "true"}
+
+
+def row(number):
+    return number.to_bytes(8, "big")
+
+
+def send(client, *chunks, **options):
+    apid = client.start(0x61, u32(1), *flatten({**NUMBER_ROWS, **options}))
+    for number, values in enumerate(chunks):
+        client.ask(0x62, u64(apid), u64(number), *columns([(b"#", value) for value in values]))
+    return apid, len(chunks)
+
+
+def commit(client, apid, chunk_count):
+    client.ask(0x63, u64(apid), u64(chunk_count))
+    return apid
+
+
+@pytest.mark.parametrize("width", [1, 700_000], ids=["a batch", "files"])
+def test_rows_get_their_numbers_at_the_commit(client, width):
+    a, b, c, d, e = (bytes([letter]) * width for letter in b"abcde")
+    early, late = send(client, [c, b], [], [a]), send(client, [e], [d])
+    client.put(1, {row(7): b"put"})
+    for load in (late, early):
+        client.succeed(commit(client, *load))
+    assert client.scan(1) == list(zip(map(row, range(7, 13)), [b"put", e, d, c, b, a]))
+    client.succeed(commit(client, *send(client, [b, a], mode="replace")))
+    assert client.scan(1) == [(row(1), b), (row(2), a)]
+
+
+def test_rows_cannot_follow_other_keys(client):
+    load = send(client, [b"v"])
+    client.put(1, {b"word": b"v"})
+    assert "is not a row number" in client.wait(commit(client, *load))["error"]
+    with pytest.raises(Refused, match="the last key of table 1 is not a row number"):
+        send(client, [b"v"])
+    assert client.scan(1) == [(b"word", b"v")]
+
+
+@pytest.mark.concurrent
+def test_concurrent_appends_all_succeed_with_their_rows_together(daemon, client):
+    loads, rows = 12, 3000
+
+    def append(load):
+        if load % 2 == 0:
+            text = "load,place\n" + "".join(f"{load},{place}\n" for place in range(rows))
+            flags = ["--append"] if load > 0 else []
+            daemon.cli("load", "events", "--format", "csv", *flags, input=text.encode())
+        else:
+            with yakjob.Client(daemon.endpoint) as db:
+                db.table("events").load(pandas.DataFrame({"load": load, "place": range(rows)}))
+
+    append(0)
+    with ThreadPoolExecutor(loads) as threads:
+        list(threads.map(append, range(1, loads)))
+    keys, values = zip(*client.records(client.find("events")))
+    assert list(keys) == [row(number + 1) for number in range(loads * rows)]
+    cells = [tuple(map(int, value.split(b","))) for value in values]
+    runs = [list(run) for _, run in itertools.groupby(cells, lambda cell: cell[0])]
+    assert sorted(runs) == [[(load, place) for place in range(rows)] for load in range(loads)]
+
+
+def test_keys_that_a_client_chose_to_come_last_are_checked_at_the_commit(client):
+    apid = client.start(0x61, u32(1), b"mode", b"append")
+    client.ask(0x62, u64(apid), u64(0), *columns([(row(1), b"late")]))
+    client.put(1, {row(1): b"early"})
+    assert "append them again" in client.wait(commit(client, apid, 1))["error"]
+    assert client.scan(1) == [(row(1), b"early")]
+
+
+def test_a_cluster_numbers_rows_across_its_shards(cluster):
+    table = cluster.table(1)
+    for start in (0, 30):
+        table.load(pandas.DataFrame({"n": range(start, start + 30)}))
+    assert list(table.records()) == [(row(n + 1), b"%d" % n) for n in range(60)]
