@@ -3,11 +3,15 @@
  * time. Staged files are never rewritten. To keep a key, its present value goes into a further
  * part, which counts as newer than the output. If the key is written again, a later round meets it
  * again and adds its value again. The last round runs while writes are held.
+ *
+ * A round deals with what was written during the one before. If writers are quicker than that, the
+ * rounds would grow. So they then brake: they hold writes too, but for a moment now and then.
  */
 #include "storage/write/guard.h"
 
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
+#include "storage/tables/store_private.h"
 #include "storage/write/stage_private.h"
 #include "storage/write/staged_keys.h"
 
@@ -15,7 +19,9 @@
 enum {
     MAX_ROUNDS = 8,
     /* A round that met fewer keys took so little time that the next can hold writes. */
-    FEW_KEYS = 1000
+    FEW_KEYS = 1000,
+    /* Keys that a braking round judges for each one that it lets be written. */
+    BRAKE_RATIO = 4
 };
 
 /* What the stage does to a key. */
@@ -52,6 +58,9 @@ struct guard_pass {
     struct buffer batch;
     size_t batch_count;
     size_t round_count;
+    bool must_brake;
+    /* While a round brakes, the keys that it is to judge before writers get their turn; else 0. */
+    uint64_t keys_owed;
 };
 
 struct guard_pass *guard_pass_new(struct stage *stage)
@@ -136,6 +145,17 @@ static bool find_fates(const struct guard *guard, const struct piece *piece, str
     return staged_reader_finish(&reader, error);
 }
 
+/* The writes that are waiting get the lock before this thread has it again. */
+static void give_writers_a_turn(struct guard_pass *pass)
+{
+    struct table *table = pass->stage->table;
+    uint64_t before = watch_present_version(table);
+    pthread_rwlock_unlock(&table->write_lock);
+    pthread_rwlock_wrlock(&table->write_lock);
+    uint64_t written = MAX(watch_present_version(table), before) - before;
+    pass->keys_owed = MAX(written * BRAKE_RATIO, FEW_KEYS);
+}
+
 /* `part` is SIZE_MAX until a key of this batch is kept. */
 static bool judge_key(struct guard_pass *pass, struct candidate candidate, struct buffer *value,
                       size_t *part, struct error *error)
@@ -211,6 +231,9 @@ static bool judge_batch(struct guard_pass *pass, struct error *error)
     size_t part = SIZE_MAX;
     for (size_t i = 0; ok && i < count; i++) {
         ok = judge_key(pass, keys[i], &value, &part, error);
+        if (pass->keys_owed > 0 && --pass->keys_owed == 0) {
+            give_writers_a_turn(pass);
+        }
     }
     buffer_fini(&value);
     free(keys);
@@ -304,11 +327,26 @@ static bool run_round(struct guard_pass *pass, struct error *error)
            (watch_drain(pass->guard->watch, add_write, pass, error) && judge_batch(pass, error));
 }
 
+static bool run_early_round(struct guard_pass *pass, struct error *error)
+{
+    if (!pass->must_brake) {
+        return run_round(pass, error);
+    }
+    pthread_rwlock_wrlock(&pass->stage->table->write_lock);
+    pass->keys_owed = FEW_KEYS;
+    bool ok = run_round(pass, error);
+    pass->keys_owed = 0;
+    pthread_rwlock_unlock(&pass->stage->table->write_lock);
+    return ok;
+}
+
 bool guard_catch_up(struct guard_pass *pass, struct error *error)
 {
-    bool ok = run_round(pass, error);
+    bool ok = run_early_round(pass, error);
     for (int round = 1; ok && round < MAX_ROUNDS && pass->round_count >= FEW_KEYS; round++) {
-        ok = run_round(pass, error);
+        size_t before = pass->round_count;
+        ok = run_early_round(pass, error);
+        pass->must_brake |= pass->round_count > before / 2;
     }
     return ok;
 }

@@ -118,12 +118,16 @@ static void move_to(struct watch *watch, struct watch_page *page)
     }
 }
 
+uint64_t watch_present_version(const struct table *table)
+{
+    return table_exists(table) ? rocksdb_get_latest_sequence_number(table->database->db) : 0;
+}
+
 /* The caller holds writes. */
 static void start(struct watch *watch)
 {
     struct table *table = watch->table;
-    watch->version =
-        table_exists(table) ? rocksdb_get_latest_sequence_number(table->database->db) : 0;
+    watch->version = watch_present_version(table);
     pthread_mutex_lock(&table->watch_lock);
     move_to(watch, turn_page(table));
     pthread_mutex_unlock(&table->watch_lock);

@@ -20,6 +20,8 @@ void watch_free(struct watch *watch);
 struct table *watch_table(const struct watch *watch);
 /* A number for the table's state when the watch began. Every write changes it, and no restart. */
 uint64_t watch_version(const struct watch *watch);
+/* The same for now; the caller holds writes. Each key of a write batch raises it by one. */
+uint64_t watch_present_version(const struct table *table);
 /* Takes a snapshot, and starts the watch afresh at the very same moment. */
 struct snapshot *watch_take_snapshot(struct watch *watch);
 

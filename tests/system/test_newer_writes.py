@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from harness import Refused, i64, identity, mapper, numbered, u32
+from harness import Refused, columns, i64, identity, mapper, numbered, u32
 
 MARK = mapper(
     """MAP {
@@ -236,6 +236,39 @@ def test_no_increment_is_lost_beside_jobs_in_place(daemon, rows):
     assert sum(kept) > 0
     found = {key: struct.unpack("<q", value)[0] for key, value in client.records(1)}
     assert len(found) == rows and {key: n for key, n in found.items() if n} == counts
+
+
+@pytest.mark.concurrent
+def test_a_commit_ends_though_writers_are_quicker_than_it(daemon):
+    rows, size, client = 100_000, 2000, daemon.client()
+    records = numbered(rows, i64(0))
+    client.open(1, MergeOperator="INT64ADD")
+    client.put(1, records)
+    ones = [(key, i64(1)) for key, _ in records]
+    chunks = [columns(ones[at : at + size]) for at in range(0, rows, size)]
+    done, sent = threading.Event(), []
+
+    def flood(writer, draw):
+        while not done.is_set():
+            index = draw.randrange(len(chunks))
+            writer.ask(0x20, u32(1), *chunks[index], flags=b"\4")
+            sent.append(index)
+
+    threads = [
+        threading.Thread(target=flood, args=(daemon.client(), random.Random(seed)))
+        for seed in range(4)
+    ]
+    job = client.submit(identity(), 1, 1, params=KEEP | REPLACE | {"yak.merge": "INT64ADD"})
+    for thread in threads:
+        thread.start()
+    try:
+        client.succeed(job)
+    finally:
+        done.set()
+        for thread in threads:
+            thread.join()
+    totals = [i64(sent.count(index)) for index in range(len(chunks))]
+    assert client.dump(1) == {key: totals[at // size] for at, (key, _) in enumerate(records)}
 
 
 def staged(client):
