@@ -72,10 +72,8 @@ static bool check_usage(struct cli *cli)
                             command->name, cli_options[id].name, command->name);
         }
     }
-    enum option_id replace = cli->option[OPT_CLEAR] != NULL ? OPT_CLEAR : OPT_REPLACE;
-    if (cli->option[OPT_APPEND] != NULL && cli->option[replace] != NULL) {
-        return cli_fail(cli, EXIT_USAGE, "give --append or --%s, not both",
-                        cli_options[replace].name);
+    if (cli->option[OPT_APPEND] != NULL && cli->option[OPT_REPLACE] != NULL) {
+        return cli_fail(cli, EXIT_USAGE, "give --append or --replace, not both");
     }
     return (cli->count >= command->min_arguments && cli->count <= command->max_arguments) ||
            cli_fail(cli, EXIT_USAGE, "usage: yakjob %s %s", command->name, command->arguments);

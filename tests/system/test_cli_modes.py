@@ -93,3 +93,12 @@ def test_a_write_during_a_job_is_not_undone(launch, yakjob, line):
     assert '"b"' in said and "--keep-newer" in said
     said = overtaken(b"newer", "--keep-newer", status=0)
     assert "keys kept, as others wrote them during the job: 1" in said
+
+
+def test_clear_deletes_no_more_than_the_limit_and_keeps_the_operator(yakjob):
+    yakjob("put", 21, "a", "new", "b", "new", "c", "new")
+    yakjob("open", 22, "MergeOperator=APPEND")
+    yakjob("put", 22, "a", "old", "b", "old", "c", "old")
+    yakjob("copy", 21, 22, "--clear", "--limit", 1)
+    yakjob("put", 22, "a", "er")
+    assert yakjob("scan", 22) == "a\tnewer\nb\told\nc\told\n"

@@ -25,8 +25,9 @@ void jobs_add_options(const struct cli *cli, const char *prefix, struct cli_list
         const char *name;
         const char *value;
     } switches[] = {
-        {OPT_REPLACE, "mode", "replace"}, {OPT_CLEAR, "mode", "replace"},
-        {OPT_APPEND, "mode", "merge"},    {OPT_KEEP_NEWER, "keep-newer", "true"},
+        {OPT_REPLACE, "mode", "replace"},
+        {OPT_APPEND, "mode", "merge"},
+        {OPT_KEEP_NEWER, "keep-newer", "true"},
         {OPT_RESTART, "restart", "true"},
     };
     for (size_t i = 0; i < COUNT_OF(switches); i++) {
@@ -237,28 +238,56 @@ bool jobs_conclude(struct cli *cli, uint64_t apid)
     return (!has_notes || print_notes(cli, apid, stderr, ok ? BAD_RECORDS_SHOWN : 0)) && ok;
 }
 
+static bool copy_and_clear(struct cli *cli, uint32_t source, const struct table *target,
+                           const struct yakjob_range *range)
+{
+    struct yakjob_bytes frames[] = {{&source, sizeof source},
+                                    {&target->number, sizeof target->number},
+                                    {&range->limit, range->limit != 0 ? sizeof range->limit : 0},
+                                    range->start,
+                                    range->end};
+    const uint8_t flags[] = {YAKJOB_WRITE_FULLSYNC, YAKJOB_COPY_DELETE_FIRST};
+    struct yakjob_list response;
+    return cli_check(cli,
+                     yakjob_request(cli->client, YAKJOB_COPY_RANGE, (struct yakjob_bytes){flags, 2},
+                                    &(struct yakjob_list){frames, COUNT_OF(frames)}, &response));
+}
+
+static bool copy_as_job(struct cli *cli, uint32_t source, const struct table *target,
+                        const struct yakjob_range *range)
+{
+    struct cli_list options = {0};
+    jobs_add_options(cli, "", &options);
+    cli_list_add_option(&options, "target-name", table_given_name(target));
+    uint64_t apid;
+    bool ok = cli_defer_interrupt(cli) &&
+              cli_check_deferred(cli, yakjob_start_copy_with(cli->client, source, target->number,
+                                                             range, &options.list, &apid)) &&
+              jobs_conclude(cli, apid);
+    cli_list_fini(&options);
+    return ok;
+}
+
 bool run_copy(struct cli *cli)
 {
+    bool clears = cli->option[OPT_CLEAR] != NULL;
+    static const enum option_id for_jobs[] = {OPT_REPLACE, OPT_APPEND, OPT_KEEP_NEWER, OPT_DETACH,
+                                              OPT_RESTART};
+    for (size_t i = 0; clears && i < COUNT_OF(for_jobs); i++) {
+        if (cli->option[for_jobs[i]] != NULL) {
+            return cli_fail(cli, EXIT_USAGE, "give --clear, which starts no job, or --%s, not both",
+                            cli_options[for_jobs[i]].name);
+        }
+    }
     struct table source;
     struct table target;
     struct yakjob_range range;
-    if (!view_table(cli, &source, &range) || !table_reserve(cli, cli->arguments[1], &target)) {
+    if (!view_table(cli, &source, &range) || !table_reserve(cli, cli->arguments[1], &target) ||
+        !(clears ? copy_and_clear : copy_as_job)(cli, source.number, &target, &range)) {
         return false;
     }
-    struct cli_list options = {0};
-    jobs_add_options(cli, "", &options);
-    cli_list_add_option(&options, "target-name", table_given_name(&target));
-    uint64_t apid;
-    bool ok =
-        cli_defer_interrupt(cli) &&
-        cli_check_deferred(cli, yakjob_start_copy_with(cli->client, source.number, target.number,
-                                                       &range, &options.list, &apid)) &&
-        jobs_conclude(cli, apid);
-    if (ok) {
-        table_announce(cli, &target);
-    }
-    cli_list_fini(&options);
-    return ok;
+    table_announce(cli, &target);
+    return true;
 }
 
 static bool parse_apid(struct cli *cli, const char *text, uint64_t *apid)

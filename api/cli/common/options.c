@@ -32,7 +32,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_EXPECT] = {"expect", 0, "VALUE",
                     "The value that the key must have; else it must be absent"},
     [OPT_DELETE] = {"delete", 0, NULL, "Delete the key instead of giving it a value"},
-    [OPT_CLEAR] = {"clear", 0, NULL, "The same as --replace"},
+    [OPT_CLEAR] = {"clear", 0, NULL, "Delete the range in the target, in the same step"},
     [OPT_DETACH] = {"detach", 'd', NULL, "Print the job's APID and leave it running"},
     [OPT_REPLACE] = {"replace", 0, NULL, "Replace the table's records; for a copy, those in the range"},
     [OPT_KEEP_NEWER] = {"keep-newer", 0, NULL,
