@@ -42,10 +42,7 @@ const char *jobs_text(const struct yakjob_job *job, const char *name, const char
 /* 0 if the job has no such statistic. */
 double jobs_number(const struct yakjob_job *job, const char *name);
 void jobs_print(const struct cli *cli, const struct yakjob_job *job);
-/*
- * Shows a job's progress until it ends, then its warnings, and cancels it on Ctrl-C. False unless
- * it succeeded.
- */
+/* Shows a job's progress until it ends, and cancels it on Ctrl-C. False unless it succeeded. */
 bool jobs_follow(struct cli *cli, uint64_t apid, const char *label, struct yakjob_job *job);
 /* Follows a job, unless --detach, and prints how it went. */
 bool jobs_conclude(struct cli *cli, uint64_t apid);

@@ -142,27 +142,15 @@ static enum yakjob_result await_end(struct cli *cli, uint64_t apid, struct progr
     }
 }
 
-static void print_warnings(const struct cli *cli, const struct yakjob_job *job)
-{
-    for (struct slice lines = slice_of_text(jobs_text(job, "warnings", "")); lines.len > 0;) {
-        struct slice line = slice_cut(&lines, '\n');
-        cli_warn(cli, "%.*s", (int)line.len, line.data);
-    }
-}
-
 bool jobs_follow(struct cli *cli, uint64_t apid, const char *label, struct yakjob_job *job)
 {
     struct progress bar = progress_start(cli, label);
     enum yakjob_result result = await_end(cli, apid, &bar, job);
     progress_clear();
-    bool succeeded;
     if (result == YAKJOB_INTERRUPTED && cli->command->run != run_wait) {
-        succeeded = cancel_and_finish(cli, apid, job);
-    } else {
-        succeeded = cli_check(cli, result) && cli_check(cli, yakjob_finish(cli->client, apid, job));
+        return cancel_and_finish(cli, apid, job);
     }
-    print_warnings(cli, job);
-    return succeeded;
+    return cli_check(cli, result) && cli_check(cli, yakjob_finish(cli->client, apid, job));
 }
 
 /* Into a zeroed schema: what explains the keys of the job's bad records. */

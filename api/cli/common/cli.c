@@ -57,14 +57,6 @@ void cli_complain(struct cli *cli, int status, const char *format, ...)
     cli->status = status;
 }
 
-void cli_warn(const struct cli *cli, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    print_line(cli, "yakjob: warning: ", format, arguments);
-    va_end(arguments);
-}
-
 void cli_say(const struct cli *cli, const char *format, ...)
 {
     va_list arguments;

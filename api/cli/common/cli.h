@@ -77,8 +77,6 @@ bool cli_check(struct cli *cli, enum yakjob_result result);
  */
 bool cli_defer_interrupt(struct cli *cli);
 bool cli_check_deferred(struct cli *cli, enum yakjob_result result);
-/* Prints a line on standard error, even with --quiet. */
-__attribute__((format(printf, 2, 3))) void cli_warn(const struct cli *cli, const char *format, ...);
 /* Prints a line on standard error, unless --quiet. */
 __attribute__((format(printf, 2, 3))) void cli_say(const struct cli *cli, const char *format, ...);
 
