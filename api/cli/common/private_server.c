@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "api/base/files.h"
+#include "api/base/machine.h"
 
 enum {
     CORES_PER_ARENA = 4
@@ -20,7 +21,7 @@ enum {
  */
 static void tune_allocator(void)
 {
-    long arenas = howmany(MAX(sysconf(_SC_NPROCESSORS_ONLN), 1), CORES_PER_ARENA);
+    long arenas = howmany((long)machine_measure().cores, CORES_PER_ARENA);
     char *tunables = memory_format("glibc.malloc.hugetlb=1:glibc.malloc.arena_max=%ld", arenas);
     setenv("GLIBC_TUNABLES", tunables, false);
     free(tunables);

@@ -10,8 +10,7 @@
  */
 #include "api/formats/import/chunk_reader.h"
 
-#include <sched.h>
-
+#include "api/base/machine.h"
 #include "api/formats/import/read_ahead.h"
 
 enum {
@@ -41,11 +40,8 @@ struct chunk_reader {
 
 size_t chunk_reader_default_threads(void)
 {
-    cpu_set_t cores;
-    if (sched_getaffinity(0, sizeof cores, &cores) != 0) {
-        return MAX_THREADS;
-    }
-    return MIN((size_t)CPU_COUNT(&cores), MAX_THREADS);
+    size_t cores = machine_measure().cores;
+    return MIN(cores, MAX_THREADS);
 }
 
 static enum lines_step supply_text(void *supplier, struct buffer *text, struct error *error)

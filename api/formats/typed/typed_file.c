@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <unistd.h>
 
+#include "api/base/machine.h"
 #include "api/base/text.h"
 #include "api/formats/typed/arrow.h"
 #include "api/records/key_show.h"
@@ -65,7 +66,8 @@ struct typed_file *typed_file_new(struct output *output, enum format format, str
     file->declared = batcher_list_fields(&batcher, &file->width);
     file->fields = memory_new(file->width, sizeof *file->fields);
     memcpy(file->fields, file->declared, file->width * sizeof *file->fields);
-    file->group_count = (size_t)MIN(MAX(sysconf(_SC_NPROCESSORS_ONLN), 1), MAX_THREADS) + 1;
+    size_t cores = machine_measure().cores;
+    file->group_count = MIN(cores, MAX_THREADS) + 1;
     for (struct group *group = file->groups; group < file->groups + file->group_count; group++) {
         group->file = file;
         group->chunks = memory_new(file->width, sizeof *group->chunks);
