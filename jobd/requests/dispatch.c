@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "api/base/ration.h"
 #include "jobd/requests/handlers.h"
 #include "storage/catalog/keys.h"
 #include "storage/tables/table.h"
@@ -84,8 +85,8 @@ static bool check_accepted(const struct call *call, const struct config *config,
     }
     return call->refusal == CALL_ACCEPTED ||
            fail(error,
-                "this connection has over %" PRIu64 " MB of requests waiting; read "
-                "responses before sending more",
+                "this connection has over %" PRIu64 " MB of requests waiting, or over its "
+                "share of --transfer-mb; read responses before sending more",
                 config->max_queued_mb);
 }
 
@@ -134,6 +135,9 @@ static bool act(struct exchange *exchange, struct error *error)
 static void dispatch_call(void *context, const struct call *call)
 {
     struct server *server = context;
+    /* A request's records are copied once more: into a batch, or a sorted run. */
+    ration_begin();
+    ration_cover_message(2 * call->message.size);
     size_t count = call->message.count;
     struct slice *frames = memory_new(count, sizeof *frames);
     for (size_t i = 0; i < count; i++) {
@@ -143,6 +147,10 @@ static void dispatch_call(void *context, const struct call *call)
     struct error error;
     bool ok = request_decode(&request, frames, count, &error);
     ok = check_accepted(call, &server->config, &error) && ok;
+
+    if (rules[request.type].role != ROLE_READ) {
+        ration_stop_waiting();
+    }
 
     server->counts.requests[request.type]++;
     struct exchange exchange = {server, call, &request, NULL, NULL};
@@ -154,6 +162,7 @@ static void dispatch_call(void *context, const struct call *call)
         reply_send(exchange.reply);
     }
     free(frames);
+    ration_end();
 }
 
 /* The read of one key whose value is in memory. Anything else, errors too, goes the usual way. */

@@ -1,7 +1,9 @@
 #include "storage/read/get.h"
 
 #include "api/base/clock.h"
+#include "api/base/ration.h"
 #include "storage/read/cursor.h"
+#include "storage/rocks/point_read.h"
 #include "storage/rocks/straddling_keys.h"
 #include "storage/tables/store_private.h"
 
@@ -19,12 +21,16 @@ static bool get(const struct database *database, const rocksdb_readoptions_t *op
         return true;
     }
     char *problem = NULL;
+    struct point_read read = {key.data, key.len, value != NULL};
+    point_read_current = &read;
     rocksdb_pinnableslice_t *pinned =
         rocksdb_get_pinned(database->db, options, key.data, key.len, &problem);
+    point_read_current = NULL;
     if (pinned != NULL) {
         size_t len;
         const char *data = rocksdb_pinnableslice_value(pinned, &len);
         if (value != NULL) {
+            ration_cover_value(len);
             buffer_set(value, slice_of(data, len));
         }
         rocksdb_pinnableslice_destroy(pinned);
@@ -39,8 +45,8 @@ static bool seek(struct table *table, const struct snapshot *snapshot, struct sl
     struct range range;
     range_init(&range, key, slice_of(NULL, 0));
     range_end_after(&range, key);
-    struct cursor *cursor =
-        cursor_new(table, snapshot, &range, &(struct selection){.limit = 1, .fill_cache = true});
+    struct selection one = {.limit = 1, .keys_only = value == NULL, .fill_cache = true};
+    struct cursor *cursor = cursor_new(table, snapshot, &range, &one);
     struct chunk_builder record;
     chunk_builder_init(&record);
     bool ok = cursor_fill(cursor, &record, 1, SIZE_MAX, error);

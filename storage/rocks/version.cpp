@@ -11,6 +11,8 @@
 #include <rocksdb/listener.h>
 #include <rocksdb/memtablerep.h>
 
+#include "api/base/ration.h"
+#include "storage/rocks/point_read.h"
 #include "storage/rocks/rocks_types.h"
 
 using namespace rocksdb;
@@ -27,6 +29,38 @@ const size_t max_noted_deletions = 64;
 
 /* Set while this thread makes the iterator that holds a version. */
 thread_local std::vector<MemTableRep *> *reported_memtables;
+
+/* A memtable stores the key and the value one after the other, each with its length. */
+Slice value_of(const char *entry)
+{
+    Slice key = GetLengthPrefixedSlice(entry);
+    return GetLengthPrefixedSlice(key.data() + key.size());
+}
+
+/* Stands between a point read and the entries that it visits, since it copies their values. */
+struct Visitor {
+    void *context;
+    bool (*visit)(void *, const char *);
+
+    static bool on_entry(void *self, const char *entry)
+    {
+        const Visitor &it = *static_cast<Visitor *>(self);
+        const point_read &read = *point_read_current;
+        size_t size = value_of(entry).size();
+        Slice key = GetLengthPrefixedSlice(entry);
+        if (size < RATION_MIN_BYTES ||
+            Slice(key.data(), key.size() - sizeof(uint64_t)) != Slice(read.key, read.key_len)) {
+            return it.visit(it.context, entry);
+        }
+        if (read.wants_value) {
+            ration_cover_value(size);
+            return it.visit(it.context, entry);
+        }
+        std::string without_value(entry, key.data() + key.size());
+        without_value.push_back('\0');
+        return it.visit(it.context, without_value.data());
+    }
+};
 
 /* Forwards all that RocksDB calls, with our options, to a skip list. */
 class ReportingMemtable : public MemTableRep
@@ -77,7 +111,12 @@ class ReportingMemtable : public MemTableRep
 
     void Get(const LookupKey &key, void *context, bool (*visit)(void *, const char *)) override
     {
-        list->Get(key, context, visit);
+        if (point_read_current == nullptr) {
+            list->Get(key, context, visit);
+        } else {
+            Visitor visitor = {context, visit};
+            list->Get(key, &visitor, Visitor::on_entry);
+        }
     }
 
     uint64_t ApproximateNumEntries(const Slice &start, const Slice &end) override
@@ -221,14 +260,16 @@ struct Version : version {
     }
 };
 
-/* A memtable stores the key and the value one after the other, each with its length. */
 bool read_entry(const version_memtable &memtable, version_entry *entry)
 {
     if (!memtable.position->Valid()) {
         return false;
     }
-    Slice key = GetLengthPrefixedSlice(memtable.position->key());
-    *entry = {key_of(key), key_of(GetLengthPrefixedSlice(key.data() + key.size()))};
+    const char *stored = memtable.position->key();
+    *entry = {key_of(GetLengthPrefixedSlice(stored)), key_of(value_of(stored))};
+    if (entry->value.len >= RATION_MIN_BYTES) {
+        ration_cover_value(entry->value.len);
+    }
     return true;
 }
 

@@ -9,6 +9,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "api/base/ration.h"
 #include "storage/sst/block.h"
 
 /* The last byte is mixed in afterwards, since RocksDB has it apart from the rest as it writes. */
@@ -102,6 +103,7 @@ bool sst_envelope_open(struct slice stored, size_t max_size, struct buffer *out)
     if ((kind != SST_UNCOMPRESSED && !sst_take_varint(&after_size, &size)) || size > max_size) {
         return false;
     }
+    ration_cover_value(size);
     out->len = 0;
     char *content = buffer_extend(out, size + SST_BLOCK_PADDING);
     memset(content + size, 0, SST_BLOCK_PADDING);

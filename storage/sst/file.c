@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "api/base/ration.h"
 #include "storage/sst/envelope.h"
 
 #define READ_AHEAD_BYTES (64 * KIB)
@@ -23,6 +24,7 @@ static bool read_stored(const struct sst_file *file, struct sst_handle handle, s
         /* Each read takes up to twice as many blocks as the last, so a short scan reads little. */
         size_t wanted = MAX(MIN(2 * buffer->bytes.len, READ_AHEAD_BYTES) / size, 1) * size;
         wanted += wanted > size ? size / 8 : 0;
+        ration_cover_value(wanted);
         buffer->bytes.len = 0;
         ssize_t count =
             pread(file->fd, buffer_extend(&buffer->bytes, wanted), wanted, (off_t)handle.offset);

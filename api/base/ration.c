@@ -1,0 +1,133 @@
+#include "api/base/ration.h"
+
+#include <pthread.h>
+
+#include "api/base/clock.h"
+#include "api/base/memory.h"
+
+enum {
+    /* A block as it is stored and unpacked, the value, and the frame that it is sent in. */
+    COPIES = 4,
+    /*
+     * The first may need a lock of RocksDB's that a waiting thread holds, to open the same file.
+     * So while it stays the first, one other is let through after each such time.
+     */
+    PATIENCE_MS = 10000
+};
+
+struct ration {
+    bool is_open;
+    bool may_wait;
+    size_t for_values;
+    size_t for_message;
+    /* Under the lock. It is on the list while it has bytes, or waits for some. */
+    size_t bytes;
+    struct ration *next;
+};
+
+static _Thread_local struct ration own;
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
+static struct ration *first;
+static int64_t patient_until_ms;
+static size_t budget = SIZE_MAX;
+static _Atomic size_t total;
+
+void ration_set_budget(size_t bytes)
+{
+    budget = bytes;
+}
+
+size_t ration_total(void)
+{
+    return total;
+}
+
+/* Where the thread's ration is on the list, or else the list's end. */
+static struct ration **find_own(void)
+{
+    struct ration **link = &first;
+    while (*link != NULL && *link != &own) {
+        link = &(*link)->next;
+    }
+    return link;
+}
+
+static void renew_patience(void)
+{
+    patient_until_ms = clock_now_ms() + PATIENCE_MS;
+}
+
+static void await_room(size_t bytes)
+{
+    while (first != &own && total - first->bytes - own.bytes + bytes > budget) {
+        if (clock_now_ms() >= patient_until_ms) {
+            renew_patience();
+            return;
+        }
+        struct timespec until = {patient_until_ms / 1000, patient_until_ms % 1000 * 1000000};
+        pthread_cond_clockwait(&changed, &lock, CLOCK_MONOTONIC, &until);
+    }
+}
+
+static void resize(void)
+{
+    size_t bytes = own.for_values + own.for_message;
+    if (bytes == own.bytes) {
+        return;
+    }
+    pthread_mutex_lock(&lock);
+    if (first == NULL || (first == &own && bytes == 0)) {
+        renew_patience();
+    }
+    *find_own() = bytes > 0 ? &own : own.next;
+    if (bytes < own.bytes) {
+        pthread_cond_broadcast(&changed);
+    } else if (own.may_wait) {
+        await_room(bytes);
+    }
+    total += bytes - own.bytes;
+    own.bytes = bytes;
+    own.next = bytes > 0 ? own.next : NULL;
+    pthread_mutex_unlock(&lock);
+}
+
+void ration_begin(void)
+{
+    own.is_open = own.may_wait = true;
+}
+
+void ration_end(void)
+{
+    own.is_open = false;
+    own.for_message = 0;
+    ration_drop_values();
+}
+
+void ration_stop_waiting(void)
+{
+    own.may_wait = false;
+}
+
+void ration_cover_value(size_t bytes)
+{
+    if (bytes >= RATION_MIN_BYTES && own.is_open) {
+        own.for_values = MAX(own.for_values, COPIES * bytes);
+        resize();
+    }
+}
+
+void ration_drop_values(void)
+{
+    own.for_values = 0;
+    resize();
+}
+
+void ration_cover_message(size_t bytes)
+{
+    if (bytes >= own.for_message + RATION_MIN_BYTES && own.is_open) {
+        own.for_message = bytes;
+        resize();
+    }
+}
