@@ -1,6 +1,9 @@
 #include "storage/read/cursor.h"
 
+#include "api/base/clock.h"
+#include "api/base/ration.h"
 #include "storage/read/direct_scan.h"
+#include "storage/read/idlers.h"
 #include "storage/rocks/read_watch.h"
 #include "storage/tables/store_private.h"
 
@@ -24,10 +27,14 @@ struct cursor {
     struct selection selection;
     struct buffer key_filter;
     struct buffer value_filter;
-    /* Those of the range. `bounds` is without them. */
+    /* Those of the range. `rest` and `bounds` are without them. */
     struct range_values values;
     bool has_gaps;
     bool done;
+    bool may_scan;
+    /* What was left when the view was made. The view is the iterator and the scan. */
+    struct range rest;
+    struct idler idler;
 
     /* Records from the scan that have yet to pass the selection. */
     struct chunk_builder ahead;
@@ -98,6 +105,40 @@ static void start_scan(struct cursor *cursor)
     range_fini(&rest);
 }
 
+static bool has_record_ahead(const struct cursor *cursor)
+{
+    return cursor->next_ahead < cursor->ahead.count;
+}
+
+static void drop_view(struct cursor *cursor)
+{
+    close_iterator(cursor);
+    direct_scan_free(cursor->scan);
+    cursor->scan = NULL;
+    chunk_builder_fini(&cursor->ahead);
+    cursor->ahead = (struct chunk_builder){0};
+    cursor->next_ahead = 0;
+}
+
+/* Drops the view, and leaves the next read to make one. It must be at a record, in a snapshot. */
+static void let_go(void *reader)
+{
+    struct cursor *cursor = reader;
+    struct slice next;
+    if (has_record_ahead(cursor)) {
+        struct chunk ahead = chunk_builder_view(&cursor->ahead);
+        next = chunk_key(&ahead, cursor->next_ahead);
+    } else {
+        next.data = rocksdb_iter_key(cursor->iterator, &next.len);
+    }
+    (cursor->selection.reverse ? range_end_after : range_start_at)(&cursor->rest, next);
+    drop_view(cursor);
+    range_init_copy(&cursor->bounds, &cursor->rest);
+    cursor->iterates = true;
+    cursor->records_until_scan = cursor->may_scan ? 0 : UINT64_MAX;
+    cursor->idler.since_ms = 0;
+}
+
 struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
                           const struct range *range, const struct selection *selection)
 {
@@ -108,15 +149,20 @@ struct cursor *cursor_new(struct table *table, const struct snapshot *snapshot,
     buffer_set(&cursor->value_filter, selection->value_filter);
     cursor->values = range->values;
     cursor->has_gaps = range_has_gaps(range);
-    range_init(&cursor->bounds, buffer_slice(&range->lower), buffer_slice(&range->upper));
+    range_init(&cursor->rest, buffer_slice(&range->lower), buffer_slice(&range->upper));
+    range_init_copy(&cursor->bounds, &cursor->rest);
     cursor->iterates = true;
+    cursor->idler = (struct idler){.let_go = let_go, .reader = cursor};
 
     /* Jobs, which bring a snapshot, read much. A request is first given the chance to be short. */
     bool is_short = selection->limit <= SHORT_READ && selection->skip == 0 && !has_filter(cursor);
+    cursor->may_scan =
+        !is_short && !selection->reverse && (!selection->fill_cache || cursor->has_gaps);
     cursor->records_until_scan = snapshot != NULL ? 0 : SHORT_READ;
-    if (is_short || selection->reverse || (selection->fill_cache && !cursor->has_gaps)) {
+    if (!cursor->may_scan) {
         cursor->records_until_scan = UINT64_MAX;
-    } else if (snapshot == NULL) {
+    }
+    if (!is_short && snapshot == NULL) {
         snapshot = cursor->own_snapshot = snapshot_new(table);
     }
     cursor->snapshot = snapshot;
@@ -131,11 +177,13 @@ void cursor_free(struct cursor *cursor)
     if (cursor == NULL) {
         return;
     }
-    close_iterator(cursor);
-    direct_scan_free(cursor->scan);
+    if (cursor->snapshot != NULL) {
+        idlers_remove(&cursor->idler);
+    }
+    drop_view(cursor);
     snapshot_release(cursor->own_snapshot);
     database_release(cursor->database);
-    chunk_builder_fini(&cursor->ahead);
+    range_fini(&cursor->rest);
     buffer_fini(&cursor->value_filter);
     buffer_fini(&cursor->key_filter);
     free(cursor);
@@ -169,11 +217,6 @@ static void read_scan(struct cursor *cursor, struct chunk_builder *builder, uint
 static bool takes_all(const struct cursor *cursor)
 {
     return !has_filter(cursor) && cursor->selection.skip == 0;
-}
-
-static bool has_record_ahead(const struct cursor *cursor)
-{
-    return cursor->next_ahead < cursor->ahead.count;
 }
 
 /* Moves on until there is a record in `ahead` or at the iterator, or sets `done`. */
@@ -262,6 +305,9 @@ static bool read_iterator(struct cursor *cursor, struct chunk_builder *builder,
         struct slice value;
         key.data = rocksdb_iter_key(iterator, &key.len);
         value.data = rocksdb_iter_value(iterator, &value.len);
+        if (value.len >= RATION_MIN_BYTES && !cursor->selection.keys_only) {
+            ration_cover_value(value.len);
+        }
         has_room = take(cursor, key, value, builder, max_records, max_bytes);
         if (!cursor->done) {
             step(iterator);
@@ -272,21 +318,51 @@ static bool read_iterator(struct cursor *cursor, struct chunk_builder *builder,
     return check_iterator(cursor, error);
 }
 
-bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
+/* A view's age counts from its first record, so that one that is slow to make is still used. */
+static bool has_old_view(struct cursor *cursor)
+{
+    int64_t now = clock_now_ms();
+    if (cursor->idler.since_ms == 0) {
+        cursor->idler.since_ms = now;
+    }
+    return now - cursor->idler.since_ms >= VIEW_LIFE_MS;
+}
+
+static bool fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
                  size_t max_bytes, struct error *error)
 {
     while (find_record(cursor, error)) {
+        bool is_old = cursor->snapshot != NULL && has_old_view(cursor);
         if (cursor->done || builder->count >= max_records ||
             chunk_builder_size(builder) >= max_bytes) {
             return true;
         }
-        if (has_record_ahead(cursor)) {
+        if (is_old) {
+            let_go(cursor);
+            ration_drop_values();
+        } else if (has_record_ahead(cursor)) {
             read_directly(cursor, builder, max_records, max_bytes);
         } else if (!read_iterator(cursor, builder, max_records, max_bytes, error)) {
             break;
         }
     }
     return false;
+}
+
+bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
+                 size_t max_bytes, struct error *error)
+{
+    if (cursor->snapshot == NULL) {
+        return fill(cursor, builder, max_records, max_bytes, error);
+    }
+    idlers_remove(&cursor->idler);
+    bool ok = fill(cursor, builder, max_records, max_bytes, error);
+    if (ok && !cursor->done) {
+        idlers_add(&cursor->idler);
+    } else if (ok) {
+        drop_view(cursor);
+    }
+    return ok;
 }
 
 bool cursor_done(const struct cursor *cursor)

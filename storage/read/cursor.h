@@ -1,6 +1,9 @@
 /*
  * The one way to read a range: a cursor fills chunks. Long forward reads come from a direct scan,
  * and all else from RocksDB's iterator. For use by one thread at a time.
+ *
+ * However slowly it is read, it holds no memtable or file for long: it drops its view of the table,
+ * and finds its place in the snapshot again (idlers.h).
  */
 #pragma once
 

@@ -86,6 +86,7 @@ struct store {
     /* A source of numbers that are unique until the store closes. */
     _Atomic uint64_t serial;
     _Atomic size_t bytes_written;
+    atomic_bool memtables_are_full;
     _Atomic uint64_t records_read_directly;
     _Atomic uint64_t records_iterated;
     atomic_bool interrupted;
@@ -105,7 +106,7 @@ struct store {
 /* Counts a table as open, closing an idle one if the limit requires. */
 void store_take_slot(struct store *store);
 void store_return_slot(struct store *store);
-/* Flushes the largest memtable when all together are over the budget. */
+/* Flushes memtables as they near their limit, and waits while they are past it. */
 void store_note_write(struct store *store, size_t bytes);
 /* Makes the caller a user of each open table, until it passes them to store_release_all. */
 struct table **store_acquire_open(struct store *store, size_t *count);

@@ -3,6 +3,7 @@
  * are tiny, so that their bounds fall between the entries of a key and inside range deletions.
  */
 #include "storage/read/cursor.h"
+#include "storage/read/idlers.h"
 #include "storage/write/batch.h"
 #include "storage/write/stage.h"
 #include "tests/unit/scene.h"
@@ -144,6 +145,7 @@ static void read_all(struct history *history, const struct snapshot *snapshot,
             cursor_fill(cursor, records, most, chunk_builder_size(records) + 1 + random_below(9000),
                         &history->scene.error);
         CU_ASSERT(ok && records->count <= most);
+        idlers_release_views(random_below(4) == 0 ? 0 : VIEW_LIFE_MS);
     }
     cursor_free(cursor);
 }
