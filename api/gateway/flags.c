@@ -34,7 +34,7 @@ static const struct flag fixed_flags[] = {
     TEXT("key-file", "FILE", key_file, "The gateway's secret key; else $YAKJOB_KEY"),
     TEXT("server-key", "KEY", server_key, "The daemon's public key; else $YAKJOB_SERVER_KEY"),
     TEXT("prefix", "TEXT", prefix, "Goes before the name of every table"),
-    TEXT("allow-group", "GROUP", allow_group, "Admit its members, besides this user and root"),
+    TEXT("allow-group", "GROUP", allow_group, "Admit it besides this user and root; * admits all"),
     TEXT("no-udp", NULL, settings.no_udp, "Speak nmdb on TCP only"),
     TEXT("insecure", NULL, insecure, "Allow addresses beyond loopback, and anyone on those"),
     NUMBER("max-message-mb", max_message_mb, 64, 2047, "One request, or one reply"),

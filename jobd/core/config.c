@@ -42,7 +42,7 @@ static const struct setting settings[] = {
     {"http-hosts", LIST, AT(http_hosts), NULL, "Host names of the page, besides loopback ones"},
     {"allow-forward", LIST, AT(allow_forward), NULL, "Where forward jobs may send data"},
     {"allow-group", TEXT, AT(allow_group), NULL,
-     "Its members are admitted, besides the server's user and root"},
+     "Admitted besides the server's user and root; * admits all"},
     {"key", TEXT, AT(key), NULL, "The file of the server's secret key; needs --clients"},
     {"clients", TEXT, AT(clients), NULL, "The file of the keys that may connect, with their roles"},
     {"backup-dir", TEXT, AT(backup_dir), NULL, "Where backups go, if not in DIR/backups"},
