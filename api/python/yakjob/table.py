@@ -98,10 +98,6 @@ class Table(StreamingMapping):
     def number(self) -> int:
         return catalog.find(self._link, self._id)
 
-    @number.setter
-    def number(self, number: int) -> None:
-        self._id = number
-
     def _numbered(self, ask: Callable[[Link, TableId], int]) -> "Table":
         if not isinstance(self._id, str):
             return self
