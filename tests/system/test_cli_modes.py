@@ -4,7 +4,7 @@ import contextlib
 
 import pytest
 
-from harness import example, identity, until
+from harness import example, identity, mapper, until
 from shell import FAILED, USAGE, Shell
 
 
@@ -93,6 +93,19 @@ def test_a_write_during_a_job_is_not_undone(launch, yakjob, line):
     assert '"b"' in said and "--keep-newer" in said
     said = overtaken(b"newer", "--keep-newer", status=0)
     assert "keys kept, as others wrote them during the job: 1" in said
+
+
+def test_rows_that_are_replaced_from_themselves_keep_their_columns(yakjob):
+    rows = """#include <yakjob/fields.h>
+        YAK_COLUMNS("word text key, n i64 sum");
+        MAP { yak_row("yak", 2); yak_row("cow", 1); return 0; }"""
+    yakjob("put", 1, "a", "b")
+    yakjob("run", yakjob.write("rows.bc", mapper(rows)), 1, "counts")
+    yakjob("run", yakjob.write("same.bc", identity()), "counts", "counts", "--replace")
+    assert yakjob("scan", "counts") == "word\tn\ncow\t1\nyak\t2\n"
+    text = mapper('MAP { yak_emit("k", 1, "text", 4); return 0; }')
+    yakjob("run", yakjob.write("text.bc", text), "counts", "counts", "--replace")
+    assert yakjob("scan", "counts") == "k\ttext\n"
 
 
 def test_clear_deletes_no_more_than_the_limit_and_keeps_the_operator(yakjob):

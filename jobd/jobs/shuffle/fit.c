@@ -46,7 +46,9 @@ static bool find_columns(struct table *table, enum fit_use use, const struct sch
     bool ok = guard_find_empty(table, &is_empty, error) &&
               (is_empty || marker_read(table, NULL, &marker, error));
     *columns = marker.columns;
-    if (op != table_settings(table).op) {
+    /* Declared rows show that they are such, and are no less readable without their operator. */
+    bool may_be_rows = columns->layout == SCHEMA_ROWS && op == MERGE_REPLACE;
+    if (op != table_settings(table).op && !may_be_rows) {
         schema_fini(columns);
     }
     return ok;
