@@ -4,7 +4,7 @@ import contextlib
 
 import pytest
 
-from harness import example, identity, mapper, until
+from harness import example, identity, mapper, u32, u64, until
 from shell import FAILED, USAGE, Shell
 
 
@@ -106,6 +106,15 @@ def test_rows_that_are_replaced_from_themselves_keep_their_columns(yakjob):
     text = mapper('MAP { yak_emit("k", 1, "text", 4); return 0; }')
     yakjob("run", yakjob.write("text.bc", text), "counts", "counts", "--replace")
     assert yakjob("scan", "counts") == "k\ttext\n"
+
+
+def test_a_plain_load_does_not_reset_an_operator_that_was_chosen_meanwhile(daemon):
+    client = daemon.client()
+    load = client.start(0x61, u32(1), b"mode", b"replace")
+    client.open(1, MergeOperator="INT64ADD")
+    client.ask(0x63, u64(load), u64(0))
+    assert "meanwhile created with the merge operator INT64ADD" in client.wait(load)["error"]
+    assert client.info(1)["MergeOperator"] == "INT64ADD"
 
 
 def test_clear_deletes_no_more_than_the_limit_and_keeps_the_operator(yakjob):

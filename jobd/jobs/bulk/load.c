@@ -43,10 +43,9 @@ static bool choose_operator(struct fold *output, struct job *job, enum merge_ope
     enum schema_layout layout = output->columns.layout;
     bool has_lines = output->columns.is_numbered && !merge_is_numeric(present);
     bool is_plain = (layout == SCHEMA_NONE && !has_lines) || layout == SCHEMA_PLAIN;
-    if (wanted == MERGE_OPERATORS && is_plain && present != MERGE_ROW) {
-        wanted = present;
-    }
-    return fold_choose_operator(output, job, wanted, "the load", error);
+    output->follows_table = wanted == MERGE_OPERATORS && is_plain && present != MERGE_ROW;
+    return fold_choose_operator(output, job, output->follows_table ? present : wanted, "the load",
+                                error);
 }
 
 static bool find_last_row(struct job *job, struct fold *output, struct error *error)

@@ -10,6 +10,8 @@ struct output_shape {
     enum merge_operator op;
     /* It becomes the table's whole content, and `op` the table's operator. */
     bool replaces;
+    /* It has no operator of its own, and `op` was the table's when the job began. */
+    bool follows_table;
     bool needs_no_records;
     bool keeps_newer;
     /* Unless 0, the pull whose watch the job has taken over. */

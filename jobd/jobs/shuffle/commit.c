@@ -95,8 +95,8 @@ struct commit {
 
 static bool changes_operator(const struct commit *commit)
 {
-    return commit->output.replaces && table_exists(commit->table) &&
-           table_settings(commit->table).op != commit->output.op;
+    return commit->output.replaces && !commit->output.follows_table &&
+           table_exists(commit->table) && table_settings(commit->table).op != commit->output.op;
 }
 
 /* A record that is kept must mean in the new table what it meant in the old one. */

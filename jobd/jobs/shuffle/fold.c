@@ -154,6 +154,7 @@ static struct output_shape shape_of(const struct fold *fold)
     return (struct output_shape){.columns = &fold->columns,
                                  .op = fold->op,
                                  .replaces = fold->replaces,
+                                 .follows_table = fold->follows_table,
                                  .needs_no_records = fold->needs_no_records,
                                  .keeps_newer = fold->keeps_newer,
                                  .since = fold->since,

@@ -20,6 +20,7 @@ struct fold {
     bool only_checks;
     /* For these, see struct output_shape. The owner finishes the last two. */
     bool replaces;
+    bool follows_table;
     bool needs_no_records;
     bool keeps_newer;
     uint64_t since;
