@@ -2,6 +2,7 @@
 
 import datetime
 import hashlib
+import warnings
 
 import pandas
 import pytest
@@ -9,6 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import yakjob
 from harness import EXAMPLES, columns, f64, flatten, identity, mapper, spinner, u32, u64, until
+from lossy import Relay
 
 pytestmark = pytest.mark.release
 
@@ -201,6 +203,19 @@ def test_declared_rows_are_columns(db):
     db.table(3).put(dict(db.table(3).items()))
     with pytest.raises(yakjob.Error, match="sum in 'n' does not fit 64 bits"):
         db.table(3).pull().to_pandas()
+
+
+def test_a_jobs_warnings_are_issued_once_from_the_callers_line(daemon, db):
+    """The relay makes a warning of a statistic."""
+    apid = db.table(1).load({"k": "v"}).apid
+    with Relay(daemon.endpoint, swap=(b"bytes_in", b"warnings")) as relay:
+        job = yakjob.Client(relay.endpoint).job(apid)
+        with warnings.catch_warnings(record=True) as issued:
+            warnings.simplefilter("always")
+            job.wait()
+            job.wait()
+    assert [(each.category, each.filename) for each in issued] == [(yakjob.JobWarning, __file__)]
+    assert str(issued[0].message).startswith(f"job {apid}: ")
 
 
 def test_jobs_are_described_found_and_run_again(db, daemon):

@@ -6,7 +6,7 @@ from .client import Client
 from .cluster import Cluster, ClusterTable, Shard
 from .columns.schema import Column
 from .compiler import compile_mapper
-from .errors import CompileError, Error, JobFailed, Refused, Uncertain, Unreachable
+from .errors import CompileError, Error, JobFailed, JobWarning, Refused, Uncertain, Unreachable
 from .job import Job, JobStatus
 from .streams import Consumer, Load, Pull
 from .table import Table
@@ -23,6 +23,7 @@ __all__ = [
     "Job",
     "JobFailed",
     "JobStatus",
+    "JobWarning",
     "Load",
     "Pull",
     "Refused",

@@ -27,3 +27,7 @@ class JobFailed(Error):
 
 class CompileError(Error):
     """The local compiler is missing, or rejected a mapper."""
+
+
+class JobWarning(UserWarning):
+    """The server ran a job, but has a doubt about it."""
