@@ -203,5 +203,7 @@ def test_limits_on_compiling(launch):
         (["--compile-timeout-ms", 20], unrolled, "timed out after 20 ms.*--compile-timeout-ms"),
         (["--compile-memory-mb", 1], unrolled, "out of memory.*--compile-memory-mb"),
     ]:
+        client = launch(*flags).client()
+        client.open(1)
         with pytest.raises(Refused, match=message):
-            launch(*flags).client().submit(code)
+            client.submit(code)

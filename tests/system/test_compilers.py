@@ -453,6 +453,7 @@ def test_rust(client, tmp_path):
 
 
 def test_rust_without_its_library_is_told_the_command(client, tmp_path):
+    client.open(1)
     with pytest.raises(
         Refused, match="lacks the parts of Rust's standard library.*rustc -O -C lto"
     ):

@@ -424,6 +424,7 @@ def test_a_connection_joins_a_bounded_number_of_pushes(daemon, client):
 
 
 def test_waits_past_a_connections_limit_are_answered_at_once(client):
+    client.open(1)
     apid = client.start_pull(1, options={"lease-ms": 1_000_000})
     for i in range(65):
         client.send(b"\x31\x01\x4a%02d" % i + bytes(MB), u64(apid), u32(1_000_000))
