@@ -3,6 +3,7 @@
 import pytest
 
 from harness import INITIALIZING, Refused, i64, identity, u32, until
+from test_original import Rocks
 
 KEY_LIMIT = 1 << 20
 
@@ -90,3 +91,17 @@ def test_a_key_has_at_most_a_mebibyte(client, write):
     with pytest.raises(Refused, match=f"has {KEY_LIMIT + 1} bytes, and the limit is {KEY_LIMIT}"):
         write(client, b"k" * (KEY_LIMIT + 1))
     assert list(client.dump(1)) == [b"k" * KEY_LIMIT]
+
+
+def test_a_longer_key_that_a_table_has_can_be_read_copied_and_deleted(daemon):
+    key = b"k" * 2 * KEY_LIMIT
+    daemon.stop()
+    rocks = Rocks(daemon.data / "tables/1", b"Replace")
+    rocks.write("put", key, b"v")
+    rocks.close()
+    client = daemon.restart()
+    client.succeed(client.start_copy(1, 2))
+    assert client.get(1, key) == [b"v"] and client.dump(2) == {key: b"v"}
+    client.ask(0x21, u32(1), key)
+    client.ask(0x25, u32(2), key, b"v", b"", flags=b"\0\2")
+    assert client.count(1) == client.count(2) == 0
