@@ -113,7 +113,7 @@ static int serve(struct server *server)
 
 int main(int count, char **arguments)
 {
-    struct server server = {.writing = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
+    struct server server = {0};
     struct error error;
     int status = EXIT_SUCCESS;
     if (!config_parse(&server.config, arguments + (count > 0), &error) ||

@@ -24,8 +24,6 @@ struct server {
     struct net *net;
     struct http *http;
     struct counts counts;
-    /* Shared by whoever changes a table, and taken before any table is; a backup has it alone. */
-    pthread_rwlock_t writing;
     /* Ends long reads at shutdown. */
     atomic_bool stopping;
 };

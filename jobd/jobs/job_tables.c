@@ -181,7 +181,6 @@ void job_let_go(struct job *job)
     watch_free(watch);
     if (job->commit_turn != NULL) {
         marker_end_turn(job->commit_turn);
-        pthread_rwlock_unlock(&job->server->writing);
     }
     for (size_t i = 0; i < job->table_count; i++) {
         table_unclaim(job->tables[i], claim_on(job, job->tables[i]));

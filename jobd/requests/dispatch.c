@@ -14,11 +14,10 @@ enum {
     ONE_WAY = MAIN | 1 << LISTENER_PULL | 1 << LISTENER_SUB,
 };
 
-/* TABLE acquires the request's table. CHANGES keeps a backup from running at the same time. */
+/* TABLE acquires the request's table. */
 enum {
     NOTHING = 0,
-    TABLE = 1,
-    CHANGES = 2
+    TABLE = 1
 };
 
 static const struct rule {
@@ -28,18 +27,18 @@ static const struct rule {
     unsigned needs;
 } rules[256] = {
     [YAKJOB_SERVER_INFO] = {handle_server_info, JOBS, ROLE_READ, NOTHING},
-    [YAKJOB_OPEN_TABLE] = {handle_open_table, ONE_WAY, ROLE_WRITE, CHANGES},
+    [YAKJOB_OPEN_TABLE] = {handle_open_table, ONE_WAY, ROLE_WRITE, NOTHING},
     [YAKJOB_CLOSE_TABLE] = {handle_close_table, ONE_WAY, ROLE_WRITE, NOTHING},
     [YAKJOB_COMPACT] = {handle_compact, ONE_WAY, ROLE_WRITE, TABLE},
-    [YAKJOB_TRUNCATE] = {handle_remove_table, ONE_WAY, ROLE_WRITE, CHANGES},
+    [YAKJOB_TRUNCATE] = {handle_remove_table, ONE_WAY, ROLE_WRITE, NOTHING},
     [YAKJOB_STOP_SERVER] = {handle_stop_server, MAIN, ROLE_ADMIN, NOTHING},
     [YAKJOB_TABLE_INFO] = {handle_table_info, MAIN, ROLE_READ, NOTHING},
     [YAKJOB_LIST_TABLES] = {handle_list_tables, MAIN, ROLE_READ, NOTHING},
     [YAKJOB_BACKUP] = {handle_backup, MAIN, ROLE_ADMIN, NOTHING},
     [YAKJOB_FIND_TABLE] = {handle_find_table, JOBS, ROLE_READ, NOTHING},
-    [YAKJOB_RESERVE_TABLE] = {handle_reserve_table, JOBS, ROLE_WRITE, CHANGES},
-    [YAKJOB_RENAME_TABLE] = {handle_rename_table, MAIN, ROLE_WRITE, CHANGES},
-    [YAKJOB_DROP_TABLE] = {handle_remove_table, MAIN, ROLE_WRITE, CHANGES},
+    [YAKJOB_RESERVE_TABLE] = {handle_reserve_table, JOBS, ROLE_WRITE, NOTHING},
+    [YAKJOB_RENAME_TABLE] = {handle_rename_table, MAIN, ROLE_WRITE, NOTHING},
+    [YAKJOB_DROP_TABLE] = {handle_remove_table, MAIN, ROLE_WRITE, NOTHING},
     [YAKJOB_DESCRIBE_TABLES] = {handle_describe_tables, JOBS, ROLE_READ, NOTHING},
     [YAKJOB_READ] = {handle_read, MAIN, ROLE_READ, TABLE},
     [YAKJOB_COUNT] = {handle_count, MAIN, ROLE_READ, TABLE},
@@ -48,13 +47,13 @@ static const struct rule {
     [YAKJOB_LIST_KEYS] = {handle_scan, MAIN, ROLE_READ, TABLE},
     [YAKJOB_SPLIT_POINTS] = {handle_split_points, MAIN, ROLE_READ, TABLE},
     [YAKJOB_STORED_KEYS] = {handle_read, MAIN, ROLE_READ, TABLE},
-    [YAKJOB_PUT] = {handle_put, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
-    [YAKJOB_DELETE] = {handle_delete, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
-    [YAKJOB_DELETE_RANGE] = {handle_delete_range, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
-    [YAKJOB_WRITE_TABLES] = {handle_write_tables, ONE_WAY, ROLE_WRITE, CHANGES},
-    [YAKJOB_COPY_RANGE] = {handle_copy_range, ONE_WAY, ROLE_WRITE, CHANGES},
-    [YAKJOB_COMPARE_AND_SWAP] = {handle_compare_and_swap, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
-    [YAKJOB_INCREMENT] = {handle_increment, ONE_WAY, ROLE_WRITE, TABLE | CHANGES},
+    [YAKJOB_PUT] = {handle_put, ONE_WAY, ROLE_WRITE, TABLE},
+    [YAKJOB_DELETE] = {handle_delete, ONE_WAY, ROLE_WRITE, TABLE},
+    [YAKJOB_DELETE_RANGE] = {handle_delete_range, ONE_WAY, ROLE_WRITE, TABLE},
+    [YAKJOB_WRITE_TABLES] = {handle_write_tables, ONE_WAY, ROLE_WRITE, NOTHING},
+    [YAKJOB_COPY_RANGE] = {handle_copy_range, ONE_WAY, ROLE_WRITE, NOTHING},
+    [YAKJOB_COMPARE_AND_SWAP] = {handle_compare_and_swap, ONE_WAY, ROLE_WRITE, TABLE},
+    [YAKJOB_INCREMENT] = {handle_increment, ONE_WAY, ROLE_WRITE, TABLE},
     [YAKJOB_START_FORWARD] = {handle_start_job, JOBS, ROLE_READ, NOTHING},
     [YAKJOB_START_MAP] = {handle_start_job, JOBS, ROLE_WRITE, NOTHING},
     [YAKJOB_START_PULL] = {handle_start_job, JOBS, ROLE_READ, NOTHING},
@@ -114,9 +113,6 @@ static bool act(struct exchange *exchange, struct error *error)
 {
     struct server *server = exchange->server;
     const struct rule *rule = &rules[exchange->request->type];
-    if (rule->needs & CHANGES) {
-        pthread_rwlock_rdlock(&server->writing);
-    }
     bool ok = true;
     if (rule->needs & TABLE) {
         exchange->table = store_acquire(server->store, exchange->request->table, error);
@@ -125,9 +121,6 @@ static bool act(struct exchange *exchange, struct error *error)
     ok = ok && rule->handler(exchange, error);
     if (exchange->table != NULL) {
         table_release(exchange->table);
-    }
-    if (rule->needs & CHANGES) {
-        pthread_rwlock_unlock(&server->writing);
     }
     return ok;
 }

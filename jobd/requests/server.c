@@ -25,7 +25,6 @@ bool handle_stop_server(struct exchange *exchange, struct error *error)
     return true;
 }
 
-/* Writes and commits wait while it runs, so the tables and the ledger are all of one moment. */
 bool handle_backup(struct exchange *exchange, struct error *error)
 {
     struct server *server = exchange->server;
@@ -34,11 +33,8 @@ bool handle_backup(struct exchange *exchange, struct error *error)
     char *folder =
         memory_format("%s%s/%.*s", config->backup_dir ? config->backup_dir : config->data_dir,
                       config->backup_dir ? "" : "/backups", (int)name.len, name.data);
-    backup_prepare(server->store);
-    pthread_rwlock_wrlock(&server->writing);
     bool ok = lifecycle_save_outcomes(server, error) &&
               backup_write(server->store, server->ledger, folder, error);
-    pthread_rwlock_unlock(&server->writing);
     message_add_text(&exchange->reply->body, "%s", folder);
     free(folder);
     return ok;

@@ -7,6 +7,7 @@
 #include "storage/catalog/keys.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
+#include "storage/tables/moment.h"
 #include "storage/write/batch.h"
 
 /* A batch, with what the keys of its table mean until it is applied. */
@@ -168,6 +169,7 @@ bool handle_write_tables(struct exchange *exchange, struct error *error)
     for (size_t i = 0; ok && i < write_count; i++) {
         ok = !writes[i].batch.adds_values || batch_create_table(&writes[i].batch, error);
     }
+    store_begin_changes(exchange->server->store);
     for (size_t i = 0; i < write_count; i++) {
         struct table *table = writes[i].batch.table;
         bool was_ok = ok;
@@ -178,6 +180,7 @@ bool handle_write_tables(struct exchange *exchange, struct error *error)
         }
         table_release(table);
     }
+    store_end_changes(exchange->server->store);
     free(writes);
     free(groups);
     return ok;

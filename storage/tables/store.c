@@ -12,6 +12,7 @@
 #include "api/base/files.h"
 #include "api/base/text.h"
 #include "storage/sync/syncer.h"
+#include "storage/tables/moment.h"
 #include "storage/tables/table.h"
 
 #define BUDGET_CHECK_INTERVAL MIB
@@ -64,6 +65,7 @@ struct store *store_open(const char *folder, struct store_limits limits, struct 
     store->scratch_folder = memory_format("%s/staging", folder);
     store->lock_fd = -1;
     store->limits = limits;
+    store->gate = gate_new();
     store->max_claimed = MAX(limits.max_open_tables, count_claimable_tables());
     store->block_cache = rocksdb_cache_create_lru(limits.block_cache_bytes);
     store->read_options = rocksdb_readoptions_create();
@@ -107,6 +109,7 @@ void store_close(struct store *store)
     if (store->lock_fd >= 0) {
         close(store->lock_fd);
     }
+    gate_free(store->gate);
     free(store->scratch_folder);
     free(store->tables_folder);
     free(store);

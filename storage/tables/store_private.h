@@ -92,6 +92,8 @@ struct store {
     atomic_bool interrupted;
     creation_check *check_creation;
     void *check_context;
+    /* See moment.h. */
+    struct gate *gate;
 
     pthread_mutex_t lock;
     pthread_cond_t changed;

@@ -10,6 +10,7 @@
 #include "api/base/locks.h"
 #include "api/base/text.h"
 #include "storage/rocks/rocks_extras.h"
+#include "storage/tables/moment.h"
 #include "storage/tables/next_settings.h"
 #include "storage/tables/store_private.h"
 
@@ -95,6 +96,10 @@ bool table_load(struct table *table, struct error *error)
 
 bool table_create(struct table *table, const struct settings *settings, struct error *error)
 {
+    if (table_exists(table)) {
+        return true;
+    }
+    table_begin_change(table);
     pthread_mutex_lock(&table->open_lock);
     const struct store *store = table->store;
     bool ok = table_exists(table);
@@ -108,6 +113,7 @@ bool table_create(struct table *table, const struct settings *settings, struct e
         table->loaded = ok;
     }
     pthread_mutex_unlock(&table->open_lock);
+    table_end_change(table);
     return ok;
 }
 

@@ -9,6 +9,7 @@
 #include "api/base/files.h"
 #include "storage/sync/health.h"
 #include "storage/sync/repair.h"
+#include "storage/tables/moment.h"
 #include "storage/tables/next_settings.h"
 #include "storage/tables/store_private.h"
 #include "storage/tables/table.h"
@@ -28,7 +29,10 @@ static bool reconfigure(struct table *table, const struct slice *pairs, size_t c
         return false;
     }
     fault_point("reconfigure-rewritten");
-    return table_unload(table, error) && table_create(table, &wanted, error);
+    table_begin_change(table);
+    bool ok = table_unload(table, error) && table_create(table, &wanted, error);
+    table_end_change(table);
+    return ok;
 }
 
 bool store_configure(struct store *store, uint32_t id, const struct slice *pairs, size_t count,
@@ -86,6 +90,7 @@ static void trim_settings(const char *path)
 bool table_truncate(struct table *table, bool keeps_settings, struct error *error)
 {
     struct store *store = table->store;
+    table_begin_change(table);
     table_close(table);
     fault_point("truncate-closed");
     /* The rename is the moment of truncation; start-up finishes the removal if need be. */
@@ -105,6 +110,7 @@ bool table_truncate(struct table *table, bool keeps_settings, struct error *erro
     } else if (ok) {
         unlink(table->settings_path);
     }
+    table_end_change(table);
     fault_point("truncate-synced");
     struct error ignored;
     files_remove(trash, &ignored);

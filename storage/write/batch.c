@@ -4,6 +4,7 @@
 
 #include "storage/read/cursor.h"
 #include "storage/rocks/value_sizes.h"
+#include "storage/tables/moment.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/value_limit.h"
 #include "storage/write/watch.h"
@@ -234,7 +235,9 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
     if (!lock_for_write(batch, error)) {
         return false;
     }
+    table_begin_change(table);
     bool ok = database_write(table->database, batch->writes, sync, error);
+    table_end_change(table);
     if (ok) {
         tell_watches(batch);
     }

@@ -10,6 +10,7 @@
 #include "api/base/fault.h"
 #include "storage/read/cursor.h"
 #include "storage/rocks/value_sizes.h"
+#include "storage/tables/moment.h"
 #include "storage/tables/next_settings.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/batch.h"
@@ -223,8 +224,10 @@ static bool ingest(struct stage *stage, struct error *error)
         }
     }
     fault_point("commit-files-ready");
-    bool ok = check_growth(stage, paths, count, error) &&
-              database_ingest(stage->table->database, paths, count, error);
+    bool ok = check_growth(stage, paths, count, error);
+    table_begin_change(stage->table);
+    ok = ok && database_ingest(stage->table->database, paths, count, error);
+    table_end_change(stage->table);
     free((void *)paths);
     if (ok) {
         table_note_change(stage->table);

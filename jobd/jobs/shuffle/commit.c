@@ -36,11 +36,9 @@ bool commit_prepare(struct job *job, struct error *error)
     bool ok =
         table != NULL && marker_find_foreign_record(table, job->server->ledger, &found, error);
     if (ok && found) {
-        pthread_rwlock_rdlock(&job->server->writing);
         marker_take_turn(table);
         ok = set_aside(job->server, table, error);
         marker_end_turn(table);
-        pthread_rwlock_unlock(&job->server->writing);
     }
     return ok;
 }

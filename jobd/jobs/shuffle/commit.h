@@ -19,8 +19,8 @@ bool commit_try(struct job *job, struct stage *stage, struct table *table,
 bool commit_job(struct job *job, struct stage *stage, struct table *table,
                 struct output_shape output, struct error *error);
 /*
- * For a request that only borrows a job, and shares server->writing already. The table's marker
- * keeps its APID, and is written only for output that has columns.
+ * For a request that only borrows a job. The table's marker keeps its APID, and is
+ * written only for output that has columns.
  */
 bool commit_request(struct job *job, struct stage *stage, struct table *table,
                     struct output_shape output, struct error *error);
