@@ -117,7 +117,7 @@ def check_every_way(launch, operator, code, steps, output_steps):
         for table, (workers, mode) in enumerate(ways, start=2):
             client.open(table, MergeOperator=operator)
             client.put(table, before)
-            entry = client.run(code, 1, table, workers, {"yak.mode": mode})
+            entry = client.run(code, 1, table, workers, {"yak.mode": mode, "yak.merge": operator})
             assert client.dump(table) == expected[mode], (spills, workers, mode)
             assert (entry["spilled_bytes"] > 0) == spills
             results.append(entry)
