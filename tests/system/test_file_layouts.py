@@ -53,6 +53,12 @@ def test_a_row_of_units_is_no_data(load):
     assert load.values("a.csv", "a,b\nNA,NA\n1,2\n", "--null", "NA") == [",", "1,2"]
 
 
+def test_a_first_row_of_missing_numbers_is_no_row_of_units(load):
+    for first in ["NA,NA", "NaN,NaN", ",null", "?,-"]:
+        assert load.values("a.csv", f"a,b\n{first}\n1,2\n") == [first, "1,2"]
+    assert "may have the units" in load.refuse("a.csv", "item,mass\n-,kg\nnail,7\n")
+
+
 def test_a_header_is_not_taken_for_a_title(load):
     text = "name,\nAnn,left\nJo,\nZed,new\n"
     assert "pass --header for the first, or --skip-lines 1" in load.refuse("a.csv", text)

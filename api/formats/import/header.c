@@ -50,6 +50,18 @@ static unsigned look_of(struct slice cell)
     return is_divided || year_of(cell) != 0 ? LOOK_PERIOD : LOOK_NUMBER;
 }
 
+/* What R, pandas, databases and spreadsheets write for a missing number. */
+static bool may_be_null(const struct import_spec *spec, struct slice cell)
+{
+    static const char *const words[] = {"NA",   "N/A",  "n/a",  "#N/A", "NaN", "nan", "NULL",
+                                        "null", "None", "\\N", "?",    "-",   "."};
+    bool is_word = conversion_is_null(spec->conversion, cell);
+    for (size_t i = 0; i < COUNT_OF(words); i++) {
+        is_word |= slice_is(cell, words[i]);
+    }
+    return is_word;
+}
+
 static unsigned looks_below(const struct sample *sample, size_t row, size_t column)
 {
     unsigned looks = 0;
@@ -57,6 +69,12 @@ static unsigned looks_below(const struct sample *sample, size_t row, size_t colu
         looks |= look_of(csv_cell(&sample->rows[row], column));
     }
     return looks;
+}
+
+static bool has_numbers_below(const struct sample *sample, size_t row, size_t column)
+{
+    unsigned looks = looks_below(sample, row, column);
+    return looks != 0 && !(looks & LOOK_TEXT);
 }
 
 static bool has_only_text(const struct csv_row *row)
@@ -228,14 +246,16 @@ static bool check_units(const struct import_spec *spec, const struct sample *sam
     size_t index = sample->header + 1;
     const struct csv_row *row = &sample->rows[index];
     bool is_units = index + 1 < sample->count && row->count > 1 && has_only_text(row);
+    size_t units = 0;
     for (size_t i = 0; is_units && i < row->count; i++) {
         struct slice cell = text_trim(csv_cell(row, i));
-        unsigned below = looks_below(sample, index, i);
-        bool is_above_numbers = below != 0 && !(below & LOOK_TEXT);
-        is_units = cell.len == 0 || cell.data[0] == '[' || cell.data[0] == '(' ||
-                   (is_above_numbers && !conversion_is_null(spec->conversion, cell));
+        if (cell.len > 0 && !may_be_null(spec, cell)) {
+            units++;
+            is_units =
+                cell.data[0] == '[' || cell.data[0] == '(' || has_numbers_below(sample, index, i);
+        }
     }
-    return !is_units || !heads_numbers(sample, index) ||
+    return !is_units || units == 0 || !heads_numbers(sample, index) ||
            fail(error,
                 "line %" PRIu64 " may have the units of the columns; pass --units-row to leave it "
                 "out, or --header if it is data",
