@@ -26,6 +26,13 @@ def test_a_first_row_that_may_be_data_is_not_lost(load):
     assert load("a.csv", "land,7\nNO,5\n", "--key", "land") == {b"NO": b"NO,5"}
 
 
+def test_a_header_may_have_numbers_where_nothing_else_is_likely(load):
+    for text in [",0,1,2\n0,5,6,7\n", "team,0,1,2\nA,0.5,1,2\n", "mean,std,25%\n1,2,3\n"]:
+        assert load.values("a.csv", text) == text.splitlines()[1:]
+    for text in ["0,1,2\n3,4,5\n", "Ann,NA,NaN,3\nJo,1,2,3\n", "lost,lost,3\n1,2,3\n"]:
+        assert "pass --header or --no-header" in load.refuse("a.csv", text)
+
+
 def test_lines_above_the_table(load):
     for above in [
         "Stock list,,\nPrinted,2024-03-04,\n,,\n",

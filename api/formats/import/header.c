@@ -1,5 +1,6 @@
 #include "api/formats/import/header.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 
 #include "api/base/text.h"
@@ -53,7 +54,7 @@ static unsigned look_of(struct slice cell)
 /* What R, pandas, databases and spreadsheets write for a missing number. */
 static bool may_be_null(const struct import_spec *spec, struct slice cell)
 {
-    static const char *const words[] = {"NA",   "N/A",  "n/a",  "#N/A", "NaN", "nan", "NULL",
+    static const char *const words[] = {"NA",   "N/A",  "n/a", "#N/A", "NaN", "nan", "NULL",
                                         "null", "None", "\\N", "?",    "-",   "."};
     bool is_word = conversion_is_null(spec->conversion, cell);
     for (size_t i = 0; i < COUNT_OF(words); i++) {
@@ -219,8 +220,48 @@ static bool is_of_periods(const struct sample *sample)
     return periods > 1 && (below & LOOK_NUMBER) && !(below & LOOK_PERIOD);
 }
 
-static bool check_numbers(const struct sample *sample, struct error *error)
+/* Two different words above numbers alone. One word could stand for a missing number. */
+static bool has_names_of_numbers(const struct import_spec *spec, const struct sample *sample)
 {
+    const struct csv_row *header = &sample->rows[sample->header];
+    struct slice first = {0};
+    for (size_t i = 0; i < header->count; i++) {
+        struct slice cell = text_trim(csv_cell(header, i));
+        if (look_of(cell) != LOOK_TEXT || !isalpha((uint8_t)cell.data[0]) ||
+            may_be_null(spec, cell) || !has_numbers_below(sample, sample->header, i)) {
+            continue;
+        }
+        if (first.len > 0 && !slice_equal(first, cell)) {
+            return true;
+        }
+        first = cell;
+    }
+    return false;
+}
+
+/* As pandas names columns: 0, 1, 2 and so on, perhaps after an index. Not above integers alone. */
+static bool is_counting(const struct sample *sample)
+{
+    const struct csv_row *header = &sample->rows[sample->header];
+    size_t start = look_of(csv_cell(header, 0)) <= LOOK_TEXT;
+    bool is_evident = csv_cell(header, 0).len == 0;
+    for (size_t i = start; i < header->count; i++) {
+        uint64_t number;
+        if (!text_parse_u64(csv_cell(header, i), SIZE_MAX, &number) || number != i - start) {
+            return false;
+        }
+        struct slice below = csv_cell(&sample->rows[sample->header + 1], i);
+        is_evident |= slice_contains(below, slice_of_text(".")) || look_of(below) == LOOK_TEXT;
+    }
+    return is_evident && header->count >= start + 3;
+}
+
+static bool check_numbers(const struct import_spec *spec, const struct sample *sample,
+                          struct error *error)
+{
+    if (has_names_of_numbers(spec, sample) || is_counting(sample)) {
+        return true;
+    }
     const struct csv_row *header = &sample->rows[sample->header];
     unsigned doubtful = is_of_periods(sample) ? LOOK_NUMBER : LOOK_NUMBER | LOOK_PERIOD;
     for (size_t i = 0; i < header->count; i++) {
@@ -271,7 +312,7 @@ static bool locate(const struct importer *importer, size_t *titles, struct error
     bool ok = importer->spec.has_header ||
               is_confirmed(&importer->spec, &sample.rows[sample.header]) ||
               ((preamble_is_stated(importer) || check_rivals(&sample, error)) &&
-               check_titles(&sample, error) && check_numbers(&sample, error));
+               check_titles(&sample, error) && check_numbers(&importer->spec, &sample, error));
     ok = ok && (importer->spec.has_header || importer->spec.has_units_row ||
                 check_units(&importer->spec, &sample, error));
     sample_fini(&sample);
