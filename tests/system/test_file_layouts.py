@@ -102,6 +102,16 @@ def test_a_row_of_totals_is_not_counted_twice(load):
         assert len(load("a.csv", text)) == text.count("\n") - 1
 
 
+def test_a_point_among_semicolons_may_mark_thousands(load):
+    text = "town;people\nUlm;950\nBonn;1.200\n"
+    for options in [(), ("--header",), ("--no-header",), ("--day-first",)]:
+        assert 'line 3 has "1.200"' in load.refuse("a.csv", text, *options)
+    assert load.values("a.csv", text, "--thousands", ".") == ["Ulm,950", "Bonn,1200"]
+    assert load.values("a.csv", text, "--thousands", ",") == ["Ulm,950", "Bonn,1.200"]
+    assert load.values("a.csv", "x;y\n1.200;0.500\n") == ["1.200,0.500"]
+    assert load.values("a.csv", "x,y\n1.200,950\n") == ["1.200,950"]
+
+
 def test_line_ends_and_joined_files(load):
     said = load.refuse("a.csv", b"a,b\r1,x\r2,y\r3,\x81\r", "--encoding", "windows-1252")
     assert "line 4 is not valid" in said

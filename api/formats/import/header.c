@@ -7,6 +7,7 @@
 #include "api/formats/import/column_name.h"
 #include "api/formats/import/dialect.h"
 #include "api/formats/import/preamble.h"
+#include "api/records/number_text.h"
 
 enum {
     SAMPLE_ROWS = 128,
@@ -303,6 +304,42 @@ static bool check_units(const struct import_spec *spec, const struct sample *sam
                 row->line);
 }
 
+/*
+ * Semicolons are the delimiter where the decimal mark is a comma. There 1.200 is rather a thousand
+ * and more, and a mapper would read it as 1.2. A number such as 0.5 shows that points are decimal.
+ */
+static bool check_points(const struct importer *importer, const struct sample *sample,
+                         struct error *error)
+{
+    const struct conversion *said = importer->spec.conversion;
+    if (importer->dialect.delimiter != ';' ||
+        (said != NULL && (said->notation.has_decimal_comma || said->notation.thousands.len > 0))) {
+        return true;
+    }
+    struct slice doubtful = {0};
+    uint64_t line = 0;
+    for (const struct csv_row *row = sample->rows; row < sample->rows + sample->count; row++) {
+        for (size_t i = 0; i < row->count; i++) {
+            struct slice cell = text_trim(csv_cell(row, i));
+            double number;
+            if (!slice_contains(cell, slice_of_text(".")) || !number_text_read_f64(cell, &number)) {
+                continue;
+            }
+            if (!notation_has_thousands_points(cell)) {
+                return true;
+            }
+            if (line == 0) {
+                doubtful = cell;
+                line = row->line;
+            }
+        }
+    }
+    return line == 0 || fail(error,
+                             "line %" PRIu64 " has \"%s\" among semicolons; pass --thousands . if "
+                             "the point marks thousands, or --thousands , if it marks decimals",
+                             line, text_show(doubtful).text);
+}
+
 /* Gives the number of titles above the header. */
 static bool locate(const struct importer *importer, size_t *titles, struct error *error)
 {
@@ -315,6 +352,7 @@ static bool locate(const struct importer *importer, size_t *titles, struct error
                check_titles(&sample, error) && check_numbers(&importer->spec, &sample, error));
     ok = ok && (importer->spec.has_header || importer->spec.has_units_row ||
                 check_units(&importer->spec, &sample, error));
+    ok = ok && check_points(importer, &sample, error);
     sample_fini(&sample);
     return ok;
 }
@@ -350,7 +388,11 @@ bool header_read(struct importer *importer, struct error *error)
     const struct import_spec *spec = &importer->spec;
     if (spec->no_header) {
         importer->named_width = importer->width = dialect_width(importer, spec->short_rows);
-        return true;
+        struct sample sample;
+        sample_init(&sample, importer);
+        bool ok = check_points(importer, &sample, error);
+        sample_fini(&sample);
+        return ok;
     }
     struct csv_row *header = &importer->header;
     size_t titles;

@@ -155,6 +155,16 @@ static bool rewrite_date(enum date_order order, struct slice rest, struct buffer
            time_text_read(slice_after(buffer_slice(out), start), &seconds, NULL);
 }
 
+bool notation_has_thousands_points(struct slice cell)
+{
+    struct notation with_points = {.has_decimal_comma = true, .thousands = {".", 1}};
+    struct buffer plain = {0};
+    bool has =
+        slice_contains(cell, slice_of_text(".")) && rewrite_number(&with_points, cell, &plain);
+    buffer_fini(&plain);
+    return has;
+}
+
 /* `out` is left with anything at its end, unless the cell was rewritten. */
 static enum notation_fit try_forms(const struct notation *notation, struct slice cell,
                                    struct buffer *out)
@@ -172,12 +182,8 @@ static enum notation_fit try_forms(const struct notation *notation, struct slice
         rewrite_date(order == DATE_DAY_FIRST ? DATE_MONTH_FIRST : DATE_DAY_FIRST, cell, out)) {
         return NOTATION_OTHER_ORDER;
     }
-    if (notation->has_decimal_comma && slice_contains(cell, slice_of_text("."))) {
-        struct notation with_points = {.has_decimal_comma = true, .thousands = {".", 1}};
-        out->len = start;
-        if (rewrite_number(&with_points, cell, out)) {
-            return NOTATION_STRAY_POINT;
-        }
+    if (notation->has_decimal_comma && notation_has_thousands_points(cell)) {
+        return NOTATION_STRAY_POINT;
     }
     double number;
     if (number_text_read_f64(cell, &number)) {

@@ -38,3 +38,5 @@ static inline bool notation_is_set(const struct notation *notation)
 /* Appends the plain form, as 1200.5 or 2024-03-01T13:05, for NOTATION_NUMBER and NOTATION_DATE. */
 enum notation_fit notation_rewrite(const struct notation *notation, struct slice cell,
                                    struct buffer *out);
+/* Whether the cell is a number such as 1.200 to one who writes decimal commas. */
+bool notation_has_thousands_points(struct slice cell);
