@@ -38,7 +38,7 @@ static const struct json_node *member(const struct json_node *object, struct sli
 
 /* An index past the end is how a mapper finds the end, so it does not count as a wrong path. */
 static const struct json_node *item(const struct json_node *array, struct slice step,
-                                    enum sighting *reached)
+                                    bool is_last_step, enum sighting *reached)
 {
     uint64_t index;
     if (!text_parse_u64(step, UINT64_MAX, &index)) {
@@ -49,20 +49,28 @@ static const struct json_node *item(const struct json_node *array, struct slice 
             return at;
         }
     }
-    *reached = SIGHTING_WHOLE;
+    *reached = MAX(*reached, is_last_step ? SIGHTING_WHOLE : SIGHTING_SHORT_ARRAY);
     return NULL;
 }
 
-/* Tries the whole path as one step, and then ever shorter first steps. */
+/*
+ * Tries the whole path as one step, and then ever shorter first steps. `is_first` says that no
+ * step so far was an index above 0: few records may have such an item, so it proves no path wrong.
+ */
 static const struct json_node *follow(const struct json_node *node, struct slice path,
-                                      bool is_spelt, enum sighting *reached)
+                                      bool is_spelt, bool is_first, enum sighting *reached)
 {
     for (struct slice step = path; node->kind != JSON_SCALAR;) {
-        const struct json_node *next =
-            node->kind == JSON_OBJECT ? member(node, step, is_spelt) : item(node, step, reached);
+        bool is_array = node->kind != JSON_OBJECT;
+        const struct json_node *next = is_array ? item(node, step, step.len == path.len, reached)
+                                                : member(node, step, is_spelt);
         if (next != NULL && step.len < path.len) {
+            bool stays_first = is_first && (!is_array || next == node + 1);
             *reached = MAX(*reached, SIGHTING_START);
-            next = follow(next, slice_after(path, step.len + 1), false, reached);
+            next = follow(next, slice_after(path, step.len + 1), false, stays_first, reached);
+            if (is_array && stays_first && *reached == SIGHTING_START) {
+                *reached = SIGHTING_FIRST_ITEM;
+            }
         }
         const char *dot = next == NULL ? memrchr(step.data, '.', step.len) : NULL;
         if (dot == NULL) {
@@ -76,7 +84,7 @@ static const struct json_node *follow(const struct json_node *node, struct slice
 struct slice json_path_follow(const struct json_node *root, struct slice path, bool is_spelt,
                               enum sighting *reached)
 {
-    const struct json_node *found = follow(root, path, is_spelt, reached);
+    const struct json_node *found = follow(root, path, is_spelt, true, reached);
     if (found == NULL) {
         return slice_of(NULL, 0);
     }

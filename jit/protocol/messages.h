@@ -73,9 +73,14 @@ enum {
 /* What a worker has learnt of a name in JSON records. */
 enum sighting {
     SIGHTING_UNASKED,
-    /* The mapper asked for it, and found nothing; its first step; or all of it. */
+    /* The mapper asked for it, and found nothing, or its first step. */
     SIGHTING_NOTHING,
     SIGHTING_START,
+    /* An array ended before the path did, which is no mistake. */
+    SIGHTING_SHORT_ARRAY,
+    /* The first item of an array lacks the rest of the path. An empty array does not excuse that.
+     */
+    SIGHTING_FIRST_ITEM,
     SIGHTING_WHOLE,
     /* A record had a member of this name. */
     SIGHTING_MEMBER,

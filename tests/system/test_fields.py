@@ -195,6 +195,13 @@ def test_a_malformed_record_is_a_bad_one(client):
     assert "yak.max-bad-records" in error
 
 
+def test_an_empty_array_does_not_hide_a_wrong_path(client):
+    load(client, ['{"l": []}', '{"l": [{"n": 1, "tags": []}, {}]}'], "json")
+    assert 'has the path "l.0.m"' in refusal(client, "l.0.m")
+    found = read(client, "l.0.n", "l.1.n", "l.2.n", "l.0.tags.0", "l.0.tags.0.name")
+    assert found == [[None] * 5, [b"1", None, None, None, None]]
+
+
 def test_names_that_no_json_record_has(client):
     load(client, ['{"Id": 1, "user": {"name": "ann"}}'] * 20000 + ['{"rare": null}'], "json")
     assert read(client, "id", "rare", "USER.Name")[0] == [b"1", None, b"ann"]

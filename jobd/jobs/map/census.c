@@ -128,10 +128,10 @@ static enum sighting best_sighting(const struct census *census, const struct see
         if (start.len == asked->name.len) {
             best = SIGHTING_WHOLE;
         } else if (asked->name.data[start.len] == '.') {
-            best = SIGHTING_START;
+            best = MAX(best, SIGHTING_START);
         }
     }
-    return best;
+    return best == SIGHTING_SHORT_ARRAY ? SIGHTING_WHOLE : best;
 }
 
 static struct column_names members_of(const struct census *census, struct slice table)
@@ -190,7 +190,7 @@ bool census_judge(struct census *census, struct job *job, bool is_partial, struc
             return fail(error, "no record read from %s has the member \"%s\"; they have %s; %s",
                         table.text, name.text, members_of(census, asked->table).text, advice);
         }
-        if (sighting == SIGHTING_START) {
+        if (sighting != SIGHTING_WHOLE) {
             return fail(error, "no record read from %s has the path \"%s\"; %s", table.text,
                         name.text, advice);
         }
