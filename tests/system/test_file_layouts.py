@@ -102,6 +102,15 @@ def test_a_row_of_totals_is_not_counted_twice(load):
         assert len(load("a.csv", text)) == text.count("\n") - 1
 
 
+def test_footnotes_do_not_hide_a_row_of_totals(load):
+    notes = "Source:,ours,\nAll figures are rounded,,\n"
+    for rows, footnotes in [(2, notes), (120000, notes), (2, notes * 30000)]:
+        text = "item,shelf,n\n" + "nail,A,1\n" * rows + "Total,,2\n" + footnotes
+        assert "--totals skip" in load.refuse("a.csv", text)
+    assert "--totals skip" in load.refuse("a.csv", "a,n\nx,1\nTotal,1\nBy us\n", "--short-rows")
+    assert len(load("a.csv", "firm,land,n\nTotal,FR,1\nShell,UK,2\n" + notes)) == 4
+
+
 def test_a_point_among_semicolons_may_mark_thousands(load):
     text = "town;people\nUlm;950\nBonn;1.200\n"
     for options in [(), ("--header",), ("--no-header",), ("--day-first",)]:

@@ -68,6 +68,7 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
     importer->has_huge_key = false;
     block->bytes = 0;
     block->lines = 0;
+    block->ending = importer->ending = TOTALS_NO_ROW;
     block->left_out = importer->left_out = (struct left_out){0};
 
     memset(buffer_extend(text, SIMD_PADDING), 0, SIMD_PADDING);
@@ -85,11 +86,13 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
     if (allows_quick && block->json != NULL) {
         quick_json_expect(block->json, importer, slice_of(first, len));
     }
+    bool is_table = importer->spec.format == FORMAT_CSV || importer->spec.format == FORMAT_TSV;
     while (block->bytes < len) {
         uint64_t number = lines->number;
         struct import_record record;
-        importer->is_at_totals = false;
-        if (!allows_quick || !read_quickly(block, &record)) {
+        /* The short cut does not tell a footnote from data, which matters only after a total. */
+        bool may_follow_total = is_table && importer->ending != TOTALS_AT_DATA;
+        if (!allows_quick || may_follow_total || !read_quickly(block, &record)) {
             lines->position = block->bytes;
             lines->number = number;
             if (!read_in_full(importer, &record)) {
@@ -99,7 +102,7 @@ void block_parse(struct block *block, struct buffer *text, size_t start, bool ha
         chunk_builder_add(&block->records, record.key, record.value);
         block->bytes = lines->position;
         block->left_out = importer->left_out;
-        block->ends_in_totals = importer->is_at_totals;
+        block->ending = importer->ending;
         block->lines += lines->number - number;
     }
 }

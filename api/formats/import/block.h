@@ -16,8 +16,7 @@ struct block {
     uint64_t lines;
     /* Among those lines. */
     struct left_out left_out;
-    /* The last of the records is labelled as a total. */
-    bool ends_in_totals;
+    enum totals_ending ending;
 
     /* Its survey is of the last text alone. */
     struct importer importer;

@@ -178,8 +178,8 @@ static void accept_block(struct chunk_reader *reader, const struct block *block)
     reader->importer->left_out.empty += block->left_out.empty;
     reader->importer->left_out.keyless += block->left_out.keyless;
     reader->importer->left_out.totals += block->left_out.totals;
-    if (block->records.count > 0) {
-        reader->importer->is_at_totals = block->ends_in_totals;
+    if (block->ending != TOTALS_NO_ROW) {
+        reader->importer->ending = block->ending;
     }
     survey_merge(&reader->importer->survey, &block->importer.survey);
     reader->importer->has_huge_key |= block->importer.has_huge_key;

@@ -345,9 +345,11 @@ static void note_count(const struct importer *importer, const char *what, uint64
 static bool conclude(const struct importer *importer, struct error *error)
 {
     const struct left_out *left_out = &importer->left_out;
-    if (importer->is_at_totals) {
-        return fail(error, "its last row looks like a total of the others, which would then count "
-                           "twice; pass --totals skip to leave it out, or --totals keep");
+    if (importer->ending == TOTALS_AT_TOTAL) {
+        return fail(
+            error,
+            "its last row of numbers looks like a total of the others, which would then count "
+            "twice; pass --totals skip to leave it out, or --totals keep");
     }
     if (importer->records == 0 && left_out->keyless > 0) {
         return fail(error, "no row has a key in \"%s\"",

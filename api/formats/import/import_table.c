@@ -208,7 +208,11 @@ static bool read_row(struct importer *importer, struct error *error)
         bool is_totals =
             spec->totals != IMPORT_TOTALS_KEEP && totals_is_row(row) && !is_dump(importer);
         if (!is_totals || spec->totals != IMPORT_TOTALS_SKIP) {
-            importer->is_at_totals = is_totals;
+            /* As "Source: ours", or with its label in a cell of its own. */
+            bool is_footnote = csv_filled_width(row) < MIN(importer->named_width, 3);
+            if (is_totals || !is_footnote) {
+                importer->ending = is_totals ? TOTALS_AT_TOTAL : TOTALS_AT_DATA;
+            }
             return true;
         }
         importer->left_out.totals++;

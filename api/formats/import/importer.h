@@ -6,6 +6,7 @@
 #include "api/formats/import/converter.h"
 #include "api/formats/import/import.h"
 #include "api/formats/import/survey.h"
+#include "api/formats/import/totals.h"
 
 #define IMPORT_NO_COLUMN SIZE_MAX
 
@@ -67,8 +68,7 @@ struct importer {
      * IMPORT_NO_COLUMN. NULL if the cells are in order.
      */
     size_t *order;
-    /* The latest row is labelled as a total. */
-    bool is_at_totals;
+    enum totals_ending ending;
     /* A cell of several lines that each look like a row is an error. */
     bool doubts_quotes;
 
