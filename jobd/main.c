@@ -1,15 +1,20 @@
 /* yakjobd: starts the parts of the daemon, waits for a signal, and stops them in order. */
+#include <inttypes.h>
 #include <signal.h>
 #include <sys/stat.h>
 
 #include "api/base/process.h"
+#include "api/base/ration.h"
 #include "api/transport/log.h"
+#include "jobd/core/memory_keeper.h"
+#include "jobd/core/memory_plan.h"
 #include "jobd/core/pool.h"
 #include "jobd/core/server.h"
 #include "jobd/jobs/map/program.h"
 #include "jobd/jobs/monitor.h"
 #include "jobd/jobs/recovery.h"
 #include "jobd/jobs/registry.h"
+#include "jobd/jobs/streams/stream_chunk.h"
 #include "jobd/net/net.h"
 #include "jobd/requests/dispatch.h"
 #include "jobd/requests/reruns.h"
@@ -40,6 +45,23 @@ static void log_report(bool is_error, const char *line)
     log_write(is_error ? LOG_ERROR : LOG_WARNING, "%s", line);
 }
 
+static void plan_memory(const struct config *config)
+{
+    struct memory_plan plan = memory_plan_of(config);
+    memory_keeper_limit_malloc(config);
+    ration_set_budget(plan.running_requests);
+    stream_chunk_set_budget(plan.stream_chunks);
+    log_write(LOG_INFO,
+              "memory: %zu MB, with block-cache-mb %" PRIu64 ", write-buffer-mb %" PRIu64
+              ", transfer-mb %" PRIu64 ", max-running-jobs %" PRIu64 ", job-memory-mb %" PRIu64
+              ", lookup-memory-mb %" PRIu64,
+              plan.total / MIB, config->block_cache_mb, config->write_buffer_mb,
+              config->transfer_mb, config->max_running_jobs, config->job_memory_mb,
+              config->lookup_memory_mb);
+    log_write(LOG_INFO, "cores: %zu, with worker-memory-mb %" PRIu64, config->cores,
+              config->worker_memory_mb);
+}
+
 static bool start(struct server *server, struct error *error)
 {
     const struct config *config = &server->config;
@@ -47,6 +69,7 @@ static bool start(struct server *server, struct error *error)
                                   config->max_open_tables, config->max_value_mb * MIB,
                                   config->salvage_logs};
     health_listen(log_report);
+    plan_memory(config);
     server->pool = pool_new();
     server->jobs = registry_new(server);
     semaphore_init(&server->running_jobs, config->max_running_jobs);
@@ -98,7 +121,8 @@ static int serve(struct server *server)
     sigset_t stop_signals;
     prepare_process(&stop_signals);
     struct error error;
-    bool started = start(server, &error);
+    struct memory_keeper *keeper = NULL;
+    bool started = start(server, &error) && (keeper = memory_keeper_start(server, &error)) != NULL;
     if (started) {
         log_write(LOG_INFO, "yakjobd " YAKJOB_VERSION " is ready");
         int signal;
@@ -107,6 +131,7 @@ static int serve(struct server *server)
     } else {
         log_write(LOG_ERROR, "%s", error.message);
     }
+    memory_keeper_stop(keeper);
     stop(server);
     return started ? EXIT_SUCCESS : EXIT_FAILURE;
 }

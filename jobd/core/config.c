@@ -4,12 +4,13 @@
 #include <ini.h>
 #include <inttypes.h>
 #include <libgen.h>
-#include <sched.h>
 #include <unistd.h>
 #include <yakjob/protocol.h>
 
 #include "api/base/files.h"
+#include "api/base/machine.h"
 #include "api/base/text.h"
+#include "jobd/core/memory_plan.h"
 #include "storage/tables/store.h"
 
 enum kind {
@@ -54,8 +55,9 @@ static const struct setting settings[] = {
     {"log-level", TEXT, AT(log_level), "info", "error, warning, info or debug"},
     {"worker", TEXT, AT(worker), NULL, "The path of yakjob-worker, if not beside yakjobd"},
 
-    {"block-cache-mb", POSITIVE, AT(block_cache_mb), "256", "RocksDB's cache, for all tables"},
+    {"block-cache-mb", POSITIVE, AT(block_cache_mb), "256", "Blocks and indexes of all tables"},
     {"write-buffer-mb", POSITIVE, AT(write_buffer_mb), "512", "Memtables of all tables together"},
+    {"transfer-mb", POSITIVE, AT(transfer_mb), "1024", "Requests, responses and streams together"},
     {"max-open-tables", POSITIVE, AT(max_open_tables), "256", "Idle tables beyond this are closed"},
     {"max-frame-mb", POSITIVE, AT(max_frame_mb), "256", "A larger frame drops its connection"},
     {"max-request-mb", POSITIVE, AT(max_request_mb), "128", "All frames of one request"},
@@ -282,14 +284,15 @@ static bool find_worker(struct config *config, struct error *error)
 bool config_parse(struct config *config, char **arguments, struct error *error)
 {
     *config = (struct config){0};
-    cpu_set_t cores;
-    config->cores = sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
+    struct machine machine = machine_measure();
+    config->cores = machine.cores;
     struct source defaults = {.config = config, .error = error};
     for (size_t i = 0; i < COUNT_OF(settings); i++) {
         if (settings[i].standard != NULL) {
             apply(&defaults, &settings[i], settings[i].standard);
         }
     }
+    memory_plan_fit(config, machine.memory_bytes);
     if (!read_flags(config, arguments, true, error) ||
         !read_flags(config, arguments, false, error)) {
         return false;
@@ -323,7 +326,8 @@ void config_print_help(FILE *out)
     static const char *const placeholders[] = {"TEXT", "LIST", "", "N", "N"};
     fputs("Usage: yakjobd --data-dir DIR [--config FILE] [SETTING...]\n\n"
           "Keeps key-value tables and runs jobs over them. FILE has lines of `name = value`;\n"
-          "flags override it. A LIST has commas between its items, or is `none`.\n\n",
+          "flags override it. A LIST has commas between its items, or is `none`.\n"
+          "The defaults for memory are lower where the machine or the cgroup has under 12 GB.\n\n",
           out);
     for (size_t i = 0; i < COUNT_OF(settings); i++) {
         const struct setting *setting = &settings[i];

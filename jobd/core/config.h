@@ -28,6 +28,7 @@ struct config {
 
     uint64_t block_cache_mb;
     uint64_t write_buffer_mb;
+    uint64_t transfer_mb;
     uint64_t max_open_tables;
     uint64_t max_frame_mb;
     uint64_t max_request_mb;

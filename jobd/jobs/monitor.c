@@ -6,11 +6,11 @@
 
 #include "api/base/clock.h"
 #include "api/transport/log.h"
+#include "jobd/core/memory_plan.h"
 #include "jobd/core/pool.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/registry.h"
 
-#define MAX_LINGERING_BYTES (128 * MIB)
 enum {
     TICK_MS = 10,
     HOUSEKEEPING_MS = 1000,
@@ -46,9 +46,11 @@ static bool attend(struct job *job, void *context)
     struct tick *tick = context;
     if (job_has_terminated(job)) {
         tick->lingering_bytes += job->lingering_bytes;
-        bool stays = job->lingering_bytes > 0 && tick->now_ms < job->due_ms &&
-                     ++tick->lingering <= MAX_LINGERING &&
-                     tick->lingering_bytes <= MAX_LINGERING_BYTES + job->lingering_bytes;
+        bool stays =
+            job->lingering_bytes > 0 && tick->now_ms < job->due_ms &&
+            ++tick->lingering <= MAX_LINGERING &&
+            tick->lingering_bytes <=
+                memory_plan_of(&job->server->config).lingering_chunks + job->lingering_bytes;
         if (!stays && !job->unsaved) {
             registry_forget(job->server->jobs, job);
         }

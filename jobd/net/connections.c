@@ -11,23 +11,20 @@
 #include "jobd/net/connections_private.h"
 #include "jobd/sockets/backpressure.h"
 
+/* What one connection may have waiting while all together have too much. */
+#define CROWDED_QUEUE_BYTES MIB
 enum {
-    /*
-     * A client that takes no reply for this long is taken not to be reading. One that reads
-     * steadily can seem idle for seconds: by default its libzmq takes more only after 500 were
-     * consumed.
-     */
-    PATIENCE_MS = 10000,
     MIN_RENEWAL_PATIENCE_MS = 1000
 };
 
 struct connections *connections_new(struct pool *pool, struct dispatcher dispatcher,
-                                    size_t max_queued, int wake_fd)
+                                    const struct config *config, int wake_fd)
 {
     struct connections *all = memory_new(1, sizeof *all);
     all->pool = pool;
     all->dispatcher = dispatcher;
-    all->max_queued = max_queued;
+    all->max_queued = config->max_queued_mb * MIB;
+    all->plan = memory_plan_of(config);
     all->wake_fd = wake_fd;
     pthread_mutex_init(&all->lock, NULL);
     pthread_cond_init(&all->idle, NULL);
@@ -94,8 +91,9 @@ void connections_wake(struct connections *all)
 
 bool connection_is_backed_up(const struct connection *connection)
 {
-    return !connection->abandoned &&
-           !outbox_has_room_for_response(&connection->outbox, connection->owner->max_queued);
+    const struct connections *all = connection->owner;
+    size_t limit = all->unread > all->plan.unread_responses ? CROWDED_QUEUE_BYTES : all->max_queued;
+    return !connection->abandoned && !outbox_has_room_for_response(&connection->outbox, limit);
 }
 
 static bool may_run(const struct connection *connection)
@@ -112,8 +110,10 @@ bool connection_is_stalled(const struct connection *connection, int64_t patience
 
 static bool is_over_limit(const struct connection *connection)
 {
+    const struct connections *all = connection->owner;
+    size_t limit = all->queued > all->plan.queued_requests ? CROWDED_QUEUE_BYTES : all->max_queued;
     /* No limit applies while stopping: backpressure_end_input bounds what can still arrive. */
-    return connection->queued > connection->owner->max_queued && connection->owner->stop_ms == 0;
+    return connection->queued > limit && all->stop_ms == 0;
 }
 
 /*
@@ -175,6 +175,7 @@ static struct call *take_call(struct connection *connection)
         connection->calls_end = &connection->calls;
     }
     connection->queued -= call_size(call);
+    connection->owner->queued -= call_size(call);
     connection->refused -= call->refusal == CALL_QUEUE_FULL ? call_size(call) : 0;
     connection_regulate(connection);
     return call;
@@ -254,6 +255,7 @@ void connections_accept(struct connections *all, struct call *call, void *socket
         all->calls++;
         renewals_add(&all->renewals, call);
         connection->queued += call_size(call);
+        all->queued += call_size(call);
         connection->largest = MAX(connection->largest, call_size(call));
         connection_regulate(connection);
         if (connection->held_back && listener_answers(connection->listener)) {

@@ -2,6 +2,7 @@
  * Each client's waiting requests and responses. One connection's requests run one at a time, in
  * order, on the pool; they pause while its responses pile up, so a slow reader stalls only itself.
  * A client with too many waiting requests is held back, so a fast writer stalls only itself too.
+ * While all connections together are over their share of memory, each one's limits are far lower.
  * The PULL and SUB sockets count as one connection each.
  */
 #pragma once
@@ -22,7 +23,7 @@ struct dispatcher {
 
 /* `wake_fd` is an eventfd that the socket thread polls. */
 struct connections *connections_new(struct pool *pool, struct dispatcher dispatcher,
-                                    size_t max_queued, int wake_fd);
+                                    const struct config *config, int wake_fd);
 /* No call may be running, and libzmq may hold no reply. */
 void connections_free(struct connections *all);
 
@@ -31,6 +32,13 @@ void connections_post(struct connections *all, struct reply *reply);
 /* From any thread, for reply_reserve. */
 bool connections_reserve(struct connections *all, const struct route *route, size_t size);
 void connections_unreserve(struct connections *all, const struct route *route, size_t size);
+/*
+ * From any thread, before a large response grows. Waits until the unread ones are within their
+ * share of memory. False if clients that have stopped reading fill it.
+ */
+bool connections_await_room(struct connections *all);
+/* From any thread: the bytes of all requests that wait, and of all replies that are unread. */
+size_t connections_held_bytes(struct connections *all);
 /* From any thread: false while the client has many pushed chunks, of any jobs, still to read. */
 bool connections_may_push(struct connections *all, const struct route *route);
 /*

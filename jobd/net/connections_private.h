@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 
+#include "jobd/core/memory_plan.h"
 #include "jobd/net/connections.h"
 #include "jobd/net/outbox.h"
 #include "jobd/net/renewals.h"
@@ -10,7 +11,13 @@
 enum {
     BUCKETS = 1024,
     /* How many calls or replies of one connection are dealt with before others get a turn. */
-    FAIR_SHARE = 64
+    FAIR_SHARE = 64,
+    /*
+     * A client that takes no reply for this long is taken not to be reading. One that reads
+     * steadily can seem idle for seconds: by default its libzmq takes more only after 500 were
+     * consumed.
+     */
+    PATIENCE_MS = 10000
 };
 
 /* It exists only while something of its client waits in the daemon. The owner's lock guards it. */
@@ -46,12 +53,16 @@ struct connections {
     struct pool *pool;
     struct dispatcher dispatcher;
     size_t max_queued;
+    struct memory_plan plan;
     int wake_fd;
 
     pthread_mutex_t lock;
     pthread_cond_t idle;
     /* Calls that are waiting or running. */
     size_t calls;
+    /* Of all connections. Replies that were written out leave `unread` at the next delivery. */
+    size_t queued;
+    size_t unread;
     struct connection *buckets[BUCKETS];
     struct connection *to_deliver;
     struct renewals renewals;

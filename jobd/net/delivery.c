@@ -1,4 +1,6 @@
 /* The sending half of connections.h: how replies get from any thread to their client's socket. */
+#include <unistd.h>
+
 #include "api/base/clock.h"
 #include "api/transport/log.h"
 #include "jobd/net/connections_private.h"
@@ -7,7 +9,8 @@
 enum {
     /* While stopping: how long a client is waited for if it reads nothing, and if it reads. */
     STOP_PATIENCE_MS = 2000,
-    MAX_STOP_WAIT_MS = 30000
+    MAX_STOP_WAIT_MS = 30000,
+    ROOM_POLL_US = 5000
 };
 
 /* The static functions expect the lock to be held, unless they take it themselves. */
@@ -19,6 +22,7 @@ static void post(struct connection *connection, struct reply *reply)
         reply_free(reply);
         return;
     }
+    all->unread += reply_size(reply);
     outbox_add(&connection->outbox, reply);
     if (!connection->delivering) {
         connection->delivering = true;
@@ -52,6 +56,40 @@ void connections_unreserve(struct connections *all, const struct route *route, s
     connection->reserved -= size;
     connection_attend(connection);
     pthread_mutex_unlock(&all->lock);
+}
+
+/* What the clients have yet to read that have taken nothing since `since_ms`. */
+static size_t count_unread(const struct connections *all, int64_t since_ms)
+{
+    size_t bytes = 0;
+    for (const struct connection *at = all->to_deliver; at != NULL; at = at->next_to_deliver) {
+        for (int kind = 0; at->outbox.last_read_ms < since_ms && kind < TRAFFIC_KINDS; kind++) {
+            bytes += at->outbox.waiting[kind] + at->outbox.in_flight[kind];
+        }
+    }
+    return bytes;
+}
+
+bool connections_await_room(struct connections *all)
+{
+    size_t share = all->plan.unread_responses;
+    pthread_mutex_lock(&all->lock);
+    while (all->unread > share && count_unread(all, clock_now_ms() - PATIENCE_MS) <= share) {
+        pthread_mutex_unlock(&all->lock);
+        usleep(ROOM_POLL_US);
+        pthread_mutex_lock(&all->lock);
+    }
+    bool room = all->unread <= share;
+    pthread_mutex_unlock(&all->lock);
+    return room;
+}
+
+size_t connections_held_bytes(struct connections *all)
+{
+    pthread_mutex_lock(&all->lock);
+    size_t bytes = all->queued + all->unread;
+    pthread_mutex_unlock(&all->lock);
+    return bytes;
 }
 
 bool connections_may_push(struct connections *all, const struct route *route)
@@ -163,6 +201,7 @@ void connections_deliver(struct connections *all, const struct sockets *sockets)
         }
         connection_attend(connection);
     }
+    all->unread = count_unread(all, INT64_MAX);
     pthread_mutex_unlock(&all->lock);
 }
 

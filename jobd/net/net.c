@@ -51,7 +51,7 @@ struct net *net_new(const struct config *config, struct pool *pool, struct dispa
     struct net *net = memory_new(1, sizeof *net);
     net->max_request = config->max_request_mb * MIB;
     net->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    net->connections = connections_new(pool, dispatcher, config->max_queued_mb * MIB, net->wake_fd);
+    net->connections = connections_new(pool, dispatcher, config, net->wake_fd);
     sem_init(&net->deaf, 0, 0);
     if (!sockets_init(&net->sockets, config, error)) {
         net_free(net);

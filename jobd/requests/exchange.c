@@ -1,7 +1,12 @@
 /* What handlers do with the request and the reply that they are given. */
 #include <inttypes.h>
 
+#include "api/base/ration.h"
+#include "jobd/net/connections.h"
 #include "jobd/requests/handlers.h"
+
+/* One up to this size is always made, so that clients who do not read lock nobody out. */
+#define ORDINARY_RESPONSE_BYTES (4 * MIB)
 
 struct reply *exchange_take_reply(struct exchange *exchange)
 {
@@ -13,8 +18,16 @@ struct reply *exchange_take_reply(struct exchange *exchange)
 bool exchange_check_size(const struct exchange *exchange, const char *advice, struct error *error)
 {
     uint64_t limit = exchange->server->config.max_response_mb;
-    return exchange->reply->body.size <= limit * MIB ||
-           fail(error, "the result is over the response limit of %" PRIu64 " MB; %s", limit,
+    size_t size = exchange->reply->body.size;
+    if (size > limit * MIB) {
+        return fail(error, "the result is over the response limit of %" PRIu64 " MB; %s", limit,
+                    advice);
+    }
+    ration_cover_message(exchange->call->message.size + size);
+    return size <= ORDINARY_RESPONSE_BYTES || connections_await_room(exchange->call->connections) ||
+           fail(error,
+                "clients that do not read their responses fill the memory for large ones; "
+                "try again, %s, or raise --transfer-mb",
                 advice);
 }
 

@@ -1,11 +1,15 @@
 /* Prometheus's text format. No label holds a user's text. */
 #include <inttypes.h>
 
+#include "api/base/ration.h"
 #include "api/wire/job_names.h"
 #include "api/wire/request.h"
+#include "jobd/core/memory_keeper.h"
+#include "jobd/core/memory_plan.h"
 #include "jobd/jobs/registry.h"
+#include "jobd/net/net.h"
 #include "jobd/status/pages.h"
-#include "storage/tables/store.h"
+#include "storage/tables/memory_budget.h"
 
 static void describe(struct buffer *page, const char *name, const char *type, const char *help)
 {
@@ -51,6 +55,28 @@ static void add_scans(struct buffer *page, struct store_reads reads)
                   reads.directly);
     buffer_printf(page, "yakjob_scanned_records_total{way=\"iterator\"} %" PRIu64 "\n",
                   reads.by_iterator);
+}
+
+static void add_memory(struct server *server, struct buffer *page)
+{
+    add_single(page, "memory_limit_bytes", "gauge", "What the settings for memory add up to.",
+               (double)memory_plan_of(&server->config).total);
+    add_single(page, "memory_resident_bytes", "gauge", "The daemon's memory, without its workers.",
+               (double)memory_keeper_resident_bytes());
+    struct store_memory stored = store_measure_memory(server->store);
+    const struct {
+        const char *name;
+        uint64_t bytes;
+    } parts[] = {{"memtables", stored.memtables},
+                 {"blocks", stored.cached_blocks},
+                 {"indexes", stored.indexes},
+                 {"requests", ration_total()},
+                 {"queues", connections_held_bytes(net_connections(server->net))}};
+    describe(page, "memory_used_bytes", "gauge", "What some parts of the daemon hold.");
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        buffer_printf(page, "yakjob_memory_used_bytes{part=\"%s\"} %" PRIu64 "\n", parts[i].name,
+                      parts[i].bytes);
+    }
 }
 
 struct snapshots {
@@ -101,5 +127,6 @@ bool page_metrics(struct server *server, struct buffer *page, struct error *erro
     add_single(page, "oldest_snapshot_age_seconds", "gauge", "0 if there is none.",
                (double)snapshots.oldest_ms / 1000);
     add_scans(page, store_count_reads(server->store));
+    add_memory(server, page);
     return add_tables(server, page, error);
 }

@@ -3,7 +3,10 @@
 #include <errno.h>
 #include <inttypes.h>
 
+#include "api/base/ration.h"
 #include "api/base/text.h"
+#include "storage/rocks/block_cache.h"
+#include "storage/rocks/point_read.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/value_sizes.h"
 #include "storage/sync/health.h"
@@ -13,14 +16,18 @@ enum {
     MAX_OPEN_FILES = 1024
 };
 
-/* Spares building such a value. A set may still shrink, by its repeats. */
-static bool is_surely_too_large(enum merge_operator op, const struct slice *base,
-                                const size_t *lengths, int count)
+static size_t total_size(const struct slice *base, const size_t *lengths, int count)
 {
     size_t total = base != NULL ? base->len : 0;
     for (int i = 0; i < count; i++) {
         total += lengths[i];
     }
+    return total;
+}
+
+/* Spares building such a value. A set may still shrink, by its repeats. */
+static bool is_surely_too_large(enum merge_operator op, size_t total)
+{
     return total > STORE_MAX_VALUE_MB * MIB && merge_appends(op) && op != MERGE_NULAPPENDSET;
 }
 
@@ -30,10 +37,15 @@ static char *fold(void *state, enum merge_goal goal, const struct slice *base,
                   unsigned char *success, size_t *len)
 {
     enum merge_operator op = *(const enum merge_operator *)state;
-    if (is_surely_too_large(op, base, lengths, count)) {
-        *success = 0;
+    bool is_unwanted = point_read_current != NULL && !point_read_current->wants_value;
+    size_t total = total_size(base, lengths, count);
+    if (is_unwanted || is_surely_too_large(op, total)) {
+        *success = is_unwanted;
         *len = 0;
         return memory_new(1, 1);
+    }
+    if (merge_appends(op)) {
+        ration_cover_value(total);
     }
     struct merge merge = {0};
     merge_start(&merge, op, goal);
@@ -86,7 +98,8 @@ static void set_table_format(rocksdb_options_t *options, const struct settings *
             format, rocksdb_filterpolicy_create_bloom_full((double)settings->bloom_bits));
     }
     if (settings->cache_size > 0) {
-        rocksdb_cache_t *own = rocksdb_cache_create_lru(settings->cache_size);
+        /* It starts small, until store_balance_caches gives it its share. */
+        rocksdb_cache_t *own = block_cache_new(MIN(settings->cache_size, MIB / 4));
         rocksdb_block_based_options_set_block_cache(format, own);
         rocksdb_cache_destroy(own);
     } else if (shared_cache != NULL) {

@@ -10,12 +10,13 @@
 #include <unistd.h>
 
 #include "api/base/files.h"
+#include "api/base/machine.h"
 #include "api/base/text.h"
+#include "storage/rocks/block_cache.h"
 #include "storage/sync/syncer.h"
 #include "storage/tables/moment.h"
 #include "storage/tables/table.h"
 
-#define BUDGET_CHECK_INTERVAL MIB
 /* rocksdb::kBlockCacheTier, which the C API has no name for. */
 enum {
     READ_TIER_NO_DISK = 1
@@ -50,7 +51,7 @@ static bool lock_folder(struct store *store, const char *folder, struct error *e
 /* A thread inherits its priority, so RocksDB's must not be started by a job's threads. */
 static void start_background_threads(void)
 {
-    int cores = (int)sysconf(_SC_NPROCESSORS_ONLN);
+    int cores = (int)machine_measure().cores;
     rocksdb_env_t *env = rocksdb_create_default_env();
     rocksdb_env_set_background_threads(env, MAX(2, cores / 2));
     rocksdb_env_set_high_priority_background_threads(env, MAX(2, cores / 4));
@@ -67,7 +68,7 @@ struct store *store_open(const char *folder, struct store_limits limits, struct 
     store->limits = limits;
     store->gate = gate_new();
     store->max_claimed = MAX(limits.max_open_tables, count_claimable_tables());
-    store->block_cache = rocksdb_cache_create_lru(limits.block_cache_bytes);
+    store->block_cache = block_cache_new(limits.block_cache_bytes);
     store->read_options = rocksdb_readoptions_create();
     store->memory_read_options = rocksdb_readoptions_create();
     rocksdb_readoptions_set_read_tier(store->memory_read_options, READ_TIER_NO_DISK);
@@ -432,37 +433,6 @@ void store_release_all(struct table **tables, size_t count)
         table_release(tables[i]);
     }
     free((void *)tables);
-}
-
-void store_note_write(struct store *store, size_t bytes)
-{
-    size_t before = atomic_fetch_add(&store->bytes_written, bytes);
-    if (before / BUDGET_CHECK_INTERVAL == (before + bytes) / BUDGET_CHECK_INTERVAL) {
-        return;
-    }
-    size_t count;
-    struct table **tables = store_acquire_open(store, &count);
-    struct database *largest = NULL;
-    uint64_t largest_size = 0;
-    uint64_t total = 0;
-    for (size_t i = 0; i < count; i++) {
-        struct database *database = table_database(tables[i]);
-        uint64_t size = rocks_property(database->db, "rocksdb.cur-size-active-mem-table");
-        total += size;
-        if (size > largest_size && !database_has_failed(database)) {
-            database_release(largest);
-            largest = database_retain(database);
-            largest_size = size;
-        }
-        database_release(database);
-    }
-    if (largest != NULL && total > store->limits.write_buffer_bytes) {
-        /* If this fails, that table's next write tries to recover, and reports the cause. */
-        struct error ignored;
-        database_flush(largest, false, &ignored);
-    }
-    database_release(largest);
-    store_release_all(tables, count);
 }
 
 struct store_reads store_count_reads(const struct store *store)

@@ -6,7 +6,7 @@
  * For the records of all streams together. Chunks that are unlikely to be sent again are kept only
  * while half of it is free, which leaves room for those that are read ahead.
  */
-#define BUDGET_BYTES (256 * MIB)
+static size_t budget;
 
 struct shared_records {
     _Atomic size_t references;
@@ -14,6 +14,11 @@ struct shared_records {
 };
 
 static _Atomic size_t kept_bytes;
+
+void stream_chunk_set_budget(size_t bytes)
+{
+    budget = bytes;
+}
 
 static void release_frames(void *bytes, void *argument)
 {
@@ -78,7 +83,7 @@ void stream_chunk_add_to(const struct stream_chunk *chunk, bool columns, struct 
 
 bool stream_chunk_budget_has_room(enum stream_chunk_need need)
 {
-    return kept_bytes <= (need == STREAM_CHUNK_LIKELY ? BUDGET_BYTES : BUDGET_BYTES / 2);
+    return kept_bytes <= (need == STREAM_CHUNK_LIKELY ? budget : budget / 2);
 }
 
 void stream_chunk_trim(struct stream_chunk *chunk, enum stream_chunk_need need)

@@ -24,6 +24,9 @@ struct stream_chunk {
     bool in_budget;
 };
 
+/* Before there is any stream. */
+void stream_chunk_set_budget(size_t bytes);
+
 /* NULL is allowed. */
 void stream_chunk_free(struct stream_chunk *chunk);
 /* Takes the records, which are at least one. The chunk must have none. */
