@@ -22,11 +22,12 @@ struct memory_plan memory_plan_of(const struct config *config)
 {
     size_t eighth = config->transfer_mb * MIB / 8;
     return (struct memory_plan){
-        .running_requests = 2 * eighth,
+        .running_requests = eighth,
         .queued_requests = eighth,
         .unread_responses = 2 * eighth,
         .stream_chunks = 2 * eighth,
         .lingering_chunks = eighth,
+        .load_input = eighth,
         .spare_blocks = 4 * eighth,
         .total = (size_t)MIN(BASE_MB + adjustable_mb(config), UINT32_MAX) * MIB,
     };

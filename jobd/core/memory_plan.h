@@ -12,6 +12,8 @@ struct memory_plan {
     /* For the chunks of streams that run, and of pulls that have ended. */
     size_t stream_chunks;
     size_t lingering_chunks;
+    /* For what loads have been sent. */
+    size_t load_input;
     /* Freed blocks that malloc may keep for the next requests. */
     size_t spare_blocks;
     /* The daemon's one figure. */

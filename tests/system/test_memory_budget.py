@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import Refused, columns, identity, numbered, pairs, u32, until
+from harness import Refused, columns, identity, numbered, pairs, u32, u64, until
 
 pytestmark = pytest.mark.release
 
@@ -112,6 +112,20 @@ def test_exists_neither_copies_nor_merges_a_value(daemon, client, place):
     peak = Peak(daemon)
     assert client.ask(0x12, u32(1), b"j", b"k", b"l", b"z") == [b"\0", b"\1", b"\0", b"\1"]
     assert peak.mb() < 8
+
+
+def test_open_loads_share_their_memory(launch):
+    daemon = launch("--transfer-mb", 64)
+    client, peak = daemon.client(), Peak(daemon)
+    records = numbered(400, bytes(10000))
+    loads = [client.start(0x61, u32(table)) for table in range(1, 21)]
+    for apid in loads:
+        client.ask(0x62, u64(apid), u64(0), *columns(records))
+    assert peak.mb() < 40
+    for table in (1, 20):
+        client.ask(0x63, u64(loads[table - 1]), u64(1))
+        client.succeed(loads[table - 1])
+        assert client.dump(table) == dict(records)
 
 
 def test_tables_own_caches_and_buffers_are_within_the_servers(launch):

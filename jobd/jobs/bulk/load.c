@@ -3,6 +3,7 @@
 #include <endian.h>
 
 #include "api/base/clock.h"
+#include "jobd/core/memory_plan.h"
 #include "jobd/jobs/bulk/chunk_sort.h"
 #include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"
@@ -22,6 +23,8 @@ struct load {
     struct fold output;
     struct shuffle shuffle;
     struct run_set runs;
+    /* Its part of the memory that loads share. */
+    size_t held_bytes;
     /* Chunks that follow one another in key order go into one run. */
     struct run_builder open;
     struct buffer last_key;
@@ -71,6 +74,20 @@ static bool follows_rows(const struct load *load)
     return load->numbers_rows && !load->output.replaces;
 }
 
+static _Atomic size_t held_by_all;
+
+/* Once the share is given out, further loads keep all of their input on disk. */
+static size_t take_memory(const struct config *config)
+{
+    size_t share = memory_plan_of(config).load_input;
+    size_t held = held_by_all;
+    size_t bytes;
+    do {
+        bytes = MIN(HELD_BYTES, share - held);
+    } while (!atomic_compare_exchange_weak(&held_by_all, &held, held + bytes));
+    return bytes;
+}
+
 static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     const struct options *options = &request->options;
@@ -82,7 +99,9 @@ static bool prepare(struct job *job, const struct request *request, struct error
     load->output.refuses_duplicates = options->duplicates == DUPLICATES_REFUSE;
     job->record.output_table = request->table;
     job_set_lease(job, options->lease_ms);
-    shuffle_init(&load->shuffle, job, MIN(job->server->config.cores, MAX_THREADS), HELD_BYTES);
+    const struct config *config = &job->server->config;
+    load->held_bytes = take_memory(config);
+    shuffle_init(&load->shuffle, job, MIN(config->cores, MAX_THREADS), load->held_bytes);
     run_set_init(&load->runs, load->shuffle.spill);
     enum merge_operator wanted = MERGE_OPERATORS;
     return (options->merge.len == 0 || merge_parse(options->merge, &wanted, error)) &&
@@ -97,6 +116,8 @@ static void drop_input(struct load *load)
     run_builder_fini(&load->open);
     run_set_fini(&load->runs);
     shuffle_fini(&load->shuffle);
+    held_by_all -= load->held_bytes;
+    load->held_bytes = 0;
     buffer_fini(&load->last_key);
 }
 
