@@ -231,8 +231,10 @@ static bool judge_batch(struct guard_pass *pass, struct error *error)
     size_t part = SIZE_MAX;
     for (size_t i = 0; ok && i < count; i++) {
         ok = judge_key(pass, keys[i], &value, &part, error);
-        if (pass->keys_owed > 0 && --pass->keys_owed == 0) {
+        if (pass->keys_owed == 1) {
             give_writers_a_turn(pass);
+        } else if (pass->keys_owed > 1) {
+            pass->keys_owed--;
         }
     }
     buffer_fini(&value);
