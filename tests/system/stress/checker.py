@@ -8,7 +8,7 @@ A step that was never answered stays under way, and so may take effect or not.
 
 from typing import NamedTuple
 
-from .history import BOTH, Capture, Note, Read, Write
+from .history import BOTH, Capture, Note, Read, Watch, Write
 
 # The search is exponential at worst. Most histories take a few hundred points.
 MAX_POINTS = 200_000
@@ -55,7 +55,9 @@ def matters(step):
 
 
 def is_passive(step):
-    """Its result says all about it, so that it makes no difference when it is taken."""
+    """Its result says all about it, so that nothing is lost by taking it as soon as it fits."""
+    if isinstance(step, Watch):
+        return step.is_at_request
     return isinstance(step, Read) or (isinstance(step, Capture) and step.is_identified)
 
 
@@ -68,7 +70,9 @@ class Checker:
         self.due = sorted(answered, key=lambda step: step.answered)
         self.positions = {step: position for position, step in enumerate(self.due)}
         self.under_way = list(self.windows(steps))
+        self.passive = [list(filter(is_passive, window)) for window in self.under_way]
         self.outcomes = {}
+        self.made = {}  # Equal states are one object, which is quick to compare.
 
     def windows(self, steps):
         """For each response, the steps that have been sent by then and not answered before."""
@@ -100,7 +104,10 @@ class Checker:
             elif point.position == furthest[0].position:
                 furthest.append(point)
             for step in reversed(self.choices(point)):
-                if following := self.take(point, step):
+                following = self.take(point, step)
+                if following and isinstance(step, Watch) and step.is_at_capture:
+                    following = self.take(following, step.job.capture)
+                if following:
                     stack.append((following, (step, self.subject(point, step), trail)))
         step = self.due[furthest[0].position]
         ready = [point for point in furthest if self.is_ready(point, step)]
@@ -116,8 +123,8 @@ class Checker:
     def advance(self, point):
         """Takes every read that fits, which can do no harm, and passes the explained responses."""
         while point.position < len(self.due):
-            for step in self.under_way[point.position]:
-                if step not in point.early and is_passive(step) and self.is_ready(point, step):
+            for step in self.passive[point.position]:
+                if step not in point.early and self.is_ready(point, step):
                     point = self.take(point, step) or point
             due = self.due[point.position]
             if due not in point.early:
@@ -153,10 +160,11 @@ class Checker:
     def take(self, point, step):
         """The point after the step, or None if its result does not fit."""
         key = (step, self.subject(point, step), inputs(point, step))
-        if key not in self.outcomes:
+        if (outcome := self.outcomes.get(key)) is None:
             result, made = self.perform(*key)
-            self.outcomes[key] = step.answered is None or result == step.result, made
-        fits, made = self.outcomes[key]
+            made = self.made.setdefault(made, made)
+            outcome = self.outcomes[key] = step.answered is None or result == step.result, made
+        fits, made = outcome
         if not fits:
             return None
         tables, captured = point.tables, point.captured

@@ -1,12 +1,13 @@
 """Load, copy and map jobs: all of their output appears at once if they succeed, and else none."""
 
+import contextlib
 import itertools
 import re
 import time
 
 from harness import Refused, columns, flatten, u32, u64
 
-from . import mappers
+from . import mappers, writes
 from .client import Overtaken
 from .history import Capture, Write
 from .pair import draw_limit
@@ -92,7 +93,8 @@ async def see_through(client, commit):
     elif commit.void:
         client.count("job cancelled")
     else:
-        if entry.get("kept_newer"):
+        commit.keeps_newer = bool(entry.get("kept_newer"))  # A kill could have lost this figure.
+        if commit.keeps_newer:
             client.count(f"{commit.kind}, newer writes kept")
         for variety in commit.details.get("varieties", []):
             client.count(f"{commit.kind}, {variety}")
@@ -141,11 +143,20 @@ def volume_and_checksum(records):
     return *volume(records), mappers.checksum(records)
 
 
+async def get_in_the_way(client, number):
+    """Other clients' rarer writes would too seldom fall between a snapshot and its commit."""
+    if client.chance.random() < 0.6 and client.pair.allow_change(number):
+        write = client.chance.choice([writes.put, writes.delete, writes.delete_range, load])
+        with contextlib.suppress(Overtaken):
+            await write(client, number)
+
+
 async def transfer(client, commit, kind, *frames):
     """The job has its snapshot by the time that its APID comes."""
     with client.pair.using(commit.capture.table, commit.table):
         commit.apid = await client.start(kind, *frames, steps=[*commit.preludes, commit])
         commit.end_preludes()
+        await get_in_the_way(client, commit.table)
         await see_through(client, commit)
     await review(client, commit.table)
 
@@ -158,9 +169,10 @@ async def copy(client, target):
     def apply(table, records):
         if table.is_new and table.operator == "REPLACE" and commit.result is None:
             table.configure(commit.details["merge"], None)  # A new table takes a numeric operator.
-        return verdict(table.commit(records, commit, keeps_newer=keeps_newer))
+        return verdict(table.commit(records, commit, keeps_newer=commit.keeps_newer))
 
     commit = Commit("copy", target, apply, capture)
+    commit.keeps_newer = keeps_newer
     commit.details = {"source": source, "span": (start, end, limit), "keeps_newer": keeps_newer}
     request = [u32(source), u32(target), u64(limit), start, end]
     options = {"token": commit.token, "keep-newer": keeps_newer}
@@ -182,10 +194,11 @@ async def map_(client, target):
 
     def apply(table, records):
         changes = mappers.WAYS[way](records)
-        return verdict(table.commit(changes, commit, operator=operator, keeps_newer=keeps_newer))
+        return verdict(table.commit(changes, commit, None, operator, commit.keeps_newer))
 
     capture = Capture("map's input", source, select, volume_and_checksum)
     commit = Commit("map", target, apply, capture)
+    commit.keeps_newer = keeps_newer
     commit.details = {"varieties": [way, mode], "source": source, "span": (start, end, limit)}
     params = {"yak.token": commit.token, "yak.mode": mode, "yak.start": start, "yak.end": end}
     commit.details.update(keeps_newer=keeps_newer, operator=operator)

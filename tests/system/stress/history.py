@@ -73,8 +73,9 @@ class Write(Step):
         self.capture = capture
         self.after = [capture] if capture else []
         self.preludes = []
+        self.keeps_newer = False
         if capture:
-            capture.after = [Write("watch", table, lambda draft: draft.watch(self))]
+            capture.after = [Watch(self)]
             self.preludes = [*capture.after, capture]
 
     def end_preludes(self):
@@ -83,6 +84,27 @@ class Write(Step):
             step.void = self.void
             if step.answered is None:
                 step.end()
+
+
+class Watch(Write):
+    """The earlier it is, the more writes are in its job's way. So the outcome often says which of
+    its possible moments explains the most, and no other needs trying.
+    """
+
+    def __init__(self, job):
+        super().__init__("watch", job.table, lambda draft: draft.watch(job))
+        self.job = job
+
+    @property
+    def is_at_capture(self):
+        """A job in place must start it with its snapshot. For one that met no write, it may."""
+        job = self.job
+        return job.capture.table == job.table or (job.result is None and not job.keeps_newer)
+
+    @property
+    def is_at_request(self):
+        """Its job was refused for a newer write."""
+        return self.job.result is not None and not self.is_at_capture
 
 
 class Note(Step):

@@ -43,17 +43,17 @@ class Table:
     def __init__(self, operator, compression):
         self.options = (operator, compression)
         self.records = {}
-        self.is_new = True  # For the summary only: no record has been stored since a truncate.
+        self.is_new = True  # No record has been stored since a truncate.
         self.watches = {}
         self._digest = 0
         self._keys = None
 
     def __hash__(self):
-        return hash((self._digest, self.options, *self.watches.values()))
+        return hash((self._digest, self.options, self.is_new, frozenset(self.watches.items())))
 
     def __eq__(self, other):
-        mine = (self.options, self.watches, self.records)
-        return mine == (other.options, other.watches, other.records)
+        mine = (self.options, self.is_new, self.watches, self.records)
+        return mine == (other.options, other.is_new, other.watches, other.records)
 
     @property
     def operator(self):
@@ -122,7 +122,7 @@ class Table:
     def in_the_way(self, newer, effects, cleared, adds):
         """The keys whose newer writes an output with these effects would undo."""
         found = set()
-        for key in newer.written | effects.keys():
+        for key in newer.written | effects.keys() if newer.ranges else newer.written:
             was_deleted = newer.has_deleted(key)
             is_cleared = cleared is not None and is_within(key, *cleared)
             deletes, is_whole = effects.get(key, (is_cleared, None))
