@@ -20,6 +20,7 @@
 #include "jobd/requests/reruns.h"
 #include "jobd/status/http.h"
 #include "storage/sync/health.h"
+#include "storage/tables/keeper.h"
 #include "storage/tables/upkeep.h"
 
 enum {
@@ -82,6 +83,7 @@ static bool start(struct server *server, struct error *error)
     catalog_init(&server->catalog, server->store, server->ledger);
     return store_prepare(server->store, error) && store_repair(server->store, error) &&
            recovery_run(server->ledger, server->store, error) &&
+           keeper_start(server->store, error) &&
            (server->monitor = monitor_start(server, error)) != NULL &&
            (server->net = net_new(config, server->pool, dispatch_to(server), error)) != NULL &&
            (config->listen_http == NULL || (server->http = http_start(server, error)) != NULL) &&

@@ -6,9 +6,9 @@
 #include "jobd/requests/handlers.h"
 #include "storage/catalog/keys.h"
 #include "storage/read/cursor.h"
-#include "storage/read/get.h"
 #include "storage/tables/moment.h"
 #include "storage/write/batch.h"
+#include "storage/write/update.h"
 
 /* A batch, with what the keys of its table mean until it is applied. */
 struct write {
@@ -191,6 +191,49 @@ bool handle_copy_range(struct exchange *exchange, struct error *error)
     return copy_now(exchange->server, exchange->request, error);
 }
 
+/* An update that answers a request. */
+struct asked_update {
+    struct update update;
+    struct exchange *exchange;
+    uint64_t sum;
+};
+
+static bool apply_update(struct exchange *exchange, update_decider *decide, struct error *error)
+{
+    const struct request *request = exchange->request;
+    struct asked_update asked = {
+        .update = {.key = request->key,
+                   .syncs = request->flags[0] & YAKJOB_WRITE_FULLSYNC,
+                   .decide = decide},
+        .exchange = exchange,
+    };
+    struct keys keys;
+    bool ok = keys_init_to_write(&keys, exchange->table, error) &&
+              keys_find(&keys, &asked.update.key, error) &&
+              update_apply(exchange->table, &asked.update, error);
+    keys_fini(&keys);
+    return ok;
+}
+
+static bool decide_swap(struct update *update, enum merge_operator op, const struct slice *current,
+                        struct error *error)
+{
+    struct exchange *exchange = ((struct asked_update *)update)->exchange;
+    const struct request *request = exchange->request;
+    bool deletes = request->flags[1] & YAKJOB_SWAP_DELETE;
+    uint8_t matches = request->flags[1] & YAKJOB_SWAP_EXPECT_ABSENT
+                          ? current == NULL
+                          : current != NULL && slice_equal(*current, request->expected);
+    update->writes = matches;
+    update->change =
+        (struct change){deletes ? CHANGE_DELETE : CHANGE_SET, update->key, request->value};
+    message_add(&exchange->reply->body, slice_of(&matches, 1));
+    if (current != NULL) {
+        message_add(&exchange->reply->body, *current);
+    }
+    return deletes || merge_check_operand(op, update->key, request->value, error);
+}
+
 bool handle_compare_and_swap(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
@@ -199,54 +242,33 @@ bool handle_compare_and_swap(struct exchange *exchange, struct error *error)
     if ((expects_absent && request->expected.len > 0) || (deletes && request->value.len > 0)) {
         return fail(error, "a value frame must be empty when its flag says that there is no value");
     }
-    struct write write;
-    struct batch *batch = &write.batch;
-    struct slice key = request->key;
-    bool ok = begin(&write, exchange->table, error) && keys_find(&write.keys, &key, error);
-    batch_hold_writes(batch);
-    struct buffer current = {0};
-    bool found = false;
-    ok = ok && (deletes || merge_check_operand(batch->settings.op, key, request->value, error)) &&
-         table_get(exchange->table, NULL, key, &current, &found, error);
-    uint8_t matches =
-        found != expects_absent && slice_equal(buffer_slice(&current), request->expected);
-    if (matches && deletes) {
-        batch_add(batch, (struct change){.kind = CHANGE_DELETE, .key = key});
-    } else if (matches) {
-        ok = ok && batch_set(batch, key, request->value, error);
+    return apply_update(exchange, decide_swap, error);
+}
+
+static bool decide_increment(struct update *update, enum merge_operator op,
+                             const struct slice *current, struct error *error)
+{
+    struct asked_update *asked = (struct asked_update *)update;
+    const struct request *request = asked->exchange->request;
+    if (op != MERGE_REPLACE && op != MERGE_INT64ADD) {
+        return fail(error,
+                    "table %" PRIu32 " has the merge operator %s; increment needs REPLACE "
+                    "or INT64ADD",
+                    request->table, merge_name(op));
     }
-    message_add(&exchange->reply->body, slice_of(&matches, 1));
-    if (found) {
-        message_add(&exchange->reply->body, buffer_slice(&current));
+    if (current != NULL && current->len != sizeof asked->sum) {
+        return fail(error, "the value of key \"%s\" is %zu bytes, not an 8-byte integer",
+                    text_show(request->key).text, current->len);
     }
-    buffer_fini(&current);
-    return finish(exchange, &write, ok, error);
+    asked->sum = (current != NULL ? load_u64(current->data) : 0) + request->amount;
+    update->writes = true;
+    update->change =
+        (struct change){CHANGE_SET, update->key, slice_of(&asked->sum, sizeof asked->sum)};
+    message_add_u64(&asked->exchange->reply->body, asked->sum);
+    return true;
 }
 
 bool handle_increment(struct exchange *exchange, struct error *error)
 {
-    const struct request *request = exchange->request;
-    struct write write;
-    struct slice key = request->key;
-    bool ok = begin(&write, exchange->table, error) && keys_find(&write.keys, &key, error);
-    batch_hold_writes(&write.batch);
-    enum merge_operator op = write.batch.settings.op;
-    struct buffer current = {0};
-    bool found = false;
-    ok = ok &&
-         (op == MERGE_REPLACE || op == MERGE_INT64ADD ||
-          fail(error,
-               "table %" PRIu32 " has the merge operator %s; increment needs REPLACE "
-               "or INT64ADD",
-               request->table, merge_name(op))) &&
-         table_get(exchange->table, NULL, key, &current, &found, error);
-    if (ok && found && current.len != 8) {
-        ok = fail(error, "the value of key \"%s\" is %zu bytes, not an 8-byte integer",
-                  text_show(request->key).text, current.len);
-    }
-    uint64_t sum = (ok && found ? load_u64(current.data) : 0) + request->amount;
-    ok = ok && batch_set(&write.batch, key, slice_of(&sum, sizeof sum), error);
-    message_add_u64(&exchange->reply->body, sum);
-    buffer_fini(&current);
-    return finish(exchange, &write, ok, error);
+    return apply_update(exchange, decide_increment, error);
 }

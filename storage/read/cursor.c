@@ -4,7 +4,9 @@
 #include "api/base/ration.h"
 #include "storage/read/direct_scan.h"
 #include "storage/read/idlers.h"
+#include "storage/read/seek.h"
 #include "storage/rocks/read_watch.h"
+#include "storage/rocks/rocks_extras.h"
 #include "storage/tables/store_private.h"
 
 #define FILTERED_BATCH_BYTES (32 * KIB)
@@ -74,10 +76,9 @@ static void open_iterator(struct cursor *cursor)
     if (upper->len > 0) {
         rocksdb_readoptions_set_iterate_upper_bound(cursor->options, upper->data, upper->len);
     }
-    read_watch_start();
-    cursor->iterator = rocksdb_create_iterator(cursor->database->db, cursor->options);
-    (cursor->selection.reverse ? rocksdb_iter_seek_to_last
-                               : rocksdb_iter_seek_to_first)(cursor->iterator);
+    cursor->iterator =
+        seek_first(cursor->database, cursor->options, snapshot != NULL ? snapshot->handle : NULL,
+                   &cursor->bounds, cursor->selection.reverse);
 }
 
 static bool has_filter(const struct cursor *cursor)
@@ -300,6 +301,7 @@ static bool read_iterator(struct cursor *cursor, struct chunk_builder *builder,
         cursor->selection.reverse ? rocksdb_iter_prev : rocksdb_iter_next;
     uint64_t most = MIN(RECORDS_AT_A_TIME, cursor->records_until_scan);
     uint64_t count = 0;
+    uint64_t comparisons = rocks_count_comparisons();
     for (bool has_room = true; has_room && count < most && rocksdb_iter_valid(iterator); count++) {
         struct slice key;
         struct slice value;
@@ -313,6 +315,7 @@ static bool read_iterator(struct cursor *cursor, struct chunk_builder *builder,
             step(iterator);
         }
     }
+    seek_note_cost(cursor->database, comparisons, count);
     cursor->records_until_scan -= count;
     cursor->table->store->records_iterated += count;
     return check_iterator(cursor, error);

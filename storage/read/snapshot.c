@@ -13,7 +13,7 @@ struct snapshot *snapshot_new(struct table *table)
     uint64_t serial = table->keys.serial;
     snapshot->database = table_database(table);
     if (snapshot->database != NULL) {
-        snapshot->handle = rocksdb_create_snapshot(snapshot->database->db);
+        snapshot->handle = database_take_snapshot(snapshot->database);
         snapshot->read_options = rocksdb_readoptions_create();
         rocksdb_readoptions_set_snapshot(snapshot->read_options, snapshot->handle);
     }

@@ -3,16 +3,17 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "api/base/files.h"
 #include "api/base/text.h"
 #include "storage/rocks/disk_guard.h"
+#include "storage/rocks/empty_ranges.h"
 #include "storage/rocks/ingestion.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/straddling_keys.h"
-#include "storage/rocks/sweep.h"
 #include "storage/rocks/version.h"
 #include "storage/sst/file_cache.h"
 #include "storage/sync/health.h"
@@ -59,6 +60,30 @@ static enum repair_result prepare_folder(uint32_t table, const char *folder, str
     return result;
 }
 
+/* Before 8.3, each opening leaves an empty log until the next flush. The newest is in use. */
+static void remove_empty_logs(const char *folder)
+{
+    struct slice_list names = {0};
+    struct error ignored;
+    files_list(folder, &names, &ignored);
+    uint64_t newest = 0;
+    for (size_t i = 0; i < names.count; i++) {
+        struct slice ending = names.items[i];
+        uint64_t number;
+        if (text_parse_u64(slice_cut(&ending, '.'), UINT64_MAX, &number) &&
+            slice_is(ending, "log")) {
+            char *path = memory_format("%s/%06" PRIu64 ".log", folder, MIN(number, newest));
+            struct stat file;
+            if (stat(path, &file) == 0 && file.st_size == 0) {
+                unlink(path);
+            }
+            free(path);
+            newest = MAX(number, newest);
+        }
+    }
+    slice_list_fini(&names);
+}
+
 struct database *database_open(uint32_t table, const char *folder, const struct settings *settings,
                                struct database_setup setup, enum database_need need,
                                struct error *error)
@@ -89,12 +114,14 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
         disk_guard_fail(database->guard, error->message);
     }
     database->straddling_keys = straddling_keys_new(options);
-    database->sweep = sweep_new(options);
+    database->empty_ranges = empty_ranges_new();
+    wear_init(&database->wear);
     database->versions = version_tracker_new(options);
     database->files = sst_file_cache_new(folder);
     char *problem = NULL;
     database->db = rocksdb_open(options, folder, &problem);
     if (database->db != NULL) {
+        remove_empty_logs(folder);
         /* If this fails, the guard keeps compactions away. */
         char *unwritten = leave_sequence_zero(database);
         if (unwritten != NULL) {
@@ -135,7 +162,8 @@ void database_release(struct database *database)
         rocksdb_close(database->db);
     }
     straddling_keys_free(database->straddling_keys);
-    sweep_free(database->sweep);
+    empty_ranges_free(database->empty_ranges);
+    wear_fini(&database->wear);
     sst_file_cache_free(database->files);
     version_tracker_free(database->versions);
     disk_guard_free(database->guard);
@@ -148,9 +176,18 @@ void database_release(struct database *database)
     free(database);
 }
 
+const rocksdb_snapshot_t *database_take_snapshot(struct database *database)
+{
+    const rocksdb_snapshot_t *snapshot = rocksdb_create_snapshot(database->db);
+    wear_add_snapshot(&database->wear, version_sequence_of(snapshot));
+    return snapshot;
+}
+
 void database_release_snapshot(struct database *database, const rocksdb_snapshot_t *snapshot)
 {
-    sweep_release_snapshot(database->sweep, database->db, snapshot);
+    uint64_t sequence = version_sequence_of(snapshot);
+    rocksdb_release_snapshot(database->db, snapshot);
+    wear_remove_snapshot(&database->wear, sequence);
 }
 
 void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator)
@@ -303,15 +340,27 @@ bool database_write(struct database *database, rocksdb_writebatch_t *batch, bool
         return false;
     }
     version_tracker_note(database->versions, database->db, batch);
-    return check_change(database, disk_guard_write(database->guard, database->db, batch, sync),
-                        "write to", error);
+    empty_ranges_begin_write(database->empty_ranges, batch);
+    char *problem = disk_guard_write(database->guard, database->db, batch, sync);
+    empty_ranges_end_write(database->empty_ranges, batch);
+    if (rocksdb_writebatch_count(batch) == 0) {
+        database->wear.empty_writes++;
+    }
+    wear_note_change(&database->wear);
+    return check_change(database, problem, "write to", error);
 }
 
 bool database_ingest(struct database *database, const char *const *paths, size_t count,
                      struct error *error)
 {
-    return check_ready(database, "commit to", error) &&
-           check_change(database, ingestion_run(database->db, paths, count), "commit to", error);
+    if (!check_ready(database, "commit to", error)) {
+        return false;
+    }
+    empty_ranges_begin_write(database->empty_ranges, NULL);
+    char *problem = ingestion_run(database->db, paths, count);
+    empty_ranges_end_write(database->empty_ranges, NULL);
+    wear_note_change(&database->wear);
+    return check_change(database, problem, "commit to", error);
 }
 
 bool database_flush(struct database *database, bool wait, struct error *error)
@@ -319,6 +368,7 @@ bool database_flush(struct database *database, bool wait, struct error *error)
     if (!check_ready(database, "flush", error)) {
         return false;
     }
+    database->wear.range_deletions = 0;
     char *problem = NULL;
     rocksdb_flushoptions_t *options = rocksdb_flushoptions_create();
     rocksdb_flushoptions_set_wait(options, wait);

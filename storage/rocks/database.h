@@ -10,7 +10,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "storage/rocks/rocks.h"
+#include "storage/rocks/wear.h"
 
 struct database {
     rocksdb_t *db;
@@ -18,7 +18,8 @@ struct database {
     char *folder;
     struct disk_guard *guard;
     struct straddling_keys *straddling_keys;
-    struct sweep *sweep;
+    struct empty_ranges *empty_ranges;
+    struct wear wear;
     struct version_tracker *versions;
     /* The files that are being read without RocksDB. */
     struct sst_file_cache *files;
@@ -54,7 +55,8 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
 struct database *database_retain(struct database *database);
 void database_release(struct database *database);
 
-/* In place of rocksdb_release_snapshot. */
+/* In place of rocksdb_create_snapshot and rocksdb_release_snapshot. */
+const rocksdb_snapshot_t *database_take_snapshot(struct database *database);
 void database_release_snapshot(struct database *database, const rocksdb_snapshot_t *snapshot);
 /* In place of rocksdb_iter_destroy. */
 void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator);

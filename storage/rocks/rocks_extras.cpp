@@ -1,5 +1,6 @@
 #include "storage/rocks/rocks_extras.h"
 
+#include <rocksdb/perf_context.h>
 #include <rocksdb/sst_file_reader.h>
 
 #include "api/base/priority.h"
@@ -55,6 +56,57 @@ char *rocks_compact(rocksdb_t *db, const char *first, size_t first_len, const ch
     Slice end(last, last_len);
     return problem_of(db->rep->CompactRange(options, first_len > 0 ? &begin : nullptr,
                                             last_len > 0 ? &end : nullptr));
+}
+
+/* Level 0 is left to RocksDB, which compacts it by its number of files. */
+enum rocks_join rocks_join_small_files(rocksdb_t *db, uint64_t small_bytes, size_t count,
+                                       uint64_t room)
+{
+    ColumnFamilyMetaData metadata;
+    db->rep->GetColumnFamilyMetaData(&metadata);
+    CompactionOptions options;
+    /* This means the table's own. */
+    options.compression = kDisableCompressionOption;
+    for (size_t level = 1; level < metadata.levels.size(); level++) {
+        std::vector<std::string> names;
+        uint64_t bytes = 0;
+        for (const SstFileMetaData &file : metadata.levels[level].files) {
+            names.push_back(file.name);
+            bytes += file.size;
+            if (file.size >= small_bytes) {
+                names.clear();
+                bytes = 0;
+            } else if (names.size() == count) {
+                bool ok = bytes <= room &&
+                          db->rep->CompactFiles(options, names, static_cast<int>(level)).ok();
+                return ok ? ROCKS_JOINED : ROCKS_CANNOT_JOIN_NOW;
+            }
+        }
+    }
+    return ROCKS_NONE_TO_JOIN;
+}
+
+bool rocks_is_behind(rocksdb_t *db)
+{
+    Options options = db->rep->GetOptions();
+    std::string files;
+    uint64_t bytes = 0;
+    return db->rep->GetProperty(DB::Properties::kNumFilesAtLevelPrefix + "0", &files) &&
+           db->rep->GetIntProperty(DB::Properties::kEstimatePendingCompactionBytes, &bytes) &&
+           (std::stoi(files) > options.level0_slowdown_writes_trigger / 3 ||
+            bytes > options.soft_pending_compaction_bytes_limit / 3);
+}
+
+uint64_t rocks_manifest_bytes(rocksdb_t *db)
+{
+    std::vector<std::string> names;
+    uint64_t bytes = 0;
+    return db->rep->GetLiveFiles(names, &bytes, false).ok() ? bytes : 0;
+}
+
+uint64_t rocks_count_comparisons(void)
+{
+    return get_perf_context()->user_key_comparison_count;
 }
 
 char *rocks_count_operands(rocksdb_t *db, uint64_t *count)

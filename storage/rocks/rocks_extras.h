@@ -19,6 +19,25 @@ void rocks_let_compactions_give_way(rocksdb_options_t *options);
 char *rocks_compact(rocksdb_t *db, const char *first, size_t first_len, const char *last,
                     size_t last_len);
 
+enum rocks_join {
+    ROCKS_JOINED,
+    ROCKS_NONE_TO_JOIN,
+    /* They need more room, a compaction is in the way, or the database has failed. */
+    ROCKS_CANNOT_JOIN_NOW,
+};
+
+/* Finds `count` neighbours in one level that are each below `small_bytes`, and makes them one. */
+enum rocks_join rocks_join_small_files(rocksdb_t *db, uint64_t small_bytes, size_t count,
+                                       uint64_t room);
+
+/* Whether compactions are a third of the way to where RocksDB slows writes down for them. */
+bool rocks_is_behind(rocksdb_t *db);
+
+uint64_t rocks_manifest_bytes(rocksdb_t *db);
+
+/* How many keys RocksDB has compared on this thread: a measure of what a read has cost. */
+uint64_t rocks_count_comparisons(void);
+
 /* How many merge operands the SST files hold. */
 char *rocks_count_operands(rocksdb_t *db, uint64_t *count);
 

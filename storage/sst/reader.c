@@ -63,3 +63,22 @@ bool sst_reader_seek(struct sst_reader *reader, struct slice key)
     }
     return sst_block_seek(&reader->data, key) || sst_reader_next_block(reader);
 }
+
+static bool ends_after(const struct sst_block *index, uint64_t offset)
+{
+    struct slice value = index->value;
+    struct sst_handle handle = index->handle;
+    return (!index->has_bare_handles && !sst_take_handle(&value, &handle)) ||
+           handle.offset + handle.size + SST_TRAILER_SIZE > offset;
+}
+
+bool sst_reader_seek_offset(struct sst_reader *reader, uint64_t offset)
+{
+    struct sst_block *index = &reader->index;
+    bool found =
+        sst_block_start(index, buffer_slice(&reader->file->index)) && sst_block_next(index);
+    while (found && !ends_after(index, offset)) {
+        found = sst_block_next(index);
+    }
+    return load_block(reader, found) && sst_reader_next(reader);
+}

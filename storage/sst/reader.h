@@ -27,6 +27,8 @@ void sst_reader_fini(struct sst_reader *reader);
 
 /* To the first entry whose key is not below `key`. It never needs to move backwards. */
 bool sst_reader_seek(struct sst_reader *reader, struct slice key);
+/* To the first entry of the block that has the file's byte at `offset`. */
+bool sst_reader_seek_offset(struct sst_reader *reader, uint64_t offset);
 /* To the first entry of the next block. */
 bool sst_reader_next_block(struct sst_reader *reader);
 

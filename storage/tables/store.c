@@ -95,6 +95,7 @@ bool store_prepare(struct store *store, struct error *error)
 
 void store_close(struct store *store)
 {
+    keeper_stop(store);
     while (store->tables != NULL) {
         struct table *table = store->tables;
         store->tables = table->next;

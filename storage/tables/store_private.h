@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "storage/rocks/database.h"
+#include "storage/tables/keeper.h"
 #include "storage/tables/key_cache.h"
 #include "storage/tables/key_sample.h"
 #include "storage/tables/store.h"
@@ -17,6 +18,15 @@ enum next_settings {
     NEXT_SETTINGS_NONE,
     NEXT_SETTINGS_TAKEN,
     NEXT_SETTINGS_DROPPED,
+};
+
+/* The updates of update.h that wait for their turn. */
+struct update_queue {
+    pthread_mutex_t lock;
+    pthread_cond_t led;
+    struct update *first;
+    struct update *last;
+    bool has_leader;
 };
 
 struct table {
@@ -69,6 +79,10 @@ struct table {
     struct watch_page *last_page;
     struct key_sample sample;
     struct key_cache keys;
+    struct update_queue updates;
+    /* Hashes; see hot_keys.h. */
+    _Atomic uint32_t noted_keys[1024];
+    struct care care;
 };
 
 enum {
@@ -100,6 +114,7 @@ struct store {
     struct table *tables;
     /* The same tables, by their numbers. */
     struct table *buckets[STORE_BUCKETS];
+    struct keeper *keeper;
     size_t open_count;
     size_t claimed_count;
     size_t max_claimed;

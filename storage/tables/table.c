@@ -29,6 +29,8 @@ struct table *table_new(struct store *store, uint32_t id)
     pthread_mutex_init(&table->database_lock, NULL);
     pthread_mutex_init(&table->commit_turn, NULL);
     pthread_mutex_init(&table->watch_lock, NULL);
+    pthread_mutex_init(&table->updates.lock, NULL);
+    pthread_cond_init(&table->updates.led, NULL);
     rwlock_init_writers_first(&table->write_lock);
     key_sample_init(&table->sample);
     key_cache_init(&table->keys);
@@ -176,6 +178,7 @@ void table_close(struct table *table)
     table->headroom = 0;
     key_cache_clear(&table->keys);
     if (table_exists(table)) {
+        keeper_dismiss(table);
         replace_database(table, NULL);
         store_return_slot(table->store);
     }

@@ -6,12 +6,17 @@
 #include "storage/rocks/value_sizes.h"
 #include "storage/tables/moment.h"
 #include "storage/tables/store_private.h"
+#include "storage/write/hot_keys.h"
 #include "storage/write/value_limit.h"
 #include "storage/write/watch.h"
 
-/* Every range tombstone in a memtable slows its reads, so a few keys are deleted one by one. */
+/*
+ * Every range tombstone in a memtable slows its reads. So a few keys are deleted one by one, and a
+ * memtable with many is flushed.
+ */
 enum {
-    MAX_SINGLE_DELETES = 256
+    MAX_SINGLE_DELETES = 256,
+    MAX_UNFLUSHED_TOMBSTONES = 64
 };
 
 void batch_init(struct batch *batch, struct table *table)
@@ -23,11 +28,27 @@ void batch_init(struct batch *batch, struct table *table)
     };
 }
 
+/* It may wait for an earlier flush, so other writes must not be held. */
+static void flush_tombstones(const struct batch *batch)
+{
+    struct database *database = table_database(batch->table);
+    if ((database->wear.range_deletions += batch->range_deletions) >= MAX_UNFLUSHED_TOMBSTONES) {
+        /* If this fails, the next write tries to recover, and reports the cause. */
+        struct error ignored;
+        database_flush(database, false, &ignored);
+    }
+    database_release(database);
+}
+
 void batch_fini(struct batch *batch)
 {
     if (batch->holds_writes) {
         pthread_rwlock_unlock(&batch->table->write_lock);
     }
+    if (batch->range_deletions > 0) {
+        flush_tombstones(batch);
+    }
+    slice_list_fini(&batch->hot_keys);
     merge_fini(&batch->scratch);
     rocksdb_writebatch_destroy(batch->writes);
 }
@@ -55,6 +76,9 @@ bool batch_put(struct batch *batch, struct slice key, struct slice value, struct
         return false;
     }
     batch_add(batch, change);
+    if (change.kind == CHANGE_EMIT && !merge_appends(batch->settings.op)) {
+        hot_keys_note(batch->table, key, &batch->hot_keys);
+    }
     return true;
 }
 
@@ -81,13 +105,22 @@ static void delete_each(struct batch *batch, const struct chunk *keys)
     }
 }
 
-static bool add_tombstone(struct batch *batch, const struct range *range, struct error *error)
+static void delete_between(struct batch *batch, struct slice first, struct buffer *last)
+{
+    buffer_append_byte(last, '\0');
+    rocksdb_writebatch_delete_range(batch->writes, first.data, first.len, last->data, last->len);
+    batch->range_deletions++;
+}
+
+/* It spans only keys that exist: tombstones that overlap cost reads the square of their number. */
+static bool add_tombstone(struct batch *batch, const struct range *range, struct slice first,
+                          struct error *error)
 {
     struct buffer end = {0};
     bool ok = cursor_edge_key(batch->table, NULL, range, true, &end, error);
-    buffer_append_byte(&end, '\0');
-    rocksdb_writebatch_delete_range(batch->writes, range->lower.data, range->lower.len, end.data,
-                                    end.len);
+    if (ok) {
+        delete_between(batch, first, &end);
+    }
     buffer_fini(&end);
     return ok;
 }
@@ -105,10 +138,7 @@ static void delete_stretch(struct batch *batch, struct stretch *stretch)
     if (keys.count <= MAX_SINGLE_DELETES) {
         delete_each(batch, &keys);
     } else {
-        struct slice first = chunk_key(&keys, 0);
-        buffer_append_byte(&stretch->last, '\0');
-        rocksdb_writebatch_delete_range(batch->writes, first.data, first.len, stretch->last.data,
-                                        stretch->last.len);
+        delete_between(batch, chunk_key(&keys, 0), &stretch->last);
     }
     chunk_builder_clear(&stretch->keys);
 }
@@ -160,11 +190,11 @@ bool batch_delete_range(struct batch *batch, const struct range *range, struct e
     struct chunk_builder keys;
     chunk_builder_init(&keys);
     bool ok = cursor_fill(cursor, &keys, MAX_SINGLE_DELETES, MIB, error);
+    struct chunk chunk = chunk_builder_view(&keys);
     if (ok && cursor_done(cursor)) {
-        struct chunk chunk = chunk_builder_view(&keys);
         delete_each(batch, &chunk);
     } else if (ok) {
-        ok = add_tombstone(batch, range, error);
+        ok = add_tombstone(batch, range, chunk_key(&chunk, 0), error);
     }
     chunk_builder_fini(&keys);
     cursor_free(cursor);
@@ -223,6 +253,17 @@ static bool pass_over_missing_table(struct batch *batch)
     return true;
 }
 
+static void fold_hot_keys(struct batch *batch)
+{
+    if (!batch->holds_writes) {
+        pthread_rwlock_wrlock(&batch->table->write_lock);
+    }
+    hot_keys_fold(batch->table, &batch->hot_keys);
+    if (!batch->holds_writes) {
+        pthread_rwlock_unlock(&batch->table->write_lock);
+    }
+}
+
 bool batch_apply(struct batch *batch, bool sync, struct error *error)
 {
     struct table *table = batch->table;
@@ -243,6 +284,9 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
     }
     if (!batch->holds_writes) {
         pthread_rwlock_unlock(&table->write_lock);
+    }
+    if (ok && batch->hot_keys.count > 0) {
+        fold_hot_keys(batch);
     }
     if (ok) {
         table_note_change(table);

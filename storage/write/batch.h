@@ -14,6 +14,9 @@ struct batch {
     uint64_t growth;
     /* The range that batch_delete_range was given, which must outlive the batch; or NULL. */
     const struct range *cleared;
+    /* See hot_keys.h. */
+    struct slice_list hot_keys;
+    size_t range_deletions;
     bool adds_values;
     bool holds_writes;
 };

@@ -9,6 +9,7 @@
 
 #include "api/base/fault.h"
 #include "storage/read/cursor.h"
+#include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/value_sizes.h"
 #include "storage/tables/moment.h"
 #include "storage/tables/next_settings.h"
@@ -20,6 +21,7 @@
 
 #define SMALL_OUTPUT_BYTES MIB
 #define MAX_FILE_BYTES (1024 * MIB)
+#define COMPACTION_POLL_US 10000
 
 struct stage *stage_new(struct table *table, enum merge_operator op, size_t parts)
 {
@@ -267,6 +269,17 @@ static bool commit_files(struct stage *stage, struct batch *batch, struct slice 
            ingest(stage, error);
 }
 
+/* RocksDB would make all writes of the table wait for what commits have piled up in level 0. */
+static void await_compactions(struct table *table)
+{
+    struct database *database = table_database(table);
+    while (!table->store->interrupted && !database_has_failed(database) &&
+           rocks_is_behind(database->db)) {
+        usleep(COMPACTION_POLL_US);
+    }
+    database_release(database);
+}
+
 /* Does all that it can before writes are held, so that they wait only a moment. */
 static bool get_ready(struct stage *stage, struct batch *batch, struct guard_pass *pass,
                       struct error *error)
@@ -280,8 +293,11 @@ static bool get_ready(struct stage *stage, struct batch *batch, struct guard_pas
         return true;
     }
     guard_forget_parts(pass);
-    if (!write_all_held(stage, error) || !batch_create_table(batch, error) ||
-        !table_flush(stage->table, error)) {
+    if (!write_all_held(stage, error) || !batch_create_table(batch, error)) {
+        return false;
+    }
+    await_compactions(stage->table);
+    if (!table_flush(stage->table, error)) {
         return false;
     }
     fault_point("commit-flushed");

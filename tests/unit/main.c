@@ -34,6 +34,7 @@ int main(void)
         {"direct scan", NULL, NULL, seed, NULL, direct_scan_tests},
         {"runs", NULL, NULL, seed, NULL, run_tests},
         {"database", NULL, NULL, seed, NULL, database_tests},
+        {"steady cost", NULL, NULL, seed, NULL, steady_cost_tests},
         {"imports", NULL, NULL, seed, NULL, import_tests},
         {"exports", NULL, NULL, seed, NULL, export_tests},
         {"priority", NULL, NULL, seed, NULL, priority_tests},

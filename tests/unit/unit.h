@@ -15,6 +15,7 @@ extern CU_TestInfo row_tests[];
 extern CU_TestInfo run_tests[];
 extern CU_TestInfo direct_scan_tests[];
 extern CU_TestInfo database_tests[];
+extern CU_TestInfo steady_cost_tests[];
 extern CU_TestInfo import_tests[];
 extern CU_TestInfo export_tests[];
 extern CU_TestInfo priority_tests[];

@@ -1,0 +1,54 @@
+#include "storage/write/hot_keys.h"
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+#include "storage/read/get.h"
+#include "storage/tables/store_private.h"
+
+enum {
+    OPERANDS_PER_NOTE = 64
+};
+
+/* By chance rather than by count, which keys that take turns could elude. */
+static bool is_chosen(void)
+{
+    static _Thread_local uint64_t state;
+    if (state == 0) {
+        static _Atomic uint64_t threads;
+        state = ++threads << 40;
+    }
+    state++;
+    return XXH3_64bits(&state, sizeof state) % OPERANDS_PER_NOTE == 0;
+}
+
+void hot_keys_note(struct table *table, struct slice key, struct slice_list *hot)
+{
+    if (!is_chosen()) {
+        return;
+    }
+    uint64_t hash = XXH3_64bits(key.data, key.len);
+    uint32_t tag = (uint32_t)(hash >> 32);
+    if (atomic_exchange(&table->noted_keys[hash % COUNT_OF(table->noted_keys)], tag) == tag) {
+        slice_list_add(hot, key);
+    }
+}
+
+void hot_keys_fold(struct table *table, struct slice_list *hot)
+{
+    slice_list_sort(hot);
+    rocksdb_writebatch_t *values = rocksdb_writebatch_create();
+    struct buffer value = {0};
+    struct error ignored;
+    for (size_t i = 0; i < hot->count; i++) {
+        struct slice key = hot->items[i];
+        bool found;
+        if ((i == 0 || !slice_equal(key, hot->items[i - 1])) &&
+            table_get(table, NULL, key, &value, &found, &ignored) && found) {
+            rocksdb_writebatch_put(values, key.data, key.len, value.data, value.len);
+        }
+    }
+    database_write(table->database, values, false, &ignored);
+    buffer_fini(&value);
+    rocksdb_writebatch_destroy(values);
+}
