@@ -22,9 +22,6 @@ static char *heading_for(uint64_t apid)
 bool next_settings_save(struct table *table, const struct settings *settings, uint64_t apid,
                         struct error *error)
 {
-    if (!next_settings_settle(table, error)) {
-        return false;
-    }
     char *path = path_of(table);
     char *heading = heading_for(apid);
     struct buffer text = {0};

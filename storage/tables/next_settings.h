@@ -7,7 +7,7 @@
 
 #include "storage/tables/store.h"
 
-/* The caller has reserved the table, and closes it after the commit. */
+/* The caller has reserved and settled the table, and closes it once the commit has succeeded. */
 bool next_settings_save(struct table *table, const struct settings *settings, uint64_t apid,
                         struct error *error);
 /* For table_load, before it opens a table that exists. It may change table->settings. */

@@ -344,13 +344,21 @@ bool stage_commit(struct stage *stage, const struct marker *marker, struct error
 bool stage_commit_operator(struct stage *stage, const struct marker *marker, struct error *error)
 {
     stage->changes_operator = true;
-    bool ok = next_settings_save(stage->table, &stage->format.settings, marker->apid, error) &&
-              stage_commit(stage, marker, error);
-    /* Whatever became of the commit, the next opening finds the settings that go with it. */
+    struct table *table = stage->table;
+    if (!next_settings_settle(table, error)) {
+        return false;
+    }
+    if (!next_settings_save(table, &stage->format.settings, marker->apid, error) ||
+        !stage_commit(stage, marker, error)) {
+        /* The table stays open: a record that could not be taken back yet would else appear. */
+        table->next_settings = NEXT_SETTINGS_DROPPED;
+        return false;
+    }
+    /* If these fail, the next opening still finds the settings that go with the commit. */
     struct error ignored;
-    table_unload(stage->table, &ignored);
-    table_load(stage->table, &ignored);
-    return ok;
+    table_unload(table, &ignored);
+    table_load(table, &ignored);
+    return true;
 }
 
 bool stage_check(struct stage *stage, struct error *error)
