@@ -5,8 +5,6 @@ file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.c)
 add_executable(unit-tests ${unit_sources} ${PROJECT_SOURCE_DIR}/jit/combine/sort.c)
 target_link_libraries(unit-tests PRIVATE
     storage-write storage-sort api-formats-import api-gateway-scalephant PkgConfig::cunit)
-# See unit/database.c.
-target_link_options(unit-tests PRIVATE -Wl,--wrap=pthread_mutex_lock)
 
 add_library(faulty-disk MODULE system/faulty_disk.c)
 add_library(power-cut MODULE system/power_cut.c)

@@ -56,7 +56,7 @@ struct cursor {
 static void close_iterator(struct cursor *cursor)
 {
     if (cursor->iterator != NULL) {
-        database_free_iterator(cursor->database, cursor->iterator);
+        rocksdb_iter_destroy(cursor->iterator);
         rocksdb_readoptions_destroy(cursor->options);
         cursor->iterator = NULL;
     }

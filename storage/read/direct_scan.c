@@ -71,7 +71,7 @@ void direct_scan_free(struct direct_scan *scan)
     source_merge_fini(&scan->merge);
     range_fini(&scan->segment);
     range_fini(&scan->rest);
-    database_free_version(scan->database, scan->version);
+    version_free(scan->version);
     free(scan);
 }
 

@@ -28,7 +28,7 @@ static void learn_empty_range(struct database *database, const struct range *bou
     rocksdb_iterator_t *iterator = rocksdb_create_iterator(database->db, options);
     empty_ranges_learn(database->empty_ranges, iterator,
                        rocksdb_get_latest_sequence_number(database->db));
-    database_free_iterator(database, iterator);
+    rocksdb_iter_destroy(iterator);
     rocksdb_readoptions_destroy(options);
 }
 

@@ -6,7 +6,7 @@
 
 /*
  * Makes an iterator with these options, which have `bounds` and `snapshot` (or NULL), and moves it
- * to its first record. Check it with read_watch.h, and free it with database_free_iterator.
+ * to its first record. Check it with read_watch.h, and free it with rocksdb_iter_destroy.
  */
 rocksdb_iterator_t *seek_first(struct database *database, const rocksdb_readoptions_t *options,
                                const rocksdb_snapshot_t *snapshot, const struct range *bounds,

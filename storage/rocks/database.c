@@ -100,7 +100,6 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
     database->table = table;
     database->folder = memory_copy(slice_of_text(folder));
     database->references = 1;
-    pthread_rwlock_init(&database->freeing, NULL);
     rocksdb_options_t *options = rocks_options_new(settings, setup.block_cache);
     /* RocksDB's default drops all that follows a bad record. It may, if the repair could not. */
     rocksdb_options_set_wal_recovery_mode(
@@ -190,29 +189,9 @@ void database_release_snapshot(struct database *database, const rocksdb_snapshot
     wear_remove_snapshot(&database->wear, sequence);
 }
 
-void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator)
-{
-    pthread_rwlock_rdlock(&database->freeing);
-    rocksdb_iter_destroy(iterator);
-    pthread_rwlock_unlock(&database->freeing);
-}
-
 struct version *database_hold_version(struct database *database)
 {
-    if (database->is_read_only) {
-        return NULL;
-    }
-    pthread_rwlock_rdlock(&database->freeing);
-    struct version *version = version_new(database->versions, database->db);
-    pthread_rwlock_unlock(&database->freeing);
-    return version;
-}
-
-void database_free_version(struct database *database, struct version *version)
-{
-    pthread_rwlock_rdlock(&database->freeing);
-    version_free(version);
-    pthread_rwlock_unlock(&database->freeing);
+    return database->is_read_only ? NULL : version_new(database->versions, database->db);
 }
 
 bool database_has_failed(const struct database *database)
@@ -383,23 +362,4 @@ bool database_compact(struct database *database, struct slice first, struct slic
     return check_ready(database, "compact", error) &&
            rocks_check(rocks_compact(database->db, first.data, first.len, last.data, last.len),
                        "compact", database->table, error);
-}
-
-/*
- * Before 10.9, a checkpoint waits for ever if it meets an iterator that is looking for unused files
- * as it is freed. None looks once deletions are off, so they are turned off while none is freed.
- */
-bool database_back_up(struct database *database, const char *path, struct error *error)
-{
-    char *problem = NULL;
-    pthread_rwlock_wrlock(&database->freeing);
-    rocksdb_disable_file_deletions(database->db, &problem);
-    pthread_rwlock_unlock(&database->freeing);
-    if (problem == NULL) {
-        rocksdb_checkpoint_t *checkpoint = rocksdb_checkpoint_object_create(database->db, &problem);
-        rocksdb_checkpoint_create(checkpoint, path, 0, &problem);
-        rocksdb_checkpoint_object_destroy(checkpoint);
-        rocksdb_enable_file_deletions(database->db, 0, &problem);
-    }
-    return rocks_check(problem, "back up", database->table, error);
 }

@@ -25,8 +25,6 @@ struct database {
     struct sst_file_cache *files;
     /* It may have range deletions from its log that `versions` was not told of. */
     bool is_read_only;
-    /* Shared by those who free an iterator; see database_back_up. */
-    pthread_rwlock_t freeing;
     /* Once it is retired, a folder of hard links that keep its SST files. */
     char *links;
     _Atomic size_t references;
@@ -58,13 +56,9 @@ void database_release(struct database *database);
 /* In place of rocksdb_create_snapshot and rocksdb_release_snapshot. */
 const rocksdb_snapshot_t *database_take_snapshot(struct database *database);
 void database_release_snapshot(struct database *database, const rocksdb_snapshot_t *snapshot);
-/* In place of rocksdb_iter_destroy. */
-void database_free_iterator(struct database *database, rocksdb_iterator_t *iterator);
 
 /* See version.h. NULL if there is none to be had; use an iterator then. */
 struct version *database_hold_version(struct database *database);
-/* NULL is allowed. */
-void database_free_version(struct database *database, struct version *version);
 
 bool database_has_failed(const struct database *database);
 /*
@@ -82,5 +76,3 @@ bool database_flush(struct database *database, bool wait, struct error *error);
 /* An empty key is no bound. */
 bool database_compact(struct database *database, struct slice first, struct slice last,
                       struct error *error);
-/* Writes a checkpoint to `path`, which must not exist. No write may be in progress. */
-bool database_back_up(struct database *database, const char *path, struct error *error);

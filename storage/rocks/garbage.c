@@ -236,7 +236,7 @@ bool garbage_measure(struct garbage *garbage, struct database *database, enum me
         }
     }
     free((void *)survey.files);
-    database_free_version(database, version);
+    version_free(version);
     return !*stop;
 }
 

@@ -196,8 +196,8 @@ static bool check_unclaimed(const struct table *table, const struct claim *own, 
     char users[256] = "";
     size_t len = 0;
     bool is_claimed = false;
-    for (const struct claim *claim = table->claims; claim < table->claims + table->claim_count;
-         claim++) {
+    for (size_t i = 0; i < table->claim_count; i++) {
+        const struct claim *claim = &table->claims[i];
         if (claim == own || (only_writers && !claim->writes)) {
             continue;
         }

@@ -4,6 +4,7 @@
 #include <xxhash.h>
 
 #include "storage/read/get.h"
+#include "storage/tables/moment.h"
 #include "storage/tables/store_private.h"
 
 enum {
@@ -48,7 +49,9 @@ void hot_keys_fold(struct table *table, struct slice_list *hot)
             rocksdb_writebatch_put(values, key.data, key.len, value.data, value.len);
         }
     }
+    table_begin_change(table);
     database_write(table->database, values, false, &ignored);
+    table_end_change(table);
     buffer_fini(&value);
     rocksdb_writebatch_destroy(values);
 }

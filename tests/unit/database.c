@@ -1,6 +1,4 @@
 /* Faults of RocksDB that need a timing or a state that no client can arrange. */
-#include <pthread.h>
-#include <semaphore.h>
 #include <unistd.h>
 
 #include "api/base/files.h"
@@ -15,9 +13,6 @@
 #include "tests/unit/unit.h"
 
 enum {
-    PAUSE_US = 50000,
-    HANG_SECONDS = 60,
-    LOCKS_TO_TRY = 8,
     FILES_IN_LEVEL_0 = 20
 };
 
@@ -134,67 +129,6 @@ static void a_rewrite_fails_while_operands_are_left(void)
     scene_fini(&scene);
 }
 
-/* The linker sends every lock here. A thread can have itself paused before its Nth. */
-int real_lock(pthread_mutex_t *mutex) __asm__("__real_pthread_mutex_lock");
-int pausing_lock(pthread_mutex_t *mutex) __asm__("__wrap_pthread_mutex_lock");
-
-static _Thread_local int locks_until_pause;
-static sem_t paused;
-
-int pausing_lock(pthread_mutex_t *mutex)
-{
-    bool pauses = locks_until_pause == 1;
-    locks_until_pause -= locks_until_pause > 0;
-    if (pauses) {
-        sem_post(&paused);
-        usleep(PAUSE_US);
-    }
-    return real_lock(mutex);
-}
-
-struct reader {
-    struct database *database;
-    rocksdb_iterator_t *iterator;
-    int pauses_at;
-};
-
-static void *free_slowly(void *argument)
-{
-    struct reader *reader = argument;
-    locks_until_pause = reader->pauses_at;
-    database_free_iterator(reader->database, reader->iterator);
-    if (locks_until_pause > 0) {
-        locks_until_pause = 0;
-        sem_post(&paused);
-    }
-    return NULL;
-}
-
-static void a_backup_ends_wherever_a_reader_is_paused(void)
-{
-    struct scene scene;
-    scene_init(&scene, (const char *[]){"MergeOperator", "REPLACE", NULL});
-    sem_init(&paused, 0, 0);
-    alarm(HANG_SECONDS);
-    for (int lock = 1; lock <= LOCKS_TO_TRY; lock++) {
-        put(&scene, slice_of(&lock, sizeof lock));
-        struct database *database = scene.table->database;
-        struct reader reader = {
-            database, rocksdb_create_iterator(database->db, scene.store->read_options), lock};
-        CU_ASSERT(table_flush(scene.table, &scene.error));
-        usleep(PAUSE_US);
-        pthread_t thread;
-        CU_ASSERT_FATAL(pthread_create(&thread, NULL, free_slowly, &reader) == 0);
-        sem_wait(&paused);
-        char *path = memory_format("%s/backup-%d", scene.folder, lock);
-        CU_ASSERT(database_back_up(database, path, &scene.error));
-        free(path);
-        pthread_join(thread, NULL);
-    }
-    alarm(0);
-    scene_fini(&scene);
-}
-
 /* Large enough to be ingested. */
 static void commit_file(struct scene *scene, struct slice key)
 {
@@ -224,7 +158,6 @@ CU_TestInfo database_tests[] = {
     TEST(a_file_of_level_0_may_fail_to_open_after_one_with_a_range_deletion),
     TEST(two_flushes_may_fail_beside_a_range_deletion),
     TEST(a_rewrite_fails_while_operands_are_left),
-    TEST(a_backup_ends_wherever_a_reader_is_paused),
     TEST(the_end_of_a_snapshot_rewrites_no_ingested_file),
     CU_TEST_INFO_NULL,
 };

@@ -218,7 +218,7 @@ static size_t count_operands(struct scene *scene, struct slice key)
          count++) {
         found = version_memtable_next(version->memtables[0], &entry);
     }
-    database_free_version(scene->table->database, version);
+    version_free(version);
     return count;
 }
 
