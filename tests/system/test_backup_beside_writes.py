@@ -1,7 +1,9 @@
 """Writes go on beside a backup. A FIFO in place of a file holds up whoever opens it."""
 
+import contextlib
 import os
 import shutil
+import sqlite3
 import tempfile
 import threading
 
@@ -154,3 +156,16 @@ def test_a_backup_to_another_file_system_is_a_copy(launch, tmp_path):
         daemon.cli("backup", "b")
         copy = shutil.copytree(f"{folder}/b", tmp_path / "restored")
     assert launch("--data-dir", copy).client().scan(1) == LARGE
+
+
+def test_a_ledger_that_admits_no_second_connection_is_backed_up(launch, daemon, client):
+    """That is how it opens where its -shm file cannot be made, as on a full disk."""
+    client.put(client.reserve("named"), {b"k": b"v"})
+    daemon.stop()
+    (daemon.data / "jobs.sqlite-shm").symlink_to("missing/file")
+    daemon.start()
+    with contextlib.closing(sqlite3.connect(daemon.data / "jobs.sqlite", timeout=0)) as reader:
+        with pytest.raises(sqlite3.OperationalError, match="locked"):
+            reader.execute("PRAGMA user_version")
+    restored = restore(launch, begin_backup(daemon))
+    assert restored.get(restored.find("named"), b"k") == [b"v"]
