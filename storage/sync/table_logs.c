@@ -27,7 +27,7 @@ struct table_logs {
     /* NULL once it has stopped. */
     struct sync_mark *mark;
     struct synced synced;
-    /* Of the newest log. Either may be the larger. */
+    /* Of the newest log. Each is the end of a record, and either may be the larger. */
     uint64_t written_bytes;
     uint64_t synced_bytes;
     bool is_scheduled;
@@ -75,18 +75,21 @@ static bool link_log(struct table_logs *logs)
     return logs->is_linked || report(logs, "sync");
 }
 
+/* The file may end within a record that is being written, so only finished writes count as synced.
+ */
 static bool sync_log(struct table_logs *logs)
 {
     pthread_mutex_lock(&logs->sync_lock);
-    uint64_t size = logs->log_fd >= 0 ? (uint64_t)lseek(logs->log_fd, 0, SEEK_END) : 0;
     pthread_mutex_lock(&logs->lock);
     uint64_t number = logs->synced.numbers[SYNCED_LOG];
-    bool is_behind = size > logs->synced_bytes;
+    uint64_t written = logs->written_bytes;
+    uint64_t synced = logs->synced_bytes;
     pthread_mutex_unlock(&logs->lock);
+    bool is_behind = logs->log_fd >= 0 && (uint64_t)lseek(logs->log_fd, 0, SEEK_END) > synced;
     bool ok =
         !is_behind || ((fdatasync(logs->log_fd) == 0 || report(logs, "sync")) && link_log(logs));
     if (ok) {
-        raise_count(logs, &logs->synced_bytes, number, size);
+        raise_count(logs, &logs->synced_bytes, number, written);
     }
     pthread_mutex_unlock(&logs->sync_lock);
     return ok;

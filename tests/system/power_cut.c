@@ -2,24 +2,33 @@
  * Preloaded into a daemon, keeps in the folder $POWER_CUT_DISK what each sync has made durable:
  * under an inode's number, a file's bytes or a folder's list of "INODE KIND NAME" lines.
  * power_cut.py is the other end. The daemon is killed in place of the sync number $POWER_CUT_AT,
- * counted among the paths that contain $POWER_CUT_IN.
+ * counted among the paths that contain $POWER_CUT_IN. With $POWER_CUT_SPLITS, a large write stops
+ * halfway until such a sync has come.
  */
 #include <dirent.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <pthread.h>
 #include <signal.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
+
+enum {
+    LARGE_WRITE_BYTES = 1 << 18,
+    SPLIT_PATIENCE_MS = 2000
+};
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static const char *disk;
 static const char *counted;
-static long countdown;
+static _Atomic long countdown;
+static bool splits;
 
 __attribute__((constructor)) static void read_settings(void)
 {
@@ -30,6 +39,7 @@ __attribute__((constructor)) static void read_settings(void)
         abort();
     }
     countdown = strtol(at, NULL, 10);
+    splits = getenv("POWER_CUT_SPLITS") != NULL;
     unsetenv("LD_PRELOAD");
 }
 
@@ -106,6 +116,17 @@ int fsync(int fd)
 int fdatasync(int fd)
 {
     return fsync(fd);
+}
+
+ssize_t write(int fd, const void *bytes, size_t count)
+{
+    bool is_split = splits && count >= LARGE_WRITE_BYTES;
+    long before = countdown;
+    ssize_t written = syscall(SYS_write, fd, bytes, is_split ? count / 2 : count);
+    for (int ms = 0; is_split && countdown == before && ms < SPLIT_PATIENCE_MS; ms++) {
+        usleep(1000);
+    }
+    return written;
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

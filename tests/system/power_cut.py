@@ -38,6 +38,9 @@ class Disk:
         for path in folder.iterdir():
             if path.is_dir():
                 self.copy_torn(path, target / path.name, way, chance)
+            elif path.name == "synced" and way != "holed":
+                # The worst case is a mark that has reached the disk before all else.
+                (target / path.name).write_bytes(path.read_bytes())
             else:
                 old = self.synced(path.stat().st_ino)
                 (target / path.name).write_bytes(tear(old, path.read_bytes(), way, chance))

@@ -10,7 +10,7 @@ import threading
 import pytest
 import zmq
 
-from harness import Refused, i64, numbered, u32, until
+from harness import Refused, columns, i64, numbered, u32, until
 from power_cut import WAYS, Disk
 
 FULLSYNC = 2
@@ -135,6 +135,17 @@ def test_a_torn_record_is_dropped_and_logged(launch, tmp_path, file, action):
     workload.run(getattr(workload, action))
     log = check_every_way(launch, disk, workload, tmp_path)
     assert any(file in line and "dropped the last" in line for line in log.splitlines())
+
+
+def test_a_sync_in_the_middle_of_a_record_promises_none_of_it(launch, tmp_path):
+    disk = Disk(tmp_path, cut_at=2, cut_in=".log")
+    daemon = launch("--data-dir", disk.data, env={**disk.env, "POWER_CUT_SPLITS": "1"})
+    client = daemon.client()
+    for key, size in [(b"a", 1), (b"b", 400_000)]:
+        client.send(b"\x31\x01\x20\x04", u32(1), *columns([(key, b"v" * size)]))
+    assert daemon.await_exit() == -9
+    data = disk.after_cut(tmp_path / "after", "zeroed", random.Random(0))
+    assert launch("--data-dir", data).client().get(1, b"b") == [b""]
 
 
 def test_a_plain_write_reaches_the_disk_by_itself(launch, tmp_path):
