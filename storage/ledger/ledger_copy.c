@@ -49,13 +49,27 @@ struct ledger_copy *ledger_copy_new(struct ledger *ledger, struct error *error)
     return copy;
 }
 
+/* So that the loss of the copy is noticed. */
+static bool save_mark(sqlite3 *db, const char *folder, struct error *error)
+{
+    sqlite3_stmt *row;
+    sqlite3_prepare_v2(db, "SELECT " SYNCED_COLUMNS " FROM commits", -1, &row, NULL);
+    bool ok = sqlite3_step(row) == SQLITE_ROW ||
+              fail_as(error, ERROR_STORAGE, "cannot copy the ledger: %s", sqlite3_errmsg(db));
+    struct synced synced = {.numbers = {[SYNCED_COMMITS] = (uint64_t)sqlite3_column_int64(row, 0),
+                                        [SYNCED_APID] = (uint64_t)sqlite3_column_int64(row, 1)}};
+    sqlite3_finalize(row);
+    return ok && sync_mark_save(folder, synced, error);
+}
+
 bool ledger_copy_save(struct ledger_copy *copy, const char *folder, struct error *error)
 {
     char *path = memory_format("%s/" LEDGER_FILE, folder);
     sqlite3 *file;
     bool ok = copy_database(copy->db, path, &file, error);
     sqlite3_close(file);
-    ok = ok && files_sync(path, error) && files_sync_parent(path, error);
+    ok = ok && files_sync(path, error) && save_mark(copy->db, folder, error) &&
+         files_sync_parent(path, error);
     free(path);
     return ok;
 }

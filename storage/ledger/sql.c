@@ -52,10 +52,7 @@ void sql_begin(struct sql *sql, struct ledger *ledger, enum sql_mode mode)
 static struct synced count_commit(struct sql *sql)
 {
     struct synced synced = {0};
-    sql_query(sql,
-              "UPDATE commits SET count = count + 1 "
-              "RETURNING count, (SELECT seq FROM sqlite_sequence WHERE name = 'jobs')",
-              "");
+    sql_query(sql, "UPDATE commits SET count = count + 1 RETURNING " SYNCED_COLUMNS, "");
     if (sql_step(sql)) {
         synced.numbers[SYNCED_COMMITS] = (uint64_t)sql_integer(sql, 0);
         synced.numbers[SYNCED_APID] = (uint64_t)sql_integer(sql, 1);

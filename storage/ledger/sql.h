@@ -15,6 +15,8 @@ enum {
     SYNCED_COMMITS,
     SYNCED_APID
 };
+/* Those numbers, from the table `commits`. */
+#define SYNCED_COLUMNS "count, (SELECT seq FROM sqlite_sequence WHERE name = 'jobs')"
 
 struct ledger {
     pthread_mutex_t lock;

@@ -170,3 +170,11 @@ bool sync_mark_reset(struct sync_mark *mark, struct synced synced, struct error 
                ? sync_file(mark, error)
                : fail_errno(error, ERROR_STORAGE, "cannot write %s", mark->path);
 }
+
+bool sync_mark_save(const char *folder, struct synced synced, struct error *error)
+{
+    struct sync_mark *mark = sync_mark_open(folder, error);
+    bool ok = mark != NULL && sync_mark_reset(mark, synced, error);
+    sync_mark_close(mark);
+    return ok;
+}

@@ -29,3 +29,6 @@ bool sync_mark_get(struct sync_mark *mark, struct synced *synced);
 void sync_mark_raise(struct sync_mark *mark, struct synced synced);
 /* For any numbers. They are on disk when it returns. */
 bool sync_mark_reset(struct sync_mark *mark, struct synced synced, struct error *error);
+
+/* Resets the mark of a folder that nobody has open. */
+bool sync_mark_save(const char *folder, struct synced synced, struct error *error);

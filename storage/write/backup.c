@@ -11,6 +11,8 @@
 #include "api/base/text.h"
 #include "storage/ledger/ledger_copy.h"
 #include "storage/rocks/live_files.h"
+#include "storage/sync/sync_mark.h"
+#include "storage/sync/table_logs.h"
 #include "storage/tables/moment.h"
 #include "storage/tables/store_private.h"
 
@@ -75,6 +77,31 @@ static bool link_or_copy(const struct image_file *file, const char *to, struct e
                                        : fail_errno(error, ERROR_STORAGE, "cannot link %s", to);
 }
 
+static bool is_manifest(const struct image_file *file)
+{
+    return slice_starts_with(slice_of_text(file->name), slice_of_text("MANIFEST-"));
+}
+
+/* Without a mark, a file that a later copying cuts short would pass for one that a crash tore. */
+static bool save_mark(const struct image *image, const char *folder, struct error *error)
+{
+    struct synced synced = {0};
+    uint64_t *numbers = synced.numbers;
+    for (size_t i = 0; i < image->file_count; i++) {
+        const struct image_file *file = &image->files[i];
+        uint64_t number = strtoull(file->name + strcspn(file->name, "0123456789"), NULL, 10);
+        if (is_manifest(file)) {
+            numbers[SYNCED_MANIFEST] = number;
+            numbers[SYNCED_MANIFEST_BYTES] = file->size;
+        } else if (text_has_ending(slice_of_text(file->name), ".log") &&
+                   number > numbers[SYNCED_LOG]) {
+            numbers[SYNCED_LOG] = number;
+            numbers[SYNCED_LOG_BYTES] = file->size;
+        }
+    }
+    return sync_mark_save(folder, synced, error);
+}
+
 /* The file CURRENT names the MANIFEST. Writing it last also syncs the folder. */
 static bool save_files(const struct image *image, const char *folder, struct error *error)
 {
@@ -85,12 +112,13 @@ static bool save_files(const struct image *image, const char *folder, struct err
         char *to = memory_format("%s/%s", folder, file->name);
         ok = link_or_copy(file, to, error);
         free(to);
-        if (slice_starts_with(slice_of_text(file->name), slice_of_text("MANIFEST-"))) {
+        if (is_manifest(file)) {
             buffer_printf(&current, "%s\n", file->name);
         }
     }
     char *path = memory_format("%s/CURRENT", folder);
-    ok = ok && files_replace(path, buffer_slice(&current), error);
+    ok =
+        ok && save_mark(image, folder, error) && files_replace(path, buffer_slice(&current), error);
     free(path);
     buffer_fini(&current);
     return ok;

@@ -232,3 +232,23 @@ def test_a_loss_in_the_ledger_is_noticed_and_no_apid_is_given_twice(daemon, dama
     assert client.start_pull(table) > last + 1
     daemon.flags.clear()
     assert daemon.restart().count(table) == 1
+
+
+@pytest.mark.parametrize("damage", [cut_in_half, os.unlink])
+def test_a_backup_that_was_copied_in_part_is_refused(launch, tmp_path, damage):
+    daemon = launch()
+    client = daemon.client()
+    client.load(client.reserve("name"), {b"k": b"v"})
+    for key in (b"a", b"b", b"c"):
+        client.load(1, {key * 3000 + other: value for other, value in LARGE.items()})
+    client.ask(0x08, b"b")
+    data = shutil.copytree(daemon.data / "backups/b", tmp_path / "manifest")
+    damage(*(data / "tables/1").glob("MANIFEST-*"))
+    restored = launch("--data-dir", data, *HTTP)
+    with pytest.raises(Refused, match="MANIFEST is (damaged|missing)"):
+        restored.client().count(1)
+    assert restored.http("/healthz")[0] == 503
+    data = shutil.copytree(daemon.data / "backups/b", tmp_path / "ledger")
+    damage(data / "jobs.sqlite")
+    with pytest.raises(AssertionError, match="lacks the last|malformed"):
+        launch("--data-dir", data)
