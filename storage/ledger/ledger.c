@@ -111,6 +111,19 @@ static bool accept_loss(struct ledger *ledger, uint64_t lost, struct error *erro
     return sql_end(&sql, error);
 }
 
+/* One of an earlier format has none. If the disk takes no change, the next commit makes it. */
+static void ensure_mark(struct ledger *ledger)
+{
+    struct synced synced;
+    if (!sync_mark_get(ledger->mark, &synced)) {
+        struct sql sql;
+        struct error ignored;
+        sql_begin(&sql, ledger, SQL_WRITE_SYNCED);
+        sql_script(&sql, "UPDATE commits SET count = count");
+        sql_end(&sql, &ignored);
+    }
+}
+
 static bool prepare(struct ledger *ledger, bool salvages, struct error *error)
 {
     struct sql sql;
@@ -130,6 +143,9 @@ static bool prepare(struct ledger *ledger, bool salvages, struct error *error)
     }
     if (!sql_end(&sql, error) || (lost > 0 && !accept_loss(ledger, lost, error))) {
         return false;
+    }
+    if (version > 0 && version <= FORMAT_VERSION) {
+        ensure_mark(ledger);
     }
     return version <= FORMAT_VERSION ||
            fail(error,

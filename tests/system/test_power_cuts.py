@@ -252,3 +252,15 @@ def test_a_backup_that_was_copied_in_part_is_refused(launch, tmp_path, damage):
     damage(data / "jobs.sqlite")
     with pytest.raises(AssertionError, match="lacks the last|malformed"):
         launch("--data-dir", data)
+
+
+def test_the_loss_of_a_ledger_that_came_without_a_mark_is_noticed(daemon, client):
+    client.load(client.reserve("name"), {b"k": b"v"})
+    daemon.stop()
+    (daemon.data / "synced").unlink()
+    daemon.restart()
+    daemon.stop()
+    (daemon.data / "jobs.sqlite").unlink()
+    with pytest.raises(AssertionError, match="lacks the last"):
+        daemon.start()
+    assert daemon.await_exit() == 1
