@@ -126,10 +126,13 @@ bool store_repair(struct store *store, struct error *error)
     bool ok = store_list(store, &ids, &count, error);
     for (size_t i = 0; i < count; i++) {
         struct table *table = table_new(store, ids[i]);
-        struct error ignored;
-        struct sync_mark *mark = sync_mark_open(table->folder, &ignored);
-        if (mark != NULL) {
-            repair_table(ids[i], table->folder, mark, store->limits.salvages_logs, &ignored);
+        struct error cause;
+        struct sync_mark *mark = sync_mark_open(table->folder, &cause);
+        if (mark == NULL ||
+            repair_table(ids[i], table->folder, mark, store->limits.salvages_logs, &cause) ==
+                REPAIR_REFUSED ||
+            !settings_load(&table->settings, table->settings_path, &cause)) {
+            health_note_damage(ids[i], cause.message);
         }
         sync_mark_close(mark);
         table_free(table);

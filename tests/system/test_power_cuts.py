@@ -264,3 +264,17 @@ def test_the_loss_of_a_ledger_that_came_without_a_mark_is_noticed(daemon, client
     with pytest.raises(AssertionError, match="lacks the last"):
         daemon.start()
     assert daemon.await_exit() == 1
+
+
+def test_damaged_options_show_in_healthz(launch):
+    daemon = launch(*HTTP)
+    daemon.client().put(1, {b"k": b"v"})
+    daemon.stop()
+    path = daemon.data / "tables/1.cfg"
+    sound = path.read_bytes()
+    path.write_bytes(bytes(len(sound)))
+    client = daemon.restart()
+    status, cause = daemon.http("/healthz")
+    assert status == 503 and "1.cfg" in cause
+    path.write_bytes(sound)
+    assert client.get(1, b"k") == [b"v"] and daemon.http("/healthz")[0] == 200
