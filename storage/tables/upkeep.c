@@ -70,6 +70,14 @@ bool store_close_table(struct store *store, uint32_t id, struct error *error)
     return ok;
 }
 
+static void remove_settings(const char *path)
+{
+    struct error ignored;
+    if (unlink(path) == 0) {
+        files_sync_parent(path, &ignored);
+    }
+}
+
 static void trim_settings(const char *path)
 {
     struct error ignored;
@@ -81,7 +89,7 @@ static void trim_settings(const char *path)
     bool had_rows = kept.op == MERGE_ROW;
     kept.op = had_rows ? defaults.op : kept.op;
     if (settings_equal(&kept, &defaults)) {
-        unlink(path);
+        remove_settings(path);
     } else if (had_rows) {
         settings_save(&kept, path, &ignored);
     }
@@ -108,7 +116,7 @@ bool table_truncate(struct table *table, bool keeps_settings, struct error *erro
     if (ok && keeps_settings) {
         trim_settings(table->settings_path);
     } else if (ok) {
-        unlink(table->settings_path);
+        remove_settings(table->settings_path);
     }
     table_end_change(table);
     fault_point("truncate-synced");

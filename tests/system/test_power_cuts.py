@@ -161,6 +161,19 @@ def test_a_plain_write_reaches_the_disk_by_itself(launch, tmp_path):
     assert launch("--data-dir", data).client().get(1, b"k") == [value]
 
 
+def test_a_dropped_table_does_not_get_its_operator_back(launch, tmp_path):
+    disk = Disk(tmp_path)
+    daemon = launch("--data-dir", disk.data, env=disk.env)
+    client = daemon.client()
+    client.open(1, MergeOperator="APPEND")
+    client.ask(0x0D, u32(1))
+    daemon.kill()
+    client = launch("--data-dir", disk.after_cut(tmp_path / "after", "dropped", None)).client()
+    for value in (b"old", b"new"):
+        client.put(1, {b"k": value})
+    assert client.get(1, b"k") == [b"new"]
+
+
 def zero_a_page(path):
     with open(path, "r+b") as file:
         file.seek(4096)
