@@ -1,5 +1,7 @@
 """Makes the data directories that a power cut could leave, from what power_cut.c has kept."""
 
+import os
+
 from harness import BUILD
 
 PAGE = 4096
@@ -23,6 +25,15 @@ class Disk:
     def synced(self, inode):
         path = self.durable / str(inode)
         return path.read_bytes() if path.exists() else b""
+
+    def adopt(self, path, stack):
+        """Counts what is there as synced. No inode is given again until `stack` closes."""
+        stack.callback(os.close, os.open(path, os.O_PATH))
+        content = b"" if path.is_dir() else path.read_bytes()
+        for child in path.iterdir() if path.is_dir() else []:
+            self.adopt(child, stack)
+            content += f"{child.stat().st_ino} {'fd'[child.is_dir()]} {child.name}\n".encode()
+        (self.durable / str(path.stat().st_ino)).write_bytes(content)
 
     def copy_synced(self, inode, target):
         target.mkdir()

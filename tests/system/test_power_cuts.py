@@ -64,6 +64,11 @@ class Workload:
             client.load(3, {b"operator": operator.encode()}, mode="replace", merge=operator)
             self.operator = operator
 
+    def reopen(self, client, chance):
+        for table in itertools.cycle([1, 2, 3]):
+            client.count(table)
+            client.ask(0x02, u32(table))
+
     def run_until_cut(self, action):
         client = self.clients[action]
 
@@ -126,6 +131,28 @@ def test_a_cut_at_any_sync_loses_nothing_that_was_promised(launch, tmp_path, see
     workload = Workload(launch("--data-dir", disk.data, env=disk.env), seed)
     workload.run(workload.put, workload.load, workload.name, workload.replace)
     check_every_way(launch, disk, workload, tmp_path)
+
+
+@pytest.mark.release
+@pytest.mark.parametrize("seed", range(ROUNDS // 4))
+def test_a_second_cut_during_the_recovery_loses_nothing_either(launch, tmp_path, seed):
+    chance = random.Random(f"second {seed}")
+    first = Disk(tmp_path / "first", cut_at=chance.randint(100, 300))
+    workload = Workload(launch("--data-dir", first.data, env=first.env), seed)
+    workload.run(workload.put, workload.load, workload.name, workload.replace)
+    second = Disk(tmp_path / "second", cut_at=chance.randint(1, 50))
+    first.after_cut(second.data, chance.choice(WAYS), chance)
+    with contextlib.ExitStack() as stack:
+        second.adopt(second.data, stack)
+        daemon = workload.daemon
+        daemon.flags = ["--data-dir", second.data]
+        try:
+            daemon.start(env=second.env)
+        except AssertionError:
+            assert daemon.await_exit() == -9
+        else:
+            workload.run(workload.reopen)
+        check_every_way(launch, second, workload, tmp_path)
 
 
 @pytest.mark.parametrize("file, action", [("/MANIFEST-", "load"), (".log", "put")])
