@@ -95,7 +95,7 @@ static bool find_files(struct repair *repair, struct error *error)
 
 /*
  * A file that has a successor was synced whole. In a folder without a mark, which an earlier format
- * or a backup leaves, nothing is known but that a crash can cut the last record short.
+ * leaves, nothing is known but that a crash can cut the last record short.
  */
 static bool examine(const struct repair *repair, struct log *log, bool is_last, uint64_t marked,
                     uint64_t marked_bytes, struct error *error)
