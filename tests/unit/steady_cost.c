@@ -5,6 +5,8 @@
 
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
+#include "storage/rocks/disk_guard.h"
+#include "storage/rocks/empty_ranges.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/version.h"
 #include "storage/tables/chores.h"
@@ -171,6 +173,23 @@ static void known_empty_ranges_hide_no_record(void)
         CU_ASSERT_EQUAL(find_edge(&scene, snapshot, from, false), first_in_model(then, from));
     }
     snapshot_release(snapshot);
+    scene_fini(&scene);
+}
+
+static void a_write_that_is_under_way_cuts_the_range_that_a_seek_learns(void)
+{
+    struct scene scene;
+    start(&scene, "REPLACE");
+    write_keys(&scene, CHANGE_DELETE, 0, KEYS);
+    struct database *database = scene.table->database;
+    rocksdb_writebatch_t *batch = rocksdb_writebatch_create();
+    rocksdb_writebatch_put(batch, key_of(KEYS / 2).text, 8, "v", 1);
+    empty_ranges_begin_write(database->empty_ranges, batch);
+    CU_ASSERT_EQUAL(find_edge(&scene, NULL, 0, false), SIZE_MAX);
+    CU_ASSERT_PTR_NULL(disk_guard_write(database->guard, database->db, batch, false));
+    CU_ASSERT_EQUAL(find_edge(&scene, NULL, 0, false), KEYS / 2);
+    empty_ranges_end_write(database->empty_ranges, batch);
+    rocksdb_writebatch_destroy(batch);
     scene_fini(&scene);
 }
 
@@ -351,6 +370,7 @@ CU_TestInfo steady_cost_tests[] = {
     TEST(the_head_of_a_queue_is_found_past_single_deletes),
     TEST(a_queue_is_read_past_range_deletes),
     TEST(known_empty_ranges_hide_no_record),
+    TEST(a_write_that_is_under_way_cuts_the_range_that_a_seek_learns),
     TEST(a_table_is_compacted_once_its_readers_have_wasted_as_much),
     TEST(a_log_of_writes_that_changed_nothing_is_given_up),
     TEST(counters_keep_few_operands),
