@@ -32,6 +32,8 @@ struct control {
     _Atomic int lasts;
     /* Which calls are counted. The ledger's vary in number, and would shift the others. */
     _Atomic int counted;
+    /* Unless 0, the calls on other tables are not counted. */
+    _Atomic int table;
     /* The call that failed first, and its path. */
     char failed[1024];
 };
@@ -52,12 +54,14 @@ __attribute__((constructor)) static void map_control(void)
     unsetenv("LD_PRELOAD");
 }
 
-/* These come at any time, or are the ledger's and make no difference to it. */
+/* These come at any time, and would shift the count. The ledger's mark makes no difference. */
 static bool is_incidental(const char *path)
 {
     char thread[16] = "";
     prctl(PR_GET_NAME, thread);
-    return strcmp(thread, "syncer") == 0 || strcmp(path, "/synced") == 0;
+    bool is_of_table = strncmp(path, "/tables/", 8) == 0;
+    return strcmp(thread, "syncer") == 0 || strcmp(path, "/synced") == 0 ||
+           (is_of_table && control->table != 0 && strtol(path + 8, NULL, 10) != control->table);
 }
 
 static bool fails(const char *call, const char *path)

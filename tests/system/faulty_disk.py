@@ -24,9 +24,9 @@ class FaultyDisk:
         }
 
     @contextlib.contextmanager
-    def failing(self, number, error, lasts=False, counted=TABLE_CHANGES):
+    def failing(self, number, error, lasts=False, counted=TABLE_CHANGES, table=0):
         self.control[:] = bytes(4096)
-        struct.pack_into("i4xii", self.control, 0, number, lasts, counted)
+        struct.pack_into("i4xiii", self.control, 0, number, lasts, counted, table)
         struct.pack_into("i", self.control, 4, error)
         try:
             yield
@@ -35,4 +35,4 @@ class FaultyDisk:
 
     def failed_call(self):
         """Such as "sync /tables/N/N.log"; empty if fewer changes were made."""
-        return re.sub(r"\d+", "N", self.control[16:].rstrip(b"\0").decode())
+        return re.sub(r"\d+", "N", self.control[20:].rstrip(b"\0").decode())

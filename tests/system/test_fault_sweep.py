@@ -139,7 +139,7 @@ def test_a_table_is_old_or_new_as_the_answer_says(daemon, client, disk, name, er
             prepare(client, table)
         may_be_held = sequel == "write" and old and name not in NEED_THE_TABLE_ALONE
         pull = client.start_pull(table, 1) if may_be_held else None
-        with disk.failing(number, error, lasts, counted):
+        with disk.failing(number, error, lasts, counted, table):
             worked, apid = attempt(client, action, table, error)
             tables[table] = new if worked else old or {}
             assert_holds(client, table, tables[table], disk)
