@@ -183,9 +183,22 @@ def test_a_plain_write_reaches_the_disk_by_itself(launch, tmp_path):
         folder = disk.data / "tables/1"
         (log,) = folder.glob("*.log")
         until(lambda: value in disk.synced(log.stat().st_ino))
+    mark = folder / "synced"
+    until(lambda: log.stat().st_size.to_bytes(8, "little") in disk.synced(mark.stat().st_ino))
     daemon.kill()
     data = disk.after_cut(tmp_path / "after", "dropped", None)
     assert launch("--data-dir", data).client().get(1, b"k") == [value]
+
+
+def test_what_a_crash_left_unsynced_is_synced_by_the_next_start(launch, tmp_path):
+    disk = Disk(tmp_path)
+    daemon = launch("--data-dir", disk.data, env=disk.env)
+    daemon.client().put(1, {b"k": b"v"})
+    daemon.kill()
+    daemon.start(env=disk.env)
+    daemon.kill()
+    data = disk.after_cut(tmp_path / "after", "dropped", None)
+    assert launch("--data-dir", data).client().get(1, b"k") == [b"v"]
 
 
 def test_a_dropped_table_does_not_get_its_operator_back(launch, tmp_path):
