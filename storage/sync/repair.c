@@ -8,7 +8,6 @@
 #include "api/base/text.h"
 #include "storage/sync/health.h"
 #include "storage/sync/log_scan.h"
-#include "storage/sync/table_logs.h"
 
 struct log {
     uint64_t number;

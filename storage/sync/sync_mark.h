@@ -12,6 +12,14 @@
 
 #include "api/base/error.h"
 
+/* The numbers of a table's mark. Files are known by the numbers in their names. */
+enum {
+    SYNCED_LOG,
+    SYNCED_LOG_BYTES,
+    SYNCED_MANIFEST,
+    SYNCED_MANIFEST_BYTES,
+};
+
 struct synced {
     uint64_t numbers[4];
 };

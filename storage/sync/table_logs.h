@@ -14,14 +14,6 @@
 extern "C" {
 #endif
 
-/* The numbers of a table's mark. Files are known by the numbers in their names. */
-enum {
-    SYNCED_LOG,
-    SYNCED_LOG_BYTES,
-    SYNCED_MANIFEST,
-    SYNCED_MANIFEST_BYTES,
-};
-
 struct sync_mark;
 struct table_logs;
 

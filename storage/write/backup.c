@@ -12,7 +12,6 @@
 #include "storage/ledger/ledger_copy.h"
 #include "storage/rocks/live_files.h"
 #include "storage/sync/sync_mark.h"
-#include "storage/sync/table_logs.h"
 #include "storage/tables/moment.h"
 #include "storage/tables/store_private.h"
 

@@ -50,25 +50,27 @@ static void pin(int folder, const char *name, const struct stat *status)
     snprintf(path, sizeof path, "%s/%lu.pin", disk, status->st_ino);
     if (!S_ISDIR(status->st_mode)) {
         linkat(folder, name, AT_FDCWD, path, AT_SYMLINK_FOLLOW);
-    } else if (mkdir(path, 0700) == 0) {
-        openat(folder, name, O_PATH | O_CLOEXEC);
+    } else if (mkdir(path, 0700) == 0 && openat(folder, name, O_PATH | O_CLOEXEC) < 0) {
+        rmdir(path);
     }
 }
 
 static void list_folder(const char *path, int out)
 {
     DIR *folder = opendir(path);
-    for (const struct dirent *entry; folder != NULL && (entry = readdir(folder)) != NULL;) {
+    if (folder == NULL) {
+        return;
+    }
+    int fd = dirfd(folder);
+    for (const struct dirent *entry; fd >= 0 && (entry = readdir(folder)) != NULL;) {
         struct stat status;
-        if (entry->d_name[0] != '.' && fstatat(dirfd(folder), entry->d_name, &status, 0) == 0) {
-            pin(dirfd(folder), entry->d_name, &status);
+        if (entry->d_name[0] != '.' && fstatat(fd, entry->d_name, &status, 0) == 0) {
+            pin(fd, entry->d_name, &status);
             dprintf(out, "%lu %c %s\n", status.st_ino, S_ISDIR(status.st_mode) ? 'd' : 'f',
                     entry->d_name);
         }
     }
-    if (folder != NULL) {
-        closedir(folder);
-    }
+    closedir(folder);
 }
 
 /* Closing any descriptor of SQLite's files would drop its locks, so those are read through `fd`. */
