@@ -113,10 +113,13 @@ class Mix:
             self.client.succeed(self.pulls.popleft()[0])
 
     def visit_tenants(self):
-        """There are more of them than may be open. Some visits only read."""
-        self.client.put(FIRST_TENANT + self.round % TENANTS, rows(0, 20, 100))
-        if self.round >= TENANTS:
-            assert self.client.count(FIRST_TENANT + (self.round + TENANTS // 2) % TENANTS) == 20
+        """Each visit opens and closes its table. The others stay open, so that they can age."""
+        written = FIRST_TENANT + self.round % TENANTS
+        self.client.put(written, rows(0, 20, 100))
+        self.client.ask(0x02, u32(written))
+        read = FIRST_TENANT + self.round // 2 % TENANTS
+        assert self.client.count(read) == 20
+        self.client.ask(0x02, u32(read))
         if self.round % 5 == 0:
             self.client.truncate(SCRATCH)
             self.client.put(SCRATCH, rows(0, 20, 100))

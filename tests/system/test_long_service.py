@@ -19,7 +19,10 @@ SECONDS = int(os.environ.get("YAKJOB_SERVICE_SECONDS", 180))
 MIN_ROUNDS = 240
 ROUNDS_PER_SAMPLE = 7
 PRINTED_ROWS = 30
-SETTINGS = "--write-buffer-mb 64 --block-cache-mb 16 --max-open-tables 40 --history-jobs 200"
+SETTINGS = (
+    "--write-buffer-mb 64 --block-cache-mb 16 --transfer-mb 64 --job-memory-mb 16 "
+    "--lookup-memory-mb 0 --max-running-jobs 1 --history-jobs 200 --listen-http 127.0.0.1:0"
+)
 # What each may gain besides a quarter, between its peak early on and its usual value at the end.
 SLACK = {"disk MB": 16, "files": 20, "memory MB": 32, "descriptors": 16, "threads": 8}
 MAX_SLOWDOWN = 3
@@ -68,6 +71,7 @@ def print_row(cells):
 def test_disk_files_memory_descriptors_and_latency_stay_flat(launch, tmp_path):
     daemon = launch(*SETTINGS.split(), "--backup-dir", tmp_path / "backups")
     mix = Mix(daemon, tmp_path / "backups")
+    memory_limit = daemon.metrics()["memory_limit_bytes"]
     start, samples, printed = time.monotonic(), [], 0
     while (seconds := int(time.monotonic() - start)) < SECONDS or mix.round < MIN_ROUNDS:
         for _ in range(ROUNDS_PER_SAMPLE):
@@ -86,3 +90,4 @@ def test_disk_files_memory_descriptors_and_latency_stay_flat(launch, tmp_path):
     print_row(["peak", "", *peaks])
     growth = list(find_growth(samples, probes))
     assert not growth, "\n".join(growth)
+    assert max(sample["memory MB"] for sample in samples) << 20 <= memory_limit
