@@ -17,7 +17,7 @@ enum work_kind {
     WORK_CONTROL,
     /* Requests that read a few keys or facts, or start a job. */
     WORK_READ,
-    /* Writes of given keys. All of them wait during a backup. */
+    /* Writes of given keys. */
     WORK_WRITE,
     /* Requests that are long by nature: those over a range or a table, and compiling. */
     WORK_LONG,

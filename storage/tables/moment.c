@@ -17,11 +17,11 @@
 
 /*
  * New changes wait while a moment waits for the gate to empty. So it soon gives up, leaves them
- * several times as long to themselves, and tries again with more patience.
+ * several times as long to themselves, and tries again with more patience. That grows slowly, but
+ * without a limit, since changes that overlap may all be slow.
  */
 enum {
     PATIENCE_STEP_MS = 10,
-    MAX_PATIENCE_MS = 200,
     PAUSES_PER_TRY = 4
 };
 
@@ -36,6 +36,11 @@ struct kept_image {
 };
 
 struct gate {
+    /*
+     * Groups of changes share it. It closes before the passage, since a group may need a table
+     * whose writer is about to pass.
+     */
+    pthread_rwlock_t entrance;
     /* Changes share it. */
     pthread_rwlock_t passage;
     char *links_folder;
@@ -57,6 +62,7 @@ static _Thread_local int depth;
 struct gate *gate_new(void)
 {
     struct gate *gate = memory_new(1, sizeof *gate);
+    rwlock_init_writers_first(&gate->entrance);
     rwlock_init_writers_first(&gate->passage);
     pthread_mutex_init(&gate->lock, NULL);
     pthread_cond_init(&gate->image_done, NULL);
@@ -171,39 +177,50 @@ static void take_image(struct table *table)
 
 void store_begin_changes(struct store *store)
 {
-    if (depth++ == 0) {
-        pthread_rwlock_rdlock(&store->gate->passage);
-    }
+    pthread_rwlock_rdlock(&store->gate->entrance);
 }
 
 void store_end_changes(struct store *store)
 {
-    if (--depth == 0) {
-        pthread_rwlock_unlock(&store->gate->passage);
-    }
+    pthread_rwlock_unlock(&store->gate->entrance);
 }
 
 void table_begin_change(struct table *table)
 {
-    store_begin_changes(table->store);
-    if (table->store->gate->wants_images) {
+    struct gate *gate = table->store->gate;
+    if (depth++ == 0) {
+        pthread_rwlock_rdlock(&gate->passage);
+    }
+    if (gate->wants_images) {
         take_image(table);
     }
 }
 
 void table_end_change(struct table *table)
 {
-    store_end_changes(table->store);
+    if (--depth == 0) {
+        pthread_rwlock_unlock(&table->store->gate->passage);
+    }
+}
+
+static bool try_closing(pthread_rwlock_t *lock, int64_t patience_ms)
+{
+    int64_t end_ms = clock_now_ms() + patience_ms;
+    struct timespec end = {end_ms / 1000, end_ms % 1000 * 1000000};
+    return pthread_rwlock_clockwrlock(lock, CLOCK_MONOTONIC, &end) == 0;
 }
 
 static bool close_passage(struct store *store, struct error *error)
 {
-    for (int patience_ms = 0; !store->interrupted;) {
-        patience_ms = MIN(patience_ms + PATIENCE_STEP_MS, MAX_PATIENCE_MS);
-        int64_t end_ms = clock_wall_ms() + patience_ms;
-        struct timespec end = {end_ms / 1000, end_ms % 1000 * 1000000};
-        if (pthread_rwlock_timedwrlock(&store->gate->passage, &end) == 0) {
-            return true;
+    struct gate *gate = store->gate;
+    for (int64_t patience_ms = PATIENCE_STEP_MS; !store->interrupted;
+         patience_ms += PATIENCE_STEP_MS) {
+        if (try_closing(&gate->entrance, patience_ms)) {
+            bool is_closed = try_closing(&gate->passage, patience_ms);
+            pthread_rwlock_unlock(&gate->entrance);
+            if (is_closed) {
+                return true;
+            }
         }
         usleep((useconds_t)(PAUSES_PER_TRY * patience_ms * 1000));
     }

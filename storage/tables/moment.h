@@ -16,7 +16,7 @@
 /* Around every change of a table, which the caller is using. They may be nested. */
 void table_begin_change(struct table *table);
 void table_end_change(struct table *table);
-/* Around several changes that no moment may part. */
+/* Around several changes that no moment may part, before any table's write lock. Not nested. */
 void store_begin_changes(struct store *store);
 void store_end_changes(struct store *store);
 
