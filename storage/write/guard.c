@@ -126,7 +126,8 @@ static enum fate fate_of(const struct guard *guard, const struct piece *piece,
     if (kind == CHANGE_DELETE) {
         return REMOVED;
     }
-    return kind == CHANGE_SET || guard->operands_overwrite ? OVERWRITTEN : ADDED_TO;
+    bool overwrites = kind == CHANGE_SET || guard->operands_overwrite || guard->only_inserts;
+    return overwrites ? OVERWRITTEN : ADDED_TO;
 }
 
 static bool find_fates(const struct guard *guard, const struct piece *piece, struct candidate *keys,
@@ -175,7 +176,7 @@ static bool judge_key(struct guard_pass *pass, struct candidate candidate, struc
     if (!table_get(stage->table, NULL, key, value, &exists, error)) {
         return false;
     }
-    if (fate == REMOVED && !exists) {
+    if (!exists && (fate == REMOVED || guard->only_inserts)) {
         return true;
     }
     if (!guard->keeps_newer) {
@@ -283,6 +284,9 @@ static bool add_keys(struct guard_pass *pass, const struct staged_keys *keys,
  */
 static bool add_range(struct guard_pass *pass, struct watched range, struct error *error)
 {
+    if (pass->guard->only_inserts) {
+        return true;
+    }
     bool ok = open_parts(pass, error);
     struct slice_list gaps = {0};
     for (size_t i = 0, count = pass->piece_count; ok && i < count; i++) {

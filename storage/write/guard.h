@@ -23,6 +23,8 @@ struct guard {
     /* Those in the way stay as they are, and the rest of the output is committed. */
     bool keeps_newer;
     bool operands_overwrite;
+    /* The output is new records, which come after any delete. Only a value is in their way. */
+    bool only_inserts;
 
     /* A commit that fails for a verdict leaves the wording of its error to the caller. */
     enum guard_verdict verdict;

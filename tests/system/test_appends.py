@@ -1,6 +1,8 @@
 """Loads of rows without keys, which the daemon numbers."""
 
+import contextlib
 import itertools
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas
@@ -70,6 +72,43 @@ def test_concurrent_appends_all_succeed_with_their_rows_together(daemon, client)
     cells = [tuple(map(int, value.split(b","))) for value in values]
     runs = [list(run) for _, run in itertools.groupby(cells, lambda cell: cell[0])]
     assert sorted(runs) == [[(load, place) for place in range(rows)] for load in range(loads)]
+
+
+@contextlib.contextmanager
+def repeating(action):
+    stop = threading.Event()
+
+    def repeat():
+        while not stop.is_set():
+            action()
+
+    with ThreadPoolExecutor(1) as threads:
+        result = threads.submit(repeat)
+        try:
+            yield
+        finally:
+            stop.set()
+    result.result()
+
+
+@pytest.mark.concurrent
+@pytest.mark.parametrize("delete", [(0x22, u32(1), b"", b"", b""), (0x21, u32(1), row(2))])
+def test_rows_come_after_a_delete_that_is_made_during_their_commit(daemon, client, delete):
+    consumer = daemon.client()
+    with repeating(lambda: consumer.ask(*delete)):
+        for _ in range(3):
+            client.succeed(commit(client, *send(client, [b"v" * 100] * 20000)))
+
+
+@pytest.mark.concurrent
+def test_rows_are_not_merged_into_puts_that_took_their_numbers(daemon, client):
+    client.open(1, MergeOperator="APPEND")
+    writer, numbers = daemon.client(), itertools.count(1)
+    load = send(client, [b"v" * 100] * 20000)
+    with repeating(lambda: writer.put(1, {row(next(numbers)): b"put"})):
+        ended = client.wait(commit(client, *load))
+    assert ended["outcome"] == "succeeded" or "Load the rows again" in ended["error"]
+    assert not [key for key, value in client.records(1) if value.startswith(b"putv")]
 
 
 def test_keys_that_a_client_chose_to_come_last_are_checked_at_the_commit(client):

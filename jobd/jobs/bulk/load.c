@@ -69,11 +69,6 @@ static bool find_last_row(struct job *job, struct fold *output, struct error *er
     return ok;
 }
 
-static bool follows_rows(const struct load *load)
-{
-    return load->numbers_rows && !load->output.replaces;
-}
-
 static _Atomic size_t held_by_all;
 
 /* Once the share is given out, further loads keep all of their input on disk. */
@@ -95,6 +90,7 @@ static bool prepare(struct job *job, const struct request *request, struct error
     load->output.replaces = options->mode == MODE_REPLACE;
     load->output.fit_use = load->output.replaces ? FIT_NOT : FIT_TO_TABLE;
     load->numbers_rows = options->number_rows;
+    load->output.follows_rows = load->numbers_rows && !load->output.replaces;
     load->appends = options->mode == MODE_APPEND;
     load->output.refuses_duplicates = options->duplicates == DUPLICATES_REFUSE;
     job->record.output_table = request->table;
@@ -108,7 +104,7 @@ static bool prepare(struct job *job, const struct request *request, struct error
            schema_parse(&load->output.columns, options->columns, error) &&
            (load->output.table = job_claim(job, request->table, error)) != NULL &&
            choose_operator(&load->output, job, wanted, error) &&
-           (!follows_rows(load) || find_last_row(job, &load->output, error));
+           (!load->output.follows_rows || find_last_row(job, &load->output, error));
 }
 
 static void drop_input(struct load *load)
@@ -267,7 +263,7 @@ static bool commit(struct job *job, struct error *error)
 {
     struct load *load = job->work;
     bool ok = run_builder_finish(&load->open, error) &&
-              (!follows_rows(load) || take_numbers(job, &load->output, error)) &&
+              (!load->output.follows_rows || take_numbers(job, &load->output, error)) &&
               fold_stage(&load->output, &load->shuffle, &load->runs, error);
     return fold_commit(&load->output, job, ok, error);
 }

@@ -14,6 +14,8 @@ struct output_shape {
     bool follows_table;
     bool needs_no_records;
     bool keeps_newer;
+    /* It is rows that were numbered on from the table's last. */
+    bool follows_rows;
     /* Unless 0, the pull whose watch the job has taken over. */
     uint64_t since;
     /* Unless empty, the lowest key of output that must come after all the table's records. */

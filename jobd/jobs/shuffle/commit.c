@@ -107,6 +107,7 @@ static bool set_guard(struct commit *commit, struct error *error)
         .watch = commit->job->watch,
         .keeps_newer = output->keeps_newer && !changes_operator(commit),
         .operands_overwrite = output->op == MERGE_ROW && columns_keep_last(&commit->marker.columns),
+        .only_inserts = output->follows_rows,
     };
     if (guard->watch != NULL || guard->needs_no_records) {
         stage_guard(commit->stage, guard);
@@ -118,7 +119,7 @@ static bool set_guard(struct commit *commit, struct error *error)
 
 static const char *advise_on_newer(const struct commit *commit)
 {
-    if (commit->job->record.type == YAKJOB_JOB_LOAD) {
+    if (commit->output.follows_rows) {
         return "Load the rows again";
     }
     if (commit->output.keeps_newer) {

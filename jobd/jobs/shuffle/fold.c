@@ -157,6 +157,7 @@ static struct output_shape shape_of(const struct fold *fold)
                                  .follows_table = fold->follows_table,
                                  .needs_no_records = fold->needs_no_records,
                                  .keeps_newer = fold->keeps_newer,
+                                 .follows_rows = fold->follows_rows,
                                  .since = fold->since,
                                  .appends_from = buffer_slice(&fold->appends_from)};
 }

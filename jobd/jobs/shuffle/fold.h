@@ -23,6 +23,7 @@ struct fold {
     bool follows_table;
     bool needs_no_records;
     bool keeps_newer;
+    bool follows_rows;
     uint64_t since;
     struct schema columns;
     struct buffer appends_from;
