@@ -1,6 +1,5 @@
 """Writes go on beside a backup. A FIFO in place of a file holds up whoever opens it."""
 
-import concurrent.futures
 import contextlib
 import os
 import shutil
@@ -135,33 +134,6 @@ def test_a_multi_table_write_is_in_a_backup_whole_or_not_at_all(launch, daemon):
     for admin in admins:
         restored = restore(launch, admin)
         assert len({restored.get(table, b"n")[0] for table in tables}) == 1
-
-
-@pytest.mark.concurrent
-def test_a_backup_ends_among_multi_table_writes_that_wait_for_increments(daemon, client):
-    """An increment has its table to itself, and the others need it to come to their end."""
-    groups = [frame for t in range(1, 41) for frame in (u32(t) + u32(1) + b"\0", b"k", b"v")]
-    client.ask(0x23, *groups)
-    requests = [[b"\x31\x01\x26\x00", u32(table), b"n", i64(1)] for table in (20, 39, 40)]
-    requests += [[b"\x31\x01\x23\x02", *groups]] * 6
-    stop = threading.Event()
-
-    def repeat(writer, frames):
-        while not stop.is_set():
-            writer.send(*frames)
-            assert writer.receive()[0][3] == 0
-
-    with concurrent.futures.ThreadPoolExecutor(len(requests)) as pool:
-        writers = [pool.submit(repeat, daemon.client(), frames) for frames in requests]
-        try:
-            until(lambda: client.get(40, b"n")[0], "the first increment")
-            admins = [begin_backup(daemon, b"b%d" % number) for number in range(4)]
-            until(lambda: all(admin.socket.poll(0) for admin in admins), "the backups")
-        finally:
-            stop.set()
-    for writer in writers:
-        writer.result()
-    assert {admin.receive()[0] for admin in admins} == {b"\x31\x01\x08\x00"}
 
 
 def test_a_backup_that_cannot_keep_a_table_fails_and_the_write_does_not(daemon, client):

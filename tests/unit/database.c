@@ -1,4 +1,5 @@
-/* Faults of RocksDB that need a timing or a state that no client can arrange. */
+/* Faults of RocksDB and of our locks that need a timing or a state that no client can arrange. */
+#include <pthread.h>
 #include <unistd.h>
 
 #include "api/base/files.h"
@@ -6,6 +7,7 @@
 #include "storage/read/get.h"
 #include "storage/read/snapshot.h"
 #include "storage/rocks/disk_guard.h"
+#include "storage/tables/moment.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/batch.h"
 #include "storage/write/stage.h"
@@ -154,10 +156,77 @@ static void the_end_of_a_snapshot_rewrites_no_ingested_file(void)
     scene_fini(&scene);
 }
 
+enum {
+    GROUP_WRITERS = 6,
+    MOST_GROUPS = 1000
+};
+
+struct traffic {
+    struct table *table;
+    atomic_uint writers;
+    atomic_bool must_stop;
+    atomic_bool has_run_out;
+};
+
+static void *pass_gate(void *table)
+{
+    table_begin_change(table);
+    table_end_change(table);
+    return NULL;
+}
+
+/* Each group waits for another's change, as for an increment that has the table's write lock. */
+static void *write_groups(void *argument)
+{
+    struct traffic *traffic = argument;
+    useconds_t pause_us = 2000 + 700 * traffic->writers++;
+    for (int i = 0; i < MOST_GROUPS && !traffic->must_stop; i++) {
+        store_begin_changes(traffic->table->store);
+        usleep(pause_us);
+        pthread_t other;
+        if (pthread_create(&other, NULL, pass_gate, traffic->table) != 0) {
+            abort();
+        }
+        pthread_join(other, NULL);
+        store_end_changes(traffic->table->store);
+    }
+    traffic->has_run_out = true;
+    return NULL;
+}
+
+static bool stop_traffic(void *context, struct error *error)
+{
+    struct traffic *traffic = context;
+    CU_ASSERT(!traffic->has_run_out);
+    traffic->must_stop = true;
+    return true;
+}
+
+static void a_moment_comes_among_groups_that_wait_for_single_changes(void)
+{
+    struct scene scene;
+    scene_init(&scene, (const char *const[]){NULL});
+    struct traffic traffic = {.table = scene.table};
+    pthread_t threads[GROUP_WRITERS];
+    for (size_t i = 0; i < GROUP_WRITERS; i++) {
+        CU_ASSERT_FATAL(pthread_create(&threads[i], NULL, write_groups, &traffic) == 0);
+    }
+    while (traffic.writers < GROUP_WRITERS) {
+        usleep(1000);
+    }
+    CU_ASSERT_FATAL(moment_begin(scene.store, stop_traffic, &traffic, &scene.error));
+    for (size_t i = 0; i < GROUP_WRITERS; i++) {
+        pthread_join(threads[i], NULL);
+    }
+    moment_end(scene.store);
+    scene_fini(&scene);
+}
+
 CU_TestInfo database_tests[] = {
     TEST(a_file_of_level_0_may_fail_to_open_after_one_with_a_range_deletion),
     TEST(two_flushes_may_fail_beside_a_range_deletion),
     TEST(a_rewrite_fails_while_operands_are_left),
     TEST(the_end_of_a_snapshot_rewrites_no_ingested_file),
+    TEST(a_moment_comes_among_groups_that_wait_for_single_changes),
     CU_TEST_INFO_NULL,
 };
