@@ -12,7 +12,8 @@
  *   as the next opening starts both afresh.
  *
  * A table that closes before its turn is opened again for that, and so is each after a start.
- * The keeper is no user of a table: whoever closes it stops the chore.
+ * The keeper is no user of a table: whoever closes it stops the chore. Only the limit of open
+ * tables passes it over, or a chore that takes longer than the table stays open would never end.
  */
 #pragma once
 

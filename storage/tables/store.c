@@ -360,12 +360,15 @@ void table_unreserve(struct table *table)
     pthread_mutex_unlock(&store->lock);
 }
 
-/* The idle table that was used longest ago, if more than `most` are open and unclaimed. */
+/* The idle table that was used longest ago, if more than `most` are open for no job or chore. */
 static struct table *find_surplus(struct store *store, size_t most)
 {
     struct table *oldest = NULL;
     size_t count = 0;
     for (struct table *table = store->tables; table != NULL; table = table->next) {
+        if (table->care.tended != NULL) {
+            continue;
+        }
         count += table_exists(table) && table->claim_count == 0;
         if (table->users == 0 && (oldest == NULL || table->last_use < oldest->last_use)) {
             oldest = table;

@@ -144,6 +144,19 @@ def test_space_comes_back_to_a_table_that_nobody_opens_again(launch, ending):
     assert client.dump(1) == rows(0, 1)
 
 
+def test_space_comes_back_while_other_tables_need_the_slots(launch):
+    """The compaction takes much longer than the table would stay open."""
+    daemon = launch("--max-open-tables", "1")
+    client = daemon.client()
+    client.put(2, {b"k": b"v"})
+    client.open(1, CompressionMode="BZIP2")
+    client.load(1, rows(0, 12))
+    dead = [key for number, key in enumerate(rows(0, 12)) if number % 3]
+    client.ask(0x21, u32(1), *dead, flags=b"\0")
+    until(lambda: client.get(2, b"k") and disk(daemon) < 6 * MB, "the return of the space")
+    assert client.count(1) == 4 * ROWS_PER_MB
+
+
 def test_small_loads_leave_few_files(daemon, client):
     loads = 70
     for number in range(loads):
