@@ -74,6 +74,8 @@ struct table {
     pthread_mutex_t commit_turn;
     /* See watch.h. The count leaves 0 only while the write lock is held alone. */
     _Atomic size_t watch_count;
+    /* The version at which the latest watch started. It is under the write lock. */
+    uint64_t watched_version;
     pthread_mutex_t watch_lock;
     struct watch_page *first_page;
     struct watch_page *last_page;

@@ -6,6 +6,7 @@
 #include "storage/read/get.h"
 #include "storage/tables/moment.h"
 #include "storage/tables/store_private.h"
+#include "storage/write/watch.h"
 
 enum {
     OPERANDS_PER_NOTE = 64
@@ -37,6 +38,10 @@ void hot_keys_note(struct table *table, struct slice key, struct slice_list *hot
 
 void hot_keys_fold(struct table *table, struct slice_list *hot)
 {
+    /* The put is in the version that a watch has just seen, and only a client may change that. */
+    if (table->watched_version == watch_present_version(table)) {
+        return;
+    }
     slice_list_sort(hot);
     rocksdb_writebatch_t *values = rocksdb_writebatch_create();
     struct buffer value = {0};

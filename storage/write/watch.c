@@ -127,7 +127,7 @@ uint64_t watch_present_version(const struct table *table)
 static void start(struct watch *watch)
 {
     struct table *table = watch->table;
-    watch->version = watch_present_version(table);
+    watch->version = table->watched_version = watch_present_version(table);
     pthread_mutex_lock(&table->watch_lock);
     move_to(watch, turn_page(table));
     pthread_mutex_unlock(&table->watch_lock);

@@ -11,8 +11,10 @@
 #include "storage/rocks/version.h"
 #include "storage/tables/chores.h"
 #include "storage/write/batch.h"
+#include "storage/write/hot_keys.h"
 #include "storage/write/stage.h"
 #include "storage/write/update.h"
+#include "storage/write/watch.h"
 #include "tests/unit/scene.h"
 #include "tests/unit/unit.h"
 
@@ -272,6 +274,38 @@ static void counters_keep_few_operands(void)
     }
 }
 
+static void put_often(struct scene *scene, struct slice key, struct slice value, size_t count)
+{
+    struct batch batch;
+    batch_init(&batch, scene->table);
+    for (size_t i = 0; i < count; i++) {
+        batch_add(&batch, (struct change){CHANGE_EMIT, key, value});
+    }
+    CU_ASSERT(batch_apply(&batch, false, &scene->error));
+    batch_fini(&batch);
+}
+
+/* A watch can start between a put and the fold that follows it. */
+static void a_fold_keeps_the_version_that_a_watch_has_seen(void)
+{
+    struct scene scene;
+    start(&scene, "INT64ADD");
+    const uint64_t one = 1;
+    struct slice_list hot = {0};
+    slice_list_add(&hot, BYTES("a"));
+    put_often(&scene, BYTES("a"), slice_of(&one, sizeof one), 2);
+    struct watch *watch = watch_new(scene.table);
+    uint64_t version = watch_version(watch);
+    watch_free(watch);
+    hot_keys_fold(scene.table, &hot);
+    CU_ASSERT_EQUAL(watch_present_version(scene.table), version);
+    put_often(&scene, BYTES("a"), slice_of(&one, sizeof one), 1);
+    hot_keys_fold(scene.table, &hot);
+    CU_ASSERT_EQUAL(count_operands(&scene, BYTES("a")), 0);
+    slice_list_fini(&hot);
+    scene_fini(&scene);
+}
+
 struct adder {
     struct update update;
     struct table *table;
@@ -374,6 +408,7 @@ CU_TestInfo steady_cost_tests[] = {
     TEST(a_table_is_compacted_once_its_readers_have_wasted_as_much),
     TEST(a_log_of_writes_that_changed_nothing_is_given_up),
     TEST(counters_keep_few_operands),
+    TEST(a_fold_keeps_the_version_that_a_watch_has_seen),
     TEST(updates_that_wait_together_share_one_sync),
     TEST(commits_wait_for_compactions_before_puts_must),
     CU_TEST_INFO_NULL,
