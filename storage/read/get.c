@@ -8,24 +8,29 @@
 #include "storage/tables/store_private.h"
 
 enum {
+    /* Folding these takes less time than a request's round trip. */
+    USUAL_OPERANDS = 512,
     SLOW_READ_MS = 2,
     /* The pause after a slow read, in times its duration. */
     SLOW_READ_PAUSE = 100
 };
 
-static bool get(const struct database *database, const rocksdb_readoptions_t *options,
-                struct slice key, struct buffer *value, bool *found, struct error *error)
+static bool get(struct database *database, const rocksdb_readoptions_t *options, struct slice key,
+                struct buffer *value, bool *found, struct error *error)
 {
     *found = false;
     if (database == NULL) {
         return true;
     }
     char *problem = NULL;
-    struct point_read read = {key.data, key.len, value != NULL};
+    struct point_read read = {.key = key.data, .key_len = key.len, .wants_value = value != NULL};
     point_read_current = &read;
     rocksdb_pinnableslice_t *pinned =
         rocksdb_get_pinned(database->db, options, key.data, key.len, &problem);
     point_read_current = NULL;
+    if (read.operands > USUAL_OPERANDS) {
+        database->wear.folded_operands += read.operands - USUAL_OPERANDS;
+    }
     if (pinned != NULL) {
         size_t len;
         const char *data = rocksdb_pinnableslice_value(pinned, &len);

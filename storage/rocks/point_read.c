@@ -1,3 +1,3 @@
 #include "storage/rocks/point_read.h"
 
-__thread const struct point_read *point_read_current;
+__thread struct point_read *point_read_current;

@@ -13,10 +13,12 @@ struct point_read {
     size_t key_len;
     /* Without it, they may give an empty value in place of the real one. */
     bool wants_value;
+    /* How many the merge operator was given. */
+    size_t operands;
 };
 
 /* NULL outside such a Get. */
-extern __thread const struct point_read *point_read_current;
+extern __thread struct point_read *point_read_current;
 
 #ifdef __cplusplus
 }

@@ -38,6 +38,9 @@ static char *fold(void *state, enum merge_goal goal, const struct slice *base,
 {
     enum merge_operator op = *(const enum merge_operator *)state;
     bool is_unwanted = point_read_current != NULL && !point_read_current->wants_value;
+    if (point_read_current != NULL) {
+        point_read_current->operands += (size_t)count;
+    }
     size_t total = total_size(base, lengths, count);
     if (is_unwanted || is_surely_too_large(op, total)) {
         *success = is_unwanted;

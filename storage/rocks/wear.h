@@ -12,6 +12,8 @@ struct wear {
     atomic_bool snapshots_hold_garbage;
     /* Comparisons that reads have spent on records that they did not return. */
     _Atomic uint64_t wasted_steps;
+    /* Operands that gets have folded, beyond the usual few of each. */
+    _Atomic uint64_t folded_operands;
     /* About how many the memtable has. */
     _Atomic size_t range_deletions;
     /* Batches without a change, such as the delete of a range that was empty. */

@@ -23,6 +23,8 @@ enum {
     /* About 1 MB of log, which no flush removes while the memtable is empty. */
     MOST_EMPTY_WRITES = 50000,
     SMALL_FILES_JOINED = 16,
+    /* About 40 ms of reading. The memtable would be flushed in the end anyway. */
+    OPERANDS_TO_FLUSH = 200000,
     /* What a compaction costs, in the comparisons that a reader could make instead. */
     LEAST_STEPS_TO_COMPACT = 200000,
     FILE_BYTES_PER_STEP = 4
@@ -31,6 +33,11 @@ enum {
 static uint64_t measure_files(const struct database *database)
 {
     return rocks_property(database->db, "rocksdb.live-sst-files-size");
+}
+
+static uint64_t measure_memtables(const struct database *database)
+{
+    return rocks_property(database->db, "rocksdb.cur-size-all-mem-tables");
 }
 
 /* A compaction that fills the disk would make the table refuse writes. */
@@ -70,7 +77,7 @@ static bool shorten_log(struct care *care)
     uint64_t sequence = rocksdb_get_latest_sequence_number(database->db);
     bool is_idle = sequence == care->sequence;
     care->sequence = sequence;
-    uint64_t bytes = rocks_property(database->db, "rocksdb.cur-size-all-mem-tables");
+    uint64_t bytes = measure_memtables(database);
     if (bytes > CHORES_SLACK_BYTES + measure_files(database) / FILE_BYTES_PER_LOG_BYTE) {
         int64_t now = clock_now_ms();
         care->long_log_since_ms = care->long_log_since_ms != 0 ? care->long_log_since_ms : now;
@@ -80,6 +87,23 @@ static bool shorten_log(struct care *care)
         }
     }
     care->long_log_since_ms = 0;
+    return true;
+}
+
+static bool has_many_operands(const struct database *database)
+{
+    return database->wear.folded_operands > OPERANDS_TO_FLUSH;
+}
+
+static bool join_operands(struct care *care)
+{
+    struct database *database = care->tended;
+    if (has_many_operands(database)) {
+        if (has_room(database, measure_memtables(database))) {
+            flush(database);
+        }
+        database->wear.folded_operands = 0;
+    }
     return true;
 }
 
@@ -147,13 +171,15 @@ static bool join_small_files(struct care *care)
 bool chores_may_be_due(const struct care *care, const struct database *database)
 {
     return !database_has_failed(database) &&
-           (database->wear.needs_look || is_wasteful(care, database));
+           (database->wear.needs_look || has_many_operands(database) ||
+            is_wasteful(care, database));
 }
 
 bool chores_do(struct care *care, enum merge_operator op)
 {
     struct database *database = care->tended;
     bool is_done = shorten_log(care);
+    is_done &= join_operands(care);
     is_done &= drop_garbage(care, op);
     is_done &= spare_readers(care);
     is_done &= join_small_files(care);

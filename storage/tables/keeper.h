@@ -5,6 +5,7 @@
  * for. Each chore frees about as much as it writes, or saves readers as much as it costs:
  *
  * - It flushes memtables, if their write-ahead log is large beside the table.
+ * - It flushes them too if gets have folded many operands, as a flush joins those of each key.
  * - It compacts the keys that have the dead bytes, if those are a large share (garbage.h).
  * - It compacts the table, if reads have wasted as much work on dead records as that takes.
  * - It joins small files that are neighbours.

@@ -306,6 +306,31 @@ static void a_fold_keeps_the_version_that_a_watch_has_seen(void)
     scene_fini(&scene);
 }
 
+static void appends_are_joined_once_gets_have_folded_many(void)
+{
+    struct scene scene;
+    start(&scene, "APPEND");
+    const size_t appends = 20000;
+    put_often(&scene, BYTES("a"), BYTES("x"), appends);
+    struct care care = {.tended = scene.table->database};
+    care.tended->wear.needs_look = false;
+    chores_do(&care, MERGE_APPEND);
+    CU_ASSERT_EQUAL(count_operands(&scene, BYTES("a")), appends);
+    struct buffer value = {0};
+    for (int i = 0; i < 20; i++) {
+        bool found;
+        CU_ASSERT(table_get(scene.table, NULL, BYTES("a"), &value, &found, &scene.error) && found &&
+                  value.len == appends);
+        if (chores_may_be_due(&care, care.tended)) {
+            chores_do(&care, MERGE_APPEND);
+        }
+    }
+    CU_ASSERT_EQUAL(count_operands(&scene, BYTES("a")), 0);
+    CU_ASSERT_FALSE(chores_may_be_due(&care, care.tended));
+    buffer_fini(&value);
+    scene_fini(&scene);
+}
+
 struct adder {
     struct update update;
     struct table *table;
@@ -409,6 +434,7 @@ CU_TestInfo steady_cost_tests[] = {
     TEST(a_log_of_writes_that_changed_nothing_is_given_up),
     TEST(counters_keep_few_operands),
     TEST(a_fold_keeps_the_version_that_a_watch_has_seen),
+    TEST(appends_are_joined_once_gets_have_folded_many),
     TEST(updates_that_wait_together_share_one_sync),
     TEST(commits_wait_for_compactions_before_puts_must),
     CU_TEST_INFO_NULL,
