@@ -140,7 +140,8 @@ def test_idle_tables_are_closed_past_the_limit(launch):
     client = launch("--max-open-tables", 2).client()
     for table in range(6):
         client.put(table, {b"k": b"%d" % table})
-    assert [client.info(table)["Open"] for table in range(6)] == ["false"] * 4 + ["true"] * 2
+    # One that the keeper happens to be looking at is closed a moment later.
+    until(lambda: [client.info(t)["Open"] for t in range(6)] == ["false"] * 4 + ["true"] * 2)
     assert [client.get(table, b"k") for table in range(6)] == [[b"%d" % t] for t in range(6)]
 
 
