@@ -9,8 +9,8 @@ bool recipe_keep(struct job *job, const struct request *request, struct error *e
 
 /*
  * Decodes the recipe. For a rerun, `numbers` take the place of those of its tables, and `changes`
- * has the token, the mode and keep-newer. For a restart, `numbers` is NULL. The request borrows from
- * `frames`, which the caller finishes.
+ * has the token, the mode and keep-newer. For a restart, `numbers` is NULL. The request borrows
+ * from `frames`, which the caller finishes.
  */
 bool recipe_make_request(const struct job_recipe *recipe, const struct options *changes,
                          const uint32_t *numbers, struct slice_list *frames,
