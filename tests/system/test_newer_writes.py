@@ -238,7 +238,7 @@ def test_no_increment_is_lost_beside_jobs_in_place(daemon, rows):
     assert len(found) == rows and {key: n for key, n in found.items() if n} == counts
 
 
-@pytest.mark.concurrent
+@pytest.mark.release
 def test_a_commit_ends_though_writers_are_quicker_than_it(daemon):
     rows, size, client = 100_000, 2000, daemon.client()
     records = numbered(rows, i64(0))
