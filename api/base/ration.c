@@ -1,6 +1,7 @@
 #include "api/base/ration.h"
 
 #include <pthread.h>
+#include <sys/queue.h>
 
 #include "api/base/clock.h"
 #include "api/base/memory.h"
@@ -9,8 +10,8 @@ enum {
     /* A block as it is stored and unpacked, the value, and the frame that it is sent in. */
     COPIES = 4,
     /*
-     * The first may need a lock of RocksDB's that a waiting thread holds, to open the same file.
-     * So while it stays the first, one other is let through after each such time.
+     * The exempt one may need a lock of RocksDB's that a waiting thread holds, to open the same
+     * file. So while it stays exempt, one other is let through after each such time.
      */
     PATIENCE_MS = 10000
 };
@@ -20,16 +21,19 @@ struct ration {
     bool may_wait;
     size_t for_values;
     size_t for_message;
-    /* Under the lock. It is on the list while it has bytes, or waits for some. */
+    /* Under the lock. */
     size_t bytes;
-    struct ration *next;
+    TAILQ_ENTRY(ration) in_line;
 };
 
 static _Thread_local struct ration own;
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
-static struct ration *first;
+/* Those that wait, in the order in which they came. */
+static TAILQ_HEAD(, ration) line = TAILQ_HEAD_INITIALIZER(line);
+/* The one that is outside the budget and never waits, or NULL. */
+static struct ration *exempt;
 static int64_t patient_until_ms;
 static size_t budget = SIZE_MAX;
 static _Atomic size_t total;
@@ -44,31 +48,34 @@ size_t ration_total(void)
     return total;
 }
 
-/* Where the thread's ration is on the list, or else the list's end. */
-static struct ration **find_own(void)
-{
-    struct ration **link = &first;
-    while (*link != NULL && *link != &own) {
-        link = &(*link)->next;
-    }
-    return link;
-}
-
 static void renew_patience(void)
 {
     patient_until_ms = clock_now_ms() + PATIENCE_MS;
 }
 
+static bool has_room(size_t bytes)
+{
+    size_t outside = exempt != NULL ? exempt->bytes : 0;
+    return exempt == &own || total - outside - own.bytes + bytes <= budget;
+}
+
 static void await_room(size_t bytes)
 {
-    while (first != &own && total - first->bytes - own.bytes + bytes > budget) {
-        if (clock_now_ms() >= patient_until_ms) {
+    TAILQ_INSERT_TAIL(&line, &own, in_line);
+    while (!has_room(bytes)) {
+        if (TAILQ_FIRST(&line) != &own) {
+            pthread_cond_wait(&changed, &lock);
+        } else if (exempt == NULL || clock_now_ms() >= patient_until_ms) {
+            exempt = exempt != NULL ? exempt : &own;
             renew_patience();
-            return;
+            break;
+        } else {
+            struct timespec until = {patient_until_ms / 1000, patient_until_ms % 1000 * 1000000};
+            pthread_cond_clockwait(&changed, &lock, CLOCK_MONOTONIC, &until);
         }
-        struct timespec until = {patient_until_ms / 1000, patient_until_ms % 1000 * 1000000};
-        pthread_cond_clockwait(&changed, &lock, CLOCK_MONOTONIC, &until);
     }
+    TAILQ_REMOVE(&line, &own, in_line);
+    pthread_cond_broadcast(&changed);
 }
 
 static void resize(void)
@@ -78,18 +85,16 @@ static void resize(void)
         return;
     }
     pthread_mutex_lock(&lock);
-    if (first == NULL || (first == &own && bytes == 0)) {
-        renew_patience();
-    }
-    *find_own() = bytes > 0 ? &own : own.next;
     if (bytes < own.bytes) {
         pthread_cond_broadcast(&changed);
-    } else if (own.may_wait) {
+    } else if (own.may_wait && !has_room(bytes)) {
         await_room(bytes);
     }
     total += bytes - own.bytes;
     own.bytes = bytes;
-    own.next = bytes > 0 ? own.next : NULL;
+    if (exempt != NULL && (exempt->bytes == 0 || total <= budget)) {
+        exempt = NULL;
+    }
     pthread_mutex_unlock(&lock);
 }
 

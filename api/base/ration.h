@@ -1,8 +1,9 @@
 /*
  * One budget for the large blocks of memory that requests need while they run. How large a value is
  * shows only deep inside a read, so each thread has a ration, which whoever is about to allocate
- * raises. A thread waits until the budget has room, except for the one that has held its ration
- * longest. So all of them end, and together they take the budget and one request's need at most.
+ * raises. A thread waits until the budget has room, but those that do not fit are exempt from it
+ * one at a time. So all of them end, and together they take the budget and one request's need at
+ * most.
  */
 #pragma once
 

@@ -38,6 +38,7 @@ int main(void)
         {"imports", NULL, NULL, seed, NULL, import_tests},
         {"exports", NULL, NULL, seed, NULL, export_tests},
         {"priority", NULL, NULL, seed, NULL, priority_tests},
+        {"ration", NULL, NULL, seed, NULL, ration_tests},
         {"registry", NULL, NULL, seed, NULL, registry_tests},
         CU_SUITE_INFO_NULL,
     };
