@@ -92,7 +92,8 @@ void connections_wake(struct connections *all)
 bool connection_is_backed_up(const struct connection *connection)
 {
     const struct connections *all = connection->owner;
-    size_t limit = all->unread > all->plan.unread_responses ? CROWDED_QUEUE_BYTES : all->max_queued;
+    size_t limit =
+        all->unread.total > all->plan.unread_responses ? CROWDED_QUEUE_BYTES : all->max_queued;
     return !connection->abandoned && !outbox_has_room_for_response(&connection->outbox, limit);
 }
 

@@ -34,7 +34,7 @@ bool connections_reserve(struct connections *all, const struct route *route, siz
 void connections_unreserve(struct connections *all, const struct route *route, size_t size);
 /*
  * From any thread, before a large response grows. Waits until the unread ones are within their
- * share of memory. False if clients that have stopped reading fill it.
+ * share of memory, but for the client with the most. False if clients that do not read fill it.
  */
 bool connections_await_room(struct connections *all);
 /* From any thread: the bytes of all requests that wait, and of all replies that are unread. */

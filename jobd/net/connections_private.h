@@ -49,6 +49,13 @@ struct connection {
     bool abandoned;
 };
 
+/* The bytes of replies that clients have yet to read. */
+struct unread {
+    size_t total;
+    /* Of any one connection. */
+    size_t most;
+};
+
 struct connections {
     struct pool *pool;
     struct dispatcher dispatcher;
@@ -62,7 +69,7 @@ struct connections {
     size_t calls;
     /* Of all connections. Replies that were written out leave `unread` at the next delivery. */
     size_t queued;
-    size_t unread;
+    struct unread unread;
     struct connection *buckets[BUCKETS];
     struct connection *to_deliver;
     struct renewals renewals;

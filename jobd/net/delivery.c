@@ -22,7 +22,7 @@ static void post(struct connection *connection, struct reply *reply)
         reply_free(reply);
         return;
     }
-    all->unread += reply_size(reply);
+    all->unread.total += reply_size(reply);
     outbox_add(&connection->outbox, reply);
     if (!connection->delivering) {
         connection->delivering = true;
@@ -59,27 +59,36 @@ void connections_unreserve(struct connections *all, const struct route *route, s
 }
 
 /* What the clients have yet to read that have taken nothing since `since_ms`. */
-static size_t count_unread(const struct connections *all, int64_t since_ms)
+static struct unread count_unread(const struct connections *all, int64_t since_ms)
 {
-    size_t bytes = 0;
+    struct unread unread = {0};
     for (const struct connection *at = all->to_deliver; at != NULL; at = at->next_to_deliver) {
+        size_t bytes = 0;
         for (int kind = 0; at->outbox.last_read_ms < since_ms && kind < TRAFFIC_KINDS; kind++) {
             bytes += at->outbox.waiting[kind] + at->outbox.in_flight[kind];
         }
+        unread.total += bytes;
+        unread.most = MAX(unread.most, bytes);
     }
-    return bytes;
+    return unread;
+}
+
+/* One response can be larger than the share. Its client alone must not keep the others waiting. */
+static bool fills_the_share(const struct connections *all, struct unread unread)
+{
+    return unread.total - unread.most > all->plan.unread_responses;
 }
 
 bool connections_await_room(struct connections *all)
 {
-    size_t share = all->plan.unread_responses;
     pthread_mutex_lock(&all->lock);
-    while (all->unread > share && count_unread(all, clock_now_ms() - PATIENCE_MS) <= share) {
+    while (fills_the_share(all, all->unread) &&
+           !fills_the_share(all, count_unread(all, clock_now_ms() - PATIENCE_MS))) {
         pthread_mutex_unlock(&all->lock);
         usleep(ROOM_POLL_US);
         pthread_mutex_lock(&all->lock);
     }
-    bool room = all->unread <= share;
+    bool room = !fills_the_share(all, all->unread);
     pthread_mutex_unlock(&all->lock);
     return room;
 }
@@ -87,7 +96,7 @@ bool connections_await_room(struct connections *all)
 size_t connections_held_bytes(struct connections *all)
 {
     pthread_mutex_lock(&all->lock);
-    size_t bytes = all->queued + all->unread;
+    size_t bytes = all->queued + all->unread.total;
     pthread_mutex_unlock(&all->lock);
     return bytes;
 }

@@ -186,6 +186,19 @@ def test_clients_that_do_not_read_hold_a_share_and_lock_nobody_out(launch):
     assert client.get(1, b"k") == [bytes(12 * MB)]
 
 
+def test_one_client_that_does_not_read_holds_up_no_large_read(launch):
+    daemon = launch(*SMALL)
+    client = daemon.client()
+    client.put(1, {b"k": bytes(LARGE)})
+    deaf = daemon.client(rcvhwm=1, rcvbuf=4096)
+    for _ in range(8):
+        deaf.send(b"\x31\x01\x10", u32(1), b"k")
+    until(lambda: used_mb(daemon, "queues") > 16)
+    for _ in range(10):
+        assert client.get(1, b"k") == [bytes(LARGE)]
+    assert used_mb(daemon, "queues") < 3 * LARGE / MB
+
+
 def test_a_hostile_mix_stays_within_the_figure(launch):
     daemon = launch(*SMALL)
     client = daemon.client()
