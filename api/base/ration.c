@@ -110,9 +110,11 @@ void ration_end(void)
     ration_drop_values();
 }
 
-void ration_stop_waiting(void)
+bool ration_allow_waiting(bool may_wait)
 {
-    own.may_wait = false;
+    bool before = own.may_wait;
+    own.may_wait = may_wait;
+    return before;
 }
 
 void ration_cover_value(size_t bytes)

@@ -23,8 +23,8 @@ size_t ration_total(void);
 /* Outside these two, the functions below do nothing on the calling thread. */
 void ration_begin(void);
 void ration_end(void);
-/* From now on the ration grows without waiting. For a thread that is about to take locks. */
-void ration_stop_waiting(void);
+/* A thread must not wait while it holds a lock that others need. Gives the setting before. */
+bool ration_allow_waiting(bool may_wait);
 
 /* The thread is about to handle one value or block of this size, in a few copies. */
 void ration_cover_value(size_t bytes);

@@ -141,9 +141,7 @@ static void dispatch_call(void *context, const struct call *call)
     bool ok = request_decode(&request, frames, count, &error);
     ok = check_accepted(call, &server->config, &error) && ok;
 
-    if (rules[request.type].role != ROLE_READ) {
-        ration_stop_waiting();
-    }
+    ration_allow_waiting(rules[request.type].role == ROLE_READ);
 
     server->counts.requests[request.type]++;
     struct exchange exchange = {server, call, &request, NULL, NULL};

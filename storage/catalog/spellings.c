@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "api/base/ration.h"
 #include "api/base/text.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
@@ -57,10 +58,12 @@ static bool search(struct known_keys *known, struct table *table, const struct s
 bool spellings_find(struct known_keys *known, struct table *table, const struct snapshot *snapshot,
                     struct buffer *key, struct error *error)
 {
+    bool may_wait = ration_allow_waiting(false);
     pthread_mutex_lock(&known->lock);
     known->has_searched = known->has_searched || search(known, table, snapshot, error);
     bool ok = known->has_searched;
     pthread_mutex_unlock(&known->lock);
+    ration_allow_waiting(may_wait);
     if (!ok) {
         return false;
     }

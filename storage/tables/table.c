@@ -8,6 +8,7 @@
 #include "api/base/fault.h"
 #include "api/base/files.h"
 #include "api/base/locks.h"
+#include "api/base/ration.h"
 #include "api/base/text.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/tables/moment.h"
@@ -69,7 +70,12 @@ struct database *table_open_database(const struct table *table, enum database_ne
                                      struct error *error)
 {
     struct database_setup setup = {table->store->block_cache, table->store->limits.salvages_logs};
-    return database_open(table->id, table->folder, &table->settings, setup, need, error);
+    /* It reads indexes and filters, which can be large, while the table's other users wait. */
+    bool may_wait = ration_allow_waiting(false);
+    struct database *database =
+        database_open(table->id, table->folder, &table->settings, setup, need, error);
+    ration_allow_waiting(may_wait);
+    return database;
 }
 
 static bool open_in_slot(struct table *table, enum database_need need, struct error *error)

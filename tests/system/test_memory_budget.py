@@ -1,6 +1,7 @@
 """The daemon keeps to the figure that its settings add up to, whatever its clients do."""
 
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -112,6 +113,26 @@ def test_exists_neither_copies_nor_merges_a_value(daemon, client, place):
     peak = Peak(daemon)
     assert client.ask(0x12, u32(1), b"j", b"k", b"l", b"z") == [b"\0", b"\1", b"\0", b"\1"]
     assert peak.mb() < 8
+
+
+def test_a_read_that_opens_a_table_does_not_wait_for_the_writes_behind_it(launch):
+    """The opening reads a large Bloom filter, while a put that waits for it has the budget."""
+    daemon = launch("--transfer-mb", 8)
+    client, tables, frames = daemon.client(), range(1, 5), columns(numbered(100000))
+    for table in tables:
+        client.open(table, BloomFilterBitsPerKey=100)
+        client.ask(0x20, u32(table), *frames, flags=b"\x04")
+    daemon.kill()
+    daemon.start()
+    reader, writer = daemon.client(), daemon.client()
+    assert reader.tables() == writer.tables()
+    for table in tables:
+        reader.send(b"\x31\x01\x12", u32(table), b"absent")
+        time.sleep(0.01)
+        writer.send(b"\x31\x01\x20\x00", u32(table), b"k", bytes(MB))
+        # After 10 seconds, a request is let through whatever it waits for.
+        assert reader.socket.poll(9000)
+        assert reader.receive()[1:] == [b"\0"] and writer.receive() == [b"\x31\x01\x20\x00"]
 
 
 def test_open_loads_share_their_memory(launch):
