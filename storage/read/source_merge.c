@@ -1,4 +1,6 @@
 #include "storage/read/source_merge.h"
+
+#include "api/base/ration.h"
 #include "storage/sst/block_copy.h"
 
 /* RocksDB folds more than this without copying them, and knows the limit on a value's size. */
@@ -98,6 +100,9 @@ static bool take_entry(struct source_merge *merge, struct record_sink *sink,
 {
     uint8_t type = source->sequence < merge->oldest ? SST_DELETE : source->type;
     if (type == SST_OPERAND && merge->operands.len + source->value.len < MAX_OPERAND_BYTES) {
+        if (merge->operands.len >= RATION_MIN_BYTES) {
+            ration_cover_value(merge->operands.len + source->value.len);
+        }
         buffer_append(&merge->operands, source->value);
         buffer_append_u32(&merge->operands, (uint32_t)source->value.len);
         return true;

@@ -102,8 +102,10 @@ def test_reads_of_a_large_value_take_turns(launch, place, read):
     daemon = launch("--transfer-mb", 64)
     store_large_value(daemon.client(), place)
     peak = Peak(daemon)
-    assert all(at_once(daemon, [READS[read]] * 16))
-    assert peak.mb() < 64 + 4 * LARGE // MB
+    assert all(at_once(daemon, [READS[read]] * (32 if place == "operands" else 16)))
+    # The daemon may flush meanwhile, which merges the operands on a thread of its own.
+    copies = 6 if place == "operands" else 4
+    assert peak.mb() < 64 + copies * LARGE // MB
 
 
 @pytest.mark.parametrize("place", ["memtable", "operands"])
