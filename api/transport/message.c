@@ -116,6 +116,10 @@ void message_adopt(struct message *message, zmq_msg_t *frame)
 
 void message_drop_front(struct message *message, size_t count)
 {
+    /* A message without frames has no array to move within. */
+    if (count == 0) {
+        return;
+    }
     for (size_t i = 0; i < count; i++) {
         message->size -= sizeof *message->frames + zmq_msg_size(&message->frames[i]);
         zmq_msg_close(&message->frames[i]);
