@@ -167,6 +167,7 @@ def test_simdjson_needs_the_servers_own_header(tmp_path, client):
         "inline bool check(const char *text) { return *builtin_implementation() == *text; } }"
     )
     source = '#include "simdjson.h"\nMAP { return simdjson::check(key); }'
+    client.put(1, {b"k": b"v"})
     with pytest.raises(Refused, match="libsimdjson.*do not show that library's header"):
         client.submit(mapper(source, "-g", "-I", tmp_path, language="c++"))
 
