@@ -41,7 +41,11 @@ struct empty_ranges {
     auto find(std::string_view key)
     {
         auto at = known.upper_bound(key);
-        return at != known.begin() && key < (--at)->second.end ? at : known.end();
+        if (at == known.begin()) {
+            return known.end();
+        }
+        --at;
+        return key < at->second.end ? at : known.end();
     }
 
     void cut_at(std::string_view key)
@@ -140,6 +144,7 @@ void empty_ranges_learn(struct empty_ranges *ranges, rocksdb_iterator_t *iterato
                         uint64_t sequence)
 {
     /* Other threads change only its end. */
+    /* NOLINTNEXTLINE(bugprone-unchecked-optional-access): the caller has begun a lesson. */
     Lesson &lesson = *ranges->lesson;
     rocksdb_iter_seek(iterator, lesson.known.data(), lesson.known.size());
     char *problem = read_watch_problem();

@@ -19,6 +19,7 @@ void rocks_let_compactions_give_way(rocksdb_options_t *options);
 char *rocks_compact(rocksdb_t *db, const char *first, size_t first_len, const char *last,
                     size_t last_len);
 
+/* NOLINTNEXTLINE(performance-enum-size): C includes this header too. */
 enum rocks_join {
     ROCKS_JOINED,
     ROCKS_NONE_TO_JOIN,

@@ -69,35 +69,10 @@ static void write_cell(struct sample *sample, bool has_quotes)
                                          "\"a\nb,c\n\"",
                                          "\"1,2\n3,4\n5,6\"",
                                          "\"a longer cell, with a comma\""};
-    static const char *const odd[] = {"",
-                                      "",
-                                      " ",
-                                      " a",
-                                      "a ",
-                                      "\"\"",
-                                      "5\" n",
-                                      "\"",
-                                      "a,b",
-                                      "a;b",
-                                      "a\tb",
-                                      "a\rb",
-                                      "\va",
-                                      "\x7F",
-                                      "\\x",
-                                      "\xE9",
-                                      "\"a\" ",
-                                      "\"a\"b",
-                                      " \"a\"",
-                                      "\" \"",
-                                      "\1",
-                                      "\\",
-                                      "\\\"",
-                                      "\\N",
-                                      "Total",
-                                      " sum:",
-                                      "\"Total\"",
-                                      "\xEF\xBB\xBF"
-                                      "a"};
+    static const char *const odd[] = {
+        "",     "",     " ",    " a",   "a ",    "\"\"",  "5\" n",     "\"",     "a,b",    "a;b",
+        "a\tb", "a\rb", "\va",  "\x7F", "\\x",   "\xE9",  "\"a\" ",    "\"a\"b", " \"a\"", "\" \"",
+        "\1",   "\\",   "\\\"", "\\N",  "Total", " sum:", "\"Total\"", "\uFEFFa"};
     if (one_in(sample->rarity)) {
         add(sample, PICK(odd));
     } else if (one_in(8)) {
