@@ -35,7 +35,7 @@ static bool take_sign(struct slice *rest)
     return !take(rest, "+") && (take(rest, "-") || take(rest, "\u2212"));
 }
 
-static struct slice take_digits(struct slice *rest)
+struct slice number_text_take_digits(struct slice *rest)
 {
     struct slice digits = slice_of(rest->data, 0);
     while (digits.len < rest->len && rest->data[digits.len] >= '0' &&
@@ -53,7 +53,7 @@ static bool take_exponent(struct slice *rest, int64_t *exponent)
         return true;
     }
     bool is_negative = take_sign(rest);
-    struct slice digits = take_digits(rest);
+    struct slice digits = number_text_take_digits(rest);
     for (size_t i = 0; i < digits.len && *exponent < UINT32_MAX; i++) {
         *exponent = *exponent * 10 + (digits.data[i] - '0');
     }
@@ -81,8 +81,8 @@ OUT_OF_LINE static bool read_any_i64(struct slice text, int64_t *number)
 {
     struct slice rest = padding_strip(text);
     bool is_negative = take_sign(&rest);
-    struct slice whole = take_digits(&rest);
-    struct slice fraction = take(&rest, ".") ? take_digits(&rest) : slice_of(NULL, 0);
+    struct slice whole = number_text_take_digits(&rest);
+    struct slice fraction = take(&rest, ".") ? number_text_take_digits(&rest) : slice_of(NULL, 0);
     bool may_be_thousands = whole.len >= 1 && whole.len <= 3 && whole.data[0] != '0' &&
                             fraction.len == 3 && rest.len == 0;
     int64_t exponent = 0;

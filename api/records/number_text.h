@@ -10,6 +10,9 @@ enum {
     NUMBER_TEXT_ROOM = 32
 };
 
+/* Returns the digits that `rest` starts with, if any, and leaves what follows them in `rest`. */
+struct slice number_text_take_digits(struct slice *rest);
+
 /* Also a whole number such as 3.0 or 1e3, exactly. Not 1.000, which may mean a thousand. */
 bool number_text_read_i64(struct slice text, int64_t *number);
 /* Correctly rounded. It may be inf or nan, but a finite number that is too large is refused. */

@@ -17,17 +17,6 @@ static bool take_text(struct slice *rest, const char *start)
     return take(rest, slice_of_text(start));
 }
 
-static struct slice take_digits(struct slice *rest)
-{
-    struct slice digits = slice_of(rest->data, 0);
-    while (digits.len < rest->len && rest->data[digits.len] >= '0' &&
-           rest->data[digits.len] <= '9') {
-        digits.len++;
-    }
-    *rest = slice_after(*rest, digits.len);
-    return digits;
-}
-
 static bool take_separator(struct slice *rest, struct slice separator)
 {
     if (slice_is(separator, " ") &&
@@ -40,14 +29,14 @@ static bool take_separator(struct slice *rest, struct slice separator)
 /* Groups of three digits; with commas also of two before the last, as in India. */
 static bool take_whole_part(struct slice *rest, struct slice separator, struct buffer *out)
 {
-    struct slice first = take_digits(rest);
+    struct slice first = number_text_take_digits(rest);
     buffer_append(out, first.len > 0 ? first : slice_of_text("0"));
     if (!take_separator(rest, separator)) {
         return first.len > 0 ? first.len == 1 || first.data[0] != '0' : rest->len > 1;
     }
     struct slice group;
     do {
-        group = take_digits(rest);
+        group = number_text_take_digits(rest);
         buffer_append(out, group);
     } while ((group.len == 3 || (group.len == 2 && slice_is(separator, ","))) &&
              take_separator(rest, separator));
@@ -65,13 +54,13 @@ static bool rewrite_number(const struct notation *notation, struct slice rest, s
         take_text(&rest, "+");
     }
     struct slice plain = rest;
-    take_digits(&plain);
+    number_text_take_digits(&plain);
     if (!take_whole_part(&rest, notation->thousands, out)) {
         return false;
     }
     bool is_changed = rest.len < plain.len;
     if (take_text(&rest, notation->has_decimal_comma ? "," : ".")) {
-        struct slice fraction = take_digits(&rest);
+        struct slice fraction = number_text_take_digits(&rest);
         buffer_append_byte(out, '.');
         buffer_append(out, fraction);
         is_changed = fraction.len > 0 && (is_changed || notation->has_decimal_comma);
@@ -84,7 +73,7 @@ static bool rewrite_number(const struct notation *notation, struct slice rest, s
 
 static bool take_number(struct slice *rest, size_t most_digits, unsigned *number)
 {
-    struct slice digits = take_digits(rest);
+    struct slice digits = number_text_take_digits(rest);
     uint64_t value = 0;
     bool ok = digits.len <= most_digits && text_parse_u64(digits, UINT32_MAX, &value);
     *number = (unsigned)value;
@@ -105,7 +94,7 @@ static bool rewrite_time_of_day(struct slice rest, struct buffer *out)
     }
     struct slice clock = slice_of(rest.data, 0);
     while (take_text(&rest, ":") || take_text(&rest, ".")) {
-        clock.len += 1 + take_digits(&rest).len;
+        clock.len += 1 + number_text_take_digits(&rest).len;
     }
     struct slice half = padding_strip(rest);
     if (half.len >= 2 && (half.data[1] | 0x20) == 'm' &&
@@ -200,7 +189,7 @@ enum notation_fit notation_rewrite(const struct notation *notation, struct slice
     cell = padding_strip(cell);
     /* Most cells are a few digits, or a word other than nan and inf. */
     struct slice rest = cell;
-    if (take_digits(&rest).len == cell.len) {
+    if (number_text_take_digits(&rest).len == cell.len) {
         return NOTATION_PLAIN;
     }
     int letter = cell.data[0] | 0x20;
