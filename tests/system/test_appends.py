@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas
@@ -117,6 +118,20 @@ def test_keys_that_a_client_chose_to_come_last_are_checked_at_the_commit(client)
     client.put(1, {row(1): b"early"})
     assert "append them again" in client.wait(commit(client, apid, 1))["error"]
     assert client.scan(1) == [(row(1), b"early")]
+
+
+def test_keys_that_a_client_chose_overwrite_no_put_made_during_their_commit(client):
+    """The commit flushes the table after it has checked the keys. The puts aim at that flush."""
+    for table, delay in enumerate([0.002, 0.004, 0.008, 0.016, 0.032, 0.064], 1):
+        client.put(table, {row(number): b"old" for number in range(20000)})
+        apid = client.start(0x61, u32(table), b"mode", b"append")
+        client.ask(0x62, u64(apid), u64(0), *columns([(row(20000), b"v" * 1_100_000)]))
+        commit(client, apid, 1)
+        time.sleep(delay)
+        client.put(table, {row(20000): b"put"})
+        ended = client.wait(apid)
+        assert ended["outcome"] == "succeeded" or "again" in ended["error"]
+        assert client.get(table, row(20000))[0][:9] == b"put"
 
 
 def test_a_cluster_numbers_rows_across_its_shards(cluster):

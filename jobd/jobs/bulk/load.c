@@ -262,6 +262,10 @@ static bool take_numbers(struct job *job, struct fold *output, struct error *err
 static bool commit(struct job *job, struct error *error)
 {
     struct load *load = job->work;
+    if (load->output.appends_from.len > 0) {
+        /* A put may take one of the keys after the commit has checked them. */
+        job_watch(job, load->output.table);
+    }
     bool ok = run_builder_finish(&load->open, error) &&
               (!load->output.follows_rows || take_numbers(job, &load->output, error)) &&
               fold_stage(&load->output, &load->shuffle, &load->runs, error);

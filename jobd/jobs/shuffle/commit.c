@@ -97,6 +97,11 @@ static bool changes_operator(const struct commit *commit)
            table_exists(commit->table) && table_settings(commit->table).op != commit->output.op;
 }
 
+static bool only_inserts(const struct output_shape *output)
+{
+    return output->follows_rows || output->appends_from.len > 0;
+}
+
 /* A record that is kept must mean in the new table what it meant in the old one. */
 static bool set_guard(struct commit *commit, struct error *error)
 {
@@ -107,7 +112,7 @@ static bool set_guard(struct commit *commit, struct error *error)
         .watch = commit->job->watch,
         .keeps_newer = output->keeps_newer && !changes_operator(commit),
         .operands_overwrite = output->op == MERGE_ROW && columns_keep_last(&commit->marker.columns),
-        .only_inserts = output->follows_rows,
+        .only_inserts = only_inserts(output),
     };
     if (guard->watch != NULL || guard->needs_no_records) {
         stage_guard(commit->stage, guard);
@@ -119,7 +124,7 @@ static bool set_guard(struct commit *commit, struct error *error)
 
 static const char *advise_on_newer(const struct commit *commit)
 {
-    if (commit->output.follows_rows) {
+    if (only_inserts(&commit->output)) {
         return "Load the rows again";
     }
     if (commit->output.keeps_newer) {
