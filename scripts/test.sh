@@ -73,7 +73,7 @@ stage_release() {
     pytest build -m 'release and not slow'
 }
 
-# Not run by default, which keeps that under 20 minutes on two cores.
+# Not run by default, which keeps that to about 20 minutes on two cores.
 stage_slow() {
     pytest build -m slow
 }
