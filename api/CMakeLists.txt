@@ -1,21 +1,21 @@
-add_folder(api/base STATIC LINKS sanitizers)
-add_folder(api/records STATIC USES api/base)
-add_folder(api/wire STATIC USES api/records)
-add_folder(api/transport STATIC USES api/records LINKS PkgConfig::zmq)
-add_folder(api/link STATIC USES api/wire api/transport)
-add_folder(api/client SHARED NAME yakjob USES api/link)
-add_folder(api/formats STATIC USES api/records LINKS PkgConfig::formats bz2)
+add_folder(api/common/base STATIC LINKS sanitizers)
+add_folder(api/common/records STATIC USES api/common/base)
+add_folder(api/common/wire STATIC USES api/common/records)
+add_folder(api/common/transport STATIC USES api/common/records LINKS PkgConfig::zmq)
+add_folder(api/common/link STATIC USES api/common/wire api/common/transport)
+add_folder(api/client SHARED NAME yakjob USES api/common/link)
+add_folder(api/formats STATIC USES api/common/records LINKS PkgConfig::formats bz2)
 add_folder(api/formats/columns STATIC USES api/formats)
 add_folder(api/formats/import STATIC USES api/formats/columns
     LINKS PkgConfig::simdjson Threads::Threads)
 add_folder(api/formats/walk STATIC USES api/formats LINKS PkgConfig::archive)
 add_folder(api/formats/typed STATIC USES api/formats/columns LINKS snappy Threads::Threads)
-add_folder(api/cli/common OBJECT USES api/formats/import api/formats/walk api/wire
+add_folder(api/cli/common OBJECT USES api/formats/import api/formats/walk api/common/wire
     LINKS yakjob PkgConfig::zmq)
 add_folder(api/cli/output OBJECT USES api/cli/common api/formats/typed)
 add_folder(api/cli/commands OBJECT USES api/cli/output)
 add_folder(api/cli EXECUTABLE NAME cli USES api/cli/commands)
-add_folder(api/gateway/store STATIC USES api/link LINKS Threads::Threads)
+add_folder(api/gateway/store STATIC USES api/common/link LINKS Threads::Threads)
 add_folder(api/gateway/index STATIC USES api/gateway/store)
 add_folder(api/gateway/batch STATIC USES api/gateway/index)
 add_folder(api/gateway/protocol STATIC USES api/gateway/batch)
@@ -34,7 +34,7 @@ add_folder(api/gateway EXECUTABLE NAME gateway USES
 set_target_properties(gateway PROPERTIES OUTPUT_NAME yakjob-gateway)
 
 # These go into the shared library.
-set_target_properties(api-base api-records api-wire api-transport api-link yakjob PROPERTIES
+set_target_properties(api-common-base api-common-records api-common-wire api-common-transport api-common-link yakjob PROPERTIES
     POSITION_INDEPENDENT_CODE ON
     C_VISIBILITY_PRESET hidden)
 

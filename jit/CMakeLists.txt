@@ -1,10 +1,10 @@
-add_folder(jit/protocol INTERFACE USES api/records)
+add_folder(jit/protocol INTERFACE USES api/common/records)
 # The daemon's end of the channel: the only code here that the daemon links.
 add_folder(jit/channel STATIC USES jit/protocol)
 
 # The worker has its own copy of the folders that it shares with the daemon, without sanitizers.
-file(GLOB shared_sources CONFIGURE_DEPENDS ../api/base/*.c ../api/records/*.c
-    ../api/records/*.cpp)
+file(GLOB shared_sources CONFIGURE_DEPENDS ../api/common/base/*.c ../api/common/records/*.c
+    ../api/common/records/*.cpp)
 add_library(worker-base STATIC ${shared_sources})
 set_property(GLOBAL PROPERTY target_of_jit/protocol worker-base)
 # The worker must be position-independent: JITLink miscompiles calls through the GOT to addresses

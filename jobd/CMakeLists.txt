@@ -1,4 +1,4 @@
-add_folder(jobd/core OBJECT USES storage/catalog api/transport
+add_folder(jobd/core OBJECT USES storage/catalog api/common/transport
     LINKS PkgConfig::inih Threads::Threads)
 add_folder(jobd/sockets OBJECT USES jobd/core)
 add_folder(jobd/net OBJECT USES jobd/sockets)

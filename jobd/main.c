@@ -3,9 +3,9 @@
 #include <signal.h>
 #include <sys/stat.h>
 
-#include "api/base/process.h"
-#include "api/base/ration.h"
-#include "api/transport/log.h"
+#include "api/common/base/process.h"
+#include "api/common/base/ration.h"
+#include "api/common/transport/log.h"
 #include "jobd/core/memory_keeper.h"
 #include "jobd/core/memory_plan.h"
 #include "jobd/core/pool.h"

@@ -12,7 +12,7 @@ add_library(slow-index MODULE system/slow_index.c)
 
 file(GLOB probe_sources CONFIGURE_DEPENDS bench/*.c)
 add_executable(yakjob-probe ${probe_sources})
-target_link_libraries(yakjob-probe PRIVATE yakjob api-transport rocksdb)
+target_link_libraries(yakjob-probe PRIVATE yakjob api-common-transport rocksdb)
 
 if(YAKJOB_SANITIZE MATCHES fuzzer)
     add_custom_target(fuzzers)

@@ -1,7 +1,7 @@
 /* The client's insides: building a request, sending it as often as is safe, and its response. */
 #pragma once
 
-#include "api/link/link.h"
+#include "api/common/link/link.h"
 
 struct yakjob_client {
     struct link_settings settings;

@@ -6,8 +6,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
 #include "api/client/call.h"
+#include "api/common/base/files.h"
 
 /* These go with the library, so a mapper compiles wherever the library is. */
 __asm__(".pushsection .rodata\n"

@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <math.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/number.h"
 
 static const struct {

@@ -1,8 +1,8 @@
 /* The ways in which a key or a value is written as text. */
 #pragma once
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 
 enum cell_form {
     /* The bytes themselves. */

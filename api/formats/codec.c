@@ -7,7 +7,7 @@
 #include <zstd.h>
 #include <zstd_errors.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 #define STEP_BYTES (256 * KIB)
 #define MAX_XZ_MEMORY (2048 * MIB)

@@ -1,7 +1,7 @@
 /* gzip, xz, zstd and bzip2 behind one streaming interface. Each verifies its format's checksum. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 enum codec_kind {
     CODEC_NONE,

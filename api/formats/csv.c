@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/scan.h"
 
 enum {

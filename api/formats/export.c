@@ -4,7 +4,7 @@
 #include <locale.h>
 #include <wchar.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/csv.h"
 #include "api/formats/scan.h"
 

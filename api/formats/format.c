@@ -1,6 +1,6 @@
 #include "api/formats/format.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/codec.h"
 
 static const struct {

@@ -1,7 +1,7 @@
 /* The file formats of load and dump. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 enum format {
     FORMAT_UNKNOWN,

@@ -4,7 +4,7 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 
 #define PIECE_BYTES (256 * KIB)
 enum {

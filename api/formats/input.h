@@ -4,7 +4,7 @@
 #include <signal.h>
 #include <stdio.h>
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 #include "api/formats/codec.h"
 
 struct input {

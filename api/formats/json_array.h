@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 
 struct json_array {
     /* The elements have no brackets around them and no commas between them. */

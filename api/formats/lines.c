@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 /* Text in UTF-16 that is mostly ASCII has a NUL in every other byte, and none between. */
 static const char *unmarked_utf16(struct slice start)

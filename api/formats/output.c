@@ -7,8 +7,8 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
-#include "api/base/text.h"
+#include "api/common/base/files.h"
+#include "api/common/base/text.h"
 
 #define WRITE_BACK_BYTES (4 * MIB)
 enum {

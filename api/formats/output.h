@@ -6,7 +6,7 @@
 
 #include <stdio.h>
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 #include "api/formats/codec.h"
 
 struct output {

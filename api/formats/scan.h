@@ -3,7 +3,7 @@
 
 #include <emmintrin.h>
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 enum {
     SCAN_BYTES = 16

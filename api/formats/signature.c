@@ -1,6 +1,6 @@
 #include "api/formats/signature.h"
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 #define BYTES(literal) {literal, sizeof(literal) - 1}
 #define EXPORT "; export it as CSV or JSON Lines"

@@ -1,8 +1,8 @@
 /* Tells from their first bytes the files that would otherwise load as lines of rubbish. */
 #pragma once
 
-#include "api/base/error.h"
-#include "api/base/slice.h"
+#include "api/common/base/error.h"
+#include "api/common/base/slice.h"
 
 enum {
     /* As many bytes as these need, if the file has them. */

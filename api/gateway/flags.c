@@ -3,8 +3,8 @@
 #include <ctype.h>
 #include <inttypes.h>
 
-#include "api/base/text.h"
-#include "api/transport/log.h"
+#include "api/common/base/text.h"
+#include "api/common/transport/log.h"
 
 enum {
     MAX_PREFIX = 20

@@ -3,11 +3,11 @@
 #include <signal.h>
 #include <sys/resource.h>
 
-#include "api/base/clock.h"
-#include "api/base/process.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/process.h"
+#include "api/common/transport/log.h"
 #include "api/gateway/flags.h"
 #include "api/gateway/net/listener.h"
-#include "api/transport/log.h"
 
 enum {
     EXIT_USAGE = 2,

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 #include "jit/protocol/messages.h"
 
 struct process {

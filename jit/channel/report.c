@@ -1,6 +1,6 @@
 #include "jit/channel/report.h"
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 
 #define BIT(type) (1U << (type))
 #define ANY_CALLBACK                                                                               \

@@ -1,7 +1,7 @@
 /* Checks what a worker sends. No I/O. The blocks of runs are checked in storage/sort/runs.c. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 #include "jit/protocol/messages.h"
 
 /* Whether a worker that is carrying out `order` may send this. */

@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 
 /* A zeroed window has no memory yet. */
 struct window {

@@ -9,8 +9,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
-#include "api/base/text.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/text.h"
 #include "jit/channel/report.h"
 
 enum {

@@ -6,7 +6,7 @@
 
 #include <stdatomic.h>
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 #include "jit/channel/process.h"
 
 struct worker_watch {

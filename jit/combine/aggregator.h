@@ -1,7 +1,7 @@
 /* The combiner for short keys under a numeric operator: key and number sit in one hash slot. */
 #pragma once
 
-#include "api/records/merge.h"
+#include "api/common/records/merge.h"
 #include "jit/combine/slot_table.h"
 
 struct aggregator {

@@ -1,6 +1,6 @@
 #include "jit/combine/collector.h"
 
-#include "api/records/row.h"
+#include "api/common/records/row.h"
 #include "jit/combine/pages.h"
 #include "jit/combine/run_writer.h"
 

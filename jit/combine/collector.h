@@ -1,7 +1,7 @@
 /* The general combiner: groups emits and deletes by key, and sends them on as a sorted run. */
 #pragma once
 
-#include "api/records/merge.h"
+#include "api/common/records/merge.h"
 #include "jit/combine/keymap.h"
 #include "jit/combine/sort.h"
 

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 struct keymap_entry {
     /* Zero at first, and the owner's to use. */

@@ -1,6 +1,6 @@
 #include "jit/combine/number_list.h"
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "jit/combine/pages.h"
 #include "jit/combine/slot_run.h"
 

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "jit/sandbox/allowance.h"
 
 #define HUGE_PAGE (2 * MIB)

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/records/row.h"
+#include "api/common/records/row.h"
 #include "jit/combine/slot_table.h"
 
 /* How a word of a slot takes in that of another row. */

@@ -1,6 +1,6 @@
 #include "jit/combine/slot_table.h"
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 #include "jit/combine/pages.h"
 
 enum {

@@ -1,7 +1,7 @@
 /* Sorts keys by radix, seven bytes at a time. Equal keys stay in their order. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 struct sort_item {
     /* The sorter's own. */

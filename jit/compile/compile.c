@@ -9,7 +9,7 @@
 #include <llvm-c/Transforms/PassBuilder.h>
 #include <llvm/Config/llvm-config.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "jit/library/operators.h"
 #include "jit/llvm/identify.h"
 #include "jit/llvm/llvm.h"

@@ -1,7 +1,7 @@
 /* From a client's bitcode to object code for this CPU, with the runtime's hot paths inlined. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 struct compiler;
 

@@ -1,7 +1,7 @@
 /* Links a compiled mapper into this process with ORC's LLJIT. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 #include "jit/runtime/runtime.h"
 
 struct loader;

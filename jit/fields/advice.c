@@ -1,8 +1,8 @@
 #include "jit/fields/advice.h"
 
-#include "api/base/text.h"
-#include "api/records/number_text.h"
-#include "api/records/padding.h"
+#include "api/common/base/text.h"
+#include "api/common/records/number_text.h"
+#include "api/common/records/padding.h"
 
 #define DIGITS "0123456789"
 #define READ_WITH "read the file with "

@@ -1,8 +1,8 @@
 /* The job's tables, and what each name that the mapper asks for means in them. */
 #pragma once
 
-#include "api/base/text.h"
-#include "api/records/schema.h"
+#include "api/common/base/text.h"
+#include "api/common/records/schema.h"
 #include "jit/combine/keymap.h"
 #include "jit/protocol/messages.h"
 

@@ -2,8 +2,8 @@
 
 #include <yakjob/fields.h>
 
-#include "api/records/number_text.h"
-#include "api/records/padding.h"
+#include "api/common/records/number_text.h"
+#include "api/common/records/padding.h"
 #include "jit/fields/time_format.h"
 
 static uint64_t failures;

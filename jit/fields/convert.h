@@ -1,7 +1,7 @@
 /* From a mapper's texts to numbers and times: the yak_to_ functions, and what they rest on. */
 #pragma once
 
-#include "api/records/row.h"
+#include "api/common/records/row.h"
 
 /* As cell->type, which is not text. `format` is that of a time, or NULL. It counts no failure. */
 bool convert_text(struct slice text, const char *format, struct cell *cell);

@@ -1,7 +1,7 @@
 /* Splits a stored row of CSV. A quote is special only at the start of a cell, as in a load. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 enum {
     CSV_SPARE_CELLS = 65

@@ -1,6 +1,6 @@
 #include "jit/fields/json_path.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "jit/sandbox/port.h"
 
 static struct slice name_of(const struct json_node *node)

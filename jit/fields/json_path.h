@@ -1,7 +1,7 @@
 /* Follows a dotted path through a JSON value. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 #include "jit/fields/json_tree.h"
 #include "jit/protocol/messages.h"
 

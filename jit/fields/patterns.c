@@ -4,7 +4,7 @@
 #include <pcre2.h>
 #include <sys/mman.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "jit/combine/keymap.h"
 #include "jit/sandbox/port.h"
 

@@ -6,7 +6,7 @@
 
 #include <yakjob/fields.h>
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 enum {
     /* A longer string is not prepared on the chance that it is a pattern. */

@@ -3,8 +3,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "api/records/number_text.h"
-#include "api/records/time_text.h"
+#include "api/common/records/number_text.h"
+#include "api/common/records/time_text.h"
 #include "jit/fields/csv_cells.h"
 #include "jit/fields/json_path.h"
 #include "jit/fields/scratch.h"

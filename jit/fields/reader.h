@@ -1,7 +1,7 @@
 /* Reads the fields of one record, in whichever layout its table has. */
 #pragma once
 
-#include "api/records/row.h"
+#include "api/common/records/row.h"
 #include "jit/fields/catalog.h"
 
 /* Zero it once, then start it for each record. */

@@ -1,6 +1,6 @@
 #include "jit/fields/scratch.h"
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "jit/fields/csv_cells.h"
 #include "jit/sandbox/port.h"
 

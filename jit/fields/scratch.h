@@ -1,7 +1,7 @@
 /* Room for the texts that the mapper is given. Nothing in it moves, and all is freed at once. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 /* A zeroed one is empty. */
 struct scratch {

@@ -2,7 +2,7 @@
 
 #include <time.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "jit/sandbox/port.h"
 
 #define DIGITS "0123456789"

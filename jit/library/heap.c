@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <wchar.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 enum {
     /* As in glibc. */

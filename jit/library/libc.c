@@ -1,6 +1,6 @@
 #include "jit/library/libc.h"
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 /* Each name stands between two spaces, and also allows its variants; see plain_name. */
 static const char names[] =

@@ -2,7 +2,7 @@
 
 #include <dlfcn.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 /* new and new[], then delete and delete[]: plain, nothrow, sized and aligned, by mangled name. */
 #define EACH_OPERATOR(DO)                                                                          \

@@ -3,7 +3,7 @@
 #include <iconv.h>
 #include <locale.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 /* The constructor of std::ios_base::Init, which sets up std::cout and std::cerr. */
 void construct_streams(void *object) __asm__("_ZNSt8ios_base4InitC1Ev");

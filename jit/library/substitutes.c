@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "api/base/search.h"
+#include "api/common/base/search.h"
 #include "jit/sandbox/port.h"
 #include "jit/sandbox/sandbox.h"
 

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 /* Just enough of the bitstream format to read the string that every bitcode file opens with. */
 enum {

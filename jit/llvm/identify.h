@@ -1,8 +1,8 @@
 /* Says what a client's bytes are before LLVM sees them, so that a refusal can name the mistake. */
 #pragma once
 
-#include "api/base/error.h"
-#include "api/base/slice.h"
+#include "api/common/base/error.h"
+#include "api/common/base/slice.h"
 
 #define IDENTIFY_HOW_TO_BUILD "clang -O2 -c -emit-llvm mapper.c"
 

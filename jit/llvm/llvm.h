@@ -5,7 +5,7 @@
 #include <llvm-c/Error.h>
 #include <stdbool.h>
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 #define LLVM_WHOLE_FUNCTION ((LLVMAttributeIndex)LLVMAttributeFunctionIndex)
 

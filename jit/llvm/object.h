@@ -1,7 +1,7 @@
 /* Reads the ELF object that the compiler made. It is only ever read inside the sandbox. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 /* Each of these needs `object` aligned as malloc aligns. */
 

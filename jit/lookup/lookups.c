@@ -1,6 +1,6 @@
 #include "jit/lookup/lookups.h"
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "jit/combine/keymap.h"
 #include "jit/lookup/index.h"
 #include "jit/lookup/prefetch.h"

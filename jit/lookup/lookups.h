@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "api/records/chunk.h"
+#include "api/common/records/chunk.h"
 #include "jit/lookup/probe.h"
 
 void lookups_init(struct lookup_state *state);

@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "api/records/chunk.h"
+#include "api/common/records/chunk.h"
 #include "jit/lookup/probe.h"
 
 /* Records are mapped in batches of this many. */

@@ -3,7 +3,7 @@
 #include <llvm-c/Comdat.h>
 #include <sys/syscall.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "jit/library/substitutes.h"
 #include "jit/library/symbols.h"
 #include "jit/llvm/llvm.h"

@@ -1,6 +1,6 @@
 #include "jit/passes/allocator.h"
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "jit/library/heap.h"
 #include "jit/llvm/llvm.h"
 #include "jit/passes/startup.h"

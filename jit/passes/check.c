@@ -1,6 +1,6 @@
 #include "jit/passes/check.h"
 
-#include "api/records/merge.h"
+#include "api/common/records/merge.h"
 #include "jit/library/symbols.h"
 #include "jit/llvm/llvm.h"
 #include "jit/llvm/object.h"

@@ -3,7 +3,7 @@
 
 #include <llvm-c/Core.h>
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 #include "jit/protocol/messages.h"
 
 void check_target(LLVMModuleRef module, const char *host_triple);

@@ -2,9 +2,9 @@
 
 #include <ctype.h>
 
-#include "api/base/text.h"
-#include "api/records/merge.h"
-#include "api/records/schema.h"
+#include "api/common/base/text.h"
+#include "api/common/records/merge.h"
+#include "api/common/records/schema.h"
 #include "jit/llvm/llvm.h"
 #include "jit/sandbox/port.h"
 

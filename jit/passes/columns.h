@@ -3,7 +3,7 @@
 
 #include <llvm-c/Core.h>
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 #include "jit/protocol/messages.h"
 
 /* After check_interface. Appends the schema's text form, if the mapper declares one. */

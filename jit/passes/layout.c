@@ -2,7 +2,7 @@
 
 #include <llvm-c/Target.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "jit/llvm/llvm.h"
 #include "jit/sandbox/port.h"
 

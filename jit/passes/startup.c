@@ -1,6 +1,6 @@
 #include "jit/passes/startup.h"
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "jit/llvm/llvm.h"
 
 #define INIT_SECTION ".init_array"

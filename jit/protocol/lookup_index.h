@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 enum {
     LOOKUP_BUCKET_SLOTS = 12,

@@ -1,7 +1,7 @@
 /* Which of the mapper's functions is running, for the runtime's checks and the daemon's watch. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 #include "jit/protocol/messages.h"
 
 /* Starts the daemon's clock afresh. Returns the one that was running. */

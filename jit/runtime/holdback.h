@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "jit/runtime/runtime.h"
 
 void holdback_init(const struct runtime_module *module, bool allows_bad_records);

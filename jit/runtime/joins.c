@@ -3,7 +3,7 @@
 #include <math.h>
 #include <yakjob/fields.h>
 
-#include "api/records/number_text.h"
+#include "api/common/records/number_text.h"
 #include "jit/fields/convert.h"
 #include "jit/fields/reader.h"
 #include "jit/fields/scratch.h"

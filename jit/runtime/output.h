@@ -2,7 +2,7 @@
  * sorted runs. */
 #pragma once
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "jit/combine/row_aggregator.h"
 #include "jit/runtime/runtime.h"
 

@@ -1,7 +1,7 @@
 /* How a whole record travels from yak_emit_record to the reducer, which may be on another shard. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 struct parcel {
     /* Of its table among the inputs. The table's number differs from shard to shard. */

@@ -1,7 +1,7 @@
 /* The record in hand: yak_field, yak_from, and sending it whole to a reducer. */
 #pragma once
 
-#include "api/records/chunk.h"
+#include "api/common/records/chunk.h"
 
 /*
  * Appends ` in column "x"` if the text is a part of a field of the record in hand that the mapper

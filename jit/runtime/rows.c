@@ -5,8 +5,8 @@
 #include <math.h>
 #include <yakjob/fields.h>
 
-#include "api/base/text.h"
-#include "api/records/number_text.h"
+#include "api/common/base/text.h"
+#include "api/common/records/number_text.h"
 #include "jit/fields/csv_cells.h"
 #include "jit/runtime/holdback.h"
 #include "jit/runtime/output.h"

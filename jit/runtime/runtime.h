@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/records/chunk.h"
+#include "api/common/records/chunk.h"
 #include "jit/combine/aggregator_queue.h"
 #include "jit/lookup/lookups.h"
 #include "jit/protocol/messages.h"

@@ -1,7 +1,7 @@
 /* Parameters, counters, the log and yak_fail. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 /* Sized names and values, in turn. */
 void services_set_parameters(struct slice sized);

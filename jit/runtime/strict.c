@@ -2,8 +2,8 @@
 
 #include <yakjob/fields.h>
 
-#include "api/base/text.h"
-#include "api/records/number_text.h"
+#include "api/common/base/text.h"
+#include "api/common/records/number_text.h"
 #include "jit/fields/advice.h"
 #include "jit/fields/convert.h"
 #include "jit/runtime/holdback.h"

@@ -1,7 +1,7 @@
 /* What yak_next_value reads: a list in the collector, or the daemon's stream of merged runs. */
 #pragma once
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "jit/combine/collector.h"
 #include "jit/runtime/parcel.h"
 

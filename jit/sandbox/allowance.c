@@ -2,7 +2,7 @@
 
 #include <sys/mman.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 /* The reserve changes in steps of this, so that small allocations cost no system call. */
 #define STEP (256 * KIB)

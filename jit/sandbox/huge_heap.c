@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 #define HUGE_PAGE (2 * MIB)
 #define COMPILER_BYTES (8 * MIB)

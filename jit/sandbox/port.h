@@ -1,7 +1,7 @@
 /* The worker's end of the channel. If the daemon is gone, these end the process. */
 #pragma once
 
-#include "api/records/chunk.h"
+#include "api/common/records/chunk.h"
 #include "jit/protocol/messages.h"
 
 extern volatile struct worker_status *port_status;

@@ -7,9 +7,9 @@
 #include <unistd.h>
 #include <yakjob/protocol.h>
 
-#include "api/base/files.h"
-#include "api/base/machine.h"
-#include "api/base/text.h"
+#include "api/common/base/files.h"
+#include "api/common/base/machine.h"
+#include "api/common/base/text.h"
 #include "jobd/core/memory_plan.h"
 #include "storage/tables/store.h"
 

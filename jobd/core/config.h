@@ -3,8 +3,8 @@
 
 #include <stdio.h>
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 
 struct config {
     char *data_dir;

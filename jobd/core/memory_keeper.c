@@ -5,10 +5,10 @@
 #include <semaphore.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
-#include "api/base/files.h"
-#include "api/base/process.h"
-#include "api/base/text.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/files.h"
+#include "api/common/base/process.h"
+#include "api/common/base/text.h"
 #include "jobd/core/memory_plan.h"
 #include "storage/read/idlers.h"
 #include "storage/tables/memory_budget.h"

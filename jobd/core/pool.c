@@ -4,8 +4,8 @@
 #include <pthread.h>
 #include <time.h>
 
-#include "api/base/memory.h"
-#include "api/base/priority.h"
+#include "api/common/base/memory.h"
+#include "api/common/base/priority.h"
 
 enum {
     MAX_THREADS_OF_A_KIND = 256,

@@ -1,6 +1,6 @@
 #include "jobd/core/semaphore.h"
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 struct semaphore_waiter {
     struct semaphore_waiter *next;

@@ -1,7 +1,7 @@
 /* Named sums, kept in order of name. A zeroed set is empty. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 struct counter {
     struct buffer name;

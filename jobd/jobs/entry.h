@@ -1,7 +1,7 @@
 /* A job's record in the form that clients get. */
 #pragma once
 
-#include "api/transport/message.h"
+#include "api/common/transport/message.h"
 #include "storage/ledger/ledger.h"
 
 /* Appends a job's entry as statistics and wait responses have it. */

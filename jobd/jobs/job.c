@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 #include "jobd/jobs/entry.h"
 
 struct job *job_new(struct server *server, const struct job_kind *kind)

@@ -8,7 +8,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "api/records/range.h"
+#include "api/common/records/range.h"
 #include "jobd/core/server.h"
 #include "jobd/jobs/journal.h"
 #include "jobd/net/reply.h"

@@ -1,7 +1,7 @@
 /* The range that a job's request means on a table that the job reads. */
 #pragma once
 
-#include "api/wire/request_bounds.h"
+#include "api/common/wire/request_bounds.h"
 #include "jobd/jobs/job.h"
 
 struct bounds job_bounds(const struct job *job, const struct request *request);

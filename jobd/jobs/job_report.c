@@ -1,7 +1,7 @@
 /* What a job tells others: its statistics, and the answers to those who wait for it. */
 #include <stdio.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/job.h"
 

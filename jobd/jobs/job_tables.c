@@ -1,7 +1,7 @@
 /* The tables, snapshots and watch that a job holds. */
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "jobd/jobs/job_view.h"
 #include "storage/catalog/names.h"
 #include "storage/write/marker.h"

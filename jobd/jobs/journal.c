@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 #define LOG_PART_BYTES (32 * KIB)
 #define MAX_LISTED_KEY_BYTES (4 * KIB)

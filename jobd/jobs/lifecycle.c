@@ -3,11 +3,11 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/base/clock.h"
-#include "api/base/fault.h"
-#include "api/base/priority.h"
-#include "api/transport/log.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/fault.h"
+#include "api/common/base/priority.h"
+#include "api/common/transport/log.h"
+#include "api/common/wire/job_names.h"
 #include "jobd/jobs/registry.h"
 #include "storage/write/marker.h"
 

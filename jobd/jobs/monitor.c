@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <malloc.h>
 
-#include "api/base/clock.h"
-#include "api/transport/log.h"
+#include "api/common/base/clock.h"
+#include "api/common/transport/log.h"
 #include "jobd/core/memory_plan.h"
 #include "jobd/core/pool.h"
 #include "jobd/jobs/lifecycle.h"

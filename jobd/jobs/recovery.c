@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/transport/log.h"
+#include "api/common/transport/log.h"
 #include "storage/write/marker.h"
 
 static bool has_committed(struct store *store, const struct job_record *record, bool *committed,

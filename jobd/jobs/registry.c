@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
-#include "api/base/fault.h"
-#include "api/base/text.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/fault.h"
+#include "api/common/base/text.h"
+#include "api/common/wire/job_names.h"
 #include "storage/tables/store.h"
 #include "storage/tables/table.h"
 

@@ -1,6 +1,6 @@
 #include "jobd/net/call.h"
 
-#include "api/transport/address.h"
+#include "api/common/transport/address.h"
 
 /* Proxies and REQ's correlation put short frames before the empty delimiter. */
 enum {

@@ -5,8 +5,8 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/base/clock.h"
-#include "api/transport/log.h"
+#include "api/common/base/clock.h"
+#include "api/common/transport/log.h"
 #include "jobd/net/classify.h"
 #include "jobd/net/connections_private.h"
 #include "jobd/sockets/backpressure.h"

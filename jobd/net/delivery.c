@@ -1,8 +1,8 @@
 /* The sending half of connections.h: how replies get from any thread to their client's socket. */
 #include <unistd.h>
 
-#include "api/base/clock.h"
-#include "api/transport/log.h"
+#include "api/common/base/clock.h"
+#include "api/common/transport/log.h"
 #include "jobd/net/connections_private.h"
 
 #define MAX_RESERVED_BYTES (64 * MIB)

@@ -8,8 +8,8 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
-#include "api/base/priority.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/priority.h"
 #include "jobd/sockets/backpressure.h"
 
 enum {

@@ -1,6 +1,6 @@
 #include "jobd/net/outbox.h"
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 
 /* Enough to keep libzmq's queue filled; making replies further ahead gains nothing. */
 #define MAX_WAITING_BYTES (4 * MIB)

@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "api/transport/log.h"
+#include "api/common/transport/log.h"
 #include "jobd/net/connections.h"
 
 /* About what a job's entry takes as a message. */

@@ -1,8 +1,8 @@
 /* A response, from the moment its request is known until the socket thread has sent it. */
 #pragma once
 
-#include "api/transport/message.h"
-#include "api/wire/request.h"
+#include "api/common/transport/message.h"
+#include "api/common/wire/request.h"
 #include "jobd/sockets/in_flight.h"
 #include "jobd/sockets/sockets.h"
 

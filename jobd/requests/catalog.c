@@ -1,7 +1,7 @@
 /* Requests on the names of tables, and for their descriptions. */
 #include <inttypes.h>
 
-#include "api/wire/job_names.h"
+#include "api/common/wire/job_names.h"
 #include "jobd/requests/handlers.h"
 #include "storage/catalog/description.h"
 #include "storage/catalog/names.h"

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/base/ration.h"
+#include "api/common/base/ration.h"
 #include "jobd/requests/handlers.h"
 #include "storage/catalog/keys.h"
 #include "storage/tables/table.h"

@@ -1,7 +1,7 @@
 /* What handlers do with the request and the reply that they are given. */
 #include <inttypes.h>
 
-#include "api/base/ration.h"
+#include "api/common/base/ration.h"
 #include "jobd/net/connections.h"
 #include "jobd/requests/handlers.h"
 

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/wire/request_bounds.h"
+#include "api/common/wire/request_bounds.h"
 #include "jobd/core/server.h"
 #include "jobd/net/call.h"
 

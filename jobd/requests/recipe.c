@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <sodium.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 #define MAX_RECIPE_BYTES (16 * MIB)
 #define MAX_SHOWN_BYTES (16 * KIB)

@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
-#include "api/base/text.h"
-#include "api/transport/log.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/text.h"
+#include "api/common/transport/log.h"
+#include "api/common/wire/job_names.h"
 #include "jobd/jobs/job_view.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/registry.h"

@@ -2,8 +2,8 @@
  */
 #include <inttypes.h>
 
-#include "api/base/text.h"
-#include "api/transport/log.h"
+#include "api/common/base/text.h"
+#include "api/common/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/requests/handlers.h"
 #include "storage/catalog/keys.h"

@@ -1,7 +1,7 @@
 /* Requests that write records. Each is applied before it is answered, so PARTSYNC does nothing. */
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "jobd/jobs/bulk/copy.h"
 #include "jobd/requests/handlers.h"
 #include "storage/catalog/keys.h"

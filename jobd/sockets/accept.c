@@ -10,7 +10,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "api/transport/admission.h"
+#include "api/common/transport/admission.h"
 #include "jobd/sockets/backpressure.h"
 
 static struct admission *_Atomic admission;

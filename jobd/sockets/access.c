@@ -3,10 +3,10 @@
 #include <errno.h>
 #include <pthread.h>
 
-#include "api/base/files.h"
-#include "api/base/text.h"
-#include "api/transport/log.h"
-#include "api/transport/message.h"
+#include "api/common/base/files.h"
+#include "api/common/base/text.h"
+#include "api/common/transport/log.h"
+#include "api/common/transport/message.h"
 
 /* The frames of a ZAP request, from ZeroMQ's RFC 27. */
 enum {

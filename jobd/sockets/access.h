@@ -1,7 +1,7 @@
 /* Who may connect, and as what: the server's CURVE key, the allow-list, and the ZAP handler. */
 #pragma once
 
-#include "api/transport/keys.h"
+#include "api/common/transport/keys.h"
 #include "jobd/core/config.h"
 
 /* Each may do all that the ones before it may. */

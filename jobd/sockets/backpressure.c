@@ -15,9 +15,9 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
-#include "api/base/memory.h"
-#include "api/base/priority.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/memory.h"
+#include "api/common/base/priority.h"
 
 /* Far longer than the socket thread takes to receive the requests that libzmq has read. */
 enum {

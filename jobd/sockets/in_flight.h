@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/transport/message.h"
+#include "api/common/transport/message.h"
 
 /* A smaller message is not worth watching: a socket's whole queue of them is a few megabytes. */
 #define IN_FLIGHT_MIN_BYTES (64 * KIB)

@@ -8,9 +8,9 @@
 #include <unistd.h>
 #include <zmq.h>
 
-#include "api/transport/address.h"
-#include "api/transport/log.h"
-#include "api/transport/message.h"
+#include "api/common/transport/address.h"
+#include "api/common/transport/log.h"
+#include "api/common/transport/message.h"
 #include "jobd/sockets/accept.h"
 
 /*

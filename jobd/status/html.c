@@ -5,9 +5,9 @@
 #include <stdio.h>
 #include <time.h>
 
-#include "api/base/amount.h"
-#include "api/base/text.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/amount.h"
+#include "api/common/base/text.h"
+#include "api/common/wire/job_names.h"
 
 static const char style[] =
     ":root{color-scheme:light dark;--line:#8884;--blue:#2b78d0}"

@@ -6,9 +6,9 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
-#include "api/base/text.h"
-#include "api/transport/address.h"
-#include "api/transport/log.h"
+#include "api/common/base/text.h"
+#include "api/common/transport/address.h"
+#include "api/common/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/sockets/accept.h"
 #include "jobd/status/pages.h"

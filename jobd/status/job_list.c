@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <time.h>
 
-#include "api/base/text.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/text.h"
+#include "api/common/wire/job_names.h"
 #include "jobd/jobs/job_view.h"
 #include "jobd/status/html.h"
 #include "storage/catalog/names.h"

@@ -3,10 +3,10 @@
 #include <stdio.h>
 #include <yakjob/protocol.h>
 
-#include "api/base/amount.h"
-#include "api/base/text.h"
-#include "api/records/key_show.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/amount.h"
+#include "api/common/base/text.h"
+#include "api/common/records/key_show.h"
+#include "api/common/wire/job_names.h"
 #include "jobd/jobs/job_view.h"
 #include "jobd/status/html.h"
 #include "jobd/status/pages.h"

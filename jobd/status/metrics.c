@@ -1,9 +1,9 @@
 /* Prometheus's text format. No label holds a user's text. */
 #include <inttypes.h>
 
-#include "api/base/ration.h"
-#include "api/wire/job_names.h"
-#include "api/wire/request.h"
+#include "api/common/base/ration.h"
+#include "api/common/wire/job_names.h"
+#include "api/common/wire/request.h"
 #include "jobd/core/memory_keeper.h"
 #include "jobd/core/memory_plan.h"
 #include "jobd/jobs/registry.h"

@@ -1,9 +1,9 @@
 /* The front page: jobs, tables and open snapshots. */
 #include <inttypes.h>
 
-#include "api/base/amount.h"
-#include "api/records/schema.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/amount.h"
+#include "api/common/records/schema.h"
+#include "api/common/wire/job_names.h"
 #include "jobd/jobs/registry.h"
 #include "jobd/status/html.h"
 #include "jobd/status/pages.h"

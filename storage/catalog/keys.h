@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/records/bounds.h"
+#include "api/common/records/bounds.h"
 #include "storage/read/snapshot.h"
 
 /* The keys of one table, for one request. */

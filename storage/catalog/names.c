@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "api/base/fault.h"
-#include "api/base/text.h"
+#include "api/common/base/fault.h"
+#include "api/common/base/text.h"
 #include "storage/tables/upkeep.h"
 
 /* Above what people type, and below the scratch tables of a cluster. */

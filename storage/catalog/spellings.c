@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "api/base/ration.h"
-#include "api/base/text.h"
+#include "api/common/base/ration.h"
+#include "api/common/base/text.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
 

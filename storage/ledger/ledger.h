@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 
 #define LEDGER_FILE "jobs.sqlite"
 #define LEDGER_NO_TABLE (-1)

@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "api/base/files.h"
+#include "api/common/base/files.h"
 #include "storage/ledger/sql.h"
 
 struct ledger_copy {

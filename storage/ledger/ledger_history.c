@@ -1,6 +1,6 @@
 /* The ledger's jobs as a whole: listing, searching and pruning them. */
-#include "api/base/text.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/text.h"
+#include "api/common/wire/job_names.h"
 #include "storage/ledger/ledger.h"
 #include "storage/ledger/sql.h"
 

@@ -2,8 +2,8 @@
 #include <stdio.h>
 #include <yakjob/protocol.h>
 
-#include "api/base/clock.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/clock.h"
+#include "api/common/wire/job_names.h"
 #include "storage/ledger/ledger.h"
 #include "storage/ledger/sql.h"
 

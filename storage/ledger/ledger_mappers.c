@@ -1,6 +1,6 @@
 /* The mappers that the ledger stores by name. */
-#include "api/base/clock.h"
-#include "api/base/text.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/text.h"
 #include "storage/ledger/ledger.h"
 #include "storage/ledger/sql.h"
 

@@ -7,8 +7,8 @@
 #include <pthread.h>
 #include <sqlite3.h>
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 #include "storage/sync/sync_mark.h"
 
 enum {

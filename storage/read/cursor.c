@@ -1,7 +1,7 @@
 #include "storage/read/cursor.h"
 
-#include "api/base/clock.h"
-#include "api/base/ration.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/ration.h"
 #include "storage/read/direct_scan.h"
 #include "storage/read/idlers.h"
 #include "storage/read/seek.h"

@@ -9,8 +9,8 @@
 
 #include <stdatomic.h>
 
-#include "api/records/chunk.h"
-#include "api/records/range.h"
+#include "api/common/records/chunk.h"
+#include "api/common/records/range.h"
 #include "storage/read/snapshot.h"
 
 #define CURSOR_NO_LIMIT UINT64_MAX

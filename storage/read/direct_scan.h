@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "api/records/range.h"
+#include "api/common/records/range.h"
 #include "storage/read/snapshot.h"
 #include "storage/read/source_merge.h"
 

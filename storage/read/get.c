@@ -1,7 +1,7 @@
 #include "storage/read/get.h"
 
-#include "api/base/clock.h"
-#include "api/base/ration.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/ration.h"
 #include "storage/read/cursor.h"
 #include "storage/rocks/point_read.h"
 #include "storage/rocks/straddling_keys.h"

@@ -2,7 +2,7 @@
 
 #include <pthread.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t has_let_go = PTHREAD_COND_INITIALIZER;

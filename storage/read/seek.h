@@ -1,7 +1,7 @@
 /* Starts an iterator past the deletions that are known, and reports those that it still meets. */
 #pragma once
 
-#include "api/records/range.h"
+#include "api/common/records/range.h"
 #include "storage/rocks/database.h"
 
 /*

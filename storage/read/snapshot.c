@@ -1,6 +1,6 @@
 #include "storage/read/snapshot.h"
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 #include "storage/tables/store_private.h"
 
 struct snapshot *snapshot_new(struct table *table)

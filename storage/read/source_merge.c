@@ -1,6 +1,6 @@
 #include "storage/read/source_merge.h"
 
-#include "api/base/ration.h"
+#include "api/common/base/ration.h"
 #include "storage/sst/block_copy.h"
 
 /* RocksDB folds more than this without copying them, and knows the limit on a value's size. */

@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "api/records/chunk.h"
-#include "api/records/merge.h"
+#include "api/common/records/chunk.h"
+#include "api/common/records/merge.h"
 #include "storage/read/source.h"
 
 /* Zero it, then set the first three members. */

@@ -1,7 +1,7 @@
 /* Cuts a range into parts that hold about as much data each. */
 #pragma once
 
-#include "api/records/range.h"
+#include "api/common/records/range.h"
 #include "storage/read/snapshot.h"
 
 struct split_goal {

@@ -5,7 +5,7 @@
 #include <rocksdb/cache.h>
 #include <rocksdb/table.h>
 
-#include "api/base/ration.h"
+#include "api/common/base/ration.h"
 #include "storage/rocks/rocks_types.h"
 
 using namespace rocksdb;

@@ -1,4 +1,5 @@
-/* RocksDB's block caches. A large block that is read through one is rationed (api/base/ration.h).
+/* RocksDB's block caches. A large block that is read through one is rationed
+ * (api/common/base/ration.h).
  */
 #pragma once
 

@@ -7,8 +7,8 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
-#include "api/base/text.h"
+#include "api/common/base/files.h"
+#include "api/common/base/text.h"
 #include "storage/rocks/disk_guard.h"
 #include "storage/rocks/empty_ranges.h"
 #include "storage/rocks/ingestion.h"

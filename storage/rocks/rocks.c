@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "api/base/ration.h"
-#include "api/base/text.h"
+#include "api/common/base/ration.h"
+#include "api/common/base/text.h"
 #include "storage/rocks/block_cache.h"
 #include "storage/rocks/point_read.h"
 #include "storage/rocks/rocks_extras.h"

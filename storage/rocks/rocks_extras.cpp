@@ -3,7 +3,7 @@
 #include <rocksdb/perf_context.h>
 #include <rocksdb/sst_file_reader.h>
 
-#include "api/base/priority.h"
+#include "api/common/base/priority.h"
 #include "storage/rocks/rocks_types.h"
 
 using namespace rocksdb;

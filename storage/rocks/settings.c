@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "api/base/files.h"
-#include "api/base/text.h"
+#include "api/common/base/files.h"
+#include "api/common/base/text.h"
 
 static const char *const compression_names[COMPRESSIONS] = {
     "NONE", "SNAPPY", "ZLIB", "BZIP2", "LZ4", "LZ4HC", "ZSTD",

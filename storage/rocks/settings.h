@@ -1,7 +1,7 @@
 /* A table's open options, and the N.cfg file of Option=value lines that keeps them. */
 #pragma once
 
-#include "api/records/merge.h"
+#include "api/common/records/merge.h"
 
 /* RocksDB's files and our chunks have 32-bit lengths. A chunk has a few other records besides. */
 enum {

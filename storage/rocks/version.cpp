@@ -11,7 +11,7 @@
 #include <rocksdb/listener.h>
 #include <rocksdb/memtablerep.h>
 
-#include "api/base/ration.h"
+#include "api/common/base/ration.h"
 #include "storage/rocks/point_read.h"
 #include "storage/rocks/rocks_types.h"
 

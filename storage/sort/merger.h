@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/records/range.h"
+#include "api/common/records/range.h"
 #include "storage/sort/runs.h"
 
 struct merger;

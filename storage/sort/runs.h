@@ -7,7 +7,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "storage/sort/spill.h"
 
 /* Keys may be as large as blocks, so the index of a run keeps only this much of one in memory. */

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 #define SLAB_BYTES (2 * MIB)
 

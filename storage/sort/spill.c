@@ -6,8 +6,8 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
-#include "api/base/fault.h"
-#include "api/base/files.h"
+#include "api/common/base/fault.h"
+#include "api/common/base/files.h"
 #include "storage/sort/slab.h"
 
 /* Blocks start on a file system block, so that dropping one gives its space back. */

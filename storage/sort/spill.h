@@ -2,8 +2,8 @@
  */
 #pragma once
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 
 struct spill;
 

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "api/records/chunk.h"
+#include "api/common/records/chunk.h"
 #include "storage/sst/block.h"
 
 enum {

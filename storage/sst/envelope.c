@@ -9,7 +9,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/base/ration.h"
+#include "api/common/base/ration.h"
 #include "storage/sst/block.h"
 
 /* The last byte is mixed in afterwards, since RocksDB has it apart from the rest as it writes. */

@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "api/base/ration.h"
+#include "api/common/base/ration.h"
 #include "storage/sst/envelope.h"
 
 #define READ_AHEAD_BYTES (64 * KIB)

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 #define SST_MAGIC 0x88E241B785F4CFF7
 #define SST_PROPERTIES "rocksdb.properties"

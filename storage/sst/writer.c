@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
+#include "api/common/base/files.h"
 #include "storage/sst/block_builder.h"
 #include "storage/sst/envelope.h"
 #include "storage/sst/properties.h"

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 #include "storage/sst/format.h"
 
 struct sst_writer;

@@ -4,8 +4,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "api/base/error.h"
-#include "api/base/memory.h"
+#include "api/common/base/error.h"
+#include "api/common/base/memory.h"
 
 struct damage {
     struct damage *next;

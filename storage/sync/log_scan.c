@@ -8,7 +8,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "storage/sync/checksum.h"
 
 enum {

@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 
 struct log_extent {
     uint64_t size;

@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
-#include "api/base/text.h"
+#include "api/common/base/files.h"
+#include "api/common/base/text.h"
 #include "storage/sync/health.h"
 #include "storage/sync/log_scan.h"
 

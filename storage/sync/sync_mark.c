@@ -10,7 +10,7 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
+#include "api/common/base/files.h"
 #include "storage/sync/checksum.h"
 #include "storage/sync/syncer.h"
 

@@ -10,7 +10,7 @@
 
 #include <stdint.h>
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 
 /* The numbers of a table's mark. Files are known by the numbers in their names. */
 enum {

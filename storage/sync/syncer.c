@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <pthread.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 
 enum {
     /* That leaves the disk the other half of the second. */

@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 
 /* Set the first two members, and zero the rest. */
 struct sync_task {

@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "storage/sync/sync_mark.h"
 #include "storage/sync/syncer.h"
 

@@ -6,7 +6,7 @@
 
 #include <sys/statvfs.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 #include "storage/rocks/garbage.h"
 #include "storage/rocks/rocks_extras.h"
 

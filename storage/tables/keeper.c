@@ -3,9 +3,9 @@
 #include <errno.h>
 #include <sys/prctl.h>
 
-#include "api/base/clock.h"
-#include "api/base/files.h"
-#include "api/base/priority.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/files.h"
+#include "api/common/base/priority.h"
 #include "storage/tables/chores.h"
 #include "storage/tables/store_private.h"
 #include "storage/tables/table.h"

@@ -1,6 +1,6 @@
 #include "storage/tables/key_cache.h"
 
-#include "api/base/locks.h"
+#include "api/common/base/locks.h"
 #include "storage/tables/store_private.h"
 
 struct known_keys *known_keys_new(uint64_t serial)

@@ -7,7 +7,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "api/records/key_type.h"
+#include "api/common/records/key_type.h"
 
 struct table;
 

@@ -6,7 +6,7 @@
 
 #include <pthread.h>
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 #define KEY_SAMPLE_STRIDE (32 * KIB)
 /* About what a memtable spends on a record beyond its key and value. */

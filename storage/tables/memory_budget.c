@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 #include "storage/rocks/block_cache.h"
 #include "storage/tables/store_private.h"
 

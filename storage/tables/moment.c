@@ -6,10 +6,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
-#include "api/base/files.h"
-#include "api/base/locks.h"
-#include "api/base/text.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/files.h"
+#include "api/common/base/locks.h"
+#include "api/common/base/text.h"
 #include "storage/rocks/disk_guard.h"
 #include "storage/rocks/live_files.h"
 #include "storage/tables/store_private.h"

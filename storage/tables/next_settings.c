@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "api/base/fault.h"
-#include "api/base/files.h"
+#include "api/common/base/fault.h"
+#include "api/common/base/files.h"
 #include "storage/tables/store_private.h"
 
 /* It is in the table's folder, so that it goes with that. Its first line is a comment. */

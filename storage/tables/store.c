@@ -9,9 +9,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
-#include "api/base/machine.h"
-#include "api/base/text.h"
+#include "api/common/base/files.h"
+#include "api/common/base/machine.h"
+#include "api/common/base/text.h"
 #include "storage/rocks/block_cache.h"
 #include "storage/sync/syncer.h"
 #include "storage/tables/moment.h"

@@ -4,12 +4,12 @@
 #include <inttypes.h>
 #include <sys/stat.h>
 
-#include "api/base/clock.h"
-#include "api/base/fault.h"
-#include "api/base/files.h"
-#include "api/base/locks.h"
-#include "api/base/ration.h"
-#include "api/base/text.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/fault.h"
+#include "api/common/base/files.h"
+#include "api/common/base/locks.h"
+#include "api/common/base/ration.h"
+#include "api/common/base/text.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/tables/moment.h"
 #include "storage/tables/next_settings.h"

@@ -1,7 +1,7 @@
 /* One table that the caller has acquired from the store: its settings, and compaction. */
 #pragma once
 
-#include "api/records/range.h"
+#include "api/common/records/range.h"
 #include "storage/tables/store.h"
 
 uint32_t table_id(const struct table *table);

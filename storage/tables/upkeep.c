@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "api/base/fault.h"
-#include "api/base/files.h"
+#include "api/common/base/fault.h"
+#include "api/common/base/files.h"
 #include "storage/sync/health.h"
 #include "storage/sync/repair.h"
 #include "storage/tables/moment.h"

@@ -7,8 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
-#include "api/base/text.h"
+#include "api/common/base/files.h"
+#include "api/common/base/text.h"
 #include "storage/ledger/ledger_copy.h"
 #include "storage/rocks/live_files.h"
 #include "storage/sync/sync_mark.h"

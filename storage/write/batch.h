@@ -1,7 +1,7 @@
 /* Writes to one table that apply whole or not at all. */
 #pragma once
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "storage/tables/table.h"
 
 struct batch {

@@ -1,7 +1,7 @@
 /* Writes a file of staged output: with our SST writer if the table allows, else with RocksDB's. */
 #pragma once
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "storage/rocks/rocks.h"
 
 /* What all the files of one stage have in common. */

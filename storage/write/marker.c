@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/base/files.h"
+#include "api/common/base/files.h"
 #include "storage/read/get.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/batch.h"

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "api/records/schema.h"
+#include "api/common/records/schema.h"
 #include "storage/ledger/ledger.h"
 #include "storage/read/snapshot.h"
 #include "storage/tables/table.h"

@@ -1,7 +1,7 @@
 /* A union of key ranges. Zero is the empty set. An empty `end` is no bound; no `start` is empty. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 struct range_set {
     /* Rising: a start, an end, a start and so on. The last range may have no end. */

@@ -7,7 +7,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "api/base/fault.h"
+#include "api/common/base/fault.h"
 #include "storage/read/cursor.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/value_sizes.h"

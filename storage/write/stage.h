@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "storage/write/guard.h"
 #include "storage/write/marker.h"
 

@@ -1,7 +1,7 @@
 /* Reads back the keys of staged output, from memory or from its SST file. */
 #pragma once
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "storage/sst/reader.h"
 
 /* Changes in rising order of their keys. */

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "storage/tables/table.h"
 
 struct update;

@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "api/base/text.h"
-#include "api/records/change.h"
+#include "api/common/base/text.h"
+#include "api/common/records/change.h"
 #include "storage/read/get.h"
 #include "storage/rocks/value_sizes.h"
 #include "storage/tables/store_private.h"

@@ -9,7 +9,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
+#include "api/common/base/files.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/tables/store_private.h"
 #include "storage/tables/table.h"

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "api/records/range.h"
+#include "api/common/records/range.h"
 #include "storage/read/snapshot.h"
 
 struct watch;

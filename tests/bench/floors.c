@@ -4,7 +4,7 @@
 #include <rocksdb/c.h>
 #include <stdio.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "tests/bench/probe.h"
 
 enum {

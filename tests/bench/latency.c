@@ -9,7 +9,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "api/transport/message.h"
+#include "api/common/transport/message.h"
 #include "tests/bench/probe.h"
 
 enum {

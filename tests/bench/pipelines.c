@@ -2,8 +2,8 @@
  */
 #include <unistd.h>
 
-#include "api/base/files.h"
-#include "api/transport/message.h"
+#include "api/common/base/files.h"
+#include "api/common/transport/message.h"
 #include "tests/bench/probe.h"
 
 enum {

@@ -7,7 +7,7 @@
 #include <time.h>
 #include <zmq.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 double probe_seconds(void)
 {

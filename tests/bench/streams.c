@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <yakjob/client.h>
 
-#include "api/transport/message.h"
+#include "api/common/transport/message.h"
 #include "tests/bench/probe.h"
 
 enum {

@@ -1,4 +1,4 @@
-#include "api/records/chunk.h"
+#include "api/common/records/chunk.h"
 #include "tests/fuzz/fuzz.h"
 
 /* A chunk that was accepted is made of its records and nothing else. */

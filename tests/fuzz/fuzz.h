@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

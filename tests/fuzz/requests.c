@@ -1,5 +1,5 @@
-#include "api/base/text.h"
-#include "api/wire/request.h"
+#include "api/common/base/text.h"
+#include "api/common/wire/request.h"
 #include "tests/fuzz/fuzz.h"
 
 static void walk(const struct request *request)

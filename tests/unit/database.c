@@ -2,7 +2,7 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
+#include "api/common/base/files.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
 #include "storage/read/snapshot.h"

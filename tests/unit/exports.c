@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/csv.h"
 #include "api/formats/export.h"
 #include "api/formats/number.h"

@@ -1,4 +1,4 @@
-#include "api/records/merge.h"
+#include "api/common/records/merge.h"
 
 #include "tests/unit/unit.h"
 

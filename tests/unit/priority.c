@@ -1,4 +1,4 @@
-#include "api/base/priority.h"
+#include "api/common/base/priority.h"
 
 #include <pthread.h>
 #include <sched.h>

@@ -1,11 +1,11 @@
 /* The budget of running requests: it holds, and one that lasts does not hold up the large ones. */
-#include "api/base/ration.h"
+#include "api/common/base/ration.h"
 
 #include <pthread.h>
 #include <sched.h>
 #include <time.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 #include "tests/unit/unit.h"
 
 #define BUDGET (8 * MIB)

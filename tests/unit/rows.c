@@ -1,7 +1,7 @@
 /* Schemas and declared rows: the order of keys, round trips, merging and malformed input. */
 #include <math.h>
 
-#include "api/records/row.h"
+#include "api/common/records/row.h"
 #include "tests/unit/unit.h"
 
 enum {

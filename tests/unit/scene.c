@@ -1,6 +1,6 @@
 #include "tests/unit/scene.h"
 
-#include "api/base/files.h"
+#include "api/common/base/files.h"
 #include "storage/tables/upkeep.h"
 #include "tests/unit/unit.h"
 

@@ -3,7 +3,7 @@
 
 #include <CUnit/CUnit.h>
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 #define TEST(function) {#function, function}
 #define BYTES(literal) slice_of(literal, sizeof(literal) - 1)

@@ -1,5 +1,5 @@
-#include "api/base/text.h"
-#include "api/records/chunk.h"
+#include "api/common/base/text.h"
+#include "api/common/records/chunk.h"
 #include "tests/unit/unit.h"
 
 static void a_chunk_has_the_layout_of_two_arrow_arrays(void)

@@ -3,12 +3,12 @@
 #include <stdio.h>
 #include <time.h>
 
-#include "api/base/text.h"
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/grid.h"
 #include "api/cli/common/print.h"
+#include "api/common/base/text.h"
+#include "api/common/wire/job_names.h"
 #include "api/formats/columns/date.h"
-#include "api/wire/job_names.h"
 
 enum {
     PAGE = 50

@@ -3,14 +3,14 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
-#include "api/base/text.h"
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/progress.h"
 #include "api/cli/common/view.h"
-#include "api/records/key_show.h"
-#include "api/wire/job_names.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/text.h"
+#include "api/common/records/key_show.h"
+#include "api/common/wire/job_names.h"
 
 enum {
     POLL_MS = 100,

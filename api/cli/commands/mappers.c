@@ -3,9 +3,9 @@
 #include <stdio.h>
 #include <time.h>
 
-#include "api/base/text.h"
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
+#include "api/common/base/text.h"
 
 bool mappers_compile(struct cli *cli, const char *path, struct yakjob_bytes *code)
 {

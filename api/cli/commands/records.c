@@ -2,10 +2,10 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "api/base/text.h"
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/view.h"
+#include "api/common/base/text.h"
 #include "api/formats/columns/row_writer.h"
 
 /* JSON has the key and the value; people get the value alone, or the key if `keys_only`. */

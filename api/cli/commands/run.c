@@ -2,9 +2,9 @@
 #include <ctype.h>
 #include <unistd.h>
 
-#include "api/base/text.h"
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/view.h"
+#include "api/common/base/text.h"
 
 static void add_bound(struct cli_list *list, const char *name, struct yakjob_bytes key)
 {

@@ -2,8 +2,8 @@
 #include <ctype.h>
 #include <fcntl.h>
 
-#include "api/base/text.h"
 #include "api/cli/commands/commands.h"
+#include "api/common/base/text.h"
 
 static const char c_starter[] =
     "/* Counts how often each line occurs. Try it: yakjob run THIS_FILE --input SOME_FILE */\n"

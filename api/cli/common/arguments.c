@@ -1,8 +1,8 @@
 /* Turns the words of the command line into numbers, keys, ranges and lists. */
 #include <inttypes.h>
 
-#include "api/base/text.h"
 #include "api/cli/common/cli.h"
+#include "api/common/base/text.h"
 
 bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t max, uint64_t *number)
 {

@@ -4,8 +4,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "api/base/text.h"
 #include "api/cli/common/progress.h"
+#include "api/common/base/text.h"
 
 volatile sig_atomic_t cli_interrupted;
 

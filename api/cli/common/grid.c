@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <time.h>
 
-#include "api/base/text.h"
 #include "api/cli/common/print.h"
+#include "api/common/base/text.h"
 
 void grid_add(struct grid *grid, const char *format, ...)
 {

@@ -1,7 +1,7 @@
 /* Lists for people, whose columns are as wide as their content. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 struct grid_column {
     const char *heading;

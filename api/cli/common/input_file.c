@@ -1,7 +1,7 @@
 #include "api/cli/common/input_file.h"
 
-#include "api/base/text.h"
 #include "api/cli/common/progress.h"
+#include "api/common/base/text.h"
 
 static bool check_reading(const struct input_file *file, bool ok, const struct error *error)
 {

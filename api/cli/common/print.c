@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 void print_buffer(struct buffer *text)
 {

@@ -1,8 +1,8 @@
 /* Results on standard output, for people or as JSON. */
 #pragma once
 
-#include "api/base/amount.h"
 #include "api/cli/common/cli.h"
+#include "api/common/base/amount.h"
 
 /*
  * Names and values in turn: aligned lines, or one JSON object in which numbers are numbers.

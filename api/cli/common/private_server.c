@@ -8,8 +8,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
-#include "api/base/machine.h"
+#include "api/common/base/files.h"
+#include "api/common/base/machine.h"
 
 enum {
     CORES_PER_ARENA = 4

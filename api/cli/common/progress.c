@@ -4,8 +4,8 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
 #include "api/cli/common/print.h"
+#include "api/common/base/clock.h"
 
 enum {
     REDRAW_MS = 100,

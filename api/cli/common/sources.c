@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/codec.h"
 
 enum {

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 struct table table_of_number(uint32_t number)
 {

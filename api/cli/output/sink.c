@@ -4,9 +4,9 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "api/base/process.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/progress.h"
+#include "api/common/base/process.h"
 #include "api/formats/columns/row_writer.h"
 #include "api/formats/typed/arrow.h"
 #include "api/formats/typed/typed_file.h"

@@ -1,7 +1,7 @@
 /* Times in ISO 8601, as seconds since 1970. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 /* Appends "2024-02-29T13:05:00Z", or the number itself if no calendar reaches that far. */
 void date_write(int64_t seconds, struct buffer *out);

@@ -1,9 +1,9 @@
 #include "api/formats/columns/decoder.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
+#include "api/common/records/key_show.h"
 #include "api/formats/columns/date.h"
 #include "api/formats/columns/numeral.h"
-#include "api/records/key_show.h"
 
 void decoder_init(struct decoder *decoder, const struct schema *schema)
 {

@@ -7,9 +7,9 @@
  */
 #pragma once
 
+#include "api/common/records/row.h"
 #include "api/formats/columns/json_members.h"
 #include "api/formats/columns/name_index.h"
-#include "api/records/row.h"
 
 struct decoder {
     const struct schema *schema;

@@ -1,7 +1,7 @@
 /* The top-level members of a JSON object, with numbers and nested values as they are written. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 enum member_kind {
     MEMBER_NULL,

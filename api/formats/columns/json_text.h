@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 /* A cursor in text that is followed by SCAN_BYTES NULs. It does not check UTF-8. */
 struct json_cursor {

@@ -1,7 +1,7 @@
 /* Finds a schema's columns by name, in constant time. */
 #pragma once
 
-#include "api/records/schema.h"
+#include "api/common/records/schema.h"
 
 #define NAME_INDEX_NONE SIZE_MAX
 

@@ -1,8 +1,8 @@
 #include "api/formats/columns/numeral.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
+#include "api/common/records/number_text.h"
 #include "api/formats/number.h"
-#include "api/records/number_text.h"
 
 enum numeral_kind numeral_kind_of_integer(int64_t integer)
 {

@@ -1,7 +1,7 @@
 /* Whether a cell's text is a number, strictly enough that codes such as 007 and +1 stay text. */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 /* Bits, so that a column can gather those of its cells. */
 enum numeral_kind {

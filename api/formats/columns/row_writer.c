@@ -2,10 +2,10 @@
 
 #include <math.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
+#include "api/common/records/key_show.h"
 #include "api/formats/columns/date.h"
 #include "api/formats/csv.h"
-#include "api/records/key_show.h"
 
 enum {
     /* A longer cell pushes the rest of its own row aside. */

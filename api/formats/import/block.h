@@ -5,8 +5,8 @@
  */
 #pragma once
 
+#include "api/common/records/chunk.h"
 #include "api/formats/import/importer.h"
-#include "api/records/chunk.h"
 
 struct block {
     /* The last text's records. Their keys are empty if the file has none. */

@@ -10,7 +10,7 @@
  */
 #include "api/formats/import/chunk_reader.h"
 
-#include "api/base/machine.h"
+#include "api/common/base/machine.h"
 #include "api/formats/import/read_ahead.h"
 
 enum {

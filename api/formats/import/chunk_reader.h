@@ -4,8 +4,8 @@
  */
 #pragma once
 
+#include "api/common/records/chunk.h"
 #include "api/formats/import/import.h"
-#include "api/records/chunk.h"
 
 /* What suits the wire. A chunk ends with the record that brings it to this size. */
 #define CHUNK_READER_BYTES (2 * MIB)

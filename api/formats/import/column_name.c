@@ -3,7 +3,7 @@
 #include <locale.h>
 #include <wchar.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 /* NULL if it is not text. The caller frees it. */
 static wchar_t *widen(struct slice text)

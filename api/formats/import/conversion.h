@@ -1,8 +1,8 @@
 /* What the user has said of the cells of all files: their notation, and what stands for null. */
 #pragma once
 
+#include "api/common/records/padding.h"
 #include "api/formats/import/notation.h"
-#include "api/records/padding.h"
 
 /* The lists are borrowed, and none is NULL. */
 struct conversion {

@@ -1,6 +1,6 @@
 #include "api/formats/import/converter.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/columns/json_text.h"
 #include "api/formats/columns/name_index.h"
 #include "api/formats/export.h"

@@ -5,9 +5,9 @@
  */
 #pragma once
 
+#include "api/common/records/schema.h"
 #include "api/formats/csv.h"
 #include "api/formats/import/conversion.h"
-#include "api/records/schema.h"
 
 struct converter;
 

@@ -1,6 +1,6 @@
 #include "api/formats/import/dialect.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/import/preamble.h"
 
 enum {

@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/export.h"
 #include "api/formats/import/column_name.h"
 

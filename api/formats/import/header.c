@@ -3,11 +3,11 @@
 #include <ctype.h>
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
+#include "api/common/records/number_text.h"
 #include "api/formats/import/column_name.h"
 #include "api/formats/import/dialect.h"
 #include "api/formats/import/preamble.h"
-#include "api/records/number_text.h"
 
 enum {
     SAMPLE_ROWS = 128,

@@ -1,7 +1,7 @@
 #include <inttypes.h>
 #include <stdarg.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/import/folders.h"
 #include "api/formats/import/importer.h"
 #include "api/formats/signature.h"

@@ -4,11 +4,11 @@
 #include <signal.h>
 #include <stdio.h>
 
+#include "api/common/records/schema.h"
 #include "api/formats/cell.h"
 #include "api/formats/format.h"
 #include "api/formats/import/conversion.h"
 #include "api/formats/input.h"
-#include "api/records/schema.h"
 
 /* What becomes of rows that are labelled as totals. */
 enum import_totals {

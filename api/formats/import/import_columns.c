@@ -1,7 +1,7 @@
 /* The columns that a file's records have, and fitting them to those of a table. */
 #include <stdio.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/import/folders.h"
 
 /* A name that an earlier column has gets the column's number after it. */

@@ -1,7 +1,7 @@
 /* JSON Lines. Bytes that are not text come as NAME_hex members, which is how dumps write them. */
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/columns/json_text.h"
 #include "api/formats/import/folders.h"
 

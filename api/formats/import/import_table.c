@@ -1,7 +1,7 @@
 /* The rows of CSV and TSV: picks the columns, checks each row, and gives it as plain CSV. */
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/import/column_name.h"
 #include "api/formats/import/dialect.h"
 #include "api/formats/import/header.h"

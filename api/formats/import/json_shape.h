@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 /* Zeroed, it fits nothing. */
 struct json_shape {

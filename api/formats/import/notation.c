@@ -1,9 +1,9 @@
 #include "api/formats/import/notation.h"
 
-#include "api/base/text.h"
-#include "api/records/number_text.h"
-#include "api/records/padding.h"
-#include "api/records/time_text.h"
+#include "api/common/base/text.h"
+#include "api/common/records/number_text.h"
+#include "api/common/records/padding.h"
+#include "api/common/records/time_text.h"
 
 static bool take(struct slice *rest, struct slice start)
 {

@@ -1,7 +1,7 @@
 /* Numbers and dates in forms that mean different things in different countries. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 enum date_order {
     DATE_ORDER_UNKNOWN,

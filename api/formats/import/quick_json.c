@@ -2,7 +2,7 @@
  * The short cut for JSON Lines: simdjson checks a line, and no tree is built. Where nothing is
  * wanted of a line but that check, most need only be compared with the shape of an earlier one.
  */
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/import/json_shape.h"
 #include "api/formats/import/quick.h"
 #include "api/formats/number.h"

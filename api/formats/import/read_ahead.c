@@ -2,7 +2,7 @@
 
 #include <pthread.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 
 enum {
     /* While pieces are waiting, a slow pipe may not hold up their records and errors for longer. */

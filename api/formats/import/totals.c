@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/import/preamble.h"
 
 /* The length of the label that the text starts with, as a whole word; else 0. */

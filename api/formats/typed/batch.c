@@ -1,6 +1,6 @@
 #include "api/formats/typed/batch.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 void array_reset(struct array *array, enum field_type type)
 {

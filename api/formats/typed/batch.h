@@ -1,7 +1,7 @@
 /* Rows as typed columns, in Arrow's layout: what the Parquet and Arrow writers are given. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 enum field_type {
     FIELD_TEXT,

@@ -1,9 +1,9 @@
 #include "api/formats/typed/batcher.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
+#include "api/common/records/key_show.h"
 #include "api/formats/columns/date.h"
 #include "api/formats/columns/decoder.h"
-#include "api/records/key_show.h"
 
 enum {
     NANOS_PER_MICRO = 1000

@@ -1,10 +1,10 @@
 /* Turns records into a batch: by the table's columns, or else as a key and a value. */
 #pragma once
 
+#include "api/common/records/chunk.h"
+#include "api/common/records/schema.h"
 #include "api/formats/cell.h"
 #include "api/formats/typed/batch.h"
-#include "api/records/chunk.h"
-#include "api/records/schema.h"
 
 struct batcher {
     /* Borrowed. NULL for a key and a value in these two forms. */

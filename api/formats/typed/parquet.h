@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 #include "api/formats/typed/batch.h"
 
 #define PARQUET_MAGIC "PAR1"

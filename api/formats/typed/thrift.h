@@ -1,7 +1,7 @@
 /* Writes Thrift's compact protocol, as far as Parquet's metadata needs it. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 enum thrift_type {
     THRIFT_TRUE = 1,

@@ -4,10 +4,10 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "api/base/machine.h"
-#include "api/base/text.h"
+#include "api/common/base/machine.h"
+#include "api/common/base/text.h"
+#include "api/common/records/key_show.h"
 #include "api/formats/typed/arrow.h"
-#include "api/records/key_show.h"
 
 #define GROUP_BYTES (12 * MIB)
 /* Sparse rows take far more room as columns than as records. */

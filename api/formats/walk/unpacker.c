@@ -5,7 +5,7 @@
 #include <locale.h>
 #include <unistd.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/signature.h"
 #include "api/formats/walk/zip_end.h"
 

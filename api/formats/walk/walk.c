@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/formats/format.h"
 #include "api/formats/signature.h"
 

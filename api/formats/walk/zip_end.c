@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 enum {
     /* Places in the record. */

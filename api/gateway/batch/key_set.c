@@ -3,7 +3,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 enum {
     SLOTS = 4096,

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "api/base/slice.h"
+#include "api/common/base/slice.h"
 
 struct key_set;
 

@@ -1,7 +1,7 @@
 #include "api/gateway/batch/wave.h"
 
+#include "api/common/transport/log.h"
 #include "api/gateway/index/state.h"
-#include "api/transport/log.h"
 
 enum {
     /* How often a wave follows its table's name to another table. */

@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 enum {
     ENTRIES_MAX = 16

@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
+#include "api/common/transport/log.h"
 #include "api/gateway/index/writes.h"
 #include "api/gateway/store/scan.h"
-#include "api/transport/log.h"
 
 struct filling {
     const struct target *target;

@@ -2,10 +2,10 @@
 
 #include <inttypes.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
+#include "api/common/transport/log.h"
 #include "api/gateway/index/fill.h"
 #include "api/gateway/index/writes.h"
-#include "api/transport/log.h"
 
 #define OPERATOR "NULAPPENDSET"
 #define FILLING "filling "

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/gateway/index/candidates.h"
 
 static bool run_and_fini(struct pipeline *pipeline, struct store *store, struct error *error)

@@ -7,8 +7,8 @@
 #include <linux/sockios.h>
 #include <sys/ioctl.h>
 
-#include "api/base/clock.h"
-#include "api/transport/log.h"
+#include "api/common/base/clock.h"
+#include "api/common/transport/log.h"
 
 #define MAX_WAITING_INPUT (16 * MIB)
 #define MAX_WAITING_OUTPUT (16 * MIB)

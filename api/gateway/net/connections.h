@@ -1,8 +1,8 @@
 /* All TCP connections: their queues of requests and replies, and the limits on them. */
 #pragma once
 
+#include "api/common/transport/admission.h"
 #include "api/gateway/net/dispatcher.h"
-#include "api/transport/admission.h"
 
 struct connections {
     const struct settings *settings;

@@ -4,8 +4,8 @@
  */
 #pragma once
 
+#include "api/common/transport/admission.h"
 #include "api/gateway/net/dispatcher.h"
-#include "api/transport/admission.h"
 
 enum {
     DATAGRAM_QUEUES = 16

@@ -3,10 +3,10 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "api/base/text.h"
-#include "api/transport/address.h"
-#include "api/transport/log.h"
-#include "api/transport/socket_owner.h"
+#include "api/common/base/text.h"
+#include "api/common/transport/address.h"
+#include "api/common/transport/log.h"
+#include "api/common/transport/socket_owner.h"
 
 enum {
     PORT_ATTEMPTS = 16

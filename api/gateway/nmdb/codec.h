@@ -1,7 +1,7 @@
 /* nmdb's messages. On TCP each follows its length; a datagram is one as it is. No I/O. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 enum nmdb_command {
     NMDB_GET = 0x101,

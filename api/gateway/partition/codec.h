@@ -1,7 +1,7 @@
 /* Primary_Partition's messages, on the link from a primary and on that from its clients. No I/O. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 /* Stands for "no next key" in a scan's footer, so no record may have it. */
 #define PARTITION_NO_KEY "_placeholder_key"

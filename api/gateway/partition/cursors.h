@@ -1,7 +1,7 @@
 /* The named cursors of one connection. They hold keys, and nothing in the daemon. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 /* Before the first key if `key` is empty, unless it is past the last. */
 struct position {

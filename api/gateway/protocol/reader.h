@@ -1,7 +1,7 @@
 /* Takes fields off the front of a message, and writes big-endian numbers. */
 #pragma once
 
-#include "api/base/buffer.h"
+#include "api/common/base/buffer.h"
 
 /* A read past the end gives zeros or nothing and sets `is_short`, so one check at the end will do.
  */

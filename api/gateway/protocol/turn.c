@@ -1,7 +1,7 @@
 /* Takes a turn's messages through their protocol, batching those that it can. */
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
+#include "api/common/transport/log.h"
 #include "api/gateway/protocol/protocol.h"
-#include "api/transport/log.h"
 
 enum {
     /* After this, other connections get the thread. */

@@ -1,8 +1,8 @@
 /* A bounding box: for each dimension a closed interval, as two 32-bit floats, low then high. */
 #pragma once
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 
 enum {
     BBOX_INTERVAL_SIZE = 8

@@ -1,6 +1,6 @@
 #include "api/gateway/scalephant/codec.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/gateway/protocol/protocol.h"
 #include "api/gateway/protocol/reader.h"
 

@@ -3,8 +3,8 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/base/locks.h"
-#include "api/base/text.h"
+#include "api/common/base/locks.h"
+#include "api/common/base/text.h"
 #include "api/gateway/index/state.h"
 
 void groups_init(struct groups *groups, const struct daemon *daemon)

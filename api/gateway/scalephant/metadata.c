@@ -2,7 +2,7 @@
 
 #include <yaml.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 #define MAX_METADATA_SIZE MIB
 

@@ -1,8 +1,8 @@
 /* The YAML file that describes an SSTable. */
 #pragma once
 
-#include "api/base/error.h"
-#include "api/base/slice.h"
+#include "api/common/base/error.h"
+#include "api/common/base/slice.h"
 
 /* What the file leaves out is set so that any table agrees with it. Only `tuples` must be there. */
 struct sstable_metadata {

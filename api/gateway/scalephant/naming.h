@@ -7,8 +7,8 @@
  */
 #pragma once
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 
 #define NAMING_START "scalephant."
 #define NAMING_REGION "_0"

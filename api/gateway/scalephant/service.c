@@ -3,11 +3,11 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
+#include "api/common/transport/log.h"
 #include "api/gateway/scalephant/query.h"
 #include "api/gateway/scalephant/run.h"
 #include "api/gateway/scalephant/sstable.h"
-#include "api/transport/log.h"
 
 /* A load takes many times its size in memory, so those over this go one at a time. */
 #define LARGE_LOAD (128 * KIB)

@@ -1,6 +1,6 @@
 #include "api/gateway/scalephant/stored.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/gateway/protocol/reader.h"
 #include "api/gateway/scalephant/zorder.h"
 

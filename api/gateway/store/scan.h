@@ -2,8 +2,8 @@
  */
 #pragma once
 
+#include "api/common/records/range.h"
 #include "api/gateway/store/table.h"
-#include "api/records/range.h"
 
 enum {
     SCAN_MAX_PAGE = 4096

@@ -1,6 +1,6 @@
 #include "api/gateway/store/store.h"
 
-#include "api/transport/log.h"
+#include "api/common/transport/log.h"
 
 enum {
     /* Below libzmq's limit on queued messages. */

@@ -4,7 +4,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "api/link/link.h"
+#include "api/common/link/link.h"
 
 /* What all threads have in common. */
 struct daemon {

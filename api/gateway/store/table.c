@@ -1,7 +1,7 @@
 #include "api/gateway/store/table.h"
 
-#include "api/base/clock.h"
-#include "api/base/text.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/text.h"
 
 void table_init(struct table *table, const struct daemon *daemon, const char *name)
 {

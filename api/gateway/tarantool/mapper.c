@@ -3,9 +3,9 @@
 #include <ctype.h>
 #include <inttypes.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
+#include "api/common/transport/log.h"
 #include "api/gateway/store/scan.h"
-#include "api/transport/log.h"
 
 #define SCRATCH_NAME "tarantool.call."
 

@@ -2,7 +2,7 @@
 
 #include <time.h>
 
-#include "api/base/files.h"
+#include "api/common/base/files.h"
 #include "api/gateway/tarantool/auto_increment.h"
 #include "api/gateway/tarantool/mapper.h"
 #include "api/gateway/tarantool/select.h"

@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "api/base/clock.h"
-#include "api/base/text.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/text.h"
 #include "api/gateway/index/state.h"
 #include "api/gateway/store/scan.h"
 

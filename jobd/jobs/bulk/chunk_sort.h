@@ -1,7 +1,7 @@
 /* Finds the key order of a chunk's records, without moving them. */
 #pragma once
 
-#include "api/records/chunk.h"
+#include "api/common/records/chunk.h"
 
 /* A record of a chunk, with the 8 bytes of its key that follow what all the keys start with. */
 struct sort_entry {

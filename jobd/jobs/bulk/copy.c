@@ -1,6 +1,6 @@
 #include "jobd/jobs/bulk/copy.h"
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/commit.h"

@@ -2,7 +2,7 @@
 
 #include <endian.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 #include "jobd/core/memory_plan.h"
 #include "jobd/jobs/bulk/chunk_sort.h"
 #include "jobd/jobs/lease.h"

@@ -5,8 +5,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "api/base/files.h"
-#include "api/transport/log.h"
+#include "api/common/base/files.h"
+#include "api/common/transport/log.h"
 #include "jobd/jobs/lookup/lookup_part.h"
 #include "storage/read/cursor.h"
 #include "storage/read/splits.h"

@@ -1,7 +1,7 @@
 /* Builds one part of a look-up index (jit/protocol/lookup_index.h) from a chunk of its table. */
 #pragma once
 
-#include "api/records/chunk.h"
+#include "api/common/records/chunk.h"
 #include "jit/protocol/lookup_index.h"
 
 /* Replaces the content of `part`. Returns the number of buckets that hashes point to. */

@@ -2,8 +2,8 @@
 
 #include <search.h>
 
-#include "api/base/text.h"
-#include "api/records/schema.h"
+#include "api/common/base/text.h"
+#include "api/common/records/schema.h"
 #include "jit/protocol/messages.h"
 
 struct seen_name {

@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "api/base/text.h"
-#include "api/records/key_show.h"
+#include "api/common/base/text.h"
+#include "api/common/records/key_show.h"
 
 static const char *const callback_names[CALLBACKS] = {
     [CALLBACK_NONE] = "the worker",   [CALLBACK_INIT] = "yak_init",

@@ -1,6 +1,6 @@
 #include "jobd/jobs/map/early_workers.h"
 
-#include "api/base/priority.h"
+#include "api/common/base/priority.h"
 #include "jobd/jobs/registry.h"
 #include "jobd/jobs/shuffle/thread_group.h"
 

@@ -1,6 +1,6 @@
 #include "jobd/jobs/map/empty_total.h"
 
-#include "api/records/row.h"
+#include "api/common/records/row.h"
 #include "storage/read/get.h"
 
 static bool is_total(const struct map *map)

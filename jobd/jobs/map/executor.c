@@ -2,7 +2,7 @@
 
 #include <signal.h>
 
-#include "api/records/change.h"
+#include "api/common/records/change.h"
 #include "jit/channel/report.h"
 #include "jobd/jobs/map/diagnose.h"
 

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/map/empty_total.h"
 #include "jobd/jobs/map/executor.h"

@@ -5,8 +5,8 @@
  */
 #include "jobd/jobs/map/partial.h"
 
-#include "api/base/text.h"
-#include "api/records/key_text.h"
+#include "api/common/base/text.h"
+#include "api/common/records/key_text.h"
 #include "storage/read/cursor.h"
 #include "storage/read/splits.h"
 

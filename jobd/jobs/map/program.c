@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "api/base/text.h"
-#include "api/records/merge.h"
+#include "api/common/base/text.h"
+#include "api/common/records/merge.h"
 
 #define CACHE_BYTES (64 * MIB)
 enum {

@@ -1,7 +1,7 @@
 /* A mapper compiled for this machine. To the daemon its code is opaque bytes. */
 #pragma once
 
-#include "api/records/schema.h"
+#include "api/common/records/schema.h"
 #include "jit/channel/worker.h"
 #include "jobd/core/server.h"
 

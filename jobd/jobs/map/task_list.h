@@ -1,7 +1,7 @@
 /* The key ranges that one executor has to map, and those that it may have to map again. */
 #pragma once
 
-#include "api/records/range.h"
+#include "api/common/records/range.h"
 #include "jobd/jobs/map/client_input.h"
 
 /* A task starts as a whole split, and is cut in two around a record that crashes. */

@@ -1,6 +1,6 @@
 #include "jobd/jobs/shuffle/columns.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "storage/catalog/names.h"
 #include "storage/write/guard.h"
 

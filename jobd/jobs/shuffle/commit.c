@@ -3,9 +3,9 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
-#include "api/records/key_show.h"
-#include "api/transport/log.h"
+#include "api/common/base/clock.h"
+#include "api/common/records/key_show.h"
+#include "api/common/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/registry.h"
 #include "storage/catalog/names.h"

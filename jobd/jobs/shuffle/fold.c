@@ -2,9 +2,9 @@
 
 #include <endian.h>
 
-#include "api/base/clock.h"
-#include "api/records/key_show.h"
-#include "api/records/row.h"
+#include "api/common/base/clock.h"
+#include "api/common/records/key_show.h"
+#include "api/common/records/row.h"
 #include "jobd/jobs/shuffle/commit.h"
 #include "storage/catalog/names.h"
 #include "storage/read/cursor.h"

@@ -1,7 +1,7 @@
 /* A shuffle's last phase: merges the runs, folds each key into one change, and stages it. */
 #pragma once
 
-#include "api/records/schema.h"
+#include "api/common/records/schema.h"
 #include "jobd/jobs/shuffle/fit.h"
 #include "jobd/jobs/shuffle/shuffle.h"
 #include "storage/sort/merger.h"

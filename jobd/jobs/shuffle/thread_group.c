@@ -1,11 +1,11 @@
 #include "jobd/jobs/shuffle/thread_group.h"
 
-#include "api/base/priority.h"
+#include "api/common/base/priority.h"
 
 #include <errno.h>
 #include <pthread.h>
 
-#include "api/base/memory.h"
+#include "api/common/base/memory.h"
 
 struct thread {
     struct thread_group *group;

@@ -7,7 +7,7 @@
 #include <stdatomic.h>
 #include <stddef.h>
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 
 enum {
     THREAD_GROUP_NICENESS = 10

@@ -4,8 +4,8 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "api/base/clock.h"
-#include "api/base/text.h"
+#include "api/common/base/clock.h"
+#include "api/common/base/text.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/streams/stream.h"
 #include "jobd/sockets/in_flight.h"

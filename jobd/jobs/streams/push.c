@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/base/clock.h"
+#include "api/common/base/clock.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "api/transport/message.h"
+#include "api/common/transport/message.h"
 
 /* For use by one thread at a time. */
 struct stream_chunk {

@@ -1,6 +1,6 @@
 #include "api/gateway/tarantool/wire/config.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 #include "api/gateway/tarantool/wire/config_syntax.h"
 
 const char *tnt_field_type_name(enum tnt_field_type type)

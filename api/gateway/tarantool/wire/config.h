@@ -1,8 +1,8 @@
 /* The spaces and indexes that a tarantool.cfg defines. No I/O. */
 #pragma once
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 
 enum {
     TNT_MAX_INDEXES = 10,

@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 enum {
     MAX_DEPTH = 16,

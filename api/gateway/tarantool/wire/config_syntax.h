@@ -1,8 +1,8 @@
 /* The syntax of a tarantool.cfg: dotted names, braces, lists and [sections], as flat settings. */
 #pragma once
 
-#include "api/base/buffer.h"
-#include "api/base/error.h"
+#include "api/common/base/buffer.h"
+#include "api/common/base/error.h"
 
 #define TNT_NO_SUBSCRIPT UINT32_MAX
 

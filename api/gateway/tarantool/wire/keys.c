@@ -1,6 +1,6 @@
 #include "api/gateway/tarantool/wire/keys.h"
 
-#include "api/records/key_text.h"
+#include "api/common/records/key_text.h"
 
 static size_t width_of(enum tnt_field_type type)
 {

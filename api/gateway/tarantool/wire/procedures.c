@@ -1,6 +1,6 @@
 #include "api/gateway/tarantool/wire/procedures.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 struct procedure {
     const char *name;

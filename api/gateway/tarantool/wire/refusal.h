@@ -1,7 +1,7 @@
 /* Why a request was not carried out: one of Tarantool's error codes, and a message. */
 #pragma once
 
-#include "api/base/error.h"
+#include "api/common/base/error.h"
 
 enum tnt_code {
     TNT_OK = 0,

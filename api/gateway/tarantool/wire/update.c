@@ -1,6 +1,6 @@
 #include "api/gateway/tarantool/wire/update.h"
 
-#include "api/base/text.h"
+#include "api/common/base/text.h"
 
 static struct tnt_operation next_by_format(struct tnt_update *update)
 {

@@ -1,0 +1,102 @@
+#include "api/common/records/key_show.h"
+
+#include "api/common/records/number_text.h"
+#include "api/common/records/row.h"
+#include "api/common/records/time_text.h"
+
+static void append_cell(struct buffer *out, const struct cell *cell)
+{
+    char room[MAX(NUMBER_TEXT_ROOM, TIME_TEXT_ROOM)];
+    if (cell->is_null) {
+        buffer_append_text(out, "null");
+    } else if (cell->type == COLUMN_TEXT) {
+        buffer_printf(out, "\"%s\"", text_show(cell->text).text);
+    } else if (cell->type == COLUMN_TIME) {
+        buffer_append(out, slice_of(room, time_text_write(cell->i64, room)));
+    } else if (cell->type == COLUMN_I64) {
+        buffer_append(out, slice_of(room, number_text_write_i64(cell->i64, room)));
+    } else {
+        buffer_append(out, slice_of(room, number_text_write_f64(cell->f64, room)));
+    }
+}
+
+static bool append_declared(struct buffer *out, const struct schema *keys, struct slice key)
+{
+    struct cell *cells = memory_new(keys->count + 1, sizeof *cells);
+    struct buffer scratch = {0};
+    struct error ignored;
+    bool ok = row_decode(keys, key, slice_of(NULL, 0), cells, &scratch, &ignored);
+    if (ok) {
+        buffer_append_text(out, keys->count == 0 ? "the only row" : "key ");
+        for (size_t i = 0; i < keys->count; i++) {
+            buffer_append_text(out, i > 0 ? ", " : keys->count > 1 ? "(" : "");
+            append_cell(out, &cells[i]);
+        }
+        buffer_append_text(out, keys->count > 1 ? ")" : "");
+    }
+    buffer_fini(&scratch);
+    free(cells);
+    return ok;
+}
+
+/* A row number, or the key of a plain table whose key column is not text. */
+static bool append_number(struct buffer *out, const struct schema *keys, struct slice key)
+{
+    if (key.len != sizeof(uint64_t) || schema_is_blank(keys)) {
+        return false;
+    }
+    struct cell cell = {.type = keys->count > 0 ? keys->columns[0].type : COLUMN_I64,
+                        .i64 = (int64_t)__builtin_bswap64(load_u64(key.data))};
+    memcpy(&cell.f64, &cell.i64, sizeof cell.f64);
+    bool is_row = keys->count == 0 && key.data[0] == '\0' && key.data[1] == '\0';
+    bool is_typed = keys->count > 0 && keys->layout == SCHEMA_PLAIN && cell.type != COLUMN_TEXT;
+    if (is_row || is_typed) {
+        buffer_append_text(out, is_row ? "row " : "key ");
+        append_cell(out, &cell);
+    }
+    return is_row || is_typed;
+}
+
+static struct schema key_columns(const struct schema *schema)
+{
+    struct schema keys = {.layout = schema->layout, .is_numbered = schema->is_numbered};
+    for (size_t i = 0; i < schema->count; i++) {
+        if (column_is_key(&schema->columns[i])) {
+            schema_add_copy(&keys, &schema->columns[i]);
+        }
+    }
+    return keys;
+}
+
+void key_show_print_columns(const struct schema *schema, struct buffer *out)
+{
+    struct schema keys = key_columns(schema);
+    if (schema->layout == SCHEMA_ROWS || schema->layout == SCHEMA_PLAIN) {
+        schema_print(schema->layout == SCHEMA_ROWS && keys.count > 0 ? &keys : schema, out);
+    } else if (keys.count == 0 && !schema_is_blank(schema)) {
+        schema_print(&(struct schema){.is_numbered = true}, out);
+    }
+    schema_fini(&keys);
+}
+
+struct shown key_show(const struct schema *schema, struct slice key)
+{
+    struct schema keys = schema != NULL ? key_columns(schema) : (struct schema){0};
+    struct buffer out = {0};
+    if (!(keys.layout == SCHEMA_ROWS ? append_declared(&out, &keys, key)
+                                     : append_number(&out, &keys, key))) {
+        buffer_printf(&out, "key \"%s\"", text_show(key).text);
+    }
+    struct shown shown = text_show_line(buffer_slice(&out));
+    buffer_fini(&out);
+    schema_fini(&keys);
+    return shown;
+}
+
+struct shown key_show_alone(const struct schema *schema, struct slice key)
+{
+    struct shown shown = key_show(schema, key);
+    struct slice phrase = slice_of_text(shown.text);
+    struct slice word = slice_of_text("key ");
+    return text_show_line(slice_after(phrase, slice_starts_with(phrase, word) ? word.len : 0));
+}

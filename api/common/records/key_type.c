@@ -1,0 +1,256 @@
+#include "api/common/records/key_type.h"
+
+#include "api/common/base/text.h"
+
+/* Row numbers end below this, so their first byte is 0. */
+#define ROW_NUMBER_END ((int64_t)1 << 56)
+
+bool key_type_is_possible(const struct schema *schema)
+{
+    for (size_t i = 0; schema->layout != SCHEMA_ROWS && i < schema->count; i++) {
+        if (column_is_key(&schema->columns[i])) {
+            return schema->columns[i].type != COLUMN_TEXT;
+        }
+    }
+    return !schema_is_blank(schema);
+}
+
+/*
+ * Keys that were decoded from hex, or taken from within a JSON object, have no key column either.
+ * The first key tells them from row numbers, even if a put has since added some other key.
+ */
+static bool has_row_numbers(const struct schema *schema, const struct chunk *first)
+{
+    return first->count > 0 ? key_looks_like_row_number(chunk_key(first, 0))
+                            : schema->is_numbered || schema->count > 0;
+}
+
+/* Whether each key is 8 bytes, and in this form an integer whose digits its record has. */
+static bool rows_have_keys(const struct chunk *first, enum key_form form)
+{
+    struct buffer digits = {0};
+    bool have = true;
+    for (size_t i = 0; have && i < first->count; i++) {
+        struct key_value value;
+        digits.len = 0;
+        have = key_value_decode(&value, (struct key_coding){form, COLUMN_I64}, chunk_key(first, i));
+        if (have) {
+            key_value_encode(&value, KEY_TEXT, &digits);
+            have = slice_contains(chunk_value(first, i), buffer_slice(&digits));
+        }
+    }
+    buffer_fini(&digits);
+    return have;
+}
+
+/* The key of CSV or JSON is its cell's text, unless the load had --keys u64, i64 or f64. */
+static struct key_coding coding_of_cells(enum column_type type, const struct chunk *first)
+{
+    struct key_coding text = {KEY_TEXT, type};
+    bool are_numbers = first->count > 0 && type != COLUMN_TIME;
+    for (size_t i = 0; are_numbers && i < first->count; i++) {
+        struct slice key = chunk_key(first, i);
+        are_numbers = key.len == sizeof(uint64_t) && key_rank_of(text, key) == KEY_RANK_MISFIT;
+    }
+    if (!are_numbers) {
+        return text;
+    }
+    if (rows_have_keys(first, KEY_BIG_ENDIAN)) {
+        return (struct key_coding){KEY_BIG_ENDIAN, COLUMN_I64};
+    }
+    bool are_integers = rows_have_keys(first, KEY_LITTLE_ENDIAN);
+    return (struct key_coding){KEY_LITTLE_ENDIAN, are_integers ? COLUMN_I64 : COLUMN_F64};
+}
+
+void key_type_init(struct key_type *type, const struct schema *schema, const struct chunk *first,
+                   struct slice last_key)
+{
+    *type = (struct key_type){.columns.layout = schema->layout};
+    for (size_t i = 0; i < schema->count; i++) {
+        if (column_is_key(&schema->columns[i])) {
+            schema_add_copy(&type->columns, &schema->columns[i]);
+        }
+    }
+    struct key_coding *coding = &type->coding;
+    coding->type = type->columns.count > 0 ? type->columns.columns[0].type : COLUMN_I64;
+    if (!key_type_is_possible(schema)) {
+        coding->form = KEY_BYTES;
+    } else if (schema->layout == SCHEMA_ROWS) {
+        coding->form = KEY_DECLARED;
+    } else if (type->columns.count == 0) {
+        coding->form = has_row_numbers(schema, first) ? KEY_ROW_NUMBER : KEY_BYTES;
+    } else if (schema->layout == SCHEMA_PLAIN) {
+        coding->form = KEY_BIG_ENDIAN;
+    } else {
+        *coding = coding_of_cells(coding->type, first);
+    }
+    bool has_negatives = last_key.len > 0 && (uint8_t)last_key.data[0] >= 0x80;
+    if (coding->form == KEY_BIG_ENDIAN && coding->type == COLUMN_I64 && !has_negatives) {
+        coding->form = KEY_NATURAL;
+    }
+}
+
+void key_type_fini(struct key_type *type)
+{
+    schema_fini(&type->columns);
+}
+
+void key_type_print(const struct key_type *type, struct buffer *out)
+{
+    if (type->coding.form == KEY_BYTES) {
+        return;
+    }
+    if (type->columns.count == 0) {
+        buffer_append_text(out, type->coding.form == KEY_DECLARED ? "none" : "row");
+    }
+    for (size_t i = 0; i < type->columns.count; i++) {
+        buffer_printf(out, "%s%s", i > 0 ? "," : "",
+                      column_type_name(type->columns.columns[i].type));
+    }
+}
+
+static bool could_be_typed(struct slice bytes)
+{
+    for (size_t i = 0; i < bytes.len; i++) {
+        if ((uint8_t)bytes.data[i] < ' ') {
+            return false;
+        }
+    }
+    return text_is_utf8(bytes);
+}
+
+static bool is_value(const struct key_type *type, struct slice text)
+{
+    struct key_value value;
+    return key_value_read(&value, type->coding.type, text);
+}
+
+bool key_type_is_stored(const struct key_type *type, struct slice key)
+{
+    switch (type->coding.form) {
+    case KEY_BYTES:
+        return true;
+    case KEY_DECLARED:
+        return key.len > 0 && (key.data[0] == ROW_KEY_PRESENT || key.data[0] == ROW_KEY_NULL);
+    case KEY_TEXT:
+        return false;
+    case KEY_ROW_NUMBER:
+        return key.len == sizeof(uint64_t) && key.data[0] == '\0';
+    case KEY_NATURAL:
+        return key.len == sizeof(uint64_t) && (uint8_t)key.data[0] < 0x80 && !is_value(type, key);
+    default:
+        return key.len == sizeof(uint64_t) && !is_value(type, key);
+    }
+}
+
+/* Any 8 letters are some number's bytes, but as a bound they are too likely a mistake. */
+bool key_type_is_stored_bound(const struct key_type *type, struct slice bound)
+{
+    switch (type->coding.form) {
+    case KEY_BYTES:
+    case KEY_DECLARED:
+        return key_type_is_stored(type, bound);
+    case KEY_ROW_NUMBER:
+        return bound.len > 0 && bound.data[0] == '\0';
+    case KEY_NATURAL:
+        return (bound.len >= sizeof(uint64_t) || (bound.len > 0 && bound.data[0] == '\0')) &&
+               !could_be_typed(bound) && !is_value(type, bound);
+    default:
+        return key_type_is_stored(type, bound) && !could_be_typed(bound);
+    }
+}
+
+static bool read_column(const struct column *column, enum column_type type, struct slice text,
+                        struct key_value *value, struct error *error)
+{
+    static const char *const wanted[COLUMN_TYPES] = {
+        [COLUMN_I64] = "an integer",
+        [COLUMN_F64] = "a number",
+        [COLUMN_TIME] = "a time such as 2024-02-29T13:05:00Z",
+    };
+    return key_value_read(value, type, text) ||
+           fail(error, "has the key column \"%s\", and \"%s\" is not %s",
+                text_show(column->name).text, text_show(text).text, wanted[type]);
+}
+
+static bool refuse_row_number(struct slice text, struct error *error)
+{
+    return fail(error, "is keyed by row numbers, and \"%s\" is not one", text_show(text).text);
+}
+
+bool key_type_read(const struct key_type *type, struct slice text, struct key_value *value,
+                   struct error *error)
+{
+    if (type->coding.form == KEY_ROW_NUMBER) {
+        return (key_value_read(value, COLUMN_I64, text) && value->cell.i64 >= 0) ||
+               refuse_row_number(text, error);
+    }
+    return read_column(&type->columns.columns[0], type->coding.type, text, value, error);
+}
+
+bool key_type_encode_columns(const struct key_type *type, struct slice text, struct buffer *key,
+                             struct key_columns *read, struct error *error)
+{
+    *read = (struct key_columns){0};
+    if (type->columns.count == 0) {
+        return fail(error, "has one row and no key column, so \"%s\" is no key of it",
+                    text_show(text).text);
+    }
+    for (bool has_more = true; has_more && !read->has_fraction;) {
+        struct column *column = &type->columns.columns[read->count++];
+        size_t len = text.len;
+        struct slice word = read->count < type->columns.count ? slice_cut(&text, '\0') : text;
+        has_more = word.len < len;
+        bool is_text = column->type == COLUMN_TEXT;
+        struct key_value value = {.cell = {.is_null = word.len == 0 && !is_text, .text = word}};
+        if (word.len > 0 && !is_text && !read_column(column, column->type, word, &value, error)) {
+            return false;
+        }
+        read->has_fraction = value.nanos > 0;
+        struct schema alone = {.layout = SCHEMA_ROWS, .columns = column, .count = 1};
+        row_encode_key(&alone, &value.cell, key);
+    }
+    return true;
+}
+
+static bool encode_declared(const struct key_type *type, struct slice text, struct buffer *key,
+                            struct error *error)
+{
+    struct key_columns read;
+    if (!key_type_encode_columns(type, text, key, &read, error)) {
+        return false;
+    }
+    if (read.has_fraction) {
+        return fail(error, "has whole seconds in its key column \"%s\", and \"%s\" has a fraction",
+                    text_show(type->columns.columns[read.count - 1].name).text,
+                    text_show(text).text);
+    }
+    return read.count == type->columns.count ||
+           fail(error, "has the key columns %s, and \"%s\" is not a value for each",
+                schema_show_names(&type->columns).text, text_show(text).text);
+}
+
+bool key_type_encode(const struct key_type *type, struct slice text, struct buffer *key,
+                     struct error *error)
+{
+    enum key_form form = type->coding.form;
+    if (form == KEY_DECLARED) {
+        return encode_declared(type, text, key, error);
+    }
+    struct key_value value;
+    if (!key_type_read(type, text, &value, error)) {
+        return false;
+    }
+    if (form == KEY_ROW_NUMBER && value.cell.i64 >= ROW_NUMBER_END) {
+        return refuse_row_number(text, error);
+    }
+    if (form == KEY_NATURAL && value.cell.i64 < 0) {
+        return fail(error, "stores its keys as u64, and \"%s\" is negative", text_show(text).text);
+    }
+    if (form != KEY_TEXT && value.nanos > 0) {
+        return fail(error, "has whole seconds as its keys, and \"%s\" has a fraction",
+                    text_show(text).text);
+    }
+    key_value_encode(&value, form, key);
+    return true;
+}
