@@ -4,15 +4,15 @@ add_folder(api/common/wire STATIC USES api/common/records)
 add_folder(api/common/transport STATIC USES api/common/records LINKS PkgConfig::zmq)
 add_folder(api/common/link STATIC USES api/common/wire api/common/transport)
 add_folder(api/client SHARED NAME yakjob USES api/common/link)
-add_folder(api/formats STATIC USES api/common/records LINKS PkgConfig::formats bz2)
-add_folder(api/formats/columns STATIC USES api/formats)
-add_folder(api/formats/import STATIC USES api/formats/columns
+add_folder(api/cli/formats STATIC USES api/common/records LINKS PkgConfig::formats bz2)
+add_folder(api/cli/formats/columns STATIC USES api/cli/formats)
+add_folder(api/cli/formats/import STATIC USES api/cli/formats/columns
     LINKS PkgConfig::simdjson Threads::Threads)
-add_folder(api/formats/walk STATIC USES api/formats LINKS PkgConfig::archive)
-add_folder(api/formats/typed STATIC USES api/formats/columns LINKS snappy Threads::Threads)
-add_folder(api/cli/common OBJECT USES api/formats/import api/formats/walk api/common/wire
+add_folder(api/cli/formats/walk STATIC USES api/cli/formats LINKS PkgConfig::archive)
+add_folder(api/cli/formats/typed STATIC USES api/cli/formats/columns LINKS snappy Threads::Threads)
+add_folder(api/cli/common OBJECT USES api/cli/formats/import api/cli/formats/walk api/common/wire
     LINKS yakjob PkgConfig::zmq)
-add_folder(api/cli/output OBJECT USES api/cli/common api/formats/typed)
+add_folder(api/cli/output OBJECT USES api/cli/common api/cli/formats/typed)
 add_folder(api/cli/commands OBJECT USES api/cli/output)
 add_folder(api/cli EXECUTABLE NAME cli USES api/cli/commands)
 add_folder(api/gateway/store STATIC USES api/common/link LINKS Threads::Threads)

@@ -2,10 +2,10 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "api/cli/formats/csv.h"
+#include "api/cli/formats/export.h"
+#include "api/cli/formats/number.h"
 #include "api/common/base/text.h"
-#include "api/formats/csv.h"
-#include "api/formats/export.h"
-#include "api/formats/number.h"
 #include "tests/unit/unit.h"
 
 enum {

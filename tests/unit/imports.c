@@ -2,7 +2,7 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "api/formats/codec.h"
+#include "api/cli/formats/codec.h"
 #include "tests/unit/transcript.h"
 #include "tests/unit/unit.h"
 

@@ -1,6 +1,6 @@
 #include "tests/unit/transcript.h"
 
-#include "api/formats/import/chunk_reader.h"
+#include "api/cli/formats/import/chunk_reader.h"
 
 /* Not 0, and near a carry into the next byte. */
 enum {

@@ -1,7 +1,7 @@
 /* All that comes of importing a file, so that the two ways of reading it can be compared. */
 #pragma once
 
-#include "api/formats/import/import.h"
+#include "api/cli/formats/import/import.h"
 
 struct transcript {
     /* Keys and values in turn, each with its size. */

@@ -4,8 +4,8 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/view.h"
+#include "api/cli/formats/columns/row_writer.h"
 #include "api/cli/output/sink.h"
-#include "api/formats/columns/row_writer.h"
 
 /* The reader may be a person with a pager. */
 #define LEASE_MS "3600000"

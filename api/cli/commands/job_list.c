@@ -6,9 +6,9 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/grid.h"
 #include "api/cli/common/print.h"
+#include "api/cli/formats/columns/date.h"
 #include "api/common/base/text.h"
 #include "api/common/wire/job_names.h"
-#include "api/formats/columns/date.h"
 
 enum {
     PAGE = 50

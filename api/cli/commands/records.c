@@ -5,8 +5,8 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/view.h"
+#include "api/cli/formats/columns/row_writer.h"
 #include "api/common/base/text.h"
-#include "api/formats/columns/row_writer.h"
 
 /* JSON has the key and the value; people get the value alone, or the key if `keys_only`. */
 static void print_record(struct cli *cli, struct yakjob_bytes key, struct yakjob_bytes value)

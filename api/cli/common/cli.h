@@ -4,8 +4,8 @@
 #include <yakjob/client.h>
 
 #include "api/cli/common/options.h"
+#include "api/cli/formats/export.h"
 #include "api/common/records/schema.h"
-#include "api/formats/export.h"
 
 enum exit_status {
     EXIT_FAILED = 1,

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "api/cli/common/reading.h"
-#include "api/formats/import/chunk_reader.h"
-#include "api/formats/walk/walk.h"
+#include "api/cli/formats/import/chunk_reader.h"
+#include "api/cli/formats/walk/walk.h"
 
 /* For the job. A pipe may be silent for long while its producer works. */
 #define INPUT_FILE_LEASE_MS "3600000"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/cli/common/cli.h"
-#include "api/formats/import/import.h"
+#include "api/cli/formats/import/import.h"
 
 /* It must stay where it is, as the spec points into it. */
 struct reading {

@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "api/cli/formats/codec.h"
 #include "api/common/base/text.h"
-#include "api/formats/codec.h"
 
 enum {
     /* Leaves room for a letter before it and a number after it. */

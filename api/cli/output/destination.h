@@ -2,8 +2,8 @@
 #pragma once
 
 #include "api/cli/common/cli.h"
-#include "api/formats/codec.h"
-#include "api/formats/typed/parquet.h"
+#include "api/cli/formats/codec.h"
+#include "api/cli/formats/typed/parquet.h"
 
 struct destination {
     /* "-" for standard output. */

@@ -1,7 +1,7 @@
 #include "jobd/jobs/shuffle/fit.h"
 
+#include "api/cli/formats/columns/decoder.h"
 #include "api/common/records/key_show.h"
-#include "api/formats/columns/decoder.h"
 #include "storage/catalog/keys.h"
 #include "storage/catalog/names.h"
 #include "storage/write/guard.h"

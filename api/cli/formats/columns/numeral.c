@@ -1,0 +1,64 @@
+#include "api/cli/formats/columns/numeral.h"
+
+#include "api/cli/formats/number.h"
+#include "api/common/base/text.h"
+#include "api/common/records/number_text.h"
+
+enum numeral_kind numeral_kind_of_integer(int64_t integer)
+{
+    double real = (double)integer;
+    return real < 0x1p63 && (int64_t)real == integer ? NUMERAL_INTEGER : NUMERAL_WIDE;
+}
+
+static size_t count_digits(struct slice text)
+{
+    size_t count = 0;
+    while (count < text.len && text.data[count] >= '0' && text.data[count] <= '9') {
+        count++;
+    }
+    return count;
+}
+
+static struct numeral read_digits(struct slice text)
+{
+    struct numeral numeral = {.kind = NUMERAL_TEXT};
+    bool is_negative = text.len > 0 && text.data[0] == '-';
+    struct slice body = slice_after(text, is_negative);
+    size_t digits = count_digits(body);
+    if (body.len == 0 || (digits > 1 && body.data[0] == '0')) {
+        return numeral;
+    }
+    uint64_t magnitude;
+    if (digits < body.len) {
+        bool is_real = number_read_f64(text.data, text.len, &numeral.real);
+        numeral.kind = is_real ? NUMERAL_REAL : NUMERAL_TEXT;
+    } else if (text_parse_u64(body, (uint64_t)INT64_MAX + is_negative, &magnitude)) {
+        numeral.integer = (int64_t)(is_negative ? 0 - magnitude : magnitude);
+        numeral.real = is_negative ? -(double)magnitude : (double)magnitude;
+        numeral.kind = numeral_kind_of_integer(numeral.integer);
+    }
+    return numeral;
+}
+
+/* As programs write them. "Nan" and "INF" are rather a name and a code. */
+static bool is_not_finite(struct slice text)
+{
+    struct slice body = slice_after(text, text.len > 0 && text.data[0] == '-');
+    return slice_is(body, "nan") || slice_is(body, "NaN") || slice_is(body, "inf") ||
+           slice_is(body, "Inf") || slice_is(body, "Infinity");
+}
+
+struct numeral numeral_read(struct slice text)
+{
+    struct numeral numeral = read_digits(text);
+    if (numeral.kind != NUMERAL_TEXT) {
+        return numeral;
+    }
+    text = text_trim(text);
+    numeral = read_digits(text);
+    if (is_not_finite(text) && number_text_read_f64(text, &numeral.real)) {
+        numeral.kind = NUMERAL_REAL;
+    }
+    numeral.is_loose = numeral.kind != NUMERAL_TEXT;
+    return numeral;
+}

@@ -1,0 +1,257 @@
+#include "api/cli/formats/columns/row_writer.h"
+
+#include <math.h>
+
+#include "api/cli/formats/columns/date.h"
+#include "api/cli/formats/csv.h"
+#include "api/common/base/text.h"
+#include "api/common/records/key_show.h"
+
+enum {
+    /* A longer cell pushes the rest of its own row aside. */
+    MAX_WIDTH = 48,
+    GAP = 2,
+};
+
+bool row_writer_supports(const struct schema *schema, enum format format)
+{
+    if (format == FORMAT_LINES || format == FORMAT_YDF) {
+        return false;
+    }
+    return schema->count > 0 || (schema->layout == SCHEMA_JSON && format == FORMAT_JSONL);
+}
+
+/* A name that is not UTF-8 is escaped for files too. */
+static struct slice name_of(struct row_writer *writer, size_t column)
+{
+    struct slice name = writer->decoder.schema->columns[column].name;
+    if (writer->exporter->format != FORMAT_UNKNOWN && text_is_utf8(name)) {
+        return name;
+    }
+    writer->text.len = 0;
+    text_escape(&writer->text, name, TEXT_EXACT);
+    return buffer_slice(&writer->text);
+}
+
+void row_writer_init(struct row_writer *writer, const struct exporter *exporter,
+                     const struct schema *schema)
+{
+    *writer = (struct row_writer){.exporter = exporter};
+    decoder_init(&writer->decoder, schema);
+    struct buffer member = {0};
+    for (size_t i = 0; exporter->format == FORMAT_JSONL && i < schema->count; i++) {
+        member.len = 0;
+        export_json_string(&member, name_of(writer, i));
+        slice_list_add(&writer->members, slice_of(member.data, member.len - 1));
+    }
+    buffer_fini(&member);
+}
+
+void row_writer_fini(struct row_writer *writer)
+{
+    decoder_fini(&writer->decoder);
+    slice_list_fini(&writer->members);
+    free(writer->widths);
+    buffer_fini(&writer->text);
+}
+
+static bool is_number(enum column_type type)
+{
+    return type == COLUMN_I64 || type == COLUMN_F64;
+}
+
+/* Whether it is written in digits, as infinity and NaN are not. */
+static bool is_finite_number(const struct cell *cell)
+{
+    return cell->type == COLUMN_I64 || (cell->type == COLUMN_F64 && isfinite(cell->f64));
+}
+
+/* For a number or a time. */
+static void append_value(const struct cell *cell, struct buffer *out)
+{
+    if (cell->type == COLUMN_TIME) {
+        date_write(cell->i64, out);
+    } else if (cell->type == COLUMN_I64) {
+        cell_format(CELL_I64, slice_of(&cell->i64, sizeof cell->i64), out);
+    } else {
+        cell_format(CELL_F64, slice_of(&cell->f64, sizeof cell->f64), out);
+    }
+}
+
+/* What was loaded as text stays as it was written: version 1.10 is not 1.1. */
+static struct slice text_of(struct row_writer *writer, const struct cell *cell)
+{
+    if (cell->is_null) {
+        return slice_of("", 0);
+    }
+    if (cell->type == COLUMN_TEXT || cell->text.len > 0) {
+        return cell->text;
+    }
+    writer->text.len = 0;
+    append_value(cell, &writer->text);
+    return buffer_slice(&writer->text);
+}
+
+static struct slice escaped_text_of(struct row_writer *writer, const struct cell *cell)
+{
+    if (cell->is_null || cell->type != COLUMN_TEXT) {
+        return text_of(writer, cell);
+    }
+    writer->text.len = 0;
+    text_escape(&writer->text, cell->text, TEXT_EXACT);
+    return buffer_slice(&writer->text);
+}
+
+static void widen(struct row_writer *writer, size_t column, struct slice text)
+{
+    size_t width = export_width(text);
+    writer->widths[column] = MAX(writer->widths[column], MIN(width, MAX_WIDTH));
+}
+
+void row_writer_align(struct row_writer *writer, struct slice key, struct slice value)
+{
+    size_t count = writer->decoder.schema->count;
+    if (writer->widths == NULL) {
+        writer->widths = memory_new(count, sizeof *writer->widths);
+        for (size_t i = 0; i < count; i++) {
+            widen(writer, i, name_of(writer, i));
+        }
+    }
+    struct error told_when_written;
+    if (decoder_read(&writer->decoder, key, value, &told_when_written)) {
+        for (size_t i = 0; i < count; i++) {
+            widen(writer, i, escaped_text_of(writer, &writer->decoder.cells[i]));
+        }
+    }
+}
+
+static void append_spaces(struct buffer *out, size_t count)
+{
+    memset(buffer_extend(out, count), ' ', count);
+}
+
+static void add_for_people(const struct row_writer *writer, size_t column, struct slice text,
+                           struct buffer *out)
+{
+    const struct schema *schema = writer->decoder.schema;
+    if (writer->widths == NULL) {
+        buffer_append(out, slice_of("\t", column > 0));
+        buffer_append(out, text);
+        return;
+    }
+    size_t width = export_width(text);
+    size_t padding = writer->widths[column] - MIN(width, writer->widths[column]);
+    bool is_at_right = is_number(schema->columns[column].type);
+    append_spaces(out, (column > 0 ? GAP : 0U) + (is_at_right ? padding : 0));
+    buffer_append(out, text);
+    append_spaces(out, is_at_right || column + 1 == schema->count ? 0 : padding);
+}
+
+static void add_to_table(const struct row_writer *writer, size_t column, struct slice text,
+                         bool is_safe, bool is_null, struct buffer *out)
+{
+    char delimiter = writer->exporter->format == FORMAT_CSV ? ',' : '\t';
+    buffer_append(out, slice_of(&delimiter, column > 0));
+    if (writer->exporter->for_spreadsheet && !is_safe) {
+        export_disarmed(out, text, delimiter);
+        return;
+    }
+    /* Quotes tell empty text from null, but a lone null needs them too: readers skip blank lines.
+     */
+    bool needs_quotes = text.len == 0 && (!is_null || writer->decoder.schema->count == 1);
+    csv_write_cell(out, text, delimiter, needs_quotes);
+}
+
+void row_writer_start(struct row_writer *writer, struct buffer *out)
+{
+    if (writer->exporter->format == FORMAT_JSONL) {
+        return;
+    }
+    buffer_append_text(out, writer->exporter->for_spreadsheet ? EXPORT_BYTE_ORDER_MARK : "");
+    for (size_t i = 0; i < writer->decoder.schema->count; i++) {
+        if (writer->exporter->format == FORMAT_UNKNOWN) {
+            add_for_people(writer, i, name_of(writer, i), out);
+        } else {
+            add_to_table(writer, i, name_of(writer, i), false, false, out);
+        }
+    }
+    buffer_append_byte(out, '\n');
+}
+
+static void add_member(struct row_writer *writer, size_t column, struct buffer *out)
+{
+    const struct cell *cell = &writer->decoder.cells[column];
+    bool is_bytes = !cell->is_null && cell->type == COLUMN_TEXT && !text_is_utf8(cell->text);
+    buffer_append_byte(out, column == 0 ? '{' : ',');
+    buffer_append(out, writer->members.items[column]);
+    buffer_append_text(out, is_bytes ? "_hex\":\"" : "\":");
+    if (is_bytes) {
+        cell_format(CELL_HEX, cell->text, out);
+        buffer_append_byte(out, '"');
+    } else if (cell->is_null) {
+        buffer_append_text(out, "null");
+    } else if (is_finite_number(cell)) {
+        append_value(cell, out);
+    } else {
+        export_json_string(out, text_of(writer, cell));
+    }
+}
+
+/* In JSON, a control character can only be white space. */
+static void add_as_one_line(struct slice object, struct buffer *out)
+{
+    char *line = buffer_extend(out, object.len);
+    for (size_t i = 0; i < object.len; i++) {
+        line[i] = (char)((uint8_t)object.data[i] < ' ' ? ' ' : object.data[i]);
+    }
+}
+
+static void add_object(struct row_writer *writer, struct slice value, struct buffer *out)
+{
+    const struct schema *schema = writer->decoder.schema;
+    if (schema->layout == SCHEMA_JSON) {
+        add_as_one_line(value, out);
+        return;
+    }
+    for (size_t i = 0; i < schema->count; i++) {
+        add_member(writer, i, out);
+    }
+    buffer_append_byte(out, '}');
+}
+
+static bool add_cells(struct row_writer *writer, struct slice key, struct buffer *out,
+                      struct error *error)
+{
+    const struct schema *schema = writer->decoder.schema;
+    for (size_t i = 0; i < schema->count; i++) {
+        const struct cell *cell = &writer->decoder.cells[i];
+        if (writer->exporter->format == FORMAT_UNKNOWN) {
+            add_for_people(writer, i, escaped_text_of(writer, cell), out);
+            continue;
+        }
+        struct slice text = text_of(writer, cell);
+        if (!text_is_utf8(text)) {
+            return fail(error,
+                        "column \"%s\" of %s is not UTF-8, which only "
+                        "--format jsonl can write",
+                        text_show(schema->columns[i].name).text, key_show(schema, key).text);
+        }
+        add_to_table(writer, i, text, cell->is_null || is_finite_number(cell), cell->is_null, out);
+    }
+    return true;
+}
+
+bool row_writer_add(struct row_writer *writer, struct slice key, struct slice value,
+                    struct buffer *out, struct error *error)
+{
+    if (!decoder_read(&writer->decoder, key, value, error)) {
+        return fail(error, "%s; --raw gives the records as they are", error->message);
+    }
+    if (writer->exporter->format == FORMAT_JSONL) {
+        add_object(writer, value, out);
+    } else if (!add_cells(writer, key, out, error)) {
+        return false;
+    }
+    buffer_append_byte(out, '\n');
+    return true;
+}

@@ -1,0 +1,125 @@
+#include "api/cli/formats/import/survey.h"
+
+#include "api/cli/formats/scan.h"
+
+void survey_fini(struct survey *survey)
+{
+    buffer_fini(&survey->kinds);
+    schema_fini(&survey->members);
+    name_index_fini(&survey->index);
+    *survey = (struct survey){0};
+}
+
+static uint8_t *kinds_for(struct survey *survey, size_t width)
+{
+    if (survey->kinds.len == 0) {
+        memset(buffer_extend(&survey->kinds, width), 0, width);
+        survey->open_width = width;
+    }
+    return (uint8_t *)survey->kinds.data;
+}
+
+/* The comma after the cell that starts here, or the end. */
+static const char *skip_cell(const char *at, const char *end)
+{
+    if (at < end && *at == '"') {
+        for (bool is_quoted = false; at < end && (is_quoted || *at != ','); at++) {
+            is_quoted ^= *at == '"';
+        }
+        return at;
+    }
+    for (; at < end; at += SCAN_BYTES) {
+        unsigned commas = scan_equal(scan_load(at), ',');
+        if (commas != 0) {
+            at += __builtin_ctz(commas);
+            break;
+        }
+    }
+    return at < end ? at : end;
+}
+
+/* Short integers and decimals are told from their bytes alone. */
+static unsigned kinds_of_cell(struct slice cell)
+{
+    if (cell.len == 0) {
+        return 0;
+    }
+    struct slice body = slice_after(cell, cell.data[0] == '-');
+    if (body.len > 0 && body.len < SCAN_BYTES) {
+        unsigned others = ~scan_digits(scan_load(body.data)) & scan_first(body.len);
+        size_t whole = others != 0 ? (size_t)__builtin_ctz(others) : body.len;
+        bool starts_well = whole == 1 || (whole > 1 && body.data[0] != '0');
+        if (starts_well && others == 0) {
+            return NUMERAL_INTEGER;
+        }
+        if (starts_well && others == 1U << whole && body.data[whole] == '.') {
+            return NUMERAL_REAL;
+        }
+    }
+    /* A number with blanks around it is stored in quotes. */
+    bool is_quoted = cell.len > 2 && cell.data[0] == '"';
+    return numeral_bits(numeral_read(is_quoted ? slice_of(cell.data + 1, cell.len - 2) : cell));
+}
+
+void survey_add_row(struct survey *survey, struct slice row, size_t width)
+{
+    uint8_t *kinds = kinds_for(survey, width);
+    const char *at = row.data;
+    const char *end = row.data + row.len;
+    size_t count = survey->open_width;
+    for (size_t i = 0; i < count && at < end; i++) {
+        const char *stop = skip_cell(at, end);
+        if (!(kinds[i] & NUMERAL_TEXT)) {
+            kinds[i] |= (uint8_t)kinds_of_cell(slice_of(at, (size_t)(stop - at)));
+        }
+        at = stop + 1;
+    }
+    while (count > 0 && (kinds[count - 1] & NUMERAL_TEXT)) {
+        count--;
+    }
+    survey->open_width = count;
+}
+
+void survey_add_member(struct survey *survey, struct slice name, unsigned kinds)
+{
+    struct schema *members = &survey->members;
+    size_t guess = survey->next_member < members->count ? survey->next_member : 0;
+    size_t column = name_index_find(&survey->index, members, name, guess);
+    if (column == NAME_INDEX_NONE) {
+        if (members->count == SCHEMA_MAX_COLUMNS || name.len > SCHEMA_MAX_NAME) {
+            survey->has_overflowed = true;
+            return;
+        }
+        column = members->count;
+        schema_add(members, name, COLUMN_TEXT, COLUMN_LAST);
+        buffer_append_byte(&survey->kinds, 0);
+    }
+    ((uint8_t *)survey->kinds.data)[column] |= (uint8_t)kinds;
+    survey->next_member = column + 1;
+}
+
+void survey_merge(struct survey *survey, const struct survey *later)
+{
+    survey->has_overflowed |= later->has_overflowed;
+    for (size_t i = 0; i < later->kinds.len; i++) {
+        uint8_t kinds = (uint8_t)later->kinds.data[i];
+        if (later->members.count > 0) {
+            survey_add_member(survey, later->members.columns[i].name, kinds);
+        } else {
+            kinds_for(survey, later->kinds.len)[i] |= kinds;
+        }
+    }
+}
+
+void survey_set_type(const struct survey *survey, size_t index, struct column *column)
+{
+    unsigned kinds = index < survey->kinds.len ? (uint8_t)survey->kinds.data[index] : 0;
+    if ((kinds & NUMERAL_TEXT) || ((kinds & NUMERAL_LOOSE) && column_is_key(column))) {
+        column->type = COLUMN_TEXT;
+    } else if (kinds & NUMERAL_REAL) {
+        column->type = kinds & NUMERAL_WIDE ? COLUMN_TEXT : COLUMN_F64;
+    } else {
+        column->type = COLUMN_I64;
+        column->is_precise = kinds & NUMERAL_WIDE;
+    }
+}

@@ -1,0 +1,27 @@
+/*
+ * Writes records to a Parquet or Arrow file, in bounded memory. They are gathered into groups, and
+ * each group is decoded and encoded on a thread of its own while the next is gathered.
+ */
+#pragma once
+
+#include "api/cli/formats/format.h"
+#include "api/cli/formats/output.h"
+#include "api/cli/formats/typed/batcher.h"
+#include "api/cli/formats/typed/parquet.h"
+
+struct typed_file;
+
+/* Borrows the output, and the batcher's schema. The codec is for Parquet's pages. */
+struct typed_file *typed_file_new(struct output *output, enum format format, struct batcher batcher,
+                                  enum parquet_codec codec);
+/* NULL is allowed. */
+void typed_file_free(struct typed_file *file);
+
+/* An error may be that of an earlier record. */
+bool typed_file_add(struct typed_file *file, struct slice key, struct slice value,
+                    struct error *error);
+/* Writes all that is left, but does not finish the output. */
+bool typed_file_finish(struct typed_file *file, struct error *error);
+
+/* Once it is finished: appends the names of the fields that were to be text, and became bytes. */
+void typed_file_list_bytes(const struct typed_file *file, struct buffer *names);
