@@ -10,7 +10,7 @@ set(YAKJOB_LLVM_VERSION "" CACHE STRING "The LLVM to build the worker on; empty 
 set(YAKJOB_SANITIZE "" CACHE STRING "Sanitizers for all but the worker, such as address,undefined")
 set(YAKJOB_WORKER "" CACHE FILEPATH "For tests: a worker from another build, to use instead")
 option(YAKJOB_WERROR "Treat warnings as errors" OFF)
-option(YAKJOB_FAULT_POINTS "Let tests kill the daemon at named points; see api/common/base/fault.h" OFF)
+option(YAKJOB_FAULT_POINTS "Let tests kill the daemon at the points of api/common/base/fault.h" OFF)
 option(YAKJOB_TESTS "Build the unit tests and the benchmark's programs" ON)
 
 if(NOT CMAKE_BUILD_TYPE)

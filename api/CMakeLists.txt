@@ -34,7 +34,8 @@ add_folder(api/gateway EXECUTABLE NAME gateway USES
 set_target_properties(gateway PROPERTIES OUTPUT_NAME yakjob-gateway)
 
 # These go into the shared library.
-set_target_properties(api-common-base api-common-records api-common-wire api-common-transport api-common-link yakjob PROPERTIES
+set_target_properties(api-common-base api-common-records api-common-wire api-common-transport
+    api-common-link yakjob PROPERTIES
     POSITION_INDEPENDENT_CODE ON
     C_VISIBILITY_PRESET hidden)
 
