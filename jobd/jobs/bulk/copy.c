@@ -25,13 +25,9 @@ struct copy {
     struct range cleared;
     uint64_t limit;
     enum option_mode mode;
-    bool keeps_newer;
-    /* The target becomes the source's like, with its operator and columns. */
-    bool replaces_table;
+    /* It starts with the source's columns. If it replaces, the target gets its operator too. */
+    struct output_shape output;
 
-    /* For the columns of the source, and later those of the output. */
-    struct marker marker;
-    enum merge_operator op;
     /* The range, up to its limit. */
     struct range limited;
     struct slice_list cuts;
@@ -61,8 +57,8 @@ static bool prepare(struct job *job, const struct request *request, struct error
     copy->job = job;
     copy->limit = request->limit;
     copy->mode = (enum option_mode)request->options.mode;
-    copy->keeps_newer = request->options.keep_newer;
-    copy->replaces_table =
+    copy->output.keeps_newer = request->options.keep_newer;
+    copy->output.replaces =
         copy->mode == MODE_REPLACE && request->start.len == 0 && request->end.len == 0;
     job->record.output_table = request->target;
     if ((copy->target = job_claim(job, request->target, error)) == NULL) {
@@ -70,21 +66,13 @@ static bool prepare(struct job *job, const struct request *request, struct error
     }
     job_watch(job, copy->target);
     bool clears = copy->mode == MODE_REPLACE || (request->flags[1] & YAKJOB_COPY_DELETE_FIRST);
-    return (copy->source = job_snapshot(job, request->table, error)) != NULL &&
-           job_find_range(job, request, copy->source, &copy->range, error) &&
-           (!clears || find_cleared(copy, request, error)) &&
-           marker_read(snapshot_table(copy->source), copy->source, &copy->marker, error);
-}
-
-static struct output_shape shape_of(const struct copy *copy)
-{
-    return (struct output_shape){
-        .columns = &copy->marker.columns,
-        .op = copy->op,
-        .replaces = copy->replaces_table,
-        .needs_no_records = copy->mode == MODE_FRESH && merge_adds_up(copy->op),
-        .keeps_newer = copy->keeps_newer,
-    };
+    struct marker source = {0};
+    bool ok = (copy->source = job_snapshot(job, request->table, error)) != NULL &&
+              job_find_range(job, request, copy->source, &copy->range, error) &&
+              (!clears || find_cleared(copy, request, error)) &&
+              marker_read(snapshot_table(copy->source), copy->source, &source, error);
+    copy->output.columns = source.columns;
+    return ok;
 }
 
 /*
@@ -97,22 +85,23 @@ static bool choose_operator(struct copy *copy, struct error *error)
     enum merge_operator source = table_settings(snapshot_table(copy->source)).op;
     bool is_job = copy->job->record.apid != 0;
     bool is_new = !table_exists(copy->target);
-    copy->op = table_settings(copy->target).op;
-    if (is_new && copy->marker.columns.layout == SCHEMA_ROWS && !copy->replaces_table) {
-        copy->op = MERGE_ROW;
-    } else if (copy->replaces_table ||
-               (is_new && is_job && copy->op == MERGE_REPLACE && merge_is_numeric(source))) {
-        copy->op = source;
+    copy->output.op = table_settings(copy->target).op;
+    if (is_new && copy->output.columns.layout == SCHEMA_ROWS && !copy->output.replaces) {
+        copy->output.op = MERGE_ROW;
+    } else if (copy->output.replaces ||
+               (is_new && is_job && copy->output.op == MERGE_REPLACE && merge_is_numeric(source))) {
+        copy->output.op = source;
     }
-    job_set_operator(copy->job, copy->op);
-    if (merge_is_numeric(source) && merge_is_numeric(copy->op) &&
-        (source == MERGE_INT64ADD) != (copy->op == MERGE_INT64ADD)) {
+    copy->output.needs_no_records = copy->mode == MODE_FRESH && merge_adds_up(copy->output.op);
+    job_set_operator(copy->job, copy->output.op);
+    if (merge_is_numeric(source) && merge_is_numeric(copy->output.op) &&
+        (source == MERGE_INT64ADD) != (copy->output.op == MERGE_INT64ADD)) {
         return fail(error,
                     "the source's operator is %s and the target's is %s, so integers and floats "
                     "would be mistaken for each other; convert them with a mapper",
-                    merge_name(source), merge_name(copy->op));
+                    merge_name(source), merge_name(copy->output.op));
     }
-    return commit_check_ahead(copy->job, copy->target, shape_of(copy), error);
+    return commit_check_ahead(copy->job, copy->target, &copy->output, error);
 }
 
 static void destroy(void *work)
@@ -122,7 +111,7 @@ static void destroy(void *work)
     range_fini(&copy->cleared);
     range_fini(&copy->limited);
     slice_list_fini(&copy->cuts);
-    schema_fini(&copy->marker.columns);
+    output_shape_fini(&copy->output);
     free(copy);
 }
 
@@ -132,8 +121,8 @@ static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chun
     for (size_t i = 0; i < chunk->count; i++) {
         struct change change = {CHANGE_SET, chunk_key(chunk, i), chunk_value(chunk, i)};
         if (!(copy->fit == NULL || fit_check(copy->fit, part, change.key, change.value, error)) ||
-            !(copy->replaces_table ||
-              change_of_put(&change, copy->op, scratch, change.key, change.value, error)) ||
+            !(copy->output.replaces ||
+              change_of_put(&change, copy->output.op, scratch, change.key, change.value, error)) ||
             !stage_add(copy->stage, part, change, error)) {
             return false;
         }
@@ -192,17 +181,17 @@ static bool stage_all(struct copy *copy, struct error *error)
         !splits_find(copy->source, &copy->limited, goal, &copy->cuts, error)) {
         return false;
     }
-    copy->stage = stage_new(copy->target, copy->op, copy->cuts.count + 1);
+    copy->stage = stage_new(copy->target, copy->output.op, copy->cuts.count + 1);
     if (copy->mode == MODE_REPLACE) {
         stage_clear(copy->stage, &copy->cleared, CURSOR_NO_LIMIT);
     }
     copy->group = thread_group_new(threads, &job->stop, error);
     bool ok = copy->group != NULL &&
-              fit_new(&copy->fit, job, copy->target, copy->replaces_table ? FIT_NOT : FIT_TO_TABLE,
-                      &copy->marker.columns, copy->op, copy->cuts.count + 1, error) &&
+              fit_new(&copy->fit, job, copy->target, copy->output.replaces ? FIT_NOT : FIT_TO_TABLE,
+                      &copy->output.columns, copy->output.op, copy->cuts.count + 1, error) &&
               thread_group_run(copy->group, stage_parts, copy, error);
     if (ok) {
-        fit_conclude(copy->fit, &copy->marker.columns);
+        fit_conclude(copy->fit, &copy->output.columns);
     }
     fit_free(copy->fit);
     thread_group_free(copy->group);
@@ -216,7 +205,7 @@ static void run(struct job *job, struct reply *reply)
     reply_send(reply);
     struct error error;
     bool ok = lifecycle_take_turn(job, &error) && stage_all(copy, &error) &&
-              commit_job(job, copy->stage, copy->target, shape_of(copy), &error);
+              commit_job(job, copy->stage, copy->target, &copy->output, &error);
     stage_free(copy->stage);
     lifecycle_end(job, ok ? NULL : &error);
 }
@@ -239,7 +228,7 @@ bool copy_now(struct server *server, const struct request *request, struct error
     if (ok && (request->flags[1] & YAKJOB_COPY_DELETE_FIRST)) {
         stage_clear(copy->stage, &copy->cleared, request->limit);
     }
-    ok = ok && commit_request(job, copy->stage, copy->target, shape_of(copy), error);
+    ok = ok && commit_request(job, copy->stage, copy->target, &copy->output, error);
     stage_free(copy->stage);
     job_release(job);
     return ok;

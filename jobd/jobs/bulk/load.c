@@ -43,12 +43,12 @@ static bool choose_operator(struct fold *output, struct job *job, enum merge_ope
                             struct error *error)
 {
     enum merge_operator present = table_settings(output->table).op;
-    enum schema_layout layout = output->columns.layout;
-    bool has_lines = output->columns.is_numbered && !merge_is_numeric(present);
+    enum schema_layout layout = output->shape.columns.layout;
+    bool has_lines = output->shape.columns.is_numbered && !merge_is_numeric(present);
     bool is_plain = (layout == SCHEMA_NONE && !has_lines) || layout == SCHEMA_PLAIN;
-    output->follows_table = wanted == MERGE_OPERATORS && is_plain && present != MERGE_ROW;
-    return fold_choose_operator(output, job, output->follows_table ? present : wanted, "the load",
-                                error);
+    output->shape.follows_table = wanted == MERGE_OPERATORS && is_plain && present != MERGE_ROW;
+    return fold_choose_operator(output, job, output->shape.follows_table ? present : wanted,
+                                "the load", error);
 }
 
 static bool find_last_row(struct job *job, struct fold *output, struct error *error)
@@ -87,10 +87,10 @@ static bool prepare(struct job *job, const struct request *request, struct error
 {
     const struct options *options = &request->options;
     struct load *load = job->work = memory_new(1, sizeof *load);
-    load->output.replaces = options->mode == MODE_REPLACE;
-    load->output.fit_use = load->output.replaces ? FIT_NOT : FIT_TO_TABLE;
+    load->output.shape.replaces = options->mode == MODE_REPLACE;
+    load->output.fit_use = load->output.shape.replaces ? FIT_NOT : FIT_TO_TABLE;
     load->numbers_rows = options->number_rows;
-    load->output.follows_rows = load->numbers_rows && !load->output.replaces;
+    load->output.shape.follows_rows = load->numbers_rows && !load->output.shape.replaces;
     load->appends = options->mode == MODE_APPEND;
     load->output.refuses_duplicates = options->duplicates == DUPLICATES_REFUSE;
     job->record.output_table = request->table;
@@ -101,10 +101,10 @@ static bool prepare(struct job *job, const struct request *request, struct error
     run_set_init(&load->runs, load->shuffle.spill);
     enum merge_operator wanted = MERGE_OPERATORS;
     return (options->merge.len == 0 || merge_parse(options->merge, &wanted, error)) &&
-           schema_parse(&load->output.columns, options->columns, error) &&
+           schema_parse(&load->output.shape.columns, options->columns, error) &&
            (load->output.table = job_claim(job, request->table, error)) != NULL &&
            choose_operator(&load->output, job, wanted, error) &&
-           (!load->output.follows_rows || find_last_row(job, &load->output, error));
+           (!load->output.shape.follows_rows || find_last_row(job, &load->output, error));
 }
 
 static void drop_input(struct load *load)
@@ -121,8 +121,7 @@ static void destroy(void *work)
 {
     struct load *load = work;
     drop_input(load);
-    schema_fini(&load->output.columns);
-    buffer_fini(&load->output.appends_from);
+    output_shape_fini(&load->output.shape);
     free(load);
 }
 
@@ -142,7 +141,7 @@ static bool check_records(const struct load *load, const struct chunk *chunk, st
             return fail(error, "key %zu is empty; keys have at least one byte", i + 1);
         }
         if (!value_limit_check_key(key, error) ||
-            !merge_check_operand(load->output.op, key, chunk_value(chunk, i), error)) {
+            !merge_check_operand(load->output.shape.op, key, chunk_value(chunk, i), error)) {
             return false;
         }
     }
@@ -157,7 +156,7 @@ static bool add_records(struct load *load, const struct chunk *chunk, uint64_t n
     }
     struct sort_entry *order = chunk_sort(chunk);
     struct slice first_key = chunk_key(chunk, chunk_sort_index(order, 0));
-    struct buffer *lowest = &load->output.appends_from;
+    struct buffer *lowest = &load->output.shape.appends_from;
     if (load->appends && (lowest->len == 0 || slice_compare(first_key, buffer_slice(lowest)) < 0)) {
         buffer_set(lowest, first_key);
     }
@@ -216,8 +215,8 @@ static bool take_commit(struct load *load, const struct request *request, struct
 {
     struct slice columns = request->options.columns;
     if (!load->complete && columns.data != NULL) {
-        schema_fini(&load->output.columns);
-        if (!schema_parse(&load->output.columns, columns, error)) {
+        schema_fini(&load->output.shape.columns);
+        if (!schema_parse(&load->output.shape.columns, columns, error)) {
             return false;
         }
     }
@@ -262,12 +261,12 @@ static bool take_numbers(struct job *job, struct fold *output, struct error *err
 static bool commit(struct job *job, struct error *error)
 {
     struct load *load = job->work;
-    if (load->output.appends_from.len > 0) {
+    if (load->output.shape.appends_from.len > 0) {
         /* A put may take one of the keys after the commit has checked them. */
         job_watch(job, load->output.table);
     }
     bool ok = run_builder_finish(&load->open, error) &&
-              (!load->output.follows_rows || take_numbers(job, &load->output, error)) &&
+              (!load->output.shape.follows_rows || take_numbers(job, &load->output, error)) &&
               fold_stage(&load->output, &load->shuffle, &load->runs, error);
     return fold_commit(&load->output, job, ok, error);
 }

@@ -20,7 +20,7 @@ static bool is_total(const struct map *map)
 static bool check_harmless(const struct map *map, struct slice key, bool *is_harmless,
                            struct error *error)
 {
-    *is_harmless = map->commutes || (map->stage == STAGE_ALL && map->output.replaces);
+    *is_harmless = map->commutes || (map->stage == STAGE_ALL && map->output.shape.replaces);
     if (*is_harmless || map->stage != STAGE_ALL) {
         return true;
     }

@@ -21,9 +21,9 @@ static void copy_request(struct map *map, const struct request *request)
     const struct options *options = &request->options;
     range_init(&map->range, options->map_start, options->map_end);
     map->limit = options->map_limit;
-    map->output.replaces = options->mode == MODE_REPLACE;
-    map->output.keeps_newer = options->keep_newer;
-    map->output.since = options->since;
+    map->output.shape.replaces = options->mode == MODE_REPLACE;
+    map->output.shape.keeps_newer = options->keep_newer;
+    map->output.shape.since = options->since;
     map->output.only_checks = options->stage == STAGE_CHECK;
     buffer_set(&map->code, request->code);
     for (size_t i = 0; i < request->item_count; i += 2) {
@@ -61,7 +61,7 @@ static bool choose_stage(struct map *map, const struct options *options, struct 
     if (map->stage != STAGE_COMMIT && options->since != 0) {
         return fail(error, "yak.since goes with yak.stage=commit or check");
     }
-    return schema_parse(&map->output.columns, options->columns, error) &&
+    return schema_parse(&map->output.shape.columns, options->columns, error) &&
            (options->merge.len == 0 || merge_parse(options->merge, &map->op, error));
 }
 
@@ -91,8 +91,8 @@ static bool take_output(struct map *map, const struct request *request, struct e
     if (table != NULL && map->stage == STAGE_ALL) {
         job_watch(map->job, table);
     }
-    return table != NULL &&
-           (map->output.since == 0 || job_watch_since(map->job, table, map->output.since, error));
+    return table != NULL && (map->output.shape.since == 0 ||
+                             job_watch_since(map->job, table, map->output.shape.since, error));
 }
 
 static bool is_in_place(const struct map *map)
@@ -106,10 +106,10 @@ static bool is_in_place(const struct map *map)
 
 static enum fit_use choose_fit(const struct map *map)
 {
-    if (map->stage == STAGE_COMMIT && map->output.columns.layout != SCHEMA_NONE) {
+    if (map->stage == STAGE_COMMIT && map->output.shape.columns.layout != SCHEMA_NONE) {
         return FIT_TO_OWN;
     }
-    if (map->output.replaces) {
+    if (map->output.shape.replaces) {
         return is_in_place(map) ? FIT_IF_POSSIBLE : FIT_NOT;
     }
     return map->output.writer != NULL ? FIT_NOT : FIT_TO_TABLE;
@@ -122,7 +122,7 @@ static bool take_tables(struct map *map, const struct request *request, struct e
         !inputs_take(&map->inputs, &map->lookups, request, error)) {
         return false;
     }
-    map->output.needs_no_records = request->options.mode == MODE_FRESH && !is_in_place(map);
+    map->output.shape.needs_no_records = request->options.mode == MODE_FRESH && !is_in_place(map);
     map->output.fit_use = choose_fit(map);
     if (map->client_input != NULL) {
         /* The job has taken its first look-up table for its input. */
@@ -168,7 +168,7 @@ static void destroy(void *work)
     buffer_fini(&map->parameters);
     buffer_fini(&map->catalog);
     inputs_fini(&map->inputs);
-    schema_fini(&map->output.columns);
+    output_shape_fini(&map->output.shape);
     lookups_fini(&map->lookups);
     free(map);
 }
@@ -219,11 +219,11 @@ static bool choose_operator(struct map *map, enum merge_operator declared, struc
     bool is_partial = map->output.writer != NULL;
     bool ok = fold_choose_operator(&map->output, map->job, is_partial ? MERGE_REPLACE : map->op,
                                    is_partial ? "yak.stage" : who, error);
-    map->op = map->op != MERGE_OPERATORS ? map->op : map->output.op;
+    map->op = map->op != MERGE_OPERATORS ? map->op : map->output.shape.op;
     map->commutes = commutes(map);
     job_set_operator(map->job, map->op);
     const struct schema *columns =
-        map->program != NULL ? &map->program->columns : &map->output.columns;
+        map->program != NULL ? &map->program->columns : &map->output.shape.columns;
     return ok && check_rows(map, columns->layout == SCHEMA_ROWS, error);
 }
 
@@ -236,7 +236,7 @@ static bool take_columns(struct map *map, struct error *error)
     buffer_append_sized(&map->catalog, buffer_slice(&columns));
     buffer_append_sized(&map->catalog, buffer_slice(&map->inputs.table_list));
     bool ok = map->output.writer != NULL ||
-              schema_parse(&map->output.columns, buffer_slice(&columns), error);
+              schema_parse(&map->output.shape.columns, buffer_slice(&columns), error);
     buffer_fini(&columns);
     return ok;
 }
@@ -244,7 +244,7 @@ static bool take_columns(struct map *map, struct error *error)
 static bool compile(struct map *map, struct error *error)
 {
     if (map->stage == STAGE_COMMIT) {
-        bool has_rows = map->output.columns.layout == SCHEMA_ROWS;
+        bool has_rows = map->output.shape.columns.layout == SCHEMA_ROWS;
         return choose_operator(map, has_rows ? MERGE_ROW : MERGE_OPERATORS, error);
     }
     early_workers_start(&map->early_workers, map->job->server, map->workers);

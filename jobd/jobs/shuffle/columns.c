@@ -9,10 +9,16 @@ static const char *const layout_words[SCHEMA_LAYOUTS] = {[SCHEMA_CSV] = "CSV",
                                                          [SCHEMA_PLAIN] = "plain",
                                                          [SCHEMA_ROWS] = "declared"};
 
-static void take_for_operator(struct schema *columns, struct output_shape output)
+void output_shape_fini(struct output_shape *output)
 {
-    schema_copy(columns, output.columns);
-    marker_fit_operator(columns, output.op);
+    schema_fini(&output->columns);
+    buffer_fini(&output->appends_from);
+}
+
+static void take_for_operator(struct schema *columns, const struct output_shape *output)
+{
+    schema_copy(columns, &output->columns);
+    marker_fit_operator(columns, output->op);
 }
 
 static bool refuse_misfit(const char *table, const struct schema *present,
@@ -86,7 +92,7 @@ static bool join(const char *table, struct schema *present, const struct schema 
     return schema_join(present, added) || refuse_misfit(table, present, added, error);
 }
 
-bool columns_settle(struct job *job, struct table *table, struct output_shape output,
+bool columns_settle(struct job *job, struct table *table, const struct output_shape *output,
                     struct marker *marker, struct error *error)
 {
     struct schema added = {0};
@@ -95,7 +101,7 @@ bool columns_settle(struct job *job, struct table *table, struct output_shape ou
     if (ok && schema_is_blank(&added) && schema_is_blank(&marker->columns)) {
         return true;
     }
-    bool starts_afresh = output.replaces;
+    bool starts_afresh = output->replaces;
     ok = ok && (starts_afresh || guard_find_empty(table, &starts_afresh, error));
     if (starts_afresh) {
         schema_fini(&marker->columns);
@@ -108,10 +114,10 @@ bool columns_settle(struct job *job, struct table *table, struct output_shape ou
     return ok;
 }
 
-bool columns_check(struct job *job, struct table *table, struct output_shape output,
+bool columns_check(struct job *job, struct table *table, const struct output_shape *output,
                    struct error *error)
 {
-    if (output.columns->layout == SCHEMA_NONE || output.replaces) {
+    if (output->columns.layout == SCHEMA_NONE || output->replaces) {
         return true;
     }
     struct marker marker;

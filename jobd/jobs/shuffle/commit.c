@@ -72,11 +72,11 @@ static bool refuse_records(struct job *job, struct table *table, struct error *e
                 names_label(&job->server->catalog, table_id(table)).text);
 }
 
-bool commit_check_ahead(struct job *job, struct table *table, struct output_shape output,
+bool commit_check_ahead(struct job *job, struct table *table, const struct output_shape *output,
                         struct error *error)
 {
     bool is_empty = true;
-    return (!output.needs_no_records || guard_find_empty(table, &is_empty, error)) &&
+    return (!output->needs_no_records || guard_find_empty(table, &is_empty, error)) &&
            (is_empty || refuse_records(job, table, error)) &&
            columns_check(job, table, output, error);
 }
@@ -86,15 +86,15 @@ struct commit {
     struct job *job;
     struct stage *stage;
     struct table *table;
-    struct output_shape output;
+    const struct output_shape *output;
     struct marker marker;
     struct guard guard;
 };
 
 static bool changes_operator(const struct commit *commit)
 {
-    return commit->output.replaces && !commit->output.follows_table &&
-           table_exists(commit->table) && table_settings(commit->table).op != commit->output.op;
+    return commit->output->replaces && !commit->output->follows_table &&
+           table_exists(commit->table) && table_settings(commit->table).op != commit->output->op;
 }
 
 static bool only_inserts(const struct output_shape *output)
@@ -105,7 +105,7 @@ static bool only_inserts(const struct output_shape *output)
 /* A record that is kept must mean in the new table what it meant in the old one. */
 static bool set_guard(struct commit *commit, struct error *error)
 {
-    const struct output_shape *output = &commit->output;
+    const struct output_shape *output = commit->output;
     struct guard *guard = &commit->guard;
     *guard = (struct guard){
         .needs_no_records = output->needs_no_records,
@@ -124,10 +124,10 @@ static bool set_guard(struct commit *commit, struct error *error)
 
 static const char *advise_on_newer(const struct commit *commit)
 {
-    if (only_inserts(&commit->output)) {
+    if (only_inserts(commit->output)) {
         return "Load the rows again";
     }
-    if (commit->output.keeps_newer) {
+    if (commit->output->keeps_newer) {
         return "It cannot be kept, since the table is to get another operator or other columns; "
                "run the job again while nobody writes there, or into another table";
     }
@@ -157,7 +157,8 @@ static void explain_verdict(const struct commit *commit, struct error *error)
 
 static bool begin(struct commit *commit, struct error *error)
 {
-    return check_append(commit->job, commit->table, commit->output.appends_from, error) &&
+    return check_append(commit->job, commit->table, buffer_slice(&commit->output->appends_from),
+                        error) &&
            columns_settle(commit->job, commit->table, commit->output, &commit->marker, error) &&
            set_guard(commit, error);
 }
@@ -192,12 +193,12 @@ static bool commit_operator(struct commit *commit, struct error *error)
 {
     struct job *job = commit->job;
     uint32_t id = table_id(commit->table);
-    end_pull(job->server, commit->output.since);
+    end_pull(job->server, commit->output->since);
     job_release_snapshots(job);
     struct table *reserved = names_take_table(&job->server->catalog, id, job->record.apid, error);
     if (reserved == NULL) {
         return fail(error, "the job would change its target's operator to %s, but %s",
-                    merge_name(commit->output.op), error->message);
+                    merge_name(commit->output->op), error->message);
     }
     bool ok = stage_commit_operator(commit->stage, &commit->marker, error);
     table_unreserve(reserved);
@@ -205,7 +206,7 @@ static bool commit_operator(struct commit *commit, struct error *error)
 }
 
 bool commit_job(struct job *job, struct stage *stage, struct table *table,
-                struct output_shape output, struct error *error)
+                const struct output_shape *output, struct error *error)
 {
     int64_t start = clock_now_ms();
     if (!lifecycle_begin_commit(job, table, error)) {
@@ -221,17 +222,17 @@ bool commit_job(struct job *job, struct stage *stage, struct table *table,
 }
 
 bool commit_try(struct job *job, struct stage *stage, struct table *table,
-                struct output_shape output, struct error *error)
+                const struct output_shape *output, struct error *error)
 {
     struct commit commit = {job, stage, table, output, {0}, {0}};
     return finish(&commit, begin(&commit, error) && stage_check(stage, error), error);
 }
 
 bool commit_request(struct job *job, struct stage *stage, struct table *table,
-                    struct output_shape output, struct error *error)
+                    const struct output_shape *output, struct error *error)
 {
     struct commit commit = {job, stage, table, output, {0}, {0}};
-    bool has_columns = !schema_is_blank(output.columns);
+    bool has_columns = !schema_is_blank(&output->columns);
     marker_take_turn(table);
     bool ok = (!has_columns || set_aside(job->server, table, error)) && begin(&commit, error) &&
               stage_commit(stage, has_columns ? &commit.marker : NULL, error);

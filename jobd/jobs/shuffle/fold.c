@@ -28,24 +28,24 @@ struct writer {
 /* The worker checked its operands, but it is not trusted. */
 static bool add_operand(struct writer *writer, struct change change, struct error *error)
 {
-    if (!merge_check_operand(writer->fold->op, change.key, change.value, error)) {
+    if (!merge_check_operand(writer->fold->shape.op, change.key, change.value, error)) {
         return false;
     }
     merge_add(&writer->merge, change.value);
     return writer->merge.value.len <= MAX_VALUE_BYTES ||
            fail(error, "the output for %s is over the limit of %zu MB for one value",
-                key_show(&writer->fold->columns, change.key).text, MAX_VALUE_BYTES / MIB);
+                key_show(&writer->fold->shape.columns, change.key).text, MAX_VALUE_BYTES / MIB);
 }
 
 /* Where the output has columns, decoding the row says which of them it is. */
 static bool refuse_sum(const struct fold *fold, struct change row, struct error *error)
 {
     error_set(error, ERROR_GENERAL, "a sum for %s does not fit 64 bits; declare it as f64",
-              key_show(&fold->columns, row.key).text);
-    if (fold->columns.layout == SCHEMA_ROWS) {
-        struct cell *cells = memory_new(fold->columns.count, sizeof *cells);
+              key_show(&fold->shape.columns, row.key).text);
+    if (fold->shape.columns.layout == SCHEMA_ROWS) {
+        struct cell *cells = memory_new(fold->shape.columns.count, sizeof *cells);
         struct buffer scratch = {0};
-        row_decode(&fold->columns, row.key, row.value, cells, &scratch, error);
+        row_decode(&fold->shape.columns, row.key, row.value, cells, &scratch, error);
         buffer_fini(&scratch);
         free(cells);
     }
@@ -55,16 +55,16 @@ static bool refuse_sum(const struct fold *fold, struct change row, struct error 
 /* Turns a key's changes, of which `change` is the first, into the one that has their effect. */
 static bool fold_key(struct writer *writer, struct change *change, bool last, struct error *error)
 {
-    enum merge_operator op = writer->fold->op;
+    enum merge_operator op = writer->fold->shape.op;
     bool deleted = change->kind == CHANGE_DELETE;
-    bool is_whole_value = deleted || writer->fold->replaces || op == MERGE_REPLACE;
+    bool is_whole_value = deleted || writer->fold->shape.replaces || op == MERGE_REPLACE;
     if (last && (deleted || op == MERGE_REPLACE)) {
         change->kind = deleted ? CHANGE_DELETE : CHANGE_SET;
         return true;
     }
     if (!last && writer->fold->refuses_duplicates) {
         return fail(error, "%s occurs more than once in the input",
-                    key_show(&writer->fold->columns, change->key).text);
+                    key_show(&writer->fold->shape.columns, change->key).text);
     }
     merge_start(&writer->merge, op, is_whole_value ? MERGE_TO_VALUE : MERGE_TO_OPERAND);
     if (!deleted && !add_operand(writer, *change, error)) {
@@ -118,7 +118,7 @@ static bool write_part(struct writer *writer, size_t part, struct error *error)
         writer->statistics[deletes ? STAT_RECORDS_DELETED : STAT_RECORDS_OUT]++;
         writer->statistics[STAT_BYTES_OUT] +=
             deletes ? 0 : (int64_t)(change.key.len + change.value.len);
-        if ((!(deletes && fold->replaces) && !stage_add(fold->stage, part, change, error)) ||
+        if ((!(deletes && fold->shape.replaces) && !stage_add(fold->stage, part, change, error)) ||
             (++keys % KEYS_BETWEEN_REPORTS == 0 && !report(writer, error))) {
             return false;
         }
@@ -149,26 +149,13 @@ static bool write_parts(void *context, size_t thread, struct error *error)
     return ok;
 }
 
-static struct output_shape shape_of(const struct fold *fold)
-{
-    return (struct output_shape){.columns = &fold->columns,
-                                 .op = fold->op,
-                                 .replaces = fold->replaces,
-                                 .follows_table = fold->follows_table,
-                                 .needs_no_records = fold->needs_no_records,
-                                 .keeps_newer = fold->keeps_newer,
-                                 .follows_rows = fold->follows_rows,
-                                 .since = fold->since,
-                                 .appends_from = buffer_slice(&fold->appends_from)};
-}
-
 bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
                           const char *who_wants, struct error *error)
 {
     enum merge_operator present = table_settings(fold->table).op;
-    enum merge_operator usual = fold->replaces ? MERGE_REPLACE : present;
-    fold->op = wanted != MERGE_OPERATORS ? wanted : usual;
-    if (table_exists(fold->table) && fold->op != present && !fold->replaces) {
+    enum merge_operator usual = fold->shape.replaces ? MERGE_REPLACE : present;
+    fold->shape.op = wanted != MERGE_OPERATORS ? wanted : usual;
+    if (table_exists(fold->table) && fold->shape.op != present && !fold->shape.replaces) {
         return fail(error,
                     "%s asks for %s, but table %s has the merge operator %s; replace the table, or "
                     "choose another",
@@ -176,7 +163,7 @@ bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operato
                     names_label(&job->server->catalog, table_id(fold->table)).text,
                     merge_name(present));
     }
-    return commit_check_ahead(job, fold->table, shape_of(fold), error);
+    return commit_check_ahead(job, fold->table, &fold->shape, error);
 }
 
 bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
@@ -191,12 +178,12 @@ bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs
     size_t parts = MIN(shuffle->threads * PARTS_PER_THREAD, MAX_PARTS);
     run_set_cut(runs, MIN(parts, runs->bytes / MIN_PART_BYTES), &shuffle->cuts);
     parts = shuffle->cuts.count + 1;
-    fold->stage = stage_new(fold->table, fold->op, parts);
-    bool ok = fit_new(&fold->fit, shuffle->job, fold->table, fold->fit_use, &fold->columns,
-                      fold->op, parts, error) &&
+    fold->stage = stage_new(fold->table, fold->shape.op, parts);
+    bool ok = fit_new(&fold->fit, shuffle->job, fold->table, fold->fit_use, &fold->shape.columns,
+                      fold->shape.op, parts, error) &&
               shuffle_run_phase(shuffle, write_parts, fold, 0.99, error);
     if (ok) {
-        fit_conclude(fold->fit, &fold->columns);
+        fit_conclude(fold->fit, &fold->shape.columns);
     }
     fit_free(fold->fit);
     job_add(shuffle->job, STAT_WRITE_MS, clock_now_ms() - start);
@@ -205,14 +192,14 @@ bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs
 
 bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *error)
 {
-    if (ok && fold->replaces) {
+    if (ok && fold->shape.replaces) {
         struct range everything;
         range_init(&everything, slice_of(NULL, 0), slice_of(NULL, 0));
         stage_clear(fold->stage, &everything, CURSOR_NO_LIMIT);
         range_fini(&everything);
     }
     ok = ok && (fold->only_checks ? commit_try : commit_job)(job, fold->stage, fold->table,
-                                                             shape_of(fold), error);
+                                                             &fold->shape, error);
     stage_free(fold->stage);
     fold->stage = NULL;
     return ok;

@@ -1,7 +1,7 @@
 /* A shuffle's last phase: merges the runs, folds each key into one change, and stages it. */
 #pragma once
 
-#include "api/common/records/schema.h"
+#include "jobd/jobs/shuffle/columns.h"
 #include "jobd/jobs/shuffle/fit.h"
 #include "jobd/jobs/shuffle/shuffle.h"
 #include "storage/sort/merger.h"
@@ -13,20 +13,12 @@ typedef bool fold_writer(const struct fold *fold, struct merger *merger, size_t 
 
 struct fold {
     struct table *table;
-    enum merge_operator op;
+    /* The owner finishes it. */
+    struct output_shape shape;
     bool refuses_duplicates;
     enum fit_use fit_use;
     /* It ends with commit_try in place of the commit. */
     bool only_checks;
-    /* For these, see struct output_shape. The owner finishes the last two. */
-    bool replaces;
-    bool follows_table;
-    bool needs_no_records;
-    bool keeps_newer;
-    bool follows_rows;
-    uint64_t since;
-    struct schema columns;
-    struct buffer appends_from;
     /* Unless 0, the keys are row numbers, and this is added to each. */
     uint64_t rows_before;
     /* Unless NULL, stages each key range in place of the folding. */
@@ -40,9 +32,9 @@ struct fold {
 };
 
 /*
- * Sets fold->op to `wanted`, which must be the table's operator unless the output replaces it. For
- * MERGE_OPERATORS it is the table's, or REPLACE if the output replaces it. Also checks that the
- * table can take the output.
+ * Sets fold->shape.op to `wanted`, which must be the table's operator unless the output replaces
+ * it. For MERGE_OPERATORS it is the table's, or REPLACE if the output replaces it. Also checks that
+ * the table can take the output.
  */
 bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
                           const char *who_wants, struct error *error);
