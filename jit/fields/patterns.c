@@ -142,17 +142,56 @@ static const struct pattern *find_or_compile(struct slice source, struct error *
     return &patterns.all[*place - 1];
 }
 
+/* Atomic groups, groups that are repeated possessively, and verbs, which can spell both. */
+static bool needs_interpreter(struct slice source)
+{
+    static const char *const signs[] = {"(?>", ")*+", ")++", ")?+", "}+", "(*"};
+    bool needs = false;
+    for (size_t i = 0; i < COUNT_OF(signs); i++) {
+        needs |= slice_contains(source, slice_of_text(signs[i]));
+    }
+    return needs;
+}
+
+/*
+ * PCRE2 10.42's machine code remembers where a repeat has failed, and after alternatives of
+ * different lengths it misses matches for that. It does not do so within five groups.
+ */
+static void make_machine_code(pcre2_code **code, struct slice source, uint32_t options)
+{
+    if (*code == NULL || needs_interpreter(source)) {
+        return;
+    }
+    if (slice_contains(source, slice_of_text("|"))) {
+        struct buffer text = {0};
+        buffer_append_text(&text, "(?:(?:(?:(?:(?:");
+        buffer_append(&text, source);
+        buffer_append_text(&text, ")))))");
+        pcre2_code *nested =
+            pcre2_compile((PCRE2_SPTR)text.data, text.len, options, &(int){0}, &(size_t){0}, NULL);
+        buffer_fini(&text);
+        /* The source may end in a comment, or after \Q. */
+        if (nested == NULL) {
+            return;
+        }
+        pcre2_code_free(*code);
+        *code = nested;
+    }
+    pcre2_jit_compile(*code, PCRE2_JIT_COMPLETE);
+}
+
 /* A wrong pattern is reported if it is used. One that gets no machine code still works. */
 static void prepare(struct slice source)
 {
     struct error ignored;
-    const struct pattern *pattern =
-        patterns.count < MAX_PREPARED ? find_or_compile(source, &ignored) : NULL;
-    if (pattern != NULL) {
-        pcre2_jit_compile(pattern->for_bytes, PCRE2_JIT_COMPLETE);
-        pcre2_jit_compile(pattern->for_characters, PCRE2_JIT_COMPLETE);
+    if (patterns.count < MAX_PREPARED) {
+        find_or_compile(source, &ignored);
     }
-    patterns.prepared = patterns.count;
+    if (patterns.prepared < patterns.count) {
+        struct pattern *pattern = &patterns.all[patterns.prepared++];
+        make_machine_code(&pattern->for_bytes, source, 0);
+        make_machine_code(&pattern->for_characters, source, PCRE2_UTF);
+    }
 }
 
 static void prepare_values(struct slice *parameters)

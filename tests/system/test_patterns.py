@@ -12,6 +12,16 @@ pytestmark = pytest.mark.release
 ATOMS = [*r"\S \D \W \s \d \w . a 1 ß é € 😀 [^a] [^é] [a-é] [\S1] [^\W] [\D€]".split(), " "]
 PIECES = [piece.encode() for piece in "aa1 ßé€😀_"] + [b"\xff", b"\xe2\x82"]
 
+# PCRE2 10.42's machine code gets the first five wrong. The last cannot be put into a group.
+MISREAD = [
+    r"(https|http)\w*s",
+    r"(-|)\d*-",
+    r"é|(ßß|ß|)\S*a",
+    r"((?>\S+?))1",
+    r"(a)*+1",
+    r"(?x) (a|) \d*a # a comment",
+]
+
 
 def random_pattern(dice):
     def run():
@@ -29,9 +39,9 @@ def expected_match(pattern, text):
     characters = text.decode(errors="surrogateescape")
     if pattern.isascii() and characters != text.decode(errors="replace"):
         found = re.search(pattern.encode(), text)
-        return found and found[0] + b"|" + found[1]
+        return found and found[0] + b"|" + (found[1] or b"")
     found = re.search(pattern, characters, re.ASCII)
-    return found and f"{found[0]}|{found[1]}".encode(errors="surrogateescape")
+    return found and f"{found[0]}|{found[1] or ''}".encode(errors="surrogateescape")
 
 
 def test_machine_code_agrees_with_the_interpreter_and_with_python(client):
@@ -44,7 +54,7 @@ def test_machine_code_agrees_with_the_interpreter_and_with_python(client):
             struct yak_text groups[2];
             bool found = yak_match(pattern, text, groups, 2);
             int size = found ? sprintf(both, "%.*s|%.*s", (int)groups[0].len, groups[0].data,
-                                       (int)groups[1].len, groups[1].data) : 0;
+                                       (int)groups[1].len, groups[1].len ? groups[1].data : "") : 0;
             show(name, sprintf(name, "%.*s%03d", (int)len, key, number), way,
                  yak_text_of(found ? both : NULL, size));
         }
@@ -62,6 +72,8 @@ def test_machine_code_agrees_with_the_interpreter_and_with_python(client):
     patterns = [r"Straße: (\S+)", r"é(\W)\D$", *(random_pattern(dice) for _ in range(150))]
     texts = ["Straße: Mühlenweg 5".encode(), "Straße: M".encode() + b"\xfchlenweg 5"]
     texts += [b"".join(dice.choices(PIECES, k=dice.randrange(1, 12))) for _ in range(150)]
+    patterns += MISREAD
+    texts += [b"https", b"-", b"ba1", b"aA1", b"aa1"]
     load(client, texts)
     client.run(code, params={str(i): pattern for i, pattern in enumerate(patterns)})
     found = iter(shown(client, 2))
