@@ -3,7 +3,7 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/help.h"
 
-#define O(name) ((option_set)1 << OPT_##name)
+#define O OPTION_BIT
 #define FORMS (O(KEYS) | O(VALUES))
 #define BOUNDS (O(START) | O(END) | O(KEYS))
 #define RANGE (BOUNDS | O(LIMIT))
@@ -17,6 +17,8 @@
     (O(FORMAT) | O(KEY) | O(VALUE) | O(DELIMITER) | O(ENCODING) | O(NO_HEADER) | O(NO_QUOTES) |    \
      O(BACKSLASHES) | O(SHORT_ROWS) | O(KEEP_EMPTY_ROWS) | O(ROW_NUMBERS) | O(DUPLICATES) |        \
      O(SKIP_LINES) | O(HEADER) | O(UNITS_ROW) | O(TOTALS) | CONVERSION)
+
+const option_set reading_options = READING;
 
 /* clang-format off */
 const struct command commands[] = {

@@ -152,6 +152,8 @@ def test_bash_completes_commands_and_their_own_options(yakjob):
         ("open 1 Blocksize", "must be NAME=VALUE"),
         ("run m.c 1", "an input and an output table"),
         ("run m.c 1 2 --key id", "--key goes with --input"),
+        ("run m.c 1 2 --thousands .", "--thousands goes with --input"),
+        ("run m.c 1 2 --totals skip", "--totals goes with --input"),
         ("run m.c --input x --detach", "--detach does not go with --input"),
         ("load 1 --append --replace", "not both"),
         ("dump 1 --format xml", "--format must be"),

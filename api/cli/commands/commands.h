@@ -36,6 +36,9 @@ bool run_prepare(struct cli *cli, struct cli_list *parameters, struct yakjob_byt
 bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uint32_t output,
                const struct yakjob_list *parameters, uint64_t *apid);
 
+/* Those that say how a file is to be read. */
+extern const option_set reading_options;
+
 /* Adds what the command line says of a job's commit. `prefix` is "yak." for a map job. */
 void jobs_add_options(const struct cli *cli, const char *prefix, struct cli_list *options);
 const char *jobs_text(const struct yakjob_job *job, const char *name, const char *otherwise);

@@ -158,12 +158,11 @@ static bool run_on_tables(struct cli *cli)
     return ok;
 }
 
-static bool check_options(struct cli *cli, const enum option_id *options, size_t count,
-                          const char *reason)
+static bool refuse_options(struct cli *cli, option_set options, const char *reason)
 {
-    for (size_t i = 0; i < count; i++) {
-        if (cli->option[options[i]] != NULL) {
-            return cli_fail(cli, EXIT_USAGE, "--%s %s", cli_options[options[i]].name, reason);
+    for (enum option_id id = 0; id < OPTIONS; id++) {
+        if ((options >> id & 1) != 0 && cli->option[id] != NULL) {
+            return cli_fail(cli, EXIT_USAGE, "--%s %s", cli_options[id].name, reason);
         }
     }
     return true;
@@ -171,21 +170,18 @@ static bool check_options(struct cli *cli, const enum option_id *options, size_t
 
 bool run_mapper(struct cli *cli)
 {
-    static const enum option_id for_files[] = {
-        OPT_OUTPUT,   OPT_FORMAT,    OPT_KEY,       OPT_VALUE,      OPT_DELIMITER,
-        OPT_ENCODING, OPT_NO_HEADER, OPT_NO_QUOTES, OPT_DUPLICATES, OPT_VALUES,
-        OPT_TOP,      OPT_COLUMNS,   OPT_RAW,       OPT_BINARY};
-    static const enum option_id for_tables[] = {OPT_DETACH, OPT_REPLACE, OPT_APPEND, OPT_KEEP_NEWER,
-                                                OPT_RESTART};
+    option_set for_files = reading_options | OPTION_BIT(OUTPUT) | OPTION_BIT(VALUES) |
+                           OPTION_BIT(TOP) | OPTION_BIT(COLUMNS) | OPTION_BIT(RAW) |
+                           OPTION_BIT(BINARY);
+    option_set for_tables = OPTION_BIT(DETACH) | OPTION_BIT(REPLACE) | OPTION_BIT(APPEND) |
+                            OPTION_BIT(KEEP_NEWER) | OPTION_BIT(RESTART);
     bool has_file = cli->option[OPT_INPUT] != NULL;
     if (cli->count != (has_file ? 1 : 3)) {
         return cli_fail(cli, EXIT_USAGE,
                         "give either an input and an output table, or --input FILE");
     }
     if (has_file) {
-        return check_options(cli, for_tables, COUNT_OF(for_tables), "does not go with --input") &&
-               run_on_files(cli);
+        return refuse_options(cli, for_tables, "does not go with --input") && run_on_files(cli);
     }
-    return check_options(cli, for_files, COUNT_OF(for_files), "goes with --input") &&
-           run_on_tables(cli);
+    return refuse_options(cli, for_files, "goes with --input") && run_on_tables(cli);
 }

@@ -82,6 +82,7 @@ enum option_id {
 
 /* A bit for each option. */
 typedef unsigned __int128 option_set;
+#define OPTION_BIT(name) ((option_set)1 << OPT_##name)
 _Static_assert(OPTIONS <= 8 * sizeof(option_set), "every option needs a bit");
 
 struct option_info {
