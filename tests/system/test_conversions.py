@@ -102,6 +102,16 @@ def test_an_unreadable_cell_names_its_row_its_column_and_the_mend(yakjob, daemon
     assert ">row 13<" in str(daemon.http(f"/jobs/{job['apid']}"))
 
 
+def test_a_row_that_fails_a_run_is_found_in_its_file(yakjob):
+    good = 'origin,delay\n"O\nSL",1\n\n' + "LHR,2\n" * 100000
+    assert "row 100002 is line 100005 of in.csv\n" in error(yakjob, AVERAGE, good + "OSL,x\n")
+    (yakjob.folder / "more").mkdir()
+    yakjob.write("more/a.csv", good)
+    yakjob.write("more/b.csv", "# Ours\ndelay,origin\n1,OSL\nx,OSL\n")
+    said = error(yakjob, AVERAGE, "origin,delay\nOSL,1\n", "--input", "more")
+    assert "row 100004 is line 4 of more/b.csv\n" in said
+
+
 @pytest.mark.parametrize("name", ["m.c", "m.cpp"])
 def test_strict_getters(yakjob, name):
     code = source(

@@ -1,9 +1,23 @@
 /* `yakjob run --input`: a map job over files, on a private server. */
 #include <ctype.h>
+#include <inttypes.h>
 
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/private_server.h"
+#include "api/cli/common/progress.h"
 #include "api/cli/common/sources.h"
+
+enum {
+    MOST_LOCATED_ROWS = 10
+};
+
+/* An input whose rows are numbered, and that can be read again. */
+struct numbered_input {
+    const char *path;
+    struct import_spec spec;
+    uint64_t first;
+    uint64_t count;
+};
 
 struct file_job {
     struct cli *cli;
@@ -13,6 +27,8 @@ struct file_job {
     struct cli_list parameters;
     /* Rows are numbered on from file to file. */
     uint64_t last_number;
+    struct numbered_input *numbered;
+    size_t numbered_count;
     uint64_t apid;
 };
 
@@ -87,13 +103,10 @@ static bool store(struct file_job *job, const struct table *table, struct input_
 {
     struct cli *cli = job->cli;
     input_file_number_after(file, job->last_number);
-    bool ok =
-        cli_check(cli, yakjob_open_table(cli->client, table->number, NULL)) &&
-        (!table->is_named ||
-         cli_check(cli, yakjob_rename_table(cli->client, table->number, table->label))) &&
-        load_file(cli, table, file, file->spec.needs_keys ? NULL : cli->option[OPT_DUPLICATES]);
-    job->last_number += file->is_numbered ? file->records : 0;
-    return ok;
+    return cli_check(cli, yakjob_open_table(cli->client, table->number, NULL)) &&
+           (!table->is_named ||
+            cli_check(cli, yakjob_rename_table(cli->client, table->number, table->label))) &&
+           load_file(cli, table, file, file->spec.needs_keys ? NULL : cli->option[OPT_DUPLICATES]);
 }
 
 /* It shares the options that describe a file, as far as its own column leaves them open. */
@@ -129,6 +142,12 @@ static bool read_source(struct file_job *job, size_t index)
     struct input_file file;
     bool ok = input_file_open(&file, cli, &(const char *){source->path}, 1, &spec);
     ok = ok && (is_alone && !needs_table(cli, &file) ? stream : store)(job, &source->table, &file);
+    if (file.is_numbered && !file.walk.has_pipe && !file.walk.has_stdin) {
+        spec.note = NULL;
+        job->numbered[job->numbered_count++] =
+            (struct numbered_input){source->path, spec, job->last_number + 1, file.records};
+    }
+    job->last_number += file.is_numbered ? file.records : 0;
     input_file_close(&file);
     return ok;
 }
@@ -144,10 +163,63 @@ static void add_tables(struct file_job *job, const char *name, size_t first, siz
     slice_list_fini(&numbers);
 }
 
+/* `keys` are in order. The job knows only their numbers, so the input is read once more. */
+static void locate_rows(struct cli *cli, const struct numbered_input *input,
+                        const struct slice_list *keys)
+{
+    struct input_file file = {0};
+    uint64_t at = input->first;
+    bool ok = true;
+    for (size_t i = 0; ok && i < keys->count; i++) {
+        uint64_t row = __builtin_bswap64(load_u64(keys->items[i].data));
+        if (row - input->first >= input->count) {
+            continue;
+        }
+        ok = file.cli != NULL ||
+             (input_file_open(&file, cli, &input->path, 1, &input->spec) && file.importer != NULL);
+        for (; ok && at < row; at++) {
+            ok = input_file_step(&file);
+        }
+        if (ok) {
+            char *note = memory_format("row %" PRIu64 " is %s of %s", row,
+                                       importer_place(file.importer).text, input_file_name(&file));
+            progress_note(note);
+            free(note);
+        }
+    }
+    input_file_close(&file);
+}
+
+static bool conclude(struct file_job *job)
+{
+    struct cli *cli = job->cli;
+    if (jobs_conclude(cli, job->apid)) {
+        return true;
+    }
+    struct yakjob_list bad;
+    if (cli->status != EXIT_FAILED ||
+        yakjob_bad_records(cli->client, job->apid, &bad) != YAKJOB_OK) {
+        return false;
+    }
+    struct slice_list keys = {0};
+    for (size_t i = 0; i < bad.count && keys.count < MOST_LOCATED_ROWS; i += 2) {
+        if (bad.items[i].len == sizeof(uint64_t)) {
+            slice_list_add(&keys, cli_slice(bad.items[i]));
+        }
+    }
+    slice_list_sort(&keys);
+    for (size_t i = 0; i < job->numbered_count; i++) {
+        locate_rows(cli, &job->numbered[i], &keys);
+    }
+    slice_list_fini(&keys);
+    return false;
+}
+
 static bool run_job(struct file_job *job)
 {
     struct cli *cli = job->cli;
     const struct sources *sources = &job->sources;
+    job->numbered = memory_new(sources->count, sizeof *job->numbered);
     add_tables(job, "yak.lookup", 0, sources->lookups);
     add_tables(job, "yak.inputs", sources->lookups + 1, sources->count);
     bool ok = cli_choose_forms(cli, sources->output.number, CELL_ESCAPED) &&
@@ -156,7 +228,7 @@ static bool run_job(struct file_job *job)
         ok = read_source(job, i);
     }
     return ok && reading_check(&job->reading, cli) && (job->apid != 0 || start(job)) &&
-           jobs_conclude(cli, job->apid);
+           conclude(job);
 }
 
 /* With several files, a repeated option looks as if it were for one of them. */
@@ -191,6 +263,7 @@ bool run_on_files(struct cli *cli)
               private_server_start(&server, cli) && run_job(&job) &&
               dump_result(cli, &job.sources.output, top, &destination);
     private_server_stop(&server);
+    free(job.numbered);
     sources_fini(&job.sources);
     reading_fini(&job.reading);
     cli_list_fini(&job.parameters);

@@ -193,6 +193,15 @@ void input_file_number_after(struct input_file *file, uint64_t last)
     }
 }
 
+static bool end_current(struct input_file *file, struct error *error)
+{
+    if (!join_current(file, &file->columns)) {
+        return refuse_mixture(file, error);
+    }
+    file->has_columns = true;
+    return advance(file, error);
+}
+
 static bool read_chunk(struct input_file *file, struct chunk_builder *chunk, struct error *error)
 {
     chunk_builder_clear(chunk);
@@ -204,11 +213,7 @@ static bool read_chunk(struct input_file *file, struct chunk_builder *chunk, str
         if (chunk->count > 0) {
             return true;
         }
-        if (!join_current(file, &file->columns)) {
-            return refuse_mixture(file, error);
-        }
-        file->has_columns = true;
-        if (!advance(file, error)) {
+        if (!end_current(file, error)) {
             return false;
         }
     }
@@ -219,6 +224,15 @@ bool input_file_next(struct input_file *file, struct chunk_builder *chunk)
 {
     struct error error;
     return check_reading(file, read_chunk(file, chunk, &error), &error);
+}
+
+bool input_file_step(struct input_file *file)
+{
+    struct import_record record;
+    bool found;
+    struct error ignored;
+    return importer_next(file->importer, &record, &found, &ignored) &&
+           (found || (end_current(file, &ignored) && file->importer != NULL));
 }
 
 void input_file_columns(const struct input_file *file, struct schema *columns)

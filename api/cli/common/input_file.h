@@ -45,6 +45,8 @@ bool input_file_open(struct input_file *file, struct cli *cli, const char *const
 void input_file_number_after(struct input_file *file, uint64_t last);
 /* Replaces the content of `chunk`, which is empty only after the last record. */
 bool input_file_next(struct input_file *file, struct chunk_builder *chunk);
+/* In place of chunks: moves the importer from its record to the next. False after the last. */
+bool input_file_step(struct input_file *file);
 /* Fills a zeroed schema with the columns of the records so far. */
 void input_file_columns(const struct input_file *file, struct schema *columns);
 /* False if a file cannot be read. A failure to send ends it too, and is left in `sent` untold. */

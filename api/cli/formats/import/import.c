@@ -395,9 +395,16 @@ bool importer_next(struct importer *importer, struct import_record *record, bool
         importer->starts_with_object = slice_starts_with(record->value, slice_of_text("{"));
     }
     return importer_parse_cells(importer, record, error) ||
-           fail(error, "%s %" PRIu64 ": %s",
-                importer->spec.format == FORMAT_YDF ? "record" : lines_unit(&importer->lines),
-                importer->line, error->message);
+           fail(error, "%s: %s", importer_place(importer).text, error->message);
+}
+
+struct shown importer_place(const struct importer *importer)
+{
+    struct shown place;
+    snprintf(place.text, sizeof place.text, "%s %" PRIu64,
+             importer->spec.format == FORMAT_YDF ? "record" : lines_unit(&importer->lines),
+             importer->line);
+    return place;
 }
 
 uint64_t importer_position(const struct importer *importer)

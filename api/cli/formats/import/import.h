@@ -8,6 +8,7 @@
 #include "api/cli/formats/format.h"
 #include "api/cli/formats/import/conversion.h"
 #include "api/cli/formats/input.h"
+#include "api/common/base/text.h"
 #include "api/common/records/schema.h"
 
 /* What becomes of rows that are labelled as totals. */
@@ -98,5 +99,7 @@ bool importer_next(struct importer *importer, struct import_record *record, bool
  * Lines and YDF have none, nor has a dump of keys and values, unless with spec.needs_keys.
  */
 void importer_columns(const struct importer *importer, struct schema *schema);
+/* Where the latest record starts, as in "line 7". */
+struct shown importer_place(const struct importer *importer);
 /* How much of the file has been read. */
 uint64_t importer_position(const struct importer *importer);
