@@ -16,7 +16,7 @@
 #define READING                                                                                    \
     (O(FORMAT) | O(KEY) | O(VALUE) | O(DELIMITER) | O(ENCODING) | O(NO_HEADER) | O(NO_QUOTES) |    \
      O(BACKSLASHES) | O(SHORT_ROWS) | O(KEEP_EMPTY_ROWS) | O(ROW_NUMBERS) | O(DUPLICATES) |        \
-     O(SKIP_LINES) | O(HEADER) | O(UNITS_ROW) | O(TOTALS) | CONVERSION)
+     O(SKIP_LINES) | O(SKIP_LAST) | O(HEADER) | O(UNITS_ROW) | O(TOTALS) | CONVERSION)
 
 const option_set reading_options = READING;
 

@@ -98,7 +98,7 @@ def test_a_row_of_totals_is_not_counted_twice(load):
         assert len(load("a.csv", text, "--totals", "skip")) == rows
         assert "rows of totals that were left out: 1" in load.said
         assert len(load("a.csv", text, "--totals", "keep")) == rows + 1
-    for text in ["firm,n\nTotal,1\nShell,2\n", "a,n\nTotal SA,1\n", "key,value\ntotal,1\n"]:
+    for text in ["firm,n\nTotal,1\nShell,2\n", "a,n\nTotal SA,1\nb,2\n", "key,value\ntotal,1\n"]:
         assert len(load("a.csv", text)) == text.count("\n") - 1
 
 
@@ -108,7 +108,28 @@ def test_footnotes_do_not_hide_a_row_of_totals(load):
         text = "item,shelf,n\n" + "nail,A,1\n" * rows + "Total,,2\n" + footnotes
         assert "--totals skip" in load.refuse("a.csv", text)
     assert "--totals skip" in load.refuse("a.csv", "a,n\nx,1\nTotal,1\nBy us\n", "--short-rows")
-    assert len(load("a.csv", "firm,land,n\nTotal,FR,1\nShell,UK,2\n" + notes)) == 4
+    assert len(load("a.csv", "firm,land,n\nTotal,FR,1\nShell,UK,2\nEni,,\n")) == 3
+
+
+def test_footnotes_and_totals_with_other_labels_are_not_loaded_as_data(load):
+    data = "item,shelf,n\n" + "nail,A,1\n" * 120000
+    for footer in [
+        "Total sales,,2\n",
+        "All,,2",
+        '"Source: ours, 2024",,\r\n\r\nrounded,,\r\n,,\r\n',
+        "* estimated,,\n",
+        "Figures are in thousands,,\n",
+        "Total,,2\nSource:,ours,\n",
+    ]:
+        lines = sum(bool(line.strip(",")) for line in footer.splitlines())
+        for options in [(), ("--totals", "skip")]:
+            assert "--skip-last N" in load.refuse("a.csv", data + footer, *options)
+        assert len(load("a.csv", data + footer, "--skip-last", lines)) == 120000
+    assert len(load("a.csv", data + footer, "--totals", "keep")) == 120002
+    assert load.values("a.csv", "a,n\rx,1\rBy us\r", "--skip-last", 1) == ["x,1"]
+    assert load.types() == ["text", "i64"]
+    assert load.values("a.txt", "a\nb\n".encode("utf-16"), "--skip-last", 1) == ["a"]
+    assert len(load("a.csv", "a,b,c\nSource: x,,\nTotal sales,,2\nx,y,1\nPapua New Guinea,,\n")) == 4
 
 
 def test_a_point_among_semicolons_may_mark_thousands(load):

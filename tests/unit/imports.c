@@ -70,9 +70,10 @@ static void write_cell(struct sample *sample, bool has_quotes)
                                          "\"1,2\n3,4\n5,6\"",
                                          "\"a longer cell, with a comma\""};
     static const char *const odd[] = {
-        "",     "",     " ",    " a",   "a ",    "\"\"",  "5\" n",     "\"",     "a,b",    "a;b",
-        "a\tb", "a\rb", "\va",  "\x7F", "\\x",   "\xE9",  "\"a\" ",    "\"a\"b", " \"a\"", "\" \"",
-        "\1",   "\\",   "\\\"", "\\N",  "Total", " sum:", "\"Total\"", "\uFEFFa"};
+        "",       "",       " ",         " a",     "a ",  "\"\"", "5\" n",   "\"",
+        "a,b",    "a;b",    "a\tb",      "a\rb",   "\va", "\x7F", "\\x",     "\xE9",
+        "\"a\" ", "\"a\"b", " \"a\"",    "\" \"",  "\1",  "\\",   "\\\"",    "\\N",
+        "Total",  " sum:",  "\"Total\"", "Sum of", "By:", "* a",  "a b c d", "\uFEFFa"};
     if (one_in(sample->rarity)) {
         add(sample, PICK(odd));
     } else if (one_in(8)) {
@@ -101,6 +102,7 @@ static void write_table(struct sample *sample)
     sample->spec.no_header = one_in(5);
     sample->spec.has_header = !sample->spec.no_header && !one_in(4);
     sample->spec.totals = random_below(3);
+    sample->spec.last_to_skip = one_in(6) ? random_below(3) : 0;
     sample->spec.needs_keys = sample->spec.key != NULL && one_in(2);
     sample->spec.no_quotes = one_in(8);
     sample->spec.backslashes = one_in(4);

@@ -118,7 +118,9 @@ static void adapt_to_lookup(const struct source *source, struct import_spec *spe
     spec->value = NULL;
     spec->has_units_row = false;
     spec->skips_lines = false;
-    spec->lines_to_skip = 0;
+    spec->lines_to_skip = spec->last_to_skip = 0;
+    /* A total or a footnote does no harm here, as nothing looks it up. */
+    spec->totals = spec->totals == IMPORT_TOTALS_REFUSE ? IMPORT_TOTALS_KEEP : spec->totals;
     spec->no_header &= source->column == NULL || isdigit((unsigned char)source->column[0]);
 }
 
@@ -235,7 +237,8 @@ static bool run_job(struct file_job *job)
 static bool check_repeats(struct cli *cli)
 {
     static const enum option_id options[] = {OPT_FORMAT,     OPT_DELIMITER, OPT_ENCODING,
-                                             OPT_SKIP_LINES, OPT_THOUSANDS, OPT_TOTALS};
+                                             OPT_SKIP_LINES, OPT_SKIP_LAST, OPT_THOUSANDS,
+                                             OPT_TOTALS};
     bool has_several = cli->values[OPT_INPUT].count + cli->values[OPT_LOOKUP].count > 1;
     for (size_t i = 0; has_several && i < COUNT_OF(options); i++) {
         if (cli->values[options[i]].count > 1) {

@@ -46,6 +46,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_DELIMITER] = {"delimiter", 0, "CHAR", "What separates cells; else it is found out"},
     [OPT_ENCODING] = {"encoding", 0, "NAME", "The file's encoding, if it is not UTF-8 or UTF-16"},
     [OPT_SKIP_LINES] = {"skip-lines", 0, "N", "Leave out the first N lines, which are no rows"},
+    [OPT_SKIP_LAST] = {"skip-last", 0, "N", "Leave out the last N lines that are not empty"},
     [OPT_HEADER] = {"header", 0, NULL, "The first row is the header, whatever it looks like"},
     [OPT_NO_HEADER] = {"no-header", 0, NULL, "The first row is data"},
     [OPT_UNITS_ROW] = {"units-row", 0, NULL, "Leave out the row of units beneath the header"},

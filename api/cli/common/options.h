@@ -39,6 +39,7 @@ enum option_id {
     OPT_DELIMITER,
     OPT_ENCODING,
     OPT_SKIP_LINES,
+    OPT_SKIP_LAST,
     OPT_HEADER,
     OPT_NO_HEADER,
     OPT_UNITS_ROW,

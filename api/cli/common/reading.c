@@ -110,6 +110,7 @@ bool reading_init(struct reading *reading, struct cli *cli)
            check_once(cli, OPT_VALUE) && cli_format(cli, "", &spec->format) &&
            parse_delimiter(cli, &spec->delimiter) && parse_totals(cli, &spec->totals) &&
            cli_option_number(cli, OPT_SKIP_LINES, INT64_MAX, &spec->lines_to_skip) &&
+           cli_option_number(cli, OPT_SKIP_LAST, INT64_MAX, &spec->last_to_skip) &&
            parse_conversion(reading, cli);
 }
 

@@ -99,14 +99,52 @@ static enum lines_step append_text(struct lines *lines, struct buffer *text, siz
     return input->ended ? LINES_ENDED : LINES_MORE;
 }
 
+/* Where the text's last `count` lines start, not counting those that are blank or like `,,`. */
+static size_t start_of_last(struct slice text, uint64_t count)
+{
+    bool is_filled = false;
+    size_t at = text.len;
+    for (; at > 0; at--) {
+        char byte = text.data[at - 1];
+        if (byte != '\n' && byte != '\r') {
+            is_filled |= strchr(" \t,;|", byte) == NULL;
+        } else if (is_filled && --count == 0) {
+            break;
+        } else {
+            is_filled = false;
+        }
+    }
+    return at;
+}
+
+/* Keeps back the lines that may prove to be the last. The new text starts at `start`. */
+static bool hold_back(struct lines *lines, struct buffer *text, size_t start, enum lines_step step,
+                      struct error *error)
+{
+    struct buffer *held = &lines->held;
+    buffer_append(held, slice_after(buffer_slice(text), start));
+    size_t given = step == LINES_UNDECODABLE
+                       ? held->len
+                       : start_of_last(buffer_slice(held), lines->last_to_skip);
+    text->len = start;
+    buffer_append(text, slice_of(held->data, given));
+    buffer_drop_front(held, given);
+    return held->len <= LINES_MAX_BYTES ||
+           fail(error, "the last lines to skip have over %zu MB", LINES_MAX_BYTES / MIB);
+}
+
 static enum lines_step append_piece(struct lines *lines, struct buffer *text, size_t start,
                                     struct error *error)
 {
     enum lines_step step = append_text(lines, text, start, error);
-    if (!lines->is_array || step == LINES_LATE || step == LINES_FAILED) {
+    if (step == LINES_LATE || step == LINES_FAILED) {
         return step;
     }
-    bool ok = json_array_split(&lines->array, text, start, step == LINES_ENDED, error);
+    /* The first piece includes the bytes that lines_init was given. */
+    start = lines->terminator == 0 ? 0 : start;
+    bool ok = (lines->last_to_skip == 0 || hold_back(lines, text, start, step, error)) &&
+              (!lines->is_array ||
+               json_array_split(&lines->array, text, start, step == LINES_ENDED, error));
     return ok ? step : LINES_FAILED;
 }
 
@@ -127,9 +165,9 @@ static bool read_more(struct lines *lines, struct error *error)
 }
 
 bool lines_init(struct lines *lines, struct input *input, struct buffer *start,
-                const char *encoding, struct error *error)
+                const char *encoding, uint64_t last_to_skip, struct error *error)
 {
-    *lines = (struct lines){.input = input};
+    *lines = (struct lines){.input = input, .last_to_skip = last_to_skip};
     encoding = choose_encoding(buffer_slice(start), encoding);
     if (encoding != NULL) {
         lines->converter = iconv_open("UTF-8", encoding);
@@ -173,6 +211,7 @@ void lines_fini(struct lines *lines)
         iconv_close(lines->converter);
     }
     buffer_fini(&lines->undecoded);
+    buffer_fini(&lines->held);
     buffer_fini(&lines->text);
 }
 

@@ -41,6 +41,9 @@ struct lines {
     /* The lines are the elements of a JSON array, or objects that took several lines each. */
     bool is_array;
     struct json_array array;
+    /* How many filled lines at the end are left out, and the text that may be those. */
+    uint64_t last_to_skip;
+    struct buffer held;
 };
 
 /*
@@ -48,7 +51,7 @@ struct lines {
  * lines_fini whether or not it succeeds.
  */
 bool lines_init(struct lines *lines, struct input *input, struct buffer *start,
-                const char *encoding, struct error *error);
+                const char *encoding, uint64_t last_to_skip, struct error *error);
 void lines_fini(struct lines *lines);
 
 /* If what is left of the text needs json_array.h, its elements become the lines. */

@@ -71,15 +71,17 @@ static bool open_format(struct importer *importer, struct error *error)
     if (spec->format == FORMAT_YDF && spec->numbers_rows) {
         return fail(error, "it is read as YDF, whose records keep their keys; drop --row-numbers");
     }
-    if (spec->format == FORMAT_YDF && spec->skips_lines) {
-        return fail(error, "it is read as YDF, which has no lines; drop --skip-lines");
+    if (spec->format == FORMAT_YDF && (spec->skips_lines || spec->last_to_skip > 0)) {
+        return fail(error, "it is read as YDF, which has no lines; drop %s",
+                    spec->skips_lines ? "--skip-lines" : "--skip-last");
     }
     if (spec->format == FORMAT_YDF) {
         importer->position = YDF_HEADER.len;
         importer->key_form = importer->value_form = CELL_TEXT;
         return is_ydf || fail(error, "it does not start as a YDF file of version 1 does");
     }
-    if (!lines_init(&importer->lines, &importer->input, &importer->bytes, spec->encoding, error)) {
+    if (!lines_init(&importer->lines, &importer->input, &importer->bytes, spec->encoding,
+                    spec->last_to_skip, error)) {
         return false;
     }
     if (has_columns && spec->format != FORMAT_JSONL) {
@@ -346,10 +348,12 @@ static bool conclude(const struct importer *importer, struct error *error)
 {
     const struct left_out *left_out = &importer->left_out;
     if (importer->ending == TOTALS_AT_TOTAL) {
-        return fail(
-            error,
-            "its last row of numbers looks like a total of the others, which would then count "
-            "twice; pass --totals skip to leave it out, or --totals keep");
+        return fail(error,
+                    "it ends in what looks like a total or a footnote, which would count as data; "
+                    "pass %s--skip-last N to leave out its last N lines, or --totals keep",
+                    importer->spec.totals == IMPORT_TOTALS_SKIP
+                        ? ""
+                        : "--totals skip to leave out the rows labelled Total, ");
     }
     if (importer->records == 0 && left_out->keyless > 0) {
         return fail(error, "no row has a key in \"%s\"",

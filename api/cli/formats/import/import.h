@@ -13,7 +13,7 @@
 
 /* What becomes of rows that are labelled as totals. */
 enum import_totals {
-    /* One is an error if it is the last row. */
+    /* One is an error if it is the last row, and so is a footnote. */
     IMPORT_TOTALS_REFUSE,
     IMPORT_TOTALS_KEEP,
     IMPORT_TOTALS_SKIP,
@@ -42,6 +42,8 @@ struct import_spec {
     /* The table starts after this many lines, so titles and comments are not looked for. */
     bool skips_lines;
     uint64_t lines_to_skip;
+    /* This many filled lines at the end are left out. */
+    uint64_t last_to_skip;
     /* The first row is the header, whatever it looks like; or it is data. */
     bool has_header;
     bool no_header;

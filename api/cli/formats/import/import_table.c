@@ -205,17 +205,18 @@ static bool read_row(struct importer *importer, struct error *error)
             importer->left_out.empty++;
             continue;
         }
-        bool is_totals =
-            spec->totals != IMPORT_TOTALS_KEEP && totals_is_row(row) && !is_dump(importer);
-        if (!is_totals || spec->totals != IMPORT_TOTALS_SKIP) {
-            /* As "Source: ours", or with its label in a cell of its own. */
-            bool is_footnote = csv_filled_width(row) < MIN(importer->named_width, 3);
-            if (is_totals || !is_footnote) {
-                importer->ending = is_totals ? TOTALS_AT_TOTAL : TOTALS_AT_DATA;
-            }
-            return true;
+        enum totals_kind kind = totals_kind_of(row, importer->named_width);
+        if (kind >= TOTALS_LABELLED && (spec->totals == IMPORT_TOTALS_KEEP || is_dump(importer))) {
+            kind = TOTALS_DATA;
         }
-        importer->left_out.totals++;
+        if (kind == TOTALS_LABELLED && spec->totals == IMPORT_TOTALS_SKIP) {
+            importer->left_out.totals++;
+            continue;
+        }
+        if (kind != TOTALS_SPARSE) {
+            importer->ending = kind == TOTALS_DATA ? TOTALS_AT_DATA : TOTALS_AT_TOTAL;
+        }
+        return true;
     }
     return false;
 }

@@ -191,7 +191,8 @@ bool quick_table_read(struct importer *importer, struct slice line, struct impor
         return false;
     }
     /* A byte-order mark may start the header of a file that was appended. */
-    if (line.len == 0 || line.data[0] == '\xEF' || totals_may_be_line(line, dialect.delimiter)) {
+    if (line.len == 0 || line.data[0] == '\xEF' ||
+        totals_may_be_line(line, dialect.delimiter, importer->named_width)) {
         return false;
     }
     if (is_bare_row(line, dialect.delimiter, importer->width)) {
