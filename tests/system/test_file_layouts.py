@@ -129,7 +129,8 @@ def test_footnotes_and_totals_with_other_labels_are_not_loaded_as_data(load):
     assert load.values("a.csv", "a,n\rx,1\rBy us\r", "--skip-last", 1) == ["x,1"]
     assert load.types() == ["text", "i64"]
     assert load.values("a.txt", "a\nb\n".encode("utf-16"), "--skip-last", 1) == ["a"]
-    assert len(load("a.csv", "a,b,c\nSource: x,,\nTotal sales,,2\nx,y,1\nPapua New Guinea,,\n")) == 4
+    among_data = "a,b,c\nSource: x,,\nTotal sales,,2\nx,y,1\nPapua New Guinea,,\n"
+    assert len(load("a.csv", among_data)) == 4
 
 
 def test_a_point_among_semicolons_may_mark_thousands(load):
