@@ -96,15 +96,14 @@ static bool find_files(struct repair *repair, struct error *error)
  * A file that has a successor was synced whole. In a folder without a mark, which an earlier format
  * leaves, nothing is known but that a crash can cut the last record short.
  */
-static bool examine(const struct repair *repair, struct log *log, bool is_last, uint64_t marked,
-                    uint64_t marked_bytes, struct error *error)
+static bool examine(const struct repair *repair, struct log *log, bool has_successor,
+                    struct error *error)
 {
     const struct log_extent *extent = &log->extent;
     if (!log_scan(log->path, &log->extent, error)) {
         return false;
     }
-    log->promised = log->number == marked ? marked_bytes : 0;
-    bool is_whole = repair->has_mark ? !is_last || log->number < marked : !extent->ends_plainly;
+    bool is_whole = repair->has_mark ? has_successor : !extent->ends_plainly;
     log->is_damaged = extent->sound < log->promised || (is_whole && extent->sound < extent->size);
     return true;
 }
@@ -126,32 +125,55 @@ static bool examine_manifest(struct repair *repair, struct error *error)
         return (repair->log_count == 0 && !repair->has_sst_files) ||
                refuse(repair, "its file CURRENT is missing", false, error);
     }
+    manifest->promised =
+        manifest->number == mark[SYNCED_MANIFEST] ? mark[SYNCED_MANIFEST_BYTES] : 0;
     return files_exists(manifest->path, &exists, error) &&
            (exists || refuse(repair, "its MANIFEST is missing", false, error)) &&
-           examine(repair, manifest, true, mark[SYNCED_MANIFEST], mark[SYNCED_MANIFEST_BYTES],
-                   error) &&
+           examine(repair, manifest, manifest->number < mark[SYNCED_MANIFEST], error) &&
            (!manifest->is_damaged || refuse_log(repair, manifest, false, error));
+}
+
+/* Gives the number of the oldest log that is promised, unflushed and missing, or else UINT64_MAX.
+ */
+static uint64_t note_promises(struct repair *repair)
+{
+    uint64_t missing = UINT64_MAX;
+    for (size_t at = SYNCED_LOG; at < SYNCED_NUMBERS; at += 2) {
+        struct log marked = {.number = repair->mark.numbers[at],
+                             .promised = repair->mark.numbers[at + 1]};
+        struct log *log =
+            bsearch(&marked, repair->logs, repair->log_count, sizeof marked, compare_logs);
+        if (log != NULL) {
+            log->promised = marked.promised;
+        } else if (marked.promised > 0 &&
+                   marked.number >= repair->manifest.extent.first_unflushed_log) {
+            missing = marked.number;
+        }
+    }
+    return missing;
 }
 
 static bool examine_logs(struct repair *repair, struct error *error)
 {
-    const uint64_t *mark = repair->mark.numbers;
-    uint64_t newest = repair->log_count > 0 ? repair->logs[repair->log_count - 1].number : 0;
-    if (newest < mark[SYNCED_LOG] && mark[SYNCED_LOG_BYTES] > 0) {
+    uint64_t first_lost = note_promises(repair);
+    if (first_lost != UINT64_MAX) {
         if (!repair->salvages) {
             return refuse(repair, "its write-ahead log is missing", true, error);
         }
         health_warn("table %" PRIu32 ": gave up a missing write-ahead log", repair->table);
     }
-    bool follows_damage = false;
-    for (struct log *log = repair->logs; log < repair->logs + repair->log_count; log++) {
-        if (!examine(repair, log, log->number == newest, mark[SYNCED_LOG], mark[SYNCED_LOG_BYTES],
-                     error) ||
+    for (size_t i = 0; i < repair->log_count; i++) {
+        struct log *log = &repair->logs[i];
+        if (!examine(repair, log, i + 1 < repair->log_count, error) ||
             (log->is_damaged && !repair->salvages && !refuse_log(repair, log, true, error))) {
             return false;
         }
-        log->extent.sound = follows_damage ? 0 : log->extent.sound;
-        follows_damage = log->is_damaged |= follows_damage;
+        if (log->number > first_lost) {
+            log->extent.sound = 0;
+            log->is_damaged = true;
+        } else if (log->is_damaged) {
+            first_lost = log->number;
+        }
     }
     return true;
 }
@@ -188,11 +210,12 @@ static bool settle_all(const struct repair *repair, struct sync_mark *mark, stru
     }
     struct synced now = {.numbers = {[SYNCED_MANIFEST] = repair->manifest.number,
                                      [SYNCED_MANIFEST_BYTES] = repair->manifest.extent.sound}};
-    if (repair->log_count > 0) {
-        now.numbers[SYNCED_LOG] = repair->logs[repair->log_count - 1].number;
-        now.numbers[SYNCED_LOG_BYTES] = repair->logs[repair->log_count - 1].extent.sound;
+    for (size_t i = 0; i < repair->log_count; i++) {
+        synced_add_log(&now, repair->logs[i].number, repair->logs[i].extent.sound);
     }
-    if (!ok || !repair->has_mark || memcmp(&now, &repair->mark, sizeof now) == 0) {
+    /* What the mark says of older logs still holds, unless they were salvaged. */
+    size_t compared = repair->salvages ? SYNCED_NUMBERS : SYNCED_LOG_BYTES + 1;
+    if (!ok || !repair->has_mark || memcmp(&now, &repair->mark, compared * sizeof(uint64_t)) == 0) {
         return ok;
     }
     return files_sync(repair->folder, error) && sync_mark_reset(mark, now, error);

@@ -41,6 +41,19 @@ struct sync_mark {
     bool is_new;
 };
 
+void synced_add_log(struct synced *synced, uint64_t number, uint64_t bytes)
+{
+    for (size_t at = SYNCED_LOG; at < SYNCED_NUMBERS; at += 2) {
+        uint64_t *pair = &synced->numbers[at];
+        if (number > pair[0]) {
+            memmove(pair + 2, pair, (SYNCED_NUMBERS - 2 - at) * sizeof *pair);
+            pair[0] = number;
+            pair[1] = bytes;
+            return;
+        }
+    }
+}
+
 static uint64_t checksum_of(const struct copy *copy)
 {
     return checksum_extend(0, (const char *)copy, offsetof(struct copy, checksum));

@@ -14,15 +14,20 @@
 
 /* The numbers of a table's mark. Files are known by the numbers in their names. */
 enum {
-    SYNCED_LOG,
-    SYNCED_LOG_BYTES,
     SYNCED_MANIFEST,
     SYNCED_MANIFEST_BYTES,
+    /* The newest log. Like pairs follow for the two before it, which may still await a flush. */
+    SYNCED_LOG,
+    SYNCED_LOG_BYTES,
+    SYNCED_NUMBERS = SYNCED_LOG + 3 * 2
 };
 
 struct synced {
-    uint64_t numbers[4];
+    uint64_t numbers[SYNCED_NUMBERS];
 };
+
+/* Logs may be added in any order. The newest three stay. */
+void synced_add_log(struct synced *synced, uint64_t number, uint64_t bytes);
 
 struct sync_mark;
 

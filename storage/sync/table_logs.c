@@ -165,11 +165,16 @@ bool table_logs_start_log(struct table_logs *logs, const char *path, uint64_t nu
     }
     int fd = logs->folder_fd >= 0 ? open(path, O_RDONLY | O_CLOEXEC) : -1;
     if (fd >= 0) {
+        /* The last write of the finished log may not have been noted yet. */
+        off_t finished_bytes = logs->log_fd >= 0 ? lseek(logs->log_fd, 0, SEEK_END) : -1;
         replace_fd(&logs->log_fd, fd);
         logs->is_linked = false;
         pthread_mutex_lock(&logs->lock);
-        logs->synced.numbers[SYNCED_LOG] = number;
-        logs->synced.numbers[SYNCED_LOG_BYTES] = logs->written_bytes = logs->synced_bytes = 0;
+        if (finished_bytes >= 0) {
+            logs->synced.numbers[SYNCED_LOG_BYTES] = (uint64_t)finished_bytes;
+        }
+        synced_add_log(&logs->synced, number, 0);
+        logs->written_bytes = logs->synced_bytes = 0;
         update(logs);
         pthread_mutex_unlock(&logs->lock);
     }

@@ -92,10 +92,8 @@ static bool save_mark(const struct image *image, const char *folder, struct erro
         if (is_manifest(file)) {
             numbers[SYNCED_MANIFEST] = number;
             numbers[SYNCED_MANIFEST_BYTES] = file->size;
-        } else if (text_has_ending(slice_of_text(file->name), ".log") &&
-                   number > numbers[SYNCED_LOG]) {
-            numbers[SYNCED_LOG] = number;
-            numbers[SYNCED_LOG_BYTES] = file->size;
+        } else if (text_has_ending(slice_of_text(file->name), ".log")) {
+            synced_add_log(&synced, number, file->size);
         }
     }
     return sync_mark_save(folder, synced, error);

@@ -246,6 +246,30 @@ def test_damage_to_what_was_synced_is_refused_and_shows_in_healthz(launch, damag
     assert daemon.http("/healthz")[0] == 200
 
 
+def keep_first_record(path):
+    os.truncate(path, 7 + int.from_bytes(path.read_bytes()[4:6], "little"))
+
+
+@pytest.mark.parametrize("damage", [keep_first_record, os.unlink])
+def test_damage_to_a_log_that_was_being_flushed_is_refused(launch, tmp_path, damage):
+    disk = Disk(tmp_path, cut_at=1, cut_in=".sst")
+    daemon = launch("--data-dir", disk.data, *HTTP, env=disk.env)
+    client = daemon.client()
+    client.open(1, WriteBufferSize=1 << 16)
+    for key, value in numbered(100, b"%01000d"):
+        client.send(b"\x31\x01\x20\x00", u32(1), key, value)
+    assert daemon.await_exit() == -9
+    damage(sorted((disk.data / "tables/1").glob("*.log"))[0])
+    client = daemon.restart()
+    assert daemon.http("/healthz")[0] == 503
+    with pytest.raises(Refused, match="write-ahead log is (damaged|missing)"):
+        client.count(1)
+    daemon.flags.append("--salvage-logs")
+    assert daemon.restart().count(1) == 0
+    daemon.flags.pop()
+    assert daemon.restart().count(1) == 0 and daemon.http("/healthz")[0] == 200
+
+
 def test_a_damaged_sst_file_shows_in_healthz_once_it_is_read(launch):
     daemon = launch(*HTTP)
     client = daemon.client()
