@@ -402,12 +402,10 @@ class StopListener : public EventListener
 
     void OnBackgroundError(BackgroundErrorReason, Status *error) override
     {
-        guard.fail(error->ToString());
-        if (error->IsCorruption()) {
-            health_note_damage(
-                table, ("cannot compact table " + std::to_string(table) + ": " + error->ToString())
-                           .c_str());
-        }
+        std::string problem = error->ToString();
+        std::string cause = "cannot compact table " + std::to_string(table) + ": " + problem;
+        guard.fail(problem);
+        health_note_problem(table, problem.c_str(), cause.c_str());
     }
 
     /* A read can say "no space" too. A database that starts to resume never ends closing. */

@@ -1,6 +1,5 @@
 #include "storage/rocks/rocks.h"
 
-#include <errno.h>
 #include <inttypes.h>
 
 #include "api/common/base/ration.h"
@@ -154,10 +153,7 @@ bool rocks_check(char *problem, const char *action, uint32_t table, struct error
     }
     error_set(error, ERROR_STORAGE, "cannot %s table %" PRIu32 ": %s", action, table,
               text_show_line(slice_of_text(problem)).text);
-    if (strstr(problem, "Corruption") != NULL ||
-        (strstr(problem, ".sst") != NULL && strstr(problem, strerror(ENOENT)) != NULL)) {
-        health_note_damage(table, error->message);
-    }
+    health_note_problem(table, problem, error->message);
     rocksdb_free(problem);
     return false;
 }

@@ -1,5 +1,7 @@
 #include "storage/sync/health.h"
 
+#include <errno.h>
+#include <inttypes.h>
 #include <pthread.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -56,6 +58,18 @@ void health_note_damage(uint32_t table, const char *cause)
     if (is_new && listener != NULL) {
         listener(true, cause);
     }
+}
+
+void health_note_problem(uint32_t table, const char *problem, const char *cause)
+{
+    char *folder = memory_format("/tables/%" PRIu32 "/", table);
+    bool is_unreadable = strstr(problem, "While pread") != NULL &&
+                         strstr(problem, folder) != NULL && strstr(problem, strerror(EIO)) != NULL;
+    bool is_missing = strstr(problem, ".sst") != NULL && strstr(problem, strerror(ENOENT)) != NULL;
+    if (is_unreadable || is_missing || strstr(problem, "Corruption") != NULL) {
+        health_note_damage(table, cause);
+    }
+    free(folder);
 }
 
 void health_forget(uint32_t table)

@@ -18,6 +18,8 @@ __attribute__((format(printf, 1, 2))) void health_warn(const char *format, ...);
 
 /* The first cause is reported, and stands until the table is forgotten. */
 void health_note_damage(uint32_t table, const char *cause);
+/* The same, if RocksDB's `problem` is that a file is corrupt, missing or unreadable. */
+void health_note_problem(uint32_t table, const char *problem, const char *cause);
 /* For a table that has opened anew, or is gone. */
 void health_forget(uint32_t table);
 /* Fails with the cause if a table is known to be damaged. */

@@ -1,6 +1,7 @@
 """After a power cut the daemon starts by itself with all that was synced. Damage is refused."""
 
 import contextlib
+import errno
 import itertools
 import os
 import random
@@ -10,6 +11,7 @@ import threading
 import pytest
 import zmq
 
+from faulty_disk import READS, FaultyDisk
 from harness import Refused, columns, i64, numbered, u32, until
 from power_cut import WAYS, Disk
 
@@ -268,6 +270,19 @@ def test_damage_to_a_log_that_was_being_flushed_is_refused(launch, tmp_path, dam
     assert daemon.restart().count(1) == 0
     daemon.flags.pop()
     assert daemon.restart().count(1) == 0 and daemon.http("/healthz")[0] == 200
+
+
+def test_an_sst_file_that_the_disk_cannot_read_shows_in_healthz(launch, tmp_path):
+    disk = FaultyDisk(tmp_path)
+    daemon = launch("--data-dir", disk.data, *HTTP, env=disk.env)
+    client = daemon.client()
+    client.load(1, LARGE)
+    client.compact(1)
+    with disk.failing(1, errno.EIO, counted=READS):
+        with pytest.raises(Refused, match="Input/output error"):
+            client.get(1, *LARGE)
+    status, cause = daemon.http("/healthz")
+    assert status == 503 and ".sst" in cause
 
 
 def test_a_damaged_sst_file_shows_in_healthz_once_it_is_read(launch):
