@@ -5,6 +5,7 @@
 
 #include "api/common/base/files.h"
 #include "api/common/base/text.h"
+#include "storage/sync/health.h"
 
 static const char *const compression_names[COMPRESSIONS] = {
     "NONE", "SNAPPY", "ZLIB", "BZIP2", "LZ4", "LZ4HC", "ZSTD",
@@ -136,13 +137,65 @@ static bool parse(struct settings *settings, struct slice text, const char *path
     return true;
 }
 
-bool settings_load(struct settings *settings, const char *path, struct error *error)
+/* RocksDB writes a file OPTIONS-N at each opening. YakDB's operators have other names there. */
+static enum merge_operator find_last_operator(const char *folder)
+{
+    struct error ignored;
+    struct slice_list names = {0};
+    files_list(folder, &names, &ignored);
+    uint64_t newest = 0;
+    for (size_t i = 0; i < names.count; i++) {
+        struct slice rest = names.items[i];
+        uint64_t number;
+        if (slice_is(slice_cut(&rest, '-'), "OPTIONS") &&
+            text_parse_u64(rest, UINT64_MAX, &number)) {
+            newest = MAX(newest, number);
+        }
+    }
+    slice_list_fini(&names);
+    char *path = memory_format("%s/OPTIONS-%06" PRIu64, folder, newest);
+    struct buffer text = {0};
+    files_read(path, &text, &ignored);
+    enum merge_operator op = MERGE_REPLACE;
+    for (struct slice rest = buffer_slice(&text); rest.len > 0;) {
+        struct slice line = text_trim(slice_cut(&rest, '\n'));
+        if (slice_is(slice_cut(&line, '='), "merge_operator")) {
+            merge_parse(line, &op, &ignored);
+        }
+    }
+    buffer_fini(&text);
+    free(path);
+    return op;
+}
+
+/* Under the default, the operands of another operator would silently replace each other. */
+static bool check_default_operator(const char *path, const char *folder, struct error *error)
+{
+    enum merge_operator last = find_last_operator(folder);
+    return last == MERGE_REPLACE ||
+           fail_as(error, ERROR_STORAGE,
+                   "%s is missing or cut short; put it back, or give it the line MergeOperator=%s",
+                   path, merge_name(last));
+}
+
+bool settings_load(struct settings *settings, uint32_t table, const char *path, const char *folder,
+                   struct error *error)
 {
     *settings = settings_default();
     struct buffer text = {0};
     bool exists;
-    bool ok = files_exists(path, &exists, error) && (!exists || files_read(path, &text, error)) &&
-              parse(settings, buffer_slice(&text), path, error);
+    bool ok = files_exists(path, &exists, error) && (!exists || files_read(path, &text, error));
+    if (ok) {
+        settings->op = MERGE_OPERATORS;
+        ok = parse(settings, buffer_slice(&text), path, error);
+        if (settings->op == MERGE_OPERATORS) {
+            settings->op = MERGE_REPLACE;
+            ok = ok && check_default_operator(path, folder, error);
+        }
+        if (!ok) {
+            health_note_damage(table, error->message);
+        }
+    }
     buffer_fini(&text);
     return ok;
 }

@@ -40,6 +40,10 @@ void settings_describe(const struct settings *settings, struct slice_list *pairs
 /* Appends the lines of the file. */
 void settings_print(const struct settings *settings, struct buffer *text);
 
-/* A missing file gives the defaults. */
-bool settings_load(struct settings *settings, const char *path, struct error *error);
+/*
+ * What the file lacks is the default, unless the table in `folder` last had another operator. That,
+ * like a bad line, is damage to the table.
+ */
+bool settings_load(struct settings *settings, uint32_t table, const char *path, const char *folder,
+                   struct error *error);
 bool settings_save(const struct settings *settings, const char *path, struct error *error);

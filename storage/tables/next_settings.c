@@ -61,7 +61,8 @@ static bool decide(struct table *table, const char *path, struct error *error)
     table->next_settings = has_committed ? NEXT_SETTINGS_TAKEN : NEXT_SETTINGS_DROPPED;
     free(heading);
     buffer_fini(&text);
-    return ok && (!has_committed || settings_load(&table->settings, path, error));
+    return ok && (!has_committed ||
+                  settings_load(&table->settings, table->id, path, table->folder, error));
 }
 
 bool next_settings_load(struct table *table, struct error *error)

@@ -475,7 +475,7 @@ bool store_describe(struct store *store, uint32_t id, struct table_info *info, s
         info->changed_ns = file.st_mtim.tv_sec * 1000000000 + file.st_mtim.tv_nsec;
     }
     bool ok = table_exists_on_disk(on_disk, &info->exists, error) &&
-              settings_load(&info->settings, on_disk->settings_path, error);
+              settings_load(&info->settings, id, on_disk->settings_path, on_disk->folder, error);
     table_free(on_disk);
     struct table *idle = store_try_acquire(store, id);
     if (idle != NULL) {

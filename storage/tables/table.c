@@ -93,10 +93,11 @@ bool table_load(struct table *table, struct error *error)
     pthread_mutex_lock(&table->open_lock);
     bool exists;
     table->loaded =
-        table->loaded || (settings_load(&table->settings, table->settings_path, error) &&
-                          table_exists_on_disk(table, &exists, error) &&
-                          (!exists || (next_settings_load(table, error) &&
-                                       open_in_slot(table, DATABASE_READ, error))));
+        table->loaded ||
+        (settings_load(&table->settings, table->id, table->settings_path, table->folder, error) &&
+         table_exists_on_disk(table, &exists, error) &&
+         (!exists ||
+          (next_settings_load(table, error) && open_in_slot(table, DATABASE_READ, error))));
     bool ok = table->loaded;
     pthread_mutex_unlock(&table->open_lock);
     return ok;

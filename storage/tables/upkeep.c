@@ -78,12 +78,13 @@ static void remove_settings(const char *path)
     }
 }
 
-static void trim_settings(const char *path)
+static void trim_settings(const struct table *table)
 {
+    const char *path = table->settings_path;
     struct error ignored;
     struct settings kept;
     struct settings defaults = settings_default();
-    if (!settings_load(&kept, path, &ignored)) {
+    if (!settings_load(&kept, table->id, path, table->folder, &ignored)) {
         return;
     }
     bool had_rows = kept.op == MERGE_ROW;
@@ -114,7 +115,7 @@ bool table_truncate(struct table *table, bool keeps_settings, struct error *erro
         health_forget(table->id);
     }
     if (ok && keeps_settings) {
-        trim_settings(table->settings_path);
+        trim_settings(table);
     } else if (ok) {
         remove_settings(table->settings_path);
     }
@@ -139,7 +140,7 @@ bool store_repair(struct store *store, struct error *error)
         if (mark == NULL ||
             repair_table(ids[i], table->folder, mark, store->limits.salvages_logs, &cause) ==
                 REPAIR_REFUSED ||
-            !settings_load(&table->settings, table->settings_path, &cause)) {
+            !settings_load(&table->settings, ids[i], table->settings_path, table->folder, &cause)) {
             health_note_damage(ids[i], cause.message);
         }
         sync_mark_close(mark);

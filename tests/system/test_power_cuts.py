@@ -370,3 +370,28 @@ def test_damaged_options_show_in_healthz(launch):
     assert status == 503 and "1.cfg" in cause
     path.write_bytes(sound)
     assert client.get(1, b"k") == [b"v"] and daemon.http("/healthz")[0] == 200
+
+
+def drop_last_line(path):
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
+
+
+@pytest.mark.parametrize("damage", [os.unlink, drop_last_line])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_table_whose_options_lost_its_operator_is_refused(launch, damage, restarts):
+    daemon = launch(*HTTP)
+    client = daemon.client()
+    client.open(1, MergeOperator="INT64ADD")
+    for number in (3, 4):
+        client.put(1, {b"k": i64(number)})
+        client.ask(0x02, u32(1))
+    path = daemon.data / "tables/1.cfg"
+    damage(path)
+    if restarts:
+        client = daemon.restart()
+        assert daemon.http("/healthz")[0] == 503
+    with pytest.raises(Refused, match="1.cfg is missing or cut short.*MergeOperator=INT64ADD"):
+        client.get(1, b"k")
+    assert daemon.http("/healthz")[0] == 503
+    path.write_text("MergeOperator=INT64ADD\n")
+    assert client.get(1, b"k") == [i64(7)] and daemon.http("/healthz")[0] == 200
