@@ -132,6 +132,13 @@ static void sample_fini(struct sample *sample)
     }
 }
 
+bool header_is_of_dump(const struct csv_row *header)
+{
+    size_t column;
+    return csv_filled_width(header) == 2 && column_name_find(header, "key", &column) == 1 &&
+           column_name_find(header, "value", &column) == 1;
+}
+
 /* It has a column that the user named, or it is about to be compared with the table's names. */
 static bool is_confirmed(const struct import_spec *spec, const struct csv_row *header)
 {
@@ -143,9 +150,8 @@ static bool is_confirmed(const struct import_spec *spec, const struct csv_row *h
             return true;
         }
     }
-    bool is_dump = header->count == 2 && column_name_find(header, "key", &column) == 1 &&
-                   column_name_find(header, "value", &column) == 1;
-    return is_dump || (spec->table_columns != NULL && spec->table_columns->layout == SCHEMA_CSV);
+    return header_is_of_dump(header) ||
+           (spec->table_columns != NULL && spec->table_columns->layout == SCHEMA_CSV);
 }
 
 static bool refuse_choice(const struct csv_row *upper, const struct csv_row *lower,

@@ -8,3 +8,5 @@
 
 /* Passes any titles and the header, and sets the importer's widths. The dialect must be known. */
 bool header_read(struct importer *importer, struct error *error);
+/* Whether its names are "key" and "value". */
+bool header_is_of_dump(const struct csv_row *header);

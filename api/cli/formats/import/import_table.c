@@ -55,9 +55,7 @@ static bool find_column(const struct importer *importer, const char *name, size_
 
 static bool is_dump(const struct importer *importer)
 {
-    size_t column;
-    return importer->width == 2 && column_name_find(&importer->header, "key", &column) == 1 &&
-           column_name_find(&importer->header, "value", &column) == 1;
+    return importer->width == 2 && header_is_of_dump(&importer->header);
 }
 
 bool import_table_open(struct importer *importer, struct error *error)
