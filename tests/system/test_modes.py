@@ -20,6 +20,15 @@ def test_a_fresh_job_takes_no_target_with_records_but_its_own_input(client):
     assert client.dump(2) == {b"a": i64(4)}
 
 
+def test_a_mistyped_table_does_not_erase_the_output(client):
+    client.put(1, {b"a": b"x"})
+    client.put(2, {b"kept": b"x"})
+    for source, more in [(7, {}), (1, {"yak.inputs": "7"}), (1, {"yak.lookup": "7"})]:
+        with pytest.raises(Refused, match="there is no table 7"):
+            client.submit(COUNT, source, 2, params=REPLACE | more)
+    assert client.dump(2) == {b"kept": b"x"}
+
+
 @pytest.mark.parametrize("rows", [1, 100_000])
 def test_of_fresh_jobs_that_start_together_one_commits(launch, rows):
     client = launch("--max-running-jobs", 1).client()

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import zmq
 
+from addresses import address_of
 from harness import BIN, Refused, identity, numbered, u32, u64, until
 
 ANY = "tcp://127.0.0.1:*"
@@ -19,6 +20,16 @@ def refusal(*flags):
     done = subprocess.run([BIN / "yakjobd", *map(str, flags)], capture_output=True, timeout=60)
     assert done.returncode in (1, 2)
     return done.stderr.decode()
+
+
+def test_no_port_of_an_earlier_tests_address_leads_to_a_later_daemon(launch):
+    earlier = launch()
+    host = address_of(earlier.endpoint)[0]
+    earlier.stop()
+    later = launch()
+    assert address_of(later.endpoint)[0] not in (host, "127.0.0.1")
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection((host, address_of(later.endpoint)[1]))
 
 
 def test_by_default_it_listens_on_loopback_port_7100_only(tmp_path):
