@@ -25,7 +25,7 @@ def test_a_mistyped_table_does_not_erase_the_output(client):
     client.put(2, {b"kept": b"x"})
     for source, more in [(7, {}), (1, {"yak.inputs": "7"}), (1, {"yak.lookup": "7"})]:
         with pytest.raises(Refused, match="there is no table 7"):
-            client.submit(COUNT, source, 2, params=REPLACE | more)
+            client.submit(identity(), source, 2, params=REPLACE | more)
     assert client.dump(2) == {b"kept": b"x"}
 
 
