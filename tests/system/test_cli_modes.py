@@ -124,3 +124,20 @@ def test_clear_deletes_no_more_than_the_limit_and_keeps_the_operator(yakjob):
     yakjob("copy", 21, 22, "--clear", "--limit", 1)
     yakjob("put", 22, "a", "er")
     assert yakjob("scan", 22) == "a\tnewer\nb\told\nc\told\n"
+
+
+@pytest.mark.parametrize("flags", [[], ["--append"]])
+def test_a_copy_does_not_overwrite_other_rows_that_have_the_same_numbers(yakjob, flags):
+    for month, days in [("jan", "1,a\n2,b\n"), ("feb", "1,a\n2,c\n")]:
+        yakjob("load", month, yakjob.write("a.csv", "day,event\n" + days))
+    yakjob("copy", "jan", "all")
+    said = yakjob.fail(FAILED, "copy", "feb", "all", *flags)
+    assert "row 2 of table all" in said and "--replace" in said
+    assert yakjob("scan", "all") == yakjob("scan", "jan")
+
+    # A table that has grown can be copied again.
+    yakjob("load", "jan", "a.csv", "--append")
+    yakjob("copy", "jan", "all", *flags)
+    assert yakjob("scan", "all") == yakjob("scan", "jan")
+    yakjob("copy", "feb", "all", "--replace", "--end", 3)
+    assert [row["event"] for row in yakjob.json("scan", "all")] == list("acac")

@@ -1,6 +1,7 @@
 #include "jobd/jobs/bulk/copy.h"
 
 #include "api/common/base/clock.h"
+#include "api/common/records/key_show.h"
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/commit.h"
@@ -9,6 +10,7 @@
 #include "storage/catalog/keys.h"
 #include "storage/catalog/names.h"
 #include "storage/read/cursor.h"
+#include "storage/read/get.h"
 #include "storage/read/splits.h"
 
 enum {
@@ -31,6 +33,8 @@ struct copy {
     /* The range, up to its limit. */
     struct range limited;
     struct slice_list cuts;
+    /* Unless NULL, the target, whose rows must not be overwritten by others of their numbers. */
+    struct snapshot *rows;
     struct thread_group *group;
     struct fit *fit;
     struct stage *stage;
@@ -115,12 +119,46 @@ static void destroy(void *work)
     free(copy);
 }
 
+/* Every table counts its rows from 1, so two rows with one number need not be the same row. */
+static bool find_rows(struct copy *copy, struct error *error)
+{
+    if (copy->job->record.apid == 0 || copy->mode == MODE_REPLACE ||
+        copy->output.op != MERGE_REPLACE) {
+        return true;
+    }
+    struct keys keys;
+    bool is_empty;
+    bool ok = keys_init_to_read(&keys, snapshot_table(copy->source), copy->source, error) &&
+              guard_find_empty(copy->target, &is_empty, error);
+    if (ok && keys.type->coding.form == KEY_ROW_NUMBER && !is_empty) {
+        copy->rows = snapshot_new(copy->target);
+    }
+    keys_fini(&keys);
+    return ok;
+}
+
+static bool check_row(const struct copy *copy, struct change row, struct error *error)
+{
+    struct buffer present = {0};
+    bool found;
+    bool ok = table_get(copy->target, copy->rows, row.key, &present, &found, error) &&
+              (!found || slice_equal(buffer_slice(&present), row.value) ||
+               fail(error,
+                    "the copy would overwrite %s of table %s with another row of that number; use "
+                    "--replace (replace=True) if it is meant to, or load the rows to add them",
+                    key_show(&copy->output.columns, row.key).text,
+                    names_label(&copy->job->server->catalog, table_id(copy->target)).text));
+    buffer_fini(&present);
+    return ok;
+}
+
 static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chunk,
                         struct merge *scratch, struct error *error)
 {
     for (size_t i = 0; i < chunk->count; i++) {
         struct change change = {CHANGE_SET, chunk_key(chunk, i), chunk_value(chunk, i)};
         if (!(copy->fit == NULL || fit_check(copy->fit, part, change.key, change.value, error)) ||
+            !(copy->rows == NULL || check_row(copy, change, error)) ||
             !(copy->output.replaces ||
               change_of_put(&change, copy->output.op, scratch, change.key, change.value, error)) ||
             !stage_add(copy->stage, part, change, error)) {
@@ -189,7 +227,10 @@ static bool stage_all(struct copy *copy, struct error *error)
     bool ok = copy->group != NULL &&
               fit_new(&copy->fit, job, copy->target, copy->output.replaces ? FIT_NOT : FIT_TO_TABLE,
                       &copy->output.columns, copy->output.op, copy->cuts.count + 1, error) &&
-              thread_group_run(copy->group, stage_parts, copy, error);
+              find_rows(copy, error) && thread_group_run(copy->group, stage_parts, copy, error);
+    if (copy->rows != NULL) {
+        snapshot_release(copy->rows);
+    }
     if (ok) {
         fit_conclude(copy->fit, &copy->output.columns);
     }
