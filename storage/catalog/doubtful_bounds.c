@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <inttypes.h>
 
+#include "api/common/base/text.h"
 #include "storage/read/cursor.h"
 #include "storage/tables/table.h"
 
@@ -58,6 +59,34 @@ static bool is_of_type(struct key_coding coding, struct slice key)
     return !is_code && key_rank_of(coding, key) != KEY_RANK_MISFIT;
 }
 
+/* Such as a time's year and month, or text with a byte that only serves to sort last or first. */
+static bool is_written_like(struct slice bound, struct slice key)
+{
+    bool is_start = bound.len < key.len && !isdigit((uint8_t)key.data[bound.len]);
+    for (size_t i = 0; i < bound.len; i++) {
+        uint8_t byte = (uint8_t)bound.data[i];
+        if (byte < ' ' || byte >= '~') {
+            return true;
+        }
+        is_start = is_start &&
+                   (isdigit(byte) ? isdigit((uint8_t)key.data[i]) : bound.data[i] == key.data[i]);
+    }
+    return is_start;
+}
+
+static struct slice find_stray(const struct bounds *bounds, enum column_type type, struct slice key)
+{
+    struct key_value value;
+    struct slice both[] = {bounds->start, bounds->end};
+    for (size_t i = 0; i < COUNT_OF(both); i++) {
+        if (both[i].len > 0 && !is_written_like(both[i], key) &&
+            !key_value_read(&value, type, both[i])) {
+            return both[i];
+        }
+    }
+    return slice_of(NULL, 0);
+}
+
 /*
  * A load gives no type to a time, to a key beside a --value, or to one from within a JSON object.
  * `fits` tells whether all the keys are what was guessed.
@@ -72,7 +101,9 @@ static bool check_guess(const struct keys *keys, const struct bounds *bounds,
     unlimited.limit_needs_order = false;
     struct range by_value;
     struct error ignored;
-    *fits = bounds_find_range(&unlimited, &type, &by_value, &ignored);
+    bool are_values = bounds_find_range(&unlimited, &type, &by_value, &ignored);
+    /* Integers are numbers too, so the next guess judges their other bounds. */
+    *fits = are_values || guess->type != COLUMN_I64;
 
     struct selection keys_only = {.limit = CURSOR_NO_LIMIT, .keys_only = true};
     struct cursor *cursor = cursor_new(keys->table, keys->snapshot, all, &keys_only);
@@ -80,6 +111,7 @@ static bool check_guess(const struct keys *keys, const struct bounds *bounds,
     chunk_builder_init(&records);
     bool ok = true;
     bool differ = false;
+    struct slice stray = {0};
     while (ok && *fits && !cursor_done(cursor)) {
         chunk_builder_clear(&records);
         ok = cursor_fill(cursor, &records, UINT32_MAX, 64 * KIB, error);
@@ -87,12 +119,22 @@ static bool check_guess(const struct keys *keys, const struct bounds *bounds,
         for (size_t i = 0; i < chunk.count; i++) {
             struct slice key = chunk_key(&chunk, i);
             *fits &= is_of_type(type.coding, key);
-            differ |= range_has(by_bytes, key) != range_has(&by_value, key);
+            if (are_values) {
+                differ |= range_has(by_bytes, key) != range_has(&by_value, key);
+            } else if (*fits && stray.len == 0) {
+                stray = find_stray(bounds, guess->type, key);
+            }
         }
     }
     chunk_builder_fini(&records);
     cursor_free(cursor);
     range_fini(&by_value);
+    if (ok && *fits && stray.len > 0) {
+        return fail(error,
+                    "table %" PRIu32 " has %s as its keys, and \"%s\" is not one; write the bounds "
+                    "as the keys are written",
+                    table_id(keys->table), guess->values, text_show(stray).text);
+    }
     return ok && (!*fits || !differ ||
                   fail(error,
                        "table %" PRIu32 " has %s as its keys but compares them as text, in which "
@@ -103,15 +145,15 @@ static bool check_guess(const struct keys *keys, const struct bounds *bounds,
 bool doubtful_bounds_check(const struct keys *keys, const struct bounds *bounds,
                            const struct range *range, struct error *error)
 {
-    if (bounds->are_bytes || keys->type->coding.form != KEY_BYTES ||
-        !(is_value(bounds, bounds->start) || is_value(bounds, bounds->end))) {
+    if (!bounds_need_type(bounds) || keys->type->coding.form != KEY_BYTES) {
         return true;
     }
     struct range all;
     range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     bool ok = true;
     if (keys->type->columns.layout == SCHEMA_NONE) {
-        ok = check_bare_numbers(keys, &all, error);
+        ok = !(is_value(bounds, bounds->start) || is_value(bounds, bounds->end)) ||
+             check_bare_numbers(keys, &all, error);
     } else if (bounds->deletes) {
         bool fits = false;
         for (size_t i = 0; ok && !fits && i < COUNT_OF(guesses); i++) {

@@ -157,3 +157,22 @@ def test_a_load_cannot_store_a_tables_keys_in_a_second_form(yakjob, form):
         assert f"--keys {form}" in yakjob.fail(FAILED, *load, "--keys", other)
     yakjob(*load, "--keys", form)
     assert yakjob("count", "people") == "3\n"
+
+
+@pytest.mark.parametrize(
+    "keys, wrong, right",
+    [
+        (["2018-12-31", "2019-02-01"], ["1/1/2019", "1546300800", "2019-1", "May"], "2019"),
+        (["2019-01-31 10:00", "2019-02-01 10:00"], ["01.02.2019"], "2019-02"),
+        (["2019-01-31", "2019-02-01"], ["2019.02"], r"2019-01\xff"),
+        (["1546214400", "1548979200"], ["2019-01-01", "1,546,300,800"], "1546300800"),
+    ],
+)
+def test_text_keys_that_are_all_values_take_no_other_bound_to_delete(yakjob, keys, wrong, right):
+    file = yakjob.write("a.csv", "k,v\n" + "".join(f"{key},x\n" for key in keys))
+    yakjob("load", "t", file, "--key", "k", "--value", "v")
+    for bound in wrong:
+        for side in ("--start", "--end"):
+            assert "as the keys are" in yakjob.fail(FAILED, "delete-range", "t", side, bound)
+    yakjob("delete-range", "t", "--end", right)
+    assert yakjob.json("scan", "t") == [{"k": keys[1], "v": "x"}]
