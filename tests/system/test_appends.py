@@ -139,3 +139,16 @@ def test_a_cluster_numbers_rows_across_its_shards(cluster):
     for start in (0, 30):
         table.load(pandas.DataFrame({"n": range(start, start + 30)}))
     assert list(table.records()) == [(row(n + 1), b"%d" % n) for n in range(60)]
+
+
+def test_a_cluster_says_which_shards_have_the_rows_of_a_load_that_failed(cluster, monkeypatch):
+    def flush(load, real=yakjob.streams.Load.flush):
+        cluster.clients[1].table(1).put({row(4): b"put"})
+        real(load)
+
+    cluster.settle_cuts(1, [row(3), row(5)])
+    monkeypatch.setattr(yakjob.streams.Load, "flush", flush)
+    first = cluster.shards[0].endpoint
+    with pytest.raises(yakjob.JobFailed, match=f"committed on {first}, and then cut off"):
+        cluster.table(1).load(pandas.DataFrame({"n": range(6)}))
+    assert [list(part) for part in cluster.table(1).parts[:2]] == [[row(1), row(2)], [row(4)]]

@@ -287,5 +287,14 @@ class ClusterTable(StreamingMapping):
             for load in loads:
                 load.flush()
             columns = None if trial is None else trial.finish()
-            for load in loads:
-                load._start_commit(columns).wait()
+            for done, load in enumerate(loads):
+                try:
+                    load._start_commit(columns).wait()
+                except Error as failure:
+                    if done > 0:
+                        shards = ", ".join(shard.endpoint for shard in self.cluster.shards[:done])
+                        failure.args = (
+                            f"the load was committed on {shards}, and then cut off at "
+                            f"{self.cluster.shards[done].endpoint}: {failure}",
+                        )
+                    raise
