@@ -7,6 +7,11 @@
 #include "storage/write/marker.h"
 #include "storage/write/watch.h"
 
+static bool writes(const struct job *job, uint32_t id)
+{
+    return id == job->record.output_table || job->watches_for_others;
+}
+
 struct table *job_claim(struct job *job, uint32_t id, struct error *error)
 {
     for (size_t i = 0; i < job->table_count; i++) {
@@ -14,8 +19,7 @@ struct table *job_claim(struct job *job, uint32_t id, struct error *error)
             return job->tables[i];
         }
     }
-    struct table *table =
-        store_claim(job->server->store, id, id == job->record.output_table, error);
+    struct table *table = store_claim(job->server->store, id, writes(job, id), error);
     if (table != NULL) {
         job->tables = (struct table **)memory_resize((void *)job->tables,
                                                      (job->table_count + 1) * sizeof *job->tables);
@@ -26,7 +30,7 @@ struct table *job_claim(struct job *job, uint32_t id, struct error *error)
 
 static struct claim claim_on(const struct job *job, const struct table *table)
 {
-    return (struct claim){job->record.apid, table_id(table) == job->record.output_table};
+    return (struct claim){job->record.apid, writes(job, table_id(table))};
 }
 
 void job_name_claims(struct job *job)

@@ -201,3 +201,37 @@ def test_a_json_path_must_be_on_some_shard(cluster, shards):
     assert dict(cluster.table("out").items()) == {b"z": b"ann"}
     assert run('yak_optional("user.nmae")').records_out == 0
     assert_nothing_left(cluster, shards)
+
+
+def names(cluster):
+    return [[info.name for info in c.describe_tables() if info.name] for c in cluster.clients]
+
+
+def test_a_job_on_the_last_shard_keeps_a_drop_or_a_rename_from_all(cluster, table):
+    with table.parts[-1].pull():
+        with pytest.raises(yakjob.Refused, match="table t is in use by job"):
+            table.drop()
+        table.rename("u")
+    with table.parts[-1].start_load():
+        with pytest.raises(yakjob.Refused, match="table u is in use by job"):
+            table.rename("v")
+    assert names(cluster) == [["u"]] * 3 and list(table.items()) == numbered(30)
+
+
+@pytest.mark.parametrize("kind", ["map_reduce", "write_table"])
+def test_no_table_takes_or_loses_the_name_that_a_run_writes(cluster, table, monkeypatch, kind):
+    def commit(run, summary, real=yakjob.dask.staging.Run.commit):
+        for old, new in renames:
+            with pytest.raises(yakjob.Refused, match="table out is in use by job"):
+                cluster.table(old).rename(new)
+        return real(run, summary)
+
+    monkeypatch.setattr(yakjob.dask.staging.Run, "commit", commit)
+    for renames in [("t", "out")], [("out", "kept")]:
+        if kind == "map_reduce":
+            yakjob.dask.map_reduce(cluster, identity(), "t", "out", replace=True)
+        else:
+            bag = dask.bag.from_sequence(numbered(30), npartitions=1)
+            yakjob.dask.write_table(bag, cluster, "out", replace=True)
+    cluster.table("out").rename("kept")
+    assert list(table.items()) == list(cluster.table("kept").items()) == numbered(30)

@@ -20,6 +20,7 @@ from .keys import Key, key_bytes
 from .loading import Records, has_row_numbers, prepare, records_of, stored_keys, with_stored_keys
 from .parts import (
     LEASE_MS,
+    check_unused,
     check_versions,
     find_everywhere,
     is_there,
@@ -143,6 +144,7 @@ class ClusterTable(StreamingMapping):
         for part in parts:
             if catalog.is_known(part._link, name) and catalog.find(part._link, name) != part.number:
                 raise Error(f"there is already a table named {name}")
+        check_unused(self.cluster.clients, self.number, only_writers=True)
         former = {old for old in self._names(parts) if isinstance(old, str) and old != name}
         self.cluster._copy_cuts(self.number, name)
         for part in parts:
@@ -156,6 +158,7 @@ class ClusterTable(StreamingMapping):
     def drop(self) -> None:
         """Removes the table, its name and its ranges. If it is cut off, call it again."""
         parts = self._have()
+        check_unused(self.cluster.clients, self.number, only_writers=False)
         names = self._names(parts)
         for part in parts:
             part.drop()

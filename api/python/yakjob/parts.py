@@ -58,6 +58,22 @@ def is_there(part: Table) -> bool:
     return info.exists or info.truncated
 
 
+def check_unused(clients: Sequence[Client], table: TableId, only_writers: bool) -> None:
+    """Each shard refuses for itself, but the shards before it would by then have done the work."""
+    for client in clients:
+        if not is_there(client.table(table)):
+            continue
+        number = client.table(table).number
+        for job in client.history(outcome="live", table=number):
+            figures = job.statistics
+            writes = figures.get("output_table") == number or "watched_version" in figures
+            if writes or not only_writers:
+                raise Refused(
+                    f"{client.settings.endpoint}: table {table} is in use by job {job.apid}; wait "
+                    "for that to end, or cancel it"
+                )
+
+
 def find_everywhere(
     clients: Sequence[Client], table: TableId, values: type | None = None
 ) -> list[Table]:

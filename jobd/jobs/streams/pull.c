@@ -38,10 +38,11 @@ struct pull {
 static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     struct pull *pull = job->work = memory_new(1, sizeof *pull);
+    job->watches_for_others = request->options.watch;
     if (!stream_init(&pull->stream, job, request, error)) {
         return false;
     }
-    if (request->options.watch) {
+    if (job->watches_for_others) {
         job_watch_for_others(job, snapshot_table(pull->stream.snapshot));
     }
     return true;

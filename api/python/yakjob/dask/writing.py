@@ -102,6 +102,8 @@ def write_table(
             return even_cuts([entry for sample in samples for entry in sample], len(run.shards))
 
         with run.staging():
+            # Puts undo no write, so the commit ignores the watch. It keeps the table's name.
+            run.watch(table)
             cuts = run.cuts_of(table, choose_cuts)
             common = (
                 run.shards,
