@@ -10,7 +10,6 @@ from pandas.testing import assert_frame_equal
 
 import yakjob
 from harness import EXAMPLES, columns, f64, flatten, identity, mapper, spinner, u32, u64, until
-from lossy import Relay
 
 pytestmark = pytest.mark.release
 
@@ -205,17 +204,10 @@ def test_declared_rows_are_columns(db):
         db.table(3).pull().to_pandas()
 
 
-def test_a_jobs_warnings_are_issued_once_from_the_callers_line(daemon, db):
-    """The relay makes a warning of a statistic."""
-    apid = db.table(1).load({"k": "v"}).apid
-    with Relay(daemon.endpoint, swap=(b"bytes_in", b"warnings")) as relay:
-        job = yakjob.Client(relay.endpoint).job(apid)
-        with warnings.catch_warnings(record=True) as issued:
-            warnings.simplefilter("always")
-            job.wait()
-            job.wait()
-    assert [(each.category, each.filename) for each in issued] == [(yakjob.JobWarning, __file__)]
-    assert str(issued[0].message).startswith(f"job {apid}: ")
+def test_a_program_can_still_filter_and_read_warnings(db):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", yakjob.JobWarning)
+        assert db.table(1).load({"k": "v"}).warnings == ()
 
 
 def test_jobs_are_described_found_and_run_again(db, daemon):

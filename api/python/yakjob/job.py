@@ -2,14 +2,12 @@
 
 import dataclasses
 import datetime
-import inspect
 import time
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from .columns.schema import Column, Schema
-from .errors import JobFailed, JobWarning, Refused
+from .errors import JobFailed, Refused
 from .link import Link
 from .wire import (
     Request,
@@ -123,22 +121,12 @@ def parse_entries(frames: list[bytes]) -> list[JobStatus]:
     return statuses
 
 
-def warn(messages: Iterable[str]) -> None:
-    """Issues each as a JobWarning, from the line that called into this package."""
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("yakjob."):
-        level, frame = level + 1, frame.f_back
-    for message in messages:
-        warnings.warn(message, JobWarning, stacklevel=level)
-
-
 class Job:
     """Its properties ask the server each time."""
 
     def __init__(self, link: Link, apid: int) -> None:
         self._link = link
         self.apid = apid
-        self._has_warned = False
 
     def __repr__(self) -> str:
         return f"<Job {self.apid} on {self._link.settings.endpoint}>"
@@ -175,19 +163,8 @@ class Job:
     def wait(
         self, timeout: float | None = None, on_progress: Callable[[JobStatus], object] | None = None
     ) -> JobStatus:
-        """
-        Raises JobFailed unless it succeeds, and TimeoutError if it outlasts the time-out. Once it
-        has ended, its warnings are issued as JobWarning.
-        """
-
-        def watch(status: JobStatus) -> None:
-            if on_progress is not None:
-                on_progress(status)
-            if status.outcome is not None and not self._has_warned:
-                self._has_warned = True
-                warn(f"job {self.apid}: {warning}" for warning in status.warnings)
-
-        return self._await(timeout, watch, 0.2 if on_progress else 10)
+        """Raises JobFailed unless it succeeds, and TimeoutError if it outlasts the time-out."""
+        return self._await(timeout, on_progress or id, 0.2 if on_progress else 10)
 
     def _await(
         self,
