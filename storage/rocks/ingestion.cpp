@@ -88,6 +88,15 @@ class IngestedFiles : public FileSystemWrapper
         }
         return target()->GetFileSize(path, options, size, debug);
     }
+
+    /* An ingestion would sync each file again, while writes are held. It accepts this answer. */
+    IOStatus ReopenWritableFile(const std::string &path, const FileOptions &options,
+                                std::unique_ptr<FSWritableFile> *file,
+                                IODebugContext *debug) override
+    {
+        return running != nullptr ? IOStatus::NotSupported()
+                                  : target()->ReopenWritableFile(path, options, file, debug);
+    }
 };
 
 } // namespace

@@ -11,8 +11,8 @@ extern "C" {
 void ingestion_prepare(rocksdb_options_t *options);
 
 /*
- * All files go in as one step. Where they overlap, the later ones are newer. Gives NULL, or a
- * problem for rocks_check.
+ * All files go in as one step, and must have been synced. Where they overlap, the later ones are
+ * newer. Gives NULL, or a problem for rocks_check.
  */
 char *ingestion_run(rocksdb_t *db, const char *const *paths, size_t count);
 

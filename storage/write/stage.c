@@ -256,6 +256,14 @@ static bool write_all_held(struct stage *stage, struct error *error)
     return true;
 }
 
+/* If the stage clears, writes must be held, since its deletion ends at the range's last key. */
+static bool write_head(struct stage *stage, struct slice marker, struct error *error)
+{
+    return (marker.len == 0 ||
+            write_change(stage, &stage->head, change_of_marker(marker), error)) &&
+           (!stage->clears || write_tombstone(stage, error)) && close_file(&stage->head, error);
+}
+
 /* Before 7.10, RocksDB can misorder level 0 when an ingestion passes a memtable. */
 static bool commit_files(struct stage *stage, struct batch *batch, struct slice marker,
                          struct error *error)
@@ -263,9 +271,7 @@ static bool commit_files(struct stage *stage, struct batch *batch, struct slice 
     struct table *table = stage->table;
     return write_all_held(stage, error) && batch_create_table(batch, error) &&
            table_recover(table, error) && database_flush(table->database, true, error) &&
-           (marker.len == 0 ||
-            write_change(stage, &stage->head, change_of_marker(marker), error)) &&
-           (!stage->clears || write_tombstone(stage, error)) && close_file(&stage->head, error) &&
+           (stage->head.files.count > 0 || write_head(stage, marker, error)) &&
            ingest(stage, error);
 }
 
@@ -282,7 +288,7 @@ static void await_compactions(struct table *table)
 
 /* Does all that it can before writes are held, so that they wait only a moment. */
 static bool get_ready(struct stage *stage, struct batch *batch, struct guard_pass *pass,
-                      struct error *error)
+                      struct slice marker, struct error *error)
 {
     /* Which records are the first of the cleared range is only certain once writes are held. */
     bool can_catch_up = !stage->clears || stage->clear_limit == CURSOR_NO_LIMIT;
@@ -293,7 +299,8 @@ static bool get_ready(struct stage *stage, struct batch *batch, struct guard_pas
         return true;
     }
     guard_forget_parts(pass);
-    if (!write_all_held(stage, error) || !batch_create_table(batch, error)) {
+    if (!write_all_held(stage, error) || (!stage->clears && !write_head(stage, marker, error)) ||
+        !batch_create_table(batch, error)) {
         return false;
     }
     await_compactions(stage->table);
@@ -328,7 +335,8 @@ bool stage_commit(struct stage *stage, const struct marker *marker, struct error
         batch.settings.op = stage->format.settings.op;
     }
     struct guard_pass *pass = guard_pass_new(stage);
-    bool ok = next_settings_settle(stage->table, error) && get_ready(stage, &batch, pass, error);
+    bool ok = next_settings_settle(stage->table, error) &&
+              get_ready(stage, &batch, pass, buffer_slice(&value), error);
     table_keys_begin_change(stage->table);
     ok = ok && hold_writes(stage, &batch, pass, error);
     guard_pass_free(pass);

@@ -6,6 +6,7 @@ Whatever is refused or fails must leave its table as it was, for good; whatever 
 import errno
 import itertools
 import os
+import re
 import threading
 
 import pytest
@@ -185,6 +186,21 @@ def test_a_read_that_fails_during_a_change(client, disk, name):
         if not disk.failed_call():
             break
     assert worked and number > 3
+
+
+def test_staged_files_are_synced_once_and_before_writes_are_held(client, disk):
+    """The sweep serves to list a commit's calls. Writes are held only after its first flush."""
+    client.put(LARGE_SOURCE, LARGE)
+    calls = []
+    while not calls or calls[-1]:
+        table = 100 + len(calls)
+        client.put(table, OLD)
+        with disk.failing(len(calls) + 1, errno.EIO, table=table):
+            attempt(client, ACTIONS["large commit"][1], table, errno.EIO)
+        calls.append(disk.failed_call())
+    flushed = calls.index("sync /tables/N/N.sst")
+    assert "link /tables/N/N.sst" in calls[flushed:]
+    assert not [call for call in calls[flushed + 1 :] if re.match(r"sync .*\.sst", call)]
 
 
 def test_a_read_that_says_no_space_does_not_make_rocksdb_resume(client, disk):
