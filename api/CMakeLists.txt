@@ -5,11 +5,10 @@ add_folder(api/common/transport STATIC USES api/common/records LINKS PkgConfig::
 add_folder(api/common/link STATIC USES api/common/wire api/common/transport)
 add_folder(api/client SHARED NAME yakjob USES api/common/link)
 add_folder(api/cli/formats STATIC USES api/common/records LINKS PkgConfig::formats bz2)
-add_folder(api/cli/formats/columns STATIC USES api/cli/formats)
-add_folder(api/cli/formats/import STATIC USES api/cli/formats/columns
+add_folder(api/cli/formats/import STATIC USES api/cli/formats
     LINKS PkgConfig::simdjson Threads::Threads)
 add_folder(api/cli/formats/walk STATIC USES api/cli/formats LINKS PkgConfig::archive)
-add_folder(api/cli/formats/typed STATIC USES api/cli/formats/columns LINKS snappy Threads::Threads)
+add_folder(api/cli/formats/typed STATIC USES api/cli/formats LINKS snappy Threads::Threads)
 add_folder(api/cli/common OBJECT USES api/cli/formats/import api/cli/formats/walk api/common/wire
     LINKS yakjob PkgConfig::zmq)
 add_folder(api/cli/output OBJECT USES api/cli/common api/cli/formats/typed)

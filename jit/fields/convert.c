@@ -11,7 +11,7 @@ static uint64_t failures;
 static bool read_time(struct slice text, const char *format, int64_t *seconds)
 {
     if (format == NULL) {
-        return time_text_read(text, seconds, NULL);
+        return time_text_read(text, seconds);
     }
     struct civil time;
     return text.data != NULL && time_format_read(format, padding_strip(text), &time) &&

@@ -3,9 +3,9 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "api/common/records/csv_row.h"
 #include "api/common/records/number_text.h"
 #include "api/common/records/time_text.h"
-#include "jit/fields/csv_cells.h"
 #include "jit/fields/json_path.h"
 #include "jit/fields/scratch.h"
 #include "jit/fields/sightings.h"
@@ -31,7 +31,7 @@ static void split_csv(struct reader *reader)
         reader->texts = memory_reserve(reader->texts, &reader->text_capacity,
                                        wanted + CSV_SPARE_CELLS, sizeof *reader->texts);
     }
-    size_t count = csv_cells_split(reader->value, reader->texts, wanted);
+    size_t count = csv_row_split(reader->value, reader->texts, wanted, scratch_brief());
     if (count == CSV_BAD_QUOTES) {
         refuse(reader, "is not CSV (a quote does not close at the end of its cell)");
     }
@@ -88,7 +88,7 @@ static struct slice text_of(const struct cell *cell)
     }
     char *out = scratch_take_brief(MAX(NUMBER_TEXT_ROOM, TIME_TEXT_ROOM));
     if (cell->type == COLUMN_TIME) {
-        return slice_of(out, time_text_write(cell->i64, out));
+        return slice_of(out, time_text_write(cell->i64, cell->nanos, true, out));
     }
     return slice_of(out, cell->type == COLUMN_I64 ? number_text_write_i64(cell->i64, out)
                                                   : number_text_write_f64(cell->f64, out));
@@ -166,8 +166,7 @@ struct slice reader_field(struct reader *reader, struct field *field)
             reader->is_split = true;
         }
         struct slice cell = reader->texts[field->column];
-        return cell.len > 0 || cell.data == csv_cells_quoted_empty ? cell
-                                                                   : slice_of(csv_cells_null, 0);
+        return cell.len > 0 || cell.data == csv_row_empty_text ? cell : slice_of(csv_cells_null, 0);
     }
     if (layout == SCHEMA_PLAIN) {
         return plain_field(reader, field);

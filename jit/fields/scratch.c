@@ -1,49 +1,28 @@
 #include "jit/fields/scratch.h"
 
-#include "api/common/base/memory.h"
-#include "jit/fields/csv_cells.h"
 #include "jit/sandbox/port.h"
 
-#define BLOCK_BYTES (64 * KIB)
-
-struct scratch_block {
-    struct scratch_block *older;
-    size_t size;
-    char bytes[];
-};
+const char csv_cells_null[1];
 
 static struct scratch brief;
 
-/* Keeps the newest block, unless it was made for one large text. */
-static void clear(struct scratch *scratch)
+bool csv_cells_is_null(const char *data)
 {
-    struct scratch_block **link = &scratch->blocks;
-    if (*link != NULL && (*link)->size == BLOCK_BYTES) {
-        link = &(*link)->older;
-    }
-    while (*link != NULL) {
-        struct scratch_block *block = *link;
-        *link = block->older;
-        free(block);
-    }
-    scratch->used = 0;
+    return data == csv_cells_null;
 }
 
-char *scratch_take(struct scratch *scratch, uint64_t moment, size_t size)
+static struct arena *room_at(struct scratch *scratch, uint64_t moment)
 {
-    if (moment != scratch->moment) {
-        scratch->moment = moment;
-        clear(scratch);
+    if (moment != scratch->moment && scratch->room.used > 0) {
+        arena_clear(&scratch->room);
     }
-    if (scratch->blocks == NULL || size > scratch->blocks->size - scratch->used) {
-        size_t room = MAX(size, BLOCK_BYTES);
-        struct scratch_block *block = memory_resize(NULL, sizeof *block + room);
-        *block = (struct scratch_block){scratch->blocks, room};
-        scratch->blocks = block;
-        scratch->used = 0;
-    }
-    scratch->used += size;
-    return scratch->blocks->bytes + scratch->used - size;
+    scratch->moment = moment;
+    return &scratch->room;
+}
+
+struct arena *scratch_brief(void)
+{
+    return room_at(&brief, port_moment());
 }
 
 struct slice scratch_copy(struct scratch *scratch, uint64_t moment, struct slice text)
@@ -51,12 +30,12 @@ struct slice scratch_copy(struct scratch *scratch, uint64_t moment, struct slice
     if (text.data == NULL || text.data == csv_cells_null) {
         return slice_of(text.data, 0);
     }
-    return slice_of(memcpy(scratch_take(scratch, moment, text.len), text.data, text.len), text.len);
+    return arena_copy(room_at(scratch, moment), text);
 }
 
 char *scratch_take_brief(size_t size)
 {
-    return scratch_take(&brief, port_moment(), size);
+    return arena_take(scratch_brief(), size);
 }
 
 struct slice scratch_copy_brief(struct slice text)

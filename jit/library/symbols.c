@@ -4,8 +4,8 @@
 #include <link.h>
 #include <yakjob/fields.h>
 
-#include "jit/fields/csv_cells.h"
 #include "jit/fields/patterns.h"
+#include "jit/fields/scratch.h"
 #include "jit/library/heap.h"
 #include "jit/library/libc.h"
 #include "jit/library/preload.h"

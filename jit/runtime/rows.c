@@ -7,7 +7,7 @@
 
 #include "api/common/base/text.h"
 #include "api/common/records/number_text.h"
-#include "jit/fields/csv_cells.h"
+#include "jit/fields/scratch.h"
 #include "jit/runtime/holdback.h"
 #include "jit/runtime/output.h"
 #include "jit/runtime/strict.h"

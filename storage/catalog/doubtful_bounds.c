@@ -24,7 +24,7 @@ static bool is_value(const struct bounds *bounds, struct slice bound)
     if (bound.len == 0 || (bound.len == sizeof(uint64_t) && !bounds->deletes)) {
         return false;
     }
-    struct key_value value;
+    struct cell value;
     return key_value_read(&value, COLUMN_F64, bound) || key_value_read(&value, COLUMN_TIME, bound);
 }
 
@@ -76,7 +76,7 @@ static bool is_written_like(struct slice bound, struct slice key)
 
 static struct slice find_stray(const struct bounds *bounds, enum column_type type, struct slice key)
 {
-    struct key_value value;
+    struct cell value;
     struct slice both[] = {bounds->start, bounds->end};
     for (size_t i = 0; i < COUNT_OF(both); i++) {
         if (both[i].len > 0 && !is_written_like(both[i], key) &&

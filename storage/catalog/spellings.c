@@ -15,7 +15,7 @@ static void note_odd_spellings(struct known_keys *known, const struct chunk *key
 {
     struct buffer shortest = {0};
     for (size_t i = 0; i < keys->count; i++) {
-        struct key_value value;
+        struct cell value;
         if (key_value_decode(&value, known->type.coding, chunk_key(keys, i))) {
             shortest.len = 0;
             key_value_encode(&value, KEY_TEXT, &shortest);

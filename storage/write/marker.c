@@ -41,7 +41,7 @@ static uint64_t apid_in(struct slice value)
 
 static bool may_be_numbered(const struct schema *columns)
 {
-    bool has_key = columns->layout == SCHEMA_ROWS;
+    bool has_key = schema_declares_keys(columns);
     for (size_t i = 0; i < columns->count; i++) {
         has_key |= column_is_key(&columns->columns[i]);
     }

@@ -385,8 +385,11 @@ def test_several_key_columns_take_their_values_with_a_nul_between_them(client):
     assert pull(prefix=b"Oslo\0" + early) == [("Oslo", START)]
     with pytest.raises(Refused, match="key columns city, day"):
         client.ask(0x21, u32(1), b"Oslo")
-    with pytest.raises(Refused, match="whole seconds"):
-        client.get(1, b"Oslo\0" + iso(START + 0.5).encode())
+    later = iso(START + 0.5).encode()
+    client.put(1, {b"Oslo\0" + later: ROW_VALUE})
+    named[client.ask(0x16, u32(1), b"Oslo\0" + later)[0]] = ("Oslo", START + 0.5)
+    assert pull(prefix=b"Oslo\0" + late) == [("Oslo", days[0])]
+    assert pull(b"Oslo\0" + later, b"Oslo\0" + later) == [("Oslo", START + 0.5)]
     with pytest.raises(Refused, match="swap them"):
         pull(b"Oslo\0" + early, b"Oslo\0" + late)
 

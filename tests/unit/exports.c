@@ -6,6 +6,8 @@
 #include "api/cli/formats/export.h"
 #include "api/cli/formats/number.h"
 #include "api/common/base/text.h"
+#include "api/common/records/csv_row.h"
+#include "api/common/records/json_text.h"
 #include "tests/unit/unit.h"
 
 enum {
@@ -118,9 +120,9 @@ static void special_bytes_are_found_wherever_they_are(void)
         char delimiter = i % 2 == 0 ? ',' : '\t';
         expected.len = actual.len = 0;
         write_plain_cell(&expected, text, delimiter);
-        csv_write_cell(&actual, text, delimiter, false);
+        csv_row_write_cell(&actual, text, delimiter, false);
         write_plain_string(&expected, text);
-        export_json_string(&actual, text);
+        json_write_string(&actual, text);
         CU_ASSERT(slice_equal(buffer_slice(&actual), buffer_slice(&expected)));
         bool is_ascii =
             !slice_contains(text, BYTES("\x80")) && !slice_contains(text, BYTES("\xFF"));

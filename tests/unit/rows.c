@@ -24,13 +24,14 @@ static void random_schema(struct schema *schema)
     for (size_t left = 1 + random_below(MAX_COLUMNS); left > 0; left--) {
         enum column_type type = (enum column_type)random_below(COLUMN_TYPES);
         enum column_role role = (enum column_role)random_below(COLUMN_ROLES);
-        if ((type == COLUMN_TEXT && role == COLUMN_MEAN) ||
-            ((type == COLUMN_TEXT || type == COLUMN_TIME) && role == COLUMN_SUM)) {
-            role = COLUMN_KEY;
-        }
         random_bytes(&name, 4);
         buffer_printf(&name, " %zu\n", left);
-        schema_add(schema, buffer_slice(&name), type, role);
+        struct column *column = schema_add(schema, buffer_slice(&name), type, role);
+        column->scale = type == COLUMN_DECIMAL ? 0 : column->scale;
+        struct error error;
+        if (!schema_check(schema, &error)) {
+            column->role = type == COLUMN_JSON ? COLUMN_LAST : COLUMN_KEY;
+        }
     }
     buffer_fini(&name);
 }
@@ -39,6 +40,7 @@ static void random_schema(struct schema *schema)
 static void random_row(const struct schema *schema, struct sample *row)
 {
     static const int64_t integers[] = {-256, -1, 0, 1, 255, INT64_MIN, INT64_MAX};
+    static const int32_t nanos[] = {0, 0, 1, 500000000, 999999999};
     static const double reals[] = {-256, -1, 0, 1, 255, -INFINITY, 5e-324, 1e300, NAN};
     for (size_t i = 0; i < schema->count; i++) {
         const struct column *column = &schema->columns[i];
@@ -46,6 +48,12 @@ static void random_row(const struct schema *schema, struct sample *row)
         row->cells[i] = (struct cell){.is_null = random_below(4) == 0, .type = column->type};
         row->cells[i].i64 = integers[random_below(adds ? 5 : COUNT_OF(integers))];
         row->cells[i].f64 = reals[random_below(adds ? 5 : COUNT_OF(reals))];
+        if (column->type == COLUMN_DECIMAL) {
+            row->cells[i].decimal = (__int128_t)row->cells[i].i64 * (adds ? 1 : INT64_MAX);
+        }
+        if (column_type_has_seconds(column->type) && !adds && row->cells[i].i64 < INT64_MAX) {
+            row->cells[i].nanos = nanos[random_below(COUNT_OF(nanos))];
+        }
         row->cells[i].text = random_bytes(&row->texts[i], 3);
     }
     row->key.len = 0;
@@ -74,11 +82,15 @@ static int compare_cells(const struct cell *a, const struct cell *b)
     if (a->is_null || b->is_null) {
         return a->is_null - b->is_null;
     }
-    if (a->type == COLUMN_TEXT) {
+    if (column_type_is_string(a->type)) {
         return sign_of(slice_compare(a->text, b->text));
     }
+    if (a->type == COLUMN_DECIMAL) {
+        return (a->decimal > b->decimal) - (a->decimal < b->decimal);
+    }
     if (a->type != COLUMN_F64) {
-        return (a->i64 > b->i64) - (a->i64 < b->i64);
+        return (cell_nanoseconds(a) > cell_nanoseconds(b)) -
+               (cell_nanoseconds(a) < cell_nanoseconds(b));
     }
     if (isnan(a->f64) || isnan(b->f64)) {
         return (isnan(a->f64) != 0) - (isnan(b->f64) != 0);
@@ -120,9 +132,14 @@ static struct cell aggregate(const struct column *column, size_t index, const st
         }
     }
     if (!result.is_null && (column->role == COLUMN_SUM || column->role == COLUMN_MEAN)) {
-        result.type = row_cell_type(column);
+        result.type = column_as_read(column).type;
         result.f64 = column->role == COLUMN_SUM ? sum : sum / present;
         result.i64 = (int64_t)floor(result.f64);
+        if (result.type == COLUMN_DECIMAL) {
+            result.decimal = result.i64;
+        } else if (result.type == COLUMN_DURATION && column->role == COLUMN_MEAN) {
+            cell_set_nanoseconds(&result, (int64_t)floor(sum * 1e6 / present) * 1000);
+        }
     }
     return result;
 }

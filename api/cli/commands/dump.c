@@ -4,7 +4,7 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/view.h"
-#include "api/cli/formats/columns/row_writer.h"
+#include "api/cli/formats/row_writer.h"
 #include "api/cli/output/sink.h"
 
 /* The reader may be a person with a pager. */

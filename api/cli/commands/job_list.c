@@ -6,8 +6,8 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/grid.h"
 #include "api/cli/common/print.h"
-#include "api/cli/formats/columns/date.h"
 #include "api/common/base/text.h"
+#include "api/common/records/time_text.h"
 #include "api/common/wire/job_names.h"
 
 enum {
@@ -28,6 +28,22 @@ static bool parse_age(struct slice text, int64_t *seconds)
     return true;
 }
 
+/* Without a zone of its own, it is in this machine's. */
+static bool read_local_time(struct slice text, int64_t *seconds)
+{
+    struct civil time;
+    if (!time_text_read_civil(text, &time) || !civil_to_seconds(&time, seconds) ||
+        time.year > 9999) {
+        return false;
+    }
+    struct tm parts;
+    if (!time.has_zone && gmtime_r(&(time_t){*seconds}, &parts) != NULL) {
+        parts.tm_isdst = -1;
+        *seconds = mktime(&parts);
+    }
+    return true;
+}
+
 static bool add_time(struct cli *cli, enum option_id option, const char *name,
                      struct cli_list *filters)
 {
@@ -42,7 +58,7 @@ static bool add_time(struct cli *cli, enum option_id option, const char *name,
         clock_gettime(CLOCK_REALTIME, &now);
         seconds = now.tv_sec - seconds;
         milliseconds = now.tv_nsec / 1000000;
-    } else if (!date_read(slice_of_text(text), true, &seconds)) {
+    } else if (!read_local_time(slice_of_text(text), &seconds)) {
         return cli_fail(cli, EXIT_USAGE,
                         "--%s is \"%s\"; it must be a date such as 2024-02-29 or "
                         "\"2024-02-29 13:05\", or an age such as 30m, 2h or 7d",

@@ -9,6 +9,7 @@
 #include "api/cli/common/view.h"
 #include "api/common/base/clock.h"
 #include "api/common/base/text.h"
+#include "api/common/records/json_text.h"
 #include "api/common/records/key_show.h"
 #include "api/common/wire/job_names.h"
 
@@ -310,7 +311,7 @@ static bool print_notes_as_json(struct cli *cli, uint64_t apid)
     }
     struct buffer out = {0};
     buffer_append_text(&out, "{\"log\":");
-    export_json_string(&out, slice_of_text(log));
+    json_write_string(&out, slice_of_text(log));
     buffer_append_text(&out, ",\"bad_records\":[");
     struct schema columns = {0};
     struct yakjob_list bad;
@@ -323,8 +324,8 @@ static bool print_notes_as_json(struct cli *cli, uint64_t apid)
         export_json_member(&cli->exporter, "cause", CELL_TEXT, cli_slice(bad.items[i + 1]), &out);
         if (!schema_is_blank(&columns)) {
             buffer_append_text(&out, ",\"record\":");
-            export_json_string(&out,
-                               slice_of_text(key_show(&columns, cli_slice(bad.items[i])).text));
+            json_write_string(&out,
+                              slice_of_text(key_show(&columns, cli_slice(bad.items[i])).text));
         }
         buffer_append_byte(&out, '}');
     }

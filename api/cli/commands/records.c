@@ -5,7 +5,7 @@
 #include "api/cli/commands/commands.h"
 #include "api/cli/common/print.h"
 #include "api/cli/common/view.h"
-#include "api/cli/formats/columns/row_writer.h"
+#include "api/cli/formats/row_writer.h"
 #include "api/common/base/text.h"
 
 /* JSON has the key and the value; people get the value alone, or the key if `keys_only`. */

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "api/common/base/text.h"
+#include "api/common/records/json_text.h"
 
 void print_buffer(struct buffer *text)
 {
@@ -29,7 +30,7 @@ static void add_text(struct buffer *out, struct slice text, bool as_json)
     struct buffer clean = {0};
     text_escape(as_json ? &clean : out, text, as_json ? TEXT_LINES : TEXT_LINE);
     if (as_json) {
-        export_json_string(out, buffer_slice(&clean));
+        json_write_string(out, buffer_slice(&clean));
     }
     buffer_fini(&clean);
 }

@@ -1,6 +1,6 @@
 #include "api/cli/common/view.h"
 
-#include "api/cli/formats/columns/row_writer.h"
+#include "api/cli/formats/row_writer.h"
 
 static bool decide(struct cli *cli, const struct table *table)
 {

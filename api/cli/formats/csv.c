@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/cli/formats/scan.h"
+#include "api/common/base/scan.h"
 #include "api/common/base/text.h"
 
 enum {
@@ -215,36 +215,4 @@ bool csv_read_row(struct lines *lines, struct csv_dialect dialect, struct csv_ro
             return true;
         }
     }
-}
-
-static bool needs_quotes(struct slice cell, char delimiter)
-{
-    if (scan_is_plain(cell, delimiter)) {
-        return cell.len > 0 && (cell.data[0] == ' ' || cell.data[cell.len - 1] == ' ');
-    }
-    for (size_t i = 0; i < cell.len; i++) {
-        char byte = cell.data[i];
-        if (byte == delimiter || byte == '"' || byte == '\n' || byte == '\r') {
-            return true;
-        }
-    }
-    return text_trim(cell).len != cell.len;
-}
-
-void csv_write_cell(struct buffer *out, struct slice cell, char delimiter, bool always)
-{
-    if (!always && !needs_quotes(cell, delimiter)) {
-        buffer_append(out, cell);
-        return;
-    }
-    buffer_append_byte(out, '"');
-    while (cell.len > 0) {
-        size_t len = cell.len;
-        struct slice piece = slice_cut(&cell, '"');
-        buffer_append(out, piece);
-        if (piece.len < len) {
-            buffer_append_text(out, "\"\"");
-        }
-    }
-    buffer_append_byte(out, '"');
 }

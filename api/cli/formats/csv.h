@@ -45,6 +45,3 @@ const char *csv_escape_hint(const struct csv_row *row, struct csv_dialect dialec
 /* Passes over blank rows. row->count is 0 after the last. */
 bool csv_read_row(struct lines *lines, struct csv_dialect dialect, struct csv_row *row,
                   struct error *error);
-
-/* Quotes the cell if it needs that, or if `always`. */
-void csv_write_cell(struct buffer *out, struct slice cell, char delimiter, bool always);

@@ -5,8 +5,10 @@
 #include <wchar.h>
 
 #include "api/cli/formats/csv.h"
-#include "api/cli/formats/scan.h"
+#include "api/common/base/scan.h"
 #include "api/common/base/text.h"
+#include "api/common/records/csv_row.h"
+#include "api/common/records/json_text.h"
 
 void exporter_fini(struct exporter *exporter)
 {
@@ -54,52 +56,6 @@ static bool format_as_text(struct exporter *exporter, enum cell_form form, struc
     return ok;
 }
 
-/* Needs room for 6 bytes, and returns the end. */
-static char *write_json_byte(char *out, uint8_t byte)
-{
-    if (byte == '"' || byte == '\\' || byte == '\n') {
-        *out++ = '\\';
-        *out++ = (char)(byte == '\n' ? 'n' : byte);
-    } else if (byte < 0x20 || byte == 0x7F) {
-        static const char digits[] = "0123456789abcdef";
-        out = mempcpy(out, "\\u00", 4);
-        *out++ = digits[byte >> 4];
-        *out++ = digits[byte & 15];
-    } else {
-        *out++ = (char)byte;
-    }
-    return out;
-}
-
-/* Takes 16 bytes at a time, so that only those around a special one are looked at singly. */
-static void append_json_escaped(struct buffer *out, struct slice text)
-{
-    while (text.len > 0) {
-        struct slice part = slice_of(text.data, MIN(text.len, SCAN_BYTES));
-        text = slice_after(text, part.len);
-        if (scan_is_plain(part, '\\')) {
-            buffer_append(out, part);
-            continue;
-        }
-        char *end = buffer_extend(out, 6 * part.len);
-        for (size_t i = 0; i < part.len; i++) {
-            end = write_json_byte(end, (uint8_t)part.data[i]);
-        }
-        out->len = (size_t)(end - out->data);
-    }
-}
-
-void export_json_string(struct buffer *out, struct slice text)
-{
-    buffer_append_byte(out, '"');
-    if (scan_is_plain(text, '\\')) {
-        buffer_append(out, text);
-    } else {
-        append_json_escaped(out, text);
-    }
-    buffer_append_byte(out, '"');
-}
-
 void export_json_member(struct exporter *exporter, const char *name, enum cell_form form,
                         struct slice bytes, struct buffer *out)
 {
@@ -119,7 +75,7 @@ void export_json_member(struct exporter *exporter, const char *name, enum cell_f
     if (is_plain) {
         buffer_append(out, text);
     } else {
-        export_json_string(out, text);
+        json_write_string(out, text);
     }
 }
 
@@ -141,7 +97,7 @@ void export_disarmed(struct buffer *out, struct slice text, char delimiter)
         at_start = strchr(",;\t\r\n", byte) != NULL ||
                    (at_start && (isspace((unsigned char)byte) || byte == '"'));
     }
-    csv_write_cell(out, buffer_slice(&safe), delimiter, true);
+    csv_row_write_cell(out, buffer_slice(&safe), delimiter, true);
     buffer_fini(&safe);
 }
 
@@ -160,7 +116,7 @@ static bool add_cell(struct exporter *exporter, enum cell_form form, struct slic
     if (exporter->for_spreadsheet && !is_number) {
         export_disarmed(out, text, delimiter_of(exporter));
     } else {
-        csv_write_cell(out, text, delimiter_of(exporter), false);
+        csv_row_write_cell(out, text, delimiter_of(exporter), false);
     }
     return true;
 }

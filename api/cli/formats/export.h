@@ -30,8 +30,6 @@ bool exporter_add(struct exporter *exporter, struct slice key, struct slice valu
  */
 void exporter_break_off(const struct exporter *exporter, struct buffer *out);
 
-/* `text` must be UTF-8. */
-void export_json_string(struct buffer *out, struct slice text);
 /* A member "NAME": with the bytes in this form, or "NAME_hex": if they do not fit it. */
 void export_json_member(struct exporter *exporter, const char *name, enum cell_form form,
                         struct slice bytes, struct buffer *out);

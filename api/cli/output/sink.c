@@ -6,7 +6,7 @@
 
 #include "api/cli/common/print.h"
 #include "api/cli/common/progress.h"
-#include "api/cli/formats/columns/row_writer.h"
+#include "api/cli/formats/row_writer.h"
 #include "api/cli/formats/typed/arrow.h"
 #include "api/cli/formats/typed/typed_file.h"
 #include "api/common/base/process.h"

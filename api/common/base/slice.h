@@ -87,6 +87,14 @@ static inline bool slice_starts_with(struct slice slice, struct slice prefix)
     return slice.len >= prefix.len && slice_equal(slice_of(slice.data, prefix.len), prefix);
 }
 
+/* Takes the text off the front of `rest`, if that starts with it. */
+static inline bool slice_take(struct slice *rest, const char *text)
+{
+    bool is_there = slice_starts_with(*rest, slice_of_text(text));
+    *rest = slice_after(*rest, is_there ? strlen(text) : 0);
+    return is_there;
+}
+
 static inline bool slice_contains(struct slice slice, struct slice part)
 {
     return part.len == 0 || search_bytes(slice.data, slice.len, part.data, part.len) != NULL;

@@ -32,12 +32,12 @@ static bool refuse_prefix(struct slice prefix, struct error *error)
 static bool encode_natural(const struct key_type *type, struct slice bound, struct buffer *key,
                            struct error *error)
 {
-    struct key_value value;
+    struct cell value;
     if (!is_value(type, bound)) {
         buffer_set(key, bound);
     } else if (!key_type_read(type, bound, &value, error)) {
         return false;
-    } else if (value.cell.i64 < 0) {
+    } else if (value.i64 < 0) {
         buffer_append_byte(key, '\0');
     } else {
         key_value_encode(&value, type->coding.form, key);
@@ -71,16 +71,13 @@ static bool narrow_naturals(struct range *range, const struct bounds *bounds,
 static bool find_place(const struct key_type *type, struct slice bound, bool is_after,
                        struct buffer *place, struct error *error)
 {
-    struct key_columns read;
-    if (!key_type_encode_columns(type, bound, place, &read, error)) {
+    size_t count;
+    if (!key_type_encode_columns(type, bound, place, &count, error)) {
         return false;
     }
-    if (read.has_fraction) {
-        is_after = type->columns.columns[read.count - 1].role != COLUMN_KEY_DESC;
-    }
     if (is_after) {
-        /* Only ROW_KEY_PRESENT or ROW_KEY_NULL can follow a column. */
-        buffer_append_byte(place, ROW_KEY_NULL + 1);
+        /* This is above the start of a next column, and below a time's fraction. */
+        buffer_append_byte(place, ROW_KEY_FRACTION);
     }
     return true;
 }
@@ -89,14 +86,16 @@ static bool narrow_to_values(struct range *range, struct slice prefix, const str
                              struct error *error)
 {
     struct buffer key = {0};
-    struct key_columns read;
-    bool ok = key_type_encode_columns(type, prefix, &key, &read, error) &&
-              (!read.has_fraction || refuse_prefix(prefix, error));
-    if (ok && type->columns.columns[read.count - 1].type == COLUMN_TEXT) {
-        /* Without the two bytes that end a text, it may go on. */
-        key.len -= 2;
-    }
+    size_t count;
+    bool ok = key_type_encode_columns(type, prefix, &key, &count, error);
+    bool is_string = ok && column_type_is_string(type->columns.columns[count - 1].type);
+    /* Without the two bytes that end a string, it may go on. */
+    key.len -= is_string ? 2 : 0;
     range_keep_prefix(range, buffer_slice(&key));
+    if (!is_string) {
+        buffer_append_byte(&key, ROW_KEY_FRACTION);
+        range_end_before(range, buffer_slice(&key));
+    }
     buffer_fini(&key);
     return ok;
 }
@@ -166,7 +165,7 @@ static bool find_rank(const struct key_type *type, struct slice bound, bool is_a
     if (bound.len == 0) {
         return true;
     }
-    struct key_value value;
+    struct cell value;
     if (key_type_is_stored_bound(type, bound)) {
         *rank = key_rank_of(type->coding, bound) + is_after;
     } else if (key_type_read(type, bound, &value, error)) {
@@ -184,11 +183,13 @@ static bool select_values(struct range *range, const struct bounds *bounds,
                           const struct key_type *type, struct error *error)
 {
     /* The text of a time starts with its year, month and day. */
-    bool takes_prefix = type->coding.form == KEY_TEXT && type->coding.type == COLUMN_TIME;
+    bool is_time =
+        !column_type_is_number(type->coding.type) && type->coding.type != COLUMN_DURATION;
+    bool takes_prefix = type->coding.form == KEY_TEXT && is_time;
     if (bounds->prefix.len > 0 && !takes_prefix) {
         return refuse_prefix(bounds->prefix, error);
     }
-    if (bounds->limit_needs_order && type->coding.type != COLUMN_TIME) {
+    if (bounds->limit_needs_order && !is_time) {
         return fail(error, "does not store its keys in the order of their values, so a limit would "
                            "not take the nearest ones; give bounds alone, page with a pull job, "
                            "or load it with --keys u64");
@@ -208,9 +209,9 @@ static bool select_values(struct range *range, const struct bounds *bounds,
 /* It is what a program gets for the greatest of no values, and it sorts above every number. */
 static bool is_nan(const struct key_type *type, struct slice bound)
 {
-    struct key_value value;
+    struct cell value;
     return type->coding.type == COLUMN_F64 &&
-           key_value_read(&value, COLUMN_F64, slice_cut(&bound, '\0')) && isnan(value.cell.f64);
+           key_value_read(&value, COLUMN_F64, slice_cut(&bound, '\0')) && isnan(value.f64);
 }
 
 bool bounds_find_range(const struct bounds *bounds, const struct key_type *type,

@@ -1,22 +1,15 @@
 #include "api/common/records/key_show.h"
 
-#include "api/common/records/number_text.h"
 #include "api/common/records/row.h"
-#include "api/common/records/time_text.h"
 
 static void append_cell(struct buffer *out, const struct cell *cell)
 {
-    char room[MAX(NUMBER_TEXT_ROOM, TIME_TEXT_ROOM)];
     if (cell->is_null) {
         buffer_append_text(out, "null");
-    } else if (cell->type == COLUMN_TEXT) {
+    } else if (column_type_is_string(cell->type)) {
         buffer_printf(out, "\"%s\"", text_show(cell->text).text);
-    } else if (cell->type == COLUMN_TIME) {
-        buffer_append(out, slice_of(room, time_text_write(cell->i64, room)));
-    } else if (cell->type == COLUMN_I64) {
-        buffer_append(out, slice_of(room, number_text_write_i64(cell->i64, room)));
     } else {
-        buffer_append(out, slice_of(room, number_text_write_f64(cell->f64, room)));
+        cell_write(cell, out);
     }
 }
 
@@ -49,7 +42,8 @@ static bool append_number(struct buffer *out, const struct schema *keys, struct 
                         .i64 = (int64_t)__builtin_bswap64(load_u64(key.data))};
     memcpy(&cell.f64, &cell.i64, sizeof cell.f64);
     bool is_row = keys->count == 0 && key.data[0] == '\0' && key.data[1] == '\0';
-    bool is_typed = keys->count > 0 && keys->layout == SCHEMA_PLAIN && cell.type != COLUMN_TEXT;
+    bool is_typed =
+        keys->count > 0 && keys->layout == SCHEMA_PLAIN && !column_type_is_string(cell.type);
     if (is_row || is_typed) {
         buffer_append_text(out, is_row ? "row " : "key ");
         append_cell(out, &cell);
@@ -71,7 +65,7 @@ static struct schema key_columns(const struct schema *schema)
 void key_show_print_columns(const struct schema *schema, struct buffer *out)
 {
     struct schema keys = key_columns(schema);
-    if (schema->layout == SCHEMA_ROWS || schema->layout == SCHEMA_PLAIN) {
+    if (schema_declares_keys(schema) || schema->layout == SCHEMA_PLAIN) {
         schema_print(schema->layout == SCHEMA_ROWS && keys.count > 0 ? &keys : schema, out);
     } else if (keys.count == 0 && !schema_is_blank(schema)) {
         schema_print(&(struct schema){.is_numbered = true}, out);
@@ -83,8 +77,8 @@ struct shown key_show(const struct schema *schema, struct slice key)
 {
     struct schema keys = schema != NULL ? key_columns(schema) : (struct schema){0};
     struct buffer out = {0};
-    if (!(keys.layout == SCHEMA_ROWS ? append_declared(&out, &keys, key)
-                                     : append_number(&out, &keys, key))) {
+    if (!(schema_declares_keys(&keys) ? append_declared(&out, &keys, key)
+                                      : append_number(&out, &keys, key))) {
         buffer_printf(&out, "key \"%s\"", text_show(key).text);
     }
     struct shown shown = text_show_line(buffer_slice(&out));

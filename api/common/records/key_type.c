@@ -9,7 +9,7 @@ bool key_type_is_possible(const struct schema *schema)
 {
     for (size_t i = 0; schema->layout != SCHEMA_ROWS && i < schema->count; i++) {
         if (column_is_key(&schema->columns[i])) {
-            return schema->columns[i].type != COLUMN_TEXT;
+            return !column_type_is_string(schema->columns[i].type);
         }
     }
     return !schema_is_blank(schema);
@@ -31,7 +31,7 @@ static bool rows_have_keys(const struct chunk *first, enum key_form form)
     struct buffer digits = {0};
     bool have = true;
     for (size_t i = 0; have && i < first->count; i++) {
-        struct key_value value;
+        struct cell value;
         digits.len = 0;
         have = key_value_decode(&value, (struct key_coding){form, COLUMN_I64}, chunk_key(first, i));
         if (have) {
@@ -47,7 +47,7 @@ static bool rows_have_keys(const struct chunk *first, enum key_form form)
 static struct key_coding coding_of_cells(enum column_type type, const struct chunk *first)
 {
     struct key_coding text = {KEY_TEXT, type};
-    bool are_numbers = first->count > 0 && type != COLUMN_TIME;
+    bool are_numbers = first->count > 0 && column_type_is_number(type);
     for (size_t i = 0; are_numbers && i < first->count; i++) {
         struct slice key = chunk_key(first, i);
         are_numbers = key.len == sizeof(uint64_t) && key_rank_of(text, key) == KEY_RANK_MISFIT;
@@ -75,7 +75,7 @@ void key_type_init(struct key_type *type, const struct schema *schema, const str
     coding->type = type->columns.count > 0 ? type->columns.columns[0].type : COLUMN_I64;
     if (!key_type_is_possible(schema)) {
         coding->form = KEY_BYTES;
-    } else if (schema->layout == SCHEMA_ROWS) {
+    } else if (schema_declares_keys(schema)) {
         coding->form = KEY_DECLARED;
     } else if (type->columns.count == 0) {
         coding->form = has_row_numbers(schema, first) ? KEY_ROW_NUMBER : KEY_BYTES;
@@ -121,7 +121,7 @@ static bool could_be_typed(struct slice bytes)
 
 static bool is_value(const struct key_type *type, struct slice text)
 {
-    struct key_value value;
+    struct cell value;
     return key_value_read(&value, type->coding.type, text);
 }
 
@@ -160,17 +160,10 @@ bool key_type_is_stored_bound(const struct key_type *type, struct slice bound)
     }
 }
 
-static bool read_column(const struct column *column, enum column_type type, struct slice text,
-                        struct key_value *value, struct error *error)
+static bool refuse_value(const struct column *column, struct slice text, struct error *error)
 {
-    static const char *const wanted[COLUMN_TYPES] = {
-        [COLUMN_I64] = "an integer",
-        [COLUMN_F64] = "a number",
-        [COLUMN_TIME] = "a time such as 2024-02-29T13:05:00Z",
-    };
-    return key_value_read(value, type, text) ||
-           fail(error, "has the key column \"%s\", and \"%s\" is not %s",
-                text_show(column->name).text, text_show(text).text, wanted[type]);
+    return fail(error, "has the key column \"%s\", and \"%s\" is not %s",
+                text_show(column->name).text, text_show(text).text, cell_show_wanted(column).text);
 }
 
 static bool refuse_row_number(struct slice text, struct error *error)
@@ -178,56 +171,50 @@ static bool refuse_row_number(struct slice text, struct error *error)
     return fail(error, "is keyed by row numbers, and \"%s\" is not one", text_show(text).text);
 }
 
-bool key_type_read(const struct key_type *type, struct slice text, struct key_value *value,
+bool key_type_read(const struct key_type *type, struct slice text, struct cell *value,
                    struct error *error)
 {
     if (type->coding.form == KEY_ROW_NUMBER) {
-        return (key_value_read(value, COLUMN_I64, text) && value->cell.i64 >= 0) ||
+        return (key_value_read(value, COLUMN_I64, text) && value->i64 >= 0) ||
                refuse_row_number(text, error);
     }
-    return read_column(&type->columns.columns[0], type->coding.type, text, value, error);
+    struct column column = {.name = type->columns.columns[0].name, .type = type->coding.type};
+    return key_value_read(value, column.type, text) || refuse_value(&column, text, error);
 }
 
 bool key_type_encode_columns(const struct key_type *type, struct slice text, struct buffer *key,
-                             struct key_columns *read, struct error *error)
+                             size_t *count, struct error *error)
 {
-    *read = (struct key_columns){0};
+    *count = 0;
     if (type->columns.count == 0) {
         return fail(error, "has one row and no key column, so \"%s\" is no key of it",
                     text_show(text).text);
     }
-    for (bool has_more = true; has_more && !read->has_fraction;) {
-        struct column *column = &type->columns.columns[read->count++];
+    struct arena room = {0};
+    bool ok = true;
+    for (bool has_more = true; ok && has_more;) {
+        struct column *column = &type->columns.columns[(*count)++];
         size_t len = text.len;
-        struct slice word = read->count < type->columns.count ? slice_cut(&text, '\0') : text;
+        struct slice word = *count < type->columns.count ? slice_cut(&text, '\0') : text;
         has_more = word.len < len;
-        bool is_text = column->type == COLUMN_TEXT;
-        struct key_value value = {.cell = {.is_null = word.len == 0 && !is_text, .text = word}};
-        if (word.len > 0 && !is_text && !read_column(column, column->type, word, &value, error)) {
-            return false;
-        }
-        read->has_fraction = value.nanos > 0;
+        struct cell value;
+        ok = (cell_read(&value, column, word, &room) && (!value.is_null || word.len == 0)) ||
+             refuse_value(column, word, error);
         struct schema alone = {.layout = SCHEMA_ROWS, .columns = column, .count = 1};
-        row_encode_key(&alone, &value.cell, key);
+        row_encode_key(&alone, &value, key);
     }
-    return true;
+    arena_fini(&room);
+    return ok;
 }
 
 static bool encode_declared(const struct key_type *type, struct slice text, struct buffer *key,
                             struct error *error)
 {
-    struct key_columns read;
-    if (!key_type_encode_columns(type, text, key, &read, error)) {
-        return false;
-    }
-    if (read.has_fraction) {
-        return fail(error, "has whole seconds in its key column \"%s\", and \"%s\" has a fraction",
-                    text_show(type->columns.columns[read.count - 1].name).text,
-                    text_show(text).text);
-    }
-    return read.count == type->columns.count ||
-           fail(error, "has the key columns %s, and \"%s\" is not a value for each",
-                schema_show_names(&type->columns).text, text_show(text).text);
+    size_t count;
+    return key_type_encode_columns(type, text, key, &count, error) &&
+           (count == type->columns.count ||
+            fail(error, "has the key columns %s, and \"%s\" is not a value for each",
+                 schema_show_names(&type->columns).text, text_show(text).text));
 }
 
 bool key_type_encode(const struct key_type *type, struct slice text, struct buffer *key,
@@ -237,14 +224,14 @@ bool key_type_encode(const struct key_type *type, struct slice text, struct buff
     if (form == KEY_DECLARED) {
         return encode_declared(type, text, key, error);
     }
-    struct key_value value;
+    struct cell value;
     if (!key_type_read(type, text, &value, error)) {
         return false;
     }
-    if (form == KEY_ROW_NUMBER && value.cell.i64 >= ROW_NUMBER_END) {
+    if (form == KEY_ROW_NUMBER && value.i64 >= ROW_NUMBER_END) {
         return refuse_row_number(text, error);
     }
-    if (form == KEY_NATURAL && value.cell.i64 < 0) {
+    if (form == KEY_NATURAL && value.i64 < 0) {
         return fail(error, "stores its keys as u64, and \"%s\" is negative", text_show(text).text);
     }
     if (form != KEY_TEXT && value.nanos > 0) {

@@ -47,22 +47,15 @@ bool key_type_is_stored(const struct key_type *type, struct slice key);
 bool key_type_is_stored_bound(const struct key_type *type, struct slice bound);
 
 /* The messages of these go on from "table 7 ". This is not for bytes or declared rows. */
-bool key_type_read(const struct key_type *type, struct slice text, struct key_value *value,
+bool key_type_read(const struct key_type *type, struct slice text, struct cell *value,
                    struct error *error);
 /* Appends the key that the text stands for. Not for bytes. */
 bool key_type_encode(const struct key_type *type, struct slice text, struct buffer *key,
                      struct error *error);
 
-/* What key_type_encode_columns has read. */
-struct key_columns {
-    size_t count;
-    /* The last was a time with a fraction of a second, which is left out, as is all after it. */
-    bool has_fraction;
-};
-
 /*
  * Appends what a declared row's key starts with, given the values of its first key columns with a
- * NUL between them.
+ * NUL between them. `count` says how many there were.
  */
 bool key_type_encode_columns(const struct key_type *type, struct slice text, struct buffer *key,
-                             struct key_columns *read, struct error *error);
+                             size_t *count, struct error *error);

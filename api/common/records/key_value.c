@@ -1,23 +1,11 @@
 #include "api/common/records/key_value.h"
 
-#include <inttypes.h>
 #include <math.h>
 
-#include "api/common/records/number_text.h"
-#include "api/common/records/time_text.h"
-
-enum {
-    NANOS_PER_SECOND = 1000000000
-};
-
-bool key_value_read(struct key_value *value, enum column_type type, struct slice text)
+bool key_value_read(struct cell *value, enum column_type type, struct slice text)
 {
-    *value = (struct key_value){.cell.type = type};
-    if (type == COLUMN_TIME) {
-        return time_text_read(text, &value->cell.i64, &value->nanos);
-    }
-    return type == COLUMN_I64 ? number_text_read_i64(text, &value->cell.i64)
-                              : number_text_read_f64(text, &value->cell.f64);
+    struct column column = {.type = type};
+    return cell_read(value, &column, text, NULL) && !value->is_null;
 }
 
 /* Equal numbers have equal bits. */
@@ -27,50 +15,29 @@ static uint64_t bits_of(const struct cell *cell)
     return cell->type == COLUMN_F64 ? load_u64(&real) : (uint64_t)cell->i64;
 }
 
-key_rank key_value_rank(const struct key_value *value)
+key_rank key_value_rank(const struct cell *value)
 {
-    int64_t whole = (int64_t)bits_of(&value->cell);
-    if (value->cell.type == COLUMN_F64 && whole < 0) {
+    int64_t whole = (int64_t)bits_of(value);
+    if (value->type == COLUMN_F64 && whole < 0) {
         whole = -(whole & INT64_MAX);
     }
     return (key_rank)whole * NANOS_PER_SECOND + value->nanos;
 }
 
-/* A fraction has 3, 6 or 9 digits, as in a table that was loaded from a DataFrame. */
-static void append_time(const struct key_value *value, struct buffer *key)
+void key_value_encode(const struct cell *value, enum key_form form, struct buffer *key)
 {
-    char room[TIME_TEXT_ROOM];
-    buffer_append(key, slice_of(room, time_text_write(value->cell.i64, room)));
-    if (value->nanos == 0) {
-        return;
-    }
-    int64_t fraction = value->nanos;
-    int digits = 9;
-    for (; fraction % 1000 == 0; digits -= 3) {
-        fraction /= 1000;
-    }
-    key->len--;
-    buffer_printf(key, ".%0*" PRId64 "Z", digits, fraction);
-}
-
-void key_value_encode(const struct key_value *value, enum key_form form, struct buffer *key)
-{
-    const struct cell *cell = &value->cell;
-    char room[NUMBER_TEXT_ROOM];
-    if (form != KEY_TEXT) {
-        uint64_t bits = bits_of(cell);
+    uint64_t bits = bits_of(value);
+    if (form == KEY_TEXT) {
+        struct cell shortest = *value;
+        memcpy(&shortest.f64, &bits, sizeof bits);
+        cell_write(&shortest, key);
+    } else {
         bits = form == KEY_LITTLE_ENDIAN ? bits : __builtin_bswap64(bits);
         buffer_append(key, slice_of(&bits, sizeof bits));
-    } else if (cell->type == COLUMN_TIME) {
-        append_time(value, key);
-    } else if (cell->type == COLUMN_I64) {
-        buffer_append(key, slice_of(room, number_text_write_i64(cell->i64, room)));
-    } else {
-        buffer_append(key, slice_of(room, number_text_write_f64(cell->f64 + 0.0, room)));
     }
 }
 
-bool key_value_decode(struct key_value *value, struct key_coding coding, struct slice key)
+bool key_value_decode(struct cell *value, struct key_coding coding, struct slice key)
 {
     if (coding.form == KEY_TEXT) {
         return key_value_read(value, coding.type, key);
@@ -80,14 +47,14 @@ bool key_value_decode(struct key_value *value, struct key_coding coding, struct 
     }
     uint64_t bits = load_u64(key.data);
     bits = coding.form == KEY_LITTLE_ENDIAN ? bits : __builtin_bswap64(bits);
-    *value = (struct key_value){.cell = {.type = coding.type, .i64 = (int64_t)bits}};
-    memcpy(&value->cell.f64, &bits, sizeof bits);
+    *value = (struct cell){.type = coding.type, .i64 = (int64_t)bits};
+    memcpy(&value->f64, &bits, sizeof bits);
     return true;
 }
 
 key_rank key_rank_of(struct key_coding coding, struct slice key)
 {
-    struct key_value value;
+    struct cell value;
     return key_value_decode(&value, coding, key) ? key_value_rank(&value) : KEY_RANK_MISFIT;
 }
 

@@ -22,12 +22,6 @@ struct key_coding {
     enum column_type type;
 };
 
-struct key_value {
-    struct cell cell;
-    /* Of a time, beyond its whole seconds. */
-    int64_t nanos;
-};
-
 /* Orders as the values of one type do. The two zeros are one, and NaN is above infinity. */
 typedef __int128_t key_rank;
 
@@ -35,12 +29,12 @@ typedef __int128_t key_rank;
 /* Above all others: that of a key which is no value of its table's type. */
 #define KEY_RANK_MISFIT ((key_rank)1 << 100)
 
-/* The type is not text. */
-bool key_value_read(struct key_value *value, enum column_type type, struct slice text);
-key_rank key_value_rank(const struct key_value *value);
+/* The type is no string and no decimal. A blank text is no value. */
+bool key_value_read(struct cell *value, enum column_type type, struct slice text);
+key_rank key_value_rank(const struct cell *value);
 
 /* These are for any form but KEY_BYTES and KEY_DECLARED. Text gets its shortest spelling. */
-void key_value_encode(const struct key_value *value, enum key_form form, struct buffer *key);
-bool key_value_decode(struct key_value *value, struct key_coding coding, struct slice key);
+void key_value_encode(const struct cell *value, enum key_form form, struct buffer *key);
+bool key_value_decode(struct cell *value, struct key_coding coding, struct slice key);
 key_rank key_rank_of(struct key_coding coding, struct slice key);
 void key_sort_by_value(struct key_coding coding, struct slice_list *keys);

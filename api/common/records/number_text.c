@@ -22,17 +22,10 @@ static const char *add_digits(const char *at, const char *end, int64_t *digits)
     return at;
 }
 
-static bool take(struct slice *rest, const char *wanted)
-{
-    bool is_there = slice_starts_with(*rest, slice_of_text(wanted));
-    *rest = slice_after(*rest, is_there ? strlen(wanted) : 0);
-    return is_there;
-}
-
 /* True for a minus. */
 static bool take_sign(struct slice *rest)
 {
-    return !take(rest, "+") && (take(rest, "-") || take(rest, "\u2212"));
+    return !slice_take(rest, "+") && (slice_take(rest, "-") || slice_take(rest, "\u2212"));
 }
 
 struct slice number_text_take_digits(struct slice *rest)
@@ -49,7 +42,7 @@ struct slice number_text_take_digits(struct slice *rest)
 /* Leaves `exponent` alone if there is none. One that no text could offset is cut down. */
 static bool take_exponent(struct slice *rest, int64_t *exponent)
 {
-    if (!take(rest, "e") && !take(rest, "E")) {
+    if (!slice_take(rest, "e") && !slice_take(rest, "E")) {
         return true;
     }
     bool is_negative = take_sign(rest);
@@ -61,39 +54,71 @@ static bool take_exponent(struct slice *rest, int64_t *exponent)
     return digits.len > 0;
 }
 
-/* The first digit stands for ten to the power of `place`. False for a fraction or an overflow. */
-static bool add_places(struct slice digits, int64_t place, uint64_t *sum)
+__int128_t number_text_power_of_ten(int64_t exponent)
 {
+    __int128_t power = 1;
+    while (exponent-- > 0) {
+        power *= 10;
+    }
+    return power;
+}
+
+/* The first digit stands for ten to the power of `place`. False if one is outside the places. */
+static bool add_places(struct slice digits, int64_t place, int64_t places, __int128_t *sum)
+{
+    __int128_t whole = 0;
     for (size_t i = 0; i < digits.len; i++, place--) {
-        uint64_t worth = (uint64_t)(digits.data[i] - '0');
-        if (worth > 0 && (place < 0 || place > SAFE_DIGITS)) {
+        if (place >= 0 && place < places) {
+            whole = whole * 10 + (digits.data[i] - '0');
+        } else if (digits.data[i] != '0') {
             return false;
         }
-        for (int64_t power = 0; worth > 0 && power < place; power++) {
-            worth *= 10;
-        }
-        *sum += worth;
     }
+    *sum += whole > 0 ? whole * number_text_power_of_ten(place + 1) : 0;
     return true;
 }
 
-OUT_OF_LINE static bool read_any_i64(struct slice text, int64_t *number)
+bool number_text_read_decimal(struct slice text, unsigned precision, unsigned scale,
+                              __int128_t *digits)
 {
     struct slice rest = padding_strip(text);
     bool is_negative = take_sign(&rest);
     struct slice whole = number_text_take_digits(&rest);
-    struct slice fraction = take(&rest, ".") ? number_text_take_digits(&rest) : slice_of(NULL, 0);
-    bool may_be_thousands = whole.len >= 1 && whole.len <= 3 && whole.data[0] != '0' &&
-                            fraction.len == 3 && rest.len == 0;
+    struct slice fraction =
+        slice_take(&rest, ".") ? number_text_take_digits(&rest) : slice_of(NULL, 0);
+    bool may_be_thousands = scale == 0 && whole.len >= 1 && whole.len <= 3 &&
+                            whole.data[0] != '0' && fraction.len == 3 && rest.len == 0;
     int64_t exponent = 0;
-    uint64_t magnitude = 0;
+    __int128_t size = 0;
     if (whole.len + fraction.len == 0 || may_be_thousands || !take_exponent(&rest, &exponent) ||
-        rest.len > 0 || !add_places(whole, exponent + (int64_t)whole.len - 1, &magnitude) ||
-        !add_places(fraction, exponent - 1, &magnitude) ||
-        magnitude > (uint64_t)INT64_MAX + is_negative) {
+        rest.len > 0 ||
+        !add_places(whole, exponent + scale + (int64_t)whole.len - 1, precision, &size) ||
+        !add_places(fraction, exponent + scale - 1, precision, &size)) {
         return false;
     }
-    *number = (int64_t)(is_negative ? 0 - magnitude : magnitude);
+    *digits = is_negative ? -size : size;
+    return true;
+}
+
+bool number_text_fits_digits(__int128_t digits, unsigned precision)
+{
+    __int128_t limit = number_text_power_of_ten(precision);
+    return digits < limit && digits > -limit;
+}
+
+bool number_text_is_integer(struct slice text)
+{
+    take_sign(&text);
+    return number_text_take_digits(&text).len > 0 && text.len == 0;
+}
+
+OUT_OF_LINE static bool read_any_i64(struct slice text, int64_t *number)
+{
+    __int128_t digits;
+    if (!number_text_read_decimal(text, SAFE_DIGITS + 1, 0, &digits) || digits != (int64_t)digits) {
+        return false;
+    }
+    *number = (int64_t)digits;
     return true;
 }
 
@@ -151,5 +176,24 @@ size_t number_text_write_f64(double number, char out[NUMBER_TEXT_ROOM])
 {
     /* The shortest form of 100000 is 1e+05, which few would write. */
     bool is_moderate = fabs(number) >= 1e-4 && fabs(number) < 1e16;
-    return charconv_write_f64(number, is_moderate, out, NUMBER_TEXT_ROOM);
+    return charconv_write_f64(isnan(number) ? NAN : number, is_moderate, out, NUMBER_TEXT_ROOM);
+}
+
+size_t number_text_write_decimal(__int128_t digits, unsigned scale, char out[NUMBER_TEXT_ROOM])
+{
+    char room[NUMBER_TEXT_ROOM];
+    char *at = room + sizeof room;
+    __uint128_t size = digits < 0 ? 0 - (__uint128_t)digits : (__uint128_t)digits;
+    for (unsigned place = 0; size > 0 || place <= scale; place++, size /= 10) {
+        if (place == scale && scale > 0) {
+            *--at = '.';
+        }
+        *--at = (char)('0' + size % 10);
+    }
+    if (digits < 0) {
+        *--at = '-';
+    }
+    size_t len = (size_t)(room + sizeof room - at);
+    memcpy(out, at, len);
+    return len;
 }

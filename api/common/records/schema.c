@@ -5,21 +5,8 @@
 #include "api/common/base/text.h"
 
 static const char *const layout_names[SCHEMA_LAYOUTS] = {"", "csv", "json", "plain", "rows"};
-static const char numbered_name[] = "numbered";
-static const char *const type_names[COLUMN_TYPES] = {"text", "i64", "f64", "time"};
-static const char *const precise_names[COLUMN_TYPES] = {"text", "wide", "f64", "nanos"};
-static const char *const role_names[COLUMN_ROLES] = {"last", "sum", "min", "max",
-                                                     "mean", "key", "desc"};
-
-const char *column_type_name(enum column_type type)
-{
-    return type_names[type];
-}
-
-const char *column_role_name(enum column_role role)
-{
-    return role_names[role];
-}
+static const char *const numbered_names[SCHEMA_LAYOUTS] = {[SCHEMA_NONE] = "numbered",
+                                                           [SCHEMA_ROWS] = "numbered rows"};
 
 void schema_fini(struct schema *schema)
 {
@@ -36,15 +23,16 @@ struct column *schema_add(struct schema *schema, struct slice name, enum column_
     schema->columns = memory_reserve(schema->columns, &schema->capacity, schema->count + 1,
                                      sizeof *schema->columns);
     struct column *added = &schema->columns[schema->count++];
-    *added =
-        (struct column){.name = slice_of(memory_copy(name), name.len), .type = type, .role = role};
+    *added = column_of(type, role);
+    added->name = slice_of(memory_copy(name), name.len);
     return added;
 }
 
 struct column *schema_add_copy(struct schema *schema, const struct column *column)
 {
-    struct column *copy = schema_add(schema, column->name, column->type, column->role);
-    copy->is_precise = column->is_precise;
+    struct column original = *column;
+    struct column *copy = schema_add(schema, original.name, original.type, original.role);
+    column_take_type(copy, &original);
     return copy;
 }
 
@@ -67,6 +55,22 @@ const struct column *schema_find(const struct schema *schema, struct slice name)
     return NULL;
 }
 
+static bool suits_role(const struct column *column, bool is_declared)
+{
+    enum column_type type = column->type;
+    bool adds_up = column_type_is_number(type) || type == COLUMN_DURATION;
+    switch (column->role) {
+    case COLUMN_LAST:
+        return true;
+    case COLUMN_SUM:
+        return adds_up;
+    case COLUMN_MEAN:
+        return adds_up || column_type_has_seconds(type);
+    default:
+        return type != COLUMN_JSON && (is_declared || type != COLUMN_DECIMAL);
+    }
+}
+
 static bool check_column(const struct schema *schema, const struct column *column,
                          struct error *error)
 {
@@ -78,21 +82,25 @@ static bool check_column(const struct schema *schema, const struct column *colum
     if (schema_find(schema, column->name) != column) {
         return fail(error, "there are two columns named \"%s\"", name.text);
     }
-    if (schema->layout != SCHEMA_ROWS && column->role != COLUMN_LAST &&
-        column->role != COLUMN_KEY) {
+    const char *role = column_role_name(column->role);
+    bool is_declared = schema_declares_keys(schema);
+    if (!is_declared && column->role != COLUMN_LAST &&
+        (column->role != COLUMN_KEY || schema->is_numbered)) {
         return fail(error, "column \"%s\" has the role %s, which only declared rows have",
-                    name.text, role_names[column->role]);
+                    name.text, role);
     }
-    if (column->is_precise && schema->layout != SCHEMA_CSV && schema->layout != SCHEMA_JSON) {
-        return fail(error, "column \"%s\" is of the type %s, which only csv and json have",
-                    name.text, precise_names[column->type]);
+    if (column->trait == COLUMN_WIDE && !schema_stores_text(schema)) {
+        return fail(error, "column \"%s\" is of the type wide, which only csv and json have",
+                    name.text);
     }
-    bool adds = column->role == COLUMN_SUM || column->role == COLUMN_MEAN;
-    bool has_no_sum =
-        column->type == COLUMN_TEXT || (column->type == COLUMN_TIME && column->role == COLUMN_SUM);
-    return !(adds && has_no_sum) ||
-           fail(error, "column \"%s\" is of the type %s, which has no %s", name.text,
-                type_names[column->type], role_names[column->role]);
+    if (schema->layout == SCHEMA_PLAIN && column->type > COLUMN_BYTES) {
+        return fail(error, "column \"%s\" is of the type %s, which plain records do not have",
+                    name.text, column_type_name(column->type));
+    }
+    return suits_role(column, is_declared) ||
+           fail(error, "column \"%s\" is of the type %s, which %s %s", name.text,
+                column_type_name(column->type), column_is_key(column) ? "cannot be a" : "has no",
+                column_is_key(column) ? "key here" : role);
 }
 
 bool schema_check(const struct schema *schema, struct error *error)
@@ -121,7 +129,7 @@ bool schema_check(const struct schema *schema, struct error *error)
 static size_t index_of(struct slice word, const char *const *words, size_t count)
 {
     size_t at = 0;
-    while (at < count && !slice_is(word, words[at])) {
+    while (at < count && (words[at] == NULL || !slice_is(word, words[at]))) {
         at++;
     }
     return at;
@@ -130,19 +138,17 @@ static size_t index_of(struct slice word, const char *const *words, size_t count
 static bool parse_column(struct schema *schema, struct slice line, struct error *error)
 {
     struct slice rest = line;
-    struct slice type_name = slice_cut(&rest, ' ');
-    size_t type = index_of(type_name, type_names, COLUMN_TYPES);
-    bool is_precise = type == COLUMN_TYPES;
-    if (is_precise) {
-        type = index_of(type_name, precise_names, COLUMN_TYPES);
+    struct column column = {0};
+    bool has_type = column_parse_printed_type(&column, slice_cut(&rest, ' '), error);
+    struct slice role = slice_cut(&rest, ' ');
+    while (column.role < COLUMN_ROLES && !slice_is(role, column_role_name(column.role))) {
+        column.role++;
     }
-    size_t role = index_of(slice_cut(&rest, ' '), role_names, COLUMN_ROLES);
     struct buffer name = {0};
-    bool ok = (type < COLUMN_TYPES && role < COLUMN_ROLES && text_unescape(&name, rest)) ||
+    bool ok = (has_type && column.role < COLUMN_ROLES && text_unescape(&name, rest)) ||
               fail(error, "\"%s\" is not a column's type, role and name", text_show(line).text);
     if (ok) {
-        struct column column = {buffer_slice(&name), (enum column_type)type, (enum column_role)role,
-                                is_precise};
+        column.name = buffer_slice(&name);
         schema_add_copy(schema, &column);
     }
     buffer_fini(&name);
@@ -152,9 +158,9 @@ static bool parse_column(struct schema *schema, struct slice line, struct error 
 bool schema_parse(struct schema *schema, struct slice text, struct error *error)
 {
     struct slice word = slice_cut(&text, '\n');
-    schema->is_numbered = slice_is(word, numbered_name);
-    size_t layout =
-        schema->is_numbered ? SCHEMA_NONE : index_of(word, layout_names, SCHEMA_LAYOUTS);
+    size_t layout = index_of(word, numbered_names, SCHEMA_LAYOUTS);
+    schema->is_numbered = layout < SCHEMA_LAYOUTS;
+    layout = schema->is_numbered ? layout : index_of(word, layout_names, SCHEMA_LAYOUTS);
     if (layout == SCHEMA_LAYOUTS || (layout == SCHEMA_NONE && text.len > 0)) {
         return fail(error, "the columns start with \"%s\"; it must be csv, json, plain or rows",
                     text_show(word).text);
@@ -170,11 +176,12 @@ bool schema_parse(struct schema *schema, struct slice text, struct error *error)
 
 void schema_print(const struct schema *schema, struct buffer *out)
 {
-    buffer_append_text(out, schema->is_numbered ? numbered_name : layout_names[schema->layout]);
+    const char *numbered = schema->is_numbered ? numbered_names[schema->layout] : NULL;
+    buffer_append_text(out, numbered != NULL ? numbered : layout_names[schema->layout]);
     for (size_t i = 0; i < schema->count; i++) {
         const struct column *column = &schema->columns[i];
-        const char *const *names = column->is_precise ? precise_names : type_names;
-        buffer_printf(out, "\n%s %s ", names[column->type], role_names[column->role]);
+        buffer_printf(out, "\n%s %s ", column_print_type(column).text,
+                      column_role_name(column->role));
         text_escape(out, column->name, TEXT_EXACT);
     }
 }
@@ -198,25 +205,10 @@ struct column_names schema_show_names(const struct schema *schema)
     return shown;
 }
 
-static bool fits_doubles(const struct column *column)
-{
-    return column->type == COLUMN_F64 || (column->type == COLUMN_I64 && !column->is_precise);
-}
-
-/* To the narrowest type that holds the cells of both, where cells are stored as text. */
-static void widen(struct column *own, const struct column *other)
-{
-    if (own->type == other->type) {
-        own->is_precise |= other->is_precise;
-        return;
-    }
-    own->type = fits_doubles(own) && fits_doubles(other) ? COLUMN_F64 : COLUMN_TEXT;
-    own->is_precise = false;
-}
-
 static bool columns_fit(enum schema_layout layout, const struct column *a, const struct column *b)
 {
-    bool same_kind = a->type == b->type && a->role == b->role;
+    bool same_kind = a->role == b->role &&
+                     (column_is_like(a, b) || a->trait == COLUMN_EMPTY || b->trait == COLUMN_EMPTY);
     if (layout == SCHEMA_PLAIN) {
         return same_kind;
     }
@@ -225,7 +217,7 @@ static bool columns_fit(enum schema_layout layout, const struct column *a, const
 
 static bool can_join(const struct schema *schema, const struct schema *added)
 {
-    if (schema->layout != added->layout) {
+    if (schema->layout != added->layout || schema->is_numbered != added->is_numbered) {
         return false;
     }
     bool fits = schema->count == added->count;
@@ -241,13 +233,16 @@ bool schema_join(struct schema *schema, const struct schema *added)
         return false;
     }
     if (schema->layout == SCHEMA_PLAIN || schema->layout == SCHEMA_ROWS) {
+        for (size_t i = 0; i < schema->count; i++) {
+            column_widen(&schema->columns[i], &added->columns[i], false);
+        }
         return true;
     }
     bool is_open = schema->count == 0 || added->count == 0;
     for (struct column *own = schema->columns; own < schema->columns + schema->count; own++) {
         const struct column *other = schema_find(added, own->name);
-        if (other != NULL) {
-            widen(own, other);
+        if (other != NULL && !column_widen(own, other, true)) {
+            column_take_type(own, &(struct column){.type = COLUMN_TEXT});
         }
         own->role = other != NULL && other->role == own->role ? own->role : COLUMN_LAST;
     }

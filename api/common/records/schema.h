@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include "api/common/base/buffer.h"
-#include "api/common/base/error.h"
+#include "api/common/records/column.h"
 
 enum {
     SCHEMA_MAX_COLUMNS = 4096,
@@ -21,41 +20,9 @@ enum schema_layout {
     SCHEMA_JSON,
     /* One column is the whole value. Another may be the key. Numbers are 8 bytes. */
     SCHEMA_PLAIN,
-    /* As a mapper declares them; see row.h. */
+    /* As a mapper or a client declares them; see row.h. */
     SCHEMA_ROWS,
     SCHEMA_LAYOUTS,
-};
-
-/* The numbers of these two are stored in rows. */
-enum column_type {
-    COLUMN_TEXT,
-    COLUMN_I64,
-    COLUMN_F64,
-    COLUMN_TIME,
-    COLUMN_TYPES,
-};
-
-enum column_role {
-    COLUMN_LAST,
-    COLUMN_SUM,
-    COLUMN_MIN,
-    COLUMN_MAX,
-    COLUMN_MEAN,
-    COLUMN_KEY,
-    COLUMN_KEY_DESC,
-    COLUMN_ROLES,
-};
-
-struct column {
-    /* Owned, with a NUL after it. It may be empty. */
-    struct slice name;
-    enum column_type type;
-    enum column_role role;
-    /*
-     * Where cells are stored as text: it has an integer that a double would round, or a time with
-     * nanoseconds. The text form then calls its type "wide" or "nanos".
-     */
-    bool is_precise;
 };
 
 /* A zeroed one is SCHEMA_NONE. */
@@ -64,7 +31,7 @@ struct schema {
     struct column *columns;
     size_t count;
     size_t capacity;
-    /* Only with SCHEMA_NONE: the keys are row numbers, as those of loaded lines are. */
+    /* With SCHEMA_NONE, or rows without a key column or a role: the keys are row numbers. */
     bool is_numbered;
 };
 
@@ -74,17 +41,21 @@ static inline bool schema_is_blank(const struct schema *schema)
     return schema->layout == SCHEMA_NONE && !schema->is_numbered;
 }
 
-static inline bool column_is_key(const struct column *column)
+/* Whether its keys are its key columns, in the form of row.h. */
+static inline bool schema_declares_keys(const struct schema *schema)
 {
-    return column->role >= COLUMN_KEY;
+    return schema->layout == SCHEMA_ROWS && !schema->is_numbered;
 }
 
-const char *column_type_name(enum column_type type);
-const char *column_role_name(enum column_role role);
+static inline bool schema_stores_text(const struct schema *schema)
+{
+    return schema->layout == SCHEMA_CSV || schema->layout == SCHEMA_JSON;
+}
 
 /* Leaves it zeroed. */
 void schema_fini(struct schema *schema);
-/* Copies the name. The column stays where it is until the next is added. */
+/* Copies the name, and gives the type its default parameters. The column stays where it is until
+ * the next is added. */
 struct column *schema_add(struct schema *schema, struct slice name, enum column_type type,
                           enum column_role role);
 struct column *schema_add_copy(struct schema *schema, const struct column *column);
@@ -97,6 +68,11 @@ const struct column *schema_find(const struct schema *schema, struct slice name)
 bool schema_check(const struct schema *schema, struct error *error);
 /* Into a zeroed schema, which must be finished even if this fails. It calls schema_check. */
 bool schema_parse(struct schema *schema, struct slice text, struct error *error);
+/*
+ * The same for columns as users declare them, "id i64 key, 'unit price' decimal(10,2)", which give
+ * rows. It does not call schema_check.
+ */
+bool schema_parse_declaration(struct schema *schema, struct slice text, struct error *error);
 /* Appends the text form. */
 void schema_print(const struct schema *schema, struct buffer *out);
 

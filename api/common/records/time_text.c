@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <time.h>
 
+#include "api/common/records/cell.h"
 #include "api/common/records/padding.h"
 
 enum {
@@ -13,8 +14,7 @@ enum {
     ERA_DAYS = 146097,
     /* From 1 March of the year 0 to 1970. */
     DAYS_TO_EPOCH = 719468,
-    MAX_YEAR_DIGITS = 12,
-    NANOS_PER_SECOND = 1000000000
+    MAX_YEAR_DIGITS = 12
 };
 
 static int64_t days_in_month(int64_t year, int64_t month)
@@ -86,13 +86,6 @@ static inline bool take_number(struct slice *rest, size_t digits, int64_t *numbe
     return true;
 }
 
-static inline bool take_word(struct slice *rest, const char *word)
-{
-    bool is_there = slice_starts_with(*rest, slice_of_text(word));
-    *rest = slice_after(*rest, is_there ? strlen(word) : 0);
-    return is_there;
-}
-
 /* Two digits, or one that stands alone. */
 static inline bool take_short(struct slice *rest, int64_t *number)
 {
@@ -102,7 +95,7 @@ static inline bool take_short(struct slice *rest, int64_t *number)
 /* 1 or -1, or 0 if there is none. */
 static inline int take_sign(struct slice *rest)
 {
-    return take(rest, '+') ? 1 : -(take(rest, '-') || take_word(rest, "\u2212"));
+    return take(rest, '+') ? 1 : -(take(rest, '-') || slice_take(rest, "\u2212"));
 }
 
 static bool take_date(struct slice *rest, struct civil *time)
@@ -126,6 +119,19 @@ static inline bool take_optional(struct slice *rest, int64_t *number)
     return !(take(rest, ':') || has_digit_at(*rest, 0)) || take_number(rest, 2, number);
 }
 
+bool time_text_take_fraction(struct slice *rest, int64_t *nanos)
+{
+    if (!take(rest, '.') && !take(rest, ',')) {
+        return true;
+    }
+    size_t digits = count_digits(*rest);
+    for (int64_t i = 0, unit = NANOS_PER_SECOND / 10; (size_t)i < digits; i++, unit /= 10) {
+        *nanos += unit * (rest->data[i] - '0');
+    }
+    *rest = slice_after(*rest, digits);
+    return digits > 0;
+}
+
 static bool take_clock(struct slice *rest, struct civil *time)
 {
     bool has_hour = rest->len > 1 && rest->data[1] == ':' ? take_number(rest, 1, &time->hour)
@@ -137,15 +143,7 @@ static bool take_clock(struct slice *rest, struct civil *time)
     if (!take_optional(rest, &time->second)) {
         return false;
     }
-    if (rest->len == before_seconds || !(take(rest, '.') || take(rest, ','))) {
-        return true;
-    }
-    size_t fraction = count_digits(*rest);
-    for (int64_t i = 0, unit = NANOS_PER_SECOND / 10; (size_t)i < fraction; i++, unit /= 10) {
-        time->nanos += unit * (rest->data[i] - '0');
-    }
-    *rest = slice_after(*rest, fraction);
-    return fraction > 0;
+    return rest->len == before_seconds || time_text_take_fraction(rest, &time->nanos);
 }
 
 static bool take_offset(struct slice *rest, struct civil *time)
@@ -157,6 +155,7 @@ static bool take_offset(struct slice *rest, struct civil *time)
         return true;
     }
     *rest = signed_rest;
+    time->has_zone = true;
     int64_t hours = 0;
     int64_t minutes = 0;
     bool ok = take_number(rest, 2, &hours) && take_optional(rest, &minutes);
@@ -171,40 +170,82 @@ static inline bool is_utc(struct slice name)
            slice_is(name, "GMT");
 }
 
-static bool read_civil(struct slice rest, struct civil *time)
+bool time_text_read_civil(struct slice text, struct civil *time)
 {
+    *time = (struct civil){0};
+    struct slice rest = padding_strip(text);
     if (!take_date(&rest, time)) {
         return false;
     }
-    if (rest.len == 0 || is_utc(rest)) {
-        return true;
-    }
-    return (take(&rest, 'T') || take(&rest, 't') || take(&rest, ' ')) && take_clock(&rest, time) &&
-           take_offset(&rest, time) && (rest.len == 0 || (is_utc(rest) && time->offset == 0));
-}
-
-bool time_text_read(struct slice text, int64_t *seconds, int64_t *nanos)
-{
-    struct civil time = {0};
-    if (!read_civil(padding_strip(text), &time) || !civil_to_seconds(&time, seconds)) {
+    if (rest.len > 0 && !is_utc(rest) &&
+        !((take(&rest, 'T') || take(&rest, 't') || take(&rest, ' ')) && take_clock(&rest, time) &&
+          take_offset(&rest, time))) {
         return false;
     }
-    if (nanos != NULL) {
-        *nanos = time.nanos;
-    }
-    return true;
+    time->has_zone |= rest.len > 0;
+    return rest.len == 0 || (is_utc(rest) && time->offset == 0);
 }
 
-size_t time_text_write(int64_t seconds, char out[TIME_TEXT_ROOM])
+bool time_text_read(struct slice text, int64_t *seconds)
+{
+    struct civil time;
+    return time_text_read_civil(text, &time) && civil_to_seconds(&time, seconds);
+}
+
+static char *write_digits(char *out, int64_t number, int digits)
+{
+    for (int i = digits - 1; i >= 0; i--, number /= 10) {
+        out[i] = (char)('0' + number % 10);
+    }
+    return out + digits;
+}
+
+static char *write_marked(char *out, char mark, int64_t number)
+{
+    *out = mark;
+    return write_digits(out + 1, number, 2);
+}
+
+size_t time_text_write_date(int64_t days, char out[TIME_TEXT_ROOM])
 {
     /* libc's years are ints, so it is asked only about the place within an era. */
-    const int64_t era = (int64_t)ERA_DAYS * DAY;
-    time_t within = seconds % era;
+    time_t within = days % ERA_DAYS * DAY;
     struct tm parts;
     gmtime_r(&within, &parts);
-    int64_t year = parts.tm_year + 1900 + seconds / era * ERA_YEARS;
-    const char *sign = year > 9999 ? "+" : "";
-    int len = snprintf(out, TIME_TEXT_ROOM, "%s%04" PRId64, year < 0 ? "-" : sign, imaxabs(year));
-    return (size_t)len +
-           strftime(out + len, TIME_TEXT_ROOM - (size_t)len, "-%m-%dT%H:%M:%SZ", &parts);
+    int64_t year = parts.tm_year + 1900 + days / ERA_DAYS * ERA_YEARS;
+    char *at = year >= 0 && year <= 9999 ? write_digits(out, year, 4)
+                                         : out + sprintf(out, "%+05" PRId64, year);
+    return (size_t)(write_marked(write_marked(at, '-', parts.tm_mon + 1), '-', parts.tm_mday) -
+                    out);
+}
+
+uint8_t time_text_fraction_digits(int32_t nanos)
+{
+    uint8_t digits = 0;
+    for (int32_t unit = NANOS_PER_SECOND; nanos % unit != 0; unit /= 1000) {
+        digits += 3;
+    }
+    return digits;
+}
+
+size_t time_text_write_fraction(int32_t nanos, char *out)
+{
+    if (nanos == 0) {
+        return 0;
+    }
+    *out = '.';
+    write_digits(out + 1, nanos, 9);
+    return 1U + time_text_fraction_digits(nanos);
+}
+
+size_t time_text_write(int64_t seconds, int32_t nanos, bool has_zone, char out[TIME_TEXT_ROOM])
+{
+    int64_t of_day = (seconds % DAY + DAY) % DAY;
+    char *at = out + time_text_write_date(seconds / DAY - (seconds % DAY < 0), out);
+    at = write_marked(at, 'T', of_day / 3600);
+    at = write_marked(at, ':', of_day / 60 % 60);
+    at = write_marked(at, ':', of_day % 60);
+    at += time_text_write_fraction(nanos, at);
+    *at = 'Z';
+    return (size_t)(at - out) + has_zone;
 }

@@ -1,13 +1,11 @@
 #include "jobd/jobs/shuffle/fit.h"
 
-#include "api/cli/formats/columns/decoder.h"
+#include "api/common/records/decoder.h"
 #include "api/common/records/key_show.h"
+#include "api/common/records/number_text.h"
 #include "storage/catalog/keys.h"
 #include "storage/catalog/names.h"
 #include "storage/write/guard.h"
-
-/* Up to here, a double holds every integer. */
-#define MAX_EXACT_INTEGER (INT64_C(1) << 53)
 
 struct checker {
     /* The table's columns, as far as this part has widened them. */
@@ -151,9 +149,9 @@ static enum column_type widen(struct column *column, const struct cell *cell)
         return column->type;
     }
     if (column->type == COLUMN_I64 && cell->type == COLUMN_I64) {
-        column->is_precise |= cell->i64 > MAX_EXACT_INTEGER || cell->i64 < -MAX_EXACT_INTEGER;
+        column->trait = number_text_fits_f64(cell->i64) ? column->trait : COLUMN_WIDE;
     }
-    if (column->type == COLUMN_I64 && cell->type == COLUMN_F64 && !column->is_precise) {
+    if (column->type == COLUMN_I64 && cell->type == COLUMN_F64 && column->trait != COLUMN_WIDE) {
         return COLUMN_F64;
     }
     return cell->type == column->type ? column->type : COLUMN_TEXT;
@@ -187,7 +185,7 @@ static bool check_cells(const struct fit *fit, struct checker *checker, struct s
                       text_show(cell->text).text);
             return refuse(fit, columns, key, error->message, error);
         }
-        column->is_precise &= type == column->type;
+        column->trait = type == column->type ? column->trait : COLUMN_PLAIN;
         column->type = type;
     }
     return true;

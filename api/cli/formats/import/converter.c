@@ -1,10 +1,10 @@
 #include "api/cli/formats/import/converter.h"
 
-#include "api/cli/formats/columns/json_text.h"
-#include "api/cli/formats/columns/name_index.h"
 #include "api/cli/formats/export.h"
 #include "api/cli/formats/import/column_name.h"
 #include "api/common/base/text.h"
+#include "api/common/records/json_text.h"
+#include "api/common/records/name_index.h"
 
 struct converted_column {
     bool is_left;
@@ -243,7 +243,7 @@ bool converter_read_json(struct converter *converter, struct slice text, struct 
         } else if (slice_equal(buffer_slice(cell), string)) {
             buffer_append(out, quoted);
         } else {
-            export_json_string(out, buffer_slice(cell));
+            json_write_string(out, buffer_slice(cell));
         }
     }
     buffer_append(out, text);

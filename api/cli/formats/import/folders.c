@@ -5,6 +5,7 @@
 #include "api/cli/formats/export.h"
 #include "api/cli/formats/import/column_name.h"
 #include "api/common/base/text.h"
+#include "api/common/records/json_text.h"
 
 /* Undoes the %XX that stands for a byte which a folder's name cannot have. */
 static void decode(struct slice text, struct buffer *out)
@@ -74,13 +75,13 @@ bool folders_open(struct importer *importer, struct error *error)
 void folders_write_member(const struct importer *importer, size_t index, struct buffer *out)
 {
     struct slice value = importer->folder_values.items[index];
-    export_json_string(out, importer->folder_names.items[index]);
+    json_write_string(out, importer->folder_names.items[index]);
     buffer_append_byte(out, ':');
     if (value.len == 0) {
         buffer_append_text(out, "null");
     } else if (numeral_bits(numeral_read(value)) == NUMERAL_INTEGER) {
         buffer_append(out, value);
     } else {
-        export_json_string(out, value);
+        json_write_string(out, value);
     }
 }

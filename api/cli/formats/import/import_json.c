@@ -1,9 +1,9 @@
 /* JSON Lines. Bytes that are not text come as NAME_hex members, which is how dumps write them. */
 #include <inttypes.h>
 
-#include "api/cli/formats/columns/json_text.h"
 #include "api/cli/formats/import/folders.h"
 #include "api/common/base/text.h"
+#include "api/common/records/json_text.h"
 
 enum {
     /* Without an exponent, a shorter number is within the range of a double. */

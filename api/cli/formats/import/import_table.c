@@ -5,8 +5,9 @@
 #include "api/cli/formats/import/dialect.h"
 #include "api/cli/formats/import/header.h"
 #include "api/cli/formats/import/totals.h"
-#include "api/cli/formats/scan.h"
+#include "api/common/base/scan.h"
 #include "api/common/base/text.h"
+#include "api/common/records/csv_row.h"
 
 /* `name` is NULL if none was given, though one is needed. */
 static bool refuse_column(const struct importer *importer, const char *name, struct error *error)
@@ -117,7 +118,7 @@ static struct slice join_cells(struct importer *importer)
     text->len = 0;
     for (size_t i = 0; i < importer->value_width; i++) {
         buffer_append(text, slice_of(",", i > 0));
-        csv_write_cell(text, cell_of_value(importer, i), ',', false);
+        csv_row_write_cell(text, cell_of_value(importer, i), ',', false);
     }
     return import_table_joined(importer);
 }

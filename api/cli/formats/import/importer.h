@@ -1,12 +1,12 @@
 /* What the readers of the formats share. Each gives the text of a key and a value. */
 #pragma once
 
-#include "api/cli/formats/columns/json_members.h"
 #include "api/cli/formats/csv.h"
 #include "api/cli/formats/import/converter.h"
 #include "api/cli/formats/import/import.h"
 #include "api/cli/formats/import/survey.h"
 #include "api/cli/formats/import/totals.h"
+#include "api/common/records/json_members.h"
 
 #define IMPORT_NO_COLUMN SIZE_MAX
 

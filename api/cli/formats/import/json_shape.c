@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-#include "api/cli/formats/scan.h"
+#include "api/common/base/scan.h"
 
 /* With these, a number is far from the limits of both an integer and a double. */
 enum {

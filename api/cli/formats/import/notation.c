@@ -141,7 +141,7 @@ static bool rewrite_date(enum date_order order, struct slice rest, struct buffer
                   order == DATE_DAY_FIRST ? first : second);
     int64_t seconds;
     return (rest.len == 0 || rewrite_time_of_day(rest, out)) &&
-           time_text_read(slice_after(buffer_slice(out), start), &seconds, NULL);
+           time_text_read(slice_after(buffer_slice(out), start), &seconds);
 }
 
 bool notation_has_thousands_points(struct slice cell)
@@ -180,7 +180,7 @@ static enum notation_fit try_forms(const struct notation *notation, struct slice
         return notation->has_decimal_comma && has_point ? NOTATION_TEXT : NOTATION_PLAIN;
     }
     int64_t seconds;
-    return time_text_read(cell, &seconds, NULL) ? NOTATION_PLAIN : NOTATION_TEXT;
+    return time_text_read(cell, &seconds) ? NOTATION_PLAIN : NOTATION_TEXT;
 }
 
 enum notation_fit notation_rewrite(const struct notation *notation, struct slice cell,

@@ -5,7 +5,7 @@
 #include "api/cli/formats/import/json_shape.h"
 #include "api/cli/formats/import/quick.h"
 #include "api/cli/formats/number.h"
-#include "api/cli/formats/scan.h"
+#include "api/common/base/scan.h"
 #include "api/common/base/text.h"
 
 /* A line of another shape costs about as much as this many that fit have saved. */

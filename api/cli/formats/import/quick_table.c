@@ -1,12 +1,13 @@
 /*
- * The short cut for CSV and TSV. Most rows are already as csv_write_cell would write their cells,
- * but perhaps for the delimiter. Those need no splitting and joining.
+ * The short cut for CSV and TSV. Most rows are already as csv_row_write_cell would write their
+ * cells, but perhaps for the delimiter. Those need no splitting and joining.
  */
 #include <ctype.h>
 
 #include "api/cli/formats/import/quick.h"
 #include "api/cli/formats/import/totals.h"
-#include "api/cli/formats/scan.h"
+#include "api/common/base/scan.h"
+#include "api/common/records/csv_row.h"
 
 /*
  * Whether the line has as many cells as it should, of which none needs quotes or has them: so no
@@ -168,7 +169,7 @@ static bool read_row_by_cells(struct importer *importer, struct slice line,
         if (joins && cell.quotes > 0) {
             buffer_append(joined, cell.whole);
         } else if (joins) {
-            csv_write_cell(joined, cell.inner, ',', false);
+            csv_row_write_cell(joined, cell.inner, ',', false);
         }
     }
     if (at != line.len + 1 || !is_filled || may_repeat_header(importer, cell_bytes, start)) {

@@ -1,6 +1,6 @@
 #include "api/cli/formats/import/survey.h"
 
-#include "api/cli/formats/scan.h"
+#include "api/common/base/scan.h"
 
 void survey_fini(struct survey *survey)
 {
@@ -120,6 +120,6 @@ void survey_set_type(const struct survey *survey, size_t index, struct column *c
         column->type = kinds & NUMERAL_WIDE ? COLUMN_TEXT : COLUMN_F64;
     } else {
         column->type = COLUMN_I64;
-        column->is_precise = kinds & NUMERAL_WIDE;
+        column->trait = kinds & NUMERAL_WIDE ? COLUMN_WIDE : COLUMN_PLAIN;
     }
 }

@@ -1,8 +1,8 @@
 /* What kinds of cell each column of a file has had, from which its type follows. */
 #pragma once
 
-#include "api/cli/formats/columns/name_index.h"
-#include "api/cli/formats/columns/numeral.h"
+#include "api/common/records/name_index.h"
+#include "api/common/records/numeral.h"
 
 /* A zeroed one has seen nothing. It takes either rows or members. */
 struct survey {

@@ -1,8 +1,7 @@
 #include "api/cli/formats/typed/batcher.h"
 
-#include "api/cli/formats/columns/date.h"
-#include "api/cli/formats/columns/decoder.h"
 #include "api/common/base/text.h"
+#include "api/common/records/decoder.h"
 #include "api/common/records/key_show.h"
 
 enum {
@@ -48,10 +47,10 @@ struct field *batcher_list_fields(const struct batcher *batcher, size_t *width)
     }
     for (size_t i = 0; i < schema->count; i++) {
         const struct column *column = &schema->columns[i];
-        enum field_type type = type_of_cell[row_cell_type(column)];
+        enum field_type type = type_of_cell[column_as_read(column).type];
         bool is_stored_as_text = schema->layout == SCHEMA_CSV || schema->layout == SCHEMA_JSON;
         if (type == FIELD_TIME && is_stored_as_text) {
-            type = column->is_precise ? FIELD_NANOS : FIELD_MICROS;
+            type = column->scale == 9 ? FIELD_NANOS : FIELD_MICROS;
         }
         fields[i] = field_of(batcher, column->name, type);
     }
@@ -94,12 +93,11 @@ static bool fill_pairs(const struct batcher *batcher, const struct chunk *record
     return true;
 }
 
-/* The decoder reads whole seconds, and leaves a time with a fraction as text. */
 static bool add_fine_time(struct array *array, const struct cell *cell)
 {
     int64_t seconds = cell->i64;
-    int64_t nanos = 0;
-    if (cell->type != COLUMN_TIME && !date_read_fraction(cell->text, &seconds, &nanos)) {
+    int64_t nanos = cell->nanos;
+    if (cell->type != COLUMN_TIME) {
         return false;
     }
     int64_t unit = array->type == FIELD_MICROS ? NANOS_PER_MICRO : 1;
@@ -107,11 +105,10 @@ static bool add_fine_time(struct array *array, const struct cell *cell)
      */
     if (seconds < 0) {
         seconds++;
-        nanos -= DATE_NANOS_PER_SECOND;
+        nanos -= NANOS_PER_SECOND;
     }
     int64_t count;
-    if (nanos % unit != 0 ||
-        __builtin_mul_overflow(seconds, DATE_NANOS_PER_SECOND / unit, &count) ||
+    if (nanos % unit != 0 || __builtin_mul_overflow(seconds, NANOS_PER_SECOND / unit, &count) ||
         __builtin_add_overflow(count, nanos / unit, &count)) {
         return false;
     }
@@ -139,7 +136,7 @@ static bool add_cell(struct array *array, size_t row, const struct cell *cell)
 static bool refuse_cell(const struct column *column, struct slice text, struct shown record,
                         struct error *error)
 {
-    bool has_nanos = column->type == COLUMN_TIME && column->is_precise;
+    bool has_nanos = column->type == COLUMN_TIME && column->scale == 9;
     return fail(error,
                 "column \"%s\" is of the type %s%s, but has \"%s\" under %s; mend that "
                 "record, or give --raw",

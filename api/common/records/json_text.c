@@ -1,8 +1,8 @@
-#include "api/cli/formats/columns/json_text.h"
+#include "api/common/records/json_text.h"
 
 #include <ctype.h>
 
-#include "api/cli/formats/scan.h"
+#include "api/common/base/scan.h"
 
 enum {
     MAX_DEPTH = 2048,
@@ -221,4 +221,50 @@ void json_compact(struct slice value, struct buffer *out)
         }
         value = slice_after(value, 1);
     }
+}
+
+/* Needs room for 6 bytes, and returns the end. */
+static char *write_json_byte(char *out, uint8_t byte)
+{
+    if (byte == '"' || byte == '\\' || byte == '\n') {
+        *out++ = '\\';
+        *out++ = (char)(byte == '\n' ? 'n' : byte);
+    } else if (byte < 0x20 || byte == 0x7F) {
+        static const char digits[] = "0123456789abcdef";
+        out = mempcpy(out, "\\u00", 4);
+        *out++ = digits[byte >> 4];
+        *out++ = digits[byte & 15];
+    } else {
+        *out++ = (char)byte;
+    }
+    return out;
+}
+
+/* Takes 16 bytes at a time, so that only those around a special one are looked at singly. */
+static void append_json_escaped(struct buffer *out, struct slice text)
+{
+    while (text.len > 0) {
+        struct slice part = slice_of(text.data, MIN(text.len, SCAN_BYTES));
+        text = slice_after(text, part.len);
+        if (scan_is_plain(part, '\\')) {
+            buffer_append(out, part);
+            continue;
+        }
+        char *end = buffer_extend(out, 6 * part.len);
+        for (size_t i = 0; i < part.len; i++) {
+            end = write_json_byte(end, (uint8_t)part.data[i]);
+        }
+        out->len = (size_t)(end - out->data);
+    }
+}
+
+void json_write_string(struct buffer *out, struct slice text)
+{
+    buffer_append_byte(out, '"');
+    if (scan_is_plain(text, '\\')) {
+        buffer_append(out, text);
+    } else {
+        append_json_escaped(out, text);
+    }
+    buffer_append_byte(out, '"');
 }

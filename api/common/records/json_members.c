@@ -1,7 +1,7 @@
-#include "api/cli/formats/columns/json_members.h"
+#include "api/common/records/json_members.h"
 
-#include "api/cli/formats/columns/json_text.h"
-#include "api/cli/formats/scan.h"
+#include "api/common/base/scan.h"
+#include "api/common/records/json_text.h"
 
 enum {
     /* Up to this many names are compared pair by pair. */
@@ -41,18 +41,20 @@ static bool read_member(struct json_members *members, struct json_cursor *cursor
         return json_refuse(cursor, "a colon");
     }
     const char *start = cursor->at;
-    if (*start == '"') {
-        member->kind = MEMBER_STRING;
-        return read_string(cursor, &member->text);
-    }
     bool is_other = *start == '{' || *start == '[' || *start == 't' || *start == 'f';
     member->kind = is_other ? MEMBER_OTHER : *start == 'n' ? MEMBER_NULL : MEMBER_NUMBER;
-    if (!json_skip_value(cursor)) {
+    member->kind = *start == '"' ? MEMBER_STRING : member->kind;
+    if (!(*start == '"' ? read_string(cursor, &member->text) : json_skip_value(cursor))) {
         return false;
     }
-    member->text = slice_of(original + (start - members->copy.data), (size_t)(cursor->at - start));
-    while (is_other && (uint8_t)member->text.data[member->text.len - 1] <= ' ') {
-        member->text.len--;
+    struct slice source =
+        slice_of(original + (start - members->copy.data), (size_t)(cursor->at - start));
+    while (is_other && (uint8_t)source.data[source.len - 1] <= ' ') {
+        source.len--;
+    }
+    member->source = source;
+    if (member->kind != MEMBER_STRING) {
+        member->text = source;
     }
     return true;
 }

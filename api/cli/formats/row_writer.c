@@ -1,10 +1,11 @@
-#include "api/cli/formats/columns/row_writer.h"
+#include "api/cli/formats/row_writer.h"
 
 #include <math.h>
 
-#include "api/cli/formats/columns/date.h"
 #include "api/cli/formats/csv.h"
 #include "api/common/base/text.h"
+#include "api/common/records/csv_row.h"
+#include "api/common/records/json_text.h"
 #include "api/common/records/key_show.h"
 
 enum {
@@ -41,7 +42,7 @@ void row_writer_init(struct row_writer *writer, const struct exporter *exporter,
     struct buffer member = {0};
     for (size_t i = 0; exporter->format == FORMAT_JSONL && i < schema->count; i++) {
         member.len = 0;
-        export_json_string(&member, name_of(writer, i));
+        json_write_string(&member, name_of(writer, i));
         slice_list_add(&writer->members, slice_of(member.data, member.len - 1));
     }
     buffer_fini(&member);
@@ -66,18 +67,6 @@ static bool is_finite_number(const struct cell *cell)
     return cell->type == COLUMN_I64 || (cell->type == COLUMN_F64 && isfinite(cell->f64));
 }
 
-/* For a number or a time. */
-static void append_value(const struct cell *cell, struct buffer *out)
-{
-    if (cell->type == COLUMN_TIME) {
-        date_write(cell->i64, out);
-    } else if (cell->type == COLUMN_I64) {
-        cell_format(CELL_I64, slice_of(&cell->i64, sizeof cell->i64), out);
-    } else {
-        cell_format(CELL_F64, slice_of(&cell->f64, sizeof cell->f64), out);
-    }
-}
-
 /* What was loaded as text stays as it was written: version 1.10 is not 1.1. */
 static struct slice text_of(struct row_writer *writer, const struct cell *cell)
 {
@@ -88,7 +77,7 @@ static struct slice text_of(struct row_writer *writer, const struct cell *cell)
         return cell->text;
     }
     writer->text.len = 0;
-    append_value(cell, &writer->text);
+    cell_write(cell, &writer->text);
     return buffer_slice(&writer->text);
 }
 
@@ -159,7 +148,7 @@ static void add_to_table(const struct row_writer *writer, size_t column, struct 
     /* Quotes tell empty text from null, but a lone null needs them too: readers skip blank lines.
      */
     bool needs_quotes = text.len == 0 && (!is_null || writer->decoder.schema->count == 1);
-    csv_write_cell(out, text, delimiter, needs_quotes);
+    csv_row_write_cell(out, text, delimiter, needs_quotes);
 }
 
 void row_writer_start(struct row_writer *writer, struct buffer *out)
@@ -191,9 +180,9 @@ static void add_member(struct row_writer *writer, size_t column, struct buffer *
     } else if (cell->is_null) {
         buffer_append_text(out, "null");
     } else if (is_finite_number(cell)) {
-        append_value(cell, out);
+        cell_write(cell, out);
     } else {
-        export_json_string(out, text_of(writer, cell));
+        json_write_string(out, text_of(writer, cell));
     }
 }
 

@@ -17,6 +17,8 @@ struct json_member {
     enum member_kind kind;
     /* Unless it is a string, this points into the text that was read. */
     struct slice text;
+    /* The value as it is written there. */
+    struct slice source;
 };
 
 /* A zeroed one is ready for use. */

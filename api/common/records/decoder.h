@@ -1,14 +1,14 @@
 /*
  * Turns a record of any layout into one cell for each column.
  *
- * Where records are text (csv and json), a number or a time also has its `text`, as it was written.
- * Puts are not checked against the columns, so there a cell that its column's type cannot hold
- * exactly comes with a type that can: look at each cell's own.
+ * Where records are text (csv and json), each cell also has its `text`, as it was written. A cell
+ * there that its column's type cannot hold exactly comes with a type that can, so look at each
+ * cell's own. Only a table of an earlier format has stored such cells.
  */
 #pragma once
 
-#include "api/cli/formats/columns/json_members.h"
-#include "api/cli/formats/columns/name_index.h"
+#include "api/common/records/json_members.h"
+#include "api/common/records/name_index.h"
 #include "api/common/records/row.h"
 
 struct decoder {
@@ -16,7 +16,9 @@ struct decoder {
     /* Valid until the next read, and as long as the record is. */
     struct cell *cells;
 
+    struct arena room;
     struct buffer scratch;
+    struct slice *texts;
     struct json_members json;
     struct name_index index;
 };
@@ -24,6 +26,6 @@ struct decoder {
 /* Borrows the schema, which is not SCHEMA_NONE. */
 void decoder_init(struct decoder *decoder, const struct schema *schema);
 void decoder_fini(struct decoder *decoder);
-/* Fails if the record does not have these columns. */
+/* Fails if the record does not have these columns, and names its key and the cause. */
 bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
                   struct error *error);

@@ -51,3 +51,5 @@ bool json_skip_value(struct json_cursor *cursor);
 size_t json_unescape(char *text, size_t len);
 /* Appends a valid value without white space and needless escapes. Numbers keep their text. */
 void json_compact(struct slice value, struct buffer *out);
+/* Appends the text as a string, with its quotes. */
+void json_write_string(struct buffer *out, struct slice text);

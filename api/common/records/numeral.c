@@ -1,22 +1,19 @@
-#include "api/cli/formats/columns/numeral.h"
+#include "api/common/records/numeral.h"
 
-#include "api/cli/formats/number.h"
 #include "api/common/base/text.h"
 #include "api/common/records/number_text.h"
+#include "api/common/records/padding.h"
 
 enum numeral_kind numeral_kind_of_integer(int64_t integer)
 {
-    double real = (double)integer;
-    return real < 0x1p63 && (int64_t)real == integer ? NUMERAL_INTEGER : NUMERAL_WIDE;
+    return number_text_fits_f64(integer) ? NUMERAL_INTEGER : NUMERAL_WIDE;
 }
 
-static size_t count_digits(struct slice text)
+/* A text such as 1e-999 is too small for a double. */
+static bool is_lost(struct slice text, double number)
 {
-    size_t count = 0;
-    while (count < text.len && text.data[count] >= '0' && text.data[count] <= '9') {
-        count++;
-    }
-    return count;
+    __int128_t zero;
+    return number == 0 && !number_text_read_decimal(text, 1, 1, &zero);
 }
 
 static struct numeral read_digits(struct slice text)
@@ -24,13 +21,15 @@ static struct numeral read_digits(struct slice text)
     struct numeral numeral = {.kind = NUMERAL_TEXT};
     bool is_negative = text.len > 0 && text.data[0] == '-';
     struct slice body = slice_after(text, is_negative);
-    size_t digits = count_digits(body);
+    size_t digits = number_text_take_digits(&(struct slice){body.data, body.len}).len;
     if (body.len == 0 || (digits > 1 && body.data[0] == '0')) {
         return numeral;
     }
     uint64_t magnitude;
     if (digits < body.len) {
-        bool is_real = number_read_f64(text.data, text.len, &numeral.real);
+        bool is_bare = (digits > 0 || body.data[0] == '.') && padding_strip(text).len == text.len;
+        bool is_real =
+            is_bare && number_text_read_f64(text, &numeral.real) && !is_lost(text, numeral.real);
         numeral.kind = is_real ? NUMERAL_REAL : NUMERAL_TEXT;
     } else if (text_parse_u64(body, (uint64_t)INT64_MAX + is_negative, &magnitude)) {
         numeral.integer = (int64_t)(is_negative ? 0 - magnitude : magnitude);

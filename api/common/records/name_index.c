@@ -1,4 +1,4 @@
-#include "api/cli/formats/columns/name_index.h"
+#include "api/common/records/name_index.h"
 
 enum {
     SLOTS = 4 * SCHEMA_MAX_COLUMNS

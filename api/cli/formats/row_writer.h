@@ -1,8 +1,8 @@
 /* Writes records as their columns: for people, as CSV or TSV, or as JSON Lines. */
 #pragma once
 
-#include "api/cli/formats/columns/decoder.h"
 #include "api/cli/formats/export.h"
+#include "api/common/records/decoder.h"
 
 struct row_writer {
     /* Its format and for_spreadsheet apply. */

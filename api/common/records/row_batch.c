@@ -1,0 +1,309 @@
+#include "api/common/records/row_batch.h"
+
+#include "api/common/base/text.h"
+
+enum {
+    VALIDITY,
+    OFFSETS,
+    DATA
+};
+
+_Static_assert(sizeof(struct row_array) == ROW_ARRAY_FRAMES * sizeof(struct slice),
+               "an array is its frames");
+
+size_t row_array_width(enum column_type type)
+{
+    if (column_type_is_string(type) || type == COLUMN_BOOL) {
+        return 0;
+    }
+    if (type == COLUMN_DATE) {
+        return sizeof(int32_t);
+    }
+    return type == COLUMN_DECIMAL ? sizeof(__int128_t) : sizeof(int64_t);
+}
+
+static int32_t nanos_per_unit(const struct column *column)
+{
+    static const int32_t nanos[] = {NANOS_PER_SECOND, 1000000, 1000, 1};
+    return nanos[column->scale / 3];
+}
+
+static bool bit_at(struct slice bits, size_t row)
+{
+    return (uint8_t)bits.data[row / 8] >> row % 8 & 1;
+}
+
+static uint32_t offset_at(const struct row_array *array, size_t row)
+{
+    return load_u32(array->offsets.data + sizeof(uint32_t) * row);
+}
+
+static void get_seconds(const struct column *column, int64_t count, struct cell *cell)
+{
+    int64_t units_per_second = NANOS_PER_SECOND / nanos_per_unit(column);
+    int64_t fraction = count % units_per_second;
+    cell->i64 = count / units_per_second - (fraction < 0);
+    fraction += fraction < 0 ? units_per_second : 0;
+    cell->nanos = (int32_t)fraction * nanos_per_unit(column);
+}
+
+void row_batch_get(const struct row_batch *batch, size_t index, size_t row, struct cell *cell)
+{
+    const struct column *column = &batch->columns->columns[index];
+    const struct row_array *array = &batch->arrays[index];
+    *cell = (struct cell){.type = column->type, .scale = column->scale};
+    if (array->validity.len > 0 && !bit_at(array->validity, row)) {
+        cell->is_null = true;
+    } else if (column_type_is_string(column->type)) {
+        uint32_t start = offset_at(array, row);
+        cell->text =
+            slice_of(slice_after(array->data, start).data, offset_at(array, row + 1) - start);
+    } else if (column->type == COLUMN_BOOL) {
+        cell->i64 = bit_at(array->data, row);
+    } else if (column->type == COLUMN_DATE) {
+        cell->i64 = (int32_t)load_u32(array->data.data + sizeof(int32_t) * row);
+    } else if (column->type == COLUMN_DECIMAL) {
+        memcpy(&cell->decimal, array->data.data + sizeof cell->decimal * row, sizeof cell->decimal);
+    } else {
+        cell->i64 = (int64_t)load_u64(array->data.data + sizeof(int64_t) * row);
+        memcpy(&cell->f64, &cell->i64, sizeof cell->f64);
+        if (column_type_has_seconds(column->type)) {
+            get_seconds(column, cell->i64, cell);
+        }
+    }
+}
+
+/* If the cells are UTF-8 end to end, each one is unless it starts in the middle of a character. */
+static bool is_utf8(const struct row_array *array, size_t rows)
+{
+    bool is_split = false;
+    for (size_t row = 0; row < rows; row++) {
+        size_t start = offset_at(array, row);
+        is_split |= start < array->data.len && (array->data.data[start] & 0xC0) == 0x80;
+    }
+    return !is_split && text_is_utf8(array->data);
+}
+
+static bool has_sizes(const struct row_array *array, enum column_type type, size_t rows)
+{
+    if (array->validity.len != 0 && array->validity.len != howmany(rows, 8)) {
+        return false;
+    }
+    if (!column_type_is_string(type)) {
+        size_t size = type == COLUMN_BOOL ? howmany(rows, 8) : rows * row_array_width(type);
+        return array->offsets.len == 0 && array->data.len == size;
+    }
+    bool ok = array->offsets.len == (rows + 1) * sizeof(uint32_t) && offset_at(array, 0) == 0 &&
+              offset_at(array, rows) == array->data.len;
+    for (size_t row = 0; ok && row < rows; row++) {
+        ok = offset_at(array, row) <= offset_at(array, row + 1);
+    }
+    return ok;
+}
+
+static bool check_cells(const struct row_batch *batch, size_t index, struct error *error)
+{
+    const struct column *column = &batch->columns->columns[index];
+    bool is_empty = column->trait == COLUMN_EMPTY;
+    bool has_rules = is_empty || column->type == COLUMN_JSON || column->type == COLUMN_DECIMAL;
+    struct arena room = {0};
+    bool ok = true;
+    for (size_t row = 0; ok && has_rules && row < batch->rows; row++) {
+        struct cell cell;
+        row_batch_get(batch, index, row, &cell);
+        arena_clear(&room);
+        ok = (is_empty ? cell.is_null : cell_is_valid(&cell, column, &room)) ||
+             fail(error, "row %zu of column \"%s\" is not %s", row + 1,
+                  text_show(column->name).text, is_empty ? "null" : cell_show_wanted(column).text);
+    }
+    arena_fini(&room);
+    return ok;
+}
+
+static bool check_array(const struct row_batch *batch, size_t index, struct error *error)
+{
+    const struct column *column = &batch->columns->columns[index];
+    const struct row_array *array = &batch->arrays[index];
+    if (!has_sizes(array, column->type, batch->rows)) {
+        return fail(error, "the frames of column \"%s\" are not those of %zu cells of %s",
+                    text_show(column->name).text, batch->rows, column_type_name(column->type));
+    }
+    if (column->type == COLUMN_TEXT && column->trait != COLUMN_RAW &&
+        !is_utf8(array, batch->rows)) {
+        return fail(error, "the text in column \"%s\" is not UTF-8; send it as bytes",
+                    text_show(column->name).text);
+    }
+    return check_cells(batch, index, error);
+}
+
+bool row_batch_parse(struct row_batch *batch, struct schema *columns, const struct slice **frames,
+                     size_t *count, struct error *error)
+{
+    const struct slice *head = *frames;
+    if (*count < ROW_BATCH_HEAD_FRAMES || head[1].len != sizeof(uint32_t)) {
+        return fail(error, "a batch starts with its columns and a u32 count of rows");
+    }
+    if (!schema_parse(columns, head[0], error)) {
+        return false;
+    }
+    size_t used = ROW_BATCH_HEAD_FRAMES + ROW_ARRAY_FRAMES * columns->count;
+    if (columns->layout != SCHEMA_ROWS || *count < used) {
+        return fail(error, "a batch has the layout rows, and three frames for each column");
+    }
+    *batch = (struct row_batch){columns, load_u32(head[1].data),
+                                (const struct row_array *)(head + ROW_BATCH_HEAD_FRAMES)};
+    *frames += used;
+    *count -= used;
+    for (size_t i = 0; i < columns->count; i++) {
+        if (!check_array(batch, i, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static struct buffer *buffers_of(const struct row_builder *builder, size_t column)
+{
+    return builder->buffers + ROW_BATCH_HEAD_FRAMES + ROW_ARRAY_FRAMES * column;
+}
+
+void row_builder_init(struct row_builder *builder, const struct schema *table)
+{
+    size_t count = ROW_BATCH_HEAD_FRAMES + ROW_ARRAY_FRAMES * table->count;
+    *builder = (struct row_builder){
+        .columns.layout = SCHEMA_ROWS,
+        .buffers = memory_new(count, sizeof *builder->buffers),
+        .frames = memory_new(count, sizeof *builder->frames),
+        .frame_count = count,
+    };
+    for (size_t i = 0; i < table->count; i++) {
+        struct column column = column_as_read(&table->columns[i]);
+        column.role = column_is_key(&column) ? column.role : COLUMN_LAST;
+        schema_add_copy(&builder->columns, &column);
+    }
+    row_builder_clear(builder);
+}
+
+void row_builder_fini(struct row_builder *builder)
+{
+    for (size_t i = 0; i < builder->frame_count; i++) {
+        buffer_fini(&builder->buffers[i]);
+    }
+    free(builder->buffers);
+    free(builder->frames);
+    schema_fini(&builder->columns);
+}
+
+void row_builder_clear(struct row_builder *builder)
+{
+    builder->rows = 0;
+    for (size_t i = 0; i < builder->frame_count; i++) {
+        builder->buffers[i].len = 0;
+    }
+    for (size_t i = 0; i < builder->columns.count; i++) {
+        builder->columns.columns[i].trait = COLUMN_PLAIN;
+        if (column_type_is_string(builder->columns.columns[i].type)) {
+            buffer_append_u32(&buffers_of(builder, i)[OFFSETS], 0);
+        }
+    }
+}
+
+/* The bits start out set, so a bitmap need only grow as far as its last that is clear. */
+static void extend_bits(struct buffer *bits, size_t rows)
+{
+    size_t missing = howmany(rows, 8) - bits->len;
+    memset(buffer_extend(bits, missing), 0xFF, missing);
+}
+
+static void clear_bit(struct buffer *bits, size_t row)
+{
+    extend_bits(bits, row + 1);
+    ((uint8_t *)bits->data)[row / 8] &= (uint8_t)~(1U << row % 8);
+}
+
+static bool add_seconds(struct buffer *data, const struct column *column, const struct cell *cell,
+                        struct error *error)
+{
+    int32_t unit = nanos_per_unit(column);
+    __int128_t count = (__int128_t)cell->i64 * (NANOS_PER_SECOND / unit) + cell->nanos / unit;
+    if (count == (int64_t)count && cell->nanos % unit == 0) {
+        buffer_append(data, slice_of(&(int64_t){(int64_t)count}, sizeof(int64_t)));
+        return true;
+    }
+    struct buffer text = {0};
+    cell_write(cell, &text);
+    error_set(error, ERROR_GENERAL,
+              "column \"%s\" is %s, and 64 bits of that unit cannot hold %s%s",
+              text_show(column->name).text, column_show_type(column).text, buffer_text(&text),
+              unit == 1 && column->type != COLUMN_DURATION ? ": they reach from 1677 to 2262" : "");
+    buffer_fini(&text);
+    return false;
+}
+
+static bool add_cell(struct buffer *buffers, size_t row, const struct column *column,
+                     const struct cell *cell, struct error *error)
+{
+    static const struct cell zero;
+    struct buffer *data = &buffers[DATA];
+    if (cell->is_null) {
+        clear_bit(&buffers[VALIDITY], row);
+        cell = &zero;
+    } else if (cell->type != column->type) {
+        return cell_refuse(cell, column, error);
+    }
+    if (column_type_is_string(column->type)) {
+        buffer_append(data, cell->text);
+        buffer_append_u32(&buffers[OFFSETS], (uint32_t)data->len);
+    } else if (column->type == COLUMN_BOOL) {
+        if (cell->i64 == 0) {
+            clear_bit(data, row);
+        }
+    } else if (column_type_has_seconds(column->type)) {
+        return add_seconds(data, column, cell, error);
+    } else {
+        bool is_i64 = column->type == COLUMN_I64 || column->type == COLUMN_DATE;
+        const void *number = is_i64 ? (const void *)&cell->i64 : &cell->decimal;
+        buffer_append(data, slice_of(number, row_array_width(column->type)));
+    }
+    return true;
+}
+
+bool row_builder_add(struct row_builder *builder, const struct cell *cells, struct error *error)
+{
+    for (size_t i = 0; i < builder->columns.count; i++) {
+        if (!add_cell(buffers_of(builder, i), builder->rows, &builder->columns.columns[i],
+                      &cells[i], error)) {
+            return false;
+        }
+    }
+    builder->rows++;
+    return true;
+}
+
+struct row_batch row_builder_seal(struct row_builder *builder)
+{
+    struct row_array *arrays = (struct row_array *)(builder->frames + ROW_BATCH_HEAD_FRAMES);
+    for (size_t i = 0; i < builder->columns.count; i++) {
+        struct column *column = &builder->columns.columns[i];
+        struct buffer *buffers = buffers_of(builder, i);
+        if (buffers[VALIDITY].len > 0) {
+            extend_bits(&buffers[VALIDITY], builder->rows);
+        }
+        if (column->type == COLUMN_BOOL) {
+            extend_bits(&buffers[DATA], builder->rows);
+        }
+        arrays[i] =
+            (struct row_array){buffer_slice(&buffers[VALIDITY]), buffer_slice(&buffers[OFFSETS]),
+                               buffer_slice(&buffers[DATA])};
+        if (column->type == COLUMN_TEXT && !is_utf8(&arrays[i], builder->rows)) {
+            column->trait = COLUMN_RAW;
+        }
+    }
+    builder->buffers[0].len = 0;
+    schema_print(&builder->columns, &builder->buffers[0]);
+    buffer_set(&builder->buffers[1],
+               slice_of(&(uint32_t){(uint32_t)builder->rows}, sizeof(uint32_t)));
+    builder->frames[0] = buffer_slice(&builder->buffers[0]);
+    builder->frames[1] = buffer_slice(&builder->buffers[1]);
+    return (struct row_batch){&builder->columns, builder->rows, arrays};
+}

@@ -1,0 +1,63 @@
+/*
+ * Typed rows in Arrow's layout: the form in which they cross the wire. A batch is a frame with its
+ * columns, one with its count of rows, and three for each column. docs/protocol.md has the bytes.
+ */
+#pragma once
+
+#include "api/common/records/cell.h"
+#include "api/common/records/schema.h"
+
+enum {
+    ROW_BATCH_HEAD_FRAMES = 2,
+    ROW_ARRAY_FRAMES = 3
+};
+
+/* The frames of one column, in their order. */
+struct row_array {
+    /* A bit for each row, from the lowest up, that is set unless it is null; or empty for no null.
+     */
+    struct slice validity;
+    /* For strings: one u32 more than there are rows. */
+    struct slice offsets;
+    struct slice data;
+};
+
+/* A view. */
+struct row_batch {
+    const struct schema *columns;
+    size_t rows;
+    const struct row_array *arrays;
+};
+
+/* The bytes of each cell in `data`; 0 for strings, and for a bool, which has a bit. */
+size_t row_array_width(enum column_type type);
+
+/*
+ * Takes one batch off the front of the frames, and checks all of it. The batch borrows the frames
+ * and `columns`, a zeroed schema that must be finished even if this fails.
+ */
+bool row_batch_parse(struct row_batch *batch, struct schema *columns, const struct slice **frames,
+                     size_t *count, struct error *error);
+void row_batch_get(const struct row_batch *batch, size_t column, size_t row, struct cell *cell);
+
+struct row_builder {
+    /* The table's as they are read, in the layout `rows`. */
+    struct schema columns;
+    size_t rows;
+    /* The frames of the batch; the first two are filled in when it is sealed. */
+    struct buffer *buffers;
+    struct slice *frames;
+    size_t frame_count;
+};
+
+void row_builder_init(struct row_builder *builder, const struct schema *table);
+void row_builder_fini(struct row_builder *builder);
+/* Makes it empty again. */
+void row_builder_clear(struct row_builder *builder);
+/*
+ * Adds a row of one cell for each column. Fails for a cell that its array cannot hold, after which
+ * the builder must be cleared. The caller keeps each column under 2 GB.
+ */
+bool row_builder_add(struct row_builder *builder, const struct cell *cells, struct error *error);
+/* Completes `frames`, and gives a text that is not all UTF-8 the trait `raw`. */
+struct row_batch row_builder_seal(struct row_builder *builder);
