@@ -9,6 +9,7 @@ files() {
 
 files '*.c' '*.h' '*.cpp' | xargs -0 clang-format-22 --dry-run --Werror
 scripts/check-includes.sh
+scripts/generate-errors.py --check
 files '*.sh' .ci/run 'packaging/*inst' 'packaging/*rm' | xargs -0 shellcheck
 files '*.py' | xargs -0 /usr/bin/python3 -m flake8
 /usr/bin/python3 -m mypy --strict

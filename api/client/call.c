@@ -55,6 +55,11 @@ const char *yakjob_error(const struct yakjob_client *client)
     return client->settings.error.message;
 }
 
+enum yakjob_error_code yakjob_error_code(const struct yakjob_client *client)
+{
+    return (enum yakjob_error_code)client->settings.error.kind;
+}
+
 void yakjob_set_keys(struct yakjob_client *client, const char *key_file, const char *server_key)
 {
     set_text(&client->settings.key_file, key_file);

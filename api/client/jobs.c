@@ -117,8 +117,12 @@ enum yakjob_result yakjob_finish(struct yakjob_client *client, uint64_t apid,
         return result;
     }
     const char *cause = yakjob_list_find(&job->statistics, "error");
-    error_set(&client->settings.error, ERROR_GENERAL, "job %" PRIu64 " %s%s%s", apid,
-              outcome != NULL ? outcome : "ended", cause != NULL ? ": " : "", cause ? cause : "");
+    const char *code = yakjob_list_find(&job->statistics, "error_code");
+    outcome = outcome != NULL ? outcome : "ended";
+    code = code != NULL ? code : outcome;
+    error_set(&client->settings.error, error_kind_of_word(code, strlen(code)),
+              "job %" PRIu64 " %s%s%s", apid, outcome, cause != NULL ? ": " : "",
+              cause ? cause : "");
     return YAKJOB_FAILED;
 }
 

@@ -36,7 +36,11 @@ void entry_add(struct message *message, const struct job_record *record)
 
 bool entry_explain_end(const struct job_record *record, struct error *error)
 {
-    return fail(error, "job %" PRIu64 " ended as %s%s%s", record->apid,
-                record->outcome != OUTCOME_NONE ? ledger_outcome_name(record->outcome) : "unknown",
-                record->error != NULL ? ": " : "", record->error != NULL ? record->error : "");
+    const char *outcome =
+        record->outcome != OUTCOME_NONE ? ledger_outcome_name(record->outcome) : "unknown";
+    struct slice code = job_record_detail(record, "error_code");
+    code = code.len > 0 ? code : slice_of_text(outcome);
+    return fail_as(error, error_kind_of_word(code.data, code.len),
+                   "job %" PRIu64 " ended as %s%s%s", record->apid, outcome,
+                   record->error != NULL ? ": " : "", record->error != NULL ? record->error : "");
 }

@@ -50,6 +50,9 @@ void job_decide(struct job *job, enum job_outcome outcome, const struct error *e
 {
     job->record.outcome = outcome;
     job->record.error = error != NULL ? memory_copy(slice_of_text(error->message)) : NULL;
+    if (outcome == OUTCOME_FAILED && error != NULL) {
+        job_record_set(&job->record, "error_code", slice_of_text(error_kind_word(error->kind)));
+    }
 }
 
 bool job_stop(struct job *job, enum job_outcome outcome, const struct error *error)
@@ -82,7 +85,7 @@ void job_renew_lease(struct job *job)
 void job_expire(struct job *job)
 {
     struct error error;
-    error_set(&error, ERROR_GENERAL,
+    error_set(&error, ERROR_EXPIRED,
               "its lease ran out: the client was silent for %" PRId64
               " ms; start a new job, with a longer lease-ms if need be",
               job->lease_ms);

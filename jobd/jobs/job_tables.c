@@ -108,10 +108,10 @@ static bool take_over_watch(struct job *job, struct table *table, struct job_vie
     }
     job_watch(job, table);
     return watch_version(job->watch) == version ||
-           fail(error,
-                "table %s has been written since the run began, and job %" PRIu64
-                ", which noted the keys, has ended; give this run up, and start another",
-                names_label(&job->server->catalog, table_id(table)).text, record->apid);
+           fail_as(error, ERROR_CONFLICT,
+                   "table %s has been written since the run began, and job %" PRIu64
+                   ", which noted the keys, has ended; give this run up, and start another",
+                   names_label(&job->server->catalog, table_id(table)).text, record->apid);
 }
 
 bool job_watch_since(struct job *job, struct table *table, uint64_t since, struct error *error)
@@ -152,7 +152,7 @@ static bool note_table(struct job *job, uint32_t id, const struct options *optio
     /* A table that was truncated has no files either, but it cannot be a mistyped number. */
     const struct snapshot *snapshot = job_find_snapshot(job, id);
     return snapshot == NULL || snapshot_has_table(snapshot) || entry.is_made || options->watch ||
-           fail(error, "there is no table %s", names_label(catalog, id).text);
+           fail_as(error, ERROR_NO_TABLE, "there is no table %s", names_label(catalog, id).text);
 }
 
 bool job_note_tables(struct job *job, const struct options *options, struct error *error)

@@ -17,7 +17,8 @@ bool job_view_init(struct job_view *view, struct server *server, uint64_t apid, 
      */
     return ledger_get(server->ledger, apid, &view->record, error) &&
            (view->record.state == YAKJOB_STATE_TERMINATED ||
-            fail(error, "there is no job %" PRIu64 ", or it has left the history", apid));
+            fail_as(error, ERROR_NO_JOB, "there is no job %" PRIu64 ", or it has left the history",
+                    apid));
 }
 
 void job_view_fini(struct job_view *view)

@@ -61,7 +61,8 @@ static bool attend(struct job *job, void *context)
                                                             job->statistics[STAT_RECORDS_IN]});
     if (tick->now_ms >= job->deadline_ms) {
         struct error error;
-        error_set(&error, ERROR_GENERAL, "the job timed out after %" PRId64 " ms", job->timeout_ms);
+        error_set(&error, ERROR_OVER_LIMIT, "the job timed out after %" PRId64 " ms",
+                  job->timeout_ms);
         job_stop(job, OUTCOME_FAILED, &error);
     }
     if ((job->stop || tick->now_ms >= job->due_ms) &&
@@ -139,7 +140,7 @@ struct monitor *monitor_start(struct server *server, struct error *error)
 static bool interrupt(struct job *job, void *unused)
 {
     struct error error;
-    error_set(&error, ERROR_GENERAL, "the server was stopped before the job had finished%s",
+    error_set(&error, ERROR_INTERRUPTED, "the server was stopped before the job had finished%s",
               job->recipe.restarts ? "; it starts again when the server does" : "");
     job_stop(job, OUTCOME_INTERRUPTED, &error);
     return true;

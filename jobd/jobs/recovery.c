@@ -29,7 +29,7 @@ static void settle(struct ledger *ledger, struct store *store, struct job_record
     bool committed;
     struct error error;
     if (has_committed(store, record, &committed, &error)) {
-        error_set(&error, ERROR_GENERAL, "the server stopped before the job had finished");
+        error_set(&error, ERROR_INTERRUPTED, "the server stopped before the job had finished");
     } else {
         /* One damaged table must not keep the others from being served. */
         record->may_have_committed = true;

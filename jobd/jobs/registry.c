@@ -164,13 +164,13 @@ static bool check_room(struct registry *registry, struct error *error)
 {
     size_t live = registry_count(registry).live;
     if (registry->refuses_new) {
-        return fail(error, "the server is stopping");
+        return fail_as(error, ERROR_INTERRUPTED, "the server is stopping");
     }
     return live < registry->server->config.max_jobs ||
-           fail(error,
-                "%zu jobs are open, which is the limit; wait for some, cancel some, or raise "
-                "--max-jobs",
-                live);
+           fail_as(error, ERROR_BUSY,
+                   "%zu jobs are open, which is the limit; wait for some, cancel some, or raise "
+                   "--max-jobs",
+                   live);
 }
 
 /* The ledger has the job. Its APID is above all those in memory. */

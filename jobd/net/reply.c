@@ -89,7 +89,7 @@ void reply_send_error(struct reply *reply, uint64_t apid, const struct error *er
     if (reply->type == YAKJOB_START_MAP || reply->type == YAKJOB_RERUN) {
         message_add_u64(&reply->body, apid);
     }
-    message_add_string(&reply->body, error->message);
+    message_add_error(&reply->body, error);
     reply_send(reply);
 }
 

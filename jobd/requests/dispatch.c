@@ -77,36 +77,39 @@ static bool check_accepted(const struct call *call, const struct config *config,
                            struct error *error)
 {
     if (call->refusal == CALL_TOO_LARGE) {
-        return fail(error,
-                    "the request is over the limit of %" PRIu64 " MB; send it in parts, or "
-                    "raise --max-request-mb",
-                    config->max_request_mb);
+        return fail_as(error, ERROR_OVER_LIMIT,
+                       "the request is over the limit of %" PRIu64 " MB; send it in parts, or "
+                       "raise --max-request-mb",
+                       config->max_request_mb);
     }
     return call->refusal == CALL_ACCEPTED ||
-           fail(error,
-                "this connection has over %" PRIu64 " MB of requests waiting, or over its "
-                "share of --transfer-mb; read responses before sending more",
-                config->max_queued_mb);
+           fail_as(error, ERROR_BUSY,
+                   "this connection has over %" PRIu64 " MB of requests waiting, or over its "
+                   "share of --transfer-mb; read responses before sending more",
+                   config->max_queued_mb);
 }
 
 static bool check_allowed(const struct call *call, uint8_t type, struct error *error)
 {
     const struct rule *rule = &rules[type];
     if (!(rule->listeners & 1U << call->route.listener)) {
-        return fail(error, "this socket does not take %s requests; send it to the main socket",
-                    request_name(type));
+        return fail_as(error, ERROR_DENIED,
+                       "this socket does not take %s requests; send it to the main socket",
+                       request_name(type));
     }
     if (call->caller.role >= rule->role) {
         return true;
     }
     if (call->caller.key.text[0] == '\0') {
-        return fail(error,
-                    "permission denied: a %s request must come from the server's machine, or with "
-                    "an admin key",
-                    request_name(type));
+        return fail_as(
+            error, ERROR_DENIED,
+            "permission denied: a %s request must come from the server's machine, or with "
+            "an admin key",
+            request_name(type));
     }
-    return fail(error, "permission denied: a %s request needs a key that is %s, and this one is %s",
-                request_name(type), role_name(rule->role), role_name(call->caller.role));
+    return fail_as(error, ERROR_DENIED,
+                   "permission denied: a %s request needs a key that is %s, and this one is %s",
+                   request_name(type), role_name(rule->role), role_name(call->caller.role));
 }
 
 static bool act(struct exchange *exchange, struct error *error)

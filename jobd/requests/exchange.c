@@ -20,15 +20,16 @@ bool exchange_check_size(const struct exchange *exchange, const char *advice, st
     uint64_t limit = exchange->server->config.max_response_mb;
     size_t size = exchange->reply->body.size;
     if (size > limit * MIB) {
-        return fail(error, "the result is over the response limit of %" PRIu64 " MB; %s", limit,
-                    advice);
+        return fail_as(error, ERROR_OVER_LIMIT,
+                       "the result is over the response limit of %" PRIu64 " MB; %s", limit,
+                       advice);
     }
     ration_cover_message(exchange->call->message.size + size);
     return size <= ORDINARY_RESPONSE_BYTES || connections_await_room(exchange->call->connections) ||
-           fail(error,
-                "clients that do not read their responses fill the memory for large ones; "
-                "try again, %s, or raise --transfer-mb",
-                advice);
+           fail_as(error, ERROR_BUSY,
+                   "clients that do not read their responses fill the memory for large ones; "
+                   "try again, %s, or raise --transfer-mb",
+                   advice);
 }
 
 struct bounds exchange_bounds(const struct exchange *exchange)

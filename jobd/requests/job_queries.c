@@ -25,7 +25,8 @@ static bool find_own(const struct exchange *exchange, struct job_view *found, st
     }
     const char *submitter = (found->job != NULL ? &found->job->record : &found->record)->submitter;
     return caller->role == ROLE_ADMIN || strcmp(submitter, caller->key.text) == 0 ||
-           fail(error, "permission denied: job %" PRIu64 " was started with another key", apid);
+           fail_as(error, ERROR_DENIED,
+                   "permission denied: job %" PRIu64 " was started with another key", apid);
 }
 
 static bool add_entries(struct exchange *exchange, const struct apid_list *apids, bool required,
@@ -118,9 +119,9 @@ bool handle_cancel(struct exchange *exchange, struct error *error)
     if (ok && (found.job == NULL || !job_stop(found.job, OUTCOME_CANCELLED, NULL))) {
         enum job_outcome outcome = found.job ? job_outcome(found.job) : found.record.outcome;
         ok = outcome == OUTCOME_CANCELLED ||
-             fail(error, "it is too late to cancel job %" PRIu64 ": it %s%s",
-                  exchange->request->apid, outcome != OUTCOME_NONE ? "has ended as " : "",
-                  outcome != OUTCOME_NONE ? ledger_outcome_name(outcome) : "is committing");
+             fail_as(error, ERROR_TOO_LATE, "it is too late to cancel job %" PRIu64 ": it %s%s",
+                     exchange->request->apid, outcome != OUTCOME_NONE ? "has ended as " : "",
+                     outcome != OUTCOME_NONE ? ledger_outcome_name(outcome) : "is committing");
     }
     job_view_fini(&found);
     return ok;
@@ -146,7 +147,7 @@ static bool find_of_type(const struct exchange *exchange, const struct job_kind 
     uint64_t apid = exchange->request->apid;
     return find_own(exchange, found, error) &&
            ((found->job != NULL ? found->job->kind == kind : found->record.type == kind->type) ||
-            fail(error, "job %" PRIu64 " is not a %s job", apid, name));
+            fail_as(error, ERROR_BAD_REQUEST, "job %" PRIu64 " is not a %s job", apid, name));
 }
 
 bool handle_pull_chunk(struct exchange *exchange, struct error *error)
@@ -190,7 +191,8 @@ static bool serve_load(struct job_view *found, const struct request *request, st
     }
     const struct job_record *record = job_view_record(found);
     return takes_chunks(record) ? intake_serve_ended(record, request, error)
-                                : fail(error, "job %" PRIu64 " is not a load job", record->apid);
+                                : fail_as(error, ERROR_BAD_REQUEST,
+                                          "job %" PRIu64 " is not a load job", record->apid);
 }
 
 /* Serves both the chunks that a client sends to a job, and their commit. */

@@ -90,10 +90,10 @@ static struct cursor *open_cursor(const struct exchange *exchange, struct keys *
     bool ok = keys_find_range(keys, &bounds, &range, error);
     /* Times are nearly in order, but a client that pages through them could still miss some. */
     if (ok && bounds.limit_needs_order && range_has_gaps(&range)) {
-        ok = fail(error,
-                  "table %" PRIu32 " does not store its keys in the order of their values, so a "
-                  "scan cannot have both a start and a limit; use a pull job (0x42)",
-                  table_id(keys->table));
+        ok = fail_as(error, ERROR_BAD_KEY,
+                     "table %" PRIu32 " does not store its keys in the order of their values, so a "
+                     "scan cannot have both a start and a limit; use a pull job (0x42)",
+                     table_id(keys->table));
     }
     struct cursor *cursor = ok ? cursor_new(keys->table, keys->snapshot, &range, selection) : NULL;
     range_fini(&range);

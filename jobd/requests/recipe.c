@@ -182,16 +182,17 @@ bool recipe_keep(struct job *job, const struct request *request, struct error *e
     recipe->restarts = request->options.restart;
     /* The scratch tables of a stage are gone by the time anyone could run it again. */
     if (request->options.input == INPUT_CLIENT || request->options.stage != STAGE_ALL) {
-        return !recipe->restarts || fail(error, "yak.restart does not go with yak.stage");
+        return !recipe->restarts ||
+               fail_as(error, ERROR_BAD_REQUEST, "yak.restart does not go with yak.stage");
     }
     pack_frames(&recipe->frames, request);
     if (recipe->frames.len <= MAX_RECIPE_BYTES) {
         return true;
     }
     buffer_fini(&recipe->frames);
-    return !recipe->restarts ||
-           fail(error, "a job can restart only if its parameters are under %zu MB",
-                MAX_RECIPE_BYTES / MIB);
+    return !recipe->restarts || fail_as(error, ERROR_BAD_REQUEST,
+                                        "a job can restart only if its parameters are under %zu MB",
+                                        MAX_RECIPE_BYTES / MIB);
 }
 
 static void add_pair(struct slice_list *frames, const char *name, struct slice value)

@@ -83,7 +83,7 @@ static bool make_restart(struct rerun *rerun, struct server *server, struct erro
         }
         bool matters = then->name[0] != '\0' && then->number != rerun->earlier.record.output_table;
         if (matters && strcmp(now.name, then->name) != 0) {
-            return fail(error, "table %s has been renamed", then->name);
+            return fail_as(error, ERROR_NO_TABLE, "table %s has been renamed", then->name);
         }
     }
     return recipe_make_request(recipe, &(struct options){0}, NULL, &rerun->frames, &rerun->request,

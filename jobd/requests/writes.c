@@ -124,8 +124,9 @@ static bool count_tables(const struct request_group *groups, size_t count, size_
         *tables += i == 0 || groups[i].table != groups[i - 1].table;
     }
     return *tables <= STORE_MAX_TABLES_AT_ONCE ||
-           fail(error, "the write names %zu tables, and the limit is %d; send it in parts", *tables,
-                STORE_MAX_TABLES_AT_ONCE);
+           fail_as(error, ERROR_OVER_LIMIT,
+                   "the write names %zu tables, and the limit is %d; send it in parts", *tables,
+                   STORE_MAX_TABLES_AT_ONCE);
 }
 
 /* One write a table, in rising order of tables. */
@@ -251,14 +252,15 @@ static bool decide_increment(struct update *update, enum merge_operator op,
     struct asked_update *asked = (struct asked_update *)update;
     const struct request *request = asked->exchange->request;
     if (op != MERGE_REPLACE && op != MERGE_INT64ADD) {
-        return fail(error,
-                    "table %" PRIu32 " has the merge operator %s; increment needs REPLACE "
-                    "or INT64ADD",
-                    request->table, merge_name(op));
+        return fail_as(error, ERROR_MISFIT,
+                       "table %" PRIu32 " has the merge operator %s; increment needs REPLACE "
+                       "or INT64ADD",
+                       request->table, merge_name(op));
     }
     if (current != NULL && current->len != sizeof asked->sum) {
-        return fail(error, "the value of key \"%s\" is %zu bytes, not an 8-byte integer",
-                    text_show(request->key).text, current->len);
+        return fail_as(error, ERROR_MISFIT,
+                       "the value of key \"%s\" is %zu bytes, not an 8-byte integer",
+                       text_show(request->key).text, current->len);
     }
     asked->sum = (current != NULL ? load_u64(current->data) : 0) + request->amount;
     update->writes = true;

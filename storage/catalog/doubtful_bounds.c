@@ -42,10 +42,11 @@ static bool check_bare_numbers(const struct keys *keys, const struct range *all,
         ok = cursor_edge_key(keys->table, keys->snapshot, all, true, &edge, error);
     }
     if (ok && key_looks_like_row_number(buffer_slice(&edge))) {
-        ok = fail(error,
-                  "table %" PRIu32 " has no columns, so its keys are bytes, and they look like row "
-                  "numbers; give each bound as 8 big-endian bytes (--keys u64)",
-                  table_id(keys->table));
+        ok = fail_as(error, ERROR_BAD_KEY,
+                     "table %" PRIu32
+                     " has no columns, so its keys are bytes, and they look like row "
+                     "numbers; give each bound as 8 big-endian bytes (--keys u64)",
+                     table_id(keys->table));
     }
     buffer_fini(&edge);
     range_fini(&low);
@@ -130,16 +131,18 @@ static bool check_guess(const struct keys *keys, const struct bounds *bounds,
     cursor_free(cursor);
     range_fini(&by_value);
     if (ok && *fits && stray.len > 0) {
-        return fail(error,
-                    "table %" PRIu32 " has %s as its keys, and \"%s\" is not one; write the bounds "
-                    "as the keys are written",
-                    table_id(keys->table), guess->values, text_show(stray).text);
+        return fail_as(error, ERROR_BAD_KEY,
+                       "table %" PRIu32
+                       " has %s as its keys, and \"%s\" is not one; write the bounds "
+                       "as the keys are written",
+                       table_id(keys->table), guess->values, text_show(stray).text);
     }
-    return ok && (!*fits || !differ ||
-                  fail(error,
-                       "table %" PRIu32 " has %s as its keys but compares them as text, in which "
-                       "this range has other keys; %s, or delete the keys one by one",
-                       table_id(keys->table), guess->values, guess->advice));
+    return ok &&
+           (!*fits || !differ ||
+            fail_as(error, ERROR_BAD_KEY,
+                    "table %" PRIu32 " has %s as its keys but compares them as text, in which "
+                    "this range has other keys; %s, or delete the keys one by one",
+                    table_id(keys->table), guess->values, guess->advice));
 }
 
 bool doubtful_bounds_check(const struct keys *keys, const struct bounds *bounds,

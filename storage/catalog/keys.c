@@ -80,7 +80,8 @@ bool keys_are_current(const struct keys *keys)
 
 static bool name_table(const struct keys *keys, struct error *error)
 {
-    return fail(error, "table %" PRIu32 " %s", table_id(keys->table), error->message);
+    return fail_as(error, ERROR_BAD_KEY, "table %" PRIu32 " %s", table_id(keys->table),
+                   error->message);
 }
 
 static bool has(const struct keys *keys, struct slice key, bool *found, struct error *error)

@@ -92,7 +92,7 @@ static bool refuse_unknown(struct catalog *catalog, struct slice name, struct er
         for (size_t i = 0; i < MIN(count, MAX_SUGGESTIONS); i++) {
             buffer_printf(&names, "%s%s", i > 0 ? ", " : "; the nearest names are ", items[i].name);
         }
-        error_set(error, ERROR_GENERAL, "there is no table named \"%s\"%s", text_show(name).text,
+        error_set(error, ERROR_NO_TABLE, "there is no table named \"%s\"%s", text_show(name).text,
                   buffer_text(&names));
         buffer_fini(&names);
     }
@@ -147,8 +147,8 @@ bool names_reserve(struct catalog *catalog, struct slice name, uint32_t *id, boo
 /* The store knows tables by number alone, and its refusals start with "table NUMBER". */
 static bool refuse_by_name(struct catalog *catalog, uint32_t id, struct error *error)
 {
-    return fail(error, "table %s%s", names_label(catalog, id).text,
-                strchr(error->message + strlen("table "), ' '));
+    return fail_more(error, "table %s%s", names_label(catalog, id).text,
+                     strchr(error->message + strlen("table "), ' '));
 }
 
 /* A job that is writing a table must find it under the same name when it commits. */
@@ -160,7 +160,8 @@ static bool check_no_writer(struct catalog *catalog, uint32_t id, struct error *
 static bool check_name(const struct table_entry *entry, struct slice expected, struct error *error)
 {
     return expected.len == 0 || slice_is(expected, entry->name) ||
-           fail(error, "table %s has just been dropped or renamed", text_show(expected).text);
+           fail_as(error, ERROR_NO_TABLE, "table %s has just been dropped or renamed",
+                   text_show(expected).text);
 }
 
 /* Gives the entry of a table that exists or was truncated, and has the name if one is expected. */
@@ -170,7 +171,8 @@ static bool look_up(struct catalog *catalog, uint32_t id, struct slice expected,
     bool found;
     return ledger_table_by_number(catalog->ledger, id, entry, error) &&
            check_name(entry, expected, error) && exists(catalog, id, &found, error) &&
-           (found || entry->is_made || fail(error, "there is no table %" PRIu32, id));
+           (found || entry->is_made ||
+            fail_as(error, ERROR_NO_TABLE, "there is no table %" PRIu32, id));
 }
 
 static bool check_free(struct catalog *catalog, uint32_t id, struct slice name, struct error *error)
@@ -184,9 +186,10 @@ static bool check_free(struct catalog *catalog, uint32_t id, struct slice name, 
     if (other.number == LEDGER_NO_TABLE || other.number == id) {
         return true;
     }
-    return holds ? fail(error, "there is a table named %s already; drop or rename that first",
-                        other.name)
-                 : check_no_writer(catalog, (uint32_t)other.number, error);
+    return holds
+               ? fail_as(error, ERROR_EXISTS,
+                         "there is a table named %s already; drop or rename that first", other.name)
+               : check_no_writer(catalog, (uint32_t)other.number, error);
 }
 
 bool names_rename(struct catalog *catalog, uint32_t id, struct slice expected, struct slice name,
@@ -300,8 +303,9 @@ static bool check_not_dropped(struct catalog *catalog, const struct table_entry 
         return true;
     }
     return exists(catalog, entry->number, &found, error) &&
-           (found || fail(error, "table %" PRId64 " has been dropped, or its name given to another",
-                          entry->number));
+           (found || fail_as(error, ERROR_NO_TABLE,
+                             "table %" PRId64 " has been dropped, or its name given to another",
+                             entry->number));
 }
 
 bool names_check_claimed(struct catalog *catalog, uint32_t id, struct slice expected,

@@ -68,11 +68,12 @@ bool spellings_find(struct known_keys *known, struct table *table, const struct 
         return false;
     }
     if (known->has_too_many) {
-        return fail(error,
-                    "table %" PRIu32 " has no key spelled \"%s\", and too many in other spellings "
-                    "to look for that value; give the key as a scan shows it, or use a range or "
-                    "a load",
-                    table_id(table), text_show(buffer_slice(key)).text);
+        return fail_as(error, ERROR_BAD_KEY,
+                       "table %" PRIu32
+                       " has no key spelled \"%s\", and too many in other spellings "
+                       "to look for that value; give the key as a scan shows it, or use a range or "
+                       "a load",
+                       table_id(table), text_show(buffer_slice(key)).text);
     }
     struct key_coding coding = known->type.coding;
     key_rank wanted = key_rank_of(coding, buffer_slice(key));

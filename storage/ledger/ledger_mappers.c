@@ -17,7 +17,8 @@ bool ledger_save_mapper(struct ledger *ledger, struct slice name, struct slice c
 static bool end_with_mapper(struct sql *sql, struct slice name, bool found, struct error *error)
 {
     return sql_end(sql, error) &&
-           (found || fail(error, "there is no stored mapper named \"%s\"", text_show(name).text));
+           (found || fail_as(error, ERROR_NO_MAPPER, "there is no stored mapper named \"%s\"",
+                             text_show(name).text));
 }
 
 bool ledger_load_mapper(struct ledger *ledger, struct slice name, struct buffer *code,

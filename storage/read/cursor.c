@@ -225,7 +225,8 @@ static bool find_record(struct cursor *cursor, struct error *error)
 {
     while (!cursor->done) {
         if (cursor->selection.stop != NULL && *cursor->selection.stop) {
-            return fail(error, "the read was stopped: its job ended or the server is stopping");
+            return fail_as(error, ERROR_INTERRUPTED,
+                           "the read was stopped: its job ended or the server is stopping");
         }
         if (has_record_ahead(cursor)) {
             break;

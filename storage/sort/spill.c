@@ -85,8 +85,8 @@ static bool write_block(struct spill *spill, const char *data, struct spill_bloc
                         struct error *error)
 {
     if (atomic_fetch_add(&spill->disk_used, block->size) + block->size > spill->disk_quota) {
-        return fail(
-            error,
+        return fail_as(
+            error, ERROR_OVER_LIMIT,
             "the job's output, or the input that it holds, passed its disk quota of %" PRIu64
             " MB; emit less, or raise --job-disk-mb",
             spill->disk_quota / MIB);

@@ -224,7 +224,7 @@ static bool close_passage(struct store *store, struct error *error)
         }
         usleep((useconds_t)(PAUSES_PER_TRY * patience_ms * 1000));
     }
-    return fail(error, "the server is stopping");
+    return fail_as(error, ERROR_INTERRUPTED, "the server is stopping");
 }
 
 bool moment_begin(struct store *store, moment_action *action, void *context, struct error *error)
@@ -254,7 +254,7 @@ static bool reach_table(struct store *store, uint32_t id, struct error *error)
         return true;
     }
     if (store->interrupted) {
-        return fail(error, "the server is stopping");
+        return fail_as(error, ERROR_INTERRUPTED, "the server is stopping");
     }
     struct table *table = store_acquire(store, id, error);
     if (table == NULL) {

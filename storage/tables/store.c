@@ -208,18 +208,20 @@ static bool check_unclaimed(const struct table *table, const struct claim *own, 
         }
     }
     return !is_claimed ||
-           fail(error, "table %" PRIu32 " is in use by %s; wait for that to end, or cancel it",
-                table->id, len > 0 ? users : "a copy or a job that is starting");
+           fail_as(error, ERROR_IN_USE,
+                   "table %" PRIu32 " is in use by %s; wait for that to end, or cancel it",
+                   table->id, len > 0 ? users : "a copy or a job that is starting");
 }
 
 static bool add_claim(struct table *table, struct claim claim, struct error *error)
 {
     struct store *store = table->store;
     if (table->claim_count == 0 && store->claimed_count >= store->max_claimed) {
-        return fail(error,
-                    "jobs hold %zu tables, which is the limit; wait for some to end, or raise the "
-                    "server's limit of open files or its --max-open-tables",
-                    store->max_claimed);
+        return fail_as(
+            error, ERROR_BUSY,
+            "jobs hold %zu tables, which is the limit; wait for some to end, or raise the "
+            "server's limit of open files or its --max-open-tables",
+            store->max_claimed);
     }
     store->claimed_count += table->claim_count == 0;
     table->claims = memory_reserve(table->claims, &table->claim_capacity, table->claim_count + 1,
@@ -266,7 +268,7 @@ struct table *store_acquire_another(struct store *store, uint32_t id, struct err
     }
     pthread_mutex_unlock(&store->lock);
     if (used >= store->max_claimed + store->limits.max_open_tables) {
-        error_set(error, ERROR_GENERAL,
+        error_set(error, ERROR_BUSY,
                   "%zu tables are in use; try again, write to fewer tables at once, or raise "
                   "--max-open-tables",
                   used);

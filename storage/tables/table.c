@@ -255,7 +255,8 @@ bool table_compact(struct table *table, struct slice first, struct slice last, s
     bool ok = database != NULL && !table->store->interrupted &&
               database_compact(database, first, last, error);
     database_release(database);
-    return table->store->interrupted ? fail(error, "the server is stopping") : ok;
+    return table->store->interrupted ? fail_as(error, ERROR_INTERRUPTED, "the server is stopping")
+                                     : ok;
 }
 
 /*

@@ -192,7 +192,8 @@ static bool write_folder(struct store *store, struct ledger *ledger, const char 
         return false;
     }
     if (exists) {
-        return fail(error, "%s exists already; choose another name, or remove it", folder);
+        return fail_as(error, ERROR_EXISTS, "%s exists already; choose another name, or remove it",
+                       folder);
     }
     char *draft = memory_format("%s~", folder);
     bool ok = files_remove(draft, error) && fill_folder(store, ledger, draft, error) &&

@@ -208,8 +208,9 @@ bool batch_create_table(struct batch *batch, struct error *error)
         return false;
     }
     return table->settings.op == batch->settings.op ||
-           fail(error, "table %" PRIu32 " was meanwhile created with the merge operator %s, not %s",
-                table->id, merge_name(table->settings.op), merge_name(batch->settings.op));
+           fail_as(error, ERROR_CONFLICT,
+                   "table %" PRIu32 " was meanwhile created with the merge operator %s, not %s",
+                   table->id, merge_name(table->settings.op), merge_name(batch->settings.op));
 }
 
 /*

@@ -182,7 +182,7 @@ static bool judge_key(struct guard_pass *pass, struct candidate candidate, struc
     if (!guard->keeps_newer) {
         guard->verdict = GUARD_HAS_NEWER;
         buffer_set(&guard->key, key);
-        return fail(error, "a newer write is in the way");
+        return fail_as(error, ERROR_CONFLICT, "a newer write is in the way");
     }
     guard->kept += fate != KEPT;
     *part = *part != SIZE_MAX ? *part : stage_add_part(stage);
@@ -378,7 +378,7 @@ bool guard_check(struct guard_pass *pass, struct error *error)
     }
     if (!is_empty) {
         pass->guard->verdict = GUARD_HAS_RECORDS;
-        return fail(error, "the table has records");
+        return fail_as(error, ERROR_EXISTS, "the table has records");
     }
     return run_round(pass, error);
 }

@@ -11,19 +11,19 @@
 bool value_limit_check_key(struct slice key, struct error *error)
 {
     return key.len <= CHANGE_MAX_KEY_SIZE ||
-           fail(error,
-                "key \"%s\" has %zu bytes, and the limit is %zu; put long data into the value",
-                text_show(key).text, key.len, CHANGE_MAX_KEY_SIZE);
+           fail_as(error, ERROR_OVER_LIMIT,
+                   "key \"%s\" has %zu bytes, and the limit is %zu; put long data into the value",
+                   text_show(key).text, key.len, CHANGE_MAX_KEY_SIZE);
 }
 
 bool value_limit_check(const struct table *table, struct slice key, size_t len, struct error *error)
 {
     size_t limit = table->store->limits.max_value_bytes;
-    return len <= limit ||
-           fail(error,
-                "the value of key \"%s\" in table %" PRIu32 " would be over the limit of %zu MB; "
-                "spread it over several keys, or raise --max-value-mb",
-                text_show(key).text, table->id, limit / MIB);
+    return len <= limit || fail_as(error, ERROR_OVER_LIMIT,
+                                   "the value of key \"%s\" in table %" PRIu32
+                                   " would be over the limit of %zu MB; "
+                                   "spread it over several keys, or raise --max-value-mb",
+                                   text_show(key).text, table->id, limit / MIB);
 }
 
 bool value_limit_take(struct table *table, uint64_t growth)

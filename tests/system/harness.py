@@ -132,8 +132,9 @@ def spinner():
 
 class Refused(Exception):
     def __init__(self, frames):
-        assert frames[-1].endswith(b"\0") and len(frames[-1]) > 1
-        super().__init__(frames[-1][:-1].decode())
+        message, self.code, rest = frames[-1].decode().split("\0")
+        assert message and self.code and not rest
+        super().__init__(message)
         self.status = frames[0][3]
         self.frames = frames
 

@@ -156,7 +156,7 @@ def test_a_thousand_pulls_are_open_without_a_thread_each(daemon, client):
 def test_the_wrong_request_for_a_job(client):
     client.open(1)
     pull, push = client.start_pull(1), client.start_pull(1, kind=0x43)
-    assert client.chunk(push) == (0x10, [b"job 2 is not a pull job\0"])
+    assert client.chunk(push) == (0x10, [b"job 2 is not a pull job\0bad-request\0"])
     with pytest.raises(Refused, match="job 1 is not a push job"):
         client.ask(0x51, u64(pull), u32(1))
     with pytest.raises(Refused, match="job 1 is not a load job"):

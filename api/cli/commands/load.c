@@ -145,7 +145,7 @@ static bool commit(struct loading *loading)
         report(loading, &job);
         return true;
     }
-    if (strstr(yakjob_error(cli->client), "occurs more than once") != NULL) {
+    if (yakjob_error_code(cli->client) == YAKJOB_ERROR_DUPLICATE_KEY) {
         progress_note(loading->file->spec.needs_keys
                           ? "a look-up table needs a column of unique keys; give it as FILE:COLUMN"
                           : "nothing was loaded; choose another --key or --row-numbers, or pass "

@@ -47,10 +47,10 @@ static bool needs_table(const struct cli *cli, const struct input_file *file)
 }
 
 /* Whether the job refused its input because it has failed, and so has the error to tell. */
-static bool has_failed(struct cli *cli, uint64_t apid, const char *refusal)
+static bool has_failed(struct cli *cli, uint64_t apid)
 {
     struct yakjob_job job = {0};
-    if (strstr(refusal, "has stopped") != NULL) {
+    if (yakjob_error_code(cli->client) == YAKJOB_ERROR_JOB_STOPPED) {
         yakjob_finish(cli->client, apid, &job);
     } else {
         yakjob_get_job(cli->client, apid, &job);
@@ -68,7 +68,7 @@ static bool send_to_mapper(struct cli *cli, struct input_file *file, uint64_t ap
     }
     bool ok = is_read && (sent == YAKJOB_FAILED || cli_check(cli, sent));
     char *refusal = memory_format("%s", yakjob_error(cli->client));
-    ok = ok && (sent == YAKJOB_OK || has_failed(cli, apid, refusal) ||
+    ok = ok && (sent == YAKJOB_OK || has_failed(cli, apid) ||
                 cli_fail(cli, EXIT_FAILED, "%s: %s", input_file_name(file), refusal));
     yakjob_load_close(load);
     free(refusal);

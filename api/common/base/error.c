@@ -5,6 +5,26 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "api/common/base/memory.h"
+
+#define WORD_OF(name, word, meaning) word,
+
+static const char *const words[] = {YAKJOB_ERRORS(WORD_OF)};
+
+const char *error_kind_word(enum error_kind kind)
+{
+    return words[kind];
+}
+
+enum error_kind error_kind_of_word(const char *word, size_t len)
+{
+    size_t kind = COUNT_OF(words) - 1;
+    while (kind != ERROR_GENERAL && !slice_is(slice_of(word, len), words[kind])) {
+        kind--;
+    }
+    return (enum error_kind)kind;
+}
+
 __attribute__((format(printf, 3, 0))) static void
 format_message(struct error *error, enum error_kind kind, const char *format, va_list arguments)
 {

@@ -290,7 +290,9 @@ enum yakjob_result link_refusal(struct link *link, const struct message *respons
     struct slice message = message_frame(response, response->count - 1);
     struct buffer text = {0};
     text_escape(&text, slice_cut(&message, '\0'), TEXT_LINE);
-    error_set(&link->settings->error, ERROR_GENERAL, "%s", buffer_text(&text));
+    struct slice code = slice_cut(&message, '\0');
+    error_set(&link->settings->error, error_kind_of_word(code.data, code.len), "%s",
+              buffer_text(&text));
     buffer_fini(&text);
     return YAKJOB_FAILED;
 }

@@ -21,10 +21,10 @@ static bool is_value(const struct key_type *type, struct slice bound)
 
 static bool refuse_prefix(struct slice prefix, struct error *error)
 {
-    return fail(error,
-                "has numbers or times as its keys, so it has no prefix \"%s\"; give a start and "
-                "an end",
-                text_show(prefix).text);
+    return fail_as(error, ERROR_BAD_KEY,
+                   "has numbers or times as its keys, so it has no prefix \"%s\"; give a start and "
+                   "an end",
+                   text_show(prefix).text);
 }
 
 /* Row numbers and other integers that are not negative. */
@@ -109,16 +109,17 @@ static bool check_direction(const struct bounds *bounds, const struct key_type *
     for (size_t i = 0; i < type->columns.count; i++) {
         const struct column *column = &type->columns.columns[i];
         if (column->role == COLUMN_KEY_DESC && i == 0 && is_open && bounds->deletes) {
-            return fail(error,
-                        "is sorted by \"%s\" from the greatest down, so one bound could mean "
-                        "either side; give both, with the greater value as the start",
-                        text_show(column->name).text);
+            return fail_as(error, ERROR_BAD_KEY,
+                           "is sorted by \"%s\" from the greatest down, so one bound could mean "
+                           "either side; give both, with the greater value as the start",
+                           text_show(column->name).text);
         }
         if (column->role == COLUMN_KEY_DESC && is_backwards) {
-            return fail(error,
-                        "is sorted by \"%s\" from the greatest down, and in that order the start "
-                        "comes after the end; swap them",
-                        text_show(column->name).text);
+            return fail_as(
+                error, ERROR_BAD_KEY,
+                "is sorted by \"%s\" from the greatest down, and in that order the start "
+                "comes after the end; swap them",
+                text_show(column->name).text);
         }
     }
     return true;
@@ -171,8 +172,9 @@ static bool find_rank(const struct key_type *type, struct slice bound, bool is_a
     } else if (key_type_read(type, bound, &value, error)) {
         *rank = key_value_rank(&value) + is_after;
     } else if (bound.data[bound.len - 1] == '\0') {
-        return fail(error, "does not store its keys in the order of their values, so a range "
-                           "cannot go on after a key; read it with a pull job");
+        return fail_as(error, ERROR_BAD_KEY,
+                       "does not store its keys in the order of their values, so a range "
+                       "cannot go on after a key; read it with a pull job");
     } else {
         return false;
     }
@@ -190,9 +192,10 @@ static bool select_values(struct range *range, const struct bounds *bounds,
         return refuse_prefix(bounds->prefix, error);
     }
     if (bounds->limit_needs_order && !is_time) {
-        return fail(error, "does not store its keys in the order of their values, so a limit would "
-                           "not take the nearest ones; give bounds alone, page with a pull job, "
-                           "or load it with --keys u64");
+        return fail_as(error, ERROR_BAD_KEY,
+                       "does not store its keys in the order of their values, so a limit would "
+                       "not take the nearest ones; give bounds alone, page with a pull job, "
+                       "or load it with --keys u64");
     }
     range_keep_prefix(range, bounds->prefix);
     if (bounds->start.len + bounds->end.len == 0) {
@@ -221,7 +224,8 @@ bool bounds_find_range(const struct bounds *bounds, const struct key_type *type,
     enum key_form form = bounds_need_type(bounds) ? type->coding.form : KEY_BYTES;
     if (form != KEY_BYTES && bounds->deletes &&
         (is_nan(type, bounds->start) || is_nan(type, bounds->end))) {
-        return fail(error, "has no keys below or above NaN, so that is no bound of a deletion");
+        return fail_as(error, ERROR_BAD_KEY,
+                       "has no keys below or above NaN, so that is no bound of a deletion");
     }
     switch (form) {
     case KEY_BYTES:

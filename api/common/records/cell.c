@@ -302,7 +302,7 @@ bool cell_refuse(const struct cell *cell, const struct column *column, struct er
     struct slice shown = slice_of(text.data + is_quoted, text.len - 2 * (size_t)is_quoted);
     bool is_typed = cell->type != COLUMN_TEXT && cell->type != COLUMN_JSON;
     error_set(
-        error, ERROR_GENERAL, "column \"%s\" is %s, and %s%s%s\"%s\" is not %s",
+        error, ERROR_MISFIT, "column \"%s\" is %s, and %s%s%s\"%s\" is not %s",
         text_show(column->name).text, column_show_type(column).text, is_typed ? "the " : "",
         is_typed ? column_type_name(cell->type) : "", is_typed ? " " : "", text_show(shown).text,
         column->type == COLUMN_F64 && cell->type == COLUMN_I64 ? "a number that it can hold exactly"

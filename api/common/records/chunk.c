@@ -4,8 +4,9 @@ static bool check_offsets(struct slice offsets, struct slice bytes, const char *
                           struct error *error)
 {
     if (offsets.len < 4 || offsets.len % 4 != 0 || offsets.len / 4 > UINT32_MAX) {
-        return fail(error, "the %s offsets are %zu bytes; they must be one or more 32-bit numbers",
-                    name, offsets.len);
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "the %s offsets are %zu bytes; they must be one or more 32-bit numbers",
+                       name, offsets.len);
     }
     bool falls = false;
     for (size_t at = 4; at < offsets.len; at += 4) {
@@ -13,8 +14,9 @@ static bool check_offsets(struct slice offsets, struct slice bytes, const char *
     }
     if (falls || load_u32(offsets.data) != 0 ||
         load_u32(offsets.data + offsets.len - 4) != bytes.len) {
-        return fail(error, "the %s offsets must rise from 0 to the size of the %s bytes, %zu", name,
-                    name, bytes.len);
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "the %s offsets must rise from 0 to the size of the %s bytes, %zu", name,
+                       name, bytes.len);
     }
     return true;
 }
@@ -29,7 +31,8 @@ bool chunk_parse(struct chunk *chunk, const struct slice columns[CHUNK_COLUMNS],
     size_t keys = columns[CHUNK_KEY_OFFSETS].len / 4 - 1;
     size_t values = columns[CHUNK_VALUE_OFFSETS].len / 4 - 1;
     if (keys != values) {
-        return fail(error, "the chunk has %zu keys but %zu values", keys, values);
+        return fail_as(error, ERROR_BAD_REQUEST, "the chunk has %zu keys but %zu values", keys,
+                       values);
     }
     chunk->count = (uint32_t)keys;
     memcpy(chunk->columns, columns, sizeof chunk->columns);
@@ -59,7 +62,8 @@ bool chunk_parse_packed(struct chunk *chunk, struct slice packed, struct error *
 {
     struct slice columns[CHUNK_COLUMNS];
     if (!find_columns(packed, columns)) {
-        return fail(error, "the chunk's columns do not add up to its %zu bytes", packed.len);
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "the chunk's columns do not add up to its %zu bytes", packed.len);
     }
     return chunk_parse(chunk, columns, error);
 }

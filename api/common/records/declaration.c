@@ -38,7 +38,8 @@ static bool take_name(struct slice *rest, struct buffer *name, struct error *err
         *rest = inside;
         struct slice piece = slice_cut(rest, quote);
         if (piece.len == inside.len) {
-            return fail(error, "the quote before \"%s\" is not closed", text_show(piece).text);
+            return fail_as(error, ERROR_BAD_REQUEST, "the quote before \"%s\" is not closed",
+                           text_show(piece).text);
         }
         buffer_append(name, slice_of(piece.data, piece.len + is_at(*rest, quote)));
     }
@@ -55,10 +56,11 @@ static bool take_type(struct slice *rest, struct column *column, struct error *e
 {
     struct slice word = take_word(rest, true);
     return column_parse_type(column, word, error) ||
-           fail(error,
-                "column \"%s\" has the type \"%s\"; %s; write `name type [role]`, and put a name "
-                "with spaces in 'quotes'",
-                text_show(column->name).text, text_show(word).text, error->message);
+           fail_as(
+               error, ERROR_BAD_REQUEST,
+               "column \"%s\" has the type \"%s\"; %s; write `name type [role]`, and put a name "
+               "with spaces in 'quotes'",
+               text_show(column->name).text, text_show(word).text, error->message);
 }
 
 /* With the comma after it, if there is one. */
@@ -77,10 +79,10 @@ static bool take_role(struct slice *rest, struct column *column, struct error *e
             return true;
         }
     }
-    return fail(error,
-                "column \"%s\" has the role \"%s\"; use key, key desc, sum, min, max, mean or "
-                "none, and a comma before the next column",
-                text_show(column->name).text, text_show(words).text);
+    return fail_as(error, ERROR_BAD_REQUEST,
+                   "column \"%s\" has the role \"%s\"; use key, key desc, sum, min, max, mean or "
+                   "none, and a comma before the next column",
+                   text_show(column->name).text, text_show(words).text);
 }
 
 bool schema_parse_declaration(struct schema *schema, struct slice text, struct error *error)
@@ -90,7 +92,8 @@ bool schema_parse_declaration(struct schema *schema, struct slice text, struct e
     bool ok = true;
     for (text = text_trim(text); ok && text.len > 0; text = text_trim(text)) {
         ok = take_name(&text, &name, error) &&
-             (name.len > 0 || fail(error, "column %zu has no name", schema->count + 1));
+             (name.len > 0 ||
+              fail_as(error, ERROR_BAD_REQUEST, "column %zu has no name", schema->count + 1));
         struct column *column = schema_add(schema, buffer_slice(&name), COLUMN_TEXT, COLUMN_LAST);
         ok = ok && take_type(&text, column, error) && take_role(&text, column, error);
     }

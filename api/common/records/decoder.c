@@ -170,6 +170,7 @@ bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
         ok = read_plain(decoder, key, value, error);
         break;
     }
-    return ok || fail(error, "the record under %s is not a row of the table's columns: %s",
-                      key_show(decoder->schema, key).text, error->message);
+    return ok || fail_as(error, ERROR_MISFIT,
+                         "the record under %s is not a row of the table's columns: %s",
+                         key_show(decoder->schema, key).text, error->message);
 }

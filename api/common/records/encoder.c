@@ -20,7 +20,8 @@ static bool write_key(struct encoder *encoder, const struct column *column, cons
         cell_write(cell, &encoder->key);
     }
     return encoder->key.len > 0 ||
-           fail(error, "the key column \"%s\" is null or empty", text_show(column->name).text);
+           fail_as(error, ERROR_MISFIT, "the key column \"%s\" is null or empty",
+                   text_show(column->name).text);
 }
 
 static void write_csv_cell(struct encoder *encoder, const struct cell *cell)
@@ -43,16 +44,18 @@ static bool write_member(struct buffer *value, const struct column *column, cons
     buffer_append_byte(value, ':');
     cell_write_json(cell, value);
     return cell->type != COLUMN_TEXT || text_is_utf8(cell->text) ||
-           fail(error, "the text in column \"%s\" is not UTF-8, which JSON must be",
-                text_show(column->name).text);
+           fail_as(error, ERROR_MISFIT,
+                   "the text in column \"%s\" is not UTF-8, which JSON must be",
+                   text_show(column->name).text);
 }
 
 static bool write_plain(struct buffer *value, const struct column *column, const struct cell *cell,
                         struct error *error)
 {
     if (cell->is_null || cell->nanos != 0) {
-        return fail(error, "column \"%s\" is the whole value of a record, and cannot %s",
-                    text_show(column->name).text, cell->is_null ? "be null" : "have a fraction");
+        return fail_as(error, ERROR_MISFIT,
+                       "column \"%s\" is the whole value of a record, and cannot %s",
+                       text_show(column->name).text, cell->is_null ? "be null" : "have a fraction");
     }
     const void *number = cell->type == COLUMN_F64 ? (const void *)&cell->f64 : &cell->i64;
     buffer_append(value, column_type_is_string(cell->type) ? cell->text

@@ -162,13 +162,15 @@ bool key_type_is_stored_bound(const struct key_type *type, struct slice bound)
 
 static bool refuse_value(const struct column *column, struct slice text, struct error *error)
 {
-    return fail(error, "has the key column \"%s\", and \"%s\" is not %s",
-                text_show(column->name).text, text_show(text).text, cell_show_wanted(column).text);
+    return fail_as(error, ERROR_BAD_KEY, "has the key column \"%s\", and \"%s\" is not %s",
+                   text_show(column->name).text, text_show(text).text,
+                   cell_show_wanted(column).text);
 }
 
 static bool refuse_row_number(struct slice text, struct error *error)
 {
-    return fail(error, "is keyed by row numbers, and \"%s\" is not one", text_show(text).text);
+    return fail_as(error, ERROR_BAD_KEY, "is keyed by row numbers, and \"%s\" is not one",
+                   text_show(text).text);
 }
 
 bool key_type_read(const struct key_type *type, struct slice text, struct cell *value,
@@ -187,8 +189,9 @@ bool key_type_encode_columns(const struct key_type *type, struct slice text, str
 {
     *count = 0;
     if (type->columns.count == 0) {
-        return fail(error, "has one row and no key column, so \"%s\" is no key of it",
-                    text_show(text).text);
+        return fail_as(error, ERROR_BAD_KEY,
+                       "has one row and no key column, so \"%s\" is no key of it",
+                       text_show(text).text);
     }
     struct arena room = {0};
     bool ok = true;
@@ -213,8 +216,9 @@ static bool encode_declared(const struct key_type *type, struct slice text, stru
     size_t count;
     return key_type_encode_columns(type, text, key, &count, error) &&
            (count == type->columns.count ||
-            fail(error, "has the key columns %s, and \"%s\" is not a value for each",
-                 schema_show_names(&type->columns).text, text_show(text).text));
+            fail_as(error, ERROR_BAD_KEY,
+                    "has the key columns %s, and \"%s\" is not a value for each",
+                    schema_show_names(&type->columns).text, text_show(text).text));
 }
 
 bool key_type_encode(const struct key_type *type, struct slice text, struct buffer *key,
@@ -232,11 +236,13 @@ bool key_type_encode(const struct key_type *type, struct slice text, struct buff
         return refuse_row_number(text, error);
     }
     if (form == KEY_NATURAL && value.i64 < 0) {
-        return fail(error, "stores its keys as u64, and \"%s\" is negative", text_show(text).text);
+        return fail_as(error, ERROR_BAD_KEY, "stores its keys as u64, and \"%s\" is negative",
+                       text_show(text).text);
     }
     if (form != KEY_TEXT && value.nanos > 0) {
-        return fail(error, "has whole seconds as its keys, and \"%s\" has a fraction",
-                    text_show(text).text);
+        return fail_as(error, ERROR_BAD_KEY,
+                       "has whole seconds as its keys, and \"%s\" has a fraction",
+                       text_show(text).text);
     }
     key_value_encode(&value, form, key);
     return true;

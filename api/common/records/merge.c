@@ -64,12 +64,14 @@ bool merge_check_operand(enum merge_operator op, struct slice key, struct slice 
 {
     if (op == MERGE_ROW) {
         return row_is_value(operand) ||
-               fail(error, "the value for key \"%s\" is not a row; ROW takes what yak_row writes",
-                    text_show(key).text);
+               fail_as(error, ERROR_MISFIT,
+                       "the value for key \"%s\" is not a row; ROW takes what yak_row writes",
+                       text_show(key).text);
     }
     return operand.len == 8 || !merge_is_numeric(op) ||
-           fail(error, "the value for key \"%s\" is %zu bytes; %s takes values of 8 bytes",
-                text_show(key).text, operand.len, merge_name(op));
+           fail_as(error, ERROR_MISFIT,
+                   "the value for key \"%s\" is %zu bytes; %s takes values of 8 bytes",
+                   text_show(key).text, operand.len, merge_name(op));
 }
 
 static bool makes_bundle(const struct merge *merge)

@@ -52,14 +52,16 @@ bool recoder_pair_names(struct recoder *recoder, struct error *error)
     pair(recoder, is_taken, text_equal_nocase);
     bool ok = true;
     for (size_t i = 0; ok && i < recoder->from->count; i++) {
-        ok = is_taken[i] || fail(error, "there is no column \"%s\"; the table has %s",
-                                 text_show(recoder->from->columns[i].name).text,
-                                 schema_show_names(recoder->to).text);
+        ok = is_taken[i] ||
+             fail_as(error, ERROR_MISFIT, "there is no column \"%s\"; the table has %s",
+                     text_show(recoder->from->columns[i].name).text,
+                     schema_show_names(recoder->to).text);
     }
     for (size_t i = 0; ok && i < recoder->to->count; i++) {
         const struct column *column = &recoder->to->columns[i];
         ok = recoder->sources[i] != RECODER_NO_SOURCE || !column_is_key(column) ||
-             fail(error, "the key column \"%s\" is missing", text_show(column->name).text);
+             fail_as(error, ERROR_MISFIT, "the key column \"%s\" is missing",
+                     text_show(column->name).text);
     }
     free(is_taken);
     return ok;

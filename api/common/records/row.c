@@ -374,9 +374,10 @@ static bool decode_key_cell(const struct column *column, struct slice *rest, str
 static bool refuse_sum(const struct schema *schema, const struct column *column, struct slice key,
                        struct error *error)
 {
-    return fail(error, "the sum in column \"%s\" for %s does not fit %s; declare it as f64",
-                text_show(column->name).text, key_show(schema, key).text,
-                column->type == COLUMN_I64 ? "64 bits" : "its type");
+    return fail_as(error, ERROR_MISFIT,
+                   "the sum in column \"%s\" for %s does not fit %s; declare it as f64",
+                   text_show(column->name).text, key_show(schema, key).text,
+                   column->type == COLUMN_I64 ? "64 bits" : "its type");
 }
 
 bool row_decode(const struct schema *schema, struct slice key, struct slice value,
@@ -406,8 +407,9 @@ bool row_decode(const struct schema *schema, struct slice key, struct slice valu
     bool key_is_used = schema->is_numbered || key_rest.len == 0 ||
                        (key_rest.len == key.len && slice_is(key, "\1"));
     return (ok && key_is_used && value.len == 0) ||
-           fail(error, "the record with key \"%s\" is not a row of the table's columns",
-                text_show(key).text);
+           fail_as(error, ERROR_MISFIT,
+                   "the record with key \"%s\" is not a row of the table's columns",
+                   text_show(key).text);
 }
 
 static void add_u64(char *to, const char *from)

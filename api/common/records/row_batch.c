@@ -113,8 +113,9 @@ static bool check_cells(const struct row_batch *batch, size_t index, struct erro
         row_batch_get(batch, index, row, &cell);
         arena_clear(&room);
         ok = (is_empty ? cell.is_null : cell_is_valid(&cell, column, &room)) ||
-             fail(error, "row %zu of column \"%s\" is not %s", row + 1,
-                  text_show(column->name).text, is_empty ? "null" : cell_show_wanted(column).text);
+             fail_as(error, ERROR_MISFIT, "row %zu of column \"%s\" is not %s", row + 1,
+                     text_show(column->name).text,
+                     is_empty ? "null" : cell_show_wanted(column).text);
     }
     arena_fini(&room);
     return ok;
@@ -125,13 +126,15 @@ static bool check_array(const struct row_batch *batch, size_t index, struct erro
     const struct column *column = &batch->columns->columns[index];
     const struct row_array *array = &batch->arrays[index];
     if (!has_sizes(array, column->type, batch->rows)) {
-        return fail(error, "the frames of column \"%s\" are not those of %zu cells of %s",
-                    text_show(column->name).text, batch->rows, column_type_name(column->type));
+        return fail_as(error, ERROR_MISFIT,
+                       "the frames of column \"%s\" are not those of %zu cells of %s",
+                       text_show(column->name).text, batch->rows, column_type_name(column->type));
     }
     if (column->type == COLUMN_TEXT && column->trait != COLUMN_RAW &&
         !is_utf8(array, batch->rows)) {
-        return fail(error, "the text in column \"%s\" is not UTF-8; send it as bytes",
-                    text_show(column->name).text);
+        return fail_as(error, ERROR_MISFIT,
+                       "the text in column \"%s\" is not UTF-8; send it as bytes",
+                       text_show(column->name).text);
     }
     return check_cells(batch, index, error);
 }
@@ -141,14 +144,16 @@ bool row_batch_parse(struct row_batch *batch, struct schema *columns, const stru
 {
     const struct slice *head = *frames;
     if (*count < ROW_BATCH_HEAD_FRAMES || head[1].len != sizeof(uint32_t)) {
-        return fail(error, "a batch starts with its columns and a u32 count of rows");
+        return fail_as(error, ERROR_MISFIT,
+                       "a batch starts with its columns and a u32 count of rows");
     }
     if (!schema_parse(columns, head[0], error)) {
         return false;
     }
     size_t used = ROW_BATCH_HEAD_FRAMES + ROW_ARRAY_FRAMES * columns->count;
     if (columns->layout != SCHEMA_ROWS || *count < used) {
-        return fail(error, "a batch has the layout rows, and three frames for each column");
+        return fail_as(error, ERROR_MISFIT,
+                       "a batch has the layout rows, and three frames for each column");
     }
     *batch = (struct row_batch){columns, load_u32(head[1].data),
                                 (const struct row_array *)(head + ROW_BATCH_HEAD_FRAMES)};
@@ -232,8 +237,7 @@ static bool add_seconds(struct buffer *data, const struct column *column, const 
     }
     struct buffer text = {0};
     cell_write(cell, &text);
-    error_set(error, ERROR_GENERAL,
-              "column \"%s\" is %s, and 64 bits of that unit cannot hold %s%s",
+    error_set(error, ERROR_MISFIT, "column \"%s\" is %s, and 64 bits of that unit cannot hold %s%s",
               text_show(column->name).text, column_show_type(column).text, buffer_text(&text),
               unit == 1 && column->type != COLUMN_DURATION ? ": they reach from 1677 to 2262" : "");
     buffer_fini(&text);

@@ -76,37 +76,41 @@ static bool check_column(const struct schema *schema, const struct column *colum
 {
     struct shown name = text_show(column->name);
     if (column->name.len > SCHEMA_MAX_NAME) {
-        return fail(error, "the name of column \"%s\" is over %d bytes", name.text,
-                    SCHEMA_MAX_NAME);
+        return fail_as(error, ERROR_BAD_REQUEST, "the name of column \"%s\" is over %d bytes",
+                       name.text, SCHEMA_MAX_NAME);
     }
     if (schema_find(schema, column->name) != column) {
-        return fail(error, "there are two columns named \"%s\"", name.text);
+        return fail_as(error, ERROR_BAD_REQUEST, "there are two columns named \"%s\"", name.text);
     }
     const char *role = column_role_name(column->role);
     bool is_declared = schema_declares_keys(schema);
     if (!is_declared && column->role != COLUMN_LAST &&
         (column->role != COLUMN_KEY || schema->is_numbered)) {
-        return fail(error, "column \"%s\" has the role %s, which only declared rows have",
-                    name.text, role);
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "column \"%s\" has the role %s, which only declared rows have", name.text,
+                       role);
     }
     if (column->trait == COLUMN_WIDE && !schema_stores_text(schema)) {
-        return fail(error, "column \"%s\" is of the type wide, which only csv and json have",
-                    name.text);
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "column \"%s\" is of the type wide, which only csv and json have",
+                       name.text);
     }
     if (schema->layout == SCHEMA_PLAIN && column->type > COLUMN_BYTES) {
-        return fail(error, "column \"%s\" is of the type %s, which plain records do not have",
-                    name.text, column_type_name(column->type));
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "column \"%s\" is of the type %s, which plain records do not have",
+                       name.text, column_type_name(column->type));
     }
     return suits_role(column, is_declared) ||
-           fail(error, "column \"%s\" is of the type %s, which %s %s", name.text,
-                column_type_name(column->type), column_is_key(column) ? "cannot be a" : "has no",
-                column_is_key(column) ? "key here" : role);
+           fail_as(error, ERROR_BAD_REQUEST, "column \"%s\" is of the type %s, which %s %s",
+                   name.text, column_type_name(column->type),
+                   column_is_key(column) ? "cannot be a" : "has no",
+                   column_is_key(column) ? "key here" : role);
 }
 
 bool schema_check(const struct schema *schema, struct error *error)
 {
     if (schema->count > SCHEMA_MAX_COLUMNS) {
-        return fail(error, "there are over %d columns", SCHEMA_MAX_COLUMNS);
+        return fail_as(error, ERROR_BAD_REQUEST, "there are over %d columns", SCHEMA_MAX_COLUMNS);
     }
     size_t keys = 0;
     for (size_t i = 0; i < schema->count; i++) {
@@ -116,13 +120,14 @@ bool schema_check(const struct schema *schema, struct error *error)
         keys += column_is_key(&schema->columns[i]);
     }
     if (schema->layout != SCHEMA_ROWS && keys > 1) {
-        return fail(error, "only declared rows have more than one key column");
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "only declared rows have more than one key column");
     }
     if (schema->layout == SCHEMA_PLAIN && schema->count != keys + 1) {
-        return fail(error, "plain records have one column besides the key");
+        return fail_as(error, ERROR_BAD_REQUEST, "plain records have one column besides the key");
     }
     return schema->count > 0 || schema->layout == SCHEMA_NONE || schema->layout == SCHEMA_JSON ||
-           fail(error, "there is no column");
+           fail_as(error, ERROR_BAD_REQUEST, "there is no column");
 }
 
 /* The word's index, or `count`. */
@@ -146,7 +151,8 @@ static bool parse_column(struct schema *schema, struct slice line, struct error 
     }
     struct buffer name = {0};
     bool ok = (has_type && column.role < COLUMN_ROLES && text_unescape(&name, rest)) ||
-              fail(error, "\"%s\" is not a column's type, role and name", text_show(line).text);
+              fail_as(error, ERROR_BAD_REQUEST, "\"%s\" is not a column's type, role and name",
+                      text_show(line).text);
     if (ok) {
         column.name = buffer_slice(&name);
         schema_add_copy(schema, &column);
@@ -162,8 +168,9 @@ bool schema_parse(struct schema *schema, struct slice text, struct error *error)
     schema->is_numbered = layout < SCHEMA_LAYOUTS;
     layout = schema->is_numbered ? layout : index_of(word, layout_names, SCHEMA_LAYOUTS);
     if (layout == SCHEMA_LAYOUTS || (layout == SCHEMA_NONE && text.len > 0)) {
-        return fail(error, "the columns start with \"%s\"; it must be csv, json, plain or rows",
-                    text_show(word).text);
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "the columns start with \"%s\"; it must be csv, json, plain or rows",
+                       text_show(word).text);
     }
     schema->layout = (enum schema_layout)layout;
     while (text.len > 0 && schema->count <= SCHEMA_MAX_COLUMNS) {

@@ -1,5 +1,7 @@
 #include "api/common/transport/message.h"
 
+#include "api/common/base/buffer.h"
+
 #include <errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
@@ -59,6 +61,14 @@ void message_add_text(struct message *message, const char *format, ...)
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     message_add(message, slice_of_text(text));
+}
+
+void message_add_error(struct message *message, const struct error *error)
+{
+    struct buffer frame = {0};
+    buffer_printf(&frame, "%s%c%s%c", error->message, '\0', error_kind_word(error->kind), '\0');
+    message_add(message, buffer_slice(&frame));
+    buffer_fini(&frame);
 }
 
 void message_add_string(struct message *message, const char *text)

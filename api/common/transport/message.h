@@ -3,6 +3,7 @@
 
 #include <zmq.h>
 
+#include "api/common/base/error.h"
 #include "api/common/records/chunk.h"
 
 struct message {
@@ -25,6 +26,8 @@ __attribute__((format(printf, 2, 3))) void message_add_text(struct message *mess
                                                             const char *format, ...);
 /* With its NUL, as the protocol wants error messages. */
 void message_add_string(struct message *message, const char *text);
+/* One frame: the message and the word of its code, each with a NUL after it. */
+void message_add_error(struct message *message, const struct error *error);
 /* A name frame and a value frame of text. An empty value adds neither. */
 void message_add_field(struct message *message, const char *name, struct slice value);
 void message_add_number(struct message *message, const char *name, int64_t value);

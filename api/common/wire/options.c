@@ -171,7 +171,7 @@ static bool check_columns(const struct option *option, struct slice value, struc
 {
     struct schema schema = {0};
     bool ok = schema_parse(&schema, value, error) ||
-              fail(error, "option %s: %s", option->name, error->message);
+              fail_as(error, ERROR_BAD_REQUEST, "option %s: %s", option->name, error->message);
     schema_fini(&schema);
     return ok;
 }
@@ -179,8 +179,8 @@ static bool check_columns(const struct option *option, struct slice value, struc
 static bool refuse(const struct option *option, struct slice value, const char *expected,
                    struct error *error)
 {
-    return fail(error, "option %s is \"%s\"; it must be %s", option->name, text_show(value).text,
-                expected);
+    return fail_as(error, ERROR_BAD_REQUEST, "option %s is \"%s\"; it must be %s", option->name,
+                   text_show(value).text, expected);
 }
 
 static bool store_choice(const struct option *option, int *target, struct slice value,
@@ -244,7 +244,7 @@ static bool refuse_unknown(unsigned audience, struct slice name, struct error *e
         }
     }
 
-    error_set(error, ERROR_GENERAL, "unknown option \"%s\"; this request takes %s",
+    error_set(error, ERROR_BAD_REQUEST, "unknown option \"%s\"; this request takes %s",
               text_show(name).text, buffer_text(&names));
     buffer_fini(&names);
     return false;
@@ -257,7 +257,7 @@ bool options_set(struct options *options, uint8_t type, struct slice name, struc
     for (size_t i = 0; i < COUNT_OF(known); i++) {
         if ((known[i].audience & audience) && slice_is(name, known[i].name)) {
             if (options->seen & (UINT64_C(1) << i)) {
-                return fail(error, "option %s is given twice", known[i].name);
+                return fail_as(error, ERROR_BAD_REQUEST, "option %s is given twice", known[i].name);
             }
             options->seen |= UINT64_C(1) << i;
             return store(&known[i], (char *)options + known[i].offset, value, error);

@@ -50,7 +50,8 @@ static bool check_keys(const struct slice *keys, size_t count, struct error *err
 {
     for (size_t i = 0; i < count; i++) {
         if (keys[i].len == 0) {
-            return fail(error, "key %zu is empty; keys have at least one byte", i + 1);
+            return fail_as(error, ERROR_BAD_REQUEST,
+                           "key %zu is empty; keys have at least one byte", i + 1);
         }
     }
     return true;
@@ -60,7 +61,8 @@ static bool check_record(struct slice record_key, struct slice record_value, siz
                          struct error *error)
 {
     return record_key.len > 0 || record_value.len == 0 ||
-           fail(error, "key %zu is empty; keys have at least one byte", index + 1);
+           fail_as(error, ERROR_BAD_REQUEST, "key %zu is empty; keys have at least one byte",
+                   index + 1);
 }
 
 static bool check_paired(const struct slice *items, size_t count, const char *what,
@@ -85,8 +87,9 @@ static bool check_records(const struct slice *items, size_t count, struct error 
 
 static bool tail_nothing(struct request *request, struct error *error)
 {
-    return request->item_count == 0 || fail(error, "the %s request has %zu frames too many",
-                                            request_name(request->type), request->item_count);
+    return request->item_count == 0 ||
+           fail_as(error, ERROR_BAD_REQUEST, "the %s request has %zu frames too many",
+                   request_name(request->type), request->item_count);
 }
 
 /* A name may become a file's. */
@@ -103,11 +106,12 @@ static bool is_name(struct slice text)
 static bool tail_name(struct request *request, struct error *error)
 {
     struct slice text = request->name;
-    return is_name(text) ? tail_nothing(request, error)
-                         : fail(error,
-                                "\"%s\" is not a valid name; use up to %d letters, digits, dots, "
-                                "dashes and underscores, starting with a letter or digit",
-                                text_show(text).text, MAX_NAME);
+    return is_name(text)
+               ? tail_nothing(request, error)
+               : fail_as(error, ERROR_BAD_REQUEST,
+                         "\"%s\" is not a valid name; use up to %d letters, digits, dots, "
+                         "dashes and underscores, starting with a letter or digit",
+                         text_show(text).text, MAX_NAME);
 }
 
 /* No name can be taken for a number. Only a rename has an empty one. */
@@ -119,17 +123,19 @@ static bool tail_table_name(struct request *request, struct error *error)
     }
     return isalpha((unsigned char)text.data[0]) && is_name(text)
                ? tail_nothing(request, error)
-               : fail(error,
-                      "\"%s\" is not a valid name for a table; use up to %d letters, digits, dots, "
-                      "dashes and underscores, starting with a letter",
-                      text_show(text).text, MAX_NAME);
+               : fail_as(
+                     error, ERROR_BAD_REQUEST,
+                     "\"%s\" is not a valid name for a table; use up to %d letters, digits, dots, "
+                     "dashes and underscores, starting with a letter",
+                     text_show(text).text, MAX_NAME);
 }
 
 static bool tail_tables(struct request *request, struct error *error)
 {
     for (size_t i = 0; i < request->item_count; i++) {
         if (request->items[i].len != 4) {
-            return fail(error, "a table frame is %zu bytes; it must be 4", request->items[i].len);
+            return fail_as(error, ERROR_BAD_REQUEST, "a table frame is %zu bytes; it must be 4",
+                           request->items[i].len);
         }
     }
     return true;
@@ -138,7 +144,7 @@ static bool tail_tables(struct request *request, struct error *error)
 /* Values of a key, of which an empty one may be a null. */
 static bool tail_values(struct request *request, struct error *error)
 {
-    return request->item_count > 0 || fail(error, "the key frame is missing");
+    return request->item_count > 0 || fail_as(error, ERROR_BAD_REQUEST, "the key frame is missing");
 }
 
 static bool tail_keys(struct request *request, struct error *error)
@@ -149,7 +155,8 @@ static bool tail_keys(struct request *request, struct error *error)
 static bool tail_chunk(struct request *request, struct error *error)
 {
     if (request->item_count != CHUNK_COLUMNS) {
-        return fail(error, "a chunk is 4 frames, not %zu", request->item_count);
+        return fail_as(error, ERROR_BAD_REQUEST, "a chunk is 4 frames, not %zu",
+                       request->item_count);
     }
     struct chunk *chunk = &request->chunk;
     if (!chunk_parse(chunk, request->items, error)) {
@@ -168,8 +175,9 @@ static bool tail_records(struct request *request, struct error *error)
     if (request->flags[0] & YAKJOB_WRITE_COLUMNS) {
         return tail_chunk(request, error);
     }
-    return request->item_count > 0 ? check_records(request->items, request->item_count, error)
-                                   : fail(error, "the key and value frames are missing");
+    return request->item_count > 0
+               ? check_records(request->items, request->item_count, error)
+               : fail_as(error, ERROR_BAD_REQUEST, "the key and value frames are missing");
 }
 
 static bool tail_settings(struct request *request, struct error *error)
@@ -189,14 +197,16 @@ static bool tail_options(struct request *request, struct error *error)
         }
     }
     return request->chunk_size > 0 ||
-           fail(error, "the chunk size is 0; send an empty frame for the default");
+           fail_as(error, ERROR_BAD_REQUEST,
+                   "the chunk size is 0; send an empty frame for the default");
 }
 
 static bool tail_numbers(struct request *request, struct error *error)
 {
     for (size_t i = 0; i < request->item_count; i++) {
         if (request->items[i].len != 8) {
-            return fail(error, "a number frame is %zu bytes; it must be 8", request->items[i].len);
+            return fail_as(error, ERROR_BAD_REQUEST, "a number frame is %zu bytes; it must be 8",
+                           request->items[i].len);
         }
     }
     return true;
@@ -206,7 +216,8 @@ static bool tail_search(struct request *request, struct error *error)
 {
     const struct slice *items = request->items;
     if (request->item_count < 2 || items[0].len != 8 || items[1].len != 8) {
-        return fail(error, "this query starts with two frames of 8 bytes: an APID and a count");
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "this query starts with two frames of 8 bytes: an APID and a count");
     }
     request->apid = load_u64(items[0].data);
     request->limit = load_u64(items[1].data);
@@ -223,18 +234,20 @@ static bool tail_query(struct request *request, struct error *error)
     case YAKJOB_QUERY_LOG:
     case YAKJOB_QUERY_BAD_RECORDS:
         if (request->item_count != 1) {
-            return fail(error, "this query takes one APID frame");
+            return fail_as(error, ERROR_BAD_REQUEST, "this query takes one APID frame");
         }
         break;
     case YAKJOB_QUERY_HISTORY:
         if (request->item_count != 2) {
-            return fail(error, "this query takes two frames: an APID and a count");
+            return fail_as(error, ERROR_BAD_REQUEST,
+                           "this query takes two frames: an APID and a count");
         }
         break;
     case YAKJOB_QUERY_SEARCH:
         return tail_search(request, error);
     default:
-        return fail(error, "unknown statistics query 0x%02x", request->flags[0]);
+        return fail_as(error, ERROR_BAD_REQUEST, "unknown statistics query 0x%02x",
+                       request->flags[0]);
     }
     return tail_numbers(request, error);
 }
@@ -257,15 +270,15 @@ bool request_next_group(const struct request *request, size_t *position,
 static bool tail_groups(struct request *request, struct error *error)
 {
     if (request->item_count == 0) {
-        return fail(error, "the group header frame is missing");
+        return fail_as(error, ERROR_BAD_REQUEST, "the group header frame is missing");
     }
     for (size_t position = 0, number = 1; position < request->item_count; number++) {
         struct slice header = request->items[position];
         if (header.len != GROUP_HEADER_SIZE || (uint8_t)header.data[8] > YAKJOB_GROUP_DELETE) {
-            return fail(error,
-                        "the header of group %zu must be 9 bytes: table, count, and 0 (put) "
-                        "or 1 (delete)",
-                        number);
+            return fail_as(error, ERROR_BAD_REQUEST,
+                           "the header of group %zu must be 9 bytes: table, count, and 0 (put) "
+                           "or 1 (delete)",
+                           number);
         }
         struct request_group group;
         request_next_group(request, &position, &group);
@@ -300,7 +313,8 @@ static bool tail_mapper(struct request *request, struct error *error)
     request->code = items[at + 1];
     request->item_count = at;
     return request->options.mapper.len == 0 || request->code.len == 0 ||
-           fail(error, "the request has both yak.mapper and bitcode; send one of them");
+           fail_as(error, ERROR_BAD_REQUEST,
+                   "the request has both yak.mapper and bitcode; send one of them");
 }
 
 /* Which statuses a request's errors get. */
@@ -446,12 +460,14 @@ bool request_decode_header(struct request *request, struct slice header, struct 
                     .until_ms = REQUEST_NO_NUMBER},
     };
     if (!request_has_magic(header)) {
-        return fail(error, "the header frame must start with 0x31, 0x01 and a request type");
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "the header frame must start with 0x31, 0x01 and a request type");
     }
     request->id = slice_after(header, 3);
     const struct layout *layout = layout_of((uint8_t)header.data[2]);
     if (layout == NULL) {
-        return fail(error, "unknown request type 0x%02x", (uint8_t)header.data[2]);
+        return fail_as(error, ERROR_BAD_REQUEST, "unknown request type 0x%02x",
+                       (uint8_t)header.data[2]);
     }
     request->type = layout->type;
     unsigned unknown = 0;
@@ -460,7 +476,7 @@ bool request_decode_header(struct request *request, struct slice header, struct 
         request->id = slice_after(request->id, 1);
         unknown |= request->flags[i] & ~(unsigned)layout->flags[i];
     }
-    return unknown == 0 || fail(error, "unknown flags 0x%02x", unknown);
+    return unknown == 0 || fail_as(error, ERROR_BAD_REQUEST, "unknown flags 0x%02x", unknown);
 }
 
 static bool decode_field(struct request *request, const struct field *field, struct slice frame,
@@ -472,11 +488,12 @@ static bool decode_field(struct request *request, const struct field *field, str
     }
     if (field->size == 0) {
         memcpy(member, &frame, sizeof frame);
-        return frame.len > 0 || fail(error, "the %s frame is empty", field->name);
+        return frame.len > 0 ||
+               fail_as(error, ERROR_BAD_REQUEST, "the %s frame is empty", field->name);
     }
     if (frame.len != field->size) {
-        return fail(error, "the %s frame is %zu bytes; it must be %zu%s", field->name, frame.len,
-                    field->size, field->may_be_empty ? " or empty" : "");
+        return fail_as(error, ERROR_BAD_REQUEST, "the %s frame is %zu bytes; it must be %zu%s",
+                       field->name, frame.len, field->size, field->may_be_empty ? " or empty" : "");
     }
     memcpy(member, frame.data, frame.len);
     return true;
@@ -498,7 +515,8 @@ bool request_decode(struct request *request, const struct slice *frames, size_t 
         }
     }
     if (layout->fields[used] != NULL && layout->fields[used + layout->optional] != NULL) {
-        return fail(error, "the %s frame is missing", layout->fields[used]->name);
+        return fail_as(error, ERROR_BAD_REQUEST, "the %s frame is missing",
+                       layout->fields[used]->name);
     }
     request->items = frames + used + 1;
     request->item_count = count - used - 1;

@@ -172,6 +172,7 @@ static size_t exchange_all(struct pipeline *pipeline, struct store *store)
         if (link_status_of(&exchange->response) != YAKJOB_STATUS_OK) {
             link_refusal(&store->link, &exchange->response);
             exchange->cause = memory_copy(slice_of_text(store->settings.error.message));
+            exchange->kind = store->settings.error.kind;
         } else if (pipeline->max_size > 0 && i + 1 < pipeline->count &&
                    (size += exchange->response.size) > pipeline->max_size) {
             message_fini(&exchange->response);
@@ -198,7 +199,7 @@ bool pipeline_run(struct pipeline *pipeline, struct store *store, struct error *
     }
     for (size_t i = 0; i < pipeline->count; i++) {
         if (pipeline->items[i].cause != NULL) {
-            return fail(error, "%s", pipeline->items[i].cause);
+            return fail_as(error, pipeline->items[i].kind, "%s", pipeline->items[i].cause);
         }
     }
     return true;

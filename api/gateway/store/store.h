@@ -54,6 +54,7 @@ struct exchange {
     struct message response;
     /* NULL if it succeeded. */
     char *cause;
+    enum error_kind kind;
 };
 
 /* Requests that are sent without waiting for each other. A zeroed one is empty. */

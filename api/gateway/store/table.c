@@ -45,7 +45,7 @@ static bool describe(const struct table *table, struct store *store, struct plac
 
 static bool is_no_table(const struct store *store, const struct error *error)
 {
-    return store_was_refused(store) && strstr(error->message, "no table") != NULL;
+    return store_was_refused(store) && error->kind == ERROR_NO_TABLE;
 }
 
 static bool make(const struct table *table, struct store *store, uint32_t number,

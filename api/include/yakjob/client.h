@@ -18,6 +18,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include <yakjob/errors.h>
 #include <yakjob/protocol.h>
 
 #ifdef __cplusplus
@@ -85,6 +86,8 @@ struct yakjob_client *yakjob_client_new(const char *endpoint);
 /* After its streams are closed. NULL is allowed. */
 void yakjob_client_free(struct yakjob_client *client);
 const char *yakjob_error(const struct yakjob_client *client);
+/* After YAKJOB_FAILED: the code that goes with that message. */
+enum yakjob_error_code yakjob_error_code(const struct yakjob_client *client);
 
 /* The file of this client's secret key, and the server's public key or its file. NULL keeps one. */
 void yakjob_set_keys(struct yakjob_client *client, const char *key_file, const char *server_key);

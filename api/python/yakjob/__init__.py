@@ -1,5 +1,6 @@
 """The Python client of yakjob. docs/clients.md is the guide."""
 
+from . import refusals
 from .catalog import TableInfo
 from .chunk import Chunk
 from .client import Client
@@ -8,6 +9,7 @@ from .columns.schema import Column
 from .compiler import compile_mapper
 from .errors import CompileError, Error, JobFailed, JobWarning, Refused, Uncertain, Unreachable
 from .job import Job, JobStatus
+from .refusals import *  # noqa: F401, F403
 from .streams import Consumer, Load, Pull
 from .table import Table
 
@@ -34,3 +36,4 @@ __all__ = [
     "Unreachable",
     "compile_mapper",
 ]
+__all__ += refusals.__all__

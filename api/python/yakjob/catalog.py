@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from .columns.schema import Column, Schema
-from .errors import Refused
 from .link import Link
+from .refusals import NoTable
 from .wire import Request, bytes_of, number_of, pairs, text_of, time_of, u32
 
 # A table's number or its name.
@@ -102,16 +102,14 @@ def _ask(link: Link, kind: Request, table: TableId) -> int:
 
 
 def find(link: Link, table: TableId) -> int:
-    """The table's number. An unknown name raises Refused."""
+    """The table's number. An unknown name raises NoTable."""
     return _ask(link, Request.FIND_TABLE, table)
 
 
 def is_known(link: Link, name: str) -> bool:
     try:
         find(link, name)
-    except Refused as refusal:
-        if "no table" not in str(refusal):
-            raise
+    except NoTable:
         return False
     return True
 

@@ -6,7 +6,9 @@ class Error(Exception):
 
 
 class Refused(Error):
-    """The server answered with an error."""
+    """The server answered with an error. Most codes have a subclass."""
+
+    code = "failed"
 
 
 class Unreachable(Error, ConnectionError):
@@ -18,11 +20,12 @@ class Uncertain(Error, ConnectionError):
 
 
 class JobFailed(Error):
-    """A job ended without succeeding. `outcome` says how."""
+    """A job ended without succeeding. `outcome` says how, and `code` why."""
 
-    def __init__(self, message: str, outcome: str = "failed") -> None:
+    def __init__(self, message: str, outcome: str = "failed", code: str | None = None) -> None:
         super().__init__(message)
         self.outcome = outcome
+        self.code = code or outcome
 
 
 class CompileError(Error):

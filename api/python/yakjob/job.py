@@ -7,8 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 from .columns.schema import Column, Schema
-from .errors import JobFailed, Refused
+from .errors import JobFailed
 from .link import Link
+from .refusals import TooLate
 from .wire import (
     Request,
     flag,
@@ -24,7 +25,10 @@ from .wire import (
 
 TYPES = {0x10: "pull", 0x11: "push", 0x12: "map", 0x20: "copy", 0x21: "load"}
 STATES = {0x10: "initializing", 0x20: "running", 0x30: "terminating", 0x40: "terminated"}
-TEXTS = ("outcome", "error", "merge", "input_name", "output_name", "mapper", "mapper_sha256")
+TEXTS = (
+    "outcome", "error", "error_code", "merge", "input_name", "output_name", "mapper",
+    "mapper_sha256",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,6 +61,8 @@ class JobStatus:
     warnings: tuple[str, ...] = ()
     rerun_of: int | None = None
     restarts: int = 0
+    # If the outcome is "failed".
+    error_code: str | None = None
     # For a stage of a run on a cluster: the JSON paths that no record had, and those that some had.
     _paths_absent: tuple[str, ...] = dataclasses.field(default=(), repr=False)
     _paths_present: tuple[str, ...] = dataclasses.field(default=(), repr=False)
@@ -180,7 +186,8 @@ class Job:
                 return status
             if status.outcome is not None:
                 cause = f": {status.error}" if status.error else ""
-                raise JobFailed(f"job {self.apid} {status.outcome}{cause}", status.outcome)
+                message = f"job {self.apid} {status.outcome}{cause}"
+                raise JobFailed(message, status.outcome, status.error_code)
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"job {self.apid} is still {status.state}")
 
@@ -209,8 +216,6 @@ class Job:
         """False if it is too late: the job is committing, or has ended otherwise."""
         try:
             self._link.call(Request.CANCEL, [u64(self.apid)], repeatable=True)
-        except Refused as refusal:
-            if "too late" not in str(refusal):
-                raise
+        except TooLate:
             return False
         return True

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import zmq
 
+from . import refusals
 from .errors import Error, Refused, Uncertain, Unreachable
 from .wire import Frame, Request, u64
 
@@ -28,6 +29,9 @@ EVENTS = (
 )
 
 _monitor_numbers = itertools.count()
+REFUSALS: dict[str, type[Refused]] = {
+    kind.code: kind for kind in (getattr(refusals, name) for name in refusals.__all__)
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +55,8 @@ class Response:
     def refusal(self) -> Refused:
         if not self.frames:
             return Refused(f"the server answered with status {self.status:#04x}")
-        return Refused(bytes(self.frames[-1]).rstrip(b"\0").decode(errors="backslashreplace"))
+        message, _, code = bytes(self.frames[-1]).decode(errors="backslashreplace").partition("\0")
+        return REFUSALS.get(code.rstrip("\0"), Refused)(message)
 
     def checked(self) -> list[bytes]:
         if self.status != 0:
@@ -83,7 +88,7 @@ def _is_closed_to_us(endpoint: str) -> bool:
 
 
 def _not_admitted(endpoint: str) -> Refused:
-    return Refused(
+    return refusals.Denied(
         f"the server at {endpoint} does not admit this user (uid {os.geteuid()}); run as the "
         "server's user, or join the group in its --allow-group, which for the packaged service is "
         "yakjob"
@@ -160,7 +165,7 @@ class Link:
             if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH and not self.settings.key_file:
                 raise _not_admitted(endpoint)
             if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-                raise Refused(f"the server at {endpoint} does not accept this client's key")
+                raise refusals.Denied(f"the server at {endpoint} does not accept this client's key")
             if event not in (0, zmq.EVENT_CONNECTED) and time.monotonic() - start >= patience:
                 break
         if reached:

@@ -6,7 +6,8 @@ from . import catalog
 from .catalog import TableId
 from .client import Client
 from .columns.schema import NUMBERED, Schema, join
-from .errors import Error, Refused
+from .errors import Error
+from .refusals import InUse, NoTable
 from .table import Table
 
 FIRST_SCRATCH_TABLE = 0xC000_0000
@@ -68,7 +69,7 @@ def check_unused(clients: Sequence[Client], table: TableId, only_writers: bool) 
             figures = job.statistics
             writes = figures.get("output_table") == number or "watched_version" in figures
             if writes or not only_writers:
-                raise Refused(
+                raise InUse(
                     f"{client.settings.endpoint}: table {table} is in use by job {job.apid}; wait "
                     "for that to end, or cancel it"
                 )
@@ -84,13 +85,13 @@ def find_everywhere(
     parts = [client.table(table, values) for client in clients]
     lacking = [part._link.settings.endpoint for part in parts if not is_there(part)]
     if 0 < len(lacking) < len(parts):
-        raise Refused(
+        raise NoTable(
             f"table {table} does not exist on {', '.join(lacking)}, though it does on other "
             f"shards; if no records are missing, cluster.table({table!r}).open() makes it there"
         )
     found = [part._found() for part in parts]
     if lacking:
-        raise Refused(f"table {table} does not exist")
+        raise NoTable(f"table {table} does not exist")
     return found
 
 

@@ -59,5 +59,5 @@ class Trial:
                 job.wait()
             except JobFailed as failure:
                 cause = str(failure).replace(str(self._tables[0].number), self._label)
-                raise JobFailed(cause, failure.outcome) from None
+                raise JobFailed(cause, failure.outcome, failure.code) from None
         return str(schema_over(self._tables)) if self._has_values else None

@@ -48,11 +48,12 @@ static bool find_cleared(struct copy *copy, const struct request *request, struc
     struct snapshot *target = snapshot_new(copy->target);
     bool ok = keys_find_range_in(copy->target, target, &bounds, &copy->cleared, error);
     snapshot_release(target);
-    return ok && (!range_has_gaps(&copy->cleared) ||
-                  fail(error,
-                       "table %s does not store its keys in the order of their values, so a copy "
-                       "cannot replace a range of it; delete the range, and then copy it",
-                       names_label(&copy->job->server->catalog, request->target).text));
+    return ok &&
+           (!range_has_gaps(&copy->cleared) ||
+            fail_as(error, ERROR_BAD_KEY,
+                    "table %s does not store its keys in the order of their values, so a copy "
+                    "cannot replace a range of it; delete the range, and then copy it",
+                    names_label(&copy->job->server->catalog, request->target).text));
 }
 
 static bool prepare(struct job *job, const struct request *request, struct error *error)
@@ -100,10 +101,10 @@ static bool choose_operator(struct copy *copy, struct error *error)
     job_set_operator(copy->job, copy->output.op);
     if (merge_is_numeric(source) && merge_is_numeric(copy->output.op) &&
         (source == MERGE_INT64ADD) != (copy->output.op == MERGE_INT64ADD)) {
-        return fail(error,
-                    "the source's operator is %s and the target's is %s, so integers and floats "
-                    "would be mistaken for each other; convert them with a mapper",
-                    merge_name(source), merge_name(copy->output.op));
+        return fail_as(error, ERROR_MISFIT,
+                       "the source's operator is %s and the target's is %s, so integers and floats "
+                       "would be mistaken for each other; convert them with a mapper",
+                       merge_name(source), merge_name(copy->output.op));
     }
     return commit_check_ahead(copy->job, copy->target, &copy->output, error);
 }
@@ -141,13 +142,14 @@ static bool check_row(const struct copy *copy, struct change row, struct error *
 {
     struct buffer present = {0};
     bool found;
-    bool ok = table_get(copy->target, copy->rows, row.key, &present, &found, error) &&
-              (!found || slice_equal(buffer_slice(&present), row.value) ||
-               fail(error,
-                    "the copy would overwrite %s of table %s with another row of that number; use "
-                    "--replace (replace=True) if it is meant to, or load the rows to add them",
-                    key_show(&copy->output.columns, row.key).text,
-                    names_label(&copy->job->server->catalog, table_id(copy->target)).text));
+    bool ok =
+        table_get(copy->target, copy->rows, row.key, &present, &found, error) &&
+        (!found || slice_equal(buffer_slice(&present), row.value) ||
+         fail_as(error, ERROR_DUPLICATE_KEY,
+                 "the copy would overwrite %s of table %s with another row of that number; use "
+                 "--replace (replace=True) if it is meant to, or load the rows to add them",
+                 key_show(&copy->output.columns, row.key).text,
+                 names_label(&copy->job->server->catalog, table_id(copy->target)).text));
     buffer_fini(&present);
     return ok;
 }

@@ -59,11 +59,12 @@ static bool find_last_row(struct job *job, struct fold *output, struct error *er
     bool ok = cursor_edge_key(output->table, NULL, &all, true, &last, error);
     bool is_number = last.len == sizeof(uint64_t) && last.data[0] == 0;
     output->rows_before = is_number ? be64toh(load_u64(last.data)) : 0;
-    ok = ok && (is_number || last.len == 0 ||
-                fail(error,
-                     "the last key of table %s is not a row number; give the rows keys with --key "
-                     "(key=), or replace the table",
-                     names_label(&job->server->catalog, table_id(output->table)).text));
+    ok = ok &&
+         (is_number || last.len == 0 ||
+          fail_as(error, ERROR_MISFIT,
+                  "the last key of table %s is not a row number; give the rows keys with --key "
+                  "(key=), or replace the table",
+                  names_label(&job->server->catalog, table_id(output->table)).text));
     buffer_fini(&last);
     range_fini(&all);
     return ok;

@@ -147,7 +147,7 @@ static bool store_part(struct index_builder *builder, struct slice part, struct 
     bool fits_memory = take_from_budget(builder->budget, LOOKUP_IN_MEMORY, part.len);
     place->region = fits_memory ? LOOKUP_IN_MEMORY : LOOKUP_ON_DISK;
     if (!fits_memory && !take_from_budget(builder->budget, LOOKUP_ON_DISK, part.len)) {
-        return fail(error, "it is larger than --job-disk-mb");
+        return fail_as(error, ERROR_OVER_LIMIT, "it is larger than --job-disk-mb");
     }
     int fd = reserve(builder, part.len, place);
     if (fd < 0 || !files_write_at(fd, part, place->offset)) {

@@ -187,12 +187,14 @@ bool census_judge(struct census *census, struct job *job, bool is_partial, struc
         struct shown table = text_show_line(asked->table);
         struct shown name = text_show(asked->name);
         if (sighting == SIGHTING_NOTHING) {
-            return fail(error, "no record read from %s has the member \"%s\"; they have %s; %s",
-                        table.text, name.text, members_of(census, asked->table).text, advice);
+            return fail_as(error, ERROR_MAPPER_FAILED,
+                           "no record read from %s has the member \"%s\"; they have %s; %s",
+                           table.text, name.text, members_of(census, asked->table).text, advice);
         }
         if (sighting != SIGHTING_WHOLE) {
-            return fail(error, "no record read from %s has the path \"%s\"; %s", table.text,
-                        name.text, advice);
+            return fail_as(error, ERROR_MAPPER_FAILED,
+                           "no record read from %s has the path \"%s\"; %s", table.text, name.text,
+                           advice);
         }
     }
     return true;

@@ -158,10 +158,10 @@ static bool serve(struct client_input *input, const struct request *request, str
     struct job *job = input->job;
     if (!is_open(input)) {
         return input->is_complete ? intake_check_count(job, request, error)
-                                  : fail(error,
-                                         "job %" PRIu64 " has stopped; wait for it to "
-                                         "learn why",
-                                         job->record.apid);
+                                  : fail_as(error, ERROR_JOB_STOPPED,
+                                            "job %" PRIu64 " has stopped; wait for it to "
+                                            "learn why",
+                                            job->record.apid);
     }
     if (request->type == YAKJOB_COMMIT_LOAD) {
         bool has_all = intake_check_count(job, request, error);

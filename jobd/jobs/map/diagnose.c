@@ -43,7 +43,8 @@ static struct error describe_fate(struct executor *executor)
     struct slice place =
         worker->fate == WORKER_CRASHED ? place_of_crash(executor) : slice_of(NULL, 0);
     if (place.len > 0) {
-        error_set(&fate, ERROR_GENERAL, "%s in %.*s", fate.message, (int)place.len, place.data);
+        error_set(&fate, ERROR_MAPPER_FAILED, "%s in %.*s", fate.message, (int)place.len,
+                  place.data);
     }
     return fate;
 }
@@ -119,10 +120,10 @@ bool diagnose_worker(struct executor *executor, struct error *error)
     const char *subject = callback_names[executor->worker->last_status.callback];
     char *on_key = describe_key(executor);
     if (executor->worker->fate == WORKER_FAILED) {
-        error_set(error, ERROR_GENERAL, "%s failed%s: %s", subject, on_key,
+        error_set(error, ERROR_MAPPER_FAILED, "%s failed%s: %s", subject, on_key,
                   executor->worker->cause.message);
     } else {
-        error_set(error, ERROR_GENERAL, "%s %s%s%s", subject, describe_fate(executor).message,
+        error_set(error, ERROR_MAPPER_FAILED, "%s %s%s%s", subject, describe_fate(executor).message,
                   on_key, advice_for(executor));
     }
     free(on_key);
@@ -161,11 +162,11 @@ static bool list_bad_record(struct executor *executor, struct slice key, const c
     journal_add_bad_record(&map->job->journal, key, listed);
     free(listed);
     bool ok = (uint64_t)map->job->statistics[STAT_BAD_RECORDS] <= map->max_bad_records ||
-              fail(error,
-                   "yak_map %.*s on %s%s%s%s; that is more bad records than "
-                   "yak.max-bad-records allows (%" PRIu64 ")",
-                   fact_len, cause, key_show(&input.columns, key).text, table.text, advice,
-                   more_advice, map->max_bad_records);
+              fail_as(error, ERROR_MAPPER_FAILED,
+                      "yak_map %.*s on %s%s%s%s; that is more bad records than "
+                      "yak.max-bad-records allows (%" PRIu64 ")",
+                      fact_len, cause, key_show(&input.columns, key).text, table.text, advice,
+                      more_advice, map->max_bad_records);
     schema_fini(&input.columns);
     return ok;
 }

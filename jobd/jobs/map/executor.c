@@ -102,8 +102,9 @@ static bool on_done(struct executor *executor, struct slice rest, struct error *
             counters_add(&executor->counters, name, amount);
         }
         if (journal_count(&executor->map->job->journal, name, amount) > MAX_COUNTERS) {
-            return fail(error, "the job has more than %d counters; emit such counts instead",
-                        MAX_COUNTERS);
+            return fail_as(error, ERROR_OVER_LIMIT,
+                           "the job has more than %d counters; emit such counts instead",
+                           MAX_COUNTERS);
         }
     }
     return rest.len == 0 || worker_reject(executor->worker);

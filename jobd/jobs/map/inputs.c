@@ -48,8 +48,8 @@ static bool check_new(const struct inputs *inputs, struct job *job, uint32_t id,
 {
     for (size_t i = 0; i < inputs->count; i++) {
         if (table_id(snapshot_table(inputs->items[i].snapshot)) == id) {
-            return fail(error, "table %s is among the job's inputs twice",
-                        names_label(&job->server->catalog, id).text);
+            return fail_as(error, ERROR_BAD_REQUEST, "table %s is among the job's inputs twice",
+                           names_label(&job->server->catalog, id).text);
         }
     }
     return true;
@@ -83,7 +83,8 @@ static bool take_inputs(struct inputs *inputs, struct job *job, const struct req
     bool ok = take_input(inputs, job, request->table, true, maps, error);
     struct slice list = options->inputs;
     for (struct listed_table table; ok && options_next_table(&list, &table);) {
-        ok = (table.id == table.source || fail(error, "only yak.lookup takes a table as 7=9")) &&
+        ok = (table.id == table.source ||
+              fail_as(error, ERROR_BAD_REQUEST, "only yak.lookup takes a table as 7=9")) &&
              take_input(inputs, job, table.id, maps, true, error);
     }
     return ok;
@@ -100,9 +101,10 @@ static bool check_count(const struct options *options, struct error *error)
         count++;
     }
     return count <= STORE_MAX_TABLES_AT_ONCE ||
-           fail(error,
-                "the job has %zu inputs and look-up tables, and the limit is %d; run it in parts",
-                count, STORE_MAX_TABLES_AT_ONCE);
+           fail_as(
+               error, ERROR_OVER_LIMIT,
+               "the job has %zu inputs and look-up tables, and the limit is %d; run it in parts",
+               count, STORE_MAX_TABLES_AT_ONCE);
 }
 
 bool inputs_take(struct inputs *inputs, struct lookups *lookups, const struct request *request,
@@ -119,7 +121,8 @@ bool inputs_take(struct inputs *inputs, struct lookups *lookups, const struct re
     }
     inputs->only = request->options.only_input;
     if (inputs->only > 0 && (request->options.stage != STAGE_MAP || inputs->only > inputs->count)) {
-        return fail(error, "yak.only-input goes with yak.stage=map, and counts its inputs from 1");
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "yak.only-input goes with yak.stage=map, and counts its inputs from 1");
     }
     struct slice list = request->options.lookup;
     for (struct listed_table table; options_next_table(&list, &table);) {

@@ -50,16 +50,18 @@ static bool choose_stage(struct map *map, const struct options *options, struct 
         map->output.rank = (uint32_t)options->rank;
     }
     if (options->rank >= PARTIAL_RANKS) {
-        return fail(error, "yak.rank must be below %d", PARTIAL_RANKS);
+        return fail_as(error, ERROR_BAD_REQUEST, "yak.rank must be below %d", PARTIAL_RANKS);
     }
     if (map->stage > STAGE_MAP && map->limit != REQUEST_NO_NUMBER) {
-        return fail(error, "yak.limit counts input records, which this yak.stage does not read");
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "yak.limit counts input records, which this yak.stage does not read");
     }
     if (map->stage != STAGE_COMMIT && options->columns.len > 0) {
-        return fail(error, "yak.columns goes with yak.stage=commit; a mapper has YAK_COLUMNS");
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "yak.columns goes with yak.stage=commit; a mapper has YAK_COLUMNS");
     }
     if (map->stage != STAGE_COMMIT && options->since != 0) {
-        return fail(error, "yak.since goes with yak.stage=commit or check");
+        return fail_as(error, ERROR_BAD_REQUEST, "yak.since goes with yak.stage=commit or check");
     }
     return schema_parse(&map->output.shape.columns, options->columns, error) &&
            (options->merge.len == 0 || merge_parse(options->merge, &map->op, error));
@@ -70,14 +72,16 @@ static bool choose_input(struct map *map, const struct options *options, struct 
     if (options->input != INPUT_CLIENT) {
         return (options->lease_ms == 0 && options->input_columns.len == 0 &&
                 options->input_name.len == 0) ||
-               fail(error, "yak.lease-ms, yak.input-columns and yak.input-name go with "
-                           "yak.input=client");
+               fail_as(error, ERROR_BAD_REQUEST,
+                       "yak.lease-ms, yak.input-columns and yak.input-name go with "
+                       "yak.input=client");
     }
     if (options->map_start.len > 0 || options->map_end.len > 0 || map->limit != REQUEST_NO_NUMBER ||
         options->inputs.len > 0 || options->restart || map->stage > STAGE_MAP) {
-        return fail(error, "yak.input=client maps all that is sent, so it does not go with "
-                           "yak.start, yak.end, yak.limit, yak.inputs, yak.restart or a later "
-                           "yak.stage than map");
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "yak.input=client maps all that is sent, so it does not go with "
+                       "yak.start, yak.end, yak.limit, yak.inputs, yak.restart or a later "
+                       "yak.stage than map");
     }
     job_set_lease(map->job, options->lease_ms);
     map->client_input = client_input_new(map->job, map->workers);
@@ -135,10 +139,10 @@ static bool prepare(struct job *job, const struct request *request, struct error
 {
     struct server *server = job->server;
     if (request->workers > server->config.max_workers) {
-        return fail(error,
-                    "%" PRIu32 " workers are over the limit of %" PRIu64 "; ask for fewer, or "
-                    "0 for one a core",
-                    request->workers, server->config.max_workers);
+        return fail_as(error, ERROR_OVER_LIMIT,
+                       "%" PRIu32 " workers are over the limit of %" PRIu64 "; ask for fewer, or "
+                       "0 for one a core",
+                       request->workers, server->config.max_workers);
     }
     if (!program_check_size(server, request->code, error)) {
         return false;
@@ -197,11 +201,11 @@ static bool check_rows(const struct map *map, bool has_columns, struct error *er
         return true;
     }
     if (has_columns) {
-        return fail(error, "declared rows need the merge operator ROW, not %s",
-                    merge_name(map->op));
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "declared rows need the merge operator ROW, not %s", merge_name(map->op));
     }
-    return fail(
-        error,
+    return fail_as(
+        error, ERROR_BAD_REQUEST,
         "the merge operator of table %s is ROW, which takes only a mapper with YAK_COLUMNS; "
         "replace the table, or choose another",
         names_label(&map->job->server->catalog, table_id(map->output.table)).text);
@@ -211,8 +215,9 @@ static bool choose_operator(struct map *map, enum merge_operator declared, struc
 {
     const char *declaration = declared == MERGE_ROW ? "YAK_COLUMNS" : "YAK_MERGE";
     if (declared != MERGE_OPERATORS && map->op != MERGE_OPERATORS && declared != map->op) {
-        return fail(error, "%s asks for %s, but the output's merge operator is to be %s",
-                    declaration, merge_name(declared), merge_name(map->op));
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "%s asks for %s, but the output's merge operator is to be %s", declaration,
+                       merge_name(declared), merge_name(map->op));
     }
     const char *who = declared != MERGE_OPERATORS ? declaration : "yak.merge";
     map->op = declared != MERGE_OPERATORS ? declared : map->op;
@@ -259,7 +264,8 @@ static bool compile(struct map *map, struct error *error)
     return take_columns(map, error) &&
            choose_operator(map, (enum merge_operator)traits->merge, error) &&
            (map->stage != STAGE_REDUCE || traits->has_reduce ||
-            fail(error, "yak.stage is reduce, but the mapper has no yak_reduce"));
+            fail_as(error, ERROR_BAD_REQUEST,
+                    "yak.stage is reduce, but the mapper has no yak_reduce"));
 }
 
 static bool fill_mapped(struct map *map, struct error *error)

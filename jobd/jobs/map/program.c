@@ -88,10 +88,10 @@ static void remember(struct program_cache *cache, struct program *program)
 bool program_check_size(const struct server *server, struct slice code, struct error *error)
 {
     return code.len <= server->config.max_bitcode_mb * MIB ||
-           fail(error,
-                "the bitcode is %zu bytes, over the limit of %" PRIu64 " MB; build it without "
-                "-g, or raise --max-bitcode-mb",
-                code.len, server->config.max_bitcode_mb);
+           fail_as(error, ERROR_OVER_LIMIT,
+                   "the bitcode is %zu bytes, over the limit of %" PRIu64 " MB; build it without "
+                   "-g, or raise --max-bitcode-mb",
+                   code.len, server->config.max_bitcode_mb);
 }
 
 static void keep_start_of_log(void *log, struct slice text)
@@ -119,22 +119,22 @@ static void diagnose_compiler(const struct worker *worker, struct slice log, str
     const char *cause = worker->cause.message;
     if (worker->fate == WORKER_FAILED) {
         bool is_memory = strncmp(cause, "out of memory", 13) == 0;
-        error_set(error, ERROR_GENERAL, "%s%s%s", is_memory ? "the compiler ran " : "", cause,
+        error_set(error, ERROR_BAD_MAPPER, "%s%s%s", is_memory ? "the compiler ran " : "", cause,
                   is_memory ? "; the bitcode is damaged, or too large for --compile-memory-mb"
                             : "");
     } else if (worker->fate == WORKER_TIMED_OUT) {
-        error_set(error, ERROR_GENERAL,
+        error_set(error, ERROR_BAD_MAPPER,
                   "the compiler %s; simplify the mapper, or raise "
                   "--compile-timeout-ms",
                   cause);
     } else if (worker->fate == WORKER_CRASHED || worker->fate == WORKER_MISBEHAVED) {
-        error_set(error, ERROR_GENERAL, "the compiler %s; %s%s%s", cause,
+        error_set(error, ERROR_BAD_MAPPER, "the compiler %s; %s%s%s", cause,
                   worker->last_status.is_verified
                       ? "the bitcode is valid, so this is a fault in LLVM: try other compiler flags"
                       : "the bitcode is probably damaged, so compile it again",
                   log.len > 0 ? ". It printed: " : "", text_show_line(slice_cut(&log, '\n')).text);
     } else {
-        error_set(error, ERROR_GENERAL, "the compiler %s", cause);
+        error_set(error, ERROR_BAD_MAPPER, "the compiler %s", cause);
     }
 }
 
@@ -191,7 +191,7 @@ struct program *program_compile(struct server *server, struct slice code, const 
     }
     struct semaphore *semaphore = &server->compilers;
     if (!semaphore_acquire(semaphore, stop)) {
-        error_set(error, ERROR_GENERAL, "the compiler was stopped");
+        error_set(error, ERROR_BAD_MAPPER, "the compiler was stopped");
         return NULL;
     }
     program = recall(server->programs, code);

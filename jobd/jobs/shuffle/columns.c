@@ -27,16 +27,17 @@ static bool refuse_misfit(const char *table, const struct schema *present,
     struct column_names has = schema_show_names(present);
     struct column_names gets = schema_show_names(added);
     if (present->layout == added->layout && strcmp(has.text, gets.text) == 0) {
-        return fail(error,
-                    "the columns of table %s (%s) have other types or roles than the new records; "
-                    "replace the table, or choose another",
-                    table, has.text);
+        return fail_as(
+            error, ERROR_MISFIT,
+            "the columns of table %s (%s) have other types or roles than the new records; "
+            "replace the table, or choose another",
+            table, has.text);
     }
-    return fail(error,
-                "table %s has %s columns (%s), and the new records have %s columns (%s); replace "
-                "the table, or choose another",
-                table, layout_words[present->layout], has.text, layout_words[added->layout],
-                gets.text);
+    return fail_as(
+        error, ERROR_MISFIT,
+        "table %s has %s columns (%s), and the new records have %s columns (%s); replace "
+        "the table, or choose another",
+        table, layout_words[present->layout], has.text, layout_words[added->layout], gets.text);
 }
 
 /* Plain records are keys and values like any others. */
@@ -71,23 +72,24 @@ static bool join(const char *table, struct schema *present, const struct schema 
                  struct error *error)
 {
     if (!has_one_key(present, added)) {
-        return fail(error,
-                    "table %s is keyed by %s, and the new records by %s; key them alike, replace "
-                    "the table, or choose another",
-                    table, text_show(key_name(present)).text, text_show(key_name(added)).text);
+        return fail_as(
+            error, ERROR_MISFIT,
+            "table %s is keyed by %s, and the new records by %s; key them alike, replace "
+            "the table, or choose another",
+            table, text_show(key_name(present)).text, text_show(key_name(added)).text);
     }
     if (present->layout == SCHEMA_NONE) {
         return (added->layout != SCHEMA_CSV && added->layout != SCHEMA_ROWS) ||
-               fail(error,
-                    "table %s has records without columns, so the new records would lose theirs "
-                    "(%s); replace the table, or choose another",
-                    table, schema_show_names(added).text);
+               fail_as(error, ERROR_MISFIT,
+                       "table %s has records without columns, so the new records would lose theirs "
+                       "(%s); replace the table, or choose another",
+                       table, schema_show_names(added).text);
     }
     if (added->layout == SCHEMA_NONE) {
-        return fail(error,
-                    "table %s has columns (%s) that the new records were not checked against, "
-                    "perhaps since it has just got them; try again",
-                    table, schema_show_names(present).text);
+        return fail_as(error, ERROR_CONFLICT,
+                       "table %s has columns (%s) that the new records were not checked against, "
+                       "perhaps since it has just got them; try again",
+                       table, schema_show_names(present).text);
     }
     return schema_join(present, added) || refuse_misfit(table, present, added, error);
 }

@@ -55,10 +55,10 @@ static bool check_append(struct job *job, struct table *table, struct slice firs
     struct buffer taken = {0};
     bool ok = cursor_edge_key(table, NULL, &rest, false, &taken, error) &&
               (taken.len == 0 ||
-               fail(error,
-                    "table %s has got other records meanwhile, and these would be numbered over "
-                    "them; nothing was added, so append them again",
-                    names_label(&job->server->catalog, table_id(table)).text));
+               fail_as(error, ERROR_CONFLICT,
+                       "table %s has got other records meanwhile, and these would be numbered over "
+                       "them; nothing was added, so append them again",
+                       names_label(&job->server->catalog, table_id(table)).text));
     buffer_fini(&taken);
     range_fini(&rest);
     return ok;
@@ -66,10 +66,11 @@ static bool check_append(struct job *job, struct table *table, struct slice firs
 
 static bool refuse_records(struct job *job, struct table *table, struct error *error)
 {
-    return fail(error,
-                "table %s already has records; use --replace (replace=True) to put the output in "
-                "their place, or --append (append=True) to merge it into them",
-                names_label(&job->server->catalog, table_id(table)).text);
+    return fail_as(
+        error, ERROR_EXISTS,
+        "table %s already has records; use --replace (replace=True) to put the output in "
+        "their place, or --append (append=True) to merge it into them",
+        names_label(&job->server->catalog, table_id(table)).text);
 }
 
 bool commit_check_ahead(struct job *job, struct table *table, const struct output_shape *output,
@@ -145,7 +146,7 @@ static void explain_verdict(const struct commit *commit, struct error *error)
     } else if (commit->guard.verdict == GUARD_HAS_NEWER) {
         struct marker present;
         marker_read(table, NULL, &present, error);
-        error_set(error, ERROR_GENERAL,
+        error_set(error, ERROR_CONFLICT,
                   "%s of table %s was written after the job's snapshot, and the job would undo "
                   "that, so nothing was changed. %s",
                   key_show(&present.columns, buffer_slice(&commit->guard.key)).text,
@@ -197,8 +198,8 @@ static bool commit_operator(struct commit *commit, struct error *error)
     job_release_snapshots(job);
     struct table *reserved = names_take_table(&job->server->catalog, id, job->record.apid, error);
     if (reserved == NULL) {
-        return fail(error, "the job would change its target's operator to %s, but %s",
-                    merge_name(commit->output->op), error->message);
+        return fail_more(error, "the job would change its target's operator to %s, but %s",
+                         merge_name(commit->output->op), error->message);
     }
     bool ok = stage_commit_operator(commit->stage, &commit->marker, error);
     table_unreserve(reserved);

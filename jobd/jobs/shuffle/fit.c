@@ -162,11 +162,11 @@ static bool refuse(const struct fit *fit, const struct schema *columns, struct s
 {
     struct schema present = *columns;
     present.count = fit->fixed_count;
-    return fail(error,
-                "the output for %s does not fit the columns of table %s (%s): %s; replace "
-                "the table, or choose another",
-                key_show(columns, key).text, fit->table.text, schema_show_names(&present).text,
-                cause);
+    return fail_as(error, ERROR_MISFIT,
+                   "the output for %s does not fit the columns of table %s (%s): %s; replace "
+                   "the table, or choose another",
+                   key_show(columns, key).text, fit->table.text, schema_show_names(&present).text,
+                   cause);
 }
 
 /* Only where cells are stored as text can one have another type than its column. */
@@ -196,13 +196,13 @@ static bool check_record(const struct fit *fit, struct checker *checker, struct 
 {
     const struct schema *columns = &checker->columns;
     if (fit->coding.form != KEY_BYTES && key_rank_of(fit->coding, key) == KEY_RANK_MISFIT) {
-        return fail(error,
-                    "the keys of table %s are %s, and the output has %s; replace the table, or "
-                    "choose another",
-                    fit->table.text,
-                    fit->coding.form == KEY_ROW_NUMBER ? "row numbers"
-                                                       : column_type_name(fit->coding.type),
-                    key_show(NULL, key).text);
+        return fail_as(error, ERROR_MISFIT,
+                       "the keys of table %s are %s, and the output has %s; replace the table, or "
+                       "choose another",
+                       fit->table.text,
+                       fit->coding.form == KEY_ROW_NUMBER ? "row numbers"
+                                                          : column_type_name(fit->coding.type),
+                       key_show(NULL, key).text);
     }
     if (columns->layout == SCHEMA_NONE) {
         return true;
@@ -244,10 +244,10 @@ static bool check_key_form(const struct fit *fit, struct checker *checker, struc
     key_type_fini(&type);
     chunk_builder_fini(&record);
     return strcmp(has, gets) == 0 ||
-           fail(error,
-                "table %s stores its keys as %s, and the new records as %s, so a key could be "
-                "there twice; load them with --keys %s, or replace the table",
-                fit->table.text, has, gets, has);
+           fail_as(error, ERROR_MISFIT,
+                   "table %s stores its keys as %s, and the new records as %s, so a key could be "
+                   "there twice; load them with --keys %s, or replace the table",
+                   fit->table.text, has, gets, has);
 }
 
 bool fit_check(struct fit *fit, size_t part, struct slice key, struct slice value,

@@ -33,14 +33,15 @@ static bool add_operand(struct writer *writer, struct change change, struct erro
     }
     merge_add(&writer->merge, change.value);
     return writer->merge.value.len <= MAX_VALUE_BYTES ||
-           fail(error, "the output for %s is over the limit of %zu MB for one value",
-                key_show(&writer->fold->shape.columns, change.key).text, MAX_VALUE_BYTES / MIB);
+           fail_as(error, ERROR_OVER_LIMIT,
+                   "the output for %s is over the limit of %zu MB for one value",
+                   key_show(&writer->fold->shape.columns, change.key).text, MAX_VALUE_BYTES / MIB);
 }
 
 /* Where the output has columns, decoding the row says which of them it is. */
 static bool refuse_sum(const struct fold *fold, struct change row, struct error *error)
 {
-    error_set(error, ERROR_GENERAL, "a sum for %s does not fit 64 bits; declare it as f64",
+    error_set(error, ERROR_MISFIT, "a sum for %s does not fit 64 bits; declare it as f64",
               key_show(&fold->shape.columns, row.key).text);
     if (fold->shape.columns.layout == SCHEMA_ROWS) {
         struct cell *cells = memory_new(fold->shape.columns.count, sizeof *cells);
@@ -63,8 +64,8 @@ static bool fold_key(struct writer *writer, struct change *change, bool last, st
         return true;
     }
     if (!last && writer->fold->refuses_duplicates) {
-        return fail(error, "%s occurs more than once in the input",
-                    key_show(&writer->fold->shape.columns, change->key).text);
+        return fail_as(error, ERROR_DUPLICATE_KEY, "%s occurs more than once in the input",
+                       key_show(&writer->fold->shape.columns, change->key).text);
     }
     merge_start(&writer->merge, op, is_whole_value ? MERGE_TO_VALUE : MERGE_TO_OPERAND);
     if (!deleted && !add_operand(writer, *change, error)) {
@@ -156,12 +157,12 @@ bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operato
     enum merge_operator usual = fold->shape.replaces ? MERGE_REPLACE : present;
     fold->shape.op = wanted != MERGE_OPERATORS ? wanted : usual;
     if (table_exists(fold->table) && fold->shape.op != present && !fold->shape.replaces) {
-        return fail(error,
-                    "%s asks for %s, but table %s has the merge operator %s; replace the table, or "
-                    "choose another",
-                    who_wants, merge_name(wanted),
-                    names_label(&job->server->catalog, table_id(fold->table)).text,
-                    merge_name(present));
+        return fail_as(
+            error, ERROR_MISFIT,
+            "%s asks for %s, but table %s has the merge operator %s; replace the table, or "
+            "choose another",
+            who_wants, merge_name(wanted),
+            names_label(&job->server->catalog, table_id(fold->table)).text, merge_name(present));
     }
     return commit_check_ahead(job, fold->table, &fold->shape, error);
 }

@@ -39,8 +39,9 @@ static bool prepare(struct job *job, const struct request *request, struct error
         at++;
     }
     if (at == allowed->count) {
-        return fail(error, "endpoint \"%s\" is not on the server's --allow-forward list",
-                    text_show(endpoint).text);
+        return fail_as(error, ERROR_DENIED,
+                       "endpoint \"%s\" is not on the server's --allow-forward list",
+                       text_show(endpoint).text);
     }
     struct forward *forward = job->work = memory_new(1, sizeof *forward);
     forward->endpoint = memory_copy(endpoint);
@@ -184,7 +185,7 @@ static void run(struct job *job, struct reply *reply)
         struct message body = {0};
         job_check_success(job, &error);
         message_add_u64(&body, job->record.apid);
-        message_add_string(&body, error.message);
+        message_add_error(&body, &error);
         send_message(forward, YAKJOB_CHUNK_ERROR, &body, clock_now_ms() + FAREWELL_MS,
                      &job->server->stopping);
     }

@@ -97,7 +97,7 @@ static struct reply *last_message_to(const struct reply *address, const struct j
     if (!succeeded) {
         struct error error;
         entry_explain_end(record, &error);
-        message_add_string(&message->body, error.message);
+        message_add_error(&message->body, &error);
     }
     return message;
 }
@@ -295,13 +295,14 @@ static struct client *find_client(struct push *push, const struct reply *reply, 
         }
     }
     if (push->client_count == MAX_CLIENTS) {
-        error_set(error, ERROR_GENERAL, "the job has %d clients, which is the limit", MAX_CLIENTS);
+        error_set(error, ERROR_OVER_LIMIT, "the job has %d clients, which is the limit",
+                  MAX_CLIENTS);
         return NULL;
     }
     struct reply *address = reply_new(reply->connections, &reply->route, 0, slice_of(NULL, 0));
     if (!reply_reserve(address)) {
         reply_free(address);
-        error_set(error, ERROR_GENERAL,
+        error_set(error, ERROR_BUSY,
                   "this connection waits for too many jobs; let some end, or use another");
         return NULL;
     }

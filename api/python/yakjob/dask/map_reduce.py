@@ -12,11 +12,12 @@ from ..catalog import TableId, id_list, input_list
 from ..client import mapper_name
 from ..columns.schema import Schema
 from ..compiler import Mapper
-from ..errors import JobFailed, Refused
+from ..errors import JobFailed
 from ..job import JobStatus, output_mode
 from ..keys import Key
 from ..parts import key_type_over
 from ..ranges import even_cuts, ranges_of
+from ..refusals import AlreadyExists
 from ..table import Table
 from ..wire import Options
 from . import tasks
@@ -190,7 +191,7 @@ def _refuse_records(run: Run, output: TableId) -> None:
     """Only to spare the work: each shard's commit enforces it."""
     parts = [part for part, done in zip(run.reserve(output), run.have_committed()) if not done]
     if tasks.patiently(lambda: any(parts)):
-        raise Refused(
+        raise AlreadyExists(
             f"table {output} already has records; give replace=True to replace them, or "
             "append=True to add to them"
         )

@@ -305,7 +305,7 @@ class Run:
                 summary.update(kept)
                 return
             except JobFailed as failure:
-                if "replace the table" not in str(failure):
+                if failure.code != "misfit":
                     raise
                 self._await_tasks()
         self.check(summary)

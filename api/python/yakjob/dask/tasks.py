@@ -34,8 +34,7 @@ class Attempt:
 def _is_passing(error: Error) -> bool:
     """Whether the error comes from a server that is restarting."""
     return isinstance(error, ConnectionError) or (
-        isinstance(error, (Refused, JobFailed))
-        and any(words in str(error) for words in ("interrupted", "the server is stopping"))
+        isinstance(error, (Refused, JobFailed)) and error.code == "interrupted"
     )
 
 
@@ -77,14 +76,15 @@ def run_once(
                 return handle._await(watch=check)
             except JobFailed as failure:
                 if failure.outcome != "interrupted" and handle.apid > forgiven:
-                    raise JobFailed(f"{shard.endpoint}: {failure}", failure.outcome) from None
+                    message = f"{shard.endpoint}: {failure}"
+                    raise JobFailed(message, failure.outcome, failure.code) from None
             number += 1
 
     with shard.connect() as client:
         try:
             return patiently(run)
         except Refused as refusal:
-            raise JobFailed(f"{shard.endpoint}: {refusal}") from None
+            raise JobFailed(f"{shard.endpoint}: {refusal}", code=refusal.code) from None
 
 
 def load_chunks(
