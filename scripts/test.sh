@@ -13,7 +13,13 @@ export CCACHE_DIR=$PWD/build/ccache CCACHE_BASEDIR=$PWD CCACHE_NOHASHDIR=1 CCACH
 unset PYTHONDONTWRITEBYTECODE
 
 pytest() {
-    YAKJOB_BUILD=$1 /usr/bin/python3 -m pytest -q -n "$(($(nproc) + 1))" --dist loadgroup "${@:2}"
+    YAKJOB_BUILD=$1 "${python:-/usr/bin/python3}" -m pytest -q -n "$(($(nproc) + 1))" \
+        --dist loadgroup "${@:2}"
+}
+
+# With the current pandas, pyarrow, Polars, DuckDB and Dask.
+pytest_current() {
+    python=build/current/bin/python pytest build "$@"
 }
 
 build_optimised() {
@@ -73,9 +79,15 @@ stage_release() {
     pytest build -m 'release and not slow'
 }
 
+stage_current() {
+    pytest_current -m 'not slow' tests/system/current/test_*.py tests/system/test_python*.py
+}
+
 # Not run by default, which keeps that to about 20 minutes on two cores.
 stage_slow() {
     pytest build -m slow
+    pytest_current -m slow tests/system/current/test_*.py
+    pytest_current tests/system/test_dask*.py
 }
 
 stage_thread() {
@@ -93,10 +105,10 @@ stage_packages() {
 }
 
 stages=("$@")
-(($# > 0)) || stages=(lint packages release address thread fuzz)
+(($# > 0)) || stages=(lint packages release current address thread fuzz)
 for stage in "${stages[@]}"; do
     if ! declare -F "stage_$stage" >/dev/null; then
-        echo "usage: $0 [lint|packages|release|address|thread|fuzz|slow]..." >&2
+        echo "usage: $0 [lint|packages|release|current|address|thread|fuzz|slow]..." >&2
         exit 2
     fi
 done

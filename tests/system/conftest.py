@@ -9,6 +9,9 @@ import yakjob
 from addresses import own_host
 from harness import Daemon
 
+# These need pyarrow, which Debian lacks. scripts/test.sh names them to the Python that has it.
+collect_ignore = ["current"]
+
 # A client that a test gives no endpoint must not find a real server, nor use real keys.
 os.environ["YAKJOB_SERVER"] = f"tcp://{own_host()}:7100"
 for name in ("YAKJOB_KEY", "YAKJOB_SERVER_KEY"):
