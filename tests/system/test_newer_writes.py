@@ -149,6 +149,18 @@ def test_a_copy_respects_writes_to_its_target(client, keeps):
     assert client.dump(2) == {b"b": b"new"} | ({b"a": b"1"} if keeps else {})
 
 
+def test_a_copy_of_numbered_rows_keeps_a_newer_row(client):
+    rows = {number.to_bytes(8, "big"): b"old" for number in (1, 2, 3)}
+    client.load(1, rows, "numbered")
+    client.succeed(client.start_copy(1, 2, limit=2))
+    with held_up(client):
+        job = client.start_copy(1, 2, options={"keep-newer": "true"})
+        client.put(2, {min(rows): b"new"})
+    entry = client.succeed(job)
+    assert (entry["kept_newer"], entry["input_table"]) == (1, 1)
+    assert client.dump(2) == rows | {min(rows): b"new"}
+
+
 def test_a_rerun_can_keep_newer_writes(client):
     client.put(1, {b"a": b"1", b"b": b"2"})
     first = client.run(MARK, 1, 1).apid

@@ -56,6 +56,32 @@ static bool find_cleared(struct copy *copy, const struct request *request, struc
                     names_label(&copy->job->server->catalog, request->target).text));
 }
 
+/*
+ * Every table counts its rows from 1, so two rows with one number need not be the same row. Rows
+ * that the target gets after this snapshot are left to the watch.
+ */
+static bool find_rows(struct copy *copy, const struct request *request, struct error *error)
+{
+    if (request->type != YAKJOB_START_COPY || copy->mode == MODE_REPLACE ||
+        table_settings(copy->target).op != MERGE_REPLACE) {
+        return true;
+    }
+    struct table *source = job_claim(copy->job, request->table, error);
+    if (source == NULL) {
+        return false;
+    }
+    struct keys keys;
+    bool is_empty;
+    bool ok = keys_init_to_read(&keys, source, NULL, error) &&
+              guard_find_empty(copy->target, &is_empty, error);
+    if (ok && keys.type->coding.form == KEY_ROW_NUMBER && !is_empty) {
+        copy->rows = job_snapshot(copy->job, request->target, error);
+        copy->job->record.input_table = request->table;
+    }
+    keys_fini(&keys);
+    return ok;
+}
+
 static bool prepare(struct job *job, const struct request *request, struct error *error)
 {
     struct copy *copy = job->work = memory_new(1, sizeof *copy);
@@ -72,7 +98,8 @@ static bool prepare(struct job *job, const struct request *request, struct error
     job_watch(job, copy->target);
     bool clears = copy->mode == MODE_REPLACE || (request->flags[1] & YAKJOB_COPY_DELETE_FIRST);
     struct marker source = {0};
-    bool ok = (copy->source = job_snapshot(job, request->table, error)) != NULL &&
+    bool ok = find_rows(copy, request, error) &&
+              (copy->source = job_snapshot(job, request->table, error)) != NULL &&
               job_find_range(job, request, copy->source, &copy->range, error) &&
               (!clears || find_cleared(copy, request, error)) &&
               marker_read(snapshot_table(copy->source), copy->source, &source, error);
@@ -118,24 +145,6 @@ static void destroy(void *work)
     slice_list_fini(&copy->cuts);
     output_shape_fini(&copy->output);
     free(copy);
-}
-
-/* Every table counts its rows from 1, so two rows with one number need not be the same row. */
-static bool find_rows(struct copy *copy, struct error *error)
-{
-    if (copy->job->record.apid == 0 || copy->mode == MODE_REPLACE ||
-        copy->output.op != MERGE_REPLACE) {
-        return true;
-    }
-    struct keys keys;
-    bool is_empty;
-    bool ok = keys_init_to_read(&keys, snapshot_table(copy->source), copy->source, error) &&
-              guard_find_empty(copy->target, &is_empty, error);
-    if (ok && keys.type->coding.form == KEY_ROW_NUMBER && !is_empty) {
-        copy->rows = snapshot_new(copy->target);
-    }
-    keys_fini(&keys);
-    return ok;
 }
 
 static bool check_row(const struct copy *copy, struct change row, struct error *error)
@@ -229,10 +238,7 @@ static bool stage_all(struct copy *copy, struct error *error)
     bool ok = copy->group != NULL &&
               fit_new(&copy->fit, job, copy->target, copy->output.replaces ? FIT_NOT : FIT_TO_TABLE,
                       &copy->output.columns, copy->output.op, copy->cuts.count + 1, error) &&
-              find_rows(copy, error) && thread_group_run(copy->group, stage_parts, copy, error);
-    if (copy->rows != NULL) {
-        snapshot_release(copy->rows);
-    }
+              thread_group_run(copy->group, stage_parts, copy, error);
     if (ok) {
         fit_conclude(copy->fit, &copy->output.columns);
     }
