@@ -4,37 +4,27 @@
 
 #include "api/cli/formats/csv.h"
 #include "api/cli/formats/export.h"
-#include "api/cli/formats/number.h"
 #include "api/common/base/text.h"
 #include "api/common/records/csv_row.h"
 #include "api/common/records/json_text.h"
+#include "api/common/records/number_text.h"
 #include "tests/unit/unit.h"
 
 enum {
     ROUNDS = 20000
 };
 
-static bool is_as_printed(double number)
-{
-    char expected[NUMBER_ROOM];
-    for (int digits = 15; digits <= 17; digits++) {
-        snprintf(expected, sizeof expected, "%.*g", digits, number);
-        if (strtod(expected, NULL) == number) {
-            break;
-        }
-    }
-    char actual[NUMBER_ROOM];
-    size_t len = number_write_f64(number, actual);
-    double again;
-    bool is_misread = number_read_f64(actual, len, &again) && load_u64(&again) != load_u64(&number);
-    return slice_is(slice_of(actual, len), expected) && !is_misread;
-}
-
 static void check_real(double number)
 {
-    if (!is_as_printed(number)) {
+    char text[NUMBER_TEXT_ROOM + 1] = {0};
+    size_t len = number_text_write_f64(number, text);
+    double again = 0;
+    bool is_read = number_text_read_f64(slice_of(text, len), &again);
+    double by_libc = strtod(text, NULL);
+    bool is_same = load_u64(&again) == load_u64(&number) && load_u64(&by_libc) == load_u64(&number);
+    if (!is_read || !(isnan(number) ? isnan(again) : is_same)) {
         fprintf(stderr, "%a\n", number);
-        CU_FAIL("the number is not written as printf writes it");
+        CU_FAIL("the number's text does not give it back");
     }
 }
 
@@ -46,7 +36,7 @@ static void check_with_neighbours(double number)
     check_real(nextafter(number, INFINITY));
 }
 
-static void reals_are_written_as_by_printf(void)
+static void reals_are_read_back_exactly(void)
 {
     check_with_neighbours(0);
     check_with_neighbours(INFINITY);
@@ -134,7 +124,7 @@ static void special_bytes_are_found_wherever_they_are(void)
 }
 
 CU_TestInfo export_tests[] = {
-    TEST(reals_are_written_as_by_printf),
+    TEST(reals_are_read_back_exactly),
     TEST(special_bytes_are_found_wherever_they_are),
     CU_TEST_INFO_NULL,
 };

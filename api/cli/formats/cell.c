@@ -1,11 +1,9 @@
 #include "api/cli/formats/cell.h"
 
 #include <ctype.h>
-#include <errno.h>
-#include <math.h>
 
-#include "api/cli/formats/number.h"
 #include "api/common/base/text.h"
+#include "api/common/records/number_text.h"
 
 static const struct {
     const char *name;
@@ -50,28 +48,16 @@ static bool parse_hex(struct slice text, struct buffer *out)
 
 static bool parse_number(enum cell_form form, struct slice text, struct buffer *out)
 {
-    double real;
-    if (form == CELL_F64 && text.len > 0 && number_read_f64(text.data, text.len, &real)) {
-        buffer_set(out, slice_of(&real, sizeof real));
-        return true;
-    }
-    buffer_set(out, text);
-    const char *start = buffer_text(out);
-    char *end = out->data;
-    uint64_t bits = 0;
-    errno = 0;
-    if (form == CELL_F64) {
-        double number = strtod(start, &end);
-        errno = isinf(number) ? errno : 0;
-        bits = load_u64(&number);
-    } else if (form == CELL_I64) {
-        bits = (uint64_t)strtoll(start, &end, 10);
-    } else if (text_parse_u64(text, UINT64_MAX, &bits)) {
-        bits = __builtin_bswap64(bits);
-        end += text.len;
-    }
-    bool ok = errno == 0 && text.len > 0 && end == start + text.len;
-    buffer_set(out, slice_of(&bits, sizeof bits));
+    union {
+        uint64_t u64;
+        int64_t i64;
+        double f64;
+    } number = {0};
+    bool ok = form == CELL_F64   ? number_text_read_f64(text, &number.f64)
+              : form == CELL_I64 ? number_text_read_i64(text, &number.i64)
+                                 : text_parse_u64(text, UINT64_MAX, &number.u64);
+    number.u64 = form == CELL_U64 ? __builtin_bswap64(number.u64) : number.u64;
+    buffer_set(out, slice_of(&number, sizeof number));
     return ok;
 }
 
@@ -92,16 +78,18 @@ bool cell_parse(enum cell_form form, struct slice text, struct buffer *scratch, 
 
 static void format_number(enum cell_form form, struct slice bytes, struct buffer *out)
 {
-    char *text = buffer_extend(out, NUMBER_ROOM);
-    out->len -= NUMBER_ROOM;
-    if (form == CELL_U64) {
-        out->len += number_write_u64(__builtin_bswap64(load_u64(bytes.data)), text);
-    } else if (form == CELL_I64) {
-        out->len += number_write_i64((int64_t)load_u64(bytes.data), text);
-    } else {
+    char *text = buffer_extend(out, NUMBER_TEXT_ROOM);
+    out->len -= NUMBER_TEXT_ROOM;
+    uint64_t bits = load_u64(bytes.data);
+    bits = form == CELL_U64 ? __builtin_bswap64(bits) : bits;
+    if (form == CELL_F64) {
         double real;
-        memcpy(&real, bytes.data, sizeof real);
-        out->len += number_write_f64(real, text);
+        memcpy(&real, &bits, sizeof real);
+        out->len += number_text_write_f64(real, text);
+    } else if (form == CELL_U64 && bits > INT64_MAX) {
+        out->len += number_text_write_decimal(bits, 0, text);
+    } else {
+        out->len += number_text_write_i64((int64_t)bits, text);
     }
 }
 

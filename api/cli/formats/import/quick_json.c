@@ -4,9 +4,9 @@
  */
 #include "api/cli/formats/import/json_shape.h"
 #include "api/cli/formats/import/quick.h"
-#include "api/cli/formats/number.h"
 #include "api/common/base/scan.h"
 #include "api/common/base/text.h"
+#include "api/common/records/number_text.h"
 
 /* A line of another shape costs about as much as this many that fit have saved. */
 enum {
@@ -149,7 +149,7 @@ static bool take_member(struct importer *importer, struct object object, const c
         return true;
     }
     scratch->len = 0;
-    scratch->len = number_write_i64(member->integer, buffer_extend(scratch, NUMBER_ROOM));
+    scratch->len = number_text_write_i64(member->integer, buffer_extend(scratch, NUMBER_TEXT_ROOM));
     *text = buffer_slice(scratch);
     return member->integer != 0 || !slice_contains(object.text, slice_of_text("-0"));
 }
