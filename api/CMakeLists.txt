@@ -8,7 +8,7 @@ add_folder(api/cli/formats STATIC USES api/common/records LINKS PkgConfig::forma
 add_folder(api/cli/formats/import STATIC USES api/cli/formats
     LINKS PkgConfig::simdjson Threads::Threads)
 add_folder(api/cli/formats/walk STATIC USES api/cli/formats LINKS PkgConfig::archive)
-add_folder(api/cli/formats/typed STATIC USES api/cli/formats LINKS snappy Threads::Threads)
+add_folder(api/cli/formats/typed STATIC USES api/cli/formats LINKS snappy resolv Threads::Threads)
 add_folder(api/cli/common OBJECT USES api/cli/formats/import api/cli/formats/walk api/common/wire
     LINKS yakjob PkgConfig::zmq)
 add_folder(api/cli/output OBJECT USES api/cli/common api/cli/formats/typed)

@@ -54,8 +54,8 @@ def test_only_a_target_may_have_a_new_name(yakjob):
 
     yakjob("copy", "ports", "spare")
     yakjob("rename", "spare", "kept")
-    row = r"^ *\d{10} .* REPLACE +kept +3 +[-\d]{10} [:\d]{5} +\d+ copy +iata, city, height$"
-    assert re.search(row, yakjob("tables"), re.M)
+    row = r"^ *\d{10} .* REPLACE +kept +3 +[-\d]{10} [:\d]{5} +\d+ copy +"
+    assert re.search(row + "iata text, city text, height f64$", yakjob("tables"), re.M)
     info = yakjob("info", "kept")
     assert re.search(r"^column +iata text key\n.*\ncolumn +height f64$", info, re.M)
     yakjob("truncate", "ports")

@@ -24,7 +24,6 @@ TYPES = {
     "i64": ("BIGINT", "Int64"),
     "u64": ("UBIGINT", "Uint64"),
     "f64": ("DOUBLE", "Float64"),
-    "time": ("TIMESTAMP WITH TIME ZONE", "Timestamp<SECOND, UTC>"),
     "micros": ("TIMESTAMP WITH TIME ZONE", "Timestamp<MICROSECOND, UTC>"),
     "nanos": ("TIMESTAMP WITH TIME ZONE", "Timestamp<NANOSECOND, UTC>"),
 }
@@ -140,7 +139,7 @@ def test_a_run_writes_declared_rows(shell, check, read):
         shell("run", "rows.bc", "--input", "in.jsonl", "--output", f"out.{ending}")
         expected = {
             "name": ("text", ["", None]),
-            "at": ("time", [1700000000_000, -86400_000]),
+            "at": ("micros", [1700000000_000, -86400_000]),
             "n": ("f64", [850000000.5, -86400]),
             "low": ("f64", [0.5, -math.inf]),
         }
@@ -204,7 +203,7 @@ def test_a_record_that_does_not_fit_its_column_fails_the_dump(shell, client):
     client.load(1, {b"a": b"1"}, "csv\ni64 last n")
     client.put(1, {b"b": b"1.5"})
     said = shell.fail(FAILED, "dump", 1, "out.parquet")
-    assert 'column "n" is of the type i64, but has "1.5" under key "b"' in said
+    assert 'under key "b", column "n" is i64, and the f64 "1.5" is not an integer' in said
     assert not (shell.folder / "out.parquet").exists()
 
 
@@ -274,7 +273,7 @@ def test_times_keep_their_nanoseconds(daemon, shell, check):
         table.load(frame(1, dtype=object), replace=True)
         table.put({"2": b"2263-01-01"})
     said = shell.fail(FAILED, "dump", "t", "no.arrow")
-    assert 'has nanoseconds, which reach from 1677 to 2262, but has "2263-01-01"' in said
+    assert 'cannot hold 2263-01-01T00:00:00Z: they reach from 1677 to 2262' in said
 
 
 @pytest.mark.release

@@ -48,7 +48,7 @@ static const char rust_starter[] =
     "// Rows with the same key become one. Besides sum, there are min, max and mean.\n"            \
     "YAK_COLUMNS(\"%s text key, rows i64 sum\");\n"                                                \
     "\n"                                                                                           \
-    "// Runs once for each row. yak_row converts a field for a column of i64, f64 or time.\n"      \
+    "// Runs once for each row. yak_row converts a field to the type of its column.\n"             \
     "int yak_map(const char *key, size_t key_len, const char *value, size_t value_len)\n"          \
     "{\n"                                                                                          \
     "    yak_row(yak_field(%s), 1);\n"                                                             \
@@ -62,7 +62,7 @@ static const char rust_starter[] =
     "yakjob::columns!(\"%s text key, rows i64 sum\");\n"                                           \
     "yakjob::export!(map);\n"                                                                      \
     "\n"                                                                                           \
-    "// Runs once for each row. row! converts a field for a column of i64, f64 or time.\n"         \
+    "// Runs once for each row. row! converts a field to the type of its column.\n"                \
     "fn map(_key: &[u8], _value: &[u8]) -> yakjob::Result {\n"                                     \
     "    yakjob::row!(field(%s), 1);\n"                                                            \
     "    Ok(())\n"                                                                                 \
@@ -121,7 +121,8 @@ static const struct column *column_to_count(const struct schema *columns)
         if (column->name.len == 0 || strlen(column->name.data) < column->name.len) {
             continue;
         }
-        if (column->type == COLUMN_TEXT && !column_is_key(column)) {
+        if (column->type == COLUMN_TEXT && column->trait != COLUMN_EMPTY &&
+            !column_is_key(column)) {
             return column;
         }
         first = first != NULL ? first : column;
@@ -146,8 +147,12 @@ static void write_counter(struct buffer *out, const struct schema *columns,
     append_literal(&literal, counted->name, is_rust);
     buffer_printf(out, "// Counts the rows for each %s. The first rows have these columns:\n//\n",
                   buffer_text(&literal));
+    size_t width = strlen("text");
     for (size_t i = 0; i < columns->count; i++) {
-        buffer_printf(out, "//   %-4s  ", column_type_name(columns->columns[i].type));
+        width = MAX(width, strlen(column_show_type(&columns->columns[i]).text));
+    }
+    for (size_t i = 0; i < columns->count; i++) {
+        buffer_printf(out, "//   %-*s  ", (int)width, column_show_type(&columns->columns[i]).text);
         append_literal(out, columns->columns[i].name, is_rust);
         buffer_append_byte(out, '\n');
     }

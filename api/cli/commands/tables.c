@@ -7,8 +7,8 @@
 #include "api/cli/common/view.h"
 
 enum {
-    /* Of a table's column names, in the list of tables. */
-    MOST_NAME_BYTES = 60
+    /* Of a table's columns, in the list of tables. */
+    MOST_COLUMN_BYTES = 80
 };
 
 /* Adds what a description says beyond the table info. */
@@ -57,7 +57,7 @@ static const char *text_of(const struct yakjob_list *description, const char *na
     return text != NULL ? text : otherwise;
 }
 
-static void add_column_names(struct grid *grid, const struct yakjob_list *description)
+static void add_columns(struct grid *grid, const struct yakjob_list *description)
 {
     struct schema columns = {0};
     struct error ignored;
@@ -65,9 +65,11 @@ static void add_column_names(struct grid *grid, const struct yakjob_list *descri
     size_t count = columns.count;
     struct buffer names = {0};
     size_t shown = 0;
-    for (; shown < count && names.len + columns.columns[shown].name.len <= MOST_NAME_BYTES;
+    for (; shown < count && names.len + columns.columns[shown].name.len <= MOST_COLUMN_BYTES;
          shown++) {
-        buffer_printf(&names, "%s%s", shown > 0 ? ", " : "", columns.columns[shown].name.data);
+        const struct column *column = &columns.columns[shown];
+        buffer_printf(&names, "%s%s %s", shown > 0 ? ", " : "", column->name.data,
+                      column_show_type(column).text);
     }
     if (shown < count) {
         buffer_printf(&names, "%s... (%zu)", shown > 0 ? ", " : "", count);
@@ -89,7 +91,7 @@ static void add_row(struct grid *grid, const struct yakjob_list *description)
     grid_add_date(grid, yakjob_list_find(description, "changed_ms"));
     grid_add(grid, "%s %s", text_of(description, "job", "-"),
              text_of(description, "mapper", text_of(description, "job_type", "")));
-    add_column_names(grid, description);
+    add_columns(grid, description);
 }
 
 /* Copies of the descriptions of all tables. */

@@ -59,7 +59,7 @@ static void add_json_columns(struct buffer *out, struct slice text)
         const struct column *column = &schema.columns[i];
         buffer_append_text(out, i > 0 ? ",{\"name\":" : "{\"name\":");
         add_text(out, column->name, true);
-        buffer_printf(out, ",\"type\":\"%s\",\"role\":\"%s\"}", column_type_name(column->type),
+        buffer_printf(out, ",\"type\":\"%s\",\"role\":\"%s\"}", column_show_type(column).text,
                       column_role_name(column->role));
     }
     buffer_append_text(out, "],\"layout\":");
@@ -126,7 +126,7 @@ static void add_columns(struct buffer *out, struct slice text, size_t width)
     for (size_t i = 0; i < schema.count; i++) {
         const struct column *at = &schema.columns[i];
         buffer_set(&line, at->name);
-        buffer_printf(&line, " %s", column_type_name(at->type));
+        buffer_printf(&line, " %s", column_show_type(at).text);
         if (at->role != COLUMN_LAST) {
             buffer_printf(&line, " %s%s", at->role == COLUMN_KEY_DESC ? "key " : "",
                           column_role_name(at->role));

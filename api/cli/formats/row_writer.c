@@ -56,15 +56,10 @@ void row_writer_fini(struct row_writer *writer)
     buffer_fini(&writer->text);
 }
 
-static bool is_number(enum column_type type)
-{
-    return type == COLUMN_I64 || type == COLUMN_F64;
-}
-
 /* Whether it is written in digits, as infinity and NaN are not. */
 static bool is_finite_number(const struct cell *cell)
 {
-    return cell->type == COLUMN_I64 || (cell->type == COLUMN_F64 && isfinite(cell->f64));
+    return cell->type == COLUMN_F64 ? isfinite(cell->f64) : column_type_is_number(cell->type);
 }
 
 /* What was loaded as text stays as it was written: version 1.10 is not 1.1. */
@@ -73,7 +68,7 @@ static struct slice text_of(struct row_writer *writer, const struct cell *cell)
     if (cell->is_null) {
         return slice_of("", 0);
     }
-    if (cell->type == COLUMN_TEXT || cell->text.len > 0) {
+    if (cell->type == COLUMN_TEXT || (cell->text.len > 0 && cell->type != COLUMN_BYTES)) {
         return cell->text;
     }
     writer->text.len = 0;
@@ -83,7 +78,7 @@ static struct slice text_of(struct row_writer *writer, const struct cell *cell)
 
 static struct slice escaped_text_of(struct row_writer *writer, const struct cell *cell)
 {
-    if (cell->is_null || cell->type != COLUMN_TEXT) {
+    if (cell->is_null || !column_type_is_string(cell->type)) {
         return text_of(writer, cell);
     }
     writer->text.len = 0;
@@ -130,7 +125,7 @@ static void add_for_people(const struct row_writer *writer, size_t column, struc
     }
     size_t width = export_width(text);
     size_t padding = writer->widths[column] - MIN(width, writer->widths[column]);
-    bool is_at_right = is_number(schema->columns[column].type);
+    bool is_at_right = column_type_is_number(schema->columns[column].type);
     append_spaces(out, (column > 0 ? GAP : 0U) + (is_at_right ? padding : 0));
     buffer_append(out, text);
     append_spaces(out, is_at_right || column + 1 == schema->count ? 0 : padding);
@@ -167,6 +162,15 @@ void row_writer_start(struct row_writer *writer, struct buffer *out)
     buffer_append_byte(out, '\n');
 }
 
+/* In JSON, a control character can only be white space. */
+static void add_as_one_line(struct slice json, struct buffer *out)
+{
+    char *line = buffer_extend(out, json.len);
+    for (size_t i = 0; i < json.len; i++) {
+        line[i] = (char)((uint8_t)json.data[i] < ' ' ? ' ' : json.data[i]);
+    }
+}
+
 static void add_member(struct row_writer *writer, size_t column, struct buffer *out)
 {
     const struct cell *cell = &writer->decoder.cells[column];
@@ -177,21 +181,13 @@ static void add_member(struct row_writer *writer, size_t column, struct buffer *
     if (is_bytes) {
         cell_format(CELL_HEX, cell->text, out);
         buffer_append_byte(out, '"');
-    } else if (cell->is_null) {
-        buffer_append_text(out, "null");
-    } else if (is_finite_number(cell)) {
-        cell_write(cell, out);
-    } else {
+    } else if (!cell->is_null && cell->type == COLUMN_JSON) {
+        add_as_one_line(cell->text, out);
+    } else if (!cell->is_null && cell->type == COLUMN_F64 && !isfinite(cell->f64)) {
+        /* Strict readers refuse a bare NaN. */
         json_write_string(out, text_of(writer, cell));
-    }
-}
-
-/* In JSON, a control character can only be white space. */
-static void add_as_one_line(struct slice object, struct buffer *out)
-{
-    char *line = buffer_extend(out, object.len);
-    for (size_t i = 0; i < object.len; i++) {
-        line[i] = (char)((uint8_t)object.data[i] < ' ' ? ' ' : object.data[i]);
+    } else {
+        cell_write_json(cell, out);
     }
 }
 

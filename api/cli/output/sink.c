@@ -107,10 +107,8 @@ static bool start(struct sink *sink, struct error *error)
         }
         return write_text(sink, error);
     }
-    struct batcher batcher = {cli->shows_columns ? &cli->columns : NULL, exporter->key_form,
-                              exporter->value_form, cli->option[OPT_BINARY] != NULL};
-    sink->typed =
-        typed_file_new(&sink->output, exporter->format, batcher, sink->destination->page_codec);
+    sink->typed = typed_file_new(&sink->output, exporter, cli->shows_columns ? &cli->columns : NULL,
+                                 cli->option[OPT_BINARY] != NULL, sink->destination->page_codec);
     errno = 0;
     return !isatty(fileno(sink->output.file)) ||
            fail(error, "this format is not for a terminal; name a file, or use a pipe");

@@ -4,8 +4,8 @@
  */
 #pragma once
 
+#include "api/cli/formats/typed/array.h"
 #include "api/cli/formats/typed/arrow_metadata.h"
-#include "api/cli/formats/typed/batch.h"
 
 #define ARROW_FILE_START ((struct slice){"ARROW1\0\0", 8})
 #define ARROW_END_MARK ((struct slice){"\xFF\xFF\xFF\xFF\0\0\0\0", 8})
@@ -13,8 +13,8 @@
 #define ARROW_BROKEN_OFF ((struct slice){"\xFF\xFF\xFF\xFF\x40\0\0\0\0", 9})
 
 /* Its size is the same whether a field is text or bytes. */
-void arrow_encode_schema(const struct field *fields, size_t width, struct buffer *out);
+void arrow_encode_schema(const struct schema *columns, struct buffer *out);
 /* The block's offset is left for the caller to set. */
-void arrow_encode(const struct batch *batch, struct buffer *out, struct arrow_block *block);
-void arrow_encode_footer(const struct field *fields, size_t width, const struct arrow_block *blocks,
+void arrow_encode(const struct row_batch *batch, struct buffer *out, struct arrow_block *block);
+void arrow_encode_footer(const struct schema *columns, const struct arrow_block *blocks,
                          size_t count, struct buffer *out);

@@ -14,8 +14,8 @@ constexpr int16_t VERSION_5 = 4;
 constexpr uint8_t HEADER_SCHEMA = 1;
 constexpr uint8_t HEADER_RECORD_BATCH = 3;
 constexpr int16_t PRECISION_DOUBLE = 2;
-constexpr int16_t UNIT_MICROSECOND = 2;
-constexpr int16_t UNIT_NANOSECOND = 3;
+constexpr int16_t UNIT_DAY = 0;
+constexpr int32_t DIGITS_PER_UNIT = 3;
 
 /* The place of a member in its table, as Schema.fbs, Message.fbs and File.fbs list them. */
 flatbuffers::voffset_t member(flatbuffers::voffset_t index)
@@ -23,54 +23,57 @@ flatbuffers::voffset_t member(flatbuffers::voffset_t index)
     return flatbuffers::FieldIndexToOffset(index);
 }
 
-uint8_t tag_of(arrow_type type)
+/* The last argument of AddElement is the default that the format gives the member. */
+Table add_type(Builder &builder, const arrow_field &field)
 {
-    switch (type) {
-    case ARROW_INT64:
-    case ARROW_UINT64:
-        return 2;
-    case ARROW_DOUBLE:
-        return 3;
-    case ARROW_BINARY:
-        return 4;
-    case ARROW_UTF8:
-        return 5;
-    default:
-        return 10;
-    }
-}
-
-/* A timestamp's unit is by default the second. */
-Table add_type(Builder &builder, arrow_type type)
-{
-    bool is_time = type >= ARROW_TIMESTAMP;
-    auto zone = is_time ? builder.CreateString("UTC") : 0;
+    auto zone = field.zone != nullptr ? builder.CreateString(field.zone) : 0;
     auto start = builder.StartTable();
-    if (type == ARROW_INT64 || type == ARROW_UINT64) {
+    if (field.type == ARROW_INT) {
         builder.AddElement<int32_t>(member(0), 64, 0);
-        builder.AddElement<uint8_t>(member(1), type == ARROW_INT64, 0);
-    } else if (type == ARROW_DOUBLE) {
+        builder.AddElement<uint8_t>(member(1), !field.is_unsigned, 0);
+    } else if (field.type == ARROW_FLOAT) {
         builder.AddElement<int16_t>(member(0), PRECISION_DOUBLE, 0);
-    } else if (type == ARROW_TIMESTAMP_MICROS) {
-        builder.AddElement<int16_t>(member(0), UNIT_MICROSECOND, 0);
-    } else if (type == ARROW_TIMESTAMP_NANOS) {
-        builder.AddElement<int16_t>(member(0), UNIT_NANOSECOND, 0);
+    } else if (field.type == ARROW_DECIMAL) {
+        builder.AddElement<int32_t>(member(0), field.precision, 0);
+        builder.AddElement<int32_t>(member(1), field.scale, 0);
+    } else if (field.type == ARROW_DATE) {
+        builder.AddElement<int16_t>(member(0), UNIT_DAY, 1);
+    } else if (field.type == ARROW_TIMESTAMP || field.type == ARROW_DURATION) {
+        builder.AddElement<int16_t>(member(0), static_cast<int16_t>(field.scale / DIGITS_PER_UNIT),
+                                    field.type == ARROW_DURATION);
     }
     builder.AddOffset(member(1), zone);
+    return builder.EndTable(start);
+}
+
+Table add_pair(Builder &builder, const char *key, const char *value)
+{
+    auto key_text = builder.CreateString(key);
+    auto value_text = builder.CreateString(value);
+    auto start = builder.StartTable();
+    builder.AddOffset(member(0), key_text);
+    builder.AddOffset(member(1), value_text);
     return builder.EndTable(start);
 }
 
 Table add_field(Builder &builder, const arrow_field &field)
 {
     auto name = builder.CreateString(field.name);
-    auto type = add_type(builder, field.type);
+    auto type = add_type(builder, field);
     auto children = builder.CreateVector(std::vector<Table>());
+    std::vector<Table> pairs;
+    if (field.is_json) {
+        pairs = {add_pair(builder, "ARROW:extension:name", "arrow.json"),
+                 add_pair(builder, "ARROW:extension:metadata", "")};
+    }
+    auto metadata = field.is_json ? builder.CreateVector(pairs) : 0;
     auto start = builder.StartTable();
     builder.AddOffset(member(0), name);
     builder.AddElement<uint8_t>(member(1), 1, 0);
-    builder.AddElement<uint8_t>(member(2), tag_of(field.type), 0);
+    builder.AddElement<uint8_t>(member(2), field.type, 0);
     builder.AddOffset(member(3), type);
     builder.AddOffset(member(5), children);
+    builder.AddOffset(member(6), metadata);
     return builder.EndTable(start);
 }
 

@@ -1,6 +1,7 @@
 /* The FlatBuffers of Arrow's IPC format, version 5. Each function gives one to `take`. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -8,22 +9,30 @@
 extern "C" {
 #endif
 
-/* The members of Arrow's union of types that we write, and UInt64. */
+/* The members of Arrow's union of types that we write. */
 /* NOLINTNEXTLINE(performance-enum-size): C17 cannot give an enum a base type. */
 enum arrow_type {
-    ARROW_UTF8,
-    ARROW_BINARY,
-    ARROW_INT64,
-    ARROW_UINT64,
-    ARROW_DOUBLE,
-    ARROW_TIMESTAMP,
-    ARROW_TIMESTAMP_MICROS,
-    ARROW_TIMESTAMP_NANOS,
+    ARROW_INT = 2,
+    ARROW_FLOAT = 3,
+    ARROW_BINARY = 4,
+    ARROW_UTF8 = 5,
+    ARROW_BOOL = 6,
+    ARROW_DECIMAL = 7,
+    ARROW_DATE = 8,
+    ARROW_TIMESTAMP = 10,
+    ARROW_DURATION = 18,
 };
 
 struct arrow_field {
     const char *name;
     enum arrow_type type;
+    bool is_unsigned;
+    bool is_json;
+    /* As a column has them. */
+    int32_t precision;
+    int32_t scale;
+    /* NULL unless it is a moment. */
+    const char *zone;
 };
 
 /* These three are as the format stores them. */

@@ -24,7 +24,7 @@ struct dictionary_slot {
 
 void dictionary_fini(struct dictionary *dictionary)
 {
-    array_fini(&dictionary->entries);
+    free(dictionary->entries);
     free(dictionary->numbers);
     free(dictionary->slots);
 }
@@ -51,8 +51,7 @@ static struct dictionary_slot *find_slot(const struct dictionary *dictionary, si
             slot->hash = high;
             return slot;
         }
-        if (slot->hash == high &&
-            is_same(array_cell(&dictionary->entries, slot->entry - 1U), cell)) {
+        if (slot->hash == high && is_same(dictionary->entries[slot->entry - 1U], cell)) {
             return slot;
         }
     }
@@ -61,17 +60,12 @@ static struct dictionary_slot *find_slot(const struct dictionary *dictionary, si
 
 static bool add_entry(struct dictionary *dictionary, struct slice cell, size_t most, size_t repeats)
 {
-    struct array *entries = &dictionary->entries;
-    if (dictionary->count == most || entries->data.len + cell.len > MAX_BYTES ||
+    if (dictionary->count == most || dictionary->bytes + cell.len > MAX_BYTES ||
         (dictionary->count == SAMPLE_ENTRIES && repeats < MIN_SAMPLE_REPEATS)) {
         return false;
     }
-    if (field_is_number(entries->type)) {
-        array_add_number(entries, load_u64(cell.data));
-    } else {
-        array_add_text(entries, cell);
-    }
-    dictionary->count++;
+    dictionary->entries[dictionary->count++] = cell;
+    dictionary->bytes += cell.len;
     return true;
 }
 
@@ -80,6 +74,7 @@ static size_t clear_slots(struct dictionary *dictionary, size_t entries)
 {
     if (dictionary->slots == NULL) {
         dictionary->slots = memory_new(MAX_SLOTS, sizeof *dictionary->slots);
+        dictionary->entries = memory_new(MAX_ENTRIES, sizeof *dictionary->entries);
     }
     size_t count = 1;
     while (count < 2 * entries) {
@@ -89,12 +84,12 @@ static size_t clear_slots(struct dictionary *dictionary, size_t entries)
     return count - 1;
 }
 
-bool dictionary_build(struct dictionary *dictionary, const struct array *array, size_t rows)
+bool dictionary_build(struct dictionary *dictionary, const struct row_array *array, size_t width,
+                      size_t rows)
 {
-    size_t most = MIN((rows - array->null_count) / MIN_USES, MAX_ENTRIES);
+    size_t most = MIN((rows - array_count_nulls(array)) / MIN_USES, MAX_ENTRIES);
     size_t mask = clear_slots(dictionary, most);
-    array_reset(&dictionary->entries, array->type);
-    dictionary->count = 0;
+    dictionary->count = dictionary->bytes = 0;
     dictionary->numbers = memory_reserve(dictionary->numbers, &dictionary->capacity, rows,
                                          sizeof *dictionary->numbers);
     size_t repeats = 0;
@@ -102,7 +97,7 @@ bool dictionary_build(struct dictionary *dictionary, const struct array *array, 
         if (!array_has(array, row)) {
             continue;
         }
-        struct slice cell = array_cell(array, row);
+        struct slice cell = array_cell(array, width, row);
         struct dictionary_slot *slot = find_slot(dictionary, mask, cell);
         if (slot != NULL && slot->entry != 0) {
             repeats++;

@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include "api/cli/formats/typed/batch.h"
-#include "api/common/base/error.h"
+#include "api/cli/formats/typed/array.h"
 
 #define PARQUET_MAGIC "PAR1"
 
@@ -35,11 +34,17 @@ struct parquet_chunk {
     uint64_t nulls;
 };
 
+/* Parquet has no time in seconds. */
+static inline bool parquet_needs_milliseconds(const struct column *column)
+{
+    return (column->type == COLUMN_TIME || column->type == COLUMN_LOCALTIME) && column->scale == 0;
+}
+
 /* Appends the pages, and fills a chunk for each column. Fails for a time that Parquet cannot hold.
  */
-bool parquet_encode(const struct batch *batch, enum parquet_codec codec, struct buffer *out,
+bool parquet_encode(const struct row_batch *batch, enum parquet_codec codec, struct buffer *out,
                     struct parquet_chunk *chunks, struct error *error);
-/* Appends the end of the file. There are `width` chunks for each row group. */
-void parquet_encode_footer(const struct field *fields, size_t width, enum parquet_codec codec,
+/* Appends the end of the file. Each row group has a chunk for each column. */
+void parquet_encode_footer(const struct schema *columns, enum parquet_codec codec,
                            const struct parquet_chunk *chunks, size_t row_groups,
                            struct buffer *out);

@@ -24,7 +24,10 @@ enum page_kind {
 
 struct page {
     enum page_kind kind;
-    const struct array *array;
+    const struct column *column;
+    const struct row_array *array;
+    /* What row_array_width gives for it. */
+    size_t width;
     /* The first is a multiple of 8, so the page's part of the bitmap is whole bytes. */
     size_t first;
     size_t end;
@@ -32,7 +35,7 @@ struct page {
     struct buffer packed;
 };
 
-struct encoder {
+struct page_writer {
     enum parquet_codec codec;
     struct buffer *out;
     struct parquet_chunk *chunk;
@@ -42,9 +45,9 @@ struct encoder {
 
 static size_t end_of_page(const struct page *page, size_t rows)
 {
-    const struct array *array = page->array;
+    const struct row_array *array = page->array;
     size_t first = page->first;
-    if (page->kind == PAGE_OF_REFERENCES || field_is_number(array->type)) {
+    if (page->kind == PAGE_OF_REFERENCES || !column_type_is_string(page->column->type)) {
         return MIN(first + PAGE_BYTES / sizeof(uint64_t), rows);
     }
     size_t end = first;
@@ -62,7 +65,7 @@ static void add_definition_levels(struct page *page)
     struct buffer *out = &page->plain;
     size_t rows = page->end - page->first;
     buffer_append_u32(out, 0);
-    if (page->array->null_count == 0) {
+    if (page->array->validity.len == 0) {
         thrift_put_varint(out, rows << 1);
         buffer_append_byte(out, 1);
     } else {
@@ -73,15 +76,19 @@ static void add_definition_levels(struct page *page)
     memcpy(out->data, &(uint32_t){(uint32_t)out->len - 4}, 4);
 }
 
-static void add_texts(struct page *page)
+/* The bits of those that are not null, end to end. */
+static void add_bools(struct page *page)
 {
-    const struct array *array = page->array;
+    size_t count = 0;
     for (size_t row = page->first; row < page->end; row++) {
-        if (array_has(array, row)) {
-            struct slice text = array_cell(array, row);
-            buffer_append_u32(&page->plain, (uint32_t)text.len);
-            buffer_append(&page->plain, text);
+        if (!array_has(page->array, row)) {
+            continue;
         }
+        if (count % 8 == 0) {
+            buffer_append_byte(&page->plain, 0);
+        }
+        unsigned bit = (uint8_t)page->array->data.data[row / 8] >> row % 8 & 1;
+        ((uint8_t *)page->plain.data)[page->plain.len - 1] |= (uint8_t)(bit << count++ % 8);
     }
 }
 
@@ -119,23 +126,41 @@ static void add_references(struct page *page, const struct dictionary *dictionar
     }
 }
 
-/* Parquet has no time in seconds. */
-static bool add_numbers(struct page *page, struct error *error)
+static inline bool add_cell(struct page *page, struct slice cell, struct error *error)
 {
-    const struct array *array = page->array;
-    for (size_t row = page->first; row < page->end; row++) {
-        int64_t stored = (int64_t)load_u64(array->data.data + sizeof stored * row);
-        int64_t number = stored;
-        if (array->type == FIELD_TIME && __builtin_mul_overflow(stored, MS_PER_SECOND, &number)) {
+    if (page->width == 0) {
+        buffer_append_u32(&page->plain, (uint32_t)cell.len);
+        buffer_append(&page->plain, cell);
+    } else if (page->column->type == COLUMN_DECIMAL) {
+        uint64_t big_endian[] = {__builtin_bswap64(load_u64(cell.data + sizeof(uint64_t))),
+                                 __builtin_bswap64(load_u64(cell.data))};
+        buffer_append(&page->plain, slice_of(big_endian, sizeof big_endian));
+    } else if (parquet_needs_milliseconds(page->column)) {
+        int64_t seconds = (int64_t)load_u64(cell.data);
+        int64_t count;
+        if (__builtin_mul_overflow(seconds, MS_PER_SECOND, &count)) {
             return fail(error,
                         "a time of %" PRId64 " seconds since 1970 is too far off for Parquet",
-                        stored);
+                        seconds);
         }
-        if (array_has(array, row)) {
-            buffer_append(&page->plain, slice_of(&number, sizeof number));
-        }
+        buffer_append(&page->plain, slice_of(&count, sizeof count));
+    } else {
+        buffer_append(&page->plain, cell);
     }
     return true;
+}
+
+static bool add_cells(struct page *page, const struct dictionary *dictionary, struct error *error)
+{
+    bool ok = true;
+    for (size_t at = page->first; ok && at < page->end; at++) {
+        if (page->kind == PAGE_OF_ENTRIES) {
+            ok = add_cell(page, dictionary->entries[at], error);
+        } else if (array_has(page->array, at)) {
+            ok = add_cell(page, array_cell(page->array, page->width, at), error);
+        }
+    }
+    return ok;
 }
 
 static bool compress_page(struct page *page, enum parquet_codec kind)
@@ -173,74 +198,77 @@ static void add_header(const struct page *page, struct slice body, struct buffer
     thrift_close(&header);
 }
 
-static bool add_page(struct encoder *encoder, struct error *error)
+static bool add_page(struct page_writer *writer, struct error *error)
 {
-    struct page *page = &encoder->page;
+    struct page *page = &writer->page;
     page->plain.len = 0;
     if (page->kind != PAGE_OF_ENTRIES) {
         add_definition_levels(page);
     }
     if (page->kind == PAGE_OF_REFERENCES) {
-        add_references(page, &encoder->dictionary);
-    } else if (!field_is_number(page->array->type)) {
-        add_texts(page);
-    } else if (!add_numbers(page, error)) {
+        add_references(page, &writer->dictionary);
+    } else if (page->column->type == COLUMN_BOOL) {
+        add_bools(page);
+    } else if (!add_cells(page, &writer->dictionary, error)) {
         return false;
     }
-    bool is_packed = encoder->codec != PARQUET_UNCOMPRESSED;
-    if (is_packed && !compress_page(page, encoder->codec)) {
+    bool is_packed = writer->codec != PARQUET_UNCOMPRESSED;
+    if (is_packed && !compress_page(page, writer->codec)) {
         return fail(error, "cannot compress the output");
     }
     struct slice body = buffer_slice(is_packed ? &page->packed : &page->plain);
-    struct buffer *out = encoder->out;
+    struct buffer *out = writer->out;
     size_t start = out->len;
     add_header(page, body, out);
-    encoder->chunk->uncompressed_size += out->len - start + page->plain.len;
+    writer->chunk->uncompressed_size += out->len - start + page->plain.len;
     buffer_append(out, body);
-    encoder->chunk->size += out->len - start;
+    writer->chunk->size += out->len - start;
     return true;
 }
 
-static bool add_dictionary_page(struct encoder *encoder, struct error *error)
+static bool add_dictionary_page(struct page_writer *writer, struct error *error)
 {
-    struct page *page = &encoder->page;
+    struct page *page = &writer->page;
     page->kind = PAGE_OF_ENTRIES;
-    page->array = &encoder->dictionary.entries;
     page->first = 0;
-    page->end = encoder->dictionary.count;
-    bool ok = add_page(encoder, error);
-    encoder->chunk->dictionary_size = encoder->chunk->size;
+    page->end = writer->dictionary.count;
+    bool ok = add_page(writer, error);
+    writer->chunk->dictionary_size = writer->chunk->size;
     return ok;
 }
 
-static bool add_column(struct encoder *encoder, const struct array *array, size_t rows,
+static bool add_column(struct page_writer *writer, const struct row_batch *batch, size_t index,
                        struct error *error)
 {
-    *encoder->chunk = (struct parquet_chunk){
-        .offset = encoder->out->len, .rows = rows, .nulls = array->null_count};
-    bool has_dictionary = dictionary_build(&encoder->dictionary, array, rows);
-    bool ok = !has_dictionary || add_dictionary_page(encoder, error);
-    struct page *page = &encoder->page;
+    struct page *page = &writer->page;
+    page->column = &batch->columns->columns[index];
+    page->array = &batch->arrays[index];
+    page->width = row_array_width(page->column->type);
+    size_t rows = batch->rows;
+    *writer->chunk = (struct parquet_chunk){
+        .offset = writer->out->len, .rows = rows, .nulls = array_count_nulls(page->array)};
+    bool has_dictionary = page->column->type != COLUMN_BOOL &&
+                          dictionary_build(&writer->dictionary, page->array, page->width, rows);
+    bool ok = !has_dictionary || add_dictionary_page(writer, error);
     page->kind = has_dictionary ? PAGE_OF_REFERENCES : PAGE_OF_CELLS;
-    page->array = array;
     for (page->first = 0; ok && page->first < rows; page->first = page->end) {
         page->end = end_of_page(page, rows);
-        ok = add_page(encoder, error);
+        ok = add_page(writer, error);
     }
     return ok;
 }
 
-bool parquet_encode(const struct batch *batch, enum parquet_codec codec, struct buffer *out,
+bool parquet_encode(const struct row_batch *batch, enum parquet_codec codec, struct buffer *out,
                     struct parquet_chunk *chunks, struct error *error)
 {
-    struct encoder encoder = {.codec = codec, .out = out};
+    struct page_writer writer = {.codec = codec, .out = out};
     bool ok = true;
-    for (size_t i = 0; ok && i < batch->width; i++) {
-        encoder.chunk = &chunks[i];
-        ok = add_column(&encoder, &batch->arrays[i], batch->rows, error);
+    for (size_t i = 0; ok && i < batch->columns->count; i++) {
+        writer.chunk = &chunks[i];
+        ok = add_column(&writer, batch, i, error);
     }
-    dictionary_fini(&encoder.dictionary);
-    buffer_fini(&encoder.page.plain);
-    buffer_fini(&encoder.page.packed);
+    dictionary_fini(&writer.dictionary);
+    buffer_fini(&writer.page.plain);
+    buffer_fini(&writer.page.packed);
     return ok;
 }

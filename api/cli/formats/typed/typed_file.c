@@ -5,8 +5,10 @@
 #include <unistd.h>
 
 #include "api/cli/formats/typed/arrow.h"
+#include "api/cli/formats/typed/pairs.h"
 #include "api/common/base/machine.h"
 #include "api/common/base/text.h"
+#include "api/common/records/decoder.h"
 #include "api/common/records/key_show.h"
 
 #define GROUP_BYTES (12 * MIB)
@@ -24,7 +26,7 @@ struct group {
     /* From group_start to group_write, the members below belong to its thread. */
     bool is_busy;
     pthread_t thread;
-    struct batch batch;
+    struct row_builder rows;
     struct buffer bytes;
     struct parquet_chunk *chunks;
     struct arrow_block block;
@@ -35,12 +37,11 @@ struct group {
 struct typed_file {
     struct output *output;
     enum format format;
-    struct batcher batcher;
+    const struct exporter *exporter;
+    const struct schema *table;
     enum parquet_codec codec;
-    /* As the batcher lists them, and as the groups so far have turned out. The names are shared. */
-    struct field *declared;
-    struct field *fields;
-    size_t width;
+    /* The file's. A text that has turned out to be bytes is of that type, with the trait `raw`. */
+    struct schema columns;
 
     /* A ring, in which the group after the current one is the oldest. */
     struct group groups[MAX_THREADS + 1];
@@ -55,24 +56,44 @@ struct typed_file {
     bool schema_is_stale;
 };
 
-struct typed_file *typed_file_new(struct output *output, enum format format, struct batcher batcher,
+/* Both formats want a name in UTF-8. */
+static void add_column(struct schema *columns, struct column column, bool as_bytes)
+{
+    struct buffer name = {0};
+    if (!text_is_utf8(column.name) || slice_contains(column.name, slice_of("", 1))) {
+        text_escape(&name, column.name, TEXT_EXACT);
+        column.name = buffer_slice(&name);
+    }
+    column.type = as_bytes && column.type == COLUMN_TEXT ? COLUMN_BYTES : column.type;
+    schema_add_copy(columns, &column);
+    buffer_fini(&name);
+}
+
+struct typed_file *typed_file_new(struct output *output, const struct exporter *exporter,
+                                  const struct schema *table, bool as_bytes,
                                   enum parquet_codec codec)
 {
     struct typed_file *file = memory_new(1, sizeof *file);
     file->output = output;
-    file->format = format;
-    file->batcher = batcher;
+    file->format = exporter->format;
+    file->exporter = exporter;
+    file->table = table;
     file->codec = codec;
-    file->declared = batcher_list_fields(&batcher, &file->width);
-    file->fields = memory_new(file->width, sizeof *file->fields);
-    memcpy(file->fields, file->declared, file->width * sizeof *file->fields);
+    struct schema pair = {0};
+    pairs_describe(exporter, &pair);
+    const struct schema *columns = table != NULL ? table : &pair;
+    for (size_t i = 0; i < columns->count; i++) {
+        add_column(&file->columns, column_as_read(&columns->columns[i]), as_bytes);
+    }
     size_t cores = machine_measure().cores;
     file->group_count = MIN(cores, MAX_THREADS) + 1;
     for (struct group *group = file->groups; group < file->groups + file->group_count; group++) {
         group->file = file;
-        group->chunks = memory_new(file->width, sizeof *group->chunks);
+        group->chunks = memory_new(file->columns.count, sizeof *group->chunks);
         chunk_builder_init(&group->records);
+        row_builder_init(&group->rows, columns);
     }
+    schema_fini(&pair);
     return file;
 }
 
@@ -86,17 +107,30 @@ void typed_file_free(struct typed_file *file)
             pthread_join(group->thread, NULL);
         }
         chunk_builder_fini(&group->records);
-        batch_fini(&group->batch);
+        row_builder_fini(&group->rows);
         buffer_fini(&group->bytes);
         free(group->chunks);
     }
-    for (size_t i = 0; i < file->width; i++) {
-        free(file->declared[i].name);
-    }
-    free(file->declared);
-    free(file->fields);
+    schema_fini(&file->columns);
     buffer_fini(&file->places);
     free(file);
+}
+
+static bool add_rows(const struct schema *table, const struct chunk *records,
+                     struct row_builder *rows, struct error *error)
+{
+    struct decoder decoder;
+    decoder_init(&decoder, table);
+    bool ok = true;
+    for (size_t i = 0; ok && i < records->count; i++) {
+        struct slice key = chunk_key(records, i);
+        ok = decoder_read(&decoder, key, chunk_value(records, i), error) &&
+             (row_builder_add(rows, decoder.cells, error) ||
+              fail(error, "under %s, %s; mend that record, or give --raw",
+                   key_show(table, key).text, error->message));
+    }
+    decoder_fini(&decoder);
+    return ok;
 }
 
 static void *encode_group(void *argument)
@@ -104,14 +138,24 @@ static void *encode_group(void *argument)
     struct group *group = argument;
     const struct typed_file *file = group->file;
     struct chunk records = chunk_builder_view(&group->records);
-    batch_reset(&group->batch, file->declared, file->width);
+    row_builder_clear(&group->rows);
     group->bytes.len = 0;
-    group->ok = batcher_fill(&file->batcher, &records, &group->batch, &group->error);
-    if (group->ok && file->format == FORMAT_PARQUET) {
+    group->ok = file->table != NULL
+                    ? add_rows(file->table, &records, &group->rows, &group->error)
+                    : pairs_add(file->exporter, &records, &group->rows, &group->error);
+    if (!group->ok) {
+        return NULL;
+    }
+    struct row_batch batch = row_builder_seal(&group->rows);
+    /* Row numbers pass for UTF-8 while they are small. Their type must not change as they grow. */
+    if (file->table == NULL && slice_contains(batch.arrays[0].data, slice_of("", 1))) {
+        group->rows.columns.columns[0].trait = COLUMN_RAW;
+    }
+    if (file->format == FORMAT_PARQUET) {
         group->ok =
-            parquet_encode(&group->batch, file->codec, &group->bytes, group->chunks, &group->error);
-    } else if (group->ok) {
-        arrow_encode(&group->batch, &group->bytes, &group->block);
+            parquet_encode(&batch, file->codec, &group->bytes, group->chunks, &group->error);
+    } else {
+        arrow_encode(&batch, &group->bytes, &group->block);
     }
     return NULL;
 }
@@ -138,7 +182,7 @@ static void encode_start(const struct typed_file *file, struct buffer *out)
     if (file->format == FORMAT_ARROW) {
         buffer_append(out, ARROW_FILE_START);
     }
-    arrow_encode_schema(file->fields, file->width, out);
+    arrow_encode_schema(&file->columns, out);
 }
 
 /* It waits for the first group, which shows which of the text is bytes. */
@@ -154,20 +198,21 @@ static bool write_start(struct typed_file *file, struct error *error)
 }
 
 /* Parquet has its types at the end. Arrow has them at the start, which a pipe cannot take back. */
-static bool take_types(struct typed_file *file, const struct batch *batch, struct error *error)
+static bool take_types(struct typed_file *file, const struct schema *batch, struct error *error)
 {
-    for (size_t i = 0; i < file->width; i++) {
-        struct field *field = &file->fields[i];
-        if (batch->arrays[i].type != FIELD_BYTES || field->type == FIELD_BYTES) {
+    for (size_t i = 0; i < file->columns.count; i++) {
+        struct column *column = &file->columns.columns[i];
+        if (batch->columns[i].trait != COLUMN_RAW || column->type != COLUMN_TEXT) {
             continue;
         }
-        field->type = FIELD_BYTES;
+        column->type = COLUMN_BYTES;
+        column->trait = COLUMN_RAW;
         file->schema_is_stale = file->size > 0 && file->format != FORMAT_PARQUET;
         if (file->schema_is_stale && !output_can_rewrite(file->output)) {
             return fail(error,
                         "column \"%s\" began as text, but later has bytes that are not; give "
                         "--binary, or write to an uncompressed file",
-                        text_show(slice_of_text(field->name)).text);
+                        text_show(column->name).text);
         }
     }
     return true;
@@ -181,10 +226,11 @@ static void note_place(struct typed_file *file, struct group *group)
         buffer_append(&file->places, slice_of(&group->block, sizeof group->block));
         return;
     }
-    for (size_t i = 0; i < file->width; i++) {
+    for (size_t i = 0; i < file->columns.count; i++) {
         group->chunks[i].offset += file->size;
     }
-    buffer_append(&file->places, slice_of(group->chunks, file->width * sizeof *group->chunks));
+    buffer_append(&file->places,
+                  slice_of(group->chunks, file->columns.count * sizeof *group->chunks));
 }
 
 static bool group_write(struct typed_file *file, struct group *group, struct error *error)
@@ -199,7 +245,7 @@ static bool group_write(struct typed_file *file, struct group *group, struct err
         *error = group->error;
         return false;
     }
-    if (!take_types(file, &group->batch, error) || !write_start(file, error)) {
+    if (!take_types(file, &group->rows.columns, error) || !write_start(file, error)) {
         return false;
     }
     note_place(file, group);
@@ -220,12 +266,12 @@ bool typed_file_add(struct typed_file *file, struct slice key, struct slice valu
 {
     if (key.len + value.len > MAX_RECORD_BYTES) {
         return fail(error, "the record under %s is over %zu MB, which only YDF can hold",
-                    key_show(file->batcher.schema, key).text, MAX_RECORD_BYTES / MIB);
+                    key_show(file->table, key).text, MAX_RECORD_BYTES / MIB);
     }
     struct chunk_builder *records = &file->groups[file->current].records;
     chunk_builder_add(records, key, value);
     return (chunk_builder_size(records) < GROUP_BYTES &&
-            records->count * file->width < GROUP_CELLS) ||
+            records->count * file->columns.count < GROUP_CELLS) ||
            advance(file, error);
 }
 
@@ -233,13 +279,12 @@ static void encode_end(const struct typed_file *file, struct buffer *out)
 {
     const void *places = file->places.data;
     if (file->format == FORMAT_PARQUET) {
-        parquet_encode_footer(file->fields, file->width, file->codec, places, file->groups_written,
-                              out);
+        parquet_encode_footer(&file->columns, file->codec, places, file->groups_written, out);
         return;
     }
     buffer_append(out, ARROW_END_MARK);
     if (file->format == FORMAT_ARROW) {
-        arrow_encode_footer(file->fields, file->width, places, file->groups_written, out);
+        arrow_encode_footer(&file->columns, places, file->groups_written, out);
     }
 }
 
@@ -264,10 +309,11 @@ bool typed_file_finish(struct typed_file *file, struct error *error)
 
 void typed_file_list_bytes(const struct typed_file *file, struct buffer *names)
 {
-    for (size_t i = 0; i < file->width; i++) {
-        if (file->fields[i].type != file->declared[i].type) {
+    for (size_t i = 0; i < file->columns.count; i++) {
+        const struct column *column = &file->columns.columns[i];
+        if (column->type == COLUMN_BYTES && column->trait == COLUMN_RAW) {
             buffer_append_text(names, names->len > 0 ? ", " : "");
-            text_escape(names, slice_of_text(file->fields[i].name), TEXT_LINE);
+            text_escape(names, column->name, TEXT_LINE);
         }
     }
 }

@@ -4,15 +4,18 @@
  */
 #pragma once
 
-#include "api/cli/formats/format.h"
+#include "api/cli/formats/export.h"
 #include "api/cli/formats/output.h"
-#include "api/cli/formats/typed/batcher.h"
 #include "api/cli/formats/typed/parquet.h"
 
 struct typed_file;
 
-/* Borrows the output, and the batcher's schema. The codec is for Parquet's pages. */
-struct typed_file *typed_file_new(struct output *output, enum format format, struct batcher batcher,
+/*
+ * Borrows its arguments. Without a `table`, the columns are a key and a value in the exporter's
+ * forms. With `as_bytes`, all text is to be bytes. The codec is for Parquet's pages.
+ */
+struct typed_file *typed_file_new(struct output *output, const struct exporter *exporter,
+                                  const struct schema *table, bool as_bytes,
                                   enum parquet_codec codec);
 /* NULL is allowed. */
 void typed_file_free(struct typed_file *file);
