@@ -114,7 +114,7 @@ static bool fill_image(struct kept_image *entry, struct table *table, struct err
     if (!has_file && errno != ENOENT) {
         return fail_errno(error, ERROR_STORAGE, "cannot reach %s", table->settings_path);
     }
-    entry->image.has_settings = has_file || table->next_settings == NEXT_SETTINGS_TAKEN;
+    entry->image.has_settings = has_file || table_exists(table);
     entry->image.settings = table_settings(table);
     entry->image.changed = has_file ? file.st_mtim : (struct timespec){.tv_nsec = UTIME_NOW};
     entry->table_folder = table->folder;

@@ -243,8 +243,11 @@ def test_damage_to_what_was_synced_is_refused_and_shows_in_healthz(launch, damag
     assert status == 503 and "cannot open table 1" in cause and cause.strip() in daemon.log()
     with pytest.raises(Refused, match="is (damaged|missing).*Restore a backup"):
         client.count(1)
+    with pytest.raises(Refused, match="cannot open table 1"):
+        client.ask(0x08, b"b")
     assert client.get(2, b"k") == [b"v"]
     client.truncate(1)
+    client.ask(0x08, b"b")
     assert daemon.http("/healthz")[0] == 200
 
 
@@ -395,3 +398,11 @@ def test_a_table_whose_options_lost_its_operator_is_refused(launch, damage, rest
     assert daemon.http("/healthz")[0] == 503
     path.write_text("MergeOperator=INT64ADD\n")
     assert client.get(1, b"k") == [i64(7)] and daemon.http("/healthz")[0] == 200
+
+
+def test_a_backup_has_the_options_that_an_open_table_has_lost(launch, daemon, client):
+    client.open(1, MergeOperator="APPEND")
+    (daemon.data / "tables/1.cfg").unlink()
+    client.ask(0x08, b"b")
+    restored = launch("--data-dir", daemon.data / "backups/b")
+    assert restored.client().info(1)["MergeOperator"] == "APPEND"
