@@ -6,14 +6,16 @@
  *
  * A round deals with what was written during the one before. If writers are quicker than that, the
  * rounds would grow. So they then brake: they hold writes too, but for a moment now and then.
+ *
+ * If a conversion changes keys, all this is done with its stage of old keys, and each change that
+ * is kept there goes on to the output (moves.h).
  */
 #include "storage/write/guard.h"
 
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
 #include "storage/tables/store_private.h"
-#include "storage/write/stage_private.h"
-#include "storage/write/staged_keys.h"
+#include "storage/write/moves.h"
 
 #define BATCH_BYTES (8 * MIB)
 enum {
@@ -33,27 +35,13 @@ enum fate {
     KEPT,
 };
 
-struct candidate {
-    struct slice key;
-    bool was_deleted;
-    enum fate fate;
-};
-
-struct piece {
-    struct staged_keys keys;
-    size_t part;
-    /* It has the values of kept keys, not output. */
-    bool keeps;
-};
-
 struct guard_pass {
-    struct stage *stage;
     struct guard *guard;
+    /* The output, or the old keys of a conversion. Parts beyond these first have kept keys. */
+    struct stage *stage;
     size_t output_parts;
-    /* The first `open_parts` parts, in their order. Each piece stays where it is. */
-    struct piece **pieces;
-    size_t piece_count;
-    size_t open_parts;
+    struct stage_index index;
+    struct moves moves;
     /* Keys that are yet to be judged, each sized and after a byte that is 1 if it was deleted. */
     struct buffer batch;
     size_t batch_count;
@@ -66,84 +54,46 @@ struct guard_pass {
 struct guard_pass *guard_pass_new(struct stage *stage)
 {
     struct guard_pass *pass = memory_new(1, sizeof *pass);
-    pass->stage = stage;
     pass->guard = stage->guard;
+    const struct conversion *conversion = pass->guard != NULL ? pass->guard->conversion : NULL;
+    if (conversion != NULL && conversion->old_keys != NULL) {
+        pass->moves = (struct moves){.output.stage = stage, .columns = conversion->columns};
+        stage = conversion->old_keys;
+    }
+    pass->stage = pass->index.stage = stage;
     pass->output_parts = stage->part_count;
     return pass;
 }
 
 void guard_forget_parts(struct guard_pass *pass)
 {
-    for (size_t i = 0; i < pass->piece_count; i++) {
-        staged_keys_fini(&pass->pieces[i]->keys);
-        free(pass->pieces[i]);
-    }
-    pass->piece_count = 0;
-    pass->open_parts = 0;
+    stage_index_clear(&pass->index);
+    stage_index_clear(&pass->moves.output);
 }
 
 void guard_pass_free(struct guard_pass *pass)
 {
-    guard_forget_parts(pass);
-    free((void *)pass->pieces);
+    stage_index_clear(&pass->index);
+    moves_fini(&pass->moves);
     buffer_fini(&pass->batch);
     free(pass);
 }
 
-static struct staged_keys *add_piece(struct guard_pass *pass)
+static enum fate fate_of(const struct guard_pass *pass, const struct stage_lookup *key)
 {
-    struct piece *piece = memory_new(1, sizeof *piece);
-    piece->part = pass->open_parts;
-    piece->keeps = pass->open_parts >= pass->output_parts;
-    pass->pieces = (struct piece **)memory_resize((void *)pass->pieces,
-                                                  (pass->piece_count + 1) * sizeof *pass->pieces);
-    pass->pieces[pass->piece_count++] = piece;
-    return &piece->keys;
-}
-
-static bool open_parts(struct guard_pass *pass, struct error *error)
-{
-    for (; pass->open_parts < pass->stage->part_count; pass->open_parts++) {
-        const struct part *part = &pass->stage->parts[pass->open_parts];
-        if (part->held.count > 0) {
-            add_piece(pass)->held = chunk_builder_view(&part->held);
-        }
-        for (size_t i = 0; i < part->files.count; i++) {
-            if (!staged_keys_open(add_piece(pass), part->files.items[i].data, error)) {
-                return false;
-            }
-        }
+    const struct guard *guard = pass->guard;
+    if (!key->is_found) {
+        bool is_cleared = pass->stage->clears && range_has(&pass->stage->cleared, key->key);
+        return is_cleared || guard->conversion != NULL ? REMOVED : UNTOUCHED;
     }
-    return true;
-}
-
-static enum fate fate_of(const struct guard *guard, const struct piece *piece,
-                         enum change_kind kind)
-{
-    if (piece->keeps) {
+    if (key->part >= pass->output_parts) {
         return KEPT;
     }
-    if (kind == CHANGE_DELETE) {
+    if (key->kind == CHANGE_DELETE) {
         return REMOVED;
     }
-    bool overwrites = kind == CHANGE_SET || guard->operands_overwrite || guard->only_inserts;
+    bool overwrites = key->kind == CHANGE_SET || guard->operands_overwrite || guard->only_inserts;
     return overwrites ? OVERWRITTEN : ADDED_TO;
-}
-
-static bool find_fates(const struct guard *guard, const struct piece *piece, struct candidate *keys,
-                       size_t count, struct error *error)
-{
-    struct staged_reader reader;
-    staged_reader_init(&reader, &piece->keys);
-    for (size_t i = 0; i < count && staged_reader_seek(&reader, keys[i].key);) {
-        while (i < count && slice_compare(keys[i].key, reader.key) < 0) {
-            i++;
-        }
-        if (i < count && slice_equal(keys[i].key, reader.key)) {
-            keys[i++].fate = fate_of(guard, piece, reader.kind);
-        }
-    }
-    return staged_reader_finish(&reader, error);
 }
 
 /* The writes that are waiting get the lock before this thread has it again. */
@@ -157,18 +107,30 @@ static void give_writers_a_turn(struct guard_pass *pass)
     pass->keys_owed = MAX(written * BRAKE_RATIO, FEW_KEYS);
 }
 
+/* Leaves in `change` what pass->stage is to have. */
+static bool convert(struct guard_pass *pass, struct change *change, bool is_new,
+                    struct error *error)
+{
+    const struct conversion *conversion = pass->guard->conversion;
+    if (conversion->old_keys == NULL) {
+        return conversion->convert(conversion->context, change, error);
+    }
+    struct change moved = *change;
+    change->value.len = 0;
+    return (is_new && moved.kind == CHANGE_DELETE) ||
+           (conversion->convert(conversion->context, &moved, error) &&
+            moves_add(&pass->moves, moved, is_new, error));
+}
+
 /* `part` is SIZE_MAX until a key of this batch is kept. */
-static bool judge_key(struct guard_pass *pass, struct candidate candidate, struct buffer *value,
-                      size_t *part, struct error *error)
+static bool judge_key(struct guard_pass *pass, const struct stage_lookup *candidate,
+                      struct buffer *value, size_t *part, struct error *error)
 {
     struct stage *stage = pass->stage;
     struct guard *guard = pass->guard;
-    struct slice key = candidate.key;
-    enum fate fate = candidate.fate;
-    if (fate == UNTOUCHED && stage->clears && range_has(&stage->cleared, key)) {
-        fate = REMOVED;
-    }
-    if (fate == UNTOUCHED || (fate == ADDED_TO && !candidate.was_deleted)) {
+    struct slice key = candidate->key;
+    enum fate fate = fate_of(pass, candidate);
+    if (fate == UNTOUCHED || (fate == ADDED_TO && !candidate->was_deleted)) {
         return true;
     }
     bool exists;
@@ -187,25 +149,22 @@ static bool judge_key(struct guard_pass *pass, struct candidate candidate, struc
     guard->kept += fate != KEPT;
     *part = *part != SIZE_MAX ? *part : stage_add_part(stage);
     struct change present = {exists ? CHANGE_SET : CHANGE_DELETE, key, buffer_slice(value)};
-    return stage_add(stage, *part, present, error);
-}
-
-static int compare_candidates(const void *a, const void *b)
-{
-    return slice_compare(((const struct candidate *)a)->key, ((const struct candidate *)b)->key);
+    return (guard->conversion == NULL ||
+            convert(pass, &present, !stage_lookup_has_value(candidate), error)) &&
+           stage_add(stage, *part, present, error);
 }
 
 /* Gives the batch's keys in rising order, each once. They point into the batch. */
-static struct candidate *sort_batch(const struct guard_pass *pass, size_t *count)
+static struct stage_lookup *sort_batch(const struct guard_pass *pass, size_t *count)
 {
-    struct candidate *keys = memory_new(pass->batch_count, sizeof *keys);
+    struct stage_lookup *keys = memory_new(pass->batch_count, sizeof *keys);
     struct slice rest = buffer_slice(&pass->batch);
     for (size_t i = 0; i < pass->batch_count; i++) {
         keys[i].was_deleted = rest.data[0] != 0;
         rest = slice_after(rest, 1);
         slice_take_sized(&rest, &keys[i].key);
     }
-    qsort(keys, pass->batch_count, sizeof *keys, compare_candidates);
+    stage_lookups_sort(keys, pass->batch_count);
     *count = 0;
     for (size_t i = 0; i < pass->batch_count; i++) {
         if (*count > 0 && slice_equal(keys[*count - 1].key, keys[i].key)) {
@@ -223,15 +182,12 @@ static bool judge_batch(struct guard_pass *pass, struct error *error)
         return true;
     }
     size_t count;
-    struct candidate *keys = sort_batch(pass, &count);
-    bool ok = open_parts(pass, error);
-    for (size_t i = 0; ok && i < pass->piece_count; i++) {
-        ok = find_fates(pass->guard, pass->pieces[i], keys, count, error);
-    }
+    struct stage_lookup *keys = sort_batch(pass, &count);
+    bool ok = stage_index_find(&pass->index, keys, count, error);
     struct buffer value = {0};
     size_t part = SIZE_MAX;
     for (size_t i = 0; ok && i < count; i++) {
-        ok = judge_key(pass, keys[i], &value, &part, error);
+        ok = judge_key(pass, &keys[i], &value, &part, error);
         if (pass->keys_owed == 1) {
             give_writers_a_turn(pass);
         } else if (pass->keys_owed > 1) {
@@ -242,7 +198,8 @@ static bool judge_batch(struct guard_pass *pass, struct error *error)
     free(keys);
     pass->batch.len = 0;
     pass->batch_count = 0;
-    return ok && (part == SIZE_MAX || stage_finish_part(pass->stage, part, error));
+    return ok && (part == SIZE_MAX || stage_finish_part(pass->stage, part, error)) &&
+           moves_stage(&pass->moves, error);
 }
 
 static bool add_key(struct guard_pass *pass, struct slice key, bool was_deleted,
@@ -287,11 +244,11 @@ static bool add_range(struct guard_pass *pass, struct watched range, struct erro
     if (pass->guard->only_inserts) {
         return true;
     }
-    bool ok = open_parts(pass, error);
+    bool ok = stage_index_update(&pass->index, error);
     struct slice_list gaps = {0};
-    for (size_t i = 0, count = pass->piece_count; ok && i < count; i++) {
-        const struct piece *piece = pass->pieces[i];
-        if (i == 0 || piece->part != pass->pieces[i - 1]->part) {
+    for (size_t i = 0, count = pass->index.piece_count; ok && i < count; i++) {
+        const struct stage_piece *piece = pass->index.pieces[i];
+        if (i == 0 || piece->part != pass->index.pieces[i - 1]->part) {
             slice_list_fini(&gaps);
             range_set_add(&pass->stage->parts[piece->part].deleted, range.key, range.end, &gaps);
         }

@@ -8,6 +8,8 @@
  */
 #pragma once
 
+#include "api/common/records/change.h"
+#include "api/common/records/schema.h"
 #include "storage/write/watch.h"
 
 enum guard_verdict {
@@ -16,12 +18,25 @@ enum guard_verdict {
     GUARD_HAS_NEWER,
 };
 
+/* For output that is all of the table's records in a new form, which newer ones must get too. */
+struct conversion {
+    /* Of the output. */
+    const struct schema *columns;
+    /* Takes a whole value or a delete. What it gives lasts until the next call. */
+    bool (*convert)(void *context, struct change *change, struct error *error);
+    void *context;
+    /* NULL unless keys change. It has each record's old key, and is never committed. */
+    struct stage *old_keys;
+};
+
 struct guard {
     bool needs_no_records;
     /* Tells the newer writes. If it is NULL, there are none. */
     struct watch *watch;
     /* Those in the way stay as they are, and the rest of the output is committed. */
     bool keeps_newer;
+    /* Unless NULL, they are converted as they are kept. */
+    const struct conversion *conversion;
     bool operands_overwrite;
     /* The output is new records, which come after any delete. Only a value is in their way. */
     bool only_inserts;
@@ -38,7 +53,6 @@ bool guard_find_empty(struct table *table, bool *is_empty, struct error *error);
 
 /* The rest is for stage.c: one commit's way past its guard. All allow a stage without a guard. */
 struct guard_pass;
-struct stage;
 
 struct guard_pass *guard_pass_new(struct stage *stage);
 void guard_pass_free(struct guard_pass *pass);
