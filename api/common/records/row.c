@@ -412,6 +412,51 @@ bool row_decode(const struct schema *schema, struct slice key, struct slice valu
                    text_show(key).text);
 }
 
+bool row_split(const struct schema *schema, struct slice value, struct slice *stored)
+{
+    for (size_t i = 0; i < schema->count; i++) {
+        const struct column *column = &schema->columns[i];
+        if (column_is_key(column)) {
+            continue;
+        }
+        if (!take_stored(&value, &stored[i])) {
+            return false;
+        }
+        uint8_t tag = (uint8_t)stored[i].data[0];
+        if (tag & ROW_TAG_NULL ? role_of(tag) != column->role
+                               : column_tag_of(tag) != row_tag_of(column)) {
+            return false;
+        }
+    }
+    return value.len == 0;
+}
+
+bool row_decode_stored(const struct column *column, struct slice stored, struct cell *cell)
+{
+    uint8_t tag = (uint8_t)stored.data[0];
+    *cell = (struct cell){.type = column->type, .scale = column->scale};
+    if ((tag & ROW_TAG_NULL) || (column->role != COLUMN_SUM && column->role != COLUMN_MEAN)) {
+        return decode_value_cell(column, stored, cell);
+    }
+    if (column->type == COLUMN_F64) {
+        cell->f64 = load_f64(stored.data + 1);
+        return true;
+    }
+    __int128_t sum = load_wide(stored.data + 1);
+    cell->i64 = (int64_t)sum;
+    cell->type = column->type == COLUMN_I64 && cell->i64 != sum ? COLUMN_DECIMAL : column->type;
+    return set_wide(cell, sum);
+}
+
+void row_encode_stored(const struct column *column, const struct cell *cell, struct slice stored,
+                       struct buffer *value)
+{
+    encode_value_cell(row_tag_of(column), cell, value);
+    if (column->role == COLUMN_MEAN && !cell->is_null) {
+        memcpy(value->data + value->len - 8, stored.data + stored.len - 8, 8);
+    }
+}
+
 static void add_u64(char *to, const char *from)
 {
     memcpy(to, &(uint64_t){load_u64(to) + load_u64(from)}, 8);

@@ -38,6 +38,17 @@ void row_encode_value(const struct schema *schema, const struct cell *cells, str
 bool row_decode(const struct schema *schema, struct slice key, struct slice value,
                 struct cell *cells, struct buffer *scratch, struct error *error);
 
+/*
+ * These three are for moving cells between rows, which decoding would rob of a mean's count. The
+ * first gives the bytes of each cell that is no key, and is false if they are not of this schema.
+ */
+bool row_split(const struct schema *schema, struct slice value, struct slice *stored);
+/* A mean gives its sum, and a sum of integers that has outgrown them is a decimal. */
+bool row_decode_stored(const struct column *column, struct slice stored, struct cell *cell);
+/* Appends a cell that takes the place of `stored`, with its count if it is a mean. */
+void row_encode_stored(const struct column *column, const struct cell *cell, struct slice stored,
+                       struct buffer *value);
+
 /* Whether it is the value of a row of any schema. */
 bool row_is_value(struct slice value);
 /* False if one of its sums has outgrown its type. It has passed row_is_value. */
