@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "api/common/base/files.h"
 #include "api/common/base/text.h"
@@ -168,11 +169,15 @@ static enum merge_operator find_last_operator(const char *folder)
     return op;
 }
 
-/* Under the default, the operands of another operator would silently replace each other. */
-static bool check_default_operator(const char *path, const char *folder, struct error *error)
+/*
+ * Under the default, the operands of another operator would silently replace each other. A file
+ * that has appeared meanwhile is that of a table which is just being made.
+ */
+static bool check_default_operator(const char *path, bool existed, const char *folder,
+                                   struct error *error)
 {
     enum merge_operator last = find_last_operator(folder);
-    return last == MERGE_REPLACE ||
+    return last == MERGE_REPLACE || (!existed && access(path, F_OK) == 0) ||
            fail_as(error, ERROR_STORAGE,
                    "%s is missing or cut short; put it back, or give it the line MergeOperator=%s",
                    path, merge_name(last));
@@ -190,7 +195,7 @@ bool settings_load(struct settings *settings, uint32_t table, const char *path, 
         ok = parse(settings, buffer_slice(&text), path, error);
         if (settings->op == MERGE_OPERATORS) {
             settings->op = MERGE_REPLACE;
-            ok = ok && check_default_operator(path, folder, error);
+            ok = ok && check_default_operator(path, exists, folder, error);
         }
         if (!ok) {
             health_note_damage(table, error->message);

@@ -7,6 +7,7 @@ import os
 import random
 import shutil
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import zmq
@@ -406,3 +407,17 @@ def test_a_backup_has_the_options_that_an_open_table_has_lost(launch, daemon, cl
     client.ask(0x08, b"b")
     restored = launch("--data-dir", daemon.data / "backups/b")
     assert restored.client().info(1)["MergeOperator"] == "APPEND"
+
+
+def test_a_table_that_is_made_while_it_is_described_is_not_taken_for_damaged(launch):
+    daemon = launch(*HTTP)
+    last_opening = daemon.data / "tables/1/OPTIONS-000001"
+    last_opening.parent.mkdir()
+    os.mkfifo(last_opening)
+    with ThreadPoolExecutor() as threads:
+        info = threads.submit(daemon.client().info, 1)
+        with open(last_opening, "w") as file:
+            (daemon.data / "tables/1.cfg").write_text("MergeOperator=APPEND\n")
+            file.write("merge_operator=APPEND\n")
+        info.result()
+    assert daemon.http("/healthz")[0] == 200
