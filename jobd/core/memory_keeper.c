@@ -57,8 +57,7 @@ size_t memory_keeper_resident_bytes(void)
 /* False once it is to stop. */
 static bool await_tick(struct memory_keeper *keeper)
 {
-    int64_t due_ms = clock_now_ms() + TICK_MS;
-    struct timespec due = {due_ms / 1000, due_ms % 1000 * 1000000};
+    struct timespec due = clock_deadline(clock_now_ms() + TICK_MS);
     return sem_clockwait(&keeper->stop, CLOCK_MONOTONIC, &due) != 0;
 }
 

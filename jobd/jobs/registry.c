@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "api/common/base/clock.h"
 #include "api/common/base/fault.h"
 #include "api/common/base/text.h"
 #include "api/common/wire/job_names.h"
@@ -261,7 +262,7 @@ bool registry_sleep(struct registry *registry, int64_t until_busy_ms, int64_t un
     pthread_mutex_lock(&registry->lock);
     for (int result = 0; result == 0 && !registry->closed;) {
         int64_t until = registry->counts.live > 0 ? until_busy_ms : until_idle_ms;
-        struct timespec moment = {until / 1000, until % 1000 * 1000000};
+        struct timespec moment = clock_deadline(until);
         result =
             pthread_cond_clockwait(&registry->changed, &registry->lock, CLOCK_MONOTONIC, &moment);
     }

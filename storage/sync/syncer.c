@@ -64,8 +64,7 @@ static void *serve(void *unused)
         } else if (syncer.first->due_ms <= clock_now_ms()) {
             run_first();
         } else {
-            int64_t due_ms = syncer.first->due_ms;
-            struct timespec due = {due_ms / 1000, due_ms % 1000 * 1000000};
+            struct timespec due = clock_deadline(syncer.first->due_ms);
             pthread_cond_clockwait(&syncer.queued, &syncer.lock, CLOCK_MONOTONIC, &due);
         }
     }

@@ -35,8 +35,7 @@ struct keeper {
 
 static void rest(struct store *store, int64_t ms)
 {
-    int64_t end_ms = clock_now_ms() + ms;
-    struct timespec end = {end_ms / 1000, end_ms % 1000 * 1000000};
+    struct timespec end = clock_deadline(clock_now_ms() + ms);
     if (!store->keeper->must_stop && ms > 0) {
         pthread_cond_clockwait(&store->keeper->stopping, &store->lock, CLOCK_MONOTONIC, &end);
     }

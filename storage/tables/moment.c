@@ -205,8 +205,7 @@ void table_end_change(struct table *table)
 
 static bool try_closing(pthread_rwlock_t *lock, int64_t patience_ms)
 {
-    int64_t end_ms = clock_now_ms() + patience_ms;
-    struct timespec end = {end_ms / 1000, end_ms % 1000 * 1000000};
+    struct timespec end = clock_deadline(clock_now_ms() + patience_ms);
     return pthread_rwlock_clockwrlock(lock, CLOCK_MONOTONIC, &end) == 0;
 }
 

@@ -22,3 +22,10 @@ static inline int64_t clock_wall_ms(void)
 {
     return clock_read_ms(CLOCK_REALTIME);
 }
+
+/* A deadline of clock_now_ms, for the waits that take one on CLOCK_MONOTONIC. */
+static inline struct timespec clock_deadline(int64_t ms)
+{
+    struct timespec deadline = {ms / 1000, ms % 1000 * 1000000};
+    return deadline;
+}

@@ -70,7 +70,7 @@ static void await_room(size_t bytes)
             renew_patience();
             break;
         } else {
-            struct timespec until = {patient_until_ms / 1000, patient_until_ms % 1000 * 1000000};
+            struct timespec until = clock_deadline(patient_until_ms);
             pthread_cond_clockwait(&changed, &lock, CLOCK_MONOTONIC, &until);
         }
     }
