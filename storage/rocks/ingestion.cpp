@@ -96,7 +96,7 @@ class IngestedFiles : public FileSystemWrapper
     {
         return running != nullptr ? IOStatus::NotSupported()
                                   : target()->ReopenWritableFile(path, options, file, debug);
-    }
+    } /* NOLINT(clang-analyzer-cplusplus.NewDeleteLeaks): an IOStatus frees its message. */
 };
 
 } // namespace
