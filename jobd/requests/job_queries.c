@@ -155,7 +155,7 @@ bool handle_pull_chunk(struct exchange *exchange, struct error *error)
     uint64_t number = exchange->request->chunk_number;
     struct job_view found;
     bool ok = find_of_type(exchange, &pull_kind, "pull", &found, error) &&
-              (found.job != NULL ? pull_serve(found.job, number, exchange->reply, error)
+              (found.job != NULL ? pull_serve(found.job, exchange->request, exchange->reply, error)
                                  : pull_serve_ended(&found.record, number, exchange->reply, error));
     job_view_fini(&found);
     return ok;

@@ -117,7 +117,7 @@ static bool read_content(struct table *table, enum row_count wanted, const atomi
     if (ok) {
         content->last_apid = marker.apid;
         /* The mark of numbered lines shows only as their type of key. */
-        marker.columns.is_numbered = false;
+        marker.columns.is_numbered &= marker.columns.layout != SCHEMA_NONE;
         schema_print(&marker.columns, &content->columns);
     }
     schema_fini(&marker.columns);

@@ -20,7 +20,7 @@ def filled(client):
 
 def test_server_info(client):
     header, text = client.exchange(b"\x31\x01\x00id")
-    assert header == b"\x31\x01\x00\x07\xff\x07\x00\x00\x00\x00\x00id"
+    assert header == b"\x31\x01\x00\x07\xff\x0f\x00\x00\x00\x00\x00id"
     assert text.startswith(b"yakjob ") and text.endswith(b"\0")
 
 

@@ -174,3 +174,20 @@ bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
                          "the record under %s is not a row of the table's columns: %s",
                          key_show(decoder->schema, key).text, error->message);
 }
+
+struct column decoder_infer_type(const struct cell *written)
+{
+    if (written->is_null) {
+        return (struct column){.type = COLUMN_TEXT, .trait = COLUMN_EMPTY};
+    }
+    char first = written->type == COLUMN_JSON ? written->text.data[0] : '\0';
+    if (first == '{' || first == '[' || first == 't' || first == 'f') {
+        return (struct column){.type = first == 't' || first == 'f' ? COLUMN_BOOL : COLUMN_JSON};
+    }
+    enum numeral_kind kind = numeral_read(written->text).kind;
+    if (kind == NUMERAL_INTEGER || kind == NUMERAL_WIDE) {
+        return (struct column){.type = COLUMN_I64,
+                               .trait = kind == NUMERAL_WIDE ? COLUMN_WIDE : COLUMN_PLAIN};
+    }
+    return (struct column){.type = kind == NUMERAL_REAL ? COLUMN_F64 : COLUMN_TEXT};
+}

@@ -29,3 +29,6 @@ void decoder_fini(struct decoder *decoder);
 /* Fails if the record does not have these columns, and names its key and the cause. */
 bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
                   struct error *error);
+
+/* The narrowest column for a cell that is as a file has it: a text of CSV, or JSON. */
+struct column decoder_infer_type(const struct cell *written);

@@ -13,11 +13,7 @@ void recoder_init(struct recoder *recoder, const struct schema *from, const stru
     for (size_t i = 0; i < to->count; i++) {
         recoder->sources[i] = RECODER_NO_SOURCE;
     }
-    schema_copy(&recoder->as_written, from);
-    struct column written = {.type = from->layout == SCHEMA_JSON ? COLUMN_JSON : COLUMN_TEXT};
-    for (size_t i = 0; schema_stores_text(from) && i < from->count; i++) {
-        column_take_type(&recoder->as_written.columns[i], &written);
-    }
+    schema_copy_as_written(&recoder->as_written, from);
     decoder_init(&recoder->decoder, &recoder->as_written);
 }
 
@@ -45,6 +41,12 @@ static void pair(struct recoder *recoder, bool *is_taken,
     }
 }
 
+static bool refuse_missing_key(const struct column *column, struct error *error)
+{
+    return fail_as(error, ERROR_MISFIT, "the key column \"%s\" is missing",
+                   text_show(column->name).text);
+}
+
 bool recoder_pair_names(struct recoder *recoder, struct error *error)
 {
     bool *is_taken = memory_new(recoder->from->count, sizeof *is_taken);
@@ -60,11 +62,31 @@ bool recoder_pair_names(struct recoder *recoder, struct error *error)
     for (size_t i = 0; ok && i < recoder->to->count; i++) {
         const struct column *column = &recoder->to->columns[i];
         ok = recoder->sources[i] != RECODER_NO_SOURCE || !column_is_key(column) ||
-             fail_as(error, ERROR_MISFIT, "the key column \"%s\" is missing",
-                     text_show(column->name).text);
+             refuse_missing_key(column, error);
     }
     free(is_taken);
     return ok;
+}
+
+static void widen(struct recoder *recoder, size_t index, const struct cell *cell)
+{
+    struct column *column = &recoder->widened->columns[index];
+    bool may_be_floats = schema_stores_text(recoder->to) && column->type == COLUMN_I64 &&
+                         cell->type != COLUMN_I64 && !column_is_key(column);
+    if (cell->is_null || (column->trait != COLUMN_EMPTY && !may_be_floats)) {
+        return;
+    }
+    bool is_written = schema_stores_text(recoder->from) || cell->type == COLUMN_JSON;
+    struct column found = is_written
+                              ? decoder_infer_type(cell)
+                              : column_as_read(&recoder->from->columns[recoder->sources[index]]);
+    bool is_wide = found.trait == COLUMN_WIDE && schema_stores_text(recoder->to);
+    found.trait = is_wide ? COLUMN_WIDE : COLUMN_PLAIN;
+    struct cell whole = *cell;
+    struct error ignored;
+    if (!may_be_floats || !cell_convert(&whole, column, &recoder->room, &ignored)) {
+        column_widen(column, &found, true);
+    }
 }
 
 bool recoder_take_row(struct recoder *recoder, const struct row_batch *batch, size_t row,
@@ -79,6 +101,9 @@ bool recoder_take_row(struct recoder *recoder, const struct row_batch *batch, si
             continue;
         }
         row_batch_get(batch, recoder->sources[i], row, cell);
+        if (recoder->widened != NULL) {
+            widen(recoder, i, cell);
+        }
         if (!cell_convert(cell, column, &recoder->room, error)) {
             return false;
         }
@@ -95,6 +120,12 @@ static bool take_cell(struct recoder *recoder, size_t index, struct error *error
     enum schema_layout layout = recoder->from->layout;
     *cell = *given;
     bool is_json_key = layout == SCHEMA_JSON && column_is_key(column);
+    if (is_json_key && given->is_null && given->text.len == 0) {
+        return refuse_missing_key(column, error);
+    }
+    if (recoder->widened != NULL) {
+        widen(recoder, index, given);
+    }
     if (schema_stores_text(recoder->from) && layout == recoder->to->layout && !is_json_key &&
         column_is_like(column, &recoder->from->columns[source])) {
         return true;

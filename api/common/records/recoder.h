@@ -11,6 +11,11 @@ struct recoder {
     const struct schema *to;
     /* For each of its columns, the source's column that fills it. Without one it is null. */
     size_t *sources;
+    /*
+     * Unless NULL, this is `to`, and it widens where that changes no stored cell: a column that has
+     * had only nulls takes a type, and integers that are stored as text become floats.
+     */
+    struct schema *widened;
     /* Has the record after each step. */
     struct encoder encoder;
     struct cell *cells;

@@ -1,6 +1,7 @@
 #include "api/common/records/row_batch.h"
 
 #include "api/common/base/text.h"
+#include "api/common/records/key_show.h"
 
 enum {
     VALIDITY,
@@ -282,6 +283,14 @@ bool row_builder_add(struct row_builder *builder, const struct cell *cells, stru
     }
     builder->rows++;
     return true;
+}
+
+bool row_builder_add_record(struct row_builder *builder, struct decoder *decoder, struct slice key,
+                            struct slice value, struct error *error)
+{
+    return decoder_read(decoder, key, value, error) &&
+           (row_builder_add(builder, decoder->cells, error) ||
+            fail_more(error, "%s: %s", key_show(decoder->schema, key).text, error->message));
 }
 
 struct row_batch row_builder_seal(struct row_builder *builder)

@@ -4,8 +4,7 @@
  */
 #pragma once
 
-#include "api/common/records/cell.h"
-#include "api/common/records/schema.h"
+#include "api/common/records/decoder.h"
 
 enum {
     ROW_BATCH_HEAD_FRAMES = 2,
@@ -59,5 +58,8 @@ void row_builder_clear(struct row_builder *builder);
  * the builder must be cleared. The caller keeps each column under 2 GB.
  */
 bool row_builder_add(struct row_builder *builder, const struct cell *cells, struct error *error);
+/* The same for a record of the decoder's, whose key a failure names. */
+bool row_builder_add_record(struct row_builder *builder, struct decoder *decoder, struct slice key,
+                            struct slice value, struct error *error);
 /* Completes `frames`, and gives a text that is not all UTF-8 the trait `raw`. */
 struct row_batch row_builder_seal(struct row_builder *builder);

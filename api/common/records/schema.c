@@ -40,9 +40,39 @@ void schema_copy(struct schema *schema, const struct schema *other)
 {
     schema->layout = other->layout;
     schema->is_numbered = other->is_numbered;
+    schema->is_created = other->is_created;
     for (size_t i = 0; i < other->count; i++) {
         schema_add_copy(schema, &other->columns[i]);
     }
+}
+
+void schema_copy_as_written(struct schema *schema, const struct schema *other)
+{
+    schema_copy(schema, other);
+    struct column written = {.type = other->layout == SCHEMA_JSON ? COLUMN_JSON : COLUMN_TEXT};
+    for (size_t i = 0; schema_stores_text(other) && i < other->count; i++) {
+        column_take_type(&schema->columns[i], &written);
+    }
+}
+
+void schema_copy_keys(struct schema *schema, const struct schema *other)
+{
+    schema->layout = other->layout;
+    schema->is_numbered = other->is_numbered;
+    for (size_t i = 0; i < other->count; i++) {
+        if (column_is_key(&other->columns[i])) {
+            schema_add_copy(schema, &other->columns[i]);
+        }
+    }
+}
+
+size_t schema_count_keys(const struct schema *schema)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < schema->count; i++) {
+        count += column_is_key(&schema->columns[i]);
+    }
+    return count;
 }
 
 const struct column *schema_find(const struct schema *schema, struct slice name)
@@ -112,13 +142,12 @@ bool schema_check(const struct schema *schema, struct error *error)
     if (schema->count > SCHEMA_MAX_COLUMNS) {
         return fail_as(error, ERROR_BAD_REQUEST, "there are over %d columns", SCHEMA_MAX_COLUMNS);
     }
-    size_t keys = 0;
     for (size_t i = 0; i < schema->count; i++) {
         if (!check_column(schema, &schema->columns[i], error)) {
             return false;
         }
-        keys += column_is_key(&schema->columns[i]);
     }
+    size_t keys = schema_count_keys(schema);
     if (schema->layout != SCHEMA_ROWS && keys > 1) {
         return fail_as(error, ERROR_BAD_REQUEST,
                        "only declared rows have more than one key column");

@@ -33,6 +33,8 @@ struct schema {
     size_t capacity;
     /* With SCHEMA_NONE, or rows without a key column or a role: the keys are row numbers. */
     bool is_numbered;
+    /* A client declared them, so they outlast the records. The text form does not have this. */
+    bool is_created;
 };
 
 /* Whether it says nothing of a table, not even of its keys. */
@@ -61,6 +63,11 @@ struct column *schema_add(struct schema *schema, struct slice name, enum column_
 struct column *schema_add_copy(struct schema *schema, const struct column *column);
 /* Into a zeroed schema. */
 void schema_copy(struct schema *schema, const struct schema *other);
+/* The same, with the types under which stored text is read as it was written. */
+void schema_copy_as_written(struct schema *schema, const struct schema *other);
+/* The same, with only the key columns. */
+void schema_copy_keys(struct schema *schema, const struct schema *other);
+size_t schema_count_keys(const struct schema *schema);
 /* The column of exactly that name, or NULL. */
 const struct column *schema_find(const struct schema *schema, struct slice name);
 
@@ -73,6 +80,11 @@ bool schema_parse(struct schema *schema, struct slice text, struct error *error)
  * rows. It does not call schema_check.
  */
 bool schema_parse_declaration(struct schema *schema, struct slice text, struct error *error);
+/*
+ * Makes the named columns, such as "city, 'opened on' desc", the key, and no other. They change
+ * places with each other to come in that order.
+ */
+bool schema_set_key(struct schema *schema, struct slice names, struct error *error);
 /* Appends the text form. */
 void schema_print(const struct schema *schema, struct buffer *out);
 

@@ -17,7 +17,9 @@ enum kind {
     FLAG,
     CHOICE,
     TABLES,
-    COLUMNS
+    COLUMNS,
+    /* It may repeat, and its job reads it from the request's items. */
+    LISTED
 };
 
 enum audience {
@@ -32,6 +34,8 @@ enum audience {
     FOR_RERUN = 256,
     FOR_SEARCH = 512,
     FOR_SPLITS = 1024,
+    FOR_READER = 2048,
+    FOR_ALTER = 4096,
     FOR_STREAMS = FOR_FORWARD | FOR_PULL | FOR_PUSH,
     FOR_RANGES = FOR_COUNT | FOR_STREAMS | FOR_COPY,
 };
@@ -50,8 +54,10 @@ struct option {
 static const struct option known[] = {
     {"end", FOR_RANGES, CHOICE, AT(end), {"inclusive", "exclusive"}},
     {"bounds", FOR_RANGES | FOR_SPLITS, CHOICE, AT(bounds), {"values", "bytes"}},
-    {"token", FOR_STREAMS | FOR_COPY | FOR_LOAD | FOR_RERUN, NAME, AT(token), {0}},
-    {"format", FOR_STREAMS, CHOICE, AT(format), {"frames", "columns"}},
+    {"token", FOR_STREAMS | FOR_COPY | FOR_LOAD | FOR_RERUN | FOR_ALTER, NAME, AT(token), {0}},
+    {"format", FOR_STREAMS, CHOICE, AT(format), {"frames", "columns", "batch"}},
+    {"format", FOR_READER | FOR_LOAD, CHOICE, AT(format), {"", "", "batch"}},
+    {"key", FOR_LOAD, BYTES, AT(key), {0}},
     {"lease-ms", FOR_STREAMS | FOR_LOAD, POSITIVE, AT(lease_ms), {0}},
     {"key-filter", FOR_COUNT | FOR_STREAMS, BYTES, AT(key_filter), {0}},
     {"value-filter", FOR_COUNT | FOR_STREAMS, BYTES, AT(value_filter), {0}},
@@ -69,8 +75,12 @@ static const struct option known[] = {
     {"merge", FOR_LOAD, NAME, AT(merge), {0}},
     {"duplicates", FOR_LOAD, CHOICE, AT(duplicates), {"merge", "refuse"}},
     {"columns", FOR_LOAD | FOR_COMMIT, COLUMNS, AT(columns), {0}},
-    {"target-name", FOR_COPY | FOR_LOAD, NAME, AT(target_name), {0}},
+    {"target-name", FOR_COPY | FOR_LOAD | FOR_ALTER, NAME, AT(target_name), {0}},
     {"restart", FOR_COPY, FLAG, AT(restart), {0}},
+    {"add", FOR_ALTER, LISTED, 0, {0}},
+    {"drop", FOR_ALTER, LISTED, 0, {0}},
+    {"rename", FOR_ALTER, LISTED, 0, {0}},
+    {"type", FOR_ALTER, LISTED, 0, {0}},
     {"type", FOR_SEARCH, NAME, AT(job_types), {0}},
     {"outcome", FOR_SEARCH, NAME, AT(outcome), {0}},
     {"table", FOR_SEARCH, NUMBER, AT(table), {0}},
@@ -103,10 +113,11 @@ static const struct option known[] = {
     {"yak.restart", FOR_MAP, FLAG, AT(restart), {0}},
     {"yak.columns", FOR_MAP, COLUMNS, AT(columns), {0}},
     {"yak.input-columns", FOR_MAP, COLUMNS, AT(input_columns), {0}},
+    {"yak.input-format", FOR_MAP, CHOICE, AT(format), {"", "", "batch"}},
     {"yak.input-name", FOR_MAP, NAME, AT(input_name), {0}},
 };
 
-_Static_assert(COUNT_OF(known) <= 64, "each has a bit in `seen`");
+_Static_assert(COUNT_OF(known) <= 128, "each has a bit in `seen`");
 
 static unsigned audience_of(uint8_t type)
 {
@@ -131,6 +142,11 @@ static unsigned audience_of(uint8_t type)
         return FOR_COMMIT;
     case YAKJOB_RERUN:
         return FOR_RERUN;
+    case YAKJOB_PULL_CHUNK:
+    case YAKJOB_PUSH_CREDIT:
+        return FOR_READER;
+    case YAKJOB_START_ALTER:
+        return FOR_ALTER;
     case YAKJOB_STATISTICS:
         return FOR_SEARCH;
     default:
@@ -191,7 +207,7 @@ static bool store_choice(const struct option *option, int *target, struct slice 
         const char *choice = option->choices[i];
         if (choice[0] != '\0') {
             *target = slice_is(value, choice) ? i + 1 : *target;
-            buffer_printf(&offered, "%s%s", i > 0 ? " or " : "", choice);
+            buffer_printf(&offered, "%s%s", offered.len > 0 ? " or " : "", choice);
         }
     }
     bool ok = *target != 0 || refuse(option, value, buffer_text(&offered), error);
@@ -230,6 +246,8 @@ static bool store(const struct option *option, void *target, struct slice value,
         break;
     case BYTES:
         break;
+    case LISTED:
+        return true;
     }
     *(struct slice *)target = value;
     return true;
@@ -256,10 +274,10 @@ bool options_set(struct options *options, uint8_t type, struct slice name, struc
     unsigned audience = audience_of(type);
     for (size_t i = 0; i < COUNT_OF(known); i++) {
         if ((known[i].audience & audience) && slice_is(name, known[i].name)) {
-            if (options->seen & (UINT64_C(1) << i)) {
+            if (known[i].kind != LISTED && (options->seen >> i & 1)) {
                 return fail_as(error, ERROR_BAD_REQUEST, "option %s is given twice", known[i].name);
             }
-            options->seen |= UINT64_C(1) << i;
+            options->seen |= (__uint128_t)1 << i;
             return store(&known[i], (char *)options + known[i].offset, value, error);
         }
     }

@@ -18,7 +18,8 @@ enum option_bounds {
 enum option_format {
     LAYOUT_DEFAULT,
     LAYOUT_FRAMES,
-    LAYOUT_COLUMNS
+    LAYOUT_COLUMNS,
+    LAYOUT_BATCH
 };
 enum option_stage {
     STAGE_ALL,
@@ -47,12 +48,12 @@ enum option_mode {
 
 /* Slices are borrowed from the frames. An absent option is zero or empty unless noted. */
 struct options {
-    uint64_t seen;
+    __uint128_t seen;
     struct slice token;
     int end;
     int bounds;
-    /* Pull, push and forward jobs. */
     int format;
+    /* Pull, push and forward jobs. */
     uint64_t lease_ms;
     uint64_t ack_timeout_ms;
     uint64_t snapshot;
@@ -68,6 +69,7 @@ struct options {
     struct slice target_name;
     struct slice merge;
     int duplicates;
+    struct slice key;
     struct slice map_start;
     struct slice map_end;
     uint64_t map_limit; /* UINT64_MAX when absent */

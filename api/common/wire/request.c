@@ -170,6 +170,14 @@ static bool tail_chunk(struct request *request, struct error *error)
     return true;
 }
 
+/* A chunk starts with zeros. */
+static bool tail_load(struct request *request, struct error *error)
+{
+    request->has_batch =
+        request->item_count > 0 && slice_starts_with(request->items[0], slice_of_text("rows"));
+    return request->has_batch || tail_chunk(request, error);
+}
+
 static bool tail_records(struct request *request, struct error *error)
 {
     if (request->flags[0] & YAKJOB_WRITE_COLUMNS) {
@@ -210,6 +218,18 @@ static bool tail_numbers(struct request *request, struct error *error)
         }
     }
     return true;
+}
+
+static bool tail_credit(struct request *request, struct error *error)
+{
+    const struct slice *items = request->items;
+    if (request->item_count < 2 || !slice_is(items[0], "format")) {
+        return tail_numbers(request, error);
+    }
+    request->items += 2;
+    request->item_count -= 2;
+    return options_set(&request->options, request->type, items[0], items[1], error) &&
+           tail_numbers(request, error);
 }
 
 static bool tail_search(struct request *request, struct error *error)
@@ -393,12 +413,12 @@ static const struct layout layouts[] = {
     {YAKJOB_STATISTICS, "statistics", PLAIN, {0xFF}, {0}, 0, tail_query},
     {YAKJOB_CANCEL, "cancel", PLAIN, {0}, {&apid}, 0, NULL},
     {YAKJOB_WAIT, "wait", PLAIN, {0}, {&apid, &timeout}, 0, NULL},
-    {YAKJOB_PULL_CHUNK, "pull chunk", REFUSAL, {0}, {&apid, &chunk_number}, 1, NULL},
-    {YAKJOB_PUSH_CREDIT, "push credit", PLAIN, {0}, {&apid, &credit}, 0, tail_numbers},
+    {YAKJOB_PULL_CHUNK, "pull chunk", REFUSAL, {0}, {&apid, &chunk_number}, 1, tail_options},
+    {YAKJOB_PUSH_CREDIT, "push credit", PLAIN, {0}, {&apid, &credit}, 0, tail_credit},
     {YAKJOB_START_COPY, "copy", PLAIN, {SYNC},
      {&table, &target, &limit, &start, &end}, 0, tail_options},
     {YAKJOB_START_LOAD, "load", PLAIN, {0}, {&table}, 0, tail_options},
-    {YAKJOB_LOAD_CHUNK, "load chunk", PLAIN, {0}, {&apid, &chunk_number}, 0, tail_chunk},
+    {YAKJOB_LOAD_CHUNK, "load chunk", PLAIN, {0}, {&apid, &chunk_number}, 0, tail_load},
     {YAKJOB_COMMIT_LOAD, "commit load", PLAIN, {0}, {&apid, &chunk_count}, 0, tail_options},
 };
 /* clang-format on */

@@ -41,12 +41,15 @@ struct request {
     /* The name that the table must have now; empty for any. */
     struct slice present_name;
     struct slice code;
+    struct slice declaration;
 
-    /* The frames after the fixed ones: keys, pairs, numbers, groups or parameters. */
+    /* The frames after the fixed ones: keys, pairs, numbers, groups, parameters or batches. */
     const struct slice *items;
     size_t item_count;
     /* A put's records, if it has YAKJOB_WRITE_COLUMNS. */
     struct chunk chunk;
+    /* A load chunk has a batch in `items` instead, which its job checks. */
+    bool has_batch;
     struct options options;
 };
 

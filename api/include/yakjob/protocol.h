@@ -22,6 +22,7 @@ enum yakjob_message_type {
     YAKJOB_RENAME_TABLE = 0x0B,
     YAKJOB_DESCRIBE_TABLES = 0x0C,
     YAKJOB_DROP_TABLE = 0x0D,
+    YAKJOB_CREATE_TABLE = 0x0E,
     YAKJOB_READ = 0x10,
     YAKJOB_COUNT = 0x11,
     YAKJOB_EXISTS = 0x12,
@@ -29,6 +30,7 @@ enum yakjob_message_type {
     YAKJOB_LIST_KEYS = 0x14,
     YAKJOB_SPLIT_POINTS = 0x15,
     YAKJOB_STORED_KEYS = 0x16,
+    YAKJOB_READ_ROWS = 0x17,
     YAKJOB_PUT = 0x20,
     YAKJOB_DELETE = 0x21,
     YAKJOB_DELETE_RANGE = 0x22,
@@ -36,6 +38,7 @@ enum yakjob_message_type {
     YAKJOB_COPY_RANGE = 0x24,
     YAKJOB_COMPARE_AND_SWAP = 0x25,
     YAKJOB_INCREMENT = 0x26,
+    YAKJOB_WRITE_ROWS = 0x27,
     YAKJOB_START_FORWARD = 0x40,
     YAKJOB_START_MAP = 0x41,
     YAKJOB_START_PULL = 0x42,
@@ -54,6 +57,7 @@ enum yakjob_message_type {
     YAKJOB_START_LOAD = 0x61,
     YAKJOB_LOAD_CHUNK = 0x62,
     YAKJOB_COMMIT_LOAD = 0x63,
+    YAKJOB_START_ALTER = 0x64,
     YAKJOB_PROTOCOL_ERROR = 0xFF,
 };
 
@@ -78,6 +82,7 @@ enum yakjob_write_flag {
     YAKJOB_WRITE_PARTSYNC = 0x01,
     YAKJOB_WRITE_FULLSYNC = 0x02,
     YAKJOB_WRITE_COLUMNS = 0x04,
+    YAKJOB_WRITE_DELETE = 0x08,
 };
 
 enum yakjob_describe_flag {
@@ -118,6 +123,7 @@ enum yakjob_job_type {
     YAKJOB_JOB_MAP = 0x12,
     YAKJOB_JOB_COPY = 0x20,
     YAKJOB_JOB_LOAD = 0x21,
+    YAKJOB_JOB_ALTER = 0x22,
 };
 
 enum yakjob_job_state {
@@ -144,6 +150,7 @@ enum yakjob_feature {
     YAKJOB_FEATURE_BACKUP = 0x10000,
     YAKJOB_FEATURE_STAGES = 0x20000,
     YAKJOB_FEATURE_CATALOG = 0x40000,
+    YAKJOB_FEATURE_ROWS = 0x80000,
 };
 
 #endif

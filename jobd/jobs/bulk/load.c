@@ -5,6 +5,7 @@
 #include "api/common/base/clock.h"
 #include "jobd/core/memory_plan.h"
 #include "jobd/jobs/bulk/chunk_sort.h"
+#include "jobd/jobs/bulk/load_rows.h"
 #include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/fold.h"
@@ -21,12 +22,18 @@ enum {
 
 struct load {
     struct fold output;
+    /* The option `merge`, or MERGE_OPERATORS. */
+    enum merge_operator wanted;
+    struct load_rows source;
+    /* The output's columns and operator are chosen. For batches, the first one decides. */
+    bool has_columns;
     struct shuffle shuffle;
     struct run_set runs;
     /* Its part of the memory that loads share. */
     size_t held_bytes;
     /* Chunks that follow one another in key order go into one run. */
     struct run_builder open;
+    uint64_t run_count;
     struct buffer last_key;
     bool appends;
     /* The records' keys are ignored. They are numbered from 1, and moved on at the commit. */
@@ -70,6 +77,37 @@ static bool find_last_row(struct job *job, struct fold *output, struct error *er
     return ok;
 }
 
+static bool choose_columns(struct job *job, const struct schema *from, struct error *error)
+{
+    struct load *load = job->work;
+    struct fold *output = &load->output;
+    const struct schema *columns = &load->source.incoming.columns;
+    load->has_columns = true;
+    if (!load_rows_choose(&load->source, from, error)) {
+        return false;
+    }
+    if (load_rows_recodes(&load->source)) {
+        schema_fini(&output->shape.columns);
+        schema_copy(&output->shape.columns, columns);
+        load->numbers_rows = incoming_is_numbered(columns);
+        /* The keys that the client chose for its records are gone. */
+        load->appends &= load->source.takes_batches;
+    }
+    if (load->wanted == MERGE_OPERATORS && load->source.keeps_columns) {
+        load->wanted = table_settings(output->table).op;
+    }
+    output->shape.follows_rows = load->numbers_rows && !output->shape.replaces;
+    if (!choose_operator(output, job, load->wanted, error)) {
+        return false;
+    }
+    enum merge_operator op = output->shape.op;
+    if (columns->layout == SCHEMA_ROWS && op != MERGE_REPLACE && op != MERGE_ROW) {
+        return fail_as(error, ERROR_MISFIT, "rows with columns cannot have the merge operator %s",
+                       merge_name(op));
+    }
+    return !output->shape.follows_rows || find_last_row(job, output, error);
+}
+
 static _Atomic size_t held_by_all;
 
 /* Once the share is given out, further loads keep all of their input on disk. */
@@ -91,7 +129,6 @@ static bool prepare(struct job *job, const struct request *request, struct error
     load->output.shape.replaces = options->mode == MODE_REPLACE;
     load->output.fit_use = load->output.shape.replaces ? FIT_NOT : FIT_TO_TABLE;
     load->numbers_rows = options->number_rows;
-    load->output.shape.follows_rows = load->numbers_rows && !load->output.shape.replaces;
     load->appends = options->mode == MODE_APPEND;
     load->output.refuses_duplicates = options->duplicates == DUPLICATES_REFUSE;
     job->record.output_table = request->table;
@@ -100,12 +137,13 @@ static bool prepare(struct job *job, const struct request *request, struct error
     load->held_bytes = take_memory(config);
     shuffle_init(&load->shuffle, job, MIN(config->cores, MAX_THREADS), load->held_bytes);
     run_set_init(&load->runs, load->shuffle.spill);
-    enum merge_operator wanted = MERGE_OPERATORS;
-    return (options->merge.len == 0 || merge_parse(options->merge, &wanted, error)) &&
-           schema_parse(&load->output.shape.columns, options->columns, error) &&
+    load->wanted = MERGE_OPERATORS;
+    struct schema *columns = &load->output.shape.columns;
+    return (options->merge.len == 0 || merge_parse(options->merge, &load->wanted, error)) &&
+           schema_parse(columns, options->columns, error) &&
            (load->output.table = job_claim(job, request->table, error)) != NULL &&
-           choose_operator(&load->output, job, wanted, error) &&
-           (!load->output.shape.follows_rows || find_last_row(job, &load->output, error));
+           load_rows_init(&load->source, load->output.table, options, columns, error) &&
+           (load->source.takes_batches || choose_columns(job, columns, error));
 }
 
 static void drop_input(struct load *load)
@@ -122,6 +160,7 @@ static void destroy(void *work)
 {
     struct load *load = work;
     drop_input(load);
+    load_rows_fini(&load->source);
     output_shape_fini(&load->output.shape);
     free(load);
 }
@@ -149,8 +188,7 @@ static bool check_records(const struct load *load, const struct chunk *chunk, st
     return true;
 }
 
-static bool add_records(struct load *load, const struct chunk *chunk, uint64_t number,
-                        struct error *error)
+static bool add_records(struct load *load, const struct chunk *chunk, struct error *error)
 {
     if (chunk->count == 0) {
         return true;
@@ -164,7 +202,7 @@ static bool add_records(struct load *load, const struct chunk *chunk, uint64_t n
     bool follows = slice_compare(buffer_slice(&load->last_key), first_key) <= 0;
     bool ok = follows || run_builder_finish(&load->open, error);
     if (load->open.run == NULL) {
-        run_builder_init(&load->open, &load->runs, 0, number);
+        run_builder_init(&load->open, &load->runs, 0, load->run_count++);
     }
     for (size_t i = 0; ok && i < chunk->count; i++) {
         size_t index = chunk_sort_index(order, i);
@@ -176,11 +214,10 @@ static bool add_records(struct load *load, const struct chunk *chunk, uint64_t n
     return ok;
 }
 
-static bool add_rows(struct load *load, const struct chunk *chunk, uint64_t number,
-                     struct error *error)
+static bool add_rows(struct load *load, const struct chunk *chunk, struct error *error)
 {
     if (load->open.run == NULL && chunk->count > 0) {
-        run_builder_init(&load->open, &load->runs, 0, number);
+        run_builder_init(&load->open, &load->runs, 0, load->run_count++);
     }
     bool ok = true;
     for (size_t i = 0; ok && i < chunk->count; i++) {
@@ -188,6 +225,38 @@ static bool add_rows(struct load *load, const struct chunk *chunk, uint64_t numb
         struct change change = {CHANGE_EMIT, slice_of(&row, sizeof row), chunk_value(chunk, i)};
         ok = run_builder_add(&load->open, change, error);
     }
+    return ok;
+}
+
+static bool add_chunk(void *context, const struct chunk *chunk, struct error *error)
+{
+    struct job *job = context;
+    struct load *load = job->work;
+    if (!check_records(load, chunk, error) ||
+        !(load->numbers_rows ? add_rows : add_records)(load, chunk, error)) {
+        return false;
+    }
+    job_add(job, STAT_RECORDS_IN, chunk->count);
+    job_add(job, STAT_BYTES_IN, (int64_t)chunk_payload_size(chunk));
+    return true;
+}
+
+static bool add_request(struct job *job, const struct request *request, struct error *error)
+{
+    struct load *load = job->work;
+    struct incoming *incoming = &load->source.incoming;
+    struct schema columns = {0};
+    struct row_batch batch;
+    bool ok = intake_read_batch(request, load->source.takes_batches, &batch, &columns, error);
+    if (ok && request->has_batch) {
+        ok = (load->has_columns || choose_columns(job, &columns, error)) &&
+             incoming_take_all(incoming, &batch, NULL, add_chunk, job, error);
+    } else if (ok && load_rows_recodes(&load->source)) {
+        ok = incoming_take_all(incoming, NULL, &request->chunk, add_chunk, job, error);
+    } else if (ok) {
+        ok = add_chunk(job, &request->chunk, error);
+    }
+    schema_fini(&columns);
     return ok;
 }
 
@@ -199,15 +268,11 @@ static bool take_chunk(struct job *job, const struct request *request, struct er
     if (!is_in_turn || !is_new) {
         return is_in_turn;
     }
-    if (!check_records(load, &request->chunk, error) ||
-        !(load->numbers_rows ? add_rows : add_records)(load, &request->chunk, request->chunk_number,
-                                                       error)) {
+    if (!add_request(job, request, error)) {
         end(job, error);
         return false;
     }
     job_add(job, STAT_CHUNKS, 1);
-    job_add(job, STAT_RECORDS_IN, request->chunk.count);
-    job_add(job, STAT_BYTES_IN, (int64_t)chunk_payload_size(&request->chunk));
     return true;
 }
 
@@ -215,7 +280,7 @@ static bool take_chunk(struct job *job, const struct request *request, struct er
 static bool take_commit(struct load *load, const struct request *request, struct error *error)
 {
     struct slice columns = request->options.columns;
-    if (!load->complete && columns.data != NULL) {
+    if (!load->complete && columns.data != NULL && !load->source.takes_batches) {
         schema_fini(&load->output.shape.columns);
         if (!schema_parse(&load->output.shape.columns, columns, error)) {
             return false;
@@ -262,6 +327,13 @@ static bool take_numbers(struct job *job, struct fold *output, struct error *err
 static bool commit(struct job *job, struct error *error)
 {
     struct load *load = job->work;
+    if (!load->has_columns && !choose_columns(job, &(struct schema){0}, error)) {
+        return false;
+    }
+    if (load_rows_recodes(&load->source)) {
+        schema_fini(&load->output.shape.columns);
+        schema_copy(&load->output.shape.columns, &load->source.incoming.columns);
+    }
     if (load->output.shape.appends_from.len > 0) {
         /* A put may take one of the keys after the commit has checked them. */
         job_watch(job, load->output.table);

@@ -4,6 +4,7 @@
 
 #include "api/common/base/clock.h"
 #include "api/common/base/text.h"
+#include "jobd/jobs/incoming.h"
 #include "jobd/jobs/lease.h"
 #include "jobd/jobs/shuffle/intake.h"
 
@@ -20,6 +21,8 @@ struct client_input {
     pthread_cond_t changed;
     /* NULL once it is closed. */
     struct spill *spill;
+    /* It has columns if the client sends batches. */
+    struct incoming incoming;
     struct buffer last_key;
     bool is_complete;
     size_t splits_taken;
@@ -32,7 +35,29 @@ struct client_input {
     size_t waiting_bytes;
 };
 
-struct client_input *client_input_new(struct job *job, size_t workers)
+bool client_input_find_columns(const struct options *options, struct schema *columns,
+                               struct error *error)
+{
+    if (options->format != LAYOUT_BATCH) {
+        return schema_parse(columns, options->input_columns, error);
+    }
+    struct schema batches = {0};
+    bool ok = schema_parse(&batches, options->input_columns, error) &&
+              (batches.layout == SCHEMA_ROWS ||
+               fail_as(error, ERROR_BAD_REQUEST,
+                       "yak.input-format=batch needs the batches' columns in yak.input-columns")) &&
+              schema_set_key(&batches, slice_of(NULL, 0), error);
+    incoming_define_table(columns, &batches);
+    /* The workers get the columns before any row, so none can change its type. */
+    for (size_t i = 0; i < columns->count; i++) {
+        columns->columns[i].trait = COLUMN_PLAIN;
+    }
+    schema_fini(&batches);
+    return ok;
+}
+
+struct client_input *client_input_new(struct job *job, size_t workers,
+                                      const struct options *options, struct error *error)
 {
     const struct server *server = job->server;
     struct client_input *input = memory_new(1, sizeof *input);
@@ -43,6 +68,11 @@ struct client_input *client_input_new(struct job *job, size_t workers)
     input->spill =
         spill_new(store_scratch_folder(server->store), 1, server->config.job_memory_mb * MIB / 8,
                   server->config.job_disk_mb * MIB);
+    if (options->format == LAYOUT_BATCH &&
+        !client_input_find_columns(options, &input->incoming.columns, error)) {
+        client_input_free(input);
+        return NULL;
+    }
     return input;
 }
 
@@ -63,6 +93,7 @@ void client_input_free(struct client_input *input)
 {
     if (input != NULL) {
         client_input_close(input);
+        incoming_fini(&input->incoming);
         buffer_fini(&input->last_key);
         free(input->waiting);
         free(input);
@@ -122,8 +153,9 @@ static bool store(struct client_input *input, const struct chunk *chunk, struct 
     return true;
 }
 
-static bool add_chunk(struct client_input *input, const struct chunk *chunk, struct error *error)
+static bool add_chunk(void *context, const struct chunk *chunk, struct error *error)
 {
+    struct client_input *input = context;
     if (chunk->count == 0 || !check_keys(input, chunk, error)) {
         return chunk->count == 0;
     }
@@ -144,6 +176,20 @@ static bool add_chunk(struct client_input *input, const struct chunk *chunk, str
         }
     }
     chunk_builder_fini(&part);
+    return ok;
+}
+
+static bool add_request(struct client_input *input, const struct request *request,
+                        struct error *error)
+{
+    struct schema columns = {0};
+    struct row_batch batch;
+    bool ok =
+        intake_read_batch(request, input->incoming.columns.count > 0, &batch, &columns, error) &&
+        (request->has_batch
+             ? incoming_take_all(&input->incoming, &batch, NULL, add_chunk, input, error)
+             : add_chunk(input, &request->chunk, error));
+    schema_fini(&columns);
     return ok;
 }
 
@@ -172,7 +218,7 @@ static bool serve(struct client_input *input, const struct request *request, str
     if (!intake_check_chunk(job, request, input->is_complete, &is_new, error)) {
         return false;
     }
-    if (is_new && !add_chunk(input, &request->chunk, error)) {
+    if (is_new && !add_request(input, request, error)) {
         job_stop(job, OUTCOME_FAILED, error);
         return false;
     }

@@ -8,6 +8,7 @@
  */
 #pragma once
 
+#include "api/common/records/schema.h"
 #include "jobd/jobs/job.h"
 #include "storage/sort/spill.h"
 
@@ -21,7 +22,12 @@ struct client_split {
     size_t count;
 };
 
-struct client_input *client_input_new(struct job *job, size_t workers);
+/* Those that the mapper sees. The zeroed schema must be finished even if this fails. */
+bool client_input_find_columns(const struct options *options, struct schema *columns,
+                               struct error *error);
+
+struct client_input *client_input_new(struct job *job, size_t workers,
+                                      const struct options *options, struct error *error);
 /* NULL is allowed. */
 void client_input_free(struct client_input *input);
 

@@ -2,6 +2,7 @@
 
 #include "jit/protocol/messages.h"
 #include "jobd/jobs/job_range.h"
+#include "jobd/jobs/map/client_input.h"
 #include "storage/catalog/names.h"
 #include "storage/read/cursor.h"
 #include "storage/read/splits.h"
@@ -13,11 +14,14 @@ enum {
 };
 
 static void list_table(struct inputs *inputs, struct table_order table, struct slice name,
-                       struct slice columns)
+                       const struct schema *columns)
 {
+    struct buffer text = {0};
+    schema_print(columns, &text);
     buffer_append(&inputs->table_list, slice_of(&table, sizeof table));
     buffer_append_sized(&inputs->table_list, name);
-    buffer_append_sized(&inputs->table_list, columns);
+    buffer_append_sized(&inputs->table_list, buffer_slice(&text));
+    buffer_fini(&text);
 }
 
 static bool list_snapshot(struct inputs *inputs, struct job *job, struct table_order table,
@@ -28,10 +32,7 @@ static bool list_snapshot(struct inputs *inputs, struct job *job, struct table_o
     bool ok = ledger_table_by_number(job->server->ledger, table.id, &entry, error) &&
               marker_read(snapshot_table(snapshot), snapshot, &marker, error);
     if (ok) {
-        struct buffer columns = {0};
-        schema_print(&marker.columns, &columns);
-        list_table(inputs, table, slice_of_text(entry.name), buffer_slice(&columns));
-        buffer_fini(&columns);
+        list_table(inputs, table, slice_of_text(entry.name), &marker.columns);
     }
     schema_fini(&marker.columns);
     return ok;
@@ -75,9 +76,12 @@ static bool take_inputs(struct inputs *inputs, struct job *job, const struct req
 {
     const struct options *options = &request->options;
     if (options->input == INPUT_CLIENT) {
+        struct schema columns = {0};
+        bool ok = client_input_find_columns(options, &columns, error);
         list_table(inputs, (struct table_order){request->table, true}, options->input_name,
-                   options->input_columns);
-        return true;
+                   &columns);
+        schema_fini(&columns);
+        return ok;
     }
     bool maps = options->stage <= STAGE_MAP;
     bool ok = take_input(inputs, job, request->table, true, maps, error);

@@ -71,10 +71,11 @@ static bool choose_input(struct map *map, const struct options *options, struct 
 {
     if (options->input != INPUT_CLIENT) {
         return (options->lease_ms == 0 && options->input_columns.len == 0 &&
-                options->input_name.len == 0) ||
-               fail_as(error, ERROR_BAD_REQUEST,
-                       "yak.lease-ms, yak.input-columns and yak.input-name go with "
-                       "yak.input=client");
+                options->input_name.len == 0 && options->format == LAYOUT_DEFAULT) ||
+               fail_as(
+                   error, ERROR_BAD_REQUEST,
+                   "yak.lease-ms, yak.input-columns, yak.input-format and yak.input-name go with "
+                   "yak.input=client");
     }
     if (options->map_start.len > 0 || options->map_end.len > 0 || map->limit != REQUEST_NO_NUMBER ||
         options->inputs.len > 0 || options->restart || map->stage > STAGE_MAP) {
@@ -84,8 +85,8 @@ static bool choose_input(struct map *map, const struct options *options, struct 
                        "yak.stage than map");
     }
     job_set_lease(map->job, options->lease_ms);
-    map->client_input = client_input_new(map->job, map->workers);
-    return true;
+    map->client_input = client_input_new(map->job, map->workers, options, error);
+    return map->client_input != NULL;
 }
 
 /* A stage reads and writes scratch tables, so only the whole run knows what it has seen. */

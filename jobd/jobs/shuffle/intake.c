@@ -41,3 +41,18 @@ bool intake_serve_ended(const struct job_record *record, const struct request *r
                ? check_count(request, (uint64_t)job_record_get(record, "chunks"), error)
                : entry_explain_end(record, error);
 }
+
+bool intake_read_batch(const struct request *request, bool takes_batches, struct row_batch *batch,
+                       struct schema *columns, struct error *error)
+{
+    if (request->has_batch != takes_batches && (request->has_batch || request->chunk.count > 0)) {
+        return fail_as(error, ERROR_BAD_REQUEST, "%s",
+                       takes_batches ? "the job takes batches, and this is a chunk of records"
+                                     : "a chunk is 4 frames; batches need the format batch");
+    }
+    const struct slice *frames = request->items;
+    size_t count = request->item_count;
+    return !request->has_batch || (row_batch_parse(batch, columns, &frames, &count, error) &&
+                                   (count == 0 || fail_as(error, ERROR_BAD_REQUEST,
+                                                          "%zu frames follow the batch", count)));
+}

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "api/common/records/row_batch.h"
 #include "jobd/jobs/job.h"
 
 /* For YAKJOB_LOAD_CHUNK. Unless the chunk `is_new`, the job has it already. */
@@ -14,3 +15,10 @@ bool intake_check_count(const struct job *job, const struct request *request, st
 /* Answers either request for a job that has terminated. */
 bool intake_serve_ended(const struct job_record *record, const struct request *request,
                         struct error *error);
+
+/*
+ * Checks that the request has what its job takes, and parses its batch if it has one, as
+ * row_batch_parse does. Any job takes an empty chunk.
+ */
+bool intake_read_batch(const struct request *request, bool takes_batches, struct row_batch *batch,
+                       struct schema *columns, struct error *error);

@@ -52,6 +52,7 @@ static void destroy(void *work)
 {
     struct forward *forward = work;
     stream_fini(&forward->stream);
+    schema_fini(&forward->stream.schema);
     free(forward->endpoint);
     free(forward);
 }
@@ -135,7 +136,11 @@ static bool send_all(struct job *job, struct error *error)
         message_add_u64(&body, job->record.apid);
         if (more) {
             message_add_u64(&body, chunk->number);
-            stream_chunk_add_to(chunk, forward->stream.columns, &body);
+        }
+        if (more && !stream_add_chunk(&forward->stream, chunk, false, &body, error)) {
+            message_fini(&body);
+            stream_chunk_free(chunk);
+            return false;
         }
         bool sent = send_message(forward, more ? chunk->flag : YAKJOB_CHUNK_END, &body,
                                  clock_now_ms() + job->lease_ms, &job->stop);

@@ -7,7 +7,7 @@
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"
-#include "jobd/jobs/streams/stream.h"
+#include "jobd/jobs/streams/stream_rows.h"
 
 /*
  * Counted from the first chunk that has not been served: how far ahead a client may ask, and how
@@ -52,6 +52,7 @@ static void destroy(void *work)
 {
     struct pull *pull = work;
     stream_fini(&pull->stream);
+    schema_fini(&pull->stream.schema);
     for (size_t i = 0; i < SLOTS; i++) {
         stream_chunk_free(pull->slots[i].chunk);
     }
@@ -142,7 +143,8 @@ static bool refuse_gone(uint64_t apid, uint64_t number, struct error *error)
                 number, apid);
 }
 
-static bool fill_reply(struct job *job, uint64_t number, struct reply *reply, struct error *error)
+static bool fill_reply(struct job *job, uint64_t number, bool as_batch, struct reply *reply,
+                       struct error *error)
 {
     struct pull *pull = job->work;
     if (number >= pull->stream.count) {
@@ -156,11 +158,13 @@ static bool fill_reply(struct job *job, uint64_t number, struct reply *reply, st
         return refuse_gone(job->record.apid, number, error);
     }
     reply->status = slot->chunk->flag;
-    stream_chunk_add_to(slot->chunk, pull->stream.columns, &reply->body);
-    if (!pull->ended) {
+    bool ok = stream_add_chunk(&pull->stream, slot->chunk, as_batch, &reply->body, error);
+    if (!pull->ended && ok) {
         mark_served(pull, slot);
+    } else if (!pull->ended) {
+        end(job, error);
     }
-    return true;
+    return ok;
 }
 
 static void on_timer(struct job *job)
@@ -194,16 +198,20 @@ static void read_ahead(void *argument)
     job_release(job);
 }
 
-bool pull_serve(struct job *job, uint64_t number, struct reply *reply, struct error *error)
+bool pull_serve(struct job *job, const struct request *request, struct reply *reply,
+                struct error *error)
 {
     struct pull *pull = job->work;
     pthread_mutex_lock(&job->owner_lock);
-    number = number != REQUEST_NO_NUMBER ? number : pull->first_unserved;
+    uint64_t number =
+        request->chunk_number != REQUEST_NO_NUMBER ? request->chunk_number : pull->first_unserved;
+    bool as_batch = request->options.format == LAYOUT_BATCH;
     if (!pull->ended && (job->stop || !fetch(pull, number, error))) {
         end(job, job->stop ? NULL : error);
     }
-    bool ok =
-        (!pull->ended || job_check_success(job, error)) && fill_reply(job, number, reply, error);
+    bool ok = (!pull->ended || job_check_success(job, error)) &&
+              (!as_batch || stream_rows_check(&pull->stream, error)) &&
+              fill_reply(job, number, as_batch, reply, error);
     job_renew_lease(job);
 
     bool drained = pull->stream.cursor == NULL && pull->first_unserved == pull->stream.count;

@@ -6,7 +6,7 @@
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"
-#include "jobd/jobs/streams/stream.h"
+#include "jobd/jobs/streams/stream_rows.h"
 #include "jobd/net/connections.h"
 
 #define MAX_HELD_BYTES (128 * MIB)
@@ -24,6 +24,7 @@ struct client {
     struct reply *address;
     uint64_t credit;
     size_t holds;
+    bool wants_batches;
     /* It let a chunk time out and has not been heard from since. */
     bool silent;
     /* Its connection had no room for a chunk in this round of sending. */
@@ -69,6 +70,7 @@ static void destroy(void *work)
 {
     struct push *push = work;
     stream_fini(&push->stream);
+    schema_fini(&push->stream.schema);
     for (size_t i = 0; i < push->client_count; i++) {
         reply_free(push->clients[i].address);
     }
@@ -174,7 +176,11 @@ static bool send_chunk(struct job *job, struct held *held, size_t index, struct 
     *held = (struct held){held->chunk, index, true, clock_now_ms() + push->ack_timeout_ms};
     struct reply *message = message_to(client->address, job->record.apid, held->chunk->flag);
     message_add_u64(&message->body, held->chunk->number);
-    stream_chunk_add_to(held->chunk, push->stream.columns, &message->body);
+    if (!stream_add_chunk(&push->stream, held->chunk, client->wants_batches, &message->body,
+                          error)) {
+        reply_free(message);
+        return false;
+    }
     reply_send(message);
     stream_chunk_trim(held->chunk, STREAM_CHUNK_UNLIKELY);
     return true;
@@ -342,12 +348,17 @@ static bool take_credit(struct push *push, const struct request *request, const 
             return fail(error, "chunk %" PRIu64 " has not been sent", number);
         }
     }
+    bool wants_batches = request->options.format == LAYOUT_BATCH;
+    if (wants_batches && !stream_rows_check(&push->stream, error)) {
+        return false;
+    }
     struct client *client = find_client(push, reply, error);
     if (client == NULL) {
         return false;
     }
     client->credit += request->credit;
     client->silent = false;
+    client->wants_batches |= wants_batches;
     for (size_t i = 0; i < request->item_count; i++) {
         acknowledge(push, load_u64(request->items[i].data));
     }

@@ -4,15 +4,18 @@
 
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/registry.h"
+#include "jobd/jobs/streams/stream_rows.h"
 #include "storage/read/splits.h"
+#include "storage/write/marker.h"
 
 #define MAX_CHUNK_BYTES (4 * MIB)
 enum {
     MILESTONES = 64,
-    CHUNKS_BEFORE_MILESTONES = 2
+    CHUNKS_BEFORE_MILESTONES = 2,
+    MAX_JSON_CELLS = 1 << 22
 };
 
-static struct cursor *open_cursor(const struct stream *stream, const struct range *range,
+struct cursor *stream_open_cursor(const struct stream *stream, const struct range *range,
                                   uint64_t limit)
 {
     struct selection selection = {.key_filter = buffer_slice(&stream->key_filter),
@@ -52,7 +55,7 @@ bool stream_init(struct stream *stream, struct job *job, const struct request *r
         .reverse = options->reverse,
         .limit = request->limit,
         .chunk_size = request->chunk_size,
-        .columns = options->format == LAYOUT_COLUMNS,
+        .format = (enum option_format)options->format,
     };
     job_set_lease(job, options->lease_ms);
     buffer_set(&stream->key_filter, options->key_filter);
@@ -64,14 +67,22 @@ bool stream_init(struct stream *stream, struct job *job, const struct request *r
         !job_find_range(job, request, stream->snapshot, &stream->range, error)) {
         return false;
     }
-    stream->cursor = open_cursor(stream, &stream->range, request->limit);
-    return true;
+    stream->cursor = stream_open_cursor(stream, &stream->range, request->limit);
+    /* Records can be read even if their columns are damaged. */
+    struct marker marker;
+    bool ok = marker_read(snapshot_table(stream->snapshot), stream->snapshot, &marker, error);
+    stream->schema = marker.columns;
+    if (!ok) {
+        schema_fini(&stream->schema);
+    }
+    return stream->format != LAYOUT_BATCH || (ok && stream_rows_check(stream, error));
 }
 
 void stream_fini(struct stream *stream)
 {
     cursor_free(stream->cursor);
     stream->cursor = NULL;
+    stream->snapshot = NULL;
     range_fini(&stream->range);
     buffer_fini(&stream->key_filter);
     buffer_fini(&stream->value_filter);
@@ -104,6 +115,15 @@ static void start_records(const struct stream *stream, struct chunk_builder *rec
     chunk_builder_clear(records);
 }
 
+/* A batch has room for each null, which a JSON record leaves out. */
+static uint32_t most_records(const struct stream *stream)
+{
+    size_t width = stream->schema.count > 0 ? stream->schema.count : SCHEMA_MAX_COLUMNS;
+    return stream->schema.layout == SCHEMA_JSON
+               ? (uint32_t)MIN(stream->chunk_size, MAX_JSON_CELLS / width)
+               : stream->chunk_size;
+}
+
 bool stream_read(struct stream *stream, struct stream_chunk **result, struct error *error)
 {
     *result = NULL;
@@ -112,12 +132,13 @@ bool stream_read(struct stream *stream, struct stream_chunk **result, struct err
     }
     struct chunk_builder records;
     start_records(stream, &records);
-    bool ok = cursor_fill(stream->cursor, &records, stream->chunk_size, MAX_CHUNK_BYTES, error);
+    bool ok = cursor_fill(stream->cursor, &records, most_records(stream), MAX_CHUNK_BYTES, error);
     if (ok && cursor_done(stream->cursor)) {
         cursor_free(stream->cursor);
         stream->cursor = NULL;
     }
-    if (!ok || records.count == 0) {
+    bool shows_columns = stream->format == LAYOUT_BATCH && stream->count == 0;
+    if (!ok || (records.count == 0 && !shows_columns)) {
         chunk_builder_fini(&records);
         return ok;
     }
@@ -130,7 +151,9 @@ bool stream_read(struct stream *stream, struct stream_chunk **result, struct err
     stream->records += view.count;
     bool is_partial = stream->cursor == NULL && view.count < stream->chunk_size;
     chunk->flag = is_partial ? YAKJOB_CHUNK_PARTIAL : YAKJOB_CHUNK_MORE;
-    chunk->progress = measure_progress(stream, chunk_key(&view, view.count - 1));
+    if (view.count > 0) {
+        chunk->progress = measure_progress(stream, chunk_key(&view, view.count - 1));
+    }
     stream_chunk_fill(chunk, &records);
     return true;
 }
@@ -144,7 +167,7 @@ bool stream_reread(const struct stream *stream, struct stream_chunk *chunk, stru
     struct range range;
     range_init_copy(&range, &stream->range);
     (stream->reverse ? range_end_after : range_start_at)(&range, buffer_slice(&chunk->first_key));
-    struct cursor *cursor = open_cursor(stream, &range, chunk->count);
+    struct cursor *cursor = stream_open_cursor(stream, &range, chunk->count);
     struct chunk_builder records;
     chunk_builder_init(&records);
     bool ok =
@@ -159,6 +182,17 @@ bool stream_reread(const struct stream *stream, struct stream_chunk *chunk, stru
     cursor_free(cursor);
     range_fini(&range);
     return ok;
+}
+
+bool stream_add_chunk(struct stream *stream, const struct stream_chunk *chunk, bool as_batch,
+                      struct message *message, struct error *error)
+{
+    if (as_batch || stream->format == LAYOUT_BATCH) {
+        struct chunk records = stream_chunk_records(chunk);
+        return stream_rows_add(stream, &records, message, error);
+    }
+    stream_chunk_add_to(chunk, stream->format == LAYOUT_COLUMNS, message);
+    return true;
 }
 
 void stream_count_delivery(const struct stream *stream, const struct stream_chunk *chunk)

@@ -49,7 +49,7 @@ void stream_chunk_free(struct stream_chunk *chunk)
 void stream_chunk_fill(struct stream_chunk *chunk, struct chunk_builder *records)
 {
     struct chunk view = chunk_builder_view(records);
-    buffer_set(&chunk->first_key, chunk_key(&view, 0));
+    buffer_set(&chunk->first_key, view.count > 0 ? chunk_key(&view, 0) : slice_of(NULL, 0));
     chunk->count = view.count;
     chunk->payload_size = chunk_payload_size(&view);
     chunk->size = chunk_builder_size(records);
@@ -60,10 +60,15 @@ void stream_chunk_fill(struct stream_chunk *chunk, struct chunk_builder *records
     kept_bytes += chunk->size;
 }
 
+struct chunk stream_chunk_records(const struct stream_chunk *chunk)
+{
+    return chunk_builder_view(&chunk->records->builder);
+}
+
 /* Nothing is copied. libzmq sends frames in order, so the last one holds the records for all. */
 void stream_chunk_add_to(const struct stream_chunk *chunk, bool columns, struct message *message)
 {
-    struct chunk view = chunk_builder_view(&chunk->records->builder);
+    struct chunk view = stream_chunk_records(chunk);
     if (columns) {
         for (int i = 0; i + 1 < CHUNK_COLUMNS; i++) {
             message_add_borrowed(message, view.columns[i], NULL, NULL);

@@ -29,8 +29,10 @@ void stream_chunk_set_budget(size_t bytes);
 
 /* NULL is allowed. */
 void stream_chunk_free(struct stream_chunk *chunk);
-/* Takes the records, which are at least one. The chunk must have none. */
+/* Takes the records. The chunk must have none. */
 void stream_chunk_fill(struct stream_chunk *chunk, struct chunk_builder *records);
+/* It must have them. */
+struct chunk stream_chunk_records(const struct stream_chunk *chunk);
 /* Appends the records, which it must have, as four frames or as two for each. */
 void stream_chunk_add_to(const struct stream_chunk *chunk, bool columns, struct message *message);
 

@@ -1,0 +1,104 @@
+/* The key of a new table, as a load names it. */
+#include <ctype.h>
+
+#include "api/common/base/text.h"
+#include "api/common/records/schema.h"
+
+static bool is_at(struct slice rest, char byte)
+{
+    return rest.len > 0 && rest.data[0] == byte;
+}
+
+/* Empty at a comma and at the end. A type goes on to the end of its brackets. */
+static struct slice take_word(struct slice *rest, bool is_type)
+{
+    struct slice word = slice_of(rest->data, 0);
+    for (bool is_inside = false; word.len < rest->len; word.len++) {
+        char byte = word.data[word.len];
+        if (!is_inside && (byte == ',' || isspace((unsigned char)byte))) {
+            break;
+        }
+        is_inside = is_type && (byte == '(' || (is_inside && byte != ')'));
+    }
+    *rest = text_trim(slice_after(*rest, word.len));
+    return word;
+}
+
+/* In single or double quotes, it may have any bytes, with its quote written twice. */
+static bool take_name(struct slice *rest, struct buffer *name, struct error *error)
+{
+    name->len = 0;
+    if (!is_at(*rest, '"') && !is_at(*rest, '\'')) {
+        buffer_append(name, take_word(rest, false));
+        return true;
+    }
+    char quote = rest->data[0];
+    while (is_at(*rest, quote)) {
+        struct slice inside = slice_after(*rest, 1);
+        *rest = inside;
+        struct slice piece = slice_cut(rest, quote);
+        if (piece.len == inside.len) {
+            return fail_as(error, ERROR_BAD_REQUEST, "the quote before \"%s\" is not closed",
+                           text_show(piece).text);
+        }
+        buffer_append(name, slice_of(piece.data, piece.len + is_at(*rest, quote)));
+    }
+    *rest = text_trim(*rest);
+    return true;
+}
+
+static bool is_word(struct slice word, const char *wanted)
+{
+    return text_equal_nocase(word, slice_of_text(wanted));
+}
+
+static bool take_key(struct slice *rest, const struct schema *schema, struct schema *keys,
+                     struct error *error)
+{
+    struct buffer name = {0};
+    bool ok = true;
+    /* One name needs no quotes. */
+    if (schema_find(schema, *rest) != NULL) {
+        buffer_set(&name, *rest);
+        rest->len = 0;
+    } else {
+        ok = take_name(rest, &name, error);
+    }
+    struct slice order = text_trim(slice_cut(rest, ','));
+    const struct column *column = schema_find(schema, buffer_slice(&name));
+    if (ok && (column == NULL || schema_find(keys, column->name) != NULL)) {
+        ok = fail_as(error, ERROR_BAD_REQUEST, "the key names \"%s\"%s; the columns are %s",
+                     text_show(buffer_slice(&name)).text, column != NULL ? " twice" : "",
+                     schema_show_names(schema).text);
+    } else if (ok && order.len > 0 && !is_word(order, "desc")) {
+        ok = fail_as(error, ERROR_BAD_REQUEST, "\"%s\" follows a key column, where only desc may",
+                     text_show(order).text);
+    } else if (ok) {
+        schema_add_copy(keys, column)->role = order.len > 0 ? COLUMN_KEY_DESC : COLUMN_KEY;
+    }
+    buffer_fini(&name);
+    return ok;
+}
+
+bool schema_set_key(struct schema *schema, struct slice names, struct error *error)
+{
+    struct schema keys = {0};
+    bool ok = true;
+    for (; ok && names.len > 0; names = text_trim(names)) {
+        ok = take_key(&names, schema, &keys, error);
+    }
+    struct schema keyed = {.layout = schema->layout};
+    for (size_t i = 0, next = 0; ok && i < schema->count; i++) {
+        if (next < keys.count && schema_find(&keys, schema->columns[i].name) != NULL) {
+            schema_add_copy(&keyed, &keys.columns[next++]);
+        } else {
+            schema_add_copy(&keyed, &schema->columns[i])->role = COLUMN_LAST;
+        }
+    }
+    if (ok) {
+        schema_fini(schema);
+        *schema = keyed;
+    }
+    schema_fini(&keys);
+    return ok;
+}
