@@ -47,6 +47,8 @@ void yakjob_client_free(struct yakjob_client *client)
     buffer_fini(&client->code);
     free(client->items);
     free(client->array);
+    received_batch_fini(&client->batch);
+    row_cells_fini(&client->row);
     free(client);
 }
 

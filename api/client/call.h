@@ -1,7 +1,18 @@
 /* The client's insides: building a request, sending it as often as is safe, and its response. */
 #pragma once
 
+#include "api/client/batch.h"
 #include "api/common/link/link.h"
+
+/* What the last row that was given out points to. */
+struct row_cells {
+    struct buffer columns_text;
+    struct schema columns;
+    struct yakjob_cell *cells;
+    struct buffer texts;
+};
+
+void row_cells_fini(struct row_cells *row);
 
 struct yakjob_client {
     struct link_settings settings;
@@ -14,6 +25,8 @@ struct yakjob_client {
     struct buffer text;
     struct yakjob_bytes *items;
     void *array;
+    struct received_batch batch;
+    struct row_cells row;
     /* From yakjob_compile, which has it until its own next call. */
     struct buffer code;
 };

@@ -33,6 +33,21 @@ enum yakjob_result yakjob_reserve_table(struct yakjob_client *client, const char
     return result;
 }
 
+enum yakjob_result yakjob_create_table(struct yakjob_client *client, const char *name,
+                                       const char *columns, uint32_t *table)
+{
+    bool is_new;
+    enum yakjob_result result =
+        name != NULL ? yakjob_reserve_table(client, name, table, &is_new) : YAKJOB_OK;
+    if (result != YAKJOB_OK) {
+        return result;
+    }
+    struct message request = call_start_on_table(client, YAKJOB_CREATE_TABLE, 0, *table);
+    message_add(&request, slice_of_text(columns));
+    message_add(&request, slice_of_text(name != NULL ? name : ""));
+    return call_finish(client, &request, CALL_ONCE, 0);
+}
+
 static void add_name(struct message *request, const char *name)
 {
     message_add(request, slice_of_text(name != NULL ? name : ""));

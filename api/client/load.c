@@ -186,6 +186,16 @@ enum yakjob_result yakjob_load_add_chunk(struct yakjob_load *load, const struct 
     return result == YAKJOB_OK ? send_chunk(load, &checked) : result;
 }
 
+enum yakjob_result yakjob_load_add_batch(struct yakjob_load *load, const struct yakjob_batch *batch)
+{
+    if (load->failure != YAKJOB_OK) {
+        return load->failure;
+    }
+    batch_add_to(pipeline_add(&load->pipeline, YAKJOB_LOAD_CHUNK, load->apid, load->chunks++),
+                 batch);
+    return await_until_left(load, PIPELINE_DEPTH - 1);
+}
+
 enum yakjob_result yakjob_load_commit(struct yakjob_load *load, uint64_t *apid)
 {
     return yakjob_load_commit_with(load, NULL, apid);

@@ -16,6 +16,8 @@ struct yakjob_stream {
     uint64_t number;
     bool holds_chunk;
     uint64_t asked;
+    bool wants_batches;
+    struct received_batch batch;
     enum yakjob_result failure;
 };
 
@@ -46,7 +48,7 @@ static enum yakjob_result start(struct yakjob_client *client, uint8_t type, uint
     }
     call_add_option(&request, "end", "exclusive");
     if (type != YAKJOB_START_FORWARD) {
-        call_add_option(&request, "format", "columns");
+        call_add_default(&request, options, "format", "columns");
     }
     call_add_options(&request, options, "token");
     return call_finish_u64(client, &request, CALL_REPEATABLE, apid);
@@ -84,12 +86,20 @@ enum yakjob_result yakjob_pull(struct yakjob_client *client, uint32_t table,
     return result;
 }
 
+static void add_format(const struct yakjob_stream *stream, struct message *request)
+{
+    if (stream->wants_batches) {
+        call_add_option(request, "format", "batch");
+    }
+}
+
 /* Leaves the next chunk, or the end, in the pipeline's response. */
 static enum yakjob_result pull_next(struct yakjob_stream *stream)
 {
     struct pipeline *pipeline = &stream->pipeline;
     while (pipeline->count < PIPELINE_DEPTH) {
-        pipeline_add(pipeline, YAKJOB_PULL_CHUNK, stream->apid, stream->asked++);
+        add_format(stream,
+                   pipeline_add(pipeline, YAKJOB_PULL_CHUNK, stream->apid, stream->asked++));
     }
     stream->number = stream->asked - pipeline->count;
     return pipeline_take(pipeline);
@@ -108,6 +118,7 @@ static enum yakjob_result give_credit(struct yakjob_stream *stream)
     link_start_request(link, &request, YAKJOB_PUSH_CREDIT, slice_of(NULL, 0));
     message_add_u64(&request, stream->apid);
     call_add_u32(&request, is_new ? CREDIT : stream->holds_chunk);
+    add_format(stream, &request);
     if (stream->holds_chunk) {
         message_add_u64(&request, stream->number);
     }
@@ -160,10 +171,16 @@ static enum yakjob_result consume_next(struct yakjob_stream *stream)
     return result;
 }
 
+/* Where the records start in a response. */
+static size_t first_frame(const struct yakjob_stream *stream)
+{
+    return stream->is_pull ? 1 : 3;
+}
+
 static enum yakjob_result read_chunk(struct yakjob_stream *stream, struct yakjob_chunk *chunk)
 {
     const struct message *message = &stream->pipeline.response;
-    size_t first = stream->is_pull ? 1 : 3;
+    size_t first = first_frame(stream);
     struct slice columns[CHUNK_COLUMNS] = {0};
     for (size_t i = 0; i < CHUNK_COLUMNS && message->count == first + CHUNK_COLUMNS; i++) {
         columns[i] = message_frame(message, first + i);
@@ -182,9 +199,9 @@ static enum yakjob_result read_chunk(struct yakjob_stream *stream, struct yakjob
     return YAKJOB_OK;
 }
 
-enum yakjob_result yakjob_stream_next(struct yakjob_stream *stream, struct yakjob_chunk *chunk)
+/* Leaves the next records in the pipeline's response, unless the stream has ended. */
+static enum yakjob_result advance(struct yakjob_stream *stream)
 {
-    *chunk = (struct yakjob_chunk){0};
     if (stream->ended || stream->failure != YAKJOB_OK) {
         return stream->failure;
     }
@@ -197,10 +214,32 @@ enum yakjob_result yakjob_stream_next(struct yakjob_stream *stream, struct yakjo
     /* This chunk is lost, so a later call must not go on with the next. */
     if (flag & YAKJOB_CHUNK_ERROR) {
         stream->failure = link_refusal(&stream->pipeline.link, &stream->pipeline.response);
-    } else if (!stream->ended) {
-        stream->failure = read_chunk(stream, chunk);
     }
     return stream->failure;
+}
+
+enum yakjob_result yakjob_stream_next(struct yakjob_stream *stream, struct yakjob_chunk *chunk)
+{
+    *chunk = (struct yakjob_chunk){0};
+    enum yakjob_result result = advance(stream);
+    if (result == YAKJOB_OK && !stream->ended) {
+        result = stream->failure = read_chunk(stream, chunk);
+    }
+    return result;
+}
+
+enum yakjob_result yakjob_stream_next_batch(struct yakjob_stream *stream,
+                                            struct yakjob_batch *batch)
+{
+    *batch = (struct yakjob_batch){0};
+    stream->wants_batches = true;
+    enum yakjob_result result = advance(stream);
+    if (result == YAKJOB_OK && !stream->ended &&
+        !received_batch_read(&stream->batch, &stream->pipeline.response, first_frame(stream), batch,
+                             &stream->pipeline.client->settings.error)) {
+        result = stream->failure = YAKJOB_FAILED;
+    }
+    return result;
 }
 
 uint64_t yakjob_stream_apid(const struct yakjob_stream *stream)
@@ -221,6 +260,7 @@ void yakjob_stream_close(struct yakjob_stream *stream)
     if (stream->is_pull && !stream->ended) {
         call_abandon(stream->pipeline.client, stream->apid);
     }
+    received_batch_fini(&stream->batch);
     pipeline_fini(&stream->pipeline);
     free(stream);
 }

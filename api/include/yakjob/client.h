@@ -193,6 +193,97 @@ enum yakjob_result yakjob_increment(struct yakjob_client *client, uint32_t table
                                     struct yakjob_bytes key, int64_t amount, unsigned flags,
                                     int64_t *sum);
 
+/* ---- Rows of a table with columns. `flags` are as for records. ---- */
+
+/*
+ * `columns` is such as "id i64 key, customer text". It is refused if the table has records or
+ * columns. `*table` gets the name's number; if `name` is NULL, it says which table is meant.
+ */
+enum yakjob_result yakjob_create_table(struct yakjob_client *client, const char *name,
+                                       const char *columns, uint32_t *table);
+
+/* A decimal, date, time or duration is YAKJOB_TEXT, such as "2024-02-29". */
+enum yakjob_kind {
+    YAKJOB_NULL,
+    YAKJOB_TEXT,
+    YAKJOB_BYTES,
+    YAKJOB_JSON,
+    YAKJOB_BOOL,
+    YAKJOB_I64,
+    YAKJOB_F64,
+};
+
+/*
+ * The server converts a cell to its column's type exactly, or refuses it. A cell that the library
+ * gives always has its `text`, followed by a NUL, and an integer also has its `f64`.
+ */
+struct yakjob_cell {
+    const char *name;
+    enum yakjob_kind kind;
+    /* Also a bool's 0 or 1. */
+    int64_t i64;
+    double f64;
+    struct yakjob_bytes text;
+};
+
+/* These borrow their strings. A NULL text is a null. */
+struct yakjob_cell yakjob_cell_text(const char *name, const char *text);
+struct yakjob_cell yakjob_cell_i64(const char *name, int64_t number);
+struct yakjob_cell yakjob_cell_f64(const char *name, double number);
+
+struct yakjob_row {
+    const struct yakjob_cell *cells;
+    size_t count;
+};
+
+/* NULL if it has no such cell. */
+const struct yakjob_cell *yakjob_row_find(const struct yakjob_row *row, const char *name);
+
+/* Writes all the rows or none. A column that a row leaves out keeps its present value. */
+enum yakjob_result yakjob_upsert(struct yakjob_client *client, uint32_t table,
+                                 const struct yakjob_row *rows, size_t count, unsigned flags);
+/*
+ * A key has a cell for each key column, in their order or with their names, or else a row number.
+ * row->count is 0 if there is no such row.
+ */
+enum yakjob_result yakjob_get_row(struct yakjob_client *client, uint32_t table,
+                                  const struct yakjob_row *key, struct yakjob_row *row);
+enum yakjob_result yakjob_delete_rows(struct yakjob_client *client, uint32_t table,
+                                      const struct yakjob_row *keys, size_t count, unsigned flags);
+
+/* One column's buffers in Arrow's layout, as docs/protocol.md has it. They may be unaligned. */
+struct yakjob_array {
+    /* Empty if no cell is null. */
+    struct yakjob_bytes validity;
+    /* Only for text, bytes and json. */
+    struct yakjob_bytes offsets;
+    struct yakjob_bytes data;
+};
+
+struct yakjob_batch {
+    /* Such as "rows\ni64 key id\nf64 last amount". */
+    const char *columns;
+    size_t rows;
+    /* Of the columns, each of which has an array. */
+    size_t count;
+    const struct yakjob_array *arrays;
+};
+
+/* NULL unless it has a column of that name and type, such as "f64" or "decimal(10,2)". */
+const struct yakjob_array *yakjob_batch_find(const struct yakjob_batch *batch, const char *name,
+                                             const char *type);
+/* One row of a batch that the library gave. This call leaves that batch valid. */
+enum yakjob_result yakjob_batch_row(struct yakjob_client *client, const struct yakjob_batch *batch,
+                                    size_t index, struct yakjob_row *row);
+/* As yakjob_upsert, and faster for many rows. With YAKJOB_WRITE_DELETE, as yakjob_delete_rows. */
+enum yakjob_result yakjob_write_batches(struct yakjob_client *client, uint32_t table,
+                                        const struct yakjob_batch *batches, size_t count,
+                                        unsigned flags);
+/* `*found` gets a byte for each key, 1 or 0, and `rows` those that were found, in that order. */
+enum yakjob_result yakjob_read_batch(struct yakjob_client *client, uint32_t table,
+                                     const struct yakjob_batch *keys, const uint8_t **found,
+                                     struct yakjob_batch *rows);
+
 /* ---- Jobs ---- */
 
 /*
@@ -281,6 +372,12 @@ enum yakjob_result yakjob_pull(struct yakjob_client *client, uint32_t table,
 struct yakjob_stream *yakjob_consume(struct yakjob_client *client, uint64_t apid);
 /* chunk->count is 0 at the end, and only there. */
 enum yakjob_result yakjob_stream_next(struct yakjob_stream *stream, struct yakjob_chunk *chunk);
+/*
+ * The same for a table with columns; use only one of the two on a stream. batch->count is 0 at the
+ * end. If the job has the option format=batch, even an empty range gives a batch with its columns.
+ */
+enum yakjob_result yakjob_stream_next_batch(struct yakjob_stream *stream,
+                                            struct yakjob_batch *batch);
 uint64_t yakjob_stream_apid(const struct yakjob_stream *stream);
 /* The number of the last chunk. After a time-out, a push job may give one to two consumers. */
 uint64_t yakjob_stream_chunk_number(const struct yakjob_stream *stream);
@@ -291,7 +388,7 @@ void yakjob_stream_close(struct yakjob_stream *stream);
 
 struct yakjob_load;
 
-/* The options are mode, merge, duplicates, lease-ms, columns and target-name. */
+/* The options are mode, merge, duplicates, lease-ms, columns, format, key and target-name. */
 enum yakjob_result yakjob_load_start(struct yakjob_client *client, uint32_t table,
                                      const struct yakjob_list *options, struct yakjob_load **load);
 /* Sends to a map job that was started with yak.input=client, and has had no input. Keys must rise.
@@ -305,6 +402,9 @@ enum yakjob_result yakjob_load_add(struct yakjob_load *load, struct yakjob_bytes
  */
 enum yakjob_result yakjob_load_add_chunk(struct yakjob_load *load,
                                          const struct yakjob_chunk *chunk);
+/* For a load with the option format=batch. The batch is copied; a few MB are a good size. */
+enum yakjob_result yakjob_load_add_batch(struct yakjob_load *load,
+                                         const struct yakjob_batch *batch);
 /* Sends the rest and starts the commit. Wait for `apid` to learn how it went. */
 enum yakjob_result yakjob_load_commit(struct yakjob_load *load, uint64_t *apid);
 /* The option is columns, for those that are known only once all records have been seen. */
