@@ -1,7 +1,7 @@
 /* Turns the words of the command line into numbers, keys, ranges and lists. */
 #include <inttypes.h>
 
-#include "api/cli/common/cli.h"
+#include "api/cli/common/view.h"
 #include "api/common/base/text.h"
 
 bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t max, uint64_t *number)
@@ -88,7 +88,7 @@ bool cli_value(struct cli *cli, const char *text, struct yakjob_bytes *value)
 /* An empty bound is none, so a shell variable that is not set would widen a deletion. */
 static bool check_bound(struct cli *cli, enum option_id bound)
 {
-    const char *text = cli->option[bound];
+    const char *text = cli->values[bound].count > 0 ? cli->values[bound].items[0].data : NULL;
     bool deletes = command_takes(cli->command, OPT_ALL) && cli->option[OPT_ALL] == NULL;
     return !deletes || text == NULL || text[0] != '\0' ||
            cli_fail(cli, EXIT_USAGE, "--%s is empty; leave it out to delete without that bound",
@@ -99,8 +99,8 @@ bool cli_range(struct cli *cli, struct yakjob_range *range)
 {
     *range = (struct yakjob_range){0};
     return check_bound(cli, OPT_START) && check_bound(cli, OPT_END) &&
-           cli_key(cli, cli->option[OPT_START], &range->start) &&
-           cli_key(cli, cli->option[OPT_END], &range->end) &&
+           view_take_bound(cli, OPT_START, &range->start) &&
+           view_take_bound(cli, OPT_END, &range->end) &&
            cli_option_number(cli, OPT_LIMIT, INT64_MAX, &range->limit) &&
            (cli->option[OPT_LIMIT] == NULL || range->limit > 0 ||
             cli_fail(cli, EXIT_USAGE, "the limit must be at least 1"));
@@ -117,6 +117,9 @@ static enum cell_form form_of_filter(const struct cli *cli, enum option_id filte
 
 static bool parse_filter(struct cli *cli, enum option_id filter, struct yakjob_bytes *value)
 {
+    if (filter == OPT_PREFIX && !cell_is_number(cli->exporter.key_form)) {
+        return view_take_bound(cli, filter, value);
+    }
     return parse(cli, form_of_filter(cli, filter), cli->option[filter], value);
 }
 
@@ -142,8 +145,7 @@ bool cli_format(struct cli *cli, const char *path, enum format *format)
     *format = name != NULL ? format_of_name(name) : format_of_path(path);
     return name == NULL || *format != FORMAT_UNKNOWN ||
            cli_fail(cli, EXIT_USAGE,
-                    "--format must be lines, csv, tsv, jsonl or ydf; dump also writes parquet, "
-                    "arrow and arrows");
+                    "--format must be lines, csv, tsv, jsonl, ydf, parquet, arrow or arrows");
 }
 
 unsigned cli_write_flags(const struct cli *cli)

@@ -6,7 +6,7 @@ static bool decide(struct cli *cli, const struct table *table)
 {
     const struct schema *columns = &cli->columns;
     bool is_asked = cli->option[OPT_COLUMNS] != NULL;
-    bool is_declared = columns->layout == SCHEMA_ROWS;
+    bool is_declared = schema_declares_keys(columns);
     bool wants_records = cli->option[OPT_RAW] != NULL || cli->option[OPT_VALUES] != NULL ||
                          (cli->exporter.keys_only && !is_declared);
     bool is_possible = row_writer_supports(columns, cli->exporter.format);
@@ -27,12 +27,7 @@ static bool decide(struct cli *cli, const struct table *table)
 static void keep_key_columns(struct schema *columns)
 {
     struct schema keys = {.layout = SCHEMA_ROWS};
-    for (size_t i = 0; i < columns->count; i++) {
-        const struct column *column = &columns->columns[i];
-        if (column_is_key(column)) {
-            schema_add_copy(&keys, column);
-        }
-    }
+    schema_copy_keys(&keys, columns);
     schema_fini(columns);
     *columns = keys;
 }
@@ -43,7 +38,7 @@ bool view_choose(struct cli *cli, const struct table *table)
     if (!table_columns(cli, table, &cli->columns)) {
         return false;
     }
-    if (cli->exporter.keys_only && cli->columns.layout == SCHEMA_ROWS) {
+    if (cli->exporter.keys_only && schema_declares_keys(&cli->columns)) {
         keep_key_columns(&cli->columns);
     }
     return decide(cli, table);
@@ -71,17 +66,37 @@ bool view_table(struct cli *cli, struct table *table, struct yakjob_range *range
     return view_records(cli, table) && view_choose(cli, table) && cli_range(cli, range);
 }
 
+/* The key column at that place among those of declared rows, or NULL. */
+static const struct column *key_column(const struct cli *cli, size_t place)
+{
+    const struct schema *table = &cli->columns;
+    for (size_t i = 0; schema_declares_keys(table) && i < table->count; i++) {
+        if (column_is_key(&table->columns[i]) && place-- == 0) {
+            return &table->columns[i];
+        }
+    }
+    return NULL;
+}
+
+/* The server itself reads the escapes in a value of bytes. */
+static bool is_bytes_column(const struct cli *cli, size_t place)
+{
+    const struct column *column = key_column(cli, place);
+    return column != NULL && column->type == COLUMN_BYTES && cli->option[OPT_RAW] == NULL &&
+           cli->option[OPT_KEYS] == NULL;
+}
+
 /* 0 where an argument is the bytes of a key, or the whole of its value. */
 static size_t count_key_words(const struct cli *cli, const char *first)
 {
-    if (cli->columns.layout != SCHEMA_ROWS || cli->option[OPT_RAW] != NULL ||
-        cli->option[OPT_KEYS] != NULL || strncmp(first, "\\x01", 4) == 0 ||
-        strncmp(first, "\\x02", 4) == 0) {
+    bool is_stored = strncmp(first, "\\x01", 4) == 0 || strncmp(first, "\\x02", 4) == 0;
+    if (cli->option[OPT_RAW] != NULL || cli->option[OPT_KEYS] != NULL ||
+        (is_stored && !is_bytes_column(cli, 0))) {
         return 0;
     }
     size_t count = 0;
-    for (size_t i = 0; i < cli->columns.count; i++) {
-        count += column_is_key(&cli->columns.columns[i]);
+    while (key_column(cli, count) != NULL) {
+        count++;
     }
     return count;
 }
@@ -92,7 +107,8 @@ static bool join_words(struct cli *cli, char *const *words, size_t count, struct
     struct buffer joined = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++) {
-        ok = cli_key(cli, words[i], key) &&
+        *key = yakjob_text(words[i]);
+        ok = (is_bytes_column(cli, i) || cli_key(cli, words[i], key)) &&
              (i + 1 == count || !slice_contains(cli_slice(*key), slice_of("", 1)) ||
               cli_fail(cli, EXIT_USAGE, "\"%s\" has a NUL; give the key as scan --raw shows it",
                        words[i]));
@@ -101,6 +117,23 @@ static bool join_words(struct cli *cli, char *const *words, size_t count, struct
     }
     *key = cli_keep(cli, buffer_slice(&joined));
     buffer_fini(&joined);
+    return ok;
+}
+
+bool view_take_bound(struct cli *cli, enum option_id option, struct yakjob_bytes *bound)
+{
+    const struct slice_list *given = &cli->values[option];
+    if (given->count > 1 && (key_column(cli, given->count - 1) == NULL ||
+                             count_key_words(cli, given->items[0].data) == 0)) {
+        return cli_fail(cli, EXIT_USAGE, "--%s may be given once for each key column, and no more",
+                        cli_options[option].name);
+    }
+    char **words = memory_new(given->count + 1, sizeof *words);
+    for (size_t i = 0; i < given->count; i++) {
+        words[i] = (char *)given->items[i].data;
+    }
+    bool ok = given->count == 0 || join_words(cli, words, given->count, bound);
+    free(words);
     return ok;
 }
 
