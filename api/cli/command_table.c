@@ -55,7 +55,7 @@ const struct command commands[] = {
      READING | FORMS | O(REPLACE) | O(APPEND) | O(MERGE),
      "Load files, folders, archives or standard input into a table, all or nothing",
      "load book book.txt.gz\nload users users.csv --key id\n"
-     "load events 2024/ late.zip --key user.id\n"
+     "load events 2024/ late.zip --key user.id\nload trips trips.parquet --key vendor,pickup\n"
      "load 3 --format jsonl --replace < events\n"},
     {"dump", run_dump, "TABLE [FILE]", 1, 2,
      RANGE | FILTERS | VIEW | O(VALUES) | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET) |
@@ -72,7 +72,7 @@ const struct command commands[] = {
      "Print this consumer's share of a push job", "consume 12\n"},
 
     {"get", run_get, "TABLE KEY...", 2, ANY_NUMBER, FORMS | VIEW,
-     "Print the values of keys", "get 2 yak\nget 1 17 --keys u64\nget 1 '\\x00\\xff'\n"},
+     "Print the rows or values of keys", "get 2 yak\nget 1 17 --keys u64\nget 1 '\\x00\\xff'\n"},
     {"exists", run_exists, "TABLE KEY...", 2, ANY_NUMBER, O(KEYS),
      "Say whether keys are there", "exists 2 yak\n"},
     {"scan", run_scan, "TABLE", 1, 1,
@@ -81,6 +81,10 @@ const struct command commands[] = {
     {"count", run_count, "TABLE", 1, 1, BOUNDS | FILTERS, "Count records", "count 2 --prefix a\n"},
     {"splits", run_splits, "TABLE PARTS", 2, 2, BOUNDS,
      "Print keys that cut a table into equal parts", "splits 2 8\n"},
+    {"upsert", run_upsert, "TABLE [NAME=VALUE]...", 1, ANY_NUMBER, O(NULL) | O(SYNC),
+     "Write a row by its columns, or rows from JSON Lines on standard input",
+     "upsert orders id=7 customer=ann amount=9.5\nupsert orders id=7 customer=- --null -\n"
+     "upsert orders < orders.jsonl\n"},
     {"put", run_put, "TABLE KEY VALUE [KEY VALUE]...", 3, ANY_NUMBER, FORMS | O(SYNC),
      "Write records, through the table's merge operator", "put 3 colour brown legs 4\n"},
     {"delete", run_delete, "TABLE KEY...", 2, ANY_NUMBER, O(KEYS) | O(SYNC),
@@ -98,8 +102,11 @@ const struct command commands[] = {
     {"info", run_info, "[TABLE]", 0, 1, 0, "Describe the server, or a table", "info\ninfo 2\n"},
     {"tables", run_tables, "", 0, 0, 0, "List the tables, with their names, rows and columns",
      "tables\n"},
+    {"create", run_create, "TABLE COLUMNS", 2, 2, 0, "Make a table with columns",
+     "create orders 'id i64 key, customer text, amount f64'\n"
+     "create readings 'sensor text key, at time key, price decimal(10,2), tags json'\n"},
     {"open", run_open, "TABLE [OPTION=VALUE]...", 1, ANY_NUMBER, 0,
-     "Create a table, or change its options",
+     "Make a table without columns, or change a table's options",
      "open 2 MergeOperator=INT64ADD CompressionMode=ZSTD\n"},
     {"close", run_close, "TABLE", 1, 1, 0, "Flush a table and free its memory", "close 2\n"},
     {"compact", run_compact, "TABLE", 1, 1, BOUNDS, "Compact a table's files", "compact 2\n"},

@@ -1,4 +1,5 @@
 /* Commands for whole tables. */
+#include <ctype.h>
 #include <inttypes.h>
 
 #include "api/cli/commands/commands.h"
@@ -140,6 +141,20 @@ bool run_tables(struct cli *cli)
     }
     free(listing.tables);
     grid_fini(&grid);
+    return ok;
+}
+
+bool run_create(struct cli *cli)
+{
+    const char *name = cli->arguments[0];
+    struct table table = table_of_number(0);
+    bool is_name = isalpha((unsigned char)name[0]);
+    bool ok = (is_name || table_resolve(cli, name, &table)) &&
+              cli_check(cli, yakjob_create_table(cli->client, is_name ? name : NULL,
+                                                 cli->arguments[1], &table.number));
+    if (ok) {
+        cli_say(cli, "made table %s", name);
+    }
     return ok;
 }
 

@@ -16,8 +16,8 @@ const struct option_info cli_options[OPTIONS] = {
 
     [OPT_KEYS] = {"keys", 0, "FORM", "How keys are written: text, escaped, hex, u64, i64 or f64"},
     [OPT_VALUES] = {"values", 0, "FORM", "The same for values; numbers, in a numeric table"},
-    [OPT_START] = {"start", 0, "KEY", "The first key"},
-    [OPT_END] = {"end", 0, "KEY", "The key after the last"},
+    [OPT_START] = {"start", 0, "KEY", "The first key; repeat it for further key columns"},
+    [OPT_END] = {"end", 0, "KEY", "The key after the last; likewise"},
     [OPT_LIMIT] = {"limit", 'n', "N", "At most this many"},
     [OPT_PREFIX] = {"prefix", 0, "TEXT", "Only keys that start with this"},
     [OPT_KEY_FILTER] = {"key-filter", 0, "TEXT", "Only keys that contain this"},
@@ -40,8 +40,9 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_RESTART] = {"restart", 0, NULL, "Start again if a stop of the server interrupts the job"},
 
     [OPT_FORMAT] = {"format", 'f', "NAME",
-                    "lines, csv, tsv, jsonl, ydf; to write, parquet, arrow, arrows"},
-    [OPT_KEY] = {"key", 'k', "COLUMN", "The key's column, by name, number or JSON path"},
+                    "lines, csv, tsv, jsonl, ydf, parquet, arrow or arrows"},
+    [OPT_KEY] = {"key", 'k', "COLUMN",
+                 "The key: a name, number or JSON path; in Parquet and Arrow, several"},
     [OPT_VALUE] = {"value", 0, "COLUMN", "The value's column; else the whole row"},
     [OPT_DELIMITER] = {"delimiter", 0, "CHAR", "What separates cells; else it is found out"},
     [OPT_ENCODING] = {"encoding", 0, "NAME", "The file's encoding, if it is not UTF-8 or UTF-16"},
