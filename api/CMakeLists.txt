@@ -9,7 +9,9 @@ add_folder(api/cli/formats/import STATIC USES api/cli/formats
     LINKS PkgConfig::simdjson Threads::Threads)
 add_folder(api/cli/formats/walk STATIC USES api/cli/formats LINKS PkgConfig::archive)
 add_folder(api/cli/formats/typed STATIC USES api/cli/formats LINKS snappy resolv Threads::Threads)
-add_folder(api/cli/common OBJECT USES api/cli/formats/import api/cli/formats/walk api/common/wire
+add_folder(api/cli/formats/pyarrow STATIC USES api/cli/formats)
+add_folder(api/cli/common OBJECT
+    USES api/cli/formats/import api/cli/formats/pyarrow api/cli/formats/walk api/common/wire
     LINKS yakjob PkgConfig::zmq)
 add_folder(api/cli/output OBJECT USES api/cli/common api/cli/formats/typed)
 add_folder(api/cli/commands OBJECT USES api/cli/output)
@@ -51,6 +53,12 @@ target_link_options(yakjob PRIVATE
     -Wl,--version-script=${CMAKE_CURRENT_SOURCE_DIR}/client/exports.map)
 target_include_directories(yakjob INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
+set(serve_script ${CMAKE_CURRENT_SOURCE_DIR}/cli/formats/pyarrow/serve.py)
+set(batching_module ${CMAKE_CURRENT_SOURCE_DIR}/python/yakjob/columns/batching.py)
+set_property(SOURCE cli/formats/pyarrow/pyarrow.c PROPERTY OBJECT_DEPENDS
+    ${serve_script} ${batching_module})
+set_property(SOURCE cli/formats/pyarrow/pyarrow.c PROPERTY COMPILE_DEFINITIONS
+    SERVE_SCRIPT_PATH="${serve_script}" BATCHING_MODULE_PATH="${batching_module}")
 set_target_properties(cli PROPERTIES
     OUTPUT_NAME yakjob
     INSTALL_RPATH $ORIGIN/../${CMAKE_INSTALL_LIBDIR})

@@ -119,7 +119,8 @@ def test_appended_rows_are_aligned_by_name_or_refused(yakjob):
     other = yakjob.write("d.csv", "id,town\n6,Oslo\n")
     said = yakjob.fail(FAILED, "load", 11, other, "--append")
     assert "it lacks name, and the table has no town" in said
-    yakjob.fail(FAILED, "load", 11, yakjob.write("e.jsonl", '{"id":7}\n'), "--append")
+    other = yakjob.write("e.jsonl", '{"id":7,"town":"Oslo"}\n')
+    assert 'no column "town"' in yakjob.fail(FAILED, "load", 11, other, "--append")
     assert yakjob("dump", 11, "-f", "csv", "--columns") == (
         'id,name\n1,Ann\n2.5,"Bo, Jr"\n3,Cy\n4,Di\n5,Ed\n'
     )

@@ -123,10 +123,6 @@ def test_compressions_and_signatures(load):
     assert load("a.csv.bz2", packed) == rows(b"1,2")
     assert "bzip2 data is damaged or cut short" in load.refuse("a.csv.bz2", packed[:-1])
     assert load("a", "BZh9 is text\n") == rows(b"BZh9 is text")
-    for kind in ["arrow", "arrows", "parquet"]:
-        load.shell("dump", 1, "typed", "--format", kind)
-        content = (load.shell.folder / "typed").read_bytes()
-        assert "export it as CSV" in load.refuse("a.txt", content)
     assert load("a", "%PDF-1 is text\n", "--format", "lines") == rows(b"%PDF-1 is text")
 
 

@@ -216,8 +216,6 @@ def test_a_name_that_promises_what_we_cannot_write_is_refused(shell, client):
     assert ".xlsx files cannot be written" in said
     shell("dump", 1, "a.xls", "--format", "tsv")
     assert (shell.folder / "a.xls").read_text() == "key\tvalue\nk\tv\n"
-    shell("dump", 1, "a.parquet")
-    assert "only written" in shell.fail(FAILED, "load", 2, "a.parquet")
 
 
 def test_what_is_open_is_written_to_and_not_replaced(shell, client):

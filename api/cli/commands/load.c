@@ -37,24 +37,43 @@ static bool find_last_key(struct loading *loading)
     return true;
 }
 
-/* A table without records takes any columns. */
+/* A table without records takes any columns, unless it was created with its own. */
 static bool find_columns(struct loading *loading)
 {
-    if (!table_columns(loading->cli, loading->table, &loading->columns) ||
-        (loading->columns.layout != SCHEMA_NONE && !find_last_key(loading))) {
+    struct cli *cli = loading->cli;
+    struct schema *columns = &loading->columns;
+    bool replaces = cli->option[OPT_REPLACE] != NULL;
+    if (!table_columns(cli, loading->table, columns) ||
+        (columns->layout != SCHEMA_NONE && !replaces && !find_last_key(loading))) {
         return false;
     }
-    if (loading->last_key.len == 0) {
-        schema_fini(&loading->columns);
+    if (loading->last_key.len == 0 && !columns->is_created) {
+        schema_fini(columns);
     }
     return true;
+}
+
+/* The server then gives the file's rows their keys. */
+static bool takes_table_key(const struct loading *loading)
+{
+    const struct schema *table = &loading->columns;
+    bool has_key = schema_declares_keys(table);
+    for (size_t i = 0; i < table->count; i++) {
+        has_key |= column_is_key(&table->columns[i]);
+    }
+    struct schema own = {0};
+    input_file_columns(loading->file, &own);
+    bool is_recoded =
+        loading->file->is_typed || (schema_stores_text(&own) && own.layout != table->layout);
+    schema_fini(&own);
+    return has_key && is_recoded;
 }
 
 /* Numbered rows could follow those of an earlier load or replace them, so the user has to choose.
  */
 static bool check_no_rows(struct loading *loading)
 {
-    if (!loading->file->is_numbered) {
+    if (!loading->numbers_rows) {
         return true;
     }
     return find_last_key(loading) &&
@@ -68,6 +87,9 @@ static bool check_no_rows(struct loading *loading)
 /* Those of the records that have been read so far. */
 static void add_columns(const struct loading *loading, struct cli_list *options)
 {
+    if (loading->file->is_typed) {
+        return;
+    }
     struct schema own = {0};
     input_file_columns(loading->file, &own);
     /* JSON without columns may have any members, which an empty file is not to say of a table. */
@@ -96,6 +118,10 @@ static bool start(struct loading *loading)
     cli_list_add_option(&options, "target-name", table_given_name(loading->table));
     cli_list_add_option(&options, "merge", cli->option[OPT_MERGE]);
     cli_list_add_option(&options, "lease-ms", INPUT_FILE_LEASE_MS);
+    struct input_file *file = loading->file;
+    cli_list_add_option(&options, "format", file->is_typed ? "batch" : NULL);
+    cli_list_add_option(&options, "key",
+                        file->typed.key.len > 0 ? buffer_text(&file->typed.key) : NULL);
     add_columns(loading, &options);
     bool ok = cli_defer_interrupt(cli) &&
               cli_check_deferred(cli, yakjob_load_start(cli->client, loading->table->number,
@@ -146,10 +172,13 @@ static bool commit(struct loading *loading)
         return true;
     }
     if (yakjob_error_code(cli->client) == YAKJOB_ERROR_DUPLICATE_KEY) {
+        const char *mend = loading->file->is_numbered
+                               ? "nothing was loaded; --duplicates merge would merge such rows"
+                               : "nothing was loaded; choose another --key or --row-numbers, or "
+                                 "pass --duplicates merge";
         progress_note(loading->file->spec.needs_keys
                           ? "a look-up table needs a column of unique keys; give it as FILE:COLUMN"
-                          : "nothing was loaded; choose another --key or --row-numbers, or pass "
-                            "--duplicates merge");
+                          : mend);
     }
     return false;
 }
@@ -180,7 +209,11 @@ static bool open_file(struct loading *loading)
     struct import_spec spec = loading->reading->spec;
     spec.key_form = cli->exporter.key_form;
     spec.value_form = cli->exporter.value_form;
-    spec.table_columns = &loading->columns;
+    /* A file that replaces a created table may bring other columns. */
+    bool replaces = cli->option[OPT_REPLACE] != NULL;
+    spec.table_columns = replaces && !spec.no_header ? NULL : &loading->columns;
+    spec.ignores_key_column = loading->columns.layout == SCHEMA_ROWS &&
+                              schema_find(&loading->columns, slice_of_text("key")) != NULL;
     return input_file_open(loading->file, cli, paths, MAX(cli->count - 1, 1), &spec);
 }
 
@@ -198,11 +231,10 @@ bool run_load(struct cli *cli)
                               .duplicates = cli->option[OPT_DUPLICATES]};
     bool ok = reading_init(&reading, cli) &&
               (appends ? table_find : table_reserve)(cli, cli->arguments[0], &table) &&
-              cli_choose_forms(cli, table.number, CELL_TEXT) &&
-              (replaces || find_columns(&loading)) && open_file(&loading) &&
-              (replaces || appends || check_no_rows(&loading));
-    loading.numbers_rows = file.is_numbered;
-    ok = ok && send_file(&loading);
+              cli_choose_forms(cli, table.number, CELL_TEXT) && find_columns(&loading) &&
+              open_file(&loading);
+    loading.numbers_rows = ok && file.is_numbered && (replaces || !takes_table_key(&loading));
+    ok = ok && (replaces || appends || check_no_rows(&loading)) && send_file(&loading);
     input_file_close(&file);
     reading_fini(&reading);
     buffer_fini(&loading.last_key);

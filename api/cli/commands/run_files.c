@@ -36,7 +36,8 @@ struct file_job {
 static bool needs_table(const struct cli *cli, const struct input_file *file)
 {
     static const enum option_id options[] = {OPT_START, OPT_END, OPT_LIMIT, OPT_DUPLICATES};
-    bool needs = !file->is_numbered;
+    /* A stream has the columns that it starts with, and a later typed file may have others. */
+    bool needs = !file->is_numbered || (file->is_typed && file->walk.has_several);
     for (size_t i = 0; i < COUNT_OF(options); i++) {
         needs |= cli->option[options[i]] != NULL;
     }
@@ -95,6 +96,7 @@ static bool stream(struct file_job *job, const struct table *table, struct input
     cli_list_add_option(&job->parameters, "yak.input", "client");
     cli_list_add_option(&job->parameters, "yak.lease-ms", INPUT_FILE_LEASE_MS);
     cli_list_add_option(&job->parameters, "yak.input-name", table->is_named ? table->label : NULL);
+    cli_list_add_option(&job->parameters, "yak.input-format", file->is_typed ? "batch" : NULL);
     add_input_columns(file, &job->parameters);
     return start(job) && send_to_mapper(job->cli, file, job->apid);
 }
@@ -144,7 +146,7 @@ static bool read_source(struct file_job *job, size_t index)
     struct input_file file;
     bool ok = input_file_open(&file, cli, &(const char *){source->path}, 1, &spec);
     ok = ok && (is_alone && !needs_table(cli, &file) ? stream : store)(job, &source->table, &file);
-    if (file.is_numbered && !file.walk.has_pipe && !file.walk.has_stdin) {
+    if (file.is_numbered && !file.is_typed && !file.walk.has_pipe && !file.walk.has_stdin) {
         spec.note = NULL;
         job->numbered[job->numbered_count++] =
             (struct numbered_input){source->path, spec, job->last_number + 1, file.records};

@@ -170,7 +170,7 @@ static bool read_columns(struct cli *cli, const char *path, struct schema *colum
     struct chunk_builder chunk;
     chunk_builder_init(&chunk);
     bool ok = reading_init(&reading, cli) && input_file_open(&file, cli, &path, 1, &reading.spec) &&
-              input_file_next(&file, &chunk);
+              (file.is_typed || input_file_next(&file, &chunk));
     if (ok) {
         input_file_columns(&file, columns);
     }

@@ -1,6 +1,7 @@
 #include "api/cli/common/input_file.h"
 
 #include "api/cli/common/progress.h"
+#include "api/cli/formats/signature.h"
 #include "api/common/base/text.h"
 
 static bool check_reading(const struct input_file *file, bool ok, const struct error *error)
@@ -21,7 +22,8 @@ static struct import_spec spec_of(const struct input_file *file, const struct wa
     spec.format = name_wins || !spec.is_format_stated ? by_name : spec.format;
     spec.name = walk->has_several ? walk->name.data : NULL;
     spec.path = walk->path;
-    spec.adds_folders = walk->has_several;
+    bool is_declared = spec.table_columns != NULL && spec.table_columns->layout == SCHEMA_ROWS;
+    spec.adds_folders = walk->has_several && !is_declared;
     spec.may_lack_columns = spec.table_columns == NULL || spec.table_columns->layout != SCHEMA_CSV;
     return spec;
 }
@@ -118,8 +120,31 @@ static void close_current(struct input_file *file)
     file->importer = NULL;
 }
 
+static bool is_at_typed(const struct input_file *file)
+{
+    struct import_spec spec = spec_of(file, &file->walk);
+    return signature_is_typed(buffer_slice(&file->walk.start),
+                              spec.is_format_stated && !format_is_typed(spec.format));
+}
+
+static bool open_typed(struct input_file *file, struct error *error)
+{
+    struct import_spec spec = spec_of(file, &file->walk);
+    if (file->first_name == NULL) {
+        file->first_name = memory_format("%s", input_file_name(file));
+        file->is_typed = true;
+        file->is_numbered = spec.key == NULL && !spec.needs_keys;
+    }
+    return file->is_typed && is_at_typed(file)
+               ? typed_input_open(&file->typed, &file->walk, &spec, error)
+               : refuse_mixture(file, error);
+}
+
 static bool open_current(struct input_file *file, struct error *error)
 {
+    if (is_at_typed(file)) {
+        return open_typed(file, error);
+    }
     struct walk *walk = &file->walk;
     struct import_spec spec = spec_of(file, walk);
     bool has_header = (spec.format == FORMAT_CSV || spec.format == FORMAT_TSV) && !spec.no_header;
@@ -237,7 +262,7 @@ bool input_file_step(struct input_file *file)
 
 void input_file_columns(const struct input_file *file, struct schema *columns)
 {
-    schema_copy(columns, &file->columns);
+    schema_copy(columns, file->is_typed ? &file->typed.columns : &file->columns);
     if (file->importer != NULL) {
         join_current(file, columns);
     }
@@ -265,14 +290,53 @@ static void show_progress(const struct input_file *file, struct progress *bar)
     }
 }
 
+static enum yakjob_result send_batch(struct yakjob_load *load, const struct row_batch *batch)
+{
+    struct buffer columns = {0};
+    schema_print(batch->columns, &columns);
+    struct yakjob_batch sent = {buffer_text(&columns), batch->rows, batch->columns->count,
+                                (const struct yakjob_array *)batch->arrays};
+    enum yakjob_result result = yakjob_load_add_batch(load, &sent);
+    buffer_fini(&columns);
+    return result;
+}
+
+/* A file without rows gives its columns too. */
+static bool send_batches(struct input_file *file, struct yakjob_load *load, struct progress *bar,
+                         enum yakjob_result *sent, struct error *error)
+{
+    for (bool found = true; found;) {
+        struct row_batch batch;
+        if (!typed_input_next(&file->typed, &batch, error)) {
+            return false;
+        }
+        if (batch.columns == NULL) {
+            if (!walk_next(&file->walk, &found, error) || (found && !open_typed(file, error))) {
+                return false;
+            }
+        } else if ((*sent = send_batch(load, &batch)) != YAKJOB_OK) {
+            return true;
+        }
+        file->records += batch.rows;
+        if (progress_is_due(bar)) {
+            progress_draw(bar, PROGRESS_UNKNOWN, file->records);
+        }
+    }
+    return true;
+}
+
 bool input_file_send(struct input_file *file, struct yakjob_load *load, const char *label,
                      enum yakjob_result *sent)
 {
     struct progress bar = progress_start(file->cli, label);
+    *sent = YAKJOB_OK;
+    if (file->is_typed) {
+        struct error error;
+        return check_reading(file, send_batches(file, load, &bar, sent, &error), &error);
+    }
     struct chunk_builder chunk;
     chunk_builder_init(&chunk);
     bool ok;
-    *sent = YAKJOB_OK;
     while ((ok = input_file_next(file, &chunk)) &&
            (*sent = send_chunk(load, &chunk)) == YAKJOB_OK && chunk.count > 0) {
         show_progress(file, &bar);
@@ -284,6 +348,7 @@ bool input_file_send(struct input_file *file, struct yakjob_load *load, const ch
 void input_file_close(struct input_file *file)
 {
     close_current(file);
+    typed_input_fini(&file->typed);
     walk_fini(&file->walk);
     schema_fini(&file->columns);
     free(file->first_name);

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "api/cli/common/reading.h"
+#include "api/cli/common/typed_input.h"
 #include "api/cli/formats/import/chunk_reader.h"
-#include "api/cli/formats/walk/walk.h"
 
 /* For the job. A pipe may be silent for long while its producer works. */
 #define INPUT_FILE_LEASE_MS "3600000"
@@ -15,6 +15,9 @@ struct input_file {
     /* The current file's; NULL after the last. */
     struct importer *importer;
     struct chunk_reader *reader;
+    /* The files are Parquet or Arrow, which this reads instead. */
+    bool is_typed;
+    struct typed_input typed;
     /* The name of the first file that has records, and whether they get row numbers. */
     char *first_name;
     bool is_numbered;
@@ -43,7 +46,8 @@ bool input_file_open(struct input_file *file, struct cli *cli, const char *const
                      size_t count, const struct import_spec *spec);
 /* Before the first chunk: row numbers are to go on from `last`. */
 void input_file_number_after(struct input_file *file, uint64_t last);
-/* Replaces the content of `chunk`, which is empty only after the last record. */
+/* Not for typed files. Replaces the content of `chunk`, which is empty only after the last record.
+ */
 bool input_file_next(struct input_file *file, struct chunk_builder *chunk);
 /* In place of chunks: moves the importer from its record to the next. False after the last. */
 bool input_file_step(struct input_file *file);

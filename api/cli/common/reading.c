@@ -19,9 +19,9 @@ static bool parse_delimiter(struct cli *cli, char *delimiter)
 static bool check_once(struct cli *cli, enum option_id id)
 {
     return cli->values[id].count <= 1 ||
-           cli_fail(cli, EXIT_USAGE,
-                    "--%s is for all inputs, names one column, and can be given only once",
-                    cli_options[id].name);
+           cli_fail(cli, EXIT_USAGE, "--%s is for all inputs, and can be given only once%s",
+                    cli_options[id].name,
+                    id == OPT_KEY ? "; put commas between the columns of a key" : "");
 }
 
 static bool check_exclusive(struct cli *cli, enum option_id one, enum option_id other)

@@ -10,7 +10,7 @@ enum format {
     FORMAT_TSV,
     FORMAT_JSONL,
     FORMAT_YDF,
-    /* These are only written. */
+    /* These hold batches, not records. */
     FORMAT_PARQUET,
     FORMAT_ARROW,
     FORMAT_ARROW_STREAM,

@@ -1,10 +1,12 @@
 #include "api/cli/formats/input.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <unistd.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/files.h"
 
 #define PIECE_BYTES (256 * KIB)
 enum {
@@ -115,4 +117,33 @@ bool input_fill(struct input *input, struct buffer *out, size_t wanted, struct e
         input->ended = step == CODEC_AT_END && last && input->unused.len == 0;
     }
     return true;
+}
+
+int input_open_whole(struct input *input, struct buffer *start, struct error *error)
+{
+    if (input->pull == NULL && input->kind == CODEC_NONE &&
+        lseek(fileno(input->file), 0, SEEK_CUR) == (off_t)input->consumed) {
+        int same = fcntl(fileno(input->file), F_DUPFD_CLOEXEC, 0);
+        if (same < 0) {
+            error_set_errno(error, ERROR_GENERAL, "cannot open it");
+        }
+        return same;
+    }
+    const char *folder = getenv("TMPDIR");
+    char *path = memory_format("%s/yakjob-XXXXXX", folder && folder[0] != '\0' ? folder : "/tmp");
+    int copy = mkostemp(path, O_CLOEXEC);
+    bool ok = (copy >= 0 && unlink(path) == 0) ||
+              fail_errno(error, ERROR_GENERAL, "cannot copy it to $TMPDIR");
+    free(path);
+    for (uint64_t size = 0; ok && start->len > 0;) {
+        ok = files_write_at(copy, buffer_slice(start), size) ||
+             fail_errno(error, ERROR_GENERAL, "cannot copy it to $TMPDIR");
+        size += start->len;
+        start->len = 0;
+        ok = ok && input_fill(input, start, 1, error);
+    }
+    if (!ok && copy >= 0) {
+        close(copy);
+    }
+    return ok ? copy : -1;
 }

@@ -38,3 +38,8 @@ void input_fini(struct input *input);
  * neither, and the same call can be made again.
  */
 bool input_fill(struct input *input, struct buffer *out, size_t wanted, struct error *error);
+/*
+ * A new descriptor of a file that has all of its bytes, or -1. Unless the input is a plain file,
+ * that is a copy in $TMPDIR. `start` has the bytes that it has given so far, and is used up.
+ */
+int input_open_whole(struct input *input, struct buffer *start, struct error *error);

@@ -3,7 +3,7 @@
 #include "api/common/base/memory.h"
 
 #define BYTES(literal) {literal, sizeof(literal) - 1}
-#define EXPORT "; export it as CSV or JSON Lines"
+#define EXPORT "; export it as CSV, JSON Lines or Parquet"
 
 enum {
     TAR_SUM_OFFSET = 148,
@@ -18,13 +18,10 @@ static const struct {
     bool is_certain;
 } kinds[] = {
     {BYTES("\xD0\xCF\x11\xE0"), "a workbook; save it as CSV", true},
-    {BYTES("PAR1\x15"), "a Parquet file" EXPORT, true},
     {BYTES("PK\7\x08PK"), "a split zip archive; join it with zip -s 0", true},
     {BYTES("7z\xBC\xAF"), "a 7z archive; unpack it", true},
     {BYTES("\x04\x22\x4D\x18"), "compressed with lz4; pipe it through lz4 -dc", true},
-    {BYTES("ARROW1\0"), "an Arrow file" EXPORT, false},
-    {BYTES("\xFF\xFF\xFF\xFF"), "an Arrow stream" EXPORT, false},
-    {BYTES("FEA1\0"), "a Feather file" EXPORT, false},
+    {BYTES("FEA1\0"), "a Feather file of version 1; save it as version 2", false},
     {BYTES("Obj\1"), "an Avro file" EXPORT, false},
     {BYTES("SQLite format 3\0"), "an SQLite database" EXPORT, false},
     {BYTES("\x89HDF\r\n"), "an HDF5 file" EXPORT, false},
@@ -49,6 +46,13 @@ static bool has_at(struct slice start, size_t offset, struct slice magic)
 bool signature_is_zip(struct slice start)
 {
     return has_at(start, 0, slice_of_text("PK\3\4")) || has_at(start, 0, slice_of_text("PK\5\6"));
+}
+
+bool signature_is_typed(struct slice start, bool is_format_stated)
+{
+    bool is_arrow = has_at(start, 0, (struct slice)BYTES("ARROW1\0")) ||
+                    has_at(start, 0, slice_of_text("\xFF\xFF\xFF\xFF"));
+    return has_at(start, 0, slice_of_text("PAR1\x15")) || (is_arrow && !is_format_stated);
 }
 
 /* An old header, and that of a volume's label, has no magic word. Its last byte is padding. */

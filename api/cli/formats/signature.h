@@ -11,5 +11,7 @@ enum {
 
 bool signature_is_zip(struct slice start);
 bool signature_is_tar(struct slice start);
+/* Parquet or Arrow. A stated format of another kind overrules the doubtful marks. */
+bool signature_is_typed(struct slice start, bool is_format_stated);
 /* Fails, and says what the file is, if it is not text. A stated format overrules most of them. */
 bool signature_check(struct slice start, bool is_format_stated, struct error *error);

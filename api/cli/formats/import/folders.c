@@ -23,15 +23,15 @@ static void decode(struct slice text, struct buffer *out)
     }
 }
 
-static bool is_wanted(const struct importer *importer, const char *name)
+static bool is_wanted(const struct import_spec *spec, const struct csv_row *header,
+                      const struct slice_list *names, const char *name)
 {
-    const struct import_spec *spec = &importer->spec;
     size_t column;
-    if (column_name_find(&importer->header, name, &column) > 0) {
+    if (column_name_find(header, name, &column) > 0) {
         return false;
     }
-    for (size_t i = 0; i < importer->folder_names.count; i++) {
-        if (slice_is(importer->folder_names.items[i], name)) {
+    for (size_t i = 0; i < names->count; i++) {
+        if (slice_is(names->items[i], name)) {
             return false;
         }
     }
@@ -45,9 +45,10 @@ static bool is_wanted(const struct importer *importer, const char *name)
     return spec->adds_folders && !is_closed;
 }
 
-bool folders_open(struct importer *importer, struct error *error)
+bool folders_find(const struct import_spec *spec, const struct csv_row *header,
+                  struct slice_list *names, struct slice_list *values, struct error *error)
 {
-    const char *path = importer->spec.path;
+    const char *path = spec->path;
     const char *end = path != NULL ? strrchr(path, '/') : NULL;
     struct slice rest = slice_of(path, end != NULL ? (size_t)(end - path) : 0);
     struct buffer name = {0};
@@ -59,9 +60,10 @@ bool folders_open(struct importer *importer, struct error *error)
         struct slice before = slice_cut(&after, '=');
         decode(before, &name);
         decode(slice_is(after, "__HIVE_DEFAULT_PARTITION__") ? slice_of("", 0) : after, &value);
-        if (before.len > 0 && before.len < folder.len && is_wanted(importer, buffer_text(&name))) {
-            slice_list_add(&importer->folder_names, buffer_slice(&name));
-            slice_list_add(&importer->folder_values, buffer_slice(&value));
+        if (before.len > 0 && before.len < folder.len &&
+            is_wanted(spec, header, names, buffer_text(&name))) {
+            slice_list_add(names, buffer_slice(&name));
+            slice_list_add(values, buffer_slice(&value));
             ok = (text_is_utf8(buffer_slice(&name)) && text_is_utf8(buffer_slice(&value))) ||
                  fail(error, "the folder %s names a column, but is not UTF-8",
                       text_show(folder).text);
@@ -70,6 +72,12 @@ bool folders_open(struct importer *importer, struct error *error)
     buffer_fini(&name);
     buffer_fini(&value);
     return ok;
+}
+
+bool folders_open(struct importer *importer, struct error *error)
+{
+    return folders_find(&importer->spec, &importer->header, &importer->folder_names,
+                        &importer->folder_values, error);
 }
 
 void folders_write_member(const struct importer *importer, size_t index, struct buffer *out)

@@ -47,7 +47,7 @@ static bool open_format(struct importer *importer, struct error *error)
 {
     struct import_spec *spec = &importer->spec;
     if (format_is_typed(spec->format)) {
-        return fail(error, "Parquet and Arrow are only written, not read; convert it to CSV");
+        return fail(error, "it does not start as a Parquet or Arrow file does");
     }
     size_t wanted = MIN(KIB, 4 * importer->input.piece_bytes);
     if (!input_fill(&importer->input, &importer->bytes, wanted, error)) {
@@ -80,6 +80,7 @@ static bool open_format(struct importer *importer, struct error *error)
         importer->key_form = importer->value_form = CELL_TEXT;
         return is_ydf || fail(error, "it does not start as a YDF file of version 1 does");
     }
+    spec->numbers_rows |= spec->ignores_key_column;
     if (!lines_init(&importer->lines, &importer->input, &importer->bytes, spec->encoding,
                     spec->last_to_skip, error)) {
         return false;
@@ -306,6 +307,13 @@ bool import_ask_for_key(const char *names, struct error *error)
 {
     return fail(error, "name the column that holds the keys, as in --lookup FILE:COLUMN; it has %s",
                 names);
+}
+
+const char *import_several_keys_hint(const char *name)
+{
+    return strchr(name, ',') == NULL
+               ? ""
+               : "; for a key of several columns, use `yakjob create` first, and no --key";
 }
 
 static bool is_keyless(const struct importer *importer, const struct import_record *record)

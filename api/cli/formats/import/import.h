@@ -33,6 +33,8 @@ struct import_spec {
     bool needs_keys;
     /* A column named "key" is like any other. */
     bool numbers_rows;
+    /* The same, but YDF is no error. */
+    bool ignores_key_column;
     /* The same, but only if the first rows repeat a key or lack one. */
     bool may_number_rows;
     enum cell_form key_form;

@@ -29,8 +29,9 @@ static bool refuse_column(const struct importer *importer, const char *name, str
                   text_show(slice_of_text(name)).text, importer->width);
     } else {
         error_set(error, ERROR_GENERAL,
-                  "line %" PRIu64 ", the header, has no column \"%s\"; it has %s",
-                  importer->header.line, text_show(slice_of_text(name)).text, buffer_text(&names));
+                  "line %" PRIu64 ", the header, has no column \"%s\"; it has %s%s",
+                  importer->header.line, text_show(slice_of_text(name)).text, buffer_text(&names),
+                  import_several_keys_hint(name));
     }
     buffer_fini(&names);
     return false;

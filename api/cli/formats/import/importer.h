@@ -132,6 +132,8 @@ bool import_table_open(struct importer *importer, struct error *error);
 bool import_columns_open(struct importer *importer, struct error *error);
 /* For a look-up table that was given no key column. `names` are those that it has. */
 bool import_ask_for_key(const char *names, struct error *error);
+/* For the end of an error about a column that is not there. */
+const char *import_several_keys_hint(const char *name);
 /* Surveys the row in value_text, and gives it. */
 struct slice import_table_joined(struct importer *importer);
 import_reader import_table_next, import_json_next;

@@ -19,8 +19,8 @@ struct unpacker {
     struct buffer *bytes;
     uint64_t given;
     bool is_zip;
-    /* The copy of a zip archive that is no plain file. */
-    FILE *copy;
+    /* All of a zip archive; else -1. */
+    int zip_file;
     struct archive *archive;
     /* libarchive gives names in the thread's locale, and loses those that do not fit it. */
     locale_t utf8;
@@ -97,35 +97,9 @@ static bool check_tar_end(struct unpacker *unpacker, struct error *error)
     return true;
 }
 
-static bool copy_input(struct unpacker *unpacker, struct error *error)
-{
-    const char *folder = getenv("TMPDIR");
-    char *path = memory_format("%s/yakjob-XXXXXX", folder && folder[0] != '\0' ? folder : "/tmp");
-    int fd = mkstemp(path);
-    if (fd >= 0) {
-        unlink(path);
-        unpacker->copy = fdopen(fd, "w+");
-    }
-    free(path);
-    bool ok = unpacker->copy != NULL;
-    while (ok && unpacker->bytes->len > 0) {
-        ok = fwrite(unpacker->bytes->data, unpacker->bytes->len, 1, unpacker->copy) == 1;
-        if (ok && !refill(unpacker, error)) {
-            return false;
-        }
-    }
-    return (ok && fflush(unpacker->copy) == 0) ||
-           fail_errno(error, ERROR_GENERAL, "cannot copy the zip archive to $TMPDIR");
-}
-
-static int zip_descriptor(const struct unpacker *unpacker)
-{
-    return fileno(unpacker->copy != NULL ? unpacker->copy : unpacker->input->file);
-}
-
 static bool rewind_zip(struct unpacker *unpacker, struct error *error)
 {
-    int fd = zip_descriptor(unpacker);
+    int fd = unpacker->zip_file;
     renew(unpacker);
     archive_read_support_format_zip_seekable(unpacker->archive);
     lseek(fd, 0, SEEK_SET);
@@ -174,7 +148,7 @@ static bool check_zip_members(struct unpacker *unpacker, struct error *error)
             return false;
         }
         if (entry == NULL) {
-            return what == NULL ? zip_end_check(zip_descriptor(unpacker), members, error)
+            return what == NULL ? zip_end_check(unpacker->zip_file, members, error)
                                 : fail(error, "it is %s", what);
         }
         for (size_t i = 0; i < COUNT_OF(parts); i++) {
@@ -190,10 +164,8 @@ static bool check_zip_members(struct unpacker *unpacker, struct error *error)
 
 static bool open_zip(struct unpacker *unpacker, struct error *error)
 {
-    const struct input *input = unpacker->input;
-    bool is_plain_file = input->kind == CODEC_NONE &&
-                         lseek(fileno(input->file), 0, SEEK_CUR) == (off_t)input->consumed;
-    return (is_plain_file || copy_input(unpacker, error)) && rewind_zip(unpacker, error) &&
+    unpacker->zip_file = input_open_whole(unpacker->input, unpacker->bytes, error);
+    return unpacker->zip_file >= 0 && rewind_zip(unpacker, error) &&
            check_zip_members(unpacker, error) && rewind_zip(unpacker, error);
 }
 
@@ -202,6 +174,7 @@ struct unpacker *unpacker_new(struct input *input, struct buffer *start, struct 
     struct unpacker *unpacker = memory_new(1, sizeof *unpacker);
     unpacker->input = input;
     unpacker->bytes = start;
+    unpacker->zip_file = -1;
     unpacker->is_zip = signature_is_zip(buffer_slice(start));
     unpacker->utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
     if (!(unpacker->is_zip ? open_zip : open_tar)(unpacker, error)) {
@@ -217,8 +190,8 @@ void unpacker_free(struct unpacker *unpacker)
         return;
     }
     archive_read_free(unpacker->archive);
-    if (unpacker->copy != NULL) {
-        fclose(unpacker->copy);
+    if (unpacker->zip_file >= 0) {
+        close(unpacker->zip_file);
     }
     if (unpacker->utf8 != NULL) {
         freelocale(unpacker->utf8);

@@ -65,14 +65,16 @@ static void note_skipped(const struct walk *walk, const char *reason)
     free(message);
 }
 
-/* macOS puts a file's attributes into a zip archive under __MACOSX. */
+/* macOS puts a file's attributes into a zip archive under __MACOSX, and Parquet's writers
+ * put an index without rows beside their files. */
 static bool is_hidden(const char *path)
 {
     for (struct slice rest = slice_of_text(path); rest.len > 0;) {
         struct slice part = slice_cut(&rest, '/');
         bool has_dot = part.len > 0 && part.data[0] == '.';
         if ((has_dot && !slice_is(part, ".") && !slice_is(part, "..")) ||
-            slice_is(part, "__MACOSX")) {
+            slice_is(part, "__MACOSX") || slice_is(part, "_metadata") ||
+            slice_is(part, "_common_metadata")) {
             return true;
         }
     }
