@@ -52,6 +52,21 @@ FILES = [
     b'{"key": "a", "value": 1.5}\n{"key_hex": "00", "value": [1]}\n',
     b"\xdf\x6d\x01\x00\xe0\x6d" + struct.pack("<QQ", 1, 1) + b"kv",
 ]
+TYPES = "text bytes bool i64 f64 decimal(9,2) date time(ns) localtime(s) duration json".split()
+
+
+def batch_seeds():
+    """One cell of each type, for a table of each type and layout."""
+    for kind in TYPES:
+        is_string = kind in ("text", "bytes", "json")
+        size = {"bool": 1, "date": 4, "decimal(9,2)": 16}.get(kind, 8)
+        cell = [struct.pack("<2I", 0, 3), b"1.5"] if is_string else [b"", b"\1".ljust(size, b"\0")]
+        for layout, role in [("rows", "last"), ("rows", "desc"), ("csv", "last"), ("json", "last")]:
+            for other in TYPES:
+                table = f"{layout}\n{other} {role} a".encode()
+                yield frames(f"rows\n{kind} last a".encode(), ONE, b"\1", *cell, table)
+
+
 SEEDS = {
     "requests": [
         frames(bytes([0x31, 1, kind, 0]), ONE, *rest)
@@ -64,6 +79,7 @@ SEEDS = {
         )
     ],
     "chunks": [PACKED, frames(*COLUMNS)],
+    "batches": batch_seeds(),
     "reports": [
         frames(
             REPORT_BLOCK + PACKED,
