@@ -1,4 +1,4 @@
-/* The blanks that programs put around a number or a time, to align it. */
+/* What programs put around a number or a time to align it, and between its thousands. */
 #pragma once
 
 #include "api/common/base/slice.h"
@@ -12,6 +12,21 @@ static inline bool padding_is_blank(const char *bytes, size_t len)
     }
     return slice_is(blank, "\u00A0") || slice_is(blank, "\u2007") || slice_is(blank, "\u2009") ||
            slice_is(blank, "\u202F");
+}
+
+/* Takes a separator of thousands. A space or an apostrophe also stands for its typographic kinds.
+ */
+static inline bool padding_take_separator(struct slice *rest, struct slice separator)
+{
+    if (slice_is(separator, " ") &&
+        (slice_take(rest, "\u00A0") || slice_take(rest, "\u202F") || slice_take(rest, "\u2009"))) {
+        return true;
+    }
+    if (separator.len > 0 && slice_starts_with(*rest, separator)) {
+        *rest = slice_after(*rest, separator.len);
+        return true;
+    }
+    return slice_is(separator, "'") && slice_take(rest, "\u2019");
 }
 
 /* Without the blanks at both ends. */

@@ -5,33 +5,12 @@
 #include "api/common/records/padding.h"
 #include "api/common/records/time_text.h"
 
-static bool take(struct slice *rest, struct slice start)
-{
-    bool has = start.len > 0 && slice_starts_with(*rest, start);
-    *rest = slice_after(*rest, has ? start.len : 0);
-    return has;
-}
-
-static bool take_text(struct slice *rest, const char *start)
-{
-    return take(rest, slice_of_text(start));
-}
-
-static bool take_separator(struct slice *rest, struct slice separator)
-{
-    if (slice_is(separator, " ") &&
-        (take_text(rest, "\u00A0") || take_text(rest, "\u202F") || take_text(rest, "\u2009"))) {
-        return true;
-    }
-    return take(rest, separator) || (slice_is(separator, "'") && take_text(rest, "\u2019"));
-}
-
 /* Groups of three digits; with commas also of two before the last, as in India. */
 static bool take_whole_part(struct slice *rest, struct slice separator, struct buffer *out)
 {
     struct slice first = number_text_take_digits(rest);
     buffer_append(out, first.len > 0 ? first : slice_of_text("0"));
-    if (!take_separator(rest, separator)) {
+    if (!padding_take_separator(rest, separator)) {
         return first.len > 0 ? first.len == 1 || first.data[0] != '0' : rest->len > 1;
     }
     struct slice group;
@@ -39,7 +18,7 @@ static bool take_whole_part(struct slice *rest, struct slice separator, struct b
         group = number_text_take_digits(rest);
         buffer_append(out, group);
     } while ((group.len == 3 || (group.len == 2 && slice_is(separator, ","))) &&
-             take_separator(rest, separator));
+             padding_take_separator(rest, separator));
     return first.len >= 1 && first.len <= 3 && first.data[0] != '0' && group.len == 3;
 }
 
@@ -47,11 +26,11 @@ static bool take_whole_part(struct slice *rest, struct slice separator, struct b
 static bool rewrite_number(const struct notation *notation, struct slice rest, struct buffer *out)
 {
     size_t start = out->len;
-    if (take_text(&rest, "-") || take_text(&rest, "\u2212")) {
+    if (slice_take(&rest, "-") || slice_take(&rest, "\u2212")) {
         buffer_append_byte(out, '-');
     } else if (!slice_is(notation->thousands, " ")) {
         /* With spaces, +47 123 456 is rather a telephone's number. */
-        take_text(&rest, "+");
+        slice_take(&rest, "+");
     }
     struct slice plain = rest;
     number_text_take_digits(&plain);
@@ -59,7 +38,7 @@ static bool rewrite_number(const struct notation *notation, struct slice rest, s
         return false;
     }
     bool is_changed = rest.len < plain.len;
-    if (take_text(&rest, notation->has_decimal_comma ? "," : ".")) {
+    if (slice_take(&rest, notation->has_decimal_comma ? "," : ".")) {
         struct slice fraction = number_text_take_digits(&rest);
         buffer_append_byte(out, '.');
         buffer_append(out, fraction);
@@ -83,9 +62,9 @@ static bool take_number(struct slice *rest, size_t most_digits, unsigned *number
 /* The hour may lack its zero, and AM or PM may follow. What else follows is left as it is. */
 static bool rewrite_time_of_day(struct slice rest, struct buffer *out)
 {
-    take_text(&rest, ",");
+    slice_take(&rest, ",");
     unsigned hour;
-    if (!take_text(&rest, " ") && !take_text(&rest, "T")) {
+    if (!slice_take(&rest, " ") && !slice_take(&rest, "T")) {
         return false;
     }
     rest = padding_strip(rest);
@@ -93,7 +72,7 @@ static bool rewrite_time_of_day(struct slice rest, struct buffer *out)
         return false;
     }
     struct slice clock = slice_of(rest.data, 0);
-    while (take_text(&rest, ":") || take_text(&rest, ".")) {
+    while (slice_take(&rest, ":") || slice_take(&rest, ".")) {
         clock.len += 1 + number_text_take_digits(&rest).len;
     }
     struct slice half = padding_strip(rest);
@@ -121,8 +100,8 @@ static bool rewrite_date(enum date_order order, struct slice rest, struct buffer
         return false;
     }
     char mark[] = {rest.data[0], '\0'};
-    if (strspn(mark, "/.-") == 0 || !take_text(&rest, mark) || !take_number(&rest, 2, &second) ||
-        !take_text(&rest, mark)) {
+    if (strspn(mark, "/.-") == 0 || !slice_take(&rest, mark) || !take_number(&rest, 2, &second) ||
+        !slice_take(&rest, mark)) {
         return false;
     }
     size_t before_year = whole.len - rest.len;
