@@ -4,7 +4,8 @@
 
 #define BIT(type) (1U << (type))
 #define ANY_CALLBACK                                                                               \
-    (BIT(REPORT_DONE) | BIT(REPORT_LOOKUP) | BIT(REPORT_UNREAD) | BIT(REPORT_SIGHTINGS))
+    (BIT(REPORT_DONE) | BIT(REPORT_LOOKUP) | BIT(REPORT_KEYS) | BIT(REPORT_SPELLINGS) |            \
+     BIT(REPORT_UNREAD) | BIT(REPORT_SIGHTINGS))
 #define OUTPUT (ANY_CALLBACK | BIT(REPORT_BLOCK) | BIT(REPORT_RUN_END))
 
 /* REPORT_FAILED is always allowed. */
@@ -31,6 +32,8 @@ static const struct {
     [REPORT_REJECTED] = {4 + 1, 4 + MAX_FAILURE_TEXT},
     [REPORT_UNREAD] = {8, 8},
     [REPORT_LOOKUP] = {4 + 1, 4 + CHANGE_MAX_KEY_SIZE},
+    [REPORT_KEYS] = {4, 4},
+    [REPORT_SPELLINGS] = {4, 4},
     [REPORT_SIGHTINGS] = {1, MAX_SIGHTINGS_SIZE},
 };
 

@@ -19,6 +19,9 @@ struct table {
     uint32_t id;
     /* NULL until the daemon sends it. */
     const struct lookup_index *index;
+    const struct lookup_index *spellings;
+    bool has_coding;
+    struct key_coding coding;
     struct prefetcher prefetcher;
 };
 
@@ -50,16 +53,17 @@ static struct table *table_of(uint32_t id)
 }
 
 /* Valid until the next call. */
-static struct slice ask_daemon(struct slice question)
+static struct slice ask_daemon(enum message_type asked, struct slice question)
 {
     static struct buffer message;
-    port_send(REPORT_LOOKUP, &question, 1);
+    port_send(asked, &question, 1);
     for (enum message_type type; (type = port_receive(&message)) != ORDER_FOUND;) {
         if (type == ORDER_REGION) {
             index_map_region(buffer_slice(&message));
         } else {
             const struct lookup_index *index = index_new(buffer_slice(&message));
-            table_of(index->table)->index = index;
+            struct table *table = table_of(index->table);
+            *(asked == REPORT_LOOKUP ? &table->index : &table->spellings) = index;
         }
     }
     return buffer_slice(&message);
@@ -73,7 +77,7 @@ static struct slice cached_answer(struct slice question)
     uint32_t offset = keymap_find(&cache, question);
     struct keymap_entry *entry = keymap_at(&cache, offset);
     if (entry->fields[ANSWER] == 0) {
-        struct slice answer = ask_daemon(question);
+        struct slice answer = ask_daemon(REPORT_LOOKUP, question);
         uint32_t stored = keymap_allocate(&cache, answer.len);
         memcpy(keymap_at(&cache, stored), answer.data, answer.len);
         entry = keymap_at(&cache, offset);
@@ -116,6 +120,31 @@ struct slice lookups_find(uint32_t id, struct slice key)
 {
     shared->calls++;
     return yakrt_lookup(id, key.data, key.len);
+}
+
+struct key_coding lookups_key_coding(uint32_t id)
+{
+    struct table *table = table_of(id);
+    if (!table->has_coding) {
+        struct slice answer = ask_daemon(REPORT_KEYS, slice_of(&id, sizeof id));
+        memcpy(&table->coding, answer.data + 1, sizeof table->coding);
+        table->has_coding = true;
+    }
+    return table->coding;
+}
+
+struct slice lookups_respell(uint32_t id, struct slice shortest)
+{
+    struct table *table = table_of(id);
+    if (table->spellings == NULL) {
+        ask_daemon(REPORT_SPELLINGS, slice_of(&id, sizeof id));
+    }
+    struct slice spelling;
+    if (table->spellings == NULL || !index_find(table->spellings, shortest, &spelling)) {
+        port_fail("a look-up table has keys such as 2.50 that cannot be indexed by value, for a "
+                  "cause that is in the server's log; create the table with a typed key");
+    }
+    return spelling;
 }
 
 /* Prefetching pays only while a good share of the records lead to a look-up. */

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "api/common/records/chunk.h"
+#include "api/common/records/key_value.h"
 #include "jit/lookup/probe.h"
 
 void lookups_init(struct lookup_state *state);
@@ -14,6 +15,9 @@ void lookups_init(struct lookup_state *state);
 struct slice yakrt_lookup(uint32_t id, const void *key_data, size_t key_len);
 /* The same for a look-up that has not been through the inlined code. */
 struct slice lookups_find(uint32_t id, struct slice key);
+struct key_coding lookups_key_coding(uint32_t id);
+/* The table's own spelling of a key, given its shortest; null if it has no other. */
+struct slice lookups_respell(uint32_t id, struct slice shortest);
 
 /*
  * Before the records from `first` on are mapped: prefetches for them, and says where to stop and

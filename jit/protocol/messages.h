@@ -37,7 +37,7 @@ enum message_type {
     ORDER_REDUCE,  /* nothing: the window has emits, and an empty key continues the key before */
     ORDER_FLUSH,   /* nothing: send all that is collected; ends a series of ORDER_REDUCE */
     ORDER_FINISH,  /* nothing: call yak_finish, then flush */
-    ORDER_FOUND,   /* the answer to REPORT_LOOKUP: one byte, 1 if found, and the value */
+    ORDER_FOUND,   /* the answer to a question: one byte, 1 if found, and the value */
     ORDER_REGION,  /* ahead of ORDER_INDEX: struct region_order, and a descriptor to map */
     ORDER_INDEX,   /* ahead of ORDER_FOUND: see lookup_index.h */
     /* Reports that end an order. */
@@ -50,6 +50,8 @@ enum message_type {
     REPORT_RUN_END,   /* nothing */
     REPORT_REJECTED,  /* uint32 index of a bad record, and a text that reads on from "yak_map" */
     REPORT_LOOKUP,    /* uint32 table, key */
+    REPORT_KEYS,      /* uint32 table; the value in the answer is its struct key_coding */
+    REPORT_SPELLINGS, /* uint32 table; the index of its spellings comes ahead of the answer */
     REPORT_UNREAD,    /* uint64 count of the texts that a yak_to_ function could not read */
     REPORT_SIGHTINGS, /* for each: a byte of enum sighting, its table in words and a name, both
                          sized */

@@ -15,13 +15,8 @@ static void note_odd_spellings(struct known_keys *known, const struct chunk *key
 {
     struct buffer shortest = {0};
     for (size_t i = 0; i < keys->count; i++) {
-        struct cell value;
-        if (key_value_decode(&value, known->type.coding, chunk_key(keys, i))) {
-            shortest.len = 0;
-            key_value_encode(&value, KEY_TEXT, &shortest);
-            if (!slice_equal(buffer_slice(&shortest), chunk_key(keys, i))) {
-                slice_list_add(&known->odd_spellings, chunk_key(keys, i));
-            }
+        if (key_value_respell(known->type.coding, chunk_key(keys, i), &shortest)) {
+            slice_list_add(&known->odd_spellings, chunk_key(keys, i));
         }
     }
     buffer_fini(&shortest);

@@ -52,6 +52,17 @@ bool key_value_decode(struct cell *value, struct key_coding coding, struct slice
     return true;
 }
 
+bool key_value_respell(struct key_coding coding, struct slice key, struct buffer *shortest)
+{
+    struct cell value;
+    if (!key_value_decode(&value, coding, key)) {
+        return false;
+    }
+    shortest->len = 0;
+    key_value_encode(&value, KEY_TEXT, shortest);
+    return !slice_equal(buffer_slice(shortest), key);
+}
+
 key_rank key_rank_of(struct key_coding coding, struct slice key)
 {
     struct cell value;

@@ -36,5 +36,8 @@ key_rank key_value_rank(const struct cell *value);
 /* These are for any form but KEY_BYTES and KEY_DECLARED. Text gets its shortest spelling. */
 void key_value_encode(const struct cell *value, enum key_form form, struct buffer *key);
 bool key_value_decode(struct cell *value, struct key_coding coding, struct slice key);
+/* For KEY_TEXT: whether the key is a value that has another, shortest spelling, which is then set.
+ */
+bool key_value_respell(struct key_coding coding, struct slice key, struct buffer *shortest);
 key_rank key_rank_of(struct key_coding coding, struct slice key);
 void key_sort_by_value(struct key_coding coding, struct slice_list *keys);

@@ -14,6 +14,8 @@
 
 /* A part's buckets then stay in a core's own cache while it is built. */
 #define PART_BYTES (2 * MIB)
+/* Spellings are not in the order of their table, so they are all in one part. */
+#define MAX_SPELLING_BYTES (256 * MIB)
 #define MAX_SPLIT_BYTES (16 * MIB)
 enum {
     SPLITS_PER_THREAD = 4
@@ -37,6 +39,8 @@ struct index_builder {
     uint32_t table;
     const struct snapshot *snapshot;
     struct index_budget *budget;
+    /* KEY_TEXT for an index of spellings. */
+    struct key_coding respelt;
     uint64_t seed;
     struct slice_list cuts;
     struct split *splits;
@@ -68,9 +72,21 @@ struct index_builder *index_builder_new(struct job *job, uint32_t table,
                               .max_part_bytes = MAX_SPLIT_BYTES};
     /* Without cuts, the table is one split. */
     struct error ignored;
-    splits_find(snapshot, &all, goal, &builder->cuts, &ignored);
+    if (threads > 0) {
+        splits_find(snapshot, &all, goal, &builder->cuts, &ignored);
+    }
     range_fini(&all);
     builder->splits = memory_new(builder->cuts.count + 1, sizeof *builder->splits);
+    return builder;
+}
+
+struct index_builder *index_builder_new_of_spellings(struct job *job, uint32_t table,
+                                                     const struct snapshot *snapshot,
+                                                     struct key_coding coding,
+                                                     struct index_budget *budget)
+{
+    struct index_builder *builder = index_builder_new(job, table, snapshot, 0, budget);
+    builder->respelt = coding;
     return builder;
 }
 
@@ -175,13 +191,39 @@ static void warn(struct index_builder *builder, const struct error *error)
     }
 }
 
+static bool fill_with_spellings(struct cursor *cursor, struct key_coding coding,
+                                struct chunk_builder *records, struct error *error)
+{
+    struct chunk_builder keys;
+    chunk_builder_init(&keys);
+    struct buffer shortest = {0};
+    bool ok = true;
+    while (ok && !cursor_done(cursor)) {
+        chunk_builder_clear(&keys);
+        ok = cursor_fill(cursor, &keys, UINT32_MAX, PART_BYTES, error) &&
+             (chunk_builder_size(records) < MAX_SPELLING_BYTES ||
+              fail(error, "too many of its keys have a shorter spelling"));
+        struct chunk chunk = chunk_builder_view(&keys);
+        for (size_t i = 0; ok && i < chunk.count; i++) {
+            if (key_value_respell(coding, chunk_key(&chunk, i), &shortest)) {
+                chunk_builder_add(records, buffer_slice(&shortest), chunk_key(&chunk, i));
+            }
+        }
+    }
+    buffer_fini(&shortest);
+    chunk_builder_fini(&keys);
+    return ok;
+}
+
 /* The two buffers are scratch space. */
 static void build_split(struct index_builder *builder, size_t number, struct chunk_builder *records,
                         struct buffer *part)
 {
     struct range rest;
     range_init_part(&rest, NULL, &builder->cuts, number);
-    struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &builder->job->stop};
+    bool respells = builder->respelt.form == KEY_TEXT;
+    struct selection all = {
+        .limit = CURSOR_NO_LIMIT, .keys_only = respells, .stop = &builder->job->stop};
     struct cursor *cursor =
         cursor_new(snapshot_table(builder->snapshot), builder->snapshot, &rest, &all);
     bool ok;
@@ -189,7 +231,8 @@ static void build_split(struct index_builder *builder, size_t number, struct chu
         struct error error;
         struct lookup_place place = {0};
         chunk_builder_clear(records);
-        ok = cursor_fill(cursor, records, UINT32_MAX, PART_BYTES, &error);
+        ok = respells ? fill_with_spellings(cursor, builder->respelt, records, &error)
+                      : cursor_fill(cursor, records, UINT32_MAX, PART_BYTES, &error);
         struct chunk chunk = chunk_builder_view(records);
         uint32_t bucket_count = ok ? lookup_part_build(&chunk, builder->seed, part) : 0;
         ok = ok && store_part(builder, buffer_slice(part), &place, &error);

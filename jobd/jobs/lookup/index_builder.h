@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "api/common/records/key_value.h"
 #include "jit/channel/worker.h"
 #include "jit/protocol/lookup_index.h"
 #include "jobd/jobs/job.h"
@@ -22,6 +23,14 @@ struct index_builder;
 struct index_builder *index_builder_new(struct job *job, uint32_t table,
                                         const struct snapshot *snapshot, size_t threads,
                                         struct index_budget *budget);
+/*
+ * The same for a table whose keys are numbers or times as text. This index has only the keys that
+ * have a shorter spelling, each as the value under that.
+ */
+struct index_builder *index_builder_new_of_spellings(struct job *job, uint32_t table,
+                                                     const struct snapshot *snapshot,
+                                                     struct key_coding coding,
+                                                     struct index_budget *budget);
 /* NULL is allowed. */
 void index_builder_free(struct index_builder *builder);
 

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "storage/catalog/keys.h"
 #include "storage/read/get.h"
 #include "storage/read/splits.h"
 
@@ -20,6 +21,7 @@ struct lookup_table {
     /* 0 until the table has been measured. */
     uint64_t reads_before_index;
     struct index_builder *builder;
+    struct index_builder *spellings;
 };
 
 void lookups_init(struct lookups *lookups, struct job *job, size_t threads)
@@ -34,6 +36,7 @@ void lookups_fini(struct lookups *lookups)
 {
     for (size_t i = 0; i < lookups->count; i++) {
         index_builder_free(lookups->tables[i]->builder);
+        index_builder_free(lookups->tables[i]->spellings);
         free(lookups->tables[i]);
     }
     free((void *)lookups->tables);
@@ -98,8 +101,36 @@ static bool offer_index(struct lookups *lookups, struct lookup_table *table, str
     return index_builder_send(builder, worker);
 }
 
-bool lookups_answer(struct lookups *lookups, struct worker *worker, struct slice question,
-                    struct buffer *indexed, struct error *error)
+static bool send_spellings(struct lookups *lookups, struct lookup_table *table,
+                           struct key_coding coding, struct worker *worker)
+{
+    pthread_mutex_lock(&table->lock);
+    if (table->spellings == NULL) {
+        table->spellings = index_builder_new_of_spellings(lookups->job, table->id, table->snapshot,
+                                                          coding, &lookups->budget);
+    }
+    pthread_mutex_unlock(&table->lock);
+    index_builder_help(table->spellings);
+    worker_excuse_wait(worker);
+    return index_builder_send(table->spellings, worker);
+}
+
+static bool describe_keys(struct lookups *lookups, struct lookup_table *table, bool with_spellings,
+                          struct worker *worker, struct error *error)
+{
+    struct keys keys;
+    bool ok = keys_init_to_read(&keys, snapshot_table(table->snapshot), table->snapshot, error);
+    struct key_coding coding = keys.type->coding;
+    keys_fini(&keys);
+    if (ok && with_spellings && coding.form == KEY_TEXT) {
+        ok = send_spellings(lookups, table, coding, worker);
+    }
+    struct slice parts[] = {slice_of("\1", 1), slice_of(&coding, sizeof coding)};
+    return ok && worker_send(worker, ORDER_FOUND, parts, COUNT_OF(parts), -1);
+}
+
+bool lookups_answer(struct lookups *lookups, struct worker *worker, enum message_type type,
+                    struct slice question, struct buffer *indexed, struct error *error)
 {
     uint32_t id = load_u32(question.data);
     size_t at = 0;
@@ -113,6 +144,9 @@ bool lookups_answer(struct lookups *lookups, struct worker *worker, struct slice
                     id);
     }
     struct lookup_table *table = lookups->tables[at];
+    if (type != REPORT_LOOKUP) {
+        return describe_keys(lookups, table, type == REPORT_SPELLINGS, worker, error);
+    }
     struct buffer value = {0};
     bool found;
     bool ok = table_get(snapshot_table(table->snapshot), table->snapshot,

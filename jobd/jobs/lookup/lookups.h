@@ -25,8 +25,9 @@ void lookups_fini(struct lookups *lookups);
 void lookups_add_table(struct lookups *lookups, uint32_t id, const struct snapshot *snapshot);
 
 /*
- * Answers a REPORT_LOOKUP. `indexed` lists the tables whose index this worker has been offered, as
- * uint32. If the worker is gone, it returns false without an error.
+ * Answers a REPORT_LOOKUP, REPORT_KEYS or REPORT_SPELLINGS. `indexed` lists the tables whose index
+ * this worker has been offered, as uint32. If the worker is gone, it returns false without an
+ * error.
  */
-bool lookups_answer(struct lookups *lookups, struct worker *worker, struct slice question,
-                    struct buffer *indexed, struct error *error);
+bool lookups_answer(struct lookups *lookups, struct worker *worker, enum message_type type,
+                    struct slice question, struct buffer *indexed, struct error *error);

@@ -169,7 +169,9 @@ static bool on_report(struct executor *executor, struct report *report, struct e
     case REPORT_REJECTED:
         return on_rejected(executor, report, error);
     case REPORT_LOOKUP:
-        return lookups_answer(&executor->map->lookups, executor->worker, payload,
+    case REPORT_KEYS:
+    case REPORT_SPELLINGS:
+        return lookups_answer(&executor->map->lookups, executor->worker, report->type, payload,
                               &executor->indexed_tables, error);
     case REPORT_UNREAD:
         return on_unread(executor, load_u64(payload.data));
