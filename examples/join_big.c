@@ -6,9 +6,7 @@ YAK_COLUMNS("country text key, orders i64 sum");
 
 int yak_map(const char *key, size_t key_len, const char *value, size_t value_len)
 {
-    struct yak_text id = yak_field(yak_from("customers") ? "id" : "customer");
-    struct yak_text whole[2]; /* pandas writes 2 as 2.0 in a column that has gaps. */
-    yak_emit_record(yak_match("^(\\d+)\\.0$", id, whole, 2) ? whole[1] : id);
+    yak_emit_record(yak_field(yak_from("customers") ? "id" : "customer"));
     return 0;
 }
 

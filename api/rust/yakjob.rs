@@ -162,7 +162,7 @@ macro_rules! columns {
 }
 
 /// Emits a row. Each column takes a `Text`, a string, a number, or an `Option` of one for null.
-/// A text for a number or a time is converted, as `Text::i64` and its relatives do.
+/// Each is converted to its column's type with nothing lost, or makes the record a bad one.
 #[macro_export]
 macro_rules! row {
     ($($cell:expr),+ $(,)?) => { $crate::fields::emit_row([$(&$cell as &dyn $crate::fields::Cell),+]) };
@@ -171,6 +171,8 @@ macro_rules! row {
 /// Fields by name, patterns, joins and declared rows. docs/columns.md is the guide.
 pub mod fields {
     use super::{bytes, c_char, c_text, ptr};
+    use std::cmp::Ordering;
+    use std::hash::{Hash, Hasher};
 
     #[repr(C)]
     #[derive(Clone, Copy)]
@@ -180,17 +182,16 @@ pub mod fields {
     }
 
     const NULL: RawText = RawText { data: ptr::null(), len: 0 };
-    const NULL_CELL_CAPACITY: usize = 1;
 
     #[doc(hidden)]
     #[repr(C)]
     pub struct RawCell {
-        kind: CellKind,
+        /// A `CellKind`, and above its byte a text's origin.
+        kind: u32,
         data: *const u8,
         word: u64,
     }
 
-    #[repr(C)]
     enum CellKind {
         Null,
         Text,
@@ -200,10 +201,13 @@ pub mod fields {
     }
 
     extern "C" {
+        #[link_name = "yak.field"]
         fn yak_field(name: *const c_char) -> RawText;
         fn yak_is_blank(text: RawText) -> bool;
-        #[link_name = "yak.is_null_cell"]
-        fn is_null_cell(data: *const u8) -> bool;
+        #[link_name = "yak.origin"]
+        fn yak_origin(text: RawText) -> u32;
+        #[link_name = "yak.with_origin"]
+        fn yak_with_origin(text: RawText, origin: u32) -> RawText;
         fn yak_i64(text: RawText) -> i64;
         fn yak_f64(text: RawText) -> f64;
         fn yak_time(text: RawText, format: *const c_char) -> i64;
@@ -218,8 +222,10 @@ pub mod fields {
             groups: *mut RawText,
             count: usize,
         ) -> bool;
+        #[link_name = "yak.lookup_field"]
         fn yak_lookup_field(table: *const c_char, key: RawText, name: *const c_char) -> RawText;
         fn yak_table(table: *const c_char) -> u32;
+        #[link_name = "yak.field_of"]
         fn yak_field_of(table: *const c_char, value: RawText, name: *const c_char) -> RawText;
         fn yak_from(table: *const c_char) -> bool;
         fn yak_emit_record(key: RawText);
@@ -227,41 +233,53 @@ pub mod fields {
     }
 
     /// Bytes, or null. It owns them, so it outlasts the record that it came from.
-    #[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-    pub struct Text(pub Option<Vec<u8>>);
+    #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+    pub struct Text(pub Option<Vec<u8>>, Origin);
 
-    impl Clone for Text {
-        fn clone(&self) -> Text {
-            if self.is_null_cell() {
-                return Text::null_cell();
-            }
-            Text(self.0.clone())
+    /// The type that a field had, for joins and `row!`. Texts compare by their bytes alone.
+    #[derive(Clone, Copy, Debug, Default, Eq)]
+    struct Origin(u32);
+
+    impl PartialEq for Origin {
+        fn eq(&self, _: &Origin) -> bool {
+            true
         }
+    }
+
+    impl PartialOrd for Origin {
+        fn partial_cmp(&self, other: &Origin) -> Option<Ordering> {
+            Some(self.cmp(other))
+        }
+    }
+
+    impl Ord for Origin {
+        fn cmp(&self, _: &Origin) -> Ordering {
+            Ordering::Equal
+        }
+    }
+
+    impl Hash for Origin {
+        fn hash<H: Hasher>(&self, _: &mut H) {}
     }
 
     impl<T: AsRef<[u8]> + ?Sized> From<&T> for Text {
         fn from(text: &T) -> Text {
-            Text(Some(text.as_ref().to_vec()))
+            Text(Some(text.as_ref().to_vec()), Origin(0))
         }
     }
 
     impl Text {
         #[inline]
         unsafe fn copy(raw: RawText) -> Text {
-            if raw.len == 0 && is_null_cell(raw.data) {
-                return Text::null_cell();
+            let copy = (!raw.data.is_null()).then(|| bytes(raw.data, raw.len).to_vec());
+            Text(copy, Origin(yak_origin(raw)))
+        }
+
+        fn as_key(&self) -> RawText {
+            match self.1 {
+                Origin(0) => self.raw(),
+                Origin(origin) => unsafe { yak_with_origin(self.raw(), origin) },
             }
-            Text((!raw.data.is_null()).then(|| bytes(raw.data, raw.len).to_vec()))
-        }
-
-        /// An empty cell of CSV, which is null in a row. Its capacity tells it from "".
-        fn null_cell() -> Text {
-            Text(Some(Vec::with_capacity(NULL_CELL_CAPACITY)))
-        }
-
-        #[inline]
-        fn is_null_cell(&self) -> bool {
-            matches!(&self.0, Some(it) if it.is_empty() && it.capacity() == NULL_CELL_CAPACITY)
         }
 
         #[inline]
@@ -273,9 +291,9 @@ pub mod fields {
             self.0.is_none()
         }
 
-        /// Whether it is exactly this. A null text is not "".
+        /// Whether it is exactly this. A null text, such as an empty cell, is "".
         pub fn is(&self, other: impl AsRef<[u8]>) -> bool {
-            self.0.as_deref() == Some(other.as_ref())
+            self.0.as_deref().unwrap_or_default() == other.as_ref()
         }
 
         /// `None` if it is null or not UTF-8.
@@ -345,7 +363,7 @@ pub mod fields {
         }
     }
 
-    /// Of the record in hand: a column, or a dotted path into a JSON value.
+    /// Of the record in hand: a column, or a dotted path into JSON.
     #[inline]
     pub fn field(name: &str) -> Text {
         with_nul(name, |name| unsafe { Text::copy(yak_field(name)) })
@@ -358,8 +376,9 @@ pub mod fields {
 
     /// A field of the record with this key in a look-up table; null if there is no such record.
     pub fn lookup_field(table: &str, key: &Text, name: &str) -> Text {
+        let key = key.as_key();
         with_nul(table, |table| {
-            with_nul(name, |name| unsafe { Text::copy(yak_lookup_field(table, key.raw(), name)) })
+            with_nul(name, |name| unsafe { Text::copy(yak_lookup_field(table, key, name)) })
         })
     }
 
@@ -382,7 +401,7 @@ pub mod fields {
 
     /// Sends the record in hand to the reducer, where `Values::next` takes it in hand again.
     pub fn emit_record(key: &Text) {
-        unsafe { yak_emit_record(key.raw()) }
+        unsafe { yak_emit_record(key.as_key()) }
     }
 
     /// What `row!` takes.
@@ -406,8 +425,8 @@ pub mod fields {
     cells!(i8, i16, i32, i64, isize, bool => |it| number(CellKind::I64, *it as i64 as u64));
     cells!(u8, u16, u32, u64, usize => |it| number(CellKind::U64, *it as u64));
     cells!(f32, f64 => |it| number(CellKind::F64, (*it as f64).to_bits()));
-    cells!(str, String, [u8], Vec<u8> => |it| text(raw(it.as_ref())));
-    cells!(Text => |it| text(if it.is_null_cell() { NULL } else { it.raw() }));
+    cells!(str, String, [u8], Vec<u8> => |it| text(raw(it.as_ref()), Origin(0)));
+    cells!(Text => |it| text(it.raw(), it.1));
 
     impl<T: Cell + ?Sized> Cell for &T {
         #[inline]
@@ -431,12 +450,12 @@ pub mod fields {
 
     #[inline]
     fn number(kind: CellKind, word: u64) -> RawCell {
-        RawCell { kind, data: ptr::null(), word }
+        RawCell { kind: kind as u32, data: ptr::null(), word }
     }
 
     #[inline]
-    fn text(text: RawText) -> RawCell {
-        RawCell { kind: CellKind::Text, data: text.data, word: text.len as u64 }
+    fn text(text: RawText, Origin(origin): Origin) -> RawCell {
+        RawCell { kind: CellKind::Text as u32 | origin << 8, data: text.data, word: text.len as u64 }
     }
 
     /// An empty slice may start at any address, so it is given one that can be read.

@@ -31,6 +31,16 @@ static void add_column(struct row_aggregator *aggregator, const struct column *c
     }
 }
 
+/* No kind of word finds the least of two numbers of 128 bits. */
+static bool fits_words(const struct column *column)
+{
+    if (column->role == COLUMN_MIN || column->role == COLUMN_MAX) {
+        return !column_type_is_string(column->type) && column->type != COLUMN_DECIMAL &&
+               column->type != COLUMN_DURATION;
+    }
+    return column->role != COLUMN_LAST;
+}
+
 /* The rows that do not fit a slot take another way, so their order must not matter. */
 void row_aggregator_init(struct row_aggregator *aggregator, const struct schema *schema,
                          size_t budget)
@@ -38,9 +48,9 @@ void row_aggregator_init(struct row_aggregator *aggregator, const struct schema 
     aggregator->width = SLOT_KEY_WORDS;
     for (const struct column *at = schema->columns; at < schema->columns + schema->count; at++) {
         if (column_is_key(at)) {
-            aggregator->key_ending = at->type == COLUMN_TEXT && at->role == COLUMN_KEY ? 2 : 0;
-        } else if (at->type == COLUMN_TEXT || at->role == COLUMN_LAST ||
-                   aggregator->width + 3 > SLOT_MAX_WORDS) {
+            aggregator->key_ending =
+                column_type_is_string(at->type) && at->role == COLUMN_KEY ? 2 : 0;
+        } else if (!fits_words(at) || aggregator->width + 3 > SLOT_MAX_WORDS) {
             aggregator->width = 0;
             return;
         } else {

@@ -23,7 +23,7 @@ enum row_word {
 /*
  * A slot starts with the row's stored key, less its first byte and `key_ending` zeros at its end.
  * That is padded with zeros to 15 bytes, and followed by its length plus one. Then come the stored
- * cells of the value without their tags. No cell is null.
+ * cells of the value without their tags. No cell is null, or a time with a fraction.
  */
 struct row_aggregator {
     /* In words. 0 if the schema does not suit. */

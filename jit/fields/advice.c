@@ -3,6 +3,7 @@
 #include "api/common/base/text.h"
 #include "api/common/records/number_text.h"
 #include "api/common/records/padding.h"
+#include "api/common/records/time_text.h"
 
 #define DIGITS "0123456789"
 #define READ_WITH "read the file with "
@@ -23,20 +24,15 @@ static void advise_null(struct buffer *out, const char *text)
 /* The mark after the first digits as a shell word, if a group of three follows it; else NULL. */
 static const char *thousands_mark(const char *number)
 {
-    static const char *const marks[][2] = {
-        {",", ","},     {".", "."},          {"'", "\"'\""},      {"\u2019", "\"'\""},
-        {" ", "space"}, {"\u00A0", "space"}, {"\u202F", "space"}, {"\u2009", "space"},
-    };
+    static const char *const marks[][2] = {{",", ","}, {".", "."}, {"'", "\"'\""}, {" ", "space"}};
     size_t lead = strspn(number, DIGITS);
     for (size_t i = 0; lead <= 3 && number[0] != '0' && i < COUNT_OF(marks); i++) {
-        size_t len = strlen(marks[i][0]);
-        if (strncmp(number + lead, marks[i][0], len) != 0) {
-            continue;
+        struct slice group = slice_of_text(number + lead);
+        if (padding_take_separator(&group, slice_of_text(marks[i][0]))) {
+            /* In India, all groups but the last have two digits. */
+            size_t digits = strspn(group.data, DIGITS);
+            return digits == 3 || (digits == 2 && group.data[2] == ',') ? marks[i][1] : NULL;
         }
-        /* In India, all groups but the last have two digits. */
-        const char *group = number + lead + len;
-        size_t digits = strspn(group, DIGITS);
-        return digits == 3 || (digits == 2 && group[2] == ',') ? marks[i][1] : NULL;
     }
     return NULL;
 }
@@ -48,9 +44,10 @@ static void advise_number(struct buffer *out, const char *text, enum column_type
     const char *comma = strchr(number, ',');
     bool has_decimal_comma = comma != NULL && comma[1 + strspn(comma + 1, DIGITS)] == '\0';
     double real;
-    if (type == COLUMN_I64 && number_text_read_f64(slice_of_text(text), &real)) {
+    if (number_text_read_f64(slice_of_text(text), &real)) {
         buffer_append_text(out, mark != NULL ? READ_WITH "--thousands . or else " : "");
-        buffer_append_text(out, "take it as f64");
+        buffer_append_text(out, type == COLUMN_I64 ? "take it as f64"
+                                                   : "declare a decimal that has all its digits");
     } else if (mark != NULL && has_decimal_comma) {
         buffer_printf(out, READ_WITH "--thousands %s %s --decimal-comma", mark,
                       mark[0] == ',' ? "or" : "and");
@@ -66,8 +63,11 @@ static void advise_number(struct buffer *out, const char *text, enum column_type
 static void advise_time(struct buffer *out, const char *text, const char *format)
 {
     size_t lead = strspn(text, DIGITS);
+    int64_t seconds;
     if (format != NULL) {
         buffer_printf(out, "the format is \"%s\"", text_show(slice_of_text(format)).text);
+    } else if (time_text_read(slice_of_text(text), &seconds)) {
+        buffer_append_text(out, "declare the column as time, which keeps all of it");
     } else if (text[lead] == '\0') {
         buffer_append_text(out, "if it counts seconds since 1970, read it with yak_i64");
     } else if (lead >= 1 && lead <= 2 && strchr("/.-", text[lead]) != NULL &&
@@ -83,12 +83,16 @@ void advice_append(struct buffer *out, struct slice text, enum column_type type,
     char *bare = memory_copy(padding_strip(text));
     if (bare[0] == '\0') {
         buffer_append_text(out, "ask yak_is_blank first");
+    } else if (type == COLUMN_JSON) {
+        buffer_append_text(out, "put a string in double quotes, or declare the column as text");
     } else if (strpbrk(bare, DIGITS) == NULL) {
         advise_null(out, bare);
-    } else if (type == COLUMN_TIME) {
-        advise_time(out, bare, format);
-    } else {
+    } else if (column_type_is_number(type)) {
         advise_number(out, bare, type);
+    } else if (type == COLUMN_BOOL || type == COLUMN_DURATION) {
+        buffer_append_text(out, "convert it, and give yak_row an integer");
+    } else {
+        advise_time(out, bare, format);
     }
     free(bare);
 }

@@ -1,4 +1,4 @@
-/* What would let a text be read as a number or a time, for the message that says it cannot. */
+/* What would let a text be read as a cell of a type, for the message that says it cannot. */
 #pragma once
 
 #include "api/common/records/schema.h"

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "jit/fields/scratch.h"
 #include "jit/sandbox/port.h"
 
 #define FNV_PRIME 16777619U
@@ -25,7 +26,7 @@ void catalog_init(struct slice tables)
     catalog.unread = tables;
 }
 
-/* JSON names its own members, and the types of CSV are only a description. */
+/* JSON names its own members, and most types of CSV are only a description. */
 static uint32_t fingerprint_of(const struct schema *schema)
 {
     if (schema->layout == SCHEMA_NONE || schema->layout == SCHEMA_JSON) {
@@ -33,7 +34,11 @@ static uint32_t fingerprint_of(const struct schema *schema)
     }
     uint32_t hash = schema->layout;
     for (const struct column *at = schema->columns; at < schema->columns + schema->count; at++) {
-        uint32_t kind = schema->layout == SCHEMA_CSV ? 0 : at->type * COLUMN_ROLES + at->role;
+        uint32_t kind = at->type * COLUMN_ROLES + at->role;
+        kind += at->type == COLUMN_DECIMAL ? (uint32_t)at->scale << 8 : 0;
+        if (schema->layout == SCHEMA_CSV) {
+            kind = column_type_is_string(at->type) ? at->type : COLUMN_TEXT;
+        }
         hash = (hash ^ kind ^ UINT16_MAX) * FNV_PRIME;
         for (size_t i = 0; i < at->name.len; i++) {
             hash = (hash ^ (uint8_t)at->name.data[i]) * FNV_PRIME;
@@ -59,6 +64,14 @@ static void read_table(struct slice *rest, struct job_table *table)
         port_fail("the columns of %s cannot be read: %s", catalog_show(table).text, error.message);
     }
     table->fingerprint = fingerprint_of(&table->schema);
+    /* Read as text, a decimal's 1.000 may be a thousand, and a large double is another integer. */
+    for (size_t i = 0; i < table->schema.count; i++) {
+        const struct column *column = &table->schema.columns[i];
+        if (column->type == COLUMN_DECIMAL ||
+            (column->type == COLUMN_I64 && column_is_key(column) && !table->is_input)) {
+            scratch_track_origins();
+        }
+    }
 }
 
 static void read_tables(void)
@@ -156,21 +169,35 @@ static const struct column *find_column(const struct job_table *table, struct sl
     return exact != NULL ? exact : found;
 }
 
-/* In JSON, a column may also be the first step of a path. */
+/* A json column, and in JSON any column, may also be the first step of a path. */
 static const struct column *column_for(const struct job_table *table, struct slice name,
                                        size_t *spellings)
 {
     for (struct slice step = name;;) {
         const struct column *column = find_column(table, step, spellings);
-        const char *dot = memrchr(step.data, '.', step.len);
-        if (column != NULL || dot == NULL || table->schema.layout != SCHEMA_JSON) {
+        if (column != NULL && (step.len == name.len || column->type == COLUMN_JSON ||
+                               table->schema.layout == SCHEMA_JSON)) {
             return column;
+        }
+        const char *dot = memrchr(step.data, '.', step.len);
+        if (dot == NULL) {
+            return NULL;
         }
         step.len = (size_t)(dot - step.data);
     }
 }
 
-static struct field *field_new(const struct job_table *table, struct slice asked)
+static bool is_verbatim(enum column_type type, enum schema_layout layout)
+{
+    if (type == COLUMN_TEXT && layout != SCHEMA_JSON) {
+        return true;
+    }
+    return !scratch_tracks_origins() &&
+           (type == COLUMN_TEXT || type == COLUMN_I64 || type == COLUMN_F64 ||
+            (type == COLUMN_JSON && layout == SCHEMA_JSON));
+}
+
+static struct field *field_new(struct job_table *table, struct slice asked)
 {
     bool is_optional = asked.data[0] == CATALOG_OPTIONAL_MARK;
     struct slice name = slice_after(asked, is_optional);
@@ -179,8 +206,14 @@ static struct field *field_new(const struct job_table *table, struct slice asked
     field->name = slice_of(memory_copy(asked), asked.len);
     field->path = slice_of(path, name.len);
     field->sighting = is_optional ? SIGHTING_WHOLE : SIGHTING_UNASKED;
+    field->type = COLUMN_JSON;
     if (catalog_is_open(table)) {
+        field->is_verbatim = !scratch_tracks_origins();
         return field;
+    }
+    /* Only now has the table its last address. */
+    if (table->decoder.schema == NULL && !schema_stores_text(&table->schema)) {
+        decoder_init(&table->decoder, &table->schema);
     }
     size_t spellings = 0;
     const struct column *column = column_for(table, name, &spellings);
@@ -196,7 +229,11 @@ static struct field *field_new(const struct job_table *table, struct slice asked
     /* That a column exists is known, so only a path into it is worth a report. */
     if (column != NULL && column->name.len == name.len) {
         field->sighting = SIGHTING_WHOLE;
+        field->type = column->type;
+    } else if (column != NULL && table->schema.layout != SCHEMA_JSON) {
+        field->inner_path = slice_after(field->path, column->name.len + 1);
     }
+    field->is_verbatim = is_verbatim(field->type, table->schema.layout);
     return field;
 }
 

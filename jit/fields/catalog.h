@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/common/base/text.h"
-#include "api/common/records/schema.h"
+#include "api/common/records/decoder.h"
 #include "jit/combine/keymap.h"
 #include "jit/protocol/messages.h"
 
@@ -22,6 +22,12 @@ struct field {
     size_t column;
     /* The name without a mark. Owned. */
     struct slice path;
+    /* The end of that, if it goes into a json column of records that are not JSON; else null. */
+    struct slice inner_path;
+    /* That of the column; json for a path, and where there are no columns. */
+    enum column_type type;
+    /* Where it is stored as text, that is all that the mapper needs. */
+    bool is_verbatim;
     /* For JSON: only one column fits the path's first step, which is now spelt as that is. */
     bool is_spelt;
     /* For JSON: how far the name has led in any record, as the daemon knows it. */
@@ -35,6 +41,8 @@ struct job_table {
     /* Owned, and empty if it has none. */
     const char *name;
     struct schema schema;
+    /* For a layout that is neither CSV nor JSON. */
+    struct decoder decoder;
     /* Equal for tables whose records are read in the same way. */
     uint32_t fingerprint;
 

@@ -8,7 +8,7 @@
 
 static uint64_t failures;
 
-static bool read_time(struct slice text, const char *format, int64_t *seconds)
+bool convert_time(struct slice text, const char *format, int64_t *seconds)
 {
     if (format == NULL) {
         return time_text_read(text, seconds);
@@ -16,15 +16,6 @@ static bool read_time(struct slice text, const char *format, int64_t *seconds)
     struct civil time;
     return text.data != NULL && time_format_read(format, padding_strip(text), &time) &&
            civil_to_seconds(&time, seconds);
-}
-
-bool convert_text(struct slice text, const char *format, struct cell *cell)
-{
-    if (cell->type == COLUMN_TIME) {
-        return read_time(text, format, &cell->i64);
-    }
-    return cell->type == COLUMN_F64 ? number_text_read_f64(text, &cell->f64)
-                                    : number_text_read_i64(text, &cell->i64);
 }
 
 uint64_t convert_take_failures(void)
@@ -60,5 +51,5 @@ bool yak_to_f64(struct yak_text text, double *number)
 bool yak_to_time(struct yak_text text, const char *format, int64_t *seconds)
 {
     return text.data != NULL &&
-           (read_time(slice_of(text.data, text.len), format, seconds) || count_failure(text));
+           (convert_time(slice_of(text.data, text.len), format, seconds) || count_failure(text));
 }

@@ -60,7 +60,7 @@ static const struct json_node *item(const struct json_node *array, struct slice 
 static const struct json_node *follow(const struct json_node *node, struct slice path,
                                       bool is_spelt, bool is_first, enum sighting *reached)
 {
-    for (struct slice step = path; node->kind != JSON_SCALAR;) {
+    for (struct slice step = path; node->kind >= JSON_OBJECT;) {
         bool is_array = node->kind != JSON_OBJECT;
         const struct json_node *next = is_array ? item(node, step, step.len == path.len, reached)
                                                 : member(node, step, is_spelt);
@@ -81,13 +81,10 @@ static const struct json_node *follow(const struct json_node *node, struct slice
     return NULL;
 }
 
-struct slice json_path_follow(const struct json_node *root, struct slice path, bool is_spelt,
-                              enum sighting *reached)
+const struct json_node *json_path_follow(const struct json_node *root, struct slice path,
+                                         bool is_spelt, enum sighting *reached)
 {
     const struct json_node *found = follow(root, path, is_spelt, true, reached);
-    if (found == NULL) {
-        return slice_of(NULL, 0);
-    }
-    *reached = SIGHTING_WHOLE;
-    return slice_of(found->text.data, found->text.len);
+    *reached = found != NULL ? SIGHTING_WHOLE : *reached;
+    return found;
 }

@@ -8,7 +8,7 @@
 /*
  * A member whose name has dots wins over a path, and a number indexes an array. A name matches
  * exactly or else in any letter case; with `is_spelt`, the first step matches only exactly.
- * Returns a null text if the path leads nowhere, and raises `reached` to how far it led.
+ * Returns NULL if the path leads nowhere, and raises `reached` to how far it led.
  */
-struct slice json_path_follow(const struct json_node *root, struct slice path, bool is_spelt,
-                              enum sighting *reached);
+const struct json_node *json_path_follow(const struct json_node *root, struct slice path,
+                                         bool is_spelt, enum sighting *reached);

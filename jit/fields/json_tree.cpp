@@ -5,11 +5,11 @@
  */
 #include "jit/fields/json_tree.h"
 
-#include <algorithm>
-#include <cctype>
 #include <simdjson.h>
 #include <string_view>
 #include <vector>
+
+#include "jit/fields/json_string.h"
 
 namespace ondemand = simdjson::ondemand;
 using simdjson::error_code;
@@ -22,13 +22,16 @@ struct json_tree {
     const char *end = nullptr;
     /* Without a backslash in the text, every string can be used where it is. */
     bool has_escapes = false;
+    /* Then another copy, in which each string is unescaped at its own place. */
+    std::vector<char> strings;
     std::vector<json_node> nodes;
 };
 
 namespace
 {
 
-constexpr int MAX_DEPTH = 1024;
+/* More than a load takes. */
+constexpr int MAX_DEPTH = 4096;
 
 bool is_blank(char byte)
 {
@@ -80,34 +83,36 @@ bool is_number(const char *at, const char *end)
     return at == end;
 }
 
-simdjson_inline error_code read_string(const json_tree &tree, ondemand::value &value,
-                                       yak_text &text)
+/* From a string with its quotes to its text. */
+simdjson_inline error_code unquote(json_tree &tree, yak_text &text)
 {
-    if (!tree.has_escapes) {
+    if (!tree.has_escapes || memchr(text.data, '\\', text.len) == nullptr) {
         text = {text.data + 1, text.len - 2};
-        return value.get_raw_json_string().error();
+        return simdjson::SUCCESS;
     }
-    std::string_view string;
-    error_code error = value.get_string().get(string);
-    text = {string.data(), string.size()};
-    return error;
+    char *copy = tree.strings.data() + (text.data - tree.padded.data());
+    memcpy(copy, text.data, text.len);
+    return json_string_read(copy, &text) ? simdjson::SUCCESS : simdjson::STRING_ERROR;
 }
 
 /* `text` is the token at first. */
-simdjson_inline error_code read_scalar(const json_tree &tree, ondemand::value &value,
-                                       yak_text &text)
+simdjson_inline error_code read_scalar(json_tree &tree, ondemand::value &value, yak_text &text,
+                                       json_kind &kind)
 {
     if (text.data[0] == '"') {
-        return read_string(tree, value, text);
+        kind = JSON_STRING;
+        SIMDJSON_TRY(value.get_raw_json_string().error());
+        return unquote(tree, text);
     }
-    if (yak_is(text, "null")) {
+    if (is_number(text.data, text.data + text.len) || yak_is(text, "NaN") ||
+        yak_is(text, "Infinity") || yak_is(text, "-Infinity")) {
+        kind = JSON_NUMBER;
+    } else if (yak_is(text, "null")) {
         text = {nullptr, 0};
-        return simdjson::SUCCESS;
+    } else if (!yak_is(text, "true") && !yak_is(text, "false")) {
+        return simdjson::TAPE_ERROR;
     }
-    bool is_valid = is_number(text.data, text.data + text.len) || yak_is(text, "true") ||
-                    yak_is(text, "false") || yak_is(text, "NaN") || yak_is(text, "Infinity") ||
-                    yak_is(text, "-Infinity");
-    return is_valid ? simdjson::SUCCESS : simdjson::TAPE_ERROR;
+    return simdjson::SUCCESS;
 }
 
 template <typename Source>
@@ -127,25 +132,21 @@ simdjson_inline error_code add_value(json_tree &tree, ondemand::value &value, ya
         return add_container(tree, container, token.begin(), name, depth + 1);
     }
     yak_text text = text_between(token.begin(), before_blanks(token.end()));
-    SIMDJSON_TRY(read_scalar(tree, value, text));
+    json_kind kind = JSON_WORD;
+    SIMDJSON_TRY(read_scalar(tree, value, text, kind));
     json_node &node = tree.nodes.emplace_back();
     node.name = name;
     node.text = text;
     node.span = 1;
+    node.kind = kind;
     return simdjson::SUCCESS;
 }
 
-simdjson_inline error_code read_name(const json_tree &tree, ondemand::field &field, yak_text &name)
+simdjson_inline error_code read_name(json_tree &tree, ondemand::field &field, yak_text &name)
 {
-    if (!tree.has_escapes) {
-        const char *colon = before_blanks(field.value().raw_json_token().begin()) - 1;
-        name = text_between(field.key().raw(), before_blanks(colon) - 1);
-        return simdjson::SUCCESS;
-    }
-    std::string_view key;
-    error_code error = field.unescaped_key().get(key);
-    name = {key.data(), key.size()};
-    return error;
+    const char *colon = before_blanks(field.value().raw_json_token().begin()) - 1;
+    name = text_between(field.key().raw() - 1, before_blanks(colon));
+    return unquote(tree, name);
 }
 
 error_code add_members(json_tree &tree, simdjson::simdjson_result<ondemand::object> found,
@@ -196,30 +197,7 @@ error_code add_container(json_tree &tree, Source &source, const char *start, yak
     return simdjson::SUCCESS;
 }
 
-/* Whether an escape starts here whose first digit is D, and whose second is one of these. */
-bool is_surrogate(const char *at, const char *end, std::string_view seconds)
-{
-    return end - at >= 6 && at[0] == '\\' && at[1] == 'u' && (at[2] | 0x20) == 'd' &&
-           seconds.find(at[3]) != std::string_view::npos && std::isxdigit(at[4] & 0xFF) &&
-           std::isxdigit(at[5] & 0xFF);
-}
-
-/* Makes U+FFFD of each half of a pair that stands alone. */
-void replace_halves(char *at, const char *end)
-{
-    constexpr std::string_view high = "89abAB";
-    constexpr std::string_view low = "cdefCDEF";
-    while (at < end) {
-        if (is_surrogate(at, end, high) && is_surrogate(at + 6, end, low)) {
-            at += 6;
-        } else if (is_surrogate(at, end, high) || is_surrogate(at, end, low)) {
-            std::copy_n("fffd", 4, at + 2);
-        }
-        at += *at == '\\' ? 2 : 1;
-    }
-}
-
-error_code parse(json_tree &tree, const char *text, size_t len, bool replaces_halves)
+error_code parse(json_tree &tree, const char *text, size_t len)
 {
     if (tree.padded.size() < len + simdjson::SIMDJSON_PADDING) {
         tree.padded.resize(len + simdjson::SIMDJSON_PADDING);
@@ -230,8 +208,8 @@ error_code parse(json_tree &tree, const char *text, size_t len, bool replaces_ha
     copy[len] = '\0';
     tree.end = copy + len;
     tree.has_escapes = memchr(text, '\\', len) != nullptr;
-    if (replaces_halves) {
-        replace_halves(copy, tree.end);
+    if (tree.has_escapes && tree.strings.size() < tree.padded.size()) {
+        tree.strings.resize(tree.padded.size());
     }
     tree.nodes.clear();
     SIMDJSON_TRY(tree.parser.iterate(copy, len, tree.padded.size()).get(tree.document));
@@ -245,7 +223,7 @@ const char *describe(error_code error)
     case simdjson::UTF8_ERROR:
         return "it is not UTF-8";
     case simdjson::DEPTH_ERROR:
-        return "it is nested over 1024 deep";
+        return "it is nested over 4096 deep";
     case simdjson::MEMALLOC:
     case simdjson::CAPACITY:
         return "it is too large for the mapper's memory";
@@ -270,10 +248,7 @@ json_tree *json_tree_new(void)
 const json_node *json_tree_parse(json_tree *tree, const char *text, size_t len,
                                  const char **problem)
 {
-    error_code error = parse(*tree, text, len, false);
-    if (error == simdjson::STRING_ERROR) {
-        error = parse(*tree, text, len, true);
-    }
+    error_code error = parse(*tree, text, len);
     if (error != simdjson::SUCCESS) {
         *problem = describe(error);
         return nullptr;

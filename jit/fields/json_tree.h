@@ -9,7 +9,10 @@ extern "C" {
 
 /* NOLINTNEXTLINE(performance-enum-size): C17 cannot choose the size. */
 enum json_kind {
-    JSON_SCALAR,
+    /* true, false or null */
+    JSON_WORD,
+    JSON_NUMBER,
+    JSON_STRING,
     JSON_OBJECT,
     JSON_ARRAY
 };

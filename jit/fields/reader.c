@@ -4,14 +4,20 @@
 #include <stdio.h>
 
 #include "api/common/records/csv_row.h"
-#include "api/common/records/number_text.h"
-#include "api/common/records/time_text.h"
+#include "api/common/records/padding.h"
 #include "jit/fields/json_path.h"
 #include "jit/fields/scratch.h"
 #include "jit/fields/sightings.h"
 #include "jit/sandbox/port.h"
 
 #define OUT_OF_LINE __attribute__((noinline))
+
+static struct slice empty_cell;
+
+void reader_give_empty_cells(void)
+{
+    empty_cell = slice_of("", 0);
+}
 
 __attribute__((format(printf, 2, 3))) static _Noreturn void refuse(const struct reader *reader,
                                                                    const char *format, ...)
@@ -40,14 +46,20 @@ static void split_csv(struct reader *reader)
     }
 }
 
-static void split_json(struct reader *reader)
+static const struct json_node *parse_json(struct reader *reader, struct slice text,
+                                          const char **problem)
 {
-    struct job_table *table = reader->table;
     if (reader->tree == NULL) {
         reader->tree = json_tree_new();
     }
+    return json_tree_parse(reader->tree, text.data, text.len, problem);
+}
+
+static void split_json(struct reader *reader)
+{
+    struct job_table *table = reader->table;
     const char *problem;
-    reader->root = json_tree_parse(reader->tree, reader->value.data, reader->value.len, &problem);
+    reader->root = parse_json(reader, reader->value, &problem);
     if (reader->root != NULL) {
         if (catalog_is_open(table)) {
             sightings_add_members(table, reader->root);
@@ -66,6 +78,78 @@ static void split_json(struct reader *reader)
               catalog_show(table).text, advice);
 }
 
+static struct slice with_origin(struct slice text, enum column_type origin)
+{
+    return scratch_tracks_origins() && origin != COLUMN_TEXT ? scratch_copy(text, origin) : text;
+}
+
+static struct slice text_of_cell(const struct cell *cell)
+{
+    static struct buffer text;
+    if (cell->is_null) {
+        return slice_of(NULL, 0);
+    }
+    if (cell->type == COLUMN_JSON && cell->text.data[0] == '"') {
+        struct cell string = *cell;
+        struct error unused;
+        cell_convert(&string, &(struct column){.type = COLUMN_TEXT}, scratch_brief(), &unused);
+        return with_origin(string.text, COLUMN_JSON);
+    }
+    if (column_type_is_string(cell->type)) {
+        /* A number of JSON is exact, as it is written. */
+        bool is_number = cell->type == COLUMN_JSON && strchr("{[tf", cell->text.data[0]) == NULL;
+        return with_origin(cell->text, is_number ? COLUMN_I64 : COLUMN_TEXT);
+    }
+    text.len = 0;
+    cell_write(cell, &text);
+    return scratch_copy(buffer_slice(&text), cell->type);
+}
+
+/* What the decoder makes of a string that is stored as text. */
+static struct cell cell_of_text(struct slice text, enum column_type type)
+{
+    struct cell cell;
+    bool is_read = cell_read(&cell, &(struct column){.type = type}, text, scratch_brief());
+    return is_read ? cell : (struct cell){.type = COLUMN_TEXT, .text = text};
+}
+
+/* Any cell but a string keeps its spelling, so it need not be read. */
+static struct slice written_field(struct slice text, enum column_type type)
+{
+    if (column_type_is_string(type)) {
+        struct cell cell = cell_of_text(text, type);
+        return text_of_cell(&cell);
+    }
+    bool is_null = type != COLUMN_I64 && type != COLUMN_F64 && padding_strip(text).len == 0;
+    return is_null ? slice_of(NULL, 0) : with_origin(text, type);
+}
+
+/* `reached` is how far the name is known to lead already. */
+static const struct json_node *follow(const struct reader *reader, struct field *field,
+                                      struct slice path, bool is_spelt, enum sighting reached)
+{
+    const struct json_node *found =
+        reader->root != NULL ? json_path_follow(reader->root, path, is_spelt, &reached) : NULL;
+    if (reached > field->sighting) {
+        field->sighting = reached;
+        sightings_add(reader->table, field->name, reached);
+    }
+    return found;
+}
+
+static struct slice text_of_node(const struct json_node *node)
+{
+    return node != NULL ? slice_of(node->text.data, node->text.len) : slice_of(NULL, 0);
+}
+
+static enum column_type origin_of_node(const struct json_node *node, enum column_type type)
+{
+    if (node == NULL || node->kind != JSON_NUMBER) {
+        return node != NULL && node->kind == JSON_STRING ? COLUMN_JSON : COLUMN_TEXT;
+    }
+    return column_type_is_number(type) ? type : COLUMN_I64;
+}
+
 OUT_OF_LINE static struct slice json_field(struct reader *reader, struct field *field)
 {
     if (!reader->is_split) {
@@ -73,85 +157,92 @@ OUT_OF_LINE static struct slice json_field(struct reader *reader, struct field *
         reader->is_split = true;
     }
     enum sighting reached = catalog_is_open(reader->table) ? SIGHTING_NOTHING : SIGHTING_START;
-    struct slice text = json_path_follow(reader->root, field->path, field->is_spelt, &reached);
-    if (reached > field->sighting) {
-        field->sighting = reached;
-        sightings_add(reader->table, field->name, reached);
+    const struct json_node *node = follow(reader, field, field->path, field->is_spelt, reached);
+    enum column_type type = field->type;
+    if (field->is_verbatim || node == NULL) {
+        return text_of_node(node);
     }
-    return text;
+    if (node->kind == JSON_STRING && type != COLUMN_TEXT && type != COLUMN_JSON &&
+        !column_type_is_number(type)) {
+        return written_field(text_of_node(node), type);
+    }
+    return with_origin(text_of_node(node), origin_of_node(node, type));
 }
 
-static struct slice text_of(const struct cell *cell)
+/* A copy, since the next path may go into another column. */
+static struct slice field_inside(struct reader *reader, struct field *field, struct cell cell)
 {
-    if (cell->is_null || cell->type == COLUMN_TEXT) {
-        return cell->is_null ? slice_of(NULL, 0) : cell->text;
-    }
-    char *out = scratch_take_brief(MAX(NUMBER_TEXT_ROOM, TIME_TEXT_ROOM));
-    if (cell->type == COLUMN_TIME) {
-        return slice_of(out, time_text_write(cell->i64, cell->nanos, true, out));
-    }
-    return slice_of(out, cell->type == COLUMN_I64 ? number_text_write_i64(cell->i64, out)
-                                                  : number_text_write_f64(cell->f64, out));
-}
-
-static const struct column *column_at_hand(const struct reader *reader, const struct field *field)
-{
-    const struct column *column = &reader->table->schema.columns[field->column];
-    if (column_is_key(column) && reader->key.data == NULL) {
-        port_fail("column \"%s\" of %s is in the record's key, and only its value is at hand; use "
-                  "yak_emit_record or yak_lookup_field",
-                  text_show(column->name).text, catalog_show(reader->table).text);
-    }
-    return column;
-}
-
-OUT_OF_LINE static struct slice plain_field(const struct reader *reader, const struct field *field)
-{
-    const struct column *column = column_at_hand(reader, field);
-    struct cell cell = {.type = column->type};
-    cell.text = column_is_key(column) ? reader->key : reader->value;
-    if (column->type != COLUMN_TEXT) {
-        if (cell.text.len != sizeof(uint64_t)) {
-            refuse(reader, "has %zu bytes for the %s in column \"%s\"", cell.text.len,
-                   column_type_name(column->type), text_show(column->name).text);
+    if (reader->root_column != field->column) {
+        reader->root_column = field->column;
+        const char *problem;
+        bool has_parts = !cell.is_null && cell.type == COLUMN_JSON &&
+                         (cell.text.data[0] == '{' || cell.text.data[0] == '[');
+        reader->root = has_parts ? parse_json(reader, cell.text, &problem) : NULL;
+        if (has_parts && reader->root == NULL) {
+            refuse(reader, "has JSON that cannot be read (%s)", problem);
         }
-        uint64_t bits = load_u64(cell.text.data);
-        cell.i64 = (int64_t)(column_is_key(column) ? __builtin_bswap64(bits) : bits);
-        memcpy(&cell.f64, &cell.i64, sizeof cell.f64);
     }
-    return text_of(&cell);
+    const struct json_node *node = follow(reader, field, field->inner_path, false, SIGHTING_START);
+    return scratch_copy(text_of_node(node), origin_of_node(node, COLUMN_JSON));
 }
 
-static void split_row(struct reader *reader)
+OUT_OF_LINE static struct slice typed_csv_field(struct reader *reader, struct field *field)
+{
+    struct slice text = reader->texts[field->column];
+    if (field->inner_path.data != NULL) {
+        bool is_parsed = reader->root_column == field->column;
+        return field_inside(reader, field,
+                            cell_of_text(text, is_parsed ? COLUMN_TEXT : COLUMN_JSON));
+    }
+    if (csv_row_is_null(text, column_type_is_string(field->type))) {
+        return empty_cell;
+    }
+    return written_field(text, field->type);
+}
+
+static bool lacks_key_for(const struct reader *reader, const struct field *field)
 {
     const struct schema *schema = &reader->table->schema;
-    reader->cells =
-        memory_reserve(reader->cells, &reader->cell_capacity, schema->count, sizeof *reader->cells);
-    struct slice key = reader->key;
-    if (key.data == NULL) {
-        /* Any key of the schema will do, since its columns are not given out. */
-        static struct buffer nulls;
-        for (size_t i = 0; i < schema->count; i++) {
-            reader->cells[i].is_null = true;
-        }
-        nulls.len = 0;
-        row_encode_key(schema, reader->cells, &nulls);
-        key = buffer_slice(&nulls);
-    }
-    struct error error;
-    if (!row_decode(schema, key, reader->value, reader->cells, &reader->key_texts, &error)) {
-        refuse(reader, "cannot be decoded (%s)", error.message);
-    }
+    return reader->key.data == NULL && field->column != CATALOG_NO_COLUMN &&
+           (schema->layout == SCHEMA_PLAIN || schema->layout == SCHEMA_ROWS) &&
+           column_is_key(&schema->columns[field->column]);
 }
 
-OUT_OF_LINE static struct slice row_field(struct reader *reader, const struct field *field)
+/* For a value that is alone. Any key of the table will do, since its columns are not given out. */
+static struct slice any_key(struct job_table *table)
 {
-    column_at_hand(reader, field);
-    if (!reader->is_split) {
-        split_row(reader);
-        reader->is_split = true;
+    static struct buffer key;
+    key.len = 0;
+    if (!schema_declares_keys(&table->schema)) {
+        return slice_of("\0\0\0\0\0\0\0", sizeof(uint64_t));
     }
-    return text_of(&reader->cells[field->column]);
+    for (size_t i = 0; i < table->schema.count; i++) {
+        table->decoder.cells[i].is_null = true;
+    }
+    row_encode_key(&table->schema, table->decoder.cells, &key);
+    return buffer_slice(&key);
+}
+
+OUT_OF_LINE static struct slice decoded_field(struct reader *reader, struct field *field)
+{
+    struct job_table *table = reader->table;
+    if (lacks_key_for(reader, field)) {
+        port_fail("column \"%s\" of %s is in the record's key, and only its value is at hand; use "
+                  "yak_emit_record or yak_lookup_field",
+                  text_show(table->schema.columns[field->column].name).text,
+                  catalog_show(table).text);
+    }
+    if (!reader->is_split) {
+        struct slice key = reader->key.data != NULL ? reader->key : any_key(table);
+        struct error error;
+        if (!decoder_read(&table->decoder, key, reader->value, &error)) {
+            refuse(reader, "cannot be decoded (%s)", error.message);
+        }
+        reader->is_split = true;
+        reader->root_column = CATALOG_NO_COLUMN;
+    }
+    const struct cell *cell = &table->decoder.cells[field->column];
+    return field->inner_path.data != NULL ? field_inside(reader, field, *cell) : text_of_cell(cell);
 }
 
 struct slice reader_field(struct reader *reader, struct field *field)
@@ -164,23 +255,18 @@ struct slice reader_field(struct reader *reader, struct field *field)
         if (!reader->is_split) {
             split_csv(reader);
             reader->is_split = true;
+            reader->root_column = CATALOG_NO_COLUMN;
         }
-        struct slice cell = reader->texts[field->column];
-        return cell.len > 0 || cell.data == csv_row_empty_text ? cell : slice_of(csv_cells_null, 0);
+        struct slice text = reader->texts[field->column];
+        return field->is_verbatim && text.len > 0 ? text : typed_csv_field(reader, field);
     }
-    if (layout == SCHEMA_PLAIN) {
-        return plain_field(reader, field);
-    }
-    return layout == SCHEMA_ROWS ? row_field(reader, field) : json_field(reader, field);
+    return layout == SCHEMA_JSON || layout == SCHEMA_NONE ? json_field(reader, field)
+                                                          : decoded_field(reader, field);
 }
 
 struct slice reader_peek(struct reader *reader, const struct field *field)
 {
-    const struct schema *schema = &reader->table->schema;
-    bool is_in_key = (schema->layout == SCHEMA_PLAIN || schema->layout == SCHEMA_ROWS) &&
-                     field->column != CATALOG_NO_COLUMN &&
-                     column_is_key(&schema->columns[field->column]);
     struct field seen = *field;
     seen.sighting = SIGHTING_WHOLE;
-    return is_in_key && reader->key.data == NULL ? slice_of(NULL, 0) : reader_field(reader, &seen);
+    return lacks_key_for(reader, field) ? slice_of(NULL, 0) : reader_field(reader, &seen);
 }

@@ -1,10 +1,9 @@
-/* Reads the fields of one record, in whichever layout its table has. */
+/* Reads the fields of one record: CSV and JSON in its own quick way, the rest by the decoder. */
 #pragma once
 
-#include "api/common/records/row.h"
 #include "jit/fields/catalog.h"
 
-/* Zero it once, then start it for each record. */
+/* Zero it once, then start it for each record. A table has only one reader at a time. */
 struct reader {
     struct job_table *table;
     /* Null if only the value is at hand. */
@@ -15,11 +14,10 @@ struct reader {
     bool is_split;
     struct slice *texts;
     size_t text_capacity;
-    struct cell *cells;
-    size_t cell_capacity;
-    struct buffer key_texts;
     struct json_tree *tree;
+    /* Of the record if that is JSON, or else of the column that a path has last gone into. */
     const struct json_node *root;
+    size_t root_column;
 };
 
 /* Borrows the record. */
@@ -39,3 +37,6 @@ static inline void reader_start(struct reader *reader, struct job_table *table, 
 struct slice reader_field(struct reader *reader, struct field *field);
 /* The same for a message: it does not count as asking, and a key that is not at hand is null. */
 struct slice reader_peek(struct reader *reader, const struct field *field);
+
+/* From now on an empty cell of CSV is an empty text, and not null. */
+void reader_give_empty_cells(void);

@@ -2,43 +2,85 @@
 
 #include "jit/sandbox/port.h"
 
-const char csv_cells_null[1];
+struct scratch {
+    uint64_t moment;
+    /* A bit for each room that has something. */
+    unsigned in_use;
+    struct arena rooms[COLUMN_TYPES];
+};
 
 static struct scratch brief;
+static struct scratch kept;
+static bool tracks_origins;
 
-bool csv_cells_is_null(const char *data)
+void scratch_track_origins(void)
 {
-    return data == csv_cells_null;
+    tracks_origins = true;
 }
 
-static struct arena *room_at(struct scratch *scratch, uint64_t moment)
+bool scratch_tracks_origins(void)
 {
-    if (moment != scratch->moment && scratch->room.used > 0) {
-        arena_clear(&scratch->room);
+    return tracks_origins;
+}
+
+static struct arena *room_at(struct scratch *scratch, uint64_t moment, enum column_type origin)
+{
+    for (; moment != scratch->moment && scratch->in_use != 0;
+         scratch->in_use &= scratch->in_use - 1) {
+        arena_clear(&scratch->rooms[__builtin_ctz(scratch->in_use)]);
     }
     scratch->moment = moment;
-    return &scratch->room;
+    scratch->in_use |= 1U << origin;
+    return &scratch->rooms[origin];
+}
+
+/* The NULs around a text that has an origin tell it from its parts. */
+static struct slice copy_to(struct scratch *scratch, uint64_t moment, struct slice text,
+                            enum column_type origin)
+{
+    if (text.data == NULL) {
+        return slice_of(NULL, 0);
+    }
+    if (!tracks_origins || origin == COLUMN_TEXT || origin >= COLUMN_TYPES) {
+        return arena_copy(room_at(scratch, moment, COLUMN_TEXT), text);
+    }
+    char *copy = arena_take(room_at(scratch, moment, origin), text.len + 2) + 1;
+    copy[-1] = '\0';
+    copy[text.len] = '\0';
+    return slice_of(memcpy(copy, text.data, text.len), text.len);
+}
+
+static enum column_type origin_in(const struct scratch *scratch, struct slice text)
+{
+    for (unsigned rest = scratch->in_use & ~(1U << COLUMN_TEXT); rest != 0; rest &= rest - 1) {
+        enum column_type origin = (enum column_type)__builtin_ctz(rest);
+        if (arena_holds(&scratch->rooms[origin], slice_of(text.data - 1, text.len + 2))) {
+            return text.data[-1] == '\0' && text.data[text.len] == '\0' ? origin : COLUMN_TEXT;
+        }
+    }
+    return COLUMN_TEXT;
+}
+
+enum column_type scratch_origin(struct slice text)
+{
+    if (!tracks_origins || text.data == NULL) {
+        return COLUMN_TEXT;
+    }
+    enum column_type origin = origin_in(&brief, text);
+    return origin != COLUMN_TEXT ? origin : origin_in(&kept, text);
 }
 
 struct arena *scratch_brief(void)
 {
-    return room_at(&brief, port_moment());
+    return room_at(&brief, port_moment(), COLUMN_TEXT);
 }
 
-struct slice scratch_copy(struct scratch *scratch, uint64_t moment, struct slice text)
+struct slice scratch_copy(struct slice text, enum column_type origin)
 {
-    if (text.data == NULL || text.data == csv_cells_null) {
-        return slice_of(text.data, 0);
-    }
-    return arena_copy(room_at(scratch, moment), text);
+    return copy_to(&brief, port_moment(), text, origin);
 }
 
-char *scratch_take_brief(size_t size)
+struct slice scratch_keep(struct slice text, uint64_t serial)
 {
-    return arena_take(scratch_brief(), size);
-}
-
-struct slice scratch_copy_brief(struct slice text)
-{
-    return scratch_copy(&brief, port_moment(), text);
+    return copy_to(&kept, serial, text, scratch_origin(text));
 }

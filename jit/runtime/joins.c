@@ -1,19 +1,14 @@
 #include "jit/runtime/joins.h"
 
-#include <math.h>
 #include <yakjob/fields.h>
 
-#include "api/common/records/number_text.h"
-#include "jit/fields/convert.h"
+#include "api/common/records/key_type.h"
+#include "api/common/records/numeral.h"
+#include "jit/fields/join_key.h"
 #include "jit/fields/reader.h"
 #include "jit/fields/scratch.h"
 #include "jit/lookup/lookups.h"
 #include "jit/sandbox/port.h"
-
-enum {
-    /* A key in a column of doubles is looked for with up to this many decimals. */
-    MAX_PADDED_DECIMALS = 6
-};
 
 static struct reader reader;
 
@@ -58,7 +53,8 @@ static struct yak_text read_field(struct job_table *table, struct slice key, str
         return yak_text_of(NULL, 0);
     }
     reader_start(&reader, table, key, value);
-    struct slice text = scratch_copy_brief(reader_field(&reader, field));
+    struct slice text = reader_field(&reader, field);
+    text = scratch_copy(text, scratch_origin(text));
     last.moment = port_moment();
     last.table = table;
     last.field = field;
@@ -84,9 +80,14 @@ static struct column *key_column(const struct job_table *table)
             count++;
         }
     }
-    if (count != 1) {
-        port_fail("yak_lookup_field needs a table with one key column, and %s has %zu; %s",
-                  catalog_show(table).text, count,
+    if (count > 1) {
+        port_fail("yak_lookup_field needs a table with one key column, and %s has %zu; make it an "
+                  "input, and join with yak_emit_record",
+                  catalog_show(table).text, count);
+    }
+    if (count == 0) {
+        port_fail("yak_lookup_field needs a table with one key column, and %s has none; %s",
+                  catalog_show(table).text,
                   table->schema.layout == SCHEMA_ROWS
                       ? "declare its rows with one"
                       : "load it with --key, or use yak_lookup and yak_field_of");
@@ -94,121 +95,79 @@ static struct column *key_column(const struct job_table *table)
     return key;
 }
 
-/* The key as the table stores it. Empty if the text is not of the key's type. */
-static struct slice stored_key(const struct job_table *table, struct yak_text text)
+/* False if no cell of the column has the text's value. */
+static bool read_key(const struct job_table *table, const struct column *column, struct slice text,
+                     struct cell *cell)
 {
-    static struct buffer key;
-    key.len = 0;
-    struct column *column = catalog_is_open(table) ? NULL : key_column(table);
-    enum schema_layout layout = table->schema.layout;
-    bool is_typed = column != NULL && (layout == SCHEMA_ROWS || layout == SCHEMA_PLAIN);
-    struct cell cell = {.type = is_typed ? column->type : COLUMN_TEXT,
-                        .text = slice_of(text.data, text.len)};
-    if (text.data == NULL || (cell.type != COLUMN_TEXT && !convert_text(cell.text, NULL, &cell))) {
-        return slice_of(NULL, 0);
+    if (column_type_is_string(column->type)) {
+        *cell = (struct cell){.type = column->type, .text = text};
+        return true;
     }
-    if (layout == SCHEMA_ROWS) {
-        row_encode_key(&(struct schema){.layout = SCHEMA_ROWS, .columns = column, .count = 1},
-                       &cell, &key);
-    } else if (cell.type == COLUMN_TEXT) {
-        /* The text may be the answer to the last look-up. */
-        buffer_append(&key, cell.text);
-    } else {
-        uint64_t bits = cell.type == COLUMN_F64 ? load_u64(&cell.f64) : (uint64_t)cell.i64;
-        buffer_append(&key, slice_of(&(uint64_t){__builtin_bswap64(bits)}, sizeof bits));
+    if (column_type_is_number(column->type)) {
+        enum column_type origin = scratch_origin(text);
+        /* What the load of the table would have taken for a code, such as 007, is one. */
+        if (schema_stores_text(&table->schema) && !column_type_is_number(origin) &&
+            numeral_read(text).kind == NUMERAL_TEXT) {
+            return false;
+        }
+        text = join_key_spell(text, origin == COLUMN_F64 ? COLUMN_F64 : COLUMN_DECIMAL);
     }
-    return buffer_slice(&key);
+    return cell_read(cell, column, text, NULL) && !cell->is_null;
 }
 
-/* One number's bytes may be another's in another form, so the record's own key cell decides. */
-static struct slice find_by_bits(struct job_table *table, struct slice key, uint64_t bits)
+/* Appends the key as the table would store it, or nothing if it cannot have that key. */
+static void encode_key(const struct job_table *table, struct key_coding coding, struct slice text,
+                       struct buffer *key)
 {
-    struct slice value = lookups_find(table->id, slice_of(&bits, sizeof bits));
-    if (value.data == NULL) {
-        return value;
+    bool is_numbered = coding.form == KEY_ROW_NUMBER;
+    struct column *column = is_numbered || catalog_is_open(table) ? NULL : key_column(table);
+    struct cell cell;
+    if (text.data == NULL || coding.form == KEY_BYTES ||
+        (is_numbered && key_looks_like_row_number(text))) {
+        buffer_append(key, text);
+    } else if (coding.form == KEY_DECLARED) {
+        if (read_key(table, column, text, &cell)) {
+            struct schema alone = {.layout = SCHEMA_ROWS, .columns = column, .count = 1};
+            row_encode_key(&alone, &cell, key);
+        }
+    } else if (read_key(table, &(struct column){.type = coding.type}, text, &cell)) {
+        if (coding.form == KEY_TEXT || cell.nanos == 0) {
+            key_value_encode(&cell, coding.form, key);
+        }
+    } else if (is_numbered && !yak_is_blank(yak_text_of(text.data, text.len))) {
+        port_fail("%s has no key column, so yak_lookup_field takes its row numbers, and \"%s\" is "
+                  "not one; load it with --key",
+                  catalog_show(table).text, text_show(text).text);
     }
-    reader_start(&reader, table, key, value);
-    struct slice cell = reader_field(&reader, catalog_field(table, key_column(table)->name.data));
-    return slice_equal(cell, key) ? value : slice_of(NULL, 0);
 }
 
-/* The columns of CSV and JSON do not say whether a load has stored their keys as numbers. */
-static struct slice find_as_number(struct job_table *table, struct slice key)
+/* CSV and JSON keep a key as their file spelt it, which for an integer is always the shortest. */
+static struct slice find_spelt(uint32_t id, enum column_type type, struct slice given,
+                               struct slice shortest)
 {
-    struct slice value = {0};
-    double real;
-    if (!number_text_read_f64(key, &real)) {
-        return value;
+    /* `given` may be the answer to the last look-up, which the next one overwrites. */
+    bool is_shortest = slice_equal(given, shortest);
+    struct slice value = lookups_find(id, given);
+    if (value.data == NULL && !is_shortest) {
+        value = lookups_find(id, shortest);
     }
-    uint64_t natural;
-    if (text_parse_u64(key, UINT64_MAX, &natural)) {
-        value = find_by_bits(table, key, __builtin_bswap64(natural));
-    }
-    int64_t integer;
-    if (value.data == NULL && number_text_read_i64(key, &integer)) {
-        value = find_by_bits(table, key, (uint64_t)integer);
-    }
-    return value.data != NULL ? value : find_by_bits(table, key, load_u64(&real));
-}
-
-static struct slice find_spelt(struct job_table *table, struct slice key)
-{
-    struct slice value = lookups_find(table->id, key);
-    return value.data != NULL ? value : find_as_number(table, key);
-}
-
-/* Digits that start with a zero are a code, as they are to a load. */
-static bool is_code(struct slice key)
-{
-    return key.len >= 2 && key.data[0] == '0' && key.data[1] >= '0' && key.data[1] <= '9';
-}
-
-/* In a column of numbers that are stored as text, 1 and 1.0 are one key. */
-static struct slice find_respelt(struct job_table *table, struct slice key)
-{
-    enum column_type type = key_column(table)->type;
-    char spelt[NUMBER_TEXT_ROOM + 1 + MAX_PADDED_DECIMALS];
-    size_t len = 0;
-    int64_t integer;
-    double real;
-    if ((type != COLUMN_I64 && type != COLUMN_F64) || is_code(key)) {
-        return slice_of(NULL, 0);
-    }
-    if (number_text_read_i64(key, &integer)) {
-        len = number_text_write_i64(integer, spelt);
-    } else if (number_text_read_f64(key, &real) && (type == COLUMN_F64 || fabs(real) < 1000)) {
-        /* Below 1000 are those such as 1.000, which are no integers to the reader. */
-        len = number_text_write_f64(real, spelt);
-    }
-    struct slice value = {0};
-    if (len > 0 && !slice_equal(key, slice_of(spelt, len))) {
-        value = find_spelt(table, slice_of(spelt, len));
-    }
-    if (value.data != NULL || len == 0 || type != COLUMN_F64 || memchr(spelt, 'e', len) != NULL) {
-        return value;
-    }
-    const char *point = memchr(spelt, '.', len);
-    if (point == NULL) {
-        point = &spelt[len];
-        spelt[len++] = '.';
-    }
-    while (value.data == NULL && spelt + len <= point + MAX_PADDED_DECIMALS) {
-        spelt[len++] = '0';
-        value = lookups_find(table->id, slice_of(spelt, len));
+    if (value.data == NULL && shortest.len > 0 && type != COLUMN_I64) {
+        value = lookups_find(id, lookups_respell(id, shortest));
     }
     return value;
 }
 
 struct yak_text yak_lookup_field(const char *table, struct yak_text key, const char *name)
 {
+    static struct buffer stored;
     struct job_table *found = catalog_find("yak_lookup_field", table, false);
-    struct slice stored = stored_key(found, key);
-    struct slice value = lookups_find(found->id, stored);
-    enum schema_layout layout = found->schema.layout;
-    if (value.data == NULL && (layout == SCHEMA_CSV || layout == SCHEMA_JSON) &&
-        !catalog_is_open(found)) {
-        value = find_as_number(found, stored);
-        value = value.data != NULL ? value : find_respelt(found, stored);
-    }
-    return read_field(found, stored, value, field_of("yak_lookup_field", found, name));
+    struct slice text = slice_of(key.data, key.data != NULL ? key.len : 0);
+    stored.len = 0;
+    struct key_coding coding = lookups_key_coding(found->id);
+    encode_key(found, coding, text, &stored);
+    struct slice value = coding.form == KEY_TEXT
+                             ? find_spelt(found->id, coding.type, text, buffer_slice(&stored))
+                             : lookups_find(found->id, buffer_slice(&stored));
+    return read_field(found, buffer_slice(&stored), value,
+                      field_of("yak_lookup_field", found, name));
 }

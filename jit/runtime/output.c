@@ -30,10 +30,10 @@ static struct {
     struct row_output rows;
 } output;
 
-static bool has_text_value(const struct schema *schema)
+static bool has_string_value(const struct schema *schema)
 {
     for (size_t i = 0; i < schema->count; i++) {
-        if (schema->columns[i].type == COLUMN_TEXT && !column_is_key(&schema->columns[i])) {
+        if (column_type_is_string(schema->columns[i].type) && !column_is_key(&schema->columns[i])) {
             return true;
         }
     }
@@ -50,7 +50,7 @@ void output_init(const struct runtime_module *module, const struct load_order *o
     /* The aggregator does not keep the order of an emit and a delete. */
     output.may_aggregate = merge_is_numeric(op) && !order->deletes;
     output.has_columns = declared->count > 0;
-    output.collector.has_numeric_rows = output.has_columns && !has_text_value(declared);
+    output.collector.has_numeric_rows = output.has_columns && !has_string_value(declared);
     output.emits_records = order->emits_records;
     if (output.has_columns && !order->deletes) {
         row_aggregator_init(&output.rows.aggregator, declared, order->budget * 2 / 3);
@@ -265,12 +265,13 @@ void output_drain_rows(void)
     }
 }
 
-void output_row(struct slice key, struct slice value)
+void output_row(struct slice key, struct slice value, bool has_fraction)
 {
     if (output.collector.for_reducer) {
         port_fail("this mapper has a reducer, so yak_row belongs in yak_reduce; send data there "
                   "with yak_emit_record or yak_emit");
     }
+    output.collector.has_numeric_rows &= !has_fraction;
     collect("yak_row", key, value);
 }
 

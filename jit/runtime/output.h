@@ -33,4 +33,5 @@ struct row_output {
 
 struct row_output *output_for_rows(void);
 void output_drain_rows(void);
-void output_row(struct slice key, struct slice value);
+/* `has_fraction` says that a time in the value may have its longer form. */
+void output_row(struct slice key, struct slice value, bool has_fraction);

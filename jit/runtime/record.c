@@ -2,6 +2,7 @@
 
 #include <yakjob/fields.h>
 
+#include "jit/fields/join_key.h"
 #include "jit/fields/reader.h"
 #include "jit/fields/scratch.h"
 #include "jit/runtime/callback.h"
@@ -89,7 +90,7 @@ struct yak_text yak_field(const char *name)
      * not only where a key's values straddle two chunks.
      */
     if (!hand.is_in_map) {
-        text = scratch_copy_brief(text);
+        text = scratch_copy(text, scratch_origin(text));
     }
     return yak_text_of(text.data, text.len);
 }
@@ -100,7 +101,7 @@ const char *yak_optional(const char *name)
         return NULL;
     }
     size_t size = strlen(name) + 1;
-    char *marked = scratch_take_brief(1 + size);
+    char *marked = arena_take(scratch_brief(), 1 + size);
     marked[0] = CATALOG_OPTIONAL_MARK;
     memcpy(marked + 1, name, size);
     return marked;
@@ -149,18 +150,17 @@ void yak_emit_record(struct yak_text key)
         port_fail("yak_emit_record may be called only from yak_map");
     }
     const struct reader *reader = in_hand("yak_emit_record");
-    enum schema_layout layout = reader->table->schema.layout;
     struct parcel parcel = {input.place, reader->table->fingerprint, .value = reader->value};
-    if (layout == SCHEMA_PLAIN || layout == SCHEMA_ROWS) {
+    if (!catalog_is_open(reader->table) && !schema_stores_text(&reader->table->schema)) {
         parcel.key = reader->key;
     }
-    output_parcel(parcel_pack_key(slice_of(key.data, key.len), &packed_key),
+    struct slice text = slice_of(key.data, key.len);
+    output_parcel(parcel_pack_key(join_key_spell(text, scratch_origin(text)), &packed_key),
                   parcel_pack(&parcel, &packed_value));
 }
 
 struct yak_text yak_keep(struct yak_text text)
 {
-    static struct scratch kept;
-    struct slice copy = scratch_copy(&kept, callback_serial(), slice_of(text.data, text.len));
+    struct slice copy = scratch_keep(slice_of(text.data, text.len), callback_serial());
     return yak_text_of(copy.data, copy.len);
 }

@@ -13,20 +13,22 @@
 #include "jit/runtime/strict.h"
 #include "jit/sandbox/port.h"
 
-#define BIT(kind) (1U << (kind))
-#define INTEGERS (BIT(YAK_CELL_I64) | BIT(YAK_CELL_U64))
-
 enum {
-    PAGE_BYTES = 4096
+    PAGE_BYTES = 4096,
+    /* A double holds every integer with fewer digits. */
+    ROUNDED_DIGITS = 16,
+    /* Rust adds a text's origin to its kind, shifted by this. */
+    ORIGIN_SHIFT = 8
 };
 
 static struct {
     const struct schema *schema;
     struct row_output *output;
     bool allows_bad_records;
-    /* The only key column, if it is ascending text; else NULL. */
+    /* The only key column, if it is an ascending string; else NULL. */
     const struct column *text_key;
     struct cell *cells;
+    struct arena room;
     struct buffer key;
     struct buffer value;
 } rows;
@@ -41,8 +43,11 @@ void rows_init(const struct schema *declared, bool allows_bad_records)
     for (size_t i = 0; i < declared->count; i++) {
         const struct column *column = &declared->columns[i];
         keys += column_is_key(column);
-        if (column->role == COLUMN_KEY && column->type == COLUMN_TEXT) {
+        if (column->role == COLUMN_KEY && column_type_is_string(column->type)) {
             rows.text_key = column;
+        }
+        if (column->type == COLUMN_JSON) {
+            scratch_track_origins();
         }
     }
     rows.text_key = keys == 1 ? rows.text_key : NULL;
@@ -56,33 +61,66 @@ static _Noreturn void refuse_kind(const struct column *column, enum yak_cell_kin
               given, text_show(column->name).text, column_type_name(column->type));
 }
 
-static struct cell checked_cell(const struct column *column, const struct yak_cell *given)
+static inline bool is_text(const struct yak_cell *given)
 {
-    static const unsigned kinds_for[COLUMN_TYPES] = {
-        [COLUMN_TEXT] = BIT(YAK_CELL_TEXT),
-        [COLUMN_I64] = INTEGERS,
-        [COLUMN_F64] = INTEGERS | BIT(YAK_CELL_F64),
-        [COLUMN_TIME] = INTEGERS,
-    };
-    struct cell cell = {.type = column->type, .i64 = (int64_t)given->word};
-    if (given->kind == YAK_CELL_NULL) {
-        cell.is_null = true;
-    } else if (given->kind == YAK_CELL_TEXT && column->type != COLUMN_TEXT) {
-        return strict_cell(column, slice_of(given->data, given->word));
-    } else if (given->kind > YAK_CELL_F64 || !(kinds_for[column->type] & BIT(given->kind))) {
-        refuse_kind(column, given->kind);
-    } else if (given->kind == YAK_CELL_TEXT) {
-        cell.is_null = given->data == NULL || given->data == csv_cells_null;
-        cell.text = slice_of(given->data, given->word);
-    } else if (given->kind == YAK_CELL_F64) {
-        memcpy(&cell.f64, &given->word, sizeof cell.f64);
-    } else if (column->type == COLUMN_F64) {
-        cell.f64 = given->kind == YAK_CELL_U64 ? (double)given->word : (double)cell.i64;
-    } else if (given->kind == YAK_CELL_U64 && cell.i64 < 0) {
+    return (uint8_t)given->kind == YAK_CELL_TEXT;
+}
+
+static struct cell cell_of_text(const struct column *column, const struct yak_cell *given)
+{
+    struct slice text = slice_of(given->data, given->word);
+    if (column->type == COLUMN_TEXT || column->type == COLUMN_BYTES) {
+        return (struct cell){.type = column->type, .text = text};
+    }
+    unsigned origin = (unsigned)given->kind >> ORIGIN_SHIFT;
+    bool is_told = origin > COLUMN_TEXT && origin < COLUMN_TYPES;
+    return strict_cell(column, text, is_told ? origin : scratch_origin(text), &rows.room);
+}
+
+/* For a time, a date or a duration, it counts seconds. */
+static struct cell cell_of_integer(const struct column *column, const struct yak_cell *given)
+{
+    enum column_type type = column->type;
+    struct cell cell = {.type = type, .i64 = (int64_t)given->word};
+    bool is_huge = given->kind == YAK_CELL_U64 && cell.i64 < 0;
+    if (type == COLUMN_F64) {
+        cell.f64 = is_huge ? (double)given->word : (double)cell.i64;
+    } else if (type == COLUMN_DECIMAL || type == COLUMN_JSON) {
+        cell.type = COLUMN_DECIMAL;
+        cell.decimal = is_huge ? (__int128_t)given->word : cell.i64;
+        return strict_number(column, cell, &rows.room);
+    } else if (is_huge) {
         port_fail("yak_row was given %" PRIu64 " for column \"%s\", which is too large for %s",
-                  given->word, text_show(column->name).text, column_type_name(column->type));
+                  given->word, text_show(column->name).text, column_type_name(type));
+    } else if (type == COLUMN_BOOL && given->word > 1) {
+        cell.type = COLUMN_I64;
+        return strict_number(column, cell, &rows.room);
+    } else if (type == COLUMN_DATE) {
+        cell.type = COLUMN_TIME;
+        return strict_number(column, cell, &rows.room);
     }
     return cell;
+}
+
+static struct cell checked_cell(const struct column *column, const struct yak_cell *given)
+{
+    enum column_type type = column->type;
+    if (given->kind == YAK_CELL_NULL || (is_text(given) && given->data == NULL)) {
+        return cell_null(column);
+    }
+    if (is_text(given)) {
+        return cell_of_text(column, given);
+    }
+    if (given->kind < YAK_CELL_F64 && type != COLUMN_TEXT && type != COLUMN_BYTES) {
+        return cell_of_integer(column, given);
+    }
+    if (given->kind != YAK_CELL_F64 ||
+        (type != COLUMN_F64 && type != COLUMN_DECIMAL && type != COLUMN_JSON)) {
+        refuse_kind(column, given->kind);
+    }
+    struct cell cell = {.type = COLUMN_F64};
+    memcpy(&cell.f64, &given->word, sizeof cell.f64);
+    return type == COLUMN_F64 ? cell : strict_number(column, cell, &rows.room);
 }
 
 /* Reads 16 bytes whatever the length, as the inlined emit does. Returns a mask of the NULs. */
@@ -104,8 +142,7 @@ static inline unsigned pack_key(struct slice key, uint64_t *slot)
 /* Text without a NUL is stored as it is. */
 static inline bool pack_text_key(const struct yak_cell *given, uint64_t *slot)
 {
-    return given->kind == YAK_CELL_TEXT && given->data != NULL && given->data != csv_cells_null &&
-           given->word <= AGGREGATOR_MAX_KEY &&
+    return is_text(given) && given->data != NULL && given->word <= AGGREGATOR_MAX_KEY &&
            pack_key(slice_of(given->data, given->word), slot) == 0;
 }
 
@@ -129,16 +166,28 @@ static bool pack_any_key(const struct yak_cell *given, uint64_t *slot)
 /* The short way for a field that is a number. */
 static inline bool read_number(enum column_type type, const struct yak_cell *given, uint64_t *word)
 {
-    if (given->kind != YAK_CELL_TEXT || given->data == NULL) {
+    if (!is_text(given) || given->data == NULL) {
         return false;
     }
     struct slice text = slice_of(given->data, given->word);
     double real;
-    if (type == COLUMN_F64 && number_text_read_f64(text, &real)) {
+    if (type == COLUMN_F64 && text.len < ROUNDED_DIGITS && number_text_read_f64(text, &real)) {
         *word = load_u64(&real);
         return true;
     }
     return type == COLUMN_I64 && number_text_read_i64(text, (int64_t *)word);
+}
+
+/* False if a word cannot hold the cell. Sums of such words never outgrow their 128 bits. */
+__attribute__((noinline)) static bool read_any(const struct column *column,
+                                               const struct yak_cell *given, uint64_t *word)
+{
+    struct cell cell = checked_cell(column, given);
+    __int128_t whole = cell.type == COLUMN_DECIMAL ? cell.decimal : cell.i64;
+    whole = cell.type == COLUMN_DURATION ? cell_nanoseconds(&cell) : whole;
+    *word = cell.type == COLUMN_F64 ? load_u64(&cell.f64) : (uint64_t)whole;
+    return !cell.is_null && whole == (int64_t)whole &&
+           (cell.nanos == 0 || cell.type == COLUMN_DURATION);
 }
 
 /* Returns the word after the cell's, or NULL if a slot cannot hold the cell. */
@@ -146,14 +195,12 @@ static inline uint64_t *pack_number(const struct column *column, const struct ya
                                     uint64_t *word)
 {
     bool is_real = column->type == COLUMN_F64;
+    bool is_ready = is_real ? given->kind == YAK_CELL_F64
+                            : given->kind == YAK_CELL_I64 &&
+                                  (column->type == COLUMN_I64 || column->type == COLUMN_TIME);
     *word = given->word;
-    if (given->kind != (is_real ? YAK_CELL_F64 : YAK_CELL_I64) &&
-        !read_number(column->type, given, word)) {
-        struct cell cell = checked_cell(column, given);
-        if (cell.is_null) {
-            return NULL;
-        }
-        *word = is_real ? load_u64(&cell.f64) : (uint64_t)cell.i64;
+    if (!is_ready && !read_number(column->type, given, word) && !read_any(column, given, word)) {
+        return NULL;
     }
     if (column->role == COLUMN_MIN || column->role == COLUMN_MAX) {
         double number;
@@ -194,14 +241,17 @@ static inline bool aggregate(const struct yak_cell *given)
 
 __attribute__((noinline)) static void collect(const struct yak_cell *given)
 {
+    bool has_fraction = false;
     for (size_t i = 0; i < rows.schema->count; i++) {
-        rows.cells[i] = checked_cell(&rows.schema->columns[i], &given[i]);
+        const struct column *column = &rows.schema->columns[i];
+        rows.cells[i] = checked_cell(column, &given[i]);
+        has_fraction |= rows.cells[i].nanos > 0 && !column_is_key(column);
     }
     rows.key.len = 0;
     rows.value.len = 0;
     row_encode_key(rows.schema, rows.cells, &rows.key);
     row_encode_value(rows.schema, rows.cells, &rows.value);
-    output_row(buffer_slice(&rows.key), buffer_slice(&rows.value));
+    output_row(buffer_slice(&rows.key), buffer_slice(&rows.value), has_fraction);
 }
 
 void yak_row_cells(const struct yak_cell *cells, size_t count)
@@ -213,5 +263,8 @@ void yak_row_cells(const struct yak_cell *cells, size_t count)
     if (!rows.output->aggregates || (rows.allows_bad_records && !holdback_admits_row()) ||
         !aggregate(cells)) {
         collect(cells);
+    }
+    if (rows.room.used > 0) {
+        arena_clear(&rows.room);
     }
 }

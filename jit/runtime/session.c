@@ -1,5 +1,6 @@
 #include "jit/runtime/session.h"
 
+#include "jit/fields/scratch.h"
 #include "jit/lookup/lookups.h"
 #include "jit/runtime/callback.h"
 #include "jit/runtime/holdback.h"
@@ -70,6 +71,9 @@ void session_run(const struct runtime_module *module, const struct load_order *o
     holdback_init(module, order->allows_bad_records);
     rows_init(&declared, order->allows_bad_records);
     values_init(order->emits_records);
+    if (order->emits_records) {
+        scratch_track_origins();
+    }
     callback_enter(CALLBACK_INIT);
     module->construct();
     call_if_defined(CALLBACK_INIT, module->init);

@@ -53,7 +53,7 @@ def test_a_row_converts_its_fields(yakjob, last):
     )
     content = "id,n,x,at\n1,3.0,\u22121.5,2024-03-05 01:00:00.25 UTC\n1.0,\xa04 ,2,\n1,, ,\n,1,,\n"
     assert [row[:4] for row in rows(yakjob, code, content)] == [
-        [1, 7, 0.5, "2024-03-05T01:00:00Z"],
+        [1, 7, 0.5, "2024-03-05T01:00:00.250Z"],
         [None, 1, None, None],
     ]
 
@@ -128,7 +128,7 @@ def test_strict_getters(yakjob, name):
     assert rows(yakjob, code, good + bad, "--max-bad-records", 3) == [["2024-02-01T00:00:00Z", 4.5]]
     for said in (
         'row 3: could not read "x" in column "n" as an integer',
-        'row 4: could not read "" in column "price" as a number; ask yak_is_blank first',
+        'row 4: could not read null in column "price" as a number; ask yak_is_blank first',
         'row 5: could not read "30.02.2024" in column "on" as a time; the format is "%d.%m.%Y"',
     ):
         assert said in yakjob.said
@@ -250,7 +250,7 @@ def test_a_join_counts_every_match(yakjob):
 def test_json_maps_alike_from_a_file_and_from_its_table(yakjob):
     code = source(
         yakjob,
-        "n i64 key, delay text, text text, coupon f64",
+        "n i64 key, delay text, text json, coupon f64",
         """yak_row(yak_field("n"), yak_field("delay"), yak_field("text"),
                    yak_field(yak_optional("coupon.value")))""",
     )
@@ -258,9 +258,9 @@ def test_json_maps_alike_from_a_file_and_from_its_table(yakjob):
         {"n": 2, "Delay": 3, "text": "\ude00\\ud83d\ud83d\ud83d\ude00"}
         {"n": 3, "delay": NaN, "Delay": 4, "text": -Infinity}"""
     expected = [
-        [1, "1", "cut \ufffd", None],
-        [2, "3", "\ufffd\\ud83d\ufffd😀", None],
-        [3, "NaN", "-Infinity", None],
+        [1, "1", "cut \ud83d", None],
+        [2, "3", "\ude00\\ud83d\ud83d😀", None],
+        [3, "NaN", float("-inf"), None],
     ]
     assert rows(yakjob, code, content, name="in.jsonl") == expected
     yakjob("load", "flights", "in.jsonl")

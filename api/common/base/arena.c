@@ -50,3 +50,14 @@ struct slice arena_copy(struct arena *arena, struct slice bytes)
     char *copy = arena_take(arena, bytes.len);
     return slice_of(bytes.len > 0 ? memcpy(copy, bytes.data, bytes.len) : copy, bytes.len);
 }
+
+bool arena_holds(const struct arena *arena, struct slice bytes)
+{
+    for (const struct arena_block *block = arena->blocks; block != NULL; block = block->older) {
+        uintptr_t offset = (uintptr_t)bytes.data - (uintptr_t)block->bytes;
+        if (offset < block->size) {
+            return bytes.len <= block->size - offset;
+        }
+    }
+    return false;
+}

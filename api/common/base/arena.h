@@ -16,3 +16,5 @@ void arena_clear(struct arena *arena);
 /* Never NULL. */
 char *arena_take(struct arena *arena, size_t size);
 struct slice arena_copy(struct arena *arena, struct slice bytes);
+/* Whether these very bytes are in its memory. */
+bool arena_holds(const struct arena *arena, struct slice bytes);

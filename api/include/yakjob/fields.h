@@ -27,15 +27,15 @@ static inline struct yak_text yak_text_of(const char *data, size_t len)
     return text;
 }
 
-/* Whether the text is exactly this string. A null text is not "". */
+/* Whether the text is exactly this string. A null text, such as an empty cell, is "". */
 static inline bool yak_is(struct yak_text text, const char *string)
 {
-    return text.data != NULL && text.len == strlen(string) &&
-           memcmp(text.data, string, text.len) == 0;
+    size_t len = strlen(string);
+    return text.data == NULL ? len == 0 : text.len == len && memcmp(text.data, string, len) == 0;
 }
 
-/* Of the record in hand: a column, or a dotted path into a JSON value. Unquoted, unescaped. */
-struct yak_text yak_field(const char *name);
+/* Of the record in hand: a column, or a dotted path into JSON. Unquoted, unescaped. */
+struct yak_text yak_field(const char *name) __asm__("yak.field");
 
 /* Lets the input lack a name, which then gives null: yak_field(yak_optional("coupon")) */
 const char *yak_optional(const char *name);
@@ -56,15 +56,20 @@ bool yak_match(const char *pattern, struct yak_text text, struct yak_text *group
 
 /* Joins. A table is given by its name, or by its number as text. */
 
-/* A field of the record with this key in a look-up table; null if there is no such record. */
-struct yak_text yak_lookup_field(const char *table, struct yak_text key, const char *name);
+/* A field of the look-up table's record whose key has this value; null if there is none. */
+struct yak_text yak_lookup_field(const char *table, struct yak_text key,
+                                 const char *name) __asm__("yak.lookup_field");
 /* The number that yak_lookup takes for a look-up table. */
 uint32_t yak_table(const char *table);
 /* A field of a value that yak_lookup gave. */
-struct yak_text yak_field_of(const char *table, struct yak_text value, const char *name);
+struct yak_text yak_field_of(const char *table, struct yak_text value,
+                             const char *name) __asm__("yak.field_of");
 /* Whether the record in hand is from this input table. */
 bool yak_from(const char *table);
-/* Sends the record in hand to yak_reduce, where yak_next_value takes it in hand again. */
+/*
+ * Sends the record in hand to yak_reduce, where yak_next_value takes it in hand again. A key that
+ * is a field of numbers or times is compared by its value.
+ */
 void yak_emit_record(struct yak_text key);
 /* A copy that outlasts yak_next_value, until the callback returns. */
 struct yak_text yak_keep(struct yak_text text);
@@ -76,8 +81,8 @@ extern const char yak_declared_columns[] __asm__("yak.columns");
 #define YAK_COLUMNS(columns) const char yak_declared_columns[] = columns
 
 /*
- * yak_row(...) emits a row: for each column a yak_text, a string, a number or YAK_NULL. A text for
- * a number or a time is converted: a blank one is null, and an unreadable one makes a bad record.
+ * yak_row(...) emits a row: for each column a yak_text, a string, a number or YAK_NULL. Each is
+ * converted to its column's type with nothing lost, or else makes the record a bad one.
  */
 #define YAK_NULL yak_cell_null_()
 /* For yak_row: the value if the condition, which is evaluated first, holds; else null. */
