@@ -1,10 +1,10 @@
-add_folder(jobd/core OBJECT USES storage/catalog api/common/transport
+add_folder(jobd/core OBJECT USES storage/interface api/common/transport
     LINKS PkgConfig::inih Threads::Threads)
 add_folder(jobd/sockets OBJECT USES jobd/core)
 add_folder(jobd/net OBJECT USES jobd/sockets)
 add_folder(jobd/jobs OBJECT USES jobd/net LINKS PkgConfig::sodium)
 add_folder(jobd/jobs/streams OBJECT USES jobd/jobs)
-add_folder(jobd/jobs/shuffle OBJECT USES jobd/jobs storage/sort)
+add_folder(jobd/jobs/shuffle OBJECT USES jobd/jobs)
 add_folder(jobd/jobs/bulk OBJECT USES jobd/jobs/shuffle)
 add_folder(jobd/jobs/lookup OBJECT USES jobd/jobs jit/channel)
 add_folder(jobd/jobs/map OBJECT USES jobd/jobs/shuffle jobd/jobs/lookup)

@@ -19,9 +19,7 @@
 #include "jobd/requests/dispatch.h"
 #include "jobd/requests/reruns.h"
 #include "jobd/status/http.h"
-#include "storage/sync/health.h"
-#include "storage/tables/keeper.h"
-#include "storage/tables/upkeep.h"
+#include "storage/interface/store.h"
 
 enum {
     EXIT_USAGE = 2

@@ -4,7 +4,7 @@ pkg_check_modules(cunit REQUIRED IMPORTED_TARGET cunit)
 file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.c)
 add_executable(unit-tests ${unit_sources} ${PROJECT_SOURCE_DIR}/jit/combine/sort.c)
 target_link_libraries(unit-tests PRIVATE
-    storage-write storage-sort api-cli-formats-import api-gateway-scalephant PkgConfig::cunit)
+    storage-interface api-cli-formats-import api-gateway-scalephant PkgConfig::cunit)
 
 add_library(faulty-disk MODULE system/faulty_disk.c)
 add_library(power-cut MODULE system/power_cut.c)

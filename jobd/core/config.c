@@ -11,7 +11,7 @@
 #include "api/common/base/machine.h"
 #include "api/common/base/text.h"
 #include "jobd/core/memory_plan.h"
-#include "storage/tables/store.h"
+#include "storage/interface/store.h"
 
 enum kind {
     TEXT,

@@ -4,7 +4,7 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
-#include "storage/ledger/ledger.h"
+#include "storage/interface/store.h"
 
 /* Indexed by request type and by job type. */
 struct counts {

@@ -10,8 +10,7 @@
 #include "api/common/base/process.h"
 #include "api/common/base/text.h"
 #include "jobd/core/memory_plan.h"
-#include "storage/read/idlers.h"
-#include "storage/tables/memory_budget.h"
+#include "storage/interface/store.h"
 
 #define MAX_REUSED_BYTES (16 * MIB)
 enum {

@@ -7,7 +7,7 @@
 #include "jobd/core/config.h"
 #include "jobd/core/counts.h"
 #include "jobd/core/semaphore.h"
-#include "storage/catalog/catalog.h"
+#include "storage/interface/store.h"
 
 struct server {
     struct config config;

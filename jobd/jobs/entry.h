@@ -2,7 +2,7 @@
 #pragma once
 
 #include "api/common/transport/message.h"
-#include "storage/ledger/ledger.h"
+#include "storage/interface/store.h"
 
 /* Appends a job's entry as statistics and wait responses have it. */
 void entry_add(struct message *message, const struct job_record *record);

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "api/common/records/recoder.h"
-#include "storage/catalog/keys.h"
+#include "storage/interface/schema.h"
 
 /* It may not move. Finish it with incoming_fini, which a zeroed one allows. */
 struct incoming {

@@ -12,7 +12,7 @@
 #include "jobd/core/server.h"
 #include "jobd/jobs/journal.h"
 #include "jobd/net/reply.h"
-#include "storage/read/snapshot.h"
+#include "storage/interface/scan.h"
 
 #define JOB_NEVER INT64_MAX
 

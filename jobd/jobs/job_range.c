@@ -1,6 +1,6 @@
 #include "jobd/jobs/job_range.h"
 
-#include "storage/catalog/keys.h"
+#include "storage/interface/schema.h"
 
 struct bounds job_bounds(const struct job *job, const struct request *request)
 {

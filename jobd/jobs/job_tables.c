@@ -3,9 +3,8 @@
 
 #include "api/common/base/text.h"
 #include "jobd/jobs/job_view.h"
-#include "storage/catalog/names.h"
-#include "storage/write/marker.h"
-#include "storage/write/watch.h"
+#include "storage/interface/commit.h"
+#include "storage/interface/name.h"
 
 static bool writes(const struct job *job, uint32_t id)
 {
@@ -184,7 +183,7 @@ void job_let_go(struct job *job)
     pthread_mutex_unlock(&job->lock);
     watch_free(watch);
     if (job->commit_turn != NULL) {
-        marker_end_turn(job->commit_turn);
+        table_end_turn(job->commit_turn);
     }
     for (size_t i = 0; i < job->table_count; i++) {
         table_unclaim(job->tables[i], claim_on(job, job->tables[i]));

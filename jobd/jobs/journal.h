@@ -4,7 +4,7 @@
 #include <pthread.h>
 
 #include "jobd/jobs/counters.h"
-#include "storage/ledger/ledger.h"
+#include "storage/interface/store.h"
 
 enum {
     JOURNAL_MAX_BAD_RECORDS = 1000

@@ -9,7 +9,7 @@
 #include "api/common/transport/log.h"
 #include "api/common/wire/job_names.h"
 #include "jobd/jobs/registry.h"
-#include "storage/write/marker.h"
+#include "storage/interface/commit.h"
 
 /*
  *   Initializing ---> Running ---> Terminating ---> Terminated
@@ -127,7 +127,7 @@ bool lifecycle_take_turn(struct job *job, struct error *error)
 void lifecycle_take_commit_turn(struct job *job, struct table *table)
 {
     if (job->commit_turn == NULL) {
-        marker_take_turn(table);
+        table_take_turn(table);
         job->commit_turn = table;
     }
 }

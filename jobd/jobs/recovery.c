@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "api/common/transport/log.h"
-#include "storage/write/marker.h"
+#include "storage/interface/schema.h"
 
 static bool has_committed(struct store *store, const struct job_record *record, bool *committed,
                           struct error *error)
@@ -16,10 +16,9 @@ static bool has_committed(struct store *store, const struct job_record *record, 
     if (table == NULL) {
         return false;
     }
-    struct marker marker;
-    bool ok = marker_read(table, NULL, &marker, error);
-    *committed = marker.apid == record->apid;
-    schema_fini(&marker.columns);
+    uint64_t apid;
+    bool ok = table_last_apid(table, &apid, error);
+    *committed = apid == record->apid;
     table_release(table);
     return ok;
 }

@@ -6,8 +6,8 @@
 #include "api/common/base/fault.h"
 #include "api/common/base/text.h"
 #include "api/common/wire/job_names.h"
-#include "storage/tables/store.h"
-#include "storage/tables/table.h"
+#include "storage/interface/name.h"
+#include "storage/interface/store.h"
 
 struct registry {
     struct server *server;

@@ -3,8 +3,7 @@
 
 #include "api/common/wire/job_names.h"
 #include "jobd/requests/handlers.h"
-#include "storage/catalog/description.h"
-#include "storage/catalog/names.h"
+#include "storage/interface/name.h"
 
 #define MAX_COUNTED_BYTES (256 * MIB)
 

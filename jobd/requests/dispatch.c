@@ -4,8 +4,8 @@
 
 #include "api/common/base/ration.h"
 #include "jobd/requests/handlers.h"
-#include "storage/catalog/keys.h"
-#include "storage/tables/table.h"
+#include "storage/interface/name.h"
+#include "storage/interface/schema.h"
 
 /* The sockets that take a request. */
 enum {

@@ -1,7 +1,7 @@
 /* Requests that store, list and delete named mappers. */
 #include "jobd/jobs/map/program.h"
 #include "jobd/requests/handlers.h"
-#include "storage/ledger/ledger.h"
+#include "storage/interface/store.h"
 
 /* It is compiled first, so that only a mapper that can run is stored. */
 bool handle_save_mapper(struct exchange *exchange, struct error *error)

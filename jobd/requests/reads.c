@@ -2,10 +2,8 @@
 #include <inttypes.h>
 
 #include "jobd/requests/handlers.h"
-#include "storage/catalog/split_points.h"
-#include "storage/read/cursor.h"
-#include "storage/read/get.h"
-#include "storage/tables/table.h"
+#include "storage/interface/name.h"
+#include "storage/interface/scan.h"
 
 enum {
     MAX_SPLIT_PARTS = 4096,

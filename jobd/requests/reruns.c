@@ -10,7 +10,7 @@
 #include "jobd/jobs/registry.h"
 #include "jobd/requests/job_starts.h"
 #include "jobd/requests/recipe.h"
-#include "storage/catalog/names.h"
+#include "storage/interface/name.h"
 
 /* A job that brings the server down must not do so for ever. */
 enum {

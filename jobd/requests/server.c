@@ -4,7 +4,7 @@
 
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/requests/handlers.h"
-#include "storage/write/backup.h"
+#include "storage/interface/store.h"
 
 bool handle_server_info(struct exchange *exchange, struct error *error)
 {

@@ -1,15 +1,10 @@
 /* Requests on whole tables: opening, closing, compacting, truncating, dropping and describing them.
  */
-#include <inttypes.h>
-
 #include "api/common/base/text.h"
-#include "api/common/transport/log.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/requests/handlers.h"
-#include "storage/catalog/keys.h"
-#include "storage/catalog/names.h"
-#include "storage/tables/table.h"
-#include "storage/tables/upkeep.h"
+#include "storage/interface/commit.h"
+#include "storage/interface/store.h"
 
 /*
  * YakDB's client sends the operator REPLACE and a compression with every open, whether or not its
@@ -42,17 +37,11 @@ static bool choose_options(const struct request *request, struct slice_list *pai
 bool handle_open_table(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
-    struct store *store = exchange->server->store;
     struct slice_list pairs = {0};
-    struct operator_change change;
-    bool ok = choose_options(request, &pairs, error) &&
-              store_configure(store, request->table, pairs.items, pairs.count, &change, error);
+    struct commit commit = {COMMIT_OPTIONS, .catalog = &exchange->server->catalog,
+                            .table = request->table, .options = &pairs};
+    bool ok = choose_options(request, &pairs, error) && table_commit(&commit, error);
     slice_list_fini(&pairs);
-    if (ok && change.from != change.to) {
-        log_write(LOG_WARNING,
-                  "an open request changed the merge operator of table %" PRIu32 " from %s to %s",
-                  request->table, merge_name(change.from), merge_name(change.to));
-    }
     return ok;
 }
 
@@ -80,12 +69,12 @@ bool handle_compact(struct exchange *exchange, struct error *error)
 bool handle_remove_table(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
-    struct catalog *catalog = &exchange->server->catalog;
+    struct commit commit = {request->type == YAKJOB_DROP_TABLE ? COMMIT_DROP : COMMIT_TRUNCATE,
+                            .catalog = &exchange->server->catalog, .table = request->table,
+                            .name = request->present_name};
     struct error ignored;
     lifecycle_save_outcomes(exchange->server, &ignored);
-    bool ok = request->type == YAKJOB_DROP_TABLE
-                  ? names_drop(catalog, request->table, request->present_name, error)
-                  : names_truncate(catalog, request->table, error);
+    bool ok = table_commit(&commit, error);
     lifecycle_save_outcomes(exchange->server, &ignored);
     return ok;
 }

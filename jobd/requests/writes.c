@@ -4,46 +4,38 @@
 #include "api/common/base/text.h"
 #include "jobd/jobs/bulk/copy.h"
 #include "jobd/requests/handlers.h"
-#include "storage/catalog/keys.h"
-#include "storage/read/cursor.h"
-#include "storage/tables/moment.h"
-#include "storage/write/batch.h"
-#include "storage/write/update.h"
+#include "storage/interface/commit.h"
 
-/* A batch, with what the keys of its table mean until it is applied. */
-struct write {
-    struct keys keys;
-    struct batch batch;
-};
-
-/* Call finish whether or not it succeeds. */
-static bool begin(struct write *write, struct table *table, struct error *error)
+static bool syncs(const struct exchange *exchange)
 {
-    bool ok = keys_init_to_write(&write->keys, table, error);
-    batch_init(&write->batch, table);
-    return ok;
+    return exchange->request->flags[0] & YAKJOB_WRITE_FULLSYNC;
 }
 
-/* Applies the batch if all went well so far, and frees it. */
-static bool finish(const struct exchange *exchange, struct write *write, bool ok,
+/* Call finish whether or not it succeeds. */
+static bool begin(const struct exchange *exchange, struct small_write *write, struct error *error)
+{
+    return small_write_init(write, &exchange->server->catalog, exchange->table, error);
+}
+
+/* Commits the write if all went well so far, and frees it. */
+static bool finish(const struct exchange *exchange, struct small_write *write, bool ok,
                    struct error *error)
 {
-    bool syncs = exchange->request->flags[0] & YAKJOB_WRITE_FULLSYNC;
-    ok = ok && batch_apply(&write->batch, syncs, error);
-    batch_fini(&write->batch);
-    keys_fini(&write->keys);
+    ok = ok && table_commit(
+                   &(struct commit){COMMIT_SMALL, .small = write, .syncs = syncs(exchange)}, error);
+    small_write_fini(write);
     return ok;
 }
 
 /* The codec lets an empty key through only with an empty value, which is ignored. */
-static bool put_record(struct write *write, struct slice key, struct slice value,
+static bool put_record(struct small_write *write, struct slice key, struct slice value,
                        struct error *error)
 {
     return key.len == 0 ||
-           (keys_find(&write->keys, &key, error) && batch_put(&write->batch, key, value, error));
+           (keys_find(&write->keys, &key, error) && small_write_put(write, key, value, error));
 }
 
-static bool put_pairs(struct write *write, const struct slice *items, size_t count,
+static bool put_pairs(struct small_write *write, const struct slice *items, size_t count,
                       struct error *error)
 {
     bool ok = true;
@@ -53,15 +45,15 @@ static bool put_pairs(struct write *write, const struct slice *items, size_t cou
     return ok;
 }
 
-static bool delete_keys(struct write *write, const struct slice *keys, size_t count,
+static bool delete_keys(struct small_write *write, const struct slice *keys, size_t count,
                         struct error *error)
 {
     for (size_t i = 0; i < count; i++) {
-        struct change change = {.kind = CHANGE_DELETE, .key = keys[i]};
-        if (!keys_find(&write->keys, &change.key, error)) {
+        struct slice key = keys[i];
+        if (!keys_find(&write->keys, &key, error)) {
             return false;
         }
-        batch_add(&write->batch, change);
+        small_write_delete(write, key);
     }
     return true;
 }
@@ -69,8 +61,8 @@ static bool delete_keys(struct write *write, const struct slice *keys, size_t co
 bool handle_put(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
-    struct write write;
-    bool ok = begin(&write, exchange->table, error) &&
+    struct small_write write;
+    bool ok = begin(exchange, &write, error) &&
               ((request->flags[0] & YAKJOB_WRITE_COLUMNS) ||
                put_pairs(&write, request->items, request->item_count, error));
     for (size_t i = 0; ok && i < request->chunk.count; i++) {
@@ -82,8 +74,8 @@ bool handle_put(struct exchange *exchange, struct error *error)
 
 bool handle_delete(struct exchange *exchange, struct error *error)
 {
-    struct write write;
-    bool ok = begin(&write, exchange->table, error) &&
+    struct small_write write;
+    bool ok = begin(exchange, &write, error) &&
               delete_keys(&write, exchange->request->items, exchange->request->item_count, error);
     return finish(exchange, &write, ok, error);
 }
@@ -92,13 +84,10 @@ bool handle_delete_range(struct exchange *exchange, struct error *error)
 {
     struct bounds bounds = exchange_bounds(exchange);
     struct range range = {0};
-    struct write write;
-    bool ok = begin(&write, exchange->table, error) &&
-              keys_find_range(&write.keys, &bounds, &range, error);
-    batch_hold_writes(&write.batch);
-    ok = ok &&
-         cursor_limit_range(exchange->table, NULL, &range, exchange->request->limit, NULL, error) &&
-         batch_delete_range(&write.batch, &range, error);
+    struct small_write write;
+    bool ok = begin(exchange, &write, error) &&
+              keys_find_range(&write.keys, &bounds, &range, error) &&
+              small_write_delete_range(&write, &range, exchange->request->limit, error);
     ok = finish(exchange, &write, ok, error);
     range_fini(&range);
     return ok;
@@ -130,15 +119,16 @@ static bool count_tables(const struct request_group *groups, size_t count, size_
 }
 
 /* One write a table, in rising order of tables. */
-static bool fill_writes(struct store *store, const struct request_group *groups, size_t count,
-                        struct write *writes, size_t *write_count, struct error *error)
+static bool fill_writes(struct catalog *catalog, const struct request_group *groups, size_t count,
+                        struct small_write *writes, size_t *write_count, struct error *error)
 {
     for (size_t i = 0; i < count; i++) {
         const struct request_group *group = &groups[i];
         if (i == 0 || group->table != groups[i - 1].table) {
-            struct table *table =
-                (i == 0 ? store_acquire : store_acquire_another)(store, group->table, error);
-            if (table == NULL || !begin(&writes[(*write_count)++], table, error)) {
+            struct table *table = (i == 0 ? store_acquire : store_acquire_another)(
+                catalog->store, group->table, error);
+            if (table == NULL ||
+                !small_write_init(&writes[(*write_count)++], catalog, table, error)) {
                 return false;
             }
         }
@@ -164,24 +154,15 @@ bool handle_write_tables(struct exchange *exchange, struct error *error)
         free(groups);
         return false;
     }
-    struct write *writes = memory_new(table_count, sizeof *writes);
+    struct small_write *writes = memory_new(table_count, sizeof *writes);
     size_t write_count = 0;
-    bool ok = fill_writes(exchange->server->store, groups, count, writes, &write_count, error);
-    for (size_t i = 0; ok && i < write_count; i++) {
-        ok = !writes[i].batch.adds_values || batch_create_table(&writes[i].batch, error);
-    }
-    store_begin_changes(exchange->server->store);
+    bool ok = fill_writes(&exchange->server->catalog, groups, count, writes, &write_count, error) &&
+              small_write_commit_all(writes, write_count, syncs(exchange), error);
     for (size_t i = 0; i < write_count; i++) {
-        struct table *table = writes[i].batch.table;
-        bool was_ok = ok;
-        ok = finish(exchange, &writes[i], ok, error);
-        if (was_ok && !ok && i > 0) {
-            error_set(error, ERROR_PARTIAL_WRITE, "%s; the writes to lower tables were applied",
-                      error->message);
-        }
+        struct table *table = writes[i].keys.table;
+        small_write_fini(&writes[i]);
         table_release(table);
     }
-    store_end_changes(exchange->server->store);
     free(writes);
     free(groups);
     return ok;
@@ -201,18 +182,14 @@ struct asked_update {
 
 static bool apply_update(struct exchange *exchange, update_decider *decide, struct error *error)
 {
-    const struct request *request = exchange->request;
     struct asked_update asked = {
-        .update = {.key = request->key,
-                   .syncs = request->flags[0] & YAKJOB_WRITE_FULLSYNC,
-                   .decide = decide},
+        .update = {.key = exchange->request->key, .syncs = syncs(exchange), .decide = decide},
         .exchange = exchange,
     };
-    struct keys keys;
-    bool ok = keys_init_to_write(&keys, exchange->table, error) &&
-              keys_find(&keys, &asked.update.key, error) &&
-              update_apply(exchange->table, &asked.update, error);
-    keys_fini(&keys);
+    struct small_write write;
+    bool ok = begin(exchange, &write, error) && keys_find(&write.keys, &asked.update.key, error) &&
+              update_apply(&write, &asked.update, error);
+    small_write_fini(&write);
     return ok;
 }
 

@@ -2,7 +2,7 @@
  * html_query_value. */
 #pragma once
 
-#include "storage/ledger/ledger.h"
+#include "storage/interface/store.h"
 
 /* A live page reloads itself. */
 void html_start(struct buffer *page, const char *title, bool is_live);

@@ -12,7 +12,7 @@
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/sockets/accept.h"
 #include "jobd/status/pages.h"
-#include "storage/sync/health.h"
+#include "storage/interface/store.h"
 
 enum {
     /* Users who are not admitted get in, to ask for /healthz, only while fewer are open. */

@@ -7,7 +7,7 @@
 #include "api/common/wire/job_names.h"
 #include "jobd/jobs/job_view.h"
 #include "jobd/status/html.h"
-#include "storage/catalog/names.h"
+#include "storage/interface/name.h"
 
 enum {
     JOBS_A_PAGE = 25

@@ -9,7 +9,7 @@
 #include "jobd/jobs/registry.h"
 #include "jobd/net/net.h"
 #include "jobd/status/pages.h"
-#include "storage/tables/memory_budget.h"
+#include "storage/interface/store.h"
 
 static void describe(struct buffer *page, const char *name, const char *type, const char *help)
 {

@@ -7,8 +7,7 @@
 #include "jobd/jobs/registry.h"
 #include "jobd/status/html.h"
 #include "jobd/status/pages.h"
-#include "storage/catalog/description.h"
-#include "storage/catalog/names.h"
+#include "storage/interface/name.h"
 
 /* The page reloads itself, and would count a table that is being written each time. */
 #define MAX_COUNTED_BYTES (16 * MIB)

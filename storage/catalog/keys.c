@@ -6,16 +6,34 @@
 #include "storage/catalog/spellings.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
+#include "storage/write/fit.h"
 #include "storage/write/marker.h"
 
-static bool read_type(struct table *table, const struct snapshot *snapshot, struct key_type *type,
-                      struct error *error)
+/* Columns do not say in which form a load has stored their key, so the first records settle that.
+ */
+static unsigned find_key_forms(const struct schema *columns, const struct chunk *first)
+{
+    struct fit fit;
+    fit_init(&fit, (struct fit_rules){columns, FIT_KEY_ANY, .may_retype = true});
+    for (size_t i = 0; i < first->count; i++) {
+        struct error ignored;
+        fit_check(&fit, chunk_key(first, i), chunk_value(first, i), &ignored);
+    }
+    unsigned forms = fit.rules.key_forms;
+    fit_fini(&fit);
+    return forms != FIT_KEY_ANY ? forms : FIT_KEY_TEXT;
+}
+
+static bool read_known(struct table *table, const struct snapshot *snapshot,
+                       struct known_keys *known, struct error *error)
 {
     struct marker marker;
     bool ok = marker_read(table, snapshot, &marker, error);
-    type->columns.layout = marker.columns.layout;
-    if (ok && key_type_is_possible(&marker.columns)) {
+    const struct schema *columns = &known->columns;
+    known->columns = marker.columns;
+    known->type.columns.layout = columns->layout;
+    if (ok && (key_type_is_possible(columns) || schema_stores_text(columns))) {
         struct range all;
         range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
         struct cursor *cursor =
@@ -23,16 +41,18 @@ static bool read_type(struct table *table, const struct snapshot *snapshot, stru
         struct chunk_builder records;
         chunk_builder_init(&records);
         struct buffer last = {0};
-        ok = cursor_fill(cursor, &records, KEY_TYPE_SAMPLE, MIB, error) &&
-             cursor_edge_key(table, snapshot, &all, true, &last, error);
+        ok = cursor_fill(cursor, &records, KEY_TYPE_SAMPLE, MIB, error);
         struct chunk first = chunk_builder_view(&records);
-        key_type_init(type, &marker.columns, &first, buffer_slice(&last));
+        if (key_type_is_possible(columns)) {
+            ok = ok && cursor_edge_key(table, snapshot, &all, true, &last, error);
+            key_type_init(&known->type, columns, &first, buffer_slice(&last));
+        }
+        known->key_forms = find_key_forms(columns, &first);
         buffer_fini(&last);
         chunk_builder_fini(&records);
         cursor_free(cursor);
         range_fini(&all);
     }
-    schema_fini(&marker.columns);
     return ok;
 }
 
@@ -40,24 +60,25 @@ bool keys_init_to_read(struct keys *keys, struct table *table, const struct snap
                        struct error *error)
 {
     *keys = (struct keys){.table = table, .snapshot = snapshot};
-    struct key_cache *cache = &table->keys;
+    struct key_cache *cache = table_key_cache(table);
     uint64_t serial = snapshot != NULL ? snapshot->keys_serial : cache->serial;
     keys->known = key_cache_find(cache, serial);
     bool ok = true;
     if (keys->known == NULL) {
         keys->known = known_keys_new(serial);
-        ok = read_type(table, snapshot, &keys->known->type, error);
+        ok = read_known(table, snapshot, keys->known, error);
         if (ok) {
             key_cache_keep(cache, keys->known);
         }
     }
+    keys->columns = &keys->known->columns;
     keys->type = &keys->known->type;
     return ok;
 }
 
 bool keys_init_to_write(struct keys *keys, struct table *table, struct error *error)
 {
-    pthread_rwlock_rdlock(&table->keys.commits);
+    pthread_rwlock_rdlock(&table_key_cache(table)->commits);
     bool ok = keys_init_to_read(keys, table, NULL, error);
     keys->holds_commits = true;
     return ok;
@@ -66,7 +87,7 @@ bool keys_init_to_write(struct keys *keys, struct table *table, struct error *er
 void keys_fini(struct keys *keys)
 {
     if (keys->holds_commits) {
-        pthread_rwlock_unlock(&keys->table->keys.commits);
+        pthread_rwlock_unlock(&table_key_cache(keys->table)->commits);
     }
     known_keys_release(keys->known);
     buffer_fini(&keys->stored);
@@ -75,7 +96,8 @@ void keys_fini(struct keys *keys)
 bool keys_are_current(const struct keys *keys)
 {
     uint64_t serial = keys->known->serial;
-    return keys->snapshot != NULL || (serial % 2 == 0 && serial == keys->table->keys.serial);
+    return keys->snapshot != NULL ||
+           (serial % 2 == 0 && serial == table_key_cache(keys->table)->serial);
 }
 
 static bool name_table(const struct keys *keys, struct error *error)
@@ -169,7 +191,9 @@ bool keys_find_range_in(struct table *table, const struct snapshot *snapshot,
 
 bool keys_get_quickly(struct table *table, struct slice key, struct buffer *value)
 {
-    struct keys keys = {.table = table, .known = key_cache_find(&table->keys, table->keys.serial)};
+    struct keys keys = {.table = table,
+                        .known =
+                            key_cache_find(table_key_cache(table), table_key_cache(table)->serial)};
     const struct key_type *type = keys.known != NULL ? &keys.known->type : NULL;
     struct error ignored;
     bool ok = type != NULL;

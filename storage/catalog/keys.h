@@ -6,12 +6,14 @@
 
 #include "api/common/records/bounds.h"
 #include "storage/read/snapshot.h"
+#include "storage/tables/key_cache.h"
 
-/* The keys of one table, for one request. */
+/* The keys and columns of one table, for one request. */
 struct keys {
     struct table *table;
     const struct snapshot *snapshot;
     struct known_keys *known;
+    const struct schema *columns;
     const struct key_type *type;
     bool holds_commits;
     struct buffer stored;

@@ -7,7 +7,7 @@
 #include "storage/read/seek.h"
 #include "storage/rocks/read_watch.h"
 #include "storage/rocks/rocks_extras.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 
 #define FILTERED_BATCH_BYTES (32 * KIB)
 enum {
@@ -197,7 +197,7 @@ static bool check_iterator(const struct cursor *cursor, struct error *error)
     if (problem == NULL) {
         rocksdb_iter_get_error(cursor->iterator, &problem);
     }
-    return rocks_check(problem, "read", cursor->table->id, error);
+    return rocks_check(problem, "read", table_id(cursor->table), error);
 }
 
 static void read_scan(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
@@ -206,7 +206,7 @@ static void read_scan(struct cursor *cursor, struct chunk_builder *builder, uint
     uint32_t count_before = builder->count;
     struct record_sink sink = {builder, max_records, max_bytes, ENTRIES_AT_A_TIME};
     enum direct_scan_status status = direct_scan_read(cursor->scan, sink, &cursor->bounds);
-    cursor->table->store->records_read_directly += builder->count - count_before;
+    table_commons(cursor->table)->records_read_directly += builder->count - count_before;
     cursor->iterates = status == DIRECT_SCAN_GAP;
     if (status == DIRECT_SCAN_ENDED) {
         direct_scan_free(cursor->scan);
@@ -318,7 +318,7 @@ static bool read_iterator(struct cursor *cursor, struct chunk_builder *builder,
     }
     seek_note_cost(cursor->database, comparisons, count);
     cursor->records_until_scan -= count;
-    cursor->table->store->records_iterated += count;
+    table_commons(cursor->table)->records_iterated += count;
     return check_iterator(cursor, error);
 }
 

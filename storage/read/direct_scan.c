@@ -7,7 +7,7 @@
 #include "storage/read/direct_scan.h"
 
 #include "storage/sst/file_cache.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 
 struct direct_scan {
     struct database *database;
@@ -39,7 +39,7 @@ struct direct_scan *direct_scan_new(const struct snapshot *snapshot, const struc
     scan->database = snapshot->database;
     scan->version = version;
     range_init_copy(&scan->rest, range);
-    scan->merge.op = snapshot->table->settings.op;
+    scan->merge.op = table_settings(snapshot->table).op;
     scan->merge.newest = version_sequence_of(snapshot->handle);
     scan->merge.keys_only = keys_only;
     scan->memtables = memory_new(version->memtable_count, sizeof *scan->memtables);

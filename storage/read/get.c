@@ -5,7 +5,7 @@
 #include "storage/read/cursor.h"
 #include "storage/rocks/point_read.h"
 #include "storage/rocks/straddling_keys.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 
 enum {
     /* Folding these takes less time than a request's round trip. */
@@ -75,7 +75,7 @@ bool table_get(struct table *table, const struct snapshot *snapshot, struct slic
 {
     struct database *database = snapshot != NULL ? snapshot->database : table_database(table);
     const rocksdb_readoptions_t *options =
-        snapshot != NULL ? snapshot->read_options : table->store->read_options;
+        snapshot != NULL ? snapshot->read_options : table_commons(table)->read_options;
     bool ok = get(database, options, key, value, found, error) &&
               (!straddles_files(database, key) || seek(table, snapshot, key, value, found, error));
     database_release(snapshot != NULL ? NULL : database);
@@ -89,19 +89,20 @@ bool table_get(struct table *table, const struct snapshot *snapshot, struct slic
 bool table_get_quickly(struct table *table, struct slice key, struct buffer *value)
 {
     int64_t start = clock_now_ms();
-    if (table->settings.op != MERGE_REPLACE || start < table->slow_until_ms) {
+    if (table_settings(table).op != MERGE_REPLACE || start < *table_slow_until_ms(table)) {
         return false;
     }
     struct database *database = table_database(table);
     bool found;
     struct error ignored;
     /* Where RocksDB would need the disk, it may report an empty value instead of an error. */
-    bool ok = get(database, table->store->memory_read_options, key, value, &found, &ignored) &&
-              found && value->len > 0 && !straddles_files(database, key);
+    bool ok =
+        get(database, table_commons(table)->memory_read_options, key, value, &found, &ignored) &&
+        found && value->len > 0 && !straddles_files(database, key);
     database_release(database);
     int64_t duration = clock_now_ms() - start;
     if (duration >= SLOW_READ_MS) {
-        table->slow_until_ms = start + duration * SLOW_READ_PAUSE;
+        *table_slow_until_ms(table) = start + duration * SLOW_READ_PAUSE;
     }
     return ok;
 }

@@ -1,7 +1,7 @@
 #include "storage/read/snapshot.h"
 
 #include "api/common/base/clock.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 
 struct snapshot *snapshot_new(struct table *table)
 {
@@ -10,14 +10,14 @@ struct snapshot *snapshot_new(struct table *table)
     snapshot->table = table;
     snapshot->references = 1;
     snapshot->taken_ms = clock_now_ms();
-    uint64_t serial = table->keys.serial;
+    uint64_t serial = table_key_cache(table)->serial;
     snapshot->database = table_database(table);
     if (snapshot->database != NULL) {
         snapshot->handle = database_take_snapshot(snapshot->database);
         snapshot->read_options = rocksdb_readoptions_create();
         rocksdb_readoptions_set_snapshot(snapshot->read_options, snapshot->handle);
     }
-    snapshot->keys_serial = serial == table->keys.serial ? serial : KEY_CACHE_UNSURE;
+    snapshot->keys_serial = serial == table_key_cache(table)->serial ? serial : KEY_CACHE_UNSURE;
     return snapshot;
 }
 

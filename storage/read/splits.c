@@ -6,7 +6,7 @@
 #include "storage/read/splits.h"
 
 #include "storage/read/cursor.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 
 #define SMALL_RANGE_BYTES (512 * KIB)
 enum {
@@ -88,7 +88,7 @@ static bool weigh(const struct splitter *splitter, struct interval *interval, st
     /* Files are compressed and samples are not. */
     interval->weight +=
         (samples_before(splitter, upper) - samples_before(splitter, lower)) * KEY_SAMPLE_STRIDE / 2;
-    return rocks_check(problem, "measure", splitter->snapshot->table->id, error);
+    return rocks_check(problem, "measure", table_id(splitter->snapshot->table), error);
 }
 
 /* Shrinks an interval to the keys that it has, which skips gaps and shared prefixes in one step. */
@@ -199,7 +199,7 @@ static void splitter_init(struct splitter *splitter, const struct snapshot *snap
     splitter->intervals = memory_new(1, sizeof *splitter->intervals);
     range_init(&splitter->intervals[0].range, buffer_slice(&range->lower),
                buffer_slice(&range->upper));
-    key_sample_latest(&snapshot->table->sample,
+    key_sample_latest(table_key_sample(snapshot->table),
                       rocks_property(snapshot->database->db, "rocksdb.cur-size-all-mem-tables"),
                       &splitter->samples);
     slice_list_sort(&splitter->samples);
@@ -239,7 +239,7 @@ static bool cut(struct splitter *splitter, struct split_goal goal, struct slice_
         return true;
     }
     /* Estimates are no finer than a block or a sample. */
-    uint64_t grain = MAX(splitter->snapshot->table->settings.block_size, KEY_SAMPLE_STRIDE);
+    uint64_t grain = MAX(table_settings(splitter->snapshot->table).block_size, KEY_SAMPLE_STRIDE);
     if (!refine(splitter, MAX(whole->weight / (parts * INTERVALS_PER_PART), grain), error)) {
         return false;
     }

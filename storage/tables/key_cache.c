@@ -17,6 +17,7 @@ void known_keys_release(struct known_keys *known)
     if (known == NULL || --known->references > 0) {
         return;
     }
+    schema_fini(&known->columns);
     key_type_fini(&known->type);
     slice_list_fini(&known->odd_spellings);
     pthread_mutex_destroy(&known->lock);
@@ -68,6 +69,16 @@ void key_cache_keep(struct key_cache *cache, struct known_keys *known)
 void table_keys_begin_change(struct table *table)
 {
     pthread_rwlock_wrlock(&table->keys.commits);
+    advance(&table->keys, 1);
+}
+
+void table_keys_begin_widening(struct table *table)
+{
+    advance(&table->keys, 1);
+}
+
+void table_keys_end_widening(struct table *table)
+{
     advance(&table->keys, 1);
 }
 

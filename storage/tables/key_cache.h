@@ -1,6 +1,6 @@
 /*
- * What is known of an open table's keys, kept from one commit to the next so that no request has to
- * read the columns. storage/catalog/keys.h fills and uses it.
+ * An open table's columns and what is known of its keys, kept from one change of them to the next
+ * so that no request has to read them. storage/catalog/keys.h fills and uses it.
  */
 #pragma once
 
@@ -16,7 +16,10 @@ struct known_keys {
     _Atomic size_t references;
     /* That of the cache when the table was read. */
     uint64_t serial;
+    struct schema columns;
     struct key_type type;
+    /* See storage/write/fit.h. */
+    unsigned key_forms;
 
     /* Guards the rest. */
     pthread_mutex_t lock;
@@ -58,3 +61,6 @@ void key_cache_keep(struct key_cache *cache, struct known_keys *known);
 /* These go round any write that can change the table's columns, or add keys without a check. */
 void table_keys_begin_change(struct table *table);
 void table_keys_end_change(struct table *table);
+/* The same for a write that only widens them. It shares `commits`, and has the write lock alone. */
+void table_keys_begin_widening(struct table *table);
+void table_keys_end_widening(struct table *table);

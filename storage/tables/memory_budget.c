@@ -46,7 +46,7 @@ static struct memtables relieve_memtables(struct store *store)
         }
         database_release(database);
     }
-    size_t limit = store->limits.write_buffer_bytes;
+    size_t limit = store->commons.limits.write_buffer_bytes;
     if (sum.all > limit / 4 * 3 && sum.active > limit / 2) {
         /* If this fails, that table's next write tries to recover, and reports the cause. */
         struct error ignored;
@@ -67,7 +67,7 @@ void store_note_write(struct store *store, size_t bytes)
     int64_t deadline = clock_now_ms() + READER_PATIENCE_MS;
     while (!store->interrupted) {
         struct memtables sum = relieve_memtables(store);
-        size_t limit = store->limits.write_buffer_bytes;
+        size_t limit = store->commons.limits.write_buffer_bytes;
         bool is_flushing = sum.unflushed > sum.active && sum.unflushed > limit;
         store->memtables_are_full = sum.all > limit;
         if (sum.all <= limit || (!is_flushing && clock_now_ms() >= deadline)) {
@@ -92,7 +92,8 @@ static uint64_t index_bytes_of(struct table *table)
 
 struct store_memory store_measure_memory(struct store *store)
 {
-    struct store_memory memory = {.cached_blocks = rocksdb_cache_get_usage(store->block_cache)};
+    struct store_memory memory = {.cached_blocks =
+                                      rocksdb_cache_get_usage(store->commons.block_cache)};
     size_t count;
     struct table **tables = store_acquire_open(store, &count);
     for (size_t i = 0; i < count; i++) {
@@ -117,10 +118,10 @@ void store_balance_caches(struct store *store)
         indexes += index_bytes_of(tables[i]);
         asked += tables[i]->settings.cache_size;
     }
-    uint64_t limit = store->limits.block_cache_bytes;
+    uint64_t limit = store->commons.limits.block_cache_bytes;
     uint64_t left = limit - MIN(indexes, limit / 8 * 7);
     uint64_t granted = MIN(asked, left / 2);
-    rocksdb_cache_set_capacity(store->block_cache, left - granted);
+    rocksdb_cache_set_capacity(store->commons.block_cache, left - granted);
     for (size_t i = 0; i < count; i++) {
         if (tables[i]->settings.cache_size > 0) {
             double share = (double)tables[i]->settings.cache_size / (double)asked;

@@ -22,6 +22,10 @@ static char *heading_for(uint64_t apid)
 bool next_settings_save(struct table *table, const struct settings *settings, uint64_t apid,
                         struct error *error)
 {
+    assert(table_is_reserved(table));
+    if (!next_settings_settle(table, error)) {
+        return false;
+    }
     char *path = path_of(table);
     char *heading = heading_for(apid);
     struct buffer text = {0};
@@ -32,7 +36,21 @@ bool next_settings_save(struct table *table, const struct settings *settings, ui
     buffer_fini(&text);
     free(heading);
     free(path);
-    return ok;
+    return ok || next_settings_conclude(table, false);
+}
+
+bool next_settings_conclude(struct table *table, bool has_committed)
+{
+    if (!has_committed) {
+        /* The table stays open: a record that could not be taken back yet would else appear. */
+        table->next_settings = NEXT_SETTINGS_DROPPED;
+        return false;
+    }
+    /* If these fail, the next opening still finds the settings that go with the commit. */
+    struct error ignored;
+    table_unload(table, &ignored);
+    table_load(table, &ignored);
+    return true;
 }
 
 /* The marker is the value of the empty key, and starts with the APID. */
@@ -44,7 +62,8 @@ static bool read_last_apid(struct table *table, uint64_t *apid, struct error *er
     }
     char *problem = NULL;
     size_t len = 0;
-    char *marker = rocksdb_get(database->db, table->store->read_options, "", 0, &len, &problem);
+    char *marker =
+        rocksdb_get(database->db, table->store->commons.read_options, "", 0, &len, &problem);
     *apid = marker != NULL && len >= sizeof *apid ? load_u64(marker) : 0;
     rocksdb_free(marker);
     database_release(database);

@@ -7,9 +7,11 @@
 
 #include "storage/tables/store.h"
 
-/* The caller has reserved and settled the table, and closes it once the commit has succeeded. */
+/* The caller has reserved the table. If this succeeds, it commits and then concludes. */
 bool next_settings_save(struct table *table, const struct settings *settings, uint64_t apid,
                         struct error *error);
+/* Reopens the table if the commit has succeeded, and returns whether it has. */
+bool next_settings_conclude(struct table *table, bool has_committed);
 /* For table_load, before it opens a table that exists. It may change table->settings. */
 bool next_settings_load(struct table *table, struct error *error);
 /*

@@ -65,13 +65,13 @@ struct store *store_open(const char *folder, struct store_limits limits, struct 
     store->tables_folder = memory_format("%s/tables", folder);
     store->scratch_folder = memory_format("%s/staging", folder);
     store->lock_fd = -1;
-    store->limits = limits;
+    store->commons.limits = limits;
     store->gate = gate_new();
     store->max_claimed = MAX(limits.max_open_tables, count_claimable_tables());
-    store->block_cache = block_cache_new(limits.block_cache_bytes);
-    store->read_options = rocksdb_readoptions_create();
-    store->memory_read_options = rocksdb_readoptions_create();
-    rocksdb_readoptions_set_read_tier(store->memory_read_options, READ_TIER_NO_DISK);
+    store->commons.block_cache = block_cache_new(limits.block_cache_bytes);
+    store->commons.read_options = rocksdb_readoptions_create();
+    store->commons.memory_read_options = rocksdb_readoptions_create();
+    rocksdb_readoptions_set_read_tier(store->commons.memory_read_options, READ_TIER_NO_DISK);
     pthread_mutex_init(&store->lock, NULL);
     pthread_cond_init(&store->changed, NULL);
 
@@ -105,9 +105,9 @@ void store_close(struct store *store)
         table_free(table);
     }
     syncer_stop();
-    rocksdb_readoptions_destroy(store->memory_read_options);
-    rocksdb_readoptions_destroy(store->read_options);
-    rocksdb_cache_destroy(store->block_cache);
+    rocksdb_readoptions_destroy(store->commons.memory_read_options);
+    rocksdb_readoptions_destroy(store->commons.read_options);
+    rocksdb_cache_destroy(store->commons.block_cache);
     if (store->lock_fd >= 0) {
         close(store->lock_fd);
     }
@@ -123,12 +123,17 @@ void store_guard_creation(struct store *store, creation_check *check, void *cont
     store->check_context = context;
 }
 
+void store_greet_tables(struct store *store, void (*greet)(struct table *table))
+{
+    store->greet = greet;
+}
+
 const char *store_scratch_folder(const struct store *store)
 {
     return store->scratch_folder;
 }
 
-/* The functions from here up to acquire expect the store's lock to be held. */
+/* The functions from here up to greet expect the store's lock to be held. */
 
 static struct table *find(struct store *store, uint32_t id)
 {
@@ -230,6 +235,19 @@ static bool add_claim(struct table *table, struct claim claim, struct error *err
     return true;
 }
 
+static void greet(struct table *table)
+{
+    if (table->is_greeted || table->store->greet == NULL) {
+        return;
+    }
+    pthread_mutex_lock(&table->greeting);
+    if (!table->is_greeted && table_exists(table)) {
+        table->store->greet(table);
+    }
+    table->is_greeted = true;
+    pthread_mutex_unlock(&table->greeting);
+}
+
 static struct table *acquire(struct store *store, uint32_t id, const struct claim *claim,
                              struct error *error)
 {
@@ -242,6 +260,7 @@ static struct table *acquire(struct store *store, uint32_t id, const struct clai
     }
     pthread_mutex_unlock(&store->lock);
     if (table_exists(table) || table_load(table, error)) {
+        greet(table);
         return table;
     }
     if (claim != NULL) {
@@ -267,7 +286,7 @@ struct table *store_acquire_another(struct store *store, uint32_t id, struct err
         }
     }
     pthread_mutex_unlock(&store->lock);
-    if (used >= store->max_claimed + store->limits.max_open_tables) {
+    if (used >= store->max_claimed + store->commons.limits.max_open_tables) {
         error_set(error, ERROR_BUSY,
                   "%zu tables are in use; try again, write to fewer tables at once, or raise "
                   "--max-open-tables",
@@ -352,10 +371,19 @@ struct table *store_reserve(struct store *store, uint32_t id, uint64_t apid, str
     return table;
 }
 
+bool table_is_reserved(const struct table *table)
+{
+    pthread_mutex_lock(&table->store->lock);
+    bool is_reserved = table->reserved;
+    pthread_mutex_unlock(&table->store->lock);
+    return is_reserved;
+}
+
 void table_unreserve(struct table *table)
 {
     struct store *store = table->store;
     pthread_mutex_lock(&store->lock);
+    assert(table->reserved);
     table->reserved = false;
     pthread_cond_broadcast(&store->changed);
     leave(table);
@@ -398,14 +426,14 @@ static bool close_surplus(struct store *store, size_t most)
 
 void store_close_idle_tables(struct store *store)
 {
-    while (!store->interrupted && close_surplus(store, store->limits.max_open_tables)) {
+    while (!store->interrupted && close_surplus(store, store->commons.limits.max_open_tables)) {
     }
 }
 
 /* A request closes one table at most, however many are over the limit. */
 void store_take_slot(struct store *store)
 {
-    close_surplus(store, store->limits.max_open_tables - 1);
+    close_surplus(store, store->commons.limits.max_open_tables - 1);
     pthread_mutex_lock(&store->lock);
     store->open_count++;
     pthread_mutex_unlock(&store->lock);
@@ -443,7 +471,8 @@ void store_release_all(struct table **tables, size_t count)
 
 struct store_reads store_count_reads(const struct store *store)
 {
-    return (struct store_reads){store->records_read_directly, store->records_iterated};
+    return (struct store_reads){store->commons.records_read_directly,
+                                store->commons.records_iterated};
 }
 
 void store_interrupt(struct store *store)

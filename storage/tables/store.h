@@ -48,6 +48,9 @@ struct store_reads store_count_reads(const struct store *store);
 typedef bool creation_check(void *context, uint32_t id, struct error *error);
 void store_guard_creation(struct store *store, creation_check *check, void *context);
 
+/* Before any table is used: `greet` gets each table that has opened, while its first users wait. */
+void store_greet_tables(struct store *store, void (*greet)(struct table *table));
+
 /* A folder on the tables' file system that is emptied at start-up. */
 const char *store_scratch_folder(const struct store *store);
 

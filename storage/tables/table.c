@@ -28,10 +28,11 @@ struct table *table_new(struct store *store, uint32_t id)
     table->settings_path = memory_format("%s.cfg", table->folder);
     pthread_mutex_init(&table->open_lock, NULL);
     pthread_mutex_init(&table->database_lock, NULL);
-    pthread_mutex_init(&table->commit_turn, NULL);
-    pthread_mutex_init(&table->watch_lock, NULL);
-    pthread_mutex_init(&table->updates.lock, NULL);
-    pthread_cond_init(&table->updates.led, NULL);
+    pthread_mutex_init(&table->greeting, NULL);
+    pthread_mutex_init(&table->writes.commit_turn, NULL);
+    pthread_mutex_init(&table->writes.watches.lock, NULL);
+    pthread_mutex_init(&table->writes.updates.lock, NULL);
+    pthread_cond_init(&table->writes.updates.led, NULL);
     rwlock_init_writers_first(&table->write_lock);
     key_sample_init(&table->sample);
     key_cache_init(&table->keys);
@@ -42,6 +43,7 @@ void table_free(struct table *table)
 {
     key_cache_clear(&table->keys);
     key_sample_fini(&table->sample);
+    buffer_fini(&table->writes.unsaved_marker);
     free(table->claims);
     free(table->settings_path);
     free(table->folder);
@@ -69,7 +71,8 @@ bool table_exists_on_disk(const struct table *table, bool *exists, struct error 
 struct database *table_open_database(const struct table *table, enum database_need need,
                                      struct error *error)
 {
-    struct database_setup setup = {table->store->block_cache, table->store->limits.salvages_logs};
+    struct database_setup setup = {table->store->commons.block_cache,
+                                   table->store->commons.limits.salvages_logs};
     /* It reads indexes and filters, which can be large, while the table's other users wait. */
     bool may_wait = ration_allow_waiting(false);
     struct database *database =
@@ -182,7 +185,7 @@ bool table_flush(struct table *table, struct error *error)
 void table_close(struct table *table)
 {
     table->loaded = false;
-    table->headroom = 0;
+    table->writes.headroom = 0;
     key_cache_clear(&table->keys);
     if (table_exists(table)) {
         keeper_dismiss(table);

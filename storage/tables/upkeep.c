@@ -15,7 +15,7 @@
 #include "storage/tables/table.h"
 
 static bool reconfigure(struct table *table, const struct slice *pairs, size_t count,
-                        struct error *error)
+                        const struct operator_change *change, struct error *error)
 {
     if (!table_load(table, error) || !next_settings_settle(table, error)) {
         return false;
@@ -25,7 +25,9 @@ static bool reconfigure(struct table *table, const struct slice *pairs, size_t c
         return false;
     }
     bool holds_operands = table_exists(table) && wanted.op != table->settings.op;
-    if (holds_operands && !table_rewrite(table, error)) {
+    if (holds_operands &&
+        (!table_rewrite(table, error) ||
+         (change->prepare != NULL && !change->prepare(table, wanted.op, error)))) {
         return false;
     }
     fault_point("reconfigure-rewritten");
@@ -44,7 +46,8 @@ bool store_configure(struct store *store, uint32_t id, const struct slice *pairs
     }
     struct settings wanted = table_settings(table);
     bool ok = settings_apply(&wanted, pairs, count, error) && table_create(table, &wanted, error);
-    *change = (struct operator_change){table_settings(table).op, wanted.op};
+    change->from = table_settings(table).op;
+    change->to = wanted.op;
     bool done = !ok || settings_equal(&wanted, &table->settings);
     table_release(table);
     if (done) {
@@ -54,7 +57,7 @@ bool store_configure(struct store *store, uint32_t id, const struct slice *pairs
     if (table == NULL) {
         return false;
     }
-    ok = reconfigure(table, pairs, count, error);
+    ok = reconfigure(table, pairs, count, change, error);
     table_unreserve(table);
     return ok;
 }
@@ -138,8 +141,8 @@ bool store_repair(struct store *store, struct error *error)
         struct error cause;
         struct sync_mark *mark = sync_mark_open(table->folder, &cause);
         if (mark == NULL ||
-            repair_table(ids[i], table->folder, mark, store->limits.salvages_logs, &cause) ==
-                REPAIR_REFUSED ||
+            repair_table(ids[i], table->folder, mark, store->commons.limits.salvages_logs,
+                         &cause) == REPAIR_REFUSED ||
             !settings_load(&table->settings, ids[i], table->settings_path, table->folder, &cause)) {
             health_note_damage(ids[i], cause.message);
         }

@@ -6,6 +6,8 @@
 struct operator_change {
     enum merge_operator from;
     enum merge_operator to;
+    /* Gets the table once that is reserved and has no operands, and can refuse the change. */
+    bool (*prepare)(struct table *table, enum merge_operator to, struct error *error);
 };
 
 /* Creates the table or changes its options, given as alternating names and values. */

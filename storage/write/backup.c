@@ -13,7 +13,7 @@
 #include "storage/rocks/live_files.h"
 #include "storage/sync/sync_mark.h"
 #include "storage/tables/moment.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 
 #define COPY_STEP MIB
 
@@ -140,10 +140,10 @@ static bool save_image(void *tables, const struct image *image, struct error *er
 static bool copy_empty_keys(struct store *store, const char *tables, struct error *error)
 {
     struct slice_list names = {0};
-    bool ok = files_list(store->tables_folder, &names, error);
+    bool ok = files_list(store_tables_folder(store), &names, error);
     for (size_t i = 0; ok && i < names.count; i++) {
         if (text_has_ending(names.items[i], EMPTY_KEY_ENDING)) {
-            char *from = memory_format("%s/%s", store->tables_folder, names.items[i].data);
+            char *from = memory_format("%s/%s", store_tables_folder(store), names.items[i].data);
             char *to = memory_format("%s/%s", tables, names.items[i].data);
             ok = copy_file(from, to, LIVE_FILE_WHOLE, error);
             free(from);

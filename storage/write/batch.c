@@ -5,7 +5,7 @@
 #include "storage/read/cursor.h"
 #include "storage/rocks/value_sizes.h"
 #include "storage/tables/moment.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 #include "storage/write/hot_keys.h"
 #include "storage/write/value_limit.h"
 #include "storage/write/watch.h"
@@ -42,9 +42,7 @@ static void flush_tombstones(const struct batch *batch)
 
 void batch_fini(struct batch *batch)
 {
-    if (batch->holds_writes) {
-        pthread_rwlock_unlock(&batch->table->write_lock);
-    }
+    batch_let_writes_in(batch);
     if (batch->range_deletions > 0) {
         flush_tombstones(batch);
     }
@@ -64,7 +62,7 @@ void batch_add(struct batch *batch, struct change change)
         batch->adds_values = true;
         batch->growth += change.value.len + VALUE_SIZES_OVERHEAD;
     }
-    key_sample_note(&batch->table->sample, key, change.value.len);
+    key_sample_note(table_key_sample(batch->table), key, change.value.len);
 }
 
 bool batch_put(struct batch *batch, struct slice key, struct slice value, struct error *error)
@@ -94,8 +92,18 @@ bool batch_set(struct batch *batch, struct slice key, struct slice value, struct
 
 void batch_hold_writes(struct batch *batch)
 {
-    pthread_rwlock_wrlock(&batch->table->write_lock);
+    if (!batch->holds_writes) {
+        table_hold_writes(batch->table);
+    }
     batch->holds_writes = true;
+}
+
+void batch_let_writes_in(struct batch *batch)
+{
+    if (batch->holds_writes) {
+        table_unlock_writes(batch->table);
+    }
+    batch->holds_writes = false;
 }
 
 static void delete_each(struct batch *batch, const struct chunk *keys)
@@ -207,10 +215,11 @@ bool batch_create_table(struct batch *batch, struct error *error)
     if (!table_exists(table) && !table_create(table, &batch->settings, error)) {
         return false;
     }
-    return table->settings.op == batch->settings.op ||
+    return table_settings(table).op == batch->settings.op ||
            fail_as(error, ERROR_CONFLICT,
                    "table %" PRIu32 " was meanwhile created with the merge operator %s, not %s",
-                   table->id, merge_name(table->settings.op), merge_name(batch->settings.op));
+                   table_id(table), merge_name(table_settings(table).op),
+                   merge_name(batch->settings.op));
 }
 
 /*
@@ -221,11 +230,12 @@ static bool lock_for_write(struct batch *batch, struct error *error)
 {
     struct table *table = batch->table;
     if (!batch->holds_writes) {
-        pthread_rwlock_rdlock(&table->write_lock);
-        if (!database_has_failed(table->database) && value_limit_take(table, batch->growth)) {
+        table_share_writes(table);
+        if (!database_has_failed(table_locked_database(table)) &&
+            value_limit_take(table, batch->growth)) {
             return true;
         }
-        pthread_rwlock_unlock(&table->write_lock);
+        table_unlock_writes(table);
         batch_hold_writes(batch);
     }
     return table_recover(table, error) &&
@@ -244,9 +254,7 @@ static void tell_watches(const struct batch *batch)
 /* There is nothing to delete, but a job may be about to make the table. False if one just has. */
 static bool pass_over_missing_table(struct batch *batch)
 {
-    if (!batch->holds_writes) {
-        batch_hold_writes(batch);
-    }
+    batch_hold_writes(batch);
     if (table_exists(batch->table)) {
         return false;
     }
@@ -257,11 +265,11 @@ static bool pass_over_missing_table(struct batch *batch)
 static void fold_hot_keys(struct batch *batch)
 {
     if (!batch->holds_writes) {
-        pthread_rwlock_wrlock(&batch->table->write_lock);
+        table_hold_writes(batch->table);
     }
     hot_keys_fold(batch->table, &batch->hot_keys);
     if (!batch->holds_writes) {
-        pthread_rwlock_unlock(&batch->table->write_lock);
+        table_unlock_writes(batch->table);
     }
 }
 
@@ -278,22 +286,22 @@ bool batch_apply(struct batch *batch, bool sync, struct error *error)
         return false;
     }
     table_begin_change(table);
-    bool ok = database_write(table->database, batch->writes, sync, error);
+    bool ok = database_write(table_locked_database(table), batch->writes, sync, error);
     table_end_change(table);
     if (ok) {
         tell_watches(batch);
     }
     if (!batch->holds_writes) {
-        pthread_rwlock_unlock(&table->write_lock);
+        table_unlock_writes(table);
     }
     if (ok && batch->hot_keys.count > 0) {
         fold_hot_keys(batch);
     }
-    if (ok) {
+    if (ok && !batch->keeps_time) {
         table_note_change(table);
     }
     size_t size;
     rocksdb_writebatch_data(batch->writes, &size);
-    store_note_write(table->store, size);
+    table_budget_write(table, size);
     return ok;
 }

@@ -19,6 +19,8 @@ struct batch {
     size_t range_deletions;
     bool adds_values;
     bool holds_writes;
+    /* It changes no record, so the time of the table's last write stays. */
+    bool keeps_time;
 };
 
 /* Borrows the table. */
@@ -34,6 +36,8 @@ void batch_add(struct batch *batch, struct change change);
 
 /* Keeps every other write out of the table until batch_fini, for a write that depends on a read. */
 void batch_hold_writes(struct batch *batch);
+/* Ends that sooner. Both may be repeated. */
+void batch_let_writes_in(struct batch *batch);
 /* Deletes the keys that the range has now. Needs batch_hold_writes. */
 bool batch_delete_range(struct batch *batch, const struct range *range, struct error *error);
 

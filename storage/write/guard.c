@@ -14,7 +14,7 @@
 
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 #include "storage/write/moves.h"
 
 #define BATCH_BYTES (8 * MIB)
@@ -101,8 +101,8 @@ static void give_writers_a_turn(struct guard_pass *pass)
 {
     struct table *table = pass->stage->table;
     uint64_t before = watch_present_version(table);
-    pthread_rwlock_unlock(&table->write_lock);
-    pthread_rwlock_wrlock(&table->write_lock);
+    table_unlock_writes(table);
+    table_hold_writes(table);
     uint64_t written = MAX(watch_present_version(table), before) - before;
     pass->keys_owed = MAX(written * BRAKE_RATIO, FEW_KEYS);
 }
@@ -295,11 +295,11 @@ static bool run_early_round(struct guard_pass *pass, struct error *error)
     if (!pass->must_brake) {
         return run_round(pass, error);
     }
-    pthread_rwlock_wrlock(&pass->stage->table->write_lock);
+    table_hold_writes(pass->stage->table);
     pass->keys_owed = FEW_KEYS;
     bool ok = run_round(pass, error);
     pass->keys_owed = 0;
-    pthread_rwlock_unlock(&pass->stage->table->write_lock);
+    table_unlock_writes(pass->stage->table);
     return ok;
 }
 

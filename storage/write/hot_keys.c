@@ -5,7 +5,7 @@
 
 #include "storage/read/get.h"
 #include "storage/tables/moment.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 #include "storage/write/watch.h"
 
 enum {
@@ -31,7 +31,8 @@ void hot_keys_note(struct table *table, struct slice key, struct slice_list *hot
     }
     uint64_t hash = XXH3_64bits(key.data, key.len);
     uint32_t tag = (uint32_t)(hash >> 32);
-    if (atomic_exchange(&table->noted_keys[hash % COUNT_OF(table->noted_keys)], tag) == tag) {
+    struct write_state *state = table_write_state(table);
+    if (atomic_exchange(&state->noted_keys[hash % COUNT_OF(state->noted_keys)], tag) == tag) {
         slice_list_add(hot, key);
     }
 }
@@ -39,7 +40,7 @@ void hot_keys_note(struct table *table, struct slice key, struct slice_list *hot
 void hot_keys_fold(struct table *table, struct slice_list *hot)
 {
     /* The put is in the version that a watch has just seen, and only a client may change that. */
-    if (table->watched_version == watch_present_version(table)) {
+    if (table_write_state(table)->watches.version == watch_present_version(table)) {
         return;
     }
     slice_list_sort(hot);
@@ -55,7 +56,7 @@ void hot_keys_fold(struct table *table, struct slice_list *hot)
         }
     }
     table_begin_change(table);
-    database_write(table->database, values, false, &ignored);
+    database_write(table_locked_database(table), values, false, &ignored);
     table_end_change(table);
     buffer_fini(&value);
     rocksdb_writebatch_destroy(values);

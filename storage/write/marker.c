@@ -4,8 +4,8 @@
 
 #include "api/common/base/files.h"
 #include "storage/read/get.h"
-#include "storage/tables/store_private.h"
-#include "storage/write/batch.h"
+#include "storage/sync/health.h"
+#include "storage/tables/open_table.h"
 
 enum origin {
     /* There is none, or a job of the ledger wrote it. */
@@ -17,21 +17,42 @@ enum origin {
 
 void marker_take_turn(struct table *table)
 {
-    pthread_mutex_lock(&table->commit_turn);
+    pthread_mutex_lock(&table_write_state(table)->commit_turn);
 }
 
 void marker_end_turn(struct table *table)
 {
-    pthread_mutex_unlock(&table->commit_turn);
+    pthread_mutex_unlock(&table_write_state(table)->commit_turn);
 }
 
-/* The value is the APID alone, or else followed by this mark and the columns. */
-static const struct slice columns_mark = {"\xF7yakjob\0columns\0", 16};
+/* The value is the APID alone, or else followed by one of these marks and the columns. */
+enum mark {
+    MARK_UNCHECKED,
+    MARK_CHECKED,
+    MARK_CREATED,
+    MARKS
+};
+
+enum {
+    MARK_SIZE = 16,
+    COLUMNS_OFFSET = sizeof(uint64_t) + MARK_SIZE
+};
+
+static const char *const marks[MARKS] = {"\xF7yakjob\0columns", "\xF7yakjob\0checked",
+                                         "\xF7yakjob\0created"};
+
+static enum mark mark_in(struct slice value)
+{
+    enum mark mark = value.len >= COLUMNS_OFFSET ? MARK_UNCHECKED : MARKS;
+    while (mark < MARKS && memcmp(value.data + sizeof(uint64_t), marks[mark], MARK_SIZE) != 0) {
+        mark++;
+    }
+    return mark;
+}
 
 static bool has_columns(struct slice value)
 {
-    return value.len > sizeof(uint64_t) &&
-           slice_starts_with(slice_after(value, sizeof(uint64_t)), columns_mark);
+    return mark_in(value) != MARKS;
 }
 
 static uint64_t apid_in(struct slice value)
@@ -66,33 +87,71 @@ void marker_fit_operator(struct schema *columns, enum merge_operator op)
     }
 }
 
-bool marker_read(struct table *table, const struct snapshot *snapshot, struct marker *marker,
-                 struct error *error)
+static bool read_stored(struct table *table, const struct snapshot *snapshot, struct marker *marker,
+                        struct error *error)
 {
     struct buffer stored = {0};
     bool found;
     bool ok = table_get(table, snapshot, slice_of_text(""), &stored, &found, error);
     struct slice value = buffer_slice(&stored);
+    if (mark_in(value) == MARK_UNCHECKED && table_write_state(table)->unsaved_marker.len > 0) {
+        value = buffer_slice(&table_write_state(table)->unsaved_marker);
+    }
     *marker = (struct marker){.apid = apid_in(value)};
     if (ok && has_columns(value) &&
-        !schema_parse(&marker->columns, slice_after(value, sizeof(uint64_t) + columns_mark.len),
-                      error)) {
+        !schema_parse(&marker->columns, slice_after(value, COLUMNS_OFFSET), error)) {
         ok = fail_as(error, ERROR_STORAGE, "the columns of table %" PRIu32 " are damaged: %s",
-                     table->id, error->message);
+                     table_id(table), error->message);
     }
+    marker->columns.is_created = mark_in(value) == MARK_CREATED;
+    marker->is_unchecked = mark_in(value) == MARK_UNCHECKED;
     buffer_fini(&stored);
-    /* The operator may have changed since. */
-    marker_fit_operator(&marker->columns, table_settings(table).op);
     return ok;
 }
 
+/* The operator may have changed since the marker was written. */
+static bool fit_read(struct marker *marker, enum merge_operator op, bool ok)
+{
+    marker_fit_operator(&marker->columns, op);
+    marker->is_unchecked &= schema_stores_text(&marker->columns);
+    return ok;
+}
+
+bool marker_read(struct table *table, const struct snapshot *snapshot, struct marker *marker,
+                 struct error *error)
+{
+    return fit_read(marker, table_settings(table).op, read_stored(table, snapshot, marker, error));
+}
+
+bool marker_read_as(struct table *table, enum merge_operator op, struct marker *marker,
+                    struct error *error)
+{
+    return fit_read(marker, op, read_stored(table, NULL, marker, error));
+}
+
+/* Eight zeros alone would pass for a record of YakDB's. */
 void marker_encode(const struct marker *marker, struct buffer *value)
 {
     buffer_append(value, slice_of(&marker->apid, sizeof marker->apid));
-    if (!schema_is_blank(&marker->columns)) {
-        buffer_append(value, columns_mark);
+    if (!schema_is_blank(&marker->columns) || marker->apid == 0) {
+        enum mark mark = marker->columns.is_created ? MARK_CREATED : MARK_CHECKED;
+        buffer_append(value,
+                      slice_of(marks[marker->is_unchecked ? MARK_UNCHECKED : mark], MARK_SIZE));
         schema_print(&marker->columns, value);
     }
+}
+
+void marker_add(const struct marker *marker, struct batch *batch)
+{
+    struct buffer value = {0};
+    marker_encode(marker, &value);
+    batch_add(batch, (struct change){CHANGE_SET, slice_of_text(""), buffer_slice(&value)});
+    buffer_fini(&value);
+}
+
+void marker_keep_unsaved(struct table *table, const struct marker *marker)
+{
+    marker_encode(marker, &table_write_state(table)->unsaved_marker);
 }
 
 static bool examine(struct table *table, struct ledger *ledger, struct buffer *value,
@@ -106,7 +165,7 @@ static bool examine(struct table *table, struct ledger *ledger, struct buffer *v
     ok = ok && (apid == 0 || ledger_get(ledger, apid, &job, error)) &&
          (apid == 0 || job.apid != 0 || ledger_last_apid(ledger, &last_apid, error));
     if (!found || has_columns(buffer_slice(value)) ||
-        (job.apid != 0 && job.output_table == table->id)) {
+        (job.apid != 0 && job.output_table == table_id(table))) {
         *origin = ORIGIN_OURS;
     } else {
         *origin = apid != 0 && apid <= last_apid ? ORIGIN_UNSURE : ORIGIN_FOREIGN;
@@ -130,7 +189,7 @@ bool marker_find_foreign_record(struct table *table, struct ledger *ledger, bool
 static bool save(const struct table *table, struct slice value, enum origin origin, char **path,
                  struct error *error)
 {
-    *path = memory_format("%s" EMPTY_KEY_ENDING, table->folder);
+    *path = memory_format("%s" EMPTY_KEY_ENDING, table_folder(table));
     bool taken;
     for (int number = 2; files_exists(*path, &taken, error); number++) {
         if (!taken) {
@@ -140,7 +199,7 @@ static bool save(const struct table *table, struct slice value, enum origin orig
             return true;
         }
         free(*path);
-        *path = memory_format("%s.%d" EMPTY_KEY_ENDING, table->folder, number);
+        *path = memory_format("%s.%d" EMPTY_KEY_ENDING, table_folder(table), number);
     }
     return false;
 }
@@ -155,18 +214,20 @@ static bool delete_record(struct table *table, struct error *error)
     return ok;
 }
 
-bool marker_set_aside(struct table *table, struct ledger *ledger, char **path, struct error *error)
+bool marker_set_aside(struct table *table, struct ledger *ledger, struct error *error)
 {
-    *path = NULL;
+    char *path = NULL;
     struct buffer value = {0};
     enum origin origin;
     bool ok = examine(table, ledger, &value, &origin, error) &&
-              (origin == ORIGIN_OURS || (save(table, buffer_slice(&value), origin, path, error) &&
+              (origin == ORIGIN_OURS || (save(table, buffer_slice(&value), origin, &path, error) &&
                                          delete_record(table, error)));
-    if (!ok || origin != ORIGIN_FOREIGN) {
-        free(*path);
-        *path = NULL;
+    if (ok && origin == ORIGIN_FOREIGN) {
+        health_warn("table %" PRIu32 " had a record under the empty key, which jobs need; its "
+                    "value is now in %s",
+                    table_id(table), path);
     }
+    free(path);
     buffer_fini(&value);
     return ok;
 }

@@ -8,12 +8,9 @@
 #include "api/common/records/schema.h"
 #include "storage/ledger/ledger.h"
 #include "storage/read/snapshot.h"
-#include "storage/tables/table.h"
+#include "storage/write/batch.h"
 
-/*
- * Jobs commit to a table in turns. A turn lasts until the ledger has the outcome, because the next
- * commit overwrites the marker that proves it.
- */
+/* Whoever changes the APID has the turn. */
 void marker_take_turn(struct table *table);
 void marker_end_turn(struct table *table);
 
@@ -21,11 +18,16 @@ struct marker {
     /* Of the last job that committed to the table, or 0. */
     uint64_t apid;
     struct schema columns;
+    /* They are of format 2, under which any record could be put. See refit.h. */
+    bool is_unchecked;
 };
 
 /* `snapshot` may be NULL. The caller finishes the columns, even if this fails. */
 bool marker_read(struct table *table, const struct snapshot *snapshot, struct marker *marker,
                  struct error *error);
+/* The same as it would be under another operator. */
+bool marker_read_as(struct table *table, enum merge_operator op, struct marker *marker,
+                    struct error *error);
 /*
  * Leaves what holds under this operator. One that joins or adds up values leaves no row of several
  * columns, and decides the type of a plain value.
@@ -33,6 +35,10 @@ bool marker_read(struct table *table, const struct snapshot *snapshot, struct ma
 void marker_fit_operator(struct schema *columns, enum merge_operator op);
 /* Appends the value of its record. */
 void marker_encode(const struct marker *marker, struct buffer *value);
+void marker_add(const struct marker *marker, struct batch *batch);
+/* It is read in place of one that is unchecked, until the table closes. Nobody is using that yet.
+ */
+void marker_keep_unsaved(struct table *table, const struct marker *marker);
 
 /*
  * Whether the empty key holds a record that none of the ledger's jobs wrote. A table from YakDB may
@@ -40,8 +46,5 @@ void marker_encode(const struct marker *marker, struct buffer *value);
  */
 bool marker_find_foreign_record(struct table *table, struct ledger *ledger, bool *found,
                                 struct error *error);
-/*
- * Moves that record's value into a file beside the table, whose path the caller frees. The path is
- * NULL if there is nothing to tell the user. The caller has the turn.
- */
-bool marker_set_aside(struct table *table, struct ledger *ledger, char **path, struct error *error);
+/* Moves that record's value into a file beside the table, and says so. The caller has the turn. */
+bool marker_set_aside(struct table *table, struct ledger *ledger, struct error *error);

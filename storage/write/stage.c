@@ -4,7 +4,6 @@
  */
 #include "storage/write/stage.h"
 
-#include <inttypes.h>
 #include <unistd.h>
 
 #include "api/common/base/fault.h"
@@ -13,7 +12,7 @@
 #include "storage/rocks/value_sizes.h"
 #include "storage/tables/moment.h"
 #include "storage/tables/next_settings.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 #include "storage/write/batch.h"
 #include "storage/write/guard.h"
 #include "storage/write/stage_private.h"
@@ -29,8 +28,9 @@ struct stage *stage_new(struct table *table, enum merge_operator op, size_t part
     stage->table = table;
     stage->format.settings = table_settings(table);
     stage->format.settings.op = op;
-    stage->format.options = rocks_options_new(&stage->format.settings, table->store->block_cache);
-    stage->format.table = table->id;
+    stage->format.options =
+        rocks_options_new(&stage->format.settings, table_commons(table)->block_cache);
+    stage->format.table = table_id(table);
     stage->parts = memory_new(parts, sizeof *stage->parts);
     stage->part_count = parts;
     for (size_t i = 0; i < parts; i++) {
@@ -78,8 +78,7 @@ static bool open_file(struct stage *stage, struct part *part, struct error *erro
     if (file_writer_is_open(&part->writer)) {
         return true;
     }
-    struct store *store = stage->table->store;
-    char *path = memory_format("%s/%" PRIu64 ".sst", store->scratch_folder, ++store->serial);
+    char *path = table_scratch_path(stage->table, "", ".sst");
     slice_list_add(&part->files, slice_of_text(path));
     part->written = 0;
     bool ok = file_writer_open(&part->writer, &stage->format, path, part == &stage->head, error);
@@ -124,6 +123,10 @@ static bool write_held(struct stage *stage, struct part *part, struct error *err
 bool stage_add(struct stage *stage, size_t index, struct change change, struct error *error)
 {
     struct part *part = &stage->parts[index];
+    const struct stage_owner *owner = &stage->owner;
+    if (owner->check_kept != NULL && !owner->check_kept(owner->context, change, error)) {
+        return false;
+    }
     if (change.value.len > part->largest_value) {
         part->largest_value = change.value.len;
         if (!value_limit_check(stage->table, change.key, change.value.len, error)) {
@@ -151,6 +154,7 @@ static struct change change_of_marker(struct slice marker)
 void stage_clear(struct stage *stage, const struct range *range, uint64_t limit)
 {
     stage->clears = true;
+    range_fini(&stage->cleared);
     range_init_copy(&stage->cleared, range);
     stage->clear_limit = limit;
 }
@@ -158,6 +162,26 @@ void stage_clear(struct stage *stage, const struct range *range, uint64_t limit)
 void stage_guard(struct stage *stage, struct guard *guard)
 {
     stage->guard = guard;
+}
+
+void stage_own(struct stage *stage, struct stage_owner owner)
+{
+    stage->owner = owner;
+}
+
+/* If it is no longer what it was, a head that has it already is written again. */
+static bool ask_for_marker(struct stage *stage, struct buffer *marker, struct error *error)
+{
+    struct buffer value = {0};
+    const struct stage_owner *owner = &stage->owner;
+    bool ok = owner->write_marker == NULL || owner->write_marker(owner->context, &value, error);
+    if (!slice_equal(buffer_slice(&value), buffer_slice(marker))) {
+        part_fini(&stage->head);
+        stage->head = (struct part){0};
+    }
+    buffer_fini(marker);
+    *marker = value;
+    return ok;
 }
 
 static bool commit_batch(struct stage *stage, struct batch *batch, struct slice marker,
@@ -228,7 +252,7 @@ static bool ingest(struct stage *stage, struct error *error)
     fault_point("commit-files-ready");
     bool ok = check_growth(stage, paths, count, error);
     table_begin_change(stage->table);
-    ok = ok && database_ingest(stage->table->database, paths, count, error);
+    ok = ok && database_ingest(table_locked_database(stage->table), paths, count, error);
     table_end_change(stage->table);
     free((void *)paths);
     if (ok) {
@@ -270,7 +294,8 @@ static bool commit_files(struct stage *stage, struct batch *batch, struct slice 
 {
     struct table *table = stage->table;
     return write_all_held(stage, error) && batch_create_table(batch, error) &&
-           table_recover(table, error) && database_flush(table->database, true, error) &&
+           table_recover(table, error) &&
+           database_flush(table_locked_database(table), true, error) &&
            (stage->head.files.count > 0 || write_head(stage, marker, error)) &&
            ingest(stage, error);
 }
@@ -279,7 +304,7 @@ static bool commit_files(struct stage *stage, struct batch *batch, struct slice 
 static void await_compactions(struct table *table)
 {
     struct database *database = table_database(table);
-    while (!table->store->interrupted && !database_has_failed(database) &&
+    while (!*table_interrupted(table) && !database_has_failed(database) &&
            rocks_is_behind(database->db)) {
         usleep(COMPACTION_POLL_US);
     }
@@ -323,22 +348,19 @@ static bool hold_writes(struct stage *stage, struct batch *batch, struct guard_p
            guard_check(pass, error);
 }
 
-bool stage_commit(struct stage *stage, const struct marker *marker, struct error *error)
+bool stage_commit(struct stage *stage, struct error *error)
 {
     struct buffer value = {0};
-    if (marker != NULL) {
-        marker_encode(marker, &value);
-    }
     struct batch batch;
     batch_init(&batch, stage->table);
     if (!stage->changes_operator) {
         batch.settings.op = stage->format.settings.op;
     }
     struct guard_pass *pass = guard_pass_new(stage);
-    bool ok = next_settings_settle(stage->table, error) &&
+    bool ok = next_settings_settle(stage->table, error) && ask_for_marker(stage, &value, error) &&
               get_ready(stage, &batch, pass, buffer_slice(&value), error);
     table_keys_begin_change(stage->table);
-    ok = ok && hold_writes(stage, &batch, pass, error);
+    ok = ok && hold_writes(stage, &batch, pass, error) && ask_for_marker(stage, &value, error);
     guard_pass_free(pass);
     ok = ok && (has_files(stage) ? commit_files : commit_batch)(stage, &batch, buffer_slice(&value),
                                                                 error);
@@ -349,30 +371,20 @@ bool stage_commit(struct stage *stage, const struct marker *marker, struct error
     return ok;
 }
 
-bool stage_commit_operator(struct stage *stage, const struct marker *marker, struct error *error)
+bool stage_commit_operator(struct stage *stage, uint64_t apid, struct error *error)
 {
     stage->changes_operator = true;
     struct table *table = stage->table;
-    if (!next_settings_settle(table, error)) {
-        return false;
-    }
-    if (!next_settings_save(table, &stage->format.settings, marker->apid, error) ||
-        !stage_commit(stage, marker, error)) {
-        /* The table stays open: a record that could not be taken back yet would else appear. */
-        table->next_settings = NEXT_SETTINGS_DROPPED;
-        return false;
-    }
-    /* If these fail, the next opening still finds the settings that go with the commit. */
-    struct error ignored;
-    table_unload(table, &ignored);
-    table_load(table, &ignored);
-    return true;
+    return next_settings_save(table, &stage->format.settings, apid, error) &&
+           next_settings_conclude(table, stage_commit(stage, error));
 }
 
 bool stage_check(struct stage *stage, struct error *error)
 {
     struct guard_pass *pass = guard_pass_new(stage);
-    bool ok = guard_check(pass, error);
+    struct buffer marker = {0};
+    bool ok = ask_for_marker(stage, &marker, error) && guard_check(pass, error);
+    buffer_fini(&marker);
     guard_pass_free(pass);
     return ok;
 }

@@ -22,14 +22,28 @@ void stage_clear(struct stage *stage, const struct range *range, uint64_t limit)
 
 /* Borrows the guard, which the commit must pass and leaves its findings in. */
 void stage_guard(struct stage *stage, struct guard *guard);
-/* Fails if the guard would refuse the commit, were it now. No commit may follow. */
-bool stage_check(struct stage *stage, struct error *error);
 
-/* Durably applies it all, and sets the table's marker (marker.h) unless that is NULL, as one step.
- */
-bool stage_commit(struct stage *stage, const struct marker *marker, struct error *error);
+/* What a commit asks of its caller. Either function can fail it. */
+struct stage_owner {
+    /*
+     * Appends the value for the table's marker (marker.h), or nothing to leave that alone. It is
+     * called early, and again once no other write can come before the commit.
+     */
+    bool (*write_marker)(void *context, struct buffer *value, struct error *error);
+    /* For each newer write that the guard lays over the output. */
+    bool (*check_kept)(void *context, struct change change, struct error *error);
+    void *context;
+};
+
+/* Once all output has been added. */
+void stage_own(struct stage *stage, struct stage_owner owner);
+
+/* Fails as the commit would, were it now. No commit may follow. */
+bool stage_check(struct stage *stage, struct error *error);
+/* Durably applies it all, with the marker, as one step. */
+bool stage_commit(struct stage *stage, struct error *error);
 /*
- * The same, and in that step the table takes the stage's operator. The caller has reserved the
+ * The same, and in that step the table takes the stage's operator. The job `apid` has reserved the
  * table, and the stage clears all of it and has only whole values.
  */
-bool stage_commit_operator(struct stage *stage, const struct marker *marker, struct error *error);
+bool stage_commit_operator(struct stage *stage, uint64_t apid, struct error *error);

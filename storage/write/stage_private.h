@@ -31,6 +31,7 @@ struct stage {
     size_t part_count;
     /* NULL if it has none. */
     struct guard *guard;
+    struct stage_owner owner;
 };
 
 /* Adds a part after all others, and gives its index. */

@@ -6,7 +6,7 @@
 #include "api/common/records/change.h"
 #include "storage/read/get.h"
 #include "storage/rocks/value_sizes.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 
 bool value_limit_check_key(struct slice key, struct error *error)
 {
@@ -18,24 +18,25 @@ bool value_limit_check_key(struct slice key, struct error *error)
 
 bool value_limit_check(const struct table *table, struct slice key, size_t len, struct error *error)
 {
-    size_t limit = table->store->limits.max_value_bytes;
+    size_t limit = table_commons(table)->limits.max_value_bytes;
     return len <= limit || fail_as(error, ERROR_OVER_LIMIT,
                                    "the value of key \"%s\" in table %" PRIu32
                                    " would be over the limit of %zu MB; "
                                    "spread it over several keys, or raise --max-value-mb",
-                                   text_show(key).text, table->id, limit / MIB);
+                                   text_show(key).text, table_id(table), limit / MIB);
 }
 
 bool value_limit_take(struct table *table, uint64_t growth)
 {
-    if (!merge_appends(table->settings.op)) {
+    if (!merge_appends(table_settings(table).op)) {
         return true;
     }
-    uint64_t largest = table->largest_growth;
+    struct write_state *state = table_write_state(table);
+    uint64_t largest = state->largest_growth;
     while (growth > largest &&
-           !atomic_compare_exchange_weak(&table->largest_growth, &largest, growth)) {
+           !atomic_compare_exchange_weak(&state->largest_growth, &largest, growth)) {
     }
-    return (table->headroom -= (int64_t)growth) >= 0;
+    return (state->headroom -= (int64_t)growth) >= 0;
 }
 
 /*
@@ -44,14 +45,15 @@ bool value_limit_take(struct table *table, uint64_t growth)
  */
 static bool measure_headroom(struct table *table, struct error *error)
 {
-    rocksdb_t *db = table->database->db;
-    uint64_t memtables =
-        rocks_property(db, "rocksdb.cur-size-all-mem-tables") + table->largest_growth + MIB;
+    rocksdb_t *db = table_locked_database(table)->db;
+    uint64_t memtables = rocks_property(db, "rocksdb.cur-size-all-mem-tables") +
+                         table_write_state(table)->largest_growth + MIB;
     uint64_t files;
-    if (!rocks_check(value_sizes_bound_files(db, &files), "measure", table->id, error)) {
+    if (!rocks_check(value_sizes_bound_files(db, &files), "measure", table_id(table), error)) {
         return false;
     }
-    table->headroom = (int64_t)table->store->limits.max_value_bytes - (int64_t)(memtables + files);
+    table_write_state(table)->headroom =
+        (int64_t)table_commons(table)->limits.max_value_bytes - (int64_t)(memtables + files);
     return true;
 }
 
@@ -82,7 +84,7 @@ static bool inspect(void *context, const struct value_addition *addition)
 static bool end_inspection(struct inspection *inspection, char *problem)
 {
     buffer_fini(&inspection->present);
-    return rocks_check(problem, "measure", inspection->table->id, inspection->error) &&
+    return rocks_check(problem, "measure", table_id(inspection->table), inspection->error) &&
            inspection->ok;
 }
 

@@ -10,8 +10,9 @@
 #include <unistd.h>
 
 #include "api/common/base/files.h"
+#include "api/common/base/locks.h"
 #include "storage/rocks/rocks_extras.h"
-#include "storage/tables/store_private.h"
+#include "storage/tables/open_table.h"
 #include "storage/tables/table.h"
 
 #define PAGE_BYTES (4 * MIB)
@@ -38,14 +39,9 @@ struct watch {
     uint64_t version;
 };
 
-static char *new_path(struct store *store)
+static void spill(const struct table *table, struct watch_page *page)
 {
-    return memory_format("%s/watched-%" PRIu64, store->scratch_folder, ++store->serial);
-}
-
-static void spill(struct store *store, struct watch_page *page)
-{
-    page->path = new_path(store);
+    page->path = table_scratch_path(table, "watched-", "");
     int fd = open(page->path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
     if (fd < 0 || !files_write_at(fd, buffer_slice(&page->notes), 0)) {
         page->failure = errno;
@@ -70,26 +66,36 @@ static void page_free(struct watch_page *page)
     free(page);
 }
 
-/* The functions from here up to move_to expect the table's watch_lock to be held. */
+static struct watches *watches_of(struct table *table)
+{
+    return &table_write_state(table)->watches;
+}
+
+static struct watches *locked_watches_of(struct table *table)
+{
+    assert(mutex_is_mine(&watches_of(table)->lock));
+    return watches_of(table);
+}
 
 /* Gives the last page, which is then empty. */
 static struct watch_page *turn_page(struct table *table)
 {
-    struct watch_page *last = table->last_page;
+    struct watches *watches = locked_watches_of(table);
+    struct watch_page *last = watches->last_page;
     if (last != NULL && last->notes.len == 0) {
         return last;
     }
     if (last != NULL && last->notes.len >= KEPT_BYTES) {
-        spill(table->store, last);
+        spill(table, last);
     }
-    table->last_page = memory_new(1, sizeof *last);
-    *(last != NULL ? &last->next : &table->first_page) = table->last_page;
-    return table->last_page;
+    watches->last_page = memory_new(1, sizeof *last);
+    *(last != NULL ? &last->next : &watches->first_page) = watches->last_page;
+    return watches->last_page;
 }
 
 static void note(struct table *table, struct watched write)
 {
-    struct buffer *notes = &table->last_page->notes;
+    struct buffer *notes = &locked_watches_of(table)->last_page->notes;
     buffer_append_byte(notes, (uint8_t)write.kind);
     buffer_append_sized(notes, write.key);
     buffer_append_sized(notes, write.end);
@@ -101,7 +107,7 @@ static void note(struct table *table, struct watched write)
 /* `page` may be NULL, for a watch that ends. */
 static void move_to(struct watch *watch, struct watch_page *page)
 {
-    struct table *table = watch->table;
+    struct watches *watches = locked_watches_of(watch->table);
     if (page != NULL) {
         page->watches++;
     }
@@ -109,38 +115,40 @@ static void move_to(struct watch *watch, struct watch_page *page)
         watch->page->watches--;
     }
     watch->page = page;
-    while ((page = table->first_page) != NULL && page->watches == 0) {
-        table->first_page = page->next;
+    while ((page = watches->first_page) != NULL && page->watches == 0) {
+        watches->first_page = page->next;
         page_free(page);
     }
-    if (table->first_page == NULL) {
-        table->last_page = NULL;
+    if (watches->first_page == NULL) {
+        watches->last_page = NULL;
     }
 }
 
 uint64_t watch_present_version(const struct table *table)
 {
-    return table_exists(table) ? rocksdb_get_latest_sequence_number(table->database->db) : 0;
+    return table_exists(table)
+               ? rocksdb_get_latest_sequence_number(table_locked_database(table)->db)
+               : 0;
 }
 
-/* The caller holds writes. */
 static void start(struct watch *watch)
 {
     struct table *table = watch->table;
-    watch->version = table->watched_version = watch_present_version(table);
-    pthread_mutex_lock(&table->watch_lock);
+    assert(table_holds_writes(table));
+    watch->version = watches_of(table)->version = watch_present_version(table);
+    pthread_mutex_lock(&watches_of(table)->lock);
     move_to(watch, turn_page(table));
-    pthread_mutex_unlock(&table->watch_lock);
+    pthread_mutex_unlock(&watches_of(table)->lock);
 }
 
 struct watch *watch_new(struct table *table)
 {
     struct watch *watch = memory_new(1, sizeof *watch);
     watch->table = table;
-    pthread_rwlock_wrlock(&table->write_lock);
-    table->watch_count++;
+    table_hold_writes(table);
+    watches_of(table)->count++;
     start(watch);
-    pthread_rwlock_unlock(&table->write_lock);
+    table_unlock_writes(table);
     return watch;
 }
 
@@ -148,10 +156,10 @@ struct watch *watch_copy(const struct watch *other)
 {
     struct watch *watch = memory_new(1, sizeof *watch);
     *watch = (struct watch){.table = other->table, .version = other->version};
-    watch->table->watch_count++;
-    pthread_mutex_lock(&watch->table->watch_lock);
+    watches_of(watch->table)->count++;
+    pthread_mutex_lock(&watches_of(watch->table)->lock);
     move_to(watch, other->page);
-    pthread_mutex_unlock(&watch->table->watch_lock);
+    pthread_mutex_unlock(&watches_of(watch->table)->lock);
     return watch;
 }
 
@@ -160,10 +168,10 @@ void watch_free(struct watch *watch)
     if (watch == NULL) {
         return;
     }
-    pthread_mutex_lock(&watch->table->watch_lock);
+    pthread_mutex_lock(&watches_of(watch->table)->lock);
     move_to(watch, NULL);
-    pthread_mutex_unlock(&watch->table->watch_lock);
-    watch->table->watch_count--;
+    pthread_mutex_unlock(&watches_of(watch->table)->lock);
+    watches_of(watch->table)->count--;
     free(watch);
 }
 
@@ -179,10 +187,10 @@ uint64_t watch_version(const struct watch *watch)
 
 struct snapshot *watch_take_snapshot(struct watch *watch)
 {
-    pthread_rwlock_wrlock(&watch->table->write_lock);
+    table_hold_writes(watch->table);
     start(watch);
     struct snapshot *snapshot = snapshot_new(watch->table);
-    pthread_rwlock_unlock(&watch->table->write_lock);
+    table_unlock_writes(watch->table);
     return snapshot;
 }
 
@@ -192,7 +200,7 @@ static bool visit_page(const struct table *table, const struct watch_page *page,
     if (page->failure != 0) {
         errno = page->failure;
         return fail_errno(error, ERROR_STORAGE, "cannot keep track of the writes to table %" PRIu32,
-                          table->id);
+                          table_id(table));
     }
     struct buffer spilled = {0};
     bool ok = page->path == NULL || files_read(page->path, &spilled, error);
@@ -211,29 +219,29 @@ static bool visit_page(const struct table *table, const struct watch_page *page,
 bool watch_drain(struct watch *watch, watch_visitor *visit, void *context, struct error *error)
 {
     struct table *table = watch->table;
-    pthread_mutex_lock(&table->watch_lock);
+    pthread_mutex_lock(&watches_of(table)->lock);
     struct watch_page *end = turn_page(table);
-    pthread_mutex_unlock(&table->watch_lock);
+    pthread_mutex_unlock(&watches_of(table)->lock);
     for (const struct watch_page *page = watch->page; page != end; page = page->next) {
         if (!visit_page(table, page, visit, context, error)) {
             return false;
         }
     }
-    pthread_mutex_lock(&table->watch_lock);
+    pthread_mutex_lock(&watches_of(table)->lock);
     move_to(watch, end);
-    pthread_mutex_unlock(&table->watch_lock);
+    pthread_mutex_unlock(&watches_of(table)->lock);
     return true;
 }
 
-/* If this is true, the caller has the watch_lock. The last watch may end at any time. */
+/* If this is true, the caller has the watches' lock. The last watch may end at any time. */
 static bool begin_notes(struct table *table)
 {
-    if (table->watch_count == 0) {
+    if (watches_of(table)->count == 0) {
         return false;
     }
-    pthread_mutex_lock(&table->watch_lock);
-    if (table->last_page == NULL) {
-        pthread_mutex_unlock(&table->watch_lock);
+    pthread_mutex_lock(&watches_of(table)->lock);
+    if (watches_of(table)->last_page == NULL) {
+        pthread_mutex_unlock(&watches_of(table)->lock);
         return false;
     }
     return true;
@@ -254,7 +262,7 @@ void watch_note_batch(struct table *table, rocksdb_writebatch_t *batch)
 {
     if (begin_notes(table)) {
         rocks_visit_keys(batch, note_key, table);
-        pthread_mutex_unlock(&table->watch_lock);
+        pthread_mutex_unlock(&watches_of(table)->lock);
     }
 }
 
@@ -263,7 +271,7 @@ void watch_note_range(struct table *table, const struct range *range)
     if (begin_notes(table)) {
         note(table, (struct watched){WATCHED_RANGE, buffer_slice(&range->lower),
                                      buffer_slice(&range->upper)});
-        pthread_mutex_unlock(&table->watch_lock);
+        pthread_mutex_unlock(&watches_of(table)->lock);
     }
 }
 
@@ -272,12 +280,12 @@ void watch_note_file(struct table *table, const char *path)
     if (!begin_notes(table)) {
         return;
     }
-    char *kept = new_path(table->store);
+    char *kept = table_scratch_path(table, "watched-", "");
     if (link(path, kept) != 0) {
-        table->last_page->failure = errno;
+        watches_of(table)->last_page->failure = errno;
     }
-    slice_list_add(&table->last_page->links, slice_of_text(kept));
+    slice_list_add(&watches_of(table)->last_page->links, slice_of_text(kept));
     note(table, (struct watched){.kind = WATCHED_FILE, .key = slice_of_text(kept)});
-    pthread_mutex_unlock(&table->watch_lock);
+    pthread_mutex_unlock(&watches_of(table)->lock);
     free(kept);
 }

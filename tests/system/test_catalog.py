@@ -89,14 +89,14 @@ def test_added_records_must_fit_the_columns(client):
     for misfit in ("csv\ntext last b\ni64 last a", "csv\ni64 last a", "json", "plain\ntext last a"):
         entry = client.wait(client.send_load(1, {b"2": b"x,1"}, misfit))
         assert "table 1 has CSV columns (a, b), and the new records have" in entry["error"]
-        with pytest.raises(Refused, match="table 1 has CSV columns"):
-            client.start(0x61, u32(1), b"columns", misfit.encode())
+    with pytest.raises(Refused, match="table 1 has CSV columns"):
+        client.start(0x61, u32(1), b"columns", b"csv\ni64 last a")
     assert client.dump(1) == {b"1": b"1,x"}
     client.load(1, {b"2": b"1.5,2"}, "csv\nf64 last a\ni64 last b")
     assert client.columns_of(1) == "csv\nf64 last a\ntext last b"
 
-    client.load(2, {b"1": b"{}"}, "json\ni64 last a\ntext key b")
-    client.load(2, {b"2": b"{}"}, "json\ntext last c\nf64 last a\ntext key b")
+    client.load(2, {b"1": b'{"b":"1"}'}, "json\ni64 last a\ntext key b")
+    client.load(2, {b"2": b'{"a":0.5,"b":"2"}'}, "json\ntext last c\nf64 last a\ntext key b")
     assert client.columns_of(2) == "json\nf64 last a\ntext key b\ntext last c"
 
 

@@ -20,18 +20,18 @@ FIRST = {CSV: b"a,1", JSON: b'{"name":"a","n":1}'}
 @pytest.mark.parametrize(
     "columns, value, cause",
     [
-        (CSV, "a", '"a" is no such row'),
-        (CSV, "a,1,2", '"a,1,2" is no such row'),
+        (CSV, "a", "it has 1 cell for 2 columns; the columns are name, n"),
+        (CSV, "a,1,2", "it has 3 cells for 2 columns"),
         (CSV, "a,many", 'column "n" is i64, and cannot take "many"'),
-        (JSON, "{", '"{" is no such row'),
-        (JSON, '{"n":"7","new":1}', 'column "n" is i64, and cannot take "7"'),
+        (JSON, "{", "as JSON, it needs a string at byte 2"),
+        (JSON, '{"name":"a","n":"7","new":1}', 'column "n" is i64, and cannot take "7"'),
     ],
 )
 def test_a_record_that_does_not_fit_fails_the_job(client, source, columns, value, cause):
     client.put(1, {b"a": b"x"})
     client.load(2, {b"a": FIRST[columns]}, columns)
     error = client.run_failing(PUT, source, 2, params={"value": value})["error"]
-    assert 'key "a" does not fit the columns of table 2 (name, n): ' + cause in error
+    assert 'key "a" does not fit the columns of table 2: ' + cause in error
     assert client.dump(2) == {b"a": FIRST[columns]} and client.columns_of(2) == columns
 
 
@@ -60,7 +60,7 @@ def test_a_replace_with_other_records_takes_the_columns_away(client):
 def test_the_key_must_be_of_the_tables_type(client):
     client.load(1, {(1).to_bytes(8, "big"): b"7"}, "csv\ni64 last n")
     error = client.run_failing(PUT, 1, 1, params={"key": "total", "value": "7"})["error"]
-    assert 'the keys of table 1 are row numbers, and the output has key "total"' in error
+    assert error.startswith('key "total" does not fit') and "keys are row numbers" in error
 
 
 def test_copies_and_loads_are_checked_too(client):
@@ -77,7 +77,7 @@ def test_copies_and_loads_are_checked_too(client):
     [
         (CSV, "csv\ntext last name\ni64 key n", "is keyed by name, and the new records by n"),
         (None, CSV, "has records without columns, so the new records would lose theirs"),
-        ("plain\ntext last a", "plain\ni64 last a", "have other types or roles"),
+        ("plain\ntext last a", "plain\ni64 last a", "with other types or roles"),
     ],
 )
 def test_a_load_with_other_columns_is_refused(client, present, added, cause):

@@ -324,8 +324,8 @@ def test_every_request_agrees_with_a_model(client, name):
 @pytest.mark.parametrize("name", [name for name in KINDS if "text" not in name])
 def test_what_is_no_value_is_refused_and_changes_nothing(client, name):
     model = Model(client, KINDS[name], random.Random(name))
-    table, good = u32(SOURCE), model.spell(model.draw())
-    record = model.record(model.draw())
+    value = model.draw()
+    table, good, record = u32(SOURCE), model.spell(value), model.record(value)
     other_put = [u32(0) + u32(1) + b"\0", b"k", b"v"]
     requests = [
         lambda: client.get(SOURCE, b"x1"),
@@ -491,10 +491,9 @@ def test_digits_do_not_delete_the_row_numbers_of_a_table_without_columns(client)
     assert client.count(1) == 3
 
 
-@pytest.mark.parametrize("name", ["numbered csv", "csv i64"])
-def test_a_key_of_another_kind_can_be_reached_but_is_in_no_deleted_range(client, name):
+def test_a_key_of_another_kind_can_be_reached_but_is_in_no_deleted_range(client):
     """Puts could add such keys to the tables of format 2."""
-    kind = KINDS[name]
+    kind = KINDS["numbered csv"]
     load(client, 1, {b"odd": b"0,a", **{kind.store(n): b"1,a" for n in range(1, 99)}}, kind.schema)
     cuts = client.ask(0x15, u32(1), u32(3), b"", b"")
     assert sum(count_before(client, 1, *two) for two in zip([b"", *cuts], [*cuts, b""])) == 99

@@ -137,7 +137,7 @@ static void commit_file(struct scene *scene, struct slice key)
     struct slice value = slice_of(memory_new(2 * MIB, 1), 2 * MIB);
     struct stage *stage = stage_new(scene->table, MERGE_REPLACE, 1);
     CU_ASSERT(stage_add(stage, 0, (struct change){CHANGE_SET, key, value}, &scene->error) &&
-              stage_commit(stage, 0, &scene->error));
+              stage_commit(stage, &scene->error));
     stage_free(stage);
     free((void *)value.data);
 }

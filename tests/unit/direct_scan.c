@@ -85,6 +85,12 @@ static void delete_range(struct history *history)
     range_fini(&range);
 }
 
+static bool write_marker(void *context, struct buffer *value, struct error *error)
+{
+    marker_encode(&(struct marker){.apid = 1}, value);
+    return true;
+}
+
 static void ingest(struct history *history)
 {
     struct scene *scene = &history->scene;
@@ -103,7 +109,8 @@ static void ingest(struct history *history)
     if (random_below(2) == 0) {
         stage_clear(stage, &cleared, CURSOR_NO_LIMIT);
     }
-    CU_ASSERT(stage_commit(stage, &(struct marker){.apid = 1}, &scene->error));
+    stage_own(stage, (struct stage_owner){.write_marker = write_marker});
+    CU_ASSERT(stage_commit(stage, &scene->error));
     range_fini(&cleared);
     merge_fini(&scratch);
     stage_free(stage);

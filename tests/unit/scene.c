@@ -12,7 +12,7 @@ void scene_init(struct scene *scene, const char *const *options)
     for (; *options != NULL; options++) {
         slice_list_add(&pairs, slice_of_text(*options));
     }
-    struct operator_change change;
+    struct operator_change change = {0};
     bool ok = mkdtemp(scene->folder) != NULL &&
               (scene->store = store_open(scene->folder, limits, &scene->error)) != NULL &&
               store_prepare(scene->store, &scene->error) &&

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "storage/interface/commit.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
 #include "storage/rocks/disk_guard.h"
@@ -13,7 +14,6 @@
 #include "storage/write/batch.h"
 #include "storage/write/hot_keys.h"
 #include "storage/write/stage.h"
-#include "storage/write/update.h"
 #include "storage/write/watch.h"
 #include "tests/unit/scene.h"
 #include "tests/unit/unit.h"
@@ -141,7 +141,7 @@ static void commit_file(struct scene *scene, size_t number)
     struct stage *stage = stage_new(scene->table, MERGE_REPLACE, 1);
     struct error error;
     if (!stage_add(stage, 0, (struct change){CHANGE_SET, slice_of_text(key.text), value}, &error) ||
-        !stage_commit(stage, NULL, &error)) {
+        !stage_commit(stage, &error)) {
         abort();
     }
     stage_free(stage);
@@ -297,10 +297,14 @@ static void a_fold_keeps_the_version_that_a_watch_has_seen(void)
     struct watch *watch = watch_new(scene.table);
     uint64_t version = watch_version(watch);
     watch_free(watch);
+    table_hold_writes(scene.table);
     hot_keys_fold(scene.table, &hot);
     CU_ASSERT_EQUAL(watch_present_version(scene.table), version);
+    table_unlock_writes(scene.table);
     put_often(&scene, BYTES("a"), slice_of(&one, sizeof one), 1);
+    table_hold_writes(scene.table);
     hot_keys_fold(scene.table, &hot);
+    table_unlock_writes(scene.table);
     CU_ASSERT_EQUAL(count_operands(&scene, BYTES("a")), 0);
     slice_list_fini(&hot);
     scene_fini(&scene);
@@ -354,7 +358,11 @@ static void *run_adder(void *argument)
 {
     struct adder *adder = argument;
     struct error error;
-    update_apply(adder->table, &adder->update, &error);
+    struct small_write write;
+    if (small_write_init(&write, NULL, adder->table, &error)) {
+        update_apply(&write, &adder->update, &error);
+    }
+    small_write_fini(&write);
     return NULL;
 }
 
@@ -379,7 +387,7 @@ static void updates_that_wait_together_share_one_sync(void)
         adders[i] = (struct adder){.update = {.key = BYTES("n"), .syncs = true, .decide = add_one},
                                    .table = scene.table};
         pthread_create(&adders[i].thread, NULL, run_adder, &adders[i]);
-        while (count_waiting(&scene.table->updates) <= i) {
+        while (count_waiting(&scene.table->writes.updates) <= i) {
             usleep(100);
         }
     }

@@ -115,12 +115,14 @@ static bool read_json(struct decoder *decoder, struct slice value, struct error 
         decoder->cells[i] = cell_null(&schema->columns[i]);
     }
     size_t next = 0;
+    decoder->has_unordered_members = false;
     for (size_t i = 0; schema->count > 0 && i < json->count; i++) {
         size_t column = name_index_find(&decoder->index, schema, json->items[i].name, next);
         if (column == NAME_INDEX_NONE) {
             return fail(error, "it has the member \"%s\"", text_show(json->items[i].name).text);
         }
         read_member(decoder, column, &json->items[i]);
+        decoder->has_unordered_members |= column < next;
         next = column + 1;
     }
     return true;
@@ -150,29 +152,31 @@ static bool read_plain(struct decoder *decoder, struct slice key, struct slice v
     return true;
 }
 
-bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
-                  struct error *error)
+bool decoder_try(struct decoder *decoder, struct slice key, struct slice value, struct error *error)
 {
     if (decoder->room.used > 0) {
         arena_clear(&decoder->room);
     }
-    bool ok;
     switch (decoder->schema->layout) {
     case SCHEMA_ROWS:
         return row_decode(decoder->schema, key, value, decoder->cells, &decoder->scratch, error);
     case SCHEMA_CSV:
-        ok = read_csv(decoder, value, error);
-        break;
+        return read_csv(decoder, value, error);
     case SCHEMA_JSON:
-        ok = read_json(decoder, value, error);
-        break;
+        return read_json(decoder, value, error);
     default:
-        ok = read_plain(decoder, key, value, error);
-        break;
+        return read_plain(decoder, key, value, error);
     }
-    return ok || fail_as(error, ERROR_MISFIT,
-                         "the record under %s is not a row of the table's columns: %s",
-                         key_show(decoder->schema, key).text, error->message);
+}
+
+bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
+                  struct error *error)
+{
+    return decoder_try(decoder, key, value, error) ||
+           (decoder->schema->layout != SCHEMA_ROWS &&
+            fail_as(error, ERROR_MISFIT,
+                    "the record under %s is not a row of the table's columns: %s",
+                    key_show(decoder->schema, key).text, error->message));
 }
 
 struct column decoder_infer_type(const struct cell *written)

@@ -15,6 +15,8 @@ struct decoder {
     const struct schema *schema;
     /* Valid until the next read, and as long as the record is. */
     struct cell *cells;
+    /* A member of JSON came before one of an earlier column, or a second time. */
+    bool has_unordered_members;
 
     struct arena room;
     struct buffer scratch;
@@ -26,7 +28,10 @@ struct decoder {
 /* Borrows the schema, which is not SCHEMA_NONE. */
 void decoder_init(struct decoder *decoder, const struct schema *schema);
 void decoder_fini(struct decoder *decoder);
-/* Fails if the record does not have these columns, and names its key and the cause. */
+/* Fails if the record does not have these columns, and gives the cause. */
+bool decoder_try(struct decoder *decoder, struct slice key, struct slice value,
+                 struct error *error);
+/* The same, with a message that names the record too. */
 bool decoder_read(struct decoder *decoder, struct slice key, struct slice value,
                   struct error *error);
 

@@ -5,13 +5,10 @@
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/commit.h"
-#include "jobd/jobs/shuffle/fit.h"
 #include "jobd/jobs/shuffle/thread_group.h"
-#include "storage/catalog/keys.h"
-#include "storage/catalog/names.h"
-#include "storage/read/cursor.h"
-#include "storage/read/get.h"
-#include "storage/read/splits.h"
+#include "storage/interface/name.h"
+#include "storage/interface/scan.h"
+#include "storage/interface/schema.h"
 
 enum {
     MAX_THREADS = 8,
@@ -36,8 +33,7 @@ struct copy {
     /* Unless NULL, the target, whose rows must not be overwritten by others of their numbers. */
     struct snapshot *rows;
     struct thread_group *group;
-    struct fit *fit;
-    struct stage *stage;
+    struct bulk_write *bulk;
     _Atomic size_t parts_done;
 };
 
@@ -73,7 +69,7 @@ static bool find_rows(struct copy *copy, const struct request *request, struct e
     struct keys keys;
     bool is_empty;
     bool ok = keys_init_to_read(&keys, source, NULL, error) &&
-              guard_find_empty(copy->target, &is_empty, error);
+              table_is_empty(copy->target, &is_empty, error);
     if (ok && keys.type->coding.form == KEY_ROW_NUMBER && !is_empty) {
         copy->rows = job_snapshot(copy->job, request->target, error);
         copy->job->record.input_table = request->table;
@@ -88,6 +84,7 @@ static bool prepare(struct job *job, const struct request *request, struct error
     copy->job = job;
     copy->limit = request->limit;
     copy->mode = (enum option_mode)request->options.mode;
+    copy->output.is_copied = true;
     copy->output.keeps_newer = request->options.keep_newer;
     copy->output.replaces =
         copy->mode == MODE_REPLACE && request->start.len == 0 && request->end.len == 0;
@@ -97,14 +94,11 @@ static bool prepare(struct job *job, const struct request *request, struct error
     }
     job_watch(job, copy->target);
     bool clears = copy->mode == MODE_REPLACE || (request->flags[1] & YAKJOB_COPY_DELETE_FIRST);
-    struct marker source = {0};
-    bool ok = find_rows(copy, request, error) &&
-              (copy->source = job_snapshot(job, request->table, error)) != NULL &&
-              job_find_range(job, request, copy->source, &copy->range, error) &&
-              (!clears || find_cleared(copy, request, error)) &&
-              marker_read(snapshot_table(copy->source), copy->source, &source, error);
-    copy->output.columns = source.columns;
-    return ok;
+    return find_rows(copy, request, error) &&
+           (copy->source = job_snapshot(job, request->table, error)) != NULL &&
+           job_find_range(job, request, copy->source, &copy->range, error) &&
+           (!clears || find_cleared(copy, request, error)) &&
+           table_columns(snapshot_table(copy->source), copy->source, &copy->output.columns, error);
 }
 
 /*
@@ -119,7 +113,7 @@ static bool choose_operator(struct copy *copy, struct error *error)
     bool is_new = !table_exists(copy->target);
     copy->output.op = table_settings(copy->target).op;
     if (is_new && copy->output.columns.layout == SCHEMA_ROWS && !copy->output.replaces) {
-        copy->output.op = MERGE_ROW;
+        copy->output.op = copy->output.columns.is_created ? source : MERGE_ROW;
     } else if (copy->output.replaces ||
                (is_new && is_job && copy->output.op == MERGE_REPLACE && merge_is_numeric(source))) {
         copy->output.op = source;
@@ -133,7 +127,7 @@ static bool choose_operator(struct copy *copy, struct error *error)
                        "would be mistaken for each other; convert them with a mapper",
                        merge_name(source), merge_name(copy->output.op));
     }
-    return commit_check_ahead(copy->job, copy->target, &copy->output, error);
+    return bulk_write_check_ahead(&copy->job->server->catalog, copy->target, &copy->output, error);
 }
 
 static void destroy(void *work)
@@ -168,11 +162,10 @@ static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chun
 {
     for (size_t i = 0; i < chunk->count; i++) {
         struct change change = {CHANGE_SET, chunk_key(chunk, i), chunk_value(chunk, i)};
-        if (!(copy->fit == NULL || fit_check(copy->fit, part, change.key, change.value, error)) ||
-            !(copy->rows == NULL || check_row(copy, change, error)) ||
+        if (!(copy->rows == NULL || check_row(copy, change, error)) ||
             !(copy->output.replaces ||
               change_of_put(&change, copy->output.op, scratch, change.key, change.value, error)) ||
-            !stage_add(copy->stage, part, change, error)) {
+            !bulk_write_add(copy->bulk, part, change, error)) {
             return false;
         }
     }
@@ -200,7 +193,7 @@ static bool stage_part(struct copy *copy, size_t part, struct error *error)
     chunk_builder_fini(&records);
     cursor_free(cursor);
     range_fini(&range);
-    return ok && stage_finish_part(copy->stage, part, error);
+    return ok && bulk_write_finish_part(copy->bulk, part, error);
 }
 
 static bool stage_parts(void *context, size_t thread, struct error *error)
@@ -216,7 +209,7 @@ static bool stage_parts(void *context, size_t thread, struct error *error)
     return true;
 }
 
-/* Leaves the output in copy->stage, which the caller frees. */
+/* Leaves the output in copy->bulk, which the caller frees. */
 static bool stage_all(struct copy *copy, struct error *error)
 {
     struct job *job = copy->job;
@@ -230,19 +223,16 @@ static bool stage_all(struct copy *copy, struct error *error)
         !splits_find(copy->source, &copy->limited, goal, &copy->cuts, error)) {
         return false;
     }
-    copy->stage = stage_new(copy->target, copy->output.op, copy->cuts.count + 1);
+    copy->bulk = bulk_write_new(&job->server->catalog, copy->target, &copy->output,
+                                copy->cuts.count + 1, error);
+    if (copy->bulk == NULL) {
+        return false;
+    }
     if (copy->mode == MODE_REPLACE) {
-        stage_clear(copy->stage, &copy->cleared, CURSOR_NO_LIMIT);
+        bulk_write_clear(copy->bulk, &copy->cleared, CURSOR_NO_LIMIT);
     }
     copy->group = thread_group_new(threads, &job->stop, error);
-    bool ok = copy->group != NULL &&
-              fit_new(&copy->fit, job, copy->target, copy->output.replaces ? FIT_NOT : FIT_TO_TABLE,
-                      &copy->output.columns, copy->output.op, copy->cuts.count + 1, error) &&
-              thread_group_run(copy->group, stage_parts, copy, error);
-    if (ok) {
-        fit_conclude(copy->fit, &copy->output.columns);
-    }
-    fit_free(copy->fit);
+    bool ok = copy->group != NULL && thread_group_run(copy->group, stage_parts, copy, error);
     thread_group_free(copy->group);
     job_add(job, STAT_WRITE_MS, clock_now_ms() - start);
     return ok;
@@ -254,8 +244,8 @@ static void run(struct job *job, struct reply *reply)
     reply_send(reply);
     struct error error;
     bool ok = lifecycle_take_turn(job, &error) && stage_all(copy, &error) &&
-              commit_job(job, copy->stage, copy->target, &copy->output, &error);
-    stage_free(copy->stage);
+              commit_job(job, copy->bulk, copy->target, &copy->output, &error);
+    bulk_write_free(copy->bulk);
     lifecycle_end(job, ok ? NULL : &error);
 }
 
@@ -275,10 +265,11 @@ bool copy_now(struct server *server, const struct request *request, struct error
     struct copy *copy = job->work;
     ok = ok && stage_all(copy, error);
     if (ok && (request->flags[1] & YAKJOB_COPY_DELETE_FIRST)) {
-        stage_clear(copy->stage, &copy->cleared, request->limit);
+        bulk_write_clear(copy->bulk, &copy->cleared, request->limit);
     }
-    ok = ok && commit_request(job, copy->stage, copy->target, &copy->output, error);
-    stage_free(copy->stage);
+    ok = ok && table_commit(&(struct commit){COMMIT_BULK, .bulk = copy->bulk, .watch = job->watch},
+                            error);
+    bulk_write_free(copy->bulk);
     job_release(job);
     return ok;
 }

@@ -10,9 +10,9 @@
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/fold.h"
 #include "jobd/jobs/shuffle/intake.h"
-#include "storage/catalog/names.h"
-#include "storage/read/cursor.h"
-#include "storage/write/value_limit.h"
+#include "storage/interface/commit.h"
+#include "storage/interface/name.h"
+#include "storage/interface/scan.h"
 
 /* Many loads may be open at once, so each keeps little in memory. */
 #define HELD_BYTES (16 * MIB)
@@ -65,7 +65,7 @@ static bool find_last_row(struct job *job, struct fold *output, struct error *er
     struct buffer last = {0};
     bool ok = cursor_edge_key(output->table, NULL, &all, true, &last, error);
     bool is_number = last.len == sizeof(uint64_t) && last.data[0] == 0;
-    output->rows_before = is_number ? be64toh(load_u64(last.data)) : 0;
+    output->shape.rows_before = is_number ? be64toh(load_u64(last.data)) : 0;
     ok = ok &&
          (is_number || last.len == 0 ||
           fail_as(error, ERROR_MISFIT,
@@ -127,7 +127,7 @@ static bool prepare(struct job *job, const struct request *request, struct error
     const struct options *options = &request->options;
     struct load *load = job->work = memory_new(1, sizeof *load);
     load->output.shape.replaces = options->mode == MODE_REPLACE;
-    load->output.fit_use = load->output.shape.replaces ? FIT_NOT : FIT_TO_TABLE;
+    load->output.shape.is_loaded = true;
     load->numbers_rows = options->number_rows;
     load->appends = options->mode == MODE_APPEND;
     load->output.refuses_duplicates = options->duplicates == DUPLICATES_REFUSE;

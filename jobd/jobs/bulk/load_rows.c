@@ -1,8 +1,7 @@
 #include "jobd/jobs/bulk/load_rows.h"
 
 #include "api/common/base/text.h"
-#include "storage/write/guard.h"
-#include "storage/write/marker.h"
+#include "storage/interface/schema.h"
 
 bool load_rows_init(struct load_rows *rows, struct table *table, const struct options *options,
                     const struct schema *given, struct error *error)
@@ -15,11 +14,9 @@ bool load_rows_init(struct load_rows *rows, struct table *table, const struct op
                fail_as(error, ERROR_BAD_REQUEST, "the option key goes with format=batch");
     }
     struct schema *columns = &rows->incoming.columns;
-    struct marker marker = {0};
     bool is_empty = true;
     bool ok = keys_init_to_read(&rows->keys, table, NULL, error) &&
-              marker_read(table, NULL, &marker, error) && guard_find_empty(table, &is_empty, error);
-    *columns = marker.columns;
+              table_columns(table, NULL, columns, error) && table_is_empty(table, &is_empty, error);
     rows->keeps_columns =
         columns->layout != SCHEMA_NONE && (columns->is_created || !(rows->replaces || is_empty));
     rows->incoming.keys = rows->keeps_columns ? &rows->keys : NULL;

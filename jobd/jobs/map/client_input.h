@@ -10,7 +10,7 @@
 
 #include "api/common/records/schema.h"
 #include "jobd/jobs/job.h"
-#include "storage/sort/spill.h"
+#include "storage/interface/sort.h"
 
 struct client_input;
 

@@ -1,7 +1,7 @@
 #include "jobd/jobs/map/empty_total.h"
 
 #include "api/common/records/row.h"
-#include "storage/read/get.h"
+#include "storage/interface/scan.h"
 
 static bool is_total(const struct map *map)
 {

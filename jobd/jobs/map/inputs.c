@@ -3,10 +3,9 @@
 #include "jit/protocol/messages.h"
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/map/client_input.h"
-#include "storage/catalog/names.h"
-#include "storage/read/cursor.h"
-#include "storage/read/splits.h"
-#include "storage/write/marker.h"
+#include "storage/interface/name.h"
+#include "storage/interface/scan.h"
+#include "storage/interface/schema.h"
 
 #define MAX_SPLIT_BYTES (16 * MIB)
 enum {
@@ -28,13 +27,13 @@ static bool list_snapshot(struct inputs *inputs, struct job *job, struct table_o
                           const struct snapshot *snapshot, struct error *error)
 {
     struct table_entry entry;
-    struct marker marker = {0};
+    struct schema columns = {0};
     bool ok = ledger_table_by_number(job->server->ledger, table.id, &entry, error) &&
-              marker_read(snapshot_table(snapshot), snapshot, &marker, error);
+              table_columns(snapshot_table(snapshot), snapshot, &columns, error);
     if (ok) {
-        list_table(inputs, table, slice_of_text(entry.name), &marker.columns);
+        list_table(inputs, table, slice_of_text(entry.name), &columns);
     }
-    schema_fini(&marker.columns);
+    schema_fini(&columns);
     return ok;
 }
 

@@ -7,8 +7,8 @@
 #include "jobd/jobs/map/empty_total.h"
 #include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/partial.h"
-#include "jobd/jobs/shuffle/columns.h"
-#include "storage/catalog/names.h"
+#include "storage/interface/name.h"
+#include "storage/interface/schema.h"
 
 static uint64_t within(uint64_t wanted, uint64_t limit)
 {
@@ -109,17 +109,6 @@ static bool is_in_place(const struct map *map)
     return found;
 }
 
-static enum fit_use choose_fit(const struct map *map)
-{
-    if (map->stage == STAGE_COMMIT && map->output.shape.columns.layout != SCHEMA_NONE) {
-        return FIT_TO_OWN;
-    }
-    if (map->output.shape.replaces) {
-        return is_in_place(map) ? FIT_IF_POSSIBLE : FIT_NOT;
-    }
-    return map->output.writer != NULL ? FIT_NOT : FIT_TO_TABLE;
-}
-
 static bool take_tables(struct map *map, const struct request *request, struct error *error)
 {
     lookups_init(&map->lookups, map->job, map->workers);
@@ -128,7 +117,10 @@ static bool take_tables(struct map *map, const struct request *request, struct e
         return false;
     }
     map->output.shape.needs_no_records = request->options.mode == MODE_FRESH && !is_in_place(map);
-    map->output.fit_use = choose_fit(map);
+    bool has_assumed_columns =
+        map->stage == STAGE_COMMIT && map->output.shape.columns.layout != SCHEMA_NONE;
+    map->output.shape.rewrites =
+        map->output.shape.replaces && (is_in_place(map) || has_assumed_columns);
     if (map->client_input != NULL) {
         /* The job has taken its first look-up table for its input. */
         map->job->record.input_table = LEDGER_NO_TABLE;

@@ -5,7 +5,7 @@
  */
 #include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/task_list.h"
-#include "storage/read/cursor.h"
+#include "storage/interface/scan.h"
 
 /* Of input from a client, where each split becomes a run. */
 #define FLUSHED_SPLIT_BYTES (8 * MIB)

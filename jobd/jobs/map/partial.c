@@ -7,8 +7,7 @@
 
 #include "api/common/base/text.h"
 #include "api/common/records/key_text.h"
-#include "storage/read/cursor.h"
-#include "storage/read/splits.h"
+#include "storage/interface/scan.h"
 
 static void encode_key(struct buffer *out, struct slice key, uint32_t rank, uint32_t serial)
 {
@@ -48,7 +47,7 @@ static bool write_record(struct writer *writer, struct slice key, uint32_t rank,
     writer->changes.len = 0;
     return writer->fold->shuffle->job->stop
                ? fail(error, "the job was stopped")
-               : stage_add(writer->fold->stage, writer->part, record, error);
+               : bulk_write_add(writer->fold->bulk, writer->part, record, error);
 }
 
 /*

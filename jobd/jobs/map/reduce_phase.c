@@ -7,7 +7,7 @@
  */
 #include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/partial.h"
-#include "storage/sort/merger.h"
+#include "storage/interface/sort.h"
 
 enum {
     PARTS_PER_WORKER = 8

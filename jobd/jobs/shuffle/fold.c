@@ -6,8 +6,7 @@
 #include "api/common/records/key_show.h"
 #include "api/common/records/row.h"
 #include "jobd/jobs/shuffle/commit.h"
-#include "storage/catalog/names.h"
-#include "storage/read/cursor.h"
+#include "storage/interface/name.h"
 
 #define MIN_PART_BYTES MIB
 #define MAX_VALUE_BYTES (256 * MIB)
@@ -107,19 +106,16 @@ static bool write_part(struct writer *writer, size_t part, struct error *error)
             return false;
         }
         uint64_t row;
-        if (fold->rows_before > 0) {
-            row = htobe64(be64toh(load_u64(change.key.data)) + fold->rows_before);
+        if (fold->shape.rows_before > 0) {
+            row = htobe64(be64toh(load_u64(change.key.data)) + fold->shape.rows_before);
             change.key = slice_of(&row, sizeof row);
         }
         bool deletes = change.kind == CHANGE_DELETE;
-        if (fold->fit != NULL && !deletes &&
-            !fit_check(fold->fit, part, change.key, change.value, error)) {
-            return false;
-        }
         writer->statistics[deletes ? STAT_RECORDS_DELETED : STAT_RECORDS_OUT]++;
         writer->statistics[STAT_BYTES_OUT] +=
             deletes ? 0 : (int64_t)(change.key.len + change.value.len);
-        if ((!(deletes && fold->shape.replaces) && !stage_add(fold->stage, part, change, error)) ||
+        if ((!(deletes && fold->shape.replaces) &&
+             !bulk_write_add(fold->bulk, part, change, error)) ||
             (++keys % KEYS_BETWEEN_REPORTS == 0 && !report(writer, error))) {
             return false;
         }
@@ -139,7 +135,7 @@ static bool write_parts(void *context, size_t thread, struct error *error)
         writer.merger = merger_new(shuffle->spill, fold->runs->runs, fold->runs->count, &range);
         ok = (fold->writer != NULL ? fold->writer(fold, writer.merger, part, error)
                                    : write_part(&writer, part, error)) &&
-             merger_check(writer.merger, error) && stage_finish_part(fold->stage, part, error);
+             merger_check(writer.merger, error) && bulk_write_finish_part(fold->bulk, part, error);
         merger_free(writer.merger);
         range_fini(&range);
         if (ok) {
@@ -164,7 +160,7 @@ bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operato
             who_wants, merge_name(wanted),
             names_label(&job->server->catalog, table_id(fold->table)).text, merge_name(present));
     }
-    return commit_check_ahead(job, fold->table, &fold->shape, error);
+    return bulk_write_check_ahead(&job->server->catalog, fold->table, &fold->shape, error);
 }
 
 bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
@@ -179,29 +175,18 @@ bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs
     size_t parts = MIN(shuffle->threads * PARTS_PER_THREAD, MAX_PARTS);
     run_set_cut(runs, MIN(parts, runs->bytes / MIN_PART_BYTES), &shuffle->cuts);
     parts = shuffle->cuts.count + 1;
-    fold->stage = stage_new(fold->table, fold->shape.op, parts);
-    bool ok = fit_new(&fold->fit, shuffle->job, fold->table, fold->fit_use, &fold->shape.columns,
-                      fold->shape.op, parts, error) &&
-              shuffle_run_phase(shuffle, write_parts, fold, 0.99, error);
-    if (ok) {
-        fit_conclude(fold->fit, &fold->shape.columns);
-    }
-    fit_free(fold->fit);
+    fold->bulk =
+        bulk_write_new(&shuffle->job->server->catalog, fold->table, &fold->shape, parts, error);
+    bool ok = fold->bulk != NULL && shuffle_run_phase(shuffle, write_parts, fold, 0.99, error);
     job_add(shuffle->job, STAT_WRITE_MS, clock_now_ms() - start);
     return ok;
 }
 
 bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *error)
 {
-    if (ok && fold->shape.replaces) {
-        struct range everything;
-        range_init(&everything, slice_of(NULL, 0), slice_of(NULL, 0));
-        stage_clear(fold->stage, &everything, CURSOR_NO_LIMIT);
-        range_fini(&everything);
-    }
-    ok = ok && (fold->only_checks ? commit_try : commit_job)(job, fold->stage, fold->table,
-                                                             &fold->shape, error);
-    stage_free(fold->stage);
-    fold->stage = NULL;
+    ok = ok && (fold->only_checks ? commit_try(job, fold->bulk, error)
+                                  : commit_job(job, fold->bulk, fold->table, &fold->shape, error));
+    bulk_write_free(fold->bulk);
+    fold->bulk = NULL;
     return ok;
 }

@@ -1,10 +1,8 @@
 /* A shuffle's last phase: merges the runs, folds each key into one change, and stages it. */
 #pragma once
 
-#include "jobd/jobs/shuffle/columns.h"
-#include "jobd/jobs/shuffle/fit.h"
 #include "jobd/jobs/shuffle/shuffle.h"
-#include "storage/sort/merger.h"
+#include "storage/interface/commit.h"
 
 struct fold;
 
@@ -16,19 +14,15 @@ struct fold {
     /* The owner finishes it. */
     struct output_shape shape;
     bool refuses_duplicates;
-    enum fit_use fit_use;
     /* It ends with commit_try in place of the commit. */
     bool only_checks;
-    /* Unless 0, the keys are row numbers, and this is added to each. */
-    uint64_t rows_before;
     /* Unless NULL, stages each key range in place of the folding. */
     fold_writer *writer;
     uint32_t rank;
 
     struct shuffle *shuffle;
     struct run_set *runs;
-    struct fit *fit;
-    struct stage *stage;
+    struct bulk_write *bulk;
 };
 
 /*

@@ -6,8 +6,7 @@
 
 #include "jobd/jobs/job.h"
 #include "jobd/jobs/shuffle/thread_group.h"
-#include "storage/sort/runs.h"
-#include "storage/write/stage.h"
+#include "storage/interface/sort.h"
 
 struct shuffle {
     struct job *job;

@@ -5,8 +5,8 @@
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/registry.h"
 #include "jobd/jobs/streams/stream_rows.h"
-#include "storage/read/splits.h"
-#include "storage/write/marker.h"
+#include "storage/interface/scan.h"
+#include "storage/interface/schema.h"
 
 #define MAX_CHUNK_BYTES (4 * MIB)
 enum {
@@ -69,9 +69,8 @@ bool stream_init(struct stream *stream, struct job *job, const struct request *r
     }
     stream->cursor = stream_open_cursor(stream, &stream->range, request->limit);
     /* Records can be read even if their columns are damaged. */
-    struct marker marker;
-    bool ok = marker_read(snapshot_table(stream->snapshot), stream->snapshot, &marker, error);
-    stream->schema = marker.columns;
+    bool ok =
+        table_columns(snapshot_table(stream->snapshot), stream->snapshot, &stream->schema, error);
     if (!ok) {
         schema_fini(&stream->schema);
     }

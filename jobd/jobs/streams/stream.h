@@ -3,7 +3,7 @@
 
 #include "jobd/jobs/job.h"
 #include "jobd/jobs/streams/stream_chunk.h"
-#include "storage/read/cursor.h"
+#include "storage/interface/scan.h"
 
 /* For use by one thread at a time. */
 struct stream {

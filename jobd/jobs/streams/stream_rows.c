@@ -1,7 +1,7 @@
 #include "jobd/jobs/streams/stream_rows.h"
 
 #include "api/common/records/row_batch.h"
-#include "storage/catalog/names.h"
+#include "storage/interface/name.h"
 
 bool stream_rows_check(const struct stream *stream, struct error *error)
 {

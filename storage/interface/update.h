@@ -5,8 +5,7 @@
  */
 #pragma once
 
-#include "api/common/records/change.h"
-#include "storage/tables/table.h"
+#include "storage/interface/small_write.h"
 
 struct update;
 
@@ -32,4 +31,5 @@ struct update {
     bool has_succeeded;
 };
 
-bool update_apply(struct table *table, struct update *update, struct error *error);
+/* Commits the update through `write`, which has no changes yet, or through that of another. */
+bool update_apply(struct small_write *write, struct update *update, struct error *error);

@@ -1,8 +1,7 @@
-#include "storage/write/update.h"
+#include "storage/interface/commit.h"
 
 #include "storage/read/get.h"
-#include "storage/tables/store_private.h"
-#include "storage/write/batch.h"
+#include "storage/tables/open_table.h"
 
 /* The last change of its key by those before `update`, or NULL. */
 static const struct change *find_earlier(const struct update *first, const struct update *update)
@@ -16,8 +15,9 @@ static const struct change *find_earlier(const struct update *first, const struc
     return found;
 }
 
-static bool add_update(struct batch *batch, const struct update *first, struct update *update)
+static bool add_update(struct small_write *write, const struct update *first, struct update *update)
 {
+    const struct batch *batch = &write->batch;
     const struct change *earlier = find_earlier(first, update);
     struct buffer stored = {0};
     bool found = earlier != NULL && earlier->kind == CHANGE_SET;
@@ -27,25 +27,26 @@ static bool add_update(struct batch *batch, const struct update *first, struct u
     ok = ok && update->decide(update, batch->settings.op, found ? &current : NULL, update->error);
     buffer_fini(&stored);
     if (ok && update->writes && update->change.kind == CHANGE_DELETE) {
-        batch_add(batch, update->change);
+        small_write_delete(write, update->key);
     } else if (ok && update->writes) {
-        ok = batch_set(batch, update->key, update->change.value, update->error);
+        ok = small_write_set(write, update->key, update->change.value, update->error);
     }
     return ok;
 }
 
 /* If the batch fails, so does an update that wrote nothing: it may rest on one that did. */
-static void apply_group(struct batch *batch, struct update *first)
+static void apply_group(struct small_write *write, struct update *first)
 {
     bool syncs = false;
     bool writes = false;
     for (struct update *update = first; update != NULL; update = update->next) {
-        update->has_succeeded = add_update(batch, first, update);
+        update->has_succeeded = add_update(write, first, update);
         syncs |= update->has_succeeded && update->syncs;
         writes |= update->has_succeeded && update->writes;
     }
     struct error error;
-    if ((!writes && !syncs) || batch_apply(batch, syncs, &error)) {
+    if ((!writes && !syncs) ||
+        table_commit(&(struct commit){COMMIT_SMALL, .small = write, .syncs = syncs}, &error)) {
         return;
     }
     for (struct update *update = first; update != NULL; update = update->next) {
@@ -57,24 +58,21 @@ static void apply_group(struct batch *batch, struct update *first)
 }
 
 /* Takes all that have come by the time that it has the table, and gives the first of them. */
-static struct update *lead(struct table *table)
+static struct update *lead(struct small_write *write, struct update_queue *queue)
 {
-    struct update_queue *queue = &table->updates;
-    struct batch batch;
-    batch_init(&batch, table);
-    batch_hold_writes(&batch);
+    small_write_hold(write);
     pthread_mutex_lock(&queue->lock);
     struct update *first = queue->first;
     queue->first = NULL;
     pthread_mutex_unlock(&queue->lock);
-    apply_group(&batch, first);
-    batch_fini(&batch);
+    apply_group(write, first);
+    batch_let_writes_in(&write->batch);
     return first;
 }
 
-bool update_apply(struct table *table, struct update *update, struct error *error)
+bool update_apply(struct small_write *write, struct update *update, struct error *error)
 {
-    struct update_queue *queue = &table->updates;
+    struct update_queue *queue = &table_write_state(write->batch.table)->updates;
     update->error = error;
     pthread_mutex_lock(&queue->lock);
     *(queue->first == NULL ? &queue->first : &queue->last->next) = update;
@@ -85,7 +83,7 @@ bool update_apply(struct table *table, struct update *update, struct error *erro
     if (!update->has_ended) {
         queue->has_leader = true;
         pthread_mutex_unlock(&queue->lock);
-        struct update *group = lead(table);
+        struct update *group = lead(write, queue);
         pthread_mutex_lock(&queue->lock);
         for (; group != NULL; group = group->next) {
             group->has_ended = true;

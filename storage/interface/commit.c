@@ -1,0 +1,83 @@
+#include "storage/interface/commit_private.h"
+
+#include <inttypes.h>
+
+#include "storage/catalog/names.h"
+#include "storage/interface/schema.h"
+#include "storage/sync/health.h"
+#include "storage/tables/upkeep.h"
+#include "storage/write/marker.h"
+#include "storage/write/refit.h"
+
+static bool set_options(const struct commit *commit, struct error *error)
+{
+    struct operator_change change = {.prepare = refit_for_operator};
+    bool ok = store_configure(commit->catalog->store, commit->table, commit->options->items,
+                              commit->options->count, &change, error);
+    if (ok && change.from != change.to) {
+        health_warn("an open request changed the merge operator of table %" PRIu32 " from %s to %s",
+                    commit->table, merge_name(change.from), merge_name(change.to));
+    }
+    return ok;
+}
+
+bool table_commit(struct commit *commit, struct error *error)
+{
+    switch (commit->kind) {
+    case COMMIT_SMALL:
+        return small_write_apply(commit->small, commit->syncs, error);
+    case COMMIT_BULK:
+        return bulk_write_apply(commit, error);
+    case COMMIT_OPTIONS:
+        return set_options(commit, error);
+    case COMMIT_TRUNCATE:
+        return names_truncate(commit->catalog, commit->table, error);
+    default:
+        return names_drop(commit->catalog, commit->table, commit->name, error);
+    }
+}
+
+bool table_create_with(struct catalog *catalog, struct table *table, const struct schema *columns,
+                       enum merge_operator op, struct error *error)
+{
+    enum merge_operator present = table_settings(table).op;
+    struct output_shape shape = {.columns = *columns, .op = op, .creates = true};
+    shape.columns.is_created = true;
+    if (!bulk_write_check_ahead(catalog, table, &shape, error)) {
+        return false;
+    }
+    if (table_exists(table) && present != op) {
+        return fail_as(error, ERROR_EXISTS,
+                       "table %s exists with the merge operator %s, and these columns need %s; "
+                       "drop it first",
+                       names_label(catalog, table_id(table)).text, merge_name(present),
+                       merge_name(op));
+    }
+    struct bulk_write *nothing = bulk_write_new(catalog, table, &shape, 1, error);
+    bool ok =
+        nothing != NULL && table_commit(&(struct commit){COMMIT_BULK, .bulk = nothing}, error);
+    bulk_write_free(nothing);
+    return ok;
+}
+
+void table_take_turn(struct table *table)
+{
+    marker_take_turn(table);
+}
+
+void table_end_turn(struct table *table)
+{
+    marker_end_turn(table);
+}
+
+bool table_prepare_for_job(struct catalog *catalog, struct table *table, struct error *error)
+{
+    bool found;
+    bool ok = marker_find_foreign_record(table, catalog->ledger, &found, error);
+    if (ok && found) {
+        marker_take_turn(table);
+        ok = marker_set_aside(table, catalog->ledger, error);
+        marker_end_turn(table);
+    }
+    return ok;
+}

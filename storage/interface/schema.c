@@ -1,0 +1,39 @@
+#include "storage/interface/schema.h"
+
+#include "storage/write/guard.h"
+#include "storage/write/marker.h"
+
+bool table_columns(struct table *table, const struct snapshot *snapshot, struct schema *columns,
+                   struct error *error)
+{
+    struct marker marker;
+    bool ok = marker_read(table, snapshot, &marker, error);
+    *columns = marker.columns;
+    return ok;
+}
+
+bool table_binding_columns(struct table *table, struct schema *columns, struct error *error)
+{
+    bool is_empty = false;
+    bool ok = table_columns(table, NULL, columns, error) &&
+              (columns->is_created || schema_is_blank(columns) ||
+               table_is_empty(table, &is_empty, error));
+    if (is_empty) {
+        schema_fini(columns);
+    }
+    return ok;
+}
+
+bool table_is_empty(struct table *table, bool *is_empty, struct error *error)
+{
+    return guard_find_empty(table, is_empty, error);
+}
+
+bool table_last_apid(struct table *table, uint64_t *apid, struct error *error)
+{
+    struct marker marker;
+    bool ok = marker_read(table, NULL, &marker, error);
+    *apid = marker.apid;
+    schema_fini(&marker.columns);
+    return ok;
+}
