@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "api/common/base/text.h"
+#include "storage/interface/scan.h"
 
 #define PIECE_BYTES (4 * MIB)
 
@@ -34,6 +35,35 @@ void incoming_define_table(struct schema *columns, const struct schema *batches)
 bool incoming_is_numbered(const struct schema *columns)
 {
     return !schema_declares_keys(columns) && schema_count_keys(columns) == 0;
+}
+
+bool incoming_aggregates(const struct schema *columns)
+{
+    bool aggregates = false;
+    for (size_t i = 0; i < columns->count; i++) {
+        aggregates |=
+            columns->columns[i].role != COLUMN_LAST && !column_is_key(&columns->columns[i]);
+    }
+    return aggregates;
+}
+
+bool incoming_find_last_row(struct catalog *catalog, struct table *table, uint64_t *last,
+                            struct error *error)
+{
+    struct range all;
+    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
+    struct buffer key = {0};
+    bool ok = cursor_edge_key(table, NULL, &all, true, &key, error);
+    bool is_number = key.len == sizeof(uint64_t) && key.data[0] == 0;
+    *last = is_number ? be64toh(load_u64(key.data)) : 0;
+    ok = ok && (is_number || key.len == 0 ||
+                fail_as(error, ERROR_MISFIT,
+                        "the last key of table %s is not a row number; give the rows keys with "
+                        "--key (key=), or replace the table",
+                        names_label(catalog, table_id(table)).text));
+    buffer_fini(&key);
+    range_fini(&all);
+    return ok;
 }
 
 /* Gives `json` a column without a type for each name that it lacks. */

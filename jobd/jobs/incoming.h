@@ -6,6 +6,7 @@
 #pragma once
 
 #include "api/common/records/recoder.h"
+#include "storage/interface/name.h"
 #include "storage/interface/schema.h"
 
 /* It may not move. Finish it with incoming_fini, which a zeroed one allows. */
@@ -28,8 +29,12 @@ void incoming_fini(struct incoming *incoming);
 
 /* Into a zeroed schema: the columns of a new table for such batches. */
 void incoming_define_table(struct schema *columns, const struct schema *batches);
-/* Whether a table with these columns numbers its rows. */
+/* Whether a table with these columns numbers its rows, and whether one of them adds rows up. */
 bool incoming_is_numbered(const struct schema *columns);
+bool incoming_aggregates(const struct schema *columns);
+/* 0 if the table is empty. Fails if its last key is no row number. */
+bool incoming_find_last_row(struct catalog *catalog, struct table *table, uint64_t *last,
+                            struct error *error);
 
 /* Says which columns the next rows have. A JSON table takes those that it lacks. */
 bool incoming_pair(struct incoming *incoming, const struct schema *from, struct error *error);

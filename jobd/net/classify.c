@@ -29,12 +29,14 @@ enum work_kind classify_work_kind(const struct call *call)
     case YAKJOB_WRITE_TABLES:
     case YAKJOB_COMPARE_AND_SWAP:
     case YAKJOB_INCREMENT:
+    case YAKJOB_WRITE_ROWS:
         return WORK_WRITE;
     case YAKJOB_OPEN_TABLE:
     case YAKJOB_CLOSE_TABLE:
     case YAKJOB_COMPACT:
     case YAKJOB_TRUNCATE:
     case YAKJOB_DROP_TABLE:
+    case YAKJOB_CREATE_TABLE:
     case YAKJOB_BACKUP:
     case YAKJOB_DESCRIBE_TABLES:
     case YAKJOB_COUNT:
@@ -65,5 +67,5 @@ uint64_t classify_renewed_job(const struct call *call)
 bool classify_only_reads(const struct call *call)
 {
     uint8_t type = type_of(call);
-    return (type >= YAKJOB_READ && type <= YAKJOB_STORED_KEYS) || type == YAKJOB_STATISTICS;
+    return (type >= YAKJOB_READ && type <= YAKJOB_READ_ROWS) || type == YAKJOB_STATISTICS;
 }

@@ -37,6 +37,7 @@ static void add_content(struct message *body, const struct description *table, b
 {
     const struct table_content *content = &table->content;
     message_add_field(body, "columns", buffer_slice(&content->columns));
+    message_add_field(body, "created", slice_of_text(content->is_created ? "true" : ""));
     message_add_field(body, "key_type", buffer_slice(&content->key_type));
     message_add_field(body, "key_order", slice_of_text(content->has_unsorted_keys ? "value" : ""));
     if (with_rows && content->how_counted != ROWS_UNKNOWN) {

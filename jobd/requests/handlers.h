@@ -38,6 +38,8 @@ request_handler handle_read, handle_count, handle_scan, handle_split_points;
 /* writes.c */
 request_handler handle_put, handle_delete, handle_delete_range, handle_write_tables,
     handle_copy_range, handle_compare_and_swap, handle_increment;
+/* rows.c */
+request_handler handle_create_table, handle_read_rows, handle_write_rows;
 /* job_starts.c */
 request_handler handle_start_job;
 /* reruns.c */

@@ -116,6 +116,7 @@ static bool read_content(struct table *table, enum row_count wanted, const atomi
     bool ok = marker_read(table, NULL, &marker, error);
     if (ok) {
         content->last_apid = marker.apid;
+        content->is_created = marker.columns.is_created;
         /* The mark of numbered lines shows only as their type of key. */
         marker.columns.is_numbered &= marker.columns.layout != SCHEMA_NONE;
         schema_print(&marker.columns, &content->columns);

@@ -19,6 +19,7 @@ struct table_content {
     struct buffer columns;
     /* As key_type_print gives it. */
     struct buffer key_type;
+    bool is_created;
     bool has_unsorted_keys;
     /* 0 if no job has committed to it. */
     uint64_t last_apid;

@@ -21,6 +21,39 @@ static bool set_options(const struct commit *commit, struct error *error)
     return ok;
 }
 
+/* NULL unless the table was created with columns. One that does not open can still be truncated. */
+static struct table *acquire_if_created(const struct commit *commit)
+{
+    struct error ignored;
+    struct table *table = store_acquire(commit->catalog->store, commit->table, &ignored);
+    struct schema columns = {0};
+    if (table != NULL && !(table_columns(table, NULL, &columns, &ignored) && columns.is_created)) {
+        table_release(table);
+        table = NULL;
+    }
+    schema_fini(&columns);
+    return table;
+}
+
+/* The columns are in the table's files, so one that is to keep them has its records deleted. */
+static bool truncate_table(const struct commit *commit, struct error *error)
+{
+    struct table *table = acquire_if_created(commit);
+    if (table == NULL) {
+        return names_truncate(commit->catalog, commit->table, error);
+    }
+    struct range all;
+    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
+    struct small_write write;
+    bool ok = small_write_init(&write, commit->catalog, table, error) &&
+              small_write_delete_range(&write, &all, UINT64_MAX, error) &&
+              small_write_apply(&write, true, error);
+    small_write_fini(&write);
+    range_fini(&all);
+    table_release(table);
+    return ok;
+}
+
 bool table_commit(struct commit *commit, struct error *error)
 {
     switch (commit->kind) {
@@ -31,7 +64,7 @@ bool table_commit(struct commit *commit, struct error *error)
     case COMMIT_OPTIONS:
         return set_options(commit, error);
     case COMMIT_TRUNCATE:
-        return names_truncate(commit->catalog, commit->table, error);
+        return truncate_table(commit, error);
     default:
         return names_drop(commit->catalog, commit->table, commit->name, error);
     }

@@ -2,6 +2,7 @@
 
 import pytest
 
+from batches import batch
 from harness import columns, identity, u32, u64
 
 T1 = b"\x01\x00\x00\x00"
@@ -204,6 +205,20 @@ def test_exchange(filled, case):
     assert (2 in filled.tables()) == bool(second)
 
 
+def test_row_exchanges(client):
+    def check(request, response):
+        assert client.exchange(*request) == response
+
+    keys = [b"rows\ni64 last id", T2, b"", b"", TWO + ONE]
+    rows = [b"rows\ni64 key id\ntext last t", T1, b"", b"", ONE, b"", bytes(4) + T2, b"hi"]
+    check([b"\x31\x01\x0eID", T1, b"id i64 key, t text", b""], [b"\x31\x01\x0e\x00ID"])
+    check([b"\x31\x01\x27\x02ID", T1, *rows], [b"\x31\x01\x27\x00ID"])
+    check([b"\x31\x01\x17ID", T1, *keys], [b"\x31\x01\x17\x00ID", b"\x00\x01", *rows])
+    assert client.scan(1) == [(b"\x01\x80" + bytes(6) + b"\x01", b"\x00" + T2 + b"hi")]
+    check([b"\x31\x01\x27\x08", T1, *keys], [b"\x31\x01\x27\x00"])
+    assert client.scan(1) == []
+
+
 def test_table_info(filled):
     header, *frames = filled.exchange(b"\x31\x01\x06", T2)
     assert header == b"\x31\x01\x06\x00"
@@ -364,6 +379,7 @@ SHAPES = {
     0x0B: [4, b"name"],
     0x0C: [],
     0x0D: [4],
+    0x0E: [4, b"id i64"],
     0x10: [4, b"k"],
     0x11: [4],
     0x12: [4, b"k"],
@@ -371,6 +387,7 @@ SHAPES = {
     0x14: [4, 8, b"", b"", b"", b"", 8],
     0x15: [4, 4, b"", b""],
     0x16: [4, b"k"],
+    0x17: [4, *batch("id i64", [(1,)])],
     0x20: [4, b"k", b"v"],
     0x21: [4, b"a"],
     0x22: [4, 8, b"", b""],
@@ -378,6 +395,7 @@ SHAPES = {
     0x24: [4, 4, 8, b"", b""],
     0x25: [4, b"a", b"1", b"2"],
     0x26: [4, b"n", 8],
+    0x27: [4, *batch("id i64", [(1,)])],
     0x40: [4, b"", b"", 8],
     0x41: [4, 4, 4, b"", b"code"],
     0x42: [4, 4, 8, b"", b""],
@@ -404,7 +422,7 @@ def malformed(kind):
     for count in range(len(frames)):
         yield frames[:count]
     if kind != 0x16:
-        yield frames + [b""] * {0x0B: 2, 0x0D: 2, 0x11: 3}.get(kind, 1)
+        yield frames + [b""] * {0x0B: 2, 0x0D: 2, 0x0E: 2, 0x11: 3}.get(kind, 1)
     for at, size in enumerate(shape):
         if isinstance(size, int):
             wrong = [bytes(size - 1), bytes(size + 1)] + [b""] * (at == 0)

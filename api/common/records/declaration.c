@@ -100,3 +100,54 @@ bool schema_parse_declaration(struct schema *schema, struct slice text, struct e
     buffer_fini(&name);
     return ok;
 }
+
+static bool take_key(struct slice *rest, const struct schema *schema, struct schema *keys,
+                     struct error *error)
+{
+    struct buffer name = {0};
+    bool ok = true;
+    /* One name needs no quotes. */
+    if (schema_find(schema, *rest) != NULL) {
+        buffer_set(&name, *rest);
+        rest->len = 0;
+    } else {
+        ok = take_name(rest, &name, error);
+    }
+    struct slice order = text_trim(slice_cut(rest, ','));
+    const struct column *column = schema_find(schema, buffer_slice(&name));
+    if (ok && (column == NULL || schema_find(keys, column->name) != NULL)) {
+        ok = fail_as(error, ERROR_BAD_REQUEST, "the key names \"%s\"%s; the columns are %s",
+                     text_show(buffer_slice(&name)).text, column != NULL ? " twice" : "",
+                     schema_show_names(schema).text);
+    } else if (ok && order.len > 0 && !is_word(order, "desc")) {
+        ok = fail_as(error, ERROR_BAD_REQUEST, "\"%s\" follows a key column, where only desc may",
+                     text_show(order).text);
+    } else if (ok) {
+        schema_add_copy(keys, column)->role = order.len > 0 ? COLUMN_KEY_DESC : COLUMN_KEY;
+    }
+    buffer_fini(&name);
+    return ok;
+}
+
+bool schema_set_key(struct schema *schema, struct slice names, struct error *error)
+{
+    struct schema keys = {0};
+    bool ok = true;
+    for (; ok && names.len > 0; names = text_trim(names)) {
+        ok = take_key(&names, schema, &keys, error);
+    }
+    struct schema keyed = {.layout = schema->layout};
+    for (size_t i = 0, next = 0; ok && i < schema->count; i++) {
+        if (next < keys.count && schema_find(&keys, schema->columns[i].name) != NULL) {
+            schema_add_copy(&keyed, &keys.columns[next++]);
+        } else {
+            schema_add_copy(&keyed, &schema->columns[i])->role = COLUMN_LAST;
+        }
+    }
+    if (ok) {
+        schema_fini(schema);
+        *schema = keyed;
+    }
+    schema_fini(&keys);
+    return ok;
+}

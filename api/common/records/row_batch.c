@@ -146,7 +146,7 @@ bool row_batch_parse(struct row_batch *batch, struct schema *columns, const stru
     const struct slice *head = *frames;
     if (*count < ROW_BATCH_HEAD_FRAMES || head[1].len != sizeof(uint32_t)) {
         return fail_as(error, ERROR_MISFIT,
-                       "a batch starts with its columns and a u32 count of rows");
+                       "a batch starts with a frame of columns and a u32 count of rows");
     }
     if (!schema_parse(columns, head[0], error)) {
         return false;

@@ -44,6 +44,7 @@ static const struct field value = {"new value", AT(value), 0, true};
 static const struct field name = {"name", AT(name), 0, false};
 static const struct field new_name = {"name", AT(name), 0, true};
 static const struct field present_name = {"present name", AT(present_name), 0, true};
+static const struct field declaration = {"declaration", AT(declaration), 0, false};
 static const struct field code = {"bitcode", AT(code), 0, true};
 
 static bool check_keys(const struct slice *keys, size_t count, struct error *error)
@@ -176,6 +177,13 @@ static bool tail_load(struct request *request, struct error *error)
     request->has_batch =
         request->item_count > 0 && slice_starts_with(request->items[0], slice_of_text("rows"));
     return request->has_batch || tail_chunk(request, error);
+}
+
+/* Their handler checks them, as it needs memory for their columns. */
+static bool tail_batches(struct request *request, struct error *error)
+{
+    return request->item_count > 0 ||
+           fail_as(error, ERROR_BAD_REQUEST, "the frames of a batch are missing");
 }
 
 static bool tail_records(struct request *request, struct error *error)
@@ -380,6 +388,8 @@ static const struct layout layouts[] = {
     {YAKJOB_DROP_TABLE, "drop table", PLAIN, {0}, {&table, &present_name}, 1, NULL},
     {YAKJOB_DESCRIBE_TABLES, "describe tables", PLAIN, {YAKJOB_DESCRIBE_COUNT}, {0}, 0,
      tail_tables},
+    {YAKJOB_CREATE_TABLE, "create table", PLAIN, {0}, {&table, &declaration, &present_name}, 1,
+     NULL},
     {YAKJOB_READ, "read", REFUSAL, {0}, {&table}, 0, tail_keys},
     {YAKJOB_COUNT, "count", REFUSAL, {0}, {&table, &start, &end}, 2, tail_options},
     {YAKJOB_EXISTS, "exists", REFUSAL, {0}, {&table}, 0, tail_keys},
@@ -390,6 +400,7 @@ static const struct layout layouts[] = {
     {YAKJOB_SPLIT_POINTS, "split points", REFUSAL, {0}, {&table, &parts, &start, &end}, 0,
      tail_options},
     {YAKJOB_STORED_KEYS, "stored keys", REFUSAL, {0}, {&table}, 0, tail_values},
+    {YAKJOB_READ_ROWS, "read rows", REFUSAL, {0}, {&table}, 0, tail_batches},
     {YAKJOB_PUT, "put", WRITING, {SYNC | YAKJOB_WRITE_COLUMNS}, {&table}, 0, tail_records},
     {YAKJOB_DELETE, "delete", WRITING, {SYNC}, {&table}, 0, tail_keys},
     {YAKJOB_DELETE_RANGE, "delete range", WRITING, {SYNC}, {&table, &limit, &start, &end}, 0, NULL},
@@ -400,6 +411,8 @@ static const struct layout layouts[] = {
      {SYNC, YAKJOB_SWAP_EXPECT_ABSENT | YAKJOB_SWAP_DELETE},
      {&table, &key, &expected, &value}, 0, NULL},
     {YAKJOB_INCREMENT, "increment", WRITING, {SYNC}, {&table, &key, &amount}, 0, NULL},
+    {YAKJOB_WRITE_ROWS, "write rows", WRITING, {SYNC | YAKJOB_WRITE_DELETE}, {&table}, 0,
+     tail_batches},
     {YAKJOB_START_FORWARD, "forward", PLAIN, {0}, {&table, &start, &end, &limit}, 0, tail_options},
     {YAKJOB_START_MAP, "map", WRITING, {0}, {&table, &target, &workers}, 0, tail_mapper},
     {YAKJOB_START_PULL, "pull", PLAIN, {0},

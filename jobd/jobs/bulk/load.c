@@ -60,21 +60,8 @@ static bool choose_operator(struct fold *output, struct job *job, enum merge_ope
 
 static bool find_last_row(struct job *job, struct fold *output, struct error *error)
 {
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
-    struct buffer last = {0};
-    bool ok = cursor_edge_key(output->table, NULL, &all, true, &last, error);
-    bool is_number = last.len == sizeof(uint64_t) && last.data[0] == 0;
-    output->shape.rows_before = is_number ? be64toh(load_u64(last.data)) : 0;
-    ok = ok &&
-         (is_number || last.len == 0 ||
-          fail_as(error, ERROR_MISFIT,
-                  "the last key of table %s is not a row number; give the rows keys with --key "
-                  "(key=), or replace the table",
-                  names_label(&job->server->catalog, table_id(output->table)).text));
-    buffer_fini(&last);
-    range_fini(&all);
-    return ok;
+    return incoming_find_last_row(&job->server->catalog, output->table, &output->shape.rows_before,
+                                  error);
 }
 
 static bool choose_columns(struct job *job, const struct schema *from, struct error *error)

@@ -5,6 +5,7 @@
 #include "api/common/base/clock.h"
 #include "api/common/records/key_show.h"
 #include "api/common/records/row.h"
+#include "jobd/jobs/incoming.h"
 #include "jobd/jobs/shuffle/commit.h"
 #include "storage/interface/name.h"
 
@@ -146,12 +147,28 @@ static bool write_parts(void *context, size_t thread, struct error *error)
     return ok;
 }
 
+/* For rows without an aggregate, ROW does what REPLACE does. So a table of such keeps REPLACE. */
+static bool find_keeps_replace(const struct fold *fold, bool *keeps, struct error *error)
+{
+    struct schema columns = {0};
+    bool ok = table_binding_columns(fold->table, &columns, error);
+    *keeps = columns.layout == SCHEMA_ROWS && !incoming_aggregates(&columns) &&
+             (!fold->shape.replaces || schema_join(&columns, &fold->shape.columns));
+    schema_fini(&columns);
+    return ok;
+}
+
 bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
                           const char *who_wants, struct error *error)
 {
     enum merge_operator present = table_settings(fold->table).op;
     enum merge_operator usual = fold->shape.replaces ? MERGE_REPLACE : present;
-    fold->shape.op = wanted != MERGE_OPERATORS ? wanted : usual;
+    bool keeps = false;
+    if (wanted == MERGE_ROW && present == MERGE_REPLACE &&
+        !find_keeps_replace(fold, &keeps, error)) {
+        return false;
+    }
+    fold->shape.op = keeps ? present : wanted != MERGE_OPERATORS ? wanted : usual;
     if (table_exists(fold->table) && fold->shape.op != present && !fold->shape.replaces) {
         return fail_as(
             error, ERROR_MISFIT,

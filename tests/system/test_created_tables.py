@@ -1,0 +1,217 @@
+"""Tables that are created with columns, and reading and writing any table with columns by row."""
+
+import concurrent.futures
+
+import pytest
+
+from batches import batch, create, load_batches, pull_rows, read_rows, upsert
+from harness import Refused, i64, mapper, u32
+
+ORDERS = "id i64 key, customer text, amount decimal(10,2)"
+SHOWN = "id i64 key; customer text; amount decimal(10,2)"
+DELETE = 0x08
+
+
+def row_number(number):
+    return number.to_bytes(8, "big")
+
+
+def numbered(*lines):
+    return {row_number(i): line for i, line in enumerate(lines, 1)}
+
+
+def refusal(call, *args, **kwargs):
+    with pytest.raises(Refused) as caught:
+        call(*args, **kwargs)
+    return caught.value
+
+
+def rows_mapper(declaration, body):
+    head = f'#include <yakjob/fields.h>\nYAK_COLUMNS("{declaration}");'
+    return mapper(f"{head} MAP {{ {body}; return 0; }}")
+
+
+@pytest.fixture
+def orders(client):
+    create(client, 1, ORDERS)
+    upsert(client, 1, SHOWN, [(7, "ann", 950), (-1, "bob", None)])
+    return client
+
+
+def test_rows_are_written_read_and_deleted(orders):
+    found = read_rows(orders, 1, "0 text", [("7",), ("8",), ("-1",), ("7",)])
+    assert found == [(7, "ann", 950), None, (-1, "bob", None), (7, "ann", 950)]
+    upsert(orders, 1, "id f64", [(7.0,), (8.0,)], DELETE)
+    assert pull_rows(orders, 1) == (SHOWN, [(-1, "bob", None)])
+
+
+def test_the_columns_outlast_the_rows(daemon, orders):
+    orders.truncate(1)
+    client = daemon.restart()
+    assert pull_rows(client, 1) == (SHOWN, [])
+    assert client.describe(1)[1]["created"] == "true"
+    load_batches(client, 1, batch("amount f64; id text", [(0.5, "3")]))
+    assert pull_rows(client, 1) == (SHOWN, [(3, None, 50)])
+    load_batches(client, 1, mode="replace")
+    assert pull_rows(client, 1) == (SHOWN, [])
+    assert refusal(create, client, 1, ORDERS).code == "exists"
+    client.ask(0x0D, u32(1))
+    create(client, 1, "other text")
+
+
+@pytest.mark.parametrize(
+    "declaration, message",
+    [("id int key", 'has the type "int"'), ("a i64, a text", "two columns"), (" ", "no column")],
+)
+def test_a_wrong_declaration_makes_no_table(client, declaration, message):
+    assert message in str(refusal(create, client, 1, declaration))
+    assert client.tables() == []
+
+
+def test_a_table_with_records_is_not_created(client):
+    client.put(1, {b"k": b"v"})
+    assert refusal(create, client, 1, ORDERS).code == "exists"
+    assert "has no columns" in str(refusal(upsert, client, 1, "id i64", [(1,)]))
+    assert refusal(create, client, client.reserve("a"), ORDERS, "b").code == "no-table"
+    assert client.dump(1) == {b"k": b"v"}
+
+
+def test_a_key_of_several_columns_goes_by_name_or_by_position(client):
+    create(client, 1, "city text key, n i64, day date key desc")
+    upsert(client, 1, "day text; city text; n i64", [("1970-01-02", "a", 1), (None, "a", 2)])
+    assert read_rows(client, 1, "day date; city text", [(1, "a")]) == [("a", 1, 1)]
+    assert read_rows(client, 1, "0 text; 1 date", [("a", None)]) == [("a", 2, None)]
+    for columns, key in [("city text", "a"), ("city text; n i64", "a"), ("0 text; 1 text", "a")]:
+        keys = [(key, 1 if "i64" in columns else "soon")]
+        assert refusal(upsert, client, 1, columns, keys, DELETE).code == "bad-key"
+    assert client.count(1) == 2
+
+
+def test_a_column_that_is_left_out_keeps_its_value(orders):
+    first = batch("id i64; amount text", [(7, "1.5"), (8, "2")])
+    orders.ask(0x27, u32(1), *first, *batch("customer text; id i64", [("cy", 8), (None, -1)]))
+    assert pull_rows(orders, 1)[1] == [(-1, None, None), (7, "ann", 150), (8, "cy", 200)]
+
+
+def test_writers_of_different_columns_lose_nothing(daemon, client):
+    names = "abcd"
+    create(client, 1, "id i64 key, " + ", ".join(f"{name} i64" for name in names))
+
+    def write(own, name):
+        for key in range(100):
+            upsert(own, 1, f"id i64; {name} i64", [(key, key)])
+
+    with concurrent.futures.ThreadPoolExecutor(len(names)) as pool:
+        list(pool.map(write, [daemon.client() for _ in names], names))
+    assert pull_rows(client, 1)[1] == [(key,) * 5 for key in range(100)]
+
+
+def test_one_row_that_does_not_fit_refuses_all(orders):
+    frames = [*batch("id i64", [(1,)]), *batch("id i64; amount f64", [(2, 1.0), (3, 0.125)])]
+    refused = refusal(orders.ask, 0x27, u32(1), *frames)
+    assert refused.code == "misfit"
+    assert 'row 3: column "amount" is decimal(10,2), and the f64 "0.125"' in str(refused)
+    assert orders.count(1) == 2
+
+
+def test_an_upsert_adds_to_aggregates(client):
+    create(client, 1, "k text key, n i64 sum, m i64 mean, note text")
+    upsert(client, 1, "k text; n i64; m i64; note text", [("a", 1, 1, "x"), ("a", 2, 2, "y")])
+    upsert(client, 1, "k text; m i64", [("a", 6), ("b", 1)])
+    assert pull_rows(client, 1)[1] == [("a", 3, 3.0, "y"), ("b", None, 1.0, None)]
+
+
+def test_a_table_without_a_key_numbers_its_rows(client):
+    create(client, 1, "n i64, t text")
+    upsert(client, 1, "n i64", [(5,), (5,)])
+    load_batches(client, 1, batch("t text", [("loaded",)]))
+    upsert(client, 1, "n i64; t text", [(6, "last")])
+    upsert(client, 1, "0 i64", [(1,)], DELETE)
+    found = read_rows(client, 1, "0 i64", [(1,), (3,), (4,)])
+    assert found == [None, (None, "loaded"), (6, "last")]
+    client.succeed(client.start_copy(1, 2))
+    assert client.dump(2) == client.dump(1) and client.describe(2)[2]["merge"] == "REPLACE"
+    create(client, 3, "n i64, t text")
+    upsert(client, 3, "n i64", [(1,), (2,)])
+    assert "would overwrite row 2" in client.wait(client.start_copy(1, 3))["error"]
+
+
+def test_an_upsert_gives_a_column_of_nulls_its_type(client):
+    load_batches(client, 1, batch("id i64 key; e empty; t time(s); n i64", [(1, None, 0, 1)]))
+    upsert(client, 1, "id i64; e bool; t time(ms)", [(2, False, 1), (2, True, 1500)])
+    columns, rows = pull_rows(client, 1)
+    assert columns.startswith("id i64 key; e bool; t time(") and "time(s)" not in columns
+    assert [row[1] for row in rows] == [None, True]
+
+
+def test_rows_of_csv_and_json_keep_the_spelling_of_other_cells(client):
+    client.load(1, {b"1.50": b'1.50,1e3,"a,b"'}, "csv\nf64 key id\nf64 last x\ntext last t")
+    upsert(client, 1, "id f64; t text", [(1.5, "")])
+    assert list(client.dump(1)) == [b"1.50"] and client.dump(1)[b"1.50"].endswith(b',1e3,""')
+    schema = "json\ntext key k\nf64 last x\nempty last z"
+    client.load(2, {b"a": b'{"k":"a","x":1e3,"z":null}'}, schema)
+    upsert(client, 2, "k json; new json", [('"a"', "[1]"), ('"b"', "{}")])
+    assert client.dump(2)[b"a"] == b'{"k":"a","x":1e3,"z":null,"new":[1]}'
+    assert read_rows(client, 2, "0 text", [("b",)]) == [("b", None, None, "{}")]
+
+
+def test_rows_of_a_plain_table_pass_its_operator(client):
+    client.load(1, {b"a": i64(1)}, "plain\ntext key word\ni64 last count", merge="INT64ADD")
+    upsert(client, 1, "word text; count i64", [("a", 2)])
+    assert read_rows(client, 1, "0 text", [("a",)]) == [("a", 3)]
+
+
+CSV = "csv\ntext last Amount\ni64 last id"
+JSON = "json\ni64 last id"
+
+
+@pytest.mark.parametrize(
+    "schema, lines",
+    [(CSV, [b"1.10,9", b",3"]), (JSON, [b'{"id":9,"amount":1.10}', b'{"id":"3","customer":null}'])],
+)
+@pytest.mark.parametrize("mode", ["append", "merge", "replace"])
+def test_a_file_takes_the_types_and_the_key_of_its_table(orders, schema, lines, mode):
+    orders.load(1, numbered(*lines), schema, columns=schema, mode=mode)
+    kept = [] if mode == "replace" else [(-1, "bob", None), (7, "ann", 950)]
+    assert pull_rows(orders, 1) == (SHOWN, sorted(kept + [(3, None, None), (9, None, 110)]))
+
+
+@pytest.mark.parametrize(
+    "schema, lines, message",
+    [
+        (CSV, [b"1,1", b"n/a,2"], 'row 2: column "amount" is decimal(10,2), and "n/a" is not'),
+        (JSON, [b'{"id":1}', b'{"id":2,"x":1}'], 'it has the member "x"'),
+        (JSON, [b'{"id":1}', b'{"amount":2}'], 'row 2: the key column "id" is missing'),
+        ("csv\ni64 last id\ni64 last x", [b"1,1"], 'there is no column "x"'),
+        ("csv\ni64 last id\ni64 key amount", [b"1,1"], "keyed by id, and the new rows by amount"),
+    ],
+)
+def test_a_file_that_does_not_fit_is_refused(orders, schema, lines, message):
+    assert message in str(refusal(orders.load, 1, numbered(*lines), columns=schema))
+    assert orders.count(1) == 2
+
+
+def test_other_columns_replace_those_of_a_created_table(orders):
+    orders.load(1, numbered(b"1"), columns="csv\ni64 last x", mode="replace")
+    assert pull_rows(orders, 1) == ("x i64", [(1,)])
+    assert "created" not in orders.describe(1)[1]
+
+
+@pytest.mark.parametrize("mode", ["fresh", "replace"])
+def test_a_created_table_is_a_job_s_input_look_up_table_and_output(orders, mode):
+    create(orders, 2, "id i64 key, name text")
+    create(orders, 3, "customer text key, name text")
+    upsert(orders, 3, "customer text; name text", [("ann", "Ann"), ("bob", "Bob")])
+    body = 'yak_row(yak_field("id"), yak_lookup_field("3", yak_field("customer"), "name"))'
+    code = rows_mapper("id i64 key, name text", body)
+    orders.run(code, params={"yak.lookup": "3", "yak.mode": mode})
+    assert pull_rows(orders, 2) == ("id i64 key; name text", [(-1, "Bob"), (7, "Ann")])
+    described = orders.describe(2)[2]
+    assert (described["created"], described["merge"]) == ("true", "REPLACE")
+
+
+def test_a_job_with_other_columns_leaves_an_empty_created_table_alone(orders):
+    create(orders, 2, "id i64 key, name text")
+    code = rows_mapper("id i64 key, n i64 sum", "yak_row(1, 1)")
+    assert "(id, name)" in str(refusal(orders.submit, code))
+    assert pull_rows(orders, 2) == ("id i64 key; name text", [])
