@@ -115,6 +115,7 @@ bool table_columns(struct cli *cli, const struct table *table, struct schema *sc
         return false;
     }
     const char *text = yakjob_list_find(&description, "columns");
+    schema->is_created = yakjob_list_find(&description, "created") != NULL;
     struct error error;
     return text == NULL || schema_parse(schema, slice_of_text(text), &error) ||
            cli_fail(cli, EXIT_FAILED, "the columns of table %s cannot be read: %s", table->label,
