@@ -1,0 +1,177 @@
+"""Created tables from the command: writing and reading by row, and every type in text."""
+
+import contextlib
+
+import pytest
+
+from every_type import COLUMNS, LINES, NAMES, ROWS, fill, types
+from shell import FAILED, NO, USAGE, Shell
+
+ORDERS = "id i64 key, customer text, amount f64"
+
+
+@pytest.fixture
+def shell(daemon, tmp_path):
+    with contextlib.ExitStack() as stack:
+        yield Shell(daemon.endpoint, tmp_path, stack)
+
+
+def test_rows_are_written_and_read_by_their_key(shell):
+    shell("create", "orders", ORDERS)
+    assert shell("scan", "orders") == "id\tcustomer\tamount\n"
+    shell("upsert", "orders", "id=7", "customer=ann", "amount=9.5")
+    shell("upsert", "orders", "ID=10", "customer=a=b\\x09")
+    shell("upsert", "orders", "amount=1e3", "id=7")
+    assert shell("get", "orders", 7, 10) == "id\tcustomer\tamount\n7\tann\t1000\n10\ta=b\\x09\t\n"
+    shell("upsert", "orders", "id=7", "customer=", "amount=")
+    shell("upsert", "orders", "id=10", "customer=-", "--null", "-")
+    assert shell.json("scan", "orders") == [
+        {"id": 7, "customer": "", "amount": None},
+        {"id": 10, "customer": None, "amount": None},
+    ]
+    shell("delete", "orders", 7)
+    assert shell("exists", "orders", 7, 10, status=NO) == "false\ntrue\n"
+    assert "id i64, customer text, amount f64" in shell("tables")
+
+
+def test_what_is_refused_writes_nothing(shell):
+    assert "has the type" in shell.fail(FAILED, "create", "orders", "id integer")
+    assert "no table" in shell.fail(FAILED, "upsert", "orders", "id=1")
+    shell("create", "orders", ORDERS)
+    shell.fail(FAILED, "create", "orders", "n i64")
+    assert "NAME=VALUE" in shell.fail(USAGE, "upsert", "orders", "7")
+    assert 'no column "coupon"' in shell.fail(FAILED, "upsert", "orders", "id=1", "coupon=x")
+    assert '"id" is missing' in shell.fail(FAILED, "upsert", "orders", "amount=1")
+    for second, cause in [('{"id":2,"amount":"n/a"}', "row 2"), ('{"id":2', "line 2")]:
+        assert cause in shell.fail(FAILED, "upsert", "orders", input='{"id":1}\n' + second)
+    assert shell("count", "orders") == "0\n"
+
+
+def test_many_rows_are_one_request(shell):
+    shell("create", "orders", ORDERS)
+    lines = "".join(f'{{"id":{i},"customer":"c{i}","amount":{i}}}\n' for i in range(30_000))
+    shell("upsert", "orders", input=lines)
+    assert shell("dump", "orders") == lines
+
+
+def test_a_new_member_has_the_type_of_its_value(shell):
+    shell("load", "events", shell.write("a.jsonl", '{"id":1}'), "--key", "id")
+    shell("upsert", "events", "id=1", "n=5", "zip=007", "ok=true")
+    shell("upsert", "events", input='{"id":2,"x":0.5,"s":"5","tags":[1]}')
+    kinds = dict(id="i64", n="i64", zip="text", ok="bool", x="f64", s="text", tags="json")
+    assert types(shell, "events") == kinds
+    assert shell.json("get", "events", 1) == [{"id": 1, "n": 5, "zip": "007", "ok": True}]
+
+
+def test_every_type_is_shown(shell):
+    fill(shell)
+    assert shell("scan", "all", "--json") == LINES
+    plain = [
+        *["-7", 'a,"b"\\x0a\\\\é', "\\x00\\xff\\\\", "false", "0.1", "-123456789012345678.90"],
+        *["1969-12-31", "1969-12-31T23:59:59.999999999Z", "2024-02-29T13:05:00", "PT1H30M0.250S"],
+        '{"a":[1,2.50,"x"]}',
+    ]
+    assert shell("get", "all", "--", -7) == "\t".join(NAMES) + "\n" + "\t".join(plain) + "\n"
+    shell("create", "typed", COLUMNS)
+    shell("upsert", "typed", *(f"{name}={text}" for name, text in zip(NAMES, plain)))
+    assert shell.json("scan", "typed") == ROWS[:1]
+    assert shell("consume", shell("push", "all").strip(), "--json") == LINES
+    shown = types(shell, "all")
+    assert (shown["price"], shown["at"]) == ("decimal(20,2)", "time(ns,Europe/Oslo)")
+
+
+@pytest.mark.parametrize("ending", ["csv", "tsv", "jsonl", "ydf"])
+def test_a_dump_loads_into_a_table_of_the_same_columns(shell, ending):
+    fill(shell)
+    shell("dump", "all", f"all.{ending}")
+    shell("create", "again", COLUMNS)
+    shell("load", "again", f"all.{ending}")
+    assert shell("dump", "again") == LINES
+
+
+@pytest.mark.parametrize("layout", ["csv", "json"])
+def test_every_type_is_shown_from_stored_text(shell, client, layout):
+    fill(shell)
+    schema = "".join(f"\n{kind} last {name}" for name, kind in types(shell, "all").items())
+    rows = shell("dump", "all", "--start", 0, "--format", "csv" if layout == "csv" else "jsonl")
+    lines = rows.replace('"-inf"', "-Infinity").encode().splitlines()[-2:]
+    client.load(1, {b"%d" % i: line for i, line in enumerate(lines)}, layout + schema)
+    for command, *options in [("dump", "-f", "csv"), ("scan",)]:
+        shown = shell(command, 1, *options).replace("-Infinity", "-inf")
+        assert shown == shell(command, "all", "--start", 0, *options)
+    assert shell("dump", 1).replace("-Infinity", '"-inf"') == shell("dump", "all", "--start", 0)
+
+
+KEYS = {
+    "text": ["", "a", "a\\x00", "b"],
+    "bytes": ["\\x00", "\\x01\\\\", "\\x02", "\\xff"],
+    "bool": ["false", "true"],
+    "f64": ["-1.5", "0", "2", "10"],
+    "decimal(5,2)": ["-1.50", "2.00", "10.25"],
+    "date": ["1969-12-31", "2024-02-29", "2024-03-01"],
+    "time": ["2024-01-01T00:00:00Z", "2024-01-01T00:00:00.500Z", "2024-01-01T00:00:01Z"],
+    "localtime": ["1900-01-01T00:00:00", "2024-01-01T12:00:00"],
+    "duration": ["-PT1S", "PT2M", "PT10H"],
+}
+
+
+@pytest.mark.parametrize("kind", KEYS)
+def test_a_key_may_have_any_type(shell, kind):
+    keys = KEYS[kind]
+    shell("create", "t", f"n i64 key, k {kind} key" if kind == "text" else f"k {kind} key, n i64")
+    start = ["1"] if kind == "text" else []
+    for key in reversed(keys):
+        shell("upsert", "t", f"k={key}", "n=1")
+
+    def found(*arguments):
+        return [line.split("\t")[len(start)] for line in shell(*arguments).splitlines()[1:]]
+
+    def bound(option, key):
+        return [f"--{option}={word}" for word in [*start, key]]
+
+    assert found("scan", "t") == keys
+    assert found("get", "t", "--", *start, keys[1], *start, keys[0]) == [keys[1], keys[0]]
+    assert found("scan", "t", *bound("start", keys[1])) == keys[1:]
+    assert found("scan", "t", *bound("end", keys[-1])) == keys[:-1]
+    shell("delete", "t", "--", *start, keys[1])
+    assert shell("exists", "t", "--", *start, keys[1], status=NO) == "false\n"
+    assert found("scan", "t") == keys[:1] + keys[2:]
+
+
+def test_a_range_takes_a_value_for_each_key_column(shell):
+    shell("create", "t", "city text key, n i64 key")
+    shell("load", "t", shell.write("a.csv", "n,city\n10,a\n9,a\n1,b\n2,b\n11,a\n"))
+    bounds = ["--start", "a", "--start", 10, "--end", "b", "--end", 2]
+    assert shell("scan", "t", *bounds) == "city\tn\na\t10\na\t11\nb\t1\n"
+    assert shell("count", "t", "--prefix", "a", "--prefix", 9) == "1\n"
+    assert "once for each key column" in shell.fail(USAGE, "scan", "t", *bounds, "--end", 3)
+    shell("delete-range", "t", *bounds)
+    assert shell("scan", "t", "--keys-only") == "city\tn\na\t9\nb\t2\n"
+
+
+def test_files_load_into_a_created_table_without_options(shell):
+    shell("create", "orders", ORDERS)
+    shell("load", "orders", shell.write("a.csv", "Amount;id\n1;10\n2.5;9\n"))
+    shell("load", "orders", shell.write("b.jsonl", '{"id":1}\n{"id":9,"customer":"007"}'))
+    shell("load", "orders", shell.write("c.csv", "3,bo,4\n"), "--no-header")
+    rows = "id,customer,amount\n1,,\n3,bo,4\n9,007,\n10,,1\n"
+    assert shell("dump", "orders", "-f", "csv") == rows
+    said = shell.fail(FAILED, "load", "orders", shell.write("d.csv", "id,amount\n20,1\n21,n/a\n"))
+    assert "row 2" in said and '"amount"' in said and '"n/a"' in said
+    assert "yakjob create" in shell.fail(FAILED, "load", "new", "a.csv", "--key", "id,amount")
+    assert shell("dump", "orders", "-f", "csv") == rows
+    shell("load", "orders", "a.csv", "--replace")
+    assert shell("dump", "orders", "-f", "csv") == "id,customer,amount\n9,,2.5\n10,,1\n"
+
+
+@pytest.mark.parametrize("ending", ["csv", "jsonl"])
+def test_columns_named_key_and_value_are_like_any_other(shell, ending):
+    for table in ("a", "b"):
+        shell("create", table, "key i64, value date")
+    lines = '{"key":5,"value":"2024-02-29"}\n{"key":5,"value":null}\n'
+    shell("upsert", "a", input=lines)
+    shell("dump", "a", f"a.{ending}")
+    shell("load", "b", f"a.{ending}")
+    assert "--append" in shell.fail(FAILED, "load", "b", f"a.{ending}")
+    shell("load", "b", f"a.{ending}", "--append")
+    assert shell("dump", "b") == 2 * lines
