@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "api/gateway/protocol/reader.h"
+#include "api/common/base/reader.h"
 
 enum {
     VERSION = 1,

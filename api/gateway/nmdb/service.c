@@ -1,8 +1,8 @@
 #include "api/gateway/nmdb/service.h"
 
+#include "api/common/base/reader.h"
 #include "api/gateway/nmdb/cache.h"
 #include "api/gateway/nmdb/codec.h"
-#include "api/gateway/protocol/reader.h"
 #include "api/gateway/store/scan.h"
 
 /* In the order of their reply. The first two groups are in that of the commands. */

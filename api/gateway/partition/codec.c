@@ -1,6 +1,6 @@
 #include "api/gateway/partition/codec.h"
 
-#include "api/gateway/protocol/reader.h"
+#include "api/common/base/reader.h"
 
 enum {
     /* Above the count, in the number of elements. */

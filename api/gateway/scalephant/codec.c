@@ -1,8 +1,8 @@
 #include "api/gateway/scalephant/codec.h"
 
+#include "api/common/base/reader.h"
 #include "api/common/base/text.h"
 #include "api/gateway/protocol/protocol.h"
-#include "api/gateway/protocol/reader.h"
 
 enum {
     VERSION = 1,

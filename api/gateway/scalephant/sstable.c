@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "api/gateway/protocol/reader.h"
+#include "api/common/base/reader.h"
 #include "api/gateway/scalephant/metadata.h"
 #include "api/gateway/scalephant/stored.h"
 

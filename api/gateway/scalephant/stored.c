@@ -1,7 +1,7 @@
 #include "api/gateway/scalephant/stored.h"
 
+#include "api/common/base/reader.h"
 #include "api/common/base/text.h"
-#include "api/gateway/protocol/reader.h"
 #include "api/gateway/scalephant/zorder.h"
 
 void stored_encode(struct buffer *value, const struct scalephant_tuple *tuple)

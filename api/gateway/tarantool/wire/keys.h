@@ -4,9 +4,9 @@
  */
 #pragma once
 
+#include "api/common/records/tnt_tuple.h"
 #include "api/gateway/tarantool/wire/config.h"
 #include "api/gateway/tarantool/wire/refusal.h"
-#include "api/gateway/tarantool/wire/tuple.h"
 
 /* Whether the space may take the tuple. */
 bool tnt_check_tuple(const struct tnt_schema *space, struct tnt_tuple tuple,

@@ -1,8 +1,8 @@
 /* The operations of an update, and what they make of a tuple. */
 #pragma once
 
+#include "api/common/records/tnt_tuple.h"
 #include "api/gateway/tarantool/wire/refusal.h"
-#include "api/gateway/tarantool/wire/tuple.h"
 
 /* After the last field to assign or insert, and the last one to delete. */
 #define TNT_LAST_FIELD UINT32_MAX

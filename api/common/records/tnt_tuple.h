@@ -1,7 +1,7 @@
-/* Tuples: a u32 count of fields, then each field after its length. That is a base-128 number. */
+/* Tarantool's tuples: a u32 count of fields, then each after its length, a base-128 number. */
 #pragma once
 
-#include "api/gateway/protocol/reader.h"
+#include "api/common/base/reader.h"
 
 /* Borrows its fields, which are known to be whole. */
 struct tnt_tuple {

@@ -1,4 +1,4 @@
-#include "api/gateway/tarantool/wire/tuple.h"
+#include "api/common/records/tnt_tuple.h"
 
 enum {
     MAX_LENGTH_BYTES = 5,
