@@ -22,7 +22,7 @@ enum outcome {
     OUTCOME_DUPLICATE,
     /* See `cause`. If the connection to the daemon was lost, a write may have been applied. */
     OUTCOME_FAILED,
-    /* Only within the store: the key was changed after it was read. */
+    /* Only within the store: its key was changed after it was read, or a neighbour did not fit. */
     OUTCOME_RACED,
 };
 
@@ -69,4 +69,6 @@ struct operation {
     /* With OUTCOME_DUPLICATE: the prefix that is taken, or an empty one for `new_key`. */
     struct slice taken;
     const char *cause;
+    /* With OUTCOME_FAILED: the record does not fit the table's columns, and was not written. */
+    bool is_misfit;
 };

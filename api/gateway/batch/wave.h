@@ -57,7 +57,7 @@ struct wave {
     /* All writes are one request, which compares nothing. */
     bool is_atomic;
     struct results *results;
-    /* To use as it likes. NULL if it is not to check unique prefixes. */
+    /* To use as it likes. An atomic wave may have NULL, and then checks no unique prefixes. */
     struct key_set *prefixes;
 
     /* The rest is for wave_run. */

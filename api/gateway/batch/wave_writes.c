@@ -1,4 +1,5 @@
 /* Turns a wave's writes into as few requests as it can, and their responses into outcomes. */
+#include "api/gateway/batch/key_set.h"
 #include "api/gateway/batch/wave.h"
 #include "api/gateway/index/writes.h"
 
@@ -51,7 +52,8 @@ static size_t end_of_run(const struct wave *wave, size_t first)
         const struct operation *next = wave->items[end];
         if (is_sent(next)) {
             size += next->key.len + next->new_value.bytes.len;
-            if (end > first && (next->kind != wave->items[first]->kind || size > MIB / 2)) {
+            if (end > first && (next->kind != wave->items[first]->kind || size > MIB / 2 ||
+                                key_set_has(wave->prefixes, next->key))) {
                 break;
             }
         }
@@ -59,14 +61,31 @@ static size_t end_of_run(const struct wave *wave, size_t first)
     return end;
 }
 
+/* Puts that are refused together go again one by one, so the wave ends before their keys recur. */
+static void note_puts(const struct wave *wave, size_t first, size_t end)
+{
+    bool may_recur =
+        wave->items[first]->kind == OPERATION_PUT && end > first + 1 && end < wave->count;
+    for (size_t i = first; may_recur && i < end; i++) {
+        key_set_add(wave->prefixes, wave->items[i]->key);
+    }
+}
+
 static void add_requests(struct writing *writing)
 {
-    const struct wave *wave = writing->wave;
+    struct wave *wave = writing->wave;
+    if (!wave->is_atomic) {
+        key_set_clear(wave->prefixes);
+    }
     for (size_t first = 0, end; first < wave->count; first = end) {
         const struct operation *operation = wave->items[first];
         end = first + 1;
         if (!is_sent(operation)) {
             continue;
+        }
+        if (!wave->is_atomic && key_set_has(wave->prefixes, operation->key)) {
+            wave->count = first;
+            break;
         }
         /* A swap also guards an update that turned out not to move its record. */
         bool compares = !wave->is_atomic || (operation->may_move && operation->new_key.len == 0);
@@ -77,6 +96,7 @@ static void add_requests(struct writing *writing)
         } else {
             end = wave->is_atomic ? wave->count : end_of_run(wave, first);
             add_blind(writing, first, end);
+            note_puts(wave, first, end);
         }
         writing->ends[writing->pipeline.count - 1] = end;
     }
@@ -119,8 +139,11 @@ void wave_write(struct wave *wave)
         const struct exchange *exchange = &writing.pipeline.items[i];
         enum outcome outcome = OUTCOME_FAILED;
         const char *cause = NULL;
+        bool is_misfit = exchange->kind == ERROR_MISFIT;
         if (exchange->cause == NULL) {
             outcome = has_swapped(&exchange->response) ? OUTCOME_DONE : OUTCOME_RACED;
+        } else if (is_misfit && !wave->is_atomic && writing.ends[i] > at + 1) {
+            outcome = OUTCOME_RACED;
         } else {
             cause = results_keep(wave->results, slice_of_text(exchange->cause)).data;
         }
@@ -128,6 +151,7 @@ void wave_write(struct wave *wave)
             if (is_sent(wave->items[at])) {
                 wave->items[at]->outcome = outcome;
                 wave->items[at]->cause = cause;
+                wave->items[at]->is_misfit = is_misfit;
             }
         }
     }

@@ -239,7 +239,8 @@ bool tnt_plan(const struct tnt_task *task, struct store *store, struct operation
 static bool check_outcome(const struct operation *operation, struct tnt_refusal *refusal)
 {
     if (operation->outcome == OUTCOME_FAILED) {
-        return tnt_refuse(refusal, TNT_STORAGE, "%s", operation->cause);
+        return tnt_refuse(refusal, operation->is_misfit ? TNT_FIELD_TYPE : TNT_STORAGE, "%s",
+                          operation->cause);
     }
     if (operation->outcome == OUTCOME_DUPLICATE) {
         struct slice taken = operation->taken;
