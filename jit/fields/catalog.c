@@ -36,6 +36,7 @@ static uint32_t fingerprint_of(const struct schema *schema)
     for (const struct column *at = schema->columns; at < schema->columns + schema->count; at++) {
         uint32_t kind = at->type * COLUMN_ROLES + at->role;
         kind += at->type == COLUMN_DECIMAL ? (uint32_t)at->scale << 8 : 0;
+        kind += schema_holds_tuples(schema) ? (at->trait + COLUMN_TRAITS * at->scale) << 16 : 0;
         if (schema->layout == SCHEMA_CSV) {
             kind = column_type_is_string(at->type) ? at->type : COLUMN_TEXT;
         }

@@ -204,7 +204,7 @@ static bool lacks_key_for(const struct reader *reader, const struct field *field
 {
     const struct schema *schema = &reader->table->schema;
     return reader->key.data == NULL && field->column != CATALOG_NO_COLUMN &&
-           (schema->layout == SCHEMA_PLAIN || schema->layout == SCHEMA_ROWS) &&
+           !schema_stores_text(schema) && schema->layout != SCHEMA_TARANTOOL &&
            column_is_key(&schema->columns[field->column]);
 }
 
@@ -213,6 +213,9 @@ static struct slice any_key(struct job_table *table)
 {
     static struct buffer key;
     key.len = 0;
+    if (schema_holds_tuples(&table->schema)) {
+        return slice_of("", 0);
+    }
     if (!schema_declares_keys(&table->schema)) {
         return slice_of("\0\0\0\0\0\0\0", sizeof(uint64_t));
     }

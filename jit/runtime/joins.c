@@ -4,6 +4,7 @@
 
 #include "api/common/records/key_type.h"
 #include "api/common/records/numeral.h"
+#include "api/common/records/tarantool_row.h"
 #include "jit/fields/join_key.h"
 #include "jit/fields/reader.h"
 #include "jit/fields/scratch.h"
@@ -88,7 +89,7 @@ static struct column *key_column(const struct job_table *table)
     if (count == 0) {
         port_fail("yak_lookup_field needs a table with one key column, and %s has none; %s",
                   catalog_show(table).text,
-                  table->schema.layout == SCHEMA_ROWS
+                  schema_is_declared(&table->schema)
                       ? "declare its rows with one"
                       : "load it with --key, or use yak_lookup and yak_field_of");
     }
@@ -122,8 +123,13 @@ static void encode_key(const struct job_table *table, struct key_coding coding, 
     bool is_numbered = coding.form == KEY_ROW_NUMBER;
     struct column *column = is_numbered || catalog_is_open(table) ? NULL : key_column(table);
     struct cell cell;
-    if (text.data == NULL || coding.form == KEY_BYTES ||
-        (is_numbered && key_looks_like_row_number(text))) {
+    if (text.data != NULL && table->schema.layout == SCHEMA_TARANTOOL) {
+        if (read_key(table, column, text, &cell)) {
+            struct error ignored;
+            tarantool_row_encode_key_part(column, &cell, key, &ignored);
+        }
+    } else if (text.data == NULL || coding.form == KEY_BYTES ||
+               (is_numbered && key_looks_like_row_number(text))) {
         buffer_append(key, text);
     } else if (coding.form == KEY_DECLARED) {
         if (read_key(table, column, text, &cell)) {

@@ -351,6 +351,11 @@ static bool upsert_rows(const struct exchange *exchange, struct small_write *wri
     struct batches batches;
     bool ok = batches_init(&batches, exchange->request, error) &&
               check_has_rows(exchange, &write->keys, error) &&
+              (!schema_holds_tuples(write->keys.columns) ||
+               refuse_table(exchange,
+                            "holds tuples, and an upsert would bypass their indexes; write them "
+                            "through the gateway",
+                            error)) &&
               begin_upsert(exchange, &upsert, &batches, error);
     for (size_t i = 0; ok && i < batches.count; i++) {
         ok = take_batch(exchange, &upsert, &batches.items[i], error);

@@ -7,7 +7,9 @@
 static const char *const layout_words[SCHEMA_LAYOUTS] = {[SCHEMA_CSV] = "CSV",
                                                          [SCHEMA_JSON] = "JSON",
                                                          [SCHEMA_PLAIN] = "plain",
-                                                         [SCHEMA_ROWS] = "declared"};
+                                                         [SCHEMA_ROWS] = "declared",
+                                                         [SCHEMA_TARANTOOL] = "Tarantool",
+                                                         [SCHEMA_SCALEPHANT] = "scalephant"};
 
 bool columns_equal(const struct schema *a, const struct schema *b)
 {

@@ -39,6 +39,18 @@ def frames(*parts):
     return b"".join(bytes([len(part)]) + part for part in parts)
 
 
+def tuple_seeds():
+    fields = [b"\7\0\0\0", b"a\0", b"\xff" * 8, b"\xff", b"\0\0\xc0?", b"1.5", b"2024-02-29", b"[]"]
+    types = ["u32 key", "text key", "u64", "i8", "f32", "decimal(9,2)", "time", "json", "i64"]
+    lines = [f"{kind if ' ' in kind else kind + ' last'} {i}" for i, kind in enumerate(types)]
+    for key in (b"", b"\0\0\0\7a\0\xff\0\0"):
+        value = struct.pack("<I", len(fields)) + frames(*fields)
+        yield frames("\n".join(["tarantool", *lines]).encode(), key, value)
+    for middle in (b"i64 last t\njson last b", b"time(ms) last t\nf64 last l\nf64 last h"):
+        columns = b"scalephant\ntext key k\n" + middle + b"\njson last d"
+        yield frames(columns, b"k", struct.pack("<qI2f", 5, 8, 1, 2) + b"{}")
+
+
 ONE = struct.pack("<I", 1)
 COLUMNS = [struct.pack("<3I", 0, 1, 3), b"abc", struct.pack("<3I", 0, 2, 4), b"\0x\0y"]
 PACKED = struct.pack("<I", 2) + b"".join(COLUMNS)
@@ -80,6 +92,7 @@ SEEDS = {
     ],
     "chunks": [PACKED, frames(*COLUMNS)],
     "batches": batch_seeds(),
+    "tuples": [*tuple_seeds()],
     "reports": [
         frames(
             REPORT_BLOCK + PACKED,

@@ -22,7 +22,7 @@ static struct import_spec spec_of(const struct input_file *file, const struct wa
     spec.format = name_wins || !spec.is_format_stated ? by_name : spec.format;
     spec.name = walk->has_several ? walk->name.data : NULL;
     spec.path = walk->path;
-    bool is_declared = spec.table_columns != NULL && spec.table_columns->layout == SCHEMA_ROWS;
+    bool is_declared = spec.table_columns != NULL && schema_is_declared(spec.table_columns);
     spec.adds_folders = walk->has_several && !is_declared;
     spec.may_lack_columns = spec.table_columns == NULL || spec.table_columns->layout != SCHEMA_CSV;
     return spec;

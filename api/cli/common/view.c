@@ -1,6 +1,7 @@
 #include "api/cli/common/view.h"
 
 #include "api/cli/formats/row_writer.h"
+#include "api/common/records/tarantool_row.h"
 
 static bool decide(struct cli *cli, const struct table *table)
 {
@@ -66,11 +67,12 @@ bool view_table(struct cli *cli, struct table *table, struct yakjob_range *range
     return view_records(cli, table) && view_choose(cli, table) && cli_range(cli, range);
 }
 
-/* The key column at that place among those of declared rows, or NULL. */
+/* The key column at that place among those of declared rows or of Tarantool's tuples, or NULL. */
 static const struct column *key_column(const struct cli *cli, size_t place)
 {
     const struct schema *table = &cli->columns;
-    for (size_t i = 0; schema_declares_keys(table) && i < table->count; i++) {
+    bool has_parts = schema_declares_keys(table) || table->layout == SCHEMA_TARANTOOL;
+    for (size_t i = 0; has_parts && i < table->count; i++) {
         if (column_is_key(&table->columns[i]) && place-- == 0) {
             return &table->columns[i];
         }
@@ -91,7 +93,7 @@ static size_t count_key_words(const struct cli *cli, const char *first)
 {
     bool is_stored = strncmp(first, "\\x01", 4) == 0 || strncmp(first, "\\x02", 4) == 0;
     if (cli->option[OPT_RAW] != NULL || cli->option[OPT_KEYS] != NULL ||
-        (is_stored && !is_bytes_column(cli, 0))) {
+        (is_stored && schema_declares_keys(&cli->columns) && !is_bytes_column(cli, 0))) {
         return 0;
     }
     size_t count = 0;
@@ -101,9 +103,39 @@ static size_t count_key_words(const struct cli *cli, const char *first)
     return count;
 }
 
+static bool is_tarantool_key(const struct cli *cli, const char *first)
+{
+    return cli->columns.layout == SCHEMA_TARANTOOL && count_key_words(cli, first) > 0;
+}
+
+/* The server cannot tell the gateway's keys from values, so it takes only the former. */
+static bool encode_words(struct cli *cli, char *const *words, size_t count,
+                         struct yakjob_bytes *key)
+{
+    struct buffer stored = {0};
+    struct arena room = {0};
+    bool ok = true;
+    for (size_t i = 0; ok && i < count; i++) {
+        const struct column *column = key_column(cli, i);
+        struct cell cell;
+        struct error error;
+        ok = cli_key(cli, words[i], key) &&
+             ((cell_read_field(&cell, column, cli_slice(*key), &room, &error) &&
+               tarantool_row_encode_key_part(column, &cell, &stored, &error)) ||
+              cli_fail(cli, EXIT_FAILED, "%s", error.message));
+    }
+    *key = cli_keep(cli, buffer_slice(&stored));
+    arena_fini(&room);
+    buffer_fini(&stored);
+    return ok;
+}
+
 /* The server takes the values of several key columns with a NUL between them. */
 static bool join_words(struct cli *cli, char *const *words, size_t count, struct yakjob_bytes *key)
 {
+    if (is_tarantool_key(cli, words[0])) {
+        return encode_words(cli, words, count, key);
+    }
     struct buffer joined = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++) {
@@ -133,6 +165,11 @@ bool view_take_bound(struct cli *cli, enum option_id option, struct yakjob_bytes
         words[i] = (char *)given->items[i].data;
     }
     bool ok = given->count == 0 || join_words(cli, words, given->count, bound);
+    /* The start of a string lacks the two zeros that end it. */
+    if (ok && option == OPT_PREFIX && given->count > 0 && is_tarantool_key(cli, words[0]) &&
+        column_type_is_string(key_column(cli, given->count - 1)->type)) {
+        bound->len -= 2;
+    }
     free(words);
     return ok;
 }

@@ -126,6 +126,14 @@ bool cell_read(struct cell *cell, const struct column *column, struct slice text
     return cell->is_null || read_value(cell, column, text, room);
 }
 
+bool cell_read_field(struct cell *cell, const struct column *column, struct slice field,
+                     struct arena *room, struct error *error)
+{
+    *cell = (struct cell){.type = column->type, .text = field};
+    return column->type == COLUMN_BYTES || cell_read(cell, column, field, room) ||
+           cell_refuse(&(struct cell){.type = COLUMN_TEXT, .text = field}, column, error);
+}
+
 struct cell_wanted cell_show_wanted(const struct column *column)
 {
     static const char *const phrases[COLUMN_TYPES] = {

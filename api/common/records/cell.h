@@ -50,6 +50,9 @@ uint8_t cell_scale_of_seconds(const struct cell *cell);
  */
 bool cell_read(struct cell *cell, const struct column *column, struct slice text,
                struct arena *room);
+/* The same for a field of a tuple, whose bytes have no escapes. It fails as cell_convert does. */
+bool cell_read_field(struct cell *cell, const struct column *column, struct slice field,
+                     struct arena *room, struct error *error);
 /* What cell_read wants, for a message: "an integer", "a date such as 2024-02-29". */
 struct cell_wanted {
     char text[80];

@@ -7,6 +7,7 @@
 
 enum {
     DEFAULT_DECIMAL_SCALE = 9,
+    U64_DIGITS = 20,
     MICROSECONDS = 6,
     DIGITS_PER_UNIT = 3
 };
@@ -17,7 +18,8 @@ static const char *const type_names[COLUMN_TYPES] = {
 };
 static const char *const role_names[COLUMN_ROLES] = {"last", "sum", "min", "max",
                                                      "mean", "key", "desc"};
-static const char *const trait_names[COLUMN_TRAITS] = {"", "wide", "empty", "raw"};
+static const char *const trait_names[COLUMN_TRAITS] = {"",    "wide", "empty", "raw", "u8",  "u16",
+                                                       "u32", "u64",  "i8",    "i16", "i32", "f32"};
 static const char *const unit_names[] = {"s", "ms", "us", "ns"};
 
 struct column column_of(enum column_type type, enum column_role role)
@@ -55,7 +57,9 @@ struct type_text column_show_type(const struct column *column)
     struct type_text shown;
     const char *name = type_names[column->type];
     bool has_zone = column->zone[0] != '\0';
-    if (column->type == COLUMN_DECIMAL) {
+    if (column_is_packed(column)) {
+        snprintf(shown.text, sizeof shown.text, "%s", trait_names[column->trait]);
+    } else if (column->type == COLUMN_DECIMAL) {
         snprintf(shown.text, sizeof shown.text, "%s(%d,%d)", name, column->precision,
                  column->scale);
     } else if (column_type_has_seconds(column->type) &&
@@ -130,8 +134,29 @@ static bool parse_unit(struct column *column, struct slice rest, struct error *e
     return true;
 }
 
+/* False if the word is not that of a trait from `first` on. */
+static bool parse_trait(struct column *column, struct slice word, enum column_trait first)
+{
+    enum column_trait trait = (enum column_trait)find_word(word, trait_names, COLUMN_TRAITS);
+    if (trait < first || trait == COLUMN_TRAITS) {
+        return false;
+    }
+    struct column typed = {.type = trait == COLUMN_F32 ? COLUMN_F64 : COLUMN_I64, .trait = trait};
+    if (trait == COLUMN_EMPTY || trait == COLUMN_RAW) {
+        typed.type = COLUMN_TEXT;
+    } else if (trait == COLUMN_U64) {
+        typed.type = COLUMN_DECIMAL;
+        typed.precision = U64_DIGITS;
+    }
+    column_take_type(column, &typed);
+    return true;
+}
+
 bool column_parse_type(struct column *column, struct slice text, struct error *error)
 {
+    if (parse_trait(column, text, COLUMN_U8)) {
+        return true;
+    }
     struct slice rest = text;
     struct slice name = slice_cut(&rest, '(');
     enum column_type type = (enum column_type)find_word(name, type_names, COLUMN_TYPES);
@@ -150,20 +175,16 @@ bool column_parse_type(struct column *column, struct slice text, struct error *e
 
 bool column_parse_printed_type(struct column *column, struct slice text, struct error *error)
 {
-    enum column_trait trait = (enum column_trait)find_word(text, trait_names, COLUMN_TRAITS);
-    if (trait == COLUMN_PLAIN || trait == COLUMN_TRAITS) {
-        /* Format 2 stores time(ns) under a word of its own. */
-        return column_parse_type(column, slice_is(text, "nanos") ? slice_of_text("time(ns)") : text,
-                                 error);
-    }
-    struct column typed = {.type = trait == COLUMN_WIDE ? COLUMN_I64 : COLUMN_TEXT, .trait = trait};
-    column_take_type(column, &typed);
-    return true;
+    /* Format 2 stores time(ns) under a word of its own. */
+    return parse_trait(column, text, COLUMN_WIDE) ||
+           column_parse_type(column, slice_is(text, "nanos") ? slice_of_text("time(ns)") : text,
+                             error);
 }
 
 struct column column_as_read(const struct column *column)
 {
     struct column read = *column;
+    read.trait = column_is_packed(column) ? COLUMN_PLAIN : column->trait;
     if (column->role == COLUMN_MEAN && column_type_is_number(column->type)) {
         column_take_type(&read, &(struct column){.type = COLUMN_F64});
     } else if (column->role == COLUMN_SUM && column->type == COLUMN_DECIMAL) {

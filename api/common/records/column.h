@@ -42,6 +42,18 @@ enum column_trait {
     COLUMN_EMPTY,
     /* A text of a batch is not all UTF-8. */
     COLUMN_RAW,
+    /*
+     * How a number is packed into a field of Tarantool's. Users write these in place of the type,
+     * which is decimal(20,0) for a u64, f64 for an f32, and else i64.
+     */
+    COLUMN_U8,
+    COLUMN_U16,
+    COLUMN_U32,
+    COLUMN_U64,
+    COLUMN_I8,
+    COLUMN_I16,
+    COLUMN_I32,
+    COLUMN_F32,
     COLUMN_TRAITS,
 };
 
@@ -72,6 +84,11 @@ void column_take_type(struct column *column, const struct column *other);
 static inline bool column_is_key(const struct column *column)
 {
     return column->role >= COLUMN_KEY;
+}
+
+static inline bool column_is_packed(const struct column *column)
+{
+    return column->trait >= COLUMN_U8;
 }
 
 static inline bool column_type_is_number(enum column_type type)

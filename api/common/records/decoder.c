@@ -4,6 +4,8 @@
 #include "api/common/records/csv_row.h"
 #include "api/common/records/key_show.h"
 #include "api/common/records/numeral.h"
+#include "api/common/records/scalephant_row.h"
+#include "api/common/records/tarantool_row.h"
 
 void decoder_init(struct decoder *decoder, const struct schema *schema)
 {
@@ -164,6 +166,12 @@ bool decoder_try(struct decoder *decoder, struct slice key, struct slice value, 
         return read_csv(decoder, value, error);
     case SCHEMA_JSON:
         return read_json(decoder, value, error);
+    case SCHEMA_TARANTOOL:
+        return tarantool_row_decode(decoder->schema, key, value, decoder->cells, &decoder->room,
+                                    &decoder->scratch, error);
+    case SCHEMA_SCALEPHANT:
+        return scalephant_row_decode(decoder->schema, key, value, decoder->cells, &decoder->room,
+                                     &decoder->scratch, error);
     default:
         return read_plain(decoder, key, value, error);
     }

@@ -3,6 +3,7 @@
 #include "api/common/base/text.h"
 #include "api/common/records/csv_row.h"
 #include "api/common/records/json_text.h"
+#include "api/common/records/tarantool_row.h"
 
 void encoder_fini(struct encoder *encoder)
 {
@@ -73,6 +74,14 @@ bool encoder_write(struct encoder *encoder, const struct schema *schema, const s
         row_encode_key(schema, cells, &encoder->key);
         row_encode_value(schema, cells, value);
         return true;
+    }
+    if (schema->layout == SCHEMA_TARANTOOL) {
+        return tarantool_row_encode(schema, cells, &encoder->key, value, error);
+    }
+    /* A box would be rounded, and a later timestamp might be overwritten. */
+    if (schema->layout == SCHEMA_SCALEPHANT && schema->count > schema_count_keys(schema)) {
+        return fail_as(error, ERROR_MISFIT,
+                       "rows cannot become scalephant's tuples; write them through the gateway");
     }
     bool ok = true;
     buffer_append(value, slice_of("{", schema->layout == SCHEMA_JSON));

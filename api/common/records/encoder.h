@@ -6,8 +6,9 @@
 /* A zeroed one is ready for use. */
 struct encoder {
     /*
-     * Empty for a row without a key column. Declared rows have it as it is stored, and the other
-     * layouts as a request gives it, since only their table knows in which form it keeps its keys.
+     * Empty for a row without a key column. Declared rows and tuples have it as it is stored, and
+     * the other layouts as a request gives it, since only their table knows in which form it keeps
+     * its keys.
      */
     struct buffer key;
     struct buffer value;

@@ -35,7 +35,7 @@ static bool append_declared(struct buffer *out, const struct schema *keys, struc
 /* A row number, or the key of a plain table whose key column is not text. */
 static bool append_number(struct buffer *out, const struct schema *keys, struct slice key)
 {
-    if (key.len != sizeof(uint64_t) || schema_is_blank(keys)) {
+    if (key.len != sizeof(uint64_t) || schema_is_blank(keys) || schema_holds_tuples(keys)) {
         return false;
     }
     struct cell cell = {.type = keys->count > 0 ? keys->columns[0].type : COLUMN_I64,
@@ -67,7 +67,7 @@ void key_show_print_columns(const struct schema *schema, struct buffer *out)
     struct schema keys = key_columns(schema);
     if (schema_declares_keys(schema) || schema->layout == SCHEMA_PLAIN) {
         schema_print(schema->layout == SCHEMA_ROWS && keys.count > 0 ? &keys : schema, out);
-    } else if (keys.count == 0 && !schema_is_blank(schema)) {
+    } else if (keys.count == 0 && !schema_is_blank(schema) && !schema_holds_tuples(schema)) {
         schema_print(&(struct schema){.is_numbered = true}, out);
     }
     schema_fini(&keys);

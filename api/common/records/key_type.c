@@ -7,6 +7,9 @@
 
 bool key_type_is_possible(const struct schema *schema)
 {
+    if (schema_holds_tuples(schema)) {
+        return false;
+    }
     for (size_t i = 0; schema->layout != SCHEMA_ROWS && i < schema->count; i++) {
         if (column_is_key(&schema->columns[i])) {
             return !column_type_is_string(schema->columns[i].type);

@@ -3,8 +3,11 @@
 #include <stdio.h>
 
 #include "api/common/base/text.h"
+#include "api/common/records/scalephant_row.h"
+#include "api/common/records/tarantool_row.h"
 
-static const char *const layout_names[SCHEMA_LAYOUTS] = {"", "csv", "json", "plain", "rows"};
+static const char *const layout_names[SCHEMA_LAYOUTS] = {"",     "csv",       "json",      "plain",
+                                                         "rows", "tarantool", "scalephant"};
 static const char *const numbered_names[SCHEMA_LAYOUTS] = {[SCHEMA_NONE] = "numbered",
                                                            [SCHEMA_ROWS] = "numbered rows"};
 
@@ -130,9 +133,19 @@ static bool check_column(const struct schema *schema, const struct column *colum
                        "column \"%s\" is of the type %s, which plain records do not have",
                        name.text, column_type_name(column->type));
     }
-    return suits_role(column, is_declared) ||
+    bool is_tarantool = schema->layout == SCHEMA_TARANTOOL;
+    if (column_is_packed(column) && !is_tarantool) {
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "column \"%s\" has the type %s, which only Tarantool's tuples have; use %s",
+                       name.text, column_show_type(column).text,
+                       column->trait == COLUMN_F32 ? "f64" : "i64");
+    }
+    bool suits_tuple = !is_tarantool || !column_is_key(column) || tarantool_row_can_be_key(column);
+    return (suits_tuple && suits_role(column, is_declared || is_tarantool)) ||
            fail_as(error, ERROR_BAD_REQUEST, "column \"%s\" is of the type %s, which %s %s",
-                   name.text, column_type_name(column->type),
+                   name.text,
+                   column_is_packed(column) ? column_show_type(column).text
+                                            : column_type_name(column->type),
                    column_is_key(column) ? "cannot be a" : "has no",
                    column_is_key(column) ? "key here" : role);
 }
@@ -148,7 +161,10 @@ bool schema_check(const struct schema *schema, struct error *error)
         }
     }
     size_t keys = schema_count_keys(schema);
-    if (schema->layout != SCHEMA_ROWS && keys > 1) {
+    if (schema->layout == SCHEMA_SCALEPHANT && !scalephant_row_check_columns(schema, error)) {
+        return false;
+    }
+    if (schema->layout != SCHEMA_ROWS && schema->layout != SCHEMA_TARANTOOL && keys > 1) {
         return fail_as(error, ERROR_BAD_REQUEST,
                        "only declared rows have more than one key column");
     }
@@ -198,7 +214,8 @@ bool schema_parse(struct schema *schema, struct slice text, struct error *error)
     layout = schema->is_numbered ? layout : index_of(word, layout_names, SCHEMA_LAYOUTS);
     if (layout == SCHEMA_LAYOUTS || (layout == SCHEMA_NONE && text.len > 0)) {
         return fail_as(error, ERROR_BAD_REQUEST,
-                       "the columns start with \"%s\"; it must be csv, json, plain or rows",
+                       "the columns start with \"%s\"; it must be csv, json, plain, rows, "
+                       "tarantool or scalephant",
                        text_show(word).text);
     }
     schema->layout = (enum schema_layout)layout;
@@ -248,6 +265,11 @@ static bool columns_fit(enum schema_layout layout, const struct column *a, const
     if (layout == SCHEMA_PLAIN) {
         return same_kind;
     }
+    /* These say what the bytes of a tuple mean. */
+    if ((layout == SCHEMA_TARANTOOL && a->trait != b->trait) ||
+        (layout == SCHEMA_SCALEPHANT && a->scale != b->scale)) {
+        return false;
+    }
     return slice_equal(a->name, b->name) && (layout == SCHEMA_CSV || same_kind);
 }
 
@@ -268,7 +290,7 @@ bool schema_join(struct schema *schema, const struct schema *added)
     if (!can_join(schema, added)) {
         return false;
     }
-    if (schema->layout == SCHEMA_PLAIN || schema->layout == SCHEMA_ROWS) {
+    if (!schema_stores_text(schema)) {
         for (size_t i = 0; i < schema->count; i++) {
             column_widen(&schema->columns[i], &added->columns[i], false);
         }

@@ -22,6 +22,9 @@ enum schema_layout {
     SCHEMA_PLAIN,
     /* As a mapper or a client declares them; see row.h. */
     SCHEMA_ROWS,
+    /* The gateway's tuples; see tarantool_row.h and scalephant_row.h. */
+    SCHEMA_TARANTOOL,
+    SCHEMA_SCALEPHANT,
     SCHEMA_LAYOUTS,
 };
 
@@ -52,6 +55,18 @@ static inline bool schema_declares_keys(const struct schema *schema)
 static inline bool schema_stores_text(const struct schema *schema)
 {
     return schema->layout == SCHEMA_CSV || schema->layout == SCHEMA_JSON;
+}
+
+/* Whether its records and their keys are the gateway's, which its columns only describe. */
+static inline bool schema_holds_tuples(const struct schema *schema)
+{
+    return schema->layout == SCHEMA_TARANTOOL || schema->layout == SCHEMA_SCALEPHANT;
+}
+
+/* Whether users name its columns and their types, which no file then changes. */
+static inline bool schema_is_declared(const struct schema *schema)
+{
+    return schema->layout == SCHEMA_ROWS || schema_holds_tuples(schema);
 }
 
 /* Leaves it zeroed. */

@@ -1,5 +1,7 @@
 #include "api/common/records/tnt_tuple.h"
 
+#include "api/common/records/key_text.h"
+
 enum {
     MAX_LENGTH_BYTES = 5,
     MORE = 0x80,
@@ -65,6 +67,15 @@ void tnt_append_field(struct buffer *out, struct slice field)
     }
     buffer_append_byte(out, field.len & (MORE - 1));
     buffer_append(out, field);
+}
+
+void tnt_append_key_part(struct buffer *key, struct slice field, size_t width)
+{
+    if (width > 0) {
+        buffer_append_big(key, tnt_field_number(field), width);
+    } else {
+        key_text_append(key, field);
+    }
 }
 
 void tnt_append_tuple(struct buffer *out, struct tnt_tuple tuple)

@@ -21,6 +21,11 @@ struct slice tnt_tuple_field(struct tnt_tuple tuple, uint32_t number);
 
 void tnt_append_field(struct buffer *out, struct slice field);
 void tnt_append_tuple(struct buffer *out, struct tnt_tuple tuple);
+/*
+ * Appends a field as a part of a stored key, which sorts as the fields do: a number as `width`
+ * big-endian bytes, and with a width of 0 a string, as key_text.h has it.
+ */
+void tnt_append_key_part(struct buffer *key, struct slice field, size_t width);
 
 /* The number in a field of 4 or 8 bytes. */
 static inline uint64_t tnt_field_number(struct slice field)

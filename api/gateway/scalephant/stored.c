@@ -1,13 +1,12 @@
 #include "api/gateway/scalephant/stored.h"
 
-#include "api/common/base/reader.h"
 #include "api/common/base/text.h"
+#include "api/common/records/scalephant_row.h"
 #include "api/gateway/scalephant/zorder.h"
 
 void stored_encode(struct buffer *value, const struct scalephant_tuple *tuple)
 {
-    buffer_set(value, slice_of(&tuple->timestamp, sizeof tuple->timestamp));
-    buffer_append_u32(value, (uint32_t)tuple->box.bytes.len);
+    scalephant_value_start(value, tuple->timestamp, tuple->box.bytes.len);
     bbox_append(value, tuple->box, true);
     buffer_append(value, tuple->data);
 }
@@ -15,13 +14,12 @@ void stored_encode(struct buffer *value, const struct scalephant_tuple *tuple)
 bool stored_decode(struct scalephant_tuple *tuple, struct slice key, struct slice value,
                    size_t dimensions, struct error *error)
 {
-    struct reader reader = {.rest = value};
-    *tuple = (struct scalephant_tuple){.key = key, .box.is_little_endian = true};
-    tuple->timestamp = (int64_t)reader_little(&reader, 8);
-    tuple->box.bytes = reader_bytes(&reader, reader_little(&reader, 4));
-    tuple->data = reader.rest;
-    bool ok = reader.is_short ? fail(error, "its value is too short")
-                              : scalephant_check_tuple(tuple, dimensions, error);
+    struct scalephant_value parts;
+    bool is_whole = scalephant_value_parse(&parts, value);
+    *tuple = (struct scalephant_tuple){
+        key, parts.timestamp, {parts.box, .is_little_endian = true}, .data = parts.data};
+    bool ok = is_whole ? scalephant_check_tuple(tuple, dimensions, error)
+                       : fail(error, "its value is too short");
     return ok || fail(error, "the record \"%s\" is no tuple: %s; replace or delete it",
                       text_show(key).text, error->message);
 }

@@ -1,7 +1,4 @@
-/*
- * A tuple as a record of the daemon. The key is the tuple's. The value is little-endian: the
- * timestamp (i64), the box's bytes (u32), the box (f32 each), and then the data.
- */
+/* A tuple as a record of the daemon, in the form of scalephant_row.h, and in the index. */
 #pragma once
 
 #include "api/gateway/batch/operation.h"

@@ -151,8 +151,8 @@ static bool is_confirmed(const struct import_spec *spec, const struct csv_row *h
         }
     }
     return header_is_of_dump(header) ||
-           (spec->table_columns != NULL && (spec->table_columns->layout == SCHEMA_CSV ||
-                                            spec->table_columns->layout == SCHEMA_ROWS));
+           (spec->table_columns != NULL &&
+            (spec->table_columns->layout == SCHEMA_CSV || schema_is_declared(spec->table_columns)));
 }
 
 static bool refuse_choice(const struct csv_row *upper, const struct csv_row *lower,

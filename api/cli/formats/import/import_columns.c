@@ -122,7 +122,7 @@ bool import_columns_open(struct importer *importer, struct error *error)
 {
     const struct schema *table = importer->spec.table_columns;
     bool must_fit = table != NULL && (table->layout == SCHEMA_CSV ||
-                                      (table->layout == SCHEMA_ROWS && importer->spec.no_header));
+                                      (schema_is_declared(table) && importer->spec.no_header));
     if (importer->value_column != IMPORT_NO_COLUMN || importer->spec.value_form != CELL_TEXT) {
         return true;
     }

@@ -1,7 +1,5 @@
 #include "api/gateway/tarantool/wire/keys.h"
 
-#include "api/common/records/key_text.h"
-
 static size_t width_of(enum tnt_field_type type)
 {
     return type == TNT_NUM ? 4 : 8;
@@ -16,15 +14,12 @@ static void append_part(const struct tnt_index *index, size_t at, struct slice f
                         struct buffer *out)
 {
     enum tnt_field_type type = index->parts[at].type;
-    if (type != TNT_STR) {
-        buffer_append_big(out, tnt_field_number(field), width_of(type));
-        return;
-    }
     /* Zero bytes at the end set no bit. */
-    while (index->type == TNT_BITSET && field.len > 0 && field.data[field.len - 1] == '\0') {
+    while (type == TNT_STR && index->type == TNT_BITSET && field.len > 0 &&
+           field.data[field.len - 1] == '\0') {
         field.len--;
     }
-    key_text_append(out, field);
+    tnt_append_key_part(out, field, type == TNT_STR ? 0 : width_of(type));
 }
 
 static void append_start(const struct tnt_index *index, struct buffer *out)

@@ -1,7 +1,4 @@
-/*
- * Keys as they are stored, which sort as their parts do. NUM and NUM64 are big-endian. STR has each
- * 00 written as 00 FF, and ends in 00 00. A key of a secondary index follows that index's number.
- */
+/* Keys as they are stored: their parts, which in a secondary index follow that index's number. */
 #pragma once
 
 #include "api/common/records/tnt_tuple.h"
