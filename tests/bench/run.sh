@@ -7,4 +7,4 @@ scripts/install-deps.sh bench
 scripts/build.sh
 scripts/install-peers.sh
 export PYTHONPATH=$PWD/tests/system:$PWD/tests/system/gateway:$PWD/api/python
-exec /usr/bin/python3 tests/bench/bench.py "$@"
+exec build/current/bin/python tests/bench/bench.py "$@"

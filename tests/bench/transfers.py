@@ -2,8 +2,9 @@
 
 import itertools
 
+import duckdb
+
 import yakjob
-from libduckdb import LibDuckDB
 from rig import OUTPUT, TEXT, VISITS, DuckDB, in_turn, probe, probe_server, timed
 
 NAMES = {TEXT: "text", VISITS: "visits"}
@@ -64,11 +65,11 @@ def measure_python(rig, table):
 
     def to_duckdb(pull):
         def scan():
-            with duck.view("pulled", pull.to_arrow(columns=False)):
-                return duck.query("SELECT count(*), sum(strlen(value)) FROM pulled")
+            duck.register("pulled", pull.to_arrow(columns=False))
+            return duck.sql("SELECT count(*), sum(strlen(value)) FROM pulled").fetchall()
 
         sums = []
-        with LibDuckDB() as duck:
+        with duckdb.connect() as duck:
             seconds = timed(lambda: sums.extend(map(int, scan()[0])))
         assert sums == [rig.lines[table], rig.files[table].stat().st_size - rig.lines[table]]
         return seconds

@@ -138,14 +138,17 @@ def test_a_cluster_numbers_rows_across_its_shards(cluster):
     table = cluster.table(1)
     for start in (0, 30):
         table.load(pandas.DataFrame({"n": range(start, start + 30)}))
-    assert list(table.records()) == [(row(n + 1), b"%d" % n) for n in range(60)]
+    assert list(zip(table, table.rows())) == [(row(n + 1), {"n": n}) for n in range(60)]
 
 
 def test_a_cluster_says_which_shards_have_the_rows_of_a_load_that_failed(cluster, monkeypatch):
     def flush(load, real=yakjob.streams.Load.flush):
-        cluster.clients[1].table(1).put({row(4): b"put"})
+        if load.job.status().statistics["output_table"] == 1:
+            cluster.clients[1].table(1).put({row(4): record})
         real(load)
 
+    cluster.clients[1].table(2).load([{"n": 0}])
+    record = cluster.clients[1].table(2)[1]
     cluster.settle_cuts(1, [row(3), row(5)])
     monkeypatch.setattr(yakjob.streams.Load, "flush", flush)
     first = cluster.shards[0].endpoint

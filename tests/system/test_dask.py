@@ -17,6 +17,7 @@ from harness import EXAMPLES, example, i64, identity, mapper, numbered, until
 from test_determinism import INTERPRETER, JOINER, encode_steps, make_steps
 from test_python import relay_as_version
 from test_python_catalog import cells_of
+from test_python_keys import load_as_csv
 
 pytestmark = [
     pytest.mark.release,
@@ -283,9 +284,10 @@ def test_shards_of_different_versions_are_refused(cluster, shards, tmp_path):
 
 def test_names_and_columns_reach_every_shard(cluster, shards):
     cluster.clients[1].table("other").open()
-    frame = pandas.DataFrame({"id": ["a", "b"], "n": pandas.array([1, None], "Int64")})
+    ids = pandas.Series(["a", "b"], dtype=object)
+    frame = pandas.DataFrame({"id": ids, "n": pandas.array([1, None], "Int64")})
     table = cluster.table("t")
-    table.load(frame, key="id")
+    load_as_csv(table, frame, "id")
     assert len({part.number for part in table.parts}) == 2 and not all(table.parts)
     assert_frame_equal(read_frame(cluster, "t"), frame)
     table.load(pandas.DataFrame({"n": [0.5], "id": ["c"]}))
@@ -295,7 +297,8 @@ def test_names_and_columns_reach_every_shard(cluster, shards):
     assert [row["n"] for row in table.rows()] == [1, None, 0.5, 2]
     mixed = cluster.table("mixed")
     for number, part in zip([2**53 + 1, 1, 0.5], mixed.parts):
-        part.load(pandas.DataFrame({"id": [str(number)], "n": [number]}), key="id")
+        load_as_csv(part, pandas.DataFrame({"id": ["k"], "n": [0]}), "id")
+        part.load([{"id": str(number), "n": number}])
     assert mixed.columns[1].type == "text"
     mixed.drop()
 

@@ -10,7 +10,7 @@ import yakjob
 import yakjob.dask
 from harness import identity, mapper
 from test_dask import pytestmark  # noqa: F401
-from test_python_keys import BY_DAY, DAYS, DECLARING, ns
+from test_python_keys import BY_DAY, DAYS, DECLARING, load_as_csv, ns
 
 
 def read(cluster, table, **bounds):
@@ -21,7 +21,7 @@ def read(cluster, table, **bounds):
 @pytest.mark.parametrize("key", [None, "n"], ids=["row numbers", "integers as text"])
 def test_numbers(cluster, key):
     table = cluster.table("t")
-    table.load(DAYS, key=key)
+    load_as_csv(table, DAYS, key)
     assert all(table.parts)
     for n in range(1, 31):
         assert table[n] == table[str(n)] == table[n + 0.0] and table[n].endswith(b",%d" % n)
@@ -48,7 +48,7 @@ def test_numbers(cluster, key):
 
 def test_a_key_is_found_however_its_shard_spells_it(cluster):
     table = cluster.table("t")
-    table.load(pandas.DataFrame({"x": [n + 0.0 for n in range(1, 31)], "n": DAYS.n}), key="x")
+    load_as_csv(table, pandas.DataFrame({"x": DAYS.n + 0.0, "n": DAYS.n}), "x")
     table.put({n: f"{n}.0,{-n}" for n in range(1, 31)})
     assert [table[str(n)] for n in range(1, 31)] == [b"%d.0,%d" % (n, -n) for n in range(1, 31)]
     assert len(table) == 30

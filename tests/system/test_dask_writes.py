@@ -8,6 +8,7 @@ import yakjob
 import yakjob.dask
 from harness import example, identity, mapper, numbered
 from test_dask import assert_no_scratch, pytestmark  # noqa: F401
+from test_python_keys import load_as_csv
 from test_python_writes import MARKING
 
 MIDDLE, LAST = b"k000015", b"k000029"
@@ -151,7 +152,7 @@ def test_a_record_that_does_not_fit_the_columns_changes_no_shard(cluster, shards
 
     cluster.settle_cuts("t", [b"h", b"p"])
     table = cluster.table("t")
-    table.load(pandas.DataFrame({"id": ["a", "i"], "n": [1, 2]}), key="id")
+    load_as_csv(table, pandas.DataFrame({"id": ["a", "i"], "n": [1, 2]}), "id")
     # The last shard has no records yet.
     for key in "jz":
         with pytest.raises(yakjob.JobFailed, match="does not fit the columns of table t "):
@@ -164,7 +165,7 @@ def test_a_record_that_does_not_fit_the_columns_changes_no_shard(cluster, shards
 
 def test_a_table_that_is_replaced_from_itself_keeps_columns_that_fit_on_all_shards(cluster, shards):
     table = cluster.table("t")
-    table.load(pandas.DataFrame({"s": list("abcdef"), "n": range(6)}))
+    load_as_csv(table, pandas.DataFrame({"s": list("abcdef"), "n": range(6)}))
     yakjob.dask.map_reduce(cluster, identity(), "t", "t", start=2, replace=True)
     assert [row["n"] for row in table.rows(None, 6)] == [1, 2, 3, 4]
     last_breaks = "MAP { yak_emit(key, key_len, value, *value == 'f' ? 1 : value_len); return 0; }"

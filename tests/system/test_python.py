@@ -17,6 +17,15 @@ from lossy import Relay
 pytestmark = pytest.mark.release
 
 
+def test_a_renewal_past_the_last_chunk_is_only_refused(db):
+    db.table(1).load({"a": "1"})
+    pull = db.table(1).pull()
+    assert list(pull) == [(b"a", b"1")]
+    frames = list(map(yakjob.wire.u64, [pull.job.apid, yakjob.streams.NO_CHUNK]))
+    with pytest.raises(yakjob.Refused):
+        db._link.call(yakjob.wire.Request.PULL_CHUNK, frames)
+
+
 def test_a_table_is_a_mapping(db):
     table = db.table(1)
     assert not table and table.get("a") is None and db.tables() == []

@@ -84,17 +84,18 @@ def test_names(db, daemon):
 
 
 def test_a_frame_comes_back_as_it_was_loaded(db):
+    texts = ["NA", None, "", 'x,"y"\r\n', "\udcff\0", "007"]
     frame = pandas.DataFrame(
         {
             "id": pandas.array([2**63 - 1, None, -(2**53) - 1, 0, 5, 6], "Int64"),
             "x": [0.1 + 0.2, None, -1e300, float("inf"), 5.0, 5e-324],
-            'a, "b"\n\\é': ["NA", None, "", 'x,"y"\r\n', "\udcff\0", "007"],
+            'a, "b"\n\\é': pandas.Series(texts, dtype=object),
             "at": pandas.to_datetime([0, None, -(10**18), 1500, 10**18 + 1, 6 * 10**10], utc=True),
         }
     )
     table = db.table("t")
     table.load(frame)
-    assert [column.type for column in table.columns] == ["i64", "f64", "text", "time"]
+    assert [column.type for column in table.columns] == ["i64", "f64", "text", "time(ns)"]
     assert_frame_equal(table.pull().to_pandas(), frame, check_exact=True)
     assert_frame_equal(table.pull(limit=0).to_pandas(), frame[:0], check_index_type=False)
     assert_frame_equal(db.table(table.number).pull().to_pandas(), frame)
@@ -104,19 +105,18 @@ def test_a_frame_comes_back_as_it_was_loaded(db):
 
     table.load(frame[frame.columns[::-1]])
     assert_frame_equal(table.pull().to_pandas(), pandas.concat([frame] * 2, ignore_index=True))
-    with pytest.raises(yakjob.Error, match="do not fit the table's"):
+    with pytest.raises(yakjob.Error, match='no column "y"'):
         table.load(frame.rename(columns={"x": "y"}))
-    with pytest.raises(yakjob.Error, match="keyed by row numbers"):
+    with pytest.raises(yakjob.Error, match="row numbers"):
         table.load(frame, key="id")
-    with pytest.raises(ValueError, match="'id' is empty in row 1"):
-        table.load(frame, key="id", replace=True)
     assert len(table) == 12
 
     sums = pandas.DataFrame({"who": ["b", "a", "b"], "n": [1, 2, 3]}).groupby("who").sum()
     table.load(sums, key="who", replace=True)
-    table.load(pandas.DataFrame({"n": [0.5], "who": ["c"]}))
-    assert table["b"] == b"b,4" and table.columns[1] == yakjob.Column("n", "f64")
-    assert_reads_as(table, [["a", 2], ["b", 4], ["c", 0.5]])
+    table.load(pandas.DataFrame({"n": [5.0], "who": ["c"]}))
+    with pytest.raises(yakjob.Error, match='column "n" is i64.*0.5'):
+        table.load(pandas.DataFrame({"n": [0.5], "who": ["d"]}))
+    assert_reads_as(table, [["a", 2], ["b", 4], ["c", 5]])
     db.table("pairs").load(table.pull().to_pandas(columns=False))
     assert db.table("pairs") == table and db.table("pairs").columns == ()
 
@@ -127,17 +127,15 @@ def test_the_layouts_and_records_that_do_not_fit_them(db, client):
     csv = {
         b'"1",5" nail,2024-02-29T13:30:00+01:30': [1, '5" nail', noon],
         b'"",NA,2024-02-29 12:00': [None, "NA", noon],
-        b"+3,,9999-12-31": [3, None, datetime.datetime(9999, 12, 31, tzinfo=UTC)],
+        b"3,,9999-12-31": [3, None, datetime.datetime(9999, 12, 31, tzinfo=UTC)],
         b'4,"""",2024-02-29T04:00:00.000000000-0800': [4, '"', noon],
     }
     schema = "csv\ni64 last n\ntext last s\ntime last t"
     load_raw(client, 1, schema, [(b"%d" % i, value) for i, value in enumerate(csv)])
     assert_reads_as(table, list(csv.values()))
-    for wrong in [b"1,a", b"1,a,,", b"1.5,a,", b'1,"a,', b"1,a,2023-02-29", b"9" * 19 + b",a,"]:
-        table["bad"] = wrong
-        for read in (lambda: list(table.rows()), lambda: table.pull("b").to_pandas(columns=True)):
-            with pytest.raises(yakjob.Error, match="key b'bad' cannot be read"):
-                read()
+    for wrong in [b"1,a", b"1,a,,", b"n/a,a,", b'1,"a,', b"1,a,2023-02-29", b"9" * 19 + b",a,"]:
+        with pytest.raises(yakjob.Misfit):
+            table["bad"] = wrong
 
     table["bad"] = '1,a "b",2024-02-29T12:00:00.123456789'
     assert table.pull("b").to_pandas(columns=True).t[0].value % 10**9 == 123456789
@@ -147,7 +145,7 @@ def test_the_layouts_and_records_that_do_not_fit_them(db, client):
     load_raw(client, 1, "json\ni64 last n\ntext last s", objects)
     assert_reads_as(table, expected)
     load_raw(client, 1, "json", objects)
-    assert cells_of(table.pull().to_pandas(columns=True)) == expected
+    assert_reads_as(table, expected)
 
     load_raw(client, 1, "json\ntext last s", [(b"1", b'{"s": 0.12345678901234567890}')])
     assert_reads_as(table, [["0.12345678901234567890"]])
@@ -200,7 +198,7 @@ def test_declared_rows_are_columns(db):
     job.wait()
     assert_reads_as(db.table(3), [[2**62, None]])
     db.table(3).put(dict(db.table(3).items()))
-    with pytest.raises(yakjob.Error, match="sum in 'n' does not fit 64 bits"):
+    with pytest.raises(yakjob.Error, match='sum in column "n" .* does not fit 64 bits'):
         db.table(3).pull().to_pandas()
 
 

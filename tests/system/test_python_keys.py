@@ -8,10 +8,13 @@ import pytest
 
 import yakjob
 from harness import identity, mapper, numbered
+from yakjob.columns.schema import Column, Schema
+from yakjob.ranges import even_cuts
 
 pytestmark = pytest.mark.release
 
-DAYS = pandas.DataFrame({"day": pandas.date_range("2026-12-01", periods=30), "n": range(1, 31)})
+DECEMBER = pandas.date_range("2026-12-01", periods=30, tz="UTC")
+DAYS = pandas.DataFrame({"day": DECEMBER, "n": range(1, 31)})
 DECLARING = """
 #include <yakjob/fields.h>
 YAK_COLUMNS("%s");
@@ -25,13 +28,33 @@ MAP {
 BY_DAY = DECLARING % ("day time key, n i64", "day, n")
 
 
+def load_as_csv(table, frame, key=None):
+    """As the command stores a file, on one server or on a cluster."""
+    types = {"i": "i64", "f": "f64", "M": "time", "O": "text"}
+    roles = {name: "key" if name == key else "last" for name in frame}
+    columns = (Column(name, types[frame[name].dtype.kind], roles[name]) for name in frame)
+    schema = Schema("csv", tuple(columns))
+    lines = frame.to_csv(index=False, header=False, date_format="%FT%TZ").encode().splitlines()
+    keys = [(n + 1).to_bytes(8, "big") for n in range(len(lines))]
+    if key is not None:
+        keys = [line.split(b",")[list(frame).index(key)] for line in lines]
+    parts, shares = [table], [zip(keys, lines)]
+    if isinstance(table, yakjob.ClusterTable):
+        table.cluster.settle_cuts(table.number, even_cuts([(key, 1) for key in keys], 3))
+        parts, shares = table.parts, table._share_out(zip(keys, lines))
+    for part, share in zip(parts, shares):
+        with part._start_load(schema=schema) as load:
+            load.add(share)
+            load.commit()
+
+
 def ns(rows):
     return sorted(row["n"] for row in rows)
 
 
 def test_row_numbers(db):
     table = db.table("t")
-    table.load(DAYS)
+    load_as_csv(table, DAYS)
     assert table[3] == table["3"] == table[numpy.int64(3)] == table[(3).to_bytes(8, "big")]
     assert 3 in table and 31 not in table and table.get(31) is None
     assert ns(table.rows(9, 12)) == [9, 10, 11] and table.count(end=11) == 10
@@ -69,7 +92,7 @@ def test_a_series_with_integers_for_keys_has_row_numbers(db):
 
 def test_numbers_that_are_stored_as_text(db):
     table = db.table("t")
-    table.load(DAYS, key="n")
+    load_as_csv(table, DAYS, "n")
     table.put(pandas.Series(["2027-01-01,100"], [100]))
     assert table[100] == table[100.0] == b"2027-01-01,100"
     table.delete_range(None, 9)
@@ -83,7 +106,7 @@ def test_times(db, is_declared):
         db.table("days").load(DAYS)
         db.run(mapper(BY_DAY), "days", "t").wait()
     else:
-        table.load(DAYS, key="day")
+        load_as_csv(table, DAYS, "day")
     east = datetime.timezone(datetime.timedelta(hours=2))
     for day in [
         datetime.date(2026, 12, 20),

@@ -242,9 +242,10 @@ def test_what_is_open_is_written_to_and_not_replaced(shell, client):
 
 
 def test_a_data_frame_is_dumped_with_its_fractions_and_infinities(daemon, shell, check):
-    times = pandas.to_datetime(["1969-12-31 23:59:59.25", "1970-01-01 00:00:02.00", None])
+    times = pandas.to_datetime([-750, 2000, None], unit="ms", utc=True).astype(object)
+    frame = pandas.DataFrame({"at": times, "x": [math.inf, -math.inf, 1]}, dtype=object)
     with yakjob.Client(daemon.endpoint) as client:
-        client.table("frame").load(pandas.DataFrame({"at": times, "x": [math.inf, -math.inf, 1]}))
+        client.table("frame").load(frame)
     for ending in ENDINGS:
         shell("dump", "frame", f"out.{ending}")
         expected = {"at": ("micros", [-750, 2000, None]), "x": ("f64", [math.inf, -math.inf, 1])}
@@ -269,14 +270,14 @@ def test_times_keep_their_nanoseconds(daemon, shell, check):
         check("out.parquet", {"at": ("nanos", [0, 0, 9223372036854, -9223372036854, 1000])})
         assert b"".join(map(i64, nanoseconds)) in (shell.folder / "out.parquet").read_bytes()
         table.load(frame(1, dtype=object), replace=True)
-        table.put({"2": b"2263-01-01"})
+        table.load([{"at": "2263-01-01"}])
     said = shell.fail(FAILED, "dump", "t", "no.arrow")
     assert 'cannot hold 2263-01-01T00:00:00Z: they reach from 1677 to 2262' in said
 
 
 @pytest.mark.release
 def test_an_append_rounds_no_integer(daemon, shell, check):
-    """Whatever their order, two loads give the types of one."""
+    """Whatever their order, a fraction and an integer that a double would round share no column."""
     wide, exact = str(2**53 + 1), str(2**53 + 2)
     shell.write("a.csv", f"id,n\n{wide},{exact}\n")
     shell.write("b.csv", "id,n\n1,1\n")
@@ -284,7 +285,7 @@ def test_an_append_rounds_no_integer(daemon, shell, check):
     shell.write("a.jsonl", f'{{"id":{wide},"n":{exact}}}')
     shell.write("b.jsonl", '{"id":1,"n":1}')
     shell.write("c.jsonl", '{"id":0.5,"n":0.5}')
-    rows = {"a": (wide, float(exact)), "b": ("1", 1), "c": ("0.5", 0.5)}
+    rows = {"a": (int(wide), int(exact)), "b": (1, 1), "c": (0.5, 0.5)}
     with yakjob.Client(daemon.endpoint) as client:
         table = client.table("t")
 
@@ -296,13 +297,17 @@ def test_an_append_rounds_no_integer(daemon, shell, check):
 
         for order, way in [("abc", "csv"), ("cba", "jsonl"), ("bac", "frame")]:
             table.open()
-            for name in order:
+            for name in order[:2]:
                 load(name, way)
-            ids, numbers = map(list, zip(*map(rows.get, order)))
+            if way == "frame":
+                with pytest.raises(yakjob.Misfit, match='column "id"'):
+                    load(order[2], way)
+            else:
+                said = shell.fail(FAILED, "load", "t", f"{order[2]}.{way}", "--append")
+                assert 'column "id"' in said
+            ids, numbers = map(list, zip(*map(rows.get, order[:2])))
             assert table.pull().to_pandas().to_dict("list") == {"id": ids, "n": numbers}
             shell("dump", "t", "out.parquet")
-            check("out.parquet", {"id": ("text", ids), "n": ("f64", numbers)})
+            kind = "f64" if order[0] == "c" else "i64"
+            check("out.parquet", {"id": (kind, ids), "n": (kind, numbers)})
             table.drop()
-
-        table.load(pandas.DataFrame({"id": [int(wide), 0.5]}, dtype=object))
-        assert [row["id"] for row in table.rows()] == [wide, "0.5"]

@@ -31,7 +31,7 @@ class TableInfo:
     # Bytes on disk.
     size: int | None
     merge: str | None
-    # csv, json, plain or rows.
+    # csv, json, plain, rows or `numbered rows`.
     layout: str | None
     columns: tuple[Column, ...]
     # `row` for row numbers, or the types of the key's columns with commas. None for bytes.
@@ -44,6 +44,8 @@ class TableInfo:
     job_type: str | None
     mapper: str | None
     error: str | None
+    # It was created with its columns, which it keeps even without records.
+    created: bool = False
 
 
 def schema_of(info: TableInfo) -> Schema | None:
@@ -73,6 +75,7 @@ def _parse(fields: dict[str, str]) -> TableInfo:
         job_type=fields.get("job_type"),
         mapper=fields.get("mapper"),
         error=fields.get("error"),
+        created=fields.get("created") == "true",
     )
 
 

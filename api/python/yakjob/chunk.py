@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from .wire import Frame
 
 
-def _items(offsets: memoryview, data: memoryview) -> list[bytes]:
+def items_of(offsets: memoryview, data: memoryview) -> list[bytes]:
     """Reading makes them without a step of the interpreter for each, which slicing takes."""
     sizes = map(operator.sub, offsets[1:], offsets)
     return list(map(io.BytesIO(data[offsets[0] :]).read, sizes))
@@ -53,7 +53,7 @@ class Chunk:
         return zip(self.keys(), self.values())
 
     def keys(self) -> list[bytes]:
-        return _items(self.key_offsets, self.key_data)
+        return items_of(self.key_offsets, self.key_data)
 
     def values(self) -> list[bytes]:
-        return _items(self.value_offsets, self.value_data)
+        return items_of(self.value_offsets, self.value_data)

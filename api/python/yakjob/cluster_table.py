@@ -8,16 +8,24 @@ import random
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from . import catalog
 from .catalog import TableId
-from .columns.rows import Row, decode_row
-from .columns.schema import NUMBERED, Column, join
-from .columns.view import View
+from .columns.batch import Row
+from .columns.schema import NUMBERED, Column
 from .errors import Error
-from .keys import Key, key_bytes
-from .loading import Records, has_row_numbers, prepare, records_of, stored_keys, with_stored_keys
+from .keys import Key, as_value, key_bytes
+from .loading import (
+    KeyNames,
+    Records,
+    Rows,
+    RowSource,
+    prepare,
+    records_of,
+    stored_keys,
+    with_stored_keys,
+)
 from .parts import (
     LEASE_MS,
     check_unused,
@@ -31,7 +39,7 @@ from .parts import (
 )
 from .ranges import even_cuts
 from .table import StreamingMapping, Table
-from .trial import Trial
+from .trial import Trial, store_rows
 from .wire import Value
 
 if TYPE_CHECKING:
@@ -218,14 +226,15 @@ class ClusterTable(StreamingMapping):
 
     def rows(self, start: Key | None = None, end: Key | None = None) -> Iterator[Row]:
         """As records(), but each as a dict of the table's columns."""
-        stored = schema_over(self.parts)
-        schema = View(None if stored == NUMBERED else stored).require()
+        # A member of JSON may be known to only some shards.
+        nulls = dict.fromkeys(column.name for column in self.columns)
+        start, end = (as_value(key, lambda: key_type_over(self.parts)) for key in (start, end))
         for part in self._parts_over(start, end):
-            with part.pull(start, end) as pull:
-                if join([schema, pull._view.schema if part else None]) != schema:
-                    raise Error("the table's columns changed while it was read")
-                for chunk in pull.chunks():
-                    yield from (decode_row(schema, key, value) for key, value in chunk)
+            yield from (nulls | row for row in part.rows(start, end))
+
+    def row(self, *key: Any) -> Row | None:
+        """It asks the shards in turn."""
+        return next(filter(None, (part.row(*key) for part in self._found())), None)
 
     def _sampled(self, records: Iterator[tuple[Key, Value]]) -> Iterator[tuple[Key, Value]]:
         """Reads all the records to choose the table's ranges, and gives them again from a file."""
@@ -248,11 +257,11 @@ class ClusterTable(StreamingMapping):
 
     def load(
         self,
-        records: Records,
+        records: Records | RowSource,
         *,
         replace: bool = False,
         merge_duplicates: bool = False,
-        key: str | None = None,
+        key: KeyNames = None,
     ) -> None:
         """
         Chooses balanced ranges from a sample if the table has none. No shard commits until all have
@@ -260,25 +269,32 @@ class ClusterTable(StreamingMapping):
         """
         check_versions(self.cluster.clients)
         parts = [part._reserved() for part in self.parts]
-        pairs, own = prepare(records, key, [] if replace else parts)
-        is_counted = has_row_numbers(own)
-        rest = _numbered(pairs, [] if replace else parts) if is_counted else iter(pairs)
-        if self.cluster.cuts(self.number) is None:
-            rest = self._sampled(rest)
-        batch = list(itertools.islice(rest, BATCH_SIZE))
+        joined = [] if replace else parts
+        given = prepare(records, key, joined)
+        present = schema_over(parts) if any(part._is_bound() for part in joined) else None
         with contextlib.ExitStack() as stack:
-            merge, mode = "REPLACE" if own else None, "append" if is_counted else "merge"
+            if isinstance(given, Rows):
+                scratch = store_rows(stack, parts[0], given, present, merge_duplicates)
+                info = scratch.describe(count=False)
+                own, merge, is_counted = catalog.schema_of(info), info.merge, info.key_type == "row"
+                pull = stack.enter_context(scratch.pull())
+                rest = _numbered(pull, joined) if is_counted else iter(pull)
+            else:
+                rest, own = iter(given[0]), given[1]
+                merge, is_counted = "REPLACE" if own else None, False
+            if self.cluster.cuts(self.number) is None:
+                rest = self._sampled(rest)
+            batch = list(itertools.islice(rest, BATCH_SIZE))
+            mode = "replace" if replace else "append" if is_counted else "merge"
             loads = [
                 stack.enter_context(
                     part._start_load(replace, merge_duplicates, LEASE_MS, schema, merge, mode=mode)
                 )
                 for part, schema in zip(parts, schemas_for(parts, own, replace))
             ]
-            to_fit = None if own or replace or not any(parts) else schema_over(parts)
-            if to_fit is not None and to_fit.layout not in ("csv", "json"):
-                to_fit = None
+            to_fit = None if own or present == NUMBERED else present
             trial = None
-            if to_fit or not (merge_duplicates or is_counted):
+            if not isinstance(given, Rows) and (to_fit or not merge_duplicates):
                 trial = Trial(stack, parts, to_fit, merge_duplicates)
             while batch:
                 shares = self._share_out(batch)

@@ -23,7 +23,7 @@ from .wire import (
     unescape,
 )
 
-TYPES = {0x10: "pull", 0x11: "push", 0x12: "map", 0x20: "copy", 0x21: "load"}
+TYPES = {0x10: "pull", 0x11: "push", 0x12: "map", 0x20: "copy", 0x21: "load", 0x22: "alter"}
 STATES = {0x10: "initializing", 0x20: "running", 0x30: "terminating", 0x40: "terminated"}
 TEXTS = (
     "outcome", "error", "error_code", "merge", "input_name", "output_name", "mapper",

@@ -1,12 +1,17 @@
 """Keys and bounds as frames. A value is written as text, which the server converts or refuses."""
 
 import datetime
-import numbers
+import decimal
+import re
 from collections.abc import Callable, Sequence
-from typing import Union
+from typing import Any, Union
 
-KeyValue = Union[bytes, str, int, float, datetime.date]
-# A tuple has a value or None for each of a declared row's key columns.
+from .columns.batching import value_text
+from .columns.from_values import plain
+from .wire import bytes_of
+
+KeyValue = Union[bytes, str, int, float, decimal.Decimal, datetime.date, datetime.timedelta]
+# A tuple has a value or None for each key column.
 Key = Union[KeyValue, tuple[Union[KeyValue, None], ...]]
 
 
@@ -19,20 +24,18 @@ def key_bytes(key: Key | None) -> bytes:
     raise TypeError(f"this table's keys are bytes or str, not {type(key).__name__}")
 
 
-def _value_text(value: KeyValue | None, kind: str) -> bytes:
-    if kind != "text" and not isinstance(value, bool):
-        if isinstance(value, datetime.date):
-            return value.isoformat().encode()
-        if isinstance(value, numbers.Integral):
-            return b"%d" % int(value)
-        if isinstance(value, numbers.Real):
-            return repr(float(value)).encode()
-    if value is None and kind == "text":
-        raise TypeError("a text key that is null can be given only in its stored form")
-    try:
+def _value_text(value: Any, kind: str) -> bytes:
+    if kind in ("text", "bytes"):
+        if value is None:
+            raise TypeError(f"a {kind} key that is null can be given only in its stored form")
+        if isinstance(value, (str, bytes)):
+            data = bytes_of(value) if isinstance(value, str) else value
+            return data if kind == "text" else value_text(data).encode()
+    elif value is None or isinstance(value, (str, bytes)):
         return key_bytes(value)
-    except TypeError:
-        raise TypeError(f"a key of type {kind} cannot be a {type(value).__name__}") from None
+    elif kind == "bool" or not isinstance(value, bool):
+        return value_text(value).encode()
+    raise TypeError(f"a key of type {kind} cannot be a {type(value).__name__}")
 
 
 def _key_text(key: Key | None, kinds: Sequence[str]) -> bytes:
@@ -41,7 +44,7 @@ def _key_text(key: Key | None, kinds: Sequence[str]) -> bytes:
     values = key if isinstance(key, tuple) else (key,)
     if len(values) > len(kinds):
         raise TypeError(f"{key!r} has more values than the table's key ({', '.join(kinds)})")
-    texts = list(map(_value_text, values, kinds))
+    texts = list(map(_value_text, map(plain, values), kinds))
     text = b"\0".join(texts)
     # No text would be no bound, and a NUL would start the next value.
     if not text or any(b"\0" in one for one in texts[: len(kinds) - 1]):
@@ -56,4 +59,11 @@ def key_frames(keys: Sequence[Key | None], key_type: Callable[[], str | None]) -
     except TypeError:
         if (kinds := key_type()) is None:
             raise
-    return [_key_text(key, kinds.split(",")) for key in keys]
+    return [_key_text(key, re.sub(r"\(.*?\)", "", kinds).split(",")) for key in keys]
+
+
+def as_value(key: Key | None, key_type: Callable[[], str | None]) -> Key | None:
+    """Bytes stand for a key in its stored form, which those for a column of bytes must not."""
+    if isinstance(key, bytes) and key and (key_type() or "").startswith("bytes"):
+        return (key,)
+    return key

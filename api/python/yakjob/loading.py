@@ -1,12 +1,16 @@
-"""What load() takes, as records with their columns."""
+"""What load() takes: records, or rows that go as batches."""
 
+import dataclasses
 import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
-from .columns.schema import NUMBERED, Schema, join
+from .columns.batching import Frames, arrow_batches, need_pyarrow
+from .columns.from_values import change_batches, dict_batches
+from .columns.schema import NUMBERED, Schema
 from .keys import Key
+from .streams import Reader
 from .wire import Value
 
 if TYPE_CHECKING:
@@ -15,10 +19,24 @@ if TYPE_CHECKING:
 KEYS_A_REQUEST = 10000
 
 Records = Mapping[Any, Any] | Iterable[tuple[Key, Value]]
+KeyNames = str | Sequence[str] | None
+
+
+class ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+RowSource = Iterable[Mapping[str, Any]] | ArrowStream
+
+
+@dataclasses.dataclass(frozen=True)
+class Rows:
+    batches: Iterator[Frames]
+    key: Sequence[str]
 
 
 def _is_pandas(data: Any, kind: str) -> bool:
-    return "pandas" in sys.modules and isinstance(data, getattr(sys.modules["pandas"], kind))
+    return isinstance(data, getattr(sys.modules.get("pandas"), kind, ()))
 
 
 def _has_only_records(frame: Any) -> bool:
@@ -76,26 +94,60 @@ def with_stored_keys(
         yield from zip(stored_keys(keys, parts), values)
 
 
-def has_row_numbers(schema: Schema | None) -> bool:
-    """Whether the rows that prepare() gave are yet to be numbered."""
-    return schema is not None and schema != NUMBERED and not any(c.is_key for c in schema.columns)
+def _batches_of(data: Any) -> Iterator[Frames] | None:
+    """None unless it is a table of some library's, or a pull with columns."""
+    if _is_pandas(data, "DataFrame"):
+        from .columns.from_pandas import frame_batches
+
+        return frame_batches(data)
+    if isinstance(data, Reader):
+        has_columns = data._view.choose(None, None) is not None
+        return (batch.frames for batch in data._batches()) if has_columns else None
+    if not hasattr(data, "__arrow_c_stream__") or _is_pandas(data, "Series"):
+        return None
+    pyarrow = need_pyarrow()
+    try:
+        return arrow_batches(pyarrow.RecordBatchReader.from_stream(data))
+    except pyarrow.ArrowInvalid as error:
+        columns = getattr(data, "schema", "its columns")
+        raise TypeError(f"Arrow does not know a type in {columns}: {error}") from None
+
+
+def changes_of(rows: Any) -> Frames:
+    """The batches of one request."""
+    return [frame for batch in _batches_of(rows) or change_batches(rows) for frame in batch]
+
+
+def _pairs_of(
+    data: Any, bound: Sequence["Table"]
+) -> tuple[Iterable[tuple[Key, Value]], Schema | None]:
+    if bound and bound[0]._key_type() is not None:
+        return with_stored_keys(records_of(data, lambda: True), bound), None
+    is_numbered = not bound and _has_integer_keys(data)
+    return records_of(data, lambda: False), NUMBERED if is_numbered else None
 
 
 def prepare(
-    data: Any, key: str | None, joined: Sequence["Table"]
-) -> tuple[Iterable[tuple[Key, Value]], Schema | None]:
+    data: Any, key: KeyNames, joined: Sequence["Table"]
+) -> Rows | tuple[Iterable[tuple[Key, Value]], Schema | None]:
     """`joined` is the table on each shard, unless its records are to be replaced."""
-    is_frame = _is_pandas(data, "DataFrame")
-    filled = list(filter(None, joined))
-    if key is None and (not is_frame or _has_only_records(data)):
-        if filled and filled[0]._key_type() is not None:
-            return with_stored_keys(records_of(data, lambda: True), filled), None
-        is_numbered = not filled and _has_integer_keys(data)
-        return records_of(data, lambda: False), NUMBERED if is_numbered else None
-    if not is_frame:
-        raise TypeError("key= names a column of a DataFrame")
-
-    from .columns.from_frame import FrameRecords
-
-    frame = FrameRecords(data, key, join(part._schema() for part in filled))
-    return frame.records(), frame.schema
+    bound = [part for part in joined if part._is_bound()]
+    names = [key] if isinstance(key, str) else list(key or ())
+    if key is None and _is_pandas(data, "DataFrame") and "key" in data.columns:
+        present = [column.name for part in bound[:1] for column in part.columns]
+        if _has_only_records(data) and present != ["key", "value"]:
+            return _pairs_of(data, bound)
+        names = [] if present else ["key"]
+    batches = _batches_of(data)
+    if batches is None and not isinstance(data, Mapping) and not _is_pandas(data, "Series"):
+        head = list(itertools.islice(rest := iter(data), 1))
+        data = data if isinstance(data, Sequence) else itertools.chain(head, rest)
+        if not head:
+            return _pairs_of(data, bound)
+        batches = dict_batches(data) if isinstance(head[0], Mapping) else None
+    if batches is not None:
+        # The first batch is made now, so that most mistakes show before a job has started.
+        return Rows(itertools.chain([next(batches)], batches), names)
+    if names:
+        raise TypeError("key= names columns, which a DataFrame, an Arrow stream or dicts have")
+    return _pairs_of(data, bound)

@@ -1,12 +1,13 @@
 """Chunks on their way out of a snapshot, or into a table. Each has a connection of its own."""
 
 import contextlib
+import itertools
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .chunk import Chunk
-from .columns.rows import Row, decode_row
+from .columns.batch import Batch, Row
 from .columns.view import View
 from .errors import Error, Uncertain
 from .job import Job, JobStatus
@@ -16,6 +17,7 @@ from .link import ATTEMPTS, Link, Pipeline, Response, Settings
 from .wire import (
     CHUNK_END,
     CHUNK_ERROR,
+    Frame,
     Request,
     Value,
     decode_value,
@@ -27,13 +29,14 @@ from .wire import (
 )
 
 if TYPE_CHECKING:
-    from .arrow.export import ArrowExport
+    from .columns.to_arrow import ArrowExport
 
 IN_FLIGHT = 3
 RENEWAL_SECONDS, ENDING_SECONDS = 2.0, 30.0
 LOAD_CHUNK_BYTES = 2 << 20
 # A request for this chunk is refused and changes nothing, but it renews the job's lease.
 NO_CHUNK = 1 << 62
+AS_BATCH = [b"format", b"batch"]
 
 Pairs = Iterable[tuple[Key, Value]]
 ReaderType = TypeVar("ReaderType", bound="Reader")
@@ -68,7 +71,8 @@ class Reader:
         self._was_read = False
         self._renewal: Renewal | None = None
 
-    def _chunks(self) -> Iterator[Chunk]:
+    def _receive(self, options: list[bytes]) -> Iterator[tuple[Sequence[Frame], int]]:
+        """The frames and the number of each chunk."""
         raise NotImplementedError
 
     def close(self) -> None:
@@ -82,12 +86,27 @@ class Reader:
     def __exit__(self, *failure: object) -> None:
         self.close()
 
-    def chunks(self) -> Iterator[Chunk]:
+    def _read(self, options: list[bytes]) -> Iterator[tuple[Sequence[Frame], int]]:
         if self._was_read:
             raise Error("this stream has been read or closed; start another")
         self._was_read = True
         with self:
-            yield from self._chunks()
+            yield from self._receive(options)
+
+    def chunks(self) -> Iterator[Chunk]:
+        for frames, number in self._read([]):
+            if len(frames) != 4:
+                raise Error("the job's chunks are not in columns; start it with format=columns")
+            yield Chunk(frames, number)
+
+    def _batches(self) -> Iterator[Batch]:
+        """At least one, so that the columns are known."""
+        with self:
+            schema, batch = self._view.require(), None
+            for frames, _ in self._read(AS_BATCH):
+                yield (batch := Batch(frames))
+            if batch is None:
+                yield Batch.empty(schema)
 
     def __iter__(self) -> Iterator[tuple[bytes, Value]]:
         for chunk in self.chunks():
@@ -98,10 +117,8 @@ class Reader:
 
     def rows(self) -> Iterator[Row]:
         """Each record as a dict of the table's columns."""
-        with self:
-            schema = self._view.require()
-            for chunk in self.chunks():
-                yield from (decode_row(schema, key, value) for key, value in chunk)
+        for batch in self._batches():
+            yield from batch.rows()
 
     def to_pandas(self, keys: type | None = None, *, columns: bool | None = None) -> Any:
         """
@@ -109,13 +126,12 @@ class Reader:
         where `keys` is bytes, str, or int for line numbers.
         """
         from .columns.pair_frame import to_pair_frame
-        from .columns.to_frame import to_typed_frame
+        from .columns.to_pandas import to_typed_frame
 
         with self:
-            schema = self._view.choose(columns, keys)
-            if schema is None:
+            if self._view.choose(columns, keys) is None:
                 return to_pair_frame(self.chunks(), keys or bytes, self._kind)
-            return to_typed_frame(self.chunks(), schema)
+            return to_typed_frame(self._batches())
 
 
 class Pull(Reader):
@@ -137,39 +153,45 @@ class Pull(Reader):
     ) -> "ArrowExport":
         """
         An object with __arrow_c_stream__, as a pull is, but with to_pandas' choices. With `binary`
-        all text is bytes.
+        all text is bytes. It needs pyarrow.
         """
-        from .arrow.export import ArrowExport
+        from .columns.to_arrow import ArrowExport, of_batch, of_chunk
 
-        is_chosen = self._view.is_raw or self._kind is not bytes
-        values = self._kind if is_chosen else None
-        return ArrowExport(self, self._view.choose(columns, keys), keys, values, binary)
+        def pairs() -> Iterator[Any]:
+            values = self._kind if self._view.is_raw or self._kind is not bytes else None
+            for chunk in itertools.chain(self.chunks(), [Chunk.of([])]):
+                yield of_chunk(chunk, keys, values)
+
+        has_columns = self._view.choose(columns, keys) is not None
+        converted = map(of_batch, self._batches()) if has_columns else pairs()
+        return ArrowExport(converted, self.close, binary)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         if self._arrow is None:
             self._arrow = self.to_arrow()
         return self._arrow.__arrow_c_stream__(requested_schema)
 
-    def _fetch(self, number: int) -> Response:
+    def _fetch(self, number: int, options: list[bytes]) -> Response:
         with self._link_lock:
             while (ahead := len(self._pipeline.waiting)) < IN_FLIGHT:
-                self._pipeline.add(Request.PULL_CHUNK, [u64(self.job.apid), u64(number + ahead)])
+                frames = [u64(self.job.apid), u64(number + ahead), *options]
+                self._pipeline.add(Request.PULL_CHUNK, frames)
             return self._pipeline.take()
 
-    def _chunks(self) -> Iterator[Chunk]:
+    def _receive(self, options: list[bytes]) -> Iterator[tuple[Sequence[Frame], int]]:
         if self._renews:
             frames = [u64(self.job.apid), u64(NO_CHUNK)]
             settings = self._pipeline.link.settings
             self._renewal = Renewal(RENEWAL_SECONDS, settings, Request.PULL_CHUNK, frames)
         number = 0
         while True:
-            response = self._fetch(number)
+            response = self._fetch(number, options)
             if response.status & CHUNK_ERROR:
                 raise response.refusal()
             if response.status == CHUNK_END:
                 self._has_ended = True
                 return
-            yield Chunk(response.frames, number)
+            yield response.frames, number
             number += 1
 
     def close(self) -> None:
@@ -191,13 +213,14 @@ class Consumer(Reader):
     def __init__(self, job: Job, settings: Settings, kind: type, view: View = View()) -> None:
         super().__init__(job, kind, view)
         self._link = Link(settings)
+        self._options: list[bytes] = []
 
     def _give_credit(self, finished: list[int]) -> None:
         # A new connection is a new client to the server, so it starts with full credit.
         credit = len(finished) if self._link.is_open else IN_FLIGHT
         if not self._link.is_open:
             self._link.connect()
-        frames = [u64(self.job.apid), u32(credit), *map(u64, finished)]
+        frames = [u64(self.job.apid), u32(credit), *self._options, *map(u64, finished)]
         self._link.send(self._link.request(Request.PUSH_CREDIT, frames))
 
     def _await_pushed(self, finished: list[int]) -> Response:
@@ -211,7 +234,8 @@ class Consumer(Reader):
                 self._give_credit([])
         return message
 
-    def _chunks(self) -> Iterator[Chunk]:
+    def _receive(self, options: list[bytes]) -> Iterator[tuple[Sequence[Frame], int]]:
+        self._options = options
         frames = [u64(self.job.apid), u32(0)]
         self._renewal = Renewal(RENEWAL_SECONDS, self._link.settings, Request.PUSH_CREDIT, frames)
         finished: list[int] = []
@@ -229,12 +253,10 @@ class Consumer(Reader):
                 raise message.refusal()
             if message.status == CHUNK_END:
                 return
-            if len(message.frames) != 6:
-                raise Error("the job's chunks are not in columns; start it with format=columns")
             finished, losses = [number_of(message.frames[1])], 0
             if finished[0] not in given:
                 given.add(finished[0])
-                yield Chunk(message.frames[2:], finished[0])
+                yield message.frames[2:], finished[0]
 
     def close(self) -> None:
         super().close()
@@ -275,12 +297,13 @@ class Load:
         while len(self._pipeline.waiting) > left:
             self._pipeline.take().checked()
 
-    def add_chunk(self, chunk: Chunk) -> None:
-        self._pipeline.add(
-            Request.LOAD_CHUNK, [u64(self.job.apid), u64(self._chunks), *chunk.frames]
-        )
+    def _send(self, frames: Sequence[Frame]) -> None:
+        self._pipeline.add(Request.LOAD_CHUNK, [u64(self.job.apid), u64(self._chunks), *frames])
         self._chunks += 1
         self._settle(IN_FLIGHT - 1)
+
+    def add_chunk(self, chunk: Chunk) -> None:
+        self._send(chunk.frames)
 
     def add(self, records: Pairs) -> None:
         pairs = self._convert(records)

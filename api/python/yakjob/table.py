@@ -6,6 +6,7 @@ from collections.abc import (
     ItemsView,
     Iterable,
     Iterator,
+    Mapping,
     MutableMapping,
     Sequence,
     ValuesView,
@@ -15,17 +16,27 @@ from typing import Any
 from . import catalog
 from .catalog import TableId, TableInfo
 from .chunk import Chunk
-from .columns.rows import Row
-from .columns.schema import NUMBERED, Column, Schema
+from .columns.batch import Batch, Row
+from .columns.schema import NUMBERED, Column, Schema, quoted
 from .columns.view import View
 from .errors import Error
 from .job import Job, JobStatus, output_mode
-from .keys import Key, key_frames
+from .keys import Key, as_value, key_frames
 from .link import Link
-from .loading import Records, has_row_numbers, prepare, records_of, with_stored_keys
-from .streams import Load, Pull
+from .loading import (
+    KeyNames,
+    Records,
+    Rows,
+    RowSource,
+    changes_of,
+    prepare,
+    records_of,
+    with_stored_keys,
+)
+from .streams import Load, Pull, give_up
 from .wire import (
     COLUMNS,
+    DELETE_ROWS,
     FULLSYNC,
     Frame,
     Options,
@@ -45,6 +56,13 @@ from .wire import (
 )
 
 CHUNK_SIZE = 16384
+
+
+def _key_batches(keys: Sequence[Sequence[Any]]) -> Sequence[Frame]:
+    """Under names that are not the table's, so that the server goes by position."""
+    if not all(keys):
+        raise TypeError("a key needs a value for each key column, or a row number")
+    return changes_of({f"key #{n}": value for n, value in enumerate(key, 1)} for key in keys)
 
 
 class StreamingMapping(MutableMapping[Key, Value]):
@@ -157,6 +175,10 @@ class Table(StreamingMapping):
     def _key_type(self) -> str | None:
         return self.describe(count=False).key_type
 
+    def _is_bound(self) -> bool:
+        """Whether a load that adds to it must keep to its columns and its type of key."""
+        return bool(self) or self.describe(count=False).created
+
     def _keys(self, *keys: Key | None) -> list[bytes]:
         return key_frames(keys, self._key_type)
 
@@ -190,6 +212,37 @@ class Table(StreamingMapping):
         frames = option_frames({**options, "ChangeOperator": flag("MergeOperator" in options)})
         self._reserved()._write(Request.OPEN_TABLE, *frames, long=True)
         return self
+
+    def create(self, columns: str) -> "Table":
+        """Creates the table with columns, such as "id i64 key, customer text, amount f64"."""
+        table = self._reserved()
+        table._write(Request.CREATE_TABLE, bytes_of(columns), bytes_of(table._found_as or ""))
+        return self
+
+    def alter(
+        self,
+        *,
+        add: str | Sequence[str] = (),
+        drop: str | Sequence[str] = (),
+        rename: Mapping[str, str] | None = None,
+        type: Mapping[str, str] | None = None,
+    ) -> None:
+        """All or nothing. `add` has declarations, and `rename` and `type` go by a column's name."""
+        changes = {
+            "add": [add] if isinstance(add, str) else add,
+            "drop": map(quoted, [drop] if isinstance(drop, str) else drop),
+            "rename": [f"{quoted(old)} {quoted(new)}" for old, new in (rename or {}).items()],
+            "type": [f"{quoted(name)} {kind}" for name, kind in (type or {}).items()],
+        }
+        words = [word for name, texts in changes.items() for text in texts for word in (name, text)]
+        table = self._found()
+        options = {"target-name": table._found_as}
+        job = table._start(Request.START_ALTER, *map(bytes_of, words), options=options)
+        try:
+            job.wait()
+        except KeyboardInterrupt:
+            give_up(job)
+            raise
 
     def close(self) -> None:
         self._write(Request.CLOSE_TABLE, long=True)
@@ -267,7 +320,34 @@ class Table(StreamingMapping):
 
     def rows(self, start: Key | None = None, end: Key | None = None) -> Iterator[Row]:
         """Each record as a dict of the table's columns."""
-        return self.pull(start, end).rows()
+        table = self._found()
+        return table.pull(as_value(start, table._key_type), as_value(end, table._key_type)).rows()
+
+    def row(self, *key: Any) -> Row | None:
+        """Takes a value for each key column, or a row number."""
+        _, *batch = self._read(Request.READ_ROWS, *_key_batches([key]))
+        return next(Batch(batch).rows(), None)
+
+    def upsert(self, rows: RowSource, *, sync: bool = False) -> None:
+        """One request, applied whole or not at all. A column that is left out keeps its value."""
+        if frames := changes_of(rows):
+            self._write(Request.WRITE_ROWS, *frames, flags=bytes([FULLSYNC * sync]))
+
+    def delete_rows(self, keys: Iterable[Any], *, sync: bool = False) -> None:
+        """Each key is a value, a tuple with one for each key column, or a row that has them."""
+        if isinstance(keys, (bytes, str, Mapping)):
+            raise TypeError("delete_rows() takes a collection of keys")
+        table = self._found()
+        names = [column.name for column in table.columns if column.is_key]
+
+        def values_of(key: Any) -> Sequence[Any]:
+            if isinstance(key, Mapping):
+                return [key[name] for name in names]
+            return key if isinstance(key, tuple) else (key,)
+
+        if given := list(map(values_of, keys)):
+            flags = bytes([DELETE_ROWS | FULLSYNC * sync])
+            table._write(Request.WRITE_ROWS, *_key_batches(given), flags=flags)
 
     def clear(self) -> None:
         self.delete_range()
@@ -380,12 +460,8 @@ class Table(StreamingMapping):
         table = self._found()
         keys_only = options.get("keys_only")
         kind = bytes if keys_only else table.value_type
-        schema = None if keys_only else table._schema()
+        view = View(None if keys_only else table._schema(), self._kind is not None)
         job = table._start_stream(Request.START_PULL, start, end, limit, chunk_size, options)
-        doubt = None
-        if not keys_only and table._schema() != schema:
-            doubt = "the table's columns changed as the pull started; pull it again"
-        view = View(schema, self._kind is not None, doubt)
         pull = Pull(job, self._link.settings, kind, view, renews=options.get("lease_ms") is None)
         if not keys_only and table.value_type is not kind:
             pull.close()
@@ -442,17 +518,15 @@ class Table(StreamingMapping):
         lease_ms: int | None = None,
         schema: Schema | None = None,
         merge: str | None = "REPLACE",
-        numbers_rows: bool = False,
-        mode: str = "merge",
+        **further: str | bytes | None,
     ) -> Load:
         """`merge` is the operator that records with columns need."""
         table = self._reserved()
         options: Options = {
-            "mode": "replace" if replace else mode,
+            "mode": "replace" if replace else "merge",
             "lease-ms": lease_ms,
             "duplicates": "merge" if merge_duplicates else "refuse",
             "target-name": table._found_as,
-            "number-rows": "true" if numbers_rows else None,
         }
         kind = table.value_type
         if schema == NUMBERED:
@@ -460,35 +534,48 @@ class Table(StreamingMapping):
             merge = table.info()["MergeOperator"] if kind in (int, float) else None
         if schema is not None:
             options = {**options, "columns": str(schema), "merge": merge}
-        job = table._start(Request.START_LOAD, options=options)
+        job = table._start(Request.START_LOAD, options={**options, **further})
         return Load(job, self._link.settings, kind, renews=lease_ms is None)
 
     def start_load(
         self, *, replace: bool = False, merge_duplicates: bool = False, lease_ms: int | None = None
     ) -> Load:
         table = self._reserved()
-        is_typed = not replace and table._key_type() is not None and bool(table)
+        is_typed = not replace and table._key_type() is not None and table._is_bound()
         load = table._start_load(replace, merge_duplicates, lease_ms)
         if is_typed:
             load._convert = functools.partial(with_stored_keys, parts=[table])
         return load
 
+    def _load_rows(
+        self, rows: Rows, replace: bool, merge_duplicates: bool, schema: Schema | None = None
+    ) -> JobStatus:
+        """With `schema`, they are stored as they would be in a table that has it."""
+        key = bytes_of(",".join(map(quoted, rows.key))) or None
+        with self._start_load(
+            replace, merge_duplicates, None, schema, None, format="batch", key=key
+        ) as load:
+            for batch in rows.batches:
+                load._send(batch)
+            return load.commit()
+
     def load(
         self,
-        records: Records,
+        records: Records | RowSource,
         *,
         replace: bool = False,
         merge_duplicates: bool = False,
-        key: str | None = None,
+        key: KeyNames = None,
     ) -> JobStatus:
         """
-        Any amount of data, all or nothing. A repeated key fails it, unless those merge. A DataFrame
-        is stored with its columns, under its column `key` or under row numbers.
+        Any amount of data, all or nothing. A repeated key fails it, unless those merge. Frames,
+        Arrow streams and dicts are stored as rows, under the columns `key` or under row numbers.
         """
         table = self._reserved()
-        pairs, schema = prepare(records, key, [] if replace else [table])
-        with table._start_load(
-            replace, merge_duplicates, schema=schema, numbers_rows=has_row_numbers(schema)
-        ) as load:
+        given = prepare(records, key, [] if replace else [table])
+        if isinstance(given, Rows):
+            return table._load_rows(given, replace, merge_duplicates)
+        pairs, schema = given
+        with table._start_load(replace, merge_duplicates, schema=schema) as load:
             load.add(pairs)
             return load.commit()

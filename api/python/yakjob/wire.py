@@ -12,7 +12,7 @@ Value = Union[bytes, str, int, float]
 Frame = Union[bytes, memoryview]
 Options = Mapping[str, Union[Value, None]]
 
-FULLSYNC, COLUMNS = 0x02, 0x04
+FULLSYNC, COLUMNS, DELETE_ROWS = 0x02, 0x04, 0x08
 CHUNK_END, CHUNK_ERROR = 0x01, 0x10
 
 
@@ -31,17 +31,20 @@ class Request(enum.IntEnum):
     RENAME_TABLE = 0x0B
     DESCRIBE_TABLES = 0x0C
     DROP_TABLE = 0x0D
+    CREATE_TABLE = 0x0E
     READ = 0x10
     COUNT = 0x11
     EXISTS = 0x12
     SCAN = 0x13
     SPLIT_POINTS = 0x15
     STORED_KEYS = 0x16
+    READ_ROWS = 0x17
     PUT = 0x20
     DELETE = 0x21
     DELETE_RANGE = 0x22
     COMPARE_AND_SWAP = 0x25
     INCREMENT = 0x26
+    WRITE_ROWS = 0x27
     START_MAP = 0x41
     START_PULL = 0x42
     START_PUSH = 0x43
@@ -59,6 +62,7 @@ class Request(enum.IntEnum):
     START_LOAD = 0x61
     LOAD_CHUNK = 0x62
     COMMIT_LOAD = 0x63
+    START_ALTER = 0x64
 
 
 def u32(number: int) -> bytes:
@@ -83,13 +87,9 @@ def bytes_of(text: str) -> bytes:
     return text.encode("utf-8", "surrogateescape")
 
 
-def escape(text: str) -> str:
-    """As a column's name is written on its line."""
-    data = bytes_of(text)
-    return re.sub(rb"[^ -~]|\\", lambda found: b"\\x%02x" % found[0][0], data).decode()
-
-
 def unescape(text: str) -> str:
+    """Reads a name as it is written on its line."""
+
     def byte(found: re.Match[bytes]) -> bytes:
         return bytes([int(found[1], 16)]) if found[1] else b"\\"
 

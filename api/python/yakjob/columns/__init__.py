@@ -1,1 +1,1 @@
-"""A table's columns, and its records as rows and DataFrames. docs/protocol.md has the layouts."""
+"""Typed rows: batches, and their ways from and to Python values, pandas and Arrow."""

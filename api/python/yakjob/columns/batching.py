@@ -84,6 +84,10 @@ def value_text(value: Any) -> str:
     """A text that the server reads as this value."""
     if isinstance(value, (bytes, bytearray, memoryview)):
         return escape(bytes(value))
+    nanosecond = getattr(value, "nanosecond", 0)
+    if isinstance(value, datetime.datetime) and nanosecond:
+        text = datetime.datetime.isoformat(value, timespec="microseconds")
+        return f"{text[:26]}{nanosecond:03}{text[26:]}"
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, datetime.timedelta):

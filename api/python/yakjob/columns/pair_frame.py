@@ -84,4 +84,9 @@ def to_pair_frame(chunks: Iterable[Chunk], key_kind: type, value_kind: type) -> 
         values.extend(chunk.value_offsets, chunk.value_data)
     if key_kind is int and (keys.cells < 0).any():
         keys.cells = keys.cells.view("u8")
-    return pandas.DataFrame({"key": keys.cells, "value": values.cells}, copy=False)
+    # Without a dtype, pandas 3 would infer one that depends on the cells.
+    sides = {"key": keys.cells, "value": values.cells}
+    columns = {
+        name: pandas.Series(cells, dtype=cells.dtype, copy=False) for name, cells in sides.items()
+    }
+    return pandas.DataFrame(columns, copy=False)

@@ -3,44 +3,58 @@
 import dataclasses
 from collections.abc import Iterable
 
-from ..errors import Error
-from ..wire import escape, unescape
+from ..refusals import Misfit
+from ..wire import unescape
+from .batching import MAX_PRECISION, escape
 
-# In the order of their numbers in a declared row's tags.
-TYPES = ("text", "i64", "f64", "time")
-VALUE_ROLES = ("last", "sum", "min", "max", "mean")
-# What the text form calls the type of a precise column.
-PRECISE_NAMES = {"i64": "wide", "time": "nanos"}
+# The words by which the text form tells more of a column than its type.
+TRAITS = {"wide": "i64", "empty": "text", "raw": "text"}
+# The nanoseconds in each unit.
+UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+WITH_UNITS = ("time", "localtime", "duration")
+
+
+def split_type(stated: str) -> tuple[str, str, str]:
+    """The name; then the unit and the zone, or a decimal's precision and scale."""
+    name, _, parameters = TRAITS.get(stated, stated).rstrip(")").partition("(")
+    first, _, second = parameters.partition(",")
+    return name, first or "us", second or "UTC"
+
+
+def quoted(name: str) -> str:
+    """As a declaration has it."""
+    return '"' + name.replace('"', '""') + '"'
 
 
 @dataclasses.dataclass(frozen=True)
 class Column:
     name: str
-    # text, i64, f64 or time.
+    # As it is declared, such as i64, decimal(10,2) or time(ns,Europe/Oslo).
     type: str
-    # key or last; declared rows also have desc, sum, min, max and mean.
+    # key, desc, last, sum, min, max or mean.
     role: str = "last"
-    # It has an integer that a double would round, or a time with nanoseconds.
-    _is_precise: bool = dataclasses.field(default=False, compare=False, repr=False)
+    _trait: str | None = dataclasses.field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def _of(cls, name: str, stated: str, role: str) -> "Column":
+        return cls(name, TRAITS.get(stated, stated), role, stated if stated in TRAITS else None)
+
+    @property
+    def _stated(self) -> str:
+        return self._trait or self.type
+
+    @property
+    def _read_as(self) -> str:
+        """A mean of numbers is an f64, and a sum has room to grow."""
+        name, _, scale = split_type(self.type)
+        if self.role == "mean" and name not in WITH_UNITS:
+            return "f64"
+        is_widened = (self.role, name) == ("sum", "decimal")
+        return f"decimal({MAX_PRECISION},{scale})" if is_widened else self.type
 
     @property
     def is_key(self) -> bool:
         return self.role in ("key", "desc")
-
-
-def cell_type(column: Column) -> str:
-    """The type that it is read as."""
-    return "f64" if (column.type, column.role) == ("i64", "mean") else column.type
-
-
-def stated_type(column: Column) -> str:
-    """As in the text form."""
-    return PRECISE_NAMES[column.type] if column._is_precise else column.type
-
-
-def stated_column(name: str, stated: str, role: str) -> Column:
-    kind = next((kind for kind, word in PRECISE_NAMES.items() if word == stated), stated)
-    return Column(name, kind, role, kind != stated)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,16 +66,12 @@ class Schema:
     @classmethod
     def parse(cls, text: str) -> "Schema":
         layout, *lines = text.split("\n")
-        columns = []
-        for line in filter(None, lines):
-            kind, role, name = line.split(" ", 2)
-            columns.append(stated_column(unescape(name), kind, role))
+        words = (line.split(" ", 2) for line in lines if line)
+        columns = (Column._of(unescape(name), stated, role) for stated, role, name in words)
         return cls(layout, tuple(columns))
 
     def __str__(self) -> str:
-        lines = [
-            f"{stated_type(column)} {column.role} {escape(column.name)}" for column in self.columns
-        ]
+        lines = [f"{column._stated} {column.role} {escape(column.name)}" for column in self.columns]
         return "\n".join([self.layout, *lines])
 
     @property
@@ -73,28 +83,34 @@ class Schema:
 NUMBERED = Schema("numbered", ())
 
 
-def widen(a: str, b: str) -> str:
-    """The narrowest stated type that holds the cells of both, where cells are stored as text."""
-    if a == b:
-        return a
-    if (a, b) in PRECISE_NAMES.items() or (b, a) in PRECISE_NAMES.items():
-        return PRECISE_NAMES.get(a, a)
-    return "f64" if {a, b} == {"i64", "f64"} else "text"
+def widen(a: str, b: str) -> str | None:
+    """The stated type that holds the cells of both, if they are of one kind."""
+    if a == b or "empty" in (a, b):
+        return b if a == "empty" else a
+    (name, unit, zone), (other_name, other_unit, other_zone) = split_type(a), split_type(b)
+    if name == other_name == "i64":
+        return "wide"
+    if name != other_name or name not in WITH_UNITS:
+        return None
+    finer = min(unit, other_unit, key=UNITS.__getitem__)
+    return f"{name}({finer},{zone})" if zone == other_zone != "UTC" else f"{name}({finer})"
 
 
 def _join_two(a: Schema, b: Schema) -> Schema:
-    if str(a) == str(b):
-        return a
-    if not (a.layout == b.layout == "json" or a.layout == b.layout == "csv" and a.names == b.names):
-        raise Error(f"the columns {str(a)!r} do not fit the columns {str(b)!r}")
+    misfit = Misfit(f"the columns {str(a)!r} do not fit the columns {str(b)!r}")
+    if a.layout != b.layout or (a.layout != "json" and a.names != b.names):
+        raise misfit
     if not a.columns or not b.columns:
         return Schema(a.layout, ())
     joined = {column.name: column for column in a.columns}
     for column in b.columns:
         known = joined.get(column.name, column)
+        stated = widen(known._stated, column._stated)
+        if a.layout not in ("csv", "json") and (stated is None or known.role != column.role):
+            raise misfit
+        stated = stated or ("f64" if {known._stated, column._stated} == {"i64", "f64"} else "text")
         role = known.role if known.role == column.role else "last"
-        stated = widen(stated_type(known), stated_type(column))
-        joined[column.name] = stated_column(column.name, stated, role)
+        joined[column.name] = Column._of(column.name, stated, role)
     return Schema(a.layout, tuple(joined.values()))
 
 

@@ -11,12 +11,8 @@ class View:
     schema: Schema | None = None
     # The caller has chosen a type for the values.
     is_raw: bool = False
-    # Why the schema may not be that of the records.
-    doubt: str | None = None
 
     def require(self) -> Schema:
-        if self.doubt is not None:
-            raise Error(self.doubt)
         if self.schema is None:
             raise Error("these records have no columns; read them as keys and values")
         return self.schema
@@ -28,5 +24,5 @@ class View:
         if columns and keys is not None:
             raise ValueError("keys= is for a frame of keys and values, not one of columns")
         if columns is None and keys is None and not self.is_raw:
-            columns = bool(self.schema or self.doubt)
+            return self.schema
         return self.require() if columns else None

@@ -1,20 +1,20 @@
 """A table as a Dask bag or DataFrame."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import dask
 
 from ..catalog import TableId
-from ..chunk import Chunk
 from ..cluster import Shard
+from ..columns.batch import Batch
 from ..columns.schema import Schema, join
 from ..columns.view import View
 from ..errors import Error
 from ..keys import Key
 from ..parts import find_everywhere, key_type_over
 from ..ranges import ranges_of
+from ..streams import Pull
 from .staging import Source, shards_of
 
 PARTITION_BYTES = 32 << 20
@@ -23,13 +23,21 @@ MAX_PARTS = 4096
 PRESENT, NULL = b"\1", b"\2"
 
 
-def _frame(chunks: Iterable[Chunk], form: type | Schema, values: type) -> Any:
+def _frame(pull: Pull | None, form: type | Schema, values: type) -> Any:
+    """Without a pull, one of no rows."""
     from ..columns.pair_frame import to_pair_frame
-    from ..columns.to_frame import to_typed_frame
+    from ..columns.to_pandas import to_typed_frame
 
-    if isinstance(form, Schema):
-        return to_typed_frame(chunks, form)
-    return to_pair_frame(chunks, form, values)
+    if not isinstance(form, Schema):
+        return to_pair_frame(pull.chunks() if pull else [], form, values)
+    empty = to_typed_frame([Batch.empty(form)])
+    if pull is None:
+        return empty
+    # A write may have widened the columns on other shards alone.
+    frame = pull.to_pandas(columns=True)
+    for name in set(form.names) - set(frame.columns):
+        frame[name] = None
+    return frame[form.names].astype(empty.dtypes.to_dict())
 
 
 def _read(
@@ -47,7 +55,7 @@ def _read(
     """
     with shard.connect() as client:
         pull = client.table(table, values).pull(*bounds, bounds=sense, snapshot=anchor)
-        return list(pull) if form is None else _frame(pull.chunks(), form, values)
+        return list(pull) if form is None else _frame(pull, form, values)
 
 
 class Snapshot:
@@ -87,16 +95,16 @@ class Snapshot:
         for anchor in self._anchors:
             anchor.close()
 
-    def _view(self) -> View:
-        views = [anchor._view for anchor in self._anchors]
-        doubt = next((view.doubt for view in views if view.doubt), None)
-        try:
-            schema = join(view.schema for view in views)
-        except Error as misfit:
-            schema, doubt = views[0].schema, f"the shards disagree: {misfit}"
-        if schema is not None and not schema.columns:
-            doubt = "Dask needs the columns, and this JSON may have any; pass columns=False"
-        return View(schema, self._is_raw, doubt)
+    def _schema(self, columns: bool | None, keys: type | None) -> Schema | None:
+        """None for keys and values."""
+        views = [View(anchor._view.schema, self._is_raw) for anchor in self._anchors]
+        view = next((view for view in views if view.schema), views[0])
+        if view.choose(columns, keys) is None:
+            return None
+        schema = join(view.schema for view in views)
+        if schema is None or not schema.columns:
+            raise Error("Dask needs the columns, and this JSON may have any; pass columns=False")
+        return schema
 
     def _partitions(
         self, partitions: int | None, start: Key | None, end: Key | None, form: type | Schema | None
@@ -144,13 +152,14 @@ class Snapshot:
         import dask.dataframe
         import numpy
 
-        form = self._view().choose(columns, keys) or keys or bytes
+        form = self._schema(columns, keys) or keys or bytes
         # Partitions of int64 and of uint64 would be joined as floats.
         if form is int and any(part._edge_key(last=True) >= b"\x80" for part in self._parts):
             form = numpy.uint64
-        return dask.dataframe.from_delayed(
-            self._partitions(partitions, start, end, form), meta=_frame([], form, self._values)
-        )
+        parts = self._partitions(partitions, start, end, form)
+        # Or Dask would take every column of objects for text, and convert it.
+        with dask.config.set({"dataframe.convert-string": False}):
+            return dask.dataframe.from_delayed(parts, meta=_frame(None, form, self._values))
 
 
 def read_table(

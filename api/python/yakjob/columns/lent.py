@@ -1,0 +1,75 @@
+"""
+An iterator that another library's threads may read and release, also after their query has ended.
+
+A thread that wants the interpreter while that shuts down never gets it, and Arrow then waits for
+the thread for ever. So the exit first ends these iterators, and waits until they are released.
+"""
+
+import atexit
+import os
+import threading
+import time
+import weakref
+from collections.abc import Generator
+from typing import Any
+
+from ..errors import Error
+
+# For an iterator that nobody reads and nobody releases.
+IDLE_SECONDS = 2.0
+
+
+class _Use:
+    """Dies with its iterator, once the thread that releases that has no Python left to run."""
+
+    is_busy = False
+    # The thread that made the iterator reads it.
+    is_local = False
+
+
+_uses: "set[weakref.ref[_Use]]" = set()
+_is_exiting = threading.Event()
+os.register_at_fork(after_in_child=_uses.clear)
+
+
+class Lent:
+    def __init__(self, items: Generator[Any, None, None]) -> None:
+        self._items = items
+        self._maker = threading.get_ident()
+        self._failure: str | None = None
+        self._use = _Use()
+        _uses.difference_update([use for use in list(_uses) if use() is None])
+        _uses.add(weakref.ref(self._use))
+
+    def __iter__(self) -> "Lent":
+        return self
+
+    def __next__(self) -> Any:
+        self._use.is_busy, self._use.is_local = True, threading.get_ident() == self._maker
+        try:
+            if self._failure or (_is_exiting.is_set() and not self._use.is_local):
+                raise Error(self._failure or "the program is ending")
+            return next(self._items)
+        except StopIteration:
+            raise
+        except BaseException as error:
+            # A generator that has failed would next seem to have ended.
+            self._failure = self._failure or repr(error)
+            raise
+        finally:
+            self._use.is_busy = False
+
+    def __del__(self) -> None:
+        self._use.is_busy = True
+        self._items.close()
+
+
+@atexit.register
+def _await_release() -> None:
+    def is_awaited(use: _Use | None) -> bool:
+        return use is not None and not use.is_local and (use.is_busy or time.monotonic() < deadline)
+
+    _is_exiting.set()
+    deadline = time.monotonic() + IDLE_SECONDS
+    while any(is_awaited(use()) for use in list(_uses)):
+        time.sleep(0.005)

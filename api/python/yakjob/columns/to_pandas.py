@@ -1,0 +1,46 @@
+"""Batches as a DataFrame."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy
+import pandas
+
+from .batch import Batch, cells_of
+from .batching import Array
+from .schema import UNITS, WITH_UNITS, split_type
+
+HAS_ONLY_NANOSECONDS = pandas.__version__.startswith("1.")
+
+
+def _bits(data: Any, count: int) -> Any:
+    return numpy.unpackbits(numpy.frombuffer(data, "u1"), count=count, bitorder="little").view("?")
+
+
+def _series(array: Array, count: int) -> Any:
+    name, unit, zone = split_type(array.type)
+    is_null = ~_bits(array.validity, count) if array.validity else numpy.zeros(count, bool)
+    if name == "bool":
+        return pandas.Series(pandas.arrays.BooleanArray(_bits(array.data, count), is_null))
+    if name == "f64":
+        return pandas.Series(numpy.where(is_null, numpy.nan, numpy.frombuffer(array.data, "f8")))
+    if name == "i64" or name in WITH_UNITS:
+        numbers = numpy.frombuffer(array.data, "i8").copy()
+        if name == "i64":
+            return pandas.Series(pandas.arrays.IntegerArray(numbers, is_null))
+        if not HAS_ONLY_NANOSECONDS or (abs(numbers) <= (2**63 - 1) // UNITS[unit]).all():
+            times = numbers.view(f"{'m' if name == 'duration' else 'M'}8[{unit}]")
+            times[is_null] = "NaT"
+            series = pandas.Series(times)
+            return series.dt.tz_localize("UTC").dt.tz_convert(zone) if name == "time" else series
+    return pandas.Series(cells_of(array, count), dtype=object)
+
+
+def to_typed_frame(batches: Iterable[Batch]) -> Any:
+    """There is at least one batch."""
+    parts = [batch.convert(_series) for batch in batches]
+    columns = {
+        name: pandas.concat([part.pop(name) for part in parts], ignore_index=True)
+        for name in list(parts[0])
+    }
+    return pandas.DataFrame(columns, copy=False)

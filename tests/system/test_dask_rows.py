@@ -1,0 +1,48 @@
+"""Typed rows on a cluster."""
+
+import datetime
+from decimal import Decimal
+
+import pytest
+
+import yakjob
+import yakjob.dask
+from harness import identity
+from test_dask import assert_no_scratch, pytestmark, read_frame  # noqa: F401
+
+FIRST = datetime.date(2024, 1, 1)
+
+
+def test_rows_of_any_type_are_shared_out_by_their_keys(cluster, shards):
+    days = [FIRST + datetime.timedelta(n // 2) for n in range(60)]
+    rows = [{"day": days[n], "odd": n % 2 == 1, "x": Decimal(n), "late": None} for n in range(60)]
+    table = cluster.table("t")
+    table.load(reversed(rows), key=["day", "odd"])
+    assert all(table.parts) and list(table.rows()) == rows
+    assert all(table.row(row["day"], row["odd"]) == row for row in rows)
+    assert list(table.rows((FIRST, True), datetime.date(2024, 1, 30))) == rows[1:58]
+
+    new = [{"odd": False, "day": day, "late": [1]} for day in ("2023-01-01", "2025-01-01")]
+    for wrong, cause in [({**new[1], "x": "n/a"}, "n/a"), (new[0], "2023-01-01")]:
+        with pytest.raises(yakjob.Error, match=cause):
+            table.load([*new, wrong])
+    assert len(table) == 60
+    table.load(new)
+    assert [part.columns[3].type for part in table.parts] == ["json"] * 3
+    yakjob.dask.map_reduce(cluster, identity(), "t", "t", replace=True)
+    frame = read_frame(cluster, "t")
+    assert frame.late.tolist() == [[1], *[None] * 60, [1]] and frame.x[1:-1].sum() == Decimal(1770)
+    assert_no_scratch(shards)
+
+
+def test_a_member_that_one_shard_has_is_a_column_of_all(cluster):
+    cluster.settle_cuts("t", [b"h", b"p"])
+    for shard, key in zip(cluster.clients, "aiz"):
+        schema = yakjob.columns.schema.Schema.parse("json\ntext key k\ni64 last n")
+        with shard.table("t")._start_load(schema=schema) as load:
+            load.add([(key, '{"k": "%s", "n": 1}' % key)])
+            load.commit()
+    cluster.table("t").put({"i": '{"k": "i", "n": 0.5, "ok": true}'})
+    assert [row["ok"] for row in cluster.table("t").rows()] == [None, True, None]
+    frame = read_frame(cluster, "t")
+    assert frame.n.tolist() == [1, 0.5, 1] and frame.ok.isna().tolist() == [True, False, True]
