@@ -1,4 +1,4 @@
-/* Single rows, as cells with names. Each crosses the wire as a batch. */
+/* Rows as cells with names. They cross the wire as batches. */
 #include <stdio.h>
 
 #include "api/client/call.h"
@@ -35,31 +35,72 @@ const struct yakjob_cell *yakjob_row_find(const struct yakjob_row *row, const ch
     return NULL;
 }
 
-static void add_row(struct message *request, const struct yakjob_row *row)
+static bool has_names_of(const struct yakjob_row *row, const struct yakjob_row *other)
 {
+    bool has = row->count == other->count;
+    for (size_t i = 0; has && i < row->count; i++) {
+        const char *name = row->cells[i].name;
+        const char *own = other->cells[i].name;
+        has = name == own || (name != NULL && own != NULL && strcmp(name, own) == 0);
+    }
+    return has;
+}
+
+/* How many rows from the first on have the same names, and but for nulls the same `kinds`. */
+static size_t count_alike(const struct yakjob_row *rows, size_t count, enum yakjob_kind *kinds)
+{
+    size_t alike = 0;
+    for (; alike < count && has_names_of(&rows[alike], rows); alike++) {
+        const struct yakjob_cell *cells = rows[alike].cells;
+        for (size_t i = 0; i < rows->count; i++) {
+            if (cells[i].kind != kinds[i] && cells[i].kind != YAKJOB_NULL &&
+                kinds[i] != YAKJOB_NULL) {
+                return alike;
+            }
+        }
+        for (size_t i = 0; i < rows->count; i++) {
+            kinds[i] = kinds[i] == YAKJOB_NULL ? cells[i].kind : kinds[i];
+        }
+    }
+    return alike;
+}
+
+/* Adds as many of the rows as one batch can have, and gives their number. */
+static size_t add_rows(struct message *request, const struct yakjob_row *rows, size_t count)
+{
+    size_t width = rows->count;
+    enum yakjob_kind *kinds = memory_new(width + 1, sizeof *kinds);
+    count = count_alike(rows, count, kinds);
     struct schema columns = {0};
-    struct cell *cells = memory_new(row->count + 1, sizeof *cells);
-    for (size_t i = 0; i < row->count; i++) {
-        const struct yakjob_cell *given = &row->cells[i];
+    for (size_t i = 0; i < width; i++) {
+        const char *name = rows->cells[i].name;
         char place[24];
         snprintf(place, sizeof place, "#%zu", i + 1);
-        cells[i] = (struct cell){.is_null = given->kind == YAKJOB_NULL,
-                                 .type = type_of_kind[given->kind],
-                                 .i64 = given->i64,
-                                 .f64 = given->f64,
-                                 .text = slice_of_bytes(given->text)};
-        schema_add(&columns, slice_of_text(given->name != NULL ? given->name : place),
-                   cells[i].type, COLUMN_LAST);
+        schema_add(&columns, slice_of_text(name != NULL ? name : place), type_of_kind[kinds[i]],
+                   COLUMN_LAST);
     }
     struct row_builder builder;
     row_builder_init(&builder, &columns);
-    struct error never;
-    row_builder_add(&builder, cells, &never);
+    struct cell *cells = memory_new(width + 1, sizeof *cells);
+    for (const struct yakjob_row *row = rows; row < rows + count; row++) {
+        for (size_t i = 0; i < width; i++) {
+            const struct yakjob_cell *given = &row->cells[i];
+            cells[i] = (struct cell){.is_null = given->kind == YAKJOB_NULL,
+                                     .type = type_of_kind[given->kind],
+                                     .i64 = given->i64,
+                                     .f64 = given->f64,
+                                     .text = slice_of_bytes(given->text)};
+        }
+        struct error never;
+        row_builder_add(&builder, cells, &never);
+    }
     row_builder_seal(&builder);
     message_add_all(request, &(struct slice_list){builder.frames, builder.frame_count, 0});
     row_builder_fini(&builder);
     free(cells);
     schema_fini(&columns);
+    free(kinds);
+    return count;
 }
 
 enum yakjob_result yakjob_upsert(struct yakjob_client *client, uint32_t table,
@@ -69,8 +110,8 @@ enum yakjob_result yakjob_upsert(struct yakjob_client *client, uint32_t table,
         return YAKJOB_OK;
     }
     struct message request = call_start_on_table(client, YAKJOB_WRITE_ROWS, flags, table);
-    for (size_t i = 0; i < count; i++) {
-        add_row(&request, &rows[i]);
+    for (size_t i = 0; i < count;) {
+        i += add_rows(&request, rows + i, count - i);
     }
     return call_finish(client, &request, CALL_ONCE, 0);
 }
@@ -85,7 +126,7 @@ enum yakjob_result yakjob_get_row(struct yakjob_client *client, uint32_t table,
                                   const struct yakjob_row *key, struct yakjob_row *row)
 {
     struct message request = call_start_on_table(client, YAKJOB_READ_ROWS, 0, table);
-    add_row(&request, key);
+    add_rows(&request, key, 1);
     *row = (struct yakjob_row){0};
     struct yakjob_batch found;
     enum yakjob_result result = batch_finish_read(client, &request, &found);

@@ -48,10 +48,13 @@ def test_what_is_refused_writes_nothing(shell):
 
 
 def test_many_rows_are_one_request(shell):
-    shell("create", "orders", ORDERS)
-    lines = "".join(f'{{"id":{i},"customer":"c{i}","amount":{i}}}\n' for i in range(30_000))
-    shell("upsert", "orders", input=lines)
-    assert shell("dump", "orders") == lines
+    """With a batch for each row, their frames would be over the limit of a request."""
+    names = "abcdefghijklmnopqrst"
+    shell("create", "t", ",".join(f"{name} i64" for name in names))
+    cells = ",".join(f'"{name}":1' for name in names[1:])
+    lines = "".join(f'{{"a":{i % 3 or "null"},{cells}}}\n' for i in range(40_000))
+    shell("upsert", "t", input=lines + '{"b":2}')
+    assert shell("dump", "t").startswith(lines + '{"a":null,"b":2,"c":null')
 
 
 def test_a_new_member_has_the_type_of_its_value(shell):
