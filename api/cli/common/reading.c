@@ -140,7 +140,8 @@ bool reading_check(const struct reading *reading, struct cli *cli)
 {
     if (reading->spec.conversion != NULL && !reading->conversion.is_used) {
         return cli_fail(cli, EXIT_FAILED,
-                        "no file is read with columns, so no cell can be converted; give --format");
+                        "no file is read as CSV, TSV or JSON, so no cell can be converted; give "
+                        "--format, or drop the option");
     }
     return check_found(reading, cli, OPT_CONVERT) && check_found(reading, cli, OPT_AS_IS);
 }

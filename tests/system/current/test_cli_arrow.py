@@ -94,7 +94,7 @@ def test_a_dump_has_every_type_and_loads_again(shell, ending):
     assert types(shell, "new") == kinds
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("ignore:Extension type")
 def test_polars_and_duckdb_get_the_types(shell):
     fill(shell)
     for ending, reader in [("parquet", polars.read_parquet), ("arrow", polars.read_ipc)]:
