@@ -1,6 +1,7 @@
 """Tables that are created with columns, and reading and writing any table with columns by row."""
 
 import concurrent.futures
+import itertools
 
 import pytest
 
@@ -215,3 +216,39 @@ def test_a_job_with_other_columns_leaves_an_empty_created_table_alone(orders):
     code = rows_mapper("id i64 key, n i64 sum", "yak_row(1, 1)")
     assert "(id, name)" in str(refusal(orders.submit, code))
     assert pull_rows(orders, 2) == ("id i64 key; name text", [])
+
+
+def test_a_load_gives_a_time_a_finer_unit_only_if_a_cell_needs_it(client):
+    create(client, 1, "at time(s)")
+    load_batches(client, 1, batch("at time(ns)", [(10**9,)]))
+    assert pull_rows(client, 1) == ("at time(s)", [(1,)])
+    client.load(1, numbered(b"1970-01-01T00:00:01.5Z"), columns="csv\ntext last at")
+    assert pull_rows(client, 1) == ("at time(ms)", [(1000,), (1500,)])
+
+
+RISING = {
+    "bool": ["false", "true"],
+    "bytes": ["", "a", "ab", "b"],
+    "decimal(30,2)": ["-100000000000000000000.01", "-1", "0.01", "2", "10"],
+    "date": ["0001-01-01", "1969-12-31", "1970-01-01", "2024-02-29"],
+    "time": ["1969-12-31T23:59:59.5Z", "1970-01-01T00:00:00Z", "1970-01-01T01:00:00.000001+01:00"],
+    "localtime": ["2024-01-01T00:00:00", "2024-01-01T00:00:00.25", "2024-01-01T00:00:01"],
+    "duration": ["-PT1.5S", "PT0S", "PT0.001S", "PT2H"],
+}
+
+
+@pytest.mark.parametrize("order", ["key", "key desc"])
+def test_ranges_follow_every_type_of_key(client, order):
+    for table, (kind, values) in enumerate(RISING.items(), 1):
+        values = values if order == "key" else values[::-1]
+        create(client, table, f"k {kind} {order}, second i64 key, place i64")
+        rows = [(value, n, place) for place, value in enumerate(values) for n in (-1, 1)]
+        upsert(client, table, "k text; second i64; place i64", rows[::-1])
+        for end in ("inclusive", "exclusive"):
+            for first, last in itertools.combinations_with_replacement(range(len(values)), 2):
+                bounds = {"start": values[first].encode(), "end": values[last].encode()}
+                if all(bounds.values()):
+                    found = pull_rows(client, table, options={"end": end}, **bounds)[1]
+                    places = range(first, last + (end == "inclusive"))
+                    wanted = [(n, place) for place in places for n in (-1, 1)]
+                    assert [row[1:] for row in found] == wanted, (kind, end, bounds)

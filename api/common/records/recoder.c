@@ -89,6 +89,18 @@ static void widen(struct recoder *recoder, size_t index, const struct cell *cell
     }
 }
 
+static bool encode(struct recoder *recoder, struct error *error)
+{
+    for (size_t i = 0; recoder->widened != NULL && i < recoder->to->count; i++) {
+        const struct cell *cell = &recoder->cells[i];
+        struct column *column = &recoder->widened->columns[i];
+        if (cell->nanos != 0 && !cell->is_null && column_type_has_seconds(cell->type)) {
+            column->scale = MAX(column->scale, cell_scale_of_seconds(cell));
+        }
+    }
+    return encoder_write(&recoder->encoder, recoder->to, recoder->cells, error);
+}
+
 bool recoder_take_row(struct recoder *recoder, const struct row_batch *batch, size_t row,
                       struct error *error)
 {
@@ -108,7 +120,7 @@ bool recoder_take_row(struct recoder *recoder, const struct row_batch *batch, si
             return false;
         }
     }
-    return encoder_write(&recoder->encoder, recoder->to, recoder->cells, error);
+    return encode(recoder, error);
 }
 
 static bool take_cell(struct recoder *recoder, size_t index, struct error *error)
@@ -150,5 +162,5 @@ bool recoder_take_record(struct recoder *recoder, struct slice key, struct slice
             ok = take_cell(recoder, i, error);
         }
     }
-    return ok && encoder_write(&recoder->encoder, recoder->to, recoder->cells, error);
+    return ok && encode(recoder, error);
 }

@@ -13,7 +13,8 @@ struct recoder {
     size_t *sources;
     /*
      * Unless NULL, this is `to`, and it widens where that changes no stored cell: a column that has
-     * had only nulls takes a type, and integers that are stored as text become floats.
+     * had only nulls takes a type, a time takes a finer unit, and integers that are stored as text
+     * become floats.
      */
     struct schema *widened;
     /* Has the record after each step. */

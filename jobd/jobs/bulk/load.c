@@ -320,6 +320,8 @@ static bool commit(struct job *job, struct error *error)
     if (load_rows_recodes(&load->source)) {
         schema_fini(&load->output.shape.columns);
         schema_copy(&load->output.shape.columns, &load->source.incoming.columns);
+        /* Rows that were encoded here, from checked cells, are as good as a table's. */
+        load->output.shape.is_copied = load->output.shape.columns.layout == SCHEMA_ROWS;
     }
     if (load->output.shape.appends_from.len > 0) {
         /* A put may take one of the keys after the commit has checked them. */
