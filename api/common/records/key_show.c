@@ -51,20 +51,10 @@ static bool append_number(struct buffer *out, const struct schema *keys, struct 
     return is_row || is_typed;
 }
 
-static struct schema key_columns(const struct schema *schema)
-{
-    struct schema keys = {.layout = schema->layout, .is_numbered = schema->is_numbered};
-    for (size_t i = 0; i < schema->count; i++) {
-        if (column_is_key(&schema->columns[i])) {
-            schema_add_copy(&keys, &schema->columns[i]);
-        }
-    }
-    return keys;
-}
-
 void key_show_print_columns(const struct schema *schema, struct buffer *out)
 {
-    struct schema keys = key_columns(schema);
+    struct schema keys = {0};
+    schema_copy_keys(&keys, schema);
     if (schema_declares_keys(schema) || schema->layout == SCHEMA_PLAIN) {
         schema_print(schema->layout == SCHEMA_ROWS && keys.count > 0 ? &keys : schema, out);
     } else if (keys.count == 0 && !schema_is_blank(schema) && !schema_holds_tuples(schema)) {
@@ -75,7 +65,10 @@ void key_show_print_columns(const struct schema *schema, struct buffer *out)
 
 struct shown key_show(const struct schema *schema, struct slice key)
 {
-    struct schema keys = schema != NULL ? key_columns(schema) : (struct schema){0};
+    struct schema keys = {0};
+    if (schema != NULL) {
+        schema_copy_keys(&keys, schema);
+    }
     struct buffer out = {0};
     if (!(schema_declares_keys(&keys) ? append_declared(&out, &keys, key)
                                       : append_number(&out, &keys, key))) {

@@ -68,12 +68,8 @@ static struct key_coding coding_of_cells(enum column_type type, const struct chu
 void key_type_init(struct key_type *type, const struct schema *schema, const struct chunk *first,
                    struct slice last_key)
 {
-    *type = (struct key_type){.columns.layout = schema->layout};
-    for (size_t i = 0; i < schema->count; i++) {
-        if (column_is_key(&schema->columns[i])) {
-            schema_add_copy(&type->columns, &schema->columns[i]);
-        }
-    }
+    *type = (struct key_type){0};
+    schema_copy_keys(&type->columns, schema);
     struct key_coding *coding = &type->coding;
     coding->type = type->columns.count > 0 ? type->columns.columns[0].type : COLUMN_I64;
     if (!key_type_is_possible(schema)) {
