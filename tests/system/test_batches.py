@@ -63,6 +63,13 @@ def test_json_with_any_members_has_the_same_columns_in_every_batch(client):
     assert pull_rows(client, 2) == ("value json", [("{}",)])
 
 
+def test_a_batch_of_sparse_json_has_fewer_rows(client):
+    schema = "json" + "".join(f"\ni64 last n{i}" for i in range(4096))
+    client.load(1, {row_number(n): b'{"n0":1}' for n in range(1, 1100)}, schema)
+    apid = client.start_pull(1, 100000, options={"format": "batch"})
+    assert [client.chunk(apid)[1][1] for _ in range(2)] == [u32(1024), u32(75)]
+
+
 def test_a_record_that_no_batch_can_show_fails_the_pull(client):
     client.load(1, {b"old": b"old,1500-01-01T00:00:00Z"}, "csv\ntext key k\ntime(ns) last at")
     apid = client.start_pull(1, options={"format": "batch"})

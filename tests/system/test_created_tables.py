@@ -94,6 +94,19 @@ def test_a_column_that_is_left_out_keeps_its_value(orders):
     assert pull_rows(orders, 1)[1] == [(-1, None, None), (7, "ann", 150), (8, "cy", 200)]
 
 
+def test_the_null_of_json_is_null_in_other_columns(orders):
+    upsert(orders, 1, "id json; customer json; amount json", [("7", "null", "null")])
+    assert read_rows(orders, 1, "id i64", [(7,)]) == [(7, None, None)]
+
+
+def test_a_small_batch_cannot_fill_the_memory(launch):
+    client = launch("--max-request-mb", "1").client()
+    create(client, 1, "yes bool, " + ", ".join(f"n{i} i64" for i in range(1000)))
+    assert refusal(upsert, client, 1, "yes bool", [(True,)] * 1000).code == "over-limit"
+    upsert(client, 1, "yes bool", [(True,)] * 100)
+    assert client.count(1) == 100
+
+
 def test_writers_of_different_columns_lose_nothing(daemon, client):
     names = "abcd"
     create(client, 1, "id i64 key, " + ", ".join(f"{name} i64" for name in names))
@@ -181,7 +194,7 @@ def test_a_file_takes_the_types_and_the_key_of_its_table(orders, schema, lines, 
     "schema, lines, message",
     [
         (CSV, [b"1,1", b"n/a,2"], 'row 2: column "amount" is decimal(10,2), and "n/a" is not'),
-        (JSON, [b'{"id":1}', b'{"id":2,"x":1}'], 'it has the member "x"'),
+        (JSON, [b'{"id":1}', b'{"id":2,"x":1}'], 'row 2: it has the member "x"'),
         (JSON, [b'{"id":1}', b'{"amount":2}'], 'row 2: the key column "id" is missing'),
         ("csv\ni64 last id\ni64 last x", [b"1,1"], 'there is no column "x"'),
         ("csv\ni64 last id\ni64 key amount", [b"1,1"], "keyed by id, and the new rows by amount"),

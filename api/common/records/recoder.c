@@ -113,6 +113,8 @@ bool recoder_take_row(struct recoder *recoder, const struct row_batch *batch, si
             continue;
         }
         row_batch_get(batch, recoder->sources[i], row, cell);
+        cell->is_null |= cell->type == COLUMN_JSON && column->type != COLUMN_JSON &&
+                         slice_is(cell->text, "null");
         if (recoder->widened != NULL) {
             widen(recoder, i, cell);
         }
@@ -154,7 +156,7 @@ bool recoder_take_record(struct recoder *recoder, struct slice key, struct slice
                          struct error *error)
 {
     arena_clear(&recoder->room);
-    bool ok = decoder_read(&recoder->decoder, key, value, error);
+    bool ok = decoder_try(&recoder->decoder, key, value, error);
     for (size_t i = 0; ok && i < recoder->to->count; i++) {
         if (recoder->sources[i] == RECODER_NO_SOURCE) {
             recoder->cells[i] = cell_null(&recoder->to->columns[i]);
