@@ -3,14 +3,19 @@
 import datetime
 from decimal import Decimal
 
+import dask.bag
 import pytest
 
 import yakjob
 import yakjob.dask
-from harness import identity
+from harness import identity, mapper
 from test_dask import assert_no_scratch, pytestmark, read_frame  # noqa: F401
 
 FIRST = datetime.date(2024, 1, 1)
+
+
+def write_bag(pairs, cluster):
+    yakjob.dask.write_table(dask.bag.from_sequence(pairs), cluster, "t")
 
 
 def test_rows_of_any_type_are_shared_out_by_their_keys(cluster, shards):
@@ -33,6 +38,22 @@ def test_rows_of_any_type_are_shared_out_by_their_keys(cluster, shards):
     frame = read_frame(cluster, "t")
     assert frame.late.tolist() == [[1], *[None] * 60, [1]] and frame.x[1:-1].sum() == Decimal(1770)
     assert_no_scratch(shards)
+
+
+def test_runs_and_raw_writes_go_into_a_table_of_loaded_rows(cluster):
+    table = cluster.table("t")
+    table.load([{"id": n, "s": "old"} for n in range(9)], key="id")
+    code = """
+    #include <yakjob/fields.h>
+    YAK_COLUMNS("id i64 key, s text");
+    MAP { yak_row(yak_field("id"), "new"); return 0; }"""
+    cluster.table("in").load([{"id": n} for n in (0, 8, 9)])
+    yakjob.dask.map_reduce(cluster, mapper(code), "in", "t", append=True)
+    for write in (table.load, lambda pairs: write_bag(pairs, cluster)):
+        write([(4, table[0])])
+        with pytest.raises(yakjob.JobFailed, match="does not fit"):
+            write([(1, table[0]), (7, "no row")])
+    assert [row["id"] for row in table.rows() if row["s"] == "new"] == [0, 4, 8, 9]
 
 
 def test_a_member_that_one_shard_has_is_a_column_of_all(cluster):

@@ -1,4 +1,5 @@
 #include "jobd/jobs/map/map.h"
+#include "jobd/jobs/incoming.h"
 
 #include <inttypes.h>
 
@@ -222,7 +223,7 @@ static bool choose_operator(struct map *map, enum merge_operator declared, struc
     job_set_operator(map->job, map->op);
     const struct schema *columns =
         map->program != NULL ? &map->program->columns : &map->output.shape.columns;
-    return ok && check_rows(map, columns->layout == SCHEMA_ROWS, error);
+    return ok && check_rows(map, declared == MERGE_ROW && columns->layout == SCHEMA_ROWS, error);
 }
 
 /* Partial output is not yet rows, so its table gets no columns. */
@@ -242,8 +243,10 @@ static bool take_columns(struct map *map, struct error *error)
 static bool compile(struct map *map, struct error *error)
 {
     if (map->stage == STAGE_COMMIT) {
-        bool has_rows = map->output.shape.columns.layout == SCHEMA_ROWS;
-        return choose_operator(map, has_rows ? MERGE_ROW : MERGE_OPERATORS, error);
+        const struct schema *columns = &map->output.shape.columns;
+        bool merges_rows = columns->layout == SCHEMA_ROWS &&
+                           (map->op != MERGE_REPLACE || incoming_aggregates(columns));
+        return choose_operator(map, merges_rows ? MERGE_ROW : MERGE_OPERATORS, error);
     }
     early_workers_start(&map->early_workers, map->job->server, map->workers);
     map->program =

@@ -15,7 +15,7 @@ from ..compiler import Mapper
 from ..errors import JobFailed
 from ..job import JobStatus, output_mode
 from ..keys import Key
-from ..parts import key_type_over
+from ..parts import key_type_over, schema_over
 from ..ranges import even_cuts, ranges_of
 from ..refusals import AlreadyExists
 from ..table import Table
@@ -48,6 +48,12 @@ class Result:
 def _show_on_terminal(step: str, done: float) -> None:
     finished = step == "commit" and done == 1
     print(f"\r{step} {done:4.0%}\x1b[K", end="\n" if finished else "", file=sys.stderr, flush=True)
+
+
+def _has_rows(run: Run, table: TableId) -> bool:
+    """Such a table takes the operator of a mapper that declares its columns, as well as REPLACE."""
+    schema = tasks.patiently(lambda: schema_over(run.reserve(table)))
+    return schema is not None and schema.layout == "rows" and run.operator_of(table) == "REPLACE"
 
 
 def _total(jobs: Sequence[JobStatus], statistic: str) -> int:
@@ -249,7 +255,7 @@ def map_reduce(
         # The stages write to scratch tables, some of which several jobs share.
         arguments = {"mapper": code, "workers": workers, "append": True}
         settings: Options = {
-            "yak.merge": None if replace else run.operator_of(output),
+            "yak.merge": None if replace or _has_rows(run, output) else run.operator_of(output),
             "yak.name": mapper_name(mapper),
             **(params or {}),
         }
