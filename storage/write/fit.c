@@ -5,13 +5,21 @@
 #include "api/common/records/number_text.h"
 #include "api/common/records/numeral.h"
 #include "storage/write/columns.h"
+#include "storage/write/quick_fit.h"
+
+static void use_columns(struct fit *fit, const struct schema *columns)
+{
+    fit->columns = columns;
+    fit->may_be_quick = quick_fit_suits(columns);
+    if (columns->layout != SCHEMA_NONE) {
+        decoder_init(&fit->decoder, columns);
+    }
+}
 
 void fit_init(struct fit *fit, struct fit_rules rules)
 {
-    *fit = (struct fit){.rules = rules, .columns = rules.columns};
-    if (rules.columns->layout != SCHEMA_NONE) {
-        decoder_init(&fit->decoder, rules.columns);
-    }
+    *fit = (struct fit){.rules = rules};
+    use_columns(fit, rules.columns);
 }
 
 void fit_fini(struct fit *fit)
@@ -26,8 +34,7 @@ static bool adopt(struct fit *fit, struct schema *wider, bool ok)
     if (ok) {
         fit_fini(fit);
         fit->wider = *wider;
-        fit->columns = &fit->wider;
-        decoder_init(&fit->decoder, fit->columns);
+        use_columns(fit, &fit->wider);
     } else {
         schema_fini(wider);
     }
@@ -274,6 +281,12 @@ bool fit_check(struct fit *fit, struct slice key, struct slice value, struct err
     fit->too_narrow = NULL;
     if (fit->rules.has_row_numbers && (key.len != sizeof(uint64_t) || key.data[0] != '\0')) {
         return fail_as(error, ERROR_MISFIT, "the table's keys are row numbers");
+    }
+    unsigned *forms = &fit->rules.key_forms;
+    if (fit->may_be_quick && (*forms == 0 || (*forms & FIT_KEY_TEXT)) &&
+        quick_fit_is_sure(&fit->decoder, key, value)) {
+        *forms &= FIT_KEY_TEXT;
+        return true;
     }
     return fit->columns->layout == SCHEMA_NONE ||
            check_record(fit, &fit->decoder, NULL, key, value, error) ||

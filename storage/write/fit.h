@@ -35,6 +35,7 @@ struct fit {
     const struct schema *columns;
     struct schema wider;
     struct decoder decoder;
+    bool may_be_quick;
     /* After a refusal: the column that only text could have widened enough, or NULL. */
     const struct column *too_narrow;
     /* Keeps the checks of two threads out of one cache line. */

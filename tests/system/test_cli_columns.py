@@ -158,7 +158,7 @@ def test_columns_are_shown_and_stay_text(yakjob):
     assert "not UTF-8" in yakjob.fail(FAILED, "dump", "plain", "out.csv")
 
 
-def test_a_put_that_does_not_fit_the_columns_is_never_shown_wrongly(yakjob):
+def test_a_put_that_does_not_fit_the_columns_is_refused(yakjob):
     yakjob("load", "rows", yakjob.write("a.csv", "key,n\na,1\n"))
     yakjob("load", "objects", yakjob.write("a.jsonl", '{"key":"a","n":1}\n'))
     for table, values in [
@@ -166,13 +166,12 @@ def test_a_put_that_does_not_fit_the_columns_is_never_shown_wrongly(yakjob):
         ("objects", ["", "[]", '{"n":1', '{"n":1}{}', '{"n":nul}', '{"m":1}']),
     ]:
         for value in values:
-            yakjob("put", table, "b", value)
-            assert 'key "b" is not a row' in yakjob.fail(FAILED, "scan", table)
-    yakjob("put", "rows", "b", '"b""",0.5', "c", "c,many")
+            assert 'key "b" does not fit' in yakjob.fail(FAILED, "put", table, "b", value)
+    yakjob.fail(FAILED, "put", "rows", "d", "d,1", "c", "c,many")
+    yakjob("put", "rows", 'b"', '"b""",0.5')
     assert [(row["key"], row["n"]) for row in yakjob.json("scan", "rows")] == [
         ("a", 1),
         ('b"', 0.5),
-        ("c", "many"),
     ]
 
 
@@ -343,7 +342,7 @@ def test_a_column_is_the_key_only_if_its_text_leads_to_the_record(yakjob):
     assert keys_after(*huge) == []
     assert yakjob("scan", "formed", "--keys", "u64") == f"1\tBo\n{2**63}\tCy\n"
     assert keys_after("p.csv", *huge[1:]) == ["id"]
-    assert "have other types" in yakjob.fail(FAILED, "load", "formed", "--key", "id", *huge)
+    assert "with other types" in yakjob.fail(FAILED, "load", "formed", "--key", "id", *huge)
     assert yakjob.json("scan", "formed") == [{"id": 10, "name": "Ann"}]
 
 

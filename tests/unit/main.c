@@ -32,6 +32,7 @@ int main(void)
         {"merge", NULL, NULL, seed, NULL, merge_tests},
         {"rows", NULL, NULL, seed, NULL, row_tests},
         {"cells", NULL, NULL, seed, NULL, cell_tests},
+        {"fit", NULL, NULL, seed, NULL, fit_tests},
         {"direct scan", NULL, NULL, seed, NULL, direct_scan_tests},
         {"runs", NULL, NULL, seed, NULL, run_tests},
         {"database", NULL, NULL, seed, NULL, database_tests},

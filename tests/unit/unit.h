@@ -13,6 +13,7 @@ extern CU_TestInfo wire_tests[];
 extern CU_TestInfo merge_tests[];
 extern CU_TestInfo row_tests[];
 extern CU_TestInfo cell_tests[];
+extern CU_TestInfo fit_tests[];
 extern CU_TestInfo run_tests[];
 extern CU_TestInfo ration_tests[];
 extern CU_TestInfo direct_scan_tests[];
