@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/locks.h"
 #include "jobd/jobs/entry.h"
 
 struct job *job_new(struct server *server, const struct job_kind *kind)
@@ -48,6 +49,7 @@ void job_release(struct job *job)
 
 void job_decide(struct job *job, enum job_outcome outcome, const struct error *error)
 {
+    assert(mutex_is_mine(&job->lock) && job->record.outcome == OUTCOME_NONE);
     job->record.outcome = outcome;
     job->record.error = error != NULL ? memory_copy(slice_of_text(error->message)) : NULL;
     if (outcome == OUTCOME_FAILED && error != NULL) {

@@ -4,6 +4,7 @@
 
 #include "api/common/base/clock.h"
 #include "api/common/base/fault.h"
+#include "api/common/base/locks.h"
 #include "api/common/base/text.h"
 #include "api/common/wire/job_names.h"
 #include "storage/interface/name.h"
@@ -50,6 +51,7 @@ void registry_free(struct registry *registry)
 /* With the lock held: where the job is, or would be. */
 static size_t position_of(const struct registry *registry, uint64_t apid)
 {
+    assert(mutex_is_mine(&registry->lock));
     size_t low = 0;
     for (size_t high = registry->count; low < high;) {
         size_t middle = (low + high) / 2;

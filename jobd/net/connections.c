@@ -6,6 +6,7 @@
 #include <xxhash.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/locks.h"
 #include "api/common/transport/log.h"
 #include "jobd/net/classify.h"
 #include "jobd/net/connections_private.h"
@@ -58,6 +59,7 @@ void connections_free(struct connections *all)
 struct connection **connection_find(struct connections *all, enum listener listener,
                                     struct slice identity)
 {
+    assert(mutex_is_mine(&all->lock));
     struct connection **link = &all->buckets[XXH3_64bits(identity.data, identity.len) % BUCKETS];
     while (*link != NULL && ((*link)->listener != listener ||
                              !slice_equal(buffer_slice(&(*link)->identity), identity))) {
@@ -83,6 +85,7 @@ struct connection *connection_find_or_add(struct connections *all, const struct 
 
 void connections_wake(struct connections *all)
 {
+    assert(mutex_is_mine(&all->lock));
     if (!all->woken) {
         all->woken = true;
         eventfd_write(all->wake_fd, 1);
@@ -91,6 +94,7 @@ void connections_wake(struct connections *all)
 
 bool connection_is_backed_up(const struct connection *connection)
 {
+    assert(mutex_is_mine(&connection->owner->lock));
     const struct connections *all = connection->owner;
     size_t limit =
         all->unread.total > all->plan.unread_responses ? CROWDED_QUEUE_BYTES : all->max_queued;
@@ -147,6 +151,7 @@ static void set_held_back(struct connection *connection, bool held_back)
 
 void connection_regulate(struct connection *connection)
 {
+    assert(mutex_is_mine(&connection->owner->lock));
     set_held_back(connection, is_over_limit(connection) && !is_overflowing(connection));
 }
 
@@ -154,6 +159,7 @@ static void run_calls(void *argument);
 
 void connection_attend(struct connection *connection)
 {
+    assert(mutex_is_mine(&connection->owner->lock));
     struct connections *all = connection->owner;
     if (connection->running) {
         return;
@@ -170,6 +176,7 @@ void connection_attend(struct connection *connection)
 
 static struct call *take_call(struct connection *connection)
 {
+    assert(mutex_is_mine(&connection->owner->lock));
     struct call *call = connection->calls;
     connection->calls = call->next;
     if (connection->calls == NULL) {
@@ -218,6 +225,7 @@ static void run_calls(void *argument)
  */
 static bool admit(struct connection *connection, struct call *call)
 {
+    assert(mutex_is_mine(&connection->owner->lock));
     if (connection->held_back || !is_overflowing(connection)) {
         return true;
     }

@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/locks.h"
 #include "api/common/transport/log.h"
 #include "jobd/net/connections_private.h"
 
@@ -17,6 +18,7 @@ enum {
 
 static void post(struct connection *connection, struct reply *reply)
 {
+    assert(mutex_is_mine(&connection->owner->lock));
     struct connections *all = connection->owner;
     if (connection->abandoned) {
         reply_free(reply);
@@ -61,6 +63,7 @@ void connections_unreserve(struct connections *all, const struct route *route, s
 /* What the clients have yet to read that have taken nothing since `since_ms`. */
 static struct unread count_unread(const struct connections *all, int64_t since_ms)
 {
+    assert(mutex_is_mine(&all->lock));
     struct unread unread = {0};
     for (const struct connection *at = all->to_deliver; at != NULL; at = at->next_to_deliver) {
         size_t bytes = 0;
@@ -139,6 +142,7 @@ static void note_written_of_chunk(void *connection, size_t size)
  */
 static bool deliver_first(struct connection *connection, void *socket)
 {
+    assert(mutex_is_mine(&connection->owner->lock));
     struct outbox *outbox = &connection->outbox;
     struct reply *reply = outbox->first;
     enum traffic traffic = outbox_traffic_of(reply);

@@ -16,6 +16,7 @@
 #include <unistd.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/locks.h"
 #include "api/common/base/memory.h"
 #include "api/common/base/priority.h"
 
@@ -46,15 +47,15 @@ static size_t peer_count;
 static bool input_has_ended;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
-/* The static functions expect the lock to be held. */
-
 static struct peer *find(int fd)
 {
+    assert(mutex_is_mine(&lock));
     return fd >= 0 && (size_t)fd < peer_count && peers[fd].in_use ? &peers[fd] : NULL;
 }
 
 static struct peer *add(int epoll, int fd)
 {
+    assert(mutex_is_mine(&lock));
     size_t old_count = peer_count;
     peers = memory_reserve(peers, &peer_count, (size_t)fd + 1, sizeof *peers);
     memset(peers + old_count, 0, (peer_count - old_count) * sizeof *peers);
@@ -69,6 +70,7 @@ static struct peer *add(int epoll, int fd)
  */
 static int update_epoll(int fd)
 {
+    assert(mutex_is_mine(&lock));
     struct peer *peer = &peers[fd];
     struct epoll_event event = peer->wanted;
     if (peer->holder != NULL) {

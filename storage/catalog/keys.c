@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "api/common/base/locks.h"
 #include "storage/catalog/doubtful_bounds.h"
 #include "storage/catalog/spellings.h"
 #include "storage/read/cursor.h"
@@ -78,6 +79,7 @@ bool keys_init_to_read(struct keys *keys, struct table *table, const struct snap
 
 bool keys_init_to_write(struct keys *keys, struct table *table, struct error *error)
 {
+    assert(!table_holds_writes(table));
     pthread_rwlock_rdlock(&table_key_cache(table)->commits);
     bool ok = keys_init_to_read(keys, table, NULL, error);
     keys->holds_commits = true;

@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/locks.h"
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t has_let_go = PTHREAD_COND_INITIALIZER;
@@ -22,6 +23,7 @@ void idlers_add(struct idler *idler)
 
 static void unlink_idler(struct idler *idler)
 {
+    assert(mutex_is_mine(&lock));
     *idler->link = idler->next;
     if (idler->next != NULL) {
         idler->next->link = idler->link;

@@ -4,6 +4,7 @@
 #include <pthread.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/locks.h"
 
 enum {
     /* That leaves the disk the other half of the second. */
@@ -29,6 +30,7 @@ static struct {
 
 static void unlink_task(struct sync_task *task)
 {
+    assert(mutex_is_mine(&syncer.lock));
     struct sync_task **link = &syncer.first;
     while (task->is_queued && *link != task) {
         link = &(*link)->next;
@@ -41,6 +43,7 @@ static void unlink_task(struct sync_task *task)
 
 static void run_first(void)
 {
+    assert(mutex_is_mine(&syncer.lock));
     struct sync_task *task = syncer.first;
     unlink_task(task);
     task->running++;

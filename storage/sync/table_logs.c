@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
+#include "api/common/base/locks.h"
 #include "api/common/base/memory.h"
 #include "storage/sync/sync_mark.h"
 #include "storage/sync/syncer.h"
@@ -44,6 +45,7 @@ static bool report(struct table_logs *logs, const char *action)
 /* With the lock, after any change. */
 static void update(struct table_logs *logs)
 {
+    assert(mutex_is_mine(&logs->lock));
     if (logs->mark == NULL) {
         return;
     }
@@ -68,9 +70,9 @@ static void raise_count(struct table_logs *logs, uint64_t *count, uint64_t numbe
     pthread_mutex_unlock(&logs->lock);
 }
 
-/* With the sync_lock. */
 static bool link_log(struct table_logs *logs)
 {
+    assert(mutex_is_mine(&logs->sync_lock));
     logs->is_linked = logs->is_linked || logs->folder_fd < 0 || fsync(logs->folder_fd) == 0;
     return logs->is_linked || report(logs, "sync");
 }

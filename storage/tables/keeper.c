@@ -35,6 +35,7 @@ struct keeper {
 
 static void rest(struct store *store, int64_t ms)
 {
+    assert(mutex_is_mine(&store->lock));
     struct timespec end = clock_deadline(clock_now_ms() + ms);
     if (!store->keeper->must_stop && ms > 0) {
         pthread_cond_clockwait(&store->keeper->stopping, &store->lock, CLOCK_MONOTONIC, &end);
@@ -51,6 +52,7 @@ static bool is_large(struct store *store, uint32_t id)
 
 static bool visit_closed_table(struct store *store)
 {
+    assert(mutex_is_mine(&store->lock));
     struct keeper *keeper = store->keeper;
     if (keeper->closed_count == 0) {
         return false;
@@ -94,6 +96,7 @@ static bool may_have_chores(struct table *table)
 /* The one that has waited longest. A table's wait starts when its change is first noticed. */
 static struct table *find_due_table(struct store *store)
 {
+    assert(mutex_is_mine(&store->lock));
     int64_t now = clock_now_ms();
     struct table *due = NULL;
     for (struct table *table = store->tables; table != NULL; table = table->next) {
@@ -111,6 +114,7 @@ static struct table *find_due_table(struct store *store)
 
 static bool tend_table(struct store *store)
 {
+    assert(mutex_is_mine(&store->lock));
     struct table *table = find_due_table(store);
     if (table == NULL) {
         return false;
@@ -138,6 +142,7 @@ static bool tend_table(struct store *store)
 
 static bool close_table(struct store *store)
 {
+    assert(mutex_is_mine(&store->lock));
     struct table *table = store->tables;
     while (table != NULL && !(is_free(table) && table->users == 0 &&
                               (table->care.must_reopen || (table->care.visit == table->last_use &&

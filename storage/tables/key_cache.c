@@ -68,12 +68,14 @@ void key_cache_keep(struct key_cache *cache, struct known_keys *known)
 
 void table_keys_begin_change(struct table *table)
 {
+    assert(!table_holds_writes(table));
     pthread_rwlock_wrlock(&table->keys.commits);
     advance(&table->keys, 1);
 }
 
 void table_keys_begin_widening(struct table *table)
 {
+    assert(rwlock_is_held(&table->keys.commits) && table_holds_writes(table));
     advance(&table->keys, 1);
 }
 
@@ -84,6 +86,7 @@ void table_keys_end_widening(struct table *table)
 
 void table_keys_end_change(struct table *table)
 {
+    assert(rwlock_is_mine(&table->keys.commits));
     advance(&table->keys, 1);
     pthread_rwlock_unlock(&table->keys.commits);
 }

@@ -129,9 +129,9 @@ static int compare_tables(const void *a, const void *b)
     return (load_u32(a) > load_u32(b)) - (load_u32(a) < load_u32(b));
 }
 
-/* With the lock held. */
 static struct kept_image *find(struct gate *gate, uint32_t id)
 {
+    assert(mutex_is_mine(&gate->lock));
     struct kept_image **found = (struct kept_image **)tfind(&id, &gate->tree, compare_tables);
     return found != NULL ? *found : NULL;
 }
@@ -139,6 +139,7 @@ static struct kept_image *find(struct gate *gate, uint32_t id)
 /* With the lock held, which it lets go meanwhile. A failure is the moment's, not the change's. */
 static void add_image(struct gate *gate, struct table *table)
 {
+    assert(mutex_is_mine(&gate->lock));
     struct kept_image *entry = memory_new(1, sizeof *entry);
     *entry = (struct kept_image){
         .image.table = table->id, .next = gate->entries, .links_folder = gate->links_folder};
@@ -177,6 +178,7 @@ static void take_image(struct table *table)
 
 void store_begin_changes(struct store *store)
 {
+    assert(depth == 0);
     pthread_rwlock_rdlock(&store->gate->entrance);
 }
 
@@ -198,6 +200,7 @@ void table_begin_change(struct table *table)
 
 void table_end_change(struct table *table)
 {
+    assert(depth > 0);
     if (--depth == 0) {
         pthread_rwlock_unlock(&table->store->gate->passage);
     }

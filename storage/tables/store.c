@@ -133,10 +133,9 @@ const char *store_scratch_folder(const struct store *store)
     return store->scratch_folder;
 }
 
-/* The functions from here up to greet expect the store's lock to be held. */
-
 static struct table *find(struct store *store, uint32_t id)
 {
+    assert(mutex_is_mine(&store->lock));
     struct table *table = store->buckets[id % STORE_BUCKETS];
     while (table != NULL && table->id != id) {
         table = table->next_in_bucket;
@@ -165,6 +164,7 @@ static struct table *enter(struct store *store, uint32_t id)
 
 static void leave(struct table *table)
 {
+    assert(mutex_is_mine(&table->store->lock) && table->users > 0);
     struct store *store = table->store;
     if (table->reserved) {
         pthread_cond_broadcast(&store->changed);
@@ -187,6 +187,7 @@ static void leave(struct table *table)
 
 static struct claim *find_claim(const struct table *table, struct claim claim)
 {
+    assert(mutex_is_mine(&table->store->lock));
     struct claim *found = table->claims;
     while (found->apid != claim.apid || found->writes != claim.writes) {
         found++;
@@ -198,6 +199,7 @@ static struct claim *find_claim(const struct table *table, struct claim claim)
 static bool check_unclaimed(const struct table *table, const struct claim *own, bool only_writers,
                             struct error *error)
 {
+    assert(mutex_is_mine(&table->store->lock));
     char users[256] = "";
     size_t len = 0;
     bool is_claimed = false;
@@ -220,6 +222,7 @@ static bool check_unclaimed(const struct table *table, const struct claim *own, 
 
 static bool add_claim(struct table *table, struct claim claim, struct error *error)
 {
+    assert(mutex_is_mine(&table->store->lock));
     struct store *store = table->store;
     if (table->claim_count == 0 && store->claimed_count >= store->max_claimed) {
         return fail_as(
@@ -393,6 +396,7 @@ void table_unreserve(struct table *table)
 /* The idle table that was used longest ago, if more than `most` are open for no job or chore. */
 static struct table *find_surplus(struct store *store, size_t most)
 {
+    assert(mutex_is_mine(&store->lock));
     struct table *oldest = NULL;
     size_t count = 0;
     for (struct table *table = store->tables; table != NULL; table = table->next) {

@@ -83,6 +83,7 @@ struct database *table_open_database(const struct table *table, enum database_ne
 
 static bool open_in_slot(struct table *table, enum database_need need, struct error *error)
 {
+    assert(mutex_is_mine(&table->open_lock));
     store_take_slot(table->store);
     table->database = table_open_database(table, need, error);
     if (table->database == NULL) {
@@ -147,6 +148,7 @@ static void replace_database(struct table *table, struct database *database)
 
 bool table_recover(struct table *table, struct error *error)
 {
+    assert(table_holds_writes(table));
     if (!database_has_failed(table->database)) {
         return true;
     }
@@ -164,6 +166,7 @@ bool table_recover(struct table *table, struct error *error)
 
 struct database *table_writable_database(struct table *table, struct error *error)
 {
+    assert(!table_holds_writes(table));
     struct database *database = table_database(table);
     if (database_has_failed(database)) {
         database_release(database);
@@ -176,6 +179,7 @@ struct database *table_writable_database(struct table *table, struct error *erro
 
 bool table_flush(struct table *table, struct error *error)
 {
+    assert(!table_holds_writes(table));
     struct database *database = table_writable_database(table, error);
     bool ok = database != NULL && database_flush(database, true, error);
     database_release(database);

@@ -17,6 +17,7 @@
 static bool reconfigure(struct table *table, const struct slice *pairs, size_t count,
                         const struct operator_change *change, struct error *error)
 {
+    assert(table_is_reserved(table));
     if (!table_load(table, error) || !next_settings_settle(table, error)) {
         return false;
     }
@@ -101,6 +102,7 @@ static void trim_settings(const struct table *table)
 
 bool table_truncate(struct table *table, bool keeps_settings, struct error *error)
 {
+    assert(table_is_reserved(table));
     struct store *store = table->store;
     table_begin_change(table);
     table_close(table);

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "api/common/base/locks.h"
 #include "storage/read/cursor.h"
 #include "storage/rocks/value_sizes.h"
 #include "storage/tables/moment.h"
@@ -189,6 +190,7 @@ static bool delete_around_gaps(struct batch *batch, const struct range *range, s
 
 bool batch_delete_range(struct batch *batch, const struct range *range, struct error *error)
 {
+    assert(table_holds_writes(batch->table));
     batch->cleared = range;
     if (range_has_gaps(range)) {
         return delete_around_gaps(batch, range, error);

@@ -3,6 +3,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "api/common/base/locks.h"
 #include "storage/read/get.h"
 #include "storage/tables/moment.h"
 #include "storage/tables/open_table.h"
@@ -39,6 +40,7 @@ void hot_keys_note(struct table *table, struct slice key, struct slice_list *hot
 
 void hot_keys_fold(struct table *table, struct slice_list *hot)
 {
+    assert(table_holds_writes(table));
     /* The put is in the version that a watch has just seen, and only a client may change that. */
     if (table_write_state(table)->watches.version == watch_present_version(table)) {
         return;

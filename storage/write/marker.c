@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/common/base/files.h"
+#include "api/common/base/locks.h"
 #include "storage/read/get.h"
 #include "storage/sync/health.h"
 #include "storage/tables/open_table.h"
@@ -17,11 +18,13 @@ enum origin {
 
 void marker_take_turn(struct table *table)
 {
+    assert(!table_holds_writes(table));
     pthread_mutex_lock(&table_write_state(table)->commit_turn);
 }
 
 void marker_end_turn(struct table *table)
 {
+    assert(mutex_is_mine(&table_write_state(table)->commit_turn));
     pthread_mutex_unlock(&table_write_state(table)->commit_turn);
 }
 
@@ -216,6 +219,7 @@ static bool delete_record(struct table *table, struct error *error)
 
 bool marker_set_aside(struct table *table, struct ledger *ledger, struct error *error)
 {
+    assert(mutex_is_mine(&table_write_state(table)->commit_turn));
     char *path = NULL;
     struct buffer value = {0};
     enum origin origin;

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "api/common/base/locks.h"
 #include "api/common/base/text.h"
 #include "api/common/records/change.h"
 #include "storage/read/get.h"
@@ -45,6 +46,7 @@ bool value_limit_take(struct table *table, uint64_t growth)
  */
 static bool measure_headroom(struct table *table, struct error *error)
 {
+    assert(table_holds_writes(table));
     rocksdb_t *db = table_locked_database(table)->db;
     uint64_t memtables = rocks_property(db, "rocksdb.cur-size-all-mem-tables") +
                          table_write_state(table)->largest_growth + MIB;

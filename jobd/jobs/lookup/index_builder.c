@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "api/common/base/files.h"
+#include "api/common/base/locks.h"
 #include "api/common/transport/log.h"
 #include "jobd/jobs/lookup/lookup_part.h"
 #include "storage/read/cursor.h"
@@ -251,6 +252,7 @@ static void build_split(struct index_builder *builder, size_t number, struct chu
 /* With the lock held. The seals back up the sandbox, which lets a worker map nothing writable. */
 static void finish(struct index_builder *builder)
 {
+    assert(mutex_is_mine(&builder->lock));
     int fd = builder->regions[LOOKUP_IN_MEMORY].fd;
     if (fd >= 0) {
         fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE | F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL);

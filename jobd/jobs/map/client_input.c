@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/locks.h"
 #include "api/common/base/text.h"
 #include "jobd/jobs/incoming.h"
 #include "jobd/jobs/lease.h"
@@ -100,11 +101,10 @@ void client_input_free(struct client_input *input)
     }
 }
 
-/* The static functions expect the lock to be held. */
-
 /* Whoever stops the job does not know of `changed`, so no wait is long. */
 static void wait_a_moment(struct client_input *input)
 {
+    assert(mutex_is_mine(&input->lock));
     int64_t until = clock_now_ms() + STOP_CHECK_MS;
     struct timespec moment = {until / 1000, until % 1000 * 1000000};
     pthread_cond_clockwait(&input->changed, &input->lock, CLOCK_MONOTONIC, &moment);
@@ -140,6 +140,7 @@ static size_t fair_bytes(const struct client_input *input)
 
 static bool store(struct client_input *input, const struct chunk *chunk, struct error *error)
 {
+    assert(mutex_is_mine(&input->lock));
     size_t size = chunk_packed_size(chunk);
     char *packed = memory_resize(NULL, size);
     chunk_pack(chunk, packed);
@@ -182,6 +183,7 @@ static bool add_chunk(void *context, const struct chunk *chunk, struct error *er
 static bool add_request(struct client_input *input, const struct request *request,
                         struct error *error)
 {
+    assert(mutex_is_mine(&input->lock));
     struct schema columns = {0};
     struct row_batch batch;
     bool ok =
@@ -195,12 +197,14 @@ static bool add_request(struct client_input *input, const struct request *reques
 
 static bool has_split(const struct client_input *input, size_t min_bytes)
 {
+    assert(mutex_is_mine(&input->lock));
     return input->is_complete ||
            input->waiting_bytes >= (fair_bytes(input) < min_bytes ? 1 : min_bytes);
 }
 
 static bool serve(struct client_input *input, const struct request *request, struct error *error)
 {
+    assert(mutex_is_mine(&input->lock));
     struct job *job = input->job;
     if (!is_open(input)) {
         return input->is_complete ? intake_check_count(job, request, error)

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/locks.h"
 #include "jobd/core/pool.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/lease.h"
@@ -59,11 +60,10 @@ static void destroy(void *work)
     free(pull);
 }
 
-/* The functions from here up to on_timer expect the job's owner_lock to be held. */
-
 /* A job that succeeded lingers with its last chunks, in case the last response was lost. */
 static void end(struct job *job, const struct error *error)
 {
+    assert(mutex_is_mine(&job->owner_lock));
     struct pull *pull = job->work;
     pull->ended = true;
     stream_fini(&pull->stream);
@@ -146,6 +146,7 @@ static bool refuse_gone(uint64_t apid, uint64_t number, struct error *error)
 static bool fill_reply(struct job *job, uint64_t number, bool as_batch, struct reply *reply,
                        struct error *error)
 {
+    assert(mutex_is_mine(&job->owner_lock));
     struct pull *pull = job->work;
     if (number >= pull->stream.count) {
         reply->status = YAKJOB_CHUNK_END;

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/base/locks.h"
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"
@@ -121,6 +122,7 @@ void push_credit_ended(const struct job_record *record, struct reply *reply)
 
 static void end(struct job *job, const struct error *error)
 {
+    assert(mutex_is_mine(&job->owner_lock));
     struct push *push = job->work;
     push->ended = true;
     stream_fini(&push->stream);
@@ -163,6 +165,7 @@ static size_t choose_client(struct push *push, bool resending)
 
 static bool send_chunk(struct job *job, struct held *held, size_t index, struct error *error)
 {
+    assert(mutex_is_mine(&job->owner_lock));
     struct push *push = job->work;
     if (!stream_reread(&push->stream, held->chunk, error)) {
         return false;
@@ -244,6 +247,7 @@ static bool send_waiting_chunks(struct job *job, struct error *error)
 /* Does all that is due. It reads one chunk more than there is credit for. */
 static void advance(struct job *job)
 {
+    assert(mutex_is_mine(&job->owner_lock));
     struct push *push = job->work;
     if (push->ended) {
         return;
@@ -269,6 +273,7 @@ static void advance(struct job *job)
 
 static void schedule(struct job *job)
 {
+    assert(mutex_is_mine(&job->owner_lock));
     const struct push *push = job->work;
     int64_t due = push->lease_end_ms;
     for (size_t i = 0; i < push->held_count; i++) {
