@@ -4,6 +4,7 @@ import shutil
 
 from harness import Daemon, u64
 
+from . import members
 from .commits import Commit
 from .history import BOTH, Read
 from .table import Table
@@ -81,6 +82,7 @@ class Backup:
             for pair, step in self.steps.items():
                 step.result = fetch(admin, pair)
                 self.order_commits(admin, pair, step)
+            members.check_moment(admin)
         finally:
             second.stop()
         shutil.rmtree(folder)

@@ -8,7 +8,7 @@ import time
 
 import model
 
-from . import commits, contents, mappers, reads, report, streams, upkeep, writes
+from . import commits, contents, mappers, members, reads, report, streams, upkeep, writes
 from .checker import Checker, Mismatch, Undecided
 from .history import Note, Write
 from .pair import COMPRESSIONS, Pair
@@ -35,7 +35,8 @@ class Stress:
 
     def missing(self):
         """What should have happened by now, and has not."""
-        kinds = [kind for part in (writes, reads, commits, streams, upkeep) for kind in part.KINDS]
+        parts = (writes, reads, commits, streams, upkeep, members)
+        kinds = [kind for part in parts for kind in part.KINDS]
         kinds += [f"write under {option}" for option in model.OPERATORS + COMPRESSIONS]
         kinds += [f"race of a write with a {other}" for other in ("write", "read", "compaction")]
         kinds += ["backup", "clean restart", "job under way at a restart"]
@@ -66,8 +67,10 @@ class Stress:
                 self.pairs[index] = Pair(numbers, self.chance, admin)
             elif self.chance.random() < 0.7:
                 self.pairs[index].renew_smaller_table(self.chance, admin)
+        widening = members.Members(admin)
         self.daemon.close_clients()
         round_ = Round(self)
+        widening.staff(round_)
         for pair in self.pairs:
             round_.staff(pair)
         backup = contents.Backup(f"round-{self.rounds}", self.pairs)
@@ -80,6 +83,7 @@ class Stress:
         for pair in self.pairs:
             self.recover_jobs(admin, pair)
             contents.inspect(admin, pair)
+        widening.check(admin)
         if backup.is_taken:
             backup.restore(self.daemon)
             self.tally["backup"] += 1
