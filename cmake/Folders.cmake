@@ -5,11 +5,12 @@ set(allowed_includes ${PROJECT_BINARY_DIR}/allowed-includes.txt)
 file(WRITE ${allowed_includes} "")
 
 # add_folder(PATH STATIC|OBJECT|INTERFACE|SHARED|EXECUTABLE [NAME target] [USES folder...]
-#            [LINKS library...] [EXCEPT source...])
-# A folder also gets what the folders that it uses may include. The default name is the path with
-# dashes. A program takes every object of its OBJECT folders, whether or not it refers to them.
+#            [LINKS library...] [EXCEPT source...] [HIDES prefix])
+# A folder also gets what the folders that it uses may include, but for the other folders under the
+# prefix that one HIDES. The default name is the path with dashes. A program takes every object of
+# its OBJECT folders, whether or not it refers to them.
 function(add_folder path kind)
-    cmake_parse_arguments(PARSE_ARGV 2 arg "" NAME "USES;LINKS;EXCEPT")
+    cmake_parse_arguments(PARSE_ARGV 2 arg "" "NAME;HIDES" "USES;LINKS;EXCEPT")
     string(REPLACE / - name ${path})
     if(arg_NAME)
         set(name ${arg_NAME})
@@ -46,7 +47,11 @@ function(add_folder path kind)
 
     list(REMOVE_DUPLICATES allowed)
     set_property(GLOBAL PROPERTY target_of_${path} ${name})
-    set_property(GLOBAL PROPERTY allowed_to_${path} ${allowed})
+    set(passed_on ${allowed})
+    if(arg_HIDES)
+        list(FILTER passed_on EXCLUDE REGEX ^${arg_HIDES})
+    endif()
+    set_property(GLOBAL PROPERTY allowed_to_${path} ${path} ${passed_on})
     foreach(other ${allowed})
         file(APPEND ${allowed_includes} "${path} ${other}\n")
         get_property(target GLOBAL PROPERTY target_of_${other})

@@ -7,7 +7,7 @@ add_folder(storage/tables STATIC USES storage/rocks)
 add_folder(storage/read STATIC USES storage/tables)
 add_folder(storage/write STATIC USES storage/read storage/ledger)
 add_folder(storage/catalog STATIC USES storage/write)
-add_folder(storage/interface STATIC USES storage/catalog storage/sort)
+add_folder(storage/interface STATIC USES storage/catalog storage/sort HIDES storage/)
 
 # Sends RocksDB's own calls of one of its functions to `source`, where `macro` is the function's
 # name in the archive. With a RocksDB that lacks the function, the daemon does not link.

@@ -9,9 +9,8 @@
 #include "api/common/base/locks.h"
 #include "api/common/transport/log.h"
 #include "jobd/jobs/lookup/lookup_part.h"
-#include "storage/read/cursor.h"
-#include "storage/read/splits.h"
-#include "storage/tables/table.h"
+#include "storage/interface/name.h"
+#include "storage/interface/scan.h"
 
 /* A part's buckets then stay in a core's own cache while it is built. */
 #define PART_BYTES (2 * MIB)

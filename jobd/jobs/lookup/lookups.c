@@ -2,9 +2,8 @@
 
 #include <inttypes.h>
 
-#include "storage/catalog/keys.h"
-#include "storage/read/get.h"
-#include "storage/read/splits.h"
+#include "storage/interface/scan.h"
+#include "storage/interface/schema.h"
 
 /* Indexing this many stored bytes takes about four times as long as one read for a worker. */
 #define STORED_BYTES_PER_READ (32 * KIB)
