@@ -1,11 +1,10 @@
 #include "storage/catalog/doubtful_bounds.h"
 
-#include <ctype.h>
-#include <inttypes.h>
-
 #include "api/common/base/text.h"
+#include "storage/catalog/names.h"
 #include "storage/read/cursor.h"
 #include "storage/tables/table.h"
+#include <ctype.h>
 
 /* The narrowest comes first. */
 static const struct guess {
@@ -43,10 +42,9 @@ static bool check_bare_numbers(const struct keys *keys, const struct range *all,
     }
     if (ok && key_looks_like_row_number(buffer_slice(&edge))) {
         ok = fail_as(error, ERROR_BAD_KEY,
-                     "table %" PRIu32
-                     " has no columns, so its keys are bytes, and they look like row "
+                     "table %s has no columns, so its keys are bytes, and they look like row "
                      "numbers; give each bound as 8 big-endian bytes (--keys u64)",
-                     table_id(keys->table));
+                     names_label_of(keys->table).text);
     }
     buffer_fini(&edge);
     range_fini(&low);
@@ -132,17 +130,15 @@ static bool check_guess(const struct keys *keys, const struct bounds *bounds,
     range_fini(&by_value);
     if (ok && *fits && stray.len > 0) {
         return fail_as(error, ERROR_BAD_KEY,
-                       "table %" PRIu32
-                       " has %s as its keys, and \"%s\" is not one; write the bounds "
+                       "table %s has %s as its keys, and \"%s\" is not one; write the bounds "
                        "as the keys are written",
-                       table_id(keys->table), guess->values, text_show(stray).text);
+                       names_label_of(keys->table).text, guess->values, text_show(stray).text);
     }
-    return ok &&
-           (!*fits || !differ ||
-            fail_as(error, ERROR_BAD_KEY,
-                    "table %" PRIu32 " has %s as its keys but compares them as text, in which "
-                    "this range has other keys; %s, or delete the keys one by one",
-                    table_id(keys->table), guess->values, guess->advice));
+    return ok && (!*fits || !differ ||
+                  fail_as(error, ERROR_BAD_KEY,
+                          "table %s has %s as its keys but compares them as text, in which "
+                          "this range has other keys; %s, or delete the keys one by one",
+                          names_label_of(keys->table).text, guess->values, guess->advice));
 }
 
 bool doubtful_bounds_check(const struct keys *keys, const struct bounds *bounds,

@@ -1,9 +1,8 @@
 #include "storage/catalog/keys.h"
 
-#include <inttypes.h>
-
 #include "api/common/base/locks.h"
 #include "storage/catalog/doubtful_bounds.h"
+#include "storage/catalog/names.h"
 #include "storage/catalog/spellings.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
@@ -104,7 +103,7 @@ bool keys_are_current(const struct keys *keys)
 
 static bool name_table(const struct keys *keys, struct error *error)
 {
-    return fail_as(error, ERROR_BAD_KEY, "table %" PRIu32 " %s", table_id(keys->table),
+    return fail_as(error, ERROR_BAD_KEY, "table %s %s", names_label_of(keys->table).text,
                    error->message);
 }
 

@@ -6,6 +6,7 @@
 
 #include "api/common/base/fault.h"
 #include "api/common/base/text.h"
+#include "storage/tables/open_table.h"
 #include "storage/tables/upkeep.h"
 
 /* Above what people type, and below the scratch tables of a cluster. */
@@ -336,4 +337,9 @@ struct table_label names_label(struct catalog *catalog, uint32_t id)
         snprintf(label.text, sizeof label.text, "%" PRIu32, id);
     }
     return label;
+}
+
+struct table_label names_label_of(const struct table *table)
+{
+    return names_label(table_guard_context(table), table_id(table));
 }

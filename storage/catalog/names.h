@@ -45,3 +45,4 @@ struct table_label {
 
 /* For a message: its name, reserved or not, or else its number. */
 struct table_label names_label(struct catalog *catalog, uint32_t id);
+struct table_label names_label_of(const struct table *table);

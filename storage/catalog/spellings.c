@@ -1,9 +1,8 @@
 #include "storage/catalog/spellings.h"
 
-#include <inttypes.h>
-
 #include "api/common/base/ration.h"
 #include "api/common/base/text.h"
+#include "storage/catalog/names.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
 
@@ -64,11 +63,10 @@ bool spellings_find(struct known_keys *known, struct table *table, const struct 
     }
     if (known->has_too_many) {
         return fail_as(error, ERROR_BAD_KEY,
-                       "table %" PRIu32
-                       " has no key spelled \"%s\", and too many in other spellings "
+                       "table %s has no key spelled \"%s\", and too many in other spellings "
                        "to look for that value; give the key as a scan shows it, or use a range or "
                        "a load",
-                       table_id(table), text_show(buffer_slice(key)).text);
+                       names_label_of(table).text, text_show(buffer_slice(key)).text);
     }
     struct key_coding coding = known->type.coding;
     key_rank wanted = key_rank_of(coding, buffer_slice(key));

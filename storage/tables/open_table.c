@@ -27,6 +27,11 @@ _Atomic int64_t *table_slow_until_ms(struct table *table)
     return &table->slow_until_ms;
 }
 
+void *table_guard_context(const struct table *table)
+{
+    return table->store->check_context;
+}
+
 const char *table_folder(const struct table *table)
 {
     return table->folder;

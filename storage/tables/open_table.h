@@ -24,6 +24,8 @@ struct store_commons *table_commons(const struct table *table);
 struct key_cache *table_key_cache(struct table *table);
 struct key_sample *table_key_sample(struct table *table);
 struct write_state *table_write_state(struct table *table);
+/* What store_guard_creation was given. */
+void *table_guard_context(const struct table *table);
 const char *table_folder(const struct table *table);
 const char *store_tables_folder(const struct store *store);
 /* True once the server is stopping. */

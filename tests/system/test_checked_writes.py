@@ -263,3 +263,10 @@ def test_columns_come_back_with_their_operator_only_if_they_still_hold(client, v
     client.put(1, {b"b": value})
     client.open(1, MergeOperator="REPLACE")
     assert client.columns_of(1) == columns
+
+
+def test_a_refusal_of_a_key_has_the_name_of_the_table(client):
+    table = client.reserve("orders")
+    client.load(table, {b"1": b"1"}, "csv\ni64 key id")
+    with pytest.raises(Refused, match='^table orders has the key column "id"'):
+        client.get(table, b"x")
