@@ -214,12 +214,9 @@ struct table *names_take_table(struct catalog *catalog, uint32_t id, uint64_t ap
 }
 
 /* A full disk must not stop this, so the ledger is tried again once there is room. */
-bool names_truncate(struct catalog *catalog, uint32_t id, struct error *error)
+bool names_truncate(struct catalog *catalog, struct table *table, struct error *error)
 {
-    struct table *table = names_take_table(catalog, id, 0, error);
-    if (table == NULL) {
-        return false;
-    }
+    uint32_t id = table_id(table);
     struct error ignored;
     bool found;
     bool is_kept = !exists(catalog, id, &found, &ignored) || !found ||
@@ -231,7 +228,6 @@ bool names_truncate(struct catalog *catalog, uint32_t id, struct error *error)
     if (ok) {
         ledger_forget_last_job(catalog->ledger, id, &ignored);
     }
-    table_unreserve(table);
     return ok;
 }
 

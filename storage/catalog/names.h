@@ -20,8 +20,8 @@ bool names_drop(struct catalog *catalog, uint32_t id, struct slice expected, str
 /* An empty name takes the table's away. */
 bool names_rename(struct catalog *catalog, uint32_t id, struct slice expected, struct slice name,
                   struct error *error);
-/* Removes the table's files. It keeps its name, and its entry says that it was made. */
-bool names_truncate(struct catalog *catalog, uint32_t id, struct error *error);
+/* Removes a reserved table's files. It keeps its name, and its entry says that it was made. */
+bool names_truncate(struct catalog *catalog, struct table *table, struct error *error);
 
 /* store_reserve, with the table's name in its error. */
 struct table *names_take_table(struct catalog *catalog, uint32_t id, uint64_t apid,

@@ -4,7 +4,9 @@
 
 #include "storage/catalog/names.h"
 #include "storage/interface/schema.h"
+#include "storage/read/cursor.h"
 #include "storage/sync/health.h"
+#include "storage/tables/open_table.h"
 #include "storage/tables/upkeep.h"
 #include "storage/write/marker.h"
 #include "storage/write/refit.h"
@@ -21,36 +23,40 @@ static bool set_options(const struct commit *commit, struct error *error)
     return ok;
 }
 
-/* NULL unless the table was created with columns. One that does not open can still be truncated. */
-static struct table *acquire_if_created(const struct commit *commit)
+/* A table that cannot be read counts as not created, so that it can be truncated all the same. */
+static bool is_created(struct table *table)
 {
-    struct error ignored;
-    struct table *table = store_acquire(commit->catalog->store, commit->table, &ignored);
     struct schema columns = {0};
-    if (table != NULL && !(table_columns(table, NULL, &columns, &ignored) && columns.is_created)) {
-        table_release(table);
-        table = NULL;
-    }
+    struct error ignored;
+    bool found = table_load(table, &ignored) && table_columns(table, NULL, &columns, &ignored) &&
+                 columns.is_created;
     schema_fini(&columns);
-    return table;
+    return found;
+}
+
+/* The keeper gives the space back. */
+static bool delete_all(struct catalog *catalog, struct table *table, struct error *error)
+{
+    struct range all;
+    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
+    struct small_write write;
+    bool ok = small_write_init(&write, catalog, table, error) &&
+              small_write_delete_range(&write, &all, CURSOR_NO_LIMIT, error) &&
+              small_write_apply(&write, true, error);
+    small_write_fini(&write);
+    range_fini(&all);
+    return ok;
 }
 
 /* The columns are in the table's files, so one that is to keep them has its records deleted. */
 static bool truncate_table(const struct commit *commit, struct error *error)
 {
-    struct table *table = acquire_if_created(commit);
+    struct table *table = names_take_table(commit->catalog, commit->table, 0, error);
     if (table == NULL) {
-        return names_truncate(commit->catalog, commit->table, error);
+        return false;
     }
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
-    struct small_write write;
-    bool ok = small_write_init(&write, commit->catalog, table, error) &&
-              small_write_delete_range(&write, &all, UINT64_MAX, error) &&
-              small_write_apply(&write, true, error);
-    small_write_fini(&write);
-    range_fini(&all);
-    table_release(table);
+    bool ok = (is_created(table) ? delete_all : names_truncate)(commit->catalog, table, error);
+    table_unreserve(table);
     return ok;
 }
 

@@ -35,6 +35,8 @@ char *table_scratch_path(const struct table *table, const char *start, const cha
 
 /* One more use of a table that the caller is using already. */
 void table_retain(struct table *table);
+/* Reads the settings, and opens the table if it exists. Only a reserved one can need it. */
+bool table_load(struct table *table, struct error *error);
 /* Does nothing if the table exists. */
 bool table_create(struct table *table, const struct settings *settings, struct error *error);
 

@@ -108,8 +108,6 @@ bool table_exists_on_disk(const struct table *table, bool *exists, struct error 
 /* With the table's settings. It does not become the table's database. */
 struct database *table_open_database(const struct table *table, enum database_need need,
                                      struct error *error);
-/* Reads the settings, and opens the table if it exists. */
-bool table_load(struct table *table, struct error *error);
 /* The caller has the table to itself. What the memtables hold stays in the write-ahead log. */
 void table_close(struct table *table);
 /* Flushes it first, and closes it even if that fails. */

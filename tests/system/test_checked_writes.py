@@ -5,6 +5,7 @@ import threading
 
 import pytest
 
+from batches import create
 from harness import Refused, i64, identity, mapper, u32, u64
 from test_newer_writes import held_up
 
@@ -270,3 +271,21 @@ def test_a_refusal_of_a_key_has_the_name_of_the_table(client):
     client.load(table, {b"1": b"1"}, "csv\ni64 key id")
     with pytest.raises(Refused, match='^table orders has the key column "id"'):
         client.get(table, b"x")
+
+
+def test_a_created_table_keeps_its_columns_until_it_is_dropped(daemon, client):
+    create(client, 1, "name text key, n i64")
+    client.put(1, FIRST[ROWS])
+    with pytest.raises(Refused, match="would lose its columns under the operator APPEND"):
+        client.open(1, MergeOperator="APPEND")
+    load = client.start(0x61, u32(1))
+    with pytest.raises(Refused, match=f"in use by job {load}"):
+        client.truncate(1)
+    client.cancel(load)
+    client.wait(load)
+    client.ask(0x02, u32(1))
+    client.truncate(1)
+    daemon.kill()
+    client = daemon.restart()
+    assert client.count(1) == 0 and client.columns_of(1) == ROWS
+    assert "does not fit" in client.wait(client.send_load(1, {b"k": b"v"}))["error"]
