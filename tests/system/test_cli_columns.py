@@ -127,7 +127,7 @@ def test_appended_rows_are_aligned_by_name_or_refused(yakjob):
     assert types(yakjob, 11) == {"id": "f64", "name": "text"}
     assert yakjob("scan", 11, "--raw", "--keys", "u64", "-n", 1) == "1\t1,Ann\n"
     said = yakjob.fail(FAILED, "load", 11, yakjob.write("f.txt", "a line\n"), "--append")
-    assert "row 6 does not fit the columns of table 11 (id, name)" in said
+    assert "row 1 of the input does not fit the columns of table 11" in said
     assert len(yakjob.json("scan", 11)) == 5
 
 

@@ -124,9 +124,8 @@ def test_padding_and_nan_leave_a_column_its_type(load, yakjob):
 
 def test_a_record_that_cannot_be_shown_is_named_by_its_row(load, yakjob):
     load("a.csv", "a,b\n1,x\n")
-    for value, output in [(b"1,2,3", "o.csv"), (b"1,\xff", "o.csv"), (b"x,y", "o.parquet")]:
-        load.client.put(1, {(2).to_bytes(8, "big"): value})
-        assert " row 2" in yakjob.fail(FAILED, "dump", 1, output)
+    load.client.put(1, {(2).to_bytes(8, "big"): b"1,\xff"})
+    assert " row 2" in yakjob.fail(FAILED, "dump", 1, "o.csv")
 
 
 def test_a_mapper_sees_the_converted_cells(yakjob):

@@ -46,6 +46,7 @@ def test_json_with_too_many_members_lists_none(daemon, client):
 def test_a_record_that_is_no_row_stays_until_it_is_mended(daemon, client):
     table = client.find("broken")
     assert client.get(table, b"2") == [b"no row"]
+    assert b'key "2" is not a row' in daemon.cli("dump", "broken", "-f", "csv", check=False).stderr
     with pytest.raises(Refused, match="does not fit"):
         client.put(table, {b"4": b"no row"})
     client.put(table, {b"2": b"2,2"})
