@@ -21,14 +21,19 @@ static inline void key_text_append(struct buffer *key, struct slice text)
 /* Moves the text at the start of `rest` to the end of `text`. Its bytes were XORed with `flip`. */
 static inline bool key_text_take(struct slice *rest, uint8_t flip, struct buffer *text)
 {
-    for (size_t at = 0; at + 1 < rest->len; at++) {
-        uint8_t byte = (uint8_t)rest->data[at] ^ flip;
-        uint8_t escape = byte == 0 ? (uint8_t)rest->data[++at] ^ flip : 0xFF;
+    for (const char *nul;
+         rest->len > 1 && (nul = memchr(rest->data, flip, rest->len - 1)) != NULL;) {
+        size_t len = (size_t)(nul - rest->data);
+        uint8_t escape = (uint8_t)nul[1] ^ flip;
+        size_t start = text->len;
+        buffer_append(text, slice_of(rest->data, len + (escape == 0xFF)));
+        for (size_t i = start; flip != 0 && i < text->len; i++) {
+            text->data[i] = (char)(text->data[i] ^ flip);
+        }
+        *rest = slice_after(*rest, len + 2);
         if (escape != 0xFF) {
-            *rest = slice_after(*rest, at + 1);
             return escape == 0;
         }
-        buffer_append_byte(text, byte);
     }
     return false;
 }
