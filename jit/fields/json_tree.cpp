@@ -22,7 +22,8 @@ struct json_tree {
     const char *end = nullptr;
     /* Without a backslash in the text, every string can be used where it is. */
     bool has_escapes = false;
-    /* Then another copy, in which each string is unescaped at its own place. */
+    /* simdjson has refused an escape. Each string is then read at its own place in this copy. */
+    bool has_odd_escapes = false;
     std::vector<char> strings;
     std::vector<json_node> nodes;
 };
@@ -83,16 +84,22 @@ bool is_number(const char *at, const char *end)
     return at == end;
 }
 
-/* From a string with its quotes to its text. */
+/* From a string with its quotes to its text, where simdjson's quicker way is of no use. */
 simdjson_inline error_code unquote(json_tree &tree, yak_text &text)
 {
-    if (!tree.has_escapes || memchr(text.data, '\\', text.len) == nullptr) {
+    if (!tree.has_escapes) {
         text = {text.data + 1, text.len - 2};
         return simdjson::SUCCESS;
     }
     char *copy = tree.strings.data() + (text.data - tree.padded.data());
-    memcpy(copy, text.data, text.len);
     return json_string_read(copy, &text) ? simdjson::SUCCESS : simdjson::STRING_ERROR;
+}
+
+simdjson_inline error_code take_text(simdjson::simdjson_result<std::string_view> found,
+                                     yak_text &text)
+{
+    text = {found.value_unsafe().data(), found.value_unsafe().size()};
+    return found.error();
 }
 
 /* `text` is the token at first. */
@@ -101,6 +108,9 @@ simdjson_inline error_code read_scalar(json_tree &tree, ondemand::value &value, 
 {
     if (text.data[0] == '"') {
         kind = JSON_STRING;
+        if (tree.has_escapes && !tree.has_odd_escapes) {
+            return take_text(value.get_string(), text);
+        }
         SIMDJSON_TRY(value.get_raw_json_string().error());
         return unquote(tree, text);
     }
@@ -144,6 +154,9 @@ simdjson_inline error_code add_value(json_tree &tree, ondemand::value &value, ya
 
 simdjson_inline error_code read_name(json_tree &tree, ondemand::field &field, yak_text &name)
 {
+    if (tree.has_escapes && !tree.has_odd_escapes) {
+        return take_text(field.unescaped_key(), name);
+    }
     const char *colon = before_blanks(field.value().raw_json_token().begin()) - 1;
     name = text_between(field.key().raw() - 1, before_blanks(colon));
     return unquote(tree, name);
@@ -197,7 +210,7 @@ error_code add_container(json_tree &tree, Source &source, const char *start, yak
     return simdjson::SUCCESS;
 }
 
-error_code parse(json_tree &tree, const char *text, size_t len)
+error_code parse(json_tree &tree, const char *text, size_t len, bool has_odd_escapes)
 {
     if (tree.padded.size() < len + simdjson::SIMDJSON_PADDING) {
         tree.padded.resize(len + simdjson::SIMDJSON_PADDING);
@@ -208,8 +221,9 @@ error_code parse(json_tree &tree, const char *text, size_t len)
     copy[len] = '\0';
     tree.end = copy + len;
     tree.has_escapes = memchr(text, '\\', len) != nullptr;
-    if (tree.has_escapes && tree.strings.size() < tree.padded.size()) {
-        tree.strings.resize(tree.padded.size());
+    tree.has_odd_escapes = has_odd_escapes;
+    if (has_odd_escapes) {
+        tree.strings.assign(copy, copy + len + simdjson::SIMDJSON_PADDING);
     }
     tree.nodes.clear();
     SIMDJSON_TRY(tree.parser.iterate(copy, len, tree.padded.size()).get(tree.document));
@@ -248,7 +262,10 @@ json_tree *json_tree_new(void)
 const json_node *json_tree_parse(json_tree *tree, const char *text, size_t len,
                                  const char **problem)
 {
-    error_code error = parse(*tree, text, len);
+    error_code error = parse(*tree, text, len, false);
+    if (error == simdjson::STRING_ERROR) {
+        error = parse(*tree, text, len, true);
+    }
     if (error != simdjson::SUCCESS) {
         *problem = describe(error);
         return nullptr;

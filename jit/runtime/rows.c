@@ -123,6 +123,20 @@ static struct cell checked_cell(const struct column *column, const struct yak_ce
     return type == COLUMN_F64 ? cell : strict_number(column, cell, &rows.room);
 }
 
+/* Text is set in place, since reading a copy of what has just been stored in pieces would stall. */
+static inline const struct cell *set_cell(size_t index, const struct yak_cell *given)
+{
+    const struct column *column = &rows.schema->columns[index];
+    struct cell *cell = &rows.cells[index];
+    if (column->type == COLUMN_TEXT && is_text(given)) {
+        cell->is_null = given->data == NULL;
+        cell->text = slice_of(given->data, given->word);
+    } else {
+        *cell = checked_cell(column, given);
+    }
+    return cell;
+}
+
 /* Reads 16 bytes whatever the length, as the inlined emit does. Returns a mask of the NULs. */
 static inline unsigned pack_key(struct slice key, uint64_t *slot)
 {
@@ -149,8 +163,7 @@ static inline bool pack_text_key(const struct yak_cell *given, uint64_t *slot)
 static bool pack_any_key(const struct yak_cell *given, uint64_t *slot)
 {
     for (size_t i = 0; i < rows.schema->count; i++) {
-        const struct column *column = &rows.schema->columns[i];
-        if (column_is_key(column) && (rows.cells[i] = checked_cell(column, &given[i])).is_null) {
+        if (column_is_key(&rows.schema->columns[i]) && set_cell(i, &given[i])->is_null) {
             return false;
         }
     }
@@ -243,9 +256,8 @@ __attribute__((noinline)) static void collect(const struct yak_cell *given)
 {
     bool has_fraction = false;
     for (size_t i = 0; i < rows.schema->count; i++) {
-        const struct column *column = &rows.schema->columns[i];
-        rows.cells[i] = checked_cell(column, &given[i]);
-        has_fraction |= rows.cells[i].nanos > 0 && !column_is_key(column);
+        has_fraction |=
+            set_cell(i, &given[i])->nanos > 0 && !column_is_key(&rows.schema->columns[i]);
     }
     rows.key.len = 0;
     rows.value.len = 0;

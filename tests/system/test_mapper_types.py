@@ -380,3 +380,32 @@ def test_records_are_grouped_by_value(client):
     declare(client, 4, "k time key", ['"2024-02-29T13:05:00.500Z"'])
     assert groups(client) == {"2024-02-29T13:05:00.500Z": 5}
     assert groups(client, 'yak_text_of(yak_field("k").data, 10)') == {"2024-02-29": 5}
+
+
+def test_half_a_surrogate_pair_is_kept_in_names_and_strings(client):
+    texts = ["\ud83d", "\ude00", "\ud83dA\n", "\ud83d\u00e9", "\ud83d\ud83d", "\ude00\ud83d", "😀"]
+    load(client, [json.dumps({"\ud83d": 1, "é": text}) for text in texts[:1]], "json")
+    assert read(client, "é") == [[b"\xed\xa0\xbd"]]
+    load(client, [json.dumps({"é": text}) for text in texts], "json")
+    assert read(client, "é") == [[encoded("text", text)] for text in texts]
+
+
+def test_numbered_rows_are_read_and_looked_up(client, daemon, tmp_path):
+    daemon.cli("create", "made", "v text, at time(s), more json")
+    (tmp_path / "in.jsonl").write_text('{"v": "a"}\n{"v": "b", "more": {"x": "7"}}\n')
+    daemon.cli("load", "made", tmp_path / "in.jsonl")
+    number = client.find("made")
+    assert client.columns_of(number).startswith("numbered rows")
+    assert read(client, "v", "at", "more.x", source=number) == [
+        [b"a", None, None],
+        [b"b", None, b"7"],
+    ]
+    load(client, ["2.0"])
+    code = fields_mapper("""YAK_COLUMNS("j json, at time(s)");
+        MAP {
+            yak_row(yak_lookup_field("made", VALUE, "more.x"), "2024-02-29 13:05:00.25");
+            return 0;
+        }""")
+    client.run(code, target=3, params={"yak.lookup": number})
+    assert b'"7"' in next(client.records(3))[1]
+    assert "\ntime(ms) last at" in client.columns_of(3)
