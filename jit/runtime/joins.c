@@ -123,7 +123,7 @@ static void encode_key(const struct job_table *table, struct key_coding coding, 
     bool is_numbered = coding.form == KEY_ROW_NUMBER;
     struct column *column = is_numbered || catalog_is_open(table) ? NULL : key_column(table);
     struct cell cell;
-    if (text.data != NULL && table->schema.layout == SCHEMA_TARANTOOL) {
+    if (column != NULL && text.data != NULL && table->schema.layout == SCHEMA_TARANTOOL) {
         if (read_key(table, column, text, &cell)) {
             struct error ignored;
             tarantool_row_encode_key_part(column, &cell, key, &ignored);
@@ -131,7 +131,7 @@ static void encode_key(const struct job_table *table, struct key_coding coding, 
     } else if (text.data == NULL || coding.form == KEY_BYTES ||
                (is_numbered && key_looks_like_row_number(text))) {
         buffer_append(key, text);
-    } else if (coding.form == KEY_DECLARED) {
+    } else if (column != NULL && coding.form == KEY_DECLARED) {
         if (read_key(table, column, text, &cell)) {
             struct schema alone = {.layout = SCHEMA_ROWS, .columns = column, .count = 1};
             row_encode_key(&alone, &cell, key);
