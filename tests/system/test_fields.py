@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import f64, i64, mapper, until
+from harness import columns, f64, i64, mapper, u64, until
 
 pytestmark = pytest.mark.release
 
@@ -75,6 +75,16 @@ def refusal(client, *names):
 def load(client, values, schema=None):
     encoded = [value.encode() if isinstance(value, str) else value for value in values]
     client.load(1, {b"k%06d" % i: v for i, v in enumerate(encoded)}, schema, mode="replace")
+
+
+def read_unchecked(client, values, schema, params):
+    """Maps records straight from the client, since a table would refuse those that do not fit."""
+    sent = {"yak.input": "client", **({"yak.input-columns": schema} if schema else {})}
+    apid = client.submit(reader(), params={**params, **sent})
+    records = [(b"k%06d" % i, value.encode()) for i, value in enumerate(values)]
+    client.ask(0x62, u64(apid), u64(0), *columns(records))
+    client.ask(0x63, u64(apid), u64(1))
+    return client.wait(apid)
 
 
 def schema_of(layout, *names):
@@ -158,8 +168,8 @@ def test_json_agrees_with_python(client):
     texts = [random_json(dice, 0) for _ in range(3000)]
     paths = ["a", "b", "a.b", "a.0", "a.1.a", "b.a.b", "a.b.0", "0"]
     for schema in (None, "json", schema_of("json", "a", "b", "a.b", "0")):
-        load(client, texts, schema)
-        for text, fields in zip(texts, read(client, *paths), strict=True):
+        assert read_unchecked(client, texts, schema, asking(*paths))["outcome"] == "succeeded"
+        for text, fields in zip(texts, shown(client, len(paths)), strict=True):
             for path, field in zip(paths, fields):
                 assert is_field(field, next(follow(parse(text), path.split(".")), None)), text
 
@@ -186,12 +196,11 @@ def test_a_malformed_record_is_a_bad_one(client):
         ("plain\ni64 last a", {"12345678": True, "1234567": False}),
     ]
     for schema, records in cases:
-        load(client, records, schema)
-        entry = client.run(reader(), params={**asking("a"), "yak.max-bad-records": 100})
+        entry = read_unchecked(client, records, schema, {**asking("a"), "yak.max-bad-records": 100})
         bad = {b"k%06d" % i for i, is_good in enumerate(records.values()) if not is_good}
         assert set(client.bad_records(entry.apid)) == bad
         assert client.count(2) == len(records) - len(bad)
-    error = refusal(client, "a")
+    error = read_unchecked(client, records, schema, asking("a"))["error"]
     assert 'has 7 bytes for the i64 in column "a") on key "k000001"' in error
     assert "yak.max-bad-records" in error
 
