@@ -21,12 +21,8 @@ static size_t count_digits(struct slice text)
     return count;
 }
 
-/* For a cell that is not null. */
-static bool holds(const struct column *column, struct slice text)
+static bool holds_number(const struct column *column, struct slice text)
 {
-    if (column->type != COLUMN_I64 && column->type != COLUMN_F64) {
-        return column->type == COLUMN_TEXT && column->trait != COLUMN_EMPTY;
-    }
     text = slice_after(text, text.len > 0 && text.data[0] == '-');
     size_t whole = count_digits(text);
     if (whole == 0 || whole > EXACT_DIGITS || (whole > 1 && text.data[0] == '0')) {
@@ -36,6 +32,15 @@ static bool holds(const struct column *column, struct slice text)
     return whole == text.len ||
            (column->type == COLUMN_F64 && text.data[whole] == '.' && text.len <= SHORT_NUMBER &&
             fraction.len > 0 && count_digits(fraction) == fraction.len);
+}
+
+/* For a cell that is not null. */
+static inline bool holds(const struct column *column, struct slice text)
+{
+    if (column->type == COLUMN_TEXT) {
+        return column->trait != COLUMN_EMPTY;
+    }
+    return (column->type == COLUMN_I64 || column->type == COLUMN_F64) && holds_number(column, text);
 }
 
 static bool holds_row(struct decoder *decoder, struct slice key, struct slice value)
@@ -55,38 +60,51 @@ static bool holds_row(struct decoder *decoder, struct slice key, struct slice va
     return fits;
 }
 
-static bool take_name(struct json_cursor *cursor, const char *end, struct slice name)
+/* These read text that is followed by NULs, and give where their part of it ends, or NULL. */
+
+static char *skip_name(char *at, const char *end, struct slice name)
 {
-    char *at = cursor->at;
-    if ((size_t)(end - at) < name.len + 3 || at[0] != '"' || at[name.len + 1] != '"' ||
-        at[name.len + 2] != ':' || memcmp(at + 1, name.data, name.len) != 0) {
-        return false;
+    at += *at == ' ';
+    bool is_there = (size_t)(end - at) >= name.len + 3 && at[0] == '"' && at[name.len + 1] == '"' &&
+                    at[name.len + 2] == ':';
+    for (size_t i = 0; is_there && i < name.len; i++) {
+        is_there = at[i + 1] == name.data[i];
     }
-    cursor->at += name.len + 3;
-    json_skip_space(cursor);
-    return true;
+    return is_there ? at + name.len + 3 : NULL;
 }
 
-static bool holds_member(struct json_cursor *cursor, const struct column *column, struct slice key)
+/* Strings without escapes are most values. */
+static char *skip_value(char *start)
 {
-    const char *start = cursor->at;
-    bool is_string = *start == '"';
-    cursor->has_escape = false;
-    if (!(is_string ? json_skip_string(cursor) : json_skip_value(cursor))) {
-        return false;
+    for (char *at = start + 1; *start == '"'; at += SCAN_BYTES) {
+        __m128i bytes = scan_load(at);
+        unsigned stops = scan_controls(bytes) | scan_equal(bytes, '"') | scan_equal(bytes, '\\');
+        if (stops != 0 && at[__builtin_ctz(stops)] == '"') {
+            return at + __builtin_ctz(stops) + 1;
+        }
+        if (stops != 0) {
+            break;
+        }
     }
-    struct slice source = slice_of(start, (size_t)(cursor->at - start));
+    struct json_cursor cursor = {.at = start};
+    return json_skip_value(&cursor) ? cursor.at : NULL;
+}
+
+static bool holds_member(const struct column *column, struct slice source, struct slice key)
+{
+    char first = source.data[0];
     if (column_is_key(column)) {
-        struct slice text = is_string ? slice_of(start + 1, source.len - 2) : source;
-        return *start != 'n' && !cursor->has_escape && slice_equal(text, key) &&
-               holds(column, source);
+        struct slice text = first == '"' ? slice_of(source.data + 1, source.len - 2) : source;
+        return first != 'n' && first != '{' && first != '[' && slice_equal(text, key) &&
+               memchr(key.data, '\\', key.len) == NULL && holds(column, source);
     }
-    return *start == 'n' || holds(column, source) ||
-           (column->type == COLUMN_BOOL && (*start == 't' || *start == 'f')) ||
-           (column->type == COLUMN_JSON && (*start == '{' || *start == '['));
+    return first == 'n' || holds(column, source) ||
+           (column->type == COLUMN_BOOL && (first == 't' || first == 'f')) ||
+           (column->type == COLUMN_JSON && (first == '{' || first == '['));
 }
 
-/* Its members come in the order of their columns. */
+/* Its members come in the order of their columns, with at most a space after each comma and colon.
+ */
 static bool holds_object(struct decoder *decoder, struct slice key, struct slice value)
 {
     const struct schema *schema = decoder->schema;
@@ -94,19 +112,22 @@ static bool holds_object(struct decoder *decoder, struct slice key, struct slice
     buffer_set(copy, value);
     memset(buffer_extend(copy, SCAN_BYTES), 0, SCAN_BYTES);
     const char *end = copy->data + value.len;
-    struct json_cursor cursor = {.at = copy->data};
-    bool fits = text_is_utf8(value) && json_take(&cursor, '{');
-    bool has_more = true;
+    char *at = copy->data;
+    char separator = '{';
+    bool fits = text_is_utf8(value);
     for (size_t i = 0; fits && i < schema->count; i++) {
         const struct column *column = &schema->columns[i];
-        if (has_more && take_name(&cursor, end, column->name)) {
-            fits = holds_member(&cursor, column, key);
-            has_more = json_take(&cursor, ',');
-        } else {
+        char *start = *at == separator ? skip_name(at + 1, end, column->name) : NULL;
+        if (start == NULL) {
             fits = !column_is_key(column);
+            continue;
         }
+        start += *start == ' ';
+        at = skip_value(start);
+        fits = at != NULL && holds_member(column, slice_of(start, (size_t)(at - start)), key);
+        separator = ',';
     }
-    return fits && !has_more && json_take(&cursor, '}') && cursor.at == end;
+    return fits && separator == ',' && *at == '}' && at + 1 == end;
 }
 
 bool quick_fit_suits(const struct schema *columns)
