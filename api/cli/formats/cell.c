@@ -1,5 +1,6 @@
 #include "api/cli/formats/cell.h"
 
+#include <assert.h>
 #include <ctype.h>
 
 #include "api/common/base/text.h"
@@ -64,6 +65,7 @@ static bool parse_number(enum cell_form form, struct slice text, struct buffer *
 bool cell_parse(enum cell_form form, struct slice text, struct buffer *scratch, struct slice *bytes,
                 struct error *error)
 {
+    assert(form < CELL_FORMS);
     if (form == CELL_TEXT) {
         *bytes = text;
         return true;

@@ -142,7 +142,7 @@ bool pyarrow_open(struct pyarrow *reader, struct input *input, struct buffer *st
                              .msg_iovlen = 1,
                              .msg_control = &control,
                              .msg_controllen = sizeof control};
-    bool ok = sendmsg(reader->socket, &message, MSG_NOSIGNAL) == 1 ||
+    bool ok = sendmsg(reader->socket, &message, MSG_NOSIGNAL) >= 0 ||
               (errno == EPIPE ? refuse(reader, error)
                               : fail_errno(error, ERROR_GENERAL, "cannot pass it to python3"));
     close(file);
