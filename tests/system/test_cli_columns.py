@@ -85,12 +85,12 @@ def test_types_hold_every_cell_of_the_file(yakjob):
     rows.writerow([1, "", *["1"] * len(header)])
     yakjob("load", "typed", yakjob.write("t.csv", text.getvalue()))
     expected = dict(zip(header, last_cells.values()))
-    assert types(yakjob, "typed") == {"wide": "text", "empty": "i64", **expected}
+    assert types(yakjob, "typed") == {"wide": "text", "empty": "text", **expected}
 
     lines = '{"n":1,"x":1,"big":1}\n' * 20000 + '{"x":0.5,"n":null,"late":[1, 2]}\n'
     lines += '{"big":123456789012345678901234567890,"n":2}\n'
     yakjob("load", "typed", yakjob.write("t.jsonl", lines), "--replace")
-    assert types(yakjob, "typed") == {"n": "i64", "x": "f64", "big": "text", "late": "text"}
+    assert types(yakjob, "typed") == {"n": "i64", "x": "f64", "big": "text", "late": "json"}
     yakjob("load", "typed", yakjob.write("none.jsonl", ""), "--append")
     assert yakjob("scan", "typed", "-r", "-n", 2) == (
         "n\tx\tbig\tlate\n2\t\t123456789012345678901234567890\t\n\t0.5\t\t[1, 2]\n"

@@ -81,7 +81,7 @@ def test_loaded_columns_keep_their_types_and_nulls(shell, check):
         "prix €": ("f64", [None, 1.5, -1e-300, 3.0]),
         "note": ("text", [None, "é", 'a,"b"\nc', "NULL", 90 * "long "]),
         "zip": ("text", ["01234", "99"]),
-        "nothing": ("i64", [None]),
+        "nothing": ("text", [None]),
     } | {f"c{i}": ("i64", [i]) for i in range(15)}
     table = {
         name: (kind, chance.choices(cells, k=4001)) for name, (kind, cells) in choices.items()
@@ -199,11 +199,11 @@ def test_bytes_that_come_after_the_first_group(shell, client, check, read):
     check("small.arrow", {name: (kind, cells[-2:]) for name, (kind, cells) in expected.items()})
 
 
-def test_a_record_that_does_not_fit_its_column_fails_the_dump(shell, client):
-    client.load(1, {b"a": b"1"}, "csv\ni64 last n")
-    client.put(1, {b"b": b"1.5"})
-    said = shell.fail(FAILED, "dump", 1, "out.parquet")
-    assert 'under key "b", column "n" is i64, and the f64 "1.5" is not an integer' in said
+def test_a_cell_that_its_array_cannot_hold_fails_the_dump(shell):
+    shell("create", "t", "k text key, at time(ns)")
+    shell("upsert", "t", "k=b", "at=2300-01-01")
+    said = shell.fail(FAILED, "dump", "t", "out.parquet")
+    assert 'column "at" is time(ns)' in said and "cannot hold 2300-01-01T00:00:00Z" in said
     assert not (shell.folder / "out.parquet").exists()
 
 

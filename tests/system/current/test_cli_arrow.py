@@ -111,6 +111,19 @@ def test_polars_and_duckdb_get_the_types(shell):
     assert rows.select(*names).fetchall() == list(zip(*(EXPECTED[name][1] for name in names)))
 
 
+def test_a_dump_has_the_types_that_text_was_found_to_have(shell):
+    shell("load", "t", shell.write("a.csv", "x,n,note\nNaN, 3,\n2.5,40 ,\n"))
+    shell("load", "j", shell.write("a.jsonl", '{"ok":true,"doc":[1]}\n{"ok":false}'))
+    for table in "tj":
+        shell("dump", table, f"{table}.parquet")
+    table = read(shell.folder / "t.parquet")
+    assert table.schema.types == [pa.float64(), pa.int64(), pa.string()]
+    assert repr(table.to_pydict()) == "{'x': [nan, 2.5], 'n': [3, 40], 'note': [None, None]}"
+    table = read(shell.folder / "j.parquet")
+    assert table.schema.types == [pa.bool_(), pa.json_()]
+    assert table.to_pydict() == {"ok": [True, False], "doc": ["[1]", None]}
+
+
 def test_pages_and_dictionaries_of_every_type(shell):
     """Rows that repeat get dictionaries; the bools and the last two columns do not."""
     count = 40_001

@@ -4,6 +4,7 @@
 #include "api/cli/formats/import/folders.h"
 #include "api/common/base/text.h"
 #include "api/common/records/json_text.h"
+#include "api/common/records/number_text.h"
 
 enum {
     /* Without an exponent, a shorter number is within the range of a double. */
@@ -163,6 +164,10 @@ static bool take_record(struct importer *importer, struct import_record *record,
 /* A number that is too small for a double counts as 0.0, as it does for simdjson. */
 static unsigned kinds_of_member(const struct json_member *member)
 {
+    if (member->kind == MEMBER_OTHER) {
+        bool is_bool = member->text.data[0] == 't' || member->text.data[0] == 'f';
+        return is_bool ? SURVEY_BOOL : SURVEY_NESTED;
+    }
     if (member->kind != MEMBER_NUMBER) {
         return member->kind == MEMBER_NULL ? 0 : NUMERAL_TEXT;
     }
@@ -176,8 +181,9 @@ static unsigned kinds_of_member(const struct json_member *member)
         return NUMERAL_REAL;
     }
     unsigned kinds = numeral_bits(numeral_read(member->text));
-    /* The object's closing bracket stops strtod. */
-    return kinds == NUMERAL_TEXT && strtod(member->text.data, NULL) == 0 ? NUMERAL_REAL : kinds;
+    double real;
+    bool is_tiny = kinds == NUMERAL_TEXT && number_text_read_f64(member->text, &real) && real == 0;
+    return is_tiny ? NUMERAL_REAL : kinds;
 }
 
 /* The object has been read, so it is valid. */

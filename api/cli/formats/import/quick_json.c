@@ -156,14 +156,16 @@ static bool take_member(struct importer *importer, struct object object, const c
 
 static void survey_members(struct survey *survey, struct object object)
 {
+    static const unsigned kinds_of_type[] = {
+        [SIMD_STRING] = NUMERAL_TEXT,
+        [SIMD_REAL] = NUMERAL_REAL,
+        [SIMD_BOOL] = SURVEY_BOOL,
+        [SIMD_NESTED] = SURVEY_NESTED,
+    };
     for (size_t i = 0; i < object.count; i++) {
         const struct simd_member *member = &object.members[i];
-        unsigned kinds = member->type == SIMD_NULL ? 0 : NUMERAL_TEXT;
-        if (member->type == SIMD_INTEGER) {
-            kinds = numeral_kind_of_integer(member->integer);
-        } else if (member->type == SIMD_REAL) {
-            kinds = NUMERAL_REAL;
-        }
+        unsigned kinds = member->type == SIMD_INTEGER ? numeral_kind_of_integer(member->integer)
+                                                      : kinds_of_type[member->type];
         survey_add_member(survey, slice_of(member->name, member->name_len), kinds);
     }
 }

@@ -122,8 +122,11 @@ void describe(dom::key_value_pair pair, simd_member &member)
     case dom::element_type::NULL_VALUE:
         member.type = SIMD_NULL;
         break;
+    case dom::element_type::BOOL:
+        member.type = SIMD_BOOL;
+        break;
     default:
-        member.type = SIMD_OTHER;
+        member.type = SIMD_NESTED;
         break;
     }
 }

@@ -18,7 +18,8 @@ enum simd_type {
     SIMD_INTEGER,
     SIMD_REAL,
     SIMD_NULL,
-    SIMD_OTHER,
+    SIMD_BOOL,
+    SIMD_NESTED,
 };
 
 struct simd_member {

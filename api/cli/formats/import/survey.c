@@ -1,10 +1,13 @@
 #include "api/cli/formats/import/survey.h"
 
 #include "api/common/base/scan.h"
+#include "api/common/records/csv_row.h"
 
 void survey_fini(struct survey *survey)
 {
     buffer_fini(&survey->kinds);
+    free(survey->cells);
+    arena_fini(&survey->room);
     schema_fini(&survey->members);
     name_index_fini(&survey->index);
     *survey = (struct survey){0};
@@ -15,35 +18,14 @@ static uint8_t *kinds_for(struct survey *survey, size_t width)
     if (survey->kinds.len == 0) {
         memset(buffer_extend(&survey->kinds, width), 0, width);
         survey->open_width = width;
+        survey->cells = memory_new(width + CSV_SPARE_CELLS, sizeof *survey->cells);
     }
     return (uint8_t *)survey->kinds.data;
-}
-
-/* The comma after the cell that starts here, or the end. */
-static const char *skip_cell(const char *at, const char *end)
-{
-    if (at < end && *at == '"') {
-        for (bool is_quoted = false; at < end && (is_quoted || *at != ','); at++) {
-            is_quoted ^= *at == '"';
-        }
-        return at;
-    }
-    for (; at < end; at += SCAN_BYTES) {
-        unsigned commas = scan_equal(scan_load(at), ',');
-        if (commas != 0) {
-            at += __builtin_ctz(commas);
-            break;
-        }
-    }
-    return at < end ? at : end;
 }
 
 /* Short integers and decimals are told from their bytes alone. */
 static unsigned kinds_of_cell(struct slice cell)
 {
-    if (cell.len == 0) {
-        return 0;
-    }
     struct slice body = slice_after(cell, cell.data[0] == '-');
     if (body.len > 0 && body.len < SCAN_BYTES) {
         unsigned others = ~scan_digits(scan_load(body.data)) & scan_first(body.len);
@@ -56,23 +38,26 @@ static unsigned kinds_of_cell(struct slice cell)
             return NUMERAL_REAL;
         }
     }
-    /* A number with blanks around it is stored in quotes. */
-    bool is_quoted = cell.len > 2 && cell.data[0] == '"';
-    return numeral_bits(numeral_read(is_quoted ? slice_of(cell.data + 1, cell.len - 2) : cell));
+    return numeral_bits(numeral_read(cell));
 }
 
 void survey_add_row(struct survey *survey, struct slice row, size_t width)
 {
     uint8_t *kinds = kinds_for(survey, width);
-    const char *at = row.data;
-    const char *end = row.data + row.len;
     size_t count = survey->open_width;
-    for (size_t i = 0; i < count && at < end; i++) {
-        const char *stop = skip_cell(at, end);
-        if (!(kinds[i] & NUMERAL_TEXT)) {
-            kinds[i] |= (uint8_t)kinds_of_cell(slice_of(at, (size_t)(stop - at)));
+    if (count > 0) {
+        csv_row_split(row, survey->cells, width, &survey->room);
+    }
+    for (size_t i = 0; i < count; i++) {
+        struct slice cell = survey->cells[i];
+        if (!(kinds[i] & NUMERAL_TEXT) && cell.len > 0) {
+            /* One that has quotes in it is a copy, without readable bytes after it. */
+            bool is_in_row = (uintptr_t)cell.data - (uintptr_t)row.data < row.len;
+            kinds[i] |= (uint8_t)(is_in_row ? kinds_of_cell(cell) : NUMERAL_TEXT);
         }
-        at = stop + 1;
+    }
+    if (survey->room.used > 0) {
+        arena_clear(&survey->room);
     }
     while (count > 0 && (kinds[count - 1] & NUMERAL_TEXT)) {
         count--;
@@ -114,8 +99,13 @@ void survey_merge(struct survey *survey, const struct survey *later)
 void survey_set_type(const struct survey *survey, size_t index, struct column *column)
 {
     unsigned kinds = index < survey->kinds.len ? (uint8_t)survey->kinds.data[index] : 0;
-    if ((kinds & NUMERAL_TEXT) || ((kinds & NUMERAL_LOOSE) && column_is_key(column))) {
+    bool is_key = column_is_key(column);
+    unsigned not_numbers = NUMERAL_TEXT | SURVEY_BOOL | SURVEY_NESTED;
+    if ((kinds == SURVEY_BOOL || kinds == SURVEY_NESTED) && !is_key) {
+        column->type = kinds == SURVEY_BOOL ? COLUMN_BOOL : COLUMN_JSON;
+    } else if (kinds == 0 || (kinds & not_numbers) || ((kinds & NUMERAL_LOOSE) && is_key)) {
         column->type = COLUMN_TEXT;
+        column->trait = kinds == 0 ? COLUMN_EMPTY : COLUMN_PLAIN;
     } else if (kinds & NUMERAL_REAL) {
         column->type = kinds & NUMERAL_WIDE ? COLUMN_TEXT : COLUMN_F64;
     } else {

@@ -1,15 +1,25 @@
 /* What kinds of cell each column of a file has had, from which its type follows. */
 #pragma once
 
+#include "api/common/base/arena.h"
 #include "api/common/records/name_index.h"
 #include "api/common/records/numeral.h"
 
+/* The kinds that only JSON has, beside those of enum numeral_kind. */
+enum {
+    SURVEY_BOOL = 32,
+    /* An object or an array. */
+    SURVEY_NESTED = 64
+};
+
 /* A zeroed one has seen nothing. It takes either rows or members. */
 struct survey {
-    /* For each column, its cells' enum numeral_kind bits. */
+    /* For each column, the bits of its cells' kinds. */
     struct buffer kinds;
     /* Rows: the columns from this one on are all text, and need no look. */
     size_t open_width;
+    struct slice *cells;
+    struct arena room;
 
     /* Members: their names, in the order of their first appearance. */
     struct schema members;
@@ -22,7 +32,8 @@ struct survey {
 /* Leaves it zeroed. */
 void survey_fini(struct survey *survey);
 
-/* A row of `width` cells as csv_write_cell writes them, with SCAN_BYTES readable bytes after it. */
+/* A row of `width` cells as csv_row_write_cell writes them, with SCAN_BYTES readable bytes after
+ * it. */
 void survey_add_row(struct survey *survey, struct slice row, size_t width);
 /* `kinds` is 0 for a null. */
 void survey_add_member(struct survey *survey, struct slice name, unsigned kinds);
