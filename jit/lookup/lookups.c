@@ -14,8 +14,8 @@ enum {
     ANSWER_SIZE
 };
 
-struct table {
-    struct table *next;
+struct probed_table {
+    struct probed_table *next;
     uint32_t id;
     /* NULL until the daemon sends it. */
     const struct lookup_index *index;
@@ -26,7 +26,7 @@ struct table {
 };
 
 static struct lookup_state *shared;
-static struct table *tables;
+static struct probed_table *tables;
 static struct keymap cache;
 /* The records that are being mapped, or NULL. */
 static const struct chunk *input;
@@ -37,9 +37,9 @@ void lookups_init(struct lookup_state *state)
 }
 
 /* The job fails at the first table that it does not name, so the list stays short. */
-static struct table *table_of(uint32_t id)
+static struct probed_table *table_of(uint32_t id)
 {
-    struct table *table = tables;
+    struct probed_table *table = tables;
     while (table != NULL && table->id != id) {
         table = table->next;
     }
@@ -62,7 +62,7 @@ static struct slice ask_daemon(enum message_type asked, struct slice question)
             index_map_region(buffer_slice(&message));
         } else {
             const struct lookup_index *index = index_new(buffer_slice(&message));
-            struct table *table = table_of(index->table);
+            struct probed_table *table = table_of(index->table);
             *(asked == REPORT_LOOKUP ? &table->index : &table->spellings) = index;
         }
     }
@@ -97,7 +97,7 @@ struct slice yakrt_lookup(uint32_t id, const void *key_data, size_t key_len)
         port_fail("yak_lookup was given a key of %zu bytes; the limit is %zu", key_len,
                   CHANGE_MAX_KEY_SIZE);
     }
-    struct table *table = table_of(id);
+    struct probed_table *table = table_of(id);
     struct slice key = slice_of(key_data, key_len);
     struct slice value;
     if (table->index != NULL) {
@@ -124,7 +124,7 @@ struct slice lookups_find(uint32_t id, struct slice key)
 
 struct key_coding lookups_key_coding(uint32_t id)
 {
-    struct table *table = table_of(id);
+    struct probed_table *table = table_of(id);
     if (!table->has_coding) {
         struct slice answer = ask_daemon(REPORT_KEYS, slice_of(&id, sizeof id));
         memcpy(&table->coding, answer.data + 1, sizeof table->coding);
@@ -135,7 +135,7 @@ struct key_coding lookups_key_coding(uint32_t id)
 
 struct slice lookups_respell(uint32_t id, struct slice shortest)
 {
-    struct table *table = table_of(id);
+    struct probed_table *table = table_of(id);
     if (table->spellings == NULL) {
         ask_daemon(REPORT_SPELLINGS, slice_of(&id, sizeof id));
     }
@@ -156,7 +156,7 @@ uint32_t lookups_prepare(const struct chunk *records, uint32_t first)
     }
     bool is_busy = shared->calls >= PREFETCH_BATCH / 4;
     shared->calls = 0;
-    for (struct table *table = tables; is_busy && table != NULL; table = table->next) {
+    for (struct probed_table *table = tables; is_busy && table != NULL; table = table->next) {
         if (table->index != NULL) {
             prefetcher_step(&table->prefetcher, table->index, records, first + 2 * PREFETCH_BATCH);
         }

@@ -30,7 +30,7 @@ enum outcome {
  */
 struct operation {
     enum operation_kind kind;
-    struct table *table;
+    struct served_table *table;
     /* An empty one is never there, and cannot be written. */
     struct slice key;
     /* What a put writes, and what `decide` sets; there, one that does not exist deletes the key. */

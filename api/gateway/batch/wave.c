@@ -170,7 +170,7 @@ static bool read_and_write(struct wave *wave, struct error *error)
 static bool run(struct wave *wave, bool has_writes, struct error *error)
 {
     struct target *target = &wave->target;
-    struct table *table = target->table;
+    struct served_table *table = target->table;
     struct place place;
     bool is_located = has_writes && table->index != NULL
                           ? index_prepare(target, true, &place, error)

@@ -23,7 +23,7 @@ typedef void index_function(const void *context, struct slice key, struct slice 
                             struct entries *entries);
 
 struct index {
-    struct table table;
+    struct served_table table;
     index_function *list;
     const void *context;
     char *definition;
@@ -45,7 +45,7 @@ struct index {
 /* A table and its index, as they were found. */
 struct target {
     struct store *store;
-    struct table *table;
+    struct served_table *table;
     uint32_t number;
     uint32_t index_number;
     /* Whether the last failure was that the index had been emptied, and how often it has been. */

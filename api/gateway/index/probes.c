@@ -181,7 +181,7 @@ static bool run_probes(void *probes, struct target *target, struct error *error)
     return index_probe_held(probes, target, error);
 }
 
-bool index_probe(struct probes *probes, struct store *store, struct table *table,
+bool index_probe(struct probes *probes, struct store *store, struct served_table *table,
                  struct error *error)
 {
     bool is_found;

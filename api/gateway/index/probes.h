@@ -24,7 +24,7 @@ struct probes {
 };
 
 /* Goes on from `done`, until all are answered or it has visited about TABLE_READ_SIZE bytes. */
-bool index_probe(struct probes *probes, struct store *store, struct table *table,
+bool index_probe(struct probes *probes, struct store *store, struct served_table *table,
                  struct error *error);
 /* The same, for a caller that has prepared the index and holds the table's `writing`. */
 bool index_probe_held(struct probes *probes, struct target *target, struct error *error);

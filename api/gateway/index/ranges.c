@@ -91,7 +91,7 @@ static bool run_scan(void *context, struct target *target, struct error *error)
     return index_scan_held(target, filtered->scan, filtered->wants, error);
 }
 
-bool index_scan(const struct scan *scan, struct store *store, struct table *table,
+bool index_scan(const struct scan *scan, struct store *store, struct served_table *table,
                 index_filter *wants, struct error *error)
 {
     bool is_found;

@@ -14,7 +14,7 @@
 typedef bool index_filter(void *context, struct slice entry, struct buffer *skip_to);
 
 /* Visits the records with an entry in the range, in the entries' order. `wants` may be NULL. */
-bool index_scan(const struct scan *scan, struct store *store, struct table *table,
+bool index_scan(const struct scan *scan, struct store *store, struct served_table *table,
                 index_filter *wants, struct error *error);
 /* The same, for a caller that has prepared the index and holds the table's `writing`. */
 bool index_scan_held(struct target *target, const struct scan *scan, index_filter *wants,

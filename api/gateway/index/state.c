@@ -22,14 +22,14 @@ enum {
 static const char *const index_options[] = {"MergeOperator",         OPERATOR, "Blocksize", "4096",
                                             "BloomFilterBitsPerKey", "10",     NULL};
 
-static void init_index_table(struct table *own, const struct table *table)
+static void init_index_table(struct served_table *own, const struct served_table *table)
 {
     table_init(own, &(struct daemon){.prefix = table->name}, INDEX_ENDING);
     own->merge = OPERATOR;
     own->options = index_options;
 }
 
-void index_attach(struct table *table, const char *definition, index_function *list,
+void index_attach(struct served_table *table, const char *definition, index_function *list,
                   const void *context)
 {
     struct index *index = table->index = memory_new(1, sizeof *index);
@@ -179,7 +179,7 @@ static bool is_foreign(const struct place *own, const struct message *state)
 }
 
 /* Makes the index's table if need be. One with another operator may have lost entries. */
-static bool find_index(struct table *index, struct store *store, struct place *own,
+static bool find_index(struct served_table *index, struct store *store, struct place *own,
                        struct message *state, struct error *error)
 {
     bool ok = (table_locate_afresh(index, store, true, own, error) ||
@@ -197,7 +197,8 @@ static bool find_index(struct table *index, struct store *store, struct place *o
     return ok;
 }
 
-static bool drop_unless_foreign(struct table *index, struct store *store, struct error *error)
+static bool drop_unless_foreign(struct served_table *index, struct store *store,
+                                struct error *error)
 {
     struct place own;
     struct message state = {0};
@@ -239,7 +240,7 @@ static bool check(struct target *target, struct slice subject, struct error *err
 
 bool index_prepare(struct target *target, bool to_write, struct place *place, struct error *error)
 {
-    struct table *table = target->table;
+    struct served_table *table = target->table;
     struct index *index = table->index;
     if (to_write) {
         index->has_writers = true;
@@ -265,7 +266,7 @@ bool index_prepare(struct target *target, bool to_write, struct place *place, st
     return ok;
 }
 
-bool index_read(struct store *store, struct table *table,
+bool index_read(struct store *store, struct served_table *table,
                 bool (*read)(void *context, struct target *target, struct error *error),
                 void *context, bool *is_found, struct error *error)
 {
@@ -297,7 +298,7 @@ bool index_follow(struct target *target, bool *exists, struct error *error)
     return true;
 }
 
-bool index_drop(struct table *table, struct store *store, struct error *error)
+bool index_drop(struct served_table *table, struct store *store, struct error *error)
 {
     struct index *index = table->index;
     pthread_mutex_lock(&index->lock);
@@ -307,9 +308,9 @@ bool index_drop(struct table *table, struct store *store, struct error *error)
     return ok;
 }
 
-bool index_drop_unused(const struct table *table, struct store *store, struct error *error)
+bool index_drop_unused(const struct served_table *table, struct store *store, struct error *error)
 {
-    struct table index;
+    struct served_table index;
     init_index_table(&index, table);
     bool ok = drop_unless_foreign(&index, store, error);
     table_fini(&index);
@@ -317,7 +318,7 @@ bool index_drop_unused(const struct table *table, struct store *store, struct er
 }
 
 /* The records are synced first: a delete that a power cut undid would lack its entries. */
-static bool close_index(struct table *table, struct store *store, struct error *error)
+static bool close_index(struct served_table *table, struct store *store, struct error *error)
 {
     struct index *index = table->index;
     struct slice subject = buffer_slice(&index->trusted);
@@ -337,7 +338,7 @@ static bool close_index(struct table *table, struct store *store, struct error *
     return ok;
 }
 
-void index_detach(struct table *table, struct store *store)
+void index_detach(struct served_table *table, struct store *store)
 {
     struct index *index = table->index;
     struct error error;

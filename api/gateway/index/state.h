@@ -10,15 +10,15 @@
 #include "api/gateway/index/index.h"
 
 /* Gives the table an index. `definition` is text that differs whenever `list` would. */
-void index_attach(struct table *table, const char *definition, index_function *list,
+void index_attach(struct served_table *table, const char *definition, index_function *list,
                   const void *context);
 /* Before table_fini. Syncs an index that was used, so that the next start need not fill it. */
-void index_detach(struct table *table, struct store *store);
+void index_detach(struct served_table *table, struct store *store);
 /* As table_drop, with the index. Neither of these drops a user's table that has the index's name.
  */
-bool index_drop(struct table *table, struct store *store, struct error *error);
+bool index_drop(struct served_table *table, struct store *store, struct error *error);
 /* Drops the index that a table without one may have had before. */
-bool index_drop_unused(const struct table *table, struct store *store, struct error *error);
+bool index_drop_unused(const struct served_table *table, struct store *store, struct error *error);
 
 /*
  * As table_locate, and makes the index true for a table that is found. Call it without the table's
@@ -29,7 +29,7 @@ bool index_prepare(struct target *target, bool to_write, struct place *place, st
  * Prepares the index and, if the table `is_found`, calls `read` with its `writing` shared. It
  * starts again if the index was emptied.
  */
-bool index_read(struct store *store, struct table *table,
+bool index_read(struct store *store, struct served_table *table,
                 bool (*read)(void *context, struct target *target, struct error *error),
                 void *context, bool *is_found, struct error *error);
 /*

@@ -26,7 +26,7 @@ enum counter {
 };
 
 struct nmdb {
-    struct table table;
+    struct served_table table;
     struct cache cache;
     atomic_uint_fast64_t counters[COUNTERS];
 };

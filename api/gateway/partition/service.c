@@ -11,7 +11,7 @@ enum {
 
 struct partition {
     enum partition_link link;
-    struct table table;
+    struct served_table table;
 };
 
 static void *open_link(enum partition_link link, const struct store *store)

@@ -14,7 +14,7 @@ enum {
 };
 
 struct groups {
-    struct table table;
+    struct served_table table;
     struct registry registry;
     pthread_rwlock_t locks[GROUP_LOCKS];
 };

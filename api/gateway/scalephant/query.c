@@ -221,7 +221,7 @@ static bool read_page(struct step *step, struct error *error)
 /* A table that was dropped reads as empty, which would pass for the end of the result. */
 static bool check_table(struct step *step, struct error *error)
 {
-    struct table *table = &step->table->table;
+    struct served_table *table = &step->table->table;
     struct place place;
     return table_locate(table, step->turn->store, false, &place, error) &&
            ((place.is_found && place.number == step->query->number) ||

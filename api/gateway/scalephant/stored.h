@@ -17,7 +17,7 @@ enum stored_entry {
 #define STORED_INDEX_DEFINITION "boxes in Z-order 1"
 
 struct tuple_table {
-    struct table table;
+    struct served_table table;
     size_t dimensions;
 };
 

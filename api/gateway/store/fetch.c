@@ -84,7 +84,7 @@ static bool read_values(struct fetch *fetch, struct store *store, uint32_t numbe
 }
 
 /* Missing keys say nothing of how large the next may be. */
-static void note_sizes(struct table *table, const struct fetched *items, size_t count)
+static void note_sizes(struct served_table *table, const struct fetched *items, size_t count)
 {
     size_t found = 0;
     size_t bytes = 0;
@@ -95,8 +95,8 @@ static void note_sizes(struct table *table, const struct fetched *items, size_t 
     table_note_read(table, found, bytes);
 }
 
-bool fetch_run(struct fetch *fetch, struct store *store, struct table *table, uint32_t number,
-               size_t budget, struct error *error)
+bool fetch_run(struct fetch *fetch, struct store *store, struct served_table *table,
+               uint32_t number, size_t budget, struct error *error)
 {
     size_t most = FETCH_MAX_KEYS;
     for (size_t total = 0; fetch->done < fetch->count && total < budget;) {

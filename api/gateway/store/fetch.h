@@ -31,6 +31,6 @@ struct fetch {
 /* Borrows the key, which may not be empty. The item is valid until the next is added. */
 struct fetched *fetch_add(struct fetch *fetch, struct slice key);
 /* Reads on from `done`, until all are read or it has about `budget` bytes. */
-bool fetch_run(struct fetch *fetch, struct store *store, struct table *table, uint32_t number,
-               size_t budget, struct error *error);
+bool fetch_run(struct fetch *fetch, struct store *store, struct served_table *table,
+               uint32_t number, size_t budget, struct error *error);
 void fetch_fini(struct fetch *fetch);

@@ -43,8 +43,8 @@ void page_fini(struct page *page)
     message_fini(&page->extra_response);
 }
 
-bool page_read(struct page *page, const struct scan *scan, struct store *store, struct table *table,
-               uint32_t number, struct error *error)
+bool page_read(struct page *page, const struct scan *scan, struct store *store,
+               struct served_table *table, uint32_t number, struct error *error)
 {
     page->count = 0;
     page->is_last = range_is_empty(scan->range);
@@ -98,7 +98,7 @@ bool scan_pass(const struct scan *scan, struct slice key)
     return true;
 }
 
-bool scan_table(const struct scan *scan, struct store *store, struct table *table,
+bool scan_table(const struct scan *scan, struct store *store, struct served_table *table,
                 struct error *error)
 {
     struct place place;

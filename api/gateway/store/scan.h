@@ -31,7 +31,7 @@ static inline size_t scan_expected(size_t limit)
     return limit < INT32_MAX ? limit : 0;
 }
 
-bool scan_table(const struct scan *scan, struct store *store, struct table *table,
+bool scan_table(const struct scan *scan, struct store *store, struct served_table *table,
                 struct error *error);
 
 /* Adds the request for the first records of the scan's range, which is not empty. */
@@ -54,8 +54,8 @@ struct page {
 
 void page_fini(struct page *page);
 /* Replaces the page, which starts zeroed, with the first one of what is left of the range. */
-bool page_read(struct page *page, const struct scan *scan, struct store *store, struct table *table,
-               uint32_t number, struct error *error);
+bool page_read(struct page *page, const struct scan *scan, struct store *store,
+               struct served_table *table, uint32_t number, struct error *error);
 struct slice page_key(const struct page *page, size_t index);
 struct slice page_value(const struct page *page, size_t index);
 /* Narrows the scan's range past the key. False, with no change, if the range lacks it. */

@@ -3,16 +3,16 @@
 #include "api/common/base/clock.h"
 #include "api/common/base/text.h"
 
-void table_init(struct table *table, const struct daemon *daemon, const char *name)
+void table_init(struct served_table *table, const struct daemon *daemon, const char *name)
 {
-    *table = (struct table){.name = memory_format("%s%s", daemon->prefix, name),
-                            .merge = "REPLACE",
-                            .typical_size = TABLE_READ_SIZE / 32};
+    *table = (struct served_table){.name = memory_format("%s%s", daemon->prefix, name),
+                                   .merge = "REPLACE",
+                                   .typical_size = TABLE_READ_SIZE / 32};
     fair_lock_init(&table->writing);
     pthread_mutex_init(&table->lock, NULL);
 }
 
-void table_fini(struct table *table)
+void table_fini(struct served_table *table)
 {
     fair_lock_fini(&table->writing);
     pthread_mutex_destroy(&table->lock);
@@ -27,7 +27,7 @@ static bool call_on(struct store *store, uint8_t type, uint32_t number, struct m
 }
 
 /* Leaves the place found only if its number still has the table's name. */
-static bool describe(const struct table *table, struct store *store, struct place *place,
+static bool describe(const struct served_table *table, struct store *store, struct place *place,
                      struct error *error)
 {
     struct message response = {0};
@@ -48,7 +48,7 @@ static bool is_no_table(const struct store *store, const struct error *error)
     return store_was_refused(store) && error->kind == ERROR_NO_TABLE;
 }
 
-static bool make(const struct table *table, struct store *store, uint32_t number,
+static bool make(const struct served_table *table, struct store *store, uint32_t number,
                  struct error *error)
 {
     struct pipeline pipeline = {0};
@@ -62,7 +62,7 @@ static bool make(const struct table *table, struct store *store, uint32_t number
     return ok;
 }
 
-static bool look_up(const struct table *table, struct store *store, bool to_write,
+static bool look_up(const struct served_table *table, struct store *store, bool to_write,
                     struct place *place, struct error *error)
 {
     struct slice name = slice_of_text(table->name);
@@ -81,7 +81,7 @@ static bool look_up(const struct table *table, struct store *store, bool to_writ
     return ok;
 }
 
-static bool locate(struct table *table, struct store *store, bool to_write, bool trusts_last,
+static bool locate(struct served_table *table, struct store *store, bool to_write, bool trusts_last,
                    struct place *place, struct error *error)
 {
     int64_t now = clock_now_ms();
@@ -110,19 +110,19 @@ static bool locate(struct table *table, struct store *store, bool to_write, bool
                 table->name, table->merge);
 }
 
-bool table_locate(struct table *table, struct store *store, bool to_write, struct place *place,
-                  struct error *error)
+bool table_locate(struct served_table *table, struct store *store, bool to_write,
+                  struct place *place, struct error *error)
 {
     return locate(table, store, to_write, true, place, error);
 }
 
-bool table_locate_afresh(struct table *table, struct store *store, bool to_write,
+bool table_locate_afresh(struct served_table *table, struct store *store, bool to_write,
                          struct place *place, struct error *error)
 {
     return locate(table, store, to_write, false, place, error);
 }
 
-bool table_drop(struct table *table, struct store *store, struct error *error)
+bool table_drop(struct served_table *table, struct store *store, struct error *error)
 {
     struct place place = {0};
     fair_lock_hold_alone(&table->writing);
@@ -169,19 +169,19 @@ bool table_visit_named(struct store *store,
     return ok;
 }
 
-size_t table_page_size(const struct table *table, size_t most)
+size_t table_page_size(const struct served_table *table, size_t most)
 {
     return MAX(1, MIN(most, TABLE_READ_SIZE / table->typical_size));
 }
 
 /* It falls slowly, since a few small records do not mean that the large ones are gone. */
-static void note_sizes(struct table *table, size_t records, size_t bytes)
+static void note_sizes(struct served_table *table, size_t records, size_t bytes)
 {
     size_t last = table->typical_size;
     table->typical_size = MAX(last / 4, bytes / records + 1);
 }
 
-void table_note_read(struct table *table, size_t records, size_t bytes)
+void table_note_read(struct served_table *table, size_t records, size_t bytes)
 {
     if (records > 0) {
         table->was_read = true;
@@ -189,7 +189,7 @@ void table_note_read(struct table *table, size_t records, size_t bytes)
     }
 }
 
-void table_note_write(struct table *table, size_t records, size_t bytes)
+void table_note_write(struct served_table *table, size_t records, size_t bytes)
 {
     if (records > 0 && !table->was_read) {
         note_sizes(table, records, bytes);

@@ -17,7 +17,7 @@ struct place {
     bool has_right_operator;
 };
 
-struct table {
+struct served_table {
     char *name;
     /* The operator that it must have. */
     const char *merge;
@@ -42,23 +42,23 @@ struct table {
 #define TABLE_READ_SIZE (4 * MIB)
 
 /* The daemon's prefix goes before `name`. */
-void table_init(struct table *table, const struct daemon *daemon, const char *name);
-void table_fini(struct table *table);
+void table_init(struct served_table *table, const struct daemon *daemon, const char *name);
+void table_fini(struct served_table *table);
 
 /* With `to_write`, it makes the table if need be, and refuses one with another operator. */
-bool table_locate(struct table *table, struct store *store, bool to_write, struct place *place,
-                  struct error *error);
+bool table_locate(struct served_table *table, struct store *store, bool to_write,
+                  struct place *place, struct error *error);
 /* The same, but it asks the daemon however young the last answer is. */
-bool table_locate_afresh(struct table *table, struct store *store, bool to_write,
+bool table_locate_afresh(struct served_table *table, struct store *store, bool to_write,
                          struct place *place, struct error *error);
 /* Removes the table with its name. It need not exist. See also index_drop. */
-bool table_drop(struct table *table, struct store *store, struct error *error);
+bool table_drop(struct served_table *table, struct store *store, struct error *error);
 /* Visits the daemon's tables that have a name. `changed_ms` is by its clock, and 0 if unknown. */
 bool table_visit_named(struct store *store,
                        void (*visit)(void *context, struct slice name, uint64_t changed_ms),
                        void *context, struct error *error);
 /* How many records to ask for at once. */
-size_t table_page_size(const struct table *table, size_t most);
+size_t table_page_size(const struct served_table *table, size_t most);
 /* Each takes records that exist. Writes count only until one has been read. */
-void table_note_read(struct table *table, size_t records, size_t bytes);
-void table_note_write(struct table *table, size_t records, size_t bytes);
+void table_note_read(struct served_table *table, size_t records, size_t bytes);
+void table_note_write(struct served_table *table, size_t records, size_t bytes);

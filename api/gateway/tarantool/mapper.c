@@ -25,7 +25,7 @@ struct call {
     struct tnt_refusal *refusal;
     /* The name and the value of each. */
     struct slice parameters[2 * MAX_PARAMETERS];
-    struct table scratch;
+    struct served_table scratch;
     uint64_t job;
     /* The job's latest entry. */
     struct message entry;
@@ -112,7 +112,7 @@ static bool submit(struct call *call, uint32_t input, uint32_t output)
 /* A space that was never written is given its table. */
 static bool start_job(struct call *call)
 {
-    struct table *table = &call->task->space->table;
+    struct served_table *table = &call->task->space->table;
     struct error *error = tnt_storage_error(call->refusal);
     struct slice name = slice_of_text(call->scratch.name);
     struct place input;
@@ -184,7 +184,7 @@ static bool read_output(struct call *call)
 static void drop(struct store *store, struct slice name)
 {
     char *text = memory_copy(name);
-    struct table table;
+    struct served_table table;
     table_init(&table, &(struct daemon){.prefix = ""}, text);
     struct error error;
     if (!table_drop(&table, store, &error)) {

@@ -107,7 +107,7 @@ static bool scan_key(struct selection *selection)
     struct scan scan = {&range, .is_reverse = selection->match == TNT_FROM_KEY_DOWN,
                         .expected = expected_by(selection), .visit = take_record,
                         .context = selection};
-    struct table *table = &selection->space->table;
+    struct served_table *table = &selection->space->table;
     struct error *error = tnt_storage_error(selection->refusal);
     bool ok = selection->index->number == 0
                   ? scan_table(&scan, selection->store, table, error)
@@ -133,7 +133,7 @@ static bool fetch_keys(struct selection *selection)
         tnt_append_key(selection->index, selection->key, &key);
         slice_list_add(&keys, buffer_slice(&key));
     }
-    struct table *table = &selection->space->table;
+    struct served_table *table = &selection->space->table;
     struct error *error = tnt_storage_error(selection->refusal);
     struct place place;
     bool ok = table_locate(table, selection->store, false, &place, error);

@@ -12,7 +12,7 @@ struct tarantool {
     struct tnt_config config;
     /* One for each of the config's. */
     struct tnt_space *spaces;
-    struct table checked;
+    struct served_table checked;
     struct tnt_mappers mappers;
 };
 

@@ -28,8 +28,8 @@ static void list_entries(const void *context, struct slice key, struct slice val
     buffer_fini(&prefix);
 }
 
-void tnt_space_init(struct tnt_space *space, const struct tnt_schema *schema, struct table *checked,
-                    const struct daemon *daemon)
+void tnt_space_init(struct tnt_space *space, const struct tnt_schema *schema,
+                    struct served_table *checked, const struct daemon *daemon)
 {
     *space = (struct tnt_space){.schema = schema, .checked = checked};
     pthread_mutex_init(&space->numbering, NULL);

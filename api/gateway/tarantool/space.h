@@ -12,9 +12,9 @@
 
 struct tnt_space {
     const struct tnt_schema *schema;
-    struct table table;
+    struct served_table table;
     /* Shared by all spaces. */
-    struct table *checked;
+    struct served_table *checked;
     /* Held by box.auto_increment. */
     pthread_mutex_t numbering;
 
@@ -28,8 +28,8 @@ struct tnt_space {
     bool is_sound;
 };
 
-void tnt_space_init(struct tnt_space *space, const struct tnt_schema *schema, struct table *checked,
-                    const struct daemon *daemon);
+void tnt_space_init(struct tnt_space *space, const struct tnt_schema *schema,
+                    struct served_table *checked, const struct daemon *daemon);
 void tnt_space_fini(struct tnt_space *space, struct store *store);
 
 /* Call it before each use of the table. */
