@@ -116,6 +116,8 @@ struct job {
     struct reply *start_reply;
     /* Emptied once the ledger has it, apart from `restarts`, which never changes after that. */
     struct job_recipe recipe;
+    /* That of its output table when it claimed that; see struct commit. */
+    uint64_t alter_count;
     bool has_turn;
     struct table *commit_turn;
 };

@@ -5,6 +5,7 @@
 #include "jobd/jobs/job_view.h"
 #include "storage/interface/commit.h"
 #include "storage/interface/name.h"
+#include "storage/interface/schema.h"
 
 static bool writes(const struct job *job, uint32_t id)
 {
@@ -23,6 +24,9 @@ struct table *job_claim(struct job *job, uint32_t id, struct error *error)
         job->tables = (struct table **)memory_resize((void *)job->tables,
                                                      (job->table_count + 1) * sizeof *job->tables);
         job->tables[job->table_count++] = table;
+        if (writes(job, id)) {
+            job->alter_count = table_alter_count(table);
+        }
     }
     return table;
 }
@@ -100,6 +104,7 @@ static bool take_over_watch(struct job *job, struct table *table, struct job_vie
     if (pull->job != NULL) {
         pthread_mutex_lock(&pull->job->lock);
         job->watch = pull->job->watch != NULL ? watch_copy(pull->job->watch) : NULL;
+        job->alter_count = job->watch != NULL ? pull->job->alter_count : job->alter_count;
         pthread_mutex_unlock(&pull->job->lock);
     }
     if (job->watch != NULL) {

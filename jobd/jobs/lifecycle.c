@@ -138,6 +138,9 @@ void lifecycle_take_commit_turn(struct job *job, struct table *table)
  */
 bool lifecycle_begin_commit(struct job *job, struct table *table, struct error *error)
 {
+    if (job->committing) {
+        return true;
+    }
     lifecycle_take_commit_turn(job, table);
     pthread_mutex_lock(&job->lock);
     job->committing = job->record.outcome == OUTCOME_NONE;

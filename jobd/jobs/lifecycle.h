@@ -12,7 +12,8 @@ bool lifecycle_take_turn(struct job *job, struct error *error);
 void lifecycle_take_commit_turn(struct job *job, struct table *table);
 /*
  * To Terminating, for a job that will now commit. It takes the turn for that, unless it has it.
- * False if the job was stopped or the ledger cannot be written.
+ * False if the job was stopped or the ledger cannot be written. A job whose commit has failed may
+ * call it again.
  */
 bool lifecycle_begin_commit(struct job *job, struct table *table, struct error *error);
 /*

@@ -5,6 +5,7 @@
 #include "storage/catalog/names.h"
 #include "storage/interface/schema.h"
 #include "storage/read/cursor.h"
+#include "storage/tables/open_table.h"
 
 struct attempt {
     const struct commit *commit;
@@ -13,6 +14,7 @@ struct attempt {
     struct schema columns;
     struct fit with_kept;
     struct guard guard;
+    struct conversion conversion;
 };
 
 static struct table_label label_of(const struct bulk_write *bulk)
@@ -50,6 +52,23 @@ static bool are_alike(const struct schema *a, const struct schema *b)
     return are_joined;
 }
 
+/* Records of the old form could pass for new ones: JSON would take a renamed member back. */
+static bool check_alters(const struct attempt *attempt, const struct schema *present,
+                         struct error *error)
+{
+    const struct bulk_write *bulk = attempt->bulk;
+    const uint64_t *count = attempt->commit->alter_count;
+    if (bulk->shape->alteration != NULL) {
+        return columns_equal(present, bulk->shape->alteration->from) ||
+               fail_as(error, ERROR_CONFLICT, "other writes kept changing its columns; try again");
+    }
+    return count == NULL || *count == table_alter_count(bulk->table) ||
+           fail_as(
+               error, ERROR_CONFLICT,
+               "table %s was altered after this job began, so nothing was written; run it again",
+               label_of(bulk).text);
+}
+
 /* Changes the marker's columns to those that the table is to have. */
 static bool settle_columns(const struct attempt *attempt, struct marker *marker,
                            struct error *error)
@@ -57,6 +76,11 @@ static bool settle_columns(const struct attempt *attempt, struct marker *marker,
     const struct bulk_write *bulk = attempt->bulk;
     const struct schema *added = attempt->with_kept.columns;
     struct schema *present = &marker->columns;
+    if (bulk->shape->alteration != NULL) {
+        schema_fini(present);
+        schema_copy(present, added);
+        return true;
+    }
     bool starts_afresh = bulk->shape->replaces;
     if (!starts_afresh && !present->is_created &&
         !table_is_empty(bulk->table, &starts_afresh, error)) {
@@ -82,6 +106,7 @@ static bool write_marker(void *context, struct buffer *value, struct error *erro
     const struct bulk_write *bulk = attempt->bulk;
     struct marker marker;
     bool ok = marker_read(bulk->table, NULL, &marker, error) &&
+              check_alters(attempt, &marker.columns, error) &&
               bulk_write_check_new(bulk->catalog, bulk->table, bulk->shape, error);
     bool has_columns = !schema_is_blank(&marker.columns) || !schema_is_blank(&attempt->columns);
     ok = ok && (!has_columns || settle_columns(attempt, &marker, error));
@@ -100,11 +125,27 @@ static bool only_inserts(const struct output_shape *shape)
     return shape->follows_rows || shape->appends_from.len > 0;
 }
 
+static void guard_alteration(struct attempt *attempt, const struct alteration *alteration)
+{
+    attempt->conversion =
+        (struct conversion){&attempt->columns, alteration->convert, alteration->context,
+                            alteration->old_keys != NULL ? alteration->old_keys->stage : NULL};
+    attempt->guard = (struct guard){
+        .watch = attempt->commit->watch, .keeps_newer = true, .conversion = &attempt->conversion};
+    if (alteration->convert != NULL) {
+        stage_guard(attempt->bulk->stage, &attempt->guard);
+    }
+}
+
 /* A record that is kept must mean in the new table what it meant in the old one. */
 static bool set_guard(struct attempt *attempt, struct error *error)
 {
     struct bulk_write *bulk = attempt->bulk;
     const struct output_shape *shape = bulk->shape;
+    if (shape->alteration != NULL) {
+        guard_alteration(attempt, shape->alteration);
+        return true;
+    }
     struct guard *guard = &attempt->guard;
     *guard = (struct guard){
         .needs_no_records = shape->needs_no_records,
@@ -129,7 +170,8 @@ static bool set_guard(struct attempt *attempt, struct error *error)
 static bool check_kept(void *context, struct change kept, struct error *error)
 {
     struct attempt *attempt = context;
-    if (!attempt->bulk->shape->replaces || kept.kind == CHANGE_DELETE ||
+    const struct output_shape *shape = attempt->bulk->shape;
+    if (!shape->replaces || shape->alteration != NULL || kept.kind == CHANGE_DELETE ||
         fit_check(&attempt->with_kept, kept.key, kept.value, error)) {
         return true;
     }
@@ -174,6 +216,9 @@ static void explain_verdict(const struct attempt *attempt, struct error *error)
 /* RocksDB takes an operator only when it opens, so nobody else may be using the table. */
 static bool commit_operator(const struct bulk_write *bulk, uint64_t apid, struct error *error)
 {
+    if (bulk->shape->alteration != NULL && !stage_catch_up(bulk->stage, error)) {
+        return false;
+    }
     struct table *reserved = names_take_table(bulk->catalog, table_id(bulk->table), apid, error);
     if (reserved == NULL) {
         return fail_more(error, "the job would change its target's operator to %s, but %s",
@@ -215,6 +260,9 @@ bool bulk_write_apply(struct commit *commit, struct error *error)
     bool ok = apply(&attempt, error);
     if (!ok) {
         explain_verdict(&attempt, error);
+    }
+    if (ok && commit->bulk->shape->alteration != NULL) {
+        table_write_state(commit->bulk->table)->alters++;
     }
     commit->kept = attempt.guard.kept;
     buffer_fini(&attempt.guard.key);

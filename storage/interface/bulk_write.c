@@ -145,12 +145,14 @@ struct bulk_write *bulk_write_new(struct catalog *catalog, struct table *table,
     struct bulk_write *bulk = memory_new(1, sizeof *bulk);
     *bulk = (struct bulk_write){catalog, table, shape, .stage = stage_new(table, shape->op, parts)};
     struct fit_rules rules;
-    if (!choose_columns(catalog, table, shape, &bulk->columns, error) ||
-        !choose_rules(bulk, &rules, error)) {
+    if (shape->alteration != NULL) {
+        schema_copy(&bulk->columns, &shape->columns);
+    } else if (!choose_columns(catalog, table, shape, &bulk->columns, error) ||
+               !choose_rules(bulk, &rules, error)) {
         bulk_write_free(bulk);
         return NULL;
     }
-    if (needs_check(bulk, &rules)) {
+    if (shape->alteration == NULL && needs_check(bulk, &rules)) {
         bulk->fits = memory_new(parts, sizeof *bulk->fits);
         while (bulk->fit_count < parts) {
             fit_init(&bulk->fits[bulk->fit_count++], rules);

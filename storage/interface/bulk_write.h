@@ -9,6 +9,22 @@
 #include "api/common/records/schema.h"
 #include "storage/catalog/catalog.h"
 
+struct bulk_write;
+
+/* For output that gives its table other columns, and the records that it has another form. */
+struct alteration {
+    /* The commit fails with ERROR_CONFLICT unless the table still has these. */
+    const struct schema *from;
+    /*
+     * Unless NULL, each record that was written after the job's snapshot, or its delete, passes
+     * this and is committed too. What it gives must last until the next call.
+     */
+    bool (*convert)(void *context, struct change *change, struct error *error);
+    void *context;
+    /* If keys change: those of the snapshot, without values. It is never committed. */
+    struct bulk_write *old_keys;
+};
+
 /* What is about to be written, and how. */
 struct output_shape {
     /* Those that its writer says it has. One that is `empty` gets its type from the records. */
@@ -33,6 +49,8 @@ struct output_shape {
     /* It is rows that were numbered on from the table's last, which was `rows_before`. */
     bool follows_rows;
     uint64_t rows_before;
+    /* Unless NULL, the table gets exactly these columns, and the records go unchecked. */
+    const struct alteration *alteration;
     /* Unless 0, the pull whose watch the job has taken over. */
     uint64_t since;
     /* Unless empty, the lowest key of output that must come after all the table's records. */
@@ -44,8 +62,6 @@ void output_shape_fini(struct output_shape *shape);
 /* Before the work starts: fails if it is plain already that the commit would. */
 bool bulk_write_check_ahead(struct catalog *catalog, struct table *table,
                             const struct output_shape *shape, struct error *error);
-
-struct bulk_write;
 
 /* Borrows the table and the shape. The commit creates the table if it does not exist. */
 struct bulk_write *bulk_write_new(struct catalog *catalog, struct table *table,

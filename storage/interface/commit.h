@@ -36,6 +36,8 @@ struct commit {
     uint64_t apid;
     /* Unless NULL, it has noted the writes that the commit must not undo. */
     struct watch *watch;
+    /* Unless NULL, table_alter_count when the work began. An alter since then fails it. */
+    const uint64_t *alter_count;
     /* It fails as the commit would, and changes nothing. */
     bool only_checks;
     /* A result: how many newer writes were left as they are. */

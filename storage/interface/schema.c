@@ -1,5 +1,6 @@
 #include "storage/interface/schema.h"
 
+#include "storage/tables/open_table.h"
 #include "storage/write/guard.h"
 #include "storage/write/marker.h"
 
@@ -27,6 +28,11 @@ bool table_binding_columns(struct table *table, struct schema *columns, struct e
 bool table_is_empty(struct table *table, bool *is_empty, struct error *error)
 {
     return guard_find_empty(table, is_empty, error);
+}
+
+uint64_t table_alter_count(struct table *table)
+{
+    return table_write_state(table)->alters;
 }
 
 bool table_last_apid(struct table *table, uint64_t *apid, struct error *error)

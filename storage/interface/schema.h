@@ -11,5 +11,7 @@ bool table_columns(struct table *table, const struct snapshot *snapshot, struct 
 bool table_binding_columns(struct table *table, struct schema *columns, struct error *error);
 
 bool table_is_empty(struct table *table, bool *is_empty, struct error *error);
+/* It changes with each alter, and only then while the caller keeps the table. */
+uint64_t table_alter_count(struct table *table);
 /* Of the last job that committed to it, or 0. */
 bool table_last_apid(struct table *table, uint64_t *apid, struct error *error);

@@ -33,6 +33,8 @@ struct write_state {
     /* See storage/write/marker.h. */
     pthread_mutex_t commit_turn;
     struct buffer unsaved_marker;
+    /* How often the table was altered while this was kept. It rises within a turn to commit. */
+    _Atomic uint64_t alters;
     struct watches watches;
     struct update_queue updates;
     /* Hashes; see storage/write/hot_keys.h. */

@@ -379,6 +379,14 @@ bool stage_commit_operator(struct stage *stage, uint64_t apid, struct error *err
            next_settings_conclude(table, stage_commit(stage, error));
 }
 
+bool stage_catch_up(struct stage *stage, struct error *error)
+{
+    struct guard_pass *pass = guard_pass_new(stage);
+    bool ok = guard_catch_up(pass, error);
+    guard_pass_free(pass);
+    return ok;
+}
+
 bool stage_check(struct stage *stage, struct error *error)
 {
     struct guard_pass *pass = guard_pass_new(stage);

@@ -38,6 +38,8 @@ struct stage_owner {
 /* Once all output has been added. */
 void stage_own(struct stage *stage, struct stage_owner owner);
 
+/* Deals with most of the newer writes, for a commit that will keep everyone else waiting. */
+bool stage_catch_up(struct stage *stage, struct error *error);
 /* Fails as the commit would, were it now. No commit may follow. */
 bool stage_check(struct stage *stage, struct error *error);
 /* Durably applies it all, with the marker, as one step. */

@@ -268,7 +268,8 @@ bool copy_now(struct server *server, const struct request *request, struct error
     if (ok && (request->flags[1] & YAKJOB_COPY_DELETE_FIRST)) {
         bulk_write_clear(copy->bulk, &copy->cleared, request->limit);
     }
-    ok = ok && table_commit(&(struct commit){COMMIT_BULK, .bulk = copy->bulk, .watch = job->watch},
+    ok = ok && table_commit(&(struct commit){COMMIT_BULK, .bulk = copy->bulk, .watch = job->watch,
+                                             .alter_count = &job->alter_count},
                             error);
     bulk_write_free(copy->bulk);
     job_release(job);

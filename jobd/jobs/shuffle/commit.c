@@ -17,8 +17,12 @@ bool commit_prepare(struct job *job, struct error *error)
 
 static bool run(struct job *job, struct bulk_write *bulk, bool only_checks, struct error *error)
 {
-    struct commit commit = {COMMIT_BULK, .bulk = bulk, .apid = job->record.apid,
-                            .watch = job->watch, .only_checks = only_checks};
+    struct commit commit = {COMMIT_BULK,
+                            .bulk = bulk,
+                            .apid = job->record.apid,
+                            .watch = job->watch,
+                            .alter_count = only_checks ? NULL : &job->alter_count,
+                            .only_checks = only_checks};
     bool ok = table_commit(&commit, error);
     job_add(job, STAT_KEPT_NEWER, ok ? (int64_t)commit.kept : 0);
     return ok;
