@@ -44,6 +44,14 @@ enum yakjob_result yakjob_start_copy_with(struct yakjob_client *client, uint32_t
     return call_finish_u64(client, &request, CALL_REPEATABLE, apid);
 }
 
+enum yakjob_result yakjob_start_alter(struct yakjob_client *client, uint32_t table,
+                                      const struct yakjob_list *changes, uint64_t *apid)
+{
+    struct message request = call_start_on_table(client, YAKJOB_START_ALTER, 0, table);
+    call_add_options(&request, changes, "token");
+    return call_finish_u64(client, &request, CALL_REPEATABLE, apid);
+}
+
 enum yakjob_result yakjob_rerun(struct yakjob_client *client, uint64_t earlier,
                                 const struct yakjob_list *options, uint64_t *apid)
 {

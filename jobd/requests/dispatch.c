@@ -70,6 +70,7 @@ static const struct rule {
     [YAKJOB_WAIT] = {handle_wait, JOBS, ROLE_READ, NOTHING},
     [YAKJOB_PULL_CHUNK] = {handle_pull_chunk, JOBS, ROLE_READ, NOTHING},
     [YAKJOB_PUSH_CREDIT] = {handle_push_credit, JOBS, ROLE_READ, NOTHING},
+    [YAKJOB_START_ALTER] = {handle_start_job, JOBS, ROLE_WRITE, NOTHING},
     [YAKJOB_START_COPY] = {handle_start_job, JOBS, ROLE_WRITE, NOTHING},
     [YAKJOB_START_LOAD] = {handle_start_job, JOBS, ROLE_WRITE, NOTHING},
     [YAKJOB_LOAD_CHUNK] = {handle_load, JOBS, ROLE_WRITE, NOTHING},

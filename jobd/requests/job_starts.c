@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "jobd/jobs/alter/alter.h"
 #include "jobd/jobs/bulk/copy.h"
 #include "jobd/jobs/bulk/load.h"
 #include "jobd/jobs/lifecycle.h"
@@ -24,6 +25,8 @@ static const struct job_kind *kind_of(const struct request *request)
         return &copy_kind;
     case YAKJOB_START_LOAD:
         return &load_kind;
+    case YAKJOB_START_ALTER:
+        return &alter_kind;
     default:
         return request->options.endpoint.len > 0 ? &forward_kind : &pull_kind;
     }

@@ -121,6 +121,10 @@ static void show_request(struct job *job, const struct request *request)
         bool is_option = request->type != YAKJOB_START_MAP || options_is_reserved(name);
         if (!is_option) {
             show(&parameters, name, request->items[i + 1]);
+        } else if (i > 0 && slice_equal(name, request->items[i - 2]) &&
+                   options.len <= MAX_SHOWN_BYTES) {
+            buffer_append_text(&options, ", ");
+            escape_start(&options, request->items[i + 1]);
         } else if (!is_left_out(request, name)) {
             show_option(&options, &job->recipe, name, request->items[i + 1]);
         }
@@ -173,6 +177,9 @@ static void pack_frames(struct buffer *packed, const struct request *request)
 
 bool recipe_keep(struct job *job, const struct request *request, struct error *error)
 {
+    if (request->type == YAKJOB_START_ALTER) {
+        show_request(job, request);
+    }
     if (request->type != YAKJOB_START_MAP && request->type != YAKJOB_START_COPY) {
         return true;
     }

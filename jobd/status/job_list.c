@@ -96,7 +96,7 @@ static void add_choice(struct buffer *page, const struct job_query *query,
 
 static void add_choices(struct buffer *page, const struct job_query *query)
 {
-    static const char *const types[] = {"map", "copy", "load", "pull", "push"};
+    static const char *const types[] = {"map", "copy", "load", "alter", "pull", "push"};
     static const char *const outcomes[] = {"live", "succeeded", "failed", "interrupted"};
     buffer_append_text(page, "<p>Type:");
     add_choice(page, query, QUERY_TYPE, "", "all");

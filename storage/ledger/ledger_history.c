@@ -29,7 +29,7 @@ bool job_filter_check(const struct job_filter *filter, struct error *error)
         bool is_known = job_type_of_name(name) != 0;
         free(name);
         if (!is_known) {
-            return fail(error, "\"%s\" is no type of job; use map, copy, load, pull or push",
+            return fail(error, "\"%s\" is no type of job; use map, copy, load, alter, pull or push",
                         text_show(type).text);
         }
     }

@@ -9,6 +9,7 @@ import threading
 
 import pytest
 
+from batches import create, upsert
 from harness import ROOT, TERMINATED, i64, identity, is_gone, mapper, numbered, u32, until
 
 LIFECYCLE = ["ledger-added", "running", "terminating", "commit-applied", "terminated"]
@@ -128,6 +129,35 @@ def test_a_replace_changes_the_records_and_the_operator_together(daemon, client,
         assert (client.info(2)["MergeOperator"], *client.get(2, b"k")) == expected
         client.load(2, {b"other": i64(1)})
         client = daemon.restart()
+
+
+@pytest.mark.parametrize(
+    "point, change",
+    [
+        ("stage-file-finished", "type id i64"),
+        ("commit-files-ready", "type id i64"),
+        ("commit-applied", "type id i64"),
+        ("commit-batch-ready", "rename id key"),
+        ("commit-applied", "rename id key"),
+        ("next-settings-saved", "add total i64 sum"),
+        ("commit-applied", "add total i64 sum"),
+    ],
+)
+def test_an_alter_changes_records_columns_and_operator_together(daemon, client, point, change):
+    def state(client, table):
+        return client.columns_of(table), client.info(table)["MergeOperator"], client.dump(table)
+
+    create(client, 1, "id text key, pad text")
+    upsert(client, 1, "id text; pad text", [(str(id), "." * 1000) for id in range(1500)])
+    client.succeed(client.start_copy(1, 2, options={"mode": "replace"}))
+    old = state(client, 1)
+    words = change.encode().split(b" ", 1)
+    apid = client.succeed(client.start(0x64, u32(2), *words)).apid + 1
+    new = state(client, 2)
+    client = crash(daemon, point, b"\x31\x01\x64", u32(1), *words)
+    is_done = point == "commit-applied"
+    assert client.job(apid)["outcome"] == ("succeeded" if is_done else "interrupted")
+    assert state(client, 1) == (new if is_done else old)
 
 
 @pytest.mark.parametrize("point", OPERATOR_POINTS)

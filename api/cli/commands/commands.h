@@ -9,6 +9,8 @@
 /* admin.c, tables.c */
 command_function run_info, run_backup, run_stop, run_keygen, run_tables, run_create, run_open,
     run_close, run_compact, run_truncate, run_rename, run_drop;
+/* alter.c */
+command_function run_alter;
 /* records.c, upsert.c */
 command_function run_upsert, run_get, run_exists, run_count, run_splits, run_put, run_delete,
     run_delete_range, run_write, run_swap, run_increment;

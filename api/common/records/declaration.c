@@ -1,4 +1,6 @@
 /* Columns as users declare them: `name type [role]`, with commas between them. */
+#include "api/common/records/declaration.h"
+
 #include <ctype.h>
 
 #include "api/common/base/text.h"
@@ -24,8 +26,7 @@ static struct slice take_word(struct slice *rest, bool is_type)
     return word;
 }
 
-/* In single or double quotes, it may have any bytes, with its quote written twice. */
-static bool take_name(struct slice *rest, struct buffer *name, struct error *error)
+bool declaration_take_name(struct slice *rest, struct buffer *name, struct error *error)
 {
     name->len = 0;
     if (!is_at(*rest, '"') && !is_at(*rest, '\'')) {
@@ -91,7 +92,7 @@ bool schema_parse_declaration(struct schema *schema, struct slice text, struct e
     struct buffer name = {0};
     bool ok = true;
     for (text = text_trim(text); ok && text.len > 0; text = text_trim(text)) {
-        ok = take_name(&text, &name, error) &&
+        ok = declaration_take_name(&text, &name, error) &&
              (name.len > 0 ||
               fail_as(error, ERROR_BAD_REQUEST, "column %zu has no name", schema->count + 1));
         struct column *column = schema_add(schema, buffer_slice(&name), COLUMN_TEXT, COLUMN_LAST);
@@ -111,7 +112,7 @@ static bool take_key(struct slice *rest, const struct schema *schema, struct sch
         buffer_set(&name, *rest);
         rest->len = 0;
     } else {
-        ok = take_name(rest, &name, error);
+        ok = declaration_take_name(rest, &name, error);
     }
     struct slice order = text_trim(slice_cut(rest, ','));
     const struct column *column = schema_find(schema, buffer_slice(&name));

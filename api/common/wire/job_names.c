@@ -10,8 +10,9 @@ struct word {
 };
 
 static const struct word types[] = {
-    {YAKJOB_JOB_PULL, "pull"}, {YAKJOB_JOB_PUSH, "push"}, {YAKJOB_JOB_MAP, "map"},
-    {YAKJOB_JOB_COPY, "copy"}, {YAKJOB_JOB_LOAD, "load"}, {YAKJOB_JOB_UNDEFINED, "undefined"},
+    {YAKJOB_JOB_PULL, "pull"},           {YAKJOB_JOB_PUSH, "push"}, {YAKJOB_JOB_MAP, "map"},
+    {YAKJOB_JOB_COPY, "copy"},           {YAKJOB_JOB_LOAD, "load"}, {YAKJOB_JOB_ALTER, "alter"},
+    {YAKJOB_JOB_UNDEFINED, "undefined"},
 };
 
 static const struct word states[] = {

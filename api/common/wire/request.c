@@ -431,6 +431,7 @@ static const struct layout layouts[] = {
     {YAKJOB_START_COPY, "copy", PLAIN, {SYNC},
      {&table, &target, &limit, &start, &end}, 0, tail_options},
     {YAKJOB_START_LOAD, "load", PLAIN, {0}, {&table}, 0, tail_options},
+    {YAKJOB_START_ALTER, "alter", PLAIN, {0}, {&table}, 0, tail_options},
     {YAKJOB_LOAD_CHUNK, "load chunk", PLAIN, {0}, {&apid, &chunk_number}, 0, tail_load},
     {YAKJOB_COMMIT_LOAD, "commit load", PLAIN, {0}, {&apid, &chunk_count}, 0, tail_options},
 };

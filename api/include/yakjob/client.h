@@ -309,6 +309,12 @@ enum yakjob_result yakjob_start_copy_with(struct yakjob_client *client, uint32_t
                                           uint32_t target, const struct yakjob_range *range,
                                           const struct yakjob_list *options, uint64_t *apid);
 /*
+ * Changes columns in one step. `changes` has names and values, which may repeat: "add" and
+ * "coupon text", "drop" and "note", "rename" and "amount=total", "type" and "day date".
+ */
+enum yakjob_result yakjob_start_alter(struct yakjob_client *client, uint32_t table,
+                                      const struct yakjob_list *changes, uint64_t *apid);
+/*
  * Starts a map or copy job as `earlier` was started. The options are mode and keep-newer. Without a
  * mode it replaces if `earlier` did, and else refuses a target as the functions above do.
  */
