@@ -210,11 +210,17 @@ def test_a_frame_of_narrower_types_keeps_its_values(db):
     assert second == shown([vectors[1].tolist(), False, 0, None, None, 2**53 + 1, None, ""])
 
 
+def test_a_name_need_not_be_utf_8(db):
+    db.table("t").load([{"\udcff": 1}])
+    assert db.table("t").pull().to_pandas().to_dict("records") == [{"\udcff": 1}]
+
+
 def test_any_other_type_is_refused_by_its_name(db):
     aware = datetime.datetime.now(UTC)
     objects = [[1j], [{1}], [[object()]], [datetime.time()], [aware, aware.replace(tzinfo=None)]]
     objects += [["a", date.min], [Decimal("1e38")], [Decimal("Infinity")]]
     typed = [pandas.period_range("2024", periods=1), pandas.cut([1], 1), numpy.array([2**63], "u8")]
+    typed += [numpy.array([1], numpy.longdouble) / 3]
     sources = [[{"odd": cell} for cell in cells] for cells in objects]
     sources += [pandas.DataFrame({"fine": 1, "odd": cells}) for cells in objects + typed]
     for source in sources:

@@ -2,11 +2,12 @@
 
 import dataclasses
 import itertools
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
-from .columns.batching import Frames, arrow_batches, need_pyarrow
+from .columns.batching import Frames, arrow_batches, naming, need_pyarrow, no_such_type
 from .columns.from_values import change_batches, dict_batches
 from .columns.schema import NUMBERED, Schema
 from .keys import Key
@@ -105,12 +106,13 @@ def _batches_of(data: Any) -> Iterator[Frames] | None:
         return (batch.frames for batch in data._batches()) if has_columns else None
     if not hasattr(data, "__arrow_c_stream__") or _is_pandas(data, "Series"):
         return None
-    pyarrow = need_pyarrow()
-    try:
-        return arrow_batches(pyarrow.RecordBatchReader.from_stream(data))
-    except pyarrow.ArrowInvalid as error:
-        columns = getattr(data, "schema", "its columns")
-        raise TypeError(f"Arrow does not know a type in {columns}: {error}") from None
+    # Polars exports an Object as its address, and 128-bit integers in a way of its own.
+    schema = getattr(data, "schema", None)
+    for name, dtype in schema.items() if isinstance(schema, Mapping) else ():
+        if re.search(r"\b(Object|U?Int128)\b(?!')", str(dtype)):
+            with naming(name):
+                raise no_such_type(f"Polars' {dtype}")
+    return arrow_batches(need_pyarrow().RecordBatchReader.from_stream(data))
 
 
 def changes_of(rows: Any) -> Frames:

@@ -90,8 +90,14 @@ def test_any_other_type_is_refused_by_its_name(db):
     ]:
         with pytest.raises((TypeError, ValueError), match="column 'odd': "):
             db.table("t").load(pa.table({"odd": cells}))
-    with pytest.raises(TypeError, match="odd"):
-        db.table("t").load(polars.DataFrame({"odd": polars.Series([1], dtype=polars.Int128)}))
+    unknown = pa.field("odd", pa.int64(), metadata={"ARROW:extension:name": "some.months"})
+    for source in [
+        pa.table([[1]], schema=pa.schema([unknown])),
+        polars.DataFrame({"odd": polars.Series([1], dtype=polars.Int128)}),
+        polars.DataFrame({"odd": polars.Series([object()], dtype=polars.Object)}),
+    ]:
+        with pytest.raises(TypeError, match="column 'odd': "):
+            db.table("t").load(source)
     assert db.tables() == []
 
 

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 BATCH_BYTES, FIRST_ROWS, MAX_ROWS = 2 << 20, 1024, 65536
 MAX_PRECISION = 38
-JSON_EXTENSION = {b"ARROW:extension:name": b"arrow.json"}
+EXTENSION = b"ARROW:extension:name"
+JSON_EXTENSION = {EXTENSION: b"arrow.json"}
 
 Frames = list[bytes | memoryview]
 
@@ -206,8 +207,10 @@ def arrow_array(cells: Any, is_json: bool = False) -> Array:
 
 def _batches_of(batch: Any) -> Iterator[Frames]:
     def array_of(index: int, start: int, end: int) -> Array:
-        metadata = batch.schema.field(index).metadata or {}
-        return arrow_array(batch[index][start:end], JSON_EXTENSION.items() <= metadata.items())
+        extension = (batch.schema.field(index).metadata or {}).get(EXTENSION)
+        if extension is not None and extension != JSON_EXTENSION[EXTENSION]:
+            raise no_such_type(f"Arrow's extension {escape(extension)}")
+        return arrow_array(batch[index][start:end], extension is not None)
 
     return in_batches(batch.schema.names, batch.num_rows, array_of)
 

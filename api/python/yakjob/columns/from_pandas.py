@@ -63,7 +63,7 @@ def _encoder(series: Any) -> Callable[[Any], Array]:
     if getattr(dtype, "storage", "").startswith("pyarrow"):
         pa = need_pyarrow()
         return lambda part: arrow_array(pa.table([pa.array(part)], [""])[0].combine_chunks())
-    if dtype.kind in "biufMm":
+    if dtype.kind in "biufMm" and getattr(dtype, "itemsize", 8) <= 8:
         return _numbers
     if isinstance(dtype, pandas.StringDtype):
         stated = "text"

@@ -1,5 +1,6 @@
 """Batches as a DataFrame."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -39,8 +40,10 @@ def _series(array: Array, count: int) -> Any:
 def to_typed_frame(batches: Iterable[Batch]) -> Any:
     """There is at least one batch."""
     parts = [batch.convert(_series) for batch in batches]
-    columns = {
-        name: pandas.concat([part.pop(name) for part in parts], ignore_index=True)
-        for name in list(parts[0])
-    }
-    return pandas.DataFrame(columns, copy=False)
+    names = list(parts[0])
+    columns = [pandas.concat([one.pop(name) for one in parts], ignore_index=True) for name in names]
+    frame = pandas.DataFrame(dict(enumerate(columns)), copy=False)
+    # The strings of pandas 3 cannot hold bytes that are not UTF-8.
+    has_bytes = re.search("[\ud800-\udfff]", "".join(names))
+    frame.columns = pandas.Index(names, dtype=object if has_bytes else None)
+    return frame
