@@ -152,10 +152,11 @@ def test_an_alter_changes_records_columns_and_operator_together(daemon, client, 
     client.succeed(client.start_copy(1, 2, options={"mode": "replace"}))
     old = state(client, 1)
     words = change.encode().split(b" ", 1)
-    apid = client.succeed(client.start(0x64, u32(2), *words)).apid + 1
+    client.succeed(client.start(0x64, u32(2), *words))
     new = state(client, 2)
     client = crash(daemon, point, b"\x31\x01\x64", u32(1), *words)
     is_done = point == "commit-applied"
+    (apid,) = client.search({"type": "alter", "table": 1})
     assert client.job(apid)["outcome"] == ("succeeded" if is_done else "interrupted")
     assert state(client, 1) == (new if is_done else old)
 
