@@ -108,10 +108,11 @@ const struct command commands[] = {
     {"open", run_open, "TABLE [OPTION=VALUE]...", 1, ANY_NUMBER, 0,
      "Make a table without columns, or change a table's options",
      "open 2 MergeOperator=INT64ADD CompressionMode=ZSTD\n"},
-    {"alter", run_alter, "TABLE", 1, 1, O(ADD) | O(DROP) | O(RENAME) | O(TYPE) | O(DETACH),
+    {"alter", run_alter, "TABLE", 1, 1, O(LAYOUT) | O(ADD) | O(DROP) | O(RENAME) | O(TYPE) | O(DETACH),
      "Add, drop, rename and retype columns, in one step; each option may be repeated",
      "alter orders --add 'coupon text' --drop note\n"
-     "alter orders --rename amount=total --type 'day date'\n"},
+     "alter orders --rename amount=total --type 'day date'\n"
+"alter tarantool.0 --layout tarantool --add 'id u32 key, name text'\n"},
     {"close", run_close, "TABLE", 1, 1, 0, "Flush a table and free its memory", "close 2\n"},
     {"compact", run_compact, "TABLE", 1, 1, BOUNDS, "Compact a table's files", "compact 2\n"},
     {"truncate", run_truncate, "TABLE", 1, 1, 0, "Remove all of a table's data", "truncate 2\n"},

@@ -85,6 +85,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_CFLAG] = {"cflag", 0, "FLAG", "A flag for the mapper's compiler"},
     [OPT_TO] = {"to", 0, "ENDPOINT", "Have the server send the chunks to this PULL socket"},
     [OPT_BEFORE] = {"before", 0, "APID", "Page through older jobs"},
+    [OPT_LAYOUT] = {"layout", 0, "WORD", "New columns for the gateway's tuples: tarantool, scalephant or none"},
     [OPT_ADD] = {"add", 0, "'NAME TYPE'", "A new column, which is null in every row"},
     [OPT_DROP] = {"drop", 0, "NAME", "A column to remove"},
     [OPT_RENAME] = {"rename", 0, "OLD=NEW", "A column and its new name"},

@@ -72,6 +72,7 @@ enum option_id {
     OPT_CFLAG,
     OPT_TO,
     OPT_BEFORE,
+    OPT_LAYOUT,
     OPT_ADD,
     OPT_DROP,
     OPT_RENAME,

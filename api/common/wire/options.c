@@ -77,6 +77,7 @@ static const struct option known[] = {
     {"columns", FOR_LOAD | FOR_COMMIT, COLUMNS, AT(columns), {0}},
     {"target-name", FOR_COPY | FOR_LOAD | FOR_ALTER, NAME, AT(target_name), {0}},
     {"restart", FOR_COPY, FLAG, AT(restart), {0}},
+    {"layout", FOR_ALTER, LISTED, 0, {0}},
     {"add", FOR_ALTER, LISTED, 0, {0}},
     {"drop", FOR_ALTER, LISTED, 0, {0}},
     {"rename", FOR_ALTER, LISTED, 0, {0}},

@@ -226,9 +226,14 @@ class Table(StreamingMapping):
         drop: str | Sequence[str] = (),
         rename: Mapping[str, str] | None = None,
         type: Mapping[str, str] | None = None,
+        layout: str | None = None,
     ) -> None:
-        """All or nothing. `add` has declarations, and `rename` and `type` go by a column's name."""
+        """
+        All or nothing. `add` has declarations, and `rename` and `type` go by a column's name.
+        `layout` gives the gateway's tuples new columns: it is tarantool, scalephant or none.
+        """
         changes = {
+            "layout": [] if layout is None else [layout],
             "add": [add] if isinstance(add, str) else add,
             "drop": map(quoted, [drop] if isinstance(drop, str) else drop),
             "rename": [f"{quoted(old)} {quoted(new)}" for old, new in (rename or {}).items()],

@@ -92,15 +92,16 @@ static bool attempt(struct job *job, struct error *error)
     const struct plan *plan = &alter->plan;
     struct rewriter rewriter;
     rewriter_init(&rewriter, plan);
-    struct alteration alteration = {&plan->from, plan->rewrites ? convert : NULL,
+    struct alteration alteration = {&plan->from, plan_reads_records(plan) ? convert : NULL,
                                     .context = &rewriter};
     struct output_shape shape = {
         .columns = plan->to, .op = plan->op, .replaces = plan->rewrites, .alteration = &alteration};
     struct rewrite rewrite = {.plan = plan, .shape = &shape};
     int64_t start = clock_now_ms();
-    bool ok = plan->rewrites ? rewrite_stage(&rewrite, job, alter->snapshot, error)
-                             : (rewrite.output = bulk_write_new(&job->server->catalog, alter->table,
-                                                                &shape, 1, error)) != NULL;
+    bool ok = plan_reads_records(plan)
+                  ? rewrite_stage(&rewrite, job, alter->snapshot, error)
+                  : (rewrite.output = bulk_write_new(&job->server->catalog, alter->table, &shape, 1,
+                                                     error)) != NULL;
     job_add(job, STAT_WRITE_MS, clock_now_ms() - start);
     alteration.old_keys = rewrite.old_keys;
     /* Until it begins to commit, the job can be cancelled and keeps no other waiting. */
@@ -118,7 +119,7 @@ static bool attempt(struct job *job, struct error *error)
 static bool take_turn(struct job *job, struct error *error)
 {
     const struct alter *alter = job->work;
-    bool is_quick = !alter->plan.rewrites;
+    bool is_quick = !plan_reads_records(&alter->plan);
     return (is_quick || table_is_empty(alter->table, &is_quick, error)) &&
            (is_quick || lifecycle_take_turn(job, error));
 }

@@ -3,6 +3,7 @@
 
 #include "api/common/base/text.h"
 #include "api/common/records/declaration.h"
+#include "jobd/jobs/alter/tuples.h"
 
 #define refuse(error, ...) fail_as(error, ERROR_BAD_REQUEST, __VA_ARGS__)
 
@@ -211,7 +212,8 @@ static bool take_steps(struct draft *draft, const struct slice_list *steps, stru
 /* Integers that the user has asked for stay integers, so nobody need find out if they are wide. */
 static void add_column(struct plan *plan, struct column column, size_t source, bool has_new_type)
 {
-    if (has_new_type && column.type == COLUMN_I64 && schema_stores_text(&plan->to)) {
+    if (has_new_type && column.type == COLUMN_I64 && !column_is_packed(&column) &&
+        schema_stores_text(&plan->to)) {
         column.trait = COLUMN_WIDE;
     }
     plan->sources[plan->to.count] = source;
@@ -308,10 +310,13 @@ static void weigh(struct plan *plan)
 
 bool plan_make(struct plan *plan, const struct slice_list *steps, struct error *error)
 {
+    if (tuples_have_layout(steps)) {
+        return tuples_plan_layout(plan, steps, error);
+    }
     if (plan->from.count == 0) {
         return fail_as(error, ERROR_MISFIT,
                        "it has no columns; a table gets them when it is created, or loaded from a "
-                       "file that has them");
+                       "file that has them, and the gateway's tuples with --layout");
     }
     struct draft draft = {&plan->from, .fates = memory_new(plan->from.count, sizeof *draft.fates)};
     bool ok = take_steps(&draft, steps, error);
@@ -321,7 +326,11 @@ bool plan_make(struct plan *plan, const struct slice_list *steps, struct error *
              (plan->to.layout != SCHEMA_PLAIN || can_stay_plain(plan) ||
               make_plain_rows(plan, error)) &&
              schema_check(&plan->to, error);
-        weigh(plan);
+        if (schema_holds_tuples(&plan->to)) {
+            ok = ok && tuples_weigh(plan, error);
+        } else {
+            weigh(plan);
+        }
     }
     for (size_t i = 0; i < plan->from.count; i++) {
         buffer_fini(&draft.fates[i].name);

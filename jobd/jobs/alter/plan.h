@@ -18,6 +18,8 @@ struct plan {
     /* Records get other bytes; and so do their keys. */
     bool rewrites;
     bool moves_keys;
+    /* Tuples keep their bytes, and each must fit the new columns. */
+    bool only_checks;
 };
 
 /*
@@ -27,6 +29,11 @@ struct plan {
 bool plan_make(struct plan *plan, const struct slice_list *steps, struct error *error);
 /* Leaves it zeroed. */
 void plan_fini(struct plan *plan);
+
+static inline bool plan_reads_records(const struct plan *plan)
+{
+    return plan->rewrites || plan->only_checks;
+}
 
 /* Whether a column of the new ones needs its cells converted. It has a source. */
 bool plan_converts(const struct plan *plan, size_t column);

@@ -62,7 +62,7 @@ static bool take_record(struct reader *reader, size_t part, struct slice key, st
         return false;
     }
     if (rewrite->old_keys == NULL) {
-        return bulk_write_add(rewrite->output, part, change, error);
+        return rewrite->plan->only_checks || bulk_write_add(rewrite->output, part, change, error);
     }
     buffer_append_sized(&reader->unsorted.columns[CHUNK_VALUES], key);
     chunk_builder_add(&reader->unsorted, change.key, change.value);

@@ -13,7 +13,7 @@ void rewriter_init(struct rewriter *rewriter, const struct plan *plan)
         .cells = memory_new(plan->to.count, sizeof *rewriter->cells),
     };
     schema_copy_keys(&rewriter->keys, from);
-    schema_copy_as_written(&rewriter->as_written, from);
+    schema_copy_as_written(&rewriter->as_written, plan->only_checks ? &plan->to : from);
     decoder_init(&rewriter->decoder, &rewriter->as_written);
 }
 
@@ -155,9 +155,25 @@ static bool rewrite_record(struct rewriter *rewriter, const struct change *recor
     return ok && encoder_write(&rewriter->encoder, &plan->to, rewriter->cells, error);
 }
 
+/* A write would widen the unit of a time. */
+static bool check_tuple(struct rewriter *rewriter, const struct change *record, struct error *error)
+{
+    const struct schema *to = &rewriter->plan->to;
+    bool ok = decoder_try(&rewriter->decoder, record->key, record->value, error);
+    for (size_t i = 0; ok && i < to->count; i++) {
+        ok = cell_scale_of_seconds(&rewriter->decoder.cells[i]) <= to->columns[i].scale ||
+             fail(error, "column \"%s\" needs the unit ns", text_show(to->columns[i].name).text);
+    }
+    return ok || fail_as(error, ERROR_MISFIT, "%s does not fit the new columns: %s",
+                         key_show(to, record->key).text, error->message);
+}
+
 bool rewriter_convert(struct rewriter *rewriter, struct change *change, struct error *error)
 {
     const struct plan *plan = rewriter->plan;
+    if (plan->only_checks) {
+        return change->kind == CHANGE_DELETE || check_tuple(rewriter, change, error);
+    }
     arena_clear(&rewriter->room);
     bool ok = !plan->moves_keys || move_key(rewriter, change->key, error);
     if (ok && change->kind != CHANGE_DELETE) {

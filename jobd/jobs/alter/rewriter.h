@@ -11,7 +11,8 @@ struct rewriter {
     /* The old key columns, and a cell for each. */
     struct schema keys;
     struct cell *key_cells;
-    /* The old columns, with the types under which their text is read as it was written. */
+    /* The old columns, with the types under which their text is read as it was written.
+     * For a plan that only checks, the new ones. */
     struct schema as_written;
     struct decoder decoder;
     /* The old cells of a declared row. */

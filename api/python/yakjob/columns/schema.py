@@ -9,6 +9,9 @@ from .batching import MAX_PRECISION, escape
 
 # The words by which the text form tells more of a column than its type.
 TRAITS = {"wide": "i64", "empty": "text", "raw": "text"}
+# Those for the packed numbers in Tarantool's tuples.
+TRAITS |= dict.fromkeys(["u8", "u16", "u32", "i8", "i16", "i32"], "i64")
+TRAITS |= {"u64": "decimal(20,0)", "f32": "f64"}
 # The nanoseconds in each unit.
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 WITH_UNITS = ("time", "localtime", "duration")
