@@ -127,6 +127,27 @@ static bool is_at_typed(const struct input_file *file)
                               spec.is_format_stated && !format_is_typed(spec.format));
 }
 
+/* A new table gets the first file's columns. The server could not say which file has more. */
+static bool check_no_more_columns(struct input_file *file, struct error *error)
+{
+    const struct schema *own = &file->typed.columns;
+    const struct schema *table = file->spec.table_columns;
+    if (!file->has_columns) {
+        schema_fini(&file->columns);
+        schema_copy(&file->columns, own);
+        file->has_columns = true;
+    }
+    for (size_t i = 0; (table == NULL || table->count == 0) && i < own->count; i++) {
+        if (!has_name(&file->columns, own->columns[i].name)) {
+            return fail(error,
+                        "it has the column \"%s\", which %s lacks; create a table with all the "
+                        "columns, and load the files into that",
+                        text_show(own->columns[i].name).text, file->first_name);
+        }
+    }
+    return true;
+}
+
 static bool open_typed(struct input_file *file, struct error *error)
 {
     struct import_spec spec = spec_of(file, &file->walk);
@@ -136,7 +157,8 @@ static bool open_typed(struct input_file *file, struct error *error)
         file->is_numbered = spec.key == NULL && !spec.needs_keys;
     }
     return file->is_typed && is_at_typed(file)
-               ? typed_input_open(&file->typed, &file->walk, &spec, error)
+               ? typed_input_open(&file->typed, &file->walk, &spec, error) &&
+                     check_no_more_columns(file, error)
                : refuse_mixture(file, error);
 }
 
@@ -262,7 +284,7 @@ bool input_file_step(struct input_file *file)
 
 void input_file_columns(const struct input_file *file, struct schema *columns)
 {
-    schema_copy(columns, file->is_typed ? &file->typed.columns : &file->columns);
+    schema_copy(columns, &file->columns);
     if (file->importer != NULL) {
         join_current(file, columns);
     }

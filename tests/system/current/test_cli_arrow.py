@@ -204,6 +204,7 @@ def test_what_is_refused_loads_nothing(shell):
         ([shell.write("text.parquet", "n\n1\n")], "text.parquet"),
         ([write(shell, "hour.parquet", hour=[datetime.time(1)])], "hour"),
         ([write(shell, "word.parquet", n=["one"])], '"one"'),
+        ([write(shell, "more.parquet", n=[1], m=[2])], 'more.parquet: it has the column "m"'),
         ([shell.write("a.csv", "n\n1\n")], "not of the same kind"),
         (["--key", "m"], 'no column "m"; it has n'),
         (["--value", "n"], "drop --value"),
@@ -212,6 +213,9 @@ def test_what_is_refused_loads_nothing(shell):
         assert cause in shell.fail(FAILED, "load", "t", good, *arguments)
     assert "not of the same kind" in shell.fail(FAILED, "load", "t", "a.csv", good)
     assert "no table" in shell.fail(FAILED, "count", "t")
+    shell("create", "t", "n i64, m i64")
+    shell("load", "t", good, "more.parquet")
+    assert shell("dump", "t", "-f", "csv") == "n,m\n1,\n1,2\n"
 
 
 def test_a_reader_that_dies_commits_nothing(shell):
