@@ -155,7 +155,7 @@ def test_a_record_that_does_not_fit_the_columns_changes_no_shard(cluster, shards
     load_as_csv(table, pandas.DataFrame({"id": ["a", "i"], "n": [1, 2]}), "id")
     # The last shard has no records yet.
     for key in "jz":
-        with pytest.raises(yakjob.JobFailed, match="does not fit the columns of table t "):
+        with pytest.raises(yakjob.JobFailed, match="does not fit the columns of table t:"):
             write(("b", "b,3"), (key, f"{key},4,5"))
     assert list(table) == [b"a", b"i"]
     write(("z", "z,0.5"))
