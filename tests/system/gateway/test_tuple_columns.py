@@ -2,13 +2,10 @@
 
 import contextlib
 import decimal
-import itertools
 import json
 import math
 import struct
 import subprocess
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -30,6 +27,8 @@ from tarantool import (
     space,
     update,
 )
+from test_alter import start_alter
+from test_alter_beside_writes import held_up
 
 FIELD_TYPE = 40
 SPACES = (
@@ -286,34 +285,26 @@ def test_an_alter_checks_the_tuples_and_never_rewrites_them(daemon, client, yakj
     assert "only Tarantool's" in yakjob.fail(FAILED, "alter", "plain", "--add", "n u32")
 
 
-def test_no_misfit_slips_in_beside_an_alter(yakjob, gateway, box):
-    """Either the alter finds one, or the writer is refused from its commit on."""
-    box.exchange(*(insert(0, person(number, b"p", 0)) for number in range(2000)))
-    changes = "--layout", "tarantool", "--add", PEOPLE
-    stop = threading.Event()
+def test_an_alter_checks_and_keeps_what_is_written_meanwhile(launch, open_gateway, tmp_path):
+    daemon = launch("--max-running-jobs", 1)
+    client = daemon.client()
+    box = open_gateway(daemon, *flags_for(tmp_path, SPACES)).connect("tarantool", Tarantool)
+    box.exchange(*(insert(1, person(number, b"%d" % number, 0)) for number in (1, 2, 3)))
+    table = client.find("tarantool.1")
 
-    def write():
-        writer = gateway.connect("tarantool", Tarantool)
-        for count in itertools.count():
-            if stop.is_set():
-                return count
-            assert writer.ask(insert(0, person(1, b"p", count))) == [person(1, b"p", count)]
+    def alter_beside(*writes):
+        with held_up(client):
+            job = start_alter(client, table, "layout tarantool", f"add {PEOPLE}")
+            assert all(isinstance(reply, list) for reply in box.exchange(*writes))
+        return client.wait(job)
 
-    with ThreadPoolExecutor(1) as thread:
-        writing = thread.submit(write)
-        try:
-            for delay in range(4):
-                altering = yakjob.start("alter", "tarantool.0", *changes)
-                for _ in range(delay * 20):
-                    box.ask(select(0, 0, [u32(0)]))
-                reply = box.ask(insert(0, (u32(0), b"p", b"x")))
-                yakjob.finish(altering, 0 if reply == FIELD_TYPE else FAILED)
-                box.ask(insert(0, person(0, b"p", 0)))
-                yakjob("alter", "tarantool.0", "--layout", "none")
-        finally:
-            stop.set()
-        last = writing.result() - 1
-    assert box.ask(select(0, 0, [u32(1)])) == [person(1, b"p", last)]
+    assert "its field has 1" in alter_beside(insert(1, (u32(4), b"4", b"x")))["error"]
+    assert client.columns_of(table) is None
+    box.ask(delete(1, [u32(4)]))
+    wanted = [person(1, b"1", 0), person(3, b"c", 7), person(5, b"e", 0)]
+    assert "error" not in alter_beside(delete(1, [u32(2)]), *(insert(1, t) for t in wanted[1:]))
+    assert box.ask(select(1, 0, ())) == box.ask(select(1, 1, ())) == wanted
+    assert box.ask(insert(1, (u32(4), b"4", b"x"))) == FIELD_TYPE
 
 
 def test_the_columns_outlast_the_tuples(yakjob, box):
