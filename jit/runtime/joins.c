@@ -120,18 +120,16 @@ static bool read_key(const struct job_table *table, const struct column *column,
 static void encode_key(const struct job_table *table, struct key_coding coding, struct slice text,
                        struct buffer *key)
 {
-    bool is_numbered = coding.form == KEY_ROW_NUMBER;
-    struct column *column = is_numbered || catalog_is_open(table) ? NULL : key_column(table);
+    struct column *column = catalog_is_open(table) ? NULL : key_column(table);
     struct cell cell;
     if (column != NULL && text.data != NULL && table->schema.layout == SCHEMA_TARANTOOL) {
         if (read_key(table, column, text, &cell)) {
             struct error ignored;
             tarantool_row_encode_key_part(column, &cell, key, &ignored);
         }
-    } else if (text.data == NULL || coding.form == KEY_BYTES ||
-               (is_numbered && key_looks_like_row_number(text))) {
+    } else if (text.data == NULL || column == NULL || coding.form == KEY_BYTES) {
         buffer_append(key, text);
-    } else if (column != NULL && coding.form == KEY_DECLARED) {
+    } else if (coding.form == KEY_DECLARED) {
         if (read_key(table, column, text, &cell)) {
             struct schema alone = {.layout = SCHEMA_ROWS, .columns = column, .count = 1};
             row_encode_key(&alone, &cell, key);
@@ -140,10 +138,6 @@ static void encode_key(const struct job_table *table, struct key_coding coding, 
         if (coding.form == KEY_TEXT || cell.nanos == 0) {
             key_value_encode(&cell, coding.form, key);
         }
-    } else if (is_numbered && !yak_is_blank(yak_text_of(text.data, text.len))) {
-        port_fail("%s has no key column, so yak_lookup_field takes its row numbers, and \"%s\" is "
-                  "not one; load it with --key",
-                  catalog_show(table).text, text_show(text).text);
     }
 }
 

@@ -10,7 +10,6 @@ import random
 import pytest
 
 import yakjob
-from harness import mapper
 from test_fields import fields_mapper, load, read, refusal, schema_of
 from test_rows import REPLACE, rows_of
 
@@ -183,14 +182,9 @@ def test_a_path_goes_into_a_json_column(client):
     assert read(client, *paths) == expected
 
 
-def test_an_empty_cell_is_null_but_to_bitcode_that_was_promised_a_text(client):
+def test_an_empty_cell_is_null(client):
     load(client, [',"",""'], "csv\ntext last a\ntext last b\ni64 last c")
     assert read(client, "a", "b", "c") == [[None, b"", None]]
-    released = mapper("""
-        struct yak_text { const char *data; size_t len; } yak_field(const char *);
-        MAP { yak_emit_i64("a", 1, yak_field("a").data != NULL); return 0; }""")
-    client.run(released, target=3)
-    assert client.dump(3) == {b"a": b"\1" + bytes(7)}
 
 
 def test_numbers_become_cells_of_other_types(client):
@@ -339,10 +333,10 @@ def test_many_look_ups_of_keys_in_longer_spellings(client):
 def test_look_ups_without_one_key_column(client, daemon, tmp_path):
     (tmp_path / "in.csv").write_text("k,v\nx,first\ny,second\n")
     daemon.cli("load", 3, tmp_path / "in.csv")
-    assert look_up(client, "2.0", "1", "3", "-1", "") == ["second", "first", None, None, None]
-    code = fields_mapper('MAP { yak_lookup_field("3", yak_text_of("x", 1), "v"); return 0; }')
+    load(client, ["1"])
+    code = fields_mapper('MAP { yak_lookup_field("3", yak_text_of("1", 1), "v"); return 0; }')
     params = {**REPLACE, "yak.lookup": 3}
-    assert '"x" is not one; load it with --key' in client.run_failing(code, params=params)["error"]
+    assert "has none; load it with --key" in client.run_failing(code, params=params)["error"]
     declare(client, 3, "a text key, b text key, v text", ['"x", "y", "z"'])
     assert "has 2; make it an input" in client.run_failing(code, params=params)["error"]
 
@@ -390,7 +384,7 @@ def test_half_a_surrogate_pair_is_kept_in_names_and_strings(client):
     assert read(client, "é") == [[encoded("text", text)] for text in texts]
 
 
-def test_numbered_rows_are_read_and_looked_up(client, daemon, tmp_path):
+def test_numbered_rows_are_read_but_not_looked_up(client, daemon, tmp_path):
     daemon.cli("create", "made", "v text, at time(s), more json")
     (tmp_path / "in.jsonl").write_text('{"v": "a"}\n{"v": "b", "more": {"x": "7"}}\n')
     daemon.cli("load", "made", tmp_path / "in.jsonl")
@@ -406,6 +400,11 @@ def test_numbered_rows_are_read_and_looked_up(client, daemon, tmp_path):
             yak_row(yak_lookup_field("made", VALUE, "more.x"), "2024-02-29 13:05:00.25");
             return 0;
         }""")
-    client.run(code, target=3, params={"yak.lookup": number})
+    entry = client.run_failing(code, target=3, params={"yak.lookup": number})
+    assert "needs a table with one key column" in entry["error"]
+    daemon.cli("drop", "made")
+    daemon.cli("create", "made", "id i64 key, more json")
+    daemon.cli("upsert", "made", "id=2", 'more={"x": "7"}')
+    client.run(code, target=3, params={"yak.lookup": client.find("made")})
     assert b'"7"' in next(client.records(3))[1]
     assert "\ntime(ms) last at" in client.columns_of(3)
