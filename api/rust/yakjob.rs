@@ -201,7 +201,6 @@ pub mod fields {
     }
 
     extern "C" {
-        #[link_name = "yak.field"]
         fn yak_field(name: *const c_char) -> RawText;
         fn yak_is_blank(text: RawText) -> bool;
         #[link_name = "yak.origin"]
@@ -222,10 +221,8 @@ pub mod fields {
             groups: *mut RawText,
             count: usize,
         ) -> bool;
-        #[link_name = "yak.lookup_field"]
         fn yak_lookup_field(table: *const c_char, key: RawText, name: *const c_char) -> RawText;
         fn yak_table(table: *const c_char) -> u32;
-        #[link_name = "yak.field_of"]
         fn yak_field_of(table: *const c_char, value: RawText, name: *const c_char) -> RawText;
         fn yak_from(table: *const c_char) -> bool;
         fn yak_emit_record(key: RawText);

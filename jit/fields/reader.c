@@ -12,13 +12,6 @@
 
 #define OUT_OF_LINE __attribute__((noinline))
 
-static struct slice empty_cell;
-
-void reader_give_empty_cells(void)
-{
-    empty_cell = slice_of("", 0);
-}
-
 __attribute__((format(printf, 2, 3))) static _Noreturn void refuse(const struct reader *reader,
                                                                    const char *format, ...)
 {
@@ -195,7 +188,7 @@ OUT_OF_LINE static struct slice typed_csv_field(struct reader *reader, struct fi
                             cell_of_text(text, is_parsed ? COLUMN_TEXT : COLUMN_JSON));
     }
     if (csv_row_is_null(text, column_type_is_string(field->type))) {
-        return empty_cell;
+        return slice_of(NULL, 0);
     }
     return written_field(text, field->type);
 }

@@ -37,6 +37,3 @@ static inline void reader_start(struct reader *reader, struct job_table *table, 
 struct slice reader_field(struct reader *reader, struct field *field);
 /* The same for a message: it does not count as asking, and a key that is not at hand is null. */
 struct slice reader_peek(struct reader *reader, const struct field *field);
-
-/* From now on an empty cell of CSV is an empty text, and not null. */
-void reader_give_empty_cells(void);

@@ -5,7 +5,6 @@
 #include <yakjob/fields.h>
 
 #include "jit/fields/patterns.h"
-#include "jit/fields/reader.h"
 #include "jit/fields/scratch.h"
 #include "jit/library/heap.h"
 #include "jit/library/libc.h"
@@ -15,26 +14,6 @@
 #include "jit/sandbox/port.h"
 
 #define C23_PREFIX "__isoc23_"
-
-/* Bitcode of 0.1.0 calls these names, and was promised that an empty cell of CSV is not null. */
-static struct yak_text released_field(const char *name)
-{
-    reader_give_empty_cells();
-    return yak_field(name);
-}
-
-static struct yak_text released_lookup_field(const char *table, struct yak_text key,
-                                             const char *name)
-{
-    reader_give_empty_cells();
-    return yak_lookup_field(table, key, name);
-}
-
-static struct yak_text released_field_of(const char *table, struct yak_text value, const char *name)
-{
-    reader_give_empty_cells();
-    return yak_field_of(table, value, name);
-}
 
 static const struct {
     const char *name;
@@ -47,8 +26,7 @@ static const struct {
     {"yak_count", yak_count, SYMBOL_FOR_MAPPER},
     {"yak_log", yak_log, SYMBOL_FOR_MAPPER},
     {"yak_fail", yak_fail, SYMBOL_FOR_MAPPER},
-    {"yak.field", yak_field, SYMBOL_FOR_MAPPER},
-    {"yak_field", released_field, SYMBOL_FOR_MAPPER},
+    {"yak_field", yak_field, SYMBOL_FOR_MAPPER},
     {"yak_optional", yak_optional, SYMBOL_FOR_MAPPER},
     {"yak_is_blank", yak_is_blank, SYMBOL_FOR_MAPPER},
     {SCRATCH_ORIGIN_NAME, scratch_origin, SYMBOL_FOR_MAPPER},
@@ -60,11 +38,9 @@ static const struct {
     {"yak_to_f64", yak_to_f64, SYMBOL_FOR_MAPPER},
     {"yak_to_time", yak_to_time, SYMBOL_FOR_MAPPER},
     {"yak_match", yak_match, SYMBOL_FOR_MAPPER},
-    {"yak.lookup_field", yak_lookup_field, SYMBOL_FOR_MAPPER},
-    {"yak_lookup_field", released_lookup_field, SYMBOL_FOR_MAPPER},
+    {"yak_lookup_field", yak_lookup_field, SYMBOL_FOR_MAPPER},
     {"yak_table", yak_table, SYMBOL_FOR_MAPPER},
-    {"yak.field_of", yak_field_of, SYMBOL_FOR_MAPPER},
-    {"yak_field_of", released_field_of, SYMBOL_FOR_MAPPER},
+    {"yak_field_of", yak_field_of, SYMBOL_FOR_MAPPER},
     {"yak_from", yak_from, SYMBOL_FOR_MAPPER},
     {"yak_emit_record", yak_emit_record, SYMBOL_FOR_MAPPER},
     {"yak_keep", yak_keep, SYMBOL_FOR_MAPPER},

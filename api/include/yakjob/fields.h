@@ -35,7 +35,7 @@ static inline bool yak_is(struct yak_text text, const char *string)
 }
 
 /* Of the record in hand: a column, or a dotted path into JSON. Unquoted, unescaped. */
-struct yak_text yak_field(const char *name) __asm__("yak.field");
+struct yak_text yak_field(const char *name);
 
 /* Lets the input lack a name, which then gives null: yak_field(yak_optional("coupon")) */
 const char *yak_optional(const char *name);
@@ -57,13 +57,11 @@ bool yak_match(const char *pattern, struct yak_text text, struct yak_text *group
 /* Joins. A table is given by its name, or by its number as text. */
 
 /* A field of the look-up table's record whose key has this value; null if there is none. */
-struct yak_text yak_lookup_field(const char *table, struct yak_text key,
-                                 const char *name) __asm__("yak.lookup_field");
+struct yak_text yak_lookup_field(const char *table, struct yak_text key, const char *name);
 /* The number that yak_lookup takes for a look-up table. */
 uint32_t yak_table(const char *table);
 /* A field of a value that yak_lookup gave. */
-struct yak_text yak_field_of(const char *table, struct yak_text value,
-                             const char *name) __asm__("yak.field_of");
+struct yak_text yak_field_of(const char *table, struct yak_text value, const char *name);
 /* Whether the record in hand is from this input table. */
 bool yak_from(const char *table);
 /*
