@@ -186,7 +186,11 @@ static void describe_objects(const struct importer *importer, struct schema *sch
     for (size_t i = 0; !survey->has_overflowed && i < survey->members.count; i++) {
         struct slice name = survey->members.columns[i].name;
         enum column_role role = has_keys && slice_is(name, key) ? COLUMN_KEY : COLUMN_LAST;
-        survey_set_type(survey, i, schema_add(schema, name, COLUMN_TEXT, role));
+        struct column *column = schema_add(schema, name, COLUMN_TEXT, role);
+        column->trait = importer->spec.leaves_types && !has_keys ? COLUMN_EMPTY : COLUMN_PLAIN;
+        if (column->trait != COLUMN_EMPTY) {
+            survey_set_type(survey, i, column);
+        }
     }
 }
 

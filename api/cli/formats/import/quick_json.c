@@ -43,13 +43,15 @@ static bool wants_members(const struct importer *importer)
 {
     const struct import_spec *spec = &importer->spec;
     return spec->key != NULL || importer->has_keys || spec->value != NULL || importer->has_values ||
-           !spec->skips_survey;
+           !(spec->skips_survey || spec->leaves_types);
 }
 
 void quick_json_expect(struct quick_json *json, const struct importer *importer, struct slice text)
 {
     json->credit = wants_members(importer) ? 0 : FIRST_CREDIT;
     json->end = text.data + text.len;
+    /* Each text has a survey of its own, which must meet the names of each shape. */
+    json->shape.parts.len = 0;
     simd_parser_expect(json->parser, text.data, json->credit > 0 ? 0 : text.len);
 }
 
@@ -214,9 +216,6 @@ bool quick_json_read(struct importer *importer, struct quick_json *json, struct 
     record->value = text;
     importer->key_form = spec->key_form;
     importer->value_form = spec->value_form;
-    if (!wants_members(importer)) {
-        return true;
-    }
     bool wants_key = spec->key != NULL || importer->has_keys;
     bool wants_value = spec->value != NULL || importer->has_values;
     if (wants_value && spec->value == NULL && object.count > 2) {
