@@ -5,6 +5,7 @@
 
 #include "api/common/base/clock.h"
 #include "api/common/base/fault.h"
+#include "api/common/base/locks.h"
 #include "api/common/base/priority.h"
 #include "api/common/transport/log.h"
 #include "api/common/wire/job_names.h"
@@ -86,6 +87,7 @@ static void *run_on_thread(void *argument)
 
 void lifecycle_start(struct job *job, struct reply *reply)
 {
+    assert(mutex_is_mine(&job->owner_lock));
     struct error error;
     if (job->kind->run == NULL) {
         move(job, YAKJOB_STATE_RUNNING, &error);

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "api/common/base/fault.h"
+#include "api/common/base/locks.h"
 #include "storage/read/cursor.h"
 #include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/value_sizes.h"
@@ -205,6 +206,7 @@ static bool commit_batch(struct stage *stage, struct batch *batch, struct slice 
 
 static bool write_tombstone(struct stage *stage, struct error *error)
 {
+    assert(table_holds_writes(stage->table));
     const struct range *clear = &stage->cleared;
     watch_note_range(stage->table, clear);
     struct buffer end = {0};
@@ -235,6 +237,7 @@ static bool check_growth(struct stage *stage, const char *const *paths, size_t c
  */
 static bool ingest(struct stage *stage, struct error *error)
 {
+    assert(table_holds_writes(stage->table));
     const char **paths = NULL;
     size_t count = 0;
     size_t capacity = 0;
