@@ -21,6 +21,7 @@
 #include "jit/passes/cpu.h"
 #include "jit/passes/floats.h"
 #include "jit/passes/headers.h"
+#include "jit/passes/keys.h"
 #include "jit/passes/layout.h"
 #include "jit/passes/regexes.h"
 #include "jit/passes/startup.h"
@@ -171,6 +172,7 @@ void compiler_run(struct compiler *compiler, struct slice code)
     check_interface(module, &traits);
     struct buffer columns = {0};
     columns_read(module, &traits, &columns);
+    traits.keeps_keys = keys_are_passed_on(module);
 
     bool has_allocator = allocator_connect(module);
     adapt_internalize(module, is_needed_by_runtime);

@@ -94,6 +94,8 @@ struct mapper_traits {
     uint8_t has_finish;
     uint8_t deletes;
     uint8_t emits_records;
+    /* yak_map emits under the key that it was given. */
+    uint8_t keeps_keys;
     uint8_t has_debug_info;
     /* Its workers load more before they lock down. */
     uint8_t needs_extras;

@@ -8,6 +8,7 @@
 #include "storage/catalog/names.h"
 #include "storage/interface/schema.h"
 #include "storage/read/cursor.h"
+#include "storage/read/get.h"
 
 void output_shape_fini(struct output_shape *shape)
 {
@@ -198,12 +199,31 @@ static bool refuse(struct bulk_write *bulk, const struct fit *fit, struct slice 
     return misfit_explain(bulk->catalog, bulk->table, fit, record.text, shape->is_loaded, error);
 }
 
+static bool spare_row(const struct bulk_write *bulk, struct change row, struct error *error)
+{
+    const struct snapshot *rows = bulk->shape->spares_rows;
+    if (rows == NULL || row.kind != CHANGE_SET || !key_looks_like_row_number(row.key)) {
+        return true;
+    }
+    struct buffer present = {0};
+    bool found;
+    bool ok = table_get(bulk->table, rows, row.key, &present, &found, error) &&
+              (!found || slice_equal(buffer_slice(&present), row.value) ||
+               fail_as(error, ERROR_DUPLICATE_KEY,
+                       "the job would overwrite row %" PRIu64 " of table %s with another row of "
+                       "that number; use --replace (replace=True) if it is meant to, or load the "
+                       "rows to add them",
+                       be64toh(load_u64(row.key.data)), names_label_of(bulk->table).text));
+    buffer_fini(&present);
+    return ok;
+}
+
 bool bulk_write_add(struct bulk_write *bulk, size_t part, struct change change, struct error *error)
 {
     bool checks = bulk->fits != NULL && change.kind != CHANGE_DELETE && !bulk->has_lost_columns;
     return (!checks || fit_check(&bulk->fits[part], change.key, change.value, error) ||
             refuse(bulk, &bulk->fits[part], change.key, error)) &&
-           stage_add(bulk->stage, part, change, error);
+           spare_row(bulk, change, error) && stage_add(bulk->stage, part, change, error);
 }
 
 bool bulk_write_finish_part(struct bulk_write *bulk, size_t part, struct error *error)

@@ -8,6 +8,7 @@
 #include "api/common/records/range.h"
 #include "api/common/records/schema.h"
 #include "storage/catalog/catalog.h"
+#include "storage/read/snapshot.h"
 
 struct bulk_write;
 
@@ -51,6 +52,12 @@ struct output_shape {
     uint64_t rows_before;
     /* Unless NULL, the table gets exactly these columns, and the records go unchecked. */
     const struct alteration *alteration;
+    /*
+     * Every table counts its rows from 1, so two rows with one number need not be the same row.
+     * Unless this is NULL, the output has the row numbers of another table, and may not change a
+     * row of this snapshot of its own. Rows that have come since are left to the watch.
+     */
+    const struct snapshot *spares_rows;
     /* Unless 0, the pull whose watch the job has taken over. */
     uint64_t since;
     /* Unless empty, the lowest key of output that must come after all the table's records. */

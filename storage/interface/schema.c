@@ -25,6 +25,15 @@ bool table_binding_columns(struct table *table, struct schema *columns, struct e
     return ok;
 }
 
+bool table_has_row_numbers(struct table *table, bool *has, struct error *error)
+{
+    struct keys keys;
+    bool ok = keys_init_to_read(&keys, table, NULL, error);
+    *has = keys.type->coding.form == KEY_ROW_NUMBER;
+    keys_fini(&keys);
+    return ok;
+}
+
 bool table_is_empty(struct table *table, bool *is_empty, struct error *error)
 {
     return guard_find_empty(table, is_empty, error);

@@ -10,6 +10,7 @@ bool table_columns(struct table *table, const struct snapshot *snapshot, struct 
 /* Those that a job's records must fit: none if the table is empty, unless it was created so. */
 bool table_binding_columns(struct table *table, struct schema *columns, struct error *error);
 
+bool table_has_row_numbers(struct table *table, bool *has, struct error *error);
 bool table_is_empty(struct table *table, bool *is_empty, struct error *error);
 /* It changes with each alter, and only then while the caller keeps the table. */
 uint64_t table_alter_count(struct table *table);

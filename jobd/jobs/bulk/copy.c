@@ -1,7 +1,6 @@
 #include "jobd/jobs/bulk/copy.h"
 
 #include "api/common/base/clock.h"
-#include "api/common/records/key_show.h"
 #include "jobd/jobs/incoming.h"
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/lifecycle.h"
@@ -31,8 +30,6 @@ struct copy {
     /* The range, up to its limit. */
     struct range limited;
     struct slice_list cuts;
-    /* Unless NULL, the target, whose rows must not be overwritten by others of their numbers. */
-    struct snapshot *rows;
     struct thread_group *group;
     struct bulk_write *bulk;
     _Atomic size_t parts_done;
@@ -53,29 +50,17 @@ static bool find_cleared(struct copy *copy, const struct request *request, struc
                     names_label(&copy->job->server->catalog, request->target).text));
 }
 
-/*
- * Every table counts its rows from 1, so two rows with one number need not be the same row. Rows
- * that the target gets after this snapshot are left to the watch.
- */
 static bool find_rows(struct copy *copy, const struct request *request, struct error *error)
 {
-    if (request->type != YAKJOB_START_COPY || copy->mode == MODE_REPLACE ||
-        table_settings(copy->target).op != MERGE_REPLACE) {
+    if (request->type != YAKJOB_START_COPY || copy->mode == MODE_REPLACE) {
         return true;
     }
     struct table *source = job_claim(copy->job, request->table, error);
-    if (source == NULL) {
-        return false;
-    }
-    struct keys keys;
-    bool is_empty;
-    bool ok = keys_init_to_read(&keys, source, NULL, error) &&
-              table_is_empty(copy->target, &is_empty, error);
-    if (ok && keys.type->coding.form == KEY_ROW_NUMBER && !is_empty) {
-        copy->rows = job_snapshot(copy->job, request->target, error);
-        copy->job->record.input_table = request->table;
-    }
-    keys_fini(&keys);
+    bool is_numbered;
+    bool ok = source != NULL && table_has_row_numbers(source, &is_numbered, error) &&
+              (!is_numbered || commit_spare_rows(copy->job, copy->target, &copy->output, error));
+    /* The job has taken its first snapshot for that of its input. */
+    copy->job->record.input_table = request->table;
     return ok;
 }
 
@@ -142,29 +127,12 @@ static void destroy(void *work)
     free(copy);
 }
 
-static bool check_row(const struct copy *copy, struct change row, struct error *error)
-{
-    struct buffer present = {0};
-    bool found;
-    bool ok =
-        table_get(copy->target, copy->rows, row.key, &present, &found, error) &&
-        (!found || slice_equal(buffer_slice(&present), row.value) ||
-         fail_as(error, ERROR_DUPLICATE_KEY,
-                 "the copy would overwrite %s of table %s with another row of that number; use "
-                 "--replace (replace=True) if it is meant to, or load the rows to add them",
-                 key_show(&copy->output.columns, row.key).text,
-                 names_label(&copy->job->server->catalog, table_id(copy->target)).text));
-    buffer_fini(&present);
-    return ok;
-}
-
 static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chunk,
                         struct merge *scratch, struct error *error)
 {
     for (size_t i = 0; i < chunk->count; i++) {
         struct change change = {CHANGE_SET, chunk_key(chunk, i), chunk_value(chunk, i)};
-        if (!(copy->rows == NULL || check_row(copy, change, error)) ||
-            !(copy->output.replaces ||
+        if (!(copy->output.replaces ||
               change_of_put(&change, copy->output.op, scratch, change.key, change.value, error)) ||
             !bulk_write_add(copy->bulk, part, change, error)) {
             return false;

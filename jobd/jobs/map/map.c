@@ -8,6 +8,7 @@
 #include "jobd/jobs/map/empty_total.h"
 #include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/partial.h"
+#include "jobd/jobs/shuffle/commit.h"
 #include "storage/interface/name.h"
 #include "storage/interface/schema.h"
 
@@ -110,6 +111,24 @@ static bool is_in_place(const struct map *map)
     return found;
 }
 
+/* Whether the mapper keeps those numbers as its keys is known only once it is compiled. */
+static bool find_row_numbers(struct map *map, struct error *error)
+{
+    size_t count = 0;
+    for (size_t i = 0; map->stage == STAGE_ALL && i < map->inputs.count; i++) {
+        bool is_numbered;
+        if (!table_has_row_numbers(snapshot_table(map->inputs.items[i].snapshot), &is_numbered,
+                                   error)) {
+            return false;
+        }
+        count += is_numbered;
+    }
+    struct fold *output = &map->output;
+    output->mixes_row_numbers = count > 1;
+    return count == 0 || output->shape.replaces || is_in_place(map) ||
+           commit_spare_rows(map->job, output->table, &output->shape, error);
+}
+
 static bool take_tables(struct map *map, const struct request *request, struct error *error)
 {
     lookups_init(&map->lookups, map->job, map->workers);
@@ -126,7 +145,7 @@ static bool take_tables(struct map *map, const struct request *request, struct e
         /* The job has taken its first look-up table for its input. */
         map->job->record.input_table = LEDGER_NO_TABLE;
     }
-    return true;
+    return find_row_numbers(map, error);
 }
 
 static bool prepare(struct job *job, const struct request *request, struct error *error)
@@ -220,6 +239,11 @@ static bool choose_operator(struct map *map, enum merge_operator declared, struc
                                    is_partial ? "yak.stage" : who, error);
     map->op = map->op != MERGE_OPERATORS ? map->op : map->output.shape.op;
     map->commutes = commutes(map);
+    if (map->program == NULL || !map->program->traits.keeps_keys ||
+        map->program->traits.has_reduce || map->op != MERGE_REPLACE) {
+        map->output.mixes_row_numbers = false;
+        map->output.shape.spares_rows = NULL;
+    }
     job_set_operator(map->job, map->op);
     const struct schema *columns =
         map->program != NULL ? &map->program->columns : &map->output.shape.columns;

@@ -5,6 +5,7 @@
 #include "api/common/base/clock.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/registry.h"
+#include "storage/interface/schema.h"
 
 bool commit_prepare(struct job *job, struct error *error)
 {
@@ -13,6 +14,17 @@ bool commit_prepare(struct job *job, struct error *error)
     }
     struct table *table = job_claim(job, (uint32_t)job->record.output_table, error);
     return table != NULL && table_prepare_for_job(&job->server->catalog, table, error);
+}
+
+bool commit_spare_rows(struct job *job, struct table *table, struct output_shape *output,
+                       struct error *error)
+{
+    bool is_empty = true;
+    bool ok = table_settings(table).op != MERGE_REPLACE || table_is_empty(table, &is_empty, error);
+    if (ok && !is_empty) {
+        output->spares_rows = job_snapshot(job, table_id(table), error);
+    }
+    return ok;
 }
 
 static bool run(struct job *job, struct bulk_write *bulk, bool only_checks, struct error *error)

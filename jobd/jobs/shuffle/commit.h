@@ -6,6 +6,9 @@
 
 /* Before a job gets its APID: makes its output table ready, if it has one. */
 bool commit_prepare(struct job *job, struct error *error);
+/* For a job that may bring the row numbers of another table: sets `spares_rows` if need be. */
+bool commit_spare_rows(struct job *job, struct table *table, struct output_shape *output,
+                       struct error *error);
 /* Fails as commit_job would, and changes nothing. */
 bool commit_try(struct job *job, struct bulk_write *bulk, struct error *error);
 /*

@@ -1,6 +1,7 @@
 #include "jobd/jobs/shuffle/fold.h"
 
 #include <endian.h>
+#include <inttypes.h>
 
 #include "api/common/base/clock.h"
 #include "api/common/records/key_show.h"
@@ -66,6 +67,13 @@ static bool fold_key(struct writer *writer, struct change *change, bool last, st
     if (!last && writer->fold->refuses_duplicates) {
         return fail_as(error, ERROR_DUPLICATE_KEY, "%s occurs more than once in the input",
                        key_show(&writer->fold->shape.columns, change->key).text);
+    }
+    if (!deleted && writer->fold->mixes_row_numbers && key_looks_like_row_number(change->key)) {
+        return fail_as(error, ERROR_DUPLICATE_KEY,
+                       "row %" PRIu64 " of one input would overwrite that of another, since every "
+                       "table counts its rows from 1; emit them under keys of their own, or load "
+                       "the rows into one table",
+                       be64toh(load_u64(change->key.data)));
     }
     merge_start(&writer->merge, op, is_whole_value ? MERGE_TO_VALUE : MERGE_TO_OPERAND);
     if (!deleted && !add_operand(writer, *change, error)) {

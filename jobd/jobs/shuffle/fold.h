@@ -14,6 +14,8 @@ struct fold {
     /* The owner finishes it. */
     struct output_shape shape;
     bool refuses_duplicates;
+    /* The keys are the row numbers of several tables. */
+    bool mixes_row_numbers;
     /* It ends with commit_try in place of the commit. */
     bool only_checks;
     /* Unless NULL, stages each key range in place of the folding. */
