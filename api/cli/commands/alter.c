@@ -11,7 +11,7 @@ bool run_alter(struct cli *cli)
             cli_list_add_option(&changes, cli_options[kinds[k]].name, values->items[i].data);
         }
     }
-    struct table table;
+    struct given_table table;
     uint64_t apid;
     bool ok = (changes.list.count > 0 ||
                cli_fail(cli, EXIT_USAGE,

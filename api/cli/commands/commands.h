@@ -25,10 +25,10 @@ command_function run_copy, run_rerun, run_wait, run_log, run_cancel, run_jobs;
 command_function tables_print_info, run_on_files;
 
 /* For `run --input`: the bodies of load and dump. `duplicates` is NULL to refuse them. */
-bool load_file(struct cli *cli, const struct table *table, struct input_file *file,
+bool load_file(struct cli *cli, const struct given_table *table, struct input_file *file,
                const char *duplicates);
 /* A limit of 0 is none. */
-bool dump_result(struct cli *cli, const struct table *table, uint64_t limit,
+bool dump_result(struct cli *cli, const struct given_table *table, uint64_t limit,
                  const struct destination *destination);
 
 /* A mapper file's code. */

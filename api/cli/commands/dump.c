@@ -14,7 +14,7 @@
  * The columns were asked for before the snapshot was taken, and a job may have committed between.
  * More columns or wider types describe the snapshot too.
  */
-static bool confirm_columns(struct cli *cli, const struct table *table)
+static bool confirm_columns(struct cli *cli, const struct given_table *table)
 {
     if (!cli->shows_columns || cli->exporter.keys_only) {
         return true;
@@ -29,8 +29,8 @@ static bool confirm_columns(struct cli *cli, const struct table *table)
            (row_writer_supports(&cli->columns, cli->exporter.format) || view_choose(cli, table));
 }
 
-static bool pull_to(struct cli *cli, const struct table *table, const struct yakjob_range *range,
-                    const struct destination *destination)
+static bool pull_to(struct cli *cli, const struct given_table *table,
+                    const struct yakjob_range *range, const struct destination *destination)
 {
     struct cli_list options = {0};
     cli_list_add_option(&options, "lease-ms", LEASE_MS);
@@ -49,7 +49,7 @@ static bool pull_to(struct cli *cli, const struct table *table, const struct yak
 
 bool run_scan(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     struct yakjob_range range;
     cli->exporter.keys_only = cli->option[OPT_KEYS_ONLY] != NULL;
     return view_table(cli, &table, &range) && pull_to(cli, &table, &range, &DESTINATION_SCREEN);
@@ -63,14 +63,14 @@ bool run_dump(struct cli *cli)
     }
     cli->exporter.format = destination.format;
     cli->exporter.for_spreadsheet = cli->option[OPT_SPREADSHEET] != NULL;
-    struct table table;
+    struct given_table table;
     struct yakjob_range range;
     return table_find(cli, cli->arguments[0], &table) &&
            cli_choose_forms(cli, table.number, CELL_TEXT) && view_choose(cli, &table) &&
            cli_range(cli, &range) && pull_to(cli, &table, &range, &destination);
 }
 
-bool dump_result(struct cli *cli, const struct table *table, uint64_t limit,
+bool dump_result(struct cli *cli, const struct given_table *table, uint64_t limit,
                  const struct destination *destination)
 {
     cli->exporter.format = destination->format;
@@ -82,7 +82,7 @@ bool dump_result(struct cli *cli, const struct table *table, uint64_t limit,
 
 bool run_push(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     struct yakjob_range range;
     struct cli_list options = {0};
     cli_list_add_option(&options, "endpoint", cli->option[OPT_TO]);
@@ -108,7 +108,7 @@ bool run_consume(struct cli *cli)
         !cli_check(cli, yakjob_get_job(cli->client, apid, &job))) {
         return false;
     }
-    struct table table = table_of_number((uint32_t)jobs_number(&job, "input_table"));
+    struct given_table table = table_of_number((uint32_t)jobs_number(&job, "input_table"));
     const char *name = jobs_text(&job, "input_name", NULL);
     if (name != NULL) {
         table_set_name(cli, &table, name);

@@ -76,7 +76,7 @@ static bool add_filters(struct cli *cli, struct cli_list *filters)
     cli_list_add_option(filters, "outcome", cli->option[OPT_OUTCOME]);
     cli_list_add_option(filters, "mapper", cli->option[OPT_MAPPER]);
     if (cli->option[OPT_TABLE] != NULL) {
-        struct table table;
+        struct given_table table;
         if (!table_resolve(cli, cli->option[OPT_TABLE], &table)) {
             return false;
         }

@@ -227,7 +227,7 @@ bool jobs_conclude(struct cli *cli, uint64_t apid)
     return (!has_notes || print_notes(cli, apid, stderr, ok ? BAD_RECORDS_SHOWN : 0)) && ok;
 }
 
-static bool copy_and_clear(struct cli *cli, uint32_t source, const struct table *target,
+static bool copy_and_clear(struct cli *cli, uint32_t source, const struct given_table *target,
                            const struct yakjob_range *range)
 {
     struct yakjob_bytes frames[] = {{&source, sizeof source},
@@ -242,7 +242,7 @@ static bool copy_and_clear(struct cli *cli, uint32_t source, const struct table 
                                     &(struct yakjob_list){frames, COUNT_OF(frames)}, &response));
 }
 
-static bool copy_as_job(struct cli *cli, uint32_t source, const struct table *target,
+static bool copy_as_job(struct cli *cli, uint32_t source, const struct given_table *target,
                         const struct yakjob_range *range)
 {
     struct cli_list options = {0};
@@ -268,8 +268,8 @@ bool run_copy(struct cli *cli)
                             cli_options[for_jobs[i]].name);
         }
     }
-    struct table source;
-    struct table target;
+    struct given_table source;
+    struct given_table target;
     struct yakjob_range range;
     if (!view_table(cli, &source, &range) || !table_reserve(cli, cli->arguments[1], &target) ||
         !(clears ? copy_and_clear : copy_as_job)(cli, source.number, &target, &range)) {

@@ -7,7 +7,7 @@
 
 struct loading {
     struct cli *cli;
-    const struct table *table;
+    const struct given_table *table;
     struct input_file *file;
     /* Unless NULL, it is checked before the commit. */
     const struct reading *reading;
@@ -194,7 +194,7 @@ static bool send_file(struct loading *loading)
     return ok;
 }
 
-bool load_file(struct cli *cli, const struct table *table, struct input_file *file,
+bool load_file(struct cli *cli, const struct given_table *table, struct input_file *file,
                const char *duplicates)
 {
     struct loading loading = {.cli = cli, .table = table, .file = file, .duplicates = duplicates};
@@ -222,7 +222,7 @@ bool run_load(struct cli *cli)
 {
     bool appends = cli->option[OPT_APPEND] != NULL;
     bool replaces = cli->option[OPT_REPLACE] != NULL;
-    struct table table;
+    struct given_table table;
     struct input_file file = {0};
     struct reading reading;
     struct loading loading = {.cli = cli,

@@ -24,7 +24,8 @@ static void print_record(struct cli *cli, struct yakjob_bytes key, struct yakjob
 }
 
 /* Names the key by its arguments. */
-static void complain_of_key(struct cli *cli, const struct table *table, size_t first, size_t end)
+static void complain_of_key(struct cli *cli, const struct given_table *table, size_t first,
+                            size_t end)
 {
     struct buffer words = {0};
     for (size_t i = first; i < end; i++) {
@@ -59,7 +60,7 @@ static bool print_rows(struct cli *cli, const struct slice_list *records)
 /* Serves exists too. */
 static bool look_up(struct cli *cli, bool prints_values)
 {
-    struct table table;
+    struct given_table table;
     struct slice_list rows = {0};
     bool ok = view_records(cli, &table) && view_choose(cli, &table);
     bool prints_keys =
@@ -100,7 +101,7 @@ bool run_exists(struct cli *cli)
 
 bool run_count(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     struct yakjob_range range;
     struct cli_list options = {0};
     uint64_t count;
@@ -116,7 +117,7 @@ bool run_count(struct cli *cli)
 
 bool run_splits(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     struct yakjob_range range;
     uint64_t parts;
     struct yakjob_list keys;
@@ -134,7 +135,7 @@ bool run_splits(struct cli *cli)
 }
 
 /* Adds the arguments from `at` up to `end`: keys, or keys and values in turn. */
-static bool add_items(struct cli *cli, const struct table *table, size_t at, size_t end,
+static bool add_items(struct cli *cli, const struct given_table *table, size_t at, size_t end,
                       bool with_values, struct cli_list *list)
 {
     while (at < end) {
@@ -159,7 +160,7 @@ static bool add_items(struct cli *cli, const struct table *table, size_t at, siz
 /* Only a delete takes an argument for each key column; a put's key is one, as its value is. */
 static bool write_items(struct cli *cli, bool puts)
 {
-    struct table table;
+    struct given_table table;
     struct cli_list items = {0};
     bool ok =
         (puts ? view_target(cli, &table) : view_records(cli, &table) && view_choose(cli, &table)) &&
@@ -183,7 +184,7 @@ bool run_delete(struct cli *cli)
 
 bool run_delete_range(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     struct yakjob_range range;
     return view_table(cli, &table, &range) &&
            (range.start.len > 0 || range.end.len > 0 || range.limit > 0 ||
@@ -203,7 +204,7 @@ static bool add_group(struct cli *cli, size_t *at, struct cli_list *frames)
     if ((!puts && strcmp(words[0], "delete") != 0) || *at > cli->count) {
         return cli_fail(cli, EXIT_USAGE, "usage: yakjob write %s", cli->command->arguments);
     }
-    struct table table;
+    struct given_table table;
     if (!(puts ? table_resolve : table_find)(cli, words[1], &table) ||
         !cli_choose_forms(cli, table.number, CELL_ESCAPED)) {
         return false;
@@ -235,7 +236,7 @@ bool run_swap(struct cli *cli)
     if (deletes == (cli->count == 3)) {
         return cli_fail(cli, EXIT_USAGE, "give either a new value or --delete");
     }
-    struct table table;
+    struct given_table table;
     struct yakjob_bytes key;
     struct yakjob_bytes expected;
     struct yakjob_bytes value;
@@ -256,7 +257,7 @@ bool run_swap(struct cli *cli)
 
 bool run_increment(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     struct yakjob_bytes key;
     struct yakjob_bytes amount;
     if (!view_target(cli, &table) || !cli_key(cli, cli->arguments[1], &key)) {

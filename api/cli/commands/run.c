@@ -75,7 +75,7 @@ static bool append_lookup(struct cli *cli, struct slice word, struct buffer *num
         buffer_append(numbers, word);
         return true;
     }
-    struct table table;
+    struct given_table table;
     bool ok = table_find(cli, cli_keep(cli, word).data, &table);
     buffer_append_text(numbers, table_of_number(table.number).label);
     return ok;
@@ -114,18 +114,18 @@ static bool add_lookups(struct cli *cli, struct cli_list *parameters)
     return ok;
 }
 
-static bool find_input(struct cli *cli, struct slice word, struct table *table)
+static bool find_input(struct cli *cli, struct slice word, struct given_table *table)
 {
     return table_find(cli, cli_keep(cli, word).data, table);
 }
 
-static bool add_inputs(struct cli *cli, struct table *first, struct cli_list *parameters)
+static bool add_inputs(struct cli *cli, struct given_table *first, struct cli_list *parameters)
 {
     struct slice rest = slice_of_text(cli->arguments[1]);
     bool ok = find_input(cli, slice_cut(&rest, ','), first);
     struct slice_list further = {0};
     for (const char *at = cli->arguments[1]; ok && (at = strchr(at, ',')) != NULL; at++) {
-        struct table table;
+        struct given_table table;
         struct slice word = slice_cut(&rest, ',');
         ok = find_input(cli, word, &table);
         if (ok) {
@@ -140,8 +140,8 @@ static bool add_inputs(struct cli *cli, struct table *first, struct cli_list *pa
 static bool run_on_tables(struct cli *cli)
 {
     struct cli_list parameters = {0};
-    struct table input;
-    struct table output = {0};
+    struct given_table input;
+    struct given_table output = {0};
     struct yakjob_bytes code;
     uint64_t apid;
     bool ok = add_inputs(cli, &input, &parameters) && add_lookups(cli, &parameters) &&

@@ -91,7 +91,7 @@ static bool start(struct file_job *job)
                      sources->output.number, &job->parameters.list, &job->apid);
 }
 
-static bool stream(struct file_job *job, const struct table *table, struct input_file *file)
+static bool stream(struct file_job *job, const struct given_table *table, struct input_file *file)
 {
     cli_list_add_option(&job->parameters, "yak.input", "client");
     cli_list_add_option(&job->parameters, "yak.lease-ms", INPUT_FILE_LEASE_MS);
@@ -101,7 +101,7 @@ static bool stream(struct file_job *job, const struct table *table, struct input
     return start(job) && send_to_mapper(job->cli, file, job->apid);
 }
 
-static bool store(struct file_job *job, const struct table *table, struct input_file *file)
+static bool store(struct file_job *job, const struct given_table *table, struct input_file *file)
 {
     struct cli *cli = job->cli;
     input_file_number_after(file, job->last_number);

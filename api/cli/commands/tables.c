@@ -39,7 +39,7 @@ static bool print_table(struct cli *cli, uint32_t table, const struct yakjob_lis
 
 bool tables_print_info(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     struct yakjob_list description;
     if (!table_find(cli, cli->arguments[0], &table) || !table_describe(cli, &table, &description)) {
         return false;
@@ -147,7 +147,7 @@ bool run_tables(struct cli *cli)
 bool run_create(struct cli *cli)
 {
     const char *name = cli->arguments[0];
-    struct table table = table_of_number(0);
+    struct given_table table = table_of_number(0);
     bool is_name = isalpha((unsigned char)name[0]);
     bool ok = (is_name || table_resolve(cli, name, &table)) &&
               cli_check(cli, yakjob_create_table(cli->client, is_name ? name : NULL,
@@ -165,7 +165,7 @@ bool run_open(struct cli *cli)
     for (size_t i = 1; ok && i < cli->count; i++) {
         ok = cli_list_add_pair(cli, &options, cli->arguments[i]);
     }
-    struct table table;
+    struct given_table table;
     ok = ok && table_reserve(cli, cli->arguments[0], &table) &&
          cli_check(cli, yakjob_open_table(cli->client, table.number, &options.list));
     if (ok) {
@@ -177,14 +177,14 @@ bool run_open(struct cli *cli)
 
 bool run_close(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     return table_find(cli, cli->arguments[0], &table) &&
            cli_check(cli, yakjob_close_table(cli->client, table.number));
 }
 
 bool run_compact(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     struct yakjob_range range;
     return view_table(cli, &table, &range) &&
            cli_check(cli, yakjob_compact(cli->client, table.number, &range));
@@ -192,14 +192,14 @@ bool run_compact(struct cli *cli)
 
 bool run_truncate(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     return table_find(cli, cli->arguments[0], &table) &&
            cli_check(cli, yakjob_truncate(cli->client, table.number));
 }
 
 bool run_rename(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     /* An unset shell variable is not to take a name away. */
     if (cli->arguments[1][0] == '\0') {
         return cli_fail(cli, EXIT_USAGE, "the new name is empty");
@@ -211,7 +211,7 @@ bool run_rename(struct cli *cli)
 
 bool run_drop(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     return table_resolve(cli, cli->arguments[0], &table) &&
            cli_check(cli, yakjob_drop_table(cli->client, table.number, table_given_name(&table)));
 }

@@ -149,7 +149,7 @@ static bool add_input(struct upsert *upsert)
            cli_fail(cli, EXIT_FAILED, "standard input: %s; nothing was written", error.message);
 }
 
-static bool send_rows(struct upsert *upsert, const struct table *table)
+static bool send_rows(struct upsert *upsert, const struct given_table *table)
 {
     struct cli *cli = upsert->cli;
     struct yakjob_row *rows = (void *)upsert->rows.data;
@@ -164,7 +164,7 @@ static bool send_rows(struct upsert *upsert, const struct table *table)
 
 bool run_upsert(struct cli *cli)
 {
-    struct table table;
+    struct given_table table;
     struct upsert upsert = {.cli = cli};
     bool ok = table_find(cli, cli->arguments[0], &table) &&
               table_columns(cli, &table, &cli->columns) &&

@@ -96,7 +96,7 @@ static bool is_taken(const struct sources *sources, const char *label)
 
 static bool take_given_name(struct cli *cli, const struct sources *sources, struct source *source)
 {
-    struct table table = {.is_named = true};
+    struct given_table table = {.is_named = true};
     snprintf(table.label, sizeof table.label, "%s", source->given_name);
     uint64_t number;
     if (text_parse_u64(slice_of_text(source->given_name), UINT32_MAX, &number)) {
@@ -136,11 +136,11 @@ static uint32_t next_number(const struct sources *sources, uint32_t *last)
     return *last;
 }
 
-static void number_table(struct cli *cli, const struct sources *sources, struct table *table,
+static void number_table(struct cli *cli, const struct sources *sources, struct given_table *table,
                          uint32_t *last)
 {
     if (table->is_named) {
-        struct table named = *table;
+        struct given_table named = *table;
         table->number = next_number(sources, last);
         table_set_name(cli, table, named.label);
     }

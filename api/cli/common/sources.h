@@ -9,7 +9,7 @@ struct source {
     char *column;
     /* A table's name or number, as the user gave it; else NULL. */
     char *given_name;
-    struct table table;
+    struct given_table table;
 };
 
 struct sources {
@@ -17,7 +17,7 @@ struct sources {
     struct source *items;
     size_t lookups;
     size_t count;
-    struct table output;
+    struct given_table output;
 };
 
 /* Finish it even if this fails. */

@@ -6,14 +6,14 @@
 
 #include "api/common/base/text.h"
 
-struct table table_of_number(uint32_t number)
+struct given_table table_of_number(uint32_t number)
 {
-    struct table table = {.number = number};
+    struct given_table table = {.number = number};
     snprintf(table.label, sizeof table.label, "%" PRIu32, number);
     return table;
 }
 
-void table_set_name(struct cli *cli, struct table *table, const char *name)
+void table_set_name(struct cli *cli, struct given_table *table, const char *name)
 {
     slice_list_add(&cli->table_names, slice_of_text(table_of_number(table->number).label));
     slice_list_add(&cli->table_names, slice_of_text(name));
@@ -21,12 +21,12 @@ void table_set_name(struct cli *cli, struct table *table, const char *name)
     table->is_named = true;
 }
 
-const char *table_given_name(const struct table *table)
+const char *table_given_name(const struct given_table *table)
 {
     return table->is_named ? table->label : NULL;
 }
 
-static bool parse_number(struct cli *cli, const char *text, struct table *table)
+static bool parse_number(struct cli *cli, const char *text, struct given_table *table)
 {
     uint64_t number = 0;
     bool ok = text_parse_u64(slice_of_text(text), UINT32_MAX, &number);
@@ -43,7 +43,7 @@ static bool is_name(const char *text)
 }
 
 /* A table that has a name, or was truncated, is there even while it has no files. */
-static bool find_out_if_new(struct cli *cli, struct table *table)
+static bool find_out_if_new(struct cli *cli, struct given_table *table)
 {
     struct yakjob_list description;
     if (!table_describe(cli, table, &description)) {
@@ -57,9 +57,10 @@ static bool find_out_if_new(struct cli *cli, struct table *table)
     return true;
 }
 
-static bool resolve_name(struct cli *cli, const char *name, bool may_be_new, struct table *table)
+static bool resolve_name(struct cli *cli, const char *name, bool may_be_new,
+                         struct given_table *table)
 {
-    *table = (struct table){0};
+    *table = (struct given_table){0};
     enum yakjob_result result =
         may_be_new ? yakjob_reserve_table(cli->client, name, &table->number, &table->is_new)
                    : yakjob_find_table(cli->client, name, &table->number);
@@ -69,25 +70,25 @@ static bool resolve_name(struct cli *cli, const char *name, bool may_be_new, str
     return cli_check(cli, result);
 }
 
-bool table_reserve(struct cli *cli, const char *text, struct table *table)
+bool table_reserve(struct cli *cli, const char *text, struct given_table *table)
 {
     return is_name(text) ? resolve_name(cli, text, true, table)
                          : parse_number(cli, text, table) && find_out_if_new(cli, table);
 }
 
-bool table_resolve(struct cli *cli, const char *text, struct table *table)
+bool table_resolve(struct cli *cli, const char *text, struct given_table *table)
 {
     return is_name(text) ? resolve_name(cli, text, false, table) : parse_number(cli, text, table);
 }
 
-bool table_find(struct cli *cli, const char *text, struct table *table)
+bool table_find(struct cli *cli, const char *text, struct given_table *table)
 {
     return table_resolve(cli, text, table) && (table->is_named || find_out_if_new(cli, table)) &&
            (!table->is_new ||
             cli_fail(cli, EXIT_FAILED, "there is no table %s; see yakjob tables", table->label));
 }
 
-void table_announce(const struct cli *cli, const struct table *table)
+void table_announce(const struct cli *cli, const struct given_table *table)
 {
     if (table->is_new) {
         cli_say(cli,
@@ -96,7 +97,8 @@ void table_announce(const struct cli *cli, const struct table *table)
     }
 }
 
-bool table_describe(struct cli *cli, const struct table *table, struct yakjob_list *description)
+bool table_describe(struct cli *cli, const struct given_table *table,
+                    struct yakjob_list *description)
 {
     const struct yakjob_list *descriptions;
     size_t count;
@@ -108,7 +110,7 @@ bool table_describe(struct cli *cli, const struct table *table, struct yakjob_li
     return true;
 }
 
-bool table_columns(struct cli *cli, const struct table *table, struct schema *schema)
+bool table_columns(struct cli *cli, const struct given_table *table, struct schema *schema)
 {
     struct yakjob_list description;
     if (!table_describe(cli, table, &description)) {

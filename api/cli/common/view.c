@@ -3,7 +3,7 @@
 #include "api/cli/formats/row_writer.h"
 #include "api/common/records/tarantool_row.h"
 
-static bool decide(struct cli *cli, const struct table *table)
+static bool decide(struct cli *cli, const struct given_table *table)
 {
     const struct schema *columns = &cli->columns;
     bool is_asked = cli->option[OPT_COLUMNS] != NULL;
@@ -33,7 +33,7 @@ static void keep_key_columns(struct schema *columns)
     *columns = keys;
 }
 
-bool view_choose(struct cli *cli, const struct table *table)
+bool view_choose(struct cli *cli, const struct given_table *table)
 {
     schema_fini(&cli->columns);
     if (!table_columns(cli, table, &cli->columns)) {
@@ -45,24 +45,24 @@ bool view_choose(struct cli *cli, const struct table *table)
     return decide(cli, table);
 }
 
-static bool choose_forms(struct cli *cli, const struct table *table)
+static bool choose_forms(struct cli *cli, const struct given_table *table)
 {
     bool as_json = cli->option[OPT_JSON] != NULL;
     cli->exporter.format = as_json ? FORMAT_JSONL : FORMAT_UNKNOWN;
     return cli_choose_forms(cli, table->number, as_json ? CELL_TEXT : CELL_ESCAPED);
 }
 
-bool view_records(struct cli *cli, struct table *table)
+bool view_records(struct cli *cli, struct given_table *table)
 {
     return table_find(cli, cli->arguments[0], table) && choose_forms(cli, table);
 }
 
-bool view_target(struct cli *cli, struct table *table)
+bool view_target(struct cli *cli, struct given_table *table)
 {
     return table_resolve(cli, cli->arguments[0], table) && choose_forms(cli, table);
 }
 
-bool view_table(struct cli *cli, struct table *table, struct yakjob_range *range)
+bool view_table(struct cli *cli, struct given_table *table, struct yakjob_range *range)
 {
     return view_records(cli, table) && view_choose(cli, table) && cli_range(cli, range);
 }
@@ -174,7 +174,8 @@ bool view_take_bound(struct cli *cli, enum option_id option, struct yakjob_bytes
     return ok;
 }
 
-bool view_find_stored_key(struct cli *cli, const struct table *table, struct yakjob_bytes *key)
+bool view_find_stored_key(struct cli *cli, const struct given_table *table,
+                          struct yakjob_bytes *key)
 {
     struct yakjob_bytes frames[] = {{&table->number, sizeof table->number}, *key};
     struct yakjob_list stored;
@@ -186,7 +187,8 @@ bool view_find_stored_key(struct cli *cli, const struct table *table, struct yak
     return true;
 }
 
-bool view_take_key(struct cli *cli, const struct table *table, size_t *at, struct yakjob_bytes *key)
+bool view_take_key(struct cli *cli, const struct given_table *table, size_t *at,
+                   struct yakjob_bytes *key)
 {
     char *const *words = cli->arguments + *at;
     size_t count = count_key_words(cli, words[0]);
