@@ -129,11 +129,11 @@ static void guard_alteration(struct attempt *attempt, const struct alteration *a
 {
     attempt->conversion =
         (struct conversion){&attempt->columns, alteration->convert, alteration->context,
-                            alteration->old_keys != NULL ? alteration->old_keys->stage : NULL};
+                            alteration->old_keys != NULL ? alteration->old_keys->draft : NULL};
     attempt->guard = (struct guard){
         .watch = attempt->commit->watch, .keeps_newer = true, .conversion = &attempt->conversion};
     if (alteration->convert != NULL) {
-        stage_guard(attempt->bulk->stage, &attempt->guard);
+        draft_guard(attempt->bulk->draft, &attempt->guard);
     }
 }
 
@@ -155,7 +155,7 @@ static bool set_guard(struct attempt *attempt, struct error *error)
         .only_inserts = only_inserts(shape),
     };
     if (guard->watch != NULL || guard->needs_no_records) {
-        stage_guard(bulk->stage, guard);
+        draft_guard(bulk->draft, guard);
     }
     if (!guard->keeps_newer || !shape->replaces || attempt->columns.layout == SCHEMA_NONE) {
         return true;
@@ -216,7 +216,7 @@ static void explain_verdict(const struct attempt *attempt, struct error *error)
 /* RocksDB takes an operator only when it opens, so nobody else may be using the table. */
 static bool commit_operator(const struct bulk_write *bulk, uint64_t apid, struct error *error)
 {
-    if (bulk->shape->alteration != NULL && !stage_catch_up(bulk->stage, error)) {
+    if (bulk->shape->alteration != NULL && !draft_catch_up(bulk->draft, error)) {
         return false;
     }
     struct table *reserved = names_take_table(bulk->catalog, table_id(bulk->table), apid, error);
@@ -224,7 +224,7 @@ static bool commit_operator(const struct bulk_write *bulk, uint64_t apid, struct
         return fail_more(error, "the job would change its target's operator to %s, but %s",
                          merge_name(bulk->shape->op), error->message);
     }
-    bool ok = stage_commit_operator(bulk->stage, apid, error);
+    bool ok = draft_commit_operator(bulk->draft, apid, error);
     table_unreserve(reserved);
     return ok;
 }
@@ -236,18 +236,18 @@ static bool apply(struct attempt *attempt, struct error *error)
     if (!check_append(bulk, error) || !set_guard(attempt, error)) {
         return false;
     }
-    stage_own(bulk->stage, (struct stage_owner){write_marker, check_kept, attempt});
+    draft_own(bulk->draft, (struct draft_owner){write_marker, check_kept, attempt});
     if (commit->only_checks) {
-        return stage_check(bulk->stage, error);
+        return draft_check(bulk->draft, error);
     }
     if (commit->apid != 0) {
         return bulk_write_changes_operator(bulk) ? commit_operator(bulk, commit->apid, error)
-                                                 : stage_commit(bulk->stage, error);
+                                                 : draft_commit(bulk->draft, error);
     }
     marker_take_turn(bulk->table);
     bool ok = (schema_is_blank(&attempt->columns) ||
                marker_set_aside(bulk->table, bulk->catalog->ledger, error)) &&
-              stage_commit(bulk->stage, error);
+              draft_commit(bulk->draft, error);
     marker_end_turn(bulk->table);
     return ok;
 }

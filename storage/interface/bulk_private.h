@@ -2,13 +2,13 @@
 #pragma once
 
 #include "storage/interface/commit_private.h"
-#include "storage/write/stage.h"
+#include "storage/write/draft.h"
 
 struct bulk_write {
     struct catalog *catalog;
     struct table *table;
     const struct output_shape *shape;
-    struct stage *stage;
+    struct draft *draft;
     /* What the records are checked against. */
     struct schema columns;
     /* One for each part, or none if there is nothing to check. */

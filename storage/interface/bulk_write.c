@@ -144,7 +144,7 @@ struct bulk_write *bulk_write_new(struct catalog *catalog, struct table *table,
                                   struct error *error)
 {
     struct bulk_write *bulk = memory_new(1, sizeof *bulk);
-    *bulk = (struct bulk_write){catalog, table, shape, .stage = stage_new(table, shape->op, parts)};
+    *bulk = (struct bulk_write){catalog, table, shape, .draft = draft_new(table, shape->op, parts)};
     struct fit_rules rules;
     if (shape->alteration != NULL) {
         schema_copy(&bulk->columns, &shape->columns);
@@ -162,7 +162,7 @@ struct bulk_write *bulk_write_new(struct catalog *catalog, struct table *table,
     if (shape->replaces) {
         struct range everything;
         range_init(&everything, slice_of(NULL, 0), slice_of(NULL, 0));
-        stage_clear(bulk->stage, &everything, CURSOR_NO_LIMIT);
+        draft_clear(bulk->draft, &everything, CURSOR_NO_LIMIT);
         range_fini(&everything);
     }
     return bulk;
@@ -178,7 +178,7 @@ void bulk_write_free(struct bulk_write *bulk)
     }
     free(bulk->fits);
     schema_fini(&bulk->columns);
-    stage_free(bulk->stage);
+    draft_free(bulk->draft);
     free(bulk);
 }
 
@@ -223,17 +223,17 @@ bool bulk_write_add(struct bulk_write *bulk, size_t part, struct change change, 
     bool checks = bulk->fits != NULL && change.kind != CHANGE_DELETE && !bulk->has_lost_columns;
     return (!checks || fit_check(&bulk->fits[part], change.key, change.value, error) ||
             refuse(bulk, &bulk->fits[part], change.key, error)) &&
-           spare_row(bulk, change, error) && stage_add(bulk->stage, part, change, error);
+           spare_row(bulk, change, error) && draft_add(bulk->draft, part, change, error);
 }
 
 bool bulk_write_finish_part(struct bulk_write *bulk, size_t part, struct error *error)
 {
-    return stage_finish_part(bulk->stage, part, error);
+    return draft_finish_part(bulk->draft, part, error);
 }
 
 void bulk_write_clear(struct bulk_write *bulk, const struct range *range, uint64_t limit)
 {
-    stage_clear(bulk->stage, range, limit);
+    draft_clear(bulk->draft, range, limit);
 }
 
 bool bulk_write_changes_operator(const struct bulk_write *bulk)

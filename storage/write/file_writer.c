@@ -6,12 +6,12 @@
 
 static bool check_theirs(const struct file_writer *writer, char *problem, struct error *error)
 {
-    return rocks_check(problem, "stage output for", writer->format->table, error);
+    return rocks_check(problem, "write output for", writer->format->table, error);
 }
 
 static bool check_ours(const struct file_writer *writer, bool ok, struct error *error)
 {
-    return ok || fail_as(error, ERROR_STORAGE, "cannot stage output for table %" PRIu32 ": %s",
+    return ok || fail_as(error, ERROR_STORAGE, "cannot write output for table %" PRIu32 ": %s",
                          writer->format->table, error->message);
 }
 

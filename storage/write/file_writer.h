@@ -1,10 +1,10 @@
-/* Writes a file of staged output: with our SST writer if the table allows, else with RocksDB's. */
+/* Writes a file of a draft: with our SST writer if the table allows, else with RocksDB's. */
 #pragma once
 
 #include "api/common/records/change.h"
 #include "storage/rocks/rocks.h"
 
-/* What all the files of one stage have in common. */
+/* What all the files of one draft have in common. */
 struct file_format {
     uint32_t table;
     struct settings settings;

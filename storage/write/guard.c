@@ -1,13 +1,13 @@
 /*
- * The keys of newer writes are gathered, sorted, and looked for in the stage's parts, a batch at a
- * time. Staged files are never rewritten. To keep a key, its present value goes into a further
- * part, which counts as newer than the output. If the key is written again, a later round meets it
- * again and adds its value again. The last round runs while writes are held.
+ * The keys of newer writes are gathered, sorted, and looked for in the draft's parts, a batch at a
+ * time. The files of a draft are never rewritten. To keep a key, its present value goes into a
+ * further part, which counts as newer than the output. If the key is written again, a later round
+ * meets it again and adds its value again. The last round runs while writes are held.
  *
  * A round deals with what was written during the one before. If writers are quicker than that, the
  * rounds would grow. So they then brake: they hold writes too, but for a moment now and then.
  *
- * If a conversion changes keys, all this is done with its stage of old keys, and each change that
+ * If a conversion changes keys, all this is done with its draft of old keys, and each change that
  * is kept there goes on to the output (moves.h).
  */
 #include "storage/write/guard.h"
@@ -26,7 +26,7 @@ enum {
     BRAKE_RATIO = 4
 };
 
-/* What the stage does to a key. */
+/* What the draft does to a key. */
 enum fate {
     UNTOUCHED,
     ADDED_TO,
@@ -38,9 +38,9 @@ enum fate {
 struct guard_pass {
     struct guard *guard;
     /* The output, or the old keys of a conversion. Parts beyond these first have kept keys. */
-    struct stage *stage;
+    struct draft *draft;
     size_t output_parts;
-    struct stage_index index;
+    struct draft_index index;
     struct moves moves;
     /* Keys that are yet to be judged, each sized and after a byte that is 1 if it was deleted. */
     struct buffer batch;
@@ -51,39 +51,39 @@ struct guard_pass {
     uint64_t keys_owed;
 };
 
-struct guard_pass *guard_pass_new(struct stage *stage)
+struct guard_pass *guard_pass_new(struct draft *draft)
 {
     struct guard_pass *pass = memory_new(1, sizeof *pass);
-    pass->guard = stage->guard;
+    pass->guard = draft->guard;
     const struct conversion *conversion = pass->guard != NULL ? pass->guard->conversion : NULL;
     if (conversion != NULL && conversion->old_keys != NULL) {
-        pass->moves = (struct moves){.output.stage = stage, .columns = conversion->columns};
-        stage = conversion->old_keys;
+        pass->moves = (struct moves){.output.draft = draft, .columns = conversion->columns};
+        draft = conversion->old_keys;
     }
-    pass->stage = pass->index.stage = stage;
-    pass->output_parts = stage->part_count;
+    pass->draft = pass->index.draft = draft;
+    pass->output_parts = draft->part_count;
     return pass;
 }
 
 void guard_forget_parts(struct guard_pass *pass)
 {
-    stage_index_clear(&pass->index);
-    stage_index_clear(&pass->moves.output);
+    draft_index_clear(&pass->index);
+    draft_index_clear(&pass->moves.output);
 }
 
 void guard_pass_free(struct guard_pass *pass)
 {
-    stage_index_clear(&pass->index);
+    draft_index_clear(&pass->index);
     moves_fini(&pass->moves);
     buffer_fini(&pass->batch);
     free(pass);
 }
 
-static enum fate fate_of(const struct guard_pass *pass, const struct stage_lookup *key)
+static enum fate fate_of(const struct guard_pass *pass, const struct draft_lookup *key)
 {
     const struct guard *guard = pass->guard;
     if (!key->is_found) {
-        bool is_cleared = pass->stage->clears && range_has(&pass->stage->cleared, key->key);
+        bool is_cleared = pass->draft->clears && range_has(&pass->draft->cleared, key->key);
         return is_cleared || guard->conversion != NULL ? REMOVED : UNTOUCHED;
     }
     if (key->part >= pass->output_parts) {
@@ -99,7 +99,7 @@ static enum fate fate_of(const struct guard_pass *pass, const struct stage_looku
 /* The writes that are waiting get the lock before this thread has it again. */
 static void give_writers_a_turn(struct guard_pass *pass)
 {
-    struct table *table = pass->stage->table;
+    struct table *table = pass->draft->table;
     uint64_t before = watch_present_version(table);
     table_unlock_writes(table);
     table_hold_writes(table);
@@ -107,7 +107,7 @@ static void give_writers_a_turn(struct guard_pass *pass)
     pass->keys_owed = MAX(written * BRAKE_RATIO, FEW_KEYS);
 }
 
-/* Leaves in `change` what pass->stage is to have. */
+/* Leaves in `change` what pass->draft is to have. */
 static bool convert(struct guard_pass *pass, struct change *change, bool is_new,
                     struct error *error)
 {
@@ -123,10 +123,10 @@ static bool convert(struct guard_pass *pass, struct change *change, bool is_new,
 }
 
 /* `part` is SIZE_MAX until a key of this batch is kept. */
-static bool judge_key(struct guard_pass *pass, const struct stage_lookup *candidate,
+static bool judge_key(struct guard_pass *pass, const struct draft_lookup *candidate,
                       struct buffer *value, size_t *part, struct error *error)
 {
-    struct stage *stage = pass->stage;
+    struct draft *draft = pass->draft;
     struct guard *guard = pass->guard;
     struct slice key = candidate->key;
     enum fate fate = fate_of(pass, candidate);
@@ -135,7 +135,7 @@ static bool judge_key(struct guard_pass *pass, const struct stage_lookup *candid
     }
     bool exists;
     value->len = 0;
-    if (!table_get(stage->table, NULL, key, value, &exists, error)) {
+    if (!table_get(draft->table, NULL, key, value, &exists, error)) {
         return false;
     }
     if (!exists && (fate == REMOVED || guard->only_inserts)) {
@@ -147,24 +147,24 @@ static bool judge_key(struct guard_pass *pass, const struct stage_lookup *candid
         return fail_as(error, ERROR_CONFLICT, "a newer write is in the way");
     }
     guard->kept += fate != KEPT;
-    *part = *part != SIZE_MAX ? *part : stage_add_part(stage);
+    *part = *part != SIZE_MAX ? *part : draft_add_part(draft);
     struct change present = {exists ? CHANGE_SET : CHANGE_DELETE, key, buffer_slice(value)};
     return (guard->conversion == NULL ||
-            convert(pass, &present, !stage_lookup_has_value(candidate), error)) &&
-           stage_add(stage, *part, present, error);
+            convert(pass, &present, !draft_lookup_has_value(candidate), error)) &&
+           draft_add(draft, *part, present, error);
 }
 
 /* Gives the batch's keys in rising order, each once. They point into the batch. */
-static struct stage_lookup *sort_batch(const struct guard_pass *pass, size_t *count)
+static struct draft_lookup *sort_batch(const struct guard_pass *pass, size_t *count)
 {
-    struct stage_lookup *keys = memory_new(pass->batch_count, sizeof *keys);
+    struct draft_lookup *keys = memory_new(pass->batch_count, sizeof *keys);
     struct slice rest = buffer_slice(&pass->batch);
     for (size_t i = 0; i < pass->batch_count; i++) {
         keys[i].was_deleted = rest.data[0] != 0;
         rest = slice_after(rest, 1);
         slice_take_sized(&rest, &keys[i].key);
     }
-    stage_lookups_sort(keys, pass->batch_count);
+    draft_lookups_sort(keys, pass->batch_count);
     *count = 0;
     for (size_t i = 0; i < pass->batch_count; i++) {
         if (*count > 0 && slice_equal(keys[*count - 1].key, keys[i].key)) {
@@ -182,8 +182,8 @@ static bool judge_batch(struct guard_pass *pass, struct error *error)
         return true;
     }
     size_t count;
-    struct stage_lookup *keys = sort_batch(pass, &count);
-    bool ok = stage_index_find(&pass->index, keys, count, error);
+    struct draft_lookup *keys = sort_batch(pass, &count);
+    bool ok = draft_index_find(&pass->index, keys, count, error);
     struct buffer value = {0};
     size_t part = SIZE_MAX;
     for (size_t i = 0; ok && i < count; i++) {
@@ -198,8 +198,8 @@ static bool judge_batch(struct guard_pass *pass, struct error *error)
     free(keys);
     pass->batch.len = 0;
     pass->batch_count = 0;
-    return ok && (part == SIZE_MAX || stage_finish_part(pass->stage, part, error)) &&
-           moves_stage(&pass->moves, error);
+    return ok && (part == SIZE_MAX || draft_finish_part(pass->draft, part, error)) &&
+           moves_draft(&pass->moves, error);
 }
 
 static bool add_key(struct guard_pass *pass, struct slice key, bool was_deleted,
@@ -214,28 +214,28 @@ static bool add_key(struct guard_pass *pass, struct slice key, bool was_deleted,
 
 /*
  * Adds those of the keys that are in a deleted range, or with NULL all that they write. A key that
- * the stage deletes too is in no way.
+ * the draft deletes too is in no way.
  */
-static bool add_keys(struct guard_pass *pass, const struct staged_keys *keys,
+static bool add_keys(struct guard_pass *pass, const struct draft_keys *keys,
                      const struct watched *range, struct error *error)
 {
     struct slice start = range != NULL ? range->key : slice_of_text("");
     struct slice end = range != NULL ? range->end : slice_of_text("");
-    struct staged_reader reader;
-    staged_reader_init(&reader, keys);
+    struct draft_reader reader;
+    draft_reader_init(&reader, keys);
     bool ok = true;
-    for (bool found = staged_reader_seek(&reader, start);
+    for (bool found = draft_reader_seek(&reader, start);
          ok && found && (end.len == 0 || slice_compare(reader.key, end) < 0);
-         found = staged_reader_next(&reader)) {
+         found = draft_reader_next(&reader)) {
         bool deletes = reader.kind == CHANGE_DELETE;
         ok = (range != NULL && deletes) ||
              add_key(pass, reader.key, range != NULL || deletes, error);
     }
-    return staged_reader_finish(&reader, error) && ok;
+    return draft_reader_finish(&reader, error) && ok;
 }
 
 /*
- * A deleted range matters only for the keys that the stage has in it. Parts that are added
+ * A deleted range matters only for the keys that the draft has in it. Parts that are added
  * meanwhile have values from after the deletion. Once a key has been met, its fate is that of a
  * later part. So no stretch of a part is read twice, however often a client deletes it.
  */
@@ -244,13 +244,13 @@ static bool add_range(struct guard_pass *pass, struct watched range, struct erro
     if (pass->guard->only_inserts) {
         return true;
     }
-    bool ok = stage_index_update(&pass->index, error);
+    bool ok = draft_index_update(&pass->index, error);
     struct slice_list gaps = {0};
     for (size_t i = 0, count = pass->index.piece_count; ok && i < count; i++) {
-        const struct stage_piece *piece = pass->index.pieces[i];
+        const struct draft_piece *piece = pass->index.pieces[i];
         if (i == 0 || piece->part != pass->index.pieces[i - 1]->part) {
             slice_list_fini(&gaps);
-            range_set_add(&pass->stage->parts[piece->part].deleted, range.key, range.end, &gaps);
+            range_set_add(&pass->draft->parts[piece->part].deleted, range.key, range.end, &gaps);
         }
         for (size_t g = 0; ok && g < gaps.count; g += 2) {
             struct watched gap = {WATCHED_RANGE, gaps.items[g], gaps.items[g + 1]};
@@ -264,9 +264,9 @@ static bool add_range(struct guard_pass *pass, struct watched range, struct erro
 static bool add_file(struct guard_pass *pass, struct slice path, struct error *error)
 {
     char *text = memory_copy(path);
-    struct staged_keys keys;
-    bool ok = staged_keys_open(&keys, text, error) && add_keys(pass, &keys, NULL, error);
-    staged_keys_fini(&keys);
+    struct draft_keys keys;
+    bool ok = draft_keys_open(&keys, text, error) && add_keys(pass, &keys, NULL, error);
+    draft_keys_fini(&keys);
     free(text);
     return ok;
 }
@@ -295,11 +295,11 @@ static bool run_early_round(struct guard_pass *pass, struct error *error)
     if (!pass->must_brake) {
         return run_round(pass, error);
     }
-    table_hold_writes(pass->stage->table);
+    table_hold_writes(pass->draft->table);
     pass->keys_owed = FEW_KEYS;
     bool ok = run_round(pass, error);
     pass->keys_owed = 0;
-    table_unlock_writes(pass->stage->table);
+    table_unlock_writes(pass->draft->table);
     return ok;
 }
 
@@ -330,7 +330,7 @@ bool guard_check(struct guard_pass *pass, struct error *error)
 {
     bool is_empty = true;
     if (pass->guard != NULL && pass->guard->needs_no_records &&
-        !guard_find_empty(pass->stage->table, &is_empty, error)) {
+        !guard_find_empty(pass->draft->table, &is_empty, error)) {
         return false;
     }
     if (!is_empty) {

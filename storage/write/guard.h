@@ -26,7 +26,7 @@ struct conversion {
     bool (*convert)(void *context, struct change *change, struct error *error);
     void *context;
     /* NULL unless keys change. It has each record's old key, and is never committed. */
-    struct stage *old_keys;
+    struct draft *old_keys;
 };
 
 struct guard {
@@ -51,13 +51,13 @@ struct guard {
 /* Whether the table has no records just now. */
 bool guard_find_empty(struct table *table, bool *is_empty, struct error *error);
 
-/* The rest is for stage.c: one commit's way past its guard. All allow a stage without a guard. */
+/* The rest is for draft.c: one commit's way past its guard. All allow a draft without a guard. */
 struct guard_pass;
 
-struct guard_pass *guard_pass_new(struct stage *stage);
+struct guard_pass *guard_pass_new(struct draft *draft);
 void guard_pass_free(struct guard_pass *pass);
 
-/* Deals with newer writes until few are left. It may add parts to the stage. */
+/* Deals with newer writes until few are left. It may add parts to the draft. */
 bool guard_catch_up(struct guard_pass *pass, struct error *error);
 /* The same once, and the other check. It is final if the caller holds writes. */
 bool guard_check(struct guard_pass *pass, struct error *error);

@@ -6,7 +6,7 @@
 
 void moves_fini(struct moves *moves)
 {
-    stage_index_clear(&moves->output);
+    draft_index_clear(&moves->output);
     buffer_fini(&moves->changes);
 }
 
@@ -16,7 +16,7 @@ bool moves_add(struct moves *moves, struct change change, bool is_new, struct er
     buffer_append_byte(&moves->changes, change.kind == CHANGE_DELETE ? (uint8_t)-1 : is_new);
     buffer_append_sized(&moves->changes, change.value);
     moves->count++;
-    return moves->changes.len < HELD_BYTES || moves_stage(moves, error);
+    return moves->changes.len < HELD_BYTES || moves_draft(moves, error);
 }
 
 /* What follows a key in `changes`. Gives the change in the count of records. */
@@ -28,11 +28,11 @@ static int read_move(struct slice key, struct slice *value)
 }
 
 /* One record may leave a key as another takes it. */
-static bool stage_key(struct moves *moves, size_t part, const struct stage_lookup **next,
-                      const struct stage_lookup *end, struct error *error)
+static bool draft_key(struct moves *moves, size_t part, const struct draft_lookup **next,
+                      const struct draft_lookup *end, struct error *error)
 {
     struct change change = {.kind = CHANGE_DELETE, .key = (*next)->key};
-    int records = stage_lookup_has_value(*next);
+    int records = draft_lookup_has_value(*next);
     for (; *next < end && slice_equal((*next)->key, change.key); ++*next) {
         struct slice value;
         int growth = read_move((*next)->key, &value);
@@ -44,16 +44,16 @@ static bool stage_key(struct moves *moves, size_t part, const struct stage_looku
                        "a row that was written meanwhile and another would both get %s",
                        key_show(moves->columns, change.key).text);
     }
-    return stage_add(moves->output.stage, part, change, error);
+    return draft_add(moves->output.draft, part, change, error);
 }
 
-bool moves_stage(struct moves *moves, struct error *error)
+bool moves_draft(struct moves *moves, struct error *error)
 {
     if (moves->count == 0) {
         return true;
     }
-    struct stage_lookup *lookups = memory_new(moves->count, sizeof *lookups);
-    const struct stage_lookup *end = lookups + moves->count;
+    struct draft_lookup *lookups = memory_new(moves->count, sizeof *lookups);
+    const struct draft_lookup *end = lookups + moves->count;
     struct slice rest = buffer_slice(&moves->changes);
     for (size_t i = 0; i < moves->count; i++) {
         struct slice value;
@@ -61,14 +61,14 @@ bool moves_stage(struct moves *moves, struct error *error)
         rest = slice_after(rest, 1);
         slice_take_sized(&rest, &value);
     }
-    stage_lookups_sort(lookups, moves->count);
-    bool ok = stage_index_find(&moves->output, lookups, moves->count, error);
-    size_t part = stage_add_part(moves->output.stage);
-    for (const struct stage_lookup *next = lookups; ok && next < end;) {
-        ok = stage_key(moves, part, &next, end, error);
+    draft_lookups_sort(lookups, moves->count);
+    bool ok = draft_index_find(&moves->output, lookups, moves->count, error);
+    size_t part = draft_add_part(moves->output.draft);
+    for (const struct draft_lookup *next = lookups; ok && next < end;) {
+        ok = draft_key(moves, part, &next, end, error);
     }
     free(lookups);
     moves->changes.len = 0;
     moves->count = 0;
-    return ok && stage_finish_part(moves->output.stage, part, error);
+    return ok && draft_finish_part(moves->output.draft, part, error);
 }

@@ -4,11 +4,11 @@
  */
 #pragma once
 
-#include "storage/write/stage_index.h"
+#include "storage/write/draft_index.h"
 
-/* It is ready for use once it has its columns, and its index has the stage. */
+/* It is ready for use once it has its columns, and its index has the draft. */
 struct moves {
-    struct stage_index output;
+    struct draft_index output;
     /* For each change, its key, a byte for what it adds to the count of records, and its value. */
     struct buffer changes;
     size_t count;
@@ -19,5 +19,5 @@ struct moves {
 void moves_fini(struct moves *moves);
 /* A whole value, or the delete of a record that the output has. `is_new` if it lacks the record. */
 bool moves_add(struct moves *moves, struct change change, bool is_new, struct error *error);
-/* Stages those that were added, as a further part. */
-bool moves_stage(struct moves *moves, struct error *error);
+/* Drafts those that were added, as a further part. */
+bool moves_draft(struct moves *moves, struct error *error);

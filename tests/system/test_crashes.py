@@ -13,7 +13,7 @@ from batches import create, upsert
 from harness import ROOT, TERMINATED, i64, identity, is_gone, mapper, numbered, u32, until
 
 LIFECYCLE = ["ledger-added", "running", "terminating", "commit-applied", "terminated"]
-FILES = ["stage-file-opened", "stage-file-finished", "commit-flushed", "commit-files-ready"]
+FILES = ["draft-file-opened", "draft-file-finished", "commit-flushed", "commit-files-ready"]
 JOB_CASES = [
     *[("small map", point) for point in [*LIFECYCLE, "commit-batch-ready"]],
     *[("large map", point) for point in ["spill-written", *FILES, "commit-applied"]],
@@ -89,7 +89,7 @@ def test_a_job_that_restarts_is_applied_once_wherever_it_dies(daemon, client):
 def test_a_new_table_gets_its_name_and_columns_with_its_records(daemon, client):
     client.load(1, numbered(3000, b"x" * 1000), "csv\ntext last a")
     request = [b"\x31\x01\x60\x00", u32(1), u32(client.reserve("new")), b"", b"", b""]
-    client = crash(daemon, "stage-file-finished", *request)
+    client = crash(daemon, "draft-file-finished", *request)
     assert list(client.describe()) == [1]
     for point, expected in ("commit-files-ready", None), ("commit-applied", "csv\ntext last a"):
         client = crash(daemon, point, *request)
@@ -134,7 +134,7 @@ def test_a_replace_changes_the_records_and_the_operator_together(daemon, client,
 @pytest.mark.parametrize(
     "point, change",
     [
-        ("stage-file-finished", "type id i64"),
+        ("draft-file-finished", "type id i64"),
         ("commit-files-ready", "type id i64"),
         ("commit-applied", "type id i64"),
         ("commit-batch-ready", "rename id key"),

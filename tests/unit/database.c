@@ -10,7 +10,7 @@
 #include "storage/tables/moment.h"
 #include "storage/tables/store_private.h"
 #include "storage/write/batch.h"
-#include "storage/write/stage.h"
+#include "storage/write/draft.h"
 #include "tests/unit/scene.h"
 #include "tests/unit/unit.h"
 
@@ -135,10 +135,10 @@ static void a_rewrite_fails_while_operands_are_left(void)
 static void commit_file(struct scene *scene, struct slice key)
 {
     struct slice value = slice_of(memory_new(2 * MIB, 1), 2 * MIB);
-    struct stage *stage = stage_new(scene->table, MERGE_REPLACE, 1);
-    CU_ASSERT(stage_add(stage, 0, (struct change){CHANGE_SET, key, value}, &scene->error) &&
-              stage_commit(stage, &scene->error));
-    stage_free(stage);
+    struct draft *draft = draft_new(scene->table, MERGE_REPLACE, 1);
+    CU_ASSERT(draft_add(draft, 0, (struct change){CHANGE_SET, key, value}, &scene->error) &&
+              draft_commit(draft, &scene->error));
+    draft_free(draft);
     free((void *)value.data);
 }
 

@@ -5,7 +5,7 @@
 #include "storage/read/cursor.h"
 #include "storage/read/idlers.h"
 #include "storage/write/batch.h"
-#include "storage/write/stage.h"
+#include "storage/write/draft.h"
 #include "tests/unit/scene.h"
 #include "tests/unit/unit.h"
 
@@ -13,8 +13,8 @@ enum {
     KEYS = 3000,
     SNAPSHOTS = 4,
     STEPS = 60,
-    /* With this many parts, even a few records are staged as files. */
-    STAGE_PARTS = 4096
+    /* With this many parts, even a few records are drafted as files. */
+    DRAFT_PARTS = 4096
 };
 
 struct history {
@@ -95,25 +95,25 @@ static void ingest(struct history *history)
 {
     struct scene *scene = &history->scene;
     enum merge_operator op = scene->table->settings.op;
-    struct stage *stage = stage_new(scene->table, op, STAGE_PARTS);
+    struct draft *draft = draft_new(scene->table, op, DRAFT_PARTS);
     struct merge scratch = {0};
     for (size_t i = random_below(KEYS / 2); i < KEYS; i += 1 + random_below(8)) {
         struct change change;
         CU_ASSERT(change_of_put(&change, op, &scratch, key_of(history, i), random_value(history),
                                 &scene->error));
         change.kind = random_below(10) == 0 ? CHANGE_DELETE : change.kind;
-        CU_ASSERT(stage_add(stage, 2 * i / KEYS, change, &scene->error));
+        CU_ASSERT(draft_add(draft, 2 * i / KEYS, change, &scene->error));
     }
     struct range cleared;
     random_range(history, &cleared, KEYS);
     if (random_below(2) == 0) {
-        stage_clear(stage, &cleared, CURSOR_NO_LIMIT);
+        draft_clear(draft, &cleared, CURSOR_NO_LIMIT);
     }
-    stage_own(stage, (struct stage_owner){.write_marker = write_marker});
-    CU_ASSERT(stage_commit(stage, &scene->error));
+    draft_own(draft, (struct draft_owner){.write_marker = write_marker});
+    CU_ASSERT(draft_commit(draft, &scene->error));
     range_fini(&cleared);
     merge_fini(&scratch);
-    stage_free(stage);
+    draft_free(draft);
 }
 
 /* Half of the flushes are not waited for, and so are under way during the reads. */

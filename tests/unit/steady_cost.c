@@ -12,8 +12,8 @@
 #include "storage/rocks/version.h"
 #include "storage/tables/chores.h"
 #include "storage/write/batch.h"
+#include "storage/write/draft.h"
 #include "storage/write/hot_keys.h"
-#include "storage/write/stage.h"
 #include "storage/write/watch.h"
 #include "tests/unit/scene.h"
 #include "tests/unit/unit.h"
@@ -138,13 +138,13 @@ static void commit_file(struct scene *scene, size_t number)
 {
     struct key key = key_of(number);
     struct slice value = slice_of(memory_new(2 * MIB, 1), 2 * MIB);
-    struct stage *stage = stage_new(scene->table, MERGE_REPLACE, 1);
+    struct draft *draft = draft_new(scene->table, MERGE_REPLACE, 1);
     struct error error;
-    if (!stage_add(stage, 0, (struct change){CHANGE_SET, slice_of_text(key.text), value}, &error) ||
-        !stage_commit(stage, &error)) {
+    if (!draft_add(draft, 0, (struct change){CHANGE_SET, slice_of_text(key.text), value}, &error) ||
+        !draft_commit(draft, &error)) {
         abort();
     }
-    stage_free(stage);
+    draft_free(draft);
     free((void *)value.data);
 }
 

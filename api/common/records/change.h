@@ -8,7 +8,7 @@ enum change_kind {
     /* An operand for the table's operator, or a value for the reducer. */
     CHANGE_EMIT,
     CHANGE_DELETE,
-    /* The key's whole value. Only in staged output. */
+    /* The key's whole value. Only in a draft. */
     CHANGE_SET,
 };
 

@@ -99,7 +99,7 @@ static bool attempt(struct job *job, struct error *error)
     struct rewrite rewrite = {.plan = plan, .shape = &shape};
     int64_t start = clock_now_ms();
     bool ok = plan_reads_records(plan)
-                  ? rewrite_stage(&rewrite, job, alter->snapshot, error)
+                  ? rewrite_draft(&rewrite, job, alter->snapshot, error)
                   : (rewrite.output = bulk_write_new(&job->server->catalog, alter->table, &shape, 1,
                                                      error)) != NULL;
     job_add(job, STAT_WRITE_MS, clock_now_ms() - start);

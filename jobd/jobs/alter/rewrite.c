@@ -1,4 +1,4 @@
-/* Records whose keys stay are staged as they are read. The others are sorted first. */
+/* Records whose keys stay are drafted as they are read. The others are sorted first. */
 #include "jobd/jobs/alter/rewrite.h"
 
 #include "api/common/records/key_show.h"
@@ -177,7 +177,7 @@ static bool run_phase(struct work *work, thread_group_task *task, struct bulk_wr
     return *bulk != NULL && shuffle_run_phase(shuffle, task, work, progress, error);
 }
 
-bool rewrite_stage(struct rewrite *rewrite, struct job *job, const struct snapshot *snapshot,
+bool rewrite_draft(struct rewrite *rewrite, struct job *job, const struct snapshot *snapshot,
                    struct error *error)
 {
     struct work work = {.rewrite = rewrite, .snapshot = snapshot};

@@ -1,4 +1,4 @@
-/* Stages all the records of a snapshot in their new form, on several threads. */
+/* Drafts all the records of a snapshot in their new form, on several threads. */
 #pragma once
 
 #include "jobd/jobs/alter/plan.h"
@@ -13,5 +13,5 @@ struct rewrite {
     struct bulk_write *old_keys;
 };
 
-bool rewrite_stage(struct rewrite *rewrite, struct job *job, const struct snapshot *snapshot,
+bool rewrite_draft(struct rewrite *rewrite, struct job *job, const struct snapshot *snapshot,
                    struct error *error);

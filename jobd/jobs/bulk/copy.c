@@ -127,7 +127,7 @@ static void destroy(void *work)
     free(copy);
 }
 
-static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chunk,
+static bool draft_chunk(struct copy *copy, size_t part, const struct chunk *chunk,
                         struct merge *scratch, struct error *error)
 {
     for (size_t i = 0; i < chunk->count; i++) {
@@ -142,7 +142,7 @@ static bool stage_chunk(struct copy *copy, size_t part, const struct chunk *chun
     return true;
 }
 
-static bool stage_part(struct copy *copy, size_t part, struct error *error)
+static bool draft_part(struct copy *copy, size_t part, struct error *error)
 {
     struct range range;
     range_init_part(&range, &copy->limited, &copy->cuts, part);
@@ -156,7 +156,7 @@ static bool stage_part(struct copy *copy, size_t part, struct error *error)
         chunk_builder_clear(&records);
         ok = cursor_fill(cursor, &records, UINT32_MAX, CHANGE_BLOCK_SIZE, error);
         struct chunk chunk = chunk_builder_view(&records);
-        ok = ok && stage_chunk(copy, part, &chunk, &scratch, error);
+        ok = ok && draft_chunk(copy, part, &chunk, &scratch, error);
     }
     merge_fini(&scratch);
     chunk_builder_fini(&records);
@@ -165,12 +165,12 @@ static bool stage_part(struct copy *copy, size_t part, struct error *error)
     return ok && bulk_write_finish_part(copy->bulk, part, error);
 }
 
-static bool stage_parts(void *context, size_t thread, struct error *error)
+static bool draft_parts(void *context, size_t thread, struct error *error)
 {
     struct copy *copy = context;
     size_t parts = copy->cuts.count + 1;
     for (size_t part; thread_group_take(copy->group, parts, &part);) {
-        if (!stage_part(copy, part, error)) {
+        if (!draft_part(copy, part, error)) {
             return false;
         }
         job_set_progress(copy->job, 0.99 * (double)++copy->parts_done / (double)parts);
@@ -179,7 +179,7 @@ static bool stage_parts(void *context, size_t thread, struct error *error)
 }
 
 /* Leaves the output in copy->bulk, which the caller frees. */
-static bool stage_all(struct copy *copy, struct error *error)
+static bool draft_all(struct copy *copy, struct error *error)
 {
     struct job *job = copy->job;
     int64_t start = clock_now_ms();
@@ -201,7 +201,7 @@ static bool stage_all(struct copy *copy, struct error *error)
         bulk_write_clear(copy->bulk, &copy->cleared, CURSOR_NO_LIMIT);
     }
     copy->group = thread_group_new(threads, &job->stop, error);
-    bool ok = copy->group != NULL && thread_group_run(copy->group, stage_parts, copy, error);
+    bool ok = copy->group != NULL && thread_group_run(copy->group, draft_parts, copy, error);
     thread_group_free(copy->group);
     job_add(job, STAT_WRITE_MS, clock_now_ms() - start);
     return ok;
@@ -212,7 +212,7 @@ static void run(struct job *job, struct reply *reply)
     struct copy *copy = job->work;
     reply_send(reply);
     struct error error;
-    bool ok = lifecycle_take_turn(job, &error) && stage_all(copy, &error) &&
+    bool ok = lifecycle_take_turn(job, &error) && draft_all(copy, &error) &&
               commit_job(job, copy->bulk, copy->target, &copy->output, &error);
     bulk_write_free(copy->bulk);
     lifecycle_end(job, ok ? NULL : &error);
@@ -232,7 +232,7 @@ bool copy_now(struct server *server, const struct request *request, struct error
     struct job *job = job_new(server, &copy_kind);
     bool ok = prepare(job, request, error) && job_note_tables(job, &request->options, error);
     struct copy *copy = job->work;
-    ok = ok && stage_all(copy, error);
+    ok = ok && draft_all(copy, error);
     if (ok && (request->flags[1] & YAKJOB_COPY_DELETE_FIRST)) {
         bulk_write_clear(copy->bulk, &copy->cleared, request->limit);
     }

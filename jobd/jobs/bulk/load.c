@@ -301,7 +301,7 @@ bool load_serve(struct job *job, const struct request *request, struct error *er
 }
 
 /*
- * The files that are staged have the final numbers, so no other commit may come between. Puts may,
+ * The files that are drafted have the final numbers, so no other commit may come between. Puts may,
  * and the watch keeps the load from overwriting one.
  */
 static bool take_numbers(struct job *job, struct fold *output, struct error *error)
@@ -329,7 +329,7 @@ static bool commit(struct job *job, struct error *error)
     }
     bool ok = run_builder_finish(&load->open, error) &&
               (!load->output.shape.follows_rows || take_numbers(job, &load->output, error)) &&
-              fold_stage(&load->output, &load->shuffle, &load->runs, error);
+              fold_draft(&load->output, &load->shuffle, &load->runs, error);
     return fold_commit(&load->output, job, ok, error);
 }
 

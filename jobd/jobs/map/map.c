@@ -294,7 +294,7 @@ static bool fill_mapped(struct map *map, struct error *error)
                                    : partial_read(map, &map->mapped, error);
 }
 
-static bool stage_output(struct map *map, struct error *error)
+static bool draft_output(struct map *map, struct error *error)
 {
     shuffle_init(&map->shuffle, map->job, map->workers, SIZE_MAX);
     run_set_init(&map->mapped, map->shuffle.spill);
@@ -311,7 +311,7 @@ static bool stage_output(struct map *map, struct error *error)
               (!reduces || timed(map, STAT_REDUCE_MS, reduce_phase_run, error)) &&
               census_judge(map->census, map->job, map->stage != STAGE_ALL, error) &&
               empty_total_add(map, output, error) &&
-              fold_stage(&map->output, &map->shuffle, output, error);
+              fold_draft(&map->output, &map->shuffle, output, error);
 
     for (size_t i = 0; i < map->workers; i++) {
         executor_fini(&map->executors[i]);
@@ -339,7 +339,7 @@ static void run(struct job *job, struct reply *reply)
     }
     reply_send(reply);
     job_renew_lease(job);
-    bool ok = lifecycle_take_turn(job, &error) && stage_output(map, &error);
+    bool ok = lifecycle_take_turn(job, &error) && draft_output(map, &error);
     early_workers_fini(&map->early_workers);
     if (map->client_input != NULL) {
         client_input_close(map->client_input);

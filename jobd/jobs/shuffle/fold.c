@@ -188,7 +188,7 @@ bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operato
     return bulk_write_check_ahead(&job->server->catalog, fold->table, &fold->shape, error);
 }
 
-bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
+bool fold_draft(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
                 struct error *error)
 {
     int64_t start = clock_now_ms();

@@ -1,4 +1,4 @@
-/* A shuffle's last phase: merges the runs, folds each key into one change, and stages it. */
+/* A shuffle's last phase: merges the runs, folds each key into one change, and drafts it. */
 #pragma once
 
 #include "jobd/jobs/shuffle/shuffle.h"
@@ -18,7 +18,7 @@ struct fold {
     bool mixes_row_numbers;
     /* It ends with commit_try in place of the commit. */
     bool only_checks;
-    /* Unless NULL, stages each key range in place of the folding. */
+    /* Unless NULL, drafts each key range in place of the folding. */
     fold_writer *writer;
     uint32_t rank;
 
@@ -34,7 +34,7 @@ struct fold {
  */
 bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
                           const char *who_wants, struct error *error);
-bool fold_stage(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
+bool fold_draft(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
                 struct error *error);
-/* Commits what was staged if `ok`, and frees it. */
+/* Commits what was drafted if `ok`, and frees it. */
 bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *error);

@@ -1,6 +1,6 @@
 /*
  * What map and load jobs share: a group of threads that works in phases, sorted runs within the
- * job's memory budget, and the last phase, which turns runs into staged output.
+ * job's memory budget, and the last phase, which turns runs into a draft.
  */
 #pragma once
 

@@ -9,22 +9,22 @@
 #include "storage/write/marker.h"
 
 /* Borrows the table, which the commit creates with `op` if it does not exist. */
-struct stage *stage_new(struct table *table, enum merge_operator op, size_t parts);
-/* Removes the staged files. NULL is allowed. */
-void stage_free(struct stage *stage);
+struct draft *draft_new(struct table *table, enum merge_operator op, size_t parts);
+/* Removes the files. NULL is allowed. */
+void draft_free(struct draft *draft);
 
 /* Keys rise strictly. A CHANGE_EMIT has its operand in stored form. */
-bool stage_add(struct stage *stage, size_t part, struct change change, struct error *error);
-bool stage_finish_part(struct stage *stage, size_t part, struct error *error);
+bool draft_add(struct draft *draft, size_t part, struct change change, struct error *error);
+bool draft_finish_part(struct draft *draft, size_t part, struct error *error);
 
 /* Makes the commit first delete up to `limit` of the records that the range has then. */
-void stage_clear(struct stage *stage, const struct range *range, uint64_t limit);
+void draft_clear(struct draft *draft, const struct range *range, uint64_t limit);
 
 /* Borrows the guard, which the commit must pass and leaves its findings in. */
-void stage_guard(struct stage *stage, struct guard *guard);
+void draft_guard(struct draft *draft, struct guard *guard);
 
 /* What a commit asks of its caller. Either function can fail it. */
-struct stage_owner {
+struct draft_owner {
     /*
      * Appends the value for the table's marker (marker.h), or nothing to leave that alone. It is
      * called early, and again once no other write can come before the commit.
@@ -36,16 +36,16 @@ struct stage_owner {
 };
 
 /* Once all output has been added. */
-void stage_own(struct stage *stage, struct stage_owner owner);
+void draft_own(struct draft *draft, struct draft_owner owner);
 
 /* Deals with most of the newer writes, for a commit that will keep everyone else waiting. */
-bool stage_catch_up(struct stage *stage, struct error *error);
+bool draft_catch_up(struct draft *draft, struct error *error);
 /* Fails as the commit would, were it now. No commit may follow. */
-bool stage_check(struct stage *stage, struct error *error);
+bool draft_check(struct draft *draft, struct error *error);
 /* Durably applies it all, with the marker, as one step. */
-bool stage_commit(struct stage *stage, struct error *error);
+bool draft_commit(struct draft *draft, struct error *error);
 /*
- * The same, and in that step the table takes the stage's operator. The job `apid` has reserved the
- * table, and the stage clears all of it and has only whole values.
+ * The same, and in that step the table takes the draft's operator. The job `apid` has reserved the
+ * table, and the draft clears all of it and has only whole values.
  */
-bool stage_commit_operator(struct stage *stage, uint64_t apid, struct error *error);
+bool draft_commit_operator(struct draft *draft, uint64_t apid, struct error *error);

@@ -1,9 +1,9 @@
-/* The insides of a stage, for stage.c and guard.c. */
+/* The insides of a draft, for draft.c and guard.c. */
 #pragma once
 
+#include "storage/write/draft.h"
 #include "storage/write/file_writer.h"
 #include "storage/write/range_set.h"
-#include "storage/write/stage.h"
 
 struct part {
     struct chunk_builder held;
@@ -17,7 +17,7 @@ struct part {
     char padding[64];
 };
 
-struct stage {
+struct draft {
     struct table *table;
     struct file_format format;
     bool changes_operator;
@@ -31,8 +31,8 @@ struct stage {
     size_t part_count;
     /* NULL if it has none. */
     struct guard *guard;
-    struct stage_owner owner;
+    struct draft_owner owner;
 };
 
 /* Adds a part after all others, and gives its index. */
-size_t stage_add_part(struct stage *stage);
+size_t draft_add_part(struct draft *draft);

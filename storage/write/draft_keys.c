@@ -1,11 +1,11 @@
-#include "storage/write/staged_keys.h"
+#include "storage/write/draft_keys.h"
 
 #include <fcntl.h>
 #include <unistd.h>
 
-bool staged_keys_open(struct staged_keys *keys, const char *path, struct error *error)
+bool draft_keys_open(struct draft_keys *keys, const char *path, struct error *error)
 {
-    *keys = (struct staged_keys){0};
+    *keys = (struct draft_keys){0};
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0) {
         return fail_errno(error, ERROR_STORAGE, "cannot open %s", path);
@@ -14,28 +14,28 @@ bool staged_keys_open(struct staged_keys *keys, const char *path, struct error *
     return keys->file != NULL || fail_as(error, ERROR_STORAGE, "cannot read %s", path);
 }
 
-void staged_keys_fini(struct staged_keys *keys)
+void draft_keys_fini(struct draft_keys *keys)
 {
     sst_file_free(keys->file);
 }
 
-void staged_reader_init(struct staged_reader *reader, const struct staged_keys *keys)
+void draft_reader_init(struct draft_reader *reader, const struct draft_keys *keys)
 {
-    *reader = (struct staged_reader){.keys = keys};
+    *reader = (struct draft_reader){.keys = keys};
     if (keys->file != NULL) {
         sst_reader_init(&reader->file, keys->file);
         reader->file.max_block_bytes = UINT32_MAX;
     }
 }
 
-bool staged_reader_finish(struct staged_reader *reader, struct error *error)
+bool draft_reader_finish(struct draft_reader *reader, struct error *error)
 {
     bool has_failed = reader->file.has_failed;
     sst_reader_fini(&reader->file);
-    return !has_failed || fail_as(error, ERROR_STORAGE, "cannot read a file of staged output");
+    return !has_failed || fail_as(error, ERROR_STORAGE, "cannot read a file of a draft");
 }
 
-static bool take_entry(struct staged_reader *reader)
+static bool take_entry(struct draft_reader *reader)
 {
     const struct sst_block *block = &reader->file.data;
     uint8_t type = (uint8_t)sst_tag(buffer_slice(&block->key));
@@ -45,7 +45,7 @@ static bool take_entry(struct staged_reader *reader)
     return true;
 }
 
-static bool take_held(struct staged_reader *reader, uint32_t position)
+static bool take_held(struct draft_reader *reader, uint32_t position)
 {
     if (position >= reader->keys->held.count) {
         return false;
@@ -57,13 +57,13 @@ static bool take_held(struct staged_reader *reader, uint32_t position)
     return true;
 }
 
-bool staged_reader_seek(struct staged_reader *reader, struct slice key)
+bool draft_reader_seek(struct draft_reader *reader, struct slice key)
 {
     return reader->keys->file != NULL ? sst_reader_seek(&reader->file, key) && take_entry(reader)
                                       : take_held(reader, chunk_position(&reader->keys->held, key));
 }
 
-bool staged_reader_next(struct staged_reader *reader)
+bool draft_reader_next(struct draft_reader *reader)
 {
     return reader->keys->file != NULL ? sst_reader_next(&reader->file) && take_entry(reader)
                                       : take_held(reader, reader->position + 1);
