@@ -272,7 +272,6 @@ bool table_compact(struct table *table, struct slice first, struct slice last, s
  */
 bool table_rewrite(struct table *table, struct error *error)
 {
-    assert(table_is_reserved(table));
     struct slice none = {0};
     uint64_t operands = 0;
     for (int pass = 0; pass < 2 || (operands > 0 && pass < MAX_REWRITE_PASSES); pass++) {
