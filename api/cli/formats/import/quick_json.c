@@ -216,6 +216,10 @@ bool quick_json_read(struct importer *importer, struct quick_json *json, struct 
     record->value = text;
     importer->key_form = spec->key_form;
     importer->value_form = spec->value_form;
+    /* The parser has not seen a line whose shape was enough. */
+    if (!wants_members(importer) && (object.count == 0 || spec->skips_survey)) {
+        return true;
+    }
     bool wants_key = spec->key != NULL || importer->has_keys;
     bool wants_value = spec->value != NULL || importer->has_values;
     if (wants_value && spec->value == NULL && object.count > 2) {
