@@ -178,3 +178,21 @@ def test_columns_named_key_and_value_are_like_any_other(shell, ending):
     assert "--append" in shell.fail(FAILED, "load", "b", f"a.{ending}")
     shell("load", "b", f"a.{ending}", "--append")
     assert shell("dump", "b") == 2 * lines
+
+
+@pytest.mark.parametrize("ending", ["csv", "tsv"])
+@pytest.mark.parametrize("columns", ["a text, n i64", "a text, b text", "a text key, b text"])
+def test_a_dumped_row_of_nulls_is_no_padding(shell, ending, columns):
+    for table in ("t", "again"):
+        shell("create", table, columns)
+    shell("upsert", "t", input='{"a":null}\n{"a":"x"}\n{"a":null}\n')
+    shell("dump", "t", f"t.{ending}")
+    shell("load", "again", f"t.{ending}")
+    assert shell("dump", "again") == shell("dump", "t")
+
+
+def test_padding_is_told_from_rows_of_empty_text(shell):
+    shell("create", "t", "a text, b text")
+    for text, count in [('a,b\nx,y\n"",""\n,\n', 2), ('"a","b"\n"x","y"\n"",""\n,\n', 1)]:
+        shell("load", "t", shell.write("a.csv", text), "--replace")
+        assert shell("count", "t") == f"{count}\n"

@@ -163,6 +163,7 @@ static bool read_cell(struct reader *reader, bool *more, struct error *error)
     if (!read_quoted(reader, error)) {
         return false;
     }
+    reader->row->quoted++;
     reader->has_quoted_text |= reader->row->bytes.len > before;
     size_t len = reader->rest.len;
     struct slice piece = slice_cut(&reader->rest, dialect.delimiter);
@@ -194,7 +195,7 @@ bool csv_read_row(struct lines *lines, struct csv_dialect dialect, struct csv_ro
 {
     for (;;) {
         struct reader reader = {.dialect = dialect, .lines = lines, .row = row};
-        row->count = 0;
+        row->count = row->quoted = 0;
         row->bytes.len = 0;
         /* An empty cell then still has an address, which tells it from no cell. */
         buffer_text(&row->bytes);

@@ -29,6 +29,8 @@ struct csv_row {
     uint64_t line;
     /* Its cells are all blank, and no blank is in quotes. */
     bool is_empty;
+    /* How many of its cells are in quotes. */
+    size_t quoted;
 };
 
 void csv_row_fini(struct csv_row *row);

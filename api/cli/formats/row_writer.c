@@ -132,7 +132,7 @@ static void add_for_people(const struct row_writer *writer, size_t column, struc
 }
 
 static void add_to_table(const struct row_writer *writer, size_t column, struct slice text,
-                         bool is_safe, bool is_null, struct buffer *out)
+                         bool is_safe, bool may_be_bare, struct buffer *out)
 {
     char delimiter = writer->exporter->format == FORMAT_CSV ? ',' : '\t';
     buffer_append(out, slice_of(&delimiter, column > 0));
@@ -140,10 +140,7 @@ static void add_to_table(const struct row_writer *writer, size_t column, struct 
         export_disarmed(out, text, delimiter);
         return;
     }
-    /* Quotes tell empty text from null, but a lone null needs them too: readers skip blank lines.
-     */
-    bool needs_quotes = text.len == 0 && (!is_null || writer->decoder.schema->count == 1);
-    csv_row_write_cell(out, text, delimiter, needs_quotes);
+    csv_row_write_cell(out, text, delimiter, text.len == 0 && !may_be_bare);
 }
 
 void row_writer_start(struct row_writer *writer, struct buffer *out)
@@ -204,10 +201,32 @@ static void add_object(struct row_writer *writer, struct slice value, struct buf
     buffer_append_byte(out, '}');
 }
 
+/*
+ * Quotes tell empty text from null. But a row of only nulls would pass for a blank line or for a
+ * spreadsheet's padding, so one of them gets quotes too: if possible, one that cannot be a string.
+ * Gives its column, or SIZE_MAX.
+ */
+static size_t find_quoted_null(const struct decoder *row)
+{
+    const struct schema *schema = row->schema;
+    if (schema->count > 1 && !schema->is_created && !schema->is_numbered) {
+        return SIZE_MAX;
+    }
+    size_t column = 0;
+    for (size_t i = 0; i < schema->count; i++) {
+        if (!row->cells[i].is_null) {
+            return SIZE_MAX;
+        }
+        column = column_type_is_string(schema->columns[column].type) ? i : column;
+    }
+    return column;
+}
+
 static bool add_cells(struct row_writer *writer, struct slice key, struct buffer *out,
                       struct error *error)
 {
     const struct schema *schema = writer->decoder.schema;
+    size_t quoted_null = find_quoted_null(&writer->decoder);
     for (size_t i = 0; i < schema->count; i++) {
         const struct cell *cell = &writer->decoder.cells[i];
         if (writer->exporter->format == FORMAT_UNKNOWN) {
@@ -221,7 +240,8 @@ static bool add_cells(struct row_writer *writer, struct slice key, struct buffer
                         "--format jsonl can write",
                         text_show(schema->columns[i].name).text, key_show(schema, key).text);
         }
-        add_to_table(writer, i, text, cell->is_null || is_finite_number(cell), cell->is_null, out);
+        add_to_table(writer, i, text, cell->is_null || is_finite_number(cell),
+                     cell->is_null && i != quoted_null, out);
     }
     return true;
 }

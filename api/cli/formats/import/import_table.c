@@ -190,6 +190,16 @@ static bool check_row(const struct importer *importer, struct error *error)
            fail(error, "line %" PRIu64 " repeats the header; remove it", row->line);
 }
 
+/* Programs mark such a row with "". A spreadsheet pads with those only if it quotes every cell. */
+static bool is_row_of_nulls(const struct importer *importer)
+{
+    const struct csv_row *row = &importer->row;
+    bool quotes_all =
+        row->quoted == row->count && importer->header.quoted == importer->header.count;
+    return importer->key_column == IMPORT_NO_COLUMN &&
+           (importer->width == 1 ? row->count == 1 : row->quoted > 0 && !quotes_all);
+}
+
 static bool read_row(struct importer *importer, struct error *error)
 {
     const struct import_spec *spec = &importer->spec;
@@ -198,10 +208,7 @@ static bool read_row(struct importer *importer, struct error *error)
         if (row->count == 0) {
             return true;
         }
-        /* No spreadsheet pads with "": that is how programs write a null in a single column. */
-        bool is_lone_null =
-            row->count == 1 && importer->width == 1 && importer->key_column == IMPORT_NO_COLUMN;
-        if (row->is_empty && !is_lone_null && !spec->keeps_empty_rows) {
+        if (row->is_empty && !is_row_of_nulls(importer) && !spec->keeps_empty_rows) {
             importer->left_out.empty++;
             continue;
         }
