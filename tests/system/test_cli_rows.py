@@ -196,3 +196,11 @@ def test_padding_is_told_from_rows_of_empty_text(shell):
     for text, count in [('a,b\nx,y\n"",""\n,\n', 2), ('"a","b"\n"x","y"\n"",""\n,\n', 1)]:
         shell("load", "t", shell.write("a.csv", text), "--replace")
         assert shell("count", "t") == f"{count}\n"
+
+
+def test_a_key_of_several_columns_asks_for_a_created_table(shell):
+    said = shell.fail(FAILED, "load", "t", shell.write("a.jsonl", '{"a":1,"b":2}'), "--key", "a,b")
+    assert "yakjob create" in said
+    shell.write("a.csv", "1,2\n")
+    said = shell.fail(FAILED, "load", "t", "a.csv", "--no-header", "--key", "1,2")
+    assert "yakjob create" in said

@@ -97,9 +97,9 @@ static bool take_member(struct importer *importer, const char *name, bool is_opt
     buffer_text(text);
     if (member == NULL || member->kind == MEMBER_NULL) {
         return is_optional ||
-               fail(error, "%s %" PRIu64 " has %s \"%s\"", lines_unit(&importer->lines),
+               fail(error, "%s %" PRIu64 " has %s \"%s\"%s", lines_unit(&importer->lines),
                     importer->line, member == NULL ? "no" : "null for",
-                    text_show(slice_of_text(name)).text);
+                    text_show(slice_of_text(name)).text, import_several_keys_hint(name));
     }
     *form = is_hex ? CELL_HEX : *form;
     if (member->kind == MEMBER_OTHER) {

@@ -25,8 +25,9 @@ static bool refuse_column(const struct importer *importer, const char *name, str
     } else if (importer->spec.no_header) {
         error_set(error, ERROR_GENERAL,
                   "there is no column \"%s\"; without a header, give a number "
-                  "from 1 to %zu",
-                  text_show(slice_of_text(name)).text, importer->width);
+                  "from 1 to %zu%s",
+                  text_show(slice_of_text(name)).text, importer->width,
+                  import_several_keys_hint(name));
     } else {
         error_set(error, ERROR_GENERAL,
                   "line %" PRIu64 ", the header, has no column \"%s\"; it has %s%s",
