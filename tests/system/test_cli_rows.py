@@ -204,3 +204,11 @@ def test_a_key_of_several_columns_asks_for_a_created_table(shell):
     shell.write("a.csv", "1,2\n")
     said = shell.fail(FAILED, "load", "t", "a.csv", "--no-header", "--key", "1,2")
     assert "yakjob create" in said
+
+
+def test_json_is_read_by_its_own_rules(shell):
+    shell("create", "t", "n i64, doc json")
+    shell("upsert", "t", "n=2", "doc= [1, 2] ")
+    shell("upsert", "t", input='{"n":1.000}')
+    assert '"1.000"' in shell.fail(FAILED, "upsert", "t", input='{"n":"1.000"}')
+    assert shell.json("scan", "t") == [{"n": 2, "doc": [1, 2]}, {"n": 1, "doc": None}]

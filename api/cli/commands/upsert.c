@@ -73,7 +73,7 @@ static bool add_argument(struct upsert *upsert, const char *argument)
     const struct column *column = find_typed(&cli->columns, name);
     enum column_type type = column != NULL ? column->type : COLUMN_TEXT;
     bool is_string = column != NULL && (type == COLUMN_TEXT || type == COLUMN_BYTES);
-    struct yakjob_cell cell = {.kind = YAKJOB_JSON, .text = cli_bytes(text)};
+    struct yakjob_cell cell = {.kind = YAKJOB_JSON, .text = cli_bytes(text_trim(text))};
     if (is_null_word(cli, text) || (text.len == 0 && !is_string)) {
         cell.kind = YAKJOB_NULL;
     } else if (type != COLUMN_JSON) {

@@ -262,6 +262,10 @@ static bool convert(struct cell *cell, const struct column *column, struct arena
         struct slice inside = inside_of(cell->text, room);
         /* The digits of a number are no date. */
         bool is_string = cell->text.data[0] == '"';
+        /* And its point is never one between thousands. */
+        if (!is_string && column_type_is_number(to) && text_has_ending(inside, ".000")) {
+            inside.len--;
+        }
         return (is_string || !is_on_calendar(to)) && cell_read(cell, column, inside, room);
     }
     if (column_type_is_string(from) && column_type_is_string(to)) {
