@@ -212,3 +212,12 @@ def test_json_is_read_by_its_own_rules(shell):
     shell("upsert", "t", input='{"n":1.000}')
     assert '"1.000"' in shell.fail(FAILED, "upsert", "t", input='{"n":"1.000"}')
     assert shell.json("scan", "t") == [{"n": 2, "doc": [1, 2]}, {"n": 1, "doc": None}]
+
+
+def test_a_guessed_type_does_not_change_a_code(shell):
+    shell("load", "t", shell.write("a.jsonl", '{"id":1}'))
+    shell.write("b.csv", "id,zip\n2,10001\n3,00501\n")
+    assert "row 2" in shell.fail(FAILED, "load", "t", "b.csv", "--append")
+    shell("alter", "t", "--add", "zip text")
+    shell("load", "t", "b.csv", "--append")
+    assert [row.get("zip") for row in shell.json("scan", "t")] == [None, "10001", "00501"]

@@ -9,9 +9,11 @@ void recoder_init(struct recoder *recoder, const struct schema *from, const stru
         .sources = memory_new(to->count, sizeof *recoder->sources),
         .cells = memory_new(to->count, sizeof *recoder->cells),
         .from = from,
+        .was_empty = memory_new(to->count, sizeof *recoder->was_empty),
     };
     for (size_t i = 0; i < to->count; i++) {
         recoder->sources[i] = RECODER_NO_SOURCE;
+        recoder->was_empty[i] = to->columns[i].trait == COLUMN_EMPTY;
     }
     schema_copy_as_written(&recoder->as_written, from);
     decoder_init(&recoder->decoder, &recoder->as_written);
@@ -20,6 +22,7 @@ void recoder_init(struct recoder *recoder, const struct schema *from, const stru
 void recoder_fini(struct recoder *recoder)
 {
     free(recoder->sources);
+    free(recoder->was_empty);
     encoder_fini(&recoder->encoder);
     free(recoder->cells);
     decoder_fini(&recoder->decoder);
@@ -125,6 +128,18 @@ bool recoder_take_row(struct recoder *recoder, const struct row_batch *batch, si
     return encode(recoder, error);
 }
 
+/* Nobody chose such a type, so it may not make a number of a code such as 00501. */
+static bool check_guess(const struct column *column, const struct cell *given, struct error *error)
+{
+    return given->is_null || column_type_is_string(column->type) ||
+           decoder_infer_type(given).type != COLUMN_TEXT ||
+           fail_as(error, ERROR_MISFIT,
+                   "column \"%s\" took the type %s from an earlier row, and %s is text; first "
+                   "give it a type with alter",
+                   text_show(column->name).text, column_show_type(column).text,
+                   text_show(given->text).text);
+}
+
 static bool take_cell(struct recoder *recoder, size_t index, struct error *error)
 {
     const struct column *column = &recoder->to->columns[index];
@@ -143,6 +158,10 @@ static bool take_cell(struct recoder *recoder, size_t index, struct error *error
     if (schema_stores_text(recoder->from) && layout == recoder->to->layout && !is_json_key &&
         column_is_like(column, &recoder->from->columns[source])) {
         return true;
+    }
+    if (recoder->was_empty[index] && schema_stores_text(recoder->from) &&
+        !check_guess(column, given, error)) {
+        return false;
     }
     bool is_written = column->type == COLUMN_JSON || layout == SCHEMA_CSV;
     if (!given->is_null && given->type == COLUMN_TEXT && is_written) {

@@ -24,6 +24,8 @@ struct recoder {
     const struct schema *from;
     /* The source, with the types under which its stored text is read as it was written. */
     struct schema as_written;
+    /* For each column: whether it had no type when the recoder was made. */
+    bool *was_empty;
     struct decoder decoder;
     struct arena room;
 };
