@@ -221,3 +221,20 @@ def test_a_guessed_type_does_not_change_a_code(shell):
     shell("alter", "t", "--add", "zip text")
     shell("load", "t", "b.csv", "--append")
     assert [row.get("zip") for row in shell.json("scan", "t")] == [None, "10001", "00501"]
+
+
+def test_a_single_file_is_grouped_as_its_table_is(shell):
+    source = """#include <yakjob/fields.h>
+    YAK_COLUMNS("k text key, n i64 sum");
+    int yak_map(const char *key, size_t key_len, const char *value, size_t value_len) {
+        yak_emit_record(yak_field("k"));
+        return 0;
+    }
+    int yak_reduce(const char *key, size_t key_len) {
+        while (yak_next_value(NULL, NULL)) yak_row(yak_text_of(key, key_len), 1);
+        return 0;
+    }"""
+    shell.write("a.csv", "id,k\n1,7\n2,7.0\n3,7.50\n")
+    for more in ([], ["--key", "id"]):
+        rows = shell.json("run", shell.write("m.c", source), "--input", "a.csv", *more)
+        assert rows == [{"k": "7", "n": 2}, {"k": "7.5", "n": 1}]

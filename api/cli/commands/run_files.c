@@ -47,6 +47,13 @@ static bool needs_table(const struct cli *cli, const struct input_file *file)
     return needs;
 }
 
+/* A range compares by type, and so does a mapper that sends records to its reducer. */
+static bool needs_types(const struct file_job *job)
+{
+    return job->cli->option[OPT_START] != NULL || job->cli->option[OPT_END] != NULL ||
+           slice_contains(cli_slice(job->code), slice_of_text("yak_emit_record"));
+}
+
 /* Whether the job refused its input because it has failed, and so has the error to tell. */
 static bool has_failed(struct cli *cli, uint64_t apid)
 {
@@ -141,11 +148,12 @@ static bool read_source(struct file_job *job, size_t index)
                                cli->option[OPT_DUPLICATES] == NULL;
     }
     bool is_alone = !is_lookup && sources->count == sources->lookups + 1;
-    /* A streamed input's columns are sent before its rows are seen. A range needs their types. */
-    spec.skips_survey = is_alone && cli->option[OPT_START] == NULL && cli->option[OPT_END] == NULL;
+    /* A streamed input's columns are sent before its rows are seen, and so without their types. */
+    spec.skips_survey = is_alone && !needs_types(job);
     struct input_file file;
     bool ok = input_file_open(&file, cli, &(const char *){source->path}, 1, &spec);
-    ok = ok && (is_alone && !needs_table(cli, &file) ? stream : store)(job, &source->table, &file);
+    bool streams = ok && (file.is_typed ? is_alone : spec.skips_survey) && !needs_table(cli, &file);
+    ok = ok && (streams ? stream : store)(job, &source->table, &file);
     if (file.is_numbered && !file.is_typed && !file.walk.has_pipe && !file.walk.has_stdin) {
         spec.note = NULL;
         job->numbered[job->numbered_count++] =
