@@ -247,3 +247,21 @@ def test_the_message_says_what_to_install(shell):
     assert "pip install pyarrow" in shell.fail(FAILED, "load", "t", "a.parquet")
     shell.env["PATH"] = "/nowhere"
     assert "pip install pyarrow" in shell.fail(FAILED, "load", "t", "a.parquet")
+
+
+def test_times_of_96_bits_keep_their_digits(shell):
+    def write(**columns):
+        path = shell.folder / "a.parquet"
+        pq.write_table(pa.table(columns), path, use_deprecated_int96_timestamps=True)
+        return path
+
+    fine = pa.array([1, None, -1], pa.timestamp("ns"))
+    far = pa.array([datetime.datetime(9999, 12, 31), None, None])
+    shell("load", "fine", write(t=fine))
+    texts = ["1970-01-01T00:00:00.000000001", None, "1969-12-31T23:59:59.999999999"]
+    assert [row["t"] for row in shell.json("scan", "fine")] == texts
+    shell("load", "nested", write(t=pa.ListArray.from_arrays([0, 3], fine)))
+    assert shell.json("scan", "nested") == [{"t": texts}]
+    shell("load", "far", write(t=far))
+    assert shell.json("scan", "far")[0] == {"t": "9999-12-31T00:00:00"}
+    assert "1677" in shell.fail(FAILED, "load", "both", write(t=fine, until=far))

@@ -35,16 +35,55 @@ def checked(batch: Any) -> Any:
     return batch
 
 
+def open_parquet(file: BinaryIO, unit: str) -> Any:
+    return need_pyarrow("pyarrow.parquet").ParquetFile(
+        file, coerce_int96_timestamp_unit=unit, page_checksum_verification=True
+    )
+
+
+def leaves(cells: Any) -> Iterator[Any]:
+    if need_pyarrow().types.is_struct(cells.type):
+        for field in cells.flatten():
+            yield from leaves(field)
+    else:
+        yield from leaves(cells.values) if cells.type.num_fields else [cells]
+
+
+def int96_unit(file: BinaryIO) -> str:
+    """
+    Spark's and Hive's times have 96 bits, which pyarrow turns into 64 without a check. As
+    microseconds they may lose digits, and as nanoseconds the year 9999 wraps around.
+    """
+    coarse = open_parquet(file, "us")
+    paths = [column.path for column in coarse.schema if column.physical_type == "INT96"]
+    if not paths:
+        return "us"
+
+    def counts(parquet: Any) -> Iterator[Any]:
+        for batch in parquet.iter_batches(PARQUET_ROWS, columns=paths):
+            yield from (times.cast("int64") for times in leaves(batch.to_struct_array()))
+
+    compute = need_pyarrow("pyarrow.compute")
+    is_fine = is_far = False
+    for micros, nanos in zip(counts(coarse), counts(open_parquet(file, "ns"))):
+        # The product wraps around as the nanoseconds do.
+        is_fine |= not compute.multiply(micros, 1000).equals(nanos)
+        is_far |= (compute.max(compute.abs(micros)).as_py() or 0) >= 2**63 // 1000
+    if is_fine and is_far:
+        raise ValueError(
+            f"the times in {', '.join(paths)} have nanoseconds, and some are outside the years "
+            "1677 to 2262, which that unit cannot hold; round them to microseconds"
+        )
+    return "ns" if is_fine else "us"
+
+
 def open_reader(file: BinaryIO) -> Any:
     pa = need_pyarrow()
     file.seek(0)
     start = file.read(6)
     file.seek(0)
     if start.startswith(b"PAR"):
-        # Spark's times have 96 bits. As nanoseconds, its year 9999 would wrap around.
-        parquet = need_pyarrow("pyarrow.parquet").ParquetFile(
-            file, coerce_int96_timestamp_unit="us", page_checksum_verification=True
-        )
+        parquet = open_parquet(file, int96_unit(file))
         schema, batches = parquet.schema_arrow, parquet.iter_batches(PARQUET_ROWS)
     elif start == b"ARROW1":
         reader = pa.ipc.open_file(file)
