@@ -265,3 +265,10 @@ def test_times_of_96_bits_keep_their_digits(shell):
     shell("load", "far", write(t=far))
     assert shell.json("scan", "far")[0] == {"t": "9999-12-31T00:00:00"}
     assert "1677" in shell.fail(FAILED, "load", "both", write(t=fine, until=far))
+
+
+def test_older_readers_of_parquet_know_a_local_time(shell):
+    shell("create", "t", "a localtime(s), b localtime, c localtime(ns)")
+    shell("dump", "t", path := shell.folder / "t.parquet")
+    kinds = duckdb.execute("select converted_type from parquet_schema(?)", [str(path)]).fetchall()
+    assert kinds[1:] == [("TIMESTAMP_MILLIS",), ("TIMESTAMP_MICROS",), (None,)]

@@ -59,7 +59,8 @@ static struct parquet_type type_of(const struct column *column)
         return (struct parquet_type){TYPE_INT64, CONVERTED_UINT_64, LOGICAL_INTEGER};
     }
     struct parquet_type type = types[column->type];
-    if (column->type == COLUMN_TIME && column->scale < 9) {
+    /* The format asks for these on local times too. */
+    if (type.logical == LOGICAL_TIMESTAMP && column->scale < 9) {
         type.converted =
             column->scale == 6 ? CONVERTED_TIMESTAMP_MICROS : CONVERTED_TIMESTAMP_MILLIS;
     }
