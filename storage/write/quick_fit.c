@@ -132,7 +132,8 @@ static bool holds_object(struct decoder *decoder, struct slice key, struct slice
 
 bool quick_fit_suits(const struct schema *columns)
 {
-    bool suits = schema_stores_text(columns) && columns->count > 0;
+    bool suits =
+        (schema_stores_text(columns) || columns->layout == SCHEMA_ROWS) && columns->count > 0;
     for (size_t i = 0; suits && columns->layout == SCHEMA_JSON && i < columns->count; i++) {
         suits = scan_is_plain(columns->columns[i].name, '\\');
     }
@@ -141,5 +142,8 @@ bool quick_fit_suits(const struct schema *columns)
 
 bool quick_fit_is_sure(struct decoder *decoder, struct slice key, struct slice value)
 {
+    if (decoder->schema->layout == SCHEMA_ROWS) {
+        return row_surely_fits(decoder->schema, key, value);
+    }
     return (decoder->schema->layout == SCHEMA_CSV ? holds_row : holds_object)(decoder, key, value);
 }

@@ -80,7 +80,43 @@ static void the_short_cut_is_sure_only_of_records_that_fit(void)
     buffer_fini(&value);
 }
 
+static void a_damaged_row_does_not_pass_the_short_cut(void)
+{
+    static const char *const schemas[] = {"rows\ntext key a\ni64 sum b\ntext last c",
+                                          "rows\ntext desc a\nf64 key b\ni64 max c"};
+    struct buffer parts[2] = {{0}};
+    size_t sure_count = 0;
+    for (int round = 0; round < 20000; round++) {
+        struct schema columns = {0};
+        struct error error;
+        schema_parse(&columns, slice_of_text(schemas[round % 2]), &error);
+        struct cell cells[3];
+        for (size_t i = 0; i < COUNT_OF(cells); i++) {
+            cells[i] = (struct cell){.type = columns.columns[i].type, .text = BYTES("ab")};
+        }
+        parts[0].len = parts[1].len = 0;
+        row_encode_key(&columns, cells, &parts[0]);
+        row_encode_value(&columns, cells, &parts[1]);
+        struct buffer *damaged = &parts[random_below(2)];
+        damaged->data[random_below(damaged->len)] = "\0\1\2\x20\x21\xFF"[random_below(6)];
+        damaged->len -= random_below(8) == 0;
+        struct slice key = buffer_slice(&parts[0]);
+        struct slice value = buffer_slice(&parts[1]);
+        struct decoder decoder;
+        decoder_init(&decoder, &columns);
+        bool is_sure = quick_fit_is_sure(&decoder, key, value);
+        sure_count += is_sure;
+        CU_ASSERT(!is_sure || decoder_read(&decoder, key, value, &error));
+        decoder_fini(&decoder);
+        schema_fini(&columns);
+    }
+    CU_ASSERT(sure_count > 1000);
+    buffer_fini(&parts[0]);
+    buffer_fini(&parts[1]);
+}
+
 CU_TestInfo fit_tests[] = {
     TEST(the_short_cut_is_sure_only_of_records_that_fit),
+    TEST(a_damaged_row_does_not_pass_the_short_cut),
     CU_TEST_INFO_NULL,
 };

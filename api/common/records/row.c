@@ -252,6 +252,41 @@ static bool sum_fits(struct slice stored)
     return role_of(tag) == COLUMN_MEAN || sum == (int64_t)sum;
 }
 
+/* For a cell that is not null, and has no NUL if it is text. */
+static bool skip_key_cell(const struct column *column, struct slice *rest)
+{
+    size_t size = 1 + sizeof(uint64_t);
+    if (rest->len == 0 || rest->data[0] != ROW_KEY_PRESENT) {
+        return false;
+    }
+    if (column->type == COLUMN_TEXT) {
+        int last = column->role == COLUMN_KEY_DESC ? 0xFF : 0;
+        const char *end = memchr(rest->data, last, rest->len - 1);
+        size = end != NULL && end[1] == end[0] ? (size_t)(end + 2 - rest->data) : SIZE_MAX;
+    }
+    bool fits = size <= rest->len;
+    *rest = slice_after(*rest, fits ? size : 0);
+    return fits;
+}
+
+bool row_surely_fits(const struct schema *schema, struct slice key, struct slice value)
+{
+    bool fits = true;
+    for (size_t i = 0; fits && i < schema->count; i++) {
+        const struct column *column = &schema->columns[i];
+        struct slice stored;
+        if (column->type > COLUMN_F64 || column->trait == COLUMN_EMPTY ||
+            column->role == COLUMN_MEAN) {
+            return false;
+        }
+        fits = column_is_key(column)
+                   ? skip_key_cell(column, &key)
+                   : take_stored(&value, &stored) && sum_fits(stored) &&
+                         ((uint8_t)stored.data[0] & ~ROW_TAG_NULL) == row_tag_of(column);
+    }
+    return fits && value.len == 0 && (key.len == 0 || schema->is_numbered);
+}
+
 bool row_sums_fit(struct slice value)
 {
     bool fit = true;

@@ -49,6 +49,8 @@ bool row_decode_stored(const struct column *column, struct slice stored, struct 
 void row_encode_stored(const struct column *column, const struct cell *cell, struct slice stored,
                        struct buffer *value);
 
+/* A quick test, which is true only of rows of this schema that have just text, i64 and f64. */
+bool row_surely_fits(const struct schema *schema, struct slice key, struct slice value);
 /* Whether it is the value of a row of any schema. */
 bool row_is_value(struct slice value);
 /* False if one of its sums has outgrown its type. It has passed row_is_value. */

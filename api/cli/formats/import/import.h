@@ -69,7 +69,7 @@ struct import_spec {
     bool adds_folders;
     /* Saves looking at each cell: CSV columns are then text, and JSON may have any members. */
     bool skips_survey;
-    /* The members of JSON without keys are only named, and the server finds their types. */
+    /* The columns of records without keys are only named, and the server finds their types. */
     bool leaves_types;
     /* Told of what was passed over or left as it was. */
     void (*note)(const char *message);

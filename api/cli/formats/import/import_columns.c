@@ -151,7 +151,9 @@ bool import_columns_open(struct importer *importer, struct error *error)
     bool ok = !must_fit || fit_to_table(importer, error);
     importer->value_width = importer->names.count;
     importer->names.layout = SCHEMA_CSV;
-    importer->surveys_rows = !importer->spec.skips_survey;
+    importer->surveys_rows =
+        !importer->spec.skips_survey &&
+        !(importer->spec.leaves_types && importer->key_column == IMPORT_NO_COLUMN);
     return ok;
 }
 
@@ -172,6 +174,8 @@ static void describe_rows(const struct importer *importer, struct schema *schema
                                            is_key ? COLUMN_KEY : COLUMN_LAST);
         if (importer->surveys_rows) {
             survey_set_type(&importer->survey, i, column);
+        } else if (importer->spec.leaves_types) {
+            column->trait = COLUMN_EMPTY;
         }
     }
 }
