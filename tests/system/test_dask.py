@@ -495,7 +495,7 @@ def test_a_commit_that_is_cut_off_is_completed_by_running_it_again(cluster, shar
     with pytest.raises(yakjob.dask.CommitCutOff, match="call again with token=") as cut:
         yakjob.dask.map_reduce(cluster, example("wordcount.c"), 1, 2, progress=obstruct)
     assert cluster.clients[0].table(2) or cluster.clients[2].table(2)
-    with pytest.raises(yakjob.Error, match="is staged"):
+    with pytest.raises(yakjob.Error, match="is prepared"):
         yakjob.dask.clean_up(cluster, cut.value.token)
     del cluster.clients[1].table(2)["obstacle"]
     for _ in range(2):

@@ -127,7 +127,7 @@ def test_a_shard_that_restarts_forgets_no_write(cluster, shards, table):
 
 
 def test_clean_up_ends_the_watches_of_a_client_that_died(cluster, shards, table):
-    run = yakjob.dask.staging.Run(cluster, "lost")
+    run = yakjob.dask.runs.Run(cluster, "lost")
     watches = run.watch("t")
     yakjob.dask.clean_up(cluster, "lost")
     outcomes = [client.job(apid).status().outcome for client, apid in zip(cluster.clients, watches)]
@@ -221,13 +221,13 @@ def test_a_job_on_the_last_shard_keeps_a_drop_or_a_rename_from_all(cluster, tabl
 
 @pytest.mark.parametrize("kind", ["map_reduce", "write_table"])
 def test_no_table_takes_or_loses_the_name_that_a_run_writes(cluster, table, monkeypatch, kind):
-    def commit(run, summary, real=yakjob.dask.staging.Run.commit):
+    def commit(run, summary, real=yakjob.dask.runs.Run.commit):
         for old, new in renames:
             with pytest.raises(yakjob.Refused, match="table out is in use by job"):
                 cluster.table(old).rename(new)
         return real(run, summary)
 
-    monkeypatch.setattr(yakjob.dask.staging.Run, "commit", commit)
+    monkeypatch.setattr(yakjob.dask.runs.Run, "commit", commit)
     for renames in [("t", "out")], [("out", "kept")]:
         if kind == "map_reduce":
             yakjob.dask.map_reduce(cluster, identity(), "t", "out", replace=True)

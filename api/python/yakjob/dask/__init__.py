@@ -2,7 +2,7 @@
 
 from .map_reduce import Result, map_reduce
 from .reading import Snapshot, read_table
-from .staging import CommitCutOff, clean_up
+from .runs import CommitCutOff, clean_up
 from .writing import write_table
 
 __all__ = [

@@ -15,7 +15,7 @@ from ..errors import Error, JobFailed
 from ..parts import schema_over
 from ..table import Table
 from . import tasks
-from .staging import Run
+from .runs import Run
 from .tasks import Attempt, patiently
 
 # A table's number on one shard.

@@ -23,7 +23,7 @@ from ..wire import Options
 from . import tasks
 from .lookups import share_out
 from .partial import decode_bound, encode_bound
-from .staging import ProgressCallback, Run, Source
+from .runs import ProgressCallback, Run, Source
 
 SAMPLES_A_SHARD = 32
 OWN_OPTIONS = "limit mode keep-newer since stage rank token start end inputs columns restart"
@@ -152,7 +152,7 @@ def _check_paths(jobs: Sequence[JobStatus]) -> None:
         )
 
 
-def _stage(run: Run, plan: _Plan) -> dict[str, Any]:
+def _prepare(run: Run, plan: _Plan) -> dict[str, Any]:
     # Before any snapshot, so that the commit knows of every write that a mapper may not have seen.
     watches = run.watch(plan.output)
     lookups = share_out(run, plan.lookups)
@@ -237,7 +237,7 @@ def map_reduce(
     run = Run(
         cluster, token, progress or (_show_on_terminal if sys.stderr.isatty() else None), cancel
     )
-    summary = run.staged_summary()
+    summary = run.prepared_summary()
     if summary is None:
         inputs = [run.find(table) for table in input_list(input)]
         if len({parts[0].number for parts in inputs}) < len(inputs):
@@ -261,8 +261,8 @@ def map_reduce(
         }
         reading = {"start": start, "end": end, "max_bad_records": max_bad_records}
         plan = _Plan(arguments, settings, reading, inputs, lookups, local, output, mode, keep_newer)
-        with run.staging():
-            summary = _stage(run, plan)
+        with run.preparing():
+            summary = _prepare(run, plan)
             if replace and is_in_place and not any(summary["columns"]):
                 run.check_keeping_columns(summary)
             else:

@@ -15,7 +15,7 @@ from ..keys import Key
 from ..parts import find_everywhere, key_type_over
 from ..ranges import ranges_of
 from ..streams import Pull
-from .staging import Source, shards_of
+from .runs import Source, shards_of
 
 PARTITION_BYTES = 32 << 20
 MAX_PARTS = 4096

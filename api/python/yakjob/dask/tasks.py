@@ -16,7 +16,8 @@ Result = TypeVar("Result")
 
 PATIENCE_SECONDS = 30.0
 # The keys of a control table.
-RUNNING, STAGED, WATCH = "running", "staged", "watch"
+# These are stored on the shards, in the control table of a run.
+RUNNING, PREPARED, WATCH = "running", "staged", "watch"
 
 
 @dataclasses.dataclass(frozen=True)

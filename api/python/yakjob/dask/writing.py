@@ -18,7 +18,7 @@ from ..streams import batches
 from ..wire import encode_value, kind_of_operator
 from . import tasks
 from .partial import encode_emit
-from .staging import Run, Source
+from .runs import Run, Source
 from .tasks import Attempt
 
 MAX_PARTITIONS = 65536
@@ -83,7 +83,7 @@ def write_table(
     same records.
     """
     run = Run(target, token)
-    summary = run.staged_summary()
+    summary = run.prepared_summary()
     if summary is None:
         typed = [] if replace else _typed_parts(run, table)
         partitions = [dask.delayed(_records)(part, typed) for part in collection.to_delayed()]
@@ -101,7 +101,7 @@ def write_table(
             samples = dask.compute(*map(dask.delayed(_sample), partitions))
             return even_cuts([entry for sample in samples for entry in sample], len(run.shards))
 
-        with run.staging():
+        with run.preparing():
             # Puts undo no write, so the commit ignores the watch. It keeps the table's name.
             run.watch(table)
             cuts = run.cuts_of(table, choose_cuts)

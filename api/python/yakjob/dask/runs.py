@@ -1,10 +1,10 @@
 """
 What map_reduce and write_table share: scratch tables on every shard, and the commit.
 
-A run's scratch tables are numbered from its token. Once every shard has its share of the output
-in a scratch table, and has checked that it could commit it, the run is marked as staged. From then
-on some shards may have committed, so it keeps its tables and watches until it is completed or
-given up.
+A run's scratch tables are numbered from its token. Once every shard has its share of the output in
+a scratch table, and has checked that it could commit it, the run is marked as prepared. From then
+on some shards may have committed, so it keeps its tables and watches until it is completed or given
+up.
 """
 
 import contextlib
@@ -34,7 +34,7 @@ from ..parts import (
 from ..table import Table
 from ..wire import Request, new_token
 from . import tasks
-from .tasks import RUNNING, STAGED, WATCH, Attempt, patiently
+from .tasks import RUNNING, PREPARED, WATCH, Attempt, patiently
 
 SCRATCH_TABLES = 64
 POLL_SECONDS = 0.2
@@ -45,7 +45,7 @@ ProgressCallback = Callable[[str, float], object]
 
 
 class CommitCutOff(Error):
-    """The output is staged, and some shards may have committed it. Call again with `token`."""
+    """The output is prepared, and some shards may have committed it. Call again with `token`."""
 
     def __init__(self, message: str, token: str = "") -> None:
         super().__init__(message)
@@ -232,13 +232,13 @@ class Run:
             distributed.wait(self._futures, timeout=2 * tasks.PATIENCE_SECONDS)
         self._release()
 
-    def staged_summary(self) -> dict[str, Any] | None:
-        """What the run noted when it was staged; None if it has not been."""
-        notes = self.on_each(lambda client: client.table(self.control, str).get(STAGED))
+    def prepared_summary(self) -> dict[str, Any] | None:
+        """What the run noted when it was prepared; None if it has not been."""
+        notes = self.on_each(lambda client: client.table(self.control, str).get(PREPARED))
         return next((json.loads(note) for note in notes if note is not None), None)
 
     @contextlib.contextmanager
-    def staging(self) -> Iterator[None]:
+    def preparing(self) -> Iterator[None]:
         """Whatever goes wrong inside leaves nothing behind."""
         patiently(lambda: check_versions(self.clients))
         self.remove_scratch()
@@ -284,7 +284,7 @@ class Run:
         return self.on_each(has_committed)
 
     def check(self, summary: dict[str, Any], name: str = "check") -> None:
-        """The last step of staging: it raises if any shard's commit would fail as things are."""
+        """The last step of preparing: it raises if any shard's commit would fail as things are."""
         token = f"{self.attempt.mark}/{name}"
         jobs = zip(self.shards, self._jobs("check", summary), self.have_committed())
         calls = [
@@ -320,7 +320,7 @@ class Run:
             patiently(lambda: check_versions(self.clients))
             self.on_each(
                 lambda client: client.table(self.control, str).put(
-                    {STAGED: json.dumps(summary)}, sync=True
+                    {PREPARED: json.dumps(summary)}, sync=True
                 )
             )
             # Commits that failed in an earlier call are tried again: the cause may be mended.
@@ -350,13 +350,14 @@ class Run:
 
 def clean_up(source: Source, token: str, *, give_up: bool = False) -> None:
     """
-    Removes what is left of a run whose client or server died. A run that is staged needs `give_up`,
-    since the shards that have committed then keep its output, and the others never get it.
+    Removes what is left of a run whose client or server died. A run that is prepared needs
+    `give_up`, since the shards that have committed then keep its output, and the others never get
+    it.
     """
     run = Run(source, token)
-    if not give_up and run.staged_summary() is not None:
+    if not give_up and run.prepared_summary() is not None:
         raise Error(
-            "this run is staged, and some shards may have committed; run it again with its token, "
-            "or pass give_up=True to leave the output as it is now"
+            "this run is prepared, and some shards may have committed; run it again with its "
+            "token, or pass give_up=True to leave the output as it is now"
         )
     run.remove_scratch()
