@@ -157,11 +157,13 @@ static bool start_again(struct server *server, struct rerun *rerun, struct error
     job->record.submitted_ms = earlier->submitted_ms;
     job_set_detail(job, "rerun_of", job_record_detail(earlier, "rerun_of"));
     set_number(job, "restarts", restarts + 1);
-    bool ok = job_start_prepare(job, &rerun->request, error) &&
-              registry_add_again(server->jobs, job, earlier->apid, error);
+    bool ok = job_start_prepare(job, &rerun->request, error);
+    pthread_mutex_lock(&job->owner_lock);
+    ok = ok && registry_add_again(server->jobs, job, earlier->apid, error);
     if (ok) {
         lifecycle_start(job, NULL);
     }
+    pthread_mutex_unlock(&job->owner_lock);
     job_release(job);
     return ok;
 }
