@@ -13,8 +13,17 @@
 
 /* A record can be far larger than its row in a batch, which has only a bit for some cells. */
 enum {
-    MOST_GROWTH = 4
+    MOST_GROWTH = 4,
+    KEY_OVERHEAD = 16
 };
+
+static bool check_growth(const struct exchange *exchange, size_t bytes, struct error *error)
+{
+    uint64_t limit_mb = MOST_GROWTH * exchange->server->config.max_request_mb;
+    return bytes <= limit_mb * MIB ||
+           fail_as(error, ERROR_OVER_LIMIT,
+                   "as records the rows are over %" PRIu64 " MB; send them in parts", limit_mb);
+}
 
 bool handle_create_table(struct exchange *exchange, struct error *error)
 {
@@ -124,6 +133,7 @@ static bool visit_keys(const struct exchange *exchange, struct keys *keys, key_v
 {
     struct batches batches;
     struct incoming incoming = {.keys = keys};
+    size_t bytes = 0;
     bool ok =
         batches_init(&batches, exchange->request, error) && check_has_rows(exchange, keys, error);
     for (size_t i = 0; ok && i < batches.count; i++) {
@@ -133,7 +143,8 @@ static bool visit_keys(const struct exchange *exchange, struct keys *keys, key_v
                 error->kind = error->kind == ERROR_MISFIT ? ERROR_BAD_KEY : error->kind;
                 ok = false;
             }
-            ok = ok && visit(context, incoming.key, error);
+            bytes += incoming.key.len + KEY_OVERHEAD;
+            ok = ok && check_growth(exchange, bytes, error) && visit(context, incoming.key, error);
         }
     }
     incoming_fini(&incoming);
@@ -300,14 +311,11 @@ static bool take_batch(const struct exchange *exchange, struct upsert *upsert,
     schema_copy_as_written(&upsert->as_written, &incoming->columns);
     decoder_init(&upsert->present,
                  schema_stores_text(&incoming->columns) ? &upsert->as_written : &incoming->columns);
-    uint64_t limit_mb = MOST_GROWTH * exchange->server->config.max_request_mb;
     bool ok = true;
     for (size_t row = 0; ok && row < batch->rows; row++) {
         ok = incoming_take_row(incoming, batch, row, error) &&
              (!keeps || incoming->key.len == 0 || keep_present(upsert, error)) &&
-             (upsert->bytes <= limit_mb * MIB ||
-              fail_as(error, ERROR_OVER_LIMIT,
-                      "as records the rows are over %" PRIu64 " MB; send them in parts", limit_mb));
+             check_growth(exchange, upsert->bytes, error);
         uint64_t number = htobe64(upsert->last_number + incoming->rows);
         if (ok) {
             add_written(upsert,

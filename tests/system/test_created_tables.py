@@ -105,6 +105,10 @@ def test_a_small_batch_cannot_fill_the_memory(launch):
     assert refusal(upsert, client, 1, "yes bool", [(True,)] * 1000).code == "over-limit"
     upsert(client, 1, "yes bool", [(True,)] * 100)
     assert client.count(1) == 100
+    create(client, 2, "yes bool key")
+    keys = [(True,)] * 300_000
+    assert refusal(upsert, client, 2, "yes bool", keys, DELETE).code == "over-limit"
+    assert refusal(read_rows, client, 2, "yes bool", keys).code == "over-limit"
 
 
 def test_writers_of_different_columns_lose_nothing(daemon, client):
