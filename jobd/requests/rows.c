@@ -234,6 +234,7 @@ struct upsert {
     struct schema as_written;
     struct decoder present;
     struct buffer value;
+    struct buffer joined;
 };
 
 static int compare_written(const void *a, const void *b)
@@ -262,11 +263,32 @@ static void add_written(struct upsert *upsert, struct slice key, struct slice va
     }
 }
 
-/* An aggregate that is left out stays null, which the operator passes over. */
+/* An aggregate that is left out stays null if the operator passes over that. */
 static bool is_kept(const struct upsert *upsert, size_t column)
 {
     return upsert->incoming.recoder.sources[column] == RECODER_NO_SOURCE &&
-           upsert->incoming.columns.columns[column].role == COLUMN_LAST;
+           (upsert->incoming.columns.columns[column].role == COLUMN_LAST ||
+            upsert->write->batch.settings.op != MERGE_ROW);
+}
+
+/* Cells of declared rows keep their bytes, in which a mean has its sum and its count. */
+static bool keep_stored(struct upsert *upsert, struct error *error)
+{
+    struct incoming *incoming = &upsert->incoming;
+    size_t count = incoming->columns.count;
+    struct slice *given = memory_new(2 * count, sizeof *given);
+    struct slice *present = given + count;
+    bool ok = row_split(&incoming->columns, incoming->value, given) &&
+              row_split(&incoming->columns, buffer_slice(&upsert->value), present);
+    upsert->joined.len = 0;
+    for (size_t i = 0; i < count; i++) {
+        buffer_append(&upsert->joined, is_kept(upsert, i) ? present[i] : given[i]);
+    }
+    incoming->value = buffer_slice(&upsert->joined);
+    free(given);
+    return ok || fail_as(error, ERROR_MISFIT,
+                         "row %" PRIu64 ": its present record is not a row of the table's columns",
+                         incoming->rows);
 }
 
 /* Fills the columns that the row leaves out from the key's present record, if it has one. */
@@ -284,6 +306,9 @@ static bool keep_present(struct upsert *upsert, struct error *error)
     }
     if (!found) {
         return true;
+    }
+    if (incoming->columns.layout == SCHEMA_ROWS) {
+        return keep_stored(upsert, error);
     }
     if (!decoder_read(&upsert->present, incoming->key, buffer_slice(&upsert->value), error)) {
         return false;
@@ -309,8 +334,7 @@ static bool take_batch(const struct exchange *exchange, struct upsert *upsert,
         keeps |= is_kept(upsert, i);
     }
     schema_copy_as_written(&upsert->as_written, &incoming->columns);
-    decoder_init(&upsert->present,
-                 schema_stores_text(&incoming->columns) ? &upsert->as_written : &incoming->columns);
+    decoder_init(&upsert->present, &upsert->as_written);
     bool ok = true;
     for (size_t row = 0; ok && row < batch->rows; row++) {
         ok = incoming_take_row(incoming, batch, row, error) &&
@@ -376,6 +400,7 @@ static bool upsert_rows(const struct exchange *exchange, struct small_write *wri
         free(written);
     }
     buffer_fini(&upsert.value);
+    buffer_fini(&upsert.joined);
     incoming_fini(&upsert.incoming);
     batches_fini(&batches);
     return ok;

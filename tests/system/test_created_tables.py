@@ -6,7 +6,7 @@ import itertools
 import pytest
 
 from batches import batch, create, load_batches, pull_rows, read_rows, upsert
-from harness import Refused, i64, mapper, u32
+from harness import Refused, i64, identity, mapper, u32
 
 ORDERS = "id i64 key, customer text, amount decimal(10,2)"
 SHOWN = "id i64 key; customer text; amount decimal(10,2)"
@@ -137,6 +137,14 @@ def test_an_upsert_adds_to_aggregates(client):
     upsert(client, 1, "k text; n i64; m i64; note text", [("a", 1, 1, "x"), ("a", 2, 2, "y")])
     upsert(client, 1, "k text; m i64", [("a", 6), ("b", 1)])
     assert pull_rows(client, 1)[1] == [("a", 3, 3.0, "y"), ("b", None, 1.0, None)]
+
+
+def test_aggregates_that_are_left_out_are_kept_without_their_operator_too(client):
+    create(client, 1, "k text key, n i64 sum, m i64 mean, note text")
+    upsert(client, 1, "k text; n i64; m i64", [("a", 1, 1), ("a", 2, 2)])
+    client.run(identity(), 1, 1, params={"yak.mode": "replace"})
+    upsert(client, 1, "k text; note text", [("a", "x")])
+    assert pull_rows(client, 1)[1] == [("a", 3, 1.5, "x")]
 
 
 def test_a_table_without_a_key_numbers_its_rows(client):
