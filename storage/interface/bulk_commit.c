@@ -42,16 +42,6 @@ static bool check_append(const struct bulk_write *bulk, struct error *error)
     return ok;
 }
 
-/* Whether a record of the one schema would mean the same in the other. */
-static bool are_alike(const struct schema *a, const struct schema *b)
-{
-    struct schema both = {0};
-    schema_copy(&both, a);
-    bool are_joined = a->layout != SCHEMA_NONE && b->layout != SCHEMA_NONE && schema_join(&both, b);
-    schema_fini(&both);
-    return are_joined;
-}
-
 /* Records of the old form could pass for new ones: JSON would take a renamed member back. */
 static bool check_alters(const struct attempt *attempt, const struct schema *present,
                          struct error *error)
@@ -90,7 +80,7 @@ static bool settle_columns(const struct attempt *attempt, struct marker *marker,
         return columns_join(present, added, error) ||
                misfit_name_table(bulk->catalog, bulk->table, error);
     }
-    bool stays_created = present->is_created && are_alike(present, added);
+    bool stays_created = present->is_created && columns_are_alike(present, added);
     schema_fini(present);
     schema_copy(present, added);
     present->is_created |= stays_created;
@@ -162,7 +152,8 @@ static bool set_guard(struct attempt *attempt, struct error *error)
     }
     struct schema present = {0};
     bool ok = table_columns(bulk->table, NULL, &present, error);
-    guard->keeps_newer = present.layout == SCHEMA_NONE || are_alike(&present, &attempt->columns);
+    guard->keeps_newer =
+        present.layout == SCHEMA_NONE || columns_are_alike(&present, &attempt->columns);
     schema_fini(&present);
     return ok;
 }

@@ -40,6 +40,22 @@ static bool may_inherit(struct table *table, const struct schema *present, enum 
            (present->layout == SCHEMA_ROWS && op == MERGE_REPLACE);
 }
 
+/* A file that replaces the rows of CSV or JSON leaves them the types that an alter has declared. */
+static bool keep_declared_types(struct table *table, struct schema *own, struct error *error)
+{
+    struct schema present = {0};
+    bool ok = table_columns(table, NULL, &present, error);
+    bool keeps = present.is_created && columns_are_alike(&present, own);
+    for (size_t i = 0; keeps && i < own->count; i++) {
+        const struct column *column = schema_find(&present, own->columns[i].name);
+        if (column != NULL) {
+            column_take_type(&own->columns[i], column);
+        }
+    }
+    schema_fini(&present);
+    return ok;
+}
+
 /* Into a zeroed schema: the columns that the records must fit. */
 static bool choose_columns(struct catalog *catalog, struct table *table,
                            const struct output_shape *shape, struct schema *columns,
@@ -52,6 +68,9 @@ static bool choose_columns(struct catalog *catalog, struct table *table,
     bool ok = (shape->replaces && !inherits) || table_binding_columns(table, columns, error);
     if (inherits && !may_inherit(table, columns, shape->op)) {
         schema_fini(columns);
+    }
+    if (ok && shape->replaces && shape->is_loaded && schema_stores_text(&own)) {
+        ok = keep_declared_types(table, &own, error);
     }
     bool is_empty = true;
     if (ok && !shape->replaces && own.layout != SCHEMA_NONE && schema_is_blank(columns)) {

@@ -23,6 +23,15 @@ bool columns_equal(const struct schema *a, const struct schema *b)
     return are_equal;
 }
 
+bool columns_are_alike(const struct schema *a, const struct schema *b)
+{
+    struct schema both = {0};
+    schema_copy(&both, a);
+    bool are_joined = a->layout != SCHEMA_NONE && b->layout != SCHEMA_NONE && schema_join(&both, b);
+    schema_fini(&both);
+    return are_joined;
+}
+
 static bool refuse_shape(const struct schema *present, const struct schema *added,
                          struct error *error)
 {

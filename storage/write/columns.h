@@ -4,6 +4,8 @@
 #include "api/common/records/schema.h"
 
 bool columns_equal(const struct schema *a, const struct schema *b);
+/* Whether a record of the one schema would mean the same in the other. */
+bool columns_are_alike(const struct schema *a, const struct schema *b);
 /*
  * Widens `present` to describe the added records too, and never turns one of its columns into text.
  * If this fails, `present` is unchanged, and the message goes on from "table 7 ".

@@ -392,3 +392,19 @@ def test_jobs_that_began_before_it_store_nothing(launch, change):
     assert [client.wait(job)["error_code"] for job in late] == ["conflict"] * 2
     assert client.columns_of(3) == "csv\ni64 last b"
     client.run(identity(), 3, 3)
+
+
+@pytest.mark.parametrize(
+    "name, text",
+    [("o.csv", "day,n\n{},1.50\n"), ("o.jsonl", '{{"day":"{}","n":1.50}}\n')],
+    ids=["csv", "json"],
+)
+def test_a_file_that_replaces_the_rows_keeps_the_types_of_an_alter(yakjob, db, name, text):
+    yakjob.write(name, text.format("2024-02-29"))
+    yakjob("load", "o", name)
+    yakjob("alter", "o", "--type", "day date")
+    yakjob.write(name, text.format("2025/3/1"))
+    yakjob("load", "o", name, "--replace")
+    yakjob.write(name, text.format("soon"))
+    assert "date" in yakjob.fail(FAILED, "load", "o", name, "--replace")
+    assert list(db.table("o").rows()) == [{"day": datetime.date(2025, 3, 1), "n": 1.5}]
