@@ -50,10 +50,8 @@ bool incoming_aggregates(const struct schema *columns)
 bool incoming_find_last_row(struct catalog *catalog, struct table *table, uint64_t *last,
                             struct error *error)
 {
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct buffer key = {0};
-    bool ok = cursor_edge_key(table, NULL, &all, true, &key, error);
+    bool ok = cursor_edge_key(table, NULL, &range_all, true, &key, error);
     bool is_number = key.len == sizeof(uint64_t) && key.data[0] == 0;
     *last = is_number ? be64toh(load_u64(key.data)) : 0;
     ok = ok && (is_number || key.len == 0 ||
@@ -62,7 +60,6 @@ bool incoming_find_last_row(struct catalog *catalog, struct table *table, uint64
                         "--key (key=), or replace the table",
                         names_label(catalog, table_id(table)).text));
     buffer_fini(&key);
-    range_fini(&all);
     return ok;
 }
 

@@ -86,13 +86,10 @@ void description_clear_cache(struct catalog *catalog)
 static bool count_rows(struct table *table, const atomic_bool *stop, uint64_t *rows,
                        struct error *error)
 {
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct selection keys = {.limit = CURSOR_NO_LIMIT, .keys_only = true, .stop = stop};
-    struct cursor *cursor = cursor_new(table, NULL, &all, &keys);
+    struct cursor *cursor = cursor_new(table, NULL, &range_all, &keys);
     bool ok = cursor_count(cursor, rows, NULL, error);
     cursor_free(cursor);
-    range_fini(&all);
     return ok;
 }
 

@@ -28,8 +28,7 @@ static bool is_value(const struct bounds *bounds, struct slice bound)
 }
 
 /* Such as a mapper's output. As bytes, digits come after all its keys. */
-static bool check_bare_numbers(const struct keys *keys, const struct range *all,
-                               struct error *error)
+static bool check_bare_numbers(const struct keys *keys, struct error *error)
 {
     /* On any other table this range is empty, and has no deleted keys to pass over. */
     struct range low;
@@ -38,7 +37,7 @@ static bool check_bare_numbers(const struct keys *keys, const struct range *all,
     bool ok = cursor_edge_key(keys->table, keys->snapshot, &low, false, &edge, error);
     if (ok && key_looks_like_row_number(buffer_slice(&edge))) {
         edge.len = 0;
-        ok = cursor_edge_key(keys->table, keys->snapshot, all, true, &edge, error);
+        ok = cursor_edge_key(keys->table, keys->snapshot, &range_all, true, &edge, error);
     }
     if (ok && key_looks_like_row_number(buffer_slice(&edge))) {
         ok = fail_as(error, ERROR_BAD_KEY,
@@ -91,8 +90,8 @@ static struct slice find_stray(const struct bounds *bounds, enum column_type typ
  * `fits` tells whether all the keys are what was guessed.
  */
 static bool check_guess(const struct keys *keys, const struct bounds *bounds,
-                        const struct range *all, const struct range *by_bytes,
-                        const struct guess *guess, bool *fits, struct error *error)
+                        const struct range *by_bytes, const struct guess *guess, bool *fits,
+                        struct error *error)
 {
     struct column column = {.type = guess->type};
     struct key_type type = {{KEY_TEXT, guess->type}, {.columns = &column, .count = 1}};
@@ -105,16 +104,13 @@ static bool check_guess(const struct keys *keys, const struct bounds *bounds,
     *fits = are_values || guess->type != COLUMN_I64;
 
     struct selection keys_only = {.limit = CURSOR_NO_LIMIT, .keys_only = true};
-    struct cursor *cursor = cursor_new(keys->table, keys->snapshot, all, &keys_only);
-    struct chunk_builder records;
-    chunk_builder_init(&records);
+    struct cursor *cursor = cursor_new(keys->table, keys->snapshot, &range_all, &keys_only);
     bool ok = true;
     bool differ = false;
     struct slice stray = {0};
     while (ok && *fits && !cursor_done(cursor)) {
-        chunk_builder_clear(&records);
-        ok = cursor_fill(cursor, &records, UINT32_MAX, 64 * KIB, error);
-        struct chunk chunk = chunk_builder_view(&records);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         for (size_t i = 0; i < chunk.count; i++) {
             struct slice key = chunk_key(&chunk, i);
             *fits &= is_of_type(type.coding, key);
@@ -125,7 +121,6 @@ static bool check_guess(const struct keys *keys, const struct bounds *bounds,
             }
         }
     }
-    chunk_builder_fini(&records);
     cursor_free(cursor);
     range_fini(&by_value);
     if (ok && *fits && stray.len > 0) {
@@ -147,18 +142,15 @@ bool doubtful_bounds_check(const struct keys *keys, const struct bounds *bounds,
     if (!bounds_need_type(bounds) || keys->type->coding.form != KEY_BYTES) {
         return true;
     }
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     bool ok = true;
     if (keys->type->columns.layout == SCHEMA_NONE) {
         ok = !(is_value(bounds, bounds->start) || is_value(bounds, bounds->end)) ||
-             check_bare_numbers(keys, &all, error);
+             check_bare_numbers(keys, error);
     } else if (bounds->deletes) {
         bool fits = false;
         for (size_t i = 0; ok && !fits && i < COUNT_OF(guesses); i++) {
-            ok = check_guess(keys, bounds, &all, range, &guesses[i], &fits, error);
+            ok = check_guess(keys, bounds, range, &guesses[i], &fits, error);
         }
     }
-    range_fini(&all);
     return ok;
 }

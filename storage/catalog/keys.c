@@ -34,24 +34,21 @@ static bool read_known(struct table *table, const struct snapshot *snapshot,
     known->columns = marker.columns;
     known->type.columns.layout = columns->layout;
     if (ok && (key_type_is_possible(columns) || schema_stores_text(columns))) {
-        struct range all;
-        range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
         struct cursor *cursor =
-            cursor_new(table, snapshot, &all, &(struct selection){.limit = KEY_TYPE_SAMPLE});
+            cursor_new(table, snapshot, &range_all, &(struct selection){.limit = KEY_TYPE_SAMPLE});
         struct chunk_builder records;
         chunk_builder_init(&records);
         struct buffer last = {0};
         ok = cursor_fill(cursor, &records, KEY_TYPE_SAMPLE, MIB, error);
         struct chunk first = chunk_builder_view(&records);
         if (key_type_is_possible(columns)) {
-            ok = ok && cursor_edge_key(table, snapshot, &all, true, &last, error);
+            ok = ok && cursor_edge_key(table, snapshot, &range_all, true, &last, error);
             key_type_init(&known->type, columns, &first, buffer_slice(&last));
         }
         known->key_forms = find_key_forms(columns, &first);
         buffer_fini(&last);
         chunk_builder_fini(&records);
         cursor_free(cursor);
-        range_fini(&all);
     }
     return ok;
 }

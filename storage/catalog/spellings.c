@@ -24,23 +24,16 @@ static void note_odd_spellings(struct known_keys *known, const struct chunk *key
 static bool search(struct known_keys *known, struct table *table, const struct snapshot *snapshot,
                    struct error *error)
 {
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct selection selection = {.limit = CURSOR_NO_LIMIT, .keys_only = true};
-    struct cursor *cursor = cursor_new(table, snapshot, &all, &selection);
-    struct chunk_builder keys;
-    chunk_builder_init(&keys);
+    struct cursor *cursor = cursor_new(table, snapshot, &range_all, &selection);
     bool ok = true;
     while (ok && !cursor_done(cursor) && !known->has_too_many) {
-        chunk_builder_clear(&keys);
-        ok = cursor_fill(cursor, &keys, UINT32_MAX, 64 * KIB, error);
-        struct chunk chunk = chunk_builder_view(&keys);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         note_odd_spellings(known, &chunk);
         known->has_too_many = known->odd_spellings.count > MAX_ODD_SPELLINGS;
     }
-    chunk_builder_fini(&keys);
     cursor_free(cursor);
-    range_fini(&all);
     if (!ok || known->has_too_many) {
         slice_list_fini(&known->odd_spellings);
         known->odd_spellings = (struct slice_list){0};

@@ -179,10 +179,7 @@ struct bulk_write *bulk_write_new(struct catalog *catalog, struct table *table,
         }
     }
     if (shape->replaces) {
-        struct range everything;
-        range_init(&everything, slice_of(NULL, 0), slice_of(NULL, 0));
-        draft_clear(bulk->draft, &everything, CURSOR_NO_LIMIT);
-        range_fini(&everything);
+        draft_clear(bulk->draft, &range_all, CURSOR_NO_LIMIT);
     }
     return bulk;
 }

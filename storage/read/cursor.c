@@ -41,6 +41,8 @@ struct cursor {
     /* Records from the scan that have yet to pass the selection. */
     struct chunk_builder ahead;
     uint32_t next_ahead;
+    /* What cursor_read gave last. It is zeroed until then. */
+    struct chunk_builder given;
 
     /* Whether `bounds` has records left, for the iterator to read. RocksDB points into it. */
     bool iterates;
@@ -184,6 +186,7 @@ void cursor_free(struct cursor *cursor)
     drop_view(cursor);
     snapshot_release(cursor->own_snapshot);
     database_release(cursor->database);
+    chunk_builder_fini(&cursor->given);
     range_fini(&cursor->rest);
     buffer_fini(&cursor->value_filter);
     buffer_fini(&cursor->key_filter);
@@ -369,6 +372,15 @@ bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t 
     return ok;
 }
 
+bool cursor_read(struct cursor *cursor, struct chunk *records, struct error *error)
+{
+    struct chunk_builder *given = &cursor->given;
+    (given->columns[CHUNK_KEYS].data == NULL ? chunk_builder_init : chunk_builder_clear)(given);
+    bool ok = cursor_fill(cursor, given, UINT32_MAX, 64 * KIB, error);
+    *records = chunk_builder_view(given);
+    return ok;
+}
+
 bool cursor_done(const struct cursor *cursor)
 {
     return cursor->done;
@@ -377,21 +389,17 @@ bool cursor_done(const struct cursor *cursor)
 bool cursor_count(struct cursor *cursor, uint64_t *count, struct buffer *last_key,
                   struct error *error)
 {
-    struct chunk_builder keys;
-    chunk_builder_init(&keys);
     cursor->selection.keys_only = true;
     *count = 0;
     bool ok = true;
     while (ok && !cursor->done) {
-        chunk_builder_clear(&keys);
-        ok = cursor_fill(cursor, &keys, UINT32_MAX, 64 * KIB, error);
-        struct chunk chunk = chunk_builder_view(&keys);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         *count += chunk.count;
         if (last_key != NULL && chunk.count > 0) {
             buffer_set(last_key, chunk_key(&chunk, chunk.count - 1));
         }
     }
-    chunk_builder_fini(&keys);
     return ok;
 }
 

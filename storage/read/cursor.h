@@ -41,6 +41,8 @@ void cursor_free(struct cursor *cursor);
 /* Adds records until the builder has `max_records` or `max_bytes`, or none is left. */
 bool cursor_fill(struct cursor *cursor, struct chunk_builder *builder, uint32_t max_records,
                  size_t max_bytes, struct error *error);
+/* Gives some more records, which last until the next call. It may give none. */
+bool cursor_read(struct cursor *cursor, struct chunk *records, struct error *error);
 /* True once it is known that no record is left. */
 bool cursor_done(const struct cursor *cursor);
 

@@ -260,16 +260,13 @@ bool run_set_merge(struct run_set *set, size_t first, size_t count, size_t write
     struct run **group = set->runs + first;
     struct run_builder merged;
     run_builder_init(&merged, set, writer, group[0]->rank);
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
-    struct merger *merger = merger_new(set->spill, group, count, &all);
+    struct merger *merger = merger_new(set->spill, group, count, &range_all);
     bool ok = true;
     for (struct change change; ok && merger_next(merger, &change, NULL);) {
         ok = *stop ? fail(error, "the job was stopped") : run_builder_add(&merged, change, error);
     }
     ok = ok && merger_check(merger, error) && flush_block(&merged, error);
     merger_free(merger);
-    range_fini(&all);
     for (size_t i = 0; i < count; i++) {
         run_free(group[i], set->spill, ok);
         group[i] = NULL;

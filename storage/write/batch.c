@@ -158,15 +158,12 @@ static bool delete_around_gaps(struct batch *batch, const struct range *range, s
     range_init(&span, buffer_slice(&range->lower), buffer_slice(&range->upper));
     struct selection keys_only = {.limit = CURSOR_NO_LIMIT, .keys_only = true};
     struct cursor *cursor = cursor_new(batch->table, NULL, &span, &keys_only);
-    struct chunk_builder keys;
-    chunk_builder_init(&keys);
     struct stretch stretch = {0};
     chunk_builder_init(&stretch.keys);
     bool ok = true;
     while (ok && !cursor_done(cursor)) {
-        chunk_builder_clear(&keys);
-        ok = cursor_fill(cursor, &keys, UINT32_MAX, 64 * KIB, error);
-        struct chunk chunk = chunk_builder_view(&keys);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         for (size_t i = 0; i < chunk.count; i++) {
             struct slice key = chunk_key(&chunk, i);
             if (!range_values_have(&range->values, key)) {
@@ -182,7 +179,6 @@ static bool delete_around_gaps(struct batch *batch, const struct range *range, s
     delete_stretch(batch, &stretch);
     buffer_fini(&stretch.last);
     chunk_builder_fini(&stretch.keys);
-    chunk_builder_fini(&keys);
     cursor_free(cursor);
     range_fini(&span);
     return ok;

@@ -316,13 +316,10 @@ bool guard_catch_up(struct guard_pass *pass, struct error *error)
 
 bool guard_find_empty(struct table *table, bool *is_empty, struct error *error)
 {
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct buffer first = {0};
-    bool ok = cursor_edge_key(table, NULL, &all, false, &first, error);
+    bool ok = cursor_edge_key(table, NULL, &range_all, false, &first, error);
     *is_empty = first.len == 0;
     buffer_fini(&first);
-    range_fini(&all);
     return ok;
 }
 

@@ -13,21 +13,16 @@
 static bool widen_for_all(struct table *table, struct schema *columns, bool checks_keys,
                           bool *all_fit, struct error *error)
 {
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct selection every = {.limit = CURSOR_NO_LIMIT, .stop = table_interrupted(table)};
-    struct cursor *cursor = cursor_new(table, NULL, &all, &every);
-    struct chunk_builder records;
-    chunk_builder_init(&records);
+    struct cursor *cursor = cursor_new(table, NULL, &range_all, &every);
     struct fit fit;
     fit_init(&fit, (struct fit_rules){columns, checks_keys ? FIT_KEY_ANY : 0, .may_lose_key = true,
                                       .may_retype = true});
     *all_fit = true;
     bool ok = true;
     while (ok && !cursor_done(cursor)) {
-        chunk_builder_clear(&records);
-        ok = cursor_fill(cursor, &records, UINT32_MAX, CHANGE_BLOCK_SIZE, error);
-        struct chunk chunk = chunk_builder_view(&records);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         for (size_t i = 0; i < chunk.count; i++) {
             struct error cause;
             if (!fit_check(&fit, chunk_key(&chunk, i), chunk_value(&chunk, i), &cause)) {
@@ -41,9 +36,7 @@ static bool widen_for_all(struct table *table, struct schema *columns, bool chec
         schema_copy(columns, fit.columns);
     }
     fit_fini(&fit);
-    chunk_builder_fini(&records);
     cursor_free(cursor);
-    range_fini(&all);
     return ok;
 }
 

@@ -1,5 +1,8 @@
 #include "api/common/records/range.h"
 
+static char lowest_key[1];
+const struct range range_all = {.lower = {lowest_key, sizeof lowest_key}};
+
 void range_init(struct range *range, struct slice start, struct slice end)
 {
     *range = (struct range){0};

@@ -27,6 +27,8 @@ static inline bool range_has_gaps(const struct range *range)
     return range->values.coding.form != KEY_BYTES;
 }
 
+extern const struct range range_all;
+
 /* An empty `start` or `end` is no bound. */
 void range_init(struct range *range, struct slice start, struct slice end);
 void range_init_copy(struct range *range, const struct range *other);

@@ -80,19 +80,15 @@ static bool read_part(struct reader *reader, size_t part, struct error *error)
     struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &work->shuffle.job->stop};
     struct cursor *cursor =
         cursor_new(snapshot_table(work->snapshot), work->snapshot, &range, &all);
-    struct chunk_builder records;
-    chunk_builder_init(&records);
     bool ok = true;
     while (ok && !cursor_done(cursor)) {
-        chunk_builder_clear(&records);
-        ok = cursor_fill(cursor, &records, UINT32_MAX, CHANGE_BLOCK_SIZE, error);
-        struct chunk chunk = chunk_builder_view(&records);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         for (size_t i = 0; ok && i < chunk.count; i++) {
             ok = take_record(reader, part, chunk_key(&chunk, i), chunk_value(&chunk, i), error);
         }
         job_add_passed(work->shuffle.job, &chunk);
     }
-    chunk_builder_fini(&records);
     cursor_free(cursor);
     range_fini(&range);
     const struct rewrite *rewrite = work->rewrite;
@@ -185,10 +181,8 @@ bool rewrite_draft(struct rewrite *rewrite, struct job *job, const struct snapsh
     shuffle_init(shuffle, job, MIN(job->server->config.cores, MAX_THREADS), HELD_BYTES);
     run_set_init(&work.runs, shuffle->spill);
     size_t parts = shuffle->threads * PARTS_PER_THREAD;
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
-    bool ok =
-        splits_find(snapshot, &all, (struct split_goal){.parts = parts}, &shuffle->cuts, error);
+    bool ok = splits_find(snapshot, &range_all, (struct split_goal){.parts = parts}, &shuffle->cuts,
+                          error);
     if (!rewrite->plan->moves_keys) {
         ok = ok && run_phase(&work, read_parts, &rewrite->output, 0.99, error);
     } else if (ok && run_phase(&work, read_parts, &rewrite->old_keys, 0.6, error) &&
@@ -198,7 +192,6 @@ bool rewrite_draft(struct rewrite *rewrite, struct job *job, const struct snapsh
     } else {
         ok = false;
     }
-    range_fini(&all);
     run_set_fini(&work.runs);
     shuffle_fini(shuffle);
     return ok;

@@ -148,18 +148,14 @@ static bool draft_part(struct copy *copy, size_t part, struct error *error)
     range_init_part(&range, &copy->limited, &copy->cuts, part);
     struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &copy->job->stop};
     struct cursor *cursor = cursor_new(snapshot_table(copy->source), copy->source, &range, &all);
-    struct chunk_builder records;
-    chunk_builder_init(&records);
     struct merge scratch = {0};
     bool ok = true;
     while (ok && !cursor_done(cursor)) {
-        chunk_builder_clear(&records);
-        ok = cursor_fill(cursor, &records, UINT32_MAX, CHANGE_BLOCK_SIZE, error);
-        struct chunk chunk = chunk_builder_view(&records);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         ok = ok && draft_chunk(copy, part, &chunk, &scratch, error);
     }
     merge_fini(&scratch);
-    chunk_builder_fini(&records);
     cursor_free(cursor);
     range_fini(&range);
     return ok && bulk_write_finish_part(copy->bulk, part, error);

@@ -66,16 +66,13 @@ struct index_builder *index_builder_new(struct job *job, uint32_t table,
     for (int i = 0; i < LOOKUP_REGIONS; i++) {
         builder->regions[i] = (struct region){-1, -1, 0};
     }
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct split_goal goal = {.parts = threads * SPLITS_PER_THREAD,
                               .max_part_bytes = MAX_SPLIT_BYTES};
     /* Without cuts, the table is one split. */
     struct error ignored;
     if (threads > 0) {
-        splits_find(snapshot, &all, goal, &builder->cuts, &ignored);
+        splits_find(snapshot, &range_all, goal, &builder->cuts, &ignored);
     }
-    range_fini(&all);
     builder->splits = memory_new(builder->cuts.count + 1, sizeof *builder->splits);
     return builder;
 }

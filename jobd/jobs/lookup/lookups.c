@@ -57,11 +57,8 @@ void lookups_add_table(struct lookups *lookups, uint32_t id, const struct snapsh
 static uint64_t stored_bytes_of(const struct snapshot *snapshot)
 {
     uint64_t bytes = 0;
-    struct range all;
-    range_init(&all, slice_of(NULL, 0), slice_of(NULL, 0));
     struct error ignored;
-    splits_estimate_bytes(snapshot, &all, &bytes, &ignored);
-    range_fini(&all);
+    splits_estimate_bytes(snapshot, &range_all, &bytes, &ignored);
     return bytes;
 }
 

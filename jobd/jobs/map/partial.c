@@ -138,7 +138,7 @@ static bool read_record(struct reader *reader, struct slice key, struct slice ch
                 text_show(key).text);
 }
 
-static bool read_part(struct reader *reader, struct chunk_builder *records, struct error *error)
+static bool read_part(struct reader *reader, struct error *error)
 {
     struct map *map = reader->reading->map;
     struct range range;
@@ -148,9 +148,8 @@ static bool read_part(struct reader *reader, struct chunk_builder *records, stru
     struct cursor *cursor = cursor_new(snapshot_table(input), input, &range, &all);
     bool ok = true;
     while (ok && !cursor_done(cursor)) {
-        chunk_builder_clear(records);
-        ok = cursor_fill(cursor, records, UINT32_MAX, CHANGE_BLOCK_SIZE, error);
-        struct chunk chunk = chunk_builder_view(records);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         for (size_t i = 0; ok && i < chunk.count; i++) {
             ok = read_record(reader, chunk_key(&chunk, i), chunk_value(&chunk, i), error);
         }
@@ -170,14 +169,11 @@ static bool read_parts(void *context, size_t thread, struct error *error)
 {
     struct reader reader = {.reading = context, .thread = thread};
     struct shuffle *shuffle = &reader.reading->map->shuffle;
-    struct chunk_builder records;
-    chunk_builder_init(&records);
     bool ok = true;
     while (ok && shuffle_take_part(shuffle, &reader.part)) {
-        ok = read_part(&reader, &records, error);
+        ok = read_part(&reader, error);
         shuffle_count_part(shuffle);
     }
-    chunk_builder_fini(&records);
     buffer_fini(&reader.key);
     free(reader.builders);
     return ok;

@@ -21,16 +21,12 @@ static bool find_members(struct stream *stream, struct error *error)
         return fail(error, "the job has ended without finding its columns; start a new one");
     }
     struct cursor *cursor = stream_open_cursor(stream, &stream->range, stream->limit);
-    struct chunk_builder records;
-    chunk_builder_init(&records);
     bool ok = true;
     while (ok && stream->schema.layout == SCHEMA_JSON && !cursor_done(cursor)) {
-        chunk_builder_clear(&records);
-        ok = cursor_fill(cursor, &records, UINT32_MAX, MIB, error);
-        struct chunk chunk = chunk_builder_view(&records);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         outgoing_add_members(&stream->schema, &chunk);
     }
-    chunk_builder_fini(&records);
     cursor_free(cursor);
     return ok;
 }
