@@ -238,3 +238,24 @@ def test_a_single_file_is_grouped_as_its_table_is(shell):
     for more in ([], ["--key", "id"]):
         rows = shell.json("run", shell.write("m.c", source), "--input", "a.csv", *more)
         assert rows == [{"k": "7", "n": 2}, {"k": "7.5", "n": 1}]
+
+
+def test_a_mean_of_times_keeps_their_fractions(shell):
+    source = """#include <yakjob/fields.h>
+    YAK_COLUMNS("k text key, at time mean");
+    int yak_map(const char *key, size_t key_len, const char *value, size_t value_len) {
+        yak_row(yak_field("k"), yak_field("at"));
+        return 0;
+    }"""
+    seconds = {"a": ["00.75"], "b": ["01", "00.5"], "c": ["00.25", "02"], "d": ["00", "03"]}
+    rows = [f"{k},2024-02-29T12:00:{s}\n" for k, texts in seconds.items() for s in texts]
+    shell("load", "times", shell.write("a.csv", "k,at\n" + "".join(rows)))
+
+    def means():
+        return [row["at"][17:-1] for row in shell.json("scan", "means")]
+
+    shell("run", shell.write("m.c", source), "times", "means")
+    assert means() == ["00.750", "00.750", "01.125", "01"]
+    shell("upsert", "means", "k=a", "at=2024-02-29T12:00:02")
+    shell("upsert", "means", "k=d", "at=2024-02-29T12:00:00.3")
+    assert means() == ["01.375", "00.750", "01.125", "01.100"]

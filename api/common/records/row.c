@@ -19,7 +19,10 @@ enum form {
     FORM_SECONDS = 0x03,
     /* A decimal's digits, or a duration's nanoseconds. */
     FORM_I128 = 0x41,
-    /* Seconds and a u32 of nanoseconds. Cells of one column have either this or FORM_SECONDS. */
+    /*
+     * Seconds and a u32 of nanoseconds; for a mean, a sum of nanoseconds. Cells of one column have
+     * either this or FORM_SECONDS.
+     */
     FORM_FRACTION = 0x43,
     FORM_BITS = 0x43,
 };
@@ -70,7 +73,7 @@ static size_t fixed_size(uint8_t tag)
     if (form_of(tag) == FORM_STRING) {
         return sizeof(uint32_t);
     }
-    if (form_of(tag) == FORM_FRACTION) {
+    if (form_of(tag) == FORM_FRACTION && !has_wide_sum(tag)) {
         return sizeof(uint64_t) + sizeof(uint32_t);
     }
     return (is_wide(tag) ? 16U : 8U) + (role_of(tag) == COLUMN_MEAN ? 8U : 0U);
@@ -78,7 +81,7 @@ static size_t fixed_size(uint8_t tag)
 
 static __int128_t wide_of(const struct cell *cell)
 {
-    if (cell->type == COLUMN_DURATION) {
+    if (cell->type == COLUMN_DURATION || cell->nanos > 0) {
         return cell_nanoseconds(cell);
     }
     return cell->type == COLUMN_DECIMAL ? cell->decimal : cell->i64;
@@ -168,7 +171,7 @@ void row_encode_key(const struct schema *schema, const struct cell *cells, struc
 
 static void encode_value_cell(uint8_t tag, const struct cell *cell, struct buffer *value)
 {
-    if (form_of(tag) == FORM_SECONDS && !cell->is_null && cell->nanos > 0 && !has_wide_sum(tag)) {
+    if (form_of(tag) == FORM_SECONDS && !cell->is_null && cell->nanos > 0) {
         tag |= FORM_FRACTION;
     }
     size_t size = fixed_size(tag);
@@ -188,10 +191,10 @@ static void encode_value_cell(uint8_t tag, const struct cell *cell, struct buffe
     } else {
         memcpy(out, form_of(tag) == FORM_F64 ? (const void *)&cell->f64 : &cell->i64, 8);
     }
-    if (form_of(tag) == FORM_FRACTION) {
-        memcpy(out + 8, &cell->nanos, sizeof cell->nanos);
-    } else if (role_of(tag) == COLUMN_MEAN) {
+    if (role_of(tag) == COLUMN_MEAN) {
         memcpy(out + size - 8, &(uint64_t){1}, 8);
+    } else if (form_of(tag) == FORM_FRACTION) {
+        memcpy(out + 8, &cell->nanos, sizeof cell->nanos);
     }
 }
 
@@ -207,7 +210,7 @@ void row_encode_value(const struct schema *schema, const struct cell *cells, str
 static bool is_tag(uint8_t tag)
 {
     enum form form = form_of(tag);
-    bool has_no_sum = form == FORM_STRING || form == FORM_FRACTION;
+    bool has_no_sum = form == FORM_STRING || (form == FORM_FRACTION && role_of(tag) == COLUMN_SUM);
     return tag < 0x80 && (form <= FORM_SECONDS || form == FORM_I128 || form == FORM_FRACTION) &&
            role_of(tag) <= COLUMN_MEAN && !(has_no_sum && has_wide_sum(tag));
 }
@@ -246,7 +249,7 @@ static bool sum_fits(struct slice stored)
         return true;
     }
     __int128_t sum = load_wide(stored.data + 1);
-    if (form_of(tag) == FORM_I128) {
+    if (form_of(tag) == FORM_I128 || form_of(tag) == FORM_FRACTION) {
         return sum != OVERFLOWN;
     }
     return role_of(tag) == COLUMN_MEAN || sum == (int64_t)sum;
@@ -301,7 +304,7 @@ static __int128_t divide_down(__int128_t number, __int128_t divisor)
     return number / divisor - (number % divisor < 0);
 }
 
-/* That of times is in whole seconds, and that of durations in the column's unit. */
+/* That of durations, or of times of which one had a fraction, is in the column's unit. */
 static bool decode_mean(const struct column *column, struct slice stored, struct cell *cell)
 {
     int64_t count = (int64_t)load_u64(stored.data + stored.len - 8);
@@ -314,7 +317,7 @@ static bool decode_mean(const struct column *column, struct slice stored, struct
     }
     __int128_t sum = load_wide(stored.data + 1);
     __int128_t units = number_text_power_of_ten(column->scale);
-    if (column->type == COLUMN_DURATION) {
+    if (column->type == COLUMN_DURATION || form_of((uint8_t)stored.data[0]) == FORM_FRACTION) {
         __int128_t unit = NANOS_PER_SECOND / units;
         return cell_set_nanoseconds(cell, divide_down(sum, count * unit) * unit);
     }
@@ -497,12 +500,20 @@ static void add_u64(char *to, const char *from)
     memcpy(to, &(uint64_t){load_u64(to) + load_u64(from)}, 8);
 }
 
-static void add_sum(uint8_t tag, char *sum, const char *later)
+/* Both have their tag before them. Those differ if only one mean of times has a fraction. */
+static void add_sum(char *sum, const char *later)
 {
+    uint8_t tag = (uint8_t)later[-1];
     if (has_wide_sum(tag)) {
-        __int128_t total;
-        if (load_wide(sum) == OVERFLOWN || load_wide(later) == OVERFLOWN ||
-            __builtin_add_overflow(load_wide(sum), load_wide(later), &total)) {
+        __int128_t total = load_wide(sum);
+        __int128_t added = load_wide(later);
+        bool is_over = total == OVERFLOWN || added == OVERFLOWN;
+        if (sum[-1] != later[-1]) {
+            __int128_t *seconds = form_of(tag) == FORM_SECONDS ? &added : &total;
+            is_over |= __builtin_mul_overflow(*seconds, NANOS_PER_SECOND, seconds);
+            sum[-1] |= FORM_FRACTION;
+        }
+        if (is_over || __builtin_add_overflow(total, added, &total)) {
             total = OVERFLOWN;
         }
         memcpy(sum, &total, sizeof total);
@@ -572,7 +583,7 @@ void row_merge_numbers(char *value, struct slice later)
         enum outcome outcome =
             outcome_of(slice_of(value + at, size), slice_of(later.data + at, size));
         if (outcome == ADD_BOTH) {
-            add_sum(tag, value + at + 1, later.data + at + 1);
+            add_sum(value + at + 1, later.data + at + 1);
         } else if (outcome == TAKE_LATER) {
             memcpy(value + at, later.data + at, size);
         }
@@ -614,7 +625,7 @@ void row_merge(struct buffer *value, struct slice later)
         enum outcome outcome = outcome_of(x, y);
         buffer_append(value, outcome == TAKE_LATER ? y : x);
         if (outcome == ADD_BOTH) {
-            add_sum((uint8_t)y.data[0], value->data + value->len - x.len + 1, y.data + 1);
+            add_sum(value->data + value->len - x.len + 1, y.data + 1);
         }
     }
     buffer_drop_front(value, start);
