@@ -259,3 +259,13 @@ def test_a_mean_of_times_keeps_their_fractions(shell):
     shell("upsert", "means", "k=a", "at=2024-02-29T12:00:02")
     shell("upsert", "means", "k=d", "at=2024-02-29T12:00:00.3")
     assert means() == ["01.375", "00.750", "01.125", "01.100"]
+
+
+def test_an_upsert_widens_the_integers_of_a_file(shell):
+    shell("load", "t", shell.write("a.csv", "id,n\n1,2\n"), "--key", "id")
+    assert '"n/a"' in shell.fail(FAILED, "upsert", "t", "id=2", "n=n/a")
+    shell("upsert", "t", "id=2", "n=3.0")
+    assert types(shell, "t")["n"] == "i64"
+    shell("upsert", "t", "id=3", "n=1.5")
+    assert types(shell, "t")["n"] == "f64"
+    assert [row["n"] for row in shell.json("scan", "t")] == [2, 3, 1.5]

@@ -79,7 +79,8 @@ static void widen(struct recoder *recoder, size_t index, const struct cell *cell
     if (cell->is_null || (column->trait != COLUMN_EMPTY && !may_be_floats)) {
         return;
     }
-    bool is_written = schema_stores_text(recoder->from) || cell->type == COLUMN_JSON;
+    bool is_written = schema_stores_text(recoder->from) || cell->type == COLUMN_JSON ||
+                      (may_be_floats && cell->type == COLUMN_TEXT);
     struct column found = is_written
                               ? decoder_infer_type(cell)
                               : column_as_read(&recoder->from->columns[recoder->sources[index]]);
