@@ -16,12 +16,8 @@ struct upsert {
 /* NULL if the table leaves the type open, so that the cell's own counts. */
 static const struct column *find_typed(const struct schema *table, struct slice name)
 {
-    const struct column *column = schema_find(table, name);
-    for (size_t i = 0; column == NULL && i < table->count; i++) {
-        bool is_it =
-            table->layout != SCHEMA_JSON && text_equal_nocase(table->columns[i].name, name);
-        column = is_it ? &table->columns[i] : NULL;
-    }
+    const struct column *column =
+        (table->layout == SCHEMA_JSON ? schema_find : schema_find_any_case)(table, name);
     return column != NULL && column->trait != COLUMN_EMPTY ? column : NULL;
 }
 

@@ -30,20 +30,6 @@ void recoder_fini(struct recoder *recoder)
     arena_fini(&recoder->room);
 }
 
-static void pair(struct recoder *recoder, bool *is_taken,
-                 bool (*is_same)(struct slice, struct slice))
-{
-    const struct schema *from = recoder->from;
-    for (size_t i = 0; i < recoder->to->count; i++) {
-        for (size_t at = 0; recoder->sources[i] == RECODER_NO_SOURCE && at < from->count; at++) {
-            if (!is_taken[at] && is_same(recoder->to->columns[i].name, from->columns[at].name)) {
-                is_taken[at] = true;
-                recoder->sources[i] = at;
-            }
-        }
-    }
-}
-
 static bool refuse_missing_key(const struct column *column, struct error *error)
 {
     return fail_as(error, ERROR_MISFIT, "the key column \"%s\" is missing",
@@ -52,22 +38,17 @@ static bool refuse_missing_key(const struct column *column, struct error *error)
 
 bool recoder_pair_names(struct recoder *recoder, struct error *error)
 {
-    bool *is_taken = memory_new(recoder->from->count, sizeof *is_taken);
-    pair(recoder, is_taken, slice_equal);
-    pair(recoder, is_taken, text_equal_nocase);
-    bool ok = true;
-    for (size_t i = 0; ok && i < recoder->from->count; i++) {
-        ok = is_taken[i] ||
-             fail_as(error, ERROR_MISFIT, "there is no column \"%s\"; the table has %s",
-                     text_show(recoder->from->columns[i].name).text,
-                     schema_show_names(recoder->to).text);
-    }
+    struct schema surplus = {0};
+    schema_pair_names(recoder->to, recoder->from, recoder->sources, &surplus);
+    bool ok = surplus.count == 0 ||
+              fail_as(error, ERROR_MISFIT, "there is no column \"%s\"; the table has %s",
+                      text_show(surplus.columns[0].name).text, schema_show_names(recoder->to).text);
     for (size_t i = 0; ok && i < recoder->to->count; i++) {
         const struct column *column = &recoder->to->columns[i];
         ok = recoder->sources[i] != RECODER_NO_SOURCE || !column_is_key(column) ||
              refuse_missing_key(column, error);
     }
-    free(is_taken);
+    schema_fini(&surplus);
     return ok;
 }
 

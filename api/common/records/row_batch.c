@@ -29,16 +29,6 @@ static int32_t nanos_per_unit(const struct column *column)
     return nanos[column->scale / 3];
 }
 
-static bool bit_at(struct slice bits, size_t row)
-{
-    return (uint8_t)bits.data[row / 8] >> row % 8 & 1;
-}
-
-static uint32_t offset_at(const struct row_array *array, size_t row)
-{
-    return load_u32(array->offsets.data + sizeof(uint32_t) * row);
-}
-
 static void get_seconds(const struct column *column, int64_t count, struct cell *cell)
 {
     int64_t units_per_second = NANOS_PER_SECOND / nanos_per_unit(column);
@@ -53,14 +43,12 @@ void row_batch_get(const struct row_batch *batch, size_t index, size_t row, stru
     const struct column *column = &batch->columns->columns[index];
     const struct row_array *array = &batch->arrays[index];
     *cell = (struct cell){.type = column->type, .scale = column->scale};
-    if (array->validity.len > 0 && !bit_at(array->validity, row)) {
+    if (!row_array_has(array, row)) {
         cell->is_null = true;
     } else if (column_type_is_string(column->type)) {
-        uint32_t start = offset_at(array, row);
-        cell->text =
-            slice_of(slice_after(array->data, start).data, offset_at(array, row + 1) - start);
+        cell->text = row_array_cell(array, 0, row);
     } else if (column->type == COLUMN_BOOL) {
-        cell->i64 = bit_at(array->data, row);
+        cell->i64 = row_array_bit(array->data, row);
     } else if (column->type == COLUMN_DATE) {
         cell->i64 = (int32_t)load_u32(array->data.data + sizeof(int32_t) * row);
     } else if (column->type == COLUMN_DECIMAL) {
@@ -79,7 +67,7 @@ static bool is_utf8(const struct row_array *array, size_t rows)
 {
     bool is_split = false;
     for (size_t row = 0; row < rows; row++) {
-        size_t start = offset_at(array, row);
+        size_t start = row_array_offset(array, row);
         is_split |= start < array->data.len && (array->data.data[start] & 0xC0) == 0x80;
     }
     return !is_split && text_is_utf8(array->data);
@@ -94,10 +82,10 @@ static bool has_sizes(const struct row_array *array, enum column_type type, size
         size_t size = type == COLUMN_BOOL ? howmany(rows, 8) : rows * row_array_width(type);
         return array->offsets.len == 0 && array->data.len == size;
     }
-    bool ok = array->offsets.len == (rows + 1) * sizeof(uint32_t) && offset_at(array, 0) == 0 &&
-              offset_at(array, rows) == array->data.len;
+    bool ok = array->offsets.len == (rows + 1) * sizeof(uint32_t) &&
+              row_array_offset(array, 0) == 0 && row_array_offset(array, rows) == array->data.len;
     for (size_t row = 0; ok && row < rows; row++) {
-        ok = offset_at(array, row) <= offset_at(array, row + 1);
+        ok = row_array_offset(array, row) <= row_array_offset(array, row + 1);
     }
     return ok;
 }

@@ -31,6 +31,31 @@ struct row_batch {
 /* The bytes of each cell in `data`; 0 for strings, and for a bool, which has a bit. */
 size_t row_array_width(enum column_type type);
 
+static inline bool row_array_bit(struct slice bits, size_t row)
+{
+    return (uint8_t)bits.data[row / 8] >> row % 8 & 1;
+}
+
+static inline bool row_array_has(const struct row_array *array, size_t row)
+{
+    return array->validity.len == 0 || row_array_bit(array->validity, row);
+}
+
+static inline uint32_t row_array_offset(const struct row_array *array, size_t row)
+{
+    return load_u32(array->offsets.data + sizeof(uint32_t) * row);
+}
+
+/* The bytes of a cell that is no bool. `width` is what row_array_width gives. */
+static inline struct slice row_array_cell(const struct row_array *array, size_t width, size_t row)
+{
+    if (width > 0) {
+        return slice_of(array->data.data + width * row, width);
+    }
+    uint32_t start = row_array_offset(array, row);
+    return slice_of(slice_after(array->data, start).data, row_array_offset(array, row + 1) - start);
+}
+
 /*
  * Takes one batch off the front of the frames, and checks all of it. The batch borrows the frames
  * and `columns`, a zeroed schema that must be finished even if this fails.

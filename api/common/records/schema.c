@@ -88,6 +88,39 @@ const struct column *schema_find(const struct schema *schema, struct slice name)
     return NULL;
 }
 
+const struct column *schema_find_any_case(const struct schema *schema, struct slice name)
+{
+    const struct column *found = schema_find(schema, name);
+    for (size_t i = 0; found == NULL && i < schema->count; i++) {
+        found = text_equal_nocase(schema->columns[i].name, name) ? &schema->columns[i] : NULL;
+    }
+    return found;
+}
+
+void schema_pair_names(const struct schema *to, const struct schema *from, size_t *sources,
+                       struct schema *surplus)
+{
+    bool *is_taken = memory_new(from->count, sizeof *is_taken);
+    for (int is_exact = 1; is_exact >= 0; is_exact--) {
+        for (size_t i = 0; i < to->count; i++) {
+            sources[i] = is_exact ? SIZE_MAX : sources[i];
+            for (size_t at = 0; sources[i] == SIZE_MAX && at < from->count; at++) {
+                if (!is_taken[at] && (is_exact ? slice_equal : text_equal_nocase)(
+                                         to->columns[i].name, from->columns[at].name)) {
+                    is_taken[at] = true;
+                    sources[i] = at;
+                }
+            }
+        }
+    }
+    for (size_t at = 0; at < from->count; at++) {
+        if (!is_taken[at]) {
+            schema_add_copy(surplus, &from->columns[at]);
+        }
+    }
+    free(is_taken);
+}
+
 static bool suits_role(const struct column *column, bool is_declared)
 {
     enum column_type type = column->type;

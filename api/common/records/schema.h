@@ -85,6 +85,14 @@ void schema_copy_keys(struct schema *schema, const struct schema *other);
 size_t schema_count_keys(const struct schema *schema);
 /* The column of exactly that name, or NULL. */
 const struct column *schema_find(const struct schema *schema, struct slice name);
+/* The same, or else the first whose name differs only in the case of ASCII letters. */
+const struct column *schema_find_any_case(const struct schema *schema, struct slice name);
+/*
+ * Gives each column of `to` the index of one in `from`, by its exact name or else in any case, or
+ * SIZE_MAX. Adds those of `from` that are left over to `surplus`.
+ */
+void schema_pair_names(const struct schema *to, const struct schema *from, size_t *sources,
+                       struct schema *surplus);
 
 /* The limits, that no name is repeated, and that types and roles suit the layout. */
 bool schema_check(const struct schema *schema, struct error *error);

@@ -5,6 +5,7 @@
 #include <time.h>
 
 #include "api/common/records/cell.h"
+#include "api/common/records/number_text.h"
 #include "api/common/records/padding.h"
 
 enum {
@@ -63,15 +64,6 @@ static inline bool has_digit_at(struct slice text, size_t at)
     return at < text.len && text.data[at] >= '0' && text.data[at] <= '9';
 }
 
-static size_t count_digits(struct slice text)
-{
-    size_t count = 0;
-    while (has_digit_at(text, count)) {
-        count++;
-    }
-    return count;
-}
-
 static inline bool take_number(struct slice *rest, size_t digits, int64_t *number)
 {
     int64_t sum = 0;
@@ -101,7 +93,8 @@ static inline int take_sign(struct slice *rest)
 static bool take_date(struct slice *rest, struct civil *time)
 {
     int sign = take_sign(rest);
-    size_t digits = sign != 0 ? count_digits(*rest) : 4;
+    size_t digits =
+        sign != 0 ? number_text_take_digits(&(struct slice){rest->data, rest->len}).len : 4;
     if (digits < 4 || digits > MAX_YEAR_DIGITS || !take_number(rest, digits, &time->year)) {
         return false;
     }
@@ -124,12 +117,11 @@ bool time_text_take_fraction(struct slice *rest, int64_t *nanos)
     if (!take(rest, '.') && !take(rest, ',')) {
         return true;
     }
-    size_t digits = count_digits(*rest);
-    for (int64_t i = 0, unit = NANOS_PER_SECOND / 10; (size_t)i < digits; i++, unit /= 10) {
-        *nanos += unit * (rest->data[i] - '0');
+    struct slice digits = number_text_take_digits(rest);
+    for (int64_t i = 0, unit = NANOS_PER_SECOND / 10; (size_t)i < digits.len; i++, unit /= 10) {
+        *nanos += unit * (digits.data[i] - '0');
     }
-    *rest = slice_after(*rest, digits);
-    return digits > 0;
+    return digits.len > 0;
 }
 
 static bool take_clock(struct slice *rest, struct civil *time)

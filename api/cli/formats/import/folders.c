@@ -36,10 +36,8 @@ static bool is_wanted(const struct import_spec *spec, const struct csv_row *head
         }
     }
     const struct schema *table = spec->table_columns;
-    for (size_t i = 0; table != NULL && i < table->count; i++) {
-        if (text_equal_nocase(table->columns[i].name, slice_of_text(name))) {
-            return true;
-        }
+    if (table != NULL && schema_find_any_case(table, slice_of_text(name)) != NULL) {
+        return true;
     }
     bool is_closed = table != NULL && table->layout == SCHEMA_CSV && !spec->may_lack_columns;
     return spec->adds_folders && !is_closed;

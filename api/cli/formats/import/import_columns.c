@@ -43,45 +43,18 @@ static bool refuse_names(const struct importer *importer, const struct schema *l
     return false;
 }
 
-/* Gives each of the table's columns that has none yet the first free cell of its name. */
-static void pair_names(struct importer *importer, bool *is_taken,
-                       bool (*is_same)(struct slice, struct slice))
-{
-    const struct schema *table = importer->spec.table_columns;
-    const struct schema *own = &importer->names;
-    for (size_t i = 0; i < table->count; i++) {
-        for (size_t cell = 0; importer->order[i] == IMPORT_NO_COLUMN && cell < own->count; cell++) {
-            if (!is_taken[cell] && is_same(table->columns[i].name, own->columns[cell].name)) {
-                is_taken[cell] = true;
-                importer->order[i] = cell;
-            }
-        }
-    }
-}
-
 static bool find_order(struct importer *importer, struct error *error)
 {
     const struct schema *table = importer->spec.table_columns;
-    bool *is_taken = memory_new(importer->names.count, sizeof *is_taken);
-    importer->order = memory_new(table->count, sizeof *importer->order);
-    for (size_t i = 0; i < table->count; i++) {
-        importer->order[i] = IMPORT_NO_COLUMN;
-    }
-    pair_names(importer, is_taken, slice_equal);
-    pair_names(importer, is_taken, text_equal_nocase);
-
     struct schema lacking = {0};
     struct schema surplus = {0};
+    importer->order = memory_new(table->count, sizeof *importer->order);
+    schema_pair_names(table, &importer->names, importer->order, &surplus);
     bool is_in_order = true;
     for (size_t i = 0; i < table->count; i++) {
         is_in_order &= importer->order[i] == i;
         if (importer->order[i] == IMPORT_NO_COLUMN) {
             schema_add(&lacking, table->columns[i].name, COLUMN_TEXT, COLUMN_LAST);
-        }
-    }
-    for (size_t cell = 0; cell < importer->names.count; cell++) {
-        if (!is_taken[cell]) {
-            schema_add(&surplus, importer->names.columns[cell].name, COLUMN_TEXT, COLUMN_LAST);
         }
     }
     if (is_in_order) {
@@ -96,7 +69,6 @@ static bool find_order(struct importer *importer, struct error *error)
     }
     schema_fini(&lacking);
     schema_fini(&surplus);
-    free(is_taken);
     return ok;
 }
 

@@ -94,10 +94,10 @@ bool dictionary_build(struct dictionary *dictionary, const struct row_array *arr
                                          sizeof *dictionary->numbers);
     size_t repeats = 0;
     for (size_t row = 0; row < rows; row++) {
-        if (!array_has(array, row)) {
+        if (!row_array_has(array, row)) {
             continue;
         }
-        struct slice cell = array_cell(array, width, row);
+        struct slice cell = row_array_cell(array, width, row);
         struct dictionary_slot *slot = find_slot(dictionary, mask, cell);
         if (slot != NULL && slot->entry != 0) {
             repeats++;

@@ -54,7 +54,7 @@ static size_t end_of_page(const struct page *page, size_t rows)
     do {
         end = MIN(end + 8, rows);
     } while (end < rows &&
-             array_offset(array, end) - array_offset(array, first) + 4 * (end - first) <
+             row_array_offset(array, end) - row_array_offset(array, first) + 4 * (end - first) <
                  PAGE_BYTES);
     return end;
 }
@@ -81,13 +81,13 @@ static void add_bools(struct page *page)
 {
     size_t count = 0;
     for (size_t row = page->first; row < page->end; row++) {
-        if (!array_has(page->array, row)) {
+        if (!row_array_has(page->array, row)) {
             continue;
         }
         if (count % 8 == 0) {
             buffer_append_byte(&page->plain, 0);
         }
-        unsigned bit = (uint8_t)page->array->data.data[row / 8] >> row % 8 & 1;
+        unsigned bit = row_array_bit(page->array->data, row);
         ((uint8_t *)page->plain.data)[page->plain.len - 1] |= (uint8_t)(bit << count++ % 8);
     }
 }
@@ -102,7 +102,7 @@ static void add_references(struct page *page, const struct dictionary *dictionar
     }
     size_t count = 0;
     for (size_t row = page->first; row < page->end; row++) {
-        count += array_has(page->array, row);
+        count += row_array_has(page->array, row);
     }
     /* A run may not be empty, and some readers want one even in a page of nulls. */
     size_t eights = MAX(howmany(count, 8), 1);
@@ -115,7 +115,7 @@ static void add_references(struct page *page, const struct dictionary *dictionar
     uint64_t bits = 0;
     unsigned used = 0;
     for (size_t row = page->first; row < page->end; row++) {
-        if (array_has(page->array, row)) {
+        if (row_array_has(page->array, row)) {
             bits |= (uint64_t)dictionary->numbers[row] << used;
             used += width;
             memcpy(to, &bits, sizeof bits);
@@ -156,8 +156,8 @@ static bool add_cells(struct page *page, const struct dictionary *dictionary, st
     for (size_t at = page->first; ok && at < page->end; at++) {
         if (page->kind == PAGE_OF_ENTRIES) {
             ok = add_cell(page, dictionary->entries[at], error);
-        } else if (array_has(page->array, at)) {
-            ok = add_cell(page, array_cell(page->array, page->width, at), error);
+        } else if (row_array_has(page->array, at)) {
+            ok = add_cell(page, row_array_cell(page->array, page->width, at), error);
         }
     }
     return ok;

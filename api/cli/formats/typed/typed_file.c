@@ -123,11 +123,9 @@ static bool add_rows(const struct schema *table, const struct chunk *records,
     decoder_init(&decoder, table);
     bool ok = true;
     for (size_t i = 0; ok && i < records->count; i++) {
-        struct slice key = chunk_key(records, i);
-        ok = decoder_read(&decoder, key, chunk_value(records, i), error) &&
-             (row_builder_add(rows, decoder.cells, error) ||
-              fail(error, "under %s, %s; mend that record, or give --raw",
-                   key_show(table, key).text, error->message));
+        ok = row_builder_add_record(rows, &decoder, chunk_key(records, i), chunk_value(records, i),
+                                    error) ||
+             fail(error, "%s; mend that record, or give --raw", error->message);
     }
     decoder_fini(&decoder);
     return ok;
