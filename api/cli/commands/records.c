@@ -69,8 +69,7 @@ static bool look_up(struct cli *cli, bool prints_values)
         size_t first = at;
         struct yakjob_bytes key;
         struct yakjob_bytes value;
-        ok = view_take_key(cli, &table, &at, &key) &&
-             (!prints_keys || view_find_stored_key(cli, &table, &key)) &&
+        ok = view_take_key(cli, &at, &key) && (!prints_keys || view_find_stored_key(cli, &key)) &&
              cli_check(cli, yakjob_get(cli->client, table.number, key, &value));
         if (ok && !prints_values) {
             print_result(cli, "exists", value.data != NULL ? "true" : "false");
@@ -135,12 +134,12 @@ bool run_splits(struct cli *cli)
 }
 
 /* Adds the arguments from `at` up to `end`: keys, or keys and values in turn. */
-static bool add_items(struct cli *cli, const struct given_table *table, size_t at, size_t end,
-                      bool with_values, struct cli_list *list)
+static bool add_items(struct cli *cli, size_t at, size_t end, bool with_values,
+                      struct cli_list *list)
 {
     while (at < end) {
         struct yakjob_bytes item;
-        if (!view_take_key(cli, table, &at, &item)) {
+        if (!view_take_key(cli, &at, &item)) {
             return false;
         }
         if (item.len == 0) {
@@ -164,7 +163,7 @@ static bool write_items(struct cli *cli, bool puts)
     struct cli_list items = {0};
     bool ok =
         (puts ? view_target(cli, &table) : view_records(cli, &table) && view_choose(cli, &table)) &&
-        add_items(cli, &table, 1, cli->count, puts, &items) &&
+        add_items(cli, 1, cli->count, puts, &items) &&
         cli_check(cli, (puts ? yakjob_put : yakjob_delete)(cli->client, table.number, &items.list,
                                                            cli_write_flags(cli)));
     cli_list_fini(&items);
@@ -211,7 +210,7 @@ static bool add_group(struct cli *cli, size_t *at, struct cli_list *frames)
     }
     uint32_t header[] = {table.number, 1, puts ? YAKJOB_GROUP_PUT : YAKJOB_GROUP_DELETE};
     cli_list_add(frames, slice_of(header, 9));
-    return add_items(cli, &table, *at - (puts ? 2 : 1), *at, puts, frames);
+    return add_items(cli, *at - (puts ? 2 : 1), *at, puts, frames);
 }
 
 bool run_write(struct cli *cli)

@@ -39,7 +39,8 @@ struct cli {
     /* Keeps parsed arguments until the end. */
     struct slice_list kept;
     struct exporter exporter;
-    /* Those of the table that is read; see view.h. */
+    /* The table that is read, and its columns; see view.h. */
+    uint32_t viewed;
     struct schema columns;
     bool shows_columns;
     int status;

@@ -1,7 +1,6 @@
 #include "api/cli/common/view.h"
 
 #include "api/cli/formats/row_writer.h"
-#include "api/common/records/tarantool_row.h"
 
 static bool decide(struct cli *cli, const struct given_table *table)
 {
@@ -35,6 +34,7 @@ static void keep_key_columns(struct schema *columns)
 
 bool view_choose(struct cli *cli, const struct given_table *table)
 {
+    cli->viewed = table->number;
     schema_fini(&cli->columns);
     if (!table_columns(cli, table, &cli->columns)) {
         return false;
@@ -108,34 +108,21 @@ static bool is_tarantool_key(const struct cli *cli, const char *first)
     return cli->columns.layout == SCHEMA_TARANTOOL && count_key_words(cli, first) > 0;
 }
 
-/* The server cannot tell the gateway's keys from values, so it takes only the former. */
-static bool encode_words(struct cli *cli, char *const *words, size_t count,
-                         struct yakjob_bytes *key)
+static bool ask_for_stored_key(struct cli *cli, struct yakjob_bytes *key)
 {
-    struct buffer stored = {0};
-    struct arena room = {0};
-    bool ok = true;
-    for (size_t i = 0; ok && i < count; i++) {
-        const struct column *column = key_column(cli, i);
-        struct cell cell;
-        struct error error;
-        ok = cli_key(cli, words[i], key) &&
-             ((cell_read_field(&cell, column, cli_slice(*key), &room, &error) &&
-               tarantool_row_encode_key_part(column, &cell, &stored, &error)) ||
-              cli_fail(cli, EXIT_FAILED, "%s", error.message));
+    struct yakjob_bytes frames[] = {{&cli->viewed, sizeof cli->viewed}, *key};
+    struct yakjob_list stored;
+    if (!cli_check(cli, yakjob_request(cli->client, YAKJOB_STORED_KEYS, (struct yakjob_bytes){0},
+                                       &(struct yakjob_list){frames, COUNT_OF(frames)}, &stored))) {
+        return false;
     }
-    *key = cli_keep(cli, buffer_slice(&stored));
-    arena_fini(&room);
-    buffer_fini(&stored);
-    return ok;
+    *key = cli_keep(cli, stored.count > 0 ? cli_slice(stored.items[0]) : slice_of(NULL, 0));
+    return true;
 }
 
 /* The server takes the values of several key columns with a NUL between them. */
 static bool join_words(struct cli *cli, char *const *words, size_t count, struct yakjob_bytes *key)
 {
-    if (is_tarantool_key(cli, words[0])) {
-        return encode_words(cli, words, count, key);
-    }
     struct buffer joined = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++) {
@@ -149,7 +136,8 @@ static bool join_words(struct cli *cli, char *const *words, size_t count, struct
     }
     *key = cli_keep(cli, buffer_slice(&joined));
     buffer_fini(&joined);
-    return ok;
+    /* No other request takes the values of a key of Tarantool's. */
+    return ok && (!is_tarantool_key(cli, words[0]) || ask_for_stored_key(cli, key));
 }
 
 bool view_take_bound(struct cli *cli, enum option_id option, struct yakjob_bytes *bound)
@@ -174,21 +162,12 @@ bool view_take_bound(struct cli *cli, enum option_id option, struct yakjob_bytes
     return ok;
 }
 
-bool view_find_stored_key(struct cli *cli, const struct given_table *table,
-                          struct yakjob_bytes *key)
+bool view_find_stored_key(struct cli *cli, struct yakjob_bytes *key)
 {
-    struct yakjob_bytes frames[] = {{&table->number, sizeof table->number}, *key};
-    struct yakjob_list stored;
-    if (!cli_check(cli, yakjob_request(cli->client, YAKJOB_STORED_KEYS, (struct yakjob_bytes){0},
-                                       &(struct yakjob_list){frames, COUNT_OF(frames)}, &stored))) {
-        return false;
-    }
-    *key = cli_keep(cli, stored.count > 0 ? cli_slice(stored.items[0]) : slice_of(NULL, 0));
-    return true;
+    return cli->columns.layout == SCHEMA_TARANTOOL || ask_for_stored_key(cli, key);
 }
 
-bool view_take_key(struct cli *cli, const struct given_table *table, size_t *at,
-                   struct yakjob_bytes *key)
+bool view_take_key(struct cli *cli, size_t *at, struct yakjob_bytes *key)
 {
     char *const *words = cli->arguments + *at;
     size_t count = count_key_words(cli, words[0]);
@@ -199,5 +178,5 @@ bool view_take_key(struct cli *cli, const struct given_table *table, size_t *at,
     *at += MAX(count, 1);
     /* No other request takes an empty key, which here is a null or an empty text. */
     return join_words(cli, words, MAX(count, 1), key) &&
-           (count == 0 || key->len > 0 || view_find_stored_key(cli, table, key));
+           (count == 0 || key->len > 0 || ask_for_stored_key(cli, key));
 }

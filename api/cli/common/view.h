@@ -16,10 +16,8 @@ bool view_target(struct cli *cli, struct given_table *table);
 bool view_table(struct cli *cli, struct given_table *table, struct yakjob_range *range);
 
 /* Takes one key off the arguments from `at` on. In declared rows that is a word a key column. */
-bool view_take_key(struct cli *cli, const struct given_table *table, size_t *at,
-                   struct yakjob_bytes *key);
+bool view_take_key(struct cli *cli, size_t *at, struct yakjob_bytes *key);
 /* The same from the values of an option, of which there may be fewer. Without any, no change. */
 bool view_take_bound(struct cli *cli, enum option_id option, struct yakjob_bytes *bound);
-/* Replaces a key with the bytes that the table stores for it. */
-bool view_find_stored_key(struct cli *cli, const struct given_table *table,
-                          struct yakjob_bytes *key);
+/* Replaces a key that view_take_key gave with the bytes that the table stores for it. */
+bool view_find_stored_key(struct cli *cli, struct yakjob_bytes *key);

@@ -163,6 +163,29 @@ bool tarantool_row_encode_key_part(const struct column *column, const struct cel
     return ok;
 }
 
+bool tarantool_row_encode_key(const struct schema *schema, struct slice text, struct buffer *key,
+                              struct error *error)
+{
+    struct schema parts = {0};
+    schema_copy_keys(&parts, schema);
+    struct arena room = {0};
+    bool ok = true;
+    bool has_more = true;
+    for (size_t i = 0; ok && has_more && i < parts.count; i++) {
+        const struct column *column = &parts.columns[i];
+        size_t len = text.len;
+        struct slice word = i + 1 < parts.count ? slice_cut(&text, '\0') : text;
+        has_more = word.len < len;
+        struct cell cell;
+        ok = (cell_read(&cell, column, word, &room) ||
+              cell_refuse(&(struct cell){.type = COLUMN_TEXT, .text = word}, column, error)) &&
+             tarantool_row_encode_key_part(column, &cell, key, error);
+    }
+    arena_fini(&room);
+    schema_fini(&parts);
+    return ok || fail_as(error, ERROR_BAD_KEY, "%s", error->message);
+}
+
 /* The tuple ends with its last cell that is not null. */
 bool tarantool_row_encode(const struct schema *schema, const struct cell *cells, struct buffer *key,
                           struct buffer *value, struct error *error)

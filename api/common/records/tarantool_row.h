@@ -19,3 +19,6 @@ bool tarantool_row_encode(const struct schema *schema, const struct cell *cells,
                           struct buffer *value, struct error *error);
 bool tarantool_row_encode_key_part(const struct column *column, const struct cell *cell,
                                    struct buffer *key, struct error *error);
+/* From the values of the first key columns, as text with a NUL between them. */
+bool tarantool_row_encode_key(const struct schema *schema, struct slice text, struct buffer *key,
+                              struct error *error);

@@ -158,8 +158,10 @@ class Client:
         snapshot; with `keep_newer` it leaves those keys alone.
         """
         first, *further = self._numbers(catalog.input_list(input))
-        # One range serves all the inputs, so each must take it.
-        (low, high), *_ = [self.table(table)._keys(start, end) for table in [first, *further]]
+        ranges = {tuple(self.table(table)._bounds(start, end)) for table in [first, *further]}
+        if len(ranges) > 1:
+            raise ValueError("one range serves all the inputs, but their keys are of several kinds")
+        low, high = ranges.pop()
         options: Options = {
             "yak.token": token or new_token(),
             "yak.start": low or None,

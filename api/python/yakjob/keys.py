@@ -52,6 +52,15 @@ def _key_text(key: Key | None, kinds: Sequence[str]) -> bytes:
     return text
 
 
+def _names(kinds: str) -> list[str]:
+    return re.sub(r"\(.*?\)", "", kinds).split(",")
+
+
+def ends_in_string(frame: bytes, kinds: str) -> bool:
+    """Whether the last of a frame's values is for a column of text or bytes."""
+    return _names(kinds)[: frame.count(0) + 1][-1] in ("text", "bytes")
+
+
 def key_frames(keys: Sequence[Key | None], key_type: Callable[[], str | None]) -> list[bytes]:
     """It asks for the table's key type only if some key is neither bytes nor text."""
     try:
@@ -59,7 +68,7 @@ def key_frames(keys: Sequence[Key | None], key_type: Callable[[], str | None]) -
     except TypeError:
         if (kinds := key_type()) is None:
             raise
-    return [_key_text(key, re.sub(r"\(.*?\)", "", kinds).split(",")) for key in keys]
+    return [_key_text(key, _names(kinds)) for key in keys]
 
 
 def as_value(key: Key | None, key_type: Callable[[], str | None]) -> Key | None:

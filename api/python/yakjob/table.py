@@ -21,7 +21,7 @@ from .columns.schema import NUMBERED, Column, Schema, quoted
 from .columns.view import View
 from .errors import Error
 from .job import Job, JobStatus, output_mode
-from .keys import Key, as_value, key_frames
+from .keys import Key, as_value, ends_in_string, key_frames
 from .link import Link
 from .loading import (
     KeyNames,
@@ -182,6 +182,25 @@ class Table(StreamingMapping):
     def _keys(self, *keys: Key | None) -> list[bytes]:
         return key_frames(keys, self._key_type)
 
+    def _tuple_key_type(self) -> str | None:
+        """The same for the key columns of Tarantool's tuples, where keys are taken as stored."""
+        info = self.describe(count=False)
+        kinds = ",".join(column.type for column in info.columns if column.is_key)
+        return kinds if kinds and info.layout == "tarantool" else None
+
+    def _bounds(self, *keys: Key | None, sense: Value | None = None) -> list[bytes]:
+        """A start, an end and perhaps a prefix. `sense` is the option `bounds`."""
+        values = [at for at, key in enumerate(keys) if not isinstance(key, bytes | None)]
+        if not values or sense == "bytes" or (kinds := self._tuple_key_type()) is None:
+            return self._keys(*keys)
+        frames = key_frames(keys, lambda: kinds)
+        for at in filter(frames.__getitem__, values):
+            is_start_of_string = at == 2 and ends_in_string(frames[at], kinds)
+            (stored,) = self._read(Request.STORED_KEYS, frames[at])
+            # Without the two zeros that end it, a string may go on.
+            frames[at] = stored[:-2] if is_start_of_string else stored
+        return frames
+
     def _stored_keys(self, keys: Sequence[Key]) -> list[bytes]:
         """As the table has them, or would have."""
         return self._read(Request.STORED_KEYS, *self._keys(*keys))
@@ -326,7 +345,11 @@ class Table(StreamingMapping):
     def rows(self, start: Key | None = None, end: Key | None = None) -> Iterator[Row]:
         """Each record as a dict of the table's columns."""
         table = self._found()
-        return table.pull(as_value(start, table._key_type), as_value(end, table._key_type)).rows()
+
+        def key_type() -> str | None:
+            return table._key_type() or table._tuple_key_type()
+
+        return table.pull(as_value(start, key_type), as_value(end, key_type)).rows()
 
     def row(self, *key: Any) -> Row | None:
         """Takes a value for each key column, or a row number."""
@@ -361,7 +384,7 @@ class Table(StreamingMapping):
         self, start: Key | None = None, end: Key | None = None, *, prefix: Key | None = None
     ) -> int:
         table = self._found()
-        *bounds, first_bytes = table._keys(start, end, prefix)
+        *bounds, first_bytes = table._bounds(start, end, prefix)
         options = option_frames({"end": "exclusive", "prefix": first_bytes or None})
         return number_of(table._read(Request.COUNT, *bounds, *options, long=True)[0])
 
@@ -375,8 +398,8 @@ class Table(StreamingMapping):
     ) -> list[bytes]:
         """With bounds="bytes", here and in the pulls, the parts are ranges of the stored keys."""
         table = self._found()
-        options = option_frames({"bounds": bounds})
-        return table._read(Request.SPLIT_POINTS, u32(parts), *table._keys(start, end), *options)
+        frames = [*table._bounds(start, end, sense=bounds), *option_frames({"bounds": bounds})]
+        return table._read(Request.SPLIT_POINTS, u32(parts), *frames)
 
     def put(self, records: Records, *, sync: bool = False) -> None:
         """One request, applied whole or not at all. For bulk data, use load()."""
@@ -403,7 +426,7 @@ class Table(StreamingMapping):
         table._write(
             Request.DELETE_RANGE,
             b"",
-            *table._keys(start, end),
+            *table._bounds(start, end),
             flags=bytes([FULLSYNC * sync]),
             long=True,
         )
@@ -440,7 +463,7 @@ class Table(StreamingMapping):
     ) -> Job:
         table = self._found()
         named = {name.replace("_", "-"): value for name, value in options.items()}
-        *bounds, prefix = table._keys(start, end, named.get("prefix"))
+        *bounds, prefix = table._bounds(start, end, named.get("prefix"), sense=named.get("bounds"))
         return table._start(
             kind,
             u32(chunk_size),
@@ -512,7 +535,7 @@ class Table(StreamingMapping):
             Request.START_COPY,
             u32(catalog.reserve(self._link, target)),
             u64(limit),
-            *source._keys(start, end),
+            *source._bounds(start, end),
             options=options,
         )
 

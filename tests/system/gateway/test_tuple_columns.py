@@ -212,7 +212,7 @@ def test_keys_are_the_gateways_and_are_given_by_value(daemon, client, yakjob, bo
     assert rows(yakjob, "get", "tarantool.2", "a", 300) == [("a", 300, "y")]
     yakjob("get", "tarantool.2", "a", 8, status=NO)
     assert "is not a number" in yakjob.fail(FAILED, "get", "tarantool.2", "a", "x")
-    bounds = ("--start", "a", "--start", 10, "--end", "a\\x00")
+    bounds = ("--start", "a", "--start", 10, "--end", "a", "--end", 301)
     assert rows(yakjob, "scan", "tarantool.2", *bounds) == [("a", 300, "y")]
     assert [row[2] for row in rows(yakjob, "scan", "tarantool.2", "--prefix", "a")] == [*"xyz"]
     with package.Client(daemon.endpoint) as python:
@@ -220,6 +220,40 @@ def test_keys_are_the_gateways_and_are_given_by_value(daemon, client, yakjob, bo
         assert table.row("a", 7) == {"a": "a", "n": decimal.Decimal(7), "v": "x"}
         with pytest.raises(package.Error, match="through the gateway"):
             table.upsert([{"a": "b", "n": 1}])
+
+
+def test_pythons_ranges_take_values(daemon, yakjob, box):
+    # The stored key of the last reads "1234".
+    ids = [0, 7, 10, 1234, 0x31323334]
+    box.exchange(*(insert(0, (u32(number),)) for number in ids))
+    pairs = [(b"\\", 1), (b"a", 7), (b"a", 256), (b"a", 300), (b"ab", 1), (b"b", 1)]
+    box.exchange(*(insert(2, (name, u64(number))) for name, number in pairs))
+    give_columns(yakjob, 0, "id u32 key")
+    give_columns(yakjob, 2, "name bytes key, n u64 key")
+
+    def cells(found):
+        return [tuple(row.values()) for row in found]
+
+    with package.Client(daemon.endpoint) as python:
+        table, named = python.table("tarantool.0"), python.table("tarantool.2")
+        assert cells(table.rows(0, 10)) == cells(table.rows("0", "10")) == [(0,), (7,)]
+        assert (table.count("1234"), table.count(b"1234"), table.count("", 1234)) == (2, 1, 3)
+        assert cells(table.pull("1234", bounds="bytes").rows()) == [(ids[-1],)]
+        with pytest.raises(package.BadKey, match='"x" is not an integer'):
+            table.count("x")
+        assert cells(named.rows(("a", 8), b"ab")) == pairs[2:4]
+        assert cells(named.rows(b"\\", b"a")) == pairs[:1]
+        assert (named.count(prefix="a"), named.count(prefix=("a", 256))) == (4, 1)
+
+        table.copy_to("copy", 7, 1234).wait()
+        assert list(python.table("copy")) == [number.to_bytes(4, "big") for number in (7, 10)]
+        nothing = mapper("MAP { return 0; }")
+        job = python.run(nothing, "tarantool.0", "out", start=7, end="1234")
+        assert job.wait().statistics["records_in"] == 2
+        with pytest.raises(ValueError, match="several kinds"):
+            python.run(nothing, ["tarantool.0", "tarantool.2"], "out", start="7")
+        table.delete_range("7", 1234)
+        assert box.ask(select(0, 0, ())) == [(u32(number),) for number in (0, *ids[3:])]
 
 
 def test_loads_look_ups_and_calls_use_the_columns(client, yakjob, box):

@@ -118,7 +118,7 @@ class Snapshot:
         delayed = []
         for shard, part, anchor, size in zip(self._shards, self._parts, self._anchors, sizes):
             share = min(max(round(wanted * size / max(sum(sizes), 1)), 1), MAX_PARTS)
-            low, high = part._keys(start, end)
+            low, high = part._bounds(start, end)
             # A range from a value has no null keys, though one from a split point would.
             if low[:1] not in (b"", PRESENT, NULL) and part.describe(count=False).layout == "rows":
                 high = high or NULL
