@@ -67,9 +67,15 @@ static bool read_number(struct cell *cell, const struct column *column, struct s
                 text_show(column->name).text, (uint32_t)bits, (int32_t)bits);
 }
 
-static bool refuse_null(const struct column *column, struct error *error)
+static bool check_key(const struct column *column, const struct cell *cell, struct error *error)
 {
-    return fail_as(error, ERROR_MISFIT, "the key column \"%s\" is null",
+    if (cell->is_null) {
+        return fail_as(error, ERROR_MISFIT, "the key column \"%s\" is null",
+                       text_show(column->name).text);
+    }
+    return cell->type != COLUMN_I64 || cell->i64 >= 0 ||
+           fail_as(error, ERROR_MISFIT,
+                   "the key column \"%s\" cannot be negative, since Tarantool's keys have no sign",
                    text_show(column->name).text);
 }
 
@@ -94,8 +100,8 @@ bool tarantool_row_decode(const struct schema *schema, struct slice key, struct 
             return false;
         }
         if (column_is_key(column)) {
-            if (cells[i].is_null) {
-                return refuse_null(column, error);
+            if (!check_key(column, &cells[i], error)) {
+                return false;
             }
             tnt_append_key_part(scratch, field, width);
         }
@@ -133,8 +139,11 @@ static bool write_field(struct buffer *field, const struct column *column, const
 {
     uint64_t bits;
     field->len = 0;
+    if (column_is_key(column) && !check_key(column, cell, error)) {
+        return false;
+    }
     if (cell->is_null) {
-        return !column_is_key(column) || refuse_null(column, error);
+        return true;
     }
     if (cell->type == COLUMN_BYTES) {
         buffer_append(field, cell->text);

@@ -256,6 +256,18 @@ def test_pythons_ranges_take_values(daemon, yakjob, box):
         assert box.ask(select(0, 0, ())) == [(u32(number),) for number in (0, *ids[3:])]
 
 
+def test_a_key_is_never_negative_since_it_would_sort_last(yakjob, box):
+    give_columns(yakjob, 2, "name text key, n i64 key, v i64")
+    box.ask(insert(2, (b"a", u64(1), u64(2**64 - 1))))
+    assert box.ask(insert(2, (b"a", u64(2**64 - 5)))) == FIELD_TYPE and "negative" in box.message
+    bounds = ("--start", "a", "--start=-5", "--end", "a", "--end", 9)
+    assert "negative" in yakjob.fail(FAILED, "scan", "tarantool.2", *bounds)
+    assert "negative" in yakjob.fail(
+        FAILED, "load", "tarantool.2", yakjob.write("n.csv", "name,n\na,-1\n")
+    )
+    assert rows(yakjob, "scan", "tarantool.2") == [("a", 1, -1)]
+
+
 def test_loads_look_ups_and_calls_use_the_columns(client, yakjob, box):
     give_columns(yakjob, 1, PEOPLE)
     box.ask(insert(1, person(1, b"ann", 1)))
