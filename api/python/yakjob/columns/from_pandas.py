@@ -80,7 +80,13 @@ def _with_index(frame: Any) -> Any:
     index = frame.index
     if index.names == [None] and (index.dtype.kind in "iu" or len(index) == 0):
         return frame
-    return frame.reset_index(drop=all(name in frame.columns for name in index.names))
+    repeated = [name for name in index.names if name in frame.columns]
+    for name in repeated:
+        if not index.get_level_values(name).equals(pandas.Index(frame[name])):
+            raise ValueError(f"the index {name!r} differs from the column of that name; rename one")
+    if len(repeated) == index.nlevels:
+        return frame
+    return frame.reset_index(repeated, drop=True).reset_index()
 
 
 def frame_batches(frame: Any) -> Iterator[Frames]:

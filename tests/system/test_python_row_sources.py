@@ -1,0 +1,21 @@
+"""Frames and dicts that are empty, indexed or mixed lose no cell and no row."""
+
+import pandas
+import pytest
+
+pytestmark = pytest.mark.release
+
+
+def cells(table):
+    return [tuple(row.values()) for row in table.rows()]
+
+
+def test_an_index_is_dropped_only_where_a_column_repeats_it(db):
+    table = db.table("t")
+    frame = pandas.DataFrame({"who": ["b", "a", "b"], "n": [1, 2, 3]})
+    with pytest.raises(ValueError, match="index 'who' differs from the column"):
+        table.load(frame.groupby("who").agg({"who": "count"}))
+    table.load(frame.set_index("who", drop=False))
+    assert cells(table) == [("b", 1), ("a", 2), ("b", 3)]
+    table.load(frame.set_index("who", drop=False).set_index("n", append=True), replace=True)
+    assert cells(table) == [(1, "b"), (2, "a"), (3, "b")]
