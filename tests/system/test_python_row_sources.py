@@ -19,3 +19,14 @@ def test_an_index_is_dropped_only_where_a_column_repeats_it(db):
     assert cells(table) == [("b", 1), ("a", 2), ("b", 3)]
     table.load(frame.set_index("who", drop=False).set_index("n", append=True), replace=True)
     assert cells(table) == [(1, "b"), (2, "a"), (3, "b")]
+
+
+def test_a_frame_names_the_rows_to_delete(db):
+    table = db.table("t").create("word text key, n i64")
+    table.upsert({"word": word, "n": 1} for word in ("a", "b", "c", "n", "word"))
+    table.delete_rows(pandas.DataFrame({"n": [5], "word": ["a"]}))
+    table.delete_rows(table.pull("b", "c"))
+    table.delete_rows(pandas.Series(["c"]))
+    with pytest.raises(TypeError, match="lacks the key column 'word'"):
+        table.delete_rows(pandas.DataFrame({"n": [1]}))
+    assert cells(table) == [("n", 1), ("word", 1)]

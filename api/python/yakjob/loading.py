@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
+from .columns.batch import Batch
 from .columns.batching import Frames, arrow_batches, naming, need_pyarrow, no_such_type
 from .columns.from_values import change_batches, dict_batches
 from .columns.schema import NUMBERED, Schema
@@ -118,6 +119,16 @@ def _batches_of(data: Any) -> Iterator[Frames] | None:
 def changes_of(rows: Any) -> Frames:
     """The batches of one request."""
     return [frame for batch in _batches_of(rows) or change_batches(rows) for frame in batch]
+
+
+def rows_in(data: Any) -> Iterator[Any]:
+    """A library's table, or a pull, as dicts; iterating over it would give something else."""
+    is_table = hasattr(data, "columns") or isinstance(data, Reader)
+    batches = _batches_of(data) if is_table else None
+    if batches is None:
+        yield from data
+    else:
+        yield from (row for frames in batches for row in Batch(frames).rows())
 
 
 def _pairs_of(

@@ -31,6 +31,7 @@ from .loading import (
     changes_of,
     prepare,
     records_of,
+    rows_in,
     with_stored_keys,
 )
 from .streams import Load, Pull, give_up
@@ -361,7 +362,7 @@ class Table(StreamingMapping):
         if frames := changes_of(rows):
             self._write(Request.WRITE_ROWS, *frames, flags=bytes([FULLSYNC * sync]))
 
-    def delete_rows(self, keys: Iterable[Any], *, sync: bool = False) -> None:
+    def delete_rows(self, keys: Iterable[Any] | RowSource, *, sync: bool = False) -> None:
         """Each key is a value, a tuple with one for each key column, or a row that has them."""
         if isinstance(keys, (bytes, str, Mapping)):
             raise TypeError("delete_rows() takes a collection of keys")
@@ -369,11 +370,13 @@ class Table(StreamingMapping):
         names = [column.name for column in table.columns if column.is_key]
 
         def values_of(key: Any) -> Sequence[Any]:
-            if isinstance(key, Mapping):
-                return [key[name] for name in names]
-            return key if isinstance(key, tuple) else (key,)
+            if not isinstance(key, Mapping):
+                return key if isinstance(key, tuple) else (key,)
+            if missing := [name for name in names if name not in key]:
+                raise TypeError(f"a row lacks the key column {missing[0]!r}")
+            return [key[name] for name in names]
 
-        if given := list(map(values_of, keys)):
+        if given := list(map(values_of, rows_in(keys))):
             flags = bytes([DELETE_ROWS | FULLSYNC * sync])
             table._write(Request.WRITE_ROWS, *_key_batches(given), flags=flags)
 
