@@ -30,3 +30,15 @@ def test_a_frame_names_the_rows_to_delete(db):
     with pytest.raises(TypeError, match="lacks the key column 'word'"):
         table.delete_rows(pandas.DataFrame({"n": [1]}))
     assert cells(table) == [("n", 1), ("word", 1)]
+
+
+def test_a_created_table_keeps_its_columns_when_its_rows_are_replaced(db):
+    table = db.table("t").create("id i64 key, key text")
+    columns = table.columns
+    table.load(pandas.DataFrame({"id": [1, 2], "key": ["C", "C"]}), replace=True)
+    assert (table.columns, cells(table)) == (columns, [(1, "C"), (2, "C")])
+    for nothing in ([], iter([]), pandas.DataFrame()):
+        table.upsert([{"id": 3}])
+        table.load(nothing, replace=True)
+        assert (table.columns, cells(table)) == (columns, [])
+    table.upsert(pandas.DataFrame())

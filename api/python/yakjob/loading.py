@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from .columns.batch import Batch
 from .columns.batching import Frames, arrow_batches, naming, need_pyarrow, no_such_type
 from .columns.from_values import change_batches, dict_batches
-from .columns.schema import NUMBERED, Schema
+from .columns.schema import NUMBERED, Column, Schema
 from .keys import Key
 from .streams import Reader
 from .wire import Value
@@ -101,7 +101,8 @@ def _batches_of(data: Any) -> Iterator[Frames] | None:
     if _is_pandas(data, "DataFrame"):
         from .columns.from_pandas import frame_batches
 
-        return frame_batches(data)
+        # A frame that was made of an empty list is like that list.
+        return None if data.shape == (0, 0) else frame_batches(data)
     if isinstance(data, Reader):
         has_columns = data._view.choose(None, None) is not None
         return (batch.frames for batch in data._batches()) if has_columns else None
@@ -141,13 +142,16 @@ def _pairs_of(
 
 
 def prepare(
-    data: Any, key: KeyNames, joined: Sequence["Table"]
+    data: Any, key: KeyNames, joined: Sequence["Table"], created: Sequence[Column] = ()
 ) -> Rows | tuple[Iterable[tuple[Key, Value]], Schema | None]:
-    """`joined` is the table on each shard, unless its records are to be replaced."""
+    """
+    `joined` is the table on each shard, unless its records are to be replaced. `created` has the
+    columns that it keeps even then.
+    """
     bound = [part for part in joined if part._is_bound()]
     names = [key] if isinstance(key, str) else list(key or ())
     if key is None and _is_pandas(data, "DataFrame") and "key" in data.columns:
-        present = [column.name for part in bound[:1] for column in part.columns]
+        present = [column.name for column in (bound[0].columns if bound else created)]
         if _has_only_records(data) and present != ["key", "value"]:
             return _pairs_of(data, bound)
         names = [] if present else ["key"]
@@ -156,7 +160,7 @@ def prepare(
         head = list(itertools.islice(rest := iter(data), 1))
         data = data if isinstance(data, Sequence) else itertools.chain(head, rest)
         if not head:
-            return _pairs_of(data, bound)
+            return Rows(iter(()), names) if created else _pairs_of(data, bound)
         batches = dict_batches(data) if isinstance(head[0], Mapping) else None
     if batches is not None:
         # The first batch is made now, so that most mistakes show before a job has started.

@@ -603,7 +603,9 @@ class Table(StreamingMapping):
         Arrow streams and dicts are stored as rows, under the columns `key` or under row numbers.
         """
         table = self._reserved()
-        given = prepare(records, key, [] if replace else [table])
+        info = table.describe(count=False)
+        created = info.columns if info.created else ()
+        given = prepare(records, key, [] if replace else [table], created)
         if isinstance(given, Rows):
             return table._load_rows(given, replace, merge_duplicates)
         pairs, schema = given
