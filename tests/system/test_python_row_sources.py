@@ -1,5 +1,8 @@
 """Frames and dicts that are empty, indexed or mixed lose no cell and no row."""
 
+import datetime
+from decimal import Decimal
+
 import pandas
 import pytest
 
@@ -42,3 +45,12 @@ def test_a_created_table_keeps_its_columns_when_its_rows_are_replaced(db):
         table.load(nothing, replace=True)
         assert (table.columns, cells(table)) == (columns, [])
     table.upsert(pandas.DataFrame())
+
+
+def test_an_upsert_takes_together_what_it_takes_one_by_one(db):
+    table = db.table("t").create("id i64 key, x f64, at localtime")
+    table.upsert([{"id": 1, "x": Decimal("1e30")}, {"id": 2, "x": Decimal("1e-20")}])
+    times = [pandas.Timestamp(1), datetime.datetime(9999, 1, 1)]
+    table.upsert([{"id": id, "at": time} for id, time in enumerate(times, 3)])
+    assert [row["x"] for row in table.rows(1, 3)] == [1e30, 1e-20]
+    assert table.count() == 4

@@ -214,7 +214,7 @@ def change_batches(rows: Iterable[Mapping[str, Any]]) -> Iterator[Frames]:
         run = list(group)
         try:
             batches = list(dict_batches(run))
-        except TypeError:
-            # A column may mix types that the server can convert, each by itself.
+        except (TypeError, ValueError):
+            # A column may have values that no one type holds, but that the server can convert.
             batches = [batch for row in run for batch in dict_batches([row])]
         yield from batches
