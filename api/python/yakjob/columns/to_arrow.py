@@ -2,6 +2,8 @@
 
 import collections
 import contextlib
+import os
+import sys
 import threading
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 from ..chunk import Chunk
 from ..errors import Error
 from .batch import STRINGS, Batch
-from .batching import JSON_EXTENSION, Array, escape, need_pyarrow
+from .batching import EXTENSION, JSON_EXTENSION, Array, escape, need_pyarrow
 from .lent import Lent
 from .schema import split_type
 
@@ -86,6 +88,15 @@ def of_chunk(chunk: Chunk, keys: type | None, values: type | None) -> Any:
     return pa.RecordBatch.from_arrays(sides, ["key", "value"])
 
 
+def _introduce_json() -> None:
+    """Polars warns of an extension that nobody has told it how to load."""
+    polars: Any = sys.modules.get("polars")
+    name = JSON_EXTENSION[EXTENSION].decode()
+    is_open = "POLARS_UNKNOWN_EXTENSION_TYPE_BEHAVIOR" not in os.environ
+    if is_open and hasattr(polars, "get_extension_type") and not polars.get_extension_type(name):
+        polars.register_extension_type(name, as_storage=True)
+
+
 class ArrowExport:
     """
     Any number of streams may tell the schema, since DuckDB takes one just for that. The first to
@@ -113,6 +124,8 @@ class ArrowExport:
             is_text = field.type == pa.string() and not field.metadata
             fields.append(field.with_type(pa.binary()) if is_text and is_binary else field)
         self._schema = pa.schema(fields)
+        if any(field.metadata for field in fields):
+            _introduce_json()
 
     def _in_schema(self, batch: Any) -> Any:
         for field, cells in zip(self._schema, batch.columns):
