@@ -84,6 +84,7 @@ def test_any_other_type_is_refused_by_its_name(db):
         pa.array([], pa.time64("us")),
         pa.array([[datetime.time()]]),
         pa.array([(1, 0, 0)], pa.month_day_nano_interval()),
+        pa.array([[(0, 1, 0)]], pa.list_(pa.month_day_nano_interval())),
         pa.array([1], pa.decimal256(39, 0)),
         pa.array([bytes(16)], pa.uuid()),
         pa.array([0] * 5000 + [2**63], pa.uint64()),

@@ -181,6 +181,8 @@ def _typed(cells: Any, is_json: bool) -> tuple[str, Any]:
     if pa.types.is_interval(kind):
         return "duration(ns)", pa.array(map(_length_of, cells.to_pylist()), pa.duration("ns"))
     if pa.types.is_nested(kind) and not pa.types.is_union(kind):
+        if "month_day_nano_interval" in str(kind):
+            raise no_such_type("an interval within a list, a struct or a map")
         how = {"maps_as_pydicts": "strict"} if "map<" in str(kind) else {}
         texts = [None if cell is None else json_text(cell) for cell in cells.to_pylist(**how)]
         return "json", pa.array(texts, pa.string())
