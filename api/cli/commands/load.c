@@ -213,6 +213,7 @@ static bool open_file(struct loading *loading)
     /* A file that replaces a created table may bring other columns. */
     bool replaces = cli->option[OPT_REPLACE] != NULL;
     spec.table_columns = replaces && !spec.no_header ? NULL : &loading->columns;
+    spec.keyed_like = &loading->columns;
     spec.ignores_key_column = schema_is_declared(&loading->columns) &&
                               schema_find(&loading->columns, slice_of_text("key")) != NULL;
     return input_file_open(loading->file, cli, paths, MAX(cli->count - 1, 1), &spec);

@@ -93,6 +93,19 @@ static bool open_format(struct importer *importer, struct error *error)
             (lines_open_array(&importer->lines, error) && folders_open(importer, error)));
 }
 
+const char *import_choose_key(const struct import_spec *spec, enum schema_layout layout)
+{
+    const struct schema *table = spec->keyed_like;
+    bool follows =
+        spec->key == NULL && !spec->numbers_rows && table != NULL && table->layout == layout;
+    for (size_t i = 0; follows && i < table->count; i++) {
+        if (column_is_key(&table->columns[i])) {
+            return table->columns[i].name.data;
+        }
+    }
+    return spec->key;
+}
+
 /* Whether the first rows show that the column named "key" holds no keys. */
 static bool has_false_keys(const struct importer *importer)
 {
@@ -135,7 +148,8 @@ static void open_columns(struct importer *importer)
     }
     if (spec->format == FORMAT_JSONL) {
         const char *implied = spec->numbers_rows ? NULL : "key";
-        importer->converter = converter_of_json(spec->conversion, spec->key ? spec->key : implied);
+        const char *key = import_choose_key(spec, SCHEMA_JSON);
+        importer->converter = converter_of_json(spec->conversion, key != NULL ? key : implied);
     } else {
         importer->converter = converter_of_table(spec->conversion, &importer->header,
                                                  importer->width, importer->key_column);

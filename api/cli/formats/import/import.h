@@ -63,6 +63,8 @@ struct import_spec {
     const struct schema *table_columns;
     /* Those are the columns of other files, and this one may lack some. */
     bool may_lack_columns;
+    /* Unless NULL: the columns of the table, whose key a file of that layout takes by default. */
+    const struct schema *keyed_like;
     /* Folders in this path that are named NAME=VALUE fill the table's column of that name. */
     const char *path;
     /* They also make new columns. */

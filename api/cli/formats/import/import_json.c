@@ -129,6 +129,9 @@ static bool take_record(struct importer *importer, struct import_record *record,
     const struct json_members *object = &importer->members;
     if (importer->records == 0 && importer->left_out.keyless == 0) {
         importer->has_keys = !spec->numbers_rows && has_member(object, "key");
+        if (!importer->has_keys) {
+            importer->spec.key = import_choose_key(spec, SCHEMA_JSON);
+        }
         bool value_is_key = spec->key != NULL && strcasecmp(spec->key, "value") == 0 &&
                             !cell_is_number(spec->value_form);
         importer->has_values = importer->has_keys && object->count == 2 &&

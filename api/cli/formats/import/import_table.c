@@ -75,6 +75,9 @@ bool import_table_open(struct importer *importer, struct error *error)
     size_t column;
     bool has_key_column =
         !spec->numbers_rows && column_name_find(&importer->header, "key", &column) > 0;
+    if (!has_key_column) {
+        importer->spec.key = import_choose_key(spec, SCHEMA_CSV);
+    }
     const char *key = spec->key != NULL ? spec->key : has_key_column ? "key" : NULL;
     if (key == NULL && spec->needs_keys) {
         return refuse_column(importer, NULL, error);

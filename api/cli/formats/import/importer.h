@@ -127,6 +127,8 @@ void importer_copy_fini(struct importer *copy);
 bool importer_parse_cells(struct importer *importer, struct import_record *record,
                           struct error *error);
 
+/* The key of a file that has no column "key": the given one, or that of a table of its layout. */
+const char *import_choose_key(const struct import_spec *spec, enum schema_layout layout);
 bool import_table_open(struct importer *importer, struct error *error);
 /* Once the header is read: names the columns, and matches them with spec.table_columns. */
 bool import_columns_open(struct importer *importer, struct error *error);
