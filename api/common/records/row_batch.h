@@ -62,7 +62,7 @@ static inline struct slice row_array_cell(const struct row_array *array, size_t 
  */
 bool row_batch_parse(struct row_batch *batch, struct schema *columns, const struct slice **frames,
                      size_t *count, struct error *error);
-void row_batch_get(const struct row_batch *batch, size_t column, size_t row, struct cell *cell);
+void row_batch_get(const struct row_batch *batch, size_t index, size_t row, struct cell *cell);
 
 struct row_builder {
     /* The table's as they are read, in the layout `rows`. */
