@@ -52,11 +52,7 @@ static bool check_alters(const struct attempt *attempt, const struct schema *pre
         return columns_equal(present, bulk->shape->alteration->from) ||
                fail_as(error, ERROR_CONFLICT, "other writes kept changing its columns; try again");
     }
-    return count == NULL || *count == table_alter_count(bulk->table) ||
-           fail_as(
-               error, ERROR_CONFLICT,
-               "table %s was altered after this job began, so nothing was written; run it again",
-               label_of(bulk).text);
+    return count == NULL || table_check_alters(bulk->catalog, bulk->table, *count, error);
 }
 
 /* Changes the marker's columns to those that the table is to have. */

@@ -1,5 +1,6 @@
 #include "storage/interface/schema.h"
 
+#include "storage/catalog/names.h"
 #include "storage/tables/open_table.h"
 #include "storage/write/guard.h"
 #include "storage/write/marker.h"
@@ -42,6 +43,16 @@ bool table_is_empty(struct table *table, bool *is_empty, struct error *error)
 uint64_t table_alter_count(struct table *table)
 {
     return table_write_state(table)->alters;
+}
+
+bool table_check_alters(struct catalog *catalog, struct table *table, uint64_t count,
+                        struct error *error)
+{
+    return count == table_alter_count(table) ||
+           fail_as(
+               error, ERROR_CONFLICT,
+               "table %s was altered after this job began, so nothing was written; run it again",
+               names_label(catalog, table_id(table)).text);
 }
 
 bool table_last_apid(struct table *table, uint64_t *apid, struct error *error)

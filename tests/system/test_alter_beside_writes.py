@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from batches import batch, create, load_batches, pull_rows, upsert
-from harness import Refused, to_bytes, u32, until
+from harness import Refused, to_bytes, u32, u64, until
 from test_alter import load_rows, start_alter, values
 
 COLUMNS = "id text key; n text; pad text"
@@ -111,6 +111,17 @@ def test_two_alters_at_once_both_count(client):
     for job in jobs:
         client.succeed(job)
     assert pull_rows(client, 1) == ("id text key; n i64", [("1", 0)])
+
+
+@pytest.mark.parametrize("change", ["type n i64", "drop pad"])
+def test_a_load_that_an_alter_has_overtaken_is_told_to_run_again(client, change):
+    fill(client, [1])
+    load = client.start(0x61, u32(1), b"format", b"batch")
+    client.ask(0x62, u64(load), u64(0), *batch(COLUMNS, [("2", "0", "")]))
+    client.succeed(start_alter(client, 1, change))
+    client.ask(0x63, u64(load), u64(1))
+    assert client.wait(load)["error_code"] == "conflict"
+    assert client.count(1) == 1
 
 
 def test_a_cancelled_alter_changes_nothing(client):

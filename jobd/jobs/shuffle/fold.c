@@ -209,6 +209,10 @@ bool fold_draft(struct fold *fold, struct shuffle *shuffle, struct run_set *runs
 
 bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *error)
 {
+    /* The records may have fitted the columns that the job began with. */
+    if (!ok && error->kind == ERROR_MISFIT && fold->table != NULL) {
+        table_check_alters(&job->server->catalog, fold->table, job->alter_count, error);
+    }
     ok = ok && (fold->only_checks ? commit_try(job, fold->bulk, error)
                                   : commit_job(job, fold->bulk, fold->table, &fold->shape, error));
     bulk_write_free(fold->bulk);
