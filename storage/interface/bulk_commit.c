@@ -231,11 +231,11 @@ static bool apply(struct attempt *attempt, struct error *error)
         return bulk_write_changes_operator(bulk) ? commit_operator(bulk, commit->apid, error)
                                                  : draft_commit(bulk->draft, error);
     }
-    marker_take_turn(bulk->table);
+    table_take_turn(bulk->table);
     bool ok = (schema_is_blank(&attempt->columns) ||
                marker_set_aside(bulk->table, bulk->catalog->ledger, error)) &&
               draft_commit(bulk->draft, error);
-    marker_end_turn(bulk->table);
+    table_end_turn(bulk->table);
     return ok;
 }
 

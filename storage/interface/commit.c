@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "api/common/base/locks.h"
 #include "storage/catalog/names.h"
 #include "storage/interface/schema.h"
 #include "storage/read/cursor.h"
@@ -101,12 +102,14 @@ bool table_create_with(struct catalog *catalog, struct table *table, const struc
 
 void table_take_turn(struct table *table)
 {
-    marker_take_turn(table);
+    assert(!table_holds_writes(table));
+    pthread_mutex_lock(&table_write_state(table)->commit_turn);
 }
 
 void table_end_turn(struct table *table)
 {
-    marker_end_turn(table);
+    assert(mutex_is_mine(&table_write_state(table)->commit_turn));
+    pthread_mutex_unlock(&table_write_state(table)->commit_turn);
 }
 
 bool table_prepare_for_job(struct catalog *catalog, struct table *table, struct error *error)
@@ -114,9 +117,9 @@ bool table_prepare_for_job(struct catalog *catalog, struct table *table, struct 
     bool found;
     bool ok = marker_find_foreign_record(table, catalog->ledger, &found, error);
     if (ok && found) {
-        marker_take_turn(table);
+        table_take_turn(table);
         ok = marker_set_aside(table, catalog->ledger, error);
-        marker_end_turn(table);
+        table_end_turn(table);
     }
     return ok;
 }

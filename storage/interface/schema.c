@@ -2,7 +2,6 @@
 
 #include "storage/catalog/names.h"
 #include "storage/tables/open_table.h"
-#include "storage/write/guard.h"
 #include "storage/write/marker.h"
 
 bool table_columns(struct table *table, const struct snapshot *snapshot, struct schema *columns,
@@ -33,11 +32,6 @@ bool table_has_row_numbers(struct table *table, bool *has, struct error *error)
     *has = keys.type->coding.form == KEY_ROW_NUMBER;
     keys_fini(&keys);
     return ok;
-}
-
-bool table_is_empty(struct table *table, bool *is_empty, struct error *error)
-{
-    return guard_find_empty(table, is_empty, error);
 }
 
 uint64_t table_alter_count(struct table *table)

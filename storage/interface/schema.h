@@ -3,6 +3,7 @@
 
 #include "storage/catalog/catalog.h"
 #include "storage/catalog/keys.h"
+#include "storage/read/cursor.h"
 #include "storage/write/columns.h"
 
 /* These fill a zeroed schema, which must be finished even if they fail. `snapshot` may be NULL. */
@@ -12,7 +13,6 @@ bool table_columns(struct table *table, const struct snapshot *snapshot, struct 
 bool table_binding_columns(struct table *table, struct schema *columns, struct error *error);
 
 bool table_has_row_numbers(struct table *table, bool *has, struct error *error);
-bool table_is_empty(struct table *table, bool *is_empty, struct error *error);
 /* It changes with each alter, and only then while the caller keeps the table. */
 uint64_t table_alter_count(struct table *table);
 /* Fails a job with ERROR_CONFLICT unless that is still `count`. */

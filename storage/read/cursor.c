@@ -439,3 +439,12 @@ bool cursor_edge_key(struct table *table, const struct snapshot *snapshot,
     struct selection one = {.limit = 1, .reverse = last, .fill_cache = true};
     return find_last(table, snapshot, range, &one, key, error);
 }
+
+bool table_is_empty(struct table *table, bool *is_empty, struct error *error)
+{
+    struct buffer first = {0};
+    bool ok = cursor_edge_key(table, NULL, &range_all, false, &first, error);
+    *is_empty = first.len == 0;
+    buffer_fini(&first);
+    return ok;
+}

@@ -56,3 +56,5 @@ bool cursor_limit_range(struct table *table, const struct snapshot *snapshot, st
 /* The first or last key of a range; empty if the range has none. */
 bool cursor_edge_key(struct table *table, const struct snapshot *snapshot,
                      const struct range *range, bool last, struct buffer *key, struct error *error);
+/* Whether the table has no records just now. */
+bool table_is_empty(struct table *table, bool *is_empty, struct error *error);

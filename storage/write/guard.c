@@ -314,20 +314,11 @@ bool guard_catch_up(struct guard_pass *pass, struct error *error)
     return ok;
 }
 
-bool guard_find_empty(struct table *table, bool *is_empty, struct error *error)
-{
-    struct buffer first = {0};
-    bool ok = cursor_edge_key(table, NULL, &range_all, false, &first, error);
-    *is_empty = first.len == 0;
-    buffer_fini(&first);
-    return ok;
-}
-
 bool guard_check(struct guard_pass *pass, struct error *error)
 {
     bool is_empty = true;
     if (pass->guard != NULL && pass->guard->needs_no_records &&
-        !guard_find_empty(pass->draft->table, &is_empty, error)) {
+        !table_is_empty(pass->draft->table, &is_empty, error)) {
         return false;
     }
     if (!is_empty) {

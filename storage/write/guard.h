@@ -48,9 +48,6 @@ struct guard {
     uint64_t kept;
 };
 
-/* Whether the table has no records just now. */
-bool guard_find_empty(struct table *table, bool *is_empty, struct error *error);
-
 /* The rest is for draft.c: one commit's way past its guard. All allow a draft without a guard. */
 struct guard_pass;
 

@@ -16,18 +16,6 @@ enum origin {
     ORIGIN_FOREIGN,
 };
 
-void marker_take_turn(struct table *table)
-{
-    assert(!table_holds_writes(table));
-    pthread_mutex_lock(&table_write_state(table)->commit_turn);
-}
-
-void marker_end_turn(struct table *table)
-{
-    assert(mutex_is_mine(&table_write_state(table)->commit_turn));
-    pthread_mutex_unlock(&table_write_state(table)->commit_turn);
-}
-
 /* The value is the APID alone, or else followed by one of these marks and the columns. */
 enum mark {
     MARK_UNCHECKED,
@@ -65,11 +53,8 @@ static uint64_t apid_in(struct slice value)
 
 static bool may_be_numbered(const struct schema *columns)
 {
-    bool has_key = schema_declares_keys(columns);
-    for (size_t i = 0; i < columns->count; i++) {
-        has_key |= column_is_key(&columns->columns[i]);
-    }
-    return !has_key && !schema_is_blank(columns);
+    return !schema_declares_keys(columns) && schema_count_keys(columns) == 0 &&
+           !schema_is_blank(columns);
 }
 
 void marker_fit_operator(struct schema *columns, enum merge_operator op)

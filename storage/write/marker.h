@@ -10,12 +10,8 @@
 #include "storage/read/snapshot.h"
 #include "storage/write/batch.h"
 
-/* Whoever changes the APID has the turn. */
-void marker_take_turn(struct table *table);
-void marker_end_turn(struct table *table);
-
 struct marker {
-    /* Of the last job that committed to the table, or 0. */
+    /* Of the last job that committed to the table, or 0. Whoever changes it has the turn. */
     uint64_t apid;
     struct schema columns;
     /* They are of format 2, under which any record could be put. See refit.h. */
