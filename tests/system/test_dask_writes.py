@@ -213,7 +213,7 @@ def test_a_job_on_the_last_shard_keeps_a_drop_or_a_rename_from_all(cluster, tabl
         with pytest.raises(yakjob.Refused, match="table t is in use by job"):
             table.drop()
         table.rename("u")
-    with table.parts[-1].start_load():
+    with table.parts[-1]._start_load():
         with pytest.raises(yakjob.Refused, match="table u is in use by job"):
             table.rename("v")
     assert names(cluster) == [["u"]] * 3 and list(table.items()) == numbered(30)

@@ -256,7 +256,7 @@ def fork(misuse):
     os.wait()
 
 table = yakjob.Client(sys.argv[1]).table(1)
-with table.start_load() as load:
+with table._start_load() as load:
     fork(lambda: load.add([("child", "")]))
     load.add((b"%03d" % i, b"") for i in range(100))
     load.commit()
@@ -281,10 +281,10 @@ def test_a_slow_client_keeps_its_leases_and_one_that_lets_go_does_not(launch, mo
     db.table(1).load(numbered(100))
     pulled = iter(db.table(1).pull(chunk_size=1))
     pushed = iter(db.consume(db.table(1).push(chunk_size=1).apid))
-    with db.table(2).start_load() as load:
+    with db.table(2)._start_load() as load:
         first = [next(pulled)], [next(pushed)]
         # It starts last, so it outlasts the others' first leases.
-        forgotten = db.table(3).start_load().job
+        forgotten = db.table(3)._start_load().job
         assert forgotten.status(wait=50).outcome == "expired"
         load.add(first[0] + list(pulled))
         assert load.commit().statistics["records_in"] == len(first[1] + list(pushed)) == 100

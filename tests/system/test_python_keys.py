@@ -72,9 +72,7 @@ def test_row_numbers(db):
     table[100] = "2027-01-01,100"
     table.put({101: "2027-01-01,101"})
     table.load({102: "2027-01-01,102", "103": "2027-01-01,103"})
-    with table.start_load() as load:
-        load.add([(104, "2027-01-01,104")])
-        load.commit()
+    table.load([(104, "2027-01-01,104")])
     assert ns(table.rows()) == [*range(3, 29), *range(100, 105)]
     assert [int.from_bytes(key, "big") for key in table] == ns(table.rows())
 

@@ -10,7 +10,7 @@ from .compiler import compile_mapper
 from .errors import CompileError, Error, JobFailed, JobWarning, Refused, Uncertain, Unreachable
 from .job import Job, JobStatus
 from .refusals import *  # noqa: F401, F403
-from .streams import Consumer, Load, Pull
+from .streams import Consumer, Pull
 from .table import Table
 
 __all__ = [
@@ -26,7 +26,6 @@ __all__ = [
     "JobFailed",
     "JobStatus",
     "JobWarning",
-    "Load",
     "Pull",
     "Refused",
     "Shard",

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .chunk import Chunk
@@ -38,7 +38,6 @@ LOAD_CHUNK_BYTES = 2 << 20
 NO_CHUNK = 1 << 62
 AS_BATCH = [b"format", b"batch"]
 
-Pairs = Iterable[tuple[Key, Value]]
 ReaderType = TypeVar("ReaderType", bound="Reader")
 
 
@@ -270,8 +269,6 @@ class Load:
         self.job = job
         self._kind = kind
         self._pipeline = Pipeline(settings)
-        # Chunks have keys in stored form, which a table with a typed key has to be asked for.
-        self._convert: Callable[[Pairs], Pairs] = iter
         self._chunks = 0
         self._is_committed = False
         self._renewal = None
@@ -305,11 +302,10 @@ class Load:
     def add_chunk(self, chunk: Chunk) -> None:
         self._send(chunk.frames)
 
-    def add(self, records: Pairs) -> None:
-        pairs = self._convert(records)
-        for chunk in batches(
-            (key_bytes(key), encode_value(self._kind, value)) for key, value in pairs
-        ):
+    def add(self, records: Iterable[tuple[Key, Value]]) -> None:
+        """The keys are in stored form."""
+        pairs = ((key_bytes(key), encode_value(self._kind, value)) for key, value in records)
+        for chunk in batches(pairs):
             self.add_chunk(chunk)
 
     def flush(self) -> None:

@@ -1,6 +1,5 @@
 """A table, which feels like a mapping."""
 
-import functools
 from collections.abc import (
     Callable,
     ItemsView,
@@ -32,7 +31,6 @@ from .loading import (
     prepare,
     records_of,
     rows_in,
-    with_stored_keys,
 )
 from .streams import Load, Pull, give_up
 from .wire import (
@@ -567,16 +565,6 @@ class Table(StreamingMapping):
             options = {**options, "columns": str(schema), "merge": merge}
         job = table._start(Request.START_LOAD, options={**options, **further})
         return Load(job, self._link.settings, kind, renews=lease_ms is None)
-
-    def start_load(
-        self, *, replace: bool = False, merge_duplicates: bool = False, lease_ms: int | None = None
-    ) -> Load:
-        table = self._reserved()
-        is_typed = not replace and table._key_type() is not None and table._is_bound()
-        load = table._start_load(replace, merge_duplicates, lease_ms)
-        if is_typed:
-            load._convert = functools.partial(with_stored_keys, parts=[table])
-        return load
 
     def _load_rows(
         self, rows: Rows, replace: bool, merge_duplicates: bool, schema: Schema | None = None
