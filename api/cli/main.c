@@ -145,7 +145,7 @@ static void run(struct cli *cli, int count, char **arguments)
 
 int main(int count, char **arguments)
 {
-    struct cli cli = {.exporter = {.key_form = CELL_ESCAPED, .value_form = CELL_ESCAPED}};
+    struct cli cli = {.exporter = {.key_form = BYTE_FORM_ESCAPED, .value_form = BYTE_FORM_ESCAPED}};
     run(&cli, count, arguments);
     yakjob_client_free(cli.client);
     exporter_fini(&cli.exporter);

@@ -27,7 +27,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     static const char *const names[] = {NULL, "key", "value", "2"};
     struct import_spec spec = {
         .format = data[0] % (FORMAT_YDF + 1),
-        .value_form = data[0] / (FORMAT_YDF + 1) % CELL_FORMS,
+        .value_form = data[0] / (FORMAT_YDF + 1) % BYTE_FORMS,
         .key = names[data[1] & 3],
         .value = names[data[1] >> 2 & 3],
         .no_header = data[1] & 16,

@@ -258,8 +258,8 @@ static void sample_init(struct sample *sample, void (*write_text)(struct sample 
     static const size_t rarities[] = {10, 40, 150, 1000};
     *sample = (struct sample){.line_end = PICK(line_ends), .rarity = PICK(rarities)};
     sample->spec.piece_bytes = 8 + random_below(one_in(2) ? 40 : 300);
-    sample->spec.key_form = one_in(10) ? random_below(CELL_FORMS) : CELL_TEXT;
-    sample->spec.value_form = one_in(10) ? random_below(CELL_FORMS) : CELL_TEXT;
+    sample->spec.key_form = one_in(10) ? random_below(BYTE_FORMS) : BYTE_FORM_TEXT;
+    sample->spec.value_form = one_in(10) ? random_below(BYTE_FORMS) : BYTE_FORM_TEXT;
     sample->spec.may_number_rows = one_in(4);
     sample->spec.path = "day=7/file";
     sample->spec.adds_folders = one_in(10);

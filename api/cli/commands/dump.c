@@ -66,7 +66,7 @@ bool run_dump(struct cli *cli)
     struct given_table table;
     struct yakjob_range range;
     return table_find(cli, cli->arguments[0], &table) &&
-           cli_choose_forms(cli, table.number, CELL_TEXT) && view_choose(cli, &table) &&
+           cli_choose_forms(cli, table.number, BYTE_FORM_TEXT) && view_choose(cli, &table) &&
            cli_range(cli, &range) && pull_to(cli, &table, &range, &destination);
 }
 
@@ -75,7 +75,8 @@ bool dump_result(struct cli *cli, const struct given_table *table, uint64_t limi
 {
     cli->exporter.format = destination->format;
     return cli_choose_forms(cli, table->number,
-                            destination->format == FORMAT_UNKNOWN ? CELL_ESCAPED : CELL_TEXT) &&
+                            destination->format == FORMAT_UNKNOWN ? BYTE_FORM_ESCAPED
+                                                                  : BYTE_FORM_TEXT) &&
            view_choose(cli, table) &&
            pull_to(cli, table, &(struct yakjob_range){.limit = limit}, destination);
 }
@@ -113,7 +114,7 @@ bool run_consume(struct cli *cli)
     if (name != NULL) {
         table_set_name(cli, &table, name);
     }
-    return cli_choose_forms(cli, table.number, as_json ? CELL_TEXT : CELL_ESCAPED) &&
+    return cli_choose_forms(cli, table.number, as_json ? BYTE_FORM_TEXT : BYTE_FORM_ESCAPED) &&
            view_choose(cli, &table) &&
            sink_write_stream(cli, yakjob_consume(cli->client, apid), &DESTINATION_SCREEN);
 }

@@ -319,9 +319,10 @@ static bool print_notes_as_json(struct cli *cli, uint64_t apid)
               cli_check(cli, yakjob_bad_records(cli->client, apid, &bad));
     for (size_t i = 0; ok && i + 1 < bad.count; i += 2) {
         buffer_append_text(&out, i > 0 ? ",{" : "{");
-        export_json_member(&cli->exporter, "key", CELL_TEXT, cli_slice(bad.items[i]), &out);
+        export_json_member(&cli->exporter, "key", BYTE_FORM_TEXT, cli_slice(bad.items[i]), &out);
         buffer_append_byte(&out, ',');
-        export_json_member(&cli->exporter, "cause", CELL_TEXT, cli_slice(bad.items[i + 1]), &out);
+        export_json_member(&cli->exporter, "cause", BYTE_FORM_TEXT, cli_slice(bad.items[i + 1]),
+                           &out);
         if (!schema_is_blank(&columns)) {
             buffer_append_text(&out, ",\"record\":");
             json_write_string(&out,

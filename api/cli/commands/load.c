@@ -233,7 +233,7 @@ bool run_load(struct cli *cli)
                               .duplicates = cli->option[OPT_DUPLICATES]};
     bool ok = reading_init(&reading, cli) &&
               (appends ? table_find : table_reserve)(cli, cli->arguments[0], &table) &&
-              cli_choose_forms(cli, table.number, CELL_TEXT) && find_columns(&loading) &&
+              cli_choose_forms(cli, table.number, BYTE_FORM_TEXT) && find_columns(&loading) &&
               open_file(&loading);
     loading.numbers_rows = ok && file.is_numbered && (replaces || !takes_table_key(&loading));
     ok = ok && (replaces || appends || check_no_rows(&loading)) && send_file(&loading);

@@ -205,7 +205,7 @@ static bool add_group(struct cli *cli, size_t *at, struct cli_list *frames)
     }
     struct given_table table;
     if (!(puts ? table_resolve : table_find)(cli, words[1], &table) ||
-        !cli_choose_forms(cli, table.number, CELL_ESCAPED)) {
+        !cli_choose_forms(cli, table.number, BYTE_FORM_ESCAPED)) {
         return false;
     }
     uint32_t header[] = {table.number, 1, puts ? YAKJOB_GROUP_PUT : YAKJOB_GROUP_DELETE};
@@ -262,7 +262,7 @@ bool run_increment(struct cli *cli)
     if (!view_target(cli, &table) || !cli_key(cli, cli->arguments[1], &key)) {
         return false;
     }
-    cli->exporter.value_form = CELL_I64;
+    cli->exporter.value_form = BYTE_FORM_I64;
     int64_t sum;
     if (!cli_value(cli, cli->count == 3 ? cli->arguments[2] : "1", &amount) ||
         !cli_check(cli,

@@ -145,7 +145,7 @@ static bool run_on_tables(struct cli *cli)
     struct yakjob_bytes code;
     uint64_t apid;
     bool ok = add_inputs(cli, &input, &parameters) && add_lookups(cli, &parameters) &&
-              cli_choose_forms(cli, input.number, CELL_ESCAPED) && view_choose(cli, &input) &&
+              cli_choose_forms(cli, input.number, BYTE_FORM_ESCAPED) && view_choose(cli, &input) &&
               run_prepare(cli, &parameters, &code) &&
               table_reserve(cli, cli->arguments[2], &output);
     cli_list_add_option(&parameters, "yak.target-name", table_given_name(&output));

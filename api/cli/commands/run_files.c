@@ -234,7 +234,7 @@ static bool run_job(struct file_job *job)
     job->numbered = memory_new(sources->count, sizeof *job->numbered);
     add_tables(job, "yak.lookup", 0, sources->lookups);
     add_tables(job, "yak.inputs", sources->lookups + 1, sources->count);
-    bool ok = cli_choose_forms(cli, sources->output.number, CELL_ESCAPED) &&
+    bool ok = cli_choose_forms(cli, sources->output.number, BYTE_FORM_ESCAPED) &&
               run_prepare(cli, &job->parameters, &job->code);
     for (size_t i = 0; ok && i < sources->count; i++) {
         ok = read_source(job, i);

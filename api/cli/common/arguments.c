@@ -16,17 +16,17 @@ bool cli_option_number(struct cli *cli, enum option_id option, uint64_t max, uin
     return cli_number(cli, cli_options[option].name, cli->option[option], max, number);
 }
 
-static bool choose_form(struct cli *cli, enum option_id option, enum cell_form *form)
+static bool choose_form(struct cli *cli, enum option_id option, enum byte_form *form)
 {
     const char *name = cli->option[option];
-    *form = name != NULL ? cell_form_of_name(name) : *form;
-    return *form != CELL_FORMS ||
+    *form = name != NULL ? byte_form_of_name(name) : *form;
+    return *form != BYTE_FORMS ||
            cli_fail(cli, EXIT_USAGE,
                     "--%s is \"%s\"; it must be text, escaped, hex, u64, i64 or f64",
                     cli_options[option].name, name);
 }
 
-bool cli_choose_forms(struct cli *cli, uint32_t table, enum cell_form plain)
+bool cli_choose_forms(struct cli *cli, uint32_t table, enum byte_form plain)
 {
     struct exporter *exporter = &cli->exporter;
     exporter->key_form = exporter->value_form = plain;
@@ -43,7 +43,7 @@ bool cli_choose_forms(struct cli *cli, uint32_t table, enum cell_form plain)
     }
     const char *merge =
         cli->option[OPT_MERGE] ? cli->option[OPT_MERGE] : yakjob_list_find(&info, "MergeOperator");
-    exporter->value_form = cell_form_of_operator(merge != NULL ? merge : "", plain);
+    exporter->value_form = byte_form_of_operator(merge != NULL ? merge : "", plain);
     return true;
 }
 
@@ -53,7 +53,7 @@ struct yakjob_bytes cli_keep(struct cli *cli, struct slice bytes)
     return cli_bytes(cli->kept.items[cli->kept.count - 1]);
 }
 
-static bool parse(struct cli *cli, enum cell_form form, const char *text,
+static bool parse(struct cli *cli, enum byte_form form, const char *text,
                   struct yakjob_bytes *bytes)
 {
     if (text == NULL) {
@@ -62,17 +62,17 @@ static bool parse(struct cli *cli, enum cell_form form, const char *text,
     struct buffer scratch = {0};
     struct slice parsed;
     struct error error;
-    bool ok = cell_parse(form, slice_of_text(text), &scratch, &parsed, &error);
+    bool ok = byte_form_parse(form, slice_of_text(text), &scratch, &parsed, &error);
     *bytes = cli_keep(cli, parsed);
     buffer_fini(&scratch);
     return ok || cli_fail(cli, EXIT_USAGE, "%s", error.message);
 }
 
 /* Arguments are escaped unless the user says otherwise, whatever form the output has. */
-static enum cell_form form_of_arguments(const struct cli *cli, enum option_id option,
-                                        enum cell_form chosen)
+static enum byte_form form_of_arguments(const struct cli *cli, enum option_id option,
+                                        enum byte_form chosen)
 {
-    return chosen == CELL_TEXT && cli->option[option] == NULL ? CELL_ESCAPED : chosen;
+    return chosen == BYTE_FORM_TEXT && cli->option[option] == NULL ? BYTE_FORM_ESCAPED : chosen;
 }
 
 bool cli_key(struct cli *cli, const char *text, struct yakjob_bytes *key)
@@ -107,17 +107,17 @@ bool cli_range(struct cli *cli, struct yakjob_range *range)
 }
 
 /* A part of a number is no number, so there a filter is escaped bytes. */
-static enum cell_form form_of_filter(const struct cli *cli, enum option_id filter)
+static enum byte_form form_of_filter(const struct cli *cli, enum option_id filter)
 {
-    enum cell_form form = filter == OPT_VALUE_FILTER
+    enum byte_form form = filter == OPT_VALUE_FILTER
                               ? form_of_arguments(cli, OPT_VALUES, cli->exporter.value_form)
                               : form_of_arguments(cli, OPT_KEYS, cli->exporter.key_form);
-    return cell_is_number(form) ? CELL_ESCAPED : form;
+    return byte_form_is_number(form) ? BYTE_FORM_ESCAPED : form;
 }
 
 static bool parse_filter(struct cli *cli, enum option_id filter, struct yakjob_bytes *value)
 {
-    if (filter == OPT_PREFIX && !cell_is_number(cli->exporter.key_form)) {
+    if (filter == OPT_PREFIX && !byte_form_is_number(cli->exporter.key_form)) {
         return view_take_bound(cli, filter, value);
     }
     return parse(cli, form_of_filter(cli, filter), cli->option[filter], value);

@@ -49,7 +49,7 @@ static bool choose_forms(struct cli *cli, const struct given_table *table)
 {
     bool as_json = cli->option[OPT_JSON] != NULL;
     cli->exporter.format = as_json ? FORMAT_JSONL : FORMAT_UNKNOWN;
-    return cli_choose_forms(cli, table->number, as_json ? CELL_TEXT : CELL_ESCAPED);
+    return cli_choose_forms(cli, table->number, as_json ? BYTE_FORM_TEXT : BYTE_FORM_ESCAPED);
 }
 
 bool view_records(struct cli *cli, struct given_table *table)

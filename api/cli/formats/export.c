@@ -43,20 +43,20 @@ void exporter_break_off(const struct exporter *exporter, struct buffer *out)
 }
 
 /* `text` is the bytes themselves, or in exporter->cell. */
-static bool format_as_text(struct exporter *exporter, enum cell_form form, struct slice bytes,
+static bool format_as_text(struct exporter *exporter, enum byte_form form, struct slice bytes,
                            struct slice *text)
 {
-    if (form == CELL_TEXT) {
+    if (form == BYTE_FORM_TEXT) {
         *text = bytes;
         return bytes.len == 0 || (text_is_utf8(bytes) && memchr(bytes.data, 0, bytes.len) == NULL);
     }
     exporter->cell.len = 0;
-    bool ok = cell_format(form, bytes, &exporter->cell);
+    bool ok = byte_form_write(form, bytes, &exporter->cell);
     *text = buffer_slice(&exporter->cell);
     return ok;
 }
 
-void export_json_member(struct exporter *exporter, const char *name, enum cell_form form,
+void export_json_member(struct exporter *exporter, const char *name, enum byte_form form,
                         struct slice bytes, struct buffer *out)
 {
     struct slice text;
@@ -64,14 +64,14 @@ void export_json_member(struct exporter *exporter, const char *name, enum cell_f
     buffer_append_byte(out, '"');
     buffer_append_text(out, name);
     if (!fits) {
-        format_as_text(exporter, CELL_HEX, bytes, &text);
+        format_as_text(exporter, BYTE_FORM_HEX, bytes, &text);
         buffer_append_text(out, "_hex");
     }
     buffer_append_text(out, "\":");
     /* JSON has no word for infinity and NaN, and its readers none for -0 and integers past 2^63. */
-    bool is_plain = fits && cell_is_number(form) &&
+    bool is_plain = fits && byte_form_is_number(form) &&
                     isdigit((unsigned char)text.data[text.len - 1]) && !slice_is(text, "-0") &&
-                    (form != CELL_U64 || (uint8_t)bytes.data[0] < 0x80);
+                    (form != BYTE_FORM_U64 || (uint8_t)bytes.data[0] < 0x80);
     if (is_plain) {
         buffer_append(out, text);
     } else {
@@ -101,18 +101,18 @@ void export_disarmed(struct buffer *out, struct slice text, char delimiter)
     buffer_fini(&safe);
 }
 
-static bool add_cell(struct exporter *exporter, enum cell_form form, struct slice bytes,
+static bool add_cell(struct exporter *exporter, enum byte_form form, struct slice bytes,
                      struct buffer *out)
 {
-    if (cell_is_number(form) && !exporter->for_spreadsheet) {
+    if (byte_form_is_number(form) && !exporter->for_spreadsheet) {
         /* No number needs quotes. */
-        return cell_format(form, bytes, out);
+        return byte_form_write(form, bytes, out);
     }
     struct slice text;
     if (!format_as_text(exporter, form, bytes, &text)) {
         return false;
     }
-    bool is_number = cell_is_number(form) && isdigit((unsigned char)text.data[text.len - 1]);
+    bool is_number = byte_form_is_number(form) && isdigit((unsigned char)text.data[text.len - 1]);
     if (exporter->for_spreadsheet && !is_number) {
         export_disarmed(out, text, delimiter_of(exporter));
     } else {
@@ -140,9 +140,9 @@ static bool add_line(const struct exporter *exporter, struct slice key, struct s
                      struct buffer *out, struct error *error)
 {
     bool breaks =
-        exporter->value_form == CELL_TEXT && value.len > 0 &&
+        exporter->value_form == BYTE_FORM_TEXT && value.len > 0 &&
         (memchr(value.data, '\n', value.len) != NULL || value.data[value.len - 1] == '\r');
-    return (!breaks && cell_format(exporter->value_form, value, out)) ||
+    return (!breaks && byte_form_write(exporter->value_form, value, out)) ||
            fail(error,
                 "the value of key \"%s\" cannot be written as one line in this form; use "
                 "--values escaped",
@@ -169,10 +169,10 @@ size_t export_width(struct slice text)
     return width;
 }
 
-void export_for_people(enum cell_form form, struct slice bytes, struct buffer *out)
+void export_for_people(enum byte_form form, struct slice bytes, struct buffer *out)
 {
-    if (!cell_format(form, bytes, out)) {
-        cell_format(CELL_ESCAPED, bytes, out);
+    if (!byte_form_write(form, bytes, out)) {
+        byte_form_write(BYTE_FORM_ESCAPED, bytes, out);
     }
 }
 

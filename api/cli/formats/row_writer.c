@@ -176,7 +176,7 @@ static void add_member(struct row_writer *writer, size_t column, struct buffer *
     buffer_append(out, writer->members.items[column]);
     buffer_append_text(out, is_bytes ? "_hex\":\"" : "\":");
     if (is_bytes) {
-        cell_format(CELL_HEX, cell->text, out);
+        byte_form_write(BYTE_FORM_HEX, cell->text, out);
         buffer_append_byte(out, '"');
     } else if (!cell->is_null && cell->type == COLUMN_JSON) {
         add_as_one_line(cell->text, out);

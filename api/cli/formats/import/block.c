@@ -43,7 +43,7 @@ static bool read_quickly(struct block *block, struct import_record *record)
     } else {
         ok = quick_table_read(importer, line, record);
     }
-    if (!ok || (record->key.data == NULL && importer->value_form == CELL_TEXT)) {
+    if (!ok || (record->key.data == NULL && importer->value_form == BYTE_FORM_TEXT)) {
         return ok;
     }
     struct error ignored;

@@ -27,7 +27,7 @@ void chunk_reader_free(struct chunk_reader *reader);
 
 /* Whether it is known that no record is left. At the start: whether the file has none. */
 bool chunk_reader_has_ended(const struct chunk_reader *reader);
-/* Whether there are records, and they have no keys. They then get row numbers, as CELL_U64. */
+/* Whether there are records, and they have no keys. They then get row numbers, as BYTE_FORM_U64. */
 bool chunk_reader_is_numbered(const struct chunk_reader *reader);
 /* Before the first chunk: the numbers are to go on from `last`, not from 0. */
 void chunk_reader_number_after(struct chunk_reader *reader, uint64_t last);

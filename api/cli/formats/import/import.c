@@ -77,7 +77,7 @@ static bool open_format(struct importer *importer, struct error *error)
     }
     if (spec->format == FORMAT_YDF) {
         importer->position = YDF_HEADER.len;
-        importer->key_form = importer->value_form = CELL_TEXT;
+        importer->key_form = importer->value_form = BYTE_FORM_TEXT;
         return is_ydf || fail(error, "it does not start as a YDF file of version 1 does");
     }
     spec->numbers_rows |= spec->ignores_key_column;
@@ -339,9 +339,9 @@ static bool is_keyless(const struct importer *importer, const struct import_reco
 bool importer_parse_cells(struct importer *importer, struct import_record *record,
                           struct error *error)
 {
-    if (importer->value_form != CELL_TEXT &&
-        !cell_parse(importer->value_form, record->value, &importer->value_bytes, &record->value,
-                    error)) {
+    if (importer->value_form != BYTE_FORM_TEXT &&
+        !byte_form_parse(importer->value_form, record->value, &importer->value_bytes,
+                         &record->value, error)) {
         return false;
     }
     if (record->key.data == NULL) {
@@ -350,10 +350,12 @@ bool importer_parse_cells(struct importer *importer, struct import_record *recor
     if (is_keyless(importer, record)) {
         return fail(error, "the key is blank");
     }
-    if (!cell_parse(importer->key_form, record->key, &importer->key_bytes, &record->key, error)) {
+    if (!byte_form_parse(importer->key_form, record->key, &importer->key_bytes, &record->key,
+                         error)) {
         return false;
     }
-    importer->has_huge_key |= importer->key_form == CELL_U64 && (record->key.data[0] & 0x80) != 0;
+    importer->has_huge_key |=
+        importer->key_form == BYTE_FORM_U64 && (record->key.data[0] & 0x80) != 0;
     return record->key.len > 0 || fail(error, "the key is empty");
 }
 

@@ -4,7 +4,7 @@
 #include <signal.h>
 #include <stdio.h>
 
-#include "api/cli/formats/cell.h"
+#include "api/cli/formats/byte_form.h"
 #include "api/cli/formats/format.h"
 #include "api/cli/formats/import/conversion.h"
 #include "api/cli/formats/input.h"
@@ -37,8 +37,8 @@ struct import_spec {
     bool ignores_key_column;
     /* The same, but only if the first rows repeat a key or lack one. */
     bool may_number_rows;
-    enum cell_form key_form;
-    enum cell_form value_form;
+    enum byte_form key_form;
+    enum byte_form value_form;
     /* 0 to find it out. */
     char delimiter;
     /* The table starts after this many lines, so titles and comments are not looked for. */

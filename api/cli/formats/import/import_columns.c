@@ -95,7 +95,7 @@ bool import_columns_open(struct importer *importer, struct error *error)
     const struct schema *table = importer->spec.table_columns;
     bool must_fit = table != NULL && (table->layout == SCHEMA_CSV ||
                                       (schema_is_declared(table) && importer->spec.no_header));
-    if (importer->value_column != IMPORT_NO_COLUMN || importer->spec.value_form != CELL_TEXT) {
+    if (importer->value_column != IMPORT_NO_COLUMN || importer->spec.value_form != BYTE_FORM_TEXT) {
         return true;
     }
     bool is_within_limits = importer->width <= SCHEMA_MAX_COLUMNS;
@@ -132,7 +132,8 @@ bool import_columns_open(struct importer *importer, struct error *error)
 /* A reader tries a key cell as it is and as a number, but cannot know that it was decoded. */
 static bool key_cell_finds_row(const struct importer *importer)
 {
-    return importer->spec.key_form == CELL_TEXT || cell_is_number(importer->spec.key_form);
+    return importer->spec.key_form == BYTE_FORM_TEXT ||
+           byte_form_is_number(importer->spec.key_form);
 }
 
 static void describe_rows(const struct importer *importer, struct schema *schema)
@@ -173,9 +174,9 @@ static void describe_objects(const struct importer *importer, struct schema *sch
 /* A plain key column is the key's own bytes, or a big-endian i64. */
 static bool plain_key_has_type(const struct importer *importer)
 {
-    enum cell_form form = importer->spec.key_form;
-    return form == CELL_TEXT || form == CELL_ESCAPED ||
-           (form == CELL_U64 && !importer->has_huge_key);
+    enum byte_form form = importer->spec.key_form;
+    return form == BYTE_FORM_TEXT || form == BYTE_FORM_ESCAPED ||
+           (form == BYTE_FORM_U64 && !importer->has_huge_key);
 }
 
 /*
@@ -199,13 +200,13 @@ static void describe_plain(const struct importer *importer, struct schema *schem
     }
     schema->layout = SCHEMA_PLAIN;
     if (schema->count == 2) {
-        bool is_number = spec->key_form == CELL_U64 && !importer->has_huge_key;
+        bool is_number = spec->key_form == BYTE_FORM_U64 && !importer->has_huge_key;
         schema->columns[0].type = is_number ? COLUMN_I64 : COLUMN_TEXT;
         schema->columns[0].role = COLUMN_KEY;
     }
-    if (spec->value_form == CELL_I64 || spec->value_form == CELL_F64) {
+    if (spec->value_form == BYTE_FORM_I64 || spec->value_form == BYTE_FORM_F64) {
         schema->columns[schema->count - 1].type =
-            spec->value_form == CELL_I64 ? COLUMN_I64 : COLUMN_F64;
+            spec->value_form == BYTE_FORM_I64 ? COLUMN_I64 : COLUMN_F64;
     }
     bool table_has_columns =
         spec->table_columns != NULL && spec->table_columns->layout != SCHEMA_NONE;

@@ -77,7 +77,7 @@ static bool read_object(const struct importer *importer, struct json_members *ob
 
 /* One that is optional may be missing or null, and is then empty. */
 static bool take_member(struct importer *importer, const char *name, bool is_optional,
-                        struct buffer *text, enum cell_form *form, struct error *error)
+                        struct buffer *text, enum byte_form *form, struct error *error)
 {
     const struct json_members *object = &importer->members;
     struct slice path = slice_of_text(name);
@@ -101,7 +101,7 @@ static bool take_member(struct importer *importer, const char *name, bool is_opt
                     importer->line, member == NULL ? "no" : "null for",
                     text_show(slice_of_text(name)).text, import_several_keys_hint(name));
     }
-    *form = is_hex ? CELL_HEX : *form;
+    *form = is_hex ? BYTE_FORM_HEX : *form;
     if (member->kind == MEMBER_OTHER) {
         json_compact(member->text, text);
     } else {
@@ -133,7 +133,7 @@ static bool take_record(struct importer *importer, struct import_record *record,
             importer->spec.key = import_choose_key(spec, SCHEMA_JSON);
         }
         bool value_is_key = spec->key != NULL && strcasecmp(spec->key, "value") == 0 &&
-                            !cell_is_number(spec->value_form);
+                            !byte_form_is_number(spec->value_form);
         importer->has_values = importer->has_keys && object->count == 2 &&
                                has_member(object, "value") && !value_is_key;
     }

@@ -88,7 +88,7 @@ bool import_table_open(struct importer *importer, struct error *error)
     /* A whole row is never a number, so then other columns do not stand in the way. */
     bool has_value_column =
         column_name_find(&importer->header, "value", &column) > 0 &&
-        (cell_is_number(spec->value_form) ||
+        (byte_form_is_number(spec->value_form) ||
          (has_key_column && is_dump(importer) && column != importer->key_column));
     const char *value = spec->value != NULL ? spec->value : has_value_column ? "value" : NULL;
     return (value == NULL || find_column(importer, value, &importer->value_column, error)) &&

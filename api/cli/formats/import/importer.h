@@ -28,15 +28,15 @@ struct importer {
     /* Where the current record starts. */
     uint64_t line;
     /* How the current key and value are written; JSON may differ from the spec. */
-    enum cell_form key_form;
-    enum cell_form value_form;
+    enum byte_form key_form;
+    enum byte_form value_form;
     struct buffer key_text;
     struct buffer value_text;
     struct buffer key_bytes;
     struct buffer value_bytes;
     bool has_noted_encoding;
     struct survey survey;
-    /* A key in the form CELL_U64 was beyond an i64. */
+    /* A key in the form BYTE_FORM_U64 was beyond an i64. */
     bool has_huge_key;
     /* The first value starts as a JSON object does. */
     bool starts_with_object;
@@ -89,7 +89,7 @@ struct importer {
 static inline bool importer_gives_objects(const struct importer *importer)
 {
     return importer->spec.format == FORMAT_JSONL && importer->spec.value == NULL &&
-           !importer->has_values && importer->spec.value_form == CELL_TEXT;
+           !importer->has_values && importer->spec.value_form == BYTE_FORM_TEXT;
 }
 
 static inline bool importer_surveys_members(const struct importer *importer)

@@ -135,7 +135,7 @@ static const struct simd_member *find_member(struct object object, struct slice 
 
 /* simdjson keeps no number's text. That of an integer follows from its value, but for -0. */
 static bool take_member(struct importer *importer, struct object object, const char *name,
-                        struct buffer *scratch, enum cell_form *form, struct slice *text)
+                        struct buffer *scratch, enum byte_form *form, struct slice *text)
 {
     bool is_hex;
     const struct simd_member *member = find_member(object, slice_of_text(name), &is_hex);
@@ -144,7 +144,7 @@ static bool take_member(struct importer *importer, struct object object, const c
         return false;
     }
     if (is_hex) {
-        *form = CELL_HEX;
+        *form = BYTE_FORM_HEX;
     }
     if (member->type == SIMD_STRING) {
         *text = slice_of(member->string, member->string_len);

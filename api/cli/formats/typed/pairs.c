@@ -2,17 +2,17 @@
 
 #include "api/common/base/text.h"
 
-static const enum column_type type_of_form[CELL_FORMS] = {
-    [CELL_U64] = COLUMN_I64,
-    [CELL_I64] = COLUMN_I64,
-    [CELL_F64] = COLUMN_F64,
+static const enum column_type type_of_form[BYTE_FORMS] = {
+    [BYTE_FORM_U64] = COLUMN_I64,
+    [BYTE_FORM_I64] = COLUMN_I64,
+    [BYTE_FORM_F64] = COLUMN_F64,
 };
 
-static void add_column(struct schema *columns, const char *name, enum cell_form form)
+static void add_column(struct schema *columns, const char *name, enum byte_form form)
 {
     struct column *added =
         schema_add(columns, slice_of_text(name), type_of_form[form], COLUMN_LAST);
-    added->trait = form == CELL_U64 ? COLUMN_RAW : COLUMN_PLAIN;
+    added->trait = form == BYTE_FORM_U64 ? COLUMN_RAW : COLUMN_PLAIN;
 }
 
 void pairs_describe(const struct exporter *forms, struct schema *columns)
@@ -21,19 +21,19 @@ void pairs_describe(const struct exporter *forms, struct schema *columns)
     add_column(columns, "value", forms->value_form);
 }
 
-static bool make_cell(struct cell *cell, enum cell_form form, struct slice bytes,
+static bool make_cell(struct cell *cell, enum byte_form form, struct slice bytes,
                       struct buffer *text)
 {
     cell->type = type_of_form[form];
-    if (form == CELL_TEXT) {
+    if (form == BYTE_FORM_TEXT) {
         cell->text = bytes;
-    } else if (!cell_is_number(form)) {
+    } else if (!byte_form_is_number(form)) {
         text->len = 0;
-        cell_format(form, bytes, text);
+        byte_form_write(form, bytes, text);
         cell->text = buffer_slice(text);
     } else if (bytes.len == sizeof(uint64_t)) {
         uint64_t bits = load_u64(bytes.data);
-        cell->i64 = (int64_t)(form == CELL_U64 ? __builtin_bswap64(bits) : bits);
+        cell->i64 = (int64_t)(form == BYTE_FORM_U64 ? __builtin_bswap64(bits) : bits);
         memcpy(&cell->f64, &bits, sizeof bits);
     } else {
         return false;
