@@ -28,27 +28,18 @@ static struct import_spec spec_of(const struct input_file *file, const struct wa
     return spec;
 }
 
-static bool has_name(const struct schema *schema, struct slice name)
-{
-    bool has = false;
-    for (size_t i = 0; !has && i < schema->count; i++) {
-        has = text_equal_nocase(schema->columns[i].name, name);
-    }
-    return has;
-}
-
 /* A file that also lacks some may have renamed them, or be of another table. It is refused later.
  */
 static void add_new_names(struct schema *all, const struct schema *own)
 {
     for (size_t i = 0; i < all->count; i++) {
-        if (!has_name(own, all->columns[i].name)) {
+        if (schema_find_any_case(own, all->columns[i].name) == NULL) {
             return;
         }
     }
     bool is_first = all->count == 0;
     for (size_t i = 0; i < own->count; i++) {
-        if (is_first || !has_name(all, own->columns[i].name)) {
+        if (is_first || schema_find_any_case(all, own->columns[i].name) == NULL) {
             schema_add_copy(all, &own->columns[i]);
         }
     }
@@ -138,7 +129,7 @@ static bool check_no_more_columns(struct input_file *file, struct error *error)
         file->has_columns = true;
     }
     for (size_t i = 0; (table == NULL || table->count == 0) && i < own->count; i++) {
-        if (!has_name(&file->columns, own->columns[i].name)) {
+        if (schema_find_any_case(&file->columns, own->columns[i].name) == NULL) {
             return fail(error,
                         "it has the column \"%s\", which %s lacks; create a table with all the "
                         "columns, and load the files into that",
