@@ -31,7 +31,8 @@ static void release_frames(void *bytes, void *argument)
 
 static void drop_records(struct stream_chunk *chunk)
 {
-    if (stream_chunk_exempt(chunk) > 0) {
+    stream_chunk_exempt(chunk);
+    if (chunk->records != NULL) {
         release_frames(NULL, chunk->records);
         chunk->records = NULL;
     }
@@ -93,7 +94,7 @@ bool stream_chunk_budget_has_room(enum stream_chunk_need need)
 
 void stream_chunk_trim(struct stream_chunk *chunk, enum stream_chunk_need need)
 {
-    if (!stream_chunk_budget_has_room(need)) {
+    if (chunk->count > 0 && !stream_chunk_budget_has_room(need)) {
         drop_records(chunk);
     }
 }
