@@ -40,7 +40,7 @@ static const struct rule {
     [YAKJOB_RENAME_TABLE] = {handle_rename_table, MAIN, ROLE_WRITE, NOTHING},
     [YAKJOB_DROP_TABLE] = {handle_remove_table, MAIN, ROLE_WRITE, NOTHING},
     [YAKJOB_DESCRIBE_TABLES] = {handle_describe_tables, JOBS, ROLE_READ, NOTHING},
-    [YAKJOB_CREATE_TABLE] = {handle_create_table, MAIN, ROLE_WRITE, TABLE},
+    [YAKJOB_CREATE_TABLE] = {handle_create_table, MAIN, ROLE_WRITE, NOTHING},
     [YAKJOB_READ] = {handle_read, MAIN, ROLE_READ, TABLE},
     [YAKJOB_COUNT] = {handle_count, MAIN, ROLE_READ, TABLE},
     [YAKJOB_EXISTS] = {handle_read, MAIN, ROLE_READ, TABLE},

@@ -25,10 +25,16 @@ static bool check_growth(const struct exchange *exchange, size_t bytes, struct e
                    "as records the rows are over %" PRIu64 " MB; send them in parts", limit_mb);
 }
 
+/* It claims the table: the job that has the turn to commit may be waiting for its users to leave.
+ */
 bool handle_create_table(struct exchange *exchange, struct error *error)
 {
     const struct request *request = exchange->request;
     struct catalog *catalog = &exchange->server->catalog;
+    struct table *table = store_claim(catalog->store, request->table, true, error);
+    if (table == NULL) {
+        return false;
+    }
     struct schema columns = {0};
     struct table_entry entry;
     bool ok = schema_parse_declaration(&columns, request->declaration, error);
@@ -36,9 +42,9 @@ bool handle_create_table(struct exchange *exchange, struct error *error)
     columns.is_numbered = !aggregates && schema_count_keys(&columns) == 0;
     ok = ok && schema_check(&columns, error) &&
          names_check_claimed(catalog, request->table, request->present_name, &entry, error) &&
-         table_create_with(catalog, exchange->table, &columns,
-                           aggregates ? MERGE_ROW : MERGE_REPLACE, error);
+         table_create_with(catalog, table, &columns, aggregates ? MERGE_ROW : MERGE_REPLACE, error);
     schema_fini(&columns);
+    table_unclaim(table, (struct claim){.writes = true});
     return ok;
 }
 

@@ -53,7 +53,9 @@ struct commit {
 
 bool table_commit(struct commit *commit, struct error *error);
 
-/* Commits columns without records, which the table keeps while it is empty. It must have neither.
+/*
+ * Commits columns without records, which the table keeps while it is empty. It must have neither,
+ * and the caller must have claimed it.
  */
 bool table_create_with(struct catalog *catalog, struct table *table, const struct schema *columns,
                        enum merge_operator op, struct error *error);

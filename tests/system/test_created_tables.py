@@ -1,11 +1,13 @@
 """Tables that are created with columns, and reading and writing any table with columns by row."""
 
 import concurrent.futures
+import contextlib
 import itertools
+import time
 
 import pytest
 
-from batches import batch, create, load_batches, pull_rows, read_rows, upsert
+from batches import batch, create, load_batches, pull_rows, read_rows, send_batches, upsert
 from harness import Refused, i64, identity, mapper, u32
 
 ORDERS = "id i64 key, customer text, amount decimal(10,2)"
@@ -75,6 +77,18 @@ def test_a_table_with_records_is_not_created(client):
     assert "has no columns" in str(refusal(upsert, client, 1, "id i64", [(1,)]))
     assert refusal(create, client, client.reserve("a"), ORDERS, "b").code == "no-table"
     assert client.dump(1) == {b"k": b"v"}
+
+
+def test_a_create_and_a_load_that_changes_the_operator_do_not_wait_for_each_other(daemon, client):
+    other = daemon.client()
+    for table in range(1, 11):
+        client.open(table)
+        load = client.send_load(table, [(b"k", i64(1))], mode="replace", merge="INT64ADD")
+        time.sleep(0.0002 * table)
+        with contextlib.suppress(Refused):
+            create(other, table, ORDERS)
+        entry = client.wait(load)
+        assert entry["outcome"] == "succeeded" or entry["error_code"] == "in-use"
 
 
 def test_a_key_of_several_columns_goes_by_name_or_by_position(client):
