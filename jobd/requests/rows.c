@@ -415,6 +415,14 @@ static bool upsert_rows(const struct exchange *exchange, struct small_write *wri
 bool handle_write_rows(struct exchange *exchange, struct error *error)
 {
     uint8_t flags = exchange->request->flags[0];
+    bool numbers_rows = false;
+    if (!(flags & YAKJOB_WRITE_DELETE) &&
+        !table_has_row_numbers(exchange->table, &numbers_rows, error)) {
+        return false;
+    }
+    if (numbers_rows) {
+        table_begin_numbering(exchange->table);
+    }
     struct small_write write;
     struct commit commit = {COMMIT_SMALL, .small = &write, .syncs = flags & YAKJOB_WRITE_FULLSYNC};
     bool ok =
@@ -423,5 +431,8 @@ bool handle_write_rows(struct exchange *exchange, struct error *error)
                                      : upsert_rows(exchange, &write, error)) &&
         table_commit(&commit, error);
     small_write_fini(&write);
+    if (numbers_rows) {
+        table_end_numbering(exchange->table);
+    }
     return ok;
 }

@@ -112,6 +112,16 @@ void table_end_turn(struct table *table)
     pthread_mutex_unlock(&table_write_state(table)->commit_turn);
 }
 
+void table_begin_numbering(struct table *table)
+{
+    pthread_mutex_lock(&table_write_state(table)->numbering);
+}
+
+void table_end_numbering(struct table *table)
+{
+    pthread_mutex_unlock(&table_write_state(table)->numbering);
+}
+
 bool table_prepare_for_job(struct catalog *catalog, struct table *table, struct error *error)
 {
     bool found;

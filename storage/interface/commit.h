@@ -3,8 +3,8 @@
  * checked each against the columns. The commit checks the mode, and gives the table its new columns
  * in the same step as the records.
  *
- * A table's locks are taken in this order: the turn to commit, the lock on its columns, and the
- * lock on its writes.
+ * A table's locks are taken in this order: the turn to commit, the numbering of rows, the lock on
+ * its columns, and the lock on its writes.
  */
 #pragma once
 
@@ -66,5 +66,8 @@ bool table_create_with(struct catalog *catalog, struct table *table, const struc
  */
 void table_take_turn(struct table *table);
 void table_end_turn(struct table *table);
+/* Whoever gives rows their numbers has this from reading the last one until they are committed. */
+void table_begin_numbering(struct table *table);
+void table_end_numbering(struct table *table);
 /* Before a job that writes the table gets its APID: frees the place of the marker. */
 bool table_prepare_for_job(struct catalog *catalog, struct table *table, struct error *error);

@@ -30,6 +30,7 @@ struct table *table_new(struct store *store, uint32_t id)
     pthread_mutex_init(&table->database_lock, NULL);
     pthread_mutex_init(&table->greeting, NULL);
     pthread_mutex_init(&table->writes.commit_turn, NULL);
+    pthread_mutex_init(&table->writes.numbering, NULL);
     pthread_mutex_init(&table->writes.watches.lock, NULL);
     pthread_mutex_init(&table->writes.updates.lock, NULL);
     pthread_cond_init(&table->writes.updates.led, NULL);

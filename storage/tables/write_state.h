@@ -30,8 +30,10 @@ struct write_state {
     /* See storage/write/value_limit.h. The second is the most that one write has asked for. */
     _Atomic int64_t headroom;
     _Atomic uint64_t largest_growth;
-    /* See storage/write/marker.h. */
+    /* See storage/interface/commit.h. */
     pthread_mutex_t commit_turn;
+    pthread_mutex_t numbering;
+    /* See storage/write/marker.h. */
     struct buffer unsaved_marker;
     /* How often the table was altered while this was kept. It rises within a turn to commit. */
     _Atomic uint64_t alters;

@@ -176,6 +176,18 @@ def test_a_table_without_a_key_numbers_its_rows(client):
     assert "would overwrite row 2" in client.wait(client.start_copy(1, 3))["error"]
 
 
+def test_upserts_do_not_take_the_numbers_of_a_load(daemon, client):
+    create(client, 1, "n i64")
+    load = client.start(0x61, u32(1), b"format", b"batch")
+    send_batches(client, load, batch("n i64", [(0,)] * 50_000))
+    upserts = 0
+    while "outcome" not in client.job(load):
+        upsert(client, 1, "n i64", [(1,)])
+        upserts += 1
+    client.succeed(load)
+    assert client.count(1) == 50_000 + upserts
+
+
 def test_an_upsert_gives_a_column_of_nulls_its_type(client):
     load_batches(client, 1, batch("id i64 key; e empty; t time(s); n i64", [(1, None, 0, 1)]))
     upsert(client, 1, "id i64; e bool; t time(ms)", [(2, False, 1), (2, True, 1500)])

@@ -301,14 +301,20 @@ bool load_serve(struct job *job, const struct request *request, struct error *er
 }
 
 /*
- * The files that are drafted have the final numbers, so no other commit may come between. Puts may,
- * and the watch keeps the load from overwriting one.
+ * The files that are drafted have the final numbers, so no other commit and no upsert may come
+ * between. Puts may, and the watch keeps the load from overwriting one.
  */
-static bool take_numbers(struct job *job, struct fold *output, struct error *error)
+static bool commit_after_last_row(struct job *job, struct load *load, struct error *error)
 {
+    struct fold *output = &load->output;
     lifecycle_take_commit_turn(job, output->table);
+    table_begin_numbering(output->table);
     job_watch(job, output->table);
-    return find_last_row(job, output, error);
+    bool ok =
+        find_last_row(job, output, error) && fold_draft(output, &load->shuffle, &load->runs, error);
+    ok = fold_commit(output, job, ok, error);
+    table_end_numbering(output->table);
+    return ok;
 }
 
 static bool commit(struct job *job, struct error *error)
@@ -327,9 +333,11 @@ static bool commit(struct job *job, struct error *error)
         /* A put may take one of the keys after the commit has checked them. */
         job_watch(job, load->output.table);
     }
-    bool ok = run_builder_finish(&load->open, error) &&
-              (!load->output.shape.follows_rows || take_numbers(job, &load->output, error)) &&
-              fold_draft(&load->output, &load->shuffle, &load->runs, error);
+    bool ok = run_builder_finish(&load->open, error);
+    if (ok && load->output.shape.follows_rows) {
+        return commit_after_last_row(job, load, error);
+    }
+    ok = ok && fold_draft(&load->output, &load->shuffle, &load->runs, error);
     return fold_commit(&load->output, job, ok, error);
 }
 
