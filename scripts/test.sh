@@ -8,7 +8,7 @@ cd "$(dirname "$0")/.."
 export GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.top_pad=$((4 << 20))
 GLIBC_TUNABLES+=:glibc.malloc.mmap_threshold=$((32 << 20)):glibc.malloc.trim_threshold=$((64 << 20))
 # The clone that the packages stage builds finds the objects of build/ here.
-export CCACHE_DIR=$PWD/build/ccache CCACHE_BASEDIR=$PWD CCACHE_NOHASHDIR=1 CCACHE_DEPEND=1
+export CCACHE_DIR=$PWD/build/ccache CCACHE_BASEDIR=$PWD CCACHE_NOHASHDIR=1
 # Or each of pytest's workers compiles every module again.
 unset PYTHONDONTWRITEBYTECODE
 
