@@ -122,6 +122,16 @@ static bool check_guess(const struct column *column, const struct cell *given, s
                    text_show(given->text).text);
 }
 
+bool recoder_convert(struct cell *cell, const struct column *column, bool is_spelt,
+                     struct arena *room, struct error *error)
+{
+    if (cell->is_null || cell->type != COLUMN_TEXT || !(is_spelt || column->type == COLUMN_JSON)) {
+        return cell_convert(cell, column, room, error);
+    }
+    struct cell given = *cell;
+    return cell_read(cell, column, given.text, room) || cell_refuse(&given, column, error);
+}
+
 static bool take_cell(struct recoder *recoder, size_t index, struct error *error)
 {
     const struct column *column = &recoder->to->columns[index];
@@ -145,12 +155,7 @@ static bool take_cell(struct recoder *recoder, size_t index, struct error *error
         !check_guess(column, given, error)) {
         return false;
     }
-    bool is_written = column->type == COLUMN_JSON || layout == SCHEMA_CSV;
-    if (!given->is_null && given->type == COLUMN_TEXT && is_written) {
-        return cell_read(cell, column, given->text, &recoder->room) ||
-               cell_refuse(given, column, error);
-    }
-    return cell_convert(cell, column, &recoder->room, error);
+    return recoder_convert(cell, column, layout == SCHEMA_CSV, &recoder->room, error);
 }
 
 bool recoder_take_record(struct recoder *recoder, struct slice key, struct slice value,

@@ -49,3 +49,6 @@ bool recoder_take_row(struct recoder *recoder, const struct row_batch *batch, si
  */
 bool recoder_take_record(struct recoder *recoder, struct slice key, struct slice value,
                          struct error *error);
+/* That conversion of one cell. A text `is_spelt` if it is any type's text, as in CSV. */
+bool recoder_convert(struct cell *cell, const struct column *column, bool is_spelt,
+                     struct arena *room, struct error *error);

@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "api/common/base/text.h"
+#include "api/common/records/recoder.h"
 
 enum {
     MAX_DIGITS = 60
@@ -71,20 +72,6 @@ static bool check_loss(const struct cell *cell, const struct cell *given,
     return false;
 }
 
-static bool convert(struct cell *cell, const struct column *column, bool is_spelt,
-                    struct arena *room, struct error *error)
-{
-    struct cell given = *cell;
-    if (cell->type == COLUMN_TIME && column->type == COLUMN_LOCALTIME) {
-        cell->type = COLUMN_LOCALTIME;
-        return true;
-    }
-    if (!cell->is_null && cell->type == COLUMN_TEXT && (is_spelt || column->type == COLUMN_JSON)) {
-        return cell_read(cell, column, given.text, room) || cell_refuse(&given, column, error);
-    }
-    return cell_convert(cell, column, room, error);
-}
-
 /* The text of a number has all its digits, and any text is itself. Others must first be read. */
 static bool needs_reading(const struct column *from, const struct column *to)
 {
@@ -97,11 +84,14 @@ bool retype_cell(struct cell *cell, const struct column *from, const struct colu
                  bool is_spelt, struct arena *room, struct error *error)
 {
     if (cell->type != from->type && needs_reading(from, to)) {
-        if (!convert(cell, from, is_spelt, room, error)) {
+        if (!recoder_convert(cell, from, is_spelt, room, error)) {
             return false;
         }
         is_spelt = false;
     }
     struct cell given = *cell;
-    return convert(cell, to, is_spelt, room, error) && check_loss(cell, &given, to, error);
+    if (cell->type == COLUMN_TIME && to->type == COLUMN_LOCALTIME) {
+        cell->type = COLUMN_LOCALTIME;
+    }
+    return recoder_convert(cell, to, is_spelt, room, error) && check_loss(cell, &given, to, error);
 }
