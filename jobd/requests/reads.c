@@ -138,17 +138,13 @@ static bool scan_records(struct exchange *exchange, struct keys *keys, struct er
                                   .fill_cache = request->limit <= SHORT_SCAN,
                                   .stop = &exchange->server->stopping};
     struct cursor *cursor = open_cursor(exchange, keys, &selection, error);
-    struct chunk_builder records;
-    chunk_builder_init(&records);
     bool ok = cursor != NULL;
     while (ok && !cursor_done(cursor)) {
-        chunk_builder_clear(&records);
-        ok = cursor_fill(cursor, &records, UINT32_MAX, 64 * KIB, error);
-        struct chunk chunk = chunk_builder_view(&records);
+        struct chunk chunk;
+        ok = cursor_read(cursor, &chunk, error);
         message_add_records(&exchange->reply->body, &chunk, selection.keys_only);
         ok = ok && exchange_check_size(exchange, "set a limit, or use a pull job (0x42)", error);
     }
-    chunk_builder_fini(&records);
     cursor_free(cursor);
     return ok;
 }
