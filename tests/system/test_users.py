@@ -150,7 +150,7 @@ def test_python_and_the_command_name_the_cause(visit, tmp_path, listen):
     assert NOT_ADMITTED in put(visitor, daemon).stderr
     program = f"import yakjob; yakjob.Client({daemon.endpoint!r}).tables()"
     done = visitor.run(sys.executable, "-c", program, cwd=ROOT / "api/python")
-    assert f"Refused: the server at {daemon.endpoint} {NOT_ADMITTED}" in done.stderr
+    assert f"Denied: the server at {daemon.endpoint} {NOT_ADMITTED}" in done.stderr
 
 
 def test_a_user_whom_the_daemons_namespace_cannot_name_is_not_its_own(launch, tmp_path):
