@@ -116,11 +116,14 @@ def test_two_alters_at_once_both_count(client):
 @pytest.mark.parametrize("change", ["type n i64", "drop pad"])
 def test_a_load_that_an_alter_has_overtaken_is_told_to_run_again(client, change):
     fill(client, [1])
-    load = client.start(0x61, u32(1), b"format", b"batch")
-    client.ask(0x62, u64(load), u64(0), *batch(COLUMNS, [("2", "0", "")]))
+    load, late = (client.start(0x61, u32(1), b"format", b"batch") for _ in range(2))
+    frames = batch(COLUMNS, [("2", "0", "")])
+    client.ask(0x62, u64(load), u64(0), *frames)
     client.succeed(start_alter(client, 1, change))
     client.ask(0x63, u64(load), u64(1))
     assert client.wait(load)["error_code"] == "conflict"
+    with pytest.raises(Refused, match="was altered"):
+        client.ask(0x62, u64(late), u64(0), *frames)
     assert client.count(1) == 1
 
 

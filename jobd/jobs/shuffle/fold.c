@@ -166,6 +166,15 @@ static bool find_keeps_replace(const struct fold *fold, bool *keeps, struct erro
     return ok;
 }
 
+/* Records that do not fit may have fitted the columns that the job began with. Gives false. */
+static bool blame_alter(const struct fold *fold, struct job *job, struct error *error)
+{
+    if (error->kind == ERROR_MISFIT && fold->table != NULL) {
+        table_check_alters(&job->server->catalog, fold->table, job->alter_count, error);
+    }
+    return false;
+}
+
 bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
                           const char *who_wants, struct error *error)
 {
@@ -185,7 +194,8 @@ bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operato
             who_wants, merge_name(wanted),
             names_label(&job->server->catalog, table_id(fold->table)).text, merge_name(present));
     }
-    return bulk_write_check_ahead(&job->server->catalog, fold->table, &fold->shape, error);
+    return bulk_write_check_ahead(&job->server->catalog, fold->table, &fold->shape, error) ||
+           blame_alter(fold, job, error);
 }
 
 bool fold_draft(struct fold *fold, struct shuffle *shuffle, struct run_set *runs,
@@ -209,12 +219,9 @@ bool fold_draft(struct fold *fold, struct shuffle *shuffle, struct run_set *runs
 
 bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *error)
 {
-    /* The records may have fitted the columns that the job began with. */
-    if (!ok && error->kind == ERROR_MISFIT && fold->table != NULL) {
-        table_check_alters(&job->server->catalog, fold->table, job->alter_count, error);
-    }
-    ok = ok && (fold->only_checks ? commit_try(job, fold->bulk, error)
-                                  : commit_job(job, fold->bulk, fold->table, &fold->shape, error));
+    ok = (ok || blame_alter(fold, job, error)) &&
+         (fold->only_checks ? commit_try(job, fold->bulk, error)
+                            : commit_job(job, fold->bulk, fold->table, &fold->shape, error));
     bulk_write_free(fold->bulk);
     fold->bulk = NULL;
     return ok;
