@@ -46,7 +46,6 @@ static const char *read_quoted(const char *open, const char *end, struct slice *
 
 static size_t split_any(struct slice row, struct slice *cells, size_t wanted, struct arena *room)
 {
-    row.data = row.len > 0 ? row.data : "";
     const char *end = row.data + row.len;
     size_t count = 0;
     for (const char *at = row.data;; at++) {
@@ -84,7 +83,11 @@ READS_WHOLE_BLOCKS static inline uint64_t find_all(const char *block, char wante
 READS_WHOLE_BLOCKS size_t csv_row_split(struct slice row, struct slice *cells, size_t wanted,
                                         struct arena *room)
 {
-    if (row.len == 0 || ((uintptr_t)row.data + row.len - 1) % PAGE_BYTES >= PAGE_BYTES - BLOCK) {
+    if (row.len == 0) {
+        cells[0] = slice_of("", 0);
+        return 1;
+    }
+    if (((uintptr_t)row.data + row.len - 1) % PAGE_BYTES >= PAGE_BYTES - BLOCK) {
         return split_any(row, cells, wanted, room);
     }
     const char *end = row.data + row.len;
