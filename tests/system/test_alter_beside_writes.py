@@ -1,6 +1,5 @@
 """No write is lost to an alter or left in the old form, whenever it comes and whatever dies."""
 
-import contextlib
 import json
 import random
 import threading
@@ -10,6 +9,7 @@ import pytest
 from batches import batch, create, load_batches, pull_rows, upsert
 from harness import Refused, to_bytes, u32, u64, until
 from test_alter import load_rows, start_alter, values
+from test_newer_writes import held_up
 
 COLUMNS = "id text key; n text; pad text"
 DELETE = 0x08
@@ -18,15 +18,6 @@ DELETE = 0x08
 @pytest.fixture
 def client(launch):
     return launch("--max-running-jobs", 1).client()
-
-
-@contextlib.contextmanager
-def held_up(client):
-    """Alters that are started inside take their snapshots, and run only afterwards."""
-    client.put(90, {b"k": b"v"})
-    spinner = client.spin(90, 91, workers=1)
-    yield
-    client.cancel(spinner)
 
 
 def fill(client, ids, pad=""):

@@ -77,10 +77,14 @@ def anonymous(entry):
     return entry
 
 
-if __name__ == "__main__":
+def write_archive(path, fill):
     with tempfile.TemporaryDirectory() as folder:
         daemon = Daemon(folder)
-        fill(daemon.client())
+        fill(daemon)
         daemon.kill()
-        with tarfile.open(ARCHIVE, "w:xz") as archive:
+        with tarfile.open(path, "w:xz") as archive:
             archive.add(daemon.data, "data", filter=anonymous)
+
+
+if __name__ == "__main__":
+    write_archive(ARCHIVE, lambda daemon: fill(daemon.client()))

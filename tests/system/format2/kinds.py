@@ -6,16 +6,14 @@ YAKJOB_BUILD=THAT_BUILD PYTHONPATH=tests/system:THAT_PACKAGE /usr/bin/python3 -m
 """
 
 import math
-import tarfile
-import tempfile
 from pathlib import Path
 
 import pandas
 
 import yakjob
 from awkward import SECOND, Column, Rows
-from format1.write import anonymous
-from harness import Daemon, mapper
+from format1.write import write_archive
+from harness import mapper
 
 ARCHIVE = Path(__file__).with_name("kinds.tar.xz")
 ID, TEXT = Column("id", "i64", "key"), Column("t", "text")
@@ -101,9 +99,4 @@ def fill(daemon):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        daemon = Daemon(folder)
-        fill(daemon)
-        daemon.kill()
-        with tarfile.open(ARCHIVE, "w:xz") as archive:
-            archive.add(daemon.data, "data", filter=anonymous)
+    write_archive(ARCHIVE, fill)

@@ -4,12 +4,9 @@ YAKJOB_BUILD=A_BUILD_OF_62cda9e PYTHONPATH=tests/system /usr/bin/python3 -m form
 """
 
 import json
-import tarfile
-import tempfile
 from pathlib import Path
 
-from format1.write import anonymous
-from harness import Daemon
+from format1.write import write_archive
 
 ARCHIVE = Path(__file__).with_name("unchecked.tar.xz")
 MANY = {f"m{n}": n for n in range(4097)}
@@ -32,9 +29,4 @@ def fill(daemon):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        daemon = Daemon(folder)
-        fill(daemon)
-        daemon.kill()
-        with tarfile.open(ARCHIVE, "w:xz") as archive:
-            archive.add(daemon.data, "data", filter=anonymous)
+    write_archive(ARCHIVE, fill)

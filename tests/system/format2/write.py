@@ -3,12 +3,10 @@
 YAKJOB_BUILD=THAT_BUILD PYTHONPATH=tests/system /usr/bin/python3 -m format2.write
 """
 
-import tarfile
-import tempfile
 from pathlib import Path
 
-from format1.write import anonymous
-from harness import Daemon, mapper
+from format1.write import write_archive
+from harness import mapper
 
 ARCHIVE = Path(__file__).with_name("data.tar.xz")
 FLIGHTS = "id,origin,delay\n" + "".join(f"{n},{'OSL' if n % 2 else 'LHR'},{n}\n" for n in range(12))
@@ -40,9 +38,4 @@ def fill(daemon):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        daemon = Daemon(folder)
-        fill(daemon)
-        daemon.kill()
-        with tarfile.open(ARCHIVE, "w:xz") as archive:
-            archive.add(daemon.data, "data", filter=anonymous)
+    write_archive(ARCHIVE, fill)
