@@ -227,6 +227,9 @@ static bool apply(struct attempt *attempt, struct error *error)
     if (commit->only_checks) {
         return draft_check(bulk->draft, error);
     }
+    if (bulk_write_keeps_aggregates(bulk)) {
+        draft_expect_operator(bulk->draft, MERGE_ROW);
+    }
     if (commit->apid != 0) {
         return bulk_write_changes_operator(bulk) ? commit_operator(bulk, commit->apid, error)
                                                  : draft_commit(bulk->draft, error);

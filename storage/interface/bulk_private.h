@@ -20,6 +20,8 @@ struct bulk_write {
 
 /* Into a zeroed schema: the columns that the records have turned out to have. */
 void bulk_write_conclude(const struct bulk_write *bulk, struct schema *columns);
+/* Whether the records have turned out to fit the table's aggregates, which then keep ROW. */
+bool bulk_write_keeps_aggregates(const struct bulk_write *bulk);
 bool bulk_write_refuse_records(struct catalog *catalog, struct table *table, struct error *error);
 /* Fails if the shape creates the table, and that has records or its `present` columns bind. */
 bool bulk_write_check_new(struct catalog *catalog, struct table *table,

@@ -252,11 +252,22 @@ void bulk_write_clear(struct bulk_write *bulk, const struct range *range, uint64
     draft_clear(bulk->draft, range, limit);
 }
 
+bool bulk_write_keeps_aggregates(const struct bulk_write *bulk)
+{
+    bool aggregates = false;
+    for (size_t i = 0; i < bulk->columns.count; i++) {
+        const struct column *column = &bulk->columns.columns[i];
+        aggregates |= column->role != COLUMN_LAST && !column_is_key(column);
+    }
+    return aggregates && bulk->shape->rewrites && bulk->shape->op == MERGE_REPLACE &&
+           !bulk->has_lost_columns && table_settings(bulk->table).op == MERGE_ROW;
+}
+
 bool bulk_write_changes_operator(const struct bulk_write *bulk)
 {
     const struct output_shape *shape = bulk->shape;
     return shape->replaces && !shape->follows_table && table_exists(bulk->table) &&
-           table_settings(bulk->table).op != shape->op;
+           table_settings(bulk->table).op != shape->op && !bulk_write_keeps_aggregates(bulk);
 }
 
 void bulk_write_conclude(const struct bulk_write *bulk, struct schema *columns)

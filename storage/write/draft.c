@@ -374,6 +374,11 @@ bool draft_commit(struct draft *draft, struct error *error)
     return ok;
 }
 
+void draft_expect_operator(struct draft *draft, enum merge_operator op)
+{
+    draft->format.settings.op = op;
+}
+
 bool draft_commit_operator(struct draft *draft, uint64_t apid, struct error *error)
 {
     draft->changes_operator = true;

@@ -44,6 +44,9 @@ bool draft_catch_up(struct draft *draft, struct error *error);
 bool draft_check(struct draft *draft, struct error *error);
 /* Durably applies it all, with the marker, as one step. */
 bool draft_commit(struct draft *draft, struct error *error);
+/* Before that: a draft without operands may go to a table of another operator than it began with.
+ */
+void draft_expect_operator(struct draft *draft, enum merge_operator op);
 /*
  * The same, and in that step the table takes the draft's operator. The job `apid` has reserved the
  * table, and the draft clears all of it and has only whole values.

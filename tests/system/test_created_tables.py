@@ -156,9 +156,23 @@ def test_an_upsert_adds_to_aggregates(client):
 def test_aggregates_that_are_left_out_are_kept_without_their_operator_too(client):
     create(client, 1, "k text key, n i64 sum, m i64 mean, note text")
     upsert(client, 1, "k text; n i64; m i64", [("a", 1, 1), ("a", 2, 2)])
-    client.run(identity(), 1, 1, params={"yak.mode": "replace"})
+    client.open(1, MergeOperator="REPLACE")
     upsert(client, 1, "k text; note text", [("a", "x")])
     assert pull_rows(client, 1)[1] == [("a", 3, 1.5, "x")]
+
+
+@pytest.mark.parametrize("size", [1, 2 << 20])
+def test_aggregates_go_on_adding_after_a_job_in_place(client, size):
+    create(client, 1, "k text key, n i64 sum, m i64 mean, note text")
+    note = "x" * size
+    upsert(client, 1, "k text; n i64; m i64; note text", [("a", 1, 1, ""), ("a", 2, 2, note)])
+    client.run(identity(), 1, 1, params={"yak.mode": "replace"})
+    upsert(client, 1, "k text; n i64; m i64", [("a", 4, 6)])
+    assert pull_rows(client, 1)[1] == [("a", 7, 3.0, note)]
+
+    no_rows = mapper('MAP { yak_emit("k", 1, "v", 1); return 0; }')
+    client.run(no_rows, 1, 1, params={"yak.mode": "replace"})
+    assert client.info(1)["MergeOperator"] == "REPLACE"
 
 
 def test_a_table_without_a_key_numbers_its_rows(client):
