@@ -53,6 +53,10 @@ const struct yakjob_array *yakjob_batch_find(const struct yakjob_batch *batch, c
         const struct column *column = schema_find(&columns, slice_of_text(name));
         if (column != NULL && strcmp(column_show_type(column).text, type) == 0) {
             found = &batch->arrays[column - columns.columns];
+            /* The caller would take its cells for 8 bytes each. */
+            bool is_long =
+                row_array_is_long(slice_of_bytes(found->data), column->type, batch->rows);
+            found = is_long ? NULL : found;
         }
     }
     schema_fini(&columns);

@@ -55,6 +55,7 @@ bool outgoing_add_batch(struct message *message, struct schema *columns,
     }
     struct row_builder rows;
     row_builder_init(&rows, columns);
+    rows.takes_long_times = true;
     struct decoder decoder;
     decoder_init(&decoder, columns);
     bool ok = true;

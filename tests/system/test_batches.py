@@ -2,7 +2,7 @@
 
 import pytest
 
-from batches import batch, from_batch, load_batches, pull_rows, send_batches
+from batches import batch, create, from_batch, load_batches, pull_rows, send_batches, upsert
 from harness import Refused, columns, i64, mapper, u32, u64
 
 EVERY_TYPE = (
@@ -71,11 +71,20 @@ def test_a_batch_of_sparse_json_has_fewer_rows(client):
 
 
 def test_a_record_that_no_batch_can_show_fails_the_pull(client):
-    client.load(1, {b"old": b"old,1500-01-01T00:00:00Z"}, "csv\ntext key k\ntime(ns) last at")
+    create(client, 1, "k text key, n i64 sum")
+    for _ in range(2):
+        upsert(client, 1, "k text; n i64", [("a", 2**63 - 1)])
     apid = client.start_pull(1, options={"format": "batch"})
     flag, (message, *_) = client.chunk(apid)
-    assert flag == 0x10 and b'key "old": column "at"' in message and b"1677" in message
+    assert flag == 0x10 and b'key "a"' in message and b"64 bits" in message
     assert client.wait(apid)["outcome"] == "failed"
+
+
+def test_times_that_their_unit_cannot_hold_have_128_bits(client):
+    client.load(1, {b"old": b"old,1500-01-01T00:00:00Z"}, "csv\ntext key k\ntime(ns) last at")
+    apid = client.start_pull(1, options={"format": "batch"})
+    data = client.chunk(apid)[1][-1]
+    assert data == (-14831769600 * 10**9).to_bytes(16, "little", signed=True)
 
 
 def test_a_table_without_columns_has_no_batches(client):

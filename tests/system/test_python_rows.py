@@ -262,3 +262,18 @@ for use in (table.pull().__arrow_c_stream__, lambda: table.load(Frame())):
 def test_only_arrow_needs_more_than_pyzmq(daemon):
     rows = "{'id': 1, 'tags': ['a']} [{'id': 2, 'tags': None}]"
     assert run_script(daemon, WITHOUT) == [rows, "True", "True"]
+
+
+def test_far_times_stay_readable_in_a_column_of_nanoseconds(db):
+    table = db.table("t").create("id i64 key, at time")
+    far, near = (datetime.datetime(year, 12, 31, tzinfo=UTC) for year in (9999, 1960))
+    fine = pandas.Timestamp("2024-01-01T00:00:00.000000001Z")
+    times = [near, None, far, fine, None]
+    for number, time in enumerate(times):
+        table.upsert([{"id": number, "at": time}])
+    assert table.columns[1].type == "time(ns)" and table.row(2)["at"] == far
+    copy = db.table("copy")
+    copy.load(table.pull(), key="id")
+    for found in [[row["at"] for row in one.rows()] for one in (table, copy)]:
+        assert found[:3] + found[4:] == [near, None, far, None] and found[3].nanosecond == 1
+    assert table.pull().to_pandas()["at"][2] == far

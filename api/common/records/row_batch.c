@@ -38,6 +38,13 @@ static void get_seconds(const struct column *column, int64_t count, struct cell 
     cell->nanos = (int32_t)fraction * nanos_per_unit(column);
 }
 
+static bool get_long_time(const struct row_array *array, size_t row, struct cell *cell)
+{
+    __int128_t nanoseconds;
+    memcpy(&nanoseconds, array->data.data + sizeof nanoseconds * row, sizeof nanoseconds);
+    return cell_set_nanoseconds(cell, nanoseconds);
+}
+
 void row_batch_get(const struct row_batch *batch, size_t index, size_t row, struct cell *cell)
 {
     const struct column *column = &batch->columns->columns[index];
@@ -53,6 +60,8 @@ void row_batch_get(const struct row_batch *batch, size_t index, size_t row, stru
         cell->i64 = (int32_t)load_u32(array->data.data + sizeof(int32_t) * row);
     } else if (column->type == COLUMN_DECIMAL) {
         memcpy(&cell->decimal, array->data.data + sizeof cell->decimal * row, sizeof cell->decimal);
+    } else if (row_array_is_long(array->data, column->type, batch->rows)) {
+        get_long_time(array, row, cell);
     } else {
         cell->i64 = (int64_t)load_u64(array->data.data + sizeof(int64_t) * row);
         memcpy(&cell->f64, &cell->i64, sizeof cell->f64);
@@ -77,6 +86,13 @@ static bool has_sizes(const struct row_array *array, enum column_type type, size
 {
     if (array->validity.len != 0 && array->validity.len != howmany(rows, 8)) {
         return false;
+    }
+    if (row_array_is_long(array->data, type, rows)) {
+        bool fits = array->offsets.len == 0;
+        for (size_t row = 0; fits && row < rows; row++) {
+            fits = get_long_time(array, row, &(struct cell){0});
+        }
+        return fits;
     }
     if (!column_type_is_string(type)) {
         size_t size = type == COLUMN_BOOL ? howmany(rows, 8) : rows * row_array_width(type);
@@ -215,13 +231,33 @@ static void clear_bit(struct buffer *bits, size_t row)
     ((uint8_t *)bits->data)[row / 8] &= (uint8_t)~(1U << row % 8);
 }
 
-static bool add_seconds(struct buffer *data, const struct column *column, const struct cell *cell,
-                        struct error *error)
+static void add_long_time(struct buffer *data, size_t row, const struct column *column,
+                          const struct cell *cell)
+{
+    if (!row_array_is_long(buffer_slice(data), column->type, row)) {
+        buffer_extend(data, data->len);
+        for (size_t i = row; i-- > 0;) {
+            int64_t count = (int64_t)load_u64(data->data + sizeof count * i);
+            __int128_t earlier = (__int128_t)count * nanos_per_unit(column);
+            memcpy(data->data + sizeof earlier * i, &earlier, sizeof earlier);
+        }
+    }
+    __int128_t nanoseconds = cell_nanoseconds(cell);
+    buffer_append(data, slice_of(&nanoseconds, sizeof nanoseconds));
+}
+
+static bool add_seconds(const struct row_builder *builder, struct buffer *data,
+                        const struct column *column, const struct cell *cell, struct error *error)
 {
     int32_t unit = nanos_per_unit(column);
     __int128_t count = (__int128_t)cell->i64 * (NANOS_PER_SECOND / unit) + cell->nanos / unit;
-    if (count == (int64_t)count && cell->nanos % unit == 0) {
+    bool is_long = row_array_is_long(buffer_slice(data), column->type, builder->rows);
+    if (!is_long && count == (int64_t)count && cell->nanos % unit == 0) {
         buffer_append(data, slice_of(&(int64_t){(int64_t)count}, sizeof(int64_t)));
+        return true;
+    }
+    if (builder->takes_long_times) {
+        add_long_time(data, builder->rows, column, cell);
         return true;
     }
     struct buffer text = {0};
@@ -233,10 +269,13 @@ static bool add_seconds(struct buffer *data, const struct column *column, const 
     return false;
 }
 
-static bool add_cell(struct buffer *buffers, size_t row, const struct column *column,
-                     const struct cell *cell, struct error *error)
+static bool add_cell(struct row_builder *builder, size_t index, const struct cell *cell,
+                     struct error *error)
 {
     static const struct cell zero;
+    const struct column *column = &builder->columns.columns[index];
+    size_t row = builder->rows;
+    struct buffer *buffers = buffers_of(builder, index);
     struct buffer *data = &buffers[DATA];
     if (cell->is_null) {
         clear_bit(&buffers[VALIDITY], row);
@@ -252,7 +291,7 @@ static bool add_cell(struct buffer *buffers, size_t row, const struct column *co
             clear_bit(data, row);
         }
     } else if (column_type_has_seconds(column->type)) {
-        return add_seconds(data, column, cell, error);
+        return add_seconds(builder, data, column, cell, error);
     } else {
         bool is_i64 = column->type == COLUMN_I64 || column->type == COLUMN_DATE;
         const void *number = is_i64 ? (const void *)&cell->i64 : &cell->decimal;
@@ -264,8 +303,7 @@ static bool add_cell(struct buffer *buffers, size_t row, const struct column *co
 bool row_builder_add(struct row_builder *builder, const struct cell *cells, struct error *error)
 {
     for (size_t i = 0; i < builder->columns.count; i++) {
-        if (!add_cell(buffers_of(builder, i), builder->rows, &builder->columns.columns[i],
-                      &cells[i], error)) {
+        if (!add_cell(builder, i, &cells[i], error)) {
             return false;
         }
     }

@@ -31,6 +31,12 @@ struct row_batch {
 /* The bytes of each cell in `data`; 0 for strings, and for a bool, which has a bit. */
 size_t row_array_width(enum column_type type);
 
+/* Whether its times or durations are 128-bit counts of nanoseconds, which Arrow does not have. */
+static inline bool row_array_is_long(struct slice data, enum column_type type, size_t rows)
+{
+    return column_type_has_seconds(type) && rows > 0 && data.len == rows * sizeof(__int128_t);
+}
+
 static inline bool row_array_bit(struct slice bits, size_t row)
 {
     return (uint8_t)bits.data[row / 8] >> row % 8 & 1;
@@ -72,6 +78,8 @@ struct row_builder {
     struct buffer *buffers;
     struct slice *frames;
     size_t frame_count;
+    /* A time or duration that 64 bits of its unit cannot hold makes its array long. */
+    bool takes_long_times;
 };
 
 void row_builder_init(struct row_builder *builder, const struct schema *table);

@@ -269,7 +269,10 @@ struct yakjob_batch {
     const struct yakjob_array *arrays;
 };
 
-/* NULL unless it has a column of that name and type, such as "f64" or "decimal(10,2)". */
+/*
+ * NULL unless it has a column of that name and type, such as "f64" or "decimal(10,2)". Also NULL
+ * for times that 64 bits of their unit cannot hold, which yakjob_batch_row reads.
+ */
 const struct yakjob_array *yakjob_batch_find(const struct yakjob_batch *batch, const char *name,
                                              const char *type);
 /* One row of a batch that the library gave. This call leaves that batch valid. */

@@ -119,3 +119,10 @@ def test_a_script_exits_whatever_the_threads_of_its_consumer_are_doing(
         printed = list(threads.map(run_script, [daemon] * runs, [SCRIPT % query] * runs))
     # DuckDB may have printed a progress bar.
     assert [lines[-1] for lines in printed] == [f"({answer},)"] * runs
+
+
+def test_a_time_that_nanoseconds_cannot_hold_fails_the_stream(db):
+    table = db.table("t").create("id i64 key, at time(ns)")
+    table.upsert([{"id": 1, "at": "9999-12-31"}])
+    with pytest.raises(ValueError, match="'at'.*1677 to 2262"):
+        table.pull().__arrow_c_stream__()

@@ -22,6 +22,11 @@ def _bits(data: Frame, count: int) -> Iterable[bool]:
     return map("1".__eq__, format(number_of(data), f"0{count}b")[::-1][:count])
 
 
+def is_long(array: Array, count: int) -> bool:
+    """Times that 64 bits of their unit cannot hold come as 128 bits of nanoseconds."""
+    return split_type(array.type)[0] in WITH_UNITS and len(array.data) > 8 * count
+
+
 def _stored(name: str, array: Array, count: int) -> Iterable[Any]:
     """The cells as bytes or as numbers, with anything in the place of a null."""
     data = memoryview(array.data)
@@ -29,16 +34,17 @@ def _stored(name: str, array: Array, count: int) -> Iterable[Any]:
         return items_of(memoryview(array.offsets).cast("I"), data)
     if name == "bool":
         return _bits(data, count)
-    if name == "decimal":
+    if name == "decimal" or is_long(array, count):
         cells = (data[at : at + DECIMAL_BYTES] for at in range(0, len(data), DECIMAL_BYTES))
         return (int.from_bytes(cell, "little", signed=True) for cell in cells)
     return data.cast({"f64": "d", "date": "i"}.get(name, "q")).tolist()
 
 
-def _converter(stated: str) -> Callable[[Any], Any] | None:
+def _converter(stated: str, in_nanoseconds: bool) -> Callable[[Any], Any] | None:
     name, first, second = split_type(stated)
     if name in WITH_UNITS:
-        unit, zone = UNITS[first], zone_of(second) if name == "time" else None
+        unit = 1 if in_nanoseconds else UNITS[first]
+        zone = zone_of(second) if name == "time" else None
         if name == "duration":
             return lambda count: duration_at(count * unit)
         return lambda count: time_at(count * unit, zone)
@@ -52,7 +58,8 @@ def _converter(stated: str) -> Callable[[Any], Any] | None:
 
 
 def cells_of(array: Array, count: int) -> list[Any]:
-    cells, convert = _stored(split_type(array.type)[0], array, count), _converter(array.type)
+    cells = _stored(split_type(array.type)[0], array, count)
+    convert = _converter(array.type, is_long(array, count))
     if not array.validity:
         return list(map(convert, cells) if convert else cells)
     pairs = zip(cells, _bits(array.validity, count))

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..chunk import Chunk
 from ..errors import Error
-from .batch import STRINGS, Batch
+from .batch import STRINGS, Batch, is_long
 from .batching import EXTENSION, JSON_EXTENSION, Array, escape, need_pyarrow
 from .lent import Lent
 from .schema import split_type
@@ -43,6 +43,11 @@ def _own_buffer(data: bytes | memoryview) -> Any:
 
 
 def _arrow_array(array: Array, count: int) -> Any:
+    if is_long(array, count):
+        raise ValueError(
+            f"Arrow's {array.type} cannot hold one of its cells (nanoseconds reach from 1677 "
+            "to 2262); read the table with rows() or to_pandas()"
+        )
     validity = _own_buffer(array.validity) if array.validity else None
     offsets = [_own_buffer(array.offsets)] if array.offsets else []
     buffers = [validity, *offsets, _own_buffer(array.data)]

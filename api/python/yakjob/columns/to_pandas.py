@@ -7,7 +7,7 @@ from typing import Any
 import numpy
 import pandas
 
-from .batch import Batch, cells_of
+from .batch import Batch, cells_of, is_long
 from .batching import Array
 from .schema import UNITS, WITH_UNITS, split_type
 
@@ -25,7 +25,7 @@ def _series(array: Array, count: int) -> Any:
         return pandas.Series(pandas.arrays.BooleanArray(_bits(array.data, count), is_null))
     if name == "f64":
         return pandas.Series(numpy.where(is_null, numpy.nan, numpy.frombuffer(array.data, "f8")))
-    if name == "i64" or name in WITH_UNITS:
+    if name == "i64" or (name in WITH_UNITS and not is_long(array, count)):
         numbers = numpy.frombuffer(array.data, "i8").copy()
         if name == "i64":
             return pandas.Series(pandas.arrays.IntegerArray(numbers, is_null))
