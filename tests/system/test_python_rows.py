@@ -277,3 +277,17 @@ def test_far_times_stay_readable_in_a_column_of_nanoseconds(db):
     for found in [[row["at"] for row in one.rows()] for one in (table, copy)]:
         assert found[:3] + found[4:] == [near, None, far, None] and found[3].nanosecond == 1
     assert table.pull().to_pandas()["at"][2] == far
+
+
+@pytest.mark.parametrize("text", ["\1a", "\2"])
+def test_text_is_not_taken_for_a_stored_key(db, text):
+    table = db.table("t").create("k text key")
+    table.upsert([{"k": text}, {"k": "b"}])
+    for use in [table.rows, table.count, table.get, lambda key: table.delete_range("b", (key,))]:
+        with pytest.raises(ValueError, match="stored key"):
+            use(text)
+    assert table.row(text) == {"k": text} and table.count(next(iter(table))) == 2
+
+    plain = db.table("plain")
+    plain.load({text: b"v"})
+    assert plain.get(text) == b"v"

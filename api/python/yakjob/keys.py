@@ -71,6 +71,20 @@ def key_frames(keys: Sequence[Key | None], key_type: Callable[[], str | None]) -
     return [_key_text(key, _names(kinds)) for key in keys]
 
 
+def value_frames(keys: Sequence[Key | None], key_type: Callable[[], str | None]) -> list[bytes]:
+    """The same for requests that take a frame with a first byte of 1 or 2 for a stored key."""
+    frames = key_frames(keys, key_type)
+    for key, frame in zip(keys, frames):
+        if frame[:1] in (b"\1", b"\2") and isinstance(key, (str, tuple)):
+            if key_type() is None:
+                break
+            raise ValueError(
+                f"the key {key!r} starts as a stored key does; use row(), upsert() or "
+                "delete_rows(), or give its stored form as bytes"
+            )
+    return frames
+
+
 def as_value(key: Key | None, key_type: Callable[[], str | None]) -> Key | None:
     """Bytes stand for a key in its stored form, which those for a column of bytes must not."""
     if isinstance(key, bytes) and key and (key_type() or "").startswith("bytes"):

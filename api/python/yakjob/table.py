@@ -20,7 +20,7 @@ from .columns.schema import NUMBERED, Column, Schema, quoted
 from .columns.view import View
 from .errors import Error
 from .job import Job, JobStatus, output_mode
-from .keys import Key, as_value, ends_in_string, key_frames
+from .keys import Key, as_value, ends_in_string, key_frames, value_frames
 from .link import Link
 from .loading import (
     KeyNames,
@@ -179,7 +179,7 @@ class Table(StreamingMapping):
         return bool(self) or self.describe(count=False).created
 
     def _keys(self, *keys: Key | None) -> list[bytes]:
-        return key_frames(keys, self._key_type)
+        return value_frames(keys, self._key_type)
 
     def _tuple_key_type(self) -> str | None:
         """The same for the key columns of Tarantool's tuples, where keys are taken as stored."""
@@ -190,7 +190,9 @@ class Table(StreamingMapping):
     def _bounds(self, *keys: Key | None, sense: Value | None = None) -> list[bytes]:
         """A start, an end and perhaps a prefix. `sense` is the option `bounds`."""
         values = [at for at, key in enumerate(keys) if not isinstance(key, bytes | None)]
-        if not values or sense == "bytes" or (kinds := self._tuple_key_type()) is None:
+        if not values or sense == "bytes":
+            return key_frames(keys, self._key_type)
+        if (kinds := self._tuple_key_type()) is None:
             return self._keys(*keys)
         frames = key_frames(keys, lambda: kinds)
         for at in filter(frames.__getitem__, values):
