@@ -317,3 +317,12 @@ def test_ranges_follow_every_type_of_key(client, order):
                     places = range(first, last + (end == "inclusive"))
                     wanted = [(n, place) for place in places for n in (-1, 1)]
                     assert [row[1:] for row in found] == wanted, (kind, end, bounds)
+
+
+def test_a_new_member_that_is_a_decimal_has_room_for_more_places(client):
+    client.load(1, numbered(b'{"n":1}'), "json\ni64 last n")
+    upsert(client, 1, "price decimal(38,1); huge decimal(38,0)", [(15, 10**37)])
+    upsert(client, 1, "price decimal(38,2)", [(125,)])
+    columns, rows = pull_rows(client, 1)
+    assert columns == "n i64; price decimal(38,9); huge decimal(38,0)"
+    assert rows[1:] == [(None, 15 * 10**8, 10**37), (None, 125 * 10**7, None)]

@@ -69,6 +69,14 @@ static void widen(struct recoder *recoder, size_t index, const struct cell *cell
     found.trait = is_wide ? COLUMN_WIDE : COLUMN_PLAIN;
     struct cell whole = *cell;
     struct error ignored;
+    if (found.type == COLUMN_DECIMAL && found.precision == COLUMN_MAX_PRECISION && !may_be_floats &&
+        schema_stores_text(recoder->to)) {
+        /* Its places may be only those of the first value, so leave room for later ones. */
+        struct column usual = column_of(COLUMN_DECIMAL, found.role);
+        if (found.scale < usual.scale && cell_convert(&whole, &usual, &recoder->room, &ignored)) {
+            found.scale = usual.scale;
+        }
+    }
     if (!may_be_floats || !cell_convert(&whole, column, &recoder->room, &ignored)) {
         column_widen(column, &found, true);
     }
