@@ -1,7 +1,7 @@
 #include "api/common/records/range.h"
 
 static char lowest_key[1];
-const struct range range_all = {.lower = {lowest_key, sizeof lowest_key}};
+const struct range range_all = {.lower = {.data = lowest_key, .len = sizeof lowest_key}};
 
 void range_init(struct range *range, struct slice start, struct slice end)
 {
