@@ -83,7 +83,7 @@ stage_current() {
     pytest_current -m 'not slow' tests/system/current/test_*.py tests/system/test_python*.py
 }
 
-# Not run by default, which keeps that to about 20 minutes on two cores.
+# Not run by default, which takes about 24 minutes on two cores without it.
 stage_slow() {
     pytest build -m slow
     pytest_current -m slow tests/system/current/test_*.py
