@@ -26,6 +26,7 @@ from .loading import (
     stored_keys,
     with_stored_keys,
 )
+from .mapping import StreamingMapping
 from .parts import (
     LEASE_MS,
     check_unused,
@@ -38,7 +39,7 @@ from .parts import (
     telling,
 )
 from .ranges import even_cuts
-from .table import StreamingMapping, Table
+from .table import Table
 from .trial import Trial, store_rows
 from .wire import Value
 

@@ -6,9 +6,10 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, Union
 
+from .catalog import TableInfo
 from .columns.batching import value_text
-from .columns.from_values import plain
-from .wire import bytes_of
+from .columns.from_values import change_batches, plain
+from .wire import Frame, Request, Value, bytes_of
 
 KeyValue = Union[bytes, str, int, float, decimal.Decimal, datetime.date, datetime.timedelta]
 # A tuple has a value or None for each key column.
@@ -56,7 +57,7 @@ def _names(kinds: str) -> list[str]:
     return re.sub(r"\(.*?\)", "", kinds).split(",")
 
 
-def ends_in_string(frame: bytes, kinds: str) -> bool:
+def _ends_in_string(frame: bytes, kinds: str) -> bool:
     """Whether the last of a frame's values is for a column of text or bytes."""
     return _names(kinds)[: frame.count(0) + 1][-1] in ("text", "bytes")
 
@@ -90,3 +91,52 @@ def as_value(key: Key | None, key_type: Callable[[], str | None]) -> Key | None:
     if isinstance(key, bytes) and key and (key_type() or "").startswith("bytes"):
         return (key,)
     return key
+
+
+def key_batches(keys: Sequence[Sequence[Any]]) -> Sequence[Frame]:
+    """Under names that are not the table's, so that the server goes by position."""
+    if not all(keys):
+        raise TypeError("a key needs a value for each key column, or a row number")
+    rows = ({f"key #{n}": value for n, value in enumerate(key, 1)} for key in keys)
+    return [frame for batch in change_batches(rows) for frame in batch]
+
+
+class KeyedTable:
+    """The part of a table that makes frames of keys, asking the server what it must."""
+
+    def describe(self, *, count: bool = True) -> TableInfo:
+        raise NotImplementedError
+
+    def _read(self, kind: Request, *frames: Frame) -> list[bytes]:
+        raise NotImplementedError
+
+    def _key_type(self) -> str | None:
+        return self.describe(count=False).key_type
+
+    def _keys(self, *keys: Key | None) -> list[bytes]:
+        return value_frames(keys, self._key_type)
+
+    def _tuple_key_type(self) -> str | None:
+        """The same for the key columns of Tarantool's tuples, where keys are taken as stored."""
+        info = self.describe(count=False)
+        kinds = ",".join(column.type for column in info.columns if column.is_key)
+        return kinds if kinds and info.layout == "tarantool" else None
+
+    def _bounds(self, *keys: Key | None, sense: Value | None = None) -> list[bytes]:
+        """A start, an end and perhaps a prefix. `sense` is the option `bounds`."""
+        values = [at for at, key in enumerate(keys) if not isinstance(key, bytes | None)]
+        if not values or sense == "bytes":
+            return key_frames(keys, self._key_type)
+        if (kinds := self._tuple_key_type()) is None:
+            return self._keys(*keys)
+        frames = key_frames(keys, lambda: kinds)
+        for at in filter(frames.__getitem__, values):
+            is_start_of_string = at == 2 and _ends_in_string(frames[at], kinds)
+            (stored,) = self._read(Request.STORED_KEYS, frames[at])
+            # Without the two zeros that end it, a string may go on.
+            frames[at] = stored[:-2] if is_start_of_string else stored
+        return frames
+
+    def _stored_keys(self, keys: Sequence[Key]) -> list[bytes]:
+        """As the table has them, or would have."""
+        return self._read(Request.STORED_KEYS, *self._keys(*keys))

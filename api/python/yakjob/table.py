@@ -1,15 +1,6 @@
 """A table, which feels like a mapping."""
 
-from collections.abc import (
-    Callable,
-    ItemsView,
-    Iterable,
-    Iterator,
-    Mapping,
-    MutableMapping,
-    Sequence,
-    ValuesView,
-)
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from . import catalog
@@ -20,7 +11,7 @@ from .columns.schema import NUMBERED, Column, Schema, quoted
 from .columns.view import View
 from .errors import Error
 from .job import Job, JobStatus, output_mode
-from .keys import Key, as_value, ends_in_string, key_frames, value_frames
+from .keys import Key, KeyedTable, as_value, key_batches
 from .link import Link
 from .loading import (
     KeyNames,
@@ -32,6 +23,7 @@ from .loading import (
     records_of,
     rows_in,
 )
+from .mapping import StreamingMapping
 from .streams import Load, Pull, give_up
 from .wire import (
     COLUMNS,
@@ -57,39 +49,7 @@ from .wire import (
 CHUNK_SIZE = 16384
 
 
-def _key_batches(keys: Sequence[Sequence[Any]]) -> Sequence[Frame]:
-    """Under names that are not the table's, so that the server goes by position."""
-    if not all(keys):
-        raise TypeError("a key needs a value for each key column, or a row number")
-    return changes_of({f"key #{n}": value for n, value in enumerate(key, 1)} for key in keys)
-
-
-class StreamingMapping(MutableMapping[Key, Value]):
-    """Gives items() and values() in one pass, where a plain mapping would get each key in turn."""
-
-    def records(self) -> Iterator[tuple[bytes, Value]]:
-        raise NotImplementedError
-
-    def items(self) -> ItemsView[Key, Value]:
-        table = self
-
-        class Items(ItemsView[Key, Value]):
-            def __iter__(self) -> Iterator[tuple[Key, Value]]:
-                return table.records()
-
-        return Items(self)
-
-    def values(self) -> ValuesView[Value]:
-        table = self
-
-        class Values(ValuesView[Value]):
-            def __iter__(self) -> Iterator[Value]:
-                return (value for _, value in table.records())
-
-        return Values(self)
-
-
-class Table(StreamingMapping):
+class Table(KeyedTable, StreamingMapping):
     """
     Keys are bytes, and a str is taken as UTF-8. Where the table has row numbers or a typed key, a
     key or bound is a value of that type, or its text. Ranges include their start and not their end.
@@ -171,40 +131,9 @@ class Table(StreamingMapping):
     def _schema(self) -> Schema | None:
         return catalog.schema_of(self.describe(count=False))
 
-    def _key_type(self) -> str | None:
-        return self.describe(count=False).key_type
-
     def _is_bound(self) -> bool:
         """Whether a load that adds to it must keep to its columns and its type of key."""
         return bool(self) or self.describe(count=False).created
-
-    def _keys(self, *keys: Key | None) -> list[bytes]:
-        return value_frames(keys, self._key_type)
-
-    def _tuple_key_type(self) -> str | None:
-        """The same for the key columns of Tarantool's tuples, where keys are taken as stored."""
-        info = self.describe(count=False)
-        kinds = ",".join(column.type for column in info.columns if column.is_key)
-        return kinds if kinds and info.layout == "tarantool" else None
-
-    def _bounds(self, *keys: Key | None, sense: Value | None = None) -> list[bytes]:
-        """A start, an end and perhaps a prefix. `sense` is the option `bounds`."""
-        values = [at for at, key in enumerate(keys) if not isinstance(key, bytes | None)]
-        if not values or sense == "bytes":
-            return key_frames(keys, self._key_type)
-        if (kinds := self._tuple_key_type()) is None:
-            return self._keys(*keys)
-        frames = key_frames(keys, lambda: kinds)
-        for at in filter(frames.__getitem__, values):
-            is_start_of_string = at == 2 and ends_in_string(frames[at], kinds)
-            (stored,) = self._read(Request.STORED_KEYS, frames[at])
-            # Without the two zeros that end it, a string may go on.
-            frames[at] = stored[:-2] if is_start_of_string else stored
-        return frames
-
-    def _stored_keys(self, keys: Sequence[Key]) -> list[bytes]:
-        """As the table has them, or would have."""
-        return self._read(Request.STORED_KEYS, *self._keys(*keys))
 
     def _has(self, keys: Sequence[bytes]) -> list[bool]:
         return [answer != b"\0" for answer in self._read(Request.EXISTS, *keys)]
@@ -354,7 +283,7 @@ class Table(StreamingMapping):
 
     def row(self, *key: Any) -> Row | None:
         """Takes a value for each key column, or a row number."""
-        _, *batch = self._read(Request.READ_ROWS, *_key_batches([key]))
+        _, *batch = self._read(Request.READ_ROWS, *key_batches([key]))
         return next(Batch(batch).rows(), None)
 
     def upsert(self, rows: RowSource, *, sync: bool = False) -> None:
@@ -378,7 +307,7 @@ class Table(StreamingMapping):
 
         if given := list(map(values_of, rows_in(keys))):
             flags = bytes([DELETE_ROWS | FULLSYNC * sync])
-            table._write(Request.WRITE_ROWS, *_key_batches(given), flags=flags)
+            table._write(Request.WRITE_ROWS, *key_batches(given), flags=flags)
 
     def clear(self) -> None:
         self.delete_range()
