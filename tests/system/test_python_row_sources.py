@@ -54,3 +54,28 @@ def test_an_upsert_takes_together_what_it_takes_one_by_one(db):
     table.upsert([{"id": id, "at": time} for id, time in enumerate(times, 3)])
     assert [row["x"] for row in table.rows(1, 3)] == [1e30, 1e-20]
     assert table.count() == 4
+
+
+@pytest.mark.parametrize("way", ["upsert", "load"])
+@pytest.mark.parametrize("form", [list, lambda rows: pandas.DataFrame(rows, dtype=object)])
+def test_no_value_takes_its_spelling_from_its_neighbours(db, way, form):
+    table = db.table("t").create("id i64 key, price text, note text, n i64")
+    given = {
+        "price": [Decimal("1.5"), Decimal("1.25"), None, 7],
+        "note": ["caf\udce9", 1, 10**15, 0.5],
+        "n": [2.0**60, "5", 6, 7],
+    }
+    rows = [{"id": id, **dict(zip(given, row))} for id, row in enumerate(zip(*given.values()))]
+    getattr(table, way)(form(rows))
+    assert {name: [row[name] for row in table.rows()] for name in given} == {
+        "price": ["1.5", "1.25", None, "7"],
+        "note": ["caf\udce9", "1", "1000000000000000", "0.5"],
+        "n": [2**60, 5, 6, 7],
+    }
+
+
+def test_no_key_takes_its_spelling_from_its_neighbours(db):
+    table = db.table("t").create("code text key")
+    table.upsert({"code": code} for code in ("1.5", "1.50", "1.25"))
+    table.delete_rows([Decimal("1.5"), Decimal("1.25")])
+    assert list(table.rows()) == [{"code": "1.50"}]

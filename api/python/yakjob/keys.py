@@ -98,7 +98,8 @@ def key_batches(keys: Sequence[Sequence[Any]]) -> Sequence[Frame]:
     if not all(keys):
         raise TypeError("a key needs a value for each key column, or a row number")
     rows = ({f"key #{n}": value for n, value in enumerate(key, 1)} for key in keys)
-    return [frame for batch in change_batches(rows) for frame in batch]
+    # Any of the key columns may be of text.
+    return [frame for batch in change_batches(rows, lambda _: "text") for frame in batch]
 
 
 class KeyedTable:

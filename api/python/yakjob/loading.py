@@ -1,6 +1,7 @@
 """What load() takes: records, or rows that go as batches."""
 
 import dataclasses
+import functools
 import itertools
 import re
 import sys
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from .columns.batch import Batch
 from .columns.batching import Frames, arrow_batches, naming, need_pyarrow, no_such_type
-from .columns.from_values import change_batches, dict_batches
+from .columns.from_values import TypeOf, change_batches, dict_batches
 from .columns.schema import NUMBERED, Column, Schema
 from .keys import Key
 from .streams import Reader
@@ -96,13 +97,25 @@ def with_stored_keys(
         yield from zip(stored_keys(keys, parts), values)
 
 
-def _batches_of(data: Any) -> Iterator[Frames] | None:
+def _types_of(columns: Callable[[], Sequence[Column]]) -> TypeOf:
+    """Few rows need them, so the server is asked only then."""
+    columns = functools.cache(columns)
+
+    def type_of(name: str) -> str | None:
+        alike = (one for one in columns() if one.name.lower() == name.lower())
+        column = min(alike, key=lambda one: one.name != name, default=None)
+        return None if column is None or column._stated == "empty" else column.type
+
+    return type_of
+
+
+def _batches_of(data: Any, type_of: TypeOf) -> Iterator[Frames] | None:
     """None unless it is a table of some library's, or a pull with columns."""
     if _is_pandas(data, "DataFrame"):
         from .columns.from_pandas import frame_batches
 
         # A frame that was made of an empty list is like that list.
-        return None if data.shape == (0, 0) else frame_batches(data)
+        return None if data.shape == (0, 0) else frame_batches(data, type_of)
     if isinstance(data, Reader):
         has_columns = data._view.choose(None, None) is not None
         return (batch.frames for batch in data._batches()) if has_columns else None
@@ -117,15 +130,17 @@ def _batches_of(data: Any) -> Iterator[Frames] | None:
     return arrow_batches(need_pyarrow().RecordBatchReader.from_stream(data))
 
 
-def changes_of(rows: Any) -> Frames:
+def changes_of(rows: Any, table: "Table") -> Frames:
     """The batches of one request."""
-    return [frame for batch in _batches_of(rows) or change_batches(rows) for frame in batch]
+    type_of = _types_of(lambda: table.columns)
+    batches = _batches_of(rows, type_of) or change_batches(rows, type_of)
+    return [frame for batch in batches for frame in batch]
 
 
 def rows_in(data: Any) -> Iterator[Any]:
     """A library's table, or a pull, as dicts; iterating over it would give something else."""
     is_table = hasattr(data, "columns") or isinstance(data, Reader)
-    batches = _batches_of(data) if is_table else None
+    batches = _batches_of(data, lambda _: "text") if is_table else None
     if batches is None:
         yield from data
     else:
@@ -150,18 +165,23 @@ def prepare(
     """
     bound = [part for part in joined if part._is_bound()]
     names = [key] if isinstance(key, str) else list(key or ())
+
+    def columns() -> Sequence[Column]:
+        return bound[0].columns if bound else created
+
     if key is None and _is_pandas(data, "DataFrame") and "key" in data.columns:
-        present = [column.name for column in (bound[0].columns if bound else created)]
+        present = [column.name for column in columns()]
         if _has_only_records(data) and present != ["key", "value"]:
             return _pairs_of(data, bound)
         names = [] if present else ["key"]
-    batches = _batches_of(data)
+    type_of = _types_of(columns)
+    batches = _batches_of(data, type_of)
     if batches is None and not isinstance(data, Mapping) and not _is_pandas(data, "Series"):
         head = list(itertools.islice(rest := iter(data), 1))
         data = data if isinstance(data, Sequence) else itertools.chain(head, rest)
         if not head:
             return Rows(iter(()), names) if created else _pairs_of(data, bound)
-        batches = dict_batches(data) if isinstance(head[0], Mapping) else None
+        batches = dict_batches(data, type_of) if isinstance(head[0], Mapping) else None
     if batches is not None:
         # The first batch is made now, so that most mistakes show before a job has started.
         return Rows(itertools.chain([next(batches)], batches), names)

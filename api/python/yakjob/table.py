@@ -288,7 +288,7 @@ class Table(KeyedTable, StreamingMapping):
 
     def upsert(self, rows: RowSource, *, sync: bool = False) -> None:
         """One request, applied whole or not at all. A column that is left out keeps its value."""
-        if frames := changes_of(rows):
+        if frames := changes_of(rows, self):
             self._write(Request.WRITE_ROWS, *frames, flags=bytes([FULLSYNC * sync]))
 
     def delete_rows(self, keys: Iterable[Any] | RowSource, *, sync: bool = False) -> None:

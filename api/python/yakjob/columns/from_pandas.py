@@ -11,13 +11,12 @@ from .batching import (
     Array,
     Frames,
     arrow_array,
-    in_batches,
     naming,
     need_pyarrow,
     no_such_type,
     time_type,
 )
-from .from_values import common_type, types_in, values_array
+from .from_values import TypeOf, batch_type, in_runs, types_in, values_array
 from .times import name_of_zone
 
 
@@ -49,14 +48,20 @@ def _values(series: Any) -> list[Any]:
     return [None if is_null else cell for cell, is_null in pairs]
 
 
-def _encoder(series: Any) -> Callable[[Any], Array]:
-    """What makes an array of any slice of the series, always of one type."""
+def _in_own_type(part: Any) -> Array:
+    return values_array(None, _values(part))
+
+
+def _encoder(series: Any, name: str, type_of: TypeOf) -> Callable[[Any], Array]:
+    """What makes an array of any slice of the series: always of one type, or _in_own_type."""
     dtype = series.dtype
     if isinstance(dtype, pandas.CategoricalDtype):
         categories = dtype.categories.to_series()
         if categories.dtype.kind in "iub":
             categories = categories.convert_dtypes()
-        encode, take = _encoder(categories), categories.array.take
+        encode, take = _encoder(categories, name, type_of), categories.array.take
+        if encode is _in_own_type:
+            return encode
         return lambda part: encode(
             pandas.Series(take(part.cat.codes.to_numpy(), allow_fill=True), dtype=categories.dtype)
         )
@@ -66,13 +71,14 @@ def _encoder(series: Any) -> Callable[[Any], Array]:
     if dtype.kind in "biufMm" and getattr(dtype, "itemsize", 8) <= 8:
         return _numbers
     if isinstance(dtype, pandas.StringDtype):
-        stated = "text"
+        stated: str | None = "text"
     elif dtype.kind in "OSU" and isinstance(dtype, numpy.dtype):
         parts = (series.iloc[at : at + MAX_ROWS] for at in range(0, len(series), MAX_ROWS))
-        stated = common_type({found for part in parts for found in types_in(_values(part))})
+        types = {found for part in parts for found in types_in(_values(part))}
+        stated = batch_type(name, types, type_of)
     else:
         raise no_such_type(f"pandas' {dtype}")
-    return lambda part: values_array(stated, _values(part))
+    return _in_own_type if stated is None else lambda part: values_array(stated, _values(part))
 
 
 def _with_index(frame: Any) -> Any:
@@ -89,14 +95,15 @@ def _with_index(frame: Any) -> Any:
     return frame.reset_index(repeated, drop=True).reset_index()
 
 
-def frame_batches(frame: Any) -> Iterator[Frames]:
+def frame_batches(frame: Any, type_of: TypeOf) -> Iterator[Frames]:
     columns = [(str(name), series) for name, series in _with_index(frame).items()]
     encoders = []
     for name, series in columns:
         with naming(name):
-            encoders.append(_encoder(series))
+            encoders.append(_encoder(series, name, type_of))
 
     def array_of(index: int, start: int, end: int) -> Array:
         return encoders[index](columns[index][1].iloc[start:end])
 
-    return in_batches([name for name, _ in columns], len(frame), array_of)
+    apart = [_values(one) for (_, one), how in zip(columns, encoders) if how is _in_own_type]
+    return in_runs([name for name, _ in columns], len(frame), array_of, apart)

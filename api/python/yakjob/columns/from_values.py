@@ -7,7 +7,7 @@ import decimal
 import itertools
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ..wire import bytes_of
@@ -51,6 +51,9 @@ MIXTURES: dict[str, set[str]] = {
 }
 SPOOL_BYTES = 16 << 20
 EXACT = decimal.Context(prec=MAX_PRECISION, traps=[decimal.Inexact, decimal.InvalidOperation])
+
+# Gives the type of the table's column of that name. None if the values are to choose one.
+TypeOf = Callable[[str], str | None]
 
 
 def plain(value: Any) -> Any:
@@ -119,6 +122,18 @@ def common_type(types: set[str]) -> str:
     raise TypeError(f"it mixes the types {', '.join(shown)}; convert its values to one")
 
 
+def batch_type(name: str, types: set[str], type_of: TypeOf) -> str | None:
+    """
+    None if each value must go in its own type. In a common one, what the table's column makes of
+    it would depend on its neighbours: as text, Decimal("1.5") beside Decimal("1.25") is "1.50".
+    """
+    if len(types) > 1 and (stated := type_of(name)) is not None:
+        wanted = split_type(stated)[0]
+        if wanted in STRINGS or {split_type(one)[0] for one in types - INTEGERS} - {wanted}:
+            return None
+    return common_type(types)
+
+
 def _bits(truths: Sequence[Any]) -> bytes:
     digits = "".join(["1" if truth else "0" for truth in reversed(truths)])
     return int(digits or "0", 2).to_bytes((len(truths) + 7) // 8, "little")
@@ -146,8 +161,9 @@ def _fixed_cells(stated: str, values: Sequence[Any]) -> bytes:
     return array.array({"f64": "d", "date": "i"}.get(name, "q"), numbers).tobytes()
 
 
-def values_array(stated: str, values: Sequence[Any]) -> Array:
+def values_array(stated: str | None, values: Sequence[Any]) -> Array:
     values = _plain_values(values)
+    stated = stated or common_type(types_in(values))
     are_there = [value is not None for value in values]
     validity = b"" if all(are_there) else _bits(are_there)
     if split_type(stated)[0] not in STRINGS:
@@ -174,16 +190,33 @@ def _as_dict(row: Any) -> dict[str, Any]:
     return dict(row)
 
 
-def _batches_of(types: dict[str, str], rows: Sequence[Mapping[str, Any]]) -> Iterator[Frames]:
+def in_runs(
+    names: Sequence[str],
+    count: int,
+    array_of: Callable[[int, int, int], Array],
+    apart: Sequence[Iterable[Any]],
+) -> Iterator[Frames]:
+    """As in_batches, but a batch ends wherever one of the columns `apart` changes its type."""
+    runs = itertools.groupby(zip(*apart), lambda cells: [types_in([cell]) for cell in cells])
+    first = 0
+    for size in [sum(1 for _ in run) for _, run in runs] or [count]:
+        yield from in_batches(names, size, lambda at, a, b: array_of(at, first + a, first + b))
+        first += size
+
+
+def _batches_of(
+    types: dict[str, str | None], rows: Sequence[Mapping[str, Any]]
+) -> Iterator[Frames]:
     names = list(types)
 
     def array_of(index: int, start: int, end: int) -> Array:
         return values_array(types[names[index]], [row.get(names[index]) for row in rows[start:end]])
 
-    return in_batches(names, len(rows), array_of)
+    apart = [[row.get(name) for row in rows] for name in names if types[name] is None]
+    return in_runs(names, len(rows), array_of, apart)
 
 
-def dict_batches(rows: Iterable[Mapping[str, Any]]) -> Iterator[Frames]:
+def dict_batches(rows: Iterable[Mapping[str, Any]], type_of: TypeOf) -> Iterator[Frames]:
     """Rows that can be read only once wait in a file until the types are known."""
     found: dict[str, set[str]] = collections.defaultdict(set)
     rest, groups = map(_as_dict, rows), 0
@@ -200,7 +233,7 @@ def dict_batches(rows: Iterable[Mapping[str, Any]]) -> Iterator[Frames]:
         types = {}
         for name, seen in found.items():
             with naming(name):
-                types[name] = common_type(seen)
+                types[name] = batch_type(name, seen, type_of)
         if isinstance(rows, Sequence):
             yield from _batches_of(types, rows)
         spool.seek(0)
@@ -208,13 +241,13 @@ def dict_batches(rows: Iterable[Mapping[str, Any]]) -> Iterator[Frames]:
             yield from _batches_of(types, pickle.load(spool))
 
 
-def change_batches(rows: Iterable[Mapping[str, Any]]) -> Iterator[Frames]:
+def change_batches(rows: Iterable[Mapping[str, Any]], type_of: TypeOf) -> Iterator[Frames]:
     """For a table that has its types. Rows share a batch only if they name the same columns."""
     for _, group in itertools.groupby(map(_as_dict, rows), lambda row: row.keys()):
         run = list(group)
         try:
-            batches = list(dict_batches(run))
+            batches = list(dict_batches(run, type_of))
         except (TypeError, ValueError):
             # A column may have values that no one type holds, but that the server can convert.
-            batches = [batch for row in run for batch in dict_batches([row])]
+            batches = [batch for row in run for batch in dict_batches([row], type_of)]
         yield from batches
