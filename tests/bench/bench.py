@@ -6,10 +6,13 @@ import tempfile
 from pathlib import Path
 
 import chart
+import h2o
 from harness import BUILD
 from rig import Rig
 
-PARTS = ["jobs", "files", "transfers", "latency", "gateway", "scaling", "sharding"]
+# Modules that work on raw lines. The parts on columns are those of h2o.py.
+ON_LINES = ["jobs", "files", "transfers", "latency", "gateway", "scaling", "sharding"]
+PARTS = [*ON_LINES, *h2o.PARTS]
 
 
 class Report:
@@ -36,8 +39,13 @@ def main():
     with tempfile.TemporaryDirectory(prefix="bench-", dir=BUILD) as work:
         rig = Rig(Path(work), options.rounds, options.scale)
         try:
-            for part in options.parts or PARTS:
+            parts = options.parts or PARTS
+            if on_lines := [part for part in parts if part in ON_LINES]:
+                rig.load_lines()
+            for part in on_lines:
                 importlib.import_module(part).measure(rig, report)
+            if on_columns := [part for part in parts if part in h2o.PARTS]:
+                h2o.measure(rig, report, on_columns)
         finally:
             rig.daemon.stop()
     if options.chart and report.chart_rows:

@@ -9,6 +9,7 @@ import socket
 import statistics
 import struct
 import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -112,9 +113,9 @@ class DuckDB:
     """A process of its own, so that its peak memory is that of what it has run."""
 
     def __init__(self, work):
-        command = ["node", HERE / "duckdb.mjs", work / "duck.db"]
+        command = [sys.executable, HERE / "duck.py", work / "duck.db"]
         self.process = subprocess.Popen(
-            command, cwd=BUILD / "peers", stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         )
         self.peak = 0
 
@@ -180,19 +181,22 @@ def peak_memory(daemon, action):
 
 
 class Rig:
-    """A daemon with its default settings, and the two tables in it and in DuckDB."""
+    """A daemon with its default settings."""
 
     def __init__(self, work, rounds, scale):
         self.work = work
         self.rounds = rounds
         self.scale = scale
-        self.files = {TEXT: work / "text.txt", VISITS: work / "visits.txt"}
-        self.lines = {
-            TEXT: make_text(self.files[TEXT], max(round(5 * scale), 1)),
-            VISITS: make_visits(self.files[VISITS], round(5_000_000 * scale)),
-        }
         self.daemon = Daemon(work)
         self.client = self.daemon.client()
+
+    def load_lines(self):
+        """Makes the two tables of raw lines."""
+        self.files = {TEXT: self.work / "text.txt", VISITS: self.work / "visits.txt"}
+        self.lines = {
+            TEXT: make_text(self.files[TEXT], max(round(5 * self.scale), 1)),
+            VISITS: make_visits(self.files[VISITS], round(5_000_000 * self.scale)),
+        }
         for table in self.files:
             self.load(table)
 
