@@ -169,11 +169,7 @@ static struct yakjob_cell show_cell(const struct cell *cell, struct buffer *text
         shown.f64 = shown.kind == YAKJOB_F64 ? cell->f64 : (double)shown.i64;
     }
     size_t start = texts->len;
-    if (shown.kind == YAKJOB_BYTES) {
-        buffer_append(texts, cell->text);
-    } else {
-        cell_write(cell, texts);
-    }
+    cell_write_field(cell, texts);
     shown.text.len = texts->len - start;
     buffer_append_byte(texts, '\0');
     return shown;

@@ -32,19 +32,9 @@ void incoming_define_table(struct schema *columns, const struct schema *batches)
     columns->is_numbered = schema_count_keys(columns) == 0;
 }
 
-bool incoming_is_numbered(const struct schema *columns)
-{
-    return !schema_declares_keys(columns) && schema_count_keys(columns) == 0;
-}
-
 bool incoming_aggregates(const struct schema *columns)
 {
-    bool aggregates = false;
-    for (size_t i = 0; i < columns->count; i++) {
-        aggregates |=
-            columns->columns[i].role != COLUMN_LAST && !column_is_key(&columns->columns[i]);
-    }
-    return aggregates;
+    return schema_aggregates(columns);
 }
 
 bool incoming_find_last_row(struct catalog *catalog, struct table *table, uint64_t *last,

@@ -16,18 +16,14 @@ static bool add_members(struct schema *columns, struct name_index *index,
     for (size_t i = 0; i < members->count; i++) {
         const struct json_member *member = &members->items[i];
         size_t at = name_index_find(index, columns, member->name, i);
-        if (at == NAME_INDEX_NONE) {
-            if (columns->count == SCHEMA_MAX_COLUMNS || member->name.len > SCHEMA_MAX_NAME) {
-                return false;
-            }
-            at = columns->count;
-            schema_add(columns, member->name, COLUMN_TEXT, COLUMN_LAST)->trait = COLUMN_EMPTY;
+        struct column *column = at != NAME_INDEX_NONE ? &columns->columns[at]
+                                                      : schema_add_member(columns, member->name);
+        if (column == NULL) {
+            return false;
         }
         struct column found = decoder_infer_type(&(struct cell){
             .is_null = member->kind == MEMBER_NULL, .type = COLUMN_JSON, .text = member->source});
-        if (!column_widen(&columns->columns[at], &found, true)) {
-            column_take_type(&columns->columns[at], &(struct column){.type = COLUMN_TEXT});
-        }
+        column_join(column, &found);
     }
     return true;
 }

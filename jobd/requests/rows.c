@@ -38,7 +38,7 @@ bool handle_create_table(struct exchange *exchange, struct error *error)
     struct schema columns = {0};
     struct table_entry entry;
     bool ok = schema_parse_declaration(&columns, request->declaration, error);
-    bool aggregates = incoming_aggregates(&columns);
+    bool aggregates = schema_aggregates(&columns);
     columns.is_numbered = !aggregates && schema_count_keys(&columns) == 0;
     ok = ok && schema_check(&columns, error) &&
          names_check_claimed(catalog, request->table, request->present_name, &entry, error) &&
@@ -93,7 +93,7 @@ static bool check_has_rows(const struct exchange *exchange, const struct keys *k
         return refuse_table(exchange, "has no columns; create it with some, or use keys and values",
                             error);
     }
-    return !incoming_is_numbered(keys->columns) || keys->type->coding.form == KEY_ROW_NUMBER ||
+    return !schema_numbers_rows(keys->columns) || keys->type->coding.form == KEY_ROW_NUMBER ||
            refuse_table(exchange, "has keys that are neither a column nor row numbers", error);
 }
 
@@ -104,11 +104,11 @@ static bool pair_keys(const struct exchange *exchange, struct incoming *incoming
     struct schema *wanted = &incoming->columns;
     schema_fini(wanted);
     schema_copy_keys(wanted, incoming->keys->columns);
-    if (incoming_is_numbered(wanted) || wanted->layout == SCHEMA_JSON) {
+    if (schema_numbers_rows(wanted) || wanted->layout == SCHEMA_JSON) {
         /* Its keys are those of JSON, and it takes no new members. */
         wanted->layout = SCHEMA_CSV;
     }
-    if (incoming_is_numbered(wanted)) {
+    if (schema_numbers_rows(wanted)) {
         schema_add(wanted, slice_of_text("row"), COLUMN_I64, COLUMN_KEY);
     }
     if (wanted->count == 0) {
@@ -362,7 +362,7 @@ static bool begin_upsert(const struct exchange *exchange, struct upsert *upsert,
                          const struct batches *batches, struct error *error)
 {
     const struct keys *keys = &upsert->write->keys;
-    bool is_numbered = incoming_is_numbered(keys->columns);
+    bool is_numbered = schema_numbers_rows(keys->columns);
     upsert->reads = is_numbered || keys->columns->layout == SCHEMA_JSON;
     for (size_t i = 0; i < batches->count; i++) {
         upsert->reads |= batches->columns[i].count < keys->columns->count;

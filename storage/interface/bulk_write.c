@@ -254,13 +254,9 @@ void bulk_write_clear(struct bulk_write *bulk, const struct range *range, uint64
 
 bool bulk_write_keeps_aggregates(const struct bulk_write *bulk)
 {
-    bool aggregates = false;
-    for (size_t i = 0; i < bulk->columns.count; i++) {
-        const struct column *column = &bulk->columns.columns[i];
-        aggregates |= column->role != COLUMN_LAST && !column_is_key(column);
-    }
-    return aggregates && bulk->shape->rewrites && bulk->shape->op == MERGE_REPLACE &&
-           !bulk->has_lost_columns && table_settings(bulk->table).op == MERGE_ROW;
+    return schema_aggregates(&bulk->columns) && bulk->shape->rewrites &&
+           bulk->shape->op == MERGE_REPLACE && !bulk->has_lost_columns &&
+           table_settings(bulk->table).op == MERGE_ROW;
 }
 
 bool bulk_write_changes_operator(const struct bulk_write *bulk)

@@ -49,12 +49,8 @@ static bool refuse_shape(const struct schema *present, const struct schema *adde
 
 static struct slice key_name(const struct schema *schema)
 {
-    for (size_t i = 0; i < schema->count; i++) {
-        if (column_is_key(&schema->columns[i])) {
-            return schema->columns[i].name;
-        }
-    }
-    return slice_of_text("row numbers");
+    const struct column *key = schema_first_key(schema);
+    return key != NULL ? key->name : slice_of_text("row numbers");
 }
 
 /* Plain records are keys and values like any others, and declared rows are compared as a whole. */

@@ -249,16 +249,12 @@ static bool add_members(struct schema *columns, struct json_members *members, st
         columns->layout == SCHEMA_JSON && columns->count > 0 && json_members_read(members, value);
     for (size_t i = 0; is_object && i < members->count; i++) {
         struct slice name = members->items[i].name;
-        if (schema_find(columns, name) != NULL) {
-            continue;
-        }
-        if (columns->count == SCHEMA_MAX_COLUMNS || name.len > SCHEMA_MAX_NAME) {
+        if (schema_find(columns, name) == NULL && schema_add_member(columns, name) == NULL) {
             return fail_as(error, ERROR_OVER_LIMIT,
                            "its member \"%.100s\" cannot be a column, as a table has at most %d, "
                            "with names of up to %d bytes",
                            text_show(name).text, SCHEMA_MAX_COLUMNS, SCHEMA_MAX_NAME);
         }
-        schema_add(columns, name, COLUMN_TEXT, COLUMN_LAST)->trait = COLUMN_EMPTY;
     }
     return true;
 }

@@ -51,19 +51,14 @@ static uint64_t apid_in(struct slice value)
     return value.len == sizeof(uint64_t) || has_columns(value) ? load_u64(value.data) : 0;
 }
 
-static bool may_be_numbered(const struct schema *columns)
-{
-    return !schema_declares_keys(columns) && schema_count_keys(columns) == 0 &&
-           !schema_is_blank(columns);
-}
-
 void marker_fit_operator(struct schema *columns, enum merge_operator op)
 {
     if (op == MERGE_REPLACE || (op == MERGE_ROW && columns->layout == SCHEMA_ROWS)) {
         return;
     }
     if (op == MERGE_ROW || columns->layout != SCHEMA_PLAIN) {
-        bool is_numbered = op != MERGE_ROW && may_be_numbered(columns);
+        bool is_numbered =
+            op != MERGE_ROW && schema_numbers_rows(columns) && !schema_is_blank(columns);
         schema_fini(columns);
         columns->is_numbered = is_numbered;
     }

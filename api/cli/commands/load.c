@@ -57,16 +57,12 @@ static bool find_columns(struct loading *loading)
 static bool takes_table_key(const struct loading *loading)
 {
     const struct schema *table = &loading->columns;
-    bool has_key = schema_declares_keys(table);
-    for (size_t i = 0; i < table->count; i++) {
-        has_key |= column_is_key(&table->columns[i]);
-    }
     struct schema own = {0};
     input_file_columns(loading->file, &own);
     bool is_recoded =
         loading->file->is_typed || (schema_stores_text(&own) && own.layout != table->layout);
     schema_fini(&own);
-    return has_key && is_recoded;
+    return !schema_numbers_rows(table) && is_recoded;
 }
 
 /* Numbered rows could follow those of an earlier load or replace them, so the user has to choose.

@@ -195,6 +195,15 @@ void cell_write(const struct cell *cell, struct buffer *out)
     }
 }
 
+void cell_write_field(const struct cell *cell, struct buffer *out)
+{
+    if (cell->type == COLUMN_BYTES && !cell->is_null) {
+        buffer_append(out, cell->text);
+    } else {
+        cell_write(cell, out);
+    }
+}
+
 void cell_write_json(const struct cell *cell, struct buffer *out)
 {
     if (cell->is_null) {

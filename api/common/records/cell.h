@@ -62,6 +62,8 @@ struct cell_wanted cell_show_wanted(const struct column *column);
 
 /* Appends the one text that cell_read turns back into this cell; nothing for a null. */
 void cell_write(const struct cell *cell, struct buffer *out);
+/* The same for a field of a tuple or for a key, whose bytes have no escapes. */
+void cell_write_field(const struct cell *cell, struct buffer *out);
 /* Appends it as a JSON value: a string, unless it is null, a bool, a number or JSON. */
 void cell_write_json(const struct cell *cell, struct buffer *out);
 

@@ -225,3 +225,10 @@ bool column_widen(struct column *column, const struct column *other, bool stored
     }
     return stored_as_text && column->type == COLUMN_TEXT;
 }
+
+void column_join(struct column *column, const struct column *other)
+{
+    if (!column_widen(column, other, true)) {
+        column_take_type(column, &(struct column){.type = COLUMN_TEXT});
+    }
+}

@@ -132,3 +132,5 @@ bool column_is_like(const struct column *a, const struct column *b);
  * only text could. Where cells are `stored_as_text`, text takes any and integers may become floats.
  */
 bool column_widen(struct column *column, const struct column *other, bool stored_as_text);
+/* The same for cells that are stored as text, with text as the last resort. */
+void column_join(struct column *column, const struct column *other);

@@ -15,11 +15,7 @@ void encoder_fini(struct encoder *encoder)
 static bool write_key(struct encoder *encoder, const struct column *column, const struct cell *cell,
                       struct error *error)
 {
-    if (cell->type == COLUMN_BYTES) {
-        buffer_append(&encoder->key, cell->text);
-    } else {
-        cell_write(cell, &encoder->key);
-    }
+    cell_write_field(cell, &encoder->key);
     return encoder->key.len > 0 ||
            fail_as(error, ERROR_MISFIT, "the key column \"%s\" is null or empty",
                    text_show(column->name).text);

@@ -1,6 +1,6 @@
 #include "api/common/records/key_show.h"
 
-#include "api/common/records/row.h"
+#include "api/common/records/key_value.h"
 
 static void append_cell(struct buffer *out, const struct cell *cell)
 {
@@ -35,12 +35,13 @@ static bool append_declared(struct buffer *out, const struct schema *keys, struc
 /* A row number, or the key of a plain table whose key column is not text. */
 static bool append_number(struct buffer *out, const struct schema *keys, struct slice key)
 {
-    if (key.len != sizeof(uint64_t) || schema_is_blank(keys) || schema_holds_tuples(keys)) {
+    struct key_coding coding = {KEY_BIG_ENDIAN,
+                                keys->count > 0 ? keys->columns[0].type : COLUMN_I64};
+    struct cell cell;
+    if (schema_is_blank(keys) || schema_holds_tuples(keys) ||
+        !key_value_decode(&cell, coding, key)) {
         return false;
     }
-    struct cell cell = {.type = keys->count > 0 ? keys->columns[0].type : COLUMN_I64,
-                        .i64 = (int64_t)__builtin_bswap64(load_u64(key.data))};
-    memcpy(&cell.f64, &cell.i64, sizeof cell.f64);
     bool is_row = keys->count == 0 && key.data[0] == '\0' && key.data[1] == '\0';
     bool is_typed =
         keys->count > 0 && keys->layout == SCHEMA_PLAIN && !column_type_is_string(cell.type);

@@ -7,15 +7,10 @@
 
 bool key_type_is_possible(const struct schema *schema)
 {
-    if (schema_holds_tuples(schema)) {
-        return false;
-    }
-    for (size_t i = 0; schema->layout != SCHEMA_ROWS && i < schema->count; i++) {
-        if (column_is_key(&schema->columns[i])) {
-            return !column_type_is_string(schema->columns[i].type);
-        }
-    }
-    return !schema_is_blank(schema);
+    const struct column *key = schema_first_key(schema);
+    bool has_string_keys = key != NULL && column_type_is_string(key->type);
+    return !schema_is_blank(schema) && !schema_holds_tuples(schema) &&
+           (schema->layout == SCHEMA_ROWS || !has_string_keys);
 }
 
 /*

@@ -39,6 +39,13 @@ struct column *schema_add_copy(struct schema *schema, const struct column *colum
     return copy;
 }
 
+struct column *schema_add_member(struct schema *schema, struct slice name)
+{
+    bool fits = schema->count < SCHEMA_MAX_COLUMNS && name.len <= SCHEMA_MAX_NAME;
+    struct column member = {.name = name, .type = COLUMN_TEXT, .trait = COLUMN_EMPTY};
+    return fits ? schema_add_copy(schema, &member) : NULL;
+}
+
 void schema_copy(struct schema *schema, const struct schema *other)
 {
     schema->layout = other->layout;
@@ -76,6 +83,30 @@ size_t schema_count_keys(const struct schema *schema)
         count += column_is_key(&schema->columns[i]);
     }
     return count;
+}
+
+const struct column *schema_first_key(const struct schema *schema)
+{
+    for (size_t i = 0; i < schema->count; i++) {
+        if (column_is_key(&schema->columns[i])) {
+            return &schema->columns[i];
+        }
+    }
+    return NULL;
+}
+
+bool schema_numbers_rows(const struct schema *schema)
+{
+    return !schema_declares_keys(schema) && schema_first_key(schema) == NULL;
+}
+
+bool schema_aggregates(const struct schema *schema)
+{
+    bool aggregates = false;
+    for (size_t i = 0; i < schema->count; i++) {
+        aggregates |= schema->columns[i].role != COLUMN_LAST && !column_is_key(&schema->columns[i]);
+    }
+    return aggregates;
 }
 
 const struct column *schema_find(const struct schema *schema, struct slice name)
@@ -332,8 +363,8 @@ bool schema_join(struct schema *schema, const struct schema *added)
     bool is_open = schema->count == 0 || added->count == 0;
     for (struct column *own = schema->columns; own < schema->columns + schema->count; own++) {
         const struct column *other = schema_find(added, own->name);
-        if (other != NULL && !column_widen(own, other, true)) {
-            column_take_type(own, &(struct column){.type = COLUMN_TEXT});
+        if (other != NULL) {
+            column_join(own, other);
         }
         own->role = other != NULL && other->role == own->role ? own->role : COLUMN_LAST;
     }

@@ -76,6 +76,8 @@ void schema_fini(struct schema *schema);
 struct column *schema_add(struct schema *schema, struct slice name, enum column_type type,
                           enum column_role role);
 struct column *schema_add_copy(struct schema *schema, const struct column *column);
+/* Adds a column without a type yet for a member of JSON. NULL if that is beyond the limits. */
+struct column *schema_add_member(struct schema *schema, struct slice name);
 /* Into a zeroed schema. */
 void schema_copy(struct schema *schema, const struct schema *other);
 /* The same, with the types under which stored text is read as it was written. */
@@ -83,6 +85,12 @@ void schema_copy_as_written(struct schema *schema, const struct schema *other);
 /* The same, with only the key columns. */
 void schema_copy_keys(struct schema *schema, const struct schema *other);
 size_t schema_count_keys(const struct schema *schema);
+/* NULL if it has no key column. */
+const struct column *schema_first_key(const struct schema *schema);
+/* Whether a table with these columns gives its rows numbers, as they have no keys of their own. */
+bool schema_numbers_rows(const struct schema *schema);
+/* Whether a column adds up rows with equal keys, or takes their least or greatest. */
+bool schema_aggregates(const struct schema *schema);
 /* The column of exactly that name, or NULL. */
 const struct column *schema_find(const struct schema *schema, struct slice name);
 /* The same, or else the first whose name differs only in the case of ASCII letters. */

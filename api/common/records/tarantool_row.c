@@ -145,10 +145,8 @@ static bool write_field(struct buffer *field, const struct column *column, const
     if (cell->is_null) {
         return true;
     }
-    if (cell->type == COLUMN_BYTES) {
-        buffer_append(field, cell->text);
-    } else if (width_of(column) == 0) {
-        cell_write(cell, field);
+    if (width_of(column) == 0) {
+        cell_write_field(cell, field);
     } else if (find_bits(column, cell, &bits)) {
         buffer_append(field, slice_of(&bits, width_of(column)));
     } else {

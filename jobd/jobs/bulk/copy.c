@@ -1,7 +1,6 @@
 #include "jobd/jobs/bulk/copy.h"
 
 #include "api/common/base/clock.h"
-#include "jobd/jobs/incoming.h"
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/shuffle/commit.h"
@@ -99,7 +98,7 @@ static bool choose_operator(struct copy *copy, struct error *error)
     bool is_new = !table_exists(copy->target);
     copy->output.op = table_settings(copy->target).op;
     if (is_new && copy->output.columns.layout == SCHEMA_ROWS && !copy->output.replaces) {
-        copy->output.op = incoming_aggregates(&copy->output.columns) ? MERGE_ROW : source;
+        copy->output.op = schema_aggregates(&copy->output.columns) ? MERGE_ROW : source;
     } else if (copy->output.replaces ||
                (is_new && is_job && copy->output.op == MERGE_REPLACE && merge_is_numeric(source))) {
         copy->output.op = source;

@@ -76,7 +76,7 @@ static bool choose_columns(struct job *job, const struct schema *from, struct er
     if (load_rows_recodes(&load->source)) {
         schema_fini(&output->shape.columns);
         schema_copy(&output->shape.columns, columns);
-        load->numbers_rows = incoming_is_numbered(columns);
+        load->numbers_rows = schema_numbers_rows(columns);
         /* The keys that the client chose for its records are gone. */
         load->appends &= load->source.takes_batches;
     }

@@ -6,9 +6,9 @@
 #include "api/common/base/clock.h"
 #include "api/common/records/key_show.h"
 #include "api/common/records/row.h"
-#include "jobd/jobs/incoming.h"
 #include "jobd/jobs/shuffle/commit.h"
 #include "storage/interface/name.h"
+#include "storage/interface/schema.h"
 
 #define MIN_PART_BYTES MIB
 #define MAX_VALUE_BYTES (256 * MIB)
@@ -160,7 +160,7 @@ static bool find_keeps_replace(const struct fold *fold, bool *keeps, struct erro
 {
     struct schema columns = {0};
     bool ok = table_binding_columns(fold->table, &columns, error);
-    *keeps = columns.layout == SCHEMA_ROWS && !incoming_aggregates(&columns) &&
+    *keeps = columns.layout == SCHEMA_ROWS && !schema_aggregates(&columns) &&
              (!fold->shape.replaces || schema_join(&columns, &fold->shape.columns));
     schema_fini(&columns);
     return ok;

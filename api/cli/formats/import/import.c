@@ -98,12 +98,8 @@ const char *import_choose_key(const struct import_spec *spec, enum schema_layout
     const struct schema *table = spec->keyed_like;
     bool follows =
         spec->key == NULL && !spec->numbers_rows && table != NULL && table->layout == layout;
-    for (size_t i = 0; follows && i < table->count; i++) {
-        if (column_is_key(&table->columns[i])) {
-            return table->columns[i].name.data;
-        }
-    }
-    return spec->key;
+    const struct column *key = follows ? schema_first_key(table) : NULL;
+    return key != NULL ? key->name.data : spec->key;
 }
 
 /* Whether the first rows show that the column named "key" holds no keys. */
