@@ -10,19 +10,21 @@
 #include "storage/write/fit.h"
 #include "storage/write/marker.h"
 
-/* Columns do not say in which form a load has stored their key, so the first records settle that.
- */
+enum {
+    SAMPLE_RECORDS = 16
+};
+
 static unsigned find_key_forms(const struct schema *columns, const struct chunk *first)
 {
     struct fit fit;
-    fit_init(&fit, (struct fit_rules){columns, FIT_KEY_ANY, .may_retype = true});
+    fit_init(&fit, (struct fit_rules){columns, KEY_AS_ANY, .may_retype = true});
     for (size_t i = 0; i < first->count; i++) {
         struct error ignored;
         fit_check(&fit, chunk_key(first, i), chunk_value(first, i), &ignored);
     }
     unsigned forms = fit.rules.key_forms;
     fit_fini(&fit);
-    return forms != FIT_KEY_ANY ? forms : FIT_KEY_TEXT;
+    return forms != KEY_AS_ANY ? forms : KEY_AS_TEXT;
 }
 
 static bool read_known(struct table *table, const struct snapshot *snapshot,
@@ -35,17 +37,19 @@ static bool read_known(struct table *table, const struct snapshot *snapshot,
     known->type.columns.layout = columns->layout;
     if (ok && (key_type_is_possible(columns) || schema_stores_text(columns))) {
         struct cursor *cursor =
-            cursor_new(table, snapshot, &range_all, &(struct selection){.limit = KEY_TYPE_SAMPLE});
+            cursor_new(table, snapshot, &range_all, &(struct selection){.limit = SAMPLE_RECORDS});
         struct chunk_builder records;
         chunk_builder_init(&records);
         struct buffer last = {0};
-        ok = cursor_fill(cursor, &records, KEY_TYPE_SAMPLE, MIB, error);
+        ok = cursor_fill(cursor, &records, SAMPLE_RECORDS, MIB, error);
         struct chunk first = chunk_builder_view(&records);
+        known->key_forms = find_key_forms(columns, &first);
         if (key_type_is_possible(columns)) {
             ok = ok && cursor_edge_key(table, snapshot, &range_all, true, &last, error);
-            key_type_init(&known->type, columns, &first, buffer_slice(&last));
+            struct slice first_key = first.count > 0 ? chunk_key(&first, 0) : slice_of(NULL, 0);
+            key_type_init(&known->type, columns,
+                          (struct key_evidence){first_key, buffer_slice(&last), known->key_forms});
         }
-        known->key_forms = find_key_forms(columns, &first);
         buffer_fini(&last);
         chunk_builder_fini(&records);
         cursor_free(cursor);

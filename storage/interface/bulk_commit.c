@@ -246,7 +246,7 @@ bool bulk_write_apply(struct commit *commit, struct error *error)
 {
     struct attempt attempt = {.commit = commit, .bulk = commit->bulk};
     bulk_write_conclude(commit->bulk, &attempt.columns);
-    fit_init(&attempt.with_kept, (struct fit_rules){&attempt.columns, .key_forms = FIT_KEY_ANY});
+    fit_init(&attempt.with_kept, (struct fit_rules){&attempt.columns, .key_forms = KEY_AS_ANY});
     bool ok = apply(&attempt, error);
     if (!ok) {
         explain_verdict(&attempt, error);

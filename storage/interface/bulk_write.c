@@ -130,7 +130,7 @@ static bool choose_rules(const struct bulk_write *bulk, struct fit_rules *rules,
     const struct output_shape *shape = bulk->shape;
     *rules = (struct fit_rules){
         .columns = &bulk->columns,
-        .key_forms = FIT_KEY_ANY,
+        .key_forms = KEY_AS_ANY,
         .has_row_numbers = bulk->columns.is_numbered && bulk->columns.layout == SCHEMA_ROWS,
         .may_lose_key = shape->rewrites,
     };
@@ -154,7 +154,7 @@ static bool needs_check(const struct bulk_write *bulk, const struct fit_rules *r
 {
     const struct output_shape *shape = bulk->shape;
     bool is_alone =
-        rules->key_forms == FIT_KEY_ANY && columns_equal(rules->columns, &shape->columns);
+        rules->key_forms == KEY_AS_ANY && columns_equal(rules->columns, &shape->columns);
     return !schema_is_blank(rules->columns) && !(shape->is_copied && is_alone);
 }
 

@@ -18,7 +18,7 @@ struct known_keys {
     uint64_t serial;
     struct schema columns;
     struct key_type type;
-    /* See storage/write/fit.h. */
+    /* See struct key_evidence. */
     unsigned key_forms;
 
     /* Guards the rest. */

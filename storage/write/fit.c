@@ -1,7 +1,6 @@
 #include "storage/write/fit.h"
 
 #include "api/common/base/text.h"
-#include "api/common/records/key_value.h"
 #include "api/common/records/number_text.h"
 #include "api/common/records/numeral.h"
 #include "storage/write/columns.h"
@@ -60,15 +59,15 @@ static unsigned find_number_forms(uint64_t bits, struct slice text)
     double real;
     unsigned forms = 0;
     if (text_parse_u64(text_trim(text), UINT64_MAX, &natural)) {
-        forms |= natural == __builtin_bswap64(bits) ? FIT_KEY_U64 : 0;
+        forms |= natural == __builtin_bswap64(bits) ? KEY_AS_U64 : 0;
     }
     if (number_text_read_i64(text, &integer)) {
-        forms |= (uint64_t)integer == __builtin_bswap64(bits) ? FIT_KEY_U64 : 0;
-        forms |= (uint64_t)integer == bits ? FIT_KEY_I64 : 0;
+        forms |= (uint64_t)integer == __builtin_bswap64(bits) ? KEY_AS_U64 : 0;
+        forms |= (uint64_t)integer == bits ? KEY_AS_I64 : 0;
     }
     if (number_text_read_f64(text, &real)) {
         double positive_zero = real + 0.0;
-        forms |= load_u64(&real) == bits || load_u64(&positive_zero) == bits ? FIT_KEY_F64 : 0;
+        forms |= load_u64(&real) == bits || load_u64(&positive_zero) == bits ? KEY_AS_F64 : 0;
     }
     return forms;
 }
@@ -83,7 +82,7 @@ static unsigned find_key_forms(struct slice key, const struct cell *cell)
     struct key_coding as_text = {KEY_TEXT, cell->type};
     if (slice_equal(key, cell->text) ||
         (has_spellings && key_rank_of(as_text, key) == key_value_rank(cell))) {
-        return FIT_KEY_TEXT;
+        return KEY_AS_TEXT;
     }
     return key.len == sizeof(uint64_t) ? find_number_forms(load_u64(key.data), cell->text) : 0;
 }
@@ -279,9 +278,9 @@ bool fit_check(struct fit *fit, struct slice key, struct slice value, struct err
         return fail_as(error, ERROR_MISFIT, "the table's keys are row numbers");
     }
     unsigned *forms = &fit->rules.key_forms;
-    if (fit->may_be_quick && (*forms == 0 || (*forms & FIT_KEY_TEXT)) &&
+    if (fit->may_be_quick && (*forms == 0 || (*forms & KEY_AS_TEXT)) &&
         quick_fit_is_sure(&fit->decoder, key, value)) {
-        *forms &= FIT_KEY_TEXT;
+        *forms &= KEY_AS_TEXT;
         return true;
     }
     return fit->columns->layout == SCHEMA_NONE ||

@@ -6,20 +6,13 @@
 #pragma once
 
 #include "api/common/records/decoder.h"
-
-/* The ways in which a key of CSV or JSON can stand for its cell, as bits. */
-enum {
-    FIT_KEY_TEXT = 1,
-    FIT_KEY_U64 = 2,
-    FIT_KEY_I64 = 4,
-    FIT_KEY_F64 = 8,
-    FIT_KEY_ANY = 15
-};
+#include "api/common/records/key_type.h"
 
 struct fit_rules {
     /* Borrowed. Without a layout, any value fits. */
     const struct schema *columns;
-    /* Each record leaves only the ways in which its own key is stored. 0 checks no key. */
+    /* Each record leaves only the forms (KEY_AS_) in which its own key is stored. 0 checks no key.
+     */
     unsigned key_forms;
     bool has_row_numbers;
     /* A key that disagrees with its cell makes the key column a plain one. */

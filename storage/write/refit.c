@@ -16,7 +16,7 @@ static bool widen_for_all(struct table *table, struct schema *columns, bool chec
     struct selection every = {.limit = CURSOR_NO_LIMIT, .stop = table_interrupted(table)};
     struct cursor *cursor = cursor_new(table, NULL, &range_all, &every);
     struct fit fit;
-    fit_init(&fit, (struct fit_rules){columns, checks_keys ? FIT_KEY_ANY : 0, .may_lose_key = true,
+    fit_init(&fit, (struct fit_rules){columns, checks_keys ? KEY_AS_ANY : 0, .may_lose_key = true,
                                       .may_retype = true});
     *all_fit = true;
     bool ok = true;

@@ -60,7 +60,7 @@ static void the_short_cut_is_sure_only_of_records_that_fit(void)
         draw_columns(&columns, round % 2);
         draw_record(&value, round % 2);
         struct fit fit;
-        fit_init(&fit, (struct fit_rules){&columns, .key_forms = FIT_KEY_TEXT});
+        fit_init(&fit, (struct fit_rules){&columns, .key_forms = KEY_AS_TEXT});
         bool is_sure = quick_fit_is_sure(&fit.decoder, BYTES("7"), buffer_slice(&value));
         sure_count += is_sure;
         fit.may_be_quick = false;
@@ -69,7 +69,7 @@ static void the_short_cut_is_sure_only_of_records_that_fit(void)
         CU_ASSERT(!is_sure || (fits && !fit_has_widened(&fit)));
         CU_ASSERT(fits || !fit_has_widened(&fit));
         struct fit again;
-        fit_init(&again, (struct fit_rules){fit.columns, .key_forms = FIT_KEY_TEXT});
+        fit_init(&again, (struct fit_rules){fit.columns, .key_forms = KEY_AS_TEXT});
         CU_ASSERT_EQUAL(fit_check(&again, BYTES("7"), buffer_slice(&value), &error), fits);
         CU_ASSERT(!fit_has_widened(&again));
         fit_fini(&again);

@@ -17,51 +17,25 @@ bool key_type_is_possible(const struct schema *schema)
  * Keys that were decoded from hex, or taken from within a JSON object, have no key column either.
  * The first key tells them from row numbers, even if a put has since added some other key.
  */
-static bool has_row_numbers(const struct schema *schema, const struct chunk *first)
+static bool has_row_numbers(const struct schema *schema, struct slice first_key)
 {
-    return first->count > 0 ? key_looks_like_row_number(chunk_key(first, 0))
-                            : schema->is_numbered || schema->count > 0;
-}
-
-/* Whether each key is 8 bytes, and in this form an integer whose digits its record has. */
-static bool rows_have_keys(const struct chunk *first, enum key_form form)
-{
-    struct buffer digits = {0};
-    bool have = true;
-    for (size_t i = 0; have && i < first->count; i++) {
-        struct cell value;
-        digits.len = 0;
-        have = key_value_decode(&value, (struct key_coding){form, COLUMN_I64}, chunk_key(first, i));
-        if (have) {
-            key_value_encode(&value, KEY_TEXT, &digits);
-            have = slice_contains(chunk_value(first, i), buffer_slice(&digits));
-        }
-    }
-    buffer_fini(&digits);
-    return have;
+    return first_key.len > 0 ? key_looks_like_row_number(first_key)
+                             : schema->is_numbered || schema->count > 0;
 }
 
 /* The key of CSV or JSON is its cell's text, unless the load had --keys u64, i64 or f64. */
-static struct key_coding coding_of_cells(enum column_type type, const struct chunk *first)
+static struct key_coding coding_of_cells(enum column_type type, unsigned forms)
 {
-    struct key_coding text = {KEY_TEXT, type};
-    bool are_numbers = first->count > 0 && column_type_is_number(type);
-    for (size_t i = 0; are_numbers && i < first->count; i++) {
-        struct slice key = chunk_key(first, i);
-        are_numbers = key.len == sizeof(uint64_t) && key_rank_of(text, key) == KEY_RANK_MISFIT;
+    if (forms & KEY_AS_TEXT) {
+        return (struct key_coding){KEY_TEXT, type};
     }
-    if (!are_numbers) {
-        return text;
-    }
-    if (rows_have_keys(first, KEY_BIG_ENDIAN)) {
+    if (forms & KEY_AS_U64) {
         return (struct key_coding){KEY_BIG_ENDIAN, COLUMN_I64};
     }
-    bool are_integers = rows_have_keys(first, KEY_LITTLE_ENDIAN);
-    return (struct key_coding){KEY_LITTLE_ENDIAN, are_integers ? COLUMN_I64 : COLUMN_F64};
+    return (struct key_coding){KEY_LITTLE_ENDIAN, forms & KEY_AS_I64 ? COLUMN_I64 : COLUMN_F64};
 }
 
-void key_type_init(struct key_type *type, const struct schema *schema, const struct chunk *first,
-                   struct slice last_key)
+void key_type_init(struct key_type *type, const struct schema *schema, struct key_evidence seen)
 {
     *type = (struct key_type){0};
     schema_copy_keys(&type->columns, schema);
@@ -72,13 +46,13 @@ void key_type_init(struct key_type *type, const struct schema *schema, const str
     } else if (schema_declares_keys(schema)) {
         coding->form = KEY_DECLARED;
     } else if (type->columns.count == 0) {
-        coding->form = has_row_numbers(schema, first) ? KEY_ROW_NUMBER : KEY_BYTES;
+        coding->form = has_row_numbers(schema, seen.first_key) ? KEY_ROW_NUMBER : KEY_BYTES;
     } else if (schema->layout == SCHEMA_PLAIN) {
         coding->form = KEY_BIG_ENDIAN;
     } else {
-        *coding = coding_of_cells(coding->type, first);
+        *coding = coding_of_cells(coding->type, seen.forms);
     }
-    bool has_negatives = last_key.len > 0 && (uint8_t)last_key.data[0] >= 0x80;
+    bool has_negatives = seen.last_key.len > 0 && (uint8_t)seen.last_key.data[0] >= 0x80;
     if (coding->form == KEY_BIG_ENDIAN && coding->type == COLUMN_I64 && !has_negatives) {
         coding->form = KEY_NATURAL;
     }

@@ -7,9 +7,23 @@
 #include "api/common/records/chunk.h"
 #include "api/common/records/key_value.h"
 
+/* The forms in which a key of CSV or JSON can stand for its cell, as bits. */
 enum {
-    /* How many of a table's first records key_type_init wants to see. */
-    KEY_TYPE_SAMPLE = 16
+    KEY_AS_TEXT = 1,
+    KEY_AS_U64 = 2,
+    KEY_AS_I64 = 4,
+    KEY_AS_F64 = 8,
+    KEY_AS_ANY = 15
+};
+
+/* Columns do not say in which form a load has stored their key, so the table's records settle that.
+ */
+struct key_evidence {
+    /* Both are empty if it has none. */
+    struct slice first_key;
+    struct slice last_key;
+    /* Those that its first records have in common. */
+    unsigned forms;
 };
 
 /* A zeroed one is bytes. */
@@ -26,12 +40,7 @@ static inline bool key_looks_like_row_number(struct slice key)
 
 /* False if the keys are bytes, whatever records the table has. */
 bool key_type_is_possible(const struct schema *schema);
-/*
- * Columns do not say in which form a load has stored their key, so the table's first records and
- * its last key settle that.
- */
-void key_type_init(struct key_type *type, const struct schema *schema, const struct chunk *first,
-                   struct slice last_key);
+void key_type_init(struct key_type *type, const struct schema *schema, struct key_evidence seen);
 void key_type_fini(struct key_type *type);
 
 static inline bool key_type_sorts_by_value(const struct key_type *type)
