@@ -13,3 +13,14 @@ def test_the_form_of_keys_does_not_depend_on_their_spelling(daemon, client, form
     assert client.describe(1)[1]["key_type"] == "f64"
     assert daemon.cli("get", 1, 1000).stdout == b"id\tname\n1e3\tAnn\n"
     assert daemon.cli("scan", 1, "--start", 6).stdout == b"id\tname\n1e3\tAnn\n"
+
+
+def key_column(client):
+    return next(line for line in client.describe(1)[1]["columns"].split("\n") if " key " in line)
+
+
+def test_a_key_column_without_a_type_takes_none_that_a_key_cannot_have(daemon, client):
+    load(daemon, "id,n\n")
+    daemon.cli("upsert", 1, input=b'{"id":[1],"n":2}\n')
+    assert key_column(client) == "text key id"
+    assert daemon.cli("get", 1, "[1]").stdout == b"id\tn\n[1]\t2\n"

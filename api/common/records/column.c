@@ -205,13 +205,21 @@ static bool fits_doubles(const struct column *column)
            (column->type == COLUMN_I64 && column->trait != COLUMN_WIDE);
 }
 
+/* A key that is stored as text cannot be a decimal, and true and false are only words there. */
+static bool can_be_key(enum column_type type, bool stored_as_text)
+{
+    return type != COLUMN_JSON &&
+           !(stored_as_text && (type == COLUMN_DECIMAL || type == COLUMN_BOOL));
+}
+
 bool column_widen(struct column *column, const struct column *other, bool stored_as_text)
 {
     if (other->trait == COLUMN_EMPTY) {
         return true;
     }
     if (column->trait == COLUMN_EMPTY) {
-        column_take_type(column, other);
+        bool suits = !column_is_key(column) || can_be_key(other->type, stored_as_text);
+        column_take_type(column, suits ? other : &(struct column){.type = COLUMN_TEXT});
         return true;
     }
     if (column_is_like(column, other)) {

@@ -78,7 +78,7 @@ static void widen(struct recoder *recoder, size_t index, const struct cell *cell
         }
     }
     if (!may_be_floats || !cell_convert(&whole, column, &recoder->room, &ignored)) {
-        column_widen(column, &found, true);
+        column_widen(column, &found, schema_stores_text(recoder->to));
     }
 }
 
