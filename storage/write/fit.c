@@ -150,6 +150,20 @@ static bool holds(const struct fit *fit, size_t index, const struct column *colu
            cell_scale_of_seconds(cell) <= column->scale;
 }
 
+/*
+ * A key such as " 5" or "nan" makes a new column text. A column of integers never takes one, since
+ * only floats and times are looked for in other spellings.
+ */
+static bool is_loose_key(const struct fit *fit, const struct decoder *decoder, size_t index,
+                         struct slice key)
+{
+    const struct column *column = &decoder->schema->columns[index];
+    bool is_text = column->type == COLUMN_TEXT && column->trait != COLUMN_EMPTY;
+    return column_is_key(column) && !is_text && schema_stores_text(fit->columns) &&
+           (column->type == COLUMN_I64 || is_inferred(fit, index)) &&
+           slice_equal(key, decoder->cells[index].text) && numeral_read(key).is_loose;
+}
+
 static struct slice source_of_member(const struct json_members *members, struct slice name)
 {
     const struct json_member *member = members->items;
@@ -176,9 +190,10 @@ static struct column type_for(const struct decoder *decoder, size_t index)
 }
 
 static bool widen_column(struct fit *fit, const struct decoder *decoder, size_t index,
-                         struct column *column, struct error *error)
+                         bool needs_text, struct column *column, struct error *error)
 {
-    struct column needed = type_for(decoder, index);
+    struct column needed =
+        needs_text ? (struct column){.type = COLUMN_TEXT} : type_for(decoder, index);
     if (column_widen(column, &needed, schema_stores_text(fit->columns))) {
         return true;
     }
@@ -226,8 +241,10 @@ static bool check_record(struct fit *fit, struct decoder *decoder, struct schema
             return fail_as(error, ERROR_MISFIT, "its cell in column \"%s\" is no %s",
                            text_show(column->name).text, column_show_type(column).text);
         }
-        if (!cell->is_null && !holds(fit, i, column, cell) &&
-            (wider == NULL || !widen_column(fit, decoder, i, &wider->columns[i], error))) {
+        bool needs_text = is_loose_key(fit, decoder, i, key);
+        if (!cell->is_null && (needs_text || !holds(fit, i, column, cell)) &&
+            (wider == NULL ||
+             !widen_column(fit, decoder, i, needs_text, &wider->columns[i], error))) {
             return false;
         }
         if (!check_key(fit, column, cell, key, error)) {

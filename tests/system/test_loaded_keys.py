@@ -19,6 +19,27 @@ def key_column(client):
     return next(line for line in client.describe(1)[1]["columns"].split("\n") if " key " in line)
 
 
+@pytest.mark.parametrize("odd, kind", [("7.5", "f64"), ('" 7"', "text"), ("nan", "text")])
+@pytest.mark.parametrize("others", [0, 200000])
+def test_only_plainly_written_keys_are_numbers(daemon, client, odd, kind, others):
+    load(daemon, "id,n\n" + "".join(f"{id},1\n" for id in [*range(others), odd]))
+    assert key_column(client) == f"{kind} key id"
+
+
+@pytest.mark.parametrize("cell", ["true", "[1]"])
+def test_other_json_is_text_as_a_key(daemon, client, cell):
+    load(daemon, f'{{"id":{cell},"other":{cell}}}\n', form="jsonl")
+    assert key_column(client) == "text key id"
+    assert "text last other" not in client.describe(1)[1]["columns"]
+
+
+def test_a_padded_key_does_not_hide_among_integers(daemon, client):
+    load(daemon, "id,n\n1,1\n2,1\n")
+    with pytest.raises(AssertionError, match='column "id" is i64, and cannot take " 2"'):
+        load(daemon, 'id,n\n" 2",5\n')
+    assert [key for key, _ in client.records(1)] == [b"1", b"2"]
+
+
 def test_a_key_column_without_a_type_takes_none_that_a_key_cannot_have(daemon, client):
     load(daemon, "id,n\n")
     daemon.cli("upsert", 1, input=b'{"id":[1],"n":2}\n')

@@ -205,7 +205,6 @@ static bool open_file(struct loading *loading)
     struct import_spec spec = loading->reading->spec;
     spec.key_form = cli->exporter.key_form;
     spec.value_form = cli->exporter.value_form;
-    spec.leaves_types = true;
     /* A file that replaces a created table may bring other columns. */
     bool replaces = cli->option[OPT_REPLACE] != NULL;
     spec.table_columns = replaces && !spec.no_header ? NULL : &loading->columns;

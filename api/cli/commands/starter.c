@@ -4,6 +4,7 @@
 
 #include "api/cli/commands/commands.h"
 #include "api/common/base/text.h"
+#include "api/common/records/decoder.h"
 
 static const char c_starter[] =
     "/* Counts how often each line occurs. Try it: yakjob run THIS_FILE --input SOME_FILE */\n"
@@ -162,6 +163,26 @@ static void write_counter(struct buffer *out, const struct schema *columns,
     buffer_fini(&literal);
 }
 
+/* Gives columns of CSV or JSON the types that a load of these records would. */
+static void infer_types(struct schema *columns, struct chunk records)
+{
+    struct schema as_written = {0};
+    schema_copy_as_written(&as_written, columns);
+    struct decoder decoder;
+    decoder_init(&decoder, &as_written);
+    for (size_t row = 0; row < records.count; row++) {
+        struct error ignored;
+        bool ok =
+            decoder_try(&decoder, chunk_key(&records, row), chunk_value(&records, row), &ignored);
+        for (size_t i = 0; ok && i < columns->count; i++) {
+            struct column found = decoder_infer_type(&decoder.cells[i]);
+            column_join(&columns->columns[i], &found);
+        }
+    }
+    decoder_fini(&decoder);
+    schema_fini(&as_written);
+}
+
 /* Of the file's first chunk. */
 static bool read_columns(struct cli *cli, const char *path, struct schema *columns)
 {
@@ -173,6 +194,9 @@ static bool read_columns(struct cli *cli, const char *path, struct schema *colum
               (file.is_typed || input_file_next(&file, &chunk));
     if (ok) {
         input_file_columns(&file, columns);
+    }
+    if (ok && schema_stores_text(columns)) {
+        infer_types(columns, chunk_builder_view(&chunk));
     }
     chunk_builder_fini(&chunk);
     input_file_close(&file);

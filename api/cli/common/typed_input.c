@@ -3,6 +3,7 @@
 #include "api/cli/formats/import/column_name.h"
 #include "api/cli/formats/import/folders.h"
 #include "api/common/records/csv_row.h"
+#include "api/common/records/numeral.h"
 
 static void forget_file(struct typed_input *input)
 {
@@ -25,7 +26,8 @@ void typed_input_fini(struct typed_input *input)
 
 static bool is_integer(struct slice text)
 {
-    return (numeral_bits(numeral_read(text)) & ~(unsigned)(NUMERAL_INTEGER | NUMERAL_WIDE)) == 0;
+    struct numeral number = numeral_read(text);
+    return (number.kind == NUMERAL_INTEGER || number.kind == NUMERAL_WIDE) && !number.is_loose;
 }
 
 /* month=10 is text if there is a month=09. Errors are left to the real reading. */

@@ -4,11 +4,6 @@
 #include "api/common/records/number_text.h"
 #include "api/common/records/padding.h"
 
-enum numeral_kind numeral_kind_of_integer(int64_t integer)
-{
-    return number_text_fits_f64(integer) ? NUMERAL_INTEGER : NUMERAL_WIDE;
-}
-
 /* A text such as 1e-999 is too small for a double. */
 static bool is_lost(struct slice text, double number)
 {
@@ -34,7 +29,7 @@ static struct numeral read_digits(struct slice text)
     } else if (text_parse_u64(body, (uint64_t)INT64_MAX + is_negative, &magnitude)) {
         numeral.integer = (int64_t)(is_negative ? 0 - magnitude : magnitude);
         numeral.real = is_negative ? -(double)magnitude : (double)magnitude;
-        numeral.kind = numeral_kind_of_integer(numeral.integer);
+        numeral.kind = number_text_fits_f64(numeral.integer) ? NUMERAL_INTEGER : NUMERAL_WIDE;
     }
     return numeral;
 }

@@ -6,6 +6,7 @@
 #include "api/cli/formats/import/column_name.h"
 #include "api/common/base/text.h"
 #include "api/common/records/json_text.h"
+#include "api/common/records/numeral.h"
 
 /* Undoes the %XX that stands for a byte which a folder's name cannot have. */
 static void decode(struct slice text, struct buffer *out)
@@ -81,11 +82,12 @@ bool folders_open(struct importer *importer, struct error *error)
 void folders_write_member(const struct importer *importer, size_t index, struct buffer *out)
 {
     struct slice value = importer->folder_values.items[index];
+    struct numeral number = numeral_read(value);
     json_write_string(out, importer->folder_names.items[index]);
     buffer_append_byte(out, ':');
     if (value.len == 0) {
         buffer_append_text(out, "null");
-    } else if (numeral_bits(numeral_read(value)) == NUMERAL_INTEGER) {
+    } else if (number.kind == NUMERAL_INTEGER && !number.is_loose) {
         buffer_append(out, value);
     } else {
         json_write_string(out, value);

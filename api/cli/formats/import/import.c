@@ -205,7 +205,6 @@ void importer_copy_init(struct importer *copy, const struct importer *original)
         .value_width = original->value_width,
         .key_column = original->key_column,
         .value_column = original->value_column,
-        .surveys_rows = original->surveys_rows,
         .order = original->order,
         .doubts_quotes = original->doubts_quotes,
         .has_keys = original->has_keys,

@@ -69,10 +69,8 @@ struct import_spec {
     const char *path;
     /* They also make new columns. */
     bool adds_folders;
-    /* Saves looking at each cell: CSV columns are then text, and JSON may have any members. */
+    /* The server is to find no types: CSV columns are then text, and JSON may have any members. */
     bool skips_survey;
-    /* The columns of records without keys are only named, and the server finds their types. */
-    bool leaves_types;
     /* Told of what was passed over or left as it was. */
     void (*note)(const char *message);
     /* What notes start with, to tell the file from others. */
@@ -104,7 +102,8 @@ bool importer_next(struct importer *importer, struct import_record *record, bool
                    struct error *error);
 /*
  * Fills a zeroed schema with the columns of the records so far, which must include the first.
- * Lines and YDF have none, nor has a dump of keys and values, unless with spec.needs_keys.
+ * Those of whole rows have no types yet. Lines and YDF have none, nor has a dump of keys and
+ * values, unless with spec.needs_keys.
  */
 void importer_columns(const struct importer *importer, struct schema *schema);
 /* Where the latest record starts, as in "line 7". */

@@ -123,9 +123,6 @@ bool import_columns_open(struct importer *importer, struct error *error)
     bool ok = !must_fit || fit_to_table(importer, error);
     importer->value_width = importer->names.count;
     importer->names.layout = SCHEMA_CSV;
-    importer->surveys_rows =
-        !importer->spec.skips_survey &&
-        !(importer->spec.leaves_types && importer->key_column == IMPORT_NO_COLUMN);
     return ok;
 }
 
@@ -145,11 +142,7 @@ static void describe_rows(const struct importer *importer, struct schema *schema
                       key_cell_finds_row(importer);
         struct column *column = schema_add(schema, importer->names.columns[i].name, COLUMN_TEXT,
                                            is_key ? COLUMN_KEY : COLUMN_LAST);
-        if (importer->surveys_rows) {
-            survey_set_type(&importer->survey, i, column);
-        } else if (importer->spec.leaves_types) {
-            column->trait = COLUMN_EMPTY;
-        }
+        column->trait = importer->spec.skips_survey ? COLUMN_PLAIN : COLUMN_EMPTY;
     }
 }
 
@@ -161,13 +154,8 @@ static void describe_objects(const struct importer *importer, struct schema *sch
         (importer->spec.key != NULL || importer->has_keys) && key_cell_finds_row(importer);
     schema->layout = SCHEMA_JSON;
     for (size_t i = 0; !survey->has_overflowed && i < survey->members.count; i++) {
-        struct slice name = survey->members.columns[i].name;
-        enum column_role role = has_keys && slice_is(name, key) ? COLUMN_KEY : COLUMN_LAST;
-        struct column *column = schema_add(schema, name, COLUMN_TEXT, role);
-        column->trait = importer->spec.leaves_types && !has_keys ? COLUMN_EMPTY : COLUMN_PLAIN;
-        if (column->trait != COLUMN_EMPTY) {
-            survey_set_type(survey, i, column);
-        }
+        struct column *column = schema_add_copy(schema, &survey->members.columns[i]);
+        column->role = has_keys && slice_is(column->name, key) ? COLUMN_KEY : COLUMN_LAST;
     }
 }
 

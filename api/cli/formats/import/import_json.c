@@ -4,12 +4,6 @@
 #include "api/cli/formats/import/folders.h"
 #include "api/common/base/text.h"
 #include "api/common/records/json_text.h"
-#include "api/common/records/number_text.h"
-
-enum {
-    /* Without an exponent, a shorter number is within the range of a double. */
-    SAFE_DIGITS = 300
-};
 
 /* The exact name comes first, then the name with _hex, then the name in another letter case. */
 static const struct json_member *find_member(const struct json_members *object, struct slice name,
@@ -164,31 +158,6 @@ static bool take_record(struct importer *importer, struct import_record *record,
     return ok;
 }
 
-/* A number that is too small for a double counts as 0.0, as it does for simdjson. */
-static unsigned kinds_of_member(const struct json_member *member)
-{
-    if (member->kind == MEMBER_OTHER) {
-        bool is_bool = member->text.data[0] == 't' || member->text.data[0] == 'f';
-        return is_bool ? SURVEY_BOOL : SURVEY_NESTED;
-    }
-    if (member->kind != MEMBER_NUMBER) {
-        return member->kind == MEMBER_NULL ? 0 : NUMERAL_TEXT;
-    }
-    bool has_point = false;
-    bool has_exponent = false;
-    for (size_t i = 0; i < member->text.len; i++) {
-        has_point |= member->text.data[i] == '.';
-        has_exponent |= member->text.data[i] == 'e' || member->text.data[i] == 'E';
-    }
-    if (has_point && !has_exponent && member->text.len < SAFE_DIGITS) {
-        return NUMERAL_REAL;
-    }
-    unsigned kinds = numeral_bits(numeral_read(member->text));
-    double real;
-    bool is_tiny = kinds == NUMERAL_TEXT && number_text_read_f64(member->text, &real) && real == 0;
-    return is_tiny ? NUMERAL_REAL : kinds;
-}
-
 /* The object has been read, so it is valid. */
 static bool convert_object(struct importer *importer, struct slice *text, struct error *error)
 {
@@ -246,8 +215,7 @@ bool import_json_next(struct importer *importer, struct import_record *record, b
         return false;
     }
     for (size_t i = 0; importer_surveys_members(importer) && i < object->count; i++) {
-        survey_add_member(&importer->survey, object->items[i].name,
-                          kinds_of_member(&object->items[i]));
+        survey_add_member(&importer->survey, object->items[i].name);
     }
     return true;
 }

@@ -5,7 +5,6 @@
 #include "api/cli/formats/import/dialect.h"
 #include "api/cli/formats/import/header.h"
 #include "api/cli/formats/import/totals.h"
-#include "api/common/base/scan.h"
 #include "api/common/base/text.h"
 #include "api/common/records/csv_row.h"
 
@@ -95,17 +94,6 @@ bool import_table_open(struct importer *importer, struct error *error)
            import_columns_open(importer, error);
 }
 
-struct slice import_table_joined(struct importer *importer)
-{
-    struct buffer *text = &importer->value_text;
-    if (importer->surveys_rows) {
-        memset(buffer_extend(text, SCAN_BYTES), 0, SCAN_BYTES);
-        text->len -= SCAN_BYTES;
-        survey_add_row(&importer->survey, buffer_slice(text), importer->value_width);
-    }
-    return buffer_slice(text);
-}
-
 static struct slice cell_of_value(const struct importer *importer, size_t column)
 {
     size_t cell = importer->order != NULL ? importer->order[column] : column;
@@ -125,7 +113,7 @@ static struct slice join_cells(struct importer *importer)
         buffer_append(text, slice_of(",", i > 0));
         csv_row_write_cell(text, cell_of_value(importer, i), ',', false);
     }
-    return import_table_joined(importer);
+    return buffer_slice(text);
 }
 
 /* Whether each of the row's lines would be a whole row, if its quotes were ordinary text. */

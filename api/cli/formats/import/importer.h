@@ -62,7 +62,6 @@ struct importer {
     size_t value_column;
     /* Of the columns, if the values are whole rows; else SCHEMA_NONE. */
     struct schema names;
-    bool surveys_rows;
     /*
      * For each column of a value, its cell in the file's rows, which the folders' follow; or
      * IMPORT_NO_COLUMN. NULL if the cells are in order.
@@ -136,8 +135,6 @@ bool import_columns_open(struct importer *importer, struct error *error);
 bool import_ask_for_key(const char *names, struct error *error);
 /* For the end of an error about a column that is not there. */
 const char *import_several_keys_hint(const char *name);
-/* Surveys the row in value_text, and gives it. */
-struct slice import_table_joined(struct importer *importer);
 import_reader import_table_next, import_json_next;
 
 __attribute__((format(printf, 2, 3))) void importer_note(const struct importer *importer,

@@ -42,8 +42,7 @@ void quick_json_free(struct quick_json *json)
 static bool wants_members(const struct importer *importer)
 {
     const struct import_spec *spec = &importer->spec;
-    return spec->key != NULL || importer->has_keys || spec->value != NULL || importer->has_values ||
-           !(spec->skips_survey || spec->leaves_types);
+    return spec->key != NULL || importer->has_keys || spec->value != NULL || importer->has_values;
 }
 
 void quick_json_expect(struct quick_json *json, const struct importer *importer, struct slice text)
@@ -156,22 +155,6 @@ static bool take_member(struct importer *importer, struct object object, const c
     return member->integer != 0 || !slice_contains(object.text, slice_of_text("-0"));
 }
 
-static void survey_members(struct survey *survey, struct object object)
-{
-    static const unsigned kinds_of_type[] = {
-        [SIMD_STRING] = NUMERAL_TEXT,
-        [SIMD_REAL] = NUMERAL_REAL,
-        [SIMD_BOOL] = SURVEY_BOOL,
-        [SIMD_NESTED] = SURVEY_NESTED,
-    };
-    for (size_t i = 0; i < object.count; i++) {
-        const struct simd_member *member = &object.members[i];
-        unsigned kinds = member->type == SIMD_INTEGER ? numeral_kind_of_integer(member->integer)
-                                                      : kinds_of_type[member->type];
-        survey_add_member(survey, slice_of(member->name, member->name_len), kinds);
-    }
-}
-
 static bool fits_shape(struct quick_json *json, struct slice text)
 {
     if (json->credit <= 0) {
@@ -226,8 +209,9 @@ bool quick_json_read(struct importer *importer, struct quick_json *json, struct 
         return false;
     }
     object.members = simd_parser_members(json->parser);
-    if (importer_surveys_members(importer)) {
-        survey_members(&importer->survey, object);
+    for (size_t i = 0; importer_surveys_members(importer) && i < object.count; i++) {
+        const struct simd_member *member = &object.members[i];
+        survey_add_member(&importer->survey, slice_of(member->name, member->name_len));
     }
     const char *key = spec->key != NULL ? spec->key : "key";
     const char *value = spec->value != NULL ? spec->value : "value";

@@ -101,9 +101,6 @@ static bool read_bare_row(struct importer *importer, struct slice line,
     record->value = importer->value_column != IMPORT_NO_COLUMN
                         ? bare_cell(line, delimiter, importer->value_column)
                         : with_commas(line, delimiter, &importer->value_text);
-    if (importer->surveys_rows) {
-        survey_add_row(&importer->survey, record->value, importer->width);
-    }
     return true;
 }
 
@@ -176,7 +173,7 @@ static bool read_row_by_cells(struct importer *importer, struct slice line,
         return false;
     }
     if (joins) {
-        record->value = import_table_joined(importer);
+        record->value = buffer_slice(joined);
     }
     return true;
 }

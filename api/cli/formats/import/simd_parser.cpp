@@ -116,17 +116,8 @@ void describe(dom::key_value_pair pair, simd_member &member)
         member.type = SIMD_INTEGER;
         member.integer = pair.value.get_int64().value_unsafe();
         break;
-    case dom::element_type::DOUBLE:
-        member.type = SIMD_REAL;
-        break;
-    case dom::element_type::NULL_VALUE:
-        member.type = SIMD_NULL;
-        break;
-    case dom::element_type::BOOL:
-        member.type = SIMD_BOOL;
-        break;
     default:
-        member.type = SIMD_NESTED;
+        member.type = SIMD_OTHER;
         break;
     }
 }

@@ -16,10 +16,7 @@ extern "C" {
 enum simd_type {
     SIMD_STRING,
     SIMD_INTEGER,
-    SIMD_REAL,
-    SIMD_NULL,
-    SIMD_BOOL,
-    SIMD_NESTED,
+    SIMD_OTHER,
 };
 
 struct simd_member {
