@@ -1,9 +1,9 @@
 /* Records whose keys stay are drafted as they are read. The others are sorted first. */
 #include "jobd/jobs/alter/rewrite.h"
 
+#include "api/common/records/chunk_sort.h"
 #include "api/common/records/key_show.h"
 #include "jobd/jobs/alter/rewriter.h"
-#include "jobd/jobs/bulk/chunk_sort.h"
 #include "jobd/jobs/shuffle/shuffle.h"
 #include "storage/interface/scan.h"
 #include "storage/interface/sort.h"

@@ -3,8 +3,8 @@
 #include <endian.h>
 
 #include "api/common/base/clock.h"
+#include "api/common/records/chunk_sort.h"
 #include "jobd/core/memory_plan.h"
-#include "jobd/jobs/bulk/chunk_sort.h"
 #include "jobd/jobs/bulk/load_rows.h"
 #include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"

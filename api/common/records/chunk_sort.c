@@ -1,4 +1,4 @@
-#include "jobd/jobs/bulk/chunk_sort.h"
+#include "api/common/records/chunk_sort.h"
 
 /* Records with one key keep their order. */
 static int compare_entries(const void *a, const void *b, void *chunk)
