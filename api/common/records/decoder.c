@@ -44,6 +44,9 @@ static void read_number(struct cell *cell, enum column_type type)
  */
 static inline void read_cell(struct decoder *decoder, size_t index, struct slice text)
 {
+    if (decoder->is_wanted != NULL && !decoder->is_wanted[index]) {
+        return;
+    }
     const struct column *column = &decoder->schema->columns[index];
     struct cell *cell = &decoder->cells[index];
     *cell = (struct cell){.type = COLUMN_TEXT, .text = text};

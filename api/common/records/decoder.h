@@ -13,6 +13,8 @@
 
 struct decoder {
     const struct schema *schema;
+    /* Unless NULL, it says for each column whether its cell is needed. Others may be left unset. */
+    const bool *is_wanted;
     /* Valid until the next read, and as long as the record is. */
     struct cell *cells;
     /* A member of JSON came before one of an earlier column, or a second time. */
