@@ -5,9 +5,10 @@ add_folder(storage/sort STATIC USES api/common/records)
 add_folder(storage/rocks STATIC USES storage/sst storage/sync LINKS rocksdb)
 add_folder(storage/tables STATIC USES storage/rocks)
 add_folder(storage/read STATIC USES storage/tables)
+add_folder(storage/columns STATIC USES storage/read)
 add_folder(storage/write STATIC USES storage/read storage/ledger)
 add_folder(storage/catalog STATIC USES storage/write)
-add_folder(storage/interface STATIC USES storage/catalog storage/sort HIDES storage/)
+add_folder(storage/interface STATIC USES storage/catalog storage/columns storage/sort HIDES storage/)
 
 # Sends RocksDB's own calls of one of its functions to `source`, where `macro` is the function's
 # name in the archive. With a RocksDB that lacks the function, the daemon does not link.

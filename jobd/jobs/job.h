@@ -24,6 +24,8 @@ enum statistic_id {
     /* Streams. */
     STAT_CHUNKS,
     STAT_CHUNKS_RESENT,
+    /* Those of the records in that were read from column copies. */
+    STAT_RECORDS_BY_COLUMNS,
     /* Jobs that wait for their turn. */
     STAT_QUEUED_MS,
     /* Jobs that read tables, and commit. */

@@ -17,6 +17,7 @@ static const char *const statistic_names[STATS] = {
     [STAT_BYTES_OUT] = "bytes_out",
     [STAT_CHUNKS] = "chunks",
     [STAT_CHUNKS_RESENT] = "chunks_resent",
+    [STAT_RECORDS_BY_COLUMNS] = "records_by_columns",
     [STAT_QUEUED_MS] = "queued_ms",
     [STAT_KEPT_NEWER] = "kept_newer",
     [STAT_WRITE_MS] = "write_ms",

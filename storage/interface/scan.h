@@ -2,6 +2,7 @@
 #pragma once
 
 #include "storage/catalog/split_points.h"
+#include "storage/columns/column_scan.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
 #include "storage/read/splits.h"

@@ -277,3 +277,16 @@ enum direct_scan_status direct_scan_read(struct direct_scan *scan, struct record
     }
     return DIRECT_SCAN_ENDED;
 }
+
+bool direct_scan_find_segment(struct direct_scan *scan, struct range *range,
+                              struct segment *segment)
+{
+    range_fini(&scan->segment);
+    range_init_copy(&scan->segment, range);
+    bool is_readable = measure_segment(scan);
+    range_end_before(range, buffer_slice(&scan->segment.upper));
+    *segment = (struct segment){scan->memtables,    scan->version->memtable_count,
+                                scan->files,        scan->file_count,
+                                scan->merge.oldest, scan->merge.newest};
+    return is_readable;
+}

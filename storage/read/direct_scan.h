@@ -30,3 +30,21 @@ enum direct_scan_status {
 /* It may have added records, whatever it returns. */
 enum direct_scan_status direct_scan_read(struct direct_scan *scan, struct record_sink sink,
                                          struct range *gap);
+
+/* The sources that have all the keys of a range, for a reader that merges them itself. */
+struct segment {
+    struct source *memtables;
+    size_t memtable_count;
+    struct source *const *files;
+    size_t file_count;
+    /* As in a `struct source_merge`. */
+    uint64_t oldest;
+    uint64_t newest;
+};
+
+/*
+ * In place of reading: ends the range where the segment at its start does. Each range starts after
+ * the one before, and the sources stay where the caller left them. False if it is a gap.
+ */
+bool direct_scan_find_segment(struct direct_scan *scan, struct range *range,
+                              struct segment *segment);

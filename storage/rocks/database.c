@@ -15,6 +15,7 @@
 #include "storage/rocks/rocks_extras.h"
 #include "storage/rocks/straddling_keys.h"
 #include "storage/rocks/version.h"
+#include "storage/sst/copy_names.h"
 #include "storage/sst/file_cache.h"
 #include "storage/sync/health.h"
 #include "storage/sync/repair.h"
@@ -121,6 +122,7 @@ struct database *database_open(uint32_t table, const char *folder, const struct 
     database->db = rocksdb_open(options, folder, &problem);
     if (database->db != NULL) {
         remove_empty_logs(folder);
+        copy_remove_orphans(folder);
         /* If this fails, the guard keeps compactions away. */
         char *unwritten = leave_sequence_zero(database);
         if (unwritten != NULL) {

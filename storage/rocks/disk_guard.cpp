@@ -10,6 +10,7 @@
 #include <rocksdb/listener.h>
 
 #include "storage/rocks/rocks_types.h"
+#include "storage/sst/copy_names.h"
 #include "storage/sync/health.h"
 #include "storage/sync/table_logs.h"
 
@@ -192,8 +193,14 @@ class Guard : public FileSystemWrapper
     IOStatus DeleteFile(const std::string &path, const IOOptions &options,
                         IODebugContext *debug) override
     {
-        return is_inside(path) && !may_delete(path) ? failure()
-                                                    : target()->DeleteFile(path, options, debug);
+        if (is_inside(path) && !may_delete(path)) {
+            return failure();
+        }
+        IOStatus status = target()->DeleteFile(path, options, debug);
+        if (is_inside(path) && has_ending(path, ".sst")) {
+            copy_remove_if_orphan(folder.c_str(), number_of(path));
+        }
+        return status;
     }
 
     IOStatus NewRandomAccessFile(const std::string &path, const FileOptions &options,

@@ -161,7 +161,10 @@ uint64_t files_folder_size(const char *folder)
     for (size_t i = 0; i < names.count; i++) {
         char *path = memory_format("%s/%s", folder, names.items[i].data);
         struct stat status;
-        size += stat(path, &status) == 0 ? (uint64_t)status.st_size : 0;
+        /* A file with holes counts for what it takes. */
+        size += stat(path, &status) == 0
+                    ? (uint64_t)MIN(status.st_size, status.st_blocks * S_BLKSIZE)
+                    : 0;
         free(path);
     }
     slice_list_fini(&names);
