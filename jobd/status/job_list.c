@@ -157,7 +157,22 @@ static void add_job(struct buffer *page, const struct job_query *query,
     buffer_append_text(page, "</td></tr>\n");
 }
 
-/* Without a query, the list also has the live jobs that are older than a page's worth. */
+static void add_older_link(struct buffer *page, struct job_query query, uint64_t oldest)
+{
+    if (query.is_empty) {
+        query.fields[QUERY_TYPE] = slice_of_text("map,copy,load,alter,push");
+    }
+    char *number = memory_format("%" PRIu64, oldest);
+    buffer_append_text(page, "<p>");
+    start_link(page, &query, QUERY_BEFORE, slice_of_text(number));
+    buffer_append_text(page, "Older jobs</a></p>\n");
+    free(number);
+}
+
+/*
+ * Without a query, the list also has the live jobs that are older than a page's worth, and pulls do
+ * not count towards that.
+ */
 bool job_list_add(struct server *server, const struct job_query *query, struct buffer *page,
                   struct error *error)
 {
@@ -171,25 +186,25 @@ bool job_list_add(struct server *server, const struct job_query *query, struct b
                      "#APID|Type|State|Progress|Mapper|From|To|#Records|#Time|Submitted|"
                      "Error or warning");
     size_t start = page->len;
+    size_t counted = 0;
     uint64_t oldest = 0;
     for (size_t i = 0; ok && i < apids.count; i++) {
         uint64_t apid = apids.items[query->is_empty ? apids.count - 1 - i : i];
-        oldest = i < JOBS_A_PAGE ? apid : oldest;
         struct job_view found;
         if (job_view_init(&found, server, apid, error)) {
-            add_job(page, query, job_view_record(&found));
+            const struct job_record *job = job_view_record(&found);
+            add_job(page, query, job);
+            if ((!query->is_empty || job->type != YAKJOB_JOB_PULL) && ++counted == JOBS_A_PAGE) {
+                oldest = apid;
+            }
         } else {
             ok = error->kind != ERROR_STORAGE;
         }
         job_view_fini(&found);
     }
     html_finish_table(page, start, "There are none.");
-    if (apids.count >= JOBS_A_PAGE) {
-        char *number = memory_format("%" PRIu64, oldest);
-        buffer_append_text(page, "<p>");
-        start_link(page, query, QUERY_BEFORE, slice_of_text(number));
-        buffer_append_text(page, "Older jobs</a></p>\n");
-        free(number);
+    if (oldest != 0) {
+        add_older_link(page, *query, oldest);
     }
     free(apids.items);
     return ok;

@@ -179,14 +179,17 @@ bool job_filter_check(const struct job_filter *filter, struct error *error);
 /* Appends up to `count` APIDs below `before`, the newest first. */
 bool ledger_list(struct ledger *ledger, const struct job_filter *filter, uint64_t before,
                  uint64_t count, struct apid_list *apids, struct error *error);
-/* Appends the jobs that have not terminated and the `recent` newest, in rising order. */
+/*
+ * Appends, in rising order, the jobs that have not terminated, the `recent` newest that are no
+ * pulls, and the last few pulls.
+ */
 bool ledger_list_current(struct ledger *ledger, uint64_t recent, struct apid_list *apids,
                          struct error *error);
 /* Appends the interrupted jobs that asked to be started again, in rising order. */
 bool ledger_list_restarts(struct ledger *ledger, struct apid_list *apids, struct error *error);
 /*
- * Forgets terminated jobs beyond the newest `keep` jobs, and those that ended before the time. It
- * spares each table's last job, and those that wait for a restart.
+ * Forgets terminated jobs beyond the newest `keep` jobs, and those that ended before the time. A
+ * pull pushes out only pulls. It spares each table's last job, and those that wait for a restart.
  */
 bool ledger_prune(struct ledger *ledger, uint64_t keep, int64_t ended_before_ms,
                   struct error *error);

@@ -4,6 +4,14 @@
 #include "storage/ledger/ledger.h"
 #include "storage/ledger/sql.h"
 
+enum {
+    RECENT_PULLS = 5
+};
+
+/* In the form that the index jobs_by_kind has. */
+#define IS_PULL "(type = 'pull') = 1"
+#define IS_NO_PULL "(type = 'pull') = 0"
+
 bool ledger_last_apid(struct ledger *ledger, uint64_t *apid, struct error *error)
 {
     struct sql sql;
@@ -71,8 +79,12 @@ bool ledger_list_current(struct ledger *ledger, uint64_t recent, struct apid_lis
     sql_begin(&sql, ledger, SQL_READ);
     sql_query(&sql,
               "SELECT apid FROM jobs WHERE ended_ms IS NULL UNION "
-              "SELECT * FROM (SELECT apid FROM jobs ORDER BY apid DESC LIMIT ?) ORDER BY apid",
-              "i", recent);
+              "SELECT * FROM (SELECT apid FROM jobs WHERE " IS_NO_PULL
+              "  ORDER BY apid DESC LIMIT ?1) UNION "
+              "SELECT * FROM (SELECT apid FROM jobs WHERE " IS_PULL
+              "  AND apid > (SELECT max(apid) FROM jobs) - ?1 ORDER BY apid DESC LIMIT ?2) "
+              "ORDER BY apid",
+              "ii", recent, (int64_t)RECENT_PULLS);
     return end_with_apids(&sql, apids, error);
 }
 
@@ -96,7 +108,13 @@ bool ledger_prune(struct ledger *ledger, uint64_t keep, int64_t ended_before_ms,
     struct sql sql;
     sql_begin(&sql, ledger, SQL_WRITE);
     sql_query(&sql,
-              "DELETE FROM jobs WHERE apid <= (SELECT max(apid) FROM jobs) - ? "
+              "DELETE FROM jobs WHERE " IS_PULL " AND apid <= (SELECT max(apid) FROM jobs) - ? "
+              "AND +ended_ms IS NOT NULL",
+              "i", keep);
+    sql_step(&sql);
+    sql_query(&sql,
+              "DELETE FROM jobs WHERE " IS_NO_PULL " AND apid <= (SELECT apid FROM jobs "
+              "  WHERE " IS_NO_PULL " ORDER BY apid DESC LIMIT 1 OFFSET ?) "
               "AND +ended_ms IS NOT NULL AND " MAY_BE_PRUNED,
               "i", keep);
     sql_step(&sql);

@@ -319,7 +319,7 @@ def test_history_is_listed_paged_and_pruned(launch):
     kept_open = client.start_pull(1)
     for _ in range(79):
         client.drain(client.start_pull(1))
-    assert [entry.apid for entry in client.jobs()] == [kept_open, *range(31, 81)]
+    assert [entry.apid for entry in client.jobs()] == [kept_open, *range(76, 81)]
 
     def page(before, count):
         return [e.apid for e in entries(client.ask(0x48, u64(before), u64(count), flags=b"\x02"))]

@@ -137,7 +137,7 @@ def test_the_history_keeps_a_tables_last_job_and_no_unused_code(launch):
     client.run(mapper("MAP { return 0; }"))
     last = client.run(identity()).apid
     for _ in range(3):
-        client.drain(client.start_pull(1))
+        client.succeed(client.start_copy(1, 3))
     client = daemon.restart()
     assert client.search({"type": "map"}) == [last] and count_rows(daemon, "code") == 1
     client.truncate(2)

@@ -85,7 +85,7 @@ def test_the_overview_describes_tables_and_filters_jobs(daemon, client):
     def link(page, text):
         return re.search(rf'<a href="([^"]*)">{text}</a>', page).group(1)
 
-    assert {row[1] for row in jobs_at("/")} == {"pull"}
+    assert [row[1] for row in jobs_at("/")] == 5 * ["pull"] + ["map", "load"]
     (job,) = jobs_at(link(page, "map"))
     assert job[4:7] == [MARKUP, "lines", "words"]
     maps = daemon.http("/?type=map")[1]
