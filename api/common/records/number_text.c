@@ -1,6 +1,7 @@
 #include "api/common/records/number_text.h"
 
 #include <math.h>
+#include <sys/param.h>
 
 #include "api/common/records/charconv.h"
 #include "api/common/records/padding.h"
@@ -11,7 +12,9 @@ enum {
     /* A double holds any integer of this many digits, and ten to this power. */
     EXACT_DIGITS = 15,
     /* An integer of this many digits cannot overflow. */
-    SAFE_DIGITS = 18
+    SAFE_DIGITS = 18,
+    /* And nor can one of 128 bits with this many. */
+    MOST_DIGITS = 38
 };
 
 static const char *add_digits(const char *at, const char *end, int64_t *digits)
@@ -96,6 +99,32 @@ bool number_text_read_decimal(struct slice text, unsigned precision, unsigned sc
         !add_places(fraction, exponent + scale - 1, precision, &size)) {
         return false;
     }
+    *digits = is_negative ? -size : size;
+    return true;
+}
+
+bool number_text_read_floor(struct slice text, unsigned scale, __int128_t *digits, bool *is_exact)
+{
+    bool is_negative = take_sign(&text);
+    struct slice parts[2] = {number_text_take_digits(&text)};
+    if (slice_take(&text, ".")) {
+        parts[1] = number_text_take_digits(&text);
+    }
+    int64_t exponent = 0;
+    if (parts[0].len + parts[1].len == 0 || !take_exponent(&text, &exponent) || text.len > 0) {
+        return false;
+    }
+    int64_t place = exponent + scale + (int64_t)parts[0].len - 1;
+    __int128_t size = 0;
+    bool fits = true;
+    *is_exact = true;
+    for (int i = 0; i < 2; i++) {
+        struct slice kept = slice_of(parts[i].data, MIN(parts[i].len, (size_t)MAX(place + 1, 0)));
+        fits &= add_places(kept, place, MOST_DIGITS, &size);
+        *is_exact &= add_places(slice_after(parts[i], kept.len), -1, 0, &size);
+        place -= (int64_t)parts[i].len;
+    }
+    size = fits ? size + (is_negative && !*is_exact) : number_text_power_of_ten(MOST_DIGITS);
     *digits = is_negative ? -size : size;
     return true;
 }

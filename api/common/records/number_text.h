@@ -22,6 +22,12 @@ bool number_text_read_f64(struct slice text, double *number);
 bool number_text_read_decimal(struct slice text, unsigned precision, unsigned scale,
                               __int128_t *digits);
 
+/*
+ * The greatest such digits that are not above the number, which may have any count of places. One
+ * that needs over 38 digits gives ten to the 38, with its sign.
+ */
+bool number_text_read_floor(struct slice text, unsigned scale, __int128_t *digits, bool *is_exact);
+
 /* Whether it is only digits, perhaps after a sign. */
 bool number_text_is_integer(struct slice text);
 __int128_t number_text_power_of_ten(int64_t exponent);
