@@ -20,8 +20,11 @@ bool received_batch_read(struct received_batch *received, const struct message *
     }
     const struct slice *frames = received->frames;
     struct schema columns = {0};
-    struct row_batch parsed;
-    bool ok = row_batch_parse(&parsed, &columns, &frames, &count, error);
+    /* A stream that selects no column only counts. Nobody else may send such a batch. */
+    bool is_count = count == ROW_BATCH_HEAD_FRAMES && slice_is(frames[0], "rows") &&
+                    frames[1].len == sizeof(uint32_t);
+    struct row_batch parsed = {.rows = is_count ? load_u32(frames[1].data) : 0};
+    bool ok = is_count || row_batch_parse(&parsed, &columns, &frames, &count, error);
     if (ok) {
         buffer_set(&received->columns, received->frames[0]);
         *batch = (struct yakjob_batch){buffer_text(&received->columns), parsed.rows, columns.count,

@@ -47,8 +47,9 @@ static enum yakjob_result start(struct yakjob_client *client, uint8_t type, uint
         call_add_bounds(&request, range);
     }
     call_add_option(&request, "end", "exclusive");
+    bool selects = yakjob_list_find(options, "select") != NULL;
     if (type != YAKJOB_START_FORWARD) {
-        call_add_default(&request, options, "format", "columns");
+        call_add_default(&request, options, "format", selects ? "batch" : "columns");
     }
     call_add_options(&request, options, "token");
     return call_finish_u64(client, &request, CALL_REPEATABLE, apid);
@@ -187,7 +188,7 @@ static enum yakjob_result read_chunk(struct yakjob_stream *stream, struct yakjob
     }
     struct error *error = &stream->pipeline.client->settings.error;
     struct chunk parsed;
-    if (!chunk_parse(&parsed, columns, error) || parsed.count == 0) {
+    if (!chunk_parse(&parsed, columns, error)) {
         error_set(error, ERROR_GENERAL,
                   "the job's chunks are not in columns; start it with the "
                   "option format=columns");
@@ -221,9 +222,10 @@ static enum yakjob_result advance(struct yakjob_stream *stream)
 enum yakjob_result yakjob_stream_next(struct yakjob_stream *stream, struct yakjob_chunk *chunk)
 {
     *chunk = (struct yakjob_chunk){0};
-    enum yakjob_result result = advance(stream);
-    if (result == YAKJOB_OK && !stream->ended) {
-        result = stream->failure = read_chunk(stream, chunk);
+    enum yakjob_result result = YAKJOB_OK;
+    /* A job with a condition sends empty chunks while it searches. */
+    while (chunk->count == 0 && (result = advance(stream)) == YAKJOB_OK && !stream->ended) {
+        stream->failure = read_chunk(stream, chunk);
     }
     return result;
 }
@@ -233,11 +235,13 @@ enum yakjob_result yakjob_stream_next_batch(struct yakjob_stream *stream,
 {
     *batch = (struct yakjob_batch){0};
     stream->wants_batches = true;
-    enum yakjob_result result = advance(stream);
-    if (result == YAKJOB_OK && !stream->ended &&
-        !received_batch_read(&stream->batch, &stream->pipeline.response, first_frame(stream), batch,
-                             &stream->pipeline.client->settings.error)) {
-        result = stream->failure = YAKJOB_FAILED;
+    enum yakjob_result result = YAKJOB_OK;
+    while (batch->count + batch->rows == 0 && (result = advance(stream)) == YAKJOB_OK &&
+           !stream->ended) {
+        if (!received_batch_read(&stream->batch, &stream->pipeline.response, first_frame(stream),
+                                 batch, &stream->pipeline.client->settings.error)) {
+            stream->failure = YAKJOB_FAILED;
+        }
     }
     return result;
 }

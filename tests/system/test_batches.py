@@ -67,7 +67,9 @@ def test_a_batch_of_sparse_json_has_fewer_rows(client):
     schema = "json" + "".join(f"\ni64 last n{i}" for i in range(4096))
     client.load(1, {row_number(n): b'{"n0":1}' for n in range(1, 1100)}, schema)
     apid = client.start_pull(1, 100000, options={"format": "batch"})
-    assert [client.chunk(apid)[1][1] for _ in range(2)] == [u32(1024), u32(75)]
+    assert client.chunk(apid)[1][1] == u32(127), "about 4 MiB of cells"
+    apid = client.start_pull(1, 100000)
+    assert [len(client.chunk(apid)[1]) // 2 for _ in range(2)] == [1024, 75]
 
 
 def test_a_record_that_no_batch_can_show_fails_the_pull(client):

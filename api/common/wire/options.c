@@ -62,6 +62,8 @@ static const struct option known[] = {
     {"key-filter", FOR_COUNT | FOR_STREAMS, BYTES, AT(key_filter), {0}},
     {"value-filter", FOR_COUNT | FOR_STREAMS, BYTES, AT(value_filter), {0}},
     {"prefix", FOR_COUNT | FOR_STREAMS, BYTES, AT(prefix), {0}},
+    {"select", FOR_STREAMS, BYTES, AT(select), {0}},
+    {"where", FOR_STREAMS, BYTES, AT(where), {0}},
     {"keys-only", FOR_STREAMS, FLAG, AT(keys_only), {0}},
     {"reverse", FOR_STREAMS, FLAG, AT(reverse), {0}},
     {"snapshot", FOR_STREAMS, NUMBER, AT(snapshot), {0}},

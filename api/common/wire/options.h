@@ -60,6 +60,9 @@ struct options {
     struct slice key_filter;
     struct slice value_filter;
     struct slice prefix;
+    /* These may be given and empty, so only a NULL `data` means that they are absent. */
+    struct slice select;
+    struct slice where;
     struct slice endpoint;
     bool keys_only;
     bool reverse;

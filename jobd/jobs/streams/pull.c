@@ -79,7 +79,7 @@ static void end(struct job *job, const struct error *error)
 static bool read_through(struct pull *pull, uint64_t number, struct error *error)
 {
     struct stream *stream = &pull->stream;
-    while (stream->cursor != NULL && stream->count <= number &&
+    while (stream->reader != NULL && stream->count <= number &&
            stream->count < pull->first_unserved + AHEAD) {
         struct stream_chunk *chunk;
         if (!stream_read(stream, &chunk, error)) {
@@ -150,12 +150,12 @@ static bool fill_reply(struct job *job, uint64_t number, bool as_batch, struct r
     struct pull *pull = job->work;
     if (number >= pull->stream.count) {
         reply->status = YAKJOB_CHUNK_END;
-        return pull->stream.cursor == NULL ||
+        return pull->stream.reader == NULL ||
                fail(error, "chunk %" PRIu64 " is too far ahead; ask for chunk %" PRIu64 " first",
                     number, pull->first_unserved);
     }
     struct slot *slot = find_slot(pull, number);
-    if (slot == NULL || slot->chunk->records == NULL) {
+    if (slot == NULL || !stream_can_send(&pull->stream, slot->chunk)) {
         return refuse_gone(job->record.apid, number, error);
     }
     reply->status = slot->chunk->flag;
@@ -207,6 +207,7 @@ bool pull_serve(struct job *job, const struct request *request, struct reply *re
     uint64_t number =
         request->chunk_number != REQUEST_NO_NUMBER ? request->chunk_number : pull->first_unserved;
     bool as_batch = request->options.format == LAYOUT_BATCH;
+    stream_prefer(&pull->stream, as_batch);
     if (!pull->ended && (job->stop || !fetch(pull, number, error))) {
         end(job, job->stop ? NULL : error);
     }
@@ -215,14 +216,14 @@ bool pull_serve(struct job *job, const struct request *request, struct reply *re
               fill_reply(job, number, as_batch, reply, error);
     job_renew_lease(job);
 
-    bool drained = pull->stream.cursor == NULL && pull->first_unserved == pull->stream.count;
+    bool drained = pull->stream.reader == NULL && pull->first_unserved == pull->stream.count;
     if (!pull->ended && drained) {
         end(job, NULL);
     }
     if (!pull->ended) {
         trim(pull);
     }
-    if (!pull->ended && ok && pull->stream.cursor != NULL && !pull->reading_ahead &&
+    if (!pull->ended && ok && pull->stream.reader != NULL && !pull->reading_ahead &&
         stream_chunk_budget_has_room(STREAM_CHUNK_LIKELY)) {
         pull->last_asked = number;
         pull->reading_ahead = true;

@@ -198,7 +198,7 @@ static bool has_one_ready(const struct push *push)
 static bool send_new_chunks(struct job *job, struct error *error)
 {
     struct push *push = job->work;
-    while (push->stream.cursor != NULL && push->held_count < MAX_HELD &&
+    while (push->stream.reader != NULL && push->held_count < MAX_HELD &&
            push->held_bytes < MAX_HELD_BYTES && !has_one_ready(push)) {
         struct stream_chunk *chunk;
         if (!stream_read(&push->stream, &chunk, error)) {
@@ -266,7 +266,7 @@ static void advance(struct job *job)
     struct error error;
     if (!send_waiting_chunks(job, &error) || !send_new_chunks(job, &error)) {
         end(job, &error);
-    } else if (push->stream.cursor == NULL && push->held_count == 0) {
+    } else if (push->stream.reader == NULL && push->held_count == 0) {
         end(job, NULL);
     }
 }

@@ -2,14 +2,20 @@
 
 #include <inttypes.h>
 
+#include "api/common/base/clock.h"
 #include "jobd/jobs/job_range.h"
 #include "jobd/jobs/registry.h"
+#include "jobd/jobs/streams/stream_reader.h"
 #include "jobd/jobs/streams/stream_rows.h"
 #include "storage/interface/scan.h"
 #include "storage/interface/schema.h"
 
 #define MAX_CHUNK_BYTES (4 * MIB)
+/* The records of a batch may be larger than it is. */
+#define MAX_REREAD_BYTES (16 * MAX_CHUNK_BYTES)
 enum {
+    /* A client hears this often from a stream whose condition few rows meet. */
+    MAX_SEARCH_MS = 200,
     MILESTONES = 64,
     CHUNKS_BEFORE_MILESTONES = 2,
     MAX_JSON_CELLS = 1 << 22
@@ -18,11 +24,12 @@ enum {
 struct cursor *stream_open_cursor(const struct stream *stream, const struct range *range,
                                   uint64_t limit)
 {
+    bool is_sifted = stream_has_condition(stream);
     struct selection selection = {.key_filter = buffer_slice(&stream->key_filter),
                                   .value_filter = buffer_slice(&stream->value_filter),
-                                  .limit = limit,
+                                  .limit = is_sifted ? CURSOR_NO_LIMIT : limit,
                                   .reverse = stream->reverse,
-                                  .keys_only = stream->keys_only,
+                                  .keys_only = stream->keys_only && !is_sifted,
                                   .stop = &stream->job->stop};
     return cursor_new(snapshot_table(stream->snapshot), stream->snapshot, range, &selection);
 }
@@ -67,21 +74,31 @@ bool stream_init(struct stream *stream, struct job *job, const struct request *r
         !job_find_range(job, request, stream->snapshot, &stream->range, error)) {
         return false;
     }
-    stream->cursor = stream_open_cursor(stream, &stream->range, request->limit);
     /* Records can be read even if their columns are damaged. */
     bool ok =
         table_columns(snapshot_table(stream->snapshot), stream->snapshot, &stream->schema, error);
     if (!ok) {
         schema_fini(&stream->schema);
     }
-    return stream->format != LAYOUT_BATCH || (ok && stream_rows_check(stream, error));
+    bool needs_columns = stream->format == LAYOUT_BATCH || options->select.data != NULL ||
+                         options->where.data != NULL;
+    if ((needs_columns && !ok) || !stream_rows_init(stream, options, error)) {
+        return false;
+    }
+    stream_prefer(stream, false);
+    stream->reader = stream_reader_new(stream, &stream->range, request->limit);
+    return true;
 }
 
 void stream_fini(struct stream *stream)
 {
-    cursor_free(stream->cursor);
-    stream->cursor = NULL;
+    stream_reader_free(stream->reader);
+    stream->reader = NULL;
     stream->snapshot = NULL;
+    condition_fini(&stream->condition);
+    projection_fini(&stream->projection);
+    free(stream->size_hints);
+    stream->size_hints = NULL;
     range_fini(&stream->range);
     buffer_fini(&stream->key_filter);
     buffer_fini(&stream->value_filter);
@@ -89,8 +106,10 @@ void stream_fini(struct stream *stream)
 }
 
 /* Finding the milestones reads the table, so a stream of a chunk or two does without them. */
-static double measure_progress(struct stream *stream, struct slice last_key)
+static double measure_progress(struct stream *stream)
 {
+    const struct range *rest = stream_reader_rest(stream->reader);
+    struct slice last_key = buffer_slice(stream->reverse ? &rest->upper : &rest->lower);
     if (stream->count == CHUNKS_BEFORE_MILESTONES) {
         struct error ignored;
         splits_find(stream->snapshot, &stream->range, (struct split_goal){.parts = MILESTONES},
@@ -104,14 +123,50 @@ static double measure_progress(struct stream *stream, struct slice last_key)
     return MIN(MAX(by_key, (double)stream->records / (double)stream->limit), 0.99);
 }
 
-/* Each column starts as large as the last chunk's, which saves growing it step by step. */
-static void start_records(const struct stream *stream, struct chunk_builder *records)
+void stream_prefer(struct stream *stream, bool as_batch)
 {
-    chunk_builder_init(records);
-    for (int i = 0; i < CHUNK_COLUMNS; i++) {
-        buffer_extend(&records->columns[i], stream->size_hints[i] + stream->size_hints[i] / 8);
+    stream->reads_batches = (as_batch || stream->format == LAYOUT_BATCH) && !stream->keys_only &&
+                            stream->has_fixed_columns;
+}
+
+/* Each frame starts as large as the last chunk's, which saves growing it step by step. */
+static struct stream_content *start_content(const struct stream *stream)
+{
+    struct stream_content *content =
+        stream_content_new(stream->reads_batches ? &stream->projection.columns : NULL);
+    size_t count;
+    struct buffer *buffers = stream_content_buffers(content, &count);
+    for (size_t i = 0; count == stream->hint_count && i < count; i++) {
+        size_t room = stream->size_hints[i] + stream->size_hints[i] / 8;
+        buffer_extend(&buffers[i], room);
+        buffers[i].len -= room;
     }
-    chunk_builder_clear(records);
+    return content;
+}
+
+static void note_sizes(struct stream *stream, struct stream_content *content)
+{
+    const struct buffer *buffers = stream_content_buffers(content, &stream->hint_count);
+    stream->size_hints = memory_resize(stream->size_hints, stream->hint_count * sizeof(size_t));
+    for (size_t i = 0; i < stream->hint_count; i++) {
+        stream->size_hints[i] = MIN(buffers[i].len, MAX_CHUNK_BYTES);
+    }
+}
+
+static bool fill_chunk(struct stream *stream, struct stream_reader *reader,
+                       struct stream_quota quota, struct stream_chunk *chunk, struct error *error)
+{
+    struct stream_content *content = start_content(stream);
+    if (!stream_reader_fill(reader, content, quota, error)) {
+        stream_content_release(content);
+        return false;
+    }
+    if (content->is_batch) {
+        row_builder_seal(&content->rows);
+    }
+    note_sizes(stream, content);
+    stream_chunk_fill(chunk, content);
+    return true;
 }
 
 /* A batch has room for each null, which a JSON record leaves out. */
@@ -126,68 +181,68 @@ static uint32_t most_records(const struct stream *stream)
 bool stream_read(struct stream *stream, struct stream_chunk **result, struct error *error)
 {
     *result = NULL;
-    if (stream->cursor == NULL) {
+    if (stream->reader == NULL) {
         return true;
     }
-    struct chunk_builder records;
-    start_records(stream, &records);
-    bool ok = cursor_fill(stream->cursor, &records, most_records(stream), MAX_CHUNK_BYTES, error);
-    if (ok && cursor_done(stream->cursor)) {
-        cursor_free(stream->cursor);
-        stream->cursor = NULL;
+    struct stream_chunk *chunk = memory_new(1, sizeof *chunk);
+    range_init_copy(&chunk->range, stream_reader_rest(stream->reader));
+    struct stream_quota quota = {
+        .records = most_records(stream),
+        .bytes = MAX_CHUNK_BYTES,
+        .deadline_ms = stream_has_condition(stream) ? clock_now_ms() + MAX_SEARCH_MS : INT64_MAX,
+    };
+    if (!fill_chunk(stream, stream->reader, quota, chunk, error)) {
+        stream_chunk_free(chunk);
+        return false;
     }
+    bool is_last = stream_reader_done(stream->reader);
     bool shows_columns = stream->format == LAYOUT_BATCH && stream->count == 0;
-    if (!ok || (records.count == 0 && !shows_columns)) {
-        chunk_builder_fini(&records);
-        return ok;
+    if (chunk->count > 0 || !is_last || shows_columns) {
+        chunk->number = stream->count++;
+        chunk->examined = chunk->content->examined;
+        stream->records += chunk->count;
+        bool is_partial = is_last && chunk->count < stream->chunk_size;
+        chunk->flag = is_partial ? YAKJOB_CHUNK_PARTIAL : YAKJOB_CHUNK_MORE;
+        chunk->progress = measure_progress(stream);
+        *result = chunk;
+    } else {
+        job_add(stream->job, STAT_RECORDS_IN, (int64_t)chunk->content->examined);
+        stream_chunk_free(chunk);
     }
-    struct chunk view = chunk_builder_view(&records);
-    for (int i = 0; i < CHUNK_COLUMNS; i++) {
-        stream->size_hints[i] = MIN(view.columns[i].len, MAX_CHUNK_BYTES);
+    if (is_last) {
+        stream_reader_free(stream->reader);
+        stream->reader = NULL;
     }
-    struct stream_chunk *chunk = *result = memory_new(1, sizeof *chunk);
-    chunk->number = stream->count++;
-    stream->records += view.count;
-    bool is_partial = stream->cursor == NULL && view.count < stream->chunk_size;
-    chunk->flag = is_partial ? YAKJOB_CHUNK_PARTIAL : YAKJOB_CHUNK_MORE;
-    if (view.count > 0) {
-        chunk->progress = measure_progress(stream, chunk_key(&view, view.count - 1));
-    }
-    stream_chunk_fill(chunk, &records);
     return true;
 }
 
-/* The snapshot does not change, so as many records from the same key on are the same records. */
-bool stream_reread(const struct stream *stream, struct stream_chunk *chunk, struct error *error)
+bool stream_can_send(const struct stream *stream, const struct stream_chunk *chunk)
 {
-    if (chunk->records != NULL) {
+    return chunk->content != NULL && (stream->reads_batches || !chunk->content->is_batch);
+}
+
+/* The snapshot does not change, so as many records from the same key on are the same records. */
+bool stream_reread(struct stream *stream, struct stream_chunk *chunk, struct error *error)
+{
+    if (stream_can_send(stream, chunk)) {
         return true;
     }
-    struct range range;
-    range_init_copy(&range, &stream->range);
-    (stream->reverse ? range_end_after : range_start_at)(&range, buffer_slice(&chunk->first_key));
-    struct cursor *cursor = stream_open_cursor(stream, &range, chunk->count);
-    struct chunk_builder records;
-    chunk_builder_init(&records);
+    uint32_t count = chunk->count;
+    struct stream_reader *reader = stream_reader_new(stream, &chunk->range, count);
+    struct stream_quota quota = {count, MAX_REREAD_BYTES, INT64_MAX};
     bool ok =
-        cursor_fill(cursor, &records, chunk->count, chunk->size + 1, error) &&
-        (records.count == chunk->count ||
+        fill_chunk(stream, reader, quota, chunk, error) &&
+        (chunk->count == count ||
          fail(error, "chunk %" PRIu64 " could not be read again; start a new job", chunk->number));
-    if (ok) {
-        stream_chunk_fill(chunk, &records);
-    } else {
-        chunk_builder_fini(&records);
-    }
-    cursor_free(cursor);
-    range_fini(&range);
+    stream_reader_free(reader);
     return ok;
 }
 
 bool stream_add_chunk(struct stream *stream, const struct stream_chunk *chunk, bool as_batch,
                       struct message *message, struct error *error)
 {
-    if (as_batch || stream->format == LAYOUT_BATCH) {
-        struct chunk records = stream_chunk_records(chunk);
+    if ((as_batch || stream->format == LAYOUT_BATCH) && !chunk->content->is_batch) {
+        struct chunk records = chunk_builder_view(&chunk->content->records);
         return stream_rows_add(stream, &records, message, error);
     }
     stream_chunk_add_to(chunk, stream->format == LAYOUT_COLUMNS, message);
@@ -196,7 +251,7 @@ bool stream_add_chunk(struct stream *stream, const struct stream_chunk *chunk, b
 
 void stream_count_delivery(const struct stream *stream, const struct stream_chunk *chunk)
 {
-    job_add(stream->job, STAT_RECORDS_IN, chunk->count);
+    job_add(stream->job, STAT_RECORDS_IN, (int64_t)chunk->examined);
     job_add(stream->job, STAT_RECORDS_OUT, chunk->count);
     job_add(stream->job, STAT_BYTES_IN, (int64_t)chunk->payload_size);
     job_add(stream->job, STAT_BYTES_OUT, (int64_t)chunk->payload_size);

@@ -8,11 +8,6 @@
  */
 static size_t budget;
 
-struct shared_records {
-    _Atomic size_t references;
-    struct chunk_builder builder;
-};
-
 static _Atomic size_t kept_bytes;
 
 void stream_chunk_set_budget(size_t bytes)
@@ -20,71 +15,105 @@ void stream_chunk_set_budget(size_t bytes)
     budget = bytes;
 }
 
-static void release_frames(void *bytes, void *argument)
+struct stream_content *stream_content_new(const struct schema *columns)
 {
-    struct shared_records *records = argument;
-    if (--records->references == 0) {
-        chunk_builder_fini(&records->builder);
-        free(records);
+    struct stream_content *content = memory_new(1, sizeof *content);
+    content->references = 1;
+    content->is_batch = columns != NULL;
+    if (content->is_batch) {
+        row_builder_init(&content->rows, columns);
+        content->rows.takes_long_times = true;
+    } else {
+        chunk_builder_init(&content->records);
+    }
+    return content;
+}
+
+void stream_content_release(struct stream_content *content)
+{
+    if (--content->references == 0) {
+        chunk_builder_fini(&content->records);
+        row_builder_fini(&content->rows);
+        free(content);
     }
 }
 
-static void drop_records(struct stream_chunk *chunk)
+uint32_t stream_content_count(const struct stream_content *content)
+{
+    return content->is_batch ? (uint32_t)content->rows.rows : content->records.count;
+}
+
+size_t stream_content_size(const struct stream_content *content)
+{
+    size_t size = chunk_builder_size(&content->records);
+    for (size_t i = 0; i < content->rows.frame_count; i++) {
+        size += content->rows.buffers[i].len;
+    }
+    return size;
+}
+
+struct buffer *stream_content_buffers(struct stream_content *content, size_t *count)
+{
+    *count = content->is_batch ? content->rows.frame_count : CHUNK_COLUMNS;
+    return content->is_batch ? content->rows.buffers : content->records.columns;
+}
+
+static void drop_content(struct stream_chunk *chunk)
 {
     stream_chunk_exempt(chunk);
-    if (chunk->records != NULL) {
-        release_frames(NULL, chunk->records);
-        chunk->records = NULL;
+    if (chunk->content != NULL) {
+        stream_content_release(chunk->content);
+        chunk->content = NULL;
     }
 }
 
 void stream_chunk_free(struct stream_chunk *chunk)
 {
     if (chunk != NULL) {
-        drop_records(chunk);
-        buffer_fini(&chunk->first_key);
+        drop_content(chunk);
+        range_fini(&chunk->range);
         free(chunk);
     }
 }
 
-void stream_chunk_fill(struct stream_chunk *chunk, struct chunk_builder *records)
+void stream_chunk_fill(struct stream_chunk *chunk, struct stream_content *content)
 {
-    struct chunk view = chunk_builder_view(records);
-    buffer_set(&chunk->first_key, view.count > 0 ? chunk_key(&view, 0) : slice_of(NULL, 0));
-    chunk->count = view.count;
-    chunk->payload_size = chunk_payload_size(&view);
-    chunk->size = chunk_builder_size(records);
-    chunk->records = memory_new(1, sizeof *chunk->records);
-    chunk->records->references = 1;
-    chunk->records->builder = *records;
+    drop_content(chunk);
+    chunk->content = content;
+    chunk->count = stream_content_count(content);
+    chunk->payload_size = chunk->size = stream_content_size(content);
+    if (!content->is_batch) {
+        struct chunk records = chunk_builder_view(&content->records);
+        chunk->payload_size = chunk_payload_size(&records);
+    }
     chunk->in_budget = true;
     kept_bytes += chunk->size;
 }
 
-struct chunk stream_chunk_records(const struct stream_chunk *chunk)
+static void release_frames(void *bytes, void *content)
 {
-    return chunk_builder_view(&chunk->records->builder);
+    stream_content_release(content);
 }
 
-/* Nothing is copied. libzmq sends frames in order, so the last one holds the records for all. */
+/* Nothing is copied. libzmq sends frames in order, so the last one holds the content for all. */
 void stream_chunk_add_to(const struct stream_chunk *chunk, bool columns, struct message *message)
 {
-    struct chunk view = stream_chunk_records(chunk);
-    if (columns) {
-        for (int i = 0; i + 1 < CHUNK_COLUMNS; i++) {
-            message_add_borrowed(message, view.columns[i], NULL, NULL);
+    struct stream_content *content = chunk->content;
+    struct chunk records = chunk_builder_view(&content->records);
+    size_t count;
+    const struct buffer *buffers = stream_content_buffers(content, &count);
+    bool is_whole = columns || content->is_batch;
+    count = is_whole ? count : 2 * (size_t)records.count;
+    message_reserve(message, count);
+    for (size_t i = 0; i < count; i++) {
+        struct slice frame = is_whole ? buffer_slice(&buffers[i])
+                                      : (i % 2 == 0 ? chunk_key : chunk_value)(&records, i / 2);
+        bool is_last = i + 1 == count;
+        if (is_last) {
+            content->references++;
         }
-    } else {
-        message_reserve(message, 2 * (size_t)view.count);
-        for (size_t i = 0; i + 1 < view.count; i++) {
-            message_add_borrowed(message, chunk_key(&view, i), NULL, NULL);
-            message_add_borrowed(message, chunk_value(&view, i), NULL, NULL);
-        }
-        message_add_borrowed(message, chunk_key(&view, view.count - 1), NULL, NULL);
+        message_add_borrowed(message, frame, is_last ? release_frames : NULL, content);
     }
-    struct slice last = columns ? view.columns[CHUNK_VALUES] : chunk_value(&view, view.count - 1);
-    chunk->records->references++;
-    message_add_borrowed(message, last, release_frames, chunk->records);
 }
 
 bool stream_chunk_budget_has_room(enum stream_chunk_need need)
@@ -95,7 +124,7 @@ bool stream_chunk_budget_has_room(enum stream_chunk_need need)
 void stream_chunk_trim(struct stream_chunk *chunk, enum stream_chunk_need need)
 {
     if (chunk->count > 0 && !stream_chunk_budget_has_room(need)) {
-        drop_records(chunk);
+        drop_content(chunk);
     }
 }
 
@@ -105,5 +134,5 @@ size_t stream_chunk_exempt(struct stream_chunk *chunk)
         chunk->in_budget = false;
         kept_bytes -= chunk->size;
     }
-    return chunk->records != NULL ? chunk->size : 0;
+    return chunk->content != NULL ? chunk->size : 0;
 }

@@ -5,7 +5,27 @@
  */
 #pragma once
 
+#include "api/common/records/range.h"
+#include "api/common/records/row_batch.h"
 #include "api/common/transport/message.h"
+
+/* A chunk's records, or their batch. Messages on their way out share it. */
+struct stream_content {
+    _Atomic size_t references;
+    bool is_batch;
+    struct chunk_builder records;
+    struct row_builder rows;
+    /* How many records were looked at, with those that did not meet the condition. */
+    uint64_t examined;
+};
+
+/* For a batch of these columns, or for records if they are NULL. */
+struct stream_content *stream_content_new(const struct schema *columns);
+void stream_content_release(struct stream_content *content);
+uint32_t stream_content_count(const struct stream_content *content);
+size_t stream_content_size(const struct stream_content *content);
+/* Its frames, as far as they are filled. */
+struct buffer *stream_content_buffers(struct stream_content *content, size_t *count);
 
 /* For use by one thread at a time. */
 struct stream_chunk {
@@ -14,13 +34,15 @@ struct stream_chunk {
     uint8_t flag;
     /* How far the stream has come with this chunk, from 0 to 1. */
     double progress;
-    struct buffer first_key;
+    /* It has the first `count` records of this that pass. */
+    struct range range;
     uint32_t count;
-    /* Of the keys and values; and with their offsets. */
+    uint64_t examined;
+    /* Of the keys and values, or of the batch; and of all its frames. */
     size_t payload_size;
     size_t size;
-    /* NULL while they are dropped. Messages on their way out share them. */
-    struct shared_records *records;
+    /* NULL while it is dropped. */
+    struct stream_content *content;
     bool in_budget;
 };
 
@@ -29,11 +51,9 @@ void stream_chunk_set_budget(size_t bytes);
 
 /* NULL is allowed. */
 void stream_chunk_free(struct stream_chunk *chunk);
-/* Takes the records. The chunk must have none. */
-void stream_chunk_fill(struct stream_chunk *chunk, struct chunk_builder *records);
-/* It must have them. */
-struct chunk stream_chunk_records(const struct stream_chunk *chunk);
-/* Appends the records, which it must have, as four frames or as two for each. */
+/* Takes the content, in place of any that it has. */
+void stream_chunk_fill(struct stream_chunk *chunk, struct stream_content *content);
+/* Appends the content, which it must have: a batch, or records as four frames or two for each. */
 void stream_chunk_add_to(const struct stream_chunk *chunk, bool columns, struct message *message);
 
 /* How likely it is that a chunk's records will be sent, or sent again. */

@@ -14,6 +14,27 @@ bool stream_rows_check(const struct stream *stream, struct error *error)
                    names_label(&job->server->catalog, (uint32_t)job->record.input_table).text);
 }
 
+bool stream_rows_init(struct stream *stream, const struct options *options, struct error *error)
+{
+    bool selects = options->select.data != NULL;
+    bool sifts = options->where.data != NULL;
+    const struct schema *schema = &stream->schema;
+    struct job *job = stream->job;
+    stream->has_fixed_columns = schema->count > 0;
+    if ((selects || sifts) && !stream->has_fixed_columns) {
+        return fail_as(error, ERROR_MISFIT, "table %s has no known columns, which %s needs",
+                       names_label(&job->server->catalog, (uint32_t)job->record.input_table).text,
+                       selects ? "select" : "where");
+    }
+    if (selects && stream->format != LAYOUT_BATCH) {
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "select needs format=batch, because a record has all its columns");
+    }
+    return (stream->format != LAYOUT_BATCH || stream_rows_check(stream, error)) &&
+           projection_init(&stream->projection, schema, options->select, error) &&
+           (!sifts || condition_parse(&stream->condition, schema, options->where, error));
+}
+
 /* JSON that may have any members gets the columns that all the stream's records have. */
 static bool find_members(struct stream *stream, struct error *error)
 {
