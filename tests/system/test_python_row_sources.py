@@ -3,6 +3,7 @@
 import datetime
 from decimal import Decimal
 
+import numpy
 import pandas
 import pytest
 
@@ -79,3 +80,11 @@ def test_no_key_takes_its_spelling_from_its_neighbours(db):
     table.upsert({"code": code} for code in ("1.5", "1.50", "1.25"))
     table.delete_rows([Decimal("1.5"), Decimal("1.25")])
     assert list(table.rows()) == [{"code": "1.50"}]
+
+
+def test_a_value_of_numpy_that_nanoseconds_cannot_give_is_refused(db):
+    for value in (numpy.timedelta64(1, "M"), numpy.datetime64(1500, "ps")):
+        with pytest.raises(ValueError, match="column 'at'.* nanoseconds"):
+            db.table("t").load([{"at": value}])
+    db.table("t").load([{"at": numpy.datetime64(2000, "ps")}])
+    assert db.table("t").row(1)["at"].nanosecond == 2

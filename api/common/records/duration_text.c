@@ -30,7 +30,7 @@ static bool take_part(struct slice *rest, struct part part, __int128_t *nanoseco
     int64_t nanos = 0;
     if (!text_parse_u64(number_text_take_digits(&after), INT64_MAX, &count) ||
         (part.seconds == 1 && !time_text_take_fraction(&after, &nanos)) ||
-        !slice_take(&after, part.mark)) {
+        nanos == TIME_TEXT_TOO_FINE || !slice_take(&after, part.mark)) {
         return false;
     }
     *nanoseconds += (__int128_t)count * part.seconds * NANOS_PER_SECOND + nanos;

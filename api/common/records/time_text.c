@@ -120,6 +120,7 @@ bool time_text_take_fraction(struct slice *rest, int64_t *nanos)
     struct slice digits = number_text_take_digits(rest);
     for (int64_t i = 0, unit = NANOS_PER_SECOND / 10; (size_t)i < digits.len; i++, unit /= 10) {
         *nanos += unit * (digits.data[i] - '0');
+        *nanos = unit == 0 && digits.data[i] != '0' ? TIME_TEXT_TOO_FINE : *nanos;
     }
     return digits.len > 0;
 }
@@ -150,9 +151,11 @@ static bool take_offset(struct slice *rest, struct civil *time)
     time->has_zone = true;
     int64_t hours = 0;
     int64_t minutes = 0;
-    bool ok = take_number(rest, 2, &hours) && take_optional(rest, &minutes);
-    time->offset = sign * (hours * 3600 + minutes * 60);
-    return ok && hours < 24 && minutes < 60;
+    int64_t seconds = 0;
+    bool ok = take_number(rest, 2, &hours) && take_optional(rest, &minutes) &&
+              (!take(rest, ':') || take_number(rest, 2, &seconds));
+    time->offset = sign * (hours * 3600 + minutes * 60 + seconds);
+    return ok && hours < 24 && minutes < 60 && seconds < 60;
 }
 
 static inline bool is_utc(struct slice name)
@@ -162,7 +165,7 @@ static inline bool is_utc(struct slice name)
            slice_is(name, "GMT");
 }
 
-bool time_text_read_civil(struct slice text, struct civil *time)
+static bool read_civil(struct slice text, struct civil *time)
 {
     *time = (struct civil){0};
     struct slice rest = padding_strip(text);
@@ -178,10 +181,15 @@ bool time_text_read_civil(struct slice text, struct civil *time)
     return rest.len == 0 || (is_utc(rest) && time->offset == 0);
 }
 
+bool time_text_read_civil(struct slice text, struct civil *time)
+{
+    return read_civil(text, time) && time->nanos != TIME_TEXT_TOO_FINE;
+}
+
 bool time_text_read(struct slice text, int64_t *seconds)
 {
     struct civil time;
-    return time_text_read_civil(text, &time) && civil_to_seconds(&time, seconds);
+    return read_civil(text, &time) && civil_to_seconds(&time, seconds);
 }
 
 static char *write_digits(char *out, int64_t number, int digits)

@@ -4,7 +4,9 @@
 #include "api/common/base/slice.h"
 
 enum {
-    TIME_TEXT_ROOM = 48
+    TIME_TEXT_ROOM = 48,
+    /* In the place of nanoseconds, if a fraction has finer digits. */
+    TIME_TEXT_TOO_FINE = -1
 };
 
 /* A time as it is written. Whether its day exists is not yet known. */
@@ -15,7 +17,6 @@ struct civil {
     int64_t hour;
     int64_t minute;
     int64_t second;
-    /* Any finer digits are dropped. */
     int64_t nanos;
     /* Seconds east of UTC. */
     int64_t offset;
@@ -27,10 +28,10 @@ bool civil_to_seconds(const struct civil *time, int64_t *seconds);
 
 /*
  * The whole text, with any padding: a date with its year first, then perhaps a time of day, and an
- * offset, Z, UTC or GMT.
+ * offset, Z, UTC or GMT. It is no finer than nanoseconds.
  */
 bool time_text_read_civil(struct slice text, struct civil *time);
-/* The same as whole seconds since 1970, in UTC if it has no zone. If it fails, nothing changes. */
+/* Any such time as whole seconds since 1970, in UTC without a zone. A failure changes nothing. */
 bool time_text_read(struct slice text, int64_t *seconds);
 /* Takes a point or a comma and its digits, if they come next, and adds them to `nanos`. */
 bool time_text_take_fraction(struct slice *rest, int64_t *nanos);

@@ -68,7 +68,10 @@ def plain(value: Any) -> Any:
     if kind in ("M", "m") and isinstance(item, list):
         return list(map(plain, value))
     if kind in ("M", "m") and isinstance(item, int):
-        count = int(value.astype(f"{kind}8[ns]").astype("i8"))
+        exact = value.astype(f"{kind}8[ns]")
+        if exact.astype(value.dtype) != value or str(value.dtype).endswith(("M]", "Y]")):
+            raise ValueError(f"{value} cannot be counted in nanoseconds")
+        count = int(exact.astype("i8"))
         return time_at(count) if kind == "M" else duration_at(count)
     return item
 
