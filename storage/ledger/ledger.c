@@ -157,7 +157,7 @@ static bool prepare(struct ledger *ledger, bool salvages, struct error *error)
 static bool connect(struct ledger *ledger, bool alone, bool salvages, struct error *error)
 {
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
-    sqlite3_close(ledger->db);
+    sql_disconnect(ledger);
     if (sqlite3_open_v2(ledger->path, &ledger->db, flags, NULL) != SQLITE_OK) {
         return fail_as(error, ERROR_STORAGE, "cannot open the ledger %s: %s", ledger->path,
                        sqlite3_errmsg(ledger->db));
@@ -187,7 +187,7 @@ struct ledger *ledger_open(const char *folder, bool salvages, struct error *erro
 
 void ledger_close(struct ledger *ledger)
 {
-    sqlite3_close(ledger->db);
+    sql_disconnect(ledger);
     sync_mark_close(ledger->mark);
     for (size_t i = 0; i < ledger->settled_count; i++) {
         job_record_fini(&ledger->settled[i]);

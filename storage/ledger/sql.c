@@ -23,8 +23,31 @@ static bool check(struct sql *sql, int code)
 
 static void end_statement(struct sql *sql)
 {
-    sqlite3_finalize(sql->statement);
+    if (sql->statement != NULL) {
+        sqlite3_reset(sql->statement);
+        sqlite3_clear_bindings(sql->statement);
+    }
     sql->statement = NULL;
+}
+
+/* Parsing a statement costs more than running it, so the connection keeps them all. */
+static int find_statement(sqlite3 *db, const char *text, sqlite3_stmt **statement)
+{
+    for (*statement = NULL; (*statement = sqlite3_next_stmt(db, *statement)) != NULL;) {
+        if (strcmp(sqlite3_sql(*statement), text) == 0) {
+            return SQLITE_OK;
+        }
+    }
+    return sqlite3_prepare_v2(db, text, -1, statement, NULL);
+}
+
+void sql_disconnect(struct ledger *ledger)
+{
+    for (sqlite3_stmt *statement;
+         ledger->db != NULL && (statement = sqlite3_next_stmt(ledger->db, NULL)) != NULL;) {
+        sqlite3_finalize(statement);
+    }
+    sqlite3_close(ledger->db);
 }
 
 void sql_script(struct sql *sql, const char *script)
@@ -108,8 +131,7 @@ void sql_query(struct sql *sql, const char *text, const char *types, ...)
 {
     end_statement(sql);
     errno = 0;
-    if (sql->failed ||
-        !check(sql, sqlite3_prepare_v2(sql->ledger->db, text, -1, &sql->statement, NULL))) {
+    if (sql->failed || !check(sql, find_statement(sql->ledger->db, text, &sql->statement))) {
         return;
     }
     va_list arguments;

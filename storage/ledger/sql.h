@@ -48,6 +48,9 @@ struct sql {
     struct error error;
 };
 
+/* Closes its connection, if it has one. */
+void sql_disconnect(struct ledger *ledger);
+
 void sql_begin(struct sql *sql, struct ledger *ledger, enum sql_mode mode);
 bool sql_end(struct sql *sql, struct error *error);
 
@@ -55,9 +58,9 @@ bool sql_end(struct sql *sql, struct error *error);
 void sql_script(struct sql *sql, const char *script);
 
 /*
- * Starts a statement. Each letter of `types` binds one argument, which must last until the next
- * statement: i int64_t, n int64_t (negative for NULL), f double, t C string or NULL, s struct slice
- * as text, b struct slice as a blob (empty for NULL).
+ * Starts a statement, whose text must be a constant. Each letter of `types` binds one argument,
+ * which must last until the next statement: i int64_t, n int64_t (negative for NULL), f double, t C
+ * string or NULL, s struct slice as text, b struct slice as a blob (empty for NULL).
  */
 void sql_query(struct sql *sql, const char *text, const char *types, ...);
 /* Runs the statement up to its next row. False when there is none. */
