@@ -314,12 +314,30 @@ static bool check_change(struct database *database, char *problem, const char *a
     return false;
 }
 
+/* rocksdb::Random, whose one member is its seed: from 1 to 2^31 - 2. */
+uint32_t *random_of_thread(void) __asm__("_ZN7rocksdb6Random14GetTLSInstanceEv");
+
+/*
+ * RocksDB draws the heights of a memtable's entries from a sequence that it seeds with the thread's
+ * ID, which a new thread takes over from one that has ended. If such threads write the same keys,
+ * all versions of a key get one height, and the skip list becomes a plain list.
+ */
+static void seed_heights(void)
+{
+    static _Thread_local bool is_seeded;
+    if (!is_seeded) {
+        *random_of_thread() = 1 + (uint32_t)random() % (INT32_MAX - 1);
+        is_seeded = true;
+    }
+}
+
 bool database_write(struct database *database, rocksdb_writebatch_t *batch, bool sync,
                     struct error *error)
 {
     if (!check_ready(database, "write to", error)) {
         return false;
     }
+    seed_heights();
     version_tracker_note(database->versions, database->db, batch);
     empty_ranges_begin_write(database->empty_ranges, batch);
     char *problem = disk_guard_write(database->guard, database->db, batch, sync);

@@ -126,6 +126,30 @@ static void a_queue_is_read_past_range_deletes(void)
     scene_fini(&scene);
 }
 
+static void *write_a_hundred(void *scene)
+{
+    write_keys(scene, CHANGE_SET, 0, 100);
+    return NULL;
+}
+
+/* As the threads of jobs do, which follow each other under one ID. */
+static void keys_that_one_thread_after_another_writes_are_found_quickly(void)
+{
+    struct scene scene;
+    start(&scene, "REPLACE");
+    for (int i = 0; i < 200; i++) {
+        pthread_t thread;
+        pthread_create(&thread, NULL, write_a_hundred, &scene);
+        pthread_join(thread, NULL);
+    }
+    uint64_t since = rocks_count_comparisons();
+    for (size_t i = 0; i < 100; i++) {
+        CU_ASSERT_EQUAL(find_edge(&scene, NULL, i, false), i);
+    }
+    CU_ASSERT((rocks_count_comparisons() - since) / 100 < 100);
+    scene_fini(&scene);
+}
+
 static size_t first_in_model(const bool *model, size_t start)
 {
     while (start < KEYS && !model[start]) {
@@ -436,6 +460,7 @@ static void commits_wait_for_compactions_before_puts_must(void)
 CU_TestInfo steady_cost_tests[] = {
     TEST(the_head_of_a_queue_is_found_past_single_deletes),
     TEST(a_queue_is_read_past_range_deletes),
+    TEST(keys_that_one_thread_after_another_writes_are_found_quickly),
     TEST(known_empty_ranges_hide_no_record),
     TEST(a_write_that_is_under_way_cuts_the_range_that_a_seek_learns),
     TEST(a_table_is_compacted_once_its_readers_have_wasted_as_much),
