@@ -11,6 +11,7 @@
 #include "jobd/core/pool.h"
 #include "jobd/core/server.h"
 #include "jobd/jobs/map/program.h"
+#include "jobd/jobs/map/worker_supply.h"
 #include "jobd/jobs/monitor.h"
 #include "jobd/jobs/recovery.h"
 #include "jobd/jobs/registry.h"
@@ -82,6 +83,7 @@ static bool start(struct server *server, struct error *error)
     return store_prepare(server->store, error) && store_repair(server->store, error) &&
            recovery_run(server->ledger, server->store, error) &&
            keeper_start(server->store, error) &&
+           (server->workers = worker_supply_new(config->worker, error)) != NULL &&
            (server->monitor = monitor_start(server, error)) != NULL &&
            (server->net = net_new(config, server->pool, dispatch_to(server), error)) != NULL &&
            (config->listen_http == NULL || (server->http = http_start(server, error)) != NULL) &&
@@ -106,6 +108,7 @@ static void stop(struct server *server)
     monitor_free(server->monitor);
     registry_free(server->jobs);
     net_free(server->net);
+    worker_supply_free(server->workers);
     program_cache_free(server->programs);
     catalog_fini(&server->catalog);
     if (server->ledger != NULL) {

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
@@ -12,16 +13,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum {
-    SOCKET_BUFFER_BYTES = 1 << 20
-};
+#include "api/common/base/clock.h"
 
-/* The worker's ends of the channel. */
 enum {
-    END_SOCKET,
-    END_LOG,
-    END_STATUS,
-    ENDS
+    SOCKET_BUFFER_BYTES = 1 << 20,
+    STOP_INTERVAL_MS = 10,
+    FORK_TIMEOUT_MS = 5000
 };
 
 /* Moves a descriptor out of the way of the numbers that the worker expects its own at. */
@@ -35,25 +32,25 @@ static int lift(int fd)
     return lifted;
 }
 
-static bool open_channel(struct process *process, int ends[ENDS])
+static bool open_channel(struct process *process, int ends[CHANNEL_ENDS])
 {
     int pair[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) != 0) {
         return false;
     }
     process->socket = pair[0];
-    ends[END_SOCKET] = lift(pair[1]);
+    ends[CHANNEL_END_SOCKET] = lift(pair[1]);
     int size = SOCKET_BUFFER_BYTES;
-    setsockopt(ends[END_SOCKET], SOL_SOCKET, SO_SNDBUF, &size, sizeof size);
+    setsockopt(ends[CHANNEL_END_SOCKET], SOL_SOCKET, SO_SNDBUF, &size, sizeof size);
     if (pipe2(pair, O_CLOEXEC) != 0) {
         return false;
     }
     process->log = pair[0];
-    ends[END_LOG] = lift(pair[1]);
+    ends[CHANNEL_END_LOG] = lift(pair[1]);
 
     /* Sealed, since a page that the worker cut off would crash the daemon. */
     int status = lift(memfd_create("yakjob-status", MFD_CLOEXEC | MFD_ALLOW_SEALING));
-    ends[END_STATUS] = status;
+    ends[CHANNEL_END_STATUS] = status;
     if (status < 0 || ftruncate(status, sizeof *process->status) != 0 ||
         fcntl(status, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0) {
         return false;
@@ -65,16 +62,17 @@ static bool open_channel(struct process *process, int ends[ENDS])
 }
 
 /* Returns an errno value. A process group of its own keeps a terminal's Ctrl-C from the worker. */
-static int spawn(pid_t *pid, char *const arguments[], const int ends[ENDS])
+static int spawn(pid_t *pid, char *const arguments[], const int ends[CHANNEL_ENDS])
 {
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
-    int failed = posix_spawn_file_actions_addclose(&actions, STDIN_FILENO) |
-                 posix_spawn_file_actions_adddup2(&actions, ends[END_LOG], STDOUT_FILENO) |
-                 posix_spawn_file_actions_adddup2(&actions, ends[END_LOG], STDERR_FILENO) |
-                 posix_spawn_file_actions_adddup2(&actions, ends[END_SOCKET], CHANNEL_SOCKET_FD) |
-                 posix_spawn_file_actions_adddup2(&actions, ends[END_STATUS], CHANNEL_STATUS_FD) |
-                 posix_spawn_file_actions_addclosefrom_np(&actions, CHANNEL_STATUS_FD + 1);
+    int failed =
+        posix_spawn_file_actions_addclose(&actions, STDIN_FILENO) |
+        posix_spawn_file_actions_adddup2(&actions, ends[CHANNEL_END_LOG], STDOUT_FILENO) |
+        posix_spawn_file_actions_adddup2(&actions, ends[CHANNEL_END_LOG], STDERR_FILENO) |
+        posix_spawn_file_actions_adddup2(&actions, ends[CHANNEL_END_SOCKET], CHANNEL_SOCKET_FD) |
+        posix_spawn_file_actions_adddup2(&actions, ends[CHANNEL_END_STATUS], CHANNEL_STATUS_FD) |
+        posix_spawn_file_actions_addclosefrom_np(&actions, CHANNEL_STATUS_FD + 1);
     sigset_t none;
     sigset_t all;
     sigemptyset(&none);
@@ -102,13 +100,22 @@ static void open_memory(struct process *process)
     process->memory = open(path, O_RDONLY | O_CLOEXEC);
 }
 
+static void close_ends(const int ends[CHANNEL_ENDS])
+{
+    for (int i = 0; i < CHANNEL_ENDS; i++) {
+        if (ends[i] >= 0) {
+            close(ends[i]);
+        }
+    }
+}
+
 bool process_start(struct process *process, const char *program, const char *role,
                    struct error *error)
 {
     *process = (struct process){.socket = -1, .log = -1, .memory = -1};
     char *const arguments[] = {(char *)program, (char *)role, NULL};
 
-    int ends[ENDS] = {-1, -1, -1};
+    int ends[CHANNEL_ENDS] = {-1, -1, -1};
     bool ok = open_channel(process, ends);
     if (ok) {
         errno = spawn(&process->pid, arguments, ends);
@@ -120,12 +127,58 @@ bool process_start(struct process *process, const char *program, const char *rol
         process->pid = 0;
         error_set_errno(error, ERROR_GENERAL, "cannot start %s", program);
     }
-    for (int i = 0; i < ENDS; i++) {
-        if (ends[i] >= 0) {
-            close(ends[i]);
-        }
-    }
+    close_ends(ends);
     return ok;
+}
+
+static bool send_ends(const struct process *template, const int ends[CHANNEL_ENDS])
+{
+    union {
+        struct cmsghdr header;
+        char space[CMSG_SPACE(CHANNEL_ENDS * sizeof *ends)];
+    } control = {.space = {0}};
+    control.header =
+        (struct cmsghdr){CMSG_LEN(CHANNEL_ENDS * sizeof *ends), SOL_SOCKET, SCM_RIGHTS};
+    memcpy(CMSG_DATA(&control.header), ends, CHANNEL_ENDS * sizeof *ends);
+    struct iovec part = {&(char){0}, 1};
+    struct msghdr message = {.msg_iov = &part,
+                             .msg_iovlen = 1,
+                             .msg_control = &control,
+                             .msg_controllen = sizeof control};
+    return sendmsg(template->socket, &message, MSG_NOSIGNAL) == 1;
+}
+
+static bool await_fork(const struct process *template, const atomic_bool *stop)
+{
+    int64_t deadline = clock_now_ms() + FORK_TIMEOUT_MS;
+    struct pollfd answer = {template->socket, POLLIN, 0};
+    while (poll(&answer, 1, STOP_INTERVAL_MS) <= 0 && !*stop && clock_now_ms() < deadline) {
+    }
+    char byte;
+    return recv(template->socket, &byte, 1, 0) == 1 && byte == CHANNEL_FORKED;
+}
+
+bool process_fork(struct process *process, struct process *template, const atomic_bool *stop)
+{
+    *process = (struct process){.socket = -1, .log = -1, .memory = -1};
+    pid_t last = template->status->forked;
+    int ends[CHANNEL_ENDS] = {-1, -1, -1};
+    bool ok = open_channel(process, ends) && send_ends(template, ends);
+    close_ends(ends);
+    if (ok && await_fork(template, stop)) {
+        process->pid = template->status->forked;
+        open_memory(process);
+        return true;
+    }
+    /* It may have forked without saying so. */
+    process_reap(template);
+    process->pid = template->status->forked != last ? template->status->forked : 0;
+    return false;
+}
+
+bool process_is_silent(const struct process *process)
+{
+    return poll(&(struct pollfd){process->socket, POLLIN, 0}, 1, 0) == 0;
 }
 
 uint64_t process_private_bytes(const struct process *process)

@@ -30,6 +30,16 @@ struct worker *worker_start(const char *program, const char *role, struct error 
     return worker;
 }
 
+struct worker *worker_fork(struct process *template, const atomic_bool *stop)
+{
+    struct worker *worker = memory_new(1, sizeof *worker);
+    if (!process_fork(&worker->process, template, stop)) {
+        worker_free(worker);
+        return NULL;
+    }
+    return worker;
+}
+
 void worker_admit(struct worker *worker, struct worker_terms terms, struct worker_watch watch)
 {
     worker->watch = watch;

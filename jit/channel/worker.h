@@ -70,6 +70,8 @@ struct report {
 
 /* It sets itself up, and waits for worker_admit. NULL on failure. */
 struct worker *worker_start(const char *program, const char *role, struct error *error);
+/* The same for one that is to run a mapper; see process_fork. */
+struct worker *worker_fork(struct process *template, const atomic_bool *stop);
 /* Once, before the first order. If the worker has died, that order finds it out. */
 void worker_admit(struct worker *worker, struct worker_terms terms, struct worker_watch watch);
 /* Kills it. NULL is allowed. */

@@ -16,6 +16,15 @@ enum {
     CHANNEL_STATUS_FD = 4
 };
 
+/* A template is sent a byte with a new worker's ends of a channel, and answers CHANNEL_FORKED. */
+enum {
+    CHANNEL_END_LOG,
+    CHANNEL_END_SOCKET,
+    CHANNEL_END_STATUS,
+    CHANNEL_ENDS,
+    CHANNEL_FORKED = 'F'
+};
+
 /* The first bytes on the socket. A worker can start up before the daemon knows these. */
 struct worker_terms {
     uint64_t memory_mb;
@@ -29,8 +38,9 @@ enum message_type {
     /* Orders. */
     ORDER_COMPILE, /* bitcode or IR text */
     ORDER_EXPLAIN, /* struct crash_site, object code */
-    ORDER_LOAD,    /* struct load_order; object code, declared columns and the job's tables, each
-                      sized; then the sized names and values of parameters */
+    ORDER_LINK,    /* object code, of which nothing runs yet; has no report */
+    ORDER_LOAD,    /* struct load_order; declared columns and the job's tables, each sized; then
+                      the sized names and values of parameters */
     ORDER_WINDOW,  /* uint64 size, and a memfd that holds the input from now on; has no report */
     ORDER_MAP,     /* uint32 place of their table among the inputs; the records are the packed
                       chunk in the window */
@@ -150,6 +160,8 @@ struct worker_status {
 
     /* In the compiler: the bitcode has passed LLVM's verifier. */
     uint32_t is_verified;
+    /* In a template: the ID of the last process that it forked. */
+    int32_t forked;
 
     uint32_t signal;
     uint32_t stack_overflow;

@@ -21,6 +21,7 @@ struct server {
     struct semaphore running_jobs;
     struct semaphore compilers;
     struct program_cache *programs;
+    struct worker_supply *workers;
     struct net *net;
     struct http *http;
     struct counts counts;

@@ -54,7 +54,7 @@ def tuple_seeds():
 ONE = struct.pack("<I", 1)
 COLUMNS = [struct.pack("<3I", 0, 1, 3), b"abc", struct.pack("<3I", 0, 2, 4), b"\0x\0y"]
 PACKED = struct.pack("<I", 2) + b"".join(COLUMNS)
-REPORT_DONE, REPORT_BLOCK, REPORT_RUN_END = b"\x0d", b"\x0f", b"\x10"
+REPORT_DONE, REPORT_BLOCK, REPORT_RUN_END = b"\x0e", b"\x10", b"\x11"
 TABLE = 'Title\r\n\r\nkey;value\r\na;"1\n""2"""\r\nb;é\r\n'
 FILES = [
     TABLE.encode(),

@@ -426,8 +426,7 @@ class Daemon(Server):
         """Makes later starts listen where this one does."""
         self.flags += ["--listen", self.endpoint]
 
-    def workers(self):
-        """The process IDs of its children."""
+    def children(self):
         found = []
         for task in Path(f"/proc/{self.process.pid}/task").iterdir():
             try:
@@ -435,6 +434,14 @@ class Daemon(Server):
             except (FileNotFoundError, ProcessLookupError):
                 continue  # The thread has ended.
         return found
+
+    def template(self):
+        """The process ID of the child that workers are forked from, or None."""
+        return next((pid for pid in self.children() if name_of(pid) == "yakjob-template"), None)
+
+    def workers(self):
+        """The process IDs of its other children, including those that are kept ready."""
+        return [pid for pid in self.children() if name_of(pid) not in ("yakjob-template", None)]
 
     def signal_workers(self, number):
         for worker in self.workers():
@@ -474,6 +481,13 @@ class Daemon(Server):
         )
         assert not check or done.returncode == 0, done.stderr.decode()
         return done
+
+
+def name_of(pid):
+    try:
+        return Path(f"/proc/{pid}/comm").read_text().strip()
+    except (FileNotFoundError, ProcessLookupError):
+        return None
 
 
 def is_gone(pid):

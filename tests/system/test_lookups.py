@@ -224,6 +224,7 @@ def test_mapping_an_index_counts_against_the_job_but_not_against_the_record(laun
     assert "timed out after 100 ms" in entry["error"] and "k000299" in entry["error"]
 
     let_mapping_take(10**9)
+    client = daemon.restart()
     apid = client.submit(code, 1, 4, 1, {**strict, "yak.timeout-ms": 1500})
     assert client.wait(apid)["error"] == "the job timed out after 1500 ms"
     assert "mapping the index" in client.log(apid)

@@ -38,7 +38,7 @@ def test_a_jobs_threads_and_workers_give_way_to_those_that_serve_requests(daemon
         assert set(map(schedule_of, found[name])) == {expected}, name
 
 
-def test_workers_start_while_the_only_job_compiles_and_end_if_that_fails(launch, tmp_path):
+def test_the_template_of_workers_starts_while_the_mapper_compiles(launch, tmp_path):
     worker = tmp_path / "worker"
     gate = tmp_path / "gate"
     os.mkfifo(gate)
@@ -53,11 +53,11 @@ def test_workers_start_while_the_only_job_compiles_and_end_if_that_fails(launch,
         for code in b"not bitcode", spinner():
             submitted = pool.submit(client.submit, code, 1, 2, 1)
             with open(gate, "w"):
-                waiting = set(daemon.workers())
-                assert len(waiting) == 2
+                template = until(daemon.template)
+                assert len(daemon.workers()) == 1
             if code != spinner():
                 assert isinstance(submitted.exception(), Refused) and daemon.workers() == []
                 until(lambda: "job" not in threads_of(daemon))
     apid = submitted.result()
     until(lambda: "spinning" in client.log(apid))
-    assert set(daemon.workers()) < waiting
+    assert daemon.template() == template and len(daemon.workers()) == 1

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import identity, mapper, numbered, u64, until
+from harness import ROOT, identity, mapper, numbered, u64, until
 from test_bad_mappers import SYSCALL, misbehave
 
 REFUSED_CALLS = {
@@ -73,11 +73,11 @@ def test_looking_for_a_file_gets_an_errno_and_nothing_else(daemon, client, bysta
     "words",
     [
         "0xffffffff, 0",
-        "13, 0xffffffff",
-        "13, 8, 0x7fffffff, 0",
-        "11, 8, 0xffffffff, 0",
-        "15, 8, 0x7fffffff, 1",
-        "9, 8, 0, 0",
+        "REPORT_BLOCK, 0xffffffff",
+        "REPORT_BLOCK, 8, 0x7fffffff, 0",
+        "REPORT_DONE, 8, 0xffffffff, 0",
+        "REPORT_REJECTED, 8, 0x7fffffff, 1",
+        "REPORT_EXPLAINED, 8, 0, 0",
     ],
     ids=["type", "size", "block", "counter", "rejection", "out of turn"],
 )
@@ -85,8 +85,9 @@ def test_forged_messages(client, bystander, words):
     statement = (
         f"unsigned m[] = {{{words}}}; call(20, 3, (long)(long[]){{(long)m, sizeof m}}, 1, 0, 0)"
     )
+    before = f'{SYSCALL}\n#include "{ROOT}/jit/protocol/messages.h"\n'
     entry = client.run_failing(
-        misbehave(statement, before=SYSCALL), params={"yak.max-bad-records": 100}
+        misbehave(statement, before=before), params={"yak.max-bad-records": 100}
     )
     assert re.search("malformed|do not add up", entry["error"])
 

@@ -41,7 +41,8 @@ def test_memory_descriptors_threads_and_snapshots_are_flat(launch, tmp_path):
             lambda: all(job.state == TERMINATED for job in client.jobs())
             and client.info(1)["Snapshots"] == "0"
         )
-        assert daemon.workers() == []
+        # The one that is kept ready for the mapper that succeeds.
+        until(lambda: len(daemon.workers()) == 1)
         for table in client.tables():
             client.compact(table)
             client.ask(0x02, u32(table))

@@ -22,12 +22,19 @@ void executor_init(struct executor *executor, struct map *map, size_t index)
     chunk_builder_init(&executor->records);
 }
 
-void executor_stop_worker(struct executor *executor)
+static void stop_worker(struct executor *executor)
 {
     worker_free(executor->worker);
     executor->worker = NULL;
     buffer_fini(&executor->indexed_tables);
     executor->has_sent_window = false;
+}
+
+void executor_retire_worker(struct executor *executor)
+{
+    worker_supply_retire(executor->map->job->server->workers, executor->worker);
+    executor->worker = NULL;
+    stop_worker(executor);
 }
 
 static void forget_provisional(struct executor *executor)
@@ -49,7 +56,7 @@ static void discard_runs(struct executor *executor)
 
 void executor_fini(struct executor *executor)
 {
-    executor_stop_worker(executor);
+    stop_worker(executor);
     window_fini(&executor->window);
     discard_runs(executor);
     forget_provisional(executor);
@@ -212,7 +219,15 @@ static size_t allowance_of(const struct map *map)
     /* An answer is received, and then copied into the cache. */
     size_t lookups = map->lookups.count > 0 ? LARGEST_RECORD + LARGEST_RECORD_IN_ARENA : 0;
     size_t program = map->parameters.len + 8 * map->catalog.len + 4 * map->program->object.len;
-    return RUNTIME_ALLOWANCE + input + output + lookups + program;
+    /* Rounded, so that a ready worker suits a job with other parameters. */
+    return RUNTIME_ALLOWANCE + input + output + lookups + roundup(program, MIB);
+}
+
+struct worker_kind executor_worker_kind(const struct map *map)
+{
+    struct worker_terms terms = {map->memory_mb, allowance_of(map),
+                                 map->program->traits.needs_extras};
+    return (struct worker_kind){map->program, terms};
 }
 
 static bool start_worker(struct executor *executor, struct error *error)
@@ -224,19 +239,13 @@ static bool start_worker(struct executor *executor, struct error *error)
     struct job *job = map->job;
     struct worker_watch watch = {&job->stop, (int64_t)map->record_timeout_ms, SORT_TIMEOUT_MS,
                                  log_to_job, job};
-    executor->worker = early_workers_take(&map->early_workers, executor->index);
-    if (executor->worker == NULL &&
-        (executor->worker = worker_start(job->server->config.worker, "run", error)) == NULL) {
+    executor->worker = worker_supply_take(job->server->workers, &map->worker_kind, watch, error);
+    if (executor->worker == NULL || executor->worker->fate != WORKER_ALIVE) {
         return false;
     }
-    struct worker_terms terms = {map->memory_mb, allowance_of(map),
-                                 map->program->traits.needs_extras};
-    worker_admit(executor->worker, terms, watch);
     struct load_order order = {map->shuffle.thread_budget, map->op, map->program->traits.deletes,
                                map->program->traits.emits_records, map->max_bad_records > 0};
-    uint32_t object_size = (uint32_t)map->program->object.len;
-    struct slice parts[] = {slice_of(&order, sizeof order), slice_of(&object_size, 4),
-                            buffer_slice(&map->program->object), buffer_slice(&map->catalog),
+    struct slice parts[] = {slice_of(&order, sizeof order), buffer_slice(&map->catalog),
                             buffer_slice(&map->parameters)};
     return carry_out(executor, ORDER_LOAD, parts, COUNT_OF(parts), error);
 }
@@ -309,6 +318,6 @@ bool executor_recover(struct executor *executor, struct buffer *bad_key, struct 
     }
     discard_provisional(executor);
     job_add(executor->map->job, STAT_WORKER_RESTARTS, 1);
-    executor_stop_worker(executor);
+    stop_worker(executor);
     return true;
 }

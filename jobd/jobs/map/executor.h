@@ -52,7 +52,10 @@ struct executor {
 
 void executor_init(struct executor *executor, struct map *map, size_t index);
 void executor_fini(struct executor *executor);
-void executor_stop_worker(struct executor *executor);
+/* For one that has done its work, so that the job need not wait for its end. */
+void executor_retire_worker(struct executor *executor);
+/* What the job's workers are, once it has its program and its shuffle. */
+struct worker_kind executor_worker_kind(const struct map *map);
 
 /* These start a worker if there is none. When one fails, call executor_recover. */
 bool executor_order(struct executor *executor, enum message_type order, struct error *error);

@@ -272,7 +272,7 @@ static bool compile(struct map *map, struct error *error)
                            (map->op != MERGE_REPLACE || incoming_aggregates(columns));
         return choose_operator(map, merges_rows ? MERGE_ROW : MERGE_OPERATORS, error);
     }
-    early_workers_start(&map->early_workers, map->job->server, map->workers);
+    worker_supply_expect(map->job->server->workers);
     map->program =
         program_compile(map->job->server, buffer_slice(&map->code), &map->job->stop, error);
     buffer_fini(&map->code);
@@ -299,6 +299,9 @@ static bool draft_output(struct map *map, struct error *error)
     shuffle_init(&map->shuffle, map->job, map->workers, SIZE_MAX);
     run_set_init(&map->mapped, map->shuffle.spill);
     run_set_init(&map->reduced, map->shuffle.spill);
+    if (map->program != NULL) {
+        map->worker_kind = executor_worker_kind(map);
+    }
     map->executors = memory_new(map->workers, sizeof *map->executors);
     for (size_t i = 0; i < map->workers; i++) {
         executor_init(&map->executors[i], map, i);
@@ -329,7 +332,6 @@ static void run(struct job *job, struct reply *reply)
     struct map *map = job->work;
     struct error error;
     if (!timed(map, STAT_COMPILE_MS, compile, &error)) {
-        early_workers_fini(&map->early_workers);
         lifecycle_end(job, &error);
         if (job_outcome(job) != OUTCOME_FAILED) {
             job_check_success(job, &error);
@@ -340,12 +342,15 @@ static void run(struct job *job, struct reply *reply)
     reply_send(reply);
     job_renew_lease(job);
     bool ok = lifecycle_take_turn(job, &error) && draft_output(map, &error);
-    early_workers_fini(&map->early_workers);
     if (map->client_input != NULL) {
         client_input_close(map->client_input);
     }
     ok = fold_commit(&map->output, job, ok, &error);
     lifecycle_end(job, ok ? NULL : &error);
+    /* A mapper that has been run twice is likely to be run a third time. */
+    if (ok && map->program != NULL && atomic_exchange(&map->program->has_succeeded, true)) {
+        worker_supply_prepare(job->server->workers, &map->worker_kind, map->workers);
+    }
 }
 
 const struct job_kind map_kind = {

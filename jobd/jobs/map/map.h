@@ -12,9 +12,8 @@
 #include "jobd/jobs/lookup/lookups.h"
 #include "jobd/jobs/map/census.h"
 #include "jobd/jobs/map/client_input.h"
-#include "jobd/jobs/map/early_workers.h"
 #include "jobd/jobs/map/inputs.h"
-#include "jobd/jobs/map/program.h"
+#include "jobd/jobs/map/worker_supply.h"
 #include "jobd/jobs/shuffle/fold.h"
 
 extern const struct job_kind map_kind;
@@ -52,7 +51,7 @@ struct map {
     struct buffer catalog;
     struct census *census;
     struct shuffle shuffle;
-    struct early_workers early_workers;
+    struct worker_kind worker_kind;
     struct executor *executors;
     struct run_set mapped;
     struct run_set reduced;

@@ -195,8 +195,8 @@ static bool run_executor(void *context, size_t thread, struct error *error)
     if (ok) {
         executor_accept_output(mapping.executor);
     }
-    if (!traits->has_reduce || map->stage == STAGE_MAP) {
-        executor_stop_worker(mapping.executor);
+    if (ok && (!traits->has_reduce || map->stage == STAGE_MAP)) {
+        executor_retire_worker(mapping.executor);
     }
     buffer_fini(&mapping.scratch);
     task_list_fini(&mapping.list);

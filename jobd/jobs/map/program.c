@@ -24,6 +24,12 @@ struct program_cache *program_cache_new(void)
     return cache;
 }
 
+struct program *program_retain(struct program *program)
+{
+    program->references++;
+    return program;
+}
+
 void program_release(struct program *program)
 {
     if (program != NULL && --program->references == 0) {

@@ -13,6 +13,8 @@ struct program {
     /* Those of YAK_COLUMNS, or SCHEMA_NONE. */
     struct schema columns;
     struct buffer object;
+    /* A job has run it to its end. */
+    atomic_bool has_succeeded;
 };
 
 /* Keeps recent programs, so that a mapper that is sent again is not compiled again. */
@@ -22,6 +24,7 @@ void program_cache_free(struct program_cache *cache);
 bool program_check_size(const struct server *server, struct slice code, struct error *error);
 struct program *program_compile(struct server *server, struct slice code, const atomic_bool *stop,
                                 struct error *error);
+struct program *program_retain(struct program *program);
 /* NULL is allowed. */
 void program_release(struct program *program);
 

@@ -74,7 +74,9 @@ static bool run_executor(void *context, size_t thread, struct error *error)
             shuffle_count_part(&map->shuffle);
         }
     }
-    executor_stop_worker(executor);
+    if (ok) {
+        executor_retire_worker(executor);
+    }
     return ok;
 }
 
