@@ -4,7 +4,6 @@
  */
 #include "jobd/jobs/alter/alter.h"
 
-#include "api/common/base/clock.h"
 #include "jobd/jobs/alter/rewrite.h"
 #include "jobd/jobs/alter/rewriter.h"
 #include "jobd/jobs/lifecycle.h"
@@ -94,22 +93,21 @@ static bool attempt(struct job *job, struct error *error)
     rewriter_init(&rewriter, plan);
     struct alteration alteration = {&plan->from, plan_reads_records(plan) ? convert : NULL,
                                     .context = &rewriter};
-    struct output_shape shape = {
+    struct rewrite rewrite = {.plan = plan, .output.table = alter->table};
+    struct fold *output = &rewrite.output;
+    output->shape = (struct output_shape){
         .columns = plan->to, .op = plan->op, .replaces = plan->rewrites, .alteration = &alteration};
-    struct rewrite rewrite = {.plan = plan, .shape = &shape};
-    int64_t start = clock_now_ms();
     bool ok = plan_reads_records(plan)
                   ? rewrite_draft(&rewrite, job, alter->snapshot, error)
-                  : (rewrite.output = bulk_write_new(&job->server->catalog, alter->table, &shape, 1,
-                                                     error)) != NULL;
-    job_add(job, STAT_WRITE_MS, clock_now_ms() - start);
+                  : (output->bulk = bulk_write_new(&job->server->catalog, alter->table,
+                                                   &output->shape, 1, error)) != NULL;
     alteration.old_keys = rewrite.old_keys;
     /* Until it begins to commit, the job can be cancelled and keeps no other waiting. */
     ok = ok &&
          (!is_out_of_date(alter) ||
           fail_as(error, ERROR_CONFLICT, "other writes kept changing its columns; try again")) &&
-         commit_job(job, rewrite.output, alter->table, &shape, error);
-    bulk_write_free(rewrite.output);
+         commit_job(job, output->bulk, alter->table, &output->shape, error);
+    bulk_write_free(output->bulk);
     bulk_write_free(rewrite.old_keys);
     rewriter_fini(&rewriter);
     return ok;

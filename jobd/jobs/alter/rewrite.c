@@ -1,12 +1,11 @@
 /* Records whose keys stay are drafted as they are read. The others are sorted first. */
 #include "jobd/jobs/alter/rewrite.h"
 
+#include "api/common/base/clock.h"
 #include "api/common/records/chunk_sort.h"
 #include "api/common/records/key_show.h"
 #include "jobd/jobs/alter/rewriter.h"
-#include "jobd/jobs/shuffle/shuffle.h"
 #include "storage/interface/scan.h"
-#include "storage/interface/sort.h"
 
 #define MAX_SORTED_BYTES (16 * MIB)
 #define HELD_BYTES (64 * MIB)
@@ -19,6 +18,8 @@ struct work {
     struct rewrite *rewrite;
     const struct snapshot *snapshot;
     struct shuffle shuffle;
+    /* The output, or the old keys if those move. */
+    struct bulk_write *draft;
     /* Each value there starts with the record's old key, sized. */
     struct run_set runs;
 };
@@ -56,19 +57,19 @@ static bool sort_into_run(struct reader *reader, struct error *error)
 static bool take_record(struct reader *reader, size_t part, struct slice key, struct slice value,
                         struct error *error)
 {
-    const struct rewrite *rewrite = reader->work->rewrite;
+    const struct work *work = reader->work;
+    const struct plan *plan = work->rewrite->plan;
     struct change change = {CHANGE_SET, key, value};
     if (!rewriter_convert(&reader->rewriter, &change, error)) {
         return false;
     }
-    if (rewrite->old_keys == NULL) {
-        return rewrite->plan->only_checks || bulk_write_add(rewrite->output, part, change, error);
+    if (!plan->moves_keys) {
+        return plan->only_checks || bulk_write_add(work->draft, part, change, error);
     }
     buffer_append_sized(&reader->unsorted.columns[CHUNK_VALUES], key);
     chunk_builder_add(&reader->unsorted, change.key, change.value);
-    size_t budget = MIN(reader->work->shuffle.thread_budget / 2, MAX_SORTED_BYTES);
-    return bulk_write_add(rewrite->old_keys, part, (struct change){CHANGE_SET, .key = key},
-                          error) &&
+    size_t budget = MIN(work->shuffle.thread_budget / 2, MAX_SORTED_BYTES);
+    return bulk_write_add(work->draft, part, (struct change){CHANGE_SET, .key = key}, error) &&
            (chunk_builder_size(&reader->unsorted) < budget || sort_into_run(reader, error));
 }
 
@@ -91,9 +92,7 @@ static bool read_part(struct reader *reader, size_t part, struct error *error)
     }
     cursor_free(cursor);
     range_fini(&range);
-    const struct rewrite *rewrite = work->rewrite;
-    return ok && bulk_write_finish_part(
-                     rewrite->old_keys != NULL ? rewrite->old_keys : rewrite->output, part, error);
+    return ok && bulk_write_finish_part(work->draft, part, error);
 }
 
 static bool read_parts(void *context, size_t thread, struct error *error)
@@ -114,85 +113,66 @@ static bool read_parts(void *context, size_t thread, struct error *error)
 }
 
 /* The merger is about to give another record with the same new key. */
-static bool refuse_twins(const struct plan *plan, struct merger *merger, struct slice old_key,
-                         struct error *error)
+static bool refuse_twins(const struct output_shape *shape, struct merger *merger,
+                         struct slice old_key, struct error *error)
 {
-    struct shown first = key_show(&plan->from, old_key);
+    const struct schema *from = shape->alteration->from;
+    struct shown first = key_show(from, old_key);
     struct change twin;
     if (!merger_next(merger, &twin, NULL)) {
         return merger_check(merger, error);
     }
     slice_take_sized(&twin.value, &old_key);
     return fail_as(error, ERROR_DUPLICATE_KEY, "%s and %s would both become %s", first.text,
-                   key_show(&plan->from, old_key).text, key_show(&plan->to, twin.key).text);
+                   key_show(from, old_key).text, key_show(&shape->columns, twin.key).text);
 }
 
-static bool write_part(const struct work *work, struct merger *merger, size_t part,
-                       struct error *error)
+static bool write_moved(const struct fold *output, struct merger *merger, size_t part,
+                        struct error *error)
 {
-    const struct rewrite *rewrite = work->rewrite;
     struct change change;
     bool ok = true;
     for (bool is_alone; ok && merger_next(merger, &change, &is_alone);) {
         struct slice old_key;
         slice_take_sized(&change.value, &old_key);
         change.kind = CHANGE_SET;
-        ok = (!work->shuffle.job->stop || fail(error, "the job was stopped")) &&
-             (is_alone || refuse_twins(rewrite->plan, merger, old_key, error)) &&
-             bulk_write_add(rewrite->output, part, change, error);
-    }
-    return ok && merger_check(merger, error) &&
-           bulk_write_finish_part(rewrite->output, part, error);
-}
-
-static bool write_parts(void *context, size_t thread, struct error *error)
-{
-    struct work *work = context;
-    struct shuffle *shuffle = &work->shuffle;
-    bool ok = true;
-    for (size_t part; ok && shuffle_take_part(shuffle, &part);) {
-        struct range range;
-        range_init_part(&range, NULL, &shuffle->cuts, part);
-        struct merger *merger =
-            merger_new(shuffle->spill, work->runs.runs, work->runs.count, &range);
-        ok = write_part(work, merger, part, error);
-        merger_free(merger);
-        range_fini(&range);
-        shuffle_count_part(shuffle);
+        ok = (!output->shuffle->job->stop || fail(error, "the job was stopped")) &&
+             (is_alone || refuse_twins(&output->shape, merger, old_key, error)) &&
+             bulk_write_add(output->bulk, part, change, error);
     }
     return ok;
 }
 
-/* Runs a phase over the shuffle's cuts, with a new bulk write that has a part for each. */
-static bool run_phase(struct work *work, thread_group_task *task, struct bulk_write **bulk,
-                      double progress, struct error *error)
+static bool read_all(struct work *work, double progress, struct error *error)
 {
     struct shuffle *shuffle = &work->shuffle;
-    *bulk = bulk_write_new(&shuffle->job->server->catalog, snapshot_table(work->snapshot),
-                           work->rewrite->shape, shuffle->cuts.count + 1, error);
-    return *bulk != NULL && shuffle_run_phase(shuffle, task, work, progress, error);
+    const struct fold *output = &work->rewrite->output;
+    struct split_goal goal = {.parts = shuffle->threads * PARTS_PER_THREAD};
+    if (!splits_find(work->snapshot, &range_all, goal, &shuffle->cuts, error)) {
+        return false;
+    }
+    work->draft = bulk_write_new(&shuffle->job->server->catalog, output->table, &output->shape,
+                                 shuffle->cuts.count + 1, error);
+    return work->draft != NULL && shuffle_run_phase(shuffle, read_parts, work, progress, error);
 }
 
 bool rewrite_draft(struct rewrite *rewrite, struct job *job, const struct snapshot *snapshot,
                    struct error *error)
 {
+    int64_t start = clock_now_ms();
     struct work work = {.rewrite = rewrite, .snapshot = snapshot};
-    struct shuffle *shuffle = &work.shuffle;
-    shuffle_init(shuffle, job, MIN(job->server->config.cores, MAX_THREADS), HELD_BYTES);
-    run_set_init(&work.runs, shuffle->spill);
-    size_t parts = shuffle->threads * PARTS_PER_THREAD;
-    bool ok = splits_find(snapshot, &range_all, (struct split_goal){.parts = parts}, &shuffle->cuts,
-                          error);
-    if (!rewrite->plan->moves_keys) {
-        ok = ok && run_phase(&work, read_parts, &rewrite->output, 0.99, error);
-    } else if (ok && run_phase(&work, read_parts, &rewrite->old_keys, 0.6, error) &&
-               shuffle_seal(shuffle, &work.runs, error)) {
-        run_set_cut(&work.runs, MIN(parts, work.runs.bytes / MIB), &shuffle->cuts);
-        ok = run_phase(&work, write_parts, &rewrite->output, 0.99, error);
+    shuffle_init(&work.shuffle, job, MIN(job->server->config.cores, MAX_THREADS), HELD_BYTES);
+    run_set_init(&work.runs, work.shuffle.spill);
+    bool ok = read_all(&work, rewrite->plan->moves_keys ? 0.6 : 0.99, error);
+    job_add(job, STAT_WRITE_MS, clock_now_ms() - start);
+    if (rewrite->plan->moves_keys) {
+        rewrite->old_keys = work.draft;
+        rewrite->output.writer = write_moved;
+        ok = ok && fold_draft(&rewrite->output, &work.shuffle, &work.runs, error);
     } else {
-        ok = false;
+        rewrite->output.bulk = work.draft;
     }
     run_set_fini(&work.runs);
-    shuffle_fini(shuffle);
+    shuffle_fini(&work.shuffle);
     return ok;
 }

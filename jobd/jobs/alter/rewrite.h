@@ -2,14 +2,13 @@
 #pragma once
 
 #include "jobd/jobs/alter/plan.h"
-#include "jobd/jobs/job.h"
-#include "storage/interface/commit.h"
+#include "jobd/jobs/shuffle/fold.h"
 
 struct rewrite {
     const struct plan *plan;
-    const struct output_shape *shape;
-    /* The caller frees both, even after a failure. The second is NULL unless keys move. */
-    struct bulk_write *output;
+    /* The caller sets its table and shape. */
+    struct fold output;
+    /* NULL unless keys move. The caller frees it and output.bulk, even after a failure. */
     struct bulk_write *old_keys;
 };
 
