@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from . import catalog
 from .catalog import TableId
 from .columns.batch import Row
-from .columns.schema import NUMBERED, Column
+from .columns.schema import NUMBERED, Column, Names
 from .errors import Error
 from .keys import Key, as_value, key_bytes
 from .loading import (
@@ -34,6 +34,7 @@ from .parts import (
     find_everywhere,
     is_there,
     key_type_over,
+    own_names,
     schema_over,
     schemas_for,
     telling,
@@ -45,6 +46,7 @@ from .wire import Value
 
 if TYPE_CHECKING:
     from .cluster import Cluster
+    from .dataset import Dataset
 
 SAMPLE_SIZE, BATCH_SIZE = 2000, 50000
 
@@ -225,13 +227,31 @@ class ClusterTable(StreamingMapping):
         for part in self._parts_over(start, end):
             yield from part.pull(start, end)
 
-    def rows(self, start: Key | None = None, end: Key | None = None) -> Iterator[Row]:
-        """As records(), but each as a dict of the table's columns."""
-        # A member of JSON may be known to only some shards.
-        nulls = dict.fromkeys(column.name for column in self.columns)
+    def rows(
+        self,
+        start: Key | None = None,
+        end: Key | None = None,
+        *,
+        select: Names | None = None,
+        where: Any = None,
+    ) -> Iterator[Row]:
+        """As records(), but each as a dict of the table's columns, or of those selected."""
+        schema = schema_over(self.parts)
+        nulls = dict.fromkeys(schema.selected(select).names if schema else ())
         start, end = (as_value(key, lambda: key_type_over(self.parts)) for key in (start, end))
         for part in self._parts_over(start, end):
-            yield from (nulls | row for row in part.rows(start, end))
+            own = None if select is None else own_names(part, nulls)
+            yield from (nulls | row for row in part.rows(start, end, select=own, where=where))
+
+    def dataset(
+        self, start: Key | None = None, end: Key | None = None, *, binary: bool = False
+    ) -> "Dataset":
+        """As Table.dataset. A scan takes each shard's snapshot when its turn comes."""
+        from .dataset import dataset_of
+
+        if (start, end) != (None, None):
+            key_type_over(self._found())
+        return dataset_of(self.parts, {"start": start, "end": end}, binary)
 
     def row(self, *key: Any) -> Row | None:
         """It asks the shards in turn."""

@@ -95,7 +95,10 @@ class Reader:
     def chunks(self) -> Iterator[Chunk]:
         for frames, number in self._read([]):
             if len(frames) != 4:
-                raise Error("the job's chunks are not in columns; start it with format=columns")
+                raise Error(
+                    "this stream has no keys and values; with select= read it as rows, a DataFrame "
+                    "or Arrow, and otherwise start it with format=columns"
+                )
             yield Chunk(frames, number)
 
     def _batches(self) -> Iterator[Batch]:
@@ -154,7 +157,15 @@ class Pull(Reader):
         An object with __arrow_c_stream__, as a pull is, but with to_pandas' choices. With `binary`
         all text is bytes. It needs pyarrow.
         """
-        from .columns.to_arrow import ArrowExport, of_batch, of_chunk
+        from .columns.to_arrow import ArrowExport
+
+        return ArrowExport(self._arrow_batches(keys, columns), self.close, binary)
+
+    def _arrow_batches(
+        self, keys: type | None = None, columns: bool | None = None
+    ) -> Iterator[Any]:
+        """At least one. Whether text is bytes differs from one to the next."""
+        from .columns.to_arrow import of_batch, of_chunk
 
         def pairs() -> Iterator[Any]:
             values = self._kind if self._view.is_raw or self._kind is not bytes else None
@@ -162,8 +173,7 @@ class Pull(Reader):
                 yield of_chunk(chunk, keys, values)
 
         has_columns = self._view.choose(columns, keys) is not None
-        converted = map(of_batch, self._batches()) if has_columns else pairs()
-        return ArrowExport(converted, self.close, binary)
+        return map(of_batch, self._batches()) if has_columns else pairs()
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         if self._arrow is None:

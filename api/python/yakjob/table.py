@@ -1,13 +1,13 @@
 """A table, which feels like a mapping."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import catalog
 from .catalog import TableId, TableInfo
 from .chunk import Chunk
 from .columns.batch import Batch, Row
-from .columns.schema import NUMBERED, Column, Schema, quoted
+from .columns.schema import NUMBERED, Column, Names, Schema, name_list, quoted
 from .columns.view import View
 from .errors import Error
 from .job import Job, JobStatus, output_mode
@@ -46,7 +46,11 @@ from .wire import (
     u64,
 )
 
-CHUNK_SIZE = 16384
+if TYPE_CHECKING:
+    from .dataset import Dataset
+
+# In records. The server also ends a chunk at about 4 MiB.
+PULL_CHUNK_SIZE, PUSH_CHUNK_SIZE = 131072, 16384
 
 
 class Table(KeyedTable, StreamingMapping):
@@ -272,14 +276,22 @@ class Table(KeyedTable, StreamingMapping):
     def records(self) -> Iterator[tuple[bytes, Value]]:
         return iter(self.pull())
 
-    def rows(self, start: Key | None = None, end: Key | None = None) -> Iterator[Row]:
-        """Each record as a dict of the table's columns."""
+    def rows(
+        self,
+        start: Key | None = None,
+        end: Key | None = None,
+        *,
+        select: Names | None = None,
+        where: Any = None,
+    ) -> Iterator[Row]:
+        """Each record as a dict of the table's columns. The options are as for pull()."""
         table = self._found()
 
         def key_type() -> str | None:
             return table._key_type() or table._tuple_key_type()
 
-        return table.pull(as_value(start, key_type), as_value(end, key_type)).rows()
+        start, end = as_value(start, key_type), as_value(end, key_type)
+        return table.pull(start, end, select=select, where=where).rows()
 
     def row(self, *key: Any) -> Row | None:
         """Takes a value for each key column, or a row number."""
@@ -392,16 +404,26 @@ class Table(KeyedTable, StreamingMapping):
         limit: int | None,
         chunk_size: int,
         options: Options,
+        select: Names | None = None,
+        where: Any = None,
     ) -> Job:
         table = self._found()
         named = {name.replace("_", "-"): value for name, value in options.items()}
+        named["format"] = "columns" if select is None else "batch"
+        if select is not None:
+            named["select"] = bytes_of(",".join(map(quoted, name_list(select))))
+        if where is not None and not isinstance(where, str):
+            from .columns.arrow_filter import ArrowFilter
+
+            where = ArrowFilter.of(where).exact_text(View(table._schema()).require())
+        named["where"] = None if where is None else bytes_of(where)
         *bounds, prefix = table._bounds(start, end, named.get("prefix"), sense=named.get("bounds"))
         return table._start(
             kind,
             u32(chunk_size),
             u64(limit),
             *bounds,
-            options={**named, "prefix": prefix or None, "end": "exclusive", "format": "columns"},
+            options={**named, "prefix": prefix or None, "end": "exclusive"},
         )
 
     def pull(
@@ -409,36 +431,62 @@ class Table(KeyedTable, StreamingMapping):
         start: Key | None = None,
         end: Key | None = None,
         *,
+        select: Names | None = None,
+        where: Any = None,
         limit: int | None = None,
-        chunk_size: int = CHUNK_SIZE,
+        chunk_size: int = PULL_CHUNK_SIZE,
         **options: Value | None,
     ) -> Pull:
         """
-        Reads a snapshot that is taken now. The options are prefix, key_filter, value_filter,
-        keys_only, reverse, bounds, lease_ms and snapshot.
+        Reads a snapshot that is taken now. `select` names columns, and `where` is a condition in
+        SQL or a pyarrow expression. The options are prefix, key_filter, value_filter, keys_only,
+        reverse, bounds, lease_ms and snapshot.
         """
         table = self._found()
         keys_only = options.get("keys_only")
         kind = bytes if keys_only else table.value_type
-        view = View(None if keys_only else table._schema(), self._kind is not None)
-        job = table._start_stream(Request.START_PULL, start, end, limit, chunk_size, options)
+        view = View(None if keys_only else table._schema(), bool(self._kind) and select is None)
+        job = table._start_stream(
+            Request.START_PULL, start, end, limit, chunk_size, options, select, where
+        )
         pull = Pull(job, self._link.settings, kind, view, renews=options.get("lease_ms") is None)
         if not keys_only and table.value_type is not kind:
             pull.close()
             raise Error("the table's merge operator changed as the pull started; pull it again")
         return pull
 
+    def dataset(
+        self,
+        start: Key | None = None,
+        end: Key | None = None,
+        *,
+        binary: bool = False,
+        snapshot: Pull | None = None,
+    ) -> "Dataset":
+        """
+        A pyarrow Dataset for DuckDB, Polars and others. Each scan reads the table as it is then, or
+        as the pull `snapshot` has it. With `binary` all text is bytes.
+        """
+        from .dataset import dataset_of
+
+        apid = snapshot and snapshot.job.apid
+        return dataset_of([self], {"start": start, "end": end, "snapshot": apid}, binary)
+
     def push(
         self,
         start: Key | None = None,
         end: Key | None = None,
         *,
+        select: Names | None = None,
+        where: Any = None,
         limit: int | None = None,
-        chunk_size: int = CHUNK_SIZE,
+        chunk_size: int = PUSH_CHUNK_SIZE,
         **options: Value | None,
     ) -> Job:
         """A job to share through Client.consume. It takes pull's options and ack_timeout_ms."""
-        return self._start_stream(Request.START_PUSH, start, end, limit, chunk_size, options)
+        return self._start_stream(
+            Request.START_PUSH, start, end, limit, chunk_size, options, select, where
+        )
 
     def copy_to(
         self,

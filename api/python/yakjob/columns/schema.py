@@ -1,9 +1,9 @@
 """A table's columns, and their form as text."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from ..refusals import Misfit
+from ..refusals import BadRequest, Misfit
 from ..wire import unescape
 from .batching import MAX_PRECISION, escape
 
@@ -15,6 +15,12 @@ TRAITS |= {"u64": "decimal(20,0)", "f32": "f64"}
 # The nanoseconds in each unit.
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 WITH_UNITS = ("time", "localtime", "duration")
+
+Names = str | Sequence[str]
+
+
+def name_list(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 def split_type(stated: str) -> tuple[str, str, str]:
@@ -80,6 +86,14 @@ class Schema:
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    def selected(self, names: Names | None) -> "Schema":
+        if names is None:
+            return self
+        known = dict(zip(self.names, self.columns))
+        if unknown := [name for name in name_list(names) if name not in known]:
+            raise BadRequest(f"select: there is no column {unknown[0]!r} among {self.names}")
+        return Schema(self.layout, tuple(known[name] for name in name_list(names)))
 
 
 # What a load gives records that have no columns, but row numbers for keys.

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import os
 import sys
 import threading
@@ -54,14 +55,22 @@ def _arrow_array(array: Array, count: int) -> Any:
     return pa.Array.from_buffers(_arrow_type(array.type), count, buffers)
 
 
+@functools.lru_cache(4096)
+def arrow_field(name: str, stated: str) -> Any:
+    has_bytes = any(letter == "\0" or "\ud800" <= letter <= "\udfff" for letter in name)
+    metadata = JSON_EXTENSION if stated == "json" else None
+    return pa.field(escape(name) if has_bytes else name, _arrow_type(stated), metadata=metadata)
+
+
+def batch_of(arrays: list[Any], schema: Any, count: int) -> Any:
+    if arrays:
+        return pa.RecordBatch.from_arrays(arrays, schema=schema)
+    return pa.RecordBatch.from_struct_array(pa.Array.from_buffers(pa.struct([]), count, [None]))
+
+
 def of_batch(batch: Batch) -> Any:
-    columns = batch.convert(_arrow_array)
-    fields = []
-    for name, cells in columns.items():
-        has_bytes = any(letter == "\0" or "\ud800" <= letter <= "\udfff" for letter in name)
-        metadata = JSON_EXTENSION if batch.arrays[name].type == "json" else None
-        fields.append(pa.field(escape(name) if has_bytes else name, cells.type, metadata=metadata))
-    return pa.RecordBatch.from_arrays(list(columns.values()), schema=pa.schema(fields))
+    fields = [arrow_field(name, array.type) for name, array in batch.arrays.items()]
+    return batch_of(list(batch.convert(_arrow_array).values()), pa.schema(fields), batch.count)
 
 
 def _side(what: str, offsets: memoryview, data: memoryview, kind: type | None) -> Any:
@@ -93,12 +102,13 @@ def of_chunk(chunk: Chunk, keys: type | None, values: type | None) -> Any:
     return pa.RecordBatch.from_arrays(sides, ["key", "value"])
 
 
-def _introduce_json() -> None:
+def introduce_json(schema: Any) -> None:
     """Polars warns of an extension that nobody has told it how to load."""
     polars: Any = sys.modules.get("polars")
     name = JSON_EXTENSION[EXTENSION].decode()
     is_open = "POLARS_UNKNOWN_EXTENSION_TYPE_BEHAVIOR" not in os.environ
-    if is_open and hasattr(polars, "get_extension_type") and not polars.get_extension_type(name):
+    is_needed = is_open and any(field.metadata for field in schema)
+    if is_needed and hasattr(polars, "get_extension_type") and not polars.get_extension_type(name):
         polars.register_extension_type(name, as_storage=True)
 
 
@@ -129,10 +139,11 @@ class ArrowExport:
             is_text = field.type == pa.string() and not field.metadata
             fields.append(field.with_type(pa.binary()) if is_text and is_binary else field)
         self._schema = pa.schema(fields)
-        if any(field.metadata for field in fields):
-            _introduce_json()
+        introduce_json(self._schema)
 
     def _in_schema(self, batch: Any) -> Any:
+        if batch.schema == self._schema:
+            return batch
         for field, cells in zip(self._schema, batch.columns):
             if (field.type, cells.type) == (pa.string(), pa.binary()):
                 raise Error(
@@ -155,7 +166,8 @@ class ArrowExport:
             self._sample.clear()
             self._close()
 
-    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+    @property
+    def _arrow_schema(self) -> Any:
         with self._lock:
             if self._is_taken:
                 raise Error(ALREADY_READ)
@@ -163,5 +175,8 @@ class ArrowExport:
                 self._is_taken = True
                 self._read_sample()
                 self._is_taken = False
-        reader = pa.RecordBatchReader.from_batches(self._schema, Lent(self._read()))
+        return self._schema
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        reader = pa.RecordBatchReader.from_batches(self._arrow_schema, Lent(self._read()))
         return reader.__arrow_c_stream__(requested_schema)

@@ -39,10 +39,13 @@ def _series(array: Array, count: int) -> Any:
 
 def to_typed_frame(batches: Iterable[Batch]) -> Any:
     """There is at least one batch."""
-    parts = [batch.convert(_series) for batch in batches]
+    parts, count = [], 0
+    for batch in batches:
+        parts.append(batch.convert(_series))
+        count += batch.count
     names = list(parts[0])
     columns = [pandas.concat([one.pop(name) for one in parts], ignore_index=True) for name in names]
-    frame = pandas.DataFrame(dict(enumerate(columns)), copy=False)
+    frame = pandas.DataFrame(dict(enumerate(columns)), pandas.RangeIndex(count), copy=False)
     # The strings of pandas 3 cannot hold bytes that are not UTF-8.
     has_bytes = re.search("[\ud800-\udfff]", "".join(names))
     frame.columns = pandas.Index(names, dtype=object if has_bytes else None)
