@@ -8,11 +8,11 @@ import dask
 from ..catalog import TableId
 from ..cluster import Shard
 from ..columns.batch import Batch
-from ..columns.schema import Schema, join
+from ..columns.schema import Names, Schema, join
 from ..columns.view import View
 from ..errors import Error
 from ..keys import Key
-from ..parts import find_everywhere, key_type_over
+from ..parts import find_everywhere, key_type_over, own_names
 from ..ranges import ranges_of
 from ..streams import Pull
 from .runs import Source, shards_of
@@ -48,13 +48,16 @@ def _read(
     sense: str | None,
     values: type,
     form: type | Schema | None,
+    where: Any,
 ) -> Any:
     """
     Records; or a DataFrame, where `form` is its columns or the type of its keys. Each try is a new
     pull of the anchor's snapshot.
     """
     with shard.connect() as client:
-        pull = client.table(table, values).pull(*bounds, bounds=sense, snapshot=anchor)
+        part = client.table(table, values)
+        select = own_names(part, form.names) if isinstance(form, Schema) else None
+        pull = part.pull(*bounds, select=select, where=where, bounds=sense, snapshot=anchor)
         return list(pull) if form is None else _frame(pull, form, values)
 
 
@@ -107,7 +110,12 @@ class Snapshot:
         return schema
 
     def _partitions(
-        self, partitions: int | None, start: Key | None, end: Key | None, form: type | Schema | None
+        self,
+        partitions: int | None,
+        start: Key | None,
+        end: Key | None,
+        form: type | Schema | None,
+        where: Any,
     ) -> list[Any]:
         """Each shard gets its share of the partitions by size."""
         sizes = [int(part.info()["FileSize"]) for part in self._parts]
@@ -124,20 +132,22 @@ class Snapshot:
                 high = high or NULL
             for lower, upper in ranges_of(part.split_points(share, low, high, bounds=sense)):
                 bounds = (lower or low, upper or high)
-                delayed.append(
-                    dask.delayed(_read, pure=False)(
-                        shard, part.number, anchor.job.apid, bounds, sense, self._values, form
-                    )
-                )
+                place = (shard, part.number, anchor.job.apid, bounds, sense)
+                delayed.append(dask.delayed(_read, pure=False)(*place, self._values, form, where))
         return delayed
 
     def to_bag(
-        self, partitions: int | None = None, start: Key | None = None, end: Key | None = None
+        self,
+        partitions: int | None = None,
+        start: Key | None = None,
+        end: Key | None = None,
+        *,
+        where: Any = None,
     ) -> Any:
         """A bag of (key, value), in key order."""
         import dask.bag
 
-        return dask.bag.from_delayed(self._partitions(partitions, start, end, None))
+        return dask.bag.from_delayed(self._partitions(partitions, start, end, None, where))
 
     def to_frame(
         self,
@@ -147,16 +157,21 @@ class Snapshot:
         keys: type | None = None,
         *,
         columns: bool | None = None,
+        select: Names | None = None,
+        where: Any = None,
     ) -> Any:
         """A DataFrame of the table's columns, or of `key` and `value`, as to_pandas chooses."""
         import dask.dataframe
         import numpy
 
-        form = self._schema(columns, keys) or keys or bytes
+        if select is not None and columns is False:
+            raise ValueError("select= is for a frame of columns, not one of keys and values")
+        schema = self._schema(columns if select is None else True, keys)
+        form: type | Schema = schema.selected(select) if schema else keys or bytes
         # Partitions of int64 and of uint64 would be joined as floats.
         if form is int and any(part._edge_key(last=True) >= b"\x80" for part in self._parts):
             form = numpy.uint64
-        parts = self._partitions(partitions, start, end, form)
+        parts = self._partitions(partitions, start, end, form, where)
         # Or Dask would take every column of objects for text, and convert it.
         with dask.config.set({"dataframe.convert-string": False}):
             return dask.dataframe.from_delayed(parts, meta=_frame(None, form, self._values))
@@ -172,15 +187,19 @@ def read_table(
     end: Key | None = None,
     keys: type | None = None,
     columns: bool | None = None,
+    select: Names | None = None,
+    where: Any = None,
     values: type | None = None,
     lease_seconds: float = 3600,
 ) -> Any:
     """A bag, or a DataFrame, over a Snapshot that lasts for its lease."""
     snapshot = Snapshot(source, table, values=values, lease_seconds=lease_seconds)
     try:
-        if frame or columns:
-            return snapshot.to_frame(partitions, start, end, keys, columns=columns)
-        return snapshot.to_bag(partitions, start, end)
+        if frame or columns or select is not None:
+            return snapshot.to_frame(
+                partitions, start, end, keys, columns=columns, select=select, where=where
+            )
+        return snapshot.to_bag(partitions, start, end, where=where)
     except BaseException:
         snapshot.close()
         raise
