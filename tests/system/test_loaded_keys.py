@@ -45,3 +45,12 @@ def test_a_key_column_without_a_type_takes_none_that_a_key_cannot_have(daemon, c
     daemon.cli("upsert", 1, input=b'{"id":[1],"n":2}\n')
     assert key_column(client) == "text key id"
     assert daemon.cli("get", 1, "[1]").stdout == b"id\tn\n[1]\t2\n"
+
+
+@pytest.mark.parametrize("kind", ["bytes", "i64"])
+def test_an_alter_does_not_take_a_key_stored_as_a_number_for_its_text(daemon, kind):
+    load(daemon, "id,n\n007,1\n", "--keys", "u64")
+    refused = daemon.cli("alter", 1, "--type", f"id {kind}", check=False)
+    assert b"stored as numbers" in refused.stderr
+    daemon.cli("alter", 1, "--type", "n text")
+    assert daemon.cli("scan", 1).stdout == b"id\tn\n007\t1\n"

@@ -41,8 +41,15 @@ static bool make_plan(struct job *job, struct error *error)
     schema_copy(&plan->from, keys.columns);
     plan->coding = keys.type->coding;
     plan->op = table_settings(alter->table).op;
+    bool keys_differ_from_cells = schema_stores_text(keys.columns) &&
+                                  plan->coding.form == KEY_BYTES &&
+                                  !(keys.known->key_forms & KEY_AS_TEXT);
     keys_fini(&keys);
-    return ok && plan_make(plan, &alter->steps, error);
+    return ok && plan_make(plan, &alter->steps, error) &&
+           (!plan->moves_keys || !keys_differ_from_cells ||
+            fail_as(error, ERROR_MISFIT,
+                    "its key column is text, but its keys are stored as numbers; create a table "
+                    "with the new type, and load the rows into that"));
 }
 
 static bool prepare(struct job *job, const struct request *request, struct error *error)
