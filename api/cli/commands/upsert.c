@@ -21,7 +21,7 @@ static const struct column *find_typed(const struct schema *table, struct slice 
     return column != NULL && column->trait != COLUMN_EMPTY ? column : NULL;
 }
 
-static struct yakjob_cell guess_cell(struct slice text, enum yakjob_kind otherwise)
+static struct yakjob_cell guess_cell(struct slice text)
 {
     struct numeral number = numeral_read(text);
     if (number.kind != NUMERAL_TEXT) {
@@ -30,7 +30,7 @@ static struct yakjob_cell guess_cell(struct slice text, enum yakjob_kind otherwi
                                     .f64 = number.real};
     }
     bool is_bool = slice_is(text, "true") || slice_is(text, "false");
-    return (struct yakjob_cell){.kind = is_bool ? YAKJOB_BOOL : otherwise,
+    return (struct yakjob_cell){.kind = is_bool ? YAKJOB_BOOL : YAKJOB_TEXT,
                                 .i64 = slice_is(text, "true"),
                                 .text = cli_bytes(text)};
 }
@@ -77,7 +77,7 @@ static bool add_argument(struct upsert *upsert, const char *argument)
         if (!cli_value(cli, text.data, &cell.text)) {
             return false;
         }
-        cell = column != NULL ? cell : guess_cell(cli_slice(cell.text), YAKJOB_TEXT);
+        cell = column != NULL ? cell : guess_cell(cli_slice(cell.text));
     }
     add_cell(upsert, name, cell);
     return true;
@@ -93,20 +93,6 @@ static bool add_arguments(struct upsert *upsert)
     return ok;
 }
 
-static struct yakjob_cell cell_of_member(const struct schema *table,
-                                         const struct json_member *member)
-{
-    if (member->kind == MEMBER_NULL) {
-        return (struct yakjob_cell){.kind = YAKJOB_NULL};
-    }
-    if (find_typed(table, member->name) != NULL) {
-        return (struct yakjob_cell){.kind = YAKJOB_JSON, .text = cli_bytes(member->source)};
-    }
-    return member->kind == MEMBER_STRING
-               ? (struct yakjob_cell){.kind = YAKJOB_TEXT, .text = cli_bytes(member->text)}
-               : guess_cell(member->source, YAKJOB_JSON);
-}
-
 static bool add_objects(struct upsert *upsert, struct error *error)
 {
     struct import_spec spec = {.format = FORMAT_JSONL,
@@ -120,10 +106,12 @@ static bool add_objects(struct upsert *upsert, struct error *error)
     for (bool found; ok && (ok = importer_next(importer, &record, &found, error)) && found;) {
         json_members_read(&object, record.value);
         for (size_t i = 0; ok && i < object.count; i++) {
-            struct slice name = object.items[i].name;
-            ok = !slice_contains(name, slice_of("", 1)) ||
+            const struct json_member *member = &object.items[i];
+            ok = !slice_contains(member->name, slice_of("", 1)) ||
                  fail(error, "%s has a name with a NUL", importer_place(importer).text);
-            add_cell(upsert, name, cell_of_member(&upsert->cli->columns, &object.items[i]));
+            enum yakjob_kind kind = member->kind == MEMBER_NULL ? YAKJOB_NULL : YAKJOB_JSON;
+            add_cell(upsert, member->name,
+                     (struct yakjob_cell){.kind = kind, .text = cli_bytes(member->source)});
         }
         ok = ok && (object.count > 0 || fail(error, "%s is empty", importer_place(importer).text));
         end_row(upsert, object.count);
