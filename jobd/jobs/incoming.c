@@ -3,7 +3,6 @@
 #include <endian.h>
 #include <inttypes.h>
 
-#include "api/common/base/text.h"
 #include "storage/interface/scan.h"
 
 #define PIECE_BYTES (4 * MIB)
@@ -57,12 +56,7 @@ bool incoming_find_last_row(struct catalog *catalog, struct table *table, uint64
 static void add_members(struct schema *json, const struct schema *other, bool ignores_case)
 {
     for (const struct column *own = other->columns; own < other->columns + other->count; own++) {
-        bool has_it = false;
-        for (size_t i = 0; !has_it && i < json->count; i++) {
-            has_it =
-                (ignores_case ? text_equal_nocase : slice_equal)(json->columns[i].name, own->name);
-        }
-        if (!has_it) {
+        if ((ignores_case ? schema_find_any_case : schema_find)(json, own->name) == NULL) {
             schema_add(json, own->name, COLUMN_TEXT, COLUMN_LAST)->trait = COLUMN_EMPTY;
         }
     }

@@ -14,11 +14,10 @@ bool load_rows_init(struct load_rows *rows, struct table *table, const struct op
                fail_as(error, ERROR_BAD_REQUEST, "the option key goes with format=batch");
     }
     struct schema *columns = &rows->incoming.columns;
-    bool is_empty = true;
     bool ok = keys_init_to_read(&rows->keys, table, NULL, error) &&
-              table_columns(table, NULL, columns, error) && table_is_empty(table, &is_empty, error);
+              table_binding_columns(table, columns, error);
     rows->keeps_columns =
-        columns->layout != SCHEMA_NONE && (columns->is_created || !(rows->replaces || is_empty));
+        columns->layout != SCHEMA_NONE && (columns->is_created || !rows->replaces);
     rows->incoming.keys = rows->keeps_columns ? &rows->keys : NULL;
     if (!rows->keeps_columns) {
         schema_fini(columns);
