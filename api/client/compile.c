@@ -143,6 +143,8 @@ struct build {
     const char *input;
     const char *output;
     const char *const *flags;
+    /* Keeps the random name of `scratch` out of the bitcode, so the server knows that again. */
+    const char *renaming;
 };
 
 static bool mentions(const struct build *build, const char *text)
@@ -185,20 +187,30 @@ static bool compile_c(const struct build *build, struct error *error)
     if (mentions(build, "rapidjson/")) {
         arguments[count++] = "-fdelayed-template-parsing";
     }
-    count = append(arguments, count, build->flags);
-    append_files(arguments, count, "-o", build->output, build->input);
     if (!write_header(build->scratch, "mapper.h", mapper_header, error) ||
         !write_header(build->scratch, "fields.h", fields_header, error)) {
         return false;
     }
+    char *renaming = memory_format("-ffile-prefix-map=%s", build->renaming);
+    arguments[count++] = renaming;
+    count = append(arguments, count, build->flags);
+    append_files(arguments, count, "-o", build->output, build->input);
     int status = run_clang(arguments, server_llvm(build->client));
+    free(renaming);
     return check_status(status, arguments[0], build->path, error);
 }
 
 static bool compile_rust_module(const struct build *build, struct error *error)
 {
-    const char *const command[] = {"rustc",         "--edition=2021",    "-O", "-Cdebuginfo=1",
-                                   "-Cpanic=abort", "--crate-type=rlib", NULL};
+    const char *const command[] = {"rustc",
+                                   "--edition=2021",
+                                   "-O",
+                                   "-Cdebuginfo=1",
+                                   "-Cpanic=abort",
+                                   "--crate-type=rlib",
+                                   "--remap-path-prefix",
+                                   build->renaming,
+                                   NULL};
     char *source = memory_format("%s/yakjob.rs", build->scratch);
     char *arguments[MAX_ARGUMENTS] = {0};
     append_files(arguments, append(arguments, 0, command), "--out-dir", build->scratch, source);
@@ -253,10 +265,12 @@ static bool compile_in(struct yakjob_client *client, const char *scratch, const 
 {
     char *output = memory_format("%s/mapper.bc", scratch);
     char *input = memory_format("%s%s", path[0] == '-' || path[0] == '@' ? "./" : "", path);
-    struct build build = {client, scratch, path, input, output, flags};
+    char *renaming = memory_format("%s=/yakjob-client", scratch);
+    struct build build = {client, scratch, path, input, output, flags, renaming};
     bool ok =
         (language_of(path) == RUST ? compile_rust : compile_c)(&build, &client->settings.error) &&
         read_code(client, output);
+    free(renaming);
     free(input);
     free(output);
     return ok;
