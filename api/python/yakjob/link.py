@@ -240,7 +240,11 @@ class Link:
                     else "did not answer in time"
                 )
                 raise Uncertain(f"the server at {self.settings.endpoint} {how}")
-            header, *frames = self._sockets[0].recv_multipart(copy=False)
+            # recv_multipart asks the socket after each frame, which takes longer than the frame.
+            header = frame = self._sockets[0].recv(copy=False)
+            frames = []
+            while frame.more:
+                frames.append(frame := self._sockets[0].recv(copy=False))
         except BaseException:
             self.close()
             raise
