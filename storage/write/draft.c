@@ -22,6 +22,8 @@
 #define SMALL_OUTPUT_BYTES MIB
 #define MAX_FILE_BYTES (1024 * MIB)
 #define COMPACTION_POLL_US 10000
+/* A memtable takes this many in about the time of an ingestion that has nothing to flush. */
+#define FEW_RECORDS 2048
 
 struct draft *draft_new(struct table *table, enum merge_operator op, size_t parts)
 {
@@ -121,6 +123,13 @@ static bool write_held(struct draft *draft, struct part *part, struct error *err
     return true;
 }
 
+/* A table that is cleared or new has no writers that a batch would spare a flush. */
+static bool is_small(const struct draft *draft, const struct part *part)
+{
+    return chunk_builder_size(&part->held) <= SMALL_OUTPUT_BYTES / draft->part_count &&
+           (part->held.count <= FEW_RECORDS || (!draft->clears && table_exists(draft->table)));
+}
+
 bool draft_add(struct draft *draft, size_t index, struct change change, struct error *error)
 {
     struct part *part = &draft->parts[index];
@@ -138,8 +147,7 @@ bool draft_add(struct draft *draft, size_t index, struct change change, struct e
         return write_change(draft, part, change, error);
     }
     change_append(&part->held, change);
-    return chunk_builder_size(&part->held) <= SMALL_OUTPUT_BYTES / draft->part_count ||
-           write_held(draft, part, error);
+    return is_small(draft, part) || write_held(draft, part, error);
 }
 
 bool draft_finish_part(struct draft *draft, size_t index, struct error *error)
