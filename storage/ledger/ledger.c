@@ -60,6 +60,7 @@ static const char *const migrations[FORMAT_VERSION] = {
 
     /* Without a name, is_made now tells a truncated table from a dropped one. */
     "UPDATE tables SET is_made = 0 WHERE name IS NULL;\n"
+    "CREATE INDEX jobs_by_kind ON jobs (type = 'pull');\n"
     "CREATE TABLE commits (count INTEGER NOT NULL);\n"
     "INSERT INTO commits VALUES (0);\n"
     "PRAGMA user_version = 3;",
