@@ -13,24 +13,26 @@
     (O(DECIMAL_COMMA) | O(THOUSANDS) | O(DAY_FIRST) | O(MONTH_FIRST) | O(NULL) | O(CONVERT) |      \
      O(AS_IS))
 #define COMMIT (O(REPLACE) | O(APPEND) | O(KEEP_NEWER))
+#define RESULT (VIEW | O(VALUES) | O(OUTPUT) | O(BINARY) | O(TOP))
 #define READING                                                                                    \
     (O(FORMAT) | O(KEY) | O(VALUE) | O(DELIMITER) | O(ENCODING) | O(NO_HEADER) | O(NO_QUOTES) |    \
      O(BACKSLASHES) | O(SHORT_ROWS) | O(KEEP_EMPTY_ROWS) | O(ROW_NUMBERS) | O(DUPLICATES) |        \
      O(SKIP_LINES) | O(SKIP_LAST) | O(HEADER) | O(UNITS_ROW) | O(TOTALS) | CONVERSION)
 
 const option_set reading_options = READING;
+const option_set result_options = RESULT;
 
 /* clang-format off */
 const struct command commands[] = {
-    {"run", run_mapper, "MAPPER [INPUT[,INPUT]... OUTPUT]", 1, 3,
-     RANGE | READING | VIEW | O(VALUES) | O(INPUT) | O(OUTPUT) | O(BINARY) | O(TOP) | O(WORKERS) |
-         O(PARAM) | O(LOOKUP) | O(MAX_BAD) | O(CFLAG) | COMMIT | O(RESTART) | O(DETACH),
+    {"run", run_mapper, "MAPPER [INPUT[,INPUT]... [OUTPUT]]", 1, 3,
+     RANGE | READING | RESULT | O(INPUT) | O(WORKERS) | O(PARAM) | O(LOOKUP) | O(MAX_BAD) |
+         O(CFLAG) | COMMIT | O(RESTART) | O(DETACH),
      "Run a mapper (.c, .cpp, .rs, .bc, .ll or a saved name) over tables or files",
-     "run wordcount.c --input book.txt\n"
+     "run wordcount.c --input book.txt\nrun average.c flights --top 10\n"
      "run mapper.c --input flights.csv --lookup airports.csv:iata --top 10\n"
      "run grep.c book hits --param pattern=yak --replace\nrun join.c orders,customers joined\n"
      "run wordcount.c chapter2 counts --append\nrun migrate.c users users --keep-newer\n"},
-    {"rerun", run_rerun, "APID", 1, 1, COMMIT | O(DETACH),
+    {"rerun", run_rerun, "APID", 1, 1, COMMIT | RESULT | O(DETACH),
      "Run a map or copy job again, over its tables as they are now", "rerun 12 --replace\n"},
     {"new", run_new, "[FILE]", 0, 1, (READING & ~O(DUPLICATES)) | O(INPUT),
      "Write a starter mapper (.c, .cpp or .rs); with --input, for that file's columns",

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "api/cli/command_table.h"
+#include "api/cli/commands/commands.h"
 #include "api/cli/help.h"
 
 /* getopt_long gives this plus the ID for a long option. */
@@ -89,8 +90,9 @@ static bool ends_on_hangup(const struct cli *cli)
 {
     struct sigaction inherited;
     sigaction(SIGHUP, NULL, &inherited);
+    bool prints_result = cli->command->run == run_mapper && cli->count < 3;
     return inherited.sa_handler != SIG_IGN &&
-           (!command_takes(cli->command, OPT_DETACH) || cli->option[OPT_INPUT] != NULL);
+           (!command_takes(cli->command, OPT_DETACH) || prints_result);
 }
 
 static bool make_client(struct cli *cli)

@@ -11,6 +11,8 @@ struct yakjob_stream {
     struct pipeline pipeline;
     uint64_t apid;
     bool is_pull;
+    /* The server keeps a result even when it has been read. */
+    bool is_result;
     bool ended;
     /* Of the chunk that the caller has, if `holds_chunk`. */
     uint64_t number;
@@ -83,6 +85,19 @@ enum yakjob_result yakjob_pull(struct yakjob_client *client, uint32_t table,
     if (result == YAKJOB_OK) {
         *stream = yakjob_consume(client, apid);
         (*stream)->is_pull = true;
+    }
+    return result;
+}
+
+enum yakjob_result yakjob_read_result(struct yakjob_client *client, uint64_t apid,
+                                      struct yakjob_stream **stream)
+{
+    struct yakjob_job job;
+    enum yakjob_result result = yakjob_finish(client, apid, &job);
+    *stream = NULL;
+    if (result == YAKJOB_OK) {
+        *stream = yakjob_consume(client, apid);
+        (*stream)->is_pull = (*stream)->is_result = true;
     }
     return result;
 }
@@ -261,7 +276,7 @@ void yakjob_stream_close(struct yakjob_stream *stream)
     if (stream == NULL) {
         return;
     }
-    if (stream->is_pull && !stream->ended) {
+    if (stream->is_result || (stream->is_pull && !stream->ended)) {
         call_abandon(stream->pipeline.client, stream->apid);
     }
     received_batch_fini(&stream->batch);

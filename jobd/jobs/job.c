@@ -5,6 +5,7 @@
 #include "api/common/base/clock.h"
 #include "api/common/base/locks.h"
 #include "jobd/jobs/entry.h"
+#include "jobd/jobs/result.h"
 
 struct job *job_new(struct server *server, const struct job_kind *kind)
 {
@@ -41,6 +42,7 @@ void job_release(struct job *job)
         job->kind->destroy(job->work);
     }
     job_let_go(job);
+    result_free(job->result);
     journal_fini(&job->journal);
     job_record_fini(&job->record);
     job_recipe_fini(&job->recipe);

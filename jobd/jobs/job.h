@@ -86,6 +86,10 @@ struct job {
     _Atomic int64_t deadline_ms;
     /* If not 0, the job stays in memory with this many bytes until it is due, though terminated. */
     _Atomic size_t lingering_bytes;
+    /* NULL unless it is a map job without a target. The job frees it. */
+    struct result *result;
+    /* While this is set, a job that has succeeded stays in memory for its result to be read. */
+    atomic_bool keeps_result;
     /* Whether on_timer may be called: not before the job has started, nor twice at once. */
     atomic_bool timer_is_armed;
     /* It has terminated, but the ledger could not be told. */

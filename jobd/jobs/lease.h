@@ -6,8 +6,7 @@
 
 #include "jobd/jobs/job.h"
 
-/*
- * For the owner, once the lease has run out. A client whose request for the job is waiting in the
- * daemon has not been silent, so its lease is renewed. Otherwise the job is stopped as expired.
- */
+/* A client whose request for the job is waiting in the daemon has not been silent. */
+bool lease_will_be_renewed(const struct job *job);
+/* For the owner, once the lease has run out: renews it if so, and else stops the job as expired. */
 void lease_expire_or_renew(struct job *job);

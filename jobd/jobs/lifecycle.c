@@ -62,6 +62,9 @@ static bool move(struct job *job, uint8_t state, struct error *error)
     fault_point(job_state_name(state));
     if (state == YAKJOB_STATE_TERMINATED) {
         job->unsaved = !saved;
+        if (job->keeps_result) {
+            job_renew_lease(job);
+        }
         job_let_go(job);
     }
     pthread_mutex_lock(&job->lock);
@@ -160,6 +163,7 @@ void lifecycle_end(struct job *job, const struct error *error)
     if (job->record.outcome == OUTCOME_NONE) {
         job_decide(job, error != NULL ? OUTCOME_FAILED : OUTCOME_SUCCEEDED, error);
     }
+    job->keeps_result = job->result != NULL && job->record.outcome == OUTCOME_SUCCEEDED;
     job->elapsed_ms = clock_now_ms() - job->started_ms;
     pthread_mutex_unlock(&job->lock);
     if (job->record.outcome == OUTCOME_SUCCEEDED) {

@@ -8,6 +8,7 @@
 #include "api/common/transport/log.h"
 #include "jobd/core/memory_plan.h"
 #include "jobd/core/pool.h"
+#include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/registry.h"
 
@@ -45,13 +46,16 @@ static bool attend(struct job *job, void *context)
 {
     struct tick *tick = context;
     if (job_has_terminated(job)) {
+        if (job->keeps_result && tick->now_ms >= job->due_ms && !lease_will_be_renewed(job)) {
+            job->keeps_result = false;
+        }
         tick->lingering_bytes += job->lingering_bytes;
         bool stays =
             job->lingering_bytes > 0 && tick->now_ms < job->due_ms &&
             ++tick->lingering <= MAX_LINGERING &&
             tick->lingering_bytes <=
                 memory_plan_of(&job->server->config).lingering_chunks + job->lingering_bytes;
-        if (!stays && !job->unsaved) {
+        if (!stays && !job->keeps_result && !job->unsaved) {
             registry_forget(job->server->jobs, job);
         }
         return true;

@@ -248,7 +248,7 @@ void registry_note_end(struct registry *registry, struct job *job)
     counts->ended_jobs[job->record.type][job->record.outcome]++;
     counts->records_in += (uint64_t)job->statistics[STAT_RECORDS_IN];
     counts->records_out += (uint64_t)job->statistics[STAT_RECORDS_OUT];
-    if (job->lingering_bytes == 0 && !job->unsaved) {
+    if (job->lingering_bytes == 0 && !job->keeps_result && !job->unsaved) {
         registry_forget(registry, job);
     }
     pthread_mutex_lock(&registry->lock);

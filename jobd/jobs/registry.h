@@ -29,7 +29,7 @@ void registry_list_snapshots(struct registry *registry, snapshot_visitor *visit,
 
 /*
  * Counts a job as ended, and drops it from memory, unless the ledger lacks its outcome or it
- * lingers: keeps its last chunks for a client that may ask for them again.
+ * lingers: keeps its result, or its last chunks for a client that may ask for them again.
  */
 void registry_note_end(struct registry *registry, struct job *job);
 void registry_forget(struct registry *registry, struct job *job);

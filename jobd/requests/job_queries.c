@@ -5,6 +5,8 @@
 #include "jobd/jobs/entry.h"
 #include "jobd/jobs/job_view.h"
 #include "jobd/jobs/map/map.h"
+#include "jobd/jobs/registry.h"
+#include "jobd/jobs/result.h"
 #include "jobd/jobs/shuffle/intake.h"
 #include "jobd/jobs/streams/pull.h"
 #include "jobd/jobs/streams/push.h"
@@ -112,11 +114,22 @@ bool handle_statistics(struct exchange *exchange, struct error *error)
     return (lists_jobs ? query_jobs : query_notes)(exchange, error);
 }
 
+/* False if the job keeps none. */
+static bool drop_result(struct job *job)
+{
+    bool kept = atomic_exchange(&job->keeps_result, false);
+    if (kept && job_has_terminated(job) && !job->unsaved) {
+        registry_forget(job->server->jobs, job);
+    }
+    return kept;
+}
+
 bool handle_cancel(struct exchange *exchange, struct error *error)
 {
     struct job_view found;
     bool ok = find_own(exchange, &found, error);
-    if (ok && (found.job == NULL || !job_stop(found.job, OUTCOME_CANCELLED, NULL))) {
+    if (ok && (found.job == NULL ||
+               !(job_stop(found.job, OUTCOME_CANCELLED, NULL) || drop_result(found.job)))) {
         enum job_outcome outcome = found.job ? job_outcome(found.job) : found.record.outcome;
         ok = outcome == OUTCOME_CANCELLED ||
              fail_as(error, ERROR_TOO_LATE, "it is too late to cancel job %" PRIu64 ": it %s%s",
@@ -141,22 +154,67 @@ bool handle_wait(struct exchange *exchange, struct error *error)
     return ok;
 }
 
-static bool find_of_type(const struct exchange *exchange, const struct job_kind *kind,
-                         const char *name, struct job_view *found, struct error *error)
+static bool check_type(const struct job_view *found, const struct job_kind *kind, const char *name,
+                       struct error *error)
 {
-    uint64_t apid = exchange->request->apid;
-    return find_own(exchange, found, error) &&
-           ((found->job != NULL ? found->job->kind == kind : found->record.type == kind->type) ||
-            fail_as(error, ERROR_BAD_REQUEST, "job %" PRIu64 " is not a %s job", apid, name));
+    const struct job_record *record = found->job != NULL ? &found->job->record : &found->record;
+    return (found->job != NULL ? found->job->kind == kind : record->type == kind->type) ||
+           fail_as(error, ERROR_BAD_REQUEST, "job %" PRIu64 " is not a %s job", record->apid, name);
+}
+
+static bool has_result(const struct job_view *found)
+{
+    return found->job != NULL ? found->job->result != NULL
+                              : job_record_detail(&found->record, "output").len > 0;
+}
+
+static bool explain_no_result(const struct job_record *record, struct error *error)
+{
+    if (record->state != YAKJOB_STATE_TERMINATED) {
+        return fail_as(error, ERROR_BAD_REQUEST, "job %" PRIu64 " has no result yet; wait for it",
+                       record->apid);
+    }
+    if (record->outcome != OUTCOME_SUCCEEDED) {
+        return entry_explain_end(record, error);
+    }
+    return fail_as(error, ERROR_EXPIRED,
+                   "the result of job %" PRIu64 " is no longer kept: it was closed, its lease ran "
+                   "out or the server was restarted; run the job again",
+                   record->apid);
+}
+
+static bool serve_result(struct exchange *exchange, struct job_view *found, struct error *error)
+{
+    const struct request *request = exchange->request;
+    struct job *job = found->job;
+    if (job == NULL || !job->keeps_result) {
+        return explain_no_result(job_view_record(found), error);
+    }
+    if (request->chunk_number == REQUEST_NO_NUMBER) {
+        return fail_as(error, ERROR_BAD_REQUEST, "ask for the chunks of a result by number");
+    }
+    job_renew_lease(job);
+    bool is_past_end = request->chunk_number >= result_count_chunks(job->result);
+    exchange->reply->status = is_past_end ? YAKJOB_CHUNK_END : YAKJOB_CHUNK_MORE;
+    return is_past_end ||
+           result_add_chunk(job->result, request->chunk_number,
+                            request->options.format == LAYOUT_BATCH, &exchange->reply->body, error);
+}
+
+static bool serve_pull(struct exchange *exchange, struct job_view *found, struct error *error)
+{
+    const struct request *request = exchange->request;
+    return check_type(found, &pull_kind, "pull", error) &&
+           (found->job != NULL
+                ? pull_serve(found->job, request, exchange->reply, error)
+                : pull_serve_ended(&found->record, request->chunk_number, exchange->reply, error));
 }
 
 bool handle_pull_chunk(struct exchange *exchange, struct error *error)
 {
-    uint64_t number = exchange->request->chunk_number;
     struct job_view found;
-    bool ok = find_of_type(exchange, &pull_kind, "pull", &found, error) &&
-              (found.job != NULL ? pull_serve(found.job, exchange->request, exchange->reply, error)
-                                 : pull_serve_ended(&found.record, number, exchange->reply, error));
+    bool ok = find_own(exchange, &found, error) &&
+              (has_result(&found) ? serve_result : serve_pull)(exchange, &found, error);
     job_view_fini(&found);
     return ok;
 }
@@ -164,7 +222,7 @@ bool handle_pull_chunk(struct exchange *exchange, struct error *error)
 bool handle_push_credit(struct exchange *exchange, struct error *error)
 {
     struct job_view found;
-    bool ok = find_of_type(exchange, &push_kind, "push", &found, error);
+    bool ok = find_own(exchange, &found, error) && check_type(&found, &push_kind, "push", error);
     if (ok && found.job != NULL) {
         push_credit(found.job, exchange->request, exchange_take_reply(exchange));
     } else if (ok) {

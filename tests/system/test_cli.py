@@ -150,7 +150,7 @@ def test_bash_completes_commands_and_their_own_options(yakjob):
         ("swap 1 a", "either a new value or --delete"),
         ("write put 1 a", "usage: yakjob write"),
         ("open 1 Blocksize", "must be NAME=VALUE"),
-        ("run m.c 1", "an input and an output table"),
+        ("run m.c", "either an input table or --input FILE"),
         ("run m.c 1 2 --key id", "--key goes with --input"),
         ("run m.c 1 2 --thousands .", "--thousands goes with --input"),
         ("run m.c 1 2 --totals skip", "--totals goes with --input"),

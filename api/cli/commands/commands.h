@@ -6,6 +6,9 @@
 #include "api/cli/common/table.h"
 #include "api/cli/output/destination.h"
 
+/* The reader of a scan or a result may be a person with a pager. */
+#define READER_LEASE_MS "3600000"
+
 /* admin.c, tables.c */
 command_function run_info, run_backup, run_stop, run_keygen, run_tables, run_create, run_open,
     run_close, run_compact, run_truncate, run_rename, run_drop;
@@ -24,22 +27,24 @@ command_function run_copy, run_rerun, run_wait, run_log, run_cancel, run_jobs;
 /* `info TABLE`, and `run --input`. */
 command_function tables_print_info, run_on_files;
 
-/* For `run --input`: the bodies of load and dump. `duplicates` is NULL to refuse them. */
+/* For `run --input`: the body of load. `duplicates` is NULL to refuse them. */
 bool load_file(struct cli *cli, const struct given_table *table, struct input_file *file,
                const char *duplicates);
-/* A limit of 0 is none. */
-bool dump_result(struct cli *cli, const struct given_table *table, uint64_t limit,
-                 const struct destination *destination);
+/* Writes the result of a job without a target. */
+bool dump_result(struct cli *cli, uint64_t apid, const struct destination *destination);
 
 /* A mapper file's code. */
 bool mappers_compile(struct cli *cli, const char *path, struct yakjob_bytes *code);
 /* Finds the mapper of `run`, and adds the parameters that do not depend on where its input is. */
 bool run_prepare(struct cli *cli, struct cli_list *parameters, struct yakjob_bytes *code);
-bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uint32_t output,
-               const struct yakjob_list *parameters, uint64_t *apid);
+/* Without an `output`, the job has a result. */
+bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input,
+               const struct given_table *output, struct cli_list *parameters, uint64_t *apid);
+/* Refuses the options that do not suit a job with a result, or one with a target. */
+bool run_check_output(struct cli *cli, bool has_result);
 
-/* Those that say how a file is to be read. */
-extern const option_set reading_options;
+/* Those that say how a file is to be read, and how a result is to be written. */
+extern const option_set reading_options, result_options;
 
 /* Adds what the command line says of a job's commit. `prefix` is "yak." for a map job. */
 void jobs_add_options(const struct cli *cli, const char *prefix, struct cli_list *options);

@@ -7,9 +7,6 @@
 #include "api/cli/formats/row_writer.h"
 #include "api/cli/output/sink.h"
 
-/* The reader may be a person with a pager. */
-#define LEASE_MS "3600000"
-
 /*
  * The columns were asked for before the snapshot was taken, and a job may have committed between.
  * More columns or wider types describe the snapshot too.
@@ -33,7 +30,7 @@ static bool pull_to(struct cli *cli, const struct given_table *table,
                     const struct yakjob_range *range, const struct destination *destination)
 {
     struct cli_list options = {0};
-    cli_list_add_option(&options, "lease-ms", LEASE_MS);
+    cli_list_add_option(&options, "lease-ms", READER_LEASE_MS);
     struct yakjob_stream *stream = NULL;
     bool ok = cli_add_filters(cli, &options) && cli_defer_interrupt(cli) &&
               cli_check_deferred(
@@ -70,15 +67,21 @@ bool run_dump(struct cli *cli)
            cli_range(cli, &range) && pull_to(cli, &table, &range, &destination);
 }
 
-bool dump_result(struct cli *cli, const struct given_table *table, uint64_t limit,
-                 const struct destination *destination)
+bool dump_result(struct cli *cli, uint64_t apid, const struct destination *destination)
 {
     cli->exporter.format = destination->format;
-    return cli_choose_forms(cli, table->number,
-                            destination->format == FORMAT_UNKNOWN ? BYTE_FORM_ESCAPED
-                                                                  : BYTE_FORM_TEXT) &&
-           view_choose(cli, table) &&
-           pull_to(cli, table, &(struct yakjob_range){.limit = limit}, destination);
+    enum byte_form plain =
+        destination->format == FORMAT_UNKNOWN ? BYTE_FORM_ESCAPED : BYTE_FORM_TEXT;
+    struct yakjob_stream *stream;
+    struct yakjob_job job;
+    if (cli_check(cli, yakjob_read_result(cli->client, apid, &stream)) &&
+        cli_check(cli, yakjob_get_job(cli->client, apid, &job)) &&
+        cli_choose_forms_for(cli, jobs_text(&job, "merge", NULL), plain) &&
+        view_choose_for_result(cli, jobs_text(&job, "columns", ""))) {
+        return sink_write_stream(cli, stream, destination);
+    }
+    yakjob_stream_close(stream);
+    return false;
 }
 
 bool run_push(struct cli *cli)

@@ -51,6 +51,11 @@ double jobs_number(const struct yakjob_job *job, const char *name)
     return strtod(jobs_text(job, name, "0"), NULL);
 }
 
+static bool jobs_has_result(const struct yakjob_job *job)
+{
+    return jobs_text(job, "output", NULL) != NULL;
+}
+
 void jobs_print(const struct cli *cli, const struct yakjob_job *job)
 {
     char apid[24];
@@ -218,7 +223,8 @@ bool jobs_conclude(struct cli *cli, uint64_t apid)
     if (job.state != YAKJOB_STATE_TERMINATED) {
         return false;
     }
-    if (cli->option[OPT_JSON] != NULL && cli->option[OPT_INPUT] == NULL) {
+    bool prints_result = jobs_has_result(&job) && cli->command->run != run_wait;
+    if (cli->option[OPT_JSON] != NULL && !prints_result) {
         jobs_print(cli, &job);
     } else if (ok) {
         summarise(cli, &job);
@@ -286,13 +292,21 @@ static bool parse_apid(struct cli *cli, const char *text, uint64_t *apid)
 
 bool run_rerun(struct cli *cli)
 {
+    uint64_t earlier;
+    struct yakjob_job job;
+    if (!parse_apid(cli, cli->arguments[0], &earlier) ||
+        !cli_check(cli, yakjob_get_job(cli->client, earlier, &job))) {
+        return false;
+    }
+    bool has_result = jobs_has_result(&job);
     struct cli_list options = {0};
     jobs_add_options(cli, "", &options);
-    uint64_t earlier;
+    struct destination destination;
     uint64_t apid;
-    bool ok = parse_apid(cli, cli->arguments[0], &earlier) && cli_defer_interrupt(cli) &&
+    bool ok = run_check_output(cli, has_result) && destination_of_result(cli, &destination) &&
+              cli_defer_interrupt(cli) &&
               cli_check_deferred(cli, yakjob_rerun(cli->client, earlier, &options.list, &apid)) &&
-              jobs_conclude(cli, apid);
+              jobs_conclude(cli, apid) && (!has_result || dump_result(cli, apid, &destination));
     cli_list_fini(&options);
     return ok;
 }

@@ -1,4 +1,4 @@
-/* `yakjob run`: a map job between tables. run_files.c has it for files. */
+/* `yakjob run`: a map job over tables. run_files.c has it for files. */
 #include <ctype.h>
 #include <unistd.h>
 
@@ -59,13 +59,21 @@ bool run_prepare(struct cli *cli, struct cli_list *parameters, struct yakjob_byt
     return add_parameters(cli, parameters) && find_mapper(cli, parameters, code);
 }
 
-bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input, uint32_t output,
-               const struct yakjob_list *parameters, uint64_t *apid)
+bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input,
+               const struct given_table *output, struct cli_list *parameters, uint64_t *apid)
 {
+    if (output != NULL) {
+        cli_list_add_option(parameters, "yak.target-name", table_given_name(output));
+    } else {
+        bool has_lease = yakjob_list_find(&parameters->list, "yak.lease-ms") != NULL;
+        cli_list_add_option(parameters, "yak.output", "client");
+        cli_list_add_option(parameters, "yak.lease-ms", has_lease ? NULL : READER_LEASE_MS);
+    }
     uint64_t workers = 0;
     return cli_option_number(cli, OPT_WORKERS, UINT32_MAX, &workers) && cli_defer_interrupt(cli) &&
-           cli_check_deferred(cli, yakjob_start_map(cli->client, code, input, output,
-                                                    (uint32_t)workers, parameters, apid));
+           cli_check_deferred(cli, yakjob_start_map(cli->client, code, input,
+                                                    output != NULL ? output->number : 0,
+                                                    (uint32_t)workers, &parameters->list, apid));
 }
 
 /* A number, or an empty word, is left for the server to judge. */
@@ -141,17 +149,19 @@ static bool run_on_tables(struct cli *cli)
 {
     struct cli_list parameters = {0};
     struct given_table input;
-    struct given_table output = {0};
+    struct given_table output;
+    struct destination destination;
     struct yakjob_bytes code;
     uint64_t apid;
-    bool ok = add_inputs(cli, &input, &parameters) && add_lookups(cli, &parameters) &&
-              cli_choose_forms(cli, input.number, BYTE_FORM_ESCAPED) && view_choose(cli, &input) &&
-              run_prepare(cli, &parameters, &code) &&
-              table_reserve(cli, cli->arguments[2], &output);
-    cli_list_add_option(&parameters, "yak.target-name", table_given_name(&output));
-    ok = ok && run_start(cli, code, input.number, output.number, &parameters.list, &apid) &&
-         jobs_conclude(cli, apid);
-    if (ok) {
+    bool has_result = cli->count == 2;
+    bool ok = (!has_result || destination_of_result(cli, &destination)) &&
+              add_inputs(cli, &input, &parameters) && add_lookups(cli, &parameters) &&
+              cli_choose_forms_for(cli, NULL, BYTE_FORM_ESCAPED) &&
+              view_take_columns(cli, &input) && run_prepare(cli, &parameters, &code) &&
+              (has_result || table_reserve(cli, cli->arguments[2], &output)) &&
+              run_start(cli, code, input.number, has_result ? NULL : &output, &parameters, &apid) &&
+              jobs_conclude(cli, apid) && (!has_result || dump_result(cli, apid, &destination));
+    if (ok && !has_result) {
         table_announce(cli, &output);
     }
     cli_list_fini(&parameters);
@@ -168,20 +178,27 @@ static bool refuse_options(struct cli *cli, option_set options, const char *reas
     return true;
 }
 
+bool run_check_output(struct cli *cli, bool has_result)
+{
+    option_set for_targets =
+        OPTION_BIT(DETACH) | OPTION_BIT(REPLACE) | OPTION_BIT(APPEND) | OPTION_BIT(KEEP_NEWER);
+    if (cli->option[OPT_INPUT] != NULL) {
+        return refuse_options(cli, for_targets | OPTION_BIT(RESTART), "does not go with --input");
+    }
+    return has_result ? refuse_options(cli, for_targets, "needs an output table")
+                      : refuse_options(cli, result_options, "does not go with an output table");
+}
+
 bool run_mapper(struct cli *cli)
 {
-    option_set for_files = reading_options | OPTION_BIT(OUTPUT) | OPTION_BIT(VALUES) |
-                           OPTION_BIT(TOP) | OPTION_BIT(COLUMNS) | OPTION_BIT(RAW) |
-                           OPTION_BIT(BINARY);
-    option_set for_tables = OPTION_BIT(DETACH) | OPTION_BIT(REPLACE) | OPTION_BIT(APPEND) |
-                            OPTION_BIT(KEEP_NEWER) | OPTION_BIT(RESTART);
     bool has_file = cli->option[OPT_INPUT] != NULL;
-    if (cli->count != (has_file ? 1 : 3)) {
-        return cli_fail(cli, EXIT_USAGE,
-                        "give either an input and an output table, or --input FILE");
+    if (has_file != (cli->count == 1)) {
+        return cli_fail(cli, EXIT_USAGE, "give either an input table or --input FILE");
     }
-    if (has_file) {
-        return refuse_options(cli, for_tables, "does not go with --input") && run_on_files(cli);
+    if (!run_check_output(cli, cli->count < 3)) {
+        return false;
     }
-    return refuse_options(cli, for_files, "goes with --input") && run_on_tables(cli);
+    return has_file
+               ? run_on_files(cli)
+               : refuse_options(cli, reading_options, "goes with --input") && run_on_tables(cli);
 }

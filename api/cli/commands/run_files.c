@@ -94,8 +94,8 @@ static void add_input_columns(const struct input_file *file, struct cli_list *pa
 static bool start(struct file_job *job)
 {
     const struct sources *sources = &job->sources;
-    return run_start(job->cli, job->code, sources->items[sources->lookups].table.number,
-                     sources->output.number, &job->parameters.list, &job->apid);
+    return run_start(job->cli, job->code, sources->items[sources->lookups].table.number, NULL,
+                     &job->parameters, &job->apid);
 }
 
 static bool stream(struct file_job *job, const struct given_table *table, struct input_file *file)
@@ -234,7 +234,7 @@ static bool run_job(struct file_job *job)
     job->numbered = memory_new(sources->count, sizeof *job->numbered);
     add_tables(job, "yak.lookup", 0, sources->lookups);
     add_tables(job, "yak.inputs", sources->lookups + 1, sources->count);
-    bool ok = cli_choose_forms(cli, sources->output.number, BYTE_FORM_ESCAPED) &&
+    bool ok = cli_choose_forms_for(cli, NULL, BYTE_FORM_ESCAPED) &&
               run_prepare(cli, &job->parameters, &job->code);
     for (size_t i = 0; ok && i < sources->count; i++) {
         ok = read_source(job, i);
@@ -261,20 +261,15 @@ static bool check_repeats(struct cli *cli)
 
 bool run_on_files(struct cli *cli)
 {
-    uint64_t top = 0;
     struct destination destination;
-    if (!check_repeats(cli) || !destination_of_result(cli, &destination) ||
-        !cli_option_number(cli, OPT_TOP, INT64_MAX, &top)) {
+    if (!check_repeats(cli) || !destination_of_result(cli, &destination)) {
         return false;
-    }
-    if (cli->option[OPT_TOP] != NULL && top == 0) {
-        return cli_fail(cli, EXIT_USAGE, "--top must be at least 1");
     }
     struct file_job job = {.cli = cli};
     struct private_server server = {0};
     bool ok = reading_init(&job.reading, cli) && sources_init(&job.sources, cli) &&
               private_server_start(&server, cli) && run_job(&job) &&
-              dump_result(cli, &job.sources.output, top, &destination);
+              dump_result(cli, job.apid, &destination);
     private_server_stop(&server);
     free(job.numbered);
     sources_fini(&job.sources);

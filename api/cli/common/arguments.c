@@ -26,12 +26,17 @@ static bool choose_form(struct cli *cli, enum option_id option, enum byte_form *
                     cli_options[option].name, name);
 }
 
+bool cli_choose_forms_for(struct cli *cli, const char *merge, enum byte_form plain)
+{
+    cli->exporter.key_form = plain;
+    cli->exporter.value_form = byte_form_of_operator(merge != NULL ? merge : "", plain);
+    return choose_form(cli, OPT_KEYS, &cli->exporter.key_form) &&
+           choose_form(cli, OPT_VALUES, &cli->exporter.value_form);
+}
+
 bool cli_choose_forms(struct cli *cli, uint32_t table, enum byte_form plain)
 {
-    struct exporter *exporter = &cli->exporter;
-    exporter->key_form = exporter->value_form = plain;
-    if (!choose_form(cli, OPT_KEYS, &exporter->key_form) ||
-        !choose_form(cli, OPT_VALUES, &exporter->value_form)) {
+    if (!cli_choose_forms_for(cli, NULL, plain)) {
         return false;
     }
     if (cli->option[OPT_VALUES] != NULL || !command_takes(cli->command, OPT_VALUES)) {
@@ -43,8 +48,7 @@ bool cli_choose_forms(struct cli *cli, uint32_t table, enum byte_form plain)
     }
     const char *merge =
         cli->option[OPT_MERGE] ? cli->option[OPT_MERGE] : yakjob_list_find(&info, "MergeOperator");
-    exporter->value_form = byte_form_of_operator(merge != NULL ? merge : "", plain);
-    return true;
+    return cli_choose_forms_for(cli, merge, plain);
 }
 
 struct yakjob_bytes cli_keep(struct cli *cli, struct slice bytes)

@@ -98,6 +98,8 @@ bool cli_number(struct cli *cli, const char *what, const char *text, uint64_t ma
 bool cli_option_number(struct cli *cli, enum option_id option, uint64_t max, uint64_t *number);
 /* Sets the exporter's forms from --keys and --values, else from the table's operator or `plain`. */
 bool cli_choose_forms(struct cli *cli, uint32_t table, enum byte_form plain);
+/* The same for records of that operator, which may be NULL. */
+bool cli_choose_forms_for(struct cli *cli, const char *merge, enum byte_form plain);
 /* A copy that lasts until the end. */
 struct yakjob_bytes cli_keep(struct cli *cli, struct slice bytes);
 /* Parses an argument in the form that was chosen for keys, or for values. */

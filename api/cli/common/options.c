@@ -76,7 +76,7 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_INPUT] = {"input", 'i', "FILE",
                    "A file or folder, needing no server; run takes several, and NAME=FILE"},
     [OPT_OUTPUT] = {"output", 'o', "FILE", "Write to this file"},
-    [OPT_TOP] = {"top", 0, "N", "With --input: give only the first N rows of the result"},
+    [OPT_TOP] = {"top", 0, "N", "Give only the first N rows of the result"},
     [OPT_WORKERS] = {"workers", 'w', "N", "Worker processes; else one a core"},
     [OPT_PARAM] = {"param", 'p', "NAME=VALUE", "A parameter for yak_param, or a yak.* option"},
     [OPT_LOOKUP] = {"lookup", 0, "TABLES",

@@ -87,7 +87,7 @@ static void append_stem(struct buffer *out, const char *path)
 
 static bool is_taken(const struct sources *sources, const char *label)
 {
-    bool taken = strcmp(sources->output.label, label) == 0;
+    bool taken = false;
     for (size_t i = 0; i < sources->count; i++) {
         taken |= strcmp(sources->items[i].table.label, label) == 0;
     }
@@ -146,12 +146,13 @@ static void number_table(struct cli *cli, const struct sources *sources, struct 
     }
 }
 
-/* The first input is table 1 and the output table 2, unless files were given those numbers. */
+/* The first input is table 1 and the other files follow from 3, unless files were given those
+ * numbers. */
 static void number_tables(struct cli *cli, struct sources *sources)
 {
     uint32_t last = 0;
     number_table(cli, sources, &sources->items[sources->lookups].table, &last);
-    sources->output = table_of_number(next_number(sources, &last));
+    next_number(sources, &last);
     for (size_t i = 0; i < sources->count; i++) {
         if (i != sources->lookups) {
             number_table(cli, sources, &sources->items[i].table, &last);

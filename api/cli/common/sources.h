@@ -17,7 +17,6 @@ struct sources {
     struct source *items;
     size_t lookups;
     size_t count;
-    struct given_table output;
 };
 
 /* Finish it even if this fails. */

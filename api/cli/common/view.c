@@ -2,6 +2,7 @@
 
 #include "api/cli/formats/row_writer.h"
 
+/* `table` is NULL for a result. */
 static bool decide(struct cli *cli, const struct given_table *table)
 {
     const struct schema *columns = &cli->columns;
@@ -18,9 +19,11 @@ static bool decide(struct cli *cli, const struct given_table *table)
         return cli_fail(cli, EXIT_USAGE,
                         "--columns does not go with --raw, --values or --keys-only");
     }
-    return columns->count > 0
-               ? cli_fail(cli, EXIT_USAGE, "--columns does not go with lines or YDF")
-               : cli_fail(cli, EXIT_FAILED, "table %s has no known columns", table->label);
+    if (columns->count > 0) {
+        return cli_fail(cli, EXIT_USAGE, "--columns does not go with lines or YDF");
+    }
+    return table != NULL ? cli_fail(cli, EXIT_FAILED, "table %s has no known columns", table->label)
+                         : cli_fail(cli, EXIT_FAILED, "the mapper declares no columns");
 }
 
 /* Records without their values are declared rows of the key columns alone. */
@@ -32,11 +35,25 @@ static void keep_key_columns(struct schema *columns)
     *columns = keys;
 }
 
-bool view_choose(struct cli *cli, const struct given_table *table)
+bool view_take_columns(struct cli *cli, const struct given_table *table)
 {
     cli->viewed = table->number;
     schema_fini(&cli->columns);
-    if (!table_columns(cli, table, &cli->columns)) {
+    return table_columns(cli, table, &cli->columns);
+}
+
+bool view_choose_for_result(struct cli *cli, const char *columns)
+{
+    struct error error;
+    schema_fini(&cli->columns);
+    return (schema_parse(&cli->columns, slice_of_text(columns), &error) ||
+            cli_fail(cli, EXIT_FAILED, "%s", error.message)) &&
+           decide(cli, NULL);
+}
+
+bool view_choose(struct cli *cli, const struct given_table *table)
+{
+    if (!view_take_columns(cli, table)) {
         return false;
     }
     if (cli->exporter.keys_only && schema_declares_keys(&cli->columns)) {

@@ -8,6 +8,10 @@
  * and the exporter's format.
  */
 bool view_choose(struct cli *cli, const struct given_table *table);
+/* Only the first of those, which is enough to read keys and bounds. */
+bool view_take_columns(struct cli *cli, const struct given_table *table);
+/* view_choose for the result of a job whose entry has these columns. */
+bool view_choose_for_result(struct cli *cli, const char *columns);
 /* Finds the table of the first argument, and chooses the forms and the format for it. */
 bool view_records(struct cli *cli, struct given_table *table);
 /* The same for a write, whose table may be a new number. */

@@ -96,5 +96,8 @@ bool destination_of_result(struct cli *cli, struct destination *destination)
         destination->format = FORMAT_JSONL;
     }
     return check_format(cli, path) && check_compression(cli, path) &&
-           check_binary(cli, destination) && check_not_packed_parquet(cli, destination);
+           check_binary(cli, destination) && check_not_packed_parquet(cli, destination) &&
+           cli_option_number(cli, OPT_TOP, INT64_MAX, &destination->limit) &&
+           (cli->option[OPT_TOP] == NULL || destination->limit > 0 ||
+            cli_fail(cli, EXIT_USAGE, "--top must be at least 1"));
 }

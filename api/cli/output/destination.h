@@ -15,10 +15,12 @@ struct destination {
     enum parquet_codec page_codec;
     /* Its reader needs all of it, unlike that of a scan. */
     bool is_dump;
+    /* Unless 0, it takes only this many records. */
+    uint64_t limit;
 };
 
 #define DESTINATION_SCREEN ((struct destination){.path = "-"})
 
 bool destination_of_dump(struct cli *cli, const char *path, struct destination *destination);
-/* For --output, where --format is that of the input. */
+/* For --output and --top, where --format is that of the input. */
 bool destination_of_result(struct cli *cli, struct destination *destination);

@@ -114,6 +114,16 @@ static bool start(struct sink *sink, struct error *error)
            fail(error, "this format is not for a terminal; name a file, or use a pipe");
 }
 
+static bool next_chunk(struct sink *sink, struct yakjob_stream *stream, struct yakjob_chunk *chunk)
+{
+    uint64_t limit = sink->destination->limit;
+    uint64_t left = limit != 0 ? limit - sink->records : UINT64_MAX;
+    *chunk = (struct yakjob_chunk){0};
+    bool ok = left == 0 || cli_check(sink->cli, yakjob_stream_next(stream, chunk));
+    chunk->count = MIN(chunk->count, left);
+    return ok;
+}
+
 static bool drain(struct sink *sink, struct yakjob_stream *stream)
 {
     struct cli *cli = sink->cli;
@@ -125,7 +135,7 @@ static bool drain(struct sink *sink, struct yakjob_stream *stream)
     }
     struct yakjob_chunk chunk;
     do {
-        if (!cli_check(cli, yakjob_stream_next(stream, &chunk)) || !write_chunk(sink, &chunk)) {
+        if (!next_chunk(sink, stream, &chunk) || !write_chunk(sink, &chunk)) {
             return false;
         }
         struct yakjob_job job;

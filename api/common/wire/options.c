@@ -107,6 +107,7 @@ static const struct option known[] = {
     {"yak.merge", FOR_MAP, NAME, AT(merge), {0}},
     {"yak.stage", FOR_MAP, CHOICE, AT(stage), {"map", "reduce", "commit", "check"}},
     {"yak.input", FOR_MAP, CHOICE, AT(input), {"table", "client"}},
+    {"yak.output", FOR_MAP, CHOICE, AT(output), {"table", "client"}},
     {"yak.lease-ms", FOR_MAP, POSITIVE, AT(lease_ms), {0}},
     {"yak.only-input", FOR_MAP, POSITIVE, AT(only_input), {0}},
     {"yak.rank", FOR_MAP, NUMBER, AT(rank), {0}},

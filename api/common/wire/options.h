@@ -33,6 +33,11 @@ enum option_input {
     INPUT_TABLE,
     INPUT_CLIENT
 };
+enum option_output {
+    OUTPUT_DEFAULT,
+    OUTPUT_TABLE,
+    OUTPUT_CLIENT
+};
 enum option_duplicates {
     DUPLICATES_DEFAULT,
     DUPLICATES_MERGE,
@@ -83,6 +88,7 @@ struct options {
     struct slice lookup;
     struct slice mapper;
     int input;
+    int output;
     int stage;
     uint64_t rank;
     uint64_t since;

@@ -300,6 +300,7 @@ enum yakjob_result yakjob_compile(struct yakjob_client *client, const char *path
 /*
  * Parameters whose names start with "yak." are the job's options. 0 workers is one a core. Unless
  * yak.mode is merge or replace, an output that has records is refused, if it is not also an input.
+ * With yak.output as client, `output` is ignored; see yakjob_read_result.
  */
 enum yakjob_result yakjob_start_map(struct yakjob_client *client, struct yakjob_bytes code,
                                     uint32_t input, uint32_t output, uint32_t workers,
@@ -377,6 +378,12 @@ struct yakjob_stream;
 enum yakjob_result yakjob_pull(struct yakjob_client *client, uint32_t table,
                                const struct yakjob_range *range, uint32_t chunk_size,
                                const struct yakjob_list *options, struct yakjob_stream **stream);
+/*
+ * Waits for a map job that has yak.output as client, as yakjob_finish does, and gives its output in
+ * key order. Closing the stream frees that on the server.
+ */
+enum yakjob_result yakjob_read_result(struct yakjob_client *client, uint64_t apid,
+                                      struct yakjob_stream **stream);
 /* Joins a job from yakjob_start_push. Asking for the next chunk acknowledges the last one. */
 struct yakjob_stream *yakjob_consume(struct yakjob_client *client, uint64_t apid);
 /* chunk->count is 0 at the end, and only there. */

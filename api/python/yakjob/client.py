@@ -131,7 +131,7 @@ class Client:
         self,
         mapper: Mapper | None,
         input: TableId | Sequence[TableId],
-        output: TableId,
+        output: TableId | None = None,
         *,
         params: Options | None = None,
         workers: int = 0,
@@ -156,7 +156,11 @@ class Client:
         An output that has records is refused, unless it is also an input or the job is to `replace`
         them or `append` to them. The job fails if it would undo a write that came after its
         snapshot; with `keep_newer` it leaves those keys alone.
+
+        Without an `output`, the job writes no table, and Job.result gives what it emits.
         """
+        if output is None and (replace or append or keep_newer):
+            raise ValueError("replace, append and keep_newer need an output table")
         first, *further = self._numbers(catalog.input_list(input))
         ranges = {tuple(self.table(table)._bounds(start, end)) for table in [first, *further]}
         if len(ranges) > 1:
@@ -169,7 +173,8 @@ class Client:
             "yak.limit": limit,
             "yak.mode": output_mode(replace, append),
             "yak.keep-newer": flag(keep_newer),
-            "yak.target-name": catalog.name_of(output),
+            "yak.target-name": None if output is None else catalog.name_of(output),
+            "yak.output": "client" if output is None else None,
             "yak.mapper": stored,
             "yak.lookup": ",".join(map(str, self._numbers(lookup))) or None,
             "yak.inputs": ",".join(map(str, further)) or None,
@@ -181,10 +186,11 @@ class Client:
         if "" in options:
             raise ValueError("a parameter's name cannot be empty")
         code = b"" if mapper is None else self.compile(mapper)
-        target = catalog.reserve(self._link, output)
+        target = 0 if output is None else catalog.reserve(self._link, output)
         frames = [u32(first), u32(target), u32(workers), *option_frames(options), b"", code]
         (apid,) = self._link.call(Request.START_MAP, frames, repeatable=True, extra_time=None)
-        return self.job(number_of(apid))
+        job = self.job(number_of(apid))
+        return job._keep_result() if output is None and "yak.lease-ms" not in options else job
 
     def job(self, apid: int) -> Job:
         return Job(self._link, apid)

@@ -4,15 +4,18 @@ import dataclasses
 import datetime
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .columns.schema import Column, Schema
-from .errors import JobFailed
+from .columns.view import View
+from .errors import Error, JobFailed
+from .lease import Renewal
 from .link import Link
 from .refusals import TooLate
 from .wire import (
     Request,
     flag,
+    kind_of_operator,
     new_token,
     number_of,
     option_frames,
@@ -22,6 +25,9 @@ from .wire import (
     u64,
     unescape,
 )
+
+if TYPE_CHECKING:
+    from .streams import Pull
 
 TYPES = {0x10: "pull", 0x11: "push", 0x12: "map", 0x20: "copy", 0x21: "load", 0x22: "alter"}
 STATES = {0x10: "initializing", 0x20: "running", 0x30: "terminating", 0x40: "terminated"}
@@ -133,6 +139,7 @@ class Job:
     def __init__(self, link: Link, apid: int) -> None:
         self._link = link
         self.apid = apid
+        self._renewal: Renewal | None = None
 
     def __repr__(self) -> str:
         return f"<Job {self.apid} on {self._link.settings.endpoint}>"
@@ -191,6 +198,31 @@ class Job:
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"job {self.apid} is still {status.state}")
 
+    def _keep_result(self) -> "Job":
+        """Until the result is read, or nothing refers to this object."""
+        from .streams import NO_CHUNK, RENEWAL_SECONDS
+
+        frames = [u64(self.apid), u64(NO_CHUNK)]
+        self._renewal = Renewal(RENEWAL_SECONDS, self._link.settings, Request.PULL_CHUNK, frames)
+        return self
+
+    def result(self, values: type | None = None) -> "Pull":
+        """
+        Waits for a map job that has no target, and gives its output to be read once, as a pull is.
+        `values` is as for Client.table.
+        """
+        from .result import Result
+
+        status = self.wait()
+        if status.options.get("yak.output") != "client":
+            raise Error(f"job {self.apid} has no result, as only a map job without a target has")
+        view = View(Schema("rows", status.columns) if status.columns else None, values is not None)
+        kind = values or kind_of_operator(status.merge or "")
+        renews = self._renewal is None and "yak.lease-ms" not in status.options
+        result = Result(self, self._link.settings, kind, view, renews)
+        result._renewal = self._renewal
+        return result
+
     def rerun(
         self,
         *,
@@ -210,10 +242,16 @@ class Job:
         }
         frames = [u64(self.apid), *option_frames(options)]
         (apid,) = self._link.call(Request.RERUN, frames, repeatable=True, extra_time=None)
-        return Job(self._link, number_of(apid))
+        again = Job(self._link, number_of(apid))
+        return again if self._renewal is None else again._keep_result()
 
     def cancel(self) -> bool:
-        """False if it is too late: the job is committing, or has ended otherwise."""
+        """
+        Also frees a result that has not been read. False if it is too late: the job is committing,
+        or has ended otherwise.
+        """
+        if self._renewal is not None:
+            self._renewal.stop()
         try:
             self._link.call(Request.CANCEL, [u64(self.apid)], repeatable=True)
         except TooLate:

@@ -1,5 +1,4 @@
 #include "jobd/jobs/map/map.h"
-#include "jobd/jobs/incoming.h"
 
 #include <inttypes.h>
 
@@ -8,6 +7,7 @@
 #include "jobd/jobs/map/empty_total.h"
 #include "jobd/jobs/map/executor.h"
 #include "jobd/jobs/map/partial.h"
+#include "jobd/jobs/result.h"
 #include "jobd/jobs/shuffle/commit.h"
 #include "storage/interface/name.h"
 #include "storage/interface/schema.h"
@@ -23,7 +23,8 @@ static void copy_request(struct map *map, const struct request *request)
     const struct options *options = &request->options;
     range_init(&map->range, options->map_start, options->map_end);
     map->limit = options->map_limit;
-    map->output.shape.replaces = options->mode == MODE_REPLACE;
+    bool has_result = options->output == OUTPUT_CLIENT;
+    map->output.shape.replaces = options->mode == MODE_REPLACE || has_result;
     map->output.shape.keeps_newer = options->keep_newer;
     map->output.shape.since = options->since;
     map->output.only_checks = options->stage == STAGE_CHECK;
@@ -40,7 +41,7 @@ static void copy_request(struct map *map, const struct request *request)
     map->memory_mb = within(options->memory_mb, config->worker_memory_mb);
     map->job->timeout_ms = (int64_t)within(options->timeout_ms, config->job_timeout_ms);
     map->job->record.output_table =
-        map->output.only_checks ? LEDGER_NO_TABLE : (int64_t)request->target;
+        map->output.only_checks || has_result ? LEDGER_NO_TABLE : (int64_t)request->target;
 }
 
 static bool choose_stage(struct map *map, const struct options *options, struct error *error)
@@ -72,7 +73,8 @@ static bool choose_stage(struct map *map, const struct options *options, struct 
 static bool choose_input(struct map *map, const struct options *options, struct error *error)
 {
     if (options->input != INPUT_CLIENT) {
-        return (options->lease_ms == 0 && options->input_columns.len == 0 &&
+        bool may_have_lease = options->output == OUTPUT_CLIENT;
+        return ((options->lease_ms == 0 || may_have_lease) && options->input_columns.len == 0 &&
                 options->input_name.len == 0 && options->format == LAYOUT_DEFAULT) ||
                fail_as(
                    error, ERROR_BAD_REQUEST,
@@ -91,9 +93,26 @@ static bool choose_input(struct map *map, const struct options *options, struct 
     return map->client_input != NULL;
 }
 
+static bool make_result(struct map *map, const struct options *options, struct error *error)
+{
+    if (options->stage != STAGE_ALL) {
+        return fail_as(error, ERROR_BAD_REQUEST,
+                       "yak.output=client does not go with yak.stage; a job on a cluster needs a "
+                       "target table");
+    }
+    struct job *job = map->job;
+    job_set_lease(job, options->lease_ms);
+    job_set_detail(job, "output", slice_of_text("client"));
+    job->result = result_new(job->server, error);
+    return job->result != NULL;
+}
+
 /* A stage reads and writes scratch tables, so only the whole run knows what it has seen. */
 static bool take_output(struct map *map, const struct request *request, struct error *error)
 {
+    if (request->options.output == OUTPUT_CLIENT) {
+        return make_result(map, &request->options, error);
+    }
     struct table *table = map->output.table = job_claim(map->job, request->target, error);
     if (table != NULL && map->stage == STAGE_ALL) {
         job_watch(map->job, table);
@@ -217,6 +236,9 @@ static bool check_rows(const struct map *map, bool has_columns, struct error *er
         return fail_as(error, ERROR_BAD_REQUEST,
                        "declared rows need the merge operator ROW, not %s", merge_name(map->op));
     }
+    if (map->output.table == NULL) {
+        return fail_as(error, ERROR_BAD_REQUEST, "the merge operator ROW needs YAK_COLUMNS");
+    }
     return fail_as(
         error, ERROR_BAD_REQUEST,
         "the merge operator of table %s is ROW, which takes only a mapper with YAK_COLUMNS; "
@@ -269,7 +291,7 @@ static bool compile(struct map *map, struct error *error)
     if (map->stage == STAGE_COMMIT) {
         const struct schema *columns = &map->output.shape.columns;
         bool merges_rows = columns->layout == SCHEMA_ROWS &&
-                           (map->op != MERGE_REPLACE || incoming_aggregates(columns));
+                           (map->op != MERGE_REPLACE || schema_aggregates(columns));
         return choose_operator(map, merges_rows ? MERGE_ROW : MERGE_OPERATORS, error);
     }
     worker_supply_expect(map->job->server->workers);

@@ -6,6 +6,7 @@
 #include "api/common/base/clock.h"
 #include "api/common/records/key_show.h"
 #include "api/common/records/row.h"
+#include "jobd/jobs/result.h"
 #include "jobd/jobs/shuffle/commit.h"
 #include "storage/interface/name.h"
 #include "storage/interface/schema.h"
@@ -105,6 +106,18 @@ static bool report(struct writer *writer, struct error *error)
     return !writer->job->stop || fail(error, "the job was stopped");
 }
 
+static bool add_change(const struct writer *writer, size_t part, struct change change,
+                       struct error *error)
+{
+    const struct fold *fold = writer->fold;
+    if (change.kind == CHANGE_DELETE && fold->shape.replaces) {
+        return true;
+    }
+    return fold->table != NULL
+               ? bulk_write_add(fold->bulk, part, change, error)
+               : result_add(writer->job->result, part, change.key, change.value, error);
+}
+
 static bool write_part(struct writer *writer, size_t part, struct error *error)
 {
     const struct fold *fold = writer->fold;
@@ -123,8 +136,7 @@ static bool write_part(struct writer *writer, size_t part, struct error *error)
         writer->statistics[deletes ? STAT_RECORDS_DELETED : STAT_RECORDS_OUT]++;
         writer->statistics[STAT_BYTES_OUT] +=
             deletes ? 0 : (int64_t)(change.key.len + change.value.len);
-        if ((!(deletes && fold->shape.replaces) &&
-             !bulk_write_add(fold->bulk, part, change, error)) ||
+        if (!add_change(writer, part, change, error) ||
             (++keys % KEYS_BETWEEN_REPORTS == 0 && !report(writer, error))) {
             return false;
         }
@@ -144,7 +156,9 @@ static bool write_parts(void *context, size_t thread, struct error *error)
         writer.merger = merger_new(shuffle->spill, fold->runs->runs, fold->runs->count, &range);
         ok = (fold->writer != NULL ? fold->writer(fold, writer.merger, part, error)
                                    : write_part(&writer, part, error)) &&
-             merger_check(writer.merger, error) && bulk_write_finish_part(fold->bulk, part, error);
+             merger_check(writer.merger, error) &&
+             (fold->table != NULL ? bulk_write_finish_part(fold->bulk, part, error)
+                                  : result_finish_part(writer.job->result, part, error));
         merger_free(writer.merger);
         range_fini(&range);
         if (ok) {
@@ -178,6 +192,10 @@ static bool blame_alter(const struct fold *fold, struct job *job, struct error *
 bool fold_choose_operator(struct fold *fold, struct job *job, enum merge_operator wanted,
                           const char *who_wants, struct error *error)
 {
+    if (fold->table == NULL) {
+        fold->shape.op = wanted != MERGE_OPERATORS ? wanted : MERGE_REPLACE;
+        return true;
+    }
     enum merge_operator present = table_settings(fold->table).op;
     enum merge_operator usual = fold->shape.replaces ? MERGE_REPLACE : present;
     bool keeps = false;
@@ -210,15 +228,34 @@ bool fold_draft(struct fold *fold, struct shuffle *shuffle, struct run_set *runs
     size_t parts = MIN(shuffle->threads * PARTS_PER_THREAD, MAX_PARTS);
     run_set_cut(runs, MIN(parts, runs->bytes / MIN_PART_BYTES), &shuffle->cuts);
     parts = shuffle->cuts.count + 1;
-    fold->bulk =
-        bulk_write_new(&shuffle->job->server->catalog, fold->table, &fold->shape, parts, error);
-    bool ok = fold->bulk != NULL && shuffle_run_phase(shuffle, write_parts, fold, 0.99, error);
-    job_add(shuffle->job, STAT_WRITE_MS, clock_now_ms() - start);
+    struct job *job = shuffle->job;
+    bool ok = true;
+    if (fold->table != NULL) {
+        fold->bulk = bulk_write_new(&job->server->catalog, fold->table, &fold->shape, parts, error);
+        ok = fold->bulk != NULL;
+    } else {
+        result_start(job->result, &fold->shape.columns, parts);
+    }
+    ok = ok && shuffle_run_phase(shuffle, write_parts, fold, 0.99, error);
+    job_add(job, STAT_WRITE_MS, clock_now_ms() - start);
     return ok;
+}
+
+/* A column of times may have got a finer unit than the mapper declared. */
+static bool finish_result(struct job *job)
+{
+    struct buffer columns = {0};
+    schema_print(result_finish(job->result), &columns);
+    job_set_detail(job, "columns", buffer_slice(&columns));
+    buffer_fini(&columns);
+    return true;
 }
 
 bool fold_commit(struct fold *fold, struct job *job, bool ok, struct error *error)
 {
+    if (fold->table == NULL) {
+        return ok && finish_result(job);
+    }
     ok = (ok || blame_alter(fold, job, error)) &&
          (fold->only_checks ? commit_try(job, fold->bulk, error)
                             : commit_job(job, fold->bulk, fold->table, &fold->shape, error));

@@ -10,6 +10,7 @@ typedef bool fold_writer(const struct fold *fold, struct merger *merger, size_t 
                          struct error *error);
 
 struct fold {
+    /* NULL if the output is the job's result, which it `replaces`. */
     struct table *table;
     /* The owner finishes it. */
     struct output_shape shape;
