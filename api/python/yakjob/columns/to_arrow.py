@@ -38,7 +38,8 @@ def _arrow_type(stated: str) -> Any:
 
 def _own_buffer(data: bytes | memoryview) -> Any:
     """A copy that is aligned, and that a consumer's thread can free without the interpreter."""
-    buffer = pa.allocate_buffer(len(data))
+    # Arrow's default pool keeps giving pages back, which doubles the cost of a pull.
+    buffer = pa.allocate_buffer(len(data), pa.system_memory_pool())
     memoryview(buffer).cast("B")[:] = data
     return buffer
 
