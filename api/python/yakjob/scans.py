@@ -111,7 +111,8 @@ def scan(
         # The condition may be beyond the server's limits, as of depth or of years.
         pull, fields, rest = start([UNKNOWN] * len(filters))
     # A member of JSON may be known to only some shards.
-    may_lack = pull._view.schema is not None and pull._view.schema.layout == "json"
+    stored = columns or pull._view.schema
+    may_lack = stored is not None and stored.layout == "json"
     with pull:
         for batch in pull._arrow_batches():
             batch = _in_schema(batch, fields, may_lack)

@@ -443,14 +443,18 @@ class Table(KeyedTable, StreamingMapping):
         reverse, bounds, lease_ms and snapshot.
         """
         table = self._found()
-        keys_only = options.get("keys_only")
-        kind = bytes if keys_only else table.value_type
-        view = View(None if keys_only else table._schema(), bool(self._kind) and select is None)
+        has_values = select is None and not options.get("keys_only")
+        kind = table.value_type if has_values else bytes
+        if has_values:
+            view = View(table._schema(), self._kind is not None)
+        else:
+            # With `select` there is always a batch, which tells the columns.
+            view = View(None if select is None else Schema("rows", ()))
         job = table._start_stream(
             Request.START_PULL, start, end, limit, chunk_size, options, select, where
         )
         pull = Pull(job, self._link.settings, kind, view, renews=options.get("lease_ms") is None)
-        if not keys_only and table.value_type is not kind:
+        if has_values and table.value_type is not kind:
             pull.close()
             raise Error("the table's merge operator changed as the pull started; pull it again")
         return pull
