@@ -118,5 +118,5 @@ def scan(
             batch = _in_schema(batch, fields, may_lack)
             for one in rest:
                 batch = one.applied(batch)
-            if len(batch):
-                yield batch.select(names) if rest else batch
+            # Even an empty one, which lets the reader stop.
+            yield batch.select(names) if rest else batch
