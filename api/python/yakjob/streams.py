@@ -187,11 +187,14 @@ class Pull(Reader):
                 self._pipeline.add(Request.PULL_CHUNK, frames)
             return self._pipeline.take()
 
-    def _receive(self, options: list[bytes]) -> Iterator[tuple[Sequence[Frame], int]]:
-        if self._renews:
+    def _keep_alive(self) -> None:
+        if self._renews and self._renewal is None and not self._has_ended:
             frames = [u64(self.job.apid), u64(NO_CHUNK)]
             settings = self._pipeline.link.settings
             self._renewal = Renewal(RENEWAL_SECONDS, settings, Request.PULL_CHUNK, frames)
+
+    def _receive(self, options: list[bytes]) -> Iterator[tuple[Sequence[Frame], int]]:
+        self._keep_alive()
         number = 0
         while True:
             response = self._fetch(number, options)

@@ -473,6 +473,8 @@ class Table(KeyedTable, StreamingMapping):
         """
         from .dataset import dataset_of
 
+        if snapshot is not None:
+            snapshot._keep_alive()
         apid = snapshot and snapshot.job.apid
         return dataset_of([self], {"start": start, "end": end, "snapshot": apid}, binary)
 

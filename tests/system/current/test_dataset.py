@@ -125,6 +125,17 @@ def test_each_scan_sees_the_table_as_it_is_or_as_a_pull_has_it(db):
     assert ask(table.dataset(), "FROM ds WHERE c = '1'") == [(1, 1, "1", None)]
 
 
+def test_a_snapshot_outlasts_the_servers_lease(launch, monkeypatch):
+    monkeypatch.setattr(yakjob.streams, "RENEWAL_SECONDS", 0.05)
+    with yakjob.Client(launch("--lease-ms", "1500").endpoint) as db:
+        table = db.table("t")
+        table.load([{"n": 1}])
+        with table.pull() as moment:
+            ds = table.dataset(snapshot=moment)
+            assert table.pull().job.status(wait=30).outcome == "expired"
+            assert ds.count_rows() == 1
+
+
 def test_a_cluster(cluster):
     table = cluster.table("t")
     table.load([{"n": n, "s": str(n % 3)} for n in range(3000)], key="n")
