@@ -6,6 +6,7 @@ import math
 import operator
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 
 import duckdb
 import polars as pl
@@ -79,6 +80,14 @@ def test_duckdb_filters_nanoseconds_as_it_shows_them(db, zone):
         for test in [*tests, "JOIN (FROM own ORDER BY t DESC LIMIT 1) USING (t)"]:
             ours, own = (duck.sql(f"SELECT count(*) FROM {name} {test}") for name in ("ds", "own"))
             assert ours.fetchall() == own.fetchall(), test
+
+
+def test_polars_has_the_server_compare_decimals(db):
+    db.table("t").create("price decimal(10,2)").upsert({"price": f"1.{n}5"} for n in range(10))
+    lazy = db.table("t").dataset().to_polars()
+    assert len(lazy.filter(pl.col("price") > Decimal("1.7")).collect()) == 3
+    assert db.history(type="pull")[0].statistics["records_out"] == 3
+    assert len(lazy.filter(pl.col("price").cast(pl.Decimal(38, 0)) == 1).collect()) == 5
 
 
 def test_json_and_bytes_in_text_are_tested_in_the_client(db):

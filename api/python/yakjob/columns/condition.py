@@ -61,6 +61,8 @@ class Subject:
 
     name: str
     kind: str | None
+    # Of a decimal.
+    scale: int | None = None
 
     def test(self, words: str) -> Condition:
         return Condition(f"{quoted(self.name)} {words}")
@@ -114,5 +116,6 @@ def subjects_of(columns: Schema, shown: Any = None) -> dict[str, Subject]:
         field = arrow_field(column.name, column._read_as)
         kind = kind_of(field.type)
         is_same = kinds.get(field.name, kind) == kind and column.type != "json"
-        subjects[field.name] = Subject(column.name, kind if is_same else None)
+        scale = field.type.scale if kind == "decimal" else None
+        subjects[field.name] = Subject(column.name, kind if is_same else None, scale)
     return subjects

@@ -19,6 +19,10 @@ def _subject(node: Any, subjects: Mapping[str, Subject]) -> Subject | None:
     match node:
         case {"Column": str(name)}:
             return subjects.get(name)
+        # Polars gives a decimal all the digits that it may have, and then compares it.
+        case {"Cast": {"expr": column, "dtype": {"Literal": {"Decimal": [38, scale]}}}}:
+            subject = _subject(column, subjects)
+            return subject if subject and subject.scale == scale else None
     return None
 
 
