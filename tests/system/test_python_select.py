@@ -46,3 +46,11 @@ def test_on_a_cluster(cluster):
     for read in (table.rows, lambda select: yakjob.dask.read_table(cluster, "t", select=select)):
         with pytest.raises(yakjob.BadRequest, match="no column 'nope'"):
             list(read(select=["nope"]))
+
+
+def test_dask_selects_from_the_columns_of_its_snapshot(db):
+    table = db.table("t")
+    table.load(ROWS, key="n")
+    frame = yakjob.dask.read_table(db, "t", select=["x"], where="n = 1")
+    table.alter(rename={"x": "y"})
+    assert frame.compute(scheduler="sync").to_dict("records") == [{"x": 0.5}]

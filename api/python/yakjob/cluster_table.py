@@ -14,6 +14,7 @@ from . import catalog
 from .catalog import TableId
 from .columns.batch import Row
 from .columns.schema import NUMBERED, Column, Names
+from .columns.view import View
 from .errors import Error
 from .keys import Key, as_value, key_bytes
 from .loading import (
@@ -34,7 +35,6 @@ from .parts import (
     find_everywhere,
     is_there,
     key_type_over,
-    own_names,
     schema_over,
     schemas_for,
     telling,
@@ -240,7 +240,7 @@ class ClusterTable(StreamingMapping):
         nulls = dict.fromkeys(schema.selected(select).names if schema else ())
         start, end = (as_value(key, lambda: key_type_over(self.parts)) for key in (start, end))
         for part in self._parts_over(start, end):
-            own = None if select is None else own_names(part, nulls)
+            own = None if select is None else View(part._schema()).require().known(nulls)
             yield from (nulls | row for row in part.rows(start, end, select=own, where=where))
 
     def dataset(
@@ -251,7 +251,7 @@ class ClusterTable(StreamingMapping):
 
         if (start, end) != (None, None):
             key_type_over(self._found())
-        return dataset_of(self.parts, {"start": start, "end": end}, binary)
+        return dataset_of(self.parts, start, end, binary)
 
     def row(self, *key: Any) -> Row | None:
         """It asks the shards in turn."""

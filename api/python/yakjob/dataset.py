@@ -2,7 +2,7 @@
 
 import importlib
 import types
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from .columns.arrow_filter import ArrowFilter
@@ -12,7 +12,9 @@ from .columns.duckdb_filter import as_duckdb_means
 from .columns.lent import Lent
 from .columns.schema import join
 from .columns.to_arrow import arrow_field, introduce_json, pa
-from .scans import Filter, Part, columns_of, fields_of, scan
+from .keys import Key
+from .scans import Filter, Part, fields_of, scan
+from .streams import Pull
 from .table import Table
 
 datasets = need_pyarrow("pyarrow.dataset")
@@ -31,10 +33,24 @@ def _shown(field: Any, binary: bool) -> Any:
     return field.with_type(pa.binary()) if binary and is_text else field
 
 
-def dataset_of(tables: Sequence[Table], arguments: Mapping[str, Any], binary: bool) -> "Dataset":
-    """Of a table on each of its servers. The arguments are for Table.pull."""
-    parts = [Part(table._link.settings, table._id, table._kind, arguments) for table in tables]
-    if schema := join(map(columns_of, tables)):
+def dataset_of(
+    tables: Sequence[Table],
+    start: Key | None,
+    end: Key | None,
+    binary: bool,
+    snapshot: Pull | None = None,
+) -> "Dataset":
+    """Of a table on each of its servers."""
+    arguments: dict[str, Any] = {"start": start, "end": end}
+    columns = None
+    if snapshot is not None:
+        snapshot._keep_alive()
+        arguments["snapshot"], columns = snapshot.job.apid, snapshot._view.schema
+    parts = [
+        Part(table._link.settings, table._id, table._kind, arguments, len(tables) > 1, columns)
+        for table in tables
+    ]
+    if schema := join(map(Part.columns_of, parts, tables)):
         fields = [arrow_field(column.name, column._read_as) for column in schema.columns]
     else:
         with next(filter(None, tables), tables[0]).pull(**arguments) as pull:

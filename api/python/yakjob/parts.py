@@ -1,6 +1,6 @@
 """What the parts of one table, one on each shard, make together."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from . import catalog
 from .catalog import TableId
@@ -27,12 +27,6 @@ def telling(parts: Sequence[Table]) -> list[Table]:
 
 def schema_over(parts: Sequence[Table]) -> Schema | None:
     return join(map(_stored_schema, telling(parts)))
-
-
-def own_names(part: Table, names: Iterable[str]) -> list[str]:
-    """Those that this shard has. A member of JSON may be known to only some."""
-    known = {column.name for column in part.columns}
-    return [name for name in names if name in known]
 
 
 def key_type_over(parts: Sequence[Table]) -> str | None:

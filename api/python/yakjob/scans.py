@@ -35,16 +35,18 @@ class Part:
     values: type | None
     # For Table.pull.
     arguments: Mapping[str, Any]
+    is_shard: bool
+    # Those of a snapshot that the arguments name.
+    columns: Schema | None
 
     def connect(self) -> Table:
         """Anew for each scan, which may run on any thread."""
         return Table(Link(self.settings), self.table, self.values)._found()
 
-
-def columns_of(table: Table) -> Schema | None:
-    """None if the server cannot select or filter."""
-    schema = None if table._kind else table._schema()
-    return schema if schema and schema.columns else None
+    def columns_of(self, table: Table) -> Schema | None:
+        """None if the server cannot select or filter."""
+        schema = None if self.values else self.columns or table._schema()
+        return schema if schema and schema.columns else None
 
 
 def fields_of(schema: Any, names: Sequence[str] | None) -> Any:
@@ -90,7 +92,7 @@ def scan(
 ) -> Generator[Any, None, None]:
     """The pull starts with the first batch, and ends when the generator does."""
     table = part.connect()
-    columns = columns_of(table)
+    columns = part.columns_of(table)
     subjects = subjects_of(columns, schema) if columns else {}
 
     def start(conditions: Sequence[Condition]) -> tuple[Any, Any, list[Filter]]:
@@ -110,9 +112,9 @@ def scan(
     except BadRequest:
         # The condition may be beyond the server's limits, as of depth or of years.
         pull, fields, rest = start([UNKNOWN] * len(filters))
-    # A member of JSON may be known to only some shards.
+    # A member of JSON may be known to only some shards, or else be found only in some records.
     stored = columns or pull._view.schema
-    may_lack = stored is not None and stored.layout == "json"
+    may_lack = stored is not None and stored.layout == "json" and (part.is_shard or not columns)
     with pull:
         for batch in pull._arrow_batches():
             batch = _in_schema(batch, fields, may_lack)

@@ -473,10 +473,7 @@ class Table(KeyedTable, StreamingMapping):
         """
         from .dataset import dataset_of
 
-        if snapshot is not None:
-            snapshot._keep_alive()
-        apid = snapshot and snapshot.job.apid
-        return dataset_of([self], {"start": start, "end": end, "snapshot": apid}, binary)
+        return dataset_of([self], start, end, binary, snapshot)
 
     def push(
         self,

@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import json
 import math
 import operator
 import pickle
@@ -19,6 +20,7 @@ import yakjob
 from harness import until
 from test_python_catalog import load_raw
 from test_python_rows import run_script
+from yakjob.columns.schema import Schema
 
 N = pc.field("n")
 
@@ -134,6 +136,17 @@ def test_each_scan_sees_the_table_as_it_is_or_as_a_pull_has_it(db):
     assert ask(table.dataset(), "FROM ds WHERE c = '1'") == [(1, 1, "1", None)]
 
 
+def test_a_renamed_member_is_no_column_of_nulls(db, client):
+    load_raw(client, 1, "json\ni64 last a", [(b"1", b'{"a": 1}')])
+    table = db.table(1)
+    with table.pull() as moment:
+        ds = table.dataset()
+        table.alter(rename={"a": "b"})
+        assert ask(table.dataset(snapshot=moment), "SELECT a FROM ds WHERE a = 1") == [(1,)]
+    with pytest.raises(yakjob.Error, match="'a' has gone"):
+        ds.to_table()
+
+
 def test_a_snapshot_outlasts_the_servers_lease(launch, monkeypatch):
     monkeypatch.setattr(yakjob.streams, "RENEWAL_SECONDS", 0.05)
     with yakjob.Client(launch("--lease-ms", "1500").endpoint) as db:
@@ -151,6 +164,20 @@ def test_a_cluster(cluster):
     query = "SELECT count(*), min(n), max(n) FROM ds WHERE s = '1'"
     assert ask(table.dataset(), query) == [(1000, 1, 2998)]
     assert ask(table.dataset(10, 2000), query) == [(664, 10, 1999)]
+
+
+def test_shards_whose_json_has_different_members(cluster):
+    table = cluster.table("t")
+    table.load({"a": "", "m": "", "z": ""})
+    for part, row in zip(table.parts, [{"n": 1}, {"n": 2.5, "s": "b"}, {"n": 3}]):
+        kind = "f64" if "s" in row else "i64"
+        columns = f"json\n{kind} last n" + "\ntext last s" * ("s" in row)
+        with part._start_load(True, schema=Schema.parse(columns)) as load:
+            load.add([(str(row["n"]), json.dumps(row))])
+            load.commit()
+    assert ask(table.dataset(), "FROM ds WHERE n > 2") == [(2.5, "b"), (3.0, None)]
+    assert table.dataset().count_rows(pc.field("s").is_null()) == 2
+    assert list(table.rows(select="s", where="n > 2")) == [{"s": "b"}, {"s": None}]
 
 
 @pytest.fixture

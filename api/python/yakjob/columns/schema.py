@@ -87,6 +87,10 @@ class Schema:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    def known(self, names: Iterable[str]) -> list[str]:
+        """Those that it has. A member of JSON may be known to only some shards."""
+        return list(filter(set(self.names).__contains__, names))
+
     def selected(self, names: Names | None) -> "Schema":
         if names is None:
             return self

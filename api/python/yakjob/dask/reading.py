@@ -12,7 +12,7 @@ from ..columns.schema import Names, Schema, join
 from ..columns.view import View
 from ..errors import Error
 from ..keys import Key
-from ..parts import find_everywhere, key_type_over, own_names
+from ..parts import find_everywhere, key_type_over
 from ..ranges import ranges_of
 from ..streams import Pull
 from .runs import Source, shards_of
@@ -43,21 +43,17 @@ def _frame(pull: Pull | None, form: type | Schema, values: type) -> Any:
 def _read(
     shard: Shard,
     table: int,
-    anchor: int,
     bounds: tuple[bytes, bytes],
-    sense: str | None,
     values: type,
     form: type | Schema | None,
-    where: Any,
+    options: dict[str, Any],
 ) -> Any:
     """
     Records; or a DataFrame, where `form` is its columns or the type of its keys. Each try is a new
-    pull of the anchor's snapshot.
+    pull of the snapshot that the options name.
     """
     with shard.connect() as client:
-        part = client.table(table, values)
-        select = own_names(part, form.names) if isinstance(form, Schema) else None
-        pull = part.pull(*bounds, select=select, where=where, bounds=sense, snapshot=anchor)
+        pull = client.table(table, values).pull(*bounds, **options)
         return list(pull) if form is None else _frame(pull, form, values)
 
 
@@ -130,10 +126,13 @@ class Snapshot:
             # A range from a value has no null keys, though one from a split point would.
             if low[:1] not in (b"", PRESENT, NULL) and part.describe(count=False).layout == "rows":
                 high = high or NULL
+            options = {"snapshot": anchor.job.apid, "bounds": sense, "where": where}
+            if isinstance(form, Schema):
+                options["select"] = anchor._view.require().known(form.names)
             for lower, upper in ranges_of(part.split_points(share, low, high, bounds=sense)):
                 bounds = (lower or low, upper or high)
-                place = (shard, part.number, anchor.job.apid, bounds, sense)
-                delayed.append(dask.delayed(_read, pure=False)(*place, self._values, form, where))
+                arguments = (shard, part.number, bounds, self._values, form, options)
+                delayed.append(dask.delayed(_read, pure=False)(*arguments))
         return delayed
 
     def to_bag(
