@@ -119,19 +119,37 @@ bool row_aggregator_drain(struct row_aggregator *aggregator)
     return slot_table_make_room(&aggregator->table);
 }
 
+size_t row_aggregator_next_cell(const struct row_aggregator *aggregator, size_t word)
+{
+    do {
+        word++;
+    } while (word < aggregator->width && aggregator->tags[word] == NO_TAG);
+    return word;
+}
+
+size_t row_aggregator_write_value(const struct row_aggregator *aggregator, const uint64_t *slot,
+                                  uint32_t nulls, char value[ROW_AGGREGATOR_MAX_VALUE])
+{
+    size_t len = 0;
+    bool is_null = false;
+    for (size_t i = SLOT_KEY_WORDS; i < aggregator->width; i++) {
+        if (aggregator->tags[i] != NO_TAG) {
+            is_null = (nulls >> i & 1) != 0;
+            value[len++] = (char)(aggregator->tags[i] | (is_null ? ROW_TAG_NULL : 0));
+        }
+        memcpy(value + len, &(uint64_t){is_null ? 0 : slot[i]}, sizeof *slot);
+        len += sizeof *slot;
+    }
+    return len;
+}
+
 static void send_slot(const struct row_aggregator *aggregator, const uint64_t *slot)
 {
     char key[1 + SLOT_KEY_WORDS * sizeof *slot + 1] = {ROW_KEY_PRESENT};
     uint64_t words[SLOT_KEY_WORDS] = {slot[0], slot[1] << 8 >> 8};
     memcpy(key + 1, words, sizeof words);
-    char value[SLOT_MAX_WORDS * (1 + sizeof *slot)];
-    size_t len = 0;
-    for (size_t i = SLOT_KEY_WORDS; i < aggregator->width; i++) {
-        value[len] = (char)aggregator->tags[i];
-        len += aggregator->tags[i] != NO_TAG;
-        memcpy(value + len, &slot[i], sizeof *slot);
-        len += sizeof *slot;
-    }
+    char value[ROW_AGGREGATOR_MAX_VALUE];
+    size_t len = row_aggregator_write_value(aggregator, slot, 0, value);
     size_t key_len = (slot[1] >> 56) + aggregator->key_ending;
     run_writer_add((struct change){CHANGE_EMIT, slice_of(key, key_len), slice_of(value, len)});
 }

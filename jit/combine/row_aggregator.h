@@ -54,6 +54,18 @@ static inline bool row_aggregator_push(struct row_aggregator *aggregator)
     return ++aggregator->queued == AGGREGATOR_QUEUE;
 }
 
+/* The word at which the cell after this one starts. */
+size_t row_aggregator_next_cell(const struct row_aggregator *aggregator, size_t word);
+
+enum {
+    ROW_AGGREGATOR_MAX_VALUE = SLOT_MAX_WORDS * (1 + sizeof(uint64_t))
+};
+
+/* Writes a slot's value, and returns its length. `nulls` has a bit for each such cell's first word.
+ */
+size_t row_aggregator_write_value(const struct row_aggregator *aggregator, const uint64_t *slot,
+                                  uint32_t nulls, char value[ROW_AGGREGATOR_MAX_VALUE]);
+
 /* Folds the queue into the table. False if the table must be flushed before the next drain. */
 bool row_aggregator_drain(struct row_aggregator *aggregator);
 /* Sends all that it holds as one run. */

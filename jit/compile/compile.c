@@ -24,6 +24,7 @@
 #include "jit/passes/keys.h"
 #include "jit/passes/layout.h"
 #include "jit/passes/regexes.h"
+#include "jit/passes/sites.h"
 #include "jit/passes/startup.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
@@ -138,6 +139,11 @@ static bool is_needed_by_loader(const char *name)
            operators_is_replaceable(name);
 }
 
+static bool is_needed_by_sites(const char *name)
+{
+    return is_needed_by_loader(name) || sites_may_need(name);
+}
+
 static void link_runtime(struct compiler *compiler, LLVMModuleRef module, bool with_debug_info)
 {
     LLVMModuleRef runtime =
@@ -192,12 +198,21 @@ void compiler_run(struct compiler *compiler, struct slice code)
     columns_check_use(module, &traits, columns.len > 0);
     aligned_make_imports(module);
 
+    /* Rust copies each field, and passes its name in a buffer, so a site would gain it nothing. */
+    bool has_sites = !is_rust && llvm_import(module, "yak_field") != NULL;
     link_runtime(compiler, module, traits.has_debug_info);
-    adapt_internalize(module, is_needed_by_loader);
+    adapt_internalize(module, has_sites ? is_needed_by_sites : is_needed_by_loader);
     cpu_assign(module, compiler->cpu, compiler->features);
     adapt_code(module);
+    if (has_sites) {
+        sites_prepare(module);
+        run_passes(compiler, module, "cgscc(inline,function(sroa,early-cse,simplifycfg))");
+        sites_add(module);
+        adapt_internalize(module, is_needed_by_loader);
+    }
     /* O3 would simplify the unused parts of the runtime before it drops them. */
     run_passes(compiler, module, "globaldce,default<O3>");
+    traits.reads_records = traits.emits_records || sites_see_records(module);
     regexes_list(module);
 
     LLVMMemoryBufferRef object;

@@ -198,6 +198,22 @@ static bool is_verbatim(enum column_type type, enum schema_layout layout)
             (type == COLUMN_JSON && layout == SCHEMA_JSON));
 }
 
+/*
+ * In JSON, each record may spell a name in its own way, or reach it through another member. And
+ * only the record tells whether a cell was a string.
+ */
+static bool is_settled_by_cell(const struct job_table *table, const struct field *field,
+                               const struct column *column)
+{
+    const char *dot = memrchr(column->name.data, '.', column->name.len);
+    size_t spellings = 0;
+    return field->is_spelt && (field->inner_path.data == NULL || column->type == COLUMN_JSON) &&
+           (column_type_is_number(column->type) || !scratch_tracks_origins()) &&
+           (dot == NULL ||
+            column_for(table, slice_of(column->name.data, (size_t)(dot - column->name.data)),
+                       &spellings) == NULL);
+}
+
 static struct field *field_new(struct job_table *table, struct slice asked)
 {
     bool is_optional = asked.data[0] == CATALOG_OPTIONAL_MARK;
@@ -231,10 +247,12 @@ static struct field *field_new(struct job_table *table, struct slice asked)
     if (column != NULL && column->name.len == name.len) {
         field->sighting = SIGHTING_WHOLE;
         field->type = column->type;
-    } else if (column != NULL && table->schema.layout != SCHEMA_JSON) {
+    } else if (column != NULL) {
         field->inner_path = slice_after(field->path, column->name.len + 1);
     }
     field->is_verbatim = is_verbatim(field->type, table->schema.layout);
+    field->suits_vector = column != NULL && (table->schema.layout != SCHEMA_JSON ||
+                                             is_settled_by_cell(table, field, column));
     return field;
 }
 

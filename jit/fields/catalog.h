@@ -18,16 +18,18 @@ enum {
 struct field {
     /* As it was asked for, with any mark. Owned, with a NUL after it. */
     struct slice name;
-    /* Unless the records are JSON. */
+    /* Unless the table has no columns. */
     size_t column;
     /* The name without a mark. Owned. */
     struct slice path;
-    /* The end of that, if it goes into a json column of records that are not JSON; else null. */
+    /* The end of that, if it goes into its column; else null. */
     struct slice inner_path;
     /* That of the column; json for a path, and where there are no columns. */
     enum column_type type;
     /* Where it is stored as text, that is all that the mapper needs. */
     bool is_verbatim;
+    /* The cell of its column is all that it takes to find it. */
+    bool suits_vector;
     /* For JSON: only one column fits the path's first step, which is now spelt as that is. */
     bool is_spelt;
     /* For JSON: how far the name has led in any record, as the daemon knows it. */

@@ -193,7 +193,7 @@ OUT_OF_LINE static struct slice typed_csv_field(struct reader *reader, struct fi
     return written_field(text, field->type);
 }
 
-static bool lacks_key_for(const struct reader *reader, const struct field *field)
+bool reader_lacks_key_for(const struct reader *reader, const struct field *field)
 {
     const struct schema *schema = &reader->table->schema;
     return reader->key.data == NULL && field->column != CATALOG_NO_COLUMN &&
@@ -222,7 +222,7 @@ static struct slice any_key(struct job_table *table)
 OUT_OF_LINE static struct slice decoded_field(struct reader *reader, struct field *field)
 {
     struct job_table *table = reader->table;
-    if (lacks_key_for(reader, field)) {
+    if (reader_lacks_key_for(reader, field)) {
         port_fail("column \"%s\" of %s is in the record's key, and only its value is at hand; use "
                   "yak_emit_record or yak_lookup_field",
                   text_show(table->schema.columns[field->column].name).text,
@@ -260,9 +260,22 @@ struct slice reader_field(struct reader *reader, struct field *field)
                                                           : decoded_field(reader, field);
 }
 
-struct slice reader_peek(struct reader *reader, const struct field *field)
+struct slice reader_field_of_vector(struct reader *reader, struct field *field,
+                                    const struct vector *vector, size_t row)
 {
-    struct field seen = *field;
-    seen.sighting = SIGHTING_WHOLE;
-    return lacks_key_for(reader, field) ? slice_of(NULL, 0) : reader_field(reader, &seen);
+    static struct buffer room;
+    enum column_type type = vector->column.type;
+    if (column_type_is_string(type) || vector_is_null(vector, row)) {
+        struct cell cell = vector_cell(vector, row, scratch_brief());
+        return field->inner_path.data != NULL ? field_inside(reader, field, cell)
+                                              : text_of_cell(&cell);
+    }
+    return scratch_copy(vector_text(vector, row, &room), type);
+}
+
+bool reader_gives_vector_as_is(const struct vector *vector)
+{
+    enum column_type type = vector->column.type;
+    return vector->form != VECTOR_TEXTS || type == COLUMN_TEXT || type == COLUMN_BYTES ||
+           (type != COLUMN_JSON && !scratch_tracks_origins());
 }

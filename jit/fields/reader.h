@@ -1,6 +1,7 @@
 /* Reads the fields of one record: CSV and JSON in its own quick way, the rest by the decoder. */
 #pragma once
 
+#include "api/common/records/vector.h"
 #include "jit/fields/catalog.h"
 
 /* Zero it once, then start it for each record. A table has only one reader at a time. */
@@ -35,5 +36,17 @@ static inline void reader_start(struct reader *reader, struct job_table *table, 
  * does not fit its layout is a bad record.
  */
 struct slice reader_field(struct reader *reader, struct field *field);
-/* The same for a message: it does not count as asking, and a key that is not at hand is null. */
-struct slice reader_peek(struct reader *reader, const struct field *field);
+bool reader_lacks_key_for(const struct reader *reader, const struct field *field);
+
+/* For a row of a stripe, whose fields are in vectors. */
+static inline void reader_start_row(struct reader *reader, struct job_table *table)
+{
+    reader_start(reader, table, slice_of(NULL, 0), slice_of(NULL, 0));
+    reader->root_column = CATALOG_NO_COLUMN;
+}
+
+/* What reader_field would give for that row's record. The field suits a vector. */
+struct slice reader_field_of_vector(struct reader *reader, struct field *field,
+                                    const struct vector *vector, size_t row);
+/* False if the vector has a dictionary, and a field is not just one of its texts. */
+bool reader_gives_vector_as_is(const struct vector *vector);

@@ -10,6 +10,7 @@
 #include "jit/library/libc.h"
 #include "jit/library/preload.h"
 #include "jit/library/substitutes.h"
+#include "jit/runtime/block.h"
 #include "jit/runtime/runtime.h"
 #include "jit/sandbox/port.h"
 
@@ -49,6 +50,10 @@ static const struct {
     {"yakrt_emit_number", yakrt_emit_number, SYMBOL_FOR_RUNTIME},
     {"yakrt_emit", yakrt_emit, SYMBOL_FOR_RUNTIME},
     {"yakrt_lookup", yakrt_lookup, SYMBOL_FOR_RUNTIME},
+    {"yakrt_block", &yakrt_block, SYMBOL_FOR_RUNTIME},
+    {"yakrt_bind", yakrt_bind, SYMBOL_FOR_RUNTIME},
+    {"yakrt_lane_text", yakrt_lane_text, SYMBOL_FOR_RUNTIME},
+    {"yakrt_row", yakrt_row, SYMBOL_FOR_RUNTIME},
     {"yakrt_drain", yakrt_drain, SYMBOL_FOR_RUNTIME},
     {"yakrt_after_record", yakrt_after_record, SYMBOL_FOR_RUNTIME},
     {"yakrt_unavailable", yakrt_unavailable, SYMBOL_FOR_RUNTIME},

@@ -132,6 +132,12 @@ unsigned llvm_attribute_kind(const char *name)
     return LLVMGetEnumAttributeKindForName(name, strlen(name));
 }
 
+LLVMValueRef llvm_import(LLVMModuleRef module, const char *name)
+{
+    LLVMValueRef function = LLVMGetNamedFunction(module, name);
+    return function != NULL && LLVMIsDeclaration(function) ? function : NULL;
+}
+
 bool llvm_calls(LLVMValueRef instruction, const char *prefix)
 {
     LLVMValueRef callee =

@@ -21,6 +21,8 @@ const char *llvm_name(LLVMValueRef value);
 LLVMValueRef llvm_find(LLVMModuleRef module, const char *name);
 /* The function of that name if the module has its body, else NULL. */
 LLVMValueRef llvm_defined_function(LLVMModuleRef module, const char *name);
+/* The declaration, or NULL. A mapper that does without a header may have its own of that name. */
+LLVMValueRef llvm_import(LLVMModuleRef module, const char *name);
 /* The initial bytes of a variable that is an array of them, with any NUL; else empty. */
 struct slice llvm_constant_bytes(LLVMValueRef variable);
 /* Walks the functions and then the variables, starting from NULL. */

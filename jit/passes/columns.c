@@ -30,20 +30,13 @@ void columns_read(LLVMModuleRef module, struct mapper_traits *traits, struct buf
     traits->merge = MERGE_ROW;
 }
 
-/* A mapper that does without the header may have a function of its own by such a name. */
-static bool imports(LLVMModuleRef module, const char *name)
-{
-    LLVMValueRef function = LLVMGetNamedFunction(module, name);
-    return function != NULL && LLVMIsDeclaration(function);
-}
-
 void columns_check_use(LLVMModuleRef module, struct mapper_traits *traits, bool are_declared)
 {
-    if (imports(module, "yak_row_cells") && !are_declared) {
+    if (llvm_import(module, "yak_row_cells") != NULL && !are_declared) {
         port_fail("the mapper calls yak_row, but declares no columns; put a line like "
                   "YAK_COLUMNS(\"name text key, total i64 sum\"); at file scope");
     }
-    traits->emits_records = imports(module, "yak_emit_record");
+    traits->emits_records = llvm_import(module, "yak_emit_record") != NULL;
     if (traits->emits_records &&
         (!traits->has_reduce || llvm_defined_function(module, "yak_combine") != NULL)) {
         port_fail("yak_emit_record sends records to a reducer, so the mapper needs a yak_reduce, "

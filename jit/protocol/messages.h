@@ -42,8 +42,7 @@ enum message_type {
     ORDER_LOAD,    /* struct load_order; declared columns and the job's tables, each sized; then
                       the sized names and values of parameters */
     ORDER_WINDOW,  /* uint64 size, and a memfd that holds the input from now on; has no report */
-    ORDER_MAP,     /* uint32 place of their table among the inputs; the records are the packed
-                      chunk in the window */
+    ORDER_MAP,     /* struct map_order; the records are the packed chunk in the window */
     ORDER_REDUCE,  /* nothing: the window has emits, and an empty key continues the key before */
     ORDER_FLUSH,   /* nothing: send all that is collected; ends a series of ORDER_REDUCE */
     ORDER_FINISH,  /* nothing: call yak_finish, then flush */
@@ -65,6 +64,8 @@ enum message_type {
     REPORT_UNREAD,    /* uint64 count of the texts that a yak_to_ function could not read */
     REPORT_SIGHTINGS, /* for each: a byte of enum sighting, its table in words and a name, both
                          sized */
+    REPORT_VECTOR,    /* uint32 column; the answer is all its vector, or empty if it has none */
+    REPORT_RECORDS,   /* uint32 row; the answer is a packed chunk of it and some that follow */
     MESSAGE_TYPES,
 };
 
@@ -106,6 +107,8 @@ struct mapper_traits {
     uint8_t emits_records;
     /* yak_map emits under the key that it was given. */
     uint8_t keeps_keys;
+    /* It needs a record's bytes, and not only its fields. */
+    uint8_t reads_records;
     uint8_t has_debug_info;
     /* Its workers load more before they lock down. */
     uint8_t needs_extras;
@@ -120,6 +123,21 @@ struct load_order {
     uint16_t deletes;
     uint8_t emits_records;
     uint8_t allows_bad_records;
+};
+
+/*
+ * With a stripe, the window goes on after the chunk with the steps of a portion (portion.h), and
+ * then for each vector its column and its sized bytes. The chunk's records count from
+ * `stripe_rows`.
+ */
+struct map_order {
+    /* That of their table among the inputs. */
+    uint32_t place;
+    uint32_t stripe_rows;
+    uint32_t step_count;
+    uint32_t steps_offset;
+    /* Of all that is in the window. */
+    uint32_t size;
 };
 
 /* In ORDER_LOAD, each table is this, its sized name and its sized columns. Inputs come first. */

@@ -1,6 +1,7 @@
 /* The record loop, the emits and look-ups. Compiled to bitcode, and inlined into every mapper. */
 #include <yakjob/mapper.h>
 
+#include "jit/runtime/inline_fields.h"
 #include "jit/runtime/runtime.h"
 
 #define ALWAYS_INLINE __attribute__((always_inline))
@@ -103,6 +104,7 @@ void yakrt_map_records(const struct chunk *chunk, uint32_t first, uint32_t end,
         *current_record = i;
         __asm__ volatile("" ::: "memory");
         state.queue_mark = state.queue.count;
+        yakrt_block.place = i % VECTOR_BLOCK;
         struct slice key = chunk_key(&records, i);
         struct slice value = chunk_value(&records, i);
         int result = yak_map(key.data, key.len, value.data, value.len);

@@ -8,6 +8,7 @@
 #include "jit/combine/run_writer.h"
 #include "jit/runtime/callback.h"
 #include "jit/runtime/holdback.h"
+#include "jit/runtime/lanes.h"
 #include "jit/runtime/values.h"
 #include "jit/sandbox/port.h"
 
@@ -104,9 +105,13 @@ static void combine(struct slice key, struct value_list values)
     output.combined_key = key;
     values_from_list(values);
     callback_note_key(key);
+    /* This may come between two rows of a stripe, and its fields are not theirs. */
+    bool had_row = yakrt_block.has_row;
+    lanes_leave_block();
     callback_enter(CALLBACK_COMBINE);
     callback_require_success(output.module->combine(key.data, key.len));
     callback_enter(CALLBACK_NONE);
+    yakrt_block.has_row = had_row;
 }
 
 void output_flush(void)

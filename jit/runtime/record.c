@@ -6,6 +6,7 @@
 #include "jit/fields/reader.h"
 #include "jit/fields/scratch.h"
 #include "jit/runtime/callback.h"
+#include "jit/runtime/lanes.h"
 #include "jit/runtime/output.h"
 #include "jit/runtime/parcel.h"
 #include "jit/runtime/values.h"
@@ -16,7 +17,7 @@ enum {
 };
 
 static struct {
-    const struct chunk *chunk;
+    const struct portion *portion;
     uint32_t place;
     /* NULL until a field is read. */
     struct job_table *table;
@@ -26,12 +27,14 @@ static struct {
     /* When the reader was started. */
     uint64_t moment;
     bool is_in_map;
+    /* It is a row of a stripe. */
+    bool is_row;
     struct reader reader;
 } hand;
 
-void record_set_input(const struct chunk *chunk, uint32_t place)
+void record_set_input(const struct portion *portion, uint32_t place)
 {
-    input.chunk = chunk;
+    input.portion = portion;
     input.place = place;
     input.table = NULL;
 }
@@ -65,6 +68,7 @@ static inline struct reader *in_hand(const char *function)
     }
     hand.moment = moment;
     hand.is_in_map = port_status->callback == CALLBACK_MAP;
+    hand.is_row = yakrt_block.has_row;
     if (!hand.is_in_map) {
         take_value(function);
         return &hand.reader;
@@ -72,10 +76,28 @@ static inline struct reader *in_hand(const char *function)
     if (input.table == NULL) {
         input.table = catalog_input(input.place);
     }
-    uint32_t index = port_status->record;
-    reader_start(&hand.reader, input.table, chunk_key(input.chunk, index),
-                 chunk_value(input.chunk, index));
+    if (hand.is_row) {
+        reader_start_row(&hand.reader, input.table);
+        return &hand.reader;
+    }
+    const struct chunk *records = &input.portion->records;
+    uint32_t index = port_status->record - input.portion->stripe_rows;
+    reader_start(&hand.reader, input.table, chunk_key(records, index), chunk_value(records, index));
     return &hand.reader;
+}
+
+static inline struct slice read_field(struct field *field)
+{
+    return hand.is_row ? lanes_field(&hand.reader, field) : reader_field(&hand.reader, field);
+}
+
+/* For a message. It does not count as asking, and a key that is not at hand is null. */
+static struct slice peek_field(const struct field *field)
+{
+    struct field seen = *field;
+    seen.sighting = SIGHTING_WHOLE;
+    return !hand.is_row && reader_lacks_key_for(&hand.reader, field) ? slice_of(NULL, 0)
+                                                                     : read_field(&seen);
 }
 
 struct yak_text yak_field(const char *name)
@@ -84,7 +106,7 @@ struct yak_text yak_field(const char *name)
         port_fail("yak_field was given NULL for a name; is a parameter missing?");
     }
     struct reader *reader = in_hand("yak_field");
-    struct slice text = reader_field(reader, catalog_field(reader->table, name));
+    struct slice text = read_field(catalog_field(reader->table, name));
     /*
      * A reducer that holds on to a field for too long then goes wrong in the smallest trial, and
      * not only where a key's values straddle two chunks.
@@ -118,12 +140,16 @@ static bool is_source(struct slice field, struct slice text, bool by_bytes)
 
 bool record_append_source(struct buffer *out, struct slice text, bool by_bytes)
 {
+    /* The inlined code reads a row's fields without taking it in hand. */
+    if (yakrt_block.has_row) {
+        in_hand("yak_field");
+    }
     const struct job_table *table = hand.moment == port_moment() ? hand.reader.table : NULL;
     size_t found = 0;
     struct slice shown = {0};
     for (size_t i = 0; table != NULL && i < table->fields.count && found < MAX_SOURCES; i++) {
         struct field *field = catalog_asked(table, i);
-        struct slice own = reader_peek(&hand.reader, field);
+        struct slice own = peek_field(field);
         if (is_source(own, text, by_bytes) && !slice_equal(field->path, shown)) {
             shown = field->path;
             buffer_printf(out, found++ > 0 ? " or \"%s\"" : " in column \"%s\"",

@@ -9,8 +9,10 @@
 #include "api/common/records/number_text.h"
 #include "jit/fields/scratch.h"
 #include "jit/runtime/holdback.h"
+#include "jit/runtime/lanes.h"
 #include "jit/runtime/output.h"
 #include "jit/runtime/strict.h"
+#include "jit/runtime/tally.h"
 #include "jit/sandbox/port.h"
 
 enum {
@@ -160,6 +162,18 @@ static inline bool pack_text_key(const struct yak_cell *given, uint64_t *slot)
            pack_key(slice_of(given->data, given->word), slot) == 0;
 }
 
+/* None of them is null. */
+static bool pack_key_cells(const struct cell *cells, uint64_t *slot)
+{
+    rows.key.len = 0;
+    row_encode_key(rows.schema, cells, &rows.key);
+    size_t len = rows.key.len - 1 - rows.output->aggregator.key_ending;
+    if (len <= AGGREGATOR_MAX_KEY) {
+        pack_key(slice_of(rows.key.data + 1, len), slot);
+    }
+    return len <= AGGREGATOR_MAX_KEY;
+}
+
 static bool pack_any_key(const struct yak_cell *given, uint64_t *slot)
 {
     for (size_t i = 0; i < rows.schema->count; i++) {
@@ -167,13 +181,7 @@ static bool pack_any_key(const struct yak_cell *given, uint64_t *slot)
             return false;
         }
     }
-    rows.key.len = 0;
-    row_encode_key(rows.schema, rows.cells, &rows.key);
-    size_t len = rows.key.len - 1 - rows.output->aggregator.key_ending;
-    if (len <= AGGREGATOR_MAX_KEY) {
-        pack_key(slice_of(rows.key.data + 1, len), slot);
-    }
-    return len <= AGGREGATOR_MAX_KEY;
+    return pack_key_cells(rows.cells, slot);
 }
 
 /* The short way for a field that is a number. */
@@ -278,5 +286,67 @@ void yak_row_cells(const struct yak_cell *cells, size_t count)
     }
     if (rows.room.used > 0) {
         arena_clear(&rows.room);
+    }
+}
+
+/* A number goes to a column of numbers without becoming text on the way. */
+static struct yak_cell cell_of_lane(const struct column *column, const struct lane *lane)
+{
+    const int64_t *word = &lane->words[yakrt_block.place];
+    if (lane->marks[yakrt_block.place] == 0) {
+        return YAK_NULL;
+    }
+    if (column->type == COLUMN_I64 && lane->has_integers) {
+        return yak_cell_i64_(*word);
+    }
+    if (column->type == COLUMN_F64 && vector_has_reals(lanes_vector(lane))) {
+        double real;
+        vector_find_reals(lanes_vector(lane), word, 1, &real);
+        return yak_cell_f64_(real);
+    }
+    return yak_cell_text_(yakrt_lane_text(lane));
+}
+
+void yakrt_row(struct yak_cell *cells, const struct lane *const *lanes, size_t count)
+{
+    if (yakrt_block.has_row && count == rows.schema->count) {
+        /* The queue cannot take a bad record's rows back. */
+        if (rows.output->aggregates && !rows.allows_bad_records) {
+            tally_open(lanes);
+        }
+        for (size_t i = 0; i < count; i++) {
+            cells[i] =
+                lanes[i] != NULL ? cell_of_lane(&rows.schema->columns[i], lanes[i]) : cells[i];
+        }
+    }
+    yak_row_cells(cells, count);
+}
+
+static bool pack_group_key(const struct cell *cells, uint64_t *slot)
+{
+    if (rows.text_key != NULL) {
+        const struct cell *key = &cells[rows.text_key - rows.schema->columns];
+        return !key->is_null && key->text.len <= AGGREGATOR_MAX_KEY &&
+               pack_key(key->text, slot) == 0;
+    }
+    for (size_t i = 0; i < rows.schema->count; i++) {
+        if (column_is_key(&rows.schema->columns[i]) && cells[i].is_null) {
+            return false;
+        }
+    }
+    return pack_key_cells(cells, slot);
+}
+
+void rows_add_group(const struct cell *cells, uint64_t *slot, uint32_t nulls, bool is_plain)
+{
+    struct row_aggregator *aggregator = &rows.output->aggregator;
+    if (!is_plain || !pack_group_key(cells, slot)) {
+        char value[ROW_AGGREGATOR_MAX_VALUE];
+        size_t len = row_aggregator_write_value(aggregator, slot, nulls, value);
+        rows.key.len = 0;
+        row_encode_key(rows.schema, cells, &rows.key);
+        output_row(buffer_slice(&rows.key), slice_of(value, len), false);
+    } else if (row_aggregator_push(aggregator)) {
+        output_drain_rows();
     }
 }

@@ -28,6 +28,7 @@ struct runtime_module {
     struct runtime_state *state;
     void (*construct)(void);
     int (*init)(void);
+    /* A mapper that does not read records never looks at the chunk. */
     void (*map_records)(const struct chunk *chunk, uint32_t first, uint32_t end,
                         volatile uint32_t *current_record);
     int (*combine)(const char *key, size_t key_len);

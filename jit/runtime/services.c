@@ -20,6 +20,15 @@ void services_set_parameters(struct slice sized)
     }
 }
 
+bool services_is_parameter(const char *text)
+{
+    bool found = false;
+    for (size_t i = 1; i < parameters.count; i += 2) {
+        found |= parameters.items[i].data == text;
+    }
+    return found;
+}
+
 /* Of two parameters with one name, the later counts. */
 const char *yak_param(const char *name, size_t *len)
 {

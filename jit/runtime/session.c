@@ -4,10 +4,12 @@
 #include "jit/lookup/lookups.h"
 #include "jit/runtime/callback.h"
 #include "jit/runtime/holdback.h"
+#include "jit/runtime/lanes.h"
 #include "jit/runtime/output.h"
 #include "jit/runtime/record.h"
 #include "jit/runtime/rows.h"
 #include "jit/runtime/services.h"
+#include "jit/runtime/tally.h"
 #include "jit/runtime/values.h"
 #include "jit/sandbox/port.h"
 
@@ -26,17 +28,59 @@ void yakrt_after_record(uint32_t record, int result)
     output_end_call();
 }
 
-static void map(uint32_t place)
+static void map_chunk(const struct chunk *chunk)
 {
-    struct chunk chunk = port_input();
-    record_set_input(&chunk, place);
-    port_status->record = 0;
-    callback_enter(CALLBACK_MAP);
-    for (uint32_t first = 0, end; first < chunk.count; first = end) {
-        end = lookups_prepare(&chunk, first);
-        mapper->map_records(&chunk, first, end, &port_status->record);
+    for (uint32_t first = 0, end; first < chunk->count; first = end) {
+        end = lookups_prepare(chunk, first);
+        mapper->map_records(chunk, first, end, &port_status->record);
     }
     lookups_prepare(NULL, 0);
+}
+
+/* The time that it takes is no record's. */
+static void end_block(void)
+{
+    callback_enter(CALLBACK_NONE);
+    tally_end_block();
+    callback_enter(CALLBACK_MAP);
+}
+
+static void map_portion(const struct portion *portion)
+{
+    uint32_t record = portion->stripe_rows;
+    uint32_t block_end = 0;
+    for (size_t i = 0; i < portion->step_count; i++) {
+        struct portion_step step = portion->steps[i];
+        for (uint32_t row = step.first; row < step.end; row = MIN(step.end, block_end)) {
+            if (row >= block_end) {
+                port_status->record = row;
+                end_block();
+                block_end = row - row % VECTOR_BLOCK + VECTOR_BLOCK;
+            }
+            lanes_enter_block(row);
+            mapper->map_records(NULL, row, MIN(step.end, block_end), &port_status->record);
+        }
+        lanes_leave_block();
+        mapper->map_records(NULL, record, record + step.records, &port_status->record);
+        record += step.records;
+    }
+    end_block();
+}
+
+static void map(struct slice payload)
+{
+    struct map_order order;
+    memcpy(&order, payload.data, sizeof order);
+    struct portion portion = order.stripe_rows > 0 ? lanes_open(order, tally_let_go)
+                                                   : (struct portion){.records = port_input()};
+    record_set_input(&portion, order.place);
+    port_status->record = 0;
+    callback_enter(CALLBACK_MAP);
+    if (portion.stripe_rows > 0) {
+        map_portion(&portion);
+    } else {
+        map_chunk(&portion.records);
+    }
     callback_enter(CALLBACK_NONE);
 }
 
@@ -70,6 +114,7 @@ void session_run(const struct runtime_module *module, const struct load_order *o
     output_init(module, order, &declared);
     holdback_init(module, order->allows_bad_records);
     rows_init(&declared, order->allows_bad_records);
+    tally_init(&declared);
     values_init(order->emits_records);
     if (order->emits_records) {
         scratch_track_origins();
@@ -84,9 +129,10 @@ void session_run(const struct runtime_module *module, const struct load_order *o
         services_report_done();
         enum message_type type = port_receive(&payload);
         if (type == ORDER_MAP) {
-            map(load_u32(payload.data));
+            map(buffer_slice(&payload));
             continue;
         }
+        tally_flush();
         if (type == ORDER_REDUCE) {
             reduce();
         } else if (type == ORDER_FINISH) {

@@ -120,6 +120,11 @@ struct chunk port_input(void)
     return chunk_of_packed(window);
 }
 
+const char *port_window(void)
+{
+    return window;
+}
+
 void port_send(enum message_type type, const struct slice *parts, size_t count)
 {
     struct message_header header = {type, 0};

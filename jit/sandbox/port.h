@@ -23,6 +23,7 @@ enum message_type port_receive(struct buffer *payload);
 const char *port_map_received(size_t size, bool populates);
 /* The chunk of the last ORDER_MAP or ORDER_REDUCE. */
 struct chunk port_input(void);
+const char *port_window(void);
 
 /* The payload is the parts, end to end: six at most. */
 void port_send(enum message_type type, const struct slice *parts, size_t count);

@@ -134,6 +134,12 @@ void column_scan_want(struct column_scan *scan, size_t column)
     scan->wanted[scan->wanted_count++] = column;
 }
 
+size_t column_scan_wanted(const struct column_scan *scan, const size_t **columns)
+{
+    *columns = scan->wanted;
+    return scan->wanted_count;
+}
+
 void column_scan_want_records(struct column_scan *scan)
 {
     scan->wants_records = true;

@@ -22,6 +22,7 @@ void column_scan_free(struct column_scan *scan);
 
 /* From now on, a portion has a stripe only if that has a vector of this column. */
 void column_scan_want(struct column_scan *scan, size_t column);
+size_t column_scan_wanted(const struct column_scan *scan, const size_t **columns);
 /* From now on, portions have only records. */
 void column_scan_want_records(struct column_scan *scan);
 

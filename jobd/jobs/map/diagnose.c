@@ -11,12 +11,12 @@ static const char *const callback_names[CALLBACKS] = {
     [CALLBACK_REDUCE] = "yak_reduce", [CALLBACK_FINISH] = "yak_finish",
 };
 
-bool diagnose_current_record(const struct executor *executor, size_t *record)
+bool diagnose_current_record(const struct executor *executor, uint32_t *record)
 {
     const struct worker_status *status = &executor->worker->last_status;
     *record = status->record;
     return executor->worker->order == ORDER_MAP && status->callback == CALLBACK_MAP &&
-           status->record < executor->input.count;
+           feed_has(&executor->feed, status->record);
 }
 
 /* Many records tend to crash at one place, so the last answer is kept. */
@@ -98,12 +98,15 @@ static struct shown show_table(const struct executor *executor, const struct lis
 }
 
 /* ` on row 4`, or nothing if the worker had no key in hand. The caller frees it. */
-static char *describe_key(const struct executor *executor)
+static char *describe_key(struct executor *executor)
 {
-    size_t record;
-    if (diagnose_current_record(executor, &record)) {
+    uint32_t record;
+    struct slice stored;
+    struct error ignored;
+    if (diagnose_current_record(executor, &record) &&
+        feed_key(&executor->feed, record, &stored, &ignored)) {
         struct listed_input input = input_in_hand(executor);
-        struct shown key = key_show(&input.columns, chunk_key(&executor->input, record));
+        struct shown key = key_show(&input.columns, stored);
         schema_fini(&input.columns);
         return memory_format(" on %s%s", key.text, show_table(executor, &input).text);
     }

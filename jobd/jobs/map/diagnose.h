@@ -4,7 +4,7 @@
 #include "jobd/jobs/map/executor.h"
 
 /* For a dead worker: whether it was in yak_map, and with which record of executor->input. */
-bool diagnose_current_record(const struct executor *executor, size_t *record);
+bool diagnose_current_record(const struct executor *executor, uint32_t *record);
 
 /* For a dead worker whose work will not be done again. Returns false. */
 bool diagnose_worker(struct executor *executor, struct error *error);

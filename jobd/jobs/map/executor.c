@@ -58,6 +58,7 @@ void executor_fini(struct executor *executor)
 {
     stop_worker(executor);
     window_fini(&executor->window);
+    feed_fini(&executor->feed);
     discard_runs(executor);
     forget_provisional(executor);
     chunk_builder_fini(&executor->records);
@@ -143,12 +144,14 @@ static bool on_run_end(struct executor *executor)
 static bool on_rejected(struct executor *executor, const struct report *report, struct error *error)
 {
     uint32_t record = load_u32(report->payload);
-    if (record >= executor->input.count) {
+    if (!feed_has(&executor->feed, record)) {
         return worker_reject(executor->worker);
     }
     executor_add(executor, STAT_BAD_RECORDS, 1);
     struct slice cause = slice_after(slice_of(report->payload, report->size), sizeof record);
-    return diagnose_rejection(executor, chunk_key(&executor->input, record), cause, error);
+    struct slice key;
+    return feed_key(&executor->feed, record, &key, error) &&
+           diagnose_rejection(executor, key, cause, error);
 }
 
 /* As with counters, what yak_init does counts once. */
@@ -180,6 +183,10 @@ static bool on_report(struct executor *executor, struct report *report, struct e
     case REPORT_SPELLINGS:
         return lookups_answer(&executor->map->lookups, executor->worker, report->type, payload,
                               &executor->indexed_tables, error);
+    case REPORT_VECTOR:
+    case REPORT_RECORDS:
+        return feed_answer(&executor->feed, executor->worker, report->type, load_u32(payload.data),
+                           error);
     case REPORT_UNREAD:
         return on_unread(executor, load_u64(payload.data));
     case REPORT_SIGHTINGS:
@@ -255,10 +262,11 @@ bool executor_order(struct executor *executor, enum message_type order, struct e
     return start_worker(executor, error) && carry_out(executor, order, NULL, 0, error);
 }
 
-static bool fill_window(struct executor *executor, const struct chunk *input, struct error *error)
+static bool fill_window(struct executor *executor, const struct portion *input,
+                        struct map_order order, struct error *error)
 {
     struct window *window = &executor->window;
-    size_t size = chunk_packed_size(input);
+    size_t size = order.size;
     if (size > window->size) {
         window_fini(window);
         executor->has_sent_window = false;
@@ -266,8 +274,7 @@ static bool fill_window(struct executor *executor, const struct chunk *input, st
             return false;
         }
     }
-    chunk_pack(input, window->data);
-    executor->input = chunk_of_packed(window->data);
+    feed_fill(&executor->feed, input, order, window->data);
     if (executor->has_sent_window) {
         return true;
     }
@@ -278,22 +285,27 @@ static bool fill_window(struct executor *executor, const struct chunk *input, st
 }
 
 bool executor_order_input(struct executor *executor, enum message_type order,
-                          const struct chunk *input, struct error *error)
+                          const struct portion *input, struct error *error)
 {
-    struct slice place = slice_of(&executor->input_place, sizeof executor->input_place);
-    return start_worker(executor, error) && fill_window(executor, input, error) &&
-           carry_out(executor, order, &place, order == ORDER_MAP, error);
+    struct map_order layout = feed_measure(&executor->feed, input);
+    layout.place = executor->input_place;
+    struct slice payload = slice_of(&layout, sizeof layout);
+    return start_worker(executor, error) && fill_window(executor, input, layout, error) &&
+           carry_out(executor, order, &payload, order == ORDER_MAP, error);
 }
 
-static bool skip_record(struct executor *executor, size_t record, struct buffer *bad_key,
+static bool skip_record(struct executor *executor, uint32_t record, struct buffer *bad_key,
                         struct error *error)
 {
     struct job *job = executor->map->job;
-    struct slice key = chunk_key(&executor->input, record);
+    struct slice key;
+    if (!feed_key(&executor->feed, record, &key, error)) {
+        return false;
+    }
     buffer_set(bad_key, key);
     job_add(job, STAT_BAD_RECORDS, 1);
     job_add(job, STAT_RECORDS_IN, 1);
-    job_add(job, STAT_BYTES_IN, (int64_t)(key.len + chunk_value(&executor->input, record).len));
+    job_add(job, STAT_BYTES_IN, (int64_t)feed_record_size(&executor->feed, record));
     return diagnose_crash(executor, key, error);
 }
 
@@ -302,7 +314,7 @@ bool executor_recover(struct executor *executor, struct buffer *bad_key, struct 
     if (executor->worker == NULL || executor->worker->fate == WORKER_ALIVE) {
         return false;
     }
-    size_t record;
+    uint32_t record;
     /* A disk that fails under a mapped index raises SIGBUS, through no fault of the record's. */
     bool may_be_disk =
         executor->indexed_tables.len > 0 && executor->worker->last_status.signal == SIGBUS;

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "jit/channel/window.h"
+#include "jobd/jobs/map/feed.h"
 #include "jobd/jobs/map/map.h"
 
 /* Each chunk costs two wake-ups, which outweigh what a smaller one would save in cache misses. */
@@ -35,9 +36,8 @@ struct executor {
 
     /* Where the phases gather the records of an order. */
     struct chunk_builder records;
-    /* Those of the last order, in the window. */
-    struct chunk input;
-    /* Which of the job's inputs they are from. */
+    struct feed feed;
+    /* Which of the job's inputs it is from. */
     uint32_t input_place;
 
     /* Provisional. */
@@ -60,7 +60,7 @@ struct worker_kind executor_worker_kind(const struct map *map);
 /* These start a worker if there is none. When one fails, call executor_recover. */
 bool executor_order(struct executor *executor, enum message_type order, struct error *error);
 bool executor_order_input(struct executor *executor, enum message_type order,
-                          const struct chunk *input, struct error *error);
+                          const struct portion *input, struct error *error);
 
 /* Adds to one of the job's statistics, provisionally. */
 void executor_add(struct executor *executor, enum statistic_id statistic, int64_t amount);

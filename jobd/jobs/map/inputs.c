@@ -118,7 +118,9 @@ bool inputs_take(struct inputs *inputs, struct lookups *lookups, const struct re
         return false;
     }
     for (struct input *input = inputs->items; input < inputs->items + inputs->count; input++) {
-        if (!job_find_range(job, request, input->snapshot, &input->range, error)) {
+        if (!table_columns(snapshot_table(input->snapshot), input->snapshot, &input->columns,
+                           error) ||
+            !job_find_range(job, request, input->snapshot, &input->range, error)) {
             return false;
         }
     }
@@ -142,6 +144,7 @@ bool inputs_take(struct inputs *inputs, struct lookups *lookups, const struct re
 void inputs_fini(struct inputs *inputs)
 {
     for (size_t i = 0; i < inputs->count; i++) {
+        schema_fini(&inputs->items[i].columns);
         range_fini(&inputs->items[i].range);
         slice_list_fini(&inputs->items[i].cuts);
     }

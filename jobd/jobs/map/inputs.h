@@ -6,6 +6,7 @@
 
 struct input {
     struct snapshot *snapshot;
+    struct schema columns;
     /* The job's bounds, by this table's type of key. inputs_cut applies the limit, and cuts it. */
     struct range range;
     struct slice_list cuts;

@@ -377,7 +377,7 @@ static void run(struct job *job, struct reply *reply)
 
 const struct job_kind map_kind = {
     .type = YAKJOB_JOB_MAP,
-    .statistics = STAT_SPAN(STAT_QUEUED_MS, STAT_REDUCE_MS),
+    .statistics = STAT_SPAN(STAT_RECORDS_BY_COLUMNS, STAT_REDUCE_MS),
     .prepare = prepare,
     .run = run,
     .destroy = destroy,

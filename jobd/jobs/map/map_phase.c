@@ -27,31 +27,46 @@ struct mapping {
     struct buffer scratch;
 };
 
-static bool map_chunk(struct executor *executor, const struct chunk *chunk, struct error *error)
+static bool map_portion(struct executor *executor, const struct portion *portion,
+                        struct error *error)
 {
-    if (chunk->count > 0 && !executor_order_input(executor, ORDER_MAP, chunk, error)) {
+    uint32_t count = portion->row_count + portion->records.count;
+    if (count > 0 && !executor_order_input(executor, ORDER_MAP, portion, error)) {
         return false;
     }
-    executor_add(executor, STAT_RECORDS_IN, chunk->count);
-    executor_add(executor, STAT_BYTES_IN, (int64_t)chunk_payload_size(chunk));
+    executor_add(executor, STAT_RECORDS_IN, count);
+    executor_add(executor, STAT_RECORDS_BY_COLUMNS, portion->row_count);
+    executor_add(executor, STAT_BYTES_IN,
+                 (int64_t)(portion->row_bytes + chunk_payload_size(&portion->records)));
     return true;
 }
 
+static bool map_chunk(struct executor *executor, const struct chunk *chunk, struct error *error)
+{
+    return map_portion(executor, &(struct portion){.records = *chunk}, error);
+}
+
+/* The scan outlasts a split, since it has learnt which columns the mapper reads. */
 static bool map_table_range(struct executor *executor, const struct range *range,
                             struct error *error)
 {
     struct map *map = executor->map;
-    struct selection all = {.limit = CURSOR_NO_LIMIT, .stop = &map->job->stop};
-    const struct snapshot *input = map->inputs.items[executor->input_place].snapshot;
-    struct cursor *cursor = cursor_new(snapshot_table(input), input, range, &all);
-    bool ok = true;
-    while (ok && !cursor_done(cursor)) {
-        chunk_builder_clear(&executor->records);
-        ok = cursor_fill(cursor, &executor->records, UINT32_MAX, EXECUTOR_CHUNK_BYTES, error);
-        struct chunk chunk = chunk_builder_view(&executor->records);
-        ok = ok && map_chunk(executor, &chunk, error);
+    const struct input *input = &map->inputs.items[executor->input_place];
+    struct feed *feed = &executor->feed;
+    if (feed->columns != &input->columns) {
+        feed_fini(feed);
+        feed->columns = &input->columns;
+        feed->scan = column_scan_new(input->snapshot, &input->columns, &map->job->stop);
+        if (map->program->traits.reads_records) {
+            column_scan_want_records(feed->scan);
+        }
     }
-    cursor_free(cursor);
+    column_scan_start(feed->scan, range);
+    bool ok = true;
+    for (struct portion portion; ok && !column_scan_done(feed->scan);) {
+        ok =
+            column_scan_read(feed->scan, &portion, error) && map_portion(executor, &portion, error);
+    }
     return ok;
 }
 
@@ -198,6 +213,7 @@ static bool run_executor(void *context, size_t thread, struct error *error)
     if (ok && (!traits->has_reduce || map->stage == STAGE_MAP)) {
         executor_retire_worker(mapping.executor);
     }
+    feed_fini(&mapping.executor->feed);
     buffer_fini(&mapping.scratch);
     task_list_fini(&mapping.list);
     return ok;

@@ -15,7 +15,7 @@ enum {
 
 static bool send_changes(struct executor *executor, struct error *error)
 {
-    struct chunk changes = chunk_builder_view(&executor->records);
+    struct portion changes = {.records = chunk_builder_view(&executor->records)};
     bool ok = executor_order_input(executor, ORDER_REDUCE, &changes, error);
     chunk_builder_clear(&executor->records);
     return ok;
