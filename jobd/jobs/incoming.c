@@ -31,11 +31,6 @@ void incoming_define_table(struct schema *columns, const struct schema *batches)
     columns->is_numbered = schema_count_keys(columns) == 0;
 }
 
-bool incoming_aggregates(const struct schema *columns)
-{
-    return schema_aggregates(columns);
-}
-
 bool incoming_find_last_row(struct catalog *catalog, struct table *table, uint64_t *last,
                             struct error *error)
 {

@@ -29,7 +29,6 @@ void incoming_fini(struct incoming *incoming);
 
 /* Into a zeroed schema: the columns of a new table for such batches. */
 void incoming_define_table(struct schema *columns, const struct schema *batches);
-bool incoming_aggregates(const struct schema *columns);
 /* 0 if the table is empty. Fails if its last key is no row number. */
 bool incoming_find_last_row(struct catalog *catalog, struct table *table, uint64_t *last,
                             struct error *error);
