@@ -1,7 +1,6 @@
 /* Requests that read records: by key, by range, as counts and as split points. */
 #include <inttypes.h>
 
-#include "api/common/records/tarantool_row.h"
 #include "jobd/requests/handlers.h"
 #include "storage/interface/name.h"
 #include "storage/interface/scan.h"
@@ -53,21 +52,15 @@ static bool read_range(struct exchange *exchange, read_function *read, struct er
 static bool read_keys(struct exchange *exchange, struct keys *keys, struct error *error)
 {
     const struct request *request = exchange->request;
-    /* Any 4 digits are also a stored key of Tarantool's, so only this request takes its values. */
-    bool converts = request->type == YAKJOB_STORED_KEYS &&
-                    keys->columns->layout == SCHEMA_TARANTOOL &&
-                    schema_count_keys(keys->columns) > 0;
     struct buffer value = {0};
     bool ok = true;
     for (size_t i = 0; ok && i < request->item_count; i++) {
         struct slice answer = request->items[i];
         bool found = false;
-        ok = keys_find(keys, &answer, error);
+        ok = (request->type == YAKJOB_STORED_KEYS ? keys_find_value : keys_find)(keys, &answer,
+                                                                                 error);
         value.len = 0;
-        if (ok && converts) {
-            ok = tarantool_row_encode_key(keys->columns, answer, &value, error);
-            answer = buffer_slice(&value);
-        } else if (ok && request->type == YAKJOB_READ) {
+        if (ok && request->type == YAKJOB_READ) {
             ok = table_get(keys->table, keys->snapshot, answer, &value, &found, error);
             answer = buffer_slice(&value);
         } else if (ok && request->type == YAKJOB_EXISTS) {

@@ -1,6 +1,8 @@
 #include "storage/catalog/keys.h"
 
 #include "api/common/base/locks.h"
+#include "api/common/base/text.h"
+#include "api/common/records/tarantool_row.h"
 #include "storage/catalog/doubtful_bounds.h"
 #include "storage/catalog/names.h"
 #include "storage/catalog/spellings.h"
@@ -134,8 +136,42 @@ static bool find_spelling(struct keys *keys, struct slice given, struct error *e
             spellings_find(keys->known, keys->table, keys->snapshot, &keys->stored, error));
 }
 
+static bool has_tuple_keys(const struct keys *keys)
+{
+    return keys->columns->layout == SCHEMA_TARANTOOL && schema_first_key(keys->columns) != NULL;
+}
+
+bool keys_find_value(struct keys *keys, struct slice *key, struct error *error)
+{
+    if (!has_tuple_keys(keys)) {
+        return keys_find(keys, key, error);
+    }
+    keys->stored.len = 0;
+    bool ok = tarantool_row_encode_key(keys->columns, *key, &keys->stored, error);
+    *key = buffer_slice(&keys->stored);
+    return ok;
+}
+
+/* Any 4 digits are a stored number too, so digits could be taken for one only some of the time. */
+static bool find_tuple_key(struct keys *keys, struct slice *key, struct error *error)
+{
+    for (size_t i = 0; i < keys->columns->count; i++) {
+        const struct column *column = &keys->columns->columns[i];
+        if (column_is_key(column) && column_type_is_string(column->type)) {
+            return keys_find_value(keys, key, error);
+        }
+    }
+    return fail_as(error, ERROR_BAD_KEY,
+                   "table %s takes its keys as stored, in big-endian bytes, and \"%s\" is not one; "
+                   "to give a number, read the row",
+                   names_label_of(keys->table).text, text_show(*key).text);
+}
+
 bool keys_find(struct keys *keys, struct slice *key, struct error *error)
 {
+    if (has_tuple_keys(keys) && !tarantool_row_is_key(keys->columns, *key)) {
+        return find_tuple_key(keys, key, error);
+    }
     if (key_type_is_stored(keys->type, *key)) {
         return true;
     }

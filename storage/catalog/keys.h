@@ -33,6 +33,8 @@ bool keys_are_current(const struct keys *keys);
 
 /* Replaces a key with its stored form, which is valid until the next call. */
 bool keys_find(struct keys *keys, struct slice *key, struct error *error);
+/* The same, but a key of Tarantool's tuples is never taken as stored, and may be a part of one. */
+bool keys_find_value(struct keys *keys, struct slice *key, struct error *error);
 /* The range must be finished even if these fail. */
 bool keys_find_range(struct keys *keys, const struct bounds *bounds, struct range *range,
                      struct error *error);

@@ -269,3 +269,11 @@ def test_an_upsert_widens_the_integers_of_a_file(shell):
     shell("upsert", "t", "id=3", "n=1.5")
     assert types(shell, "t")["n"] == "f64"
     assert [row["n"] for row in shell.json("scan", "t")] == [2, 3, 1.5]
+
+
+def test_a_key_that_scan_shows_is_found_though_it_starts_as_a_stored_one(shell):
+    shell("create", "t", "k text key")
+    shell("upsert", "t", "k=\\x01a")
+    assert shell("get", "t", "\\x01a") == shell("scan", "t") == "k\n\\x01a\n"
+    shell("delete", "t", "\\x01a")
+    assert shell("count", "t") == "0\n"

@@ -279,12 +279,25 @@ def test_far_times_stay_readable_in_a_column_of_nanoseconds(db):
     assert table.pull().to_pandas()["at"][2] == far
 
 
-@pytest.mark.parametrize("text", ["\1a", "\2"])
+def test_records_are_reached_by_any_text_and_by_null(db):
+    table = db.table("t").create("k text key, b bytes key")
+    keys = [("\1a", None), ("\2a", b""), (None, b"\2"), (None, None), ("a", None), ("a", b"")]
+    table.upsert({"k": k, "b": b} for k, b in keys)
+    one = db.table("one").create("k text key")
+    one.upsert({"k": k} for k in ["", "\1a", "\2a", None])
+    for table, keys in [(table, keys), (one, ["", "\1a", "\2a", (None,)])]:
+        for left, key in enumerate(keys):
+            assert len(table) == len(keys) - left and table[key] == b""
+            del table[key]
+            assert key not in table
+
+
+@pytest.mark.parametrize("text", ["\1a\0\0", "\2"])
 def test_text_is_not_taken_for_a_stored_key(db, text):
     table = db.table("t").create("k text key")
     table.upsert([{"k": text}, {"k": "b"}])
     for use in [table.rows, table.count, table.get, lambda key: table.delete_range("b", (key,))]:
-        with pytest.raises(ValueError, match="stored key"):
+        with pytest.raises(ValueError, match="stored (key|form)"):
             use(text)
     assert table.row(text) == {"k": text} and table.count(next(iter(table))) == 2
 

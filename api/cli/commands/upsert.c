@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include "api/cli/commands/commands.h"
+#include "api/cli/common/view.h"
 #include "api/common/records/json_members.h"
 #include "api/common/records/numeral.h"
 
@@ -49,15 +50,6 @@ static void end_row(struct upsert *upsert, size_t count)
                   slice_of(&(struct yakjob_row){.count = count}, sizeof(struct yakjob_row)));
 }
 
-static bool is_null_word(const struct cli *cli, struct slice text)
-{
-    bool is_null = false;
-    for (size_t i = 0; i < cli->values[OPT_NULL].count; i++) {
-        is_null |= slice_equal(cli->values[OPT_NULL].items[i], text);
-    }
-    return is_null;
-}
-
 static bool add_argument(struct upsert *upsert, const char *argument)
 {
     struct cli *cli = upsert->cli;
@@ -70,7 +62,7 @@ static bool add_argument(struct upsert *upsert, const char *argument)
     enum column_type type = column != NULL ? column->type : COLUMN_TEXT;
     bool is_string = column != NULL && (type == COLUMN_TEXT || type == COLUMN_BYTES);
     struct yakjob_cell cell = {.kind = YAKJOB_JSON, .text = cli_bytes(text_trim(text))};
-    if (is_null_word(cli, text) || (text.len == 0 && !is_string)) {
+    if (view_is_null_word(cli, text) || (text.len == 0 && !is_string)) {
         cell.kind = YAKJOB_NULL;
     } else if (type != COLUMN_JSON) {
         cell.kind = type == COLUMN_BYTES ? YAKJOB_BYTES : YAKJOB_TEXT;

@@ -1,6 +1,7 @@
 #include "api/cli/common/view.h"
 
 #include "api/cli/formats/row_writer.h"
+#include "api/common/records/row.h"
 
 /* `table` is NULL for a result. */
 static bool decide(struct cli *cli, const struct given_table *table)
@@ -184,13 +185,26 @@ bool view_find_stored_key(struct cli *cli, struct yakjob_bytes *key)
     return cli->columns.layout == SCHEMA_TARANTOOL || ask_for_stored_key(cli, key);
 }
 
+bool view_is_null_word(const struct cli *cli, struct slice text)
+{
+    bool is_null = false;
+    for (size_t i = 0; i < cli->values[OPT_NULL].count; i++) {
+        is_null |= slice_equal(cli->values[OPT_NULL].items[i], text);
+    }
+    return is_null;
+}
+
 bool view_take_key(struct cli *cli, size_t *at, struct yakjob_bytes *key)
 {
-    char *const *words = cli->arguments + *at;
+    char **words = cli->arguments + *at;
     size_t count = count_key_words(cli, words[0]);
     if (count > cli->count - *at) {
         return cli_fail(cli, EXIT_USAGE,
                         "a key of this table takes %zu arguments, one for each key column", count);
+    }
+    for (size_t i = 0; i < count && schema_declares_keys(&cli->columns); i++) {
+        static char null[] = {ROW_KEY_NULL, '\0'};
+        words[i] = view_is_null_word(cli, slice_of_text(words[i])) ? null : words[i];
     }
     *at += MAX(count, 1);
     /* No other request takes an empty key, which here is a null or an empty text. */

@@ -19,6 +19,8 @@ bool view_target(struct cli *cli, struct given_table *table);
 /* view_records, then view_choose and the range. */
 bool view_table(struct cli *cli, struct given_table *table, struct yakjob_range *range);
 
+/* Whether --null makes this argument stand for a null. */
+bool view_is_null_word(const struct cli *cli, struct slice text);
 /* Takes one key off the arguments from `at` on. In declared rows that is a word a key column. */
 bool view_take_key(struct cli *cli, size_t *at, struct yakjob_bytes *key);
 /* The same from the values of an option, of which there may be fewer. Without any, no change. */

@@ -1,6 +1,7 @@
 #include "api/common/records/key_type.h"
 
 #include "api/common/base/text.h"
+#include "api/common/records/row_key.h"
 
 /* Row numbers end below this, so their first byte is 0. */
 #define ROW_NUMBER_END ((int64_t)1 << 56)
@@ -93,13 +94,35 @@ static bool is_value(const struct key_type *type, struct slice text)
     return key_value_read(&value, type->coding.type, text);
 }
 
+static bool starts_as_declared(struct slice key)
+{
+    return key.len > 0 && (key.data[0] == ROW_KEY_PRESENT || key.data[0] == ROW_KEY_NULL);
+}
+
+/* Values that start with a text or a null may start as a stored key does. */
+static bool is_whole_declared(const struct schema *columns, struct slice key)
+{
+    struct buffer scratch = {0};
+    buffer_extend(&scratch, key.len);
+    scratch.len = 0;
+    bool ok = true;
+    for (size_t i = 0; ok && i < columns->count; i++) {
+        struct cell cell = {.type = columns->columns[i].type};
+        ok = row_key_decode_cell(&columns->columns[i], &key, &scratch, &cell);
+    }
+    buffer_fini(&scratch);
+    return ok && key.len == 0;
+}
+
 bool key_type_is_stored(const struct key_type *type, struct slice key)
 {
     switch (type->coding.form) {
     case KEY_BYTES:
         return true;
     case KEY_DECLARED:
-        return key.len > 0 && (key.data[0] == ROW_KEY_PRESENT || key.data[0] == ROW_KEY_NULL);
+        return starts_as_declared(key) &&
+               ((type->coding.type != COLUMN_TEXT && key.data[0] == ROW_KEY_PRESENT) ||
+                is_whole_declared(&type->columns, key));
     case KEY_TEXT:
         return false;
     case KEY_ROW_NUMBER:
@@ -116,8 +139,9 @@ bool key_type_is_stored_bound(const struct key_type *type, struct slice bound)
 {
     switch (type->coding.form) {
     case KEY_BYTES:
+        return true;
     case KEY_DECLARED:
-        return key_type_is_stored(type, bound);
+        return starts_as_declared(bound);
     case KEY_ROW_NUMBER:
         return bound.len > 0 && bound.data[0] == '\0';
     case KEY_NATURAL:
@@ -168,8 +192,9 @@ bool key_type_encode_columns(const struct key_type *type, struct slice text, str
         size_t len = text.len;
         struct slice word = *count < type->columns.count ? slice_cut(&text, '\0') : text;
         has_more = word.len < len;
-        struct cell value;
-        ok = (cell_read(&value, column, word, &room) && (!value.is_null || word.len == 0)) ||
+        struct cell value = cell_null(column);
+        ok = (word.len == 1 && word.data[0] == ROW_KEY_NULL) ||
+             (cell_read(&value, column, word, &room) && (!value.is_null || word.len == 0)) ||
              refuse_value(column, word, error);
         struct schema alone = {.layout = SCHEMA_ROWS, .columns = column, .count = 1};
         row_encode_key(&alone, &value, key);

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "api/common/base/text.h"
+#include "api/common/records/key_text.h"
 #include "api/common/records/tnt_tuple.h"
 
 /* The bytes of a number, or 0 for a cell that is stored as its text. */
@@ -168,6 +169,21 @@ bool tarantool_row_encode_key_part(const struct column *column, const struct cel
     }
     buffer_fini(&field);
     return ok;
+}
+
+bool tarantool_row_is_key(const struct schema *schema, struct slice key)
+{
+    struct buffer text = {0};
+    bool ok = true;
+    for (size_t i = 0; ok && i < schema->count; i++) {
+        size_t width = width_of(&schema->columns[i]);
+        if (column_is_key(&schema->columns[i])) {
+            ok = width > 0 ? key.len >= width : key_text_take(&key, 0, &text);
+            key = slice_after(key, ok ? width : 0);
+        }
+    }
+    buffer_fini(&text);
+    return ok && key.len == 0;
 }
 
 bool tarantool_row_encode_key(const struct schema *schema, struct slice text, struct buffer *key,

@@ -19,6 +19,8 @@ bool tarantool_row_encode(const struct schema *schema, const struct cell *cells,
                           struct buffer *value, struct error *error);
 bool tarantool_row_encode_key_part(const struct column *column, const struct cell *cell,
                                    struct buffer *key, struct error *error);
+/* Whether it has the stored form of a whole key of these key columns. */
+bool tarantool_row_is_key(const struct schema *schema, struct slice key);
 /* From the values of the first key columns, as text with a NUL between them. */
 bool tarantool_row_encode_key(const struct schema *schema, struct slice text, struct buffer *key,
                               struct error *error);

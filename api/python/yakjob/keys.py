@@ -15,6 +15,11 @@ KeyValue = Union[bytes, str, int, float, decimal.Decimal, datetime.date, datetim
 # A tuple has a value or None for each key column.
 Key = Union[KeyValue, tuple[Union[KeyValue, None], ...]]
 
+# The value of a text or bytes key column that is null.
+NULL = b"\2"
+LIKE_STORED_BOUND = re.compile(rb"[\x01\x02]")
+LIKE_STORED_KEY = re.compile(rb"\x01.*(\0\0|\xff\xff)|\x02[\x01\x02]", re.DOTALL)
+
 
 def key_bytes(key: Key | None) -> bytes:
     """For a key that is not typed, or is in stored form."""
@@ -28,7 +33,7 @@ def key_bytes(key: Key | None) -> bytes:
 def _value_text(value: Any, kind: str) -> bytes:
     if kind in ("text", "bytes"):
         if value is None:
-            raise TypeError(f"a {kind} key that is null can be given only in its stored form")
+            return NULL
         if isinstance(value, (str, bytes)):
             data = bytes_of(value) if isinstance(value, str) else value
             return data if kind == "text" else value_text(data).encode()
@@ -48,7 +53,8 @@ def _key_text(key: Key | None, kinds: Sequence[str]) -> bytes:
     texts = list(map(_value_text, map(plain, values), kinds))
     text = b"\0".join(texts)
     # No text would be no bound, and a NUL would start the next value.
-    if not text or any(b"\0" in one for one in texts[: len(kinds) - 1]):
+    has_nul = any(b"\0" in one for one in texts[: len(kinds) - 1])
+    if not text or has_nul or any(isinstance(one, str) and one == "\2" for one in values):
         raise ValueError(f"the key {key!r} can be given only in its stored form")
     return text
 
@@ -72,15 +78,17 @@ def key_frames(keys: Sequence[Key | None], key_type: Callable[[], str | None]) -
     return [_key_text(key, _names(kinds)) for key in keys]
 
 
-def value_frames(keys: Sequence[Key | None], key_type: Callable[[], str | None]) -> list[bytes]:
-    """The same for requests that take a frame with a first byte of 1 or 2 for a stored key."""
+def _value_frames(
+    keys: Sequence[Key | None], key_type: Callable[[], str | None], stored: re.Pattern[bytes]
+) -> list[bytes]:
+    """The same for requests that may take a frame that matches `stored` for a stored key."""
     frames = key_frames(keys, key_type)
     for key, frame in zip(keys, frames):
-        if frame[:1] in (b"\1", b"\2") and isinstance(key, (str, tuple)):
+        if isinstance(key, (str, tuple)) and (stored.match(frame) or key == "\2"):
             if key_type() is None:
                 break
             raise ValueError(
-                f"the key {key!r} starts as a stored key does; use row(), upsert() or "
+                f"the key {key!r} would pass for a stored key; use row(), upsert() or "
                 "delete_rows(), or give its stored form as bytes"
             )
     return frames
@@ -102,6 +110,12 @@ def key_batches(keys: Sequence[Sequence[Any]]) -> Sequence[Frame]:
     return [frame for batch in change_batches(rows, lambda _: "text") for frame in batch]
 
 
+def _tuple_key_type(info: TableInfo) -> str | None:
+    """As its key_type, for the key columns of Tarantool's tuples."""
+    kinds = ",".join(column.type for column in info.columns if column.is_key)
+    return kinds if kinds and info.layout == "tarantool" else None
+
+
 class KeyedTable:
     """The part of a table that makes frames of keys, asking the server what it must."""
 
@@ -115,13 +129,29 @@ class KeyedTable:
         return self.describe(count=False).key_type
 
     def _keys(self, *keys: Key | None) -> list[bytes]:
-        return value_frames(keys, self._key_type)
+        """Each stands for one record."""
+        described: list[TableInfo] = []
+
+        def key_type() -> str | None:
+            described[:] = described or [self.describe(count=False)]
+            return described[0].key_type or _tuple_key_type(described[0])
+
+        frames = _value_frames(keys, key_type, LIKE_STORED_KEY)
+        # Only one request takes an empty text, and the numbers in a key of Tarantool's.
+        has_tuples = described and _tuple_key_type(described[0])
+        asked = [
+            at
+            for at, key in enumerate(keys)
+            if (has_tuples and not isinstance(key, bytes))
+            or (isinstance(key, str) and not key and key_type() == "text")
+        ]
+        stored = self._read(Request.STORED_KEYS, *(frames[at] for at in asked)) if asked else []
+        for at, frame in zip(asked, stored):
+            frames[at] = frame
+        return frames
 
     def _tuple_key_type(self) -> str | None:
-        """The same for the key columns of Tarantool's tuples, where keys are taken as stored."""
-        info = self.describe(count=False)
-        kinds = ",".join(column.type for column in info.columns if column.is_key)
-        return kinds if kinds and info.layout == "tarantool" else None
+        return _tuple_key_type(self.describe(count=False))
 
     def _bounds(self, *keys: Key | None, sense: Value | None = None) -> list[bytes]:
         """A start, an end and perhaps a prefix. `sense` is the option `bounds`."""
@@ -129,7 +159,7 @@ class KeyedTable:
         if not values or sense == "bytes":
             return key_frames(keys, self._key_type)
         if (kinds := self._tuple_key_type()) is None:
-            return self._keys(*keys)
+            return _value_frames(keys, self._key_type, LIKE_STORED_BOUND)
         frames = key_frames(keys, lambda: kinds)
         for at in filter(frames.__getitem__, values):
             is_start_of_string = at == 2 and _ends_in_string(frames[at], kinds)

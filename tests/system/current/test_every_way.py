@@ -167,9 +167,6 @@ def test_a_key_of_one_column(ways, subtests, layout):
         with subtests.test(type):
             fill(ways, name, layout, rows, "upsert of arrow")
             for way in ("arrow stream", "row", "get in c", "get"):
-                if (way, type) == ("get", "bytes"):
-                    # Every argument is some bytes, so none is left for a null.
-                    rows = rows.having(row for row in rows.rows if row[0] is not None)
                 check(ways, name, rows, way, ordered=layout not in FILES)
 
 

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from awkward import EPOCH, STRINGS, Rows, escape, parse_json, show_json, unescape
+from awkward import EPOCH, Rows, escape, parse_json, show_json, unescape
 from harness import PATIENCE, mapper
 from test_libyakjob import link
 
@@ -248,15 +248,13 @@ class Ways:
         """A null string, or a NUL in a text before another column, takes the stored key."""
 
         def is_plain(column, cell):
-            if cell is None:
-                return column.kind not in STRINGS
-            return column.kind != "text" or "\0" not in cell or column == rows.keys[-1]
+            return column.kind != "text" or "\0" not in (cell or "") or column == rows.keys[-1]
 
         keys, arguments = only_keys(rows), []
-        for key, words, (stored, _) in zip(keys.rows, keys.map(argument, ""), keys.stored()):
+        for key, words, (stored, _) in zip(keys.rows, keys.map(argument, "(null)"), keys.stored()):
             arguments.append(words if all(map(is_plain, rows.keys, key)) else [escape(stored)])
         runs = (sum(run, []) for _, run in itertools.groupby(arguments, len))
-        texts = (self.command("get", name, "--json", "--", *run) for run in runs)
+        texts = (self.command("get", name, "--json", "--null=(null)", "--", *run) for run in runs)
         return from_jsonl(rows, "".join(texts))
 
     def row(self, name, rows):

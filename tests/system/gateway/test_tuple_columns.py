@@ -135,6 +135,20 @@ def test_every_reader_has_the_fields_of_tarantools_tuples(daemon, client, yakjob
         assert found.row(2)["balance"] == 9 and found.row(3) is None
 
 
+def test_single_tuples_are_reached_by_value_or_the_key_is_refused(daemon, yakjob, box):
+    give_columns(yakjob, 0, PEOPLE)
+    give_columns(yakjob, 2, "name text key, n i64 key")
+    box.exchange(*(insert(0, person(n, b"%d" % n, 0)) for n in (7, 1234, 0x31323334)))
+    box.ask(insert(2, (b"ann", u64(5))))
+    with package.Client(daemon.endpoint) as python:
+        people, pairs = python.table("tarantool.0"), python.table("tarantool.2")
+        assert b"\x041234" in people[1234] and 7 in people and 8 not in people
+        assert people[b"1234"] == people[0x31323334]
+        with pytest.raises(package.BadKey, match="takes its keys as stored"):
+            people[b"7"]
+        assert b"ann" in pairs["ann", 5] == pairs[b"ann\x005"] and ("ann", 6) not in pairs
+
+
 def test_each_width_and_sign_is_read_and_written_exactly(yakjob, box):
     kinds = ["u8", "u16", "u32", "u64", "i8", "i16", "i32", "i64", "f32"]
     give_columns(yakjob, 0, "id u32 key, " + ", ".join(f"{kind} {kind}" for kind in kinds))
