@@ -61,7 +61,7 @@ set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
 # The worker opens libatomic only for a mapper that needs it, so dpkg-shlibdeps does not see it.
 set(CPACK_DEBIAN_PACKAGE_DEPENDS
-    "libatomic1, systemd | systemd-standalone-sysusers | systemd-sysusers")
+    "libatomic1, tzdata, systemd | systemd-standalone-sysusers | systemd-sysusers")
 # Only to compile mappers from source; the worker has its own LLVM.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "clang-${LLVM_MAJOR} | clang")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "rustc, libsimdjson-dev, bash-completion")

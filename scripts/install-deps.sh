@@ -8,7 +8,7 @@ packages=(
     librocksdb-dev libsnappy-dev liblz4-dev libzstd-dev libbz2-dev zlib1g-dev liblzma-dev
     libzmq3-dev libsodium-dev libsqlite3-dev libseccomp-dev libdw-dev libelf-dev libinih-dev
     libxxhash-dev libarchive-dev libmicrohttpd-dev libcunit1-dev libsimdjson-dev libpcre2-dev
-    libflatbuffers-dev libuv1-dev libyaml-dev dict-gcide
+    libflatbuffers-dev libuv1-dev libyaml-dev dict-gcide tzdata
     libleveldb1d libbsd0 # Only for their notices, which the .deb carries.
 )
 python=(python3 python3-zmq python3-numpy python3-pandas python3-dask python3-distributed)

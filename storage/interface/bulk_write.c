@@ -115,7 +115,8 @@ bool bulk_write_check_ahead(struct catalog *catalog, struct table *table,
 {
     bool is_empty = true;
     struct schema columns = {0};
-    bool ok = bulk_write_check_new(catalog, table, shape, error) &&
+    bool ok = columns_check_zones(&shape->columns, error) &&
+              bulk_write_check_new(catalog, table, shape, error) &&
               (!shape->needs_no_records || table_is_empty(table, &is_empty, error)) &&
               (is_empty || bulk_write_refuse_records(catalog, table, error)) &&
               choose_columns(catalog, table, shape, &columns, error);
@@ -165,10 +166,14 @@ struct bulk_write *bulk_write_new(struct catalog *catalog, struct table *table,
     struct bulk_write *bulk = memory_new(1, sizeof *bulk);
     *bulk = (struct bulk_write){catalog, table, shape, .draft = draft_new(table, shape->op, parts)};
     struct fit_rules rules;
+    bool ok = columns_check_zones(&shape->columns, error);
     if (shape->alteration != NULL) {
         schema_copy(&bulk->columns, &shape->columns);
-    } else if (!choose_columns(catalog, table, shape, &bulk->columns, error) ||
-               !choose_rules(bulk, &rules, error)) {
+    } else {
+        ok = ok && choose_columns(catalog, table, shape, &bulk->columns, error) &&
+             choose_rules(bulk, &rules, error);
+    }
+    if (!ok) {
         bulk_write_free(bulk);
         return NULL;
     }

@@ -1,6 +1,11 @@
 #include "storage/write/columns.h"
 
+#include <ctype.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
 #include "api/common/base/text.h"
+#include "api/common/records/time_text.h"
 
 #define MEND "replace the table, or choose another"
 
@@ -114,6 +119,34 @@ bool columns_join(struct schema *present, const struct schema *added, struct err
         *present = joined;
     }
     return ok;
+}
+
+static bool is_zone(const char *zone)
+{
+    char text[sizeof "/usr/share/zoneinfo/" + COLUMN_MAX_ZONE];
+    if (isalpha((unsigned char)zone[0])) {
+        struct stat file;
+        snprintf(text, sizeof text, "/usr/share/zoneinfo/%s", zone);
+        return stat(text, &file) == 0 && S_ISREG(file.st_mode);
+    }
+    int64_t seconds;
+    snprintf(text, sizeof text, "2000-01-01T00:00:00%s", zone);
+    return (strlen(zone) == strlen("+0100") || strlen(zone) == strlen("+01:00")) &&
+           time_text_read(slice_of_text(text), &seconds);
+}
+
+bool columns_check_zones(const struct schema *columns, struct error *error)
+{
+    for (size_t i = 0; i < columns->count; i++) {
+        const struct column *column = &columns->columns[i];
+        if (column->zone[0] != '\0' && !is_zone(column->zone)) {
+            return fail_as(error, ERROR_BAD_REQUEST,
+                           "column \"%s\" has the zone %s, which the server's tzdata lacks; give "
+                           "one such as Europe/Oslo or +01:00",
+                           text_show(column->name).text, column->zone);
+        }
+    }
+    return true;
 }
 
 bool columns_keep_last(const struct schema *columns)

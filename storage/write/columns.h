@@ -11,5 +11,7 @@ bool columns_are_alike(const struct schema *a, const struct schema *b);
  * If this fails, `present` is unchanged, and the message goes on from "table 7 ".
  */
 bool columns_join(struct schema *present, const struct schema *added, struct error *error);
+/* Fails for a zone that this machine does not know, as no reader might. */
+bool columns_check_zones(const struct schema *columns, struct error *error);
 /* Whether a row can overwrite part of another, rather than only add to it. */
 bool columns_keep_last(const struct schema *columns);

@@ -5,6 +5,7 @@ import contextlib
 import pytest
 
 from every_type import COLUMNS, LINES, NAMES, ROWS, fill, types
+from harness import mapper
 from shell import FAILED, NO, USAGE, Shell
 
 ORDERS = "id i64 key, customer text, amount f64"
@@ -277,3 +278,17 @@ def test_a_key_that_scan_shows_is_found_though_it_starts_as_a_stored_one(shell):
     assert shell("get", "t", "\\x01a") == shell("scan", "t") == "k\n\\x01a\n"
     shell("delete", "t", "\\x01a")
     assert shell("count", "t") == "0\n"
+
+
+def test_a_zone_that_does_not_exist_is_refused(shell):
+    shell("create", "t", "a time(s,Europe/Oslo), b time(s,-03:30), c time(s,utc)")
+    shell("upsert", "t", "a=2024-02-29")
+    for zone in ["Europe/Olso", "Europe", "+25:00", "+1"]:
+        column = f"a time(s,{zone})"
+        source = f'#include <yakjob/fields.h>\nYAK_COLUMNS("{column}");\nMAP {{ return 0; }}'
+        ways = [("create", "u", column), ("alter", "t", "--type", column)]
+        ways += [("run", shell.write("m.bc", mapper(source)), "t", "u")] * (zone == "Europe")
+        for way in ways:
+            assert f'column "a" has the zone {zone},' in shell.fail(FAILED, *way)
+    said = shell.fail(FAILED, "upsert", "t", "a=2024-02-29T00:00:00.0000000001")
+    assert "is not in whole nanoseconds" in said

@@ -315,6 +315,12 @@ bool cell_convert(struct cell *cell, const struct column *column, struct arena *
     return convert(cell, column, room) || cell_refuse(&given, column, error);
 }
 
+static bool has_long_fraction(struct slice text)
+{
+    slice_cut(&text, '.');
+    return number_text_take_digits(&text).len > 9;
+}
+
 bool cell_refuse(const struct cell *cell, const struct column *column, struct error *error)
 {
     struct buffer text = {0};
@@ -322,12 +328,16 @@ bool cell_refuse(const struct cell *cell, const struct column *column, struct er
     bool is_quoted = cell->type == COLUMN_JSON && text.data[0] == '"';
     struct slice shown = slice_of(text.data + is_quoted, text.len - 2 * (size_t)is_quoted);
     bool is_typed = cell->type != COLUMN_TEXT && cell->type != COLUMN_JSON;
-    error_set(
-        error, ERROR_MISFIT, "column \"%s\" is %s, and %s%s%s\"%s\" is not %s",
-        text_show(column->name).text, column_show_type(column).text, is_typed ? "the " : "",
-        is_typed ? column_type_name(cell->type) : "", is_typed ? " " : "", text_show(shown).text,
-        column->type == COLUMN_F64 && cell->type == COLUMN_I64 ? "a number that it can hold exactly"
-                                                               : cell_show_wanted(column).text);
+    const char *wanted = NULL;
+    if (column->type == COLUMN_F64 && cell->type == COLUMN_I64) {
+        wanted = "a number that it can hold exactly";
+    } else if (column_type_has_seconds(column->type) && has_long_fraction(shown)) {
+        wanted = "in whole nanoseconds";
+    }
+    error_set(error, ERROR_MISFIT, "column \"%s\" is %s, and %s%s%s\"%s\" is not %s",
+              text_show(column->name).text, column_show_type(column).text, is_typed ? "the " : "",
+              is_typed ? column_type_name(cell->type) : "", is_typed ? " " : "",
+              text_show(shown).text, wanted != NULL ? wanted : cell_show_wanted(column).text);
     buffer_fini(&text);
     return false;
 }

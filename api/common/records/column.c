@@ -128,7 +128,7 @@ static bool parse_unit(struct column *column, struct slice rest, struct error *e
                            "time(ms,Europe/Oslo)");
     }
     column->scale = (uint8_t)(unit * DIGITS_PER_UNIT);
-    if (zone.len > 0 && !slice_is(zone, "UTC")) {
+    if (zone.len > 0 && !text_equal_nocase(zone, slice_of_text("UTC"))) {
         memcpy(column->zone, zone.data, zone.len);
     }
     return true;
