@@ -20,6 +20,7 @@ DAY = 86400 * SECOND
 EPOCH = datetime.datetime(1970, 1, 1)
 STRINGS = ("text", "bytes")
 # In JSON, the others are strings.
+NOT_NUMBERS = ("nan", "inf", "-inf", "NaN", "Infinity", "-Infinity")
 BARE = ("bool", "i64", "f64", "decimal", "json")
 
 
@@ -176,7 +177,7 @@ class Column:
     def from_json(self, value):
         if value is None:
             return None
-        if self.kind not in BARE or self.kind == "f64" and value in ("nan", "inf", "-inf"):
+        if self.kind not in BARE or self.kind == "f64" and value in NOT_NUMBERS:
             assert type(value) is str, (self, value)
             return self.read(value)
         return self.read(show_json(value))

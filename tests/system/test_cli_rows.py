@@ -103,7 +103,7 @@ def test_every_type_is_shown_from_stored_text(shell, client, layout):
     for command, *options in [("dump", "-f", "csv"), ("scan",)]:
         shown = shell(command, 1, *options).replace("-Infinity", "-inf")
         assert shown == shell(command, "all", "--start", 0, *options)
-    assert shell("dump", 1).replace("-Infinity", '"-inf"') == shell("dump", "all", "--start", 0)
+    assert shell("dump", 1).replace("-Infinity", "-inf") == shell("dump", "all", "--start", 0)
 
 
 KEYS = {
@@ -292,3 +292,16 @@ def test_a_zone_that_does_not_exist_is_refused(shell):
             assert f'column "a" has the zone {zone},' in shell.fail(FAILED, *way)
     said = shell.fail(FAILED, "upsert", "t", "a=2024-02-29T00:00:00.0000000001")
     assert "is not in whole nanoseconds" in said
+
+
+def test_a_dump_of_json_has_no_bare_nan_and_loads_as_floats_again(shell):
+    shell("load", "t", shell.write("a.jsonl", '{"x": NaN, "y": 1}\n{"x":1.5,"y":-Infinity}\n'))
+    shell("upsert", "t", "y=inf")
+    assert '{"y":"Infinity"}' in shell("get", "t", 3, "--raw")
+    dumped = '{"x": "NaN", "y": 1}\n{"x":1.5,"y":"-Infinity"}\n{"y":"Infinity"}\n'
+    assert shell("dump", "t") == dumped
+    shell("load", "u", shell.write("b.jsonl", dumped))
+    assert types(shell, "u") == {"x": "f64", "y": "f64"}
+    assert shell("scan", "u") == "x\ty\nNaN\t1\n1.5\t-Infinity\n\tInfinity\n"
+    shell("load", "words", shell.write("c.jsonl", '{"x":"nan"}\n{"x":"nl"}\n'))
+    assert types(shell, "words") == {"x": "text"}

@@ -188,11 +188,27 @@ static void add_member(struct row_writer *writer, size_t column, struct buffer *
     }
 }
 
+/* As it is, but with quotes around a member that is NaN or infinite, as add_member writes them. */
+static void add_stored_object(const struct json_members *members, struct slice value,
+                              struct buffer *out)
+{
+    for (size_t i = 0; i < members->count; i++) {
+        struct slice source = members->items[i].source;
+        if (members->items[i].kind == MEMBER_NUMBER && source.data[source.len - 1] > '9') {
+            size_t before = (size_t)(source.data - value.data);
+            add_as_one_line(slice_of(value.data, before), out);
+            json_write_string(out, source);
+            value = slice_after(value, before + source.len);
+        }
+    }
+    add_as_one_line(value, out);
+}
+
 static void add_object(struct row_writer *writer, struct slice value, struct buffer *out)
 {
     const struct schema *schema = writer->decoder.schema;
     if (schema->layout == SCHEMA_JSON) {
-        add_as_one_line(value, out);
+        add_stored_object(&writer->decoder.json, value, out);
         return;
     }
     for (size_t i = 0; i < schema->count; i++) {

@@ -1,5 +1,7 @@
 #include "api/common/records/decoder.h"
 
+#include <math.h>
+
 #include "api/common/base/text.h"
 #include "api/common/records/csv_row.h"
 #include "api/common/records/key_show.h"
@@ -90,6 +92,16 @@ static enum member_kind kind_for(enum column_type type)
     return column_type_is_number(type) ? MEMBER_NUMBER : MEMBER_STRING;
 }
 
+/* JSON has no number for NaN and the infinities, so they are written as strings such as "nan". */
+static bool is_quoted_float(struct slice json)
+{
+    if (json.len < 2 || json.data[0] != '"') {
+        return false;
+    }
+    struct numeral inside = numeral_read(slice_of(json.data + 1, json.len - 2));
+    return inside.kind == NUMERAL_REAL && !isfinite(inside.real);
+}
+
 static void read_member(struct decoder *decoder, size_t index, const struct json_member *member)
 {
     const struct column *column = &decoder->schema->columns[index];
@@ -99,7 +111,8 @@ static void read_member(struct decoder *decoder, size_t index, const struct json
             .is_null = member->kind == MEMBER_NULL, .type = COLUMN_JSON, .text = member->source};
     } else if (member->kind == MEMBER_NULL) {
         *cell = cell_null(column);
-    } else if (member->kind == kind_for(column->type)) {
+    } else if (member->kind == kind_for(column->type) ||
+               (column_type_is_number(column->type) && is_quoted_float(member->source))) {
         read_cell(decoder, index, member->text);
     } else {
         *cell = (struct cell){.type = COLUMN_TEXT, .text = member->text};
@@ -199,7 +212,8 @@ struct column decoder_infer_type(const struct cell *written)
     if (first == '{' || first == '[' || first == 't' || first == 'f') {
         return (struct column){.type = first == 't' || first == 'f' ? COLUMN_BOOL : COLUMN_JSON};
     }
-    enum numeral_kind kind = numeral_read(written->text).kind;
+    bool is_quoted = first == '"' && is_quoted_float(written->text);
+    enum numeral_kind kind = is_quoted ? NUMERAL_REAL : numeral_read(written->text).kind;
     if (kind == NUMERAL_INTEGER || kind == NUMERAL_WIDE) {
         return (struct column){.type = COLUMN_I64,
                                .trait = kind == NUMERAL_WIDE ? COLUMN_WIDE : COLUMN_PLAIN};

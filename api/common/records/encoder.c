@@ -1,5 +1,7 @@
 #include "api/common/records/encoder.h"
 
+#include <math.h>
+
 #include "api/common/base/text.h"
 #include "api/common/records/csv_row.h"
 #include "api/common/records/json_text.h"
@@ -39,7 +41,10 @@ static bool write_member(struct buffer *value, const struct column *column, cons
     buffer_append(value, slice_of(",", value->len > 1));
     json_write_string(value, column->name);
     buffer_append_byte(value, ':');
+    struct slice quote = slice_of("\"", cell->type == COLUMN_F64 && !isfinite(cell->f64));
+    buffer_append(value, quote);
     cell_write_json(cell, value);
+    buffer_append(value, quote);
     return cell->type != COLUMN_TEXT || text_is_utf8(cell->text) ||
            fail_as(error, ERROR_MISFIT,
                    "the text in column \"%s\" is not UTF-8, which JSON must be",
