@@ -18,8 +18,8 @@ static const char *const type_names[COLUMN_TYPES] = {
 };
 static const char *const role_names[COLUMN_ROLES] = {"last", "sum", "min", "max",
                                                      "mean", "key", "desc"};
-static const char *const trait_names[COLUMN_TRAITS] = {"",    "wide", "empty", "raw", "u8",  "u16",
-                                                       "u32", "u64",  "i8",    "i16", "i32", "f32"};
+static const char *const trait_names[COLUMN_TRAITS] = {
+    "", "wide", "empty", "raw", "spelt", "u8", "u16", "u32", "u64", "i8", "i16", "i32", "f32"};
 static const char *const unit_names[] = {"s", "ms", "us", "ns"};
 
 struct column column_of(enum column_type type, enum column_role role)
@@ -142,7 +142,7 @@ static bool parse_trait(struct column *column, struct slice word, enum column_tr
         return false;
     }
     struct column typed = {.type = trait == COLUMN_F32 ? COLUMN_F64 : COLUMN_I64, .trait = trait};
-    if (trait == COLUMN_EMPTY || trait == COLUMN_RAW) {
+    if (trait == COLUMN_EMPTY || trait == COLUMN_RAW || trait == COLUMN_SPELT) {
         typed.type = COLUMN_TEXT;
     } else if (trait == COLUMN_U64) {
         typed.type = COLUMN_DECIMAL;

@@ -42,6 +42,8 @@ enum column_trait {
     COLUMN_EMPTY,
     /* A text of a batch is not all UTF-8. */
     COLUMN_RAW,
+    /* A text of a batch comes from a source that gives JSON as text, as Arrow's writers do. */
+    COLUMN_SPELT,
     /*
      * How a number is packed into a field of Tarantool's. Users write these in place of the type,
      * which is decimal(20,0) for a u64, f64 for an f32, and else i64.

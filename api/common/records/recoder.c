@@ -111,7 +111,10 @@ bool recoder_take_row(struct recoder *recoder, const struct row_batch *batch, si
         if (recoder->widened != NULL) {
             widen(recoder, i, cell);
         }
-        if (!cell_convert(cell, column, &recoder->room, error)) {
+        bool is_json = column->type == COLUMN_JSON &&
+                       recoder->from->columns[recoder->sources[i]].trait == COLUMN_SPELT;
+        if (is_json ? !recoder_convert(cell, column, true, &recoder->room, error)
+                    : !cell_convert(cell, column, &recoder->room, error)) {
             return false;
         }
     }

@@ -212,7 +212,9 @@ def _batches_of(batch: Any) -> Iterator[Frames]:
         extension = (batch.schema.field(index).metadata or {}).get(EXTENSION)
         if extension is not None and extension != JSON_EXTENSION[EXTENSION]:
             raise no_such_type(f"Arrow's extension {escape(extension)}")
-        return arrow_array(batch[index][start:end], extension is not None)
+        array = arrow_array(batch[index][start:end], extension is not None)
+        # DuckDB and Polars give JSON as plain strings, which a column of JSON must parse.
+        return array._replace(type="spelt") if array.type == "text" else array
 
     return in_batches(batch.schema.names, batch.num_rows, array_of)
 

@@ -8,7 +8,7 @@ from ..wire import unescape
 from .batching import MAX_PRECISION, escape
 
 # The words by which the text form tells more of a column than its type.
-TRAITS = {"wide": "i64", "empty": "text", "raw": "text"}
+TRAITS = {"wide": "i64", "empty": "text", "raw": "text", "spelt": "text"}
 # Those for the packed numbers in Tarantool's tuples.
 TRAITS |= dict.fromkeys(["u8", "u16", "u32", "i8", "i16", "i32"], "i64")
 TRAITS |= {"u64": "decimal(20,0)", "f32": "f64"}
