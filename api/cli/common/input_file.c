@@ -1,6 +1,7 @@
 #include "api/cli/common/input_file.h"
 
 #include "api/cli/common/progress.h"
+#include "api/cli/formats/import/column_name.h"
 #include "api/cli/formats/signature.h"
 #include "api/common/base/text.h"
 
@@ -28,23 +29,6 @@ static struct import_spec spec_of(const struct input_file *file, const struct wa
     return spec;
 }
 
-/* A file that also lacks some may have renamed them, or be of another table. It is refused later.
- */
-static void add_new_names(struct schema *all, const struct schema *own)
-{
-    for (size_t i = 0; i < all->count; i++) {
-        if (schema_find_any_case(own, all->columns[i].name) == NULL) {
-            return;
-        }
-    }
-    bool is_first = all->count == 0;
-    for (size_t i = 0; i < own->count; i++) {
-        if (is_first || schema_find_any_case(all, own->columns[i].name) == NULL) {
-            schema_add_copy(all, &own->columns[i]);
-        }
-    }
-}
-
 /*
  * A stored row of CSV has all the columns, so those that later files add must be known before the
  * first row. Errors are left to the real reading.
@@ -65,7 +49,7 @@ static void gather_names(struct input_file *file)
             importer_columns(importer, &own);
         }
         if (own.layout == SCHEMA_CSV) {
-            add_new_names(&file->all_names, &own);
+            column_name_add_new(&file->all_names, &own);
         }
         first_count = first_count != 0 ? first_count : file->all_names.count;
         found = first_count != 0;
@@ -118,21 +102,21 @@ static bool is_at_typed(const struct input_file *file)
                               spec.is_format_stated && !format_is_typed(spec.format));
 }
 
-/* A new table gets the first file's columns. The server could not say which file has more. */
+/* A new table gets the first batch's columns. The server could not say which file has more. */
 static bool check_no_more_columns(struct input_file *file, struct error *error)
 {
     const struct schema *own = &file->typed.columns;
     const struct schema *table = file->spec.table_columns;
     if (!file->has_columns) {
         schema_fini(&file->columns);
-        schema_copy(&file->columns, own);
+        schema_copy(&file->columns, &file->typed.all_columns);
         file->has_columns = true;
     }
     for (size_t i = 0; (table == NULL || table->count == 0) && i < own->count; i++) {
         if (schema_find_any_case(&file->columns, own->columns[i].name) == NULL) {
             return fail(error,
-                        "it has the column \"%s\", which %s lacks; create a table with all the "
-                        "columns, and load the files into that",
+                        "it has the column \"%s\", which %s lacks; if that is no mistake, create a "
+                        "table with all the columns, and load the files into that",
                         text_show(own->columns[i].name).text, file->first_name);
         }
     }

@@ -2,6 +2,7 @@
 
 #include "api/cli/formats/import/column_name.h"
 #include "api/cli/formats/import/folders.h"
+#include "api/cli/formats/signature.h"
 #include "api/common/records/csv_row.h"
 #include "api/common/records/numeral.h"
 
@@ -22,6 +23,8 @@ void typed_input_fini(struct typed_input *input)
     pyarrow_free(input->reader);
     buffer_fini(&input->key);
     schema_fini(&input->text_folders);
+    schema_fini(&input->all_columns);
+    row_builder_fini(&input->leader);
 }
 
 static bool is_integer(struct slice text)
@@ -30,29 +33,59 @@ static bool is_integer(struct slice text)
     return (number.kind == NUMERAL_INTEGER || number.kind == NUMERAL_WIDE) && !number.is_loose;
 }
 
-/* month=10 is text if there is a month=09. Errors are left to the real reading. */
-static void find_text_folders(struct typed_input *input, const struct walk *original,
-                              struct import_spec spec)
+/* month=10 is text if there is a month=09. */
+static void note_folders(struct typed_input *input, const struct import_spec *spec)
+{
+    struct slice_list names = {0};
+    struct slice_list values = {0};
+    struct error ignored;
+    folders_find(spec, &(struct csv_row){0}, &names, &values, &ignored);
+    for (size_t i = 0; i < names.count; i++) {
+        if (values.items[i].len > 0 && !is_integer(values.items[i]) &&
+            schema_find(&input->text_folders, names.items[i]) == NULL) {
+            schema_add(&input->text_folders, names.items[i], COLUMN_TEXT, COLUMN_LAST);
+        }
+    }
+    slice_list_fini(&names);
+    slice_list_fini(&values);
+}
+
+/* As in CSV, a column that has integers in one file and floats in another is of floats. */
+static bool note_columns(struct typed_input *input, struct walk *walk, struct error *error)
+{
+    struct schema *all = &input->all_columns;
+    struct row_batch batch;
+    if (!pyarrow_open(input->reader, &walk->input, &walk->start, false, error) ||
+        !pyarrow_next(input->reader, &batch, error)) {
+        return false;
+    }
+    column_name_add_new(all, batch.columns);
+    for (size_t i = 0; i < all->count; i++) {
+        const struct column *own = schema_find_any_case(batch.columns, all->columns[i].name);
+        if (own != NULL) {
+            column_widen(&all->columns[i], own, true);
+        }
+    }
+    return pyarrow_next(input->reader, &batch, error);
+}
+
+/* Errors are left to the real reading, which after one needs a new reader. */
+static void survey(struct typed_input *input, const struct walk *original, struct import_spec spec)
 {
     struct walk walk;
     struct error ignored;
     bool found = walk_repeat(original, &walk);
     while (found && walk_next(&walk, &found, &ignored) && found) {
-        struct slice_list names = {0};
-        struct slice_list values = {0};
         spec.path = walk.path;
-        folders_find(&spec, &(struct csv_row){0}, &names, &values, &ignored);
-        for (size_t i = 0; i < names.count; i++) {
-            if (values.items[i].len > 0 && !is_integer(values.items[i]) &&
-                schema_find(&input->text_folders, names.items[i]) == NULL) {
-                schema_add(&input->text_folders, names.items[i], COLUMN_TEXT, COLUMN_LAST);
-            }
+        note_folders(input, &spec);
+        if (signature_is_typed(buffer_slice(&walk.start), false) &&
+            !note_columns(input, &walk, &ignored)) {
+            pyarrow_free(input->reader);
+            input->reader = NULL;
+            break;
         }
-        slice_list_fini(&names);
-        slice_list_fini(&values);
     }
     walk_fini(&walk);
-    input->has_seen_folders = true;
 }
 
 static void add_name(struct csv_row *header, struct slice name)
@@ -61,14 +94,11 @@ static void add_name(struct csv_row *header, struct slice name)
     csv_end_cell(header);
 }
 
-static bool add_folders(struct typed_input *input, const struct walk *walk,
-                        const struct import_spec *spec, struct csv_row *header, struct error *error)
+static bool add_folders(struct typed_input *input, const struct import_spec *spec,
+                        struct csv_row *header, struct error *error)
 {
     struct slice_list names = {0};
     bool ok = folders_find(spec, header, &names, &input->folder_values, error);
-    if (names.count > 0 && !input->has_seen_folders) {
-        find_text_folders(input, walk, *spec);
-    }
     for (size_t i = 0; i < names.count; i++) {
         struct slice value = input->folder_values.items[i];
         bool is_text = !is_integer(value) || schema_find(&input->text_folders, names.items[i]);
@@ -128,14 +158,41 @@ static bool check_options(const struct import_spec *spec, struct error *error)
     return option == NULL || fail(error, "Parquet and Arrow load as whole rows; drop %s", option);
 }
 
+static bool have_reader(struct typed_input *input, struct error *error)
+{
+    return input->reader != NULL || (input->reader = pyarrow_new(error)) != NULL;
+}
+
+/* The very first batch, which has no rows, gives a new table its columns. */
+static void lead_with_all_columns(struct typed_input *input)
+{
+    struct schema *all = &input->all_columns;
+    bool is_surveyed = all->count > 0;
+    for (size_t i = 0; i < input->columns.count; i++) {
+        if (!is_surveyed || schema_find(all, input->columns.columns[i].name) == NULL) {
+            schema_add_copy(all, &input->columns.columns[i]);
+        }
+    }
+    all->layout = SCHEMA_ROWS;
+    row_builder_init(&input->leader, all);
+    input->first = row_builder_seal(&input->leader);
+    input->first.columns = all;
+}
+
 bool typed_input_open(struct typed_input *input, struct walk *walk, const struct import_spec *spec,
                       struct error *error)
 {
     forget_file(input);
     struct row_batch *first = &input->first;
-    if (!check_options(spec, error) ||
-        (input->reader == NULL && (input->reader = pyarrow_new(error)) == NULL) ||
-        !pyarrow_open(input->reader, &walk->input, &walk->start, error) ||
+    bool is_first = input->reader == NULL;
+    if (!check_options(spec, error) || !have_reader(input, error)) {
+        return false;
+    }
+    if (is_first && walk->has_several) {
+        survey(input, walk, *spec);
+    }
+    if (!have_reader(input, error) ||
+        !pyarrow_open(input->reader, &walk->input, &walk->start, true, error) ||
         !pyarrow_next(input->reader, first, error)) {
         return false;
     }
@@ -144,10 +201,13 @@ bool typed_input_open(struct typed_input *input, struct walk *walk, const struct
     for (size_t i = 0; i < first->columns->count; i++) {
         add_name(&header, first->columns->columns[i].name);
     }
-    bool ok = add_folders(input, walk, spec, &header, error) &&
+    bool ok = add_folders(input, spec, &header, error) &&
               ((spec->key == NULL && !spec->needs_keys) || find_key(input, spec, &header, error));
     csv_row_fini(&header);
     row_builder_init(&input->builder, &input->columns);
+    if (is_first) {
+        lead_with_all_columns(input);
+    }
     return ok;
 }
 
@@ -191,6 +251,7 @@ bool typed_input_next(struct typed_input *input, struct row_batch *batch, struct
     bool is_as_read = input->folder_values.count == 0 && input->needed_column == SIZE_MAX;
     *batch = input->first;
     input->first.columns = NULL;
+    is_as_read |= batch->columns == &input->all_columns;
     return (batch->columns != NULL || pyarrow_next(input->reader, batch, error)) &&
            (batch->columns == NULL || is_as_read || rebuild(input, batch, error));
 }

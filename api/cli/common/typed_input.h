@@ -19,7 +19,9 @@ struct typed_input {
     size_t needed_column;
     /* The folders that have a name other than an integer somewhere in the walk. */
     struct schema text_folders;
-    bool has_seen_folders;
+    /* Those of all files, and a batch of them without rows. */
+    struct schema all_columns;
+    struct row_builder leader;
     struct row_builder builder;
 };
 

@@ -177,6 +177,21 @@ def test_folders_give_columns(shell):
     assert shell("dump", "few", "-f", "csv") == "n,note,year\n1,,2023\n2,x,2024\n3,,\n"
 
 
+def test_later_files_add_columns_and_fractions(shell):
+    write(shell, "d/year=2023/a.parquet", n=[1], fare=[7])
+    write(shell, "d/year=2024/a.parquet", tip=["cash"], n=[2], fare=[2.5])
+    write(shell, "d/year=2025/a.parquet", n=[3])
+    rows = "n,fare,tip,year\n1,7,,2023\n2,2.5,cash,2024\n3,,,2025\n"
+    for key in ([], ["--key", "year,n"]):
+        shell("load", "t", "d", "--replace", *key)
+        assert sorted(shell.json("scan", "t"), key=lambda row: row["n"]) == [
+            {"n": 1, "fare": 7, "tip": None, "year": 2023},
+            {"n": 2, "fare": 2.5, "tip": "cash", "year": 2024},
+            {"n": 3, "fare": None, "tip": None, "year": 2025},
+        ]
+        assert key or shell("dump", "t", "-f", "csv") == rows
+
+
 def test_a_mapper_runs_on_them(shell):
     shell.write("join.bc", mapper(JOIN))
     write(shell, "cities.parquet", id=[1, None, None, 2], name=["Oslo", "x", "y", "Rome"])
@@ -204,7 +219,7 @@ def test_what_is_refused_loads_nothing(shell):
         ([shell.write("text.parquet", "n\n1\n")], "text.parquet"),
         ([write(shell, "hour.parquet", hour=[datetime.time(1)])], "hour"),
         ([write(shell, "word.parquet", n=["one"])], '"one"'),
-        ([write(shell, "more.parquet", n=[1], m=[2])], 'more.parquet: it has the column "m"'),
+        ([write(shell, "more.parquet", m=[2])], 'more.parquet: it has the column "m"'),
         ([shell.write("a.csv", "n\n1\n")], "not of the same kind"),
         (["--key", "m"], 'no column "m"; it has n'),
         (["--value", "n"], "drop --value"),
@@ -215,7 +230,7 @@ def test_what_is_refused_loads_nothing(shell):
     assert "no table" in shell.fail(FAILED, "count", "t")
     shell("create", "t", "n i64, m i64")
     shell("load", "t", good, "more.parquet")
-    assert shell("dump", "t", "-f", "csv") == "n,m\n1,\n1,2\n"
+    assert shell("dump", "t", "-f", "csv") == "n,m\n1,\n,2\n"
 
 
 def test_a_reader_that_dies_commits_nothing(shell):

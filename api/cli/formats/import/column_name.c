@@ -46,3 +46,18 @@ size_t column_name_find(const struct csv_row *header, const char *name, size_t *
     }
     return matches;
 }
+
+void column_name_add_new(struct schema *all, const struct schema *own)
+{
+    for (size_t i = 0; i < all->count; i++) {
+        if (schema_find_any_case(own, all->columns[i].name) == NULL) {
+            return;
+        }
+    }
+    bool is_first = all->count == 0;
+    for (size_t i = 0; i < own->count; i++) {
+        if (is_first || schema_find_any_case(all, own->columns[i].name) == NULL) {
+            schema_add_copy(all, &own->columns[i]);
+        }
+    }
+}

@@ -123,7 +123,7 @@ static bool refuse(struct pyarrow *reader, struct error *error)
 }
 
 bool pyarrow_open(struct pyarrow *reader, struct input *input, struct buffer *start,
-                  struct error *error)
+                  bool wants_rows, struct error *error)
 {
     reader->interrupt = input->interrupt;
     int file = input_open_whole(input, start, error);
@@ -138,7 +138,7 @@ bool pyarrow_open(struct pyarrow *reader, struct input *input, struct buffer *st
     control.header.cmsg_level = SOL_SOCKET;
     control.header.cmsg_type = SCM_RIGHTS;
     memcpy(CMSG_DATA(&control.header), &file, sizeof file);
-    struct msghdr message = {.msg_iov = &(struct iovec){"f", 1},
+    struct msghdr message = {.msg_iov = &(struct iovec){wants_rows ? "r" : "c", 1},
                              .msg_iovlen = 1,
                              .msg_control = &control,
                              .msg_controllen = sizeof control};

@@ -13,7 +13,7 @@ void pyarrow_free(struct pyarrow *reader);
 
 /* Starts on a file, once the last is at its end. `start` has what the input has given so far. */
 bool pyarrow_open(struct pyarrow *reader, struct input *input, struct buffer *start,
-                  struct error *error);
+                  bool wants_rows, struct error *error);
 /*
  * The batch is valid until the next call. A file's first has no rows, and after its last,
  * batch->columns is NULL.

@@ -1,9 +1,11 @@
 """
 The other end of pyarrow.c. Standard input is a socket, on which each file comes as a descriptor.
 The answer is each batch as a count of frames, their sizes and their bytes, and then a count of 0.
+If the descriptor comes with the byte "c", only the first batch is sent, which has the columns.
 A failure is a line on standard error, and ends the process.
 """
 
+import itertools
 import os
 import socket
 import struct
@@ -95,9 +97,10 @@ def open_reader(file: BinaryIO) -> Any:
 
 
 def serve(command: socket.socket) -> None:
-    while descriptors := socket.recv_fds(command, 1, 1)[1]:
-        with open(descriptors[0], "rb") as file:
-            for frames in batching["arrow_batches"](open_reader(file)):
+    while (order := socket.recv_fds(command, 1, 1))[1]:
+        with open(order[1][0], "rb") as file:
+            batches = batching["arrow_batches"](open_reader(file))
+            for frames in itertools.islice(batches, 1 if order[0] == b"c" else None):
                 sizes = struct.pack(f"={1 + len(frames)}I", len(frames), *map(len, frames))
                 command.sendall(b"".join([sizes, *frames]))
         command.sendall(struct.pack("=I", 0))
