@@ -5,5 +5,6 @@
 #include "storage/columns/column_scan.h"
 #include "storage/read/cursor.h"
 #include "storage/read/get.h"
+#include "storage/read/idlers.h"
 #include "storage/read/splits.h"
 #include "storage/tables/table.h"

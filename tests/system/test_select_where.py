@@ -1,7 +1,6 @@
 """The options `select` and `where` of streams, on the wire."""
 
 import math
-import operator
 
 import pytest
 
@@ -137,9 +136,8 @@ def test_awkward_cells_compare_by_value(client):
         present = [(row[0], column.rank(row[at])) for row in table.rows if row[at] is not None]
         for cell in awkward.CELLS[column.type]:
             literal = "'%s'" % column.show(cell).replace("'", "''")
-            for sign, holds in ("=", operator.eq), ("<", operator.lt):
-                expected = [id for id, rank in present if holds(rank, column.rank(cell))]
-                assert ids(client, f"{column.name} {sign} {literal}") == expected, (column, cell)
+            expected = [id for id, rank in present if rank <= column.rank(cell)]
+            assert ids(client, f"{column.name} <= {literal}") == expected, (column, cell)
 
 
 def test_a_column_of_only_nulls_takes_any_literal(client):

@@ -3,12 +3,6 @@
 #include "api/common/base/text.h"
 #include "api/common/records/key_show.h"
 
-enum {
-    VALIDITY,
-    OFFSETS,
-    DATA
-};
-
 _Static_assert(sizeof(struct row_array) == ROW_ARRAY_FRAMES * sizeof(struct slice),
                "an array is its frames");
 
@@ -172,7 +166,7 @@ bool row_batch_parse(struct row_batch *batch, struct schema *columns, const stru
     return true;
 }
 
-static struct buffer *buffers_of(const struct row_builder *builder, size_t column)
+struct buffer *row_builder_frames(const struct row_builder *builder, size_t column)
 {
     return builder->buffers + ROW_BATCH_HEAD_FRAMES + ROW_ARRAY_FRAMES * column;
 }
@@ -213,7 +207,7 @@ void row_builder_clear(struct row_builder *builder)
     for (size_t i = 0; i < builder->columns.count; i++) {
         builder->columns.columns[i].trait = COLUMN_PLAIN;
         if (column_type_is_string(builder->columns.columns[i].type)) {
-            buffer_append_u32(&buffers_of(builder, i)[OFFSETS], 0);
+            buffer_append_u32(&row_builder_frames(builder, i)[ROW_OFFSETS], 0);
         }
     }
 }
@@ -221,12 +215,17 @@ void row_builder_clear(struct row_builder *builder)
 /* The bits start out set, so a bitmap need only grow as far as its last that is clear. */
 static void extend_bits(struct buffer *bits, size_t rows)
 {
-    size_t missing = howmany(rows, 8) - bits->len;
-    memset(buffer_extend(bits, missing), 0xFF, missing);
+    if (bits->len < howmany(rows, 8)) {
+        size_t missing = howmany(rows, 8) - bits->len;
+        memset(buffer_extend(bits, missing), 0xFF, missing);
+    }
 }
 
-static void clear_bit(struct buffer *bits, size_t row)
+void row_builder_clear_bit(struct row_builder *builder, size_t column, enum row_frame frame,
+                           size_t place)
 {
+    struct buffer *bits = &row_builder_frames(builder, column)[frame];
+    size_t row = builder->rows + place;
     extend_bits(bits, row + 1);
     ((uint8_t *)bits->data)[row / 8] &= (uint8_t)~(1U << row % 8);
 }
@@ -246,18 +245,18 @@ static void add_long_time(struct buffer *data, size_t row, const struct column *
     buffer_append(data, slice_of(&nanoseconds, sizeof nanoseconds));
 }
 
-static bool add_seconds(const struct row_builder *builder, struct buffer *data,
+static bool add_seconds(const struct row_builder *builder, size_t row, struct buffer *data,
                         const struct column *column, const struct cell *cell, struct error *error)
 {
     int32_t unit = nanos_per_unit(column);
     __int128_t count = (__int128_t)cell->i64 * (NANOS_PER_SECOND / unit) + cell->nanos / unit;
-    bool is_long = row_array_is_long(buffer_slice(data), column->type, builder->rows);
+    bool is_long = row_array_is_long(buffer_slice(data), column->type, row);
     if (!is_long && count == (int64_t)count && cell->nanos % unit == 0) {
         buffer_append(data, slice_of(&(int64_t){(int64_t)count}, sizeof(int64_t)));
         return true;
     }
     if (builder->takes_long_times) {
-        add_long_time(data, builder->rows, column, cell);
+        add_long_time(data, row, column, cell);
         return true;
     }
     struct buffer text = {0};
@@ -269,29 +268,28 @@ static bool add_seconds(const struct row_builder *builder, struct buffer *data,
     return false;
 }
 
-static bool add_cell(struct row_builder *builder, size_t index, const struct cell *cell,
-                     struct error *error)
+bool row_builder_add_cell(struct row_builder *builder, size_t index, size_t place,
+                          const struct cell *cell, struct error *error)
 {
     static const struct cell zero;
     const struct column *column = &builder->columns.columns[index];
-    size_t row = builder->rows;
-    struct buffer *buffers = buffers_of(builder, index);
-    struct buffer *data = &buffers[DATA];
+    struct buffer *buffers = row_builder_frames(builder, index);
+    struct buffer *data = &buffers[ROW_DATA];
     if (cell->is_null) {
-        clear_bit(&buffers[VALIDITY], row);
+        row_builder_clear_bit(builder, index, ROW_VALIDITY, place);
         cell = &zero;
     } else if (cell->type != column->type) {
         return cell_refuse(cell, column, error);
     }
     if (column_type_is_string(column->type)) {
         buffer_append(data, cell->text);
-        buffer_append_u32(&buffers[OFFSETS], (uint32_t)data->len);
+        buffer_append_u32(&buffers[ROW_OFFSETS], (uint32_t)data->len);
     } else if (column->type == COLUMN_BOOL) {
         if (cell->i64 == 0) {
-            clear_bit(data, row);
+            row_builder_clear_bit(builder, index, ROW_DATA, place);
         }
     } else if (column_type_has_seconds(column->type)) {
-        return add_seconds(builder, data, column, cell, error);
+        return add_seconds(builder, builder->rows + place, data, column, cell, error);
     } else {
         bool is_i64 = column->type == COLUMN_I64 || column->type == COLUMN_DATE;
         const void *number = is_i64 ? (const void *)&cell->i64 : &cell->decimal;
@@ -303,7 +301,7 @@ static bool add_cell(struct row_builder *builder, size_t index, const struct cel
 bool row_builder_add(struct row_builder *builder, const struct cell *cells, struct error *error)
 {
     for (size_t i = 0; i < builder->columns.count; i++) {
-        if (!add_cell(builder, i, &cells[i], error)) {
+        if (!row_builder_add_cell(builder, i, 0, &cells[i], error)) {
             return false;
         }
     }
@@ -324,16 +322,16 @@ struct row_batch row_builder_seal(struct row_builder *builder)
     struct row_array *arrays = (struct row_array *)(builder->frames + ROW_BATCH_HEAD_FRAMES);
     for (size_t i = 0; i < builder->columns.count; i++) {
         struct column *column = &builder->columns.columns[i];
-        struct buffer *buffers = buffers_of(builder, i);
-        if (buffers[VALIDITY].len > 0) {
-            extend_bits(&buffers[VALIDITY], builder->rows);
+        struct buffer *buffers = row_builder_frames(builder, i);
+        if (buffers[ROW_VALIDITY].len > 0) {
+            extend_bits(&buffers[ROW_VALIDITY], builder->rows);
         }
         if (column->type == COLUMN_BOOL) {
-            extend_bits(&buffers[DATA], builder->rows);
+            extend_bits(&buffers[ROW_DATA], builder->rows);
         }
-        arrays[i] =
-            (struct row_array){buffer_slice(&buffers[VALIDITY]), buffer_slice(&buffers[OFFSETS]),
-                               buffer_slice(&buffers[DATA])};
+        arrays[i] = (struct row_array){buffer_slice(&buffers[ROW_VALIDITY]),
+                                       buffer_slice(&buffers[ROW_OFFSETS]),
+                                       buffer_slice(&buffers[ROW_DATA])};
         if (column->type == COLUMN_TEXT && !is_utf8(&arrays[i], builder->rows)) {
             column->trait = COLUMN_RAW;
         }

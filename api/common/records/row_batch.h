@@ -7,8 +7,14 @@
 #include "api/common/records/decoder.h"
 
 enum {
-    ROW_BATCH_HEAD_FRAMES = 2,
-    ROW_ARRAY_FRAMES = 3
+    ROW_BATCH_HEAD_FRAMES = 2
+};
+
+enum row_frame {
+    ROW_VALIDITY,
+    ROW_OFFSETS,
+    ROW_DATA,
+    ROW_ARRAY_FRAMES
 };
 
 /* The frames of one column, in their order. */
@@ -96,3 +102,13 @@ bool row_builder_add_record(struct row_builder *builder, struct decoder *decoder
                             struct slice value, struct error *error);
 /* Completes `frames`, and gives a text that is not all UTF-8 the trait `raw`. */
 struct row_batch row_builder_seal(struct row_builder *builder);
+
+/*
+ * These fill one column at a time, after which the caller adds to `rows`. `place` counts from the
+ * first row that is being added, and rises. A bit that is not cleared is set.
+ */
+struct buffer *row_builder_frames(const struct row_builder *builder, size_t column);
+void row_builder_clear_bit(struct row_builder *builder, size_t column, enum row_frame frame,
+                           size_t place);
+bool row_builder_add_cell(struct row_builder *builder, size_t index, size_t place,
+                          const struct cell *cell, struct error *error);

@@ -199,7 +199,8 @@ static void run(struct job *job, struct reply *reply)
 
 const struct job_kind forward_kind = {
     .type = YAKJOB_JOB_PUSH,
-    .statistics = STAT_SPAN(STAT_CHUNKS, STAT_CHUNKS) | STAT_SPAN(STAT_QUEUED_MS, STAT_QUEUED_MS),
+    .statistics =
+        STAT_SPAN(STAT_CHUNKS, STAT_CHUNKS) | STAT_SPAN(STAT_RECORDS_BY_COLUMNS, STAT_QUEUED_MS),
     .prepare = prepare,
     .run = run,
     .destroy = destroy,

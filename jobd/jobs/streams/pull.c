@@ -246,7 +246,7 @@ bool pull_serve_ended(const struct job_record *record, uint64_t number, struct r
 
 const struct job_kind pull_kind = {
     .type = YAKJOB_JOB_PULL,
-    .statistics = STAT_SPAN(STAT_CHUNKS, STAT_CHUNKS_RESENT),
+    .statistics = STAT_SPAN(STAT_CHUNKS, STAT_RECORDS_BY_COLUMNS),
     .prepare = prepare,
     .on_timer = on_timer,
     .destroy = destroy,

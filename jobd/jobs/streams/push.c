@@ -395,7 +395,7 @@ void push_credit(struct job *job, const struct request *request, struct reply *r
 
 const struct job_kind push_kind = {
     .type = YAKJOB_JOB_PUSH,
-    .statistics = STAT_SPAN(STAT_CHUNKS, STAT_CHUNKS_RESENT),
+    .statistics = STAT_SPAN(STAT_CHUNKS, STAT_RECORDS_BY_COLUMNS),
     .prepare = prepare,
     .on_timer = on_timer,
     .destroy = destroy,

@@ -12,7 +12,7 @@
 
 #define MAX_CHUNK_BYTES (4 * MIB)
 /* The records of a batch may be larger than it is. */
-#define MAX_REREAD_BYTES (16 * MAX_CHUNK_BYTES)
+#define MAX_REREAD_GROWTH (16 * MAX_CHUNK_BYTES)
 enum {
     /* A client hears this often from a stream whose condition few rows meet. */
     MAX_SEARCH_MS = 200,
@@ -178,6 +178,12 @@ static uint32_t most_records(const struct stream *stream)
                : stream->chunk_size;
 }
 
+static void count_effort(const struct stream *stream, struct stream_effort examined)
+{
+    job_add(stream->job, STAT_RECORDS_IN, examined.all);
+    job_add(stream->job, STAT_RECORDS_BY_COLUMNS, examined.by_columns);
+}
+
 bool stream_read(struct stream *stream, struct stream_chunk **result, struct error *error)
 {
     *result = NULL;
@@ -206,7 +212,7 @@ bool stream_read(struct stream *stream, struct stream_chunk **result, struct err
         chunk->progress = measure_progress(stream);
         *result = chunk;
     } else {
-        job_add(stream->job, STAT_RECORDS_IN, (int64_t)chunk->content->examined);
+        count_effort(stream, chunk->content->examined);
         stream_chunk_free(chunk);
     }
     if (is_last) {
@@ -229,7 +235,7 @@ bool stream_reread(struct stream *stream, struct stream_chunk *chunk, struct err
     }
     uint32_t count = chunk->count;
     struct stream_reader *reader = stream_reader_new(stream, &chunk->range, count);
-    struct stream_quota quota = {count, MAX_REREAD_BYTES, INT64_MAX};
+    struct stream_quota quota = {count, chunk->size + MAX_REREAD_GROWTH, INT64_MAX};
     bool ok =
         fill_chunk(stream, reader, quota, chunk, error) &&
         (chunk->count == count ||
@@ -251,7 +257,7 @@ bool stream_add_chunk(struct stream *stream, const struct stream_chunk *chunk, b
 
 void stream_count_delivery(const struct stream *stream, const struct stream_chunk *chunk)
 {
-    job_add(stream->job, STAT_RECORDS_IN, (int64_t)chunk->examined);
+    count_effort(stream, chunk->examined);
     job_add(stream->job, STAT_RECORDS_OUT, chunk->count);
     job_add(stream->job, STAT_BYTES_IN, (int64_t)chunk->payload_size);
     job_add(stream->job, STAT_BYTES_OUT, (int64_t)chunk->payload_size);

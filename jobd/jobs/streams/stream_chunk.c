@@ -121,6 +121,12 @@ bool stream_chunk_budget_has_room(enum stream_chunk_need need)
     return kept_bytes <= (need == STREAM_CHUNK_LIKELY ? budget : budget / 2);
 }
 
+void stream_chunk_budget_charge(size_t *charged, size_t bytes)
+{
+    kept_bytes += bytes - *charged;
+    *charged = bytes;
+}
+
 void stream_chunk_trim(struct stream_chunk *chunk, enum stream_chunk_need need)
 {
     if (chunk->count > 0 && !stream_chunk_budget_has_room(need)) {

@@ -9,14 +9,19 @@
 #include "api/common/records/row_batch.h"
 #include "api/common/transport/message.h"
 
+/* How many records were looked at, with those that did not meet the condition. */
+struct stream_effort {
+    int64_t all;
+    int64_t by_columns;
+};
+
 /* A chunk's records, or their batch. Messages on their way out share it. */
 struct stream_content {
     _Atomic size_t references;
     bool is_batch;
     struct chunk_builder records;
     struct row_builder rows;
-    /* How many records were looked at, with those that did not meet the condition. */
-    uint64_t examined;
+    struct stream_effort examined;
 };
 
 /* For a batch of these columns, or for records if they are NULL. */
@@ -37,7 +42,7 @@ struct stream_chunk {
     /* It has the first `count` records of this that pass. */
     struct range range;
     uint32_t count;
-    uint64_t examined;
+    struct stream_effort examined;
     /* Of the keys and values, or of the batch; and of all its frames. */
     size_t payload_size;
     size_t size;
@@ -63,6 +68,8 @@ enum stream_chunk_need {
 };
 
 bool stream_chunk_budget_has_room(enum stream_chunk_need need);
+/* For other memory of a stream's. `*charged` is what it had, and becomes `bytes`. */
+void stream_chunk_budget_charge(size_t *charged, size_t bytes);
 /* Drops the records if the budget has no room for them. */
 void stream_chunk_trim(struct stream_chunk *chunk, enum stream_chunk_need need);
 /* Takes the records out of the budget, for an owner with a limit of its own. Gives their size. */

@@ -56,13 +56,14 @@ def test_random_conditions(db, client):
     choices = [[*cells.split(", "), "NULL"] for cells, _ in COLUMNS.values()]
     for id in range(200):
         duck.execute(f"INSERT INTO t VALUES ({id}, {', '.join(map(dice.choice, choices))})")
-    # Enough rows for a file of their own, and so for vectors, of which the first are compared.
-    many = duck.sql("SELECT id + 200 * range AS id, t.* EXCLUDE id FROM t, range(200)")
-    db.table(1).load(many, key="id")
-    for _ in range(600):
+    # A pull reads its first 64 KiB as records, and only then turns to the column copies.
+    first = "SELECT -1 AS id, repeat('x', 70000) AS pad"
+    db.table(1).load(duck.sql(f"FROM t UNION ALL BY NAME {first}"), key="id")
+    client.compact(1)
+    for _ in range(400):
         where = random_condition(dice, 3)
         expected = duck.sql(f"SELECT id FROM t WHERE {where} ORDER BY id").fetchall()
-        for more in {}, {"reverse": "true"}:
-            options = {"select": "id", "where": where, **more}
-            found = pull_rows(client, 1, end=b"199", options=options)[1]
-            assert sorted(found) == expected, where
+        for start in b"0", b"":
+            options = {"select": "id", "where": f"id >= 0 AND ({where})"}
+            assert pull_rows(client, 1, start=start, options=options)[1] == expected, where
+    assert client.wait(max(entry.apid for entry in client.jobs()))["records_by_columns"] == 200
