@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs the linters on all code. clang-tidy needs the compile commands of build/.
+# lint.sh [CLANG_TIDY_OPTION...]: runs the linters on all code. clang-tidy needs the compile commands
+# of build/.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -19,6 +20,6 @@ tidy() {
 }
 
 files '*.c' 'api/*.cpp' 'jit/*.cpp' 'storage/*.cpp' ':!examples' ':!tests/bench/mappers' |
-    tidy -n 8 clang-tidy-22 --quiet -p build
+    tidy -n 8 clang-tidy-22 --quiet "$@" -p build
 files 'examples/*.c' 'examples/*.cpp' 'tests/bench/mappers/*.c' |
-    tidy -I '{}' clang-tidy-22 --quiet '{}' -- -Iapi/include
+    tidy -I '{}' clang-tidy-22 --quiet "$@" '{}' -- -Iapi/include

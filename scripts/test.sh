@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# test.sh [STAGE...]: installs what is missing, and runs the named stages, or all but `slow`.
+# test.sh [STAGE...]: installs what is missing, and runs the named stages, or the usual ones.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -56,7 +56,12 @@ build_ahead() {
     done
 }
 
+# The analyzer is most of clang-tidy's time. Without it, clang-tidy would heed the build's -Werror.
 stage_lint() {
+    scripts/lint.sh --checks='-clang-analyzer-*' --extra-arg=-Wno-error
+}
+
+stage_analyzer() {
     scripts/lint.sh
 }
 
@@ -83,11 +88,13 @@ stage_current() {
     pytest_current -m 'not slow' tests/system/current/test_*.py tests/system/test_python*.py
 }
 
-# Not run by default, which takes about 24 minutes on two cores without it.
+# All that the usual stages leave out, so that those take about 20 minutes on two cores.
 stage_slow() {
     pytest build -m slow
     pytest_current -m slow tests/system/current/test_*.py
     pytest_current tests/system/test_dask*.py
+    stage_thread
+    stage_analyzer
 }
 
 stage_thread() {
@@ -105,10 +112,10 @@ stage_packages() {
 }
 
 stages=("$@")
-(($# > 0)) || stages=(lint packages release current address thread fuzz)
+(($# > 0)) || stages=(lint packages release current address fuzz)
 for stage in "${stages[@]}"; do
     if ! declare -F "stage_$stage" >/dev/null; then
-        echo "usage: $0 [lint|packages|release|current|address|thread|fuzz|slow]..." >&2
+        echo "usage: $0 [lint|packages|release|current|address|fuzz|slow|thread|analyzer]..." >&2
         exit 2
     fi
 done

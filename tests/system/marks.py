@@ -1,5 +1,7 @@
 """Of cases that take much the same paths, only some run by default, and under sanitizers."""
 
+import itertools
+
 import pytest
 
 
@@ -15,3 +17,8 @@ def sanitize_only(cases, sanitized):
 
 def sanitize_first(cases, count=1):
     return sanitize_only(cases, list(cases)[:count])
+
+
+def each_once(many, few):
+    """All pairs, of which just enough run by default to have each of either kind."""
+    return sanitize_only(itertools.product(many, few), list(zip(many, itertools.cycle(few))))

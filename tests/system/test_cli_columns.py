@@ -11,6 +11,7 @@ import re
 import pytest
 
 from harness import mapper, until
+from marks import sanitize_first
 from shell import FAILED, NO, USAGE, Shell
 
 AIRPORTS = 'iata,city,height\nJFK,"New York, NY",13\nSFO,San Francisco,\nDEN,Denver,5434.50\n'
@@ -299,7 +300,7 @@ def test_a_job_is_followed_through_restarts(launch, tmp_path):
 
 
 @pytest.mark.release
-@pytest.mark.parametrize("name", ["mapper.c", "m.cpp", "m.rs"])
+@pytest.mark.parametrize("name", sanitize_first(["mapper.c", "m.cpp", "m.rs"], 2))
 def test_a_starter_runs_whatever_the_columns_are_called(yakjob, name):
     odd = 'é*/ "\\\n#error ??/\u202e\x1b1'
     text = io.StringIO()

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from harness import CLANG, Refused, f64, i64, mapper, numbered
+from marks import each_once
 
 pytestmark = pytest.mark.release
 
@@ -92,10 +93,10 @@ def test_c(client, clang):
         assert client.get(table, b"k000000") == [b"12 1 14 4.592 125 K 1"], flags
 
 
-@pytest.mark.parametrize("clang", CLANGS)
-@pytest.mark.parametrize(
-    "flags", [["-O0", "-g"], ["-O2"], ["-O3", "-fno-exceptions", "-std=c++20"]]
-)
+CXX_FLAGS = [["-O0", "-g"], ["-O2"], ["-O3", "-fno-exceptions", "-std=c++20"]]
+
+
+@pytest.mark.parametrize("flags, clang", each_once(CXX_FLAGS, CLANGS))
 def test_cxx(client, clang, flags):
     client.put(1, numbered(100))
     entry = client.run(mapper(CXX_FEATURES, *flags, clang=clang, language="c++"))

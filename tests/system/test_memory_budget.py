@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import Refused, columns, identity, numbered, pairs, u32, u64, until
+from marks import each_once
 
 pytestmark = pytest.mark.release
 
@@ -96,8 +97,10 @@ def store_large_value(client, place):
         client.compact(1)
 
 
-@pytest.mark.parametrize("place", ["memtable", "operands", "file"])
-@pytest.mark.parametrize("read", READS)
+PLACES = ["memtable", "operands", "file"]
+
+
+@pytest.mark.parametrize("read, place", each_once(READS, PLACES))
 def test_reads_of_a_large_value_take_turns(launch, place, read):
     daemon = launch("--transfer-mb", 64)
     store_large_value(daemon.client(), place)

@@ -125,6 +125,7 @@ def test_a_similar_name_or_a_comment_does_not_hide_the_crate(tmp_path):
     assert yakjob.compile_mapper(tmp_path / "m.rs")
 
 
+@pytest.mark.slow
 def test_each_of_several_unwraps_has_its_line(client, tmp_path):
     (tmp_path / "m.rs").write_text(
         """yakjob::export!(map);
@@ -170,6 +171,7 @@ fn reduce(key: &[u8], values: &mut yakjob::Values) -> yakjob::Result {
 """
 
 
+@pytest.mark.slow
 def test_fields_and_rows(daemon, client, tmp_path):
     (tmp_path / "m.rs").write_text(COLUMNS)
     visits = {b"1": b"ann,2024-01-02,3", b"2": b"ann,05.01.2024,4", b"3": b"bob,never,"}
