@@ -67,3 +67,21 @@ def test_a_member_that_one_shard_has_is_a_column_of_all(cluster):
     assert [row["ok"] for row in cluster.table("t").rows()] == [None, True, None]
     frame = read_frame(cluster, "t")
     assert frame.n.tolist() == [1, 0.5, 1] and frame.ok.isna().tolist() == [True, False, True]
+
+
+def test_a_created_table_is_written_by_row_and_keeps_its_columns(cluster):
+    table = cluster.table("t").create("id i64 key, amount decimal(10,2), visits i64 sum")
+    columns = table.columns
+    with pytest.raises(yakjob.AlreadyExists):
+        table.create("other text")
+    for replace in (False, True):
+        table.load([{"id": n, "amount": n, "visits": 1} for n in range(30)], replace=replace)
+        assert all(part and part.columns == columns for part in table.parts)
+    table.upsert({"id": n, "visits": n} for n in (40, 0, 15, 29, 15))
+    table.delete_rows([*range(1, 15), *({"id": n} for n in range(16, 29))])
+    rows = [(0, 0, 1), (15, 15, 31), (29, 29, 30), (40, None, 40)]
+    assert [tuple(row.values()) for row in table.rows()] == rows
+    with pytest.raises(yakjob.Error, match="cannot be altered"):
+        table.alter(add="note text")
+    with pytest.raises(yakjob.Error, match="no key column"):
+        cluster.table("log").create("line text").upsert([{"line": "a"}])

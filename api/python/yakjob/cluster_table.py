@@ -7,7 +7,7 @@ import pickle
 import random
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import catalog
@@ -16,14 +16,16 @@ from .columns.batch import Row
 from .columns.schema import NUMBERED, Column, Names
 from .columns.view import View
 from .errors import Error
-from .keys import Key, as_value, key_bytes
+from .keys import Key, as_value, key_bytes, key_of
 from .loading import (
+    Item,
     KeyNames,
     Records,
     Rows,
     RowSource,
     prepare,
     records_of,
+    rows_in,
     stored_keys,
     with_stored_keys,
 )
@@ -40,6 +42,7 @@ from .parts import (
     telling,
 )
 from .ranges import even_cuts
+from .refusals import AlreadyExists
 from .table import Table
 from .trial import Trial, store_rows
 from .wire import Value
@@ -102,10 +105,10 @@ class ClusterTable(StreamingMapping):
         stored = stored_keys([key], typed)[0] if typed else key_bytes(key)
         return self._part_with(stored), stored
 
-    def _share_out(self, records: Iterable[tuple[Key, Value]]) -> list[list[tuple[Key, Value]]]:
+    def _share_out(self, records: Iterable[tuple[Key, Item]]) -> list[list[tuple[Key, Item]]]:
         """The keys are in stored form."""
         cuts = self._cuts()
-        shares: list[list[tuple[Key, Value]]] = [[] for _ in self.parts]
+        shares: list[list[tuple[Key, Item]]] = [[] for _ in self.parts]
         for record in records:
             shares[bisect.bisect_right(cuts, key_bytes(record[0]))].append(record)
         return shares
@@ -123,6 +126,21 @@ class ClusterTable(StreamingMapping):
         for part in self.parts:
             part.open(**options)
         return self
+
+    def create(self, columns: str) -> "ClusterTable":
+        """Shard by shard. If it is cut off, drop the table, and call it again."""
+        for part in self.parts:
+            if part._reserved()._is_bound():
+                raise AlreadyExists(f"table {self.number} has records or columns; drop it first")
+        for part in self.parts:
+            part.create(columns)
+        return self
+
+    def alter(self, **changes: Any) -> None:
+        raise Error(
+            "a table of a cluster cannot be altered, since a shard that refused would be left with "
+            "other columns; create a new table, and load this one's rows() into it"
+        )
 
     def _open_for(self, parts: Iterable[Table]) -> None:
         """A put by number opens its table, which must then be on every shard."""
@@ -210,6 +228,23 @@ class ClusterTable(StreamingMapping):
         for part, share in filled:
             part.put(share, sync=sync)
 
+    def upsert(self, rows: RowSource, *, sync: bool = False) -> None:
+        """One request to each shard that gets rows."""
+        names = [column.name for column in self.columns if column.is_key]
+        if not names:
+            raise Error(f"table {self.number} has no key column to route rows by; use load()")
+        typed = self._typed_parts(b"")
+        keyed = [(key_of(row, names), {**row}) for row in rows_in(rows)]
+        pairs = with_stored_keys(keyed, typed) if typed else ((key[0], row) for key, row in keyed)
+        for part, share in zip(self._found(), self._share_out(pairs)):
+            part.upsert([row for _, row in share], sync=sync)
+
+    def delete_rows(self, keys: Iterable[Any] | RowSource, *, sync: bool = False) -> None:
+        """Every shard gets all the keys."""
+        given = keys if isinstance(keys, (bytes, str, Mapping)) else list(rows_in(keys))
+        for part in self._found():
+            part.delete_rows(given, sync=sync)
+
     def _parts_over(self, start: Key | None, end: Key | None) -> list[Table]:
         """Bounds that are values say nothing of where the stored keys are."""
         parts = self._found()
@@ -291,13 +326,17 @@ class ClusterTable(StreamingMapping):
         check_versions(self.cluster.clients)
         parts = [part._reserved() for part in self.parts]
         joined = [] if replace else parts
-        given = prepare(records, key, joined)
-        present = schema_over(parts) if any(part._is_bound() for part in joined) else None
+        info = parts[0].describe(count=False)
+        given = prepare(records, key, joined, info.columns if info.created else ())
+        keeps_columns = info.created and isinstance(given, Rows)
+        is_bound = keeps_columns or any(part._is_bound() for part in joined)
+        present = schema_over(parts) if is_bound else None
         with contextlib.ExitStack() as stack:
             if isinstance(given, Rows):
                 scratch = store_rows(stack, parts[0], given, present, merge_duplicates)
-                info = scratch.describe(count=False)
-                own, merge, is_counted = catalog.schema_of(info), info.merge, info.key_type == "row"
+                made = scratch.describe(count=False)
+                own, is_counted = catalog.schema_of(made), made.key_type == "row"
+                merge = made.merge if present is None else info.merge
                 pull = stack.enter_context(scratch.pull())
                 rest = _numbered(pull, joined) if is_counted else iter(pull)
             else:

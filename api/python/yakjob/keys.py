@@ -3,7 +3,7 @@
 import datetime
 import decimal
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Union
 
 from .catalog import TableInfo
@@ -99,6 +99,15 @@ def as_value(key: Key | None, key_type: Callable[[], str | None]) -> Key | None:
     if isinstance(key, bytes) and key and (key_type() or "").startswith("bytes"):
         return (key,)
     return key
+
+
+def key_of(row: Any, names: Sequence[str]) -> tuple[Any, ...]:
+    """The values of a row's key columns. A key that is given in its place is kept."""
+    if not isinstance(row, Mapping):
+        return row if isinstance(row, tuple) else (row,)
+    if missing := [name for name in names if name not in row]:
+        raise TypeError(f"a row lacks the key column {missing[0]!r}")
+    return tuple(row[name] for name in names)
 
 
 def key_batches(keys: Sequence[Sequence[Any]]) -> Sequence[Frame]:

@@ -6,7 +6,7 @@ import itertools
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from .columns.batch import Batch
 from .columns.batching import Frames, arrow_batches, naming, need_pyarrow, no_such_type
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 KEYS_A_REQUEST = 10000
 
+Item = TypeVar("Item")
 Records = Mapping[Any, Any] | Iterable[tuple[Key, Value]]
 KeyNames = str | Sequence[str] | None
 
@@ -89,8 +90,8 @@ def stored_keys(keys: Sequence[Key], parts: Sequence["Table"]) -> list[bytes]:
 
 
 def with_stored_keys(
-    records: Iterable[tuple[Key, Value]], parts: Sequence["Table"]
-) -> Iterator[tuple[bytes, Value]]:
+    records: Iterable[tuple[Key, Item]], parts: Sequence["Table"]
+) -> Iterator[tuple[bytes, Item]]:
     rest = iter(records)
     while batch := list(itertools.islice(rest, KEYS_A_REQUEST)):
         keys, values = zip(*batch)

@@ -11,7 +11,7 @@ from .columns.schema import NUMBERED, Column, Names, Schema, name_list, quoted
 from .columns.view import View
 from .errors import Error
 from .job import Job, JobStatus, output_mode
-from .keys import Key, KeyedTable, as_value, key_batches
+from .keys import Key, KeyedTable, as_value, key_batches, key_of
 from .link import Link
 from .loading import (
     KeyNames,
@@ -309,15 +309,7 @@ class Table(KeyedTable, StreamingMapping):
             raise TypeError("delete_rows() takes a collection of keys")
         table = self._found()
         names = [column.name for column in table.columns if column.is_key]
-
-        def values_of(key: Any) -> Sequence[Any]:
-            if not isinstance(key, Mapping):
-                return key if isinstance(key, tuple) else (key,)
-            if missing := [name for name in names if name not in key]:
-                raise TypeError(f"a row lacks the key column {missing[0]!r}")
-            return [key[name] for name in names]
-
-        if given := list(map(values_of, rows_in(keys))):
+        if given := [key_of(key, names) for key in rows_in(keys)]:
             flags = bytes([DELETE_ROWS | FULLSYNC * sync])
             table._write(Request.WRITE_ROWS, *key_batches(given), flags=flags)
 
