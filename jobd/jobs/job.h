@@ -113,8 +113,8 @@ struct job {
     size_t snapshot_count;
     /* NULL if it has none. */
     struct watch *watch;
-    /* It stands for a later job that is to write its table, and so claims that as a writer. */
-    bool watches_for_others;
+    /* An option_watch. It notes its table's writes for a later job, which may write that. */
+    int watches_for_others;
 
     /* For the owner alone. */
     pthread_mutex_t owner_lock;

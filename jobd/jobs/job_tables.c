@@ -9,7 +9,7 @@
 
 static bool writes(const struct job *job, uint32_t id)
 {
-    return id == job->record.output_table || job->watches_for_others;
+    return id == job->record.output_table || job->watches_for_others == WATCH_AS_WRITER;
 }
 
 struct table *job_claim(struct job *job, uint32_t id, struct error *error)
@@ -24,7 +24,7 @@ struct table *job_claim(struct job *job, uint32_t id, struct error *error)
         job->tables = (struct table **)memory_resize((void *)job->tables,
                                                      (job->table_count + 1) * sizeof *job->tables);
         job->tables[job->table_count++] = table;
-        if (writes(job, id)) {
+        if (writes(job, id) || job->watches_for_others) {
             job->alter_count = table_alter_count(table);
         }
     }
@@ -74,6 +74,9 @@ struct snapshot *job_snapshot(struct job *job, uint32_t id, struct error *error)
     if (table == NULL) {
         return NULL;
     }
+    if (job->watches_for_others) {
+        job_watch(job, table);
+    }
     bool is_watched = job->watch != NULL && watch_table(job->watch) == table;
     return keep(job, is_watched ? watch_take_snapshot(job->watch) : snapshot_new(table));
 }
@@ -85,9 +88,12 @@ void job_watch(struct job *job, struct table *table)
 
 void job_watch_for_others(struct job *job, struct table *table)
 {
-    job_watch(job, table);
+    if (job->watch == NULL) {
+        job_watch(job, table);
+    }
     char *version = memory_format("%" PRIu64, watch_version(job->watch));
-    job_set_detail(job, "watched_version", slice_of_text(version));
+    job_set_detail(job, writes(job, table_id(table)) ? "watched_version" : "read_version",
+                   slice_of_text(version));
     free(version);
 }
 
@@ -95,9 +101,10 @@ static bool take_over_watch(struct job *job, struct table *table, struct job_vie
                             struct error *error)
 {
     const struct job_record *record = job_view_record(pull);
+    struct slice noted = job_record_detail(record, "watched_version");
+    noted = noted.len > 0 ? noted : job_record_detail(record, "read_version");
     uint64_t version;
-    if (record->input_table != table_id(table) ||
-        !text_parse_u64(job_record_detail(record, "watched_version"), UINT64_MAX, &version)) {
+    if (record->input_table != table_id(table) || !text_parse_u64(noted, UINT64_MAX, &version)) {
         return fail(error, "yak.since is %" PRIu64 ", which is no pull that watches the target",
                     record->apid);
     }
@@ -155,7 +162,8 @@ static bool note_table(struct job *job, uint32_t id, const struct options *optio
     }
     /* A table that was truncated has no files either, but it cannot be a mistyped number. */
     const struct snapshot *snapshot = job_find_snapshot(job, id);
-    return snapshot == NULL || snapshot_has_table(snapshot) || entry.is_made || options->watch ||
+    return snapshot == NULL || snapshot_has_table(snapshot) || entry.is_made ||
+           options->watch == WATCH_AS_WRITER ||
            fail_as(error, ERROR_NO_TABLE, "there is no table %s", names_label(catalog, id).text);
 }
 

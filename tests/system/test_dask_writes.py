@@ -236,3 +236,24 @@ def test_no_table_takes_or_loses_the_name_that_a_run_writes(cluster, table, monk
             yakjob.dask.write_table(bag, cluster, "out", replace=True)
     cluster.table("out").rename("kept")
     assert list(table.items()) == list(cluster.table("kept").items()) == numbered(30)
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_a_table_that_is_written_back_loses_no_newer_write(cluster, table, as_frame):
+    read = yakjob.dask.read_table(cluster, "t", frame=as_frame, values=str)
+    if as_frame:
+        changed = read.assign(value="changed")
+    else:
+        changed = read.map(lambda record: (record[0], "changed"))
+    table.put({MIDDLE: "newer", "new": "newer"})
+    del table[LAST]
+    newer = {MIDDLE: b"newer", b"new": b"newer"}
+    with pytest.raises(yakjob.JobFailed, match="k000015|k000029|new"):
+        yakjob.dask.write_table(changed, cluster, "t", replace=as_frame)
+    assert dict(table.items()) == dict(numbered(29)) | newer
+    yakjob.dask.write_table(changed, cluster, "t", replace=as_frame, keep_newer=True)
+    assert dict(table.items()) == dict.fromkeys(dict(numbered(29)), b"changed") | newer
+
+    yakjob.dask.write_table(changed, cluster, "other")
+    assert len(cluster.table("other")) == 30
+    table.rename("a-reader-does-not-keep-the-name")

@@ -73,7 +73,7 @@ static const struct option known[] = {
     {"number-rows", FOR_LOAD, FLAG, AT(number_rows), {0}},
     {"mode", FOR_RERUN | FOR_COPY, CHOICE, AT(mode), {"merge", "replace", "", "fresh"}},
     {"keep-newer", FOR_RERUN | FOR_COPY, FLAG, AT(keep_newer), {0}},
-    {"watch", FOR_PULL, FLAG, AT(watch), {0}},
+    {"watch", FOR_PULL, CHOICE, AT(watch), {"true", "reading"}},
     {"merge", FOR_LOAD, NAME, AT(merge), {0}},
     {"duplicates", FOR_LOAD, CHOICE, AT(duplicates), {"merge", "refuse"}},
     {"columns", FOR_LOAD | FOR_COMMIT, COLUMNS, AT(columns), {0}},

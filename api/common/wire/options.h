@@ -38,6 +38,11 @@ enum option_output {
     OUTPUT_TABLE,
     OUTPUT_CLIENT
 };
+enum option_watch {
+    WATCH_NONE,
+    WATCH_AS_WRITER,
+    WATCH_AS_READER
+};
 enum option_duplicates {
     DUPLICATES_DEFAULT,
     DUPLICATES_MERGE,
@@ -71,7 +76,7 @@ struct options {
     struct slice endpoint;
     bool keys_only;
     bool reverse;
-    bool watch;
+    int watch;
     /* Map and load jobs. */
     int mode;
     struct slice target_name;

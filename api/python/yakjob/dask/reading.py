@@ -1,16 +1,21 @@
 """A table as a Dask bag or DataFrame."""
 
 import math
+import re
+import secrets
+from collections.abc import Sequence
 from typing import Any
 
 import dask
 
 from ..catalog import TableId
+from ..client import Client
 from ..cluster import Shard
 from ..columns.batch import Batch
 from ..columns.schema import Names, Schema, join
 from ..columns.view import View
-from ..errors import Error
+from ..errors import Error, Refused
+from ..job import JobStatus
 from ..keys import Key
 from ..parts import find_everywhere, key_type_over
 from ..ranges import ranges_of
@@ -57,10 +62,32 @@ def _read(
         return list(pull) if form is None else _frame(pull, form, values)
 
 
+def _task_name(anchor: JobStatus) -> str:
+    """Its time tells it from another server's job of that number."""
+    return f"read_table-{anchor.apid}-{anchor.submitted:%Y%m%d%H%M%S%f}"
+
+
+def anchors_in(collection: Any, clients: Sequence[Client], table: TableId) -> list[int | None]:
+    """On each shard, the job of the earliest snapshot of the table that the collection reads."""
+    found = (re.search(r"read_table-(\d+)-\d+", str(key)) for key in collection.__dask_graph__())
+    named = {(int(match[1]), match[0]) for match in filter(None, found)}
+
+    def is_of(client: Client, apid: int, name: str) -> bool:
+        try:
+            anchor = client.job(apid).status()
+        except Refused:
+            return False
+        number = client.table(table)._reserved().number
+        return _task_name(anchor) == name and anchor.statistics.get("input_table") == number
+
+    return [min((one[0] for one in named if is_of(each, *one)), default=None) for each in clients]
+
+
 class Snapshot:
     """
     A table as it is now, held by one idle pull job on each shard, until close() or for
-    `lease_seconds`. A task that runs after that fails; it never reads other data.
+    `lease_seconds`. A task that runs after that fails; it never reads other data. The jobs note the
+    table's writes meanwhile, so that write_table undoes none.
     """
 
     def __init__(
@@ -79,7 +106,7 @@ class Snapshot:
             kinds = [part.value_type for part in self._parts]
             self._values = next((kind for kind in kinds if kind is not bytes), bytes)
             for part in self._parts:
-                self._anchors.append(part.pull(lease_ms=int(lease_seconds * 1000)))
+                self._anchors.append(part.pull(lease_ms=int(lease_seconds * 1000), watch="reading"))
         except BaseException:
             self.close()
             raise
@@ -129,10 +156,12 @@ class Snapshot:
             options = {"snapshot": anchor.job.apid, "bounds": sense, "where": where}
             if isinstance(form, Schema):
                 options["select"] = anchor._view.require().known(form.names)
+            name = _task_name(anchor.job.status())
             for lower, upper in ranges_of(part.split_points(share, low, high, bounds=sense)):
                 bounds = (lower or low, upper or high)
                 arguments = (shard, part.number, bounds, self._values, form, options)
-                delayed.append(dask.delayed(_read, pure=False)(*arguments))
+                key = f"{name}-{secrets.token_hex(16)}"
+                delayed.append(dask.delayed(_read)(*arguments, dask_key_name=key))
         return delayed
 
     def to_bag(

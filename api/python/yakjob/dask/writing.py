@@ -18,6 +18,7 @@ from ..streams import batches
 from ..wire import encode_value, kind_of_operator
 from . import tasks
 from .partial import encode_emit
+from .reading import anchors_in
 from .runs import Run, Source
 from .tasks import Attempt
 
@@ -75,13 +76,19 @@ def write_table(
     *,
     values: type | None = None,
     replace: bool = False,
+    keep_newer: bool = False,
     token: str | None = None,
 ) -> None:
     """
     Writes a bag of (key, value), or a DataFrame with those columns, as if by puts in the
     collection's order. It commits as map_reduce does. Computing a partition again must give the
     same records.
+
+    If the collection reads this very table, it fails rather than undo a write that came after that
+    snapshot. With `keep_newer`, it leaves such keys as they are.
     """
+    if not {"key", "value"} <= set(getattr(collection, "columns", ["key", "value"])):
+        raise ValueError("a DataFrame needs the columns key and value; load() takes other rows")
     run = Run(target, token)
     summary = run.prepared_summary()
     if summary is None:
@@ -94,6 +101,8 @@ def write_table(
             "mode": "replace" if replace else "merge",
             "merge": run.operator_of(table) or "REPLACE",
             "columns": run.columns_for(table, None, replace),
+            "watches": tasks.patiently(lambda: anchors_in(collection, run.clients, table)),
+            "keep_newer": keep_newer,
         }
         native = kind_of_operator(str(summary["merge"]))
 
@@ -102,7 +111,7 @@ def write_table(
             return even_cuts([entry for sample in samples for entry in sample], len(run.shards))
 
         with run.preparing():
-            # Puts undo no write, so the commit ignores the watch. It keeps the table's name.
+            # This watch only keeps the table's name.
             run.watch(table)
             cuts = run.cuts_of(table, choose_cuts)
             common = (
@@ -118,4 +127,4 @@ def write_table(
             ]
             run.await_step("write", lambda client: list(client.compute(sends, retries=1)))
             run.check(summary)
-    run.commit(summary)
+    run.commit(summary | {"keep_newer": keep_newer or summary.get("keep_newer", False)})
