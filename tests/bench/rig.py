@@ -149,7 +149,7 @@ class DuckDB:
 def memory_of(daemon):
     """Resident bytes of the daemon and its workers, with each shared mapping once."""
     total = 0
-    for pid in [daemon.process.pid, *daemon.workers()]:
+    for pid in [daemon.process.pid, *daemon.children()]:
         with contextlib.suppress(OSError, IndexError):
             status = Path(f"/proc/{pid}/status").read_text()
             total += sum(
