@@ -29,6 +29,12 @@ MAP {
 """
 
 
+@pytest.fixture
+def daemon(launch):
+    """In a user namespace, so that an ordinary user may look into its workers."""
+    return launch(wrapper=["unshare", "-r"])
+
+
 def is_linked(pid):
     try:
         maps = Path(f"/proc/{pid}/maps").read_text()
