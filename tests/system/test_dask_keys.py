@@ -9,8 +9,10 @@ import pytest
 import yakjob
 import yakjob.dask
 from harness import identity, mapper
-from test_dask import pytestmark  # noqa: F401
+from test_dask import pytestmark as dask_marks
 from test_python_keys import BY_DAY, DAYS, DECLARING, load_as_csv, ns
+
+pytestmark = [*dask_marks, pytest.mark.slow]
 
 
 def read(cluster, table, **bounds):
