@@ -7,9 +7,11 @@ import pytest
 import yakjob
 import yakjob.dask
 from harness import example, identity, mapper, numbered
-from test_dask import assert_no_scratch, pytestmark  # noqa: F401
+from test_dask import assert_no_scratch, pytestmark as dask_marks
 from test_python_keys import load_as_csv
 from test_python_writes import MARKING
+
+pytestmark = [*dask_marks, pytest.mark.slow]
 
 MIDDLE, LAST = b"k000015", b"k000029"
 
