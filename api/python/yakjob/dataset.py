@@ -58,6 +58,14 @@ def dataset_of(
     return Dataset(parts, pa.schema(_shown(field, binary) for field in fields))
 
 
+def _read_by(columns: Sequence[str] | dict[str, Any] | None) -> Sequence[str] | None:
+    """pyarrow takes names, or expressions by the names of their results. None is all."""
+    if not isinstance(columns, dict):
+        return columns
+    reads = [ArrowFilter.of(expression).names for expression in columns.values()]
+    return None if None in reads else [name for read in reads for name in read or ()]
+
+
 class _Scanner:
     """DuckDB alone takes `scanner` from the class, and it has its own sense of a filter."""
 
@@ -87,24 +95,40 @@ class Dataset(FileSystemDataset):  # type: ignore[misc]
         for part in self._parts:
             yield from scan(part, self.schema, names, filters)
 
-    def _reader(self, columns: Sequence[str] | None, filter: Any) -> Any:
+    def _reader(self, columns: Sequence[str] | None, filter: Any, is_shared: bool = False) -> Any:
         fields = fields_of(self.schema, columns)
         test = None if filter is None else ArrowFilter.of(filter)
-        return pa.RecordBatchReader.from_batches(fields, Lent(self._batches(fields.names, test)))
+        batches = Lent(self._batches(fields.names, test), is_shared)
+        return pa.RecordBatchReader.from_batches(fields, batches)
 
     def _scanner_for_duckdb(self, columns: Sequence[str] | None = None, filter: Any = None) -> Any:
-        """Without Arrow's scanner in between, whose threads would read ahead."""
         meant = None if filter is None else as_duckdb_means(filter, self.schema)
-        return types.SimpleNamespace(to_reader=lambda: self._reader(columns, meant))
+        return types.SimpleNamespace(to_reader=lambda: self._reader(columns, meant, is_shared=True))
 
     def _scanner(self, columns: Any = None, filter: Any = None, **options: Any) -> Any:
-        introduce_json(self.schema)
-        names = columns
-        if isinstance(columns, dict):
-            reads = [ArrowFilter.of(expression).names for expression in columns.values()]
-            names = None if None in reads else [name for read in reads for name in read or ()]
-        reader = self._reader(names, filter)
+        reader = self._reader(_read_by(columns), filter)
         return datasets.Scanner.from_batches(reader, columns=columns, **options)
+
+    # Readers that may stop early get no scanner of Arrow's. Its threads would go on reading, and
+    # can hang the interpreter's exit.
+
+    def to_batches(
+        self, columns: Any = None, filter: Any = None, batch_size: int | None = None, **options: Any
+    ) -> Iterator[Any]:
+        introduce_json(self.schema)
+        for batch in self._reader(_read_by(columns), filter):
+            rows = pa.Table.from_batches([batch])
+            if isinstance(columns, dict):
+                rows = datasets.dataset(rows).to_table(columns)
+            yield from rows.to_batches(batch_size)
+
+    def head(self, num_rows: int, columns: Any = None, filter: Any = None, **options: Any) -> Any:
+        batches = []
+        for batch in self.to_batches(columns, filter):
+            batches.append(batch[:num_rows])
+            if (num_rows := num_rows - len(batch)) <= 0:
+                break
+        return pa.Table.from_batches(batches, self.scanner(columns).projected_schema)
 
     def count_rows(self, filter: Any = None, **options: Any) -> int:
         return sum(map(len, self._reader([], filter)))

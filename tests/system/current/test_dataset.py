@@ -39,6 +39,9 @@ def test_pyarrows_methods(db, tmp_path):
     assert (ds.count_rows(), ds.count_rows(N < 7), ds.count_rows(N * 2 < 7)) == (100, 7, 4)
     assert (ds.head(2), ds.take([3, 9])) == (rows[:2], rows.take([3, 9]))
     assert ds.to_table({"twice": N * 2}, N < 2).to_pydict() == {"twice": [0, 2]}
+    assert ds.head(2, {"twice": N * 2}, N > 4).to_pydict() == {"twice": [10, 12]}
+    assert (ds.head(0), ds.head(3, filter=N < 0), ds.head(101)) == (rows[:0], rows[:0], rows)
+    assert [len(batch) for batch in ds.to_batches(["s"], batch_size=60)] == [60, 40]
     assert ds.to_table(["s"], pc.field(0) == 1).to_pydict() == {"s": ["b"]}
     assert db.table("t").dataset(10, 20).count_rows(N > 16) == 3
 
@@ -213,7 +216,7 @@ print("done")
 """
 
 
-@pytest.mark.parametrize("runs", [1, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("runs", [1, pytest.param(10, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "query",
     [

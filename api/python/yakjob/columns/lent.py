@@ -6,6 +6,7 @@ the thread for ever. So the exit first ends these iterators, and waits until the
 """
 
 import atexit
+import inspect
 import os
 import threading
 import time
@@ -17,6 +18,7 @@ from ..errors import Error
 
 # For an iterator that nobody reads and nobody releases.
 IDLE_SECONDS = 2.0
+ENDING = "the program is ending"
 
 
 class _Use:
@@ -26,6 +28,16 @@ class _Use:
     # The thread that made the iterator reads it.
     is_local = False
 
+    def __init__(self, items: Generator[Any, None, None]) -> None:
+        self.items = items
+        self.failure: str | None = None
+        self._closing = threading.Lock()
+
+    def close(self) -> None:
+        with self._closing:
+            self.failure = self.failure or ENDING
+            self.items.close()
+
 
 _uses: "set[weakref.ref[_Use]]" = set()
 _is_exiting = threading.Event()
@@ -33,11 +45,10 @@ os.register_at_fork(after_in_child=_uses.clear)
 
 
 class Lent:
-    def __init__(self, items: Generator[Any, None, None]) -> None:
-        self._items = items
-        self._maker = threading.get_ident()
-        self._failure: str | None = None
-        self._use = _Use()
+    def __init__(self, items: Generator[Any, None, None], is_shared: bool = False) -> None:
+        """With `is_shared`, any thread may read it next, whichever has made it or read it last."""
+        self._maker = None if is_shared else threading.get_ident()
+        self._use = _Use(items)
         _uses.difference_update([use for use in list(_uses) if use() is None])
         _uses.add(weakref.ref(self._use))
 
@@ -47,29 +58,34 @@ class Lent:
     def __next__(self) -> Any:
         self._use.is_busy, self._use.is_local = True, threading.get_ident() == self._maker
         try:
-            if self._failure or (_is_exiting.is_set() and not self._use.is_local):
-                raise Error(self._failure or "the program is ending")
-            return next(self._items)
+            if self._use.failure or (_is_exiting.is_set() and not self._use.is_local):
+                raise Error(self._use.failure or ENDING)
+            return next(self._use.items)
         except StopIteration:
             raise
         except BaseException as error:
             # A generator that has failed would next seem to have ended.
-            self._failure = self._failure or repr(error)
+            self._use.failure = self._use.failure or repr(error)
             raise
         finally:
             self._use.is_busy = False
 
     def __del__(self) -> None:
         self._use.is_busy = True
-        self._items.close()
+        self._use.close()
 
 
 @atexit.register
 def _await_release() -> None:
     def is_awaited(use: _Use | None) -> bool:
-        return use is not None and not use.is_local and (use.is_busy or time.monotonic() < deadline)
+        if use is None:
+            return False
+        if not use.is_busy and inspect.getgeneratorstate(use.items) == inspect.GEN_SUSPENDED:
+            # It may never be released, and the server would keep its snapshot for a lease.
+            use.close()
+        return not use.is_local and (use.is_busy or time.monotonic() < deadline)
 
     _is_exiting.set()
     deadline = time.monotonic() + IDLE_SECONDS
-    while any(is_awaited(use()) for use in list(_uses)):
+    while any([is_awaited(use()) for use in list(_uses)]):
         time.sleep(0.005)
