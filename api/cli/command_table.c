@@ -9,6 +9,7 @@
 #define RANGE (BOUNDS | O(LIMIT))
 #define FILTERS (O(PREFIX) | O(KEY_FILTER) | O(VALUE_FILTER))
 #define VIEW (O(COLUMNS) | O(RAW))
+#define QUERY (O(SELECT) | O(WHERE))
 #define CONVERSION                                                                                 \
     (O(DECIMAL_COMMA) | O(THOUSANDS) | O(DAY_FIRST) | O(MONTH_FIRST) | O(NULL) | O(CONVERT) |      \
      O(AS_IS))
@@ -60,11 +61,11 @@ const struct command commands[] = {
      "load events 2024/ late.zip --key user.id\nload trips trips.parquet --key vendor,pickup\n"
      "load 3 --format jsonl --replace < events\n"},
     {"dump", run_dump, "TABLE [FILE]", 1, 2,
-     RANGE | FILTERS | VIEW | O(VALUES) | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET) |
+     RANGE | FILTERS | QUERY | VIEW | O(VALUES) | O(FORMAT) | O(COMPRESS) | O(SPREADSHEET) |
          O(BINARY),
      "Write a snapshot of a table to a file or standard output",
      "dump flights flights.parquet\ndump 1 table.ydf.zst\ndump 2 report.csv --spreadsheet\n"
-     "dump 2 --format jsonl\n"},
+     "dump flights late.csv --select origin,delay --where 'delay > 60'\n"},
     {"copy", run_copy, "SOURCE TARGET", 2, 2, RANGE | COMMIT | O(CLEAR) | O(RESTART) | O(DETACH),
      "Copy a range to another table, all or nothing",
      "copy 1 2 --start a --end n\ncopy counts spare --replace\ncopy today total --append\n"},
@@ -78,8 +79,10 @@ const struct command commands[] = {
     {"exists", run_exists, "TABLE KEY...", 2, ANY_NUMBER, O(KEYS) | O(NULL),
      "Say whether keys are there", "exists 2 yak\n"},
     {"scan", run_scan, "TABLE", 1, 1,
-     RANGE | FILTERS | VIEW | O(VALUES) | O(KEYS_ONLY) | O(REVERSE),
-     "Print records in key order", "scan 2 --prefix yak\nscan 1 --keys u64 --reverse -n 10\n"},
+     RANGE | FILTERS | QUERY | VIEW | O(VALUES) | O(KEYS_ONLY) | O(REVERSE),
+     "Print records in key order",
+     "scan 2 --prefix yak\nscan 1 --keys u64 --reverse -n 10\n"
+     "scan orders --select id,amount --where \"customer = 'ann' and amount > 5\"\n"},
     {"count", run_count, "TABLE", 1, 1, BOUNDS | FILTERS, "Count records", "count 2 --prefix a\n"},
     {"splits", run_splits, "TABLE PARTS", 2, 2, BOUNDS,
      "Print keys that cut a table into equal parts", "splits 2 8\n"},

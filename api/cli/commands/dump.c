@@ -6,6 +6,7 @@
 #include "api/cli/common/view.h"
 #include "api/cli/formats/row_writer.h"
 #include "api/cli/output/sink.h"
+#include "api/common/base/text.h"
 
 /*
  * The columns were asked for before the snapshot was taken, and a job may have committed between.
@@ -26,22 +27,56 @@ static bool confirm_columns(struct cli *cli, const struct given_table *table)
            (row_writer_supports(&cli->columns, cli->exporter.format) || view_choose(cli, table));
 }
 
+static bool check_query(struct cli *cli, const struct given_table *table)
+{
+    const char *select = cli->option[OPT_SELECT];
+    if (cli->values[OPT_SELECT].count > 1 || cli->values[OPT_WHERE].count > 1) {
+        return cli_fail(cli, EXIT_USAGE,
+                        "give --select and --where once each; join columns with commas, and "
+                        "conditions with AND");
+    }
+    if (select == NULL) {
+        return true;
+    }
+    if (cli->columns.count == 0) {
+        return cli_fail(cli, EXIT_FAILED, "table %s has no known columns, which --select needs",
+                        table->label);
+    }
+    if (!cli->shows_columns || cli->exporter.keys_only) {
+        return cli_fail(cli, EXIT_USAGE,
+                        "--select does not go with --raw, --values, --keys-only, lines or YDF");
+    }
+    return text_trim(slice_of_text(select)).len > 0 ||
+           cli_fail(cli, EXIT_USAGE, "--select needs at least one column");
+}
+
+/*
+ * Parquet and Arrow are written from the server's batches. Text is written from records, which have
+ * each cell as it was written, so there the columns are chosen here.
+ */
 static bool pull_to(struct cli *cli, const struct given_table *table,
                     const struct yakjob_range *range, const struct destination *destination)
 {
     struct cli_list options = {0};
     cli_list_add_option(&options, "lease-ms", READER_LEASE_MS);
+    cli_list_add_option(&options, "where", cli->option[OPT_WHERE]);
+    bool as_batches = cli->shows_columns && format_is_typed(cli->exporter.format);
+    if (as_batches) {
+        cli_list_add_option(&options, "format", "batch");
+        cli_list_add_option(&options, "select", cli->option[OPT_SELECT]);
+    }
     struct yakjob_stream *stream = NULL;
-    bool ok = cli_add_filters(cli, &options) && cli_defer_interrupt(cli) &&
+    bool ok = check_query(cli, table) && cli_add_filters(cli, &options) &&
+              cli_defer_interrupt(cli) &&
               cli_check_deferred(
                   cli, yakjob_pull(cli->client, table->number, range, 0, &options.list, &stream)) &&
-              confirm_columns(cli, table);
+              (as_batches || confirm_columns(cli, table));
     cli_list_fini(&options);
     if (!ok) {
         yakjob_stream_close(stream);
         return false;
     }
-    return sink_write_stream(cli, stream, destination);
+    return (as_batches ? sink_write_batches : sink_write_stream)(cli, stream, destination);
 }
 
 bool run_scan(struct cli *cli)

@@ -24,6 +24,8 @@ const struct option_info cli_options[OPTIONS] = {
     [OPT_VALUE_FILTER] = {"value-filter", 0, "TEXT", "Only values that contain this"},
     [OPT_KEYS_ONLY] = {"keys-only", 0, NULL, "Leave the values out"},
     [OPT_REVERSE] = {"reverse", 'r', NULL, "From the last key to the first"},
+    [OPT_SELECT] = {"select", 0, "COLUMNS", "Only these columns, with commas between them"},
+    [OPT_WHERE] = {"where", 0, "CONDITION", "Only rows that meet this condition, written as in SQL"},
     [OPT_COLUMNS] = {"columns", 0, NULL, "Fail unless the table's columns can be shown"},
     [OPT_RAW] = {"raw", 0, NULL, "Show keys and values, not columns"},
 

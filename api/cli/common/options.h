@@ -22,6 +22,8 @@ enum option_id {
     OPT_VALUE_FILTER,
     OPT_KEYS_ONLY,
     OPT_REVERSE,
+    OPT_SELECT,
+    OPT_WHERE,
     OPT_COLUMNS,
     OPT_RAW,
     OPT_SYNC,

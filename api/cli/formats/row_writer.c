@@ -25,7 +25,7 @@ bool row_writer_supports(const struct schema *schema, enum format format)
 /* A name that is not UTF-8 is escaped for files too. */
 static struct slice name_of(struct row_writer *writer, size_t column)
 {
-    struct slice name = writer->decoder.schema->columns[column].name;
+    struct slice name = writer->columns->columns[column].name;
     if (writer->exporter->format != FORMAT_UNKNOWN && text_is_utf8(name)) {
         return name;
     }
@@ -34,13 +34,12 @@ static struct slice name_of(struct row_writer *writer, size_t column)
     return buffer_slice(&writer->text);
 }
 
-void row_writer_init(struct row_writer *writer, const struct exporter *exporter,
-                     const struct schema *schema)
+static void show_columns(struct row_writer *writer, const struct schema *columns)
 {
-    *writer = (struct row_writer){.exporter = exporter};
-    decoder_init(&writer->decoder, schema);
+    writer->columns = columns;
+    slice_list_fini(&writer->members);
     struct buffer member = {0};
-    for (size_t i = 0; exporter->format == FORMAT_JSONL && i < schema->count; i++) {
+    for (size_t i = 0; writer->exporter->format == FORMAT_JSONL && i < columns->count; i++) {
         member.len = 0;
         json_write_string(&member, name_of(writer, i));
         slice_list_add(&writer->members, slice_of(member.data, member.len - 1));
@@ -48,9 +47,40 @@ void row_writer_init(struct row_writer *writer, const struct exporter *exporter,
     buffer_fini(&member);
 }
 
+void row_writer_init(struct row_writer *writer, const struct exporter *exporter,
+                     const struct schema *schema)
+{
+    *writer = (struct row_writer){.exporter = exporter};
+    decoder_init(&writer->decoder, schema);
+    show_columns(writer, schema);
+}
+
+bool row_writer_select(struct row_writer *writer, struct slice names, struct error *error)
+{
+    bool ok = projection_init(&writer->selected, writer->decoder.schema, names, error);
+    show_columns(writer, &writer->selected.columns);
+    return ok;
+}
+
+static bool has_selection(const struct row_writer *writer)
+{
+    return writer->columns != writer->decoder.schema;
+}
+
+static bool read_row(struct row_writer *writer, struct slice key, struct slice value,
+                     struct error *error)
+{
+    bool ok = decoder_read(&writer->decoder, key, value, error);
+    writer->cells = has_selection(writer)
+                        ? projection_pick(&writer->selected, writer->decoder.cells)
+                        : writer->decoder.cells;
+    return ok;
+}
+
 void row_writer_fini(struct row_writer *writer)
 {
     decoder_fini(&writer->decoder);
+    projection_fini(&writer->selected);
     slice_list_fini(&writer->members);
     free(writer->widths);
     buffer_fini(&writer->text);
@@ -94,7 +124,7 @@ static void widen(struct row_writer *writer, size_t column, struct slice text)
 
 void row_writer_align(struct row_writer *writer, struct slice key, struct slice value)
 {
-    size_t count = writer->decoder.schema->count;
+    size_t count = writer->columns->count;
     if (writer->widths == NULL) {
         writer->widths = memory_new(count, sizeof *writer->widths);
         for (size_t i = 0; i < count; i++) {
@@ -102,9 +132,9 @@ void row_writer_align(struct row_writer *writer, struct slice key, struct slice 
         }
     }
     struct error told_when_written;
-    if (decoder_read(&writer->decoder, key, value, &told_when_written)) {
+    if (read_row(writer, key, value, &told_when_written)) {
         for (size_t i = 0; i < count; i++) {
-            widen(writer, i, escaped_text_of(writer, &writer->decoder.cells[i]));
+            widen(writer, i, escaped_text_of(writer, &writer->cells[i]));
         }
     }
 }
@@ -117,7 +147,7 @@ static void append_spaces(struct buffer *out, size_t count)
 static void add_for_people(const struct row_writer *writer, size_t column, struct slice text,
                            struct buffer *out)
 {
-    const struct schema *schema = writer->decoder.schema;
+    const struct schema *schema = writer->columns;
     if (writer->widths == NULL) {
         buffer_append(out, slice_of("\t", column > 0));
         buffer_append(out, text);
@@ -149,7 +179,7 @@ void row_writer_start(struct row_writer *writer, struct buffer *out)
         return;
     }
     buffer_append_text(out, writer->exporter->for_spreadsheet ? EXPORT_BYTE_ORDER_MARK : "");
-    for (size_t i = 0; i < writer->decoder.schema->count; i++) {
+    for (size_t i = 0; i < writer->columns->count; i++) {
         if (writer->exporter->format == FORMAT_UNKNOWN) {
             add_for_people(writer, i, name_of(writer, i), out);
         } else {
@@ -170,7 +200,7 @@ static void add_as_one_line(struct slice json, struct buffer *out)
 
 static void add_member(struct row_writer *writer, size_t column, struct buffer *out)
 {
-    const struct cell *cell = &writer->decoder.cells[column];
+    const struct cell *cell = &writer->cells[column];
     bool is_bytes = !cell->is_null && cell->type == COLUMN_TEXT && !text_is_utf8(cell->text);
     buffer_append_byte(out, column == 0 ? '{' : ',');
     buffer_append(out, writer->members.items[column]);
@@ -206,7 +236,7 @@ static void add_stored_object(const struct json_members *members, struct slice v
 
 static void add_object(struct row_writer *writer, struct slice value, struct buffer *out)
 {
-    const struct schema *schema = writer->decoder.schema;
+    const struct schema *schema = writer->columns;
     if (schema->layout == SCHEMA_JSON) {
         add_stored_object(&writer->decoder.json, value, out);
         return;
@@ -222,15 +252,16 @@ static void add_object(struct row_writer *writer, struct slice value, struct buf
  * spreadsheet's padding, so one of them gets quotes too: if possible, one that cannot be a string.
  * Gives its column, or SIZE_MAX.
  */
-static size_t find_quoted_null(const struct decoder *row)
+static size_t find_quoted_null(const struct row_writer *writer)
 {
-    const struct schema *schema = row->schema;
-    if (schema->count > 1 && !schema->is_created && !schema->is_numbered) {
+    const struct schema *schema = writer->columns;
+    if (schema->count > 1 && !schema->is_created && !schema->is_numbered &&
+        !has_selection(writer)) {
         return SIZE_MAX;
     }
     size_t column = 0;
     for (size_t i = 0; i < schema->count; i++) {
-        if (!row->cells[i].is_null) {
+        if (!writer->cells[i].is_null) {
             return SIZE_MAX;
         }
         column = column_type_is_string(schema->columns[column].type) ? i : column;
@@ -241,10 +272,10 @@ static size_t find_quoted_null(const struct decoder *row)
 static bool add_cells(struct row_writer *writer, struct slice key, struct buffer *out,
                       struct error *error)
 {
-    const struct schema *schema = writer->decoder.schema;
-    size_t quoted_null = find_quoted_null(&writer->decoder);
+    const struct schema *schema = writer->columns;
+    size_t quoted_null = find_quoted_null(writer);
     for (size_t i = 0; i < schema->count; i++) {
-        const struct cell *cell = &writer->decoder.cells[i];
+        const struct cell *cell = &writer->cells[i];
         if (writer->exporter->format == FORMAT_UNKNOWN) {
             add_for_people(writer, i, escaped_text_of(writer, cell), out);
             continue;
@@ -254,7 +285,8 @@ static bool add_cells(struct row_writer *writer, struct slice key, struct buffer
             return fail(error,
                         "column \"%s\" of %s is not UTF-8, which only "
                         "--format jsonl can write",
-                        text_show(schema->columns[i].name).text, key_show(schema, key).text);
+                        text_show(schema->columns[i].name).text,
+                        key_show(writer->decoder.schema, key).text);
         }
         add_to_table(writer, i, text, cell->is_null || is_finite_number(cell),
                      cell->is_null && i != quoted_null, out);
@@ -265,7 +297,7 @@ static bool add_cells(struct row_writer *writer, struct slice key, struct buffer
 bool row_writer_add(struct row_writer *writer, struct slice key, struct slice value,
                     struct buffer *out, struct error *error)
 {
-    if (!decoder_read(&writer->decoder, key, value, error)) {
+    if (!read_row(writer, key, value, error)) {
         return fail(error, "%s; --raw gives the records as they are", error->message);
     }
     if (writer->exporter->format == FORMAT_JSONL) {

@@ -17,6 +17,9 @@ struct sink {
     struct output output;
     /* NULL unless the format is typed. */
     struct typed_file *typed;
+    bool takes_batches;
+    /* Those of the first batch. */
+    struct schema batch_columns;
     /* Else used if cli->shows_columns. */
     struct row_writer rows;
     struct buffer text;
@@ -95,20 +98,31 @@ static bool write_chunk(struct sink *sink, const struct yakjob_chunk *chunk)
     return ok || refuse(sink, &error);
 }
 
+static void start_typed(struct sink *sink, const struct schema *columns)
+{
+    struct cli *cli = sink->cli;
+    sink->typed = typed_file_new(&sink->output, &cli->exporter, columns,
+                                 cli->option[OPT_BINARY] != NULL, sink->destination->page_codec);
+}
+
 static bool start(struct sink *sink, struct error *error)
 {
     struct cli *cli = sink->cli;
     const struct exporter *exporter = &cli->exporter;
     if (!format_is_typed(exporter->format)) {
+        const char *names = cli->option[OPT_SELECT];
         if (cli->shows_columns) {
             row_writer_init(&sink->rows, exporter, &cli->columns);
         } else {
             exporter_start(exporter, &sink->text);
         }
-        return write_text(sink, error);
+        errno = 0;
+        return (names == NULL || row_writer_select(&sink->rows, slice_of_text(names), error)) &&
+               write_text(sink, error);
     }
-    sink->typed = typed_file_new(&sink->output, exporter, cli->shows_columns ? &cli->columns : NULL,
-                                 cli->option[OPT_BINARY] != NULL, sink->destination->page_codec);
+    if (!sink->takes_batches) {
+        start_typed(sink, cli->shows_columns ? &cli->columns : NULL);
+    }
     errno = 0;
     return !isatty(fileno(sink->output.file)) ||
            fail(error, "this format is not for a terminal; name a file, or use a pipe");
@@ -124,6 +138,37 @@ static bool next_chunk(struct sink *sink, struct yakjob_stream *stream, struct y
     return ok;
 }
 
+static bool pass_chunk(struct sink *sink, struct yakjob_stream *stream, bool *has_more)
+{
+    struct yakjob_chunk chunk;
+    bool ok = next_chunk(sink, stream, &chunk) && write_chunk(sink, &chunk);
+    *has_more = chunk.count > 0;
+    return ok;
+}
+
+static bool pass_batch(struct sink *sink, struct yakjob_stream *stream, bool *has_more)
+{
+    struct yakjob_batch batch;
+    if (!cli_check(sink->cli, yakjob_stream_next_batch(stream, &batch))) {
+        return false;
+    }
+    struct error error;
+    errno = 0;
+    if (sink->typed == NULL) {
+        const char *columns = batch.columns != NULL ? batch.columns : "rows";
+        if (!schema_parse(&sink->batch_columns, slice_of_text(columns), &error)) {
+            return refuse(sink, &error);
+        }
+        start_typed(sink, &sink->batch_columns);
+    }
+    *has_more = batch.count > 0;
+    sink->records += batch.rows;
+    struct row_batch rows = {&sink->batch_columns, batch.rows,
+                             (const struct row_array *)batch.arrays};
+    return (*has_more ? typed_file_add_batch(sink->typed, &rows, &error) : finish(sink, &error)) ||
+           refuse(sink, &error);
+}
+
 static bool drain(struct sink *sink, struct yakjob_stream *stream)
 {
     struct cli *cli = sink->cli;
@@ -133,9 +178,8 @@ static bool drain(struct sink *sink, struct yakjob_stream *stream)
     if (!start(sink, &error)) {
         return refuse(sink, &error);
     }
-    struct yakjob_chunk chunk;
-    do {
-        if (!next_chunk(sink, stream, &chunk) || !write_chunk(sink, &chunk)) {
+    for (bool has_more = true; has_more;) {
+        if (!(sink->takes_batches ? pass_batch : pass_chunk)(sink, stream, &has_more)) {
             return false;
         }
         struct yakjob_job job;
@@ -144,7 +188,7 @@ static bool drain(struct sink *sink, struct yakjob_stream *stream)
             const char *done = yakjob_list_find(&job.statistics, "progress");
             progress_draw(&bar, done != NULL ? strtod(done, NULL) : 0, sink->records);
         }
-    } while (chunk.count > 0);
+    }
     progress_clear();
     return true;
 }
@@ -184,11 +228,11 @@ static void report(struct sink *sink)
     }
 }
 
-bool sink_write_stream(struct cli *cli, struct yakjob_stream *stream,
-                       const struct destination *destination)
+static bool write_all(struct cli *cli, struct yakjob_stream *stream,
+                      const struct destination *destination, bool takes_batches)
 {
     process_reuse_blocks(32 * MIB);
-    struct sink sink = {.cli = cli, .destination = destination};
+    struct sink sink = {.cli = cli, .destination = destination, .takes_batches = takes_batches};
     struct error error;
     bool ok = (output_init(&sink.output, destination->path, destination->compression, &error) ||
                refuse(&sink, &error)) &&
@@ -203,6 +247,19 @@ bool sink_write_stream(struct cli *cli, struct yakjob_stream *stream,
     typed_file_free(sink.typed);
     output_fini(&sink.output);
     row_writer_fini(&sink.rows);
+    schema_fini(&sink.batch_columns);
     buffer_fini(&sink.text);
     return ok;
+}
+
+bool sink_write_stream(struct cli *cli, struct yakjob_stream *stream,
+                       const struct destination *destination)
+{
+    return write_all(cli, stream, destination, false);
+}
+
+bool sink_write_batches(struct cli *cli, struct yakjob_stream *stream,
+                        const struct destination *destination)
+{
+    return write_all(cli, stream, destination, true);
 }

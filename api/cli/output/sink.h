@@ -4,6 +4,9 @@
 
 #include "api/cli/output/destination.h"
 
-/* Takes the stream. */
+/* Both take the stream. */
 bool sink_write_stream(struct cli *cli, struct yakjob_stream *stream,
                        const struct destination *destination);
+/* For Parquet or Arrow, from a job that was started with format=batch. */
+bool sink_write_batches(struct cli *cli, struct yakjob_stream *stream,
+                        const struct destination *destination);

@@ -317,6 +317,56 @@ bool row_builder_add_record(struct row_builder *builder, struct decoder *decoder
             fail_more(error, "%s: %s", key_show(decoder->schema, key).text, error->message));
 }
 
+static bool add_array(struct row_builder *builder, const struct row_batch *batch, size_t index,
+                      struct error *error)
+{
+    enum column_type type = builder->columns.columns[index].type;
+    const struct row_array *array = &batch->arrays[index];
+    struct buffer *frames = row_builder_frames(builder, index);
+    bool ok = true;
+    if (type == COLUMN_BOOL || row_array_is_long(array->data, type, batch->rows) ||
+        row_array_is_long(buffer_slice(&frames[ROW_DATA]), type, builder->rows)) {
+        for (size_t row = 0; ok && row < batch->rows; row++) {
+            struct cell cell;
+            row_batch_get(batch, index, row, &cell);
+            ok = row_builder_add_cell(builder, index, row, &cell, error);
+        }
+        return ok;
+    }
+    for (size_t row = 0; array->validity.len > 0 && row < batch->rows; row++) {
+        if (!row_array_has(array, row)) {
+            row_builder_clear_bit(builder, index, ROW_VALIDITY, row);
+        }
+    }
+    uint32_t start = (uint32_t)frames[ROW_DATA].len;
+    for (size_t row = 1; array->offsets.len > 0 && row <= batch->rows; row++) {
+        buffer_append_u32(&frames[ROW_OFFSETS], start + row_array_offset(array, row));
+    }
+    buffer_append(&frames[ROW_DATA], array->data);
+    return true;
+}
+
+bool row_builder_add_batch(struct row_builder *builder, const struct row_batch *batch,
+                           struct error *error)
+{
+    for (size_t i = 0; i < builder->columns.count; i++) {
+        if (!add_array(builder, batch, i, error)) {
+            return false;
+        }
+    }
+    builder->rows += batch->rows;
+    return true;
+}
+
+size_t row_builder_size(const struct row_builder *builder)
+{
+    size_t size = 0;
+    for (size_t i = 0; i < builder->frame_count; i++) {
+        size += builder->buffers[i].len;
+    }
+    return size;
+}
+
 struct row_batch row_builder_seal(struct row_builder *builder)
 {
     struct row_array *arrays = (struct row_array *)(builder->frames + ROW_BATCH_HEAD_FRAMES);

@@ -100,6 +100,11 @@ bool row_builder_add(struct row_builder *builder, const struct cell *cells, stru
 /* The same for a record of the decoder's, whose key a failure names. */
 bool row_builder_add_record(struct row_builder *builder, struct decoder *decoder, struct slice key,
                             struct slice value, struct error *error);
+/* The same for all rows of a batch that has the builder's columns. */
+bool row_builder_add_batch(struct row_builder *builder, const struct row_batch *batch,
+                           struct error *error);
+/* The bytes of its frames so far. */
+size_t row_builder_size(const struct row_builder *builder);
 /* Completes `frames`, and gives a text that is not all UTF-8 the trait `raw`. */
 struct row_batch row_builder_seal(struct row_builder *builder);
 

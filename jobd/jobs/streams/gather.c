@@ -51,17 +51,22 @@ static void add_strings(const struct vector *vector, const int64_t *codes, size_
     uint32_t *ends = (uint32_t *)buffer_extend(&frames[ROW_OFFSETS], count * sizeof *ends);
     struct buffer *data = &frames[ROW_DATA];
     size_t end = data->len;
+    /* In locals, which the compiler need not read again after each copy. */
+    char *bytes = data->data;
+    size_t capacity = data->capacity;
     for (size_t i = 0; i < count; i++) {
         uint32_t start = offsets[codes[i]];
         size_t len = offsets[codes[i] + 1] - start;
-        if (end + len + VECTOR_TEXT_PADDING > data->capacity) {
+        if (end + len + VECTOR_TEXT_PADDING > capacity) {
             data->len = end;
             buffer_extend(data, len + VECTOR_TEXT_PADDING);
+            bytes = data->data;
+            capacity = data->capacity;
         }
         if (len <= VECTOR_TEXT_PADDING) {
-            memcpy(data->data + end, texts + start, VECTOR_TEXT_PADDING);
+            memcpy(bytes + end, texts + start, VECTOR_TEXT_PADDING);
         } else {
-            memcpy(data->data + end, texts + start, len);
+            memcpy(bytes + end, texts + start, len);
         }
         end += len;
         ends[i] = (uint32_t)end;

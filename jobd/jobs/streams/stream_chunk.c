@@ -45,11 +45,7 @@ uint32_t stream_content_count(const struct stream_content *content)
 
 size_t stream_content_size(const struct stream_content *content)
 {
-    size_t size = chunk_builder_size(&content->records);
-    for (size_t i = 0; i < content->rows.frame_count; i++) {
-        size += content->rows.buffers[i].len;
-    }
-    return size;
+    return chunk_builder_size(&content->records) + row_builder_size(&content->rows);
 }
 
 struct buffer *stream_content_buffers(struct stream_content *content, size_t *count)

@@ -64,6 +64,7 @@ static void add_column(struct schema *columns, struct column column, bool as_byt
         text_escape(&name, column.name, TEXT_EXACT);
         column.name = buffer_slice(&name);
     }
+    column.trait = column.type == COLUMN_TEXT ? COLUMN_PLAIN : column.trait;
     column.type = as_bytes && column.type == COLUMN_TEXT ? COLUMN_BYTES : column.type;
     schema_add_copy(columns, &column);
     buffer_fini(&name);
@@ -136,7 +137,6 @@ static void *encode_group(void *argument)
     struct group *group = argument;
     const struct typed_file *file = group->file;
     struct chunk records = chunk_builder_view(&group->records);
-    row_builder_clear(&group->rows);
     group->bytes.len = 0;
     group->ok = file->table != NULL
                     ? add_rows(file->table, &records, &group->rows, &group->error)
@@ -246,6 +246,7 @@ static bool group_write(struct typed_file *file, struct group *group, struct err
     if (!take_types(file, &group->rows.columns, error) || !write_start(file, error)) {
         return false;
     }
+    row_builder_clear(&group->rows);
     note_place(file, group);
     return write_bytes(file, buffer_slice(&group->bytes), error);
 }
@@ -255,7 +256,7 @@ static bool advance(struct typed_file *file, struct error *error)
 {
     struct group *full = &file->groups[file->current];
     file->current = (file->current + 1) % file->group_count;
-    return (full->records.count == 0 || group_start(full, error)) &&
+    return (full->records.count + full->rows.rows == 0 || group_start(full, error)) &&
            group_write(file, &file->groups[file->current], error);
 }
 
@@ -270,6 +271,22 @@ bool typed_file_add(struct typed_file *file, struct slice key, struct slice valu
     chunk_builder_add(records, key, value);
     return (chunk_builder_size(records) < GROUP_BYTES &&
             records->count * file->columns.count < GROUP_CELLS) ||
+           advance(file, error);
+}
+
+bool typed_file_add_batch(struct typed_file *file, const struct row_batch *batch,
+                          struct error *error)
+{
+    struct row_builder *rows = &file->groups[file->current].rows;
+    if (!row_builder_add_batch(rows, batch, error)) {
+        return fail(error, "%s; mend that record, or give --raw", error->message);
+    }
+    size_t size = row_builder_size(rows);
+    if (size > MAX_RECORD_BYTES + 2 * GROUP_BYTES) {
+        return fail(error, "a record is over %zu MB, which only YDF can hold",
+                    MAX_RECORD_BYTES / MIB);
+    }
+    return (size < GROUP_BYTES && rows->rows * file->columns.count < GROUP_CELLS) ||
            advance(file, error);
 }
 

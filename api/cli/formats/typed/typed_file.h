@@ -1,6 +1,6 @@
 /*
- * Writes records to a Parquet or Arrow file, in bounded memory. They are gathered into groups, and
- * each group is decoded and encoded on a thread of its own while the next is gathered.
+ * Writes records or batches to a Parquet or Arrow file, in bounded memory. They are gathered into
+ * groups, and each group is encoded on a thread of its own while the next is gathered.
  */
 #pragma once
 
@@ -23,6 +23,9 @@ void typed_file_free(struct typed_file *file);
 /* An error may be that of an earlier record. */
 bool typed_file_add(struct typed_file *file, struct slice key, struct slice value,
                     struct error *error);
+/* In place of records. It has the columns of `table`. */
+bool typed_file_add_batch(struct typed_file *file, const struct row_batch *batch,
+                          struct error *error);
 /* Writes all that is left, but does not finish the output. */
 bool typed_file_finish(struct typed_file *file, struct error *error);
 
