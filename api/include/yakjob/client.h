@@ -374,7 +374,10 @@ enum yakjob_result yakjob_delete_mapper(struct yakjob_client *client, const char
 
 struct yakjob_stream;
 
-/* Starts a pull job. A chunk size of 0 is a default that suits bulk reads. */
+/*
+ * Starts a pull job. A chunk size of 0 is a default that suits bulk reads. The option "where" is a
+ * condition on the rows, as in SQL. "select" names their columns, and is only for batches.
+ */
 enum yakjob_result yakjob_pull(struct yakjob_client *client, uint32_t table,
                                const struct yakjob_range *range, uint32_t chunk_size,
                                const struct yakjob_list *options, struct yakjob_stream **stream);
@@ -391,6 +394,7 @@ enum yakjob_result yakjob_stream_next(struct yakjob_stream *stream, struct yakjo
 /*
  * The same for a table with columns; use only one of the two on a stream. batch->count is 0 at the
  * end. If the job has the option format=batch, even an empty range gives a batch with its columns.
+ * With an empty "select", batches have only their count of rows, which is then 0 at the end.
  */
 enum yakjob_result yakjob_stream_next_batch(struct yakjob_stream *stream,
                                             struct yakjob_batch *batch);
