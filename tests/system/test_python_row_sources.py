@@ -60,17 +60,19 @@ def test_an_upsert_takes_together_what_it_takes_one_by_one(db):
 @pytest.mark.parametrize("way", ["upsert", "load"])
 @pytest.mark.parametrize("form", [list, lambda rows: pandas.DataFrame(rows, dtype=object)])
 def test_no_value_takes_its_spelling_from_its_neighbours(db, way, form):
-    table = db.table("t").create("id i64 key, price text, note text, n i64")
+    table = db.table("t").create("id i64 key, price text, note text, size text, n i64")
     given = {
         "price": [Decimal("1.5"), Decimal("1.25"), None, 7],
-        "note": ["caf\udce9", 1, 10**15, 0.5],
+        "note": ["caf\udce9", 1, 10**15, True],
+        "size": [10**15, 0.5, 7.0, "x"],
         "n": [2.0**60, "5", 6, 7],
     }
     rows = [{"id": id, **dict(zip(given, row))} for id, row in enumerate(zip(*given.values()))]
     getattr(table, way)(form(rows))
     assert {name: [row[name] for row in table.rows()] for name in given} == {
         "price": ["1.5", "1.25", None, "7"],
-        "note": ["caf\udce9", "1", "1000000000000000", "0.5"],
+        "note": ["caf\udce9", "1", "1000000000000000", "true"],
+        "size": ["1000000000000000", "0.5", "7", "x"],
         "n": [2**60, 5, 6, 7],
     }
 
@@ -88,3 +90,15 @@ def test_a_value_of_numpy_that_nanoseconds_cannot_give_is_refused(db):
             db.table("t").load([{"at": value}])
     db.table("t").load([{"at": numpy.datetime64(2000, "ps")}])
     assert db.table("t").row(1)["at"].nanosecond == 2
+
+
+def test_strings_and_integers_share_a_batch(db):
+    table = db.table("t").create("note text")
+    assert table.load([{"note": n % 2 or "NA"} for n in range(100)]).statistics["chunks"] == 1
+    assert [row["note"] for row in table.rows(1, 3)] == ["NA", "1"]
+
+
+def test_mixed_values_choose_their_type_if_they_replace_the_columns(db):
+    table = db.table("t").create("a text")
+    table.load([{"a": 1, "b": 1}, {"a": 2.5, "b": 1}], replace=True)
+    assert cells(table) == [(1, 1), (2.5, 1)]

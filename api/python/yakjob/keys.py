@@ -115,8 +115,8 @@ def key_batches(keys: Sequence[Sequence[Any]]) -> Sequence[Frame]:
     if not all(keys):
         raise TypeError("a key needs a value for each key column, or a row number")
     rows = ({f"key #{n}": value for n, value in enumerate(key, 1)} for key in keys)
-    # Any of the key columns may be of text.
-    return [frame for batch in change_batches(rows, lambda _: "text") for frame in batch]
+    # The key columns may have any types, and bytes are the least forgiving.
+    return [frame for batch in change_batches(rows, lambda *_: "bytes") for frame in batch]
 
 
 def _tuple_key_type(info: TableInfo) -> str | None:

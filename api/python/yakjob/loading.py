@@ -5,7 +5,7 @@ import functools
 import itertools
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from .columns.batch import Batch
@@ -98,13 +98,16 @@ def with_stored_keys(
         yield from zip(stored_keys(keys, parts), values)
 
 
-def _types_of(columns: Callable[[], Sequence[Column]]) -> TypeOf:
-    """Few rows need them, so the server is asked only then."""
+def _types_of(columns: Callable[[], Sequence[Column]], replaces: bool = False) -> TypeOf:
+    """Few rows need them, so the server is asked only then. Other names replace them all."""
     columns = functools.cache(columns)
 
-    def type_of(name: str) -> str | None:
-        alike = (one for one in columns() if one.name.lower() == name.lower())
-        column = min(alike, key=lambda one: one.name != name, default=None)
+    def find(name: str) -> Column | None:
+        alike = [one for one in columns() if one.name.lower() == name.lower()]
+        return min(alike, key=lambda one: one.name != name) if alike else None
+
+    def type_of(name: str, names: Collection[str]) -> str | None:
+        column = None if replaces and not all(map(find, names)) else find(name)
         return None if column is None or column._stated == "empty" else column.type
 
     return type_of
@@ -141,7 +144,7 @@ def changes_of(rows: Any, table: "Table") -> Frames:
 def rows_in(data: Any) -> Iterator[Any]:
     """A library's table, or a pull, as dicts; iterating over it would give something else."""
     is_table = hasattr(data, "columns") or isinstance(data, Reader)
-    batches = _batches_of(data, lambda _: "text") if is_table else None
+    batches = _batches_of(data, lambda *_: "bytes") if is_table else None
     if batches is None:
         yield from data
     else:
@@ -175,7 +178,7 @@ def prepare(
         if _has_only_records(data) and present != ["key", "value"]:
             return _pairs_of(data, bound)
         names = [] if present else ["key"]
-    type_of = _types_of(columns)
+    type_of = _types_of(columns, replaces=not joined)
     batches = _batches_of(data, type_of)
     if batches is None and not isinstance(data, Mapping) and not _is_pandas(data, "Series"):
         head = list(itertools.islice(rest := iter(data), 1))

@@ -52,14 +52,14 @@ def _in_own_type(part: Any) -> Array:
     return values_array(None, _values(part))
 
 
-def _encoder(series: Any, name: str, type_of: TypeOf) -> Callable[[Any], Array]:
+def _encoder(series: Any, column_type: Callable[[], str | None]) -> Callable[[Any], Array]:
     """What makes an array of any slice of the series: always of one type, or _in_own_type."""
     dtype = series.dtype
     if isinstance(dtype, pandas.CategoricalDtype):
         categories = dtype.categories.to_series()
         if categories.dtype.kind in "iub":
             categories = categories.convert_dtypes()
-        encode, take = _encoder(categories, name, type_of), categories.array.take
+        encode, take = _encoder(categories, column_type), categories.array.take
         if encode is _in_own_type:
             return encode
         return lambda part: encode(
@@ -75,7 +75,7 @@ def _encoder(series: Any, name: str, type_of: TypeOf) -> Callable[[Any], Array]:
     elif dtype.kind in "OSU" and isinstance(dtype, numpy.dtype):
         parts = (series.iloc[at : at + MAX_ROWS] for at in range(0, len(series), MAX_ROWS))
         types = {found for part in parts for found in types_in(_values(part))}
-        stated = batch_type(name, types, type_of)
+        stated = batch_type(types, column_type)
     else:
         raise no_such_type(f"pandas' {dtype}")
     return _in_own_type if stated is None else lambda part: values_array(stated, _values(part))
@@ -97,13 +97,13 @@ def _with_index(frame: Any) -> Any:
 
 def frame_batches(frame: Any, type_of: TypeOf) -> Iterator[Frames]:
     columns = [(str(name), series) for name, series in _with_index(frame).items()]
-    encoders = []
+    names, encoders = [name for name, _ in columns], []
     for name, series in columns:
         with naming(name):
-            encoders.append(_encoder(series, name, type_of))
+            encoders.append(_encoder(series, lambda: type_of(name, names)))
 
     def array_of(index: int, start: int, end: int) -> Array:
         return encoders[index](columns[index][1].iloc[start:end])
 
     apart = [_values(one) for (_, one), how in zip(columns, encoders) if how is _in_own_type]
-    return in_runs([name for name, _ in columns], len(frame), array_of, apart)
+    return in_runs(names, len(frame), array_of, apart)

@@ -7,7 +7,7 @@ import decimal
 import itertools
 import pickle
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ..wire import bytes_of
@@ -47,13 +47,14 @@ MIXTURES: dict[str, set[str]] = {
     "empty": set(),
     "i64": {"i64", "wide"},
     "f64": {"i64", "f64"},
-    "json": {"text", "bool", "f64", "json", *INTEGERS},
+    "text": {"text", "raw"},
+    "json": {"text", "raw", "bool", "f64", "json", *INTEGERS},
 }
 SPOOL_BYTES = 16 << 20
 EXACT = decimal.Context(prec=MAX_PRECISION, traps=[decimal.Inexact, decimal.InvalidOperation])
 
-# Gives the type of the table's column of that name. None if the values are to choose one.
-TypeOf = Callable[[str], str | None]
+# Gives the type that the table has for one of all these names. None if the values are to choose.
+TypeOf = Callable[[str, Collection[str]], str | None]
 
 
 def plain(value: Any) -> Any:
@@ -105,6 +106,10 @@ def types_in(values: Sequence[Any]) -> set[str]:
             found |= {_type_of_value(name, value) for value in values if type(value) is kind}
         else:
             found.add(name)
+    try:
+        "".join(filter(str.__instancecheck__, values) if "text" in found else ()).encode()
+    except UnicodeEncodeError:
+        found.add("raw")
     return found - {"empty"}
 
 
@@ -121,20 +126,23 @@ def common_type(types: set[str]) -> str:
     for stated, held in MIXTURES.items():
         if names <= held:
             return stated
-    shown = sorted({"i64" if name in INTEGERS else name for name in names})
+    shown = sorted({"i64" if name in INTEGERS else name for name in names - {"raw"}})
     raise TypeError(f"it mixes the types {', '.join(shown)}; convert its values to one")
 
 
-def batch_type(name: str, types: set[str], type_of: TypeOf) -> str | None:
+def batch_type(types: set[str], column_type: Callable[[], str | None]) -> str | None:
     """
     None if each value must go in its own type. In a common one, what the table's column makes of
     it would depend on its neighbours: as text, Decimal("1.5") beside Decimal("1.25") is "1.50".
     """
-    if len(types) > 1 and (stated := type_of(name)) is not None:
-        wanted = split_type(stated)[0]
-        if wanted in STRINGS or {split_type(one)[0] for one in types - INTEGERS} - {wanted}:
-            return None
-    return common_type(types)
+    if len(types) < 2 or (stated := column_type()) is None:
+        return common_type(types)
+    wanted = split_type(stated)[0]
+    is_akin = {split_type(one)[0] for one in types - INTEGERS} <= {wanted}
+    # JSON has its own spelling of floats and of bytes, which few columns read back exactly.
+    respelt = set() if wanted in ("json", "f64") else {"f64", "raw"}
+    suits_json = wanted != "bytes" and types <= MIXTURES["json"] - respelt
+    return common_type(types) if is_akin or suits_json else None
 
 
 def _bits(truths: Sequence[Any]) -> bytes:
@@ -236,7 +244,7 @@ def dict_batches(rows: Iterable[Mapping[str, Any]], type_of: TypeOf) -> Iterator
         types = {}
         for name, seen in found.items():
             with naming(name):
-                types[name] = batch_type(name, seen, type_of)
+                types[name] = batch_type(seen, lambda: type_of(name, found))
         if isinstance(rows, Sequence):
             yield from _batches_of(types, rows)
         spool.seek(0)
