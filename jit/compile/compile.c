@@ -177,7 +177,7 @@ void compiler_run(struct compiler *compiler, struct slice code)
     startup_add(module);
     check_interface(module, &traits);
     struct buffer columns = {0};
-    columns_read(module, &traits, &columns);
+    size_t column_count = columns_read(module, &traits, &columns);
     traits.keeps_keys = keys_are_passed_on(module);
 
     bool has_allocator = allocator_connect(module);
@@ -205,7 +205,7 @@ void compiler_run(struct compiler *compiler, struct slice code)
     cpu_assign(module, compiler->cpu, compiler->features);
     adapt_code(module);
     if (has_sites) {
-        sites_prepare(module);
+        sites_prepare(module, column_count);
         run_passes(compiler, module, "cgscc(inline,function(sroa,early-cse,simplifycfg))");
         sites_add(module);
         adapt_internalize(module, is_needed_by_loader);

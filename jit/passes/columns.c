@@ -8,11 +8,11 @@
 /* No mapper can have this name for something of its own. */
 #define DECLARATION_NAME "yak.columns"
 
-void columns_read(LLVMModuleRef module, struct mapper_traits *traits, struct buffer *columns)
+size_t columns_read(LLVMModuleRef module, struct mapper_traits *traits, struct buffer *columns)
 {
     LLVMValueRef global = LLVMIsAGlobalVariable(llvm_find(module, DECLARATION_NAME));
     if (global == NULL || LLVMIsDeclaration(global)) {
-        return;
+        return 0;
     }
     struct slice text = llvm_constant_bytes(global);
     struct schema schema = {0};
@@ -22,12 +22,14 @@ void columns_read(LLVMModuleRef module, struct mapper_traits *traits, struct buf
         port_fail("YAK_COLUMNS: %s", error.message);
     }
     schema_print(&schema, columns);
+    size_t count = schema.count;
     schema_fini(&schema);
     if (traits->merge != MERGE_OPERATORS && traits->merge != MERGE_ROW) {
         port_fail("YAK_COLUMNS says how rows merge, so it does not go with YAK_MERGE(\"%s\")",
                   merge_name(traits->merge));
     }
     traits->merge = MERGE_ROW;
+    return count;
 }
 
 void columns_check_use(LLVMModuleRef module, struct mapper_traits *traits, bool are_declared)

@@ -6,7 +6,7 @@
 #include "api/common/base/buffer.h"
 #include "jit/protocol/messages.h"
 
-/* After check_interface. Appends the schema's text form, if the mapper declares one. */
-void columns_read(LLVMModuleRef module, struct mapper_traits *traits, struct buffer *columns);
+/* After check_interface. Appends the text form of any declared columns, and counts them. */
+size_t columns_read(LLVMModuleRef module, struct mapper_traits *traits, struct buffer *columns);
 /* After dead code is gone. */
 void columns_check_use(LLVMModuleRef module, struct mapper_traits *traits, bool are_declared);

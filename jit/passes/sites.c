@@ -88,11 +88,11 @@ static size_t offset_of_member(unsigned member)
 }
 
 /* The optimiser then shows where each cell comes from, however the mapper has filled the array. */
-static void spread_row(LLVMModuleRef module, LLVMValueRef call)
+static void spread_row(LLVMModuleRef module, LLVMValueRef call, size_t column_count)
 {
     LLVMValueRef count = LLVMIsAConstantInt(LLVMGetOperand(call, 1));
     uint64_t cells = count != NULL ? LLVMConstIntGetZExtValue(count) : 0;
-    if (cells == 0 || cells > ROW_QUEUE_COLUMNS) {
+    if (cells != column_count || cells > ROW_QUEUE_COLUMNS) {
         return;
     }
     LLVMContextRef context = LLVMGetModuleContext(module);
@@ -119,7 +119,7 @@ static void mark_not_throwing(LLVMModuleRef module, const char *name)
     }
 }
 
-void sites_prepare(LLVMModuleRef module)
+void sites_prepare(LLVMModuleRef module, size_t column_count)
 {
     mark_not_throwing(module, "yak_field");
     for (size_t i = 0; i < COUNT_OF(conversions); i++) {
@@ -136,7 +136,7 @@ void sites_prepare(LLVMModuleRef module)
         LLVMValueRef call = LLVMGetUser(use);
         if (is_call_of(call, "yak_row_cells", stand_in, 2, (unsigned[]){0, 2}) &&
             LLVMGetOperand(call, 0) != row) {
-            spread_row(module, call);
+            spread_row(module, call, column_count);
         }
     }
 }

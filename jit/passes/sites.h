@@ -10,8 +10,11 @@
 /* The runtime's functions that this puts in. They must be kept until it has. */
 bool sites_may_need(const char *name);
 
-/* Both come after the runtime is linked. Between them, the mapper's own functions are inlined. */
-void sites_prepare(LLVMModuleRef module);
+/*
+ * Both come after the runtime is linked. Between them, the mapper's own functions are inlined. A
+ * row that has not one cell for each declared column is left to yak_row_cells, which refuses it.
+ */
+void sites_prepare(LLVMModuleRef module, size_t column_count);
 void sites_add(LLVMModuleRef module);
 
 /* After optimising: whether yak_map looks at the key or the value that it is given. */

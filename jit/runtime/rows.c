@@ -309,7 +309,7 @@ static struct yak_cell cell_of_lane(const struct column *column, const struct la
 
 void yakrt_row(struct yak_cell *cells, const struct lane *const *lanes, size_t count)
 {
-    if (yakrt_block.has_row && count == rows.schema->count) {
+    if (yakrt_block.has_row) {
         /* The queue cannot take a bad record's rows back. */
         if (rows.output->aggregates && !rows.allows_bad_records) {
             tally_open(lanes);

@@ -299,6 +299,14 @@ def test_bad_records_and_crashes_are_named_by_their_keys(client, sales):
         assert f"row {id}" in compare(client, source, yak_start=number(id)).error
 
 
+def test_a_row_with_too_few_values_fails_after_good_ones(client):
+    fill(client, 1, "csv\ntext last k", "abcd")
+    source = """
+    YAK_COLUMNS("k text key, n i64 sum");
+    MAP { yak_row(F("k"), 1); if (yak_is(F("k"), "c")) yak_row(F("k")); return 0; }"""
+    assert "was given 1 value" in compare(client, source).error
+
+
 @pytest.mark.slow
 def test_more_fields_than_have_sites_or_vectors(client):
     schema = "csv" + "".join(f"\ni64 last c{n}" for n in range(200))
