@@ -34,6 +34,9 @@ struct field {
     bool is_spelt;
     /* For JSON: how far the name has led in any record, as the daemon knows it. */
     enum sighting sighting;
+    /* What yak_field gave at that moment. Its address tells a message which field a text is of. */
+    struct slice given;
+    uint64_t given_at;
 };
 
 struct job_table {

@@ -270,7 +270,8 @@ struct slice reader_field_of_vector(struct reader *reader, struct field *field,
         return field->inner_path.data != NULL ? field_inside(reader, field, cell)
                                               : text_of_cell(&cell);
     }
-    return scratch_copy(vector_text(vector, row, &room), type);
+    struct slice text = vector_text(vector, row, &room);
+    return vector->form == VECTOR_TEXTS ? with_origin(text, type) : scratch_copy(text, type);
 }
 
 bool reader_gives_vector_as_is(const struct vector *vector)

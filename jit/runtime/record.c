@@ -94,6 +94,9 @@ static inline struct slice read_field(struct field *field)
 /* For a message. It does not count as asking, and a key that is not at hand is null. */
 static struct slice peek_field(const struct field *field)
 {
+    if (field->given_at == hand.moment) {
+        return field->given;
+    }
     struct field seen = *field;
     seen.sighting = SIGHTING_WHOLE;
     return !hand.is_row && reader_lacks_key_for(&hand.reader, field) ? slice_of(NULL, 0)
@@ -106,7 +109,10 @@ struct yak_text yak_field(const char *name)
         port_fail("yak_field was given NULL for a name; is a parameter missing?");
     }
     struct reader *reader = in_hand("yak_field");
-    struct slice text = read_field(catalog_field(reader->table, name));
+    struct field *field = catalog_field(reader->table, name);
+    struct slice text = field->given_at == hand.moment ? field->given : read_field(field);
+    field->given = text;
+    field->given_at = hand.moment;
     /*
      * A reducer that holds on to a field for too long then goes wrong in the smallest trial, and
      * not only where a key's values straddle two chunks.

@@ -299,6 +299,47 @@ def test_bad_records_and_crashes_are_named_by_their_keys(client, sales):
         assert f"row {id}" in compare(client, source, yak_start=number(id)).error
 
 
+MISTAKES = """
+YAK_COLUMNS("k text key, n i64 sum");
+MAP {
+    yak_row(F("k"), 1);
+    if (yak_i64(F("id")) == 3) {
+        struct yak_text x = F("x"), twin = F("twin");
+        F("other");
+        switch (*P("mistake")) {
+        case 'd': yak_row(F("k"), 0.5); break;
+        case 'h': yak_row(F("k"), UINT64_MAX); break;
+        case 'i': yak_i64(F("x")); break;
+        case 'l': yak_i64(F("spelt")); break;
+        case 'n': F("nothing"); break;
+        case 'p': yak_is(F("x"), ""); yak_i64(yak_text_of(x.data + 1, x.len - 1)); break;
+        case 'r': yak_row(F("k"), F("x")); break;
+        case 't': yak_time(twin, NULL); break;
+        }
+    }
+    return 0;
+}
+"""
+CAUSES = {
+    "double": "was given a double",
+    "huge": "too large for i64",
+    "integer": 'could not read "12.5" in column "x" as',
+    "lane": 'could not read ".5" in column "spelt" as',
+    "name": 'has no column "nothing"',
+    "part": 'could not read "2.5" in column "x" as',
+    "row": 'could not read "12.5" in column "x" as',
+    "time": 'could not read "12.5" in column "twin" as',
+}
+
+
+def test_a_mistake_has_the_same_message(client):
+    schema = "csv\ni64 last id\ntext last k\nf64 last x\nf64 last twin"
+    schema += "\nf64 last spelt\nf64 last other"
+    fill(client, 1, schema, [f"{id},a,12.5,12.5,.5,.5" for id in range(1, 6)])
+    for mistake, cause in CAUSES.items():
+        assert cause in compare(client, MISTAKES, mistake=mistake).error
+
+
 def test_a_row_with_too_few_values_fails_after_good_ones(client):
     fill(client, 1, "csv\ntext last k", "abcd")
     source = """
