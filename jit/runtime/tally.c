@@ -9,7 +9,9 @@
 
 #define KIND(kind) (1U << (kind))
 enum {
-    MAX_PLACES = 1 << 19
+    MAX_PLACES = 1 << 19,
+    /* No key of such texts is too long, even with all their NULs escaped. */
+    MAX_KEY_TEXT = CHANGE_MAX_KEY_SIZE / ROW_QUEUE_COLUMNS / 4
 };
 
 /* A key column's part of a place. 0 is null, and 1 is the word `least`. */
@@ -56,7 +58,8 @@ static bool suits_key(const struct column *column, const struct vector *vector)
 {
     enum column_type type = vector->column.type;
     if (column->type == COLUMN_TEXT || column->type == COLUMN_BYTES) {
-        return vector->form == VECTOR_TEXTS || type == COLUMN_I64;
+        return vector->form == VECTOR_TEXTS ? vector->text_limit <= MAX_KEY_TEXT
+                                            : type == COLUMN_I64;
     }
     return vector->form == VECTOR_WORDS && type == column->type &&
            (type == COLUMN_I64 || type == COLUMN_DATE || type == COLUMN_BOOL);

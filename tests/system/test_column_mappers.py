@@ -348,6 +348,12 @@ def test_a_row_with_too_few_values_fails_after_good_ones(client):
     assert "was given 1 value" in compare(client, source).error
 
 
+def test_a_key_that_is_too_long_is_blamed_on_its_row(client):
+    fill(client, 1, "csv\ntext last k", ["a", "b", "c" * 1100000, "d"])
+    source = 'YAK_COLUMNS("k text key, n i64 sum"); MAP { yak_row(F("k"), 1); return 0; }'
+    assert "row 3" in compare(client, source).error
+
+
 @pytest.mark.slow
 def test_more_fields_than_have_sites_or_vectors(client):
     schema = "csv" + "".join(f"\ni64 last c{n}" for n in range(200))

@@ -48,6 +48,7 @@ static void read_dictionary(struct vector *vector, struct vector_head head, stru
     struct packed additions = packed_take(&stored, head.text_count);
     const char *added = stored.data;
     offsets[0] = offsets[1] = 0;
+    vector->text_limit = (size_t)(shares.greatest + additions.greatest);
     for (size_t i = 0; i < head.text_count; i++) {
         size_t shared = (size_t)packed_get(&shares, i);
         size_t len = (size_t)packed_get(&additions, i);

@@ -67,6 +67,8 @@ struct vector {
     /* Code c has the bytes of `texts` from offsets[c] to offsets[c + 1]. */
     const uint32_t *offsets;
     const char *texts;
+    /* No text is longer. */
+    size_t text_limit;
     /* It moves when an opening brings another dictionary, so codes mean the same until then. */
     uint64_t dictionary_serial;
 
