@@ -1,5 +1,7 @@
 #include "jit/runtime/lanes.h"
 
+#include <math.h>
+
 #include "jit/combine/pages.h"
 #include "jit/runtime/services.h"
 #include "jit/sandbox/allowance.h"
@@ -180,6 +182,16 @@ static size_t rows_in_block(const struct vector *vector)
     return MIN(vector->rows - stripe.block_start, VECTOR_BLOCK);
 }
 
+/* A record's field would have been the text "nan", which has neither a sign nor a payload. */
+static void unify_nans(int64_t *words)
+{
+    int64_t infinity = (int64_t)load_u64(&(double){INFINITY});
+    int64_t nan = (int64_t)load_u64(&(double){NAN});
+    for (size_t i = 0; i < VECTOR_BLOCK; i++) {
+        words[i] = (words[i] & INT64_MAX) > infinity ? nan : words[i];
+    }
+}
+
 static void unpack(struct held_column *column)
 {
     const struct vector *vector = &column->vector;
@@ -187,6 +199,9 @@ static void unpack(struct held_column *column)
     bool has_codes = vector->form == VECTOR_TEXTS;
     column->block = stripe.block_serial;
     packed_unpack(&vector->words, stripe.block_start, rows_in_block(vector), lane->words);
+    if (vector->form == VECTOR_WORDS && vector->column.type == COLUMN_F64) {
+        unify_nans(lane->words);
+    }
     lane->has_integers = !has_codes && vector->column.type == COLUMN_I64;
     lane->has_reals = false;
     lane->offsets = has_codes ? vector->offsets : NULL;

@@ -154,6 +154,15 @@ def test_a_field_keeps_its_spelling(client, layout):
         assert described(ending, b"t") == weights(enumerate(texts, 1))
 
 
+def test_a_nan_has_the_same_bits(client):
+    nans = struct.unpack("<2d", struct.pack("<2Q", 0xFFF8 << 48, 0x7FF8 << 48 | 5))
+    create(client, 1, "id i64 key, x f64")
+    load_batches(client, 1, batch("id i64 key; x f64", list(enumerate(nans, 1))))
+    client.compact(1)
+    ending = succeed(client, DESCRIBE, name="x")
+    assert described(ending, b"f") == {struct.pack("<d", math.nan): i64(5)}
+
+
 DOCUMENTS = [
     {"a": {"b": 1, "C": [10, {"d": "x"}], "e.f": 2.50}, "g": 5, "g.h": 6, "Up": 1, "up": 2},
     {"a": [{"b": 3}], "g": {"h": 7, "i": 8}, "UP": 3, "solo": "\n"},
