@@ -129,7 +129,9 @@ class Bench:
 
     def scatter_puts(self, table):
         """They change no value, so that the results stay comparable."""
-        numbers = random.Random(1).sample(range(1, self.rows + 1), min(PUTS, self.rows))
+        [(last, _)] = self.rig.client.scan(table, limit=1, invert=True)
+        rows = int.from_bytes(last, "big")
+        numbers = random.Random(1).sample(range(1, rows + 1), min(PUTS, rows))
         keys = [row_key(number) for number in numbers]
         self.rig.client.put(table, zip(keys, self.rig.client.get(table, *keys)))
 
@@ -147,11 +149,13 @@ class Bench:
         self.scatter_puts(table)
         return self.rig.run(code, table, params={**question.params, **params})
 
-    def ask(self, question, table, again=True, **params):
-        times, count, rows = self.peers.answer(question)
-        self.start_afresh(table)
+    def ask(self, question, table, first=True, again=True, **params):
+        peers, count, rows = self.peers.answer(question)
+        times = dict(peers)
         run = functools.partial(self.run, question, table, **params)
-        times = {**times, "first": run()}
+        if first:
+            self.start_afresh(table)
+            times["first"] = run()
         if again:
             times["ours"] = repeated(self.rig.rounds, run)
         with yakjob.Client(self.rig.daemon.endpoint) as client:
@@ -176,7 +180,7 @@ DISK_HEADING = ["MB without copies", "MB with copies", "Growth"]
 def cells(times):
     names = ("duckdb", "polars", "ours", "first")
     seconds = [f"{times[name]:.3f}" for name in names if name in times]
-    ours = times.get("ours", times["first"])
+    ours = times.get("ours") or times["first"]
     return [*seconds, *(f"{times[peer] / ours:.2f}x" for peer in ("duckdb", "polars"))]
 
 
@@ -205,11 +209,14 @@ def measure_layouts(bench, report):
         ("CSV, written by random puts", bench.put_table),
     ]:
         table = make()
-        mean = geometric_mean([bench.ask(question, table) for question in SIX.values()])
-        rows.append([name, *cells(mean), *bench.disk(table)])
+        bench.start_afresh(table)
+        disk = bench.disk(table)
+        results = [bench.ask(question, table, first=False) for question in SIX.values()]
+        rows.append([name, *cells(geometric_mean(results)), *disk])
         bench.rig.client.truncate(table)
     title = "The geometric mean of the six over other tables, in seconds"
-    report.table(title, ["Table", *HEADING, *DISK_HEADING], rows)
+    heading = [name for name in HEADING if name != "First run"]
+    report.table(title, ["Table", *heading, *DISK_HEADING], rows)
 
 
 def measure_group_bys(bench, report):
@@ -219,7 +226,8 @@ def measure_group_bys(bench, report):
 
 
 def measure_joins(bench, report):
-    frames = h2o_data.for_joins(bench.rows)
+    """Their results are as large as their input, so they get a fifth of the rows, and one run."""
+    frames = h2o_data.for_joins(bench.rows // 5)
     for name, frame in frames.items():
         bench.peers.add(name, frame, ["id4", "id5"])
     left = bench.load("x", frames["x"])
@@ -229,7 +237,8 @@ def measure_joins(bench, report):
         lookup = {"yak.lookup": bench.load(right, frames[right], "--key", key, "--replace")}
         results[name] = bench.ask(question, left, again=False, **lookup)
     heading = [name for name in HEADING if name != "yakjob"]
-    report_questions(report, "Joins, each with its whole result sorted", results, heading)
+    title = f"Joins of {len(frames['x']):,} rows, each with its whole result sorted"
+    report_questions(report, title, results, heading)
 
 
 def measure_pulls(bench, report):
