@@ -254,7 +254,7 @@ class Rig:
     def first_run(self, code, table, *arguments, flags=(), **options):
         """Opening the table may start a compaction of what was written, which is waited for."""
         self.restart(*flags)
-        self.client.get(table, b"any")
+        self.client.get(table, row_key(1))
         self.await_quiet()
         return self.run(code, table, *arguments, **options)
 

@@ -38,6 +38,7 @@ def load_skewed(rig):
 
 
 def fill_memtable(rig):
+    """The daemon may flush some of it, once its log has grown large."""
     rig.restart()
     rig.truncate(UNFLUSHED)
     rig.client.open(UNFLUSHED, WriteBufferSize=480 << 20)
@@ -45,7 +46,6 @@ def fill_memtable(rig):
         records = ((number.to_bytes(8, "big"), line) for number, line in enumerate(lines))
         while batch := list(itertools.islice(records, 100000)):
             rig.client.put(UNFLUSHED, batch)
-    assert not list(rig.folder(UNFLUSHED).glob("*.sst"))
 
 
 def measure_workers(rig, report):
@@ -53,7 +53,7 @@ def measure_workers(rig, report):
     rows = [
         speed_up(rig, "text", TEXT, rig.restart),
         speed_up(rig, "text with skewed keys", SKEWED, rig.restart),
-        speed_up(rig, "text, all in the memtable", UNFLUSHED, lambda: fill_memtable(rig)),
+        speed_up(rig, "text, just written by puts", UNFLUSHED, lambda: fill_memtable(rig)),
     ]
     rig.truncate(SKEWED)
     rig.truncate(UNFLUSHED)
