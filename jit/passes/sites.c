@@ -208,7 +208,10 @@ static unsigned flags_of_use(struct rewriter *rewriter, LLVMValueRef part, LLVMV
         return strstr(llvm_name(conversion), "f64") != NULL ? SITE_WANTS_REALS : 0;
     }
     bool is_cell = llvm_calls(user, SPREAD_ROW_NAME) && is_only_whole_cells(rewriter, user, part);
-    return is_cell || is_test_for_null(user) ? 0 : SITE_WANTS_TEXT;
+    if (is_test_for_null(user)) {
+        return SITE_WANTS_NULL;
+    }
+    return is_cell ? 0 : SITE_WANTS_TEXT;
 }
 
 static unsigned flags_of(struct rewriter *rewriter, LLVMValueRef call)

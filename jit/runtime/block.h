@@ -24,7 +24,7 @@ struct lane {
 };
 
 struct field_site {
-    /* While it is bound: the address of a name that cannot change. */
+    /* Both are NULL unless it is bound. The name is at an address whose text cannot change. */
     const char *name;
     const struct lane *lane;
 };
@@ -32,8 +32,10 @@ struct field_site {
 enum site_flag {
     SITE_HAS_CONSTANT_NAME = 1,
     SITE_WANTS_REALS = 2,
-    /* The mapper looks at the text itself, and not only at its number and whether it is null. */
-    SITE_WANTS_TEXT = 4,
+    /* Beside converting the field or giving it to yak_row, the mapper tests it for null. */
+    SITE_WANTS_NULL = 4,
+    /* It does anything else with it. */
+    SITE_WANTS_TEXT = 8,
 };
 
 enum {
@@ -45,8 +47,8 @@ struct row_queue {
     uint32_t count;
     /* 0 while it is closed. */
     uint32_t limit;
-    /* Where each cell must come from. Without a lane, it is a number of one of these kinds. */
-    const struct lane *lanes[ROW_QUEUE_COLUMNS];
+    /* Each cell is either from the lane at this address, or a number of one of these kinds. */
+    uintptr_t sources[ROW_QUEUE_COLUMNS];
     uint32_t kinds_taken[ROW_QUEUE_COLUMNS];
     uint16_t places[VECTOR_BLOCK];
     struct {

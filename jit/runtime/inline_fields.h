@@ -7,7 +7,7 @@
 #include "jit/runtime/block.h"
 
 #define SITE_FUNCTION __attribute__((always_inline))
-#define LIKELY(condition) __builtin_expect(condition, 1)
+#define LIKELY(condition) __builtin_expect_with_probability(condition, 1, 0.999)
 
 const struct lane *yakrt_site_lane(struct field_site *site, const char *name, unsigned flags);
 struct yak_text yakrt_site_text(const struct lane *lane, const char *name, unsigned flags);
@@ -21,8 +21,8 @@ void yakrt_site_row(const struct yak_cell *cells, const struct lane *const *lane
 SITE_FUNCTION const struct lane *yakrt_site_lane(struct field_site *site, const char *name,
                                                  unsigned flags)
 {
-    if (LIKELY(name != NULL && site->name == name)) {
-        __builtin_assume(site->lane != NULL);
+    if (LIKELY(site->lane != NULL &&
+               ((flags & SITE_HAS_CONSTANT_NAME) != 0 || site->name == name))) {
         return site->lane;
     }
     return yakrt_block.has_row ? yakrt_bind(site, name, flags) : NULL;
@@ -33,17 +33,17 @@ SITE_FUNCTION static bool has_cell(const struct lane *lane)
     return lane->marks[yakrt_block.place] != 0;
 }
 
-/* Where nobody will look at a number's text, any text that is not empty stands for it. */
+/* Where nobody will look at the text, any text that is not empty stands for it. */
 SITE_FUNCTION struct yak_text yakrt_site_text(const struct lane *lane, const char *name,
                                               unsigned flags)
 {
-    if (lane == NULL) {
+    if (!LIKELY(lane != NULL)) {
         return yak_field(name);
     }
-    if (!has_cell(lane)) {
+    if ((flags & (SITE_WANTS_NULL | SITE_WANTS_TEXT)) != 0 && !has_cell(lane)) {
         return yak_text_of(NULL, 0);
     }
-    if ((flags & SITE_WANTS_TEXT) == 0 && lane->offsets == NULL) {
+    if ((flags & SITE_WANTS_TEXT) == 0) {
         return yak_text_of("0", 1);
     }
     if (!LIKELY(lane->offsets != NULL)) {
@@ -60,7 +60,8 @@ SITE_FUNCTION static struct yak_text real_text(const struct lane *lane, struct y
 
 SITE_FUNCTION bool yakrt_site_is_blank(const struct lane *lane, struct yak_text text)
 {
-    return lane != NULL && lane->offsets == NULL ? !has_cell(lane) : yak_is_blank(text);
+    return lane != NULL && lane->offsets == NULL ? !has_cell(lane)
+                                                 : yak_is_blank(real_text(lane, text));
 }
 
 SITE_FUNCTION int64_t yakrt_site_i64(const struct lane *lane, struct yak_text text)
@@ -113,16 +114,17 @@ SITE_FUNCTION void yakrt_site_row(const struct yak_cell *cells, const struct lan
 {
     struct row_queue *queue = &yakrt_block.queue;
     uint32_t at = queue->count;
-    bool is_taken = at < queue->limit;
+    bool is_taken = LIKELY(at < queue->limit);
     for (size_t i = 0; i < count; i++) {
-        is_taken &= lanes[i] == queue->lanes[i] &&
-                    (lanes[i] != NULL || (queue->kinds_taken[i] >> kind_of(&cells[i]) & 1));
+        is_taken = is_taken && (cells[i].kind == YAK_CELL_TEXT
+                                    ? LIKELY((uintptr_t)lanes[i] == queue->sources[i])
+                                    : LIKELY(queue->kinds_taken[i] >> kind_of(&cells[i]) & 1));
     }
-    if (LIKELY(is_taken)) {
+    if (is_taken) {
         queue->places[at] = (uint16_t)yakrt_block.place;
         queue->count = at + 1;
         for (size_t i = 0; i < count; i++) {
-            if (lanes[i] == NULL) {
+            if (cells[i].kind != YAK_CELL_TEXT) {
                 queue->numbers[i].kinds[at] = (uint8_t)kind_of(&cells[i]);
                 queue->numbers[i].words[at] = cells[i].word;
             }

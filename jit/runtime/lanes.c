@@ -118,7 +118,7 @@ void lanes_leave_block(void)
 {
     yakrt_block.has_row = false;
     while (stripe.bound_count > 0) {
-        stripe.bound[--stripe.bound_count]->name = NULL;
+        *stripe.bound[--stripe.bound_count] = (struct field_site){0};
     }
 }
 

@@ -8,10 +8,13 @@
 #include "jit/runtime/rows.h"
 
 #define KIND(kind) (1U << (kind))
+/* Not even a text that has no lane comes from there. */
+#define NO_LANE UINTPTR_MAX
 enum {
     MAX_PLACES = 1 << 19,
     /* No key of such texts is too long, even with all their NULs escaped. */
-    MAX_KEY_TEXT = CHANGE_MAX_KEY_SIZE / ROW_QUEUE_COLUMNS / 4
+    MAX_KEY_TEXT = CHANGE_MAX_KEY_SIZE / ROW_QUEUE_COLUMNS / 4,
+    FETCH_AHEAD = 12
 };
 
 /* A key column's part of a place. 0 is null, and 1 is the word `least`. */
@@ -27,11 +30,12 @@ static struct {
     const struct schema *schema;
     /* A block's first row decides whether its queue opens, and for which lanes. */
     bool has_tried;
+    const struct lane *lanes[ROW_QUEUE_COLUMNS];
     struct axis axes[ROW_QUEUE_COLUMNS];
     size_t axis_count;
     /* Whether the axes make at most MAX_PLACES. If not, each row is a group of its own. */
     bool has_places;
-    /* For each place, its group's number plus one, or 0. */
+    /* For each place its group, or 0 for none. */
     uint32_t *places;
     /* For each group: its place, a bit for each axis that is null, and a word for each. */
     int64_t *keys;
@@ -98,8 +102,9 @@ void tally_open(const struct lane *const *lanes)
     tally.has_tried = true;
     for (size_t i = 0; i < tally.schema->count; i++) {
         const struct column *column = &tally.schema->columns[i];
-        queue->lanes[i] = lanes[i];
-        queue->kinds_taken[i] = kinds_taken_by(column);
+        tally.lanes[i] = lanes[i];
+        queue->sources[i] = lanes[i] != NULL ? (uintptr_t)lanes[i] : NO_LANE;
+        queue->kinds_taken[i] = lanes[i] != NULL ? 0 : kinds_taken_by(column);
         if (lanes[i] == NULL ? queue->kinds_taken[i] == 0
                              : !(column_is_key(column) ? suits_key : suits_aggregate)(
                                    column, lanes_vector(lanes[i]))) {
@@ -126,10 +131,25 @@ static struct cell cell_of_key(const struct axis *axis, int64_t word, char *digi
     return cell;
 }
 
+/* Groups come in no order of their codes, and a large dictionary is not in the nearest caches. */
+static void fetch_texts(uint32_t number)
+{
+    for (size_t i = 0; number + 2 * FETCH_AHEAD < tally.sums.count && i < tally.axis_count; i++) {
+        const struct lane *codes = tally.axes[i].codes;
+        const int64_t *code = tally.keys + (number + FETCH_AHEAD) * key_width() + KEY_WORDS + i;
+        if (codes != NULL) {
+            const struct vector *vector = lanes_vector(codes);
+            __builtin_prefetch(vector->offsets + code[FETCH_AHEAD * key_width()]);
+            __builtin_prefetch(vector->texts + vector->offsets[*code]);
+        }
+    }
+}
+
 void tally_flush(void)
 {
-    for (uint32_t group = 0; group < tally.sums.count; group++) {
-        const int64_t *key = tally.keys + group * key_width();
+    for (uint32_t number = 0; number < tally.sums.count; number++) {
+        const int64_t *key = tally.keys + number * key_width();
+        fetch_texts(number);
         struct cell cells[ROW_QUEUE_COLUMNS];
         char digits[ROW_QUEUE_COLUMNS][NUMBER_TEXT_ROOM];
         for (size_t i = 0; i < tally.axis_count; i++) {
@@ -140,7 +160,7 @@ void tally_flush(void)
         tally.places[key[KEY_PLACE]] = 0;
         uint64_t *slot = row_aggregator_next(&output_for_rows()->aggregator);
         uint32_t nulls;
-        bool is_plain = group_sums_take(&tally.sums, group, slot, &nulls);
+        bool is_plain = group_sums_take(&tally.sums, number, slot, &nulls);
         rows_add_group(cells, slot, nulls, is_plain);
     }
     tally.sums.count = 0;
@@ -181,9 +201,8 @@ static struct numbers gather_lane(const struct lane *lane, bool is_real, bool ar
     const struct vector *vector = lanes_vector(lane);
     struct numbers numbers = {pick(lane->words, are_adjacent, room->words), NULL};
     if (is_real) {
-        static double reals[VECTOR_BLOCK];
-        vector_find_reals(vector, numbers.words, yakrt_block.queue.count, reals);
-        numbers.words = memcpy(room->words, reals, yakrt_block.queue.count * sizeof *reals);
+        vector_find_reals(vector, numbers.words, yakrt_block.queue.count, (double *)room->words);
+        numbers.words = room->words;
     }
     numbers.marks = vector->has_nulls ? pick(lane->marks, are_adjacent, room->marks) : NULL;
     return numbers;
@@ -193,8 +212,8 @@ static struct numbers gather(size_t column, bool are_adjacent, struct gathered *
 {
     const struct row_queue *queue = &yakrt_block.queue;
     bool is_real = tally.schema->columns[column].type == COLUMN_F64;
-    if (queue->lanes[column] != NULL) {
-        return gather_lane(queue->lanes[column], is_real, are_adjacent, room);
+    if (tally.lanes[column] != NULL) {
+        return gather_lane(tally.lanes[column], is_real, are_adjacent, room);
     }
     const uint8_t *kinds = queue->numbers[column].kinds;
     const int64_t *words = (const int64_t *)queue->numbers[column].words;
@@ -214,7 +233,7 @@ static struct numbers gather(size_t column, bool are_adjacent, struct gathered *
 /* The axis that just holds these keys. */
 static struct axis measure_axis(size_t column, struct numbers keys, size_t count)
 {
-    const struct lane *lane = yakrt_block.queue.lanes[column];
+    const struct lane *lane = tally.lanes[column];
     if (lane != NULL && lane->offsets != NULL) {
         return (struct axis){column, lane, 1, MAX(lanes_vector(lane)->code_count - 1, 1)};
     }
@@ -273,18 +292,18 @@ static void fit_axes(const struct numbers *keys, size_t count)
 
 static uint32_t new_group(const struct numbers *keys, size_t row, uint32_t place)
 {
-    uint32_t group = group_sums_new_group(&tally.sums);
-    int64_t *key = tally.keys + group * key_width();
+    int64_t *key = tally.keys + tally.sums.count * key_width();
     key[KEY_PLACE] = place;
     key[KEY_NULLS] = 0;
     for (size_t i = 0; i < tally.axis_count; i++) {
         key[KEY_NULLS] |= (int64_t)(keys[i].marks != NULL && keys[i].marks[row] == 0) << i;
         key[KEY_WORDS + i] = keys[i].words[row];
     }
-    return group;
+    return group_sums_new_group(&tally.sums);
 }
 
-static void find_places(const struct numbers *keys, size_t count, uint32_t *restrict places)
+WIDE_LOOPS static void find_places(const struct numbers *keys, size_t count,
+                                   uint32_t *restrict places)
 {
     memset(places, 0, count * sizeof *places);
     for (size_t i = 0; i < tally.axis_count; i++) {
@@ -302,12 +321,15 @@ static void find_places(const struct numbers *keys, size_t count, uint32_t *rest
     }
 }
 
+/* It counts their rows too. */
 static void find_groups(const struct numbers *keys, size_t count, uint32_t *groups)
 {
     fit_axes(keys, count);
+    uint64_t *counts = tally.sums.words;
     if (!tally.has_places) {
         for (size_t row = 0; row < count; row++) {
             groups[row] = new_group(keys, row, 0);
+            counts[groups[row]] = 1;
         }
         return;
     }
@@ -315,18 +337,21 @@ static void find_groups(const struct numbers *keys, size_t count, uint32_t *grou
     uint32_t *places = tally.places;
     for (size_t row = 0; row < count; row++) {
         uint32_t place = groups[row];
-        if (__builtin_expect(places[place] == 0, 0)) {
-            places[place] = new_group(keys, row, place) + 1;
+        uint32_t group = places[place];
+        if (__builtin_expect(group == 0, 0)) {
+            group = places[place] = new_group(keys, row, place);
         }
-        groups[row] = places[place] - 1;
+        groups[row] = group;
+        counts[group]++;
     }
 }
 
-static bool are_rows_adjacent(const struct row_queue *queue)
+WIDE_LOOPS static bool are_rows_adjacent(const struct row_queue *queue)
 {
     uint16_t differences = 0;
-    for (uint32_t i = 0; i < queue->count; i++) {
-        differences |= (uint16_t)(queue->places[i] - i) ^ queue->places[0];
+    uint16_t expected = queue->places[0];
+    for (size_t i = 0, count = queue->count; i < count; i++) {
+        differences |= queue->places[i] ^ expected++;
     }
     return differences == 0;
 }
@@ -347,7 +372,6 @@ static void add_queue(const struct row_queue *queue)
     }
     uint32_t groups[VECTOR_BLOCK];
     find_groups(keys, queue->count, groups);
-    group_sums_count_rows(&tally.sums, groups, queue->count);
     size_t word = SLOT_KEY_WORDS;
     for (size_t i = 0; i < tally.schema->count; i++) {
         if (!column_is_key(&tally.schema->columns[i])) {

@@ -2,8 +2,16 @@
 
 #include "api/common/records/number_text.h"
 
-/* A double holds every integer below this. */
-#define EXACT_LIMIT ((int64_t)1 << 53)
+/* Adding a smaller integer to the bits of this double adds it to the double's value too. */
+#define EXACT_LIMIT ((int64_t)1 << 51)
+#define CARRIER 0x1.8p52
+
+enum {
+    LANES = 4
+};
+
+typedef int64_t word_lanes __attribute__((vector_size(LANES * sizeof(int64_t))));
+typedef double real_lanes __attribute__((vector_size(LANES * sizeof(double))));
 
 static struct vector_head head_of(struct slice bytes)
 {
@@ -78,6 +86,7 @@ void vector_open(struct vector *vector, const struct column *column, struct slic
     vector->form = head.form;
     vector->rows = head.rows;
     vector->scale = vector->column.type == COLUMN_DECIMAL ? vector->column.scale : head.scale;
+    vector->divisor = (double)number_text_power_of_ten(vector->scale);
     vector->words = packed_take(&rest, head.rows);
     if (head.form != VECTOR_TEXTS) {
         vector->marks = packed_take(&rest, head.rows);
@@ -186,20 +195,33 @@ bool vector_has_reals(const struct vector *vector)
            (type == COLUMN_F64 || (column_type_is_number(type) && is_small));
 }
 
-/* A scaled word and its divisor are both exact as doubles, so the quotient is correctly rounded. */
+/* Returns how many it has done. */
+__attribute__((target("avx2"))) static size_t divide_with_avx2(const int64_t *words, size_t count,
+                                                               double divisor, double *reals)
+{
+    size_t done = 0;
+    for (; done + LANES <= count; done += LANES) {
+        word_lanes some;
+        memcpy(&some, words + done, sizeof some);
+        real_lanes carried = (real_lanes)(some + (int64_t)load_u64(&(double){CARRIER}));
+        real_lanes quotients = (carried - CARRIER) / divisor;
+        memcpy(reals + done, &quotients, sizeof quotients);
+    }
+    return done;
+}
+
+/* A word and its divisor are both exact as doubles, so the quotient is correctly rounded. */
 void vector_find_reals(const struct vector *vector, const int64_t *words, size_t count,
                        double *reals)
 {
     if (vector->form == VECTOR_WORDS && vector->column.type == COLUMN_F64) {
-        memcpy(reals, words, count * sizeof *reals);
-    } else if (vector->scale == 0) {
-        for (size_t i = 0; i < count; i++) {
-            reals[i] = (double)words[i];
-        }
-    } else {
-        double divisor = (double)power_of_ten(vector->scale);
-        for (size_t i = 0; i < count; i++) {
-            reals[i] = (double)words[i] / divisor;
-        }
+        memmove(reals, words, count * sizeof *reals);
+        return;
+    }
+    size_t i = count >= LANES && __builtin_cpu_supports("avx2")
+                   ? divide_with_avx2(words, count, vector->divisor, reals)
+                   : 0;
+    for (; i < count; i++) {
+        memcpy(&reals[i], &(double){(double)words[i] / vector->divisor}, sizeof *reals);
     }
 }

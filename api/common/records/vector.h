@@ -55,6 +55,8 @@ struct vector {
     enum vector_form form;
     uint32_t rows;
     unsigned scale;
+    /* Ten to that power. */
+    double divisor;
     bool has_nulls;
     /* The word of a null is among those of the other rows, so `least` and `greatest` hold for all.
      */
@@ -100,6 +102,7 @@ struct slice vector_text(const struct vector *vector, size_t row, struct buffer 
 
 /* Whether its words are numbers whose nearest doubles can be had without their text. */
 bool vector_has_reals(const struct vector *vector);
+/* They may take the place of the words. */
 void vector_find_reals(const struct vector *vector, const int64_t *words, size_t count,
                        double *reals);
 
