@@ -6,28 +6,58 @@
 
 #define NEGATIVE_ZERO INT64_MIN
 
-/* A group has one word before its numbers, where a slot has two. */
-static size_t place_of(size_t word)
-{
-    return word - SLOT_KEY_WORDS + 1;
-}
+enum {
+    /* Fewer groups are in a near cache anyway. */
+    GROUPS_TO_FETCH = 4096,
+    FETCH_AHEAD = 24
+};
 
 /* What changes no aggregate. */
 static int64_t identity_of(enum row_word kind)
 {
-    if (kind == ROW_WORD_MIN_I64 || kind == ROW_WORD_MIN_F64) {
+    switch (kind) {
+    case ROW_WORD_ADD_WIDE:
+        return 0;
+    case ROW_WORD_ADD_F64:
+        return NEGATIVE_ZERO;
+    case ROW_WORD_MIN_I64:
+    case ROW_WORD_MIN_F64:
         return INT64_MAX;
+    default:
+        return INT64_MIN;
     }
-    return kind == ROW_WORD_ADD_WIDE || kind == ROW_WORD_ADD_COUNT ? 0 : NEGATIVE_ZERO;
 }
 
 void group_sums_init(struct group_sums *sums, const struct row_aggregator *aggregator)
 {
-    *sums = (struct group_sums){aggregator, .width = MAX(place_of(aggregator->width), 2)};
-    sums->words = pages_new((GROUP_SUMS_MAX_GROUPS + 1) * sums->width * sizeof *sums->words);
-    for (size_t word = SLOT_KEY_WORDS; word < aggregator->width; word++) {
-        sums->empty_group[place_of(word)] = (uint64_t)identity_of(aggregator->words[word]);
+    *sums = (struct group_sums){.aggregator = aggregator, .width = 2};
+    for (size_t word = SLOT_KEY_WORDS; word < aggregator->width;
+         word = row_aggregator_next_cell(aggregator, word)) {
+        sums->cells[sums->cell_count++].kind = aggregator->words[word];
+        sums->empty_group[sums->cell_count] = (uint64_t)identity_of(aggregator->words[word]);
     }
+    /* So that no group straddles two lines of the cache. */
+    while (sums->width <= sums->cell_count) {
+        sums->width *= 2;
+    }
+    sums->words = pages_new((GROUP_SUMS_MAX_GROUPS + 1) * sums->width * sizeof *sums->words);
+}
+
+static int64_t *side_of(const struct group_sums *sums, int64_t **side, uint32_t group)
+{
+    if (*side == NULL) {
+        *side = pages_new(GROUP_SUMS_MAX_GROUPS * sizeof **side);
+    }
+    return *side + (group >> __builtin_ctzll(sums->width)) - 1;
+}
+
+static int64_t take_side(int64_t *side, uint32_t number)
+{
+    int64_t taken = side != NULL ? side[number] : 0;
+    if (taken != 0) {
+        side[number] = 0;
+    }
+    return taken;
 }
 
 static double as_f64(int64_t bits)
@@ -43,15 +73,30 @@ static int64_t flip(int64_t bits)
     return bits < 0 ? bits ^ INT64_MAX : bits;
 }
 
-static void fold(enum row_word kind, int64_t *column, const uint32_t *groups, const int64_t *words,
+void group_sums_count_rows(struct group_sums *sums, const uint32_t *groups, size_t count)
+{
+    uint64_t *counts = sums->words;
+    size_t i = 0;
+    for (; sums->count > GROUPS_TO_FETCH && i + FETCH_AHEAD < count; i++) {
+        __builtin_prefetch(&counts[groups[i + FETCH_AHEAD]], 1);
+        counts[groups[i]]++;
+    }
+    for (; i < count; i++) {
+        counts[groups[i]]++;
+    }
+}
+
+static void fold(struct group_sums *sums, size_t cell, const uint32_t *groups, const int64_t *words,
                  size_t count)
 {
+    enum row_word kind = sums->cells[cell].kind;
+    int64_t *column = (int64_t *)sums->words + 1 + cell;
     if (kind == ROW_WORD_ADD_WIDE) {
         for (size_t i = 0; i < count; i++) {
             /* The low word is signed, so the high one moves only when that overflows. */
             int64_t *sum = column + groups[i];
             if (__builtin_expect(__builtin_add_overflow(*sum, words[i], sum), 0)) {
-                sum[1] += words[i] < 0 ? -1 : 1;
+                *side_of(sums, &sums->cells[cell].carries, groups[i]) += words[i] < 0 ? -1 : 1;
             }
         }
     } else if (kind == ROW_WORD_ADD_F64) {
@@ -70,10 +115,10 @@ static void fold(enum row_word kind, int64_t *column, const uint32_t *groups, co
     }
 }
 
-WIDE_LOOPS void group_sums_add(struct group_sums *sums, size_t word, const uint32_t *groups,
+WIDE_LOOPS void group_sums_add(struct group_sums *sums, size_t cell, const uint32_t *groups,
                                struct numbers numbers, size_t count)
 {
-    enum row_word kind = sums->aggregator->words[word];
+    enum row_word kind = sums->cells[cell].kind;
     int64_t changed[VECTOR_BLOCK];
     if (kind >= ROW_WORD_MIN_F64) {
         for (size_t i = 0; i < count; i++) {
@@ -83,19 +128,16 @@ WIDE_LOOPS void group_sums_add(struct group_sums *sums, size_t word, const uint3
         numbers.words = changed;
     }
     if (numbers.marks != NULL) {
-        if (sums->nulls[word] == NULL) {
-            sums->nulls[word] = pages_new(GROUP_SUMS_MAX_GROUPS * sizeof(uint64_t));
-        }
         for (size_t i = 0; i < count; i++) {
             changed[i] = numbers.words[i];
             if (numbers.marks[i] == 0) {
                 changed[i] = identity_of(kind);
-                sums->nulls[word][groups[i] / (uint32_t)sums->width - 1]++;
+                ++*side_of(sums, &sums->cells[cell].nulls, groups[i]);
             }
         }
         numbers.words = changed;
     }
-    fold(kind, (int64_t *)sums->words + place_of(word), groups, numbers.words, count);
+    fold(sums, cell, groups, numbers.words, count);
 }
 
 bool group_sums_take(struct group_sums *sums, uint32_t number, uint64_t *slot, uint32_t *nulls)
@@ -103,29 +145,23 @@ bool group_sums_take(struct group_sums *sums, uint32_t number, uint64_t *slot, u
     const struct row_aggregator *aggregator = sums->aggregator;
     const uint64_t *own = sums->words + (number + 1) * sums->width;
     bool is_plain = true;
-    uint64_t cells = 0;
     *nulls = 0;
-    for (size_t word = SLOT_KEY_WORDS; word < aggregator->width; word++) {
-        enum row_word kind = aggregator->words[word];
-        int64_t value = (int64_t)own[place_of(word)];
-        if (kind == ROW_WORD_ADD_COUNT) {
-            slot[word] = cells;
-            continue;
-        }
-        cells = own[0];
-        if (sums->nulls[word] != NULL) {
-            cells -= sums->nulls[word][number];
-            sums->nulls[word][number] = 0;
-            *nulls |= (uint32_t)(cells == 0) << word;
-        }
-        if (kind >= ROW_WORD_MIN_F64) {
+    size_t word = SLOT_KEY_WORDS;
+    for (size_t i = 0; i < sums->cell_count; i++) {
+        const struct group_cell *cell = &sums->cells[i];
+        uint64_t values = own[0] - (uint64_t)take_side(cell->nulls, number);
+        *nulls |= (uint32_t)(values == 0) << word;
+        int64_t value = (int64_t)own[1 + i];
+        if (cell->kind >= ROW_WORD_MIN_F64) {
             value = flip(value);
             is_plain &= !isnan(as_f64(value)) && value != NEGATIVE_ZERO;
         }
-        slot[word] = (uint64_t)value;
-        if (kind == ROW_WORD_ADD_WIDE) {
-            word++;
-            slot[word] = own[place_of(word)] - (value < 0);
+        slot[word++] = (uint64_t)value;
+        if (cell->kind == ROW_WORD_ADD_WIDE) {
+            slot[word++] = (uint64_t)(take_side(cell->carries, number) - (value < 0));
+        }
+        if (word < aggregator->width && aggregator->words[word] == ROW_WORD_ADD_COUNT) {
+            slot[word++] = values;
         }
     }
     return is_plain && *nulls == 0;

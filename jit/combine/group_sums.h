@@ -11,22 +11,31 @@
 #define WIDE_LOOPS __attribute__((target_clones("avx2", "default")))
 
 enum {
-    GROUP_SUMS_MAX_GROUPS = 1 << 17
+    GROUP_SUMS_MAX_GROUPS = (1 << 17) - 1
+};
+
+/* One aggregate of all the groups. */
+struct group_cell {
+    /* That of its first word in a slot. */
+    enum row_word kind;
+    /* For each group, or NULL while all are 0: its nulls, and the high word of a wide sum. */
+    int64_t *nulls;
+    int64_t *carries;
 };
 
 struct group_sums {
     /* Borrowed. */
     const struct row_aggregator *aggregator;
+    struct group_cell cells[SLOT_MAX_WORDS];
+    size_t cell_count;
     uint32_t count;
     /*
-     * A group has `width` words: its count of rows, and those of a slot's numbers. It is known by
-     * the place of the first, which is never 0.
+     * A group has `width` words: its count of rows, and one for each cell. It is known by the place
+     * of the first, which is never 0.
      */
     size_t width;
     uint64_t *words;
     uint64_t empty_group[SLOT_MAX_WORDS];
-    /* For the first word of each cell: how many nulls each group has had; NULL for none yet. */
-    uint64_t *nulls[SLOT_MAX_WORDS];
 };
 
 void group_sums_init(struct group_sums *sums, const struct row_aggregator *aggregator);
@@ -46,8 +55,9 @@ struct numbers {
     const int64_t *marks;
 };
 
-/* `word` is the first of the column's cell in a slot. */
-void group_sums_add(struct group_sums *sums, size_t word, const uint32_t *groups,
+void group_sums_count_rows(struct group_sums *sums, const uint32_t *groups, size_t count);
+/* `cell` counts the columns that are no keys. */
+void group_sums_add(struct group_sums *sums, size_t cell, const uint32_t *groups,
                     struct numbers numbers, size_t count);
 
 /*

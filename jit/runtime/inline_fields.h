@@ -108,14 +108,20 @@ SITE_FUNCTION static unsigned kind_of(const struct yak_cell *cell)
     return is_small ? YAK_CELL_I64 : MIN((unsigned)cell->kind, YAK_CELL_F64 + 1);
 }
 
-/* The count is a constant, so the loops unroll, and only the slow way has the cells in memory. */
+/* Unrolled here, and cut short where it is inlined, since the count is a constant there. */
+#define FOR_EACH_CELL(i, count)                                                                    \
+    _Pragma("clang loop unroll(full)") for (size_t i = 0; (i) < ROW_QUEUE_COLUMNS;                 \
+                                            (i)++) if ((i) < (count))
+
+/* Only the slow way has the cells in memory. */
 SITE_FUNCTION void yakrt_site_row(const struct yak_cell *cells, const struct lane *const *lanes,
                                   size_t count)
 {
     struct row_queue *queue = &yakrt_block.queue;
     uint32_t at = queue->count;
     bool is_taken = LIKELY(at < queue->limit);
-    for (size_t i = 0; i < count; i++) {
+    FOR_EACH_CELL(i, count)
+    {
         is_taken = is_taken && (cells[i].kind == YAK_CELL_TEXT
                                     ? LIKELY((uintptr_t)lanes[i] == queue->sources[i])
                                     : LIKELY(queue->kinds_taken[i] >> kind_of(&cells[i]) & 1));
@@ -123,7 +129,8 @@ SITE_FUNCTION void yakrt_site_row(const struct yak_cell *cells, const struct lan
     if (is_taken) {
         queue->places[at] = (uint16_t)yakrt_block.place;
         queue->count = at + 1;
-        for (size_t i = 0; i < count; i++) {
+        FOR_EACH_CELL(i, count)
+        {
             if (cells[i].kind != YAK_CELL_TEXT) {
                 queue->numbers[i].kinds[at] = (uint8_t)kind_of(&cells[i]);
                 queue->numbers[i].words[at] = cells[i].word;
@@ -133,7 +140,8 @@ SITE_FUNCTION void yakrt_site_row(const struct yak_cell *cells, const struct lan
     }
     struct yak_cell own_cells[ROW_QUEUE_COLUMNS];
     const struct lane *own_lanes[ROW_QUEUE_COLUMNS];
-    for (size_t i = 0; i < count; i++) {
+    FOR_EACH_CELL(i, count)
+    {
         own_cells[i] = cells[i];
         own_lanes[i] = lanes[i];
     }

@@ -63,7 +63,7 @@ static bool suits_key(const struct column *column, const struct vector *vector)
     enum column_type type = vector->column.type;
     if (column->type == COLUMN_TEXT || column->type == COLUMN_BYTES) {
         return vector->form == VECTOR_TEXTS ? vector->text_limit <= MAX_KEY_TEXT
-                                            : type == COLUMN_I64;
+                                            : type == COLUMN_I64 && vector->odd_count == 0;
     }
     return vector->form == VECTOR_WORDS && type == column->type &&
            (type == COLUMN_I64 || type == COLUMN_DATE || type == COLUMN_BOOL);
@@ -321,15 +321,12 @@ WIDE_LOOPS static void find_places(const struct numbers *keys, size_t count,
     }
 }
 
-/* It counts their rows too. */
 static void find_groups(const struct numbers *keys, size_t count, uint32_t *groups)
 {
     fit_axes(keys, count);
-    uint64_t *counts = tally.sums.words;
     if (!tally.has_places) {
         for (size_t row = 0; row < count; row++) {
             groups[row] = new_group(keys, row, 0);
-            counts[groups[row]] = 1;
         }
         return;
     }
@@ -342,7 +339,6 @@ static void find_groups(const struct numbers *keys, size_t count, uint32_t *grou
             group = places[place] = new_group(keys, row, place);
         }
         groups[row] = group;
-        counts[group]++;
     }
 }
 
@@ -359,11 +355,10 @@ WIDE_LOOPS static bool are_rows_adjacent(const struct row_queue *queue)
 static void add_queue(const struct row_queue *queue)
 {
     static struct gathered rooms[ROW_QUEUE_COLUMNS];
-    const struct row_aggregator *aggregator = &output_for_rows()->aggregator;
     if (tally.places == NULL) {
         tally.places = pages_new(MAX_PLACES * sizeof *tally.places);
         tally.keys = pages_new(GROUP_SUMS_MAX_GROUPS * key_width() * sizeof *tally.keys);
-        group_sums_init(&tally.sums, aggregator);
+        group_sums_init(&tally.sums, &output_for_rows()->aggregator);
     }
     bool are_adjacent = are_rows_adjacent(queue);
     struct numbers keys[ROW_QUEUE_COLUMNS];
@@ -372,11 +367,11 @@ static void add_queue(const struct row_queue *queue)
     }
     uint32_t groups[VECTOR_BLOCK];
     find_groups(keys, queue->count, groups);
-    size_t word = SLOT_KEY_WORDS;
-    for (size_t i = 0; i < tally.schema->count; i++) {
+    group_sums_count_rows(&tally.sums, groups, queue->count);
+    for (size_t i = 0, cell = 0; i < tally.schema->count; i++) {
         if (!column_is_key(&tally.schema->columns[i])) {
-            group_sums_add(&tally.sums, word, groups, gather(i, are_adjacent, rooms), queue->count);
-            word = row_aggregator_next_cell(aggregator, word);
+            group_sums_add(&tally.sums, cell++, groups, gather(i, are_adjacent, rooms),
+                           queue->count);
         }
     }
 }

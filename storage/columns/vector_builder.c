@@ -8,6 +8,10 @@
 /* A double holds every integer below this. */
 #define EXACT_LIMIT 0x1p53
 
+enum {
+    ROWS_PER_ODD_TEXT = 8
+};
+
 void vector_builder_init(struct vector_builder *builder, const struct column *column,
                          bool is_written, size_t rows)
 {
@@ -47,12 +51,19 @@ static struct slice write_word(struct vector_builder *builder, size_t row)
 /* How many digits follow the point of a plain number such as -12.50, or -1 for another spelling. */
 static int count_places(struct slice text)
 {
-    bool is_negative = slice_take(&text, "-");
-    struct slice whole = number_text_take_digits(&text);
-    bool has_point = slice_take(&text, ".");
-    size_t places = number_text_take_digits(&text).len;
-    bool is_plain = text.len == 0 && whole.len > 0 && has_point == (places > 0) &&
-                    (whole.data[0] != '0' || (whole.len == 1 && (!is_negative || has_point)));
+    size_t start = text.len > 0 && text.data[0] == '-';
+    size_t point = text.len;
+    for (size_t i = start; i < text.len; i++) {
+        if (text.data[i] == '.' && point == text.len) {
+            point = i;
+        } else if (text.data[i] < '0' || text.data[i] > '9') {
+            return -1;
+        }
+    }
+    bool has_point = point < text.len;
+    size_t places = text.len - point - has_point;
+    bool is_plain = point > start && has_point == (places > 0) &&
+                    (text.data[start] != '0' || (point == start + 1 && (start == 0 || has_point)));
     return is_plain && places <= VECTOR_MAX_SCALE ? (int)places : -1;
 }
 
@@ -96,22 +107,20 @@ static bool scale_real(int64_t bits, double power, int64_t *word)
     return load_u64(&(double){(double)*word / power}) == (uint64_t)bits;
 }
 
-/* The places that the texts have, or else the fewest that the doubles need. False if none do. */
+/* The places that the texts have, and that the other doubles need. False if there are too many. */
 static bool find_scale(const struct vector_builder *builder, int64_t *marks, unsigned *scale)
 {
     struct chunk texts = chunk_builder_view(&builder->texts);
     double power = 1;
     for (size_t row = 0; row < builder->rows; row++) {
         marks[row] = builder->marks[row];
+        int places = -1;
         if (marks[row] != VECTOR_NULL && builder->is_written) {
-            int places = count_places(chunk_key(&texts, row));
-            if (places < 0) {
-                return false;
-            }
-            marks[row] = VECTOR_PLACES + places;
-            *scale = MAX(*scale, (unsigned)places);
+            places = count_places(chunk_key(&texts, row));
+            marks[row] = places >= 0 ? VECTOR_PLACES + places : VECTOR_ODD;
         }
-        for (int64_t word; !builder->is_written && !scale_real(builder->words[row], power, &word);
+        for (int64_t word; places >= 0 ? *scale < (unsigned)places
+                                       : !scale_real(builder->words[row], power, &word);
              power *= 10) {
             if (++*scale > VECTOR_MAX_SCALE) {
                 return false;
@@ -126,19 +135,48 @@ static void append_head(struct buffer *out, struct vector_head head)
     buffer_append(out, slice_of(&head, sizeof head));
 }
 
-static void append_words(struct vector_head head, int64_t *words, const int64_t *marks,
-                         struct buffer *out)
+static void append_odd_texts(const struct vector_builder *builder, const int64_t *marks,
+                             size_t count, struct buffer *out)
 {
+    struct chunk texts = chunk_builder_view(&builder->texts);
+    int64_t *rows = memory_new(2 * count + 1, sizeof *rows);
+    int64_t *offsets = rows + count;
+    for (size_t row = 0, i = 0; i < count; row++) {
+        if (marks[row] == VECTOR_ODD) {
+            rows[i] = (int64_t)row;
+            offsets[i + 1] = offsets[i] + (int64_t)chunk_key(&texts, row).len;
+            i++;
+        }
+    }
+    packed_append(out, rows, count);
+    packed_append(out, offsets, count + 1);
+    for (size_t i = 0; i < count; i++) {
+        buffer_append(out, chunk_key(&texts, (size_t)rows[i]));
+    }
+    free(rows);
+}
+
+/* False if so many texts are odd that a dictionary is the better form. */
+static bool append_words(const struct vector_builder *builder, struct vector_head head,
+                         int64_t *words, const int64_t *marks, struct buffer *out)
+{
+    head.rows = (uint32_t)builder->rows;
     size_t sample = 0;
     while (sample + 1 < head.rows && marks[sample] == VECTOR_NULL) {
         sample++;
     }
     for (size_t row = 0; row < head.rows; row++) {
         words[row] = marks[row] == VECTOR_NULL ? words[sample] : words[row];
+        head.text_count += marks[row] == VECTOR_ODD;
+    }
+    if (head.text_count > head.rows / ROWS_PER_ODD_TEXT) {
+        return false;
     }
     append_head(out, head);
     packed_append(out, words, head.rows);
     packed_append(out, marks, head.rows);
+    append_odd_texts(builder, marks, head.text_count, out);
+    return true;
 }
 
 static bool append_scaled(const struct vector_builder *builder, struct buffer *out)
@@ -152,25 +190,23 @@ static bool append_scaled(const struct vector_builder *builder, struct buffer *o
     for (size_t row = 0; ok && row < rows; row++) {
         ok = scale_real(builder->words[row], power, &words[row]);
     }
-    if (ok) {
-        struct vector_head head = {
-            .rows = (uint32_t)rows, .form = VECTOR_SCALED, .scale = (uint8_t)scale};
-        append_words(head, words, marks, out);
-    }
+    struct vector_head head = {.form = VECTOR_SCALED, .scale = (uint8_t)scale};
+    ok = ok && append_words(builder, head, words, marks, out);
     free(words);
     return ok;
 }
 
-static bool has_only_plain_texts(struct vector_builder *builder)
+static void mark_odd_texts(struct vector_builder *builder)
 {
     struct chunk texts = chunk_builder_view(&builder->texts);
     bool is_integer = builder->column.type == COLUMN_I64;
-    bool ok = true;
-    for (size_t row = 0; ok && builder->is_written && row < builder->rows; row++) {
+    for (size_t row = 0; builder->is_written && row < builder->rows; row++) {
         struct slice text = chunk_key(&texts, row);
-        ok = (is_integer && count_places(text) == 0) || slice_equal(text, write_word(builder, row));
+        if (!(is_integer && count_places(text) == 0) &&
+            !slice_equal(text, write_word(builder, row))) {
+            builder->marks[row] = VECTOR_ODD;
+        }
     }
-    return ok;
 }
 
 static bool can_be_read(const struct column *column, const struct chunk *entries)
@@ -212,12 +248,14 @@ static bool append_vector(struct vector_builder *builder, struct buffer *out)
     if (builder->column.type == COLUMN_F64 && append_scaled(builder, out)) {
         return true;
     }
-    if (!builder->has_words || !has_only_plain_texts(builder)) {
-        return append_texts(builder, out);
+    if (builder->has_words) {
+        mark_odd_texts(builder);
+        struct vector_head head = {.form = VECTOR_WORDS};
+        if (append_words(builder, head, builder->words, builder->marks, out)) {
+            return true;
+        }
     }
-    struct vector_head head = {.rows = (uint32_t)builder->rows, .form = VECTOR_WORDS};
-    append_words(head, builder->words, builder->marks, out);
-    return true;
+    return append_texts(builder, out);
 }
 
 bool vector_builder_finish(struct vector_builder *builder, struct buffer *out)

@@ -91,6 +91,8 @@ void vector_open(struct vector *vector, const struct column *column, struct slic
     if (head.form != VECTOR_TEXTS) {
         vector->marks = packed_take(&rest, head.rows);
         vector->has_nulls = vector->marks.least == VECTOR_NULL;
+        vector->odd_count = head.text_count;
+        vector->odd_texts = rest;
         return;
     }
     vector->has_nulls = vector->words.least == 0;
@@ -166,6 +168,24 @@ struct cell vector_cell(const struct vector *vector, size_t row, struct arena *r
                : vector_cell_of(vector, packed_get(&vector->words, row), room);
 }
 
+static struct slice find_odd_text(const struct vector *vector, size_t row)
+{
+    struct slice rest = vector->odd_texts;
+    struct packed rows = packed_take(&rest, vector->odd_count);
+    struct packed offsets = packed_take(&rest, vector->odd_count + 1);
+    size_t low = 0;
+    for (size_t high = vector->odd_count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if ((size_t)packed_get(&rows, middle) < row) {
+            low = middle + 1;
+        } else {
+            high = middle;
+        }
+    }
+    int64_t start = packed_get(&offsets, low);
+    return slice_of(rest.data + start, (size_t)(packed_get(&offsets, low + 1) - start));
+}
+
 struct slice vector_text(const struct vector *vector, size_t row, struct buffer *room)
 {
     int64_t word = packed_get(&vector->words, row);
@@ -173,6 +193,9 @@ struct slice vector_text(const struct vector *vector, size_t row, struct buffer 
         return vector_entry(vector, (size_t)word);
     }
     int64_t mark = packed_get(&vector->marks, row);
+    if (mark == VECTOR_ODD) {
+        return find_odd_text(vector, row);
+    }
     room->len = 0;
     if (mark == VECTOR_PLAIN) {
         struct cell cell = vector_cell_of(vector, word, NULL);

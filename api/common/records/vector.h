@@ -2,9 +2,13 @@
  * The cells of one column in some thousands of rows: the form in which column copies hold them, and
  * in which workers get them. It gives back each cell, and its text as it was written.
  *
- * Its bytes are a `struct vector_head`, the packed words and the packed marks. A dictionary follows
- * as two more packed arrays and some bytes: how much each text shares with the one before, how much
- * it adds, and what it adds. Only the daemon makes these bytes, so a reader trusts them.
+ * Its bytes are a `struct vector_head`, the packed words, and then one of two things:
+ *
+ * - A dictionary: two packed arrays of how much each text shares with the one before and how much
+ *   it adds, and what they add.
+ * - The packed marks, and the odd texts: their packed rows, their packed offsets, and their bytes.
+ *
+ * Only the daemon makes these bytes, so a reader trusts them.
  */
 #pragma once
 
@@ -32,8 +36,10 @@ enum {
     /* The mark of a row that is null, and of one that has the one text of its value. */
     VECTOR_NULL = 0,
     VECTOR_PLAIN = 1,
+    /* That of a row whose text is listed, since it follows no rule: 5e-6 among plain numbers. */
+    VECTOR_ODD = 2,
     /* That of a scaled number that was text is this, plus its digits after the point. */
-    VECTOR_PLACES = 2,
+    VECTOR_PLACES = 3,
     VECTOR_MAX_SCALE = 18,
     /* So many bytes after a text of a dictionary may be read. */
     VECTOR_TEXT_PADDING = 16
@@ -44,6 +50,7 @@ struct vector_head {
     uint8_t form;
     uint8_t scale;
     uint16_t unused;
+    /* Of the dictionary, or else of the odd texts. */
     uint32_t text_count;
     uint32_t text_bytes;
 };
@@ -63,6 +70,8 @@ struct vector {
     struct packed words;
     /* Unused with a dictionary. */
     struct packed marks;
+    uint32_t odd_count;
+    struct slice odd_texts;
 
     /* With the code of null. */
     uint32_t code_count;
