@@ -20,7 +20,7 @@ add_folder(jit/fields OBJECT USES jit/combine LINKS pcre2 PkgConfig::simdjson)
 set_source_files_properties(fields/json_tree.cpp PROPERTIES
     COMPILE_OPTIONS "-DNDEBUG;-fno-tree-slp-vectorize")
 add_folder(jit/runtime OBJECT USES jit/lookup jit/fields EXCEPT inline.c)
-set_source_files_properties(combine/group_sums.c runtime/tally.c PROPERTIES
+set_source_files_properties(combine/group_sums.c runtime/grid.c runtime/tally.c PROPERTIES
     COMPILE_OPTIONS "-O3;-funroll-loops")
 add_folder(jit/library OBJECT USES jit/runtime)
 add_folder(jit/llvm OBJECT USES jit/sandbox LINKS llvm PkgConfig::dw)

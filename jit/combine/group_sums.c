@@ -40,7 +40,12 @@ void group_sums_init(struct group_sums *sums, const struct row_aggregator *aggre
     while (sums->width <= sums->cell_count) {
         sums->width *= 2;
     }
-    sums->words = pages_new((GROUP_SUMS_MAX_GROUPS + 1) * sums->width * sizeof *sums->words);
+}
+
+void group_sums_make_room(struct group_sums *sums, size_t more)
+{
+    sums->words = pages_reserve(sums->words, &sums->size,
+                                (1 + sums->count + more) * sums->width * sizeof *sums->words);
 }
 
 static int64_t *side_of(const struct group_sums *sums, int64_t **side, uint32_t group)

@@ -35,10 +35,14 @@ struct group_sums {
      */
     size_t width;
     uint64_t *words;
+    size_t size;
     uint64_t empty_group[SLOT_MAX_WORDS];
 };
 
 void group_sums_init(struct group_sums *sums, const struct row_aggregator *aggregator);
+
+/* For so many new groups. */
+void group_sums_make_room(struct group_sums *sums, size_t more);
 
 static inline uint32_t group_sums_new_group(struct group_sums *sums)
 {

@@ -58,3 +58,13 @@ void *pages_grow(void *pages, size_t size, size_t new_size)
     return advised(mremap(pages, rounded(size), rounded(new_size), MREMAP_MAYMOVE),
                    rounded(new_size));
 }
+
+void *pages_reserve(void *pages, size_t *size, size_t needed)
+{
+    size_t old_size = *size;
+    if (needed <= old_size) {
+        return pages;
+    }
+    *size = rounded(MAX(needed, 2 * old_size));
+    return pages_grow(pages, old_size, *size);
+}

@@ -9,3 +9,5 @@ void *pages_new(size_t size);
 void pages_free(void *pages, size_t size);
 /* Keeps the content. `pages` may be NULL. */
 void *pages_grow(void *pages, size_t size, size_t new_size);
+/* Grows it to at least `needed` bytes, if `*size` is less. What is added is zeroed. */
+void *pages_reserve(void *pages, size_t *size, size_t needed);

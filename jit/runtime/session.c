@@ -3,6 +3,7 @@
 #include "jit/fields/scratch.h"
 #include "jit/lookup/lookups.h"
 #include "jit/runtime/callback.h"
+#include "jit/runtime/grid.h"
 #include "jit/runtime/holdback.h"
 #include "jit/runtime/lanes.h"
 #include "jit/runtime/output.h"
@@ -71,7 +72,7 @@ static void map(struct slice payload)
 {
     struct map_order order;
     memcpy(&order, payload.data, sizeof order);
-    struct portion portion = order.stripe_rows > 0 ? lanes_open(order, tally_let_go)
+    struct portion portion = order.stripe_rows > 0 ? lanes_open(order, grid_let_go)
                                                    : (struct portion){.records = port_input()};
     record_set_input(&portion, order.place);
     port_status->record = 0;
@@ -132,7 +133,7 @@ void session_run(const struct runtime_module *module, const struct load_order *o
             map(buffer_slice(&payload));
             continue;
         }
-        tally_flush();
+        grid_flush();
         if (type == ORDER_REDUCE) {
             reduce();
         } else if (type == ORDER_FINISH) {
