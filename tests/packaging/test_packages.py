@@ -232,7 +232,8 @@ def test_the_deb_depends_on_the_libraries_that_it_links(deb, unpacked):
     wanted = set(re.findall(r"^([^\s:]+):amd64: ", owners, re.M))
     assert "libzmq5" in wanted
     depends = packages_in(deb, "Depends")
-    assert {name for name in depends if not name.startswith("systemd")} == {*wanted, "libatomic1"}
+    others = {name for name in depends if not name.startswith("systemd")}
+    assert others == {*wanted, "libatomic1", "tzdata"}
     assert "clang" in packages_in(deb, "Recommends")
 
 
