@@ -85,3 +85,5 @@ def test_a_created_table_is_written_by_row_and_keeps_its_columns(cluster):
         table.alter(add="note text")
     with pytest.raises(yakjob.Error, match="no key column"):
         cluster.table("log").create("line text").upsert([{"line": "a"}])
+    with pytest.raises(yakjob.Error, match="JSON may change"):
+        cluster.table("docs").create("id i64 key, doc json").upsert(table.parts[0].pull())

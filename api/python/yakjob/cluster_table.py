@@ -230,9 +230,12 @@ class ClusterTable(StreamingMapping):
 
     def upsert(self, rows: RowSource, *, sync: bool = False) -> None:
         """One request to each shard that gets rows."""
-        names = [column.name for column in self.columns if column.is_key]
+        columns = self.columns
+        names = [column.name for column in columns if column.is_key]
         if not names:
             raise Error(f"table {self.number} has no key column to route rows by; use load()")
+        if hasattr(rows, "__arrow_c_stream__") and any(one.type == "json" for one in columns):
+            raise Error("rows are routed as dicts, in which a stream's JSON may change; use load()")
         typed = self._typed_parts(b"")
         keyed = [(key_of(row, names), {**row}) for row in rows_in(rows)]
         pairs = with_stored_keys(keyed, typed) if typed else ((key[0], row) for key, row in keyed)
