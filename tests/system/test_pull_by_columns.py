@@ -2,13 +2,15 @@
 
 import array
 import itertools
+import os
 import random
+from pathlib import Path
 
 import pytest
 
 import awkward
 from batches import batch, create, load_batches, upsert
-from harness import flatten, from_columns, u32, u64
+from harness import flatten, from_columns, u32, u64, until
 
 COUNT = 1000
 STRIPED = "id i64 key; n i64; name text; pad text"
@@ -102,7 +104,10 @@ def test_a_long_time_among_the_vectors(client):
 @pytest.fixture
 def stripes(launch):
     """A table of several stripes, in a server that has little room for chunks."""
-    client = launch("--transfer-mb", "8").client()
+    return fill_stripes(launch("--transfer-mb", "8").client())
+
+
+def fill_stripes(client):
     dice = random.Random(26)
     rows = [(id, id % 100, dice.randbytes(8).hex(), str(id % 7) * 700) for id in range(20000)]
     load_batches(client, 1, *(batch(STRIPED, rows[at : at + 2000]) for at in range(0, 20000, 2000)))
@@ -134,3 +139,19 @@ def test_chunks_that_were_dropped_are_read_again(stripes):
     for number in [*range(13), 0, 7, 14]:
         assert ask(number) == expected[number]
     assert stripes.wait(apid)["chunks_resent"] == 2
+
+
+@pytest.mark.concurrent
+def test_an_idle_pull_lets_go_of_its_stripe_and_goes_on(daemon):
+    def open_copies():
+        links = Path(f"/proc/{daemon.process.pid}/fd").iterdir()
+        return [link for link in links if os.path.realpath(link).endswith(".copy")]
+
+    client = fill_stripes(daemon.client())
+    apid = client.start_pull(1, 100, options={"format": "batch", "select": "id", "where": "n < 9"})
+    chunks = [client.chunk(apid)[1] for _ in range(3)]
+    until(lambda: not open_copies())
+    while (chunk := client.chunk(apid))[0] != 0x01:
+        assert chunk[0] in (0x00, 0x02), chunk
+        chunks.append(chunk[1])
+    assert as_ids(chunks) == [id for id in range(20000) if id % 100 < 9 or id % 1000 == 50]
