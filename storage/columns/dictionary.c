@@ -6,27 +6,35 @@
 #include "api/common/records/chunk_sort.h"
 #include "api/common/records/vector.h"
 
+static struct slice text_of(const struct chunk_builder *distinct, size_t code)
+{
+    return chunk_item(buffer_slice(&distinct->columns[CHUNK_KEY_OFFSETS]),
+                      buffer_slice(&distinct->columns[CHUNK_KEYS]), code - 1);
+}
+
 /* A table of twice as many slots as rows never fills, and few texts touch little of it. */
 void dictionary_gather(const struct chunk *texts, int64_t *codes, struct chunk_builder *distinct)
 {
     size_t mask = ((size_t)4 << (63 - __builtin_clzll(texts->count | 1))) - 1;
-    /* A row's number plus one. */
+    /* A code, and above the mask some more bits of its text's hash. */
     uint32_t *slots = memory_new(mask + 1, sizeof *slots);
     for (uint32_t row = 0; row < texts->count; row++) {
         if (codes[row] == 0) {
             continue;
         }
         struct slice text = chunk_key(texts, row);
-        size_t at = XXH3_64bits(text.len > 0 ? text.data : "", text.len) & mask;
-        while (slots[at] != 0 && !slice_equal(chunk_key(texts, slots[at] - 1), text)) {
+        uint64_t hash = XXH3_64bits(text.len > 0 ? text.data : "", text.len);
+        uint32_t tag = (uint32_t)(hash >> 32) & ~(uint32_t)mask;
+        size_t at = hash & mask;
+        while (slots[at] != 0 && ((slots[at] & ~(uint32_t)mask) != tag ||
+                                  !slice_equal(text_of(distinct, slots[at] & mask), text))) {
             at = (at + 1) & mask;
         }
         if (slots[at] == 0) {
-            slots[at] = row + 1;
             chunk_builder_add(distinct, text, slice_of(NULL, 0));
-            codes[row] = distinct->count;
+            slots[at] = tag | distinct->count;
         }
-        codes[row] = codes[slots[at] - 1];
+        codes[row] = (int64_t)(slots[at] & mask);
     }
     free(slots);
 }

@@ -16,7 +16,6 @@ void stripe_init(struct stripe *stripe, struct striped_file *file, const struct 
     *stripe = (struct stripe){.file = file, .columns = columns, .index = SIZE_MAX};
     stripe->pieces = memory_new(piece_count(stripe), sizeof *stripe->pieces);
     chunk_builder_init(&stripe->page_keys);
-    chunk_builder_init(&stripe->records);
 }
 
 void stripe_fini(struct stripe *stripe)
@@ -27,7 +26,6 @@ void stripe_fini(struct stripe *stripe)
     free(stripe->pieces);
     range_fini(&stripe->range);
     chunk_builder_fini(&stripe->page_keys);
-    chunk_builder_fini(&stripe->records);
     buffer_fini(&stripe->scratch);
 }
 

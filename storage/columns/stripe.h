@@ -40,8 +40,6 @@ struct stripe {
     size_t page;
     struct chunk_builder page_keys;
     struct buffer scratch;
-    /* Room for its records while pieces are made. */
-    struct chunk_builder records;
 };
 
 /* Borrows both. */

@@ -12,6 +12,13 @@ enum {
     ROWS_PER_ODD_TEXT = 8
 };
 
+static void make_room(struct vector_builder *builder, size_t rows)
+{
+    builder->capacity = rows + 1;
+    builder->words = memory_resize(builder->words, builder->capacity * sizeof *builder->words);
+    builder->marks = memory_resize(builder->marks, builder->capacity * sizeof *builder->marks);
+}
+
 void vector_builder_init(struct vector_builder *builder, const struct column *column,
                          bool is_written, size_t rows)
 {
@@ -21,13 +28,12 @@ void vector_builder_init(struct vector_builder *builder, const struct column *co
         .is_written = is_written,
         .is_fit = true,
         .has_words = !column_type_is_string(as_read.type),
-        .words = memory_resize(NULL, 2 * (rows + 1) * sizeof(int64_t)),
     };
-    builder->marks = builder->words + rows + 1;
+    make_room(builder, rows);
     chunk_builder_init(&builder->texts);
 }
 
-static void add_text(struct vector_builder *builder, struct slice text)
+static inline void add_text(struct vector_builder *builder, struct slice text)
 {
     chunk_builder_add(&builder->texts, text, slice_of(NULL, 0));
 }
@@ -70,6 +76,9 @@ static int count_places(struct slice text)
 void vector_builder_add(struct vector_builder *builder, const struct cell *cell)
 {
     size_t row = builder->rows++;
+    if (row == builder->capacity) {
+        make_room(builder, 2 * row);
+    }
     builder->words[row] = 0;
     builder->marks[row] = cell->is_null ? VECTOR_NULL : VECTOR_PLAIN;
     builder->is_fit &= cell->is_null || cell->type == builder->column.type;
@@ -262,6 +271,7 @@ bool vector_builder_finish(struct vector_builder *builder, struct buffer *out)
 {
     bool ok = builder->is_fit && append_vector(builder, out);
     free(builder->words);
+    free(builder->marks);
     chunk_builder_fini(&builder->texts);
     buffer_fini(&builder->scratch);
     return ok;

@@ -14,6 +14,7 @@ struct vector_builder {
     bool has_words;
 
     size_t rows;
+    size_t capacity;
     int64_t *words;
     int64_t *marks;
     /* In its keys, the text of each row, unless that can be written from the word. */
@@ -21,7 +22,7 @@ struct vector_builder {
     struct buffer scratch;
 };
 
-/* For exactly so many rows. */
+/* `rows` is how many to expect. */
 void vector_builder_init(struct vector_builder *builder, const struct column *column,
                          bool is_written, size_t rows);
 void vector_builder_add(struct vector_builder *builder, const struct cell *cell);

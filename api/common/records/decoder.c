@@ -30,6 +30,11 @@ void decoder_fini(struct decoder *decoder)
     name_index_fini(&decoder->index);
 }
 
+static bool is_wanted(const struct decoder *decoder, size_t column)
+{
+    return decoder->is_wanted == NULL || decoder->is_wanted[column];
+}
+
 static void read_number(struct cell *cell, enum column_type type)
 {
     struct numeral numeral = numeral_read(cell->text);
@@ -46,9 +51,6 @@ static void read_number(struct cell *cell, enum column_type type)
  */
 static inline void read_cell(struct decoder *decoder, size_t index, struct slice text)
 {
-    if (decoder->is_wanted != NULL && !decoder->is_wanted[index]) {
-        return;
-    }
     const struct column *column = &decoder->schema->columns[index];
     struct cell *cell = &decoder->cells[index];
     *cell = (struct cell){.type = COLUMN_TEXT, .text = text};
@@ -75,6 +77,9 @@ static bool read_csv(struct decoder *decoder, struct slice value, struct error *
     }
     for (size_t i = 0; i < count; i++) {
         const struct column *column = &schema->columns[i];
+        if (!is_wanted(decoder, i)) {
+            continue;
+        }
         if (csv_row_is_null(decoder->texts[i], column_type_is_string(column->type))) {
             decoder->cells[i] = cell_null(column);
         } else {
@@ -130,7 +135,9 @@ static bool read_json(struct decoder *decoder, struct slice value, struct error 
         return fail(error, "as JSON, it needs %s at byte %zu", json->expected, json->offset + 1);
     }
     for (size_t i = 0; i < schema->count; i++) {
-        decoder->cells[i] = cell_null(&schema->columns[i]);
+        if (is_wanted(decoder, i)) {
+            decoder->cells[i] = cell_null(&schema->columns[i]);
+        }
     }
     size_t next = 0;
     decoder->has_unordered_members = false;
@@ -139,7 +146,9 @@ static bool read_json(struct decoder *decoder, struct slice value, struct error 
         if (column == NAME_INDEX_NONE) {
             return fail(error, "it has the member \"%s\"", text_show(json->items[i].name).text);
         }
-        read_member(decoder, column, &json->items[i]);
+        if (is_wanted(decoder, column)) {
+            read_member(decoder, column, &json->items[i]);
+        }
         decoder->has_unordered_members |= column < next;
         next = column + 1;
     }
