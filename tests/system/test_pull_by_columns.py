@@ -108,6 +108,8 @@ def stripes(launch):
 
 
 def fill_stripes(client):
+    # A copy may take half of its file's size, which is then enough for all columns.
+    client.open(1, CompressionMode="NONE")
     dice = random.Random(26)
     rows = [(id, id % 100, dice.randbytes(8).hex(), str(id % 7) * 700) for id in range(20000)]
     load_batches(client, 1, *(batch(STRIPED, rows[at : at + 2000]) for at in range(0, 20000, 2000)))
@@ -155,3 +157,13 @@ def test_an_idle_pull_lets_go_of_its_stripe_and_goes_on(daemon):
         assert chunk[0] in (0x00, 0x02), chunk
         chunks.append(chunk[1])
     assert as_ids(chunks) == [id for id in range(20000) if id % 100 < 9 or id % 1000 == 50]
+
+
+def test_a_request_that_only_renews_the_lease_reads_nothing(stripes):
+    """Python's has no format, and must not make the job read ahead as records."""
+    apid = stripes.start_pull(1, 2100)
+    assert stripes.chunk(apid, 1 << 62)[0] == 0x10
+    for number in range(10):
+        stripes.chunk(apid, 1 << 62)
+        stripes.exchange(b"\x31\x01\x50", u64(apid), u64(number), b"format", b"batch")
+    assert stripes.succeed(apid)["records_by_columns"] > 19800

@@ -207,8 +207,12 @@ bool pull_serve(struct job *job, const struct request *request, struct reply *re
     uint64_t number =
         request->chunk_number != REQUEST_NO_NUMBER ? request->chunk_number : pull->first_unserved;
     bool as_batch = request->options.format == LAYOUT_BATCH;
-    stream_prefer(&pull->stream, as_batch);
-    if (!pull->ended && (job->stop || !fetch(pull, number, error))) {
+    /* A request for any later chunk only renews the lease. */
+    bool is_offered = number < pull->first_unserved + AHEAD;
+    if (is_offered) {
+        stream_prefer(&pull->stream, as_batch);
+    }
+    if (!pull->ended && (job->stop || (is_offered && !fetch(pull, number, error)))) {
         end(job, job->stop ? NULL : error);
     }
     bool ok = (!pull->ended || job_check_success(job, error)) &&
