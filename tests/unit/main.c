@@ -34,6 +34,8 @@ int main(void)
         {"cells", NULL, NULL, seed, NULL, cell_tests},
         {"fit", NULL, NULL, seed, NULL, fit_tests},
         {"direct scan", NULL, NULL, seed, NULL, direct_scan_tests},
+        {"vectors", NULL, NULL, seed, NULL, vector_tests},
+        {"column scan", NULL, NULL, seed, NULL, column_scan_tests},
         {"runs", NULL, NULL, seed, NULL, run_tests},
         {"database", NULL, NULL, seed, NULL, database_tests},
         {"steady cost", NULL, NULL, seed, NULL, steady_cost_tests},

@@ -17,6 +17,8 @@ extern CU_TestInfo fit_tests[];
 extern CU_TestInfo run_tests[];
 extern CU_TestInfo ration_tests[];
 extern CU_TestInfo direct_scan_tests[];
+extern CU_TestInfo vector_tests[];
+extern CU_TestInfo column_scan_tests[];
 extern CU_TestInfo database_tests[];
 extern CU_TestInfo steady_cost_tests[];
 extern CU_TestInfo import_tests[];
