@@ -8,7 +8,7 @@ import time
 
 import model
 
-from . import commits, contents, mappers, members, reads, report, streams, upkeep, writes
+from . import commits, contents, mappers, members, reads, report, streams, striped, upkeep, writes
 from .checker import Checker, Mismatch, Undecided
 from .history import Note, Write
 from .pair import COMPRESSIONS, Pair
@@ -35,7 +35,7 @@ class Stress:
 
     def missing(self):
         """What should have happened by now, and has not."""
-        parts = (writes, reads, commits, streams, upkeep, members)
+        parts = (writes, reads, commits, streams, upkeep, members, striped)
         kinds = [kind for part in parts for kind in part.KINDS]
         kinds += [f"write under {option}" for option in model.OPERATORS + COMPRESSIONS]
         kinds += [f"race of a write with a {other}" for other in ("write", "read", "compaction")]
@@ -68,9 +68,11 @@ class Stress:
             elif self.chance.random() < 0.7:
                 self.pairs[index].renew_smaller_table(self.chance, admin)
         widening = members.Members(admin)
+        comparing = striped.Striped(admin, self.chance)
         self.daemon.close_clients()
         round_ = Round(self)
         widening.staff(round_)
+        comparing.staff(round_)
         for pair in self.pairs:
             round_.staff(pair)
         backup = contents.Backup(f"round-{self.rounds}", self.pairs)
