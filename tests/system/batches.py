@@ -57,7 +57,8 @@ def from_array(kind, count, validity, packed, data):
     elif kind == "f64":
         cells = struct.unpack(f"<{count}d", data)
     else:
-        width = WIDTHS.get(kind, 8)
+        is_wide = kind in ("time", "localtime", "duration") and len(data) == 16 * count
+        width = 16 if is_wide else WIDTHS.get(kind, 8)
         assert len(data) == count * width
         parts = (data[i : i + width] for i in range(0, len(data), width))
         cells = [int.from_bytes(part, "little", signed=True) for part in parts]

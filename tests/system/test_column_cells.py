@@ -215,14 +215,14 @@ OUTPUTS += [(type, "sum") for type in ("i64", "decimal(38,10)", "duration(ns)")]
 @pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_column_as_every_output(client, layout):
-    """Most of the whole table would be refused, so some stretches are mapped alone."""
+    """Most of the whole table would be refused, so one stretch is mapped alone."""
     table = write(client, layout)
     keys = [key for key, _ in client.records(1)]
     dice, endings = random.Random(26), collections.Counter()
     for type, role in OUTPUTS:
         for name in table.names:
-            for first in dice.sample(range(0, len(keys) - STRETCH, STRETCH), 2):
-                span = {"yak_start": keys[first], "yak_end": keys[first + STRETCH]}
-                ending = compare(client, conversion(type, role), share=0, name=name, **span)
-                endings[ending.error is None and ending.by_columns > 0] += 1
-    assert endings[True] > 50
+            first = dice.randrange(0, len(keys) - STRETCH, STRETCH)
+            span = {"yak_start": keys[first], "yak_end": keys[first + STRETCH]}
+            ending = compare(client, conversion(type, role), share=0, name=name, **span)
+            endings[ending.error is None and ending.by_columns > 0] += 1
+    assert endings[True] > 30

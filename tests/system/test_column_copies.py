@@ -297,12 +297,12 @@ def test_memory_does_not_grow_with_the_table(launch):
     source = """
     YAK_COLUMNS("k text key, n i64 sum, m f64 mean, least i64 min");
     MAP { yak_row(F("k"), F("n"), F("m"), F("id")); return F("padding").len != 40; }"""
-    peaks, dice, ids = [], random.Random(26), 0
-    for count in (300_000, 3_000_000):
-        for ids in range(ids, count, 100_000):
-            rows = {id: (f"k{dice.randrange(150_000)}", 1) for id in range(ids + 1, ids + 100_001)}
+    client.open(1, CompressionMode="NONE")
+    peaks, dice = [], random.Random(26)
+    for before, count in [(0, 300_000), (300_000, 3_000_000)]:
+        for first in range(before + 1, count, 100_000):
+            rows = {id: (f"k{dice.randrange(150_000)}", 1) for id in range(first, first + 100_000)}
             client.load(1, records(rows), SCHEMA)
-        ids = count
         client.compact(1)
         client = daemon.restart()
         peak = Peak(daemon)
@@ -311,4 +311,4 @@ def test_memory_does_not_grow_with_the_table(launch):
             assert ending.error is None and ending.by_columns == count
             assert sum(row[1] for row in ending.rows) == count
         peaks.append(peak.mb())
-    assert peaks[1] < min(peaks[0] + 48, FIGURE_MB), peaks
+    assert peaks[1] < min(peaks[0] + 32, FIGURE_MB), peaks

@@ -280,6 +280,28 @@ def test_sums_beyond_64_bits_and_odd_doubles(client):
     )
 
 
+def test_typed_keys_and_aggregates(client):
+    columns = "id i64 key; day date; ok bool; price decimal(6,2)"
+    Row = collections.namedtuple("Row", "id day ok price")
+    dice = random.Random(26)
+    cells = [[None, -1, 0, 19782], [None, True, False], [None, -999999, 950, 999999]]
+    rows = [Row(id, *map(dice.choice, cells)) for id in range(3000)]
+    load_batches(client, 1, batch(columns, rows))
+    client.compact(1)
+    source = """
+    YAK_COLUMNS("ok bool key, day date key, hour time(s) key, total decimal(6,2) sum,"
+                "last date max, most f64 max, first time(s) min");
+    MAP {
+        int64_t id = yak_i64(F("id"));
+        yak_row(F("ok"), F("day"), id % 2 * 3600, F("price"), F("day"), F("price"), -id);
+        return 0;
+    }"""
+    aggregates = [(sum, "price"), (max, "day"), (lambda cells: max(cells) / 100, "price")]
+    aggregates += [(lambda ids: -max(ids), "id")]
+    expected = grouped(rows, lambda row: (row.ok, row.day, row.id % 2 * 3600), *aggregates)
+    assert succeed(client, source).rows == expected
+
+
 def test_bad_records_and_crashes_are_named_by_their_keys(client, sales):
     source = """
     YAK_COLUMNS("city text key, rows i64 sum");
@@ -393,7 +415,7 @@ fn map(_key: &[u8], _value: &[u8]) -> yakjob::Result {
 def test_rust(client, sales, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "/usr/bin", prepend=":")
     codes = []
-    for n, touch in enumerate(["", "std::hint::black_box(_value)"]):
+    for n, touch in enumerate(["", "unsafe { std::ptr::read_volatile(&_value) }"]):
         (tmp_path / f"m{n}.rs").write_text(RUST.replace("TOUCH", touch))
         codes.append(yakjob.compile_mapper(tmp_path / f"m{n}.rs"))
     expected = grouped(sales, lambda row: (row.city,), (sum, "n"), (max, "x"))
