@@ -139,13 +139,17 @@ SPELLINGS = {
     "time": ['"2024-02-29T12:05:00Z"', '"2024-02-29 13:05+01:00"'],
     "text": ['"7"', "7.50", '" "', '"é"'],
 }
+ONLY_IN_CSV = {"f64": [".5", "5.", "+5", "-nan", "NaN", "-inf"], "i64": ["+5"], "bool": ["YES"]}
 
 
 @pytest.mark.parametrize("layout", ["csv", "json"])
 def test_a_field_keeps_its_spelling(client, layout):
-    """Each is in a stripe of its own, and in one with the next. A decimal makes origins count."""
+    """Each is in a stripe of its own, in one with the next, and alone among the first."""
     for table, (type, spellings) in enumerate(SPELLINGS.items(), 1):
+        if layout == "csv":
+            spellings = spellings + ONLY_IN_CSV.get(type, [])
         cells = [cell for cell in spellings for _ in range(STRETCH)]
+        cells += [x for cell in spellings for x in [cell] + [spellings[0]] * (STRETCH // 2)]
         form = "{},{}" if layout == "csv" else '{{"id":{},"c":{}}}'
         lines = [form.format(*two) for two in enumerate(cells, 1)]
         fill(client, table, f"{layout}\ni64 last id\n{type} last c", lines, Blocksize=1)

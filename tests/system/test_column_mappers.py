@@ -180,6 +180,30 @@ def test_no_key_no_field_and_too_many_keys_for_an_array(client, sales):
     assert by_columns(client, source).rows == sorted(expected)
 
 
+def test_text_keys_whose_dictionaries_differ_from_stripe_to_stripe(client):
+    """Texts are compared by their first 15 bytes where those suffice."""
+    dice = random.Random(26)
+    texts = [b"x" * n + end for n in (0, 1, 14, 15, 16, 30) for end in (b"", b"\0", b"y", b"\xff")]
+    Row = collections.namedtuple("Row", "id a b c")
+    rows = []
+    for _ in range(40):
+        some = [dice.sample([*texts, None], dice.choice([1, 3, 12])) for _ in "abc"]
+        rows += [Row(len(rows) + n, *map(dice.choice, some)) for n in range(100)]
+    client.open(1, Blocksize=1)
+    load_batches(client, 1, batch("id i64 key; a bytes; b bytes; c bytes", rows))
+    client.compact(1)
+    source = """
+    YAK_COLUMNS("a bytes key, b bytes key, c bytes key, ids i64 sum");
+    MAP {
+        int64_t id = yak_i64(F("id"));
+        if (id / 500 == 3) yak_row(F("b"), F("c"), F("a"), id);
+        else yak_row(F("a"), F("b"), F("c"), id);
+        return 0;
+    }"""
+    expected = grouped(rows, lambda r: (r.b, r.c, r.a) if r.id // 500 == 3 else r[1:], (sum, "id"))
+    assert succeed(client, source).rows == expected
+
+
 def test_output_that_depends_on_the_order(client, sales):
     last = """
     YAK_COLUMNS("city text key, n i64, note text");
