@@ -32,7 +32,7 @@ struct field_site {
 enum site_flag {
     SITE_HAS_CONSTANT_NAME = 1,
     SITE_WANTS_REALS = 2,
-    /* Beside converting the field or giving it to yak_row, the mapper tests it for null. */
+    /* Beside its conversions and yak_row, the mapper tests if it is null or empty. */
     SITE_WANTS_NULL = 4,
     /* It does anything else with it. */
     SITE_WANTS_TEXT = 8,

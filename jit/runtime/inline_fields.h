@@ -43,7 +43,8 @@ SITE_FUNCTION struct yak_text yakrt_site_text(const struct lane *lane, const cha
     if ((flags & (SITE_WANTS_NULL | SITE_WANTS_TEXT)) != 0 && !has_cell(lane)) {
         return yak_text_of(NULL, 0);
     }
-    if ((flags & SITE_WANTS_TEXT) == 0) {
+    bool may_be_empty = (flags & SITE_WANTS_NULL) != 0 && lane->offsets != NULL;
+    if ((flags & SITE_WANTS_TEXT) == 0 && !may_be_empty) {
         return yak_text_of("0", 1);
     }
     if (!LIKELY(lane->offsets != NULL)) {
