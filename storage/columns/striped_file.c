@@ -16,7 +16,7 @@ enum {
     /* 4 MB of records, with blocks of the default size. */
     STRIPE_BLOCKS = 128,
     /* Raise it with any change of a copy's bytes or of how records become cells. */
-    COPY_FORMAT = 2
+    COPY_FORMAT = 3
 };
 
 static uint64_t start_of(const struct striped_file *file, size_t stripe)

@@ -205,7 +205,16 @@ static bool append_scaled(const struct vector_builder *builder, struct buffer *o
     return ok;
 }
 
-static void mark_odd_texts(struct vector_builder *builder)
+/* Read as a double, the text has a sign that a word's double would lack: -0 as an i64, or -nan. */
+static bool has_hidden_sign(const struct column *column, struct slice text)
+{
+    double real;
+    return number_text_read_f64(text, &real) && signbit(real) &&
+           (isnan(real) || (real == 0 && column->type != COLUMN_F64));
+}
+
+/* False if the words cannot stand for them. */
+static bool mark_odd_texts(struct vector_builder *builder)
 {
     struct chunk texts = chunk_builder_view(&builder->texts);
     bool is_integer = builder->column.type == COLUMN_I64;
@@ -214,8 +223,12 @@ static void mark_odd_texts(struct vector_builder *builder)
         if (!(is_integer && count_places(text) == 0) &&
             !slice_equal(text, write_word(builder, row))) {
             builder->marks[row] = VECTOR_ODD;
+            if (has_hidden_sign(&builder->column, text)) {
+                return false;
+            }
         }
     }
+    return true;
 }
 
 static bool can_be_read(const struct column *column, const struct chunk *entries)
@@ -257,8 +270,7 @@ static bool append_vector(struct vector_builder *builder, struct buffer *out)
     if (builder->column.type == COLUMN_F64 && append_scaled(builder, out)) {
         return true;
     }
-    if (builder->has_words) {
-        mark_odd_texts(builder);
+    if (builder->has_words && mark_odd_texts(builder)) {
         struct vector_head head = {.form = VECTOR_WORDS};
         if (append_words(builder, head, builder->words, builder->marks, out)) {
             return true;

@@ -139,7 +139,7 @@ SPELLINGS = {
     "time": ['"2024-02-29T12:05:00Z"', '"2024-02-29 13:05+01:00"'],
     "text": ['"7"', "7.50", '" "', '"é"'],
 }
-ONLY_IN_CSV = {"f64": [".5", "5.", "+5", "-nan", "NaN", "-inf"], "i64": ["+5"], "bool": ["YES"]}
+ONLY_IN_CSV = {"f64": [".5", "5.", "-nan", "NaN", "-inf"], "i64": [" 5"], "bool": ["YES"]}
 
 
 @pytest.mark.parametrize("layout", ["csv", "json"])

@@ -138,10 +138,11 @@ static void check_vector(struct vector *vector, const struct column *column, con
     struct arena room = {0};
     struct cell cells[MOST_ROWS];
     size_t rows = 1 + random_below(MOST_ROWS);
+    size_t skew = random_below(4);
     struct vector_builder builder;
     vector_builder_init(&builder, column, is_written, rows);
     for (struct cell *cell = cells; cell < cells + rows; cell++) {
-        struct slice text = texts.items[random_below(texts.count)];
+        struct slice text = texts.items[random_below(4) < skew ? 0 : random_below(texts.count)];
         CU_ASSERT(cell_read(cell, column, text, &room));
         cell->is_null = text.len == 0;
         cell->text = is_written ? text : cell->text;
