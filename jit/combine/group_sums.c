@@ -42,18 +42,21 @@ void group_sums_init(struct group_sums *sums, const struct row_aggregator *aggre
     }
 }
 
-void group_sums_make_room(struct group_sums *sums, size_t more)
+void group_sums_make_room(struct group_sums *sums, size_t groups)
 {
-    sums->words = pages_reserve(sums->words, &sums->size,
-                                (1 + sums->count + more) * sums->width * sizeof *sums->words);
+    sums->words =
+        pages_reserve(sums->words, &sums->size, groups * sums->width * sizeof *sums->words);
+    for (; sums->count < groups; sums->count++) {
+        slot_copy(sums->words + sums->count * sums->width, sums->empty_group, sums->width);
+    }
 }
 
 static int64_t *side_of(const struct group_sums *sums, int64_t **side, uint32_t group)
 {
     if (*side == NULL) {
-        *side = pages_new(GROUP_SUMS_MAX_GROUPS * sizeof **side);
+        *side = pages_new(GROUP_SUMS_MAX_WORDS / sums->width * sizeof **side);
     }
-    return *side + (group >> __builtin_ctzll(sums->width)) - 1;
+    return *side + (group >> __builtin_ctzll(sums->width));
 }
 
 static int64_t take_side(int64_t *side, uint32_t number)
@@ -148,7 +151,7 @@ WIDE_LOOPS void group_sums_add(struct group_sums *sums, size_t cell, const uint3
 bool group_sums_take(struct group_sums *sums, uint32_t number, uint64_t *slot, uint32_t *nulls)
 {
     const struct row_aggregator *aggregator = sums->aggregator;
-    const uint64_t *own = sums->words + (number + 1) * sums->width;
+    uint64_t *own = sums->words + number * sums->width;
     bool is_plain = true;
     *nulls = 0;
     size_t word = SLOT_KEY_WORDS;
@@ -169,5 +172,6 @@ bool group_sums_take(struct group_sums *sums, uint32_t number, uint64_t *slot, u
             slot[word++] = values;
         }
     }
+    slot_copy(own, sums->empty_group, sums->width);
     return is_plain && *nulls == 0;
 }

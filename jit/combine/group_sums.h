@@ -11,7 +11,8 @@
 #define WIDE_LOOPS __attribute__((target_clones("avx2", "default")))
 
 enum {
-    GROUP_SUMS_MAX_GROUPS = (1 << 17) - 1
+    /* Of all groups together. */
+    GROUP_SUMS_MAX_WORDS = 1 << 20
 };
 
 /* One aggregate of all the groups. */
@@ -28,10 +29,11 @@ struct group_sums {
     const struct row_aggregator *aggregator;
     struct group_cell cells[SLOT_MAX_WORDS];
     size_t cell_count;
-    uint32_t count;
+    /* How many groups there is room for. */
+    size_t count;
     /*
-     * A group has `width` words: its count of rows, and one for each cell. It is known by the place
-     * of the first, which is never 0.
+     * A group has `width` words: its count of rows, and one for each cell. Rows name it by the
+     * index of the first, which is its number times that.
      */
     size_t width;
     uint64_t *words;
@@ -41,14 +43,12 @@ struct group_sums {
 
 void group_sums_init(struct group_sums *sums, const struct row_aggregator *aggregator);
 
-/* For so many new groups. */
-void group_sums_make_room(struct group_sums *sums, size_t more);
+/* Those that it adds have no rows. */
+void group_sums_make_room(struct group_sums *sums, size_t groups);
 
-static inline uint32_t group_sums_new_group(struct group_sums *sums)
+static inline bool group_sums_has_rows(const struct group_sums *sums, uint32_t number)
 {
-    size_t group = ++sums->count * sums->width;
-    slot_copy(sums->words + group, sums->empty_group, sums->width);
-    return (uint32_t)group;
+    return sums->words[number * sums->width] > 0;
 }
 
 /* A column of at most VECTOR_BLOCK rows. */
@@ -66,7 +66,6 @@ void group_sums_add(struct group_sums *sums, size_t cell, const uint32_t *groups
 
 /*
  * Fills in a slot's numbers, and a bit in `nulls` for the first word of each cell that is null.
- * False if the row aggregator cannot take the slot. Take each group once, by its number from 0,
- * and then zero `count`.
+ * False if the row aggregator cannot take the slot. The group is left without rows.
  */
 bool group_sums_take(struct group_sums *sums, uint32_t number, uint64_t *slot, uint32_t *nulls);

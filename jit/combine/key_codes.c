@@ -1,6 +1,5 @@
 #include "jit/combine/key_codes.h"
 
-#include "api/common/records/chunk.h"
 #include "jit/combine/pages.h"
 #include "jit/sandbox/allowance.h"
 
@@ -25,11 +24,6 @@ static __uint128_t start_of(struct slice text)
                         __builtin_bswap64(load_u64(text.data + sizeof(uint64_t)));
     __uint128_t after = ~(__uint128_t)0 >> 8 * MIN(text.len, LONG_TEXT - 1);
     return (bytes & ~after) | MIN(text.len, LONG_TEXT);
-}
-
-static struct slice text_of(const struct key_codes *codes, uint32_t code)
-{
-    return chunk_item(buffer_slice(&codes->offsets), buffer_slice(&codes->texts), code);
 }
 
 static void start(struct key_codes *codes)
@@ -67,7 +61,8 @@ static void match(struct key_codes *codes, const struct vector *vector)
         bool is_before = known[at].start < given[code].start;
         bool is_after = known[at].start > given[code].start;
         if (__builtin_expect((uint8_t)known[at].start == LONG_TEXT && !is_before && !is_after, 0)) {
-            int order = slice_compare(text_of(codes, known[at].code), vector_entry(vector, code));
+            int order =
+                slice_compare(key_codes_text(codes, known[at].code), vector_entry(vector, code));
             is_before = order < 0;
             is_after = order > 0;
         }

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "api/common/records/chunk.h"
 #include "api/common/records/vector.h"
 
 /* A zeroed one is empty. Its codes count from 1, and 0 stays the code of null. */
@@ -20,6 +21,11 @@ struct key_codes {
     /* The vector's texts in the same form. */
     struct known_text *given;
 };
+
+static inline struct slice key_codes_text(const struct key_codes *codes, uint32_t code)
+{
+    return chunk_item(buffer_slice(&codes->offsets), buffer_slice(&codes->texts), code);
+}
 
 /* False, and unchanged but for its translation, if it would have too many texts or bytes. */
 bool key_codes_take_in(struct key_codes *codes, const struct vector *vector);

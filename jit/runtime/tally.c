@@ -148,6 +148,7 @@ WIDE_LOOPS static bool are_rows_adjacent(const struct row_queue *queue)
 static void add_queue(const struct row_queue *queue)
 {
     static struct gathered rooms[ROW_QUEUE_COLUMNS];
+    static struct gathered room;
     const struct schema *schema = tally.schema;
     bool are_adjacent = are_rows_adjacent(queue);
     struct key_column keys[ROW_QUEUE_COLUMNS];
@@ -162,9 +163,10 @@ static void add_queue(const struct row_queue *queue)
     group_sums_count_rows(sums, groups, queue->count);
     for (size_t i = 0, cell = 0; i < schema->count; i++) {
         if (!column_is_key(&schema->columns[i])) {
-            group_sums_add(sums, cell++, groups, gather(i, are_adjacent, rooms), queue->count);
+            group_sums_add(sums, cell++, groups, gather(i, are_adjacent, &room), queue->count);
         }
     }
+    grid_end_block(keys, queue->count);
 }
 
 void tally_end_block(void)

@@ -31,20 +31,23 @@ size_t vector_measure(struct slice bytes)
     return head.form == VECTOR_TEXTS ? bytes.len + measure_dictionary(head) : 0;
 }
 
-/* Both sides have padding, and most pieces are short. `from` may end just before `to`. */
-static inline void copy_piece(char *to, const char *from, size_t len)
+/* The start of a text, which stays in a register: reading back what was just stored would stall. */
+typedef int8_t text_start __attribute__((vector_size(VECTOR_TEXT_PADDING)));
+
+/* There are bytes to read on both sides of those that are added. */
+static inline text_start next_start(text_start before, size_t shared, const char *added)
 {
-    if (len <= VECTOR_TEXT_PADDING) {
-        memmove(to, from, VECTOR_TEXT_PADDING);
-    } else {
-        memcpy(to, from, len);
-    }
+    static const text_start places = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    shared = MIN(shared, sizeof before);
+    text_start after;
+    memcpy(&after, added - shared, sizeof after);
+    text_start is_shared = places < (int8_t)shared;
+    return (before & is_shared) | (after & ~is_shared);
 }
 
 static void read_dictionary(struct vector *vector, struct vector_head head, struct slice stored)
 {
     buffer_set(&vector->stored_dictionary, stored);
-    vector->dictionary_serial++;
     vector->dictionary.len = 0;
     uint32_t *offsets = (uint32_t *)buffer_extend(&vector->dictionary, measure_dictionary(head));
     char *texts = (char *)(offsets + head.text_count + 2);
@@ -57,14 +60,19 @@ static void read_dictionary(struct vector *vector, struct vector_head head, stru
     const char *added = stored.data;
     offsets[0] = offsets[1] = 0;
     vector->text_limit = (size_t)(shares.greatest + additions.greatest);
-    for (size_t i = 0; i < head.text_count; i++) {
+    text_start start = {0};
+    for (size_t i = 0, end = 0; i < head.text_count; i++) {
         size_t shared = (size_t)packed_get(&shares, i);
         size_t len = (size_t)packed_get(&additions, i);
-        char *text = texts + offsets[i + 1];
-        copy_piece(text, texts + offsets[i], shared);
-        copy_piece(text + shared, added, len);
+        start = next_start(start, shared, added);
+        memcpy(texts + end, &start, sizeof start);
+        if (shared + len > sizeof start) {
+            memcpy(texts + end, texts + offsets[i], shared);
+            memcpy(texts + end + shared, added, len);
+        }
         added += len;
-        offsets[i + 2] = offsets[i + 1] + (uint32_t)(shared + len);
+        end += shared + len;
+        offsets[i + 2] = (uint32_t)end;
     }
 }
 

@@ -80,8 +80,6 @@ struct vector {
     const char *texts;
     /* No text is longer. */
     size_t text_limit;
-    /* It moves when an opening brings another dictionary, so codes mean the same until then. */
-    uint64_t dictionary_serial;
 
     struct buffer stored_dictionary;
     struct buffer dictionary;
