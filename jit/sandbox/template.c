@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/random.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -47,7 +48,17 @@ static void adopt_channel(const int ends[CHANNEL_ENDS])
     port_open();
 }
 
-void template_serve(void)
+/* Where the ABI has it. Its lowest byte is 0, as glibc's is, to stop a string that runs over. */
+__attribute__((no_stack_protector)) static void renew_canary(void)
+{
+    uint64_t canary;
+    if (getrandom(&canary, sizeof canary, 0) != sizeof canary) {
+        _exit(1);
+    }
+    __asm__ volatile("movq %0, %%fs:0x28" : : "r"(canary << 8) : "memory");
+}
+
+__attribute__((no_stack_protector)) void template_serve(void)
 {
     prctl(PR_SET_NAME, "yakjob-template");
     for (;;) {
@@ -59,6 +70,7 @@ void template_serve(void)
         if (child == 0) {
             prctl(PR_SET_NAME, "yakjob-worker");
             adopt_channel(ends);
+            renew_canary();
             return;
         }
         for (int i = 0; i < CHANNEL_ENDS; i++) {

@@ -123,6 +123,23 @@ def test_a_ready_worker_has_the_time_limit_and_the_log_of_its_job(daemon, client
     assert client.log(apid).split() == ["here"] and all(map(is_gone, ready))
 
 
+def test_each_worker_has_a_stack_canary_and_random_numbers_of_its_own(client):
+    code = mapper(
+        """
+        #include <sys/random.h>
+        MAP {
+            uint64_t secrets[2] = {*(volatile uint64_t __seg_fs *)0x28};
+            getrandom(&secrets[1], 8, 0);
+            yak_emit((char *)secrets, 8, (char *)&secrets[1], 8);
+            return 0;
+        }"""
+    )
+    client.put(1, numbered(1))
+    for _ in range(4):
+        client.run(code, workers=1)
+    assert len({secret for record in client.scan(2) for secret in record}) == 8
+
+
 def test_only_a_few_are_kept(daemon, client):
     first = make_ready(daemon, client, identity(), 2)
     for _ in range(2):
