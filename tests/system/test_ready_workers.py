@@ -140,6 +140,16 @@ def test_each_worker_has_a_stack_canary_and_random_numbers_of_its_own(client):
     assert len({secret for record in client.scan(2) for secret in record}) == 8
 
 
+def test_none_is_kept_with_large_variables(daemon, client):
+    """Linking touches all their pages."""
+    large = mapper("static volatile char large[40 << 20]; MAP { return large[key_len]++; }")
+    client.put(1, numbered(1))
+    for code in large, large, identity(), identity():
+        client.run(code, workers=1)
+    (ready,) = await_ready(daemon, 1)
+    assert status_of(ready, "RssAnon") < 8 << 10
+
+
 def test_only_a_few_are_kept(daemon, client):
     first = make_ready(daemon, client, identity(), 2)
     for _ in range(2):

@@ -254,7 +254,13 @@ static bool start_worker(struct executor *executor, struct error *error)
                                map->program->traits.emits_records, map->max_bad_records > 0};
     struct slice parts[] = {slice_of(&order, sizeof order), buffer_slice(&map->catalog),
                             buffer_slice(&map->parameters)};
-    return carry_out(executor, ORDER_LOAD, parts, COUNT_OF(parts), error);
+    if (!carry_out(executor, ORDER_LOAD, parts, COUNT_OF(parts), error)) {
+        return false;
+    }
+    if (process_private_bytes(&executor->worker->process) > READY_WORKER_BYTES) {
+        map->has_large_workers = true;
+    }
+    return true;
 }
 
 bool executor_order(struct executor *executor, enum message_type order, struct error *error)

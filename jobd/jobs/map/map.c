@@ -370,7 +370,8 @@ static void run(struct job *job, struct reply *reply)
     ok = fold_commit(&map->output, job, ok, &error);
     lifecycle_end(job, ok ? NULL : &error);
     /* A mapper that has been run twice is likely to be run a third time. */
-    if (ok && map->program != NULL && atomic_exchange(&map->program->has_succeeded, true)) {
+    if (ok && map->program != NULL && !map->has_large_workers &&
+        atomic_exchange(&map->program->has_succeeded, true)) {
         worker_supply_prepare(job->server->workers, &map->worker_kind, map->workers);
     }
 }

@@ -52,6 +52,8 @@ struct map {
     struct census *census;
     struct shuffle shuffle;
     struct worker_kind worker_kind;
+    /* Its workers take too much memory from the start to be kept ready. */
+    atomic_bool has_large_workers;
     struct executor *executors;
     struct run_set mapped;
     struct run_set reduced;

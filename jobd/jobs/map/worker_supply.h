@@ -7,6 +7,9 @@
 
 #include "jobd/jobs/map/program.h"
 
+/* No budget counts a ready worker, so it must not be larger. */
+#define READY_WORKER_BYTES (16 * MIB)
+
 /* What a worker is fixed to before it gets ORDER_LOAD. */
 struct worker_kind {
     struct program *program;
