@@ -1,14 +1,12 @@
 """What a job that comes again is spared: both compilers, and a slow commit."""
 
 import contextlib
-import os
 
 import pytest
 
 import yakjob
 from harness import CLANG, identity, numbered
 from loader import Shell
-from yakjob import compiler
 
 SOURCE = """#include <yakjob/fields.h>
 YAK_COLUMNS("name text key, count i64 sum");
@@ -53,36 +51,46 @@ def compilations(tmp_path, monkeypatch):
     return lambda: len(log.read_text())
 
 
-def test_python_compiles_again_only_when_something_has_changed(tmp_path, monkeypatch, compilations):
-    monkeypatch.setattr(compiler, "SETTLED_NS", 0)
-    header, source = tmp_path / "the step.h", tmp_path / "m.c"
-    header.write_text("#define STEP 1\n")
-    source.write_text('#include "the step.h"\n' + SOURCE % "STEP")
-    first = yakjob.compile_mapper(source)
-    assert yakjob.compile_mapper(source) == first and compilations() == 1
-
-    times = header.stat()
-    header.write_text("#define STEP 2\n")
-    os.utime(header, ns=(times.st_atime_ns, times.st_mtime_ns))
-    assert yakjob.compile_mapper(source) != first and compilations() == 2
-    header.unlink()
-    with pytest.raises(yakjob.CompileError, match="the step.h"):
-        yakjob.compile_mapper(source)
-
+def test_python_compiles_a_plain_source_once_for_each_compiler(tmp_path, compilations):
+    source = tmp_path / "m.c"
+    for step in 1, 2, 1:
+        source.write_text("#include <stdio.h>\n" + SOURCE % step)
+        assert yakjob.compile_mapper(source) == yakjob.compile_mapper(source)
     codes = [yakjob.compile_mapper(SOURCE % step) for step in (1, 2, 1)]
-    assert codes[0] == codes[2] != codes[1] and compilations() == 5
-    monkeypatch.setenv("CPATH", str(tmp_path))
-    yakjob.compile_mapper(SOURCE % 1)
-    assert compilations() == 6
+    assert codes[0] == codes[2] != codes[1] and compilations() == 4
+
+    clang = tmp_path / "cc"
+    clang.write_text(clang.read_text().replace('"$@"', '"$@" -O0'))
+    assert yakjob.compile_mapper(SOURCE % 1) != codes[0]
 
 
-def test_python_does_not_trust_a_fresh_header_or_the_clock(tmp_path, monkeypatch, compilations):
-    monkeypatch.setattr(compiler, "SETTLED_NS", 600 * 10**9)
+@pytest.mark.parametrize(
+    "name, text",
+    [("library/step.h", "#define STEP 2"), ("step.h", "#define STEP 3"), ("local.h", "")],
+    ids=["an edit", "a nearer header", "a header that was missed"],
+)
+def test_python_sees_any_change_of_a_header(tmp_path, monkeypatch, name, text):
+    (tmp_path / "library").mkdir()
+    (tmp_path / "library/step.h").write_text(
+        f'#if __has_include("{tmp_path}/local.h")\n#define STEP 4\n#else\n#define STEP 1\n#endif'
+    )
+    monkeypatch.setenv("CPATH", str(tmp_path / "library"))
+    source = tmp_path / "m.c"
+    source.write_text('#include "step.h"\n' + SOURCE % "STEP")
+    first = yakjob.compile_mapper(source)
+    (tmp_path / name).write_text(text)
+    assert yakjob.compile_mapper(source) != first
+
+
+def test_python_remembers_nothing_that_depends_on_more(tmp_path, monkeypatch, compilations):
     (tmp_path / "step.h").write_text("#define STEP 1\n")
     for source in f'#include "{tmp_path}/step.h"\n' + SOURCE % "STEP", SOURCE % "__TIME__[7]":
         yakjob.compile_mapper(source)
         yakjob.compile_mapper(source)
-    assert compilations() == 4
+    monkeypatch.setenv("CPATH", str(tmp_path))
+    yakjob.compile_mapper(SOURCE % 1)
+    yakjob.compile_mapper(SOURCE % 1)
+    assert compilations() == 6
 
 
 def test_thousands_of_records_become_a_file_unless_they_join_others(daemon, client):

@@ -1,13 +1,11 @@
 """Turns a mapper's source into bitcode with the compilers on this machine."""
 
-import dataclasses
 import functools
 import os
 import re
 import shutil
 import subprocess
 import tempfile
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Union
@@ -22,15 +20,13 @@ LANGUAGES = {".c": "c", ".cpp": "c++", ".cc": "c++", ".cxx": "c++", ".rs": "rust
 OWN_MODULE = re.compile(rb"^(/?[^/\n])*\bmod\s+yakjob\s*[{;]", re.MULTILINE)
 # It stands for the scratch folder's random name in bitcode, so that the server knows that again.
 SCRATCH_NAME = "/yakjob-client"
-# A file that is younger might change again without its times showing it.
-SETTLED_NS = 2_000_000_000
-
-
-@dataclasses.dataclass(frozen=True)
-class _Build:
-    code: bytes
-    # The files that the compiler read, each with its _stamp. None if they are not known.
-    inputs: dict[str, tuple[int, ...]] | None
+# Ours, and those of the standard libraries of C++ and C: their meaning does not change.
+STEADY_INCLUDE = re.compile(
+    rb"#\s*include\s*<([a-z_]+|(yakjob/\w+|assert|ctype|errno|float|inttypes|limits|math|stdarg"
+    rb"|stdbool|stddef|stdint|stdio|stdlib|string|strings|time)\.h)>"
+)
+OTHER_INPUT = re.compile(rb"#\W*(include|import|embed)|__(TIME|DATE|has_include|has_embed)")
+HEADER_PATHS = {"CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH"}
 
 
 def _clang(llvm: int) -> str:
@@ -85,7 +81,6 @@ def _clang_command(
         # RapidJSON 1.1.0 has an invalid member that nothing uses, which clang 19 and later refuse.
         *(["-fdelayed-template-parsing"] if b"rapidjson/" in source else []),
         f"-ffile-prefix-map={scratch}={SCRATCH_NAME}",
-        *([] if flags else ["-MD", "-MT", "mapper"]),
         "-I",
         str(scratch),
         "-o",
@@ -93,30 +88,23 @@ def _clang_command(
     ]
 
 
-def _stamp(name: str) -> tuple[int, ...]:
-    try:
-        status = os.stat(name)
-    except OSError:
+def _stamp(program: str) -> tuple[int, ...]:
+    path = shutil.which(program)
+    if path is None:
         return ()
-    return status.st_ctime_ns, status.st_mtime_ns, status.st_size, status.st_ino
+    status = os.stat(path)
+    return status.st_ctime_ns, status.st_size, status.st_ino
 
 
-def _inputs(scratch: Path, start_ns: int) -> dict[str, tuple[int, ...]] | None:
-    """From clang's rule for make. A name that this misreads has no stamp, so it does no harm."""
-    rule = scratch / "mapper.d"
-    if not rule.exists():
-        return None
-    words = re.findall(r"(?:\\ |\S)+", os.fsdecode(rule.read_bytes()).replace("\\\n", " "))
-    names = [word.replace("\\ ", " ") for word in words[1:]]
-    stamps = {name: _stamp(name) for name in names if not name.startswith(f"{scratch}/")}
-    are_settled = all(stamp and stamp[0] < start_ns - SETTLED_NS for stamp in stamps.values())
-    return stamps if are_settled else None
+def _is_self_contained(source: bytes) -> bool:
+    """Whether the bitcode depends only on this and the compiler."""
+    rest = STEADY_INCLUDE.sub(b"", source)
+    return not OTHER_INPUT.search(rest) and HEADER_PATHS.isdisjoint(os.environ)
 
 
 def _build(
     path: Path, source: bytes, is_file: bool, language: str, flags: Sequence[str], llvm: int
-) -> _Build:
-    start_ns = time.time_ns()
+) -> bytes:
     with tempfile.TemporaryDirectory(prefix="yakjob-") as folder:
         scratch = Path(folder)
         if language == "rust":
@@ -127,11 +115,11 @@ def _build(
             _run([*command, *flags, str(path.absolute())], path, scratch)
         else:
             _run([*command, *flags, "-"], path, scratch, b'#line 1 "mapper.c"\n' + source)
-        return _Build((scratch / "mapper.bc").read_bytes(), _inputs(scratch, start_ns))
+        return (scratch / "mapper.bc").read_bytes()
 
 
 @functools.lru_cache(maxsize=32)
-def _last_build(*circumstances: object) -> list[_Build]:
+def _last_build(*circumstances: object) -> list[bytes]:
     """A place for it."""
     return []
 
@@ -140,7 +128,7 @@ def compile_mapper(mapper: Mapper, flags: Sequence[str] = (), *, llvm: int = NEW
     """
     Bitcode for a server on this version of LLVM. `mapper` is bitcode as bytes, C source as a
     string, or the path of a .c, .cpp, .rs, .bc or .ll file. Without flags, C and C++ are not
-    compiled again while the source and the headers that it includes stay as they are.
+    compiled again if they include only yakjob's and standard headers.
     """
     if isinstance(mapper, bytes):
         return mapper
@@ -154,12 +142,13 @@ def compile_mapper(mapper: Mapper, flags: Sequence[str] = (), *, llvm: int = NEW
     else:
         # If there is no such file, the compiler says so.
         source = path.read_bytes() if path.is_file() and os.access(path, os.R_OK) else b""
-    if flags or re.search(rb"__(TIME|DATE|has_include|has_embed)", source):
-        return _build(path, source, not is_source, language, flags, llvm).code
-    last = _last_build(path.absolute(), source, is_source, llvm, *os.environ.items())
-    for build in last[:]:
-        if build.inputs is not None and all(_stamp(n) == s for n, s in build.inputs.items()):
-            return build.code
-    build = _build(path, source, not is_source, language, flags, llvm)
-    last[:] = [build]
-    return build.code
+    if flags or language == "rust" or not _is_self_contained(source):
+        return _build(path, source, not is_source, language, flags, llvm)
+    last = _last_build(path.absolute(), source, _stamp(_clang(llvm)), *os.environ.items())
+    if last:
+        return last[0]
+    code = _build(path, source, not is_source, language, flags, llvm)
+    # The file may have been saved meanwhile.
+    if is_source or path.read_bytes() == source:
+        last.append(code)
+    return code
