@@ -93,6 +93,14 @@ def test_python_remembers_nothing_that_depends_on_more(tmp_path, monkeypatch, co
     assert compilations() == 6
 
 
+def test_a_string_takes_no_header_from_the_current_folder(tmp_path, monkeypatch):
+    (tmp_path / "library").mkdir()
+    (tmp_path / "library/step.h").write_text("#define STEP 1\n")
+    (tmp_path / "step.h").write_text("#error another project's\n")
+    monkeypatch.chdir(tmp_path)
+    assert yakjob.compile_mapper('#include "step.h"\n' + SOURCE % "STEP", ["-Ilibrary"])
+
+
 def test_thousands_of_records_become_a_file_unless_they_join_others(daemon, client):
     def files():
         return set((daemon.data / "tables/2").glob("*.sst"))

@@ -114,7 +114,8 @@ def _build(
         if is_file:
             _run([*command, *flags, str(path.absolute())], path, scratch)
         else:
-            _run([*command, *flags, "-"], path, scratch, b'#line 1 "mapper.c"\n' + source)
+            # For "-", clang would look for headers in the current folder first.
+            _run([*command, *flags, "/dev/stdin"], path, scratch, b'#line 1 "mapper.c"\n' + source)
         return (scratch / "mapper.bc").read_bytes()
 
 
