@@ -82,6 +82,9 @@ struct job {
     /* The owner sets these; the monitor (monitor.h) reads them. */
     _Atomic int64_t due_ms;
     int64_t lease_ms;
+    /* The connection that it is attached to (lease.h), unless the serial is 0. */
+    int attached_fd;
+    uint64_t attached_serial;
     int64_t timeout_ms;
     _Atomic int64_t deadline_ms;
     /* If not 0, the job stays in memory with this many bytes until it is due, though terminated. */

@@ -46,7 +46,10 @@ static bool attend(struct job *job, void *context)
 {
     struct tick *tick = context;
     if (job_has_terminated(job)) {
-        if (job->keeps_result && tick->now_ms >= job->due_ms && !lease_will_be_renewed(job)) {
+        if (job->keeps_result && lease_is_attached(job)) {
+            job_renew_lease(job);
+        } else if (job->keeps_result && tick->now_ms >= job->due_ms &&
+                   !lease_will_be_renewed(job)) {
             job->keeps_result = false;
         }
         tick->lingering_bytes += job->lingering_bytes;

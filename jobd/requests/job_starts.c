@@ -5,6 +5,7 @@
 #include "jobd/jobs/alter/alter.h"
 #include "jobd/jobs/bulk/copy.h"
 #include "jobd/jobs/bulk/load.h"
+#include "jobd/jobs/lease.h"
 #include "jobd/jobs/lifecycle.h"
 #include "jobd/jobs/map/map.h"
 #include "jobd/jobs/registry.h"
@@ -50,6 +51,10 @@ bool job_start_prepare(struct job *job, const struct request *request, struct er
 static bool start(struct exchange *exchange, struct job *job, const struct request *request,
                   uint64_t *apid, struct error *error)
 {
+    /* By the client's own request, which for a rerun is not `request`. */
+    if (exchange->request->options.attached) {
+        lease_attach(job, exchange->call->fd);
+    }
     bool ok = job_start_prepare(job, request, error);
     /* Others can find the job as soon as it is added; they wait until it has started. */
     pthread_mutex_lock(&job->owner_lock);

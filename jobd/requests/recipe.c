@@ -62,7 +62,7 @@ static bool is_left_out(const struct request *request, struct slice name)
 {
     return request->type == YAKJOB_START_MAP
                ? slice_is(name, "yak.token") || slice_is(name, "yak.mapper") ||
-                     slice_is(name, "yak.name")
+                     slice_is(name, "yak.name") || slice_is(name, "yak.attached")
                : slice_is(name, "token");
 }
 

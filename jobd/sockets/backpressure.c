@@ -27,6 +27,7 @@ enum {
 
 struct peer {
     bool in_use;
+    uint64_t serial;
     int epoll;
     /* What libzmq has asked epoll for, and what epoll has been told. */
     struct epoll_event wanted;
@@ -44,6 +45,7 @@ struct peer {
  */
 static struct peer *peers;
 static size_t peer_count;
+static uint64_t last_serial;
 static bool input_has_ended;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
@@ -59,8 +61,10 @@ static struct peer *add(int epoll, int fd)
     size_t old_count = peer_count;
     peers = memory_reserve(peers, &peer_count, (size_t)fd + 1, sizeof *peers);
     memset(peers + old_count, 0, (peer_count - old_count) * sizeof *peers);
-    peers[fd] =
-        (struct peer){.in_use = true, .epoll = epoll, .rests_until_ms = peers[fd].rests_until_ms};
+    peers[fd] = (struct peer){.in_use = true,
+                              .serial = ++last_serial,
+                              .epoll = epoll,
+                              .rests_until_ms = peers[fd].rests_until_ms};
     return &peers[fd];
 }
 
@@ -191,6 +195,15 @@ int backpressure_renumber(int fd)
     }
     pthread_mutex_unlock(&lock);
     return fd;
+}
+
+uint64_t backpressure_serial(int fd)
+{
+    pthread_mutex_lock(&lock);
+    const struct peer *peer = find(fd);
+    uint64_t serial = peer != NULL ? peer->serial : 0;
+    pthread_mutex_unlock(&lock);
+    return serial;
 }
 
 void backpressure_pause(int fd, const void *holder)

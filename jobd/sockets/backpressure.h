@@ -7,6 +7,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 /*
  * Requests that libzmq has already read still arrive. It does nothing if the peer has gone.
@@ -20,6 +21,9 @@ void backpressure_resume(int fd, const void *holder);
  * So this moves a new connection off a number that a peer has just left. Gives its descriptor.
  */
 int backpressure_renumber(int fd);
+
+/* A number that no other peer gets. 0 if the peer has gone. */
+uint64_t backpressure_serial(int fd);
 
 /* For stopping. */
 

@@ -4,12 +4,14 @@ import contextlib
 import gc
 import os
 import signal
+import threading
 import time
 
 import pytest
 
 import yakjob
-from harness import EXAMPLES, Refused, example, from_columns, identity, mapper, numbered, u64, until
+from harness import EXAMPLES, Refused, example, from_columns, identity, mapper, numbered
+from harness import spinner, u64, until
 from shell import FAILED, USAGE, Shell
 from test_access import Guarded
 from test_libyakjob_rows import run as run_c
@@ -162,15 +164,42 @@ def test_chunks_come_by_number_until_it_is_cancelled(daemon, client):
     assert is_gone(client, apid) and client.job(apid)["outcome"] == "succeeded"
 
 
-def test_nothing_outlasts_a_killed_client_or_server(daemon, shell, client):
+@pytest.mark.parametrize("command", ["run", "rerun"])
+def test_it_waits_for_a_slow_command_but_not_for_a_killed_one(launch, tmp_path, command):
+    daemon = launch("--lease-ms", 200)
+    client = daemon.client()
     client.put(1, LARGE)
-    shell.write("swap.bc", mapper(SWAP))
-    reader = shell.start("run", "swap.bc", 1, "--param", "yak.lease-ms=1000")
-    reader.stdout.readline()
-    reader.send_signal(signal.SIGKILL)
+    first = client.run(mapper(SWAP), params=RESULT).apid
     until(lambda: not held_files(daemon))
-    assert is_gone(client, 1)
+    with contextlib.ExitStack() as stack:
+        shell = Shell(daemon.endpoint, tmp_path, stack)
+        arguments = [shell.write("swap.bc", mapper(SWAP)), 1] if command == "run" else [first]
+        reader = shell.start(command, *arguments)
+        reader.stdout.readline()
+        client.run(mapper(SWAP), params=RESULT)
+        until(lambda: len(held_files(daemon)) < 2, "the end of a later result's lease")
+        assert held_files(daemon) and not is_gone(client, first + 1)
+        reader.send_signal(signal.SIGKILL)
+        until(lambda: not held_files(daemon))
+    assert is_gone(client, first + 1)
 
+
+def test_the_command_follows_a_job_that_restarts(daemon, shell, client):
+    daemon.keep_port()
+    waits = """MAP { yak_log("on"); for (volatile int i = 0; KEY_IS("wait"); i = 1) {}
+                     PASS; return 0; }"""
+    client.put(1, {b"a": b"b", b"wait": b""})
+    following = shell.start("run", shell.write("m.bc", mapper(waits)), 1, "--restart")
+    until(lambda: shell.json("jobs") and "on" in client.log(1))
+    shell("delete", 1, "wait", "--sync")
+    daemon.kill()
+    daemon.start()
+    assert shell.finish(following) == "a\tb\n"
+    assert is_gone(daemon.client(), 1) and daemon.client().tables() == [1]
+
+
+def test_nothing_outlasts_a_killed_server(daemon, client):
+    client.put(1, LARGE)
     apid = client.run(mapper(SWAP), params=RESULT).apid
     daemon.kill()
     assert not list((daemon.data / "staging").iterdir())

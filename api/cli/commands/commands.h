@@ -6,9 +6,6 @@
 #include "api/cli/common/table.h"
 #include "api/cli/output/destination.h"
 
-/* The reader of a scan or a result may be a person with a pager. */
-#define READER_LEASE_MS "3600000"
-
 /* admin.c, tables.c */
 command_function run_info, run_backup, run_stop, run_keygen, run_tables, run_create, run_open,
     run_close, run_compact, run_truncate, run_rename, run_drop;

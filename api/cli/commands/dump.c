@@ -6,6 +6,9 @@
 #include "api/cli/common/view.h"
 #include "api/cli/formats/row_writer.h"
 #include "api/cli/output/sink.h"
+
+/* The reader may be a person with a pager. */
+#define LEASE_MS "3600000"
 #include "api/common/base/text.h"
 
 /*
@@ -58,7 +61,7 @@ static bool pull_to(struct cli *cli, const struct given_table *table,
                     const struct yakjob_range *range, const struct destination *destination)
 {
     struct cli_list options = {0};
-    cli_list_add_option(&options, "lease-ms", READER_LEASE_MS);
+    cli_list_add_option(&options, "lease-ms", LEASE_MS);
     cli_list_add_option(&options, "where", cli->option[OPT_WHERE]);
     bool as_batches = cli->shows_columns && format_is_typed(cli->exporter.format);
     if (as_batches) {

@@ -301,6 +301,7 @@ bool run_rerun(struct cli *cli)
     bool has_result = jobs_has_result(&job);
     struct cli_list options = {0};
     jobs_add_options(cli, "", &options);
+    cli_list_add_option(&options, "attached", has_result ? "true" : NULL);
     struct destination destination;
     uint64_t apid;
     bool ok = run_check_output(cli, has_result) && destination_of_result(cli, &destination) &&

@@ -65,9 +65,8 @@ bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input,
     if (output != NULL) {
         cli_list_add_option(parameters, "yak.target-name", table_given_name(output));
     } else {
-        bool has_lease = yakjob_list_find(&parameters->list, "yak.lease-ms") != NULL;
         cli_list_add_option(parameters, "yak.output", "client");
-        cli_list_add_option(parameters, "yak.lease-ms", has_lease ? NULL : READER_LEASE_MS);
+        cli_list_add_option(parameters, "yak.attached", "true");
     }
     uint64_t workers = 0;
     return cli_option_number(cli, OPT_WORKERS, UINT32_MAX, &workers) && cli_defer_interrupt(cli) &&

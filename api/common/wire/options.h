@@ -106,6 +106,7 @@ struct options {
     struct slice input_name;
     /* Map and copy jobs. */
     bool restart;
+    bool attached;
     bool keep_newer;
     bool number_rows;
     /* Searches. */
