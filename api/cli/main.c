@@ -4,7 +4,6 @@
 #include <stdio.h>
 
 #include "api/cli/command_table.h"
-#include "api/cli/commands/commands.h"
 #include "api/cli/help.h"
 
 /* getopt_long gives this plus the ID for a long option. */
@@ -85,16 +84,6 @@ static void on_interrupt(int signal)
     cli_interrupted = 1;
 }
 
-/* A job that could have been detached outlives the terminal; all else has to be cleaned up. */
-static bool ends_on_hangup(const struct cli *cli)
-{
-    struct sigaction inherited;
-    sigaction(SIGHUP, NULL, &inherited);
-    bool prints_result = cli->command->run == run_mapper && cli->count < 3;
-    return inherited.sa_handler != SIG_IGN &&
-           (!command_takes(cli->command, OPT_DETACH) || prints_result);
-}
-
 static bool make_client(struct cli *cli)
 {
     uint64_t seconds = 60;
@@ -115,8 +104,9 @@ static bool make_client(struct cli *cli)
     struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = (int)SA_RESETHAND};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
-    if (ends_on_hangup(cli)) {
-        sigaction(SIGHUP, &action, NULL);
+    /* A job that could have been detached outlives the terminal; all else has to be cleaned up. */
+    if (!command_takes(cli->command, OPT_DETACH)) {
+        cli_end_on_hangup();
     }
     /* A reader that leaves, as `head` does, must not keep a job or a private server alive. */
     signal(SIGPIPE, SIG_IGN);

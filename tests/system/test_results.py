@@ -184,6 +184,19 @@ def test_it_waits_for_a_slow_command_but_not_for_a_killed_one(launch, tmp_path, 
     assert is_gone(client, first + 1)
 
 
+@pytest.mark.parametrize("command", ["run", "rerun"])
+def test_closing_the_terminal_cancels_it(shell, client, command):
+    client.put(1, numbered(1))
+    first = client.spin(params=RESULT)
+    client.cancel(first)
+    arguments = [shell.write("spin.bc", spinner()), 1] if command == "run" else [first]
+    running = shell.start(command, *arguments)
+    until(lambda: len(shell.json("jobs")) == 2 and "spinning" in client.log(first + 1))
+    running.send_signal(signal.SIGHUP)
+    running.wait()
+    assert client.job(first + 1).get("outcome") == "cancelled"
+
+
 def test_the_command_follows_a_job_that_restarts(daemon, shell, client):
     daemon.keep_port()
     waits = """MAP { yak_log("on"); for (volatile int i = 0; KEY_IS("wait"); i = 1) {}

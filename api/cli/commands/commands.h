@@ -37,7 +37,10 @@ bool run_prepare(struct cli *cli, struct cli_list *parameters, struct yakjob_byt
 /* Without an `output`, the job has a result. */
 bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input,
                const struct given_table *output, struct cli_list *parameters, uint64_t *apid);
-/* Refuses the options that do not suit a job with a result, or one with a target. */
+/*
+ * Refuses the options that do not suit a job with a result, or one with a target. The former is to
+ * end with the terminal.
+ */
 bool run_check_output(struct cli *cli, bool has_result);
 
 /* Those that say how a file is to be read, and how a result is to be written. */

@@ -181,6 +181,9 @@ bool run_check_output(struct cli *cli, bool has_result)
 {
     option_set for_targets =
         OPTION_BIT(DETACH) | OPTION_BIT(REPLACE) | OPTION_BIT(APPEND) | OPTION_BIT(KEEP_NEWER);
+    if (has_result) {
+        cli_end_on_hangup();
+    }
     if (cli->option[OPT_INPUT] != NULL) {
         return refuse_options(cli, for_targets | OPTION_BIT(RESTART), "does not go with --input");
     }

@@ -78,6 +78,16 @@ bool cli_check(struct cli *cli, enum yakjob_result result)
     return result == YAKJOB_OK || cli_fail(cli, statuses[result], "%s", yakjob_error(cli->client));
 }
 
+void cli_end_on_hangup(void)
+{
+    struct sigaction action;
+    sigaction(SIGHUP, NULL, &action);
+    if (action.sa_handler != SIG_IGN) {
+        sigaction(SIGTERM, NULL, &action);
+        sigaction(SIGHUP, &action, NULL);
+    }
+}
+
 bool cli_defer_interrupt(struct cli *cli)
 {
     if (cli_interrupted) {

@@ -78,6 +78,8 @@ bool cli_check(struct cli *cli, enum yakjob_result result);
  */
 bool cli_defer_interrupt(struct cli *cli);
 bool cli_check_deferred(struct cli *cli, enum yakjob_result result);
+/* Makes SIGHUP do what SIGTERM does, unless it is ignored. */
+void cli_end_on_hangup(void);
 /* Prints a line on standard error, unless --quiet. */
 __attribute__((format(printf, 2, 3))) void cli_say(const struct cli *cli, const char *format, ...);
 
