@@ -211,6 +211,15 @@ def test_the_command_follows_a_job_that_restarts(daemon, shell, client):
     assert is_gone(daemon.client(), 1) and daemon.client().tables() == [1]
 
 
+def test_an_option_does_not_change_where_the_output_goes(shell, db, client):
+    client.put(1, numbered(1))
+    code = shell.write("m.bc", identity())
+    assert "yak.output" in shell.fail(USAGE, "run", code, 1, 2, "--param", "yak.output=client")
+    with pytest.raises(ValueError, match="yak.output"):
+        db.run(identity(), 1, params={"yak.output": "table"})
+    assert client.tables() == [1]
+
+
 def test_nothing_outlasts_a_killed_server(daemon, client):
     client.put(1, LARGE)
     apid = client.run(mapper(SWAP), params=RESULT).apid

@@ -62,6 +62,9 @@ bool run_prepare(struct cli *cli, struct cli_list *parameters, struct yakjob_byt
 bool run_start(struct cli *cli, struct yakjob_bytes code, uint32_t input,
                const struct given_table *output, struct cli_list *parameters, uint64_t *apid)
 {
+    if (yakjob_list_find(&parameters->list, "yak.output") != NULL) {
+        return cli_fail(cli, EXIT_USAGE, "give an output table or none, but not yak.output");
+    }
     if (output != NULL) {
         cli_list_add_option(parameters, "yak.target-name", table_given_name(output));
     } else {

@@ -161,6 +161,8 @@ class Client:
         """
         if output is None and (replace or append or keep_newer):
             raise ValueError("replace, append and keep_newer need an output table")
+        if "yak.output" in (params or {}):
+            raise ValueError("give an output table or none, but not yak.output")
         first, *further = self._numbers(catalog.input_list(input))
         ranges = {tuple(self.table(table)._bounds(start, end)) for table in [first, *further]}
         if len(ranges) > 1:
