@@ -163,7 +163,8 @@ void lifecycle_end(struct job *job, const struct error *error)
     if (job->record.outcome == OUTCOME_NONE) {
         job_decide(job, error != NULL ? OUTCOME_FAILED : OUTCOME_SUCCEEDED, error);
     }
-    job->keeps_result = job->result != NULL && job->record.outcome == OUTCOME_SUCCEEDED;
+    job->keeps_result = job->result != NULL && job->record.outcome == OUTCOME_SUCCEEDED &&
+                        job->statistics[STAT_RECORDS_OUT] > 0;
     job->elapsed_ms = clock_now_ms() - job->started_ms;
     pthread_mutex_unlock(&job->lock);
     if (job->record.outcome == OUTCOME_SUCCEEDED) {

@@ -168,7 +168,8 @@ static bool has_result(const struct job_view *found)
                               : job_record_detail(&found->record, "output").len > 0;
 }
 
-static bool explain_no_result(const struct job_record *record, struct error *error)
+/* An empty result is never kept, as the entry tells all of it. */
+static bool serve_unkept(const struct job_record *record, struct reply *reply, struct error *error)
 {
     if (record->state != YAKJOB_STATE_TERMINATED) {
         return fail_as(error, ERROR_BAD_REQUEST, "job %" PRIu64 " has no result yet; wait for it",
@@ -177,7 +178,9 @@ static bool explain_no_result(const struct job_record *record, struct error *err
     if (record->outcome != OUTCOME_SUCCEEDED) {
         return entry_explain_end(record, error);
     }
-    return fail_as(error, ERROR_EXPIRED,
+    reply->status = YAKJOB_CHUNK_END;
+    return job_record_get(record, "records_out") == 0 ||
+           fail_as(error, ERROR_EXPIRED,
                    "the result of job %" PRIu64 " is no longer kept: it was closed, its lease ran "
                    "out or the server was restarted; run the job again",
                    record->apid);
@@ -188,7 +191,7 @@ static bool serve_result(struct exchange *exchange, struct job_view *found, stru
     const struct request *request = exchange->request;
     struct job *job = found->job;
     if (job == NULL || !job->keeps_result) {
-        return explain_no_result(job_view_record(found), error);
+        return serve_unkept(job_view_record(found), exchange->reply, error);
     }
     if (request->chunk_number == REQUEST_NO_NUMBER) {
         return fail_as(error, ERROR_BAD_REQUEST, "ask for the chunks of a result by number");

@@ -220,6 +220,13 @@ def test_an_option_does_not_change_where_the_output_goes(shell, db, client):
     assert client.tables() == [1]
 
 
+def test_an_empty_one_takes_no_room(db, client):
+    client.put(1, numbered(3))
+    job = db.run(mapper('MAP { yak_count("seen", 1); return 0; }'), 1)
+    assert job.wait().counters == {"seen": 3}
+    assert not job.cancel() and list(job.result()) == []
+
+
 def test_nothing_outlasts_a_killed_server(daemon, client):
     client.put(1, LARGE)
     apid = client.run(mapper(SWAP), params=RESULT).apid
