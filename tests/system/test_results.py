@@ -227,6 +227,30 @@ def test_an_empty_one_takes_no_room(db, client):
     assert not job.cancel() and list(job.result()) == []
 
 
+@pytest.mark.slow
+def test_a_thousand_wait_to_be_read(db, client):
+    client.put(1, numbered(1))
+    code = identity()
+    jobs = [db.run(code, 1, workers=1) for _ in range(1000)]
+    with pytest.raises(yakjob.Busy, match="read or cancel some"):
+        db.run(code, 1)
+    db.run(code, 1, 2).wait()
+    assert all(list(job.result()) == numbered(1) for job in jobs)
+    assert list(db.run(code, 1).result()) == numbered(1)
+
+
+def test_python_keeps_all_with_one_thread(db, client):
+    client.put(1, numbered(1))
+    before = set(threading.enumerate())
+    jobs = [db.run(identity(), 1) for _ in range(3)]
+    (keeper,) = set(threading.enumerate()) - before
+    failing = db.run(mapper("MAP { return 1; }"), 1)
+    with pytest.raises(yakjob.JobFailed):
+        failing.result()
+    assert [list(job.result()) for job in jobs] == [numbered(1)] * 3
+    until(lambda: not keeper.is_alive())
+
+
 def test_nothing_outlasts_a_killed_server(daemon, client):
     client.put(1, LARGE)
     apid = client.run(mapper(SWAP), params=RESULT).apid

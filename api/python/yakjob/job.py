@@ -189,6 +189,9 @@ class Job:
         while True:
             status = self.status(max(min(deadline - time.monotonic(), interval), 0))
             watch(status)
+            has_rows = status.outcome == "succeeded" and status.statistics.get("records_out")
+            if self._renewal is not None and status.outcome is not None and not has_rows:
+                self._renewal.stop()
             if status.outcome == "succeeded":
                 return status
             if status.outcome is not None:
@@ -203,7 +206,8 @@ class Job:
         from .streams import NO_CHUNK, RENEWAL_SECONDS
 
         frames = [u64(self.apid), u64(NO_CHUNK)]
-        self._renewal = Renewal(RENEWAL_SECONDS, self._link.settings, Request.PULL_CHUNK, frames)
+        settings = self._link.settings
+        self._renewal = Renewal(RENEWAL_SECONDS, settings, Request.PULL_CHUNK, frames, shared=True)
         return self
 
     def result(self, values: type | None = None) -> "Pull":
