@@ -11,7 +11,21 @@
 #include "jit/lookup/lookups.h"
 #include "jit/sandbox/port.h"
 
+#define MAX_COPIED_BYTES (64 * KIB)
+
 static struct reader reader;
+
+/* The look-up whose record the reader has, since a join mostly reads several of its fields. */
+static struct {
+    /* NULL if there is none. */
+    const struct job_table *table;
+    uint64_t moment;
+    struct buffer text;
+    enum column_type origin;
+    struct buffer key;
+    /* A copy, which other look-ups leave alone. */
+    struct buffer value;
+} sought;
 
 /* What read_field gave last. */
 static struct {
@@ -47,17 +61,15 @@ static struct field *field_of(const char *function, struct job_table *table, con
 }
 
 /* A copy, which the next look-up leaves alone. */
-static struct yak_text read_field(struct job_table *table, struct slice key, struct slice value,
-                                  struct field *field)
+static struct yak_text read_field(struct field *field)
 {
-    if (value.data == NULL) {
+    if (reader.value.data == NULL) {
         return yak_text_of(NULL, 0);
     }
-    reader_start(&reader, table, key, value);
     struct slice text = reader_field(&reader, field);
     text = scratch_copy(text, scratch_origin(text));
     last.moment = port_moment();
-    last.table = table;
+    last.table = reader.table;
     last.field = field;
     last.text = text;
     return yak_text_of(text.data, text.len);
@@ -66,8 +78,9 @@ static struct yak_text read_field(struct job_table *table, struct slice key, str
 struct yak_text yak_field_of(const char *table, struct yak_text value, const char *name)
 {
     struct job_table *found = catalog_find("yak_field_of", table, false);
-    return read_field(found, slice_of(NULL, 0), slice_of(value.data, value.len),
-                      field_of("yak_field_of", found, name));
+    sought.table = NULL;
+    reader_start(&reader, found, slice_of(NULL, 0), slice_of(value.data, value.len));
+    return read_field(field_of("yak_field_of", found, name));
 }
 
 /* Without exactly one, no text could be a key, and every look-up would miss in silence. */
@@ -157,17 +170,35 @@ static struct slice find_spelt(uint32_t id, enum column_type type, struct slice 
     return value;
 }
 
+static void start_on_record(struct job_table *table, struct slice text)
+{
+    enum column_type origin = scratch_origin(text);
+    if (sought.table == table && sought.moment == port_moment() && sought.origin == origin &&
+        text.len > 0 && slice_equal(buffer_slice(&sought.text), text)) {
+        return;
+    }
+    sought.table = table;
+    sought.moment = port_moment();
+    sought.origin = origin;
+    buffer_set(&sought.text, text);
+    sought.key.len = 0;
+    struct key_coding coding = lookups_key_coding(table->id);
+    encode_key(table, coding, text, &sought.key);
+    struct slice key = buffer_slice(&sought.key);
+    struct slice value = coding.form == KEY_TEXT ? find_spelt(table->id, coding.type, text, key)
+                                                 : lookups_find(table->id, key);
+    if (value.len > MAX_COPIED_BYTES) {
+        sought.table = NULL;
+    } else if (value.len > 0) {
+        buffer_set(&sought.value, value);
+        value = buffer_slice(&sought.value);
+    }
+    reader_start(&reader, table, key, value);
+}
+
 struct yak_text yak_lookup_field(const char *table, struct yak_text key, const char *name)
 {
-    static struct buffer stored;
     struct job_table *found = catalog_find("yak_lookup_field", table, false);
-    struct slice text = slice_of(key.data, key.data != NULL ? key.len : 0);
-    stored.len = 0;
-    struct key_coding coding = lookups_key_coding(found->id);
-    encode_key(found, coding, text, &stored);
-    struct slice value = coding.form == KEY_TEXT
-                             ? find_spelt(found->id, coding.type, text, buffer_slice(&stored))
-                             : lookups_find(found->id, buffer_slice(&stored));
-    return read_field(found, buffer_slice(&stored), value,
-                      field_of("yak_lookup_field", found, name));
+    start_on_record(found, slice_of(key.data, key.data != NULL ? key.len : 0));
+    return read_field(field_of("yak_lookup_field", found, name));
 }
