@@ -12,7 +12,7 @@ import pytest
 import yakjob
 from harness import EXAMPLES, Refused, example, from_columns, identity, mapper, numbered
 from harness import spinner, u64, until
-from shell import FAILED, USAGE, Shell
+from shell import FAILED, INTERRUPTED, USAGE, Shell
 from test_access import Guarded
 from test_libyakjob_rows import run as run_c
 
@@ -190,10 +190,12 @@ def test_closing_the_terminal_cancels_it(shell, client, command):
     first = client.spin(params=RESULT)
     client.cancel(first)
     arguments = [shell.write("spin.bc", spinner()), 1] if command == "run" else [first]
-    running = shell.start(command, *arguments)
+    running = shell.start(
+        command, *arguments, preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    )
     until(lambda: len(shell.json("jobs")) == 2 and "spinning" in client.log(first + 1))
     running.send_signal(signal.SIGHUP)
-    running.wait()
+    shell.finish(running, INTERRUPTED)
     assert client.job(first + 1).get("outcome") == "cancelled"
 
 
