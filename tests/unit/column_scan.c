@@ -120,6 +120,8 @@ static void compare_snapshot(struct reading *reading, struct history *history)
     struct snapshot *present = snapshot_new(history->scene.table);
     const struct snapshot *snapshot = old != NULL && random_below(2) == 0 ? old : present;
     reading->scan = column_scan_new(snapshot, &reading->columns, NULL);
+    column_scan_want(reading->scan, KEY_COLUMN);
+    column_scan_want(reading->scan, VALUE_COLUMN);
     struct range part;
     history_range(history, &part, HISTORY_KEYS);
     compare(reading, history->scene.table, snapshot, &part);
