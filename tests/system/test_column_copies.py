@@ -13,7 +13,7 @@ from marks import sanitize_first
 from test_alter import alter
 from test_bad_mappers import SYSCALL
 from test_memory_budget import FIGURE_MB, SMALL, Peak
-from two_paths import both_forms, compare, fill, number, run, succeed
+from two_paths import both_forms, fill, number, run, succeed
 
 # The weight of each row's id shows a cell that is taken for another row's.
 SUMS = """
@@ -287,7 +287,7 @@ def test_a_worker_may_ask_only_for_what_its_stripe_has(client):
     for type, beyond in enumerate([1, 100, 100]):
         for number_ in (beyond, 2**32 - 1):
             how = {"type": type, "number": number_, "yak_max_bad_records": 1000}
-            assert "malformed" in compare(client, source, **how).error
+            assert "malformed" in run(client, both_forms(source)[0], 1, 1, how).error
 
 
 @pytest.mark.slow
