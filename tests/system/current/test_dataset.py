@@ -75,7 +75,7 @@ def test_duckdb_filters_nanoseconds_as_it_shows_them(db, zone):
     counts = [-1001, -1000, -999, 0, 1, 999, 1000, 1001, 5001]
     db.table("t").load(pa.table({"t": pa.array(counts, pa.timestamp("ns", zone))}))
     times = [f"'1970-01-01 00:00:00.00000{digits}Z'" for digits in ("0", "0001", "1")]
-    times.append("'1969-12-31 23:59:59.999999Z'")
+    times += ["'1969-12-31 23:59:59.999999Z'", "'infinity'", "'-infinity'"]
     tests = [f"WHERE t {sign} {time}" for sign in "= <> < <= > >=".split() for time in times]
     if zone is None:
         tests.append(f"WHERE t IN ({', '.join(times)})")

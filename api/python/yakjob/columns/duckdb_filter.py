@@ -16,7 +16,7 @@ OPPOSITES = {"greater": "less_equal", "greater_equal": "less"}
 def _in_microseconds(function: str, column: Any, value: Any) -> Any:
     """DuckDB sees times with a zone cut to microseconds, towards 1970."""
     ends = value.value - 999 * (value.value <= 0), value.value + 999 * (value.value >= 0)
-    low, high = (pa.scalar(end, value.type) for end in ends)
+    low, high = (pa.scalar(max(-(2**63), min(end, 2**63 - 1)), value.type) for end in ends)
     before, after = column < low, column > high
     tests = {"less": before, "greater": after, "not_equal": before | after}
     tests |= {"greater_equal": ~before, "less_equal": ~after, "equal": ~(before | after)}
