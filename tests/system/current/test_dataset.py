@@ -87,6 +87,20 @@ def test_duckdb_filters_nanoseconds_as_it_shows_them(db, zone):
             assert ours.fetchall() == own.fetchall(), test
 
 
+def test_duckdbs_top_rows_with_nulls_first(db):
+    db.table("t").load(pa.table({"id": range(5), "n": [3, None, 1, 2, None]}))
+    ds = db.table("t").dataset()
+    for rest, ids in {
+        "ORDER BY n NULLS FIRST, id LIMIT 3": [1, 4, 2],
+        "WHERE id > 1 ORDER BY n DESC NULLS FIRST LIMIT 2": [4, 3],
+        "WHERE n IS NULL ORDER BY n NULLS FIRST, id LIMIT 3": [1, 4],
+        "WHERE n IS NULL": [1, 4],
+        "WHERE n IS NOT DISTINCT FROM NULL": [1, 4],
+        "WHERE n IS NOT DISTINCT FROM NULL OR n = 1": [1, 2, 4],
+    }.items():
+        assert ask(ds, f"SELECT id FROM ds {rest}") == [(id,) for id in ids], rest
+
+
 def test_polars_has_the_server_compare_decimals(db):
     db.table("t").create("price decimal(10,2)").upsert({"price": f"1.{n}5"} for n in range(10))
     lazy = db.table("t").dataset().to_polars()

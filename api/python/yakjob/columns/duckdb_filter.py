@@ -4,6 +4,7 @@ takes them in another sense than DuckDB has, which would lose rows. This says wh
 """
 
 import functools
+import importlib
 import operator
 from typing import Any
 
@@ -23,6 +24,14 @@ def _in_microseconds(function: str, column: Any, value: Any) -> Any:
     return tests[function]
 
 
+@functools.cache
+def _applies_is_null_itself() -> bool:
+    """If so, the only tests for null that this DuckDB hands over are hints."""
+    with importlib.import_module("duckdb").connect() as duck:
+        duck.register("probe", pa.table({"n": [1, None]}))
+        return "FILTER" in str(duck.sql("EXPLAIN FROM probe WHERE n IS NULL").fetchall())
+
+
 def _test(function: str, field: Any, *rest: Any) -> Any:
     column, kind = pc.field(field.name), kind_of(field.type)
     has_nanoseconds = kind in ("time", "localtime") and field.type.unit == "ns"
@@ -36,7 +45,8 @@ def _test(function: str, field: Any, *rest: Any) -> Any:
             return functools.reduce(operator.or_, tests)
         return column.isin(values)
     if function == "is_null":
-        return column.is_null()
+        # For ORDER BY ... NULLS FIRST LIMIT, it is all that is left of "null, or among the best".
+        return pc.scalar(True) if _applies_is_null_itself() else column.is_null()
     if function in SIGNS and kind == "time" and has_nanoseconds:
         return _in_microseconds(function, column, *rest)
     if function in OPPOSITES and kind == "float":
