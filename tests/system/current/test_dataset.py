@@ -101,6 +101,11 @@ def test_duckdbs_top_rows_with_nulls_first(db):
         assert ask(ds, f"SELECT id FROM ds {rest}") == [(id,) for id in ids], rest
 
 
+def test_a_large_float_does_not_stand_for_its_shortest_digits(db):
+    db.table("t").load(pa.table({"n": [2**62, int(Decimal(repr(2.0**62)))]}))
+    assert db.table("t").dataset().to_table(filter=N.isin([2.0**62]))["n"].to_pylist() == [2**62]
+
+
 def test_polars_has_the_server_compare_decimals(db):
     db.table("t").create("price decimal(10,2)").upsert({"price": f"1.{n}5"} for n in range(10))
     lazy = db.table("t").dataset().to_polars()

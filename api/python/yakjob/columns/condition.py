@@ -88,6 +88,9 @@ class Subject:
                 value = scalar.as_py()
         except (OverflowError, UnicodeDecodeError):
             return None
+        # From here on, a float's shortest digits are not its value.
+        if (self.kind, kind) == ("integer", "float") and not abs(scalar.as_py()) < 2**53:
+            return None
         text = str(value) if kind == "text" else value_text(value)
         is_number = kind in ("integer", "float", "decimal") and text[-1].isdigit()
         return text if is_number else _string(text)
