@@ -106,6 +106,16 @@ def test_a_large_float_does_not_stand_for_its_shortest_digits(db):
     assert db.table("t").dataset().to_table(filter=N.isin([2.0**62]))["n"].to_pylist() == [2**62]
 
 
+def test_an_empty_list_has_no_value(db):
+    table = db.table("t")
+    table.load(pa.table({"n": [1, None]}))
+    assert list(table.rows(where=N.isin([]))) == []
+    assert list(table.rows(where=~N.isin([]))) == [{"n": 1}, {"n": None}]
+    assert list(table.rows(where=N.isin(pa.array([None], pa.int64())))) == [{"n": None}]
+    lazy = table.dataset().to_polars()
+    assert lazy.filter(~pl.col("n").is_in([None])).collect()["n"].to_list() == [1]
+
+
 def test_polars_has_the_server_compare_decimals(db):
     db.table("t").create("price decimal(10,2)").upsert({"price": f"1.{n}5"} for n in range(10))
     lazy = db.table("t").dataset().to_polars()

@@ -102,8 +102,10 @@ class Subject:
     def among(self, scalars: Sequence[Any]) -> Condition:
         """Nulls in the list do not count. It is null for a null, as in SQL."""
         literals = [self._literal(scalar) for scalar in scalars if scalar.is_valid]
-        if not literals or None in literals:
+        if None in literals:
             return UNKNOWN
+        if not literals:
+            return self.test(f"<> {quoted(self.name)}")
         return self.test(f"IN ({', '.join(map(str, literals))})")
 
     def starting_with(self, prefix: str) -> Condition:
