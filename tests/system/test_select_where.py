@@ -94,6 +94,8 @@ def test_conditions_follow_sql(filled):
 
 
 MISTAKES = {
+    "lower(t) = 'a'": 'there are no functions, such as "lower"',
+    "day > DATE '2024-01-01'": 'leave out "DATE"',
     "": "needs a column or a value at its end",
     "size > 1": 'no column "size"; the columns are id, n, x',
     't = "apple"': 'no column "apple"',

@@ -94,6 +94,20 @@ static struct slice peek_number(const struct parser *parser)
     return slice_of(rest.data, len);
 }
 
+/* What follows it may show that it is SQL of another kind, and no misspelt column. */
+static bool check_bare_name(struct parser *parser, struct slice name)
+{
+    if (schema_find_any_case(parser->condition->schema, name) != NULL) {
+        return true;
+    }
+    if (slice_starts_with(parser->rest, slice_of_text("("))) {
+        return fail(parser->error, "there are no functions, such as \"%s\"", text_show(name).text);
+    }
+    return !slice_starts_with(parser->rest, slice_of_text("'")) ||
+           fail(parser->error, "leave out \"%s\"; a string is read as its column's type",
+                text_show(name).text);
+}
+
 static bool take_operand(struct parser *parser, struct operand *operand)
 {
     struct slice number = peek_number(parser);
@@ -114,6 +128,9 @@ static bool take_operand(struct parser *parser, struct operand *operand)
         operand->kind = OPERAND_NULL;
     } else if (operand->text.len > 0) {
         skip(parser, operand->text.len);
+        if (!check_bare_name(parser, operand->text)) {
+            return false;
+        }
     } else {
         return expect(parser, "a column or a value");
     }
