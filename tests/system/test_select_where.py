@@ -130,6 +130,18 @@ def test_a_bad_condition_is_refused_with_its_cause(filled):
         assert refused.startswith("bad-request: where: ") and cause in refused, where[:50]
 
 
+def test_long_conditions_share_a_budget(launch):
+    client = launch("--transfer-mb", "8").client()
+    load_batches(client, 1, batch(COLUMNS, ROWS))
+    where = f"n in ({', '.join(map(str, range(20000)))})"
+    first = client.start_pull(1, options={"where": where})
+    refused = refusal(client, where=where)
+    assert refused.startswith("busy: where: ") and "--transfer-mb" in refused
+    assert ids(client, "n in (2, 3)") == [1, 2]
+    assert len(client.drain(first)) == 2
+    assert ids(client, where) == [1, 2]
+
+
 def test_awkward_cells_compare_by_value(client):
     table = awkward.as_values()
     create(client, 1, table.declaration)

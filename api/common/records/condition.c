@@ -14,6 +14,18 @@ void condition_fini(struct condition *condition)
     *condition = (struct condition){0};
 }
 
+size_t condition_measure(const struct condition *condition)
+{
+    size_t size = condition->count * sizeof *condition->nodes;
+    for (size_t i = 0; i < condition->count; i++) {
+        const struct condition_node *node = &condition->nodes[i];
+        for (size_t at = 0; at < node->count; at++) {
+            size += sizeof *node->literals + node->literals[at].text.len;
+        }
+    }
+    return size;
+}
+
 /* A long double holds every i64. */
 static long double real_of(const struct cell *cell)
 {

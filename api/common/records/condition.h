@@ -58,6 +58,8 @@ struct condition {
 bool condition_parse(struct condition *condition, const struct schema *schema, struct slice text,
                      struct error *error);
 void condition_fini(struct condition *condition);
+/* About how much memory it has. */
+size_t condition_measure(const struct condition *condition);
 
 /* Takes a cell for each column. Fails if one that it names is not of its column's type. */
 bool condition_judge(const struct condition *condition, const struct cell *cells, bool *holds,

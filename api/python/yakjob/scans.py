@@ -11,7 +11,7 @@ from .columns.schema import Schema
 from .columns.to_arrow import batch_of, pa
 from .errors import Error
 from .link import Link, Settings
-from .refusals import BadRequest
+from .refusals import BadRequest, Busy
 from .table import Table
 
 
@@ -109,8 +109,8 @@ def scan(
     conditions = [one.condition(subjects) if columns else UNKNOWN for one in filters]
     try:
         pull, fields, rest = start(conditions)
-    except BadRequest:
-        # The condition may be beyond the server's limits, as of depth or of years.
+    except (BadRequest, Busy):
+        # The condition may be beyond the server's limits, as of depth, years or memory.
         pull, fields, rest = start([UNKNOWN] * len(filters))
     # A member of JSON may be known to only some shards, or else be found only in some records.
     stored = columns or pull._view.schema

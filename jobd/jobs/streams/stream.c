@@ -96,6 +96,8 @@ void stream_fini(struct stream *stream)
     stream->reader = NULL;
     stream->snapshot = NULL;
     condition_fini(&stream->condition);
+    stream_chunk_budget_unreserve(stream->reserved);
+    stream->reserved = 0;
     projection_fini(&stream->projection);
     free(stream->size_hints);
     stream->size_hints = NULL;

@@ -24,6 +24,8 @@ struct stream {
     /* They were known at the start. Only then can there be a condition, or a choice of them. */
     bool has_fixed_columns;
     struct condition condition;
+    /* What that has of the streams' budget. */
+    size_t reserved;
     struct projection projection;
     /* New chunks are read as batches. Otherwise any batch is made from records as it is sent. */
     bool reads_batches;

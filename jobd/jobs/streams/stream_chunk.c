@@ -9,6 +9,8 @@
 static size_t budget;
 
 static _Atomic size_t kept_bytes;
+/* Part of those. */
+static _Atomic size_t reserved_bytes;
 
 void stream_chunk_set_budget(size_t bytes)
 {
@@ -121,6 +123,23 @@ void stream_chunk_budget_charge(size_t *charged, size_t bytes)
 {
     kept_bytes += bytes - *charged;
     *charged = bytes;
+}
+
+bool stream_chunk_budget_reserve(size_t bytes)
+{
+    size_t before = atomic_fetch_add(&reserved_bytes, bytes);
+    if (before > 0 && before + bytes > budget / 2) {
+        reserved_bytes -= bytes;
+        return false;
+    }
+    kept_bytes += bytes;
+    return true;
+}
+
+void stream_chunk_budget_unreserve(size_t bytes)
+{
+    reserved_bytes -= bytes;
+    kept_bytes -= bytes;
 }
 
 void stream_chunk_trim(struct stream_chunk *chunk, enum stream_chunk_need need)

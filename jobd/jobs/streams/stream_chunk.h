@@ -70,6 +70,10 @@ enum stream_chunk_need {
 bool stream_chunk_budget_has_room(enum stream_chunk_need need);
 /* For other memory of a stream's. `*charged` is what it had, and becomes `bytes`. */
 void stream_chunk_budget_charge(size_t *charged, size_t bytes);
+/* For memory that cannot be dropped, which gets half of the budget. The first to ask always fits.
+ */
+bool stream_chunk_budget_reserve(size_t bytes);
+void stream_chunk_budget_unreserve(size_t bytes);
 /* Drops the records if the budget has no room for them. */
 void stream_chunk_trim(struct stream_chunk *chunk, enum stream_chunk_need need);
 /* Takes the records out of the budget, for an owner with a limit of its own. Gives their size. */

@@ -3,6 +3,8 @@
 #include "jobd/jobs/outgoing.h"
 #include "storage/interface/name.h"
 
+#define SHORT_CONDITION_BYTES (32 * KIB)
+
 bool stream_rows_check(const struct stream *stream, struct error *error)
 {
     if (stream->keys_only) {
@@ -12,6 +14,25 @@ bool stream_rows_check(const struct stream *stream, struct error *error)
     return stream->schema.layout != SCHEMA_NONE ||
            fail_as(error, ERROR_MISFIT, "table %s has no columns, so read its keys and values",
                    names_label(&job->server->catalog, (uint32_t)job->record.input_table).text);
+}
+
+/* A long list takes about ten times the room of its text, for as long as the stream lasts. */
+static bool take_condition(struct stream *stream, struct slice text, struct error *error)
+{
+    if (!condition_parse(&stream->condition, &stream->schema, text, error)) {
+        return false;
+    }
+    size_t size = condition_measure(&stream->condition);
+    if (size <= SHORT_CONDITION_BYTES) {
+        return true;
+    }
+    if (!stream_chunk_budget_reserve(size)) {
+        return fail_as(error, ERROR_BUSY,
+                       "where: the long conditions of other streams leave no room for this one; "
+                       "wait for some, or raise --transfer-mb");
+    }
+    stream->reserved = size;
+    return true;
 }
 
 bool stream_rows_init(struct stream *stream, const struct options *options, struct error *error)
@@ -32,7 +53,7 @@ bool stream_rows_init(struct stream *stream, const struct options *options, stru
     }
     return (stream->format != LAYOUT_BATCH || stream_rows_check(stream, error)) &&
            projection_init(&stream->projection, schema, options->select, error) &&
-           (!sifts || condition_parse(&stream->condition, schema, options->where, error));
+           (!sifts || take_condition(stream, options->where, error));
 }
 
 /* JSON that may have any members gets the columns that all the stream's records have. */

@@ -116,6 +116,16 @@ def test_an_empty_list_has_no_value(db):
     assert lazy.filter(~pl.col("n").is_in([None])).collect()["n"].to_list() == [1]
 
 
+def test_a_long_list_that_the_server_has_no_room_for_is_applied_in_the_client(launch):
+    with yakjob.Client(launch("--transfer-mb", "8").endpoint) as db:
+        table, test = db.table("t"), N.isin(range(1, 20000))
+        table.load(pa.table({"n": range(3)}))
+        with table.pull(where=test):
+            with pytest.raises(yakjob.Busy):
+                table.pull(where=test)
+            assert table.dataset().count_rows(test) == 2
+
+
 def test_polars_has_the_server_compare_decimals(db):
     db.table("t").create("price decimal(10,2)").upsert({"price": f"1.{n}5"} for n in range(10))
     lazy = db.table("t").dataset().to_polars()
