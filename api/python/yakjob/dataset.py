@@ -140,7 +140,8 @@ class Dataset(FileSystemDataset):  # type: ignore[misc]
         def frames(names: list[str] | None, test: Any, limit: int | None, _: Any) -> Iterator[Any]:
             # Polars means the limit to come before the filter, whose columns are among `names`.
             pushed = PolarsFilter(test) if test is not None and limit is None else None
-            for batch in self._batches(fields_of(self.schema, names).names, pushed):
+            batches = self._batches(fields_of(self.schema, names).names, pushed)
+            for batch in Lent(batches, is_shared=True, awaits_release=False):
                 frame = polars.from_arrow(batch.slice(0, limit))
                 yield frame if test is None or pushed else frame.filter(test)
                 if limit is not None and (limit := limit - len(frame)) == 0:

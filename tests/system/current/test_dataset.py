@@ -263,6 +263,7 @@ print("done")
         "duckdb.execute('from ds where g < 4').fetchone()",
         "next(batches := ds.to_batches())",
         "ds.to_polars().filter(g=3).head(1).collect(engine='streaming')",
+        "next(frames := ds.to_polars().collect_batches(chunk_size=1))",
         "polars.scan_pyarrow_dataset(ds).head(1).collect()",
     ],
 )

@@ -28,8 +28,9 @@ class _Use:
     # The thread that made the iterator reads it.
     is_local = False
 
-    def __init__(self, items: Generator[Any, None, None]) -> None:
+    def __init__(self, items: Generator[Any, None, None], awaits_release: bool) -> None:
         self.items = items
+        self.awaits_release = awaits_release
         self.failure: str | None = None
         self._closing = threading.Lock()
 
@@ -45,10 +46,18 @@ os.register_at_fork(after_in_child=_uses.clear)
 
 
 class Lent:
-    def __init__(self, items: Generator[Any, None, None], is_shared: bool = False) -> None:
-        """With `is_shared`, any thread may read it next, whichever has made it or read it last."""
+    def __init__(
+        self,
+        items: Generator[Any, None, None],
+        is_shared: bool = False,
+        awaits_release: bool = True,
+    ) -> None:
+        """
+        With `is_shared`, any thread may read it next, whichever has made it or read it last.
+        Without `awaits_release` the exit only ends it, which is enough for Polars' threads.
+        """
         self._maker = None if is_shared else threading.get_ident()
-        self._use = _Use(items)
+        self._use = _Use(items, awaits_release)
         _uses.difference_update([use for use in list(_uses) if use() is None])
         _uses.add(weakref.ref(self._use))
 
@@ -83,7 +92,8 @@ def _await_release() -> None:
         if not use.is_busy and inspect.getgeneratorstate(use.items) == inspect.GEN_SUSPENDED:
             # It may never be released, and the server would keep its snapshot for a lease.
             use.close()
-        return not use.is_local and (use.is_busy or time.monotonic() < deadline)
+        may_be_released = use.awaits_release and time.monotonic() < deadline
+        return not use.is_local and (use.is_busy or may_be_released)
 
     _is_exiting.set()
     deadline = time.monotonic() + IDLE_SECONDS
