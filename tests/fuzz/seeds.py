@@ -79,6 +79,13 @@ def batch_seeds():
                 yield frames(f"rows\n{kind} last a".encode(), ONE, b"\1", *cell, table)
 
 
+CONDITIONS = [
+    b"c3 < 2.5 or not (c4 >= -1e9 and c5 between 0.005 and '1.5') or c3 <> c4",
+    b"c0 not like '%a_!%' escape '!' and \"c1\" in ('\\x00', null) and c10 = '[1]'",
+    b"c2 or c6 is not null or c7 > '2024-02-29T12:00Z' or c8 = '2024/2/29' or c9 <= 'PT1H'",
+]
+
+
 SEEDS = {
     "requests": [
         frames(bytes([0x31, 1, kind, 0]), ONE, *rest)
@@ -92,6 +99,7 @@ SEEDS = {
     ],
     "chunks": [PACKED, frames(*COLUMNS)],
     "batches": batch_seeds(),
+    "conditions": [frames(text, b"1") for text in [*CONDITIONS, b'c0, "c1"']],
     "tuples": [*tuple_seeds()],
     "reports": [
         frames(
