@@ -101,6 +101,18 @@ def test_a_long_time_among_the_vectors(client):
     assert len(compare(client, list, size=6000)[0][-1]) == 16 * 6000
 
 
+def test_short_times_name_the_row_of_a_long_one_in_a_vector(client):
+    records = {n.to_bytes(8, "big"): b"%d,2024-01-01T00:00:00Z" % n for n in range(1, 6001)}
+    records[(5000).to_bytes(8, "big")] = b"5000,1500-01-01T00:00:00Z"
+    client.load(1, records, "csv\ni64 last n\ntime(ns) last at")
+    client.compact(1)
+    options = {"short-times": "true", "select": "at"}
+    assert compare(client, list, where="n <> 5000", **options)
+    apid = client.start_pull(1, 6000, options={"format": "batch", "where": "n > 9", **options})
+    status, [message] = client.chunk(apid)
+    assert status == 0x10 and b'row 5000: column "at"' in message and b"1500-01-01" in message
+
+
 @pytest.fixture
 def stripes(launch):
     """A table of several stripes, in a server that has little room for chunks."""

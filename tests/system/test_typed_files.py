@@ -273,6 +273,7 @@ def test_times_keep_their_nanoseconds(daemon, shell, check):
         table.load([{"at": "2263-01-01"}])
     said = shell.fail(FAILED, "dump", "t", "no.arrow")
     assert 'cannot hold 2263-01-01T00:00:00Z: they reach from 1677 to 2262' in said
+    assert 'row 2: column "at"' in said and "mend that record, or give --raw" in said
 
 
 @pytest.mark.release

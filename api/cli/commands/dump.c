@@ -66,6 +66,7 @@ static bool pull_to(struct cli *cli, const struct given_table *table,
     bool as_batches = cli->shows_columns && format_is_typed(cli->exporter.format);
     if (as_batches) {
         cli_list_add_option(&options, "format", "batch");
+        cli_list_add_option(&options, "short-times", "true");
         cli_list_add_option(&options, "select", cli->option[OPT_SELECT]);
     }
     struct yakjob_stream *stream = NULL;

@@ -149,7 +149,13 @@ static bool pass_chunk(struct sink *sink, struct yakjob_stream *stream, bool *ha
 static bool pass_batch(struct sink *sink, struct yakjob_stream *stream, bool *has_more)
 {
     struct yakjob_batch batch;
-    if (!cli_check(sink->cli, yakjob_stream_next_batch(stream, &batch))) {
+    struct cli *cli = sink->cli;
+    enum yakjob_result result = yakjob_stream_next_batch(stream, &batch);
+    if (result == YAKJOB_FAILED && yakjob_error_code(cli->client) == YAKJOB_ERROR_MISFIT) {
+        return cli_fail(cli, EXIT_FAILED, "%s; mend that record, or give --raw",
+                        yakjob_error(cli->client));
+    }
+    if (!cli_check(cli, result)) {
         return false;
     }
     struct error error;

@@ -64,6 +64,7 @@ static const struct option known[] = {
     {"prefix", FOR_COUNT | FOR_STREAMS, BYTES, AT(prefix), {0}},
     {"select", FOR_STREAMS, BYTES, AT(select), {0}},
     {"where", FOR_STREAMS, BYTES, AT(where), {0}},
+    {"short-times", FOR_STREAMS, FLAG, AT(short_times), {0}},
     {"keys-only", FOR_STREAMS, FLAG, AT(keys_only), {0}},
     {"reverse", FOR_STREAMS, FLAG, AT(reverse), {0}},
     {"snapshot", FOR_STREAMS, NUMBER, AT(snapshot), {0}},

@@ -74,6 +74,7 @@ struct options {
     struct slice select;
     struct slice where;
     struct slice endpoint;
+    bool short_times;
     bool keys_only;
     bool reverse;
     int watch;

@@ -100,18 +100,20 @@ static void add_words(const struct gathering *gathering, const int64_t *words, s
     }
 }
 
-static void add_cells(const struct gathering *gathering)
+static bool add_cells(const struct gathering *gathering, uint32_t *refused, struct error *error)
 {
     struct arena room = {0};
-    for (size_t i = 0; i < gathering->count; i++) {
+    bool ok = true;
+    for (size_t i = 0; ok && i < gathering->count; i++) {
         struct cell cell = vector_cell(gathering->vector, gathering->rows[i], &room);
-        struct error none;
-        row_builder_add_cell(gathering->builder, gathering->index, i, &cell, &none);
+        *refused = gathering->rows[i];
+        ok = row_builder_add_cell(gathering->builder, gathering->index, i, &cell, error);
     }
     arena_fini(&room);
+    return ok;
 }
 
-static void gather_column(const struct gathering *gathering)
+static bool gather_column(const struct gathering *gathering, uint32_t *refused, struct error *error)
 {
     const struct vector *vector = gathering->vector;
     enum column_type type = vector->column.type;
@@ -119,8 +121,7 @@ static void gather_column(const struct gathering *gathering)
     bool is_string = column_type_is_string(type);
     if ((vector->form == VECTOR_TEXTS && !is_string) ||
         row_array_is_long(buffer_slice(&frames[ROW_DATA]), type, gathering->builder->rows)) {
-        add_cells(gathering);
-        return;
+        return add_cells(gathering, refused, error);
     }
     int64_t room[VECTOR_BLOCK];
     int64_t *words = pick(gathering, &vector->words, room);
@@ -132,14 +133,19 @@ static void gather_column(const struct gathering *gathering)
     } else {
         add_words(gathering, words, &frames[ROW_DATA]);
     }
+    return true;
 }
 
-void gather_rows(struct row_builder *builder, const struct vector *vectors, const size_t *sources,
-                 const uint32_t *rows, size_t count)
+bool gather_rows(struct row_builder *builder, const struct vector *vectors, const size_t *sources,
+                 const uint32_t *rows, size_t count, uint32_t *refused, struct error *error)
 {
-    assert(builder->takes_long_times && count <= GATHER_MOST_ROWS);
+    assert(count <= GATHER_MOST_ROWS);
     for (size_t i = 0; count > 0 && i < builder->columns.count; i++) {
-        gather_column(&(struct gathering){builder, i, &vectors[sources[i]], rows, count});
+        struct gathering gathering = {builder, i, &vectors[sources[i]], rows, count};
+        if (!gather_column(&gathering, refused, error)) {
+            return false;
+        }
     }
     builder->rows += count;
+    return true;
 }

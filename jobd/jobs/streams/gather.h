@@ -11,7 +11,7 @@ enum {
 
 /*
  * Adds the rows, whose numbers rise. `sources` has the index of a vector for each of the builder's
- * columns. The builder takes long times.
+ * columns. If the builder refuses a cell, `*refused` is its row.
  */
-void gather_rows(struct row_builder *builder, const struct vector *vectors, const size_t *sources,
-                 const uint32_t *rows, size_t count);
+bool gather_rows(struct row_builder *builder, const struct vector *vectors, const size_t *sources,
+                 const uint32_t *rows, size_t count, uint32_t *refused, struct error *error);

@@ -58,6 +58,7 @@ bool stream_init(struct stream *stream, struct job *job, const struct request *r
     const struct options *options = &request->options;
     *stream = (struct stream){
         .job = job,
+        .short_times = options->short_times,
         .keys_only = options->keys_only,
         .reverse = options->reverse,
         .limit = request->limit,
@@ -136,6 +137,7 @@ static struct stream_content *start_content(const struct stream *stream)
 {
     struct stream_content *content =
         stream_content_new(stream->reads_batches ? &stream->projection.columns : NULL);
+    content->rows.takes_long_times = !stream->short_times;
     size_t count;
     struct buffer *buffers = stream_content_buffers(content, &count);
     for (size_t i = 0; count == stream->hint_count && i < count; i++) {

@@ -14,6 +14,7 @@ struct stream {
     struct range range;
     struct buffer key_filter;
     struct buffer value_filter;
+    bool short_times;
     bool keys_only;
     bool reverse;
     uint64_t limit;

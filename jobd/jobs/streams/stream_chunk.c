@@ -24,7 +24,6 @@ struct stream_content *stream_content_new(const struct schema *columns)
     content->is_batch = columns != NULL;
     if (content->is_batch) {
         row_builder_init(&content->rows, columns);
-        content->rows.takes_long_times = true;
     } else {
         chunk_builder_init(&content->records);
     }

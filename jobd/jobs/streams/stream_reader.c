@@ -225,6 +225,21 @@ static void add_record(struct stream_reader *reader, struct stream_content *cont
     reader->limit--;
 }
 
+static bool blame(const struct stream_reader *reader, struct slice key, struct error *error)
+{
+    return fail_more(error, "%s: %s", key_show(&reader->stream->schema, key).text, error->message);
+}
+
+static bool blame_row(const struct stream_reader *reader, uint32_t row, struct error *error)
+{
+    struct buffer key = {0};
+    if (column_scan_key(reader->source.scan, row, &key, error)) {
+        blame(reader, buffer_slice(&key), error);
+    }
+    buffer_fini(&key);
+    return false;
+}
+
 static bool take_record(struct stream_reader *reader, struct stream_content *content,
                         struct error *error)
 {
@@ -248,7 +263,7 @@ static bool take_record(struct stream_reader *reader, struct stream_content *con
     } else if (ok && passes) {
         add_record(reader, content, records, index);
     }
-    return ok || fail_more(error, "%s: %s", key_show(&stream->schema, key).text, error->message);
+    return ok || blame(reader, key, error);
 }
 
 /* The record of a row that has passed is read from the SST file, with those just after it. */
@@ -281,10 +296,11 @@ static bool take_rows(struct stream_reader *reader, struct stream_content *conte
     content->examined.all += source->left.first - first;
     content->examined.by_columns += source->left.first - first;
     if (content->is_batch) {
-        gather_rows(&content->rows, source->vectors, reader->stream->projection.sources, rows,
-                    count);
+        uint32_t refused = 0;
         reader->limit -= count;
-        return true;
+        return gather_rows(&content->rows, source->vectors, reader->stream->projection.sources,
+                           rows, count, &refused, error) ||
+               blame_row(reader, refused, error);
     }
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++) {

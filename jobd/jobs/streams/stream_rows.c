@@ -51,6 +51,9 @@ bool stream_rows_init(struct stream *stream, const struct options *options, stru
         return fail_as(error, ERROR_BAD_REQUEST,
                        "select needs format=batch, because a record has all its columns");
     }
+    if (stream->short_times && stream->format != LAYOUT_BATCH) {
+        return fail_as(error, ERROR_BAD_REQUEST, "short-times needs format=batch");
+    }
     return (stream->format != LAYOUT_BATCH || stream_rows_check(stream, error)) &&
            projection_init(&stream->projection, schema, options->select, error) &&
            (!sifts || take_condition(stream, options->where, error));

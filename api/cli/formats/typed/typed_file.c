@@ -279,7 +279,7 @@ bool typed_file_add_batch(struct typed_file *file, const struct row_batch *batch
 {
     struct row_builder *rows = &file->groups[file->current].rows;
     if (!row_builder_add_batch(rows, batch, error)) {
-        return fail(error, "%s; mend that record, or give --raw", error->message);
+        return false;
     }
     size_t size = row_builder_size(rows);
     if (size > MAX_RECORD_BYTES + 2 * GROUP_BYTES) {
