@@ -116,6 +116,20 @@ static bool has(const struct keys *keys, struct slice key, bool *found, struct e
     return key.len == 0 || table_get(keys->table, keys->snapshot, key, NULL, found, error);
 }
 
+/* A column is of integers only if they are all plainly written, as -0 is too. */
+static bool find_negative_zero(struct keys *keys, struct error *error)
+{
+    struct slice zero = buffer_slice(&keys->stored);
+    bool is_negative = false;
+    bool is_plain = false;
+    bool ok = !slice_is(zero, "0") || (has(keys, slice_of_text("-0"), &is_negative, error) &&
+                                       has(keys, zero, &is_plain, error));
+    if (is_negative && !is_plain) {
+        buffer_set(&keys->stored, slice_of_text("-0"));
+    }
+    return ok;
+}
+
 /* Text can spell a value in many ways. keys->stored has the shortest, which a new key gets. */
 static bool find_spelling(struct keys *keys, struct slice given, struct error *error)
 {
@@ -126,10 +140,10 @@ static bool find_spelling(struct keys *keys, struct slice given, struct error *e
     }
     if (found) {
         buffer_set(&keys->stored, given);
-    }
-    /* A column is of integers only if they are all plainly written. */
-    if (found || keys->type->coding.type == COLUMN_I64) {
         return true;
+    }
+    if (keys->type->coding.type == COLUMN_I64) {
+        return find_negative_zero(keys, error);
     }
     return has(keys, buffer_slice(&keys->stored), &found, error) &&
            (found ||

@@ -3,6 +3,7 @@
 
 #include "api/common/records/key_show.h"
 #include "storage/catalog/names.h"
+#include "storage/catalog/twin_keys.h"
 #include "storage/interface/schema.h"
 #include "storage/read/cursor.h"
 #include "storage/tables/open_table.h"
@@ -242,12 +243,41 @@ static bool apply(struct attempt *attempt, struct error *error)
     return ok;
 }
 
+/* A key column that is to get its type from this load becomes text, which keeps twins apart. */
+static bool check_twins(const struct bulk_write *bulk, struct schema *columns, struct error *error)
+{
+    const struct column *key = schema_first_key(columns);
+    bool may_have_twins = bulk->shape->is_loaded && schema_stores_text(columns) && key != NULL &&
+                          !column_type_is_string(key->type);
+    for (size_t i = 0; i < bulk->fit_count; i++) {
+        may_have_twins &= (bulk->fits[i].rules.key_forms & KEY_AS_TEXT) != 0;
+    }
+    if (!may_have_twins) {
+        return true;
+    }
+    bool is_alone = bulk->shape->replaces;
+    if (!is_alone && !table_is_empty(bulk->table, &is_alone, error)) {
+        return false;
+    }
+    if (twin_keys_check(bulk->draft, key->type, !is_alone, error)) {
+        return true;
+    }
+    const struct column *given = schema_find(&bulk->columns, key->name);
+    if (error->kind != ERROR_DUPLICATE_KEY || !is_alone || given->trait != COLUMN_EMPTY) {
+        return false;
+    }
+    column_take_type(&columns->columns[key - columns->columns],
+                     &(struct column){.type = COLUMN_TEXT});
+    return true;
+}
+
 bool bulk_write_apply(struct commit *commit, struct error *error)
 {
     struct attempt attempt = {.commit = commit, .bulk = commit->bulk};
     bulk_write_conclude(commit->bulk, &attempt.columns);
+    bool ok = check_twins(commit->bulk, &attempt.columns, error);
     fit_init(&attempt.with_kept, (struct fit_rules){&attempt.columns, .key_forms = KEY_AS_ANY});
-    bool ok = apply(&attempt, error);
+    ok = ok && apply(&attempt, error);
     if (!ok) {
         explain_verdict(&attempt, error);
     }

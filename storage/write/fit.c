@@ -72,13 +72,14 @@ static unsigned find_number_forms(uint64_t bits, struct slice text)
     return forms;
 }
 
-/* An integer has one spelling as a key. A float or a time may be spelled in many ways. */
+/* An integer but -0 has one spelling as a key. A float or a time may be spelled in many ways. */
 static unsigned find_key_forms(struct slice key, const struct cell *cell)
 {
     if (cell->is_null) {
         return 0;
     }
-    bool has_spellings = cell->type != COLUMN_I64 && !column_type_is_string(cell->type);
+    bool has_spellings =
+        cell->type == COLUMN_I64 ? slice_is(key, "-0") : !column_type_is_string(cell->type);
     struct key_coding as_text = {KEY_TEXT, cell->type};
     if (slice_equal(key, cell->text) ||
         (has_spellings && key_rank_of(as_text, key) == key_value_rank(cell))) {
