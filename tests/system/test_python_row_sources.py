@@ -1,6 +1,8 @@
 """Frames and dicts that are empty, indexed or mixed lose no cell and no row."""
 
 import datetime
+import math
+import random
 from decimal import Decimal
 
 import numpy
@@ -102,3 +104,14 @@ def test_mixed_values_choose_their_type_if_they_replace_the_columns(db):
     table = db.table("t").create("a text")
     table.load([{"a": 1, "b": 1}, {"a": 2.5, "b": 1}], replace=True)
     assert cells(table) == [(1, 1), (2.5, 1)]
+
+
+def test_strings_and_floats_share_a_batch_and_the_spelling_of_the_server(db):
+    dice = random.Random(1)
+    floats = [0.0, -0.0, 7.0, 1e-4, 1e-5, 1e15, 1e16, 2.0**60, 5e-324, math.inf, math.nan]
+    floats += [dice.uniform(-1, 1) * 10 ** dice.randrange(-30, 30) for _ in range(200)]
+    alone, mixed = (db.table(name).create("note text") for name in ("alone", "mixed"))
+    alone.load({"note": number} for number in floats)
+    job = mixed.load({"note": note} for number in floats for note in (number, "NA"))
+    assert cells(mixed)[::2] == cells(alone)
+    assert job.statistics["chunks"] == 1

@@ -139,6 +139,8 @@ def batch_type(types: set[str], column_type: Callable[[], str | None]) -> str | 
         return common_type(types)
     wanted = split_type(stated)[0]
     is_akin = {split_type(one)[0] for one in types - INTEGERS} <= {wanted}
+    if wanted == "text" and types <= MIXTURES["json"] - {"json"}:
+        return "text"
     # JSON has its own spelling of floats and of bytes, which few columns read back exactly.
     respelt = set() if wanted in ("json", "f64") else {"f64", "raw"}
     suits_json = wanted != "bytes" and types <= MIXTURES["json"] - respelt
@@ -172,6 +174,14 @@ def _fixed_cells(stated: str, values: Sequence[Any]) -> bytes:
     return array.array({"f64": "d", "date": "i"}.get(name, "q"), numbers).tobytes()
 
 
+def _text_of(value: str | float | None) -> str:
+    """As the server writes it in a column of text."""
+    if not isinstance(value, float):
+        return "" if value is None else value if isinstance(value, str) else json_text(value)
+    text = float.__repr__(value).removesuffix(".0")
+    return min(str(int(value)), text, key=len) if "e+" in text else text
+
+
 def values_array(stated: str | None, values: Sequence[Any]) -> Array:
     values = _plain_values(values)
     stated = stated or common_type(types_in(values))
@@ -186,6 +196,8 @@ def values_array(stated: str | None, values: Sequence[Any]) -> Array:
     elif stated == "bytes":
         items = [bytes(value or b"") for value in values]
     else:
+        if not set(map(type, values)) <= {str, type(None)}:
+            values = list(map(_text_of, values))
         try:
             items = [(value or "").encode() for value in values]
         except UnicodeEncodeError:
