@@ -131,7 +131,15 @@ def _batches_of(data: Any, type_of: TypeOf) -> Iterator[Frames] | None:
         if re.search(r"\b(Object|U?Int128)\b(?!')", str(dtype)):
             with naming(name):
                 raise no_such_type(f"Polars' {dtype}")
-    return arrow_batches(need_pyarrow().RecordBatchReader.from_stream(data))
+    pyarrow = need_pyarrow()
+    try:
+        return arrow_batches(pyarrow.RecordBatchReader.from_stream(data))
+    except pyarrow.ArrowInvalid:
+        if schema is not None or hasattr(data, "columns"):
+            raise
+        raise TypeError(
+            f"a {type(data).__name__} is one column, so make a table of it, as with to_frame()"
+        ) from None
 
 
 def changes_of(rows: Any, table: "Table") -> Frames:

@@ -171,3 +171,11 @@ def test_a_stream_is_loaded_in_bounded_memory_and_whole_or_not_at_all(db):
     with pytest.raises(OSError, match="the source broke"):
         db.table("t").load(pa.RecordBatchReader.from_batches(schema, batches(True)))
     assert len(db.table("t")) == 40_000
+
+
+def test_a_lone_column_is_refused_with_the_way_to_make_a_table_of_it(db):
+    for column in (polars.Series("n", [1]), pa.chunked_array([[1]])):
+        with pytest.raises(TypeError, match="is one column, .* to_frame"):
+            db.table("t").load(column)
+    db.table("t").load(polars.Series([{"n": 1}]))
+    assert list(db.table("t").rows()) == [{"n": 1}]
