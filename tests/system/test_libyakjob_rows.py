@@ -108,3 +108,40 @@ def test_cells_and_batches(daemon, client, tmp_path):
     rows = [(1, b"\\", "[1]", True, None), (2, None, None, None, 50), (9, *[None] * 4)]
     assert pull_rows(client, 1)[1] == rows
     assert pull_rows(client, 2) == pull_rows(client, 1)
+
+
+ALTER = r"""
+#include <stdio.h>
+#include <yakjob/client.h>
+
+static void alter(struct yakjob_client *client, const char *const *words, size_t count)
+{
+    struct yakjob_bytes changes[8];
+    for (size_t i = 0; i < count; i++) {
+        changes[i] = yakjob_text(words[i]);
+    }
+    uint64_t apid;
+    int ok = yakjob_start_alter(client, 1, &(struct yakjob_list){changes, count}, &apid) ==
+                 YAKJOB_OK && yakjob_finish(client, apid, &(struct yakjob_job){0}) == YAKJOB_OK;
+    puts(ok ? "altered" : yakjob_error_code(client) == YAKJOB_ERROR_MISFIT ? "misfit" : "other");
+}
+
+int main(void)
+{
+    struct yakjob_client *client = yakjob_client_new(NULL);
+    alter(client, (const char *[]){"drop", "n", "type", "note i64"}, 4);
+    alter(client, (const char *[]){"add", "x f64", "drop", "note", "rename", "n=total", "type",
+                                   "id i64"}, 8);
+    yakjob_client_free(client);
+    return 0;
+}
+"""
+
+
+def test_an_alter(daemon, db, tmp_path):
+    table = db.table(1).create("id text key, note text, n i64")
+    table.upsert([{"id": "10", "note": "a", "n": 1}, {"id": "9", "n": 2}])
+    (tmp_path / "alter.c").write_text(ALTER)
+    assert run(daemon, tmp_path / "alter.c", tmp_path) == "misfit\naltered\n"
+    rows = [{"id": 9, "total": 2, "x": None}, {"id": 10, "total": 1, "x": None}]
+    assert list(table.rows()) == rows
