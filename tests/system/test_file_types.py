@@ -42,3 +42,9 @@ def test_json_members_are_bool_and_json(shell):
         assert types(shell, "t") == kinds
     shell("load", "keyed", shell.write("b.jsonl", first + second), "--key", "doc", "--replace")
     assert types(shell, "keyed") == {**kinds, "doc": "text"}
+
+
+def test_an_upserted_string_gives_a_new_member_the_type_text(shell):
+    shell("load", "t", shell.write("a.jsonl", '{"n":1}\n'))
+    shell("upsert", "t", input='{"n":2,"language":"nan"}\n{"n":3,"language":"en"}\n')
+    assert [row.get("language") for row in shell.json("scan", "t")] == [None, "nan", "en"]

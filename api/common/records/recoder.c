@@ -65,6 +65,11 @@ static void widen(struct recoder *recoder, size_t index, const struct cell *cell
     struct column found = is_written
                               ? decoder_infer_type(cell)
                               : column_as_read(&recoder->from->columns[recoder->sources[index]]);
+    if (cell->type == COLUMN_JSON && cell->text.data[0] == '"' && !may_be_floats &&
+        !schema_stores_text(recoder->from)) {
+        /* Only in a file can "nan" stand for a number that JSON lacks. */
+        found.type = COLUMN_TEXT;
+    }
     bool is_wide = found.trait == COLUMN_WIDE && schema_stores_text(recoder->to);
     found.trait = is_wide ? COLUMN_WIDE : COLUMN_PLAIN;
     struct cell whole = *cell;
