@@ -50,7 +50,7 @@ static void note_folders(struct typed_input *input, const struct import_spec *sp
     slice_list_fini(&values);
 }
 
-/* As in CSV, a column that has integers in one file and floats in another is of floats. */
+/* As in CSV, integers in one file give way to floats in another, and numbers to text. */
 static bool note_columns(struct typed_input *input, struct walk *walk, struct error *error)
 {
     struct schema *all = &input->all_columns;
@@ -62,8 +62,9 @@ static bool note_columns(struct typed_input *input, struct walk *walk, struct er
     column_name_add_new(all, batch.columns);
     for (size_t i = 0; i < all->count; i++) {
         const struct column *own = schema_find_any_case(batch.columns, all->columns[i].name);
-        if (own != NULL) {
-            column_widen(&all->columns[i], own, true);
+        if (own != NULL && !column_widen(&all->columns[i], own, true) && own->type == COLUMN_TEXT &&
+            column_type_is_number(all->columns[i].type)) {
+            column_take_type(&all->columns[i], own);
         }
     }
     return pyarrow_next(input->reader, &batch, error);

@@ -192,6 +192,13 @@ def test_later_files_add_columns_and_fractions(shell):
         assert key or shell("dump", "t", "-f", "csv") == rows
 
 
+def test_a_column_of_numbers_in_one_file_and_strings_in_another_is_text(shell):
+    write(shell, "d/a.parquet", zip=[90210])
+    write(shell, "d/b.parquet", zip=["00501"])
+    shell("load", "t", "d")
+    assert shell.json("scan", "t") == [{"zip": "90210"}, {"zip": "00501"}]
+
+
 def test_a_mapper_runs_on_them(shell):
     shell.write("join.bc", mapper(JOIN))
     write(shell, "cities.parquet", id=[1, None, None, 2], name=["Oslo", "x", "y", "Rome"])
@@ -218,7 +225,7 @@ def test_what_is_refused_loads_nothing(shell):
         ([shell.write("cut.parquet", (shell.folder / good).read_bytes()[:-9])], "cut.parquet"),
         ([shell.write("text.parquet", "n\n1\n")], "text.parquet"),
         ([write(shell, "hour.parquet", hour=[datetime.time(1)])], "hour"),
-        ([write(shell, "word.parquet", n=["one"])], '"one"'),
+        ([write(shell, "day.parquet", n=[datetime.date(2024, 2, 29)])], '"2024-02-29"'),
         ([write(shell, "more.parquet", m=[2])], 'more.parquet: it has the column "m"'),
         ([shell.write("a.csv", "n\n1\n")], "not of the same kind"),
         (["--key", "m"], 'no column "m"; it has n'),
