@@ -66,7 +66,9 @@ def test_the_command_makes_all_changes_in_one_step(yakjob):
     (job,) = yakjob.json("jobs", "--type", "alter")
     assert job["output_name"] == "orders" and job["options"]["add"] == "coupon text, paid bool"
     said = yakjob.fail(FAILED, "alter", "orders", "--type", "customer i64")
-    assert "table orders was not altered" in said and '"ann" is not an integer' in said
+    # Each row may be read by a thread of its own, and the first to fail is named.
+    assert "table orders was not altered" in said
+    assert any(f'"{name}" is not an integer' in said for name in ("ann", "bob"))
     assert "--add" in yakjob.fail(USAGE, "alter", "orders")
     assert "no table" in yakjob.fail(FAILED, "alter", "missing", "--drop", "a")
 
