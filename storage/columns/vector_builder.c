@@ -128,9 +128,10 @@ static bool find_scale(const struct vector_builder *builder, int64_t *marks, uns
             places = count_places(chunk_key(&texts, row));
             marks[row] = places >= 0 ? VECTOR_PLACES + places : VECTOR_ODD;
         }
-        for (int64_t word; places >= 0 ? *scale < (unsigned)places
-                                       : !scale_real(builder->words[row], power, &word);
-             power *= 10) {
+        int64_t word;
+        while (places >= 0 ? *scale < (unsigned)places
+                           : !scale_real(builder->words[row], power, &word)) {
+            power *= 10;
             if (++*scale > VECTOR_MAX_SCALE) {
                 return false;
             }
