@@ -90,20 +90,21 @@ def test_a_copy_is_made_once_and_then_read(daemon, client):
     assert re.search("checksum|damaged", run(client, both_forms(SUMS)[0], 1, 1, {"of": "n"}).error)
 
 
-@pytest.mark.parametrize("places", sanitize_first([30, 1500]))
-def test_a_damaged_copy_is_not_believed(daemon, client, places):
+@pytest.mark.parametrize("seed", sanitize_first(range(15)))
+def test_a_damaged_copy_is_not_believed(daemon, client, seed):
+    """After many more scans of its newer writes, the keeper would compact the table."""
     rows = make(client, 1, 1)
     check(client, rows)
     (copy,) = files(daemon, "copy")
-    whole, dice = copy.read_bytes(), random.Random(26)
+    whole, dice = copy.read_bytes(), random.Random(seed)
     # Between the pieces there are only zeros, and a directory is the first thing in a region.
     used = [at for at, byte in enumerate(whole) if byte]
-    for at in dice.sample(range(112), min(places // 3, 112)) + dice.sample(used, places):
+    for at in dice.sample(range(112), 10) + dice.sample(used, 30):
         damaged = bytearray(whole)
         damaged[at] ^= 1 << dice.randrange(8)
         copy.write_bytes(damaged)
         check(client, rows)
-    for length in [0, 9, len(whole) - 1, *dice.sample(used, places // 10)]:
+    for length in [0, 9, len(whole) - 1, *dice.sample(used, 3)]:
         copy.write_bytes(whole[:length])
         check(client, rows)
     copy.unlink()

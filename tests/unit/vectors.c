@@ -135,8 +135,11 @@ static void check_vector(struct vector *vector, const struct column *column, con
 {
     struct slice_list texts = {0};
     choose_texts(column, spellings, &texts);
+    if (texts.count == 0) {
+        abort();
+    }
     struct arena room = {0};
-    struct cell cells[MOST_ROWS];
+    struct cell cells[MOST_ROWS] = {0};
     size_t rows = 1 + random_below(MOST_ROWS);
     size_t skew = random_below(4);
     struct vector_builder builder;
