@@ -64,6 +64,8 @@ set(CPACK_DEBIAN_PACKAGE_DEPENDS
     "libatomic1, tzdata, systemd | systemd-standalone-sysusers | systemd-sysusers")
 # Only to compile mappers from source; the worker has its own LLVM.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "clang-${LLVM_MAJOR} | clang")
+# Newer releases of Debian and Ubuntu keep zones such as US/Eastern there.
+string(APPEND CPACK_DEBIAN_PACKAGE_RECOMMENDS ", tzdata-legacy")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "rustc, libsimdjson-dev, bash-completion")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA conffiles triggers postinst prerm postrm)
 list(TRANSFORM CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA PREPEND ${PROJECT_SOURCE_DIR}/packaging/debian/)
