@@ -90,6 +90,7 @@ stage_current() {
 
 # All that the usual stages leave out, so that those take about 20 minutes on two cores.
 stage_slow() {
+    YAKJOB_SCAN_ROUNDS=15 build/tests/unit-tests
     pytest build -m slow
     pytest_current -m slow tests/system/current/test_*.py
     pytest_current tests/system/test_dask*.py
