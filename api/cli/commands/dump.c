@@ -6,10 +6,10 @@
 #include "api/cli/common/view.h"
 #include "api/cli/formats/row_writer.h"
 #include "api/cli/output/sink.h"
+#include "api/common/base/text.h"
 
 /* The reader may be a person with a pager. */
 #define LEASE_MS "3600000"
-#include "api/common/base/text.h"
 
 /*
  * The columns were asked for before the snapshot was taken, and a job may have committed between.
