@@ -118,8 +118,8 @@ def contenders(rig, gateway, keys, window):
         paths = [rig.work / "requests", rig.work / "replies"]
         for side, path in enumerate(paths):
             path.write_bytes(b"".join(message[side] for message in messages))
-        port = gateway.addresses[listener_of(protocol)][1]
-        return probe("pipelined-bytes", port, len(keys), window, *paths)[0]
+        host, port = gateway.addresses[listener_of(protocol)]
+        return probe("pipelined-bytes", f"{host}:{port}", len(keys), window, *paths)[0]
 
     found = {}
     for name, requests in OWN_REQUESTS.items():

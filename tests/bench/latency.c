@@ -2,8 +2,8 @@
  * One request at a time over loopback TCP, on random keys of 8 bytes with values of 100. Each
  * prints the median and the 99th percentile in microseconds.
  *
- * The arguments are ENDPOINT (for Redis, its port), KEYS, SECONDS, and the pause between requests
- * in microseconds.
+ * The arguments are ENDPOINT (for Redis, ADDRESS:PORT), KEYS, SECONDS, and the pause between
+ * requests in microseconds.
  */
 #include <rocksdb/c.h>
 #include <stdio.h>

@@ -82,7 +82,8 @@ void probe_pipelined(char **arguments)
     buffer_fini(&keys);
 }
 
-/* PORT COUNT WINDOW REQUESTS REPLIES: files of COUNT messages of one size. The replies must match.
+/* ADDRESS:PORT COUNT WINDOW REQUESTS REPLIES: files of COUNT messages of one size. The replies must
+ * match.
  */
 void probe_pipelined_bytes(char **arguments)
 {

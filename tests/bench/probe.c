@@ -35,10 +35,14 @@ void *probe_dealer(const char *endpoint)
     return socket;
 }
 
-int probe_connect(const char *port)
+int probe_connect(const char *endpoint)
 {
-    struct sockaddr_in address = {
-        AF_INET, htons((uint16_t)probe_number(port)), {htonl(INADDR_LOOPBACK)}, {0}};
+    char host[INET_ADDRSTRLEN] = "";
+    const char *colon = strchr(endpoint, ':');
+    probe_require(colon != NULL && (size_t)(colon - endpoint) < sizeof host, "want ADDRESS:PORT");
+    memcpy(host, endpoint, (size_t)(colon - endpoint));
+    struct sockaddr_in address = {AF_INET, htons((uint16_t)probe_number(colon + 1)), {0}, {0}};
+    probe_require(inet_pton(AF_INET, host, &address.sin_addr) == 1, "want ADDRESS:PORT");
     int fd = socket(AF_INET, SOCK_STREAM, 0);
     probe_require(fd >= 0 && connect(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
                       setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) == 0,

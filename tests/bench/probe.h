@@ -31,7 +31,7 @@ static inline void probe_require(int condition, const char *message)
 
 void *probe_socket(int type);
 void *probe_dealer(const char *endpoint);
-/* A TCP connection to this port on loopback. */
-int probe_connect(const char *port);
+/* A TCP connection to ADDRESS:PORT. */
+int probe_connect(const char *endpoint);
 /* Binds to a free loopback port and prints the endpoint. */
 void *probe_listen(void);

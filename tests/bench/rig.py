@@ -63,7 +63,7 @@ def redis_server(folder):
         stdout=subprocess.PIPE,
     ) as server:
         assert any(b"Ready to accept" in line for line in server.stdout)
-        yield port
+        yield f"127.0.0.1:{port}"
 
 
 def timed(action):
