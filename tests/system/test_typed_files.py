@@ -174,7 +174,7 @@ def test_many_groups_stay_in_order(shell, client, read):
     client.load(1, {b"%05d" % i: b'{"c%d":%d}' % (i % 2, i) for i in range(17_000)}, schema)
     shell("dump", 1, "out.parquet")
     file = read(shell.folder / "out.parquet", first=2)
-    assert (file["batches"], len(file["names"])) == (22, 2000)
+    assert (file["batches"], len(file["names"])) == (17, 2000)
     for parity, column in enumerate(file["columns"]):
         assert list(map(cell_of, column)) == [i if i % 2 == parity else None for i in range(17_000)]
 

@@ -54,8 +54,9 @@ static bool check_query(struct cli *cli, const struct given_table *table)
 }
 
 /*
- * Parquet and Arrow are written from the server's batches. Text is written from records, which have
- * each cell as it was written, so there the columns are chosen here.
+ * Chosen columns of Parquet and Arrow come as the server's batches. All else comes as records: text
+ * has each cell as it was written, and whole rows are decoded sooner by this program's threads than
+ * the server would make a copy of every column.
  */
 static bool pull_to(struct cli *cli, const struct given_table *table,
                     const struct yakjob_range *range, const struct destination *destination)
@@ -63,7 +64,8 @@ static bool pull_to(struct cli *cli, const struct given_table *table,
     struct cli_list options = {0};
     cli_list_add_option(&options, "lease-ms", LEASE_MS);
     cli_list_add_option(&options, "where", cli->option[OPT_WHERE]);
-    bool as_batches = cli->shows_columns && format_is_typed(cli->exporter.format);
+    bool as_batches = cli->shows_columns && format_is_typed(cli->exporter.format) &&
+                      cli->option[OPT_SELECT] != NULL;
     if (as_batches) {
         cli_list_add_option(&options, "format", "batch");
         cli_list_add_option(&options, "short-times", "true");
