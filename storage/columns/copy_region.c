@@ -13,8 +13,8 @@ uint64_t copy_checksum(struct slice bytes, uint64_t seed)
 
 static uint64_t checksum_of_directory(const struct copy_directory *directory, uint64_t seed)
 {
-    size_t size = sizeof directory->count + directory->count * sizeof *directory->pieces;
-    return copy_checksum(slice_of(&directory->count, size), seed);
+    size_t size = directory->count * sizeof *directory->pieces;
+    return copy_checksum(slice_of(directory->pieces, size), seed);
 }
 
 static bool read_at(const struct copy_region *region, uint64_t offset, void *out, size_t size)

@@ -74,7 +74,7 @@ void key_page_read(struct slice first_key, struct slice bytes, struct chunk_buil
          sst_take_varint(&bytes, &shared) && sst_take_varint(&bytes, &added);
          bytes = slice_after(bytes, added)) {
         key.len = shared;
-        buffer_append(&key, slice_of(bytes.data, added));
+        memcpy(buffer_extend(&key, added), bytes.data, added);
         chunk_builder_add(keys, buffer_slice(&key), slice_of(NULL, 0));
     }
     buffer_fini(&key);

@@ -321,16 +321,17 @@ static bool draft_output(struct map *map, struct error *error)
     shuffle_init(&map->shuffle, map->job, map->workers, SIZE_MAX);
     run_set_init(&map->mapped, map->shuffle.spill);
     run_set_init(&map->reduced, map->shuffle.spill);
+    bool has_reduce = false;
     if (map->program != NULL) {
         map->worker_kind = executor_worker_kind(map);
+        has_reduce = map->program->traits.has_reduce;
     }
     map->executors = memory_new(map->workers, sizeof *map->executors);
     for (size_t i = 0; i < map->workers; i++) {
         executor_init(&map->executors[i], map, i);
     }
 
-    bool reduces =
-        map->stage == STAGE_REDUCE || (map->stage == STAGE_ALL && map->program->traits.has_reduce);
+    bool reduces = map->stage == STAGE_REDUCE || (map->stage == STAGE_ALL && has_reduce);
     struct run_set *output = reduces ? &map->reduced : &map->mapped;
     bool ok = timed(map, STAT_MAP_MS, fill_mapped, error) &&
               (!reduces || timed(map, STAT_REDUCE_MS, reduce_phase_run, error)) &&
