@@ -78,7 +78,7 @@ def person(number, name, visits):
 
 
 def mapped(yakjob, table, *names):
-    """What yak_field gives for each record, in the order of their keys."""
+    """What yak_field gives for each record, in the order of their keys, by rows and by columns."""
     columns = ", ".join(f"c{i} text" for i in range(len(names)))
     fields = ", ".join(f'yak_field("{name}")' for name in names)
     source = f"""#include <yakjob/fields.h>
@@ -86,7 +86,16 @@ def mapped(yakjob, table, *names):
         int yak_map(const char *key, size_t key_len, const char *value, size_t len)
         {{ yak_row(yak_text_of(key, key_len), {fields}); return 0; }}"""
     yakjob("run", yakjob.write("m.c", source), table, "mapped", "--replace")
-    return [row[1:] for row in rows(yakjob, "scan", "mapped")]
+    found = [row[1:] for row in rows(yakjob, "scan", "mapped")]
+    source = source.replace("stored bytes key", "n i64 key").replace(
+        "yak_row(yak_text_of(key, key_len),", "static int n; yak_row(++n,"
+    )
+    yakjob("compact", table)
+    yakjob("run", yakjob.write("m.c", source), table, "mapped", "--replace", "--workers", 1)
+    job = max(yakjob.json("jobs"), key=lambda job: job["apid"])
+    assert job["records_by_columns"] == len(found)
+    assert [row[1:] for row in rows(yakjob, "scan", "mapped")] == found
+    return found
 
 
 def parquet(yakjob, table):
