@@ -68,19 +68,6 @@ static int64_t take_side(int64_t *side, uint32_t number)
     return taken;
 }
 
-static double as_f64(int64_t bits)
-{
-    double number;
-    memcpy(&number, &bits, sizeof number);
-    return number;
-}
-
-/* Turns a double's bits into an integer that orders as rows merge, and back. */
-static int64_t flip(int64_t bits)
-{
-    return bits < 0 ? bits ^ INT64_MAX : bits;
-}
-
 void group_sums_count_rows(struct group_sums *sums, const uint32_t *groups, size_t count)
 {
     uint64_t *counts = sums->words;
@@ -110,7 +97,7 @@ static void fold(struct group_sums *sums, size_t cell, const uint32_t *groups, c
     } else if (kind == ROW_WORD_ADD_F64) {
         for (size_t i = 0; i < count; i++) {
             int64_t *sum = column + groups[i];
-            *sum = (int64_t)load_u64(&(double){as_f64(*sum) + as_f64(words[i])});
+            *sum = (int64_t)load_u64(&(double){load_f64(sum) + load_f64(&words[i])});
         }
     } else if (kind == ROW_WORD_MIN_I64 || kind == ROW_WORD_MIN_F64) {
         for (size_t i = 0; i < count; i++) {
@@ -130,8 +117,9 @@ WIDE_LOOPS void group_sums_add(struct group_sums *sums, size_t cell, const uint3
     int64_t changed[VECTOR_BLOCK];
     if (kind >= ROW_WORD_MIN_F64) {
         for (size_t i = 0; i < count; i++) {
-            bool is_nan = isnan(as_f64(numbers.words[i]));
-            changed[i] = flip(is_nan ? (int64_t)load_u64(&(double){NAN}) : numbers.words[i]);
+            bool is_nan = isnan(load_f64(&numbers.words[i]));
+            changed[i] =
+                vector_rank_of_bits(is_nan ? (int64_t)load_u64(&(double){NAN}) : numbers.words[i]);
         }
         numbers.words = changed;
     }
@@ -161,8 +149,8 @@ bool group_sums_take(struct group_sums *sums, uint32_t number, uint64_t *slot, u
         *nulls |= (uint32_t)(values == 0) << word;
         int64_t value = (int64_t)own[1 + i];
         if (cell->kind >= ROW_WORD_MIN_F64) {
-            value = flip(value);
-            is_plain &= !isnan(as_f64(value)) && value != NEGATIVE_ZERO;
+            value = vector_rank_of_bits(value);
+            is_plain &= !isnan(load_f64(&value)) && value != NEGATIVE_ZERO;
         }
         slot[word++] = (uint64_t)value;
         if (cell->kind == ROW_WORD_ADD_WIDE) {

@@ -60,19 +60,12 @@ void row_aggregator_init(struct row_aggregator *aggregator, const struct schema 
     slot_table_init(&aggregator->table, aggregator->width, budget);
 }
 
-static double as_f64(uint64_t word)
-{
-    double number;
-    memcpy(&number, &word, sizeof number);
-    return number;
-}
-
 static inline void fold_row(const uint8_t *words, size_t width, uint64_t *slot, const uint64_t *row)
 {
     for (size_t i = SLOT_KEY_WORDS; i < width; i++) {
         enum row_word word = words[i];
         if (word == ROW_WORD_ADD_F64) {
-            slot[i] = load_u64(&(double){as_f64(slot[i]) + as_f64(row[i])});
+            slot[i] = load_u64(&(double){load_f64(&slot[i]) + load_f64(&row[i])});
         } else if (word == ROW_WORD_ADD_COUNT) {
             slot[i] += row[i];
         } else if (word == ROW_WORD_ADD_WIDE) {
@@ -80,7 +73,7 @@ static inline void fold_row(const uint8_t *words, size_t width, uint64_t *slot, 
             i++;
             slot[i] += row[i] + carries;
         } else {
-            bool is_less = word >= ROW_WORD_MIN_F64 ? as_f64(row[i]) < as_f64(slot[i])
+            bool is_less = word >= ROW_WORD_MIN_F64 ? load_f64(&row[i]) < load_f64(&slot[i])
                                                     : (int64_t)row[i] < (int64_t)slot[i];
             bool wants_less = word == ROW_WORD_MIN_I64 || word == ROW_WORD_MIN_F64;
             slot[i] = is_less == wants_less ? row[i] : slot[i];

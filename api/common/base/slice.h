@@ -46,6 +46,13 @@ static inline uint64_t load_u64(const void *bytes)
     return value;
 }
 
+static inline double load_f64(const void *bytes)
+{
+    double value;
+    memcpy(&value, bytes, sizeof value);
+    return value;
+}
+
 /* Orders as RocksDB orders keys: by unsigned bytes, a prefix first. */
 static inline int slice_compare(struct slice a, struct slice b)
 {

@@ -38,6 +38,13 @@ static inline __int128_t cell_nanoseconds(const struct cell *cell)
     return (__int128_t)cell->i64 * NANOS_PER_SECOND + cell->nanos;
 }
 
+/* For a column of times or durations. */
+static inline int32_t cell_nanos_per_unit(const struct column *column)
+{
+    static const int32_t nanos[] = {NANOS_PER_SECOND, 1000000, 1000, 1};
+    return nanos[column->scale / 3];
+}
+
 /* Sets the seconds and nanoseconds. False if there are too many. */
 bool cell_set_nanoseconds(struct cell *cell, __int128_t nanoseconds);
 /* The scale that a column needs for this time or duration: 0, 3, 6 or 9. */

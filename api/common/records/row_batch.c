@@ -17,19 +17,13 @@ size_t row_array_width(enum column_type type)
     return type == COLUMN_DECIMAL ? sizeof(__int128_t) : sizeof(int64_t);
 }
 
-static int32_t nanos_per_unit(const struct column *column)
-{
-    static const int32_t nanos[] = {NANOS_PER_SECOND, 1000000, 1000, 1};
-    return nanos[column->scale / 3];
-}
-
 static void get_seconds(const struct column *column, int64_t count, struct cell *cell)
 {
-    int64_t units_per_second = NANOS_PER_SECOND / nanos_per_unit(column);
+    int64_t units_per_second = NANOS_PER_SECOND / cell_nanos_per_unit(column);
     int64_t fraction = count % units_per_second;
     cell->i64 = count / units_per_second - (fraction < 0);
     fraction += fraction < 0 ? units_per_second : 0;
-    cell->nanos = (int32_t)fraction * nanos_per_unit(column);
+    cell->nanos = (int32_t)fraction * cell_nanos_per_unit(column);
 }
 
 static bool get_long_time(const struct row_array *array, size_t row, struct cell *cell)
@@ -237,7 +231,7 @@ static void add_long_time(struct buffer *data, size_t row, const struct column *
         buffer_extend(data, data->len);
         for (size_t i = row; i-- > 0;) {
             int64_t count = (int64_t)load_u64(data->data + sizeof count * i);
-            __int128_t earlier = (__int128_t)count * nanos_per_unit(column);
+            __int128_t earlier = (__int128_t)count * cell_nanos_per_unit(column);
             memcpy(data->data + sizeof earlier * i, &earlier, sizeof earlier);
         }
     }
@@ -248,7 +242,7 @@ static void add_long_time(struct buffer *data, size_t row, const struct column *
 static bool add_seconds(const struct row_builder *builder, size_t row, struct buffer *data,
                         const struct column *column, const struct cell *cell, struct error *error)
 {
-    int32_t unit = nanos_per_unit(column);
+    int32_t unit = cell_nanos_per_unit(column);
     __int128_t count = (__int128_t)cell->i64 * (NANOS_PER_SECOND / unit) + cell->nanos / unit;
     bool is_long = row_array_is_long(buffer_slice(data), column->type, row);
     if (!is_long && count == (int64_t)count && cell->nanos % unit == 0) {

@@ -97,13 +97,6 @@ static inline __int128_t load_wide(const char *bytes)
     return number;
 }
 
-static inline double load_f64(const char *bytes)
-{
-    double number;
-    memcpy(&number, bytes, sizeof number);
-    return number;
-}
-
 /* Orders as the numbers do. The two zeros are one, and so are all NaNs, above infinity. */
 static inline uint64_t sort_word_of_f64(double number)
 {

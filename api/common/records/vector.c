@@ -126,11 +126,6 @@ static int64_t power_of_ten(unsigned exponent)
     return (int64_t)number_text_power_of_ten(exponent);
 }
 
-static int64_t nanos_per_unit(const struct column *column)
-{
-    return NANOS_PER_SECOND / power_of_ten(column->scale);
-}
-
 bool vector_find_word(const struct cell *cell, const struct column *column, int64_t *word)
 {
     __int128_t whole = cell->i64;
@@ -141,7 +136,7 @@ bool vector_find_word(const struct cell *cell, const struct column *column, int6
         whole = cell->decimal;
         is_exact = cell->scale == column->scale;
     } else if (column_type_has_seconds(cell->type)) {
-        int64_t unit = nanos_per_unit(column);
+        int64_t unit = cell_nanos_per_unit(column);
         whole = whole * (NANOS_PER_SECOND / unit) + cell->nanos / unit;
         is_exact = cell->nanos % unit == 0;
     }
@@ -164,7 +159,7 @@ struct cell vector_cell_of(const struct vector *vector, int64_t word, struct are
         cell.decimal = word;
         cell.scale = column->scale;
     } else if (column_type_has_seconds(cell.type)) {
-        cell_set_nanoseconds(&cell, (__int128_t)word * nanos_per_unit(column));
+        cell_set_nanoseconds(&cell, (__int128_t)word * cell_nanos_per_unit(column));
     }
     return cell;
 }

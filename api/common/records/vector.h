@@ -99,6 +99,12 @@ static inline struct slice vector_entry(const struct vector *vector, size_t code
                     vector->offsets[code + 1] - vector->offsets[code]);
 }
 
+/* Turns a double's bits into a number that rises with it, and back. A positive NaN is above all. */
+static inline int64_t vector_rank_of_bits(int64_t bits)
+{
+    return bits < 0 ? bits ^ INT64_MAX : bits;
+}
+
 bool vector_is_null(const struct vector *vector, size_t row);
 /* What a word that is not null stands for. The cell may point into the vector or `room`. */
 struct cell vector_cell_of(const struct vector *vector, int64_t word, struct arena *room);

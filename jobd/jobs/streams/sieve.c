@@ -36,16 +36,11 @@ static bool has_bits_of_doubles(const struct vector *vector)
     return vector->form == VECTOR_WORDS && vector->column.type == COLUMN_F64;
 }
 
-/* Turns a double's bits into a number that rises with it, and back. NaN is above all. */
-static inline int64_t rank_of_bits(int64_t bits)
-{
-    return bits < 0 ? bits ^ INT64_MAX : bits;
-}
-
 static void rank_doubles(int64_t *words)
 {
     for (size_t i = 0; i < VECTOR_BLOCK; i++) {
-        words[i] = (words[i] & INT64_MAX) > INFINITY_BITS ? INT64_MAX : rank_of_bits(words[i]);
+        words[i] =
+            (words[i] & INT64_MAX) > INFINITY_BITS ? INT64_MAX : vector_rank_of_bits(words[i]);
     }
 }
 
@@ -55,8 +50,8 @@ static __int128_t find_bound(const struct vector *vector, const struct cell *lit
 {
     while (low < end) {
         int64_t word = (int64_t)(low + (end - low) / 2);
-        struct cell cell =
-            vector_cell_of(vector, has_bits_of_doubles(vector) ? rank_of_bits(word) : word, NULL);
+        struct cell cell = vector_cell_of(
+            vector, has_bits_of_doubles(vector) ? vector_rank_of_bits(word) : word, NULL);
         if (condition_compare(&cell, literal) & lower) {
             low = (__int128_t)word + 1;
         } else {
@@ -71,7 +66,7 @@ static struct span find_span(const struct vector *vector, const struct condition
     __int128_t low = MAX(vector->words.least, vector->form == VECTOR_TEXTS ? 1 : INT64_MIN);
     __int128_t end = (__int128_t)vector->words.greatest + 1;
     if (has_bits_of_doubles(vector)) {
-        low = rank_of_bits(INFINITY_BITS | INT64_MIN);
+        low = vector_rank_of_bits(INFINITY_BITS | INT64_MIN);
         end = (__int128_t)INT64_MAX + 1;
     }
     bool is_inverted = test->wanted == CONDITION_UNEQUAL;
