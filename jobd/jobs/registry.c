@@ -234,14 +234,6 @@ void registry_count_thread(struct registry *registry, int change)
     pthread_mutex_unlock(&registry->lock);
 }
 
-size_t registry_threads(struct registry *registry)
-{
-    pthread_mutex_lock(&registry->lock);
-    size_t threads = registry->counts.threads;
-    pthread_mutex_unlock(&registry->lock);
-    return threads;
-}
-
 void registry_note_end(struct registry *registry, struct job *job)
 {
     struct counts *counts = &registry->server->counts;

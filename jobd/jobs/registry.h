@@ -35,7 +35,6 @@ void registry_note_end(struct registry *registry, struct job *job);
 void registry_forget(struct registry *registry, struct job *job);
 /* A job's thread outlasts the job by a moment, so these are counted apart. */
 void registry_count_thread(struct registry *registry, int change);
-size_t registry_threads(struct registry *registry);
 
 struct registry_counts {
     /* The jobs that have not terminated. */

@@ -96,13 +96,6 @@ struct column_scan *column_scan_new(const struct snapshot *snapshot, const struc
     return scan;
 }
 
-static void drop_portion(struct column_scan *scan)
-{
-    stripe_fini(&scan->stripe);
-    striped_file_close(&scan->file);
-    overlay_fini(&scan->overlay);
-}
-
 void column_scan_free(struct column_scan *scan)
 {
     if (scan == NULL) {
@@ -111,17 +104,12 @@ void column_scan_free(struct column_scan *scan)
     idlers_remove(&scan->idler);
     drop_view(scan);
     drop_cursor(scan);
-    drop_portion(scan);
+    stripe_fini(&scan->stripe);
+    striped_file_close(&scan->file);
+    overlay_fini(&scan->overlay);
     range_fini(&scan->rest);
     free(scan->wanted);
     free(scan);
-}
-
-void column_scan_pause(struct column_scan *scan)
-{
-    drop_portion(scan);
-    stripe_init(&scan->stripe, &scan->file, scan->columns);
-    overlay_init(&scan->overlay);
 }
 
 void column_scan_want(struct column_scan *scan, size_t column)

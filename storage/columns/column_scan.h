@@ -31,11 +31,8 @@ void column_scan_start(struct column_scan *scan, const struct range *range);
 /* What is left of the range. A start on it goes on after the last portion. */
 const struct range *column_scan_rest(const struct column_scan *scan);
 bool column_scan_done(const struct column_scan *scan);
-/* The portion lasts until the next read, start or pause. It may be empty. */
+/* The portion lasts until the next read or start. It may be empty. */
 bool column_scan_read(struct column_scan *scan, struct portion *portion, struct error *error);
-/* Lets go of the portion, with its memory and its file. For a reader that may now be idle for long.
- */
-void column_scan_pause(struct column_scan *scan);
 
 /* These are for the last portion's stripe. */
 

@@ -86,9 +86,7 @@ static void read_columns(struct reading *reading, const struct range *range)
         size_t dice = random_below(12);
         if (dice == 0) {
             idlers_release_views(0);
-        } else if (dice == 1) {
-            column_scan_pause(reading->scan);
-        } else if (dice == 2) {
+        } else if (dice <= 2) {
             column_scan_start(reading->scan, column_scan_rest(reading->scan));
         }
     }
